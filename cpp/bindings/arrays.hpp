@@ -1,0 +1,46 @@
+#pragma once
+
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+
+#include <memory>
+#include <utility>
+#include <vector>
+
+#include "aerograv/execution.hpp"
+#include "aerograv/span.hpp"
+
+namespace aerograv::bindings {
+
+namespace py = pybind11;
+
+template <class T>
+using Array = py::array_t<T, py::array::c_style | py::array::forcecast>;
+
+template <class T>
+Span<const T> view(const Array<T>& array) {
+  return {array.data(), static_cast<Index>(array.size())};
+}
+
+template <class T>
+std::vector<T> copy(const Array<T>& array) {
+  return {array.data(), array.data() + array.size()};
+}
+
+/// Hands a vector's storage to NumPy. An empty shape means one dimension.
+template <class T>
+py::array_t<T> to_numpy(std::vector<T> values, std::vector<py::ssize_t> shape = {}) {
+  if (shape.empty()) shape = {static_cast<py::ssize_t>(values.size())};
+  auto owned = std::make_unique<std::vector<T>>(std::move(values));
+  const py::capsule owner(owned.get(), [](void* p) { delete static_cast<std::vector<T>*>(p); });
+  return py::array_t<T>(shape, owned.release()->data(), owner);
+}
+
+/// Calls `work` with the GIL released.
+template <class Work>
+auto released(Work&& work) {
+  const py::gil_scoped_release release;
+  return work();
+}
+
+}  // namespace aerograv::bindings

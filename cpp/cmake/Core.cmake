@@ -1,0 +1,48 @@
+# The numerical core, as a function because the Python extension builds it once for each CPU level.
+
+find_package(Eigen3 QUIET NO_MODULE)
+if(NOT Eigen3_FOUND OR Eigen3_VERSION VERSION_LESS 3.4)
+  find_package(Python COMPONENTS Interpreter REQUIRED)
+  execute_process(
+    COMMAND "${Python_EXECUTABLE}" -c
+            "import os, sys; print(*(os.path.join(p, 'cmeel.prefix') for p in sys.path), sep=';')"
+    OUTPUT_VARIABLE cmeel_prefixes OUTPUT_STRIP_TRAILING_WHITESPACE)
+  unset(Eigen3_DIR CACHE)
+  find_package(Eigen3 REQUIRED NO_MODULE HINTS ${cmeel_prefixes})
+endif()
+if(AEROGRAV_OPENMP)
+  find_package(OpenMP COMPONENTS CXX)
+endif()
+
+if(MSVC)
+  add_compile_options(/W3 /bigobj $<$<BOOL:${AEROGRAV_WERROR}>:/WX>)
+  add_compile_definitions(_USE_MATH_DEFINES NOMINMAX)
+  set(aerograv_avx2_flags /arch:AVX2)
+else()
+  add_compile_options(-Wall -Wextra -Wpedantic -Wshadow -fno-math-errno
+                      $<$<BOOL:${AEROGRAV_WERROR}>:-Werror>)
+  set(aerograv_avx2_flags -mavx2 -mfma -ffp-contract=fast)
+endif()
+if(AEROGRAV_SANITIZE)
+  add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=all)
+  add_link_options(-fsanitize=address,undefined)
+endif()
+
+file(GLOB_RECURSE aerograv_sources CONFIGURE_DEPENDS "${PROJECT_SOURCE_DIR}/cpp/src/*.cpp")
+
+function(aerograv_add_core target avx2)
+  add_library(${target} STATIC ${aerograv_sources})
+  target_compile_features(${target} PUBLIC cxx_std_17)
+  target_include_directories(${target}
+    PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/cpp/include> $<INSTALL_INTERFACE:include>
+    PRIVATE ${PROJECT_SOURCE_DIR}/cpp/src)
+  # Eigen stays out of the public headers, so its inline code never mixes across CPU levels.
+  target_link_libraries(${target} PRIVATE $<BUILD_INTERFACE:Eigen3::Eigen>)
+  target_compile_definitions(${target} PRIVATE EIGEN_DONT_PARALLELIZE)
+  if(OpenMP_CXX_FOUND)
+    target_link_libraries(${target} PRIVATE OpenMP::OpenMP_CXX)
+  endif()
+  if(avx2)
+    target_compile_options(${target} PRIVATE ${aerograv_avx2_flags})
+  endif()
+endfunction()

@@ -1,0 +1,27 @@
+#pragma once
+
+#include <functional>
+#include <stdexcept>
+
+namespace aerograv {
+
+/// How one call runs. The library keeps no global state, so calls may overlap freely.
+struct Execution {
+  /// Threads to use; 0 takes OpenMP's default. Results do not depend on it.
+  int threads = 0;
+  /// Called often, on the calling thread, with the fraction done of the current loop.
+  /// An exception thrown here cancels the call and reaches the caller.
+  std::function<void(double)> checkpoint;
+};
+
+/// A solver did not reach its tolerance, or a matrix was not positive definite.
+/// Bad arguments throw std::invalid_argument instead.
+class ConvergenceError : public std::runtime_error {
+ public:
+  using std::runtime_error::runtime_error;
+};
+
+/// The number of threads that `execution` stands for; 1 in a build without OpenMP.
+int thread_count(const Execution& execution);
+
+}  // namespace aerograv

@@ -1,0 +1,30 @@
+"""Airborne gravity from flight lines to the ground and the geoid, with error bars.
+
+The names in ``__all__`` are the public interface. Everything else may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+# Loaded on first use, so that the command line answers --help without NumPy or pandas.
+_HOMES = {
+    "AerogravError": "errors",
+    "AerogravWarning": "errors",
+    "ConvergenceError": "errors",
+    "InputError": "errors",
+    "Survey": "data.survey",
+    "execution": "runtime",
+}
+__all__ = sorted(_HOMES)
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

@@ -1,0 +1,10 @@
+from collections.abc import Callable
+
+from . import collocation as collocation
+
+cpu_level: str
+
+class Execution:
+    def __init__(self, threads: int, progress: Callable[[float], None] | None, /) -> None: ...
+    @property
+    def threads(self) -> int: ...

@@ -1,0 +1,51 @@
+"""The commands, and the mapping from failures to messages and exit statuses."""
+
+import warnings
+from typing import Annotated
+
+import typer
+
+from .. import __version__
+from ..errors import AerogravError, InputError
+from . import console
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        console.say(f"aerograv {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _describe(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Airborne gravity from flight lines to the ground and the geoid, with error bars."""
+
+
+def run(arguments: list[str]) -> int:
+    """Run one command line. The status is 2 for bad input, 1 for a failure and 130 for Ctrl-C."""
+    try:
+        with warnings.catch_warnings():
+            console.show_warnings()
+            app(arguments, prog_name="aerograv")
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    except AerogravError as error:
+        console.complain(f"error: {error}")
+        return 2 if isinstance(error, InputError) else 1
+    except MemoryError:
+        console.complain("error: out of memory")
+        return 1
+    except KeyboardInterrupt:
+        return 130
+    return 0

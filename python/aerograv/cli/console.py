@@ -1,0 +1,58 @@
+"""What the command line shows: a summary on stdout; progress, warnings and errors on stderr."""
+
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from ..errors import AerogravWarning
+
+
+def say(text: str) -> None:
+    print(_printable(text), flush=True)
+
+
+def complain(text: str) -> None:
+    print(_printable(text), file=sys.stderr, flush=True)
+
+
+def show_warnings() -> None:
+    warnings.simplefilter("default", AerogravWarning)
+    warnings.showwarning = lambda message, *_, **__: complain(f"warning: {message}")
+
+
+@contextmanager
+def working(threads: int | None) -> Iterator[None]:
+    """Run library calls on ``threads`` threads, with a progress bar if someone is watching."""
+    from ..runtime import execution
+
+    if not sys.stderr.isatty():
+        with execution(threads):
+            yield
+        return
+
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+    with Progress(
+        TextColumn("{task.description:<28}", markup=False),
+        BarColumn(),
+        TimeElapsedColumn(),
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=sys.stdout.isatty(),
+    ) as bar:
+        task = bar.add_task("reading", total=1.0)
+
+        def show(stage: str, fraction: float) -> None:
+            bar.update(task, description=stage, completed=min(fraction, 0.999))
+
+        with execution(threads, show):
+            yield
+
+
+def _printable(text: str) -> str:
+    """Text from users' files must not steer the terminal, or fail on its encoding."""
+    shown = "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+    encoding = sys.stdout.encoding or "utf-8"
+    return shown.encode(encoding, "backslashreplace").decode(encoding)

@@ -1,0 +1,1 @@
+"""The values that pass between readers, the reference field and methods."""

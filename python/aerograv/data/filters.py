@@ -1,0 +1,73 @@
+"""The low-pass filter that a survey's values went through along each line."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import InputError
+from .arrays import Floats
+
+_FORMS = "gaussian:SIGMA, boxcar:WIDTH, butterworth:PERIOD[:ORDER] or weights:STEP:W1,W2,..."
+
+
+@dataclass(frozen=True)
+class Filter:
+    """A zero-phase filter in time. ``seconds`` is its sigma, width, period or weights' step."""
+
+    shape: str
+    seconds: float
+    order: int = 3
+    taps: tuple[float, ...] = ()
+
+    @classmethod
+    def parse(cls, text: str) -> "Filter":
+        shape, *fields = text.strip().lower().split(":")
+        try:
+            seconds = float(fields[0].removesuffix("s"))
+            if shape == "weights" and len(fields) == 2:
+                parsed = cls(shape, seconds, taps=tuple(map(float, fields[1].split(","))))
+            elif shape == "butterworth" and len(fields) == 2:
+                parsed = cls(shape, seconds, int(fields[1]))
+            elif shape in ("gaussian", "boxcar", "butterworth") and len(fields) == 1:
+                parsed = cls(shape, seconds)
+            else:
+                raise ValueError
+        except (IndexError, ValueError):
+            raise InputError(f"filter {text!r} is not one of {_FORMS}, in seconds") from None
+        if not (0 < seconds <= 3600 and 1 <= parsed.order <= 12):
+            raise InputError(f"filter {text!r} needs 0 to 3600 seconds and an order of 1 to 12")
+        if shape == "weights" and not (len(parsed.taps) % 2 and 0 < sum(parsed.taps) < np.inf):
+            raise InputError(f"filter {text!r} needs an odd number of weights with a positive sum")
+        return parsed
+
+    def __str__(self) -> str:
+        tails = {"butterworth": f":{self.order}", "weights": ":" + ",".join(map(str, self.taps))}
+        return f"{self.shape}:{self.seconds}{tails.get(self.shape, '')}"
+
+    def weights(self, step: float) -> Floats:
+        """An odd number of weights for samples ``step`` seconds apart, summing to 1."""
+        if self.shape == "gaussian":
+            weights = np.exp(-0.5 * (_lags(4 * self.seconds, step) / self.seconds) ** 2)
+        elif self.shape == "butterworth":
+            weights = self._butterworth(step)
+        else:
+            # Each tap is a box; a sample takes the part of the boxes that its own cell covers.
+            taps = np.array(self.taps or (1.0,))
+            edges = (np.arange(len(taps) + 1) - len(taps) / 2) * self.seconds
+            lags = _lags(edges[-1] - step / 2, step)
+            cells = np.r_[lags - step / 2, lags[-1] + step / 2]
+            weights = np.diff(np.interp(cells, edges, np.r_[0, np.cumsum(taps)]))
+        return weights / weights.sum()
+
+    def _butterworth(self, step: float) -> Floats:
+        """Run forwards and backwards, so the gain is 1 / (1 + (f / f0)^(2 order))."""
+        slowest_decay = 2 * np.pi * np.sin(np.pi / (2 * self.order)) / self.seconds
+        half = len(_lags(7 / slowest_decay, step)) // 2
+        size = 8 * half + 8
+        gain = 1 / (1 + (np.fft.rfftfreq(size, step) * self.seconds) ** (2 * self.order))
+        return np.roll(np.fft.irfft(gain, size), half)[: 2 * half + 1]
+
+
+def _lags(reach: float, step: float) -> Floats:
+    half = max(int(np.ceil(reach / step - 1e-9)), 0)
+    return step * np.arange(-half, half + 1.0)

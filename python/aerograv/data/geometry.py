@@ -1,0 +1,101 @@
+"""Distances and a local conformal plane, valid across the date line and at the poles."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import Floats
+
+MEAN_RADIUS = 6_371_008.8
+_SEMI_MAJOR = 6_378_137.0
+_ECCENTRICITY = 0.0818191910428
+
+
+def unit_vectors(longitude: Floats, latitude: Floats) -> Floats:
+    """Directions on the unit sphere, one a row."""
+    lon, lat = np.radians(longitude), np.radians(latitude)
+    return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
+
+
+def direction_to_degrees(vectors: Floats) -> tuple[Floats, Floats]:
+    """Longitude and latitude of directions of any length."""
+    x, y, z = np.moveaxis(vectors, -1, 0)
+    return np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))
+
+
+def step_lengths(longitude: Floats, latitude: Floats) -> Floats:
+    """Chords between consecutive points on the mean sphere, in metres."""
+    steps = np.diff(unit_vectors(longitude, latitude), axis=0)
+    return MEAN_RADIUS * np.sqrt(np.einsum("ij,ij->i", steps, steps))
+
+
+def wrap_longitude(longitude: Floats, centre: float = 0.0) -> Floats:
+    """The same meridians, within 180 degrees of ``centre``."""
+    return longitude - 360.0 * np.round((longitude - centre) / 360.0)
+
+
+def _to_conformal(latitude: Floats) -> Floats:
+    sine = np.sin(np.radians(latitude))
+    shift = np.sinh(_ECCENTRICITY * np.arctanh(_ECCENTRICITY * sine))
+    return np.degrees(np.arctan2(sine * np.hypot(1, shift) - shift, np.cos(np.radians(latitude))))
+
+
+def _sphere_to_ellipsoid_length(latitude: Floats) -> Floats:
+    """Metres on the ellipsoid for one radian on the conformal sphere."""
+    sine = np.sin(np.radians(latitude))
+    shift = np.sinh(_ECCENTRICITY * np.arctanh(_ECCENTRICITY * sine))
+    prime_vertical = _SEMI_MAJOR / np.sqrt(1 - (_ECCENTRICITY * sine) ** 2)
+    return prime_vertical * (np.hypot(1, shift) - shift * sine)
+
+
+@dataclass(frozen=True)
+class LocalPlane:
+    """Oblique stereographic projection of the ellipsoid, true to scale at its centre.
+
+    Being conformal, it keeps an isotropic field isotropic; being a plane, it keeps planar
+    covariances positive definite, which chord distances do not.
+    """
+
+    longitude: float
+    latitude: float
+
+    @classmethod
+    def around(cls, longitude: Floats, latitude: Floats) -> "LocalPlane":
+        """The plane centred on the points' mean direction, rounded so that row order is moot."""
+        centre = direction_to_degrees(unit_vectors(longitude, latitude).mean(axis=0))
+        return cls(*(round(float(angle), 4) for angle in centre))
+
+    def project(self, longitude: Floats, latitude: Floats) -> tuple[Floats, Floats]:
+        """East and north coordinates in metres."""
+        east, north, up = self._rotated(longitude, latitude)
+        factor = 2 * self._radius() / np.maximum(1 + up, 1e-12)
+        # The antipode itself has no direction; any far place will do.
+        return factor * np.where(up < -1 + 1e-12, 1e-6, east), factor * north
+
+    def unproject(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        """Longitude, within 180 degrees of the centre's, and latitude."""
+        u, v = np.broadcast_arrays(x / (2 * self._radius()), y / (2 * self._radius()))
+        local = np.stack([2 * u, 2 * v, 1 - u * u - v * v], axis=-1)
+        longitude, conformal = direction_to_degrees(np.einsum("...i,ij", local, self._axes()))
+        latitude = conformal
+        for _ in range(6):  # each pass gains two digits
+            latitude = latitude + conformal - _to_conformal(latitude)
+        return wrap_longitude(longitude, self.longitude), latitude
+
+    def scale(self, longitude: Floats, latitude: Floats) -> Floats:
+        """Metres in the plane for one metre on the ellipsoid."""
+        up = self._rotated(longitude, latitude)[2]
+        stretch = 2 / np.maximum(1 + up, 1e-12)
+        return stretch * self._radius() / _sphere_to_ellipsoid_length(latitude)
+
+    def _radius(self) -> float:
+        return float(_sphere_to_ellipsoid_length(np.array(self.latitude)))
+
+    def _axes(self) -> Floats:
+        up = unit_vectors(np.array(self.longitude), _to_conformal(np.array(self.latitude)))
+        east = unit_vectors(np.array(self.longitude + 90), np.array(0.0))
+        return np.stack([east, np.cross(up, east), up])
+
+    def _rotated(self, longitude: Floats, latitude: Floats) -> Floats:
+        directions = unit_vectors(longitude, _to_conformal(latitude))
+        return np.einsum("ij,...j->i...", self._axes(), directions)

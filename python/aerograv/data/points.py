@@ -1,0 +1,33 @@
+"""Positions in geodetic coordinates."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arrays import Floats
+
+
+@dataclass(frozen=True)
+class Points:
+    """Flat arrays of longitude and latitude (degrees) and ellipsoidal height (m)."""
+
+    longitude: Floats
+    latitude: Floats
+    height: Floats
+
+    @classmethod
+    def of(cls, longitude: ArrayLike, latitude: ArrayLike, height: ArrayLike) -> "Points":
+        """Broadcast and flatten the coordinates."""
+        arrays = np.broadcast_arrays(longitude, latitude, height)
+        return cls(*(np.array(array, dtype=float).ravel() for array in arrays))
+
+    def __len__(self) -> int:
+        return len(self.height)
+
+    def __getitem__(self, index: Any) -> "Points":
+        return Points(self.longitude[index], self.latitude[index], self.height[index])
+
+    def at_height(self, height: ArrayLike) -> "Points":
+        return Points.of(self.longitude, self.latitude, height)

@@ -1,0 +1,82 @@
+"""Regular grids of target points, and the datasets made from them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..limits import MAX_GRID_NODES, require_at_most, require_memory
+from .arrays import Floats
+from .quantities import UNITS
+from .units import parse_angle, parse_region
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_BYTES_A_NODE = 250
+
+
+@dataclass(frozen=True)
+class GridNodes:
+    """Ascending, evenly spaced axes in degrees. Values on it have a row for each latitude."""
+
+    longitude: Floats
+    latitude: Floats
+
+    @classmethod
+    def covering(cls, region: str | Sequence[float], spacing: str | float) -> "GridNodes":
+        """Nodes from the south-west corner on. A rounded spacing snaps to the far limits."""
+        west, east, south, north = parse_region(region)
+        step = parse_angle(spacing, "spacing")
+        if step <= 0:
+            raise InputError(f"spacing {spacing!r} must be positive")
+        nodes = ((east - west) / step + 1) * ((north - south) / step + 1)
+        require_at_most(nodes, MAX_GRID_NODES, "the number of grid nodes")
+        require_memory(nodes * _BYTES_A_NODE, f"a grid of {nodes:,.0f} nodes")
+        return cls(_axis(west, east, step), _axis(south, north, step))
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.latitude), len(self.longitude)
+
+    def flat(self) -> tuple[Floats, Floats]:
+        """Longitude and latitude of every node, row by row from the south."""
+        longitude, latitude = np.meshgrid(self.longitude, self.latitude)
+        return longitude.ravel(), latitude.ravel()
+
+    def dataset(self, variables: Mapping[str, Floats], attrs: Mapping[str, Any]) -> "xr.Dataset":
+        """A CF dataset of flat or gridded variables."""
+        import xarray as xr
+
+        return xr.Dataset(
+            {
+                name: (("latitude", "longitude"), np.reshape(values, self.shape), _describe(name))
+                for name, values in variables.items()
+            },
+            coords={
+                name: (name, axis, {"standard_name": name, "units": f"degrees_{towards}"})
+                for name, axis, towards in (
+                    ("latitude", self.latitude, "north"),
+                    ("longitude", self.longitude, "east"),
+                )
+            },
+            attrs=dict(attrs),
+        )
+
+
+def _axis(first: float, last: float, step: float) -> Floats:
+    cells = (last - first) / step
+    if abs(cells - round(cells)) < min(1e-4 * cells, 0.25):
+        return np.linspace(first, last, round(cells) + 1)
+    return first + step * np.arange(int(cells) + 1)
+
+
+def _describe(name: str) -> dict[str, str]:
+    base = name.removesuffix("_std")
+    words = base.replace("_", " ")
+    return {
+        "long_name": words if base == name else f"standard deviation of {words}",
+        "units": UNITS.get(base, "m" if "height" in base or "geoid" in base else "mGal"),
+    }

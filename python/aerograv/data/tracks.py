@@ -1,0 +1,133 @@
+"""The order in which a survey's rows were flown."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from .arrays import Flags, Floats, Integers
+from .geometry import step_lengths, unit_vectors
+
+# Stands in for the aircraft's speed (m/s) where a survey has no times.
+NOMINAL_SPEED = 100.0
+_GAP_STEPS = 20
+_TURN_DEGREES = 30.0
+_SHORTEST_FOUND_LINE = 5
+
+
+@dataclass(frozen=True)
+class Tracks:
+    """Rows sorted into passes: a line flown twice under one name makes two.
+
+    ``order`` sorts the table by pass and time, and the other arrays are in that order.
+    ``line`` numbers the passes from 0 and indexes ``names``. Unless ``timed``, ``time`` is
+    distance along the pass over ``NOMINAL_SPEED``. A lone station is a pass of one row.
+    """
+
+    order: Integers
+    line: Integers
+    time: Floats
+    names: tuple[str, ...]
+    timed: bool
+
+
+def line_slices(line: Integers) -> list[slice]:
+    """The runs of equal numbers in ``line``."""
+    edges = [0, *(np.flatnonzero(np.diff(line)) + 1).tolist(), len(line)]
+    return [slice(first, last) for first, last in pairwise(edges) if last > first]
+
+
+def find_tracks(table: pd.DataFrame) -> Tracks:
+    """Sort rows by line and time; find what the table leaves out from the positions."""
+    longitude, latitude = (table[name].to_numpy(float) for name in ("longitude", "latitude"))
+    timed = "time" in table
+    time = table["time"].to_numpy(float) if timed else None
+    order: Integers
+    if "line" in table:
+        codes, labels = pd.factorize(table["line"], sort=True)
+        order = np.lexsort((codes,) if time is None else (time, codes))
+        if time is None:
+            for run in line_slices(codes[order]):
+                order[run] = order[run][_flown_order(longitude[order[run]], latitude[order[run]])]
+        starts = np.diff(codes[order], prepend=-1) != 0
+        if time is not None:
+            starts |= _reflights(time[order], starts)
+        names = [str(label) for label in labels[codes[order][starts]]]
+    else:
+        order = _recorded_order(longitude, latitude, time)
+        starts = _gaps_and_turns(longitude[order], latitude[order])
+        if time is not None:
+            starts |= _reflights(time[order], starts)
+        names = [str(number + 1) for number in range(int(starts.sum()))]
+    line = np.cumsum(starts) - 1
+    if time is not None:
+        return Tracks(order, line, time[order], tuple(names), timed)
+    distance = np.cumsum(np.r_[0.0, step_lengths(longitude[order], latitude[order])])
+    along = distance - distance[starts][line]
+    return Tracks(order, line, along / NOMINAL_SPEED, tuple(names), timed)
+
+
+def _flown_order(longitude: Floats, latitude: Floats) -> Integers:
+    """Row order if that traces a path, else the order along the line's main axis."""
+    rows = np.arange(len(longitude))
+    if len(rows) < 3:
+        return rows
+    directions = unit_vectors(longitude, latitude)
+    directions -= directions.mean(axis=0)
+    axis = np.linalg.eigh(np.einsum("ni,nj->ij", directions, directions))[1][:, -1]
+    along = np.argsort((directions * axis).sum(axis=1), kind="stable")
+    as_given = step_lengths(longitude, latitude).sum()
+    as_sorted = step_lengths(longitude[along], latitude[along]).sum()
+    return along if as_sorted < 0.99 * as_given else rows
+
+
+def _recorded_order(longitude: Floats, latitude: Floats, time: Floats | None) -> Integers:
+    """Time order, unless the clock restarts on each line and row order is the shorter path."""
+    rows = np.arange(len(longitude))
+    if time is None:
+        return rows
+    by_time = np.argsort(time, kind="stable")
+    as_sorted = step_lengths(longitude[by_time], latitude[by_time]).sum()
+    return by_time if as_sorted <= 2 * step_lengths(longitude, latitude).sum() else rows
+
+
+def _reflights(time: Floats, starts: Flags) -> Flags:
+    """Rows after a step back in time, or after a pause longer than any gap in one pass."""
+    steps = np.diff(time, prepend=time[0])
+    usual = steps[~starts & (steps > 0)]
+    pause = max(600.0, _GAP_STEPS * float(np.median(usual))) if len(usual) else np.inf
+    return (steps < 0) | (steps > pause)
+
+
+def _gaps_and_turns(longitude: Floats, latitude: Floats) -> Flags:
+    """Rows that start a line. Rows that trace no path become stations."""
+    starts = np.ones(len(longitude), dtype=bool)
+    lengths = step_lengths(longitude, latitude)
+    moving = np.flatnonzero(lengths > 0)
+    if len(moving) < _SHORTEST_FOUND_LINE:
+        return starts
+    steps = np.diff(unit_vectors(longitude, latitude), axis=0)[moving]
+    headings = steps / np.linalg.norm(steps, axis=1, keepdims=True)
+    gap = lengths[moving] > _GAP_STEPS * np.median(lengths[moving])
+    straight = np.cos(np.radians(_TURN_DEGREES))
+    if np.mean((headings[1:] * headings[:-1]).sum(axis=1) > straight) < 0.7:
+        return starts
+    starts[1:] = False
+    first = 0
+    while first < len(moving):
+        span = 256
+        while True:  # look ever further ahead for the first step off this line's course
+            ahead = slice(first, first + span)
+            course = np.cumsum(headings[ahead], axis=0)
+            alignment = (course * headings[ahead]).sum(axis=1)
+            off = gap[ahead] | (alignment < straight * np.linalg.norm(course, axis=1))
+            if off.any() or first + span >= len(moving):
+                break
+            span *= 4
+        if not off.any():
+            break
+        first += int(off.argmax())
+        starts[moving[first] + 1] = True
+        first += 1
+    return starts

@@ -1,0 +1,1 @@
+"""Continuation methods. Each is an immutable description whose ``fit`` returns a field."""

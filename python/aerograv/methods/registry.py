@@ -1,0 +1,59 @@
+"""Methods and stored fields by name, imported only when asked for."""
+
+import dataclasses
+import json
+from collections.abc import Mapping
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ..errors import InputError
+
+if TYPE_CHECKING:
+    from .base import Field, Method
+
+# name: (module, class, the arguments that the name stands for)
+METHODS: dict[str, tuple[str, str, dict[str, Any]]] = {
+    "lsc": ("collocation.method", "Collocation", {}),
+    "lsc-forsberg": ("collocation.method", "Collocation", {"covariance": "forsberg"}),
+}
+# Field.kind: (module, class)
+FIELDS: dict[str, tuple[str, str]] = {
+    "collocation": ("collocation.field", "CollocationField"),
+}
+
+
+def method_named(name: str, settings: Mapping[str, Any] | None = None) -> "Method":
+    """The method of that command-line name, with some of its parameters fixed."""
+    if name not in METHODS:
+        raise InputError(f"unknown method {name!r}; choose from {', '.join(METHODS)}")
+    module, class_name, arguments = METHODS[name]
+    method_class = _load(module, class_name)
+    known = [field.name for field in dataclasses.fields(method_class)]
+    for key in settings or {}:
+        if key not in known:
+            raise InputError(f"{name} has no parameter {key!r}; it has {', '.join(known)}")
+    return method_class(**{**arguments, **(settings or {})})
+
+
+def parse_settings(assignments: list[str]) -> dict[str, Any]:
+    """``NAME=VALUE`` pairs from the command line; values are JSON or plain words."""
+    settings = {}
+    for assignment in assignments:
+        key, equals, text = assignment.partition("=")
+        if not equals:
+            raise InputError(f"--set {assignment!r} must be written NAME=VALUE")
+        try:
+            settings[key.replace("-", "_")] = json.loads(text)
+        except ValueError:
+            settings[key.replace("-", "_")] = text
+    return settings
+
+
+def field_class(kind: str) -> "type[Field]":
+    if kind not in FIELDS:
+        raise InputError(f"a field of kind {kind!r} needs a newer aerograv")
+    return _load(*FIELDS[kind])
+
+
+def _load(module: str, name: str) -> Any:
+    return getattr(import_module(f"{__package__}.{module}"), name)

@@ -1,0 +1,1 @@
+"""The known part of the field: normal gravity, global models and terrain."""

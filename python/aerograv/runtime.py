@@ -1,0 +1,47 @@
+"""Threads and progress for the calls made in one context."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import partial
+
+from . import _core
+from .errors import InputError
+
+Progress = Callable[[str, float], None]
+
+_threads: ContextVar[int] = ContextVar("threads", default=0)
+_progress: ContextVar[Progress | None] = ContextVar("progress", default=None)
+
+
+@contextmanager
+def execution(threads: int | None = None, progress: Progress | None = None) -> Iterator[None]:
+    """Set the thread count and a ``progress(stage, fraction)`` callback for the enclosed calls.
+
+    The settings belong to the calling thread alone. ``None`` keeps the enclosing setting, which
+    at first is every core and no reports. An exception raised by the callback cancels the work.
+    """
+    if threads is not None and not 1 <= threads <= 1024:
+        raise InputError(f"the thread count must be from 1 to 1024, not {threads}")
+    threads_token = _threads.set(threads or _threads.get())
+    progress_token = _progress.set(progress or _progress.get())
+    try:
+        yield
+    finally:
+        _progress.reset(progress_token)
+        _threads.reset(threads_token)
+
+
+def report(stage: str, fraction: float) -> None:
+    """Tell the progress callback, if there is one, how far a Python loop has come."""
+    if callback := _progress.get():
+        callback(stage, fraction)
+
+
+def native(stage: str | None = None) -> _core.Execution:
+    """The current settings for a call into the core. Without a stage it reports nothing."""
+    report_fraction = None
+    if stage is not None:
+        report(stage, 0.0)
+        report_fraction = partial(report, stage)
+    return _core.Execution(_threads.get(), report_fraction)

@@ -1,0 +1,1 @@
+"""Whole jobs: remove, compute, restore and what builds on them."""
