@@ -16,6 +16,7 @@ namespace py = pybind11;
 
 template <class T>
 using Array = py::array_t<T, py::array::c_style | py::array::forcecast>;
+using Doubles = const Array<double>&;
 
 template <class T>
 Span<const T> view(const Array<T>& array) {

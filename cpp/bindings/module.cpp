@@ -5,6 +5,8 @@
 namespace aerograv::bindings {
 
 void bind_collocation(py::module_ module);
+void bind_harmonics(py::module_ module);
+void bind_terrain(py::module_ module);
 
 namespace {
 
@@ -44,6 +46,8 @@ PYBIND11_MODULE(_native, module) {
       .def_property_readonly("threads", &thread_count);
 
   bind_collocation(module.def_submodule("collocation"));
+  bind_harmonics(module.def_submodule("harmonics"));
+  bind_terrain(module.def_submodule("terrain"));
 }
 
 }  // namespace aerograv::bindings

@@ -29,4 +29,12 @@ inline void parallel_ranges(const Execution& execution, Index items, Index chunk
                [&](Index i, int) { task(i * chunk, std::min(items, (i + 1) * chunk)); });
 }
 
+/// `execution` for `items` steps from `first` on, out of `total`, so that progress keeps rising.
+inline Execution portion(const Execution& execution, Index first, Index items, Index total) {
+  if (!execution.checkpoint) return execution;
+  return {execution.threads, [&execution, first, items, total](double fraction) {
+            execution.checkpoint((first + fraction * items) / total);
+          }};
+}
+
 }  // namespace aerograv

@@ -1,6 +1,8 @@
 from collections.abc import Callable
 
 from . import collocation as collocation
+from . import harmonics as harmonics
+from . import terrain as terrain
 
 cpu_level: str
 

@@ -6,10 +6,15 @@ GRAVITY = "gravity"
 DISTURBANCE = "gravity_disturbance"
 ANOMALY = "gravity_anomaly"
 HEIGHT_ANOMALY = "height_anomaly"
+GEOID_HEIGHT = "geoid_height"
 
-OBSERVED = (GRAVITY, DISTURBANCE, ANOMALY)
 PREDICTED = (DISTURBANCE, ANOMALY, HEIGHT_ANOMALY)
-UNITS = {GRAVITY: "mGal", DISTURBANCE: "mGal", ANOMALY: "mGal", HEIGHT_ANOMALY: "m"}
+UNITS = {
+    **dict.fromkeys((GRAVITY, DISTURBANCE, ANOMALY, "reference", "residual", "sigma"), "mGal"),
+    **dict.fromkeys((HEIGHT_ANOMALY, GEOID_HEIGHT, "height", "orthometric_height"), "m"),
+    "terrain": "mGal",
+    "time": "s",
+}
 
 MGAL = 1e-5  # m/s^2
 

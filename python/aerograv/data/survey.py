@@ -1,32 +1,67 @@
 """Gravity observations, along flight lines or at stations."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
-from .quantities import OBSERVED
+from .columns import ColumnChoices
+from .table import SURVEY_VALUES, RawTable, standardise
 from .tracks import Tracks, find_tracks
 
 
 class Survey:
-    """A table of observations with the standard column names, in the order given."""
+    """Observations under the standard column names, in the order given.
+
+    ``data`` is a DataFrame or a mapping of arrays; arrays may also be given as keywords. It needs
+    ``longitude``, ``latitude``, one of ``height`` and ``orthometric_height``, and one of
+    ``gravity``, ``gravity_disturbance`` and ``gravity_anomaly``; ``line``, ``time`` and ``sigma``
+    are used if present. ``columns`` maps roles to other names; ``crs`` goes with ``easting`` and
+    ``northing``.
+
+    >>> Survey(longitude=[7.0, 7.1], latitude=46.0, height=5e3, gravity_disturbance=[3.1, 3.4])
+    <Survey 'survey': 2 values of gravity_disturbance>
+    """
+
+    #: The checked table.
+    data: pd.DataFrame
+    #: The name of its value column.
+    quantity: str
+    #: What was found and assumed while reading.
+    notes: tuple[str, ...]
 
     def __init__(
         self,
-        data: pd.DataFrame | Mapping[str, Any],
+        data: pd.DataFrame | Mapping[str, Any] | None = None,
         *,
+        columns: Mapping[str, str] | None = None,
+        crs: str | None = None,
         name: str = "survey",
-        notes: Sequence[str] = (),
+        **arrays: Any,
     ) -> None:
-        self.data = pd.DataFrame(data).reset_index(drop=True)
-        self.quantity = next(name for name in OBSERVED if name in self.data)
+        given = {**({} if data is None else data), **arrays} if arrays else data
+        self._adopt(RawTable.of(given), ColumnChoices(columns or {}), crs, name)
+
+    @classmethod
+    def _from_raw(
+        cls, raw: RawTable, choices: ColumnChoices, crs: str | None, name: str
+    ) -> "Survey":
+        survey = cls.__new__(cls)
+        survey._adopt(raw, choices, crs, name)
+        return survey
+
+    def _adopt(self, raw: RawTable, choices: ColumnChoices, crs: str | None, name: str) -> None:
+        self.data = standardise(raw, SURVEY_VALUES, choices, crs)
+        self.quantity = next(role for role in SURVEY_VALUES if role in self.data)
         self.name = name
-        self.notes = tuple(notes)
+        self.notes = tuple(raw.notes)
 
     def __len__(self) -> int:
         return len(self.data)
+
+    def __repr__(self) -> str:
+        return f"<Survey {self.name!r}: {len(self):,} values of {self.quantity}>"
 
     @cached_property
     def _tracks(self) -> Tracks:

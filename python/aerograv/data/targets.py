@@ -52,15 +52,16 @@ class GridNodes:
 
         return xr.Dataset(
             {
-                name: (("latitude", "longitude"), np.reshape(values, self.shape), _describe(name))
+                name: (
+                    ("latitude", "longitude"),
+                    np.reshape(values, self.shape),
+                    describe_variable(name),
+                )
                 for name, values in variables.items()
             },
             coords={
-                name: (name, axis, {"standard_name": name, "units": f"degrees_{towards}"})
-                for name, axis, towards in (
-                    ("latitude", self.latitude, "north"),
-                    ("longitude", self.longitude, "east"),
-                )
+                name: (name, getattr(self, name), describe_variable(name))
+                for name in ("latitude", "longitude")
             },
             attrs=dict(attrs),
         )
@@ -73,10 +74,12 @@ def _axis(first: float, last: float, step: float) -> Floats:
     return first + step * np.arange(int(cells) + 1)
 
 
-def _describe(name: str) -> dict[str, str]:
+def describe_variable(name: str) -> dict[str, str]:
+    """CF attributes for one of the standard column names."""
+    if name in ("longitude", "latitude"):
+        towards = "east" if name == "longitude" else "north"
+        return {"standard_name": name, "long_name": name, "units": f"degrees_{towards}"}
     base = name.removesuffix("_std")
-    words = base.replace("_", " ")
-    return {
-        "long_name": words if base == name else f"standard deviation of {words}",
-        "units": UNITS.get(base, "m" if "height" in base or "geoid" in base else "mGal"),
-    }
+    words = "ellipsoidal height" if base == "height" else base.replace("_", " ")
+    attributes = {"long_name": words if base == name else f"standard deviation of {words}"}
+    return attributes | ({"units": UNITS[base]} if base in UNITS else {})

@@ -41,13 +41,17 @@ def line_slices(line: Integers) -> list[slice]:
 def find_tracks(table: pd.DataFrame) -> Tracks:
     """Sort rows by line and time; find what the table leaves out from the positions."""
     longitude, latitude = (table[name].to_numpy(float) for name in ("longitude", "latitude"))
-    timed = "time" in table
-    time = table["time"].to_numpy(float) if timed else None
+    time = table["time"].to_numpy(float) if "time" in table else None
+    if time is not None and not _advances(table):
+        time = None
+    timed = time is not None
     order: Integers
     if "line" in table:
         codes, labels = pd.factorize(table["line"], sort=True)
-        order = np.lexsort((codes,) if time is None else (time, codes))
-        if time is None:
+        order = np.argsort(codes, kind="stable")
+        if time is not None:
+            order = _shorter_path(longitude, latitude, np.lexsort((time, codes)), order, codes)
+        else:
             for run in line_slices(codes[order]):
                 order[run] = order[run][_flown_order(longitude[order[run]], latitude[order[run]])]
         starts = np.diff(codes[order], prepend=-1) != 0
@@ -55,7 +59,10 @@ def find_tracks(table: pd.DataFrame) -> Tracks:
             starts |= _reflights(time[order], starts)
         names = [str(label) for label in labels[codes[order][starts]]]
     else:
-        order = _recorded_order(longitude, latitude, time)
+        order = np.arange(len(table))
+        if time is not None:
+            by_time = np.argsort(time, kind="stable")
+            order = _shorter_path(longitude, latitude, by_time, order, np.zeros_like(order))
         starts = _gaps_and_turns(longitude[order], latitude[order])
         if time is not None:
             starts |= _reflights(time[order], starts)
@@ -66,6 +73,15 @@ def find_tracks(table: pd.DataFrame) -> Tracks:
     distance = np.cumsum(np.r_[0.0, step_lengths(longitude[order], latitude[order])])
     along = distance - distance[starts][line]
     return Tracks(order, line, along / NOMINAL_SPEED, tuple(names), timed)
+
+
+def _advances(table: pd.DataFrame) -> bool:
+    """A date without a time of day, or a column of zeros, cannot order the rows."""
+    head = table.head(100_000)
+    instants = (
+        head.groupby("line")["time"].nunique().sum() if "line" in head else head["time"].nunique()
+    )
+    return instants > 0.1 * len(head) or ("line" not in head and instants > 50)
 
 
 def _flown_order(longitude: Floats, latitude: Floats) -> Integers:
@@ -82,14 +98,17 @@ def _flown_order(longitude: Floats, latitude: Floats) -> Integers:
     return along if as_sorted < 0.99 * as_given else rows
 
 
-def _recorded_order(longitude: Floats, latitude: Floats, time: Floats | None) -> Integers:
-    """Time order, unless the clock restarts on each line and row order is the shorter path."""
-    rows = np.arange(len(longitude))
-    if time is None:
-        return rows
-    by_time = np.argsort(time, kind="stable")
-    as_sorted = step_lengths(longitude[by_time], latitude[by_time]).sum()
-    return by_time if as_sorted <= 2 * step_lengths(longitude, latitude).sum() else rows
+def _shorter_path(
+    longitude: Floats, latitude: Floats, by_time: Integers, by_row: Integers, line: Integers
+) -> Integers:
+    """Time order, unless the clock restarts and row order traces a much shorter path."""
+    if np.array_equal(by_time, by_row):
+        return by_row
+    timed, as_given = (
+        step_lengths(longitude[order], latitude[order])[np.diff(line[order]) == 0].sum()
+        for order in (by_time, by_row)
+    )
+    return by_time if timed <= 2 * as_given else by_row
 
 
 def _reflights(time: Floats, starts: Flags) -> Flags:

@@ -1,0 +1,64 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <vector>
+
+#include "aerograv/execution.hpp"
+#include "aerograv/span.hpp"
+
+namespace aerograv {
+
+/// Downward attraction in m/s^2 and potential in m^2/s^2.
+struct MassEffect {
+  double gravity = 0, potential = 0;
+
+  void add(const MassEffect& other, double weight) {
+    gravity += weight * other.gravity;
+    potential += weight * other.potential;
+  }
+};
+
+/// Limits of an upright prism in metres, relative to the point of computation.
+struct Prism {
+  double west, east, south, north, bottom, top;
+};
+
+/// The exact effect of a prism of density 1 kg/m^3: outside it, on its surface, or inside.
+MassEffect prism_effect(const Prism& prism);
+
+/// The masses between two surfaces on a geographic grid whose rows run from south to north.
+/// They count as negative where the terrain lies below the reference. Below height 0, rock takes
+/// the place of water rather than of air.
+struct TerrainGrid {
+  std::vector<double> terrain, reference;  // metres
+  Index rows = 0, columns = 0;
+  double south = 0, west = 0, latitude_step = 0, longitude_step = 0;  // cell centres, radians
+  double density = 2670, water_density = 1030;
+};
+
+/// Geodetic coordinates in radians, and heights above the grid's datum.
+struct TerrainPoints {
+  Span<const double> longitude, latitude, height;
+  /// Where not zero, the terrain next to the point is bent to pass through it.
+  Span<const std::uint8_t> on_ground;
+};
+
+/// Terrain effects on the curved Earth: exact prisms nearby, mass lines further out, and a
+/// quadtree of multipoles beyond. A point costs time in proportion to log(cells).
+class TerrainModel {
+ public:
+  explicit TerrainModel(TerrainGrid grid);
+  ~TerrainModel();
+
+  /// `harmonic` continues the outer field down through any masses above a point.
+  /// `exact` makes every cell a prism, as the check on the fast path.
+  std::vector<MassEffect> effects(const TerrainPoints& points, bool harmonic, bool exact,
+                                  const Execution& execution) const;
+
+ private:
+  struct Implementation;
+  std::unique_ptr<Implementation> implementation_;
+};
+
+}  // namespace aerograv

@@ -1,0 +1,158 @@
+#include <array>
+
+#include "harmonics/legendre.hpp"
+#include "parallel.hpp"
+
+namespace aerograv {
+namespace {
+
+constexpr int kComponents = 4;  // potential, radial, north, east
+
+// Each degree's cosine and sine weights in the sums of C P_n, (n + 1) C P_n and slope C P_(n-1).
+using Weights = std::array<double, 6>;
+
+int top_degree(const HarmonicSeries& series) {
+  return std::max(series.max_degree, static_cast<int>(series.normal_zonals.size()) - 1);
+}
+
+void prepare_weights(const HarmonicSeries& series, const OrderRecursion& recursion, int order,
+                     std::vector<Weights>& weights) {
+  weights.assign(recursion.norm.size(), Weights{});
+  const Index base = packed_index(series.stored_degree, 0, order);
+  for (Index k = std::max(series.min_degree - order, 0); k < count(weights); ++k) {
+    const Index n = order + k;
+    const bool stored = n <= series.max_degree;
+    double c = stored ? series.cosine[base + n] : 0;
+    const double s = stored ? series.sine[base + n] : 0;
+    if (order == 0 && n < series.normal_zonals.size()) c -= series.normal_zonals[n];
+    const double norm = recursion.norm[k], radial = norm * static_cast<double>(n + 1);
+    weights[k] = {c * norm, s * norm, c * radial, s * radial, 0, 0};
+    if (k > 0) {
+      weights[k - 1][4] = c * recursion.slope[k] * recursion.norm[k - 1];
+      weights[k - 1][5] = s * recursion.slope[k] * recursion.norm[k - 1];
+    }
+  }
+}
+
+// Fourier coefficients along the parallels from `offset` on: a row for each component of each
+// parallel, and columns in the order of longitude_waves.
+Matrix fourier_coefficients(const HarmonicSeries& series, const Parallels& parallels, Index offset,
+                            Index rows, const Execution& execution) {
+  const int degree = top_degree(series);
+  std::vector<ParallelQuad> quads;
+  Index orders = 0;
+  for (Index row = 0; row < rows; row += kParallelLanes) {
+    orders = std::max(orders, quads.emplace_back(parallels, offset + row, degree).orders());
+  }
+  Matrix result(kComponents * kParallelLanes * count(quads), 2 * orders);
+  std::vector<OrderRecursion> recursions(thread_count(execution));
+  std::vector<std::vector<Weights>> all_weights(recursions.size());
+
+  parallel_for(execution, orders, [&](Index m, int thread) {
+    const int order = static_cast<int>(m);
+    recursions[thread].prepare(order, degree);
+    prepare_weights(series, recursions[thread], order, all_weights[thread]);
+    const Weights* weights = all_weights[thread].data();
+    result.middleCols(2 * m, 2).setZero();
+    for (Index q = 0; q < count(quads); ++q) {
+      const ParallelQuad& quad = quads[q];
+      if (m >= quad.orders()) continue;
+      std::array<Quad, 6> sums;
+      sums.fill(Quad::Zero());
+      const Quad owed = walk_degrees(
+          recursions[thread], quad, order,
+          [&](Index k, const Quad& p) {
+            for (int i = 0; i < 6; ++i) sums[i] += weights[k][i] * p;
+          },
+          [&](const Quad& factor, const Quad&) {
+            for (Quad& sum : sums) sum *= factor;
+          });
+      const Quad live = (owed == 0).cast<double>();
+      const Quad per_length = live * quad.ratio / quad.cosine;
+      for (int wave = 0; wave < 2; ++wave) {
+        Eigen::Map<Eigen::Array<double, kComponents, kParallelLanes>> out(
+            &result(kComponents * kParallelLanes * q, 2 * m + wave));
+        const Quad plain = sums[wave], radial = sums[2 + wave];
+        out.row(0) = live * plain;
+        out.row(1) = -live * quad.ratio * radial;
+        out.row(2) = per_length * (quad.ratio * sums[4 + wave] - quad.sine * (radial - plain));
+        out.row(3) = per_length * sums[1 - wave] * (wave == 0 ? order : -order);
+      }
+    }
+  });
+  return result;
+}
+
+// Runs finish(offset, rows, coefficients, execution) on batches of parallels of bounded memory.
+template <class Finish>
+void for_each_batch(const HarmonicSeries& series, const Parallels& parallels,
+                    const Execution& execution, Finish&& finish) {
+  require(series.stored_degree >= 0 && series.cosine.size() == packed_size(series.stored_degree) &&
+              series.sine.size() == series.cosine.size(),
+          "the coefficients do not match the stored degree");
+  require(
+      series.min_degree >= 0 && series.max_degree >= 0 && series.max_degree <= series.stored_degree,
+      "the band of degrees lies outside the model");
+  require(parallels.radius.size() == parallels.latitude.size(), "each parallel needs one radius");
+  const Index total = parallels.latitude.size();
+  const Index batch = std::clamp<Index>(800000 / (top_degree(series) + 1), 64, 4096) / 4 * 4;
+  for (Index offset = 0; offset < total; offset += batch) {
+    const Index rows = std::min(batch, total - offset);
+    const Execution part = portion(execution, offset, rows, total);
+    finish(offset, rows, fourier_coefficients(series, parallels, offset, rows, part), part);
+  }
+}
+
+PotentialAndGradient sized(Index size) {
+  const std::vector<double> zeros(size);
+  return {zeros, zeros, zeros, zeros};
+}
+
+void store(PotentialAndGradient& result, Index i, const Eigen::Vector4d& components) {
+  result.potential[i] = components[0];
+  result.radial[i] = components[1];
+  result.north[i] = components[2];
+  result.east[i] = components[3];
+}
+
+}  // namespace
+
+PotentialAndGradient synthesize_points(const HarmonicSeries& series, const Parallels& parallels,
+                                       Span<const double> longitude, const Execution& execution) {
+  require(longitude.size() == parallels.latitude.size(), "each point needs one longitude");
+  PotentialAndGradient result = sized(longitude.size());
+  for_each_batch(series, parallels, execution,
+                 [&](Index offset, Index rows, const Matrix& fourier, const Execution& part) {
+                   parallel_for(part, rows, [&](Index row, int) {
+                     const Matrix waves =
+                         longitude_waves(longitude.slice(offset + row, 1), fourier.cols() / 2);
+                     store(result, offset + row,
+                           fourier.middleRows<kComponents>(kComponents * row) * waves.col(0));
+                   });
+                 });
+  return result;
+}
+
+PotentialAndGradient synthesize_grid(const HarmonicSeries& series, const Parallels& parallels,
+                                     Span<const double> longitude, const Execution& execution) {
+  const Index columns = longitude.size();
+  PotentialAndGradient result = sized(parallels.latitude.size() * columns);
+  const Index strips = 2 * (columns / 384 + 1), strip = std::max<Index>(columns / strips + 1, 32);
+  for_each_batch(series, parallels, execution,
+                 [&](Index offset, Index rows, const Matrix& fourier, const Execution& part) {
+                   parallel_ranges(part, columns, strip, [&](Index first, Index last) {
+                     const Matrix values =
+                         fourier *
+                         longitude_waves(longitude.slice(first, last - first), fourier.cols() / 2);
+                     for (Index row = 0; row < rows; ++row) {
+                       for (Index j = first; j < last; ++j) {
+                         store(result, (offset + row) * columns + j,
+                               values.block<kComponents, 1>(kComponents * row, j - first));
+                       }
+                     }
+                   });
+                 });
+  return result;
+}
+
+}  // namespace aerograv

@@ -1,0 +1,29 @@
+#pragma once
+
+#if defined(__GNUC__) && !defined(__clang__)
+// GCC warns about Eigen's packet code after inlining, where system-header silence is lost.
+#pragma GCC diagnostic ignored "-Wmaybe-uninitialized"
+#endif
+#include <Eigen/Core>
+
+#include "aerograv/span.hpp"
+
+namespace aerograv {
+
+using Matrix = Eigen::MatrixXd;
+using RowMatrix = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
+using Vector = Eigen::VectorXd;
+
+/// N values that move through vector registers together, on whatever CPU level is built.
+template <int N>
+using Lanes = Eigen::Array<double, N, 1>;
+
+inline Eigen::Map<const Vector> as_vector(Span<const double> values) {
+  return {values.data(), values.size()};
+}
+
+inline Eigen::Map<Vector> as_mutable_vector(Span<double> values) {
+  return {values.data(), values.size()};
+}
+
+}  // namespace aerograv

@@ -1,0 +1,81 @@
+#pragma once
+
+#include <array>
+#include <cmath>
+#include <vector>
+
+#include "aerograv/span.hpp"
+#include "parallel.hpp"
+
+namespace aerograv {
+
+/// Lagrange weights of the N evenly spaced nodes around a position given in node spacings.
+template <int N>
+struct Stencil {
+  Index first = 0;
+  std::array<double, N> weights{};
+
+  Stencil() = default;
+  explicit Stencil(double position) : first(static_cast<Index>(std::floor(position)) - N / 2 + 1) {
+    static constexpr std::array<double, N> kInverse = inverse_denominators();
+    const double offset = position - static_cast<double>(first);
+    double left = 1, right = 1;
+    for (int i = 0; i < N; ++i) {
+      weights[i] = left * kInverse[i];
+      left *= offset - i;
+    }
+    for (int i = N - 1; i >= 0; --i) {
+      weights[i] *= right;
+      right *= offset - i;
+    }
+  }
+
+ private:
+  static constexpr std::array<double, N> inverse_denominators() {
+    std::array<double, N> inverse{};
+    for (int i = 0; i < N; ++i) {
+      inverse[i] = 1;
+      for (int j = 0; j < N; ++j) inverse[i] /= i == j ? 1 : i - j;
+    }
+    return inverse;
+  }
+};
+
+/// Polynomial interpolation between a few distinct levels.
+class Levels {
+ public:
+  Levels() = default;
+  explicit Levels(std::vector<double> levels) : at_(std::move(levels)), inverse_(at_.size(), 1.0) {
+    for (Index i = 0; i < size(); ++i) {
+      for (Index j = 0; j < size(); ++j) inverse_[i] /= i == j ? 1 : at_[i] - at_[j];
+    }
+  }
+
+  static Levels chebyshev(double low, double high, Index size) {
+    std::vector<double> levels(size);
+    for (Index i = 0; i < size; ++i) {
+      levels[i] = (low + high) / 2 - (high - low) / 2 * std::cos(kPi * (i + 0.5) / size);
+    }
+    return Levels(std::move(levels));
+  }
+
+  Index size() const { return count(at_); }
+  double operator[](Index i) const { return at_[i]; }
+
+  void weights(double position, double* out) const {
+    double left = 1, right = 1;
+    for (Index i = 0; i < size(); ++i) {
+      out[i] = left * inverse_[i];
+      left *= position - at_[i];
+    }
+    for (Index i = size() - 1; i >= 0; --i) {
+      out[i] *= right;
+      right *= position - at_[i];
+    }
+  }
+
+ private:
+  std::vector<double> at_, inverse_;
+};
+
+}  // namespace aerograv

@@ -1,0 +1,13 @@
+#pragma once
+
+#include "aerograv/terrain.hpp"
+
+namespace aerograv {
+
+constexpr double kGravitationalConstant = 6.6743e-11;
+
+/// The effect of a prism from some five widths away: a mass line, with the second-order term of
+/// the cross-section in the attraction.
+MassEffect mass_line_effect(const Prism& prism);
+
+}  // namespace aerograv

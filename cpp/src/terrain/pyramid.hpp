@@ -1,0 +1,27 @@
+#pragma once
+
+#include <vector>
+
+#include "terrain/cells.hpp"
+
+namespace aerograv {
+
+/// The moments, to second order, of masses of either sign inside a ball.
+struct Multipole {
+  Vector3 centre = Vector3::Zero(), first = Vector3::Zero();
+  Eigen::Matrix3d second = Eigen::Matrix3d::Zero();
+  double mass = 0, radius = 0;
+
+  /// The effect at `offset` from the centre, with gravity along -up.
+  MassEffect effect(const Vector3& offset, const Vector3& up) const;
+};
+
+/// Level l holds one multipole for each square of 2^(l+1) cells; the last level has one in all.
+struct PyramidLevel {
+  Index rows = 0, columns = 0;
+  std::vector<Multipole> nodes;
+};
+
+std::vector<PyramidLevel> build_pyramid(const Cells& cells);
+
+}  // namespace aerograv

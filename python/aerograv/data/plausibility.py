@@ -1,0 +1,75 @@
+"""Checks that catch swapped columns, wrong units and undeclared missing values."""
+
+from collections.abc import Callable
+from typing import NoReturn
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+from .arrays import Floats
+from .columns import HEIGHTS, ColumnError
+from .quantities import ANOMALY, DISTURBANCE, GRAVITY
+
+_NINES = (9999.0, 9999.9, 9999.99, 99999.0, 99999.9, 99999.99, 999999.0, 999999.99, 9999999.0)
+_NEGATIVE_NINES = tuple(-value for value in _NINES)
+_NO_VALUE = (*_NINES, *_NEGATIVE_NINES, -999.0, -999.9, -999.99)
+#: Values that can only mean "missing".
+SENTINELS = {
+    **dict.fromkeys((GRAVITY, DISTURBANCE, ANOMALY), _NO_VALUE),
+    **dict.fromkeys(HEIGHTS, _NEGATIVE_NINES[3:]),
+}
+
+_RANGES = {
+    "longitude": (-360, 720, "degrees"),
+    "latitude": (-90, 90, "degrees"),
+    **dict.fromkeys(HEIGHTS, (-1e5, 2e6, "m")),
+    # Wide, because unfiltered airborne values swing by thousands of mGal.
+    GRAVITY: (8e5, 1.2e6, "mGal"),
+    **dict.fromkeys((DISTURBANCE, ANOMALY), (-1e5, 1e5, "mGal")),
+    "sigma": (0, 1e5, "mGal"),
+}
+_UNITS_OF_G = {"m/s^2": 9.8, "Gal": 980.0, "um/s^2": 9.8e6, "uGal": 9.8e8}
+
+
+def check_values(table: pd.DataFrame, reject: Callable[..., NoReturn]) -> None:
+    """Calls ``reject(role, row, cause, error_type)`` on the first fault."""
+    for role, (low, high, unit) in _RANGES.items():
+        if role not in table:
+            continue
+        values = table[role].to_numpy()
+        if cause := _wrong_unit(role, values):
+            reject(role, 0, cause, InputError)
+        outside = ~((values >= low) & (values <= high))
+        if not outside.any():
+            continue
+        row = int(outside.argmax())
+        cause = f"a {role} of {values[row]:.10g} lies outside {low:g} to {high:g} {unit}"
+        if role == "latitude" and outside.mean() > 0.5 and table["longitude"].abs().max() <= 90:
+            hint = "latitude and longitude look swapped; mend that with --column ROLE=NAME"
+            reject(role, row, f"{cause}: {hint}", ColumnError)
+        reject(role, row, cause, InputError)
+
+
+def _wrong_unit(role: str, values: Floats) -> str | None:
+    if role not in (GRAVITY, DISTURBANCE, ANOMALY):
+        return None
+    typical = abs(float(np.median(values)))
+    advice = "convert them, or put the unit in the header, as in 'gravity (m/s2)'"
+    if role == GRAVITY:
+        if 9.0e5 < typical < 9.9e5:
+            return None
+        for unit, size in _UNITS_OF_G.items():
+            if abs(typical / size - 1) < 0.03:
+                return f"values near {typical:.6g} look like the unit {unit}, not mGal; {advice}"
+        return (
+            f"values near {typical:.6g} are not full gravity in mGal (about 980,000); check the "
+            "unit, or name the column with --column gravity_disturbance=NAME or gravity_anomaly=NAME"
+        )
+    if 9.0e5 < typical < 9.9e5:
+        return f"values near {typical:.6g} are full gravity; use --column gravity=NAME"
+    if typical > 1000 or np.median(np.abs(values)) > 2000:
+        return f"values of size {np.median(np.abs(values)):.6g} are too large for the unit mGal; {advice}"
+    if 0 < np.abs(values).max() < 0.01 and len(values) > 10:
+        return f"values below {np.abs(values).max():.2g} are too small for the unit mGal; {advice}"
+    return None

@@ -1,0 +1,100 @@
+"""Values on an even geographic grid."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+
+from ..errors import InputError
+from .arrays import Flags, Floats, State
+from .geometry import MEAN_RADIUS, wrap_longitude
+from .targets import GridNodes
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+LONGITUDE_NAMES = ("longitude", "lon", "long", "x")
+LATITUDE_NAMES = ("latitude", "lat", "y")
+
+
+@dataclass(frozen=True, eq=False)
+class Raster(GridNodes):
+    """Each value stands for the cell around its node. A missing one is NaN."""
+
+    values: Floats
+
+    @classmethod
+    def from_axes(
+        cls, longitude: Floats, latitude: Floats, values: Floats, source: str | None = None
+    ) -> Self:
+        """From axes in either direction, possibly rounded or broken by the date line."""
+        if min(values.shape) < 2:
+            raise InputError("a grid needs at least two rows and two columns", source)
+        longitude = np.unwrap(np.asarray(longitude, dtype=float), period=360)
+        latitude = np.asarray(latitude, dtype=float)
+        if longitude[0] > longitude[-1]:
+            longitude, values = longitude[::-1], values[:, ::-1]
+        if latitude[0] > latitude[-1]:
+            latitude, values = latitude[::-1], values[::-1]
+        if not (np.abs(latitude).max() <= 90.001 and np.abs(longitude).max() <= 720):
+            raise InputError("the grid's coordinates are not degrees, and it names no CRS", source)
+        axes = []
+        for name, axis in (("longitude", longitude), ("latitude", latitude)):
+            even = np.linspace(axis[0], axis[-1], len(axis))
+            if not np.abs(axis - even).max() < 0.1 * (even[1] - even[0]):
+                raise InputError(f"the grid's {name}s are not evenly spaced", source)
+            axes.append(even)
+        return cls(axes[0], axes[1], np.ascontiguousarray(values, dtype=float))
+
+    @classmethod
+    def from_array(cls, array: "xr.DataArray", source: str | None = None) -> Self:
+        names = {str(dim).lower(): dim for dim in getattr(array, "dims", ()) if dim in array.coords}
+        east = next((names[name] for name in LONGITUDE_NAMES if name in names), None)
+        north = next((names[name] for name in LATITUDE_NAMES if name in names), None)
+        if east is None or north is None or array.ndim != 2:
+            raise InputError("a grid must be a DataArray over latitude and longitude", source)
+        values = array.transpose(north, east).to_numpy()
+        return cls.from_axes(array[east].to_numpy(), array[north].to_numpy(), values, source)
+
+    @property
+    def steps(self) -> tuple[float, float]:
+        """Degrees between rows and between columns."""
+        return (
+            float(np.ptp(self.latitude)) / (len(self.latitude) - 1),
+            float(np.ptp(self.longitude)) / (len(self.longitude) - 1),
+        )
+
+    @property
+    def cell_metres(self) -> tuple[float, float]:
+        """The same, in metres at the middle latitude."""
+        north, east = MEAN_RADIUS * np.radians(self.steps)
+        return float(north), float(east * np.cos(np.radians(self.latitude.mean())))
+
+    def position(self, longitude: Floats, latitude: Floats) -> tuple[Floats, Floats]:
+        """Fractional row and column numbers."""
+        nearby = wrap_longitude(longitude, float(self.longitude.mean()))
+        north, east = self.steps
+        return (latitude - self.latitude[0]) / north, (nearby - self.longitude[0]) / east
+
+    def covers(self, longitude: Floats, latitude: Floats) -> Flags:
+        row, column = self.position(longitude, latitude)
+        rows, columns = self.shape
+        inside = np.abs(row - (rows - 1) / 2) <= rows / 2 + 0.01
+        return inside & (np.abs(column - (columns - 1) / 2) <= columns / 2 + 0.01)
+
+    def sample(self, longitude: Floats, latitude: Floats, order: int = 1) -> Floats:
+        """Spline interpolation of that order, constant beyond the last nodes."""
+        from scipy.ndimage import map_coordinates
+
+        position = self.position(longitude, latitude)
+        return map_coordinates(self.values, position, order=order, mode="nearest")
+
+    def with_values(self, values: Floats) -> Self:
+        return type(self)(self.longitude, self.latitude, values)
+
+    def limits(self) -> str:
+        edges = (*self.longitude[[0, -1]], *self.latitude[[0, -1]])
+        return "/".join(f"{edge:.6g}" for edge in edges)
+
+    def state(self) -> State:
+        return {"longitude": self.longitude, "latitude": self.latitude, "values": self.values}

@@ -1,0 +1,60 @@
+"""Global models from ICGEM, NGA and GeographicLib files."""
+
+import re
+from dataclasses import replace
+from datetime import date
+from pathlib import Path
+
+from ..errors import InputError
+from ..reference.model import TIDE_SHIFTS, GravityModel
+from .geographiclib import read_geographiclib
+from .icgem import read_icgem, read_plain_coefficients
+from .source import FilePath, plain_name, read_bytes, to_utf8
+
+# GM, radius and tide system of the models that NGA publishes without a header.
+_KNOWN_MODELS = {
+    "EGM2008": (3.986004415e14, 6_378_136.3, "tide_free"),
+    "EGM96": (3.986004415e14, 6_378_136.3, "tide_free"),
+}
+
+
+def read_model(
+    path: FilePath,
+    *,
+    epoch: str | date | None = None,
+    gm: float | None = None,
+    radius: float | None = None,
+    tide_system: str | None = None,
+) -> GravityModel:
+    """Read an ICGEM .gfc, a GeographicLib .egm, or NGA's plain coefficients.
+
+    A model that varies in time needs an ``epoch``, such as ``"2015-06-01"``. Plain coefficients
+    need ``gm`` and ``radius`` unless the file is named after EGM96 or EGM2008. ``tide_system``
+    states the model's own system where the file does not.
+    """
+    if Path(path).name.lower().endswith(".egm.cof"):
+        path = Path(path).with_suffix("")
+    text = to_utf8(read_bytes(path), path)
+    if text.startswith(b"EGMF-"):
+        model = read_geographiclib(text.decode(), Path(path))
+    elif re.search(rb"(?im)^\s*(end_of_head|gfc\s|product_type\s)", text[: 2**20]):
+        model = read_icgem(text, path, epoch)
+    else:
+        name = plain_name(path).name
+        known = _known(name) or (None, None, "unknown")
+        gm, radius = gm or known[0], radius or known[1]
+        model = read_plain_coefficients(text, path, gm, radius)
+    if model.tide_system == "unknown" and (constants := _known(model.name)):
+        model = replace(model, tide_system=constants[2])
+    if tide_system is not None:
+        if tide_system not in TIDE_SHIFTS or model.tide_system not in ("unknown", tide_system):
+            raise InputError(f"the tide system is {model.tide_system}, not {tide_system!r}", path)
+        model = replace(model, tide_system=tide_system)
+    return model
+
+
+def _known(name: str) -> tuple[float, float, str] | None:
+    for key, (gm, radius, tide_system) in _KNOWN_MODELS.items():
+        if key in name.upper():
+            return gm, radius, "zero_tide" if "ZERO" in name.upper() else tide_system
+    return None

@@ -1,0 +1,133 @@
+"""Results to files. The extension picks the format."""
+
+import gzip
+import json
+import re
+from collections.abc import Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from ..data.raster import Raster
+from ..data.targets import describe_variable
+from ..errors import InputError
+from .atomic import atomic_path, check_writable
+from .binary_grids import require_rasterio, write_geotiff, write_gtx
+from .netcdf import write_netcdf
+from .source import FilePath
+from .text_grids import write_gravsoft, write_isg
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_TABLE_FORMATS = (".csv", ".csv.gz", ".nc")
+_GRID_FORMATS = (*_TABLE_FORMATS, ".tif", ".tiff", ".gri", ".isg", ".gtx")
+_GEOID_QUANTITIES = ("geoid_height", "height_anomaly")
+_FORMULA = re.compile(r"^(?=[=+\-@\t\r])(?![-+]?[\d.]+$)")
+_CSV_ROWS = 50_000
+
+
+def output_format(path: FilePath, grid: bool, quantity: str | None = None) -> str:
+    """The extension, once it is clear that such a result can be written there."""
+    check_writable(path)
+    formats = _GRID_FORMATS if grid else _TABLE_FORMATS
+    suffix = next((each for each in formats if Path(path).name.lower().endswith(each)), None)
+    if suffix is None:
+        kind = "a grid" if grid else "a table of points"
+        raise InputError(f"{kind} is written as {', '.join(formats)}", path)
+    if suffix in (".isg", ".gtx") and quantity not in _GEOID_QUANTITIES:
+        raise InputError(f"{suffix} holds geoid heights or height anomalies only", path)
+    if suffix.startswith(".tif"):
+        require_rasterio(path)
+    return suffix
+
+
+def write(result: "pd.DataFrame | xr.Dataset", path: FilePath) -> None:
+    """Write a table or a grid, whole or not at all.
+
+    Tables: .csv, .csv.gz and .nc. Grids also: GeoTIFF (.tif), GRAVSOFT (.gri), ISG 2.0 (.isg) and
+    GTX (.gtx); the last three hold the main quantity alone. Where the format has no room for the
+    result's ``attrs``, they go to a file of the same name with ``.json`` appended.
+    """
+    metadata = dict(result.attrs)
+    is_table = isinstance(result, pd.DataFrame)
+    quantity = None if is_table else metadata.get("quantity") or str(next(iter(result.data_vars)))
+    suffix = output_format(path, not is_table, quantity)
+    with ExitStack() as files:
+        if metadata and suffix not in (".nc", ".tif", ".tiff"):
+            sidecar = files.enter_context(atomic_path(f"{path}.json"))
+            sidecar.write_text(json.dumps(metadata, indent=2, default=str) + "\n")
+        scratch = files.enter_context(atomic_path(path))
+        if suffix == ".nc":
+            write_netcdf(_table_dataset(result) if is_table else _with_crs(result), scratch)
+        elif suffix.startswith(".csv"):
+            _write_csv(result if is_table else _grid_table(result), scratch, suffix)
+        else:
+            _write_raster(result, scratch, suffix, str(quantity), metadata)
+
+
+def _write_csv(table: pd.DataFrame, path: Path, suffix: str) -> None:
+    table = table.copy(deep=False)
+    for name in table.columns:
+        if pd.api.types.is_float_dtype(table[name]):
+            table[name] = table[name].round(9 if name in ("longitude", "latitude") else 6)
+        elif not pd.api.types.is_numeric_dtype(table[name]):
+            # A leading quote keeps a spreadsheet from running a name as a formula.
+            safe = {text: _FORMULA.sub("'", str(text)) for text in table[name].dropna().unique()}
+            table[name] = table[name].map(safe)
+    opener: Any = gzip.open if suffix.endswith(".gz") else open
+    with opener(path, "wt", encoding="utf-8", newline="") as file:
+        table.to_csv(file, index=False, lineterminator="\n", chunksize=_CSV_ROWS)
+
+
+def _grid_table(grid: "xr.Dataset") -> pd.DataFrame:
+    table = grid.to_dataframe(["latitude", "longitude"]).reset_index()
+    return table[["longitude", "latitude", *grid.data_vars]]
+
+
+def _table_dataset(table: pd.DataFrame) -> "xr.Dataset":
+    import xarray as xr
+
+    variables = {
+        str(name): (
+            "point",
+            column.to_numpy() if pd.api.types.is_numeric_dtype(column) else column.to_numpy(str),
+            describe_variable(str(name)),
+        )
+        for name, column in table.items()
+    }
+    dataset = xr.Dataset(variables, attrs={**table.attrs, "featureType": "point"})
+    return dataset.set_coords([name for name in ("longitude", "latitude") if name in dataset])
+
+
+def _with_crs(grid: "xr.Dataset") -> "xr.Dataset":
+    """GMT and GDAL open the first variable, so the main quantity leads."""
+    grid = grid[sorted(grid.data_vars, key=lambda name: name != grid.attrs.get("quantity"))].copy()
+    for array in grid.data_vars.values():
+        array.attrs["grid_mapping"] = "crs"
+    flattening = 298.257223563 if grid.attrs.get("ellipsoid") == "WGS84" else 298.257222101
+    crs = {
+        "grid_mapping_name": "latitude_longitude",
+        "semi_major_axis": 6_378_137.0,
+        "inverse_flattening": flattening,
+    }
+    return grid.assign_coords(crs=((), 0, crs))
+
+
+def _write_raster(
+    grid: "xr.Dataset", path: Path, suffix: str, quantity: str, metadata: Mapping[str, Any]
+) -> None:
+    names = sorted(
+        map(str, grid.data_vars), key=lambda name: (name != quantity, quantity not in name)
+    )
+    bands = {name: Raster.from_array(grid[name]) for name in names}
+    if suffix == ".gri":
+        write_gravsoft(bands[quantity], path)
+    elif suffix == ".isg":
+        write_isg(bands[quantity], path, quantity, metadata)
+    elif suffix == ".gtx":
+        write_gtx(bands[quantity], path)
+    else:
+        write_geotiff(bands, path, metadata)

@@ -1,0 +1,108 @@
+"""Level ellipsoids and their normal gravity, in closed form at any height."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..data.arrays import Floats
+from ..data.quantities import MGAL
+from ..errors import InputError
+
+_ZONAL_DEGREE = 20
+
+
+@dataclass(frozen=True)
+class Ellipsoid:
+    name: str
+    semi_major: float
+    flattening: float
+    gm: float
+    omega: float = 7.292115e-5
+
+    @property
+    def semi_minor(self) -> float:
+        return self.semi_major * (1 - self.flattening)
+
+    @property
+    def eccentricity_squared(self) -> float:
+        return self.flattening * (2 - self.flattening)
+
+    @property
+    def focus(self) -> float:
+        """The linear eccentricity."""
+        return self.semi_major * self.eccentricity_squared**0.5
+
+    @property
+    def potential(self) -> float:
+        """U0, the normal potential on the surface, in m^2/s^2."""
+        attraction = self.gm / self.focus * np.arctan(self.focus / self.semi_minor)
+        return float(attraction + (self.omega * self.semi_major) ** 2 / 3)
+
+    def meridian_plane(self, latitude: Floats, height: Floats) -> tuple[Floats, Floats]:
+        """Distance from the axis (negative past a pole) and from the equatorial plane."""
+        sine, cosine = np.sin(np.radians(latitude)), np.cos(np.radians(latitude))
+        normal = self.semi_major / np.sqrt(1 - self.eccentricity_squared * sine**2)
+        return (normal + height) * cosine, (
+            normal * (1 - self.eccentricity_squared) + height
+        ) * sine
+
+    def geocentric(self, latitude: Floats, height: Floats) -> tuple[Floats, Floats]:
+        """Geocentric latitude in radians, and radius."""
+        axis, equator = self.meridian_plane(latitude, height)
+        return np.arctan2(equator, axis), np.hypot(axis, equator)
+
+    def gravity(self, latitude: Floats, height: Floats) -> Floats:
+        """Normal gravity in mGal, from the gradient in ellipsoidal-harmonic coordinates."""
+        axis, z = self.meridian_plane(latitude, height)
+        e, spin = self.focus, self.omega**2
+        excess = axis**2 + z**2 - e**2
+        u2 = (excess + np.sqrt(excess**2 + 4 * (e * z) ** 2)) / 2
+        u, v2 = np.sqrt(u2), u2 + e**2
+        sin2, cos2 = z**2 / u2, axis**2 / v2
+        rotation = spin * self.semi_major**2 / _q(e / self.semi_minor)
+        along_u = (self.gm + rotation * e * _q_slope(e / u) * (sin2 / 2 - 1 / 6)) / v2
+        along_u -= spin * u * cos2
+        along_beta = (rotation * _q(e / u) - spin * v2) * np.sqrt(sin2 * cos2 / v2)
+        return np.sqrt((along_u**2 + along_beta**2) * v2 / (u2 + e**2 * sin2)) / MGAL
+
+    def zonals(self, gm: float, radius: float) -> Floats:
+        """The normal potential's fully normalised C_n0, on a model's scale."""
+        e2, second = self.eccentricity_squared, self.focus / self.semi_minor
+        m = (self.omega * self.semi_major) ** 2 * self.semi_minor / self.gm
+        j2 = e2 / 3 * (1 - 2 * m * second / (15 * _q(second)))
+        k = np.arange(_ZONAL_DEGREE // 2 + 1)
+        even = (-e2) ** k * 3 * (1 - k + 5 * k * j2 / e2) / ((2 * k + 1) * (2 * k + 3))
+        zonals = np.zeros(_ZONAL_DEGREE + 1)
+        zonals[::2] = even / np.sqrt(4 * k + 1) * (self.semi_major / radius) ** (2 * k)
+        return zonals * self.gm / gm
+
+
+# The closed forms of q and q' lose six digits to cancellation; their series in x = E / u lose none.
+_TERMS = np.arange(8, 0, -1)
+_Q_SERIES = (-1.0) ** (_TERMS + 1) * 2 * _TERMS / ((2 * _TERMS + 1) * (2 * _TERMS + 3))
+
+
+def _q(x: Floats | float) -> Floats:
+    return x**3 * np.polyval(_Q_SERIES, x * x)
+
+
+def _q_slope(x: Floats) -> Floats:
+    return x**2 * np.polyval(3 * _Q_SERIES / _TERMS, x * x)
+
+
+GRS80 = Ellipsoid("GRS80", 6_378_137.0, 1 / 298.257222100883, 3.986005e14)
+WGS84 = Ellipsoid("WGS84", 6_378_137.0, 1 / 298.257223563, 3.986004418e14)
+
+
+def ellipsoid_named(name: str) -> Ellipsoid:
+    for ellipsoid in (GRS80, WGS84):
+        if name.upper() == ellipsoid.name:
+            return ellipsoid
+    raise InputError(f"unknown ellipsoid {name!r}; choose GRS80 or WGS84")
+
+
+def atmospheric_correction(height: Floats) -> Floats:
+    """The attraction of the air above ``height``, in mGal, to add to observed gravity."""
+    # Wenzel's quadratic holds to 8 km; above that the air's mass falls off exponentially.
+    low = np.clip(height, 0.0, 8000.0)
+    return (0.874 - 9.9e-5 * low + 3.56e-9 * low**2) * np.exp(-np.maximum(height - low, 0) / 6500)

@@ -1,0 +1,120 @@
+"""A band-limited field at many points, for the price of a regional grid.
+
+The field is evaluated on a lattice with six nodes to its shortest wavelength, at a few Chebyshev
+heights, and interpolated. The error is below 1e-4 of the amplitude at that wavelength, and falls
+with the twelfth power of the wavenumber. Few or far-flung points take the direct sum.
+"""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from .. import _core
+from ..data.arrays import Floats
+from ..data.geometry import MEAN_RADIUS, wrap_longitude
+from ..data.points import Points
+from ..runtime import native
+
+_NODES_A_WAVELENGTH = 6
+_VERTICAL_TOLERANCE = 1e-4
+_LARGEST_LATTICE = 4_000_000
+_MOST_LEVELS = 12
+
+
+class Sampler(Protocol):
+    def __call__(self, longitude: Floats, latitude: Floats, height: Floats, grid: bool) -> Floats:
+        """Values with a row for each latitude and height: at every longitude, or at its own."""
+
+
+def evaluate(sampler: Sampler, degree: int, points: Points) -> Floats:
+    """The field of top degree ``degree`` at the points, by the cheapest accurate route."""
+    if len(points) == 0:
+        return np.zeros(0)
+    # Normal gravity and the ellipsoid's shape add some bandwidth of their own.
+    degree += 20
+    around_first = wrap_longitude(points.longitude, float(points.longitude[0]))
+    return _evaluate(sampler, degree, Points(around_first, points.latitude, points.height))
+
+
+def _evaluate(sampler: Sampler, degree: int, points: Points) -> Floats:
+    lattice = _Lattice.around(points, degree)
+    cost = min(len(points), lattice.cost)
+    if lattice.levels.size == 1:
+        latitudes, row = np.unique(points.latitude, return_inverse=True)
+        longitudes, column = np.unique(points.longitude, return_inverse=True)
+        if _grid_cost(len(latitudes), len(longitudes), degree) < cost:
+            return sampler(longitudes, latitudes, lattice.levels, True)[row, column]
+    if len(points) > 64:
+        first = lattice.first_half(points)
+        parts = [points[first], points[~first]]
+        split_cost = sum(min(len(part), _Lattice.around(part, degree).cost) for part in parts)
+        worth_a_look = np.isinf(lattice.cost) and len(points) > 2000
+        if split_cost < 0.7 * cost or worth_a_look:
+            values = np.empty(len(points))
+            values[first], values[~first] = (_evaluate(sampler, degree, part) for part in parts)
+            return values
+    if len(points) <= lattice.cost:
+        return sampler(points.longitude, points.latitude, points.height, False)[:, 0]
+    return lattice.interpolate(sampler, points)
+
+
+def _grid_cost(rows: int, columns: int, degree: int) -> float:
+    """In units of one direct point."""
+    return rows * (1 + 2 * columns / degree) if rows * columns <= _LARGEST_LATTICE else np.inf
+
+
+@dataclass(frozen=True)
+class _Lattice:
+    longitude: Floats
+    latitude: Floats
+    levels: Floats
+    cost: float
+
+    @classmethod
+    def around(cls, points: Points, degree: int) -> "_Lattice":
+        widest = np.cos(np.radians(np.abs(points.latitude).min()))
+        orders = min(degree, degree * widest + 40)
+        longitude = _padded_axis(points.longitude, 360 / (_NODES_A_WAVELENGTH * orders))
+        latitude = _padded_axis(points.latitude, 360 / (_NODES_A_WAVELENGTH * degree))
+        low, high = points.height.min(), points.height.max()
+        decay = degree / MEAN_RADIUS * (high - low)
+        count, error = 1, decay / 2
+        while error > _VERTICAL_TOLERANCE and count <= _MOST_LEVELS:
+            count += 1
+            error *= decay / (4 * count)
+        angles = np.pi * (np.arange(count) + 0.5) / count
+        levels = (low + high) / 2 - (high - low) / 2 * np.cos(angles)
+        cost = _grid_cost(len(latitude) * count, len(longitude), degree)
+        return cls(longitude, latitude, levels, cost if count <= _MOST_LEVELS else np.inf)
+
+    def first_half(self, points: Points) -> np.ndarray:
+        """The points on one side of the middle of the lattice's longest axis."""
+        if len(self.levels) > _MOST_LEVELS:
+            along = points.height
+        elif len(self.longitude) > len(self.latitude):
+            along = points.longitude
+        else:
+            along = points.latitude
+        first = along < (along.min() + along.max()) / 2
+        return first if first.any() else np.arange(len(points)) < len(points) // 2
+
+    def interpolate(self, sampler: Sampler, points: Points) -> Floats:
+        levels, rows = len(self.levels), len(self.latitude)
+        values = sampler(
+            self.longitude, np.tile(self.latitude, levels), np.repeat(self.levels, rows), True
+        )
+        return _core.harmonics.interpolate(
+            values.reshape(levels, rows, -1),
+            self.levels,
+            (points.latitude - self.latitude[0]) / (self.latitude[1] - self.latitude[0]),
+            (points.longitude - self.longitude[0]) / (self.longitude[1] - self.longitude[0]),
+            points.height,
+            native(),
+        )
+
+
+def _padded_axis(values: Floats, step: float) -> Floats:
+    half = _core.harmonics.STENCIL // 2
+    cells = int((values.max() - values.min()) / step + 0.5)
+    return values.min() + step * (np.arange(cells + 2 * half + 1) - half + 0.5)

@@ -1,0 +1,181 @@
+"""The attraction and potential of the terrain."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from .. import _core
+from ..data.arrays import Flags, Floats, State
+from ..data.points import Points
+from ..data.quantities import ANOMALY, HEIGHT_ANOMALY, MGAL
+from ..data.raster import Raster
+from ..errors import InputError
+from ..limits import require_memory
+from ..runtime import native
+from .ellipsoid import GRS80
+
+FREE_AIR_GRADIENT = 0.3086  # mGal/m
+GRAVITATIONAL_CONSTANT = 6.6743e-11
+_STATION_TOLERANCE = 25.0
+_BYTES_A_CELL = 110
+
+
+@dataclass(frozen=True, eq=False)
+class Terrain:
+    """The masses between a DEM and a reference surface. Heights are above sea level.
+
+    ``dem`` is NaN where it does not reach. With the reference at 0 this is the whole topography.
+    """
+
+    dem: Raster
+    surface: Floats
+    density: float
+    water_density: float
+    description: dict[str, Any]
+
+    @classmethod
+    def build(
+        cls, dem: Raster, smoothing: str | Raster, degree: int, density: float, water_density: float
+    ) -> Self:
+        from .surfaces import fill_voids, low_pass, moving_average
+
+        if not (100 <= density <= 10_000 and 0 <= water_density < density):
+            raise InputError(
+                f"densities of {density:g} (rock) and {water_density:g} (water) make no sense; "
+                "they are in kg/m^3, usually 2670 and 1030"
+            )
+        require_memory(dem.values.size * _BYTES_A_CELL, f"a DEM of {dem.values.size:,} cells")
+        if not np.isfinite(dem.values).any():
+            raise InputError("the DEM holds no heights")
+        heights, voids, outside = fill_voids(dem.values)
+        if not -12_000 < heights.min() <= heights.max() < 9_000:
+            raise InputError(
+                f"the DEM runs from {heights.min():g} to {heights.max():g}, which is not the "
+                "Earth's surface in metres; is a missing value undeclared?"
+            )
+        smoothers = {"lowpass": low_pass, "average": moving_average}
+        if isinstance(smoothing, Raster):
+            surface, smoothing = _given_surface(smoothing, dem), "given"
+        elif smoothing == "none" or (smoothing in smoothers and degree == 0):
+            surface, smoothing = np.zeros(dem.shape), "none"
+        elif smoothing in smoothers:
+            # Smooth the mass, not the height: a sea floor counts for less.
+            wet = 1 - water_density / density
+            rock = dem.with_values(np.where(heights < 0, wet * heights, heights))
+            surface = smoothers[smoothing](rock, degree)
+            surface = np.where(surface < 0, surface / wet, surface)
+        else:
+            raise InputError(f"unknown smoothing {smoothing!r}; choose lowpass, average or none")
+        description = {
+            "dem_region": dem.limits(),
+            "dem_voids_filled": voids,
+            "terrain_smoothing": smoothing,
+            "density_kg_m3": density,
+            "water_density_kg_m3": water_density,
+        }
+        covered = dem.with_values(np.where(outside, np.nan, heights))
+        return cls(covered, surface, density, water_density, description)
+
+    @property
+    def is_residual(self) -> bool:
+        return self.description["terrain_smoothing"] != "none"
+
+    def require_cover(self, longitude: Floats, latitude: Floats) -> None:
+        covered = self.dem.covers(longitude, latitude)
+        covered &= np.isfinite(self.dem.sample(longitude, latitude, order=0))
+        if not covered.all():
+            first = covered.argmin()
+            raise InputError(
+                f"the DEM ({self.dem.limits()}) does not cover the work area: "
+                f"{(~covered).sum():,} of {len(covered):,} points lie outside it, the first at "
+                f"longitude {longitude[first]:.4f}, latitude {latitude[first]:.4f}"
+            )
+
+    def ground_height(self, longitude: Floats, latitude: Floats) -> Floats:
+        """The surface of land or sea."""
+        self.require_cover(longitude, latitude)
+        heights = self._filled.sample(longitude, latitude)
+        return np.maximum(heights, 0) if self.water_density else heights
+
+    def near_ground(self, points: Points) -> Flags:
+        """Whether heights lie within the range of the 3 x 3 cells around them, give or take."""
+        north, east = self.dem.steps
+        around = [
+            self._filled.sample(points.longitude + j * east, points.latitude + i * north, order=0)
+            for i in (-1, 0, 1)
+            for j in (-1, 0, 1)
+        ]
+        low, high = np.min(around, axis=0), np.max(around, axis=0)
+        return np.abs(points.height - (low + high) / 2) <= (high - low) / 2 + _STATION_TOLERANCE
+
+    def effect(
+        self, points: Points, on_ground: Flags, quantity: str, exact: bool = False
+    ) -> Floats:
+        """The effect on ``quantity`` at points whose heights are above sea level."""
+        self.require_cover(points.longitude, points.latitude)
+        if self.water_density:  # a ship does not rest on the sea floor
+            afloat = self._filled.sample(points.longitude, points.latitude) < 0
+            on_ground = on_ground & ~(afloat & (np.abs(points.height) < _STATION_TOLERANCE))
+        gravity, potential = self._model.effects(
+            np.radians(points.longitude),
+            np.radians(points.latitude),
+            points.height,
+            on_ground,
+            self.is_residual,
+            exact,
+            native("terrain"),
+        ).T
+        height_anomaly = potential / (GRS80.gravity(points.latitude, points.height) * MGAL)
+        if quantity == HEIGHT_ANOMALY:
+            return height_anomaly
+        return gravity / MGAL - (FREE_AIR_GRADIENT * height_anomaly if quantity == ANOMALY else 0)
+
+    def state(self) -> State:
+        return {
+            "dem": self.dem.state(),
+            "surface": self.surface,
+            "density": self.density,
+            "water_density": self.water_density,
+            "description": self.description,
+        }
+
+    @classmethod
+    def from_state(cls, state: State) -> Self:
+        return cls(**{**state, "dem": Raster(**state["dem"])})
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Terrain.from_state, (self.state(),)
+
+    @cached_property
+    def _filled(self) -> Raster:
+        heights = self.dem.values
+        return self.dem.with_values(np.where(np.isnan(heights), self.surface, heights))
+
+    @cached_property
+    def _model(self) -> "_core.terrain.Model":
+        corner = np.radians([self.dem.latitude[0], self.dem.longitude[0]])
+        north, east = np.radians(self.dem.steps)
+        return _core.terrain.Model(
+            self._filled.values,
+            self.surface,
+            corner[0],
+            corner[1],
+            north,
+            east,
+            self.density,
+            self.water_density,
+        )
+
+
+def _given_surface(surface: Raster, dem: Raster) -> Floats:
+    longitude, latitude = dem.flat()
+    row, column = surface.position(longitude, latitude)
+    reaches = min(row.min(), column.min()) >= -1.01
+    reaches &= row.max() <= surface.shape[0] + 0.01 and column.max() <= surface.shape[1] + 0.01
+    if not reaches or not np.isfinite(surface.values).all():
+        raise InputError(
+            f"the reference surface ({surface.limits()}) does not cover the DEM ({dem.limits()})"
+        )
+    return surface.sample(longitude, latitude).reshape(dem.shape)
