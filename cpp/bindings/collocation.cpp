@@ -1,7 +1,134 @@
+#include "aerograv/collocation.hpp"
+
+#include <pybind11/stl.h>
+
+#include "aerograv/likelihood.hpp"
+#include "aerograv/line_noise.hpp"
 #include "arrays.hpp"
 
 namespace aerograv::bindings {
+namespace {
 
-void bind_collocation(py::module_) {}
+using Indices = const Array<Index>&;
+
+template <class T>
+std::vector<std::vector<T>> copy_all(const std::vector<Array<T>>& arrays) {
+  std::vector<std::vector<T>> copies;
+  for (const Array<T>& array : arrays) copies.push_back(copy(array));
+  return copies;
+}
+
+void bind_values(py::module_& module) {
+  py::class_<Spectrum>(module, "Spectrum").def(py::init([](Doubles wavenumber, Doubles weight) {
+    return Spectrum{copy(wavenumber), copy(weight)};
+  }));
+  py::class_<Sites>(module, "Sites")
+      .def(py::init([](Doubles x, Doubles y, Doubles z, Doubles scale, Doubles features) {
+        return Sites{copy(x), copy(y), copy(z), copy(scale), copy(features), features.shape(1)};
+      }));
+  py::class_<Observations>(module, "Observations")
+      .def(py::init([](const Sites& sites, Indices start, Indices site, Doubles weight,
+                       Indices line, Indices tick, Indices group) {
+        return Observations{sites,      copy(start), copy(site), copy(weight),
+                            copy(line), copy(tick),  copy(group)};
+      }));
+  py::class_<Noise>(module, "Noise")
+      .def(py::init([](Doubles diagonal, const std::vector<Array<double>>& by_lag, Doubles slope) {
+        return Noise{copy(diagonal), copy_all(by_lag), copy(slope)};
+      }));
+  module.def("quadrature", [](Doubles breaks, double range) {
+    Spectrum rule = quadrature(view(breaks), range);
+    return py::make_tuple(to_numpy(std::move(rule.wavenumber)), to_numpy(std::move(rule.weight)));
+  });
+}
+
+void bind_solution(py::module_& module) {
+  module.def("choose_gridding",
+             [](const Spectrum& spectrum, const Sites& sites, double tolerance, double most_nodes) {
+               const Gridding gridding = choose_gridding(spectrum, sites, tolerance, most_nodes);
+               return std::pair(gridding.cell, gridding.levels);
+             });
+  py::class_<Collocation>(module, "System")
+      .def(py::init([](const Spectrum& spectrum, const Observations& observations,
+                       const Noise& noise, double cell, Index levels, const Execution& execution) {
+        return released([&] {
+          return std::make_unique<Collocation>(spectrum, observations, noise,
+                                               Gridding{cell, levels}, execution);
+        });
+      }))
+      .def("solve", [](const Collocation& system, Doubles values, double tolerance,
+                       Index max_iterations, const Execution& execution) {
+        Weights weights = released(
+            [&] { return system.solve(view(values), {tolerance, max_iterations}, execution); });
+        return py::make_tuple(to_numpy(std::move(weights.of_observations)),
+                              to_numpy(std::move(weights.of_sites)), weights.iterations);
+      });
+  module.def("predict",
+             [](const Spectrum& spectrum, const Sites& sites, Doubles weights, double cell,
+                Index levels, const Sites& targets, const Execution& execution) {
+               return to_numpy(released([&] {
+                 return predict(spectrum, sites, view(weights), {cell, levels}, targets, execution);
+               }));
+             });
+  module.def("error_terms", [](const Spectrum& spectrum, const Spectrum& cross,
+                               const Observations& observations, const Noise& noise,
+                               const Sites& targets, Index neighbours, const Execution& execution) {
+    ErrorTerms terms = released([&] {
+      return error_terms(spectrum, cross, observations, noise, targets, neighbours, execution);
+    });
+    return py::make_tuple(to_numpy(std::move(terms.explained)),
+                          to_numpy(std::move(terms.from_noise)));
+  });
+}
+
+void bind_noise(py::module_& module) {
+  module.def("multiply_noise", [](const Observations& observations, const Noise& noise,
+                                  Doubles weights, const Execution& execution) {
+    return to_numpy(
+        released([&] { return multiply_noise(observations, noise, view(weights), execution); }));
+  });
+  module.def("correlate_along_lines", [](Doubles covariance, Doubles white, Indices line_edges,
+                                         const Execution& execution) {
+    return to_numpy(released([&] {
+      return correlate_along_lines(view(covariance), view(white), view(line_edges), execution);
+    }));
+  });
+}
+
+py::tuple block_likelihood(const Spectrum& spectrum, const std::vector<Array<double>>& derivatives,
+                           const Observations& observations, const Noise& noise,
+                           const std::vector<Noise>& noise_derivatives, Doubles values,
+                           const std::vector<Array<Index>>& blocks, Doubles block_scales,
+                           const Execution& execution) {
+  const auto spectrum_derivatives = copy_all(derivatives);
+  const auto members = copy_all(blocks);
+  Likelihood sum = released([&] {
+    return likelihood(spectrum, spectrum_derivatives, observations, noise, noise_derivatives,
+                      view(values), members, view(block_scales), execution);
+  });
+  const py::ssize_t parameters = count(sum.gradient), size = count(sum.weight);
+  return py::make_tuple(sum.value, to_numpy(std::move(sum.gradient)),
+                        to_numpy(std::move(sum.information), {parameters, parameters}),
+                        to_numpy(std::move(sum.weight)), to_numpy(std::move(sum.signal)),
+                        to_numpy(std::move(sum.leverage)),
+                        to_numpy(std::move(sum.precision), {size, kPrecisionBand}));
+}
+
+}  // namespace
+
+void bind_collocation(py::module_ module) {
+  bind_values(module);
+  bind_solution(module);
+  bind_noise(module);
+  module.attr("MOST_SPECTRUM_PARAMETERS") = kMostSpectrumParameters;
+  module.def("likelihood", &block_likelihood);
+  module.def("partition", [](const Observations& observations, Indices members, Index largest) {
+    py::list blocks;
+    for (Block& block : partition(observations, copy(members), largest)) {
+      blocks.append(to_numpy(std::move(block)));
+    }
+    return blocks;
+  });
+}
 
 }  // namespace aerograv::bindings

@@ -9,14 +9,23 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 # Loaded on first use, so that the command line answers --help without NumPy or pandas.
-_HOMES = {
-    "AerogravError": "errors",
-    "AerogravWarning": "errors",
-    "ConvergenceError": "errors",
-    "InputError": "errors",
-    "Survey": "data.survey",
-    "execution": "runtime",
+_EXPORTS = {
+    "errors": ("AerogravError", "AerogravWarning", "ConvergenceError", "InputError"),
+    "runtime": ("execution",),
+    "data.survey": ("Survey",),
+    "io.grids": ("read_grid",),
+    "io.models": ("read_model",),
+    "io.output": ("write",),
+    "io.tables": ("read_survey",),
+    "reference.reference": ("Reference",),
+    "methods.collocation.method": ("Collocation", "ResidualCollocation"),
+    "workflows.continuation": ("downward_continue",),
+    "workflows.crossovers": ("crossovers", "level"),
+    "workflows.forward": ("synthesize", "terrain_effect"),
+    "workflows.remove": ("reduce",),
+    "workflows.solution": ("Solution", "load_solution"),
 }
+_HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 __all__ = sorted(_HOMES)
 
 if not TYPE_CHECKING:

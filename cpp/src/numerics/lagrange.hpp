@@ -15,8 +15,11 @@ struct Stencil {
   Index first = 0;
   std::array<double, N> weights{};
 
-  Stencil() = default;
-  explicit Stencil(double position) : first(static_cast<Index>(std::floor(position)) - N / 2 + 1) {
+  static Index first_node(double position) {
+    return static_cast<Index>(std::floor(position)) - N / 2 + 1;
+  }
+
+  explicit Stencil(double position) : first(first_node(position)) {
     static constexpr std::array<double, N> kInverse = inverse_denominators();
     const double offset = position - static_cast<double>(first);
     double left = 1, right = 1;

@@ -1,0 +1,89 @@
+from collections.abc import Sequence
+
+from ..data.arrays import Floats, Integers
+from . import Execution
+
+MOST_SPECTRUM_PARAMETERS: int
+
+class Spectrum:
+    def __init__(self, wavenumber: Floats, weight: Floats, /) -> None: ...
+
+class Sites:
+    def __init__(
+        self, x: Floats, y: Floats, z: Floats, scale: Floats, features: Floats, /
+    ) -> None: ...
+
+class Observations:
+    def __init__(
+        self,
+        sites: Sites,
+        start: Integers,
+        site: Integers,
+        weight: Floats,
+        line: Integers,
+        tick: Integers,
+        group: Integers,
+        /,
+    ) -> None: ...
+
+class Noise:
+    def __init__(self, diagonal: Floats, by_lag: Sequence[Floats], slope: Floats, /) -> None: ...
+
+class System:
+    def __init__(
+        self,
+        spectrum: Spectrum,
+        observations: Observations,
+        noise: Noise,
+        cell: float,
+        levels: int,
+        execution: Execution,
+        /,
+    ) -> None: ...
+    def solve(
+        self, values: Floats, tolerance: float, max_iterations: int, execution: Execution, /
+    ) -> tuple[Floats, Floats, int]: ...
+
+def quadrature(breaks: Floats, range: float, /) -> tuple[Floats, Floats]: ...
+def choose_gridding(
+    spectrum: Spectrum, sites: Sites, tolerance: float, most_nodes: float, /
+) -> tuple[float, int]: ...
+def predict(
+    spectrum: Spectrum,
+    sites: Sites,
+    weights: Floats,
+    cell: float,
+    levels: int,
+    targets: Sites,
+    execution: Execution,
+    /,
+) -> Floats: ...
+def error_terms(
+    spectrum: Spectrum,
+    cross: Spectrum,
+    observations: Observations,
+    noise: Noise,
+    targets: Sites,
+    neighbours: int,
+    execution: Execution,
+    /,
+) -> tuple[Floats, Floats]: ...
+def multiply_noise(
+    observations: Observations, noise: Noise, weights: Floats, execution: Execution, /
+) -> Floats: ...
+def correlate_along_lines(
+    covariance: Floats, white: Floats, line_edges: Integers, execution: Execution, /
+) -> Floats: ...
+def partition(observations: Observations, members: Integers, largest: int, /) -> list[Integers]: ...
+def likelihood(
+    spectrum: Spectrum,
+    derivatives: Sequence[Floats],
+    observations: Observations,
+    noise: Noise,
+    noise_derivatives: Sequence[Noise],
+    values: Floats,
+    blocks: Sequence[Integers],
+    block_scales: Floats,
+    execution: Execution,
+    /,
+) -> tuple[float, Floats, Floats, Floats, Floats, Floats, Floats]: ...

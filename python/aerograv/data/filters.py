@@ -59,6 +59,13 @@ class Filter:
             weights = np.diff(np.interp(cells, edges, np.r_[0, np.cumsum(taps)]))
         return weights / weights.sum()
 
+    def half_gain_period(self, step: float) -> float:
+        """The period, in seconds, at which the gain first falls to one half."""
+        weights = self.weights(step)
+        size = 16 * len(weights)
+        below = np.flatnonzero(np.abs(np.fft.rfft(weights, size)) < 0.5)
+        return step * (size / below[0] if len(below) else 2)
+
     def _butterworth(self, step: float) -> Floats:
         """Run forwards and backwards, so the gain is 1 / (1 + (f / f0)^(2 order))."""
         slowest_decay = 2 * np.pi * np.sin(np.pi / (2 * self.order)) / self.seconds

@@ -29,23 +29,19 @@ def step_lengths(longitude: Floats, latitude: Floats) -> Floats:
     return MEAN_RADIUS * np.sqrt(np.einsum("ij,ij->i", steps, steps))
 
 
-def wrap_longitude(longitude: Floats, centre: float = 0.0) -> Floats:
+def wrap_longitude(longitude: Floats, centre: float | Floats = 0.0) -> Floats:
     """The same meridians, within 180 degrees of ``centre``."""
     return longitude - 360.0 * np.round((longitude - centre) / 360.0)
 
 
-def _to_conformal(latitude: Floats) -> Floats:
-    sine = np.sin(np.radians(latitude))
+def _conformal_sphere(latitude: Floats) -> tuple[Floats, Floats]:
+    """Conformal latitude, and the metres on the ellipsoid for one radian on that sphere."""
+    sine, cosine = np.sin(np.radians(latitude)), np.cos(np.radians(latitude))
     shift = np.sinh(_ECCENTRICITY * np.arctanh(_ECCENTRICITY * sine))
-    return np.degrees(np.arctan2(sine * np.hypot(1, shift) - shift, np.cos(np.radians(latitude))))
-
-
-def _sphere_to_ellipsoid_length(latitude: Floats) -> Floats:
-    """Metres on the ellipsoid for one radian on the conformal sphere."""
-    sine = np.sin(np.radians(latitude))
-    shift = np.sinh(_ECCENTRICITY * np.arctanh(_ECCENTRICITY * sine))
+    secant = np.sqrt(1 + shift**2)
     prime_vertical = _SEMI_MAJOR / np.sqrt(1 - (_ECCENTRICITY * sine) ** 2)
-    return prime_vertical * (np.hypot(1, shift) - shift * sine)
+    conformal = np.degrees(np.arctan2(sine * secant - shift, cosine))
+    return conformal, prime_vertical * (secant - shift * sine)
 
 
 @dataclass(frozen=True)
@@ -67,10 +63,19 @@ class LocalPlane:
 
     def project(self, longitude: Floats, latitude: Floats) -> tuple[Floats, Floats]:
         """East and north coordinates in metres."""
-        east, north, up = self._rotated(longitude, latitude)
+        return self.project_with_scale(longitude, latitude)[:2]
+
+    def project_with_scale(
+        self, longitude: Floats, latitude: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        """The coordinates, and the metres in the plane for one metre on the ellipsoid."""
+        conformal, length = _conformal_sphere(latitude)
+        east, north, up = np.einsum(
+            "ij,...j->i...", self._axes(), unit_vectors(longitude, conformal)
+        )
         factor = 2 * self._radius() / np.maximum(1 + up, 1e-12)
         # The antipode itself has no direction; any far place will do.
-        return factor * np.where(up < -1 + 1e-12, 1e-6, east), factor * north
+        return factor * np.where(up < -1 + 1e-12, 1e-6, east), factor * north, factor / length
 
     def unproject(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
         """Longitude, within 180 degrees of the centre's, and latitude."""
@@ -79,23 +84,13 @@ class LocalPlane:
         longitude, conformal = direction_to_degrees(np.einsum("...i,ij", local, self._axes()))
         latitude = conformal
         for _ in range(6):  # each pass gains two digits
-            latitude = latitude + conformal - _to_conformal(latitude)
+            latitude = latitude + conformal - _conformal_sphere(latitude)[0]
         return wrap_longitude(longitude, self.longitude), latitude
 
-    def scale(self, longitude: Floats, latitude: Floats) -> Floats:
-        """Metres in the plane for one metre on the ellipsoid."""
-        up = self._rotated(longitude, latitude)[2]
-        stretch = 2 / np.maximum(1 + up, 1e-12)
-        return stretch * self._radius() / _sphere_to_ellipsoid_length(latitude)
-
     def _radius(self) -> float:
-        return float(_sphere_to_ellipsoid_length(np.array(self.latitude)))
+        return float(_conformal_sphere(np.array(self.latitude))[1])
 
     def _axes(self) -> Floats:
-        up = unit_vectors(np.array(self.longitude), _to_conformal(np.array(self.latitude)))
+        up = unit_vectors(np.array(self.longitude), _conformal_sphere(np.array(self.latitude))[0])
         east = unit_vectors(np.array(self.longitude + 90), np.array(0.0))
         return np.stack([east, np.cross(up, east), up])
-
-    def _rotated(self, longitude: Floats, latitude: Floats) -> Floats:
-        directions = unit_vectors(longitude, _to_conformal(latitude))
-        return np.einsum("ij,...j->i...", self._axes(), directions)

@@ -1,5 +1,6 @@
 """Positions in geodetic coordinates."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,6 +23,11 @@ class Points:
         """Broadcast and flatten the coordinates."""
         arrays = np.broadcast_arrays(longitude, latitude, height)
         return cls(*(np.array(array, dtype=float).ravel() for array in arrays))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Points"]) -> "Points":
+        columns = zip(*((p.longitude, p.latitude, p.height) for p in parts), strict=True)
+        return cls(*(np.concatenate(column) for column in columns))
 
     def __len__(self) -> int:
         return len(self.height)

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from .arrays import Flags, Floats, Integers
-from .geometry import step_lengths, unit_vectors
+from .geometry import direction_to_degrees, step_lengths, unit_vectors
+from .points import Points
 
 # Stands in for the aircraft's speed (m/s) where a survey has no times.
 NOMINAL_SPEED = 100.0
@@ -30,6 +31,11 @@ class Tracks:
     time: Floats
     names: tuple[str, ...]
     timed: bool
+
+    @classmethod
+    def of_stations(cls, size: int) -> "Tracks":
+        rows = np.arange(size)
+        return cls(rows, rows, np.zeros(size), tuple(str(row + 1) for row in range(size)), False)
 
 
 def line_slices(line: Integers) -> list[slice]:
@@ -150,3 +156,45 @@ def _gaps_and_turns(longitude: Floats, latitude: Floats) -> Flags:
         starts[moving[first] + 1] = True
         first += 1
     return starts
+
+
+def sampling_step(line: Integers, time: Floats) -> float:
+    """The usual seconds between samples; 1 where no line has two."""
+    steps = np.diff(time)[np.diff(line) == 0]
+    steps = steps[steps > 0]
+    if not len(steps):
+        return 1.0
+    # The mean of the regular steps, which rounded time stamps do not bias as they do the median.
+    usual = np.partition(steps, len(steps) // 2)[len(steps) // 2]
+    return float(steps[np.abs(steps / usual - 1) < 0.4].mean())
+
+
+def line_ticks(line: Integers, time: Floats, step: float | Floats) -> Integers:
+    """Whole sampling steps since the start of each row's line."""
+    starts = np.diff(line, prepend=-1) != 0
+    first = np.flatnonzero(starts)[np.cumsum(starts) - 1]
+    return np.rint((time - time[first]) / step).astype(np.int64)
+
+
+def extended_line(points: Points, tick: Integers, wanted: Integers) -> Points:
+    """Positions of one line at other ticks: across its gaps, and straight on past its ends."""
+    directions = unit_vectors(points.longitude, points.latitude)
+    positions = np.stack([np.interp(wanted, tick, axis) for axis in directions.T], axis=-1)
+    inner = min(len(tick) - 1, 8)
+    for end, other, beyond in ((0, inner, wanted < tick[0]), (-1, -1 - inner, wanted > tick[-1])):
+        if tick[end] != tick[other]:
+            velocity = (directions[end] - directions[other]) / (tick[end] - tick[other])
+            positions[beyond] += (wanted[beyond] - tick[end])[:, None] * velocity
+    return Points(*direction_to_degrees(positions), np.interp(wanted, tick, points.height))
+
+
+def hours_from_middle(line: Integers, time: Floats) -> Floats:
+    """Each row's time from the mean time of its line."""
+    middle = np.bincount(line, time) / np.maximum(np.bincount(line), 1)
+    return (time - middle[line]) / 3600
+
+
+def fit_lines(line: Integers, hours: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """The mean of ``values`` on each line, and their slope against ``hours`` from its middle."""
+    mean = np.bincount(line, values) / np.maximum(np.bincount(line), 1)
+    return mean, np.bincount(line, hours * values) / np.maximum(np.bincount(line, hours**2), 1e-20)

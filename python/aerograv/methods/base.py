@@ -2,11 +2,15 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 from ..data.arrays import Flags, Floats, State
+from ..data.checks import check_fields
 from ..data.points import Points
 from ..data.residuals import Residuals
+
+if TYPE_CHECKING:
+    from .collocation.field import CollocationField
 
 
 class Prediction(NamedTuple):
@@ -18,11 +22,11 @@ class Prediction(NamedTuple):
 
 @dataclass(frozen=True)
 class Diagnostics:
-    """What a fit learnt about each row of its residuals, in mGal; ``None`` where it cannot tell."""
+    """What a fit learnt about each row of its residuals, in mGal."""
 
-    signal: Floats | None = None  # the fitted field, as the instrument saw it
-    systematic_error: Floats | None = None  # bias, drift and slow errors of the row's line
-    flagged: Flags | None = None  # rows that were down-weighted
+    signal: Floats  # the fitted field, as the instrument saw it
+    systematic_error: Floats  # bias, drift and periodic error of the row's line
+    flagged: Flags  # rows that were down-weighted
 
 
 class Field(ABC):
@@ -32,7 +36,8 @@ class Field(ABC):
     kind: ClassVar[str]
     #: Every estimated or chosen parameter, as JSON values with the unit in the key.
     parameters: dict[str, Any]
-    diagnostics: Diagnostics = Diagnostics()
+    #: Set by a fit, and not stored.
+    diagnostics: Diagnostics
 
     @abstractmethod
     def mean(self, points: Points, quantity: str) -> Floats:
@@ -44,6 +49,11 @@ class Field(ABC):
 
     def predict(self, points: Points, quantity: str) -> Prediction:
         return Prediction(self.mean(points, quantity), self.std(points, quantity))
+
+    @property
+    @abstractmethod
+    def collocation(self) -> "CollocationField":
+        """The collocation that the error bars come from."""
 
     @abstractmethod
     def state(self) -> State:
@@ -57,6 +67,9 @@ class Field(ABC):
 @dataclass(frozen=True, kw_only=True)
 class Method(ABC):
     """How to continue. A parameter left at ``None`` is chosen from the data."""
+
+    def __post_init__(self) -> None:
+        check_fields(self)
 
     @abstractmethod
     def fit(self, residuals: Residuals) -> Field: ...

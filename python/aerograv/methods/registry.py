@@ -15,10 +15,28 @@ if TYPE_CHECKING:
 METHODS: dict[str, tuple[str, str, dict[str, Any]]] = {
     "lsc": ("collocation.method", "Collocation", {}),
     "lsc-forsberg": ("collocation.method", "Collocation", {"covariance": "forsberg"}),
+    "lsc-bessel": ("collocation.method", "Collocation", {"covariance": "bessel"}),
+    "rlsc": ("collocation.method", "ResidualCollocation", {}),
+    "rbf-shannon": ("radial", "RadialBasis", {}),
+    "rbf-blackman": ("radial", "RadialBasis", {"kernel": "blackman"}),
+    "rbf-poisson": ("radial", "RadialBasis", {"kernel": "poisson"}),
+    "poisson": ("poisson_iteration", "PoissonIteration", {}),
+    "poisson-ls": ("poisson_inversion", "Tikhonov", {"alpha": 0}),
+    "poisson-liu": ("poisson_iteration", "PoissonIteration", {"scheme": "liu"}),
+    "tikhonov": ("poisson_inversion", "Tikhonov", {}),
+    "semiparametric": ("semiparametric", "Semiparametric", {"alpha": 0}),
+    "spr": ("semiparametric", "Semiparametric", {}),
+    "moritz": ("moritz", "Moritz", {}),
+    "sha": ("harmonic_analysis", "HarmonicAnalysis", {}),
+    "fft": ("fourier", "Fourier", {}),
 }
 # Field.kind: (module, class)
 FIELDS: dict[str, tuple[str, str]] = {
     "collocation": ("collocation.field", "CollocationField"),
+    "tiles": ("collocation.tiles", "TiledField"),
+    "grid": ("grids.field", "GridField"),
+    "harmonics": ("harmonic_analysis", "SeriesField"),
+    "radial": ("radial", "RadialField"),
 }
 
 
@@ -33,6 +51,22 @@ def method_named(name: str, settings: Mapping[str, Any] | None = None) -> "Metho
         if key not in known:
             raise InputError(f"{name} has no parameter {key!r}; it has {', '.join(known)}")
     return method_class(**{**arguments, **(settings or {})})
+
+
+def describe_method(method: "Method") -> tuple[str, dict[str, Any]]:
+    """Its name on the command line, and the parameters that were fixed beyond that name."""
+    fixed = {
+        each.name: value if isinstance(value, str | float | int) else "given"
+        for each in dataclasses.fields(method)
+        if (value := getattr(method, each.name)) is not each.default
+        and not (isinstance(value, str | float | int) and value == each.default)
+    }
+    name, implied = type(method).__name__, {}
+    for candidate, (_, class_name, arguments) in METHODS.items():
+        fits = class_name == type(method).__name__ and arguments.items() <= fixed.items()
+        if fits and len(arguments) >= len(implied):
+            name, implied = candidate, arguments
+    return name, {key: value for key, value in fixed.items() if key not in implied}
 
 
 def parse_settings(assignments: list[str]) -> dict[str, Any]:

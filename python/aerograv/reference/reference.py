@@ -42,7 +42,8 @@ class Reference:
     Parameters
     ----------
     model : from ``read_model``. Used to ``max_degree`` (default: all of it) for gravity, and in
-        full to convert between ellipsoidal and orthometric heights.
+        full to convert between ellipsoidal and orthometric heights. With a terrain but no model,
+        ``max_degree`` sets the smoothing alone.
     terrain : a DEM from ``read_grid``, in metres above sea level.
     topographic_model : a harmonic model of the topography's potential, used above ``max_degree``.
     smoothing : the surface that the terrain is taken against. ``"lowpass"`` and ``"average"``
@@ -87,13 +88,15 @@ class Reference:
                 topographic_model.require_earth()
                 merged = self._model.continued_by(topographic_model, self._degree)
                 self._harmonics = self._band(merged, merged.max_degree)
-        elif max_degree is not None or topographic_model is not None:
+        elif topographic_model is not None or (max_degree is not None and terrain is None):
             raise InputError("--max-degree and --topographic-model need a --model")
+        if max_degree is not None and max_degree < 0:
+            raise InputError(f"the degree must not be negative, as {max_degree} is")
         if terrain is not None:
             self._terrain = Terrain.build(
                 Raster.from_array(terrain),
                 smoothing if isinstance(smoothing, str) else Raster.from_array(smoothing),
-                self._harmonics.max_degree if self._harmonics else 0,
+                self._harmonics.max_degree if self._harmonics else max_degree or 0,
                 density,
                 water_density,
             )
@@ -106,7 +109,7 @@ class Reference:
 
     @property
     def _whole_model(self) -> HarmonicField | None:
-        return self._model and self._band(self._model, self._model.max_degree)
+        return self._band(self._model, self._model.max_degree) if self._model else None
 
     @property
     def _converts_heights(self) -> bool:

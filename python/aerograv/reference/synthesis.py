@@ -57,6 +57,19 @@ class HarmonicField:
         """The height anomaly on the ellipsoid, with the producer's step to the geoid if any."""
         return interpolation.evaluate(self._sample_geoid, self.max_degree, points.at_height(0.0))
 
+    @property
+    def _has_own_geoid(self) -> bool:
+        return self.model.geoid_offset is not None and self.w0 is None and self.min_degree == 0
+
+    def geoid_datum(self) -> dict[str, str]:
+        """What ``geoid_height`` refers to, for the record."""
+        own = f"that of {self.model.name}: {self.model.geoid_offset} m on WGS84"
+        series = self.model.geoid_correction is not None
+        return {
+            "geoid_zero_level": own if self._has_own_geoid else "W0",
+            "geoid_from_height_anomaly": "the model's correction series" if series else "none",
+        }
+
     def sample(
         self, quantity: str, longitude: Floats, latitude: Floats, height: Floats, grid: bool
     ) -> Floats:
@@ -98,11 +111,11 @@ class HarmonicField:
     ) -> Floats:
         model = self.model
         latitude, height = np.broadcast_arrays(latitude, height)
-        if model.geoid_offset is not None and self.w0 is None and self.min_degree == 0:
+        if self._has_own_geoid:
             # The producer's own geoid: no degree 0 on WGS84, and a constant in its place.
             own = HarmonicField(model, min(1, self.max_degree), self.max_degree, WGS84)
             geoid = own.sample(HEIGHT_ANOMALY, longitude, latitude, height, grid)
-            geoid += model.geoid_offset
+            geoid += model.geoid_offset or 0.0
         else:
             geoid = self.sample(HEIGHT_ANOMALY, longitude, latitude, height, grid)
         if model.geoid_correction is not None:

@@ -72,6 +72,7 @@ class Terrain:
             "dem_region": dem.limits(),
             "dem_voids_filled": voids,
             "terrain_smoothing": smoothing,
+            "terrain_degree": degree if smoothing in smoothers else None,
             "density_kg_m3": density,
             "water_density_kg_m3": water_density,
         }
@@ -82,9 +83,12 @@ class Terrain:
     def is_residual(self) -> bool:
         return self.description["terrain_smoothing"] != "none"
 
+    def covers(self, longitude: Floats, latitude: Floats) -> Flags:
+        known = np.isfinite(self.dem.sample(longitude, latitude, order=0))
+        return known & self.dem.covers(longitude, latitude)
+
     def require_cover(self, longitude: Floats, latitude: Floats) -> None:
-        covered = self.dem.covers(longitude, latitude)
-        covered &= np.isfinite(self.dem.sample(longitude, latitude, order=0))
+        covered = self.covers(longitude, latitude)
         if not covered.all():
             first = covered.argmin()
             raise InputError(
@@ -108,7 +112,10 @@ class Terrain:
             for j in (-1, 0, 1)
         ]
         low, high = np.min(around, axis=0), np.max(around, axis=0)
-        return np.abs(points.height - (low + high) / 2) <= (high - low) / 2 + _STATION_TOLERANCE
+        # Roads follow valleys too narrow for the DEM, so stations lie below it more than above.
+        lowest = low - (high - low) - 0.05 * max(self.dem.cell_metres) - _STATION_TOLERANCE
+        highest = high + 0.25 * (high - low) + _STATION_TOLERANCE
+        return (points.height >= lowest) & (points.height <= highest)
 
     def effect(
         self, points: Points, on_ground: Flags, quantity: str, exact: bool = False

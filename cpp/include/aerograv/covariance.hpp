@@ -1,0 +1,62 @@
+#pragma once
+
+#include <vector>
+
+#include "aerograv/execution.hpp"
+#include "aerograv/span.hpp"
+
+namespace aerograv {
+
+/// The covariance  C(s, z) = sum_i weight_i exp(-k_i z) J0(k_i s)  of a harmonic field above a
+/// plane, for two points s metres apart whose heights add up to z. With weights that are not
+/// negative it is positive definite, however coarse the wavenumbers k (rad/m, ascending).
+struct Spectrum {
+  std::vector<double> wavenumber, weight;
+};
+
+/// Gauss-Legendre nodes and weights that integrate a density, smooth between the ascending
+/// `breaks`, against J0(k s) for every s up to `range`. Multiply the weights by the density.
+Spectrum quadrature(Span<const double> breaks, double range);
+
+/// Points of a plane and their heights, in metres. Two of them have the covariance
+///   scale_i scale_j C(s, z_i + z_j) + features_i . features_j.
+struct Sites {
+  std::vector<double> x, y, z;
+  std::vector<double> scale;     // empty means 1
+  std::vector<double> features;  // `rank` values a site
+  Index rank = 0;
+
+  Index size() const { return count(z); }
+  double scale_at(Index i) const { return scale.empty() ? 1.0 : scale[i]; }
+  /// Throws std::invalid_argument unless the arrays agree and are finite.
+  void check() const;
+};
+
+/// Observation i is the weighted sum of the field at the sites site[start[i]..start[i + 1]), which
+/// is how along-track filters and averages enter. It was taken `tick` sampling steps into its line.
+/// Observations are sorted by line and tick, and a line has one noise `group`.
+struct Observations {
+  Sites sites;
+  std::vector<Index> start, site;
+  std::vector<double> weight;
+  std::vector<Index> line, tick, group;
+
+  /// One observation at each site, all in group 0.
+  static Observations at(Sites sites, std::vector<Index> line, std::vector<Index> tick);
+  Index size() const { return count(line); }
+  void check() const;
+};
+
+/// Errors are independent between lines. On one line, observations i and j have the covariance
+///   [i = j] diagonal_i + by_lag[group][|tick_i - tick_j|] + slope_i slope_j.
+/// An empty part, and a lag past the end of its table, count as zero. A bias is a constant in the
+/// table; a drift is `slope`.
+struct Noise {
+  std::vector<double> diagonal;
+  std::vector<std::vector<double>> by_lag;
+  std::vector<double> slope;
+
+  void check(const Observations& observations) const;
+};
+
+}  // namespace aerograv

@@ -1,0 +1,40 @@
+#pragma once
+
+#include <vector>
+
+#include "aerograv/covariance.hpp"
+
+namespace aerograv {
+
+using Block = std::vector<Index>;
+
+constexpr Index kMostSpectrumParameters = 16;
+constexpr Index kPrecisionBand = 8;
+
+/// Splits `members` into compact blocks of nearly equal size, at most `largest`, each ascending.
+std::vector<Block> partition(const Observations& observations, Block members, Index largest);
+
+/// The Gaussian log-likelihood of blocks taken as independent, less its constant.
+struct Likelihood {
+  double value = 0;
+  /// By the spectrum's parameters, then the noise's. The information is the average of the
+  /// observed and the expected one (as in AI-REML), row-major.
+  std::vector<double> gradient, information;
+
+  // For each member of each block in turn, with K the block's covariance:
+  std::vector<double> weight;     // K^-1 values
+  std::vector<double> signal;     // C K^-1 values
+  std::vector<double> leverage;   // the diagonal of K^-1 C
+  std::vector<double> precision;  // K^-1 with itself and the next observations: kPrecisionBand
+};
+
+/// Each of `spectrum_derivatives` is the derivative of spectrum.weight by one parameter.
+/// In each block, the signal is multiplied by its entry of `block_scales`.
+Likelihood likelihood(const Spectrum& spectrum,
+                      const std::vector<std::vector<double>>& spectrum_derivatives,
+                      const Observations& observations, const Noise& noise,
+                      const std::vector<Noise>& noise_derivatives, Span<const double> values,
+                      const std::vector<Block>& blocks, Span<const double> block_scales,
+                      const Execution& execution);
+
+}  // namespace aerograv

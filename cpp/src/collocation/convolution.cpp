@@ -1,0 +1,173 @@
+#include "collocation/convolution.hpp"
+
+#include <cmath>
+
+// Two sets of four real rows go through one complex transform in x and are separated by symmetry.
+// Each strip of four wavenumbers is then transformed in y, mixed between levels and transformed
+// back while it is in the cache. Rows of padding are never stored.
+
+namespace aerograv {
+
+LevelConvolution::LevelConvolution(const CovarianceTable& table, Index rows, Index columns,
+                                   double cell, const Levels& sources, const Levels& targets,
+                                   const Execution& execution)
+    : rows_(rows),
+      columns_(columns),
+      sources_(sources.size()),
+      targets_(targets.size()),
+      along_x_(fft_length(2 * columns)),
+      along_y_(fft_length(2 * rows)),
+      strips_(along_x_.length() / 2 / kFftLanes + 1) {
+  std::vector<double> sums;
+  for (Index t = 0; t < targets_; ++t) {
+    for (Index s = 0; s < sources_; ++s) {
+      const double sum = targets[t] + sources[s];
+      const auto same = [sum](double other) { return std::abs(other - sum) < 1e-9; };
+      kernel_of_pair_.push_back(std::find_if(sums.begin(), sums.end(), same) - sums.begin());
+      if (kernel_of_pair_.back() == count(sums)) sums.push_back(sum);
+    }
+  }
+  kernels_.resize(sums.size());
+  parallel_for(execution, count(sums),
+               [&](Index i, int) { kernels_[i] = kernel_spectrum(table, cell, sums[i]); });
+}
+
+// The kernel is real and even, so its spectrum is too, and one quadrant holds it.
+std::vector<FftLanes> LevelConvolution::kernel_spectrum(const CovarianceTable& table, double cell,
+                                                        double z) const {
+  const Index nx = along_x_.length(), ny = along_y_.length(), kept = ny / 2 + 1;
+  std::vector<FftLanes> spectrum(strips_ * kept, FftLanes::Zero());
+  Sequence4 line, scratch;
+  for (Index first = 0; first < rows_; first += kBlock) {
+    line.assign(nx, {});
+    for (Index x = 0; x < columns_; ++x) {
+      for (int lane = 0; lane < kFftLanes; ++lane) {
+        const auto at = [&](Index y) { return table(cell * std::sqrt(1.0 * (x * x + y * y)), z); };
+        line[x].re[lane] = at(first + lane);
+        line[x].im[lane] = at(first + kFftLanes + lane);
+      }
+      line[(nx - x) % nx] = line[x];
+    }
+    along_x_.forward(line, scratch);
+    for (Index k = 0; k <= nx / 2; ++k) {
+      FftLanes* column = &spectrum[k / kFftLanes * kept + first];
+      for (int lane = 0; lane < kFftLanes; ++lane) {
+        column[lane][k % kFftLanes] = line[k].re[lane];
+        column[kFftLanes + lane][k % kFftLanes] = line[k].im[lane];
+      }
+    }
+  }
+  for (Index index = 0; index < strips_; index += 2) {
+    FftLanes* column = &spectrum[index * kept];
+    FftLanes* next = index + 1 < strips_ ? column + kept : column;
+    line.assign(ny, {});
+    for (Index y = 0; y < rows_; ++y) line[y] = line[(ny - y) % ny] = {column[y], next[y]};
+    along_y_.forward(line, scratch);
+    for (Index k = 0; k < kept; ++k) {
+      next[k] = line[k].im / static_cast<double>(nx * ny);
+      column[k] = line[k].re / static_cast<double>(nx * ny);
+    }
+  }
+  return spectrum;
+}
+
+Complex4* LevelConvolution::strip(Workspace& workspace, Index level, Index index) const {
+  return &workspace.spectra[(level * strips_ + index) * rows_];
+}
+
+void LevelConvolution::transform_rows(const double* rows, Index level, Index first_row,
+                                      Workspace& workspace, int thread) const {
+  const Index nx = along_x_.length();
+  Sequence4 &line = workspace.by_thread[thread][0], &scratch = workspace.by_thread[thread][1];
+  line.assign(nx, {});
+  for (Index x = 0; x < columns_; ++x) {
+    for (int lane = 0; lane < kFftLanes; ++lane) {
+      line[x].re[lane] = rows[lane * columns_ + x];
+      line[x].im[lane] = rows[(kFftLanes + lane) * columns_ + x];
+    }
+  }
+  along_x_.forward(line, scratch);
+  for (Index k = 0; k <= nx / 2; ++k) {
+    const Complex4 &plus = line[k], &minus = line[k == 0 ? 0 : nx - k];
+    const Complex4 upper{(plus.re + minus.re) / 2, (plus.im - minus.im) / 2};
+    const Complex4 lower{(plus.im + minus.im) / 2, (minus.re - plus.re) / 2};
+    Complex4* out = strip(workspace, level, k / kFftLanes) + first_row;
+    for (int lane = 0; lane < kFftLanes; ++lane) {
+      out[lane].re[k % kFftLanes] = upper.re[lane];
+      out[lane].im[k % kFftLanes] = upper.im[lane];
+      out[kFftLanes + lane].re[k % kFftLanes] = lower.re[lane];
+      out[kFftLanes + lane].im[k % kFftLanes] = lower.im[lane];
+    }
+  }
+}
+
+void LevelConvolution::convolve_strip(Index index, Workspace& workspace, int thread) const {
+  const Index ny = along_y_.length(), kept = ny / 2 + 1;
+  std::vector<Sequence4>& buffers = workspace.by_thread[thread];
+  Sequence4 &sum = buffers[0], &scratch = buffers[1];
+  for (Index s = 0; s < sources_; ++s) {
+    buffers[2 + s].assign(strip(workspace, s, index), strip(workspace, s, index) + rows_);
+    buffers[2 + s].resize(ny);
+    along_y_.forward(buffers[2 + s], scratch);
+  }
+  for (Index t = 0; t < targets_; ++t) {
+    sum.assign(ny, {});
+    for (Index s = 0; s < sources_; ++s) {
+      const FftLanes* kernel = &kernels_[kernel_of_pair_[t * sources_ + s]][index * kept];
+      const Complex4* source = buffers[2 + s].data();
+      Complex4* out = sum.data();
+      for (Index k = 0; k < ny; ++k) {
+        const FftLanes gain = kernel[std::min(k, ny - k)];
+        out[k].re += gain * source[k].re;
+        out[k].im += gain * source[k].im;
+      }
+    }
+    along_y_.inverse(sum, scratch);
+    std::copy_n(sum.begin(), rows_, strip(workspace, t, index));
+  }
+}
+
+void LevelConvolution::restore_rows(double* rows, Index level, Index first_row,
+                                    Workspace& workspace, int thread) const {
+  const Index nx = along_x_.length();
+  Sequence4 &line = workspace.by_thread[thread][0], &scratch = workspace.by_thread[thread][1];
+  line.resize(nx);
+  for (Index k = 0; k <= nx / 2; ++k) {
+    const Complex4* in = strip(workspace, level, k / kFftLanes) + first_row;
+    Complex4 upper, lower;
+    for (int lane = 0; lane < kFftLanes; ++lane) {
+      upper.re[lane] = in[lane].re[k % kFftLanes];
+      upper.im[lane] = in[lane].im[k % kFftLanes];
+      lower.re[lane] = in[kFftLanes + lane].re[k % kFftLanes];
+      lower.im[lane] = in[kFftLanes + lane].im[k % kFftLanes];
+    }
+    // Stored mirrored, so that a forward transform inverts.
+    line[k == 0 ? 0 : nx - k] = {upper.re - lower.im, upper.im + lower.re};
+    line[k] = {upper.re + lower.im, lower.re - upper.im};
+  }
+  along_x_.forward(line, scratch);
+  for (Index x = 0; x < columns_; ++x) {
+    for (int lane = 0; lane < kFftLanes; ++lane) {
+      rows[lane * columns_ + x] = line[x].re[lane];
+      rows[(kFftLanes + lane) * columns_ + x] = line[x].im[lane];
+    }
+  }
+}
+
+void LevelConvolution::apply(std::vector<double>& grids, Workspace& workspace,
+                             const Execution& execution) const {
+  const Index blocks = rows_ / kBlock, block_size = kBlock * columns_;
+  workspace.spectra.resize(std::max(sources_, targets_) * strips_ * rows_);
+  workspace.by_thread.resize(thread_count(execution), std::vector<Sequence4>(2 + sources_));
+  parallel_for(execution, sources_ * blocks, [&](Index i, int thread) {
+    transform_rows(&grids[i * block_size], i / blocks, i % blocks * kBlock, workspace, thread);
+  });
+  parallel_for(execution, strips_,
+               [&](Index i, int thread) { convolve_strip(i, workspace, thread); });
+  grids.resize(targets_ * rows_ * columns_);
+  parallel_for(execution, targets_ * blocks, [&](Index i, int thread) {
+    restore_rows(&grids[i * block_size], i / blocks, i % blocks * kBlock, workspace, thread);
+  });
+}
+
+}  // namespace aerograv

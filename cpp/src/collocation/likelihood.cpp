@@ -1,0 +1,172 @@
+#include "aerograv/likelihood.hpp"
+
+#include "collocation/local.hpp"
+#include "numerics/cholesky.hpp"
+#include "parallel.hpp"
+
+// For a block with covariance K, weights w = K^-1 y and R = w w' - K^-1, a parameter whose
+// derivative of K is D has the gradient trace(R D) / 2. With V the matrix of the columns D w,
+// the average information is V' K^-1 V / 2.
+
+namespace aerograv {
+namespace {
+
+using Derivatives = CovarianceTable::Derivatives;
+static_assert(Derivatives::SizeAtCompileTime == kMostSpectrumParameters);
+
+struct BlockTerms {
+  double value;
+  Vector gradient, weight, signal, leverage;
+  Matrix information, precision;
+};
+
+// Fills the leading entries of `gradient` and columns of `pushed` (V).
+void add_spectrum_terms(const LocalSet& set, const CovarianceTable& table, Index parameters,
+                        const Vector& weight, const Matrix& misfit, Vector& gradient,
+                        Matrix& pushed) {
+  const Sites& sites = set.sites();
+  const Index n = sites.size();
+  const Matrix site_misfit = set.to_sites(set.to_sites(misfit).transpose());
+  const Eigen::VectorXf site_weight = set.to_sites(weight.transpose()).transpose().cast<float>();
+  std::vector<Derivatives> site_pushed(n, Derivatives::Zero());
+  for (Index j = 0; j < n; ++j) {
+    Derivatives trace = Derivatives::Zero(), own = Derivatives::Zero();
+    for (Index i = j; i < n; ++i) {
+      const double scale = sites.scale[i] * sites.scale[j] * (i == j ? 0.5 : 1);
+      const Derivatives d =
+          static_cast<float>(scale) *
+          table.derivatives(distance(sites, i, sites, j), sites.z[i] + sites.z[j]);
+      trace += static_cast<float>(site_misfit(i, j)) * d;
+      own += site_weight[i] * d;
+      site_pushed[i] += site_weight[j] * d;
+    }
+    site_pushed[j] += own;
+    gradient.head(parameters) += trace.head(parameters).matrix().cast<double>();
+  }
+  Matrix by_site(parameters, n);
+  for (Index j = 0; j < n; ++j) by_site.col(j) = site_pushed[j].head(parameters).cast<double>();
+  pushed.leftCols(parameters) = set.to_observations(by_site).transpose();
+}
+
+BlockTerms block_terms(const CovarianceTable& table, Index spectrum_parameters,
+                       const Observations& observations, const Noise& noise,
+                       const std::vector<Noise>& noise_derivatives, Span<const double> values,
+                       const Block& block, double scale) {
+  const LocalSet set(observations, block, scale);
+  const Index n = set.size(), parameters = spectrum_parameters + count(noise_derivatives);
+  Matrix factor = set.covariance(table, noise);
+  factorize(factor);
+  const Matrix inverse = inverse_from_factor(factor);
+  Vector y(n);
+  for (Index a = 0; a < n; ++a) y[a] = values[block[a]];
+
+  BlockTerms terms;
+  const Vector& w = terms.weight = inverse * y;
+  terms.value = -0.5 * y.dot(w) - factor.diagonal().array().log().sum();
+  const Matrix misfit = w * w.transpose() - inverse;
+  terms.gradient = Vector::Zero(parameters);
+  Matrix pushed = Matrix::Zero(n, parameters);
+  if (spectrum_parameters > 0) {
+    add_spectrum_terms(set, table, spectrum_parameters, w, misfit, terms.gradient, pushed);
+  }
+
+  Vector& signal = terms.signal = y;
+  terms.leverage = Vector::Ones(n);
+  set.for_each_line_pair([&](Index a, Index b, Index i, Index j) {
+    const double share = a == b ? 0.5 : 1;
+    const double covariance = share * noise_between(observations, noise, i, j);
+    signal[a] -= covariance * w[b];
+    signal[b] -= covariance * w[a];
+    terms.leverage[a] -= covariance * inverse(a, b);
+    terms.leverage[b] -= covariance * inverse(a, b);
+    for (Index p = spectrum_parameters; p < parameters; ++p) {
+      const Noise& derivative = noise_derivatives[p - spectrum_parameters];
+      const double d = share * noise_between(observations, derivative, i, j);
+      terms.gradient[p] += misfit(a, b) * d;
+      pushed(a, p) += d * w[b];
+      pushed(b, p) += d * w[a];
+    }
+  });
+
+  solve_lower(factor, pushed);
+  terms.information = 0.5 * pushed.transpose() * pushed;
+
+  terms.precision = Matrix::Zero(kPrecisionBand, n);
+  for (Index a = 0; a < n; ++a) {
+    for (Index b = a; b < n && block[b] - block[a] < kPrecisionBand; ++b) {
+      terms.precision(block[b] - block[a], a) = inverse(b, a);
+    }
+  }
+  return terms;
+}
+
+TableDomain domain_of(const Observations& observations, const std::vector<Block>& blocks) {
+  const Box all = Box::around(observations.sites);
+  TableDomain domain{0, 2 * all.bottom, 2 * all.top};
+  for (const Block& block : blocks) {
+    require(!block.empty() && block.front() >= 0 && block.back() < observations.size() &&
+                std::is_sorted(block.begin(), block.end()),
+            "a block must list observations in ascending order");
+    const double diagonal = Box::around(LocalSet(observations, block).sites()).diagonal();
+    domain.range = std::max(domain.range, diagonal);
+  }
+  return domain;
+}
+
+template <class Dense>
+void append(std::vector<double>& to, const Dense& values) {
+  to.insert(to.end(), values.data(), values.data() + values.size());
+}
+
+}  // namespace
+
+std::vector<Block> partition(const Observations& observations, Block members, Index largest) {
+  observations.check();
+  require(largest > 0, "a block must hold at least one observation");
+  for (const Index i : members) require(i >= 0 && i < observations.size(), "no such observation");
+  const std::vector<Index> edges = split_compactly(centres(observations, false), members,
+                                                   (count(members) + largest - 1) / largest);
+  std::vector<Block> blocks;
+  for (Index i = 1; i < count(edges); ++i) {
+    Block& block = blocks.emplace_back(members.begin() + edges[i - 1], members.begin() + edges[i]);
+    std::sort(block.begin(), block.end());
+  }
+  return blocks;
+}
+
+Likelihood likelihood(const Spectrum& spectrum,
+                      const std::vector<std::vector<double>>& spectrum_derivatives,
+                      const Observations& observations, const Noise& noise,
+                      const std::vector<Noise>& noise_derivatives, Span<const double> values,
+                      const std::vector<Block>& blocks, Span<const double> block_scales,
+                      const Execution& execution) {
+  observations.check();
+  noise.check(observations);
+  for (const Noise& derivative : noise_derivatives) derivative.check(observations);
+  require(values.size() == observations.size(), "each observation needs one value");
+  require(block_scales.size() == count(blocks), "each block needs one scale");
+  const CovarianceTable table(spectrum, domain_of(observations, blocks),
+                              table_tolerance(noise) / 100, execution, spectrum_derivatives);
+  std::vector<BlockTerms> all(blocks.size());
+  parallel_for(execution, count(blocks), [&](Index i, int) {
+    all[i] = block_terms(table, count(spectrum_derivatives), observations, noise, noise_derivatives,
+                         values, blocks[i], block_scales[i]);
+  });
+
+  const Index parameters = count(spectrum_derivatives) + count(noise_derivatives);
+  Likelihood sum;
+  sum.gradient.resize(parameters);
+  sum.information.resize(parameters * parameters);
+  for (const BlockTerms& terms : all) {
+    sum.value += terms.value;
+    as_mutable_vector(sum.gradient) += terms.gradient;
+    as_mutable_vector(sum.information) += terms.information.reshaped();
+    append(sum.weight, terms.weight);
+    append(sum.signal, terms.signal);
+    append(sum.leverage, terms.leverage);
+    append(sum.precision, terms.precision);
+  }
+  return sum;
+}
+
+}  // namespace aerograv

@@ -1,0 +1,139 @@
+#include "collocation/local.hpp"
+
+#include <numeric>
+
+#include "parallel.hpp"
+
+namespace aerograv {
+
+Sites subset(const Sites& sites, const std::vector<Index>& rows) {
+  Sites part;
+  part.rank = sites.rank;
+  for (auto* values : {&part.x, &part.y, &part.z, &part.scale}) values->reserve(rows.size());
+  for (const Index i : rows) {
+    part.x.push_back(sites.x[i]);
+    part.y.push_back(sites.y[i]);
+    part.z.push_back(sites.z[i]);
+    part.scale.push_back(sites.scale_at(i));
+    const auto features = sites.features.begin() + i * sites.rank;
+    part.features.insert(part.features.end(), features, features + sites.rank);
+  }
+  return part;
+}
+
+std::vector<Position> centres(const Observations& observations, bool with_height) {
+  std::vector<Position> positions(observations.size());
+  const auto weights = observations.weight.begin();
+  for (Index i = 0; i < observations.size(); ++i) {
+    const auto heaviest =
+        std::max_element(weights + observations.start[i], weights + observations.start[i + 1]);
+    const Index site = observations.site[heaviest - weights];
+    const Sites& sites = observations.sites;
+    positions[i] = {sites.x[site], sites.y[site], with_height ? sites.z[site] : 0};
+  }
+  return positions;
+}
+
+double table_tolerance(const Noise& noise) {
+  return noise.diagonal.empty() ? 0 : 1e-3 * as_vector(noise.diagonal).minCoeff();
+}
+
+LocalSet::LocalSet(const Observations& observations, std::vector<Index> members, double scale)
+    : observations_(observations), members_(std::move(members)), by_line_(members_.size()) {
+  std::iota(by_line_.begin(), by_line_.end(), 0);
+  std::sort(by_line_.begin(), by_line_.end(),
+            [&](Index a, Index b) { return std::pair(line_of(a), a) < std::pair(line_of(b), b); });
+  std::vector<Index> used;
+  bool identity = true;
+  for (Index a = 0; a < size(); ++a) {
+    for (Index e = observations.start[members_[a]]; e < observations.start[members_[a] + 1]; ++e) {
+      identity = identity && count(used) == a && observations.weight[e] == 1;
+      used.push_back(observations.site[e]);
+      entries_.push_back({a, observations.site[e], observations.weight[e]});
+    }
+  }
+  if (identity) {
+    entries_.clear();
+  } else {
+    std::sort(used.begin(), used.end());
+    used.erase(std::unique(used.begin(), used.end()), used.end());
+    for (Entry& entry : entries_) {
+      entry.site = std::lower_bound(used.begin(), used.end(), entry.site) - used.begin();
+    }
+  }
+  sites_ = subset(observations.sites, used);
+  as_mutable_vector(sites_.scale) *= scale;
+}
+
+Matrix LocalSet::covariance(const CovarianceTable& table, const Noise& noise,
+                            const Execution& execution) const {
+  const Index n = sites_.size();
+  Matrix result(n, n);
+  parallel_ranges(execution, n, 64, [&](Index first, Index last) {
+    for (Index j = first; j < last; ++j) {
+      result.col(j).head(j).setZero();
+      for (Index i = j; i < n; ++i) {
+        result(i, j) = sites_.scale[i] * sites_.scale[j] *
+                       table(distance(sites_, i, sites_, j), sites_.z[i] + sites_.z[j]);
+      }
+    }
+  });
+  if (sites_.rank > 0) {
+    result.selfadjointView<Eigen::Lower>().rankUpdate(features_of(sites_).transpose());
+  }
+  if (!entries_.empty()) {
+    // With half its diagonal, the lower triangle L has C = L + L'.
+    result.diagonal() /= 2;
+    const Matrix half = to_observations(to_observations(result).transpose());
+    result = half + half.transpose();
+  }
+  for_each_line_pair([&](Index a, Index b, Index i, Index j) {
+    result(a, b) += noise_between(observations_, noise, i, j);
+  });
+  return result;
+}
+
+Matrix LocalSet::cross_covariance(const CovarianceTable& table, const Sites& targets) const {
+  Matrix result(targets.size(), sites_.size());
+  for (Index j = 0; j < sites_.size(); ++j) {
+    for (Index i = 0; i < targets.size(); ++i) {
+      result(i, j) = targets.scale_at(i) * sites_.scale[j] *
+                     table(distance(targets, i, sites_, j), targets.z[i] + sites_.z[j]);
+    }
+  }
+  if (sites_.rank > 0) result.noalias() += features_of(targets).transpose() * features_of(sites_);
+  return to_observations(result).transpose();
+}
+
+Vector LocalSet::noise_energy(const Noise& noise, const Matrix& weights) const {
+  Vector energy = Vector::Zero(weights.cols());
+  for (Index first = 0, last = 0; first < size(); first = last) {
+    while (last < size() && line_of(last) == line_of(first)) ++last;
+    const Matrix block = Matrix::NullaryExpr(last - first, last - first, [&](Index a, Index b) {
+      return noise_between(observations_, noise, members_[first + a], members_[first + b]);
+    });
+    const auto on_line = weights.middleRows(first, last - first);
+    energy += (block * on_line).cwiseProduct(on_line).colwise().sum();
+  }
+  return energy;
+}
+
+Matrix LocalSet::to_observations(const Matrix& by_site) const {
+  if (entries_.empty()) return by_site;
+  Matrix result = Matrix::Zero(by_site.rows(), size());
+  for (const Entry& entry : entries_) {
+    result.col(entry.observation) += entry.weight * by_site.col(entry.site);
+  }
+  return result;
+}
+
+Matrix LocalSet::to_sites(const Matrix& by_observation) const {
+  if (entries_.empty()) return by_observation;
+  Matrix result = Matrix::Zero(by_observation.rows(), sites_.size());
+  for (const Entry& entry : entries_) {
+    result.col(entry.site) += entry.weight * by_observation.col(entry.observation);
+  }
+  return result;
+}
+
+}  // namespace aerograv

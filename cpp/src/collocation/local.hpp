@@ -1,0 +1,94 @@
+#pragma once
+
+#include <cmath>
+#include <cstdlib>
+#include <vector>
+
+#include "collocation/table.hpp"
+#include "numerics/kd_tree.hpp"
+
+namespace aerograv {
+
+/// The distance between two sites.
+inline double distance(const Sites& a, Index i, const Sites& b, Index j) {
+  const double x = a.x[i] - b.x[j], y = a.y[i] - b.y[j];
+  return std::sqrt(x * x + y * y);
+}
+
+/// The given sites, in that order, with their scale spelt out.
+Sites subset(const Sites& sites, const std::vector<Index>& rows);
+
+/// The features, with a column for each site.
+inline Eigen::Map<const Matrix> features_of(const Sites& sites) {
+  return {sites.features.data(), sites.rank, sites.size()};
+}
+
+/// Where each observation has most of its weight.
+std::vector<Position> centres(const Observations& observations, bool with_height);
+
+/// A table error that leaves matrices with this noise positive definite.
+double table_tolerance(const Noise& noise);
+
+/// The covariance of the errors of two observations on one line.
+inline double noise_between(const Observations& observations, const Noise& noise, Index i,
+                            Index j) {
+  double sum = noise.slope.empty() ? 0 : noise.slope[i] * noise.slope[j];
+  if (i == j && !noise.diagonal.empty()) sum += noise.diagonal[i];
+  if (observations.group[i] < count(noise.by_lag)) {
+    const std::vector<double>& table = noise.by_lag[observations.group[i]];
+    const Index lag = std::abs(observations.tick[i] - observations.tick[j]);
+    if (lag < count(table)) sum += table[lag];
+  }
+  return sum;
+}
+
+/// Some observations with the sites that they share, for dense work. G maps sites to observations.
+class LocalSet {
+ public:
+  /// `scale` multiplies that of the sites.
+  LocalSet(const Observations& observations, std::vector<Index> members, double scale = 1);
+
+  Index size() const { return count(members_); }
+  const Sites& sites() const { return sites_; }
+
+  /// G C G' + N; only the lower triangle is set.
+  Matrix covariance(const CovarianceTable& table, const Noise& noise,
+                    const Execution& execution = {1, {}}) const;
+  /// G C with a column for each target.
+  Matrix cross_covariance(const CovarianceTable& table, const Sites& targets) const;
+
+  /// The diagonal of W' N W. The members must be ascending.
+  Vector noise_energy(const Noise& noise, const Matrix& weights) const;
+
+  /// M G' for a matrix with a column for each site.
+  Matrix to_observations(const Matrix& by_site) const;
+  /// M G for a matrix with a column for each observation.
+  Matrix to_sites(const Matrix& by_observation) const;
+
+  /// Calls pair(a, b, i, j) for local a >= b on one line; i and j number them among all.
+  template <class Pair>
+  void for_each_line_pair(Pair&& pair) const {
+    for (Index first = 0, last = 0; first < size(); first = last) {
+      while (last < size() && line_of(by_line_[last]) == line_of(by_line_[first])) ++last;
+      for (Index q = first; q < last; ++q) {
+        for (Index p = q; p < last; ++p) {
+          pair(by_line_[p], by_line_[q], members_[by_line_[p]], members_[by_line_[q]]);
+        }
+      }
+    }
+  }
+
+ private:
+  struct Entry {
+    Index observation, site;
+    double weight;
+  };
+  Index line_of(Index local) const { return observations_.line[members_[local]]; }
+
+  const Observations& observations_;
+  std::vector<Index> members_, by_line_;
+  Sites sites_;
+  std::vector<Entry> entries_;  // of G; empty if G is the identity
+};
+
+}  // namespace aerograv

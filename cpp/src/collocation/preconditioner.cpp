@@ -1,0 +1,93 @@
+#include "collocation/preconditioner.hpp"
+
+#include <numeric>
+#include <random>
+
+#include "collocation/local.hpp"
+#include "numerics/cholesky.hpp"
+#include "parallel.hpp"
+
+namespace aerograv {
+namespace {
+
+constexpr Index kFirstLevel = 256, kGrowth = 4, kGroupSize = 16, kNeighbours = 20;
+
+// std::shuffle differs between standard libraries; the generator itself does not.
+std::vector<Index> shuffled(Index size) {
+  std::vector<Index> order(size);
+  std::iota(order.begin(), order.end(), 0);
+  std::mt19937_64 random(1);
+  for (Index i = size - 1; i > 0; --i) std::swap(order[i], order[random() % (i + 1)]);
+  return order;
+}
+
+}  // namespace
+
+Preconditioner::Preconditioner(const CovarianceTable& table, const Observations& observations,
+                               const Noise& noise, const Execution& execution) {
+  const Index size = observations.size();
+  const std::vector<Position> positions = centres(observations, true);
+  std::vector<Index> order = shuffled(size);
+  std::vector<Position> ordered(size);
+  std::vector<Index> level_edges{0, std::min(size, kFirstLevel)};
+  while (level_edges.back() < size)
+    level_edges.push_back(std::min(size, kGrowth * level_edges.back()));
+
+  for (Index level = 0; level + 1 < count(level_edges); ++level) {
+    const Index first = level_edges[level], last = level_edges[level + 1];
+    const Index parts = level == 0 ? 1 : (last - first + kGroupSize - 1) / kGroupSize;
+    const std::vector<Index> edges =
+        split_compactly(positions, {&order[first], last - first}, parts);
+    for (Index i = first; i < last; ++i) ordered[i] = positions[order[i]];
+    const KdTree tree(ordered, last);
+    const Index known = count(groups_);
+    groups_.resize(known + count(edges) - 1);
+
+    parallel_for(
+        portion(execution, first, last - first, size), count(edges) - 1, [&](Index g, int) {
+          const Index begin = first + edges[g], end = first + edges[g + 1];
+          Group& group = groups_[known + g];
+          for (Index i = begin; i < end; ++i) {
+            for (const auto& found : tree.nearest(ordered[i], kNeighbours, begin)) {
+              group.members.push_back(order[found.second]);
+            }
+          }
+          std::sort(group.members.begin(), group.members.end());
+          group.members.erase(std::unique(group.members.begin(), group.members.end()),
+                              group.members.end());
+          group.members.insert(group.members.end(), order.begin() + begin, order.begin() + end);
+          Matrix factor = LocalSet(observations, group.members).covariance(table, noise);
+          factorize(factor);
+          Matrix columns = Matrix::Identity(factor.rows(), factor.rows()).rightCols(end - begin);
+          solve_upper(factor, columns);
+          group.columns = columns.cast<float>();
+        });
+  }
+  for (Group& group : groups_) {
+    group.offset = scratch_size_;
+    scratch_size_ += count(group.members);
+  }
+}
+
+void Preconditioner::apply(const Vector& residual, Vector& result, std::vector<float>& scratch,
+                           const Execution& execution) const {
+  scratch.resize(scratch_size_);
+  parallel_ranges(execution, count(groups_), 64, [&](Index first, Index last) {
+    Eigen::VectorXf whitened;
+    for (const Group& group : Span<const Group>(groups_).slice(first, last - first)) {
+      Eigen::Map<Eigen::VectorXf> local(&scratch[group.offset], count(group.members));
+      for (Index a = 0; a < local.size(); ++a)
+        local[a] = static_cast<float>(residual[group.members[a]]);
+      whitened.noalias() = group.columns.transpose() * local;
+      local.noalias() = group.columns * whitened;
+    }
+  });
+  result.setZero(residual.size());
+  for (const Group& group : groups_) {
+    for (Index a = 0; a < count(group.members); ++a) {
+      result[group.members[a]] += scratch[group.offset + a];
+    }
+  }
+}
+
+}  // namespace aerograv

@@ -1,0 +1,142 @@
+#include <numeric>
+#include <string>
+
+#include "collocation/gridded_product.hpp"
+#include "collocation/local.hpp"
+#include "collocation/noise_product.hpp"
+#include "collocation/preconditioner.hpp"
+#include "numerics/cholesky.hpp"
+
+namespace aerograv {
+namespace {
+
+Span<double> span_of(Vector& vector) { return {vector.data(), vector.size()}; }
+
+// G' times weights of the observations.
+Vector to_sites(const Observations& observations, const Vector& weights) {
+  Vector result = Vector::Zero(observations.sites.size());
+  for (Index i = 0; i < observations.size(); ++i) {
+    for (Index e = observations.start[i]; e < observations.start[i + 1]; ++e) {
+      result[observations.site[e]] += observations.weight[e] * weights[i];
+    }
+  }
+  return result;
+}
+
+// C + N without its matrix.
+class FastSystem {
+ public:
+  FastSystem(const CovarianceTable& table, const Observations& observations, const Noise& noise,
+             const GridFrame& frame, const Levels& levels, const Execution& execution)
+      : observations_(observations),
+        signal_(table, frame, observations.sites, levels, observations.sites, levels, execution),
+        noise_(observations, noise),
+        preconditioner_(table, observations, noise, execution) {}
+
+  Vector solve(Vector residual, const SolverSettings& settings, const Execution& execution,
+               Index& iterations) const {
+    Vector solution = Vector::Zero(residual.size()), direction, corrected, pushed(residual.size());
+    GriddedProduct::Workspace workspace;
+    std::vector<float> scratch;
+    double done = 0;
+    Execution inner{execution.threads, {}};
+    if (execution.checkpoint) inner.checkpoint = [&](double) { execution.checkpoint(done); };
+
+    preconditioner_.apply(residual, direction, scratch, inner);
+    const double first_energy = residual.dot(direction);
+    const double goal = settings.tolerance * settings.tolerance;
+    double energy = first_energy;
+    for (iterations = 0; !(energy <= goal * first_energy); ++iterations) {
+      if (iterations == settings.max_iterations || !std::isfinite(energy)) {
+        throw ConvergenceError("collocation did not converge in " + std::to_string(iterations) +
+                               " iterations; the noise may be too small for the data's spacing");
+      }
+      multiply(direction, pushed, workspace, inner);
+      const double step = energy / direction.dot(pushed);
+      solution += step * direction;
+      residual -= step * pushed;
+      preconditioner_.apply(residual, corrected, scratch, inner);
+      // Polak and Ribiere's form tolerates the single precision of the preconditioner.
+      direction = corrected - (step * pushed.dot(corrected) / energy) * direction;
+      energy = residual.dot(corrected);
+      done = std::clamp(std::log(energy / first_energy) / std::log(goal), done, 1.0);
+    }
+    return solution;
+  }
+
+ private:
+  void multiply(Vector& weights, Vector& result, GriddedProduct::Workspace& workspace,
+                const Execution& execution) const {
+    Vector site_weights = to_sites(observations_, weights), field(site_weights.size());
+    signal_.apply(span_of(site_weights), span_of(field), workspace, execution);
+    const auto features = features_of(observations_.sites);
+    if (features.rows() > 0) field.noalias() += features.transpose() * (features * site_weights);
+    for (Index i = 0; i < observations_.size(); ++i) {
+      result[i] = 0;
+      for (Index e = observations_.start[i]; e < observations_.start[i + 1]; ++e) {
+        result[i] += observations_.weight[e] * field[observations_.site[e]];
+      }
+    }
+    noise_.add(span_of(weights), span_of(result), execution);
+  }
+
+  const Observations& observations_;
+  GriddedProduct signal_;
+  NoiseProduct noise_;
+  Preconditioner preconditioner_;
+};
+
+}  // namespace
+
+struct Collocation::Implementation {
+  Observations observations;
+  Noise noise;
+  Matrix factor;
+  std::optional<FastSystem> fast;
+};
+
+Collocation::Collocation(const Spectrum& spectrum, Observations observations, Noise noise,
+                         Gridding gridding, const Execution& execution)
+    : implementation_(new Implementation{std::move(observations), std::move(noise), {}, {}}) {
+  Implementation& self = *implementation_;
+  self.observations.check();
+  self.noise.check(self.observations);
+  const Box box = Box::around(self.observations.sites);
+  TableDomain domain = TableDomain::between(box, box);
+  if (gridding.cell == 0) {
+    const CovarianceTable table(spectrum, domain, table_tolerance(self.noise) / 100, execution);
+    std::vector<Index> all(self.observations.size());
+    std::iota(all.begin(), all.end(), 0);
+    self.factor = LocalSet(self.observations, all).covariance(table, self.noise, execution);
+    factorize(self.factor, execution);
+    return;
+  }
+  const GridFrame frame(box, gridding.cell);
+  domain.range = frame.diagonal();
+  const CovarianceTable table(spectrum, domain, table_tolerance(self.noise) / 100, execution);
+  self.fast.emplace(table, self.observations, self.noise, frame, source_levels(box, gridding),
+                    execution);
+}
+
+Collocation::~Collocation() = default;
+
+Weights Collocation::solve(Span<const double> values, const SolverSettings& settings,
+                           const Execution& execution) const {
+  const Implementation& self = *implementation_;
+  require(values.size() == self.observations.size() && as_vector(values).allFinite(),
+          "each observation needs one finite value");
+  Weights result;
+  Vector weights = as_vector(values);
+  if (self.fast) {
+    weights = self.fast->solve(weights, settings, execution, result.iterations);
+  } else {
+    solve_lower(self.factor, weights);
+    solve_upper(self.factor, weights);
+  }
+  const Vector site_weights = to_sites(self.observations, weights);
+  result.of_observations.assign(weights.begin(), weights.end());
+  result.of_sites.assign(site_weights.begin(), site_weights.end());
+  return result;
+}
+
+}  // namespace aerograv

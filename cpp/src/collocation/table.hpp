@@ -1,0 +1,94 @@
+#pragma once
+
+#include <algorithm>
+#include <vector>
+
+#include "aerograv/covariance.hpp"
+#include "numerics/dense.hpp"
+
+namespace aerograv {
+
+/// The smallest box around some sites.
+struct Box {
+  double west, east, south, north, bottom, top;
+
+  static Box around(const Sites& sites);
+  Box joined(const Box& other) const;
+  double diagonal() const;
+};
+
+/// The distances and sums of heights for which a table is made.
+struct TableDomain {
+  double range, lowest_sum, highest_sum;
+
+  static TableDomain between(const Box& a, const Box& b) {
+    return {a.joined(b).diagonal(), a.bottom + b.bottom, a.top + b.top};
+  }
+};
+
+/// C(s, z) as polynomials of degree 7 in s and in z, on cells sized to meet a tolerance.
+class CovarianceTable {
+ public:
+  static constexpr int kTerms = 8;
+  using Derivatives = Eigen::Array<float, 16, 1>;
+
+  /// The error stays below `tolerance`, and below 1e-7 of the largest covariance.
+  /// `derivatives` are further sets of weights, tabulated in single precision.
+  CovarianceTable(const Spectrum& spectrum, const TableDomain& domain, double tolerance,
+                  const Execution& execution,
+                  const std::vector<std::vector<double>>& derivatives = {});
+
+  EIGEN_STRONG_INLINE double operator()(double s, double z) const {
+    const Cell cell = locate(s, z);
+    const Terms* rows = &terms_[cell.index * kTerms];
+    // Even and odd powers apart, to halve the chain of dependent operations.
+    const double square = cell.s * cell.s;
+    Terms even = rows[6], odd = rows[7];
+    for (int i = 4; i >= 0; i -= 2) {
+      even = even * square + rows[i];
+      odd = odd * square + rows[i + 1];
+    }
+    const Terms in_z = even + cell.s * odd;
+    const double z2 = cell.z * cell.z;
+    const Lanes<4> four = in_z.head<4>() + (z2 * z2) * in_z.tail<4>();
+    const Lanes<2> two = four.head<2>() + z2 * four.tail<2>();
+    return two[0] + cell.z * two[1];
+  }
+
+  EIGEN_STRONG_INLINE Derivatives derivatives(double s, double z) const {
+    const Cell cell = locate(s, z);
+    const Derivatives* terms = &derivative_terms_[cell.index * kTerms * kTerms];
+    const float along = static_cast<float>(cell.s), up = static_cast<float>(cell.z);
+    Derivatives sum = Derivatives::Zero();
+    for (int i = kTerms - 1; i >= 0; --i) {
+      Derivatives row = terms[i * kTerms + kTerms - 1];
+      for (int j = kTerms - 2; j >= 0; --j) row = row * up + terms[i * kTerms + j];
+      sum = sum * along + row;
+    }
+    return sum;
+  }
+
+ private:
+  using Terms = Lanes<kTerms>;
+  struct Cell {
+    Index index;
+    double s, z;  // from -1 to 1
+  };
+
+  EIGEN_STRONG_INLINE Cell locate(double s, double z) const {
+    const double along = s * per_distance_, up = (z - lowest_sum_) * per_height_;
+    const Index i = std::min(static_cast<Index>(along), distance_cells_ - 1);
+    const Index j = std::min(static_cast<Index>(up), height_cells_ - 1);
+    return {j * distance_cells_ + i, 2 * (along - i) - 1, 2 * (up - j) - 1};
+  }
+
+  double per_distance_, per_height_, lowest_sum_;
+  Index distance_cells_, height_cells_;
+  std::vector<Terms> terms_;
+  std::vector<Derivatives> derivative_terms_;
+};
+
+/// The magnitude of each of the spectrum's terms where the heights add up to `z`.
+Eigen::ArrayXd attenuated(const Spectrum& spectrum, double z);
+
+}  // namespace aerograv

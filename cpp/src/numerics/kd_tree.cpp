@@ -1,0 +1,102 @@
+#include "numerics/kd_tree.hpp"
+
+#include <algorithm>
+#include <numeric>
+
+namespace aerograv {
+namespace {
+
+constexpr Index kLeafSize = 16;
+
+// Puts the `middle`-th member along the widest axis in its place, and returns that axis.
+int split_at(const std::vector<Position>& positions, Span<Index> members, Index middle) {
+  Position low = positions[members[0]], high = low;
+  for (const Index i : members) {
+    for (int axis = 0; axis < 3; ++axis) {
+      low[axis] = std::min(low[axis], positions[i][axis]);
+      high[axis] = std::max(high[axis], positions[i][axis]);
+    }
+  }
+  int widest = 0;
+  for (int axis = 1; axis < 3; ++axis) {
+    if (high[axis] - low[axis] > high[widest] - low[widest]) widest = axis;
+  }
+  std::nth_element(members.begin(), members.begin() + middle, members.end(), [&](Index a, Index b) {
+    return std::pair(positions[a][widest], a) < std::pair(positions[b][widest], b);
+  });
+  return widest;
+}
+
+}  // namespace
+
+std::vector<Index> split_compactly(const std::vector<Position>& positions, Span<Index> members,
+                                   Index parts) {
+  if (parts <= 1 || members.size() <= 1) return {0, members.size()};
+  const Index middle = std::max<Index>(members.size() * (parts / 2) / parts, 1);
+  split_at(positions, members, middle);
+  std::vector<Index> edges = split_compactly(positions, members.slice(0, middle), parts / 2);
+  edges.pop_back();
+  for (const Index edge : split_compactly(positions, members.slice(middle, members.size() - middle),
+                                          parts - parts / 2)) {
+    edges.push_back(middle + edge);
+  }
+  return edges;
+}
+
+struct KdTree::Search {
+  Position centre;
+  Index wanted, limit;
+  std::vector<std::pair<double, Index>> heap;
+
+  bool may_hold(double square) const { return count(heap) < wanted || square <= heap[0].first; }
+
+  void offer(Index i, const Position& p) {
+    const double x = p[0] - centre[0], y = p[1] - centre[1], z = p[2] - centre[2];
+    const double square = x * x + y * y + z * z;
+    if (i >= limit || !may_hold(square)) return;
+    heap.emplace_back(square, i);
+    std::push_heap(heap.begin(), heap.end());
+    if (count(heap) > wanted) {
+      std::pop_heap(heap.begin(), heap.end());
+      heap.pop_back();
+    }
+  }
+};
+
+KdTree::KdTree(const std::vector<Position>& positions, Index size)
+    : positions_(positions), order_(size), axis_(size) {
+  std::iota(order_.begin(), order_.end(), 0);
+  build(0, size);
+}
+
+void KdTree::build(Index first, Index last) {
+  if (last - first <= kLeafSize) return;
+  const Index middle = (first + last) / 2;
+  axis_[middle] = split_at(positions_, {&order_[first], last - first}, middle - first);
+  build(first, middle);
+  build(middle + 1, last);
+}
+
+void KdTree::search(Index first, Index last, Search& state) const {
+  if (last - first <= kLeafSize) {
+    for (Index i = first; i < last; ++i) state.offer(order_[i], positions_[order_[i]]);
+    return;
+  }
+  const Index middle = (first + last) / 2;
+  const Position& pivot = positions_[order_[middle]];
+  const double beyond = state.centre[axis_[middle]] - pivot[axis_[middle]];
+  beyond < 0 ? search(first, middle, state) : search(middle + 1, last, state);
+  if (!state.may_hold(beyond * beyond)) return;
+  state.offer(order_[middle], pivot);
+  beyond < 0 ? search(middle + 1, last, state) : search(first, middle, state);
+}
+
+std::vector<std::pair<double, Index>> KdTree::nearest(const Position& centre, Index wanted,
+                                                      Index limit) const {
+  Search state{centre, wanted, limit, {}};
+  if (wanted > 0) search(0, count(order_), state);
+  std::sort_heap(state.heap.begin(), state.heap.end());
+  return std::move(state.heap);
+}
+
+}  // namespace aerograv

@@ -1,0 +1,72 @@
+"""Saved solutions: nested state in one netCDF file, without pickles.
+
+The variable ``structure`` is UTF-8 JSON. In it, ``{"$array": name, "shape": ..., "dtype": ...}``
+stands for the flattened variable of that name. A change to what any ``state()`` writes needs a
+new version here, a migration in ``read_state`` and a fixture in tests/fixtures.
+"""
+
+import json
+from typing import Any
+
+import numpy as np
+
+from .. import __version__
+from ..data.arrays import State
+from ..errors import InputError
+from .atomic import atomic_path
+from .netcdf import open_netcdf, write_netcdf
+from .source import FilePath
+
+FORMAT_VERSION = 1
+VERSION_ATTRIBUTE = "aerograv_solution_version"
+
+
+def write_state(state: State, path: FilePath) -> None:
+    import xarray as xr
+
+    arrays: dict[str, np.ndarray] = {}
+
+    def encode(value: Any, name: str) -> Any:
+        if isinstance(value, dict):
+            return {key: encode(each, f"{name}_{key}") for key, each in value.items()}
+        if isinstance(value, list | tuple):
+            return [encode(each, f"{name}_{i}") for i, each in enumerate(value)]
+        if isinstance(value, np.ndarray):
+            name = f"{name.lstrip('_')}_{len(arrays)}"
+            if value.size:
+                arrays[name] = (
+                    value.ravel().astype(np.uint8) if value.dtype == bool else value.ravel()
+                )
+            return {"$array": name, "shape": value.shape, "dtype": value.dtype.name}
+        return value.item() if isinstance(value, np.generic) else value
+
+    text = json.dumps(encode(state, ""))
+    arrays["structure"] = np.frombuffer(text.encode(), np.uint8)
+    dataset = xr.Dataset(
+        {name: (f"size_{len(values)}", values) for name, values in arrays.items()},
+        attrs={VERSION_ATTRIBUTE: FORMAT_VERSION, "source": f"aerograv {__version__}"},
+    )
+    for name in arrays:
+        dataset[name].encoding = {"fletcher32": True, "_FillValue": None}
+    with atomic_path(path) as scratch:
+        write_netcdf(dataset, scratch)
+
+
+def read_state(path: FilePath) -> State:
+    with open_netcdf(path) as dataset:
+        version = dataset.attrs.get(VERSION_ATTRIBUTE)
+        if version is None:
+            raise InputError("is not a saved solution", path)
+        if version != FORMAT_VERSION:
+            raise InputError(f"format version {version} needs a newer aerograv", path)
+
+        def decode(value: dict[str, Any]) -> Any:
+            if "$array" not in value:
+                return value
+            flat = dataset[value["$array"]].to_numpy() if np.prod(value["shape"]) else np.zeros(0)
+            return flat.astype(value["dtype"], copy=False).reshape(value["shape"])
+
+        try:
+            return json.loads(dataset["structure"].to_numpy().tobytes(), object_hook=decode)
+        except (KeyError, TypeError, ValueError) as error:
+            raise InputError(f"the saved solution is damaged ({error})", path) from None

@@ -1,0 +1,1 @@
+"""Checks of flight lines against one another."""

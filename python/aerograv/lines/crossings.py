@@ -1,0 +1,154 @@
+"""Where flight lines cross, and where they run together."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..data.arrays import Floats, Integers
+from ..data.geometry import MEAN_RADIUS, direction_to_degrees, unit_vectors
+from ..data.points import Points
+
+# A step this many times its line's usual one is a gap in the data, and crosses nothing.
+_GAP_STEPS = 5.0
+# Lines that meet at a smaller angle are repeats, which weave around each other.
+LEAST_ANGLE = 5.0
+_ON_SAMPLE = 1e-6
+
+
+@dataclass(frozen=True)
+class Crossings:
+    """Pairs of places on two lines, as a row and the fraction of the way to the next row."""
+
+    row: Integers  # shape (2, crossings)
+    fraction: Floats
+
+    def __len__(self) -> int:
+        return self.row.shape[1]
+
+    def sample(self, values: Floats) -> Floats:
+        """Linear interpolation, with a first axis for the two lines."""
+        fraction = self.fraction.reshape(self.fraction.shape + (1,) * (values.ndim - 1))
+        return values[self.row] + fraction * (values[self.row + 1] - values[self.row])
+
+    def difference(self, values: Floats) -> Floats:
+        first, second = self.sample(values)
+        return first - second
+
+    def lines(self, line: Integers) -> Integers:
+        return line[self.row]
+
+    def places(self, points: Points) -> list[Points]:
+        directions = self.sample(unit_vectors(points.longitude, points.latitude))
+        pairs = zip(directions, self.sample(points.height), strict=True)
+        return [Points(*direction_to_degrees(direction), height) for direction, height in pairs]
+
+
+@dataclass(frozen=True)
+class _Segments:
+    """Steps between consecutive samples, as chords of the unit sphere."""
+
+    row: Integers
+    start: Floats
+    step: Floats
+    length: Floats
+
+    @classmethod
+    def of(cls, points: Points, line: Integers) -> "_Segments":
+        directions = unit_vectors(points.longitude, points.latitude)
+        step = np.diff(directions, axis=0)
+        length = np.sqrt(np.einsum("ij,ij->i", step, step))
+        row = np.flatnonzero((np.diff(line) == 0) & (length > 1e-10))
+        order = row[np.lexsort((length[row], line[row]))]
+        sizes = np.bincount(line[row], minlength=line.max() + 1)
+        middle = np.minimum(np.cumsum(sizes) - sizes + np.maximum(sizes - 1, 0) // 2, len(row) - 1)
+        if len(row):
+            row = row[length[row] <= _GAP_STEPS * length[order[middle]][line[row]]]
+        return cls(row, directions[row], step[row], length[row])
+
+    def close_pairs(self) -> Integers:
+        """Pairs that could touch. Long steps are cut up, so that they do not widen every search."""
+        piece = 1.25 * float(np.median(self.length))
+        pieces = np.minimum(np.ceil(self.length / piece), 1000).astype(int)
+        piece = float((self.length / pieces).max())
+        owner = np.repeat(np.arange(len(pieces)), pieces)
+        along = (np.arange(len(owner)) - (np.cumsum(pieces) - pieces)[owner] + 0.5) / pieces[owner]
+        middles = self.start[owner] + along[:, None] * self.step[owner]
+        middles /= np.linalg.norm(middles, axis=1, keepdims=True)
+        tree = KDTree(middles, balanced_tree=False)
+        return np.sort(owner[tree.query_pairs(1.001 * piece, output_type="ndarray")], axis=1).T
+
+
+def find_crossings(points: Points, line: Integers, time: Floats) -> Crossings:
+    """Every crossing of two lines, or of a line with itself, in rows sorted by line and time.
+
+    The test is between great-circle arcs, so no meridian or pole is special.
+    """
+    segments = _Segments.of(points, line)
+    if len(segments.row) < 2:
+        return Crossings(np.zeros((2, 0), dtype=int), np.zeros((2, 0)))
+    a, b = segments.close_pairs()
+    apart = (b - a > 2) | (line[segments.row[a]] != line[segments.row[b]])
+    a, b = a[apart], b[apart]
+    heading = segments.step / segments.length[:, None]
+    steep = np.abs(np.einsum("ij,ij->i", heading[a], heading[b])) < np.cos(np.radians(LEAST_ANGLE))
+    pair = np.stack([a[steep], b[steep]])
+    pole = np.cross(segments.start[pair], heading[pair])[::-1]
+    offset = segments.start[pair[::-1]] - segments.start[pair]
+    fraction = np.sum(offset * pole, axis=2) / np.sum(segments.step[pair] * pole, axis=2)
+    hit = np.all(np.abs(fraction - 0.5) <= 0.5 + _ON_SAMPLE, axis=0)
+    pair, fraction = pair[:, hit], np.clip(fraction[:, hit], 0, 1)
+
+    # A crossing on a sample belongs to the segments on both sides of it, and counts once.
+    joined = np.r_[
+        np.abs(segments.start[1:] - segments.start[:-1] - segments.step[:-1]).max(axis=1) < 2e-10,
+        False,
+    ]
+    joined[:-1] &= np.diff(line[segments.row]) == 0
+    identity = pair + (joined[pair] & (fraction > 1 - 10 * _ON_SAMPLE))
+    first = np.unique(identity, axis=1, return_index=True)[1]
+    row, fraction = segments.row[pair[:, first]], fraction[:, first]
+    order = np.lexsort((time[row[0]], line[row[1]], line[row[0]]))
+    return Crossings(row[:, order], fraction[:, order])
+
+
+def find_repeats(points: Points, line: Integers, within: float) -> Crossings:
+    """Each sample that has a later line ``within`` that many metres beside it, and the place there."""
+    segments = _Segments.of(points, line)
+    rows, fractions = [np.zeros((2, 0), dtype=int)], [np.zeros((2, 0))]
+    if len(segments.row) < 2:
+        return Crossings(rows[0], fractions[0])
+    of_segment = line[segments.row]
+    heading = segments.step / segments.length[:, None]
+    edges = np.searchsorted(of_segment, np.arange(of_segment.max() + 2))
+    reach = within / MEAN_RADIUS + float(np.median(segments.length))
+    # A few samples of each line find the lines worth comparing in full.
+    scouts = np.unique(
+        np.linspace(edges[:-1], edges[1:] - 1, 20).astype(int).clip(0, len(heading) - 1)
+    )
+    found = KDTree(segments.start[scouts]).sparse_distance_matrix(
+        KDTree(segments.start, balanced_tree=False), reach, output_type="ndarray"
+    )
+    a, b = scouts[found["i"]], found["j"]
+    parallel = np.cos(np.radians(LEAST_ANGLE))
+    beside = np.abs(np.einsum("ij,ij->i", heading[a], heading[b])) > parallel
+    beside &= (
+        np.linalg.norm(np.cross(segments.start[a] - segments.start[b], heading[b]), axis=1)
+        * MEAN_RADIUS
+        <= within
+    )
+    pairs = np.unique(np.sort([of_segment[a[beside]], of_segment[b[beside]]], axis=0), axis=1)
+    for first, second in pairs.T[pairs[0] != pairs[1]]:
+        own, other = np.arange(*edges[first : first + 2]), np.arange(*edges[second : second + 2])
+        middles = segments.start[other] + segments.step[other] / 2
+        nearest = other[KDTree(middles).query(segments.start[own])[1]]
+        offset = segments.start[own] - segments.start[nearest]
+        along = np.einsum("ij,ij->i", offset, heading[nearest]) / segments.length[nearest]
+        aside = (
+            np.linalg.norm(offset - along[:, None] * segments.step[nearest], axis=1) * MEAN_RADIUS
+        )
+        close = (np.abs(along - 0.5) <= 0.6) & (aside <= within)
+        if close.sum() >= max(0.3 * min(len(own), len(other)), 5):
+            rows.append(segments.row[np.stack([own[close], nearest[close]])])
+            fractions.append(np.stack([np.zeros(close.sum()), along[close]]))
+    return Crossings(np.hstack(rows), np.hstack(fractions))

@@ -1,0 +1,191 @@
+"""The collocation methods."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ...data.arrays import Floats
+from ...data.checks import choice, flag, number
+from ...data.residuals import Residuals
+from ...errors import InputError, warn
+from ..base import Field, Method
+from .design import Design
+from .estimation import Estimate, estimate
+from .known_errors import KnownErrors
+from .model_errors import ModelErrors
+from .noise import TERMS, GivenCovariance, NoiseModel
+from .problem import Problem
+from .solution import solved_field
+from .spectra import Band, FittedSpectrum, Forsberg, SignalModel
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """A survey's equations and covariances, before the large solve."""
+
+    problem: Problem
+    design: Design
+    estimate: Estimate
+
+
+@dataclass(frozen=True, kw_only=True)
+class Collocation(Method):
+    """Least-squares collocation, s = C_sx (C + N)^-1 x, on every point and in one solution.
+
+    It takes scattered data at any height, models the errors along lines, and gives a standard
+    deviation for each prediction. It cannot recover what flight height has erased: that part
+    shows in the error bars, and a terrain model supplies much of it.
+
+    Parameters
+    ----------
+    covariance : ``"spectrum"`` (a fitted spectrum), ``"forsberg"`` or ``"bessel"`` (sums of Bessel
+        functions fitted to empirical covariances, with the noise from crossovers).
+    fitting : for Forsberg's model, ``"likelihood"`` or the classical ``"empirical"``.
+    variance, depth, thickness : Forsberg's C0 (mGal^2), D and T (m).
+    noise : ``"auto"`` for every kind of line error, or ``"white"`` for those fixed below only.
+    white_std, correlated_std, smooth_std, periodic_std, bias_std : in mGal; 0 turns a term off.
+    drift_std : in mGal/h.
+    correlated_seconds, smooth_seconds, periodic_seconds : T in exp(-t/T), exp(-t^2/2T^2) and
+        cos(2 pi t/T).
+    noise_covariance : a known covariance along lines, as a function of the lag in seconds.
+    average : metres along track over which to average first.
+    base_height : the ellipsoidal height at which the spectrum is stated; it must lie below the data.
+    local_scale, robust : whether to fit the signal's local strength, and to down-weight outliers.
+    solver : ``"auto"``, ``"fast"`` or ``"dense"``.
+    """
+
+    covariance: str = choice("spectrum", "forsberg", "bessel")
+    fitting: str = choice("likelihood", "empirical")
+    variance: float | None = number(above=0)
+    depth: float | None = number(above=0)
+    thickness: float | None = number(above=0)
+    noise: str = choice("auto", "white")
+    white_std: float | None = number(least=0)
+    correlated_std: float | None = number(least=0)
+    correlated_seconds: float | None = number(above=0)
+    smooth_std: float | None = number(least=0)
+    smooth_seconds: float | None = number(above=0)
+    periodic_std: float | None = number(least=0)
+    periodic_seconds: float | None = number(above=0)
+    bias_std: float | None = number(least=0)
+    drift_std: float | None = number(least=0)
+    noise_covariance: Callable[[Floats], Floats] | None = field(default=None, repr=False)
+    average: float | None = number(above=0)
+    base_height: float | None = number()
+    local_scale: bool = flag(True)
+    robust: bool = flag(True)
+    solver: str = choice("auto", "fast", "dense")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        forsberg = (self.variance, self.depth, self.thickness) != (None,) * 3
+        if (forsberg or self.fitting == "empirical") and self.covariance != "forsberg":
+            raise InputError(
+                "fitting, variance, depth and thickness belong to Forsberg's covariance"
+            )
+        if self.noise_covariance is not None and not callable(self.noise_covariance):
+            raise InputError("noise_covariance must be a function of the lag in seconds")
+
+    def fit(self, residuals: Residuals) -> Field:
+        fitted = self._estimate(residuals)
+        return solved_field(fitted.problem, fitted.design, fitted.estimate, self.solver)
+
+    def _estimate(self, residuals: Residuals, extent: float | None = None) -> Fitted:
+        """``extent`` is the diagonal of the tiles, if the survey will be solved in tiles."""
+        problem = Problem.of(
+            residuals, self.robust, self.base_height, self._model_errors(residuals)
+        )
+        design = problem.design(self.average)
+        given: dict[str, Any] = {f"{term}_std": 0.0 for term in TERMS[1:] if self.noise == "white"}
+        for key in (f"{term}_{kind}" for term in TERMS for kind in ("std", "seconds")):
+            if getattr(self, key, None) is not None:
+                given[key] = getattr(self, key)
+        along_line: GivenCovariance | None = self.noise_covariance
+        if self.covariance == "bessel":
+            from .bessel import bessel_models
+
+            signal, from_crossovers = bessel_models(problem, problem.band(extent))
+            if from_crossovers is not None and along_line is None and self.noise == "auto":
+                along_line = from_crossovers
+                given = {f"{term}_std": 0.0 for term in ("smooth", "periodic", "bias")} | given
+        else:
+            signal = self._signal_model(problem, problem.band(extent))
+        flown = [not data_set.ground for data_set in residuals.data_sets]
+        noise = NoiseModel(
+            problem.samplings,
+            problem.variance,
+            [given if each else {} for each in flown],
+            [along_line if each else None for each in flown],
+        )
+        result = estimate(
+            problem, design, signal, noise, local_scale=self.local_scale, robust=self.robust
+        )
+        return Fitted(problem, design, result)
+
+    def _model_errors(self, residuals: Residuals) -> ModelErrors | None:
+        return None
+
+    def _signal_model(self, problem: Problem, band: Band) -> SignalModel:
+        if self.covariance == "spectrum":
+            return FittedSpectrum(band, problem.variance, problem.clearance)
+        model = Forsberg(
+            band, problem.variance, problem.clearance, (self.variance, self.depth, self.thickness)
+        )
+        if self.fitting == "empirical":
+            from .empirical import empirical_covariance, fit_forsberg
+
+            means = problem.summary.mean(problem.values)
+            fit_forsberg(model, empirical_covariance(problem.centres, means, band.empirical_reach))
+        return model
+
+
+@dataclass(frozen=True, kw_only=True)
+class ResidualCollocation(Collocation):
+    """Collocation whose covariance holds the stated errors of the reference (Willberg et al. 2019).
+
+    Below the reference degree the model's sigmas, or its full covariance, take the place of a
+    fitted spectrum. What the reference omits is still fitted.
+
+    Parameters
+    ----------
+    model_covariance : the covariance of the model's coefficients up to some degree, or the path of
+        a .npy file of it, ordered C00, C10, C11, S11, C20, C21, S21, C22, S22 and so on.
+    dem_std, dem_length : the standard deviation and correlation length of the DEM's errors, in m.
+    """
+
+    model_covariance: Any = field(default=None, repr=False, compare=False)
+    dem_std: float = number(10.0, least=0)
+    dem_length: float = number(2000.0, above=0)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.covariance != "spectrum":
+            raise InputError("residual collocation goes with the fitted spectrum only")
+
+    def _model_errors(self, residuals: Residuals) -> ModelErrors | None:
+        if self.model_covariance is None:
+            return None
+        model = residuals.reference and residuals.reference._model
+        if model is None:
+            raise InputError("a coefficient covariance needs the --model that it belongs to")
+        matrix = self.model_covariance
+        if isinstance(matrix, str | os.PathLike):
+            from ...io.arrays import read_matrix
+
+            matrix = read_matrix(matrix)
+        matrix = np.atleast_2d(np.asarray(matrix, dtype=float))
+        used = (residuals.reference_degree + 1) ** 2
+        return ModelErrors.near(residuals.points, matrix[:used, :used], model.gm, model.radius)
+
+    def _signal_model(self, problem: Problem, band: Band) -> SignalModel:
+        known = KnownErrors.of(
+            problem.residuals.reference, problem.frame, self.dem_std, self.dem_length
+        )
+        if not known.spans_reference:
+            warn(
+                "the reference states no sigmas, so rlsc fits its errors from the data as lsc does"
+            )
+        return FittedSpectrum(band, problem.variance, problem.clearance, known)

@@ -1,0 +1,210 @@
+"""Errors along flight lines: white, correlated, smooth, periodic, bias and drift."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ... import _core
+from ...data.arrays import Flags, Floats
+from .design import Design, Sampling
+from .parameters import Parameter
+
+TERMS = ("white", "correlated", "smooth", "periodic", "bias", "drift")
+SYSTEMATIC = ("periodic", "bias", "drift")
+# White noise that follows a filter, such as rounding or a filter known only roughly.
+_AFTER_FILTER = "after_filter"
+# Where the spectrum of smooth noise has fallen to this share of its peak, a filter has wiped out
+# the signal too. White noise at that level keeps the solver from reading what is left.
+_STOP_BAND = 0.01
+_COHERENT_PERIODS = 30
+_NONE = np.zeros(0)
+
+GivenCovariance = Callable[[Floats], Floats]
+
+
+def _shape(term: str, lag: Floats, seconds: float) -> tuple[Floats, Floats]:
+    """The correlation at each lag, and its derivative by the logarithm of ``seconds``."""
+    t = lag / seconds
+    if term == "correlated":
+        return np.exp(-t), t * np.exp(-t)
+    if term == "smooth":
+        bell = np.exp(-np.minimum(t * t / 2, 200))
+        return bell, t * t * bell
+    fade, phase = np.exp(-t / _COHERENT_PERIODS), 2 * np.pi * t
+    cosine = fade * np.cos(phase)
+    return cosine, fade * phase * np.sin(phase) + t / _COHERENT_PERIODS * cosine
+
+
+def _peak(table: Floats) -> float:
+    """The variance of white noise with the same power at long periods."""
+    return max(2 * float(table.sum()) - float(table[0]), 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class NoiseArrays:
+    """See ``aerograv::Noise``."""
+
+    diagonal: Floats
+    by_lag: list[Floats]
+    slope: Floats
+
+    def native(self) -> "_core.collocation.Noise":
+        return _core.collocation.Noise(self.diagonal, self.by_lag, self.slope)
+
+    def __getitem__(self, keep: Flags) -> "NoiseArrays":
+        return NoiseArrays(self.diagonal[keep], self.by_lag, self.slope[keep])
+
+
+class NoiseModel:
+    """The noise of each data set, by the logarithms of variances and time scales.
+
+    ``given`` fixes ``<term>_std`` (mGal, or mGal/h for drift; 0 turns a term off) and
+    ``<term>_seconds`` for the flight lines. ``covariance`` adds a known function of the lag.
+    """
+
+    def __init__(
+        self,
+        samplings: Sequence[Sampling],
+        variance: float,
+        given: Sequence[Mapping[str, float]],
+        covariance: Sequence[GivenCovariance | None],
+    ) -> None:
+        self.samplings, self._given, self._covariance = samplings, given, covariance
+        self.keys: list[tuple[int, str, str]] = []  # data set, term, "std" or "seconds"
+        self.parameters: list[Parameter] = []
+        self._variance = variance
+        # Exact data still carry rounding, and the planar model's own small error.
+        self._floor = 1e-6 * variance
+        typical = min(1.0, 0.1 * variance)
+        for number, sampling in enumerate(samplings):
+            self._add(number, "white", typical, 6.0)
+            if sampling.longest < 4:
+                continue
+            step, speed, longest = sampling.step, sampling.speed, sampling.step * sampling.longest
+            if sampling.filtered:
+                self._add(number, _AFTER_FILTER, 0.01 * typical, 6.0)
+            # Shorter scales than these could not be told from white noise.
+            for term, metres, steps in (("correlated", 10e3, 1.0), ("smooth", 3e3, 1.3)):
+                seconds = Parameter.around(
+                    min(metres / speed, longest / 8), steps * step, longest, 1.5
+                )
+                self._add(number, term, 0.2 * typical, 3.0, seconds)
+            self._add(number, "bias", typical, 3.0)
+            self._add(number, "drift", typical, 3.0)
+            if "periodic_seconds" in given[number]:
+                self.add_periodic(number, given[number]["periodic_seconds"], typical)
+
+    def add_periodic(self, number: int, period: float, variance: float) -> None:
+        seconds = Parameter.around(period, period / 1.3, period * 1.3, 0.05)
+        self._add(number, "periodic", variance, 3.0, seconds)
+
+    def may_gain_period(self, number: int) -> bool:
+        absent = (number, "periodic", "std") not in self.keys
+        return absent and self._given[number].get("periodic_std") != 0
+
+    def _add(
+        self, number: int, term: str, start: float, spread: float, seconds: Parameter | None = None
+    ) -> None:
+        given = self._given[number]
+        std = given.get(f"{term}_std")
+        if std == 0:
+            return
+        free = Parameter.around(start, 0.1 * self._floor, 1e4 * (self._variance + 1), spread)
+        self.keys.append((number, term, "std"))
+        self.parameters.append(free if std is None else Parameter.fixed(std**2))
+        if seconds is not None:
+            fixed = given.get(f"{term}_seconds")
+            self.keys.append((number, term, "seconds"))
+            self.parameters.append(seconds if fixed is None else Parameter.fixed(fixed))
+
+    def arrays(
+        self,
+        design: Design,
+        values: Floats,
+        stated: Floats,
+        terms: Collection[str] = (*TERMS, _AFTER_FILTER),
+        least: Sequence[float] | None = None,
+    ) -> NoiseArrays:
+        """The covariance of these terms. ``stated`` is each observation's known variance.
+
+        With ``least``, a white variance for each data set, the noise is made safe to solve with.
+        """
+        guarded = least is not None
+        named = dict(zip(self.keys, np.exp(values), strict=True))
+        diagonal, slope, tables = stated.copy(), np.zeros(len(design)), []
+        for number, sampling in enumerate(self.samplings):
+            rows = design.equations.data_set == number
+            lag = self._lags(number, design)
+            table, white = np.zeros(len(lag)), self._floor * ("white" in terms)
+            stop_band = least[number] if least else 0.0
+            if "correlated" in terms and (known := self._covariance[number]):
+                table += known(lag)
+                stop_band += _STOP_BAND * _peak(table - table[-1]) * guarded
+            for term in terms:
+                variance = named.get((number, term, "std"), 0.0)
+                if term == "drift":
+                    slope[rows] = np.sqrt(variance) * design.hours[rows]
+                elif term == _AFTER_FILTER or (term == "white" and not sampling.filtered):
+                    white += variance
+                elif variance:
+                    part = variance * self._correlation(term, lag, named, number)[0]
+                    table += part
+                    if term in ("white", "smooth") and guarded:
+                        stop_band += _STOP_BAND * _peak(part)
+            diagonal[rows] += max(white, stop_band) / design.count[rows]
+            tables.append(self._as_observed(table, number, design))
+        return NoiseArrays(diagonal, tables, slope)
+
+    def derivatives(self, design: Design, values: Floats) -> list[NoiseArrays]:
+        named = dict(zip(self.keys, np.exp(values), strict=True))
+        derivatives = []
+        for number, term, kind in self.keys:
+            variance, rows = named[number, term, "std"], design.equations.data_set == number
+            if term == "drift":
+                derivatives.append(NoiseArrays(_NONE, [], np.sqrt(variance) * design.hours * rows))
+            elif term == _AFTER_FILTER or (term == "white" and not self.samplings[number].filtered):
+                derivatives.append(NoiseArrays(variance * rows / design.count, [], _NONE))
+            else:
+                shapes = self._correlation(term, self._lags(number, design), named, number)
+                table = self._as_observed(variance * shapes[kind == "seconds"], number, design)
+                derivatives.append(NoiseArrays(_NONE, [*[_NONE] * number, table], _NONE))
+        return derivatives
+
+    def describe(self, values: Floats) -> list[dict[str, Any]]:
+        """For each data set, the parameters under the names that fix them."""
+        described: list[dict[str, Any]] = [{} for _ in self.samplings]
+        for (number, term, kind), value in zip(self.keys, values, strict=True):
+            described[number][f"{term}_{kind}"] = float(
+                np.exp(value / 2 if kind == "std" else value)
+            )
+        return described
+
+    @staticmethod
+    def _correlation(
+        term: str, lag: Floats, named: Mapping[tuple[int, str, str], float], number: int
+    ) -> tuple[Floats, ...]:
+        if term in ("white", "bias"):
+            return (np.ones(len(lag)) if term == "bias" else (lag == 0).astype(float),)
+        return _shape(term, lag, named[number, term, "seconds"])
+
+    def _window(self, number: int, design: Design) -> Floats:
+        block = design.block[number]
+        return np.convolve(self.samplings[number].filter_weights, np.full(block, 1 / block))
+
+    def _lags(self, number: int, design: Design) -> Floats:
+        sampling = self.samplings[number]
+        width = len(sampling.filter_weights) + design.block[number] - 1
+        return sampling.step * np.arange(sampling.longest + width - 1.0)
+
+    def _as_observed(self, table: Floats, number: int, design: Design) -> Floats:
+        """The covariance after the filter and the block average."""
+        window = self._window(number, design)
+        if len(window) == 1:
+            return table
+        two_sided = np.r_[table[len(window) - 1 : 0 : -1], table]
+        size = 1 << len(two_sided).bit_length()
+        gain = np.abs(np.fft.rfft(window, size)) ** 2
+        smoothed = np.fft.irfft(np.fft.rfft(two_sided, size) * gain, size)
+        return smoothed[len(window) - 1 :][: self.samplings[number].longest]

@@ -1,0 +1,245 @@
+"""The remove step: from surveys to residuals."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..data.arrays import Flags, Floats, Integers
+from ..data.filters import Filter
+from ..data.points import Points
+from ..data.quantities import ANOMALY, DISTURBANCE, GRAVITY, HEIGHT_ANOMALY
+from ..data.residuals import DataSet, Residuals
+from ..data.survey import Survey
+from ..data.tracks import Tracks, extended_line, line_slices, line_ticks, sampling_step
+from ..errors import InputError, warn
+from ..reference.ellipsoid import atmospheric_correction
+from ..reference.reference import Places, Reference
+from ..reference.terrain import FREE_AIR_GRADIENT
+
+Surveys = Survey | Sequence[Survey]
+
+
+@dataclass(frozen=True)
+class Reduced:
+    """One survey less the reference, with its rows in the order given."""
+
+    survey: Survey
+    data_set: DataSet
+    tracks: Tracks
+    places: Places
+    #: A disturbance or an anomaly; full gravity has been turned into one.
+    quantity: str
+    observed: Floats
+    model: Floats
+    terrain: Floats
+
+    @property
+    def residual(self) -> Floats:
+        return self.observed - self.model - self.terrain
+
+    @property
+    def line_labels(self) -> pd.Series:
+        """The survey's own, or those of the lines that were found."""
+        if "line" in self.survey.data:
+            return self.survey.data["line"]
+        found = np.empty(len(self.observed), dtype=np.int64)
+        found[self.tracks.order] = self.tracks.line + 1
+        return pd.Series(found)
+
+    def table(self) -> pd.DataFrame:
+        parts = {"reference": self.model, "terrain": self.terrain, "residual": self.residual}
+        return self.survey.data.assign(**{self.quantity: self.observed}, **parts)
+
+
+def reduce(
+    survey: Surveys, reference: Reference | None = None, *, filter: str | None = None
+) -> pd.DataFrame:
+    """The survey's table with ``reference`` (the global model), ``terrain`` and ``residual``.
+
+    Full gravity is turned into a disturbance first. With ``filter``, the model and the terrain
+    pass through the along-track filter that the observations went through.
+    """
+    reference = reference or Reference()
+    reduced = reduce_all(survey, reference, filter)
+    table = pd.concat([each.table() for each in reduced], ignore_index=True)
+    table.attrs = reference._metadata() | {"filter": filter}
+    return table
+
+
+def as_surveys(surveys: Surveys | None) -> list[Survey]:
+    listed = (
+        [] if surveys is None else list(surveys) if isinstance(surveys, Sequence) else [surveys]
+    )
+    if not all(isinstance(each, Survey | pd.DataFrame) for each in listed):
+        raise InputError("a survey must come from read_survey() or Survey()")
+    return [each if isinstance(each, Survey) else Survey(each) for each in listed]
+
+
+def reduce_all(
+    surveys: Surveys, reference: Reference, filter: str | None, ground: Surveys | None = None
+) -> list[Reduced]:
+    along_track = Filter.parse(filter) if filter else None
+    flown, stations = as_surveys(surveys), as_surveys(ground)
+    if not flown + stations:
+        raise InputError("no survey was given")
+    names = [survey.name for survey in flown + stations]
+    reduced = []
+    for number, survey in enumerate(flown + stations):
+        on_ground = number >= len(flown)
+        name = survey.name if names.count(survey.name) == 1 else f"{survey.name} ({number + 1})"
+        tracks = (
+            Tracks.of_stations(len(survey))
+            if on_ground and "line" not in survey.data
+            else survey._tracks
+        )
+        if along_track and not on_ground and not tracks.timed:
+            raise InputError("a filter in seconds needs a time column", survey.name)
+        data_set = DataSet(name, on_ground, tracks.timed, None if on_ground else along_track)
+        reduced.append(_reduce_one(survey, data_set, tracks, reference))
+    if (
+        not reference._converts_heights
+        and len({"height" in each.survey.data for each in reduced}) > 1
+    ):
+        raise InputError(
+            "ellipsoidal and orthometric heights are mixed; give --model or --geoid-height"
+        )
+    if reference._model is None and len({each.quantity for each in reduced}) > 1:
+        raise InputError("disturbances and anomalies are mixed; a --model converts between them")
+    return reduced
+
+
+def _reduce_one(survey: Survey, data_set: DataSet, tracks: Tracks, reference: Reference) -> Reduced:
+    places = reference._locate(survey.data, "ground" if data_set.ground else "free")
+    points, quantity = places.points, survey.quantity
+    observed = survey.data[quantity].to_numpy()
+    if quantity == GRAVITY:
+        observed = observed - reference._ellipsoid.gravity(points.latitude, points.height)
+        # Normal gravity at an orthometric height leaves an anomaly.
+        quantity = (
+            DISTURBANCE if "height" in survey.data or reference._converts_heights else ANOMALY
+        )
+        if abs(typical := np.median(observed)) > 700:
+            raise InputError(
+                f"gravity differs from normal gravity by {typical:.0f} mGal; are the heights in metres?",
+                survey.name,
+            )
+    if reference._atmosphere:
+        observed = observed + atmospheric_correction(points.height)
+    if data_set.filter is None:
+        parts = reference._model_part(places, quantity), reference._terrain_part(places, quantity)
+    else:
+        parts = _filtered_parts(places, tracks, data_set.filter, reference, quantity)
+    _check_scale(observed, parts[0] + parts[1], survey.name, reference._degree)
+    if reference._terrain is not None and not data_set.ground:
+        ground = reference._terrain.ground_height(points.longitude, points.latitude)
+        if buried := np.count_nonzero(places.above_sea < ground - 100):
+            warn(f"{survey.name}: {buried:,} points lie more than 100 m below the DEM")
+    return Reduced(survey, data_set, tracks, places, quantity, observed, *parts)
+
+
+def _check_scale(observed: Floats, known: Floats, name: str, degree: int) -> None:
+    """Values that follow the reference closely, but at ten times its size, have another unit."""
+    if degree < 100 or len(observed) < 20 or known.std() < 3 or observed.std() == 0:
+        return
+    ratio = observed.std() / known.std()
+    if np.corrcoef(observed, known)[0, 1] > 0.7 and not 0.15 < ratio < 7:
+        raise InputError(
+            f"the values follow the model at {ratio:.3g} times its size, so their unit is not mGal; "
+            "convert them, or put the unit in the header, as in 'gravity_disturbance (um/s2)'",
+            name,
+        )
+
+
+def _filtered_parts(
+    places: Places, tracks: Tracks, along_track: Filter, reference: Reference, quantity: str
+) -> tuple[Floats, Floats]:
+    """The reference along each line, carried through gaps and past the ends, then filtered."""
+    step = sampling_step(tracks.line, tracks.time)
+    weights, tick = along_track.weights(step), line_ticks(tracks.line, tracks.time, step)
+    half = len(weights) // 2
+    flown = places[tracks.order]
+    geoid = (
+        np.zeros(len(tick)) if flown.above_sea is None else flown.points.height - flown.above_sea
+    )
+    lines, geoids, position = [], [], np.empty(len(tick), dtype=np.int64)
+    known = 0
+    for rows in line_slices(tracks.line):
+        wanted = np.arange(-half, tick[rows][-1] + half + 1)
+        lines.append(extended_line(flown.points[rows], tick[rows], wanted))
+        geoids.append(np.interp(wanted, tick[rows], geoid[rows]))
+        position[tracks.order[rows]] = known + tick[rows]
+        known += len(wanted)
+    points = Points.joined(lines)
+    whole = Places(points, points.height - np.concatenate(geoids), np.zeros(known, dtype=bool))
+    terrain = np.zeros(known)
+    if reference._terrain is not None:
+        covered = reference._terrain.covers(points.longitude, points.latitude)
+        terrain[covered] = reference._terrain_part(whole[covered], quantity)
+    model = reference._model_part(whole, quantity)
+    first, second = (np.correlate(part, weights, "valid")[position] for part in (model, terrain))
+    return first, second
+
+
+def residuals_of(
+    reduced: Sequence[Reduced], reference: Reference, signal_degree: int | None
+) -> tuple[Residuals, Integers]:
+    """All sets as one, and for each of their rows in turn its row there.
+
+    Exact duplicates share one row, since they are one observation.
+    """
+    points, columns, rows, names = [], [], [], []
+    for number, each in enumerate(reduced):
+        tracks, values = each.tracks, each.residual
+        if each.quantity == ANOMALY and (whole := reference._whole_model):
+            # The part of the height anomaly that the reference leaves in the residual.
+            omitted = whole.evaluate(each.places.points, HEIGHT_ANOMALY)
+            values = values + FREE_AIR_GRADIENT * (
+                omitted - reference._model_part(each.places, HEIGHT_ANOMALY)
+            )
+        in_order, values = each.places.points[tracks.order], values[tracks.order]
+        original = _originals(in_order, values, tracks)
+        new = original == np.arange(len(values))
+        row = np.empty(len(values), dtype=np.int64)
+        row[tracks.order] = sum(map(len, points)) + (np.cumsum(new) - 1)[original]
+        data = each.survey.data
+        sigma = data["sigma"].to_numpy()[tracks.order] if "sigma" in data else np.zeros(len(values))
+        sorted_columns = (
+            values,
+            tracks.line + len(names),
+            tracks.time,
+            sigma,
+            np.full(len(values), number),
+        )
+        columns.append([column[new] for column in sorted_columns])
+        points.append(in_order[new])
+        rows.append(row)
+        names += tracks.names
+    values, line, time, sigma, data_set = map(np.concatenate, zip(*columns, strict=True))
+    residuals = Residuals(
+        Points.joined(points),
+        values,
+        line,
+        time,
+        sigma,
+        data_set,
+        tuple(names),
+        tuple(each.data_set for each in reduced),
+        reference._degree,
+        signal_degree,
+        reference,
+    )
+    return residuals, np.concatenate(rows)
+
+
+def _originals(points: Points, values: Floats, tracks: Tracks) -> Integers:
+    """For each sorted row, the first row that has the same place and value."""
+    rows = np.arange(len(values))
+    keys = (values, points.longitude, points.latitude, points.height)
+    # Along a timed line, copies are neighbours already.
+    order = rows if tracks.timed else np.lexsort(keys)
+    differs: Flags = np.r_[True, np.any([np.diff(key[order]) != 0 for key in keys], axis=0)]
+    originals = np.empty_like(rows)
+    originals[order] = order[differs][np.cumsum(differs) - 1]
+    return originals
