@@ -194,7 +194,7 @@ def _taps_by_phase(sampling: Sampling, block: int) -> Floats:
     for node in nodes:
         lagrange = np.prod([(offset - j) / (node - j) for j in nodes if j != node], axis=0)
         np.add.at(taps, (phase, cell + node + reach), lagrange * sampling.filter_weights)
-    while taps.shape[1] > order and np.abs(taps[:, [0, -1]]).max() < 3e-4:
+    while taps.shape[1] > order and np.abs(taps[:, [0, -1]]).max() < 1e-3:
         taps = taps[:, 1:-1]
     return taps / taps.sum(axis=1, keepdims=True)
 

@@ -19,9 +19,9 @@ from .outliers import stretch_variances, strongest_period
 from .parameters import Objective, independent_prior, newton_step
 from .problem import Problem, mean_spacing
 from .scale import ScaleMap, roughness_along_track
-from .spectra import SignalModel
+from .spectra import FittedSpectrum, SignalModel
 
-_BLOCK = 256
+_BLOCK, _MOST_SITES = 256, 600
 _MOST_BLOCKS, _FIRST_BLOCKS, _WIDE_BLOCKS = 36, 8, 4
 _RUNS, _RUN_LENGTH = 24, 64
 _THINNING = 9
@@ -63,17 +63,25 @@ def estimate(
     """``design`` is what will be solved, and supplies the runs of single samples."""
     report(_STAGE, 0.0)
     fit = _Fit(problem, design, signal, noise)
-    fit.climb(_FIRST_BLOCKS, steps=10, tolerance=3.0)
+    fit.start()
     for sweep in range(_MOST_SWEEPS):
         report(_STAGE, min(0.3 + 0.2 * sweep, 0.8))
-        flagged = fit.sweep(rescale=local_scale, robust=robust and sweep > 0)
+        flagged = fit.sweep(rescale=local_scale, robust=robust and (sweep > 0 or signal.band.bare))
         if sweep == 1:
             fit.try_periods()
         if sweep >= 1 and not flagged:
             break
         fit.climb(2 * _FIRST_BLOCKS, steps=1, tolerance=0.0)
     fit.climb(_MOST_BLOCKS, steps=8, tolerance=1.5)
+    _distrust_filtered_tail(fit.result)
     return fit.result
+
+
+def _distrust_filtered_tail(result: Estimate) -> None:
+    """An undeclared filter makes the field look smoother than it is."""
+    cut = result.noise.undeclared_filter(result.noise_values)
+    if cut is not None and isinstance(result.signal, FittedSpectrum):
+        result.signal_values[:] = result.signal.typical_beyond(cut, result.signal_values)
 
 
 @dataclass(frozen=True)
@@ -154,20 +162,25 @@ class _Fit:
         )
         if len(members) < len(summary) / 2:
             members = np.arange(len(summary))
-        self.tiling = self._level(
-            summary, _core.collocation.partition(observations, members, _BLOCK)
-        )
+        blocks = _core.collocation.partition(observations, members, _BLOCK)
+        sites = len(summary.equations[np.isin(np.arange(len(summary)), blocks[len(blocks) // 2])].sites)
+        if sites > _MOST_SITES:  # a long filter over close lines
+            blocks = _core.collocation.partition(observations, members, max(_BLOCK * _MOST_SITES // sites, 64))
+        self.tiling = self._level(summary, blocks)
         # The error of interpolating a block's mean must not be mistaken for signal.
         self.tiling.stated[:] += 1e-4 * problem.roughness
         self.wide_blocks = []
         if len(self.tiling.blocks) > 1:
             size = max(len(members) // _THINNING, _BLOCK)
             few = np.random.default_rng(0).choice(members, size, replace=False)
-            self.wide_blocks = _core.collocation.partition(observations, few, _BLOCK)
+            width = round(float(np.diff(summary.equations.start).mean()))
+            largest = int(np.clip(2 * _MOST_SITES // width, 48, _BLOCK))
+            self.wide_blocks = _core.collocation.partition(observations, few, largest)
         self.runs = []
         if design is not summary:
             cuts = np.arange(_RUN_LENGTH, len(design), _RUN_LENGTH)
             runs = self._level(design, np.split(np.arange(len(design)), cuts)).sample(_RUNS)
+            runs.stated[:] += 1e-4 * problem.roughness
             line_ends = np.flatnonzero(np.diff(runs.runs)) + 1
             self.runs = [replace(runs, blocks=np.split(runs.members, line_ends))]
         self.weights = np.zeros(len(summary))
@@ -219,6 +232,21 @@ class _Fit:
         data.curvature += np.diag(np.clip(-data.gradient, 0.1, 2.0))
         return prior + data
 
+    def start(self) -> None:
+        """With few lines, smooth errors and shallow signal are rival maxima; so try from both."""
+        result = self.result
+        starts = result.values.copy()
+        first = self.climb(_FIRST_BLOCKS, steps=10, tolerance=3.0)
+        if len(self.tiling.blocks) > 2 * _FIRST_BLOCKS:
+            return
+        climbed, known = result.values, len(result.signal.parameters)
+        for i, (key, parameter) in enumerate(zip(result.noise.keys, result.noise.parameters, strict=True)):
+            if key[1:] == ("slow", "std"):
+                starts[known + i] = np.clip(np.log(self.problem.variance), parameter.low, parameter.high)
+        result.values = starts
+        if self.climb(_FIRST_BLOCKS, steps=10, tolerance=1.0) < first:
+            result.values = climbed
+
     def climb(self, blocks: int, steps: int, tolerance: float) -> float:
         """Newton steps on at most that many patches, until one promises less than ``tolerance``.
 
@@ -253,8 +281,7 @@ class _Fit:
         if robust:
             everywhere = np.ones(len(members), dtype=bool)
             suspect = stretch_variances(
-                terms.weight, terms.precision, tiling.runs, tiling.sizes, everywhere
-            )
+                terms.weight, terms.precision, tiling.runs, tiling.sizes, everywhere, len(members))
             if suspect.any() and self._flag_confirmed(members[suspect > 0]):
                 return True
         if rescale:
@@ -289,7 +316,7 @@ class _Fit:
         eligible = np.concatenate(
             [np.isin(*pair) for pair in zip(level.blocks, stretches, strict=True)]
         )
-        found = stretch_variances(terms.weight, terms.precision, level.runs, level.sizes, eligible)
+        found = stretch_variances(terms.weight, terms.precision, level.runs, level.sizes, eligible, len(members))
         extra = np.zeros(len(summary))
         np.maximum.at(extra, level.members, found)
         self.tiling.stated[:] += extra

@@ -46,10 +46,11 @@ class Collocation(Method):
     fitting : for Forsberg's model, ``"likelihood"`` or the classical ``"empirical"``.
     variance, depth, thickness : Forsberg's C0 (mGal^2), D and T (m).
     noise : ``"auto"`` for every kind of line error, or ``"white"`` for those fixed below only.
-    white_std, correlated_std, smooth_std, periodic_std, bias_std : in mGal; 0 turns a term off.
+    white_std, correlated_std, smooth_std, slow_std, periodic_std, bias_std : in mGal; 0 turns a
+        term off.
     drift_std : in mGal/h.
-    correlated_seconds, smooth_seconds, periodic_seconds : T in exp(-t/T), exp(-t^2/2T^2) and
-        cos(2 pi t/T).
+    correlated_seconds, smooth_seconds, slow_seconds, periodic_seconds : T in exp(-t/T), in
+        exp(-t^2/2T^2) for both smooth and slow, and in cos(2 pi t/T).
     noise_covariance : a known covariance along lines, as a function of the lag in seconds.
     average : metres along track over which to average first.
     base_height : the ellipsoidal height at which the spectrum is stated; it must lie below the data.
@@ -68,6 +69,8 @@ class Collocation(Method):
     correlated_seconds: float | None = number(above=0)
     smooth_std: float | None = number(least=0)
     smooth_seconds: float | None = number(above=0)
+    slow_std: float | None = number(least=0)
+    slow_seconds: float | None = number(above=0)
     periodic_std: float | None = number(least=0)
     periodic_seconds: float | None = number(above=0)
     bias_std: float | None = number(least=0)
@@ -110,7 +113,7 @@ class Collocation(Method):
             signal, from_crossovers = bessel_models(problem, problem.band(extent))
             if from_crossovers is not None and along_line is None and self.noise == "auto":
                 along_line = from_crossovers
-                given = {f"{term}_std": 0.0 for term in ("smooth", "periodic", "bias")} | given
+                given = {f"{term}_std": 0.0 for term in ("smooth", "slow", "periodic", "bias")} | given
         else:
             signal = self._signal_model(problem, problem.band(extent))
         flown = [not data_set.ground for data_set in residuals.data_sets]

@@ -1,4 +1,4 @@
-"""Errors along flight lines: white, correlated, smooth, periodic, bias and drift."""
+"""Errors along flight lines: white, correlated, smooth on two scales, periodic, bias and drift."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from ...data.arrays import Flags, Floats
 from .design import Design, Sampling
 from .parameters import Parameter
 
-TERMS = ("white", "correlated", "smooth", "periodic", "bias", "drift")
+TERMS = ("white", "correlated", "smooth", "slow", "periodic", "bias", "drift")
 SYSTEMATIC = ("periodic", "bias", "drift")
 # White noise that follows a filter, such as rounding or a filter known only roughly.
 _AFTER_FILTER = "after_filter"
@@ -29,7 +29,7 @@ def _shape(term: str, lag: Floats, seconds: float) -> tuple[Floats, Floats]:
     t = lag / seconds
     if term == "correlated":
         return np.exp(-t), t * np.exp(-t)
-    if term == "smooth":
+    if term in ("smooth", "slow"):
         bell = np.exp(-np.minimum(t * t / 2, 200))
         return bell, t * t * bell
     fade, phase = np.exp(-t / _COHERENT_PERIODS), 2 * np.pi * t
@@ -86,7 +86,7 @@ class NoiseModel:
             if sampling.filtered:
                 self._add(number, _AFTER_FILTER, 0.01 * typical, 6.0)
             # Shorter scales than these could not be told from white noise.
-            for term, metres, steps in (("correlated", 10e3, 1.0), ("smooth", 3e3, 1.3)):
+            for term, metres, steps in (("correlated", 10e3, 1.0), ("smooth", 2e3, 1.3), ("slow", 10e3, 4.0)):
                 seconds = Parameter.around(
                     min(metres / speed, longest / 8), steps * step, longest, 1.5
                 )
@@ -151,7 +151,7 @@ class NoiseModel:
                 elif variance:
                     part = variance * self._correlation(term, lag, named, number)[0]
                     table += part
-                    if term in ("white", "smooth") and guarded:
+                    if term in ("white", "smooth", "slow") and guarded:
                         stop_band += _STOP_BAND * _peak(part)
             diagonal[rows] += max(white, stop_band) / design.count[rows]
             tables.append(self._as_observed(table, number, design))
@@ -171,6 +171,20 @@ class NoiseModel:
                 table = self._as_observed(variance * shapes[kind == "seconds"], number, design)
                 derivatives.append(NoiseArrays(_NONE, [*[_NONE] * number, table], _NONE))
         return derivatives
+
+    def undeclared_filter(self, values: Floats) -> float | None:
+        """The wavenumber at which smooth noise dies out, if no rougher noise lies beyond it."""
+        described, sampling = self.describe(values)[0], self.samplings[0]
+        strong = [term for term in ("smooth", "slow") if described.get(f"{term}_std", 0) > 0.2]
+        if sampling.filtered or self._given[0] or not strong:
+            return None
+        std, seconds = min(
+            ((described[f"{term}_std"], described[f"{term}_seconds"]) for term in strong), key=lambda pair: pair[1]
+        )
+        rough = described.get("white_std", 0) ** 2 * sampling.step / seconds
+        if "correlated_std" in described:
+            rough += described["correlated_std"] ** 2 * min(seconds / described["correlated_seconds"], 1)
+        return 1 / (seconds * sampling.speed) if rough < _STOP_BAND * std**2 else None
 
     def describe(self, values: Floats) -> list[dict[str, Any]]:
         """For each data set, the parameters under the names that fix them."""

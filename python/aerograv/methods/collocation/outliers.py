@@ -6,7 +6,7 @@ from ...data.arrays import Flags, Floats, Integers
 from ...data.tracks import line_slices
 
 _SPIKE_SIGMAS = 8.0
-_STRETCH_SIGMAS = 5.5
+
 # Smaller departures do no harm, and in exact data they are signal.
 _LEAST_SPIKE, _LEAST_STRETCH = 1.0, 2.0  # mGal
 
@@ -39,13 +39,13 @@ def mend_spikes(values: Floats, line: Integers, tick: Integers) -> Floats:
 
 
 def stretch_variances(
-    weight: Floats, precision: Floats, line: Integers, block_sizes: Integers, eligible: Flags
-) -> Floats:
+    weight: Floats, precision: Floats, line: Integers, block_sizes: Integers, eligible: Flags, among: int) -> Floats:
     """Extra variance for the worst stretch of each block, where the other data contradict it.
 
     For a stretch with indicator u, u'K^-1 y / u'K^-1 u is its offset from what all the others
     predict, with variance 1 / u'K^-1 u. The arrays run through the blocks in turn: ``precision``
     holds the band of K^-1, ``line`` numbers unbroken runs, and a stretch starts where ``eligible``.
+    The limit is one that Gaussian noise passes in about one survey of twenty with ``among`` values.
     """
     size = len(weight)
     best, width, offset = np.zeros(size), np.ones(size, dtype=int), np.zeros(size)
@@ -67,7 +67,7 @@ def stretch_variances(
     variances = np.zeros(size)
     for end, length in zip(np.cumsum(block_sizes), block_sizes, strict=True):
         worst = end - length + best[end - length : end].argmax()
-        if best[worst] > _STRETCH_SIGMAS:
+        if best[worst] > np.sqrt(2 * np.log(40 * among)):
             # One more observation on each side, since a disturbance fades in and out.
             rows = np.arange(max(worst - 1, 0), min(worst + width[worst] + 1, size))
             variances[rows[line[rows] == line[worst]]] = 2 * width[worst] * offset[worst] ** 2

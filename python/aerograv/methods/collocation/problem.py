@@ -122,7 +122,9 @@ class Problem:
         )
         if known:
             top = self.frame.wavenumber(residuals.signal_degree or 0)
-        return Band(min(np.pi / diagonal, top / 4), reference, top, known)
+        terrain = residuals.reference and residuals.reference._terrain
+        bare = terrain is not None and terrain.is_residual and residuals.reference_degree > 0
+        return Band(min(np.pi / diagonal, top / 4), reference, top, known, bare)
 
 
 def mean_spacing(sites: Sites) -> float:
@@ -152,7 +154,7 @@ def _filter_block(residuals: Residuals, number: int, sampling: Sampling, clearan
 
 
 def _base_height(residuals: Residuals, ground: np.ndarray) -> float:
-    """The ellipsoid, unless the data lie below it or so near the ground that it hides the detail."""
+    """The low ground where that is known, else the ellipsoid; always below the data."""
     points = residuals.points
     lowest = float(points.height.min())
     if ground.any():
@@ -160,6 +162,5 @@ def _base_height(residuals: Residuals, ground: np.ndarray) -> float:
     base = 0.0
     if residuals.reference is not None and (terrain := residuals.reference._terrain):
         sample = points[:: len(points) // 2000 + 1]
-        above_ground = sample.height - terrain.ground_height(sample.longitude, sample.latitude)
-        base = max(lowest - 4 * float(np.median(above_ground)), 0.0)
+        base = float(np.percentile(terrain.ground_height(sample.longitude, sample.latitude), 10))
     return min(base, lowest - _LEAST_CLEARANCE)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ... import _core
-from ...data.arrays import Floats
+from ...data.arrays import Floats, Integers
 from ...runtime import native
 from .frame import Sites
 

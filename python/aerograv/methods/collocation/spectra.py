@@ -33,6 +33,9 @@ class Band:
     top: float
     known_top: bool  # otherwise the field goes on, but the data cannot see it
 
+    #: Whether the terrain's effect has been removed, which leaves only that of geology.
+    bare: bool = False
+
     @property
     def has_step(self) -> bool:
         return 1.3 * self.low < self.reference < self.top / 1.1
@@ -78,6 +81,14 @@ def typical_slope(k: Floats) -> Floats:
 def typical_power(k: Floats) -> Floats:
     """k S(k) with that slope, up to a factor."""
     return k**-0.5 / (k + 5e-4)
+
+
+def geology_power(k: Floats) -> Floats:
+    """k S(k), in mGal^2, that is typical of gravity once the terrain's effect is gone.
+
+    That is about 10 mGal over the octaves around 100 km of wavelength, and 3 mGal around 15 km.
+    """
+    return 100 * (k / 6e-5) ** -1.3
 
 
 class SignalModel(ABC):
@@ -129,6 +140,7 @@ class FittedSpectrum(SignalModel):
     """
 
     _RISE, _FALL = 0.45, 1.3  # standard deviation over one e-fold of wavenumber
+    _SURPLUS = 0.35  # of the logarithm of power above that of geology
 
     def __init__(
         self, band: Band, variance: float, clearance: float, known: "KnownErrors | None" = None
@@ -198,11 +210,26 @@ class FittedSpectrum(SignalModel):
             excess[:below] -= np.r_[2 * widths[: below - 1], 3.0]
             variance[:below] = np.r_[4 * widths[: below - 1], 16.0]
         difference = np.diff(np.eye(len(values)), axis=0)
-        return Objective(
+        walk = Objective(
             -0.5 * float(np.sum(excess**2 / variance)),
             -(excess / variance) @ difference,
             difference.T @ (difference / variance[:, None]),
         )
+        if not self.band.bare:
+            return walk
+        # Within its own degrees a model has removed most of the geology too.
+        share = np.where(np.arange(len(knots)) < below, 0.15, 1.0)
+        surplus = np.maximum(values - np.log(share * geology_power(knots)), 0)
+        precision = (surplus > 0) / self._SURPLUS**2
+        return walk + Objective(-0.5 * float(precision @ surplus**2), -precision * surplus, np.diag(precision))
+
+    def typical_beyond(self, wavenumber: float, values: Floats) -> Floats:
+        """The values, raised where needed to go on from ``wavenumber`` with the typical slope."""
+        below, above = np.split(values, [len(self._below)])
+        start = max(wavenumber, self._above[0])
+        level = np.interp(np.log(start), np.log(self._above), above)
+        typical = level + np.log(typical_power(self._above) / typical_power(np.array(start)))
+        return np.r_[below, np.where(self._above > start, np.maximum(above, typical), above)]
 
     def describe(self, values: Floats, radius: float) -> dict[str, Any]:
         degrees = np.r_[self._below, self._above] * radius
