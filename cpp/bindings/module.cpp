@@ -6,6 +6,7 @@ namespace aerograv::bindings {
 
 void bind_collocation(py::module_ module);
 void bind_harmonics(py::module_ module);
+void bind_operators(py::module_ module);
 void bind_terrain(py::module_ module);
 
 namespace {
@@ -47,6 +48,7 @@ PYBIND11_MODULE(_native, module) {
 
   bind_collocation(module.def_submodule("collocation"));
   bind_harmonics(module.def_submodule("harmonics"));
+  bind_operators(module.def_submodule("operators"));
   bind_terrain(module.def_submodule("terrain"));
 }
 

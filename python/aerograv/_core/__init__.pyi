@@ -2,6 +2,7 @@ from collections.abc import Callable
 
 from . import collocation as collocation
 from . import harmonics as harmonics
+from . import operators as operators
 from . import terrain as terrain
 
 cpu_level: str

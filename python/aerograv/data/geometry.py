@@ -34,7 +34,7 @@ def wrap_longitude(longitude: Floats, centre: float | Floats = 0.0) -> Floats:
     return longitude - 360.0 * np.round((longitude - centre) / 360.0)
 
 
-def _conformal_sphere(latitude: Floats) -> tuple[Floats, Floats]:
+def conformal_sphere(latitude: Floats) -> tuple[Floats, Floats]:
     """Conformal latitude, and the metres on the ellipsoid for one radian on that sphere."""
     sine, cosine = np.sin(np.radians(latitude)), np.cos(np.radians(latitude))
     shift = np.sinh(_ECCENTRICITY * np.arctanh(_ECCENTRICITY * sine))
@@ -69,7 +69,7 @@ class LocalPlane:
         self, longitude: Floats, latitude: Floats
     ) -> tuple[Floats, Floats, Floats]:
         """The coordinates, and the metres in the plane for one metre on the ellipsoid."""
-        conformal, length = _conformal_sphere(latitude)
+        conformal, length = conformal_sphere(latitude)
         east, north, up = np.einsum(
             "ij,...j->i...", self._axes(), unit_vectors(longitude, conformal)
         )
@@ -84,13 +84,13 @@ class LocalPlane:
         longitude, conformal = direction_to_degrees(np.einsum("...i,ij", local, self._axes()))
         latitude = conformal
         for _ in range(6):  # each pass gains two digits
-            latitude = latitude + conformal - _conformal_sphere(latitude)[0]
+            latitude = latitude + conformal - conformal_sphere(latitude)[0]
         return wrap_longitude(longitude, self.longitude), latitude
 
     def _radius(self) -> float:
-        return float(_conformal_sphere(np.array(self.latitude))[1])
+        return float(conformal_sphere(np.array(self.latitude))[1])
 
     def _axes(self) -> Floats:
-        up = unit_vectors(np.array(self.longitude), _conformal_sphere(np.array(self.latitude))[0])
+        up = unit_vectors(np.array(self.longitude), conformal_sphere(np.array(self.latitude))[0])
         east = unit_vectors(np.array(self.longitude + 90), np.array(0.0))
         return np.stack([east, np.cross(up, east), up])

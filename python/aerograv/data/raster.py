@@ -57,16 +57,8 @@ class Raster(GridNodes):
         return cls.from_axes(array[east].to_numpy(), array[north].to_numpy(), values, source)
 
     @property
-    def steps(self) -> tuple[float, float]:
-        """Degrees between rows and between columns."""
-        return (
-            float(np.ptp(self.latitude)) / (len(self.latitude) - 1),
-            float(np.ptp(self.longitude)) / (len(self.longitude) - 1),
-        )
-
-    @property
     def cell_metres(self) -> tuple[float, float]:
-        """The same, in metres at the middle latitude."""
+        """Metres between rows, and between columns at the middle latitude."""
         north, east = MEAN_RADIUS * np.radians(self.steps)
         return float(north), float(east * np.cos(np.radians(self.latitude.mean())))
 

@@ -1,7 +1,8 @@
 """Observations less the reference field: what a method is fitted to."""
 
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from .points import Points
 
 if TYPE_CHECKING:
     from ..reference.reference import Reference
+
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,7 @@ class Residuals:
     reference_degree: int = 0
     signal_degree: int | None = None
     reference: "Reference | None" = None
+    _memory: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def of(
@@ -54,6 +58,12 @@ class Residuals:
         names = tuple(str(number + 1) for number in range(int(line.max()) + 1))
         sigma, data_set = np.zeros(len(values)), np.zeros(len(values), dtype=np.int64)
         return cls(points, values, line, time, sigma, data_set, names, **band)
+
+    def remembered(self, key: str, make: Callable[[], Result]) -> Result:
+        """Work that several methods start from, done once for these residuals."""
+        if key not in self._memory:
+            self._memory[key] = make()
+        return self._memory[key]
 
     def __len__(self) -> int:
         return len(self.values)

@@ -41,6 +41,14 @@ class GridNodes:
     def shape(self) -> tuple[int, int]:
         return len(self.latitude), len(self.longitude)
 
+    @property
+    def steps(self) -> tuple[float, float]:
+        """Degrees between rows and between columns."""
+        north, east = (
+            float(np.ptp(axis)) / (len(axis) - 1) for axis in (self.latitude, self.longitude)
+        )
+        return north, east
+
     def flat(self) -> tuple[Floats, Floats]:
         """Longitude and latitude of every node, row by row from the south."""
         longitude, latitude = np.meshgrid(self.longitude, self.latitude)

@@ -17,7 +17,7 @@ from .design import Design
 from .noise import NoiseModel
 from .outliers import stretch_variances, strongest_period
 from .parameters import Objective, independent_prior, newton_step
-from .problem import Problem, mean_spacing
+from .problem import Problem
 from .scale import ScaleMap, roughness_along_track
 from .spectra import FittedSpectrum, SignalModel
 
@@ -163,9 +163,13 @@ class _Fit:
         if len(members) < len(summary) / 2:
             members = np.arange(len(summary))
         blocks = _core.collocation.partition(observations, members, _BLOCK)
-        sites = len(summary.equations[np.isin(np.arange(len(summary)), blocks[len(blocks) // 2])].sites)
+        sites = len(
+            summary.equations[np.isin(np.arange(len(summary)), blocks[len(blocks) // 2])].sites
+        )
         if sites > _MOST_SITES:  # a long filter over close lines
-            blocks = _core.collocation.partition(observations, members, max(_BLOCK * _MOST_SITES // sites, 64))
+            blocks = _core.collocation.partition(
+                observations, members, max(_BLOCK * _MOST_SITES // sites, 64)
+            )
         self.tiling = self._level(summary, blocks)
         # The error of interpolating a block's mean must not be mistaken for signal.
         self.tiling.stated[:] += 1e-4 * problem.roughness
@@ -240,9 +244,13 @@ class _Fit:
         if len(self.tiling.blocks) > 2 * _FIRST_BLOCKS:
             return
         climbed, known = result.values, len(result.signal.parameters)
-        for i, (key, parameter) in enumerate(zip(result.noise.keys, result.noise.parameters, strict=True)):
+        for i, (key, parameter) in enumerate(
+            zip(result.noise.keys, result.noise.parameters, strict=True)
+        ):
             if key[1:] == ("slow", "std"):
-                starts[known + i] = np.clip(np.log(self.problem.variance), parameter.low, parameter.high)
+                starts[known + i] = np.clip(
+                    np.log(self.problem.variance), parameter.low, parameter.high
+                )
         result.values = starts
         if self.climb(_FIRST_BLOCKS, steps=10, tolerance=1.0) < first:
             result.values = climbed
@@ -281,7 +289,8 @@ class _Fit:
         if robust:
             everywhere = np.ones(len(members), dtype=bool)
             suspect = stretch_variances(
-                terms.weight, terms.precision, tiling.runs, tiling.sizes, everywhere, len(members))
+                terms.weight, terms.precision, tiling.runs, tiling.sizes, everywhere, len(members)
+            )
             if suspect.any() and self._flag_confirmed(members[suspect > 0]):
                 return True
         if rescale:
@@ -293,7 +302,7 @@ class _Fit:
                 centres,
                 pattern * (energy / np.bincount(block, pattern))[block],
                 (np.bincount(block, terms.leverage) / tiling.sizes)[block],
-                mean_spacing(centres),
+                self.problem.spacing,
             )
         return False
 
@@ -316,7 +325,9 @@ class _Fit:
         eligible = np.concatenate(
             [np.isin(*pair) for pair in zip(level.blocks, stretches, strict=True)]
         )
-        found = stretch_variances(terms.weight, terms.precision, level.runs, level.sizes, eligible, len(members))
+        found = stretch_variances(
+            terms.weight, terms.precision, level.runs, level.sizes, eligible, len(members)
+        )
         extra = np.zeros(len(summary))
         np.maximum.at(extra, level.members, found)
         self.tiling.stated[:] += extra

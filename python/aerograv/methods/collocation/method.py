@@ -113,7 +113,9 @@ class Collocation(Method):
             signal, from_crossovers = bessel_models(problem, problem.band(extent))
             if from_crossovers is not None and along_line is None and self.noise == "auto":
                 along_line = from_crossovers
-                given = {f"{term}_std": 0.0 for term in ("smooth", "slow", "periodic", "bias")} | given
+                given = {
+                    f"{term}_std": 0.0 for term in ("smooth", "slow", "periodic", "bias")
+                } | given
         else:
             signal = self._signal_model(problem, problem.band(extent))
         flown = [not data_set.ground for data_set in residuals.data_sets]

@@ -86,7 +86,11 @@ class NoiseModel:
             if sampling.filtered:
                 self._add(number, _AFTER_FILTER, 0.01 * typical, 6.0)
             # Shorter scales than these could not be told from white noise.
-            for term, metres, steps in (("correlated", 10e3, 1.0), ("smooth", 2e3, 1.3), ("slow", 10e3, 4.0)):
+            for term, metres, steps in (
+                ("correlated", 10e3, 1.0),
+                ("smooth", 2e3, 1.3),
+                ("slow", 10e3, 4.0),
+            ):
                 seconds = Parameter.around(
                     min(metres / speed, longest / 8), steps * step, longest, 1.5
                 )
@@ -179,11 +183,14 @@ class NoiseModel:
         if sampling.filtered or self._given[0] or not strong:
             return None
         std, seconds = min(
-            ((described[f"{term}_std"], described[f"{term}_seconds"]) for term in strong), key=lambda pair: pair[1]
+            ((described[f"{term}_std"], described[f"{term}_seconds"]) for term in strong),
+            key=lambda pair: pair[1],
         )
         rough = described.get("white_std", 0) ** 2 * sampling.step / seconds
         if "correlated_std" in described:
-            rough += described["correlated_std"] ** 2 * min(seconds / described["correlated_seconds"], 1)
+            rough += described["correlated_std"] ** 2 * min(
+                seconds / described["correlated_seconds"], 1
+            )
         return 1 / (seconds * sampling.speed) if rough < _STOP_BAND * std**2 else None
 
     def describe(self, values: Floats) -> list[dict[str, Any]]:

@@ -39,7 +39,13 @@ def mend_spikes(values: Floats, line: Integers, tick: Integers) -> Floats:
 
 
 def stretch_variances(
-    weight: Floats, precision: Floats, line: Integers, block_sizes: Integers, eligible: Flags, among: int) -> Floats:
+    weight: Floats,
+    precision: Floats,
+    line: Integers,
+    block_sizes: Integers,
+    eligible: Flags,
+    among: int,
+) -> Floats:
     """Extra variance for the worst stretch of each block, where the other data contradict it.
 
     For a stretch with indicator u, u'K^-1 y / u'K^-1 u is its offset from what all the others

@@ -73,12 +73,17 @@ class Problem:
         summary = build_design(residuals, frame, samplings, tick, block)
         return cls(residuals, frame, samplings, tick, values, summary, clearance)
 
-    @property
+    @cached_property
     def centres(self) -> Sites:
         equations = self.summary.equations
         return equations.sites[equations.centre]
 
-    @property
+    @cached_property
+    def spacing(self) -> float:
+        """Metres between the summary's observations, as if they were evenly spread."""
+        return mean_spacing(self.centres)
+
+    @cached_property
     def variance(self) -> float:
         """The mean square of the data, never quite 0."""
         return max(float(np.mean(self.summary.mean(self.values) ** 2)), 1e-8)

@@ -9,14 +9,15 @@ from ...data.arrays import Floats
 from ...limits import require_memory
 from ...runtime import native
 from ..base import Diagnostics
+from .covariance import Covariance
 from .design import Design, Equations
 from .estimation import Estimate
-from .field import CollocationField, Covariance
+from .field import CollocationField
 from .frame import Sites
 from .noise import SYSTEMATIC, NoiseArrays
-from .problem import Problem, mean_spacing
+from .problem import Problem
 from .spectra import Forsberg
-from .thinning import one_a_cell, resolving_cell
+from .thinning import one_a_cell
 
 _LARGEST_DENSE = 2000
 # The gridding may misplace this share of the signal at flight level.
@@ -106,15 +107,28 @@ def _gridding(covariance: Covariance, sites: Sites) -> tuple[float, int]:
     )
 
 
-def error_equations(problem: Problem, estimate: Estimate) -> tuple[Equations, NoiseArrays]:
-    """Observations merged as far as the resolved signal allows."""
+def resolved_wavenumber(problem: Problem, estimate: Estimate, signal_to_noise: float) -> float:
+    """The last wavenumber at which the signal at flight level has that share of the noise's power."""
     signal, summary = estimate.signal, problem.summary
-    k = np.geomspace(signal.band.top / 30, signal.band.top, 100)
-    lowest = summary.equations.sites.z.min()
-    density = signal.density(k, estimate.signal_values) * np.exp(-2 * k * lowest)
-    cell = resolving_cell(
-        k, density, noise_of(problem, summary, estimate), mean_spacing(problem.centres)
+    k = np.geomspace(signal.band.top / 30, signal.band.top, 200)
+    density = signal.density(k, estimate.signal_values) * np.exp(
+        -2 * k * summary.equations.sites.z.min()
     )
+    seen = 2 * np.pi * density / k > signal_to_noise * noise_power(problem, estimate)
+    return float(k[seen].max(initial=k[-1] / 10))
+
+
+def noise_power(problem: Problem, estimate: Estimate) -> float:
+    """Roughly, the noise's spectral density over the area at short waves, in mGal^2 m^2."""
+    noise = noise_of(problem, problem.summary, estimate)
+    table = noise.by_lag[0]
+    colour = max(table[0] - table[min(4 * problem.summary.block[0], len(table) - 1)], 0)
+    return float(np.median(noise.diagonal) + 0.5 * colour) * problem.spacing**2
+
+
+def error_equations(problem: Problem, estimate: Estimate) -> tuple[Equations, NoiseArrays]:
+    """Observations merged into cells of 1.7 radians of the shortest wave that adds anything."""
+    summary, cell = problem.summary, 1.7 / resolved_wavenumber(problem, estimate, 0.03)
     design = problem.design(cell, at_least=summary.block)
     equations, keep = one_a_cell(design.equations, design.count, cell)
     return equations, noise_of(problem, design, estimate)[keep]

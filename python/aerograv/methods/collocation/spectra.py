@@ -221,7 +221,9 @@ class FittedSpectrum(SignalModel):
         share = np.where(np.arange(len(knots)) < below, 0.15, 1.0)
         surplus = np.maximum(values - np.log(share * geology_power(knots)), 0)
         precision = (surplus > 0) / self._SURPLUS**2
-        return walk + Objective(-0.5 * float(precision @ surplus**2), -precision * surplus, np.diag(precision))
+        return walk + Objective(
+            -0.5 * float(precision @ surplus**2), -precision * surplus, np.diag(precision)
+        )
 
     def typical_beyond(self, wavenumber: float, values: Floats) -> Floats:
         """The values, raised where needed to go on from ``wavenumber`` with the typical slope."""

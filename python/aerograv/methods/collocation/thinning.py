@@ -6,21 +6,6 @@ import numpy as np
 
 from ...data.arrays import Flags, Floats
 from .design import Equations
-from .noise import NoiseArrays
-
-# Radians of the shortest resolved wave across one cell.
-_CELL_RADIANS = 1.7
-_LEAST_SIGNAL_TO_NOISE = 0.03
-
-
-def resolving_cell(
-    wavenumber: Floats, density: Floats, noise: NoiseArrays, spacing: float
-) -> float:
-    """A length that samples all that rises out of the noise. ``density`` is at flight level."""
-    colour = min(table[0] - table[min(len(table) - 1, len(table) // 2)] for table in noise.by_lag)
-    noise_power = (np.median(noise.diagonal) + 0.3 * max(colour, 0)) * spacing**2
-    seen = 2 * np.pi * density / wavenumber > _LEAST_SIGNAL_TO_NOISE * noise_power
-    return _CELL_RADIANS / float(wavenumber[seen].max(initial=wavenumber[-1] / 10))
 
 
 def one_a_cell(equations: Equations, count: Floats, cell: float) -> tuple[Equations, Flags]:

@@ -1,0 +1,50 @@
+#include "aerograv/kernel_matrix.hpp"
+
+#include "collocation/gridded_product.hpp"
+
+namespace aerograv {
+
+struct KernelMatrix::Implementation {
+  Index centres, sites;
+  GriddedProduct forward, transposed;
+  GriddedProduct::Workspace forward_workspace, transposed_workspace;
+};
+
+KernelMatrix::KernelMatrix(const Spectrum& spectrum, const Sites& centres, const Sites& sites,
+                           Gridding gridding, const Execution& execution) {
+  centres.check();
+  sites.check();
+  const Box low = Box::around(centres), high = Box::around(sites);
+  const GridFrame frame(low.joined(high), gridding.cell);
+  TableDomain domain = TableDomain::between(low, high);
+  domain.range = frame.diagonal();
+  const CovarianceTable table(spectrum, domain, 0, execution);
+  const Levels below = source_levels(low, gridding), above = source_levels(high, gridding);
+  implementation_.reset(new Implementation{centres.size(),
+                                           sites.size(),
+                                           {table, frame, centres, below, sites, above, execution},
+                                           {table, frame, sites, above, centres, below, execution},
+                                           {},
+                                           {}});
+}
+
+KernelMatrix::~KernelMatrix() = default;
+
+std::vector<double> KernelMatrix::apply(Span<const double> at_centres, const Execution& execution) {
+  Implementation& self = *implementation_;
+  require(at_centres.size() == self.centres, "each centre needs one value");
+  std::vector<double> result(self.sites);
+  self.forward.apply(at_centres, result, self.forward_workspace, execution);
+  return result;
+}
+
+std::vector<double> KernelMatrix::apply_transposed(Span<const double> at_sites,
+                                                   const Execution& execution) {
+  Implementation& self = *implementation_;
+  require(at_sites.size() == self.sites, "each site needs one value");
+  std::vector<double> result(self.centres);
+  self.transposed.apply(at_sites, result, self.transposed_workspace, execution);
+  return result;
+}
+
+}  // namespace aerograv

@@ -1,0 +1,1 @@
+"""Regular grids on a sphere, and the integrals over them."""

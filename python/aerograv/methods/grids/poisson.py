@@ -1,0 +1,118 @@
+"""Poisson's integral, from a grid up to a height and to scattered points."""
+
+import numpy as np
+from scipy import sparse
+
+from ...data.arrays import Floats
+from ...data.points import Points
+from ...errors import warn
+from .sphere import Convolution, SphereGrid
+
+_STENCIL = 6
+
+
+def default_cap(grid: SphereGrid, height: float) -> float:
+    """In degrees: one for a flight at 6 km, in proportion for others, and at least six cells."""
+    return float(np.degrees(max(18 * height, 6 * max(grid.cell_metres)) / grid.radius))
+
+
+def cap_weight(ratio: float, cap: float) -> float:
+    """The exact integral of the kernel over a cap in degrees, at ``ratio`` = r / R."""
+    slant = np.sqrt((ratio - 1) ** 2 + 4 * ratio * np.sin(np.radians(cap) / 2) ** 2)
+    return float((ratio + 1) / (2 * ratio**2) * (1 - (ratio - 1) / slant))
+
+
+class Poisson:
+    """The matrix B of g(r) = R^2 (r^2 - R^2) / (4 pi r) * integral of g(R) / l^3 d sigma.
+
+    The traditional diagonal is the kernel's value straight below, which is far too large once the
+    height is less than a cell. The improved one is the cap's exact integral less the other terms.
+    """
+
+    def __init__(self, grid: SphereGrid, height: float, cap: float, improved: bool = True) -> None:
+        """``height`` is above the grid's level."""
+        self.ratio = ratio = 1 + height / grid.radius
+
+        def kernel(chord: Floats) -> Floats:
+            return (
+                (ratio**2 - 1) / (4 * np.pi * ratio) * ((ratio - 1) ** 2 + ratio * chord**2) ** -1.5
+            )
+
+        self._others = Convolution(grid, kernel, cap)
+        if improved:
+            self.diagonal = cap_weight(ratio, cap) - self._others.row_sums
+        else:
+            self.diagonal = kernel(np.zeros(1)) * self._others.area
+        self.row_sums = self._others.row_sums + self.diagonal
+
+    def __call__(self, values: Floats) -> Floats:
+        return self._others(values) + self.diagonal * values
+
+    def transposed(self, values: Floats) -> Floats:
+        return self._others.transposed(values) + self.diagonal * values
+
+
+def height_levels(grid: SphereGrid, heights: Floats) -> tuple[Floats, Floats, Floats]:
+    """Chebyshev levels for points at ``heights`` above the grid.
+
+    Returns the levels' heights, and the levels and points in the coordinate that is interpolated:
+    asinh(height / cell), in which a discrete kernel is equally smooth at every height.
+    """
+    cell = min(grid.cell_metres)
+    vertical = np.arcsinh(heights / cell)
+    low, high = vertical.min(), vertical.max()
+    size = 1 if high - low < 1e-5 else 2 + int(3.5 * (high - low) + 0.8)
+    levels = (low + high) / 2 - (high - low) / 2 * np.cos(np.pi * (np.arange(size) + 0.5) / size)
+    return cell * np.sinh(levels), levels, vertical
+
+
+def _lagrange(nodes: Floats, at: Floats) -> Floats:
+    weights = np.ones((len(at), len(nodes)))
+    for i, node in enumerate(nodes):
+        for other in np.delete(nodes, i):
+            weights[:, i] *= (at - other) / (node - other)
+    return weights
+
+
+class PoissonToPoints:
+    """B for scattered points: Poisson's integral to a few levels, then interpolation."""
+
+    def __init__(self, grid: SphereGrid, points: Points, cap: float, improved: bool = True) -> None:
+        heights, levels, vertical = height_levels(grid, points.height - grid.level)
+        self._shape = grid.shape
+        self._levels = [Poisson(grid, height, cap, improved) for height in heights]
+        self._vertical = _lagrange(levels, vertical)
+        offsets = np.arange(_STENCIL)
+        nodes, weights = [], []
+        for position, size in zip(grid.position(points), grid.shape, strict=True):
+            first = np.clip(np.floor(position).astype(int) - _STENCIL // 2 + 1, 0, size - _STENCIL)
+            nodes.append(first[:, None] + offsets)
+            weights.append(_lagrange(offsets, position - first))
+        self._horizontal = sparse.csr_array(
+            (
+                (weights[0][:, :, None] * weights[1][:, None]).ravel(),
+                (nodes[0][:, :, None] * grid.shape[1] + nodes[1][:, None]).ravel(),
+                _STENCIL**2 * np.arange(len(points) + 1),
+            ),
+            shape=(len(points), grid.shape[0] * grid.shape[1]),
+        )
+        self.largest_row_sum = max(float(level.row_sums.max()) for level in self._levels)
+
+    def __call__(self, values: Floats) -> Floats:
+        maps = np.stack([level(values).ravel() for level in self._levels], axis=1)
+        return np.sum((self._horizontal @ maps) * self._vertical, axis=1)
+
+    def transposed(self, values: Floats) -> Floats:
+        maps = (self._horizontal.T @ (values[:, None] * self._vertical)).T
+        pairs = zip(self._levels, maps, strict=True)
+        return np.sum(
+            [level.transposed(each.reshape(self._shape)) for level, each in pairs], axis=0
+        )
+
+
+def warn_if_too_coarse(row_sum: float) -> None:
+    if row_sum > 1.05:
+        warn(
+            f"the traditional Poisson matrix has row sums of {row_sum:.2g} where the integral is "
+            "below 1, because the cells are wider than the height; use the improved discretisation"
+        )

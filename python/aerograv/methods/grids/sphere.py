@@ -1,0 +1,189 @@
+"""A regular grid on the conformal sphere, and convolutions over it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from ... import _core
+from ...data.arrays import Floats, State
+from ...data.geometry import (
+    LocalPlane,
+    conformal_sphere,
+    direction_to_degrees,
+    unit_vectors,
+    wrap_longitude,
+)
+from ...data.points import Points
+from ...data.targets import GridNodes
+from ...limits import MAX_GRID_NODES, require_at_most, require_memory
+from ...runtime import native
+
+# Nearer a pole than this, the grid's own equator is turned to run through the survey.
+_POLAR_LATITUDE = 72.0
+_KERNEL_SAMPLES = 20_000
+PAD = _core.harmonics.STENCIL // 2 + 1
+
+
+@dataclass(frozen=True, eq=False)
+class SphereGrid:
+    """Nodes evenly spaced in longitude and latitude, at the ellipsoidal height ``level``.
+
+    Distances are taken on the conformal sphere, which keeps east and north to one scale.
+    """
+
+    plane: LocalPlane
+    turned: bool
+    level: float
+    west: float
+    south: float
+    steps: tuple[float, float]  # degrees between rows, and between columns
+    shape: tuple[int, int]
+
+    @classmethod
+    def around(
+        cls, points: Points, plane: LocalPlane, level: float, cell: float, margin: float
+    ) -> "SphereGrid":
+        """Square cells of ``cell`` metres over the points, and ``margin`` metres beyond."""
+        turned = bool(np.abs(points.latitude).max() + margin / 111e3 > _POLAR_LATITUDE)
+        grid = cls(plane, turned, level, 0.0, 0.0, (1.0, 1.0), (1, 1))
+        longitude, latitude = grid.coordinates(points)
+        north = float(np.degrees(cell / grid.radius))
+        east = north / float(np.cos(np.radians((latitude.min() + latitude.max()) / 2)))
+        shape = int(np.ptp(latitude) / north) + 2, int(np.ptp(longitude) / east) + 2
+        west = float(longitude.min() + longitude.max() - (shape[1] - 1) * east) / 2
+        south = float(latitude.min() + latitude.max() - (shape[0] - 1) * north) / 2
+        return replace(grid, west=west, south=south, steps=(north, east), shape=shape).widened(
+            margin
+        )
+
+    @classmethod
+    def on_nodes(cls, nodes: GridNodes, plane: LocalPlane, level: float) -> "SphereGrid":
+        west = float(wrap_longitude(nodes.longitude[:1], plane.longitude)[0])
+        return cls(plane, False, level, west, float(nodes.latitude[0]), nodes.steps, nodes.shape)
+
+    def widened(self, metres: float) -> "SphereGrid":
+        rows, columns = (int(np.ceil(metres / side)) for side in self.cell_metres)
+        return self.padded(rows, columns)
+
+    def padded(self, rows: int, columns: int) -> "SphereGrid":
+        shape = self.shape[0] + 2 * rows, self.shape[1] + 2 * columns
+        require_at_most(
+            shape[0] * shape[1], MAX_GRID_NODES, "the number of nodes in the method's grid"
+        )
+        require_memory(
+            300 * shape[0] * shape[1], f"the method's grid of {shape[0]:,} x {shape[1]:,} nodes"
+        )
+        west, south = self.west - columns * self.steps[1], self.south - rows * self.steps[0]
+        return replace(self, west=west, south=south, shape=shape)
+
+    @property
+    def radius(self) -> float:
+        return float(conformal_sphere(np.array(self.plane.latitude))[1]) + self.level
+
+    @property
+    def axes(self) -> GridNodes:
+        rows, columns = (np.arange(size) for size in self.shape)
+        return GridNodes(self.west + self.steps[1] * columns, self.south + self.steps[0] * rows)
+
+    @property
+    def cell_metres(self) -> tuple[float, float]:
+        north, east = self.radius * np.radians(self.steps)
+        return float(north), float(east * np.cos(np.radians(self.axes.latitude.mean())))
+
+    def on_sphere(self, latitude: Floats) -> Floats:
+        """Radians on the sphere for the grid's own latitudes."""
+        return np.radians(latitude if self.turned else conformal_sphere(latitude)[0])
+
+    def areas(self, latitude: Floats) -> Floats:
+        """Of a cell in each of these rows, on the unit sphere."""
+        south, north = (self.on_sphere(latitude + side * self.steps[0] / 2) for side in (-1, 1))
+        return np.radians(self.steps[1]) * (north - south) * np.cos(self.on_sphere(latitude))
+
+    def coordinates(self, points: Points) -> tuple[Floats, Floats]:
+        """The grid's own longitude and latitude of points."""
+        if not self.turned:
+            return wrap_longitude(points.longitude, self.plane.longitude), points.latitude
+        u, v = np.array(self.plane.project(points.longitude, points.latitude)) / self._diameter
+        return direction_to_degrees(np.stack([1 - u * u - v * v, 2 * u, 2 * v], axis=-1))
+
+    def nodes(self, height: float | Floats) -> Points:
+        longitude, latitude = self.axes.flat()
+        if self.turned:
+            up, east, north = unit_vectors(longitude, latitude).T
+            longitude, latitude = self.plane.unproject(
+                *(self._diameter * np.array([east, north]) / (1 + up))
+            )
+        return Points.of(longitude, latitude, np.ravel(height))
+
+    def position(self, points: Points) -> tuple[Floats, Floats]:
+        """Fractional row and column numbers."""
+        longitude, latitude = self.coordinates(points)
+        return (latitude - self.south) / self.steps[0], (longitude - self.west) / self.steps[1]
+
+    def interpolate(self, maps: Floats, points: Points, levels: Floats, vertical: Floats) -> Floats:
+        """Between maps at ``levels`` of some vertical coordinate; zero outside the grid."""
+        row, column = self.position(points)
+        inside = (row >= -1) & (row <= self.shape[0]) & (column >= -1) & (column <= self.shape[1])
+        padded = np.pad(maps, ((0, 0), (PAD, PAD), (PAD, PAD)), mode="reflect", reflect_type="odd")
+        values = np.zeros(len(points))
+        values[inside] = _core.harmonics.interpolate(
+            padded, levels, row[inside] + PAD, column[inside] + PAD, vertical[inside], native()
+        )
+        return values
+
+    def state(self) -> State:
+        return vars(self) | {"plane": vars(self.plane)}
+
+    @classmethod
+    def from_state(cls, state: State) -> Self:
+        parts = {key: tuple(state[key]) for key in ("steps", "shape")}
+        return cls(**state | parts | {"plane": LocalPlane(**state["plane"])})
+
+    @property
+    def _diameter(self) -> float:
+        return 2 * (self.radius - self.level)
+
+
+class Convolution:
+    """The integral of a kernel of the chord times a grid, by the midpoint rule over a cap.
+
+    The node itself is left out. Values beyond the grid count as zero.
+    """
+
+    def __init__(self, grid: SphereGrid, kernel: Callable[[Floats], Floats], cap: float) -> None:
+        """``cap`` is in degrees."""
+        self._shape = grid.shape
+        limit = 89.9 - np.abs(grid.axes.latitude).max()
+        halo = max(int(min(cap * 1.02 + grid.steps[0], limit) / grid.steps[0]), 0)
+        latitude = grid.south + grid.steps[0] * np.arange(-halo, grid.shape[0] + halo)
+        on_sphere, areas = grid.on_sphere(latitude), grid.areas(latitude)
+        self.area = areas[halo : halo + grid.shape[0], None]
+        band = min(halo + 1, grid.shape[0])
+        require_memory(
+            8 * grid.shape[0] * grid.shape[1] * band, f"an integral over a cap of {cap:g} degrees"
+        )
+        east, longest = np.radians(grid.steps[1]), 2 * np.sin(np.radians(cap) / 2)
+        shortest = min(np.radians(grid.steps[0]), east * np.cos(on_sphere).min(), longest) / 2
+        chords = np.geomspace(shortest, 1.01 * longest, _KERNEL_SAMPLES)
+        self._native = _core.operators.SphericalConvolution(
+            on_sphere,
+            areas,
+            halo,
+            grid.shape[1],
+            east,
+            kernel(chords),
+            shortest,
+            float(np.log(chords[-1] / shortest)) / (len(chords) - 1),
+            longest,
+            native(),
+        )
+        #: The integral of the kernel alone, for each row.
+        self.row_sums = self._native.row_sums()[:, None]
+
+    def __call__(self, values: Floats) -> Floats:
+        return self._native.apply(values * self.area, native()).reshape(self._shape)
+
+    def transposed(self, values: Floats) -> Floats:
+        return self.area * self._native.apply(values, native()).reshape(self._shape)

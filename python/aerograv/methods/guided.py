@@ -1,0 +1,254 @@
+"""What the methods other than collocation take from it: scales, grids, error bars and a check.
+
+Under its covariances, collocation's error is uncorrelated with the data. So any other estimate
+from the same data has the mean square error  var(collocation) + (estimate - collocation)^2.
+That holds its noise, its bias and its discretisation error alike.
+"""
+
+from abc import abstractmethod
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from ..data.arrays import Floats, State
+from ..data.checks import flag, number
+from ..data.geometry import wrap_longitude
+from ..data.points import Points
+from ..data.quantities import DISTURBANCE
+from ..data.raster import Raster
+from ..data.residuals import Residuals
+from ..errors import InputError, warn
+from .base import Diagnostics, Field, Method, Prediction
+from .collocation.field import CollocationField
+from .collocation.method import Collocation
+from .collocation.solution import noise_power, resolved_wavenumber, solved_field
+from .grids.sphere import SphereGrid
+
+# A result is unstable if it strays from collocation by this many of its standard deviations, and
+# by this share of the signal.
+_STRAY_SIGMAS, _STRAY_SHARE = 3.0, 0.25
+
+
+@dataclass(eq=False)
+class GuidedField(Field):
+    guide: CollocationField
+
+    @property
+    def collocation(self) -> CollocationField:
+        return self.guide
+
+    def std(self, points: Points, quantity: str) -> Floats:
+        return self.predict(points, quantity).std
+
+    def predict(self, points: Points, quantity: str) -> Prediction:
+        best, value = self.guide.predict(points, quantity), self.mean(points, quantity)
+        return Prediction(value, np.hypot(best.std, value - best.value))
+
+    def state(self) -> State:
+        return {"guide": self.guide.state(), "own": self._own_state()}
+
+    @classmethod
+    def from_state(cls, state: State) -> Self:
+        return cls._from_own_state(CollocationField.from_state(state["guide"]), state["own"])
+
+    @abstractmethod
+    def _own_state(self) -> State: ...
+
+    @classmethod
+    @abstractmethod
+    def _from_own_state(cls, guide: CollocationField, state: State) -> Self: ...
+
+
+@dataclass(frozen=True)
+class FlightGrid:
+    """Residuals at the nodes of a grid, ``height`` metres above its level, with noise of that size."""
+
+    grid: SphereGrid
+    values: Floats
+    height: Floats
+    noise: float
+    native: bool
+
+    @property
+    def mean_height(self) -> float:
+        return float(self.height.mean())
+
+    def describe(self) -> dict[str, Any]:
+        return describe_grid(self.grid) | {
+            "gridded_by": "the data" if self.native else "collocation"
+        }
+
+
+def describe_grid(grid: SphereGrid) -> dict[str, Any]:
+    return {
+        "grid_shape": list(grid.shape),
+        "grid_cell_m": [round(side) for side in grid.cell_metres],
+        "grid_level_m": grid.level,
+    }
+
+
+class Guide:
+    """A collocation of the residuals, and what it tells about them."""
+
+    def __init__(self, residuals: Residuals, level: float | None) -> None:
+        fitted = residuals.remembered("collocation", lambda: Collocation()._estimate(residuals))
+        self.residuals, self.problem, self._estimate = residuals, fitted.problem, fitted.estimate
+        self.field = residuals.remembered(
+            "guide", lambda: solved_field(fitted.problem, fitted.design, fitted.estimate, "auto")
+        )
+        self.frame = self.problem.frame
+        self.level = self.frame.base if level is None else level
+        flown = ~np.array([each.ground for each in residuals.data_sets])[residuals.data_set]
+        self.height = (
+            float(residuals.points.height[flown if flown.any() else ~flown].mean()) - self.level
+        )
+        if self.height <= 0:
+            raise InputError(f"the level, {self.level:g} m, must lie below the flights")
+
+    @cached_property
+    def wavenumber(self) -> float:
+        """Where the signal at flight level sinks into the noise, in rad/m."""
+        return resolved_wavenumber(self.problem, self._estimate, 1.0)
+
+    def noise_to_signal(self, node_area: float, observations: int) -> float:
+        """A floor for alpha, with unknowns that stand for that many m^2 of gravity each.
+
+        Rules that assume white noise follow correlated noise down to alpha = 0. This is a third of
+        the value that suits the mean power of the resolved signal, with the noise as fitted.
+        """
+        covariance, k = self.field.covariance, self.wavenumber
+        variance = covariance.weight[covariance.wavenumber < k].sum()
+        signal_power = 4 * np.pi * variance / k**2
+        per_node = node_area * observations / (len(self.problem.summary) * self.problem.spacing**2)
+        return float(noise_power(self.problem, self._estimate) / signal_power * per_node / 3)
+
+    @cached_property
+    def set_variances(self) -> Floats:
+        """The mean square misfit of each data set."""
+        data_set, misfit = (
+            self.residuals.data_set,
+            self.residuals.values - self.field.diagnostics.signal,
+        )
+        return np.bincount(data_set, misfit**2) / np.maximum(np.bincount(data_set), 1) + 1e-12
+
+    @cached_property
+    def line_spacing(self) -> float:
+        summary, sampling = self.problem.summary, self.problem.samplings[0]
+        along = summary.block[0] * sampling.step * sampling.speed
+        spacing = self.problem.spacing
+        return spacing if sampling.longest < 4 else spacing**2 / along
+
+    @cached_property
+    def nodes(self) -> tuple[Raster, Floats] | None:
+        """The values and heights as grids, if the data are one complete geographic grid."""
+        points = self.residuals.points
+        longitude = wrap_longitude(points.longitude, self.frame.plane.longitude)
+        (east, column), (north, row) = (
+            np.unique(np.round(axis, 5), return_inverse=True)
+            for axis in (longitude, points.latitude)
+        )
+        complete = len(east) * len(north) == len(points) == len(np.unique(row * len(east) + column))
+        if not complete or np.abs(north).max() > 80 or self.residuals.data_sets[0].filter:
+            return None
+        maps = np.empty((2, len(north), len(east)))
+        maps[:, row, column] = self.residuals.values, points.height
+        east[[0, -1]], north[[0, -1]] = (
+            [axis.min(), axis.max()] for axis in (longitude, points.latitude)
+        )
+        try:
+            return Raster.from_axes(east, north, maps[0]), maps[1]
+        except InputError:
+            return None
+
+    def flight_grid(
+        self, cell: float | None, regrid: bool, level_flight: bool = True
+    ) -> FlightGrid:
+        """The data's own nodes if they form a grid, else collocation's values at the mean height.
+
+        Either is continued by collocation over a margin, where it dies away.
+        """
+        margin = 9 * self.height
+        nodes = None if regrid or cell else self.nodes
+        if nodes is None or (level_flight and np.ptp(nodes[1]) > 1e-3 * self.height):
+            cell = cell or min(self.height / 3.3, 1.2 / self.wavenumber)
+            grid = SphereGrid.around(
+                self.residuals.points, self.frame.plane, self.level, cell, margin
+            )
+            values = self.field.mean(grid.nodes(self.level + self.height), DISTURBANCE)
+            return FlightGrid(
+                grid, values.reshape(grid.shape), np.full(grid.shape, self.height), 0.0, False
+            )
+        raster, heights = nodes
+        grid = SphereGrid.on_nodes(raster, self.frame.plane, self.level).widened(margin)
+        pads = [
+            ((wide - own) // 2,) * 2 for wide, own in zip(grid.shape, raster.shape, strict=True)
+        ]
+        heights, own = (
+            np.pad(heights, pads, mode="edge"),
+            np.pad(raster.values, pads, constant_values=np.nan),
+        )
+        values = np.where(
+            np.isnan(own),
+            self.field.mean(grid.nodes(heights), DISTURBANCE).reshape(grid.shape),
+            own,
+        )
+        noise = np.sqrt(np.mean((self.residuals.values - self.field.diagnostics.signal) ** 2))
+        return FlightGrid(grid, values, heights - self.level, float(noise), True)
+
+    @cached_property
+    def probes(self) -> Points:
+        """Some places on the level below the survey, away from its edges if it is large enough."""
+        points = self.residuals.points
+        sample = points[np.random.default_rng(0).integers(len(points), size=1500)].at_height(
+            self.level
+        )
+        x, y = self.frame.plane.project(sample.longitude, sample.latitude)
+        reach = np.maximum(
+            *(np.abs(axis - np.median(axis)) / (np.ptp(axis) + 1) for axis in (x, y))
+        )
+        return sample[np.argsort(reach)[:300]]
+
+    def finish(
+        self, field: GuidedField, parameters: dict[str, Any], systematic_error: Floats | None = None
+    ) -> GuidedField:
+        """Record the fit, and say so if noise has blown up."""
+        best = self.field.predict(self.probes, DISTURBANCE)
+        stray, expected, signal = (
+            float(np.sqrt(np.mean(each**2)))
+            for each in (field.mean(self.probes, DISTURBANCE) - best.value, best.std, best.value)
+        )
+        stable = stray <= max(_STRAY_SIGMAS * expected, _STRAY_SHARE * signal)
+        if not stable:
+            warn(
+                f"noise blow-up or discretisation error: at {self.level:.0f} m this result differs "
+                f"from collocation by {stray:.3g} mGal RMS, where {expected:.2g} is expected; "
+                "regularise more, or use lsc"
+            )
+        field.parameters = parameters | {
+            "status": "stable" if stable else "unstable",
+            "rms_from_collocation_mgal": stray,
+            "collocation": self.field.parameters,
+        }
+        diagnostics: Diagnostics = self.field.diagnostics
+        if systematic_error is not None:
+            diagnostics = replace(diagnostics, systematic_error=systematic_error)
+        field.diagnostics = diagnostics
+        return field
+
+
+@dataclass(frozen=True, kw_only=True)
+class GridMethod(Method):
+    """A method that starts from a grid at flight level.
+
+    Parameters
+    ----------
+    level : the ellipsoidal height to continue to, in m. Predictions go up from there.
+    cell : the grid's spacing in m. Data that form a grid are used as they are, unless this is given.
+    regrid : smooth such data by collocation first, as scattered data always are.
+    """
+
+    level: float | None = number()
+    cell: float | None = number(above=0)
+    regrid: bool = flag(False)

@@ -1,0 +1,160 @@
+"""Spherical-harmonic analysis of a tapered, zero-padded grid."""
+
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+import numpy as np
+
+from .. import _core
+from ..data.arrays import Floats, State
+from ..data.checks import number
+from ..data.points import Points
+from ..data.quantities import ANOMALY, HEIGHT_ANOMALY
+from ..data.residuals import Residuals
+from ..errors import ConvergenceError, InputError, warn
+from ..limits import MAX_DEGREE, require_memory
+from ..reference import interpolation
+from ..reference.ellipsoid import GRS80
+from ..reference.model import Coefficients, packed_size
+from ..reference.synthesis import sum_series
+from ..runtime import native, report
+from .base import Field
+from .collocation.field import CollocationField
+from .grids.sphere import SphereGrid
+from .guided import FlightGrid, GridMethod, Guide, GuidedField
+
+_USUAL_TOP_DEGREE = 5400
+
+
+@dataclass(eq=False)
+class SeriesField(GuidedField):
+    """The harmonic function r g / R as a series on the grid's sphere, ``height`` above its level."""
+
+    kind: ClassVar[str] = "harmonics"
+
+    grid: SphereGrid
+    height: float
+    series: Coefficients
+
+    def mean(self, points: Points, quantity: str) -> Floats:
+        self.guide.covariance.targets(points, quantity)  # refuses what is too deep
+        series, n = self.series, np.arange(self.series.degree + 1)
+        if quantity in (ANOMALY, HEIGHT_ANOMALY):
+            series = series.scaled((n - 1 if quantity == ANOMALY else 1) / (n + 1))
+        own = Points(*self.grid.coordinates(points), points.height - self.grid.level)
+        values = synthesize(self.grid, self.height, series, own)
+        if quantity == HEIGHT_ANOMALY:
+            return (
+                values
+                * (self.grid.radius + own.height)
+                / GRS80.gravity(points.latitude, points.height)
+            )
+        return values
+
+    def _own_state(self) -> State:
+        return {"grid": self.grid.state(), "height": self.height, "series": vars(self.series)}
+
+    @classmethod
+    def _from_own_state(cls, guide: CollocationField, state: State) -> Self:
+        return cls(
+            guide,
+            SphereGrid.from_state(state["grid"]),
+            state["height"],
+            Coefficients(**state["series"]),
+        )
+
+
+def synthesize(grid: SphereGrid, height: float, series: Coefficients, points: Points) -> Floats:
+    """Gravity at points in the grid's own coordinates, with heights above its level."""
+
+    def sample(longitude: Floats, latitude: Floats, rise: Floats, on_grid: bool) -> Floats:
+        latitude, ratio = np.broadcast_arrays(
+            latitude, (grid.radius + rise) / (grid.radius + height)
+        )
+        band = 0, series.degree
+        return (
+            sum_series(series, band, grid.on_sphere(latitude), ratio, longitude, on_grid)[0]
+            / ratio[:, None]
+        )
+
+    return interpolation.evaluate(sample, series.degree, points)
+
+
+@dataclass(frozen=True, kw_only=True)
+class HarmonicAnalysis(GridMethod):
+    """Expands the grid in spherical harmonics, with zeros on the rest of the globe.
+
+    The top degree is the only filter. The coefficients describe this area alone, and say nothing
+    about the Earth's spectrum. Where the heights vary, the misfit at the true heights is analysed
+    again until it settles.
+
+    Parameters
+    ----------
+    max_degree : the default is the signal degree, or where the signal sinks into the noise.
+    taper : metres from the grid's edge over which it fades in; six flight heights by default.
+    max_iterations : for varying heights.
+    """
+
+    max_degree: int | None = number(least=2, most=MAX_DEGREE, whole=True)
+    taper: float | None = number(least=0)
+    max_iterations: int = number(30, least=1, whole=True)
+
+    def fit(self, residuals: Residuals) -> Field:
+        guide = Guide(residuals, self.level)
+        flight = guide.flight_grid(self.cell, self.regrid, level_flight=False)
+        grid = flight.grid
+        nyquist = int(np.pi * grid.radius / max(grid.cell_metres))
+        if self.max_degree and self.max_degree > nyquist:
+            raise InputError(f"the grid resolves degrees up to {nyquist}, not {self.max_degree}")
+        wavenumber = guide.wavenumber
+        if residuals.signal_degree:
+            wavenumber = guide.frame.wavenumber(residuals.signal_degree)
+        wanted = min(int(1.005 * wavenumber * grid.radius), nyquist)
+        degree = self.max_degree or min(wanted, _USUAL_TOP_DEGREE)
+        if not self.max_degree and wanted > degree:
+            warn(
+                f"the data resolve degree {wanted}, and sha stops at {degree} unless max_degree is set"
+            )
+        require_memory(100 * packed_size(degree), f"harmonic analysis to degree {degree}")
+        taper = 6 * guide.height if self.taper is None else self.taper
+        height, series, steps = analyse(flight, _faded(flight, taper), degree, self.max_iterations)
+        parameters = {"analysis_degree": degree, "taper_m": taper, "iterations": steps}
+        return guide.finish(
+            SeriesField(guide.field, grid, height, series), flight.describe() | parameters
+        )
+
+
+def _faded(flight: FlightGrid, taper: float) -> Floats:
+    ramps = []
+    for size, side in zip(flight.grid.shape, flight.grid.cell_metres, strict=True):
+        inwards = side * (np.minimum(np.arange(size), np.arange(size)[::-1]) + 1)
+        ramps.append(np.sin(np.pi / 2 * np.minimum(inwards / max(taper, 1e-9), 1)) ** 2)
+    return flight.values * np.outer(*ramps)
+
+
+def analyse(
+    flight: FlightGrid, values: Floats, degree: int, most_steps: int
+) -> tuple[float, Coefficients, int]:
+    """The height of the series' sphere, its coefficients, and the number of analyses."""
+    grid, axes = flight.grid, flight.grid.axes
+    weights = grid.areas(axes.latitude)[:, None] / (4 * np.pi)
+    # Low among the data, so that no node sees the sphere's waves amplified beyond 1.5.
+    height = min(flight.mean_height, float(flight.height.min()) + 0.4 * grid.radius / degree)
+    nodes = Points.of(*axes.flat(), flight.height.ravel())
+    total, misfit, first = Coefficients.zeros(degree), values, 0.0
+    for step in range(1, most_steps + 1):
+        report("harmonic analysis", step / most_steps)
+        rows = grid.on_sphere(axes.latitude)
+        cosine, sine = _core.harmonics.analyse(
+            misfit * weights, rows, np.ones(len(rows)), np.radians(axes.longitude), degree, native()
+        )
+        total = Coefficients(total.cosine + cosine, total.sine + sine)
+        change = float(np.sqrt(np.sum(cosine**2) + np.sum(sine**2)))
+        first = first or change
+        if np.ptp(flight.height) * degree < 1e-3 * grid.radius or change <= 1e-3 * first:
+            return height, total, step
+        if change > 2 * first:
+            raise ConvergenceError("the iteration for varying flight height diverges")
+        misfit = values - synthesize(grid, height, total, nodes).reshape(grid.shape)
+    warn(f"the iteration for varying flight height still changes by {change / first:.1%}")
+    return height, total, step

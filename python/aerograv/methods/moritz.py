@@ -1,0 +1,55 @@
+"""Moritz's analytical downward continuation."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..data.arrays import Floats
+from ..data.checks import number
+from ..data.residuals import Residuals
+from ..errors import warn
+from .base import Field
+from .grids.field import GridField
+from .grids.poisson import default_cap
+from .grids.sphere import Convolution, SphereGrid
+from .guided import GridMethod, Guide
+
+
+@dataclass(frozen=True, kw_only=True)
+class Moritz(GridMethod):
+    """The series g = G_0 + G_1 + ..., with G_n = -sum over r of H^r L^r G_(n-r) / r!.
+
+    L is the vertical derivative as a surface integral. Nothing but the ``order`` limits the noise,
+    so use it on smooth grids: scattered data are smoothed by collocation, gridded data on ``regrid``.
+    ``cap`` is the radius of integration in degrees.
+    """
+
+    order: int = number(5, least=0, most=30, whole=True)
+    cap: float | None = number(above=0, most=20)
+
+    def fit(self, residuals: Residuals) -> Field:
+        guide = Guide(residuals, self.level)
+        flight = guide.flight_grid(self.cell, self.regrid)
+        cap = self.cap or default_cap(flight.grid, flight.mean_height)
+        terms = moritz_terms(flight.grid, flight.values, flight.mean_height, cap, self.order)
+        sizes = [float(np.sqrt(np.mean(term**2))) for term in terms]
+        if self.order >= 2 and sizes[-1] > max(sizes[-2], 0.01 * sizes[0]):
+            warn(f"Moritz's series still grows at order {self.order}, to {sizes[-1]:.3g} mGal RMS")
+        field = GridField(guide.field, flight.grid, np.sum(terms, axis=0))
+        return guide.finish(field, flight.describe() | {"cap_degrees": cap, "term_rms_mgal": sizes})
+
+
+def moritz_terms(
+    grid: SphereGrid, values: Floats, height: float, cap: float, order: int
+) -> list[Floats]:
+    """G_0 to G_order. For a constant height the recursion collapses to G_n = (-H L)^n g / n!."""
+    radius = grid.radius + height / 2
+    others = Convolution(grid, lambda chord: chord**-3 / (2 * math.pi * radius), cap)
+    # Beyond the cap the residual is zero, but the point's own value still counts there.
+    far = (1 / (2 * math.sin(math.radians(cap) / 2)) - 0.5) / radius
+    terms = [values]
+    for n in range(1, order + 1):
+        derivative = others(terms[-1]) - (others.row_sums + far + 2 / radius) * terms[-1]
+        terms.append(-height / n * derivative)
+    return terms

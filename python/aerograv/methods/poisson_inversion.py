@@ -1,0 +1,134 @@
+"""Inverse Poisson by least squares, plain or regularised."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.ndimage import distance_transform_edt
+
+from ..data.arrays import Flags, Floats
+from ..data.checks import choice, number
+from ..data.points import Points
+from ..data.residuals import Residuals
+from .base import Field
+from .grids.field import GridField
+from .grids.poisson import PoissonToPoints, default_cap, warn_if_too_coarse
+from .grids.sphere import SphereGrid
+from .guided import Guide, describe_grid
+from .least_squares import Chain, Observed, RegularisedMethod
+from .regularisation import Operator, solve_regularised
+
+
+@dataclass(frozen=True)
+class PoissonEquations:
+    """y = B x, where x holds the ground values at the ``unknown`` nodes of a grid."""
+
+    grid: SphereGrid
+    unknown: Flags
+    cap: float
+    improved: bool
+    observed: Observed
+
+    def to_points(self, points: Points) -> Operator:
+        poisson = PoissonToPoints(self.grid, points, self.cap, self.improved)
+        warn_if_too_coarse(poisson.largest_row_sum)
+        return Chain(
+            lambda x: poisson(self.as_map(x)), lambda y: poisson.transposed(y)[self.unknown]
+        )
+
+    def operator(self) -> Operator:
+        return self.observed.through(self.to_points(self.observed.points))
+
+    def least_alpha(self, guide: Guide) -> float:
+        return guide.noise_to_signal(
+            float(np.prod(self.grid.cell_metres)), len(self.observed.values)
+        )
+
+    def as_map(self, x: Floats) -> Floats:
+        values = np.zeros(self.grid.shape)
+        values[self.unknown] = x
+        return values
+
+    def describe(self) -> dict[str, Any]:
+        return describe_grid(self.grid) | {
+            "cap_degrees": self.cap,
+            "unknowns": int(self.unknown.sum()),
+        }
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tikhonov(RegularisedMethod):
+    """Solves Poisson's integral for a ground grid, straight from the flight data.
+
+    With ``alpha=0`` this is plain least squares, which only a coarse grid keeps stable. Errors are
+    taken as white, so biases along lines pass into the result; ``Semiparametric`` removes them.
+    The solution's metadata give the RMS of its noise, of its bias, and of both together.
+
+    Parameters
+    ----------
+    alpha, rule, control, level : as in every regularised method; see docs/methods.md.
+    cell : the ground grid's spacing in m. If the data form a grid, a multiple of theirs is taken.
+    cap : the radius of integration in degrees.
+    discretisation : ``"improved"`` or ``"traditional"``.
+    """
+
+    cell: float | None = number(above=0)
+    cap: float | None = number(above=0, most=20)
+    discretisation: str = choice("improved", "traditional")
+
+    def fit(self, residuals: Residuals) -> Field:
+        guide = Guide(residuals, self.level)
+        equations = self._equations(guide)
+        solved = solve_regularised(
+            equations.operator(),
+            equations.observed.values,
+            self.alpha,
+            self.rule,
+            least=equations.least_alpha(guide),
+            control=self._control_score(guide, equations.to_points),
+        )
+        spectral, alpha, unknowns = solved.spectral, solved.alpha, len(solved.x)
+        noise = spectral.noise_variance(alpha) * spectral.propagated(alpha) / unknowns
+        bias = spectral.bias(alpha, alpha) / unknowns
+        errors = {
+            "noise_rms_mgal": noise**0.5,
+            "bias_rms_mgal": bias**0.5,
+            "mean_square_error_mgal2": noise + bias,
+        }
+        field = GridField(guide.field, equations.grid, equations.as_map(solved.x))
+        return guide.finish(field, equations.describe() | solved.describe() | errors)
+
+    def _equations(self, guide: Guide) -> PoissonEquations:
+        plain = self.alpha == 0
+        resolved = 1.2 / guide.wavenumber
+        cell = self.cell or (
+            max(1.05 * guide.line_spacing, 1.1 * guide.height)
+            if plain
+            else min(resolved, guide.height / 1.5)
+        )
+        points, plane = guide.residuals.points, guide.frame.plane
+        if guide.nodes is None:
+            grid = SphereGrid.around(points, plane, guide.level, cell, 0.0)
+        else:
+            grid = _every_few_nodes(SphereGrid.on_nodes(guide.nodes[0], plane, guide.level), cell)
+        sides = grid.cell_metres
+        observed = Observed(guide, min(sides) / 2 if guide.nodes is None else 0.0)
+        # Without regularisation, only nodes that have data over them can be unknown.
+        margin = 0.0 if plain else max(4 * guide.height, guide.line_spacing)
+        grid = grid.widened(margin + 4 * max(sides))
+        empty = np.ones(grid.shape, dtype=bool)
+        row, column = (np.rint(axis).astype(int) for axis in grid.position(points))
+        empty[row, column] = False
+        unknown = distance_transform_edt(empty, sampling=sides) <= margin
+        cap = self.cap or default_cap(grid, guide.height)
+        return PoissonEquations(grid, unknown, cap, self.discretisation == "improved", observed)
+
+
+def _every_few_nodes(grid: SphereGrid, cell: float) -> SphereGrid:
+    strides = [max(round(cell / side), 1) for side in grid.cell_metres]
+    rows, columns = (
+        -(-(size - 1) // stride) + 1 for size, stride in zip(grid.shape, strides, strict=True)
+    )
+    return replace(
+        grid, steps=(grid.steps[0] * strides[0], grid.steps[1] * strides[1]), shape=(rows, columns)
+    )

@@ -1,0 +1,195 @@
+"""Least squares with radial basis functions."""
+
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from .. import _core
+from ..data.arrays import Floats, State
+from ..data.checks import choice, number
+from ..data.geometry import wrap_longitude
+from ..data.points import Points
+from ..data.quantities import DISTURBANCE
+from ..data.residuals import Residuals
+from ..errors import InputError
+from ..limits import require_memory
+from ..runtime import native
+from .base import Field
+from .collocation.covariance import Covariance, kernel_sum
+from .collocation.field import CollocationField
+from .collocation.frame import Sites
+from .collocation.scale import ScaleMap
+from .collocation.spectra import Band
+from .guided import Guide, GuidedField
+from .least_squares import Chain, Observed, RegularisedMethod
+from .networks import network
+from .regularisation import Operator, solve_regularised
+
+
+@dataclass(eq=False)
+class RadialField(GuidedField):
+    """A weighted sum of one kernel around each centre."""
+
+    kind: ClassVar[str] = "radial"
+
+    kernel: Covariance
+    centres: Sites
+    weights: Floats
+    cell: float
+
+    def mean(self, points: Points, quantity: str) -> Floats:
+        return kernel_sum(self.kernel, self.centres, self.weights, (self.cell, 1), points, quantity)
+
+    def _own_state(self) -> State:
+        return {
+            "kernel": self.kernel.state(),
+            "centres": vars(self.centres),
+            "weights": self.weights,
+            "cell": self.cell,
+        }
+
+    @classmethod
+    def _from_own_state(cls, guide: CollocationField, state: State) -> Self:
+        return cls(
+            guide,
+            Covariance.from_state(state["kernel"]),
+            Sites(**state["centres"]),
+            state["weights"],
+            state["cell"],
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class RadialBasis(RegularisedMethod):
+    """Fits g = sum of x_q * sum of b_n (2n + 1) (R/r)^(n+2) P_n(cos psi_q) to the flight data.
+
+    It needs no gridding and is harmonic by construction. It takes all noise as white. The
+    solution's metadata give the noise that is propagated to the level of the centres.
+
+    Parameters
+    ----------
+    kernel : ``"shannon"`` (b = 1 over a band), ``"blackman"`` (1, then Blackman's window over the
+        upper half), or ``"poisson"`` (wavelets of order 3, b = n^3 (1 - depth/R)^n).
+    min_degree, max_degree : the band. By default from below the reference degree to the signal
+        degree, or to where the signal sinks into the noise; Blackman's goes 45 % further.
+    network, spacing : ``"reuter"`` or ``"fibonacci"`` centres, that many metres apart.
+    depth : of the Poisson wavelets, in m.
+    alpha, rule, control, level : as in every regularised method; see docs/methods.md.
+    """
+
+    kernel: str = choice("shannon", "blackman", "poisson")
+    min_degree: int | None = number(least=0, whole=True)
+    max_degree: int | None = number(least=2, whole=True)
+    network: str = choice("reuter", "fibonacci")
+    spacing: float | None = number(above=0)
+    depth: float | None = number(above=0)
+
+    def fit(self, residuals: Residuals) -> Field:
+        guide = Guide(residuals, self.level)
+        frame = replace(guide.frame, base=guide.level)
+        resolved = (
+            frame.wavenumber(residuals.signal_degree)
+            if residuals.signal_degree
+            else guide.wavenumber
+        )
+        top = resolved * {"shannon": 1.0, "blackman": 1.45, "poisson": 1.45}[self.kernel]
+        top = frame.wavenumber(self.max_degree) if self.max_degree else top
+        spacing = self.spacing or (0.85 if self.kernel == "shannon" else 1.0) * np.pi / top
+        observed = Observed(guide, 0.7 / resolved)
+        sites = frame.sites(observed.points)
+        centres = self._centres(guide, sites, spacing)
+        kernel, described = self._kernel(guide, centres, top, spacing)
+        cell = (0.8 if self.kernel == "shannon" else 1.1) / top
+
+        def to_sites(sites: Sites) -> Operator:
+            depth = top * float(np.ptp(sites.z))
+            levels = 1 if depth < 1e-4 else min(3 + int(depth * 1.2 + 0.8), 16)
+            require_memory(
+                80 * (levels + 1) * np.ptp(centres.x) * np.ptp(centres.y) / cell**2,
+                "the basis functions",
+            )
+            matrix = _core.operators.KernelMatrix(
+                kernel.spectrum(), centres.native(), sites.native(), cell, levels, native()
+            )
+            return Chain(
+                lambda x: matrix.apply(x, False, native()),
+                lambda y: matrix.apply(y, True, native()),
+            )
+
+        solved = solve_regularised(
+            observed.through(to_sites(sites)),
+            observed.values,
+            self.alpha,
+            self.rule,
+            least=guide.noise_to_signal(spacing**2, len(observed.values)),
+            control=self._control_score(guide, lambda points: to_sites(frame.sites(points))),
+            most_steps=600,
+            tolerance=2e-6,
+        )
+        noise = RadialField(guide.field, kernel, centres, solved.noise_sample, cell).mean(
+            guide.probes, DISTURBANCE
+        )
+        described |= {
+            "centres": len(centres),
+            "spacing_m": float(spacing),
+            "noise_rms_mgal": float(np.sqrt(np.mean(noise**2))),
+        }
+        return guide.finish(
+            RadialField(guide.field, kernel, centres, solved.x, cell), described | solved.describe()
+        )
+
+    def _centres(self, guide: Guide, data: Sites, spacing: float) -> Sites:
+        """The network's nodes within a margin of the data."""
+        points, plane = guide.residuals.points, guide.frame.plane
+        margin = max(4 * guide.height, 5 * spacing, guide.line_spacing)
+        require_memory(400 * (data.diagonal / spacing) ** 2, f"centres {spacing:g} m apart")
+        degrees = margin / 110e3
+        south, north = (
+            max(points.latitude.min() - degrees, -90),
+            min(points.latitude.max() + degrees, 90),
+        )
+        narrowest = max(np.cos(np.radians(max(-south, north))), 1e-9)
+        spread = np.abs(wrap_longitude(points.longitude - plane.longitude)).max()
+        half_width = min(spread + degrees / narrowest, 180)
+        x, y = plane.project(
+            *network(self.network, spacing, south, north, plane.longitude, half_width)
+        )
+        near = (
+            KDTree(np.c_[data.x, data.y]).query(np.c_[x, y], distance_upper_bound=margin)[0]
+            <= margin
+        )
+        return Sites(x[near], y[near], np.zeros(near.sum()), np.ones(near.sum()))
+
+    def _kernel(
+        self, guide: Guide, centres: Sites, top: float, spacing: float
+    ) -> tuple[Covariance, dict[str, Any]]:
+        """Scaled so that weights of 1 on a wave in the pass band give 1 mGal on the level."""
+        frame = replace(guide.frame, base=guide.level)
+        low = frame.wavenumber(
+            0.7 * guide.residuals.reference_degree if self.min_degree is None else self.min_degree
+        )
+        described: dict[str, Any] = {
+            "band_degrees": [round(edge * frame.radius) for edge in (low, top)]
+        }
+        band = Band(low / 2, low, top, True)
+        if low >= top / 1.1:
+            raise InputError(f"degrees {described['band_degrees']} are too narrow a band")
+        depth = self.depth or 4 * spacing
+        if self.kernel == "poisson":
+            band, described = Band(1.0, 0.0, 24 / depth, False), {"depth_m": float(depth)}
+        reach = guide.field.covariance.reach
+        breaks = np.unique([*band.edges, band.top / 2])
+        k, weight = _core.collocation.quadrature(breaks, centres.diagonal + 3 * reach + 30 / top)
+        shape = band.window(k) * band.above_reference(k)
+        if self.kernel == "blackman":
+            turn = 2 * np.pi * np.clip(k / top, 0.5, 1)
+            shape *= (0.42 - 0.5 * np.cos(turn) + 0.08 * np.cos(2 * turn)) ** 2
+        elif self.kernel == "poisson":
+            shape *= (k * depth / 3) ** 3 * np.exp(3 - k * depth)
+        weight = weight * shape * k * spacing**2 / (2 * np.pi)
+        nothing = np.zeros(0)
+        return Covariance(
+            frame, k, weight, nothing, nothing, ScaleMap(), reach, -min(5 / top, depth / 2)
+        ), described

@@ -1,0 +1,52 @@
+"""Natural cubic smoothing splines in time, one for each line."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import cho_solve_banded, cholesky_banded
+
+from ..data.arrays import Floats, Integers
+from ..errors import InputError
+
+
+class LineSplines:
+    """The matrix I - M, where M smooths by min sum p (y - s)^2 + weight * integral of s''^2.
+
+    In Reinsch's form, I - M = weight Q (R + weight Q'Q)^-1 Q' with banded Q and R. It acts on
+    values times the root of their weight p, where it is symmetric.
+    """
+
+    def __init__(self, line: Integers, time: Floats, root_weight: Floats) -> None:
+        steps = np.maximum(np.diff(time), 1e-3)
+        first = np.flatnonzero(line[:-2] == line[2:])
+        if not len(first):
+            raise InputError("the semiparametric model needs flight lines, and these are stations")
+        before, after = steps[first], steps[first + 1]
+        rows = first[:, None] + np.arange(3)
+        entries = np.c_[1 / before, -1 / before - 1 / after, 1 / after] / root_weight[rows]
+        self._second = sparse.csr_array(
+            (entries.ravel(), rows.ravel(), 3 * np.arange(len(first) + 1)), (len(first), len(line))
+        )
+        gram = self._second @ self._second.T
+        self._gram, self._overlap = np.zeros((2, 3, len(first)))
+        for band in range(min(3, len(first))):
+            self._gram[band, : len(first) - band] = gram.diagonal(band)
+        self._overlap[0] = (before + after) / 3
+        self._overlap[1, :-1] = after[:-1] / 6 * (np.diff(first) == 1)
+        # Stations and the shortest lines get no spline, which would take all of their signal.
+        self._exempt = np.bincount(line)[line] < 3
+        self.step = float(np.median(before))
+
+    def weight_for(self, period: float) -> float:
+        """The weight at which the spline passes half of a wave of that period, in seconds."""
+        return (period / (2 * np.pi)) ** 4 / self.step
+
+    def remainder(self, weight: float) -> Callable[[Floats], Floats]:
+        factor = cholesky_banded(self._overlap + weight * self._gram, lower=True)
+
+        def apply(values: Floats) -> Floats:
+            curvature = cho_solve_banded((factor, True), self._second @ values, check_finite=False)
+            return weight * (self._second.T @ curvature) + values * self._exempt
+
+        return apply
