@@ -4,7 +4,7 @@ The names in ``__all__`` are the public interface. Everything else may change.
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 __version__ = "0.1.0"
 
@@ -27,6 +27,14 @@ _EXPORTS = {
     "methods.poisson_iteration": ("PoissonIteration",),
     "methods.radial": ("RadialBasis",),
     "methods.semiparametric": ("Semiparametric",),
+    "simulation.noise": ("Noise",),
+    "simulation.plan": ("FlightPlan",),
+    "workflows.accuracy": ("design", "predict_accuracy"),
+    "workflows.comparison": ("compare",),
+    "workflows.geoid": ("geoid", "validate_geoid"),
+    "workflows.simulation": ("simulate",),
+    "workflows.tiling": ("Tiling",),
+    "report.pages": ("write_report",),
     "workflows.continuation": ("downward_continue",),
     "workflows.crossovers": ("crossovers", "level"),
     "workflows.forward": ("synthesize", "terrain_effect"),
@@ -34,14 +42,15 @@ _EXPORTS = {
     "workflows.solution": ("Solution", "load_solution"),
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
-__all__ = sorted(_HOMES)
+__all__ = sorted([*_HOMES, "plots"])
 
-if not TYPE_CHECKING:
 
-    def __getattr__(name: str) -> Any:
-        if name not in _HOMES:
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+def __getattr__(name: str) -> Any:
+    if name == "plots":
+        return import_module(f"{__name__}.plots")
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
 
-    def __dir__() -> list[str]:
-        return [*__all__, "__version__"]
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

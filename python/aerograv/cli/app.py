@@ -1,5 +1,6 @@
 """The commands, and the mapping from failures to messages and exit statuses."""
 
+import shlex
 import warnings
 from typing import Annotated
 
@@ -7,7 +8,8 @@ import typer
 
 from .. import __version__
 from ..errors import AerogravError, InputError
-from . import console
+from . import console, continuation, forward, info, lines, planning
+from .groups import with_groups
 
 app = typer.Typer(
     add_completion=False,
@@ -32,8 +34,28 @@ def _describe(
     """Airborne gravity from flight lines to the ground and the geoid, with error bars."""
 
 
+for _command in (
+    planning.demo,
+    continuation.continue_,
+    continuation.geoid,
+    continuation.predict,
+    continuation.compare,
+    forward.reduce,
+    forward.synthesize,
+    forward.terrain,
+    lines.crossovers,
+    lines.level,
+    planning.plan,
+    planning.simulate,
+    planning.design,
+    info.info,
+):
+    app.command(_command.__name__.rstrip("_"))(with_groups(_command))
+
+
 def run(arguments: list[str]) -> int:
     """Run one command line. The status is 2 for bad input, 1 for a failure and 130 for Ctrl-C."""
+    console.command_line.set(shlex.join(["aerograv", *arguments]))
     try:
         with warnings.catch_warnings():
             console.show_warnings()

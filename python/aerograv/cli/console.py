@@ -4,8 +4,12 @@ import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 from ..errors import AerogravWarning
+
+#: What the user typed, for reports.
+command_line: ContextVar[str] = ContextVar("command_line", default="")
 
 
 def say(text: str) -> None:

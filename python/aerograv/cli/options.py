@@ -1,12 +1,244 @@
-"""Options that several commands share."""
+"""Options that several commands share, in groups that know what to make of themselves."""
 
+import functools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
-from typer import Option
+from typer import Argument, Option
 
+from ..errors import InputError, warn
+from . import console
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ..data.columns import ColumnChoices
+    from ..data.survey import Survey
+    from ..reference.model import GravityModel
+    from ..reference.reference import Reference
+    from ..workflows.targets import Targets
+
+
+SurveyFiles = Annotated[list[Path], Argument(metavar="SURVEY...", help="Files of flight lines.")]
 Output = Annotated[
-    Path, Option("--output", "-o", help="File to write; the extension sets the format.")
+    Path,
+    Option("--output", "-o", metavar="FILE", help="File to write; the extension sets the format."),
 ]
-Threads = Annotated[int | None, Option(help="Threads to use. [default: all cores]")]
-Quantity = Annotated[str, Option(help="gravity_disturbance, gravity_anomaly or height_anomaly.")]
+Report = Annotated[
+    Path | None, Option(metavar="FILE.html", help="Also write a report that works offline.")
+]
+Figure = Annotated[
+    Path | None, Option(metavar="FILE.png", help="Also write a figure (.png, .pdf or .svg).")
+]
+Quantity = Annotated[
+    str | None,
+    Option(
+        metavar="NAME", help="gravity_disturbance (default), gravity_anomaly or height_anomaly."
+    ),
+]
+MaxDegree = Annotated[
+    int | None, Option(metavar="N", help="Use the model up to this degree. [default: all]")
+]
+AlongTrackFilter = Annotated[
+    str | None,
+    Option(
+        "--filter",
+        metavar="KIND:SECONDS",
+        help="The data's along-track filter: gaussian:SIGMA, boxcar:WIDTH, butterworth:PERIOD[:ORDER] or weights:STEP:W1,W2,...",
+    ),
+]
+
+
+@dataclass
+class Inputs:
+    column: Annotated[
+        list[str] | None,
+        Option(metavar="ROLE=NAME", help="Name a column that is not recognised. Repeatable."),
+    ] = None
+    crs: Annotated[str | None, Option(help="Of projected coordinates, such as EPSG:32750.")] = None
+
+    @functools.cached_property
+    def choices(self) -> "ColumnChoices":
+        from ..data.columns import ColumnChoices
+
+        pairs = [text.partition("=") for text in self.column or []]
+        if not all(role and name for role, _, name in pairs):
+            raise InputError("--column must be written ROLE=NAME")
+        return ColumnChoices({role.strip().lower(): name for role, _, name in pairs}, strict=False)
+
+    def surveys(self, paths: Sequence[Path] | None) -> list["Survey"]:
+        from ..io.tables import load_survey
+
+        surveys = [load_survey(path, self.choices, self.crs) for path in paths or []]
+        for survey in surveys:
+            console.say(f"read {survey.name}: {len(survey):,} values of {survey.quantity}")
+            for note in survey.notes[1:]:
+                console.say(f"  {note}")
+        return surveys
+
+    def points(
+        self, path: Path, values: Sequence[str] = (), with_time: bool = False
+    ) -> "pd.DataFrame":
+        from ..io.tables import load_points
+
+        return load_points(path, self.choices, self.crs, values, with_time)
+
+    def done(self) -> None:
+        """A --column that matched nothing would otherwise be ignored without a word."""
+        for role in self.choices.names.keys() - self.choices.used:
+            raise InputError(
+                f"--column {role}={self.choices.names[role]}: no input has that column"
+            )
+
+
+@dataclass
+class ModelFile:
+    epoch: Annotated[
+        str | None, Option(metavar="DATE", help="For a model that varies in time.")
+    ] = None
+    model_gm: Annotated[float | None, Option(help="GM of plain coefficients, in m^3/s^2.")] = None
+    model_radius: Annotated[float | None, Option(help="Their radius, in m.")] = None
+    model_tide_system: Annotated[
+        str | None, Option(help="The model's own, if its file does not say.")
+    ] = None
+
+    def read(self, path: Path) -> "GravityModel":
+        from ..io.models import read_model
+
+        model = read_model(
+            path,
+            epoch=self.epoch,
+            gm=self.model_gm,
+            radius=self.model_radius,
+            tide_system=self.model_tide_system,
+        )
+        console.say(
+            f"read {path.name}: {model.name} to degree {model.max_degree}, tide system {model.tide_system}"
+        )
+        return model
+
+
+@dataclass
+class Datum(ModelFile):
+    ellipsoid: Annotated[str, Option(help="GRS80 or WGS84.")] = "GRS80"
+    tide_system: Annotated[
+        str | None, Option(help="Convert the model to tide_free, zero_tide or mean_tide.")
+    ] = None
+    w0: Annotated[
+        float | None, Option(help="The geoid's potential in m^2/s^2. [default: the ellipsoid's]")
+    ] = None
+
+
+@dataclass
+class KnownField(Datum):
+    """A reference, but for its DEM."""
+
+    model: Annotated[
+        Path | None, Option(metavar="FILE", help="A global model (.gfc, .egm or NGA text).")
+    ] = None
+    max_degree: MaxDegree = None
+    topographic_model: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE", help="A model of the topography's potential, used above --max-degree."
+        ),
+    ] = None
+    smoothing: Annotated[
+        str,
+        Option(
+            metavar="KIND|FILE",
+            help="The terrain's reference surface: lowpass, average, none, or a grid.",
+        ),
+    ] = "lowpass"
+    density: Annotated[float, Option(help="Of rock, in kg/m^3.")] = 2670.0
+    water_density: Annotated[float, Option(help="0 makes ground below sea level dry.")] = 1030.0
+    geoid_height: Annotated[
+        float | None,
+        Option(metavar="METRES", help="Converts between kinds of height where there is no model."),
+    ] = None
+    atmosphere: Annotated[
+        bool, Option("--atmosphere", help="Add the atmospheric correction to the data.")
+    ] = False
+
+    def with_dem(self, paths: Sequence[Path] | None) -> "Reference":
+        from ..reference.reference import Reference
+
+        dem, smoothing = None, self.smoothing
+        if paths:
+            from ..io.grids import read_grid
+
+            dem = read_grid(paths)
+            if smoothing not in ("lowpass", "average", "none") and Path(smoothing).exists():
+                smoothing = read_grid(smoothing)  # type: ignore[assignment]
+        reference = Reference(
+            self.model and self.read(self.model),
+            self.max_degree,
+            dem,
+            topographic_model=self.topographic_model and self.read(self.topographic_model),
+            smoothing=smoothing,
+            density=self.density,
+            water_density=self.water_density,
+            ellipsoid=self.ellipsoid,
+            tide_system=self.tide_system,
+            atmosphere=self.atmosphere,
+            w0=self.w0,
+            geoid_height=self.geoid_height,
+        )
+        if dem is not None:
+            facts = reference._metadata()
+            console.say(
+                f"read {dem.attrs['source']}: {dem.shape[0]:,} x {dem.shape[1]:,} heights, smoothing {facts['terrain_smoothing']}"
+            )
+            if facts["dem_voids_filled"]:
+                warn(
+                    f"{facts['dem_voids_filled']:,} void cells of the DEM were filled from their rims"
+                )
+        return reference
+
+
+@dataclass
+class ReferenceOptions(KnownField):
+    dem: Annotated[
+        list[Path] | None, Option(metavar="FILE", help="A DEM. Repeat it for several tiles.")
+    ] = None
+
+    def build(self) -> "Reference":
+        return self.with_dem(self.dem)
+
+
+@dataclass
+class Target:
+    at: Annotated[Path | None, Option(metavar="POINTS", help="A file of points to compute at.")] = (
+        None
+    )
+    region: Annotated[str | None, Option(metavar="W/E/S/N", help="Or a grid, in degrees.")] = None
+    spacing: Annotated[
+        str | None, Option(help="The grid's: 0.05 degrees, 1m (arc minutes) or 30s.")
+    ] = None
+    height: Annotated[
+        str | None, Option(metavar="METRES|terrain", help="The grid's ellipsoidal height.")
+    ] = None
+    placement: Annotated[
+        str, Option(help="With a DEM: whether the points are on the ground, free, or auto.")
+    ] = "auto"
+
+    def check(self, output: Path, quantity: str | None, needs_height: bool = True) -> None:
+        from ..io.output import output_format
+
+        grid = (self.region, self.spacing, self.height if needs_height or self.at else "")
+        if not (None not in grid if self.at is None else grid == (None,) * 3):
+            raise InputError(
+                f"give either --at POINTS, or --region with --spacing{' and --height' * needs_height}"
+            )
+        output_format(output, self.at is None, quantity)
+
+    def build(
+        self, inputs: Inputs, on_grid: Callable[..., "Targets"], reference: "Reference"
+    ) -> "Targets":
+        from ..workflows.targets import Targets
+
+        if self.at is None:
+            return on_grid(self.region, self.spacing, self.height, reference)
+        return Targets(inputs.points(self.at), self.placement)

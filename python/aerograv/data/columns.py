@@ -109,6 +109,14 @@ class ColumnChoices:
         self.used.update(found)
         return found
 
+    def unit(self, role: str) -> str:
+        """The unit in a choice such as ``gravity=G (um/s2)``, which overrides the file's."""
+        return self._split(role)[1]
+
+    def _split(self, role: str) -> tuple[str, str]:
+        name = self.names.get(role, "")
+        return split_unit(name) if _BRACKETED.fullmatch(name) else (name, "")
+
     def find(self, headers: Sequence[str]) -> dict[str, int]:
         spellings = (
             list(headers),
@@ -117,7 +125,8 @@ class ColumnChoices:
         )
         found = {}
         for role, name in self.names.items():
-            for spelt, wanted in zip(spellings, (name, name.lower(), name.lower()), strict=True):
+            stem = self._split(role)[0].lower()
+            for spelt, wanted in zip(spellings, (name, name.lower(), stem), strict=True):
                 if wanted in spelt:
                     found[role] = spelt.index(wanted)
                     break

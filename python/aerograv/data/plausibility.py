@@ -39,7 +39,7 @@ def check_values(table: pd.DataFrame, reject: Callable[..., NoReturn]) -> None:
             continue
         values = table[role].to_numpy()
         if cause := _wrong_unit(role, values):
-            reject(role, 0, cause, InputError)
+            reject(role, 0, cause, ColumnError)
         outside = ~((values >= low) & (values <= high))
         if not outside.any():
             continue
@@ -55,7 +55,7 @@ def _wrong_unit(role: str, values: Floats) -> str | None:
     if role not in (GRAVITY, DISTURBANCE, ANOMALY):
         return None
     typical = abs(float(np.median(values)))
-    advice = "convert them, or put the unit in the header, as in 'gravity (m/s2)'"
+    advice = "convert them, or state the unit, as in --column 'gravity=NAME (m/s2)'"
     if role == GRAVITY:
         if 9.0e5 < typical < 9.9e5:
             return None

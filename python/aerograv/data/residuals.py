@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from .arrays import Floats, Integers
+from .arrays import Flags, Floats, Integers
 from .filters import Filter
 from .points import Points
 
@@ -64,6 +64,10 @@ class Residuals:
         if key not in self._memory:
             self._memory[key] = make()
         return self._memory[key]
+
+    @property
+    def on_ground(self) -> Flags:
+        return np.array([each.ground for each in self.data_sets])[self.data_set]
 
     def __len__(self) -> int:
         return len(self.values)

@@ -58,14 +58,21 @@ class RawTable:
 
 
 def standardise(
-    raw: RawTable, values: Sequence[str], choices: ColumnChoices, crs: str | None = None
+    raw: RawTable,
+    values: Sequence[str],
+    choices: ColumnChoices,
+    crs: str | None = None,
+    with_time: bool = False,
 ) -> pd.DataFrame:
     """The coordinates and one of ``values``; with no ``values``, target points.
 
     Observations with a missing cell are dropped and counted. A target must be whole, since
     results keep the targets' order. What was assumed is appended to ``raw.notes``.
     """
-    roles = assign_roles(raw, values, choices)
+    roles = assign_roles(raw, values, choices, with_time or bool(values))
+    raw.units |= {
+        i: choices.unit(role) for role, i in choices.find(raw.headers).items() if choices.unit(role)
+    }
     loaded = raw.load(sorted(set(roles.values())), {roles.get("line", -1), roles.get("block", -1)})
     table = pd.DataFrame({role: _convert(raw, role, i, loaded[i]) for role, i in roles.items()})
     require_at_most(len(table), MAX_POINTS, "the number of rows", raw.source)
@@ -110,7 +117,9 @@ def standardise(
     return table
 
 
-def assign_roles(raw: RawTable, values: Sequence[str], choices: ColumnChoices) -> dict[str, int]:
+def assign_roles(
+    raw: RawTable, values: Sequence[str], choices: ColumnChoices, with_time: bool
+) -> dict[str, int]:
     """Column numbers for the roles that will be read, in the order of the standard table."""
     chosen = choices.resolve(raw.headers, raw.source)
     fixed = {role: [i] for role, i in raw.roles.items() if i not in chosen.values()}
@@ -129,7 +138,7 @@ def assign_roles(raw: RawTable, values: Sequence[str], choices: ColumnChoices) -
     def one_of(options: Sequence[str]) -> str | None:
         return next((role for among in (chosen, found) for role in options if role in among), None)
 
-    wanted = [role for role in ("line", "time")[: 2 if values else 1] if role in found]
+    wanted = [role for role in ("line", "time")[: 1 + with_time] if role in found]
     if "line" in found and "block" in found:
         wanted.append("block")
     projected = "easting" in chosen or not {"longitude", "latitude"} & found.keys()
@@ -205,7 +214,7 @@ def _to_geographic(table: pd.DataFrame, crs: str | None, raw: RawTable) -> pd.Da
     return converted.rename(columns={"easting": "longitude", "northing": "latitude"})
 
 
-def target_table(points: Any) -> pd.DataFrame:
+def target_table(points: Any, with_time: bool = False) -> pd.DataFrame:
     """The coordinates of a DataFrame, a mapping of arrays, or a survey."""
     source = points.data if isinstance(getattr(points, "data", None), pd.DataFrame) else points
-    return standardise(RawTable.of(source), (), ColumnChoices())
+    return standardise(RawTable.of(source), (), ColumnChoices(), None, with_time)

@@ -31,6 +31,11 @@ def parse_angle(value: str | float, what: str) -> float:
     return _parse(value, _DEGREES, what, "0.05 (degrees), 1m (arc minutes) or 30s (arc seconds)")
 
 
+def parse_numbers(text: str, what: str) -> list[float]:
+    """Numbers between commas."""
+    return [_parse(word, {"": 1.0}, what, "50 or 50,75") for word in text.split(",")]
+
+
 def parse_region(value: str | Sequence[float]) -> Region:
     """A region from ``W/E/S/N`` or four numbers."""
     try:

@@ -23,6 +23,12 @@ _KEY = re.compile(
 _TIME_VARIABLE = ("gfct", "trnd", "dot", "acos", "asin")
 
 
+class EpochNeeded(InputError):
+    """``example`` is a date that the model covers."""
+
+    example: str
+
+
 def read_icgem(text: bytes, path: FilePath, epoch: str | date | None) -> GravityModel:
     end = re.search(rb"(?im)^[ \t]*end_of_head.*\n?", text)
     if end is None:
@@ -229,9 +235,13 @@ def _at_epoch(
         if kind not in _TIME_VARIABLE:
             raise InputError(f"a row cannot start with {kind[:20]!r}", path, line)
         if now is None:
-            raise InputError(
+            needed = EpochNeeded(
                 "the model varies in time; give --epoch, such as 2015-06-01", path, line
             )
+            needed.example = next(
+                (word[:8] for word in words[5:] if re.fullmatch(r"\d{8}(\.\d+)?", word)), "20100101"
+            )
+            raise needed
         try:
             key, extra = (int(words[1]), int(words[2])), words[first_extra:]
             if not 0 <= key[1] <= key[0] <= MAX_DEGREE:

@@ -53,6 +53,19 @@ def read_model(
     return model
 
 
+def is_model(path: FilePath) -> bool:
+    """Whether the file starts like one of the formats of ``read_model``."""
+    if Path(path).name.lower().endswith(".egm.cof"):
+        return True
+    head = read_bytes(path, 2**16)
+    if b"grid_format" in head:
+        return False
+    plain = rb"^\s*\d+\s+\d+(\s+[-+]?\d*\.\d+[eEdD][-+]\d+){2}"
+    return head.startswith(b"EGMF-") or bool(
+        re.search(rb"(?m)^\s*(gfc|product_type)\s|" + plain, head)
+    )
+
+
 def _known(name: str) -> tuple[float, float, str] | None:
     for key, (gm, radius, tide_system) in _KNOWN_MODELS.items():
         if key in name.upper():

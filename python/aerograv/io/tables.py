@@ -44,13 +44,17 @@ def load_survey(path: FilePath, choices: ColumnChoices, crs: str | None = None) 
 
 
 def load_points(
-    path: FilePath, choices: ColumnChoices, crs: str | None = None, values: Sequence[str] = ()
+    path: FilePath,
+    choices: ColumnChoices,
+    crs: str | None = None,
+    values: Sequence[str] = (),
+    with_time: bool = False,
 ) -> pd.DataFrame:
     """Targets, or with ``values`` control points that hold one of those."""
     raw = open_table(path, choices)
     if raw.format == GRAVSOFT_LIST and values and ANOMALY in raw.roles and ANOMALY not in values:
         raw.roles[values[0]] = raw.roles.pop(ANOMALY)
-    return standardise(raw, values, choices, crs)
+    return standardise(raw, values, choices, crs, with_time)
 
 
 def open_table(path: FilePath, choices: ColumnChoices) -> RawTable:

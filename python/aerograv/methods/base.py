@@ -47,6 +47,12 @@ class Field(ABC):
     def std(self, points: Points, quantity: str) -> Floats:
         """The standard deviation of the error of ``mean``."""
 
+    @property
+    def lowest_height(self) -> float:
+        """The ellipsoidal height down to which the field is safely continued."""
+        covariance = self.collocation.covariance
+        return covariance.frame.base + 0.3 * covariance.floor
+
     def predict(self, points: Points, quantity: str) -> Prediction:
         return Prediction(self.mean(points, quantity), self.std(points, quantity))
 

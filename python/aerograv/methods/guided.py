@@ -70,6 +70,8 @@ class FlightGrid:
     height: Floats
     noise: float
     native: bool
+    #: The nodes without the margin.
+    inner: tuple[slice, ...]
 
     @property
     def mean_height(self) -> float:
@@ -79,6 +81,12 @@ class FlightGrid:
         return describe_grid(self.grid) | {
             "gridded_by": "the data" if self.native else "collocation"
         }
+
+
+def _inner(grid: SphereGrid, margin: float) -> tuple[slice, ...]:
+    return tuple(
+        slice(width, -width) for width in (int(np.ceil(margin / side)) for side in grid.cell_metres)
+    )
 
 
 def describe_grid(grid: SphereGrid) -> dict[str, Any]:
@@ -100,7 +108,7 @@ class Guide:
         )
         self.frame = self.problem.frame
         self.level = self.frame.base if level is None else level
-        flown = ~np.array([each.ground for each in residuals.data_sets])[residuals.data_set]
+        flown = ~residuals.on_ground
         self.height = (
             float(residuals.points.height[flown if flown.any() else ~flown].mean()) - self.level
         )
@@ -178,7 +186,12 @@ class Guide:
             )
             values = self.field.mean(grid.nodes(self.level + self.height), DISTURBANCE)
             return FlightGrid(
-                grid, values.reshape(grid.shape), np.full(grid.shape, self.height), 0.0, False
+                grid,
+                values.reshape(grid.shape),
+                np.full(grid.shape, self.height),
+                0.0,
+                False,
+                _inner(grid, margin),
             )
         raster, heights = nodes
         grid = SphereGrid.on_nodes(raster, self.frame.plane, self.level).widened(margin)
@@ -195,7 +208,9 @@ class Guide:
             own,
         )
         noise = np.sqrt(np.mean((self.residuals.values - self.field.diagnostics.signal) ** 2))
-        return FlightGrid(grid, values, heights - self.level, float(noise), True)
+        return FlightGrid(
+            grid, values, heights - self.level, float(noise), True, _inner(grid, margin)
+        )
 
     @cached_property
     def probes(self) -> Points:

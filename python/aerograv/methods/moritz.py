@@ -34,7 +34,7 @@ class Moritz(GridMethod):
         cap = self.cap or default_cap(flight.grid, flight.mean_height)
         terms = moritz_terms(flight.grid, flight.values, flight.mean_height, cap, self.order)
         sizes = [float(np.sqrt(np.mean(term**2))) for term in terms]
-        if self.order >= 2 and sizes[-1] > max(sizes[-2], 0.01 * sizes[0]):
+        if self.order >= 2 and sizes[-1] > max(sizes[-2], 0.1 * sizes[0]):
             warn(f"Moritz's series still grows at order {self.order}, to {sizes[-1]:.3g} mGal RMS")
         field = GridField(guide.field, flight.grid, np.sum(terms, axis=0))
         return guide.finish(field, flight.describe() | {"cap_degrees": cap, "term_rms_mgal": sizes})

@@ -100,19 +100,17 @@ class Tikhonov(RegularisedMethod):
 
     def _equations(self, guide: Guide) -> PoissonEquations:
         plain = self.alpha == 0
-        resolved = 1.2 / guide.wavenumber
-        cell = self.cell or (
-            max(1.05 * guide.line_spacing, 1.1 * guide.height)
-            if plain
-            else min(resolved, guide.height / 1.5)
-        )
+        # A grid much finer than the lines would let the solution sag between them.
+        fine = min(1.2 / guide.wavenumber, guide.height / 1.5)
+        fine = max(fine, min(0.7 * guide.line_spacing, 2.6 / guide.wavenumber))
+        cell = self.cell or (max(1.05 * guide.line_spacing, 1.1 * guide.height) if plain else fine)
         points, plane = guide.residuals.points, guide.frame.plane
         if guide.nodes is None:
             grid = SphereGrid.around(points, plane, guide.level, cell, 0.0)
         else:
             grid = _every_few_nodes(SphereGrid.on_nodes(guide.nodes[0], plane, guide.level), cell)
         sides = grid.cell_metres
-        observed = Observed(guide, min(sides) / 2 if guide.nodes is None else 0.0)
+        observed = Observed(guide, min(min(sides), fine) / 3 if guide.nodes is None else 0.0)
         # Without regularisation, only nodes that have data over them can be unknown.
         margin = 0.0 if plain else max(4 * guide.height, guide.line_spacing)
         grid = grid.widened(margin + 4 * max(sides))

@@ -12,7 +12,7 @@ from ..runtime import report
 from .base import Field
 from .grids.field import GridField
 from .grids.poisson import Poisson, cap_weight, default_cap, warn_if_too_coarse
-from .guided import GridMethod, Guide
+from .guided import FlightGrid, GridMethod, Guide
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,26 +46,27 @@ class PoissonIteration(GridMethod):
         poisson = Poisson(flight.grid, flight.mean_height, cap, self.discretisation == "improved")
         if self.scheme == "huang":
             warn_if_too_coarse(float(poisson.row_sums.max()))
-        threshold = self.threshold or max(flight.noise, 3e-4 * float(flight.values.std()), 1e-12)
-        values, steps = self._iterate(poisson, cap, flight.values, threshold)
+        threshold = self.threshold or max(flight.noise, 1.5e-3 * float(flight.values.std()), 1e-12)
+        values, steps = self._iterate(poisson, cap, flight, threshold)
         parameters = {"cap_degrees": cap, "threshold_mgal": threshold, "iterations": steps}
         return guide.finish(
             GridField(guide.field, flight.grid, values), flight.describe() | parameters
         )
 
     def _iterate(
-        self, poisson: Poisson, cap: float, observed: Floats, threshold: float
+        self, poisson: Poisson, cap: float, flight: FlightGrid, threshold: float
     ) -> tuple[Floats, int]:
         ratio, keep = 1.0, np.ones(1)
         if self.scheme == "liu":
             # The sum runs over the whole sphere, where residuals beyond the cap are zero.
             ratio = poisson.ratio
             keep = ratio**2 * (poisson.row_sums + cap_weight(ratio, 180) - cap_weight(ratio, cap))
-        values, smallest = observed, np.inf
+        values = observed = flight.values
+        smallest = np.inf
         for step in range(1, self.max_iterations + 1):
             report("iterating", step / self.max_iterations)
             values, previous = keep * values + ratio * (observed - poisson(values)), values
-            change = float(np.sqrt(np.mean((values - previous) ** 2)))
+            change = float(np.sqrt(np.mean((values - previous)[flight.inner] ** 2)))
             if change < threshold:
                 return values, step
             smallest = min(smallest, change)

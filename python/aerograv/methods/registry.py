@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import re
 from collections.abc import Mapping
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -42,15 +43,18 @@ FIELDS: dict[str, tuple[str, str]] = {
 
 def method_named(name: str, settings: Mapping[str, Any] | None = None) -> "Method":
     """The method of that command-line name, with some of its parameters fixed."""
-    if name not in METHODS:
-        raise InputError(f"unknown method {name!r}; choose from {', '.join(METHODS)}")
+    known = parameters_of(name)
     module, class_name, arguments = METHODS[name]
-    method_class = _load(module, class_name)
-    known = [field.name for field in dataclasses.fields(method_class)]
     for key in settings or {}:
         if key not in known:
             raise InputError(f"{name} has no parameter {key!r}; it has {', '.join(known)}")
-    return method_class(**{**arguments, **(settings or {})})
+    return _load(module, class_name)(**{**arguments, **(settings or {})})
+
+
+def parameters_of(name: str) -> list[str]:
+    if name not in METHODS:
+        raise InputError(f"unknown method {name!r}; choose from {', '.join(METHODS)}")
+    return [field.name for field in dataclasses.fields(_load(*METHODS[name][:2]))]
 
 
 def describe_method(method: "Method") -> tuple[str, dict[str, Any]]:
@@ -77,9 +81,10 @@ def parse_settings(assignments: list[str]) -> dict[str, Any]:
         if not equals:
             raise InputError(f"--set {assignment!r} must be written NAME=VALUE")
         try:
-            settings[key.replace("-", "_")] = json.loads(text)
+            value = json.loads(re.sub(r"^\.", "0.", text))
         except ValueError:
-            settings[key.replace("-", "_")] = text
+            value = {"true": True, "false": False}.get(text.lower(), text)
+        settings[key.replace("-", "_")] = value
     return settings
 
 

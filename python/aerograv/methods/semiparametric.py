@@ -1,5 +1,6 @@
 """Inverse Poisson with a spline for each line's systematic error (Zhao et al. 2017)."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -25,6 +26,7 @@ class _Trial(NamedTuple):
     period: float
     alpha: float
     run: Lanczos
+    remainder: Callable[[Floats], Floats]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,18 +34,21 @@ class Semiparametric(Tikhonov):
     """Minimises |B x + s - y|^2 + weight * integral of s''(t)^2 + alpha |x|^2 over x and s.
 
     s is a natural cubic spline in time on each line. It removes bias, drift and slow periodic
-    errors with no ground data. What all lines share could be field or error alike; solving jointly
-    gives it to the splines, so the longest waves of the residual field are lost.
-    With ``alpha=0``, the paper's semiparametric method, the field of least norm is taken.
+    errors with no ground data. What all lines share could be field or error alike, so both carry a
+    ridge, and they are solved together. With ``alpha=0``, the paper's semiparametric method, the
+    field keeps only the least ridge that settles this.
 
     Parameters
     ----------
     smoothing_seconds : the period that the spline passes by half, which sets its weight. It and
         ``alpha`` come from generalised cross-validation by default.
+    shrinkage : the ridge on s. The default is the variance of the random errors over that of the
+        systematic ones; 0 is the model as published.
     cell, cap, discretisation, level : as in ``Tikhonov``.
     """
 
     smoothing_seconds: float | None = number(above=0)
+    shrinkage: float | None = number(least=0)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -58,8 +63,17 @@ class Semiparametric(Tikhonov):
         splines = LineSplines(design.equations.line, 3600 * design.hours, observed.root_weight)
         least = equations.least_alpha(guide)
 
+        shrinkage = self.shrinkage
+        if shrinkage is None:
+            systematic = design.mean(guide.field.diagnostics.systematic_error)
+            random = design.mean(residuals.values - guide.field.diagnostics.signal) - systematic
+            shrinkage = float(
+                np.clip(np.mean(random**2) / (np.mean(systematic**2) + 1e-300), 1e-4, 1)
+            )
+
         def trial(period: float) -> _Trial:
-            return self._trial(operator, splines, observed.values, period, least)
+            remainder = splines.remainder(splines.weight_for(period), shrinkage)
+            return self._trial(operator, remainder, observed.values, period, least)
 
         if self.smoothing_seconds is not None:
             best = trial(self.smoothing_seconds)
@@ -83,23 +97,26 @@ class Semiparametric(Tikhonov):
                 break
         x = best.run.solution(best.alpha)
         misfit = observed.values - operator(x)
-        errors = (
-            misfit - splines.remainder(splines.weight_for(best.period))(misfit)
-        ) / observed.root_weight
+        errors = (misfit - best.remainder(misfit)) / observed.root_weight
         parameters = {
             "alpha": best.alpha,
             "smoothing_seconds": best.period,
             "smoothing_weight": splines.weight_for(best.period),
+            "shrinkage": shrinkage,
             "iterations": best.run.steps,
         }
         field = GridField(guide.field, equations.grid, equations.as_map(x))
         return guide.finish(field, equations.describe() | parameters, errors[design.of_row])
 
     def _trial(
-        self, operator: Operator, splines: LineSplines, data: Floats, period: float, least: float
+        self,
+        operator: Operator,
+        remainder: Callable[[Floats], Floats],
+        data: Floats,
+        period: float,
+        least: float,
     ) -> _Trial:
         """GCV for one spline weight. With W = I - M, the hat matrix is M + W B (B'WB + a)^-1 B'W."""
-        remainder = splines.remainder(splines.weight_for(period))
         signs = np.random.default_rng(0).choice([-1.0, 1.0], len(data))
 
         def normal(x: Floats) -> Floats:
@@ -111,7 +128,7 @@ class Semiparametric(Tikhonov):
         probe.extend(_SEARCH_STEPS)
         top = float(run.values.max())
         alphas = (
-            [self.alpha]
+            [self.alpha or least]
             if self.alpha is not None
             else np.geomspace(max(least, 1e-7 * top), max(top, least), 12)
         )
@@ -121,7 +138,11 @@ class Semiparametric(Tikhonov):
             redundancy = signs @ remainder(signs) - np.sum(probe.parts**2 / (probe.values + alpha))
             trials.append(
                 _Trial(
-                    float(misfit @ misfit) / max(redundancy, 1e-9) ** 2, period, float(alpha), run
+                    float(misfit @ misfit) / max(redundancy, 1e-9) ** 2,
+                    period,
+                    float(alpha),
+                    run,
+                    remainder,
                 )
             )
         return min(trials, key=lambda each: each.score)

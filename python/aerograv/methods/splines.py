@@ -42,11 +42,14 @@ class LineSplines:
         """The weight at which the spline passes half of a wave of that period, in seconds."""
         return (period / (2 * np.pi)) ** 4 / self.step
 
-    def remainder(self, weight: float) -> Callable[[Floats], Floats]:
+    def remainder(self, weight: float, shrinkage: float) -> Callable[[Floats], Floats]:
+        """With the further penalty ``shrinkage`` * sum p s^2."""
+        weight /= 1 + shrinkage
         factor = cholesky_banded(self._overlap + weight * self._gram, lower=True)
 
         def apply(values: Floats) -> Floats:
             curvature = cho_solve_banded((factor, True), self._second @ values, check_finite=False)
-            return weight * (self._second.T @ curvature) + values * self._exempt
+            rough = weight * (self._second.T @ curvature) + values * self._exempt
+            return (rough + shrinkage * values) / (1 + shrinkage)
 
         return apply

@@ -53,9 +53,10 @@ class HarmonicField:
             raise InputError(f"a height of {points.height.min():.0f} m is too deep for a model")
         return interpolation.evaluate(partial(self.sample, quantity), self.max_degree, points)
 
-    def geoid_height(self, points: Points) -> Floats:
+    def geoid_height(self, points: Points, with_correction: bool = True) -> Floats:
         """The height anomaly on the ellipsoid, with the producer's step to the geoid if any."""
-        return interpolation.evaluate(self._sample_geoid, self.max_degree, points.at_height(0.0))
+        sampler = partial(self._sample_geoid, with_correction)
+        return interpolation.evaluate(sampler, self.max_degree, points.at_height(0.0))
 
     @property
     def _has_own_geoid(self) -> bool:
@@ -107,7 +108,7 @@ class HarmonicField:
         return disturbance
 
     def _sample_geoid(
-        self, longitude: Floats, latitude: Floats, height: Floats, grid: bool
+        self, with_correction: bool, longitude: Floats, latitude: Floats, height: Floats, grid: bool
     ) -> Floats:
         model = self.model
         latitude, height = np.broadcast_arrays(latitude, height)
@@ -118,7 +119,7 @@ class HarmonicField:
             geoid += model.geoid_offset or 0.0
         else:
             geoid = self.sample(HEIGHT_ANOMALY, longitude, latitude, height, grid)
-        if model.geoid_correction is not None:
+        if with_correction and model.geoid_correction is not None:
             band = self.min_degree, min(self.max_degree, model.geoid_correction.degree)
             geocentric = self.ellipsoid.geocentric(latitude, height)[0]
             unit_sphere = np.ones_like(geocentric)

@@ -14,6 +14,7 @@ from ..data.tracks import fit_lines, hours_from_middle
 from ..errors import InputError, warn
 from ..limits import MAX_DEGREE
 from ..methods.base import Field, Method
+from ..methods.collocation.method import Collocation
 from ..methods.collocation.problem import mean_spacing
 from ..methods.registry import describe_method, method_named
 from ..reference.reference import Reference
@@ -103,14 +104,13 @@ class Removed:
             first.quantity, "height" if "height" in first.survey.data else "orthometric_height"
         )
 
+    def needs_tiles(self, method: Method) -> bool:
+        return isinstance(method, Collocation) and len(self.residuals) > _LARGEST_SINGLE
+
     def solve(
         self, method: Method, tiling: "Tiling | None" = None, threads: int | None = None
     ) -> Solution:
-        from ..methods.collocation.method import Collocation
-
-        if tiling is not None or (
-            isinstance(method, Collocation) and len(self.residuals) > _LARGEST_SINGLE
-        ):
+        if tiling is not None or self.needs_tiles(method):
             from .tiling import Tiling, fit_in_tiles
 
             field = fit_in_tiles(method, self.residuals, tiling or Tiling())

@@ -28,7 +28,8 @@ class Crossovers:
 
     #: A row for each crossing, with ``difference`` at a common height and ``raw_difference``.
     table: pd.DataFrame
-    #: count, mean, std, rms, min, max, and ``line_error``, which is rms / sqrt(2).
+    #: count, mean, std, rms, min, max, and ``line_error``, which is rms / sqrt(2); with repeat
+    #: lines, also their mean ``repeatability``.
     statistics: dict[str, float]
     #: For each line, the count, mean, std and rms of itself less the lines that it crosses.
     lines: pd.DataFrame
@@ -36,6 +37,7 @@ class Crossovers:
     repeats: pd.DataFrame
     #: The covariance of the noise along lines, by lag in seconds.
     noise_covariance: pd.DataFrame
+    _tracks: pd.DataFrame
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,7 +147,14 @@ def crossovers(
     )
     if not all(data_set.timed for data_set in residuals.data_sets):
         table = table.drop(columns=["time_1", "time_2"])
-    statistics = _statistics(difference)
+    statistics, repeats = _statistics(difference), _repeats(lines, repeat_distance)
+    if len(repeats):
+        statistics["repeatability"] = float(
+            np.sqrt(np.average(repeats["repeatability"] ** 2, weights=repeats["count"]))
+        )
+    tracks = pd.DataFrame(
+        {"line": residuals.line, "time": residuals.time, **vars(residuals.points)}
+    )
     table.attrs = lines.metadata | {"statistics": statistics}
     by_line = _grouped({"line": numbers.ravel()}, np.r_[difference, -difference])
     flown = np.flatnonzero(np.bincount(residuals.line) > 1)
@@ -155,8 +164,9 @@ def crossovers(
         table,
         statistics,
         by_line,
-        _repeats(lines, repeat_distance),
+        repeats,
         crossover_covariance(numbers, times, difference),
+        tracks,
     )
 
 
@@ -184,7 +194,7 @@ def _repeats(lines: _Lines, within: float | None) -> pd.DataFrame:
     first, second = pairs.lines(residuals.line)
     table = _grouped({"line_1": first, "line_2": second}, lines.difference(pairs))
     named = {key: lines.names[table[key].to_numpy(int)] for key in ("line_1", "line_2")}
-    return table.assign(**named, repeatability=table["std"] / 2**0.5)
+    return table.assign(**named, repeatability=table["rms"] / 2**0.5)
 
 
 def level(

@@ -112,8 +112,23 @@ def reduce_all(
 
 def _reduce_one(survey: Survey, data_set: DataSet, tracks: Tracks, reference: Reference) -> Reduced:
     places = reference._locate(survey.data, "ground" if data_set.ground else "free")
-    points, quantity = places.points, survey.quantity
-    observed = survey.data[quantity].to_numpy()
+    points = places.points
+    quantity, observed = less_normal_gravity(survey, points, reference)
+    if data_set.filter is None:
+        parts = reference._model_part(places, quantity), reference._terrain_part(places, quantity)
+    else:
+        parts = filtered_parts(places, tracks, data_set.filter, reference, quantity)
+    _check_scale(observed, parts[0] + parts[1], survey.name, reference._degree)
+    if reference._terrain is not None and not data_set.ground:
+        ground = reference._terrain.ground_height(points.longitude, points.latitude)
+        if buried := np.count_nonzero(places.above_sea < ground - 100):
+            warn(f"{survey.name}: {buried:,} points lie more than 100 m below the DEM")
+    return Reduced(survey, data_set, tracks, places, quantity, observed, *parts)
+
+
+def less_normal_gravity(survey: Survey, points: Points, reference: Reference) -> tuple[str, Floats]:
+    """The survey's values as disturbances or anomalies, and which of the two."""
+    quantity, observed = survey.quantity, survey.data[survey.quantity].to_numpy()
     if quantity == GRAVITY:
         observed = observed - reference._ellipsoid.gravity(points.latitude, points.height)
         # Normal gravity at an orthometric height leaves an anomaly.
@@ -122,21 +137,12 @@ def _reduce_one(survey: Survey, data_set: DataSet, tracks: Tracks, reference: Re
         )
         if abs(typical := np.median(observed)) > 700:
             raise InputError(
-                f"gravity differs from normal gravity by {typical:.0f} mGal; are the heights in metres?",
+                f"gravity differs from normal gravity by {typical:.0f} mGal; are the heights in m?",
                 survey.name,
             )
     if reference._atmosphere:
         observed = observed + atmospheric_correction(points.height)
-    if data_set.filter is None:
-        parts = reference._model_part(places, quantity), reference._terrain_part(places, quantity)
-    else:
-        parts = _filtered_parts(places, tracks, data_set.filter, reference, quantity)
-    _check_scale(observed, parts[0] + parts[1], survey.name, reference._degree)
-    if reference._terrain is not None and not data_set.ground:
-        ground = reference._terrain.ground_height(points.longitude, points.latitude)
-        if buried := np.count_nonzero(places.above_sea < ground - 100):
-            warn(f"{survey.name}: {buried:,} points lie more than 100 m below the DEM")
-    return Reduced(survey, data_set, tracks, places, quantity, observed, *parts)
+    return quantity, observed
 
 
 def _check_scale(observed: Floats, known: Floats, name: str, degree: int) -> None:
@@ -152,7 +158,7 @@ def _check_scale(observed: Floats, known: Floats, name: str, degree: int) -> Non
         )
 
 
-def _filtered_parts(
+def filtered_parts(
     places: Places, tracks: Tracks, along_track: Filter, reference: Reference, quantity: str
 ) -> tuple[Floats, Floats]:
     """The reference along each line, carried through gaps and past the ends, then filtered."""

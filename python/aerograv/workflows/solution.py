@@ -128,6 +128,27 @@ class Solution:
             )
         return far
 
+    def _flagged_stretches(self) -> pd.DataFrame:
+        """A row for each unbroken run of down-weighted observations."""
+        table = self.observations
+        table = table[table["line"].isin(table.loc[table["flagged"], "line"])].sort_values(
+            ["survey", "line", "time"]
+        )
+        stretch = (table["flagged"] != table["flagged"].shift()).cumsum()[table["flagged"]]
+        flagged = table.assign(
+            misfit=table["residual"] - table["signal"] - table["systematic_error"]
+        )[table["flagged"]]
+        groups = flagged.groupby(["survey", "line", stretch.rename("stretch")], observed=True)
+        summary = groups.agg(
+            first_time=("time", "min"),
+            last_time=("time", "max"),
+            longitude=("longitude", "first"),
+            latitude=("latitude", "first"),
+            points=("time", "size"),
+            misfit=("misfit", "mean"),
+        )
+        return summary.reset_index().drop(columns="stretch")
+
     def _state(self) -> State:
         return {
             "metadata": self.metadata,

@@ -16,7 +16,7 @@ from .design import Equations
 from .frame import Sites
 from .noise import NoiseArrays
 
-_NEIGHBOURS = 256
+_NEIGHBOURS, _FAR_NEIGHBOURS = 256, 1536
 # The share of the missed signal that comes from well outside the local scale's window.
 _LEAKAGE = 0.25
 
@@ -35,6 +35,7 @@ class CollocationField(Field):
     noise: NoiseArrays
     #: What is left of a neighbourhood's error variance once the data beyond it count too.
     far_gain: float = 1.0
+    neighbours: int = _NEIGHBOURS
     parameters: dict[str, Any] = field(default_factory=dict)
 
     @property
@@ -57,7 +58,7 @@ class CollocationField(Field):
         targets = self.covariance.targets(points, quantity)
         influence = self.covariance.influence(self.sources, targets)
         terms = np.zeros((2, len(points)))
-        neighbours = _NEIGHBOURS * (3 if quantity == HEIGHT_ANOMALY else 1)
+        neighbours = self.neighbours * (3 if quantity == HEIGHT_ANOMALY else 1)
         terms[:, influence > 0] = self._error_terms(targets[influence > 0], quantity, neighbours)
         prior = self.covariance.variance(targets, quantity)
         from_noise = terms[1] * influence**2
@@ -70,7 +71,7 @@ class CollocationField(Field):
         return np.sqrt(gain * (strength * missed + from_noise))
 
     def measure_far_gain(self) -> float:
-        """From a few probes with six times the neighbours.
+        """From a few probes with many more neighbours.
 
         A sharp top edge of the spectrum ties a target to distant data, which a neighbourhood omits.
         """
@@ -78,9 +79,9 @@ class CollocationField(Field):
         probes = centres[np.random.default_rng(0).integers(len(centres), size=16)]
         probes = replace(probes, z=np.zeros(len(probes)), scale=np.ones(len(probes)))
         prior = self.covariance.variance(probes, DISTURBANCE)
-        near = prior - self._error_terms(probes, DISTURBANCE, _NEIGHBOURS)[0]
+        near = prior - self._error_terms(probes, DISTURBANCE, self.neighbours)[0]
         inner = np.argsort(near)[2:8]  # well inside the survey
-        far = prior[inner] - self._error_terms(probes[inner], DISTURBANCE, 6 * _NEIGHBOURS)[0]
+        far = prior[inner] - self._error_terms(probes[inner], DISTURBANCE, _FAR_NEIGHBOURS)[0]
         return float(np.clip(np.median(far / np.maximum(near[inner], 1e-300)), 0.25, 1))
 
     def _error_terms(self, targets: Sites, quantity: str, neighbours: int) -> tuple[Floats, Floats]:
@@ -104,6 +105,7 @@ class CollocationField(Field):
             "summary": equations | {"sites": vars(self.summary.sites)},
             "noise": vars(self.noise),
             "far_gain": self.far_gain,
+            "neighbours": self.neighbours,
         }
 
     @classmethod
@@ -116,4 +118,5 @@ class CollocationField(Field):
             Equations(**state["summary"] | {"sites": Sites(**state["summary"]["sites"])}),
             NoiseArrays(**state["noise"]),
             state["far_gain"],
+            state["neighbours"],
         )

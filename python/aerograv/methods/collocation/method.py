@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from .design import Design
 from .estimation import Estimate, estimate
 from .known_errors import KnownErrors
 from .model_errors import ModelErrors
-from .noise import TERMS, GivenCovariance, NoiseModel
+from .noise import ALL_TERMS, TERMS, NoiseModel
 from .problem import Problem
 from .solution import solved_field
 from .spectra import Band, FittedSpectrum, Forsberg, SignalModel
@@ -96,39 +96,42 @@ class Collocation(Method):
         fitted = self._estimate(residuals)
         return solved_field(fitted.problem, fitted.design, fitted.estimate, self.solver)
 
-    def _estimate(self, residuals: Residuals, extent: float | None = None) -> Fitted:
-        """``extent`` is the diagonal of the tiles, if the survey will be solved in tiles."""
+    def _estimate(self, residuals: Residuals, in_tiles: bool = False) -> Fitted:
         problem = Problem.of(
             residuals, self.robust, self.base_height, self._model_errors(residuals)
         )
-        design = problem.design(self.average)
-        given: dict[str, Any] = {f"{term}_std": 0.0 for term in TERMS[1:] if self.noise == "white"}
-        for key in (f"{term}_{kind}" for term in TERMS for kind in ("std", "seconds")):
-            if getattr(self, key, None) is not None:
-                given[key] = getattr(self, key)
-        along_line: GivenCovariance | None = self.noise_covariance
+        band, method = problem.band(in_tiles), self
         if self.covariance == "bessel":
             from .bessel import bessel_models
 
-            signal, from_crossovers = bessel_models(problem, problem.band(extent))
-            if from_crossovers is not None and along_line is None and self.noise == "auto":
-                along_line = from_crossovers
-                given = {
-                    f"{term}_std": 0.0 for term in ("smooth", "slow", "periodic", "bias")
-                } | given
+            signal: SignalModel
+            signal, from_crossovers = bessel_models(problem, band)
+            if from_crossovers and self.noise_covariance is None and self.noise == "auto":
+                covered = {
+                    key: getattr(self, key) or 0.0 for key in ("smooth_std", "slow_std", "bias_std")
+                }
+                method = replace(self, noise_covariance=from_crossovers, **covered)
         else:
-            signal = self._signal_model(problem, problem.band(extent))
-        flown = [not data_set.ground for data_set in residuals.data_sets]
-        noise = NoiseModel(
-            problem.samplings,
-            problem.variance,
-            [given if each else {} for each in flown],
-            [along_line if each else None for each in flown],
-        )
+            signal = self._signal_model(problem, band)
+        design, noise = problem.design(self.average), method._noise_model(problem)
         result = estimate(
             problem, design, signal, noise, local_scale=self.local_scale, robust=self.robust
         )
         return Fitted(problem, design, result)
+
+    def _noise_model(self, problem: Problem) -> NoiseModel:
+        """What is fixed here holds for the flight lines; ground data are always estimated."""
+        given = {f"{term}_std": 0.0 for term in ALL_TERMS[1:] if self.noise == "white"}
+        for key in (f"{term}_{kind}" for term in TERMS for kind in ("std", "seconds")):
+            if getattr(self, key, None) is not None:
+                given[key] = getattr(self, key)
+        flown = [not data_set.ground for data_set in problem.residuals.data_sets]
+        return NoiseModel(
+            problem.samplings,
+            problem.variance,
+            [given if each else {} for each in flown],
+            [self.noise_covariance if each else None for each in flown],
+        )
 
     def _model_errors(self, residuals: Residuals) -> ModelErrors | None:
         return None

@@ -15,6 +15,8 @@ TERMS = ("white", "correlated", "smooth", "slow", "periodic", "bias", "drift")
 SYSTEMATIC = ("periodic", "bias", "drift")
 # White noise that follows a filter, such as rounding or a filter known only roughly.
 _AFTER_FILTER = "after_filter"
+ALL_TERMS = (*TERMS, _AFTER_FILTER)
+RANDOM = tuple(term for term in ALL_TERMS if term not in SYSTEMATIC)
 # Where the spectrum of smooth noise has fallen to this share of its peak, a filter has wiped out
 # the signal too. White noise at that level keeps the solver from reading what is left.
 _STOP_BAND = 0.01
@@ -128,7 +130,7 @@ class NoiseModel:
         design: Design,
         values: Floats,
         stated: Floats,
-        terms: Collection[str] = (*TERMS, _AFTER_FILTER),
+        terms: Collection[str] = ALL_TERMS,
         least: Sequence[float] | None = None,
     ) -> NoiseArrays:
         """The covariance of these terms. ``stated`` is each observation's known variance.

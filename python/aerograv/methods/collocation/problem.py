@@ -1,7 +1,7 @@
 """The scales of a survey, and its observation equations at those scales."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -45,16 +45,15 @@ class Problem:
         robust: bool,
         base: float | None,
         model_errors: ModelErrors | None = None,
+        plane: LocalPlane | None = None,
     ) -> Self:
         points = residuals.points
         sample = points[:: len(points) // 200_000 + 1]
-        plane = LocalPlane.around(sample.longitude, sample.latitude)
+        plane = plane or LocalPlane.around(sample.longitude, sample.latitude)
         if np.hypot(*plane.project(sample.longitude, sample.latitude)).max() > _WIDEST / 2:
             raise InputError("the data span more than 9,000 km; is a coordinate wrong?")
-        ground = np.array([data_set.ground for data_set in residuals.data_sets])[residuals.data_set]
-        frame = Frame(
-            plane, _base_height(residuals, ground) if base is None else base, model_errors
-        )
+        ground = residuals.on_ground
+        frame = Frame(plane, _base_height(residuals) if base is None else base, model_errors)
         if points.height.min() < frame.base:
             raise InputError(f"the base height {frame.base:g} m must lie below all the data")
         flown = points.height if ground.all() else points.height[~ground]
@@ -94,6 +93,17 @@ class Problem:
         steps = np.diff(self.summary.mean(self.values))[np.diff(self.summary.equations.line) == 0]
         return float(np.mean(steps**2)) if len(steps) else 0.01 * self.variance
 
+    def part(self, rows: Integers, values: Floats) -> "Problem":
+        """Some rows with other values, free of the reference, at the whole survey's scales."""
+        residuals, tick = (
+            replace(self.residuals[rows], reference=None, line_names=()),
+            self.tick[rows],
+        )
+        summary = build_design(residuals, self.frame, self.samplings, tick, self.summary.block)
+        part = replace(self, residuals=residuals, tick=tick, values=values, summary=summary)
+        vars(part).update(roughness=self.roughness, spacing=self.spacing)
+        return part
+
     def design(self, average: float | None, at_least: Sequence[int] | None = None) -> Design:
         """The equations to solve: every sample, unless a filter or ``average`` metres merge them."""
         block = [
@@ -108,8 +118,12 @@ class Problem:
             return self.summary
         return build_design(self.residuals, self.frame, self.samplings, self.tick, block)
 
-    def band(self, extent: float | None = None) -> Band:
-        """``extent`` is the diagonal of one solution, if less than the survey's."""
+    @property
+    def widest_solution(self) -> float:
+        """The diagonal, in m, of the largest area that one grid holds with all visible waves."""
+        return MOST_RADIANS * self.clearance / _VISIBLE_DECAY
+
+    def band(self, in_tiles: bool = False) -> Band:
         residuals, centres = self.residuals, self.centres
         diagonal = max(centres.diagonal, 10 * self.clearance)
         reference = self.frame.wavenumber(residuals.reference_degree)
@@ -120,7 +134,9 @@ class Problem:
         if ground.sum() > 3:
             stations = np.pi / mean_spacing(centres[ground])
             top = max(stations, 2 * reference) if ground.all() else max(top, stations)
-        top = min(top, MOST_RADIANS / min(diagonal, extent or np.inf))
+        top = min(
+            top, MOST_RADIANS / (min(diagonal, self.widest_solution) if in_tiles else diagonal)
+        )
         known = (
             residuals.signal_degree is not None
             and self.frame.wavenumber(residuals.signal_degree) <= top
@@ -158,9 +174,9 @@ def _filter_block(residuals: Residuals, number: int, sampling: Sampling, clearan
     return _samples_in(min(metres, max(0.5 * clearance, 500.0)), sampling)
 
 
-def _base_height(residuals: Residuals, ground: np.ndarray) -> float:
+def _base_height(residuals: Residuals) -> float:
     """The low ground where that is known, else the ellipsoid; always below the data."""
-    points = residuals.points
+    points, ground = residuals.points, residuals.on_ground
     lowest = float(points.height.min())
     if ground.any():
         return min(lowest, float(points.height[ground].min())) - _LEAST_CLEARANCE

@@ -1,5 +1,7 @@
 """From estimated covariances to a solved field."""
 
+from collections.abc import Collection
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +16,7 @@ from .design import Design, Equations
 from .estimation import Estimate
 from .field import CollocationField
 from .frame import Sites
-from .noise import SYSTEMATIC, NoiseArrays
+from .noise import ALL_TERMS, SYSTEMATIC, NoiseArrays
 from .problem import Problem
 from .spectra import Forsberg
 from .thinning import one_a_cell
@@ -44,10 +46,12 @@ def covariance_of(problem: Problem, estimate: Estimate, extent: float) -> Covari
     return Covariance(problem.frame, k, weight, *signal.tail(values), estimate.scale, reach, floor)
 
 
-def noise_of(problem: Problem, design: Design, estimate: Estimate) -> NoiseArrays:
+def noise_of(
+    problem: Problem, design: Design, estimate: Estimate, terms: Collection[str] = ALL_TERMS
+) -> NoiseArrays:
     stated = design.mean(estimate.stated) / design.count
     least = [_LEAST_NOISE**2 * problem.roughness * block for block in problem.summary.block]
-    return estimate.noise.arrays(design, estimate.noise_values, stated, least=least)
+    return estimate.noise.arrays(design, estimate.noise_values, stated, terms, least)
 
 
 class System:
@@ -134,23 +138,42 @@ def error_equations(problem: Problem, estimate: Estimate) -> tuple[Equations, No
     return equations, noise_of(problem, design, estimate)[keep]
 
 
-def solved_field(
-    problem: Problem, design: Design, estimate: Estimate, solver: str
+def errors_only(
+    problem: Problem, estimate: Estimate, covariance: Covariance, neighbours: int | None = None
 ) -> CollocationField:
-    """One solution of all the data, with what it tells about each row."""
+    """A field that has error bars, which need no values, and a mean of zero."""
+    sites = problem.summary.equations.sites
+    field = CollocationField(
+        covariance, sites, np.zeros(len(sites)), (0.0, 0), *error_equations(problem, estimate)
+    )
+    field.neighbours = neighbours or field.neighbours
+
+    if estimate.signal.band.known_top and len(field.summary) > field.neighbours:
+        field.far_gain = field.measure_far_gain()
+    return field
+
+
+def solved_field(
+    problem: Problem,
+    design: Design,
+    estimate: Estimate,
+    solver: str,
+    terms: Collection[str] = ALL_TERMS,
+) -> CollocationField:
+    """One solution of all the data, with what it tells about each row.
+
+    Noise terms left out of ``terms`` have been subtracted, and count in the error bars only.
+    """
     covariance = covariance_of(problem, estimate, design.equations.sites.diagonal)
-    noise, values = noise_of(problem, design, estimate), design.mean(problem.values)
+    noise, values = noise_of(problem, design, estimate, terms), design.mean(problem.values)
     system = System(covariance, design.equations, noise, solver)
     weights, site_weights, iterations = system.solve(values)
-    field = CollocationField(
-        covariance,
-        design.equations.sites,
-        site_weights,
-        system.gridding,
-        *error_equations(problem, estimate),
+    field = replace(
+        errors_only(problem, estimate, covariance),
+        sources=design.equations.sites,
+        weights=site_weights,
+        gridding=system.gridding,
     )
-    if estimate.signal.band.known_top:
-        field.far_gain = field.measure_far_gain()
     field.diagnostics = Diagnostics(
         (values - system.errors(noise, weights))[design.of_row],
         system.errors(systematic_noise(design, estimate), weights)[design.of_row],

@@ -111,7 +111,7 @@ class SignalModel(ABC):
 
     def nodes(self, reach: float) -> tuple[Floats, Floats]:
         """Wavenumbers, and their weights with the window, good out to ``reach`` metres."""
-        breaks = np.unique(np.r_[self.band.edges, self.breaks()])
+        breaks = np.unique(np.minimum(np.r_[self.band.edges, self.breaks()], self.band.edges[-1]))
         k, weight = _core.collocation.quadrature(breaks, max(reach, 60 / self.band.top))
         return k, weight * self.band.window(k)
 
@@ -183,7 +183,7 @@ class FittedSpectrum(SignalModel):
                 power = np.exp(np.interp(np.log(k), np.log(knots), logs))
                 # Falling as k^3 towards 0 keeps the variance of the potential finite.
                 power *= np.minimum(k / knots[0], 1) ** 3
-                power *= typical_power(np.maximum(k, self.band.top)) / typical_power(
+                power *= typical_power(np.maximum(k, self._above[-1])) / typical_power(
                     self._above[-1]
                 )
                 parts.append((knots, share * power / k))

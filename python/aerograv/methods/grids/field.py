@@ -29,6 +29,10 @@ class GridField(GuidedField):
     values: Floats
     by_fourier: bool = False
 
+    @property
+    def lowest_height(self) -> float:
+        return self.grid.level
+
     def mean(self, points: Points, quantity: str) -> Floats:
         if quantity == ANOMALY:
             return self.mean(points, DISTURBANCE) - FREE_AIR_GRADIENT * self.mean(

@@ -1,0 +1,303 @@
+"""The commands that fit a field: continue, geoid and compare; and predict, which reuses one."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from ..errors import InputError
+from ..methods.registry import METHODS, method_named, parse_settings
+from . import console, summary
+from .options import (
+    AlongTrackFilter,
+    Figure,
+    Inputs,
+    Output,
+    Quantity,
+    ReferenceOptions,
+    Report,
+    SurveyFiles,
+    Target,
+)
+
+if TYPE_CHECKING:
+    from ..methods.base import Method
+    from ..workflows.continuation import Removed
+    from ..workflows.solution import Solution
+
+_METHOD_HELP = f"One of {', '.join(METHODS)}."
+
+
+@dataclass
+class Data:
+    signal_degree: Annotated[
+        int | None, Option(metavar="N", help="The field has nothing above this degree.")
+    ] = None
+    filter: AlongTrackFilter = None
+    ground: Annotated[
+        list[Path] | None,
+        Option(metavar="FILE", help="Ground or ship stations, solved with the lines. Repeatable."),
+    ] = None
+    settings: Annotated[
+        list[str] | None,
+        Option("--set", metavar="NAME=VALUE", help="Fix a parameter of the method. Repeatable."),
+    ] = None
+
+
+@dataclass
+class Solving(Data):
+    method: Annotated[str, Option(metavar="NAME", help=_METHOD_HELP)] = "lsc"
+    tile_size: Annotated[
+        str | None, Option(metavar="LENGTH", help="Solve in tiles, such as 300km across.")
+    ] = None
+    tile_overlap: Annotated[
+        str | None, Option(metavar="LENGTH", help="[default: 16 flight heights]")
+    ] = None
+    tile_directory: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="Keep finished tiles here. [default: OUTPUT.tiles, until done]"),
+    ] = None
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Solve the tiles on this Dask cluster.")
+    ] = None
+    save: Annotated[
+        Path | None, Option(metavar="FILE.nc", help="Save the solution, for aerograv predict.")
+    ] = None
+    line_errors: Annotated[
+        Path | None, Option(metavar="FILE.csv", help="Write each line's bias and drift.")
+    ] = None
+    observations: Annotated[
+        Path | None,
+        Option(metavar="FILE.csv", help="Write each observation's residual, fit and flag."),
+    ] = None
+
+    def chosen(self) -> "Method":
+        return method_named(self.method, parse_settings(self.settings or []))
+
+    def solve(self, removed: "Removed", method: "Method", output: Path) -> "Solution":
+        tiling = None
+        if (
+            self.tile_size
+            or self.tile_overlap
+            or self.tile_directory
+            or self.scheduler
+            or removed.needs_tiles(method)
+        ):
+            from ..data.units import parse_length
+            from ..workflows.tiling import Tiling
+
+            size, overlap = (
+                parse_length(text, "tile length") if text else None
+                for text in (self.tile_size, self.tile_overlap)
+            )
+            tiling = Tiling(
+                size=size,
+                overlap=overlap,
+                client=self.scheduler,
+                directory=self.tile_directory or f"{output}.tiles",
+            )
+        solution = removed.solve(method, tiling)
+        summary.estimated(solution)
+        return solution
+
+    def finish(self, solution: "Solution", result: Any, output: Path) -> None:
+        summary.predicted(result)
+        summary.write(result, output)
+        summary.write(solution.lines, self.line_errors)
+        summary.write(solution.observations, self.observations)
+        if self.save:
+            solution.save(self.save)
+            console.say(f"wrote {self.save}")
+        if "tiles" in solution.metadata and not self.tile_directory:
+            from ..workflows.tiling import discard_tiles
+
+            discard_tiles(Path(f"{output}.tiles"))
+
+
+def continue_(
+    surveys: SurveyFiles,
+    output: Output,
+    target: Target,
+    known: ReferenceOptions,
+    solving: Solving,
+    inputs: Inputs,
+    quantity: Quantity = None,
+    report: Report = None,
+) -> None:
+    """Continue flight lines to the ground, with error bars."""
+    from ..workflows.continuation import Removed
+
+    target.check(output, quantity)
+    method = solving.chosen()
+    flown, ground, reference = (
+        inputs.surveys(surveys),
+        inputs.surveys(solving.ground),
+        known.build(),
+    )
+    removed = Removed.of(flown, reference, ground, solving.signal_degree, solving.filter)
+    targets = target.build(inputs, removed.conventions.grid, reference)
+    inputs.done()
+    removed.conventions.check(reference, targets, quantity)
+    solution = solving.solve(removed, method, output)
+    result = solution._restore(targets, quantity)
+    solving.finish(solution, result, output)
+    summary.report(solution, report, result=result)
+
+
+@dataclass
+class GeoidOptions:
+    integral: Annotated[
+        str, Option(help="direct (from the fitted field), or stokes or hotine over its grid.")
+    ] = "direct"
+    kernel: Annotated[str, Option(help="For the integrals: banded or wong-gore.")] = "banded"
+    kernel_degrees: Annotated[
+        str | None,
+        Option(metavar="N,N[,N,N]", help="Where the kernel rises and, if banded, falls."),
+    ] = None
+    cap: Annotated[float, Option(metavar="DEGREES", help="The radius of integration.")] = 2.0
+    validate: Annotated[
+        Path | None, Option(metavar="POINTS", help="GNSS/levelling points to compare with.")
+    ] = None
+
+    def arguments(self) -> dict[str, Any]:
+        from ..data.units import parse_numbers
+
+        degrees = (
+            parse_numbers(self.kernel_degrees, "--kernel-degrees") if self.kernel_degrees else None
+        )
+        return {
+            "integral": self.integral,
+            "kernel": self.kernel,
+            "degrees": degrees,
+            "cap": self.cap,
+        }
+
+
+def geoid(
+    surveys: SurveyFiles,
+    output: Output,
+    target: Target,
+    known: ReferenceOptions,
+    options: GeoidOptions,
+    solving: Solving,
+    inputs: Inputs,
+    quantity: Annotated[
+        str,
+        Option(
+            metavar="NAME",
+            help="geoid_height or height_anomaly: the one for formats that hold one.",
+        ),
+    ] = "geoid_height",
+    report: Report = None,
+) -> None:
+    """Compute geoid heights and height anomalies, with error bars."""
+    from ..workflows.continuation import Removed
+    from ..workflows.geoid import GEOID_VALUES, Integral, geoid_at, geoid_grid, validate_geoid
+
+    if quantity not in GEOID_VALUES:
+        raise InputError(f"the quantity must be geoid_height or height_anomaly, not {quantity!r}")
+    if known.model is None:
+        raise InputError("a geoid needs a --model for the wavelengths longer than the survey")
+    target.check(output, quantity, needs_height=False)
+    method, integral = solving.chosen(), Integral(**options.arguments())
+    flown, ground, reference = (
+        inputs.surveys(surveys),
+        inputs.surveys(solving.ground),
+        known.build(),
+    )
+    targets = target.build(inputs, geoid_grid, reference)
+    benchmarks = None if options.validate is None else inputs.points(options.validate, GEOID_VALUES)
+    inputs.done()
+    removed = Removed.of(flown, reference, ground, solving.signal_degree, solving.filter)
+    solution = solving.solve(removed, method, output)
+    result, validation = geoid_at(solution, targets, integral), None
+    result.attrs["quantity"] = quantity
+    console.say(
+        f"zero level of the geoid: {result.attrs['geoid_zero_level']}; W0 {result.attrs['w0_m2_s2']} m^2/s^2"
+    )
+    if benchmarks is not None:
+        validation = validate_geoid(solution, benchmarks, **options.arguments())
+        result.attrs["validation"] = validation.statistics
+        summary.numbers("less GNSS/levelling (m)", validation.statistics)
+    solving.finish(solution, result, output)
+    summary.report(solution, report, result=result, validation=validation)
+
+
+def predict(
+    saved: Annotated[Path, Argument(metavar="SOLUTION", help="A file written by --save.")],
+    output: Output,
+    target: Target,
+    inputs: Inputs,
+    quantity: Annotated[
+        str | None, Option(metavar="NAME", help="As in continue, or geoid_height.")
+    ] = None,
+) -> None:
+    """Predict again from a saved solution, without a new fit."""
+    from ..workflows.geoid import Integral, geoid_at, geoid_grid
+    from ..workflows.solution import load_solution
+
+    is_geoid = quantity == "geoid_height"
+    target.check(output, quantity, needs_height=not is_geoid)
+    solution = load_solution(saved)
+    targets = target.build(
+        inputs, geoid_grid if is_geoid else solution._conventions.grid, solution._reference
+    )
+    inputs.done()
+    result = (
+        geoid_at(solution, targets, Integral())
+        if is_geoid
+        else solution._restore(targets, quantity)
+    )
+    summary.predicted(result)
+    summary.write(result, output)
+
+
+def compare(
+    surveys: SurveyFiles,
+    output: Output,
+    known: ReferenceOptions,
+    data: Data,
+    inputs: Inputs,
+    control: Annotated[
+        Path | None,
+        Option(metavar="POINTS", help="Known ground values. [default: withhold some lines]"),
+    ] = None,
+    method: Annotated[
+        list[str] | None, Option(metavar="NAME", help=f"{_METHOD_HELP} Repeatable; or all.")
+    ] = None,
+    figure: Figure = None,
+    report: Report = None,
+) -> None:
+    """Compare methods against control points or withheld lines."""
+    from ..io.output import output_format
+    from ..methods.registry import parameters_of
+    from ..workflows import comparison
+
+    output_format(output, grid=False)
+    names = list(METHODS) if method == ["all"] else method or comparison.DEFAULT_METHODS
+    settings = parse_settings(data.settings or [])
+    for key in settings.keys() - {key for name in names for key in parameters_of(name)}:
+        raise InputError(f"none of these methods has a parameter {key!r}")
+    methods = [
+        method_named(
+            name, {key: value for key, value in settings.items() if key in parameters_of(name)}
+        )
+        for name in names
+    ]
+    flown, ground = inputs.surveys(surveys), inputs.surveys(data.ground)
+    points = inputs.surveys([control])[0] if control else None
+    inputs.done()
+    result = comparison.compare(
+        flown,
+        known.build(),
+        methods,
+        control=points,
+        ground=ground,
+        signal_degree=data.signal_degree,
+        filter=data.filter,
+    )
+    summary.table(result.table)
+    summary.write(result.table, output)
+    summary.figure("comparison", result, figure)
+    summary.report(result, report)

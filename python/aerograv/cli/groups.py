@@ -1,0 +1,89 @@
+"""Commands whose options come in groups."""
+
+import dataclasses
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from ..errors import InputError
+from . import console
+
+
+def with_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Spread each dataclass parameter into options, add --threads, and guard the input files."""
+    own = inspect.signature(command).parameters
+    groups = {
+        name: each.annotation
+        for name, each in own.items()
+        if dataclasses.is_dataclass(each.annotation)
+    }
+    members = {name: inspect.signature(group).parameters for name, group in groups.items()}
+
+    @functools.wraps(command)
+    def run(threads: int | None, **values: Any) -> None:
+        _guard_inputs(values)
+        built = {
+            name: groups[name](**{key: values.pop(key) for key in members[name]}) for name in groups
+        }
+        with console.working(threads):
+            command(**values, **built)
+
+    threads = inspect.Parameter(
+        "threads",
+        inspect.Parameter.KEYWORD_ONLY,
+        default=None,
+        annotation=Annotated[
+            int | None, Option(metavar="N", help="Threads to use. [default: all cores]")
+        ],
+    )
+    spread = [
+        each for name in own for each in (members[name].values() if name in groups else [own[name]])
+    ]
+    parameters = [each.replace(kind=inspect.Parameter.KEYWORD_ONLY) for each in [*spread, threads]]
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {each.name: each.annotation for each in parameters}
+    return run
+
+
+_WRITTEN = (
+    "output",
+    "report",
+    "figure",
+    "save",
+    "line_errors",
+    "observations",
+    "accuracy_map",
+    "noise_covariance",
+)
+
+
+def _guard_inputs(values: dict[str, Any]) -> None:
+    """No output may replace an input or another output, and each must be writable."""
+    from ..io.atomic import check_writable
+
+    listed = [
+        each
+        for key, value in values.items()
+        if key not in _WRITTEN
+        for each in (value if isinstance(value, list) else [value])
+    ]
+    taken = {each.resolve() for each in listed if isinstance(each, Path)}
+    for key in _WRITTEN:
+        if (path := values.get(key)) is not None:
+            check_writable(path)
+            if path.resolve() in taken:
+                raise InputError("is named twice, and writing it would destroy the other", path)
+            taken.add(path.resolve())
+    if values.get("figure"):
+        from ..report.document import check_figure_path
+
+        check_figure_path(values["figure"])
+    for key in ("line_errors", "observations", "noise_covariance"):
+        if values.get(key):
+            from ..io.output import output_format
+
+            output_format(values[key], grid=False)

@@ -1,0 +1,111 @@
+"""The short accounts that commands print, and the files that they write."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from . import console
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ..workflows.solution import Solution
+
+
+def write(result: Any, path: Path | None) -> None:
+    from ..io import output
+
+    if path is not None:
+        output.write(result, path)
+        size = (
+            f"{len(result):,} rows"
+            if hasattr(result, "columns")
+            else " x ".join(f"{result.sizes[name]:,}" for name in ("latitude", "longitude"))
+            + " nodes"
+        )
+        console.say(f"wrote {path}: {size}")
+
+
+def report(subject: Any, path: Path | None, **parts: Any) -> None:
+    if path is not None:
+        from ..report.pages import write_report
+
+        write_report(subject, path, command=console.command_line.get(), **parts)
+        console.say(f"wrote {path}")
+
+
+def figure(kind: str, subject: Any, path: Path | None) -> None:
+    if path is not None:
+        from ..report import document, panels
+
+        document.write_figure(getattr(panels, f"{kind}_panels")(subject), path)
+        console.say(f"wrote {path}")
+
+
+def table(rows: "pd.DataFrame", most: int = 300) -> None:
+    console.say(rows.to_string(index=False, max_rows=most, float_format="{:.3f}".format, na_rep=""))
+
+
+def numbers(title: str, values: Mapping[str, Any]) -> None:
+    shown = (
+        f"{key} {value:.4g}" if isinstance(value, float) else f"{key} {value}"
+        for key, value in values.items()
+    )
+    console.say(f"{title}: {', '.join(shown)}")
+
+
+def estimated(solution: "Solution") -> None:
+    metadata = solution.metadata
+    fit = metadata.get("collocation", metadata)
+    spread = solution.observations[["observed", "residual"]].std()
+    console.say(
+        f"standard deviation: {spread['observed']:.2f} mGal observed, {spread['residual']:.2f} less the reference"
+    )
+    if metadata["duplicates"]:
+        console.say(f"{metadata['duplicates']:,} duplicate rows count once")
+    for name, noise in fit["noise"].items():
+        console.say(f"noise of {name}: {_noise_terms(noise)}")
+    keys = (
+        "solver",
+        "tiles",
+        "tiles_resumed",
+        "iterations",
+        "alpha",
+        "smoothing_seconds",
+        "forsberg_variance_mgal2",
+        "forsberg_depth_m",
+        "forsberg_thickness_m",
+        "status",
+    )
+    numbers(
+        metadata["method"],
+        {"top degree": fit["top_degree"]} | {key: metadata[key] for key in keys if key in metadata},
+    )
+    if metadata["flagged"]:
+        console.say(f"down-weighted {metadata['flagged']:,} observations:")
+        table(solution._flagged_stretches(), 12)
+
+
+def _noise_terms(noise: Mapping[str, float]) -> str:
+    largest = max((value for key, value in noise.items() if key.endswith("_std")), default=0)
+    terms = []
+    for key, std in noise.items():
+        term = key.removesuffix("_std")
+        if term != key and std >= 0.1 * largest:
+            scale = f" over {noise[f'{term}_seconds']:.0f} s" if f"{term}_seconds" in noise else ""
+            terms.append(
+                f"{term.replace('_', ' ')} {std:.2f} mGal{'/h' * (term == 'drift')}{scale}"
+            )
+    return ", ".join(terms) or "as given"
+
+
+def predicted(result: Any) -> None:
+    import numpy as np
+
+    name = result.attrs["quantity"]
+    unit, digits = ("m", 3) if "height" in name else ("mGal", 2)
+    values = np.asarray(result[name])
+    text = f"{name}: {values.min():.{digits}f} to {values.max():.{digits}f} {unit}"
+    if f"{name}_std" in result:
+        text += f", median standard deviation {np.median(result[f'{name}_std']):.{digits}f}"
+    console.say(text)

@@ -1,0 +1,99 @@
+"""What a file is, what it holds, and what reading it assumes."""
+
+import re
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from ..data.columns import ColumnChoices, ColumnError
+from ..data.quantities import GEOID_HEIGHT, HEIGHT_ANOMALY
+from ..data.table import SURVEY_VALUES, standardise
+from ..data.tracks import find_tracks, sampling_step
+from ..errors import InputError
+from ..reference.model import GravityModel
+from .grids import grid_format, read_grid
+from .models import is_model
+from .netcdf import open_netcdf
+from .source import plain_name, read_text
+from .stored import VERSION_ATTRIBUTE, read_state
+from .tables import open_table
+
+
+def describe_file(
+    path: Path, choices: ColumnChoices, crs: str | None, read_model: Callable[[Path], GravityModel]
+) -> Iterator[str]:
+    if is_model(path):
+        yield from _describe_model(read_model(path))
+        return
+    if plain_name(path).suffix.lower() == ".met":
+        yield "ASEG-GDF2 projection record; the data are in the .dat"
+        yield re.sub(r"\s+", " ", read_text(path))
+        return
+    kind, variables = grid_format(path), [None]
+    if kind == "netCDF":
+        with open_netcdf(path) as dataset:
+            is_solution = VERSION_ATTRIBUTE in dataset.attrs
+            variables = [
+                str(name) for name, array in dataset.squeeze().data_vars.items() if array.ndim == 2
+            ]  # type: ignore[misc]
+        if is_solution:
+            yield "saved solution"
+            yield from (f"{key}: {value}" for key, value in read_state(path)["metadata"].items())
+            return
+    if kind and variables:
+        for variable in variables:
+            yield from _describe_grid(path, variable)
+    else:
+        yield from _describe_table(path, choices, crs)
+
+
+def _describe_model(model: GravityModel) -> Iterator[str]:
+    yield f"global model: GM {model.gm:.10g} m^3/s^2, radius {model.radius:.10g} m"
+    yield f"sigmas: {'yes' if model.sigmas else 'no'}; series to the geoid: {'yes' if model.geoid_correction else 'no'}"
+    yield from model.notes
+    try:
+        model.require_earth()
+    except InputError as error:
+        yield str(error)
+
+
+def _describe_grid(path: Path, variable: str | None) -> Iterator[str]:
+    grid = read_grid(path, variable=variable)
+    yield from grid.attrs["notes"].split("; ")
+    for name in ("longitude", "latitude"):
+        axis = grid[name].to_numpy()
+        yield f"{name}: {len(axis):,} nodes from {axis[0]:.8g} to {axis[-1]:.8g}, {3600 * (axis[1] - axis[0]):.6g} arc seconds apart"
+    yield f"values: {float(grid.min()):.6g} to {float(grid.max()):.6g}; {int(grid.isnull().sum()):,} missing"
+
+
+def _describe_table(path: Path, choices: ColumnChoices, crs: str | None) -> Iterator[str]:
+    raw = open_table(path, choices)
+    yield f"format: {raw.format}"
+    yield f"columns in the file: {', '.join(raw.headers)}"
+    known, table, advice = list(raw.notes), None, None
+    for values in ((*SURVEY_VALUES, GEOID_HEIGHT, HEIGHT_ANOMALY), ()):
+        raw.notes[:] = known
+        try:
+            table = standardise(raw, values, choices, crs, with_time=True)
+            break
+        except ColumnError as error:
+            advice = f"before use: {str(error).partition('. The columns are')[0]}"
+    if table is None:
+        yield f"rows: {len(raw.load([0], [0])[0]):,}"
+    else:
+        yield from raw.notes
+        yield f"rows: {len(table):,}"
+        for name in table.columns.drop("line", errors="ignore"):
+            yield f"{name}: {table[name].min():.10g} to {table[name].max():.10g}"
+        tracks = find_tracks(table) if table.notna().all(axis=None) else None
+        if tracks and (lines := int(np.count_nonzero(np.bincount(tracks.line) > 1))):
+            found = "" if "line" in table else ", found from gaps and turns"
+            step = (
+                f", sampled every {sampling_step(tracks.line, tracks.time):.4g} s"
+                if tracks.timed
+                else ", without times"
+            )
+            yield f"lines: {lines:,}{found}{step}"
+    if advice:
+        yield advice

@@ -1,0 +1,210 @@
+"""Covariances, spectra, errors and trade-offs."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from numpy.typing import ArrayLike
+from scipy.signal import periodogram
+from scipy.special import j0
+
+from ..data.arrays import Floats
+from ..data.geometry import step_lengths
+from ..data.points import Points
+from ..data.tracks import line_slices
+from ..methods.collocation.empirical import empirical_covariance
+from .axes import axis, labelled, plain
+
+if TYPE_CHECKING:
+    from ..workflows.accuracy import Accuracy, Design
+    from ..workflows.crossovers import Crossovers
+    from ..workflows.geoid import Validation
+    from ..workflows.solution import Solution
+
+
+def _levelled(solution: "Solution", most: int) -> tuple[pd.DataFrame, Points, Floats]:
+    """The first survey's residuals less their line errors, in the order flown."""
+    table = solution.observations
+    table = (
+        table[table["survey"] == table["survey"].iloc[0]].iloc[:most].sort_values(["line", "time"])
+    )
+    points = Points.of(table["longitude"], table["latitude"], table["height"])
+    return table, points, (table["residual"] - table["systematic_error"]).to_numpy()
+
+
+def _plain_numbers(ax: Axes) -> None:
+    ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    ax.xaxis.set_minor_formatter(NullFormatter())
+
+
+def covariance(solution: "Solution", ax: Axes | None = None) -> Axes:
+    """The empirical covariance of the residuals at flight level, and the fitted signal's."""
+    ax = axis(ax)
+    _, points, values = _levelled(solution, 1_000_000)
+    model = solution._field.collocation.covariance
+    sites, k = model.frame.sites(points), model.wavenumber
+    power = model.weight * np.exp(-2 * k * sites.z.mean())
+    reach = min(0.4 * sites.diagonal, 12 * power.sum() / (power @ k), model.reach * 3) + 1
+    empirical, distance = empirical_covariance(sites, values, reach), np.linspace(0, reach, 200)
+    strength = np.mean(model.scale.at(sites[:: len(sites) // 5000 + 1]) ** 2)
+    ax.plot(empirical.distance / 1000, empirical.product, "o", markersize=4, label="empirical")
+    ax.plot(distance / 1000, strength * j0(np.outer(distance, k)) @ power, label="fitted signal")
+    ax.axhline(0, color="0.5", linewidth=0.6)
+    return labelled(ax, "distance (km)", "covariance (mGal²)", legend=True)
+
+
+def spectrum(source: "Solution | Accuracy", ax: Axes | None = None) -> Axes:
+    """Along-track spectra of a solution's data and fit, or a plan's spectra of signal and error."""
+    ax = axis(ax)
+    if isinstance(table := getattr(source, "spectrum", None), pd.DataFrame):
+        for name in ("signal", "error"):
+            ax.loglog(table["wavelength"] / 1000, table[name], label=name)
+        ax.set_ylim(
+            bottom=1e-3 * min(table["error"].max(), table["signal"].max()),
+            top=3 * table["signal"].max(),
+        )
+        _plain_numbers(ax)
+        return labelled(ax, "wavelength (km)", "spectral density (mGal² km²)", legend=True)
+
+    table, points, values = _levelled(source, 1_000_000)  # type: ignore[arg-type]
+    runs = line_slices(table["line"].cat.codes.to_numpy())
+    size = int(np.percentile([run.stop - run.start for run in runs], 60))
+    starts = [run.start for run in runs if run.stop - run.start >= size][:200]
+    if size >= 16:
+        step = float(np.median(step_lengths(points.longitude, points.latitude))) / 1000
+        signal = table["signal"].to_numpy()
+        for label, series in (
+            ("residuals", values),
+            ("fitted signal", signal),
+            ("misfit", values - signal),
+        ):
+            frequency, power = periodogram(
+                series[np.add.outer(starts, np.arange(size))], 1 / step, "hann"
+            )
+            ax.loglog(1 / frequency[1:-1], power.mean(axis=0)[1:-1] + 1e-30, label=label)
+            if label == "residuals":
+                limits = ax.get_ylim()
+        ax.set_ylim(max(limits[0] / 10, 1e-9 * limits[1]), limits[1])
+        _plain_numbers(ax)
+    return labelled(
+        ax, "wavelength along track (km)", "spectral density (mGal² km)", legend=size >= 16
+    )
+
+
+def line_errors(lines: pd.DataFrame, column: str = "bias", ax: Axes | None = None) -> Axes:
+    """One bar a line: ``bias`` or ``drift`` of a solution's lines, or ``mean`` of the crossovers'."""
+    ax = axis(ax)
+    ax.bar(np.arange(len(lines)), lines[column].fillna(0), width=0.8 if len(lines) < 150 else 1.0)
+    shown = np.arange(0, len(lines), len(lines) // 20 + 1)
+    ax.set_xticks(
+        shown,
+        [plain(name)[:16] for name in lines["line"].iloc[shown]],
+        rotation=90,
+        fontsize="small",
+    )
+    return labelled(ax, "line", f"{column} ({'mGal/h' if column == 'drift' else 'mGal'})")
+
+
+def noise_covariance(crossovers: "Crossovers", ax: Axes | None = None) -> Axes:
+    """The covariance of the noise along lines, from the crossovers, with a sum of Bessel functions."""
+    from ..lines.noise_covariance import BesselNoise
+
+    ax, table = axis(ax), crossovers.noise_covariance
+    ax.plot(table["lag"], table["covariance"], "o", markersize=4, label="empirical")
+    if fitted := BesselNoise.fitted(table):
+        lag = np.linspace(0, table["lag"].max(), 300)
+        ax.plot(lag, fitted(lag), label="sum of Bessel functions")
+    ax.axhline(0, color="0.5", linewidth=0.6)
+    return labelled(ax, "lag along line (s)", "covariance (mGal²)", legend=True)
+
+
+def histogram(
+    differences: ArrayLike, ax: Axes | None = None, *, limit: float | None = None
+) -> Axes:
+    """Differences in mGal, out to ``limit`` on either side."""
+    ax, values = axis(ax), np.asarray(differences, dtype=float)
+    limit = limit or float(np.abs(values).max(initial=1e-9))
+    ax.hist(values, bins=int(np.clip(np.sqrt(len(values)), 10, 60)), range=(-limit, limit))
+    return labelled(ax, "difference (mGal)", "count")
+
+
+def error_against_height(differences: pd.DataFrame, ax: Axes | None = None) -> Axes:
+    """For each method of a comparison, the RMS difference in classes of height."""
+    ax = axis(ax)
+    classes = pd.qcut(
+        differences["height"], min(10, len(differences) // 10 + 1), duplicates="drop", labels=False
+    ).fillna(0)
+    height = differences["height"].groupby(classes).mean()
+    for name in differences.columns.drop(["longitude", "latitude", "height"]):
+        ax.plot(
+            height,
+            np.sqrt((differences[name] ** 2).groupby(classes).mean()),
+            "o-",
+            markersize=4,
+            label=plain(name),
+        )
+    ax.set_ylim(bottom=0)
+    return labelled(
+        ax, "ellipsoidal height (m)", "RMS difference (mGal)", legend=len(differences.columns) > 3
+    )
+
+
+def trade_off(design: "Design", ax: Axes | None = None) -> Axes:
+    """Flight hours against accuracy, with a curve for each setting but the line spacing."""
+    ax, table = axis(ax), design.table
+    units = {"speed": "{:g} m/s", "tie_spacing": "ties {:g} m apart", "height": "at {:g} m"}
+    swept = [name for name in units if table[name].nunique(dropna=False) > 1]
+    for values, rows in table.groupby(swept, dropna=False) if swept else [((), table)]:
+        rows = rows.sort_values("flight_hours")
+        words = [
+            units[name].format(value).replace("ties nan m apart", "no ties")
+            for name, value in zip(swept, values, strict=True)
+        ]
+        ax.plot(
+            rows["flight_hours"],
+            rows["accuracy"],
+            "o-",
+            label=", ".join(words) or "by line spacing",
+        )
+    if len(table) <= 30 and table["line_spacing"].nunique() > 1:
+        for row in table.itertuples():
+            ax.annotate(
+                f"{row.line_spacing / 1000:g} km",
+                (row.flight_hours, row.accuracy),
+                (4, 4),
+                textcoords="offset points",
+                fontsize="x-small",
+            )
+    if design.target is not None:
+        ax.axhline(design.target, color="0.3", linestyle="--", label="target")
+    ax.set(
+        xlim=(0, 1.12 * table["flight_hours"].max()),
+        ylim=(0, 1.1 * max(table["accuracy"].max(), design.target or 0)),
+    )
+    return labelled(
+        ax,
+        "flight time (h)",
+        f"accuracy at {table.attrs.get('accuracy_at', 'ground')} level (mGal)",
+        legend=True,
+    )
+
+
+def profile(validation: "Validation", ax: Axes | None = None) -> Axes:
+    """The model less GNSS/levelling, along the points' main direction."""
+    ax, table = axis(ax), validation.table.sort_values("distance")
+    ax.errorbar(
+        table["distance"] / 1000,
+        100 * table["difference"],
+        100 * table["predicted_std"],
+        fmt="o",
+        markersize=3,
+        elinewidth=0.5,
+        label="difference",
+    )
+    ax.axhline(100 * validation.statistics["bias"], color="0.3", linestyle="--", label="bias")
+    return labelled(
+        ax, "distance along the profile (km)", "model less GNSS/levelling (cm)", legend=True
+    )

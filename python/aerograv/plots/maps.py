@@ -1,0 +1,113 @@
+"""Maps with true proportions and perceptual colours."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.ticker import MaxNLocator
+
+from ..data.arrays import Floats
+from ..data.geometry import LocalPlane, wrap_longitude
+from ..data.quantities import UNITS
+from ..data.tracks import find_tracks, line_slices
+from .axes import axis, plain
+
+_MOST_POINTS = 60_000
+_POLAR_LATITUDE = 75.0
+
+
+def _frame(
+    ax: Axes, longitude: Floats, latitude: Floats, around: tuple[Floats, Floats] | None = None
+) -> tuple[Floats, Floats]:
+    """Degrees with the aspect of the middle latitude; near a pole, kilometres in a plane."""
+    east, north = around or (longitude, latitude)
+    plane = LocalPlane.around(east.ravel(), north.ravel())
+    ax.xaxis.set_major_locator(MaxNLocator(6))
+    ax.ticklabel_format(useOffset=False)
+    if np.abs(north).max() > _POLAR_LATITUDE and np.ptp(north) < 60:
+        centre = f"{plane.latitude:.1f}°, {plane.longitude:.1f}°"
+        ax.set(xlabel=f"x from {centre} (km)", ylabel="y (km)", aspect=1)
+        x, y = plane.project(longitude, latitude)
+        return x / 1000, y / 1000
+    ax.set(
+        xlabel="longitude (°)",
+        ylabel="latitude (°)",
+        aspect=1 / np.cos(np.radians((north.min() + north.max()) / 2)),
+    )
+    centre_as_given = wrap_longitude(np.array(plane.longitude), float(east.flat[0]))
+    return (
+        longitude if longitude.ndim == 2 else wrap_longitude(longitude, centre_as_given)
+    ), latitude
+
+
+def map_of(
+    data: Any,
+    name: str,
+    ax: Axes | None = None,
+    *,
+    label: str | None = None,
+    limit: float | None = None,
+) -> Axes:
+    """One column of a table of points, or one variable of a grid.
+
+    Values that straddle zero get a diverging scale, out to ``limit`` if that is given.
+    """
+    ax = axis(ax)
+    if isinstance(data, pd.DataFrame):
+        data = data.iloc[:: len(data) // _MOST_POINTS + 1]
+        longitude, latitude = data["longitude"].to_numpy(float), data["latitude"].to_numpy(float)
+    else:
+        every = max(data[name].shape) // 1000 + 1
+        data = data.isel(longitude=slice(None, None, every), latitude=slice(None, None, every))
+        longitude, latitude = np.meshgrid(data["longitude"], data["latitude"])
+    values = np.asarray(data[name], dtype=float)
+    low, high = np.nanpercentile(values, [0.5, 99.5])
+    colours: dict[str, Any] = {"cmap": "viridis", "vmin": low, "vmax": high, "rasterized": True}
+    if limit or (low < 0 < high and min(-low, high) > 0.1 * max(-low, high)):
+        limit = limit or max(-low, high)
+        colours |= {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
+        ax.set_facecolor("0.8" if values.ndim == 1 else "white")
+    x, y = _frame(ax, longitude, latitude)
+    if values.ndim == 1:
+        image: Any = ax.scatter(
+            x, y, c=values, s=float(np.clip(1.5e5 / len(values), 4, 40)), linewidths=0, **colours
+        )
+    elif np.ptp(y[0]) == 0:
+        image = ax.pcolormesh(x[0], y[:, 0], values, **colours)
+    else:
+        image = ax.pcolormesh(x, y, values, shading="gouraud", **colours)
+    if label is None:
+        base = name.removesuffix("_std")
+        label = f"{'standard deviation' if base != name else base.replace('_', ' ')} ({UNITS.get(base, 'mGal')})"
+    ax.figure.colorbar(image, cax=ax.inset_axes((1.03, 0, 0.035, 1)), label=plain(label))
+    return ax
+
+
+def flight_lines(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
+    """The tracks of a survey's table, with its ``flagged`` rows marked if it has that column."""
+    ax = axis(ax)
+    if "survey" in table:
+        table = table.assign(line=table.groupby(["survey", "line"], observed=True).ngroup())
+    tracks = find_tracks(table)
+    x, y = _frame(
+        ax, *(table[name].to_numpy(float)[tracks.order] for name in ("longitude", "latitude"))
+    )
+    flown = np.bincount(tracks.line)[tracks.line] > 1
+    every = len(table) // _MOST_POINTS + 1
+    paths = [
+        np.c_[x[rows], y[rows]][np.r_[: rows.stop - rows.start : every, -1]]
+        for rows in line_slices(tracks.line)
+        if flown[rows.start]
+    ]
+    ax.add_collection(LineCollection(paths, colors="0.3", linewidths=0.6))
+    marks = [(~flown, "stations", "tab:blue")]
+    if "flagged" in table:
+        marks.append((table["flagged"].to_numpy()[tracks.order], "down-weighted", "tab:red"))
+    for rows, label, colour in marks:
+        if rows.any():
+            ax.plot(x[rows], y[rows], ".", color=colour, markersize=4, label=label)
+            ax.legend(fontsize="small", loc="upper right")
+    ax.autoscale_view()
+    return ax

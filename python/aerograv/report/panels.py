@@ -1,0 +1,73 @@
+"""The figures that go with each kind of result."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .. import plots
+from ..workflows.accuracy import Accuracy, Design
+from ..workflows.comparison import Comparison
+from ..workflows.demo import Demo
+from .document import Panel
+
+
+def map_panel(title: str, data: Any, name: str, **options: Any) -> Panel:
+    return title, partial(plots.map_of, data, name, **options)
+
+
+def result_panels(result: Any) -> list[Panel]:
+    panels = []
+    for name in map(str, result.keys()):
+        if f"{name}_std" in result:
+            words = name.replace("_", " ")
+            panels += [
+                map_panel(words.capitalize(), result, name),
+                map_panel(f"Standard deviation of the {words}", result, f"{name}_std"),
+            ]
+    return panels
+
+
+def comparison_panels(comparison: Comparison) -> list[Panel]:
+    """One scale serves all the methods, so that their maps can be compared."""
+    differences = comparison.differences
+    names = differences.columns.drop(["longitude", "latitude", "height"])
+    limit = 3.5 * float(np.nanmedian(comparison.table["rms"])) if len(names) else None
+    panels: list[Panel] = []
+    for name in names:
+        panels.append(
+            map_panel(
+                f"{name} less the control",
+                differences,
+                name,
+                label="difference (mGal)",
+                limit=limit,
+            )
+        )
+        panels.append(
+            (f"{name}: histogram", partial(plots.histogram, differences[name], limit=limit))
+        )
+    return [*panels, ("Error against height", partial(plots.error_against_height, differences))]
+
+
+def accuracy_panels(accuracy: Accuracy) -> list[Panel]:
+    return [
+        map_panel("Predicted error at flight level", accuracy.map, "flight_level_std"),
+        map_panel("Predicted error on the ground", accuracy.map, "ground_std"),
+        ("Signal and error at flight level", partial(plots.spectrum, accuracy)),
+    ]
+
+
+def design_panels(design: Design) -> list[Panel]:
+    return [("Flight time against accuracy", partial(plots.trade_off, design))]
+
+
+def demo_panels(demo: Demo) -> list[Panel]:
+    grid = demo.grid.assign(error=demo.grid["gravity_disturbance"] - demo.truth)
+    value, std = result_panels(demo.grid)
+    return [
+        map_panel("Flight lines", demo.survey, "gravity_disturbance"),
+        ("Continued to the ground", value[1]),
+        map_panel("Error against the truth", grid, "error"),
+        ("Predicted standard deviation", std[1]),
+    ]

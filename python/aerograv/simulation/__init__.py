@@ -1,0 +1,1 @@
+"""Surveys that have not been flown: plans, noise and a made-up field."""

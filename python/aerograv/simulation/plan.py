@@ -1,0 +1,214 @@
+"""Flight plans."""
+
+from collections.abc import Iterator
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..data.arrays import Floats
+from ..data.checks import check_fields, number
+from ..data.points import Points
+from ..data.tracks import line_slices
+from ..data.units import parse_length
+from ..errors import InputError
+from ..limits import MAX_SIMULATED_POINTS, require_at_most, require_memory
+from ..reference.reference import Reference
+from .area import Area
+
+_FIRST_TIE = 10_001
+_MOST_LINES = 100_000
+# The steepest climb or descent of a draped flight.
+_CLIMB = 0.05
+
+
+class _Pass(NamedTuple):
+    line: int
+    start: complex
+    end: complex
+    tie: bool
+
+
+@dataclass(frozen=True)
+class FlightPlan:
+    """Parallel traverse lines, and tie lines across them, flown back and forth over an area.
+
+    Parameters
+    ----------
+    region : west/east/south/north, or a GeoJSON object with polygons.
+    line_spacing, tie_spacing : metres, or text such as ``"1km"``. Without ties, leave theirs out.
+    speed : in m/s.
+    height : ellipsoidal, in m; with ``drape``, the least clearance above the terrain.
+    heading : of the traverse lines, in degrees from north.
+    sampling_rate : in Hz.
+    start : a longitude and latitude. A line of each kind passes through it, and the flight starts
+        from that side. By default the lines are centred on the area.
+    turn_seconds : the time that each turn adds.
+
+    >>> plan = FlightPlan("12/12.5/41/41.5", line_spacing="5km", speed=60, height=1000)
+    >>> round(plan.length / 1000), round(plan.flight_hours, 1)
+    (444, 2.1)
+    """
+
+    region: Any
+    _: KW_ONLY
+    line_spacing: Any
+    speed: float = number(50.0, above=0, most=10_000)
+    height: float = number(1000.0, least=-500, most=1e6)
+    tie_spacing: Any = None
+    heading: float = number(0.0)
+    sampling_rate: float = number(1.0, above=0)
+    start: tuple[float, float] | None = None
+    drape: bool = False
+    turn_seconds: float = number(0.0, least=0)
+
+    def __post_init__(self) -> None:
+        check_fields(self)
+        for name in ("line_spacing", "tie_spacing")[: 1 if self.tie_spacing is None else 2]:
+            metres = parse_length(getattr(self, name), name.replace("_", " "))
+            if metres <= 0:
+                raise InputError(f"the {name.replace('_', ' ')} must be more than zero")
+            object.__setattr__(self, name, metres)
+        if self.drape and self.height <= 0:
+            raise InputError("a draped flight needs a height above the terrain")
+        if not self._passes:
+            raise InputError("no line of this plan lies inside the area")
+        samples = self.length / self.speed * self.sampling_rate
+        require_at_most(samples, MAX_SIMULATED_POINTS, "the number of points in the plan")
+        require_memory(400 * samples, f"a plan of {samples:,.0f} points")
+
+    @property
+    def length(self) -> float:
+        """Metres flown on the lines."""
+        return sum(abs(each.end - each.start) for each in self._passes)
+
+    @property
+    def flight_hours(self) -> float:
+        return (self.length / self.speed + self.turn_seconds * (len(self._passes) - 1)) / 3600
+
+    def points(self, reference: Reference | None = None) -> pd.DataFrame:
+        """Line, time and position of each sample. A terrain in ``reference`` is draped or cleared."""
+        step = self.speed / self.sampling_rate
+        lines, times, places = [], [], []
+        clock = 0.0
+        for each in self._passes:
+            length = abs(each.end - each.start)
+            along = step * np.arange(int(length / step) + 1)
+            along += (length - along[-1]) / 2
+            places.append(each.start + along * (each.end - each.start) / length)
+            times.append(
+                np.ceil(clock * self.sampling_rate) / self.sampling_rate
+                + np.arange(len(along)) / self.sampling_rate
+            )
+            lines.append(np.full(len(along), each.line))
+            clock = times[-1][-1] + 1 / self.sampling_rate + self.turn_seconds
+        line, place = np.concatenate(lines), np.concatenate(places)
+        longitude, latitude = self._to_degrees(place)
+        table = pd.DataFrame(
+            {
+                "line": line,
+                "time": np.concatenate(times),
+                "longitude": longitude,
+                "latitude": latitude,
+            }
+        )
+        return table.assign(
+            height=self._heights(
+                Points.of(longitude, latitude, self.height), line, reference or Reference()
+            )
+        )
+
+    def geojson(self) -> dict[str, Any]:
+        """The lines as a FeatureCollection."""
+        features = [
+            {
+                "type": "Feature",
+                "properties": {
+                    "line": each.line,
+                    "kind": "tie" if each.tie else "traverse",
+                    "length_m": round(abs(each.end - each.start), 1),
+                },
+                "geometry": {
+                    "type": "LineString",
+                    "coordinates": np.round(
+                        self._to_degrees(
+                            np.linspace(
+                                each.start, each.end, int(abs(each.end - each.start) / 2e4) + 2
+                            )
+                        ),
+                        7,
+                    ).T.tolist(),
+                },
+            }
+            for each in self._passes
+        ]
+        return {"type": "FeatureCollection", "features": features}
+
+    @cached_property
+    def _area(self) -> Area:
+        return Area.of(self.region)
+
+    def _to_degrees(self, place: np.ndarray) -> tuple[Floats, Floats]:
+        longitude, latitude = self._area.plane.unproject(place.real, place.imag)
+        west, east, _, _ = self._area.bounds
+        return longitude + 360 * np.round(((west + east) / 2 - longitude) / 360), latitude
+
+    @cached_property
+    def _passes(self) -> list[_Pass]:
+        along = np.exp(1j * np.radians(90 - self.heading))
+        passes = [
+            _Pass(i, *ends, False)
+            for i, ends in enumerate(self._across(along, self.line_spacing), 1)
+        ]
+        if self.tie_spacing is not None:
+            first = max(_FIRST_TIE, 10 ** len(str(len(passes))) + 1)
+            passes += [
+                _Pass(i, *ends, True)
+                for i, ends in enumerate(self._across(-1j * along, self.tie_spacing), first)
+            ]
+        return passes
+
+    def _across(self, direction: complex, spacing: float) -> Iterator[tuple[complex, complex]]:
+        area = self._area
+        turned = area.starts / direction
+        low, high = turned.imag.min(), turned.imag.max()
+        require_at_most(
+            (high - low) / spacing, _MOST_LINES, "the plan has too many points: the number of lines"
+        )
+        count = max(round((high - low) / spacing), 1)
+        offsets, forwards = (low + high) / 2 - spacing * (np.arange(count) - (count - 1) / 2), True
+        if self.start is not None:
+            if len(self.start) != 2 or not (abs(self.start[0]) <= 720 and abs(self.start[1]) <= 90):
+                raise InputError(f"the start {self.start} is not a longitude and a latitude")
+            anchor = complex(*area.plane.project(*np.array(self.start, dtype=float))) / direction
+            offsets = np.arange(low + (anchor.imag - low) % spacing, high, spacing)
+            offsets = offsets[:: 1 if anchor.imag < (low + high) / 2 else -1]
+            forwards = anchor.real < turned.real.mean()
+        for offset in offsets:
+            stretches = area.stretches(direction, offset)
+            for ends in stretches if forwards else stretches[::-1, ::-1]:
+                if abs(ends[1] - ends[0]) >= self.speed / self.sampling_rate:
+                    yield (ends[0] + 1j * offset) * direction, (ends[1] + 1j * offset) * direction
+            forwards = not forwards
+
+    def _heights(self, points: Points, line: np.ndarray, reference: Reference) -> Floats:
+        if reference._terrain is None:
+            if self.drape:
+                raise InputError("a draped flight needs a --dem")
+            return points.height
+        ground = reference._terrain.ground_height(
+            points.longitude, points.latitude
+        ) + reference._geoid(points)
+        if not self.drape:
+            if ground.max() >= self.height:
+                raise InputError(
+                    f"a flight at {self.height:g} m runs below the terrain, which reaches {ground.max():.0f} m"
+                )
+            return points.height
+        for rows in line_slices(line):
+            slope = _CLIMB * self.speed / self.sampling_rate * np.arange(rows.stop - rows.start)
+            descending = np.maximum.accumulate(ground[rows] + slope) - slope
+            ground[rows] = (np.maximum.accumulate(descending[::-1] + slope) - slope)[::-1]
+        return ground + self.height

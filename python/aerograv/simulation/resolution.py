@@ -1,0 +1,45 @@
+"""Spatial resolution of parallel lines, from the spectra of signal and error."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from ..data.arrays import Floats
+
+
+def error_spectrum(
+    signal: Callable[[Floats], Floats],
+    top: float,
+    line_spacing: float,
+    noise_power: Callable[[Floats], Floats],
+) -> pd.DataFrame:
+    """Wiener's error against wavelength, averaged over directions, in mGal^2 km^2.
+
+    ``signal`` is the spectral density over the area at flight level, up to the wavenumber ``top``.
+    ``noise_power`` is that of the noise along one line. Lines alias the waves across them, so the
+    error of a wave of power S is S - S^2 / (the sum of its aliases + noise * spacing).
+    """
+    k = np.geomspace(top / 100, top, 120)
+    angle = np.pi / 2 * (np.arange(24) + 0.5) / 24
+    along, across = np.outer(k, np.cos(angle)), np.outer(k, np.sin(angle))
+    orders = min(int(top * line_spacing / np.pi) + 1, 200)
+    aliases = sum(
+        signal(np.hypot(along, across + 2 * np.pi * order / line_spacing))
+        for order in range(-orders, orders + 1)
+    )
+    power = signal(k)[:, None]
+    error = power - power**2 / (aliases + noise_power(along) * line_spacing + 1e-300)
+    return pd.DataFrame(
+        {
+            "wavelength": 2 * np.pi / k,
+            "signal": power[:, 0] / 1e6,
+            "error": error.mean(axis=1) / 1e6,
+        }
+    )
+
+
+def resolution(spectrum: pd.DataFrame) -> float:
+    """The shortest wavelength, in m, of which more than half the power is recovered."""
+    recovered = spectrum["wavelength"][spectrum["error"] < 0.5 * spectrum["signal"]]
+    return float(recovered.min()) if len(recovered) else float("inf")

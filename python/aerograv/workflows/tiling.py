@@ -1,0 +1,211 @@
+"""Collocation in tiles: here or on a Dask cluster, with finished tiles kept on disk."""
+
+import hashlib
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, field, replace
+from itertools import islice, pairwise, product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import __version__
+from ..data.arrays import Floats, State
+from ..data.checks import check_fields, number
+from ..data.residuals import Residuals
+from ..errors import InputError
+from ..io.stored import read_state, write_state
+from ..methods.base import Diagnostics, Method
+from ..methods.collocation.field import CollocationField
+from ..methods.collocation.method import Collocation, Fitted
+from ..methods.collocation.solution import describe
+from ..methods.collocation.tiles import Tile, TiledField, line_errors, solve_tile
+from ..runtime import execution, report
+
+_POINTS_A_TILE = 800_000
+_TILE_PREFIX = "tile-"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tiling:
+    """Solve a large survey in overlapping, blended tiles that share covariances and line errors.
+
+    Parameters
+    ----------
+    size : the longest side of a tile in m, without the overlap. By default a tile holds some
+        800,000 points.
+    overlap : in m on each side. The default is 16 flight heights.
+    client : a ``distributed.Client``, or a scheduler's address. By default tiles are solved here.
+    directory : finished tiles are kept there, and an interrupted run takes them up again.
+    """
+
+    size: float | None = number(above=0)
+    overlap: float | None = number(above=0)
+    client: Any = field(default=None, compare=False)
+    directory: str | os.PathLike[str] | None = None
+
+    def __post_init__(self) -> None:
+        check_fields(self)
+
+
+def fit_in_tiles(method: Method, residuals: Residuals, tiling: Tiling) -> TiledField:
+    if not isinstance(method, Collocation):
+        raise InputError("tiles work with the collocation methods only")
+    with ExitStack() as cleanup:
+        client = _connect(tiling.client, cleanup)
+        fitted = method._estimate(residuals, in_tiles=True)
+        problem, estimate = fitted.problem, fitted.estimate
+        x, y = problem.frame.plane.project(residuals.points.longitude, residuals.points.latitude)
+        tiles = _layout(fitted, tiling, x, y)
+        systematic = line_errors(problem, estimate)
+        values = problem.values - systematic
+
+        def arguments(tile: Tile) -> tuple[Any, ...]:
+            rows = tile.rows(x, y)
+            share = replace(estimate, stated=estimate.stated[rows], flagged=estimate.flagged[rows])
+            return problem.part(rows, values[rows]), share, method.average, method.solver
+
+        store = _Store(
+            tiling.directory,
+            [x, y, residuals.points.height, values, estimate.values, estimate.stated],
+            repr(method),
+        )
+        solved = {tile: state for tile in tiles if (state := store.load(tile))}
+        resumed = len(solved)
+        jobs = ((tile, arguments(tile)) for tile in tiles if tile not in solved)
+        for tile, state in (
+            _on_cluster(client, jobs)
+            if client
+            else ((tile, solve_tile(*job)) for tile, job in jobs)
+        ):
+            store.keep(tile, state)
+            solved[tile] = state
+            report("solving tiles", len(solved) / len(tiles))
+
+    signal = np.zeros(len(residuals))
+    for tile in tiles:
+        rows = tile.rows(x, y)
+        own = np.maximum(*tile.beyond(x[rows], y[rows])) <= 0
+        signal[rows[own]] = solved[tile]["signal"][own]
+    tiled = TiledField(
+        tiles, [CollocationField.from_state(solved[tile]["field"]) for tile in tiles]
+    )
+    tiled.diagnostics = Diagnostics(signal, systematic, estimate.flagged)
+    layout = {
+        "solver": "tiles",
+        "tiles": len(tiles),
+        "tiles_resumed": resumed,
+        "tile_overlap_m": tiles[0].overlap,
+    }
+    tiled.parameters = describe(problem, estimate) | {"observations": len(residuals)} | layout
+    return tiled
+
+
+def _layout(fitted: Fitted, tiling: Tiling, x: Floats, y: Floats) -> list[Tile]:
+    problem = fitted.problem
+    overlap = tiling.overlap or max(16 * problem.clearance, 10 * problem.spacing)
+    area_a_point = problem.spacing**2 * len(problem.summary) / len(x)
+    widest = min(np.sqrt(_POINTS_A_TILE * area_a_point), problem.widest_solution / 1.5)
+    size = tiling.size or max(widest - 2 * overlap, 2 * overlap)
+    counts = [int(np.ptp(axis) // size) + 1 for axis in (x, y)]
+    if counts[0] * counts[1] > 1e5:
+        raise InputError(
+            f"tiles of {size:g} m would number {counts[0] * counts[1]:,}; is the size in metres?"
+        )
+    columns, rows = (
+        np.linspace(axis.min() - 1, axis.max() + 1, count + 1)
+        for axis, count in zip((x, y), counts, strict=True)
+    )
+    held = np.histogram2d(x, y, (columns, rows))[0].ravel() > 0
+    boxes = product(pairwise(columns.tolist()), pairwise(rows.tolist()))
+    return [
+        Tile(*across, *along, float(overlap))
+        for (across, along), used in zip(boxes, held, strict=True)
+        if used
+    ]
+
+
+class _Store:
+    """Tiles on disk, named after a digest of all that they depend on."""
+
+    def __init__(
+        self, directory: str | os.PathLike[str] | None, arrays: list[Floats], settings: str
+    ) -> None:
+        self._directory = None if directory is None else Path(directory)
+        self._digest = hashlib.sha256(f"{__version__} {settings}".encode())
+        if self._directory is not None:
+            for array in arrays:
+                self._digest.update(np.ascontiguousarray(array).data)
+            try:
+                self._directory.mkdir(parents=True, exist_ok=True)
+            except OSError as error:
+                raise InputError(f"cannot hold tiles: {error.strerror}", self._directory) from None
+
+    def _path(self, tile: Tile) -> Path | None:
+        digest = self._digest.copy()
+        digest.update(repr(tile).encode())
+        return self._directory and self._directory / f"{_TILE_PREFIX}{digest.hexdigest()[:24]}.nc"
+
+    def load(self, tile: Tile) -> State | None:
+        with suppress(InputError):  # absent or damaged: solve it again
+            if path := self._path(tile):
+                return read_state(path)
+        return None
+
+    def keep(self, tile: Tile, state: State) -> None:
+        if path := self._path(tile):
+            write_state(state, path)
+
+
+def discard_tiles(directory: Path) -> None:
+    """Remove kept tiles, and their folder if nothing else is in it."""
+    for path in directory.glob(f"{_TILE_PREFIX}*.nc"):
+        path.unlink()
+    with suppress(OSError):
+        directory.rmdir()
+
+
+def _connect(client: Any, cleanup: ExitStack) -> Any:
+    if not isinstance(client, str):
+        return client
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "a scheduler needs the package distributed (the extra 'cluster')"
+        ) from None
+    try:
+        return cleanup.enter_context(Client(client, timeout=10, set_as_default=False))
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at {client} ({error})") from None
+
+
+def _solve_on_worker(*job: Any) -> State:
+    with execution(threads=1):  # a worker runs one task on each of its threads
+        return solve_tile(*job)
+
+
+def _on_cluster(
+    client: Any, jobs: Iterator[tuple[Tile, tuple[Any, ...]]]
+) -> Iterator[tuple[Tile, State]]:
+    """The data travel with each task, so the scheduler can rerun one whose worker was lost."""
+    import dask.config
+    from distributed import wait
+
+    running: dict[Any, Tile] = {}
+    try:
+        while True:
+            room = max(2 * sum(client.nthreads().values()), 2) - len(running)
+            for tile, job in islice(jobs, max(room, 0)):
+                with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}):
+                    running[client.submit(_solve_on_worker, *job, pure=False)] = tile
+            if not running:
+                return
+            with suppress(TimeoutError):
+                for future in wait(list(running), timeout=1, return_when="FIRST_COMPLETED").done:
+                    state = future.result()
+                    yield running.pop(future), state
+    finally:
+        client.cancel(list(running))
