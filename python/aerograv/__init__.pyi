@@ -1,15 +1,13 @@
 from . import plots as plots
+from .data.survey import Survey as Survey
 from .errors import AerogravError as AerogravError
 from .errors import AerogravWarning as AerogravWarning
 from .errors import ConvergenceError as ConvergenceError
 from .errors import InputError as InputError
-from .runtime import execution as execution
-from .data.survey import Survey as Survey
 from .io.grids import read_grid as read_grid
 from .io.models import read_model as read_model
 from .io.output import write as write
 from .io.tables import read_survey as read_survey
-from .reference.reference import Reference as Reference
 from .methods.collocation.method import Collocation as Collocation
 from .methods.collocation.method import ResidualCollocation as ResidualCollocation
 from .methods.error_effects import error_effects as error_effects
@@ -20,23 +18,25 @@ from .methods.poisson_inversion import Tikhonov as Tikhonov
 from .methods.poisson_iteration import PoissonIteration as PoissonIteration
 from .methods.radial import RadialBasis as RadialBasis
 from .methods.semiparametric import Semiparametric as Semiparametric
+from .reference.reference import Reference as Reference
+from .report.pages import write_report as write_report
+from .runtime import execution as execution
 from .simulation.noise import Noise as Noise
 from .simulation.plan import FlightPlan as FlightPlan
 from .workflows.accuracy import design as design
 from .workflows.accuracy import predict_accuracy as predict_accuracy
 from .workflows.comparison import compare as compare
-from .workflows.geoid import geoid as geoid
-from .workflows.geoid import validate_geoid as validate_geoid
-from .workflows.simulation import simulate as simulate
-from .workflows.tiling import Tiling as Tiling
-from .report.pages import write_report as write_report
 from .workflows.continuation import downward_continue as downward_continue
 from .workflows.crossovers import crossovers as crossovers
 from .workflows.crossovers import level as level
 from .workflows.forward import synthesize as synthesize
 from .workflows.forward import terrain_effect as terrain_effect
+from .workflows.geoid import geoid as geoid
+from .workflows.geoid import validate_geoid as validate_geoid
 from .workflows.remove import reduce as reduce
+from .workflows.simulation import simulate as simulate
 from .workflows.solution import Solution as Solution
 from .workflows.solution import load_solution as load_solution
+from .workflows.tiling import Tiling as Tiling
 
 __version__: str

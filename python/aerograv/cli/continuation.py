@@ -44,6 +44,17 @@ class Data:
         Option("--set", metavar="NAME=VALUE", help="Fix a parameter of the method. Repeatable."),
     ] = None
 
+    def fixed(self, inputs: Inputs) -> dict[str, Any]:
+        """The values of --set, with the files that they name read."""
+        from ..io.arrays import read_matrix
+
+        settings = parse_settings(self.settings or [])
+        if "control" in settings:
+            settings["control"] = inputs.surveys([Path(str(settings["control"]))])[0]
+        if "model_covariance" in settings:
+            settings["model_covariance"] = read_matrix(str(settings["model_covariance"]))
+        return settings
+
 
 @dataclass
 class Solving(Data):
@@ -72,8 +83,8 @@ class Solving(Data):
         Option(metavar="FILE.csv", help="Write each observation's residual, fit and flag."),
     ] = None
 
-    def chosen(self) -> "Method":
-        return method_named(self.method, parse_settings(self.settings or []))
+    def chosen(self, inputs: Inputs) -> "Method":
+        return method_named(self.method, self.fixed(inputs))
 
     def solve(self, removed: "Removed", method: "Method", output: Path) -> "Solution":
         tiling = None
@@ -129,7 +140,7 @@ def continue_(
     from ..workflows.continuation import Removed
 
     target.check(output, quantity)
-    method = solving.chosen()
+    method = solving.chosen(inputs)
     flown, ground, reference = (
         inputs.surveys(surveys),
         inputs.surveys(solving.ground),
@@ -200,7 +211,7 @@ def geoid(
     if known.model is None:
         raise InputError("a geoid needs a --model for the wavelengths longer than the survey")
     target.check(output, quantity, needs_height=False)
-    method, integral = solving.chosen(), Integral(**options.arguments())
+    method, integral = solving.chosen(inputs), Integral(**options.arguments())
     flown, ground, reference = (
         inputs.surveys(surveys),
         inputs.surveys(solving.ground),
@@ -214,7 +225,8 @@ def geoid(
     result, validation = geoid_at(solution, targets, integral), None
     result.attrs["quantity"] = quantity
     console.say(
-        f"zero level of the geoid: {result.attrs['geoid_zero_level']}; W0 {result.attrs['w0_m2_s2']} m^2/s^2"
+        f"zero level of the geoid: {result.attrs['geoid_zero_level']}; W0 "
+        f"{result.attrs['w0_m2_s2']} m^2/s^2"
     )
     if benchmarks is not None:
         validation = validate_geoid(solution, benchmarks, **options.arguments())
@@ -276,7 +288,7 @@ def compare(
 
     output_format(output, grid=False)
     names = list(METHODS) if method == ["all"] else method or comparison.DEFAULT_METHODS
-    settings = parse_settings(data.settings or [])
+    settings = data.fixed(inputs)
     for key in settings.keys() - {key for name in names for key in parameters_of(name)}:
         raise InputError(f"none of these methods has a parameter {key!r}")
     methods = [

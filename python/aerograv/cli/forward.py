@@ -76,7 +76,8 @@ def terrain(
     inputs.done()
     result = terrain_at(targets, reference, quantity or "gravity_disturbance")
     console.say(
-        f"{result.attrs['stations']:,} of {len(targets.table):,} points are taken to lie on the terrain"
+        f"{result.attrs['stations']:,} of {len(targets.table):,} points are taken to lie on the "
+        f"terrain"
     )
     summary.predicted(result)
     summary.write(result, output)

@@ -16,7 +16,7 @@ from . import console
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Spread each dataclass parameter into options, add --threads, and guard the input files."""
     own = inspect.signature(command).parameters
-    groups = {
+    groups: dict[str, Any] = {
         name: each.annotation
         for name, each in own.items()
         if dataclasses.is_dataclass(each.annotation)

@@ -16,7 +16,8 @@ class Differencing:
     continue_heights: Annotated[
         bool | None,
         Option(
-            help="Bring differences to one height through a fitted field. [default: where heights differ]"
+            help="Bring differences to one height through a fitted field. [default: where heights "
+            "differ]"
         ),
     ] = None
 

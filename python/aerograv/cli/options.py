@@ -4,7 +4,7 @@ import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -46,7 +46,8 @@ AlongTrackFilter = Annotated[
     Option(
         "--filter",
         metavar="KIND:SECONDS",
-        help="The data's along-track filter: gaussian:SIGMA, boxcar:WIDTH, butterworth:PERIOD[:ORDER] or weights:STEP:W1,W2,...",
+        help="The data's along-track filter: gaussian:SIGMA, boxcar:WIDTH, "
+        "butterworth:PERIOD[:ORDER] or weights:STEP:W1,W2,...",
     ),
 ]
 
@@ -115,7 +116,8 @@ class ModelFile:
             tide_system=self.model_tide_system,
         )
         console.say(
-            f"read {path.name}: {model.name} to degree {model.max_degree}, tide system {model.tide_system}"
+            f"read {path.name}: {model.name} to degree {model.max_degree}, tide system "
+            f"{model.tide_system}"
         )
         return model
 
@@ -165,18 +167,19 @@ class KnownField(Datum):
     def with_dem(self, paths: Sequence[Path] | None) -> "Reference":
         from ..reference.reference import Reference
 
-        dem, smoothing = None, self.smoothing
+        dem = None
+        smoothing: Any = self.smoothing
         if paths:
             from ..io.grids import read_grid
 
             dem = read_grid(paths)
             if smoothing not in ("lowpass", "average", "none") and Path(smoothing).exists():
-                smoothing = read_grid(smoothing)  # type: ignore[assignment]
+                smoothing = read_grid(smoothing)
         reference = Reference(
-            self.model and self.read(self.model),
+            self.read(self.model) if self.model else None,
             self.max_degree,
             dem,
-            topographic_model=self.topographic_model and self.read(self.topographic_model),
+            topographic_model=self.read(self.topographic_model) if self.topographic_model else None,
             smoothing=smoothing,
             density=self.density,
             water_density=self.water_density,
@@ -189,11 +192,13 @@ class KnownField(Datum):
         if dem is not None:
             facts = reference._metadata()
             console.say(
-                f"read {dem.attrs['source']}: {dem.shape[0]:,} x {dem.shape[1]:,} heights, smoothing {facts['terrain_smoothing']}"
+                f"read {dem.attrs['source']}: {dem.shape[0]:,} x {dem.shape[1]:,} heights, "
+                f"smoothing {facts['terrain_smoothing']}"
             )
             if facts["dem_voids_filled"]:
                 warn(
-                    f"{facts['dem_voids_filled']:,} void cells of the DEM were filled from their rims"
+                    f"{facts['dem_voids_filled']:,} void cells of the DEM were filled from their "
+                    f"rims"
                 )
         return reference
 
@@ -230,7 +235,8 @@ class Target:
         grid = (self.region, self.spacing, self.height if needs_height or self.at else "")
         if not (None not in grid if self.at is None else grid == (None,) * 3):
             raise InputError(
-                f"give either --at POINTS, or --region with --spacing{' and --height' * needs_height}"
+                f"give either --at POINTS, or --region with "
+                f"--spacing{' and --height' * needs_height}"
             )
         output_format(output, self.at is None, quantity)
 

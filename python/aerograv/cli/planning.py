@@ -68,7 +68,7 @@ class PlanOptions:
             **{name: values[0] for name, values in lists.items()},
             heading=self.heading,
             sampling_rate=self.sampling_rate,
-            start=tuple(parse_numbers(self.start, "--start")) if self.start else None,
+            start=parse_numbers(self.start, "--start") if self.start else None,
             drape=self.drape,
             turn_seconds=self.turn_seconds,
         )
@@ -114,7 +114,8 @@ class NoiseOptions:
             given.setdefault("std", PAPER_NOISE.std)
         if paper_by_default and not given.keys() - {"filter"}:
             console.say(
-                f"noise: {PAPER_NOISE.std:.2f} mGal over {PAPER_NOISE.length / 1000:g} km, since none is given"
+                f"noise: {PAPER_NOISE.std:.2f} mGal over {PAPER_NOISE.length / 1000:g} km, since "
+                f"none is given"
             )
             given |= {"std": PAPER_NOISE.std, "length": PAPER_NOISE.length}
         return Noise(**given)
@@ -122,7 +123,8 @@ class NoiseOptions:
 
 def _describe(flight: "FlightPlan") -> None:
     console.say(
-        f"plan: {len(flight._passes):,} lines, {flight.length / 1000:,.0f} km, {flight.flight_hours:.1f} h"
+        f"plan: {len(flight._passes):,} lines, {flight.length / 1000:,.0f} km, "
+        f"{flight.flight_hours:.1f} h"
     )
 
 
@@ -157,7 +159,8 @@ def plan(
             flight, reference, noise.build(True), remove_degree=remove_degree
         )
         console.say(
-            f"accuracy: {accuracy.flight_level:.2f} mGal at flight level, {accuracy.ground:.2f} on the "
+            f"accuracy: {accuracy.flight_level:.2f} mGal at flight level, {accuracy.ground:.2f} "
+            f"on the "
             f"ground; shortest wavelength {accuracy.resolution / 1000:.1f} km"
         )
         summary.write(accuracy.map, accuracy_map)
@@ -240,20 +243,23 @@ def demo(
 
     try:
         directory.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot be made a folder: {error.strerror}", directory) from None
+    except OSError as failure:
+        raise InputError(f"cannot be made a folder: {failure.strerror}", directory) from None
     done = run_demo()
     console.say(
-        f"simulated {len(done.survey):,} points on {done.survey['line'].nunique()} lines at {done.survey['height'].mean():.0f} m"
+        f"simulated {len(done.survey):,} points on {done.survey['line'].nunique()} lines at "
+        f"{done.survey['height'].mean():.0f} m"
     )
     summary.estimated(done.solution)
     error, std = done.grid["gravity_disturbance"] - done.truth, done.grid["gravity_disturbance_std"]
     rms = [float((each**2).mean()) ** 0.5 for each in (error, std, done.reference - done.truth)]
     console.say(
-        f"RMS error against the truth: {rms[0]:.2f} mGal (predicted {rms[1]:.2f}; the reference alone {rms[2]:.2f})"
+        f"RMS error against the truth: {rms[0]:.2f} mGal (predicted {rms[1]:.2f}; the reference "
+        f"alone {rms[2]:.2f})"
     )
     console.say(
-        f"{float((abs(error) < 2 * std).mean()):.0%} of the errors lie within two standard deviations"
+        f"{float((abs(error) < 2 * std).mean()):.0%} of the errors lie within two standard "
+        f"deviations"
     )
     summary.write(done.survey, directory / "survey.csv")
     summary.write(done.grid, directory / "ground.nc")

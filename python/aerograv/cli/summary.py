@@ -59,7 +59,8 @@ def estimated(solution: "Solution") -> None:
     fit = metadata.get("collocation", metadata)
     spread = solution.observations[["observed", "residual"]].std()
     console.say(
-        f"standard deviation: {spread['observed']:.2f} mGal observed, {spread['residual']:.2f} less the reference"
+        f"standard deviation: {spread['observed']:.2f} mGal observed, {spread['residual']:.2f} "
+        f"less the reference"
     )
     if metadata["duplicates"]:
         console.say(f"{metadata['duplicates']:,} duplicate rows count once")

@@ -2,12 +2,13 @@
 
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.floating[Any]]
-Integers = NDArray[np.integer[Any]]
-Flags = NDArray[np.bool_]
+# NumPy's stubs lose track of element types too often for these to be checked; they inform the
+# reader.
+Floats = NDArray[Any]
+Integers = NDArray[Any]
+Flags = NDArray[Any]
 
 # Nested dictionaries of numeric arrays and JSON values: what a saved solution is made of.
 # The keys are part of the file format.

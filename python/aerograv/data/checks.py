@@ -34,13 +34,10 @@ def number(
     def allows(value: Any) -> bool:
         if value is None or isinstance(value, bool):
             return value is None and default is None
-        kind = Integral if whole else Real
-        return (
-            isinstance(value, kind)
-            and math.isfinite(value)
-            and least <= value <= most
-            and value > above
-        )  # type: ignore[operator]
+        if not isinstance(value, Integral if whole else Real):
+            return False
+        size = float(value)
+        return math.isfinite(size) and least <= size <= most and size > above
 
     bounds = (("at least", least), ("above", above), ("at most", most))
     limits = " and ".join(f"{words} {bound:g}" for words, bound in bounds if math.isfinite(bound))

@@ -64,12 +64,13 @@ def _wrong_unit(role: str, values: Floats) -> str | None:
                 return f"values near {typical:.6g} look like the unit {unit}, not mGal; {advice}"
         return (
             f"values near {typical:.6g} are not full gravity in mGal (about 980,000); check the "
-            "unit, or name the column with --column gravity_disturbance=NAME or gravity_anomaly=NAME"
+            "unit, or name the column with --column gravity_disturbance=NAME or "
+            "gravity_anomaly=NAME"
         )
     if 9.0e5 < typical < 9.9e5:
         return f"values near {typical:.6g} are full gravity; use --column gravity=NAME"
-    if typical > 1000 or np.median(np.abs(values)) > 2000:
-        return f"values of size {np.median(np.abs(values)):.6g} are too large for the unit mGal; {advice}"
+    if (size := np.median(np.abs(values))) > 2000 or typical > 1000:
+        return f"values of size {size:.6g} are too large for the unit mGal; {advice}"
     if 0 < np.abs(values).max() < 0.01 and len(values) > 10:
         return f"values below {np.abs(values).max():.2g} are too small for the unit mGal; {advice}"
     return None

@@ -78,7 +78,9 @@ def read_gtx(data: bytes, path: FilePath) -> tuple[Raster, list[str]]:
 
 def write_gtx(grid: Raster, path: Path) -> None:
     header = _GTX_HEADER.pack(grid.latitude[0], grid.longitude[0], *grid.steps, *grid.shape)
-    path.write_bytes(header + np.nan_to_num(grid.values, nan=_GTX_MISSING).astype(">f4").tobytes())
+    path.write_bytes(
+        header + np.nan_to_num(grid.values, nan=float(_GTX_MISSING)).astype(">f4").tobytes()
+    )
 
 
 def require_rasterio(path: FilePath) -> ModuleType:

@@ -30,13 +30,14 @@ def describe_file(
         yield "ASEG-GDF2 projection record; the data are in the .dat"
         yield re.sub(r"\s+", " ", read_text(path))
         return
-    kind, variables = grid_format(path), [None]
+    kind = grid_format(path)
+    variables: list[str | None] = [None]
     if kind == "netCDF":
         with open_netcdf(path) as dataset:
             is_solution = VERSION_ATTRIBUTE in dataset.attrs
             variables = [
                 str(name) for name, array in dataset.squeeze().data_vars.items() if array.ndim == 2
-            ]  # type: ignore[misc]
+            ]
         if is_solution:
             yield "saved solution"
             yield from (f"{key}: {value}" for key, value in read_state(path)["metadata"].items())
@@ -50,7 +51,8 @@ def describe_file(
 
 def _describe_model(model: GravityModel) -> Iterator[str]:
     yield f"global model: GM {model.gm:.10g} m^3/s^2, radius {model.radius:.10g} m"
-    yield f"sigmas: {'yes' if model.sigmas else 'no'}; series to the geoid: {'yes' if model.geoid_correction else 'no'}"
+    yield f"sigmas: {'yes' if model.sigmas else 'no'}"
+    yield f"series to the geoid: {'yes' if model.geoid_correction else 'no'}"
     yield from model.notes
     try:
         model.require_earth()
@@ -63,8 +65,10 @@ def _describe_grid(path: Path, variable: str | None) -> Iterator[str]:
     yield from grid.attrs["notes"].split("; ")
     for name in ("longitude", "latitude"):
         axis = grid[name].to_numpy()
-        yield f"{name}: {len(axis):,} nodes from {axis[0]:.8g} to {axis[-1]:.8g}, {3600 * (axis[1] - axis[0]):.6g} arc seconds apart"
-    yield f"values: {float(grid.min()):.6g} to {float(grid.max()):.6g}; {int(grid.isnull().sum()):,} missing"
+        step = f"{3600 * (axis[1] - axis[0]):.6g} arc seconds apart"
+        yield f"{name}: {len(axis):,} nodes from {axis[0]:.8g} to {axis[-1]:.8g}, {step}"
+    missing = int(grid.isnull().sum())
+    yield f"values: {float(grid.min()):.6g} to {float(grid.max()):.6g}; {missing:,} missing"
 
 
 def _describe_table(path: Path, choices: ColumnChoices, crs: str | None) -> Iterator[str]:

@@ -38,7 +38,8 @@ def without_lines(
     of lines kept before it.
     """
     text = b"\n" + text.removesuffix(b"\n")
-    pieces, dropped, numbers = [], [], []
+    pieces, dropped = [], []
+    numbers: list[int] = []
     position = seen = 0
     for match in re.finditer(rb"\n(?:" + pattern + rb")(?=\n|\Z)", text):
         pieces.append(text[position : match.start()])
@@ -118,7 +119,7 @@ class TextRows:
                 row = first + int((quotes % 2).argmax())
                 raise InputError("a quote is not closed", self.source, self.line_of(row))
             suspect |= quotes > 0
-        for row in np.flatnonzero(suspect):
+        for row in np.flatnonzero(suspect).tolist():
             fields = split_fields(chunk[edges[row] : edges[row + 1] - 1].decode(), self.separator)
             if len(fields) < self.width or any(fields[self.width :]):
                 raise InputError(

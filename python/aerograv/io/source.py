@@ -40,7 +40,7 @@ def sibling(path: FilePath, *suffixes: str) -> Path | None:
 
 
 def read_bytes(path: FilePath, most: int | None = None) -> bytes:
-    """The contents, or the first ``most`` bytes, unpacked from gzip or zip. A workbook stays packed."""
+    """The contents, or the first ``most`` bytes, out of gzip or zip. A workbook stays packed."""
     try:
         with Path(path).open("rb") as file:
             magic = file.peek(4)[:4]

@@ -113,7 +113,7 @@ def find_crossings(points: Points, line: Integers, time: Floats) -> Crossings:
 
 
 def find_repeats(points: Points, line: Integers, within: float) -> Crossings:
-    """Each sample that has a later line ``within`` that many metres beside it, and the place there."""
+    """Each sample with a later line ``within`` that many metres, and the place on that line."""
     segments = _Segments.of(points, line)
     rows, fractions = [np.zeros((2, 0), dtype=int)], [np.zeros((2, 0))]
     if len(segments.row) < 2:

@@ -63,7 +63,7 @@ class GuidedField(Field):
 
 @dataclass(frozen=True)
 class FlightGrid:
-    """Residuals at the nodes of a grid, ``height`` metres above its level, with noise of that size."""
+    """Residuals at the nodes of a grid, ``height`` metres above its level."""
 
     grid: SphereGrid
     values: Floats
@@ -260,7 +260,8 @@ class GridMethod(Method):
     Parameters
     ----------
     level : the ellipsoidal height to continue to, in m. Predictions go up from there.
-    cell : the grid's spacing in m. Data that form a grid are used as they are, unless this is given.
+    cell : the grid's spacing in m. Data that form a grid are used as they are, unless this is
+        given.
     regrid : smooth such data by collocation first, as scattered data always are.
     """
 

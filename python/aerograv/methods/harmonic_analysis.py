@@ -28,7 +28,7 @@ _USUAL_TOP_DEGREE = 5400
 
 @dataclass(eq=False)
 class SeriesField(GuidedField):
-    """The harmonic function r g / R as a series on the grid's sphere, ``height`` above its level."""
+    """The harmonic function r g / R as a series on a sphere ``height`` above the grid's level."""
 
     kind: ClassVar[str] = "harmonics"
 
@@ -113,7 +113,8 @@ class HarmonicAnalysis(GridMethod):
         degree = self.max_degree or min(wanted, _USUAL_TOP_DEGREE)
         if not self.max_degree and wanted > degree:
             warn(
-                f"the data resolve degree {wanted}, and sha stops at {degree} unless max_degree is set"
+                f"the data resolve degree {wanted}, and sha stops at {degree} unless max_degree "
+                f"is set"
             )
         require_memory(100 * packed_size(degree), f"harmonic analysis to degree {degree}")
         taper = 6 * guide.height if self.taper is None else self.taper

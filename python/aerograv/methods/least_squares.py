@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -11,6 +10,7 @@ from ..data.arrays import Floats
 from ..data.checks import choice, number
 from ..data.points import Points
 from ..data.quantities import DISTURBANCE
+from ..data.survey import Survey
 from ..errors import InputError
 from ..reference.reference import Reference
 from .base import Method
@@ -65,19 +65,21 @@ class RegularisedMethod(Method):
     alpha : the regularisation parameter; 0 is plain least squares.
     rule : what picks it otherwise: ``"gcv"`` (generalised cross-validation), ``"lcurve"``,
         ``"mse"`` (Xu's least mean square error) or ``"control"``.
-    control : for that rule, a ``Survey`` of ground values, or the path of one.
+    control : for that rule, a ``Survey`` of ground values.
     level : the ellipsoidal height of the unknowns, in m.
     """
 
     alpha: float | None = number(least=0)
     rule: str = choice(*RULES)
-    control: Any = field(default=None, repr=False, compare=False)
+    control: Survey | None = field(default=None, repr=False, compare=False)
     level: float | None = number()
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if (self.rule == "control") != (self.control is not None):
             raise InputError("rule=control and control=POINTS go together")
+        if not isinstance(self.control, Survey | None):
+            raise InputError("control must be a Survey")
 
     def _control_score(
         self, guide: Guide, predictor: Callable[[Points], Callable[[Floats], Floats]]
@@ -85,11 +87,7 @@ class RegularisedMethod(Method):
         """The mean square misfit of a solution at the control points."""
         if self.control is None:
             return None
-        import aerograv
-
-        control = (
-            self.control if hasattr(self.control, "data") else aerograv.read_survey(self.control)
-        )
+        control = self.control
         reference = guide.residuals.reference or Reference()
         places = reference._locate(control.data, "auto")
         quantity = control.quantity

@@ -21,8 +21,8 @@ class Moritz(GridMethod):
     """The series g = G_0 + G_1 + ..., with G_n = -sum over r of H^r L^r G_(n-r) / r!.
 
     L is the vertical derivative as a surface integral. Nothing but the ``order`` limits the noise,
-    so use it on smooth grids: scattered data are smoothed by collocation, gridded data on ``regrid``.
-    ``cap`` is the radius of integration in degrees.
+    so use it on smooth grids: scattered data are smoothed by collocation, gridded data on
+    ``regrid``. ``cap`` is the radius of integration in degrees.
     """
 
     order: int = number(5, least=0, most=30, whole=True)

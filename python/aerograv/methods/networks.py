@@ -12,7 +12,7 @@ _GOLDEN_TURN = (3 - 5**0.5) / 2
 def network(
     kind: str, spacing: float, south: float, north: float, middle: float, half_width: float
 ) -> tuple[Floats, Floats]:
-    """Longitudes and latitudes of a Reuter or Fibonacci grid with ``spacing`` metres between nodes."""
+    """Longitudes and latitudes of a Reuter or Fibonacci grid ``spacing`` metres apart."""
     if kind == "reuter":
         rings = round(np.pi * MEAN_RADIUS / spacing)
         step = 180 / rings

@@ -107,7 +107,7 @@ class RadialBasis(RegularisedMethod):
             depth = top * float(np.ptp(sites.z))
             levels = 1 if depth < 1e-4 else min(3 + int(depth * 1.2 + 0.8), 16)
             require_memory(
-                80 * (levels + 1) * np.ptp(centres.x) * np.ptp(centres.y) / cell**2,
+                80 * (levels + 1) * (centres.diagonal / cell) ** 2 / 2,
                 "the basis functions",
             )
             matrix = _core.operators.KernelMatrix(

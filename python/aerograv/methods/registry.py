@@ -65,7 +65,8 @@ def describe_method(method: "Method") -> tuple[str, dict[str, Any]]:
         if (value := getattr(method, each.name)) is not each.default
         and not (isinstance(value, str | float | int) and value == each.default)
     }
-    name, implied = type(method).__name__, {}
+    name = type(method).__name__
+    implied: dict[str, Any] = {}
     for candidate, (_, class_name, arguments) in METHODS.items():
         fits = class_name == type(method).__name__ and arguments.items() <= fixed.items()
         if fits and len(arguments) >= len(implied):

@@ -169,7 +169,7 @@ def solve_regularised(
     most_steps: int = 400,
     tolerance: float = 1e-5,
 ) -> Regularised:
-    """With ``alpha`` None, the ``rule`` picks one of at least ``least``; ``control`` scores an x."""
+    """Without ``alpha``, ``rule`` picks one of at least ``least``; ``control`` scores an x."""
     right = operator.transposed(data)
     signs = np.random.default_rng(0).choice([-1.0, 1.0], len(data))
     sizes = float(np.sum(data**2)), len(data)

@@ -116,7 +116,7 @@ class Semiparametric(Tikhonov):
         period: float,
         least: float,
     ) -> _Trial:
-        """GCV for one spline weight. With W = I - M, the hat matrix is M + W B (B'WB + a)^-1 B'W."""
+        """GCV for one spline. With W = I - M, the hat matrix is M + W B (B'WB + a)^-1 B'W."""
         signs = np.random.default_rng(0).choice([-1.0, 1.0], len(data))
 
         def normal(x: Floats) -> Floats:

@@ -15,13 +15,13 @@ from ..data.geometry import step_lengths
 from ..data.points import Points
 from ..data.tracks import line_slices
 from ..methods.collocation.empirical import empirical_covariance
+from ..workflows.solution import Solution
 from .axes import axis, labelled, plain
 
 if TYPE_CHECKING:
     from ..workflows.accuracy import Accuracy, Design
     from ..workflows.crossovers import Crossovers
     from ..workflows.geoid import Validation
-    from ..workflows.solution import Solution
 
 
 def _levelled(solution: "Solution", most: int) -> tuple[pd.DataFrame, Points, Floats]:
@@ -59,7 +59,8 @@ def covariance(solution: "Solution", ax: Axes | None = None) -> Axes:
 def spectrum(source: "Solution | Accuracy", ax: Axes | None = None) -> Axes:
     """Along-track spectra of a solution's data and fit, or a plan's spectra of signal and error."""
     ax = axis(ax)
-    if isinstance(table := getattr(source, "spectrum", None), pd.DataFrame):
+    if not isinstance(source, Solution):
+        table = source.spectrum
         for name in ("signal", "error"):
             ax.loglog(table["wavelength"] / 1000, table[name], label=name)
         ax.set_ylim(
@@ -69,7 +70,7 @@ def spectrum(source: "Solution | Accuracy", ax: Axes | None = None) -> Axes:
         _plain_numbers(ax)
         return labelled(ax, "wavelength (km)", "spectral density (mGal² km²)", legend=True)
 
-    table, points, values = _levelled(source, 1_000_000)  # type: ignore[arg-type]
+    table, points, values = _levelled(source, 1_000_000)
     runs = line_slices(table["line"].cat.codes.to_numpy())
     size = int(np.percentile([run.stop - run.start for run in runs], 60))
     starts = [run.start for run in runs if run.stop - run.start >= size][:200]
@@ -95,7 +96,7 @@ def spectrum(source: "Solution | Accuracy", ax: Axes | None = None) -> Axes:
 
 
 def line_errors(lines: pd.DataFrame, column: str = "bias", ax: Axes | None = None) -> Axes:
-    """One bar a line: ``bias`` or ``drift`` of a solution's lines, or ``mean`` of the crossovers'."""
+    """One bar a line: ``bias`` or ``drift`` of a solution, or ``mean`` of the crossovers."""
     ax = axis(ax)
     ax.bar(np.arange(len(lines)), lines[column].fillna(0), width=0.8 if len(lines) < 150 else 1.0)
     shown = np.arange(0, len(lines), len(lines) // 20 + 1)
@@ -109,7 +110,7 @@ def line_errors(lines: pd.DataFrame, column: str = "bias", ax: Axes | None = Non
 
 
 def noise_covariance(crossovers: "Crossovers", ax: Axes | None = None) -> Axes:
-    """The covariance of the noise along lines, from the crossovers, with a sum of Bessel functions."""
+    """The covariance of the noise along lines, from the crossovers, and its fit."""
     from ..lines.noise_covariance import BesselNoise
 
     ax, table = axis(ax), crossovers.noise_covariance

@@ -80,7 +80,8 @@ def map_of(
         image = ax.pcolormesh(x, y, values, shading="gouraud", **colours)
     if label is None:
         base = name.removesuffix("_std")
-        label = f"{'standard deviation' if base != name else base.replace('_', ' ')} ({UNITS.get(base, 'mGal')})"
+        words = "standard deviation" if base != name else base.replace("_", " ")
+        label = f"{words} ({UNITS.get(base, 'mGal')})"
     ax.figure.colorbar(image, cax=ax.inset_axes((1.03, 0, 0.035, 1)), label=plain(label))
     return ax
 

@@ -23,7 +23,9 @@ _MOST_LEVELS = 12
 
 
 class Sampler(Protocol):
-    def __call__(self, longitude: Floats, latitude: Floats, height: Floats, grid: bool) -> Floats:
+    def __call__(
+        self, longitude: Floats, latitude: Floats, height: Floats, grid: bool, /
+    ) -> Floats:
         """Values with a row for each latitude and height: at every longitude, or at its own."""
 
 

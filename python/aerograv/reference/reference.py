@@ -145,6 +145,20 @@ class Reference:
                 on_ground = self._terrain.near_ground(points.at_height(above_sea))
         return Places(points, above_sea, on_ground)
 
+    def _clearance(self, places: Places) -> Floats:
+        """Metres above the terrain; infinite without one."""
+        if self._terrain is None or places.above_sea is None:
+            return np.full(len(places.points), np.inf)
+        return places.above_sea - self._terrain.ground_height(
+            places.points.longitude, places.points.latitude
+        )
+
+    def _ground(self, points: Points) -> Floats:
+        """The ellipsoidal height of the terrain; the ellipsoid itself without one."""
+        if self._terrain is None:
+            return np.zeros(len(points))
+        return self._terrain.ground_height(points.longitude, points.latitude) + self._geoid(points)
+
     def _model_part(self, places: Places, quantity: str) -> Floats:
         if self._harmonics is None:
             return np.zeros(len(places.points))

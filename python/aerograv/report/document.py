@@ -24,8 +24,8 @@ _MOST_ROWS = 2000
 _FIGURE_FORMATS = (".png", ".pdf", ".svg")
 _DRAWING = threading.Lock()  # Matplotlib's text layout keeps shared caches
 _STYLE = """
-body{font:15px/1.5 system-ui,sans-serif;color:#1c2127;max-width:76rem;margin:2rem auto;padding:0 1rem}
-h1{margin-bottom:0}h2{margin-top:2.2rem;border-bottom:1px solid #d0d5db}
+body{font:15px/1.5 system-ui,sans-serif;color:#1c2127;max-width:76rem;margin:2rem auto;padding:0
+1rem} h1{margin-bottom:0}h2{margin-top:2.2rem;border-bottom:1px solid #d0d5db}
 .figures{display:grid;grid-template-columns:repeat(auto-fill,minmax(min(28rem,100%),1fr));gap:1rem}
 figure{margin:0;break-inside:avoid}figcaption{font-weight:600}img{width:100%}
 .scroll{max-height:24rem;overflow:auto;margin:1rem 0;width:fit-content;max-width:100%}
@@ -76,7 +76,8 @@ class Document:
                 figure.savefig(buffer, format="png", metadata={"Software": None})
             source = f"data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}"
             images.append(
-                f'<figure><figcaption>{escape(title)}</figcaption><img alt="{escape(title)}" src="{source}"></figure>'
+                f'<figure><figcaption>{escape(title)}</figcaption><img alt="{escape(title)}" '
+                f'src="{source}"></figure>'
             )
         self._parts.append(f'<div class="figures">{"".join(images)}</div>')
 

@@ -14,7 +14,7 @@ from ..workflows.crossovers import Crossovers
 from ..workflows.geoid import Validation
 from ..workflows.solution import Solution
 from . import panels
-from .document import Document
+from .document import Document, Panel
 from .panels import map_panel
 
 
@@ -56,7 +56,8 @@ def _solution_page(solution: Solution, result: Any, validation: Validation | Non
     is_geoid = result is not None and "geoid_height" in result
     page = Document("Geoid from airborne gravity" if is_geoid else "Downward continuation")
     page.text(
-        f"{len(table):,} observations of {', '.join(metadata['surveys'])}, continued by {metadata['method']}."
+        f"{len(table):,} observations of {', '.join(metadata['surveys'])}, continued by "
+        f"{metadata['method']}."
     )
     if metadata.get("status") == "unstable":
         page.text(
@@ -83,7 +84,7 @@ def _solution_page(solution: Solution, result: Any, validation: Validation | Non
 
     page.heading("What was removed")
     steps = {"Observed, less normal gravity": table["observed"]}
-    maps = [
+    maps: list[Panel] = [
         ("Flight lines", partial(plots.flight_lines, table)),
         map_panel("Observed, less normal gravity", table, "observed"),
     ]
@@ -128,7 +129,8 @@ def _solution_page(solution: Solution, result: Any, validation: Validation | Non
 def _comparison_page(comparison: Comparison) -> Document:
     page, attrs = Document("Comparison of methods"), comparison.table.attrs
     page.text(
-        f"Each prediction less the control, in mGal, at {attrs['control_points']:,} points of {attrs['control']}."
+        f"Each prediction less the control, in mGal, at {attrs['control_points']:,} points of "
+        f"{attrs['control']}."
     )
     page.table(comparison.table)
     page.heading("Differences")
@@ -140,7 +142,7 @@ def _crossover_page(crossovers: Crossovers) -> Document:
     page, table = Document("Crossover analysis"), crossovers.table
     page.text("Differences are in mGal, at a common height. The line error is their RMS over √2.")
     page.table(pd.DataFrame([crossovers.statistics]))
-    figures: list[Any] = [("Flight lines", partial(plots.flight_lines, crossovers._tracks))]
+    figures: list[Panel] = [("Flight lines", partial(plots.flight_lines, crossovers._tracks))]
     if len(table):
         figures += [
             map_panel("Differences", table, "difference"),

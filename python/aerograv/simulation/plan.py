@@ -1,6 +1,6 @@
 """Flight plans."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -60,7 +60,7 @@ class FlightPlan:
     tie_spacing: Any = None
     heading: float = number(0.0)
     sampling_rate: float = number(1.0, above=0)
-    start: tuple[float, float] | None = None
+    start: Sequence[float] | None = None
     drape: bool = False
     turn_seconds: float = number(0.0, least=0)
 
@@ -89,7 +89,7 @@ class FlightPlan:
         return (self.length / self.speed + self.turn_seconds * (len(self._passes) - 1)) / 3600
 
     def points(self, reference: Reference | None = None) -> pd.DataFrame:
-        """Line, time and position of each sample. A terrain in ``reference`` is draped or cleared."""
+        """Line, time and position of each sample. The reference supplies the terrain."""
         step = self.speed / self.sampling_rate
         lines, times, places = [], [], []
         clock = 0.0
@@ -198,13 +198,12 @@ class FlightPlan:
             if self.drape:
                 raise InputError("a draped flight needs a --dem")
             return points.height
-        ground = reference._terrain.ground_height(
-            points.longitude, points.latitude
-        ) + reference._geoid(points)
+        ground = reference._ground(points)
         if not self.drape:
             if ground.max() >= self.height:
                 raise InputError(
-                    f"a flight at {self.height:g} m runs below the terrain, which reaches {ground.max():.0f} m"
+                    f"a flight at {self.height:g} m runs below the terrain, which reaches "
+                    f"{ground.max():.0f} m"
                 )
             return points.height
         for rows in line_slices(line):

@@ -70,7 +70,8 @@ class Design:
             return f"No plan meets the target of {self.target:g} mGal. {best}"
         ties = f"ties {plan.tie_spacing:g} m apart" if plan.tie_spacing else "no ties"
         return (
-            f"The cheapest plan that meets {self.target:g} mGal takes {plan.flight_hours:.1f} h: lines "
+            f"The cheapest plan that meets {self.target:g} mGal takes {plan.flight_hours:.1f} h: "
+            f"lines "
             f"{plan.line_spacing:g} m apart, {ties}, {plan.speed:g} m/s at {plan.height:g} m."
         )
 
@@ -111,13 +112,13 @@ def design(
         raise InputError(f"accuracy is at ground or flight, not {at!r}")
     if target is not None and not target > 0:
         raise InputError(f"the target accuracy must be positive, not {target}")
-    swept = {
+    swept: dict[str, Any] = {
         "speed": speed,
         "line_spacing": line_spacing,
         "tie_spacing": tie_spacing,
         "height": height,
     }
-    options = [
+    options: list[Any] = [
         [getattr(plan, name)] if values is None else values for name, values in swept.items()
     ]
     plans = [replace(plan, **dict(zip(swept, values, strict=True))) for values in product(*options)]
@@ -189,7 +190,7 @@ class _Pilot:
         )._evaluate(places, DISTURBANCE)
         residuals = self._residuals(places.points, values, table, DataSet())
         base = min(
-            float(np.percentile(self._ground(places.points), 10)),
+            float(np.percentile(self.reference._ground(places.points), 10)),
             float(places.points.height.min()) - 150,
         )
         method = Collocation(noise="white", robust=False, base_height=base, average=spacing)
@@ -205,7 +206,7 @@ class _Pilot:
         )
         self.inside = self.area.contains(*self.nodes.flat())
         flat = Points.of(*self.nodes.flat(), 0.0)[self.inside]
-        self.on_ground = flat.at_height(self._ground(flat))
+        self.on_ground = flat.at_height(self.reference._ground(flat))
 
     def _pilot_points(self, plan: FlightPlan, spacing: float) -> pd.DataFrame:
         if self.top is None:
@@ -224,14 +225,6 @@ class _Pilot:
         columns = {"line": np.repeat(np.arange(side), side), "time": np.tile(axis, side) / 100}
         return pd.DataFrame(columns).assign(
             longitude=longitude, latitude=latitude, height=min(plan.height, spacing)
-        )
-
-    def _ground(self, points: Points) -> Floats:
-        terrain = self.reference._terrain
-        if terrain is None:
-            return np.zeros(len(points))
-        return terrain.ground_height(points.longitude, points.latitude) + self.reference._geoid(
-            points
         )
 
     def _residuals(
@@ -280,7 +273,7 @@ class _Pilot:
         )
 
         level = (
-            self.on_ground.height + float(np.mean(points.height - self._ground(points)))
+            self.on_ground.height + float(np.mean(points.height - self.reference._ground(points)))
             if plan.drape
             else plan.height
         )

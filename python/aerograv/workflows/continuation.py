@@ -110,6 +110,7 @@ class Removed:
     def solve(
         self, method: Method, tiling: "Tiling | None" = None, threads: int | None = None
     ) -> Solution:
+        field: Field
         if tiling is not None or self.needs_tiles(method):
             from .tiling import Tiling, fit_in_tiles
 
@@ -119,7 +120,8 @@ class Removed:
         observations = self._observations(field)
         if (flagged := int(observations["flagged"].sum())) > 0.1 * len(observations):
             warn(
-                f"{flagged:,} of {len(observations):,} observations disagree with the rest and were down-weighted"
+                f"{flagged:,} of {len(observations):,} observations disagree with the rest and "
+                f"were down-weighted"
             )
         metadata = self._metadata(method) | field.parameters | {"flagged": flagged}
         return Solution(

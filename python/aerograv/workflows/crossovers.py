@@ -84,7 +84,7 @@ class _Lines:
         )
 
     def difference(self, pairs: Crossings) -> Floats:
-        """At a common height: through the reference, and through a fitted field if heights differ."""
+        """At a common height: by the reference, and by a fitted field if heights differ."""
         residuals = self.residuals
         difference = pairs.difference(residuals.values)
         gaps = np.abs(pairs.difference(residuals.points.height))

@@ -98,7 +98,8 @@ def geoid(
     """``geoid_height`` and ``height_anomaly`` with their ``_std``, in m, at points or on a grid.
 
     The height anomaly is that at each target's height; a grid lies on the terrain if the reference
-    has one. The geoid height is the height anomaly continued to sea level, less the topographic bias.
+    has one. The geoid height is the height anomaly continued to sea level, less the topographic
+    bias.
 
     Parameters
     ----------
@@ -144,7 +145,8 @@ def geoid_at(solution: Solution, targets: Targets, integral: Integral) -> Any:
             described["geoid_from_height_anomaly"] = "the DEM's topographic bias"
         elif whole.model.geoid_correction is None:
             warn(
-                "with no --dem, geoid heights leave out the topographic bias: 0.1 m under 1,000 m of land"
+                "with no --dem, geoid heights leave out the topographic bias: 0.1 m under 1,000 m "
+                "of land"
             )
         # The residual field is carried down no further than it holds.
         lowest = max(solution._field.lowest_height, 0.0)
@@ -186,7 +188,8 @@ def _topographic_step(reference: Reference, points: Points) -> Floats:
 class Validation:
     """What ``validate_geoid`` found. Differences are the model less GNSS/levelling, in m."""
 
-    #: The points with ``observed``, ``predicted``, ``difference`` and ``distance`` along the profile.
+    #: The points with ``observed``, ``predicted``, ``difference`` and ``distance`` along the
+    #: profile.
     table: pd.DataFrame
     #: count, bias, std, the tilt to the east and north in mm/km, and the std after bias and tilt.
     statistics: dict[str, float]

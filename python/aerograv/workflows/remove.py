@@ -119,10 +119,8 @@ def _reduce_one(survey: Survey, data_set: DataSet, tracks: Tracks, reference: Re
     else:
         parts = filtered_parts(places, tracks, data_set.filter, reference, quantity)
     _check_scale(observed, parts[0] + parts[1], survey.name, reference._degree)
-    if reference._terrain is not None and not data_set.ground:
-        ground = reference._terrain.ground_height(points.longitude, points.latitude)
-        if buried := np.count_nonzero(places.above_sea < ground - 100):
-            warn(f"{survey.name}: {buried:,} points lie more than 100 m below the DEM")
+    if not data_set.ground and (buried := np.count_nonzero(reference._clearance(places) < -100)):
+        warn(f"{survey.name}: {buried:,} points lie more than 100 m below the DEM")
     return Reduced(survey, data_set, tracks, places, quantity, observed, *parts)
 
 
@@ -152,7 +150,8 @@ def _check_scale(observed: Floats, known: Floats, name: str, degree: int) -> Non
     ratio = observed.std() / known.std()
     if np.corrcoef(observed, known)[0, 1] > 0.7 and not 0.15 < ratio < 7:
         raise InputError(
-            f"the values follow the model at {ratio:.3g} times its size, so their unit is not mGal; "
+            f"the values follow the model at {ratio:.3g} times its size, so their unit is not "
+            f"mGal; "
             "convert them, or put the unit in the header, as in 'gravity_disturbance (um/s2)'",
             name,
         )
@@ -195,7 +194,9 @@ def residuals_of(
 
     Exact duplicates share one row, since they are one observation.
     """
-    points, columns, rows, names = [], [], [], []
+    points: list[Points] = []
+    names: list[str] = []
+    columns, rows = [], []
     for number, each in enumerate(reduced):
         tracks, values = each.tracks, each.residual
         if each.quantity == ANOMALY and (whole := reference._whole_model):

@@ -40,10 +40,8 @@ def simulate(
     )
     truth = with_field(reference, float(table["latitude"].median()))
     tracks, places = find_tracks(table), truth._locate(table, "free")
-    if reference._terrain is not None and not isinstance(plan, FlightPlan):
-        ground = reference._terrain.ground_height(places.points.longitude, places.points.latitude)
-        if below := np.count_nonzero(places.above_sea < ground):
-            raise InputError(f"{below:,} points of the tracks lie below the terrain")
+    if below := np.count_nonzero(truth._clearance(places) < -1e-3):
+        raise InputError(f"{below:,} points of the tracks lie below the terrain")
     if noise.filter is None:
         signal = truth._evaluate(places, DISTURBANCE)
     elif tracks.timed:

@@ -90,7 +90,10 @@ class Covariance:
 
     @classmethod
     def from_state(cls, state: State) -> Self:
-        parts = {"frame": Frame.from_state(state["frame"]), "scale": ScaleMap(**state["scale"])}
+        parts: State = {
+            "frame": Frame.from_state(state["frame"]),
+            "scale": ScaleMap(**state["scale"]),
+        }
         return cls(**state | parts)
 
 

@@ -1,6 +1,5 @@
 """The collocation methods."""
 
-import os
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -53,7 +52,8 @@ class Collocation(Method):
         exp(-t^2/2T^2) for both smooth and slow, and in cos(2 pi t/T).
     noise_covariance : a known covariance along lines, as a function of the lag in seconds.
     average : metres along track over which to average first.
-    base_height : the ellipsoidal height at which the spectrum is stated; it must lie below the data.
+    base_height : the ellipsoidal height at which the spectrum is stated; it must lie below the
+        data.
     local_scale, robust : whether to fit the signal's local strength, and to down-weight outliers.
     solver : ``"auto"``, ``"fast"`` or ``"dense"``.
     """
@@ -107,7 +107,7 @@ class Collocation(Method):
             signal: SignalModel
             signal, from_crossovers = bessel_models(problem, band)
             if from_crossovers and self.noise_covariance is None and self.noise == "auto":
-                covered = {
+                covered: dict[str, Any] = {
                     key: getattr(self, key) or 0.0 for key in ("smooth_std", "slow_std", "bias_std")
                 }
                 method = replace(self, noise_covariance=from_crossovers, **covered)
@@ -159,8 +159,8 @@ class ResidualCollocation(Collocation):
 
     Parameters
     ----------
-    model_covariance : the covariance of the model's coefficients up to some degree, or the path of
-        a .npy file of it, ordered C00, C10, C11, S11, C20, C21, S21, C22, S22 and so on.
+    model_covariance : the covariance of the model's coefficients up to some degree, ordered C00,
+        C10, C11, S11, C20, C21, S21, C22, S22 and so on.
     dem_std, dem_length : the standard deviation and correlation length of the DEM's errors, in m.
     """
 
@@ -176,15 +176,10 @@ class ResidualCollocation(Collocation):
     def _model_errors(self, residuals: Residuals) -> ModelErrors | None:
         if self.model_covariance is None:
             return None
-        model = residuals.reference and residuals.reference._model
+        model = residuals.reference._model if residuals.reference else None
         if model is None:
             raise InputError("a coefficient covariance needs the --model that it belongs to")
-        matrix = self.model_covariance
-        if isinstance(matrix, str | os.PathLike):
-            from ...io.arrays import read_matrix
-
-            matrix = read_matrix(matrix)
-        matrix = np.atleast_2d(np.asarray(matrix, dtype=float))
+        matrix = np.atleast_2d(np.asarray(self.model_covariance, dtype=float))
         used = (residuals.reference_degree + 1) ** 2
         return ModelErrors.near(residuals.points, matrix[:used, :used], model.gm, model.radius)
 

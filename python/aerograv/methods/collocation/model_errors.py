@@ -38,7 +38,8 @@ class ModelErrors:
         degree = int(np.sqrt(size)) - 1
         if covariance.shape != ((degree + 1) ** 2,) * 2 or not np.isfinite(covariance).all():
             raise InputError(
-                f"a coefficient covariance is a finite square of side (degree + 1)^2, not {covariance.shape}"
+                f"a coefficient covariance is a finite square of side (degree + 1)^2, not "
+                f"{covariance.shape}"
             )
         n = np.repeat(np.arange(degree + 1), 2 * np.arange(degree + 1) + 1)
         place = np.arange(size) - n * n

@@ -33,7 +33,8 @@ class Problem:
     tick: Integers
     #: The residuals with their spikes mended.
     values: Floats
-    #: Means over a little less than the flight height: nearly all the information in few observations.
+    #: Means over a little less than the flight height: nearly all the information in few
+    #: observations.
     summary: Design
     #: Metres from the base up to the low flights.
     clearance: float
@@ -105,7 +106,7 @@ class Problem:
         return part
 
     def design(self, average: float | None, at_least: Sequence[int] | None = None) -> Design:
-        """The equations to solve: every sample, unless a filter or ``average`` metres merge them."""
+        """What is solved: every sample, unless a filter or ``average`` metres merge them."""
         block = [
             max(
                 _filter_block(self.residuals, number, sampling, self.clearance),
@@ -143,7 +144,7 @@ class Problem:
         )
         if known:
             top = self.frame.wavenumber(residuals.signal_degree or 0)
-        terrain = residuals.reference and residuals.reference._terrain
+        terrain = residuals.reference._terrain if residuals.reference else None
         bare = terrain is not None and terrain.is_residual and residuals.reference_degree > 0
         return Band(min(np.pi / diagonal, top / 4), reference, top, known, bare)
 

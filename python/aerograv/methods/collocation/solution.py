@@ -68,7 +68,7 @@ class System:
         ):
             self.gridding = _gridding(covariance, equations.sites)
             cell, levels = self.gridding
-            nodes = np.ptp(equations.sites.x) * np.ptp(equations.sites.y) / cell**2
+            nodes = float(np.ptp(equations.sites.x) * np.ptp(equations.sites.y)) / cell**2
             needed = 1100 * size + 8 * nodes * levels * (4 + levels / 2)
         else:
             needed = 8 * len(equations.sites) ** 2 * (1 if len(equations.sites) == size else 3)
@@ -112,7 +112,7 @@ def _gridding(covariance: Covariance, sites: Sites) -> tuple[float, int]:
 
 
 def resolved_wavenumber(problem: Problem, estimate: Estimate, signal_to_noise: float) -> float:
-    """The last wavenumber at which the signal at flight level has that share of the noise's power."""
+    """The last wavenumber where the signal aloft has that share of the noise's power."""
     signal, summary = estimate.signal, problem.summary
     k = np.geomspace(signal.band.top / 30, signal.band.top, 200)
     density = signal.density(k, estimate.signal_values) * np.exp(

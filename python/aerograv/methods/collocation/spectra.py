@@ -145,7 +145,7 @@ class FittedSpectrum(SignalModel):
     def __init__(
         self, band: Band, variance: float, clearance: float, known: "KnownErrors | None" = None
     ) -> None:
-        """``known`` adds stated errors of the reference; if they span its degrees, none are fitted."""
+        """``known`` adds stated errors; where they span the reference, they replace a fit."""
         self.band, self._known = band, known
         self._below = np.zeros(0)
         if band.has_step and not (known and known.spans_reference):

@@ -62,7 +62,11 @@ class TiledField(Field):
         self, points: Points, predict: Callable[[CollocationField, Points], Floats]
     ) -> Floats:
         sites = self.collocation.covariance.frame.sites(points)
-        total, nearest, distance = np.zeros(len(points)), np.zeros(len(points), int), np.inf
+        total, nearest, distance = (
+            np.zeros(len(points)),
+            np.zeros(len(points), int),
+            np.full(len(points), np.inf),
+        )
         for number, tile in enumerate(self.tiles):
             total += tile.weight(sites)
             outside = np.maximum(*tile.beyond(sites.x, sites.y))

@@ -138,8 +138,9 @@ class SphereGrid:
 
     @classmethod
     def from_state(cls, state: State) -> Self:
-        parts = {key: tuple(state[key]) for key in ("steps", "shape")}
-        return cls(**state | parts | {"plane": LocalPlane(**state["plane"])})
+        parts: State = {key: tuple(state[key]) for key in ("steps", "shape")}
+        parts["plane"] = LocalPlane(**state["plane"])
+        return cls(**state | parts)
 
     @property
     def _diameter(self) -> float:

@@ -92,7 +92,7 @@ def _half_cosine(degrees: Floats, start: float, end: float) -> Floats:
 def height_anomaly_at(
     points: Points, grid: SphereGrid, potential: Floats, disturbance: Callable[[Points], Floats]
 ) -> Floats:
-    """The grid's potential, carried up to each point by Gauss's rule on -dT/dh = ``disturbance``."""
+    """The potential, carried up to each point by Gauss's rule on -dT/dh = ``disturbance``."""
     flat = np.zeros(len(points))
     value = grid.interpolate(potential[None], points, np.zeros(1), flat) / MGAL
     rise = points.height - grid.level
