@@ -5,7 +5,6 @@ option(AEROGRAV_PYTHON "Build the Python extension instead of the C++ package" $
 option(AEROGRAV_OPENMP "Use OpenMP where the compiler has it" ON)
 option(AEROGRAV_AVX2 "Compile the C++ package for CPUs with AVX2 and FMA only" OFF)
 option(AEROGRAV_TESTS "Build the C++ tests" OFF)
-option(AEROGRAV_SANITIZE "Use the address and undefined-behaviour sanitizers" OFF)
 option(AEROGRAV_WERROR "Treat compiler warnings as errors" OFF)
 
 if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)

@@ -5,7 +5,10 @@ from types import SimpleNamespace
 import pytest
 from hypothesis import settings
 
+import aerograv as ag
 from aerograv.cli.app import run
+from aerograv.reference.ellipsoid import GRS80
+from scenes import Scene, gfc_text, random_model
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("quick")
@@ -30,3 +33,39 @@ def cli(capsys):
         return SimpleNamespace(status=status, out=out, err=err)
 
     return invoke
+
+
+@pytest.fixture(scope="session")
+def scene():
+    return Scene()
+
+
+@pytest.fixture(scope="session")
+def flight(scene):
+    return scene.flight(bias=1.0)
+
+
+@pytest.fixture(scope="session")
+def solution(flight):
+    return ag.downward_continue(ag.Survey(flight))
+
+
+@pytest.fixture(scope="session")
+def files(tmp_path_factory, scene, flight):
+    """A survey, its truth, and a model that holds next to nothing but the normal field."""
+    folder = tmp_path_factory.mktemp("inputs")
+    flight.to_csv(folder / "survey.csv", index=False)
+    scene.ground().to_csv(folder / "truth.csv", index=False)
+    model = random_model(20)
+    normal = GRS80.zonals(model.gm, model.radius)
+    model.coefficients.cosine[:], model.coefficients.sine[:] = 0, 0
+    model.coefficients.cosine[: len(normal)] = normal
+    (folder / "normal.gfc").write_text(gfc_text(model))
+    return SimpleNamespace(
+        survey=folder / "survey.csv", truth=folder / "truth.csv", model=folder / "normal.gfc"
+    )
+
+
+@pytest.fixture(scope="session")
+def egm2008(shared):
+    return ag.read_model(shared / "data/egm2008/egm2008.egm")

@@ -15,6 +15,11 @@ inline void require(bool condition, const char* message) {
   if (!condition) throw std::invalid_argument(message);
 }
 
+template <class T, class Contiguous>
+void append(std::vector<T>& to, const Contiguous& values) {
+  to.insert(to.end(), values.data(), values.data() + values.size());
+}
+
 /// Runs task(item, thread) for every item in [0, items), handing items out one at a time.
 /// `thread` is below thread_count(execution) and indexes scratch space. The first exception stops
 /// the loop and is rethrown outside the parallel region. An item should take from some

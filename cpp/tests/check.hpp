@@ -14,3 +14,13 @@
 
 #define CHECK_NEAR(actual, expected, tolerance) \
   CHECK(std::abs((actual) - (expected)) <= (tolerance))
+
+template <class Error, class Work>
+bool throws(Work&& work) {
+  try {
+    work();
+  } catch (const Error&) {
+    return true;
+  }
+  return false;
+}

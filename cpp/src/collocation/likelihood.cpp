@@ -113,11 +113,6 @@ TableDomain domain_of(const Observations& observations, const std::vector<Block>
   return domain;
 }
 
-template <class Dense>
-void append(std::vector<double>& to, const Dense& values) {
-  to.insert(to.end(), values.data(), values.data() + values.size());
-}
-
 }  // namespace
 
 std::vector<Block> partition(const Observations& observations, Block members, Index largest) {

@@ -23,6 +23,8 @@ Vector to_sites(const Observations& observations, const Vector& weights) {
   return result;
 }
 
+}  // namespace
+
 // C + N without its matrix.
 class FastSystem {
  public:
@@ -85,8 +87,6 @@ class FastSystem {
   NoiseProduct noise_;
   Preconditioner preconditioner_;
 };
-
-}  // namespace
 
 struct Collocation::Implementation {
   Observations observations;

@@ -135,11 +135,6 @@ std::int32_t parse_piece(std::string_view text, std::size_t first, std::size_t l
   return line;
 }
 
-template <class T>
-void append(std::vector<T>& to, const std::vector<T>& from) {
-  to.insert(to.end(), from.begin(), from.end());
-}
-
 }  // namespace
 
 CoefficientRows parse_coefficient_rows(std::string_view text, const Execution& execution) {

@@ -1,0 +1,120 @@
+#include <numeric>
+#include <random>
+
+#include "aerograv/collocation.hpp"
+#include "aerograv/kernel_matrix.hpp"
+#include "aerograv/likelihood.hpp"
+#include "check.hpp"
+
+using namespace aerograv;
+
+namespace {
+
+constexpr double kDepth = 9000;
+constexpr Index kSamples = 60;
+
+// The density D^2 k exp(-k D) has the covariance D^2 (D + z) / (s^2 + (D + z)^2)^(3/2).
+Spectrum point_mass_spectrum(double variance = 1) {
+  const std::vector<double> breaks{0, 1 / kDepth, 6 / kDepth, 25 / kDepth};
+  Spectrum spectrum = quadrature(breaks, 1e5);
+  for (Index i = 0; i < count(spectrum.weight); ++i) {
+    const double k = spectrum.wavenumber[i];
+    spectrum.weight[i] *= variance * kDepth * kDepth * k * std::exp(-k * kDepth);
+  }
+  return spectrum;
+}
+
+struct Survey {
+  Observations observations;
+  Noise noise;
+  std::vector<double> values;
+
+  Survey() {
+    std::mt19937 random(2);
+    Sites sites;
+    std::vector<Index> line, tick;
+    for (Index i = 0; i < 8 * kSamples; ++i) {
+      line.push_back(i / kSamples);
+      tick.push_back(i % kSamples);
+      sites.x.push_back(500.0 * tick.back());
+      sites.y.push_back(3000.0 * line.back());
+      sites.z.push_back(2000.0 + 100 * line.back());
+      values.push_back(std::sin(sites.x.back() / 5e3) + 1e-10 * random() - 0.2);
+      noise.slope.push_back(0.002 * tick.back());
+    }
+    observations = Observations::at(sites, line, tick);
+    noise.diagonal.assign(values.size(), 0.02);
+    noise.by_lag.emplace_back();
+    for (Index lag = 0; lag < kSamples; ++lag)
+      noise.by_lag[0].push_back(0.01 + 0.02 * std::pow(0.7, lag));
+  }
+};
+
+const Sites kTargets{{1e4, 2e4, 15500}, {5e3, 1e4, 2e4}, {0, 500, 6e4}, {}, {}, 0};
+
+void the_table_gives_the_closed_form() {
+  const Sites source{{0}, {0}, {1000}, {}, {}, 0};
+  const std::vector<double> one{1};
+  const std::vector<double> values = predict(point_mass_spectrum(), source, one, {}, kTargets, {});
+  for (Index i = 0; i < kTargets.size(); ++i) {
+    const double z = kDepth + 1000 + kTargets.z[i];
+    CHECK_NEAR(values[i],
+               kDepth * kDepth * z / std::pow(std::hypot(kTargets.x[i], kTargets.y[i], z), 3),
+               1e-6);
+  }
+}
+
+void fast_and_dense_agree(const Survey& survey) {
+  const Spectrum spectrum = point_mass_spectrum();
+  const Sites& sites = survey.observations.sites;
+  std::vector<std::vector<double>> results;
+  for (const Gridding gridding : {Gridding{}, choose_gridding(spectrum, sites, 1e-4)}) {
+    const Collocation system(spectrum, survey.observations, survey.noise, gridding, {});
+    const Weights weights = system.solve(survey.values, {}, {});
+    results.push_back(predict(spectrum, sites, weights.of_sites, gridding, kTargets, {}));
+    CHECK(gridding.cell == 0 ||
+          throws<ConvergenceError>([&] { system.solve(survey.values, {1e-12, 1}, {}); }));
+  }
+  for (int i = 0; i < 3; ++i) CHECK_NEAR(results[0][i], results[1][i], 2e-3);
+  const ErrorTerms terms =
+      error_terms(spectrum, spectrum, survey.observations, survey.noise, kTargets, 60, {});
+  CHECK(terms.from_noise[0] > 0 && terms.explained[0] + terms.from_noise[0] < 1);
+}
+
+void the_gradient_is_the_slope_of_the_likelihood(const Survey& survey) {
+  Block all(survey.values.size());
+  std::iota(all.begin(), all.end(), 0);
+  const std::vector<Block> blocks = partition(survey.observations, all, 70);
+  const std::vector<double> scales(blocks.size(), 1.2);
+  const auto at = [&](double signal, double white) {
+    Noise noise = survey.noise;
+    noise.diagonal.assign(all.size(), 0.02 * std::exp(white));
+    const Spectrum spectrum = point_mass_spectrum(std::exp(signal));
+    return likelihood(spectrum, {spectrum.weight}, survey.observations, noise,
+                      {{noise.diagonal, {}, {}}}, survey.values, blocks, scales, {});
+  };
+  const Likelihood middle = at(0, 0);
+  CHECK_NEAR(middle.gradient[0], (at(1e-3, 0).value - at(-1e-3, 0).value) / 2e-3, 0.01);
+  CHECK_NEAR(middle.gradient[1], (at(0, 1e-3).value - at(0, -1e-3).value) / 2e-3, 0.01);
+}
+
+void the_kernel_matrix_has_its_transpose(const Survey& survey) {
+  const Sites centres{{0, 8e3, 2e4}, {0, 9e3, 4e3}, {0, 0, 0}, {}, {}, 0};
+  KernelMatrix matrix(point_mass_spectrum(), centres, survey.observations.sites, {2000, 3}, {});
+  const std::vector<double> x{1, -2, 0.5}, pushed = matrix.apply(x, {});
+  const std::vector<double> pulled = matrix.apply_transposed(survey.values, {});
+  CHECK_NEAR(std::inner_product(pushed.begin(), pushed.end(), survey.values.begin(), 0.0),
+             std::inner_product(pulled.begin(), pulled.end(), x.begin(), 0.0), 1e-8);
+}
+
+}  // namespace
+
+int main() {
+  Survey survey;
+  the_table_gives_the_closed_form();
+  fast_and_dense_agree(survey);
+  the_gradient_is_the_slope_of_the_likelihood(survey);
+  the_kernel_matrix_has_its_transpose(survey);
+  survey.observations.site[3] = -1;
+  CHECK(throws<std::invalid_argument>([&] { survey.observations.check(); }));
+}

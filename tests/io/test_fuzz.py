@@ -1,0 +1,85 @@
+"""Damaged files either read or raise InputError. AEROGRAV_FUZZ sets the number of trials."""
+
+import os
+import random
+import struct
+import warnings
+
+import pytest
+
+import aerograv as ag
+from scenes import gfc_text, random_model
+
+_ISG = "begin_of_head\nlat min = 0°0'0\"\nlat max = 1\nlon min = 0\nlon max = 1\ndelta lat = 1\ndelta lon = 1\nnrows = 2\nncols = 2\nnodata = -9\nend_of_head\n1 2\n3 4\n"
+_DFN = "DEFN 1 ST=RECD,RT=;LON:F5.1\nDEFN 2 ST=RECD,RT=;LAT:F5.1:NULL=-9.9\nDEFN 3 ST=RECD,RT=;GPSZ:I4\nDEFN 4 ST=RECD,RT=;FAA:F5.1:UNIT=mGal\n"
+_COF = b"AAAAAAAA" + struct.pack("<ii4dii", 1, 1, 0, 0, 0, 0, -1, -1)
+SAMPLES = {
+    "a.csv": (
+        ag.read_survey,
+        "T\nline;time;lon;lat;h "
+        '(m);faa;sigma\n"a";2020-01-01T00:00:01;1,5;2;3;4;1\nb;2020-01-01T00:00:02;1,25;2;3;5;2\n',
+    ),
+    "a.txt": (
+        ag.read_survey,
+        "CN03507 20170823150118400 39.9 -96.9 6398.9 978196.5\nCN03507 20170823150119400 39.8 "
+        "-96.9 6399.0 978196.4\n",
+    ),
+    "a.lst": (ag.read_survey, " 1 34.8 -107.6 2230.0 27.1\n 2 34.9 -107.0 1558.0 -44.0\n"),
+    "a.xyz": (ag.read_survey, "/ LON LAT GPSZ FAA\nLine 1\n1 2 3 4\n1 2 3 *\nTie 2\n1 2 3 5\n"),
+    "b.dfn": (ag.read_survey, _DFN),
+    "b.dat": (ag.read_survey, " 10.0 20.0 300  4.0\n 10.1 20.0 300  4.5\n"),
+    "a.gfc": (
+        lambda path: ag.read_model(path, epoch="2011-01-01"),
+        gfc_text(random_model(2)).replace(
+            "gfc 2 0", "gfct 2 0 1 0 0 0 20100101\nacos 2 0 1 0 0 0 1.0\n#"
+        ),
+    ),
+    "EGM96": (ag.read_model, "2 0 1E-6 0 0 0\n2 1 1E-6 0 0 0\n2 2 1E-6 0 0 0\n"),
+    "c.egm": (ag.read_model, "EGMF-1\nModelRadius 6378137\nModelMass 3986005e8\nID AAAAAAAA\n"),
+    "c.egm.cof": (ag.read_model, _COF),
+    "a.gri": (ag.read_grid, "0 1 0 2 1 1\n1 2 3\n4 9999 6\n"),
+    "a.isg": (ag.read_grid, _ISG),
+    "a.gdf": (
+        ag.read_grid,
+        "grid_format long_lat_value\ngapvalue 9\nend_of_head\n0 0 1\n1 0 2\n0 1 3\n1 1 9\n",
+    ),
+    "a.gtx": (ag.read_grid, struct.pack(">4d2i4f", 0, 0, 1, 1, 2, 2, 1, 2, 3, 4)),
+    "N01E002.hgt": (ag.read_grid, bytes(range(18))),
+}
+PIECES = [
+    *(bytes([code]) for code in b'0159.,;-+eD \t\n"#/*:=(\0\xff\x0c'),
+    b"1e999",
+    b"nan",
+    b"9" * 25,
+    "é\u2212".encode(),
+]
+
+
+def damaged(data, chance):
+    for _ in range(chance.randint(1, 4)):
+        at = chance.randrange(len(data) + 1)
+        insert = chance.choice(
+            [b"", chance.choice(PIECES), data[chance.randrange(len(data) + 1) :][:12]]
+        )
+        data = data[:at] + insert + data[at + chance.choice([0, 0, 1, 1, 5, 30, 999]) :]
+    return data
+
+
+@pytest.mark.parametrize("name", SAMPLES)
+def test_damage_never_crashes_a_reader(tmp_path, name):
+    for other, (_, content) in SAMPLES.items():
+        (tmp_path / other).write_bytes(content if isinstance(content, bytes) else content.encode())
+    reader, path, chance = SAMPLES[name][0], tmp_path / name, random.Random(name)
+    sound, refused = path.read_bytes(), 0
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ag.AerogravWarning)
+        reader(path)
+        for _ in range(int(os.environ.get("AEROGRAV_FUZZ", 120))):
+            path.write_bytes(data := damaged(sound, chance))
+            try:
+                reader(path)
+            except ag.InputError:
+                refused += 1
+            except Exception as error:
+                pytest.fail(f"{error!r} from {data!r}")
+    assert refused > 0

@@ -1,0 +1,72 @@
+"""Simulated surveys over EGM2008, with the accuracy to reach on each."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.spatial import KDTree
+
+import aerograv as ag
+from scenes import G, rms
+
+DEGREES = {"colorado-grid": 190, "colorado-lines": 719, "colorado-1hz": 719, "tibet": 359}
+FLOORS = {
+    "colorado-grid/white": (1.75, 1.15),
+    "colorado-grid/coloured": (2.45, 2.03),
+    "colorado-lines/exact": (1.10, 1.03),
+    "colorado-lines/white": (1.80, 1.50),
+    "colorado-lines/coloured": (2.80, 2.55),
+    "colorado-lines/biased": (3.00, 2.75),
+    "colorado-lines/filtered": (3.90, 3.55),
+    "colorado-1hz/biased": (3.10, 2.85),
+    "tibet/h5500": (11.2, 8.2),
+    "tibet/h11500": (29.5, 22.5),
+}
+
+
+def load(shared, egm2008, case):
+    folder = case.split("/")[0]
+    truth = pd.read_csv(shared / "cases" / folder / "truth.csv.gz")
+    return (
+        ag.read_survey(shared / "cases" / f"{case}.csv.gz"),
+        ag.Reference(egm2008, DEGREES[folder]),
+        truth,
+    )
+
+
+@pytest.mark.parametrize("signal_degree", [None, 2190])
+@pytest.mark.parametrize("case", FLOORS)
+def test_accuracy_and_coverage(shared, egm2008, case, signal_degree):
+    survey, reference, truth = load(shared, egm2008, case)
+    along_track = "gaussian:34.6" if "filtered" in case else None
+    predicted = ag.downward_continue(
+        survey, reference, signal_degree=signal_degree, filter=along_track
+    ).predict(truth)
+    error = predicted[G] - truth[G]
+    assert rms(error) <= FLOORS[case][signal_degree is not None]
+
+    residual, places = (
+        ag.reduce(truth, reference)["residual"].to_numpy(),
+        truth[["longitude", "latitude"]].to_numpy(),
+    )
+    roughness = np.mean(residual[KDTree(places).query(places, len(truth) // 100)[1]] ** 2, axis=1)
+    coverage = (
+        (abs(error) < 2 * predicted[f"{G}_std"]).groupby(roughness > np.median(roughness)).mean()
+    )
+    assert coverage.between(0.92, 0.98 if signal_degree else 1).all(), coverage.tolist()
+
+
+def test_height_anomalies_by_collocation_and_by_stokes(shared, egm2008):
+    survey, reference, truth = load(shared, egm2008, "colorado-lines/white")
+    solution, points = ag.downward_continue(survey, reference, signal_degree=2190), truth[::10]
+    expected = ag.synthesize(egm2008, points, "height_anomaly")["height_anomaly"]
+    for result in (
+        solution.predict(points, "height_anomaly"),
+        ag.geoid(solution, points, integral="stokes"),
+    ):
+        assert (result["height_anomaly"] - expected).std() < 0.01
+
+
+def test_spr_beats_least_squares_and_tikhonov_on_tibet(shared, egm2008):
+    survey, reference, truth = load(shared, egm2008, "tibet/h5500")
+    table = ag.compare(survey, reference, ["spr", "poisson-ls", "tikhonov"], control=truth).table
+    assert table["rms"].idxmin() == 0

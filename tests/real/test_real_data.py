@@ -1,0 +1,148 @@
+"""Real surveys, models and terrain, against published values."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import aerograv as ag
+from aerograv.reference.ellipsoid import WGS84
+from scenes import G
+
+CN03 = "data/surveys/gravd/NGS_GRAVD_Block_CN03_Supplement1_BETA1.txt"
+SWAPPED = {"latitude": "LONGITUD", "longitude": "LATITUDE"}
+
+
+def test_every_sample_opens(cli, shared):
+    prose = ("README.md", "EastVic_Channels.txt")
+    samples = [
+        path for path in (shared / "data").rglob("*") if path.is_file() and path.name not in prose
+    ]
+    assert len(samples) > 35
+    assert [path.name for path in samples if cli("info", path).status] == []
+
+
+def test_cn03_line_biases_and_grid(cli, shared, tmp_path):
+    known = (shared / CN03, "--model", shared / "data/egm2008/egm2008.egm")
+    assert cli("reduce", *known, "-o", tmp_path / "a.csv").status == 0
+    biases = pd.read_csv(tmp_path / "a.csv").groupby("line")["residual"].mean()
+    assert biases.iloc[:4].tolist() == pytest.approx([-0.32, 0.04, 1.62, -0.50], abs=0.1)
+    grid = ("--region", "-98/-96/40/42", "--spacing", "5m", "--height", 400)
+    assert cli("continue", *known, "--max-degree", 719, *grid, "-o", tmp_path / "a.nc").status == 0
+    assert 1 < float(xr.load_dataset(tmp_path / "a.nc")[f"{G}_std"].median()) < 10
+
+
+def test_ngas_geoid_heights(shared, egm2008):
+    table = pd.read_csv(shared / "data/reference/nga_hsynth_geoid.csv").assign(height=0.0)
+    np.testing.assert_allclose(
+        ag.synthesize(egm2008, table, "geoid_height")["geoid_height"], table["geoid_m"], atol=0.001
+    )
+
+
+def test_geographiclibs_gravity(shared, egm2008):
+    table = pd.read_csv(shared / "data/reference/geographiclib_gravity.csv").rename(
+        columns={"h_ell_m": "height"}
+    )
+    disturbance = ag.synthesize(egm2008, table, ellipsoid="WGS84")[G]
+    assert disturbance[2] == pytest.approx(-table["v3"][2], abs=0.01)
+    gravity = 1e-5 * (disturbance + WGS84.gravity(table["lat_deg"], table["height"]))
+    assert abs(gravity[0] + table["v3"][0]) < 1e-6 and abs(gravity[3] + table["v3"][3]) < 1e-5
+
+
+def test_icgems_gravity_and_potential_poles_included(shared):
+    model = ag.read_model(shared / "data/models/egm96.gfc.gz")
+    gravity, potential = (
+        ag.read_grid(shared / f"data/reference/EGM96_{name}.gdf")
+        .to_dataframe("value")
+        .reset_index()
+        .assign(height=0.0)
+        for name in ("gravity", "potential")
+    )
+    gamma = WGS84.gravity(gravity["latitude"], gravity["height"])
+    np.testing.assert_allclose(
+        ag.synthesize(model, gravity, ellipsoid="WGS84")[G] + gamma,
+        gravity["value"],
+        atol=0.001,
+        rtol=0,
+    )
+    zeta = ag.synthesize(model, potential, "height_anomaly", ellipsoid="WGS84")["height_anomaly"]
+    spin = (WGS84.omega * WGS84.meridian_plane(potential["latitude"], 0.0)[0]) ** 2 / 2
+    halfway = 1e-5 * WGS84.gravity(potential["latitude"], -zeta / 2)
+    np.testing.assert_allclose(
+        zeta, (potential["value"] + spin - WGS84.potential) / halfway, atol=0.001
+    )
+
+
+def test_icgems_anomalies_where_the_ground_is_low(shared, egm2008):
+    """Its values are of first order in height only."""
+    names = ["longitude", "latitude", "orthometric_height", "value"]
+    table = pd.read_csv(
+        shared / "data/reference/EGM2008PolandGravityAnomaly.gdf",
+        sep=r"\s+",
+        skiprows=35,
+        names=names,
+    )
+    low = table[table["orthometric_height"] < 300]
+    np.testing.assert_allclose(
+        ag.synthesize(egm2008, low, "gravity_anomaly", ellipsoid="WGS84")["gravity_anomaly"],
+        low["value"],
+        atol=0.01,
+    )
+
+
+@pytest.mark.parametrize(
+    ("degree", "flown", "limit"), [(2190, False, 3.6), (360, True, 8.6), (2190, True, 4.5)]
+)
+def test_new_mexico_stations(shared, egm2008, degree, flown, limit):
+    folder = shared / "data/surveys/new-mexico"
+    stations = ag.read_survey(folder / "nmfa-even", columns={"gravity_anomaly": "5"}).data
+    stations = stations[
+        stations["latitude"].between(32.6, 33.4) & stations["longitude"].between(-105.9, -105.25)
+    ]
+    reference, name = (
+        ag.Reference(egm2008, degree, ag.read_grid(folder / "nmdtm")),
+        "gravity_anomaly",
+    )
+    if flown:
+        predicted = ag.downward_continue(
+            ag.read_survey(folder / "airborne.csv"), reference
+        ).predict(stations, name)[name]
+    else:
+        predicted = (
+            ag.synthesize(egm2008, stations, name)[name]
+            + ag.terrain_effect(reference, stations, name)["terrain"]
+        )
+    assert (
+        len(stations) == 102 and np.std(predicted.to_numpy() - stations[name].to_numpy()) <= limit
+    )
+
+
+def test_taiwans_terrain_with_its_sea_floor(shared):
+    reference = ag.Reference(terrain=ag.read_grid(shared / "data/dem/taiwan_15s.nc"))
+    points = {"longitude": [121.0, 122.3], "latitude": [23.5, 22.5], "orthometric_height": 5156.0}
+    mountains, ocean = ag.terrain_effect(reference, points)["terrain"]
+    assert (
+        150 < mountains < 330 and -380 < ocean < -270
+    )  # slabs of 2.5 km of rock, and 5 km of water
+
+
+def test_kauring(shared):
+    path = shared / "data/surveys/kauring/GRAV.DAT.gz"
+    with pytest.raises(ag.InputError, match=r"latitude of 117.* swapped"):
+        ag.read_survey(path, columns={G: "GRVFRA100S"})
+    survey, truth = (
+        ag.read_survey(path, columns=SWAPPED | {G: name})
+        for name in ("GRVFRA100S", "GNDGRV_FA_UPWARD")
+    )
+    predicted = ag.downward_continue(survey, filter="butterworth:100:4").predict(survey.data[::10])
+    assert (
+        len(survey) == 135_250
+        and np.std(predicted[G].to_numpy() - truth.data[G][::10].to_numpy()) <= 0.73
+    )
+
+
+def test_victorias_repeat_lines(shared):
+    survey = ag.read_survey(
+        shared / "data/surveys/victoria/EastVicTest.xyz", columns={G: "FA100s_GRS80"}
+    )
+    assert ag.crossovers(survey).statistics["repeatability"] == pytest.approx(0.53, abs=0.02)

@@ -1,0 +1,119 @@
+import ast
+import doctest
+import os
+import subprocess
+import sys
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import aerograv as ag
+from scenes import G
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+
+
+def test_calls_from_several_threads_are_silent_and_equal(scene, flight, solution, capfd, tmp_path):
+    def run(threads):
+        ag.downward_continue(flight, threads=threads).save(tmp_path / f"{threads}.nc")
+        return ag.load_solution(tmp_path / f"{threads}.nc").predict(scene.ground())
+
+    before = dict(os.environ), np.geterr(), list(warnings.filters)
+    with ThreadPoolExecutor(3) as pool:
+        results = list(pool.map(run, (1, 2, 3)))
+    for result in results:
+        pd.testing.assert_frame_equal(result, solution.predict(scene.ground()), check_exact=True)
+    assert capfd.readouterr() == ("", "")
+    assert before == (dict(os.environ), np.geterr(), list(warnings.filters))
+
+
+def test_progress_is_reported_and_can_cancel(flight):
+    stages = []
+
+    def watch(stage, fraction):
+        stages.append(stage)
+        assert 0 <= fraction <= 1
+        if stage == "solving":
+            raise TimeoutError
+
+    with ag.execution(progress=watch), pytest.raises(TimeoutError):
+        ag.downward_continue(flight)
+    assert "fitting the covariances" in stages
+
+
+def test_the_portable_build_gives_the_same_result(files, solution, tmp_path):
+    command = [
+        sys.executable,
+        "-m",
+        "aerograv",
+        "continue",
+        files.survey,
+        "--at",
+        files.truth,
+        "-o",
+        tmp_path / "a.csv",
+    ]
+    subprocess.run(
+        command, env=os.environ | {"AEROGRAV_CPU": "generic"}, check=True, capture_output=True
+    )
+    np.testing.assert_allclose(
+        pd.read_csv(tmp_path / "a.csv")[G], solution.predict(pd.read_csv(files.truth))[G], atol=0.01
+    )
+
+
+def test_the_stub_lists_the_public_names_and_each_has_a_docstring():
+    tree = ast.parse(Path(ag.__file__).with_suffix(".pyi").read_text())
+    assert (
+        sorted(
+            name.name
+            for node in tree.body
+            if isinstance(node, ast.ImportFrom)
+            for name in node.names
+        )
+        == ag.__all__
+    )
+    assert all(getattr(ag, name).__doc__ for name in ag.__all__)
+
+
+@pytest.mark.parametrize("name", ["Survey", "FlightPlan"])
+def test_docstring_examples(name):
+    result = doctest.testmod(sys.modules[getattr(ag, name).__module__])
+    assert result.attempted and not result.failed
+
+
+@pytest.mark.parametrize("kind", ["collocation", "tiles", "grid", "harmonics", "radial"])
+def test_solutions_of_format_1_still_open_whole(kind):
+    """The files were written once and are never rewritten."""
+    solution = ag.load_solution(FIXTURES / f"solution-1-{kind}.nc")
+    expected = pd.read_csv(FIXTURES / "solution-1-predictions.csv").query("kind == @kind")
+    for name in (G, "height_anomaly"):
+        predicted = solution.predict(expected, name)
+        np.testing.assert_allclose(
+            predicted[[name, f"{name}_std"]], expected[[name, f"{name}_std"]], rtol=1e-4, atol=1e-5
+        )
+    assert (len(solution.observations), len(solution.lines), solution.metadata["model"]) == (
+        88,
+        8,
+        "random",
+    )
+
+
+def test_newer_and_damaged_solutions_are_refused(solution, tmp_path):
+    solution.save(tmp_path / "a.nc")
+    pd.testing.assert_frame_equal(
+        ag.load_solution(tmp_path / "a.nc").observations, solution.observations
+    )
+    xr.load_dataset(tmp_path / "a.nc").assign_attrs(aerograv_solution_version=2).to_netcdf(
+        tmp_path / "b.nc"
+    )
+    with pytest.raises(ag.InputError, match="needs a newer aerograv"):
+        ag.load_solution(tmp_path / "b.nc")
+    data = (tmp_path / "a.nc").read_bytes()
+    (tmp_path / "c.nc").write_bytes(data.replace(solution._field.weights[:4].tobytes(), bytes(32)))
+    with pytest.raises(ag.InputError, match="damaged"):
+        ag.load_solution(tmp_path / "c.nc")
