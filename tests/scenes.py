@@ -68,7 +68,7 @@ class Scene:
         wobble=150.0,
         seed=1,
     ):
-        """East-west lines and north-south ties at 100 m/s. ``error`` is the noise that was added."""
+        """East-west lines and north-south ties at 100 m/s. ``error`` is the noise added."""
         random = np.random.default_rng(seed)
         along = np.arange(-self.half, self.half + 1, step)
         offsets = [(False, y) for y in np.arange(-self.half, self.half + 1, spacing)]

@@ -65,11 +65,14 @@ def test_lines_are_found_from_gaps_and_turns(flight):
 
 
 def test_a_single_line(scene, flight):
-    line = flight[flight["line"] == 11]
-    truth = scene.at(np.linspace(-3e4, 3e4, 30), np.zeros(30), 1500.0)
-    predicted = ag.downward_continue(line).predict(truth)
-    assert rms(predicted[G] - truth[G]) < 0.3 * truth[G].std()
-    assert np.mean(abs(predicted[G] - truth[G]) < 2 * predicted[STD]) > 0.85
+    misses, ratios = [], []
+    for number in range(5, 18, 2):
+        truth = scene.at(np.linspace(-3e4, 3e4, 30), np.full(30, 4e3 * (number - 11)), 1500.0)
+        predicted = ag.downward_continue(flight[flight["line"] == number]).predict(truth)
+        misses.append(rms(predicted[G] - truth[G]) / rms(truth[G]))
+        ratios.append((predicted[G] - truth[G]) / predicted[STD])
+    assert max(misses) < 0.3
+    assert np.mean(np.abs(ratios) < 2) > 0.85
 
 
 @pytest.mark.parametrize("values", [0.0, 25.0])

@@ -69,7 +69,7 @@ def test_stated_sigmas_weigh_the_data(scene, flight, solution):
 
 
 @pytest.mark.parametrize(
-    "text", ["gaussian:30", "boxcar:105", "butterworth:150:2", "weights:35:1,2,1"]
+    "text", ["gaussian:30", "boxcar:105", "butterworth:200:2", "weights:35:1,2,1"]
 )
 def test_a_filter_in_the_equations_gives_back_the_signal(scene, text):
     weights = Filter.parse(text).weights(5.0)

@@ -10,8 +10,14 @@ import pytest
 import aerograv as ag
 from scenes import gfc_text, random_model
 
-_ISG = "begin_of_head\nlat min = 0°0'0\"\nlat max = 1\nlon min = 0\nlon max = 1\ndelta lat = 1\ndelta lon = 1\nnrows = 2\nncols = 2\nnodata = -9\nend_of_head\n1 2\n3 4\n"
-_DFN = "DEFN 1 ST=RECD,RT=;LON:F5.1\nDEFN 2 ST=RECD,RT=;LAT:F5.1:NULL=-9.9\nDEFN 3 ST=RECD,RT=;GPSZ:I4\nDEFN 4 ST=RECD,RT=;FAA:F5.1:UNIT=mGal\n"
+_ISG = (
+    "begin_of_head\nlat min = 0°0'0\"\nlat max = 1\nlon min = 0\nlon max = 1\n"
+    "delta lat = 1\ndelta lon = 1\nnrows = 2\nncols = 2\nnodata = -9\nend_of_head\n1 2\n3 4\n"
+)
+_DFN = (
+    "DEFN 1 ST=RECD,RT=;LON:F5.1\nDEFN 2 ST=RECD,RT=;LAT:F5.1:NULL=-9.9\n"
+    "DEFN 3 ST=RECD,RT=;GPSZ:I4\nDEFN 4 ST=RECD,RT=;FAA:F5.1:UNIT=mGal\n"
+)
 _COF = b"AAAAAAAA" + struct.pack("<ii4dii", 1, 1, 0, 0, 0, 0, -1, -1)
 SAMPLES = {
     "a.csv": (

@@ -49,7 +49,7 @@ def test_gfc_variants(tmp_path, content):
     [
         (TEXT[: TEXT.index("gfc 6 4")], "cut off"),
         (TEXT[: TEXT.index("gfc 6 6")], "cut off"),
-        (TEXT[:-3], "cut off"),
+        (TEXT[:-3], "line 35: '2.0e-' is not a number"),
         (TEXT[:-30], "cut off"),
         (TEXT[:60], "cut off|not a row"),
         (TEXT.replace("gfc 3 1 ", "gfc 3 1 x"), "line 15: 'x.*' is not a number"),

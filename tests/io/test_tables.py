@@ -155,7 +155,10 @@ def test_iso_dates_with_zones(tmp_path):
 
 
 def test_geosoft(tmp_path):
-    text = "/ made up\n/ LON LAT GPSZ DISTURBANCE\n//Flight 1\nLine 10.10\n 1 2 3 4\n//Date 2020/01/01\n 1.1 2 3 *\nTie 10.1\n 1.2 2 3 5\n"
+    text = (
+        "/ made up\n/ LON LAT GPSZ DISTURBANCE\n//Flight 1\nLine 10.10\n"
+        " 1 2 3 4\n//Date 2020/01/01\n 1.1 2 3 *\nTie 10.1\n 1.2 2 3 5\n"
+    )
     with pytest.warns(ag.AerogravWarning, match="line 7"):
         data = read(tmp_path, text).data
     assert data[["line", G]].to_numpy().tolist() == [["10.10", 4], ["10.1", 5]]

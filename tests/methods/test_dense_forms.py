@@ -58,7 +58,7 @@ def small():
 
 
 def poisson_matrix(small, improved):
-    """Liu et al. 2018, eq. 4, 7 and 8. Returns the matrix, and its row sums over the whole sphere."""
+    """Liu et al. 2018, eq. 4, 7 and 8. Returns the matrix, and its sums over the sphere."""
     big_r = small.grid.radius
     r = big_r + HEIGHT
     slant = np.sqrt(HEIGHT**2 + r * big_r * small.chord**2)
@@ -229,6 +229,7 @@ def sparse_survey(scene):
     )
 
 
+@pytest.mark.filterwarnings("ignore:noise blow-up")
 def test_least_squares_and_the_semiparametric_model(sparse_survey):
     """Zhao et al. 2017, eq. 15, 16 and 18, with the ridge solved jointly."""
     residuals = sparse_survey.residuals
@@ -316,8 +317,17 @@ def test_stokes_and_hotine_divide_one_harmonic_by_its_degree(hotine, corners):
     )
     potential = PotentialKernel(hotine, corners, 1.6).potential(grid, gravity)
     inner = (slice(58, 75),) * 2
+    # The cap cuts off a little of the kernel: its share by quadrature of the plain series.
+    n = np.arange(3001.0)
+    rise = (1 - np.cos(np.pi * np.interp(n, (100, 300, 2500, 3000), (0, 1, 1, 0)))) / 2
+    cosines, weights = legendre.leggauss(300)
+    half = (1 - np.cos(np.radians(1.6))) / 2
+    cosines = 1 - half * (1 + cosines)
+    kernel = legendre.legval(cosines, rise * (2 * n + 1) / np.maximum(n + 2 * hotine - 1, 1))
+    factor = half / 2 * weights @ (kernel * legendre.Legendre.basis(900)(cosines))
+    assert factor == pytest.approx(1 / 900, rel=0.03)
     np.testing.assert_allclose(
-        potential[inner] * 1e5 * (901 if hotine else 899) / grid.radius, gravity[inner], atol=0.01
+        potential[inner] * 1e5 / (factor * grid.radius), gravity[inner], atol=0.003
     )
 
 

@@ -30,8 +30,9 @@ def model():
 def test_normal_gravity_agrees_with_boule(latitude, height):
     for ours, theirs in ((GRS80, boule.GRS80), (WGS84, boule.WGS84)):
         expected = theirs.normal_gravity((0.0, latitude, height))
+        # Boule omits the component along the meridian, whose effect grows as the height squared.
         assert ours.gravity(np.array(latitude), np.array(height)) == pytest.approx(
-            expected, abs=1e-4
+            expected, abs=1e-5 + 1e-12 * height**2
         )
 
 
@@ -54,6 +55,10 @@ def test_agrees_with_pyharm_poles_included(model):
     )
     series = model.coefficients
     theirs = pyharm.shc.Shc.from_arrays(2190, series.cosine, series.sine, model.gm, model.radius)
+    on_axis = ag.synthesize(model, points)[G]
+    # pyharm's gradient is singular on the axis, so both are asked a metre away.
+    points["latitude"] = points["latitude"].clip(-89.99999, 89.99999)
+    np.testing.assert_allclose(on_axis, ag.synthesize(model, points)[G], atol=0.005)
     latitude, radius = GRS80.geocentric(points["latitude"].to_numpy(), points["height"].to_numpy())
     where = pyharm.crd.PointSctr.from_arrays(
         latitude, np.radians(points["longitude"].to_numpy()), radius

@@ -222,7 +222,10 @@ def test_plan_and_simulate(cli, files, tmp_path):
 
 
 def test_help_loads_nothing_heavy():
-    code = "import sys; from aerograv.cli.app import run; run(['continue', '--help']); print({'numpy', 'pandas'} & set(sys.modules))"
+    code = (
+        "import sys; from aerograv.cli.app import run; "
+        "run(['continue', '--help']); print({'numpy', 'pandas'} & set(sys.modules))"
+    )
     printed = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     ).stdout

@@ -23,6 +23,8 @@ def test_calls_from_several_threads_are_silent_and_equal(scene, flight, solution
         ag.downward_continue(flight, threads=threads).save(tmp_path / f"{threads}.nc")
         return ag.load_solution(tmp_path / f"{threads}.nc").predict(scene.ground())
 
+    import netCDF4  # noqa: F401  (its import adds a warning filter)
+
     before = dict(os.environ), np.geterr(), list(warnings.filters)
     with ThreadPoolExecutor(3) as pool:
         results = list(pool.map(run, (1, 2, 3)))

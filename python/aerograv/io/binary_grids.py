@@ -108,6 +108,7 @@ def read_geotiff(data: bytes, path: FilePath) -> tuple[Raster, list[str]]:
             else:
                 notes.append(f"resampled bilinearly from {file.crs.to_string()[:60]}")
                 options = {"dtype": "float32", "nodata": np.nan, "tolerance": 0.01}
+                options |= {"XSCALE": 1, "YSCALE": 1}  # a stretched kernel would shift slopes
                 with WarpedVRT(
                     file, crs="EPSG:4326", resampling=Resampling.bilinear, **options
                 ) as view:

@@ -13,7 +13,7 @@ _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", BLAN
 _NUMBER = re.compile(r"[-+\u2212]?(\d[\d.,]*|[.,]\d+)([eEdD][-+]?\d+)?")
 _COMMENT = re.compile(r"\s*(#(?!N/A)|%|!|//)+")
 _EMPTY = re.compile(r'[\s,;|"]*')
-_NOT_DATA = rb'[ \t]*(?:#(?!N/A)|%|!|//)[^\n]*|(?:[ \t,;|"]|\xc2\xa0)*'
+_NOT_DATA = rb'[ \t]*(?:#(?!N/A)|%|!|//)[^\n]*|(?:[ \t\f\v,;|"]|\xc2\xa0)*'
 _HEAD_BYTES = 2**18
 GRAVSOFT_LIST = "GRAVSOFT list"
 
@@ -147,7 +147,7 @@ def _decimal_mark(sample: list[list[str]]) -> str:
 
 
 def _name_headerless(raw: RawTable, sample: list[list[str]], separator: str) -> None:
-    first = [fields[0] for fields in sample]
+    first = [fields[0] if fields else "" for fields in sample]
     width = len(raw.headers)
     if width == 6 and re.fullmatch(r"[A-Za-z]{2}\d{3,}\w*", first[0]):
         raw.format = "GRAV-D"

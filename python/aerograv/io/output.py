@@ -44,7 +44,7 @@ def output_format(path: FilePath, grid: bool, quantity: str | None = None) -> st
     return suffix
 
 
-def write(result: "pd.DataFrame | xr.Dataset", path: FilePath) -> None:
+def write(result: "pd.DataFrame | xr.Dataset | xr.DataArray", path: FilePath) -> None:
     """Write a table or a grid, whole or not at all.
 
     Tables: .csv, .csv.gz and .nc. Grids also: GeoTIFF (.tif), GRAVSOFT (.gri), ISG 2.0 (.isg) and
@@ -52,6 +52,9 @@ def write(result: "pd.DataFrame | xr.Dataset", path: FilePath) -> None:
     result's ``attrs``, they go to a file of the same name with ``.json`` appended.
     """
     metadata = dict(result.attrs)
+    if not hasattr(result, "keys"):
+        result = result.to_dataset(name=result.name or "value").assign_attrs(metadata)
+
     is_table = isinstance(result, pd.DataFrame)
     quantity = None if is_table else metadata.get("quantity") or str(next(iter(result.data_vars)))
     suffix = output_format(path, not is_table, quantity)

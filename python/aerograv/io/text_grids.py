@@ -158,13 +158,13 @@ def write_isg(grid: Raster, path: Path, quantity: str, metadata: Mapping[str, An
         "map projection": "---",
         "EPSG code": "---",
     }
-    # Cell edges, with digits to spare: GDAL checks the limits against the rounded spacing.
+    # GDAL takes the limits of version 2.0 as nodes, and checks them against the spacing.
     north, east = grid.steps
     numbers = {
-        "lat min": f"{grid.latitude[0] - north / 2:.12f}",
-        "lat max": f"{grid.latitude[-1] + north / 2:.12f}",
-        "lon min": f"{grid.longitude[0] - east / 2:.12f}",
-        "lon max": f"{grid.longitude[-1] + east / 2:.12f}",
+        "lat min": f"{grid.latitude[0]:.12f}",
+        "lat max": f"{grid.latitude[-1]:.12f}",
+        "lon min": f"{grid.longitude[0]:.12f}",
+        "lon max": f"{grid.longitude[-1]:.12f}",
         "delta lat": f"{north:.15f}",
         "delta lon": f"{east:.15f}",
         "nrows": grid.shape[0],

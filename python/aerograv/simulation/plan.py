@@ -82,7 +82,7 @@ class FlightPlan:
     @property
     def length(self) -> float:
         """Metres flown on the lines."""
-        return sum(abs(each.end - each.start) for each in self._passes)
+        return float(sum(abs(each.end - each.start) for each in self._passes))
 
     @property
     def flight_hours(self) -> float:

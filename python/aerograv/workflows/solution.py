@@ -187,8 +187,8 @@ def _table_state(table: pd.DataFrame) -> State:
         if pd.api.types.is_numeric_dtype(column):
             state[name] = column.to_numpy()
         else:
-            codes, labels = pd.factorize(column)
-            state[name] = {"codes": codes, "labels": [str(label) for label in labels]}
+            labelled = pd.Categorical(column)
+            state[name] = {"codes": labelled.codes, "labels": list(map(str, labelled.categories))}
     return state
 
 

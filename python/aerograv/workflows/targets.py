@@ -25,10 +25,14 @@ class Targets:
     table: pd.DataFrame
     placement: str = "auto"
     nodes: GridNodes | None = None
+    index: pd.Index | None = None
 
     @classmethod
     def at(cls, points: Any, placement: str = "auto") -> Self:
-        return cls(target_table(points), placement)
+        table = target_table(points)
+        # Results then line up with the caller's rows in pandas arithmetic.
+        index = points.index if isinstance(points, pd.DataFrame) else None
+        return cls(table, placement, index=index)
 
     @classmethod
     def on_grid(
@@ -64,6 +68,8 @@ class Targets:
         coordinates = self.table.drop(columns="line", errors="ignore")
         if self.nodes is None:
             table = coordinates.assign(**values)
+            if self.index is not None and len(self.index) == len(table):
+                table.index = self.index
             table.attrs = attrs
             return table
         heights = coordinates.drop(columns=["longitude", "latitude"])

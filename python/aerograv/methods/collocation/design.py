@@ -8,7 +8,7 @@ import numpy as np
 
 from ... import _core
 from ...data.arrays import Flags, Floats, Integers
-from ...data.geometry import step_lengths
+from ...data.geometry import MEAN_RADIUS, step_lengths, unit_vectors
 from ...data.points import Points
 from ...data.residuals import Residuals
 from ...data.tracks import (
@@ -30,6 +30,7 @@ class Sampling:
     speed: float  # m/s
     longest: int  # ticks in its longest line; 1 for stations
     filter_weights: Floats
+    lines_meet: bool = True  # else nothing tells noise that is smooth along a line from signal
 
     @property
     def filtered(self) -> bool:
@@ -49,8 +50,24 @@ def samplings_of(residuals: Residuals) -> tuple[list[Sampling], Integers]:
         speed = float(np.median(lengths[moving])) / step if moving.any() else NOMINAL_SPEED
         weights = data_set.filter.weights(step) if data_set.filter else np.ones(1)
         longest = int(ticks[rows].max(initial=0)) + 1
-        samplings.append(Sampling(step, max(speed, 1e-3), longest, weights))
+        meet = longest > 1 and _lines_meet(residuals, rows, speed * step)
+        samplings.append(Sampling(step, max(speed, 1e-3), longest, weights, meet))
     return samplings, ticks
+
+
+def _lines_meet(residuals: Residuals, rows: Integers, step: float) -> bool:
+    """Whether a tenth of the samples have another line, or a station, near enough as a check."""
+    line = residuals.line
+    if len(np.unique(line[rows[:: 1 + len(rows) // 5000]])) > 8:
+        return True
+    random = np.random.default_rng(0)
+    own, others = random.choice(rows, 300), random.choice(len(residuals), 4000)
+    points = residuals.points[np.r_[own, others]]
+    x, y, z = MEAN_RADIUS * unit_vectors(points.longitude, points.latitude).T
+    apart = np.sqrt(sum((axis[:300, None] - axis[300:]) ** 2 for axis in (x, y, z)))
+    nearest = np.where(line[own, None] == line[others], np.inf, apart).min(axis=1)
+    extent = np.median(np.where(line[own, None] == line[others], apart, 0).max(axis=1))
+    return bool(np.quantile(nearest, 0.1, method="lower") < max(extent / 8, 2 * step))
 
 
 @dataclass(frozen=True, eq=False)

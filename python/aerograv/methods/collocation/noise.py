@@ -93,6 +93,8 @@ class NoiseModel:
                 ("smooth", 2e3, 1.3),
                 ("slow", 10e3, 4.0),
             ):
+                if not sampling.lines_meet and f"{term}_std" not in given[number]:
+                    continue
                 seconds = Parameter.around(
                     min(metres / speed, longest / 8), steps * step, longest, 1.5
                 )
