@@ -23,7 +23,7 @@ def test_calls_from_several_threads_are_silent_and_equal(scene, flight, solution
         ag.downward_continue(flight, threads=threads).save(tmp_path / f"{threads}.nc")
         return ag.load_solution(tmp_path / f"{threads}.nc").predict(scene.ground())
 
-    import netCDF4  # noqa: F401  (its import adds a warning filter)
+    run(1)  # SciPy, xarray and netCDF4 add warning filters when they are first imported
 
     before = dict(os.environ), np.geterr(), list(warnings.filters)
     with ThreadPoolExecutor(3) as pool:

@@ -16,7 +16,7 @@ from .design import Equations
 from .frame import Sites
 from .noise import NoiseArrays
 
-_NEIGHBOURS, _FAR_NEIGHBOURS = 256, 1536
+_NEIGHBOURS, MANY_NEIGHBOURS, _FAR_NEIGHBOURS = 256, 768, 2048
 # The share of the missed signal that comes from well outside the local scale's window.
 _LEAKAGE = 0.25
 
@@ -36,6 +36,8 @@ class CollocationField(Field):
     #: What is left of a neighbourhood's error variance once the data beyond it count too.
     far_gain: float = 1.0
     neighbours: int = _NEIGHBOURS
+    #: A mean of the residuals, in mGal, that could be the survey's error or the model's alike.
+    offset: float = 0.0
     parameters: dict[str, Any] = field(default_factory=dict)
 
     @property
@@ -58,7 +60,7 @@ class CollocationField(Field):
         targets = self.covariance.targets(points, quantity)
         influence = self.covariance.influence(self.sources, targets)
         terms = np.zeros((2, len(points)))
-        neighbours = self.neighbours * (3 if quantity == HEIGHT_ANOMALY else 1)
+        neighbours = max(self.neighbours, MANY_NEIGHBOURS * (quantity == HEIGHT_ANOMALY))
         terms[:, influence > 0] = self._error_terms(targets[influence > 0], quantity, neighbours)
         prior = self.covariance.variance(targets, quantity)
         from_noise = terms[1] * influence**2
@@ -68,21 +70,27 @@ class CollocationField(Field):
         strength = (1 - _LEAKAGE) * self.covariance.scale.at(targets) ** 2 + _LEAKAGE
         unknown = np.sqrt(np.minimum((missed + from_noise) / np.maximum(prior, 1e-300), 1))
         gain = self.far_gain + (1 - self.far_gain) * unknown
-        return np.sqrt(gain * (strength * missed + from_noise))
+        offset = self.offset * influence
+        if quantity == HEIGHT_ANOMALY:  # the potential of a disc, over gravity
+            offset = offset * self.sources.diagonal / 3 / 9.8e5
+        return np.sqrt(gain * (strength * missed + from_noise) + offset**2)
 
     def measure_far_gain(self) -> float:
-        """From a few probes with many more neighbours.
+        """From probes in the middle of the survey, with many more neighbours.
 
         A sharp top edge of the spectrum ties a target to distant data, which a neighbourhood omits.
         """
         centres = self.summary.sites[self.summary.centre]
-        probes = centres[np.random.default_rng(0).integers(len(centres), size=16)]
+        from_middle = np.hypot(centres.x - np.median(centres.x), centres.y - np.median(centres.y))
+        middle = np.argsort(from_middle)[: 2 * self.neighbours // 3]
+        probes = centres[middle[:: len(middle) // 64 + 1]]
         probes = replace(probes, z=np.zeros(len(probes)), scale=np.ones(len(probes)))
         prior = self.covariance.variance(probes, DISTURBANCE)
-        near = prior - self._error_terms(probes, DISTURBANCE, self.neighbours)[0]
-        inner = np.argsort(near)[2:8]  # well inside the survey
-        far = prior[inner] - self._error_terms(probes[inner], DISTURBANCE, _FAR_NEIGHBOURS)[0]
-        return float(np.clip(np.median(far / np.maximum(near[inner], 1e-300)), 0.25, 1))
+        near, far = (
+            np.mean(prior - self._error_terms(probes, DISTURBANCE, count)[0])
+            for count in (self.neighbours, _FAR_NEIGHBOURS)
+        )
+        return float(np.clip(far / max(near, 1e-300), 0.25, 1))
 
     def _error_terms(self, targets: Sites, quantity: str, neighbours: int) -> tuple[Floats, Floats]:
         return _core.collocation.error_terms(
@@ -106,6 +114,7 @@ class CollocationField(Field):
             "noise": vars(self.noise),
             "far_gain": self.far_gain,
             "neighbours": self.neighbours,
+            "offset": self.offset,
         }
 
     @classmethod
@@ -119,4 +128,5 @@ class CollocationField(Field):
             NoiseArrays(**state["noise"]),
             state["far_gain"],
             state["neighbours"],
+            state["offset"],
         )

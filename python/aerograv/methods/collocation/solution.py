@@ -14,7 +14,7 @@ from ..base import Diagnostics
 from .covariance import Covariance
 from .design import Design, Equations
 from .estimation import Estimate
-from .field import CollocationField
+from .field import MANY_NEIGHBOURS, CollocationField
 from .frame import Sites
 from .noise import ALL_TERMS, SYSTEMATIC, NoiseArrays
 from .problem import Problem
@@ -32,6 +32,8 @@ _MOST_ITERATIONS = 2000
 _LEAST_NOISE = 0.017
 # Below the base, the shortest modelled waves may grow by exp(this) before a target is refused.
 _DEEPEST_GROWTH = 5.0
+# Of a global model, in mGal, over a whole survey.
+_MODEL_MEAN_ERROR = 1.0
 
 
 def covariance_of(problem: Problem, estimate: Estimate, extent: float) -> Covariance:
@@ -150,7 +152,21 @@ def errors_only(
 
     if estimate.signal.band.known_top and len(field.summary) > field.neighbours:
         field.far_gain = field.measure_far_gain()
+        if field.far_gain < 0.85 and not neighbours:
+            field.neighbours = MANY_NEIGHBOURS
+            field.far_gain = field.measure_far_gain()
     return field
+
+
+def unexplained_offset(problem: Problem, estimate: Estimate) -> float:
+    """The mean of the flight residuals, beyond what the model's errors and omission account for."""
+    band = estimate.signal.band
+    if not band.has_step or problem.residuals.on_ground.any():
+        return 0.0
+    # Waves shorter than the reference's do not quite average out over a square.
+    side = band.reference * problem.centres.diagonal / np.sqrt(2)
+    expected = _MODEL_MEAN_ERROR**2 + problem.variance * min(16 / side**3, 1)
+    return float(np.sqrt(max(np.mean(problem.values) ** 2 - expected, 0)))
 
 
 def solved_field(
@@ -173,6 +189,7 @@ def solved_field(
         sources=design.equations.sites,
         weights=site_weights,
         gridding=system.gridding,
+        offset=unexplained_offset(problem, estimate),
     )
     field.diagnostics = Diagnostics(
         (values - system.errors(noise, weights))[design.of_row],
@@ -195,6 +212,7 @@ def describe(problem: Problem, estimate: Estimate) -> dict[str, Any]:
         "base_height_m": problem.frame.base,
         "top_degree": round(signal.band.top * radius - 0.5),
         **signal.describe(estimate.signal_values, radius),
+        "unexplained_offset_mgal": unexplained_offset(problem, estimate),
         "local_scale_range": [float(scale.min()), float(scale.max())],
         "noise": dict(zip(names, estimate.noise.describe(estimate.noise_values), strict=True)),
     }
