@@ -94,7 +94,10 @@ def terrain() -> None:
     whole = ours(dem, points)
     rows = [{"points": len(points), "cells": dem.size, "seconds": whole, "ratio": theirs / whole}]
     finer = dem.interp(
-        {name: np.linspace(axis[0], axis[-1], 2 * axis.size - 1) for name, axis in dem.coords.items()}
+        {
+            name: np.linspace(axis[0], axis[-1], 2 * axis.size - 1)
+            for name, axis in dem.indexes.items()
+        }
     )
     for grid, where in ((dem, pd.concat([points] * 4)), (finer, points)):
         rows.append({"points": len(where), "cells": grid.size, "seconds": ours(grid, where)})

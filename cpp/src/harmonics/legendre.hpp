@@ -43,23 +43,24 @@ struct ParallelQuad {
 template <class Term, class Repaid>
 EIGEN_STRONG_INLINE Quad walk_degrees(const OrderRecursion& recursion, const ParallelQuad& quad,
                                       int order, Term&& term, Repaid&& repaid) {
-  const Quad tq = quad.sine * quad.ratio, qq = quad.ratio.square();
+  const Quad tq = quad.sine * quad.ratio, minus_qq = -quad.ratio.square();
   const double* step = recursion.step.data();
   const Index terms = count(recursion.norm);
-  Quad previous = Quad::Zero(), current = quad.first[order], owed = quad.owed[order];
+  // Carrying -q^2 p_(n-2) as a product leaves one fused operation between p_(n-1) and p_n.
+  Quad older = Quad::Zero(), current = quad.first[order], owed = quad.owed[order];
   for (Index k = 0; k < terms;) {
     // 32 steps grow by less than 2^250, so nothing overflows between checks.
     const Index stop = owed.maxCoeff() > 0 ? std::min(k + 32, terms) : terms;
     for (; k < stop; ++k) {
       term(k, current);
-      const Quad minus_older = -qq * previous;
-      previous = current;
-      current = (step[k + 1] * tq) * current + minus_older;
+      const Quad next = (step[k + 1] * tq) * current + older;
+      older = minus_qq * current;
+      current = next;
     }
     const Quad due = (current.abs() > kRepayAbove && owed > 0).cast<double>();
     if (due.maxCoeff() > 0) {
       const Quad factor = (1 - due) + due * kOwedFactor;
-      previous *= factor;
+      older *= factor;
       current *= factor;
       owed -= due;
       repaid(factor, owed);

@@ -1,3 +1,4 @@
+#include <Eigen/Jacobi>
 #include <array>
 
 #include "harmonics/legendre.hpp"
@@ -57,16 +58,19 @@ Matrix fourier_coefficients(const HarmonicSeries& series, const Parallels& paral
     for (Index q = 0; q < count(quads); ++q) {
       const ParallelQuad& quad = quads[q];
       if (m >= quad.orders()) continue;
-      std::array<Quad, 6> sums;
-      sums.fill(Quad::Zero());
+      // Named sums stay in registers; an array of them would be stored at every step.
+      Quad a = Quad::Zero(), b = a, c = a, d = a, e = a, f = a;
       const Quad owed = walk_degrees(
           recursions[thread], quad, order,
           [&](Index k, const Quad& p) {
-            for (int i = 0; i < 6; ++i) sums[i] += weights[k][i] * p;
+            const Weights& w = weights[k];
+            a += w[0] * p, b += w[1] * p, c += w[2] * p;
+            d += w[3] * p, e += w[4] * p, f += w[5] * p;
           },
           [&](const Quad& factor, const Quad&) {
-            for (Quad& sum : sums) sum *= factor;
+            a *= factor, b *= factor, c *= factor, d *= factor, e *= factor, f *= factor;
           });
+      const std::array<Quad, 6> sums{a, b, c, d, e, f};
       const Quad live = (owed == 0).cast<double>();
       const Quad per_length = live * quad.ratio / quad.cosine;
       for (int wave = 0; wave < 2; ++wave) {
@@ -137,21 +141,48 @@ PotentialAndGradient synthesize_grid(const HarmonicSeries& series, const Paralle
                                      Span<const double> longitude, const Execution& execution) {
   const Index columns = longitude.size();
   PotentialAndGradient result = sized(parallels.latitude.size() * columns);
-  const Index strips = 2 * (columns / 384 + 1), strip = std::max<Index>(columns / strips + 1, 32);
-  for_each_batch(series, parallels, execution,
-                 [&](Index offset, Index rows, const Matrix& fourier, const Execution& part) {
-                   parallel_ranges(part, columns, strip, [&](Index first, Index last) {
-                     const Matrix values =
-                         fourier *
-                         longitude_waves(longitude.slice(first, last - first), fourier.cols() / 2);
-                     for (Index row = 0; row < rows; ++row) {
-                       for (Index j = first; j < last; ++j) {
-                         store(result, (offset + row) * columns + j,
-                               values.block<kComponents, 1>(kComponents * row, j - first));
-                       }
-                     }
-                   });
-                 });
+  if (columns == 0) return result;
+  // About the middle of an even axis, mirrored columns share their cosine and sine sums.
+  const double middle = (longitude[0] + longitude[columns - 1]) / 2;
+  std::vector<double> offsets(columns);
+  bool mirrored = true;
+  for (Index j = 0; j < columns; ++j) {
+    offsets[j] = longitude[j] - middle;
+    mirrored &= std::abs(offsets[j] + longitude[columns - 1 - j] - middle) < 1e-13;
+  }
+  const Index summed = mirrored ? (columns + 1) / 2 : columns;
+  const Index strips = 2 * (summed / 384 + 1), strip = std::max<Index>(summed / strips + 1, 32);
+  for_each_batch(
+      series, parallels, execution,
+      [&](Index offset, Index rows, Matrix fourier, const Execution& part) {
+        const Index orders = fourier.cols() / 2;
+        parallel_for(part, orders, [&](Index m, int) {
+          const double angle = static_cast<double>(m) * middle;
+          fourier.applyOnTheRight(2 * m, 2 * m + 1,
+                                  Eigen::JacobiRotation<double>(std::cos(angle), -std::sin(angle)));
+        });
+        parallel_ranges(part, summed, strip, [&](Index first, Index last) {
+          const Matrix waves =
+              longitude_waves(Span<const double>(offsets).slice(first, last - first), orders);
+          const auto sum = [&](Index wave) -> Matrix {
+            const Eigen::Map<const Matrix, 0, Eigen::OuterStride<>> terms(
+                fourier.col(wave).data(), fourier.rows(), orders,
+                Eigen::OuterStride<>(2 * fourier.rows()));
+            return terms *
+                   Matrix(waves(Eigen::seqN(wave, orders, 2), Eigen::seqN(0, waves.cols())));
+          };
+          const Matrix even = sum(0), odd = sum(1);
+          for (Index row = 0; row < rows; ++row) {
+            const Index start = (offset + row) * columns;
+            for (Index j = first; j < last; ++j) {
+              const auto a = even.block<kComponents, 1>(kComponents * row, j - first);
+              const auto b = odd.block<kComponents, 1>(kComponents * row, j - first);
+              store(result, start + j, a + b);
+              if (mirrored) store(result, start + columns - 1 - j, a - b);
+            }
+          }
+        });
+      });
   return result;
 }
 

@@ -1,5 +1,6 @@
 """The command line. Commands import the library inside their bodies, to keep --help quick."""
 
+import gc
 import os
 import sys
 
@@ -7,6 +8,10 @@ import sys
 def main() -> None:
     # The core's threads do the heavy work; a spinning BLAS pool would only take cores from them.
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
+    # Imports make many objects and no garbage; neither collecting then nor at exit is of use.
+    gc.set_threshold(100_000)
     from .app import run
 
-    sys.exit(run(sys.argv[1:]))
+    status = run(sys.argv[1:])
+    gc.freeze()
+    sys.exit(status)

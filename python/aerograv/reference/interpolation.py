@@ -1,7 +1,7 @@
 """A band-limited field at many points, for the price of a regional grid.
 
 The field is evaluated on a lattice with six nodes to its shortest wavelength, at a few Chebyshev
-heights, and interpolated. The error is below 1e-4 of the amplitude at that wavelength, and falls
+heights, and interpolated. The error is below 3e-4 of the amplitude at that wavelength, and falls
 with the twelfth power of the wavenumber. Few or far-flung points take the direct sum.
 """
 
@@ -17,7 +17,7 @@ from ..data.points import Points
 from ..runtime import native
 
 _NODES_A_WAVELENGTH = 6
-_VERTICAL_TOLERANCE = 1e-4
+_VERTICAL_TOLERANCE = 3e-4
 _LARGEST_LATTICE = 4_000_000
 _MOST_LEVELS = 12
 

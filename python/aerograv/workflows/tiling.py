@@ -24,7 +24,7 @@ from ..methods.collocation.solution import describe
 from ..methods.collocation.tiles import Tile, TiledField, line_errors, solve_tile
 from ..runtime import execution, report
 
-_POINTS_A_TILE = 800_000
+_POINTS_A_TILE = 500_000
 _TILE_PREFIX = "tile-"
 
 
@@ -35,7 +35,7 @@ class Tiling:
     Parameters
     ----------
     size : the longest side of a tile in m, without the overlap. By default a tile holds some
-        800,000 points.
+        500,000 points.
     overlap : in m on each side. The default is 16 flight heights.
     client : a ``distributed.Client``, or a scheduler's address. By default tiles are solved here.
     directory : finished tiles are kept there, and an interrupted run takes them up again.
