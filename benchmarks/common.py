@@ -1,4 +1,4 @@
-"""What the benchmarks share: the data, a stopwatch, and commands timed in a process of their own."""
+"""What the benchmarks share: the data, a stopwatch, and commands timed as processes."""
 
 import os
 import subprocess
