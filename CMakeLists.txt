@@ -1,7 +1,7 @@
 cmake_minimum_required(VERSION 3.18...3.30)
 project(aerograv VERSION 0.1.0 LANGUAGES CXX)
 
-option(AEROGRAV_PYTHON "Build the Python extension instead of the C++ package" ${SKBUILD})
+option(AEROGRAV_PYTHON "Build the Python extension instead of the C++ package" OFF)
 option(AEROGRAV_OPENMP "Use OpenMP where the compiler has it" ON)
 option(AEROGRAV_AVX2 "Compile the C++ package for CPUs with AVX2 and FMA only" OFF)
 option(AEROGRAV_TESTS "Build the C++ tests" OFF)
@@ -16,7 +16,7 @@ set(CMAKE_CXX_EXTENSIONS OFF)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 
 include(cpp/cmake/Core.cmake)
-if(AEROGRAV_PYTHON)
+if(AEROGRAV_PYTHON OR SKBUILD)
   include(cpp/cmake/Python.cmake)
 else()
   include(cpp/cmake/Package.cmake)

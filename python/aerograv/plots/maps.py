@@ -24,7 +24,7 @@ def _frame(
     """Degrees with the aspect of the middle latitude; near a pole, kilometres in a plane."""
     east, north = around or (longitude, latitude)
     plane = LocalPlane.around(east.ravel(), north.ravel())
-    ax.xaxis.set_major_locator(MaxNLocator(6))
+    ax.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
     ax.ticklabel_format(useOffset=False)
     if np.abs(north).max() > _POLAR_LATITUDE and np.ptp(north) < 60:
         centre = f"{plane.latitude:.1f}°, {plane.longitude:.1f}°"

@@ -29,7 +29,7 @@ body{font:15px/1.5 system-ui,sans-serif;color:#1c2127;max-width:76rem;margin:2re
 .figures{display:grid;grid-template-columns:repeat(auto-fill,minmax(min(28rem,100%),1fr));gap:1rem}
 figure{margin:0;break-inside:avoid}figcaption{font-weight:600}img{width:100%}
 .scroll{max-height:24rem;overflow:auto;margin:1rem 0;width:fit-content;max-width:100%}
-table{border-collapse:collapse;font-variant-numeric:tabular-nums}
+table{border-collapse:collapse;margin-bottom:1em;font-variant-numeric:tabular-nums}
 th,td{padding:.15rem .8rem;text-align:right;border-bottom:1px solid #e6e9ed}
 thead th{position:sticky;top:0;background:#f2f4f6}
 .facts th,.facts td{text-align:left;vertical-align:top}.facts td{overflow-wrap:anywhere}

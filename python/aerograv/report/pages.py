@@ -74,7 +74,12 @@ def _solution_page(solution: Solution, result: Any, validation: Validation | Non
     if validation is not None:
         page.heading("Against GNSS/levelling")
         page.text("Differences are the model less GNSS/levelling, in m.")
-        page.facts(validation.statistics)
+        page.facts(
+            {
+                name.replace("_mm_km", " (mm/km)").replace("_", " "): value
+                for name, value in validation.statistics.items()
+            }
+        )
         page.figures(
             [
                 ("Profile", partial(plots.profile, validation)),
