@@ -37,7 +37,11 @@ def folder(tmp_path_factory):
     flown[columns].to_csv(folder / "block.txt", sep=" ", header=False, index=False)
     (folder / "model.gfc").write_text(gfc_text(model))
     ag.write(dem, folder / "dem.nc")
-    marks = {"longitude": np.linspace(-105.4, -105, 8), "latitude": [38.2, 38.3] * 4, "height": 1500}
+    marks = {
+        "longitude": np.linspace(-105.4, -105, 8),
+        "latitude": [38.2, 38.3] * 4,
+        "height": 1500,
+    }
     ag.synthesize(model, marks, "geoid_height").to_csv(folder / "levelling.csv", index=False)
     return folder
 
@@ -55,7 +59,9 @@ def test_examples_run(page, folder, cli, monkeypatch):
         for program, *arguments in map(shlex.split, code.replace("\\\n", "").splitlines()):
             done = cli(*arguments)
             assert (program, done.status) == ("aerograv", 0), done.err
-            assert "-o" not in arguments or Path(arguments[arguments.index("-o") + 1]).stat().st_size
+            assert (
+                "-o" not in arguments or Path(arguments[arguments.index("-o") + 1]).stat().st_size
+            )
 
 
 def test_links_lead_somewhere():
