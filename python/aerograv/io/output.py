@@ -54,6 +54,11 @@ def write(result: "pd.DataFrame | xr.Dataset | xr.DataArray", path: FilePath) ->
     metadata = dict(result.attrs)
     if not hasattr(result, "keys"):
         result = result.to_dataset(name=result.name or "value").assign_attrs(metadata)
+    _write(result, path, metadata)
+
+
+def _write(result: Any, path: FilePath, metadata: dict[str, Any]) -> None:
+
 
     is_table = isinstance(result, pd.DataFrame)
     quantity = None if is_table else metadata.get("quantity") or str(next(iter(result.data_vars)))
