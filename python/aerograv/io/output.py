@@ -59,7 +59,6 @@ def write(result: "pd.DataFrame | xr.Dataset | xr.DataArray", path: FilePath) ->
 
 def _write(result: Any, path: FilePath, metadata: dict[str, Any]) -> None:
 
-
     is_table = isinstance(result, pd.DataFrame)
     quantity = None if is_table else metadata.get("quantity") or str(next(iter(result.data_vars)))
     suffix = output_format(path, not is_table, quantity)
