@@ -252,6 +252,8 @@ def test_ctrl_c_stops_the_core_and_leaves_nothing(files, tmp_path):
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,
+        # A shell's background jobs inherit an ignored SIGINT.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
         next(line for line in process.stdout if line.startswith("lsc"))
         time.sleep(2)
