@@ -99,7 +99,7 @@ def test_a_target_too_deep(scene, flight, method):
 def test_a_prediction_does_not_depend_on_the_other_targets(scene, solution):
     truth = scene.ground(np.linspace(0, 5e4, 169) % 9000)
     pd.testing.assert_frame_equal(
-        solution.predict(truth)[40:43].reset_index(drop=True),
+        solution.predict(truth)[40:43],
         solution.predict(truth[40:43]),
         atol=2e-3,
     )
