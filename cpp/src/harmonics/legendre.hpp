@@ -38,25 +38,40 @@ struct ParallelQuad {
   Index orders() const { return count(first); }
 };
 
+/// Steps [first, stop) of the recursion. In a function of its own, and on copies, the whole state
+/// stays in registers. Carrying -q^2 p_(n-2) as `older` leaves one fused operation on the path.
+template <class Term>
+EIGEN_DONT_INLINE Term walk_run(Term given, const double* step, const ParallelQuad& quad,
+                                Index first, Index stop, Quad& current, Quad& older) {
+  const Quad tq = quad.sine * quad.ratio, minus_qq = -quad.ratio.square();
+  Term term = given;
+  Quad p = current, carried = older;
+  for (Index k = first; k < stop; ++k) {
+    term(k, p);
+    const Quad next = (step[k + 1] * tq) * p + carried;
+    carried = minus_qq * p;
+    p = next;
+  }
+  current = p;
+  older = carried;
+  return term;
+}
+
 /// Calls term(n - m, p_n) for every degree, and repaid(factor, owed) when lanes were rescaled.
 /// Returns what each lane still owes: its terms are negligible unless that is zero.
 template <class Term, class Repaid>
-EIGEN_STRONG_INLINE Quad walk_degrees(const OrderRecursion& recursion, const ParallelQuad& quad,
-                                      int order, Term&& term, Repaid&& repaid) {
-  const Quad tq = quad.sine * quad.ratio, minus_qq = -quad.ratio.square();
-  const double* step = recursion.step.data();
+Quad walk_degrees(const OrderRecursion& recursion, const ParallelQuad& quad, int order, Term&& term,
+                  Repaid&& repaid) {
   const Index terms = count(recursion.norm);
-  // Carrying -q^2 p_(n-2) as a product leaves one fused operation between p_(n-1) and p_n.
   Quad older = Quad::Zero(), current = quad.first[order], owed = quad.owed[order];
   for (Index k = 0; k < terms;) {
     // 32 steps grow by less than 2^250, so nothing overflows between checks.
     const Index stop = owed.maxCoeff() > 0 ? std::min(k + 32, terms) : terms;
-    for (; k < stop; ++k) {
-      term(k, current);
-      const Quad next = (step[k + 1] * tq) * current + older;
-      older = minus_qq * current;
-      current = next;
-    }
+    [[maybe_unused]] const auto after =
+        walk_run(term, recursion.step.data(), quad, k, stop, current, older);
+    // A lambda keeps its state by reference, and cannot be assigned.
+    if constexpr (std::is_copy_assignable_v<std::decay_t<Term>>) term = after;
+    k = stop;
     const Quad due = (current.abs() > kRepayAbove && owed > 0).cast<double>();
     if (due.maxCoeff() > 0) {
       const Quad factor = (1 - due) + due * kOwedFactor;

@@ -35,6 +35,19 @@ void prepare_weights(const HarmonicSeries& series, const OrderRecursion& recursi
   }
 }
 
+// The six weighted sums of one order. They are named, as an array would not stay in registers.
+struct DegreeSums {
+  const Weights* weights;
+  Quad a = Quad::Zero(), b = a, c = a, d = a, e = a, f = a;
+
+  EIGEN_STRONG_INLINE void operator()(Index k, const Quad& p) {
+    const Weights& w = weights[k];
+    a += w[0] * p, b += w[1] * p, c += w[2] * p;
+    d += w[3] * p, e += w[4] * p, f += w[5] * p;
+  }
+  void scale(const Quad& by) { a *= by, b *= by, c *= by, d *= by, e *= by, f *= by; }
+};
+
 // Fourier coefficients along the parallels from `offset` on: a row for each component of each
 // parallel, and columns in the order of longitude_waves.
 Matrix fourier_coefficients(const HarmonicSeries& series, const Parallels& parallels, Index offset,
@@ -58,19 +71,10 @@ Matrix fourier_coefficients(const HarmonicSeries& series, const Parallels& paral
     for (Index q = 0; q < count(quads); ++q) {
       const ParallelQuad& quad = quads[q];
       if (m >= quad.orders()) continue;
-      // Named sums stay in registers; an array of them would be stored at every step.
-      Quad a = Quad::Zero(), b = a, c = a, d = a, e = a, f = a;
-      const Quad owed = walk_degrees(
-          recursions[thread], quad, order,
-          [&](Index k, const Quad& p) {
-            const Weights& w = weights[k];
-            a += w[0] * p, b += w[1] * p, c += w[2] * p;
-            d += w[3] * p, e += w[4] * p, f += w[5] * p;
-          },
-          [&](const Quad& factor, const Quad&) {
-            a *= factor, b *= factor, c *= factor, d *= factor, e *= factor, f *= factor;
-          });
-      const std::array<Quad, 6> sums{a, b, c, d, e, f};
+      DegreeSums total{weights};
+      const Quad owed = walk_degrees(recursions[thread], quad, order, total,
+                                     [&](const Quad& factor, const Quad&) { total.scale(factor); });
+      const std::array<Quad, 6> sums{total.a, total.b, total.c, total.d, total.e, total.f};
       const Quad live = (owed == 0).cast<double>();
       const Quad per_length = live * quad.ratio / quad.cosine;
       for (int wave = 0; wave < 2; ++wave) {
