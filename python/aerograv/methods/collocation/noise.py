@@ -21,6 +21,9 @@ RANDOM = tuple(term for term in ALL_TERMS if term not in SYSTEMATIC)
 # the signal too. White noise at that level keeps the solver from reading what is left.
 _STOP_BAND = 0.01
 _COHERENT_PERIODS = 30
+# With no other line to check it, smooth noise could take all the signal; with none allowed,
+# filtered noise would be continued as signal. So it is held to a usual size, in mGal^2.
+_MOST_UNCHECKED = 1.0
 _NONE = np.zeros(0)
 
 GivenCovariance = Callable[[Floats], Floats]
@@ -93,8 +96,6 @@ class NoiseModel:
                 ("smooth", 2e3, 1.3),
                 ("slow", 10e3, 4.0),
             ):
-                if not sampling.lines_meet and f"{term}_std" not in given[number]:
-                    continue
                 seconds = Parameter.around(
                     min(metres / speed, longest / 8), steps * step, longest, 1.5
                 )
@@ -119,7 +120,10 @@ class NoiseModel:
         std = given.get(f"{term}_std")
         if std == 0:
             return
-        free = Parameter.around(start, 0.1 * self._floor, 1e4 * (self._variance + 1), spread)
+        most = 1e4 * (self._variance + 1)
+        if term in ("correlated", "smooth", "slow") and not self.samplings[number].lines_meet:
+            most = max(_MOST_UNCHECKED, self._floor)
+        free = Parameter.around(start, 0.1 * self._floor, most, spread)
         self.keys.append((number, term, "std"))
         self.parameters.append(free if std is None else Parameter.fixed(std**2))
         if seconds is not None:
