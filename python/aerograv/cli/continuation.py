@@ -203,8 +203,9 @@ def geoid(
     report: Report = None,
 ) -> None:
     """Compute geoid heights and height anomalies, with error bars."""
+    from ..data.quantities import GEOID_VALUES
     from ..workflows.continuation import Removed
-    from ..workflows.geoid import GEOID_VALUES, Integral, geoid_at, geoid_grid, validate_geoid
+    from ..workflows.geoid import Integral, geoid_at, geoid_grid, validate_geoid
 
     if quantity not in GEOID_VALUES:
         raise InputError(f"the quantity must be geoid_height or height_anomaly, not {quantity!r}")

@@ -8,6 +8,7 @@ ANOMALY = "gravity_anomaly"
 HEIGHT_ANOMALY = "height_anomaly"
 GEOID_HEIGHT = "geoid_height"
 
+GEOID_VALUES = (GEOID_HEIGHT, HEIGHT_ANOMALY)
 PREDICTED = (DISTURBANCE, ANOMALY, HEIGHT_ANOMALY)
 UNITS = {
     **dict.fromkeys((GRAVITY, DISTURBANCE, ANOMALY, "reference", "residual", "sigma"), "mGal"),

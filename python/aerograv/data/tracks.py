@@ -176,6 +176,15 @@ def line_ticks(line: Integers, time: Floats, step: float | Floats) -> Integers:
     return np.rint((time - time[first]) / step).astype(np.int64)
 
 
+def median_speed(
+    points: Points, line: Integers, tick: Integers, step: float, default: float
+) -> float:
+    """In m/s, between samples one step apart; ``default`` if there are none."""
+    regular = (np.diff(line) == 0) & (np.diff(tick) == 1)
+    lengths = step_lengths(points.longitude, points.latitude)[regular]
+    return float(np.median(lengths)) / step if len(lengths) else default
+
+
 def extended_line(points: Points, tick: Integers, wanted: Integers) -> Points:
     """Positions of one line at other ticks: across its gaps, and straight on past its ends."""
     directions = unit_vectors(points.longitude, points.latitude)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from ..data.quantities import GEOID_VALUES
 from ..data.raster import Raster
 from ..data.targets import describe_variable
 from ..errors import InputError
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
 
 _TABLE_FORMATS = (".csv", ".csv.gz", ".nc")
 _GRID_FORMATS = (*_TABLE_FORMATS, ".tif", ".tiff", ".gri", ".isg", ".gtx")
-_GEOID_QUANTITIES = ("geoid_height", "height_anomaly")
+
 _FORMULA = re.compile(r"^(?=[=+\-@\t\r])(?![-+]?[\d.]+$)")
 _CSV_ROWS = 50_000
 
@@ -37,7 +38,7 @@ def output_format(path: FilePath, grid: bool, quantity: str | None = None) -> st
     if suffix is None:
         kind = "a grid" if grid else "a table of points"
         raise InputError(f"{kind} is written as {', '.join(formats)}", path)
-    if suffix in (".isg", ".gtx") and quantity not in _GEOID_QUANTITIES:
+    if suffix in (".isg", ".gtx") and quantity not in GEOID_VALUES:
         raise InputError(f"{suffix} holds geoid heights or height anomalies only", path)
     if suffix.startswith(".tif"):
         require_rasterio(path)
@@ -51,16 +52,12 @@ def write(result: "pd.DataFrame | xr.Dataset | xr.DataArray", path: FilePath) ->
     GTX (.gtx); the last three hold the main quantity alone. Where the format has no room for the
     result's ``attrs``, they go to a file of the same name with ``.json`` appended.
     """
-    metadata = dict(result.attrs)
-    if not hasattr(result, "keys"):
-        result = result.to_dataset(name=result.name or "value").assign_attrs(metadata)
-    _write(result, path, metadata)
-
-
-def _write(result: Any, path: FilePath, metadata: dict[str, Any]) -> None:
-
-    is_table = isinstance(result, pd.DataFrame)
-    quantity = None if is_table else metadata.get("quantity") or str(next(iter(result.data_vars)))
+    data: Any = result
+    if not hasattr(data, "keys"):
+        data = data.to_dataset(name=data.name or "value", promote_attrs=True)
+    metadata = dict(data.attrs)
+    is_table = isinstance(data, pd.DataFrame)
+    quantity = None if is_table else metadata.get("quantity") or str(next(iter(data.data_vars)))
     suffix = output_format(path, not is_table, quantity)
     with ExitStack() as files:
         if metadata and suffix not in (".nc", ".tif", ".tiff"):
@@ -68,11 +65,11 @@ def _write(result: Any, path: FilePath, metadata: dict[str, Any]) -> None:
             sidecar.write_text(json.dumps(metadata, indent=2, default=str) + "\n")
         scratch = files.enter_context(atomic_path(path))
         if suffix == ".nc":
-            write_netcdf(_table_dataset(result) if is_table else _with_crs(result), scratch)
+            write_netcdf(_table_dataset(data) if is_table else _with_crs(data), scratch)
         elif suffix.startswith(".csv"):
-            _write_csv(result if is_table else _grid_table(result), scratch, suffix)
+            _write_csv(data if is_table else _grid_table(data), scratch, suffix)
         else:
-            _write_raster(result, scratch, suffix, str(quantity), metadata)
+            _write_raster(data, scratch, suffix, str(quantity), metadata)
 
 
 def _write_csv(table: pd.DataFrame, path: Path, suffix: str) -> None:

@@ -15,6 +15,7 @@ import numpy as np
 from ..data.arrays import Floats, State
 from ..data.checks import flag, number
 from ..data.geometry import wrap_longitude
+from ..data.numerics import rms
 from ..data.points import Points
 from ..data.quantities import DISTURBANCE
 from ..data.raster import Raster
@@ -84,9 +85,7 @@ class FlightGrid:
 
 
 def _inner(grid: SphereGrid, margin: float) -> tuple[slice, ...]:
-    return tuple(
-        slice(width, -width) for width in (int(np.ceil(margin / side)) for side in grid.cell_metres)
-    )
+    return tuple(slice(width, -width) for width in grid.cells_in(margin))
 
 
 def describe_grid(grid: SphereGrid) -> dict[str, Any]:
@@ -207,10 +206,8 @@ class Guide:
             self.field.mean(grid.nodes(heights), DISTURBANCE).reshape(grid.shape),
             own,
         )
-        noise = np.sqrt(np.mean((self.residuals.values - self.field.diagnostics.signal) ** 2))
-        return FlightGrid(
-            grid, values, heights - self.level, float(noise), True, _inner(grid, margin)
-        )
+        noise = rms(self.residuals.values - self.field.diagnostics.signal)
+        return FlightGrid(grid, values, heights - self.level, noise, True, _inner(grid, margin))
 
     @cached_property
     def probes(self) -> Points:
@@ -231,7 +228,7 @@ class Guide:
         """Record the fit, and say so if noise has blown up."""
         best = self.field.predict(self.probes, DISTURBANCE)
         stray, expected, signal = (
-            float(np.sqrt(np.mean(each**2)))
+            rms(each)
             for each in (field.mean(self.probes, DISTURBANCE) - best.value, best.std, best.value)
         )
         stable = stray <= max(_STRAY_SIGMAS * expected, _STRAY_SHARE * signal)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..data.arrays import Floats
 from ..data.checks import number
+from ..data.numerics import rms
 from ..data.residuals import Residuals
 from ..errors import warn
 from .base import Field
@@ -33,7 +34,7 @@ class Moritz(GridMethod):
         flight = guide.flight_grid(self.cell, self.regrid)
         cap = self.cap or default_cap(flight.grid, flight.mean_height)
         terms = moritz_terms(flight.grid, flight.values, flight.mean_height, cap, self.order)
-        sizes = [float(np.sqrt(np.mean(term**2))) for term in terms]
+        sizes = [rms(term) for term in terms]
         if self.order >= 2 and sizes[-1] > max(sizes[-2], 0.1 * sizes[0]):
             warn(f"Moritz's series still grows at order {self.order}, to {sizes[-1]:.3g} mGal RMS")
         field = GridField(guide.field, flight.grid, np.sum(terms, axis=0))

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..data.arrays import Floats
 from ..data.checks import choice, number
+from ..data.numerics import rms
 from ..data.residuals import Residuals
 from ..errors import ConvergenceError, warn
 from ..runtime import report
@@ -66,7 +67,7 @@ class PoissonIteration(GridMethod):
         for step in range(1, self.max_iterations + 1):
             report("iterating", step / self.max_iterations)
             values, previous = keep * values + ratio * (observed - poisson(values)), values
-            change = float(np.sqrt(np.mean((values - previous)[flight.inner] ** 2)))
+            change = rms((values - previous)[flight.inner])
             if change < threshold:
                 return values, step
             smallest = min(smallest, change)

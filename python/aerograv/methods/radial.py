@@ -10,6 +10,7 @@ from .. import _core
 from ..data.arrays import Floats, State
 from ..data.checks import choice, number
 from ..data.geometry import wrap_longitude
+from ..data.numerics import rms
 from ..data.points import Points
 from ..data.quantities import DISTURBANCE
 from ..data.residuals import Residuals
@@ -134,7 +135,7 @@ class RadialBasis(RegularisedMethod):
         described |= {
             "centres": len(centres),
             "spacing_m": float(spacing),
-            "noise_rms_mgal": float(np.sqrt(np.mean(noise**2))),
+            "noise_rms_mgal": rms(noise),
         }
         return guide.finish(
             RadialField(guide.field, kernel, centres, solved.x, cell), described | solved.describe()

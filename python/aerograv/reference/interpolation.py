@@ -13,6 +13,7 @@ import numpy as np
 from .. import _core
 from ..data.arrays import Floats
 from ..data.geometry import MEAN_RADIUS, wrap_longitude
+from ..data.numerics import chebyshev_levels
 from ..data.points import Points
 from ..runtime import native
 
@@ -85,8 +86,7 @@ class _Lattice:
         while error > _VERTICAL_TOLERANCE and count <= _MOST_LEVELS:
             count += 1
             error *= decay / (4 * count)
-        angles = np.pi * (np.arange(count) + 0.5) / count
-        levels = (low + high) / 2 - (high - low) / 2 * np.cos(angles)
+        levels = chebyshev_levels(low, high, count)
         cost = _grid_cost(len(latitude) * count, len(longitude), degree)
         return cls(longitude, latitude, levels, cost if count <= _MOST_LEVELS else np.inf)
 

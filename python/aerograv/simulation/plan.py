@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..data.arrays import Floats
 from ..data.checks import check_fields, number
+from ..data.geometry import wrap_longitude
 from ..data.points import Points
 from ..data.tracks import line_slices
 from ..data.units import parse_length
@@ -153,7 +154,7 @@ class FlightPlan:
     def _to_degrees(self, place: np.ndarray) -> tuple[Floats, Floats]:
         longitude, latitude = self._area.plane.unproject(place.real, place.imag)
         west, east, _, _ = self._area.bounds
-        return longitude + 360 * np.round(((west + east) / 2 - longitude) / 360), latitude
+        return wrap_longitude(longitude, (west + east) / 2), latitude
 
     @cached_property
     def _passes(self) -> list[_Pass]:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..data.arrays import Floats
+from ..data.numerics import rms
 from ..data.points import Points
 from ..data.quantities import DISTURBANCE
 from ..data.residuals import Residuals
@@ -81,7 +82,7 @@ def compare(
             continue
         differences[label] = error
         statistics = {key: getattr(np, key)(error) for key in ("max", "min", "mean", "std")}
-        statistics |= {"rms": np.sqrt(np.mean(error**2)), "seconds": time.perf_counter() - start}
+        statistics |= {"rms": rms(error), "seconds": time.perf_counter() - start}
         rows.append(
             {"method": label, **statistics, "status": field.parameters.get("status", "stable")}
         )

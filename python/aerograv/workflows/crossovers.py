@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..data.arrays import Floats
 from ..data.geometry import wrap_longitude
+from ..data.numerics import rms
 from ..data.quantities import DISTURBANCE
 from ..data.residuals import Residuals
 from ..data.tracks import fit_lines, hours_from_middle
@@ -173,9 +174,9 @@ def crossovers(
 def _statistics(difference: Floats) -> dict[str, float]:
     if not len(difference):
         return {"count": 0}
-    rms = float(np.sqrt(np.mean(difference**2)))
+    size = rms(difference)
     spread = {name: float(getattr(np, name)(difference)) for name in ("mean", "std", "min", "max")}
-    return {"count": len(difference), **spread, "rms": rms, "line_error": rms / 2**0.5}
+    return {"count": len(difference), **spread, "rms": size, "line_error": size / 2**0.5}
 
 
 def _grouped(keys: dict[str, Any], difference: Floats) -> pd.DataFrame:

@@ -12,7 +12,7 @@ from ..data.checks import check_fields, choice, number
 from ..data.columns import ColumnChoices
 from ..data.geometry import LocalPlane
 from ..data.points import Points
-from ..data.quantities import ANOMALY, DISTURBANCE, GEOID_HEIGHT, HEIGHT_ANOMALY, MGAL
+from ..data.quantities import ANOMALY, DISTURBANCE, GEOID_HEIGHT, GEOID_VALUES, HEIGHT_ANOMALY, MGAL
 from ..data.table import RawTable, standardise
 from ..errors import InputError, warn
 from ..methods.base import Prediction
@@ -23,8 +23,6 @@ from ..reference.terrain import GRAVITATIONAL_CONSTANT
 from ..runtime import execution
 from .solution import Solution
 from .targets import Region, Targets
-
-GEOID_VALUES = (GEOID_HEIGHT, HEIGHT_ANOMALY)
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ..data.filters import Filter
-from ..data.geometry import step_lengths
 from ..data.quantities import DISTURBANCE
 from ..data.survey import Survey
 from ..data.table import target_table
-from ..data.tracks import find_tracks, line_ticks, sampling_step
+from ..data.tracks import find_tracks, line_ticks, median_speed, sampling_step
 from ..errors import InputError
 from ..reference.reference import Reference
 from ..simulation.field import synthetic_model
@@ -53,12 +52,7 @@ def simulate(
 
     step, flown = sampling_step(tracks.line, tracks.time), places.points[tracks.order]
     tick = line_ticks(tracks.line, tracks.time, step)
-    regular = (np.diff(tracks.line) == 0) & (np.diff(tick) == 1)
-    speed = (
-        float(np.median(step_lengths(flown.longitude, flown.latitude)[regular])) / step
-        if regular.any()
-        else 1.0
-    )
+    speed = median_speed(flown, tracks.line, tick, step, 1.0)
     error = np.empty(len(table))
     error[tracks.order] = noise._sample(
         tracks.line, tick, step, plan.speed if isinstance(plan, FlightPlan) else speed, seed

@@ -8,7 +8,8 @@ import numpy as np
 
 from ... import _core
 from ...data.arrays import Flags, Floats, Integers
-from ...data.geometry import MEAN_RADIUS, step_lengths, unit_vectors
+from ...data.geometry import MEAN_RADIUS, unit_vectors
+from ...data.numerics import lagrange_weights
 from ...data.points import Points
 from ...data.residuals import Residuals
 from ...data.tracks import (
@@ -17,6 +18,7 @@ from ...data.tracks import (
     hours_from_middle,
     line_slices,
     line_ticks,
+    median_speed,
     sampling_step,
 )
 from .frame import Frame, Sites
@@ -45,9 +47,9 @@ def samplings_of(residuals: Residuals) -> tuple[list[Sampling], Integers]:
         line, time, head = residuals.line[rows], residuals.time[rows], rows[:100_000]
         step = sampling_step(line, time)
         ticks[rows] = line_ticks(line, time, step)
-        moving = (np.diff(residuals.line[head]) == 0) & (np.diff(ticks[head]) == 1)
-        lengths = step_lengths(residuals.points.longitude[head], residuals.points.latitude[head])
-        speed = float(np.median(lengths[moving])) / step if moving.any() else NOMINAL_SPEED
+        speed = median_speed(
+            residuals.points[head], residuals.line[head], ticks[head], step, NOMINAL_SPEED
+        )
         weights = data_set.filter.weights(step) if data_set.filter else np.ones(1)
         longest = int(ticks[rows].max(initial=0)) + 1
         meet = longest > 1 and _lines_meet(residuals, rows, speed * step)
@@ -89,6 +91,10 @@ class Equations:
     def centre(self) -> Integers:
         """The site in the middle of each observation."""
         return self.site[(self.start[:-1] + self.start[1:]) // 2]
+
+    @property
+    def centres(self) -> Sites:
+        return self.sites[self.centre]
 
     def native(self) -> "_core.collocation.Observations":
         return _core.collocation.Observations(
@@ -208,9 +214,9 @@ def _taps_by_phase(sampling: Sampling, block: int) -> Floats:
     phase = np.broadcast_to(np.arange(block)[:, None], ticks.shape)
     nodes = np.arange(order) - order // 2
     taps = np.zeros((block, 2 * reach + 1))
-    for node in nodes:
-        lagrange = np.prod([(offset - j) / (node - j) for j in nodes if j != node], axis=0)
-        np.add.at(taps, (phase, cell + node + reach), lagrange * sampling.filter_weights)
+    weights = np.moveaxis(lagrange_weights(nodes, offset), -1, 0)
+    for node, weight in zip(nodes, weights, strict=True):
+        np.add.at(taps, (phase, cell + node + reach), weight * sampling.filter_weights)
     while taps.shape[1] > order and np.abs(taps[:, [0, -1]]).max() < 1e-3:
         taps = taps[:, 1:-1]
     return taps / taps.sum(axis=1, keepdims=True)

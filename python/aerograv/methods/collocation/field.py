@@ -80,7 +80,7 @@ class CollocationField(Field):
 
         A sharp top edge of the spectrum ties a target to distant data, which a neighbourhood omits.
         """
-        centres = self.summary.sites[self.summary.centre]
+        centres = self.summary.centres
         from_middle = np.hypot(centres.x - np.median(centres.x), centres.y - np.median(centres.y))
         middle = np.argsort(from_middle)[: 2 * self.neighbours // 3]
         probes = centres[middle[:: len(middle) // 64 + 1]]

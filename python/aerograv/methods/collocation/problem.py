@@ -75,8 +75,7 @@ class Problem:
 
     @cached_property
     def centres(self) -> Sites:
-        equations = self.summary.equations
-        return equations.sites[equations.centre]
+        return self.summary.equations.centres
 
     @cached_property
     def spacing(self) -> float:

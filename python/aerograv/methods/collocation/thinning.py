@@ -15,7 +15,7 @@ def one_a_cell(equations: Equations, count: Floats, cell: float) -> tuple[Equati
     lines win from cell to cell, and crossing lines stay apart, so along-track errors keep their
     effect.
     """
-    sites = equations.sites[equations.centre]
+    sites = equations.centres
     lines = equations.line
     step = np.diff(sites.x + 1j * sites.y) * (np.diff(lines) == 0)
     axis = np.bincount(lines[1:], (step**2).real, lines.max() + 1)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import fft
 
 from ...data.arrays import Floats
+from ...data.numerics import lagrange_weights
 from ...runtime import native
 from .sphere import SphereGrid
 
@@ -46,11 +47,9 @@ class GridSpectrum:
     def filtered(self, gain: Callable[[Floats], Floats]) -> Floats:
         """Meridians converge, so three column spacings are filtered and each row takes its own."""
         low, high = self._east.min(), self._east.max()
-        spacings = [low] if high - low < 1e-5 * high else np.linspace(low, high, 3)
+        spacings = np.linspace(low, high, 1 if high - low < 1e-5 * high else 3)
         result = np.zeros(self._grid.shape)
-        for east in spacings:
-            others = [(self._east - other) / (east - other) for other in spacings if other != east]
-            share = np.prod([np.ones_like(self._east), *others], axis=0)
+        for east, share in zip(spacings, lagrange_weights(spacings, self._east).T, strict=True):
             product = self.values * gain(self.wavenumber(east))
             result += (
                 share[:, None]

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from ...data.arrays import Floats
+from ...data.numerics import chebyshev_levels, lagrange_weights
 from ...data.points import Points
 from ...errors import warn
 from .sphere import Convolution, SphereGrid
@@ -62,16 +63,8 @@ def height_levels(grid: SphereGrid, heights: Floats) -> tuple[Floats, Floats, Fl
     vertical = np.arcsinh(heights / cell)
     low, high = vertical.min(), vertical.max()
     size = 1 if high - low < 1e-5 else 2 + int(3.5 * (high - low) + 0.8)
-    levels = (low + high) / 2 - (high - low) / 2 * np.cos(np.pi * (np.arange(size) + 0.5) / size)
+    levels = chebyshev_levels(low, high, size)
     return cell * np.sinh(levels), levels, vertical
-
-
-def _lagrange(nodes: Floats, at: Floats) -> Floats:
-    weights = np.ones((len(at), len(nodes)))
-    for i, node in enumerate(nodes):
-        for other in np.delete(nodes, i):
-            weights[:, i] *= (at - other) / (node - other)
-    return weights
 
 
 class PoissonToPoints:
@@ -81,13 +74,13 @@ class PoissonToPoints:
         heights, levels, vertical = height_levels(grid, points.height - grid.level)
         self._shape = grid.shape
         self._levels = [Poisson(grid, height, cap, improved) for height in heights]
-        self._vertical = _lagrange(levels, vertical)
+        self._vertical = lagrange_weights(levels, vertical)
         offsets = np.arange(_STENCIL)
         nodes, weights = [], []
         for position, size in zip(grid.position(points), grid.shape, strict=True):
             first = np.clip(np.floor(position).astype(int) - _STENCIL // 2 + 1, 0, size - _STENCIL)
             nodes.append(first[:, None] + offsets)
-            weights.append(_lagrange(offsets, position - first))
+            weights.append(lagrange_weights(offsets, position - first))
         self._horizontal = sparse.csr_array(
             (
                 (weights[0][:, :, None] * weights[1][:, None]).ravel(),

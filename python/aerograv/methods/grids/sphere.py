@@ -63,9 +63,12 @@ class SphereGrid:
         west = float(wrap_longitude(nodes.longitude[:1], plane.longitude)[0])
         return cls(plane, False, level, west, float(nodes.latitude[0]), nodes.steps, nodes.shape)
 
+    def cells_in(self, metres: float) -> list[int]:
+        """The rows, and the columns, that it takes to span that distance."""
+        return [int(np.ceil(metres / side)) for side in self.cell_metres]
+
     def widened(self, metres: float) -> "SphereGrid":
-        rows, columns = (int(np.ceil(metres / side)) for side in self.cell_metres)
-        return self.padded(rows, columns)
+        return self.padded(*self.cells_in(metres))
 
     def padded(self, rows: int, columns: int) -> "SphereGrid":
         shape = self.shape[0] + 2 * rows, self.shape[1] + 2 * columns
