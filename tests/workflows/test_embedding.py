@@ -110,7 +110,7 @@ def test_newer_and_damaged_solutions_are_refused(solution, tmp_path):
     pd.testing.assert_frame_equal(
         ag.load_solution(tmp_path / "a.nc").observations, solution.observations
     )
-    xr.load_dataset(tmp_path / "a.nc").assign_attrs(aerograv_solution_version=2).to_netcdf(
+    xr.load_dataset(tmp_path / "a.nc").assign_attrs(aerograv_solution_version=99).to_netcdf(
         tmp_path / "b.nc"
     )
     with pytest.raises(ag.InputError, match="needs a newer aerograv"):

@@ -2,7 +2,7 @@
 
 The variable ``structure`` is UTF-8 JSON. In it, ``{"$array": name, "shape": ..., "dtype": ...}``
 stands for the flattened variable of that name. A change to what any ``state()`` writes needs a
-new version here, a migration in ``read_state`` and a fixture in tests/fixtures.
+new version here, a step in migrations.py and a fixture in tests/fixtures.
 """
 
 import json
@@ -14,10 +14,11 @@ from .. import __version__
 from ..data.arrays import State
 from ..errors import InputError
 from .atomic import atomic_path
+from .migrations import migrated
 from .netcdf import open_netcdf, write_netcdf
 from .source import FilePath
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 VERSION_ATTRIBUTE = "aerograv_solution_version"
 
 
@@ -57,7 +58,7 @@ def read_state(path: FilePath) -> State:
         version = dataset.attrs.get(VERSION_ATTRIBUTE)
         if version is None:
             raise InputError("is not a saved solution", path)
-        if version != FORMAT_VERSION:
+        if version not in range(1, FORMAT_VERSION + 1):
             raise InputError(f"format version {version} needs a newer aerograv", path)
 
         def decode(value: dict[str, Any]) -> Any:
@@ -67,6 +68,7 @@ def read_state(path: FilePath) -> State:
             return flat.astype(value["dtype"], copy=False).reshape(value["shape"])
 
         try:
-            return json.loads(dataset["structure"].to_numpy().tobytes(), object_hook=decode)
+            state = json.loads(dataset["structure"].to_numpy().tobytes(), object_hook=decode)
+            return migrated(state, int(version))
         except (KeyError, TypeError, ValueError) as error:
             raise InputError(f"the saved solution is damaged ({error})", path) from None

@@ -18,7 +18,7 @@ from ..errors import InputError
 from ..limits import require_memory
 from ..runtime import native
 from .base import Field
-from .collocation.covariance import Covariance, kernel_sum
+from .collocation.covariance import Covariance, KernelSum
 from .collocation.field import CollocationField
 from .collocation.frame import Sites
 from .collocation.scale import ScaleMap
@@ -41,7 +41,9 @@ class RadialField(GuidedField):
     cell: float
 
     def mean(self, points: Points, quantity: str) -> Floats:
-        return kernel_sum(self.kernel, self.centres, self.weights, (self.cell, 1), points, quantity)
+        return KernelSum(self.kernel, self.centres, self.weights, (self.cell, 1)).at(
+            points, quantity
+        )
 
     def _own_state(self) -> State:
         return {

@@ -20,8 +20,8 @@ from ..io.stored import read_state, write_state
 from ..methods.base import Diagnostics, Method
 from ..methods.collocation.field import CollocationField
 from ..methods.collocation.method import Collocation, Fitted
-from ..methods.collocation.solution import describe
-from ..methods.collocation.tiles import Tile, TiledField, line_errors, solve_tile
+from ..methods.collocation.solution import describe, unexplained_offset
+from ..methods.collocation.tiles import Tile, TiledField, solve_coarsely, solve_tile
 from ..runtime import execution, report
 
 _POINTS_A_TILE = 500_000
@@ -59,8 +59,8 @@ def fit_in_tiles(method: Method, residuals: Residuals, tiling: Tiling) -> TiledF
         problem, estimate = fitted.problem, fitted.estimate
         x, y = problem.frame.plane.project(residuals.points.longitude, residuals.points.latitude)
         tiles = _layout(fitted, tiling, x, y)
-        systematic = line_errors(problem, estimate)
-        values = problem.values - systematic
+        coarse = solve_coarsely(problem, fitted.design, estimate)
+        values = coarse.remainder
 
         def arguments(tile: Tile) -> tuple[Any, ...]:
             rows = tile.rows(x, y)
@@ -84,15 +84,17 @@ def fit_in_tiles(method: Method, residuals: Residuals, tiling: Tiling) -> TiledF
             solved[tile] = state
             report("solving tiles", len(solved) / len(tiles))
 
-    signal = np.zeros(len(residuals))
+    signal = coarse.signal.copy()
     for tile in tiles:
         rows = tile.rows(x, y)
         own = np.maximum(*tile.beyond(x[rows], y[rows])) <= 0
-        signal[rows[own]] = solved[tile]["signal"][own]
-    tiled = TiledField(
-        tiles, [CollocationField.from_state(solved[tile]["field"]) for tile in tiles]
-    )
-    tiled.diagnostics = Diagnostics(signal, systematic, estimate.flagged)
+        signal[rows[own]] += solved[tile]["signal"][own]
+    offset = unexplained_offset(problem, estimate)
+    fields = [
+        replace(CollocationField.from_state(solved[tile]["field"]), offset=offset) for tile in tiles
+    ]
+    tiled = TiledField(tiles, fields, coarse.field)
+    tiled.diagnostics = Diagnostics(signal, coarse.systematic_error, estimate.flagged)
     layout = {
         "solver": "tiles",
         "tiles": len(tiles),

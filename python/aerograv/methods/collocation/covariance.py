@@ -8,7 +8,7 @@ import numpy as np
 from ... import _core
 from ...data.arrays import Floats, State
 from ...data.points import Points
-from ...data.quantities import ANOMALY, HEIGHT_ANOMALY
+from ...data.quantities import ANOMALY, DISTURBANCE, HEIGHT_ANOMALY
 from ...errors import InputError
 from ...limits import require_memory
 from ...reference.ellipsoid import GRS80
@@ -97,29 +97,50 @@ class Covariance:
         return cls(**state | parts)
 
 
-def kernel_sum(
-    kernel: Covariance,
-    sources: Sites,
-    weights: Floats,
-    gridding: tuple[float, int],
-    points: Points,
-    quantity: str,
-) -> Floats:
-    """The sum over the sources of weight times kernel, at each point."""
-    targets = kernel.targets(points, quantity)
-    influence = kernel.influence(sources, targets)
-    targets, (cell, levels) = targets[influence > 0], gridding
-    if cell and len(targets):
-        nodes = np.ptp(np.r_[sources.x, targets.x]) * np.ptp(np.r_[sources.y, targets.y]) / cell**2
-        require_memory(nodes * 8 * (9 * levels + 45), "the prediction's grid")
-    values = np.zeros(len(points))
-    values[influence > 0] = _core.collocation.predict(
-        kernel.spectrum(quantity),
-        sources.native(),
-        weights,
-        cell,
-        levels,
-        targets.native(),
-        native("predicting"),
-    )
-    return values * influence
+@dataclass(frozen=True, eq=False)
+class KernelSum:
+    """A field: the sum over the sources of weight times kernel."""
+
+    kernel: Covariance
+    sources: Sites
+    weights: Floats
+    gridding: tuple[float, int]
+
+    def at(self, points: Points, quantity: str) -> Floats:
+        return self.at_sites(self.kernel.targets(points, quantity), quantity)
+
+    def at_sites(self, targets: Sites, quantity: str = DISTURBANCE) -> Floats:
+        sources, (cell, levels) = self.sources, self.gridding
+        influence = self.kernel.influence(sources, targets)
+        targets = targets[influence > 0]
+        if cell and len(targets):
+            area = np.ptp(np.r_[sources.x, targets.x]) * np.ptp(np.r_[sources.y, targets.y])
+            require_memory(area / cell**2 * 8 * (9 * levels + 45), "the prediction's grid")
+        values = np.zeros(len(influence))
+        values[influence > 0] = _core.collocation.predict(
+            self.kernel.spectrum(quantity),
+            sources.native(),
+            self.weights,
+            cell,
+            levels,
+            targets.native(),
+            native("predicting"),
+        )
+        return values * influence
+
+    def state(self) -> State:
+        return {
+            "covariance": self.kernel.state(),
+            "sources": vars(self.sources),
+            "weights": self.weights,
+            "gridding": list(self.gridding),
+        }
+
+    @classmethod
+    def from_state(cls, state: State) -> Self:
+        return cls(
+            Covariance.from_state(state["covariance"]),
+            Sites(**state["sources"]),
+            state["weights"],
+            tuple(state["gridding"]),
+        )

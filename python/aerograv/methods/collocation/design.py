@@ -96,6 +96,10 @@ class Equations:
     def centres(self) -> Sites:
         return self.sites[self.centre]
 
+    def observe(self, at_sites: Floats) -> Floats:
+        """What each observation sees of a field."""
+        return np.add.reduceat(self.weight * at_sites[self.site], self.start[:-1])
+
     def native(self) -> "_core.collocation.Observations":
         return _core.collocation.Observations(
             self.sites.native(),

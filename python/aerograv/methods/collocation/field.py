@@ -11,7 +11,7 @@ from ...data.points import Points
 from ...data.quantities import DISTURBANCE, HEIGHT_ANOMALY
 from ...runtime import native
 from ..base import Field
-from .covariance import Covariance, kernel_sum
+from .covariance import Covariance, KernelSum
 from .design import Equations
 from .frame import Sites
 from .noise import NoiseArrays
@@ -44,10 +44,12 @@ class CollocationField(Field):
     def collocation(self) -> "CollocationField":
         return self
 
+    @property
+    def sum(self) -> KernelSum:
+        return KernelSum(self.covariance, self.sources, self.weights, self.gridding)
+
     def mean(self, points: Points, quantity: str) -> Floats:
-        return kernel_sum(
-            self.covariance, self.sources, self.weights, self.gridding, points, quantity
-        )
+        return self.sum.at(points, quantity)
 
     def std(self, points: Points, quantity: str) -> Floats:
         """The mean is that of one stationary covariance, which keeps it exactly harmonic.
@@ -105,11 +107,7 @@ class CollocationField(Field):
 
     def state(self) -> State:
         equations = {each.name: getattr(self.summary, each.name) for each in fields(self.summary)}
-        return {
-            "covariance": self.covariance.state(),
-            "sources": vars(self.sources),
-            "weights": self.weights,
-            "gridding": list(self.gridding),
+        return self.sum.state() | {
             "summary": equations | {"sites": vars(self.summary.sites)},
             "noise": vars(self.noise),
             "far_gain": self.far_gain,
@@ -120,10 +118,7 @@ class CollocationField(Field):
     @classmethod
     def from_state(cls, state: State) -> Self:
         return cls(
-            Covariance.from_state(state["covariance"]),
-            Sites(**state["sources"]),
-            state["weights"],
-            tuple(state["gridding"]),
+            *vars(KernelSum.from_state(state)).values(),
             Equations(**state["summary"] | {"sites": Sites(**state["summary"]["sites"])}),
             NoiseArrays(**state["noise"]),
             state["far_gain"],

@@ -8,7 +8,8 @@ import numpy as np
 
 from ... import _core
 from ...data.arrays import Flags, Floats
-from .design import Design, Sampling
+from ...runtime import native
+from .design import Design, Equations, Sampling
 from .parameters import Parameter
 
 TERMS = ("white", "correlated", "smooth", "slow", "periodic", "bias", "drift")
@@ -16,7 +17,6 @@ SYSTEMATIC = ("periodic", "bias", "drift")
 # White noise that follows a filter, such as rounding or a filter known only roughly.
 _AFTER_FILTER = "after_filter"
 ALL_TERMS = (*TERMS, _AFTER_FILTER)
-RANDOM = tuple(term for term in ALL_TERMS if term not in SYSTEMATIC)
 # Where the spectrum of smooth noise has fallen to this share of its peak, a filter has wiped out
 # the signal too. White noise at that level keeps the solver from reading what is left.
 _STOP_BAND = 0.01
@@ -57,6 +57,12 @@ class NoiseArrays:
 
     def native(self) -> "_core.collocation.Noise":
         return _core.collocation.Noise(self.diagonal, self.by_lag, self.slope)
+
+    def times(self, equations: Equations, weights: Floats) -> Floats:
+        """With the weights of a solution, the estimate of the errors of this covariance."""
+        return _core.collocation.multiply_noise(
+            equations.native(), self.native(), weights, native()
+        )
 
     def __getitem__(self, keep: Flags) -> "NoiseArrays":
         return NoiseArrays(self.diagonal[keep], self.by_lag, self.slope[keep])

@@ -1,6 +1,5 @@
 """From estimated covariances to a solved field."""
 
-from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
@@ -48,12 +47,10 @@ def covariance_of(problem: Problem, estimate: Estimate, extent: float) -> Covari
     return Covariance(problem.frame, k, weight, *signal.tail(values), estimate.scale, reach, floor)
 
 
-def noise_of(
-    problem: Problem, design: Design, estimate: Estimate, terms: Collection[str] = ALL_TERMS
-) -> NoiseArrays:
+def noise_of(problem: Problem, design: Design, estimate: Estimate) -> NoiseArrays:
     stated = design.mean(estimate.stated) / design.count
     least = [_LEAST_NOISE**2 * problem.roughness * block for block in problem.summary.block]
-    return estimate.noise.arrays(design, estimate.noise_values, stated, terms, least)
+    return estimate.noise.arrays(design, estimate.noise_values, stated, ALL_TERMS, least)
 
 
 class System:
@@ -75,10 +72,9 @@ class System:
         else:
             needed = 8 * len(equations.sites) ** 2 * (1 if len(equations.sites) == size else 3)
         require_memory(needed, f"collocation of {size:,} observations")
-        self.observations = equations.native()
         self._system = _core.collocation.System(
             spectrum,
-            self.observations,
+            equations.native(),
             noise.native(),
             *self.gridding,
             native("preparing the solver"),
@@ -93,12 +89,6 @@ class System:
         cell, levels = self.gridding
         fast = {"solver": "fast", "iterations": iterations, "cell_m": round(cell), "levels": levels}
         return described | fast if cell else described
-
-    def errors(self, noise: NoiseArrays, weights: Floats) -> Floats:
-        """The estimate of the errors that have the covariance ``noise``."""
-        return _core.collocation.multiply_noise(
-            self.observations, noise.native(), weights, native()
-        )
 
 
 def _gridding(covariance: Covariance, sites: Sites) -> tuple[float, int]:
@@ -174,14 +164,10 @@ def solved_field(
     design: Design,
     estimate: Estimate,
     solver: str,
-    terms: Collection[str] = ALL_TERMS,
 ) -> CollocationField:
-    """One solution of all the data, with what it tells about each row.
-
-    Noise terms left out of ``terms`` have been subtracted, and count in the error bars only.
-    """
+    """One solution of all the data, with what it tells about each row."""
     covariance = covariance_of(problem, estimate, design.equations.sites.diagonal)
-    noise, values = noise_of(problem, design, estimate, terms), design.mean(problem.values)
+    noise, values = noise_of(problem, design, estimate), design.mean(problem.values)
     system = System(covariance, design.equations, noise, solver)
     weights, site_weights, iterations = system.solve(values)
     field = replace(
@@ -192,8 +178,8 @@ def solved_field(
         offset=unexplained_offset(problem, estimate),
     )
     field.diagnostics = Diagnostics(
-        (values - system.errors(noise, weights))[design.of_row],
-        system.errors(systematic_noise(design, estimate), weights)[design.of_row],
+        (values - noise.times(design.equations, weights))[design.of_row],
+        systematic_noise(design, estimate).times(design.equations, weights)[design.of_row],
         estimate.flagged,
     )
     field.parameters = describe(problem, estimate) | system.describe(iterations)

@@ -11,10 +11,11 @@ from ...data.arrays import Floats, Integers, State
 from ...data.points import Points
 from ...runtime import report
 from ..base import Field
+from .covariance import KernelSum
+from .design import Design
 from .estimation import Estimate
 from .field import CollocationField
 from .frame import Sites
-from .noise import RANDOM
 from .problem import MOST_RADIANS, Problem
 from .solution import System, covariance_of, noise_of, solved_field, systematic_noise
 
@@ -47,13 +48,16 @@ class TiledField(Field):
 
     tiles: list[Tile]
     fields: list[CollocationField]
+    #: The field of the averaged survey, to which the tiles add detail; ``None`` if they hold it all.
+    coarse: KernelSum | None
 
     @property
     def collocation(self) -> CollocationField:
         return self.fields[0]
 
     def mean(self, points: Points, quantity: str) -> Floats:
-        return self._blend(points, lambda field, some: field.mean(some, quantity))
+        detail = self._blend(points, lambda field, some: field.mean(some, quantity))
+        return detail + self.coarse.at(points, quantity) if self.coarse else detail
 
     def std(self, points: Points, quantity: str) -> Floats:
         return self._blend(points, lambda field, some: field.std(some, quantity))
@@ -89,6 +93,7 @@ class TiledField(Field):
         return {
             "tiles": [vars(tile) for tile in self.tiles],
             "fields": [field.state() for field in self.fields],
+            "coarse": self.coarse and self.coarse.state(),
         }
 
     @classmethod
@@ -96,14 +101,26 @@ class TiledField(Field):
         return cls(
             [Tile(**tile) for tile in state["tiles"]],
             list(map(CollocationField.from_state, state["fields"])),
+            state["coarse"] and KernelSum.from_state(state["coarse"]),
         )
 
 
-def line_errors(problem: Problem, estimate: Estimate) -> Floats:
-    """Each row's bias, drift and periodic error, from one solution of the whole averaged survey.
+@dataclass(frozen=True, eq=False)
+class CoarseSolution:
+    """One solution of the whole averaged survey, and its parts at each row."""
 
-    These tie distant tiles together. Once they are subtracted, the remaining noise is local, and
-    the tiles' solutions are those of the whole. Waves too short for one grid count as noise here.
+    field: KernelSum
+    signal: Floats
+    systematic_error: Floats
+    #: The values less the signal and all estimated noise.
+    remainder: Floats
+
+
+def solve_coarsely(problem: Problem, fine: Design, estimate: Estimate) -> CoarseSolution:
+    """With its weights w, the full solution is w + (C + N)^-1 (y - (C + N) w).
+
+    Long waves and line errors tie distant tiles together, and w holds them. The second term is
+    short waves only, which tiles solve alike. Waves too short for one grid count as noise in w.
     """
     extent = problem.centres.diagonal
     band = estimate.signal.band
@@ -127,15 +144,21 @@ def line_errors(problem: Problem, estimate: Estimate) -> Floats:
     system = System(
         covariance, design.equations, replace(noise, diagonal=noise.diagonal + unresolved), "auto"
     )
-    errors = system.errors(
-        systematic_noise(design, estimate), system.solve(design.mean(problem.values))[0]
+    weights, site_weights, _ = system.solve(design.mean(problem.values))
+    field = KernelSum(covariance, design.equations.sites, site_weights, system.gridding)
+    equations = fine.equations
+    weights = np.bincount(fine.of_row, (weights / design.count)[design.of_row])
+    signal = equations.observe(field.at_sites(equations.sites))
+    errors = noise_of(problem, fine, estimate).times(equations, weights)
+    parts = (
+        signal,
+        systematic_noise(fine, estimate).times(equations, weights),
+        fine.mean(problem.values) - signal - errors,
     )
-    # Interpolate along each line; the offset keeps the lines apart on one axis.
-    apart = 1000.0 * (problem.tick.max() + 1) * problem.residuals.line
-    return np.interp(apart + problem.tick, design.mean(apart + problem.tick), errors)
+    return CoarseSolution(field, *(part[fine.of_row] for part in parts))
 
 
 def solve_tile(problem: Problem, estimate: Estimate, average: float | None, solver: str) -> State:
     """The state of one tile's field, and the fitted signal at its rows."""
-    field = solved_field(problem, problem.design(average), estimate, solver, RANDOM)
+    field = solved_field(problem, problem.design(average), estimate, solver)
     return {"field": field.state(), "signal": field.diagnostics.signal}
