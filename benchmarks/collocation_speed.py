@@ -7,7 +7,7 @@ import pyproj
 import scipy.linalg
 
 import aerograv as ag
-from aerograv.methods.collocation.solution import System, covariance_of, noise_of
+from aerograv.methods.collocation.system import System, covariance_of, noise_of
 from aerograv.workflows.continuation import Removed
 from common import G, continue_case, load_case, rms, run_chosen, show, timed
 

@@ -4,6 +4,7 @@
 
 #include "aerograv/likelihood.hpp"
 #include "aerograv/line_noise.hpp"
+#include "aerograv/neighbours.hpp"
 #include "arrays.hpp"
 
 namespace aerograv::bindings {
@@ -33,8 +34,9 @@ void bind_values(py::module_& module) {
                             copy(line), copy(tick),  copy(group)};
       }));
   py::class_<Noise>(module, "Noise")
-      .def(py::init([](Doubles diagonal, const std::vector<Array<double>>& by_lag, Doubles slope) {
-        return Noise{copy(diagonal), copy_all(by_lag), copy(slope)};
+      .def(py::init([](Doubles diagonal, const std::vector<Array<double>>& by_lag, Doubles slope,
+                       Doubles gain) {
+        return Noise{copy(diagonal), copy_all(by_lag), copy(slope), copy(gain)};
       }));
   module.def("quadrature", [](Doubles breaks, double range) {
     Spectrum rule = quadrature(view(breaks), range);
@@ -70,15 +72,17 @@ void bind_solution(py::module_& module) {
                  return predict(spectrum, sites, view(weights), {cell, levels}, targets, execution);
                }));
              });
-  module.def("error_terms", [](const Spectrum& spectrum, const Spectrum& cross,
-                               const Observations& observations, const Noise& noise,
-                               const Sites& targets, Index neighbours, const Execution& execution) {
-    ErrorTerms terms = released([&] {
-      return error_terms(spectrum, cross, observations, noise, targets, neighbours, execution);
-    });
-    return py::make_tuple(to_numpy(std::move(terms.explained)),
-                          to_numpy(std::move(terms.from_noise)));
-  });
+  module.def("error_terms",
+             [](const Spectrum& spectrum, const Spectrum& cross, const Observations& observations,
+                const Noise& noise, const Sites& targets, Index neighbours, double overlap,
+                const Execution& execution) {
+               ErrorTerms terms = released([&] {
+                 return error_terms(spectrum, cross, observations, noise, targets, neighbours,
+                                    overlap, execution);
+               });
+               return py::make_tuple(to_numpy(std::move(terms.explained)),
+                                     to_numpy(std::move(terms.from_noise)));
+             });
 }
 
 void bind_noise(py::module_& module) {
@@ -107,11 +111,12 @@ py::tuple block_likelihood(const Spectrum& spectrum, const std::vector<Array<dou
                       view(values), members, view(block_scales), execution);
   });
   const py::ssize_t parameters = count(sum.gradient), size = count(sum.weight);
-  return py::make_tuple(sum.value, to_numpy(std::move(sum.gradient)),
-                        to_numpy(std::move(sum.information), {parameters, parameters}),
-                        to_numpy(std::move(sum.weight)), to_numpy(std::move(sum.signal)),
-                        to_numpy(std::move(sum.leverage)),
-                        to_numpy(std::move(sum.precision), {size, kPrecisionBand}));
+  return py::make_tuple(
+      sum.value, to_numpy(std::move(sum.gradient)),
+      to_numpy(std::move(sum.information), {parameters, parameters}),
+      to_numpy(std::move(sum.weight)), to_numpy(std::move(sum.signal)),
+      to_numpy(std::move(sum.leverage)), to_numpy(std::move(sum.precision), {size, kPrecisionBand}),
+      to_numpy(std::move(sum.withheld_error)), to_numpy(std::move(sum.withheld_variance)));
 }
 
 }  // namespace
@@ -122,6 +127,23 @@ void bind_collocation(py::module_ module) {
   bind_noise(module);
   module.attr("MOST_SPECTRUM_PARAMETERS") = kMostSpectrumParameters;
   module.def("likelihood", &block_likelihood);
+  module.def("block_inverses", [](const Spectrum& spectrum, const Observations& observations,
+                                  const Noise& noise, const std::vector<Array<Index>>& blocks,
+                                  Doubles block_scales, const Execution& execution) {
+    const auto members = copy_all(blocks);
+    auto inverses = released([&] {
+      return block_inverses(spectrum, observations, noise, members, view(block_scales), execution);
+    });
+    py::list matrices;
+    for (Index i = 0; i < count(members); ++i) {
+      matrices.append(to_numpy(std::move(inverses[i]), {count(members[i]), count(members[i])}));
+    }
+    return matrices;
+  });
+  module.def("nearest_on_other_line", [](Doubles x, Doubles y, Indices line, Indices from) {
+    return to_numpy(
+        released([&] { return nearest_on_other_line(view(x), view(y), view(line), view(from)); }));
+  });
   module.def("partition", [](const Observations& observations, Indices members, Index largest) {
     py::list blocks;
     for (Block& block : partition(observations, copy(members), largest)) {

@@ -3,8 +3,10 @@
 
 #include "aerograv/lattice.hpp"
 #include "aerograv/line_noise.hpp"
+#include "aerograv/neighbours.hpp"
 #include "aerograv/spherical_convolution.hpp"
 #include "check.hpp"
+#include "numerics/bessel.hpp"
 #include "numerics/fft.hpp"
 #include "numerics/kd_tree.hpp"
 #include "parallel.hpp"
@@ -104,12 +106,27 @@ void spherical_convolution_equals_the_double_sum() {
   }
 }
 
+void the_bessel_table_equals_the_library() {
+  for (double x = 0; x < 5000; x = 1.01 * x + 0.013) {
+    CHECK_NEAR(BesselJ0::shared()(x), BesselJ0::exactly(x), 1e-12);
+  }
+}
+
+void the_nearest_point_on_another_line() {
+  const std::vector<double> x{0, 1, 2, 3, 4, 5, 9}, y{0, 0, 0, 0, 0, 0, 3};
+  const std::vector<Index> line{0, 0, 0, 0, 0, 0, 1}, one_line(7, 0), from{5, 6};
+  CHECK(nearest_on_other_line(x, y, line, from) == std::vector<double>({5, 5}));
+  CHECK(std::isinf(nearest_on_other_line(x, y, one_line, from)[0]));
+}
+
 }  // namespace
 
 int main() {
   fft_equals_the_direct_sum();
   nearest_neighbours_equal_a_full_sort();
   exceptions_leave_parallel_loops();
+  the_bessel_table_equals_the_library();
+  the_nearest_point_on_another_line();
   line_noise_is_the_cholesky_factor();
   lattice_reproduces_polynomials();
   spherical_convolution_equals_the_double_sum();

@@ -81,7 +81,7 @@ def test_a_filter_in_the_equations_gives_back_the_signal(scene, text):
     truth = scene.ground(size=9).iloc[[i for i in range(81) if 2 <= i % 9 <= 6]]
     modelled, ignored = (
         rms(ag.downward_continue(flight, filter=each).predict(truth)[G] - truth[G])
-        for each in (text, None)
+        for each in (text, "none")
     )
     assert modelled < 0.75 * ignored
 

@@ -53,9 +53,9 @@ def test_accuracy_and_coverage(shared, egm2008, case, signal_degree):
         (abs(error) < 2 * predicted[f"{G}_std"]).groupby(roughness > np.median(roughness)).mean()
     )
     assert coverage.min() >= 0.92
-    if signal_degree and case == "tibet/h11500" and 0.98 < coverage.max() < 0.99:
-        pytest.xfail("these error bars are a fifth too wide; see docs/figures.md")
-    assert coverage.max() <= (0.98 if signal_degree else 1)
+    # By default the bars hold waves past degree 2190, which these fields lack.
+    assert coverage.max() <= 0.98 or not signal_degree
+    assert rms(predicted[f"{G}_std"]) < 2.6 * rms(error)
 
 
 def test_height_anomalies_by_collocation_and_by_stokes(shared, egm2008):
@@ -73,3 +73,56 @@ def test_spr_beats_least_squares_and_tikhonov_on_tibet(shared, egm2008):
     survey, reference, truth = load(shared, egm2008, "tibet/h5500")
     table = ag.compare(survey, reference, ["spr", "poisson-ls", "tikhonov"], control=truth).table
     assert table["rms"].idxmin() == 0
+
+
+@pytest.fixture(scope="module")
+def auvergne(shared, egm2008):
+    """Scores surveys of that case: the solution, the RMS error, stated over it, and coverage."""
+    dem = ag.read_grid(shared / "data/surveys/auvergne/dem.nc")
+
+    def score(*names, filter="gaussian:30", terrain=dem, truth="truth"):
+        folder = shared / "cases/auvergne"
+        surveys = [ag.read_survey(folder / f"{name}.csv.gz") for name in names]
+        solution = ag.downward_continue(surveys, ag.Reference(egm2008, 200, terrain), filter=filter)
+        known = pd.read_csv(folder / f"{truth}.csv.gz")
+        predicted = solution.predict(known)
+        error, std = predicted[G] - known[G], predicted[f"{G}_std"]
+        return solution, rms(error), rms(std) / rms(error), np.mean(abs(error) < 2 * std)
+
+    return score, score("clean")[1]
+
+
+@pytest.mark.parametrize(
+    ("names", "kinds"),
+    [
+        (["clean"], set()),
+        (["offset"], {"offset"}),
+        (["two-blocks-south", "two-blocks-north"], {"offset"}),
+        (["tares"], {"tare"}),
+        (["turbulence"], {"noisy line"}),
+        (["lag"], {"lag"}),
+        (["flight-biases"], set()),
+        (["line-ends"], {"ringing"}),
+        (["no-ties"], set()),
+    ],
+)
+def test_the_faults_of_real_flying(auvergne, names, kinds):
+    score, clean = auvergne
+    solution, error, _, coverage = score(*names)
+    assert clean < 2.42 and error < 1.1 * clean and 0.92 <= coverage <= 0.98
+    assert {each["kind"] for each in solution.metadata["findings"]} - {"heading"} == kinds
+
+
+def test_an_unknown_filter_and_a_wrong_one(auvergne):
+    score, clean = auvergne
+    assert score("clean", filter=None)[1] < 1.05 * clean
+    with pytest.warns(ag.AerogravWarning, match="contradict the filter"):
+        score("clean", filter="gaussian:60")
+
+
+@pytest.mark.parametrize(("options", "limit"), [({}, 1.25), ({"terrain": None}, 3.2)])
+def test_a_draped_survey_with_and_without_its_dem(auvergne, options, limit):
+    _, error, stated, _ = auvergne[0](
+        "draped", filter="gaussian:20", truth="truth-draped", **options
+    )
+    assert error < limit and 0.8 < stated < 1.3

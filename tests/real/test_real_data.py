@@ -7,7 +7,7 @@ import xarray as xr
 
 import aerograv as ag
 from aerograv.reference.ellipsoid import WGS84
-from scenes import G
+from scenes import G, rms
 
 CN03 = "data/surveys/gravd/NGS_GRAVD_Block_CN03_Supplement1_BETA1.txt"
 SWAPPED = {"latitude": "LONGITUD", "longitude": "LATITUDE"}
@@ -117,6 +117,27 @@ def test_new_mexico_stations(shared, egm2008, degree, flown, limit):
     )
 
 
+@pytest.mark.parametrize(("dem", "limit"), [(False, 0.05), (True, 0.033)])
+def test_auvergnes_ground_grid_against_levelling(shared, egm2008, dem, limit):
+    folder = shared / "data/surveys/auvergne"
+    reference = ag.Reference(egm2008, 360, ag.read_grid(folder / "dem.nc") if dem else None)
+    solution = ag.downward_continue(ag.read_survey(folder / "anomalies.csv.gz"), reference)
+    points, name = pd.read_csv(folder / "levelling.csv"), "height_anomaly"
+    difference = solution.predict(points, name)[name] - points[name]
+    assert np.std(difference) < limit and abs(difference.mean()) < 0.5
+
+
+def test_southern_africas_withheld_stations(shared, egm2008):
+    stations = pd.read_csv(shared / "data/surveys/southern-africa/stations.csv.gz")
+    out, reference = (
+        np.random.default_rng(0).random(len(stations)) < 0.15,
+        ag.Reference(egm2008, 360),
+    )
+    predicted = ag.downward_continue(None, reference, ground=stations[~out]).predict(stations[out])
+    error = rms(predicted[G].to_numpy() - ag.reduce(stations[out], reference)[G])
+    assert error < 5.3 and 0.8 < rms(predicted[f"{G}_std"]) / error < 1.3
+
+
 def test_taiwans_terrain_with_its_sea_floor(shared):
     reference = ag.Reference(terrain=ag.read_grid(shared / "data/dem/taiwan_15s.nc"))
     points = {"longitude": [121.0, 122.3], "latitude": [23.5, 22.5], "orthometric_height": 5156.0}
@@ -126,7 +147,8 @@ def test_taiwans_terrain_with_its_sea_floor(shared):
     )  # slabs of 2.5 km of rock, and 5 km of water
 
 
-def test_kauring(shared):
+@pytest.mark.parametrize("filter", ["butterworth:100:4", None])
+def test_kauring(shared, filter):
     path = shared / "data/surveys/kauring/GRAV.DAT.gz"
     with pytest.raises(ag.InputError, match=r"latitude of 117.* swapped"):
         ag.read_survey(path, columns={G: "GRVFRA100S"})
@@ -134,7 +156,7 @@ def test_kauring(shared):
         ag.read_survey(path, columns=SWAPPED | {G: name})
         for name in ("GRVFRA100S", "GNDGRV_FA_UPWARD")
     )
-    predicted = ag.downward_continue(survey, filter="butterworth:100:4").predict(survey.data[::10])
+    predicted = ag.downward_continue(survey, filter=filter).predict(survey.data[::10])
     assert (
         len(survey) == 135_250
         and np.std(predicted[G].to_numpy() - truth.data[G][::10].to_numpy()) <= 0.73

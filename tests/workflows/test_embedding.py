@@ -88,21 +88,32 @@ def test_docstring_examples(name):
     assert result.attempted and not result.failed
 
 
-@pytest.mark.parametrize("kind", ["collocation", "tiles", "grid", "harmonics", "radial"])
-def test_solutions_of_format_1_still_open_whole(kind):
+@pytest.mark.parametrize(
+    ("version", "kind", "sizes"),
+    [
+        *((1, kind, (88, 8)) for kind in ("collocation", "tiles", "grid", "harmonics", "radial")),
+        *((2, kind, (88, 8)) for kind in ("tiles", "grid", "radial")),
+        (2, "relief", (714, 17)),
+        (2, "stations", (150, 0)),
+    ],
+)
+def test_solutions_of_every_format_still_open_whole(version, kind, sizes, tmp_path):
     """The files were written once and are never rewritten."""
-    solution = ag.load_solution(FIXTURES / f"solution-1-{kind}.nc")
-    expected = pd.read_csv(FIXTURES / "solution-1-predictions.csv").query("kind == @kind")
-    for name in (G, "height_anomaly"):
-        predicted = solution.predict(expected, name)
-        np.testing.assert_allclose(
-            predicted[[name, f"{name}_std"]], expected[[name, f"{name}_std"]], rtol=1e-4, atol=1e-5
-        )
-    assert (len(solution.observations), len(solution.lines), solution.metadata["model"]) == (
-        88,
-        8,
-        "random",
-    )
+    first = ag.load_solution(FIXTURES / f"solution-{version}-{kind}.nc")
+    first.save(tmp_path / "again.nc")
+    expected = pd.read_csv(FIXTURES / f"solution-{version}-predictions.csv").query("kind == @kind")
+    for solution in (first, ag.load_solution(tmp_path / "again.nc")):
+        for name in (G, "height_anomaly"):
+            columns = [name, f"{name}_std"]
+            predicted = solution.predict(expected, name)
+            np.testing.assert_allclose(predicted[columns], expected[columns], rtol=1e-4, atol=1e-5)
+        assert (len(solution.observations), len(solution.lines)) == sizes
+        assert solution.metadata["model"] == "random"
+
+
+def test_a_solution_of_format_1_still_makes_a_report(tmp_path):
+    ag.write_report(ag.load_solution(FIXTURES / "solution-1-collocation.nc"), tmp_path / "a.html")
+    assert (tmp_path / "a.html").read_text("utf-8").count("<svg") == 8
 
 
 def test_newer_and_damaged_solutions_are_refused(solution, tmp_path):

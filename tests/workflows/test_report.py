@@ -69,6 +69,18 @@ def test_reports_are_whole_offline_and_keep_names_as_text(
     assert all(word in page.text for word in [*words, f"aerograv {command.split()[0]}"])
 
 
+def test_a_report_of_500_lines_opens_with_its_verdict_and_stays_small(tmp_path):
+    plan = ag.FlightPlan(
+        "8/8.4/45/49.5", line_spacing="1km", heading=90, speed=100, height=2500, sampling_rate=0.5
+    )
+    survey = ag.simulate(plan, noise=ag.Noise(white=1, bias=1, noisy_lines=1, noisy_factor=30))
+    solution = ag.downward_continue(survey, method=ag.Collocation(average=2000))
+    ag.write_report(solution, tmp_path / "a.html")
+    html = (tmp_path / "a.html").read_text("utf-8")
+    assert html.count("<svg") == len(solution.lines) >= 500 and len(html) < 15e6
+    assert html.index("The self-check passed") < html.index("times the usual") < html.index("<h2>")
+
+
 def test_plots_draw_on_the_given_axis_with_units_and_true_proportions(solution):
     for draw in (ag.plots.covariance, ag.plots.spectrum):
         ax = Figure().subplots()

@@ -72,4 +72,10 @@ ErrorTerms error_terms(const Spectrum& spectrum, const Spectrum& cross_spectrum,
                        const Observations& observations, const Noise& noise, const Sites& targets,
                        Index neighbours, const Execution& execution);
 
+/// The same, continuous in space: each neighbourhood serves a square, and blends with the next
+/// over `overlap` (0 to 0.5) of its half side.
+ErrorTerms error_terms(const Spectrum& spectrum, const Spectrum& cross_spectrum,
+                       const Observations& observations, const Noise& noise, const Sites& targets,
+                       Index neighbours, double overlap, const Execution& execution);
+
 }  // namespace aerograv

@@ -48,14 +48,16 @@ struct Observations {
 };
 
 /// Errors are independent between lines. On one line, observations i and j have the covariance
-///   [i = j] diagonal_i + by_lag[group][|tick_i - tick_j|] + slope_i slope_j.
-/// An empty part, and a lag past the end of its table, count as zero. A bias is a constant in the
-/// table; a drift is `slope`.
+///   [i = j] diagonal_i + gain_i gain_j by_lag[group][|tick_i - tick_j|] + slope_i slope_j.
+/// An empty part, and a lag past the end of its table, count as zero; an empty gain as one. A bias
+/// is a constant in the table; a drift is `slope`.
 struct Noise {
   std::vector<double> diagonal;
   std::vector<std::vector<double>> by_lag;
   std::vector<double> slope;
+  std::vector<double> gain = {};
 
+  double gain_at(Index i) const { return gain.empty() ? 1.0 : gain[i]; }
   void check(const Observations& observations) const;
 };
 

@@ -26,6 +26,9 @@ struct Likelihood {
   std::vector<double> signal;     // C K^-1 values
   std::vector<double> leverage;   // the diagonal of K^-1 C
   std::vector<double> precision;  // K^-1 with itself and the next observations: kPrecisionBand
+  // Only where no derivatives are asked for: the value less its prediction from the block's other
+  // lines, and the variance of that difference.
+  std::vector<double> withheld_error, withheld_variance;
 };
 
 /// Each of `spectrum_derivatives` is the derivative of spectrum.weight by one parameter.
@@ -36,5 +39,10 @@ Likelihood likelihood(const Spectrum& spectrum,
                       const std::vector<Noise>& noise_derivatives, Span<const double> values,
                       const std::vector<Block>& blocks, Span<const double> block_scales,
                       const Execution& execution);
+
+/// K^-1 of each block, whole.
+std::vector<std::vector<double>> block_inverses(
+    const Spectrum& spectrum, const Observations& observations, const Noise& noise,
+    const std::vector<Block>& blocks, Span<const double> block_scales, const Execution& execution);
 
 }  // namespace aerograv

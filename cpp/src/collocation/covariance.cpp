@@ -85,7 +85,7 @@ void Observations::check() const {
 }
 
 void Noise::check(const Observations& observations) const {
-  for (const auto* part : {&diagonal, &slope}) {
+  for (const auto* part : {&diagonal, &slope, &gain}) {
     require((part->empty() || count(*part) == observations.size()) && finite(*part),
             "the noise does not match the observations");
   }

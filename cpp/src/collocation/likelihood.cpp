@@ -12,11 +12,12 @@ namespace aerograv {
 namespace {
 
 using Derivatives = CovarianceTable::Derivatives;
-static_assert(Derivatives::SizeAtCompileTime == kMostSpectrumParameters);
+constexpr Index kLanes = CovarianceTable::kLanes;
+static_assert(2 * kLanes == kMostSpectrumParameters);
 
 struct BlockTerms {
   double value;
-  Vector gradient, weight, signal, leverage;
+  Vector gradient, weight, signal, leverage, withheld_error, withheld_variance;
   Matrix information, precision;
 };
 
@@ -28,24 +29,44 @@ void add_spectrum_terms(const LocalSet& set, const CovarianceTable& table, Index
   const Index n = sites.size();
   const Matrix site_misfit = set.to_sites(set.to_sites(misfit).transpose());
   const Eigen::VectorXf site_weight = set.to_sites(weight.transpose()).transpose().cast<float>();
-  std::vector<Derivatives> site_pushed(n, Derivatives::Zero());
-  for (Index j = 0; j < n; ++j) {
-    Derivatives trace = Derivatives::Zero(), own = Derivatives::Zero();
-    for (Index i = j; i < n; ++i) {
-      const double scale = sites.scale[i] * sites.scale[j] * (i == j ? 0.5 : 1);
-      const Derivatives d =
-          static_cast<float>(scale) *
-          table.derivatives(distance(sites, i, sites, j), sites.z[i] + sites.z[j]);
-      trace += static_cast<float>(site_misfit(i, j)) * d;
-      own += site_weight[i] * d;
-      site_pushed[i] += site_weight[j] * d;
-    }
-    site_pushed[j] += own;
-    gradient.head(parameters) += trace.head(parameters).matrix().cast<double>();
-  }
   Matrix by_site(parameters, n);
-  for (Index j = 0; j < n; ++j) by_site.col(j) = site_pushed[j].head(parameters).cast<double>();
+  for (Index first = 0; first < parameters; first += kLanes) {
+    const Index width = std::min(kLanes, parameters - first);
+    std::vector<Derivatives> site_pushed(n, Derivatives::Zero());
+    for (Index j = 0; j < n; ++j) {
+      Derivatives trace = Derivatives::Zero(), own = Derivatives::Zero();
+      for (Index i = j; i < n; ++i) {
+        const double scale = sites.scale[i] * sites.scale[j] * (i == j ? 0.5 : 1);
+        const Derivatives d = static_cast<float>(scale) *
+                              table.derivatives(first / kLanes, distance(sites, i, sites, j),
+                                                sites.z[i] + sites.z[j]);
+        trace += static_cast<float>(site_misfit(i, j)) * d;
+        own += site_weight[i] * d;
+        site_pushed[i] += site_weight[j] * d;
+      }
+      by_site.col(j).segment(first, width) = (site_pushed[j] + own).head(width).cast<double>();
+      gradient.segment(first, width) += trace.head(width).matrix().cast<double>();
+    }
+  }
   pushed.leftCols(parameters) = set.to_observations(by_site).transpose();
+}
+
+// With Q the part of K^-1 within one line, that line's values differ from their prediction by
+// Q^-1 w, which has the covariance Q^-1.
+void withhold_lines(const Observations& observations, const Block& block, const Matrix& inverse,
+                    BlockTerms& terms) {
+  const Index n = count(block);
+  terms.withheld_error.resize(n);
+  terms.withheld_variance.resize(n);
+  for (Index first = 0, last = 0; first < n; first = last) {
+    while (last < n && observations.line[block[last]] == observations.line[block[first]]) ++last;
+    const Index size = last - first;
+    Matrix factor = inverse.block(first, first, size, size);
+    factorize(factor);
+    const Matrix covariance = inverse_from_factor(factor);
+    terms.withheld_error.segment(first, size) = covariance * terms.weight.segment(first, size);
+    terms.withheld_variance.segment(first, size) = covariance.diagonal();
+  }
 }
 
 BlockTerms block_terms(const CovarianceTable& table, Index spectrum_parameters,
@@ -88,6 +109,7 @@ BlockTerms block_terms(const CovarianceTable& table, Index spectrum_parameters,
     }
   });
 
+  if (parameters == 0) withhold_lines(observations, block, inverse, terms);
   solve_lower(factor, pushed);
   terms.information = 0.5 * pushed.transpose() * pushed;
 
@@ -160,8 +182,27 @@ Likelihood likelihood(const Spectrum& spectrum,
     append(sum.signal, terms.signal);
     append(sum.leverage, terms.leverage);
     append(sum.precision, terms.precision);
+    append(sum.withheld_error, terms.withheld_error);
+    append(sum.withheld_variance, terms.withheld_variance);
   }
   return sum;
+}
+
+std::vector<std::vector<double>> block_inverses(
+    const Spectrum& spectrum, const Observations& observations, const Noise& noise,
+    const std::vector<Block>& blocks, Span<const double> block_scales, const Execution& execution) {
+  observations.check();
+  noise.check(observations);
+  require(block_scales.size() == count(blocks), "each block needs one scale");
+  const CovarianceTable table(spectrum, domain_of(observations, blocks),
+                              table_tolerance(noise) / 100, execution);
+  std::vector<std::vector<double>> inverses(blocks.size());
+  parallel_for(execution, count(blocks), [&](Index i, int) {
+    Matrix factor = LocalSet(observations, blocks[i], block_scales[i]).covariance(table, noise);
+    factorize(factor);
+    append(inverses[i], inverse_from_factor(factor));
+  });
+  return inverses;
 }
 
 }  // namespace aerograv

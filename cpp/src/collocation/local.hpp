@@ -37,7 +37,7 @@ inline double noise_between(const Observations& observations, const Noise& noise
   if (observations.group[i] < count(noise.by_lag)) {
     const std::vector<double>& table = noise.by_lag[observations.group[i]];
     const Index lag = std::abs(observations.tick[i] - observations.tick[j]);
-    if (lag < count(table)) sum += table[lag];
+    if (lag < count(table)) sum += noise.gain_at(i) * noise.gain_at(j) * table[lag];
   }
   return sum;
 }

@@ -59,7 +59,9 @@ void NoiseProduct::add_batch(const Plan& plan, Index first_line, Span<const doub
   Sequence4 data(plan.fft.length()), scratch;
   for (Index lane = 0; lane < lanes; ++lane) {
     const auto [first, last] = plan.lines[first_line + lane];
-    for (Index i = first; i < last; ++i) lane_of(data[tick[i] - tick[first]], lane) += weights[i];
+    for (Index i = first; i < last; ++i) {
+      lane_of(data[tick[i] - tick[first]], lane) += noise_.gain_at(i) * weights[i];
+    }
   }
   plan.fft.forward(data, scratch);
   for (Index k = 0; k < count(data); ++k) {
@@ -69,7 +71,9 @@ void NoiseProduct::add_batch(const Plan& plan, Index first_line, Span<const doub
   plan.fft.inverse(data, scratch);
   for (Index lane = 0; lane < lanes; ++lane) {
     const auto [first, last] = plan.lines[first_line + lane];
-    for (Index i = first; i < last; ++i) result[i] += lane_of(data[tick[i] - tick[first]], lane);
+    for (Index i = first; i < last; ++i) {
+      result[i] += noise_.gain_at(i) * lane_of(data[tick[i] - tick[first]], lane);
+    }
     const auto on_line = [start = first, size = last - first](Span<const double> values) {
       return as_vector(values.slice(start, size));
     };

@@ -1,7 +1,6 @@
 #include "collocation/table.hpp"
 
-#include <math.h>
-
+#include "numerics/bessel.hpp"
 #include "numerics/lagrange.hpp"
 
 namespace aerograv {
@@ -9,30 +8,6 @@ namespace {
 
 constexpr int kTerms = CovarianceTable::kTerms;
 using Square = Eigen::Matrix<double, kTerms, kTerms>;
-
-double bessel_j0(double x) {
-#ifdef _MSC_VER
-  return _j0(x);
-#else
-  return j0(x);
-#endif
-}
-
-// Turns values at the Chebyshev nodes into the coefficients of powers.
-Square values_to_powers(const Levels& nodes) {
-  Square matrix = Square::Zero();
-  for (int i = 0; i < kTerms; ++i) {
-    auto powers = matrix.col(i);
-    powers[0] = 1;
-    for (int j = 0; j < kTerms; ++j) {
-      if (j == i) continue;
-      for (int n = kTerms - 1; n >= 0; --n) {
-        powers[n] = ((n > 0 ? powers[n - 1] : 0) - nodes[j] * powers[n]) / (nodes[i] - nodes[j]);
-      }
-    }
-  }
-  return matrix;
-}
 
 // Interpolating exp(i k x) or exp(-k x) over a cell of width w errs by (k w)^8 / (8! 2^15).
 double cell_width(const Eigen::ArrayXd& wavenumber, const Eigen::ArrayXd& size, double tolerance) {
@@ -92,7 +67,7 @@ CovarianceTable::CovarianceTable(const Spectrum& spectrum, const TableDomain& do
 
   // A column for each set of weights, height cell and power of z.
   const Index sets = 1 + count(derivatives), columns = height_cells_ * kTerms;
-  require(sets - 1 <= Derivatives::SizeAtCompileTime, "the spectrum has too many parameters");
+  require(sets - 1 <= 2 * kLanes, "the spectrum has too many parameters");
   Matrix vertical(used, sets * columns);
   for (Index cell = 0; cell < height_cells_; ++cell) {
     Matrix decay(used, kTerms);
@@ -109,7 +84,9 @@ CovarianceTable::CovarianceTable(const Spectrum& spectrum, const TableDomain& do
   }
 
   terms_.resize(distance_cells_ * columns);
-  derivative_terms_.resize(sets > 1 ? terms_.size() * kTerms : 0, Derivatives::Zero());
+  derivative_terms_.resize((sets - 1 + kLanes - 1) / kLanes);
+  for (auto& group : derivative_terms_) group.resize(terms_.size() * kTerms, Derivatives::Zero());
+  const BesselJ0& bessel_j0 = BesselJ0::shared();
   parallel_ranges(execution, distance_cells_, 6, [&](Index first, Index last) {
     Matrix bessel(used, (last - first) * kTerms);
     for (Index column = 0; column < bessel.cols(); ++column) {
@@ -127,7 +104,8 @@ CovarianceTable::CovarianceTable(const Spectrum& spectrum, const TableDomain& do
           if (set == 0) {
             terms_[row][j] = powers(i, column);
           } else {
-            derivative_terms_[row * kTerms + j][set - 1] = static_cast<float>(powers(i, column));
+            derivative_terms_[(set - 1) / kLanes][row * kTerms + j][(set - 1) % kLanes] =
+                static_cast<float>(powers(i, column));
           }
         }
       }

@@ -30,7 +30,9 @@ struct TableDomain {
 class CovarianceTable {
  public:
   static constexpr int kTerms = 8;
-  using Derivatives = Eigen::Array<float, 16, 1>;
+  /// Derivatives come in groups of this many, whose terms stay in the cache together.
+  static constexpr int kLanes = 8;
+  using Derivatives = Eigen::Array<float, kLanes, 1>;
 
   /// The error stays below `tolerance`, and below 1e-7 of the largest covariance.
   /// `derivatives` are further sets of weights, tabulated in single precision.
@@ -55,16 +57,18 @@ class CovarianceTable {
     return two[0] + cell.z * two[1];
   }
 
-  EIGEN_STRONG_INLINE Derivatives derivatives(double s, double z) const {
+  EIGEN_STRONG_INLINE Derivatives derivatives(Index group, double s, double z) const {
     const Cell cell = locate(s, z);
-    const Derivatives* terms = &derivative_terms_[cell.index * kTerms * kTerms];
+    const Derivatives* terms = &derivative_terms_[group][cell.index * kTerms * kTerms];
     const float along = static_cast<float>(cell.s), up = static_cast<float>(cell.z);
-    Derivatives sum = Derivatives::Zero();
-    for (int i = kTerms - 1; i >= 0; --i) {
-      Derivatives row = terms[i * kTerms + kTerms - 1];
-      for (int j = kTerms - 2; j >= 0; --j) row = row * up + terms[i * kTerms + j];
-      sum = sum * along + row;
+    // Eight independent chains, one for each power of z.
+    Derivatives in_z[kTerms];
+    for (int j = 0; j < kTerms; ++j) in_z[j] = terms[(kTerms - 1) * kTerms + j];
+    for (int i = kTerms - 2; i >= 0; --i) {
+      for (int j = 0; j < kTerms; ++j) in_z[j] = in_z[j] * along + terms[i * kTerms + j];
     }
+    Derivatives sum = in_z[kTerms - 1];
+    for (int j = kTerms - 2; j >= 0; --j) sum = sum * up + in_z[j];
     return sum;
   }
 
@@ -85,7 +89,7 @@ class CovarianceTable {
   double per_distance_, per_height_, lowest_sum_;
   Index distance_cells_, height_cells_;
   std::vector<Terms> terms_;
-  std::vector<Derivatives> derivative_terms_;
+  std::vector<std::vector<Derivatives>> derivative_terms_;
 };
 
 /// The magnitude of each of the spectrum's terms where the heights add up to `z`.

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "aerograv/span.hpp"
+#include "numerics/dense.hpp"
 #include "parallel.hpp"
 
 namespace aerograv {
@@ -80,5 +81,22 @@ class Levels {
  private:
   std::vector<double> at_, inverse_;
 };
+
+/// The matrix that turns values at the nodes into the coefficients of powers.
+inline Matrix values_to_powers(const Levels& nodes) {
+  const Index size = nodes.size();
+  Matrix matrix = Matrix::Zero(size, size);
+  for (Index i = 0; i < size; ++i) {
+    auto powers = matrix.col(i);
+    powers[0] = 1;
+    for (Index j = 0; j < size; ++j) {
+      if (j == i) continue;
+      for (Index n = size - 1; n >= 0; --n) {
+        powers[n] = ((n > 0 ? powers[n - 1] : 0) - nodes[j] * powers[n]) / (nodes[i] - nodes[j]);
+      }
+    }
+  }
+  return matrix;
+}
 
 }  // namespace aerograv

@@ -27,7 +27,9 @@ class Observations:
     ) -> None: ...
 
 class Noise:
-    def __init__(self, diagonal: Floats, by_lag: Sequence[Floats], slope: Floats, /) -> None: ...
+    def __init__(
+        self, diagonal: Floats, by_lag: Sequence[Floats], slope: Floats, gain: Floats, /
+    ) -> None: ...
 
 class System:
     def __init__(
@@ -65,6 +67,7 @@ def error_terms(
     noise: Noise,
     targets: Sites,
     neighbours: int,
+    overlap: float,
     execution: Execution,
     /,
 ) -> tuple[Floats, Floats]: ...
@@ -74,6 +77,16 @@ def multiply_noise(
 def correlate_along_lines(
     covariance: Floats, white: Floats, line_edges: Integers, execution: Execution, /
 ) -> Floats: ...
+def nearest_on_other_line(x: Floats, y: Floats, line: Integers, rows: Integers, /) -> Floats: ...
+def block_inverses(
+    spectrum: Spectrum,
+    observations: Observations,
+    noise: Noise,
+    blocks: Sequence[Integers],
+    block_scales: Floats,
+    execution: Execution,
+    /,
+) -> list[Floats]: ...
 def partition(observations: Observations, members: Integers, largest: int, /) -> list[Integers]: ...
 def likelihood(
     spectrum: Spectrum,
@@ -86,4 +99,4 @@ def likelihood(
     block_scales: Floats,
     execution: Execution,
     /,
-) -> tuple[float, Floats, Floats, Floats, Floats, Floats, Floats]: ...
+) -> tuple[float, Floats, Floats, Floats, Floats, Floats, Floats, Floats, Floats]: ...

@@ -13,11 +13,11 @@ from .options import (
     AlongTrackFilter,
     Figure,
     Inputs,
+    OptionalSurveyFiles,
     Output,
     Quantity,
     ReferenceOptions,
     Report,
-    SurveyFiles,
     Target,
 )
 
@@ -37,7 +37,9 @@ class Data:
     filter: AlongTrackFilter = None
     ground: Annotated[
         list[Path] | None,
-        Option(metavar="FILE", help="Ground or ship stations, solved with the lines. Repeatable."),
+        Option(
+            metavar="FILE", help="Ground or ship stations, with the lines or alone. Repeatable."
+        ),
     ] = None
     settings: Annotated[
         list[str] | None,
@@ -80,7 +82,7 @@ class Solving(Data):
     ] = None
     observations: Annotated[
         Path | None,
-        Option(metavar="FILE.csv", help="Write each observation's residual, fit and flag."),
+        Option(metavar="FILE.csv", help="Write each observation's fit, flag and cleaned value."),
     ] = None
 
     def chosen(self, inputs: Inputs) -> "Method":
@@ -127,7 +129,8 @@ class Solving(Data):
 
 
 def continue_(
-    surveys: SurveyFiles,
+    *,
+    surveys: OptionalSurveyFiles = None,
     output: Output,
     target: Target,
     known: ReferenceOptions,
@@ -186,7 +189,8 @@ class GeoidOptions:
 
 
 def geoid(
-    surveys: SurveyFiles,
+    *,
+    surveys: OptionalSurveyFiles = None,
     output: Output,
     target: Target,
     known: ReferenceOptions,
@@ -267,7 +271,8 @@ def predict(
 
 
 def compare(
-    surveys: SurveyFiles,
+    *,
+    surveys: OptionalSurveyFiles = None,
     output: Output,
     known: ReferenceOptions,
     data: Data,

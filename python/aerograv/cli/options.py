@@ -22,6 +22,10 @@ if TYPE_CHECKING:
 
 
 SurveyFiles = Annotated[list[Path], Argument(metavar="SURVEY...", help="Files of flight lines.")]
+OptionalSurveyFiles = Annotated[
+    list[Path] | None,
+    Argument(metavar="[SURVEY...]", help="Files of flight lines; none with --ground alone."),
+]
 Output = Annotated[
     Path,
     Option("--output", "-o", metavar="FILE", help="File to write; the extension sets the format."),
@@ -47,9 +51,16 @@ AlongTrackFilter = Annotated[
         "--filter",
         metavar="KIND:SECONDS",
         help="The data's along-track filter: gaussian:SIGMA, boxcar:WIDTH, "
-        "butterworth:PERIOD[:ORDER] or weights:STEP:W1,W2,...",
+        "butterworth:PERIOD[:ORDER] or weights:STEP:W1,W2,...; or none.",
     ),
 ]
+
+
+def _number(text: str, option: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"{option} must be a number or auto, not {text!r}") from None
 
 
 @dataclass
@@ -154,7 +165,9 @@ class KnownField(Datum):
             help="The terrain's reference surface: lowpass, average, none, or a grid.",
         ),
     ] = "lowpass"
-    density: Annotated[float, Option(help="Of rock, in kg/m^3.")] = 2670.0
+    density: Annotated[
+        str, Option(metavar="KG/M3|auto", help="Of rock; auto takes it from the data.")
+    ] = "2670"
     water_density: Annotated[float, Option(help="0 makes ground below sea level dry.")] = 1030.0
     geoid_height: Annotated[
         float | None,
@@ -181,7 +194,7 @@ class KnownField(Datum):
             dem,
             topographic_model=self.read(self.topographic_model) if self.topographic_model else None,
             smoothing=smoothing,
-            density=self.density,
+            density=self.density if self.density == "auto" else _number(self.density, "--density"),
             water_density=self.water_density,
             ellipsoid=self.ellipsoid,
             tide_system=self.tide_system,

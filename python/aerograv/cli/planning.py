@@ -1,6 +1,6 @@
 """The commands for surveys not yet flown: plan, simulate, design and demo."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -110,6 +110,8 @@ class NoiseOptions:
             for key, value in vars(self).items()
             if value is not None
         }
+        if given.get("filter", "").lower() == "none":
+            del given["filter"]
         if given.keys() & {"length", "seconds"}:
             given.setdefault("std", PAPER_NOISE.std)
         if paper_by_default and not given.keys() - {"filter"}:
@@ -119,6 +121,29 @@ class NoiseOptions:
             )
             given |= {"std": PAPER_NOISE.std, "length": PAPER_NOISE.length}
         return Noise(**given)
+
+
+@dataclass
+class FaultOptions:
+    offset: Annotated[float | None, Option(metavar="MGAL", help="An error of every value.")] = None
+    flight_bias: Annotated[
+        float | None, Option(metavar="MGAL", help="The spread of the flights' biases.")
+    ] = None
+    flight_lines: Annotated[int | None, Option(help="Lines in a flight. [default: 4]")] = None
+    heading_bias: Annotated[
+        float | None, Option(metavar="MGAL", help="Flying east; the opposite flying west.")
+    ] = None
+    tares: Annotated[int | None, Option(metavar="N", help="Lines with a step in them.")] = None
+    tare: Annotated[float | None, Option(metavar="MGAL", help="Its size. [default: 8]")] = None
+    noisy_lines: Annotated[int | None, Option(metavar="N", help="Lines in turbulence.")] = None
+    noisy_factor: Annotated[float | None, Option(help="Times the noise. [default: 5]")] = None
+    ringing: Annotated[float | None, Option(metavar="MGAL", help="After each turn.")] = None
+    lag: Annotated[
+        float | None, Option(metavar="SECONDS", help="Of gravity behind the positions.")
+    ] = None
+
+    def added_to(self, noise: "Noise") -> "Noise":
+        return replace(noise, **{key: each for key, each in vars(self).items() if each is not None})
 
 
 def _describe(flight: "FlightPlan") -> None:
@@ -177,6 +202,7 @@ def simulate(
     options: PlanOptions,
     known: ReferenceOptions,
     noise: NoiseOptions,
+    faults: FaultOptions,
     inputs: Inputs,
     tracks: Annotated[
         Path | None, Option(metavar="FILE", help="A real survey's tracks, instead of a plan.")
@@ -188,7 +214,7 @@ def simulate(
     from ..workflows import simulation
 
     output_format(output, grid=False)
-    errors = noise.build(False)
+    errors = faults.added_to(noise.build(False))
     if tracks and options != PlanOptions():
         raise InputError("give either --tracks or a plan")
     flight = inputs.points(tracks, with_time=True) if tracks else options.build()

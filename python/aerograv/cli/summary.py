@@ -11,6 +11,9 @@ if TYPE_CHECKING:
 
     from ..workflows.solution import Solution
 
+_MOST_FINDINGS = 20
+_DRIFT_UNITS = {"drift": "/h", "drift_per_km": "/km"}
+
 
 def write(result: Any, path: Path | None) -> None:
     from ..io import output
@@ -55,6 +58,8 @@ def numbers(title: str, values: Mapping[str, Any]) -> None:
 
 
 def estimated(solution: "Solution") -> None:
+    from ..workflows.verdict import Verdict
+
     metadata = solution.metadata
     fit = metadata.get("collocation", metadata)
     spread = solution.observations[["observed", "residual"]].std()
@@ -64,6 +69,12 @@ def estimated(solution: "Solution") -> None:
     )
     if metadata["duplicates"]:
         console.say(f"{metadata['duplicates']:,} duplicate rows count once")
+    for name in metadata["stations"]:
+        console.say(f"{name} is taken as stations on the ground")
+    console.say(
+        f"sources are taken to lie below {fit['base_height_m']:.0f} m"
+        + ", give or take the lie of the land" * bool(fit["base_relief_m"])
+    )
     for name, noise in fit["noise"].items():
         console.say(f"noise of {name}: {_noise_terms(noise)}")
     keys = (
@@ -85,6 +96,14 @@ def estimated(solution: "Solution") -> None:
     if metadata["flagged"]:
         console.say(f"down-weighted {metadata['flagged']:,} observations:")
         table(solution._flagged_stretches(), 12)
+    verdict = Verdict.of(metadata)
+    console.say(verdict.headline)
+    for text in (*verdict.attention, *verdict.checks):
+        console.say(f"  {text}")
+    for text in verdict.mended[:_MOST_FINDINGS]:
+        console.say(f"found: {text}")
+    if len(verdict.mended) > _MOST_FINDINGS:
+        console.say(f"and {len(verdict.mended) - _MOST_FINDINGS:,} more, which the metadata list")
 
 
 def _noise_terms(noise: Mapping[str, float]) -> str:
@@ -93,10 +112,11 @@ def _noise_terms(noise: Mapping[str, float]) -> str:
     for key, std in noise.items():
         term = key.removesuffix("_std")
         if term != key and std >= 0.1 * largest:
-            scale = f" over {noise[f'{term}_seconds']:.0f} s" if f"{term}_seconds" in noise else ""
-            terms.append(
-                f"{term.replace('_', ' ')} {std:.2f} mGal{'/h' * (term == 'drift')}{scale}"
-            )
+            scale = _DRIFT_UNITS.get(term, "")
+            for suffix, unit in (("seconds", "s"), ("metres", "m")):
+                if f"{term}_{suffix}" in noise:
+                    scale = f" over {noise[f'{term}_{suffix}']:.0f} {unit}"
+            terms.append(f"{term.removesuffix('_per_km').replace('_', ' ')} {std:.2f} mGal{scale}")
     return ", ".join(terms) or "as given"
 
 

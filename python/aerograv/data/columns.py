@@ -14,6 +14,7 @@ HEIGHTS = ("height", "orthometric_height")
 _ALIASES = {
     "line": "line (flight|flt)line line(no|nr|num|number|id|name) track(id|no)? profile",
     "block": "block",
+    "flight": "flight(no|nr|num|number|id)? flt(no|num)? (flight)?date",
     "time": "time (gps|utc|f)time time(utc|gps|stamp) datetime seconds? (utc|gps)seconds? utc sod "
     "secondsofday t",
     "longitude": "longitude? long? lng lambda (long?|longitude)(gda|wgs|nad|itrf|dd|e).* "

@@ -40,6 +40,10 @@ class Filter:
             raise InputError(f"filter {text!r} needs an odd number of weights with a positive sum")
         return parsed
 
+    @classmethod
+    def given(cls, text: str | None) -> "Filter | None":
+        return cls.parse(text) if text and text.strip().lower() != "none" else None
+
     def __str__(self) -> str:
         tails = {"butterworth": f":{self.order}", "weights": ":" + ",".join(map(str, self.taps))}
         return f"{self.shape}:{self.seconds}{tails.get(self.shape, '')}"

@@ -9,6 +9,12 @@ def rms(values: Floats) -> float:
     return float(np.sqrt(np.mean(values**2)))
 
 
+def robust_mean_square(values: Floats) -> float:
+    """With no value counted beyond five times the size that 95 % of them stay within."""
+    size = np.abs(values)
+    return float(np.mean(np.minimum(size, 5 * np.quantile(size, 0.95)) ** 2))
+
+
 def chebyshev_levels(low: float, high: float, count: int) -> Floats:
     angles = np.pi * (np.arange(count) + 0.5) / count
     return (low + high) / 2 - (high - low) / 2 * np.cos(angles)

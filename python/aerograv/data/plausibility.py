@@ -11,15 +11,6 @@ from .arrays import Floats
 from .columns import HEIGHTS, ColumnError
 from .quantities import ANOMALY, DISTURBANCE, GRAVITY
 
-_NINES = (9999.0, 9999.9, 9999.99, 99999.0, 99999.9, 99999.99, 999999.0, 999999.99, 9999999.0)
-_NEGATIVE_NINES = tuple(-value for value in _NINES)
-_NO_VALUE = (*_NINES, *_NEGATIVE_NINES, -999.0, -999.9, -999.99)
-#: Values that can only mean "missing".
-SENTINELS = {
-    **dict.fromkeys((GRAVITY, DISTURBANCE, ANOMALY), _NO_VALUE),
-    **dict.fromkeys(HEIGHTS, _NEGATIVE_NINES[3:]),
-}
-
 _RANGES = {
     "longitude": (-360, 720, "degrees"),
     "latitude": (-90, 90, "degrees"),

@@ -1,6 +1,6 @@
 """Observations less the reference field: what a method is fitted to."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -9,6 +9,7 @@ import numpy as np
 from .arrays import Flags, Floats, Integers
 from .filters import Filter
 from .points import Points
+from .tracks import NOMINAL_SPEED
 
 if TYPE_CHECKING:
     from ..reference.reference import Reference
@@ -24,6 +25,11 @@ class DataSet:
     ground: bool = False  # stations on the ground or at sea, with independent errors
     timed: bool = True
     filter: Filter | None = None  # what the values, and the reference values, went through
+    position: int = 0  # among the sets as they were given
+
+    def place(self, time: float) -> str:
+        """Where on a line, in words. Without a clock, ``time`` stands for a distance."""
+        return f"{time:.0f} s" if self.timed else f"{time * NOMINAL_SPEED / 1000:.1f} km"
 
 
 @dataclass(frozen=True)
@@ -48,7 +54,9 @@ class Residuals:
     reference_degree: int = 0
     signal_degree: int | None = None
     reference: "Reference | None" = None
-    _memory: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
+    #: The global model's and the terrain's parts of each row, as two columns; ``None`` for zeros.
+    parts: Floats | None = None
+    _memory: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def of(
@@ -59,11 +67,19 @@ class Residuals:
         sigma, data_set = np.zeros(len(values)), np.zeros(len(values), dtype=np.int64)
         return cls(points, values, line, time, sigma, data_set, names, **band)
 
-    def remembered(self, key: str, make: Callable[[], Result]) -> Result:
+    def remembered(self, key: Hashable, make: Callable[[], Result]) -> Result:
         """Work that several methods start from, done once for these residuals."""
         if key not in self._memory:
             self._memory[key] = make()
         return self._memory[key]
+
+    @property
+    def removed(self) -> Floats:
+        return np.zeros(len(self)) if self.parts is None else self.parts.sum(axis=1)
+
+    @property
+    def terrain(self) -> Floats:
+        return np.zeros(len(self)) if self.parts is None else self.parts[:, 1]
 
     @property
     def on_ground(self) -> Flags:
@@ -82,4 +98,5 @@ class Residuals:
             time=self.time[rows],
             sigma=self.sigma[rows],
             data_set=self.data_set[rows],
+            parts=None if self.parts is None else self.parts[rows],
         )

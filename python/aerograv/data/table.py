@@ -11,13 +11,15 @@ import pandas as pd
 from ..errors import InputError, warn
 from ..limits import MAX_POINTS, require_at_most
 from . import cells
-from .arrays import Floats
+from .arrays import Floats, Integers
 from .columns import HEIGHTS, ColumnChoices, ColumnError, recognise, split_unit, unit_factor
-from .plausibility import SENTINELS, check_values
+from .dummies import impossible_dummies, leaping_dummies, without_dummy_labels
+from .plausibility import check_values
 from .quantities import ANOMALY, DISTURBANCE, GRAVITY
 
 #: Value roles in order of preference, where a table has several.
 SURVEY_VALUES = (DISTURBANCE, GRAVITY, ANOMALY)
+_LABELS = ("line", "block", "flight")
 
 
 @dataclass
@@ -73,8 +75,20 @@ def standardise(
     raw.units |= {
         i: choices.unit(role) for role, i in choices.find(raw.headers).items() if choices.unit(role)
     }
-    loaded = raw.load(sorted(set(roles.values())), {roles.get("line", -1), roles.get("block", -1)})
-    table = pd.DataFrame({role: _convert(raw, role, i, loaded[i]) for role, i in roles.items()})
+    loaded = raw.load(sorted(set(roles.values())), {roles.get(role, -1) for role in _LABELS})
+    labels = {
+        role: without_dummy_labels(cells.to_labels(loaded[i]))
+        for role, i in roles.items()
+        if role in _LABELS
+    }
+    # Targets may lie anywhere, so only observations are judged by their neighbours.
+    runs = _runs(labels.get("line"), len(next(iter(loaded.values())))) if values else None
+    table = pd.DataFrame(
+        {
+            role: labels[role] if role in labels else _convert(raw, role, i, loaded[i], runs)
+            for role, i in roles.items()
+        }
+    )
     require_at_most(len(table), MAX_POINTS, "the number of rows", raw.source)
     if "sigma" in table:
         table["sigma"] = table["sigma"].fillna(0.0)
@@ -84,7 +98,7 @@ def standardise(
             table["line"] = (block.astype(str) + table["line"].astype(str)).where(
                 table["line"].notna()
             )
-    absent = table.isna()
+    absent = table.drop(columns="flight", errors="ignore").isna()
     if not values and (holes := absent.drop(columns="line", errors="ignore")).any(axis=None):
         row = int(holes.any(axis=1).argmax())
         raw.reject(roles[holes.iloc[row].idxmax()], row, "a target's coordinate is missing")
@@ -162,6 +176,8 @@ def assign_roles(
     if values:
         wanted.append(value or lacking(" or ".join(values), values[0]))
         wanted += ["sigma"] * ("sigma" in found)
+        # It only groups the lines' biases, so a doubtful column is no reason to stop.
+        wanted += ["flight"] * ("line" in found and len(found.get("flight", ())) == 1)
     for role in wanted:
         if len(found[role]) > 1:
             names = " and ".join(repr(raw.headers[i]) for i in found[role])
@@ -175,14 +191,17 @@ def assign_roles(
     return roles
 
 
-def _convert(raw: RawTable, role: str, index: int, column: pd.Series) -> pd.Series | Floats:
-    if role in ("line", "block"):
-        return cells.to_labels(column)
+def _runs(line: pd.Series | None, size: int) -> Integers:
+    return np.zeros(size, dtype=int) if line is None else pd.factorize(line)[0]
+
+
+def _convert(
+    raw: RawTable, role: str, index: int, column: pd.Series, line: Integers | None
+) -> Floats:
     parse = cells.to_seconds if role == "time" else cells.to_numbers
     numbers = parse(column, raw.decimal, partial(raw.reject, index))
     if index in raw.nulls:
         numbers[numbers == raw.nulls[index]] = np.nan
-    numbers[np.isin(numbers, SENTINELS.get(role, ()))] = np.nan
     unit = raw.units.get(index) or split_unit(raw.headers[index])[1]
     factor = unit_factor(role, unit)
     if factor is None:
@@ -191,6 +210,9 @@ def _convert(raw: RawTable, role: str, index: int, column: pd.Series) -> pd.Seri
         )
     if factor != 1:
         raw.notes.append(f"{role} converted from {unit}")
+    numbers[impossible_dummies(role, numbers, factor)] = np.nan
+    if line is not None:
+        numbers[leaping_dummies(role, numbers, factor, line)] = np.nan
     return numbers * factor
 
 

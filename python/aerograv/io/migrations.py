@@ -1,5 +1,7 @@
 """Saved solutions of earlier formats, brought to the present one. They predict as they did."""
 
+import numpy as np
+
 from ..data.arrays import State
 
 
@@ -10,5 +12,16 @@ def migrated(state: State, version: int) -> State:
 
 
 def _from_1(state: State) -> None:
-    if state["field_kind"] == "tiles":
-        state["field"]["coarse"] = None
+    if terrain := state["reference"]["terrain"]:
+        terrain["height_error"] = None
+    kind, field = state["field_kind"], state["field"]
+    if kind == "tiles":
+        field["coarse"] = None
+    collocations = field["fields"] if kind == "tiles" else [field.get("guide", field)]
+    for each in collocations:
+        each |= {"overlap": 0.0, "datum": 0.0, "factors": np.array([[0.0], [1.0]])}
+        each["noise"]["gain"] = np.zeros(0)
+    kernels = [field["own"]["kernel"]] if kind == "radial" else []
+    for covariance in [each["covariance"] for each in collocations] + kernels:
+        covariance["safe_depth"] = covariance["frame"]["relief"] = None
+        covariance["resolved"] = 0.0

@@ -27,6 +27,8 @@ class Diagnostics:
     signal: Floats  # the fitted field, as the instrument saw it
     systematic_error: Floats  # bias, drift and periodic error of the row's line
     flagged: Flags  # rows that were down-weighted
+    line_std: Floats | None = None  # rows for each line's bias and drift
+    noise_factor: Floats | None = None  # each row's noise, over what is usual in its survey
 
 
 class Field(ABC):
@@ -51,6 +53,8 @@ class Field(ABC):
     def lowest_height(self) -> float:
         """The ellipsoidal height down to which the field is safely continued."""
         covariance = self.collocation.covariance
+        if covariance.safe_depth is not None:
+            return covariance.frame.base + covariance.floor
         return covariance.frame.base + 0.3 * covariance.floor
 
     def predict(self, points: Points, quantity: str) -> Prediction:

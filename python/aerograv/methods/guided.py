@@ -24,12 +24,16 @@ from ..errors import InputError, warn
 from .base import Diagnostics, Field, Method, Prediction
 from .collocation.field import CollocationField
 from .collocation.method import Collocation
-from .collocation.solution import noise_power, resolved_wavenumber, solved_field
+from .collocation.problem import VISIBLE_DECAY
+from .collocation.solution import finished_field
+from .collocation.system import noise_power
 from .grids.sphere import SphereGrid
 
 # A result is unstable if it strays from collocation by this many of its standard deviations, and
 # by this share of the signal.
 _STRAY_SIGMAS, _STRAY_SHARE = 3.0, 0.25
+# Of the flights' height above a level, how far beneath it the visible waves grow by under exp(1.5).
+_DEPTH_SHARE = 0.25
 
 
 @dataclass(eq=False)
@@ -39,6 +43,14 @@ class GuidedField(Field):
     @property
     def collocation(self) -> CollocationField:
         return self.guide
+
+    def _lowest_under(self, level: float) -> float:
+        """For a sum of waves on that level, which grow unchecked below it."""
+        guide = self.guide
+        if guide.covariance.safe_depth is None:
+            return guide.lowest_height
+        flown = guide.covariance.frame.base + float(guide.sources.z.min())
+        return level - _DEPTH_SHARE * max(flown - level, 0.0)
 
     def std(self, points: Points, quantity: str) -> Floats:
         return self.predict(points, quantity).std
@@ -100,13 +112,14 @@ class Guide:
     """A collocation of the residuals, and what it tells about them."""
 
     def __init__(self, residuals: Residuals, level: float | None) -> None:
-        fitted = residuals.remembered("collocation", lambda: Collocation()._estimate(residuals))
-        self.residuals, self.problem, self._estimate = residuals, fitted.problem, fitted.estimate
-        self.field = residuals.remembered(
-            "guide", lambda: solved_field(fitted.problem, fitted.design, fitted.estimate, "auto")
-        )
+        fitted = Collocation()._estimate(residuals)
+        self.problem, self._estimate = fitted.problem, fitted.estimate
+        #: The faults that collocation found are mended for every method alike.
+        self._faults = fitted.inspection.correction - fitted.inspection.datum
+        self.residuals = replace(residuals, values=residuals.values - self._faults)
+        self.field = residuals.remembered("guide", lambda: finished_field(fitted, "auto"))
         self.frame = self.problem.frame
-        self.level = self.frame.base if level is None else level
+        self.level = self.problem.low_ground if level is None else level
         flown = ~residuals.on_ground
         self.height = (
             float(residuals.points.height[flown if flown.any() else ~flown].mean()) - self.level
@@ -117,7 +130,9 @@ class Guide:
     @cached_property
     def wavenumber(self) -> float:
         """Where the signal at flight level sinks into the noise, in rad/m."""
-        return resolved_wavenumber(self.problem, self._estimate, 1.0)
+        # Waves from sources above the level cannot be continued down to it.
+        lowest = self.problem.clearance + self.frame.base - self.level
+        return min(self.field.covariance.resolved, VISIBLE_DECAY / max(lowest, 1.0))
 
     def noise_to_signal(self, node_area: float, observations: int) -> float:
         """A floor for alpha, with unknowns that stand for that many m^2 of gravity each.
@@ -209,12 +224,21 @@ class Guide:
         noise = rms(self.residuals.values - self.field.diagnostics.signal)
         return FlightGrid(grid, values, heights - self.level, noise, True, _inner(grid, margin))
 
+    @property
+    def _checked_level(self) -> float:
+        """Beneath the sources there is no field that methods could agree on."""
+        return (
+            max(self.level, self.frame.base)
+            if self.level == self.problem.low_ground
+            else self.level
+        )
+
     @cached_property
     def probes(self) -> Points:
         """Some places on the level below the survey, away from its edges if it is large enough."""
         points = self.residuals.points
         sample = points[np.random.default_rng(0).integers(len(points), size=1500)].at_height(
-            self.level
+            self._checked_level
         )
         x, y = self.frame.plane.project(sample.longitude, sample.latitude)
         reach = np.maximum(
@@ -234,7 +258,7 @@ class Guide:
         stable = stray <= max(_STRAY_SIGMAS * expected, _STRAY_SHARE * signal)
         if not stable:
             warn(
-                f"noise blow-up or discretisation error: at {self.level:.0f} m this result differs "
+                f"noise blow-up or discretisation error: at {self._checked_level:.0f} m this result differs "
                 f"from collocation by {stray:.3g} mGal RMS, where {expected:.2g} is expected; "
                 "regularise more, or use lsc"
             )
@@ -245,7 +269,7 @@ class Guide:
         }
         diagnostics: Diagnostics = self.field.diagnostics
         if systematic_error is not None:
-            diagnostics = replace(diagnostics, systematic_error=systematic_error)
+            diagnostics = replace(diagnostics, systematic_error=systematic_error + self._faults)
         field.diagnostics = diagnostics
         return field
 

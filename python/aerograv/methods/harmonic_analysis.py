@@ -36,6 +36,10 @@ class SeriesField(GuidedField):
     height: float
     series: Coefficients
 
+    @property
+    def lowest_height(self) -> float:
+        return self._lowest_under(self.grid.level)
+
     def mean(self, points: Points, quantity: str) -> Floats:
         self.guide.covariance.targets(points, quantity)  # refuses what is too deep
         series, n = self.series, np.arange(self.series.degree + 1)

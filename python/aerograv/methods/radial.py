@@ -1,6 +1,6 @@
 """Least squares with radial basis functions."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -39,6 +39,10 @@ class RadialField(GuidedField):
     centres: Sites
     weights: Floats
     cell: float
+
+    @property
+    def lowest_height(self) -> float:
+        return self._lowest_under(self.kernel.frame.base)
 
     def mean(self, points: Points, quantity: str) -> Floats:
         return KernelSum(self.kernel, self.centres, self.weights, (self.cell, 1)).at(
@@ -91,7 +95,7 @@ class RadialBasis(RegularisedMethod):
 
     def fit(self, residuals: Residuals) -> Field:
         guide = Guide(residuals, self.level)
-        frame = replace(guide.frame, base=guide.level)
+        frame = guide.frame.levelled(guide.level)
         resolved = (
             frame.wavenumber(residuals.signal_degree)
             if residuals.signal_degree
@@ -169,7 +173,7 @@ class RadialBasis(RegularisedMethod):
         self, guide: Guide, centres: Sites, top: float, spacing: float
     ) -> tuple[Covariance, dict[str, Any]]:
         """Scaled so that weights of 1 on a wave in the pass band give 1 mGal on the level."""
-        frame = replace(guide.frame, base=guide.level)
+        frame = guide.frame.levelled(guide.level)
         low = frame.wavenumber(
             0.7 * guide.residuals.reference_degree if self.min_degree is None else self.min_degree
         )

@@ -66,7 +66,9 @@ class Semiparametric(Tikhonov):
         shrinkage = self.shrinkage
         if shrinkage is None:
             systematic = design.mean(guide.field.diagnostics.systematic_error)
-            random = design.mean(residuals.values - guide.field.diagnostics.signal) - systematic
+            random = (
+                design.mean(guide.residuals.values - guide.field.diagnostics.signal) - systematic
+            )
             shrinkage = float(
                 np.clip(np.mean(random**2) / (np.mean(systematic**2) + 1e-300), 1e-4, 1)
             )

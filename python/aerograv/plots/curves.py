@@ -26,10 +26,8 @@ if TYPE_CHECKING:
 
 def _levelled(solution: "Solution", most: int) -> tuple[pd.DataFrame, Points, Floats]:
     """The first survey's residuals less their line errors, in the order flown."""
-    table = solution.observations
-    table = (
-        table[table["survey"] == table["survey"].iloc[0]].iloc[:most].sort_values(["line", "time"])
-    )
+    table = solution._in_flown_order()
+    table = table[table["survey"] == solution.observations["survey"].iloc[0]].iloc[:most]
     points = Points.of(table["longitude"], table["latitude"], table["height"])
     return table, points, (table["residual"] - table["systematic_error"]).to_numpy()
 
@@ -71,8 +69,9 @@ def spectrum(source: "Solution | Accuracy", ax: Axes | None = None) -> Axes:
         return labelled(ax, "wavelength (km)", "spectral density (mGal² km²)", legend=True)
 
     table, points, values = _levelled(source, 1_000_000)
-    runs = line_slices(table["line"].cat.codes.to_numpy())
-    size = int(np.percentile([run.stop - run.start for run in runs], 60))
+    codes = table["line"].cat.codes.to_numpy()
+    runs = [run for run in line_slices(codes) if codes[run.start] >= 0]
+    size = int(np.percentile([run.stop - run.start for run in runs] or [0], 60))
     starts = [run.start for run in runs if run.stop - run.start >= size][:200]
     if size >= 16:
         step = float(np.median(step_lengths(points.longitude, points.latitude))) / 1000
@@ -96,9 +95,18 @@ def spectrum(source: "Solution | Accuracy", ax: Axes | None = None) -> Axes:
 
 
 def line_errors(lines: pd.DataFrame, column: str = "bias", ax: Axes | None = None) -> Axes:
-    """One bar a line: ``bias`` or ``drift`` of a solution, or ``mean`` of the crossovers."""
+    """One bar a line: ``bias`` or ``drift`` of a solution, or ``mean`` of the crossovers.
+
+    A solution's bars carry one standard deviation.
+    """
     ax = axis(ax)
-    ax.bar(np.arange(len(lines)), lines[column].fillna(0), width=0.8 if len(lines) < 150 else 1.0)
+    ax.bar(
+        np.arange(len(lines)),
+        lines[column].fillna(0),
+        width=0.8 if len(lines) < 150 else 1.0,
+        yerr=lines[f"{column}_std"].fillna(0) if f"{column}_std" in lines else None,
+        error_kw={"elinewidth": 0.8 if len(lines) < 150 else 0.3},
+    )
     shown = np.arange(0, len(lines), len(lines) // 20 + 1)
     ax.set_xticks(
         shown,
@@ -106,7 +114,8 @@ def line_errors(lines: pd.DataFrame, column: str = "bias", ax: Axes | None = Non
         rotation=90,
         fontsize="small",
     )
-    return labelled(ax, "line", f"{column} ({'mGal/h' if column == 'drift' else 'mGal'})")
+    labels = {"drift": "drift (mGal/h)", "drift_per_km": "drift (mGal/km)"}
+    return labelled(ax, "line", labels.get(column, f"{column} (mGal)"))
 
 
 def noise_covariance(crossovers: "Crossovers", ax: Axes | None = None) -> Axes:

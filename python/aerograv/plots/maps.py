@@ -90,7 +90,10 @@ def flight_lines(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """The tracks of a survey's table, with its ``flagged`` rows marked if it has that column."""
     ax = axis(ax)
     if "survey" in table:
-        table = table.assign(line=table.groupby(["survey", "line"], observed=True).ngroup())
+        line = table.groupby(["survey", "line"], observed=True).ngroup()
+        table = table.assign(line=line.where(line >= 0, -1 - np.arange(len(table))))
+    if "distance" in table:  # which every line of a solution has, timed or not
+        table = table.assign(time=table["distance"].fillna(0))
     tracks = find_tracks(table)
     x, y = _frame(
         ax, *(table[name].to_numpy(float)[tracks.order] for name in ("longitude", "latitude"))

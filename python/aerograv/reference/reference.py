@@ -1,6 +1,7 @@
 """The known field that is removed before a method is fitted, and restored afterwards."""
 
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
+ROCK_DENSITY = 2670.0
 PLACEMENTS = ("auto", "ground", "free")
 
 
@@ -49,6 +51,7 @@ class Reference:
     smoothing : the surface that the terrain is taken against. ``"lowpass"`` and ``"average"``
         follow the top degree of the models; ``"none"`` takes the whole topography; or give a grid.
     density, water_density : in kg/m^3. A water density of 0 makes ground below sea level dry.
+        With a density of ``"auto"``, ``downward_continue`` estimates it from the data.
     ellipsoid : ``"GRS80"`` or ``"WGS84"``.
     tide_system : converts the model to ``"tide_free"``, ``"zero_tide"`` or ``"mean_tide"``.
     atmosphere : adds the atmospheric correction to the observations.
@@ -64,7 +67,7 @@ class Reference:
         *,
         topographic_model: GravityModel | None = None,
         smoothing: "str | xr.DataArray" = "lowpass",
-        density: float = 2670.0,
+        density: float | str = 2670.0,
         water_density: float = 1030.0,
         ellipsoid: str = "GRS80",
         tide_system: str | None = None,
@@ -78,7 +81,11 @@ class Reference:
         self._topographic_model = topographic_model
         self._harmonics: HarmonicField | None = None
         self._terrain: Terrain | None = None
-        self._degree = 0
+        if isinstance(density, str) and density != "auto":
+            raise InputError(f"the density must be a number in kg/m^3 or 'auto', not {density!r}")
+        self._density_wanted = isinstance(density, str)
+        density = ROCK_DENSITY if isinstance(density, str) else density
+        self._degree, self._densities = 0, (density, water_density)
         if geoid_height is not None and not abs(geoid_height) <= 120:
             raise InputError(f"a geoid height of {geoid_height} m does not occur on Earth")
         if self._model is not None:
@@ -112,6 +119,42 @@ class Reference:
         return self._band(self._model, self._model.max_degree) if self._model else None
 
     @property
+    def _dem(self) -> Terrain | None:
+        """The terrain, if the user gave it."""
+        return None if self._terrain is None or self._terrain.is_sampled else self._terrain
+
+    def _with_terrain_of(self, points: Points, gravity: Floats) -> "Reference":
+        """With the terrain that stations sample, if their gravity follows it."""
+        from .sampled_terrain import sampled_terrain
+
+        terrain = sampled_terrain(
+            points.at_height(points.height - self._geoid(points)),
+            gravity,
+            self._harmonics.max_degree if self._harmonics else 0,
+            *self._densities,
+        )
+        if terrain is None:
+            return self
+        reference = copy(self)
+        reference._terrain = terrain
+        return reference
+
+    def _with_density(self, density: float) -> "Reference":
+        reference = copy(self)
+        reference._density_wanted, reference._densities = False, (density, self._densities[1])
+        if (terrain := self._terrain) is not None:
+            described = terrain.description | {"density_kg_m3": density}
+            reference._terrain = replace(terrain, density=density, description=described)
+        return reference
+
+    def _terrain_error(self, places: Places) -> Floats:
+        """In mGal; see ``Terrain.unsampled_effect``."""
+        if self._terrain is None or places.above_sea is None:
+            return np.zeros(len(places.points))
+        points = places.points.at_height(places.above_sea)
+        return self._terrain.unsampled_effect(points, places.on_ground)
+
+    @property
     def _converts_heights(self) -> bool:
         return self._model is not None or self._constant_geoid is not None
 
@@ -136,7 +179,7 @@ class Reference:
             self._terrain.require_cover(points.longitude, points.latitude)
             if above_sea is None:
                 above_sea = points.height - self._geoid(points)
-                if not self._converts_heights:
+                if not self._converts_heights and self._dem:
                     warn(
                         "with no --model or --geoid-height, ellipsoidal heights are compared with "
                         "the DEM as they are"
@@ -147,9 +190,9 @@ class Reference:
 
     def _clearance(self, places: Places) -> Floats:
         """Metres above the terrain; infinite without one."""
-        if self._terrain is None or places.above_sea is None:
+        if self._dem is None or places.above_sea is None:
             return np.full(len(places.points), np.inf)
-        return places.above_sea - self._terrain.ground_height(
+        return places.above_sea - self._dem.ground_height(
             places.points.longitude, places.points.latitude
         )
 
@@ -167,6 +210,10 @@ class Reference:
     def _terrain_part(self, places: Places, quantity: str) -> Floats:
         if self._terrain is None:
             return np.zeros(len(places.points))
+        if self._density_wanted:
+            raise InputError(
+                "a density of 'auto' comes from a fit: use it to continue, or give a number"
+            )
         assert places.above_sea is not None
         points = places.points.at_height(places.above_sea)
         return self._terrain.effect(points, places.on_ground, quantity)

@@ -19,6 +19,8 @@ from .ellipsoid import GRS80
 FREE_AIR_GRADIENT = 0.3086  # mGal/m
 GRAVITATIONAL_CONSTANT = 6.6743e-11
 _STATION_TOLERANCE = 25.0
+# Peaks stand that many RMS errors above a DEM that was interpolated between stations.
+_HEIGHT_ERRORS = 6.0
 _BYTES_A_CELL = 110
 
 
@@ -34,6 +36,9 @@ class Terrain:
     density: float
     water_density: float
     description: dict[str, Any]
+    #: Where the DEM was interpolated between stations, its RMS error in m. Such a DEM is taken to
+    #: be level beyond its rim.
+    height_error: float | None = None
 
     @classmethod
     def build(
@@ -83,7 +88,13 @@ class Terrain:
     def is_residual(self) -> bool:
         return self.description["terrain_smoothing"] != "none"
 
+    @property
+    def is_sampled(self) -> bool:
+        return self.height_error is not None
+
     def covers(self, longitude: Floats, latitude: Floats) -> Flags:
+        if self.is_sampled:
+            return np.ones(len(longitude), dtype=bool)
         known = np.isfinite(self.dem.sample(longitude, latitude, order=0))
         return known & self.dem.covers(longitude, latitude)
 
@@ -115,13 +126,30 @@ class Terrain:
         # Roads follow valleys too narrow for the DEM, so stations lie below it more than above.
         lowest = low - (high - low) - 0.05 * max(self.dem.cell_metres) - _STATION_TOLERANCE
         highest = high + 0.25 * (high - low) + _STATION_TOLERANCE
-        return (points.height >= lowest) & (points.height <= highest)
+        unknown = _HEIGHT_ERRORS * (self.height_error or 0.0)
+        return (points.height >= lowest - 3 * unknown) & (points.height <= highest + unknown)
+
+    def unsampled_effect(self, points: Points, on_ground: Flags) -> Floats:
+        """The RMS attraction, in mGal, of the relief between the stations of a sampled DEM.
+
+        A point on the ground tells its own height, and so most of that attraction.
+        """
+        if self.height_error is None:
+            return np.zeros(len(points))
+        slab = 2 * np.pi * GRAVITATIONAL_CONSTANT * self.density * self.height_error / MGAL
+        above = np.maximum(points.height - self.ground_height(points.longitude, points.latitude), 0)
+        return slab * np.exp(-above / self.dem.cell_metres[0]) * ~on_ground
 
     def effect(
         self, points: Points, on_ground: Flags, quantity: str, exact: bool = False
     ) -> Floats:
         """The effect on ``quantity`` at points whose heights are above sea level."""
         self.require_cover(points.longitude, points.latitude)
+        inside = self.dem.covers(points.longitude, points.latitude)
+        if not inside.all():
+            effect = np.zeros(len(points))
+            effect[inside] = self.effect(points[inside], on_ground[inside], quantity, exact)
+            return effect
         if self.water_density:  # a ship does not rest on the sea floor
             afloat = self._filled.sample(points.longitude, points.latitude) < 0
             on_ground = on_ground & ~(afloat & (np.abs(points.height) < _STATION_TOLERANCE))
@@ -146,6 +174,7 @@ class Terrain:
             "density": self.density,
             "water_density": self.water_density,
             "description": self.description,
+            "height_error": self.height_error,
         }
 
     @classmethod

@@ -16,6 +16,7 @@ from ..errors import InputError
 from ..io.atomic import atomic_path, check_writable
 from ..io.source import FilePath
 from ..plots.axes import plain
+from .profiles import profile
 
 #: A title, and what draws below it.
 Panel = tuple[str, Callable[[Axes], Any]]
@@ -34,6 +35,11 @@ th,td{padding:.15rem .8rem;text-align:right;border-bottom:1px solid #e6e9ed}
 thead th{position:sticky;top:0;background:#f2f4f6}
 .facts th,.facts td{text-align:left;vertical-align:top}.facts td{overflow-wrap:anywhere}
 pre{background:#f2f4f6;padding:.8rem;white-space:pre-wrap;overflow-wrap:anywhere}
+.verdict{border-left:.4rem solid #2b8a3e;background:#f1f8f2;padding:.2rem 1rem;margin:1rem 0}
+.verdict.doubt{border-color:#c92a2a;background:#fdf2f2}.verdict ul{max-height:16rem;overflow:auto}
+summary{cursor:pointer;font-weight:600;margin:.6rem 0}svg{width:100%;font-size:11px}
+svg path{fill:none;stroke-linecap:round;stroke-linejoin:round}.observed{stroke:#9aa3ad}
+.fitted{stroke:#1864ab;stroke-width:1.3}.flagged{stroke:#e03131;stroke-width:4}
 @media print{.scroll{max-height:none}}
 """
 
@@ -49,6 +55,27 @@ class Document:
 
     def text(self, text: str, tag: str = "p") -> None:
         self._parts.append(f"<{tag}>{escape(text)}</{tag}>")
+
+    def verdict(self, headline: str, sound: bool, lists: Mapping[str, Sequence[str]]) -> None:
+        sections = ""
+        for title, items in lists.items():
+            if listed := "".join(f"<li>{escape(each)}</li>" for each in items):
+                sections += f"<p>{escape(title)}</p><ul>{listed}</ul>"
+        self._parts.append(
+            f'<div class="verdict{"" if sound else " doubt"}">'
+            f"<p><strong>{escape(headline)}</strong></p>{sections}</div>"
+        )
+
+    def profiles(self, title: str, lines: Mapping[str, pd.DataFrame], shown: bool) -> None:
+        """A drawing under each caption, in a group that can be folded away."""
+        drawings = "".join(
+            f"<figure><figcaption>{escape(caption)}</figcaption>{profile(line)}</figure>"
+            for caption, line in lines.items()
+        )
+        self._parts.append(
+            f"<details{' open' * shown}><summary>{escape(title)}</summary>"
+            f'<div class="figures">{drawings}</div></details>'
+        )
 
     def table(self, table: pd.DataFrame) -> None:
         shown = table.head(_MOST_ROWS).rename(columns=lambda name: str(name).replace("_", " "))
@@ -111,7 +138,7 @@ def _flattened(facts: Mapping[str, Any], prefix: str = "") -> list[tuple[str, st
     for key, value in facts.items():
         if isinstance(value, Mapping):
             rows += _flattened(value, f"{prefix}{key}: ")
-        elif value is not None:
+        elif value is not None and key != "findings":
             rows.append((f"{prefix}{key}", shown(value)))
     return rows
 

@@ -13,9 +13,13 @@ from ..workflows.comparison import Comparison
 from ..workflows.crossovers import Crossovers
 from ..workflows.geoid import Validation
 from ..workflows.solution import Solution
+from ..workflows.verdict import Verdict
 from . import panels
 from .document import Document, Panel
 from .panels import map_panel
+from .profiles import MOST_PROFILES
+
+_PROFILES_A_GROUP = 50
 
 
 def write_report(
@@ -59,11 +63,16 @@ def _solution_page(solution: Solution, result: Any, validation: Validation | Non
         f"{len(table):,} observations of {', '.join(metadata['surveys'])}, continued by "
         f"{metadata['method']}."
     )
-    if metadata.get("status") == "unstable":
-        page.text(
-            "This result is unstable: it differs from collocation by far more than the data allow.",
-            "strong",
-        )
+    verdict = Verdict.of(metadata)
+    page.verdict(
+        verdict.headline,
+        verdict.sound,
+        {
+            "Needs attention:": verdict.attention,
+            "Found in the data:": verdict.mended,
+            "Checks:": verdict.checks,
+        },
+    )
     if result is not None:
         page.heading("Result")
         if far := result.attrs.get("far_targets"):
@@ -105,22 +114,12 @@ def _solution_page(solution: Solution, result: Any, validation: Validation | Non
     page.figures([*maps, map_panel("Residuals", table, "residual")])
 
     page.heading("Covariances and spectra")
-    page.figures(
-        [
-            ("Covariance at flight level", partial(plots.covariance, solution)),
-            ("Spectra along track", partial(plots.spectrum, solution)),
-        ]
-    )
+    curves: list[Panel] = [("Covariance at the data's level", partial(plots.covariance, solution))]
     if len(solution.lines):
-        page.heading("Line errors")
-        page.figures(
-            [
-                (f"Estimated {name}", partial(plots.line_errors, solution.lines, name))
-                for name in ("bias", "drift")
-            ]
-        )
-        page.text("Bias and misfit are in mGal, drift in mGal/h.")
-        page.table(solution.lines)
+        curves.append(("Spectra along track", partial(plots.spectrum, solution)))
+    page.figures(curves)
+    if len(solution.lines):
+        _lines_section(page, solution)
     page.heading("Flagged data")
     stretches = solution._flagged_stretches()
     page.text(
@@ -129,6 +128,46 @@ def _solution_page(solution: Solution, result: Any, validation: Validation | Non
     if len(stretches):
         page.table(stretches)
     return page
+
+
+def _lines_section(page: Document, solution: Solution) -> None:
+    lines = solution.lines.dropna(axis=1, how="all")
+    page.heading("Line errors")
+    page.figures(
+        [
+            (f"Estimated {name.partition('_')[0]}", partial(plots.line_errors, lines, name))
+            for name in ("bias", "drift", "drift_per_km")
+            if name in lines
+        ]
+    )
+    page.text("Bias and misfit are in mGal, and drift in mGal/h unless it is per km.")
+    page.table(lines)
+
+    page.heading("Profiles")
+    page.text(
+        "Residuals as observed (grey), fitted with the line's errors (blue), and flagged (red)."
+    )
+    metadata = solution.metadata
+    named = {(each["survey"], each["line"]) for each in metadata.get("findings", [])}
+    doubtful: dict[str, pd.DataFrame] = {}
+    others: dict[str, pd.DataFrame] = {}
+    for (survey, name), line in solution._in_flown_order().groupby(
+        ["survey", "line"], observed=True
+    ):
+        caption = f"{survey}: " * (len(metadata["surveys"]) > 1) + f"Line {name}"
+        if len(line) > 1:
+            (doubtful if (survey, name) in named or line["flagged"].any() else others)[caption] = (
+                line
+            )
+    listed = [*doubtful.items()][:MOST_PROFILES]
+    if listed:
+        page.profiles(f"{len(listed):,} with findings or flagged values", dict(listed), shown=True)
+    rest = [*others.items()][: MOST_PROFILES - len(listed)]
+    for first in range(0, len(rest), _PROFILES_A_GROUP):
+        group = rest[first : first + _PROFILES_A_GROUP]
+        page.profiles(f"{group[0][0]} to {group[-1][0]}", dict(group), shown=False)
+    if len(doubtful) + len(others) > MOST_PROFILES:
+        page.text(f"Only {MOST_PROFILES:,} lines are drawn.")
 
 
 def _comparison_page(comparison: Comparison) -> Document:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,7 @@ _HALF_WIDTH = math.sqrt(2 * math.log(2))
 
 @dataclass(frozen=True, kw_only=True)
 class Noise:
-    """Errors to simulate, in mGal. Lines are independent, and all the terms add up.
+    """Errors to simulate, in mGal. All the terms add up.
 
     Parameters
     ----------
@@ -34,6 +34,15 @@ class Noise:
     bias, drift : the standard deviations of each line's offset, and of its slope in mGal/h.
     sine, sine_period : the amplitude, and the period in s, of a sine with a random phase a line.
     filter : an along-track filter, as in ``downward_continue``, for the signal and the noise.
+    offset : an error of every value, as from an old datum.
+    flight_bias, flight_lines : the standard deviation of an error that so many lines in a row
+        share.
+    heading_bias : the error of a line flown east; one flown west has the opposite.
+    tares, tare : the number of lines with a step in them, and its size.
+    noisy_lines, noisy_factor : the number of lines flown in turbulence, and how many times the
+        usual noise they have.
+    ringing : the usual size of a swing that dies away in the first minutes of each line.
+    lag : the seconds by which gravity is behind the positions.
     """
 
     std: float = number(0.0, least=0)
@@ -48,6 +57,16 @@ class Noise:
     sine: float = number(0.0, least=0)
     sine_period: float = number(333.0, above=0)
     filter: str | None = None
+    offset: float = number(0.0)
+    flight_bias: float = number(0.0, least=0)
+    flight_lines: int = number(4, least=1, whole=True)
+    heading_bias: float = number(0.0)
+    tares: int = number(0, least=0, whole=True)
+    tare: float = number(8.0, least=0)
+    noisy_lines: int = number(0, least=0, whole=True)
+    noisy_factor: float = number(5.0, least=0)
+    ringing: float = number(0.0, least=0)
+    lag: float = number(0.0)
 
     def __post_init__(self) -> None:
         check_fields(self)
@@ -59,6 +78,11 @@ class Noise:
                 )
         if self.filter is not None:
             Filter.parse(self.filter)
+
+    @property
+    def _brief(self) -> "Noise":
+        """The part that turbulence raises."""
+        return replace(self, bias=0.0, drift=0.0, sine=0.0)
 
     def _bell_seconds(self, speed: float) -> float | None:
         """T in exp(-t^2 / 2 T^2)."""

@@ -15,10 +15,11 @@ from ..data.quantities import DISTURBANCE
 from ..data.residuals import DataSet, Residuals
 from ..data.targets import GridNodes
 from ..errors import InputError
-from ..methods.collocation.estimation import Estimate
 from ..methods.collocation.method import Collocation
+from ..methods.collocation.posterior import Estimate
 from ..methods.collocation.problem import Problem
-from ..methods.collocation.solution import covariance_of, errors_only, noise_of
+from ..methods.collocation.solution import errors_only
+from ..methods.collocation.system import covariance_of, noise_of
 from ..reference.reference import Reference
 from ..runtime import report
 from ..simulation.noise import PAPER_NOISE, Noise
@@ -193,7 +194,9 @@ class _Pilot:
             float(np.percentile(self.reference._ground(places.points), 10)),
             float(places.points.height.min()) - 150,
         )
-        method = Collocation(noise="white", robust=False, base_height=base, average=spacing)
+        method = Collocation(
+            noise="white", robust=False, offsets=False, base_height=base, average=spacing
+        )
         self.fitted = method._estimate(residuals)
 
         west, east, south, north = self.area.bounds
@@ -264,6 +267,7 @@ class _Pilot:
             pilot.scale,
             np.zeros(len(points)),
             np.zeros(len(points), dtype=bool),
+            np.ones(len(points)),
         )
         field = errors_only(
             problem,

@@ -37,7 +37,7 @@ class Comparison:
 
 
 def compare(
-    survey: Surveys,
+    survey: Surveys | None = None,
     reference: Reference | None = None,
     methods: Sequence[Method | str] = DEFAULT_METHODS,
     *,
@@ -55,7 +55,7 @@ def compare(
     reference = reference or Reference()
     chosen = [method_named(each) if isinstance(each, str) else each for each in methods]
     removed = Removed.of(survey, reference, ground, signal_degree, filter)
-    residuals, quantity = removed.residuals, DISTURBANCE
+    reference, residuals, quantity = removed.reference, removed.residuals, DISTURBANCE
     if control is None:
         residuals, points, wanted = _withhold(residuals)
     else:
@@ -101,6 +101,7 @@ def compare(
 
 def _withhold(residuals: Residuals) -> tuple[Residuals, Points, Floats]:
     lines = np.unique(residuals.line[~residuals.on_ground])
+    lines = lines if len(lines) else np.unique(residuals.line)
     if len(lines) < 3:
         raise InputError("with fewer than three lines none can be withheld; give --control points")
     out = np.isin(residuals.line, lines[min(_WITHHELD_ONE_IN, len(lines)) // 2 :: _WITHHELD_ONE_IN])

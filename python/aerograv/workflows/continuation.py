@@ -1,26 +1,29 @@
 """Remove, compute, restore."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from .. import __version__
 from ..data.arrays import Integers
+from ..data.filters import Filter
+from ..data.findings import Finding
 from ..data.residuals import Residuals
-from ..data.tracks import fit_lines, hours_from_middle
 from ..errors import InputError, warn
 from ..limits import MAX_DEGREE
 from ..methods.base import Field, Method
 from ..methods.collocation.method import Collocation
 from ..methods.collocation.problem import mean_spacing
 from ..methods.registry import describe_method, method_named
-from ..reference.reference import Reference
+from ..reference.reference import ROCK_DENSITY, Reference
 from ..runtime import execution
 from .footprint import Footprint
-from .remove import Reduced, Surveys, reduce_all, residuals_of
+from .line_table import flight_labels, line_table, shared_errors
+from .observation_table import observation_table
+from .remove import Reduced, Surveys, reduce_all, reduced_again, residuals_of, with_sampled_terrain
+from .second_look import with_density, with_filters
 from .solution import Conventions, Solution
 
 if TYPE_CHECKING:
@@ -31,7 +34,7 @@ _LARGEST_SINGLE = 1_500_000
 
 
 def downward_continue(
-    survey: Surveys,
+    survey: Surveys | None = None,
     reference: Reference | None = None,
     method: Method | str = "lsc",
     *,
@@ -41,18 +44,20 @@ def downward_continue(
     tiling: "Tiling | None" = None,
     threads: int | None = None,
 ) -> Solution:
-    """Fit a gravity field to flight lines, ready to predict at any height.
+    """Fit a gravity field to flight lines or stations, ready to predict at any height.
 
     Parameters
     ----------
-    survey : one survey or several. Each gets noise parameters of its own.
+    survey : one survey or several. Each gets noise parameters of its own. A table with no lines
+        that follows the ground is taken as stations.
     reference : what is removed first and restored in every prediction.
     method : a method, or its name on the command line.
-    ground : ground or ship stations, solved together with the flight lines.
+    ground : ground or ship stations, solved together with the flight lines or alone.
     signal_degree : states that the field has nothing above this degree.
     filter : the along-track filter that the flight data went through, in seconds:
         ``"gaussian:SIGMA"``, ``"boxcar:WIDTH"``, ``"butterworth:PERIOD[:ORDER]"`` or
-        ``"weights:STEP:W1,W2,..."``.
+        ``"weights:STEP:W1,W2,..."``. By default it is found from the data; ``"none"`` says that
+        there was none.
     tiling : solve in overlapping tiles. Collocation of over 1.5 million points does so anyway.
     threads : for this call and the solution's predictions. The default is every core.
     """
@@ -71,11 +76,14 @@ class Removed:
     residuals: Residuals
     rows: Integers  # of the residuals, for each observation as given
     filter: str | None
+    #: Whether the density is to be estimated; and what was found that needed a new remove step.
+    density_wanted: bool = False
+    findings: tuple[Finding, ...] = ()
 
     @classmethod
     def of(
         cls,
-        survey: Surveys,
+        survey: Surveys | None,
         reference: Reference,
         ground: Surveys | None,
         signal_degree: int | None,
@@ -89,13 +97,17 @@ class Removed:
                 f"the signal degree, {signal_degree}, must be at least the reference's, "
                 f"{max(reference._degree, 2)}, and at most {20 * MAX_DEGREE:,}"
             )
-        reduced = reduce_all(survey, reference, filter, ground)
+        if density_wanted := reference._density_wanted:
+            reference = reference._with_density(ROCK_DENSITY)
+        reduced, reference = with_sampled_terrain(
+            reduce_all(survey, reference, filter, ground), reference
+        )
         residuals, rows = residuals_of(reduced, reference, signal_degree)
         if len(residuals) < 3:
             raise InputError(
                 f"{len(residuals)} observation(s) are too few to estimate anything from"
             )
-        return cls(reference, reduced, residuals, rows, filter)
+        return cls(reference, reduced, residuals, rows, filter, density_wanted)
 
     @property
     def conventions(self) -> Conventions:
@@ -110,24 +122,50 @@ class Removed:
     def solve(
         self, method: Method, tiling: "Tiling | None" = None, threads: int | None = None
     ) -> Solution:
+        tiled = tiling is not None or self.needs_tiles(method)
+        guide = method if isinstance(method, Collocation) else Collocation()
+        removed = with_density(with_filters(self, guide, tiled), guide, tiled)
+        return removed._solved(method, tiling, tiled, threads)
+
+    def again(self, reference: Reference, filters: Mapping[str, Filter] | None = None) -> "Removed":
+        """With another reference, or with ``filters`` for the data sets of those names."""
+        reduced = reduced_again(self.reduced, reference, filters)
+        residuals, rows = residuals_of(reduced, reference, self.residuals.signal_degree)
+        return replace(self, reference=reference, reduced=reduced, residuals=residuals, rows=rows)
+
+    def _solved(
+        self, method: Method, tiling: "Tiling | None", tiled: bool, threads: int | None
+    ) -> Solution:
         field: Field
-        if tiling is not None or self.needs_tiles(method):
+        if tiled:
             from .tiling import Tiling, fit_in_tiles
 
             field = fit_in_tiles(method, self.residuals, tiling or Tiling())
         else:
             field = method.fit(self.residuals)
-        observations = self._observations(field)
+        observations = observation_table(self.reduced, self.residuals, self.rows, field.diagnostics)
         if (flagged := int(observations["flagged"].sum())) > 0.1 * len(observations):
             warn(
                 f"{flagged:,} of {len(observations):,} observations disagree with the rest and "
                 f"were down-weighted"
             )
-        metadata = self._metadata(method) | field.parameters | {"flagged": flagged}
+        flights = flight_labels(self.reduced, self.rows, len(self.residuals))
+        lines = line_table(self.residuals, field.diagnostics, flights)
+        fit = field.parameters.get("collocation", field.parameters)
+        findings = [each.record() for each in (*self.findings, *shared_errors(lines))]
+        metadata = (
+            self._metadata(method)
+            | field.parameters
+            | {
+                "flagged": flagged,
+                "self_check": fit["self_check"],
+                "findings": fit["findings"] + findings,
+            }
+        )
         return Solution(
             metadata,
             observations,
-            self._lines(field),
+            lines,
             self.reference,
             field,
             self.conventions,
@@ -140,6 +178,7 @@ class Removed:
         return {
             "source": f"aerograv {__version__}",
             "surveys": [each.data_set.name for each in self.reduced],
+            "stations": [each.data_set.name for each in self.reduced if each.data_set.ground],
             **self.reference._metadata(),
             "signal_degree": self.residuals.signal_degree,
             "filter": self.filter,
@@ -148,51 +187,12 @@ class Removed:
             "duplicates": len(self.rows) - len(self.residuals),
         }
 
-    def _observations(self, field: Field) -> pd.DataFrame:
-        residuals, rows, diagnostics = self.residuals, self.rows, field.diagnostics
-        labels, line = np.unique(residuals.line_names, return_inverse=True)
-        columns = {
-            "survey": pd.Categorical.from_codes(
-                residuals.data_set[rows], [each.name for each in residuals.data_sets]
-            ),
-            "line": pd.Categorical.from_codes(line[residuals.line[rows]], labels),
-            "time": residuals.time[rows],
-            **{
-                name: getattr(residuals.points, name)[rows]
-                for name in ("longitude", "latitude", "height")
-            },
-            "observed": np.concatenate([each.observed for each in self.reduced]),
-            "reference": np.concatenate([each.model for each in self.reduced]),
-            "terrain": np.concatenate([each.terrain for each in self.reduced]),
-            "residual": residuals.values[rows],
-            **{name: values[rows] for name, values in vars(diagnostics).items()},
-        }
-        return pd.DataFrame(columns, copy=False)
-
-    def _lines(self, field: Field) -> pd.DataFrame:
-        residuals, diagnostics = self.residuals, field.diagnostics
-        line, size = residuals.line, np.bincount(residuals.line)
-        bias, drift = fit_lines(
-            line, hours_from_middle(line, residuals.time), diagnostics.systematic_error
-        )
-        misfit = residuals.values - diagnostics.signal - diagnostics.systematic_error
-        of_line = np.zeros(len(size), dtype=int)
-        of_line[line] = residuals.data_set
-        table = pd.DataFrame(
-            {
-                "survey": np.array([each.name for each in residuals.data_sets])[of_line],
-                "line": residuals.line_names[: len(size)],
-                "points": size,
-                "bias": bias,
-                "drift": drift,
-                "misfit_rms": np.sqrt(np.bincount(line, misfit**2) / np.maximum(size, 1)),
-                "flagged": np.bincount(line, diagnostics.flagged).astype(int),
-            }
-        )
-        return table[size > 1].reset_index(drop=True)
-
     def _footprint(self, field: Field) -> Footprint:
         frame, points = field.collocation.covariance.frame, self.residuals.points
-        sample = frame.sites(points[np.random.default_rng(0).integers(len(points), size=2000)])
+        sample = frame.sites(
+            points[
+                np.random.default_rng(0).choice(len(points), min(len(points), 2000), replace=False)
+            ]
+        )
         side = max(3 * float(np.median(sample.z)), 2 * mean_spacing(sample), 500.0)
         return Footprint.of(points, frame.plane, side)

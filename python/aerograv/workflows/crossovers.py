@@ -78,8 +78,10 @@ class _Lines:
         )
 
     def _qualified(self, names: np.ndarray) -> np.ndarray:
-        counts = [len(each.tracks.names) for each in self.reduced]
-        sets = np.repeat([each.data_set.name for each in self.reduced], counts)
+        residuals, sets = self.residuals, np.empty(len(names), dtype=object)
+        sets[residuals.line] = np.array([each.name for each in residuals.data_sets])[
+            residuals.data_set
+        ]
         return np.array(
             [f"{survey}:{name}" for survey, name in zip(sets, names, strict=True)], dtype=object
         )

@@ -119,7 +119,7 @@ def geoid_grid(
     region: Region, spacing: str | float, height: str | float | None, reference: Reference
 ) -> Targets:
     if height is None:
-        height = "terrain" if reference._terrain else 0.0
+        height = "terrain" if reference._dem else 0.0
     return Targets.on_grid(region, spacing, height, reference)
 
 
@@ -134,11 +134,14 @@ def geoid_at(solution: Solution, targets: Targets, integral: Integral) -> Any:
         # The model's geoid on the ellipsoid, less its height anomaly there, is what it knows of
         # the zero level and of the topographic bias.
         on_ellipsoid = points.at_height(0.0)
-        model_geoid = whole.geoid_height(points, with_correction=reference._terrain is None)
+        by_series = reference._terrain is None or (
+            reference._dem is None and whole.model.geoid_correction is not None
+        )
+        model_geoid = whole.geoid_height(points, with_correction=by_series)
         step = model_geoid - whole.evaluate(on_ellipsoid, HEIGHT_ANOMALY)
         described = whole.geoid_datum()
         sea_level = Places(on_ellipsoid, np.zeros(size), np.zeros(size, dtype=bool))
-        if reference._terrain is not None:
+        if not by_series:
             step += _topographic_step(reference, points)
             described["geoid_from_height_anomaly"] = "the DEM's topographic bias"
         elif whole.model.geoid_correction is None:

@@ -1,7 +1,7 @@
 """The remove step: from surveys to residuals."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,7 @@ from ..errors import InputError, warn
 from ..reference.ellipsoid import atmospheric_correction
 from ..reference.reference import Places, Reference
 from ..reference.terrain import FREE_AIR_GRADIENT
+from .stations import lies_on_ground
 
 Surveys = Survey | Sequence[Survey]
 
@@ -78,25 +79,28 @@ def as_surveys(surveys: Surveys | None) -> list[Survey]:
 
 
 def reduce_all(
-    surveys: Surveys, reference: Reference, filter: str | None, ground: Surveys | None = None
+    surveys: Surveys | None, reference: Reference, filter: str | None, ground: Surveys | None = None
 ) -> list[Reduced]:
-    along_track = Filter.parse(filter) if filter else None
+    along_track = Filter.given(filter)
     flown, stations = as_surveys(surveys), as_surveys(ground)
     if not flown + stations:
-        raise InputError("no survey was given")
+        raise InputError("neither a survey nor ground stations were given")
     names = [survey.name for survey in flown + stations]
     reduced = []
     for number, survey in enumerate(flown + stations):
         on_ground = number >= len(flown)
         name = survey.name if names.count(survey.name) == 1 else f"{survey.name} ({number + 1})"
+        on_ground = on_ground or lies_on_ground(survey, reference)
         tracks = (
-            Tracks.of_stations(len(survey))
+            Tracks.of_stations(survey.data)
             if on_ground and "line" not in survey.data
             else survey._tracks
         )
         if along_track and not on_ground and not tracks.timed:
             raise InputError("a filter in seconds needs a time column", survey.name)
-        data_set = DataSet(name, on_ground, tracks.timed, None if on_ground else along_track)
+        data_set = DataSet(
+            name, on_ground, tracks.timed, None if on_ground else along_track, number
+        )
         reduced.append(_reduce_one(survey, data_set, tracks, reference))
     if (
         not reference._converts_heights
@@ -108,6 +112,34 @@ def reduce_all(
     if reference._model is None and len({each.quantity for each in reduced}) > 1:
         raise InputError("disturbances and anomalies are mixed; a --model converts between them")
     return reduced
+
+
+def with_sampled_terrain(
+    reduced: list[Reduced], reference: Reference
+) -> tuple[list[Reduced], Reference]:
+    """Both again, with the terrain that the stations sample if there is no DEM."""
+    stations = [each for each in reduced if each.data_set.ground]
+    if reference._terrain is not None or not stations:
+        return reduced, reference
+    points = Points.joined([each.places.points for each in stations])
+    sampled = reference._with_terrain_of(
+        points, np.concatenate([each.residual for each in stations])
+    )
+    if sampled is reference:
+        return reduced, reference
+    return reduced_again(reduced, sampled), sampled
+
+
+def reduced_again(
+    reduced: Sequence[Reduced], reference: Reference, filters: Mapping[str, Filter] | None = None
+) -> list[Reduced]:
+    """With another reference, or with ``filters`` for the data sets of those names."""
+    sets = [each.data_set for each in reduced]
+    sets = [replace(each, filter=(filters or {}).get(each.name, each.filter)) for each in sets]
+    return [
+        _reduce_one(each.survey, data_set, each.tracks, reference)
+        for each, data_set in zip(reduced, sets, strict=True)
+    ]
 
 
 def _reduce_one(survey: Survey, data_set: DataSet, tracks: Tracks, reference: Reference) -> Reduced:
@@ -192,12 +224,14 @@ def residuals_of(
 ) -> tuple[Residuals, Integers]:
     """All sets as one, and for each of their rows in turn its row there.
 
-    Exact duplicates share one row, since they are one observation.
+    Exact duplicates share one row, since they are one observation. The sets are put in an
+    order of their own, the largest flight first, so that the order of the files is moot.
     """
     points: list[Points] = []
     names: list[str] = []
-    columns, rows = [], []
-    for number, each in enumerate(reduced):
+    columns, rows = [], {}
+    ranked = sorted(reduced, key=_rank)
+    for number, each in enumerate(ranked):
         tracks, values = each.tracks, each.residual
         if each.quantity == ANOMALY and (whole := reference._whole_model):
             # The part of the height anomaly that the reference leaves in the residual.
@@ -218,12 +252,13 @@ def residuals_of(
             tracks.time,
             sigma,
             np.full(len(values), number),
+            np.c_[each.model, each.terrain][tracks.order],
         )
         columns.append([column[new] for column in sorted_columns])
         points.append(in_order[new])
-        rows.append(row)
+        rows[each.data_set.position] = row
         names += tracks.names
-    values, line, time, sigma, data_set = map(np.concatenate, zip(*columns, strict=True))
+    values, line, time, sigma, data_set, parts = map(np.concatenate, zip(*columns, strict=True))
     residuals = Residuals(
         Points.joined(points),
         values,
@@ -232,12 +267,19 @@ def residuals_of(
         sigma,
         data_set,
         tuple(names),
-        tuple(each.data_set for each in reduced),
+        tuple(each.data_set for each in ranked),
         reference._degree,
         signal_degree,
         reference,
+        parts,
     )
-    return residuals, np.concatenate(rows)
+    return residuals, np.concatenate([rows[position] for position in sorted(rows)])
+
+
+def _rank(each: Reduced) -> tuple[float, ...]:
+    points = each.places.points
+    medians = map(np.median, (points.latitude, points.longitude, points.height, each.observed))
+    return (each.data_set.ground, -len(points), *medians)
 
 
 def _originals(points: Points, values: Floats, tracks: Tracks) -> Integers:

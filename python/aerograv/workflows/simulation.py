@@ -10,9 +10,10 @@ from ..data.filters import Filter
 from ..data.quantities import DISTURBANCE
 from ..data.survey import Survey
 from ..data.table import target_table
-from ..data.tracks import find_tracks, line_ticks, median_speed, sampling_step
+from ..data.tracks import find_tracks
 from ..errors import InputError
 from ..reference.reference import Reference
+from ..simulation.errors import with_errors
 from ..simulation.field import synthetic_model
 from ..simulation.noise import Noise
 from ..simulation.plan import FlightPlan
@@ -50,14 +51,13 @@ def simulate(
     else:
         raise InputError("a filter in seconds needs tracks with times")
 
-    step, flown = sampling_step(tracks.line, tracks.time), places.points[tracks.order]
-    tick = line_ticks(tracks.line, tracks.time, step)
-    speed = median_speed(flown, tracks.line, tick, step, 1.0)
-    error = np.empty(len(table))
-    error[tracks.order] = noise._sample(
-        tracks.line, tick, step, plan.speed if isinstance(plan, FlightPlan) else speed, seed
-    )
-    table = table.assign(**{DISTURBANCE: signal + error}, error=error)
+    speed = plan.speed if isinstance(plan, FlightPlan) else None
+    values = with_errors(table, signal, noise, seed, speed)
+    table = table.assign(**{DISTURBANCE: values}, error=values - signal)
+    if noise.flight_bias:
+        flight = np.empty(len(table), dtype=int)
+        flight[tracks.order] = tracks.line // noise.flight_lines + 1
+        table["flight"] = flight
     table.attrs = truth._metadata() | {"seed": seed, "noise": describe_noise(noise)}
     if isinstance(plan, FlightPlan):
         table.attrs |= {"length_km": plan.length / 1000, "flight_hours": plan.flight_hours}

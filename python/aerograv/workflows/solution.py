@@ -11,6 +11,7 @@ from ..data.arrays import State
 from ..data.quantities import ANOMALY, DISTURBANCE, HEIGHT_ANOMALY, check_predicted
 from ..errors import InputError, warn
 from ..methods.base import Field, Prediction
+from ..methods.collocation.self_check import EARTHLY
 from ..methods.registry import field_class
 from ..reference.reference import Places, Reference
 from ..runtime import execution
@@ -56,9 +57,11 @@ class Solution:
     #: The choices made and every estimated parameter. Results carry it as their ``attrs``.
     metadata: dict[str, Any]
     #: A row for each observation, in the order given: what was removed, the fitted ``signal``, the
-    #: line's ``systematic_error``, and whether it was ``flagged`` and down-weighted.
+    #: line's ``systematic_error``, whether it was ``flagged`` and down-weighted, its ``distance``
+    #: along the line, and the ``cleaned`` value: less that error, or the fitted one where flagged.
     observations: pd.DataFrame
-    #: A row for each line: its estimated ``bias`` (mGal) and ``drift`` (mGal/h), and its misfit.
+    #: A row for each line: its estimated ``bias`` (mGal) and ``drift`` (mGal/h) with their
+    #: ``_std``, its misfit, ``noise_factor``, ``heading`` and ``flight``.
     lines: pd.DataFrame
     _reference: Reference
     _field: Field
@@ -116,6 +119,14 @@ class Solution:
             else:
                 of_field = DISTURBANCE  # anomalies were fitted as they are, and are as harmonic
         value, std = self._field.predict(places.points, of_field)
+        largest = float(np.abs(value).max(initial=0))
+        if largest > EARTHLY.get(of_field, EARTHLY[DISTURBANCE]):
+            warn(
+                f"the residual {quantity} reaches {largest:.4g}, which does not occur on Earth; "
+                f"do the targets lie far below the ground?"
+            )
+        if quantity != HEIGHT_ANOMALY:
+            std = np.hypot(std, self._reference._terrain_error(places))
         return Prediction(value + self._reference._evaluate(places, quantity), std)
 
     def _warn_if_far(self, places: Places) -> int:
@@ -128,20 +139,23 @@ class Solution:
             )
         return far
 
+    def _in_flown_order(self) -> pd.DataFrame:
+        """The observations. Those of solutions in format 1 have times, but no distances."""
+        along = "distance" if "distance" in self.observations else "time"
+        return self.observations.sort_values(["survey", "line", along], kind="stable")
+
     def _flagged_stretches(self) -> pd.DataFrame:
         """A row for each unbroken run of down-weighted observations."""
-        table = self.observations
-        table = table[table["line"].isin(table.loc[table["flagged"], "line"])].sort_values(
-            ["survey", "line", "time"]
-        )
-        stretch = (table["flagged"] != table["flagged"].shift()).cumsum()[table["flagged"]]
-        flagged = table.assign(
-            misfit=table["residual"] - table["signal"] - table["systematic_error"]
-        )[table["flagged"]]
-        groups = flagged.groupby(["survey", "line", stretch.rename("stretch")], observed=True)
+        table = self._in_flown_order()
+        starts = (table["flagged"] != table["flagged"].shift()) | table["line"].isna()
+        stretch = starts.cumsum()[table["flagged"]].rename("stretch")
+        flagged = table[table["flagged"]].eval("misfit = residual - signal - systematic_error")
+        places = {"first_time": ("time", "min"), "last_time": ("time", "max")}
+        if flagged["time"].isna().any() and "distance" in flagged:
+            places = {"first_distance": ("distance", "min"), "last_distance": ("distance", "max")}
+        groups = flagged.groupby(["survey", "line", stretch], observed=True, dropna=False)
         summary = groups.agg(
-            first_time=("time", "min"),
-            last_time=("time", "max"),
+            **places,
             longitude=("longitude", "first"),
             latitude=("latitude", "first"),
             points=("time", "size"),

@@ -17,11 +17,14 @@ from ..data.checks import check_fields, number
 from ..data.residuals import Residuals
 from ..errors import InputError
 from ..io.stored import read_state, write_state
-from ..methods.base import Diagnostics, Method
+from ..methods.base import Method
+from ..methods.collocation.estimation import Fitted
 from ..methods.collocation.field import CollocationField
-from ..methods.collocation.method import Collocation, Fitted
+from ..methods.collocation.method import Collocation
+from ..methods.collocation.self_check import Probed
 from ..methods.collocation.solution import describe, unexplained_offset
 from ..methods.collocation.tiles import Tile, TiledField, solve_coarsely, solve_tile
+from ..methods.collocation.uncertainty import variance_factors
 from ..runtime import execution, report
 
 _POINTS_A_TILE = 500_000
@@ -64,13 +67,21 @@ def fit_in_tiles(method: Method, residuals: Residuals, tiling: Tiling) -> TiledF
 
         def arguments(tile: Tile) -> tuple[Any, ...]:
             rows = tile.rows(x, y)
-            share = replace(estimate, stated=estimate.stated[rows], flagged=estimate.flagged[rows])
+            share = estimate.of_rows(rows)
             return problem.part(rows, values[rows]), share, method.average, method.solver
 
         store = _Store(
             tiling.directory,
-            [x, y, residuals.points.height, values, estimate.values, estimate.stated],
-            repr(method),
+            [
+                x,
+                y,
+                residuals.points.height,
+                values,
+                estimate.values,
+                estimate.stated,
+                estimate.gain,
+            ],
+            repr((method, residuals.data_sets, residuals.signal_degree, problem.frame.base)),
         )
         solved = {tile: state for tile in tiles if (state := store.load(tile))}
         resumed = len(solved)
@@ -89,19 +100,29 @@ def fit_in_tiles(method: Method, residuals: Residuals, tiling: Tiling) -> TiledF
         rows = tile.rows(x, y)
         own = np.maximum(*tile.beyond(x[rows], y[rows])) <= 0
         signal[rows[own]] += solved[tile]["signal"][own]
-    offset = unexplained_offset(problem, estimate)
+    fields = [CollocationField.from_state(solved[tile]["field"]) for tile in tiles]
+    x_middle, y_middle = np.median(x), np.median(y)
+    middle = int(np.argmin([max(tile.beyond(x_middle, y_middle)) for tile in tiles]))
+    factors = variance_factors(fitted, fields[middle])
+    offset = unexplained_offset(fitted)
     fields = [
-        replace(CollocationField.from_state(solved[tile]["field"]), offset=offset) for tile in tiles
+        replace(each, factors=factors, offset=offset, datum=fitted.inspection.datum)
+        for each in fields
     ]
+    probed = Probed.worst(
+        [Probed(**solved[tile]["probed"]) for tile in tiles] + [Probed.exactly(coarse.field)]
+    )
     tiled = TiledField(tiles, fields, coarse.field)
-    tiled.diagnostics = Diagnostics(signal, coarse.systematic_error, estimate.flagged)
+    tiled.diagnostics = fitted.inspection.diagnostics(estimate, signal, coarse.systematic_error)
     layout = {
         "solver": "tiles",
         "tiles": len(tiles),
         "tiles_resumed": resumed,
         "tile_overlap_m": tiles[0].overlap,
     }
-    tiled.parameters = describe(problem, estimate) | {"observations": len(residuals)} | layout
+    tiled.parameters = (
+        describe(fitted, fields[0], probed) | {"observations": len(residuals)} | layout
+    )
     return tiled
 
 

@@ -8,6 +8,7 @@ from ...lines.crossings import find_crossings
 from ...lines.noise_covariance import BesselNoise, crossover_covariance
 from .empirical import BesselSum, empirical_covariance
 from .estimation import estimate
+from .faults.inspection import Inspection
 from .noise import NoiseModel
 from .problem import Problem
 from .solution import solved_field
@@ -20,14 +21,16 @@ def bessel_models(problem: Problem, band: Band) -> tuple[BesselSum, BesselNoise 
     # A first solution tells what part of a crossover difference is due to the two heights.
     sets = len(problem.samplings)
     first = estimate(
-        problem,
+        Inspection(problem, False, False),
         summary,
         FittedSpectrum(band, problem.variance, problem.clearance),
-        NoiseModel(problem.samplings, problem.variance, [{}] * sets, [None] * sets),
+        NoiseModel(
+            problem.samplings, problem.variance, [{}] * sets, [None] * sets, problem.lines_meet
+        ),
         local_scale=False,
         robust=False,
-    )
-    field = solved_field(problem, summary, first, "auto")
+    ).estimate
+    field = solved_field(problem, summary, first, "auto")[0]
     crossings = find_crossings(residuals.points, residuals.line, residuals.time)
     at_heights = [field.mean(points, DISTURBANCE) for points in crossings.places(residuals.points)]
     difference = crossings.difference(problem.values) - (at_heights[0] - at_heights[1])
@@ -40,7 +43,9 @@ def bessel_models(problem: Problem, band: Band) -> tuple[BesselSum, BesselNoise 
         why = "a filter is given" if filtered else "there are too few crossovers"
         warn(f"{why}, so lsc-bessel estimates the noise by likelihood")
 
-    fitted = first.noise.arrays(summary, first.noise_values, np.zeros(len(summary)))
+    fitted = first.noise.arrays(
+        summary, first.noise_values, np.zeros(len(summary)), np.ones(len(summary))
+    )
     by_lag, step = fitted.by_lag[0], problem.samplings[0].step
 
     def along_line(lag: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """A fitted covariance, and sums of it."""
 
-from dataclasses import dataclass, fields
+from collections.abc import Iterator
+from dataclasses import dataclass, fields, replace
 from typing import Self
 
 import numpy as np
@@ -15,6 +16,12 @@ from ...reference.ellipsoid import GRS80
 from ...runtime import native
 from .frame import Frame, Sites
 from .scale import ScaleMap
+
+# Below the base, waves are left out where they would grow by exp(this), fading over a factor of 2.
+_MOST_GROWTH = 4.0
+# A target beneath the base bounds the sources from above, so they are expected that many times as
+# far down.
+_SOURCES_BENEATH = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,10 +38,55 @@ class Covariance:
     reach: float
     #: The lowest height above the base at which the covariance means anything.
     floor: float
+    #: Metres below the base down to which every wave is continued; ``None`` for any depth.
+    safe_depth: float | None = None
+    #: The wavenumber up to which the data, and not the prior, set the spectrum.
+    resolved: float = 0.0
+    #: The share of each term that a prediction keeps, below the base; ``None`` for all of it.
+    kept: Floats | None = None
+
+    def by_depth(self, z: Floats) -> Iterator[tuple["Covariance", Floats]]:
+        """Covariances for depths that double, and each one's share in the targets at ``z``."""
+        if self.safe_depth is None or z.min(initial=0) >= -self.safe_depth:
+            yield self, np.ones(len(z))
+            return
+        doublings = np.log2(np.maximum(-z / self.safe_depth, 1))
+        for number in range(int(doublings.min()), int(np.ceil(doublings.max())) + 1):
+            share = np.maximum(1 - np.abs(doublings - number), 0)
+            if share.any():
+                yield self._beneath(self.safe_depth * 2**number) if number else self, share
+
+    def _beneath(self, depth: float) -> "Covariance":
+        """For a target that deep, which is taken to say that the sources lie deeper still.
+
+        The waves that the data do not show are then weaker than was thought. Those that they do
+        show, but that would grow without bound, are left out and count as error.
+        """
+        lowered = _SOURCES_BENEATH * (depth - (self.safe_depth or 0))
+
+        def weakened(k: Floats) -> Floats:
+            return np.exp(-2 * lowered * np.maximum(k - self.resolved, 0))
+
+        k = self.wavenumber
+        kept = np.cos(np.pi / 2 * np.clip(0.5 + np.log2(k * depth / _MOST_GROWTH), 0, 1)) ** 2
+        rows = (kept > 1e-12) | (k == k[0])
+        return replace(
+            self,
+            wavenumber=k[rows],
+            weight=(self.weight * weakened(k))[rows],
+            tail_wavenumber=np.r_[k, self.tail_wavenumber],
+            tail_weight=np.r_[self.weight * (1 - kept) ** 2, self.tail_weight],
+            kept=kept[rows],
+        )
+
+    @property
+    def _gain(self) -> Floats | float:
+        return 1.0 if self.kept is None else self.kept
 
     def spectrum(self, quantity: str | None = None) -> "_core.collocation.Spectrum":
         """Between gravity disturbances and ``quantity``."""
-        weight = self.weight * self._transfer(self.wavenumber, quantity)
+        gain = self._transfer(self.wavenumber, quantity) * self._gain
+        weight = self.weight * gain
         return _core.collocation.Spectrum(self.wavenumber, weight)
 
     def targets(self, points: Points, quantity: str) -> Sites:
@@ -56,7 +108,7 @@ class Covariance:
             heights = heights[0] + np.expm1(np.linspace(0, np.log1p(np.ptp(heights)), 4000))
         variance = np.zeros(len(heights))
         for k, weight, z in (
-            (self.wavenumber, self.weight, heights),
+            (self.wavenumber, self.weight * self._gain**2, heights),
             (self.tail_wavenumber, self.tail_weight, np.maximum(heights, 0)),
         ):
             terms = weight * self._transfer(k, quantity) ** 2
@@ -86,6 +138,7 @@ class Covariance:
 
     def state(self) -> State:
         state = {each.name: getattr(self, each.name) for each in fields(self)}
+        del state["kept"]
         return state | {"frame": self.frame.state(), "scale": vars(self.scale)}
 
     @classmethod
@@ -110,15 +163,22 @@ class KernelSum:
         return self.at_sites(self.kernel.targets(points, quantity), quantity)
 
     def at_sites(self, targets: Sites, quantity: str = DISTURBANCE) -> Floats:
+        values = np.zeros(len(targets))
+        for kernel, share in self.kernel.by_depth(targets.z):
+            rows = share > 0
+            values[rows] += share[rows] * self._summed(kernel, targets[rows], quantity)
+        return values
+
+    def _summed(self, kernel: Covariance, targets: Sites, quantity: str) -> Floats:
         sources, (cell, levels) = self.sources, self.gridding
-        influence = self.kernel.influence(sources, targets)
+        influence = kernel.influence(sources, targets)
         targets = targets[influence > 0]
         if cell and len(targets):
             area = np.ptp(np.r_[sources.x, targets.x]) * np.ptp(np.r_[sources.y, targets.y])
             require_memory(area / cell**2 * 8 * (9 * levels + 45), "the prediction's grid")
         values = np.zeros(len(influence))
         values[influence > 0] = _core.collocation.predict(
-            self.kernel.spectrum(quantity),
+            kernel.spectrum(quantity),
             sources.native(),
             self.weights,
             cell,

@@ -1,14 +1,13 @@
 """Observation equations: which sites each value is a weighted sum of."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from ... import _core
 from ...data.arrays import Flags, Floats, Integers
-from ...data.geometry import MEAN_RADIUS, unit_vectors
 from ...data.numerics import lagrange_weights
 from ...data.points import Points
 from ...data.residuals import Residuals
@@ -32,7 +31,16 @@ class Sampling:
     speed: float  # m/s
     longest: int  # ticks in its longest line; 1 for stations
     filter_weights: Floats
-    lines_meet: bool = True  # else nothing tells noise that is smooth along a line from signal
+
+    @property
+    def metres(self) -> float:
+        """Between samples."""
+        return self.speed * self.step
+
+    @property
+    def filter_width(self) -> float:
+        """In samples, the standard deviation of a Gaussian with the filter's peak."""
+        return float(1 / self.filter_weights.max() - 1) / 2.5
 
     @property
     def filtered(self) -> bool:
@@ -52,24 +60,8 @@ def samplings_of(residuals: Residuals) -> tuple[list[Sampling], Integers]:
         )
         weights = data_set.filter.weights(step) if data_set.filter else np.ones(1)
         longest = int(ticks[rows].max(initial=0)) + 1
-        meet = longest > 1 and _lines_meet(residuals, rows, speed * step)
-        samplings.append(Sampling(step, max(speed, 1e-3), longest, weights, meet))
+        samplings.append(Sampling(step, max(speed, 1e-3), longest, weights))
     return samplings, ticks
-
-
-def _lines_meet(residuals: Residuals, rows: Integers, step: float) -> bool:
-    """Whether a tenth of the samples have another line, or a station, near enough as a check."""
-    line = residuals.line
-    if len(np.unique(line[rows[:: 1 + len(rows) // 5000]])) > 8:
-        return True
-    random = np.random.default_rng(0)
-    own, others = random.choice(rows, 300), random.choice(len(residuals), 4000)
-    points = residuals.points[np.r_[own, others]]
-    x, y, z = MEAN_RADIUS * unit_vectors(points.longitude, points.latitude).T
-    apart = np.sqrt(sum((axis[:300, None] - axis[300:]) ** 2 for axis in (x, y, z)))
-    nearest = np.where(line[own, None] == line[others], np.inf, apart).min(axis=1)
-    extent = np.median(np.where(line[own, None] == line[others], apart, 0).max(axis=1))
-    return bool(np.quantile(nearest, 0.1, method="lower") < max(extent / 8, 2 * step))
 
 
 @dataclass(frozen=True, eq=False)
@@ -195,8 +187,10 @@ def build_design(
 
     # Half a tick is rounded down, and always the same way.
     mean_tick = np.floor(np.bincount(of_row, tick) / count + 0.25).astype(np.int64)
+    placed = frame.sites(Points.joined(points))
     equations = Equations(
-        frame.sites(Points.joined(points)),
+        # The base ignores a few stray heights, which must not make the covariance explode.
+        replace(placed, z=np.maximum(placed.z, 0.0)),
         np.r_[0, np.cumsum(np.concatenate(widths))],
         np.concatenate(sites),
         np.concatenate(weights),

@@ -36,8 +36,14 @@ class CollocationField(Field):
     #: What is left of a neighbourhood's error variance once the data beyond it count too.
     far_gain: float = 1.0
     neighbours: int = _NEIGHBOURS
-    #: A mean of the residuals, in mGal, that could be the survey's error or the model's alike.
+    #: In mGal, the error of the data's mean level beyond what the covariances hold.
     offset: float = 0.0
+    #: How far neighbourhoods blend, as a share of their squares' half side.
+    overlap: float = 0.3
+    #: Heights above the base, and the factor by which the fit's uncertainty raises variances there.
+    factors: Floats = field(default_factory=lambda: np.array([[0.0], [1.0]]))
+    #: In mGal, a constant of the stations that the model lacks. It has no potential.
+    datum: float = 0.0
     parameters: dict[str, Any] = field(default_factory=dict)
 
     @property
@@ -49,33 +55,46 @@ class CollocationField(Field):
         return KernelSum(self.covariance, self.sources, self.weights, self.gridding)
 
     def mean(self, points: Points, quantity: str) -> Floats:
-        return self.sum.at(points, quantity)
+        targets = self.covariance.targets(points, quantity)
+        values = self.sum.at_sites(targets, quantity)
+        if self.datum and quantity != HEIGHT_ANOMALY:
+            values += self.datum * self.covariance.influence(self.sources, targets)
+        return values
 
     def std(self, points: Points, quantity: str) -> Floats:
+        return np.sqrt(self.error_variance(self.covariance.targets(points, quantity), quantity))
+
+    def error_variance(self, targets: Sites, quantity: str) -> Floats:
+        variance = np.zeros(len(targets))
+        for covariance, share in self.covariance.by_depth(targets.z):
+            if (rows := share > 0).any():
+                variance[rows] += share[rows] * self._variance(covariance, targets[rows], quantity)
+        return variance
+
+    def _variance(self, covariance: Covariance, targets: Sites, quantity: str) -> Floats:
         """The mean is that of one stationary covariance, which keeps it exactly harmonic.
 
         Its error has a part from the noise and a part from the signal it misses, and only the
         second grows with the local scale.
         """
-        if not len(points):
-            return np.zeros(0)
-        targets = self.covariance.targets(points, quantity)
-        influence = self.covariance.influence(self.sources, targets)
-        terms = np.zeros((2, len(points)))
+        influence = covariance.influence(self.sources, targets)
+        terms = np.zeros((2, len(targets)))
         neighbours = max(self.neighbours, MANY_NEIGHBOURS * (quantity == HEIGHT_ANOMALY))
-        terms[:, influence > 0] = self._error_terms(targets[influence > 0], quantity, neighbours)
-        prior = self.covariance.variance(targets, quantity)
+        terms[:, influence > 0] = self._error_terms(
+            covariance.spectrum(quantity), targets[influence > 0], neighbours
+        )
+        prior = covariance.variance(targets, quantity)
         from_noise = terms[1] * influence**2
         missed = prior - terms[0] * influence * (2 - influence) - from_noise
         # Rounding leaves about 1e-6 of the prior variance undecided.
         missed = np.maximum(missed, 1e-6 * prior)
         strength = (1 - _LEAKAGE) * self.covariance.scale.at(targets) ** 2 + _LEAKAGE
         unknown = np.sqrt(np.minimum((missed + from_noise) / np.maximum(prior, 1e-300), 1))
-        gain = self.far_gain + (1 - self.far_gain) * unknown
+        gain = (self.far_gain + (1 - self.far_gain) * unknown) * np.interp(targets.z, *self.factors)
         offset = self.offset * influence
         if quantity == HEIGHT_ANOMALY:  # the potential of a disc, over gravity
             offset = offset * self.sources.diagonal / 3 / 9.8e5
-        return np.sqrt(gain * (strength * missed + from_noise) + offset**2)
+        return gain * (strength * missed + from_noise) + offset**2
 
     def measure_far_gain(self) -> float:
         """From probes in the middle of the survey, with many more neighbours.
@@ -86,22 +105,27 @@ class CollocationField(Field):
         from_middle = np.hypot(centres.x - np.median(centres.x), centres.y - np.median(centres.y))
         middle = np.argsort(from_middle)[: 2 * self.neighbours // 3]
         probes = centres[middle[:: len(middle) // 64 + 1]]
-        probes = replace(probes, z=np.zeros(len(probes)), scale=np.ones(len(probes)))
+        # Off the lines too, where distant data help most.
+        x, y = (0.7 * axis + 0.3 * np.roll(axis, len(axis) // 2) for axis in (probes.x, probes.y))
+        probes = replace(probes, x=x, y=y, z=np.zeros(len(x)), scale=np.ones(len(x)))
         prior = self.covariance.variance(probes, DISTURBANCE)
         near, far = (
-            np.mean(prior - self._error_terms(probes, DISTURBANCE, count)[0])
+            np.mean(prior - self._error_terms(self.covariance.spectrum(), probes, count)[0])
             for count in (self.neighbours, _FAR_NEIGHBOURS)
         )
         return float(np.clip(far / max(near, 1e-300), 0.25, 1))
 
-    def _error_terms(self, targets: Sites, quantity: str, neighbours: int) -> tuple[Floats, Floats]:
+    def _error_terms(
+        self, cross: "_core.collocation.Spectrum", targets: Sites, neighbours: int
+    ) -> tuple[Floats, Floats]:
         return _core.collocation.error_terms(
             self.covariance.spectrum(),
-            self.covariance.spectrum(quantity),
+            cross,
             self.summary.native(),
             self.noise.native(),
             targets.native(),
             neighbours,
+            self.overlap,
             native("error bars"),
         )
 
@@ -113,15 +137,25 @@ class CollocationField(Field):
             "far_gain": self.far_gain,
             "neighbours": self.neighbours,
             "offset": self.offset,
+            "overlap": self.overlap,
+            "factors": self.factors,
+            "datum": self.datum,
         }
 
     @classmethod
     def from_state(cls, state: State) -> Self:
+        whole = KernelSum.from_state(state)
         return cls(
-            *vars(KernelSum.from_state(state)).values(),
+            whole.kernel,
+            whole.sources,
+            whole.weights,
+            whole.gridding,
             Equations(**state["summary"] | {"sites": Sites(**state["summary"]["sites"])}),
             NoiseArrays(**state["noise"]),
             state["far_gain"],
             state["neighbours"],
             state["offset"],
+            state["overlap"],
+            state["factors"],
+            state["datum"],
         )

@@ -12,6 +12,7 @@ from ...data.points import Points
 from ...data.quantities import DISTURBANCE
 from ...reference.ellipsoid import GRS80
 from .model_errors import ModelErrors
+from .plane_map import PlaneMap
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +56,9 @@ class Frame:
     base: float
     #: Errors of the global model that no stationary spectrum describes.
     model_errors: ModelErrors | None = None
+    #: Metres by which the base rises and falls with the land. It slopes so gently that the field
+    #: above it is still harmonic to about 1 %.
+    relief: PlaneMap | None = None
 
     @property
     def radius(self) -> float:
@@ -67,7 +71,8 @@ class Frame:
     def sites(self, points: Points, quantity: str = DISTURBANCE) -> Sites:
         x, y, stretch = self.plane.project_with_scale(points.longitude, points.latitude)
         growth = np.log1p((points.height - self.base) / self.radius)
-        sites = Sites(x, y, self.radius * growth * stretch, np.exp(-1.5 * growth))
+        z = self.radius * growth * stretch - self.relief_at(x, y)
+        sites = Sites(x, y, z, np.exp(-1.5 * growth))
         if self.model_errors is None:
             return sites
         return replace(sites, features=self.model_errors.features(points, quantity))
@@ -75,8 +80,15 @@ class Frame:
     def points(self, sites: Sites) -> Points:
         longitude, latitude = self.plane.unproject(sites.x, sites.y)
         stretch = self.plane.project_with_scale(longitude, latitude)[2]
-        height = self.base + self.radius * np.expm1(sites.z / (self.radius * stretch))
+        z = sites.z + self.relief_at(sites.x, sites.y)
+        height = self.base + self.radius * np.expm1(z / (self.radius * stretch))
         return Points(longitude, latitude, height)
+
+    def levelled(self, base: float) -> "Frame":
+        return replace(self, base=base, relief=None)
+
+    def relief_at(self, x: Floats, y: Floats) -> Floats | float:
+        return self.relief.at(x, y) if self.relief else 0.0
 
     def state(self) -> State:
         return {
@@ -84,9 +96,11 @@ class Frame:
             "latitude": self.plane.latitude,
             "base": self.base,
             "model_errors": self.model_errors and vars(self.model_errors),
+            "relief": self.relief and vars(self.relief),
         }
 
     @classmethod
     def from_state(cls, state: State) -> Self:
         errors = state["model_errors"] and ModelErrors(**state["model_errors"])
-        return cls(LocalPlane(state["longitude"], state["latitude"]), state["base"], errors)
+        relief = state["relief"] and PlaneMap(**state["relief"])
+        return cls(LocalPlane(state["longitude"], state["latitude"]), state["base"], errors, relief)

@@ -11,23 +11,15 @@ from ...data.checks import choice, flag, number
 from ...data.residuals import Residuals
 from ...errors import InputError, warn
 from ..base import Field, Method
-from .design import Design
-from .estimation import Estimate, estimate
+from .estimation import Fitted, estimate
+from .faults.inspection import Inspection
 from .known_errors import KnownErrors
 from .model_errors import ModelErrors
 from .noise import ALL_TERMS, TERMS, NoiseModel
 from .problem import Problem
-from .solution import solved_field
+from .solution import finished_field
+from .sources import Pilot, place_sources
 from .spectra import Band, FittedSpectrum, Forsberg, SignalModel
-
-
-@dataclass(frozen=True)
-class Fitted:
-    """A survey's equations and covariances, before the large solve."""
-
-    problem: Problem
-    design: Design
-    estimate: Estimate
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,7 +46,9 @@ class Collocation(Method):
     average : metres along track over which to average first.
     base_height : the ellipsoidal height at which the spectrum is stated; it must lie below the
         data.
-    local_scale, robust : whether to fit the signal's local strength, and to down-weight outliers.
+    local_scale, robust : whether to fit the signal's local strength; and to look for outliers,
+        noisy lines, tares and a time lag.
+    offsets : whether to remove a survey's offset from the model and the other data.
     solver : ``"auto"``, ``"fast"`` or ``"dense"``.
     """
 
@@ -81,6 +75,7 @@ class Collocation(Method):
     local_scale: bool = flag(True)
     robust: bool = flag(True)
     solver: str = choice("auto", "fast", "dense")
+    offsets: bool = flag(True)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -93,13 +88,27 @@ class Collocation(Method):
             raise InputError("noise_covariance must be a function of the lag in seconds")
 
     def fit(self, residuals: Residuals) -> Field:
-        fitted = self._estimate(residuals)
-        return solved_field(fitted.problem, fitted.design, fitted.estimate, self.solver)
+        return finished_field(self._estimate(residuals), self.solver)
 
     def _estimate(self, residuals: Residuals, in_tiles: bool = False) -> Fitted:
+        key = (self, id(getattr(self, "model_covariance", None)), in_tiles)
+        return residuals.remembered(key, lambda: self._estimate_anew(residuals, in_tiles))
+
+    def _estimate_anew(self, residuals: Residuals, in_tiles: bool) -> Fitted:
         problem = Problem.of(
             residuals, self.robust, self.base_height, self._model_errors(residuals)
         )
+        if self.base_height is not None or problem.band(in_tiles).known_top:
+            return self._fitted(problem, None, in_tiles)
+        placed, pilot = place_sources(problem, self._noise_model)
+        fitted = self._fitted(placed, pilot, in_tiles)
+        if not fitted.withheld.fails:
+            return fitted
+        # What the fit has missed is most likely short waves, so allow all there can be.
+        again = self._fitted(problem.in_frame(pilot.problem.frame, 0.0), None, in_tiles)
+        return min(fitted, again, key=lambda each: each.withheld.ratio)
+
+    def _fitted(self, problem: Problem, pilot: Pilot | None, in_tiles: bool) -> Fitted:
         band, method = problem.band(in_tiles), self
         if self.covariance == "bessel":
             from .bessel import bessel_models
@@ -114,10 +123,19 @@ class Collocation(Method):
         else:
             signal = self._signal_model(problem, band)
         design, noise = problem.design(self.average), method._noise_model(problem)
-        result = estimate(
-            problem, design, signal, noise, local_scale=self.local_scale, robust=self.robust
+        if pilot is not None:
+            noise.start_from(pilot.estimate.noise, pilot.estimate.noise_values)
+            if isinstance(signal, FittedSpectrum):
+                signal.start_from(lambda k: pilot.density(k, problem.frame.base))
+        return estimate(
+            Inspection(problem, self.offsets, self.robust),
+            design,
+            signal,
+            noise,
+            local_scale=self.local_scale,
+            robust=self.robust,
+            piloted=pilot is not None,
         )
-        return Fitted(problem, design, result)
 
     def _noise_model(self, problem: Problem) -> NoiseModel:
         """What is fixed here holds for the flight lines; ground data are always estimated."""
@@ -131,6 +149,7 @@ class Collocation(Method):
             problem.variance,
             [given if each else {} for each in flown],
             [self.noise_covariance if each else None for each in flown],
+            problem.lines_meet,
         )
 
     def _model_errors(self, residuals: Residuals) -> ModelErrors | None:
@@ -138,7 +157,7 @@ class Collocation(Method):
 
     def _signal_model(self, problem: Problem, band: Band) -> SignalModel:
         if self.covariance == "spectrum":
-            return FittedSpectrum(band, problem.variance, problem.clearance)
+            return FittedSpectrum(band, problem.variance, problem.height)
         model = Forsberg(
             band, problem.variance, problem.clearance, (self.variance, self.depth, self.thickness)
         )
@@ -191,4 +210,4 @@ class ResidualCollocation(Collocation):
             warn(
                 "the reference states no sigmas, so rlsc fits its errors from the data as lsc does"
             )
-        return FittedSpectrum(band, problem.variance, problem.clearance, known)
+        return FittedSpectrum(band, problem.variance, problem.height, known)

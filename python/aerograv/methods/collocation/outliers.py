@@ -6,9 +6,41 @@ from ...data.arrays import Flags, Floats, Integers
 from ...data.tracks import line_slices
 
 _SPIKE_SIGMAS = 8.0
+# Times the departure from the median that nine values in ten stay within.
+_BLUNDER = 5.0
 
 # Smaller departures do no harm, and in exact data they are signal.
 _LEAST_SPIKE, _LEAST_STRETCH = 1.0, 2.0  # mGal
+
+
+def mend_blunders(values: Floats, line: Integers, x: Floats, y: Floats) -> Floats:
+    """The values, with those of a size far beyond all others replaced from their surroundings.
+
+    A real extreme, such as a seamount, rises out of its surroundings by degrees. A blunder stands
+    alone, or its run begins or ends with a leap.
+    """
+    departure = np.abs(values - np.median(values))
+    extreme = departure > max(_BLUNDER * np.quantile(departure, 0.9), 10 * _LEAST_STRETCH)
+    if not extreme.any():
+        return values
+    from scipy.spatial import KDTree
+
+    rows, places = np.flatnonzero(extreme), np.c_[x, y]
+    nearest = KDTree(places).query(places[rows], min(7, len(values)))[1][:, 1:]
+    around = np.median(values[nearest], axis=1)
+    mended = values.copy()
+    breaks = np.flatnonzero((np.diff(rows) != 1) | (np.diff(line[rows]) != 0)) + 1
+    for run, local in zip(np.split(rows, breaks), np.split(around, breaks), strict=True):
+        ends = np.array([run[0] - 1, run[-1] + 1])
+        beside = (ends >= 0) & (ends < len(values))
+        beside[beside] = line[ends[beside]] == line[run[0]]
+        inner, outer = run[[0, -1]][beside], ends[beside]
+        if beside.any():
+            if (np.abs(values[inner] - values[outer]) > departure[inner] / 2).all():
+                mended[run] = np.interp(run, outer, values[outer])
+        elif len(run) == 1 and abs(values[run[0]] - local[0]) > departure[run[0]] / 2:
+            mended[run] = local
+    return mended
 
 
 def mend_spikes(values: Floats, line: Integers, tick: Integers) -> Floats:

@@ -28,6 +28,9 @@ class Parameter(NamedTuple):
         logs = np.log([np.clip(start, low, high), low, max(low, high)])
         return cls(logs[0], logs[1], logs[2], logs[0], spread)
 
+    def starting_at(self, value: float) -> "Parameter":
+        return self._replace(start=float(np.clip(value, self.low, self.high)))
+
 
 @dataclass
 class Objective:

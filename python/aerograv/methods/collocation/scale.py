@@ -1,13 +1,12 @@
 """The signal's local strength: mountains and plains do not share one variance."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from ... import _core
 from ...data.arrays import Floats, Integers
-from ...runtime import native
 from .frame import Sites
+from .plane_map import PlaneMap
 
 # Degrees of freedom under the smoothing kernel, which sets the scale to about 10 %.
 _FREEDOM = 60
@@ -28,19 +27,8 @@ class ScaleMap:
     def at(self, sites: Sites) -> Floats:
         if self.logarithm is None:
             return np.ones(len(sites))
-        half = _core.harmonics.STENCIL // 2
-        row, column = (
-            np.clip((position - origin) / self.cell, half - 1, size - half - 1)
-            for position, origin, size in zip(
-                (sites.y, sites.x), (self.south, self.west), self.logarithm.shape, strict=True
-            )
-        )
-        level = np.zeros(len(sites))
-        return np.exp(
-            _core.harmonics.interpolate(
-                self.logarithm[None], np.zeros(1), row, column, level, native()
-            )
-        )
+        logarithm = PlaneMap(self.west, self.south, self.cell, self.logarithm)
+        return np.exp(logarithm.at(sites.x, sites.y))
 
     @classmethod
     def smoothing(
@@ -56,29 +44,13 @@ class ScaleMap:
             return cls()
         width = spacing * np.sqrt(len(sites) * _FREEDOM / (4 * np.pi * freedom))
         cell = max(width / 2, sites.diagonal / _MOST_NODES)
-        margin = 14
-        grid = ScaleMap(sites.x.min() - margin * cell, sites.y.min() - margin * cell, cell)
-        row = np.rint((sites.y - grid.south) / cell).astype(int)
-        column = np.rint((sites.x - grid.west) / cell).astype(int)
-        shape = row.max() + margin + 1, column.max() + margin + 1
-
-        def smoothed(values: Floats) -> Floats:
-            sums = np.bincount(row * shape[1] + column, values, shape[0] * shape[1]).reshape(shape)
-            return np.maximum(_blur(_blur(sums).T).T, 0)
-
-        average = max(float(energy.sum()) / freedom, 1e-6)
-        variance = (smoothed(energy) / average + _PRIOR_FREEDOM) / (
-            smoothed(leverage) + _PRIOR_FREEDOM
+        grid = PlaneMap.around(sites.x, sites.y, cell)
+        local_energy, local_freedom = (
+            np.maximum(grid.blurred_sums(sites.x, sites.y, each), 0) for each in (energy, leverage)
         )
-        return replace(grid, logarithm=np.log(variance) / 2)
-
-
-def _blur(values: Floats) -> Floats:
-    """Down the rows, with a Gaussian of two cells whose square has the same sum as itself."""
-    blurred = np.zeros_like(values)
-    for shift in range(-9, 10):
-        blurred += np.sqrt(2) * np.exp(-(shift**2) / 8) * np.roll(values, shift, axis=0)
-    return blurred
+        average = max(float(energy.sum()) / freedom, 1e-6)
+        variance = (local_energy / average + _PRIOR_FREEDOM) / (local_freedom + _PRIOR_FREEDOM)
+        return cls(grid.west, grid.south, cell, np.log(variance) / 2)
 
 
 def roughness_along_track(signal: Floats, run: Integers) -> Floats:

@@ -5,6 +5,7 @@ C(s, z1 + z2) = integral of S(k) exp(-k (z1 + z2)) J0(k s) dk.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -38,7 +39,7 @@ class Band:
 
     @property
     def has_step(self) -> bool:
-        return 1.3 * self.low < self.reference < self.top / 1.1
+        return bool(1.3 * self.low < self.reference < self.top / 1.1)
 
     @property
     def empirical_reach(self) -> float:
@@ -91,6 +92,23 @@ def geology_power(k: Floats) -> Floats:
     return 100 * (k / 6e-5) ** -1.3
 
 
+def model_error_power(k: Floats) -> Floats:
+    """A generous k S(k), in mGal^2, for the errors of a global model.
+
+    Satellites fix the long waves: this is 0.4 mGal at degree 50, 4 at 200 and 13 at 360.
+    """
+    return 0.1 + (k / 1.57e-5) ** 4
+
+
+def most_power(variance: float) -> float:
+    """The largest k S(k), at the data's height, that data of this variance allow.
+
+    Small blocks cannot tell. In them, a vast long wave passes for the rise of gravity with the
+    height of the ground. The constant leaves room for a field that a small survey happens to miss.
+    """
+    return 4 * variance + 20.0**2
+
+
 class SignalModel(ABC):
     band: Band
     parameters: list[Parameter]
@@ -140,22 +158,26 @@ class FittedSpectrum(SignalModel):
     """
 
     _RISE, _FALL = 0.45, 1.3  # standard deviation over one e-fold of wavenumber
-    _SURPLUS = 0.35  # of the logarithm of power above that of geology
+    _SURPLUS = 0.35  # of the logarithm of power above that of geology, or of a model's errors
 
     def __init__(
         self, band: Band, variance: float, clearance: float, known: "KnownErrors | None" = None
     ) -> None:
         """``known`` adds stated errors; where they span the reference, they replace a fit."""
-        self.band, self._known = band, known
+        self.band, self._known, self._clearance = band, known, clearance
         self._below = np.zeros(0)
         if band.has_step and not (known and known.spans_reference):
             self._below = np.geomspace(
                 band.low, band.reference, 3 if band.reference > 6 * band.low else 2
             )
         start = band.reference if band.has_step else min(band.low, band.top / 3)
-        room = _core.collocation.MOST_SPECTRUM_PARAMETERS - len(self._below)
+        # Waves longer than the survey give it a mean, which must not be taken for its lines' bias.
+        longer = [max(start / 4, band.reference)] * (
+            start > 1.5 * band.reference and not band.has_step
+        )
+        room = _core.collocation.MOST_SPECTRUM_PARAMETERS - len(self._below) - len(longer)
         size = int(np.clip(np.ceil(np.log(band.top / start) / np.log(_KNOT_RATIO)) + 1, 2, room))
-        self._above = np.geomspace(start, band.top, size)
+        self._above = np.r_[longer, np.geomspace(start, band.top, size)]
         shape = np.r_[
             np.full(len(self._below), 0.05 * typical_power(self._above[0])),
             typical_power(self._above),
@@ -165,7 +187,23 @@ class FittedSpectrum(SignalModel):
             sum(part for _, part in self._parts(k, np.log(shape))) * np.exp(-2 * k * clearance)
         )
         starts = shape * variance / seen
-        self.parameters = [Parameter.around(s, 1e-12 * s, 1e6 * s) for s in starts]
+        knots = np.r_[self._below, self._above]
+        most = np.minimum(
+            1e6 * starts, most_power(variance) * np.exp(2 * np.minimum(knots * clearance, 30))
+        )
+        self.parameters = [
+            Parameter.around(s, 1e-12 * s, high) for s, high in zip(starts, most, strict=True)
+        ]
+
+    def start_from(self, density: Callable[[Floats], Floats]) -> None:
+        """Begin the search at another fit's density, but where that plunges."""
+        knots = np.r_[self._below * (1 - 2 * _EDGE), self._above * (1 + 2 * _EDGE)]
+        logs = np.log(np.maximum(knots * density(knots), 1e-300))
+        for i in range(len(self._below) + 1, len(knots)):
+            logs[i] = max(logs[i], logs[i - 1] - 5 * np.log(knots[i] / knots[i - 1]))
+        self.parameters = [
+            each.starting_at(value) for each, value in zip(self.parameters, logs, strict=True)
+        ]
 
     def breaks(self) -> Floats:
         known = self._known.breaks if self._known else np.zeros(0)
@@ -204,7 +242,9 @@ class FittedSpectrum(SignalModel):
         knots = np.r_[self._below, self._above]
         widths, middles = np.diff(np.log(knots)), np.sqrt(knots[1:] * knots[:-1])
         excess = np.diff(values) - typical_slope(middles) * widths
-        variance = np.where(excess > 0, self._RISE, self._FALL) ** 2 * widths
+        # Waves much longer than the flight height are not amplified, and may rise freely.
+        rise = np.interp(middles * self._clearance, [0.3, 1.2], [self._FALL, self._RISE])
+        variance = np.where(excess > 0, rise, self._FALL) ** 2 * widths
         if below := len(self._below):
             # A model's errors grow with degree, and may lie far below the signal above it.
             excess[:below] -= np.r_[2 * widths[: below - 1], 3.0]
@@ -215,11 +255,18 @@ class FittedSpectrum(SignalModel):
             -(excess / variance) @ difference,
             difference.T @ (difference / variance[:, None]),
         )
-        if not self.band.bare:
-            return walk
-        # Within its own degrees a model has removed most of the geology too.
-        share = np.where(np.arange(len(knots)) < below, 0.15, 1.0)
-        surplus = np.maximum(values - np.log(share * geology_power(knots)), 0)
+        # Flat in the amplitude, not in its logarithm: a signal that the data hide is not absent.
+        lift = 1 / len(values)
+        walk += Objective(
+            lift * float(values.sum()), np.full(len(values), lift), 0 * walk.curvature
+        )
+        most = np.full(len(knots), np.inf)
+        most[:below] = model_error_power(knots[:below])
+        if self.band.bare:
+            # Within its own degrees a model has removed most of the geology too.
+            share = np.where(np.arange(len(knots)) < below, 0.15, 1.0)
+            most = np.minimum(most, share * geology_power(knots))
+        surplus = np.maximum(values - np.log(most), 0)
         precision = (surplus > 0) / self._SURPLUS**2
         return walk + Objective(
             -0.5 * float(precision @ surplus**2), -precision * surplus, np.diag(precision)

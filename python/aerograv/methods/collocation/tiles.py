@@ -1,7 +1,6 @@
 """Overlapping solutions, blended into one field."""
 
 from collections.abc import Callable
-from copy import copy
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
@@ -13,11 +12,12 @@ from ...runtime import report
 from ..base import Field
 from .covariance import KernelSum
 from .design import Design
-from .estimation import Estimate
 from .field import CollocationField
 from .frame import Sites
-from .problem import MOST_RADIANS, Problem
-from .solution import System, covariance_of, noise_of, solved_field, systematic_noise
+from .posterior import Estimate
+from .problem import Problem
+from .solution import solved_field
+from .system import System, noise_of, systematic_noise, whole_survey_covariance
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class TiledField(Field):
 
     tiles: list[Tile]
     fields: list[CollocationField]
-    #: The field of the averaged survey, to which the tiles add detail; ``None`` if they hold it all.
+    #: The field of the averaged survey, to which the tiles add detail; format 1 has none.
     coarse: KernelSum | None
 
     @property
@@ -122,24 +122,10 @@ def solve_coarsely(problem: Problem, fine: Design, estimate: Estimate) -> Coarse
     Long waves and line errors tie distant tiles together, and w holds them. The second term is
     short waves only, which tiles solve alike. Waves too short for one grid count as noise in w.
     """
-    extent = problem.centres.diagonal
-    band = estimate.signal.band
-    unresolved = 0.0
-    covariance = (
-        covariance_of(problem, estimate, extent) if band.top * extent <= 2 * MOST_RADIANS else None
-    )
+    covariance, unresolved = whole_survey_covariance(problem, estimate)
     design = problem.summary
-    if covariance is None:
-        whole = covariance_of(problem, estimate, 0.0)
-        cut = copy(estimate.signal)
-        cut.band = replace(band, top=2 * MOST_RADIANS / extent, known_top=False)
-        covariance = covariance_of(problem, replace(estimate, signal=cut), extent)
-        seen = [
-            each.weight @ np.exp(-2 * each.wavenumber * problem.clearance)
-            for each in (whole, covariance)
-        ]
-        unresolved = max(seen[0] - seen[1], 0.0)
-        design = problem.design(2 / cut.band.top, at_least=design.block)
+    if unresolved:
+        design = problem.design(2 / covariance.wavenumber[-1], at_least=design.block)
     noise = noise_of(problem, design, estimate)
     system = System(
         covariance, design.equations, replace(noise, diagonal=noise.diagonal + unresolved), "auto"
@@ -160,5 +146,5 @@ def solve_coarsely(problem: Problem, fine: Design, estimate: Estimate) -> Coarse
 
 def solve_tile(problem: Problem, estimate: Estimate, average: float | None, solver: str) -> State:
     """The state of one tile's field, and the fitted signal at its rows."""
-    field = solved_field(problem, problem.design(average), estimate, solver)
-    return {"field": field.state(), "signal": field.diagnostics.signal}
+    field, probed = solved_field(problem, problem.design(average), estimate, solver)
+    return {"field": field.state(), "signal": field.diagnostics.signal, "probed": vars(probed)}

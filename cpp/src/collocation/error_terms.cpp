@@ -1,0 +1,137 @@
+#include "collocation/layers.hpp"
+#include "numerics/cholesky.hpp"
+
+namespace aerograv {
+namespace {
+
+constexpr Index kTargetsAtOnce = 256;
+// Crowded patches are shared out in jobs of this size, at the price of factorizing again.
+constexpr Index kTargetsInJob = 16 * kTargetsAtOnce;
+
+struct Patch {
+  std::vector<Index> targets, neighbours;
+  std::vector<double> shares;
+};
+
+// Squares of a fixed quadtree, so that a target's result does not depend on the other targets.
+struct PatchFinder {
+  const KdTree& tree;
+  const Sites& targets;
+  Index neighbours, available;
+  double overlap;
+  std::vector<Patch> patches;
+
+  // 1 well inside a square, a half on its edge, and 0 beyond the overlap.
+  double fade(double offset, double half) const {
+    if (overlap == 0) return -half <= offset && offset < half;
+    const double t = std::clamp(0.5 + (1 - std::abs(offset) / half) / (2 * overlap), 0.0, 1.0);
+    return t * t * (3 - 2 * t);
+  }
+
+  // A square is small enough once its neighbourhood reaches well beyond it.
+  void visit(const std::vector<Index>& rows, double x, double y, double half) {
+    Patch patch;
+    for (const Index i : rows) {
+      const double share = fade(targets.x[i] - x, half) * fade(targets.y[i] - y, half);
+      if (share == 0) continue;
+      patch.targets.push_back(i);
+      patch.shares.push_back(share);
+    }
+    if (patch.targets.empty()) return;
+    const auto found = tree.nearest({x, y, 0}, neighbours);
+    const double beyond_nearest =
+        std::sqrt(found.back().first) - 0.8 * std::sqrt(found.front().first);
+    if (neighbours >= available || half < 1 || 2.5 * half < beyond_nearest) {
+      for (const auto& neighbour : found) patch.neighbours.push_back(neighbour.second);
+      std::sort(patch.neighbours.begin(), patch.neighbours.end());
+      patches.push_back(std::move(patch));
+      return;
+    }
+    for (int q = 0; q < 4; ++q) {
+      visit(patch.targets, x + (q % 2 - 0.5) * half, y + (q / 2 - 0.5) * half, half / 2);
+    }
+  }
+};
+
+struct ErrorJob {
+  const Patch* patch;
+  Index first, last;
+  ErrorTerms terms;
+
+  void run(const Observations& observations, const Noise& noise, const CovarianceTable& table,
+           const CovarianceTable& cross, const Sites& targets) {
+    const LocalSet set(observations, patch->neighbours);
+    Matrix factor = set.covariance(table, noise);
+    factorize(factor);
+    for (Index start = first; start < last; start += kTargetsAtOnce) {
+      const auto begin = patch->targets.begin();
+      const std::vector<Index> some(begin + start, begin + std::min(start + kTargetsAtOnce, last));
+      Matrix weights = set.cross_covariance(cross, subset(targets, some));
+      solve_lower(factor, weights);
+      append(terms.explained, Vector(weights.colwise().squaredNorm()));
+      solve_upper(factor, weights);
+      append(terms.from_noise, set.noise_energy(noise, weights));
+    }
+  }
+};
+
+}  // namespace
+
+ErrorTerms error_terms(const Spectrum& spectrum, const Spectrum& cross_spectrum,
+                       const Observations& observations, const Noise& noise, const Sites& targets,
+                       Index neighbours, const Execution& execution) {
+  return error_terms(spectrum, cross_spectrum, observations, noise, targets, neighbours, 0,
+                     execution);
+}
+
+ErrorTerms error_terms(const Spectrum& spectrum, const Spectrum& cross_spectrum,
+                       const Observations& observations, const Noise& noise, const Sites& targets,
+                       Index neighbours, double overlap, const Execution& execution) {
+  observations.check();
+  noise.check(observations);
+  targets.check();
+  require(
+      neighbours > 0 && overlap >= 0 && overlap <= 0.5 && targets.rank == observations.sites.rank,
+      "the neighbourhood or the targets' features are bad");
+  ErrorTerms result{std::vector<double>(targets.size()), std::vector<double>(targets.size())};
+  if (targets.size() == 0) return result;
+  const Box sources = Box::around(observations.sites);
+  const CovarianceTable table(spectrum, TableDomain::between(sources, sources),
+                              table_tolerance(noise), execution);
+  const std::vector<Position> positions = centres(observations, false);
+  const KdTree tree(positions, count(positions));
+
+  std::vector<double> total_share(targets.size());
+  for_each_layer(
+      cross_spectrum, sources, targets, all_rows(targets),
+      [&](const std::vector<Index>& rows, const Sites& layer, const Box& box, const Levels&) {
+        const CovarianceTable cross(cross_spectrum, TableDomain::between(sources, box), 0,
+                                    execution);
+        PatchFinder finder{tree, layer, neighbours, observations.size(), overlap, {}};
+        finder.visit(all_rows(layer), 0, 0, 0x1p26);
+        std::vector<ErrorJob> jobs;
+        for (const Patch& patch : finder.patches) {
+          const Index size = count(patch.targets);
+          for (Index first = 0; first < size; first += kTargetsInJob) {
+            jobs.push_back({&patch, first, std::min(first + kTargetsInJob, size), {}});
+          }
+        }
+        parallel_for(execution, count(jobs),
+                     [&](Index i, int) { jobs[i].run(observations, noise, table, cross, layer); });
+        for (const ErrorJob& job : jobs) {
+          for (Index i = job.first; i < job.last; ++i) {
+            const Index row = rows[job.patch->targets[i]];
+            const double share = job.patch->shares[i];
+            result.explained[row] += share * job.terms.explained[i - job.first];
+            result.from_noise[row] += share * job.terms.from_noise[i - job.first];
+            total_share[row] += share;
+          }
+        }
+      });
+  require(as_vector(total_share).minCoeff() > 0, "a target lies too far out in the plane");
+  as_mutable_vector(result.explained).array() /= as_vector(total_share).array();
+  as_mutable_vector(result.from_noise).array() /= as_vector(total_share).array();
+  return result;
+}
+
+}  // namespace aerograv

@@ -1,0 +1,90 @@
+"""A terrain from the heights of the stations themselves, where no DEM is given.
+
+Gravity on the ground rises with the ground's height, by the attraction of the rock beneath. No
+smooth harmonic field does that: fitted to such data, it grows vast long waves to supply the
+gradient, and its potential is then wrong by kilometres. So that rock is removed as a DEM's is.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+from scipy.interpolate import griddata
+from scipy.spatial import KDTree
+
+from ..data.arrays import Floats
+from ..data.geometry import MEAN_RADIUS, LocalPlane, wrap_longitude
+from ..data.points import Points
+from ..data.quantities import MGAL
+from ..data.raster import Raster
+from .terrain import GRAVITATIONAL_CONSTANT, Terrain
+
+_SLAB = 2 * np.pi * GRAVITATIONAL_CONSTANT / MGAL  # mGal for a metre of density 1 kg/m^3
+_FEWEST_STATIONS, _MOST_STATIONS, _MOST_CELLS = 30, 150_000, 1000
+_NEIGHBOURS = 4
+# The slope of gravity against height must stand this many standard errors above zero, and imply a
+# density between these, in kg/m^3. Under the middle one the ground is ice or tuff, and not rock.
+_LEAST_EVIDENCE = 6.0
+_LIGHTEST, _LIGHTEST_ROCK, _HEAVIEST = 600.0, 1700.0, 4000.0
+_HIGHEST_LATITUDE = 85.0
+
+
+def sampled_terrain(
+    stations: Points, gravity: Floats, degree: int, density: float, water_density: float
+) -> Terrain | None:
+    """``None`` unless gravity follows the heights, which are above sea level."""
+    plane = LocalPlane.around(stations.longitude, stations.latitude)
+    places = np.column_stack(plane.project(stations.longitude, stations.latitude))
+    rows = np.unique(places, axis=0, return_index=True)[1]
+    rows = rows[(stations.height[rows] > -500) & (stations.height[rows] < 8900)]
+    if len(rows) < _FEWEST_STATIONS or np.abs(stations.latitude).max() > _HIGHEST_LATITUDE:
+        return None
+    stations, gravity, places = stations[rows], gravity[rows], places[rows]
+    distance, nearest = KDTree(places).query(places, np.arange(2, 2 + _NEIGHBOURS))
+    rise, excess = (each - each[nearest].mean(axis=1) for each in (stations.height, gravity))
+    implied = _implied_density(rise, excess)
+    if implied is None:
+        return None
+
+    extent = float(np.ptp(places, axis=0).max())
+    cell = max(float(np.median(distance[:, 0])), extent / _MOST_CELLS)
+    dem = _gridded(stations[:: len(stations) // _MOST_STATIONS + 1], plane, cell, 0.1 * extent)
+    if implied < _LIGHTEST_ROCK:
+        density = implied
+    # Without a model, only what is longer than the area stays in the data.
+    degree = degree or max(round(4e7 / extent / 2), 1)
+    terrain = Terrain.build(dem, "lowpass", degree, density, min(water_density, 0.9 * density))
+    return replace(
+        terrain,
+        description=terrain.description | {"dem_source": "the heights of the stations"},
+        height_error=float(np.sqrt(np.mean(rise**2))),
+    )
+
+
+def _implied_density(rise: Floats, excess: Floats) -> float | None:
+    """From each station's height and gravity over its neighbours', with blunders held in."""
+    rise, excess = (
+        np.clip(each, *np.quantile(each, [0.02, 0.98]) * 1.5) for each in (rise, excess)
+    )
+    leverage = float(np.sum(rise**2))
+    if leverage < len(rise) * 0.1**2:
+        return None
+    slope = float(np.sum(rise * excess)) / leverage
+    error = np.sqrt(np.sum((rise * (excess - slope * rise)) ** 2)) / leverage
+    found = slope > _LEAST_EVIDENCE * error and _LIGHTEST < slope / _SLAB < _HEAVIEST
+    return slope / _SLAB if found else None
+
+
+def _gridded(stations: Points, plane: LocalPlane, cell: float, margin: float) -> Raster:
+    """Linear between the stations, and smooth beyond them."""
+    squeeze = np.cos(np.radians(plane.latitude))
+    east, north = wrap_longitude(stations.longitude, plane.longitude) * squeeze, stations.latitude
+    step, rim = np.degrees(np.array([cell, max(margin, 3 * cell)]) / MEAN_RADIUS)
+    columns, rows = (np.arange(axis.min() - rim, axis.max() + rim, step) for axis in (east, north))
+    rows = rows[np.abs(rows) < 89]
+    known, nodes = np.c_[east, north], tuple(np.meshgrid(columns, rows))
+    beyond = ndimage.gaussian_filter(griddata(known, stations.height, nodes, "nearest"), 2)
+    # A joggle, since stations along one road, or on a grid, make no proper triangles.
+    joggled = known + 1e-6 * step * np.random.default_rng(0).normal(size=known.shape)
+    between = griddata(joggled, stations.height, nodes, "linear")
+    return Raster(columns / squeeze, rows, np.where(np.isnan(between), beyond, between))

@@ -1,0 +1,64 @@
+"""A solution's self-check and findings in words, for the summary and the report alike."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+
+@dataclass(frozen=True)
+class Verdict:
+    sound: bool
+    headline: str
+    #: What the user should act on; what was found and mended; and the self-check's figures.
+    attention: list[str]
+    mended: list[str]
+    checks: list[str]
+
+    @classmethod
+    def of(cls, metadata: Mapping[str, Any]) -> Self:
+        check, fit = metadata.get("self_check"), metadata.get("collocation", metadata)
+        attention = list(check["failures"]) if check else []
+        if metadata.get("status") == "unstable":
+            attention.append(
+                "the result is unstable: it is much further from collocation than the data allow"
+            )
+        several = len(metadata["surveys"]) > 1
+        mended: list[str] = []
+        for finding in metadata.get("findings", []):
+            text = f"{finding['survey']}: " * several + finding["text"]
+            (attention if finding["kind"] == "wrong filter" else mended).append(text)
+        if "dem_source" in metadata:
+            mended.append(
+                f"gravity follows the ground, so a terrain was made from {metadata['dem_source']}"
+            )
+        if check is None:
+            headline = "This solution was saved before aerograv checked its own fits."
+        elif attention:
+            headline = "This result needs attention."
+        else:
+            headline = "The self-check passed."
+        return cls(
+            not attention, headline, attention, mended, _checks(check) + _density(metadata, fit)
+        )
+
+
+def _checks(check: Mapping[str, Any] | None) -> list[str]:
+    if check is None:
+        return []
+    return [
+        f"withheld data miss by {check['withheld_rms_mgal']:.2f} mGal RMS, where "
+        f"{check['withheld_stated_mgal']:.2f} is stated ({check['withheld_count']:,} values)",
+        f"the solver differs from exact sums by {check['fast_less_exact_mgal']:.2g} mGal RMS",
+        f"the residual field reaches {check['largest_residual_mgal']:.0f} mGal and "
+        f"{check['largest_residual_height_anomaly_m']:.2f} m at the places tested",
+        f"not tested: {check['not_tested']}",
+    ]
+
+
+def _density(metadata: Mapping[str, Any], fit: Mapping[str, Any]) -> list[str]:
+    if "density_estimate_kg_m3" not in fit:
+        return []
+    return [
+        f"the data give the terrain a density of {fit['density_estimate_kg_m3']:.0f} ± "
+        f"{fit['density_estimate_std_kg_m3']:.0f} kg/m³; {metadata['density_kg_m3']:.0f} is in use"
+    ]
