@@ -258,9 +258,9 @@ class Guide:
         stable = stray <= max(_STRAY_SIGMAS * expected, _STRAY_SHARE * signal)
         if not stable:
             warn(
-                f"noise blow-up or discretisation error: at {self._checked_level:.0f} m this result differs "
-                f"from collocation by {stray:.3g} mGal RMS, where {expected:.2g} is expected; "
-                "regularise more, or use lsc"
+                f"noise blow-up or discretisation error: at {self._checked_level:.0f} m this "
+                f"result differs from collocation by {stray:.3g} mGal RMS, where {expected:.2g} is "
+                "expected; regularise more, or use lsc"
             )
         field.parameters = parameters | {
             "status": "stable" if stable else "unstable",
