@@ -28,6 +28,7 @@ class Diagnostics:
     systematic_error: Floats  # bias, drift and periodic error of the row's line
     flagged: Flags  # rows that were down-weighted
     line_std: Floats | None = None  # rows for each line's bias and drift
+    tares_and_lag: Floats | float = 0.0  # their part of the systematic error
     noise_factor: Floats | None = None  # each row's noise, over what is usual in its survey
 
 

@@ -38,7 +38,7 @@ pre{background:#f2f4f6;padding:.8rem;white-space:pre-wrap;overflow-wrap:anywhere
 .verdict{border-left:.4rem solid #2b8a3e;background:#f1f8f2;padding:.2rem 1rem;margin:1rem 0}
 .verdict.doubt{border-color:#c92a2a;background:#fdf2f2}.verdict ul{max-height:16rem;overflow:auto}
 summary{cursor:pointer;font-weight:600;margin:.6rem 0}svg{width:100%;font-size:11px}
-svg path{fill:none;stroke-linecap:round;stroke-linejoin:round}.observed{stroke:#9aa3ad}
+svg path{fill:none;stroke-linecap:round;stroke-linejoin:round}.observed{stroke:#7d8791}
 .fitted{stroke:#1864ab;stroke-width:1.3}.flagged{stroke:#e03131;stroke-width:4}
 @media print{.scroll{max-height:none}}
 """

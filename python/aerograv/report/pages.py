@@ -144,21 +144,16 @@ def _lines_section(page: Document, solution: Solution) -> None:
     page.table(lines)
 
     page.heading("Profiles")
-    page.text(
-        "Residuals as observed (grey), fitted with the line's errors (blue), and flagged (red)."
-    )
+    page.text("Residuals as observed (grey), the fitted signal (blue), and flagged values (red).")
     metadata = solution.metadata
     named = {(each["survey"], each["line"]) for each in metadata.get("findings", [])}
     doubtful: dict[str, pd.DataFrame] = {}
     others: dict[str, pd.DataFrame] = {}
-    for (survey, name), line in solution._in_flown_order().groupby(
-        ["survey", "line"], observed=True
-    ):
+    flown = dict(iter(solution._in_flown_order().groupby(["survey", "line"], observed=True)))
+    for survey, name in zip(lines["survey"], lines["line"], strict=True):
         caption = f"{survey}: " * (len(metadata["surveys"]) > 1) + f"Line {name}"
-        if len(line) > 1:
-            (doubtful if (survey, name) in named or line["flagged"].any() else others)[caption] = (
-                line
-            )
+        line = flown[survey, name]
+        (doubtful if (survey, name) in named or line["flagged"].any() else others)[caption] = line
     listed = [*doubtful.items()][:MOST_PROFILES]
     if listed:
         page.profiles(f"{len(listed):,} with findings or flagged values", dict(listed), shown=True)

@@ -16,7 +16,7 @@ def profile(line: pd.DataFrame) -> str:
     """SVG of one line's residuals in the order flown. Nothing in it comes from the user."""
     along = line["distance" if "distance" in line else "time"].to_numpy(float)
     observed = line["residual"].to_numpy()
-    fitted = (line["signal"] + line["systematic_error"]).to_numpy()
+    fitted = line["signal"].to_numpy()
     flagged = line["flagged"].to_numpy()
     sound = np.r_[fitted, observed[~flagged]]
     pad = 0.08 * np.ptp(sound) + 0.1

@@ -30,9 +30,8 @@ def flight_labels(reduced: Sequence[Reduced], rows: Integers, size: int) -> pd.S
 def line_table(residuals: Residuals, diagnostics: Diagnostics, flights: pd.Series) -> pd.DataFrame:
     """A row for each line, in the order of the surveys. ``flights`` has each row's, where given."""
     line, size = residuals.line, np.bincount(residuals.line)
-    bias, drift = fit_lines(
-        line, hours_from_middle(line, residuals.time), diagnostics.systematic_error
-    )
+    straight = diagnostics.systematic_error - diagnostics.tares_and_lag
+    bias, drift = fit_lines(line, hours_from_middle(line, residuals.time), straight)
     misfit = residuals.values - diagnostics.signal - diagnostics.systematic_error
     first = np.minimum(np.searchsorted(line, np.arange(len(size))), len(line) - 1)
     sets = pd.DataFrame(map(vars, residuals.data_sets)).iloc[residuals.data_set[first]]

@@ -62,9 +62,11 @@ class Withheld:
             for number, each in enumerate(posterior.problem.residuals.data_sets)
             if np.count_nonzero(data_set == number) >= min(20, np.bincount(data_set).max())
         )
-        typical = [float(np.sqrt(robust_mean_square(each))) for each in (error, std)]
+        # By weight, so that a line that was all but dropped does not speak for the survey.
+        stated = float(np.mean(std**-2.0) ** -0.5)
+        missed = stated * float(np.sqrt(robust_mean_square(error / std)))
         freedom = terms.leverage.mean() * len(posterior.tiling.members)
-        return cls(typical[0], typical[1], float(ratio), worst, len(error), float(freedom))
+        return cls(missed, stated, float(ratio), worst, len(error), float(freedom))
 
     @property
     def fails(self) -> bool:

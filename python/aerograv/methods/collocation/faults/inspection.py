@@ -112,8 +112,14 @@ class Inspection:
     def diagnostics(self, estimate: Estimate, signal: Floats, line_errors: Floats) -> Diagnostics:
         """From the solution of the corrected values."""
         systematic = line_errors + self.correction - self.datum
+        irregular = self._steps[self.problem.summary.of_row] + self._lag
         return Diagnostics(
-            signal + self.datum, systematic, estimate.flagged, self.line_std, estimate.gain
+            signal + self.datum,
+            systematic,
+            estimate.flagged,
+            self.line_std,
+            irregular,
+            estimate.gain,
         )
 
     def settle_offsets(self, estimate: Estimate, final: bool) -> bool:
