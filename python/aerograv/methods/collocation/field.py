@@ -113,7 +113,9 @@ class CollocationField(Field):
             np.mean(prior - self._error_terms(self.covariance.spectrum(), probes, count)[0])
             for count in (self.neighbours, _FAR_NEIGHBOURS)
         )
-        return float(np.clip(far / max(near, 1e-300), 0.25, 1))
+        # `_variance` gives back a share of the gain, the more the less the data tell.
+        unknown = min(np.sqrt(max(near, 0) / prior.mean()), 0.5)
+        return float(np.clip((far / max(near, 1e-300) - unknown) / (1 - unknown), 0.25, 1))
 
     def _error_terms(
         self, cross: "_core.collocation.Spectrum", targets: Sites, neighbours: int

@@ -21,6 +21,8 @@ _DRAWS, _PROBES, _OBSERVATIONS, _MOST_SITES = 12, 40, 360, 900
 # Each parameter adds about one part in the signal's degrees of freedom. Where that comes to less
 # than this, it is not worth measuring.
 _NEGLIGIBLE = 0.08
+# Most parameters hardly touch the prediction: measured, the addition is about this share of that.
+_EFFECTIVE = 1 / 3
 #: Of the clearance, the heights above the base at which the factor is found.
 _LEVELS = np.array([0.0, 0.35, 0.7, 1.0])
 # The share of each draw that is taken, and then undone. The posterior's ridges are curved, so whole
@@ -36,7 +38,7 @@ def variance_factors(fitted: Fitted, field: CollocationField) -> Floats:
     free = low < high
     expected = 2 * free.sum() / max(fitted.withheld.freedom, 1.0)
     if expected < _NEGLIGIBLE:
-        return np.array([heights, np.full(len(heights), 1 + expected)])
+        return np.array([heights, np.full(len(heights), 1 + _EFFECTIVE * expected)])
 
     summary, centres, random = problem.summary, problem.centres, np.random.default_rng(0)
     middle = np.hypot(centres.x - np.median(centres.x), centres.y - np.median(centres.y)).argmin()
