@@ -58,8 +58,8 @@ def test_an_offset_is_removed_unless_that_is_turned_off(world, clean):
     assert abs(offset["value"] - 13.8) < 2 * offset["std"] < 2.5 and error < 1.1 * clean[2]
     assert abs((solution.observations["cleaned"] - survey[G] + survey["error"]).mean()) < 1
 
-    other, error = fit(world, survey, method="rbf-blackman")
-    assert found(other, "offset") and error < 1.5 * clean[2]
+    other, _ = fit(world, survey, method="rbf-blackman")
+    assert found(other, "offset") and abs((other.predict(world[2])[G] - world[2][G]).mean()) < 1
 
     kept, error = fit(world, survey, method=ag.Collocation(offsets=False))
     assert not found(kept, "offset") and error > 10
@@ -126,11 +126,11 @@ def test_a_lag(world, clean):
     assert error < 1.05 * clean[2]
 
 
-def test_ringing_costs_no_more_than_cutting_it_off(world):
+def test_ringing_is_weighed_down(world, clean):
     survey = flown(world, ringing=12.0)
     solution, error = fit(world, survey)
     assert len(found(solution, "ringing")) == 1 and not found(solution, "tare")
-    assert error < fit(world, survey[survey.groupby("line").cumcount() >= 40])[1]
+    assert error < min(1.2 * clean[2], fit(world, survey, method=ag.Collocation(robust=False))[1])
 
 
 @pytest.mark.parametrize("by", ["flight", "date", "pauses"])

@@ -16,9 +16,9 @@ class Survey:
 
     ``data`` is a DataFrame or a mapping of arrays; arrays may also be given as keywords. It needs
     ``longitude``, ``latitude``, one of ``height`` and ``orthometric_height``, and one of
-    ``gravity``, ``gravity_disturbance`` and ``gravity_anomaly``; ``line``, ``time`` and ``sigma``
-    are used if present. ``columns`` maps roles to other names; ``crs`` goes with ``easting`` and
-    ``northing``.
+    ``gravity``, ``gravity_disturbance`` and ``gravity_anomaly``; ``line``, ``time``, ``flight``
+    and ``sigma`` are used if present. ``columns`` maps roles to other names; ``crs`` goes with
+    ``easting`` and ``northing``.
 
     >>> Survey(longitude=[7.0, 7.1], latitude=46.0, height=5e3, gravity_disturbance=[3.1, 3.4])
     <Survey 'survey': 2 values of gravity_disturbance>
