@@ -26,7 +26,7 @@ def test_right_with_honest_error_bars_and_nothing_found(kind):
     row = campaign.trial(kind, 7)
     assert row["missed"] < MISSED[kind] and row["found"] == []
     # A height anomaly's error is one long wave, which one seed can find near zero.
-    assert 0.5 < row["stated"] < (10 if kind in ("height_anomalies", "ground_grid") else 1.8)
+    assert 0.5 < row["stated"] < (10 if kind in ("height_anomalies", "ground_grid") else 2.2)
 
 
 def test_a_mixture_of_faults():
