@@ -120,7 +120,8 @@ class Solution:
                 of_field = DISTURBANCE  # anomalies were fitted as they are, and are as harmonic
         value, std = self._field.predict(places.points, of_field)
         largest = float(np.abs(value).max(initial=0))
-        if largest > EARTHLY.get(of_field, EARTHLY[DISTURBANCE]):
+        warned = self.metadata.get("status") == "unstable"
+        if largest > EARTHLY.get(of_field, EARTHLY[DISTURBANCE]) and not warned:
             warn(
                 f"the residual {quantity} reaches {largest:.4g}, which does not occur on Earth; "
                 f"do the targets lie far below the ground?"
