@@ -32,6 +32,15 @@ def test_white_and_correlated_noise_bias_and_drift_are_recovered(wide):
     assert "periodic_std" not in found and solution.metadata["flagged"] == 0
 
 
+def test_a_noise_covariance_need_not_be_hashable(scene):
+    flight = scene.flight(spacing=10e3, step=2000.0, bias=1.0)
+    one, other = (
+        ag.downward_continue(flight, method=ag.Collocation(noise_covariance=each))
+        for each in (np.poly1d([1.0]), np.ones_like)
+    )
+    np.testing.assert_allclose(one.lines["bias"], other.lines["bias"])
+
+
 def test_a_periodic_error_is_found(wide):
     periodic = noisy(wide.flight(spacing=5e3, white=0.0), ag.Noise(sine=3.0, sine_period=240.0))
     solution = ag.downward_continue(noisy(periodic, ag.Noise(white=1.0)))

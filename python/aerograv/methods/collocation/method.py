@@ -91,7 +91,9 @@ class Collocation(Method):
         return finished_field(self._estimate(residuals), self.solver)
 
     def _estimate(self, residuals: Residuals, in_tiles: bool = False) -> Fitted:
-        key = (self, id(getattr(self, "model_covariance", None)), in_tiles)
+        # The user's function and matrix are not in the repr, and need not be hashable.
+        given = self.noise_covariance, getattr(self, "model_covariance", None)
+        key = (repr(self), *map(id, given), in_tiles)
         return residuals.remembered(key, lambda: self._estimate_anew(residuals, in_tiles))
 
     def _estimate_anew(self, residuals: Residuals, in_tiles: bool) -> Fitted:

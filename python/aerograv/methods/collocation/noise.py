@@ -194,7 +194,7 @@ class NoiseModel:
             lag = self._lags(number, design)
             table, white = np.zeros(len(lag)), self._floor * ("white" in terms)
             stop_band = least[number] if least else 0.0
-            if "correlated" in terms and (known := self._covariance[number]):
+            if "correlated" in terms and (known := self._covariance[number]) is not None:
                 table += known(lag)
                 stop_band += _STOP_BAND * _peak(table - table[-1]) * guarded
             for term in terms:
