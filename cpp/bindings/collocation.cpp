@@ -74,11 +74,11 @@ void bind_solution(py::module_& module) {
              });
   module.def("error_terms",
              [](const Spectrum& spectrum, const Spectrum& cross, const Observations& observations,
-                const Noise& noise, const Sites& targets, Index neighbours, double overlap,
-                const Execution& execution) {
+                const Noise& noise, const Sites& targets, const Sites& partners, Index neighbours,
+                double overlap, const Execution& execution) {
                ErrorTerms terms = released([&] {
-                 return error_terms(spectrum, cross, observations, noise, targets, neighbours,
-                                    overlap, execution);
+                 return difference_terms(spectrum, cross, observations, noise, targets, partners,
+                                         neighbours, overlap, execution);
                });
                return py::make_tuple(to_numpy(std::move(terms.explained)),
                                      to_numpy(std::move(terms.from_noise)));

@@ -25,6 +25,18 @@ py::array effects(const TerrainModel& model, Doubles longitude, Doubles latitude
   return to_numpy(std::move(pairs), {height.size(), 2});
 }
 
+py::array slopes(const TerrainModel& model, Doubles longitude, Doubles latitude, Doubles height,
+                 const Array<std::uint8_t>& on_ground, bool harmonic, bool exact,
+                 const Execution& execution) {
+  const TerrainPoints points{view(longitude), view(latitude), view(height), view(on_ground)};
+  std::vector<double> rows;
+  for (const MassSlopes& each :
+       released([&] { return model.slopes(points, harmonic, exact, execution); })) {
+    rows.insert(rows.end(), {each.north, each.east, each.gradient});
+  }
+  return to_numpy(std::move(rows), {height.size(), 3});
+}
+
 }  // namespace
 
 void bind_terrain(py::module_ module) {
@@ -33,7 +45,10 @@ void bind_terrain(py::module_ module) {
                const MassEffect effect = prism_effect({west, east, south, north, bottom, top});
                return std::pair(effect.gravity, effect.potential);
              });
-  py::class_<TerrainModel>(module, "Model").def(py::init(&make_model)).def("effects", &effects);
+  py::class_<TerrainModel>(module, "Model")
+      .def(py::init(&make_model))
+      .def("effects", &effects)
+      .def("slopes", &slopes);
 }
 
 }  // namespace aerograv::bindings

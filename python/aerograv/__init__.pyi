@@ -32,7 +32,8 @@ from .workflows.crossovers import level as level
 from .workflows.forward import synthesize as synthesize
 from .workflows.forward import terrain_effect as terrain_effect
 from .workflows.geoid import geoid as geoid
-from .workflows.geoid import validate_geoid as validate_geoid
+from .workflows.levelling import fit_geoid as fit_geoid
+from .workflows.levelling import validate_geoid as validate_geoid
 from .workflows.remove import reduce as reduce
 from .workflows.simulation import simulate as simulate
 from .workflows.solution import Solution as Solution

@@ -78,4 +78,11 @@ ErrorTerms error_terms(const Spectrum& spectrum, const Spectrum& cross_spectrum,
                        const Observations& observations, const Noise& noise, const Sites& targets,
                        Index neighbours, double overlap, const Execution& execution);
 
+/// The same for each target less its partner, from the neighbourhood of the place between them.
+/// With no partners, the targets stand alone.
+ErrorTerms difference_terms(const Spectrum& spectrum, const Spectrum& cross_spectrum,
+                            const Observations& observations, const Noise& noise,
+                            const Sites& targets, const Sites& partners, Index neighbours,
+                            double overlap, const Execution& execution);
+
 }  // namespace aerograv

@@ -19,6 +19,19 @@ struct MassEffect {
   }
 };
 
+/// Attraction to the north and east in m/s^2, and the vertical gradient in 1/s^2: how fast the
+/// downward attraction grows downwards. Inside the masses the gradient is that of the outer field,
+/// -(Vxx + Vyy), which does not jump at a level surface.
+struct MassSlopes {
+  double north = 0, east = 0, gradient = 0;
+
+  void add(const MassSlopes& other, double weight) {
+    north += weight * other.north;
+    east += weight * other.east;
+    gradient += weight * other.gradient;
+  }
+};
+
 /// Limits of an upright prism in metres, relative to the point of computation.
 struct Prism {
   double west, east, south, north, bottom, top;
@@ -26,10 +39,12 @@ struct Prism {
 
 /// The exact effect of a prism of density 1 kg/m^3: outside it, on its surface, or inside.
 MassEffect prism_effect(const Prism& prism);
+MassSlopes prism_slopes(const Prism& prism);
 
 /// The masses between two surfaces on a geographic grid whose rows run from south to north.
 /// They count as negative where the terrain lies below the reference. Below height 0, rock takes
-/// the place of water rather than of air.
+/// the place of water rather than of air. Columns that span 360 degrees join at the seam, and a
+/// row on a pole ends there.
 struct TerrainGrid {
   std::vector<double> terrain, reference;  // metres
   Index rows = 0, columns = 0;
@@ -55,6 +70,8 @@ class TerrainModel {
   /// `exact` makes every cell a prism, as the check on the fast path.
   std::vector<MassEffect> effects(const TerrainPoints& points, bool harmonic, bool exact,
                                   const Execution& execution) const;
+  std::vector<MassSlopes> slopes(const TerrainPoints& points, bool harmonic, bool exact,
+                                 const Execution& execution) const;
 
  private:
   struct Implementation;

@@ -59,7 +59,7 @@ struct ErrorJob {
   ErrorTerms terms;
 
   void run(const Observations& observations, const Noise& noise, const CovarianceTable& table,
-           const CovarianceTable& cross, const Sites& targets) {
+           const CovarianceTable& cross, const Sites& targets, const Sites& partners) {
     const LocalSet set(observations, patch->neighbours);
     Matrix factor = set.covariance(table, noise);
     factorize(factor);
@@ -67,6 +67,7 @@ struct ErrorJob {
       const auto begin = patch->targets.begin();
       const std::vector<Index> some(begin + start, begin + std::min(start + kTargetsAtOnce, last));
       Matrix weights = set.cross_covariance(cross, subset(targets, some));
+      if (partners.size() > 0) weights -= set.cross_covariance(cross, subset(partners, some));
       solve_lower(factor, weights);
       append(terms.explained, Vector(weights.colwise().squaredNorm()));
       solve_upper(factor, weights);
@@ -87,6 +88,18 @@ ErrorTerms error_terms(const Spectrum& spectrum, const Spectrum& cross_spectrum,
 ErrorTerms error_terms(const Spectrum& spectrum, const Spectrum& cross_spectrum,
                        const Observations& observations, const Noise& noise, const Sites& targets,
                        Index neighbours, double overlap, const Execution& execution) {
+  return difference_terms(spectrum, cross_spectrum, observations, noise, targets, {}, neighbours,
+                          overlap, execution);
+}
+
+ErrorTerms difference_terms(const Spectrum& spectrum, const Spectrum& cross_spectrum,
+                            const Observations& observations, const Noise& noise,
+                            const Sites& targets, const Sites& partners, Index neighbours,
+                            double overlap, const Execution& execution) {
+  partners.check();
+  const bool paired = partners.size() > 0;
+  require(!paired || (partners.size() == targets.size() && partners.rank == targets.rank),
+          "each target needs one partner");
   observations.check();
   noise.check(observations);
   targets.check();
@@ -105,9 +118,16 @@ ErrorTerms error_terms(const Spectrum& spectrum, const Spectrum& cross_spectrum,
   for_each_layer(
       cross_spectrum, sources, targets, all_rows(targets),
       [&](const std::vector<Index>& rows, const Sites& layer, const Box& box, const Levels&) {
-        const CovarianceTable cross(cross_spectrum, TableDomain::between(sources, box), 0,
+        const Sites others = paired ? subset(partners, rows) : Sites{};
+        const Box both = paired ? box.joined(Box::around(others)) : box;
+        const CovarianceTable cross(cross_spectrum, TableDomain::between(sources, both), 0,
                                     execution);
-        PatchFinder finder{tree, layer, neighbours, observations.size(), overlap, {}};
+        Sites middles = layer;
+        for (Index i = 0; i < others.size(); ++i) {
+          middles.x[i] = (layer.x[i] + others.x[i]) / 2;
+          middles.y[i] = (layer.y[i] + others.y[i]) / 2;
+        }
+        PatchFinder finder{tree, middles, neighbours, observations.size(), overlap, {}};
         finder.visit(all_rows(layer), 0, 0, 0x1p26);
         std::vector<ErrorJob> jobs;
         for (const Patch& patch : finder.patches) {
@@ -116,8 +136,9 @@ ErrorTerms error_terms(const Spectrum& spectrum, const Spectrum& cross_spectrum,
             jobs.push_back({&patch, first, std::min(first + kTargetsInJob, size), {}});
           }
         }
-        parallel_for(execution, count(jobs),
-                     [&](Index i, int) { jobs[i].run(observations, noise, table, cross, layer); });
+        parallel_for(execution, count(jobs), [&](Index i, int) {
+          jobs[i].run(observations, noise, table, cross, layer, others);
+        });
         for (const ErrorJob& job : jobs) {
           for (Index i = job.first; i < job.last; ++i) {
             const Index row = rows[job.patch->targets[i]];

@@ -50,9 +50,28 @@ struct Cells : TerrainGrid {
   std::vector<Latitude> latitudes;
   std::vector<Direction> longitudes;
 
-  explicit Cells(TerrainGrid grid) : TerrainGrid(std::move(grid)) {
-    for (Index i = 0; i < rows; ++i) latitudes.emplace_back(south + i * latitude_step);
+  /// Whether the last column borders the first.
+  bool circles_globe;
+
+  explicit Cells(TerrainGrid grid)
+      : TerrainGrid(std::move(grid)),
+        circles_globe(std::abs(columns - 2 * kPi / longitude_step) < 0.1) {
+    for (Index i = 0; i < rows; ++i) {
+      const double middle = south + i * latitude_step;
+      const bool cut = std::abs(middle) + latitude_step / 2 > kPi / 2;
+      latitudes.emplace_back(cut ? row_edge(i) + row_span(i) / 2 : middle);
+    }
     for (Index j = 0; j < columns; ++j) longitudes.emplace_back(west + j * longitude_step);
+  }
+
+  /// The latitude of a row's southern edge, and the radians to its northern one.
+  double row_edge(Index row) const {
+    return std::clamp(south + (row - 0.5) * latitude_step, -kPi / 2, kPi / 2);
+  }
+  double row_span(Index row) const { return row_edge(row + 1) - row_edge(row); }
+
+  Index wrapped(Index column) const {
+    return circles_globe ? (column % columns + columns) % columns : column;
   }
 
   /// Calls layer(bottom, top, density) for the parts of a column above and below sea level.
@@ -68,13 +87,15 @@ struct Cells : TerrainGrid {
   /// Bilinear interpolation at fractional row and column numbers; constant beyond the last nodes.
   double sample(const std::vector<double>& surface, double row, double column) const {
     row = std::clamp(row, 0.0, rows - 1.0);
-    column = std::clamp(column, 0.0, columns - 1.0);
+    if (!circles_globe) column = std::clamp(column, 0.0, columns - 1.0);
     const Index i = std::min(static_cast<Index>(row), rows - 2);
-    const Index j = std::min(static_cast<Index>(column), columns - 2);
-    const double* corner = &surface[i * columns + j];
+    const Index j = circles_globe ? static_cast<Index>(std::floor(column))
+                                  : std::min(static_cast<Index>(column), columns - 2);
+    const double* left = &surface[i * columns + wrapped(j)];
+    const double* right = &surface[i * columns + wrapped(j + 1)];
     const double v = row - i, u = column - j;
-    return (1 - v) * ((1 - u) * corner[0] + u * corner[1]) +
-           v * ((1 - u) * corner[columns] + u * corner[columns + 1]);
+    return (1 - v) * ((1 - u) * left[0] + u * right[0]) +
+           v * ((1 - u) * left[columns] + u * right[columns]);
   }
 };
 

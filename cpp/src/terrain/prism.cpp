@@ -16,26 +16,44 @@ double safe_atan(double numerator, double denominator) {
   return denominator == 0 ? 0 : std::atan(numerator / denominator);
 }
 
-}  // namespace
+// The terms of the closed forms at one corner.
+struct Corner {
+  double x, y, z, log_x, log_y, log_z, angle_x, angle_y, angle_z;
+};
 
-MassEffect prism_effect(const Prism& prism) {
-  MassEffect sum;
+// The sum of effect(corner) with alternating signs.
+template <class Effect, class Formula>
+Effect over_corners(const Prism& prism, Formula&& effect) {
+  Effect sum;
   for (int corner = 0; corner < 8; ++corner) {
     const bool east = corner & 1, north = corner & 2, top = corner & 4;
     const double x = east ? prism.east : prism.west, y = north ? prism.north : prism.south;
     const double z = top ? prism.top : prism.bottom;
     const double xx = x * x, yy = y * y, zz = z * z, r = std::sqrt(xx + yy + zz);
-    const double log_x = std::log(log_argument(x, r, yy + zz));
-    const double log_y = std::log(log_argument(y, r, xx + zz));
-    const double log_z = std::log(log_argument(z, r, xx + yy));
-    const double angle_z = safe_atan(x * y, z * r);
-    const double angles =
-        xx * safe_atan(y * z, x * r) + yy * safe_atan(x * z, y * r) + zz * angle_z;
-    sum.add({x * log_y + y * log_x - z * angle_z,
-             x * y * log_z + y * z * log_x + x * z * log_y - angles / 2},
-            (east ^ north ^ top) ? kGravitationalConstant : -kGravitationalConstant);
+    sum.add(
+        effect(Corner{x, y, z, std::log(log_argument(x, r, yy + zz)),
+                      std::log(log_argument(y, r, xx + zz)), std::log(log_argument(z, r, xx + yy)),
+                      safe_atan(y * z, x * r), safe_atan(x * z, y * r), safe_atan(x * y, z * r)}),
+        (east ^ north ^ top) ? kGravitationalConstant : -kGravitationalConstant);
   }
   return sum;
+}
+
+}  // namespace
+
+MassEffect prism_effect(const Prism& prism) {
+  return over_corners<MassEffect>(prism, [](const Corner& c) {
+    const double angles = c.x * c.x * c.angle_x + c.y * c.y * c.angle_y + c.z * c.z * c.angle_z;
+    return MassEffect{c.x * c.log_y + c.y * c.log_x - c.z * c.angle_z,
+                      c.x * c.y * c.log_z + c.y * c.z * c.log_x + c.x * c.z * c.log_y - angles / 2};
+  });
+}
+
+MassSlopes prism_slopes(const Prism& prism) {
+  return over_corners<MassSlopes>(prism, [](const Corner& c) {
+    return MassSlopes{c.y * c.angle_y - c.x * c.log_z - c.z * c.log_x,
+                      c.x * c.angle_x - c.y * c.log_z - c.z * c.log_y, c.angle_x + c.angle_y};
+  });
 }
 
 MassEffect mass_line_effect(const Prism& prism) {

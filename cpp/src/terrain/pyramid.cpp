@@ -27,7 +27,7 @@ void append_cell(const Cells& cells, Index row, Index column, std::vector<Multip
       cells.terrain[i], cells.reference[i], [&](double low, double high, double density) {
         const double middle = (low + high) / 2;
         const Vector3 x = latitude.east_metres(middle) * cells.longitude_step * frame.east;
-        const Vector3 y = latitude.north_metres(middle) * cells.latitude_step * frame.north;
+        const Vector3 y = latitude.north_metres(middle) * cells.row_span(row) * frame.north;
         const Vector3 z = (high - low) * frame.up;
         Multipole& part = parts.emplace_back();
         part.centre = frame.at(middle);
@@ -67,6 +67,22 @@ MassEffect Multipole::effect(const Vector3& offset, const Vector3& up) const {
   const double upwards = first.dot(up) + 3 * square * pulled.dot(up);
   return {kGravitationalConstant * inverse * square * (outwards * offset.dot(up) - upwards),
           kGravitationalConstant * inverse * (mass + dipole + 1.5 * along - 0.5 * trace)};
+}
+
+MassSlopes Multipole::slopes(const Vector3& offset, const Frame& axes) const {
+  const double square = 1 / offset.squaredNorm();
+  const double scale = kGravitationalConstant * square * std::sqrt(square);
+  const Vector3 pulled = second * offset;
+  const double dipole = first.dot(offset) * square;
+  const double along = offset.dot(pulled) * square * square, trace = second.trace() * square;
+  const double outwards = mass + 3 * dipole + 7.5 * along - 1.5 * trace;
+  const Vector3 attraction = scale * (first + 3 * square * pulled - outwards * offset);
+  const double rise = offset.dot(axes.up);
+  const double curvature =
+      rise * rise * square * (3 * mass + 15 * dipole + 52.5 * along - 7.5 * trace) - outwards -
+      rise * square * (6 * first.dot(axes.up) + 30 * square * pulled.dot(axes.up)) +
+      3 * square * axes.up.dot(second * axes.up);
+  return {attraction.dot(axes.north), attraction.dot(axes.east), scale * curvature};
 }
 
 std::vector<PyramidLevel> build_pyramid(const Cells& cells) {

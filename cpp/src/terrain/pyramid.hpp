@@ -14,6 +14,7 @@ struct Multipole {
 
   /// The effect at `offset` from the centre, with gravity along -up.
   MassEffect effect(const Vector3& offset, const Vector3& up) const;
+  MassSlopes slopes(const Vector3& offset, const Frame& axes) const;
 };
 
 /// Level l holds one multipole for each square of 2^(l+1) cells; the last level has one in all.

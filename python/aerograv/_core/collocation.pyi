@@ -66,6 +66,7 @@ def error_terms(
     observations: Observations,
     noise: Noise,
     targets: Sites,
+    partners: Sites,
     neighbours: int,
     overlap: float,
     execution: Execution,

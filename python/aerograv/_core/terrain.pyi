@@ -29,3 +29,14 @@ class Model:
         execution: Execution,
         /,
     ) -> Floats: ...
+    def slopes(
+        self,
+        longitude: Floats,
+        latitude: Floats,
+        height: Floats,
+        on_ground: Flags,
+        harmonic: bool,
+        exact: bool,
+        execution: Execution,
+        /,
+    ) -> Floats: ...

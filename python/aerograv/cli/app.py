@@ -8,7 +8,7 @@ import typer
 
 from .. import __version__
 from ..errors import AerogravError, InputError
-from . import console, continuation, forward, info, lines, planning
+from . import console, continuation, forward, geoid, info, lines, planning
 from .groups import with_groups
 
 app = typer.Typer(
@@ -37,8 +37,8 @@ def _describe(
 for _command in (
     planning.demo,
     continuation.continue_,
-    continuation.geoid,
-    continuation.predict,
+    geoid.geoid,
+    geoid.predict,
     continuation.compare,
     forward.reduce,
     forward.synthesize,

@@ -1,10 +1,10 @@
-"""The commands that fit a field: continue, geoid and compare; and predict, which reuses one."""
+"""The commands that fit a field: continue and compare."""
 
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Option
 
 from ..errors import InputError
 from ..methods.registry import METHODS, method_named, parse_settings
@@ -157,117 +157,6 @@ def continue_(
     result = solution._restore(targets, quantity)
     solving.finish(solution, result, output)
     summary.report(solution, report, result=result)
-
-
-@dataclass
-class GeoidOptions:
-    integral: Annotated[
-        str, Option(help="direct (from the fitted field), or stokes or hotine over its grid.")
-    ] = "direct"
-    kernel: Annotated[str, Option(help="For the integrals: banded or wong-gore.")] = "banded"
-    kernel_degrees: Annotated[
-        str | None,
-        Option(metavar="N,N[,N,N]", help="Where the kernel rises and, if banded, falls."),
-    ] = None
-    cap: Annotated[float, Option(metavar="DEGREES", help="The radius of integration.")] = 2.0
-    validate: Annotated[
-        Path | None, Option(metavar="POINTS", help="GNSS/levelling points to compare with.")
-    ] = None
-
-    def arguments(self) -> dict[str, Any]:
-        from ..data.units import parse_numbers
-
-        degrees = (
-            parse_numbers(self.kernel_degrees, "--kernel-degrees") if self.kernel_degrees else None
-        )
-        return {
-            "integral": self.integral,
-            "kernel": self.kernel,
-            "degrees": degrees,
-            "cap": self.cap,
-        }
-
-
-def geoid(
-    *,
-    surveys: OptionalSurveyFiles = None,
-    output: Output,
-    target: Target,
-    known: ReferenceOptions,
-    options: GeoidOptions,
-    solving: Solving,
-    inputs: Inputs,
-    quantity: Annotated[
-        str,
-        Option(
-            metavar="NAME",
-            help="geoid_height or height_anomaly: the one for formats that hold one.",
-        ),
-    ] = "geoid_height",
-    report: Report = None,
-) -> None:
-    """Compute geoid heights and height anomalies, with error bars."""
-    from ..data.quantities import GEOID_VALUES
-    from ..workflows.continuation import Removed
-    from ..workflows.geoid import Integral, geoid_at, geoid_grid, validate_geoid
-
-    if quantity not in GEOID_VALUES:
-        raise InputError(f"the quantity must be geoid_height or height_anomaly, not {quantity!r}")
-    if known.model is None:
-        raise InputError("a geoid needs a --model for the wavelengths longer than the survey")
-    target.check(output, quantity, needs_height=False)
-    method, integral = solving.chosen(inputs), Integral(**options.arguments())
-    flown, ground, reference = (
-        inputs.surveys(surveys),
-        inputs.surveys(solving.ground),
-        known.build(),
-    )
-    targets = target.build(inputs, geoid_grid, reference)
-    benchmarks = None if options.validate is None else inputs.points(options.validate, GEOID_VALUES)
-    inputs.done()
-    removed = Removed.of(flown, reference, ground, solving.signal_degree, solving.filter)
-    solution = solving.solve(removed, method, output)
-    result, validation = geoid_at(solution, targets, integral), None
-    result.attrs["quantity"] = quantity
-    console.say(
-        f"zero level of the geoid: {result.attrs['geoid_zero_level']}; W0 "
-        f"{result.attrs['w0_m2_s2']} m^2/s^2"
-    )
-    if benchmarks is not None:
-        validation = validate_geoid(solution, benchmarks, **options.arguments())
-        result.attrs["validation"] = validation.statistics
-        summary.numbers("less GNSS/levelling (m)", validation.statistics)
-    solving.finish(solution, result, output)
-    summary.report(solution, report, result=result, validation=validation)
-
-
-def predict(
-    saved: Annotated[Path, Argument(metavar="SOLUTION", help="A file written by --save.")],
-    output: Output,
-    target: Target,
-    inputs: Inputs,
-    quantity: Annotated[
-        str | None, Option(metavar="NAME", help="As in continue, or geoid_height.")
-    ] = None,
-) -> None:
-    """Predict again from a saved solution, without a new fit."""
-    from ..workflows.geoid import Integral, geoid_at, geoid_grid
-    from ..workflows.solution import load_solution
-
-    is_geoid = quantity == "geoid_height"
-    target.check(output, quantity, needs_height=not is_geoid)
-    solution = load_solution(saved)
-    targets = target.build(
-        inputs, geoid_grid if is_geoid else solution._conventions.grid, solution._reference
-    )
-    inputs.done()
-    result = (
-        geoid_at(solution, targets, Integral())
-        if is_geoid
-        else solution._restore(targets, quantity)
-    )
-    summary.predicted(result)
-    summary.write(result, output)
 
 
 def compare(

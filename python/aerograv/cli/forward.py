@@ -32,13 +32,15 @@ def synthesize(
         str,
         Option(
             metavar="NAME",
-            help="gravity_disturbance, gravity_anomaly, height_anomaly or geoid_height.",
+            help="gravity_disturbance, gravity_anomaly, height_anomaly, geoid_height, "
+            "deflection_north, deflection_east or vertical_gradient.",
         ),
     ] = "gravity_disturbance",
     min_degree: Annotated[int, Option(metavar="N", help="Start from this degree.")] = 0,
     max_degree: MaxDegree = None,
     dem: Annotated[
-        list[Path] | None, Option(metavar="FILE", help="For --height terrain only.")
+        list[Path] | None,
+        Option(metavar="FILE", help="For --height terrain, and the geoid's topographic bias."),
     ] = None,
 ) -> None:
     """Evaluate a band of a global model at points or on a grid."""

@@ -58,6 +58,7 @@ _WRITTEN = (
     "observations",
     "accuracy_map",
     "noise_covariance",
+    "fit_table",
 )
 
 
@@ -82,7 +83,7 @@ def _guard_inputs(values: dict[str, Any]) -> None:
         from ..report.document import check_figure_path
 
         check_figure_path(values["figure"])
-    for key in ("line_errors", "observations", "noise_covariance"):
+    for key in ("line_errors", "observations", "noise_covariance", "fit_table"):
         if values.get(key):
             from ..io.output import output_format
 

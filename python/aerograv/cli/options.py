@@ -39,7 +39,9 @@ Figure = Annotated[
 Quantity = Annotated[
     str | None,
     Option(
-        metavar="NAME", help="gravity_disturbance (default), gravity_anomaly or height_anomaly."
+        metavar="NAME",
+        help="gravity_disturbance (default), gravity_anomaly, height_anomaly, deflection_north, "
+        "deflection_east, vertical_gradient or, from a fit, bouguer_disturbance.",
     ),
 ]
 MaxDegree = Annotated[
@@ -140,7 +142,11 @@ class Datum(ModelFile):
         str | None, Option(help="Convert the model to tide_free, zero_tide or mean_tide.")
     ] = None
     w0: Annotated[
-        float | None, Option(help="The geoid's potential in m^2/s^2. [default: the ellipsoid's]")
+        float | None,
+        Option(
+            help="The geoid's potential in m^2/s^2. [default: that of the model's own geoid, "
+            "or the ellipsoid's]"
+        ),
     ] = None
 
 
@@ -238,6 +244,10 @@ class Target:
     height: Annotated[
         str | None, Option(metavar="METRES|terrain", help="The grid's ellipsoidal height.")
     ] = None
+    grid_crs: Annotated[
+        str | None,
+        Option(help="A projected system for the grid; --region and --spacing are in its units."),
+    ] = None
     placement: Annotated[
         str, Option(help="With a DEM: whether the points are on the ground, free, or auto.")
     ] = "auto"
@@ -251,7 +261,9 @@ class Target:
                 f"give either --at POINTS, or --region with "
                 f"--spacing{' and --height' * needs_height}"
             )
-        output_format(output, self.at is None, quantity)
+        if self.grid_crs and self.at:
+            raise InputError("--grid-crs is for a grid; --crs names the system of --at")
+        output_format(output, self.at is None, quantity, bool(self.grid_crs))
 
     def build(
         self, inputs: Inputs, on_grid: Callable[..., "Targets"], reference: "Reference"
@@ -259,5 +271,5 @@ class Target:
         from ..workflows.targets import Targets
 
         if self.at is None:
-            return on_grid(self.region, self.spacing, self.height, reference)
+            return on_grid(self.region, self.spacing, self.height, reference, self.grid_crs)
         return Targets(inputs.points(self.at), self.placement)

@@ -23,8 +23,7 @@ def write(result: Any, path: Path | None) -> None:
         size = (
             f"{len(result):,} rows"
             if hasattr(result, "columns")
-            else " x ".join(f"{result.sizes[name]:,}" for name in ("latitude", "longitude"))
-            + " nodes"
+            else " x ".join(f"{result.sizes[name]:,}" for name in result.sizes) + " nodes"
         )
         console.say(f"wrote {path}: {size}")
 
@@ -123,8 +122,11 @@ def _noise_terms(noise: Mapping[str, float]) -> str:
 def predicted(result: Any) -> None:
     import numpy as np
 
+    from ..data.quantities import UNITS
+
     name = result.attrs["quantity"]
-    unit, digits = ("m", 3) if "height" in name else ("mGal", 2)
+    unit = UNITS[result.attrs.get("effect_on", name)].replace("ö", "o")
+    digits = 3 if unit == "m" else 2
     values = np.asarray(result[name])
     text = f"{name}: {values.min():.{digits}f} to {values.max():.{digits}f} {unit}"
     if f"{name}_std" in result:

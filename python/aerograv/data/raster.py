@@ -62,6 +62,18 @@ class Raster(GridNodes):
         north, east = MEAN_RADIUS * np.radians(self.steps)
         return float(north), float(east * np.cos(np.radians(self.latitude.mean())))
 
+    @property
+    def circles_globe(self) -> bool:
+        """Whether the last column borders the first."""
+        return abs(self.shape[1] - 360 / self.steps[1]) < 0.1
+
+    def without_overlap(self) -> Self:
+        """Less the columns that repeat the first ones, a turn further on."""
+        turn = int(np.ceil(360 / self.steps[1] - 0.1))
+        if turn >= self.shape[1] or turn < 2:
+            return self
+        return type(self)(self.longitude[:turn], self.latitude, self.values[:, :turn].copy())
+
     def position(self, longitude: Floats, latitude: Floats) -> tuple[Floats, Floats]:
         """Fractional row and column numbers."""
         nearby = wrap_longitude(longitude, float(self.longitude.mean()))
@@ -78,8 +90,11 @@ class Raster(GridNodes):
         """Spline interpolation of that order, constant beyond the last nodes."""
         from scipy.ndimage import map_coordinates
 
-        position = self.position(longitude, latitude)
-        return map_coordinates(self.values, position, order=order, mode="nearest")
+        row, column = self.position(longitude, latitude)
+        if self.circles_globe:
+            position = np.clip(row, 0, self.shape[0] - 1), column
+            return map_coordinates(self.values, position, order=order, mode="grid-wrap")
+        return map_coordinates(self.values, (row, column), order=order, mode="nearest")
 
     def with_values(self, values: Floats) -> Self:
         return type(self)(self.longitude, self.latitude, values)

@@ -83,9 +83,12 @@ def standardise(
     }
     # Targets may lie anywhere, so only observations are judged by their neighbours.
     runs = _runs(labels.get("line"), len(next(iter(loaded.values())))) if values else None
+    like = {"sigma": next((value for value in values if value in roles), None)}  # shares its unit
     table = pd.DataFrame(
         {
-            role: labels[role] if role in labels else _convert(raw, role, i, loaded[i], runs)
+            role: labels[role]
+            if role in labels
+            else _convert(raw, role, i, loaded[i], runs, like.get(role))
             for role, i in roles.items()
         }
     )
@@ -196,14 +199,19 @@ def _runs(line: pd.Series | None, size: int) -> Integers:
 
 
 def _convert(
-    raw: RawTable, role: str, index: int, column: pd.Series, line: Integers | None
+    raw: RawTable,
+    role: str,
+    index: int,
+    column: pd.Series,
+    line: Integers | None,
+    like: str | None = None,
 ) -> Floats:
     parse = cells.to_seconds if role == "time" else cells.to_numbers
     numbers = parse(column, raw.decimal, partial(raw.reject, index))
     if index in raw.nulls:
         numbers[numbers == raw.nulls[index]] = np.nan
     unit = raw.units.get(index) or split_unit(raw.headers[index])[1]
-    factor = unit_factor(role, unit)
+    factor = unit_factor(like or role, unit)
     if factor is None:
         raise InputError(
             f"column {raw.headers[index]!r}: the unit {unit!r} is not known", raw.source

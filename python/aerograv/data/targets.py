@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _BYTES_A_NODE = 250
+_CF_UNITS = {"Eötvös": "1e-9 s-2", "arc seconds": "arc_second"}
 
 
 @dataclass(frozen=True)
@@ -28,14 +29,7 @@ class GridNodes:
     @classmethod
     def covering(cls, region: str | Sequence[float], spacing: str | float) -> "GridNodes":
         """Nodes from the south-west corner on. A rounded spacing snaps to the far limits."""
-        west, east, south, north = parse_region(region)
-        step = parse_angle(spacing, "spacing")
-        if step <= 0:
-            raise InputError(f"spacing {spacing!r} must be positive")
-        nodes = ((east - west) / step + 1) * ((north - south) / step + 1)
-        require_at_most(nodes, MAX_GRID_NODES, "the number of grid nodes")
-        require_memory(nodes * _BYTES_A_NODE, f"a grid of {nodes:,.0f} nodes")
-        return cls(_axis(west, east, step), _axis(south, north, step))
+        return cls(*even_axes(*parse_region(region), parse_angle(spacing, "spacing")))
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -75,6 +69,17 @@ class GridNodes:
         )
 
 
+def even_axes(
+    west: float, east: float, south: float, north: float, step: float
+) -> tuple[Floats, Floats]:
+    if step <= 0:
+        raise InputError(f"the spacing must be positive, not {step:g}")
+    nodes = ((east - west) / step + 1) * ((north - south) / step + 1)
+    require_at_most(nodes, MAX_GRID_NODES, "the number of grid nodes")
+    require_memory(nodes * _BYTES_A_NODE, f"a grid of {nodes:,.0f} nodes")
+    return _axis(west, east, step), _axis(south, north, step)
+
+
 def _axis(first: float, last: float, step: float) -> Floats:
     cells = (last - first) / step
     if abs(cells - round(cells)) < min(1e-4 * cells, 0.25):
@@ -90,4 +95,6 @@ def describe_variable(name: str) -> dict[str, str]:
     base = name.removesuffix("_std")
     words = "ellipsoidal height" if base == "height" else base.replace("_", " ")
     attributes = {"long_name": words if base == name else f"standard deviation of {words}"}
-    return attributes | ({"units": UNITS[base]} if base in UNITS else {})
+    return attributes | (
+        {"units": _CF_UNITS.get(UNITS[base], UNITS[base])} if base in UNITS else {}
+    )

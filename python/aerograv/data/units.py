@@ -36,14 +36,20 @@ def parse_numbers(text: str, what: str) -> list[float]:
     return [_parse(word, {"": 1.0}, what, "50 or 50,75") for word in text.split(",")]
 
 
-def parse_region(value: str | Sequence[float]) -> Region:
-    """A region from ``W/E/S/N`` or four numbers."""
+def four_limits(value: str | Sequence[float]) -> tuple[float, float, float, float]:
     try:
         west, east, south, north = map(float, value.split("/") if isinstance(value, str) else value)
     except (TypeError, ValueError):
         raise InputError(f"region {value!r} is not four numbers, west/east/south/north") from None
+    return west, east, south, north
+
+
+def parse_region(value: str | Sequence[float]) -> Region:
+    """A region from ``W/E/S/N`` or four numbers."""
+    west, east, south, north = four_limits(value)
     if not -90 <= south < north <= 90:
-        raise InputError(f"region {value!r}: south must be below north, both within -90..90")
+        hint = "; for projected limits, give --grid-crs" * (max(abs(south), abs(north)) > 360)
+        raise InputError(f"region {value!r}: south must be below north, both within -90..90{hint}")
     # A swapped pair would otherwise read as nearly the whole globe.
     if east < west and east + 360 - west <= 180:
         east += 360

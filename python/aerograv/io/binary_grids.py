@@ -10,7 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from ..data.arrays import Floats
 from ..data.columns import unit_factor
+from ..data.quantities import GEOID_VALUES, UNITS
 from ..data.raster import LATITUDE_NAMES, LONGITUDE_NAMES, Raster
 from ..errors import InputError
 from ..limits import MAX_GRID_NODES, require_at_most, require_memory
@@ -122,28 +124,40 @@ def read_geotiff(data: bytes, path: FilePath) -> tuple[Raster, list[str]]:
     return Raster.from_axes(longitude, latitude, heights, str(path)), notes
 
 
-def write_geotiff(bands: Mapping[str, Raster], path: Path, metadata: Mapping[str, Any]) -> None:
+def write_geotiff(
+    bands: Mapping[str, Floats],
+    x: Floats,
+    y: Floats,
+    crs: str,
+    path: Path,
+    metadata: Mapping[str, Any],
+) -> None:
+    """Each band has a row for each ``y``; both axes ascend. The first band is the main one."""
     rasterio = require_rasterio(path)
-    grid = next(iter(bands.values()))
-    north, east = grid.steps
-    corner = grid.longitude[0] - east / 2, grid.latitude[-1] + north / 2
+    if min(len(x), len(y)) < 2:
+        raise InputError("a GeoTIFF needs at least two rows and two columns")
+    east, north = (np.ptp(axis) / (len(axis) - 1) for axis in (x, y))
+    corner = x[0] - east / 2, y[-1] + north / 2
     with rasterio.open(
         path,
         "w",
         driver="GTiff",
-        height=grid.shape[0],
-        width=grid.shape[1],
+        height=len(y),
+        width=len(x),
         count=len(bands),
         dtype="float32",
-        crs="EPSG:4326",
+        crs=crs,
         transform=rasterio.Affine(east, 0, corner[0], 0, -north, corner[1]),
         nodata=np.nan,
         compress="deflate",
     ) as file:
         for number, (name, band) in enumerate(bands.items(), 1):
-            file.write(band.values[::-1].astype(np.float32), number)
-            # PROJ picks the band of a vertical shift by this description.
-            file.set_band_description(
-                number, "geoid_undulation" if name == "geoid_height" else name
-            )
+            file.write(band[::-1].astype(np.float32), number)
+            file.set_band_description(number, name)
+            unit = UNITS.get(name.removesuffix("_std"), "")
+            file.set_band_unit(number, "metre" if unit == "m" else unit)
         file.update_tags(**{key: str(value) for key, value in metadata.items()})
+        if next(iter(bands)) in GEOID_VALUES:
+            # PROJ knows a geoid or a quasigeoid by these words.
+            file.set_band_description(1, "geoid_undulation")
+            file.update_tags(TYPE="VERTICAL_OFFSET_GEOGRAPHIC_TO_VERTICAL")

@@ -6,7 +6,7 @@ from ..data.arrays import State
 
 
 def migrated(state: State, version: int) -> State:
-    for step in (_from_1,)[version - 1 :]:
+    for step in (_from_1, _from_2)[version - 1 :]:
         step(state)
     return state
 
@@ -25,3 +25,7 @@ def _from_1(state: State) -> None:
     for covariance in [each["covariance"] for each in collocations] + kernels:
         covariance["safe_depth"] = covariance["frame"]["relief"] = None
         covariance["resolved"] = 0.0
+
+
+def _from_2(state: State) -> None:
+    state["reference"]["first_datum"] = True

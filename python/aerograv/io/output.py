@@ -8,6 +8,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from ..data.quantities import GEOID_VALUES
@@ -24,19 +25,23 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _TABLE_FORMATS = (".csv", ".csv.gz", ".nc")
-_GRID_FORMATS = (*_TABLE_FORMATS, ".tif", ".tiff", ".gri", ".isg", ".gtx")
+_PROJECTED_FORMATS = (*_TABLE_FORMATS, ".tif", ".tiff")
+_GRID_FORMATS = (*_PROJECTED_FORMATS, ".gri", ".isg", ".gtx")
 
 _FORMULA = re.compile(r"^(?=[=+\-@\t\r])(?![-+]?[\d.]+$)")
 _CSV_ROWS = 50_000
 
 
-def output_format(path: FilePath, grid: bool, quantity: str | None = None) -> str:
+def output_format(
+    path: FilePath, grid: bool, quantity: str | None = None, projected: bool = False
+) -> str:
     """The extension, once it is clear that such a result can be written there."""
     check_writable(path)
     formats = _GRID_FORMATS if grid else _TABLE_FORMATS
+    formats = _PROJECTED_FORMATS if projected else formats
     suffix = next((each for each in formats if Path(path).name.lower().endswith(each)), None)
     if suffix is None:
-        kind = "a grid" if grid else "a table of points"
+        kind = f"a {'projected ' * projected}grid" if grid else "a table of points"
         raise InputError(f"{kind} is written as {', '.join(formats)}", path)
     if suffix in (".isg", ".gtx") and quantity not in GEOID_VALUES:
         raise InputError(f"{suffix} holds geoid heights or height anomalies only", path)
@@ -58,7 +63,7 @@ def write(result: "pd.DataFrame | xr.Dataset | xr.DataArray", path: FilePath) ->
     metadata = dict(data.attrs)
     is_table = isinstance(data, pd.DataFrame)
     quantity = None if is_table else metadata.get("quantity") or str(next(iter(data.data_vars)))
-    suffix = output_format(path, not is_table, quantity)
+    suffix = output_format(path, not is_table, quantity, not is_table and _is_projected(data))
     with ExitStack() as files:
         if metadata and suffix not in (".nc", ".tif", ".tiff"):
             sidecar = files.enter_context(atomic_path(f"{path}.json"))
@@ -86,9 +91,13 @@ def _write_csv(table: pd.DataFrame, path: Path, suffix: str) -> None:
         table.to_csv(file, index=False, lineterminator="\n", chunksize=_CSV_ROWS)
 
 
+def _is_projected(grid: "xr.Dataset") -> bool:
+    return "crs" in grid.coords and "x" in grid.dims and "projected_crs_name" in grid["crs"].attrs
+
+
 def _grid_table(grid: "xr.Dataset") -> pd.DataFrame:
-    table = grid.to_dataframe(["latitude", "longitude"]).reset_index()
-    return table[["longitude", "latitude", *grid.data_vars]]
+    axes = ["x", "y"] * _is_projected(grid) + ["longitude", "latitude"]
+    return grid.to_dataframe(axes[1::-1]).reset_index()[[*axes, *grid.data_vars]]
 
 
 def _table_dataset(table: pd.DataFrame) -> "xr.Dataset":
@@ -111,6 +120,8 @@ def _with_crs(grid: "xr.Dataset") -> "xr.Dataset":
     grid = grid[sorted(grid.data_vars, key=lambda name: name != grid.attrs.get("quantity"))].copy()
     for array in grid.data_vars.values():
         array.attrs["grid_mapping"] = "crs"
+    if _is_projected(grid):
+        return grid
     flattening = 298.257223563 if grid.attrs.get("ellipsoid") == "WGS84" else 298.257222101
     crs = {
         "grid_mapping_name": "latitude_longitude",
@@ -124,14 +135,23 @@ def _write_raster(
     grid: "xr.Dataset", path: Path, suffix: str, quantity: str, metadata: Mapping[str, Any]
 ) -> None:
     names = sorted(
-        map(str, grid.data_vars), key=lambda name: (name != quantity, quantity not in name)
+        map(str, grid.data_vars), key=lambda name: (name != quantity, name != f"{quantity}_std")
     )
-    bands = {name: Raster.from_array(grid[name]) for name in names}
+    if _is_projected(grid):
+        bands = {
+            name: grid[name].transpose("y", "x").sortby(["y", "x"]).to_numpy() for name in names
+        }
+        x, y = (np.sort(grid[name].to_numpy()) for name in ("x", "y"))
+        write_geotiff(bands, x, y, grid["crs"].attrs["crs_wkt"], path, metadata)
+        return
+    rasters = {name: Raster.from_array(grid[name]) for name in names}
+    main = rasters[quantity]
     if suffix == ".gri":
-        write_gravsoft(bands[quantity], path)
+        write_gravsoft(main, path)
     elif suffix == ".isg":
-        write_isg(bands[quantity], path, quantity, metadata)
+        write_isg(main, path, quantity, metadata)
     elif suffix == ".gtx":
-        write_gtx(bands[quantity], path)
+        write_gtx(main, path)
     else:
-        write_geotiff(bands, path, metadata)
+        bands = {name: each.values for name, each in rasters.items()}
+        write_geotiff(bands, main.longitude, main.latitude, "EPSG:4326", path, metadata)

@@ -18,7 +18,7 @@ from .migrations import migrated
 from .netcdf import open_netcdf, write_netcdf
 from .source import FilePath
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 VERSION_ATTRIBUTE = "aerograv_solution_version"
 
 

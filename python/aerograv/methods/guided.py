@@ -17,11 +17,11 @@ from ..data.checks import flag, number
 from ..data.geometry import wrap_longitude
 from ..data.numerics import rms
 from ..data.points import Points
-from ..data.quantities import DISTURBANCE
+from ..data.quantities import DISTURBANCE, HEIGHT_ANOMALY
 from ..data.raster import Raster
 from ..data.residuals import Residuals
 from ..errors import InputError, warn
-from .base import Diagnostics, Field, Method, Prediction
+from .base import Diagnostics, Field, Method, Prediction, Predictor
 from .collocation.field import CollocationField
 from .collocation.method import Collocation
 from .collocation.problem import VISIBLE_DECAY
@@ -37,27 +37,60 @@ _DEPTH_SHARE = 0.25
 
 
 @dataclass(eq=False)
-class GuidedField(Field):
+class _NearCollocation(Predictor):
     guide: CollocationField
 
     @property
     def collocation(self) -> CollocationField:
         return self.guide
 
-    def _lowest_under(self, level: float) -> float:
-        """For a sum of waves on that level, which grow unchecked below it."""
-        guide = self.guide
-        if guide.covariance.safe_depth is None:
-            return guide.lowest_height
-        flown = guide.covariance.frame.base + float(guide.sources.z.min())
-        return level - _DEPTH_SHARE * max(flown - level, 0.0)
-
     def std(self, points: Points, quantity: str) -> Floats:
         return self.predict(points, quantity).std
 
     def predict(self, points: Points, quantity: str) -> Prediction:
-        best, value = self.guide.predict(points, quantity), self.mean(points, quantity)
+        best, value = self.guide.predict(points, quantity), self.value(points, quantity)
         return Prediction(value, np.hypot(best.std, value - best.value))
+
+    def difference_std(self, points: Points, others: Points) -> Floats:
+        both = Points.joined([points, others])
+        stray = self.mean(both, HEIGHT_ANOMALY) - self.guide.mean(both, HEIGHT_ANOMALY)
+        return np.hypot(
+            self.guide.difference_std(points, others), np.subtract(*stray.reshape(2, -1))
+        )
+
+
+@dataclass(eq=False)
+class _CarriedDown(_NearCollocation):
+    """A method's own field down to its lowest height, and collocation's change from there on."""
+
+    own: "GuidedField"
+
+    def mean(self, points: Points, quantity: str) -> Floats:
+        held = points.at_height(np.maximum(points.height, self.own.lowest_height))
+        ends = self.guide.mean(Points.joined([held, points]), quantity).reshape(2, -1)
+        return self.own.mean(held, quantity) + ends[1] - ends[0]
+
+    def bottomless(self) -> Predictor:
+        return self
+
+
+@dataclass(eq=False)
+class GuidedField(_NearCollocation, Field):
+    @property
+    @abstractmethod
+    def lowest_height(self) -> float:
+        """The ellipsoidal height down to which the method's own field holds."""
+
+    def _lowest_under(self, level: float) -> float:
+        """For a sum of waves on that level, which grow unchecked below it."""
+        covariance = self.guide.covariance
+        if covariance.safe_depth is None:
+            return covariance.frame.base + 0.3 * covariance.floor
+        flown = covariance.frame.base + float(self.guide.sources.z.min())
+        return level - _DEPTH_SHARE * max(flown - level, 0.0)
+
+    def bottomless(self) -> Predictor:
+        return _CarriedDown(self.guide.bottomless(), self)
 
     def state(self) -> State:
         return {"guide": self.guide.state(), "own": self._own_state()}

@@ -9,7 +9,7 @@ from .. import _core
 from ..data.arrays import Floats, State
 from ..data.checks import number
 from ..data.points import Points
-from ..data.quantities import ANOMALY, HEIGHT_ANOMALY
+from ..data.quantities import ANOMALY, EOTVOS, GRADIENT, HEIGHT_ANOMALY, MGAL
 from ..data.residuals import Residuals
 from ..errors import ConvergenceError, InputError, warn
 from ..limits import MAX_DEGREE, require_memory
@@ -45,6 +45,8 @@ class SeriesField(GuidedField):
         series, n = self.series, np.arange(self.series.degree + 1)
         if quantity in (ANOMALY, HEIGHT_ANOMALY):
             series = series.scaled((n - 1 if quantity == ANOMALY else 1) / (n + 1))
+        if quantity == GRADIENT:
+            series = series.scaled(n + 2.0)
         own = Points(*self.grid.coordinates(points), points.height - self.grid.level)
         values = synthesize(self.grid, self.height, series, own)
         if quantity == HEIGHT_ANOMALY:
@@ -53,6 +55,8 @@ class SeriesField(GuidedField):
                 * (self.grid.radius + own.height)
                 / GRS80.gravity(points.latitude, points.height)
             )
+        if quantity == GRADIENT:
+            return values / (self.grid.radius + own.height) * MGAL / EOTVOS
         return values
 
     def _own_state(self) -> State:

@@ -3,6 +3,7 @@
 from .curves import (
     covariance,
     error_against_height,
+    geoid_differences,
     histogram,
     line_errors,
     noise_covariance,
@@ -16,6 +17,7 @@ __all__ = [
     "covariance",
     "error_against_height",
     "flight_lines",
+    "geoid_differences",
     "histogram",
     "line_errors",
     "map_of",

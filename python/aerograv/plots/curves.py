@@ -15,13 +15,14 @@ from ..data.geometry import step_lengths
 from ..data.points import Points
 from ..data.tracks import line_slices
 from ..methods.collocation.empirical import empirical_covariance
+from ..workflows.geoid import difference_std_by_distance
 from ..workflows.solution import Solution
 from .axes import axis, labelled, plain
 
 if TYPE_CHECKING:
     from ..workflows.accuracy import Accuracy, Design
     from ..workflows.crossovers import Crossovers
-    from ..workflows.geoid import Validation
+    from ..workflows.levelling import Validation
 
 
 def _levelled(solution: "Solution", most: int) -> tuple[pd.DataFrame, Points, Floats]:
@@ -218,3 +219,15 @@ def profile(validation: "Validation", ax: Axes | None = None) -> Axes:
     return labelled(
         ax, "distance along the profile (km)", "model less GNSS/levelling (cm)", legend=True
     )
+
+
+def geoid_differences(solution: Solution, ax: Axes | None = None) -> Axes:
+    """The standard deviation of a gravimetric geoid difference, against the distance."""
+    ax, pairs = axis(ax), difference_std_by_distance(solution)
+    spread = 100 * pairs.groupby("distance")["std"].quantile(np.array([0.1, 0.5, 0.9])).unstack()
+    kilometres = spread.index.to_numpy() / 1000
+    ax.fill_between(kilometres, spread[0.1], spread[0.9], alpha=0.25, label="four pairs in five")
+    ax.semilogx(kilometres, spread[0.5], "o-", markersize=3, label="median")
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    ax.set_ylim(bottom=0)
+    return labelled(ax, "distance between two points (km)", "standard deviation (cm)", legend=True)

@@ -60,8 +60,12 @@ def map_of(
         longitude, latitude = data["longitude"].to_numpy(float), data["latitude"].to_numpy(float)
     else:
         every = max(data[name].shape) // 1000 + 1
-        data = data.isel(longitude=slice(None, None, every), latitude=slice(None, None, every))
-        longitude, latitude = np.meshgrid(data["longitude"], data["latitude"])
+        data = data.isel(dict.fromkeys(data[name].dims, slice(None, None, every)))
+        longitude, latitude = data["longitude"].to_numpy(), data["latitude"].to_numpy()
+        if longitude.ndim == 1:
+            longitude, latitude = np.meshgrid(longitude, latitude)
+        else:
+            longitude = wrap_longitude(longitude, float(longitude.flat[0]))
     values = np.asarray(data[name], dtype=float)
     low, high = np.nanpercentile(values, [0.5, 99.5])
     colours: dict[str, Any] = {"cmap": "viridis", "vmin": low, "vmax": high, "rasterized": True}
@@ -74,7 +78,7 @@ def map_of(
         image: Any = ax.scatter(
             x, y, c=values, s=float(np.clip(1.5e5 / len(values), 4, 40)), linewidths=0, **colours
         )
-    elif np.ptp(y[0]) == 0:
+    elif np.ptp(y[0]) == 0 and np.ptp(x[:, 0]) == 0:
         image = ax.pcolormesh(x[0], y[:, 0], values, **colours)
     else:
         image = ax.pcolormesh(x, y, values, shading="gouraud", **colours)

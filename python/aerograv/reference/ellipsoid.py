@@ -1,10 +1,15 @@
-"""Level ellipsoids and their normal gravity, in closed form at any height."""
+"""Level ellipsoids and their normal gravity, in closed form at any height.
+
+HM is Heiskanen and Moritz, Physical Geodesy (1967).
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..data.arrays import Floats
+from ..data.geometry import direction_to_degrees, unit_vectors
+from ..data.points import Points
 from ..data.quantities import MGAL
 from ..errors import InputError
 
@@ -29,12 +34,12 @@ class Ellipsoid:
 
     @property
     def focus(self) -> float:
-        """The linear eccentricity."""
+        """The linear eccentricity (HM 2-54)."""
         return self.semi_major * self.eccentricity_squared**0.5
 
     @property
     def potential(self) -> float:
-        """U0, the normal potential on the surface, in m^2/s^2."""
+        """U0, the normal potential on the surface, in m^2/s^2 (HM 2-61)."""
         attraction = self.gm / self.focus * np.arctan(self.focus / self.semi_minor)
         return float(attraction + (self.omega * self.semi_major) ** 2 / 3)
 
@@ -51,8 +56,22 @@ class Ellipsoid:
         axis, equator = self.meridian_plane(latitude, height)
         return np.arctan2(equator, axis), np.hypot(axis, equator)
 
+    def displaced(self, points: Points, north: float, east: float) -> Points:
+        """The points moved that many metres, which are few, at their own height."""
+        sine = np.sin(np.radians(points.latitude))
+        flatness = 1 - self.eccentricity_squared * sine**2
+        prime_vertical = self.semi_major / np.sqrt(flatness)
+        meridional = prime_vertical * (1 - self.eccentricity_squared) / flatness
+        moved = unit_vectors(points.longitude, points.latitude)
+        for angle, direction in (
+            (north / (meridional + points.height), (points.longitude, points.latitude + 90)),
+            (east / (prime_vertical + points.height), (points.longitude + 90, 0 * sine)),
+        ):
+            moved += angle[:, None] * unit_vectors(*direction)
+        return Points(*direction_to_degrees(moved), points.height)
+
     def gravity(self, latitude: Floats, height: Floats) -> Floats:
-        """Normal gravity in mGal, from the gradient in ellipsoidal-harmonic coordinates."""
+        """Normal gravity in mGal, in ellipsoidal-harmonic coordinates (HM 6-8 and 6-10)."""
         axis, z = self.meridian_plane(latitude, height)
         e, spin = self.focus, self.omega**2
         excess = axis**2 + z**2 - e**2
@@ -66,7 +85,7 @@ class Ellipsoid:
         return np.sqrt((along_u**2 + along_beta**2) * v2 / (u2 + e**2 * sin2)) / MGAL
 
     def zonals(self, gm: float, radius: float) -> Floats:
-        """The normal potential's fully normalised C_n0, on a model's scale."""
+        """The normal potential's fully normalised C_n0, on a model's scale (HM 2-90, 2-92)."""
         e2, second = self.eccentricity_squared, self.focus / self.semi_minor
         m = (self.omega * self.semi_major) ** 2 * self.semi_minor / self.gm
         j2 = e2 / 3 * (1 - 2 * m * second / (15 * _q(second)))
@@ -77,7 +96,8 @@ class Ellipsoid:
         return zonals * self.gm / gm
 
 
-# The closed forms of q and q' lose six digits to cancellation; their series in x = E / u lose none.
+# The closed forms of q and q' (HM 2-57, 2-67) lose six digits to cancellation; their series in
+# x = E / u lose none.
 _TERMS = np.arange(8, 0, -1)
 _Q_SERIES = (-1.0) ** (_TERMS + 1) * 2 * _TERMS / ((2 * _TERMS + 1) * (2 * _TERMS + 3))
 

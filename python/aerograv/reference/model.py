@@ -10,12 +10,13 @@ from ..data.arrays import Floats, Integers, State
 from ..errors import InputError
 
 # What each tide system adds to the tide-free C20 (IERS Conventions 2010, with k20 = 0.3019).
-_PERMANENT_TIDE = -1.39141e-8
+PERMANENT_TIDE = -1.39141e-8
 TIDE_SHIFTS = {
     "tide_free": 0.0,
-    "zero_tide": 0.3019 * _PERMANENT_TIDE,
-    "mean_tide": 1.3019 * _PERMANENT_TIDE,
+    "zero_tide": 0.3019 * PERMANENT_TIDE,
+    "mean_tide": 1.3019 * PERMANENT_TIDE,
 }
+_EARTHS_C20 = -4.8417e-4
 
 
 def packed_index(stored_degree: int, degree: Any, order: Any) -> Any:
@@ -91,6 +92,24 @@ class GravityModel:
                 f"{self.name} is not a model of the Earth: GM is {self.gm:.6g} m^3/s^2 "
                 f"and the radius {self.radius:.6g} m"
             )
+
+    @property
+    def holds_mass(self) -> bool:
+        """Whether degree 0 is the whole Earth's. A model of the topography has next to none."""
+        return self._holds("C00", self.coefficients.cosine[0], 1.0)
+
+    @property
+    def holds_flattening(self) -> bool:
+        """Whether the even zonals include those of the level ellipsoid."""
+        return self.max_degree < 2 or self._holds("C20", self.coefficients.cosine[2], _EARTHS_C20)
+
+    def _holds(self, name: str, value: float, earths: float) -> bool:
+        if not min(abs(value / earths), abs(value / earths - 1)) < 0.1:
+            raise InputError(
+                f"{self.name} has {name} = {value:.4g}, which is neither the Earth's "
+                f"({earths:.4g}) nor that of a disturbing potential; is it fully normalised?"
+            )
+        return value / earths > 0.5
 
     def in_tide_system(self, tide_system: str | None) -> "GravityModel":
         """The model with its C20 converted; ``None`` keeps the model's own system."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..data.arrays import Flags, Floats, State
 from ..data.points import Points
+from ..data.quantities import BOUGUER, DISTURBANCE, HEIGHT_ANOMALY
 from ..data.raster import Raster
 from ..errors import InputError, warn
 from .ellipsoid import ellipsoid_named
@@ -21,6 +22,10 @@ if TYPE_CHECKING:
 
 ROCK_DENSITY = 2670.0
 PLACEMENTS = ("auto", "ground", "free")
+# In m, the least that is stated for a height: a model's errors at waves longer than any survey.
+_LONG_WAVE_ERROR = 0.005
+# A DEM that is wrong by 10 m in 2,000 makes the topographic bias wrong by this share.
+_BIAS_ERROR = 0.01
 
 
 @dataclass(frozen=True)
@@ -55,7 +60,8 @@ class Reference:
     ellipsoid : ``"GRS80"`` or ``"WGS84"``.
     tide_system : converts the model to ``"tide_free"``, ``"zero_tide"`` or ``"mean_tide"``.
     atmosphere : adds the atmospheric correction to the observations.
-    w0 : the geoid's potential in m^2/s^2. The default is the ellipsoid's own.
+    w0 : the geoid's potential in m^2/s^2. The default is that of the model's published geoid if
+        its file states one, else the ellipsoid's own.
     geoid_height : metres from ellipsoid to geoid, to convert heights without a model.
     """
 
@@ -77,6 +83,8 @@ class Reference:
     ) -> None:
         self._ellipsoid = ellipsoid_named(ellipsoid)
         self._atmosphere, self._w0, self._constant_geoid = atmosphere, w0, geoid_height
+        #: For solutions saved in formats 1 and 2, whose data were reduced with plainer heights.
+        self._first_datum = False
         self._model = model and model.in_tide_system(tide_system)
         self._topographic_model = topographic_model
         self._harmonics: HarmonicField | None = None
@@ -112,7 +120,8 @@ class Reference:
         return f"Reference({', '.join(f'{k}={v!r}' for k, v in self._metadata().items())})"
 
     def _band(self, model: GravityModel, degree: int) -> HarmonicField:
-        return HarmonicField(model, 0, degree, self._ellipsoid, self._w0)
+        w0 = self._w0 or (self._ellipsoid.potential if self._first_datum else None)
+        return HarmonicField(model, 0, degree, self._ellipsoid, w0)
 
     @property
     def _whole_model(self) -> HarmonicField | None:
@@ -147,12 +156,36 @@ class Reference:
             reference._terrain = replace(terrain, density=density, description=described)
         return reference
 
-    def _terrain_error(self, places: Places) -> Floats:
-        """In mGal; see ``Terrain.unsampled_effect``."""
+    def _with_smoothing(self, smoothing: str) -> "Reference":
+        assert self._terrain is not None and self._harmonics is not None
+        reference = copy(self)
+        reference._terrain = self._terrain.smoothed(smoothing, self._harmonics.max_degree)
+        return reference
+
+    def _unfitted_error(self, places: Places, quantity: str) -> Floats:
+        """The standard deviation of the reference's errors that no fit can see."""
+        if quantity == HEIGHT_ANOMALY:
+            counts = self._model is not None and not self._first_datum
+            return np.full(len(places.points), _LONG_WAVE_ERROR * counts)
         if self._terrain is None or places.above_sea is None:
             return np.zeros(len(places.points))
         points = places.points.at_height(places.above_sea)
-        return self._terrain.unsampled_effect(points, places.on_ground)
+        return self._terrain.unsampled_effect(points, places.on_ground, quantity)
+
+    def _bias_error(self, points: Points) -> Floats:
+        """The same for the geoid's topographic bias, at the given density."""
+        if self._terrain is None:
+            return np.zeros(len(points))
+        return _BIAS_ERROR * self._terrain.topographic_bias(points)
+
+    @property
+    def _lacks_topographic_bias(self) -> bool:
+        """Whether the model's geoid is only its height anomaly at sea level."""
+        return (
+            self._model is not None
+            and self._model.geoid_correction is None
+            and self._terrain is None
+        )
 
     @property
     def _converts_heights(self) -> bool:
@@ -160,9 +193,56 @@ class Reference:
 
     def _geoid(self, points: Points) -> Floats:
         """Geoid heights; zero where nothing tells them."""
-        if self._constant_geoid is None and (whole := self._whole_model):
+        whole = self._whole_model
+        if self._constant_geoid is not None or whole is None:
+            return np.full(len(points), self._constant_geoid or 0.0)
+        if self._first_datum:
+            return replace(whole, w0=self._w0).geoid_height(points, on_ellipsoid=True)
+        if self._terrain is None or whole.model.geoid_correction is not None:
             return whole.geoid_height(points)
-        return np.full(len(points), self._constant_geoid or 0.0)
+        return whole.geoid_height(points) - self._terrain.topographic_bias(points)
+
+    def _warn_of_topographic_bias(self) -> None:
+        if self._lacks_topographic_bias:
+            warn(
+                "with no --dem, geoid heights leave out the topographic bias: 0.1 m under 1,000 m "
+                "of land"
+            )
+
+    @property
+    def _geoid_by_series(self) -> bool:
+        """A producer's series rests on the true terrain, which stations only sample."""
+        return bool(self._model and self._model.geoid_correction and self._dem is None)
+
+    def _geoid_datum(self) -> dict[str, str]:
+        assert self._harmonics is not None
+        step = "the DEM's topographic bias" if self._terrain else "none"
+        return {
+            "geoid_zero_level": self._harmonics.zero_level,
+            "geoid_from_height_anomaly": "the model's correction series"
+            if self._geoid_by_series
+            else step,
+        }
+
+    def _geoid_part(self, places: Places) -> tuple[Points, Floats]:
+        """Points on the geoid beneath the places, and the reference's part of the geoid height.
+
+        The terrain's own potential is known inside it. What the model and the residual field hold
+        is an Earth whose ground is the reference surface, so the bias is that surface's
+        (Li et al. 2022, eq. 57).
+        """
+        whole, terrain, points = self._whole_model, self._terrain, places.points
+        assert whole is not None and self._harmonics is not None
+        sea_level = points.at_height(whole.geoid_height(points))
+        part = self._harmonics.evaluate(sea_level, HEIGHT_ANOMALY)
+        if self._geoid_by_series:
+            part += sea_level.height - whole.evaluate(sea_level, HEIGHT_ANOMALY)
+        if terrain is not None:
+            free = np.zeros(len(points), dtype=bool)
+            part += terrain.effect(points.at_height(0.0), free, HEIGHT_ANOMALY, continued=False)
+            part -= terrain.topographic_bias(points, of_surface=True)
+            part += self._geoid_by_series * terrain.topographic_bias(points)
+        return sea_level, part
 
     def _locate(self, table: "pd.DataFrame", placement: str) -> Places:
         """Both kinds of height for a table of points, and which of them are ground stations."""
@@ -219,6 +299,10 @@ class Reference:
         return self._terrain.effect(points, places.on_ground, quantity)
 
     def _evaluate(self, places: Places, quantity: str) -> Floats:
+        if quantity == BOUGUER:
+            whole = copy(self)
+            whole._terrain = self._terrain and self._terrain.whole
+            return self._evaluate(places, DISTURBANCE) - whole._terrain_part(places, DISTURBANCE)
         return self._model_part(places, quantity) + self._terrain_part(places, quantity)
 
     def _metadata(self) -> dict[str, Any]:
@@ -226,14 +310,16 @@ class Reference:
             "ellipsoid": self._ellipsoid.name,
             "atmospheric_correction": "added" if self._atmosphere else "none",
         }
-        if self._model is not None:
+        if self._model is not None and self._harmonics is not None:
             metadata |= {
                 "model": self._model.name,
                 "max_degree": self._degree,
                 "tide_system": self._model.tide_system,
                 "degree_0": "included",
-                "w0_m2_s2": self._w0 or round(self._ellipsoid.potential, 3),
+                "w0_m2_s2": round(float(self._harmonics.geoid_potential()), 3),
             }
+            if not self._model.holds_flattening:
+                metadata["normal_field"] = "not in the model, and not subtracted"
         if self._topographic_model is not None:
             metadata["topographic_model"] = self._topographic_model.name
         if self._constant_geoid is not None:
@@ -250,13 +336,19 @@ class Reference:
             "atmosphere": self._atmosphere,
             "w0": self._w0,
             "geoid_height": self._constant_geoid,
+            "first_datum": self._first_datum,
         }
 
     @classmethod
     def _from_state(cls, state: State) -> Self:
-        arguments = {key: value for key, value in state.items() if key != "terrain"}
+        arguments = {
+            key: value for key, value in state.items() if key not in ("terrain", "first_datum")
+        }
         for key in ("model", "topographic_model"):
             arguments[key] = state[key] and GravityModel.from_state(state[key])
         reference = cls(**arguments)
         reference._terrain = state["terrain"] and Terrain.from_state(state["terrain"])
+        reference._first_datum = state["first_datum"]
+        if harmonics := reference._harmonics:
+            reference._harmonics = reference._band(harmonics.model, harmonics.max_degree)
         return reference

@@ -1,5 +1,7 @@
 """Preparing a DEM: its voids, and the smooth surface that a global model already accounts for."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import fft, ndimage
 
@@ -11,6 +13,9 @@ from ..runtime import native
 # A hole larger than this share of the grid is a missing tile or a margin, not a void.
 _LARGEST_VOID = 0.02
 _LARGEST_MEMBRANE = 200_000
+# Rows share one filter while their columns' spacings differ by less than this ratio, which is about
+# the width of the low-pass filter's taper.
+_SPACING_RATIO = 1.2
 
 
 def fill_voids(heights: Floats) -> tuple[Floats, int, Flags]:
@@ -53,24 +58,51 @@ def _membrane(heights: Floats, voids: Flags) -> Floats:
     return spsolve(matrix, known)
 
 
+def _by_spacing(grid: Raster) -> Iterator[tuple[float, Flags, Floats]]:
+    """Meridians converge: metres between columns, the rows that they serve, and their shares."""
+    cosine = np.cos(np.radians(grid.latitude))
+    logs = np.log(np.maximum(cosine, np.radians(grid.steps[0]) / 4))
+    count = int(np.ptp(logs) / np.log(_SPACING_RATIO))
+    if count == 0:
+        yield grid.cell_metres[1], np.ones(len(logs), dtype=bool), np.ones((len(logs), 1))
+        return
+    knots = np.linspace(logs.min(), logs.max(), count + 2)
+    for knot, hat in zip(knots, np.eye(len(knots)), strict=True):
+        share = np.interp(logs, knots, hat)
+        if (rows := share > 0).any():
+            yield MEAN_RADIUS * np.radians(grid.steps[1]) * np.exp(knot), rows, share[rows, None]
+
+
 def low_pass(grid: Raster, degree: int) -> Floats:
     """Wavelengths above that of ``degree``, with the grid mirrored at its edges."""
-    north, east = (
-        np.pi * np.arange(size) / (size * step)
-        for size, step in zip(grid.shape, grid.cell_metres, strict=True)
-    )
-    relative = np.hypot(north[:, None], east) * MEAN_RADIUS / (degree + 0.5)
-    # A taper over 10 % on either side keeps the edges' ringing local.
-    gain = 0.5 - 0.5 * np.sin(np.pi / 2 * np.clip((relative - 1) / 0.1, -1, 1))
-    workers = native().threads
-    return fft.idctn(gain * fft.dctn(grid.values, workers=workers), workers=workers)
+    workers, (height, width) = native().threads, grid.shape
+    forward, backward = (fft.rfft, fft.irfft) if grid.circles_globe else (fft.dct, fft.idct)
+    spectrum = fft.dct(forward(grid.values, workers=workers), axis=0, workers=workers)
+    cut = (degree + 0.5) / MEAN_RADIUS
+    north = np.pi * np.arange(height) / (height * grid.cell_metres[0]) / cut
+    along_rows = np.zeros_like(spectrum)
+    for step, rows, share in _by_spacing(grid):
+        east = (
+            (1 + grid.circles_globe) * np.pi * np.arange(spectrum.shape[1]) / (width * step) / cut
+        )
+        east = east[east < 1.1]
+        # A taper over 10 % on either side keeps the edges' ringing local.
+        beyond = np.clip((np.hypot(north[:, None], east) - 1) / 0.1, -1, 1)
+        passed = (0.5 - 0.5 * np.sin(np.pi / 2 * beyond)) * spectrum[:, : len(east)]
+        along_rows[rows, : len(east)] += share * fft.idct(passed, axis=0, workers=workers)[rows]
+    return backward(along_rows, n=width, workers=workers)
 
 
 def moving_average(grid: Raster, degree: int) -> Floats:
     """The mean over a square window 40,000 km / (degree + 1/2) wide (Sampietro et al. 2018)."""
-    window = 4e7 / (degree + 0.5)
-    sizes = [
-        min(2 * round((window / step - 1) / 2) + 1, 2 * size + 1)
-        for step, size in zip(grid.cell_metres, grid.shape, strict=True)
-    ]
-    return ndimage.uniform_filter(grid.values, np.maximum(sizes, 1), mode="reflect")
+
+    def averaged(values: Floats, step: float, axis: int, mode: str) -> Floats:
+        size = 2 * round((4e7 / (degree + 0.5) / step - 1) / 2) + 1
+        most = values.shape[axis] if mode == "wrap" else 2 * values.shape[axis] + 1
+        return ndimage.uniform_filter1d(values, int(np.clip(size, 1, most)), axis, mode=mode)
+
+    along_rows = np.zeros(grid.shape)
+    for step, rows, share in _by_spacing(grid):
+        mode = "wrap" if grid.circles_globe else "reflect"
+        along_rows[rows] += share * averaged(grid.values[rows], step, 1, mode)
+    return averaged(along_rows, grid.cell_metres[0], 0, "reflect")

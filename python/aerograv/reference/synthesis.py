@@ -1,4 +1,7 @@
-"""Gravity disturbances, anomalies, height anomalies and geoid heights of a global model."""
+"""Gravity, heights, deflections and gradients of a global model.
+
+HM is Heiskanen and Moritz, Physical Geodesy (1967).
+"""
 
 from dataclasses import dataclass
 from functools import partial
@@ -8,17 +11,32 @@ import numpy as np
 from .. import _core
 from ..data.arrays import Floats
 from ..data.points import Points
-from ..data.quantities import ANOMALY, HEIGHT_ANOMALY, MGAL
-from ..errors import InputError
+from ..data.quantities import (
+    ANOMALY,
+    ARC_SECOND,
+    DEFLECTION_EAST,
+    DEFLECTION_NORTH,
+    DISTURBANCE,
+    EOTVOS,
+    GRADIENT,
+    HEIGHT_ANOMALY,
+    MGAL,
+)
+from ..errors import InputError, warn
 from ..runtime import native
 from . import interpolation
 from .ellipsoid import GRS80, WGS84, Ellipsoid
-from .model import Coefficients, GravityModel
+from .model import PERMANENT_TIDE, Coefficients, GravityModel, packed_index
 
 # Normal gravity leans north of the ellipsoid's normal by this many radians a metre of height,
-# times sin(2 latitude).
+# times sin(2 latitude): the gravity flattening over the radius, or 0.17" a kilometre (HM 5-34).
 _PLUMB_CURVATURE = 8.3e-10
 _LOWEST_HEIGHT = -15_000.0
+# Metres to either side for the gradient, which errs by (k step)^2 / 6: 2e-6 at degree 2190.
+_GRADIENT_STEP = 10.0
+# Stripes are announced from this size on, in mGal, and only where a term has grown that many times
+# on its way down from the model's sphere. Less than that is the Earth's own signal.
+_LEAST_STRIPES, _LEAST_GROWTH = 3.0, 5.0
 
 
 @dataclass(frozen=True)
@@ -26,8 +44,13 @@ class HarmonicField:
     """A band of a model's potential, less the same band of the normal potential.
 
     With T that difference, the disturbance is |gamma + grad T| - |gamma|. The height anomaly is
-    the distance down to where the normal potential is W - (W0 - U0), and the anomaly is gravity
-    less normal gravity there. A band that starts above degree 0 leaves W0 - U0 out.
+    the distance down to where the normal potential is W - (W0 - U0) (Bruns's formula, HM 2-144 and
+    2-181, to second order), and the anomaly is gravity less normal gravity there (HM 8-7). The
+    deflections are Helmert's: the direction of gravity less that of the ellipsoid's normal
+    (HM 2-140). A band that starts above degree 0 leaves out W0 - U0, and the normal plumb line's
+    curvature.
+
+    W0 is ``w0``, or else that of the producer's geoid, or else U0.
     """
 
     model: GravityModel
@@ -53,80 +76,142 @@ class HarmonicField:
             raise InputError(f"a height of {points.height.min():.0f} m is too deep for a model")
         return interpolation.evaluate(partial(self.sample, quantity), self.max_degree, points)
 
-    def geoid_height(self, points: Points, with_correction: bool = True) -> Floats:
-        """The height anomaly on the ellipsoid, with the producer's step to the geoid if any."""
-        sampler = partial(self._sample_geoid, with_correction)
+    def geoid_height(self, points: Points, on_ellipsoid: bool = False) -> Floats:
+        """The producer's geoid if the model has its series; else without the topographic bias.
+
+        That is the height anomaly on the geoid itself, unless it is asked for ``on_ellipsoid``.
+        """
+        sampler = partial(self._sample_geoid, on_ellipsoid)
         return interpolation.evaluate(sampler, self.max_degree, points.at_height(0.0))
 
     @property
-    def _has_own_geoid(self) -> bool:
-        return self.model.geoid_offset is not None and self.w0 is None and self.min_degree == 0
+    def _has_own_level(self) -> bool:
+        return self.model.geoid_offset is not None and self.w0 is None
 
-    def geoid_datum(self) -> dict[str, str]:
-        """What ``geoid_height`` refers to, for the record."""
-        own = f"that of {self.model.name}: {self.model.geoid_offset} m on WGS84"
-        series = self.model.geoid_correction is not None
-        return {
-            "geoid_zero_level": own if self._has_own_geoid else "W0",
-            "geoid_from_height_anomaly": "the model's correction series" if series else "none",
-        }
+    def geoid_potential(self, latitude: Floats | float = 45.0) -> Floats:
+        """W0 in m^2/s^2.
+
+        A producer states it as a length on WGS84 that replaces degree 0. That differs from one
+        potential by 1 mm at most, and is applied as stated, so that the published heights result.
+        """
+        latitude, model = np.asarray(latitude), self.model
+        if not self._has_own_level:
+            return np.full(latitude.shape, self.w0 or self.ellipsoid.potential)
+        radius, gamma = (
+            WGS84.geocentric(latitude, 0 * latitude)[1],
+            WGS84.gravity(latitude, 0 * latitude),
+        )
+        offset = (model.geoid_offset or 0.0) * gamma * MGAL
+        return WGS84.potential + (model.gm - WGS84.gm) / radius - offset
+
+    @property
+    def zero_level(self) -> str:
+        """Where W0 comes from, for the record."""
+        if self._has_own_level:
+            return f"that of {self.model.name}: {self.model.geoid_offset} m on WGS84"
+        return "W0"
+
+    def warn_of_stripes(self, points: Points) -> None:
+        """At high latitudes the ground lies far inside the model's sphere. The terms are large
+        there, and cancel over some dozens of degrees. A cut leaves about one degree's worth."""
+        if not len(points):
+            return
+        model, radius = self.model, self.ellipsoid.geocentric(points.latitude, points.height)[1]
+        ratio = model.radius / radius.min()
+        for n in sorted({self.min_degree, self.max_degree}):
+            rows = packed_index(model.max_degree, n, np.arange(n + 1))
+            size = np.hypot(model.coefficients.cosine[rows], model.coefficients.sine[rows])
+            growth = np.exp(min((n + 2) * np.log(ratio), 300))
+            stripes = model.gm / model.radius**2 / MGAL * (n + 1) * np.linalg.norm(size) * growth
+            if growth > _LEAST_GROWTH and stripes > _LEAST_STRIPES:
+                warn(
+                    f"cut at degree {n}, {model.name} has stripes of some {stripes:.2g} mGal at "
+                    f"latitude {points.latitude[radius.argmin()]:.0f}; use the whole model as it "
+                    "was published, or a degree under 700"
+                )
 
     def sample(
         self, quantity: str, longitude: Floats, latitude: Floats, height: Floats, grid: bool
     ) -> Floats:
         """The exact sum, with a row for each latitude and height."""
+        if quantity == GRADIENT:
+            below, above = (
+                self.sample(DISTURBANCE, longitude, latitude, height + step, grid)
+                for step in (-_GRADIENT_STEP, _GRADIENT_STEP)
+            )
+            return (below - above) / (2 * _GRADIENT_STEP) * MGAL / EOTVOS
+        return self._sample_all(longitude, latitude, height, grid)[quantity]
+
+    def _sample_all(
+        self, longitude: Floats, latitude: Floats, height: Floats, grid: bool
+    ) -> dict[str, Floats]:
         latitude, height = np.broadcast_arrays(latitude, height)
-        model = self.model
+        model, whole = self.model, self.min_degree == 0
         geocentric, radius = self.ellipsoid.geocentric(latitude, height)
-        potential, radial, north, east = sum_series(
-            model.coefficients,
-            (self.min_degree, self.max_degree),
-            geocentric,
-            radius / model.radius,
-            longitude,
-            grid,
-            self.ellipsoid.zonals(model.gm, model.radius),
+        potential, radial, north, east = self._series(
+            longitude, geocentric, radius / model.radius, grid
         )
         gamma = self.ellipsoid.gravity(latitude, height)[:, None]
         slope = (self.ellipsoid.gravity(latitude, height - 1)[:, None] - gamma) / gamma
         excess = potential * (model.gm / model.radius)
-        if self.w0 is not None and self.min_degree == 0:
-            excess -= self.w0 - self.ellipsoid.potential
+        excess -= whole * (self.geoid_potential(latitude)[:, None] - self.ellipsoid.potential)
         first_guess = excess / (gamma * MGAL)
         height_anomaly = first_guess * (1 - slope * first_guess / 2)
-        if quantity == HEIGHT_ANOMALY:
-            return height_anomaly
 
-        angle = np.radians(latitude)
-        tilt = (angle + _PLUMB_CURVATURE * height * np.sin(2 * angle) - geocentric)[:, None]
+        angle = np.radians(latitude)[:, None]
+        lean = _PLUMB_CURVATURE * height[:, None] * np.sin(2 * angle)
+        tilt = angle + lean - geocentric[:, None]
         unit = model.gm / model.radius**2 / MGAL
         down = -unit * (np.cos(tilt) * radial + np.sin(tilt) * north)
-        level = unit**2 * ((np.cos(tilt) * north - np.sin(tilt) * radial) ** 2 + east**2)
-        disturbance = down + level / (2 * (gamma + down))
-        if quantity == ANOMALY:
-            return disturbance - gamma * slope * height_anomaly * (1 + 0.75 * slope * first_guess)
-        return disturbance
+        north, east = unit * (np.cos(tilt) * north - np.sin(tilt) * radial), unit * east
+        disturbance = down + (north**2 + east**2) / (2 * (gamma + down))
+        lowered = gamma * slope * height_anomaly * (1 + 0.75 * slope * first_guess)
+        return {
+            HEIGHT_ANOMALY: height_anomaly,
+            DISTURBANCE: disturbance,
+            ANOMALY: disturbance - lowered,
+            DEFLECTION_NORTH: (whole * lean - north / (gamma + down)) / ARC_SECOND,
+            DEFLECTION_EAST: -east / (gamma + down) / ARC_SECOND,
+        }
+
+    def _series(
+        self, longitude: Floats, geocentric: Floats, ratio: Floats, grid: bool
+    ) -> tuple[Floats, Floats, Floats, Floats]:
+        """As ``sum_series``, less as much of the normal field as the model holds."""
+        model, band = self.model, (self.min_degree, self.max_degree)
+        normal = self.ellipsoid.zonals(model.gm, model.radius)[: self.max_degree + 1]
+        normal[0] *= model.holds_mass
+        normal[1:] *= model.holds_flattening
+        potential, radial, north, east = sum_series(
+            model.coefficients, band, geocentric, ratio, longitude, grid, normal
+        )
+        if model.tide_system == "mean_tide" and band[0] <= 2 <= band[1]:
+            # The Moon's and Sun's own potential is booked in C20, but grows as r^2.
+            sine, cosine, r = (
+                each[:, None] for each in (np.sin(geocentric), np.cos(geocentric), ratio)
+            )
+            size = np.sqrt(5) * PERMANENT_TIDE
+            potential += size * (1.5 * sine**2 - 0.5) * (r**2 - r**-3)
+            radial += size * (1.5 * sine**2 - 0.5) * (2 * r + 3 * r**-4)
+            north += size * 3 * sine * cosine * (r - r**-4)
+        return potential, radial, north, east
 
     def _sample_geoid(
-        self, with_correction: bool, longitude: Floats, latitude: Floats, height: Floats, grid: bool
+        self, on_ellipsoid: bool, longitude: Floats, latitude: Floats, height: Floats, grid: bool
     ) -> Floats:
-        model = self.model
         latitude, height = np.broadcast_arrays(latitude, height)
-        if self._has_own_geoid:
-            # The producer's own geoid: no degree 0 on WGS84, and a constant in its place.
-            own = HarmonicField(model, min(1, self.max_degree), self.max_degree, WGS84)
-            geoid = own.sample(HEIGHT_ANOMALY, longitude, latitude, height, grid)
-            geoid += model.geoid_offset or 0.0
-        else:
-            geoid = self.sample(HEIGHT_ANOMALY, longitude, latitude, height, grid)
-        if with_correction and model.geoid_correction is not None:
-            band = self.min_degree, min(self.max_degree, model.geoid_correction.degree)
-            geocentric = self.ellipsoid.geocentric(latitude, height)[0]
-            unit_sphere = np.ones_like(geocentric)
-            geoid += sum_series(
-                model.geoid_correction, band, geocentric, unit_sphere, longitude, grid
-            )[0]
-        return geoid
+        values, series = (
+            self._sample_all(longitude, latitude, height, grid),
+            self.model.geoid_correction,
+        )
+        if series is None:
+            # The height anomaly falls with height by the anomaly over gravity (HM 2-147).
+            fall = values[ANOMALY] / self.ellipsoid.gravity(latitude, height)[:, None]
+            return values[HEIGHT_ANOMALY] / (1 if on_ellipsoid else 1 + fall)
+        band = self.min_degree, min(self.max_degree, series.degree)
+        geocentric = self.ellipsoid.geocentric(latitude, height)[0]
+        step = sum_series(series, band, geocentric, np.ones_like(geocentric), longitude, grid)[0]
+        return values[HEIGHT_ANOMALY] + step
 
 
 def sum_series(

@@ -1,6 +1,6 @@
 """The attraction and potential of the terrain."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -8,15 +8,27 @@ import numpy as np
 
 from .. import _core
 from ..data.arrays import Flags, Floats, State
+from ..data.geometry import MEAN_RADIUS
 from ..data.points import Points
-from ..data.quantities import ANOMALY, HEIGHT_ANOMALY, MGAL
+from ..data.quantities import (
+    ANOMALY,
+    ARC_SECOND,
+    DEFLECTION_EAST,
+    DEFLECTION_NORTH,
+    DEFLECTIONS,
+    DISTURBANCE,
+    EOTVOS,
+    GRADIENT,
+    HEIGHT_ANOMALY,
+    MGAL,
+)
 from ..data.raster import Raster
 from ..errors import InputError
 from ..limits import require_memory
 from ..runtime import native
 from .ellipsoid import GRS80
 
-FREE_AIR_GRADIENT = 0.3086  # mGal/m
+FREE_AIR_GRADIENT = 0.3086  # mGal/m (Heiskanen and Moritz 1967, eq. 3-17)
 GRAVITATIONAL_CONSTANT = 6.6743e-11
 _STATION_TOLERANCE = 25.0
 # Peaks stand that many RMS errors above a DEM that was interpolated between stations.
@@ -54,6 +66,7 @@ class Terrain:
         require_memory(dem.values.size * _BYTES_A_CELL, f"a DEM of {dem.values.size:,} cells")
         if not np.isfinite(dem.values).any():
             raise InputError("the DEM holds no heights")
+        dem = dem.without_overlap()
         heights, voids, outside = fill_voids(dem.values)
         if not -12_000 < heights.min() <= heights.max() < 9_000:
             raise InputError(
@@ -83,6 +96,17 @@ class Terrain:
         }
         covered = dem.with_values(np.where(outside, np.nan, heights))
         return cls(covered, surface, density, water_density, description)
+
+    def smoothed(self, smoothing: str, degree: int) -> "Terrain":
+        """The same ground, against another surface."""
+        other = Terrain.build(self.dem, smoothing, degree, self.density, self.water_density)
+        changed = {key: other.description[key] for key in ("terrain_smoothing", "terrain_degree")}
+        return replace(self, surface=other.surface, description=self.description | changed)
+
+    @cached_property
+    def whole(self) -> "Terrain":
+        """All the topography that the DEM covers."""
+        return self.smoothed("none", 0) if self.is_residual else self
 
     @property
     def is_residual(self) -> bool:
@@ -129,43 +153,84 @@ class Terrain:
         unknown = _HEIGHT_ERRORS * (self.height_error or 0.0)
         return (points.height >= lowest - 3 * unknown) & (points.height <= highest + unknown)
 
-    def unsampled_effect(self, points: Points, on_ground: Flags) -> Floats:
-        """The RMS attraction, in mGal, of the relief between the stations of a sampled DEM.
+    def topographic_bias(self, points: Points, of_surface: bool = False) -> Floats:
+        """In m, how far the outer potential, continued down, puts the geoid too high.
 
-        A point on the ground tells its own height, and so most of that attraction.
+        It is (2 pi G rho / gamma) (H^2 + 2 H^3 / 3R): Li et al. 2022, eq. 58, after Sjoberg. H is
+        the ground's height, or that of the reference surface.
+        """
+        grid = self.dem.with_values(self.surface) if of_surface else self._filled
+        height = np.maximum(grid.sample(points.longitude, points.latitude), 0)
+        gamma = GRS80.gravity(points.latitude, 0 * height) * MGAL
+        plate = 2 * np.pi * GRAVITATIONAL_CONSTANT * self.density * height**2
+        return plate / gamma * (1 + 2 * height / (3 * MEAN_RADIUS))
+
+    def plate_under_surface(self, points: Points) -> Floats:
+        """Roughly, in mGal, the attraction of the masses between sea level and the surface."""
+        height = self.dem.with_values(self.surface).sample(points.longitude, points.latitude)
+        density = np.where(height < 0, self.density - self.water_density, self.density)
+        return 2 * np.pi * GRAVITATIONAL_CONSTANT * density * height / MGAL
+
+    def unsampled_effect(self, points: Points, on_ground: Flags, quantity: str) -> Floats:
+        """The RMS effect of the relief between the stations of a sampled DEM.
+
+        A point on the ground tells its own height, and so most of the attraction downwards. It
+        does not tell the slope or the curvature.
         """
         if self.height_error is None:
             return np.zeros(len(points))
-        slab = 2 * np.pi * GRAVITATIONAL_CONSTANT * self.density * self.height_error / MGAL
+        length = self.dem.cell_metres[0]
         above = np.maximum(points.height - self.ground_height(points.longitude, points.latitude), 0)
-        return slab * np.exp(-above / self.dem.cell_metres[0]) * ~on_ground
+        slab = 2 * np.pi * GRAVITATIONAL_CONSTANT * self.density * self.height_error
+        slab = slab * np.exp(-above / length)
+        if quantity in DEFLECTIONS:
+            return slab / np.sqrt(2) / (GRS80.gravity(points.latitude, above) * MGAL) / ARC_SECOND
+        if quantity == GRADIENT:
+            return slab * np.pi / length / EOTVOS
+        return slab / MGAL * ~on_ground
 
     def effect(
-        self, points: Points, on_ground: Flags, quantity: str, exact: bool = False
+        self,
+        points: Points,
+        on_ground: Flags,
+        quantity: str,
+        exact: bool = False,
+        continued: bool = True,
     ) -> Floats:
-        """The effect on ``quantity`` at points whose heights are above sea level."""
+        """The effect on ``quantity`` at points whose heights are above sea level.
+
+        Under the reference surface it is the outer field ``continued`` down, or else the true one.
+        """
         self.require_cover(points.longitude, points.latitude)
         inside = self.dem.covers(points.longitude, points.latitude)
         if not inside.all():
             effect = np.zeros(len(points))
-            effect[inside] = self.effect(points[inside], on_ground[inside], quantity, exact)
+            effect[inside] = self.effect(
+                points[inside], on_ground[inside], quantity, exact, continued
+            )
             return effect
         if self.water_density:  # a ship does not rest on the sea floor
             afloat = self._filled.sample(points.longitude, points.latitude) < 0
             on_ground = on_ground & ~(afloat & (np.abs(points.height) < _STATION_TOLERANCE))
-        gravity, potential = self._model.effects(
+        is_slope = quantity in (*DEFLECTIONS, GRADIENT)
+        sums = (self._model.slopes if is_slope else self._model.effects)(
             np.radians(points.longitude),
             np.radians(points.latitude),
             points.height,
             on_ground,
-            self.is_residual,
+            self.is_residual and continued,
             exact,
             native("terrain"),
         ).T
-        height_anomaly = potential / (GRS80.gravity(points.latitude, points.height) * MGAL)
-        if quantity == HEIGHT_ANOMALY:
-            return height_anomaly
-        return gravity / MGAL - (FREE_AIR_GRADIENT * height_anomaly if quantity == ANOMALY else 0)
+        gamma = GRS80.gravity(points.latitude, points.height) * MGAL
+        if is_slope:
+            north, east = -sums[:2] / gamma / ARC_SECOND
+            return {DEFLECTION_NORTH: north, DEFLECTION_EAST: east, GRADIENT: sums[2] / EOTVOS}[
+                quantity
+            ]
+        gravity, height_anomaly = sums[0] / MGAL, sums[1] / gamma
+        anomaly = gravity - FREE_AIR_GRADIENT * height_anomaly
+        return {DISTURBANCE: gravity, HEIGHT_ANOMALY: height_anomaly, ANOMALY: anomaly}[quantity]
 
     def state(self) -> State:
         return {

@@ -11,7 +11,7 @@ from ..io.source import FilePath
 from ..workflows.accuracy import Design
 from ..workflows.comparison import Comparison
 from ..workflows.crossovers import Crossovers
-from ..workflows.geoid import Validation
+from ..workflows.levelling import GeoidFit, Validation
 from ..workflows.solution import Solution
 from ..workflows.verdict import Verdict
 from . import panels
@@ -29,15 +29,16 @@ def write_report(
     result: Any = None,
     validation: Validation | None = None,
     command: str | None = None,
+    fit: GeoidFit | None = None,
 ) -> None:
     """Write one HTML page that works offline.
 
     ``subject`` comes from ``downward_continue``, ``compare``, ``crossovers`` or ``design``. A
-    solution's page also shows a ``result`` predicted from it, and a geoid's ``validation``.
-    ``command`` is printed as what reproduces the page.
+    solution's page also shows a ``result`` predicted from it, and a geoid's ``validation`` and
+    ``fit``. ``command`` is printed as what reproduces the page.
     """
     if isinstance(subject, Solution):
-        page = _solution_page(subject, result, validation)
+        page = _solution_page(subject, result, validation, fit)
         settings = subject.metadata if result is None else result.attrs
     else:
         makers: dict[type, Any] = {
@@ -55,7 +56,9 @@ def write_report(
     page.write(path)
 
 
-def _solution_page(solution: Solution, result: Any, validation: Validation | None) -> Document:
+def _solution_page(
+    solution: Solution, result: Any, validation: Validation | None, fit: GeoidFit | None
+) -> Document:
     table, metadata = solution.observations, solution.metadata
     is_geoid = result is not None and "geoid_height" in result
     page = Document("Geoid from airborne gravity" if is_geoid else "Downward continuation")
@@ -80,21 +83,14 @@ def _solution_page(solution: Solution, result: Any, validation: Validation | Non
                 f"{far:,} targets lie far from the data, and hold little more than the reference."
             )
         page.figures(panels.result_panels(result))
+    if is_geoid:
+        page.heading("Geoid differences")
+        page.text("Levelling by GNSS needs differences, in which long-wave errors cancel.")
+        page.figures([("Error against distance", partial(plots.geoid_differences, solution))])
     if validation is not None:
-        page.heading("Against GNSS/levelling")
-        page.text("Differences are the model less GNSS/levelling, in m.")
-        page.facts(
-            {
-                name.replace("_mm_km", " (mm/km)").replace("_", " "): value
-                for name, value in validation.statistics.items()
-            }
-        )
-        page.figures(
-            [
-                ("Profile", partial(plots.profile, validation)),
-                map_panel("Differences", validation.table, "difference", label="difference (m)"),
-            ]
-        )
+        _validation_section(page, validation)
+    if fit is not None:
+        _fit_section(page, fit)
 
     page.heading("What was removed")
     steps = {"Observed, less normal gravity": table["observed"]}
@@ -128,6 +124,39 @@ def _solution_page(solution: Solution, result: Any, validation: Validation | Non
     if len(stretches):
         page.table(stretches)
     return page
+
+
+def _in_words(statistics: dict[str, Any]) -> dict[str, Any]:
+    return {
+        name.replace("_mm_km", " (mm/km)").replace("_", " "): value
+        for name, value in statistics.items()
+    }
+
+
+def _validation_section(page: Document, validation: Validation) -> None:
+    page.heading("Against GNSS/levelling")
+    page.text("Differences are the model less GNSS/levelling, in m.")
+    page.facts(_in_words(validation.statistics))
+    page.figures(
+        [
+            ("Profile", partial(plots.profile, validation)),
+            map_panel("Differences", validation.table, "difference", label="difference (m)"),
+        ]
+    )
+
+
+def _fit_section(page: Document, fit: GeoidFit) -> None:
+    page.heading("Fitted to GNSS/levelling")
+    page.text("Left out is the geoid fitted to the other points, less the point. Lengths are in m.")
+    page.facts(_in_words(fit.statistics))
+    table = fit.table.assign(correction=fit.table["fitted"] - fit.table["gravimetric"])
+    page.figures(
+        [
+            map_panel("Correction", table, "correction"),
+            map_panel("Left out", table[~table["flagged"]], "left_out", label="miss (m)"),
+        ]
+    )
+    page.table(fit.table.sort_values("flagged", ascending=False, kind="stable"))
 
 
 def _lines_section(page: Document, solution: Solution) -> None:

@@ -21,8 +21,17 @@ from ..reference.reference import ROCK_DENSITY, Reference
 from ..runtime import execution
 from .footprint import Footprint
 from .line_table import flight_labels, line_table, shared_errors
+from .long_waves import with_long_waves_once
 from .observation_table import observation_table
-from .remove import Reduced, Surveys, reduce_all, reduced_again, residuals_of, with_sampled_terrain
+from .remove import (
+    Reduced,
+    Surveys,
+    reduce_all,
+    reduced_again,
+    residuals_of,
+    warn_of_geoid_heights,
+    with_sampled_terrain,
+)
 from .second_look import with_density, with_filters
 from .solution import Conventions, Solution
 
@@ -102,12 +111,16 @@ class Removed:
         reduced, reference = with_sampled_terrain(
             reduce_all(survey, reference, filter, ground), reference
         )
+        warn_of_geoid_heights(reduced, reference)
+        reference, findings = with_long_waves_once(reduced, reference)
+        if findings:
+            reduced = reduced_again(reduced, reference)
         residuals, rows = residuals_of(reduced, reference, signal_degree)
         if len(residuals) < 3:
             raise InputError(
                 f"{len(residuals)} observation(s) are too few to estimate anything from"
             )
-        return cls(reference, reduced, residuals, rows, filter, density_wanted)
+        return cls(reference, reduced, residuals, rows, filter, density_wanted, findings)
 
     @property
     def conventions(self) -> Conventions:

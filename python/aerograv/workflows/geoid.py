@@ -1,84 +1,27 @@
-"""From a solution to height anomalies and geoid heights, and their check against GNSS/levelling."""
+"""From a solution to height anomalies and geoid heights."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
 
 from ..data.arrays import Floats
-from ..data.checks import check_fields, choice, number
-from ..data.columns import ColumnChoices
-from ..data.geometry import LocalPlane
 from ..data.points import Points
-from ..data.quantities import ANOMALY, DISTURBANCE, GEOID_HEIGHT, GEOID_VALUES, HEIGHT_ANOMALY, MGAL
-from ..data.table import RawTable, standardise
-from ..errors import InputError, warn
-from ..methods.base import Prediction
-from ..methods.grids.sphere import SphereGrid
-from ..methods.grids.stokes import PotentialKernel, height_anomaly_at
+from ..data.quantities import GEOID_HEIGHT, GEOID_VALUES, HEIGHT_ANOMALY
+from ..errors import InputError
+from ..methods.base import Predictor
 from ..reference.reference import Places, Reference
-from ..reference.terrain import GRAVITATIONAL_CONSTANT
 from ..runtime import execution
+from .geoid_integral import Integral
 from .solution import Solution
 from .targets import Region, Targets
 
+if TYPE_CHECKING:
+    from .levelling import GeoidFit
 
-@dataclass(frozen=True)
-class Integral:
-    """How the residual height anomaly is found: see ``geoid``."""
-
-    integral: str = choice("direct", "stokes", "hotine")
-    kernel: str = choice("banded", "wong-gore")
-    degrees: Sequence[float] | None = None
-    cap: float = number(2.0, above=0, most=20)
-
-    def __post_init__(self) -> None:
-        check_fields(self)
-        wanted = 4 if self.kernel == "banded" else 2
-        if self.degrees is not None and not (
-            len(self.degrees) == wanted
-            and 0 <= min(self.degrees) <= max(self.degrees) < 1e6
-            and list(self.degrees) == sorted(self.degrees)
-        ):
-            raise InputError(f"the {self.kernel} kernel needs {wanted} degrees in rising order")
-
-    def residual(self, solution: Solution, points: Points) -> tuple[Prediction, dict[str, Any]]:
-        field = solution._field
-        direct = field.predict(points, HEIGHT_ANOMALY)
-        if self.integral == "direct":
-            return direct, {"integral": self.integral}
-        covariance = field.collocation.covariance
-        data = solution.observations.iloc[:: len(solution.observations) // 20_000 + 1]
-        top = float(covariance.wavenumber[-1])
-        grid = SphereGrid.around(
-            Points.of(data["longitude"], data["latitude"], 0),
-            covariance.frame.plane,
-            covariance.frame.base,
-            min(2.4 / top, 4000),
-            covariance.reach / 2,
-        )
-        start = min(solution._reference._degree, 210)
-        nyquist = np.pi * grid.radius / max(grid.cell_metres)
-        corners = (0.7 * start, start, 0.85 * nyquist, nyquist)[
-            : 4 if self.kernel == "banded" else 2
-        ]
-        kernel = PotentialKernel(
-            self.integral == "hotine", tuple(self.degrees or corners), self.cap
-        )
-        gravity = field.mean(grid.nodes(grid.level), DISTURBANCE if kernel.hotine else ANOMALY)
-        potential = kernel.potential(grid, gravity.reshape(grid.shape))
-        value = height_anomaly_at(
-            points, grid, potential, lambda some: field.mean(some, DISTURBANCE)
-        )
-        described = {
-            "integral": self.integral,
-            "kernel": self.kernel,
-            "kernel_degrees": np.round(kernel.corners).tolist(),
-            "cap_degrees": self.cap,
-        }
-        return Prediction(value, np.hypot(direct.std, value - direct.value)), described
+_DISTANCES, _PAIRS = 12, 24
 
 
 def geoid(
@@ -88,10 +31,14 @@ def geoid(
     region: Region | None = None,
     spacing: str | float | None = None,
     height: str | float | None = None,
+    crs: str | None = None,
     integral: str = "direct",
     kernel: str = "banded",
     degrees: Sequence[float] | None = None,
     cap: float = 2.0,
+    fit: "GeoidFit | None" = None,
+    relative_to: Any = None,
+    placement: str = "auto",
 ) -> Any:
     """``geoid_height`` and ``height_anomaly`` with their ``_std``, in m, at points or on a grid.
 
@@ -101,130 +48,160 @@ def geoid(
 
     Parameters
     ----------
+    crs : a projected system for the grid. The region and the spacing are then in its units.
     integral : ``"direct"`` from the fitted field, or ``"stokes"`` or ``"hotine"`` over its grid.
     kernel, degrees : ``"banded"`` rises between the first two degrees and falls between the last
         two; ``"wong-gore"`` has the first two only.
     cap : the radius of integration in degrees.
+    fit : from ``fit_geoid``. Its ``correction`` is added to both quantities, and given too.
+    relative_to : a table of one point, or of one for each target. Adds ``geoid_height_difference``
+        and ``height_anomaly_difference``, each target less that point, with their ``_std``.
+    placement : as in ``Solution.predict``.
     """
-    if points is not None and region is None:
-        targets = Targets.at(points)
+    if points is not None and region is None and crs is None:
+        targets = Targets.at(points, placement)
     elif points is None and region is not None and spacing is not None:
-        targets = geoid_grid(region, spacing, height, solution._reference)
+        targets = geoid_grid(region, spacing, height, solution._reference, crs)
     else:
         raise InputError("give either points, or a region and a spacing")
-    return geoid_at(solution, targets, Integral(integral, kernel, degrees, cap))
+    origins = None if relative_to is None else Targets.at(relative_to, placement)
+    return geoid_at(solution, targets, Integral(integral, kernel, degrees, cap), fit, origins)
 
 
 def geoid_grid(
-    region: Region, spacing: str | float, height: str | float | None, reference: Reference
+    region: Region,
+    spacing: str | float,
+    height: str | float | None,
+    reference: Reference,
+    crs: str | None = None,
 ) -> Targets:
     if height is None:
         height = "terrain" if reference._dem else 0.0
-    return Targets.on_grid(region, spacing, height, reference)
+    return Targets.on_grid(region, spacing, height, reference, crs)
 
 
-def geoid_at(solution: Solution, targets: Targets, integral: Integral) -> Any:
-    reference = solution._reference
-    whole = reference._whole_model
-    if whole is None:
-        raise InputError("a geoid needs a --model for the wavelengths longer than the survey")
-    with execution(solution._threads):
+@dataclass(frozen=True)
+class Heights:
+    """Geoid heights and height anomalies at some targets. Each mapping is by quantity."""
+
+    field: Predictor
+    places: Places
+    #: Where the residual field is taken.
+    at: dict[str, Points]
+    value: dict[str, Floats]
+    #: The integral's part of the value, which counts as error too.
+    departure: dict[str, Floats]
+    #: Errors of the reference: one that all places share, and the topographic bias's.
+    shared_error: Floats
+    bias_error: dict[str, Floats]
+    described: dict[str, Any]
+
+    @classmethod
+    def of(cls, solution: Solution, targets: Targets, integral: Integral) -> Self:
+        reference, field = solution._reference, solution._field.bottomless()
+        if reference._model is None:
+            raise InputError("a geoid needs a --model for the wavelengths longer than the survey")
         places = targets.locate(reference)
-        points, size = places.points, len(places.points)
-        # The model's geoid on the ellipsoid, less its height anomaly there, is what it knows of
-        # the zero level and of the topographic bias.
-        on_ellipsoid = points.at_height(0.0)
-        by_series = reference._terrain is None or (
-            reference._dem is None and whole.model.geoid_correction is not None
+        sea_level, known_geoid = reference._geoid_part(places)
+        at = {GEOID_HEIGHT: sea_level, HEIGHT_ANOMALY: places.points}
+        both = Points.joined(list(at.values()))
+        departure, described = integral.departure(solution, field, both)
+        known = np.r_[known_geoid, reference._evaluate(places, HEIGHT_ANOMALY)]
+        value = known + field.mean(both, HEIGHT_ANOMALY) + departure
+        value_of, departure_of = (
+            dict(zip(at, each.reshape(2, -1), strict=True)) for each in (value, departure)
         )
-        model_geoid = whole.geoid_height(points, with_correction=by_series)
-        step = model_geoid - whole.evaluate(on_ellipsoid, HEIGHT_ANOMALY)
-        described = whole.geoid_datum()
-        sea_level = Places(on_ellipsoid, np.zeros(size), np.zeros(size, dtype=bool))
-        if not by_series:
-            step += _topographic_step(reference, points)
-            described["geoid_from_height_anomaly"] = "the DEM's topographic bias"
-        elif whole.model.geoid_correction is None:
-            warn(
-                "with no --dem, geoid heights leave out the topographic bias: 0.1 m under 1,000 m "
-                "of land"
+        errors = (
+            reference._unfitted_error(places, HEIGHT_ANOMALY),
+            {
+                GEOID_HEIGHT: reference._bias_error(sea_level),
+                HEIGHT_ANOMALY: np.zeros(len(sea_level)),
+            },
+        )
+        described = reference._geoid_datum() | described
+        return cls(field, places, at, value_of, departure_of, *errors, described)
+
+    def variance(self, quantity: str) -> Floats:
+        std = self.field.std(self.at[quantity], HEIGHT_ANOMALY)
+        return std**2 + self.shared_error**2 + np.sum(self._local_errors(quantity) ** 2, axis=0)
+
+    def difference_variance(self, quantity: str, others: "Heights", rows: Any) -> Floats:
+        """Of each value less that in its row of ``others``."""
+        std = self.field.difference_std(self.at[quantity], others.at[quantity][rows])
+        local = self._local_errors(quantity) - others._local_errors(quantity)[:, rows]
+        return std**2 + np.sum(local**2, axis=0)
+
+    def _local_errors(self, quantity: str) -> Floats:
+        return np.array([self.departure[quantity], self.bias_error[quantity]])
+
+
+def geoid_at(
+    solution: Solution,
+    targets: Targets,
+    integral: Integral,
+    fit: "GeoidFit | None" = None,
+    origins: Targets | None = None,
+) -> Any:
+    size = len(targets.table)
+    if origins is not None and len(origins.table) not in (1, size):
+        raise InputError(
+            f"differences need one point to start from, or one for each of the {size:,} targets, "
+            f"not {len(origins.table):,}"
+        )
+    if fit is not None and (fit._solution is not solution or fit._integral != integral):
+        raise InputError("the fit was made with another solution, or another integral")
+    solution._reference._warn_of_topographic_bias()
+    with execution(solution._threads):
+        heights = Heights.of(solution, targets, integral)
+        points, surface = heights.places.points, fit and fit._surface
+        correction = surface.at(points) if surface else 0.0
+        variances = {name: heights.variance(name) for name in GEOID_VALUES}
+        values: dict[str, Floats] = {}
+        for name, variance in variances.items():
+            values[name] = heights.value[name] + correction
+            values[f"{name}_std"] = np.sqrt(
+                surface.variance(points, variance) if surface else variance
             )
-        # The residual field is carried down no further than it holds.
-        lowest = max(solution._field.lowest_height, 0.0)
-        residual, method = integral.residual(
-            solution, Points.joined([points, points.at_height(lowest)])
-        )
-        values = {
-            GEOID_HEIGHT: reference._evaluate(sea_level, HEIGHT_ANOMALY)
-            + step
-            + residual.value[size:],
-            f"{GEOID_HEIGHT}_std": residual.std[size:],
-            HEIGHT_ANOMALY: reference._evaluate(places, HEIGHT_ANOMALY) + residual.value[:size],
-            f"{HEIGHT_ANOMALY}_std": residual.std[:size],
-        }
-    return targets.result(
-        values,
-        solution.metadata | described | method | {"far_targets": solution._warn_if_far(places)},
+        if origins is not None:
+            start, rows = (
+                Heights.of(solution, origins, integral),
+                np.arange(size) % len(origins.table),
+            )
+            others = start.places.points[rows]
+            for name in GEOID_VALUES:
+                first = start.value[name][rows] + (surface.at(others) if surface else 0.0)
+                variance = heights.difference_variance(name, start, rows)
+                if surface:
+                    alone = np.maximum(variances[name], start.variance(name)[rows])
+                    variance = surface.difference_variance(points, others, variance, alone)
+                values[f"{name}_difference"] = values[name] - first
+                values[f"{name}_difference_std"] = np.sqrt(variance)
+    metadata = solution.metadata | heights.described
+    if fit is not None:
+        values["correction"], metadata["fit"] = np.asarray(correction), fit.statistics
+    return targets.result(values, metadata | {"far_targets": solution._warn_if_far(heights.places)})
+
+
+def difference_std_by_distance(solution: Solution) -> pd.DataFrame:
+    """The gravimetric geoid's ``std`` for pairs of places among the data, ``distance`` m apart."""
+    field, data, random = (
+        solution._field.bottomless(),
+        solution.observations,
+        np.random.default_rng(0),
     )
-
-
-def _topographic_step(reference: Reference, points: Points) -> Floats:
-    """Minus the topographic bias, -(2 pi G rho / gamma) (H^2 + 2 H^3 / 3R)."""
-    terrain = reference._terrain
-    assert terrain is not None
-    height = np.maximum(terrain.ground_height(points.longitude, points.latitude), 0)
-    gamma = reference._ellipsoid.gravity(points.latitude, 0 * height) * MGAL
-    return (
-        -2
-        * np.pi
-        * GRAVITATIONAL_CONSTANT
-        * terrain.density
-        / gamma
-        * height**2
-        * (1 + height / 9.557e6)
-    )
-
-
-@dataclass(frozen=True, eq=False)
-class Validation:
-    """What ``validate_geoid`` found. Differences are the model less GNSS/levelling, in m."""
-
-    #: The points with ``observed``, ``predicted``, ``difference`` and ``distance`` along the
-    #: profile.
-    table: pd.DataFrame
-    #: count, bias, std, the tilt to the east and north in mm/km, and the std after bias and tilt.
-    statistics: dict[str, float]
-
-
-def validate_geoid(solution: Solution, points: Any, **options: Any) -> Validation:
-    """Compare with a table that holds ``geoid_height`` or ``height_anomaly`` from GNSS/levelling.
-
-    ``options`` are those of ``geoid`` for the integral.
-    """
-    table = standardise(RawTable.of(points), GEOID_VALUES, ColumnChoices())
-    quantity = next(name for name in GEOID_VALUES if name in table)
-    predicted = geoid(solution, table, **options)
-    difference = (predicted[quantity] - table[quantity]).to_numpy()
-    longitude, latitude = table["longitude"].to_numpy(), table["latitude"].to_numpy()
-    across = np.array(LocalPlane.around(longitude, latitude).project(longitude, latitude)).T
-    across -= across.mean(axis=0)
-    centred = difference - difference.mean()
-    # Along a single profile the tilt across it is unknown, and stays 0.
-    tilt = np.linalg.lstsq(across, centred, rcond=0.02)[0]
-    along = across @ np.linalg.svd(across, full_matrices=False)[2][0]
-    statistics = {
-        "count": len(table),
-        "bias": float(difference.mean()),
-        "std": float(difference.std()),
-        "tilt_east_mm_km": float(1e6 * tilt[0]),
-        "tilt_north_mm_km": float(1e6 * tilt[1]),
-        "std_after_tilt": float((centred - across @ tilt).std()),
-    }
-    columns = {
-        "observed": table[quantity],
-        "predicted": predicted[quantity],
-        "predicted_std": predicted[f"{quantity}_std"],
-        "difference": difference,
-        "distance": along - along.min(),
-    }
-    return Validation(table.drop(columns=quantity).assign(**columns), statistics)
+    plane = field.collocation.covariance.frame.plane
+    data = data.iloc[random.choice(len(data), min(len(data), 1500), replace=False)]
+    x, y = plane.project(data["longitude"].to_numpy(), data["latitude"].to_numpy())
+    places = x + 1j * y
+    extent = max(np.ptp(x), np.ptp(y), 1.0)
+    distance = np.repeat(np.geomspace(extent / 300, 0.7 * extent, _DISTANCES), _PAIRS)
+    # From part of the way between two observations, since few bench marks lie under a line.
+    first, second = random.choice(places, (2, len(distance)))
+    first += 0.05 * (second - first)
+    towards = places[np.abs(np.abs(places - first[:, None]) - distance[:, None]).argmin(axis=1)]
+    second = first + distance * np.exp(1j * np.angle(towards - first))
+    ends = [Points.of(*plane.unproject(each.real, each.imag), 0.0) for each in (first, second)]
+    kept = solution._footprint.contains(ends[0]) & solution._footprint.contains(ends[1])
+    with execution(solution._threads):
+        std = field.difference_std(*(each[kept] for each in ends))
+    return pd.DataFrame({"distance": distance[kept], "std": std})

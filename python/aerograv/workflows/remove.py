@@ -20,6 +20,7 @@ from ..reference.terrain import FREE_AIR_GRADIENT
 from .stations import lies_on_ground
 
 Surveys = Survey | Sequence[Survey]
+_HIGH_GROUND = 1000.0  # m; the bias under it is 0.11 m, or 0.03 mGal
 
 
 @dataclass(frozen=True)
@@ -64,9 +65,24 @@ def reduce(
     """
     reference = reference or Reference()
     reduced = reduce_all(survey, reference, filter)
+    warn_of_geoid_heights(reduced, reference)
     table = pd.concat([each.table() for each in reduced], ignore_index=True)
     table.attrs = reference._metadata() | {"filter": filter}
     return table
+
+
+def warn_of_geoid_heights(reduced: Sequence[Reduced], reference: Reference) -> None:
+    """Normal gravity falls by 0.31 mGal for each metre that the geoid is wrong."""
+    if not reference._lacks_topographic_bias or reference._constant_geoid is not None:
+        return
+    for each in reduced:
+        data = each.survey.data
+        by_geoid = each.survey.quantity == GRAVITY and "height" not in data
+        if by_geoid and data["orthometric_height"].max() > _HIGH_GROUND:
+            warn(
+                f"{each.data_set.name}: with no --dem, orthometric heights are converted without "
+                "the topographic bias, which adds 0.14 mGal over ground 2,000 m high"
+            )
 
 
 def as_surveys(surveys: Surveys | None) -> list[Survey]:
@@ -109,6 +125,14 @@ def reduce_all(
         raise InputError(
             "ellipsoidal and orthometric heights are mixed; give --model or --geoid-height"
         )
+    if (harmonics := reference._harmonics) is not None:
+        points = Points.joined([each.places.points for each in reduced])
+        harmonics.warn_of_stripes(points[:: len(points) // 1000 + 1].at_height(0.0))
+        if not harmonics.model.holds_flattening:
+            warn(
+                f"{harmonics.model.name} holds no normal field, so it is taken as the disturbing "
+                "potential; a model of the topography belongs in --topographic-model"
+            )
     if reference._model is None and len({each.quantity for each in reduced}) > 1:
         raise InputError("disturbances and anomalies are mixed; a --model converts between them")
     return reduced
@@ -233,12 +257,8 @@ def residuals_of(
     ranked = sorted(reduced, key=_rank)
     for number, each in enumerate(ranked):
         tracks, values = each.tracks, each.residual
-        if each.quantity == ANOMALY and (whole := reference._whole_model):
-            # The part of the height anomaly that the reference leaves in the residual.
-            omitted = whole.evaluate(each.places.points, HEIGHT_ANOMALY)
-            values = values + FREE_AIR_GRADIENT * (
-                omitted - reference._model_part(each.places, HEIGHT_ANOMALY)
-            )
+        if each.quantity == ANOMALY:
+            values = values + FREE_AIR_GRADIENT * _height_anomaly_left(each.places, reference)
         in_order, values = each.places.points[tracks.order], values[tracks.order]
         original = _originals(in_order, values, tracks)
         new = original == np.arange(len(values))
@@ -274,6 +294,22 @@ def residuals_of(
         parts,
     )
     return residuals, np.concatenate([rows[position] for position in sorted(rows)])
+
+
+def _height_anomaly_left(places: Places, reference: Reference) -> Floats | float:
+    """What the model's further degrees say of the residual's, which turns an anomaly into a
+    disturbance (Heiskanen and Moritz 1967, eq. 2-147)."""
+    whole, harmonics = reference._whole_model, reference._harmonics
+    if whole is None or harmonics is None or whole.max_degree <= harmonics.max_degree:
+        return 0.0
+    omitted = whole.evaluate(places.points, HEIGHT_ANOMALY) - harmonics.evaluate(
+        places.points, HEIGHT_ANOMALY
+    )
+    if reference._terrain is None or not reference._terrain.is_residual:
+        return omitted
+    # Those degrees hold about this share of the residual terrain's potential, which is removed too.
+    share = 1 - (harmonics.max_degree / whole.max_degree) ** 2
+    return omitted - share * reference._terrain_part(places, HEIGHT_ANOMALY)
 
 
 def _rank(each: Reduced) -> tuple[float, ...]:

@@ -35,7 +35,7 @@ def with_filters(removed: "Removed", guide: Collocation, tiled: bool) -> "Remove
             text = f"the data went through a filter like {shown}, which was allowed for"
             filters[data_set.name] = found.filter
         findings.append(Finding(kind, data_set.name, found.filter.seconds, found.std, "s", text))
-    removed = replace(removed, findings=tuple(findings))
+    removed = replace(removed, findings=(*removed.findings, *findings))
     if not filters:
         return removed
     named = ", ".join(dict.fromkeys(map(str, filters.values())))

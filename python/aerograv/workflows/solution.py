@@ -8,7 +8,16 @@ import numpy as np
 import pandas as pd
 
 from ..data.arrays import State
-from ..data.quantities import ANOMALY, DISTURBANCE, HEIGHT_ANOMALY, check_predicted
+from ..data.quantities import (
+    ANOMALY,
+    BOUGUER,
+    DEFLECTIONS,
+    DISTURBANCE,
+    GRADIENT,
+    HEIGHT_ANOMALY,
+    PREDICTED,
+    check_quantity,
+)
 from ..errors import InputError, warn
 from ..methods.base import Field, Prediction
 from ..methods.collocation.self_check import EARTHLY
@@ -20,6 +29,10 @@ from .targets import Region, Targets
 
 if TYPE_CHECKING:
     import xarray as xr
+
+_EARTHLY = (
+    EARTHLY | {ANOMALY: EARTHLY[DISTURBANCE], GRADIENT: 1e4} | dict.fromkeys(DEFLECTIONS, 200)
+)
 
 
 @dataclass(frozen=True)
@@ -38,16 +51,24 @@ class Conventions:
             )
         only_anomalies = reference._model is None and self.quantity == ANOMALY
         quantity = quantity or (ANOMALY if only_anomalies else DISTURBANCE)
-        check_predicted(quantity)
-        if reference._model is None and quantity not in (self.quantity, HEIGHT_ANOMALY):
+        check_quantity(quantity, PREDICTED)
+        of_gravity = DISTURBANCE if quantity == BOUGUER else quantity
+        if reference._model is None and of_gravity in {DISTURBANCE, ANOMALY} - {self.quantity}:
             raise InputError(f"{quantity} from {self.quantity} needs a --model")
+        if quantity == BOUGUER and reference._dem is None:
+            raise InputError(f"{quantity} needs a --dem")
         return quantity
 
     def grid(
-        self, region: Region, spacing: str | float, height: str | float, reference: Reference
+        self,
+        region: Region,
+        spacing: str | float,
+        height: str | float,
+        reference: Reference,
+        crs: str | None = None,
     ) -> Targets:
         column = "height" if reference._converts_heights else self.height
-        return Targets.on_grid(region, spacing, height, reference, column)
+        return Targets.on_grid(region, spacing, height, reference, crs, column)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -78,21 +99,30 @@ class Solution:
         """The coordinates of ``points``, in their order, with ``quantity`` and its ``_std``.
 
         ``points`` is a table with longitude, latitude and a height. ``quantity`` is
-        ``"gravity_disturbance"`` (the default), ``"gravity_anomaly"`` or ``"height_anomaly"``.
+        ``"gravity_disturbance"`` (the default), ``"gravity_anomaly"`` or ``"bouguer_disturbance"``
+        in mGal; ``"height_anomaly"`` in m; ``"deflection_north"`` or ``"deflection_east"`` in arc
+        seconds; or ``"vertical_gradient"`` in Eötvös.
         With a terrain, ``placement`` says whether the points are ``"ground"`` stations or
         ``"free"``; ``"auto"`` takes those near the DEM as stations, unless the table has lines.
         """
         return self._restore(Targets.at(points, placement), quantity)
 
     def grid(
-        self, region: Region, spacing: str | float, height: str | float, quantity: str | None = None
+        self,
+        region: Region,
+        spacing: str | float,
+        height: str | float,
+        quantity: str | None = None,
+        *,
+        crs: str | None = None,
     ) -> "xr.Dataset":
         """The same over west/east/south/north, at an ellipsoidal height or on the ``"terrain"``.
 
-        ``spacing`` is in degrees, or in arc minutes or seconds as ``"1m"`` or ``"30s"``.
+        ``spacing`` is in degrees, or in arc minutes or seconds as ``"1m"`` or ``"30s"``. With a
+        projected ``crs``, such as ``"EPSG:32632"``, the region and the spacing are in its units.
         """
         return self._restore(
-            self._conventions.grid(region, spacing, height, self._reference), quantity
+            self._conventions.grid(region, spacing, height, self._reference, crs), quantity
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -110,24 +140,22 @@ class Solution:
         return targets.result({quantity: value, f"{quantity}_std": std}, metadata)
 
     def _predict(self, places: Places, quantity: str) -> Prediction:
-        of_field = quantity
+        of_field = DISTURBANCE if quantity == BOUGUER else quantity
         if self._reference._model is None:
-            if quantity == HEIGHT_ANOMALY:
-                warn(
-                    "with no --model, height anomalies lack all wavelengths longer than the survey"
-                )
-            else:
+            if quantity == ANOMALY:
                 of_field = DISTURBANCE  # anomalies were fitted as they are, and are as harmonic
+            elif quantity in (HEIGHT_ANOMALY, *DEFLECTIONS):
+                what = "deflections" if quantity in DEFLECTIONS else "height anomalies"
+                warn(f"with no --model, {what} lack all wavelengths longer than the survey")
         value, std = self._field.predict(places.points, of_field)
         largest = float(np.abs(value).max(initial=0))
         warned = self.metadata.get("status") == "unstable"
-        if largest > EARTHLY.get(of_field, EARTHLY[DISTURBANCE]) and not warned:
+        if largest > _EARTHLY[of_field] and not warned:
             warn(
                 f"the residual {quantity} reaches {largest:.4g}, which does not occur on Earth; "
                 f"do the targets lie far below the ground?"
             )
-        if quantity != HEIGHT_ANOMALY:
-            std = np.hypot(std, self._reference._terrain_error(places))
+        std = np.hypot(std, self._reference._unfitted_error(places, quantity))
         return Prediction(value + self._reference._evaluate(places, quantity), std)
 
     def _warn_if_far(self, places: Places) -> int:

@@ -17,6 +17,8 @@ from ..reference.reference import Places, Reference
 if TYPE_CHECKING:
     import xarray as xr
 
+    from ..data.projected import ProjectedNodes
+
 Region = str | Sequence[float]
 
 
@@ -24,7 +26,7 @@ Region = str | Sequence[float]
 class Targets:
     table: pd.DataFrame
     placement: str = "auto"
-    nodes: GridNodes | None = None
+    nodes: "GridNodes | ProjectedNodes | None" = None
     index: pd.Index | None = None
 
     @classmethod
@@ -41,10 +43,17 @@ class Targets:
         spacing: str | float,
         height: str | float,
         reference: Reference,
+        crs: str | None = None,
         column: str = "height",
     ) -> Self:
         """``column`` is the kind of height that a number stands for."""
-        nodes = GridNodes.covering(region, spacing)
+        nodes: GridNodes | ProjectedNodes
+        if crs is None:
+            nodes = GridNodes.covering(region, spacing)
+        else:
+            from ..data import projected
+
+            nodes = projected.ProjectedNodes.covering(region, spacing, crs)
         longitude, latitude = nodes.flat()
         table = pd.DataFrame({"longitude": longitude, "latitude": latitude})
         if str(height).lower() != "terrain":

@@ -1,6 +1,6 @@
 """A fitted covariance, and sums of it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields, replace
 from typing import Self
 
@@ -9,7 +9,7 @@ import numpy as np
 from ... import _core
 from ...data.arrays import Floats, State
 from ...data.points import Points
-from ...data.quantities import ANOMALY, DISTURBANCE, HEIGHT_ANOMALY
+from ...data.quantities import ANOMALY, DISTURBANCE, EOTVOS, GRADIENT, HEIGHT_ANOMALY, MGAL
 from ...errors import InputError
 from ...limits import require_memory
 from ...reference.ellipsoid import GRS80
@@ -22,6 +22,10 @@ _MOST_GROWTH = 4.0
 # A target beneath the base bounds the sources from above, so they are expected that many times as
 # far down.
 _SOURCES_BENEATH = 2.0
+_PAIRS_AT_ONCE = 1000
+
+#: The share of each wavenumber that a prediction asks for.
+Passband = Callable[[Floats], Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +60,24 @@ class Covariance:
             if share.any():
                 yield self._beneath(self.safe_depth * 2**number) if number else self, share
 
+    def bottomless(self) -> "Covariance":
+        if self.safe_depth is not None:
+            return replace(self, floor=-np.inf)
+        top = float(self.wavenumber[-1])
+        return replace(self, floor=-np.inf, safe_depth=_MOST_GROWTH / 2 / top, resolved=top)
+
+    def below(self, wavenumber: float) -> "Covariance":
+        """The long waves alone."""
+        rows, nothing = self.wavenumber <= max(wavenumber, self.wavenumber[0]), np.zeros(0)
+        return replace(
+            self,
+            wavenumber=self.wavenumber[rows],
+            weight=self.weight[rows],
+            tail_wavenumber=nothing,
+            tail_weight=nothing,
+            kept=None if self.kept is None else self.kept[rows],
+        )
+
     def _beneath(self, depth: float) -> "Covariance":
         """For a target that deep, which is taken to say that the sources lie deeper still.
 
@@ -83,9 +105,11 @@ class Covariance:
     def _gain(self) -> Floats | float:
         return 1.0 if self.kept is None else self.kept
 
-    def spectrum(self, quantity: str | None = None) -> "_core.collocation.Spectrum":
+    def spectrum(
+        self, quantity: str | None = None, band: Passband = np.ones_like
+    ) -> "_core.collocation.Spectrum":
         """Between gravity disturbances and ``quantity``."""
-        gain = self._transfer(self.wavenumber, quantity) * self._gain
+        gain = self._transfer(self.wavenumber, quantity) * self._gain * band(self.wavenumber)
         weight = self.weight * gain
         return _core.collocation.Spectrum(self.wavenumber, weight)
 
@@ -99,9 +123,13 @@ class Covariance:
         if quantity == HEIGHT_ANOMALY:
             growth = 1 + (points.height - self.frame.base) / self.frame.radius
             sites = sites.scaled(growth / GRS80.gravity(points.latitude, points.height))
+        if quantity == GRADIENT:
+            stretch = self.frame.plane.project_with_scale(points.longitude, points.latitude)[2]
+            growth = 1 + (points.height - self.frame.base) / self.frame.radius
+            sites = sites.scaled(stretch / growth * MGAL / EOTVOS)
         return sites
 
-    def variance(self, sites: Sites, quantity: str) -> Floats:
+    def variance(self, sites: Sites, quantity: str, band: Passband = np.ones_like) -> Floats:
         """The prior variance, without the local scale."""
         heights = np.linspace(sites.z.min(), sites.z.max(), 400)
         if np.ptp(heights) * self.wavenumber[-1] > 4:
@@ -111,12 +139,46 @@ class Covariance:
             (self.wavenumber, self.weight * self._gain**2, heights),
             (self.tail_wavenumber, self.tail_weight, np.maximum(heights, 0)),
         ):
-            terms = weight * self._transfer(k, quantity) ** 2
+            terms = weight * (self._transfer(k, quantity) * band(k)) ** 2
             variance += np.einsum("hk,k", np.exp(-np.minimum(2 * np.outer(z, k), 300)), terms)
         stationary = np.exp(np.interp(sites.z, heights, np.log(variance + 1e-300)))
         return sites.scale**2 * stationary + (
             np.sum(sites.features**2, axis=1) if sites.features.size else 0
         )
+
+    def difference_variance(self, sites: Sites, others: Sites, band: Passband) -> Floats:
+        """The same for the height anomaly at each site less that at its other."""
+        from scipy.special import j0
+
+        distance = np.hypot(sites.x - others.x, sites.y - others.y)
+        variance = np.zeros(len(sites))
+        if sites.features.size:
+            variance += np.sum((sites.features - others.features) ** 2, axis=1)
+        if distance.max() * self.wavenumber[-1] < 0.2 and np.array_equal(sites.z, others.z):
+            # A slope, whose variance grows as the square of the distance.
+            step, plain = float(distance.mean()), replace(sites, features=np.zeros((0, 0)))
+
+            def slope(k: Floats) -> Floats:
+                return band(k) * np.sqrt(2 - 2 * j0(k * step))
+
+            return (
+                variance
+                + self.variance(plain, HEIGHT_ANOMALY, slope) * (distance / max(step, 1e-9)) ** 2
+            )
+        for k, weight, lowest in (
+            (self.wavenumber, self.weight * self._gain**2, -np.inf),
+            (self.tail_wavenumber, self.tail_weight, 0.0),
+        ):
+            terms = weight * (self._transfer(k, HEIGHT_ANOMALY) * band(k)) ** 2
+            for start in range(0, len(sites), _PAIRS_AT_ONCE):
+                rows = slice(start, start + _PAIRS_AT_ONCE)
+                a, b = (
+                    each.scale[rows, None] * np.exp(-np.outer(np.maximum(each.z[rows], lowest), k))
+                    for each in (sites, others)
+                )
+                apart = 1 - j0(np.outer(distance[rows], k))
+                variance[rows] += np.einsum("pk,k", (a - b) ** 2 + 2 * a * b * apart, terms)
+        return variance
 
     def influence(self, sources: Sites, targets: Sites) -> Floats:
         """1 near the sources' box, fading to 0 at the reach."""
@@ -130,7 +192,10 @@ class Covariance:
         return share * share * (3 - 2 * share)
 
     def _transfer(self, k: Floats, quantity: str | None) -> Floats:
-        """The potential is the disturbance times R / (n + 1); the anomaly takes 2 T / R off it."""
+        """The potential is the disturbance times R / (n + 1), and the gradient times (n + 2) / R.
+        The anomaly takes 2 T / R off it (Heiskanen and Moritz 1967, eq. 2-151c and 2-153)."""
+        if quantity == GRADIENT:
+            return k + 1.5 / self.frame.radius
         length = 1 / (k + 0.5 / self.frame.radius)
         if quantity == HEIGHT_ANOMALY:
             return length

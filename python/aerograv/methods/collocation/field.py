@@ -1,20 +1,24 @@
 """A solved collocation."""
 
 from dataclasses import dataclass, field, fields, replace
-from typing import Any, ClassVar, Self
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
 from ... import _core
 from ...data.arrays import Floats, State
 from ...data.points import Points
-from ...data.quantities import DISTURBANCE, HEIGHT_ANOMALY
+from ...data.quantities import ANOMALY, ARC_SECOND, DEFLECTIONS, DISTURBANCE, HEIGHT_ANOMALY
 from ...runtime import native
 from ..base import Field
 from .covariance import Covariance, KernelSum
 from .design import Equations
 from .frame import Sites
 from .noise import NoiseArrays
+
+if TYPE_CHECKING:
+    from .potential_errors import PotentialErrors
 
 _NEIGHBOURS, MANY_NEIGHBOURS, _FAR_NEIGHBOURS = 256, 768, 2048
 # The share of the missed signal that comes from well outside the local scale's window.
@@ -57,44 +61,81 @@ class CollocationField(Field):
     def mean(self, points: Points, quantity: str) -> Floats:
         targets = self.covariance.targets(points, quantity)
         values = self.sum.at_sites(targets, quantity)
-        if self.datum and quantity != HEIGHT_ANOMALY:
+        if self.datum and quantity in (DISTURBANCE, ANOMALY):
             values += self.datum * self.covariance.influence(self.sources, targets)
         return values
 
-    def std(self, points: Points, quantity: str) -> Floats:
-        return np.sqrt(self.error_variance(self.covariance.targets(points, quantity), quantity))
+    def bottomless(self) -> "CollocationField":
+        deep = replace(self, covariance=self.covariance.bottomless())
+        vars(deep)["_potential_errors"] = self._potential_errors
+        return deep
 
-    def error_variance(self, targets: Sites, quantity: str) -> Floats:
+    @cached_property
+    def _potential_errors(self) -> "PotentialErrors":
+        from .potential_errors import PotentialErrors
+
+        return PotentialErrors(self)
+
+    def std(self, points: Points, quantity: str) -> Floats:
+        if quantity not in DEFLECTIONS:
+            return np.sqrt(self.error_variance(self.covariance.targets(points, quantity), quantity))
+        *ends, step = self.either_side(points, quantity)
+        behind, ahead = (self.covariance.targets(each, HEIGHT_ANOMALY) for each in ends)
+        ahead = replace(ahead, z=behind.z, scale=behind.scale)
+        return np.sqrt(self.error_variance(behind, HEIGHT_ANOMALY, ahead)) / step / ARC_SECOND
+
+    def difference_std(self, points: Points, others: Points) -> Floats:
+        targets, partners = (
+            self.covariance.targets(each, HEIGHT_ANOMALY) for each in (points, others)
+        )
+        return np.sqrt(self.error_variance(targets, HEIGHT_ANOMALY, partners))
+
+    def error_variance(
+        self, targets: Sites, quantity: str, partners: Sites | None = None
+    ) -> Floats:
+        """At the targets; or for height anomalies, of each less that at its partner."""
         variance = np.zeros(len(targets))
-        for covariance, share in self.covariance.by_depth(targets.z):
-            if (rows := share > 0).any():
-                variance[rows] += share[rows] * self._variance(covariance, targets[rows], quantity)
+        z = targets.z if partners is None else np.minimum(targets.z, partners.z)
+        for covariance, share in self.covariance.by_depth(z):
+            if not (rows := share > 0).any():
+                continue
+            if quantity == HEIGHT_ANOMALY:
+                others = None if partners is None else partners[rows]
+                part = self._potential_errors.variance(covariance, targets[rows], others)
+            else:
+                part = self._variance(covariance, targets[rows], quantity)
+            variance[rows] += share[rows] * part
         return variance
 
     def _variance(self, covariance: Covariance, targets: Sites, quantity: str) -> Floats:
-        """The mean is that of one stationary covariance, which keeps it exactly harmonic.
-
-        Its error has a part from the noise and a part from the signal it misses, and only the
-        second grows with the local scale.
-        """
         influence = covariance.influence(self.sources, targets)
         terms = np.zeros((2, len(targets)))
-        neighbours = max(self.neighbours, MANY_NEIGHBOURS * (quantity == HEIGHT_ANOMALY))
         terms[:, influence > 0] = self._error_terms(
-            covariance.spectrum(quantity), targets[influence > 0], neighbours
+            covariance.spectrum(quantity), targets[influence > 0], self.neighbours
         )
-        prior = covariance.variance(targets, quantity)
+        variance = self.left_over(covariance.variance(targets, quantity), terms, influence, targets)
+        return variance + (self.offset * influence) ** 2 * (quantity in (DISTURBANCE, ANOMALY))
+
+    def left_over(
+        self, prior: Floats, terms: Floats, influence: Floats, targets: Sites, local: bool = True
+    ) -> Floats:
+        """The error variance, from the prior's and the two terms of ``aerograv::ErrorTerms``.
+
+        The mean is that of one stationary covariance, which keeps it exactly harmonic. Its error
+        has a part from the noise and a part from the signal it misses, and only the second grows
+        with the ``local`` scale.
+        """
         from_noise = terms[1] * influence**2
         missed = prior - terms[0] * influence * (2 - influence) - from_noise
         # Rounding leaves about 1e-6 of the prior variance undecided.
         missed = np.maximum(missed, 1e-6 * prior)
+        doubt = np.interp(targets.z, *self.factors)
+        if not local:
+            return doubt * (missed + from_noise)
         strength = (1 - _LEAKAGE) * self.covariance.scale.at(targets) ** 2 + _LEAKAGE
         unknown = np.sqrt(np.minimum((missed + from_noise) / np.maximum(prior, 1e-300), 1))
-        gain = (self.far_gain + (1 - self.far_gain) * unknown) * np.interp(targets.z, *self.factors)
-        offset = self.offset * influence
-        if quantity == HEIGHT_ANOMALY:  # the potential of a disc, over gravity
-            offset = offset * self.sources.diagonal / 3 / 9.8e5
-        return gain * (strength * missed + from_noise) + offset**2
+        gain = self.far_gain + (1 - self.far_gain) * unknown
+        return doubt * gain * (strength * missed + from_noise)
 
     def measure_far_gain(self) -> float:
         """From probes in the middle of the survey, with many more neighbours.
@@ -126,6 +167,7 @@ class CollocationField(Field):
             self.summary.native(),
             self.noise.native(),
             targets.native(),
+            targets[:0].native(),
             neighbours,
             self.overlap,
             native("error bars"),

@@ -8,7 +8,7 @@ import numpy as np
 from ... import _core
 from ...data.arrays import Floats
 from ...data.points import Points
-from ...data.quantities import ANOMALY, HEIGHT_ANOMALY, MGAL
+from ...data.quantities import ANOMALY, DISTURBANCE, EOTVOS, GRADIENT, HEIGHT_ANOMALY, MGAL
 from ...errors import InputError
 from ...reference import interpolation
 from ...reference.ellipsoid import GRS80
@@ -80,6 +80,10 @@ def spherical_field(
     series: Coefficients, gm: float, radius: float, points: Points, quantity: str
 ) -> Floats:
     """A small potential's effect, in the spherical approximation."""
+    if quantity == GRADIENT:
+        steeper = series.scaled(np.arange(series.degree + 1) + 2.0)
+        distance = GRS80.geocentric(points.latitude, points.height)[1]
+        return spherical_field(steeper, gm, radius, points, DISTURBANCE) / distance * MGAL / EOTVOS
 
     def sample(longitude: Floats, latitude: Floats, height: Floats, grid: bool) -> Floats:
         latitude, height = np.broadcast_arrays(latitude, height)

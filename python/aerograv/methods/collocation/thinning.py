@@ -4,16 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...data.arrays import Flags, Floats
+from ...data.arrays import Flags, Floats, Integers
 from .design import Equations
 
 
-def one_a_cell(equations: Equations, count: Floats, cell: float) -> tuple[Equations, Flags]:
-    """Where lines run side by side in a cell, one of them with the weight of them all.
+def cell_groups(equations: Equations, cell: float) -> tuple[Integers, Flags]:
+    """Numbers for the observations that run side by side in a cell, and which are on the line
+    that stands for the rest.
 
-    Scaling an observation's signal by sqrt(n) is the same as dividing its noise by n. The same
-    lines win from cell to cell, and crossing lines stay apart, so along-track errors keep their
-    effect.
+    The same lines win from cell to cell, and crossing lines stay apart, so along-track errors keep
+    their effect.
     """
     sites = equations.centres
     lines = equations.line
@@ -35,7 +35,15 @@ def one_a_cell(equations: Equations, count: Floats, cell: float) -> tuple[Equati
     starts = np.r_[True, np.any([key[order][1:] != key[order][:-1] for key in keys], axis=0)]
     group = np.empty(len(order), dtype=int)
     group[order] = np.cumsum(starts) - 1
-    keep = lines == lines[order[starts]][group]
+    return group, lines == lines[order[starts]][group]
+
+
+def one_a_cell(equations: Equations, count: Floats, cell: float) -> tuple[Equations, Flags]:
+    """Where lines run side by side in a cell, one of them with the weight of them all.
+
+    Scaling an observation's signal by sqrt(n) is the same as dividing its noise by n.
+    """
+    group, keep = cell_groups(equations, cell)
     gain = np.sqrt(np.bincount(group, count) / np.bincount(group, count * keep))[group]
     weighted = replace(
         equations, weight=equations.weight * np.repeat(gain, np.diff(equations.start))

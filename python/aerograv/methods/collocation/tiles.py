@@ -6,8 +6,9 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from ...data.arrays import Floats, Integers, State
+from ...data.arrays import Flags, Floats, Integers, State
 from ...data.points import Points
+from ...data.quantities import HEIGHT_ANOMALY
 from ...runtime import report
 from ..base import Field
 from .covariance import KernelSum
@@ -56,14 +57,27 @@ class TiledField(Field):
         return self.fields[0]
 
     def mean(self, points: Points, quantity: str) -> Floats:
-        detail = self._blend(points, lambda field, some: field.mean(some, quantity))
+        detail = self._blend(points, lambda field, rows: field.mean(points[rows], quantity))
         return detail + self.coarse.at(points, quantity) if self.coarse else detail
 
     def std(self, points: Points, quantity: str) -> Floats:
-        return self._blend(points, lambda field, some: field.std(some, quantity))
+        return self._blend(points, lambda field, rows: field.std(points[rows], quantity))
+
+    def difference_std(self, points: Points, others: Points) -> Floats:
+        """The lesser of two upper bounds: one tile's figure, and that of independent errors."""
+        joint = self._blend(
+            points, lambda field, rows: field.difference_std(points[rows], others[rows])
+        )
+        return np.minimum(
+            joint, np.hypot(*(self.std(each, HEIGHT_ANOMALY) for each in (points, others)))
+        )
+
+    def bottomless(self) -> "TiledField":
+        coarse = self.coarse and replace(self.coarse, kernel=self.coarse.kernel.bottomless())
+        return TiledField(self.tiles, [field.bottomless() for field in self.fields], coarse)
 
     def _blend(
-        self, points: Points, predict: Callable[[CollocationField, Points], Floats]
+        self, points: Points, predict: Callable[[CollocationField, Flags], Floats]
     ) -> Floats:
         sites = self.collocation.covariance.frame.sites(points)
         total, nearest, distance = (
@@ -86,7 +100,7 @@ class TiledField(Field):
                 total > 0, tile.weight(sites) / np.maximum(total, 1e-300), nearest == number
             )
             if share.any():
-                values[share > 0] += share[share > 0] * predict(field, points[share > 0])
+                values[share > 0] += share[share > 0] * predict(field, share > 0)
         return values
 
     def state(self) -> State:

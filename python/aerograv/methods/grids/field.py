@@ -1,5 +1,6 @@
 """A continued grid, as a field."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, Self
@@ -8,7 +9,7 @@ import numpy as np
 
 from ...data.arrays import Floats, State
 from ...data.points import Points
-from ...data.quantities import ANOMALY, DISTURBANCE, HEIGHT_ANOMALY
+from ...data.quantities import ANOMALY, DISTURBANCE, EOTVOS, GRADIENT, HEIGHT_ANOMALY, MGAL
 from ...errors import InputError
 from ...reference.terrain import FREE_AIR_GRADIENT
 from ..collocation.field import CollocationField
@@ -40,9 +41,14 @@ class GridField(GuidedField):
             )
         if quantity == HEIGHT_ANOMALY:
             return height_anomaly_at(points, self.grid, self._potential, self._disturbance)
+        if quantity == GRADIENT:
+            return self._between_maps(points, self._gradient_at)
         return self._disturbance(points)
 
     def _disturbance(self, points: Points) -> Floats:
+        return self._between_maps(points, self._at)
+
+    def _between_maps(self, points: Points, map_at: Callable[[float], Floats]) -> Floats:
         if not len(points):
             return np.zeros(0)
         rise = points.height - self.grid.level
@@ -53,7 +59,7 @@ class GridField(GuidedField):
             )
         heights, levels, vertical = height_levels(self.grid, rise)
         return self.grid.interpolate(
-            np.array([self._at(each) for each in heights]), points, levels, vertical
+            np.array([map_at(each) for each in heights]), points, levels, vertical
         )
 
     def _at(self, height: float) -> Floats:
@@ -66,6 +72,11 @@ class GridField(GuidedField):
             )
         cap = min(default_cap(self.grid, max(height, 4 * max(self.grid.cell_metres))), 5.0)
         return Poisson(self.grid, height, cap)(self.values)
+
+    def _gradient_at(self, height: float) -> Floats:
+        radius = self.grid.radius
+        slope = self._spectrum.filtered(lambda k: (k + 1.5 / radius) * np.exp(-k * height))
+        return slope * (1 + height / radius) ** -2.5 * MGAL / EOTVOS
 
     @cached_property
     def _spectrum(self) -> GridSpectrum:

@@ -1,0 +1,238 @@
+#pragma once
+
+#include <array>
+#include <type_traits>
+
+#include "terrain/prism.hpp"
+#include "terrain/pyramid.hpp"
+
+namespace aerograv {
+
+/// The sum of all masses at one point, as a MassEffect or as MassSlopes.
+template <class Effect>
+class PointSum {
+ public:
+  PointSum(const Cells& cells, double longitude, double latitude, double height, bool on_ground)
+      : cells_(cells),
+        latitude_(latitude),
+        axes_(latitude_, Direction(longitude)),
+        position_(axes_.at(height)),
+        height_(height),
+        cell_width_(latitude_.east_metres(height) * cells.longitude_step),
+        cell_length_(latitude_.north_metres(height) * cells.latitude_step),
+        on_ground_(on_ground),
+        has_inner_zone_(on_ground && cell_width_ * kSlender > cell_length_) {
+    const double middle = (cells.columns - 1) / 2.0;
+    const double from_middle = longitude - cells.west - middle * cells.longitude_step;
+    column_ = middle + std::remainder(from_middle, 2 * kPi) / cells.longitude_step;
+    row_ = (latitude - cells.south) / cells.latitude_step;
+    own_row_ = std::clamp<Index>(std::lround(row_), 0, cells.rows - 1);
+    own_column_ = std::clamp<Index>(std::lround(column_), 0, cells.columns - 1);
+    misfit_ = on_ground ? height - cells.sample(cells.terrain, row_, column_) : 0;
+    if (has_inner_zone_) add_inner_zone();
+  }
+
+  void add_node(const std::vector<PyramidLevel>& pyramid, Index level, Index row, Index column) {
+    const Multipole& node = pyramid[level].nodes[row * pyramid[level].columns + column];
+    if (node.radius == 0) return;
+    const Vector3 offset = position_ - node.centre;
+    const double reach = kMultipoleRadii * node.radius;
+    if (offset.squaredNorm() > reach * reach && !touches_inner_zone(row, column, level + 1)) {
+      if constexpr (kSlopes) {
+        return total_.add(node.slopes(offset, axes_), 1);
+      } else {
+        return total_.add(node.effect(offset, axes_.up), 1);
+      }
+    }
+    const Index rows = level > 0 ? pyramid[level - 1].rows : cells_.rows;
+    const Index columns = level > 0 ? pyramid[level - 1].columns : cells_.columns;
+    for (Index i = 2 * row; i < std::min(2 * row + 2, rows); ++i) {
+      for (Index j = 2 * column; j < std::min(2 * column + 2, columns); ++j) {
+        level > 0 ? add_node(pyramid, level - 1, i, j) : add_cell(i, j, false);
+      }
+    }
+  }
+
+  void add_cell(Index row, Index column, bool exact) {
+    if (touches_inner_zone(row, column, 0)) return;
+    const Latitude& latitude = cells_.latitudes[row];
+    const double span = cells_.row_span(row);
+    if (tapers(latitude, span) || (on_ground_ && !has_inner_zone_)) {
+      return add_strip(row, column, cells_.row_edge(row), span, exact);
+    }
+    const Index i = row * cells_.columns + column;
+    add_column(latitude, column, span, cells_.terrain[i], cells_.reference[i], exact);
+  }
+
+  /// Masses above the point become a plate whose outer field is continued down to it.
+  void add_harmonic_correction() {
+    if constexpr (kSlopes) {
+      const auto potential = [&](double rows, double columns) {
+        const double row = row_ + rows, column = column_ + columns;
+        const double terrain = on_ground_ ? height_ : cells_.sample(cells_.terrain, row, column);
+        return plate(terrain, cells_.sample(cells_.reference, row, column)).potential;
+      };
+      const double half = std::min(0.5 * cell_length_ / cell_width_, cells_.columns / 8.0);
+      total_.north += (potential(0.5, 0) - potential(-0.5, 0)) / cell_length_;
+      total_.east += (potential(0, half) - potential(0, -half)) /
+                     std::max(2 * half * cell_width_, cell_length_);
+    } else {
+      const Index i = own_row_ * cells_.columns + own_column_;
+      total_.add(on_ground_ ? plate(height_, cells_.sample(cells_.reference, row_, column_))
+                            : plate(cells_.terrain[i], cells_.reference[i]),
+                 1);
+    }
+  }
+
+  const Effect& total() const { return total_; }
+
+ private:
+  using Edges = std::array<double, 8>;
+  static constexpr bool kSlopes = std::is_same_v<Effect, MassSlopes>;
+  // Distances beyond which the cheaper forms serve. Together they cost about 0.01 mGal RMS over
+  // high mountains (docs/figures.md).
+  static constexpr double kMultipoleRadii = 5, kMassLineWidths = 4;
+  // Where cells are this many times as long as wide, three columns no longer surround a station.
+  static constexpr double kSlender = 3;
+  // A strip's length is at most this share of its distance from the pole, or else from the point.
+  static constexpr double kStripShare = 0.15;
+  static constexpr double kMostStrips = 64;
+
+  static double taper(double square) { return std::pow(std::max(1 - square, 0.0), 2); }
+
+  static bool tapers(const Latitude& latitude, double span) {
+    return span * std::abs(latitude.sine) > kStripShare * std::abs(latitude.cosine);
+  }
+
+  MassEffect plate(double terrain, double reference) const {
+    MassEffect sum;
+    cells_.for_each_layer(terrain, reference, [&](double low, double high, double density) {
+      const double bottom = std::max(low - height_, 0.0), top = std::max(high - height_, 0.0);
+      sum.add({top - bottom, (top * top - bottom * bottom) / 2},
+              4 * kPi * kGravitationalConstant * density);
+    });
+    return sum;
+  }
+
+  // A prism whose sides face as those of `frame`.
+  void add_prism(const Prism& prism, const Frame& frame, double density, bool near) {
+    if constexpr (kSlopes) {
+      const MassSlopes own = prism_slopes(prism);
+      const Vector3 level = own.north * frame.north + own.east * frame.east;
+      total_.add({level.dot(axes_.north), level.dot(axes_.east), own.gradient}, density);
+    } else {
+      total_.add(near ? prism_effect(prism) : mass_line_effect(prism), density);
+    }
+  }
+
+  // The masses over `span` radians of latitude in one column of the grid.
+  void add_column(const Latitude& latitude, Index column, double span, double terrain,
+                  double reference, bool exact) {
+    const Frame frame(latitude, cells_.longitudes[column]);
+    cells_.for_each_layer(terrain, reference, [&](double low, double high, double density) {
+      // The prism stands upright at the point and keeps the cell's own bearing, which matters
+      // near a pole. Its centre is at the true distance and the true height below the horizon.
+      const double middle = (low + high) / 2;
+      const Vector3 offset = frame.at(middle) - position_;
+      const double z = offset.dot(axes_.up);
+      const Vector3 level = offset - z * axes_.up;
+      double x = level.dot(frame.east), y = level.dot(frame.north);
+      const double stretch = std::sqrt(level.squaredNorm() / std::max(x * x + y * y, 1e-30));
+      x *= stretch;
+      y *= stretch;
+      const double dx = latitude.east_metres(middle) * cells_.longitude_step;
+      const double dy = latitude.north_metres(middle) * span, dz = high - low;
+      const Prism prism{x - dx / 2, x + dx / 2, y - dy / 2, y + dy / 2, z - dz / 2, z + dz / 2};
+      const double gap = std::max(std::abs(z) - dz / 2, 0.0);
+      const double reach = kMassLineWidths * std::max(dx, dy);
+      add_prism(prism, frame, density, exact || x * x + y * y + gap * gap < reach * reach);
+    });
+  }
+
+  // Part of a cell from the latitude `edge` on. Cells are cut into such strips where they are
+  // wedges, and around a station where they are slender.
+  void add_strip(Index row, Index column, double edge, double span, bool exact) {
+    const Latitude latitude(edge + span / 2);
+    const Index i = row * cells_.columns + column;
+    double terrain = cells_.terrain[i], reference = cells_.reference[i];
+    const double width = latitude.east_metres(height_) * cells_.longitude_step;
+    const double length = latitude.north_metres(height_) * span;
+    const Frame frame(latitude, cells_.longitudes[column]);
+    const Vector3 offset = frame.at(height_) - position_;
+    const double across = std::abs(offset.dot(frame.east));
+    const double distance = std::hypot(std::max(across - width / 2, 0.0),
+                                       (offset - offset.dot(frame.east) * frame.east).norm());
+    const double clearance = std::max(height_ - std::max(terrain, reference), 0.0);
+    const bool bent = on_ground_ && !has_inner_zone_ && distance < cell_length_ + length / 2;
+    const bool coarse =
+        bent ? length > 2 * kStripShare * distance
+             : tapers(latitude, span) && length > kStripShare * std::hypot(distance, clearance);
+    if (coarse && length * kMostStrips > 1.5 * cell_length_) {
+      add_strip(row, column, edge, span / 2, exact);
+      return add_strip(row, column, edge + span / 2, span / 2, exact);
+    }
+    if (bent) {
+      const double at = (edge + span / 2 - cells_.south) / cells_.latitude_step;
+      const double square = std::pow(distance / cell_length_, 2);
+      terrain = cells_.sample(cells_.terrain, at, column) + misfit_ * taper(square);
+      terrain += (height_ - terrain) * taper(16 * square);
+      reference = cells_.sample(cells_.reference, at, column);
+    }
+    add_column(latitude, column, span, terrain, reference, exact);
+  }
+
+  bool touches_inner_zone(Index row, Index column, Index shift) const {
+    if (!has_inner_zone_ || (row << shift) > own_row_ + 1 || ((row + 1) << shift) < own_row_) {
+      return false;
+    }
+    for (Index j = own_column_ - 1; j <= own_column_ + 1; ++j) {
+      if (const Index own = cells_.wrapped(j); own >= 0 && (own >> shift) == column) return true;
+    }
+    return false;
+  }
+
+  // The interpolated terrain, bent within one cell of the point so as to pass through it.
+  double ground_at(double row, double column) const {
+    const double square = (row - row_) * (row - row_) + (column - column_) * (column - column_);
+    return cells_.sample(cells_.terrain, row, column) + misfit_ * taper(square);
+  }
+
+  // Seven strips across the three cells around `own`, narrowest at the point.
+  static Edges inner_edges(double at, Index own, Index size, bool joined) {
+    const double before = at - (std::max<Index>(own - 1, -joined) - 0.5);
+    const double after = std::min(own + 1, size - 1 + joined) + 0.5 - at;
+    Edges edges{-1, -0.55, -0.25, -0.07, 0.07, 0.25, 0.55, 1};
+    for (double& edge : edges) edge *= std::max(edge < 0 ? before : after, 0.0);
+    return edges;
+  }
+
+  void add_inner_zone() {
+    const Edges ys = inner_edges(row_, own_row_, cells_.rows, false);
+    const Edges xs = inner_edges(column_, own_column_, cells_.columns, cells_.circles_globe);
+    const double dx = cell_width_, dy = cell_length_;
+    for (int i = 0; i < 7; ++i) {
+      for (int j = 0; j < 7; ++j) {
+        const double row = row_ + (i == 3 ? 0 : (ys[i] + ys[i + 1]) / 2);
+        const double column = column_ + (j == 3 ? 0 : (xs[j] + xs[j + 1]) / 2);
+        cells_.for_each_layer(ground_at(row, column), cells_.sample(cells_.reference, row, column),
+                              [&](double low, double high, double density) {
+                                add_prism({dx * xs[j], dx * xs[j + 1], dy * ys[i], dy * ys[i + 1],
+                                           low - height_, high - height_},
+                                          axes_, density, true);
+                              });
+      }
+    }
+  }
+
+  const Cells& cells_;
+  Latitude latitude_;
+  Frame axes_;
+  Vector3 position_;
+  double height_, cell_width_, cell_length_;
+  bool on_ground_, has_inner_zone_;
+  double row_, column_, misfit_;
+  Index own_row_, own_column_;
+  Effect total_;
+};
+
+}  // namespace aerograv

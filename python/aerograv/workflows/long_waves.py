@@ -1,0 +1,54 @@
+"""Whether the global model or the terrain carries the topography's long waves.
+
+Exactly one of them must. If both do, or neither, the residual holds those waves far beyond the
+survey, where no fit can find them, and the geoid is wrong by decimetres to metres.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..data.findings import Finding
+from ..data.geometry import MEAN_RADIUS
+from ..data.numerics import rms
+from ..reference.reference import Reference
+from .remove import Reduced
+
+_PROBES = 600
+# A model is complete in its band unless the residual is this many times smaller without that.
+_CLEAR_GAIN = 2.0
+
+
+def with_long_waves_once(
+    reduced: Sequence[Reduced], reference: Reference
+) -> tuple[Reference, tuple[Finding, ...]]:
+    terrain, harmonics = reference._dem, reference._harmonics
+    if terrain is None or harmonics is None or harmonics.max_degree == 0:
+        return reference, ()
+    asked = terrain.description["terrain_smoothing"]
+    first = max(reduced, key=lambda each: len(each.observed))
+    rows = np.arange(0, len(first.observed), len(first.observed) // _PROBES + 1)
+    places, residual = first.places[rows], first.residual[rows]
+    if asked == "none":
+        extent = max(np.multiply(terrain.dem.shape, terrain.dem.cell_metres))
+        in_doubt = np.pi * MEAN_RADIUS / harmonics.max_degree < extent  # the model sees the DEM
+    else:
+        plate = terrain.plate_under_surface(places.points)
+        in_doubt = asked != "given" and rms(residual - plate / 2) < rms(residual) / 1.2
+    if not in_doubt:
+        return reference, ()
+    other = reference._with_smoothing("lowpass" if asked == "none" else "none")
+    own, others = (each._terrain_part(places, first.quantity) for each in (reference, other))
+    changed = residual + own - others
+    if asked == "none":
+        better = _CLEAR_GAIN * rms(residual) > rms(changed)
+        text = "the model holds the terrain's long waves, so only the shorter ones were removed"
+    else:
+        # An instrument's offset could pass for the mean, but not for the shape.
+        better = all(_CLEAR_GAIN * size(changed) < size(residual) for size in (rms, np.std))
+        text = "the model lacks the terrain's long waves, so the whole topography was removed"
+    if not better:
+        return reference, ()
+    return other, (
+        Finding("long waves", first.data_set.name, rms(own - others), 0.0, "mGal", text),
+    )
