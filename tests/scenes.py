@@ -47,6 +47,21 @@ class Scene:
         gamma = GRS80.gravity(table["latitude"].to_numpy(), table["height"].to_numpy())
         return 1 / self._offsets(table)[2] @ self.strengths / gamma
 
+    def slopes(self, table):
+        """Deflections and the gradient, by differences of the closed forms."""
+        step, cosine = 1e-5, np.cos(np.radians(table["latitude"]))
+        zeta, arc = self.height_anomaly(table), np.radians(step) / 206265
+        north, east = (
+            self.height_anomaly(table.assign(**{name: table[name] + step})) - zeta
+            for name in ("latitude", "longitude")
+        )
+        above = self.gravity(table.assign(height=table["height"] + 0.1))
+        return {
+            "deflection_north": -north / (6.368e6 * arc),
+            "deflection_east": -east / (6.389e6 * cosine * arc),
+            "vertical_gradient": 1e5 * (self.gravity(table) - above),
+        }
+
     def at(self, x, y, height):
         longitude, latitude = self.plane.unproject(np.ravel(x), np.ravel(y))
         table = pd.DataFrame({"longitude": longitude, "latitude": latitude})

@@ -51,7 +51,12 @@ def test_gdal_finds_each_value_in_its_place(tmp_path, grid, suffix):
 
 
 @pytest.mark.parametrize("suffix", [".gtx", ".tif"])
-def test_proj_applies_the_geoid(tmp_path, grid, suffix):
+@pytest.mark.parametrize("quasigeoid", [False, True])
+def test_proj_applies_the_geoid(tmp_path, grid, suffix, quasigeoid):
+    if quasigeoid:
+        heights = grid["geoid_height"]
+        grid = grid.assign(geoid_height=heights + 1, height_anomaly=heights)
+        grid.attrs["quantity"] = "height_anomaly"
     ag.write(grid, tmp_path / f"a{suffix}")
     shift = pyproj.Transformer.from_pipeline(
         f"+proj=vgridshift +grids={tmp_path}/a{suffix} +multiplier=1"

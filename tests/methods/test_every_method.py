@@ -40,7 +40,7 @@ def removed(request, scene):
     return Removed.of(table, ag.Reference(), None, None, None)
 
 
-@pytest.mark.filterwarnings("ignore:.*(no sigmas|too few crossovers)")
+@pytest.mark.filterwarnings("ignore:.*(no sigmas|too few crossovers|lack all wavelengths)")
 @pytest.mark.parametrize("name", METHODS)
 def test_recovers_point_masses_and_survives_saving(scene, removed, name, tmp_path):
     solution, truth = removed.solve(method_named(name)), scene.ground(np.linspace(0, 900, 169))
@@ -50,7 +50,14 @@ def test_recovers_point_masses_and_survives_saving(scene, removed, name, tmp_pat
     assert np.mean(abs(miss) < 2 * predicted[f"{G}_std"]) > 0.85
     assert solution.metadata["method"] == name
     solution.save(tmp_path / "a.nc")
-    pd.testing.assert_frame_equal(ag.load_solution(tmp_path / "a.nc").predict(truth), predicted)
+    saved, some = ag.load_solution(tmp_path / "a.nc"), truth[::7]
+    pd.testing.assert_frame_equal(saved.predict(truth), predicted)
+    for quantity, expected in scene.slopes(some).items():
+        predicted = saved.predict(some, quantity)
+        miss = predicted[quantity] - expected
+        # With no model, the masses beyond the survey leave a tilt that no method can know.
+        assert np.std(miss) < 2.5 * LIMITS[name] * np.std(expected)
+        assert np.mean(abs(miss) < 2 * predicted[f"{quantity}_std"]) > 0.8
 
 
 @pytest.mark.parametrize("centre", [(180.0, -30.0), (0.0, 90.0)])

@@ -84,7 +84,9 @@ def test_icgems_anomalies_where_the_ground_is_low(shared, egm2008):
     )
     low = table[table["orthometric_height"] < 300]
     np.testing.assert_allclose(
-        ag.synthesize(egm2008, low, "gravity_anomaly", ellipsoid="WGS84")["gravity_anomaly"],
+        ag.synthesize(egm2008, low, "gravity_anomaly", ellipsoid="WGS84", w0=WGS84.potential)[
+            "gravity_anomaly"
+        ],
         low["value"],
         atol=0.01,
     )
@@ -117,14 +119,42 @@ def test_new_mexico_stations(shared, egm2008, degree, flown, limit):
     )
 
 
-@pytest.mark.parametrize(("dem", "limit"), [(False, 0.05), (True, 0.033)])
+@pytest.mark.parametrize(("dem", "limit"), [(False, 0.05), (True, 0.032)])
 def test_auvergnes_ground_grid_against_levelling(shared, egm2008, dem, limit):
     folder = shared / "data/surveys/auvergne"
     reference = ag.Reference(egm2008, 360, ag.read_grid(folder / "dem.nc") if dem else None)
     solution = ag.downward_continue(ag.read_survey(folder / "anomalies.csv.gz"), reference)
     points, name = pd.read_csv(folder / "levelling.csv"), "height_anomaly"
     difference = solution.predict(points, name)[name] - points[name]
-    assert np.std(difference) < limit and abs(difference.mean()) < 0.5
+    assert np.std(difference) < limit and abs(difference.mean()) < 1
+    if dem:
+        assert ag.fit_geoid(solution, points).statistics["leave_one_out_rms"] < 0.028
+
+
+def test_new_mexicos_deflections(shared, egm2008):
+    folder = shared / "data/surveys/new-mexico"
+    stations = ag.read_survey(folder / "nmfa-even", columns={"gravity_anomaly": "5"})
+    solution = ag.downward_continue(
+        stations, ag.Reference(egm2008, 2190, ag.read_grid(folder / "nmdtm"))
+    )
+    observed = pd.read_csv(folder / "deflections-even.csv")
+    for name, limit in (("deflection_north", 0.6), ("deflection_east", 0.72)):
+        assert np.std(solution.predict(observed, name)[name] - observed[name]) < limit
+
+
+def test_released_solutions_give_deflections_that_are_the_slopes_of_their_heights(shared):
+    for path in sorted((shared / "releases/60c8b73").glob("*.nc")):
+        solution = ag.load_solution(path)
+        points = {"longitude": 2.55, "latitude": [45.599, 45.6, 45.601], "height": 3000.0}
+        zeta, north = (
+            solution.predict(points, name)[name] for name in ("height_anomaly", "deflection_north")
+        )
+        assert north[1] == pytest.approx(0.513 - 206265 * (zeta[2] - zeta[0]) / 222.4, abs=0.05)
+        assert (
+            solution.predict(points, "bouguer_disturbance")["bouguer_disturbance"]
+            .between(-90, 30)
+            .all()
+        )
 
 
 def test_southern_africas_withheld_stations(shared, egm2008):

@@ -155,6 +155,7 @@ def test_a_topographic_model_takes_over_above_the_cut():
     np.testing.assert_allclose(merged, parts, atol=2e-3)
 
 
+@pytest.mark.filterwarnings("ignore:.*topographic bias")
 def test_kinds_of_height_and_of_gravity_give_one_residual():
     model = random_model(90)
     table = pd.DataFrame({"longitude": [5.0, 90], "latitude": [40.0, -20], "height": [900.0, 3000]})

@@ -4,11 +4,13 @@ import harmonica
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 import aerograv as ag
 from aerograv import _core
 from aerograv.data.points import Points
 from aerograv.data.raster import Raster
+from aerograv.reference.ellipsoid import GRS80
 from aerograv.reference.surfaces import fill_voids, low_pass, moving_average
 from scenes import G, cartesian, dem_of, mountains, rms
 
@@ -177,3 +179,81 @@ def test_removing_the_terrain_at_least_halves_the_error(scene):
         )
     ]
     assert errors[1] < errors[0] / 4
+
+
+@pytest.mark.parametrize("first_row", [-90, -89.975])
+@pytest.mark.parametrize(("above", "placement"), [(700.0, "free"), (0.0, "ground")])
+def test_a_polar_cap_attracts_as_it_does_anywhere(first_row, above, placement):
+    latitude = first_row + 0.05 * np.arange(40)
+    cap = xr.DataArray(
+        2800.0,
+        {"latitude": latitude, "longitude": np.arange(-180.0, 181)},
+        ("latitude", "longitude"),
+    )
+    points = {
+        "longitude": [0, 10, 180.0],
+        "latitude": [-90, -89.97, -89.9],
+        "orthometric_height": 2800 + above,
+    }
+    ours = ag.terrain_effect(ag.Reference(terrain=cap), points, placement=placement)["terrain"]
+    # Shells of the sphere that osculates at the pole, each in closed form.
+    shells, r = 6_399_594.0 + 2800 * (np.arange(400) + 0.5) / 400, 6_399_594.0 + 2800 + above
+    slant = np.sqrt(r**2 + shells**2 - 2 * r * shells * np.cos(np.radians(latitude[-1] + 90.025)))
+    rim = (slant - (r**2 - shells**2) / slant) / (2 * shells)
+    assert ours.tolist() == pytest.approx(
+        [2670 * SLAB * 7 * np.sum((shells / r) ** 2 * (1 + rim))] * 3, abs=0.3
+    )
+
+
+@pytest.mark.parametrize("smoothing", ["lowpass", "average"])
+@pytest.mark.parametrize("quantity", [G, "deflection_east"])
+def test_the_seam_of_a_dem_around_the_globe_is_nowhere(smoothing, quantity):
+    heights = 1500 + 300 * np.random.default_rng(0).normal(size=(12, 3600))
+    repeated = dem_of(np.c_[heights, heights[:, :1]], west=-180.0, step=0.1)
+    turned = dem_of(np.roll(heights, 1800, axis=1), west=0.0, step=0.1)
+    points = {"longitude": [179.93, 180, -179.98], "latitude": 45.52, "orthometric_height": 1400.0}
+    effects = [
+        ag.terrain_effect(
+            ag.Reference(None, 200, dem, smoothing=smoothing), points, quantity, placement="ground"
+        )["terrain"]
+        for dem in (repeated, turned)
+    ]
+    np.testing.assert_allclose(*effects, atol=0.01)
+
+
+def test_the_low_pass_follows_converging_meridians():
+    """300 cycles around a parallel are degree 347 at 30 degrees, and degree 877 at 70."""
+    wave = np.cos(300 * np.radians(0.1 * np.arange(3600))) * np.ones((501, 1))
+    kept = np.abs(low_pass(Raster.from_array(dem_of(wave, 0.0, 25.0, 0.1)), 540)).max(axis=1)
+    assert kept[[50, 450]] == pytest.approx([1, 0], abs=0.01)
+
+
+@pytest.mark.parametrize("exact", [False, True])
+def test_slopes_are_the_derivatives_of_the_potential_and_the_attraction(exact):
+    """The lowest point lies under the reference surface."""
+    hills = mountains(size=60, relief=150.0)
+    terrain = ag.Reference(terrain=hills, smoothing=0 * hills + 2400)._terrain
+    points, free = (
+        Points.of([10.2, 10.31, 10.12], [45.2, 45.3, 45.37], [2200.0, 2600, 5000]),
+        np.zeros(3, bool),
+    )
+
+    def slope(quantity, north=0.0, east=0.0, up=0.0):
+        ahead, behind = (
+            terrain.effect(
+                GRS80.displaced(points, s * north, s * east).at_height(points.height + s * up),
+                free,
+                quantity,
+                True,
+            )
+            for s in (1, -1)
+        )
+        return (behind - ahead) / 2
+
+    for name, expected, limit in (
+        ("deflection_north", 206265 * slope("height_anomaly", north=1.0), 0.02),
+        ("deflection_east", 206265 * slope("height_anomaly", east=1.0), 0.02),
+        ("vertical_gradient", 1e4 * slope(G, up=1.0), 0.5),
+    ):
+        np.testing.assert_allclose(terrain.effect(points, free, name, exact), expected, atol=limit)
+        assert rms(expected) > 30 * limit

@@ -42,7 +42,9 @@ def folder(tmp_path_factory):
         "latitude": [38.2, 38.3] * 4,
         "height": 1500,
     }
-    ag.synthesize(model, marks, "geoid_height").to_csv(folder / "levelling.csv", index=False)
+    ag.synthesize(model, marks, "geoid_height", terrain=dem).to_csv(
+        folder / "levelling.csv", index=False
+    )
     return folder
 
 

@@ -95,6 +95,7 @@ def test_docstring_examples(name):
         *((2, kind, (88, 8)) for kind in ("tiles", "grid", "radial")),
         (2, "relief", (714, 17)),
         (2, "stations", (150, 0)),
+        (3, "collocation", (88, 8)),
     ],
 )
 def test_solutions_of_every_format_still_open_whole(version, kind, sizes, tmp_path):
@@ -107,6 +108,8 @@ def test_solutions_of_every_format_still_open_whole(version, kind, sizes, tmp_pa
             columns = [name, f"{name}_std"]
             predicted = solution.predict(expected, name)
             np.testing.assert_allclose(predicted[columns], expected[columns], rtol=1e-4, atol=1e-5)
+        for name in ("deflection_north", "deflection_east", "vertical_gradient"):
+            assert (solution.predict(expected, name)[f"{name}_std"] > 0).all()
         assert (len(solution.observations), len(solution.lines)) == sizes
         assert solution.metadata["model"] == "random"
 

@@ -1,9 +1,12 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import aerograv as ag
 from aerograv.simulation.field import synthetic_model
-from scenes import dem_of
+from scenes import dem_of, rms
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*topographic bias")
 
 
 @pytest.fixture(scope="module")
@@ -47,6 +50,19 @@ def test_height_anomalies_and_geoid_heights(world, options):
             < (ag.synthesize(model, points, name, max_degree=719)[name] - truth).std()
         )
         assert np.mean(abs(result[name] - truth) < 2 * result[f"{name}_std"]) > 0.88
+
+
+def test_error_bars_of_differences_and_deflections_are_of_the_right_size(world):
+    model, _, points, solution = world
+    points = pd.DataFrame(points).assign(height=0.0)
+    truth = ag.synthesize(model, points, "height_anomaly")["height_anomaly"].to_numpy()
+    result = ag.geoid(solution, points, relative_to=points[::-1])
+    miss = result["height_anomaly_difference"] - (truth - truth[::-1])
+    assert 0.7 < rms(result["height_anomaly_difference_std"]) / rms(miss) < 1.5
+    for name in ("deflection_north", "vertical_gradient"):
+        result = solution.predict(points, name)
+        miss = result[name] - ag.synthesize(model, points, name)[name]
+        assert 0.7 < rms(result[f"{name}_std"]) / rms(miss) < 1.5
 
 
 def test_anomalies_in_and_out(world):

@@ -29,6 +29,12 @@ struct Latitude : Direction {
   }
   double east_metres(double height) const { return (prime_vertical + height) * std::abs(cosine); }
   double north_metres(double height) const { return meridional + height; }
+  /// How far north of its middle the centre of a cell's area lies, as a share of its length.
+  /// That only counts where cells are wedges, near a pole.
+  double centroid_shift(double span) const {
+    const double taper = span * sine / std::abs(cosine);
+    return std::abs(taper) > 0.01 ? -taper / 12 : 0;
+  }
 };
 
 /// A place on the ellipsoid with its local axes, in Earth-centred coordinates.

@@ -142,6 +142,7 @@ class PointSum {
       y *= stretch;
       const double dx = latitude.east_metres(middle) * cells_.longitude_step;
       const double dy = latitude.north_metres(middle) * span, dz = high - low;
+      y += latitude.centroid_shift(span) * dy;
       const Prism prism{x - dx / 2, x + dx / 2, y - dy / 2, y + dy / 2, z - dz / 2, z + dz / 2};
       const double gap = std::max(std::abs(z) - dz / 2, 0.0);
       const double reach = kMassLineWidths * std::max(dx, dy);

@@ -30,7 +30,7 @@ void append_cell(const Cells& cells, Index row, Index column, std::vector<Multip
         const Vector3 y = latitude.north_metres(middle) * cells.row_span(row) * frame.north;
         const Vector3 z = (high - low) * frame.up;
         Multipole& part = parts.emplace_back();
-        part.centre = frame.at(middle);
+        part.centre = frame.at(middle) + latitude.centroid_shift(cells.row_span(row)) * y;
         part.mass = density * x.norm() * y.norm() * (high - low);
         part.second = part.mass / 12 * (x * x.transpose() + y * y.transpose() + z * z.transpose());
         part.radius = (x + y + z).norm() / 2;

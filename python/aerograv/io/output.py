@@ -37,7 +37,7 @@ def output_format(
 ) -> str:
     """The extension, once it is clear that such a result can be written there."""
     check_writable(path)
-    formats = _GRID_FORMATS if grid else _TABLE_FORMATS
+    formats: tuple[str, ...] = _GRID_FORMATS if grid else _TABLE_FORMATS
     formats = _PROJECTED_FORMATS if projected else formats
     suffix = next((each for each in formats if Path(path).name.lower().endswith(each)), None)
     if suffix is None:

@@ -121,7 +121,7 @@ class Reference:
 
     def _band(self, model: GravityModel, degree: int) -> HarmonicField:
         w0 = self._w0 or (self._ellipsoid.potential if self._first_datum else None)
-        return HarmonicField(model, 0, degree, self._ellipsoid, w0)
+        return HarmonicField(model, 0, degree, self._ellipsoid, w0, self._first_datum)
 
     @property
     def _whole_model(self) -> HarmonicField | None:

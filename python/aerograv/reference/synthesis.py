@@ -58,6 +58,9 @@ class HarmonicField:
     max_degree: int
     ellipsoid: Ellipsoid = GRS80
     w0: float | None = None
+    #: As the data of solutions in formats 1 and 2 were reduced: with the whole normal field
+    #: whatever the band, and with a mean tide that falls off like the Earth's own C20.
+    first_datum: bool = False
 
     def __post_init__(self) -> None:
         self.model.require_earth()
@@ -179,9 +182,12 @@ class HarmonicField:
     ) -> tuple[Floats, Floats, Floats, Floats]:
         """As ``sum_series``, less as much of the normal field as the model holds."""
         model, band = self.model, (self.min_degree, self.max_degree)
-        normal = self.ellipsoid.zonals(model.gm, model.radius)[: self.max_degree + 1]
+        normal = self.ellipsoid.zonals(model.gm, model.radius)
+        if self.first_datum:
+            return sum_series(model.coefficients, band, geocentric, ratio, longitude, grid, normal)
         normal[0] *= model.holds_mass
         normal[1:] *= model.holds_flattening
+        normal = normal[: self.max_degree + 1]
         potential, radial, north, east = sum_series(
             model.coefficients, band, geocentric, ratio, longitude, grid, normal
         )

@@ -14,7 +14,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 from scipy.special import stdtr
 
-from ..data.arrays import Flags, Floats
+from ..data.arrays import Flags, Floats, Integers
 from ..data.geometry import LocalPlane
 from ..data.points import Points
 from ..errors import InputError
@@ -42,8 +42,6 @@ class CorrectionSurface:
     stated: Floats
     #: Columns of the directions in which the trend may tilt, over their spread.
     tilts: Floats
-    #: The gravimetric geoid's usual error variance at the bench marks.
-    usual_variance: float
     signal: float = 0.0
     length: float = 1.0
     noise: float = 1.0
@@ -51,29 +49,20 @@ class CorrectionSurface:
     def at(self, points: Points) -> Floats:
         return np.concatenate([self._basis(each) @ self._weights for each in self._parts(points)])
 
-    def variance(self, points: Points, gravimetric: Floats) -> Floats:
-        """Of the fitted geoid, given that of the gravimetric one."""
+    def variance(self, points: Points) -> Floats:
         own = [self.signal - self._explained(self._basis(each)) for each in self._parts(points)]
-        return np.maximum(np.concatenate(own), 0) + np.minimum(
-            gravimetric, self._unseen(gravimetric)
-        )
+        return np.maximum(np.concatenate(own), 0)
 
-    def difference_variance(
-        self, points: Points, others: Points, gravimetric: Floats, at_worse_end: Floats
-    ) -> Floats:
+    def difference_variance(self, points: Points, others: Points) -> Floats:
         own = [
             2 * (self.signal - self._covariance(np.linalg.norm(first - second, axis=1)))
             - self._explained(self._basis(first) - self._basis(second))
             for first, second in zip(self._parts(points), self._parts(others), strict=True)
         ]
-        return np.maximum(np.concatenate(own), 0) + np.minimum(
-            gravimetric, 2 * self._unseen(at_worse_end)
-        )
+        return np.maximum(np.concatenate(own), 0)
 
-    def _unseen(self, gravimetric: Floats) -> Floats:
-        """What the bench marks cannot mend: errors too short for them, which pass for their noise,
-        and those of places with poorer gravity than theirs."""
-        return self.noise + np.maximum(gravimetric - self.usual_variance, 0)
+    def nearest(self, points: Points, rank: int = 1) -> Integers:
+        return KDTree(self.places).query(np.concatenate(self._parts(points)), [rank])[1][:, 0]
 
     def left_out(self) -> tuple[Floats, Floats]:
         """Each point's prediction from the others, less its misfit; and that error's variance."""
@@ -183,7 +172,7 @@ def check_trend(trend: str) -> None:
 
 
 def fit_surface(
-    points: Points, misfits: Floats, stated: Floats, trend: str, usual_variance: float
+    points: Points, misfits: Floats, stated: Floats, trend: str
 ) -> tuple[CorrectionSurface, Flags, Floats, Floats]:
     """The surface, the blunders, and each point's leave-one-out miss and its standard deviation."""
     size, needed = len(points), 5 if trend == "plane" else 3
@@ -194,9 +183,7 @@ def fit_surface(
     places = np.column_stack(plane.project(points.longitude, points.latitude))
     _, spreads, directions = np.linalg.svd(places - places.mean(axis=0), full_matrices=False)
     known = (spreads > max(_LEAST_SPREAD * spreads[0], 1.0)) & (trend != "bias") & (size >= 5)
-    whole = CorrectionSurface(
-        plane, places, misfits, stated, directions[known].T / spreads[known], usual_variance
-    )
+    whole = CorrectionSurface(plane, places, misfits, stated, directions[known].T / spreads[known])
     flagged = np.zeros(size, dtype=bool)
     surface = whole.estimated()
     while flagged.sum() + 1 <= _MOST_FLAGGED * size and size - flagged.sum() > 5:
@@ -219,7 +206,5 @@ def fit_surface(
     misses, variances = np.empty((2, size))
     misses[~flagged], variances[~flagged] = surface.left_out()
     misses[flagged] = surface.at(points[flagged]) - misfits[flagged]
-    variances[flagged] = (
-        surface.variance(points[flagged], np.zeros(flagged.sum())) + surface.noise + stated[flagged]
-    )
+    variances[flagged] = surface.variance(points[flagged]) + surface.noise + stated[flagged]
     return surface, flagged, misses, np.sqrt(variances)

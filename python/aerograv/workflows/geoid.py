@@ -153,33 +153,41 @@ def geoid_at(
     solution._reference._warn_of_topographic_bias()
     with execution(solution._threads):
         heights = Heights.of(solution, targets, integral)
-        points, surface = heights.places.points, fit and fit._surface
-        correction = surface.at(points) if surface else 0.0
-        variances = {name: heights.variance(name) for name in GEOID_VALUES}
-        values: dict[str, Floats] = {}
-        for name, variance in variances.items():
-            values[name] = heights.value[name] + correction
-            values[f"{name}_std"] = np.sqrt(
-                surface.variance(points, variance) if surface else variance
-            )
+        values = _values(heights, fit)
         if origins is not None:
-            start, rows = (
-                Heights.of(solution, origins, integral),
-                np.arange(size) % len(origins.table),
-            )
-            others = start.places.points[rows]
-            for name in GEOID_VALUES:
-                first = start.value[name][rows] + (surface.at(others) if surface else 0.0)
-                variance = heights.difference_variance(name, start, rows)
-                if surface:
-                    alone = np.maximum(variances[name], start.variance(name)[rows])
-                    variance = surface.difference_variance(points, others, variance, alone)
-                values[f"{name}_difference"] = values[name] - first
-                values[f"{name}_difference_std"] = np.sqrt(variance)
-    metadata = solution.metadata | heights.described
-    if fit is not None:
-        values["correction"], metadata["fit"] = np.asarray(correction), fit.statistics
+            values |= _differences(heights, Heights.of(solution, origins, integral), fit)
+    metadata = solution.metadata | heights.described | ({"fit": fit.statistics} if fit else {})
     return targets.result(values, metadata | {"far_targets": solution._warn_if_far(heights.places)})
+
+
+def _values(heights: Heights, fit: "GeoidFit | None") -> dict[str, Floats]:
+    values: dict[str, Floats] = {}
+    points = heights.places.points
+    correction = {"correction": fit._surface.at(points)} if fit else {}
+    of_surface = fit._surface.variance(points) if fit else 0.0
+    for name in GEOID_VALUES:
+        variance = fit._unseen_variance(heights, name) if fit else heights.variance(name)
+        values[name] = heights.value[name] + sum(correction.values())
+        values[f"{name}_std"] = np.sqrt(variance + of_surface)
+    return values | correction
+
+
+def _differences(heights: Heights, origins: Heights, fit: "GeoidFit | None") -> dict[str, Floats]:
+    values: dict[str, Floats] = {}
+    points = heights.places.points
+    rows = np.arange(len(points)) % len(origins.places.points)
+    others = origins.places.points[rows]
+    for name in GEOID_VALUES:
+        difference = heights.value[name] - origins.value[name][rows]
+        variance = heights.difference_variance(name, origins, rows)
+        if fit is not None:
+            unseen = fit._unseen_variance(heights, name) + fit._unseen_variance(origins, name)[rows]
+            difference += fit._surface.at(points) - fit._surface.at(others)
+            variance = np.minimum(variance, unseen) + fit._surface.difference_variance(
+                points, others
+            )
+        values |= {f"{name}_difference": difference, f"{name}_difference_std": np.sqrt(variance)}
+    return values
 
 
 def difference_std_by_distance(solution: Solution) -> pd.DataFrame:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..data.arrays import Floats
 from ..data.columns import ColumnChoices
 from ..data.geometry import LocalPlane
 from ..data.numerics import rms
@@ -81,6 +82,19 @@ class GeoidFit:
     _surface: CorrectionSurface = field(repr=False)
     _solution: Solution = field(repr=False)
     _integral: Integral = field(repr=False)
+    _marks: Heights = field(repr=False)
+    #: The gravimetric geoid's error variance between neighbouring points.
+    _usual_variance: float = field(repr=False)
+
+    def _unseen_variance(self, heights: Heights, quantity: str) -> Floats:
+        """Gravimetric errors that the points cannot mend: those too short for them, which pass
+        for their noise, and whatever a place has beyond the usual from the nearest of them."""
+        nearest = np.flatnonzero(~self.table["flagged"])[
+            self._surface.nearest(heights.places.points)
+        ]
+        variance = heights.difference_variance(quantity, self._marks, nearest)
+        short = min(self._surface.noise, self._usual_variance / 2)
+        return short + np.maximum(variance - self._usual_variance, 0)
 
 
 def fit_geoid(solution: Solution, points: Any, *, trend: str = "auto", **options: Any) -> GeoidFit:
@@ -103,8 +117,9 @@ def fit_geoid(solution: Solution, points: Any, *, trend: str = "auto", **options
     with execution(solution._threads):
         heights = Heights.of(solution, Targets.at(table), integral)
         at, gravimetric = heights.places.points, heights.value[quantity]
-        usual = float(np.median(heights.variance(quantity)))
-    surface, flagged, misses, stds = fit_surface(at, observed - gravimetric, stated, trend, usual)
+        surface, flagged, misses, stds = fit_surface(at, observed - gravimetric, stated, trend)
+        kept = np.flatnonzero(~flagged)
+        usual = heights.difference_variance(quantity, heights, kept[surface.nearest(at, 2)])
     if flagged.any():
         warn(
             f"{flagged.sum():,} of {len(table):,} GNSS/levelling points disagree with the rest and "
@@ -128,4 +143,6 @@ def fit_geoid(solution: Solution, points: Any, *, trend: str = "auto", **options
         "flagged": flagged,
     }
     table = table.drop(columns=quantity).assign(**columns)
-    return GeoidFit(table, statistics, surface, solution, integral)
+    return GeoidFit(
+        table, statistics, surface, solution, integral, heights, float(np.median(usual))
+    )
