@@ -12,6 +12,7 @@ if(NOT Eigen3_FOUND OR Eigen3_VERSION VERSION_LESS 3.4)
 endif()
 if(AEROGRAV_OPENMP)
   find_package(OpenMP COMPONENTS CXX)
+  set(aerograv_uses_openmp ${OpenMP_CXX_FOUND})
 endif()
 
 if(MSVC)
@@ -26,6 +27,14 @@ endif()
 
 file(GLOB_RECURSE aerograv_sources CONFIGURE_DEPENDS "${PROJECT_SOURCE_DIR}/cpp/src/*.cpp")
 
+# Only this file knows OpenMP, so a build with it and one without share all the rest.
+set_source_files_properties("${PROJECT_SOURCE_DIR}/cpp/src/parallel.cpp" PROPERTIES
+  SKIP_UNITY_BUILD_INCLUSION ON)
+if(aerograv_uses_openmp)
+  set_source_files_properties("${PROJECT_SOURCE_DIR}/cpp/src/parallel.cpp" PROPERTIES
+    COMPILE_FLAGS "${OpenMP_CXX_FLAGS}" INCLUDE_DIRECTORIES "${OpenMP_CXX_INCLUDE_DIRS}")
+endif()
+
 function(aerograv_add_core target avx2)
   add_library(${target} STATIC ${aerograv_sources})
   # Compiling Eigen once, not for each file, takes a third of the time.
@@ -37,8 +46,8 @@ function(aerograv_add_core target avx2)
   # Eigen stays out of the public headers, so its inline code never mixes across CPU levels.
   target_link_libraries(${target} PRIVATE $<BUILD_INTERFACE:Eigen3::Eigen>)
   target_compile_definitions(${target} PRIVATE EIGEN_DONT_PARALLELIZE)
-  if(OpenMP_CXX_FOUND)
-    target_link_libraries(${target} PRIVATE OpenMP::OpenMP_CXX)
+  if(aerograv_uses_openmp)
+    target_link_libraries(${target} PRIVATE $<LINK_ONLY:OpenMP::OpenMP_CXX>)
   endif()
   if(avx2)
     target_compile_options(${target} PRIVATE ${aerograv_avx2_flags})

@@ -30,6 +30,18 @@ SAMPLES = {
         "CN03507 20170823150118400 39.9 -96.9 6398.9 978196.5\nCN03507 20170823150119400 39.8 "
         "-96.9 6399.0 978196.4\n",
     ),
+    "b.csv": (
+        ag.read_survey,
+        "line,date,time,lon (W),lat,NS,h (ft),faa\n"
+        "1,4.3.23,04.03.2023 23:59:10,105:03:36,38°01.2,S,3,4\n"
+        "1,5.3.23,05.03.2023 00:00:10,105:03:37,38°01.3,S,3,5\n",
+    ),
+    "a.gmt": (ag.read_survey, "# lon lat height faa\n> 1\n1 2 3 4\n1 2.1 3 4\n> 2\n1 2 3 5\n"),
+    "a.asc": (
+        ag.read_grid,
+        "ncols 2\nnrows 2\nxllcorner 1\nyllcorner 2\ncellsize 0.5\nNODATA_value -9\n1 2\n3 -9\n",
+    ),
+    "b.xyz": (ag.read_grid, "lon lat z\n0 0 1\n1 0 2\n0 1 3\n1 1 9\n"),
     "a.lst": (ag.read_survey, " 1 34.8 -107.6 2230.0 27.1\n 2 34.9 -107.0 1558.0 -44.0\n"),
     "a.xyz": (ag.read_survey, "/ LON LAT GPSZ FAA\nLine 1\n1 2 3 4\n1 2 3 *\nTie 2\n1 2 3 5\n"),
     "b.dfn": (ag.read_survey, _DFN),

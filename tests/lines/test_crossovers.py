@@ -132,3 +132,15 @@ def test_levelling_against_the_model(files):
     assert levelled.lines[["bias", "drift"]].to_numpy().ravel() == pytest.approx(
         [2, 180, -1, 0], abs=1e-4
     )
+
+
+@pytest.mark.parametrize("angle", [0.4, 3, 10])
+def test_lines_that_cross_at_an_acute_angle(scene, angle):
+    along = np.linspace(-3e4, 3e4, 400) + 7
+    lines = [
+        scene.at(along, np.tan(np.radians(turn)) * along, 3000.0).assign(
+            line=number, **{G: 10.0 + 3 * number}
+        )
+        for number, turn in enumerate((0, angle))
+    ]
+    assert ag.crossovers(pd.concat(lines)).table["difference"].tolist() == pytest.approx([-3])

@@ -200,3 +200,30 @@ def test_design_names_the_cheapest_plan_or_none():
     assert table["resolution_km"][20e3, 500] > table["resolution_km"][3e3, 500]
     assert (found.cheapest.line_spacing, found.cheapest.height) == (6000, 500)
     assert ag.design(plan, line_spacing=["20km"], target=0.1).cheapest is None
+
+
+def test_overlapping_polygons_are_flown_as_their_union():
+    def outline(*limits):
+        boxes = [[[[w, 45], [e, 45], [e, 45.5], [w, 45.5], [w, 45]]] for w, e in limits]
+        plan = ag.FlightPlan(
+            {"type": "MultiPolygon", "coordinates": boxes},
+            line_spacing="10km",
+            speed=100,
+            heading=90,
+        )
+        return plan.points().to_numpy()
+
+    for parts in ([(10, 11), (10.2, 11.2)], [(10, 10.5), (10.5, 11.2)]):
+        np.testing.assert_allclose(outline(*parts), outline((10, 11.2)), atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("region", "parts"), [("254/255/38/38.2", 1), ("179.5/-179.4/-17/-16.8", 2)]
+)
+def test_geojson_keeps_within_180_degrees(region, parts):
+    plan = ag.FlightPlan(region, line_spacing="10km", speed=100, heading=90)
+    for feature in plan.geojson()["features"]:
+        lines = feature["geometry"]["coordinates"]
+        lines = [np.array(line) for line in (lines if parts > 1 else [lines])]
+        assert len(lines) == parts and all(abs(line[:, 0]).max() <= 180 for line in lines)
+        assert sum(np.ptp(line[:, 0]) for line in lines) == pytest.approx(0.9 + 0.1 * parts)

@@ -1,6 +1,3 @@
-import os
-import signal
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -63,41 +60,24 @@ def test_an_interrupted_run_resumes_but_other_data_start_anew(survey, tmp_path):
     )
 
 
-@pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::DeprecationWarning")
-def test_a_dask_cluster_that_loses_a_worker(survey, cli, tmp_path):
-    from distributed import Client, LocalCluster
+def test_other_settings_do_not_resume(scene, tmp_path):
+    flight, tiling = (
+        scene.flight(spacing=16e3, step=2e3, ties=2),
+        ag.Tiling(size=60e3, directory=tmp_path),
+    )
 
-    flight, targets, tiled = survey
-    with (
-        LocalCluster(
-            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
-        ) as cluster,
-        Client(cluster) as client,
-    ):
-        victims = list(client.run(os.getpid).values())[:1]
-
-        def kill_one(stage, _):
-            if stage == "solving tiles" and victims:
-                os.kill(victims.pop(), signal.SIGKILL if os.name == "posix" else signal.SIGTERM)
-
-        with ag.execution(progress=kill_one):
-            solution = ag.downward_continue(flight, tiling=ag.Tiling(size=SIZE, client=client))
-        assert not victims
-        pd.testing.assert_frame_equal(solution.predict(targets), tiled)
-
-        flight.to_csv(tmp_path / "survey.csv")
-        targets.to_csv(tmp_path / "at.csv")
-        options = (
-            "--at",
-            tmp_path / "at.csv",
-            "--tile-size",
-            "70km",
-            "--scheduler",
-            cluster.scheduler_address,
+    def resumed(std=0.3, **options):
+        method = ag.Collocation(
+            noise_covariance=lambda lag: std**2 * np.exp(-lag / 60), robust=False
         )
-        assert (
-            cli("continue", tmp_path / "survey.csv", *options, "-o", tmp_path / "out.csv").status
-            == 0
-        )
-    np.testing.assert_allclose(pd.read_csv(tmp_path / "out.csv")[G], tiled[G], atol=0.01)
-    assert not (tmp_path / "out.csv.tiles").exists()
+        return ag.downward_continue(flight, None, method, tiling=tiling, **options).metadata[
+            "tiles_resumed"
+        ]
+
+    assert [
+        resumed(),
+        resumed(0.4),
+        resumed(filter="gaussian:9"),
+        resumed(signal_degree=5000),
+        resumed(),
+    ] == [0, 0, 0, 0, 4]

@@ -74,6 +74,9 @@ class Solving(Data):
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Solve the tiles on this Dask cluster.")
     ] = None
+    worker_wait: Annotated[
+        float, Option(metavar="SECONDS", help="How long that cluster may be without a worker.")
+    ] = 15.0
     save: Annotated[
         Path | None, Option(metavar="FILE.nc", help="Save the solution, for aerograv predict.")
     ] = None
@@ -108,6 +111,7 @@ class Solving(Data):
                 size=size,
                 overlap=overlap,
                 client=self.scheduler,
+                worker_wait=self.worker_wait,
                 directory=self.tile_directory or f"{output}.tiles",
             )
         solution = removed.solve(method, tiling)
@@ -123,7 +127,7 @@ class Solving(Data):
             solution.save(self.save)
             console.say(f"wrote {self.save}")
         if "tiles" in solution.metadata and not self.tile_directory:
-            from ..workflows.tiling import discard_tiles
+            from ..workflows.tile_store import discard_tiles
 
             discard_tiles(Path(f"{output}.tiles"))
 

@@ -25,12 +25,16 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def run(threads: int | None, **values: Any) -> None:
-        _guard_inputs(values)
-        built = {
-            name: groups[name](**{key: values.pop(key) for key in members[name]}) for name in groups
-        }
-        with console.working(threads):
-            command(**values, **built)
+        from ..io.atomic import inputs_protected
+
+        with inputs_protected():
+            _guard_inputs(values)
+            built = {
+                name: groups[name](**{key: values.pop(key) for key in members[name]})
+                for name in groups
+            }
+            with console.working(threads):
+                command(**values, **built)
 
     threads = inspect.Parameter(
         "threads",
@@ -60,11 +64,13 @@ _WRITTEN = (
     "noise_covariance",
     "fit_table",
 )
+_TABLES = set(_WRITTEN) - {"report", "figure", "save"}
 
 
 def _guard_inputs(values: dict[str, Any]) -> None:
     """No output may replace an input or another output, and each must be writable."""
-    from ..io.atomic import check_writable
+    from ..io.atomic import check_writable, protect
+    from ..io.source import sibling
 
     listed = [
         each
@@ -72,13 +78,28 @@ def _guard_inputs(values: dict[str, Any]) -> None:
         if key not in _WRITTEN
         for each in (value if isinstance(value, list) else [value])
     ]
+    # Files are also named in text, as by --smoothing and --set, and some bring a companion.
+    named = [str(each).rpartition("=")[2] for each in listed if isinstance(each, str)]
+    for file in [each for each in listed if isinstance(each, Path)]:
+        named += map(str, (file, f"{file}.cof", sibling(file, ".dfn") or file))
+    for name in named:
+        protect(name)
     taken = {each.resolve() for each in listed if isinstance(each, Path)}
     for key in _WRITTEN:
-        if (path := values.get(key)) is not None:
-            check_writable(path)
-            if path.resolve() in taken:
-                raise InputError("is named twice, and writing it would destroy the other", path)
-            taken.add(path.resolve())
+        if (path := values.get(key)) is None:
+            continue
+        with_metadata = key in _TABLES and path.suffix.lower() not in (
+            ".nc",
+            ".tif",
+            ".tiff",
+            ".geojson",
+            ".json",
+        )
+        for each in [path, Path(f"{path}.json")][: 1 + with_metadata]:
+            if each.resolve() in taken:
+                raise InputError("is named twice, and writing it would destroy the other", each)
+            check_writable(each)
+            taken.add(each.resolve())
     if values.get("figure"):
         from ..report.document import check_figure_path
 

@@ -2,9 +2,9 @@
 
 import functools
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 from typer import Argument, Option
 
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from ..reference.reference import Reference
     from ..workflows.targets import Targets
 
-
+Table = TypeVar("Table")
 SurveyFiles = Annotated[list[Path], Argument(metavar="SURVEY...", help="Files of flight lines.")]
 OptionalSurveyFiles = Annotated[
     list[Path] | None,
@@ -71,21 +71,71 @@ class Inputs:
         list[str] | None,
         Option(metavar="ROLE=NAME", help="Name a column that is not recognised. Repeatable."),
     ] = None
-    crs: Annotated[str | None, Option(help="Of projected coordinates, such as EPSG:32750.")] = None
+    crs: Annotated[str | None, Option(help="Of the tables' coordinates, such as EPSG:32750.")] = (
+        None
+    )
+    separator: Annotated[
+        str | None, Option(metavar="MARK|tab|blank", help="Between columns. [default: detected]")
+    ] = None
+    decimal: Annotated[
+        str | None, Option(metavar=".|,", help="The decimal mark. [default: detected]")
+    ] = None
+    header_row: Annotated[
+        int | None,
+        Option(
+            metavar="N", help="The line that names the columns; 0 for none. [default: detected]"
+        ),
+    ] = None
+    missing: Annotated[
+        list[str] | None, Option(metavar="VALUE", help="It stands for a missing one. Repeatable.")
+    ] = None
+    sheet: Annotated[
+        str | None, Option(metavar="NAME", help="Of a workbook with several tables.")
+    ] = None
 
     @functools.cached_property
     def choices(self) -> "ColumnChoices":
-        from ..data.columns import ColumnChoices
+        from ..data.columns import ColumnChoices, TextLayout
 
         pairs = [text.partition("=") for text in self.column or []]
         if not all(role and name for role, _, name in pairs):
             raise InputError("--column must be written ROLE=NAME")
-        return ColumnChoices({role.strip().lower(): name for role, _, name in pairs}, strict=False)
+        names = {role.strip().lower(): name for role, _, name in pairs}
+        layout = TextLayout(
+            self.separator, self.decimal, self.header_row, tuple(self.missing or ()), self.sheet
+        )
+        return ColumnChoices(names, strict=False, layout=layout)
+
+    @functools.cached_property
+    def _refusals(self) -> list[InputError]:
+        return []
+
+    def _read(self, load: Callable[["ColumnChoices"], Table]) -> Table:
+        """A layout is given for one file's sake; another that it does not suit goes without."""
+        from ..data.columns import TextLayout
+
+        choices = self.choices
+        detected = replace(choices, layout=TextLayout(missing=choices.layout.missing))
+        try:
+            table = load(choices)
+        except InputError as error:
+            if detected.layout == choices.layout:
+                raise
+            try:
+                table = load(detected)
+            except InputError:
+                raise error from None
+            self._refusals.append(error)
+            return table
+        choices.used.add("layout")
+        return table
 
     def surveys(self, paths: Sequence[Path] | None) -> list["Survey"]:
         from ..io.tables import load_survey
 
-        surveys = [load_survey(path, self.choices, self.crs) for path in paths or []]
+        surveys = [
+            self._read(functools.partial(load_survey, path, crs=self.crs)) for path in paths or []
+        ]
         for survey in surveys:
             console.say(f"read {survey.name}: {len(survey):,} values of {survey.quantity}")
             for note in survey.notes[1:]:
@@ -97,14 +147,18 @@ class Inputs:
     ) -> "pd.DataFrame":
         from ..io.tables import load_points
 
-        return load_points(path, self.choices, self.crs, values, with_time)
+        return self._read(lambda choices: load_points(path, choices, self.crs, values, with_time))
 
     def done(self) -> None:
-        """A --column that matched nothing would otherwise be ignored without a word."""
+        """An option that suited no file would otherwise be ignored without a word."""
         for role in self.choices.names.keys() - self.choices.used:
             raise InputError(
                 f"--column {role}={self.choices.names[role]}: no input has that column"
             )
+        if self._refusals and "layout" not in self.choices.used:
+            raise self._refusals[0]
+        if self.crs and "crs" not in self.choices.used:
+            warn(f"no table has easting and northing, so --crs {self.crs} is not used")
 
 
 @dataclass
@@ -182,6 +236,16 @@ class KnownField(Datum):
     atmosphere: Annotated[
         bool, Option("--atmosphere", help="Add the atmospheric correction to the data.")
     ] = False
+    dem_variable: Annotated[
+        str | None, Option(metavar="NAME", help="The DEM's, in a file of several grids or bands.")
+    ] = None
+    dem_crs: Annotated[str | None, Option(help="The DEM's, if its file does not say.")] = None
+    dem_unit: Annotated[
+        str | None, Option(help="Of its heights, if the file does not say: ft, or 'm ellipsoidal'.")
+    ] = None
+    dem_missing: Annotated[
+        float | None, Option(metavar="VALUE", help="In the DEM, it stands for none.")
+    ] = None
 
     def with_dem(self, paths: Sequence[Path] | None) -> "Reference":
         from ..reference.reference import Reference
@@ -191,7 +255,13 @@ class KnownField(Datum):
         if paths:
             from ..io.grids import read_grid
 
-            dem = read_grid(paths)
+            dem = read_grid(
+                paths,
+                variable=self.dem_variable,
+                crs=self.dem_crs,
+                unit=self.dem_unit,
+                missing=self.dem_missing,
+            )
             if smoothing not in ("lowpass", "average", "none") and Path(smoothing).exists():
                 smoothing = read_grid(smoothing)
         reference = Reference(

@@ -1,11 +1,11 @@
 """Which column plays which role, and in what unit."""
 
-import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from ..errors import InputError
+from .measures import Kind, Stated, plain_word, read_name, read_statement
 from .quantities import ANOMALY, DISTURBANCE, GEOID_HEIGHT, GRAVITY, HEIGHT_ANOMALY
 
 HEIGHTS = ("height", "orthometric_height")
@@ -14,12 +14,18 @@ HEIGHTS = ("height", "orthometric_height")
 _ALIASES = {
     "line": "line (flight|flt)line line(no|nr|num|number|id|name) track(id|no)? profile",
     "block": "block",
-    "flight": "flight(no|nr|num|number|id)? flt(no|num)? (flight)?date",
+    "flight": "flight(no|nr|num|number|id)? flt(no|num)?",
+    "date": "(flight)?date (julian|jul)?day(ofyear)? doy",
+    "line_type": "l(ine)?type tracktype type",
+    "north_south": "ns nors lat(itude)?(hem|hemi|hemisphere|dir|direction|ref|ns)",
+    "east_west": "ew we eorw (long?|longitude)(hem|hemi|hemisphere|dir|direction|ref|ew)",
     "time": "time (gps|utc|f)time time(utc|gps|stamp) datetime seconds? (utc|gps)seconds? utc sod "
     "secondsofday t",
-    "longitude": "longitude? long? lng lambda (long?|longitude)(gda|wgs|nad|itrf|dd|e).* "
+    "longitude": "longitude? long? lng lambda "
+    "(long?|longitude)(gda|wgs|nad|itrf|dd|e(?!w$)|w$|west|agd|osgb).* "
     "(gda|wgs84|gps|geodetic)(long?|longitude)",
-    "latitude": "latitude? lat phi (lat|latitude)(gda|wgs|nad|itrf|dd|n).* "
+    "latitude": "latitude? lat phi "
+    "(lat|latitude)(gda|wgs|nad|itrf|dd|n(?!s$)|s$|south|agd|ed50|osgb).* "
     "(gda|wgs84|gps|geodetic)(lat|latitude)",
     "easting": "easting x (mga|utm)(x|e)",
     "northing": "northing y (mga|utm)(y|n)",
@@ -36,26 +42,19 @@ _ALIASES = {
     "sigma": "sigma std stdev stddev sd uncertainty",
 }
 ROLES = tuple(role for role in _ALIASES if role not in ("block", "unclear_height"))
+_KINDS: dict[str, Kind] = {
+    **dict.fromkeys(("longitude", "latitude"), "angle"),
+    **dict.fromkeys(("easting", "northing", *HEIGHTS, HEIGHT_ANOMALY, GEOID_HEIGHT), "length"),
+    "time": "time",
+}
 
-_ACCELERATIONS = {
-    **dict.fromkeys(("mgal", "mgals", "milligal", "milligals"), 1.0),
-    **dict.fromkeys(("gu", "ums2", "micrometrespersecondsquared"), 0.1),
-    **dict.fromkeys(("ugal", "microgal"), 1e-3),
-    "gal": 1e3,
-    "ms2": 1e5,
-}
-_LENGTHS = {
-    **dict.fromkeys(("m", "metre", "metres", "meter", "meters"), 1.0),
-    **dict.fromkeys(("wgs84", "grs80", "ellipsoid", "ellipsoidal", "msl", "orthometric"), 1.0),
-    **dict.fromkeys(("ft", "feet", "foot"), 0.3048),
-    "km": 1e3,
-    "cm": 1e-2,
-}
-_ANGLES = dict.fromkeys(("rad", "radian", "radians"), 180 / math.pi)
-_TIMES = {"ms": 1e-3, "min": 60.0, **dict.fromkeys(("h", "hr", "hours"), 3600.0), "days": 86400.0}
+_SEPARATORS = {"tab": "\t", "\\t": "\t", "blank": " ", "space": " ", "comma": ",", "semicolon": ";"}
 _BRACKETED = re.compile(r"(.*?)\s*[(\[](.*)[)\]]\s*")
 _SUFFIXED = re.compile(
-    r"(.+?)[\s_/]+(m|km|ft|s|sec|ms|deg|degrees|rad|mgal|ugal|gal|gu|m_?/?s2)", re.IGNORECASE
+    r"(.+?)(?:[\s_/]+|(?-i:(?<=[a-z])(?=[A-Z])))"
+    r"([kc]?m|met(?:re|er)s|(?:us_?)?f(?:ee)?t(?:_?us)?|m?s(?:ec)?|seconds|min|hours|hrs?|hhmmss|"
+    r"deg|degrees|rad|(?:m|u|milli|micro)?gal|gu|[un]?m_?/?s_?-?2)",
+    re.IGNORECASE,
 )
 
 
@@ -69,24 +68,44 @@ def split_unit(header: str) -> tuple[str, str]:
     return (match[1], match[2]) if match else (header, "")
 
 
-def _plain(text: str) -> str:
-    spelt = text.lower().translate({0xB5: "u", 0x3BC: "u", 0xB2: "2"})
-    return re.sub(r"[^a-z0-9]", "", spelt)
+def statement_of(role: str, header: str, unit: str = "") -> Stated | None:
+    """What a column says of its values: by ``unit``, or in its header's brackets, or its name."""
+    kind, bracketed = _KINDS.get(role, "acceleration"), _BRACKETED.fullmatch(header)
+    name, remark = bracketed.groups() if bracketed else (header, "")
+    stated = read_statement(kind, unit or remark)
+    if stated is None:
+        return None
+    parts = [stated, read_statement(kind, remark) or Stated(), read_name(kind, name)]
+    return Stated(
+        **{
+            key: next((vars(each)[key] for each in parts if vars(each)[key]), None)
+            for key in vars(stated)
+        }
+    )
 
 
-def is_unit(text: str) -> bool:
-    word = _plain(split_unit(f"_ {text}")[1] or text)
-    return word in (*_ACCELERATIONS, *_LENGTHS, "deg", "degree", "degrees", "s")
+@dataclass(frozen=True)
+class TextLayout:
+    """What the user says of a table's file. ``None`` is found from the contents."""
 
+    separator: str | None = None
+    decimal: str | None = None
+    #: The line that names the columns, counted from 1; 0 if there is none.
+    header_row: int | None = None
+    missing: tuple[str, ...] = ()
+    sheet: str | None = None
 
-def unit_factor(role: str, unit: str) -> float | None:
-    """What turns ``unit`` into the role's own; ``None`` if the unit is not known."""
-    word = _plain(unit.split(",")[0])
-    if role in ("longitude", "latitude", "time"):
-        return (_TIMES if role == "time" else _ANGLES).get(word, 1.0)
-    if not word or role in ("easting", "northing"):
-        return 1.0
-    return (_LENGTHS if "height" in role else _ACCELERATIONS).get(word)
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f"the decimal mark is '.' or ',', not {self.decimal!r}")
+        if self.header_row is not None and self.header_row < 0:
+            raise InputError("the header's row counts from 1, and 0 means none")
+        mark = _SEPARATORS.get(str(self.separator).lower(), self.separator)
+        if mark is not None and (
+            len(mark) != 1 or not mark.isascii() or mark.isalnum() or mark in '"\n.-+'
+        ):
+            raise InputError(f"the separator is one mark, 'tab' or 'blank', not {mark!r}")
+        object.__setattr__(self, "separator", mark)
 
 
 @dataclass
@@ -96,6 +115,7 @@ class ColumnChoices:
     names: Mapping[str, str] = field(default_factory=dict)
     strict: bool = True
     used: set[str] = field(default_factory=set)
+    layout: TextLayout = field(default_factory=TextLayout)
 
     def __post_init__(self) -> None:
         for role in self.names:
@@ -138,18 +158,23 @@ class ColumnChoices:
         return found
 
 
-def recognise(headers: Sequence[str], taken: Sequence[int] = ()) -> dict[str, list[int]]:
+def recognise(
+    headers: Sequence[str], taken: Sequence[int] = (), units: Mapping[int, str] | None = None
+) -> dict[str, list[int]]:
     """For each role, the columns whose names suit it best. More than one is a tie."""
     stems = [split_unit(header)[0].strip() for header in headers]
-    names = [_plain(stem) for stem in stems]
+    names = [plain_word(stem) for stem in stems]
     lower_case_file = any(stem[:1].islower() for stem in stems)
     for index, header in enumerate(headers):
-        datum = set(re.findall("[a-z]+", split_unit(header)[1].lower()))
-        if names[index] in ("h", "height", "alt", "altitude", "elevation", "z"):
-            if datum & {"msl", "orthometric"} or (stems[index] == "H" and "h" in stems):
+        if names[index] in ("h", "height", "hgt", "alt", "altitude", "elev", "elevation", "z"):
+            stated = statement_of("height", header, (units or {}).get(index, ""))
+            datum = stated and stated.datum
+            if datum == "geoid" or (stems[index] == "H" and "h" in stems):
                 names[index] = "orthometricheight"
-            elif datum & {"ellipsoid", "ellipsoidal", "wgs", "grs"}:
+            elif datum == "ellipsoid":
                 names[index] = "ellipsoidalheight"
+            elif datum == "ground":
+                names[index] = "clearance"
             elif stems[index] == "H" and lower_case_file:
                 names[index] = "altitude"  # geodesists write H for an orthometric height
     roles = {}

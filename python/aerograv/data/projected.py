@@ -9,18 +9,12 @@ import pyproj
 
 from ..errors import InputError
 from .arrays import Floats
+from .systems import crs_named, horizontal, to_wgs84
 from .targets import describe_variable, even_axes
 from .units import four_limits, parse_length
 
 if TYPE_CHECKING:
     import xarray as xr
-
-
-def crs_named(name: Any, source: str | None = None) -> pyproj.CRS:
-    try:
-        return pyproj.CRS(name)
-    except pyproj.exceptions.ProjError:
-        raise InputError(f"the CRS {name!r} is not known", source) from None
 
 
 @dataclass(frozen=True)
@@ -36,7 +30,7 @@ class ProjectedNodes:
     @classmethod
     def covering(cls, region: str | Sequence[float], spacing: str | float, name: str) -> Self:
         """A bare spacing is in the system's unit; ``500m`` and ``1km`` are converted to it."""
-        crs = crs_named(name).to_2d()
+        crs = horizontal(crs_named(name))
         if not crs.is_projected:
             raise InputError(f"{crs.name} is not projected; a grid in degrees needs no CRS")
         west, east, south, north = four_limits(region)
@@ -46,8 +40,7 @@ class ProjectedNodes:
         if str(spacing).strip()[-1].isalpha():
             step /= crs.axis_info[0].unit_conversion_factor
         x, y = even_axes(west, east, south, north, step)
-        to_degrees = pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
-        longitude, latitude = to_degrees.transform(*np.meshgrid(x, y))
+        longitude, latitude = to_wgs84(crs).transform(*np.meshgrid(x, y))
         if not np.isfinite(longitude + latitude).all():
             raise InputError(f"region {region!r} reaches beyond where {crs.name} is defined")
         return cls(x, y, crs, longitude, latitude)
@@ -83,7 +76,7 @@ class ProjectedNodes:
 
 
 def _grid_mapping(crs: pyproj.CRS) -> dict[str, Any]:
-    mapping = crs.to_cf()
+    mapping = {"long_name": "coordinate reference system", **crs.to_cf()}
     # CF requires it, and pyproj leaves it out where a standard parallel is given.
     if mapping.get("grid_mapping_name") == "polar_stereographic" and "standard_parallel" in mapping:
         mapping["latitude_of_projection_origin"] = np.copysign(90.0, mapping["standard_parallel"])

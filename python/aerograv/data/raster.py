@@ -17,6 +17,14 @@ LONGITUDE_NAMES = ("longitude", "lon", "long", "x")
 LATITUDE_NAMES = ("latitude", "lat", "y")
 
 
+def even_axis(axis: Floats, name: str, source: str | None) -> Floats:
+    """Without its rounding."""
+    even = np.linspace(axis[0], axis[-1], len(axis))
+    if not np.abs(axis - even).max() < 0.1 * abs(even[1] - even[0]):
+        raise InputError(f"the grid's {name} is not evenly spaced", source)
+    return even
+
+
 @dataclass(frozen=True, eq=False)
 class Raster(GridNodes):
     """Each value stands for the cell around its node. A missing one is NaN."""
@@ -37,14 +45,12 @@ class Raster(GridNodes):
         if latitude[0] > latitude[-1]:
             latitude, values = latitude[::-1], values[::-1]
         if not (np.abs(latitude).max() <= 90.001 and np.abs(longitude).max() <= 720):
-            raise InputError("the grid's coordinates are not degrees, and it names no CRS", source)
-        axes = []
-        for name, axis in (("longitude", longitude), ("latitude", latitude)):
-            even = np.linspace(axis[0], axis[-1], len(axis))
-            if not np.abs(axis - even).max() < 0.1 * (even[1] - even[0]):
-                raise InputError(f"the grid's {name}s are not evenly spaced", source)
-            axes.append(even)
-        return cls(axes[0], axes[1], np.ascontiguousarray(values, dtype=float))
+            raise InputError(
+                "the grid's coordinates are not degrees, and it names no CRS; give --dem-crs",
+                source,
+            )
+        axes = even_axis(longitude, "longitude", source), even_axis(latitude, "latitude", source)
+        return cls(*axes, np.ascontiguousarray(values, dtype=float))
 
     @classmethod
     def from_array(cls, array: "xr.DataArray", source: str | None = None) -> Self:

@@ -1,13 +1,16 @@
 """Gravity observations, along flight lines or at stations."""
 
+import hashlib
 from collections.abc import Mapping
-from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from ..errors import warn
 from .columns import ColumnChoices
-from .table import SURVEY_VALUES, RawTable, standardise
+from .raw_table import RawTable
+from .table import SURVEY_VALUES, standardise
 from .tracks import Tracks, find_tracks
 
 
@@ -24,12 +27,13 @@ class Survey:
     <Survey 'survey': 2 values of gravity_disturbance>
     """
 
-    #: The checked table.
+    #: The checked table. It may be edited, and is then checked again when it is used.
     data: pd.DataFrame
     #: The name of its value column.
     quantity: str
     #: What was found and assumed while reading.
     notes: tuple[str, ...]
+    _found_tracks: Tracks | None
 
     def __init__(
         self,
@@ -56,6 +60,9 @@ class Survey:
         self.quantity = next(role for role in SURVEY_VALUES if role in self.data)
         self.name = name
         self.notes = tuple(raw.notes)
+        self._checked, self._found_tracks = _digest(self.data), None
+        if crs and "crs" not in choices.used and choices.strict:
+            warn(f"{name} has longitude and latitude, so the CRS {crs} is not used")
 
     def __len__(self) -> int:
         return len(self.data)
@@ -63,6 +70,28 @@ class Survey:
     def __repr__(self) -> str:
         return f"<Survey {self.name!r}: {len(self):,} values of {self.quantity}>"
 
-    @cached_property
+    def _as_it_stands(self) -> "Survey":
+        """Itself, unless its table has changed since it was checked."""
+        if _digest(self.data) == self._checked:
+            return self
+        survey = Survey(self.data, name=self.name)
+        survey.notes = self.notes
+        return survey
+
+    @property
     def _tracks(self) -> Tracks:
-        return find_tracks(self.data)
+        if self._found_tracks is None:
+            self._found_tracks = find_tracks(self.data)
+        return self._found_tracks
+
+
+def _digest(table: pd.DataFrame) -> bytes:
+    digest = hashlib.sha1(repr(list(table)).encode(), usedforsecurity=False)
+    digest.update(bytes(table.index.equals(pd.RangeIndex(len(table)))))
+    for _, column in table.items():
+        values = column.to_numpy()
+        if values.dtype.kind not in "fi":
+            values, names = pd.factorize(column)
+            digest.update(repr(names.tolist()).encode())
+        digest.update(np.ascontiguousarray(values).data)
+    return digest.digest()

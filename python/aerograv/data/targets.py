@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..limits import MAX_GRID_NODES, require_at_most, require_memory
 from .arrays import Floats
 from .quantities import UNITS
@@ -16,6 +16,11 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _BYTES_A_NODE = 250
+_STANDARD_NAMES = {
+    "height": "height_above_reference_ellipsoid",
+    "orthometric_height": "height_above_mean_sea_level",
+    "geoid_height": "geoid_height_above_reference_ellipsoid",
+}
 _CF_UNITS = {"Eötvös": "1e-9 s-2", "arc seconds": "arc_second"}
 
 
@@ -77,7 +82,13 @@ def even_axes(
     nodes = ((east - west) / step + 1) * ((north - south) / step + 1)
     require_at_most(nodes, MAX_GRID_NODES, "the number of grid nodes")
     require_memory(nodes * _BYTES_A_NODE, f"a grid of {nodes:,.0f} nodes")
-    return _axis(west, east, step), _axis(south, north, step)
+    axes = _axis(west, east, step), _axis(south, north, step)
+    if min(map(len, axes)) < 2:
+        warn(
+            f"the spacing, {step:.4g}, exceeds the region, so the grid is {len(axes[1])} x "
+            f"{len(axes[0])}; without --grid-crs, a spacing such as 100m is in arc minutes"
+        )
+    return axes
 
 
 def _axis(first: float, last: float, step: float) -> Floats:
@@ -95,6 +106,7 @@ def describe_variable(name: str) -> dict[str, str]:
     base = name.removesuffix("_std")
     words = "ellipsoidal height" if base == "height" else base.replace("_", " ")
     attributes = {"long_name": words if base == name else f"standard deviation of {words}"}
+    attributes |= {"standard_name": _STANDARD_NAMES[name]} if name in _STANDARD_NAMES else {}
     return attributes | (
         {"units": _CF_UNITS.get(UNITS[base], UNITS[base])} if base in UNITS else {}
     )

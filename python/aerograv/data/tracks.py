@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .arrays import Flags, Floats, Integers
+from .clock import Steps
 from .geometry import direction_to_degrees, step_lengths, unit_vectors
 from .points import Points
 
@@ -55,7 +56,8 @@ def find_tracks(table: pd.DataFrame) -> Tracks:
     timed = time is not None
     order: Integers
     if "line" in table:
-        codes, labels = pd.factorize(table["line"], sort=True)
+        number, labels = pd.factorize(table["line"], sort=True)
+        codes = _by_flight(number, table["flight"], time) if "flight" in table else number
         order = np.argsort(codes, kind="stable")
         if time is not None:
             order = _shorter_path(longitude, latitude, np.lexsort((time, codes)), order, codes)
@@ -64,8 +66,10 @@ def find_tracks(table: pd.DataFrame) -> Tracks:
                 order[run] = order[run][_flown_order(longitude[order[run]], latitude[order[run]])]
         starts = np.diff(codes[order], prepend=-1) != 0
         if time is not None:
-            starts |= _reflights(time[order], starts)
-        names = [str(label) for label in labels[codes[order][starts]]]
+            flown = Points(longitude[order], latitude[order], 0 * time), time[order]
+            starts &= ~_runs_on(*flown, number[order])
+            starts |= _reflights(time[order], starts) | _fresh_starts(*flown, starts)
+        names = [str(label) for label in labels[number[order][starts]]]
     else:
         order = np.arange(len(table))
         if time is not None:
@@ -91,10 +95,57 @@ def distances_along(points: Points, line: Integers) -> Floats:
 def _advances(table: pd.DataFrame) -> bool:
     """A date without a time of day, or a column of zeros, cannot order the rows."""
     head = table.head(100_000)
-    instants = (
-        head.groupby("line")["time"].nunique().sum() if "line" in head else head["time"].nunique()
+    if "line" in head:
+        return not Steps.of(head).times_repeat or _repeats_between_flights(head)
+    return head["time"].nunique() > min(0.1 * len(head), 50)
+
+
+def _repeats_between_flights(table: pd.DataFrame) -> bool:
+    """Passes of one line at the same time of different days."""
+    if "flight" not in table:
+        return False
+    passes = table.groupby(["line", "flight"], dropna=False).ngroup()
+    return not Steps.of(table.assign(line=passes)).times_repeat
+
+
+def _by_flight(line: Integers, flight: pd.Series, time: Floats | None) -> Integers:
+    """Numbers for each line on each flight, in the order of the lines and then of time."""
+    flights = pd.factorize(flight.groupby(line).ffill().groupby(line).bfill(), sort=True)[0] + 1
+    passes, own = np.unique(line * (flights.max() + 1) + flights, return_inverse=True)
+    if len(passes) == line.max() + 1 or len(passes) > len(line) / 3:
+        return line
+    begins = np.zeros(len(passes)) if time is None else pd.Series(time).groupby(own).min()
+    return np.argsort(np.lexsort((begins, passes // (flights.max() + 1))))[own]
+
+
+def _runs_on(points: Points, time: Floats, line: Integers) -> Flags:
+    """Rows that follow the last one without a break, as when the date changes on a line."""
+    seconds, metres = np.diff(time), step_lengths(points.longitude, points.latitude)
+    if not len(seconds):
+        return np.zeros(1, dtype=bool)
+    close = (seconds > 0) & (seconds < 3 * np.median(seconds)) & (metres < 3 * np.median(metres))
+    return np.r_[False, close & (np.diff(line) == 0)]
+
+
+def _fresh_starts(points: Points, time: Floats, starts: Flags) -> Flags:
+    """Rows after a pause that are far from where the course led: the line is flown again."""
+    fresh, seconds = np.zeros(len(time), dtype=bool), np.diff(time, prepend=time[0])
+    usual = seconds[~starts & (seconds > 0)]
+    if not len(usual):
+        return fresh
+    rows = np.flatnonzero(~starts & (seconds > max(60.0, _GAP_STEPS * float(np.median(usual)))))
+    first = np.flatnonzero(starts)[np.cumsum(starts)[rows] - 1]
+    earlier = np.maximum(rows - 10, first)
+    known = time[rows - 1] > time[earlier]
+    rows, earlier = rows[known], earlier[known]
+    before, last, after = (
+        unit_vectors(points.longitude[each], points.latitude[each])
+        for each in (earlier, rows - 1, rows)
     )
-    return instants > 0.1 * len(head) or ("line" not in head and instants > 50)
+    expected = (last - before) * (seconds[rows] / (time[rows - 1] - time[earlier]))[:, None]
+    missed, ahead = (np.linalg.norm(each, axis=1) for each in (after - last - expected, expected))
+    fresh[rows] = missed > 0.5 * ahead
+    return fresh
 
 
 def _flown_order(longitude: Floats, latitude: Floats) -> Integers:

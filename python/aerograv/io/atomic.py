@@ -4,14 +4,47 @@ import os
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from ..errors import InputError
+
+_protected: ContextVar[list[Path] | None] = ContextVar("protected", default=None)
+
+
+@contextmanager
+def inputs_protected() -> Iterator[None]:
+    """In here, no file that has been read can be written."""
+    token = _protected.set([])
+    try:
+        yield
+    finally:
+        _protected.reset(token)
+
+
+def protect(path: str | os.PathLike[str]) -> None:
+    protected = _protected.get()
+    if protected is not None and os.path.isfile(path) and Path(path) not in protected:  # noqa: PTH113
+        protected.append(Path(path))
+
+
+@contextmanager
+def unprotected() -> Iterator[None]:
+    """For the program's own scratch files."""
+    token = _protected.set(None)
+    try:
+        yield
+    finally:
+        _protected.reset(token)
 
 
 def check_writable(path: str | os.PathLike[str]) -> None:
     """Refuse an output path that cannot work, before any time is spent on its contents."""
     target = Path(path)
+    if target.exists() and any(
+        each.exists() and target.samefile(each) for each in _protected.get() or []
+    ):
+        raise InputError("is an input too, and writing it would destroy that", target)
     if target.is_dir():
         raise InputError("is a folder; name a file to write", target)
     if not target.parent.is_dir():

@@ -3,17 +3,18 @@
 import re
 from dataclasses import dataclass
 
-from ..data.columns import ColumnChoices, is_unit, recognise
+from ..data.columns import ColumnChoices, TextLayout, recognise
+from ..data.measures import is_unit
 from ..data.quantities import ANOMALY, GRAVITY
-from ..data.table import RawTable
+from ..data.raw_table import RawTable
 from ..errors import InputError
-from .rows import BLANKS, TextRows, split_fields, without_lines
+from .rows import BLANKS, TextRows, labels_from_records, split_fields, without_lines
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", BLANKS: "blanks"}
 _NUMBER = re.compile(r"[-+\u2212]?(\d[\d.,]*|[.,]\d+)([eEdD][-+]?\d+)?")
 _COMMENT = re.compile(r"\s*(#(?!N/A)|%|!|//)+")
 _EMPTY = re.compile(r'[\s,;|"]*')
-_NOT_DATA = rb'[ \t]*(?:#(?!N/A)|%|!|//)[^\n]*|(?:[ \t\f\v,;|"]|\xc2\xa0)*'
+_NOT_DATA = rb'[ \t]*(?:#(?!N/A)|%|!|//|>)[^\n]*|(?:[ \t\f\v,;|"]|\xc2\xa0)*'
 _HEAD_BYTES = 2**18
 GRAVSOFT_LIST = "GRAVSOFT list"
 
@@ -27,7 +28,11 @@ class _Layout:
 
 def read_delimited(text: bytes, source: str, choices: ColumnChoices) -> RawTable:
     lines = text[:_HEAD_BYTES].decode(errors="ignore").split("\n")[:2000]
-    layout = _named_layout(lines, choices) or _numeric_layout(lines, source)
+    told = choices.layout
+    if told.header_row is not None:
+        layout = _told_layout(lines, told, source)
+    else:
+        layout = _named_layout(lines, choices) or _numeric_layout(lines, source, told.separator)
     separator, first_row = layout.separator, layout.first_row
     headers, units, not_data = [], {}, _NOT_DATA
     if layout.header_row is not None:
@@ -40,8 +45,11 @@ def read_delimited(text: bytes, source: str, choices: ColumnChoices) -> RawTable
                 raise InputError("the units do not line up with the names", source, first_row + 1)
             units = {i: unit.strip("()[]") for i, unit in enumerate(below)}
             first_row += 1
+    # A GMT segment's header may stand before the first row.
+    while first_row and lines[first_row - 1].startswith(">"):
+        first_row -= 1
     start = sum(len(line.encode()) + 1 for line in lines[:first_row])
-    body, numbers, _ = without_lines(text[start:], first_row + 1, not_data)
+    body, numbers, dropped = without_lines(text[start:], first_row + 1, not_data)
     sample = [
         split_fields(line, separator)
         for line in body[:_HEAD_BYTES].decode(errors="ignore").split("\n")[:-1][:200]
@@ -50,13 +58,38 @@ def read_delimited(text: bytes, source: str, choices: ColumnChoices) -> RawTable
         raise InputError("there are no rows of data", source)
     if not headers:
         headers = [str(i + 1) for i in range(len(_without_empty_tail(sample[0])))]
-    decimal = _decimal_mark(sample)
+    decimal = told.decimal or _decimal_mark(sample)
     rows = TextRows(body, numbers, separator, len(headers), decimal, source)
-    style = _SEPARATORS[separator] + (", decimal commas" if decimal == "," else "")
+    style = _SEPARATORS.get(separator, repr(separator)) + (
+        ", decimal commas" if decimal == "," else ""
+    )
     raw = RawTable(headers, rows.load, source, f"text with {style}", rows.line_of, decimal, units)
     if layout.header_row is None:
         _name_headerless(raw, sample, separator)
+    segments = [
+        (row, line.strip()[1:].decode().strip())
+        for row, line in dropped
+        if line.strip()[:1] == b">"
+    ]
+    if segments and "line" not in recognise(headers).keys() | raw.roles.keys():
+        names = [re.sub(r'^-L"?([^"]*)"?$', r"\1", name) for _, name in segments]
+        if len(set(names) - {""}) < len(names):
+            names = [str(number + 1) for number in range(len(names))]
+        records = [(row, name) for (row, _), name in zip(segments, names, strict=True)]
+        raw.add_column("line", labels_from_records(records, len(numbers), "0"))
     return raw
+
+
+def _told_layout(lines: list[str], told: TextLayout, source: str) -> _Layout:
+    row = told.header_row or 0
+    if row >= len(lines):
+        raise InputError(f"--header-row {row} lies beyond the start of the data", source)
+    if not row:
+        found = _numeric_layout(lines, source, told.separator)
+        return _Layout(found.separator, found.first_row)
+    widths = {mark: len(_header_fields(lines[row - 1], mark)) for mark in _SEPARATORS}
+    separator = told.separator or next((mark for mark in widths if widths[mark] > 2), BLANKS)
+    return _Layout(separator, row, row - 1)
 
 
 def _header_fields(line: str, separator: str) -> list[str]:
@@ -73,7 +106,7 @@ def _count_numbers(fields: list[str]) -> int:
 
 
 def _is_data(line: str) -> bool:
-    return not _COMMENT.match(line) and not _EMPTY.fullmatch(line)
+    return not _COMMENT.match(line) and not line.startswith(">") and not _EMPTY.fullmatch(line)
 
 
 def _named_layout(lines: list[str], choices: ColumnChoices) -> _Layout | None:
@@ -84,7 +117,7 @@ def _named_layout(lines: list[str], choices: ColumnChoices) -> _Layout | None:
             break
         if not re.search("[A-Za-z]{3}|[xX].*[yY]", line) or row > 300:
             continue
-        for separator in _SEPARATORS:
+        for separator in choices.layout.separator or _SEPARATORS:
             fields = _header_fields(line, separator)
             roles = recognise(fields).keys() | choices.find(fields).keys() if fields[1:] else set()
             if {"longitude", "latitude"} <= roles or {"easting", "northing"} <= roles:
@@ -99,19 +132,24 @@ def _named_layout(lines: list[str], choices: ColumnChoices) -> _Layout | None:
     return layout
 
 
-def _numeric_layout(lines: list[str], source: str) -> _Layout:
+def _numeric_layout(lines: list[str], source: str, told: str | None) -> _Layout:
     """The first line that is mostly numbers, and the line before it if that is as wide."""
     for row, line in enumerate(lines):
         if not _is_data(line):
             continue
         order = (*(mark for mark in ";|" if mark in line), BLANKS, ",")
-        for separator in order:
+        for separator in told or order:
             fields = _without_empty_tail(split_fields(line, separator))
             if separator == BLANKS and any(field.endswith(",") for field in fields):
                 continue
             if _count_numbers(fields) >= max(2, 0.6 * len(fields)):
                 above = next(
-                    (i for i in reversed(range(row)) if not _EMPTY.fullmatch(lines[i])), None
+                    (
+                        i
+                        for i in reversed(range(row))
+                        if not _EMPTY.fullmatch(lines[i]) and lines[i][0] != ">"
+                    ),
+                    None,
                 )
                 for mark in ("\t", separator) if "\t" in line else (separator,):
                     names = [] if above is None else _header_fields(lines[above], mark)
@@ -119,7 +157,7 @@ def _numeric_layout(lines: list[str], source: str) -> _Layout:
                         return _Layout(mark, row, above)
                 _refuse_lost_row(lines, above, separator, len(fields), source)
                 return _Layout(separator, row)
-    raise InputError("no table of numbers was found", source)
+    raise InputError("no table of numbers was found; --separator and --header-row may help", source)
 
 
 def _refuse_lost_row(
@@ -129,7 +167,9 @@ def _refuse_lost_row(
     if row is not None and _is_data(lines[row]):
         fields = split_fields(lines[row], separator)
         if len(fields) == width and _count_numbers(fields) >= 2:
-            raise InputError("this row is neither a header nor numbers", source, row + 1)
+            raise InputError(
+                "this row is neither a header nor numbers; see --header-row", source, row + 1
+            )
 
 
 def _decimal_mark(sample: list[list[str]]) -> str:

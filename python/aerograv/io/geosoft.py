@@ -1,21 +1,25 @@
 """Geosoft XYZ line data."""
 
 import re
-from collections.abc import Collection, Sequence
-
-import numpy as np
-import pandas as pd
 
 from ..data.columns import recognise
-from ..data.table import RawTable
+from ..data.raw_table import RawTable
 from ..errors import InputError
-from .rows import BLANKS, TextRows, without_lines
+from .rows import BLANKS, TextRows, labels_from_records, without_lines
 
-_LINE_RECORD = rb"[ \t]*(?i:line|tie|trend|base|test|special|random)[ \t]+(\S+)[ \t]*"
+_LINE_RECORD = rb"[ \t]*((?i:line|tie|trend|base|test|special|random))[ \t]+(\S+)[ \t]*"
+_RECORDS = {
+    "flight": (rb"(?i)[ \t]*//[ \t]*flight[ \t]+(\S+).*", 1),
+    "date": (rb"(?i)[ \t]*//[ \t]*date[ \t]+(\S+).*", 1),
+    "line": (_LINE_RECORD, 2),
+    "line_type": (_LINE_RECORD, 1),
+}
 
 
 def is_geosoft(text: bytes) -> bool:
     head = text[:20_000]
+    if re.match(rb"\s*" + _LINE_RECORD + rb"\n[ \t]*[-+\d*/]", head):
+        return True
     commented = re.match(rb"\s*/", head) is not None
     return commented and bool(re.search(rb"(?m)^" + _LINE_RECORD + rb"$|^/[^/]", head))
 
@@ -28,25 +32,20 @@ def read_geosoft(text: bytes, source: str) -> RawTable:
         for row, line in dropped
         if row == 0 and re.match(rb"\s*/(?!/).*[A-Za-z]", line)
     ]
-    if not comments or not width:
-        raise InputError("a comment naming the columns, then rows of data, are expected", source)
-    headers = next((names for names in reversed(comments) if len(names) == width), comments[-1])
+    if not width:
+        raise InputError("there are no rows of data", source)
+    numbered = [str(i + 1) for i in range(width)]
+    headers = next(
+        (names for names in reversed(comments) if len(names) == width),
+        comments[-1] if comments and len(recognise(comments[-1])) > 1 else numbered,
+    )
     rows = TextRows(body, numbers, BLANKS, len(headers), ".", source)
-    records = [
-        (row, match[1].decode())
-        for row, line in dropped
-        if (match := re.fullmatch(_LINE_RECORD, line))
-    ]
     raw = RawTable(headers, rows.load, source, "Geosoft XYZ", rows.line_of)
-    if not records or "line" in recognise(headers):
-        return raw
-
-    starts, names = zip((0, "0"), *records, strict=True)
-    labels = np.repeat(np.array(names, dtype=object), np.diff([*starts, len(numbers)]))
-
-    def load(columns: Sequence[int], as_text: Collection[int]) -> dict[int, pd.Series]:
-        stored = [column for column in columns if column < rows.width]
-        return rows.load(stored, as_text) | {rows.width: pd.Series(labels)}
-
-    raw.headers, raw.load = [*headers, "line"], load
+    named = recognise(headers)
+    for role, (pattern, group) in _RECORDS.items():
+        matches = ((row, re.fullmatch(pattern, line)) for row, line in dropped)
+        records = [(row, match[group].decode()) for row, match in matches if match]
+        if records and role not in named:
+            before = "0" if role == "line" else None
+            raw.add_column(role, labels_from_records(records, len(numbers), before))
     return raw

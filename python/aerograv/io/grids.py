@@ -1,4 +1,4 @@
-"""Grids from any format, and several tiles as one."""
+"""Grids from any format."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -6,33 +6,64 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..data.heights import ELLIPSOIDAL, in_metres, without_dummies
+from ..data.mosaic import mosaic
 from ..data.raster import Raster
+from ..data.source_grid import SourceGrid
 from ..errors import InputError
 from . import binary_grids, text_grids
+from .cf_grids import read_cf_grid
+from .gdal_grids import DRIVERS, gdal_format, read_gdal_grid
 from .netcdf import is_netcdf
 from .source import FilePath, plain_name, read_bytes, to_utf8
 
 if TYPE_CHECKING:
     import xarray as xr
 
+_BINARY = {"SRTM": binary_grids.read_hgt, "GTX": binary_grids.read_gtx}
+_TEXT = {
+    "ISG": text_grids.read_isg,
+    "ICGEM grid": text_grids.read_gdf,
+    "GRAVSOFT grid": text_grids.read_gravsoft,
+    "list of nodes": text_grids.read_node_list,
+}
+
 
 def read_grid(
-    path: FilePath | Sequence[FilePath], *, variable: str | None = None
+    path: FilePath | Sequence[FilePath],
+    *,
+    variable: str | None = None,
+    crs: str | None = None,
+    unit: str | None = None,
+    missing: float | None = None,
 ) -> "xr.DataArray":
-    """Read a grid, or a list of tiles of one spacing, over ascending latitude and longitude.
+    """Read a grid, or a list of tiles, over ascending latitude and longitude on WGS 84.
 
-    Formats: netCDF, GeoTIFF (resampled if projected), SRTM .hgt, GRAVSOFT, ISG 2.0, ICGEM .gdf
-    and GTX. Missing cells are NaN. ``variable`` picks one of several in a netCDF file.
+    Formats: netCDF, GeoTIFF, SRTM .hgt, GRAVSOFT, ISG 2.0, ICGEM .gdf, GTX, lists of nodes, and
+    through GDAL those of ESRI, ER Mapper, ENVI, Erdas and Surfer. A projected grid is resampled at
+    its own resolution. Lengths become metres upwards, and missing cells NaN.
+
+    ``variable`` picks one of several variables or bands. ``crs`` and ``unit`` replace what the
+    file says; ``unit="m ellipsoidal"`` also says what heights count from. ``missing`` is a value
+    that stands for none.
     """
     paths = list(path) if isinstance(path, Sequence) and not isinstance(path, str) else [path]
     if not paths:
         raise InputError("no grid file was given")
-    tiles, notes = zip(*(_read_tile(each, variable) for each in paths), strict=True)
-    grid = tiles[0] if len(tiles) == 1 else _mosaic(tiles, paths)
+    tiles, sources = zip(
+        *(_read_tile(each, variable, crs, unit, missing) for each in paths), strict=True
+    )
+    attrs = sources[0].attrs
+    for each, source in zip(paths, sources, strict=True):
+        if {"units": "m"} | source.attrs != {"units": "m"} | attrs:
+            raise InputError(
+                f"its unit or its kind of height is not that of {Path(paths[0]).name}", each
+            )
+    grid = tiles[0] if len(tiles) == 1 else mosaic(tiles, paths[0])
     array = grid.dataset({"grid": grid.values}, {})["grid"].rename(plain_name(paths[0]).stem)
-    array.attrs = {
+    array.attrs = attrs | {
         "source": ", ".join(Path(each).name for each in paths),
-        "notes": "; ".join(notes[0]),
+        "notes": "; ".join(sources[0].notes),
     }
     return array
 
@@ -42,10 +73,10 @@ def grid_format(path: FilePath) -> str | None:
     head, suffix = read_bytes(path, 2**16), plain_name(path).suffix.lower()
     if is_netcdf(head):
         return "netCDF"
-    if head.startswith((b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")):
-        return "GeoTIFF"
     if suffix in (".hgt", ".gtx"):
         return "SRTM" if suffix == ".hgt" else "GTX"
+    if kind := gdal_format(head, path):
+        return kind
     if head.startswith(b"PK"):
         return None
     text = to_utf8(head, path, partial=True).decode()
@@ -56,46 +87,54 @@ def grid_format(path: FilePath) -> str | None:
     return "GRAVSOFT grid" if text_grids.looks_like_gravsoft_grid(text) else None
 
 
-def _read_tile(path: FilePath, variable: str | None) -> tuple[Raster, list[str]]:
+def _read_source(path: FilePath, variable: str | None, with_crs: bool) -> SourceGrid:
     kind = grid_format(path) or "GRAVSOFT grid"
-    binary = {
-        "GeoTIFF": binary_grids.read_geotiff,
-        "SRTM": binary_grids.read_hgt,
-        "GTX": binary_grids.read_gtx,
-    }
-    text = {"ISG": text_grids.read_isg, "ICGEM grid": text_grids.read_gdf}
     if kind == "netCDF":
-        raster, notes = binary_grids.read_netcdf_grid(path, variable)
-    elif kind in binary:
-        raster, notes = binary[kind](read_bytes(path), path)
+        source = read_cf_grid(path, variable, with_crs)
+    elif kind in DRIVERS:
+        source = read_gdal_grid(path, kind, variable)
+    elif kind in _BINARY:
+        source = _BINARY[kind](read_bytes(path), path)
     else:
-        reader = text.get(kind, text_grids.read_gravsoft)
-        raster, notes = reader(to_utf8(read_bytes(path), path).decode(), path)
-    return raster, [f"format: {kind}", *notes]
+        text = to_utf8(read_bytes(path), path).decode()
+        if (
+            kind == "GRAVSOFT grid"
+            and text_grids.is_node_list(text)
+            and not text_grids.is_whole_gravsoft(text)
+        ):
+            kind = "list of nodes"
+        source = _TEXT[kind](text, path)
+    source.notes.insert(0, f"format: {kind}")
+    return source
 
 
-def _mosaic(tiles: Sequence[Raster], paths: Sequence[FilePath]) -> Raster:
-    """On the first tile's nodes. Tiles off those nodes are interpolated; earlier tiles win."""
-    first = tiles[0]
-    spans = []
-    for tile, path in zip(tiles, paths, strict=True):
-        if not np.allclose(tile.steps, first.steps, rtol=0.2):
-            raise InputError(f"its spacing differs from that of {Path(paths[0]).name}", path)
-        row, column = first.position(tile.longitude[:1], tile.latitude[:1])
-        start = np.r_[row, column]
-        extent = (np.array(tile.shape) - 1) * tile.steps / np.array(first.steps)
-        spans.append((np.round(start).astype(int), np.round(start + extent).astype(int) + 1))
-    low, high = np.min([s[0] for s in spans], axis=0), np.max([s[1] for s in spans], axis=0)
-    binary_grids.check_grid_size(float(np.prod(high - low, dtype=float)), paths[0])
-    latitude = first.latitude[0] + first.steps[0] * np.arange(low[0], high[0])
-    longitude = first.longitude[0] + first.steps[1] * np.arange(low[1], high[1])
-    values = np.full(high - low, np.nan)
-    for tile, (start, stop) in zip(tiles, spans, strict=True):
-        rows, columns = (slice(a, b) for a, b in zip(start - low, stop - low, strict=True))
-        window, part = values[rows, columns], tile.values
-        offset = np.r_[tile.position(longitude[columns][:1], latitude[rows][:1])]
-        if window.shape != tile.shape or np.abs(offset).max() > 0.02:
-            east, north = np.meshgrid(longitude[columns], latitude[rows])
-            part = tile.sample(east, north)
-        np.copyto(window, part, where=np.isnan(window))
-    return Raster(longitude, latitude, values)
+def _read_tile(
+    path: FilePath, variable: str | None, crs: str | None, unit: str | None, missing: float | None
+) -> tuple[Raster, SourceGrid]:
+    source = _read_source(path, variable, crs is None)
+    source.crs = crs or source.crs
+    if source.crs is not None:
+        from ..data.systems import crs_named, vertical
+
+        if axis := vertical(crs_named(source.crs, str(path))):
+            stated = {"units": f"{abs(axis[1])!r} m", "positive": "up" if axis[1] > 0 else "down"}
+            source.attrs = (
+                stated | {"standard_name": ELLIPSOIDAL * (axis[0] == "ellipsoid")} | source.attrs
+            )
+    if unit is not None:
+        source.attrs["units"] = unit
+        if any(word in unit.lower() for word in ("ell", "ortho", "msl")):
+            source.attrs.pop("standard_name", None)
+    values = np.asarray(source.values, dtype=float)
+    if missing is not None:
+        values = np.where(np.isin(values, [missing, float(np.float32(missing))]), np.nan, values)
+    values = without_dummies(np.where(np.isinf(values), np.nan, values), str(path))
+    given = source.attrs
+    source.values, source.attrs = in_metres(values, given)
+    if source.values is not values:
+        source.notes.append(
+            f"converted to metres upwards, from {', '.join(filter(None, given.values()))}"
+        )
+    if "standard_name" in source.attrs:
+        source.notes.append("the heights are ellipsoidal")
+    return source.in_degrees(str(path)), source

@@ -49,7 +49,7 @@ def read_icgem(text: bytes, path: FilePath, epoch: str | date | None) -> Gravity
         varying = _at_epoch(text, end.end(), rows, keys, epoch, path)
         rows = {key: np.concatenate([rows[key], varying[key]]) for key in varying}
         notes.append(f"evaluated at {epoch}")
-    coefficients, sigmas = _assemble(rows, path, whole=text.endswith(b"\n"))
+    coefficients, sigmas = _assemble(rows, path, text.endswith(b"\n"), notes)
     if coefficients.degree < declared:
         notes.append(
             f"max_degree is {declared:.0f}, but the rows end at degree {coefficients.degree}"
@@ -104,9 +104,12 @@ def _parse(body: memoryview, first_line: int, path: FilePath) -> dict[str, Any]:
 
 
 def _assemble(
-    rows: dict[str, Any], path: FilePath, whole: bool
+    rows: dict[str, Any], path: FilePath, whole: bool, notes: list[str] | None = None
 ) -> tuple[Coefficients, Coefficients | None]:
-    """Packed coefficients and sigmas. ``whole`` says that the last row has its line end."""
+    """Packed coefficients and sigmas. ``whole`` says that the last row has its line end.
+
+    With ``notes`` to say so in, the rows may be sparse.
+    """
     degree, order, values, line = (rows[key] for key in ("degree", "order", "values", "line"))
     if not len(degree):
         raise InputError("there are no coefficients; is the file cut off?", path)
@@ -123,7 +126,7 @@ def _assemble(
         raise InputError(
             f"degree {degree[row]}, order {order[row]} comes twice", path, int(line[row])
         )
-    _require_complete(seen, degree, order, path, int(line.max()))
+    _require_complete(seen, degree, order, line, path, notes)
     has_sigmas = not np.isnan(values[:, 2]).all()
     # Without sigmas after it, a last coefficient that lost its exponent is the only sign of a cut.
     if not whole and (
@@ -150,12 +153,19 @@ def _assemble(
 
 
 def _require_complete(
-    seen: np.ndarray, degree: Integers, order: Integers, path: FilePath, last_line: int
+    seen: np.ndarray,
+    degree: Integers,
+    order: Integers,
+    line: Integers,
+    path: FilePath,
+    notes: list[str] | None,
 ) -> None:
-    """Degrees 0 and 1 may be absent, and the top orders as in EGM2008 (2190 by 2159)."""
+    """Degrees 0 and 1 may be absent, order 1 of degree 2, and the top orders as in EGM2008."""
     top, top_order = int(degree.max()), int(order.max())
     absent = ~seen
     absent[[0, 1, top + 1][: 3 if top else 1]] = False
+    if top > 2:
+        absent[packed_index(top, 2, 1)] = False
     # Only a model converted from ellipsoidal harmonics stops short in order, by about 1.4 %.
     if top >= 700 and top - top_order <= 0.02 * top and (top_order + 1) % 60 == 0:
         absent[packed_index(top, top_order + 1, top_order + 1) :] = False
@@ -163,12 +173,25 @@ def _require_complete(
         first = int(absent.argmax())
         n = int(packed_degrees(top)[first])
         m = int(np.searchsorted(packed_index(top, top, np.arange(top + 1)), first))
-        raise InputError(
-            f"{absent.sum():,} coefficients are missing, first degree {n}, order {m}; "
-            "the file is cut off or incomplete",
-            path,
-            last_line,
-        )
+        missing = f"{absent.sum():,} coefficients are missing, first degree {n}, order {m}"
+        if notes is None or _only_the_end(
+            absent, top, int(degree[line.argmax()]), int(order[line.argmax()])
+        ):
+            raise InputError(f"{missing}; the file is cut off or incomplete", path, int(line.max()))
+        notes.append(f"{missing}; they are taken as zero")
+        warn(f"{path}: {notes[-1]}")
+
+
+def _only_the_end(absent: np.ndarray, top: int, degree: int, order: int) -> bool:
+    """Whether all that is absent would follow that last row, by degrees or by orders."""
+    index = np.flatnonzero(absent)
+    n = packed_degrees(top)[index]
+    m = np.searchsorted(packed_index(top, top, np.arange(top + 1)), index)
+    by_degree, by_order = (
+        (n > degree) | ((n == degree) & (m > order)),
+        index > packed_index(top, degree, order),
+    )
+    return bool(by_degree.all() or by_order.all())
 
 
 def _normalised(series: Coefficients, path: FilePath) -> Coefficients:

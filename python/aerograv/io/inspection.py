@@ -12,6 +12,7 @@ from ..data.table import SURVEY_VALUES, standardise
 from ..data.tracks import find_tracks, sampling_step
 from ..errors import InputError
 from ..reference.model import GravityModel
+from .cf_grids import grid_variables
 from .grids import grid_format, read_grid
 from .models import is_model
 from .netcdf import open_netcdf
@@ -35,16 +36,16 @@ def describe_file(
     if kind == "netCDF":
         with open_netcdf(path) as dataset:
             is_solution = VERSION_ATTRIBUTE in dataset.attrs
-            variables = [
-                str(name) for name, array in dataset.squeeze().data_vars.items() if array.ndim == 2
-            ]
+            is_lines = "featureType" in dataset.attrs
+            variables = [] if is_lines else [*grid_variables(dataset)]
         if is_solution:
             yield "saved solution"
             yield from (f"{key}: {value}" for key, value in read_state(path)["metadata"].items())
             return
     if kind and variables:
+        choices.used.add("crs")
         for variable in variables:
-            yield from _describe_grid(path, variable)
+            yield from _describe_grid(path, variable, crs)
     else:
         yield from _describe_table(path, choices, crs)
 
@@ -60,8 +61,8 @@ def _describe_model(model: GravityModel) -> Iterator[str]:
         yield str(error)
 
 
-def _describe_grid(path: Path, variable: str | None) -> Iterator[str]:
-    grid = read_grid(path, variable=variable)
+def _describe_grid(path: Path, variable: str | None, crs: str | None) -> Iterator[str]:
+    grid = read_grid(path, variable=variable, crs=crs)
     yield from grid.attrs["notes"].split("; ")
     for name in ("longitude", "latitude"):
         axis = grid[name].to_numpy()
@@ -88,9 +89,13 @@ def _describe_table(path: Path, choices: ColumnChoices, crs: str | None) -> Iter
     else:
         yield from raw.notes
         yield f"rows: {len(table):,}"
-        for name in table.columns.drop("line", errors="ignore"):
+        for name in table.columns.drop(["line", "flight"], errors="ignore"):
             yield f"{name}: {table[name].min():.10g} to {table[name].max():.10g}"
-        tracks = find_tracks(table) if table.notna().all(axis=None) else None
+        tracks = (
+            find_tracks(table)
+            if table.drop(columns="flight", errors="ignore").notna().all(axis=None)
+            else None
+        )
         if tracks and (lines := int(np.count_nonzero(np.bincount(tracks.line) > 1))):
             found = "" if "line" in table else ", found from gaps and turns"
             step = (

@@ -16,7 +16,8 @@ from ..data.raster import Raster
 from ..data.targets import describe_variable
 from ..errors import InputError
 from .atomic import atomic_path, check_writable
-from .binary_grids import require_rasterio, write_geotiff, write_gtx
+from .binary_grids import write_gtx
+from .gdal_grids import require_rasterio, write_geotiff
 from .netcdf import write_netcdf
 from .source import FilePath
 from .text_grids import write_gravsoft, write_isg
@@ -106,13 +107,22 @@ def _table_dataset(table: pd.DataFrame) -> "xr.Dataset":
     variables = {
         str(name): (
             "point",
-            column.to_numpy() if pd.api.types.is_numeric_dtype(column) else column.to_numpy(str),
+            _cf_values(column),
             describe_variable(str(name)),
         )
         for name, column in table.items()
     }
     dataset = xr.Dataset(variables, attrs={**table.attrs, "featureType": "point"})
     return dataset.set_coords([name for name in ("longitude", "latitude") if name in dataset])
+
+
+def _cf_values(column: pd.Series) -> np.ndarray:
+    if not pd.api.types.is_numeric_dtype(column):
+        return column.astype(object).where(column.notna(), "").to_numpy(str)
+    if pd.api.types.is_integer_dtype(column):
+        small = column.notna().all() and bool((column.abs() < 2**31).all())
+        return column.to_numpy(np.int32) if small else column.to_numpy(float, na_value=np.nan)
+    return column.to_numpy()
 
 
 def _with_crs(grid: "xr.Dataset") -> "xr.Dataset":
@@ -124,11 +134,12 @@ def _with_crs(grid: "xr.Dataset") -> "xr.Dataset":
         return grid
     flattening = 298.257223563 if grid.attrs.get("ellipsoid") == "WGS84" else 298.257222101
     crs = {
+        "long_name": "coordinate reference system",
         "grid_mapping_name": "latitude_longitude",
         "semi_major_axis": 6_378_137.0,
         "inverse_flattening": flattening,
     }
-    return grid.assign_coords(crs=((), 0, crs))
+    return grid.assign_coords(crs=((), np.int32(0), crs))
 
 
 def _write_raster(

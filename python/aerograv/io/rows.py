@@ -53,6 +53,16 @@ def without_lines(
     return b"".join([*pieces, b"\n"])[1:], first_line + kept, dropped
 
 
+def labels_from_records(
+    records: Sequence[tuple[int, str]], rows: int, before: str | None = None
+) -> pd.Series:
+    """Each row's label, from records that hold from their row on."""
+    starts, names = zip((0, before), *records, strict=True)
+    return pd.Series(
+        np.repeat(np.array(names, dtype=object), np.diff([*starts, rows])), dtype=object
+    )
+
+
 @dataclass(frozen=True)
 class TextRows:
     """Nothing but data rows, each ending in a newline."""
@@ -123,7 +133,8 @@ class TextRows:
             fields = split_fields(chunk[edges[row] : edges[row + 1] - 1].decode(), self.separator)
             if len(fields) < self.width or any(fields[self.width :]):
                 raise InputError(
-                    f"{len(fields)} fields where {self.width} are expected",
+                    f"{len(fields)} fields where {self.width} are expected; if the layout was "
+                    "misjudged, give --separator or --header-row",
                     self.source,
                     self.line_of(first + row),
                 )

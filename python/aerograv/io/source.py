@@ -10,11 +10,25 @@ from typing import IO
 
 from ..errors import InputError
 from ..limits import MAX_UNPACKED_BYTES, require_at_most, require_memory
+from .atomic import protect
 
 FilePath = str | os.PathLike[str]
 
 _CHUNK = 2**25
 _WORKING_COPIES = 3
+_DOCUMENTS = (
+    ".xml",
+    ".pdf",
+    ".html",
+    ".htm",
+    ".md",
+    ".doc",
+    ".docx",
+    ".png",
+    ".jpg",
+    ".kml",
+    ".kmz",
+)
 _BOMS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -41,6 +55,7 @@ def sibling(path: FilePath, *suffixes: str) -> Path | None:
 
 def read_bytes(path: FilePath, most: int | None = None) -> bytes:
     """The contents, or the first ``most`` bytes, out of gzip or zip. A workbook stays packed."""
+    protect(path)
     try:
         with Path(path).open("rb") as file:
             magic = file.peek(4)[:4]
@@ -74,9 +89,13 @@ def _read_archive(file: IO[bytes], path: FilePath, most: int | None) -> bytes:
         data = [
             m for m in members if not Path(m.filename.lower()).stem.startswith(("readme", "licen"))
         ]
+        if len(data) > 1:
+            data = [m for m in data if Path(m.filename.lower()).suffix not in _DOCUMENTS]
         if len(data) != 1:
             names = ", ".join(member.filename for member in members) or "nothing"
-            raise InputError(f"the archive should hold one data file, but holds {names}", path)
+            raise InputError(
+                f"the archive should hold one data file, but holds {names}; unpack it", path
+            )
         with archive.open(data[0]) as member:
             return _read_within_limits(member, path, most)
 

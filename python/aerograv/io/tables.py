@@ -1,34 +1,51 @@
 """Surveys and points from any tabular format."""
 
-import io
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
-from ..data.columns import ColumnChoices
+from ..data.columns import ColumnChoices, TextLayout
 from ..data.quantities import ANOMALY
+from ..data.raw_table import RawTable
 from ..data.survey import Survey
-from ..data.table import RawTable, standardise
+from ..data.table import standardise
 from ..errors import InputError, warn
 from .aseg import read_aseg
+from .cf_tables import read_cf_table
 from .delimited import GRAVSOFT_LIST, read_delimited
 from .geosoft import is_geosoft, read_geosoft
-from .netcdf import is_netcdf, open_netcdf
+from .netcdf import is_netcdf
 from .source import FilePath, plain_name, read_bytes, sibling, to_utf8
+from .workbook import sheet_as_text
 
 
 def read_survey(
-    path: FilePath, *, columns: Mapping[str, str] | None = None, crs: str | None = None
+    path: FilePath,
+    *,
+    columns: Mapping[str, str] | None = None,
+    crs: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    header_row: int | None = None,
+    missing: str | float | Sequence[str | float] = (),
+    sheet: str | None = None,
 ) -> Survey:
     """Read flight lines or stations.
 
     The format is found from the contents: delimited text, GRAV-D, Geosoft XYZ, ASEG-GDF2, a
     GRAVSOFT list, an .xlsx sheet or netCDF, also gzipped or zipped. ``columns`` maps roles to
-    column names where those are not recognised, and ``crs`` goes with projected coordinates.
+    column names where those are not recognised, and ``crs`` names the coordinates' system.
     ``Survey.notes`` says what was assumed.
+
+    Where detection fails, give the ``separator`` (a mark, ``"tab"`` or ``"blank"``), the
+    ``decimal`` mark, the ``header_row`` (from 1; 0 for none), the ``missing`` values, or a
+    workbook's ``sheet``.
     """
-    return load_survey(path, ColumnChoices(columns or {}), crs)
+    words = [missing] if isinstance(missing, str | int | float) else missing
+    layout = TextLayout(separator, decimal, header_row, tuple(map(str, words)), sheet)
+    return load_survey(path, ColumnChoices(columns or {}, layout=layout), crs)
 
 
 def load_survey(path: FilePath, choices: ColumnChoices, crs: str | None = None) -> Survey:
@@ -68,48 +85,16 @@ def open_table(path: FilePath, choices: ColumnChoices) -> RawTable:
         return read_aseg(Path(path), definition)
     data = read_bytes(path)
     if is_netcdf(data):
-        with open_netcdf(path) as dataset:
-            if not dataset.sizes:
-                raise InputError("it holds no table of points", path)
-            raw = RawTable.of(frame := dataset.to_dataframe().reset_index())
-            raw.units = {i: dataset[name].attrs.get("units", "") for i, name in enumerate(frame)}
-        raw.source, raw.format = source, "netCDF"
-        return raw
+        return read_cf_table(path)
     if data.startswith(b"PK\x03\x04"):
-        raw = read_delimited(_sheet_as_text(data, path), source, choices)
+        of_cells = replace(choices, layout=replace(choices.layout, separator=None))
+        raw = read_delimited(sheet_as_text(data, path, choices.layout.sheet), source, of_cells)
         raw.format = "Excel sheet"
         return raw
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("an old .xls workbook is not read; save it as .xlsx or CSV", path)
     data = to_utf8(data, path)
-    return read_geosoft(data, source) if is_geosoft(data) else read_delimited(data, source, choices)
-
-
-def _sheet_as_text(data: bytes, path: FilePath) -> bytes:
-    """The one sheet that holds numbers, with tabs between cells and its row numbers kept."""
-    import openpyxl
-
-    try:
-        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-        sheets = {sheet.title: list(sheet.iter_rows(values_only=True)) for sheet in book}
-        book.close()
-    except Exception as error:  # openpyxl lets the errors of its many parsers through
-        raise InputError(f"the workbook is damaged ({error})", path) from None
-    filled = {
-        title: rows
-        for title, rows in sheets.items()
-        if sum(sum(cell is not None for cell in row) >= 3 for row in rows) >= 2
-    }
-    if len(filled) != 1:
-        found = ", ".join(map(repr, filled)) or "none"
-        raise InputError(f"one sheet should hold a table, but these do: {found}", path)
-    (rows,) = filled.values()
-    width = max(map(len, rows))
-    lines = (
-        "\t".join(
-            "" if cell is None else " ".join(str(cell).replace('"', "").split())
-            for cell in (*row, *[None] * (width - len(row)))
-        )
-        for row in rows
-    )
-    return "\n".join(lines).encode()
+    told = choices.layout.separator is not None or choices.layout.header_row is not None
+    if is_geosoft(data) and not told:
+        return read_geosoft(data, source)
+    return read_delimited(data, source, choices)

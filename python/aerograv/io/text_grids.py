@@ -1,18 +1,25 @@
-"""Grids stored as text: GRAVSOFT, ISG 2.0 and ICGEM's .gdf."""
+"""Grids stored as text: GRAVSOFT, ISG 2.0, ICGEM's .gdf and lists of nodes."""
 
 import math
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import date
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..data.arrays import Floats
+from ..data.cells import to_numbers
+from ..data.columns import ColumnChoices, recognise, split_unit, statement_of
+from ..data.measures import unit_factor
 from ..data.raster import Raster
+from ..data.source_grid import SourceGrid
 from ..errors import InputError
 from ..limits import MAX_GRID_NODES, require_at_most
+from .delimited import read_delimited
 from .source import FilePath
 
 _GRAVSOFT_MISSING = 9999.0
@@ -52,11 +59,20 @@ def looks_like_gravsoft_grid(head: str) -> bool:
         return False
 
 
-def read_gravsoft(text: str, path: FilePath) -> tuple[Raster, list[str]]:
+def is_whole_gravsoft(text: str) -> bool:
+    words = text.split()
+    shape = looks_like_gravsoft_grid(text) and _gravsoft_shape(np.array(words[:6], dtype=float))
+    return bool(shape and len(words) == 6 + shape[0] * shape[1])
+
+
+def read_gravsoft(text: str, path: FilePath) -> SourceGrid:
     numbers = _numbers(text, path)
     shape = _gravsoft_shape(numbers)
     if shape is None:
-        raise InputError("is no grid: a GRAVSOFT one starts south north west east dlat dlon", path)
+        raise InputError(
+            "is no grid of a known format; a GRAVSOFT one starts south north west east dlat dlon",
+            path,
+        )
     size = shape[0] * shape[1]
     require_at_most(size, MAX_GRID_NODES, "the number of grid nodes", str(path))
     values, rest = numbers[6 : 6 + size], numbers[6 + size :]
@@ -70,7 +86,7 @@ def read_gravsoft(text: str, path: FilePath) -> tuple[Raster, list[str]]:
     values = np.where(np.floor(values) == _GRAVSOFT_MISSING, np.nan, values).reshape(shape)
     longitude, latitude = np.linspace(west, east, shape[1]), np.linspace(north, south, shape[0])
     notes = ["further grids follow; the first is read"] * bool(len(rest))
-    return Raster.from_axes(longitude, latitude, values, str(path)), notes
+    return SourceGrid(longitude, latitude, values, notes=notes)
 
 
 def write_gravsoft(grid: Raster, path: Path) -> None:
@@ -98,23 +114,35 @@ def _degrees(text: str) -> float:
     return (-1 if "-" in text else 1) * sum(part / 60**i for i, part in enumerate(parts))
 
 
-def read_isg(text: str, path: FilePath) -> tuple[Raster, list[str]]:
+def read_isg(text: str, path: FilePath) -> SourceGrid:
     head, numbers = _split_head(text, path)
     pairs = re.findall(r"(?m)^([^:=\n]+)[:=](.*)", head.partition("begin_of_head")[2])
     keys = {" ".join(key.lower().split()): value.strip() for key, value in pairs}
-    if keys.get("coord type", "geodetic").lower() != "geodetic":
-        raise InputError("only ISG grids in geodetic coordinates are read", path)
+    keys = {key: value for key, value in keys.items() if value.strip("-")}
+    projected = keys.get("coord type", "geodetic").lower() != "geodetic"
+    crs = f"EPSG:{keys['epsg code']}" if projected and "epsg code" in keys else None
+    grid = SourceGrid(np.zeros(0), np.zeros(0), np.zeros(0), crs)
+    grid.attrs = {"units": keys["data units"]} if "data units" in keys else {}
+    if projected:
+        grid.metres = unit_factor("length", keys.get("coord units", "m"))
+        if grid.metres is None:
+            raise InputError(f"its coord units, {keys['coord units']!r}, are not known", path)
     try:
-        rows, columns, missing = int(keys["nrows"]), int(keys["ncols"]), float(keys["nodata"])
+        rows, columns, missing = (
+            int(keys["nrows"]),
+            int(keys["ncols"]),
+            float(keys.get("nodata", "nan")),
+        )
         if min(rows, columns) < 2 or len(numbers) != rows * columns:
             cause = f"the header announces {rows} x {columns} values, and {len(numbers):,} follow"
             raise InputError(cause, path)
         values = np.where(numbers == missing, np.nan, numbers).reshape(rows, columns)
         if keys.get("data format", "").lower() == "sparse":
             latitude, longitude, values = values.T
-            return _from_nodes(longitude, latitude, values, path), ["sparse points, put on a grid"]
-        latitude, by_edges = _isg_axis(keys, "lat", rows)
-        longitude, _ = _isg_axis(keys, "lon", columns)
+            grid.x, grid.y, grid.values = _from_nodes(longitude, latitude, values, path)
+            return replace(grid, notes=["sparse points, put on a grid"])
+        latitude, by_edges = _isg_axis(keys, "north" if projected else "lat", rows)
+        longitude, _ = _isg_axis(keys, "east" if projected else "lon", columns)
     except InputError:
         raise
     except (KeyError, ValueError, ArithmeticError) as error:
@@ -122,19 +150,30 @@ def read_isg(text: str, path: FilePath) -> tuple[Raster, list[str]]:
     ordering = keys.get("data ordering", "").lower()
     latitude = latitude if "s-to-n" in ordering else latitude[::-1]
     longitude = longitude[::-1] if "e-to-w" in ordering else longitude
-    if keys.get("data units", "").lower() == "feet":
-        values = values * 0.3048
     notes = [f"the limits are {'cell edges' if by_edges else 'nodes'}"]
-    return Raster.from_axes(longitude, latitude, values, str(path)), notes
+    return replace(grid, x=longitude, y=latitude, values=values, notes=notes)
 
 
 def _isg_axis(keys: Mapping[str, str], axis: str, size: int) -> tuple[Floats, bool]:
     low, high, step = (
         _degrees(keys[key]) for key in (f"{axis} min", f"{axis} max", f"delta {axis}")
     )
-    cells = round((high - low) / step)
-    if cells not in (size, size - 1):
+    # Over thousands of cells, the step's rounding can hide which of the two counts is meant.
+    digits = len(re.findall(r"\.(\d*)|$", keys[f"delta {axis}"])[0])
+    in_seconds = len(re.findall(r"[\d.]+", keys[f"delta {axis}"])) > 1
+    rounding = 0.51 * 10.0**-digits / (3600 if in_seconds else 1) if digits > 2 else 0.0
+    fitting = [
+        n for n in (size, size - 1) if abs((high - low) / n - step) <= max(rounding, 0.3 * step / n)
+    ]
+    if not fitting:
         raise ValueError(f"delta {axis}")
+    cells = min(
+        fitting,
+        key=lambda n: (
+            round(abs(math.remainder(36_000 * (high - low) / n, 1)), 3),
+            abs((high - low) / n - step),
+        ),
+    )
     inset = (high - low) / (2 * size) if cells == size else 0.0
     return np.linspace(low + inset, high - inset, size), cells == size
 
@@ -144,7 +183,7 @@ def write_isg(grid: Raster, path: Path, quantity: str, metadata: Mapping[str, An
     words = {
         "model name": "aerograv",
         "model year": date.today().year,
-        "model type": "gravimetric",
+        "model type": "hybrid" if "fit" in metadata else "gravimetric",
         "data type": "geoid" if quantity == "geoid_height" else "quasi-geoid",
         "data units": "meters",
         "data format": "grid",
@@ -181,7 +220,7 @@ def write_isg(grid: Raster, path: Path, quantity: str, metadata: Mapping[str, An
         np.savetxt(file, np.nan_to_num(grid.values[::-1], nan=_ISG_MISSING), fmt="%10.4f")
 
 
-def read_gdf(text: str, path: FilePath) -> tuple[Raster, list[str]]:
+def read_gdf(text: str, path: FilePath) -> SourceGrid:
     head, numbers = _split_head(text, path)
     keys = dict(re.findall(r"(?m)^[ \t]*(\w+)[ \t]+(\S+)", head))
     width = 4 if "height" in keys.get("grid_format", "") else 3
@@ -194,14 +233,49 @@ def read_gdf(text: str, path: FilePath) -> tuple[Raster, list[str]]:
     gap = _numbers(keys.get("gapvalue", "nan"), path)
     values = np.where(rows[:, -1] == gap, np.nan, rows[:, -1])
     notes = [f"{keys.get('functional', 'values')} in {keys.get('unit', 'an unstated unit')}"]
-    return _from_nodes(rows[:, 0], rows[:, 1], values, path), notes
+    attrs = {"units": keys["unit"]} if "unit" in keys else {}
+    return SourceGrid(*_from_nodes(rows[:, 0], rows[:, 1], values, path), attrs=attrs, notes=notes)
 
 
-def _from_nodes(longitude: Floats, latitude: Floats, values: Floats, path: FilePath) -> Raster:
-    longitudes, column = np.unique(longitude, return_inverse=True)
-    latitudes, row = np.unique(latitude, return_inverse=True)
-    if len(longitudes) * len(latitudes) > 20 * len(values):
+def is_node_list(text: str) -> bool:
+    rows = [line for line in text[:4000].split("\n")[:-1] if line.strip() and line[0] != "#"]
+    return len(rows) > 3 and all(len(re.split(r"[\s,;]+", row.strip())) == 3 for row in rows[1:])
+
+
+def read_node_list(text: str, path: FilePath) -> SourceGrid:
+    """Three columns: as a header names them, or else x, y and the value."""
+    raw = read_delimited(text.encode(), str(path), ColumnChoices())
+    roles = recognise(raw.headers)
+    x, y = (
+        (roles.get(degrees) or roles.get(metres) or [default])[0]
+        for degrees, metres, default in (("longitude", "easting", 0), ("latitude", "northing", 1))
+    )
+    if x == y or len(raw.headers) != 3:
+        raise InputError(f"its columns, {', '.join(raw.headers)}, are not x, y and a value", path)
+    order, loaded = (x, y, 3 - x - y), raw.load(range(3), ())
+    east, north, values = (
+        to_numbers(loaded[i], raw.decimal, partial(raw.reject, i)) for i in order
+    )
+    if np.isnan(east + north).any():
+        raw.reject(x, int(np.isnan(east + north).argmax()), "a coordinate is missing")
+    note = f"columns {raw.headers[x]} and {raw.headers[y]} are taken as east and north"
+    grid = SourceGrid(*_from_nodes(east, north, values, path), notes=[note])
+    stated = statement_of("height", raw.headers[order[2]])
+    grid.attrs = {
+        "units": split_unit(raw.headers[order[2]])[1] if stated is None or stated.factor else ""
+    }
+    if raw.headers[order[2]].lower().startswith("depth"):
+        grid.attrs["standard_name"] = "depth"
+    grid.metres = unit_factor("length", split_unit(raw.headers[x])[1])
+    return grid
+
+
+def _from_nodes(
+    x: Floats, y: Floats, values: Floats, path: FilePath
+) -> tuple[Floats, Floats, Floats]:
+    (xs, column), (ys, row) = (np.unique(axis, return_inverse=True) for axis in (x, y))
+    if len(xs) * len(ys) > 20 * len(values):
         raise InputError("the points do not form a grid", path)
-    grid = np.full((len(latitudes), len(longitudes)), math.nan)
+    grid = np.full((len(ys), len(xs)), math.nan)
     grid[row, column] = values
-    return Raster.from_axes(longitudes, latitudes, grid, str(path))
+    return xs, ys, grid

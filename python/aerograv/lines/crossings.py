@@ -5,14 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..data.arrays import Floats, Integers
+from ..data.arrays import Flags, Floats, Integers
 from ..data.geometry import MEAN_RADIUS, direction_to_degrees, unit_vectors
 from ..data.points import Points
+from ..data.tracks import line_slices
 
 # A step this many times its line's usual one is a gap in the data, and crosses nothing.
 _GAP_STEPS = 5.0
-# Lines that meet at a smaller angle are repeats, which weave around each other.
-LEAST_ANGLE = 5.0
+# Lines that meet at a smaller angle, in degrees, may be repeats that weave around each other. They
+# count as crossing only if they meet at one place: within this share of the line's samples.
+LEAST_ANGLE, _ONE_PLACE = 5.0, 0.05
+_PARALLEL = 0.05
 _ON_SAMPLE = 1e-6
 
 
@@ -91,12 +94,16 @@ def find_crossings(points: Points, line: Integers, time: Floats) -> Crossings:
     apart = (b - a > 2) | (line[segments.row[a]] != line[segments.row[b]])
     a, b = a[apart], b[apart]
     heading = segments.step / segments.length[:, None]
-    steep = np.abs(np.einsum("ij,ij->i", heading[a], heading[b])) < np.cos(np.radians(LEAST_ANGLE))
-    pair = np.stack([a[steep], b[steep]])
+    alignment = np.abs(np.einsum("ij,ij->i", heading[a], heading[b]))
+    least = np.where(line[segments.row[a]] == line[segments.row[b]], LEAST_ANGLE, _PARALLEL)
+    crosswise = alignment < np.cos(np.radians(least))
+    pair = np.stack([a[crosswise], b[crosswise]])
     pole = np.cross(segments.start[pair], heading[pair])[::-1]
     offset = segments.start[pair[::-1]] - segments.start[pair]
     fraction = np.sum(offset * pole, axis=2) / np.sum(segments.step[pair] * pole, axis=2)
     hit = np.all(np.abs(fraction - 0.5) <= 0.5 + _ON_SAMPLE, axis=0)
+    shallow = np.flatnonzero(hit & (alignment[crosswise] >= np.cos(np.radians(LEAST_ANGLE))))
+    hit[shallow] = _meet_once(segments.row[pair[:, shallow]], line)
     pair, fraction = pair[:, hit], np.clip(fraction[:, hit], 0, 1)
 
     # A crossing on a sample belongs to the segments on both sides of it, and counts once.
@@ -110,6 +117,19 @@ def find_crossings(points: Points, line: Integers, time: Floats) -> Crossings:
     row, fraction = segments.row[pair[:, first]], fraction[:, first]
     order = np.lexsort((time[row[0]], line[row[1]], line[row[0]]))
     return Crossings(row[:, order], fraction[:, order])
+
+
+def _meet_once(rows: Integers, line: Integers) -> Flags:
+    """The middle meeting of each pair of lines whose meetings all lie at one place."""
+    kept = np.zeros(rows.shape[1], dtype=bool)
+    pairs, sizes = line[rows[0]] * (line.max() + 1) + line[rows[1]], np.bincount(line)
+    order = np.lexsort((rows[0], pairs))
+    for run in line_slices(pairs[order]):
+        own = order[run]
+        kept[own[len(own) // 2]] = np.ptp(rows[0, own]) <= max(
+            _ONE_PLACE * sizes[line[rows[0, own[0]]]], 1
+        )
+    return kept
 
 
 def find_repeats(points: Points, line: Integers, within: float) -> Crossings:

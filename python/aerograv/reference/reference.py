@@ -7,14 +7,16 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from ..data.arrays import Flags, Floats, State
+from ..data.heights import dem_from
 from ..data.points import Points
 from ..data.quantities import BOUGUER, DISTURBANCE, HEIGHT_ANOMALY
 from ..data.raster import Raster
+from ..data.targets import GridNodes
 from ..errors import InputError, warn
 from .ellipsoid import ellipsoid_named
 from .model import GravityModel
 from .synthesis import HarmonicField
-from .terrain import Terrain
+from .terrain import Terrain, topographic_bias
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -51,7 +53,8 @@ class Reference:
     model : from ``read_model``. Used to ``max_degree`` (default: all of it) for gravity, and in
         full to convert between ellipsoidal and orthometric heights. With a terrain but no model,
         ``max_degree`` sets the smoothing alone.
-    terrain : a DEM from ``read_grid``, in metres above sea level.
+    terrain : a DEM from ``read_grid``, in metres above sea level unless its CF attributes say
+        otherwise.
     topographic_model : a harmonic model of the topography's potential, used above ``max_degree``.
     smoothing : the surface that the terrain is taken against. ``"lowpass"`` and ``"average"``
         follow the top degree of the models; ``"none"`` takes the whole topography; or give a grid.
@@ -109,8 +112,8 @@ class Reference:
             raise InputError(f"the degree must not be negative, as {max_degree} is")
         if terrain is not None:
             self._terrain = Terrain.build(
-                Raster.from_array(terrain),
-                smoothing if isinstance(smoothing, str) else Raster.from_array(smoothing),
+                self._above_sea(terrain, density),
+                smoothing if isinstance(smoothing, str) else self._above_sea(smoothing, density),
                 self._harmonics.max_degree if self._harmonics else max_degree or 0,
                 density,
                 water_density,
@@ -118,6 +121,30 @@ class Reference:
 
     def __repr__(self) -> str:
         return f"Reference({', '.join(f'{k}={v!r}' for k, v in self._metadata().items())})"
+
+    def _above_sea(self, heights: "xr.DataArray", density: float) -> Raster:
+        grid, ellipsoidal = dem_from(heights)
+        if not ellipsoidal:
+            return grid
+        if not self._converts_heights:
+            warn(
+                "the DEM's heights are ellipsoidal; with no --model or --geoid-height they are "
+                "used as they are"
+            )
+            return grid
+        # The geoid is smooth, so a node at each arc minute will do.
+        axes = (
+            np.linspace(axis[0], axis[-1], int(np.clip(60 * np.ptp(axis), 2, min(len(axis), 2000))))
+            for axis in (grid.longitude, grid.latitude)
+        )
+        nodes = GridNodes(*axes)
+        geoid = self._geoid(Points.of(*nodes.flat(), 0.0)).reshape(nodes.shape)
+        values = grid.values - Raster(nodes.longitude, nodes.latitude, geoid).sample(
+            *grid.flat()
+        ).reshape(grid.shape)
+        if self._lacks_topographic_bias and self._constant_geoid is None:
+            values += topographic_bias(values, grid.latitude[:, None], density)
+        return grid.with_values(values)
 
     def _band(self, model: GravityModel, degree: int) -> HarmonicField:
         w0 = self._w0 or (self._ellipsoid.potential if self._first_datum else None)

@@ -10,8 +10,9 @@ from ..data.geometry import MEAN_RADIUS
 from ..data.raster import Raster
 from ..runtime import native
 
-# A hole larger than this share of the grid is a missing tile or a margin, not a void.
-_LARGEST_VOID = 0.02
+# A hole larger than this share of the grid is a missing tile or a margin, not a void; unless it
+# has just a few cells.
+_LARGEST_VOID, _SMALL_VOID = 0.02, 100
 _LARGEST_MEMBRANE = 200_000
 # Rows share one filter while their columns' spacings differ by less than this ratio, which is about
 # the width of the low-pass filter's taper.
@@ -28,7 +29,11 @@ def fill_voids(heights: Floats) -> tuple[Floats, int, Flags]:
     if not missing.any():
         return heights, 0, missing
     labels, _ = ndimage.label(missing)
-    outside = missing & (np.bincount(labels.ravel()) > _LARGEST_VOID * heights.size)[labels]
+    largest = max(_LARGEST_VOID * heights.size, min(_SMALL_VOID, heights.size / 10))
+    outside = missing & (np.bincount(labels.ravel()) > largest)[labels]
+    corners = labels[[0, 0, -1, -1], [0, -1, 0, -1]]
+    if np.count_nonzero(corners) > 1:  # the slivers around a grid that was projected
+        outside |= missing & np.isin(labels, corners)
     nearest = ndimage.distance_transform_edt(missing, return_distances=False, return_indices=True)
     filled = heights[tuple(nearest)]
     voids = missing & ~outside

@@ -36,6 +36,16 @@ _HEIGHT_ERRORS = 6.0
 _BYTES_A_CELL = 110
 
 
+def topographic_bias(height: Floats, latitude: Floats, density: float) -> Floats:
+    """In m, how far the outer potential, continued down, puts the geoid too high.
+
+    It is (2 pi G rho / gamma) (H^2 + 2 H^3 / 3R): Li et al. 2022, eq. 58, after Sjoberg.
+    """
+    height, gamma = np.maximum(height, 0), GRS80.gravity(latitude, 0 * latitude) * MGAL
+    plate = 2 * np.pi * GRAVITATIONAL_CONSTANT * density * height**2
+    return plate / gamma * (1 + 2 * height / (3 * MEAN_RADIUS))
+
+
 @dataclass(frozen=True, eq=False)
 class Terrain:
     """The masses between a DEM and a reference surface. Heights are above sea level.
@@ -71,7 +81,7 @@ class Terrain:
         if not -12_000 < heights.min() <= heights.max() < 9_000:
             raise InputError(
                 f"the DEM runs from {heights.min():g} to {heights.max():g}, which is not the "
-                "Earth's surface in metres; is a missing value undeclared?"
+                "Earth's surface in metres; give --dem-missing or --dem-unit"
             )
         smoothers = {"lowpass": low_pass, "average": moving_average}
         if isinstance(smoothing, Raster):
@@ -154,16 +164,11 @@ class Terrain:
         return (points.height >= lowest - 3 * unknown) & (points.height <= highest + unknown)
 
     def topographic_bias(self, points: Points, of_surface: bool = False) -> Floats:
-        """In m, how far the outer potential, continued down, puts the geoid too high.
-
-        It is (2 pi G rho / gamma) (H^2 + 2 H^3 / 3R): Li et al. 2022, eq. 58, after Sjoberg. H is
-        the ground's height, or that of the reference surface.
-        """
+        """Under the ground, or under the reference surface."""
         grid = self.dem.with_values(self.surface) if of_surface else self._filled
-        height = np.maximum(grid.sample(points.longitude, points.latitude), 0)
-        gamma = GRS80.gravity(points.latitude, 0 * height) * MGAL
-        plate = 2 * np.pi * GRAVITATIONAL_CONSTANT * self.density * height**2
-        return plate / gamma * (1 + 2 * height / (3 * MEAN_RADIUS))
+        return topographic_bias(
+            grid.sample(points.longitude, points.latitude), points.latitude, self.density
+        )
 
     def plate_under_surface(self, points: Points) -> Floats:
         """Roughly, in mGal, the attraction of the masses between sea level and the surface."""

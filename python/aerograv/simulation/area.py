@@ -6,29 +6,35 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..data.arrays import Flags, Floats
+from ..data.arrays import Flags, Floats, Integers
 from ..data.geometry import LocalPlane, wrap_longitude
 from ..data.units import Region, parse_region
 from ..errors import InputError
 
+_TOUCHING = 5.0  # m; the edges that two polygons share bend a little differently in the plane
+
 
 @dataclass(frozen=True, eq=False)
 class Area:
-    """Edges in the plane, as complex numbers east + i north. Holes follow the even-odd rule."""
+    """Edges in the plane, as complex numbers east + i north. Holes follow the even-odd rule
+    within each polygon, and the area is the polygons' union."""
 
     plane: LocalPlane
     starts: np.ndarray
     ends: np.ndarray
+    #: Of each edge.
+    polygon: Integers
     bounds: Region
 
     @classmethod
     def of(cls, outline: Any) -> Self:
         """From west/east/south/north, or from GeoJSON with polygons in it."""
         if isinstance(outline, Mapping):
-            rings = _rings(outline)
+            polygons = _polygons(outline)
         else:
             west, east, south, north = parse_region(outline)
-            rings = [np.array([[west, south], [east, south], [east, north], [west, north]])]
+            polygons = [[_box(west, east, south, north)]]
+        rings = [ring for polygon in polygons for ring in polygon]
         if not rings:
             raise InputError("the GeoJSON holds no polygon")
         # Edges are straight in longitude and latitude, and so curve in the plane.
@@ -37,14 +43,11 @@ class Area:
         for ring in rings:
             if isinstance(outline, Mapping):
                 ring = np.c_[np.unwrap(wrap_longitude(ring[:, 0], first), period=360), ring[:, 1]]
-            steps = np.linspace(0, 1, max(400 // len(ring), 1), endpoint=False)[:, None, None]
-            dense.append(
-                (ring + steps * (np.roll(ring, -1, axis=0) - ring))
-                .transpose(1, 0, 2)
-                .reshape(-1, 2)
-            )
+            dense.append(_densified(ring))
         longitude, latitude = np.concatenate(dense).T
-        plane = LocalPlane.around(longitude, latitude)
+        bounds = Region(longitude.min(), longitude.max(), latitude.min(), latitude.max())
+        # From the bounds, so that it is moot how an outline is drawn or cut into polygons.
+        plane = LocalPlane.around(*_densified(_box(*bounds)).T)
         corners = [np.array([1, 1j]) @ np.array(plane.project(*ring.T)) for ring in dense]
         starts, ends = (
             np.concatenate(corners),
@@ -61,49 +64,57 @@ class Area:
             or min(np.ptp(longitude), np.ptp(latitude)) == 0
         ):
             raise InputError("the polygon is empty: it encloses no area")
-        return cls(
-            plane,
-            starts,
-            ends,
-            Region(longitude.min(), longitude.max(), latitude.min(), latitude.max()),
-        )
+        owners = np.repeat(np.arange(len(polygons)), list(map(len, polygons)))
+        return cls(plane, starts, ends, np.repeat(owners, list(map(len, corners))), bounds)
 
     def stretches(self, direction: complex, offset: float) -> Floats:
         """Rows of start and end along ``direction``, for the line ``offset`` metres to its left."""
         a, b = self.starts / direction, self.ends / direction
         crossed = (a.imag <= offset) != (b.imag <= offset)
         a, b = a[crossed], b[crossed]
-        return np.sort(a.real + (offset - a.imag) / (b.imag - a.imag) * (b.real - a.real)).reshape(
-            -1, 2
-        )
+        along = a.real + (offset - a.imag) / (b.imag - a.imag) * (b.real - a.real)
+        own = along[np.lexsort((along, self.polygon[crossed]))].reshape(-1, 2)
+        if len(own) < 2:
+            return own
+        starts, ends = np.sort(own, axis=0).T
+        apart = starts[1:] > ends[:-1] + _TOUCHING
+        return np.c_[starts[np.r_[True, apart]], ends[np.r_[apart, True]]]
 
     def contains(self, longitude: Floats, latitude: Floats) -> Flags:
         x, y = self.plane.project(longitude, latitude)
-        inside = np.zeros(len(x), dtype=bool)
-        for a, b in zip(self.starts, self.ends, strict=True):
+        inside = np.zeros((self.polygon[-1] + 1, len(x)), dtype=bool)
+        for a, b, polygon in zip(self.starts, self.ends, self.polygon, strict=True):
             if a.imag != b.imag:
                 left = x < a.real + (y - a.imag) / (b.imag - a.imag) * (b.real - a.real)
-                inside ^= ((a.imag <= y) != (b.imag <= y)) & left
-        return inside
+                inside[polygon] ^= ((a.imag <= y) != (b.imag <= y)) & left
+        return np.logical_or.reduce(inside)
 
 
-def _rings(geojson: Mapping[str, Any]) -> list[Floats]:
+def _box(west: float, east: float, south: float, north: float) -> Floats:
+    return np.array([[west, south], [east, south], [east, north], [west, north]])
+
+
+def _densified(ring: Floats) -> Floats:
+    steps = np.linspace(0, 1, max(400 // len(ring), 1), endpoint=False)[:, None, None]
+    return (ring + steps * (np.roll(ring, -1, axis=0) - ring)).transpose(1, 0, 2).reshape(-1, 2)
+
+
+def _polygons(geojson: Mapping[str, Any]) -> list[list[Floats]]:
     try:
         kind = geojson["type"]
         if kind in ("FeatureCollection", "GeometryCollection", "Feature"):
             parts = (
                 geojson.get("features") or geojson.get("geometries") or [geojson.get("geometry")]
             )
-            return [ring for part in parts if part for ring in _rings(part)]
+            return [polygon for part in parts if part for polygon in _polygons(part)]
         if kind not in ("Polygon", "MultiPolygon"):
             return []
         polygons = [geojson["coordinates"]] if kind == "Polygon" else geojson["coordinates"]
-        rings = [
-            np.array([corner[:2] for corner in ring], dtype=float)
+        polygons = [
+            [np.array([corner[:2] for corner in ring], dtype=float) for ring in polygon if ring]
             for polygon in polygons
-            for ring in polygon
-            if ring
         ]
+        rings = [ring for polygon in polygons for ring in polygon]
     except InputError:
         raise
     except (AttributeError, KeyError, TypeError, ValueError) as error:
@@ -112,4 +123,24 @@ def _rings(geojson: Mapping[str, Any]) -> list[Floats]:
         raise InputError("the polygon is empty: it has fewer than three corners")
     if not all(ring.shape[1:] == (2,) and np.all(np.abs(ring) <= (720, 90)) for ring in rings):
         raise InputError("the polygon's corners must be longitude and latitude, in degrees")
-    return rings
+    return polygons
+
+
+def line_geometry(longitude: Floats, latitude: Floats) -> dict[str, Any]:
+    """GeoJSON within 180 degrees of Greenwich, cut at the antimeridian (RFC 7946, 3.1.9)."""
+    longitude = np.unwrap(longitude, period=360)
+    turn = np.floor((longitude + 180) / 360)
+    parts = [[[longitude[0] - 360 * turn[0], latitude[0]]]]
+    for i in range(1, len(longitude)):
+        if side := turn[i] - turn[i - 1]:
+            share = (360 * turn[i - 1] + 180 * side - longitude[i - 1]) / (
+                longitude[i] - longitude[i - 1]
+            )
+            crossing = latitude[i - 1] + share * (latitude[i] - latitude[i - 1])
+            parts[-1].append([180 * side, crossing])
+            parts.append([[-180 * side, crossing]])
+        parts[-1].append([longitude[i] - 360 * turn[i], latitude[i]])
+    lines = [np.round(part, 7).tolist() for part in parts]
+    if len(lines) == 1:
+        return {"type": "LineString", "coordinates": lines[0]}
+    return {"type": "MultiLineString", "coordinates": lines}

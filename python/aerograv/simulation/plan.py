@@ -17,7 +17,7 @@ from ..data.units import parse_length
 from ..errors import InputError
 from ..limits import MAX_SIMULATED_POINTS, require_at_most, require_memory
 from ..reference.reference import Reference
-from .area import Area
+from .area import Area, line_geometry
 
 _FIRST_TIE = 10_001
 _MOST_LINES = 100_000
@@ -131,17 +131,11 @@ class FlightPlan:
                     "kind": "tie" if each.tie else "traverse",
                     "length_m": round(abs(each.end - each.start), 1),
                 },
-                "geometry": {
-                    "type": "LineString",
-                    "coordinates": np.round(
-                        self._to_degrees(
-                            np.linspace(
-                                each.start, each.end, int(abs(each.end - each.start) / 2e4) + 2
-                            )
-                        ),
-                        7,
-                    ).T.tolist(),
-                },
+                "geometry": line_geometry(
+                    *self._to_degrees(
+                        np.linspace(each.start, each.end, int(abs(each.end - each.start) / 2e4) + 2)
+                    )
+                ),
             }
             for each in self._passes
         ]

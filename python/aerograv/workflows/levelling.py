@@ -11,7 +11,8 @@ from ..data.columns import ColumnChoices
 from ..data.geometry import LocalPlane
 from ..data.numerics import rms
 from ..data.quantities import GEOID_VALUES
-from ..data.table import RawTable, standardise
+from ..data.raw_table import RawTable
+from ..data.table import standardise
 from ..errors import warn
 from ..runtime import execution
 from .correction_surface import CorrectionSurface, check_trend, fit_surface

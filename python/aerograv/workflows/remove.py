@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..data.arrays import Flags, Floats, Integers
+from ..data.clock import FASTEST_FLIGHT, Steps
 from ..data.filters import Filter
 from ..data.points import Points
 from ..data.quantities import ANOMALY, DISTURBANCE, GRAVITY, HEIGHT_ANOMALY
@@ -91,7 +92,7 @@ def as_surveys(surveys: Surveys | None) -> list[Survey]:
     )
     if not all(isinstance(each, Survey | pd.DataFrame) for each in listed):
         raise InputError("a survey must come from read_survey() or Survey()")
-    return [each if isinstance(each, Survey) else Survey(each) for each in listed]
+    return [each._as_it_stands() if isinstance(each, Survey) else Survey(each) for each in listed]
 
 
 def reduce_all(
@@ -113,7 +114,16 @@ def reduce_all(
             else survey._tracks
         )
         if along_track and not on_ground and not tracks.timed:
-            raise InputError("a filter in seconds needs a time column", survey.name)
+            cause = "and none was recognised; name it with --column time=NAME"
+            if "time" in survey.data:
+                cause = "but the times repeat from row to row; have they lost their seconds?"
+            raise InputError(f"a filter in seconds needs a time column, {cause}", survey.name)
+        if (
+            along_track
+            and not on_ground
+            and (speed := Steps.of(survey.data).speed or 0) > FASTEST_FLIGHT
+        ):
+            warn(f"{survey.name}: the filter is in seconds, but the times imply {speed:.0f} m/s")
         data_set = DataSet(
             name, on_ground, tracks.timed, None if on_ground else along_track, number
         )

@@ -1,34 +1,32 @@
 """Collocation in tiles: here or on a Dask cluster, with finished tiles kept on disk."""
 
-import hashlib
 import os
-from collections.abc import Iterator
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
-from itertools import islice, pairwise, product
-from pathlib import Path
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
 
-from .. import __version__
-from ..data.arrays import Floats, State
+from ..data.arrays import Floats
 from ..data.checks import check_fields, number
 from ..data.residuals import Residuals
 from ..errors import InputError
-from ..io.stored import read_state, write_state
 from ..methods.base import Method
 from ..methods.collocation.estimation import Fitted
 from ..methods.collocation.field import CollocationField
 from ..methods.collocation.method import Collocation
 from ..methods.collocation.self_check import Probed
 from ..methods.collocation.solution import describe, unexplained_offset
+from ..methods.collocation.system import noise_of
 from ..methods.collocation.tiles import Tile, TiledField, solve_coarsely, solve_tile
 from ..methods.collocation.uncertainty import variance_factors
-from ..runtime import execution, report
+from ..methods.registry import describe_method
+from ..runtime import report
+from .cluster import connect, on_cluster
+from .tile_store import TileStore
 
 _POINTS_A_TILE = 500_000
-_TILE_PREFIX = "tile-"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,12 +40,14 @@ class Tiling:
     overlap : in m on each side. The default is 16 flight heights.
     client : a ``distributed.Client``, or a scheduler's address. By default tiles are solved here.
     directory : finished tiles are kept there, and an interrupted run takes them up again.
+    worker_wait : the seconds that a cluster may be without a worker, as while a queue starts one.
     """
 
     size: float | None = number(above=0)
     overlap: float | None = number(above=0)
     client: Any = field(default=None, compare=False)
     directory: str | os.PathLike[str] | None = None
+    worker_wait: float = number(15.0, least=0)
 
     def __post_init__(self) -> None:
         check_fields(self)
@@ -57,7 +57,7 @@ def fit_in_tiles(method: Method, residuals: Residuals, tiling: Tiling) -> TiledF
     if not isinstance(method, Collocation):
         raise InputError("tiles work with the collocation methods only")
     with ExitStack() as cleanup:
-        client = _connect(tiling.client, cleanup)
+        client = connect(tiling.client, cleanup)
         fitted = method._estimate(residuals, in_tiles=True)
         problem, estimate = fitted.problem, fitted.estimate
         x, y = problem.frame.plane.project(residuals.points.longitude, residuals.points.latitude)
@@ -70,7 +70,7 @@ def fit_in_tiles(method: Method, residuals: Residuals, tiling: Tiling) -> TiledF
             share = estimate.of_rows(rows)
             return problem.part(rows, values[rows]), share, method.average, method.solver
 
-        store = _Store(
+        store = TileStore(
             tiling.directory,
             [
                 x,
@@ -80,14 +80,22 @@ def fit_in_tiles(method: Method, residuals: Residuals, tiling: Tiling) -> TiledF
                 estimate.values,
                 estimate.stated,
                 estimate.gain,
+                *noise_of(problem, problem.summary, estimate).by_lag,
             ],
-            repr((method, residuals.data_sets, residuals.signal_degree, problem.frame.base)),
+            repr(
+                (
+                    describe_method(method),
+                    residuals.data_sets,
+                    residuals.signal_degree,
+                    problem.frame.base,
+                )
+            ),
         )
         solved = {tile: state for tile in tiles if (state := store.load(tile))}
         resumed = len(solved)
         jobs = ((tile, arguments(tile)) for tile in tiles if tile not in solved)
         for tile, state in (
-            _on_cluster(client, jobs)
+            on_cluster(client, jobs, tiling.worker_wait)
             if client
             else ((tile, solve_tile(*job)) for tile, job in jobs)
         ):
@@ -148,87 +156,3 @@ def _layout(fitted: Fitted, tiling: Tiling, x: Floats, y: Floats) -> list[Tile]:
         for (across, along), used in zip(boxes, held, strict=True)
         if used
     ]
-
-
-class _Store:
-    """Tiles on disk, named after a digest of all that they depend on."""
-
-    def __init__(
-        self, directory: str | os.PathLike[str] | None, arrays: list[Floats], settings: str
-    ) -> None:
-        self._directory = None if directory is None else Path(directory)
-        self._digest = hashlib.sha256(f"{__version__} {settings}".encode())
-        if self._directory is not None:
-            for array in arrays:
-                self._digest.update(np.ascontiguousarray(array).data)
-            try:
-                self._directory.mkdir(parents=True, exist_ok=True)
-            except OSError as error:
-                raise InputError(f"cannot hold tiles: {error.strerror}", self._directory) from None
-
-    def _path(self, tile: Tile) -> Path | None:
-        digest = self._digest.copy()
-        digest.update(repr(tile).encode())
-        return self._directory and self._directory / f"{_TILE_PREFIX}{digest.hexdigest()[:24]}.nc"
-
-    def load(self, tile: Tile) -> State | None:
-        with suppress(InputError):  # absent or damaged: solve it again
-            if path := self._path(tile):
-                return read_state(path)
-        return None
-
-    def keep(self, tile: Tile, state: State) -> None:
-        if path := self._path(tile):
-            write_state(state, path)
-
-
-def discard_tiles(directory: Path) -> None:
-    """Remove kept tiles, and their folder if nothing else is in it."""
-    for path in directory.glob(f"{_TILE_PREFIX}*.nc"):
-        path.unlink()
-    with suppress(OSError):
-        directory.rmdir()
-
-
-def _connect(client: Any, cleanup: ExitStack) -> Any:
-    if not isinstance(client, str):
-        return client
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError(
-            "a scheduler needs the package distributed (the extra 'cluster')"
-        ) from None
-    try:
-        return cleanup.enter_context(Client(client, timeout=10, set_as_default=False))
-    except (OSError, ValueError) as error:
-        raise InputError(f"no Dask scheduler answers at {client} ({error})") from None
-
-
-def _solve_on_worker(*job: Any) -> State:
-    with execution(threads=1):  # a worker runs one task on each of its threads
-        return solve_tile(*job)
-
-
-def _on_cluster(
-    client: Any, jobs: Iterator[tuple[Tile, tuple[Any, ...]]]
-) -> Iterator[tuple[Tile, State]]:
-    """The data travel with each task, so the scheduler can rerun one whose worker was lost."""
-    import dask.config
-    from distributed import wait
-
-    running: dict[Any, Tile] = {}
-    try:
-        while True:
-            room = max(2 * sum(client.nthreads().values()), 2) - len(running)
-            for tile, job in islice(jobs, max(room, 0)):
-                with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}):
-                    running[client.submit(_solve_on_worker, *job, pure=False)] = tile
-            if not running:
-                return
-            with suppress(TimeoutError):
-                for future in wait(list(running), timeout=1, return_when="FIRST_COMPLETED").done:
-                    state = future.result()
-                    yield running.pop(future), state
-    finally:
-        client.cancel(list(running))

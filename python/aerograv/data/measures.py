@@ -1,0 +1,200 @@
+"""What a header, an attribute or a column's name states: a unit, a sign, a datum.
+
+Every reader asks here. What is not understood is ``None``, and never a default.
+"""
+
+import math
+import re
+from dataclasses import dataclass
+from functools import cache
+from typing import Literal
+
+#: The standard units are m, mGal, degrees and seconds.
+Kind = Literal["length", "acceleration", "angle", "time"]
+
+_PREFIXES = {
+    "": 1.0,
+    **dict.fromkeys(("k", "kilo"), 1e3),
+    **dict.fromkeys(("d", "deci"), 0.1),
+    **dict.fromkeys(("c", "centi"), 0.01),
+    **dict.fromkeys(("m", "milli"), 1e-3),
+    **dict.fromkeys(("u", "micro"), 1e-6),
+    **dict.fromkeys(("n", "nano"), 1e-9),
+}
+_PREFIX = f"({'|'.join(_PREFIXES)})"
+_METRE, _SECOND = "(?:m|metres?|meters?)", "(?:s|secs?|seconds?)"
+_FOOT = "(?:ft|foot|feet)"
+#: Patterns for words without punctuation, and their size. A group is a decimal prefix.
+_UNITS: dict[Kind, dict[str, float]] = {
+    "length": {
+        _PREFIX + _METRE: 1.0,
+        f"(?:intl?|international)?{_FOOT}": 0.3048,
+        f"(?:us|ussurvey|survey|uss){_FOOT}|{_FOOT}us": 1200 / 3937,
+    },
+    "acceleration": {
+        _PREFIX + "(?:gals?|galileo)": 1e3,
+        "gu|gravityunits?": 0.1,
+        f"{_PREFIX}{_METRE}(?:per)?{_SECOND}(?:2|squared|(?:per)?{_SECOND})": 1e5,
+    },
+    "angle": {
+        "(?:dec|decimal|arc)?(?:dega?|degs|degrees?)|dd|d": 1.0,
+        "rad|radians?": 180 / math.pi,
+        "gons?|grads?": 0.9,
+        "arcmin(?:utes?)?": 1 / 60,
+        "arcsec(?:onds?)?": 1 / 3600,
+    },
+    "time": {
+        _PREFIX + _SECOND: 1.0,
+        "min|mins|minutes?": 60.0,
+        "(?:dec|decimal)?(?:h|hrs?|hours?)": 3600.0,
+        "(?:dec|decimal)?(?:d|days?)|m?jd|doy": 86_400.0,
+    },
+}
+_SCALE = re.compile(
+    r"\s*(?:10\s*(?:\^|\*\*)?\s*\(?(-\d\d?)\)?|(\d*\.?\d+(?:e[-+]?\d\d?)?))[\s*]*(?=[a-z])"
+)
+
+#: Datums that lie metres to hundreds of metres from WGS 84, and their EPSG codes.
+OLD_DATUMS = {
+    "nad27": 4267, "agd66": 4202, "agd84": 4203, "ed50": 4230, "osgb36": 4277, "tokyo": 4301,
+    "nzgd49": 4272, "sad69": 4618, "wgs72": 4322,
+}  # fmt: skip
+_ELLIPSOIDAL = r"ell(?:ip(?:s|soid|soidal)?)?|hae|wgs ?84|grs ?(?:19)?80"
+_ORTHOMETRIC = (
+    r"m?a?msl|m?asl|a s l|(?:mean )?sea level|ortho(?:metric)?|geoid|ahd|navd ?88|ngvd ?29|"
+    r"egm ?(?:96|2008|08)|cgvd ?\d+|nap|odn"
+)
+_ABOVE_GROUND = r"agl|ground|terrain|radar"
+_REMARKS: dict[Kind, str] = {
+    "length": rf"{_ELLIPSOIDAL}|{_ORTHOMETRIC}|above|over|heights?|gps|gnss|positive|up|down",
+    "acceleration": r"igsn ?71|aagd ?07|isogal ?\d+|wgs ?84|grs ?(?:19)?80",
+    "angle": r"wgs ?84|wgs|grs ?(?:19)?80|nad ?83|gda ?\d+|(?:itrf|etrs|etrf|igs) ?\d*|sirgas ?\d*|"
+    r"geodetic|positive|north|south|east|west|[nsew]|"
+    + "|".join(re.sub(r"(?<=[a-z])(?=\d)", " ?", name) for name in OLD_DATUMS),
+    "time": r"(?:since|after|past|from|of) .*|utc|ut|gmt|gps|gnss|local|tai|unix|epoch|time|"
+    r"so[dw]|z",
+}
+#: Numbers whose digits are sexagesimal fields, and text that needs no unit.
+_PACKED = {
+    "time": {"hhmmss+": "hhmmss", "(?:yyyy|dd|mm)(?:yyyy|dd|mm|t|hh|ss+|f+)+|iso(?:8601)?": "text"},
+    "angle": {"d?ddmmss+": "ddmmss", "d?ddmm+": "ddmm", "dms": "text"},
+}
+#: In a name these count wherever they stand. One letter, and a few others, only count at its end.
+_SUFFIX_ONLY = re.compile(r".|ms|us|ns|mm|dm|dd|min|days?|doy|m?jd|gals?|grads?|rad")
+_JOINED = re.compile(
+    r".*(?:alt|altitude|height|hgt|ht|elev|elevation|msl|gps|z)(usft|ftus|ft|feet|km|cm)"
+)
+_GLUED_SIDE = re.compile(r"\b(degrees|degree(?!s)|deg(?!s))(?=[nsew]\b)")  # as in degreesE
+
+
+@dataclass(frozen=True)
+class Stated:
+    #: Turns a value into the standard unit; ``None`` where no unit is stated.
+    factor: float | None = None
+    #: "ellipsoid", "geoid" or "ground", for a height; one of ``OLD_DATUMS``, for an angle.
+    datum: str | None = None
+    #: "n", "s", "e" or "w" for an angle, or "down".
+    positive: str | None = None
+    #: "hhmmss", "ddmmss" or "ddmm"; or "text" for a layout that only text can have.
+    packing: str | None = None
+
+
+def plain_word(text: str) -> str:
+    return re.sub(r"[^a-z0-9]", "", _spelt(text))
+
+
+def _spelt(text: str) -> str:
+    return text.lower().translate({0xB5: "u", 0x3BC: "u", 0xB2: "2", 0xB0: " deg ", 0x207B: "-"})
+
+
+def unit_factor(kind: Kind, unit: str) -> float | None:
+    """For a unit alone, such as ``US survey foot`` or ``1e-5 m s-2``."""
+    unit, scale = _spelt(unit), 1.0
+    if number := _SCALE.match(unit):
+        unit, scale = (
+            unit[number.end() :],
+            10.0 ** int(number[1]) if number[1] else float(number[2]),
+        )
+    word = plain_word(unit)
+    for pattern, size in _UNITS[kind].items():
+        if match := re.fullmatch(pattern, word):
+            return scale * size * _PREFIXES[match[1] if match.lastindex else ""] or None
+    if (
+        kind == "length"
+        and len(word) > 3
+        and (size := _proj_lengths().get(word.removesuffix("s"), 0.0))
+    ):
+        return scale * size or None
+    return None
+
+
+@cache
+def _proj_lengths() -> dict[str, float]:
+    from pyproj.database import get_units_map
+
+    units = get_units_map("EPSG", "linear")
+    return {plain_word(name): unit.conv_factor for name, unit in units.items()}
+
+
+def read_statement(kind: Kind, text: str) -> Stated | None:
+    """From text such as ``m above MSL``, ``degrees_west`` or ``mGal, filtered``."""
+    words = " ".join(re.findall(r"[a-z0-9]+", _spelt(text)))
+    datum = positive = None
+    if kind == "length":
+        patterns = {"ground": _ABOVE_GROUND, "geoid": _ORTHOMETRIC, "ellipsoid": _ELLIPSOIDAL}
+        datum = next((name for name, each in patterns.items() if _has(each, words)), None)
+        positive = "down" if _has("down|depth|below", words) else None
+    elif kind == "angle":
+        datum = next((name for name in OLD_DATUMS if name in words.replace(" ", "")), None)
+        words = _GLUED_SIDE.sub(r"\1 ", words)
+        sides = {side[0] for side in re.findall(r"\b(north|south|east|west|[nsew])\b", words)}
+        positive = sides.pop() if len(sides) == 1 else None
+    for unit in (text, re.split("[,;]", text)[0]):
+        for pattern, packing in _PACKED.get(kind, {}).items():
+            if re.fullmatch(f"(?:{pattern})(?:utc|gps)?", plain_word(unit)):
+                return Stated(None, datum, positive, packing)
+        if factor := unit_factor(kind, unit):
+            return Stated(factor, datum, positive)
+        rest = re.sub(r"[_(),]|(?<!\d)\.|\.(?!\d)", " ", _spelt(unit))
+        rest = _GLUED_SIDE.sub(r"\1 ", " ".join(rest.split()))
+        rest = re.sub(rf"\b(?:{_REMARKS[kind]}|{_ABOVE_GROUND}|below|depth)\b", " ", rest)
+        if not plain_word(rest):
+            return Stated(None, datum, positive)
+        if factor := unit_factor(kind, rest):
+            return Stated(factor, datum, positive)
+    return None
+
+
+def read_name(kind: Kind, name: str) -> Stated:
+    """From a name such as ``FA_ums2``, ``GPSAltFt`` or ``lon_W``. Its other words mean nothing."""
+    parted = re.sub(
+        r"(?<=[a-z])(?=(?:Ft|Feet|Km|Cm|Gu|Rad|Deg|Ms|Hrs?|Hours|Min)(?![a-z]))", " ", name
+    )
+    words = re.findall(r"[a-z0-9]+", _spelt(parted))
+    factor = None
+    # The longest run of words that is a unit, as in "um s 2" or "us ft".
+    runs = [(i, j) for i in range(1, len(words)) for j in range(i + 1, min(i + 4, len(words)) + 1)]
+    for first, last in sorted(runs, key=lambda run: run[0] - run[1]):
+        unit = "".join(words[first:last])
+        if unit[0].isalpha() and (last == len(words) or not _SUFFIX_ONLY.fullmatch(unit)):
+            known = any(re.fullmatch(pattern, unit) for pattern in _UNITS[kind])
+            if known and unit not in ("d", "day", "days", "doy"):
+                factor = unit_factor(kind, unit)
+                break
+    if factor is None and kind == "length" and (joined := _JOINED.fullmatch("".join(words))):
+        factor = unit_factor(kind, joined[1])
+    if kind == "time" and "hhmmss" in "".join(words):
+        return Stated(packing="hhmmss")
+    if kind != "angle":
+        return Stated(factor)
+    sides = {word[0] for word in words if word in ("w", "west", "s", "south")}
+    datum = next((each for each in OLD_DATUMS if each in "".join(words)), None)
+    return Stated(factor, datum, sides.pop() if len(sides) == 1 else None)
+
+
+def is_unit(text: str) -> bool:
+    return any(unit_factor(kind, text.strip("()[] ")) for kind in _UNITS) and len(text) > 0
+
+
+def _has(pattern: str, words: str) -> bool:
+    return bool(re.search(rf"\b(?:{pattern})\b", words))

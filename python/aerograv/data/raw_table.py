@@ -1,0 +1,60 @@
+"""A table as it was found, in any format."""
+
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NoReturn
+
+import pandas as pd
+
+from ..errors import InputError, warn
+
+
+@dataclass
+class RawTable:
+    """Named columns of any format, loaded on demand.
+
+    ``load(columns, as_text)`` returns those columns by number. ``line_of`` gives a row's line in
+    the file. ``roles`` are those that the format itself fixes.
+    """
+
+    headers: list[str]
+    load: Callable[[Sequence[int], Collection[int]], dict[int, pd.Series]]
+    source: str | None = None
+    format: str = "table"
+    line_of: Callable[[int], int] | None = None
+    decimal: str = "."
+    units: dict[int, str] = field(default_factory=dict)
+    nulls: dict[int, float] = field(default_factory=dict)
+    roles: dict[str, int] = field(default_factory=dict)
+    crs: str | None = None
+    notes: list[str] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, data: Any) -> "RawTable":
+        """From a DataFrame, or a mapping of arrays and scalars."""
+        try:
+            frame = pd.DataFrame(data).reset_index(drop=True)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"the data are not a table of named columns: {error}") from None
+        headers = [str(name) for name in frame.columns]
+        return cls(headers, lambda columns, _: {i: frame.iloc[:, i] for i in columns})
+
+    def add_column(self, header: str, values: pd.Series) -> None:
+        """One that the format keeps outside its rows."""
+        stored, index = self.load, len(self.headers)
+
+        def load(columns: Sequence[int], as_text: Collection[int]) -> dict[int, pd.Series]:
+            return stored([i for i in columns if i != index] or [0], as_text) | {index: values}
+
+        self.headers, self.load = [*self.headers, header], load
+
+    def note(self, text: str, loudly: bool = False) -> None:
+        self.notes.append(text)
+        if loudly:
+            warn(f"{self.source or 'table'}: {text}")
+
+    def reject(self, column: int, row: int, cause: str, kind: type = InputError) -> NoReturn:
+        cause = f"column {self.headers[column]!r}: {cause}"
+        if self.line_of is None:
+            raise kind(f"row {row}, {cause}", self.source)
+        raise kind(cause, self.source, self.line_of(row))

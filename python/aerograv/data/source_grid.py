@@ -1,0 +1,170 @@
+"""A grid as a file has it, and its way onto longitude and latitude."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..limits import MAX_GRID_NODES, require_at_most, require_memory
+from .arrays import Floats
+from .geometry import MEAN_RADIUS, step_lengths, wrap_longitude
+from .raster import Raster, even_axis
+
+if TYPE_CHECKING:
+    import pyproj
+
+# A datum shift that varies by less than this share of a cell only moves the axes.
+_EVEN_SHIFT = 0.05
+_MESH, _NODES_AT_ONCE = 65, 2_000_000
+
+
+def check_grid_size(nodes: float, path: Any) -> None:
+    require_at_most(nodes, MAX_GRID_NODES, "the number of grid nodes", str(path))
+    require_memory(24 * nodes, f"a grid of {nodes:,.0f} nodes", str(path))
+
+
+@dataclass
+class SourceGrid:
+    """Values with a row for each ``y``. The axes are in the CRS's unit, or else in degrees."""
+
+    x: Floats
+    y: Floats
+    values: Floats
+    crs: Any = None
+    #: The values' ``units``, ``positive`` and ``standard_name``, as CF has them.
+    attrs: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    #: Metres in one unit of the axes, if they state a length.
+    metres: float | None = None
+    #: For a rotated grid, the affine map from ``x`` and ``y`` to the CRS's coordinates.
+    turn: Floats | None = None
+
+    def in_degrees(self, source: str) -> Raster:
+        if self.crs is None:
+            if self.metres or self.turn is not None:
+                raise InputError(
+                    "the grid is projected or turned, but names no CRS; give --dem-crs", source
+                )
+            return Raster.from_axes(self.x, self.y, self.values, source)
+        from .systems import crs_named, to_wgs84
+
+        crs = crs_named(self.crs, source)
+        if min(self.values.shape) < 2:
+            raise InputError("a grid needs at least two rows and two columns", source)
+        if self.metres:
+            if not crs.is_projected:
+                raise InputError(f"its axes are lengths, but {crs.name} is not projected", source)
+            size = self.metres / crs.axis_info[0].unit_conversion_factor
+            self.x, self.y = self.x * size, self.y * size
+        transformer = to_wgs84(crs, source)
+        if (
+            crs.is_geographic
+            and self.turn is None
+            and (moved := self._moved(crs, transformer, source))
+        ):
+            return moved
+        self.notes.append(f"resampled bilinearly from {crs.name}")
+        return self._resampled(transformer, source)
+
+    def _mesh(self, transformer: "pyproj.Transformer") -> tuple[Floats, Floats]:
+        x, y = np.meshgrid(*(np.linspace(axis[0], axis[-1], _MESH) for axis in (self.x, self.y)))
+        if self.turn is not None:
+            x, y = np.einsum("ij,j...->i...", self.turn, [x, y, np.ones_like(x)])
+        return transformer.transform(x, y)
+
+    def _moved(
+        self, crs: "pyproj.CRS", transformer: "pyproj.Transformer", source: str
+    ) -> Raster | None:
+        """The same values on shifted axes, if those serve."""
+        size = np.degrees(crs.axis_info[0].unit_conversion_factor)
+        own = Raster.from_axes(self.x * size, self.y * size, self.values, source)
+        self.x, self.y, self.values = (
+            own.longitude / size,
+            own.latitude.clip(-90, 90) / size,
+            own.values,
+        )
+        longitude, latitude = self._mesh(transformer)
+        east = wrap_longitude(longitude - size * np.linspace(self.x[0], self.x[-1], _MESH))
+        north = latitude - size * np.linspace(self.y[0], self.y[-1], _MESH)[:, None]
+        if not max(np.ptp(north) / own.steps[0], np.ptp(east) / own.steps[1]) < _EVEN_SHIFT:
+            return None
+        if max(np.abs(east).max(), np.abs(north).max(), abs(size - 1)) < 1e-9:
+            return own
+        self.notes.append(f"moved from {crs.name} to WGS 84")
+        return Raster(own.longitude + east.mean(), own.latitude + north.mean(), own.values)
+
+    def _resampled(self, transformer: "pyproj.Transformer", source: str) -> Raster:
+        """Onto cells that are nowhere larger than the grid's own."""
+        from scipy.ndimage import map_coordinates
+
+        x, y = even_axis(self.x, "x", source), even_axis(self.y, "y", source)
+
+        def position(longitude: Floats, latitude: Floats) -> Floats:
+            place = np.array(transformer.transform(longitude, latitude, direction="INVERSE"))
+            place = np.nan_to_num(place, nan=1e30, posinf=1e30, neginf=1e30)
+            if self.turn is not None:
+                place = np.einsum(
+                    "ij,j...->i...", np.linalg.inv(self.turn[:, :2]), (place.T - self.turn[:, 2]).T
+                )
+            elif transformer.source_crs is not None and transformer.source_crs.is_geographic:
+                place[0] = wrap_longitude(place[0], x.mean())
+            return np.array([(place[1] - y[0]) / (y[1] - y[0]), (place[0] - x[0]) / (x[1] - x[0])])
+
+        def covered(at: Floats) -> np.ndarray:
+            return (
+                (
+                    np.abs(at.T - (np.array(self.values.shape) - 1) / 2)
+                    <= np.array(self.values.shape) / 2
+                )
+                .all(axis=-1)
+                .T
+            )
+
+        poles = [
+            pole for pole in (-90.0, 90.0) if covered(position(np.zeros(1), np.array([pole])))[0]
+        ]
+        longitude, latitude = self._axes(transformer, poles, source)
+        values = np.empty((len(latitude), len(longitude)))
+        missing = np.isnan(self.values)
+        known, weights = np.where(missing, 0, self.values), (~missing).astype(np.float32)
+        for rows in np.array_split(np.arange(len(latitude)), values.size // _NODES_AT_ONCE + 1):
+            at = position(*np.meshgrid(longitude, latitude[rows]))
+            inside, at = covered(at), at.clip(-1, max(self.values.shape))
+            weight = map_coordinates(weights, at, order=1, mode="nearest") if missing.any() else 1.0
+            part = map_coordinates(known, at, order=1, mode="nearest") / np.maximum(weight, 0.1)
+            values[rows] = np.where(inside & (weight > 0.5), part, np.nan)
+        return Raster(longitude, latitude, values)
+
+    def _axes(
+        self, transformer: "pyproj.Transformer", poles: list[float], source: str
+    ) -> tuple[Floats, Floats]:
+        longitude, latitude = (
+            np.where(np.isfinite(each), each, np.nan) for each in self._mesh(transformer)
+        )
+        if np.isnan(longitude).mean() > 0.5:
+            raise InputError("the grid lies outside its CRS; is that the right one?", source)
+        sides = [
+            np.nanmedian(step_lengths(east.ravel(), north.ravel())) * (_MESH - 1) / (len(axis) - 1)
+            for east, north, axis in (
+                (longitude, latitude, self.x),
+                (longitude.T, latitude.T, self.y),
+            )
+        ]
+        step = np.degrees(min(sides) / MEAN_RADIUS)
+        if not step > 1e-9:
+            raise InputError("the grid's cells have no size", source)
+        south, north = min([np.nanmin(latitude), *poles]), max([np.nanmax(latitude), *poles])
+        east_step = step / np.cos(np.radians(np.clip(0, south, north)))
+        longitude = wrap_longitude(longitude, float(longitude[_MESH // 2, _MESH // 2]))
+        west, east = np.nanmin(longitude), np.nanmax(longitude)
+        around = bool(poles) or east - west > 350
+        counts = (360 if around else east - west) / east_step, (north - south) / step
+        check_grid_size((counts[0] + 2) * (counts[1] + 2), source)
+        columns, rows = (int(np.ceil(count)) + 1 for count in counts)
+        longitude = (
+            np.linspace(-180, 180, columns, endpoint=False)
+            if around
+            else np.linspace(west, east, columns)
+        )
+        return longitude, np.linspace(south, north, rows)

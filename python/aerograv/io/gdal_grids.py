@@ -1,0 +1,141 @@
+"""Grids that GDAL reads, GeoTIFF first of all; and writing GeoTIFF."""
+
+from collections.abc import Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from ..data.arrays import Floats
+from ..data.quantities import GEOID_VALUES, UNITS
+from ..data.source_grid import SourceGrid, check_grid_size
+from ..errors import InputError
+from .atomic import protect
+from .source import FilePath, plain_name, read_bytes
+
+#: The drivers that may be used, which keeps out those that follow links to other hosts.
+DRIVERS = {
+    "GeoTIFF": "GTiff",
+    "ESRI ASCII grid": "AAIGrid",
+    "ER Mapper grid": "ERS",
+    "ESRI binary grid": "EHdr",
+    "ENVI grid": "ENVI",
+    "Erdas Imagine grid": "HFA",
+    "Surfer text grid": "GSAG",
+    "Surfer 6 grid": "GSBG",
+    "Surfer 7 grid": "GS7BG",
+    "DTED": "DTED",
+}
+_STARTS = {
+    (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"): "GeoTIFF",
+    (b"ncols", b"NCOLS", b"nrows", b"NROWS", b"nCols"): "ESRI ASCII grid",
+    (b"DatasetHeader",): "ER Mapper grid",
+    (b"EHFA_HEADER",): "Erdas Imagine grid",
+    (b"DSAA",): "Surfer text grid",
+    (b"DSBB",): "Surfer 6 grid",
+    (b"DSRB",): "Surfer 7 grid",
+    (b"UHL1",): "DTED",
+}
+
+
+def gdal_format(head: bytes, path: FilePath) -> str | None:
+    for starts, name in _STARTS.items():
+        if head.lstrip().startswith(starts):
+            return name
+    header = Path(path).with_suffix(".hdr")
+    if (
+        Path(path).suffix.lower() in (".bil", ".bsq", ".flt", ".img", ".bin", ".dem")
+        and header.is_file()
+    ):
+        return "ENVI grid" if read_bytes(header, 4) == b"ENVI" else "ESRI binary grid"
+    return None
+
+
+def require_rasterio(path: FilePath, kind: str = "GeoTIFF") -> ModuleType:
+    try:
+        import rasterio
+    except ImportError:
+        raise InputError(f"{kind} needs the package rasterio (the extra 'geotiff')", path) from None
+    return rasterio
+
+
+def read_gdal_grid(path: FilePath, kind: str, variable: str | None) -> SourceGrid:
+    rasterio = require_rasterio(path, kind)
+    try:
+        with ExitStack() as stack:
+            if plain_name(path) == Path(path):  # companions beside it may hold the CRS or the data
+                file = rasterio.open(Path(path).absolute(), driver=DRIVERS[kind])
+            else:
+                file = stack.enter_context(rasterio.MemoryFile(read_bytes(path))).open(
+                    driver=DRIVERS[kind]
+                )
+            return _read(stack.enter_context(file), path, variable)
+    except (rasterio.errors.RasterioError, rasterio.errors.CRSError, UnicodeError) as error:
+        raise InputError(f"the {kind} is damaged or cut off ({error})", path) from None
+
+
+def _read(file: Any, path: FilePath, variable: str | None) -> SourceGrid:
+    check_grid_size(file.width * file.height, path)
+    for each in file.files:
+        protect(each)
+    if file.transform.is_identity or not file.transform.determinant:
+        raise InputError("nothing says where the grid lies", path)
+    names = [name or str(number) for number, name in enumerate(file.descriptions, 1)]
+    if variable is not None and variable not in names:
+        raise InputError(f"its bands are {', '.join(names)}; choose one with --dem-variable", path)
+    band = names.index(variable) if variable else 0
+    values = file.read(band + 1, masked=True).astype(float).filled(np.nan)
+    values = values * file.scales[band] + file.offsets[band]
+    x, y = np.arange(file.width) + 0.5, np.arange(file.height) + 0.5
+    grid = SourceGrid(x, y, values, file.crs.to_wkt(version="WKT2_2019") if file.crs else None)
+    if unit := file.units[band] or file.tags(band + 1).get("units"):
+        grid.attrs["units"] = unit
+    if len(names) > 1:
+        grid.notes.append(f"band {names[band]} of {', '.join(names)}")
+    affine = np.reshape(file.transform[:6], (2, 3))
+    if affine[0, 1] or affine[1, 0]:
+        grid.turn = affine
+    else:
+        grid.x, grid.y = affine[0, 2] + affine[0, 0] * x, affine[1, 2] + affine[1, 1] * y
+    return grid
+
+
+def write_geotiff(
+    bands: Mapping[str, Floats],
+    x: Floats,
+    y: Floats,
+    crs: str,
+    path: Path,
+    metadata: Mapping[str, Any],
+) -> None:
+    """Each band has a row for each ``y``; both axes ascend. The first band is the main one."""
+    rasterio = require_rasterio(path)
+    if min(len(x), len(y)) < 2:
+        raise InputError("a GeoTIFF needs at least two rows and two columns")
+    east, north = (np.ptp(axis) / (len(axis) - 1) for axis in (x, y))
+    corner = x[0] - east / 2, y[-1] + north / 2
+    with rasterio.open(
+        path,
+        "w",
+        driver="GTiff",
+        height=len(y),
+        width=len(x),
+        count=len(bands),
+        dtype="float32",
+        crs=crs,
+        transform=rasterio.Affine(east, 0, corner[0], 0, -north, corner[1]),
+        nodata=np.nan,
+        compress="deflate",
+    ) as file:
+        for number, (name, band) in enumerate(bands.items(), 1):
+            file.write(band[::-1].astype(np.float32), number)
+            file.set_band_description(number, name)
+            unit = UNITS.get(name.removesuffix("_std"), "")
+            file.set_band_unit(number, "metre" if unit == "m" else unit)
+        file.update_tags(**{key: str(value) for key, value in metadata.items()})
+        if next(iter(bands)) in GEOID_VALUES:
+            # PROJ knows a geoid or a quasigeoid by these words.
+            file.set_band_description(1, "geoid_undulation")
+            file.update_tags(TYPE="VERTICAL_OFFSET_GEOGRAPHIC_TO_VERTICAL")
