@@ -59,6 +59,8 @@ def to_labels(cells: pd.Series) -> pd.Series:
     # Undo the quote that keeps a spreadsheet from running a name as a formula.
     names = names.str.replace(r"^'(?=[=+\-@])", "", regex=True)
     whole = names.str.replace(r"\.0$", "", regex=True)
+    if whole[whole != ""].str.fullmatch(r"[1-9]\d{0,2}([, ']\d{3})*").all():  # grouped digits
+        whole = whole.str.replace("[, ']", "", regex=True)
     if whole[whole != ""].str.fullmatch(r"0|-?[1-9]\d{0,14}").all():
         values = pd.array([int(name) if name else None for name in whole], dtype="Int64")
     else:

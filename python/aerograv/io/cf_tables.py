@@ -107,7 +107,7 @@ def _decoded(array: "xr.DataArray") -> "xr.Variable":
 
     variable = valid_values(array).variable
     if variable.dtype.kind == "S":
-        return xr.Variable(variable.dims, np.char.decode(variable.to_numpy(), errors="replace"))
+        return xr.Variable(variable.dims, np.char.decode(variable.to_numpy(), "utf-8", "replace"))
     if " since " in str(variable.attrs.get("units")):
         with suppress(ValueError, OverflowError):
             dates = xr.decode_cf(xr.Dataset({"_": variable.to_base_variable()}))["_"].variable
