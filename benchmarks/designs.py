@@ -1,14 +1,17 @@
 """Sampietro et al.'s nine survey designs for central Italy, and their two experiments."""
 
 from dataclasses import replace
+from itertools import product
+
+import numpy as np
 
 import aerograv as ag
-from common import G, egm2008, rms, show, timed
+from common import G, data, egm2008, rms, run_chosen, show, timed
 
 PLAN = ag.FlightPlan(
     "11.95/12.65/41.15/41.85", line_spacing="1km", tie_spacing="10km", speed=50, height=1500
 )
-NOISE = ag.Noise(std=3.81**0.5, seconds=104)  # 5.2 km at 50 m/s
+NOISE = ag.Noise(std=3.81**0.5, length="5.2km")
 DESIGNS = [(1, speed) for speed in (50, 65, 75, 85, 100)] + [(km, 50) for km in (2.5, 5, 7.5, 10)]
 
 
@@ -29,7 +32,7 @@ def design_row(kilometres: float, speed: float) -> dict[str, float]:
     return row | {"flight_level": accuracy.flight_level, "ground": accuracy.ground}
 
 
-def main() -> None:
+def designs() -> None:
     rows, seconds = timed(lambda: [design_row(*each) for each in DESIGNS])
     show(f"Predicted errors in mGal, in {seconds:.0f} s", rows)
     white = ag.Collocation(noise="white", white_std=1.0, average=500, robust=False)
@@ -44,5 +47,26 @@ def main() -> None:
     show(f"Realised errors in mGal, in {seconds:.0f} s", rows)
 
 
+def speed() -> None:
+    """What makes a fast flight worse: short waves in the field, or noise fixed in distance?"""
+    plan = replace(PLAN, region="2.6/3/45.35/45.65", height=2200)
+    dem = ag.read_grid(data("data/surveys/auvergne/dem.nc"))
+    fields = {"EGM2008": ag.Reference(egm2008()), "and terrain": ag.Reference(egm2008(), None, dem)}
+    noises = {"5.2 km": NOISE, "104 s": ag.Noise(std=NOISE.std, seconds=104)}
+    rows = []
+    for (field, truth), (halving, noise) in product(fields.items(), noises.items()):
+        row: dict[str, object] = {"field": field, "noise halves in": halving}
+        for metres_a_second in (50, 100):
+            errors = []
+            for seed in range(3):
+                flown = ag.simulate(replace(plan, speed=metres_a_second), truth, noise, seed=seed)
+                solution = ag.downward_continue(ag.Survey(flown), ag.Reference(egm2008(), 360))
+                some = flown[::20]
+                errors.append(np.std(solution.predict(some)[G] - (some[G] - some["error"])))
+            row[f"{metres_a_second} m/s"] = rms(errors)
+        rows.append(row)
+    show("Realised SD at flight level in mGal, over three seeds", rows)
+
+
 if __name__ == "__main__":
-    main()
+    run_chosen(designs, speed)

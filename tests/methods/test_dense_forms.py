@@ -99,7 +99,7 @@ def test_iterations(small, scheme, improved):
             expected = ratio * (observed - (matrix @ expected - sums * ratio * expected))
     method = ag.PoissonIteration(scheme=scheme, max_iterations=4)
     with pytest.warns(ag.AerogravWarning, match="stopped after 4"):
-        values, _ = method._iterate(
+        values, *_ = method._iterate(
             Poisson(small.grid, HEIGHT, CAP, improved), CAP, small.flight, 1e-9
         )
     np.testing.assert_allclose(values.ravel(), expected, atol=1e-6)

@@ -70,10 +70,8 @@ def test_terrain_reduce_and_height_terrain(cli, files, tmp_path):
         cli(
             "terrain",
             tmp_path / "dem.nc",
-            "--max-degree",
-            20,
-            "--geoid-height",
-            0,
+            "--model",
+            files.model,
             "--at",
             files.survey,
             "-o",

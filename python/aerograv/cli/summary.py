@@ -75,7 +75,9 @@ def estimated(solution: "Solution") -> None:
         + ", give or take the lie of the land" * bool(fit["base_relief_m"])
     )
     for name, noise in fit["noise"].items():
-        console.say(f"noise of {name}: {_noise_terms(noise)}")
+        console.say(
+            f"noise of {name}{', by collocation' * (fit is not metadata)}: {_noise_terms(noise)}"
+        )
     keys = (
         "solver",
         "tiles",

@@ -44,6 +44,9 @@ def to_seconds(cells: pd.Series, decimal: str, reject: Reject) -> Floats:
         seconds = _of_day(words)
     elif re.match(r"\d{4}[-/]\d\d[-/]\d\d", sample):
         iso = words.str.replace(",", ".").str.replace("/", "-")
+        # Older pandas gives a stamp without a zone that of the stamp before it.
+        iso = iso.str.replace(r"(?<=[T ])([\d:.]+)$", r"\1Z", regex=True)
+        iso = iso.str.replace(r"^(\d{4}-\d\d-\d\d)$", r"\1T00:00Z", regex=True)
         seconds = _since_1970(pd.to_datetime(iso, format="ISO8601", errors="coerce", utc=True))
     elif re.fullmatch(r"[12][.,]\d+[eE]\+?1[36]", sample):
         reject(int(present.argmax()), f"{sample!r} is a time stamp that has lost its last digits")

@@ -76,7 +76,9 @@ def read_aseg(data_path: Path, definition_path: Path) -> RawTable:
                 with suppress(ValueError):
                     loaded[i] = pd.Series(words.astype(float))
             if i not in loaded:
-                loaded[i] = pd.Series([word.decode(errors="replace") for word in words], dtype=object)
+                loaded[i] = pd.Series(
+                    [word.decode(errors="replace") for word in words], dtype=object
+                )
         return loaded
 
     raw = RawTable(

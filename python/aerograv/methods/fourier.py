@@ -5,12 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..data.arrays import Floats
-from ..data.checks import number
+from ..data.checks import choice, number
+from ..data.numerics import rms
 from ..data.residuals import Residuals
 from .base import Field
 from .grids.field import GridField
 from .grids.fourier import GridSpectrum
+from .grids.poisson import height_levels
 from .guided import GridMethod, Guide
+from .regularisation import least_scoring
 
 # The filter never amplifies by much more than this, which keeps rounding and edges harmless.
 _LARGEST_GAIN = 300.0
@@ -25,12 +28,14 @@ class Fourier(GridMethod):
 
     Parameters
     ----------
-    alpha : the regularisation parameter. The default comes from generalised cross-validation.
+    alpha : the regularisation parameter.
+    rule : what picks it otherwise: ``"risk"``, the least expected error, or ``"gcv"``.
     padding : the share of each side that is added, with the grid extended smoothly to zero.
     """
 
     alpha: float | None = number(least=0)
     padding: float = number(0.5, least=0, most=4)
+    rule: str = choice("risk", "gcv")
 
     def fit(self, residuals: Residuals) -> Field:
         guide = Guide(residuals, self.level)
@@ -45,21 +50,27 @@ class Fourier(GridMethod):
             band = np.clip((1.08 - k / top) / 0.07, 0, 1)
             return band / (1 + alpha * (k * height) ** 4 * np.exp(np.minimum(2 * k * height, 600)))
 
-        alpha = self.alpha
-        if alpha is None:
-            k, power = spectrum.wavenumber(), np.abs(spectrum.values) ** 2
-            least = 1 / (4 * _LARGEST_GAIN**2 * np.log(2 * _LARGEST_GAIN) ** 4)
-            candidates = np.geomspace(least, 1.0, 40)
-            misses = (1 - passed(k, candidate) for candidate in candidates)
-            alpha = float(
-                candidates[
-                    np.argmin(
-                        [np.sum(power * miss**2) / (miss.sum() + 1e-300) ** 2 for miss in misses]
-                    )
-                ]
+        def continued(alpha: float, rise: float = 0.0) -> Floats:
+            depth = height - rise
+            values = spectrum.filtered(
+                lambda k: passed(k, alpha) * np.exp(np.minimum(k * depth, 300))
             )
-        values = spectrum.filtered(lambda k: passed(k, alpha) * np.exp(np.minimum(k * height, 300)))
-        values *= (1 + height / flight.grid.radius) ** 1.5
-        return guide.finish(
-            GridField(guide.field, flight.grid, values, True), flight.describe() | {"alpha": alpha}
-        )
+            return values * (1 + depth / flight.grid.radius) ** 1.5
+
+        def risk(alpha: float) -> float:
+            points, best = guide.best_on_ground
+            heights, levels, vertical = height_levels(flight.grid, points.height - guide.level)
+            maps = np.array([continued(alpha, rise) for rise in heights])
+            return rms(flight.grid.interpolate(maps, points, levels, vertical) - best)
+
+        def gcv(alpha: float) -> float:
+            miss = 1 - passed(spectrum.wavenumber(), alpha)
+            return float(np.sum(np.abs(spectrum.values * miss) ** 2) / (miss.sum() + 1e-300) ** 2)
+
+        alpha, least = self.alpha, 1 / (4 * _LARGEST_GAIN**2 * np.log(2 * _LARGEST_GAIN) ** 4)
+        if alpha is None and self.rule == "risk":
+            alpha = least_scoring(risk, least, 1.0)
+        elif alpha is None:
+            alpha = float(min(np.geomspace(least, 1.0, 40), key=gcv))
+        field = GridField(guide.field, flight.grid, continued(alpha), True)
+        return guide.finish_from(flight, field, {"alpha": alpha})

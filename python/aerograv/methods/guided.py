@@ -28,12 +28,16 @@ from .collocation.problem import VISIBLE_DECAY
 from .collocation.solution import finished_field
 from .collocation.system import noise_power
 from .grids.sphere import SphereGrid
+from .observing import as_observed
 
 # A result is unstable if it strays from collocation by this many of its standard deviations, and
 # by this share of the signal.
 _STRAY_SIGMAS, _STRAY_SHARE = 3.0, 0.25
 # Of the flights' height above a level, how far beneath it the visible waves grow by under exp(1.5).
 _DEPTH_SHARE = 0.25
+# The risk is a mean over that many places, less this share on each side, where every method errs
+# and no parameter helps.
+_RISK_PLACES, _RIM = 3000, 0.1
 
 
 @dataclass(eq=False)
@@ -146,7 +150,7 @@ class Guide:
 
     def __init__(self, residuals: Residuals, level: float | None) -> None:
         fitted = Collocation()._estimate(residuals)
-        self.problem, self._estimate = fitted.problem, fitted.estimate
+        self.problem, self.estimate = fitted.problem, fitted.estimate
         #: The faults that collocation found are mended for every method alike.
         self._faults = fitted.inspection.correction - fitted.inspection.datum
         self.residuals = replace(residuals, values=residuals.values - self._faults)
@@ -177,16 +181,17 @@ class Guide:
         variance = covariance.weight[covariance.wavenumber < k].sum()
         signal_power = 4 * np.pi * variance / k**2
         per_node = node_area * observations / (len(self.problem.summary) * self.problem.spacing**2)
-        return float(noise_power(self.problem, self._estimate) / signal_power * per_node / 3)
+        return float(noise_power(self.problem, self.estimate) / signal_power * per_node / 3)
 
     @cached_property
     def set_variances(self) -> Floats:
         """The mean square misfit of each data set."""
-        data_set, misfit = (
-            self.residuals.data_set,
-            self.residuals.values - self.field.diagnostics.signal,
+        data_set, sound = self.residuals.data_set, ~self.estimate.flagged
+        misfit = (self.residuals.values - self.field.diagnostics.signal) / self.estimate.gain
+        return (
+            np.bincount(data_set, sound * misfit**2) / np.maximum(np.bincount(data_set, sound), 1)
+            + 1e-12
         )
-        return np.bincount(data_set, misfit**2) / np.maximum(np.bincount(data_set), 1) + 1e-12
 
     @cached_property
     def line_spacing(self) -> float:
@@ -208,7 +213,10 @@ class Guide:
         if not complete or np.abs(north).max() > 80 or self.residuals.data_sets[0].filter:
             return None
         maps = np.empty((2, len(north), len(east)))
-        maps[:, row, column] = self.residuals.values, points.height
+        values = np.where(
+            self.estimate.flagged, self.field.diagnostics.signal, self.residuals.values
+        )
+        maps[:, row, column] = values, points.height
         east[[0, -1]], north[[0, -1]] = (
             [axis.min(), axis.max()] for axis in (longitude, points.latitude)
         )
@@ -279,10 +287,32 @@ class Guide:
         )
         return sample[np.argsort(reach)[:300]]
 
+    @cached_property
+    def best_on_ground(self) -> tuple[Points, Floats]:
+        """Places on the ground under the survey, but for its rim, and collocation's values there.
+
+        The mean square distance from these is a method's expected error, less a constant.
+        """
+        random, plane = np.random.default_rng(0), self.frame.plane
+        sample = self.residuals.points[random.integers(len(self.residuals), size=_RISK_PLACES)]
+        places = np.array(plane.project(sample.longitude, sample.latitude))
+        places += self.line_spacing * random.uniform(-0.5, 0.5, places.shape)
+        low, high = np.quantile(places, [_RIM, 1 - _RIM], axis=1)[..., None]
+        points = Points.of(
+            *plane.unproject(*places[:, ((places >= low) & (places <= high)).all(axis=0)]),
+            self._checked_level,
+        )
+        reference = self.residuals.reference
+        if reference is not None and reference._dem is not None:
+            points = points[reference._dem.covers(points.longitude, points.latitude)]
+            points = points.at_height(np.maximum(reference._ground(points), self.level))
+        return points, self.field.mean(points, DISTURBANCE)
+
     def finish(
-        self, field: GuidedField, parameters: dict[str, Any], systematic_error: Floats | None = None
+        self, field: GuidedField, parameters: dict[str, Any], line_errors: Floats | None = None
     ) -> GuidedField:
-        """Record the fit, and say so if noise has blown up."""
+        """Record the method's own fit, with the ``line_errors`` that it removed beside the faults,
+        and say so if noise has blown up."""
         best = self.field.predict(self.probes, DISTURBANCE)
         stray, expected, signal = (
             rms(each)
@@ -295,16 +325,34 @@ class Guide:
                 f"result differs from collocation by {stray:.3g} mGal RMS, where {expected:.2g} is "
                 "expected; regularise more, or use lsc"
             )
+        faults = self.field.diagnostics
+        field.diagnostics = Diagnostics(
+            as_observed(field, self.residuals),
+            self._faults + (0.0 if line_errors is None else line_errors),
+            faults.flagged,
+            tares_and_lag=faults.tares_and_lag,
+            noise_factor=faults.noise_factor,
+        )
+        misfit = (
+            self.residuals.values
+            + self._faults
+            - field.diagnostics.signal
+            - field.diagnostics.systematic_error
+        )
         field.parameters = parameters | {
             "status": "stable" if stable else "unstable",
+            "misfit_rms_mgal": rms(misfit[~faults.flagged]),
             "rms_from_collocation_mgal": stray,
             "collocation": self.field.parameters,
         }
-        diagnostics: Diagnostics = self.field.diagnostics
-        if systematic_error is not None:
-            diagnostics = replace(diagnostics, systematic_error=systematic_error + self._faults)
-        field.diagnostics = diagnostics
         return field
+
+    def finish_from(
+        self, flight: FlightGrid, field: GuidedField, parameters: dict[str, Any]
+    ) -> GuidedField:
+        """The same for a method that started from a grid. Collocation's grid has no line errors."""
+        removed = None if flight.native else self.field.diagnostics.systematic_error - self._faults
+        return self.finish(field, flight.describe() | parameters, removed)
 
 
 @dataclass(frozen=True, kw_only=True)

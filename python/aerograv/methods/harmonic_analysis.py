@@ -128,9 +128,7 @@ class HarmonicAnalysis(GridMethod):
         taper = 6 * guide.height if self.taper is None else self.taper
         height, series, steps = analyse(flight, _faded(flight, taper), degree, self.max_iterations)
         parameters = {"analysis_degree": degree, "taper_m": taper, "iterations": steps}
-        return guide.finish(
-            SeriesField(guide.field, grid, height, series), flight.describe() | parameters
-        )
+        return guide.finish_from(flight, SeriesField(guide.field, grid, height, series), parameters)
 
 
 def _faded(flight: FlightGrid, taper: float) -> Floats:

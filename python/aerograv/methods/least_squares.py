@@ -1,7 +1,8 @@
 """What the least-squares methods share: weighted observation equations and the rule for alpha."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -9,26 +10,32 @@ from scipy import sparse
 from ..data.arrays import Floats
 from ..data.checks import choice, number
 from ..data.points import Points
-from ..data.quantities import DISTURBANCE
 from ..data.survey import Survey
 from ..errors import InputError
+from ..reference.observed import control_residuals
 from ..reference.reference import Reference
 from .base import Method
+from .collocation.noise import ALL_TERMS
+from .collocation.system import noise_of, systematic_noise
 from .guided import Guide
-from .regularisation import RULES, Operator
+from .line_weights import LineMatrix
+from .regularisation import RULES, Operator, Regularised, Score, solve_regularised
+
+#: Makes the operator from the unknowns to some points.
+ToPoints = Callable[[Points], Operator]
 
 
 class Observed:
     """The data as weighted means along track, each a weighted sum of the field at ``points``."""
 
     def __init__(self, guide: Guide, average: float) -> None:
-        problem = guide.problem
+        self._guide, problem, estimate = guide, guide.problem, guide.estimate
         self.design = design = problem.design(average)
         equations = design.equations
         self.sites, self.points = equations.sites, guide.frame.points(equations.sites)
-        variance = design.mean(
-            guide.residuals.sigma**2 + guide.set_variances[guide.residuals.data_set]
-        )
+        # A stated variance is the user's, or that of an outlier.
+        usual = guide.set_variances[guide.residuals.data_set] * estimate.gain**2
+        variance = design.mean(estimate.stated + usual)
         #: The square roots of the weights, which average 1.
         self.root_weight = np.sqrt(design.count / variance / np.mean(design.count / variance))
         self.values = self.root_weight * design.mean(guide.residuals.values)
@@ -42,6 +49,23 @@ class Observed:
         return Chain(
             lambda x: self._sums @ at_points(x), lambda y: at_points.transposed(self._sums.T @ y)
         )
+
+    def covariance(self, terms: Collection[str]) -> LineMatrix:
+        """Of those terms of the fitted noise, in ``values``."""
+        noise = noise_of(self._guide.problem, self.design, self._guide.estimate, terms)
+        return LineMatrix.of_noise(self.design.equations, noise, self.root_weight)
+
+    def by_row(self, weighted: Floats) -> Floats:
+        return (weighted / self.root_weight)[self.design.of_row]
+
+    def line_errors(self, misfit: Floats) -> Floats:
+        """The systematic part of a misfit, which weights from the noise have in effect removed."""
+        covariance = self.covariance(ALL_TERMS)
+        weights = misfit / covariance.diagonal
+        for rows, block in zip(covariance.rows, covariance.blocks, strict=True):
+            weights[rows] = np.linalg.solve(block, misfit[rows])
+        errors = systematic_noise(self.design, self._guide.estimate)
+        return errors.times(self.design.equations, self.root_weight * weights)[self.design.of_row]
 
 
 @dataclass(frozen=True)
@@ -58,13 +82,15 @@ class Chain:
 
 @dataclass(frozen=True, kw_only=True)
 class RegularisedMethod(Method):
-    """A method that minimises |B x - y|^2 + alpha |x|^2.
+    """A method that minimises (B x - y)' P (B x - y) + alpha |x|^2.
 
     Parameters
     ----------
     alpha : the regularisation parameter; 0 is plain least squares.
-    rule : what picks it otherwise: ``"gcv"`` (generalised cross-validation), ``"lcurve"``,
+    rule : what picks it otherwise: ``"risk"`` (the least expected error on the ground, under the
+        fitted signal and noise), ``"gcv"`` (generalised cross-validation), ``"lcurve"``,
         ``"mse"`` (Xu's least mean square error) or ``"control"``.
+    weights : P is ``"diagonal"``, or the inverse of the fitted ``"noise"``'s covariance.
     control : for that rule, a ``Survey`` of ground values.
     level : the ellipsoidal height of the unknowns, in m.
     """
@@ -73,6 +99,7 @@ class RegularisedMethod(Method):
     rule: str = choice(*RULES)
     control: Survey | None = field(default=None, repr=False, compare=False)
     level: float | None = number()
+    weights: str = choice("diagonal", "noise")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -81,18 +108,35 @@ class RegularisedMethod(Method):
         if not isinstance(self.control, Survey | None):
             raise InputError("control must be a Survey")
 
-    def _control_score(
-        self, guide: Guide, predictor: Callable[[Points], Callable[[Floats], Floats]]
-    ) -> Callable[[Floats], float] | None:
-        """The mean square misfit of a solution at the control points."""
-        if self.control is None:
+    def _score(self, guide: Guide, predictor: ToPoints) -> Score | None:
+        """The mean square misfit of a solution at the control points, or to collocation."""
+        if self.alpha is not None or self.rule not in ("risk", "control"):
             return None
-        control = self.control
-        reference = guide.residuals.reference or Reference()
-        places = reference._locate(control.data, "auto")
-        quantity = control.quantity
-        if quantity not in (DISTURBANCE, "gravity_anomaly"):
-            raise InputError("control points must hold disturbances or anomalies", control.name)
-        wanted = control.data[quantity].to_numpy() - reference._evaluate(places, quantity)
-        predict = predictor(places.points)
+        if self.control is None:
+            points, wanted = guide.best_on_ground
+        else:
+            points, wanted = control_residuals(
+                self.control, guide.residuals.reference or Reference()
+            )
+        predict = predictor(points)
         return lambda x: float(np.mean((predict(x) - wanted) ** 2))
+
+    def _solve(
+        self, guide: Guide, observed: Observed, predictor: ToPoints, least: float, **limits: Any
+    ) -> tuple[Regularised, Floats | None]:
+        """The solution, and the line errors that it has left out of the field."""
+        plain = operator = observed.through(predictor(observed.points))
+        values = observed.values
+        if self.weights == "noise":
+            whiten = observed.covariance(ALL_TERMS).whitener()
+            operator = Chain(
+                lambda x: whiten(plain(x)), lambda y: plain.transposed(whiten.transposed(y))
+            )
+            values, least = whiten(values), 0.0
+        score = self._score(guide, predictor)
+        solved = solve_regularised(
+            operator, values, self.alpha, self.rule, least=least, score=score, **limits
+        )
+        if self.weights == "noise":
+            return solved, observed.line_errors(observed.values - plain(solved.x))
+        return solved, None

@@ -38,7 +38,7 @@ class Moritz(GridMethod):
         if self.order >= 2 and sizes[-1] > max(sizes[-2], 0.1 * sizes[0]):
             warn(f"Moritz's series still grows at order {self.order}, to {sizes[-1]:.3g} mGal RMS")
         field = GridField(guide.field, flight.grid, np.sum(terms, axis=0))
-        return guide.finish(field, flight.describe() | {"cap_degrees": cap, "term_rms_mgal": sizes})
+        return guide.finish_from(flight, field, {"cap_degrees": cap, "term_rms_mgal": sizes})
 
 
 def moritz_terms(

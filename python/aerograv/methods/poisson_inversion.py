@@ -16,7 +16,7 @@ from .grids.poisson import PoissonToPoints, default_cap, warn_if_too_coarse
 from .grids.sphere import SphereGrid
 from .guided import Guide, describe_grid
 from .least_squares import Chain, Observed, RegularisedMethod
-from .regularisation import Operator, solve_regularised
+from .regularisation import Operator
 
 
 @dataclass(frozen=True)
@@ -60,13 +60,13 @@ class PoissonEquations:
 class Tikhonov(RegularisedMethod):
     """Solves Poisson's integral for a ground grid, straight from the flight data.
 
-    With ``alpha=0`` this is plain least squares, which only a coarse grid keeps stable. Errors are
-    taken as white, so biases along lines pass into the result; ``Semiparametric`` removes them.
+    With ``alpha=0`` this is plain least squares, which only a coarse grid keeps stable. With the
+    default ``weights``, biases along lines pass into the result; ``Semiparametric`` removes them.
     The solution's metadata give the RMS of its noise, of its bias, and of both together.
 
     Parameters
     ----------
-    alpha, rule, control, level : as in every regularised method; see docs/methods.md.
+    alpha, rule, control, weights, level : as in every regularised method; see docs/methods.md.
     cell : the ground grid's spacing in m. If the data form a grid, a multiple of theirs is taken.
     cap : the radius of integration in degrees.
     discretisation : ``"improved"`` or ``"traditional"``.
@@ -79,13 +79,8 @@ class Tikhonov(RegularisedMethod):
     def fit(self, residuals: Residuals) -> Field:
         guide = Guide(residuals, self.level)
         equations = self._equations(guide)
-        solved = solve_regularised(
-            equations.operator(),
-            equations.observed.values,
-            self.alpha,
-            self.rule,
-            least=equations.least_alpha(guide),
-            control=self._control_score(guide, equations.to_points),
+        solved, line_errors = self._solve(
+            guide, equations.observed, equations.to_points, equations.least_alpha(guide)
         )
         spectral, alpha, unknowns = solved.spectral, solved.alpha, len(solved.x)
         noise = spectral.noise_variance(alpha) * spectral.propagated(alpha) / unknowns
@@ -96,7 +91,7 @@ class Tikhonov(RegularisedMethod):
             "mean_square_error_mgal2": noise + bias,
         }
         field = GridField(guide.field, equations.grid, equations.as_map(solved.x))
-        return guide.finish(field, equations.describe() | solved.describe() | errors)
+        return guide.finish(field, equations.describe() | solved.describe() | errors, line_errors)
 
     def _equations(self, guide: Guide) -> PoissonEquations:
         plain = self.alpha == 0
@@ -108,7 +103,9 @@ class Tikhonov(RegularisedMethod):
         if guide.nodes is None:
             grid = SphereGrid.around(points, plane, guide.level, cell, 0.0)
         else:
-            grid = _every_few_nodes(SphereGrid.on_nodes(guide.nodes[0], plane, guide.level), cell)
+            grid = SphereGrid.on_nodes(guide.nodes[0], plane, guide.level)
+            # Plain least squares loses far more on too fine a grid than on too coarse a one.
+            grid = _every_few_nodes(grid, cell, 0.8 if plain and not self.cell else 0.5)
         sides = grid.cell_metres
         observed = Observed(guide, min(min(sides), fine) / 3 if guide.nodes is None else 0.0)
         # Without regularisation, only nodes that have data over them can be unknown.
@@ -122,8 +119,8 @@ class Tikhonov(RegularisedMethod):
         return PoissonEquations(grid, unknown, cap, self.discretisation == "improved", observed)
 
 
-def _every_few_nodes(grid: SphereGrid, cell: float) -> SphereGrid:
-    strides = [max(round(cell / side), 1) for side in grid.cell_metres]
+def _every_few_nodes(grid: SphereGrid, cell: float, rounding: float) -> SphereGrid:
+    strides = [max(int(cell / side + rounding), 1) for side in grid.cell_metres]
     rows, columns = (
         -(-(size - 1) // stride) + 1 for size, stride in zip(grid.shape, strides, strict=True)
     )

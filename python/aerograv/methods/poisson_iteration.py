@@ -48,15 +48,18 @@ class PoissonIteration(GridMethod):
         if self.scheme == "huang":
             warn_if_too_coarse(float(poisson.row_sums.max()))
         threshold = self.threshold or max(flight.noise, 1.5e-3 * float(flight.values.std()), 1e-12)
-        values, steps = self._iterate(poisson, cap, flight, threshold)
-        parameters = {"cap_degrees": cap, "threshold_mgal": threshold, "iterations": steps}
-        return guide.finish(
-            GridField(guide.field, flight.grid, values), flight.describe() | parameters
-        )
+        values, steps, converged = self._iterate(poisson, cap, flight, threshold)
+        parameters = {
+            "cap_degrees": cap,
+            "threshold_mgal": threshold,
+            "iterations": steps,
+            "converged": converged,
+        }
+        return guide.finish_from(flight, GridField(guide.field, flight.grid, values), parameters)
 
     def _iterate(
         self, poisson: Poisson, cap: float, flight: FlightGrid, threshold: float
-    ) -> tuple[Floats, int]:
+    ) -> tuple[Floats, int, bool]:
         ratio, keep = 1.0, np.ones(1)
         if self.scheme == "liu":
             # The sum runs over the whole sphere, where residuals beyond the cap are zero.
@@ -69,7 +72,7 @@ class PoissonIteration(GridMethod):
             values, previous = keep * values + ratio * (observed - poisson(values)), values
             change = rms((values - previous)[flight.inner])
             if change < threshold:
-                return values, step
+                return values, step, True
             smallest = min(smallest, change)
             if not change < 10 * smallest:
                 raise ConvergenceError(
@@ -79,4 +82,4 @@ class PoissonIteration(GridMethod):
             f"the iteration stopped after {step} steps, still changing by {change:.3g} mGal; "
             f"the threshold is {threshold:.3g}"
         )
-        return values, step
+        return values, step, False

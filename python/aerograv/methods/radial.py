@@ -26,7 +26,7 @@ from .collocation.spectra import Band
 from .guided import Guide, GuidedField
 from .least_squares import Chain, Observed, RegularisedMethod
 from .networks import network
-from .regularisation import Operator, solve_regularised
+from .regularisation import Operator
 
 
 @dataclass(eq=False)
@@ -72,7 +72,7 @@ class RadialField(GuidedField):
 class RadialBasis(RegularisedMethod):
     """Fits g = sum of x_q * sum of b_n (2n + 1) (R/r)^(n+2) P_n(cos psi_q) to the flight data.
 
-    It needs no gridding and is harmonic by construction. It takes all noise as white. The
+    It needs no gridding and is harmonic by construction. The
     solution's metadata give the noise that is propagated to the level of the centres.
 
     Parameters
@@ -83,7 +83,7 @@ class RadialBasis(RegularisedMethod):
         degree, or to where the signal sinks into the noise; Blackman's goes 45 % further.
     network, spacing : ``"reuter"`` or ``"fibonacci"`` centres, that many metres apart.
     depth : of the Poisson wavelets, in m.
-    alpha, rule, control, level : as in every regularised method; see docs/methods.md.
+    alpha, rule, control, weights, level : as in every regularised method; see docs/methods.md.
     """
 
     kernel: str = choice("shannon", "blackman", "poisson")
@@ -125,13 +125,11 @@ class RadialBasis(RegularisedMethod):
                 lambda y: matrix.apply(y, True, native()),
             )
 
-        solved = solve_regularised(
-            observed.through(to_sites(sites)),
-            observed.values,
-            self.alpha,
-            self.rule,
-            least=guide.noise_to_signal(spacing**2, len(observed.values)),
-            control=self._control_score(guide, lambda points: to_sites(frame.sites(points))),
+        solved, line_errors = self._solve(
+            guide,
+            observed,
+            lambda points: to_sites(frame.sites(points)),
+            guide.noise_to_signal(spacing**2, len(observed.values)),
             most_steps=600,
             tolerance=2e-6,
         )
@@ -144,7 +142,9 @@ class RadialBasis(RegularisedMethod):
             "noise_rms_mgal": rms(noise),
         }
         return guide.finish(
-            RadialField(guide.field, kernel, centres, solved.x, cell), described | solved.describe()
+            RadialField(guide.field, kernel, centres, solved.x, cell),
+            described | solved.describe(),
+            line_errors,
         )
 
     def _centres(self, guide: Guide, data: Sites, spacing: float) -> Sites:

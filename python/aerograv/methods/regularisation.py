@@ -11,14 +11,39 @@ from typing import Any, Protocol
 
 import numpy as np
 from scipy.linalg import eigh_tridiagonal
+from scipy.optimize import minimize_scalar
 
 from ..data.arrays import Floats
+from ..errors import warn
 from ..limits import require_memory
 from ..runtime import report
 
-RULES = ("gcv", "lcurve", "mse", "control")
+RULES = ("risk", "gcv", "lcurve", "mse", "control")
 _LARGEST_DENSE = 500
 _BATCH = 25
+
+
+#: How bad a solution is, for the rules that look at the solution itself.
+Score = Callable[[Floats], float]
+
+
+def least_scoring(score: Callable[[float], float], low: float, high: float) -> float:
+    """The positive argument of the lowest score, to some 10 %."""
+    logs = np.linspace(np.log(low), np.log(high), int(np.log10(high / low)) + 2)
+    best = int(np.argmin([score(np.exp(each)) for each in logs]))
+    bounds = logs[max(best - 1, 0)], logs[min(best + 1, len(logs) - 1)]
+    found = minimize_scalar(
+        lambda log: score(np.exp(log)), bounds=bounds, method="bounded", options={"xatol": 0.1}
+    )
+    return float(np.exp(found.x))
+
+
+def warn_unless_converged(converged: bool, steps: int) -> None:
+    if not converged:
+        warn(
+            f"the least-squares solution has not converged in {steps} steps, so it is smoother "
+            "than its alpha says; raise alpha, or take wider cells or centres"
+        )
 
 
 class Operator(Protocol):
@@ -111,18 +136,16 @@ class Spectral:
             np.sum(self.power / (self.values + truth) ** 2 * (alpha / (self.values + alpha)) ** 2)
         )
 
-    def choose(self, rule: str, least: float, control: Callable[[Floats], float] | None) -> float:
+    def choose(self, rule: str, least: float, score: Score | None) -> float:
+        """``least`` is for the rules that take the noise as white."""
         top = float(self.values.max())
-        alphas = np.geomspace(
-            max(least, 1e-10 * top), max(3 * top, 2 * least), 31 if rule == "control" else 200
-        )
+        if score is not None:
+            return least_scoring(lambda alpha: score(self.solution(alpha)), 1e-10 * top, 10 * top)
+        alphas = np.geomspace(max(least, 1e-10 * top), max(3 * top, 2 * least), 200)
 
-        def best(score: Callable[[float], float]) -> float:
-            return float(alphas[np.argmin([score(alpha) for alpha in alphas])])
+        def best(badness: Callable[[float], float]) -> float:
+            return float(alphas[np.argmin([badness(alpha) for alpha in alphas])])
 
-        if rule == "control":
-            assert control is not None
-            return best(lambda alpha: control(self.solution(alpha)))
         if rule == "lcurve":
             x, y = (
                 np.gradient(np.log([size(alpha) for alpha in alphas]))
@@ -165,11 +188,11 @@ def solve_regularised(
     rule: str,
     *,
     least: float = 0.0,
-    control: Callable[[Floats], float] | None = None,
+    score: Score | None = None,
     most_steps: int = 400,
     tolerance: float = 1e-5,
 ) -> Regularised:
-    """Without ``alpha``, ``rule`` picks one of at least ``least``; ``control`` scores an x."""
+    """Without ``alpha``, ``rule`` picks one of at least ``least``, or ``score`` does."""
     right = operator.transposed(data)
     signs = np.random.default_rng(0).choice([-1.0, 1.0], len(data))
     sizes = float(np.sum(data**2)), len(data)
@@ -178,7 +201,7 @@ def solve_regularised(
         return operator.transposed(operator(x))
 
     def chosen(spectral: Spectral) -> float:
-        return spectral.choose(rule, least, control) if alpha is None else alpha
+        return spectral.choose(rule, least, score) if alpha is None else alpha
 
     if len(right) <= _LARGEST_DENSE:
         values, vectors = np.linalg.eigh([normal(unit) for unit in np.eye(len(right))])
@@ -195,7 +218,7 @@ def solve_regularised(
         sample = solve(operator.transposed(signs), value)
     else:
         runs = Lanczos(normal, right), Lanczos(normal, operator.transposed(signs))
-        converged, steps = False, 0
+        converged, steps, value = False, 0, 0.0
         while not converged and steps < most_steps:
             report("regularising", steps / most_steps)
             steps += _BATCH
@@ -209,8 +232,15 @@ def solve_regularised(
                 *sizes,
                 runs[0].solution,
             )
-            value = chosen(spectral)
+            # A score is dear, and its choice settles long before the solution does.
+            if (
+                steps <= 2 * _BATCH
+                or runs[0].residual(value) < tolerance
+                or steps % (4 * _BATCH) == 0
+            ):
+                value = chosen(spectral)
             converged = runs[0].residual(value) < tolerance
+        warn_unless_converged(converged, steps)
         sample = runs[1].solution(value)
     noise = spectral.noise_variance(value) ** 0.5
     return Regularised(spectral.solution(value), value, spectral, noise * sample, steps, converged)

@@ -1,7 +1,7 @@
 """Inverse Poisson with a spline for each line's systematic error (Zhao et al. 2017)."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,13 +12,16 @@ from ..data.residuals import Residuals
 from ..errors import InputError
 from ..runtime import report
 from .base import Field
+from .collocation.noise import ALL_TERMS, SYSTEMATIC
 from .grids.field import GridField
 from .guided import Guide
+from .line_weights import LineMatrix
 from .poisson_inversion import Tikhonov
-from .regularisation import Lanczos, Operator
+from .regularisation import Lanczos, Operator, Score, least_scoring, warn_unless_converged
 from .splines import LineSplines
 
-_SEARCH_STEPS, _FINAL_STEPS = 50, 250
+_SEARCH_STEPS, _FINAL_STEPS = 50, 500
+_TOLERANCE = 1e-5
 
 
 class _Trial(NamedTuple):
@@ -41,10 +44,11 @@ class Semiparametric(Tikhonov):
     Parameters
     ----------
     smoothing_seconds : the period that the spline passes by half, which sets its weight. It and
-        ``alpha`` come from generalised cross-validation by default.
+        ``alpha`` come from the ``rule``: ``"risk"``, ``"gcv"`` or ``"control"``.
     shrinkage : the ridge on s. The default is the variance of the random errors over that of the
         systematic ones; 0 is the model as published.
-    cell, cap, discretisation, level : as in ``Tikhonov``.
+    weights : with ``"noise"``, P is that of the random errors; the spline takes the rest.
+    cell, cap, discretisation, level, control : as in ``Tikhonov``.
     """
 
     smoothing_seconds: float | None = number(above=0)
@@ -52,8 +56,10 @@ class Semiparametric(Tikhonov):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.rule != "gcv":
-            raise InputError("the semiparametric parameters are chosen by rule=gcv only")
+        if self.rule not in ("risk", "gcv", "control"):
+            raise InputError("the semiparametric parameters are chosen by risk, gcv or control")
+        if self.rule == "gcv" and self.weights == "noise":
+            raise InputError("with weights=noise, the splines are chosen by risk or control")
 
     def fit(self, residuals: Residuals) -> Field:
         guide = Guide(residuals, self.level)
@@ -73,42 +79,69 @@ class Semiparametric(Tikhonov):
                 np.clip(np.mean(random**2) / (np.mean(systematic**2) + 1e-300), 1e-4, 1)
             )
 
+        whitener = None
+        if self.weights == "noise":
+            whitener = observed.covariance(set(ALL_TERMS) - set(SYSTEMATIC)).whitener()
+        score = replace(self, alpha=None)._score(guide, equations.to_points)
+
         def trial(period: float) -> _Trial:
             remainder = splines.remainder(splines.weight_for(period), shrinkage)
-            return self._trial(operator, remainder, observed.values, period, least)
+            if whitener is not None:
+                remainder = whitener.with_spline(
+                    LineMatrix.of_operator(remainder, design.equations.line)
+                )
+            return self._trial(operator, remainder, observed.values, period, least, score)
 
-        if self.smoothing_seconds is not None:
-            best = trial(self.smoothing_seconds)
-        else:
-            longest = 4 * 3600 * float(np.abs(design.hours).max())
-            shortest = min(
-                max(
-                    4 * splines.step,
-                    4 * np.pi / (guide.wavenumber * guide.problem.samplings[0].speed),
-                ),
-                longest,
-            )
-            best = trial(longest)
-            for number_tried, period in enumerate(np.geomspace(longest, shortest, 6)[1:]):
-                report("choosing the splines", number_tried / 5)
-                best = min(best, trial(period), key=lambda each: each.score)
-        while best.run.steps < _FINAL_STEPS and best.run.residual(best.alpha) > 1e-6:
-            steps = best.run.steps
-            best.run.extend(25)
-            if best.run.steps == steps:
+        periods = self._periods(guide, splines, 3600 * float(np.abs(design.hours).max()))
+        best = trial(periods[0])
+        for number_tried, period in enumerate(periods[1:]):
+            report("choosing the splines", number_tried / len(periods))
+            best = min(best, trial(period), key=lambda each: each.score)
+        run, alpha = best.run, best.alpha
+        while not (converged := run.residual(alpha) < _TOLERANCE) and run.steps < _FINAL_STEPS:
+            report("regularising", run.steps / _FINAL_STEPS)
+            steps = run.steps
+            run.extend(_SEARCH_STEPS)
+            if run.steps == steps:
                 break
-        x = best.run.solution(best.alpha)
+            if score is not None:
+                alpha = self._scored_alpha(run, least, score)
+        warn_unless_converged(converged, run.steps)
+        x = run.solution(alpha)
         misfit = observed.values - operator(x)
-        errors = (misfit - best.remainder(misfit)) / observed.root_weight
+        left = (
+            best.remainder(misfit)
+            if whitener is None
+            else whitener.unweighted(best.remainder(misfit))
+        )
         parameters = {
-            "alpha": best.alpha,
+            "alpha": alpha,
             "smoothing_seconds": best.period,
             "smoothing_weight": splines.weight_for(best.period),
             "shrinkage": shrinkage,
-            "iterations": best.run.steps,
+            "iterations": run.steps,
+            "converged": converged,
         }
         field = GridField(guide.field, equations.grid, equations.as_map(x))
-        return guide.finish(field, equations.describe() | parameters, errors[design.of_row])
+        return guide.finish(
+            field, equations.describe() | parameters, observed.by_row(misfit - left)
+        )
+
+    def _periods(self, guide: Guide, splines: LineSplines, half_line: float) -> list[float]:
+        """From twice a line's duration to well under the shortest wave that the data show."""
+        if self.smoothing_seconds is not None:
+            return [self.smoothing_seconds]
+        wave = 2 * np.pi / (guide.wavenumber * guide.problem.samplings[0].speed)
+        longest = 4 * half_line
+        shortest = min(max(4 * splines.step, wave / 8), longest)
+        count = int(np.clip(np.log2(longest / shortest), 1, 7)) + 1
+        return np.geomspace(longest, shortest, count).tolist()
+
+    def _scored_alpha(self, run: Lanczos, least: float, score: Score) -> float:
+        if self.alpha is not None:
+            return self.alpha or least
+        top = float(run.values.max())
+        return least_scoring(lambda alpha: score(run.solution(alpha)), 1e-7 * top, top)
 
     def _trial(
         self,
@@ -117,16 +150,23 @@ class Semiparametric(Tikhonov):
         data: Floats,
         period: float,
         least: float,
+        score: Score | None,
     ) -> _Trial:
-        """GCV for one spline. With W = I - M, the hat matrix is M + W B (B'WB + a)^-1 B'W."""
-        signs = np.random.default_rng(0).choice([-1.0, 1.0], len(data))
+        """The best alpha for one spline, by ``score`` or else by GCV.
+
+        With W = I - M, the hat matrix is M + W B (B'WB + a)^-1 B'W (eq. 17, corrected).
+        """
 
         def normal(x: Floats) -> Floats:
             return operator.transposed(remainder(operator(x)))
 
         run = Lanczos(normal, operator.transposed(remainder(data)))
-        probe = Lanczos(normal, operator.transposed(remainder(signs)), keep=False)
         run.extend(_SEARCH_STEPS)
+        if score is not None:
+            alpha = self._scored_alpha(run, least, score)
+            return _Trial(score(run.solution(alpha)), period, alpha, run, remainder)
+        signs = np.random.default_rng(0).choice([-1.0, 1.0], len(data))
+        probe = Lanczos(normal, operator.transposed(remainder(signs)), keep=False)
         probe.extend(_SEARCH_STEPS)
         top = float(run.values.max())
         alphas = (

@@ -7,18 +7,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ..data.arrays import Floats
 from ..data.numerics import rms
-from ..data.points import Points
 from ..data.quantities import DISTURBANCE
 from ..data.residuals import Residuals
 from ..data.survey import Survey
 from ..errors import AerogravError, InputError, warn
 from ..methods.base import Method
+from ..methods.observing import as_observed
 from ..methods.registry import describe_method, method_named
+from ..reference.observed import less_normal_gravity
 from ..reference.reference import Reference
 from .continuation import Removed
-from .remove import Surveys, as_surveys, less_normal_gravity
+from .remove import Surveys, as_surveys
 from .targets import Targets
 
 DEFAULT_METHODS = ("lsc", "lsc-forsberg", "rbf-blackman", "poisson", "tikhonov", "fft")
@@ -48,16 +48,19 @@ def compare(
 ) -> Comparison:
     """Run each method and compare it with ``control`` points on the ground.
 
-    Without them, every sixth line is withheld and predicted. That tests the fit at flight level,
-    the lines' own errors included, and says little about the continuation. A method that fails
-    gets a row with its message. The other options are those of ``downward_continue``.
+    Without them, every sixth line is withheld and predicted through the ``filter``. That tests the
+    fit at flight level, the lines' own errors included, and says little about the continuation. A
+    method that fails gets a row with its message. The other options are those of
+    ``downward_continue``, but that a filter which is not given is not sought.
     """
     reference = reference or Reference()
     chosen = [method_named(each) if isinstance(each, str) else each for each in methods]
     removed = Removed.of(survey, reference, ground, signal_degree, filter)
-    reference, residuals, quantity = removed.reference, removed.residuals, DISTURBANCE
+    reference, residuals, withheld = removed.reference, removed.residuals, None
     if control is None:
-        residuals, points, wanted = _withhold(residuals)
+        residuals, withheld = _withhold(residuals)
+        shown = slice(None, None, len(withheld) // _MOST_WITHHELD + 1)
+        points, wanted = withheld.points[shown], withheld.values[shown]
     else:
         (control,) = as_surveys(control)
         targets = Targets.at(control)
@@ -66,6 +69,8 @@ def compare(
         removed.conventions.check(reference, targets, held)
         points, wanted = places.points, wanted - reference._evaluate(places, held)
         quantity = held if reference._model else DISTURBANCE
+    for method in chosen:
+        removed.check_control(getattr(method, "control", None))
 
     rows, differences = [], pd.DataFrame(vars(points))
     for method in chosen:
@@ -75,7 +80,12 @@ def compare(
         try:
             # A fresh copy, so that no method's time is shortened by another's work.
             field = method.fit(replace(residuals))
-            error = field.mean(points, quantity) - wanted
+            predicted = (
+                field.mean(points, quantity)
+                if withheld is None
+                else as_observed(field, withheld)[shown]
+            )
+            error = predicted - wanted
         except AerogravError as failure:
             warn(f"{label} failed: {failure}")
             rows.append({"method": label, "status": f"failed: {failure}"})
@@ -99,12 +109,10 @@ def compare(
     return Comparison(table, differences)
 
 
-def _withhold(residuals: Residuals) -> tuple[Residuals, Points, Floats]:
+def _withhold(residuals: Residuals) -> tuple[Residuals, Residuals]:
     lines = np.unique(residuals.line[~residuals.on_ground])
     lines = lines if len(lines) else np.unique(residuals.line)
     if len(lines) < 3:
         raise InputError("with fewer than three lines none can be withheld; give --control points")
     out = np.isin(residuals.line, lines[min(_WITHHELD_ONE_IN, len(lines)) // 2 :: _WITHHELD_ONE_IN])
-    rows = np.flatnonzero(out)
-    rows = rows[:: len(rows) // _MOST_WITHHELD + 1]
-    return residuals[~out], residuals.points[rows], residuals.values[rows]
+    return residuals[~out], residuals[out]

@@ -11,12 +11,14 @@ from ..data.arrays import Integers
 from ..data.filters import Filter
 from ..data.findings import Finding
 from ..data.residuals import Residuals
+from ..data.survey import Survey
 from ..errors import InputError, warn
 from ..limits import MAX_DEGREE
 from ..methods.base import Field, Method
 from ..methods.collocation.method import Collocation
 from ..methods.collocation.problem import mean_spacing
 from ..methods.registry import describe_method, method_named
+from ..reference.observed import less_normal_gravity
 from ..reference.reference import ROCK_DENSITY, Reference
 from ..runtime import execution
 from .footprint import Footprint
@@ -34,6 +36,7 @@ from .remove import (
 )
 from .second_look import with_density, with_filters
 from .solution import Conventions, Solution
+from .targets import Targets
 
 if TYPE_CHECKING:
     from .tiling import Tiling
@@ -129,12 +132,21 @@ class Removed:
             first.quantity, "height" if "height" in first.survey.data else "orthometric_height"
         )
 
+    def check_control(self, control: Survey | None) -> None:
+        """Without a model, nothing converts between kinds of height or of gravity."""
+        if control is not None:
+            targets = Targets.at(control)
+            points = targets.locate(self.reference).points
+            held = less_normal_gravity(control, points, self.reference)[0]
+            self.conventions.check(self.reference, targets, held)
+
     def needs_tiles(self, method: Method) -> bool:
         return isinstance(method, Collocation) and len(self.residuals) > _LARGEST_SINGLE
 
     def solve(
         self, method: Method, tiling: "Tiling | None" = None, threads: int | None = None
     ) -> Solution:
+        self.check_control(getattr(method, "control", None))
         tiled = tiling is not None or self.needs_tiles(method)
         guide = method if isinstance(method, Collocation) else Collocation()
         removed = with_density(with_filters(self, guide, tiled), guide, tiled)

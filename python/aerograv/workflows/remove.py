@@ -9,15 +9,15 @@ import pandas as pd
 from ..data.arrays import Flags, Floats, Integers
 from ..data.clock import FASTEST_FLIGHT, Steps
 from ..data.filters import Filter
+from ..data.padded_lines import PaddedLines
 from ..data.points import Points
-from ..data.quantities import ANOMALY, DISTURBANCE, GRAVITY, HEIGHT_ANOMALY
+from ..data.quantities import GRAVITY
 from ..data.residuals import DataSet, Residuals
 from ..data.survey import Survey
-from ..data.tracks import Tracks, extended_line, line_slices, line_ticks, sampling_step
+from ..data.tracks import Tracks
 from ..errors import InputError, warn
-from ..reference.ellipsoid import atmospheric_correction
+from ..reference.observed import as_disturbance, less_normal_gravity
 from ..reference.reference import Places, Reference
-from ..reference.terrain import FREE_AIR_GRADIENT
 from .stations import lies_on_ground
 
 Surveys = Survey | Sequence[Survey]
@@ -190,25 +190,6 @@ def _reduce_one(survey: Survey, data_set: DataSet, tracks: Tracks, reference: Re
     return Reduced(survey, data_set, tracks, places, quantity, observed, *parts)
 
 
-def less_normal_gravity(survey: Survey, points: Points, reference: Reference) -> tuple[str, Floats]:
-    """The survey's values as disturbances or anomalies, and which of the two."""
-    quantity, observed = survey.quantity, survey.data[survey.quantity].to_numpy()
-    if quantity == GRAVITY:
-        observed = observed - reference._ellipsoid.gravity(points.latitude, points.height)
-        # Normal gravity at an orthometric height leaves an anomaly.
-        quantity = (
-            DISTURBANCE if "height" in survey.data or reference._converts_heights else ANOMALY
-        )
-        if abs(typical := np.median(observed)) > 700:
-            raise InputError(
-                f"gravity differs from normal gravity by {typical:.0f} mGal; are the heights in m?",
-                survey.name,
-            )
-    if reference._atmosphere:
-        observed = observed + atmospheric_correction(points.height)
-    return quantity, observed
-
-
 def _check_scale(observed: Floats, known: Floats, name: str, degree: int) -> None:
     """Values that follow the reference closely, but at ten times its size, have another unit."""
     if degree < 100 or len(observed) < 20 or known.std() < 3 or observed.std() == 0:
@@ -227,30 +208,21 @@ def filtered_parts(
     places: Places, tracks: Tracks, along_track: Filter, reference: Reference, quantity: str
 ) -> tuple[Floats, Floats]:
     """The reference along each line, carried through gaps and past the ends, then filtered."""
-    step = sampling_step(tracks.line, tracks.time)
-    weights, tick = along_track.weights(step), line_ticks(tracks.line, tracks.time, step)
-    half = len(weights) // 2
     flown = places[tracks.order]
-    geoid = (
-        np.zeros(len(tick)) if flown.above_sea is None else flown.points.height - flown.above_sea
-    )
-    lines, geoids, position = [], [], np.empty(len(tick), dtype=np.int64)
-    known = 0
-    for rows in line_slices(tracks.line):
-        wanted = np.arange(-half, tick[rows][-1] + half + 1)
-        lines.append(extended_line(flown.points[rows], tick[rows], wanted))
-        geoids.append(np.interp(wanted, tick[rows], geoid[rows]))
-        position[tracks.order[rows]] = known + tick[rows]
-        known += len(wanted)
-    points = Points.joined(lines)
-    whole = Places(points, points.height - np.concatenate(geoids), np.zeros(known, dtype=bool))
-    terrain = np.zeros(known)
+    lines = PaddedLines.of(flown.points, tracks.line, tracks.time, along_track)
+    points, terrain = lines.points, np.zeros(len(lines.points))
+    above_sea = None
+    if flown.above_sea is not None:
+        at_sea = flown.points.at_height(flown.above_sea)
+        above_sea = PaddedLines.of(at_sea, tracks.line, tracks.time, along_track).points.height
+    whole = Places(points, above_sea, np.zeros(len(points), dtype=bool))
     if reference._terrain is not None:
         covered = reference._terrain.covers(points.longitude, points.latitude)
         terrain[covered] = reference._terrain_part(whole[covered], quantity)
-    model = reference._model_part(whole, quantity)
-    first, second = (np.correlate(part, weights, "valid")[position] for part in (model, terrain))
-    return first, second
+    given = np.argsort(tracks.order)
+    return lines.filtered(reference._model_part(whole, quantity))[given], lines.filtered(terrain)[
+        given
+    ]
 
 
 def residuals_of(
@@ -266,9 +238,8 @@ def residuals_of(
     columns, rows = [], {}
     ranked = sorted(reduced, key=_rank)
     for number, each in enumerate(ranked):
-        tracks, values = each.tracks, each.residual
-        if each.quantity == ANOMALY:
-            values = values + FREE_AIR_GRADIENT * _height_anomaly_left(each.places, reference)
+        tracks = each.tracks
+        values = as_disturbance(each.residual, each.quantity, each.places, reference)
         in_order, values = each.places.points[tracks.order], values[tracks.order]
         original = _originals(in_order, values, tracks)
         new = original == np.arange(len(values))
@@ -304,22 +275,6 @@ def residuals_of(
         parts,
     )
     return residuals, np.concatenate([rows[position] for position in sorted(rows)])
-
-
-def _height_anomaly_left(places: Places, reference: Reference) -> Floats | float:
-    """What the model's further degrees say of the residual's, which turns an anomaly into a
-    disturbance (Heiskanen and Moritz 1967, eq. 2-147)."""
-    whole, harmonics = reference._whole_model, reference._harmonics
-    if whole is None or harmonics is None or whole.max_degree <= harmonics.max_degree:
-        return 0.0
-    omitted = whole.evaluate(places.points, HEIGHT_ANOMALY) - harmonics.evaluate(
-        places.points, HEIGHT_ANOMALY
-    )
-    if reference._terrain is None or not reference._terrain.is_residual:
-        return omitted
-    # Those degrees hold about this share of the residual terrain's potential, which is removed too.
-    share = 1 - (harmonics.max_degree / whole.max_degree) ** 2
-    return omitted - share * reference._terrain_part(places, HEIGHT_ANOMALY)
 
 
 def _rank(each: Reduced) -> tuple[float, ...]:

@@ -22,6 +22,8 @@ class Verdict:
             attention.append(
                 "the result is unstable: it is much further from collocation than the data allow"
             )
+        if metadata.get("converged") is False:
+            attention.append(f"{metadata['method']} has not converged")
         several = len(metadata["surveys"]) > 1
         mended: list[str] = []
         for finding in metadata.get("findings", []):
@@ -37,9 +39,12 @@ class Verdict:
             headline = "This result needs attention."
         else:
             headline = "The self-check passed."
-        return cls(
-            not attention, headline, attention, mended, _checks(check) + _density(metadata, fit)
-        )
+        checks = _checks(check) + _density(metadata, fit)
+        if "misfit_rms_mgal" in metadata:
+            misfit = metadata["misfit_rms_mgal"]
+            own = f"{metadata['method']} misfits the data by {misfit:.2f} mGal RMS"
+            checks = [own, *(f"the guiding collocation: {text}" for text in checks)]
+        return cls(not attention, headline, attention, mended, checks)
 
 
 def _checks(check: Mapping[str, Any] | None) -> list[str]:

@@ -1,5 +1,6 @@
 """The estimated covariances as one linear system."""
 
+from collections.abc import Collection
 from copy import copy
 from dataclasses import replace
 from typing import Any
@@ -101,11 +102,13 @@ def whole_survey_covariance(problem: Problem, estimate: Estimate) -> tuple[Covar
     return covariance, max(whole - seen, 0.0)
 
 
-def noise_of(problem: Problem, design: Design, estimate: Estimate) -> NoiseArrays:
+def noise_of(
+    problem: Problem, design: Design, estimate: Estimate, terms: Collection[str] = ALL_TERMS
+) -> NoiseArrays:
     stated = design.mean(estimate.stated) / design.count
     least = [_LEAST_NOISE**2 * problem.roughness * block for block in problem.summary.block]
     return estimate.noise.arrays(
-        design, estimate.noise_values, stated, design.mean(estimate.gain), ALL_TERMS, least
+        design, estimate.noise_values, stated, design.mean(estimate.gain), terms, least
     )
 
 

@@ -1,0 +1,71 @@
+"""Each regularised method's automatic result, over its best with fixed parameters.
+
+Name cases on the command line to run only those.
+"""
+
+import sys
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import pandas as pd
+
+import aerograv as ag
+from aerograv.methods.registry import method_named
+from aerograv.workflows.continuation import Removed
+from common import G, data, egm2008, load_case, rms, show
+
+CASES = [
+    "colorado-grid/white",
+    "colorado-lines/biased",
+    "tibet/h5500",
+    "tibet/h11500",
+    "auvergne/clean",
+]
+METHODS = ["tikhonov", "spr", "rbf-shannon", "rbf-blackman", "rbf-poisson", "fft"]
+FACTORS = {"alpha": 3.0, "smoothing_seconds": 2.0}
+
+
+def prepared(case: str) -> tuple[Removed, pd.DataFrame]:
+    if case.startswith("auvergne"):
+        dem = ag.read_grid(data("data/surveys/auvergne/dem.nc"))
+        survey = ag.read_survey(data(f"cases/{case}.csv.gz"))
+        removed = Removed.of(survey, ag.Reference(egm2008(), 200, dem), None, None, "gaussian:30")
+        return removed, pd.read_csv(data("cases/auvergne/truth.csv.gz"))
+    survey, reference, truth = load_case(case)
+    return Removed.of(survey, reference, None, 2190 if "tibet" in case else None, None), truth
+
+
+def swept(
+    error: Callable[[dict[str, float]], float], fixed: dict[str, float], best: float
+) -> float:
+    """The least error met when each parameter is stepped, either way, for as long as it gains."""
+    for name in fixed:
+        for factor in (FACTORS[name], 1 / FACTORS[name]):
+            while (found := error(tried := fixed | {name: fixed[name] * factor})) < 0.998 * best:
+                best, fixed = found, tried
+            best = min(best, found)
+    return best
+
+
+def row(removed: Removed, truth: pd.DataFrame, name: str) -> dict[str, Any]:
+    def missed(solution: ag.Solution) -> float:
+        return rms(solution.predict(truth, std=False)[G] - truth[G])
+
+    automatic = removed.solve(method_named(name))
+    chosen = {key: automatic.metadata[key] for key in FACTORS if key in automatic.metadata}
+    error = missed(automatic)
+    best = swept(lambda fixed: missed(removed.solve(method_named(name, fixed))), chosen, error)
+    return {"method": name, "automatic": error, "best": best, "ratio": error / best, **chosen}
+
+
+def main() -> None:
+    for case in sys.argv[1:] or CASES:
+        removed, truth = prepared(case)
+        truth = truth.sample(min(len(truth), 2500), random_state=0)
+        show(f"{case}: RMS in mGal", [row(removed, truth, name) for name in METHODS])
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", ag.AerogravWarning)  # a sweep is meant to go too far
+    main()

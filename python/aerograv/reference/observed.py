@@ -1,0 +1,62 @@
+"""Observed gravity of any kind, as what is left of a disturbance once the reference is removed."""
+
+import numpy as np
+
+from ..data.arrays import Floats
+from ..data.points import Points
+from ..data.quantities import ANOMALY, DISTURBANCE, GRAVITY, HEIGHT_ANOMALY
+from ..data.survey import Survey
+from ..errors import InputError
+from .ellipsoid import atmospheric_correction
+from .reference import Places, Reference
+from .terrain import FREE_AIR_GRADIENT
+
+
+def control_residuals(control: Survey, reference: Reference) -> tuple[Points, Floats]:
+    """Control points, reduced just as the data are."""
+    control = control._as_it_stands()
+    places = reference._locate(control.data, "auto")
+    quantity, observed = less_normal_gravity(control, places.points, reference)
+    residual = observed - reference._evaluate(places, quantity)
+    return places.points, as_disturbance(residual, quantity, places, reference)
+
+
+def as_disturbance(residual: Floats, quantity: str, places: Places, reference: Reference) -> Floats:
+    if quantity != ANOMALY:
+        return residual
+    return residual + FREE_AIR_GRADIENT * _height_anomaly_left(places, reference)
+
+
+def less_normal_gravity(survey: Survey, points: Points, reference: Reference) -> tuple[str, Floats]:
+    """The survey's values as disturbances or anomalies, and which of the two."""
+    quantity, observed = survey.quantity, survey.data[survey.quantity].to_numpy()
+    if quantity == GRAVITY:
+        observed = observed - reference._ellipsoid.gravity(points.latitude, points.height)
+        # Normal gravity at an orthometric height leaves an anomaly.
+        quantity = (
+            DISTURBANCE if "height" in survey.data or reference._converts_heights else ANOMALY
+        )
+        if abs(typical := np.median(observed)) > 700:
+            raise InputError(
+                f"gravity differs from normal gravity by {typical:.0f} mGal; are the heights in m?",
+                survey.name,
+            )
+    if reference._atmosphere:
+        observed = observed + atmospheric_correction(points.height)
+    return quantity, observed
+
+
+def _height_anomaly_left(places: Places, reference: Reference) -> Floats | float:
+    """What the model's further degrees say of the residual's, which turns an anomaly into a
+    disturbance (Heiskanen and Moritz 1967, eq. 2-147)."""
+    whole, harmonics = reference._whole_model, reference._harmonics
+    if whole is None or harmonics is None or whole.max_degree <= harmonics.max_degree:
+        return 0.0
+    omitted = whole.evaluate(places.points, HEIGHT_ANOMALY) - harmonics.evaluate(
+        places.points, HEIGHT_ANOMALY
+    )
+    if reference._terrain is None or not reference._terrain.is_residual:
+        return omitted
+    # Those degrees hold about this share of the residual terrain's potential, which is removed too.
+    share = 1 - (harmonics.max_degree / whole.max_degree) ** 2
+    return omitted - share * reference._terrain_part(places, HEIGHT_ANOMALY)
