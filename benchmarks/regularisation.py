@@ -1,6 +1,6 @@
 """Each regularised method's automatic result, over its best with fixed parameters.
 
-Name cases on the command line to run only those.
+Name cases or methods on the command line to run only those.
 """
 
 import sys
@@ -15,15 +15,15 @@ from aerograv.methods.registry import method_named
 from aerograv.workflows.continuation import Removed
 from common import G, data, egm2008, load_case, rms, show
 
-CASES = [
+CASES = (
     "colorado-grid/white",
     "colorado-lines/biased",
     "tibet/h5500",
     "tibet/h11500",
     "auvergne/clean",
-]
-METHODS = ["tikhonov", "spr", "rbf-shannon", "rbf-blackman", "rbf-poisson", "fft"]
-FACTORS = {"alpha": 3.0, "smoothing_seconds": 2.0}
+)
+METHODS = ("tikhonov", "spr", "rbf-shannon", "rbf-blackman", "rbf-poisson", "fft")
+FACTORS = {"alpha": 3.0, "smoothing_seconds": 1.5, "shrinkage": 4.0}
 
 
 def prepared(case: str) -> tuple[Removed, pd.DataFrame]:
@@ -42,28 +42,34 @@ def swept(
     """The least error met when each parameter is stepped, either way, for as long as it gains."""
     for name in fixed:
         for factor in (FACTORS[name], 1 / FACTORS[name]):
-            while (found := error(tried := fixed | {name: fixed[name] * factor})) < 0.998 * best:
+            while (found := error(tried := fixed | {name: fixed[name] * factor})) < 0.995 * best:
                 best, fixed = found, tried
             best = min(best, found)
     return best
 
 
 def row(removed: Removed, truth: pd.DataFrame, name: str) -> dict[str, Any]:
-    def missed(solution: ag.Solution) -> float:
-        return rms(solution.predict(truth, std=False)[G] - truth[G])
+    places = removed.reference._locate(truth, "auto")
+    wanted = truth[G] - removed.reference._evaluate(places, G)
 
-    automatic = removed.solve(method_named(name))
-    chosen = {key: automatic.metadata[key] for key in FACTORS if key in automatic.metadata}
-    error = missed(automatic)
-    best = swept(lambda fixed: missed(removed.solve(method_named(name, fixed))), chosen, error)
+    def run(fixed: dict[str, float]) -> tuple[float, dict[str, Any]]:
+        field = method_named(name, fixed).fit(removed.residuals)
+        return rms(field.mean(places.points, G) - wanted), field.parameters
+
+    error, parameters = run({})
+    chosen = {key: parameters[key] for key in FACTORS if key in parameters}
+    best = swept(lambda fixed: run(fixed)[0], chosen, error)
     return {"method": name, "automatic": error, "best": best, "ratio": error / best, **chosen}
 
 
 def main() -> None:
-    for case in sys.argv[1:] or CASES:
+    cases, methods = (
+        [each for each in sys.argv if each in known] or known for known in (CASES, METHODS)
+    )
+    for case in cases:
         removed, truth = prepared(case)
         truth = truth.sample(min(len(truth), 2500), random_state=0)
-        show(f"{case}: RMS in mGal", [row(removed, truth, name) for name in METHODS])
+        show(f"{case}: RMS in mGal", [row(removed, truth, name) for name in methods])
 
 
 if __name__ == "__main__":

@@ -25,6 +25,14 @@ py::array effects(const TerrainModel& model, Doubles longitude, Doubles latitude
   return to_numpy(std::move(pairs), {height.size(), 2});
 }
 
+py::array attractions(const TerrainModel& model, Doubles longitude, Doubles latitude,
+                      Doubles height, const Array<std::uint8_t>& on_ground, bool harmonic,
+                      bool exact, const Execution& execution) {
+  const TerrainPoints points{view(longitude), view(latitude), view(height), view(on_ground)};
+  return to_numpy(released([&] { return model.attractions(points, harmonic, exact, execution); }),
+                  {height.size()});
+}
+
 py::array slopes(const TerrainModel& model, Doubles longitude, Doubles latitude, Doubles height,
                  const Array<std::uint8_t>& on_ground, bool harmonic, bool exact,
                  const Execution& execution) {
@@ -48,6 +56,7 @@ void bind_terrain(py::module_ module) {
   py::class_<TerrainModel>(module, "Model")
       .def(py::init(&make_model))
       .def("effects", &effects)
+      .def("attractions", &attractions)
       .def("slopes", &slopes);
 }
 

@@ -126,3 +126,13 @@ def test_a_draped_survey_with_and_without_its_dem(auvergne, options, limit):
         "draped", filter="gaussian:20", truth="truth-draped", **options
     )
     assert error < limit and 0.8 < stated < 1.3
+
+
+def test_withheld_lines_rank_the_true_filter_first(shared, egm2008):
+    survey = ag.read_survey(shared / "cases/auvergne/clean.csv.gz")
+    reference = ag.Reference(egm2008, 200, ag.read_grid(shared / "data/surveys/auvergne/dem.nc"))
+    scores = [
+        ag.compare(survey, reference, ["lsc"], filter=each).table["rms"][0]
+        for each in ("gaussian:30", "gaussian:60", "none")
+    ]
+    assert np.argmin(scores) == 0

@@ -70,6 +70,9 @@ class TerrainModel {
   /// `exact` makes every cell a prism, as the check on the fast path.
   std::vector<MassEffect> effects(const TerrainPoints& points, bool harmonic, bool exact,
                                   const Execution& execution) const;
+  /// Their gravity alone, which is quicker.
+  std::vector<double> attractions(const TerrainPoints& points, bool harmonic, bool exact,
+                                  const Execution& execution) const;
   std::vector<MassSlopes> slopes(const TerrainPoints& points, bool harmonic, bool exact,
                                  const Execution& execution) const;
 

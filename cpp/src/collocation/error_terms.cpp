@@ -1,4 +1,5 @@
 #include "collocation/layers.hpp"
+#include "collocation/shared_covariance.hpp"
 #include "numerics/cholesky.hpp"
 
 namespace aerograv {
@@ -58,10 +59,10 @@ struct ErrorJob {
   Index first, last;
   ErrorTerms terms;
 
-  void run(const Observations& observations, const Noise& noise, const CovarianceTable& table,
+  void run(const Observations& observations, const Noise& noise, const SharedCovariance& shared,
            const CovarianceTable& cross, const Sites& targets, const Sites& partners) {
     const LocalSet set(observations, patch->neighbours);
-    Matrix factor = set.covariance(table, noise);
+    Matrix factor = shared.of(set, noise);
     factorize(factor);
     for (Index start = first; start < last; start += kTargetsAtOnce) {
       const auto begin = patch->targets.begin();
@@ -130,14 +131,17 @@ ErrorTerms difference_terms(const Spectrum& spectrum, const Spectrum& cross_spec
         PatchFinder finder{tree, middles, neighbours, observations.size(), overlap, {}};
         finder.visit(all_rows(layer), 0, 0, 0x1p26);
         std::vector<ErrorJob> jobs;
+        std::vector<const std::vector<Index>*> sets;
         for (const Patch& patch : finder.patches) {
+          sets.push_back(&patch.neighbours);
           const Index size = count(patch.targets);
           for (Index first = 0; first < size; first += kTargetsInJob) {
             jobs.push_back({&patch, first, std::min(first + kTargetsInJob, size), {}});
           }
         }
-        parallel_for(execution, count(jobs), [&](Index i, int) {
-          jobs[i].run(observations, noise, table, cross, layer, others);
+        const SharedCovariance shared(observations, table, sets, portion(execution, 0, 1, 4));
+        parallel_for(portion(execution, 1, 3, 4), count(jobs), [&](Index i, int) {
+          jobs[i].run(observations, noise, shared, cross, layer, others);
         });
         for (const ErrorJob& job : jobs) {
           for (Index i = job.first; i < job.last; ++i) {

@@ -87,10 +87,14 @@ Matrix LocalSet::covariance(const CovarianceTable& table, const Noise& noise,
     const Matrix half = to_observations(to_observations(result).transpose());
     result = half + half.transpose();
   }
-  for_each_line_pair([&](Index a, Index b, Index i, Index j) {
-    result(a, b) += noise_between(observations_, noise, i, j);
-  });
+  add_noise(noise, result);
   return result;
+}
+
+void LocalSet::add_noise(const Noise& noise, Matrix& covariance) const {
+  for_each_line_pair([&](Index a, Index b, Index i, Index j) {
+    covariance(a, b) += noise_between(observations_, noise, i, j);
+  });
 }
 
 Matrix LocalSet::cross_covariance(const CovarianceTable& table, const Sites& targets) const {

@@ -50,10 +50,13 @@ class LocalSet {
 
   Index size() const { return count(members_); }
   const Sites& sites() const { return sites_; }
+  const std::vector<Index>& members() const { return members_; }
 
   /// G C G' + N; only the lower triangle is set.
   Matrix covariance(const CovarianceTable& table, const Noise& noise,
                     const Execution& execution = {1, {}}) const;
+  /// Adds N to the lower triangle.
+  void add_noise(const Noise& noise, Matrix& covariance) const;
   /// G C with a column for each target.
   Matrix cross_covariance(const CovarianceTable& table, const Sites& targets) const;
 

@@ -3,7 +3,7 @@
 #include <numeric>
 #include <random>
 
-#include "collocation/local.hpp"
+#include "collocation/shared_covariance.hpp"
 #include "numerics/cholesky.hpp"
 #include "parallel.hpp"
 
@@ -29,7 +29,7 @@ Preconditioner::Preconditioner(const CovarianceTable& table, const Observations&
   const std::vector<Position> positions = centres(observations, true);
   std::vector<Index> order = shuffled(size);
   std::vector<Position> ordered(size);
-  std::vector<Index> level_edges{0, std::min(size, kFirstLevel)};
+  std::vector<Index> own_counts, level_edges{0, std::min(size, kFirstLevel)};
   while (level_edges.back() < size)
     level_edges.push_back(std::min(size, kGrowth * level_edges.back()));
 
@@ -43,8 +43,10 @@ Preconditioner::Preconditioner(const CovarianceTable& table, const Observations&
     const Index known = count(groups_);
     groups_.resize(known + count(edges) - 1);
 
+    own_counts.resize(groups_.size());
+
     parallel_for(
-        portion(execution, first, last - first, size), count(edges) - 1, [&](Index g, int) {
+        portion(execution, first, last - first, 8 * size), count(edges) - 1, [&](Index g, int) {
           const Index begin = first + edges[g], end = first + edges[g + 1];
           Group& group = groups_[known + g];
           for (Index i = begin; i < end; ++i) {
@@ -56,13 +58,20 @@ Preconditioner::Preconditioner(const CovarianceTable& table, const Observations&
           group.members.erase(std::unique(group.members.begin(), group.members.end()),
                               group.members.end());
           group.members.insert(group.members.end(), order.begin() + begin, order.begin() + end);
-          Matrix factor = LocalSet(observations, group.members).covariance(table, noise);
-          factorize(factor);
-          Matrix columns = Matrix::Identity(factor.rows(), factor.rows()).rightCols(end - begin);
-          solve_upper(factor, columns);
-          group.columns = columns.cast<float>();
+          own_counts[known + g] = end - begin;
         });
   }
+
+  std::vector<const std::vector<Index>*> sets;
+  for (const Group& group : groups_) sets.push_back(&group.members);
+  const SharedCovariance shared(observations, table, sets, portion(execution, 1, 3, 8));
+  parallel_for(portion(execution, 4, 4, 8), count(groups_), [&](Index g, int) {
+    Matrix factor = shared.of(LocalSet(observations, groups_[g].members), noise);
+    factorize(factor);
+    Matrix columns = Matrix::Identity(factor.rows(), factor.rows()).rightCols(own_counts[g]);
+    solve_upper(factor, columns);
+    groups_[g].columns = columns.cast<float>();
+  });
   for (Group& group : groups_) {
     group.offset = scratch_size_;
     scratch_size_ += count(group.members);

@@ -15,6 +15,20 @@ double cell_width(const Eigen::ArrayXd& wavenumber, const Eigen::ArrayXd& size, 
   return moment > 0 ? std::pow(tolerance * 40320 * 32768 / moment, 1.0 / 8) : 1e9;
 }
 
+// The same for degree 5: (k w)^6 / (6! 2^11).
+double error_of_six_terms(const Eigen::ArrayXd& wavenumber, const Eigen::ArrayXd& size,
+                          double width) {
+  return (size * (width * wavenumber).square().cube()).sum() / (720 * 2048);
+}
+
+// From powers up to 7 to the nearest polynomial of degree 5, by dropping Chebyshev's T6 and T7.
+Square economised() {
+  Square lowered = Square::Identity();
+  lowered.col(6) << 1 / 32.0, 0, -18 / 32.0, 0, 48 / 32.0, 0, 0, 0;
+  lowered.col(7) << 0, 7 / 64.0, 0, -56 / 64.0, 0, 112 / 64.0, 0, 0;
+  return lowered;
+}
+
 }  // namespace
 
 Box Box::around(const Sites& sites) {
@@ -45,6 +59,7 @@ CovarianceTable::CovarianceTable(const Spectrum& spectrum, const TableDomain& do
                                  const std::vector<std::vector<double>>& derivatives)
     : lowest_sum_(domain.lowest_sum) {
   const Eigen::ArrayXd size = attenuated(spectrum, domain.lowest_sum);
+  const double derivative_tolerance = 100 * tolerance;
   tolerance = std::clamp(tolerance, 1e-12 * size.sum(), 1e-7 * size.sum());
   Index used = size.size();
   for (double tail = size[used - 1]; used > 1 && tail < tolerance / 10; tail += size[used - 1])
@@ -60,6 +75,10 @@ CovarianceTable::CovarianceTable(const Spectrum& spectrum, const TableDomain& do
   height_cells_ = 1 + static_cast<Index>(depth / width);
   per_distance_ = distance_cells_ / range;
   per_height_ = height_cells_ / depth;
+
+  const bool fewer = error_of_six_terms(k, size.head(used), width) < derivative_tolerance;
+  const Index order = derivative_order_ = fewer ? kFewerTerms : kTerms;
+  const Square lowered = fewer ? economised() : Square(Square::Identity());
 
   const Levels nodes = Levels::chebyshev(-1, 1, kTerms);
   const Square to_powers = values_to_powers(nodes);
@@ -85,7 +104,8 @@ CovarianceTable::CovarianceTable(const Spectrum& spectrum, const TableDomain& do
 
   terms_.resize(distance_cells_ * columns);
   derivative_terms_.resize((sets - 1 + kLanes - 1) / kLanes);
-  for (auto& group : derivative_terms_) group.resize(terms_.size() * kTerms, Derivatives::Zero());
+  for (auto& group : derivative_terms_)
+    group.resize(distance_cells_ * height_cells_ * order * order, Derivatives::Zero());
   const BesselJ0& bessel_j0 = BesselJ0::shared();
   parallel_ranges(execution, distance_cells_, 6, [&](Index first, Index last) {
     Matrix bessel(used, (last - first) * kTerms);
@@ -96,17 +116,18 @@ CovarianceTable::CovarianceTable(const Spectrum& spectrum, const TableDomain& do
     const Matrix values = bessel.transpose() * vertical;
     for (Index cell = first; cell < last; ++cell) {
       const Matrix powers = to_powers * values.middleRows((cell - first) * kTerms, kTerms);
-      for (Index column = 0; column < powers.cols(); ++column) {
-        const Index set = column / columns, height_cell = column % columns / kTerms;
-        for (int i = 0; i < kTerms; ++i) {
-          const Index row = (height_cell * distance_cells_ + cell) * kTerms + i,
-                      j = column % kTerms;
-          if (set == 0) {
-            terms_[row][j] = powers(i, column);
-          } else {
-            derivative_terms_[(set - 1) / kLanes][row * kTerms + j][(set - 1) % kLanes] =
-                static_cast<float>(powers(i, column));
-          }
+      for (Index column = 0; column < powers.cols(); column += kTerms) {
+        const Index set = column / columns;
+        const Index index = column % columns / kTerms * distance_cells_ + cell;
+        const Square own = powers.middleCols<kTerms>(column);
+        if (set == 0) {
+          for (int i = 0; i < kTerms; ++i) terms_[index * kTerms + i] = own.row(i).transpose();
+          continue;
+        }
+        const Square kept = lowered * own * lowered.transpose();
+        Derivatives* terms = &derivative_terms_[(set - 1) / kLanes][index * order * order];
+        for (Index i = 0; i < order * order; ++i) {
+          terms[i][(set - 1) % kLanes] = static_cast<float>(kept(i / order, i % order));
         }
       }
     }

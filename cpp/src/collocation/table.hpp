@@ -35,7 +35,8 @@ class CovarianceTable {
   using Derivatives = Eigen::Array<float, kLanes, 1>;
 
   /// The error stays below `tolerance`, and below 1e-7 of the largest covariance.
-  /// `derivatives` are further sets of weights, tabulated in single precision.
+  /// `derivatives` are further sets of weights, tabulated in single precision to a hundred times
+  /// that error.
   CovarianceTable(const Spectrum& spectrum, const TableDomain& domain, double tolerance,
                   const Execution& execution,
                   const std::vector<std::vector<double>>& derivatives = {});
@@ -59,17 +60,8 @@ class CovarianceTable {
 
   EIGEN_STRONG_INLINE Derivatives derivatives(Index group, double s, double z) const {
     const Cell cell = locate(s, z);
-    const Derivatives* terms = &derivative_terms_[group][cell.index * kTerms * kTerms];
-    const float along = static_cast<float>(cell.s), up = static_cast<float>(cell.z);
-    // Eight independent chains, one for each power of z.
-    Derivatives in_z[kTerms];
-    for (int j = 0; j < kTerms; ++j) in_z[j] = terms[(kTerms - 1) * kTerms + j];
-    for (int i = kTerms - 2; i >= 0; --i) {
-      for (int j = 0; j < kTerms; ++j) in_z[j] = in_z[j] * along + terms[i * kTerms + j];
-    }
-    Derivatives sum = in_z[kTerms - 1];
-    for (int j = kTerms - 2; j >= 0; --j) sum = sum * up + in_z[j];
-    return sum;
+    return derivative_order_ == kTerms ? derivatives_to<kTerms>(group, cell)
+                                       : derivatives_to<kFewerTerms>(group, cell);
   }
 
  private:
@@ -79,6 +71,24 @@ class CovarianceTable {
     double s, z;  // from -1 to 1
   };
 
+  // The time goes to loading the terms, so they are dropped where the tolerance allows.
+  static constexpr int kFewerTerms = 6;
+
+  template <int N>
+  EIGEN_STRONG_INLINE Derivatives derivatives_to(Index group, const Cell& cell) const {
+    const Derivatives* terms = &derivative_terms_[group][cell.index * N * N];
+    const float along = static_cast<float>(cell.s), up = static_cast<float>(cell.z);
+    // Independent chains, one for each power of z.
+    Derivatives in_z[N];
+    for (int j = 0; j < N; ++j) in_z[j] = terms[(N - 1) * N + j];
+    for (int i = N - 2; i >= 0; --i) {
+      for (int j = 0; j < N; ++j) in_z[j] = in_z[j] * along + terms[i * N + j];
+    }
+    Derivatives sum = in_z[N - 1];
+    for (int j = N - 2; j >= 0; --j) sum = sum * up + in_z[j];
+    return sum;
+  }
+
   EIGEN_STRONG_INLINE Cell locate(double s, double z) const {
     const double along = s * per_distance_, up = (z - lowest_sum_) * per_height_;
     const Index i = std::min(static_cast<Index>(along), distance_cells_ - 1);
@@ -87,7 +97,7 @@ class CovarianceTable {
   }
 
   double per_distance_, per_height_, lowest_sum_;
-  Index distance_cells_, height_cells_;
+  Index distance_cells_, height_cells_, derivative_order_;
   std::vector<Terms> terms_;
   std::vector<std::vector<Derivatives>> derivative_terms_;
 };

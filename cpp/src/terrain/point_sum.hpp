@@ -8,8 +8,9 @@
 
 namespace aerograv {
 
-/// The sum of all masses at one point, as a MassEffect or as MassSlopes.
-template <class Effect>
+/// The sum of all masses at one point, as a MassEffect or as MassSlopes. Without kPotential, only a
+/// MassEffect's gravity holds.
+template <class Effect, bool kPotential>
 class PointSum {
  public:
   PointSum(const Cells& cells, double longitude, double latitude, double height, bool on_ground)
@@ -120,8 +121,11 @@ class PointSum {
       const MassSlopes own = prism_slopes(prism);
       const Vector3 level = own.north * frame.north + own.east * frame.east;
       total_.add({level.dot(axes_.north), level.dot(axes_.east), own.gradient}, density);
+    } else if (!near) {
+      total_.add(mass_line_effect(prism, kPotential), density);
     } else {
-      total_.add(near ? prism_effect(prism) : mass_line_effect(prism), density);
+      total_.add(kPotential ? prism_effect(prism) : MassEffect{prism_attraction(prism), 0},
+                 density);
     }
   }
 

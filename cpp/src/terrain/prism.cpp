@@ -12,51 +12,112 @@ double log_argument(double a, double r, double rest) {
   return sum > 0 ? sum : 1;
 }
 
-double safe_atan(double numerator, double denominator) {
-  return denominator == 0 ? 0 : std::atan(numerator / denominator);
-}
+// An angle as the argument of a complex number, so that angles subtract without an arctangent.
+struct Turn {
+  double real, imaginary;
 
-// The terms of the closed forms at one corner.
-struct Corner {
-  double x, y, z, log_x, log_y, log_z, angle_x, angle_y, angle_z;
+  Turn operator-(const Turn& other) const {
+    return {real * other.real + imaginary * other.imaginary,
+            imaginary * other.real - real * other.imaginary};
+  }
+  double angle() const {
+    return real > 0 ? std::atan(imaginary / real) : std::atan2(imaginary, real);
+  }
 };
 
-// The sum of effect(corner) with alternating signs.
-template <class Effect, class Formula>
-Effect over_corners(const Prism& prism, Formula&& effect) {
-  Effect sum;
-  for (int corner = 0; corner < 8; ++corner) {
-    const bool east = corner & 1, north = corner & 2, top = corner & 4;
-    const double x = east ? prism.east : prism.west, y = north ? prism.north : prism.south;
-    const double z = top ? prism.top : prism.bottom;
-    const double xx = x * x, yy = y * y, zz = z * z, r = std::sqrt(xx + yy + zz);
-    sum.add(
-        effect(Corner{x, y, z, std::log(log_argument(x, r, yy + zz)),
-                      std::log(log_argument(y, r, xx + zz)), std::log(log_argument(z, r, xx + yy)),
-                      safe_atan(y * z, x * r), safe_atan(x * z, y * r), safe_atan(x * y, z * r)}),
-        (east ^ north ^ top) ? kGravitationalConstant : -kGravitationalConstant);
+enum Axis { kX, kY, kZ };
+
+// The closed forms are sums over the corners with alternating signs. Corners that share a factor
+// share one logarithm or arctangent here, which is most of the cost.
+class Corners {
+ public:
+  explicit Corners(const Prism& prism)
+      : limit_{{prism.west, prism.east}, {prism.south, prism.north}, {prism.bottom, prism.top}} {
+    for (int corner = 0; corner < 8; ++corner) {
+      const double x = limit_[kX][corner & 1], y = limit_[kY][corner >> 1 & 1];
+      const double z = limit_[kZ][corner >> 2];
+      distance_[corner] = std::sqrt(x * x + y * y + z * z);
+    }
   }
-  return sum;
+
+  // The sum of u log(w + r).
+  template <Axis U, Axis W>
+  double logs() const {
+    constexpr Axis V = static_cast<Axis>(3 - U - W);
+    const auto side = [&](int i) {
+      return limit_[U][i] * std::log(edge_ratio<U, V, W>(i, 1) / edge_ratio<U, V, W>(i, 0));
+    };
+    return side(1) - side(0);
+  }
+
+  // The sum of u v log(w + r).
+  template <Axis U, Axis V, Axis W>
+  double edge_logs() const {
+    const auto edge = [&](int i, int j) {
+      return limit_[U][i] * limit_[V][j] * std::log(edge_ratio<U, V, W>(i, j));
+    };
+    return edge(1, 1) - edge(1, 0) - edge(0, 1) + edge(0, 0);
+  }
+
+  // The sum of w^power atan(u v / (w r)).
+  template <Axis W>
+  double angles(int power) const {
+    const auto face = [&](int k) {
+      const double w = limit_[W][k];
+      return w == 0 ? 0 : (power == 0 ? 1 : power == 1 ? w : w * w) * solid_angle<W>(k);
+    };
+    return face(1) - face(0);
+  }
+
+ private:
+  template <Axis U, Axis V, Axis W>
+  double edge_ratio(int i, int j) const {
+    const double rest = limit_[U][i] * limit_[U][i] + limit_[V][j] * limit_[V][j];
+    const int lower = i << U | j << V;
+    return log_argument(limit_[W][1], distance_[lower | 1 << W], rest) /
+           log_argument(limit_[W][0], distance_[lower], rest);
+  }
+
+  template <Axis W>
+  double solid_angle(int k) const {
+    constexpr int U = (W + 1) % 3, V = (W + 2) % 3;
+    const double w = limit_[W][k];
+    const auto corner = [&](int i, int j) {
+      return Turn{std::abs(w) * distance_[i << U | j << V | k << W], limit_[U][i] * limit_[V][j]};
+    };
+    const Turn one = corner(1, 1) - corner(1, 0), other = corner(0, 1) - corner(0, 0);
+    // Only a difference of under half a turn is known from its argument.
+    const bool acute = one.real > 0 && other.real > 0;
+    return (w > 0 ? 1 : -1) * (acute ? (one - other).angle() : one.angle() - other.angle());
+  }
+
+  double limit_[3][2], distance_[8];
+};
+
+double attraction(const Corners& c) {
+  return kGravitationalConstant * (c.logs<kX, kY>() + c.logs<kY, kX>() - c.angles<kZ>(1));
 }
 
 }  // namespace
 
+double prism_attraction(const Prism& prism) { return attraction(Corners(prism)); }
+
 MassEffect prism_effect(const Prism& prism) {
-  return over_corners<MassEffect>(prism, [](const Corner& c) {
-    const double angles = c.x * c.x * c.angle_x + c.y * c.y * c.angle_y + c.z * c.z * c.angle_z;
-    return MassEffect{c.x * c.log_y + c.y * c.log_x - c.z * c.angle_z,
-                      c.x * c.y * c.log_z + c.y * c.z * c.log_x + c.x * c.z * c.log_y - angles / 2};
-  });
+  const Corners c(prism);
+  const double logs =
+      c.edge_logs<kX, kY, kZ>() + c.edge_logs<kY, kZ, kX>() + c.edge_logs<kZ, kX, kY>();
+  const double angles = c.angles<kX>(2) + c.angles<kY>(2) + c.angles<kZ>(2);
+  return {attraction(c), kGravitationalConstant * (logs - angles / 2)};
 }
 
 MassSlopes prism_slopes(const Prism& prism) {
-  return over_corners<MassSlopes>(prism, [](const Corner& c) {
-    return MassSlopes{c.y * c.angle_y - c.x * c.log_z - c.z * c.log_x,
-                      c.x * c.angle_x - c.y * c.log_z - c.z * c.log_y, c.angle_x + c.angle_y};
-  });
+  const Corners c(prism);
+  return {kGravitationalConstant * (c.angles<kY>(1) - c.logs<kX, kZ>() - c.logs<kZ, kX>()),
+          kGravitationalConstant * (c.angles<kX>(1) - c.logs<kY, kZ>() - c.logs<kZ, kY>()),
+          kGravitationalConstant * (c.angles<kX>(0) + c.angles<kY>(0))};
 }
 
-MassEffect mass_line_effect(const Prism& prism) {
+MassEffect mass_line_effect(const Prism& prism, bool with_potential) {
   const double x = (prism.west + prism.east) / 2, y = (prism.south + prism.north) / 2;
   const double dx = prism.east - prism.west, dy = prism.north - prism.south;
   const double across = x * x + y * y;
@@ -69,8 +130,9 @@ MassEffect mass_line_effect(const Prism& prism) {
   const double to_top = std::sqrt(across + prism.top * prism.top);
   const double to_bottom = std::sqrt(across + prism.bottom * prism.bottom);
   const double length = prism.top - prism.bottom, mass = kGravitationalConstant * dx * dy;
-  return {mass * (face(to_top) - face(to_bottom)),
-          mass * std::log((to_top + to_bottom + length) / (to_top + to_bottom - length))};
+  const double gravity = mass * (face(to_top) - face(to_bottom));
+  if (!with_potential) return {gravity, 0};
+  return {gravity, mass * std::log((to_top + to_bottom + length) / (to_top + to_bottom - length))};
 }
 
 }  // namespace aerograv

@@ -7,7 +7,7 @@ struct TerrainModel::Implementation {
   Cells cells;
   std::vector<PyramidLevel> pyramid;
 
-  template <class Effect>
+  template <class Effect, bool kPotential = true>
   std::vector<Effect> sums(const TerrainPoints& points, bool harmonic, bool exact,
                            const Execution& execution) const;
 };
@@ -24,7 +24,7 @@ TerrainModel::TerrainModel(TerrainGrid grid) {
 
 TerrainModel::~TerrainModel() = default;
 
-template <class Effect>
+template <class Effect, bool kPotential>
 std::vector<Effect> TerrainModel::Implementation::sums(const TerrainPoints& points, bool harmonic,
                                                        bool exact,
                                                        const Execution& execution) const {
@@ -37,8 +37,8 @@ std::vector<Effect> TerrainModel::Implementation::sums(const TerrainPoints& poin
     for (Index i = first; i < last; ++i) {
       require(std::isfinite(points.longitude[i] + points.latitude[i] + points.height[i]),
               "a coordinate is not finite");
-      PointSum<Effect> sum(cells, points.longitude[i], points.latitude[i], points.height[i],
-                           points.on_ground[i]);
+      PointSum<Effect, kPotential> sum(cells, points.longitude[i], points.latitude[i],
+                                       points.height[i], points.on_ground[i]);
       if (exact) {
         for (Index cell = 0; cell < cells.rows * cells.columns; ++cell) {
           sum.add_cell(cell / cells.columns, cell % cells.columns, true);
@@ -56,6 +56,16 @@ std::vector<Effect> TerrainModel::Implementation::sums(const TerrainPoints& poin
 std::vector<MassEffect> TerrainModel::effects(const TerrainPoints& points, bool harmonic,
                                               bool exact, const Execution& execution) const {
   return implementation_->sums<MassEffect>(points, harmonic, exact, execution);
+}
+
+std::vector<double> TerrainModel::attractions(const TerrainPoints& points, bool harmonic,
+                                              bool exact, const Execution& execution) const {
+  std::vector<double> gravity;
+  for (const MassEffect& each :
+       implementation_->sums<MassEffect, false>(points, harmonic, exact, execution)) {
+    gravity.push_back(each.gravity);
+  }
+  return gravity;
 }
 
 std::vector<MassSlopes> TerrainModel::slopes(const TerrainPoints& points, bool harmonic, bool exact,

@@ -29,6 +29,17 @@ class Model:
         execution: Execution,
         /,
     ) -> Floats: ...
+    def attractions(
+        self,
+        longitude: Floats,
+        latitude: Floats,
+        height: Floats,
+        on_ground: Flags,
+        harmonic: bool,
+        exact: bool,
+        execution: Execution,
+        /,
+    ) -> Floats: ...
     def slopes(
         self,
         longitude: Floats,

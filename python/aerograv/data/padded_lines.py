@@ -5,10 +5,14 @@ from typing import Self
 
 import numpy as np
 
-from .arrays import Floats, Integers
+from .arrays import Flags, Floats, Integers
 from .filters import Filter
+from .geometry import step_lengths
 from .points import Points
 from .tracks import extended_line, line_slices, line_ticks, sampling_step
+
+# Within the filter's width. Interpolation then weakens what it passes by under 0.2 %.
+_KNOTS_IN_FILTER = 20
 
 
 @dataclass(frozen=True)
@@ -17,6 +21,8 @@ class PaddedLines:
     weights: Floats
     #: For each of the rows that were given, where its filter starts among ``points``.
     start: Integers
+    #: For each of ``points``, the number of its line.
+    line: Integers
 
     @classmethod
     def of(cls, points: Points, line: Integers, time: Floats, along_track: Filter) -> Self:
@@ -29,7 +35,27 @@ class PaddedLines:
             lines.append(extended_line(points[rows], tick[rows], wanted))
             start[rows] += known
             known += len(wanted)
-        return cls(Points.joined(lines), weights, start)
+        return cls(
+            Points.joined(lines),
+            weights,
+            start,
+            np.repeat(np.arange(len(lines)), list(map(len, lines))),
+        )
+
+    def knots(self, clearance: Floats) -> Flags:
+        """Points that stand for the rest, for a field whose sources lie that far beneath each.
+
+        What so coarse a sampling folds into the filter's band has faded by exp(-2 pi). Between
+        them a straight line does, since the filter passes nothing nearly so short.
+        """
+        steps, keep = step_lengths(self.points.longitude, self.points.latitude), []
+        widest = max(int(1 / self.weights.max() / _KNOTS_IN_FILTER), 1)
+        for rows in line_slices(self.line):
+            step = np.median(steps[rows.start : rows.stop - 1]) if rows.stop - rows.start > 1 else 0
+            stride = np.clip(np.percentile(clearance[rows], 5) // max(step, 1e-3), 1, widest)
+            keep.append(np.arange(rows.stop - rows.start) % stride == 0)
+            keep[-1][-1] = True
+        return np.concatenate(keep)
 
     def filtered(self, at_points: Floats) -> Floats:
         return np.correlate(at_points, self.weights, "valid")[self.start]

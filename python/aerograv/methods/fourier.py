@@ -58,10 +58,12 @@ class Fourier(GridMethod):
             return values * (1 + depth / flight.grid.radius) ** 1.5
 
         def risk(alpha: float) -> float:
-            points, best = guide.best_on_ground
+            points, best, variance = guide.best_on_ground
             heights, levels, vertical = height_levels(flight.grid, points.height - guide.level)
             maps = np.array([continued(alpha, rise) for rise in heights])
-            return rms(flight.grid.interpolate(maps, points, levels, vertical) - best)
+            return (
+                rms(flight.grid.interpolate(maps, points, levels, vertical) - best) ** 2 + variance
+            )
 
         def gcv(alpha: float) -> float:
             miss = 1 - passed(spectrum.wavenumber(), alpha)
@@ -69,7 +71,7 @@ class Fourier(GridMethod):
 
         alpha, least = self.alpha, 1 / (4 * _LARGEST_GAIN**2 * np.log(2 * _LARGEST_GAIN) ** 4)
         if alpha is None and self.rule == "risk":
-            alpha = least_scoring(risk, least, 1.0)
+            alpha = least_scoring(risk, least, 1.0, self.rule)
         elif alpha is None:
             alpha = float(min(np.geomspace(least, 1.0, 40), key=gcv))
         field = GridField(guide.field, flight.grid, continued(alpha), True)

@@ -38,6 +38,7 @@ _DEPTH_SHARE = 0.25
 # The risk is a mean over that many places, less this share on each side, where every method errs
 # and no parameter helps.
 _RISK_PLACES, _RIM = 3000, 0.1
+_RISK_STDS = 30
 
 
 @dataclass(eq=False)
@@ -288,10 +289,10 @@ class Guide:
         return sample[np.argsort(reach)[:300]]
 
     @cached_property
-    def best_on_ground(self) -> tuple[Points, Floats]:
+    def best_on_ground(self) -> tuple[Points, Floats, float]:
         """Places on the ground under the survey, but for its rim, and collocation's values there.
 
-        The mean square distance from these is a method's expected error, less a constant.
+        The mean square distance from these, plus their mean variance, is a method's risk.
         """
         random, plane = np.random.default_rng(0), self.frame.plane
         sample = self.residuals.points[random.integers(len(self.residuals), size=_RISK_PLACES)]
@@ -306,7 +307,8 @@ class Guide:
         if reference is not None and reference._dem is not None:
             points = points[reference._dem.covers(points.longitude, points.latitude)]
             points = points.at_height(np.maximum(reference._ground(points), self.level))
-        return points, self.field.mean(points, DISTURBANCE)
+        variance = rms(self.field.std(points[:_RISK_STDS], DISTURBANCE)) ** 2
+        return points, self.field.mean(points, DISTURBANCE), variance
 
     def finish(
         self, field: GuidedField, parameters: dict[str, Any], line_errors: Floats | None = None

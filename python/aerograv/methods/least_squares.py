@@ -112,14 +112,15 @@ class RegularisedMethod(Method):
         """The mean square misfit of a solution at the control points, or to collocation."""
         if self.alpha is not None or self.rule not in ("risk", "control"):
             return None
+        variance = 0.0
         if self.control is None:
-            points, wanted = guide.best_on_ground
+            points, wanted, variance = guide.best_on_ground
         else:
             points, wanted = control_residuals(
                 self.control, guide.residuals.reference or Reference()
             )
         predict = predictor(points)
-        return lambda x: float(np.mean((predict(x) - wanted) ** 2))
+        return lambda x: float(np.mean((predict(x) - wanted) ** 2)) + variance
 
     def _solve(
         self, guide: Guide, observed: Observed, predictor: ToPoints, least: float, **limits: Any

@@ -21,21 +21,29 @@ from ..runtime import report
 RULES = ("risk", "gcv", "lcurve", "mse", "control")
 _LARGEST_DENSE = 500
 _BATCH = 25
+# Risks this close are alike, since they come from fitted covariances. The smoother solution then
+# converges sooner, and depends less on what is assumed of waves that the data do not show.
+_RISK_LEEWAY = 0.01
 
 
 #: How bad a solution is, for the rules that look at the solution itself.
 Score = Callable[[Floats], float]
 
 
-def least_scoring(score: Callable[[float], float], low: float, high: float) -> float:
-    """The positive argument of the lowest score, to some 10 %."""
+def least_scoring(score: Callable[[float], float], low: float, high: float, rule: str) -> float:
+    """The alpha of the lowest score, to some 10 %; for the risk, the largest that does as well."""
     logs = np.linspace(np.log(low), np.log(high), int(np.log10(high / low)) + 2)
     best = int(np.argmin([score(np.exp(each)) for each in logs]))
     bounds = logs[max(best - 1, 0)], logs[min(best + 1, len(logs) - 1)]
     found = minimize_scalar(
         lambda log: score(np.exp(log)), bounds=bounds, method="bounded", options={"xatol": 0.1}
     )
-    return float(np.exp(found.x))
+    chosen, step = found.x, np.log(10)
+    while rule == "risk" and step > 0.1:
+        further = min(chosen + step, logs[-1])
+        chosen = further if score(np.exp(further)) <= (1 + _RISK_LEEWAY) * found.fun else chosen
+        step /= 2
+    return float(np.exp(chosen))
 
 
 def warn_unless_converged(converged: bool, steps: int) -> None:
@@ -140,7 +148,9 @@ class Spectral:
         """``least`` is for the rules that take the noise as white."""
         top = float(self.values.max())
         if score is not None:
-            return least_scoring(lambda alpha: score(self.solution(alpha)), 1e-10 * top, 10 * top)
+            return least_scoring(
+                lambda alpha: score(self.solution(alpha)), 1e-10 * top, 10 * top, rule
+            )
         alphas = np.geomspace(max(least, 1e-10 * top), max(3 * top, 2 * least), 200)
 
         def best(badness: Callable[[float], float]) -> float:

@@ -22,11 +22,13 @@ from .splines import LineSplines
 
 _SEARCH_STEPS, _FINAL_STEPS = 50, 500
 _TOLERANCE = 1e-5
+_SHRINKAGE_STEP = 6.0
 
 
 class _Trial(NamedTuple):
     score: float
     period: float
+    shrinkage: float
     alpha: float
     run: Lanczos
     remainder: Callable[[Floats], Floats]
@@ -46,7 +48,8 @@ class Semiparametric(Tikhonov):
     smoothing_seconds : the period that the spline passes by half, which sets its weight. It and
         ``alpha`` come from the ``rule``: ``"risk"``, ``"gcv"`` or ``"control"``.
     shrinkage : the ridge on s. The default is the variance of the random errors over that of the
-        systematic ones; 0 is the model as published.
+        systematic ones, or less if the risk or the control points favour that; 0 is the model as
+        published.
     weights : with ``"noise"``, P is that of the random errors; the spline takes the rest.
     cell, cap, discretisation, level, control : as in ``Tikhonov``.
     """
@@ -84,19 +87,19 @@ class Semiparametric(Tikhonov):
             whitener = observed.covariance(set(ALL_TERMS) - set(SYSTEMATIC)).whitener()
         score = replace(self, alpha=None)._score(guide, equations.to_points)
 
-        def trial(period: float) -> _Trial:
-            remainder = splines.remainder(splines.weight_for(period), shrinkage)
+        def trial(period: float, ridge: float) -> _Trial:
+            remainder = splines.remainder(splines.weight_for(period), ridge)
             if whitener is not None:
                 remainder = whitener.with_spline(
                     LineMatrix.of_operator(remainder, design.equations.line)
                 )
-            return self._trial(operator, remainder, observed.values, period, least, score)
+            found = self._trial(operator, remainder, observed.values, least, score)
+            return _Trial(found[0], period, ridge, *found[1:], remainder)
 
         periods = self._periods(guide, splines, 3600 * float(np.abs(design.hours).max()))
-        best = trial(periods[0])
-        for number_tried, period in enumerate(periods[1:]):
-            report("choosing the splines", number_tried / len(periods))
-            best = min(best, trial(period), key=lambda each: each.score)
+        free = self.shrinkage is None and score is not None
+        shrinkages = [shrinkage / _SHRINKAGE_STEP**i for i in range(4 if free else 1)]
+        best = _best_trial(trial, periods, shrinkages)
         run, alpha = best.run, best.alpha
         while not (converged := run.residual(alpha) < _TOLERANCE) and run.steps < _FINAL_STEPS:
             report("regularising", run.steps / _FINAL_STEPS)
@@ -118,7 +121,7 @@ class Semiparametric(Tikhonov):
             "alpha": alpha,
             "smoothing_seconds": best.period,
             "smoothing_weight": splines.weight_for(best.period),
-            "shrinkage": shrinkage,
+            "shrinkage": best.shrinkage,
             "iterations": run.steps,
             "converged": converged,
         }
@@ -141,18 +144,17 @@ class Semiparametric(Tikhonov):
         if self.alpha is not None:
             return self.alpha or least
         top = float(run.values.max())
-        return least_scoring(lambda alpha: score(run.solution(alpha)), 1e-7 * top, top)
+        return least_scoring(lambda alpha: score(run.solution(alpha)), 1e-7 * top, top, self.rule)
 
     def _trial(
         self,
         operator: Operator,
         remainder: Callable[[Floats], Floats],
         data: Floats,
-        period: float,
         least: float,
         score: Score | None,
-    ) -> _Trial:
-        """The best alpha for one spline, by ``score`` or else by GCV.
+    ) -> tuple[float, float, Lanczos]:
+        """The best score for one spline and its alpha, by ``score`` or else by GCV.
 
         With W = I - M, the hat matrix is M + W B (B'WB + a)^-1 B'W (eq. 17, corrected).
         """
@@ -164,7 +166,7 @@ class Semiparametric(Tikhonov):
         run.extend(_SEARCH_STEPS)
         if score is not None:
             alpha = self._scored_alpha(run, least, score)
-            return _Trial(score(run.solution(alpha)), period, alpha, run, remainder)
+            return score(run.solution(alpha)), alpha, run
         signs = np.random.default_rng(0).choice([-1.0, 1.0], len(data))
         probe = Lanczos(normal, operator.transposed(remainder(signs)), keep=False)
         probe.extend(_SEARCH_STEPS)
@@ -178,13 +180,20 @@ class Semiparametric(Tikhonov):
         for alpha in alphas:
             misfit = remainder(data - operator(run.solution(alpha)))
             redundancy = signs @ remainder(signs) - np.sum(probe.parts**2 / (probe.values + alpha))
-            trials.append(
-                _Trial(
-                    float(misfit @ misfit) / max(redundancy, 1e-9) ** 2,
-                    period,
-                    float(alpha),
-                    run,
-                    remainder,
-                )
-            )
-        return min(trials, key=lambda each: each.score)
+            trials.append((float(misfit @ misfit) / max(redundancy, 1e-9) ** 2, float(alpha)))
+        return *min(trials), run
+
+
+def _best_trial(
+    trial: Callable[[float, float], _Trial], periods: list[float], shrinkages: list[float]
+) -> _Trial:
+    """Every period, then ever weaker shrinkage with the periods beside the best, while it gains."""
+    best = trial(periods[0], shrinkages[0])
+    for shrinkage in shrinkages:
+        at = periods.index(best.period)
+        for period in periods if shrinkage == shrinkages[0] else periods[max(at - 1, 0) : at + 2]:
+            report("choosing the splines", periods.index(period) / len(periods))
+            best = min(best, trial(period, shrinkage), key=lambda each: each.score)
+        if best.shrinkage != shrinkage:
+            break
+    return best

@@ -218,7 +218,7 @@ class Terrain:
             afloat = self._filled.sample(points.longitude, points.latitude) < 0
             on_ground = on_ground & ~(afloat & (np.abs(points.height) < _STATION_TOLERANCE))
         is_slope = quantity in (*DEFLECTIONS, GRADIENT)
-        sums = (self._model.slopes if is_slope else self._model.effects)(
+        arguments = (
             np.radians(points.longitude),
             np.radians(points.latitude),
             points.height,
@@ -226,7 +226,10 @@ class Terrain:
             self.is_residual and continued,
             exact,
             native("terrain"),
-        ).T
+        )
+        if quantity == DISTURBANCE:
+            return self._model.attractions(*arguments) / MGAL
+        sums = (self._model.slopes if is_slope else self._model.effects)(*arguments).T
         gamma = GRS80.gravity(points.latitude, points.height) * MGAL
         if is_slope:
             north, east = -sums[:2] / gamma / ARC_SECOND
@@ -235,7 +238,7 @@ class Terrain:
             ]
         gravity, height_anomaly = sums[0] / MGAL, sums[1] / gamma
         anomaly = gravity - FREE_AIR_GRADIENT * height_anomaly
-        return {DISTURBANCE: gravity, HEIGHT_ANOMALY: height_anomaly, ANOMALY: anomaly}[quantity]
+        return {HEIGHT_ANOMALY: height_anomaly, ANOMALY: anomaly}[quantity]
 
     def state(self) -> State:
         return {

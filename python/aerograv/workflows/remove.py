@@ -218,7 +218,13 @@ def filtered_parts(
     whole = Places(points, above_sea, np.zeros(len(points), dtype=bool))
     if reference._terrain is not None:
         covered = reference._terrain.covers(points.longitude, points.latitude)
-        terrain[covered] = reference._terrain_part(whole[covered], quantity)
+        clearance = np.full(len(points), 1e9)
+        clearance[covered] = reference._clearance(whole[covered])
+        # The DEM's rim is a step, so it gets knots on both sides.
+        rim = np.diff(covered, prepend=covered[0]) | np.diff(covered, append=covered[-1])
+        knots = lines.knots(clearance) | rim
+        terrain[covered & knots] = reference._terrain_part(whole[covered & knots], quantity)
+        terrain = np.interp(np.arange(len(points)), np.flatnonzero(knots), terrain[knots])
     given = np.argsort(tracks.order)
     return lines.filtered(reference._model_part(whole, quantity))[given], lines.filtered(terrain)[
         given

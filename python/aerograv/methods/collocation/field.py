@@ -8,6 +8,7 @@ import numpy as np
 
 from ... import _core
 from ...data.arrays import Floats, State
+from ...data.dense_paths import along_paths
 from ...data.points import Points
 from ...data.quantities import ANOMALY, ARC_SECOND, DEFLECTIONS, DISTURBANCE, HEIGHT_ANOMALY
 from ...runtime import native
@@ -23,6 +24,8 @@ if TYPE_CHECKING:
 _NEIGHBOURS, MANY_NEIGHBOURS, _FAR_NEIGHBOURS = 256, 768, 2048
 # The share of the missed signal that comes from well outside the local scale's window.
 _LEAKAGE = 0.25
+# Beyond this many targets, error bars along dense lines are interpolated, to about 1 %.
+_MANY_TARGETS = 30_000
 
 
 @dataclass(eq=False)
@@ -102,10 +105,25 @@ class CollocationField(Field):
             if quantity == HEIGHT_ANOMALY:
                 others = None if partners is None else partners[rows]
                 part = self._potential_errors.variance(covariance, targets[rows], others)
+            elif rows.sum() > _MANY_TARGETS:
+                part = self._variance_along_paths(covariance, targets[rows], quantity)
             else:
                 part = self._variance(covariance, targets[rows], quantity)
             variance[rows] += share[rows] * part
         return variance
+
+    def _variance_along_paths(
+        self, covariance: Covariance, targets: Sites, quantity: str
+    ) -> Floats:
+        """The variance changes little over a radian of the shortest wave, or over the height."""
+        radian = 1 / float(covariance.wavenumber[-1])
+        return along_paths(
+            lambda rows: self._variance(covariance, targets[rows], quantity),
+            np.c_[targets.x, targets.y, targets.z],
+            np.clip(3 * targets.z, 2 * radian, 16 * radian),
+            slack=0.1 * radian,
+            tolerance=0.02,
+        )
 
     def _variance(self, covariance: Covariance, targets: Sites, quantity: str) -> Floats:
         influence = covariance.influence(self.sources, targets)
