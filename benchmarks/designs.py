@@ -3,8 +3,6 @@
 from dataclasses import replace
 from itertools import product
 
-import numpy as np
-
 import aerograv as ag
 from common import G, data, egm2008, rms, run_chosen, show, timed
 
@@ -12,6 +10,7 @@ PLAN = ag.FlightPlan(
     "11.95/12.65/41.15/41.85", line_spacing="1km", tie_spacing="10km", speed=50, height=1500
 )
 NOISE = ag.Noise(std=3.81**0.5, length="5.2km")
+SPEEDS = (50, 100)
 DESIGNS = [(1, speed) for speed in (50, 65, 75, 85, 100)] + [(km, 50) for km in (2.5, 5, 7.5, 10)]
 
 
@@ -55,17 +54,13 @@ def speed() -> None:
     noises = {"5.2 km": NOISE, "104 s": ag.Noise(std=NOISE.std, seconds=104)}
     rows = []
     for (field, truth), (halving, noise) in product(fields.items(), noises.items()):
-        row: dict[str, object] = {"field": field, "noise halves in": halving}
-        for metres_a_second in (50, 100):
-            errors = []
-            for seed in range(3):
-                flown = ag.simulate(replace(plan, speed=metres_a_second), truth, noise, seed=seed)
-                solution = ag.downward_continue(ag.Survey(flown), ag.Reference(egm2008(), 360))
-                some = flown[::20]
-                errors.append(np.std(solution.predict(some)[G] - (some[G] - some["error"])))
-            row[f"{metres_a_second} m/s"] = rms(errors)
-        rows.append(row)
-    show("Realised SD at flight level in mGal, over three seeds", rows)
+        table = ag.design(plan, truth, noise, speed=SPEEDS, at="flight").table
+        errors = dict(zip(table["speed"], table["accuracy"], strict=True))
+        rows.append(
+            {"field": field, "noise halves in": halving}
+            | {f"{each} m/s": errors[each] for each in SPEEDS}
+        )
+    show("Predicted errors at flight level in mGal", rows)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The comparisons of Li et al. 2022, Zhao et al. 2017 and 2018, and Liu et al. 2018."""
+"""The comparisons of Li et al. 2022 and Liu et al. 2018. Zhao's are in tibet.py."""
 
 import warnings
 from collections.abc import Mapping, Sequence
@@ -40,23 +40,6 @@ def li() -> None:
     _show("Li et al., Table 1: RMS in mGal", methods, columns)
 
 
-def zhao() -> None:
-    methods = {name: name for name in ("poisson-ls", "semiparametric", "tikhonov", "spr", "lsc")}
-    columns = {}
-    for flown, level in ((11500, 0), (11500, 5500), (5500, 0)):
-        survey, reference, truth = load_case(f"tibet/h{flown}")
-        truth = ag.synthesize(egm2008(), truth.assign(height=float(level)))
-        chosen = [
-            ag.Tikhonov(alpha=0, level=level),
-            ag.Semiparametric(alpha=0, level=level),
-            ag.Tikhonov(level=level),
-            ag.Semiparametric(level=level),
-            "lsc",
-        ]
-        columns[f"{flown} to {level} m"] = _scores(survey, reference, truth, chosen)
-    _show("Zhao et al., Tibet: RMS in mGal", methods, columns)
-
-
 def liu() -> None:
     """Their cells and heights, over a loess plateau of EGM2008, with 2 mGal of noise."""
     east, north = np.meshgrid(106 + np.arange(25) / 12, 35 + np.arange(25) / 12)
@@ -81,4 +64,4 @@ def liu() -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ag.AerogravWarning)  # some methods are meant to blow up here
-    run_chosen(li, zhao, liu)
+    run_chosen(li, liu)

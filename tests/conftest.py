@@ -14,6 +14,12 @@ settings.register_profile("quick", derandomize=True, deadline=None, max_examples
 settings.load_profile("quick")
 
 
+def pytest_configure(config):
+    """Workers inherit this, and so do not fight over the cores."""
+    if getattr(config.option, "numprocesses", None):
+        os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder of real data and simulated cases, which is too large for the repository."""

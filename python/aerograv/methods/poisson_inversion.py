@@ -104,8 +104,8 @@ class Tikhonov(RegularisedMethod):
             grid = SphereGrid.around(points, plane, guide.level, cell, 0.0)
         else:
             grid = SphereGrid.on_nodes(guide.nodes[0], plane, guide.level)
-            # Plain least squares loses far more on too fine a grid than on too coarse a one.
-            grid = _every_few_nodes(grid, cell, 0.8 if plain and not self.cell else 0.5)
+            # Plain least squares blows up on cells that are narrower than the height.
+            grid = _every_few_nodes(grid, cell, guide.height if plain and not self.cell else 0.0)
         sides = grid.cell_metres
         observed = Observed(guide, min(min(sides), fine) / 3 if guide.nodes is None else 0.0)
         # Without regularisation, only nodes that have data over them can be unknown.
@@ -119,8 +119,8 @@ class Tikhonov(RegularisedMethod):
         return PoissonEquations(grid, unknown, cap, self.discretisation == "improved", observed)
 
 
-def _every_few_nodes(grid: SphereGrid, cell: float, rounding: float) -> SphereGrid:
-    strides = [max(int(cell / side + rounding), 1) for side in grid.cell_metres]
+def _every_few_nodes(grid: SphereGrid, cell: float, least: float) -> SphereGrid:
+    strides = [max(round(cell / side), int(np.ceil(least / side)), 1) for side in grid.cell_metres]
     rows, columns = (
         -(-(size - 1) // stride) + 1 for size, stride in zip(grid.shape, strides, strict=True)
     )

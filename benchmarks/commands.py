@@ -1,0 +1,105 @@
+"""Whole commands on high, low and ground data, as ratios to Harmonica or to the first of them."""
+
+import tempfile
+from functools import cache
+from pathlib import Path
+
+import harmonica
+import numpy as np
+import pandas as pd
+import pyproj
+
+import aerograv as ag
+from common import G, command_cost, continue_case, data, load_case, rms, run_chosen, show, timed
+
+HIGH = "colorado-lines/biased"
+
+
+def _equivalent_sources(
+    flown: pd.DataFrame, column: str, targets: pd.DataFrame, **settings: float
+) -> tuple[np.ndarray, float]:
+    """Harmonica's prediction, and the seconds for its fit and prediction alone."""
+    plane = pyproj.Proj(proj="sterea", lon_0=flown.longitude.mean(), lat_0=flown.latitude.mean())
+
+    def fit_and_predict(rows: slice) -> np.ndarray:
+        tables = flown[rows], targets[rows]
+        at, to = ((*plane(t.longitude, t.latitude), t.height.to_numpy()) for t in tables)
+        sources = harmonica.EquivalentSourcesGB(damping=10, random_state=0, **settings)
+        return sources.fit(at, tables[0][column].to_numpy()).predict(to)
+
+    fit_and_predict(slice(None, None, 100))  # Numba compiles on the first call
+    return timed(lambda: fit_and_predict(slice(None)))
+
+
+@cache
+def _high(threads: int) -> dict[str, float]:
+    cost, error = min(continue_case(HIGH, "--threads", threads) for _ in range(2))
+    return {**cost._asdict(), "error": error}
+
+
+def high() -> None:
+    survey, reference, truth = load_case(HIGH)
+    flown, ground = ag.reduce(survey, reference), ag.reduce(truth, reference)
+    predicted, theirs = _equivalent_sources(
+        flown, "residual", ground, depth=15e3, window_size=120e3, block_size=3e3
+    )
+    cost, error = continue_case("colorado-1hz/biased")
+    runs = {
+        "Harmonica": {"seconds": theirs, "error": rms(predicted + ground["reference"] - truth[G])},
+        "two threads": _high(2),
+        "one thread": _high(1),
+        "at 1 Hz": {**cost._asdict(), "error": error},
+    }
+    rows = [
+        {"run": name, **each, "faster": theirs / each["seconds"]} for name, each in runs.items()
+    ]
+    show("Colorado's lines", rows)
+
+
+def low() -> None:
+    folder, swapped = (
+        data("data/surveys/kauring"),
+        {"latitude": "LONGITUD", "longitude": "LATITUDE"},
+    )
+    flown, levelled, truth = (
+        ag.read_survey(folder / "GRAV.DAT.gz", columns=swapped | {G: name}).data
+        for name in ("GRVFRA100S", "GRVFRAL100S", "GNDGRV_FA_UPWARD")
+    )
+    predicted, theirs = _equivalent_sources(
+        levelled, G, truth, depth=2000, window_size=8e3, block_size=250
+    )
+    with tempfile.TemporaryDirectory() as scratch:
+        survey, output = Path(scratch, "lines.csv"), Path(scratch, "out.csv")
+        flown.to_csv(survey, index=False)
+        cost = command_cost(
+            *("continue", survey, "--at", survey, "-o", output, "--filter", "butterworth:100:4"),
+            *("--dem", folder / "dem.nc", "--smoothing", "none", "--geoid-height", -27.12),
+        )
+        error = (pd.read_csv(output)[G] - truth[G]).std()
+    rows = [
+        {"run": "Harmonica", "seconds": theirs, "sd": (predicted - truth[G]).std()},
+        {"run": "aerograv", **cost._asdict(), "sd": error, "faster": theirs / cost.seconds},
+    ]
+    show("Kauring", rows)
+
+
+def ground() -> None:
+    surveys, rows = data("data/surveys"), []
+    jobs = {
+        "new-mexico": ("nmfa-even", "nmdtm", "--column", "gravity_anomaly=5"),
+        "auvergne": ("anomalies.csv.gz", "dem.nc"),
+    }
+    for name, (stations, dem, *options) in jobs.items():
+        with tempfile.TemporaryDirectory() as scratch:
+            cost = command_cost(
+                *("geoid", surveys / name / stations, "--dem", surveys / name / dem, *options),
+                *("--model", data("data/egm2008/egm2008.egm"), "--max-degree", 360),
+                *("--at", surveys / name / "levelling.csv", "-o", Path(scratch, "out.csv")),
+            )
+        share = cost.seconds / _high(2)["seconds"]
+        rows.append({"stations": name, **cost._asdict(), "over_colorado": share})
+    show("Geoids at the levelling points", rows)
+
+
+if __name__ == "__main__":
+    run_chosen(high, low, ground)
