@@ -254,3 +254,14 @@ def test_a_survey_may_be_edited_after_its_first_use(flight):
     survey.data.loc[survey.data.index[3], "latitude"] = 123.4
     with pytest.raises(ag.InputError, match="lies outside"):
         ag.reduce(survey)
+
+
+@pytest.mark.parametrize("vague", ["ALT (m above ellipsoid)", "elevation (m above MSL)", "z (HAE)"])
+@pytest.mark.parametrize(("name", "role"), [("GPSZ", "height"), ("MSLZ", "orthometric_height")])
+def test_a_vague_height_never_outranks_a_definite_one(tmp_path, vague, name, role):
+    path = tmp_path / "a.csv"
+    path.write_text(
+        f"lon,lat,{vague},{name},gravity_disturbance\n10,45,99,379,1\n10.1,45,98,378,2\n"
+    )
+    data = ag.read_survey(path).data
+    assert data.filter(like="height").to_dict("list") == {role: [379, 378]}

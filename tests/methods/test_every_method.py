@@ -131,16 +131,17 @@ def test_the_traditional_matrix_warns_and_diverges_on_coarse_cells(scene):
 def test_every_rule_regularises(scene):
     control, truth = ag.Survey(scene.ground(size=6)), scene.ground()
     removed = Removed.of(geographic_grid(scene, 1.0), ag.Reference(), None, None, None)
-    misses = {}
+    with pytest.warns(ag.AerogravWarning, match="not converged|blow-up"):
+        hardly = removed.solve(ag.Tikhonov(alpha=1e-5))
+    misses = {None: rms(hardly.predict(truth)[G] - truth[G])}
     for options in (
-        {"alpha": 1e-5},
         {"rule": "gcv"},
         {"rule": "lcurve"},
         {"rule": "mse"},
         {"rule": "control", "control": control},
     ):
         solution = removed.solve(ag.Tikhonov(**options))
-        misses[options.get("rule")] = rms(solution.predict(truth)[G] - truth[G])
+        misses[options["rule"]] = rms(solution.predict(truth)[G] - truth[G])
     assert solution.metadata["noise_std_mgal"] == pytest.approx(1.0, rel=0.2)
     assert misses["control"] < 1.05 * misses["mse"] < 0.12 * truth[G].std()
     assert max(misses["gcv"], misses["lcurve"]) < 0.2 * misses[None]

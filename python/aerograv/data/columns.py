@@ -48,6 +48,7 @@ _KINDS: dict[str, Kind] = {
     "time": "time",
 }
 
+_VAGUE_HEIGHTS = ("alt", "altitude", "elev", "elevation", "z")
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "blank": " ", "space": " ", "comma": ",", "semicolon": ";"}
 _BRACKETED = re.compile(r"(.*?)\s*[(\[](.*)[)\]]\s*")
 _SUFFIXED = re.compile(
@@ -165,9 +166,10 @@ def recognise(
     stems = [split_unit(header)[0].strip() for header in headers]
     names = [plain_word(stem) for stem in stems]
     lower_case_file = any(stem[:1].islower() for stem in stems)
-    for index, header in enumerate(headers):
-        if names[index] in ("h", "height", "hgt", "alt", "altitude", "elev", "elevation", "z"):
-            stated = statement_of("height", header, (units or {}).get(index, ""))
+
+    def read_datums(among: Sequence[str]) -> None:
+        for index in [index for index, name in enumerate(names) if name in among]:
+            stated = statement_of("height", headers[index], (units or {}).get(index, ""))
             datum = stated and stated.datum
             if datum == "geoid" or (stems[index] == "H" and "h" in stems):
                 names[index] = "orthometricheight"
@@ -177,6 +179,13 @@ def recognise(
                 names[index] = "clearance"
             elif stems[index] == "H" and lower_case_file:
                 names[index] = "altitude"  # geodesists write H for an orthometric height
+
+    read_datums(("h", "height", "hgt"))
+    # An altitude may be the radar's and an elevation the ground's, whatever datum a file claims.
+    definite = "|".join(pattern for role in HEIGHTS for pattern in _ALIASES[role].split())
+    if any(re.fullmatch(definite, name) for name in names):
+        names = ["" if name in _VAGUE_HEIGHTS else name for name in names]
+    read_datums(_VAGUE_HEIGHTS)
     roles = {}
     for role, patterns in _ALIASES.items():
         for pattern in patterns.split():
