@@ -1,5 +1,7 @@
 """The depth of the sources, and error bars that know what the fit does not."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -43,7 +45,10 @@ def test_targets_beneath_the_sources_get_a_bounded_value_and_ever_wider_error_ba
 @pytest.mark.parametrize("method", ["fft", "rbf-blackman"])
 def test_other_methods_still_reach_sea_level_under_high_ground(plateau, method):
     case, survey, _ = plateau
-    solution = ag.downward_continue(survey, method=method)
+    # Centres so far beneath the sources need an alpha that Lanczos does not reach, and say so.
+    slow = pytest.warns(ag.AerogravWarning, match="has not converged")
+    with slow if method == "rbf-blackman" else nullcontext():
+        solution = ag.downward_continue(survey, method=method)
     assert np.isfinite(solution.predict(case.targets.assign(height=0.0))[G]).all()
     predicted = solution.predict(case.targets)
     assert rms((predicted[G] - case.field_at(case.targets, G)) / predicted[STD]) < 1.3

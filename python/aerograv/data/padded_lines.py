@@ -13,6 +13,8 @@ from .tracks import extended_line, line_slices, line_ticks, sampling_step
 
 # Within the filter's width. Interpolation then weakens what it passes by under 0.2 %.
 _KNOTS_IN_FILTER = 20
+# In knot spacings. Where the ground comes closer, every point is a knot.
+_LEAST_CLEARANCE = 0.8
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,8 @@ class PaddedLines:
         for rows in line_slices(self.line):
             step = np.median(steps[rows.start : rows.stop - 1]) if rows.stop - rows.start > 1 else 0
             stride = np.clip(np.percentile(clearance[rows], 5) // max(step, 1e-3), 1, widest)
-            keep.append(np.arange(rows.stop - rows.start) % stride == 0)
+            over_a_peak = clearance[rows] < _LEAST_CLEARANCE * stride * step
+            keep.append((np.arange(rows.stop - rows.start) % stride == 0) | over_a_peak)
             keep[-1][-1] = True
         return np.concatenate(keep)
 
