@@ -5,7 +5,7 @@ import scipy.linalg
 
 import aerograv as ag
 from aerograv.collocation.method import fit_covariances
-from aerograv.collocation.system import System, covariance_of, noise_of
+from aerograv.collocation.model.system import System, covariance_of, noise_of
 from aerograv.pipeline.removed import Removed
 from aerograv.reference.reference import known_field
 from common import load_case, show, timed
@@ -20,7 +20,7 @@ def main() -> None:
     fitted = fit_covariances(ag.Collocation(), residuals)
     problem, design, estimate = fitted.problem, fitted.design, fitted.estimate
     covariance = covariance_of(problem, estimate, design.equations.sites.diagonal)
-    noise, values = noise_of(problem, design, estimate), design.mean(problem.values)
+    noise, values = noise_of(problem, design, estimate), design.mean(residuals.values)
     (*_, iterations), ours = timed(
         lambda: System(covariance, design.equations, noise, "fast").solve(values), 3
     )

@@ -6,9 +6,10 @@ from scipy.special import j0
 
 import aerograv as ag
 from aerograv import _core
-from aerograv.collocation.band import Band
-from aerograv.collocation.empirical import BesselSum, Empirical
-from aerograv.collocation.spectra import Forsberg, typical_power
+from aerograv.collocation.classical.empirical import BesselSum, Empirical
+from aerograv.collocation.classical.forsberg import Forsberg
+from aerograv.collocation.model.band import Band
+from aerograv.collocation.model.spectra import typical_power
 from aerograv.data.points import Points
 from aerograv.pipeline.solution import fitted_model
 from aerograv.reference.reference import known_field
@@ -115,7 +116,7 @@ def test_fast_and_dense_agree_on_5000_points(scene, filter):
 
 
 def test_failing_to_converge_is_an_error(flight, monkeypatch):
-    monkeypatch.setattr("aerograv.collocation.system._MOST_ITERATIONS", 2)
+    monkeypatch.setattr("aerograv.collocation.model.system._MOST_ITERATIONS", 2)
     with pytest.raises(ag.ConvergenceError, match="did not converge"):
         ag.downward_continue(flight)
 
@@ -181,8 +182,8 @@ def test_rlsc_propagates_sigmas_and_a_full_covariance(flight):
     )
     assert np.sum(features**2, axis=1) == pytest.approx(expected, rel=0.01)
 
-    from aerograv.collocation.frame import Frame
-    from aerograv.collocation.known_errors import KnownErrors
+    from aerograv.collocation.model.frame import Frame
+    from aerograv.collocation.model.known_errors import KnownErrors
 
     frame = Frame(fitted_model(solution).field.covariance.frame.plane, 3e3)
     known = KnownErrors.of(known_field(reference), frame, 10, 2e3)

@@ -3,7 +3,7 @@ import pytest
 
 import aerograv as ag
 from aerograv import _core
-from aerograv.collocation import system
+from aerograv.collocation.model import system
 from aerograv.runtime import native
 from scenes import G, rms
 

@@ -8,7 +8,7 @@ import pytest
 
 import aerograv as ag
 import campaign
-from aerograv.collocation.line_spread import LineSpread
+from aerograv.collocation.model.line_spread import LineSpread
 from scenes import G, Scene, rms
 
 STD = f"{G}_std"

@@ -11,7 +11,7 @@ import rasterio
 import xarray as xr
 
 import aerograv as ag
-from aerograv.collocation import zones
+from aerograv.collocation.errors import zones
 from aerograv.data.points import Points
 from aerograv.geoids.correction_surface import fit_surface
 from aerograv.pipeline.solution import fitted_model

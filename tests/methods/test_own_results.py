@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import aerograv as ag
-from aerograv.collocation.noise_model import ALL_TERMS
+from aerograv.collocation.model.noise_model import ALL_TERMS
 from aerograv.methods.guided import Guide
 from aerograv.methods.least_squares import Chain
 from aerograv.methods.regularisation import solve_regularised

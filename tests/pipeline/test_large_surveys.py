@@ -52,7 +52,7 @@ def test_a_nations_shortcuts_cost_no_accuracy(scene, monkeypatch):
     flight, truth = scene.flight(step=125.0, white=1.0, bias=2.0), scene.ground()
     usual = ag.downward_continue(flight)
     monkeypatch.setattr("aerograv.pipeline.tiling._NATIONAL", 1000)
-    for module in ("problem", "tiles"):
+    for module in ("model.problem", "solve.tiles"):
         monkeypatch.setattr(f"aerograv.collocation.{module}.ROWS_AT_ONCE", 4000)
     tiled = ag.downward_continue(flight, tiling=ag.Tiling(size=50e3))
     errors = [rms(each.predict(truth)[G] - truth[G]) for each in (usual, tiled)]

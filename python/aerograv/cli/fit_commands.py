@@ -26,8 +26,8 @@ from .reference_options import (
 from .target_options import Target, places_of
 
 if TYPE_CHECKING:
-    from ..collocation.interface import Method
     from ..data.survey import Survey
+    from ..interface.fields import Method
     from ..pipeline.solution import Solution
     from ..reference.reference import Reference
 

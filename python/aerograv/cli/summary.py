@@ -70,6 +70,10 @@ def estimated(solution: "Solution") -> None:
     )
     if metadata["duplicates"]:
         console.say(f"{metadata['duplicates']:,} duplicate rows count once")
+    if repeats := metadata.get("repeats"):
+        console.say(
+            f"{repeats:,} readings repeat others at the same place, and were merged with them"
+        )
     for name in metadata["stations"]:
         console.say(f"{name} is taken as stations on the ground")
     console.say(

@@ -9,19 +9,22 @@ import numpy as np
 from ..data.arrays import Floats
 from ..data.checks import choice, flag, number
 from ..errors import InputError, warn
+from ..interface.fields import Field, Method
+from ..interface.residuals import Residuals
 from ..runtime import report
-from .band import Band
-from .estimation import Fitted, estimate
-from .faults.inspection import Inspection
-from .interface import Field, Method
-from .known_errors import KnownErrors
-from .model_errors import ModelErrors
-from .noise_model import ALL_TERMS, TERMS, NoiseModel
-from .problem import Problem
-from .residuals import Residuals
-from .solving import finished_field
-from .sources import Pilot, place_sources
-from .spectra import FittedSpectrum, Forsberg, SignalModel
+from .classical.forsberg import Forsberg
+from .fit.estimation import Fitted, fit_model
+from .fit.filter_search import with_filters
+from .fit.sources import Pilot, place_sources
+from .model.band import Band
+from .model.estimate import Estimate
+from .model.known_errors import KnownErrors
+from .model.model_errors import ModelErrors
+from .model.noise_model import ALL_TERMS, TERMS, NoiseModel
+from .model.patches import Layout
+from .model.problem import Problem
+from .model.spectra import FittedSpectrum, SignalModel
+from .solve.solving import finished_field
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -129,10 +132,19 @@ class Collocation(Method):
         return residuals.remembered(key, lambda: self._estimate_anew(residuals, in_tiles))
 
     def _estimate_anew(self, residuals: Residuals, in_tiles: bool) -> Fitted:
+        fitted = self._placed(residuals, in_tiles)
+        if not (self.robust and residuals.filter_wanted):
+            return fitted
+        filtered, findings = with_filters(fitted)
+        if filtered is not residuals:
+            fitted = self._placed(filtered, in_tiles)
+        return replace(fitted, findings=(*fitted.findings, *findings))
+
+    def _placed(self, residuals: Residuals, in_tiles: bool) -> Fitted:
+        """With the sources at the depth that the data show."""
         report("averaging the lines", 0.0)
-        problem = Problem.of(
-            residuals, self.robust, self.base_height, self._model_errors(residuals)
-        )
+        errors = self._model_errors(residuals)
+        problem = Problem.of(residuals, self.robust, self.base_height, errors, offsets=self.offsets)
         if self.base_height is not None or problem.band(in_tiles).known_top:
             return self._fitted(problem, None, in_tiles)
         placed, pilot = place_sources(problem, self._noise_model)
@@ -146,7 +158,7 @@ class Collocation(Method):
     def _fitted(self, problem: Problem, pilot: Pilot | None, in_tiles: bool) -> Fitted:
         band, method = problem.band(in_tiles), self
         if self.covariance == "bessel":
-            from .bessel import bessel_models
+            from .classical.bessel import bessel_models
 
             signal: SignalModel
             signal, from_crossovers = bessel_models(problem, band)
@@ -159,17 +171,19 @@ class Collocation(Method):
             signal = self._signal_model(problem, band)
         design = (problem.sample_design if in_tiles else problem.design)(self.average)
         noise = noise_model_of(method, problem)
+        start = Estimate.starting(problem, signal, noise)
         if pilot is not None:
-            noise.start_from(pilot.estimate.noise, pilot.estimate.noise_values)
+            known = pilot.estimate
+            start = start.with_values(noise=noise.values_from(known.noise, known.noise_values))
             if isinstance(signal, FittedSpectrum):
-                signal.start_from(lambda k: pilot.density(k, problem.frame.base))
-        return estimate(
-            Inspection(problem, self.offsets, self.robust),
-            design,
-            signal,
-            noise,
+                base = problem.frame.base
+                start = start.with_values(signal.values_from(lambda k: pilot.density(k, base)))
+        return fit_model(
+            Layout.of(problem, design),
+            start,
             local_scale=self.local_scale,
             robust=self.robust,
+            offsets=self.offsets,
             piloted=pilot is not None,
         )
 
@@ -198,9 +212,9 @@ class Collocation(Method):
             band, problem.variance, problem.clearance, (self.variance, self.depth, self.thickness)
         )
         if self.fitting == "empirical":
-            from .empirical import empirical_covariance, fit_forsberg
+            from .classical.empirical import empirical_covariance, fit_forsberg
 
-            means = problem.averaged.mean(problem.values)
+            means = problem.averaged.mean(problem.sound_values)
             fit_forsberg(model, empirical_covariance(problem.centres, means, band.empirical_reach))
         return model
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError
-from .arrays import Floats
+from .arrays import Floats, Integers
+from .tracks import line_slices, number_samples, sampling_step
 
 _FORMS = "gaussian:SIGMA, boxcar:WIDTH, butterworth:PERIOD[:ORDER] or weights:STEP:W1,W2,..."
 
@@ -62,6 +63,20 @@ class Filter:
             cells = np.r_[lags - step / 2, lags[-1] + step / 2]
             weights = np.diff(np.interp(cells, edges, np.r_[0, np.cumsum(taps)]))
         return weights / weights.sum()
+
+    def applied(self, columns: Floats, line: Integers, time: Floats) -> Floats:
+        """To columns that are sorted by line and time. Each line is bridged across its gaps, and
+        carried on past its ends by reflection through them."""
+        step = sampling_step(line, time)
+        weights, sample_number = self.weights(step), number_samples(line, time, step)
+        filtered = np.empty_like(columns)
+        for run in line_slices(line):
+            known = sample_number[run]
+            for values, result in zip(columns[run].T, filtered[run].T, strict=True):
+                even = np.interp(np.arange(known[-1] + 1), known, values)
+                padded = np.pad(even, len(weights) // 2, "reflect", reflect_type="odd")
+                result[:] = np.correlate(padded, weights, "valid")[known]
+        return filtered
 
     def half_gain_period(self, step: float) -> float:
         """The period, in seconds, at which the gain first falls to one half."""

@@ -9,7 +9,7 @@ import pandas as pd
 from ..errors import InputError, column_choice
 from .arrays import Floats
 from .columns import HEIGHTS, ColumnError
-from .quantities import ANOMALY, DISTURBANCE, GRAVITY
+from .quantities import ANOMALY, DISTURBANCE, GEOID_VALUES, GRAVITY
 
 _RANGES = {
     "longitude": (-360, 720, "degrees"),
@@ -18,6 +18,7 @@ _RANGES = {
     # Wide, because unfiltered airborne values swing by thousands of mGal.
     GRAVITY: (8e5, 1.2e6, "mGal"),
     **dict.fromkeys((DISTURBANCE, ANOMALY), (-1e5, 1e5, "mGal")),
+    **dict.fromkeys(GEOID_VALUES, (-130, 130, "m, the range of the geoid")),
     "sigma": (0, 1e5, "mGal"),
 }
 _UNITS_OF_G = {"m/s^2": 9.8, "Gal": 980.0, "um/s^2": 9.8e6, "uGal": 9.8e8}

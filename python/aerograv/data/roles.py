@@ -5,7 +5,7 @@ from typing import NoReturn
 
 from ..errors import column_choice
 from .columns import HEIGHTS, ColumnChoices, ColumnError, recognise
-from .quantities import DISTURBANCE
+from .quantities import DISTURBANCE, HEIGHT_ANOMALY
 from .raw_table import RawTable
 
 SIDE_ROLES = {"longitude": "east_west", "latitude": "north_south"}
@@ -57,7 +57,9 @@ def assign_roles(
         height, found["height"] = "height", found["unclear_height"]
         raw.note(f"{name!r} is taken as ellipsoidal height; settle it with {options}", True)
     wanted.append(height or lacking("the height or orthometric_height", "height"))
-    if values:
+    if value is None and HEIGHT_ANOMALY in values and set(HEIGHTS) <= found.keys():
+        wanted += [each for each in HEIGHTS if each != height] + ["sigma"] * ("sigma" in found)
+    elif values:
         wanted.append(value or lacking(" or ".join(values), values[0]))
         wanted += ["sigma"] * ("sigma" in found)
     if "line" in found and (values or with_time):

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from ..data.geometry import LocalPlane
 from ..data.points import Points
 from ..pipeline.solution import Solution, fitted_model
 from ..runtime import execution
@@ -19,7 +20,7 @@ def difference_std_by_distance(solution: Solution) -> pd.DataFrame:
         solution.observations,
         np.random.default_rng(0),
     )
-    plane = field.signal_covariance.frame.plane
+    plane: LocalPlane = field.signal_covariance.frame.plane
     data = data.iloc[random.choice(len(data), min(len(data), 1500), replace=False)]
     x, y = plane.project(data["longitude"].to_numpy(), data["latitude"].to_numpy())
     places = x + 1j * y

@@ -7,25 +7,17 @@ import numpy as np
 import pandas as pd
 
 from ..data.arrays import Floats, Integers
-from ..data.columns import ColumnChoices
 from ..data.numerics import rms
-from ..data.quantities import GEOID_VALUES
-from ..data.raw_table import RawTable
-from ..data.table import standardise
 from ..errors import warn
 from ..pipeline.solution import Solution, fitted_model
 from ..pipeline.targets import Targets
 from ..runtime import execution
 from .geoid_heights import Heights
 from .integral import Integral
+from .marks import Marks, bench_marks, warn_if_implausible
 
 if TYPE_CHECKING:
     from .correction_surface import CorrectionSurface
-
-
-def bench_marks(points: Any) -> tuple[pd.DataFrame, str]:
-    table = standardise(RawTable.of(points), GEOID_VALUES, ColumnChoices())
-    return table, next(name for name in GEOID_VALUES if name in table)
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,8 +130,13 @@ def fit_geoid(solution: Solution, points: Any, *, trend: str = "auto", **options
     with execution(fitted_model(solution).threads):
         heights = Heights.of(solution, Targets.at(table), integral)
         at, gravimetric = heights.places.points, heights.value[quantity]
-        surface, flagged, misses, stds = fit_surface(at, observed - gravimetric, stated, trend)
-        kept = np.flatnonzero(~flagged)
+        warn_if_implausible(observed, gravimetric)
+        marks = Marks.of(at, observed - gravimetric, stated)
+        surface, wrong, misses, stds = fit_surface(
+            at[marks.first], marks.misfit, marks.stated, trend
+        )
+        flagged, misses, stds = marks.by_row(wrong, misses, stds, observed - gravimetric)
+        kept = marks.first[~wrong]
         usual = heights.difference_variance(quantity, heights, kept[surface.nearest(at, 2)])
     if flagged.any():
         warn(
@@ -148,6 +145,7 @@ def fit_geoid(solution: Solution, points: Any, *, trend: str = "auto", **options
         )
     statistics = {
         "count": len(table),
+        "repeats": len(table) - len(marks.first),
         "flagged": int(flagged.sum()),
         **surface.describe(),
         "std_before": float(np.std((observed - gravimetric)[~flagged])),

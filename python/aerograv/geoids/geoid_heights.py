@@ -5,11 +5,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..collocation.interface import Predictor
 from ..data.arrays import Floats
 from ..data.points import Points
 from ..data.quantities import GEOID_HEIGHT, HEIGHT_ANOMALY
 from ..errors import InputError
+from ..interface.fields import Predictor
 from ..pipeline.solution import Solution, fitted_model
 from ..pipeline.targets import Targets
 from ..reference.known_field import Places
@@ -48,8 +48,11 @@ class Heights:
         value_of, departure_of = (
             dict(zip(at, each.reshape(2, -1), strict=True)) for each in (value, departure)
         )
+        shared = reference.unfitted_error(places, HEIGHT_ANOMALY)
+        if (of_density := reference.terrain_std(places, HEIGHT_ANOMALY)) is not None:
+            shared = np.hypot(shared, of_density)
         errors = (
-            reference.unfitted_error(places, HEIGHT_ANOMALY),
+            shared,
             {
                 GEOID_HEIGHT: reference.bias_error(sea_level),
                 HEIGHT_ANOMALY: np.zeros(len(sea_level)),

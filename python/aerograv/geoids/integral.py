@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..collocation.interface import Predictor
 from ..data.arrays import Floats
 from ..data.checks import check_fields, choice, number
 from ..data.points import Points
 from ..data.quantities import ANOMALY, DISTURBANCE, HEIGHT_ANOMALY
 from ..errors import InputError
+from ..interface.fields import Predictor
 from ..pipeline.solution import Solution, fitted_model
 
 

@@ -8,8 +8,8 @@ import pandas as pd
 
 from ..data.geometry import LocalPlane
 from ..pipeline.solution import Solution
-from .fit import bench_marks
 from .geoid import geoid
+from .marks import bench_marks, warn_if_implausible
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +81,7 @@ def validate_geoid(solution: Solution, points: Any, **options: Any) -> Validatio
     """
     table, quantity = bench_marks(points)
     predicted = geoid(solution, table, **options)
+    warn_if_implausible(table[quantity].to_numpy(), predicted[quantity].to_numpy())
     difference = (predicted[quantity] - table[quantity]).to_numpy()
     longitude, latitude = table["longitude"].to_numpy(), table["latitude"].to_numpy()
     across = np.array(LocalPlane.around(longitude, latitude).project(longitude, latitude)).T

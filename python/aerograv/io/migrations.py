@@ -6,9 +6,14 @@ from ..data.arrays import State
 
 
 def migrated(state: State, version: int) -> State:
-    for step in (_from_1, _from_2)[version - 1 :]:
+    for step in (_from_1, _from_2, _from_3)[version - 1 :]:
         step(state)
     return state
+
+
+def _collocations(state: State) -> list[State]:
+    field = state["field"]
+    return field["fields"] if state["field_kind"] == "tiles" else [field.get("guide", field)]
 
 
 def _from_1(state: State) -> None:
@@ -17,7 +22,7 @@ def _from_1(state: State) -> None:
     kind, field = state["field_kind"], state["field"]
     if kind == "tiles":
         field["coarse"] = None
-    collocations = field["fields"] if kind == "tiles" else [field.get("guide", field)]
+    collocations = _collocations(state)
     for each in collocations:
         each |= {"overlap": 0.0, "datum": 0.0, "factors": np.array([[0.0], [1.0]])}
         each["noise"]["gain"] = np.zeros(0)
@@ -29,3 +34,9 @@ def _from_1(state: State) -> None:
 
 def _from_2(state: State) -> None:
     state["reference"]["first_datum"] = True
+
+
+def _from_3(state: State) -> None:
+    state["reference"] |= {"density_error": 0.0, "bouguer_share": 1.0}
+    for each in _collocations(state):
+        each |= {"terrain_column": np.zeros(0), "instrument_columns": np.zeros((0, 0))}

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..collocation.interface import Field
-from ..collocation.residuals import Residuals
 from ..data.arrays import Floats
 from ..data.checks import choice, number
 from ..data.numerics import rms
+from ..interface.fields import Field
+from ..interface.residuals import Residuals
 from .grid_field import GridField
 from .grids.grid_spectrum import GridSpectrum
 from .grids.poisson import height_levels

@@ -7,7 +7,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from ..collocation.field import CollocationField
+from ..collocation.solve.field import CollocationField
 from ..data.arrays import Floats, State
 from ..data.points import Points
 from ..data.quantities import ANOMALY, DISTURBANCE, EOTVOS, GRADIENT, HEIGHT_ANOMALY, MGAL

@@ -12,14 +12,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..collocation.covariance import Covariance
-from ..collocation.field import CollocationField
-from ..collocation.interface import Diagnostics, Field, Method, Prediction, Predictor
 from ..collocation.method import Collocation, fit_covariances
-from ..collocation.problem import VISIBLE_DECAY
-from ..collocation.residuals import Residuals
-from ..collocation.solving import finished_field
-from ..collocation.system import noise_power
+from ..collocation.model.covariance import Covariance
+from ..collocation.model.problem import VISIBLE_DECAY
+from ..collocation.model.system import noise_power
+from ..collocation.solve.field import CollocationField
+from ..collocation.solve.solving import finished_field
 from ..data.arrays import Floats, State
 from ..data.checks import flag, number
 from ..data.geometry import wrap_longitude
@@ -28,6 +26,8 @@ from ..data.points import Points
 from ..data.quantities import DISTURBANCE, HEIGHT_ANOMALY
 from ..data.raster import Raster
 from ..errors import InputError, warn
+from ..interface.fields import Field, Method, Prediction, Predictor
+from ..interface.residuals import Residuals
 from .grids.sphere import SphereGrid
 from .observing import as_observed
 
@@ -51,11 +51,14 @@ class _NearCollocation(Predictor):
     def signal_covariance(self) -> Covariance:
         return self.guide.covariance
 
-    def std(self, points: Points, quantity: str) -> Floats:
-        return self.predict(points, quantity).std
+    def std(self, points: Points, quantity: str, terrain_std: Floats | None = None) -> Floats:
+        return self.predict(points, quantity, terrain_std).std
 
-    def predict(self, points: Points, quantity: str) -> Prediction:
-        best, value = self.guide.predict(points, quantity), self.value(points, quantity)
+    def predict(
+        self, points: Points, quantity: str, terrain_std: Floats | None = None
+    ) -> Prediction:
+        best = self.guide.predict(points, quantity, terrain_std)
+        value = self.value(points, quantity)
         return Prediction(value, np.hypot(best.std, value - best.value))
 
     def difference_std(self, points: Points, others: Points) -> Floats:
@@ -154,10 +157,19 @@ class Guide:
     def __init__(self, residuals: Residuals, level: float | None) -> None:
         fitted = fit_covariances(Collocation(), residuals)
         self.problem, self.estimate = fitted.problem, fitted.estimate
-        #: The faults that collocation found are mended for every method alike.
-        self._faults = fitted.inspection.correction - fitted.inspection.datum
-        self.residuals = replace(residuals, values=residuals.values - self._faults)
         self.field = residuals.remembered("guide", lambda: finished_field(fitted, "auto"))
+        found, residuals = self.field.diagnostics, self.problem.residuals
+        #: Every method is spared the effects that collocation found, but for the stations' datum.
+        self._terrain = found.terrain_excess[0] * residuals.terrain
+        self._faults = self.estimate.explained - self._terrain - self.field.datum
+        self.residuals = replace(
+            residuals,
+            values=residuals.values - self._faults - self._terrain,
+            reference=residuals.reference
+            and residuals.reference.with_terrain_excess(*found.terrain_excess),
+        )
+        #: Collocation's own field at each row.
+        self.signal = found.signal - self._terrain
         self.frame = self.problem.frame
         self.level = self.problem.low_ground if level is None else level
         flown = ~residuals.on_ground
@@ -190,7 +202,7 @@ class Guide:
     def set_variances(self) -> Floats:
         """The mean square misfit of each data set."""
         data_set, sound = self.residuals.data_set, ~self.estimate.flagged
-        misfit = (self.residuals.values - self.field.diagnostics.signal) / self.estimate.gain
+        misfit = (self.residuals.values - self.signal) / self.estimate.gain
         return (
             np.bincount(data_set, sound * misfit**2) / np.maximum(np.bincount(data_set, sound), 1)
             + 1e-12
@@ -216,9 +228,7 @@ class Guide:
         if not complete or np.abs(north).max() > 80 or self.residuals.data_sets[0].filter:
             return None
         maps = np.empty((2, len(north), len(east)))
-        values = np.where(
-            self.estimate.flagged, self.field.diagnostics.signal, self.residuals.values
-        )
+        values = np.where(self.estimate.flagged, self.signal, self.residuals.values)
         maps[:, row, column] = values, points.height
         east[[0, -1]], north[[0, -1]] = (
             [axis.min(), axis.max()] for axis in (longitude, points.latitude)
@@ -265,7 +275,7 @@ class Guide:
             self.field.mean(grid.nodes(heights), DISTURBANCE).reshape(grid.shape),
             own,
         )
-        noise = rms(self.residuals.values - self.field.diagnostics.signal)
+        noise = rms(self.residuals.values - self.signal)
         return FlightGrid(grid, values, heights - self.level, noise, True, _inner(grid, margin))
 
     @property
@@ -330,19 +340,15 @@ class Guide:
                 "expected; regularise more, or use lsc"
             )
         faults = self.field.diagnostics
-        field.diagnostics = Diagnostics(
-            as_observed(field, self.residuals),
-            self._faults + (0.0 if line_errors is None else line_errors),
-            faults.flagged,
-            tares_and_lag=faults.tares_and_lag,
-            noise_factor=faults.noise_factor,
+        field.diagnostics = replace(
+            faults,
+            signal=as_observed(field, self.residuals) + self._terrain,
+            systematic_error=self._faults + (0.0 if line_errors is None else line_errors),
+            line_std=None,
+            noise_std=None,
         )
-        misfit = (
-            self.residuals.values
-            + self._faults
-            - field.diagnostics.signal
-            - field.diagnostics.systematic_error
-        )
+        misfit = faults.residuals.values - field.diagnostics.signal
+        misfit -= field.diagnostics.systematic_error
         field.parameters = parameters | {
             "status": "stable" if stable else "unstable",
             "misfit_rms_mgal": rms(misfit[~faults.flagged]),

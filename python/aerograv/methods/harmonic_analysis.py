@@ -6,14 +6,14 @@ from typing import ClassVar, Self
 import numpy as np
 
 from .. import _core
-from ..collocation.field import CollocationField
-from ..collocation.interface import Field
-from ..collocation.residuals import Residuals
+from ..collocation.solve.field import CollocationField
 from ..data.arrays import Floats, State
 from ..data.checks import number
 from ..data.points import Points
 from ..data.quantities import ANOMALY, EOTVOS, GRADIENT, HEIGHT_ANOMALY, MGAL
 from ..errors import ConvergenceError, InputError, warn
+from ..interface.fields import Field
+from ..interface.residuals import Residuals
 from ..limits import MAX_DEGREE, require_memory
 from ..reference import interpolation
 from ..reference.ellipsoid import GRS80

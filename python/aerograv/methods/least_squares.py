@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..collocation.interface import Method
-from ..collocation.noise_model import ALL_TERMS
-from ..collocation.system import noise_of, systematic_noise
+from ..collocation.model.noise_model import ALL_TERMS, SYSTEMATIC
+from ..collocation.model.system import noise_of
 from ..data.arrays import Floats
 from ..data.checks import choice, number
 from ..data.points import Points
 from ..data.survey import Survey
 from ..errors import InputError
+from ..interface.fields import Method
 from ..reference.known_field import KnownField
 from ..reference.observed import control_residuals
 from .guided import Guide
@@ -64,7 +64,7 @@ class Observed:
         weights = misfit / covariance.diagonal
         for rows, block in zip(covariance.rows, covariance.blocks, strict=True):
             weights[rows] = np.linalg.solve(block, misfit[rows])
-        errors = systematic_noise(self.design, self._guide.estimate)
+        errors = self._guide.estimate.noise_in(self.design, SYSTEMATIC)
         return errors.times(self.design.equations, self.root_weight * weights)[self.design.of_row]
 
 

@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
-from ..collocation.noise_model import NoiseArrays
-from ..collocation.observation_design import Equations
+from ..collocation.model.noise_model import NoiseArrays
+from ..collocation.model.observation_design import Equations
 from ..data.arrays import Floats, Integers
 from ..data.tracks import line_slices
 from ..limits import require_memory

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..collocation.interface import Field
-from ..collocation.residuals import Residuals
 from ..data.arrays import Floats
 from ..data.checks import number
 from ..data.numerics import rms
 from ..errors import warn
+from ..interface.fields import Field
+from ..interface.residuals import Residuals
 from .grid_field import GridField
 from .grids.poisson import default_cap
 from .grids.sphere import Convolution, SphereGrid

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..collocation.interface import Predictor
-from ..collocation.residuals import Residuals
 from ..data.arrays import Floats
 from ..data.padded_lines import PaddedLines
 from ..data.quantities import DISTURBANCE
 from ..data.tracks import line_slices
+from ..interface.fields import Predictor
+from ..interface.residuals import Residuals
 
 
 def as_observed(field: Predictor, residuals: Residuals) -> Floats:

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import distance_transform_edt
 
-from ..collocation.interface import Field
-from ..collocation.residuals import Residuals
 from ..data.arrays import Flags, Floats
 from ..data.checks import choice, number
 from ..data.points import Points
+from ..interface.fields import Field
+from ..interface.residuals import Residuals
 from .grid_field import GridField
 from .grids.poisson import PoissonToPoints, default_cap, warn_if_too_coarse
 from .grids.sphere import SphereGrid

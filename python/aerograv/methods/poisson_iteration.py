@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..collocation.interface import Field
-from ..collocation.residuals import Residuals
 from ..data.arrays import Floats
 from ..data.checks import choice, number
 from ..data.numerics import rms
 from ..errors import ConvergenceError, warn
+from ..interface.fields import Field
+from ..interface.residuals import Residuals
 from ..runtime import report
 from .grid_field import GridField
 from .grids.poisson import Poisson, cap_weight, default_cap, warn_if_too_coarse

@@ -7,13 +7,11 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from .. import _core
-from ..collocation.band import Band
-from ..collocation.covariance import Covariance, KernelSum
-from ..collocation.field import CollocationField
-from ..collocation.frame import Sites
-from ..collocation.interface import Field
-from ..collocation.residuals import Residuals
-from ..collocation.scale import ScaleMap
+from ..collocation.model.band import Band
+from ..collocation.model.covariance import Covariance, KernelSum
+from ..collocation.model.frame import Sites
+from ..collocation.model.scale import ScaleMap
+from ..collocation.solve.field import CollocationField
 from ..data.arrays import Floats, State
 from ..data.checks import choice, number
 from ..data.geometry import wrap_longitude
@@ -21,6 +19,8 @@ from ..data.numerics import rms
 from ..data.points import Points
 from ..data.quantities import DISTURBANCE
 from ..errors import InputError
+from ..interface.fields import Field
+from ..interface.residuals import Residuals
 from ..limits import require_memory
 from ..runtime import native
 from .guided import Guide, GuidedField

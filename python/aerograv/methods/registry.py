@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from ..errors import InputError
 
 if TYPE_CHECKING:
-    from ..collocation.interface import Field, Method
+    from ..interface.fields import Field, Method
 
 # name: (module, class, the arguments that the name stands for)
 METHODS: dict[str, tuple[str, str, dict[str, Any]]] = {
@@ -31,8 +31,8 @@ METHODS: dict[str, tuple[str, str, dict[str, Any]]] = {
 }
 # Field.kind: (module, class)
 FIELDS: dict[str, tuple[str, str]] = {
-    "collocation": ("..collocation.field", "CollocationField"),
-    "tiles": ("..collocation.tiles", "TiledField"),
+    "collocation": ("..collocation.solve.field", "CollocationField"),
+    "tiles": ("..collocation.solve.tiles", "TiledField"),
     "grid": (".grid_field", "GridField"),
     "harmonics": (".harmonic_analysis", "SeriesField"),
     "radial": (".radial", "RadialField"),

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..collocation.interface import Field
-from ..collocation.noise_model import ALL_TERMS, SYSTEMATIC
-from ..collocation.residuals import Residuals
+from ..collocation.model.noise_model import ALL_TERMS, SYSTEMATIC
 from ..data.arrays import Floats
 from ..data.checks import number
 from ..errors import InputError
+from ..interface.fields import Field
+from ..interface.residuals import Residuals
 from ..runtime import report
 from .grid_field import GridField
 from .guided import Guide
@@ -96,9 +96,7 @@ class Semiparametric(Tikhonov):
         shrinkage = self.shrinkage
         if shrinkage is None:
             systematic = design.mean(guide.field.diagnostics.systematic_error)
-            random = (
-                design.mean(guide.residuals.values - guide.field.diagnostics.signal) - systematic
-            )
+            random = design.mean(guide.residuals.values - guide.signal) - systematic
             shrinkage = float(
                 np.clip(np.mean(random**2) / (np.mean(systematic**2) + 1e-300), 1e-4, 1)
             )

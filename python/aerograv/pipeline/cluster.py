@@ -9,7 +9,7 @@ from itertools import islice
 from typing import Any
 
 from .. import __version__
-from ..collocation.tiles import Tile, solve_tile
+from ..collocation.solve.tiles import Tile, solve_tile
 from ..data.arrays import State
 from ..errors import AerogravError, InputError
 from ..runtime import execution, report, report_again

@@ -1,15 +1,18 @@
 """Remove, compute, restore."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .. import __version__
-from ..collocation.interface import Field, Method
 from ..collocation.method import Collocation
-from ..collocation.problem import mean_spacing
-from ..errors import warn
+from ..collocation.model.problem import mean_spacing
+from ..data.filters import Filter
+from ..errors import InputError, warn
+from ..interface.fields import Field, Method
 from ..methods.registry import describe_method, method_named
+from ..reference.known_field import ROCK_DENSITY
 from ..reference.reference import Reference, known_field
 from ..runtime import execution, report
 from .fitted_model import FittedModel
@@ -20,7 +23,7 @@ from .remove import (
     Surveys,
 )
 from .removed import Removed
-from .second_look import with_density, with_filters
+from .self_check import self_check
 from .solution import Solution
 
 if TYPE_CHECKING:
@@ -109,64 +112,84 @@ def solve(
 ) -> Solution:
     removed.check_control(getattr(method, "control", None))
     tiled = tiling is not None or needs_tiles(method, len(removed.residuals))
-    guide = method if isinstance(method, Collocation) else Collocation()
-    removed = with_density(with_filters(removed, guide, tiled), guide, tiled)
-    return _solved(removed, method, tiling, tiled, threads)
+    if removed.density_wanted and removed.reference.terrain is None:
+        raise InputError("a density of 'auto' needs a terrain")
+    residuals = replace(
+        removed.residuals,
+        filter_wanted=not removed.filter or Filter.given(removed.filter) is not None,
+        density_wanted=removed.density_wanted,
+    )
+    field: Field
+    if tiled:
+        from .tiling import Tiling, fit_in_tiles
+
+        field = fit_in_tiles(method, residuals, tiling or Tiling())
+    else:
+        field = method.fit(residuals)
+    return _solution(removed, method, field, threads)
 
 
 def needs_tiles(method: Method, observations: int) -> bool:
     return isinstance(method, Collocation) and observations > _LARGEST_SINGLE
 
 
-def _solved(
-    removed: Removed, method: Method, tiling: "Tiling | None", tiled: bool, threads: int | None
-) -> Solution:
-    field: Field
-    if tiled:
-        from .tiling import Tiling, fit_in_tiles
-
-        field = fit_in_tiles(method, removed.residuals, tiling or Tiling())
-    else:
-        field = method.fit(removed.residuals)
+def _solution(removed: Removed, method: Method, field: Field, threads: int | None) -> Solution:
     report("tabulating the fit", 0.0)
-    observations = observation_table(
-        removed.reduced, removed.residuals, removed.rows, field.diagnostics
-    )
+    found = field.diagnostics
+    observations = observation_table(removed, found)
     if (flagged := int(observations["flagged"].sum())) > 0.1 * len(observations):
         warn(
             f"{flagged:,} of {len(observations):,} observations disagree with the rest and "
             f"were down-weighted"
         )
-    flights = flight_labels(removed.reduced, removed.rows, len(removed.residuals))
-    lines = line_table(removed.residuals, field.diagnostics, flights)
+    flights = flight_labels(removed.reduced, removed.fitted_rows, len(removed.residuals))
+    lines = line_table(found.residuals, found, flights)
     fit = field.parameters.get("collocation", field.parameters)
-    findings = [each.record() for each in (*removed.findings, *shared_errors(lines))]
+    told = {(each["kind"], each["survey"]) for each in fit["findings"]}
+    others = (*removed.findings, *shared_errors(lines))
+    findings = [each.record() for each in others if (each.kind, each.survey) not in told]
+    if removed.density_wanted:
+        _warn_of_vague_density(fit, applied=bool(found.terrain_excess[1]))
+    reference = removed.reference.with_terrain_excess(*found.terrain_excess, removed.density_wanted)
+    footprint = _footprint(removed, field)
+    model = FittedModel(reference, field, removed.conventions, footprint, threads)
     metadata = (
-        _metadata(removed, method)
+        _metadata(removed, model, method)
         | field.parameters
         | {
             "flagged": flagged,
-            "self_check": fit["self_check"],
+            "self_check": self_check(removed, model, observations, fit),
             "findings": fit["findings"] + findings,
         }
     )
-    footprint = _footprint(removed, field)
-    model = FittedModel(removed.reference, field, removed.conventions, footprint, threads)
     return Solution(metadata, observations, lines, model)
 
 
-def _metadata(removed: Removed, method: Method) -> dict[str, Any]:
+def _warn_of_vague_density(fit: dict[str, Any], applied: bool) -> None:
+    density, std = (fit.get(f"density_estimate{each}_kg_m3", np.nan) for each in ("", "_std"))
+    # Its prior has 400 kg/m^3, so the data have then told it less well than that.
+    if not applied or std > 400 / np.sqrt(2):
+        warn(
+            f"the data do not tell the terrain's density ({density:.0f} ± {std:.0f} kg/m^3), so "
+            f"it stays {'near' if applied else 'at'} {ROCK_DENSITY:.0f}"
+        )
+
+
+def _metadata(removed: Removed, model: FittedModel, method: Method) -> dict[str, Any]:
+    sets = model.field.diagnostics.residuals.data_sets
+    filters = ", ".join(dict.fromkeys(str(each.filter) for each in sets if each.filter))
     name, settings = describe_method(method)
     return {
         "source": f"aerograv {__version__}",
         "surveys": [each.data_set.name for each in removed.reduced],
         "stations": [each.data_set.name for each in removed.reduced if each.data_set.ground],
-        **removed.reference.metadata(),
+        **model.reference.metadata(),
         "signal_degree": removed.residuals.signal_degree,
-        "filter": removed.filter,
+        "filter": removed.filter or filters or None,
         "method": name,
         "method_settings": settings,
-        "duplicates": len(removed.rows) - len(removed.residuals),
+        "duplicates": len(removed.rows) - len(removed.readings),
+        "repeats": len(removed.readings) - len(removed.residuals),
     }
 
 

@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..collocation.interface import Field, Prediction
-from ..collocation.self_check import EARTHLY
-from ..data.arrays import State
+from ..collocation.errors.probes import EARTHLY
+from ..data.arrays import Floats, State
 from ..data.quantities import (
     ANOMALY,
     BOUGUER,
@@ -21,6 +20,7 @@ from ..data.quantities import (
 )
 from ..data.survey import Survey
 from ..errors import InputError, warn
+from ..interface.fields import Field, Prediction
 from ..methods.registry import field_class
 from ..reference.known_field import KnownField, Places
 from ..reference.observed import reduced_quantity
@@ -81,15 +81,23 @@ class FittedModel:
         metadata = metadata | {"far_targets": self.warn_if_far(places)}
         return targets.result({quantity: value, f"{quantity}_std": std}, metadata)
 
+    def value(self, places: Places, quantity: str) -> Floats:
+        """What `restore` gives, without its error bars and warnings."""
+        residual = self.field.value(places.points, self._of_field(quantity))
+        return residual + self.reference.evaluate(places, quantity)
+
+    def _of_field(self, quantity: str) -> str:
+        """Without a model, anomalies were fitted as they are, and are as harmonic."""
+        plain = quantity == BOUGUER or (quantity == ANOMALY and self.reference.model is None)
+        return DISTURBANCE if plain else quantity
+
     def _predict(self, places: Places, quantity: str, warned: bool) -> Prediction:
-        of_field = DISTURBANCE if quantity == BOUGUER else quantity
-        if self.reference.model is None:
-            if quantity == ANOMALY:
-                of_field = DISTURBANCE  # anomalies were fitted as they are, and are as harmonic
-            elif quantity in (HEIGHT_ANOMALY, *DEFLECTIONS):
-                what = "deflections" if quantity in DEFLECTIONS else "height anomalies"
-                warn(f"with no `model`, {what} lack all wavelengths longer than the survey")
-        value, std = self.field.predict(places.points, of_field)
+        of_field = self._of_field(quantity)
+        if self.reference.model is None and quantity in (HEIGHT_ANOMALY, *DEFLECTIONS):
+            what = "deflections" if quantity in DEFLECTIONS else "height anomalies"
+            warn(f"with no `model`, {what} lack all wavelengths longer than the survey")
+        terrain_std = self.reference.terrain_std(places, of_field)
+        value, std = self.field.predict(places.points, of_field, terrain_std)
         largest = float(np.abs(value).max(initial=0))
         if largest > _EARTHLY[of_field] and not warned:
             warn(

@@ -4,7 +4,6 @@ import numpy as np
 
 from ..data.arrays import Floats
 from ..data.filters import Filter
-from ..data.padded_lines import PaddedLines
 from ..data.tracks import Tracks
 from ..reference.known_field import KnownField, Places
 
@@ -21,14 +20,8 @@ def filtered_parts(
     places: Places, tracks: Tracks, along_track: Filter, reference: KnownField, quantity: str
 ) -> tuple[Floats, Floats]:
     """The reference along each line, carried through gaps and past the ends, then filtered."""
-    flown = places[tracks.order]
-    lines = PaddedLines.of(flown.points, tracks.line, tracks.time, along_track)
+    lines, whole = places[tracks.order].padded(tracks.line, tracks.time, along_track)
     points, terrain = lines.points, np.zeros(len(lines.points))
-    above_sea = None
-    if flown.above_sea is not None:
-        at_sea = flown.points.at_height(flown.above_sea)
-        above_sea = PaddedLines.of(at_sea, tracks.line, tracks.time, along_track).points.height
-    whole = Places(points, above_sea, np.zeros(len(points), dtype=bool))
     if reference.terrain is not None:
         covered = reference.terrain.covers(points.longitude, points.latitude)
         clearance = np.full(len(points), 1e9)

@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from ..collocation.interface import Diagnostics
-from ..collocation.residuals import Residuals
 from ..data.arrays import Floats, Integers
 from ..data.findings import Finding
 from ..data.tracks import NOMINAL_SPEED, fit_lines, hours_from_middle, line_headings
+from ..interface.fields import Diagnostics
+from ..interface.residuals import Residuals
 from .remove import Reduced
 
 # A pause between lines that ends a flight: this many seconds, and this many times the usual turn.

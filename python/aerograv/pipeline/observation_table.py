@@ -1,24 +1,22 @@
 """What a fit made of each observation."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..collocation.interface import Diagnostics
-from ..collocation.residuals import Residuals
-from ..data.arrays import Integers, as_view
+from ..data.arrays import as_view
 from ..data.tracks import distances_along
+from ..interface.fields import Diagnostics
 from ..runtime import report_again
-from .remove import Reduced
+from .removed import Removed
 
 
-def observation_table(
-    reduced: Sequence[Reduced], residuals: Residuals, order: Integers, diagnostics: Diagnostics
-) -> pd.DataFrame:
+def observation_table(removed: Removed, diagnostics: Diagnostics) -> pd.DataFrame:
     """In the order given. A station has no line, time or distance, and a line no invented time."""
-    rows = as_view(order, len(residuals))
+    reduced, residuals = removed.reduced, removed.readings
+    rows, fitted = as_view(removed.rows, len(residuals)), removed.fitted_rows
+    fitted_rows = as_view(fitted, len(removed.residuals))
     labels, line = np.unique(residuals.line_names, return_inverse=True)
     lone = np.bincount(residuals.line)[residuals.line[rows]] == 1
     timed = np.array([each.timed for each in residuals.data_sets])[residuals.data_set[rows]]
@@ -39,11 +37,18 @@ def observation_table(
         "terrain": np.concatenate([each.terrain for each in reduced]),
         "residual": residuals.values[rows],
         **{
-            name: getattr(diagnostics, name)[rows]
+            name: getattr(diagnostics, name)[fitted_rows]
             for name in ("signal", "systematic_error", "flagged")
         },
         "distance": np.where(lone, np.nan, distances_along(residuals.points, residuals.line)[rows]),
     }
+    modelled, given = diagnostics.residuals.parts, removed.residuals.parts
+    if modelled is not given and modelled is not None:  # through a filter that the fit found
+        change = (modelled - given)[fitted]
+        columns["reference"] += change[:, 0]
+        columns["terrain"] += change[:, 1]
+        columns["residual"] = columns["residual"] - change.sum(axis=1)
+    columns["systematic_error"] = columns["systematic_error"] + removed.levels
     report_again()
     misfit = columns["residual"] - columns["signal"]
     error = np.where(columns["flagged"], misfit, columns["systematic_error"])

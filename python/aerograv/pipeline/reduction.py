@@ -2,7 +2,9 @@
 
 import pandas as pd
 
+from ..errors import warn
 from ..reference.reference import Reference, known_field
+from .plausible_input import doubts_of_input
 from .reference_degree import with_chosen_degree
 from .remove import Surveys, reduce_all, warn_of_geoid_heights
 
@@ -38,7 +40,10 @@ def reduce(
     1
     """
     known = known_field(reference)
-    reduced, known = with_chosen_degree(reduce_all(survey, known, filter), known)
+    reduced = reduce_all(survey, known, filter)
+    for doubt in doubts_of_input(reduced, known):
+        warn(doubt)
+    reduced, known = with_chosen_degree(reduced, known)
     warn_of_geoid_heights(reduced, known)
     table = pd.concat([each.table() for each in reduced], ignore_index=True)
     table.attrs = known.metadata() | {"filter": filter}

@@ -10,8 +10,10 @@ from itertools import pairwise
 import numpy as np
 
 from ..data.arrays import Floats, Integers
+from ..data.filters import Filter
 from ..data.numerics import rms
-from ..data.tracks import Tracks
+from ..data.tracks import Tracks, number_samples, sampling_step
+from ..lines.filter_shape import TrackSpectrum
 from ..reference.known_field import KnownField
 from .known_parts import known_parts
 from .remove import Reduced, reduced_again
@@ -26,7 +28,7 @@ _PRIOR_SHARE, _PRIOR_STD = 0.8, 0.3
 
 
 def with_chosen_degree(
-    reduced: list[Reduced], reference: KnownField
+    reduced: list[Reduced], reference: KnownField, filter_known: bool = True
 ) -> tuple[list[Reduced], KnownField]:
     """Both as they are, unless the degree is to come from the data."""
     if not reference.degree_wanted:
@@ -37,12 +39,13 @@ def with_chosen_degree(
         top = min(top, reference.topographic_model.max_degree - 1)
     degrees = [each for each in _CUTS if 1.1 * each < top] + [top]
     largest = max(reduced, key=lambda each: len(each.observed))
-    rows, tracks = _sample(largest)
+    along_track = largest.data_set.filter if filter_known else _suggested_filter(largest)
+    rows, tracks = _sample(largest, whole_lines=along_track is not None)
     places, observed = largest.places[rows], largest.observed[rows]
     residuals = []
     for degree in degrees:
         trial = reference.with_degree(degree)
-        parts = known_parts(places, tracks, largest.data_set.filter, trial, largest.quantity)
+        parts = known_parts(places, tracks, along_track, trial, largest.quantity)
         residuals.append(_less_line_means(observed - parts[0] - parts[1], tracks))
     shares = [_share(lower, lower - higher) for lower, higher in pairwise(residuals)]
     # A band's power on the ground is taken to be the same for each step in the logarithm of degree.
@@ -53,11 +56,23 @@ def with_chosen_degree(
     return reduced if chosen.degree == reference.degree else reduced_again(reduced, chosen), chosen
 
 
-def _sample(reduced: Reduced) -> tuple[Integers, Tracks]:
+def _suggested_filter(reduced: Reduced) -> Filter | None:
+    """One that the fit is yet to find would hide the high degrees. A false one does no harm, since
+    it makes no false band look true."""
+    tracks = reduced.tracks
+    if reduced.data_set.ground or not tracks.timed:
+        return None
+    step = sampling_step(tracks.line, tracks.time)
+    sample_number = number_samples(tracks.line, tracks.time, step)
+    spectrum = TrackSpectrum.of(reduced.observed[tracks.order], tracks.line, sample_number, step)
+    return spectrum.plain_filter() if spectrum else None
+
+
+def _sample(reduced: Reduced, whole_lines: bool) -> tuple[Integers, Tracks]:
     tracks = reduced.tracks
     size = len(tracks.line)
     rows = np.arange(0, size, size // _ROWS + 1)
-    if reduced.data_set.filter is not None:
+    if whole_lines:
         picks = ((np.arange(_LINES) + 0.5) * size / _LINES).astype(int)
         rows = np.flatnonzero(np.isin(tracks.line, tracks.line[picks]))
     order = np.arange(len(rows))

@@ -1,12 +1,11 @@
 """The remove step: from surveys to residuals."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from ..collocation.residuals import DataSet, Residuals
 from ..data.arrays import Flags, Floats, Integers, as_view, joined
 from ..data.clock import FASTEST_FLIGHT, Steps
 from ..data.filters import Filter
@@ -15,6 +14,7 @@ from ..data.quantities import GRAVITY
 from ..data.survey import Survey, as_it_stands, tracks_of
 from ..data.tracks import Tracks
 from ..errors import InputError, column_choice, warn
+from ..interface.residuals import DataSet, Residuals
 from ..reference.known_field import KnownField, Places
 from ..reference.observed import as_disturbance, less_normal_gravity
 from ..runtime import report, report_again
@@ -153,16 +153,8 @@ def with_sampled_terrain(
     return reduced_again(reduced, sampled), sampled
 
 
-def reduced_again(
-    reduced: Sequence[Reduced], reference: KnownField, filters: Mapping[str, Filter] | None = None
-) -> list[Reduced]:
-    """With another reference, or with ``filters`` for the data sets of those names."""
-    sets = [each.data_set for each in reduced]
-    sets = [replace(each, filter=(filters or {}).get(each.name, each.filter)) for each in sets]
-    return [
-        _reduce_one(each.survey, data_set, each.tracks, reference)
-        for each, data_set in zip(reduced, sets, strict=True)
-    ]
+def reduced_again(reduced: Sequence[Reduced], reference: KnownField) -> list[Reduced]:
+    return [_reduce_one(each.survey, each.data_set, each.tracks, reference) for each in reduced]
 
 
 def _reduce_one(
@@ -172,24 +164,9 @@ def _reduce_one(
     points = places.points
     quantity, observed = less_normal_gravity(survey, points, reference)
     parts = known_parts(places, tracks, data_set.filter, reference, quantity)
-    _check_scale(observed, parts[0] + parts[1], survey.name, reference.degree)
     if not data_set.ground and (buried := np.count_nonzero(reference.clearance(places) < -100)):
         warn(f"{survey.name}: {buried:,} points lie more than 100 m below the DEM")
     return Reduced(survey, data_set, tracks, places, quantity, observed, *parts)
-
-
-def _check_scale(observed: Floats, known: Floats, name: str, degree: int) -> None:
-    """Values that follow the reference closely, but at ten times its size, have another unit."""
-    if degree < 100 or len(observed) < 20 or known.std() < 3 or observed.std() == 0:
-        return
-    ratio = observed.std() / known.std()
-    if np.corrcoef(observed, known)[0, 1] > 0.7 and not 0.15 < ratio < 7:
-        raise InputError(
-            f"the values follow the model at {ratio:.3g} times its size, so their unit is not "
-            f"mGal; "
-            "convert them, or put the unit in the header, as in 'gravity_disturbance (um/s2)'",
-            name,
-        )
 
 
 def residuals_of(

@@ -1,19 +1,21 @@
 """The data after the remove step."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 
-from ..collocation.residuals import Residuals
-from ..data.arrays import Integers
-from ..data.filters import Filter
+import numpy as np
+
+from ..data.arrays import Floats, Integers
 from ..data.findings import Finding
 from ..data.survey import Survey
-from ..errors import InputError
+from ..errors import InputError, warn
+from ..interface.residuals import Residuals
 from ..limits import MAX_DEGREE
 from ..reference.known_field import ROCK_DENSITY, KnownField
 from ..reference.observed import less_normal_gravity
 from .fitted_model import Conventions
 from .long_waves import with_long_waves_once
+from .plausible_input import doubts_of_input
 from .reference_degree import with_chosen_degree
 from .remove import (
     Reduced,
@@ -24,6 +26,7 @@ from .remove import (
     warn_of_geoid_heights,
     with_sampled_terrain,
 )
+from .repeats import Merged
 from .targets import Targets
 
 
@@ -33,12 +36,17 @@ class Removed:
 
     reference: KnownField
     reduced: Sequence[Reduced]
-    residuals: Residuals
-    rows: Integers  # of the residuals, for each observation as given
+    #: All but exact duplicates, and the row there of each observation as given.
+    readings: Residuals
+    rows: Integers
+    #: The same with repeated readings merged.
+    merged: Merged
     filter: str | None
-    #: Whether the density is to be estimated; and what was found that needed a new remove step.
+    #: Whether the density is to be estimated; and what the remove step found.
     density_wanted: bool = False
     findings: tuple[Finding, ...] = ()
+    #: What is implausible in the input.
+    doubts: tuple[str, ...] = ()
 
     @classmethod
     def of(
@@ -53,21 +61,39 @@ class Removed:
             _check_signal_degree(signal_degree, reference)
         if density_wanted := reference.density_wanted:
             reference = reference.with_density(ROCK_DENSITY)
-        reduced, reference = with_chosen_degree(
-            reduce_all(survey, reference, filter, ground), reference
-        )
+        reduced = reduce_all(survey, reference, filter, ground)
+        doubts = tuple(doubts_of_input(reduced, reference))
+        for doubt in doubts:
+            warn(f"self-check: {doubt}")
+        reduced, reference = with_chosen_degree(reduced, reference, filter_known=bool(filter))
         _check_signal_degree(signal_degree, reference)
         reduced, reference = with_sampled_terrain(reduced, reference)
         warn_of_geoid_heights(reduced, reference)
         reference, findings = with_long_waves_once(reduced, reference)
         if findings:
             reduced = reduced_again(reduced, reference)
-        residuals, rows = residuals_of(reduced, reference, signal_degree)
-        if len(residuals) < 3:
-            raise InputError(
-                f"{len(residuals)} observation(s) are too few to estimate anything from"
-            )
-        return cls(reference, reduced, residuals, rows, filter, density_wanted, findings)
+        readings, rows = residuals_of(reduced, reference, signal_degree)
+        merged = Merged.of(readings)
+        if (count := len(merged.residuals)) < 3:
+            raise InputError(f"{count} observation(s) are too few to estimate anything from")
+        findings = (*findings, *merged.findings)
+        return cls(
+            reference, reduced, readings, rows, merged, filter, density_wanted, findings, doubts
+        )
+
+    @property
+    def residuals(self) -> Residuals:
+        return self.merged.residuals
+
+    @property
+    def fitted_rows(self) -> Integers:
+        """For each observation as given, its row in `residuals`."""
+        return self.rows if self.residuals is self.readings else self.merged.row[self.rows]
+
+    @property
+    def levels(self) -> Floats:
+        """For the same, its file's level over that of the reading that it was merged with."""
+        return np.broadcast_to(self.merged.level, len(self.readings))[self.rows]
 
     @property
     def conventions(self) -> Conventions:
@@ -80,16 +106,6 @@ class Removed:
             points = targets.locate(self.reference).points
             held = less_normal_gravity(control, points, self.reference)[0]
             self.conventions.check(self.reference, targets.table, held)
-
-    def again(
-        self, reference: KnownField, filters: Mapping[str, Filter] | None = None
-    ) -> "Removed":
-        """With another reference, or with ``filters`` for the data sets of those names."""
-        reduced = reduced_again(self.reduced, reference, filters)
-        if filters and reference.degree_wanted:  # a filter had hidden the high degrees
-            reduced, reference = with_chosen_degree(reduced, reference)
-        residuals, rows = residuals_of(reduced, reference, self.residuals.signal_degree)
-        return replace(self, reference=reference, reduced=reduced, residuals=residuals, rows=rows)
 
 
 def _check_signal_degree(degree: int | None, reference: KnownField) -> None:

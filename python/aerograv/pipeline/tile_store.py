@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from .. import __version__
-from ..collocation.tiles import Tile
+from ..collocation.solve.tiles import Tile
 from ..data.arrays import Floats, State
 from ..errors import InputError
 from ..io.atomic import unprotected

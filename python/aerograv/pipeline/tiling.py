@@ -8,20 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from ..collocation.estimation import Fitted
-from ..collocation.field import CollocationField
-from ..collocation.interface import Method
+from ..collocation.errors.probes import Probed
+from ..collocation.fit.estimation import Fitted
 from ..collocation.method import Collocation, fit_covariances
-from ..collocation.residuals import Residuals
-from ..collocation.self_check import Probed
-from ..collocation.solving import describe, unexplained_offset
-from ..collocation.system import noise_of
-from ..collocation.tiles import Tile, TiledField, solve_coarsely, solve_tile
-from ..collocation.uncertainty import variance_factors
+from ..collocation.model.system import noise_of
+from ..collocation.solve.field import CollocationField
+from ..collocation.solve.solving import describe, diagnostics, with_effects
+from ..collocation.solve.tiles import Tile, TiledField, solve_coarsely, solve_tile
 from ..data.arrays import Floats, Integers
 from ..data.checks import check_fields, number
 from ..data.chunks import in_chunks
 from ..errors import InputError
+from ..interface.fields import Method
+from ..interface.residuals import Residuals
 from ..methods.registry import describe_method
 from ..runtime import report, report_again
 from .cluster import connect, on_cluster
@@ -83,7 +82,7 @@ def fit_in_tiles(method: Method, residuals: Residuals, tiling: Tiling) -> TiledF
     with ExitStack() as cleanup:
         client = connect(tiling.client, cleanup)
         fitted = fit_covariances(method, residuals, in_tiles=True)
-        problem, estimate = fitted.problem, fitted.estimate
+        problem, estimate, residuals = fitted.problem, fitted.estimate, fitted.problem.residuals
         x, y = problem.frame.plane.project(residuals.points.longitude, residuals.points.latitude)
         average = method.average
         if average is None and len(x) > _NATIONAL:
@@ -94,8 +93,9 @@ def fit_in_tiles(method: Method, residuals: Residuals, tiling: Tiling) -> TiledF
 
         def arguments(tile: Tile) -> tuple[Any, ...]:
             rows = tile.rows(x, y)
-            share = estimate.of_rows(rows)
-            return problem.part(rows, values[rows]), share, average, method.solver
+            # To a tile, the coarse solution is one more effect.
+            share = replace(estimate.of_rows(rows), explained=residuals.values[rows] - values[rows])
+            return problem.part(rows), share, average, method.solver
 
         store = TileStore(
             tiling.directory,
@@ -137,20 +137,14 @@ def fit_in_tiles(method: Method, residuals: Residuals, tiling: Tiling) -> TiledF
         rows = tile.rows(x, y)
         own = np.maximum(*tile.beyond(x[rows], y[rows])) <= 0
         signal[rows[own]] += solved[tile].pop("signal")[own]
-    fields = [CollocationField.from_state(solved[tile]["field"]) for tile in tiles]
-    x_middle, y_middle = np.median(x), np.median(y)
-    middle = int(np.argmin([max(tile.beyond(x_middle, y_middle)) for tile in tiles]))
-    factors = variance_factors(fitted, fields[middle])
-    offset = unexplained_offset(fitted)
     fields = [
-        replace(each, factors=factors, offset=offset, datum=fitted.inspection.datum)
-        for each in fields
+        with_effects(CollocationField.from_state(solved[tile]["field"]), fitted) for tile in tiles
     ]
     probed = Probed.worst(
-        [Probed(**solved[tile]["probed"]) for tile in tiles] + [Probed.exactly(coarse.field)]
+        [Probed(**solved[tile]["probed"]) for tile in tiles] + [Probed.of(coarse.field)]
     )
     tiled = TiledField(tiles, fields, coarse.field)
-    tiled.diagnostics = fitted.inspection.diagnostics(estimate, signal, coarse.systematic_error)
+    tiled.diagnostics = diagnostics(fitted, signal, coarse.systematic_error)
     layout = {
         "solver": "tiles",
         "tiles": len(tiles),

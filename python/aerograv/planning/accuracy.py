@@ -8,17 +8,17 @@ import numpy as np
 import pandas as pd
 
 from ..collocation.method import Collocation, fit_covariances, noise_model_of
-from ..collocation.posterior import Estimate
-from ..collocation.problem import Problem
-from ..collocation.residuals import DataSet, Residuals
-from ..collocation.solving import errors_only
-from ..collocation.system import covariance_of, noise_of
+from ..collocation.model.estimate import Estimate
+from ..collocation.model.problem import Problem
+from ..collocation.model.system import covariance_of, noise_of
+from ..collocation.solve.solving import errors_only
 from ..data.arrays import Floats
 from ..data.filters import Filter
 from ..data.grid_nodes import GridNodes
 from ..data.points import Points
 from ..data.quantities import DISTURBANCE
 from ..errors import InputError
+from ..interface.residuals import DataSet, Residuals
 from ..reference.known_field import KnownField
 from ..reference.reference import Reference, known_field
 from .area import Area
@@ -211,19 +211,11 @@ class Assessor:
             frame.base,
             plane=frame.plane,
         )
-        vars(problem).update(variance=self.fitted.problem.variance)
+        problem = replace(problem, variance=self.fitted.problem.variance)
         method = Collocation(**as_known(noise, plan.speed, 1 / plan.sampling_rate))
         model = noise_model_of(method, problem)
-        values = np.r_[pilot.signal_values, [each.start for each in model.parameters]]
-        estimate = Estimate(
-            pilot.signal,
-            model,
-            values,
-            pilot.scale,
-            np.zeros(len(points)),
-            np.zeros(len(points), dtype=bool),
-            np.ones(len(points)),
-        )
+        estimate = Estimate.starting(problem, pilot.signal, model).with_values(pilot.signal_values)
+        estimate = replace(estimate, scale=pilot.scale)
         field = errors_only(
             problem,
             estimate,

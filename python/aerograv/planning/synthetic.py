@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..collocation.spectra import typical_power
+from ..collocation.model.spectra import typical_power
 from ..data.quantities import MGAL
 from ..errors import InputError
 from ..reference.ellipsoid import GRS80

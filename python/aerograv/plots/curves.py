@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.signal import periodogram
 from scipy.special import j0
 
-from ..collocation.empirical import empirical_covariance
+from ..collocation.classical.empirical import empirical_covariance
 from ..data.arrays import Floats
 from ..data.geometry import step_lengths
 from ..data.points import Points

@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ..collocation.interface import Method
-from ..collocation.residuals import Residuals
 from ..data.numerics import rms
 from ..data.quantities import DISTURBANCE
 from ..data.survey import Survey
 from ..errors import AerogravError, InputError, warn
+from ..interface.fields import Method
+from ..interface.residuals import Residuals
 from ..methods.observing import as_observed
 from ..methods.registry import describe_method, method_named
 from ..pipeline.remove import Surveys, as_surveys
@@ -109,6 +109,7 @@ def compare(
         residuals, withheld = _withhold(residuals)
         shown = slice(None, None, len(withheld) // _MOST_WITHHELD + 1)
         points, wanted = withheld.points[shown], withheld.values[shown]
+        terrain = withheld.terrain[shown]
     else:
         (control,) = as_surveys(control)
         targets = Targets.at(control)
@@ -116,6 +117,7 @@ def compare(
         held, wanted = less_normal_gravity(control, places.points, known)
         removed.conventions.check(known, targets.table, held)
         points, wanted = places.points, wanted - known.evaluate(places, held)
+        terrain = known.terrain_part(places, held)
         quantity = held if known.model else DISTURBANCE
     for method in chosen:
         removed.check_control(getattr(method, "control", None))
@@ -133,7 +135,7 @@ def compare(
                 if withheld is None
                 else as_observed(field, withheld)[shown]
             )
-            error = predicted - wanted
+            error = predicted + field.diagnostics.terrain_excess[0] * terrain - wanted
         except AerogravError as failure:
             warn(f"{label} failed: {failure}")
             rows.append({"method": label, "status": f"failed: {failure}"})

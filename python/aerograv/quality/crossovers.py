@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..collocation.residuals import Residuals
 from ..data.arrays import Floats
 from ..data.geometry import wrap_longitude
 from ..data.numerics import rms
 from ..data.quantities import DISTURBANCE
 from ..data.tracks import fit_lines, hours_from_middle
 from ..errors import InputError, warn
+from ..interface.residuals import Residuals
 from ..lines.adjustment import adjust_crossovers
 from ..lines.crossings import Crossings, find_crossings, find_repeats
 from ..lines.noise_covariance import crossover_covariance

@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from ..data.arrays import Flags, Floats, State
+from ..data.arrays import Flags, Floats, Integers, State
+from ..data.filters import Filter
 from ..data.grid_nodes import GridNodes
 from ..data.heights import dem_from
+from ..data.padded_lines import PaddedLines
 from ..data.points import Points
 from ..data.quantities import BOUGUER, DISTURBANCE, HEIGHT_ANOMALY
 from ..data.raster import Raster
@@ -44,6 +46,16 @@ class Places:
     def __getitem__(self, rows: Any) -> "Places":
         above_sea = None if self.above_sea is None else self.above_sea[rows]
         return Places(self.points[rows], above_sea, self.on_ground[rows])
+
+    def padded(
+        self, line: Integers, time: Floats, along_track: Filter
+    ) -> tuple[PaddedLines, "Places"]:
+        """Flown places, carried through gaps and past their ends as far as a filter reaches."""
+        lines, above_sea = PaddedLines.of(self.points, line, time, along_track), None
+        if self.above_sea is not None:
+            at_sea = self.points.at_height(self.above_sea)
+            above_sea = PaddedLines.of(at_sea, line, time, along_track).points.height
+        return lines, Places(lines.points, above_sea, np.zeros(len(lines.points), dtype=bool))
 
 
 class KnownField:
@@ -86,6 +98,9 @@ class KnownField:
             raise InputError(f"the density must be a number in kg/m^3 or 'auto', not {density!r}")
         self.density_wanted = isinstance(density, str)
         density = ROCK_DENSITY if isinstance(density, str) else density
+        #: A fitted density's relative standard deviation; and the density of Bouguer values over
+        #: the terrain's, since they keep the one that was given.
+        self.density_error, self.bouguer_share = 0.0, 1.0
         self.degree, self.densities = 0, (density, water_density)
         if geoid_height is not None and not abs(geoid_height) <= 120:
             raise InputError(f"a geoid height of {geoid_height} m does not occur on Earth")
@@ -187,6 +202,27 @@ class KnownField:
             described = terrain.description | {"density_kg_m3": density}
             reference.terrain = replace(terrain, density=density, description=described)
         return reference
+
+    def with_terrain_excess(self, share: float, std: float, adopt: bool = False) -> "KnownField":
+        """With a terrain that attracts by that share more. Bouguer values ``adopt`` it or not."""
+        if self.terrain is None or not std:
+            return self
+        reference, factor = copy(self), 1 + share
+        rock, water = factor * self.terrain.density, factor * self.terrain.water_density
+        described = self.terrain.description | {"density_kg_m3": round(rock)}
+        if not adopt:
+            described["bouguer_density_kg_m3"] = self.terrain.density
+        reference.terrain = replace(
+            self.terrain, density=rock, water_density=water, description=described
+        )
+        reference.density_error, reference.bouguer_share = std / factor, 1 if adopt else 1 / factor
+        return reference
+
+    def terrain_std(self, places: Places, quantity: str) -> Floats | None:
+        """The terrain's effect for one standard deviation of its density, if that was fitted."""
+        if not self.density_error:
+            return None
+        return self.density_error * self.terrain_part(places, quantity)
 
     def with_smoothing(self, smoothing: str) -> "KnownField":
         assert self.terrain is not None and self.harmonics is not None
@@ -335,7 +371,8 @@ class KnownField:
         if quantity == BOUGUER:
             whole = copy(self)
             whole.terrain = self.terrain and self.terrain.whole
-            return self.evaluate(places, DISTURBANCE) - whole.terrain_part(places, DISTURBANCE)
+            masses = self.bouguer_share * whole.terrain_part(places, DISTURBANCE)
+            return self.evaluate(places, DISTURBANCE) - masses
         return self.model_part(places, quantity) + self.terrain_part(places, quantity)
 
     def metadata(self) -> dict[str, Any]:
@@ -376,18 +413,20 @@ class KnownField:
             "w0": self._w0,
             "geoid_height": self.constant_geoid,
             "first_datum": self.first_datum,
+            "density_error": self.density_error,
+            "bouguer_share": self.bouguer_share,
         }
 
     @classmethod
     def from_state(cls, state: State) -> Self:
-        arguments = {
-            key: value for key, value in state.items() if key not in ("terrain", "first_datum")
-        }
+        later = ("first_datum", "density_error", "bouguer_share")
+        arguments = {key: value for key, value in state.items() if key not in ("terrain", *later)}
         for key in ("model", "topographic_model"):
             arguments[key] = state[key] and GravityModel.from_state(state[key])
         reference = cls(**arguments)
         reference.terrain = state["terrain"] and Terrain.from_state(state["terrain"])
-        reference.first_datum = state["first_datum"]
+        for key in later:
+            setattr(reference, key, state[key])
         if harmonics := reference.harmonics:
             reference.harmonics = reference._band(harmonics.model, harmonics.max_degree)
         return reference

@@ -1,0 +1,100 @@
+"""One offset for each survey, against the model's long wavelengths and the other data."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import ClassVar, Self
+
+import numpy as np
+
+from ...data.arrays import Floats, Integers
+from ...data.findings import Finding
+from ..model.gross_errors import HARMLESS
+from ..model.problem import Problem
+from .effect import Effect, Size
+from .look import Look, Pull
+
+#: In mGal, the usual error of a survey's datum, with the atmosphere's 0.9 mGal.
+DATUM_ERROR = 0.8
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Level(Effect):
+    """A constant in mGal."""
+
+    prior: ClassVar[float] = 1000.0
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Offset(Level):
+    """Where the model cannot judge, the stations or else the largest survey set the level."""
+
+    least: ClassVar[float] = HARMLESS
+
+    data_set: int
+
+    @classmethod
+    def candidates(cls, look: Look, known: Sequence[Self]) -> Sequence[Self]:
+        return known or cls.of(look.problem)
+
+    @classmethod
+    def of(cls, problem: Problem) -> list[Self]:
+        """At the sizes that an `Estimate` starts with."""
+        ground = [each.ground for each in problem.residuals.data_sets]
+        datum = None if problem.spans_model and not all(ground) else int(np.argmax(ground))
+        levels = problem.levels - (0.0 if datum is None else problem.levels[datum])
+        return [
+            cls(data_set=number, size=Size(level, np.inf), found=True)
+            for number, level in enumerate(levels)
+            if number != datum
+        ]
+
+    def column(self, problem: Problem, observations: Integers) -> Floats:
+        return 1.0 * (problem.averaged.equations.data_set[observations] == self.data_set)
+
+    def pull(self, look: Look) -> Pull:
+        flown = not look.problem.residuals.on_ground.all()
+        return look.over_survey(partial(self.column, look.problem), DATUM_ERROR * flown)
+
+    def at_rows(self, problem: Problem) -> tuple[slice, float]:
+        return problem.residuals.rows_of(self.data_set), self.size.value
+
+    def finding(self, problem: Problem) -> Finding:
+        text = "an offset of {:+.1f} ± {:.1f} mGal was removed".format(*self.size)
+        name = problem.residuals.data_sets[self.data_set].name
+        return Finding("offset", name, *self.size, "mGal", text)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Datum(Level):
+    """The constant by which stations differ from the model, where there are only stations.
+
+    They have no line biases to take up an error of a mGal, which would bend their geoid by
+    decimetres. Stations are their own datum, so it is restored in gravity, but it has no potential.
+    """
+
+    of_earth: ClassVar[bool] = True
+
+    @classmethod
+    def candidates(cls, look: Look, known: Sequence[Self]) -> Sequence[Self]:
+        problem = look.problem
+        if known or not (problem.spans_model and problem.residuals.on_ground.all()):
+            return known
+        size = Size(problem.levels[0], np.inf)
+        return [cls(usual=DATUM_ERROR, size=size)]
+
+    def column(self, problem: Problem, observations: Integers) -> Floats:
+        return np.ones(len(observations))
+
+    def pull(self, look: Look) -> Pull:
+        return look.over_survey(partial(self.column, look.problem), 0.0)
+
+    def at_rows(self, problem: Problem) -> tuple[slice, float]:
+        return slice(None), self.size.value
+
+    def finding(self, problem: Problem) -> Finding:
+        text = (
+            "the stations differ from the model by {:+.1f} ± {:.1f} mGal, which is kept in gravity "
+            "and left out of the geoid".format(*self.size)
+        )
+        return Finding("datum", problem.residuals.data_sets[0].name, *self.size, "mGal", text)

@@ -1,0 +1,1 @@
+"""Error bars, and the tests of a fit against its own data."""

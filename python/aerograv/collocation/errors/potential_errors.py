@@ -1,0 +1,137 @@
+"""Error variances of height anomalies, and of their differences between two places."""
+
+from dataclasses import replace
+from typing import Protocol
+
+import numpy as np
+
+from ... import _core
+from ...data.arrays import Floats
+from ...data.quantities import HEIGHT_ANOMALY
+from ...runtime import native
+from ..model.covariance import Covariance
+from ..model.frame import Sites
+from ..model.noise_model import NoiseArrays
+from ..model.observation_design import Equations
+from .zones import Zone, correlations, zones_of
+
+# In widths of a zone's kernel: two places share a neighbourhood up to the first distance, and their
+# errors count as independent from the second on, which can only overrate their difference.
+_TOGETHER, _APART = 1.0, 2.0
+_GRAVITY = 9.8e5  # mGal
+
+
+class Solved(Protocol):
+    """What is needed here of a ``CollocationField``."""
+
+    covariance: Covariance
+    sources: Sites
+    averaged: Equations
+    noise: NoiseArrays
+    offset: float
+    overlap: float
+
+    def left_over(
+        self, prior: Floats, terms: Floats, influence: Floats, targets: Sites, local: bool
+    ) -> Floats: ...
+
+
+class PotentialErrors:
+    def __init__(self, field: Solved) -> None:
+        self._field = field
+        self._zones = zones_of(field.covariance, field.averaged, field.noise)
+
+    def variance(self, covariance: Covariance, targets: Sites, partners: Sites | None) -> Floats:
+        sources, zones = self._field.sources, self._zones
+        if partners is None:
+            parts = [self._alone(zone, covariance, targets) for zone in zones]
+            offset = self._offset * covariance.influence(sources, targets)
+            close = np.zeros(len(targets))
+        else:
+            parts = [self._between(zone, covariance, targets, partners) for zone in zones]
+            offset = self._dome(targets) - self._dome(partners)
+            close = np.exp(-_distance(targets, partners) / zones[0].outer)
+        stds = np.sqrt(parts)
+        of_heights, of_slopes = (
+            np.einsum("it,ij,jt->t", stds, correlations(zones, sources.diagonal + 1, slopes), stds)
+            for slopes in (False, True)
+        )
+        return (1 - close) * of_heights + close * of_slopes + offset**2
+
+    @property
+    def _offset(self) -> float:
+        """The doubt about the data's mean level, as the potential of a disc, over gravity."""
+        return self._field.offset * self._field.sources.diagonal / 3 / _GRAVITY
+
+    def _dome(self, targets: Sites) -> Floats:
+        """The same from place to place. At the disc's rim it is 2 / pi of that at the centre."""
+        sources = self._field.sources
+        x, y = ((each.min() + each.max()) / 2 for each in (sources.x, sources.y))
+        out = np.hypot(targets.x - x, targets.y - y) / (sources.diagonal / 2.5 + 1)
+        return self._offset / np.sqrt(1 + 1.5 * out**2)
+
+    def _alone(self, zone: Zone, covariance: Covariance, targets: Sites) -> Floats:
+        targets, covariance = _for_zone(zone, targets), _within(zone, covariance)
+        prior = covariance.variance(targets, HEIGHT_ANOMALY, zone.passband)
+        influence = covariance.influence(self._field.sources, targets)
+        return self._left_over(zone, covariance, prior, influence, targets, None)
+
+    def _between(
+        self, zone: Zone, covariance: Covariance, targets: Sites, partners: Sites
+    ) -> Floats:
+        ends = [covariance.influence(self._field.sources, each) for each in (targets, partners)]
+        widths = _distance(targets, partners) / zone.outer
+        together = np.clip((_APART - widths) / (_APART - _TOGETHER), 0, 1)
+        together *= np.clip(
+            1.1 - np.abs(ends[0] - ends[1]) * 1.1 / np.maximum(np.maximum(*ends), 0.01), 0, 1
+        )
+        variance = np.zeros(len(targets))
+        if (rows := together < 1).any():
+            apart = sum(self._alone(zone, covariance, each[rows]) for each in (targets, partners))
+            variance[rows] = (1 - together[rows]) * apart
+        if (rows := together > 0).any():
+            first, second = (_for_zone(zone, each[rows]) for each in (targets, partners))
+            covariance = _within(zone, covariance)
+            prior = covariance.difference_variance(first, second, zone.passband)
+            influence = np.minimum(*ends)[rows]
+            variance[rows] += together[rows] * self._left_over(
+                zone, covariance, prior, influence, first, second
+            )
+        return variance
+
+    def _left_over(
+        self,
+        zone: Zone,
+        covariance: Covariance,
+        prior: Floats,
+        influence: Floats,
+        targets: Sites,
+        partners: Sites | None,
+    ) -> Floats:
+        field, near = self._field, influence > 0
+        terms = np.zeros((2, len(targets)))
+        terms[:, near] = _core.collocation.error_terms(
+            _within(zone, field.covariance).spectrum(),
+            covariance.spectrum(HEIGHT_ANOMALY, zone.passband),
+            zone.equations.native(),
+            zone.noise.native(),
+            targets[near].native(),
+            (targets[:0] if partners is None else partners[near]).native(),
+            zone.neighbours,
+            field.overlap,
+            native("error bars"),
+        )
+        return field.left_over(prior, terms, influence, targets, local=zone.inner == 0)
+
+
+def _distance(sites: Sites, others: Sites) -> Floats:
+    return np.hypot(sites.x - others.x, sites.y - others.y)
+
+
+def _within(zone: Zone, covariance: Covariance) -> Covariance:
+    return covariance.below(zone.top) if zone.inner else covariance
+
+
+def _for_zone(zone: Zone, targets: Sites) -> Sites:
+    """A global model's errors are long waves, and belong to the last zone."""
+    return targets if np.isinf(zone.outer) else replace(targets, features=0 * targets.features)

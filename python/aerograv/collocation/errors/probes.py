@@ -1,0 +1,122 @@
+"""Tests of a solved field, and the verdict on a fit. None can see the ground below the flights."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from ...data.arrays import Floats
+from ...data.numerics import rms
+from ...data.points import Points
+from ...data.quantities import DISTURBANCE, HEIGHT_ANOMALY
+from ...errors import ConvergenceError, warn
+from ..fit.cross_validation import Withheld
+from ..model.covariance import KernelSum
+from ..model.problem import Problem
+
+# Places that are probed, which find an RMS to about 10 %.
+_PROBES = 48
+# With fewer independent values of the signal than this, its size and depth are guesses: one random
+# survey in three then has error bars wrong by a factor of two.
+_LEAST_FREEDOM = 12.0
+# But a survey that many flight heights across, which shows no signal, shows that there is none.
+_WIDE = 25.0
+# Of the error bars, what the fast solver's grid may add.
+_MOST_GRIDDING = 0.3
+#: In mGal. An error under this is of no practical weight, however exact the data.
+NEGLIGIBLE = 0.05
+#: No disturbance (mGal) or height anomaly (m) on Earth is as large.
+EARTHLY = {DISTURBANCE: 1200.0, HEIGHT_ANOMALY: 130.0}
+
+
+@dataclass(frozen=True)
+class Probed:
+    """The solved field at some places on the base, against exact sums of the same weights."""
+
+    #: The RMS difference in mGal, and as a share of the error bars; 0 for the dense solver.
+    gridding_error: float
+    gridding_share: float
+    largest: dict[str, float]
+
+    @classmethod
+    def of(cls, field: KernelSum, std: Callable[[Points], Floats] | None = None) -> Self:
+        """Without its error bars, only the field's size."""
+        rows = np.random.default_rng(0).integers(len(field.sources), size=_PROBES)
+        points = field.kernel.frame.points(replace(field.sources[rows], z=np.zeros(_PROBES)))
+        exact = {name: replace(field, gridding=(0.0, 0)).at(points, name) for name in EARTHLY}
+        largest = {name: float(np.abs(each).max()) for name, each in exact.items()}
+        if std is None or not field.gridding[0]:
+            return cls(0.0, 0.0, largest)
+        error = rms(field.at(points, DISTURBANCE) - exact[DISTURBANCE])
+        return cls(error, error / max(rms(std(points[:6])), NEGLIGIBLE), largest)
+
+    @classmethod
+    def worst(cls, parts: Sequence[Self]) -> Self:
+        coarsest = max(parts, key=lambda each: each.gridding_share)
+        largest = {name: max(each.largest[name] for each in parts) for name in EARTHLY}
+        return replace(coarsest, largest=largest)
+
+    @property
+    def too_coarse(self) -> bool:
+        return self.gridding_share > _MOST_GRIDDING
+
+    @property
+    def unearthly(self) -> bool:
+        return any(self.largest[name] > limit for name, limit in EARTHLY.items())
+
+
+def verdict(problem: Problem, withheld: Withheld, probed: Probed) -> dict[str, Any]:
+    """The figures for the record. Warns of what has failed, and stops at an impossible field."""
+    if probed.unearthly and probed.largest[DISTURBANCE] > 0:
+        data = float(np.abs(problem.sound_values).max())
+        if probed.largest[HEIGHT_ANOMALY] > EARTHLY[HEIGHT_ANOMALY] or data < EARTHLY[DISTURBANCE]:
+            raise ConvergenceError(
+                f"the fitted field reaches {probed.largest[DISTURBANCE]:.4g} mGal and "
+                f"{probed.largest[HEIGHT_ANOMALY]:.4g} m, which does not occur on Earth, from "
+                f"residuals of up to {data:.4g} mGal; check their unit, their heights and any "
+                f"parameter that was fixed"
+            )
+    failures = []
+    if probed.unearthly:
+        failures.append(
+            f"the residuals reach {probed.largest[DISTURBANCE]:.4g} mGal, which does not occur on "
+            f"Earth; check their unit"
+        )
+    if withheld.fails:
+        failures.append(
+            f"withheld data of {withheld.worst} miss by {withheld.ratio:.1f} times their stated "
+            f"error, so the error bars are too small: the noise or the signal is not as modelled"
+        )
+    height = problem.clearance + problem.frame.base - problem.low_ground
+    small = problem.centres.diagonal < _WIDE * height or len(problem.averaged) < 10 * _LEAST_FREEDOM
+    if withheld.freedom < _LEAST_FREEDOM and small and np.ptp(problem.sound_values) > 0:
+        failures.append(
+            f"the data hold only {withheld.freedom:.0f} independent values of the signal, too few "
+            f"to tell its size and depth: the error bars may be wrong by a factor of two or more"
+        )
+    if probed.too_coarse:
+        failures.append(
+            f"the fast solver's grid is too coarse, and errs by {probed.gridding_error:.2g} mGal; "
+            f"solve in tiles"
+        )
+    for failure in failures:
+        warn(f"self-check: {failure}")
+    untested = [
+        "the field below the lowest data, where short waves are inferred from the spectrum's trend"
+    ]
+    if not all(problem.lines_meet):
+        untested.append("errors along lines that lie too far apart to check one another")
+    return {
+        "passed": not failures,
+        "failures": failures,
+        "withheld_count": withheld.count,
+        "withheld_rms_mgal": withheld.error,
+        "withheld_stated_mgal": withheld.stated,
+        "withheld_ratio": withheld.ratio,
+        "independent_values": withheld.freedom,
+        "fast_less_exact_mgal": probed.gridding_error,
+        "largest_residual_mgal": probed.largest[DISTURBANCE],
+        "largest_residual_height_anomaly_m": probed.largest[HEIGHT_ANOMALY],
+        "not_tested": "; ".join(untested),
+    }

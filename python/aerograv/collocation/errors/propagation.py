@@ -1,0 +1,48 @@
+"""What it adds to the error bars that the effects and the covariances were estimated."""
+
+import numpy as np
+
+from ...data.arrays import Floats
+from ..effects.density import Density
+from ..effects.offsets import DATUM_ERROR, Level, Offset
+from ..fit.estimation import Fitted
+from ..model.observation_design import Equations
+
+
+def uncertain_columns(fitted: Fitted, equations: Equations) -> tuple[Floats, Floats]:
+    """At the sites of the error bars' equations, each effect's column times its standard deviation:
+    that of the terrain's density, and those of the instrument. A level has no column here, because
+    no neighbourhood can tell it from the signal."""
+    problem = fitted.problem
+    averaged = problem.averaged.equations
+    longest = max(each.longest for each in problem.samplings)
+    known, wanted = (each.line * longest + each.sample_number for each in (averaged, equations))
+    nearest = np.minimum(np.searchsorted(known, wanted), len(known) - 1)
+    sites, terrain, columns = np.arange(len(equations.sites)), np.zeros(0), []
+    for effect in fitted.effects.each:
+        if effect.in_model and not isinstance(effect, Level):
+            column = effect.size.std * effect.column(problem, nearest)
+            column = np.interp(sites, equations.centre, column)
+            if isinstance(effect, Density):
+                terrain = column
+            elif column.any():
+                columns.append(column)
+    return terrain, np.array(columns).reshape(-1, len(sites)).T
+
+
+def level_error(fitted: Fitted) -> float:
+    """In mGal, how far the data's mean level may be wrong beyond what the covariances hold."""
+    offsets = [each for each in fitted.effects.of_kind(Offset) if each.in_model]
+    if len(offsets) == len(fitted.problem.samplings):
+        # An offset from the model takes the datum's error with it.
+        return float(np.sqrt(max(min(each.size.std for each in offsets) ** 2 - DATUM_ERROR**2, 0)))
+    left_in = (each for each in fitted.effects.of_kind(Offset) if each.found and not each.in_model)
+    return max((abs(each.size.value) for each in left_in), default=0.0)
+
+
+def parameter_factor(fitted: Fitted) -> float:
+    """On the error variance. Each parameter that matters adds two parts in the signal's degrees of
+    freedom: one for the change that its error makes, and one because the usual variance is too
+    small on average by as much. About one in seven matters."""
+    free = sum(each.low < each.high for each in fitted.estimate.parameters)
+    return 1 + min(2 * free / 7 / max(fitted.withheld.freedom, 1.0), 1.0)

@@ -1,0 +1,58 @@
+"""Few observations that tell as much as all of them, for the error bars' dense solves."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...data.arrays import Flags, Integers
+from ..model.estimate import Estimate
+from ..model.noise_model import NoiseArrays
+from ..model.observation_design import Equations
+from ..model.problem import Problem
+from ..model.system import noise_of, resolved_wavenumber
+
+
+def error_equations(problem: Problem, estimate: Estimate) -> tuple[Equations, NoiseArrays]:
+    """Observations merged into cells of 1.7 radians of the shortest wave that adds anything.
+
+    Where lines run side by side in a cell, one of them gets the weight of them all: scaling an
+    observation's signal by sqrt(n) is the same as dividing its noise by n.
+    """
+    cell = 1.7 / resolved_wavenumber(problem, estimate, 0.03)
+    design = problem.design(cell, at_least=problem.averaged.block)
+    sound = design.count > 0.5
+    equations, count = design.equations[sound], design.count[sound]
+    group, keep = cell_groups(equations, cell)
+    gain = np.sqrt(np.bincount(group, count) / np.bincount(group, count * keep))[group]
+    weight = equations.weight * np.repeat(gain, np.diff(equations.start))
+    return replace(equations, weight=weight)[keep], noise_of(problem, design, estimate)[sound][keep]
+
+
+def cell_groups(equations: Equations, cell: float) -> tuple[Integers, Flags]:
+    """Numbers for the observations that run side by side in a cell, and which are on the line
+    that stands for the rest.
+
+    The same lines win from cell to cell, and crossing lines stay apart, so along-track errors keep
+    their effect.
+    """
+    sites = equations.centres
+    lines = equations.line
+    step = np.diff(sites.x + 1j * sites.y) * (np.diff(lines) == 0)
+    axis = np.bincount(lines[1:], (step**2).real, lines.max() + 1)
+    axis = axis + 1j * np.bincount(lines[1:], (step**2).imag, lines.max() + 1)
+    main = axis[np.abs(axis).argmax()]
+    turned = np.exp(-0.5j * np.angle(main)) * (sites.x + 1j * sites.y) / cell
+    crosswise = ((axis * main.conjugate()).real < 0)[lines]
+    keys = (
+        np.floor(turned.real),
+        np.floor(turned.imag),
+        np.floor(sites.z / cell),
+        crosswise,
+        equations.data_set,
+    )
+    rank = lines * 2654435761 % 2**32
+    order = np.lexsort((rank, *keys))
+    starts = np.r_[True, np.any([key[order][1:] != key[order][:-1] for key in keys], axis=0)]
+    group = np.empty(len(order), dtype=int)
+    group[order] = np.cumsum(starts) - 1
+    return group, lines == lines[order[starts]][group]

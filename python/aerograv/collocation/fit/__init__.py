@@ -1,0 +1,1 @@
+"""The estimation of the model's parameters from the data."""

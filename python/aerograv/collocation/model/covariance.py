@@ -1,0 +1,272 @@
+"""A fitted covariance, and sums of it."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, fields, replace
+from typing import Self
+
+import numpy as np
+
+from ... import _core
+from ...data.arrays import Floats, State
+from ...data.points import Points
+from ...data.quantities import ANOMALY, DISTURBANCE, EOTVOS, GRADIENT, HEIGHT_ANOMALY, MGAL
+from ...errors import InputError
+from ...limits import require_memory
+from ...reference.ellipsoid import GRS80
+from ...runtime import native
+from .frame import Frame, Sites
+from .scale import ScaleMap
+
+# Below the base, waves are left out where they would grow by exp(this), fading over a factor of 2.
+_MOST_GROWTH = 4.0
+# A target beneath the base bounds the sources from above, so they are expected that many times as
+# far down.
+_SOURCES_BENEATH = 2.0
+# It bounds memory, and changes no result.
+_PAIRS_AT_ONCE = 1000
+
+#: The share of each wavenumber that a prediction asks for.
+Passband = Callable[[Floats], Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class Covariance:
+    """The signal's prior: Bessel terms, a tail too fine to solve for, and a local scale."""
+
+    frame: Frame
+    wavenumber: Floats
+    weight: Floats
+    tail_wavenumber: Floats
+    tail_weight: Floats
+    scale: ScaleMap
+    #: Metres beyond the data's box out to which the terms hold.
+    reach: float
+    #: The lowest height above the base at which the covariance means anything.
+    floor: float
+    #: Metres below the base down to which every wave is continued; ``None`` for any depth.
+    safe_depth: float | None = None
+    #: The wavenumber up to which the data, and not the prior, set the spectrum.
+    resolved: float = 0.0
+    #: The share of each term that a prediction keeps, below the base; ``None`` for all of it.
+    kept: Floats | None = None
+
+    def by_depth(self, z: Floats) -> Iterator[tuple["Covariance", Floats]]:
+        """Covariances for depths that double, and each one's share in the targets at ``z``."""
+        if self.safe_depth is None or z.min(initial=0) >= -self.safe_depth:
+            yield self, np.ones(len(z))
+            return
+        doublings = np.log2(np.maximum(-z / self.safe_depth, 1))
+        for number in range(int(doublings.min()), int(np.ceil(doublings.max())) + 1):
+            share = np.maximum(1 - np.abs(doublings - number), 0)
+            if share.any():
+                yield self._beneath(self.safe_depth * 2**number) if number else self, share
+
+    def bottomless(self) -> "Covariance":
+        if self.safe_depth is not None:
+            return replace(self, floor=-np.inf)
+        top = float(self.wavenumber[-1])
+        return replace(self, floor=-np.inf, safe_depth=_MOST_GROWTH / 2 / top, resolved=top)
+
+    def below(self, wavenumber: float) -> "Covariance":
+        """The long waves alone."""
+        rows, nothing = self.wavenumber <= max(wavenumber, self.wavenumber[0]), np.zeros(0)
+        return replace(
+            self,
+            wavenumber=self.wavenumber[rows],
+            weight=self.weight[rows],
+            tail_wavenumber=nothing,
+            tail_weight=nothing,
+            kept=None if self.kept is None else self.kept[rows],
+        )
+
+    def _beneath(self, depth: float) -> "Covariance":
+        """For a target that deep, which is taken to say that the sources lie deeper still.
+
+        The waves that the data do not show are then weaker than was thought. Those that they do
+        show, but that would grow without bound, are left out and count as error.
+        """
+        lowered = _SOURCES_BENEATH * (depth - (self.safe_depth or 0))
+
+        def weakened(k: Floats) -> Floats:
+            return np.exp(-2 * lowered * np.maximum(k - self.resolved, 0))
+
+        k = self.wavenumber
+        kept = np.cos(np.pi / 2 * np.clip(0.5 + np.log2(k * depth / _MOST_GROWTH), 0, 1)) ** 2
+        rows = (kept > 1e-12) | (k == k[0])
+        return replace(
+            self,
+            wavenumber=k[rows],
+            weight=(self.weight * weakened(k))[rows],
+            tail_wavenumber=np.r_[k, self.tail_wavenumber],
+            tail_weight=np.r_[self.weight * (1 - kept) ** 2, self.tail_weight],
+            kept=kept[rows],
+        )
+
+    @property
+    def _gain(self) -> Floats | float:
+        return 1.0 if self.kept is None else self.kept
+
+    def spectrum(
+        self, quantity: str | None = None, band: Passband = np.ones_like
+    ) -> "_core.collocation.Spectrum":
+        """Between gravity disturbances and ``quantity``."""
+        gain = self._transfer(self.wavenumber, quantity) * self._gain * band(self.wavenumber)
+        weight = self.weight * gain
+        return _core.collocation.Spectrum(self.wavenumber, weight)
+
+    def targets(self, points: Points, quantity: str) -> Sites:
+        if len(points) and points.height.min() - self.frame.base < self.floor:
+            raise InputError(
+                f"a target at height {points.height.min():.0f} m is too deep for the covariance, "
+                f"which holds down to {self.frame.base + self.floor:.0f} m"
+            )
+        sites = self.frame.sites(points, quantity)
+        if quantity == HEIGHT_ANOMALY:
+            growth = 1 + (points.height - self.frame.base) / self.frame.radius
+            sites = sites.scaled(growth / GRS80.gravity(points.latitude, points.height))
+        if quantity == GRADIENT:
+            stretch = self.frame.plane.project_with_scale(points.longitude, points.latitude)[2]
+            growth = 1 + (points.height - self.frame.base) / self.frame.radius
+            sites = sites.scaled(stretch / growth * MGAL / EOTVOS)
+        return sites
+
+    def variance(self, sites: Sites, quantity: str, band: Passband = np.ones_like) -> Floats:
+        """The prior variance, without the local scale."""
+        heights = np.linspace(sites.z.min(), sites.z.max(), 400)
+        if np.ptp(heights) * self.wavenumber[-1] > 4:
+            heights = heights[0] + np.expm1(np.linspace(0, np.log1p(np.ptp(heights)), 4000))
+        variance = np.zeros(len(heights))
+        for k, weight, z in (
+            (self.wavenumber, self.weight * self._gain**2, heights),
+            (self.tail_wavenumber, self.tail_weight, np.maximum(heights, 0)),
+        ):
+            terms = weight * (self._transfer(k, quantity) * band(k)) ** 2
+            variance += np.einsum("hk,k", np.exp(-np.minimum(2 * np.outer(z, k), 300)), terms)
+        stationary = np.exp(np.interp(sites.z, heights, np.log(variance + 1e-300)))
+        return sites.scale**2 * stationary + (
+            np.sum(sites.features**2, axis=1) if sites.features.size else 0
+        )
+
+    def difference_variance(self, sites: Sites, others: Sites, band: Passband) -> Floats:
+        """The same for the height anomaly at each site less that at its other."""
+        from scipy.special import j0
+
+        distance = np.hypot(sites.x - others.x, sites.y - others.y)
+        variance = np.zeros(len(sites))
+        if sites.features.size:
+            variance += np.sum((sites.features - others.features) ** 2, axis=1)
+        if distance.max() * self.wavenumber[-1] < 0.2 and np.array_equal(sites.z, others.z):
+            # A slope, whose variance grows as the square of the distance.
+            step, plain = float(distance.mean()), replace(sites, features=np.zeros((0, 0)))
+
+            def slope(k: Floats) -> Floats:
+                return band(k) * np.sqrt(2 - 2 * j0(k * step))
+
+            return (
+                variance
+                + self.variance(plain, HEIGHT_ANOMALY, slope) * (distance / max(step, 1e-9)) ** 2
+            )
+        for k, weight, lowest in (
+            (self.wavenumber, self.weight * self._gain**2, -np.inf),
+            (self.tail_wavenumber, self.tail_weight, 0.0),
+        ):
+            terms = weight * (self._transfer(k, HEIGHT_ANOMALY) * band(k)) ** 2
+            for start in range(0, len(sites), _PAIRS_AT_ONCE):
+                rows = slice(start, start + _PAIRS_AT_ONCE)
+                a, b = (
+                    each.scale[rows, None] * np.exp(-np.outer(np.maximum(each.z[rows], lowest), k))
+                    for each in (sites, others)
+                )
+                apart = 1 - j0(np.outer(distance[rows], k))
+                variance[rows] += np.einsum("pk,k", (a - b) ** 2 + 2 * a * b * apart, terms)
+        return variance
+
+    def influence(self, sources: Sites, targets: Sites) -> Floats:
+        """1 near the sources' box, fading to 0 at the reach."""
+        outside = np.maximum.reduce(
+            [
+                np.abs(axis - (span.min() + span.max()) / 2) - np.ptp(span) / 2
+                for axis, span in ((targets.x, sources.x), (targets.y, sources.y))
+            ]
+        )
+        share = np.clip(2 - 2 * outside / self.reach, 0, 1)
+        return share * share * (3 - 2 * share)
+
+    def _transfer(self, k: Floats, quantity: str | None) -> Floats:
+        """The potential is the disturbance times R / (n + 1), and the gradient times (n + 2) / R.
+        The anomaly takes 2 T / R off it (Heiskanen and Moritz 1967, eq. 2-151c and 2-153)."""
+        if quantity == GRADIENT:
+            return k + 1.5 / self.frame.radius
+        length = 1 / (k + 0.5 / self.frame.radius)
+        if quantity == HEIGHT_ANOMALY:
+            return length
+        return 1 - 2 * length / self.frame.radius if quantity == ANOMALY else np.ones_like(k)
+
+    def state(self) -> State:
+        state = {each.name: getattr(self, each.name) for each in fields(self)}
+        del state["kept"]
+        return state | {"frame": self.frame.state(), "scale": vars(self.scale)}
+
+    @classmethod
+    def from_state(cls, state: State) -> Self:
+        parts: State = {
+            "frame": Frame.from_state(state["frame"]),
+            "scale": ScaleMap(**state["scale"]),
+        }
+        return cls(**state | parts)
+
+
+@dataclass(frozen=True, eq=False)
+class KernelSum:
+    """A field: the sum over the sources of weight times kernel."""
+
+    kernel: Covariance
+    sources: Sites
+    weights: Floats
+    gridding: tuple[float, int]
+
+    def at(self, points: Points, quantity: str) -> Floats:
+        return self.at_sites(self.kernel.targets(points, quantity), quantity)
+
+    def at_sites(self, targets: Sites, quantity: str = DISTURBANCE) -> Floats:
+        values = np.zeros(len(targets))
+        for kernel, share in self.kernel.by_depth(targets.z):
+            rows = share > 0
+            values[rows] += share[rows] * self._summed(kernel, targets[rows], quantity)
+        return values
+
+    def _summed(self, kernel: Covariance, targets: Sites, quantity: str) -> Floats:
+        sources, (cell, levels) = self.sources, self.gridding
+        influence = kernel.influence(sources, targets)
+        targets = targets[influence > 0]
+        if cell and len(targets):
+            area = np.ptp(np.r_[sources.x, targets.x]) * np.ptp(np.r_[sources.y, targets.y])
+            require_memory(area / cell**2 * 8 * (9 * levels + 45), "the prediction's grid")
+        values = np.zeros(len(influence))
+        values[influence > 0] = _core.collocation.predict(
+            kernel.spectrum(quantity),
+            sources.native(),
+            self.weights,
+            cell,
+            levels,
+            targets.native(),
+            native("predicting"),
+        )
+        return values * influence
+
+    def state(self) -> State:
+        return {
+            "covariance": self.kernel.state(),
+            "sources": vars(self.sources),
+            "weights": self.weights,
+            "gridding": list(self.gridding),
+        }
+
+    @classmethod
+    def from_state(cls, state: State) -> Self:
+        return cls(
+            Covariance.from_state(state["covariance"]),
+            Sites(**state["sources"]),
+            state["weights"],
+            tuple(state["gridding"]),
+        )

@@ -1,0 +1,70 @@
+"""Stationary errors that the reference states of itself: its sigmas, and those of the terrain."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+
+from ...data.arrays import Floats
+from ...data.quantities import MGAL
+from ...reference.model import GravityModel
+from ...reference.terrain import GRAVITATIONAL_CONSTANT
+from .band import Band
+from .frame import Frame
+
+if TYPE_CHECKING:
+    from ...reference.known_field import KnownField
+
+# Between which the sigmas' spectrum is linear: some 20 % apart in degree, which is finer than the
+# sigmas are known.
+_BREAKS = 40
+
+
+@dataclass(frozen=True, eq=False)
+class KnownErrors:
+    #: Wavenumbers between which the models' error density is linear, and its values there.
+    breaks: Floats
+    models: Floats
+    #: Whether the global model's errors are stated for all its degrees.
+    spans_reference: bool
+    #: The variance (mGal^2) and correlation length of the attraction of the DEM's errors.
+    terrain_variance: float
+    terrain_length: float
+
+    @classmethod
+    def of(
+        cls, reference: "KnownField | None", frame: Frame, dem_std: float, dem_length: float
+    ) -> Self:
+        """Degrees that the frame's full covariance holds are left to it."""
+        first = frame.model_errors.degree + 1 if frame.model_errors else 0
+        cut = reference.degree if reference else 0
+        model, upper = (reference.model, reference.topographic_model) if reference else (None, None)
+        variances = np.zeros(max(cut, upper.max_degree if upper else 0, 2) + 2)
+        for source, low, high in ((model, first, cut), (upper, cut + 1, len(variances) - 2)):
+            if source is not None and source.sigmas is not None:
+                variances[low : high + 1] = _gravity_variances(source, frame)[low : high + 1]
+        # Hat functions share each degree's variance between the breaks on either side of it.
+        degrees = np.unique(np.round(np.geomspace(1, len(variances) - 1, _BREAKS)))
+        hats = np.array(
+            [np.interp(np.arange(len(variances)), degrees, hat) for hat in np.eye(len(degrees))]
+        )
+        density = hats @ variances / hats.sum(axis=1) * frame.radius
+        slab = 0.0
+        if reference is not None and reference.terrain is not None:
+            slab = 2 * np.pi * GRAVITATIONAL_CONSTANT * reference.terrain.density / MGAL
+        spans = model is not None and (model.sigmas is not None or first > cut)
+        return cls(
+            (degrees + 0.5) / frame.radius, density, spans, (slab * dem_std) ** 2, dem_length
+        )
+
+    def density(self, k: Floats, band: Band) -> Floats:
+        scaled = k * self.terrain_length
+        terrain = self.terrain_variance * self.terrain_length * scaled * np.exp(-(scaled**2) / 2)
+        return np.interp(k, self.breaks, self.models, 0, 0) + terrain * band.above_reference(k)
+
+
+def _gravity_variances(model: GravityModel, frame: Frame) -> Floats:
+    assert model.sigmas is not None
+    n = np.arange(model.max_degree + 1)
+    gain = model.gm / frame.radius**2 / MGAL * (n + 1) * (model.radius / frame.radius) ** n
+    return gain**2 * model.sigmas.degree_variances()

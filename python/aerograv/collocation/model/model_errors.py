@@ -1,0 +1,102 @@
+"""A global model's full error covariance, reduced to the few fields that matter in one region."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ... import _core
+from ...data.arrays import Floats
+from ...data.points import Points
+from ...data.quantities import ANOMALY, DISTURBANCE, EOTVOS, GRADIENT, HEIGHT_ANOMALY, MGAL
+from ...errors import InputError
+from ...reference import interpolation
+from ...reference.ellipsoid import GRS80
+from ...reference.model import Coefficients, packed_index, packed_size
+from ...reference.synthesis import sum_series
+from ...runtime import native
+
+# Places at which the covariance is decomposed, and the most and the weakest fields that are kept.
+# Each field costs a column at every site.
+_ANCHORS, _MOST_FIELDS, _SMALLEST_SHARE = 400, 120, 1e-8
+
+
+@dataclass(frozen=True, eq=False)
+class ModelErrors:
+    """Rows of packed coefficients. The error is their sum with independent unit normal factors."""
+
+    gm: float
+    radius: float
+    cosine: Floats
+    sine: Floats
+
+    @classmethod
+    def near(cls, points: Points, covariance: Floats, gm: float, radius: float) -> Self:
+        """Nystrom's approximation, exact at anchors spread among ``points``.
+
+        ``covariance`` is ordered C00, C10, C11, S11, C20, C21, S21, C22, S22 and so on.
+        """
+        size = len(covariance)
+        degree = int(np.sqrt(size)) - 1
+        if covariance.shape != ((degree + 1) ** 2,) * 2 or not np.isfinite(covariance).all():
+            raise InputError(
+                f"a coefficient covariance is a finite square of side (degree + 1)^2, not "
+                f"{covariance.shape}"
+            )
+        n = np.repeat(np.arange(degree + 1), 2 * np.arange(degree + 1) + 1)
+        place = np.arange(size) - n * n
+        index, is_sine = packed_index(degree, n, (place + 1) // 2), (place % 2 == 0) & (place > 0)
+
+        anchors = points[np.random.default_rng(0).permutation(len(points))[:_ANCHORS]]
+        latitude, distance = GRS80.geocentric(anchors.latitude, anchors.height)
+        rows = []
+        for lat, r, lon in zip(latitude, distance, np.radians(anchors.longitude), strict=True):
+            at = [np.array([value]) for value in (1.0, lat, r / radius, lon)]
+            cosine, sine = _core.harmonics.analyse(at[0], at[1], at[2], at[3], degree, native())
+            rows.append(np.where(is_sine, sine[index], cosine[index]) * (n + 1))
+        pushed = np.array(rows) @ covariance
+        shares, vectors = np.linalg.eigh(pushed @ np.array(rows).T)
+        if shares[-1] <= 0 or shares[0] < -1e-6 * shares[-1]:
+            raise InputError("the coefficient covariance is not positive semi-definite")
+        kept = np.flatnonzero(shares > _SMALLEST_SHARE * shares[-1])[-_MOST_FIELDS:]
+        fields = (vectors[:, kept] / np.sqrt(shares[kept])).T @ pushed
+        cosines, sines = np.zeros((2, len(kept), packed_size(degree)))
+        cosines[:, index[~is_sine]], sines[:, index[is_sine]] = (
+            fields[:, ~is_sine],
+            fields[:, is_sine],
+        )
+        return cls(gm, radius, cosines, sines)
+
+    @property
+    def degree(self) -> int:
+        return Coefficients(self.cosine[0], self.sine[0]).degree
+
+    def features(self, points: Points, quantity: str) -> Floats:
+        """Each field's ``quantity`` at the points, a column each."""
+        fields = map(Coefficients, self.cosine, self.sine)
+        columns = [spherical_field(each, self.gm, self.radius, points, quantity) for each in fields]
+        return np.stack(columns, axis=1)
+
+
+def spherical_field(
+    series: Coefficients, gm: float, radius: float, points: Points, quantity: str
+) -> Floats:
+    """A small potential's effect, in the spherical approximation."""
+    if quantity == GRADIENT:
+        steeper = series.scaled(np.arange(series.degree + 1) + 2.0)
+        distance = GRS80.geocentric(points.latitude, points.height)[1]
+        return spherical_field(steeper, gm, radius, points, DISTURBANCE) / distance * MGAL / EOTVOS
+
+    def sample(longitude: Floats, latitude: Floats, height: Floats, grid: bool) -> Floats:
+        latitude, height = np.broadcast_arrays(latitude, height)
+        geocentric, distance = GRS80.geocentric(latitude, height)
+        potential, radial, _, _ = sum_series(
+            series, (0, series.degree), geocentric, distance / radius, longitude, grid
+        )
+        if quantity == HEIGHT_ANOMALY:
+            return gm / radius * potential / (GRS80.gravity(latitude, height)[:, None] * MGAL)
+        if quantity == ANOMALY:
+            radial = radial + 2 * potential * radius / distance[:, None]
+        return -gm / radius**2 * radial / MGAL
+
+    return interpolation.evaluate(sample, series.degree, points)

@@ -1,0 +1,262 @@
+"""Observation equations: which sites each value is a weighted sum of."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ... import _core
+from ...data.arrays import Flags, Floats, Integers
+from ...data.numerics import lagrange_weights
+from ...data.points import Points
+from ...data.tracks import (
+    NOMINAL_SPEED,
+    extended_line,
+    hours_from_middle,
+    line_slices,
+    median_speed,
+    number_samples,
+    sampling_step,
+)
+from ...interface.residuals import Residuals
+from ...runtime import report_again
+from .frame import Frame, Sites
+
+# The weight of a gross error in a mean. It is not 0, so that every row keeps an observation.
+_NO_WEIGHT = 1e-6
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """How one data set was sampled along its lines."""
+
+    step: float  # seconds
+    speed: float  # m/s
+    longest: int  # sampling steps in its longest line; 1 for stations
+    filter_weights: Floats
+
+    @property
+    def metres(self) -> float:
+        """Between samples."""
+        return self.speed * self.step
+
+    @property
+    def filter_width(self) -> float:
+        """In samples, the standard deviation of a Gaussian with the filter's peak."""
+        return float(1 / self.filter_weights.max() - 1) / 2.5
+
+    @property
+    def filtered(self) -> bool:
+        return len(self.filter_weights) > 1
+
+
+def samplings_of(residuals: Residuals) -> tuple[list[Sampling], Integers]:
+    """The sampling of each data set, and each row's sample number along its line."""
+    samplings, sample_numbers = [], np.zeros(len(residuals), dtype=np.int64)
+    for number, data_set in enumerate(residuals.data_sets):
+        rows = np.flatnonzero(residuals.data_set == number)
+        line, time, head = residuals.line[rows], residuals.time[rows], rows[:100_000]
+        step = sampling_step(line, time)
+        report_again()
+        sample_numbers[rows] = number_samples(line, time, step)
+        speed = median_speed(
+            residuals.points[head], residuals.line[head], sample_numbers[head], step, NOMINAL_SPEED
+        )
+        weights = data_set.filter.weights(step) if data_set.filter else np.ones(1)
+        longest = int(sample_numbers[rows].max(initial=0)) + 1
+        samplings.append(Sampling(step, max(speed, 1e-3), longest, weights))
+    return samplings, sample_numbers
+
+
+@dataclass(frozen=True, eq=False)
+class Equations:
+    """Observations as weighted sums over sites. See ``aerograv::Observations``."""
+
+    sites: Sites
+    start: Integers
+    site: Integers
+    weight: Floats
+    line: Integers
+    sample_number: Integers
+    data_set: Integers
+
+    @classmethod
+    def at(
+        cls, sites: Sites, line: Integers, sample_number: Integers, data_set: Integers
+    ) -> "Equations":
+        """One observation at each site."""
+        rows = np.arange(len(sites) + 1)
+        return cls(sites, rows, rows[:-1], np.ones(len(sites)), line, sample_number, data_set)
+
+    def __len__(self) -> int:
+        return len(self.line)
+
+    @cached_property
+    def centre(self) -> Integers:
+        """The site in the middle of each observation."""
+        return self.site[(self.start[:-1] + self.start[1:]) // 2]
+
+    @property
+    def centres(self) -> Sites:
+        return self.sites[self.centre]
+
+    def observe(self, at_sites: Floats) -> Floats:
+        """What each observation sees of a field."""
+        return np.add.reduceat(self.weight * at_sites[self.site], self.start[:-1])
+
+    def at_centres(self) -> "Equations":
+        """With each observation taken as the field at its middle."""
+        return Equations.at(self.centres, self.line, self.sample_number, self.data_set)
+
+    def native(self) -> "_core.collocation.Observations":
+        return _core.collocation.Observations(
+            self.sites.native(),
+            self.start,
+            self.site,
+            self.weight,
+            self.line,
+            self.sample_number,
+            self.data_set,
+        )
+
+    def __getitem__(self, keep: Flags) -> "Equations":
+        widths = np.diff(self.start)
+        entries = np.repeat(keep, widths)
+        used = np.zeros(len(self.sites), dtype=bool)
+        used[self.site[entries]] = True
+        return Equations(
+            self.sites[used],
+            np.r_[0, np.cumsum(widths[keep])],
+            (np.cumsum(used) - 1)[self.site[entries]],
+            self.weight[entries],
+            self.line[keep],
+            self.sample_number[keep],
+            self.data_set[keep],
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class ObservationDesign:
+    """Equations for the means of ``block[data set]`` consecutive samples."""
+
+    equations: Equations
+    block: tuple[int, ...]
+    of_row: Integers  # the observation that each row of the residuals went into
+    #: Each row's weight in its mean, and their sum for each observation.
+    share: Floats | float
+    count: Floats
+    hours: Floats  # from the middle of the line
+    #: The rows of the residuals that it covers, if not all.
+    rows: Integers | None = None
+
+    def __len__(self) -> int:
+        return len(self.count)
+
+    def mean(self, by_row: Floats) -> Floats:
+        report_again()
+        own = by_row if self.rows is None else by_row[self.rows]
+        return np.bincount(self.of_row, own * self.share) / self.count
+
+    def __getitem__(self, keep: Flags) -> "ObservationDesign":
+        """Some observations, which no longer know their rows."""
+        kept = self.count[keep], self.hours[keep]
+        return ObservationDesign(self.equations[keep], self.block, self.of_row[:0], 1.0, *kept)
+
+
+def build_design(
+    residuals: Residuals,
+    frame: Frame,
+    samplings: Sequence[Sampling],
+    sample_number: Integers,
+    block: Sequence[int],
+    gross_errors: Floats,
+) -> ObservationDesign:
+    """Average and filter along track.
+
+    An averaged or filtered line has one site a block. The field is interpolated from those to the
+    samples, filtered, and averaged over the samples that exist, so neighbours share their sites.
+    """
+    line, data_set = residuals.line, residuals.data_set
+    size = np.asarray(block)[data_set]
+    cell = sample_number // size
+    plain = np.array([m == 1 and not s.filtered for m, s in zip(block, samplings, strict=True)])
+    first = (np.diff(line, prepend=-1) != 0) | (np.diff(cell, prepend=-1) != 0) | plain[data_set]
+    of_row = np.cumsum(first) - 1
+    share = np.where(gross_errors == 0, 1.0, _NO_WEIGHT)
+    count = np.bincount(of_row, share)
+    report_again()
+
+    points, sites, weights, widths = [], [], [], []
+    known = 0
+    for rows in line_slices(data_set):
+        number = data_set[rows.start]
+        if plain[number]:
+            part = residuals.points[rows]
+            site, weight = np.arange(len(part))[:, None], np.ones((len(part), 1))
+        else:
+            taps = _taps_by_phase(samplings[number], block[number])
+            part, site = _knots(
+                residuals.points[rows], line[rows], sample_number[rows], first[rows], taps.shape
+            )
+            local = of_row[rows] - of_row[rows.start]
+            phase = local * len(taps) + sample_number[rows] % len(taps)
+            present = np.bincount(phase, share[rows], len(site) * len(taps)).reshape(len(site), -1)
+            weight = np.einsum("op,pt->ot", present / present.sum(axis=1, keepdims=True), taps)
+        points.append(part)
+        sites.append((known + site).ravel())
+        weights.append(weight.ravel())
+        widths.append(np.full(len(site), site.shape[1]))
+        known += len(part)
+
+    # Half a step is rounded down, and always the same way.
+    mean_number = np.bincount(of_row, share * sample_number) / count + 0.25
+    placed = frame.sites(Points.joined(points))
+    equations = Equations(
+        # The base ignores a few stray heights, which must not make the covariance explode.
+        replace(placed, z=np.maximum(placed.z, 0.0)),
+        np.r_[0, np.cumsum(np.concatenate(widths))],
+        np.concatenate(sites),
+        np.concatenate(weights),
+        line[first],
+        np.floor(mean_number).astype(np.int64),
+        data_set[first],
+    )
+    hours = np.bincount(of_row, share * hours_from_middle(line, residuals.time)) / count
+    shares = share if gross_errors.any() else 1.0
+    return ObservationDesign(equations, tuple(block), of_row, shares, count, hours)
+
+
+def _taps_by_phase(sampling: Sampling, block: int) -> Floats:
+    """For a sample at each place in its block, the weights of the knots around that block."""
+    order = 5
+    half = len(sampling.filter_weights) // 2
+    reach = -(-half // block) + order // 2
+    sample_numbers = np.arange(block)[:, None] + np.arange(-half, half + 1)
+    cell, offset = sample_numbers // block, (sample_numbers % block - (block - 1) / 2) / block
+    phase = np.broadcast_to(np.arange(block)[:, None], sample_numbers.shape)
+    nodes = np.arange(order) - order // 2
+    taps = np.zeros((block, 2 * reach + 1))
+    weights = np.moveaxis(lagrange_weights(nodes, offset), -1, 0)
+    for node, weight in zip(nodes, weights, strict=True):
+        np.add.at(taps, (phase, cell + node + reach), weight * sampling.filter_weights)
+    while taps.shape[1] > order and np.abs(taps[:, [0, -1]]).max() < 1e-3:
+        taps = taps[:, 1:-1]
+    return taps / taps.sum(axis=1, keepdims=True)
+
+
+def _knots(
+    points: Points, line: Integers, sample_number: Integers, first: Flags, shape: tuple[int, ...]
+) -> tuple[Points, Integers]:
+    """The knots of all lines, and those of each block that holds data."""
+    block, reach = shape[0], shape[1] // 2
+    knots, centres = [], []
+    known = 0
+    for rows in line_slices(line):
+        report_again()
+        cells = sample_number[rows][first[rows]] // block
+        wanted = np.arange(cells[0] - reach, cells[-1] + reach + 1) * block + (block - 1) / 2
+        knots.append(extended_line(points[rows], sample_number[rows], wanted))
+        centres.append(known + reach + cells - cells[0])
+        known += len(wanted)
+    return Points.joined(knots), np.concatenate(centres)[:, None] + np.arange(-reach, reach + 1)

@@ -1,0 +1,79 @@
+"""Smooth maps over the plane."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ... import _core
+from ...data.arrays import Floats
+from ...runtime import native
+
+# Cells around the data, so that `blur` does not wrap around.
+_MARGIN = 14
+
+
+@dataclass(frozen=True, eq=False)
+class PlaneMap:
+    """Values on an even grid; beyond it, those of its rim."""
+
+    west: float
+    south: float
+    cell: float
+    values: Floats
+
+    @classmethod
+    def around(cls, x: Floats, y: Floats, cell: float) -> Self:
+        shape = [int(np.rint(np.ptp(axis) / cell)) + 2 * _MARGIN + 1 for axis in (y, x)]
+        return cls(x.min() - _MARGIN * cell, y.min() - _MARGIN * cell, cell, np.zeros(shape))
+
+    def nodes(self) -> tuple[Floats, Floats]:
+        row, column = np.indices(self.values.shape).reshape(2, -1)
+        return self.west + self.cell * column, self.south + self.cell * row
+
+    def at(self, x: Floats, y: Floats) -> Floats:
+        half = _core.harmonics.STENCIL // 2
+        row, column = (
+            np.clip((position - origin) / self.cell, half - 1, size - half - 1)
+            for position, origin, size in zip(
+                (y, x), (self.south, self.west), self.values.shape, strict=True
+            )
+        )
+        return _core.harmonics.interpolate(
+            self.values[None], np.zeros(1), row, column, np.zeros(len(x)), native()
+        )
+
+    def blurred_sums(self, x: Floats, y: Floats, values: Floats) -> Floats:
+        """At each node, the sum of the values under a Gaussian of two cells."""
+        row = np.rint((y - self.south) / self.cell).astype(int)
+        column = np.rint((x - self.west) / self.cell).astype(int)
+        shape = self.values.shape
+        sums = np.bincount(row * shape[1] + column, values, self.values.size).reshape(shape)
+        return _blur(_blur(sums).T).T
+
+
+def _blur(values: Floats) -> Floats:
+    """Down the rows, with a Gaussian of two cells whose square has the same sum as itself."""
+    blurred = np.zeros_like(values)
+    for shift in range(-9, 10):
+        blurred += np.sqrt(2) * np.exp(-(shift**2) / 8) * np.roll(values, shift, axis=0)
+    return blurred
+
+
+def gentle_surface(x: Floats, y: Floats, height: Floats, slope: float, finest: float) -> PlaneMap:
+    """The heights, smoothed no more than keeps the surface within that slope, or ``finest`` m."""
+    width = max(float(np.hypot(np.ptp(x), np.ptp(y))), finest)
+    surface = PlaneMap.around(x, y, width)
+    surface.values[:] = height.mean()
+    while (width := width / np.sqrt(2)) >= finest:
+        finer = PlaneMap.around(x, y, width / 2)
+        weight = finer.blurred_sums(x, y, np.ones(len(x)))
+        # Each pass fits what the coarser surface left, and fades out away from the data.
+        step = finer.blurred_sums(x, y, height - surface.at(x, y)) / (
+            weight + 0.1 * np.median(weight[weight > 0.01 * weight.max()])
+        )
+        finer.values[:] = surface.at(*finer.nodes()).reshape(step.shape) + step
+        if np.hypot(*np.gradient(finer.values, finer.cell)).max() > slope:
+            break
+        surface = finer
+    return surface

@@ -1,0 +1,347 @@
+"""The scales of a survey, and its observation equations at those scales."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from ... import _core
+from ...data.arrays import Floats, Integers
+from ...data.geometry import LocalPlane
+from ...data.numerics import robust_mean_square
+from ...data.points import Points
+from ...errors import InputError
+from ...interface.residuals import Residuals
+from ...runtime import report_again
+from .band import Band
+from .frame import Frame, Sites
+from .gross_errors import gross_errors
+from .line_spread import LineSpread
+from .model_errors import ModelErrors
+from .observation_design import Equations, ObservationDesign, Sampling, build_design, samplings_of
+
+# Waves that flight height weakens by more than exp(-6) are left to the error bars.
+VISIBLE_DECAY = 6.0
+# The most radians of the shortest wave across one solution, which bounds its grid.
+MOST_RADIANS = 2500.0
+#: Of a huge survey, the rows whose equations are held at once: 0.7 GB. No result depends on it.
+ROWS_AT_ONCE = 2_500_000
+# In m. It bounds the shortest wave of a very low flight, and with it the grid; finer detail counts
+# as error.
+_LEAST_CLEARANCE = 150.0
+# In m. The plane's scale is then 12 % off at the rim.
+_WIDEST = 9e6
+# The share of a data set that may lie below the base, so that no stray heights can set it; of a
+# flight, fewer rows than a line has.
+_STRAY_SHARE, _STRAY_ROWS = 0.005, 12
+# In m. No cluster of stations, however dense, asks for a finer field than this spacing shows.
+_FINEST_SPACING = 5.0
+
+
+@dataclass(frozen=True, eq=False)
+class Sampled:
+    """Residuals, and what their sampling is like. None of it depends on the frame's base."""
+
+    residuals: Residuals
+    samplings: list[Sampling]
+    spreads: list[LineSpread]
+    #: For each row.
+    sample_number: Integers
+    gross_errors: Floats
+    #: Each data set's mean where that may be an offset from the model, and else 0.
+    levels: Floats
+    #: Whether the data span the model's shortest wavelength, so that their mean should be nil.
+    spans_model: bool
+    #: The shortest wave that the stations show where they are densest; 0 without stations.
+    station_wavenumber: float
+    #: The ellipsoidal height of the low ground where that is known, else the ellipsoid.
+    low_ground: float
+
+    def in_frame(
+        self,
+        frame: Frame,
+        clearance: float,
+        exactly: bool = False,
+        block: Sequence[int] | None = None,
+    ) -> "Problem":
+        """The data over that base, with at least that clearance."""
+        residuals = self.residuals
+        if not exactly and len(flown := np.flatnonzero(~residuals.on_ground)):
+            z = frame.sites(residuals.points[flown[:: len(flown) // 50_000 + 1]]).z
+            clearance = max(clearance, float(np.percentile(z, 5)), _LEAST_CLEARANCE)
+        elif not exactly:
+            clearance = VISIBLE_DECAY / self.station_wavenumber
+        averaged = self._design(frame, block or self.blocks(clearance))
+        means = averaged.mean(self.sound_values - self.levels[residuals.data_set])
+        variance = max(robust_mean_square(means), 1e-8)
+        steps = np.diff(means)[np.diff(averaged.equations.line) == 0]
+        roughness = robust_mean_square(steps) if len(steps) else 0.01 * variance
+        centres = averaged.equations.centres
+        return Problem(
+            **{each.name: getattr(self, each.name) for each in fields(Sampled)},
+            frame=frame,
+            clearance=clearance,
+            averaged=averaged,
+            centres=centres,
+            spacing=mean_spacing(centres),
+            variance=variance,
+            roughness=roughness,
+        )
+
+    @property
+    def sound_values(self) -> Floats:
+        """For statistics that take no weights."""
+        return self.residuals.values - self.gross_errors
+
+    def blocks(self, clearance: float) -> tuple[int, ...]:
+        """The samples in a mean over a little less than the clearance, or over a sixth of the
+        wavelength that a filter halves: nearly all the information, in few values."""
+        return tuple(
+            _samples_in(min(500.0, 0.5 / self.station_wavenumber), sampling)
+            if self.residuals.data_sets[number].ground
+            else max(
+                _samples_in(min(0.8 * clearance, 2500 + 0.3 * clearance), sampling),
+                _samples_in(_filter_length(self.residuals, number, sampling) / 6, sampling),
+            )
+            for number, sampling in enumerate(self.samplings)
+        )
+
+    def _design(self, frame: Frame, block: Sequence[int]) -> ObservationDesign:
+        return build_design(
+            self.residuals, frame, self.samplings, self.sample_number, block, self.gross_errors
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Problem(Sampled):
+    """The same in a frame, with its means along track and their scales."""
+
+    frame: Frame
+    #: Metres from the sources up to the low flights: the scale of the finest detail in the data.
+    clearance: float
+    averaged: ObservationDesign
+    centres: Sites
+    #: Metres between the means, as if they were evenly spread.
+    spacing: float
+    #: The mean square of the means, and of the differences between consecutive ones.
+    variance: float
+    roughness: float
+
+    @staticmethod
+    def of(
+        residuals: Residuals,
+        robust: bool,
+        base: float | None,
+        model_errors: ModelErrors | None = None,
+        plane: LocalPlane | None = None,
+        offsets: bool = True,
+    ) -> "Problem":
+        """With the given base, or else with one on the low ground."""
+        points, data_set = residuals.points, residuals.data_set
+        sample = points[:: len(points) // 200_000 + 1]
+        plane = plane or LocalPlane.around(sample.longitude, sample.latitude)
+        x, y = plane.project(points.longitude, points.latitude)
+        if np.hypot(x, y).max() > _WIDEST / 2:
+            raise InputError("the data span more than 9,000 km; is a coordinate wrong?")
+        if base is not None and points.height.min() < base:
+            raise InputError(f"the base height {base:g} m must lie below all the data")
+        samplings, sample_number = samplings_of(residuals)
+        gross = np.zeros(len(residuals))
+        if robust:
+            gross = gross_errors(residuals.values, residuals.line, sample_number, x, y)
+        report_again()
+        values = residuals.values - gross
+        spreads = [
+            LineSpread.of(x, y, residuals.line, values, np.flatnonzero(data_set == n), each.metres)
+            for n, each in enumerate(samplings)
+        ]
+        frame = Frame(plane, _low_ground(residuals, plane) if base is None else base, model_errors)
+        width, degree = np.hypot(np.ptp(x), np.ptp(y)) / np.sqrt(2), residuals.reference_degree
+        spans_model = bool(degree > 0 and frame.wavenumber(degree) * width > 2 * np.pi)
+        levels = np.bincount(data_set, values) / np.bincount(data_set) * (spans_model and offsets)
+        scales = spans_model, _station_wavenumber(residuals, frame, spreads), frame.base
+        sampled = Sampled(residuals, samplings, spreads, sample_number, gross, levels, *scales)
+        return sampled.in_frame(frame, 0.0)
+
+    @property
+    def lines_meet(self) -> list[bool]:
+        return [each.lines_meet(self.clearance) for each in self.spreads]
+
+    @property
+    def with_lines(self) -> list[int]:
+        """The data sets whose lines are long enough to show a fault along them."""
+        return [number for number, each in enumerate(self.samplings) if each.longest >= 16]
+
+    def whereabouts(self, observation: int) -> tuple[str, str, str]:
+        """An averaged observation's survey, its line, and its place on that."""
+        residuals, row = self.residuals, int(np.searchsorted(self.averaged.of_row, observation))
+        data_set = residuals.data_sets[residuals.data_set[row]]
+        line = residuals.line_names[residuals.line[row]]
+        return data_set.name, line, data_set.place(residuals.time[row])
+
+    @property
+    def pilot_length(self) -> float:
+        """A clearance whose averages keep the waves that the main survey's lines can check."""
+        if self.residuals.on_ground.all():
+            return self.clearance
+        spread, sampling = self.spreads[0], self.samplings[0]
+        if sampling.longest < 4:
+            return min(self.spacing, _cluster_spacing(self.centres))
+        length = min(spread.apart / 1.5, sampling.metres * sampling.longest / 16)
+        return max(length, sampling.metres)
+
+    @property
+    def height(self) -> float:
+        """Metres from the base up to the data: the clearance, but for stations alone."""
+        return (
+            float(np.median(self.centres.z)) if self.residuals.on_ground.all() else self.clearance
+        )
+
+    def part(self, rows: Integers) -> "Problem":
+        """Some rows, free of the reference, at the whole survey's scales."""
+        part = replace(
+            self,
+            residuals=replace(self.residuals[rows], reference=None, line_names=(), parts=None),
+            sample_number=self.sample_number[rows],
+            gross_errors=self.gross_errors[rows],
+        )
+        averaged = Problem._design(part, self.frame, self.averaged.block)
+        return replace(part, averaged=averaged, centres=averaged.equations.centres)
+
+    def design(
+        self, average: float | None, at_least: Sequence[int] | None = None
+    ) -> ObservationDesign:
+        """What is solved: every sample, unless a filter or ``average`` metres merge them."""
+        block = tuple(
+            max(
+                _filter_block(self.residuals, number, sampling, self.clearance),
+                _samples_in(average or 0.0, sampling),
+                at_least[number] if at_least else 1,
+            )
+            for number, sampling in enumerate(self.samplings)
+        )
+        return self.averaged if block == self.averaged.block else self._design(self.frame, block)
+
+    def samples(self) -> ObservationDesign:
+        return self._design(self.frame, [1] * len(self.samplings))
+
+    def sample_design(self, average: float | None) -> ObservationDesign:
+        """The same for a few lines of a huge survey, which is all that its fit needs."""
+        if len(self.residuals) <= ROWS_AT_ONCE // 10:
+            return self.design(average)
+        line = self.residuals.line
+        rows = np.flatnonzero(np.isin(line, line[len(line) // 48 :: len(line) // 24]))
+        part = self.part(rows)
+        design = part.design(average)
+        return self.averaged if design is part.averaged else replace(design, rows=rows)
+
+    @property
+    def widest_solution(self) -> float:
+        """The diagonal, in m, of the largest area that one grid holds with all visible waves."""
+        return MOST_RADIANS * self.clearance / VISIBLE_DECAY
+
+    def band(self, in_tiles: bool = False) -> Band:
+        residuals = self.residuals
+        diagonal = max(self.centres.diagonal, 10 * self.clearance)
+        reference = self.frame.wavenumber(residuals.reference_degree)
+        top = max(VISIBLE_DECAY / self.clearance, 2 * reference, self.station_wavenumber)
+        top = min(
+            top, MOST_RADIANS / (min(diagonal, self.widest_solution) if in_tiles else diagonal)
+        )
+        known = (
+            residuals.signal_degree is not None
+            and self.frame.wavenumber(residuals.signal_degree) <= top
+        )
+        if known:
+            top = self.frame.wavenumber(residuals.signal_degree or 0)
+        terrain = residuals.reference.dem if residuals.reference else None
+        terrain_removed = (
+            terrain is not None and terrain.is_residual and residuals.reference_degree > 0
+        )
+        return Band(min(np.pi / diagonal, top / 4), reference, top, known, terrain_removed)
+
+
+def _station_wavenumber(residuals: Residuals, frame: Frame, spreads: list[LineSpread]) -> float:
+    rows = np.flatnonzero(residuals.on_ground)
+    alone = len(rows) == len(residuals)
+    if len(rows) <= 3 and not alone:
+        return 1e-12
+    sites = frame.levelled(0.0).sites(residuals.points[rows])
+    apart = [each.apart for each in spreads if alone and each.apart > _FINEST_SPACING]
+    return np.pi / max(min(mean_spacing(sites), _cluster_spacing(sites), *apart), 1.0)
+
+
+def mean_spacing(sites: Sites) -> float:
+    """The side of the square that each site has to itself, where there are sites."""
+    side = max(sites.diagonal, 1.0)
+    while True:  # shrink the squares until they hold some 30 sites each
+        cells = np.floor(sites.x / side) * 1e7 + np.floor(sites.y / side)
+        occupied = len(np.unique(cells))
+        if len(sites) < 30 * occupied or side < 1:
+            return side * float(np.sqrt(occupied / len(sites)))
+        side /= 1.5
+
+
+def _samples_in(metres: float, sampling: Sampling) -> int:
+    return int(np.clip(round(metres / sampling.metres), 1, max(sampling.longest // 4, 1)))
+
+
+def _filter_length(residuals: Residuals, number: int, sampling: Sampling) -> float:
+    """The wavelength, in m, that the data set's filter halves; 0 without one."""
+    along_track = residuals.data_sets[number].filter
+    return along_track.half_gain_period(sampling.step) * sampling.speed if along_track else 0.0
+
+
+def _filter_block(residuals: Residuals, number: int, sampling: Sampling, clearance: float) -> int:
+    """Filtered samples that lie close together repeat one another, and make the system singular.
+
+    Sites much further apart than their clearance would show as beads along the line.
+    """
+    metres = _filter_length(residuals, number, sampling) / 8
+    return _samples_in(min(metres, max(0.5 * clearance, 500.0)), sampling)
+
+
+def _cluster_spacing(sites: Sites) -> float:
+    """As `mean_spacing`, in the densest cluster of 32."""
+    rows = np.arange(len(sites))
+    stations = Equations.at(sites, rows, 0 * rows, 0 * rows).native()
+    spacings = (
+        sites[block].diagonal / np.sqrt(len(block))
+        for block in _core.collocation.partition(stations, rows, 32)
+    )
+    return min((each for each in spacings if each > _FINEST_SPACING), default=np.inf)
+
+
+def highest_base(residuals: Residuals, frame: Frame) -> float:
+    """The base of that frame's relief that lies under every data set, but for stray heights."""
+    bases = []
+    for number, data_set in enumerate(residuals.data_sets):
+        rows = np.flatnonzero(residuals.data_set == number)
+        points = residuals.points[rows[:: len(rows) // 200_000 + 1]]
+        heights = points.height
+        if frame.relief:
+            heights = heights - frame.relief.at(
+                *frame.plane.project(points.longitude, points.latitude)
+            )
+        stray = int(min(_STRAY_SHARE * len(heights), np.inf if data_set.ground else _STRAY_ROWS))
+        bases.append(float(np.partition(heights, stray)[stray]))
+    return min(bases)
+
+
+def ground_under(residuals: Residuals, points: Points) -> Floats | None:
+    terrain = residuals.reference.dem if residuals.reference else None
+    if terrain is None:
+        return None
+    covered = terrain.covers(points.longitude, points.latitude)
+    ground = np.zeros(len(points))
+    ground[covered] = terrain.ground_height(points.longitude[covered], points.latitude[covered])
+    ground[~covered] = np.median(ground[covered])
+    return ground
+
+
+def _low_ground(residuals: Residuals, plane: LocalPlane) -> float:
+    highest = highest_base(residuals, Frame(plane, 0.0)) - _LEAST_CLEARANCE
+    if residuals.on_ground.any():
+        return highest
+    ground = ground_under(residuals, residuals.points[:: len(residuals) // 2000 + 1])
+    return min(0.0 if ground is None else float(np.percentile(ground, 10)), highest)

@@ -1,0 +1,200 @@
+"""The estimated covariances as one linear system."""
+
+from collections.abc import Collection
+from copy import copy
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ... import _core
+from ...data.arrays import Floats
+from ...limits import require_memory
+from ...runtime import native
+from .covariance import Covariance
+from .estimate import Estimate
+from .frame import Sites
+from .noise_model import ALL_TERMS, NoiseArrays
+from .observation_design import Equations, ObservationDesign
+from .problem import MOST_RADIANS, VISIBLE_DECAY, Problem
+
+# Observations at which the two solvers take about as long. They agree to the gridding's error.
+_LARGEST_DENSE = 2000
+# The gridding may misplace this share of the signal at flight level.
+_GRIDDING_ERROR = 1e-4
+# Some 2 GB. A coarser grid than the tolerance asks for is caught by the self-check.
+_MOST_GRID_NODES = 1.2e7
+# Of the preconditioned residual, relative to its start; it matches the gridding's error. The
+# iterations stop with an error at the second figure, twenty times the usual.
+_TOLERANCE = 1e-4
+_MOST_ITERATIONS = 2000
+# Of the shortest wave across a tiled survey's coarse solution, unless waves of half the tiles'
+# overlap need more. The tiles supply the rest, and the time goes with the square.
+_COARSE_RADIANS = 1000.0
+# Noise of at least this share of the change from one along-track mean to the next is assumed. Less
+# would slow the solver without bound, and gain nothing over the gridding's own error.
+_LEAST_NOISE = 0.017
+# Below the low ground, the shortest waves that the data show may grow by exp(this) before a target
+# is refused.
+_DEEPEST_GROWTH = 5.0
+# Down to where the shortest wave grows by exp(this), the base counts as low enough.
+_SAFE_GROWTH = 0.5
+# The variance beyond the band may be this many times the stations' white noise, some of which the
+# top of the band takes up.
+_MOST_TAIL, _FEWEST_STATIONS = 4.0, 30
+
+
+def covariance_of(
+    problem: Problem, estimate: Estimate, extent: float, beyond: float = 3.0
+) -> Covariance:
+    """The fitted signal as Bessel terms that hold across ``extent`` m, and some reaches beyond."""
+    signal, values, band = estimate.signal, estimate.signal_values, estimate.signal.band
+    reach = max(0.15 * extent, 15 * problem.clearance)
+    k, weight = signal.nodes(extent + beyond * reach + 30 / band.top)
+    # Sea level is always within reach, for the geoid's sake.
+    relief = problem.frame.relief
+    rise = max(
+        problem.frame.base - min(problem.low_ground, 0.0), -relief.values.min() if relief else 0.0
+    )
+    floor = -rise - _DEEPEST_GROWTH * max(1 / band.top, (problem.clearance + rise) / VISIBLE_DECAY)
+    safe_depth: float | None = min(_SAFE_GROWTH / band.top, signal.source_depth(values))
+    if band.known_top:
+        floor, safe_depth = min(-_DEEPEST_GROWTH / band.top, -rise), None
+    weight = weight * signal.density(k, values)
+    tail, tail_weight = signal.tail(values)
+    tail_weight = tail_weight * _tail_share(problem, estimate, tail, tail_weight)
+    return Covariance(
+        problem.frame,
+        k,
+        weight,
+        tail,
+        tail_weight,
+        estimate.scale,
+        reach,
+        floor,
+        safe_depth,
+        resolved_wavenumber(problem, estimate, 1.0),
+    )
+
+
+def _tail_share(problem: Problem, estimate: Estimate, k: Floats, weight: Floats) -> float:
+    """Stations see the waves beyond the band as white noise, so they bound them."""
+    share, noises = 1.0, estimate.noise.describe(estimate.noise_values)
+    for number, data_set in enumerate(problem.residuals.data_sets):
+        if data_set.ground and len(k):
+            z = problem.centres.z[problem.averaged.equations.data_set == number]
+            if len(z) >= _FEWEST_STATIONS:
+                seen = np.mean(np.exp(-2 * np.outer(z[:: len(z) // 200 + 1], k)) @ weight)
+                stated = np.median(estimate.stated[problem.residuals.data_set == number])
+                white = noises[number].get("white_std", 0.0) ** 2 + stated
+                share = min(share, _MOST_TAIL * white / max(seen, 1e-300))
+    return share
+
+
+def whole_survey_covariance(
+    problem: Problem, estimate: Estimate, overlap: float = 0.0
+) -> tuple[Covariance, float]:
+    """Without the waves that one grid cannot hold, or that tiles with that ``overlap`` can see to;
+    and the variance of those at flight level."""
+    extent, band = problem.centres.diagonal, estimate.signal.band
+    top = 2 * MOST_RADIANS / extent
+    if overlap:
+        top = min(top, max(4 * np.pi / overlap, _COARSE_RADIANS / extent))
+    if band.top <= top:
+        return covariance_of(problem, estimate, extent), 0.0
+    cut = copy(estimate.signal)
+    cut.band = replace(band, top=top, known_top=False)
+    covariance = covariance_of(problem, replace(estimate, signal=cut), extent)
+    whole, seen = (
+        each.weight @ np.exp(-2 * each.wavenumber * problem.clearance)
+        for each in (covariance_of(problem, estimate, 0.0, beyond=0.0), covariance)
+    )
+    return covariance, max(whole - seen, 0.0)
+
+
+def noise_of(
+    problem: Problem,
+    design: ObservationDesign,
+    estimate: Estimate,
+    terms: Collection[str] = ALL_TERMS,
+) -> NoiseArrays:
+    stated = design.mean(estimate.stated) / design.count
+    least = [_LEAST_NOISE**2 * problem.roughness * block for block in problem.averaged.block]
+    return estimate.noise.arrays(
+        design, estimate.noise_values, stated, design.mean(estimate.gain), terms, least
+    )
+
+
+def resolved_wavenumber(problem: Problem, estimate: Estimate, signal_to_noise: float) -> float:
+    """The last wavenumber where the signal aloft has that share of the noise's power."""
+    signal, averaged = estimate.signal, problem.averaged
+    k = np.geomspace(signal.band.top / 30, signal.band.top, 200)
+    density = signal.density(k, estimate.signal_values) * np.exp(
+        -2 * k * averaged.equations.sites.z.min()
+    )
+    seen = 2 * np.pi * density / k > signal_to_noise * noise_power(problem, estimate)
+    return float(k[seen].max(initial=k[-1] / 10))
+
+
+def noise_power(problem: Problem, estimate: Estimate) -> float:
+    """Roughly, the noise's spectral density over the area at short waves, in mGal^2 m^2."""
+    noise = noise_of(problem, problem.averaged, estimate)
+    table = noise.by_lag[0]
+    colour = max(table[0] - table[min(4 * problem.averaged.block[0], len(table) - 1)], 0)
+    return float(np.median(noise.diagonal) + 0.5 * colour) * problem.spacing**2
+
+
+class System:
+    """(C + N) w = values for one set of equations, by the solver that suits their size."""
+
+    def __init__(
+        self,
+        covariance: Covariance,
+        equations: Equations,
+        noise: NoiseArrays,
+        solver: str,
+        care: float = 1.0,
+    ) -> None:
+        """``care`` divides the error that the fast solver's grid may have."""
+        self.equations, size = equations, len(equations)
+        spectrum = covariance.spectrum()
+        self.gridding = (0.0, 0)
+        if solver == "fast" or (
+            solver == "auto" and max(size, len(equations.sites) / 3) > _LARGEST_DENSE
+        ):
+            self.gridding = _gridding(covariance, equations.sites, care)
+            cell, levels = self.gridding
+            nodes = float(np.ptp(equations.sites.x) * np.ptp(equations.sites.y)) / cell**2
+            needed = 1100 * size + 8 * nodes * levels * (4 + levels / 2)
+        else:
+            needed = 8 * len(equations.sites) ** 2 * (1 if len(equations.sites) == size else 3)
+        require_memory(needed, f"collocation of {size:,} observations")
+        self._system = _core.collocation.System(
+            spectrum,
+            equations.native(),
+            noise.native(),
+            *self.gridding,
+            native("preparing the solver"),
+        )
+
+    def solve(self, values: Floats) -> tuple[Floats, Floats, int]:
+        """Weights of the observations and of the sites, and the number of iterations."""
+        return self._system.solve(values, _TOLERANCE, _MOST_ITERATIONS, native("solving"))
+
+    def describe(self, iterations: int) -> dict[str, Any]:
+        described = {"observations": len(self.equations), "solver": "dense"}
+        cell, levels = self.gridding
+        fast = {"solver": "fast", "iterations": iterations, "cell_m": round(cell), "levels": levels}
+        return described | fast if cell else described
+
+
+def _gridding(covariance: Covariance, sites: Sites, care: float) -> tuple[float, int]:
+    lowest = sites.z.min()
+    variance = covariance.weight @ np.exp(-2 * covariance.wavenumber * lowest)
+    tolerance = _GRIDDING_ERROR * np.sqrt(variance) / care
+    if lowest < 0.2 * sites.z.max():
+        # Stations on the ground are not continued down, so only their own noise matters.
+        tolerance *= 30
+    return _core.collocation.choose_gridding(
+        covariance.spectrum(), sites.native(), tolerance, _MOST_GRID_NODES
+    )

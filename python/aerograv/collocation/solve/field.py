@@ -1,0 +1,258 @@
+"""A solved collocation."""
+
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+
+from ... import _core
+from ...data.arrays import Floats, State
+from ...data.dense_paths import along_paths
+from ...data.points import Points
+from ...data.quantities import ANOMALY, ARC_SECOND, DEFLECTIONS, DISTURBANCE, HEIGHT_ANOMALY
+from ...interface.fields import Field
+from ...runtime import native
+from ..model.covariance import Covariance, KernelSum
+from ..model.frame import Sites
+from ..model.noise_model import NoiseArrays
+from ..model.observation_design import Equations
+
+if TYPE_CHECKING:
+    from ..errors.potential_errors import PotentialErrors
+
+# Observations behind an error bar: as a rule, where distant data matter, and to measure that. Fewer
+# overrate the error, and the time goes with the square.
+NEIGHBOURS, MANY_NEIGHBOURS, _FAR_NEIGHBOURS = 256, 768, 2048
+# The share of the missed signal that comes from well outside the local scale's window. With less,
+# error bars in a plain beside mountains are too narrow; with more, they follow the roughness less.
+_LEAKAGE = 0.25
+# Beyond this many targets, error bars along dense lines are interpolated, to about 1 %.
+_MANY_TARGETS = 30_000
+
+
+@dataclass(eq=False)
+class CollocationField(Field):
+    """Weights at the sources for the mean; averaged observations and their noise for the error."""
+
+    kind: ClassVar[str] = "collocation"
+
+    covariance: Covariance
+    sources: Sites
+    weights: Floats
+    gridding: tuple[float, int]
+    averaged: Equations
+    noise: NoiseArrays
+    #: What is left of a neighbourhood's error variance once the data beyond it count too.
+    distant_data_factor: float = 1.0
+    neighbours: int = NEIGHBOURS
+    #: In mGal, the error of the data's mean level beyond what the covariances hold.
+    offset: float = 0.0
+    #: How far neighbourhoods blend, as a share of their squares' half side.
+    overlap: float = 0.3
+    #: Heights above the base, and the factor by which the fit's uncertainty raises variances there.
+    factors: Floats = field(default_factory=lambda: np.array([[0.0], [1.0]]))
+    #: In mGal, a constant of the stations that the model lacks. It has no potential.
+    datum: float = 0.0
+    #: At the sites of ``averaged``, the columns of effects times their standard deviations.
+    terrain_column: Floats = field(default_factory=lambda: np.zeros(0))
+    instrument_columns: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+    #: The field that this one continues to any depth, which has the same zones.
+    shallow: "CollocationField | None" = None
+    parameters: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def signal_covariance(self) -> Covariance:
+        return self.covariance
+
+    @property
+    def sum(self) -> KernelSum:
+        return KernelSum(self.covariance, self.sources, self.weights, self.gridding)
+
+    def mean(self, points: Points, quantity: str) -> Floats:
+        targets = self.covariance.targets(points, quantity)
+        values = self.sum.at_sites(targets, quantity)
+        if self.datum and quantity in (DISTURBANCE, ANOMALY):
+            values += self.datum * self.covariance.influence(self.sources, targets)
+        return values
+
+    def bottomless(self) -> "CollocationField":
+        return replace(self, covariance=self.covariance.bottomless(), shallow=self)
+
+    @cached_property
+    def potential_errors(self) -> "PotentialErrors":
+        from ..errors.potential_errors import PotentialErrors
+
+        return self.shallow.potential_errors if self.shallow else PotentialErrors(self)
+
+    def std(self, points: Points, quantity: str, terrain_std: Floats | None = None) -> Floats:
+        if quantity in (DISTURBANCE, ANOMALY):
+            return self._gravity_std(points, quantity, terrain_std)
+        return np.hypot(
+            self._other_std(points, quantity), 0 if terrain_std is None else terrain_std
+        )
+
+    def _gravity_std(self, points: Points, quantity: str, terrain_std: Floats | None) -> Floats:
+        """An uncertain effect is one more part of the covariance. The instrument's is 0 at the
+        targets, and the data tell much of the terrain's."""
+        targets, averaged = self.covariance.targets(points, quantity), self.averaged
+        sites = averaged.sites
+        if terrain_std is not None and self.terrain_column.size:
+            sites = sites.with_features(self.terrain_column[:, None])
+            targets = targets.with_features(terrain_std[:, None])
+        if (columns := self.instrument_columns).size:
+            sites = sites.with_features(columns)
+            targets = targets.with_features(np.zeros((len(targets), columns.shape[1])))
+        uncertain = replace(self, averaged=replace(averaged, sites=sites))
+        return np.sqrt(uncertain.error_variance(targets, quantity))
+
+    def _other_std(self, points: Points, quantity: str) -> Floats:
+        if quantity not in DEFLECTIONS:
+            return np.sqrt(self.error_variance(self.covariance.targets(points, quantity), quantity))
+        *ends, step = self.either_side(points, quantity)
+        behind, ahead = (self.covariance.targets(each, HEIGHT_ANOMALY) for each in ends)
+        ahead = replace(ahead, z=behind.z, scale=behind.scale)
+        return np.sqrt(self.error_variance(behind, HEIGHT_ANOMALY, ahead)) / step / ARC_SECOND
+
+    def difference_std(self, points: Points, others: Points) -> Floats:
+        targets, partners = (
+            self.covariance.targets(each, HEIGHT_ANOMALY) for each in (points, others)
+        )
+        return np.sqrt(self.error_variance(targets, HEIGHT_ANOMALY, partners))
+
+    def error_variance(
+        self, targets: Sites, quantity: str, partners: Sites | None = None
+    ) -> Floats:
+        """At the targets; or for height anomalies, of each less that at its partner."""
+        variance = np.zeros(len(targets))
+        z = targets.z if partners is None else np.minimum(targets.z, partners.z)
+        for covariance, share in self.covariance.by_depth(z):
+            if not (rows := share > 0).any():
+                continue
+            if quantity == HEIGHT_ANOMALY:
+                others = None if partners is None else partners[rows]
+                part = self.potential_errors.variance(covariance, targets[rows], others)
+            elif rows.sum() > _MANY_TARGETS:
+                part = self._variance_along_paths(covariance, targets[rows], quantity)
+            else:
+                part = self._variance(covariance, targets[rows], quantity)
+            variance[rows] += share[rows] * part
+        return variance
+
+    def _variance_along_paths(
+        self, covariance: Covariance, targets: Sites, quantity: str
+    ) -> Floats:
+        """The variance changes little over a radian of the shortest wave, or over the height."""
+        radian = 1 / float(covariance.wavenumber[-1])
+        return along_paths(
+            lambda rows: self._variance(covariance, targets[rows], quantity),
+            np.c_[targets.x, targets.y, targets.z],
+            np.clip(3 * targets.z, 2 * radian, 16 * radian),
+            slack=0.1 * radian,
+            tolerance=0.02,
+        )
+
+    def _variance(self, covariance: Covariance, targets: Sites, quantity: str) -> Floats:
+        influence = covariance.influence(self.sources, targets)
+        terms = np.zeros((2, len(targets)))
+        terms[:, influence > 0] = self._error_terms(
+            covariance.spectrum(quantity), targets[influence > 0], self.neighbours
+        )
+        variance = self.left_over(covariance.variance(targets, quantity), terms, influence, targets)
+        return variance + (self.offset * influence) ** 2 * (quantity in (DISTURBANCE, ANOMALY))
+
+    def left_over(
+        self, prior: Floats, terms: Floats, influence: Floats, targets: Sites, local: bool = True
+    ) -> Floats:
+        """The error variance, from the prior's and the two terms of ``aerograv::ErrorTerms``.
+
+        The mean is that of one stationary covariance, which keeps it exactly harmonic. Its error
+        has a part from the noise and a part from the signal it misses, and only the second grows
+        with the ``local`` scale.
+        """
+        from_noise = terms[1] * influence**2
+        missed = prior - terms[0] * influence * (2 - influence) - from_noise
+        # Rounding leaves about 1e-6 of the prior variance undecided.
+        missed = np.maximum(missed, 1e-6 * prior)
+        doubt = np.interp(targets.z, *self.factors)
+        if not local:
+            return doubt * (missed + from_noise)
+        strength = (1 - _LEAKAGE) * self.covariance.scale.at(targets) ** 2 + _LEAKAGE
+        unknown = np.sqrt(np.minimum((missed + from_noise) / np.maximum(prior, 1e-300), 1))
+        gain = self.distant_data_factor + (1 - self.distant_data_factor) * unknown
+        return doubt * gain * (strength * missed + from_noise)
+
+    def measure_distant_data_factor(self) -> float:
+        """From probes in the middle of the survey, with many more neighbours.
+
+        A sharp top edge of the spectrum ties a target to distant data, which a neighbourhood omits.
+        """
+        centres = self.averaged.centres
+        from_middle = np.hypot(centres.x - np.median(centres.x), centres.y - np.median(centres.y))
+        middle = np.argsort(from_middle)[: 2 * self.neighbours // 3]
+        probes = centres[middle[:: len(middle) // 64 + 1]]
+        # Off the lines too, where distant data help most.
+        x, y = (0.7 * axis + 0.3 * np.roll(axis, len(axis) // 2) for axis in (probes.x, probes.y))
+        probes = replace(probes, x=x, y=y, z=np.zeros(len(x)), scale=np.ones(len(x)))
+        prior = self.covariance.variance(probes, DISTURBANCE)
+        near, far = (
+            np.mean(prior - self._error_terms(self.covariance.spectrum(), probes, count)[0])
+            for count in (self.neighbours, _FAR_NEIGHBOURS)
+        )
+        # `_variance` gives back a share of the gain, the more the less the data tell.
+        unknown = min(np.sqrt(max(near, 0) / prior.mean()), 0.5)
+        return float(np.clip((far / max(near, 1e-300) - unknown) / (1 - unknown), 0.25, 1))
+
+    def _error_terms(
+        self, cross: "_core.collocation.Spectrum", targets: Sites, neighbours: int
+    ) -> tuple[Floats, Floats]:
+        return _core.collocation.error_terms(
+            self.covariance.spectrum(),
+            cross,
+            self.averaged.native(),
+            self.noise.native(),
+            targets.native(),
+            targets[:0].native(),
+            neighbours,
+            self.overlap,
+            native("error bars"),
+        )
+
+    def state(self) -> State:
+        equations = {each.name: getattr(self.averaged, each.name) for each in fields(self.averaged)}
+        # Three keys of the file format are older than the names in the code.
+        equations["tick"] = equations.pop("sample_number")
+        return self.sum.state() | {
+            "summary": equations | {"sites": vars(self.averaged.sites)},
+            "noise": vars(self.noise),
+            "far_gain": self.distant_data_factor,
+            "neighbours": self.neighbours,
+            "offset": self.offset,
+            "overlap": self.overlap,
+            "factors": self.factors,
+            "datum": self.datum,
+            "terrain_column": self.terrain_column,
+            "instrument_columns": self.instrument_columns,
+        }
+
+    @classmethod
+    def from_state(cls, state: State) -> Self:
+        whole, equations = KernelSum.from_state(state), dict(state["summary"])
+        equations |= {"sites": Sites(**equations["sites"]), "sample_number": equations["tick"]}
+        del equations["tick"]
+        return cls(
+            whole.kernel,
+            whole.sources,
+            whole.weights,
+            whole.gridding,
+            Equations(**equations),
+            NoiseArrays(**state["noise"]),
+            state["far_gain"],
+            state["neighbours"],
+            state["offset"],
+            state["overlap"],
+            state["factors"],
+            state["datum"],
+            state["terrain_column"],
+            state["instrument_columns"],
+        )

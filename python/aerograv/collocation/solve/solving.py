@@ -1,0 +1,158 @@
+"""From a fitted model to a solved field."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...data.arrays import Floats
+from ...data.quantities import DISTURBANCE
+from ...data.tracks import NOMINAL_SPEED
+from ...interface.fields import Diagnostics
+from ..effects.density import Density
+from ..effects.lag import Lag
+from ..effects.offsets import Datum
+from ..effects.tares import Tare
+from ..errors.probes import Probed, verdict
+from ..errors.propagation import level_error, parameter_factor, uncertain_columns
+from ..errors.thinning import error_equations
+from ..fit.estimation import Fitted
+from ..model.covariance import Covariance
+from ..model.estimate import Estimate
+from ..model.noise_model import SYSTEMATIC
+from ..model.observation_design import ObservationDesign
+from ..model.problem import Problem
+from ..model.system import System, covariance_of, noise_of
+from .field import MANY_NEIGHBOURS, NEIGHBOURS, CollocationField
+
+
+def errors_only(
+    problem: Problem, estimate: Estimate, covariance: Covariance, neighbours: int | None = None
+) -> CollocationField:
+    """A field that has error bars, which need no values, and a mean of zero."""
+    sites = problem.averaged.equations.sites
+    field = CollocationField(
+        covariance, sites, np.zeros(len(sites)), (0.0, 0), *error_equations(problem, estimate)
+    )
+    field.neighbours = neighbours or NEIGHBOURS
+
+    if estimate.signal.band.known_top and len(field.averaged) > field.neighbours:
+        field.distant_data_factor = field.measure_distant_data_factor()
+        if field.distant_data_factor < 0.9 and not neighbours:
+            field.neighbours = MANY_NEIGHBOURS
+            field.distant_data_factor = field.measure_distant_data_factor()
+    return field
+
+
+def solved_field(
+    problem: Problem, design: ObservationDesign, estimate: Estimate, solver: str
+) -> tuple[CollocationField, Probed, Floats, Floats]:
+    """One solution of all the data; its probes; and the signal and the line errors at each row."""
+    equations = design.equations
+    covariance = covariance_of(problem, estimate, equations.sites.diagonal)
+    noise = noise_of(problem, design, estimate)
+    values = design.mean(problem.residuals.values - estimate.explained)
+    field = errors_only(problem, estimate, covariance)
+    for care in (1.0, 30.0, 1000.0):
+        system = System(covariance, equations, noise, solver, care)
+        if care > 1 and system.gridding == field.gridding:
+            break  # the grid is as fine as memory allows
+        weights, site_weights, iterations = system.solve(values)
+        field = replace(
+            field, sources=equations.sites, weights=site_weights, gridding=system.gridding
+        )
+        probed = Probed.of(field.sum, partial(field.std, quantity=DISTURBANCE))
+        if not system.gridding[0] or not (probed.too_coarse or probed.unearthly):
+            break
+    field.parameters = system.describe(iterations)
+    del system
+    signal = values - noise.times(equations, weights)
+    if (weightless := design.count < 0.5).any():  # whose noise the solver has no need to know
+        others = equations[weightless]
+        signal[weightless] = others.observe(field.sum.at_sites(others.sites))
+    line_errors = estimate.noise_in(design, SYSTEMATIC).times(equations, weights)
+    return field, probed, signal[design.of_row], line_errors[design.of_row]
+
+
+def finished_field(fitted: Fitted, solver: str) -> CollocationField:
+    """The same with the effects, checked and described."""
+    field, probed, *by_row = solved_field(fitted.problem, fitted.design, fitted.estimate, solver)
+    field = with_effects(field, fitted)
+    field.diagnostics = diagnostics(fitted, *by_row)
+    field.parameters = describe(fitted, field, probed) | field.parameters
+    return field
+
+
+def with_effects(field: CollocationField, fitted: Fitted) -> CollocationField:
+    """With the stations' datum, and with what the fit leaves uncertain in its error bars."""
+    terrain_column, columns = uncertain_columns(fitted, field.averaged)
+    return replace(
+        field,
+        datum=sum(each.applied for each in fitted.effects.of_kind(Datum)),
+        offset=level_error(fitted),
+        factors=np.array([[0.0], [parameter_factor(fitted)]]),
+        terrain_column=terrain_column,
+        instrument_columns=columns,
+    )
+
+
+def diagnostics(fitted: Fitted, signal: Floats, line_errors: Floats) -> Diagnostics:
+    problem, estimate, effects = fitted.problem, fitted.estimate, fitted.effects
+    of_earth = effects.at_rows(problem, [type(each) for each in effects.each if each.of_earth])
+    density = next((each for each in effects.of_kind(Density) if each.in_model), None)
+    return Diagnostics(
+        problem.residuals,
+        signal + of_earth,
+        line_errors + estimate.explained - of_earth,
+        estimate.flagged,
+        fitted.line_std,
+        effects.at_rows(problem, [Lag, Tare]),
+        estimate.gain,
+        (density.size if density else (0.0, 0.0)),
+        lambda rows: estimate.noise_std(problem, rows),
+    )
+
+
+def describe(fitted: Fitted, field: CollocationField, probed: Probed) -> dict[str, Any]:
+    problem, estimate = fitted.problem, fitted.estimate
+    signal, frame, centres = estimate.signal, problem.frame, problem.centres
+    scale = estimate.scale.at(centres)
+    noise = zip(
+        problem.residuals.data_sets, estimate.noise.describe(estimate.noise_values), strict=True
+    )
+    density = {}
+    for each in fitted.effects.of_kind(Density):
+        keys = "density_estimate_kg_m3", "density_estimate_std_kg_m3"
+        density = dict(zip(keys, each.in_kilograms(problem), strict=True))
+    return {
+        "self_check": verdict(problem, fitted.withheld, probed),
+        "findings": [each.record() for each in fitted.findings],
+        **density,
+        "base_height_m": float(frame.base),
+        "base_relief_m": float(np.ptp(frame.relief_at(centres.x, centres.y))),
+        "top_degree": round(signal.band.top * frame.radius - 0.5),
+        **signal.describe(estimate.signal_values, frame.radius),
+        "covariance_uncertainty_factor": float(np.sqrt(field.factors[1].max())),
+        "unexplained_offset_mgal": field.offset,
+        "station_datum_mgal": float(field.datum),
+        "local_scale_range": [float(scale.min()), float(scale.max())],
+        "noise": {
+            data_set.name: terms if data_set.timed else _in_distance(terms)
+            for data_set, terms in sorted(noise, key=lambda pair: pair[0].position)
+        },
+    }
+
+
+def _in_distance(terms: dict[str, float]) -> dict[str, float]:
+    """Without a clock, seconds only stand for distances."""
+    units = {
+        "_seconds": ("_metres", NOMINAL_SPEED),
+        "drift_std": ("drift_per_km_std", 1 / (3.6 * NOMINAL_SPEED)),
+    }
+    converted = {}
+    for key, value in terms.items():
+        old = next((each for each in units if key.endswith(each)), "")
+        new, factor = units.get(old, ("", 1.0))
+        converted[key.removesuffix(old) + new] = value * factor
+    return converted

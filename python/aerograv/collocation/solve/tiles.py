@@ -1,0 +1,189 @@
+"""Overlapping solutions, blended into one field."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import ClassVar, Self
+
+import numpy as np
+
+from ...data.arrays import Flags, Floats, Integers, State
+from ...data.points import Points
+from ...data.quantities import HEIGHT_ANOMALY
+from ...interface.fields import Field
+from ...runtime import report
+from ..model.covariance import Covariance, KernelSum
+from ..model.estimate import Estimate
+from ..model.frame import Sites
+from ..model.noise_model import SYSTEMATIC
+from ..model.problem import ROWS_AT_ONCE, Problem
+from ..model.system import System, noise_of, whole_survey_covariance
+from .field import CollocationField
+from .solving import solved_field
+
+
+@dataclass(frozen=True)
+class Tile:
+    """A rectangle of the plane. Its data reach ``overlap`` beyond it, and its say half as far."""
+
+    west: float
+    east: float
+    south: float
+    north: float
+    overlap: float
+
+    def beyond(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        """How far outside the rectangle in each direction; negative inside."""
+        return np.maximum(self.west - x, x - self.east), np.maximum(self.south - y, y - self.north)
+
+    def rows(self, x: Floats, y: Floats) -> Integers:
+        across = (x >= self.west - self.overlap) & (x <= self.east + self.overlap)
+        return np.flatnonzero(
+            across & (y >= self.south - self.overlap) & (y <= self.north + self.overlap)
+        )
+
+    def weight(self, sites: Sites) -> Floats:
+        ramps = np.clip(0.5 - np.array(self.beyond(sites.x, sites.y)) / (0.6 * self.overlap), 0, 1)
+        return np.prod(ramps * ramps * (3 - 2 * ramps), axis=0)
+
+
+@dataclass(eq=False)
+class TiledField(Field):
+    kind: ClassVar[str] = "tiles"
+
+    tiles: list[Tile]
+    fields: list[CollocationField]
+    #: The field of the averaged survey, to which the tiles add detail; format 1 has none.
+    coarse: KernelSum | None
+
+    @property
+    def signal_covariance(self) -> Covariance:
+        return self.fields[0].covariance
+
+    def mean(self, points: Points, quantity: str) -> Floats:
+        detail = self._blend(points, lambda field, rows: field.mean(points[rows], quantity))
+        return detail + self.coarse.at(points, quantity) if self.coarse else detail
+
+    def std(self, points: Points, quantity: str, terrain_std: Floats | None = None) -> Floats:
+        def of_tile(field: CollocationField, rows: Flags) -> Floats:
+            own = None if terrain_std is None else terrain_std[rows]
+            return field.std(points[rows], quantity, own)
+
+        return self._blend(points, of_tile)
+
+    def difference_std(self, points: Points, others: Points) -> Floats:
+        """The lesser of two upper bounds: one tile's figure, and that of independent errors."""
+        joint = self._blend(
+            points, lambda field, rows: field.difference_std(points[rows], others[rows])
+        )
+        return np.minimum(
+            joint, np.hypot(*(self.std(each, HEIGHT_ANOMALY) for each in (points, others)))
+        )
+
+    def bottomless(self) -> "TiledField":
+        coarse = self.coarse and replace(self.coarse, kernel=self.coarse.kernel.bottomless())
+        return TiledField(self.tiles, [field.bottomless() for field in self.fields], coarse)
+
+    def _blend(
+        self, points: Points, predict: Callable[[CollocationField, Flags], Floats]
+    ) -> Floats:
+        sites = self.signal_covariance.frame.sites(points)
+        total, nearest, distance = (
+            np.zeros(len(points)),
+            np.zeros(len(points), int),
+            np.full(len(points), np.inf),
+        )
+        for number, tile in enumerate(self.tiles):
+            total += tile.weight(sites)
+            outside = np.maximum(*tile.beyond(sites.x, sites.y))
+            nearest, distance = (
+                np.where(outside < distance, number, nearest),
+                np.minimum(outside, distance),
+            )
+        values = np.zeros(len(points))
+        for number, (tile, field) in enumerate(zip(self.tiles, self.fields, strict=True)):
+            report("blending tiles", number / len(self.tiles))
+            # Where no tile has a say, the nearest one speaks alone.
+            share = np.where(
+                total > 0, tile.weight(sites) / np.maximum(total, 1e-300), nearest == number
+            )
+            if share.any():
+                values[share > 0] += share[share > 0] * predict(field, share > 0)
+        return values
+
+    def state(self) -> State:
+        return {
+            "tiles": [vars(tile) for tile in self.tiles],
+            "fields": [field.state() for field in self.fields],
+            "coarse": self.coarse and self.coarse.state(),
+        }
+
+    @classmethod
+    def from_state(cls, state: State) -> Self:
+        return cls(
+            [Tile(**tile) for tile in state["tiles"]],
+            list(map(CollocationField.from_state, state["fields"])),
+            state["coarse"] and KernelSum.from_state(state["coarse"]),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class CoarseSolution:
+    """One solution of the whole averaged survey, and its parts at each row."""
+
+    field: KernelSum
+    signal: Floats
+    systematic_error: Floats
+    #: The values less the signal and all estimated noise.
+    remainder: Floats
+
+
+def solve_coarsely(
+    problem: Problem, average: float | None, estimate: Estimate, overlap: float
+) -> CoarseSolution:
+    """With its weights w, the full solution is w + (C + N)^-1 (y - (C + N) w).
+
+    Long waves and line errors tie distant tiles together, and w holds them. The second term is
+    short waves only, which tiles solve alike. That holds for any w, so the shorter waves
+    count as noise in it.
+    """
+    covariance, unresolved = whole_survey_covariance(problem, estimate, overlap)
+    design = problem.averaged
+    if unresolved:
+        design = problem.design(2 / covariance.wavenumber[-1], at_least=design.block)
+    noise = noise_of(problem, design, estimate)
+    # Counting lags in whole blocks makes the noise's transforms that many times shorter.
+    equations, blocks = design.equations, np.array(design.block)
+    equations = replace(
+        equations, sample_number=equations.sample_number // blocks[equations.data_set]
+    )
+    by_lag = [table[::block].copy() for table, block in zip(noise.by_lag, blocks, strict=True)]
+    noise = replace(noise, diagonal=noise.diagonal + unresolved, by_lag=by_lag)
+    system = System(covariance, equations, noise, "auto")
+    values = problem.residuals.values - estimate.explained
+    weights, site_weights, _ = system.solve(design.mean(values))
+    field = KernelSum(covariance, design.equations.sites, site_weights, system.gridding)
+    del system
+    by_row, line = design.share * (weights / design.count)[design.of_row], problem.residuals.line
+    parts = [np.empty(len(line)) for _ in range(3)]
+    # Whole lines at a time, since the noise ties a line's rows together.
+    for first, last in pairwise(
+        [*np.unique(np.searchsorted(line, line[::ROWS_AT_ONCE])), len(line)]
+    ):
+        rows = np.arange(first, last)
+        part, share = problem.part(rows), estimate.of_rows(rows)
+        fine = part.design(average)
+        equations, weights = fine.equations, np.bincount(fine.of_row, by_row[rows])
+        signal = equations.observe(field.at_sites(equations.sites))
+        errors = noise_of(part, fine, share).times(equations, weights)
+        systematic = share.noise_in(fine, SYSTEMATIC).times(equations, weights)
+        remainder = fine.mean(values[rows]) - signal - errors
+        for whole, own in zip(parts, (signal, systematic, remainder), strict=True):
+            whole[first:last] = own[fine.of_row]
+    return CoarseSolution(field, *parts)
+
+
+def solve_tile(problem: Problem, estimate: Estimate, average: float | None, solver: str) -> State:
+    """The state of one tile's field, and the fitted signal at its rows."""
+    field, probed, signal, _ = solved_field(problem, problem.design(average), estimate, solver)
+    return {"field": field.state(), "signal": signal, "probed": vars(probed)}

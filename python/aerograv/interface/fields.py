@@ -1,0 +1,135 @@
+"""The one shape that every method has."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple, Protocol, Self
+
+from ..data.arrays import Flags, Floats, Integers, State
+from ..data.checks import check_fields
+from ..data.points import Points
+from ..data.quantities import ARC_SECOND, DEFLECTION_NORTH, DEFLECTIONS, HEIGHT_ANOMALY
+from ..reference.ellipsoid import GRS80
+from .residuals import Residuals
+
+# Deflections are differences over this many radians of the shortest wave, which they underrate by
+# 0.04 %. Much less would meet the rounding of the covariances.
+_SLOPE_STEP = 0.1
+
+
+class Prediction(NamedTuple):
+    """Residual values and their standard deviations, in the quantity's unit."""
+
+    value: Floats
+    std: Floats
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """What a fit learnt about each row of its residuals, in mGal."""
+
+    #: As they were modelled: with any filter that the fit found.
+    residuals: Residuals
+    signal: Floats  # the fitted field and the Earth's effects, as the instrument saw them
+    systematic_error: Floats  # the instrument's effects, and the line's bias, drift and period
+    flagged: Flags  # rows that were down-weighted
+    line_std: Floats | None = None  # rows for each line's bias and drift
+    tares_and_lag: Floats | float = 0.0  # their part of the systematic error
+    noise_factor: Floats | None = None  # each row's noise, over what is usual in its survey
+    #: The share by which the terrain attracts more than was removed, and its standard deviation.
+    terrain_excess: tuple[float, float] = (0.0, 0.0)
+    #: The predicted standard deviation of the misfit at some ascending rows, if there is one.
+    noise_std: Callable[[Integers], Floats] | None = None
+
+
+class SignalCovariance(Protocol):
+    """What the layers above read of a collocation's covariance, which documents it."""
+
+    @property
+    def frame(self) -> Any: ...
+    @property
+    def scale(self) -> Any: ...
+    @property
+    def wavenumber(self) -> Floats: ...
+    @property
+    def weight(self) -> Floats: ...
+    @property
+    def reach(self) -> float: ...
+    @property
+    def resolved(self) -> float: ...
+
+
+class Predictor(ABC):
+    """A residual field, harmonic and predictable anywhere."""
+
+    @abstractmethod
+    def mean(self, points: Points, quantity: str) -> Floats:
+        """The residual gravity, height anomaly or vertical gradient; zero far from the data."""
+
+    @abstractmethod
+    def std(self, points: Points, quantity: str, terrain_std: Floats | None = None) -> Floats:
+        """The standard deviation of the error of ``value``. ``terrain_std`` is the terrain's effect
+        at the points for one standard deviation of its fitted density."""
+
+    @abstractmethod
+    def difference_std(self, points: Points, others: Points) -> Floats:
+        """The same for the height anomaly at each point less that at its other."""
+
+    def value(self, points: Points, quantity: str) -> Floats:
+        """``mean``, or a deflection: minus the slope of the height anomaly at a fixed height
+        (Heiskanen and Moritz 1967, eq. 2-204)."""
+        if quantity not in DEFLECTIONS:
+            return self.mean(points, quantity)
+        behind, ahead, step = self.either_side(points, quantity)
+        heights = self.mean(Points.joined([behind, ahead]), HEIGHT_ANOMALY).reshape(2, -1)
+        return (heights[0] - heights[1]) / step / ARC_SECOND
+
+    def either_side(self, points: Points, deflection: str) -> tuple[Points, Points, float]:
+        """Points to the south and north, or to the west and east; and the metres between them."""
+        step = _SLOPE_STEP / float(self.signal_covariance.wavenumber[-1])
+        north, east = (step / 2, 0.0) if deflection == DEFLECTION_NORTH else (0.0, step / 2)
+        return GRS80.displaced(points, -north, -east), GRS80.displaced(points, north, east), step
+
+    @abstractmethod
+    def bottomless(self) -> "Predictor":
+        """The same field, continued to any depth without the waves that would blow up there."""
+
+    def predict(
+        self, points: Points, quantity: str, terrain_std: Floats | None = None
+    ) -> Prediction:
+        return Prediction(self.value(points, quantity), self.std(points, quantity, terrain_std))
+
+    @property
+    @abstractmethod
+    def signal_covariance(self) -> SignalCovariance:
+        """That of the collocation which the error bars come from."""
+
+
+class Field(Predictor):
+    """A fitted field, with what the fit found."""
+
+    #: Names the stored form; part of the file format.
+    kind: ClassVar[str]
+    #: Every estimated or chosen parameter, as JSON values with the unit in the key.
+    parameters: dict[str, Any]
+    #: Set by a fit, and not stored.
+    diagnostics: Diagnostics
+
+    @abstractmethod
+    def state(self) -> State:
+        """All that ``from_state`` needs to predict again without a fit."""
+
+    @classmethod
+    @abstractmethod
+    def from_state(cls, state: State) -> Self: ...
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method(ABC):
+    """How to continue. A parameter left at ``None`` is chosen from the data."""
+
+    def __post_init__(self) -> None:
+        check_fields(self)
+
+    @abstractmethod
+    def fit(self, residuals: Residuals) -> Field: ...

@@ -1,0 +1,119 @@
+"""Observations less the reference field: what a method is fitted to."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+
+from ..data.arrays import Flags, Floats, Integers
+from ..data.filters import Filter
+from ..data.points import Points
+from ..data.tracks import NOMINAL_SPEED
+
+if TYPE_CHECKING:
+    from ..reference.known_field import KnownField
+
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class DataSet:
+    """One source of observations, with noise of its own."""
+
+    name: str = "survey"
+    ground: bool = False  # stations on the ground or at sea, with independent errors
+    timed: bool = True
+    filter: Filter | None = None  # what the values, and the reference values, went through
+    position: int = 0  # among the sets as they were given
+
+    def place(self, time: float) -> str:
+        """Where on a line, in words. Without a clock, ``time`` stands for a distance."""
+        return f"{time:.0f} s" if self.timed else f"{time * NOMINAL_SPEED / 1000:.1f} km"
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """Residual gravity disturbances in mGal, sorted by line and time.
+
+    ``line`` indexes ``line_names`` and never decreases; ``data_set`` indexes ``data_sets``.
+    ``sigma`` is the stated standard deviation of each value, or 0 where there is none.
+    The signal lies above ``reference_degree`` (0 without a model), apart from the reference's
+    own errors, and at or below ``signal_degree`` if that is known. ``reference`` is what was
+    removed, for methods that model its errors.
+    """
+
+    points: Points
+    values: Floats
+    line: Integers
+    time: Floats
+    sigma: Floats
+    data_set: Integers
+    line_names: tuple[str, ...]
+    data_sets: tuple[DataSet, ...] = (DataSet(),)
+    reference_degree: int = 0
+    signal_degree: int | None = None
+    reference: "KnownField | None" = None
+    #: The global model's and the terrain's parts of each row, as two columns; ``None`` for zeros.
+    parts: Floats | None = None
+    #: Whether the fit is to look for a filter, or check the given one; and to set the density.
+    filter_wanted: bool = False
+    density_wanted: bool = False
+    _memory: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
+
+    @classmethod
+    def of(
+        cls, points: Points, values: Floats, line: Integers, time: Floats, **band: Any
+    ) -> "Residuals":
+        """One data set whose rows are already sorted, with lines numbered from 0."""
+        names = tuple(str(number + 1) for number in range(int(line.max()) + 1))
+        sigma, data_set = np.zeros(len(values)), np.zeros(len(values), dtype=np.int64)
+        return cls(points, values, line, time, sigma, data_set, names, **band)
+
+    def remembered(self, key: Hashable, make: Callable[[], Result]) -> Result:
+        """Work that several methods start from, done once for these residuals."""
+        if key not in self._memory:
+            self._memory[key] = make()
+        return self._memory[key]
+
+    @property
+    def removed(self) -> Floats:
+        return np.zeros(len(self)) if self.parts is None else self.parts.sum(axis=1)
+
+    @property
+    def terrain(self) -> Floats:
+        return np.zeros(len(self)) if self.parts is None else self.parts[:, 1]
+
+    @property
+    def on_ground(self) -> Flags:
+        return np.array([each.ground for each in self.data_sets])[self.data_set]
+
+    def rows_of(self, data_set: int) -> slice:
+        return slice(*np.searchsorted(self.data_set, [data_set, data_set + 1]))
+
+    def filtered(self, number: int, along_track: Filter) -> "Residuals":
+        """With that data set's reference values through a filter, as its gravity was."""
+        rows, sets = self.rows_of(number), list(self.data_sets)
+        sets[number] = replace(sets[number], filter=along_track)
+        if self.parts is None:
+            return replace(self, data_sets=tuple(sets))
+        parts, values = self.parts.copy(), self.values.copy()
+        parts[rows] = along_track.applied(parts[rows], self.line[rows], self.time[rows])
+        values[rows] += (self.parts[rows] - parts[rows]).sum(axis=1)
+        return replace(self, values=values, parts=parts, data_sets=tuple(sets))
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, rows: Any) -> "Residuals":
+        """The rows of a mask or of ascending indices. Line and set numbers stay as they are."""
+        return replace(
+            self,
+            points=self.points[rows],
+            values=self.values[rows],
+            line=self.line[rows],
+            time=self.time[rows],
+            sigma=self.sigma[rows],
+            data_set=self.data_set[rows],
+            parts=None if self.parts is None else self.parts[rows],
+        )
