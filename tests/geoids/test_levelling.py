@@ -99,7 +99,7 @@ def test_zones_give_the_error_bars_of_one_dense_solve(scene, flight, monkeypatch
         field = type(fitted_model(solved).field).from_state(fitted_model(solved).field.state())
         pairs = [field.difference_std(points, GRS80.displaced(points, d, d)) for d in (2e3, 12e3)]
         alone = [field.std(points, name) for name in ("height_anomaly", "deflection_east")]
-        return np.array(alone + pairs), len(field._potential_errors._zones)
+        return np.array(alone + pairs), len(field.potential_errors._zones)
 
     (dense, one), (zoned, several) = stds(10_000), stds(450)
     assert one == 1 < several

@@ -38,8 +38,8 @@ class Diagnostics:
     noise_factor: Floats | None = None  # each row's noise, over what is usual in its survey
     #: The share by which the terrain attracts more than was removed, and its standard deviation.
     terrain_excess: tuple[float, float] = (0.0, 0.0)
-    #: The predicted standard deviation of the misfit at some ascending rows, if there is one.
-    noise_std: Callable[[Integers], Floats] | None = None
+    #: The predicted standard deviation of each row's misfit, where the method has one.
+    noise_std: Floats | None = None
 
 
 class SignalCovariance(Protocol):

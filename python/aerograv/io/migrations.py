@@ -40,3 +40,4 @@ def _from_3(state: State) -> None:
     state["reference"] |= {"density_error": 0.0, "bouguer_share": 1.0}
     for each in _collocations(state):
         each |= {"terrain_column": np.zeros(0), "instrument_columns": np.zeros((0, 0))}
+        each["datum_std"] = 0.0

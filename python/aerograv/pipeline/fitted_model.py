@@ -81,10 +81,11 @@ class FittedModel:
         metadata = metadata | {"far_targets": self.warn_if_far(places)}
         return targets.result({quantity: value, f"{quantity}_std": std}, metadata)
 
-    def value(self, places: Places, quantity: str) -> Floats:
+    def value(self, places: Places, quantity: str, with_terrain: bool = True) -> Floats:
         """What `restore` gives, without its error bars and warnings."""
         residual = self.field.value(places.points, self._of_field(quantity))
-        return residual + self.reference.evaluate(places, quantity)
+        known = self.reference.evaluate if with_terrain else self.reference.model_part
+        return residual + known(places, quantity)
 
     def _of_field(self, quantity: str) -> str:
         """Without a model, anomalies were fitted as they are, and are as harmonic."""

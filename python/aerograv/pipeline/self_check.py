@@ -29,11 +29,11 @@ def self_check(
         check["not_tested"] += "; the solver, whose sums are exact for so few data"
     if (noise_std := model.field.diagnostics.noise_std) is not None:
         rows, misses = _misses(removed, model, observations)
-        fitted, place = np.unique(removed.fitted_rows[rows], return_inverse=True)
+        fitted = removed.fitted_rows[rows]
         # A repeated reading has some noise that the others at its place do not share.
         own = observations["residual"].to_numpy()[rows] - removed.levels[rows]
-        own -= model.field.diagnostics.residuals.values[fitted][place]
-        expected = np.sqrt(noise_std(fitted)[place] ** 2 + own**2 + NEGLIGIBLE**2)
+        own -= model.field.diagnostics.residuals.values[fitted]
+        expected = np.sqrt(noise_std[fitted] ** 2 + own**2 + NEGLIGIBLE**2)
         ratio = float(np.sqrt(robust_mean_square(misses / expected)))
         check |= {"input_count": len(rows), "input_rms_mgal": rms(misses), "input_ratio": ratio}
         if ratio > MOST_RATIO:
@@ -81,9 +81,10 @@ def _predicted(
     covered = np.ones(len(lines.points), dtype=bool)
     if model.reference.terrain is not None:
         covered = model.reference.terrain.covers(lines.points.longitude, lines.points.latitude)
-    values = np.full(len(covered), np.nan)
+    values = np.empty(len(covered))
     values[covered] = model.value(places[covered], survey.quantity)
-    values = lines.filtered(values)
-    kept = np.isin(rows, sound) & np.isfinite(values)
+    if not covered.all():  # as in the remove step
+        values[~covered] = model.value(places[~covered], survey.quantity, with_terrain=False)
+    values, kept = lines.filtered(values), np.isin(rows, sound)
     step = kept.sum() // (4 * _PROBES) + 1
     return rows[kept][::step], values[kept][::step]

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...data.arrays import Floats
 from ...data.findings import Finding
-from ...data.tracks import line_slices, rate_of_change, shifted
+from ...data.tracks import rate_of_change, shifted
 from ..model.problem import Problem
 from .effect import Widespread
 from .look import Look
@@ -21,9 +21,9 @@ class Lag(Widespread):
     prior: ClassVar[float] = 100.0
     least: ClassVar[float] = 0.3
 
+    #: The slope is itself fitted, which makes large values about ten times as common.
+    among: float = 10.0
     data_set: int
-    #: The residual field at the averaged observations, as fitted so far.
-    field: Floats
 
     @classmethod
     def candidates(cls, look: Look, known: Sequence[Self]) -> Sequence[Self]:
@@ -35,22 +35,21 @@ class Lag(Widespread):
         brief = look.estimate.noise_in(averaged, ("white", "smooth", "after_filter"))
         field = tiles.values - (brief.times(equations, look.weights) + tiles.stated * look.weights)
         seen = averaged.mean(residuals.removed) + field
+        wild = averaged.count < 0.5
+        seen[wild] = np.interp(np.flatnonzero(wild), np.flatnonzero(~wild), seen[~wild])
         rate = rate_of_change(seen, equations.line, averaged.mean(residuals.time))
-        rate[averaged.count < 0.5] = 0
-        lags = known or [cls(shape=rate, data_set=number, field=field) for number in numbers]
-        return [
-            replace(each, shape=-rate * (equations.data_set == each.data_set), field=field)
-            for each in lags
-        ]
+        # Central differences underrate the slope of short waves, by their second difference over 6.
+        rate[1:-1] -= np.diff(rate, 2) / 6 * (equations.line[2:] == equations.line[:-2])
+        lags = known or [cls(shape=rate, data_set=number) for number in numbers]
+        return [replace(each, shape=-rate * (equations.data_set == each.data_set)) for each in lags]
 
     def at_rows(self, problem: Problem) -> tuple[slice, Floats]:
-        residuals, averaged = problem.residuals, problem.averaged
-        rows, times = residuals.rows_of(self.data_set), averaged.mean(residuals.time)
-        line, time, whole = residuals.line[rows], residuals.time[rows], residuals.removed[rows]
-        for run in line_slices(line):
-            own = np.unique(averaged.of_row[rows][run])
-            whole[run] += np.interp(time[run], times[own], self.field[own])
-        return rows, shifted(whole, line, time, -self.size.value) - whole
+        """From the readings, since the fitted field lacks part of the short waves that moved."""
+        residuals = problem.residuals
+        rows = residuals.rows_of(self.data_set)
+        read = problem.sound_values[rows] + residuals.removed[rows]
+        later = shifted(read, residuals.line[rows], residuals.time[rows], self.size.value)
+        return rows, read - later
 
     def finding(self, problem: Problem) -> Finding:
         value, std = self.size

@@ -74,7 +74,7 @@ class Tare(Effect):
             return None
         line = np.searchsorted(equations.line, equations.line[place] + np.arange(2))
         return cls(
-            among=len(equations) / (2 * _SIDE),
+            among=len(equations) / 2,
             observation=int(members[places[best]]),
             strip=place,
             line=range(*line),
@@ -145,7 +145,7 @@ def _suspects(look: Look) -> list[int]:
             line, place = equations.line[own[0]], int(own[places[each.argmax() % len(places)]])
             best[line] = max(best.get(line, (0.0, 0)), (each.max(), place))
     # A step hides behind one in the next line, so a few of the weaker ones are tried too.
-    ranked, plain = sorted(best.values(), reverse=True), critical(len(equations) / (2 * _SIDE))
+    ranked, plain = sorted(best.values(), reverse=True), critical(len(equations) / 2)
     return [
         place
         for rank, (sigmas, place) in enumerate(ranked)

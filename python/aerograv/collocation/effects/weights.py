@@ -89,7 +89,7 @@ def weighed(estimate: Estimate, problem: Problem, groups: Iterable[Group]) -> Es
 def noisy_groups(look: Look) -> Iterator[Group]:
     """Lines, stretches and ends that stand out; and lines whose weight needs refining."""
     problem, estimate = look.problem, look.estimate
-    line, weighted = problem.averaged.equations.line, look.tiles.gain > 1
+    line = problem.averaged.equations.line
     for number in problem.with_lines:
         squares = _surprise(look, number)
         power = estimate.noise.brief_power(number, estimate.noise_values)
@@ -99,21 +99,42 @@ def noisy_groups(look: Look) -> Iterator[Group]:
         for group in _ends(squares, lines, power):
             squares[group.observations] /= group.ratio
             yield group
-        for own in lines:
+        for own, whole in zip(lines, _lines(look, lines), strict=True):
             report_again()
-            ratio, sigmas = _excess(squares[own])
-            whole = Group("noisy line", own, ratio, sigmas, len(lines), None)
-            throughout = min(_excess(part)[0] for part in np.array_split(squares[own], 3))
-            if (whole.stands_out and throughout > ratio**0.3) or (weighted[own[0]] and sigmas > 1):
+            if whole:
                 yield whole
-            elif len(own) > _WINDOW:
-                yield from _stretches(squares, own, len(known) / _WINDOW, power)
+            elif len(own) > _WINDOW and look.tiles.gain[own[0]] == 1:
+                yield from _stretches(squares, own, len(known) / 4, power)
 
 
-def _excess(squares: Floats) -> tuple[float, float]:
-    """Their ratio to what is usual, and its standard deviations above 1."""
-    ratio = max(float(np.median(squares)) / _MEDIAN_SQUARE, 1e-12)
-    return ratio, float(np.log(ratio) * np.sqrt(squares.size)) / _SCATTER
+def _lines(look: Look, lines: list[Integers]) -> Iterator[Group | None]:
+    """Helmert's variance component of each line: its weighted square residual over its redundancy.
+    The noise must be raised all along it, and above that of the lines beside it."""
+    tiles, terms, members = look.tiles, look.terms, look.tiles.members
+    residual, redundancy, beside = np.zeros((3, len(tiles.values)))
+    residual[members], redundancy[members] = (
+        tiles.values[members] - terms.signal,
+        1 - terms.leverage,
+    )
+    squares, run = residual * look.weights, tiles.runs
+    of_runs = np.bincount(run, squares[members]) / np.bincount(run, redundancy[members])
+    beside[members] = _usual_in_patch(tiles, of_runs[run], np.ones(len(run), dtype=bool))
+    ratios = [squares[own].sum() / redundancy[own].sum() for own in lines]
+    usual = np.maximum(beside, max(np.quantile(ratios, 0.4), 1e-12) if lines else 1.0)
+    for own, ratio in zip(lines, ratios, strict=True):
+        gain, scatter = tiles.gain[own[0]], _SCATTER / np.sqrt(len(own))
+        if gain > 1:  # the fit's noise falls once such lines are set apart, so one step is short
+            ratio = max(ratio, gain**-2)
+            changed = abs(np.log(ratio)) > scatter
+            yield Group("noisy line", own, ratio, 0.0, 1.0, None) if changed else None
+            continue
+        whole, *thirds = (
+            max(np.sum(squares[part] / usual[part]) / redundancy[part].sum(), 1e-12)
+            for part in (own, *np.array_split(own, 3))
+        )
+        group = Group("noisy line", own, whole, np.log(whole) / scatter, len(lines), None)
+        harmful = np.std(residual[own]) > HARMLESS / 10
+        yield group if group.stands_out and harmful and min(thirds) > whole**0.3 else None
 
 
 def _surprise(look: Look, number: int) -> Floats:
@@ -124,22 +145,25 @@ def _surprise(look: Look, number: int) -> Floats:
     squares = np.full(len(tiles.values), np.nan)
     if not own.any():
         return squares
-    miss, run = (terms.weight / terms.precision[:, 0])[own], tiles.runs[own]
-    size, patch = (
-        miss * terms.weight[own],
-        np.repeat(np.arange(len(tiles.blocks)), tiles.sizes)[own],
-    )
-    of_runs, count, first = _quantiles(size, run, 0.5)
-    long = count > 1
-    usual = np.full(len(tiles.blocks), max(1.65 * np.quantile(size, 0.4), 1e-12))
-    if long.any():
-        patches = patch[first][long]
-        of_patches, runs, start = _quantiles(of_runs[long], patches, 0.4)
-        usual[patches[start]] = np.maximum(usual[patches[start]], of_patches * (runs > 3))
+    miss = terms.weight / terms.precision[:, 0]
+    size = miss * terms.weight
+    of_runs = _quantiles(size, tiles.runs, 0.5)[0][tiles.runs]
+    usual = np.maximum(_usual_in_patch(tiles, of_runs, own), 1.65 * np.quantile(size[own], 0.4))
     # A miss of a tenth of what does harm is the signal's, and exact data show it too.
-    ratio = np.minimum(_MEDIAN_SQUARE * size / usual[patch], (10 * miss / HARMLESS) ** 2)
-    squares[tiles.members[own]] = ratio
+    ratio = np.minimum(_MEDIAN_SQUARE * size / (usual + 1e-12), (10 * miss / HARMLESS) ** 2)
+    squares[tiles.members[own]] = ratio[own]
     return squares
+
+
+def _usual_in_patch(tiles: Patches, of_runs: Floats, counted: Flags) -> Floats:
+    """For each member, a low quantile of a figure of its patch's runs; 0 if these are few."""
+    patch = np.repeat(np.arange(len(tiles.blocks)), tiles.sizes)
+    _, first, count = np.unique(tiles.runs, return_index=True, return_counts=True)
+    first, usual = first[(count > 1) & counted[first]], np.zeros(len(tiles.blocks))
+    if len(first):
+        quantile, runs, start = _quantiles(of_runs[first], patch[first], 0.4)
+        usual[patch[first][start]] = quantile * (runs > 3)
+    return usual[patch]
 
 
 def _quantiles(values: Floats, group: Integers, share: float) -> tuple[Floats, Integers, Integers]:
@@ -155,7 +179,8 @@ def _stretches(squares: Floats, own: Integers, among: float, power: float) -> It
     medians = np.median(windows, axis=1)
     raised = medians > _LEAST_RATIO * _MEDIAN_SQUARE
     for run in line_slices(raised * 1) if raised.any() else []:
-        sigmas, ratio = _excess(windows[run][medians[run].argmax()])[1], squares[own[run]].mean()
+        sigmas = np.log(medians[run].max() / _MEDIAN_SQUARE + 1e-12) * np.sqrt(_WINDOW) / _SCATTER
+        ratio = squares[own[run]].mean()
         group = Group("noisy stretch", own[run], ratio, sigmas, among, 3 * power)
         if group.stands_out:
             yield group

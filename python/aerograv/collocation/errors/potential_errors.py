@@ -29,6 +29,7 @@ class Solved(Protocol):
     averaged: Equations
     noise: NoiseArrays
     offset: float
+    datum_std: float
     overlap: float
 
     def left_over(
@@ -61,7 +62,8 @@ class PotentialErrors:
     @property
     def _offset(self) -> float:
         """The doubt about the data's mean level, as the potential of a disc, over gravity."""
-        return self._field.offset * self._field.sources.diagonal / 3 / _GRAVITY
+        field = self._field
+        return np.hypot(field.offset, field.datum_std) * field.sources.diagonal / 3 / _GRAVITY
 
     def _dome(self, targets: Sites) -> Floats:
         """The same from place to place. At the disc's rim it is 2 / pi of that at the centre."""

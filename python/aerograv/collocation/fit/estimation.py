@@ -7,7 +7,7 @@ import numpy as np
 from ...data.arrays import Floats
 from ...data.findings import Finding
 from ...runtime import report
-from ..effects.adjustment import Effects
+from ..effects.joint_estimate import Effects
 from ..effects.density import Density
 from ..effects.effect import Effect
 from ..effects.lag import Lag
@@ -83,7 +83,7 @@ def fit_model(
             estimate = estimate.with_values(np.maximum(estimate.signal_values, start.signal_values))
         elif local_scale and not outliers:
             estimate = _rescaled(look, estimate)
-        if number and not (upset or outliers):
+        if number and not (upset or noisy or outliers):
             break
         steps, tolerance = (4, 1.5) if upset else (1, 0.0)
         estimate = climb(layout, estimate, 2 * FIRST_PATCHES, steps, tolerance)[0]

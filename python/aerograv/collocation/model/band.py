@@ -22,6 +22,8 @@ class Band:
 
     #: Whether the terrain's effect has been removed, which leaves only that of geology.
     terrain_removed: bool = False
+    #: Whether stations or a DEM tell where the ground is.
+    ground_known: bool = False
 
     @property
     def has_step(self) -> bool:

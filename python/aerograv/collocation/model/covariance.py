@@ -47,6 +47,9 @@ class Covariance:
     safe_depth: float | None = None
     #: The wavenumber up to which the data, and not the prior, set the spectrum.
     resolved: float = 0.0
+    #: Whether the base rests on the flights alone. A target beneath it then outweighs them for the
+    #: waves that would grow by more than a factor of e.
+    base_guessed: bool = False
     #: The share of each term that a prediction keeps, below the base; ``None`` for all of it.
     kept: Floats | None = None
 
@@ -63,7 +66,7 @@ class Covariance:
 
     def bottomless(self) -> "Covariance":
         if self.safe_depth is not None:
-            return replace(self, floor=-np.inf)
+            return replace(self, floor=-np.inf, base_guessed=False)
         top = float(self.wavenumber[-1])
         return replace(self, floor=-np.inf, safe_depth=_MOST_GROWTH / 2 / top, resolved=top)
 
@@ -86,9 +89,10 @@ class Covariance:
         show, but that would grow without bound, are left out and count as error.
         """
         lowered = _SOURCES_BENEATH * (depth - (self.safe_depth or 0))
+        shown = min(self.resolved, 1 / depth) if self.base_guessed else self.resolved
 
         def weakened(k: Floats) -> Floats:
-            return np.exp(-2 * lowered * np.maximum(k - self.resolved, 0))
+            return np.exp(-2 * lowered * np.maximum(k - shown, 0))
 
         k = self.wavenumber
         kept = np.cos(np.pi / 2 * np.clip(0.5 + np.log2(k * depth / _MOST_GROWTH), 0, 1)) ** 2

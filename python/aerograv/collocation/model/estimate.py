@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from ...data.arrays import Flags, Floats, Integers
-from .noise_model import ALL_TERMS, SYSTEMATIC, NoiseArrays, NoiseModel
+from .noise_model import ALL_TERMS, NoiseArrays, NoiseModel
 from .observation_design import ObservationDesign
 from .parameters import Parameter
 from .problem import Problem
@@ -66,15 +66,6 @@ class Estimate:
     @property
     def noise_values(self) -> Floats:
         return self.values[len(self.signal.parameters) :]
-
-    def noise_std(self, problem: Problem, rows: Integers) -> Floats:
-        """Of some rows, without their lines' systematic errors."""
-        part = problem.part(rows)
-        single, share = part.samples(), self.of_rows(rows)
-        noise = share.noise_in(single, set(ALL_TERMS) - set(SYSTEMATIC))
-        coloured = np.array([table[0] for table in noise.by_lag])[single.equations.data_set]
-        variance = (noise.diagonal + noise.gain**2 * coloured)[single.of_row]
-        return np.sqrt(variance + share.stated)
 
     def noise_in(
         self, design: ObservationDesign, terms: Collection[str] = ALL_TERMS

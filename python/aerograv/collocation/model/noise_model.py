@@ -230,6 +230,14 @@ class NoiseModel:
                 derivatives.append(NoiseArrays(_NONE, [*[_NONE] * number, table], _NONE, gain))
         return derivatives
 
+    def sample_variance(self, number: int, values: Floats) -> float:
+        """Of one sample of a data set, without its line's systematic errors."""
+        stds, known = self.describe(values)[number], self._covariance[number]
+        white = stds.pop("white_std", 0) ** 2 * np.sum(self.samplings[number].filter_weights ** 2)
+        others = (stds.get(f"{term}_std", 0) for term in ALL_TERMS if term not in SYSTEMATIC)
+        given = 0 if known is None else known(np.zeros(1))[0]
+        return float(self._floor + white + sum(std**2 for std in others) + given)
+
     def brief_power(self, number: int, values: Floats) -> float:
         """The variance of white samples with the power of a set's short-lived noise."""
         terms, step = self.describe(values)[number], self.samplings[number].step

@@ -222,9 +222,6 @@ class Problem(Sampled):
         )
         return self.averaged if block == self.averaged.block else self._design(self.frame, block)
 
-    def samples(self) -> ObservationDesign:
-        return self._design(self.frame, [1] * len(self.samplings))
-
     def sample_design(self, average: float | None) -> ObservationDesign:
         """The same for a few lines of a huge survey, which is all that its fit needs."""
         if len(self.residuals) <= ROWS_AT_ONCE // 10:
@@ -258,7 +255,8 @@ class Problem(Sampled):
         terrain_removed = (
             terrain is not None and terrain.is_residual and residuals.reference_degree > 0
         )
-        return Band(min(np.pi / diagonal, top / 4), reference, top, known, terrain_removed)
+        low, ground = min(np.pi / diagonal, top / 4), terrain or residuals.on_ground.any()
+        return Band(low, reference, top, known, terrain_removed, bool(ground))
 
 
 def _station_wavenumber(residuals: Residuals, frame: Frame, spreads: list[LineSpread]) -> float:

@@ -74,6 +74,7 @@ def covariance_of(
         floor,
         safe_depth,
         resolved_wavenumber(problem, estimate, 1.0),
+        base_guessed=not band.ground_known,
     )
 
 
@@ -119,10 +120,26 @@ def noise_of(
     terms: Collection[str] = ALL_TERMS,
 ) -> NoiseArrays:
     stated = design.mean(estimate.stated) / design.count
-    least = [_LEAST_NOISE**2 * problem.roughness * block for block in problem.averaged.block]
     return estimate.noise.arrays(
-        design, estimate.noise_values, stated, design.mean(estimate.gain), terms, least
+        design,
+        estimate.noise_values,
+        stated,
+        design.mean(estimate.gain),
+        terms,
+        _least_noise(problem),
     )
+
+
+def noise_std(problem: Problem, estimate: Estimate) -> Floats:
+    """Of each row, without its line's systematic errors."""
+    sets = range(len(problem.samplings))
+    usual = np.array([estimate.noise.sample_variance(n, estimate.noise_values) for n in sets])
+    usual = np.maximum(usual, _least_noise(problem))
+    return np.sqrt(usual[problem.residuals.data_set] * estimate.gain**2 + estimate.stated)
+
+
+def _least_noise(problem: Problem) -> list[float]:
+    return [_LEAST_NOISE**2 * problem.roughness * block for block in problem.averaged.block]
 
 
 def resolved_wavenumber(problem: Problem, estimate: Estimate, signal_to_noise: float) -> float:

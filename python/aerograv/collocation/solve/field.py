@@ -54,6 +54,7 @@ class CollocationField(Field):
     factors: Floats = field(default_factory=lambda: np.array([[0.0], [1.0]]))
     #: In mGal, a constant of the stations that the model lacks. It has no potential.
     datum: float = 0.0
+    datum_std: float = 0.0
     #: At the sites of ``averaged``, the columns of effects times their standard deviations.
     terrain_column: Floats = field(default_factory=lambda: np.zeros(0))
     instrument_columns: Floats = field(default_factory=lambda: np.zeros((0, 0)))
@@ -231,6 +232,7 @@ class CollocationField(Field):
             "overlap": self.overlap,
             "factors": self.factors,
             "datum": self.datum,
+            "datum_std": self.datum_std,
             "terrain_column": self.terrain_column,
             "instrument_columns": self.instrument_columns,
         }
@@ -253,6 +255,7 @@ class CollocationField(Field):
             state["overlap"],
             state["factors"],
             state["datum"],
+            state["datum_std"],
             state["terrain_column"],
             state["instrument_columns"],
         )

@@ -11,6 +11,7 @@ from ...data.quantities import DISTURBANCE
 from ...data.tracks import NOMINAL_SPEED
 from ...interface.fields import Diagnostics
 from ..effects.density import Density
+from ..effects.effect import Size
 from ..effects.lag import Lag
 from ..effects.offsets import Datum
 from ..effects.tares import Tare
@@ -23,7 +24,7 @@ from ..model.estimate import Estimate
 from ..model.noise_model import SYSTEMATIC
 from ..model.observation_design import ObservationDesign
 from ..model.problem import Problem
-from ..model.system import System, covariance_of, noise_of
+from ..model.system import System, covariance_of, noise_of, noise_std
 from .field import MANY_NEIGHBOURS, NEIGHBOURS, CollocationField
 
 
@@ -87,9 +88,11 @@ def finished_field(fitted: Fitted, solver: str) -> CollocationField:
 def with_effects(field: CollocationField, fitted: Fitted) -> CollocationField:
     """With the stations' datum, and with what the fit leaves uncertain in its error bars."""
     terrain_column, columns = uncertain_columns(fitted, field.averaged)
+    datum = next((each.size for each in fitted.effects.of_kind(Datum)), Size(0.0, 0.0))
     return replace(
         field,
-        datum=sum(each.applied for each in fitted.effects.of_kind(Datum)),
+        datum=datum.value,
+        datum_std=datum.std,
         offset=level_error(fitted),
         factors=np.array([[0.0], [parameter_factor(fitted)]]),
         terrain_column=terrain_column,
@@ -102,7 +105,7 @@ def diagnostics(fitted: Fitted, signal: Floats, line_errors: Floats) -> Diagnost
     of_earth = effects.at_rows(problem, [type(each) for each in effects.each if each.of_earth])
     density = next((each for each in effects.of_kind(Density) if each.in_model), None)
     return Diagnostics(
-        problem.residuals,
+        replace(problem.residuals),  # without the fits that they remember
         signal + of_earth,
         line_errors + estimate.explained - of_earth,
         estimate.flagged,
@@ -110,7 +113,7 @@ def diagnostics(fitted: Fitted, signal: Floats, line_errors: Floats) -> Diagnost
         effects.at_rows(problem, [Lag, Tare]),
         estimate.gain,
         (density.size if density else (0.0, 0.0)),
-        lambda rows: estimate.noise_std(problem, rows),
+        noise_std(problem, estimate),
     )
 
 
