@@ -2,6 +2,7 @@ import os
 from pathlib import Path
 from types import SimpleNamespace
 
+import pandas as pd
 import pytest
 from hypothesis import settings
 
@@ -94,3 +95,11 @@ def sample(tmp_path_factory):
     folder = tmp_path_factory.mktemp("sample")
     assert run(["sample", "-o", str(folder)]) == 0
     return folder
+
+
+@pytest.fixture(scope="session")
+def land(sample):
+    """The sample's reference, its stations and the truth at other places."""
+    model, dem = ag.read_model(sample / "model.gfc"), ag.read_grid(sample / "dem.nc")
+    tables = {name: pd.read_csv(sample / f"{name}.csv") for name in ("stations", "truth")}
+    return SimpleNamespace(model=model, dem=dem, reference=ag.Reference(model, 360, dem), **tables)

@@ -74,7 +74,7 @@ def test_a_single_line(scene, flight):
         misses.append(rms(predicted[G] - truth[G]) / rms(truth[G]))
         ratios.append((predicted[G] - truth[G]) / predicted[STD])
     assert max(misses) < 0.3
-    assert 0.5 < rms(ratios) < 1.5
+    assert 0.5 < rms(ratios) < 1.5 and np.mean(np.abs(ratios) < 2) > 0.85
 
 
 @pytest.mark.parametrize("values", [0.0, 25.0])

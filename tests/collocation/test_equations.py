@@ -9,7 +9,6 @@ from aerograv import _core
 from aerograv.collocation.classical.empirical import BesselSum, Empirical
 from aerograv.collocation.classical.forsberg import Forsberg
 from aerograv.collocation.model.band import Band
-from aerograv.collocation.model.spectra import typical_power
 from aerograv.data.points import Points
 from aerograv.pipeline.solution import fitted_model
 from aerograv.reference.reference import known_field
@@ -147,15 +146,11 @@ def test_the_empirical_fit_finds_forsbergs_parameters():
 
 def test_a_bessel_sum_reproduces_a_variogram():
     distance = np.r_[0, np.geomspace(1e3, 1e5, 30)]
-    k = np.linspace(1e-7, 2e-3, 20000)
-    spectrum = (
-        typical_power(np.maximum(k, 3e-5)) * np.minimum(k / 3e-5, 1) ** 3 / k * np.exp(-k * 8e3)
-    )
-    covariance = j0(np.outer(distance, k)) @ (300 * spectrum / spectrum.sum())
+    covariance = forsberg_gg(distance, 6e3, 400, 8e3, 1e5)
     empirical = Empirical(
         distance, np.full(31, 6e3), covariance, covariance[0] - covariance, np.full(31, 1e3)
     )
-    model = BesselSum(Band(3e-5, 0, 2e-3, False), empirical)
+    model = BesselSum(Band(1e-5, 0, 2e-3, False), empirical)
     k, weight = model.nodes(1e5)
     variogram = (1 - j0(np.outer(distance, k))) @ (
         weight * model.density(k, None) * np.exp(-6e3 * k)

@@ -88,21 +88,21 @@ def test_stated_sigmas_weigh_the_data(scene, flight, solution):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "text", ["gaussian:30", "boxcar:105", "butterworth:200:2", "weights:35:1,2,1"]
+    "text",
+    ["gaussian:30", "boxcar:105", "butterworth:150:2", "butterworth:200:2", "weights:35:1,2,1"],
 )
 def test_a_filter_in_the_equations_gives_back_the_signal(scene, text):
     weights = Filter.parse(text).weights(5.0)
-    half, flight = len(weights) // 2, scene.flight(spacing=5e3, white=1.0)
-    flight[G] = flight.groupby("line")[G].transform(
-        lambda values: np.convolve(values, weights, "same")
-    )
-    flight = flight[flight.groupby("line").cumcount().between(half, 160 - half)]
+    half, raw = len(weights) // 2, scene.flight(spacing=5e3, white=1.0)
+    flight = raw.assign(**{G: raw.groupby("line")[G].transform(np.convolve, weights, "same")})
+    whole = flight.groupby("line").cumcount().between(half, 160 - half)
     truth = scene.ground(size=9).iloc[[i for i in range(81) if 2 <= i % 9 <= 6]]
-    modelled, ignored = (
-        rms(ag.downward_continue(flight, filter=each).predict(truth)[G] - truth[G])
-        for each in (text, "none")
+    modelled, ignored, unfiltered = (
+        rms(ag.downward_continue(table[whole], filter=each).predict(truth)[G] - truth[G])
+        for table, each in ((flight, text), (flight, "none"), (raw, "none"))
     )
-    assert modelled < 0.75 * ignored
+    # A mild filter costs less than a quarter, and no more can be given back than it took.
+    assert modelled < min(ignored, max(0.75 * ignored, unfiltered))
 
 
 @pytest.mark.parametrize(

@@ -48,8 +48,11 @@ def test_covariances_that_the_data_contradict_get_a_warning(flight):
         covariance="forsberg", variance=300, depth=18e3, thickness=30e3, noise="white",
         white_std=0.3, robust=False, local_scale=False,
     )  # fmt: skip
-    with pytest.warns(ag.AerogravWarning, match=r"withheld data of survey miss by \d"):
+    with pytest.warns(
+        ag.AerogravWarning, match=r"withheld data of survey miss by \d|its own observations"
+    ):
         check = ag.downward_continue(flight[::3], method=method).metadata["self_check"]
+    assert "withheld data of survey miss by" in check["failures"][0]
     assert not check["passed"] and check["withheld_ratio"] > 2
 
 

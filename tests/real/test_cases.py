@@ -22,19 +22,16 @@ LIMITS = {
     "tibet/h5500": (5.5, 4.55),
     "tibet/h11500": (21.4, 18.2),
 }
-IN_CI = {
-    "colorado-grid/white": [None],
-    "colorado-lines/biased": [None, 2190],
-    "colorado-lines/filtered": [None],
-    "colorado-1hz/biased": [None],
-    "tibet/h5500": [None, 2190],
-    "tibet/h11500": [None, 2190],
+# By default the error bars hold waves past degree 2190, which these fields lack, so nearly every
+# error lies within them. Their RMS over the error's is held instead: 1.3, or a tenth over the
+# measured ratio where the missing waves are most of the error.
+WIDEST = {
+    "colorado-grid/white": 2.35,
+    "colorado-grid/coloured": 1.65,
+    "colorado-lines/white": 1.45,
+    "tibet/h5500": 2.6,
+    "tibet/h11500": 2.3,
 }
-VARIANTS = [
-    pytest.param(case, top, marks=() if top in IN_CI.get(case, ()) else pytest.mark.exhaustive)
-    for case in LIMITS
-    for top in (None, 2190)
-]
 
 
 def load(shared, egm2008, case):
@@ -47,7 +44,8 @@ def load(shared, egm2008, case):
     )
 
 
-@pytest.mark.parametrize(("case", "signal_degree"), VARIANTS)
+@pytest.mark.parametrize("signal_degree", [None, 2190])
+@pytest.mark.parametrize("case", LIMITS)
 def test_accuracy_and_coverage(shared, egm2008, case, signal_degree):
     survey, reference, truth = load(shared, egm2008, case)
     along_track = "gaussian:34.6" if "filtered" in case else None
@@ -68,9 +66,10 @@ def test_accuracy_and_coverage(shared, egm2008, case, signal_degree):
         (abs(error) < 2 * predicted[f"{G}_std"]).groupby(roughness > np.median(roughness)).mean()
     )
     assert coverage.min() >= 0.92
-    # By default the bars hold waves past degree 2190, which these fields lack.
-    assert coverage.max() <= 0.98 or not signal_degree
-    assert rms(predicted[f"{G}_std"]) < 2.6 * rms(error)
+    if signal_degree:
+        assert coverage.max() <= 0.98
+    widest = 1.3 if signal_degree else WIDEST.get(case, 1.3)
+    assert rms(predicted[f"{G}_std"]) < widest * rms(error)
 
 
 def test_height_anomalies_by_collocation_and_by_stokes(shared, egm2008):
@@ -84,7 +83,6 @@ def test_height_anomalies_by_collocation_and_by_stokes(shared, egm2008):
         assert (result["height_anomaly"] - expected).std() < limit
 
 
-@pytest.mark.exhaustive
 def test_spr_beats_least_squares_and_tikhonov_on_tibet(shared, egm2008):
     survey, reference, truth = load(shared, egm2008, "tibet/h5500")
     table = ag.compare(survey, reference, ["spr", "poisson-ls", "tikhonov"], control=truth).table
@@ -150,7 +148,6 @@ def test_a_draped_survey_with_and_without_its_dem(auvergne, options, limit):
     assert error < limit and 0.8 < stated < 1.3
 
 
-@pytest.mark.exhaustive
 def test_withheld_lines_rank_the_true_filter_first(shared, egm2008):
     survey = ag.read_survey(shared / "cases/auvergne/clean.csv.gz")
     reference = ag.Reference(egm2008, 200, ag.read_grid(shared / "data/surveys/auvergne/dem.nc"))

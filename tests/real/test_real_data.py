@@ -36,7 +36,7 @@ def test_en02_against_a_model_that_is_older_than_its_flights(shared, egm2008):
     survey = ag.read_survey(shared / "data/surveys/gravd/EN02_part_30s.csv")
     solution = ag.downward_continue(survey, ag.Reference(egm2008, 360))
     below = survey.data[["longitude", "latitude"]].assign(height=400.0)
-    for name, limit in ((G, 3.1), ("height_anomaly", 0.0205)):
+    for name, limit in ((G, 2.9), ("height_anomaly", 0.0205)):
         known = ag.synthesize(egm2008, below, name)[name]
         assert rms(solution.predict(below, name)[name] - known) < limit
 
@@ -129,16 +129,16 @@ def test_new_mexico_stations(shared, egm2008, degree, flown, limit):
     )
 
 
-@pytest.mark.parametrize(
-    ("dem", "limit"), [pytest.param(False, 0.05, marks=pytest.mark.exhaustive), (True, 0.032)]
-)
+@pytest.mark.parametrize(("dem", "limit"), [(False, 0.036), (True, 0.032)])
 def test_auvergnes_ground_grid_against_levelling(shared, egm2008, dem, limit):
     folder = shared / "data/surveys/auvergne"
     reference = ag.Reference(egm2008, 360, ag.read_grid(folder / "dem.nc") if dem else None)
     solution = ag.downward_continue(ag.read_survey(folder / "anomalies.csv.gz"), reference)
     points, name = pd.read_csv(folder / "levelling.csv"), "height_anomaly"
     difference = solution.predict(points, name)[name] - points[name]
-    assert np.std(difference) < limit and abs(difference.mean()) < 1
+    # The levelling's datum lies 0.66 m from the geoid, which all of EGM2008 tells independently.
+    datum = np.mean(ag.synthesize(egm2008, points, name)[name] - points[name])
+    assert np.std(difference) < limit and abs(difference.mean() - datum) < 0.1
     if dem:
         assert ag.fit_geoid(solution, points).statistics["leave_one_out_rms"] < 0.028
 
@@ -189,9 +189,7 @@ def test_taiwans_terrain_with_its_sea_floor(shared):
     )  # slabs of 2.5 km of rock, and 5 km of water
 
 
-@pytest.mark.parametrize(
-    "filter", ["butterworth:100:4", pytest.param(None, marks=pytest.mark.exhaustive)]
-)
+@pytest.mark.parametrize("filter", ["butterworth:100:4", None])
 def test_kauring(shared, filter):
     path = shared / "data/surveys/kauring/GRAV.DAT.gz"
     with pytest.raises(ag.InputError, match=r"latitude of 117.* swapped"):

@@ -10,7 +10,7 @@ from ..errors import InputError, column_choice
 from ..limits import MAX_POINTS, require_at_most
 from . import cells, clock
 from .arrays import Integers
-from .columns import HEIGHTS, ColumnChoices, ColumnError
+from .columns import ColumnChoices, ColumnError
 from .conversion import Converter
 from .dummies import without_dummy_labels
 from .line_names import LABELS, with_line_identity
@@ -61,10 +61,6 @@ def standardise(
         table["sigma"] = table["sigma"].fillna(0.0)
     table = _complete_rows(with_line_identity(table), raw, roles, bool(values))
     table = converter.on_wgs84(table)
-    if set(HEIGHTS) <= roles.keys():  # bench marks, as surveyors keep them
-        table[values[0]] = table["height"] - table.pop("orthometric_height")
-        roles[values[0]] = roles["orthometric_height"]
-        raw.note(f"the ellipsoidal less the levelled height is taken as {values[0]}")
     check_values(
         table,
         lambda role, i, *cause: raw.reject(converter.column_of(role), int(table.index[i]), *cause),

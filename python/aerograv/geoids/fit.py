@@ -14,7 +14,7 @@ from ..pipeline.targets import Targets
 from ..runtime import execution
 from .geoid_heights import Heights
 from .integral import Integral
-from .marks import Marks, bench_marks, warn_if_implausible
+from .marks import Marks, bench_marks, observed_at
 
 if TYPE_CHECKING:
     from .correction_surface import CorrectionSurface
@@ -89,8 +89,8 @@ def fit_geoid(solution: Solution, points: Any, *, trend: str = "auto", **options
     solution : Solution
         From `downward_continue` or `load_solution`.
     points : DataFrame or mapping
-        Coordinates, with ``geoid_height`` or ``height_anomaly`` from GNSS/levelling in m. Their
-        ``sigma``, if given, is added to the estimated noise.
+        Coordinates, with ``geoid_height`` or ``height_anomaly`` from GNSS/levelling in m, or with
+        the heights ``h`` and ``H``. Their ``sigma``, if given, is added to the estimated noise.
     trend : {"auto", "bias", "plane"}
         By default a plane where the points show a tilt.
     **options
@@ -124,13 +124,12 @@ def fit_geoid(solution: Solution, points: Any, *, trend: str = "auto", **options
     from .correction_surface import check_trend, fit_surface
 
     check_trend(trend)
-    (table, quantity), integral = bench_marks(points), Integral(**options)
-    observed = table[quantity].to_numpy()
+    table, integral = bench_marks(points), Integral(**options)
     stated = table["sigma"].to_numpy() ** 2 if "sigma" in table else np.zeros(len(table))
     with execution(fitted_model(solution).threads):
         heights = Heights.of(solution, Targets.at(table), integral)
+        quantity, observed = observed_at(table, heights.value)
         at, gravimetric = heights.places.points, heights.value[quantity]
-        warn_if_implausible(observed, gravimetric)
         marks = Marks.of(at, observed - gravimetric, stated)
         surface, wrong, misses, stds = fit_surface(
             at[marks.first], marks.misfit, marks.stated, trend
@@ -145,6 +144,7 @@ def fit_geoid(solution: Solution, points: Any, *, trend: str = "auto", **options
         )
     statistics = {
         "count": len(table),
+        "quantity": quantity,
         "repeats": len(table) - len(marks.first),
         "flagged": int(flagged.sum()),
         **surface.describe(),
@@ -161,6 +161,6 @@ def fit_geoid(solution: Solution, points: Any, *, trend: str = "auto", **options
         "left_out_std": stds,
         "flagged": flagged,
     }
-    table = table.drop(columns=quantity).assign(**columns)
+    table = table.drop(columns=quantity, errors="ignore").assign(**columns)
     correction = Correction(surface, solution, integral, heights, kept, float(np.median(usual)))
     return GeoidFit(table, statistics, correction)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..data.arrays import Flags, Floats, Integers
 from ..data.columns import ColumnChoices
+from ..data.numerics import rms
 from ..data.places import in_space, same_places
 from ..data.points import Points
 from ..data.quantities import GEOID_VALUES
@@ -22,17 +23,36 @@ _MOST_DATUM, _MOST_SCATTER = 3.0, 0.5
 _DISAGREEMENT = 0.1
 
 
-def bench_marks(points: Any) -> tuple[pd.DataFrame, str]:
-    table = standardise(RawTable.of(points), GEOID_VALUES, ColumnChoices())
-    return table, next(name for name in GEOID_VALUES if name in table)
+def bench_marks(points: Any) -> pd.DataFrame:
+    """With one of the geoid's quantities, or with both heights as surveyors keep them."""
+    return standardise(RawTable.of(points), GEOID_VALUES, ColumnChoices())
 
 
-def warn_if_implausible(observed: Floats, gravimetric: Floats) -> None:
-    def departure(values: Floats) -> tuple[float, float]:
-        bias = float(np.median(values - gravimetric))
-        return bias, 1.48 * float(np.median(np.abs(values - gravimetric - bias)))
+def observed_at(table: pd.DataFrame, gravimetric: Any) -> tuple[str, Floats]:
+    """The marks' quantity and values, which are warned of if they cannot be the geoid's.
 
-    bias, scatter = departure(observed)
+    h - H is a geoid height for orthometric heights and a height anomaly for normal ones. Files do
+    not say which they hold, so it is the one that the ``gravimetric`` values follow more closely.
+    """
+    if named := [name for name in GEOID_VALUES if name in table]:
+        quantity, observed = named[0], table[named[0]].to_numpy()
+    else:
+        observed = (table["height"] - table["orthometric_height"]).to_numpy()
+        quantity = min(GEOID_VALUES, key=lambda name: _departure(observed, gravimetric[name])[1])
+    _warn_if_implausible(observed, gravimetric[quantity])
+    return quantity, observed
+
+
+def _departure(observed: Floats, gravimetric: Any) -> tuple[float, float]:
+    """The bias and the standard deviation, without the blunders."""
+    misfits = observed - np.asarray(gravimetric)
+    bias = float(np.median(misfits))
+    size = np.abs(misfits - bias)
+    return bias, rms(np.minimum(size, 4 * np.median(size)))
+
+
+def _warn_if_implausible(observed: Floats, gravimetric: Any) -> None:
+    bias, scatter = _departure(observed, gravimetric)
     if abs(bias) < _MOST_DATUM and scatter < _MOST_SCATTER:
         return
     slips = {
@@ -40,7 +60,7 @@ def warn_if_implausible(observed: Floats, gravimetric: Floats) -> None:
         "are they in feet?": FOOT * observed,
         "are they in feet, with the sign reversed?": -FOOT * observed,
     }
-    left = {cause: float(np.hypot(*departure(undone))) for cause, undone in slips.items()}
+    left = {cause: float(np.hypot(*_departure(each, gravimetric))) for cause, each in slips.items()}
     cause = min(left, key=left.__getitem__)
     if left[cause] > np.hypot(bias, scatter) / 3:
         cause = "check their positions, their unit and their ellipsoid"

@@ -9,7 +9,7 @@ import pandas as pd
 from ..data.geometry import LocalPlane
 from ..pipeline.solution import Solution
 from .geoid import geoid
-from .marks import bench_marks, warn_if_implausible
+from .marks import bench_marks, observed_at
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,10 +79,10 @@ def validate_geoid(solution: Solution, points: Any, **options: Any) -> Validatio
     >>> ag.validate_geoid(solution, marks).statistics["count"] == len(marks)
     True
     """
-    table, quantity = bench_marks(points)
+    table = bench_marks(points)
     predicted = geoid(solution, table, **options)
-    warn_if_implausible(table[quantity].to_numpy(), predicted[quantity].to_numpy())
-    difference = (predicted[quantity] - table[quantity]).to_numpy()
+    quantity, observed = observed_at(table, predicted)
+    difference = predicted[quantity].to_numpy() - observed
     longitude, latitude = table["longitude"].to_numpy(), table["latitude"].to_numpy()
     across = np.array(LocalPlane.around(longitude, latitude).project(longitude, latitude)).T
     across -= across.mean(axis=0)
@@ -99,10 +99,10 @@ def validate_geoid(solution: Solution, points: Any, **options: Any) -> Validatio
         "std_after_tilt": float((centred - across @ tilt).std()),
     }
     columns = {
-        "observed": table[quantity],
+        "observed": observed,
         "predicted": predicted[quantity],
         "predicted_std": predicted[f"{quantity}_std"],
         "difference": difference,
         "distance": along - along.min(),
     }
-    return Validation(table.drop(columns=quantity).assign(**columns), statistics)
+    return Validation(table.drop(columns=quantity, errors="ignore").assign(**columns), statistics)

@@ -1,11 +1,10 @@
 """The one shape that every method has."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
-from ..data.arrays import Flags, Floats, Integers, State
+from ..data.arrays import Flags, Floats, State
 from ..data.checks import check_fields
 from ..data.points import Points
 from ..data.quantities import ARC_SECOND, DEFLECTION_NORTH, DEFLECTIONS, HEIGHT_ANOMALY

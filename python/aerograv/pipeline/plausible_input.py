@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ..collocation.effects.offsets import MOST_DATUM
 from ..data.arrays import Floats
 from ..data.geometry import MEAN_RADIUS, wrap_longitude
 from ..data.numerics import robust_mean_square
@@ -28,10 +29,6 @@ _PROBES = 400
 _CLEAR_GAIN = 2.0
 # Independent values of the model that a survey must span before their agreement can be no chance.
 _LEAST_VALUES = 10
-# In mGal. Away from high mountains, no area's mean gravity differs from a model by more.
-_MOST_MEAN = 60.0
-# In kg/m^3: lighter than ice or water, and heavier than any rock that makes a landscape.
-_LIGHTEST, _HEAVIEST = 700.0, 4000.0
 _SLAB = 2 * np.pi * GRAVITATIONAL_CONSTANT * ROCK_DENSITY / MGAL  # mGal/m
 
 
@@ -46,24 +43,6 @@ def doubts_of_input(reduced: Sequence[Reduced], reference: KnownField) -> list[s
         if doubt := sample.against_dem() or sample.against_model():
             doubts.append(f"{survey.data_set.name}: {doubt}")
     return doubts
-
-
-def doubts_of_fit(fit: dict[str, Any]) -> list[str]:
-    """What the fitted effects say of input in which nothing was wrong at first sight."""
-    density, std = (fit.get(f"density_estimate{each}_kg_m3", np.nan) for each in ("", "_std"))
-    found = f"the data give the terrain a density of {density:.0f} ± {std:.0f} kg/m³"
-    if density + 4 * std < -_LIGHTEST:
-        return [f"{found}; is their sign reversed?"]
-    if density + 4 * std < _LIGHTEST:
-        return [f"{found}; are they Bouguer values, or has the terrain been removed from them?"]
-    if density - 4 * std > _HEAVIEST:
-        return [f"{found}; are they in mGal, and their heights and the DEM's in m?"]
-    if abs(datum := fit["station_datum_mgal"]) > _MOST_MEAN:
-        return [
-            f"the stations differ from the model by {datum:+.0f} mGal; are they Bouguer values, "
-            f"or on a datum of their own?"
-        ]
-    return []
 
 
 def _size(values: Floats) -> float:
@@ -125,8 +104,9 @@ class _Sample:
                     self.survey.survey.name,
                 )
         # A slip that changes the shape shows where the model has one; else the mean must show it.
-        far = abs(np.median(self.residual)) > _MOST_MEAN
+        far = abs(np.median(self.residual)) > MOST_DATUM
         worse = spans and scatter > 0.9 * _scatter(observed)
+        spans |= self.survey.data_set.ground  # whose heights give them a shape too
         if not (far or worse or (spans and scatter > 0.5 * _scatter(known))):
             return None
         best, cause = np.inf, None
@@ -152,6 +132,8 @@ class _Sample:
         ground, dem = points.height, self.reference.dem
         if dem is not None:
             ground = dem.ground_height(points.longitude, points.latitude)
+        elif self.survey.data_set.ground:
+            yield "Their sign looks reversed", -observed - known - _SLAB * self._relief()
         if dem is not None or self.survey.data_set.ground:
             yield "They look like Bouguer values", self.residual + _SLAB * np.maximum(ground, 0)
         free_air = FREE_AIR_GRADIENT * points.height
@@ -174,6 +156,13 @@ class _Sample:
             if np.abs(east).max() <= 90:
                 yield from self._at(Points(north, east, points.height), "coordinates look swapped")
 
+    def _relief(self) -> Floats:
+        """The stations' heights above their mean over the model's resolution."""
+        points = self.places.points
+        space = in_space(points.at_height(0.0)) * self.reference.degree / (np.pi * MEAN_RADIUS)
+        weight = np.exp(-3 * np.sum((space[:, None] - space) ** 2, axis=2))
+        return points.height - np.sum(weight * points.height, axis=1) / weight.sum(axis=1)
+
     def _at(self, points: Points, slip: str) -> Iterator[tuple[str, Floats]]:
         above_sea = self.places.above_sea
         if above_sea is not None:
@@ -187,7 +176,7 @@ class _Sample:
     def _independent_values(self) -> int:
         """The boxes that the data occupy, each as wide as the shortest wave that is known."""
         side = np.pi * MEAN_RADIUS / min(self.reference.degree, 720)
-        if self.reference.dem is not None:
+        if _scatter(self.known - self.model) > _scatter(self.model):  # the terrain has more
             side = min(side, 20e3)
         space = in_space(self.places.points.at_height(0.0))
         return len(np.unique(np.floor((space - space.min(axis=0)) / side), axis=0))

@@ -12,7 +12,6 @@ from ..data.filters import Filter
 from ..data.numerics import rms, robust_mean_square
 from ..errors import warn
 from .fitted_model import FittedModel
-from .plausible_input import doubts_of_fit
 from .remove import Reduced
 from .removed import Removed
 
@@ -24,7 +23,7 @@ def self_check(
     removed: Removed, model: FittedModel, observations: pd.DataFrame, fit: dict[str, Any]
 ) -> dict[str, Any]:
     """The fit's own tests, with those of the input and of the finished model. Warns of failures."""
-    check, failures = dict(fit["self_check"]), [] if removed.doubts else doubts_of_fit(fit)
+    check, failures = dict(fit["self_check"]), []
     if fit["solver"] == "dense":
         check["not_tested"] += "; the solver, whose sums are exact for so few data"
     if (noise_std := model.field.diagnostics.noise_std) is not None:

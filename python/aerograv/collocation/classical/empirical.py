@@ -102,7 +102,8 @@ class BesselSum(SignalModel):
     """A sum of J0 terms with weights that are not negative, fitted to the empirical variogram.
 
     The terms come in groups that each follow the Earth's typical spectrum up to some wavenumber.
-    So the spectrum has no gaps, and cannot rise at the short end, where the fit is blind.
+    So the spectrum has no gaps, and cannot rise at the short end, where the fit is blind. Waves
+    that the flight height hardly weakens have narrow groups too, and so can have any spectrum.
     """
 
     def __init__(self, band: Band, empirical: Empirical) -> None:
@@ -110,6 +111,7 @@ class BesselSum(SignalModel):
         self.band, self.parameters = band, []
         self._first = band.reference if band.has_step else band.low
         self._ends = np.geomspace(self._first, 1.3 * band.top, 18)
+        self._plain = int(np.count_nonzero(self._ends * empirical.height_sum.mean() < 1))
         k, weight = self.nodes(float(empirical.distance[-1]))
         kernel = _kernel(k, empirical)
         variogram = (
@@ -135,7 +137,8 @@ class BesselSum(SignalModel):
         above = self.band.above_reference(k)
         steps = np.tri(len(self._ends))[:-1]
         steps[-1, -1] = 1
-        groups = [above * np.interp(k, self._ends, step) for step in steps]
+        narrow = np.eye(len(self._ends))[1 : self._plain]
+        groups = [above * np.interp(k, self._ends, each) for each in (*narrow, *steps)]
         return shape * np.array([(1 - above) * np.minimum(k / self._first, 1) ** 2, *groups])
 
     def density(self, k: Floats, values: Floats) -> Floats:

@@ -7,7 +7,7 @@ from typing import ClassVar, Self
 from ...data.arrays import Floats
 from ...data.findings import Finding
 from ..model.problem import Problem
-from .effect import Widespread
+from .effect import Widespread, critical
 from .look import Look
 
 # Rocks differ from 2,670 kg/m^3 by about 400.
@@ -51,3 +51,15 @@ class Density(Widespread):
         sets = problem.residuals.data_sets
         name = max(sets, key=lambda each: each.ground).name
         return Finding("density", name, density, std, "kg/m³", text)
+
+    def implausible(self, problem: Problem) -> str | None:
+        (share, std), margin = self.size, critical() * self.size.std
+        if abs(share) - margin < self.most:
+            return None
+        cause = "are they Bouguer values, or has the terrain been removed from them already?"
+        if share > 0:
+            cause = "are they in mGal, and their heights and the DEM's in m?"
+        elif share + std < -1.5:
+            cause = "is their sign reversed?"
+        found = "{:.0f} ± {:.0f} kg/m³".format(*self.in_kilograms(problem))
+        return f"the data give the terrain a density of {found}; {cause}"

@@ -70,6 +70,10 @@ class Effect(ABC):
     @abstractmethod
     def finding(self, problem: Problem) -> Finding: ...
 
+    def implausible(self, problem: Problem) -> str | None:
+        """What is likely wrong with the input, if sound data cannot have an effect of this size."""
+        return None
+
     def doubt(self, problem: Problem) -> Floats | float:
         """The variance of what the column's exact form may add to the same rows."""
         return 0.0

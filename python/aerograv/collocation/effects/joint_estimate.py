@@ -50,14 +50,18 @@ class Effects:
                 total[rows] += values
         return total
 
+    def doubts(self, problem: Problem) -> Floats:
+        """The variance that their columns' forms leave at each row."""
+        total = np.zeros(len(problem.residuals))
+        for effect in self.each:
+            if effect.in_model and np.any(doubt := effect.doubt(problem)):
+                total[effect.at_rows(problem)[0]] += doubt
+        return total
+
     def taken_into(self, estimate: Estimate, problem: Problem, earlier: "Effects") -> Estimate:
         """``estimate`` holds the ``earlier`` effects, and the result these."""
-        stated = estimate.stated.copy()
-        for sign, effects in ((-1, earlier), (1, self)):
-            for effect in effects.each:
-                if effect.in_model and np.any(doubt := effect.doubt(problem)):
-                    stated[effect.at_rows(problem)[0]] += sign * doubt
-        return replace(estimate, explained=self.at_rows(problem), stated=np.maximum(stated, 0))
+        stated = np.maximum(estimate.stated + self.doubts(problem) - earlier.doubts(problem), 0)
+        return replace(estimate, explained=self.at_rows(problem), stated=stated)
 
     def findings(self, problem: Problem) -> list[Finding]:
         return [effect.finding(problem) for effect in self.each if effect.in_model and effect.found]

@@ -16,6 +16,8 @@ from .look import Look, Pull
 
 #: In mGal, the usual error of a survey's datum, with the atmosphere's 0.9 mGal.
 DATUM_ERROR = 0.8
+#: Away from high mountains, no area's mean gravity differs from a model by more.
+MOST_DATUM = 60.0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -98,3 +100,11 @@ class Datum(Level):
             "and left out of the geoid".format(*self.size)
         )
         return Finding("datum", problem.residuals.data_sets[0].name, *self.size, "mGal", text)
+
+    def implausible(self, problem: Problem) -> str | None:
+        if abs(self.size.value) < MOST_DATUM:
+            return None
+        return (
+            f"the stations differ from the model by {self.size.value:+.0f} mGal; are they Bouguer "
+            f"values, or on a datum of their own?"
+        )

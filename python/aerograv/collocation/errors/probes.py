@@ -11,9 +11,8 @@ from ...data.numerics import rms
 from ...data.points import Points
 from ...data.quantities import DISTURBANCE, HEIGHT_ANOMALY
 from ...errors import ConvergenceError, warn
-from ..fit.cross_validation import Withheld
+from ..fit.estimation import Fitted
 from ..model.covariance import KernelSum
-from ..model.problem import Problem
 
 # Places that are probed, which find an RMS to about 10 %.
 _PROBES = 48
@@ -66,18 +65,19 @@ class Probed:
         return any(self.largest[name] > limit for name, limit in EARTHLY.items())
 
 
-def verdict(problem: Problem, withheld: Withheld, probed: Probed) -> dict[str, Any]:
+def verdict(fitted: Fitted, probed: Probed) -> dict[str, Any]:
     """The figures for the record. Warns of what has failed, and stops at an impossible field."""
+    problem, withheld = fitted.problem, fitted.withheld
+    failures = [text for each in fitted.effects.each if (text := each.implausible(problem))]
     if probed.unearthly and probed.largest[DISTURBANCE] > 0:
         data = float(np.abs(problem.sound_values).max())
         if probed.largest[HEIGHT_ANOMALY] > EARTHLY[HEIGHT_ANOMALY] or data < EARTHLY[DISTURBANCE]:
             raise ConvergenceError(
                 f"the fitted field reaches {probed.largest[DISTURBANCE]:.4g} mGal and "
                 f"{probed.largest[HEIGHT_ANOMALY]:.4g} m, which does not occur on Earth, from "
-                f"residuals of up to {data:.4g} mGal; check their unit, their heights and any "
-                f"parameter that was fixed"
+                f"residuals of up to {data:.4g} mGal; "
+                + next(iter(failures), "check their unit, their heights and any fixed parameter")
             )
-    failures = []
     if probed.unearthly:
         failures.append(
             f"the residuals reach {probed.largest[DISTURBANCE]:.4g} mGal, which does not occur on "

@@ -7,9 +7,9 @@ import numpy as np
 from ...data.arrays import Floats
 from ...data.findings import Finding
 from ...runtime import report
-from ..effects.joint_estimate import Effects
 from ..effects.density import Density
 from ..effects.effect import Effect
+from ..effects.joint_estimate import Effects
 from ..effects.lag import Lag
 from ..effects.look import Look
 from ..effects.offsets import Datum, Level, Offset

@@ -108,7 +108,7 @@ def diagnostics(fitted: Fitted, signal: Floats, line_errors: Floats) -> Diagnost
         replace(problem.residuals),  # without the fits that they remember
         signal + of_earth,
         line_errors + estimate.explained - of_earth,
-        estimate.flagged,
+        estimate.flagged | (effects.doubts(problem) > 0),
         fitted.line_std,
         effects.at_rows(problem, [Lag, Tare]),
         estimate.gain,
@@ -129,7 +129,7 @@ def describe(fitted: Fitted, field: CollocationField, probed: Probed) -> dict[st
         keys = "density_estimate_kg_m3", "density_estimate_std_kg_m3"
         density = dict(zip(keys, each.in_kilograms(problem), strict=True))
     return {
-        "self_check": verdict(problem, fitted.withheld, probed),
+        "self_check": verdict(fitted, probed),
         "findings": [each.record() for each in fitted.findings],
         **density,
         "base_height_m": float(frame.base),
