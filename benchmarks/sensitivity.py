@@ -16,16 +16,17 @@ import aerograv as ag
 from common import G, rms, show
 
 CONSTANTS = {
-    "problem": "VISIBLE_DECAY",
-    "posterior": "BLOCK FIRST_BLOCKS _THINNING _RUNS",
-    "estimation": "_MOST_BLOCKS",
-    "sources": "_CAUTION",
-    "scale": "_FREEDOM",
-    "field": "NEIGHBOURS _LEAKAGE",
-    "system": "_GRIDDING_ERROR _TOLERANCE _LEAST_NOISE",
-    "uncertainty": "_EFFECTIVE _STEP",
-    "noise_model": "_STOP_BAND",
-    "spectra.FittedSpectrum": "_RISE _FALL",
+    "model.problem": "VISIBLE_DECAY",
+    "model.patches": "PATCH _THINNING _RUNS",
+    "model.scale": "_FREEDOM",
+    "model.system": "_GRIDDING_ERROR _TOLERANCE _LEAST_NOISE",
+    "model.noise_model": "_STOP_BAND",
+    "model.spectra:FittedSpectrum": "_RISE _FALL",
+    "effects.effect": "FALSE_ALARM",
+    "fit.posterior": "FIRST_PATCHES",
+    "fit.estimation": "_MOST_PATCHES",
+    "fit.sources": "_CAUTION",
+    "solve.field": "NEIGHBOURS _LEAKAGE",
 }
 SURVEYS = {
     "high": ("8/10/45/46.5", "8km", 6000, 0.1, ag.Noise(white=1, ar1_std=1, bias=2)),
@@ -52,7 +53,7 @@ def flown(name: str) -> tuple[Any, Any]:
 def errors(change: tuple[str, str, float]) -> np.ndarray:
     """The true and the stated RMS error of each survey, with a constant times a factor."""
     where, name, factor = change
-    module, _, holder = where.partition(".")
+    module, _, holder = where.partition(":")
     home = import_module(f"aerograv.collocation.{module}")
     import_module("aerograv.collocation.method")
     value = getattr(getattr(home, holder) if holder else home, name)

@@ -1,8 +1,10 @@
-"""One seed of each kind of survey in benchmarks/campaign.py."""
+"""Some seeds of each kind of survey in benchmarks/campaign.py."""
 
+import numpy as np
 import pytest
 
 import campaign
+from scenes import rms
 
 # The error as a share of the signal, with half as much again as the kind usually leaves.
 MISSED = {
@@ -24,10 +26,12 @@ MISSED = {
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", [each.__name__ for each in campaign.SURVEYS])
 def test_right_with_honest_error_bars_and_nothing_found(kind):
-    row = campaign.trial(kind, 7)
-    assert row["missed"] < MISSED[kind] and row["found"] == []
-    # A height anomaly's error is one long wave, which one seed can find near zero.
-    assert 0.5 < row["stated"] < (10 if kind in ("height_anomalies", "ground_grid") else 2.2)
+    rows = [campaign.trial(kind, seed) for seed in range(10, 14)]
+    assert np.median([row["missed"] for row in rows]) < MISSED[kind]
+    assert [row["found"] for row in rows] == [[]] * 4
+    # One seed's ratio scatters by a factor of two where the error is a few long wavelengths.
+    ratio = 1 / rms([1 / row["stated"] for row in rows])
+    assert 0.5 < ratio < (3 if kind in ("height_anomalies", "ground_grid") else 1.8)
 
 
 @pytest.mark.slow

@@ -133,7 +133,8 @@ def _lines(look: Look, lines: list[Integers]) -> Iterator[Group | None]:
             for part in (own, *np.array_split(own, 3))
         )
         group = Group("noisy line", own, whole, np.log(whole) / scatter, len(lines), None)
-        harmful = np.std(residual[own]) > HARMLESS / 10
+        # Even exact data leave some percent of their change from one mean to the next.
+        harmful = np.std(residual[own]) > max(HARMLESS, np.std(np.diff(tiles.values[own]))) / 10
         yield group if group.stands_out and harmful and min(thirds) > whole**0.3 else None
 
 
