@@ -13,7 +13,7 @@ from aerograv.reference.model import Coefficients, GravityModel
 from aerograv.runtime import native
 from scenes import G, cartesian
 
-NEWTON, ROCK, STEP = 6.6743e-11, 2670.0, 1 / 30
+NEWTON, ROCK, ICE, STEP = 6.6743e-11, 2670.0, 917.0, 1 / 30
 
 
 def local_axes(longitude, latitude):
@@ -26,7 +26,7 @@ def local_axes(longitude, latitude):
 class MountainRange:
     """It stands on a shell, ``plateau`` metres thick, whose mass is part of the normal Earth's."""
 
-    def __init__(self, plateau, seed=0, longitude=10.0, latitude=45.0):
+    def __init__(self, plateau, seed=0, longitude=10.0, latitude=45.0, ice=0.0):
         random, self.plateau = np.random.default_rng(seed), plateau
         self.plane = LocalPlane(longitude, latitude)
         self.origin, self.axes = (
@@ -43,6 +43,9 @@ class MountainRange:
         ridges = np.cos(np.stack([x, y], -1) @ waves + random.uniform(0, 7, 8)).sum(-1) / 2
         outline = np.maximum(1 - (x / 70e3) ** 2 - (y / 45e3) ** 2, 0) ** 2
         self.relief = outline * np.maximum(1500 + 450 * ridges, 0)
+        # A dome of ice that high, over the range; its bed dips below sea level in the west.
+        self.bed = self.relief - (0.5 * ice * outline * (x < -2e4))
+        self.relief = np.maximum(self.relief, ice * np.sqrt(outline))
         self.cells = self.relief > 0
         self.middles = pd.DataFrame({"longitude": east[self.cells], "latitude": north[self.cells]})
         depths = random.uniform(10e3, 16e3, 20)
@@ -68,13 +71,16 @@ class MountainRange:
         self.prisms = np.c_[
             x - self.dx / 2, x + self.dx / 2, y - self.dy / 2, y + self.dy / 2, z, top
         ]
+        self.ice = self.prisms[self.bed[self.cells] < self.relief[self.cells]]
+        self.ice[:, 4] = self.ice[:, 5] - (self.relief - self.bed)[self.bed < self.relief]
 
     def _in_frame(self, table):
         at = cartesian(table["longitude"], table["latitude"], table["height"])
         return tuple(self.axes @ (at - self.origin).T)
 
     def _sum(self, table, field):
-        at, density = self._in_frame(table), np.full(len(self.prisms), ROCK)
+        at, prisms = self._in_frame(table), np.r_[self.prisms, self.ice]
+        density = np.repeat([ROCK, ICE - ROCK], [len(self.prisms), len(self.ice)])
         offsets = np.array(self._in_frame(self.buried))[:, None] - np.array(at)[..., None]
         distance = np.linalg.norm(offsets, axis=0)
         if field == "potential":
@@ -83,7 +89,7 @@ class MountainRange:
             along = {"g_e": offsets[0], "g_n": offsets[1], "g_z": -offsets[2]}[field]
             buried = 1e5 * NEWTON * along / distance**3 @ self.masses
         return buried + harmonica.prism_gravity(
-            at, self.prisms, density, field, parallel=False, disable_checks=True
+            at, prisms, density, field, parallel=False, disable_checks=True
         )
 
     def _gamma(self, table):
@@ -165,12 +171,14 @@ class MountainRange:
             total.sine[:] += sine
 
         if with_masses:
-            thickness, levels = self.relief[self.cells], self.plateau + np.array([0.0, 800, 1600])
-            shares = lagrange_weights(levels, self.base + thickness / 2).T
-            for level, share in zip(levels, shares, strict=True):
-                masses = np.zeros(self.cells.shape)
-                masses[self.cells] = ROCK * self.dx * self.dy * thickness * share
-                add(masses, self.east, self.north, level)
+            levels = self.plateau + np.array([0.0, 800, 1600])
+            for density, bottom in ((ROCK, 0 * self.bed), (ICE - ROCK, self.bed)):
+                thickness, middle = ((self.relief + s * bottom)[self.cells] for s in (-1, 1))
+                shares = lagrange_weights(levels, self.base + middle / 2).T
+                for level, share in zip(levels, shares, strict=True) if thickness.any() else []:
+                    masses = np.zeros(self.cells.shape)
+                    masses[self.cells] = density * self.dx * self.dy * thickness * share
+                    add(masses, self.east, self.north, level)
             for mass, place in zip(self.masses, self.buried.to_numpy()[..., None], strict=True):
                 add(np.array([[mass]]), *place)
         series = total.scaled(NEWTON / GRS80.gm / (2 * np.arange(degree + 1) + 1))

@@ -7,42 +7,43 @@ namespace {
 
 std::unique_ptr<TerrainModel> make_model(Doubles terrain, Doubles reference, double south,
                                          double west, double latitude_step, double longitude_step,
-                                         double density, double water_density) {
-  TerrainGrid grid{copy(terrain), copy(reference), terrain.shape(0), terrain.shape(1), south, west,
-                   latitude_step, longitude_step,  density,          water_density};
+                                         double density, double water_density,
+                                         Doubles density_excess) {
+  TerrainGrid grid{copy(terrain),
+                   copy(reference),
+                   terrain.shape(0),
+                   terrain.shape(1),
+                   south,
+                   west,
+                   latitude_step,
+                   longitude_step,
+                   density,
+                   water_density,
+                   copy(density_excess)};
   return released([&] { return std::make_unique<TerrainModel>(std::move(grid)); });
 }
 
-py::array effects(const TerrainModel& model, Doubles longitude, Doubles latitude, Doubles height,
-                  const Array<std::uint8_t>& on_ground, bool harmonic, bool exact,
-                  const Execution& execution) {
-  const TerrainPoints points{view(longitude), view(latitude), view(height), view(on_ground)};
-  std::vector<double> pairs;
-  for (const MassEffect& effect :
-       released([&] { return model.effects(points, harmonic, exact, execution); })) {
-    pairs.insert(pairs.end(), {effect.gravity, effect.potential});
-  }
-  return to_numpy(std::move(pairs), {height.size(), 2});
+void append(std::vector<double>& row, double gravity) { row.push_back(gravity); }
+void append(std::vector<double>& row, const MassEffect& effect) {
+  row.insert(row.end(), {effect.gravity, effect.potential});
+}
+void append(std::vector<double>& row, const MassSlopes& slopes) {
+  row.insert(row.end(), {slopes.north, slopes.east, slopes.gradient});
 }
 
-py::array attractions(const TerrainModel& model, Doubles longitude, Doubles latitude,
-                      Doubles height, const Array<std::uint8_t>& on_ground, bool harmonic,
-                      bool exact, const Execution& execution) {
-  const TerrainPoints points{view(longitude), view(latitude), view(height), view(on_ground)};
-  return to_numpy(released([&] { return model.attractions(points, harmonic, exact, execution); }),
-                  {height.size()});
-}
-
-py::array slopes(const TerrainModel& model, Doubles longitude, Doubles latitude, Doubles height,
-                 const Array<std::uint8_t>& on_ground, bool harmonic, bool exact,
+/// One of the model's sums, with a row of kColumns for each point.
+template <auto kSum, int kColumns>
+py::array summed(const TerrainModel& model, Doubles longitude, Doubles latitude, Doubles height,
+                 const Array<std::uint8_t>& on_ground, double radius, bool harmonic, bool exact,
                  const Execution& execution) {
-  const TerrainPoints points{view(longitude), view(latitude), view(height), view(on_ground)};
+  const TerrainPoints points{view(longitude), view(latitude), view(height), view(on_ground),
+                             radius};
   std::vector<double> rows;
-  for (const MassSlopes& each :
-       released([&] { return model.slopes(points, harmonic, exact, execution); })) {
-    rows.insert(rows.end(), {each.north, each.east, each.gradient});
+  for (const auto& each :
+       released([&] { return (model.*kSum)(points, harmonic, exact, execution); })) {
+    append(rows, each);
   }
-  return to_numpy(std::move(rows), {height.size(), 3});
+  return to_numpy(std::move(rows), {height.size(), kColumns});
 }
 
 }  // namespace
@@ -55,9 +56,9 @@ void bind_terrain(py::module_ module) {
              });
   py::class_<TerrainModel>(module, "Model")
       .def(py::init(&make_model))
-      .def("effects", &effects)
-      .def("attractions", &attractions)
-      .def("slopes", &slopes);
+      .def("effects", &summed<&TerrainModel::effects, 2>)
+      .def("attractions", &summed<&TerrainModel::attractions, 1>)
+      .def("slopes", &summed<&TerrainModel::slopes, 3>);
 }
 
 }  // namespace aerograv::bindings

@@ -188,7 +188,11 @@ def test_the_density_is_estimated_and_used_only_on_request():
     )
     assert usual["density_kg_m3"] == 2670 and usual["density_estimate_std_kg_m3"] < 100
     assert usual["density_estimate_kg_m3"] == pytest.approx(2200, abs=120)
-    assert found["density_kg_m3"] == round(usual["density_estimate_kg_m3"])
+    # On request it is estimated together with the covariances, and has a prior.
+    assert found["density_kg_m3"] == round(found["density_estimate_kg_m3"])
+    assert found["density_kg_m3"] == pytest.approx(
+        usual["density_estimate_kg_m3"], abs=usual["density_estimate_std_kg_m3"]
+    )
     with pytest.raises(ag.InputError, match="comes from a fit"):
         ag.reduce(survey, ag.Reference(model, 719, dem, density="auto"))
 

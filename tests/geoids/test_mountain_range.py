@@ -63,6 +63,22 @@ def test_methods_that_stop_at_the_ground_still_reach_the_geoid(method):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("smoothing", ["lowpass", "average"])
+def test_the_geoid_under_an_ice_cap(smoothing):
+    masses = MountainRange(0.0, seed=3, ice=2500.0)
+    flight, model, ground = masses.flight(), masses.model(360), masses.targets(0.0)
+    bed = masses.dem.copy(data=masses.bed)
+    reference = ag.Reference(model, terrain=masses.dem, bed=bed, cover="ice", smoothing=smoothing)
+    solution = ag.downward_continue(flight, reference)
+    check_heights(solution, ground)
+    assert solution.metadata["findings"] == []
+    as_rock = ag.downward_continue(
+        flight, ag.Reference(model, terrain=masses.dem), ag.Collocation(varying_density=False)
+    )
+    assert rms(ag.geoid(as_rock, ground)["geoid_height"] - ground["geoid_height"]) > 0.1
+
+
+@pytest.mark.slow
 def test_the_bouguer_disturbance_is_that_of_the_buried_masses():
     masses, flight, model, _, aloft = world(0.0)
     solution = ag.downward_continue(flight, ag.Reference(model, terrain=masses.dem))

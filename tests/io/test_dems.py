@@ -114,6 +114,7 @@ def test_a_trench_may_be_9999_metres_deep():
     ],
 )
 @pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")  # Affine's own operator
+@pytest.mark.filterwarnings("ignore:the DEM reaches over an ice sheet")
 def test_projected_dems_at_the_poles_and_across_180_degrees(
     tmp_path, crs, longitude, latitude, turn
 ):
@@ -132,7 +133,7 @@ def test_projected_dems_at_the_poles_and_across_180_degrees(
     assert np.nanmedian(error) < 0.1 and np.nanmax(error) < 8
     assert np.diff(dem["latitude"])[0] < 1.04e3 / 111e3 and np.isfinite(error).sum() > 9500
     points = {"longitude": [longitude], "latitude": latitude, "orthometric_height": 3000.0}
-    reference = ag.Reference(terrain=0 * dem + 100)
+    reference = ag.Reference(terrain=0 * dem + 100, terrain_radius=np.inf)
     # A square plate, seen from 2,950 m over its middle.
     plate = 11.197 * 2 / np.pi * np.arcsin(1 / (1 + (2950 / 5e4) ** 2))
     assert ag.terrain_effect(reference, points)["terrain"][0] == pytest.approx(

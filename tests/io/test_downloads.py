@@ -6,6 +6,7 @@ import socket
 import threading
 from dataclasses import replace
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -169,6 +170,46 @@ def test_a_large_region_is_averaged_and_says_so(server, monkeypatch):
     with pytest.warns(ag.AerogravWarning, match="cells of 15 arc seconds"):
         dem = ag.read_grid("COP90", region="9.2/9.7/45.2/45.7")
     assert float(dem.interp(latitude=45.5, longitude=9.5)) == pytest.approx(2020)
+
+
+def level_tile(west, north, height):
+    axis = (np.arange(180) + 0.5) / 12
+    heights = xr.DataArray(
+        np.full((180, 180), height), {"lat": north - 15 + axis, "lon": west + axis}
+    )
+    return bytes(heights.to_dataset(name="z").to_netcdf(engine="scipy"))
+
+
+def test_etopo_brings_its_bed_over_the_ice_sheets_or_warns(server):
+    server.files["ETOPO_2022_v1_15s_N75W045_surface.nc"] = level_tile(-45, 75, 3200.0)
+    with pytest.warns(ag.AerogravWarning, match="its ice is taken as rock.* 404"):
+        assert "bed" not in ag.read_grid("ETOPO2022", region="-40/-37/72/73").coords
+    server.files["ETOPO_2022_v1_15s_N75W045_bed.nc"] = level_tile(-45, 75, -100.0)
+    dem, point = (
+        ag.read_grid("ETOPO2022", region="-40/-37/72/73"),
+        {"longitude": [-38.5], "latitude": 72.5, "height": 0},
+    )
+    model = ag.read_model("EGM2008")
+    with pytest.warns(ag.AerogravWarning, match="leave out the topographic bias"):
+        plain = ag.synthesize(model, point, "geoid_height")["geoid_height"][0]
+    bias = plain - ag.synthesize(model, point, "geoid_height", terrain=dem)["geoid_height"][0]
+    assert bias == pytest.approx(2 * np.pi * 6.6743e-11 * 917 * 3200**2 / 9.827, rel=0.002)
+
+
+@pytest.mark.parametrize("radius", [(), ("--terrain-radius", "60km")])
+def test_a_bouguer_value_does_not_depend_on_the_other_targets(server, cli, files, radius):
+    for north in (45, 60):
+        server.files[f"ETOPO_2022_v1_15s_N{north}E000_surface.nc"] = level_tile(0, north, 1500.0)
+    values, head = [], "longitude,latitude,height\n10,45,1500\n10,45,6000\n"
+    job = ("continue", files.survey, "--dem", "ETOPO2022", "--geoid-height", 0, *radius)
+    for others in ("", "6,42,1500\n12,48,1500\n"):
+        Path("at.csv").write_text(head + others)
+        done = cli(*job, "--quantity", "bouguer_disturbance", "--at", "at.csv", "-o", "a.nc")
+        assert done.status == 0 and "ends within" not in done.err
+        written = xr.load_dataset("a.nc")
+        values.append(written["bouguer_disturbance"].values[:2])
+    assert written.attrs["terrain_radius_m"] == (60e3 if radius else 166.7e3)
+    np.testing.assert_allclose(*values, atol=0.01)
 
 
 def test_a_job_downloads_its_own_area_and_credits_the_sources(server, cli, files):

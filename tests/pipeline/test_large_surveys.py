@@ -10,7 +10,7 @@ from scenes import G, mountains, rms
 
 
 def test_terrain_along_dense_lines_is_that_of_every_point(monkeypatch):
-    reference = ag.Reference(terrain=mountains(relief=300.0), geoid_height=0)
+    reference = ag.Reference(terrain=mountains(relief=300.0), geoid_height=0, terrain_radius=np.inf)
     plan = ag.FlightPlan(
         "10.2/11/45.2/46", line_spacing="20km", speed=100, height=6000, sampling_rate=2
     )

@@ -156,3 +156,24 @@ def test_withheld_lines_rank_the_true_filter_first(shared, egm2008):
         for each in ("gaussian:30", "gaussian:60", "none")
     ]
     assert np.argmin(scores) == 0
+
+
+@pytest.mark.parametrize(
+    ("case", "options", "limit"),
+    [
+        ("density", (), 1.85),
+        ("ice", ("--cover", "ice"), 0.64),
+        ("depression", ("--cover", 1240), 0.95),
+        ("depression", (), 1.7),
+    ],
+)
+def test_ground_that_is_not_all_rock_of_one_density(cli, shared, tmp_path, case, options, limit):
+    folder = shared / "cases/layered" / case
+    known = ("--dem", folder / "dem.nc", "--smoothing", "none", "--geoid-height", 0)
+    bed = ("--bed", folder / "bed.nc", *options) if options else ()
+    where = ("--at", folder / "truth.csv.gz", "-o", tmp_path / "a.csv")
+    done = cli("continue", folder / "survey.csv.gz", *known, *bed, *where)
+    assert done.status == 0 and not done.err
+    predicted = pd.read_csv(tmp_path / "a.csv")
+    error = rms(predicted[G] - pd.read_csv(folder / "truth.csv.gz")[G])
+    assert error < limit and 0.8 < rms(predicted[f"{G}_std"]) / error < 1.5

@@ -210,3 +210,28 @@ def test_victorias_repeat_lines(shared):
         shared / "data/surveys/victoria/EastVicTest.xyz", columns={G: "FA100s_GRS80"}
     )
     assert ag.crossovers(survey).statistics["repeatability"] == pytest.approx(0.53, abs=0.02)
+
+
+@pytest.mark.parametrize("degree", [(), ("--max-degree", "auto")])
+def test_larsens_high_flights_against_its_low_ones(cli, shared, tmp_path, degree):
+    folder = shared / "data/surveys/larsen"
+    low = pd.read_csv(folder / "low.csv").drop(columns="line")
+    low.to_csv(tmp_path / "at.csv", index=False)
+    known = ("--model", shared / "data/egm2008/egm2008.egm", "--dem", folder / "bedmachine_4km.nc")
+    done = cli(
+        "continue",
+        folder / "high.csv",
+        *known,
+        *degree,
+        "--at",
+        tmp_path / "at.csv",
+        "-o",
+        tmp_path / "a.csv",
+    )
+    assert done.status == 0 and not done.err
+    predicted = pd.read_csv(tmp_path / "a.csv")
+    error, std = rms(predicted[G] - low[G]), predicted[f"{G}_std"]
+    assert error < 5.2 and 0.7 < np.hypot(rms(std), 2.4) / error < 1.5
+    dem = ag.read_grid(folder / "bedmachine_4km.nc")
+    grounded = dem.interp(low[["longitude", "latitude"]].to_xarray()).values > 120
+    assert rms(std[grounded]) > 1.5 * rms(std[~grounded])

@@ -18,7 +18,11 @@ from scenes import G, cartesian, dem_of, mountains, rms
 SLAB = 2 * np.pi * 6.6743e-11 * 1e5  # mGal for 1 m of density 1
 
 
+BARE_POLES = pytest.mark.filterwarnings("ignore:the DEM reaches over an ice sheet")
+
+
 def effect(dem, height, quantity=G, placement="free", **options):
+    options = {"terrain_radius": np.inf} | options
     centre = {axis: [float(dem[axis].mean())] for axis in ("longitude", "latitude")}
     points = centre | {"orthometric_height": height}
     return ag.terrain_effect(
@@ -60,6 +64,7 @@ def test_land_sea_and_density():
     )
 
 
+@BARE_POLES
 def test_a_global_shell_attracts_twice_as_much_as_a_slab():
     shell = dem_of(np.full((360, 720), 500.0), west=-179.75, south=-89.75, step=0.5)
     assert effect(shell, 2e5) == pytest.approx(
@@ -183,6 +188,7 @@ def test_removing_the_terrain_at_least_halves_the_error(scene):
     assert errors[1] < errors[0] / 4
 
 
+@BARE_POLES
 @pytest.mark.parametrize("first_row", [-90, -89.975])
 @pytest.mark.parametrize(("above", "placement"), [(700.0, "free"), (0.0, "ground")])
 def test_a_polar_cap_attracts_as_it_does_anywhere(first_row, above, placement):
@@ -197,7 +203,8 @@ def test_a_polar_cap_attracts_as_it_does_anywhere(first_row, above, placement):
         "latitude": [-90, -89.97, -89.9],
         "orthometric_height": 2800 + above,
     }
-    ours = ag.terrain_effect(ag.Reference(terrain=cap), points, placement=placement)["terrain"]
+    reference = ag.Reference(terrain=cap, terrain_radius=np.inf)
+    ours = ag.terrain_effect(reference, points, placement=placement)["terrain"]
     # Shells of the sphere that osculates at the pole, each in closed form.
     shells, r = 6_399_594.0 + 2800 * (np.arange(400) + 0.5) / 400, 6_399_594.0 + 2800 + above
     slant = np.sqrt(r**2 + shells**2 - 2 * r * shells * np.cos(np.radians(latitude[-1] + 90.025)))

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <limits>
 #include <memory>
 #include <vector>
 
@@ -50,6 +51,8 @@ struct TerrainGrid {
   Index rows = 0, columns = 0;
   double south = 0, west = 0, latitude_step = 0, longitude_step = 0;  // cell centres, radians
   double density = 2670, water_density = 1030;
+  /// For each cell, what it adds to `density`; or empty.
+  std::vector<double> density_excess = {};
 };
 
 /// Geodetic coordinates in radians, and heights above the grid's datum.
@@ -57,6 +60,8 @@ struct TerrainPoints {
   Span<const double> longitude, latitude, height;
   /// Where not zero, the terrain next to the point is bent to pass through it.
   Span<const std::uint8_t> on_ground;
+  /// Metres along the ground within which the masses count. A cell on that circle counts in part.
+  double radius = std::numeric_limits<double>::infinity();
 };
 
 /// Terrain effects on the curved Earth: exact prisms nearby, mass lines further out, and a

@@ -82,12 +82,19 @@ struct Cells : TerrainGrid {
 
   /// Calls layer(bottom, top, density) for the parts of a column above and below sea level.
   template <class Layer>
-  void for_each_layer(double terrain_height, double reference_height, Layer&& layer) const {
+  void for_each_layer(Index cell, double terrain_height, double reference_height,
+                      Layer&& layer) const {
+    const double rock = density + (density_excess.empty() ? 0 : density_excess[cell]);
     const double sign = terrain_height > reference_height ? 1 : -1;
     const auto [low, high] = std::minmax(terrain_height, reference_height);
-    if (high > std::max(low, 0.0)) layer(std::max(low, 0.0), high, sign * density);
-    if (low < std::min(high, 0.0))
-      layer(low, std::min(high, 0.0), sign * (density - water_density));
+    if (high > std::max(low, 0.0)) layer(std::max(low, 0.0), high, sign * rock);
+    if (low < std::min(high, 0.0)) layer(low, std::min(high, 0.0), sign * (rock - water_density));
+  }
+
+  /// The cell nearest to fractional row and column numbers.
+  Index cell_at(double row, double column) const {
+    return std::clamp<Index>(std::lround(row), 0, rows - 1) * columns +
+           std::clamp<Index>(wrapped(std::lround(column)), 0, columns - 1);
   }
 
   /// Bilinear interpolation at fractional row and column numbers; constant beyond the last nodes.

@@ -20,6 +20,25 @@ struct Vectors {
   Lanes<N> dot(const Vector3& other) const { return x * other.x() + y * other.y() + z * other.z(); }
 };
 
+/// The circle around a point within which masses count.
+struct Cap {
+  static constexpr double kEarthRadius = 6371e3;
+  /// Its distance from the point's vertical; infinite from a hemisphere on.
+  double rim;
+
+  explicit Cap(double radius)
+      : rim(radius < kPi / 2 * kEarthRadius ? kEarthRadius * std::sin(radius / kEarthRadius)
+                                            : std::numeric_limits<double>::infinity()) {}
+  bool limits() const { return std::isfinite(rim); }
+
+  /// The share of a square, that wide and that far from the vertical, that lies inside. `rise` is
+  /// the point's height above it, which tells the far side of the Earth.
+  template <int N>
+  Lanes<N> share(const Lanes<N>& distance, const Lanes<N>& rise, double width) const {
+    return (0.5 + (rim - distance) / width).min(kEarthRadius - rise).max(0.0).min(1.0);
+  }
+};
+
 /// One upright prism as N points see it: its centre from each of them, and its sides.
 template <int N>
 struct PrismViews {
@@ -52,6 +71,11 @@ struct PrismViews {
   Prism prism(Index i) const {
     return {x[i] - dx / 2, x[i] + dx / 2, y[i] - dy / 2,
             y[i] + dy / 2, z[i] - dz / 2, z[i] + dz / 2};
+  }
+
+  Values share_in(const Cap& cap) const {
+    if (!cap.limits()) return Values::Ones();
+    return cap.share<N>((x * x + y * y).sqrt(), -z, (dx + dy) / 2);
   }
 
   /// Positive where its axis lies more than that many of its widths away.

@@ -35,6 +35,8 @@ class GroupSum {
   static constexpr bool kSlopes = std::is_same_v<Effect, MassSlopes>;
   // A multipole serves from this many of its radii on.
   static constexpr double kRadii = 5;
+  // On the rim of a cap it must be this much smaller than the cap, and then counts in part.
+  static constexpr double kRimRadii = 30;
 
   GroupSum(const Cells& cells, const std::vector<PyramidLevel>& pyramid, std::vector<Sum>& sums)
       : cells_(cells), pyramid_(pyramid), sums_(sums) {
@@ -50,7 +52,7 @@ class GroupSum {
   }
 
   // `open` is 1 for the points that no coarser node has served.
-  void visit(Index level, Index row, Index column, const Values& open) {
+  void visit(Index level, Index row, Index column, Values open) {
     const Multipole& node = pyramid_[level].nodes[row * pyramid_[level].columns + column];
     if (node.radius == 0) return;
     const Points offset = position_ - node.centre;
@@ -61,7 +63,18 @@ class GroupSum {
       for (int i = 0; i < kGroupPoints; ++i) served[i] *= square[i] > reach;
     }
     leave_inner_zones(row, column, level + 1, served);
-    if (served.sum() > 0) add_multipole(node, offset, square.max(reach), served);
+    Values weight = served;
+    if (const Cap& cap = sums_[0].cap(); cap.limits()) {
+      const Values rise = offset.dot(up_), distance = (square - rise * rise).max(0.0).sqrt();
+      const Values reached = cap.share<kGroupPoints>(distance, rise, 2 * node.radius);
+      const bool coarse = kRimRadii * node.radius > cap.rim;
+      for (int i = 0; i < kGroupPoints; ++i) {
+        open[i] *= reached[i] > 0;
+        served[i] *= open[i] * (reached[i] == 1 || !coarse);
+      }
+      weight = served * cap.share<kGroupPoints>(distance, rise, std::sqrt(2.0) * node.radius);
+    }
+    if (weight.sum() > 0) add_multipole(node, offset, square.max(reach), weight);
     const Values left = open - served;
     if (left.sum() == 0) return;
     const Index rows = level > 0 ? pyramid_[level - 1].rows : cells_.rows;
@@ -103,11 +116,12 @@ class GroupSum {
         far[i] = 0;
       }
       views.template as_mass_line<kPotential>(gravity, potential);
+      far *= views.share_in(sums_[0].cap());
       gravity_ += density * far * gravity;
       if constexpr (kPotential) potential_ += density * far * potential;
     };
     const Index i = row * cells_.columns + column;
-    cells_.for_each_layer(cells_.terrain[i], cells_.reference[i], add_layer);
+    cells_.for_each_layer(i, cells_.terrain[i], cells_.reference[i], add_layer);
   }
 
   EIGEN_STRONG_INLINE void add_multipole(const Multipole& node, const Points& offset,
@@ -115,7 +129,8 @@ class GroupSum {
     if constexpr (kSlopes) {
       for (Index i = 0; i < count(sums_); ++i) {
         if (served[i] == 0) continue;
-        sums_[i].add(node.slopes({offset.x[i], offset.y[i], offset.z[i]}, sums_[i].axes()));
+        sums_[i].add(node.slopes({offset.x[i], offset.y[i], offset.z[i]}, sums_[i].axes()),
+                     served[i]);
       }
     } else {
       const Values square = distance_squared.inverse(),

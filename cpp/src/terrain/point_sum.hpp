@@ -17,8 +17,10 @@ class PointSum {
   /// multipoles, that costs about 0.01 mGal RMS over high mountains (docs/figures.md).
   static constexpr double kGravityWidths = 4, kPotentialWidths = 2;
 
-  PointSum(const Cells& cells, double longitude, double latitude, double height, bool on_ground)
+  PointSum(const Cells& cells, double longitude, double latitude, double height, bool on_ground,
+           Cap cap)
       : cells_(cells),
+        cap_(cap),
         latitude_(latitude),
         axes_(latitude_, Direction(longitude)),
         position_(axes_.at(height)),
@@ -39,7 +41,8 @@ class PointSum {
 
   const Vector3& position() const { return position_; }
   const Frame& axes() const { return axes_; }
-  void add(const Effect& effect) { total_.add(effect, 1); }
+  const Cap& cap() const { return cap_; }
+  void add(const Effect& effect, double weight = 1) { total_.add(effect, weight); }
 
   /// The first and the last row of the inner zone; an empty range without one.
   std::pair<Index, Index> inner_rows() const {
@@ -66,12 +69,13 @@ class PointSum {
       return add_strip(row, column, cells_.row_edge(row), span, exact);
     }
     const Index i = row * cells_.columns + column;
-    add_column(latitude, column, span, cells_.terrain[i], cells_.reference[i], exact);
+    add_column(latitude, i, span, cells_.terrain[i], cells_.reference[i], exact);
   }
 
   /// A prism whose sides face as those of `frame`. Unless it is `near`, it counts as a mass line.
   void add_prism(const PrismViews<1>& view, const Frame& frame, double density, bool near,
                  bool exact) {
+    density *= view.share_in(cap_)[0];
     if constexpr (kSlopes) {
       const MassSlopes own = prism_slopes(view.prism(0));
       const Vector3 level = own.north * frame.north + own.east * frame.east;
@@ -128,22 +132,24 @@ class PointSum {
 
   MassEffect plate(double terrain, double reference) const {
     MassEffect sum;
-    cells_.for_each_layer(terrain, reference, [&](double low, double high, double density) {
-      const double bottom = std::max(low - height_, 0.0), top = std::max(high - height_, 0.0);
-      sum.add({top - bottom, (top * top - bottom * bottom) / 2},
-              4 * kPi * kGravitationalConstant * density);
-    });
+    cells_.for_each_layer(cells_.cell_at(row_, column_), terrain, reference,
+                          [&](double low, double high, double density) {
+                            const double bottom = std::max(low - height_, 0.0),
+                                         top = std::max(high - height_, 0.0);
+                            sum.add({top - bottom, (top * top - bottom * bottom) / 2},
+                                    4 * kPi * kGravitationalConstant * density);
+                          });
     return sum;
   }
 
-  // The masses over `span` radians of latitude in one column of the grid.
-  void add_column(const Latitude& latitude, Index column, double span, double terrain,
+  // The masses over `span` radians of latitude in one cell of the grid.
+  void add_column(const Latitude& latitude, Index cell, double span, double terrain,
                   double reference, bool exact) {
-    const Frame frame(latitude, cells_.longitudes[column]);
+    const Frame frame(latitude, cells_.longitudes[cell % cells_.columns]);
     Vectors<1> position, up;
     position.set(0, position_);
     up.set(0, axes_.up);
-    cells_.for_each_layer(terrain, reference, [&](double low, double high, double density) {
+    cells_.for_each_layer(cell, terrain, reference, [&](double low, double high, double density) {
       const auto view =
           PrismViews<1>::of_cell(cells_, latitude, frame, span, low, high, position, up);
       add_prism(view, frame, density, exact || view.beyond(kGravityWidths)[0] <= 0, exact);
@@ -179,7 +185,7 @@ class PointSum {
       terrain += (height_ - terrain) * taper(16 * square);
       reference = cells_.sample(cells_.reference, at, column);
     }
-    add_column(latitude, column, span, terrain, reference, exact);
+    add_column(latitude, i, span, terrain, reference, exact);
   }
 
   // The interpolated terrain, bent within one cell of the point so as to pass through it.
@@ -214,13 +220,14 @@ class PointSum {
                                    high - low};
           add_prism(view, axes_, density, true, false);
         };
-        cells_.for_each_layer(ground_at(row, column), cells_.sample(cells_.reference, row, column),
-                              add_layer);
+        cells_.for_each_layer(cells_.cell_at(row, column), ground_at(row, column),
+                              cells_.sample(cells_.reference, row, column), add_layer);
       }
     }
   }
 
   const Cells& cells_;
+  Cap cap_;
   Latitude latitude_;
   Frame axes_;
   Vector3 position_;

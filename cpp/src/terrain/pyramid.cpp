@@ -24,7 +24,7 @@ void append_cell(const Cells& cells, Index row, Index column, std::vector<Multip
   const Frame frame(latitude, cells.longitudes[column]);
   const Index i = row * cells.columns + column;
   cells.for_each_layer(
-      cells.terrain[i], cells.reference[i], [&](double low, double high, double density) {
+      i, cells.terrain[i], cells.reference[i], [&](double low, double high, double density) {
         const double middle = (low + high) / 2;
         const Vector3 x = latitude.east_metres(middle) * cells.longitude_step * frame.east;
         const Vector3 y = latitude.north_metres(middle) * cells.row_span(row) * frame.north;

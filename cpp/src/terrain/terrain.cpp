@@ -18,6 +18,8 @@ TerrainModel::TerrainModel(TerrainGrid grid) {
   require(count(grid.terrain) == grid.rows * grid.columns &&
               grid.reference.size() == grid.terrain.size(),
           "the surfaces do not match the grid");
+  require(grid.density_excess.empty() || grid.density_excess.size() == grid.terrain.size(),
+          "the densities do not match the grid");
   implementation_.reset(new Implementation{Cells(std::move(grid)), {}});
   implementation_->pyramid = build_pyramid(implementation_->cells);
 }
@@ -32,6 +34,7 @@ std::vector<Effect> TerrainModel::Implementation::sums(const TerrainPoints& poin
   require(points.longitude.size() == size && points.latitude.size() == size &&
               points.on_ground.size() == size,
           "the coordinates differ in length");
+  require(points.radius > 0, "the radius must be positive");
   std::vector<Effect> result(size);
   parallel_ranges(execution, size, exact ? 1 : kGroupPoints, [&](Index first, Index last) {
     std::vector<PointSum<Effect, kPotential>> group;
@@ -40,7 +43,7 @@ std::vector<Effect> TerrainModel::Implementation::sums(const TerrainPoints& poin
       require(std::isfinite(points.longitude[i] + points.latitude[i] + points.height[i]),
               "a coordinate is not finite");
       group.emplace_back(cells, points.longitude[i], points.latitude[i], points.height[i],
-                         points.on_ground[i]);
+                         points.on_ground[i], Cap(points.radius));
     }
     if (exact) {
       for (Index cell = 0; cell < cells.rows * cells.columns; ++cell) {

@@ -16,6 +16,7 @@ class Model:
         longitude_step: float,
         density: float,
         water_density: float,
+        density_excess: Floats,
         /,
     ) -> None: ...
     def effects(
@@ -24,6 +25,7 @@ class Model:
         latitude: Floats,
         height: Floats,
         on_ground: Flags,
+        radius: float,
         harmonic: bool,
         exact: bool,
         execution: Execution,
@@ -35,6 +37,7 @@ class Model:
         latitude: Floats,
         height: Floats,
         on_ground: Flags,
+        radius: float,
         harmonic: bool,
         exact: bool,
         execution: Execution,
@@ -46,6 +49,7 @@ class Model:
         latitude: Floats,
         height: Floats,
         on_ground: Flags,
+        radius: float,
         harmonic: bool,
         exact: bool,
         execution: Execution,

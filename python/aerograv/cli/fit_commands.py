@@ -105,6 +105,13 @@ class Solving(Data):
         Option(metavar="FILE.csv", help="Write each observation's fit, flag and cleaned value."),
     ] = None
 
+    density_map: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE", help="Write the rock's density and its standard deviation as a grid."
+        ),
+    ] = None
+
     def chosen(self, inputs: Inputs) -> "Method":
         return method_named(self.method, self.fixed(inputs))
 
@@ -119,6 +126,10 @@ class Solving(Data):
         from .. import downward_continue
         from ..pipeline.continuation import needs_tiles
 
+        if self.density_map:
+            from ..io.output import output_format
+
+            output_format(self.density_map, grid=True)
         tiling = None
         if (
             self.tile_size
@@ -158,6 +169,8 @@ class Solving(Data):
         summary.write(result, output)
         summary.write(solution.lines, self.line_errors)
         summary.write(solution.observations, self.observations)
+        if self.density_map:
+            summary.write(solution.density_map(), self.density_map)
         if self.save:
             solution.save(self.save)
             console.say(f"wrote {self.save}")
@@ -187,7 +200,10 @@ def continue_(
     flown, ground = inputs.surveys(surveys), inputs.surveys(solving.ground)
     where = target.read(inputs)
     inputs.done()
-    reference = known.build(lambda: [each.data for each in flown + ground] + places_of(where))
+    reference = known.build(
+        lambda: [each.data for each in flown + ground] + places_of(where),
+        whole_radius=quantity == "bouguer_disturbance" or bool(solving.save),
+    )
     check_request(flown + ground, reference, quantity, **where)
     solution = solving.solve(flown, ground, reference, method, output)
     result = target.predicted(solution, where, quantity)

@@ -85,7 +85,7 @@ def terrain(
     target.check(output, "terrain", from_fit=False)
     where = target.read(inputs)
     inputs.done()
-    reference = known.with_dem(dem, lambda: places_of(where))
+    reference = known.with_dem(dem, lambda: places_of(where), whole_radius=True)
     result = terrain_effect(
         reference, quantity=quantity or "gravity_disturbance", placement=target.placement, **where
     )
@@ -109,7 +109,9 @@ def reduce(
     output_format(output, grid=False)
     flown = inputs.surveys(surveys)
     inputs.done()
-    table = reduce(flown, known.build(lambda: [each.data for each in flown]), filter=filter)
+    table = reduce(
+        flown, known.build(lambda: [each.data for each in flown], whole_radius=True), filter=filter
+    )
     summary.numbers(
         "residual (mGal)", table["residual"].agg(["mean", "std", "min", "max"]).to_dict()
     )

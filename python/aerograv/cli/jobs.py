@@ -54,7 +54,9 @@ def _moved(setting: Setting, text: str, folder: Path, move: Callable[[str], str]
         return text if is_name else move(text)
     name, equals, value = text.rpartition("=")
     is_file = (
-        setting.key in ("smoothing", "set") and len(value) < 250 and (folder / value).is_file()
+        setting.key in ("smoothing", "density", "sea", "set")
+        and len(value) < 250
+        and (folder / value).is_file()
     )
     return name + equals + move(value) if is_file else text
 

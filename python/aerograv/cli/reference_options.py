@@ -24,21 +24,43 @@ MODEL_HELP = f"A global model: a file (.gfc, .egm or NGA text), or to download {
 DEM_HELP = f"A DEM: a file, or to download {' or '.join(DEM_CREDITS)}. Repeat it for several."
 
 
-def _number_or_auto(text: str, option: str, kind: type[float] | type[int]) -> Any:
+def _degree(text: str) -> int | str:
     try:
-        return text if text == "auto" else kind(text)
+        return text if text == "auto" else int(text)
     except ValueError:
-        what = "a whole number" if kind is int else "a number"
-        raise InputError(f"{option} must be {what} or auto, not {text!r}") from None
+        raise InputError(f"--max-degree must be a whole number or auto, not {text!r}") from None
 
 
-def read_dem(paths: Sequence[Path], places: Places, **options: Any) -> "xr.DataArray":
+def _word_number_or_grid(text: str | None, option: str, words: Sequence[str]) -> Any:
+    from .. import read_grid
+
+    if text is None or text in words:
+        return text
+    try:
+        return float(text)
+    except ValueError:
+        if Path(text).is_file() and option != "--cover":
+            return read_grid(text)
+    also = "; nor is that a grid file" * (option != "--cover")
+    raise InputError(f"{option} must be a number or {' or '.join(words)}, not {text!r}{also}")
+
+
+def read_dem(
+    paths: Sequence[Path], places: Places, radius: float = 0.0, **options: Any
+) -> "xr.DataArray":
+    """What is cut out of a published DEM reaches ``radius`` m beyond the places."""
     from .. import read_grid
     from ..data.extent import region_around
+    from ..io.ice_grids import ice_layers
 
-    named = any(published_name(each, DEM_CREDITS) for each in paths)
-    dem = read_grid(paths, region=region_around(places()) if named else None, **options)
-    console.say(f"read {dem.attrs['source']}: {dem.shape[0]:,} x {dem.shape[1]:,} heights")
+    cut = any(published_name(each, DEM_CREDITS) or ice_layers(each) for each in paths)
+    if cut and radius > 2e6:
+        raise InputError("a published DEM needs a --terrain-radius of at most 2,000 km")
+    dem = read_grid(paths, region=region_around(places(), radius) if cut else None, **options)
+    console.say(
+        f"read {dem.attrs['source']}: {dem.shape[0]:,} x {dem.shape[1]:,} heights"
+        + ", and the bed beneath the ice" * ("bed" in dem.coords)
+    )
     return dem
 
 
@@ -111,9 +133,35 @@ class ModelOptions(Datum):
         ),
     ] = "lowpass"
     density: Annotated[
-        str, Option(metavar="KG/M3|auto", help="Of rock; auto takes it from the data.")
+        str,
+        Option(metavar="KG/M3|FILE|auto", help="Of rock: a number or a grid; auto asks the data."),
     ] = "2670"
-    water_density: Annotated[float, Option(help="0 makes ground below sea level dry.")] = 1030.0
+    water_density: Annotated[
+        float, Option(help="Of the sea. 0 makes ground below sea level dry.")
+    ] = 1030.0
+    bed: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="The rock under ice or a lake, whose surface is the DEM."),
+    ] = None
+    cover: Annotated[
+        str | None, Option(metavar="ice|water|KG/M3", help="What lies on the bed.")
+    ] = None
+    sea: Annotated[
+        str,
+        Option(
+            metavar="KIND|FILE",
+            help="Which ground below sea level is under the sea: auto, all, none, or a grid "
+            "that holds 1 there and 0 on land.",
+        ),
+    ] = "auto"
+    terrain_radius: Annotated[
+        str | None,
+        Option(
+            metavar="LENGTH",
+            help="How far masses count in terrain and Bouguer values; inf takes the whole DEM. "
+            "[default: 166.7km]",
+        ),
+    ] = None
     geoid_height: Annotated[
         float | None,
         Option(metavar="METRES", help="Converts between kinds of height where there is no model."),
@@ -132,20 +180,25 @@ class ModelOptions(Datum):
         float | None, Option(metavar="VALUE", help="In the DEM, it stands for none.")
     ] = None
 
-    def with_dem(self, paths: Sequence[Path] | None, places: Places) -> "Reference":
-        from .. import Reference
+    def with_dem(
+        self, paths: Sequence[Path] | None, places: Places, whole_radius: bool = False
+    ) -> "Reference":
+        """A fit takes up what lies beyond a small margin of residual terrain. Values of the terrain
+        itself need the ``whole_radius``."""
+        from .. import Reference, read_grid
+        from ..reference.ground_options import GroundOptions
         from ..reference.reference import known_field
 
-        degree = self.max_degree and _number_or_auto(self.max_degree, "--max-degree", int)
-        density = _number_or_auto(self.density, "--density", float)
+        degree = _degree(self.max_degree) if self.max_degree else None
+        density = _word_number_or_grid(self.density, "--density", ["auto"])
+        whole_radius |= bool(self.terrain_radius) or not self.model or self.smoothing == "none"
         dem = None
         smoothing: Any = self.smoothing
         if paths:
-            from .. import read_grid
-
             dem = read_dem(
                 paths,
                 places,
+                GroundOptions(terrain_radius=self.terrain_radius).radius if whole_radius else 0.0,
                 variable=self.dem_variable,
                 crs=self.dem_crs,
                 unit=self.dem_unit,
@@ -161,14 +214,23 @@ class ModelOptions(Datum):
             smoothing=smoothing,
             density=density,
             water_density=self.water_density,
+            bed=read_grid(self.bed, crs=self.dem_crs, unit=self.dem_unit, missing=self.dem_missing)
+            if self.bed
+            else None,
+            cover=_word_number_or_grid(self.cover, "--cover", ["ice", "water"]),
+            sea=read_grid(self.sea) if Path(self.sea).is_file() else self.sea,
+            terrain_radius=self.terrain_radius,
             ellipsoid=self.ellipsoid,
             tide_system=self.tide_system,
             atmosphere=self.atmosphere,
             w0=self.w0,
             geoid_height=self.geoid_height,
         )
-        if voids := known_field(reference).metadata().get("dem_voids_filled"):
+        described = known_field(reference).metadata()
+        if voids := described.get("dem_voids_filled"):
             warn(f"{voids:,} void cells of the DEM were filled from their rims")
+        if dry := described.get("dry_below_sea_level_km2"):
+            console.say(f"{dry:,.0f} km² below sea level are taken as land; --sea overrules that")
         return reference
 
 
@@ -176,5 +238,5 @@ class ModelOptions(Datum):
 class ReferenceOptions(ModelOptions):
     dem: Annotated[list[Path] | None, Option(metavar="FILE|NAME", help=DEM_HELP)] = None
 
-    def build(self, places: Places) -> "Reference":
-        return self.with_dem(self.dem, places)
+    def build(self, places: Places, whole_radius: bool = False) -> "Reference":
+        return self.with_dem(self.dem, places, whole_radius)

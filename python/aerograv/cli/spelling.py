@@ -5,8 +5,8 @@ import re
 import shlex
 
 _SAME_NAME = (
-    "control crs decimal epoch geoid_height header_row height max_degree method missing model "
-    "region separator sheet spacing topographic_model"
+    "bed control cover crs decimal epoch geoid_height header_row height max_degree method missing "
+    "model placement region sea separator sheet spacing terrain_radius topographic_model"
 )
 OPTIONS = {name: f"--{name.replace('_', '-')}" for name in _SAME_NAME.split()} | {
     "points": "--at",

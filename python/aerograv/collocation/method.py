@@ -65,6 +65,8 @@ class Collocation(Method):
         By default dense up to 2,000 observations.
     offsets : bool
         Whether to remove a survey's offset from the model and the other data.
+    varying_density : bool
+        Whether the rock's density may vary from place to place, where the data show that it does.
 
     Notes
     -----
@@ -111,6 +113,7 @@ class Collocation(Method):
     robust: bool = flag(True)
     solver: str = choice("auto", "fast", "dense")
     offsets: bool = flag(True)
+    varying_density: bool = flag(True)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -184,6 +187,7 @@ class Collocation(Method):
             local_scale=self.local_scale,
             robust=self.robust,
             offsets=self.offsets,
+            varying_density=self.varying_density,
             piloted=pilot is not None,
         )
 

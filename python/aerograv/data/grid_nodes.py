@@ -22,7 +22,7 @@ _STANDARD_NAMES = {
     "orthometric_height": "height_above_mean_sea_level",
     "geoid_height": "geoid_height_above_reference_ellipsoid",
 }
-_CF_UNITS = {"Eötvös": "1e-9 s-2", "arc seconds": "arc_second"}
+_CF_UNITS = {"Eötvös": "1e-9 s-2", "arc seconds": "arc_second", "kg/m³": "kg m-3"}
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
 ELLIPSOIDAL = "height_above_reference_ellipsoid"
+#: Coordinates of a DEM that describe the ice beneath it, in m.
+ICE_LAYERS = ("bed", "thickness", "bed_error")
 # A sea floor can be 999 or 9,999 m deep, but not that much deeper than the cells around it.
 _LEAST_LEAP = 500.0
 # Smaller runs of nines are too common as real heights.
@@ -73,6 +75,16 @@ def without_dummies(values: Floats, source: str) -> Floats:
         return values
     warn(f"{source}: {dummies.sum():,} cells of {values[dummies][0]:g} are taken as missing")
     return np.where(dummies, np.nan, values)
+
+
+def density_from(array: "xr.DataArray") -> Raster:
+    """In kg/m^3."""
+    grid, unit = Raster.from_array(array), str(array.attrs.get("units", ""))
+    factors = {"": 1, "kgm3": 1, "gcm3": 1000, "gcc": 1000, "tm3": 1000}
+    spelt = "".join(each for each in unit.lower().replace("³", "3") if each.isalnum())
+    if spelt not in factors:
+        raise InputError(f"its unit, {unit!r}, is no known density", array.attrs.get("source"))
+    return grid.with_values(factors[spelt] * grid.values)
 
 
 def dem_from(array: "xr.DataArray") -> tuple[Raster, bool]:

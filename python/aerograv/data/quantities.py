@@ -28,6 +28,7 @@ UNITS = {
     **dict.fromkeys(DEFLECTIONS, "arc seconds"),
     GRADIENT: "Eötvös",
     "terrain": "mGal",
+    "density": "kg/m³",
     "time": "s",
 }
 

@@ -107,6 +107,18 @@ class Raster(GridNodes):
             return map_coordinates(self.values, position, order=order, mode="grid-wrap")
         return map_coordinates(self.values, (row, column), order=order, mode="nearest")
 
+    def on_nodes_of(self, other: "Raster", order: int = 1) -> Floats:
+        """NaN where this grid has no value."""
+        axes = (self.longitude, other.longitude), (self.latitude, other.latitude)
+        if self.shape == other.shape and all(
+            np.allclose(*pair, rtol=0, atol=1e-9) for pair in axes
+        ):
+            return self.values
+        nodes = other.flat()
+        values = self.sample(*nodes, order=order)
+        values = np.where(np.isnan(values), self.sample(*nodes, order=0), values)
+        return np.where(self.covers(*nodes), values, np.nan).reshape(other.shape)
+
     def with_values(self, values: Floats) -> Self:
         return type(self)(self.longitude, self.latitude, values)
 

@@ -1,5 +1,6 @@
 """A grid as a file has it, and its way onto longitude and latitude."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +11,7 @@ from ..limits import MAX_GRID_NODES, require_at_most, require_memory
 from .arrays import Floats
 from .geometry import MEAN_RADIUS, step_lengths, wrap_longitude
 from .raster import Raster, even_axis
+from .units import Region
 
 if TYPE_CHECKING:
     import pyproj
@@ -18,11 +20,50 @@ if TYPE_CHECKING:
 _EVEN_SHIFT = 0.05
 # Points a side that trace a projected grid's outline; and nodes in a batch, which bounds memory.
 _MESH, _NODES_AT_ONCE = 65, 2_000_000
+# A grid with fewer cells can be resampled twice as finely at little cost.
+_FEW_CELLS = 250_000
 
 
 def check_grid_size(nodes: float, path: Any) -> None:
     require_at_most(nodes, MAX_GRID_NODES, "the number of grid nodes", str(path))
     require_memory(24 * nodes, f"a grid of {nodes:,.0f} nodes", str(path))
+
+
+def _bilinear(values: Floats) -> Callable[[Floats], Floats]:
+    """A function of row and column numbers, which is NaN where missing cells prevail."""
+    from scipy.ndimage import map_coordinates
+
+    missing = np.isnan(values)
+    known, weights = np.where(missing, 0, values), (~missing).astype(np.float32)
+
+    def at(position: Floats) -> Floats:
+        weight = map_coordinates(weights, position, order=1, mode="nearest") if missing.any() else 1
+        part = map_coordinates(known, position, order=1, mode="nearest") / np.maximum(weight, 0.1)
+        return np.where(weight > 0.5, part, np.nan)
+
+    return at
+
+
+def _cubic(values: Floats) -> Callable[[Floats], Floats]:
+    """The same within the range of the nearest 3 x 3 cells, so that no cliff rings."""
+    from scipy import ndimage
+
+    if (missing := np.isnan(values)).all():
+        return _bilinear(values)
+    nearest = ndimage.distance_transform_edt(missing, return_distances=False, return_indices=True)
+    filled = values[tuple(nearest)]
+    spline = ndimage.spline_filter(filled, mode="mirror")
+    limits = ndimage.minimum_filter(filled, 3), ndimage.maximum_filter(filled, 3)
+
+    def at(position: Floats) -> Floats:
+        cell = tuple(
+            np.clip(np.rint(each), 0, size - 1).astype(int)
+            for each, size in zip(position, values.shape, strict=True)
+        )
+        part = ndimage.map_coordinates(spline, position, mode="mirror", prefilter=False)
+        return np.where(missing[cell], np.nan, part.clip(limits[0][cell], limits[1][cell]))
+
+    return at
 
 
 @dataclass
@@ -40,6 +81,10 @@ class SourceGrid:
     metres: float | None = None
     #: For a rotated grid, the affine map from ``x`` and ``y`` to the CRS's coordinates.
     turn: Floats | None = None
+    #: Whether its cells are so coarse that their relief matters, which bilinear resampling smooths.
+    keeps_relief: bool = False
+    #: The size of its own cells, once it has been resampled.
+    cell_metres: float | None = None
 
     def in_degrees(self, source: str) -> Raster:
         if self.crs is None:
@@ -66,8 +111,30 @@ class SourceGrid:
             and (moved := self._moved(crs, transformer, source))
         ):
             return moved
-        self.notes.append(f"resampled bilinearly from {crs.name}")
+        self.notes.append(
+            f"resampled {'by cubic splines' if self.keeps_relief else 'bilinearly'} from {crs.name}"
+        )
         return self._resampled(transformer, source)
+
+    def window(self, region: Region, source: str) -> tuple[slice, slice]:
+        """The rows and columns of a projected grid that a region needs; of any other, all."""
+        if self.crs is None or self.turn is not None:
+            return slice(None), slice(None)
+        from .systems import crs_named, to_wgs84
+
+        if not (crs := crs_named(self.crs, source)).is_projected:
+            return slice(None), slice(None)
+        nodes = np.meshgrid(*(np.linspace(*ends, _MESH) for ends in (region[:2], region[2:])))
+        x, y = to_wgs84(crs, source).transform(nodes[0], nodes[1], direction="INVERSE")
+        size = (self.metres or 0) / crs.axis_info[0].unit_conversion_factor or 1.0
+        spans = []
+        for axis, wanted in ((size * self.y, y), (size * self.x, x)):
+            spare = 3 * abs(axis[-1] - axis[0]) / max(len(axis) - 1, 1)
+            inside = np.flatnonzero((axis > wanted.min() - spare) & (axis < wanted.max() + spare))
+            if len(inside) < 2:
+                raise InputError("the grid does not reach the region of the data", source)
+            spans.append(slice(inside[0], inside[-1] + 1))
+        return spans[0], spans[1]
 
     def _mesh(self, transformer: "pyproj.Transformer") -> tuple[Floats, Floats]:
         x, y = np.meshgrid(*(np.linspace(axis[0], axis[-1], _MESH) for axis in (self.x, self.y)))
@@ -98,8 +165,6 @@ class SourceGrid:
 
     def _resampled(self, transformer: "pyproj.Transformer", source: str) -> Raster:
         """Onto cells that are nowhere larger than the grid's own."""
-        from scipy.ndimage import map_coordinates
-
         x, y = even_axis(self.x, "x", source), even_axis(self.y, "y", source)
 
         def position(longitude: Floats, latitude: Floats) -> Floats:
@@ -128,14 +193,11 @@ class SourceGrid:
         ]
         longitude, latitude = self._axes(transformer, poles, source)
         values = np.empty((len(latitude), len(longitude)))
-        missing = np.isnan(self.values)
-        known, weights = np.where(missing, 0, self.values), (~missing).astype(np.float32)
+        interpolated = (_cubic if self.keeps_relief else _bilinear)(self.values)
         for rows in np.array_split(np.arange(len(latitude)), values.size // _NODES_AT_ONCE + 1):
             at = position(*np.meshgrid(longitude, latitude[rows]))
-            inside, at = covered(at), at.clip(-1, max(self.values.shape))
-            weight = map_coordinates(weights, at, order=1, mode="nearest") if missing.any() else 1.0
-            part = map_coordinates(known, at, order=1, mode="nearest") / np.maximum(weight, 0.1)
-            values[rows] = np.where(inside & (weight > 0.5), part, np.nan)
+            part = interpolated(at.clip(-1, max(self.values.shape)))
+            values[rows] = np.where(covered(at), part, np.nan)
         return Raster(longitude, latitude, values)
 
     def _axes(
@@ -154,6 +216,9 @@ class SourceGrid:
             )
         ]
         step = np.degrees(min(sides) / MEAN_RADIUS)
+        self.cell_metres = float(max(sides))
+        if self.keeps_relief and self.values.size < _FEW_CELLS:
+            step /= 2
         if not step > 1e-9:
             raise InputError("the grid's cells have no size", source)
         south, north = min([np.nanmin(latitude), *poles]), max([np.nanmax(latitude), *poles])

@@ -27,7 +27,7 @@ class Heights:
     value: dict[str, Floats]
     #: The integral's part of the value, which counts as error too.
     departure: dict[str, Floats]
-    #: Errors of the reference: one that all places share, and the topographic bias's.
+    #: Errors of the reference: one that all places share, and that of the terrain at each.
     shared_error: Floats
     bias_error: dict[str, Floats]
     described: dict[str, Any]
@@ -48,14 +48,15 @@ class Heights:
         value_of, departure_of = (
             dict(zip(at, each.reshape(2, -1), strict=True)) for each in (value, departure)
         )
-        shared = reference.unfitted_error(places, HEIGHT_ANOMALY)
+        shared = np.full(len(sea_level), reference.long_wave_error)
         if (of_density := reference.terrain_std(places, HEIGHT_ANOMALY)) is not None:
             shared = np.hypot(shared, of_density)
+        relief = reference.unfitted_error(places, HEIGHT_ANOMALY, field.signal_covariance.resolved)
         errors = (
             shared,
             {
-                GEOID_HEIGHT: reference.bias_error(sea_level),
-                HEIGHT_ANOMALY: np.zeros(len(sea_level)),
+                GEOID_HEIGHT: np.hypot(relief, reference.bias_error(sea_level)),
+                HEIGHT_ANOMALY: relief,
             },
         )
         described = reference.geoid_datum() | described

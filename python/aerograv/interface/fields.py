@@ -8,7 +8,9 @@ from ..data.arrays import Flags, Floats, State
 from ..data.checks import check_fields
 from ..data.points import Points
 from ..data.quantities import ARC_SECOND, DEFLECTION_NORTH, DEFLECTIONS, HEIGHT_ANOMALY
+from ..reference.density_variation import DensityVariation
 from ..reference.ellipsoid import GRS80
+from ..reference.known_field import KnownField
 from .residuals import Residuals
 
 # Deflections are differences over this many radians of the shortest wave, which they underrate by
@@ -39,6 +41,11 @@ class Diagnostics:
     terrain_excess: tuple[float, float] = (0.0, 0.0)
     #: The predicted standard deviation of each row's misfit, where the method has one.
     noise_std: Floats | None = None
+    density_variation: DensityVariation | None = None
+
+    def restoring(self, reference: KnownField, adopt: bool = False) -> KnownField:
+        """With the terrain's density as it was fitted."""
+        return reference.with_terrain_excess(*self.terrain_excess, self.density_variation, adopt)
 
 
 class SignalCovariance(Protocol):

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from ..data.arrays import Floats
 from ..data.measures import read_statement, unit_factor
 from ..data.source_grid import SourceGrid, check_grid_size
+from ..data.units import Region
 from ..errors import InputError
 from .netcdf import axis_role, grid_mapping_of, open_netcdf, valid_values
 from .source import FilePath
@@ -29,11 +30,15 @@ def grid_variables(dataset: "xr.Dataset") -> list[str]:
     ]
 
 
-def read_cf_grid(path: FilePath, variable: str | None, with_crs: bool) -> SourceGrid:
+def read_cf_grid(
+    path: FilePath, variable: str | None, with_crs: bool, region: Region | None = None
+) -> SourceGrid:
+    """Of a projected grid, only what the ``region`` needs is loaded."""
     with open_netcdf(path) as dataset:
         name = _chosen(dataset, variable, path)
         array = dataset[name].squeeze(drop=True)
-        check_grid_size(array.size, path)
+        if region is None:
+            check_grid_size(array.size, path)
         axes = {
             dim: dataset[dim if dim in dataset.coords else _axis_over(dataset, dim)]
             for dim in array.dims
@@ -54,6 +59,10 @@ def read_cf_grid(path: FilePath, variable: str | None, with_crs: bool) -> Source
             raise InputError("its two axes differ in their units", path)
         lengths = metres.pop()
         x, y = (_coordinates(axes[dim], bool(lengths), path) for dim in (east, north))
+        if region is not None:
+            rows, columns = SourceGrid(x, y, x[:0], crs, metres=lengths).window(region, str(path))
+            array, x, y = array.isel({north: rows, east: columns}), x[columns], y[rows]
+        check_grid_size(array.size, path)
         values = valid_values(array).transpose(north, east).to_numpy().astype(float)
         attrs = {
             key: str(array.attrs[key])

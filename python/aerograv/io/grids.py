@@ -10,14 +10,15 @@ from ..data.heights import ELLIPSOIDAL, in_metres, without_dummies
 from ..data.mosaic import mosaic
 from ..data.raster import Raster
 from ..data.source_grid import SourceGrid
-from ..data.units import parse_region
+from ..data.units import Region, parse_region
 from ..errors import InputError
 from . import binary_grids, text_grids
 from .catalogue import DEM_CREDITS, published_name
 from .cf_grids import read_cf_grid
 from .gdal_grids import DRIVERS, gdal_format, read_gdal_grid
+from .ice_grids import ice_layers
 from .netcdf import is_netcdf
-from .published_dems import published_tiles
+from .published_dems import published_bed, published_tiles
 from .source import FilePath, plain_name, read_bytes, to_utf8
 
 if TYPE_CHECKING:
@@ -61,13 +62,16 @@ def read_grid(
     missing : float, optional
         A value that stands for none.
     region : str or sequence of float, optional
-        West/east/south/north in degrees: what to download. Files are read whole.
+        West/east/south/north in degrees: what to download, or to take from BedMachine or Bedmap.
+        Other files are read whole.
 
     Returns
     -------
     xarray.DataArray
         Over ascending latitude and longitude on WGS 84. Lengths are metres upwards, and missing
-        cells NaN. A projected grid is resampled at its own resolution.
+        cells NaN. A projected grid is resampled at its own resolution. Where BedMachine, Bedmap or
+        ETOPO2022 has ice, the values are its surface, and the coordinate ``bed`` is the rock
+        beneath; ``thickness`` and ``bed_error`` come with it if the file has them.
 
     Raises
     ------
@@ -92,7 +96,18 @@ def read_grid(
         raise InputError("no grid file was given")
     names = [name for each in paths if (name := published_name(each, DEM_CREDITS))]
     files = [each for each in paths if not published_name(each, DEM_CREDITS)]
-    read = [_read_tile(each, variable, crs, unit, missing) for each in files]
+    limits = None if region is None else parse_region(region)
+    ice = ice_layers(files[0]) if len(paths) == 1 and files and variable is None else {}
+    beneath = {
+        name: _read_tile(*place, crs, unit, missing, limits, of_ice=True)
+        for name, place in ice.items()
+    }
+    read = (
+        [beneath.pop("surface")]
+        if ice
+        else [_read_tile(each, variable, crs, unit, missing) for each in files]
+    )
+    layers = {name: tile for name, (tile, _) in beneath.items()}
     tiles, sources = [tile for tile, _ in read], [source for _, source in read]
     attrs = sources[0].attrs if files and not names else {"units": "m"}
     for each, source in zip(files, sources, strict=True):
@@ -100,9 +115,11 @@ def read_grid(
             first = names[0] if names else Path(files[0]).name
             raise InputError(f"its unit or its kind of height is not that of {first}", each)
     for name in names:
-        if region is None:
+        if limits is None:
             raise InputError(f"{name} needs the `region` to download")
-        tiles += published_tiles(name, parse_region(region), _read_published, len(paths) == 1)
+        tiles += published_tiles(name, limits, _read_published, len(paths) == 1)
+        if beds := published_bed(name, limits, _read_published):
+            layers["bed"] = mosaic(beds, name)
     if not tiles:
         raise InputError(f"{', '.join(names)}: no tile lies in the region")
     grid = tiles[0] if len(tiles) == 1 else mosaic(tiles, paths[0])
@@ -113,6 +130,15 @@ def read_grid(
     }
     if names:
         array.attrs["credit"] = ". ".join(DEM_CREDITS[name] for name in names)
+    if ice and sources[0].cell_metres:
+        array.attrs["source_cell_m"] = round(sources[0].cell_metres)
+    if limits is not None and (names or ice):
+        array.attrs["region"] = "/".join(f"{each:.6g}" for each in limits)
+    for name, layer in layers.items():
+        values = layer.on_nodes_of(grid)
+        if names:  # a finer DEM may lie beneath ETOPO2022's bed at the rim of the ice
+            values = np.fmin(values, grid.values)
+        array.coords[name] = (array.dims, values, {"units": "m"})
     return array
 
 
@@ -142,10 +168,12 @@ def grid_format(path: FilePath) -> str | None:
     return "GRAVSOFT grid" if text_grids.looks_like_gravsoft_grid(text) else None
 
 
-def _read_source(path: FilePath, variable: str | None, with_crs: bool) -> SourceGrid:
+def _read_source(
+    path: FilePath, variable: str | None, with_crs: bool, region: Region | None
+) -> SourceGrid:
     kind = grid_format(path) or "GRAVSOFT grid"
     if kind == "netCDF":
-        source = read_cf_grid(path, variable, with_crs)
+        source = read_cf_grid(path, variable, with_crs, region)
     elif kind in DRIVERS:
         source = read_gdal_grid(path, kind, variable)
     elif kind in _BINARY:
@@ -164,10 +192,20 @@ def _read_source(path: FilePath, variable: str | None, with_crs: bool) -> Source
 
 
 def _read_tile(
-    path: FilePath, variable: str | None, crs: str | None, unit: str | None, missing: float | None
+    path: FilePath,
+    variable: str | None,
+    crs: str | None,
+    unit: str | None,
+    missing: float | None,
+    region: Region | None = None,
+    of_ice: bool = False,
 ) -> tuple[Raster, SourceGrid]:
-    source = _read_source(path, variable, crs is None)
-    source.crs = crs or source.crs
+    source = _read_source(path, variable, crs is None, region)
+    source.crs, source.keeps_relief = crs or source.crs, of_ice
+    if region is not None:
+        rows, columns = source.window(region, str(path))
+        source.x, source.y = source.x[columns], source.y[rows]
+        source.values = source.values[rows, columns]
     if source.crs is not None:
         from ..data.systems import crs_named, vertical
 

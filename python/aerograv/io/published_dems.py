@@ -10,10 +10,11 @@ from ..data.geometry import wrap_longitude
 from ..data.raster import Raster
 from ..data.units import Region
 from ..errors import DownloadError, InputError, warn
+from ..reference.ice_sheets import in_ice_sheet_region
 from .downloads import cached
 from .gdal_grids import require_rasterio
 
-_ETOPO = "https://www.ngdc.noaa.gov/thredds/fileServer/global/ETOPO2022/15s/15s_surface_elev_netcdf"
+_ETOPO = "https://www.ngdc.noaa.gov/thredds/fileServer/global/ETOPO2022/15s"
 _COPERNICUS = "https://copernicus-dem-90m.s3.amazonaws.com"
 _CELLS_A_DEGREE = {"ETOPO2022": 240, "COP90": 1200}
 # A terrain of that many cells takes some 3 GB. Over a larger region, cells are averaged.
@@ -25,17 +26,47 @@ TileReader = Callable[[Path, str | None], Raster]
 
 def published_tiles(name: str, region: Region, read: TileReader, alone: bool) -> list[Raster]:
     """Beside other grids, a DEM of the land leaves the sea to them. ``alone``, its sea is at 0."""
+    merged = _cells_merged(name, region)
+    if merged > 1:
+        seconds = 3600 * merged / _CELLS_A_DEGREE[name]
+        warn(
+            f"the region is large, so {name} is averaged over cells of {seconds:g} arc seconds; "
+            "a shorter `terrain_radius` makes it smaller"
+        )
+    tiles = _etopo(region, read) if name == "ETOPO2022" else _copernicus(region, read, alone)
+    parts = (_cropped(_averaged(tile, merged), region) for tile in tiles)
+    return [part for part in parts if part is not None]
+
+
+def published_bed(name: str, region: Region, read: TileReader) -> list[Raster]:
+    """The rock under the ice sheets; blank where there is no ice."""
+    parts, merged = [], _cells_merged(name, region)
+    for west, south in _corners(region, 15) if name == "ETOPO2022" else []:
+        longitude, latitude = np.meshgrid(
+            west + np.arange(0, 15, 0.1), south + np.arange(0, 15, 0.1)
+        )
+        inside = (longitude - region.west) % 360 < region.east - region.west + 0.1
+        inside &= (latitude > region.south - 0.1) & (latitude < region.north)
+        if not in_ice_sheet_region(longitude, latitude)[inside].any():
+            continue
+        try:
+            tiles = [_etopo_tile(west, south, kind, read) for kind in ("bed", "surface")]
+        except DownloadError as error:
+            warn(f"without the bed of {name}, its ice is taken as rock: {error}")
+            continue
+        bed, surface = (_cropped(_averaged(tile, merged), region) for tile in tiles)
+        if bed and surface and (ice := bed.values < surface.on_nodes_of(bed) - 1).any():
+            parts.append(bed.with_values(np.where(ice, bed.values, np.nan)))
+    return parts
+
+
+def _cells_merged(name: str, region: Region) -> int:
     area = (region.east - region.west) * (region.north - region.south)
     excess = math.sqrt(area / _MOST_CELLS) * _CELLS_A_DEGREE[name]
     merged = next((each for each in (1, 2, 4, 5, 10, 20, 40) if each >= excess), None)
     if merged is None:
         raise InputError(f"{name} is too fine for a region of {area:,.0f} square degrees")
-    if merged > 1:
-        seconds = 3600 * merged / _CELLS_A_DEGREE[name]
-        warn(f"the region is large, so {name} is averaged over cells of {seconds:g} arc seconds")
-    tiles = _etopo(region, read) if name == "ETOPO2022" else _copernicus(region, read, alone)
-    parts = (_cropped(_averaged(tile, merged), region) for tile in tiles)
-    return [part for part in parts if part is not None]
+    return merged
 
 
 def _corners(region: Region, side: int) -> Iterator[tuple[int, int]]:
@@ -51,10 +82,15 @@ def _angle(degrees: int, letters: str, digits: int) -> str:
 
 
 def _etopo(region: Region, read: TileReader) -> Iterator[Raster]:
+    return (_etopo_tile(*corner, "surface", read) for corner in _corners(region, 15))
+
+
+def _etopo_tile(west: int, south: int, kind: str, read: TileReader) -> Raster:
     """Squares of 15 degrees, named after their north-western corner."""
-    for west, south in _corners(region, 15):
-        corner = _angle(south + 15, "NS", 2) + _angle(west, "EW", 3)
-        yield read(cached(f"{_ETOPO}/ETOPO_2022_v1_15s_{corner}_surface.nc"), "z")
+    corner = _angle(south + 15, "NS", 2) + _angle(west, "EW", 3)
+    return read(
+        cached(f"{_ETOPO}/15s_{kind}_elev_netcdf/ETOPO_2022_v1_15s_{corner}_{kind}.nc"), "z"
+    )
 
 
 def _copernicus(region: Region, read: TileReader, alone: bool) -> Iterator[Raster]:

@@ -12,6 +12,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from ..collocation.effects.density import Density
 from ..collocation.method import Collocation, fit_covariances
 from ..collocation.model.covariance import Covariance
 from ..collocation.model.problem import VISIBLE_DECAY
@@ -160,13 +161,12 @@ class Guide:
         self.field = residuals.remembered("guide", lambda: finished_field(fitted, "auto"))
         found, residuals = self.field.diagnostics, self.problem.residuals
         #: Every method is spared the effects that collocation found, but for the stations' datum.
-        self._terrain = found.terrain_excess[0] * residuals.terrain
+        self._terrain = fitted.effects.at_rows(self.problem, [Density])
         self._faults = self.estimate.explained - self._terrain - self.field.datum
         self.residuals = replace(
             residuals,
             values=residuals.values - self._faults - self._terrain,
-            reference=residuals.reference
-            and residuals.reference.with_terrain_excess(*found.terrain_excess),
+            reference=residuals.reference and found.restoring(residuals.reference),
         )
         #: Collocation's own field at each row.
         self.signal = found.signal - self._terrain

@@ -12,7 +12,7 @@ from ..data.filters import Filter
 from ..errors import InputError, warn
 from ..interface.fields import Field, Method
 from ..methods.registry import describe_method, method_named
-from ..reference.known_field import ROCK_DENSITY
+from ..reference.ground import ROCK_DENSITY
 from ..reference.reference import Reference, known_field
 from ..runtime import execution, report
 from .fitted_model import FittedModel
@@ -150,7 +150,7 @@ def _solution(removed: Removed, method: Method, field: Field, threads: int | Non
     findings = [each.record() for each in others if (each.kind, each.survey) not in told]
     if removed.density_wanted:
         _warn_of_vague_density(fit, applied=bool(found.terrain_excess[1]))
-    reference = removed.reference.with_terrain_excess(*found.terrain_excess, removed.density_wanted)
+    reference = found.restoring(removed.reference, removed.density_wanted)
     footprint = _footprint(removed, field)
     model = FittedModel(reference, field, removed.conventions, footprint, threads)
     metadata = (

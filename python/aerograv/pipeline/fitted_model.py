@@ -79,6 +79,10 @@ class FittedModel:
             places = targets.locate(self.reference)
             value, std = self._predict(places, quantity, metadata.get("status") == "unstable")
         metadata = metadata | {"far_targets": self.warn_if_far(places)}
+        if self.reference.terrain is not None:
+            metadata["targets_on_ground"] = int(places.on_ground.sum())
+        if quantity == BOUGUER:
+            metadata["terrain_radius_m"] = self.reference.radius
         return targets.result({quantity: value, f"{quantity}_std": std}, metadata)
 
     def value(self, places: Places, quantity: str, with_terrain: bool = True) -> Floats:
@@ -105,7 +109,9 @@ class FittedModel:
                 f"the residual {quantity} reaches {largest:.4g}, which does not occur on Earth; "
                 f"do the targets lie far below the ground?"
             )
-        std = np.hypot(std, self.reference.unfitted_error(places, quantity))
+        resolved = self.field.signal_covariance.resolved
+        std = np.hypot(std, self.reference.unfitted_error(places, of_field, resolved))
+        std = np.hypot(std, self.reference.long_wave_error * (quantity == HEIGHT_ANOMALY))
         return Prediction(value + self.reference.evaluate(places, quantity), std)
 
     def warn_if_far(self, places: Places) -> int:

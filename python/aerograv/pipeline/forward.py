@@ -7,6 +7,7 @@ import pandas as pd
 
 from ..data.quantities import DISTURBANCE, GEOID_HEIGHT, OF_POTENTIAL, UNITS, check_quantity
 from ..errors import InputError
+from ..reference.ground_options import GroundOptions
 from ..reference.known_field import KnownField
 from ..reference.model import GravityModel
 from ..reference.reference import Reference, known_field
@@ -86,7 +87,7 @@ def synthesize(
         model,
         max_degree,
         terrain,
-        smoothing="none",
+        ground=GroundOptions(smoothing="none"),
         ellipsoid=ellipsoid,
         tide_system=tide_system,
         w0=w0,
@@ -95,7 +96,7 @@ def synthesize(
         raise InputError("a `max_degree` of auto comes from gravity data; here, give a number")
     if quantity == GEOID_HEIGHT and points is None and height is None:
         height = 0.0
-    targets = _targets(points, "auto", (region, spacing, height, crs), reference)
+    targets = _targets(points, "free", (region, spacing, height, crs), reference)
     return _synthesized(targets, reference, quantity, min_degree)
 
 
@@ -178,8 +179,8 @@ def terrain_effect(
 
     Notes
     -----
-    The masses end where the DEM does, and it must cover the points. The sum is within about 0.01
-    mGal RMS of that of all prisms.
+    The masses count out to the reference's ``terrain_radius``, and the DEM must cover the points.
+    The sum is within about 0.01 mGal RMS of that of all prisms.
 
     Examples
     --------
@@ -188,7 +189,8 @@ def terrain_effect(
     >>> axes = {"latitude": np.linspace(46, 46.6, 61), "longitude": np.linspace(8, 8.8, 81)}
     >>> plateau = xr.DataArray(np.full((61, 81), 100.0), axes)
     >>> point = {"longitude": [8.4], "latitude": [46.3], "orthometric_height": [100.0]}
-    >>> round(float(ag.terrain_effect(ag.Reference(terrain=plateau), point)["terrain"][0]), 1)
+    >>> reference = ag.Reference(terrain=plateau, terrain_radius=25_000)
+    >>> round(float(ag.terrain_effect(reference, point)["terrain"][0]), 1)
     11.2
     """
     known = known_field(reference, with_data=False)
@@ -197,6 +199,7 @@ def terrain_effect(
     if known.terrain is None:
         raise InputError("the reference has no terrain")
     places = targets.locate(known)
+    known = known.for_terrain_values(places.points)
     metadata = known.metadata() | {
         "effect_on": quantity,
         "stations": int(places.on_ground.sum()),

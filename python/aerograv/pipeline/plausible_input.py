@@ -16,10 +16,13 @@ from ..data.geometry import MEAN_RADIUS, wrap_longitude
 from ..data.numerics import robust_mean_square
 from ..data.places import in_space
 from ..data.points import Points
-from ..data.quantities import GRAVITY, MGAL
+from ..data.quantities import GRAVITY
 from ..errors import InputError
-from ..reference.known_field import ROCK_DENSITY, KnownField, Places
-from ..reference.terrain import FREE_AIR_GRADIENT, GRAVITATIONAL_CONSTANT
+from ..reference.ground import ROCK_DENSITY
+from ..reference.known_field import KnownField, Places
+from ..reference.layers import PLATE
+from ..reference.placement import near_ground
+from ..reference.terrain import FREE_AIR_GRADIENT
 from .remove import Reduced
 
 FOOT = 0.3048  # m
@@ -29,7 +32,7 @@ _PROBES = 400
 _CLEAR_GAIN = 2.0
 # Independent values of the model that a survey must span before their agreement can be no chance.
 _LEAST_VALUES = 10
-_SLAB = 2 * np.pi * GRAVITATIONAL_CONSTANT * ROCK_DENSITY / MGAL  # mGal/m
+_SLAB = PLATE * ROCK_DENSITY  # mGal/m
 
 
 def doubts_of_input(reduced: Sequence[Reduced], reference: KnownField) -> list[str]:
@@ -84,7 +87,7 @@ class _Sample:
         mistaken = np.median(geoid) * (-1 if "height" in self.survey.survey.data else 1)
         if abs(typical) > max(10, 2 * scatter) and abs(typical - mistaken) < abs(typical) / 4:
             return f"{told}, as the geoid does the ellipsoid; is their kind of height mistaken?"
-        if dem.near_ground(places.points.at_height(places.above_sea))[land].mean() < 0.5:
+        if near_ground(dem, places.points.at_height(places.above_sea))[land].mean() < 0.5:
             return f"{told}, give or take {scatter:.0f}; check their heights and their positions"
         return None
 

@@ -39,7 +39,7 @@ def reduce(
     >>> round(float(table["residual"].std()))
     1
     """
-    known = known_field(reference)
+    known = known_field(reference).with_sea_from(None).for_terrain_values()
     reduced = reduce_all(survey, known, filter)
     for doubt in doubts_of_input(reduced, known):
         warn(doubt)

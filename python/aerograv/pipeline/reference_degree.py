@@ -13,6 +13,7 @@ from ..data.arrays import Floats, Integers
 from ..data.filters import Filter
 from ..data.numerics import rms
 from ..data.tracks import Tracks, number_samples, sampling_step
+from ..errors import warn
 from ..lines.filter_shape import TrackSpectrum
 from ..reference.known_field import KnownField
 from .known_parts import known_parts
@@ -25,20 +26,21 @@ _CUTS = (120, 200, 280, 360, 540, 720, 1080, 1440)
 _LINES, _ROWS = 16, 6000
 # Of a band that the data cannot see, that much is expected to be true, give or take the second.
 _PRIOR_SHARE, _PRIOR_STD = 0.8, 0.3
+# Unasked, the bands are tried only where a residual of that many mGal has this correlation with the
+# smooth terrain; and a cut must divide the residual by the last figure.
+_LEAST_STD, _LEAST_CORRELATION, _CLEAR_GAIN = 3.0, 0.4, 1.4
 
 
 def with_chosen_degree(
     reduced: list[Reduced], reference: KnownField, filter_known: bool = True
 ) -> tuple[list[Reduced], KnownField]:
-    """Both as they are, unless the degree is to come from the data."""
-    if not reference.degree_wanted:
-        return reduced, reference
-    assert reference.model is not None
-    top = reference.model.max_degree
-    if reference.topographic_model is not None:
-        top = min(top, reference.topographic_model.max_degree - 1)
-    degrees = [each for each in _CUTS if 1.1 * each < top] + [top]
+    """Both as they are, unless the degree is to come from the data, or the model proves to lack
+    the terrain's detail. A degree that was given then stays, with a warning."""
     largest = max(reduced, key=lambda each: len(each.observed))
+    if not (reference.degree_wanted or _follows_smooth_terrain(largest, reference)):
+        return reduced, reference
+    top = reference.degree
+    degrees = [each for each in _CUTS if 1.1 * each < top] + [top]
     along_track = largest.data_set.filter if filter_known else _suggested_filter(largest)
     rows, tracks = _sample(largest, whole_lines=along_track is not None)
     places, observed = largest.places[rows], largest.observed[rows]
@@ -51,9 +53,36 @@ def with_chosen_degree(
     # A band's power on the ground is taken to be the same for each step in the logarithm of degree.
     gains = np.cumsum([0, *((2 * np.array(shares) - 1) * np.diff(np.log(degrees)))])
     best = int(gains.argmax())
+    sizes = [rms(each) for each in residuals]
+    reason = _reason(degrees, shares, sizes, best)
+    if not reference.degree_wanted:
+        if sizes[-1] < _CLEAR_GAIN * sizes[best]:
+            return reduced, reference
+        lacking = f"the model lacks the terrain's detail here above degree {degrees[best]}"
+        if not reference.degree_open:
+            warn(
+                f"{lacking}: degree {top} leaves {sizes[-1]:.1f} mGal, and that one "
+                f"{sizes[best]:.1f}; give `max_degree='auto'`"
+            )
+            return reduced, reference
+        reason = f"{lacking}; {reason}"
     chosen = reference.with_degree(degrees[best])
-    chosen.degree_reason = _reason(degrees, shares, [rms(each) for each in residuals], best)
+    chosen.degree_reason = reason
     return reduced if chosen.degree == reference.degree else reduced_again(reduced, chosen), chosen
+
+
+def _follows_smooth_terrain(survey: Reduced, reference: KnownField) -> bool:
+    """Whether the residual goes with the terrain that the model is taken to hold."""
+    terrain = reference.dem
+    if terrain is None or reference.model is None or reference.topographic_model is not None:
+        return False
+    if not terrain.description["terrain_degree"] or reference.degree < 1.1 * _CUTS[0]:
+        return False
+    rows = survey.tracks.order[:: len(survey.observed) // _ROWS + 1]
+    residual, plate = survey.residual[rows], terrain.plate_under_surface(survey.places.points[rows])
+    if min(residual.std(), plate.std()) < _LEAST_STD:
+        return False
+    return bool(np.corrcoef(residual, plate)[0, 1] > _LEAST_CORRELATION)
 
 
 def _suggested_filter(reduced: Reduced) -> Filter | None:

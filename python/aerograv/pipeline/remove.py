@@ -137,6 +137,19 @@ def reduce_all(
     return reduced
 
 
+def with_sea_from_stations(
+    reduced: list[Reduced], reference: KnownField
+) -> tuple[list[Reduced], KnownField]:
+    """Both again, if stations show that a basin is dry or wet."""
+    stations = [
+        each.places.points.at_height(each.places.above_sea)
+        for each in reduced
+        if each.data_set.ground and each.places.above_sea is not None
+    ]
+    other = reference.with_sea_from(Points.joined(stations) if stations else None)
+    return reduced if other.terrain is reference.terrain else reduced_again(reduced, other), other
+
+
 def with_sampled_terrain(
     reduced: list[Reduced], reference: KnownField
 ) -> tuple[list[Reduced], KnownField]:

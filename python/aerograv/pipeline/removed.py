@@ -11,7 +11,7 @@ from ..data.survey import Survey
 from ..errors import InputError, warn
 from ..interface.residuals import Residuals
 from ..limits import MAX_DEGREE
-from ..reference.known_field import ROCK_DENSITY, KnownField
+from ..reference.known_field import KnownField
 from ..reference.observed import less_normal_gravity
 from .fitted_model import Conventions
 from .long_waves import with_long_waves_once
@@ -25,6 +25,7 @@ from .remove import (
     residuals_of,
     warn_of_geoid_heights,
     with_sampled_terrain,
+    with_sea_from_stations,
 )
 from .repeats import Merged
 from .targets import Targets
@@ -60,11 +61,10 @@ class Removed:
         if not reference.degree_wanted:
             _check_signal_degree(signal_degree, reference)
         if density_wanted := reference.density_wanted:
-            reference = reference.with_density(ROCK_DENSITY)
+            reference = reference.with_given_density()
         reduced = reduce_all(survey, reference, filter, ground)
+        reduced, reference = with_sea_from_stations(reduced, reference)
         doubts = tuple(doubts_of_input(reduced, reference))
-        for doubt in doubts:
-            warn(f"self-check: {doubt}")
         reduced, reference = with_chosen_degree(reduced, reference, filter_known=bool(filter))
         _check_signal_degree(signal_degree, reference)
         reduced, reference = with_sampled_terrain(reduced, reference)
@@ -72,6 +72,9 @@ class Removed:
         reference, findings = with_long_waves_once(reduced, reference)
         if findings:
             reduced = reduced_again(reduced, reference)
+            doubts = tuple(doubts_of_input(reduced, reference))
+        for doubt in doubts:
+            warn(f"self-check: {doubt}")
         readings, rows = residuals_of(reduced, reference, signal_degree)
         merged = Merged.of(readings)
         if (count := len(merged.residuals)) < 3:

@@ -9,6 +9,7 @@ import pandas as pd
 from ..data.arrays import State
 from ..errors import InputError
 from .default_grid import solution_grid
+from .density_map import density_map
 from .fitted_model import FittedModel
 from .targets import Region, Targets
 
@@ -67,7 +68,7 @@ class Solution:
             ``"deflection_east"`` in arc seconds; or ``"vertical_gradient"`` in Eötvös.
         placement : {"auto", "ground", "free"}
             With a terrain, whether the points stand on it. ``"auto"`` takes those near the DEM as
-            stations, unless the table has lines.
+            stations, unless the table has lines or most of its points lie above the DEM.
 
         Returns
         -------
@@ -137,6 +138,35 @@ class Solution:
         """
         targets = solution_grid(self._model, self.observations, region, spacing, height, crs)
         return self._model.restore(targets, quantity, self.metadata)
+
+    def density_map(self) -> "xr.Dataset":
+        """The density of the rock under the survey, as the solution restores it.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``density`` and ``density_std`` in kg/m^3. The density is uniform unless a grid was
+            given or the data show that it varies; ``attrs["density_source"]`` says which.
+
+        Raises
+        ------
+        InputError
+            If the solution has no terrain.
+
+        Examples
+        --------
+        >>> import aerograv as ag
+        >>> import numpy as np, xarray as xr
+        >>> axes = {"latitude": np.linspace(45.8, 46.8, 51), "longitude": np.linspace(7.8, 9, 61)}
+        >>> dem = xr.DataArray(np.random.default_rng(0).uniform(0, 300, (51, 61)), axes)
+        >>> known = ag.Reference(terrain=dem, geoid_height=0)
+        >>> area = "8/8.8/46/46.6"
+        >>> plan = ag.FlightPlan(area, line_spacing="5km", height=3000, sampling_rate=0.02)
+        >>> lines = ag.simulate(plan, known, ag.Noise(white=1))
+        >>> float(ag.downward_continue(lines, known).density_map()["density"].mean())
+        2670.0
+        """
+        return density_map(self._model.reference, self.observations, self.metadata)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file that holds all of it, the reference included.

@@ -6,6 +6,7 @@ from ..data.geometry import MEAN_RADIUS, unit_vectors
 from ..data.points import Points
 from ..data.survey import Survey, tracks_of
 from ..reference.known_field import KnownField
+from ..reference.placement import on_ground
 
 # They find a share to about 1 %.
 _PROBES = 2000
@@ -31,7 +32,7 @@ def lies_on_ground(survey: Survey, reference: KnownField) -> bool:
     if (terrain := reference.terrain) is not None:
         if "height" in table:
             return bool(reference.locate(table.iloc[probes], "auto").on_ground.mean() > 0.7)
-        return bool(terrain.near_ground(points[probes]).mean() > 0.7)
+        return bool(on_ground(terrain, points[probes])[0].mean() > 0.7)
     nodes = len(np.unique(points.longitude)) * len(np.unique(points.latitude))
     pathless = len(tracks.names) >= len(survey) / 2 or nodes <= 4 * len(survey)
     if pathless and np.quantile(height, 0.95) < _SEA_LEVEL:

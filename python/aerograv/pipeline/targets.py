@@ -11,7 +11,7 @@ from ..data.arrays import Flags, Floats
 from ..data.grid_nodes import GridNodes
 from ..data.table import target_table
 from ..data.units import parse_length
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..reference.known_field import KnownField, Places
 
 if TYPE_CHECKING:
@@ -79,7 +79,10 @@ class Targets:
         return cls(table.assign(**{column: ground}), "ground", nodes, kept=kept)
 
     def locate(self, reference: KnownField) -> Places:
-        return reference.locate(self.table, self.placement)
+        places = reference.locate(self.table, self.placement)
+        if places.doubt:
+            warn(places.doubt)
+        return places
 
     def result(
         self, values: Mapping[str, Floats], metadata: Mapping[str, Any]

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from ..data.arrays import Floats
 from ..data.numerics import rms
 from ..data.quantities import DISTURBANCE
 from ..data.survey import Survey
@@ -18,6 +19,7 @@ from ..methods.registry import describe_method, method_named
 from ..pipeline.remove import Surveys, as_surveys
 from ..pipeline.removed import Removed
 from ..pipeline.targets import Targets
+from ..reference.known_field import KnownField
 from ..reference.observed import less_normal_gravity
 from ..reference.reference import Reference, known_field
 
@@ -109,7 +111,6 @@ def compare(
         residuals, withheld = _withhold(residuals)
         shown = slice(None, None, len(withheld) // _MOST_WITHHELD + 1)
         points, wanted = withheld.points[shown], withheld.values[shown]
-        terrain = withheld.terrain[shown]
     else:
         (control,) = as_surveys(control)
         targets = Targets.at(control)
@@ -117,7 +118,6 @@ def compare(
         held, wanted = less_normal_gravity(control, places.points, known)
         removed.conventions.check(known, targets.table, held)
         points, wanted = places.points, wanted - known.evaluate(places, held)
-        terrain = known.terrain_part(places, held)
         quantity = held if known.model else DISTURBANCE
     for method in chosen:
         removed.check_control(getattr(method, "control", None))
@@ -135,7 +135,14 @@ def compare(
                 if withheld is None
                 else as_observed(field, withheld)[shown]
             )
-            error = predicted + field.diagnostics.terrain_excess[0] * terrain - wanted
+            if (fitted := field.diagnostics.restoring(known)) is not known:
+                if withheld is None:
+                    predicted += fitted.terrain_part(places, held) - known.terrain_part(
+                        places, held
+                    )
+                else:
+                    predicted += _terrain_change(withheld, known, fitted)[shown]
+            error = predicted - wanted
         except AerogravError as failure:
             warn(f"{label} failed: {failure}")
             rows.append({"method": label, "status": f"failed: {failure}"})
@@ -157,6 +164,18 @@ def compare(
         "filter": filter,
     }
     return Comparison(table, differences)
+
+
+def _terrain_change(withheld: Residuals, given: KnownField, fitted: KnownField) -> Floats:
+    """What the fitted density adds at withheld rows, through their filters."""
+    places = given.places_at(withheld.points, withheld.on_ground)
+    change = fitted.terrain_part(places, DISTURBANCE) - given.terrain_part(places, DISTURBANCE)
+    for number, data_set in enumerate(withheld.data_sets):
+        if data_set.filter and len(change[rows := withheld.rows_of(number)]):
+            change[rows] = data_set.filter.applied(
+                change[rows, None], withheld.line[rows], withheld.time[rows]
+            )[:, 0]
+    return change
 
 
 def _withhold(residuals: Residuals) -> tuple[Residuals, Residuals]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..data.arrays import Flags, Floats, Integers, State
 from ..data.filters import Filter
+from ..data.geometry import MEAN_RADIUS
 from ..data.grid_nodes import GridNodes
 from ..data.heights import dem_from
 from ..data.padded_lines import PaddedLines
@@ -15,22 +16,28 @@ from ..data.points import Points
 from ..data.quantities import BOUGUER, DISTURBANCE, HEIGHT_ANOMALY
 from ..data.raster import Raster
 from ..errors import InputError, warn
+from .density_variation import DensityVariation
 from .ellipsoid import ellipsoid_named
+from .ground import Ground
+from .ground_options import GroundOptions
+from .layers import Layer, topographic_bias
 from .model import GravityModel
+from .placement import on_ground as standing
 from .synthesis import HarmonicField
-from .terrain import Terrain, topographic_bias
+from .terrain import Terrain
+from .terrain_errors import unseen_effect
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-# The conventional one, in kg/m^3.
-ROCK_DENSITY = 2670.0
 PLACEMENTS = ("auto", "ground", "free")
 # In m, the least that is stated for a height: a model's errors at waves longer than any survey.
 _LONG_WAVE_ERROR = 0.005
 # A DEM that is wrong by 10 m in 2,000 makes the topographic bias wrong by this share.
 _BIAS_ERROR = 0.01
+# Attributes that a saved solution holds beside the arguments.
+_STORED = ("first_datum", "density_error", "bouguer_share", "radius", "states_dem_errors")
 
 
 @dataclass(frozen=True)
@@ -40,6 +47,8 @@ class Places:
     points: Points
     above_sea: Floats | None
     on_ground: Flags
+    #: What was assumed of that, where it could not be told.
+    doubt: str | None = None
     #: What was computed here, by terrain and quantity; an anomaly brings its height anomaly.
     terrain_effects: dict[Terrain, dict[str, Floats]] = field(default_factory=dict, init=False)
 
@@ -68,9 +77,7 @@ class KnownField:
         terrain: "xr.DataArray | None" = None,
         *,
         topographic_model: GravityModel | None = None,
-        smoothing: "str | xr.DataArray" = "lowpass",
-        density: float | str = 2670.0,
-        water_density: float = 1030.0,
+        ground: GroundOptions | None = None,
         ellipsoid: str = "GRS80",
         tide_system: str | None = None,
         atmosphere: bool = False,
@@ -94,14 +101,22 @@ class KnownField:
         self.topographic_model = topographic_model
         self.harmonics: HarmonicField | None = None
         self.terrain: Terrain | None = None
-        if isinstance(density, str) and density != "auto":
-            raise InputError(f"the density must be a number in kg/m^3 or 'auto', not {density!r}")
-        self.density_wanted = isinstance(density, str)
-        density = ROCK_DENSITY if isinstance(density, str) else density
+        self._options = options = ground or GroundOptions()
+        self.density_wanted = isinstance(options.density, str)
+        #: In m, how far the masses count in values of the terrain; ``None`` for all of them.
+        self.radius = options.radius if np.isfinite(options.radius) else None
+        #: Solutions saved before format 5 have error bars without the DEM's part.
+        self.states_dem_errors = True
+        self._ground: Ground | None = None
+        #: Whether the DEM was cut out for the job, so that its extent is an accident.
+        self._cut_out = False
+        self.sea_doubts: list[str] = []
         #: A fitted density's relative standard deviation; and the density of Bouguer values over
         #: the terrain's, since they keep the one that was given.
         self.density_error, self.bouguer_share = 0.0, 1.0
-        self.degree, self.densities = 0, (density, water_density)
+        self.degree = 0
+        #: Whether the model is used in full because no degree was given.
+        self.degree_open = max_degree is None
         if geoid_height is not None and not abs(geoid_height) <= 120:
             raise InputError(f"a geoid height of {geoid_height} m does not occur on Earth")
         if self.model is not None:
@@ -111,18 +126,27 @@ class KnownField:
             raise InputError("`max_degree` and `topographic_model` need a `model`")
         if max_degree is not None and max_degree < 0:
             raise InputError(f"the degree must not be negative, as {max_degree} is")
-        if terrain is not None:
-            self.terrain = Terrain.build(
-                self._above_sea(terrain, density),
-                smoothing if isinstance(smoothing, str) else self._above_sea(smoothing, density),
-                self.harmonics.max_degree if self.harmonics else max_degree or 0,
-                density,
-                water_density,
-            )
-            if credit := getattr(terrain, "attrs", {}).get("credit"):
-                self.terrain.description["dem_credit"] = credit
+        if terrain is None:
+            options.require_nothing()
+            return
+        self._ground = options.ground(terrain, self._above_sea)
+        self._ground.warn_of_ice_as_rock()
+        smoothing = options.smoothing
+        self.terrain, self.sea_doubts = Terrain.build(
+            self._ground,
+            smoothing if isinstance(smoothing, str) else self._above_sea(smoothing),
+            self.harmonics.max_degree if self.harmonics else max_degree or 0,
+        )
+        if credit := terrain.attrs.get("credit"):
+            self.terrain.description["dem_credit"] = credit
+        if cell := terrain.attrs.get("source_cell_m"):
+            self.terrain.description["dem_cell_m"] = cell
+        self._cut_out = "region" in terrain.attrs
+        # A potential needs one fixed set of masses. Without a model there is no geoid to spoil.
+        if self._cut_out and self.model is None and not self.terrain.is_residual:
+            self.terrain = replace(self.terrain, radius=options.radius)
 
-    def _above_sea(self, heights: "xr.DataArray", density: float) -> Raster:
+    def _above_sea(self, heights: "xr.DataArray") -> Raster:
         grid, ellipsoidal = dem_from(heights)
         if not ellipsoidal:
             return grid
@@ -143,7 +167,7 @@ class KnownField:
             *grid.flat()
         ).reshape(grid.shape)
         if self.lacks_topographic_bias and self.constant_geoid is None:
-            values += topographic_bias(values, grid.latitude[:, None], density)
+            values += topographic_bias(values, grid.latitude[:, None], self._options.rock_density)
         return grid.with_values(values)
 
     def _models_cut_at(self, degree: int) -> HarmonicField:
@@ -187,7 +211,8 @@ class KnownField:
             points.at_height(points.height - self._geoid(points)),
             gravity,
             self.harmonics.max_degree if self.harmonics else 0,
-            *self.densities,
+            self._options.rock_density,
+            self._options.water_density,
         )
         if terrain is None:
             return self
@@ -195,26 +220,44 @@ class KnownField:
         reference.terrain = terrain
         return reference
 
-    def with_density(self, density: float) -> "KnownField":
-        reference = copy(self)
-        reference.density_wanted, reference.densities = False, (density, self.densities[1])
-        if (terrain := self.terrain) is not None:
-            described = terrain.description | {"density_kg_m3": density}
-            reference.terrain = replace(terrain, density=density, description=described)
+    def with_sea_from(self, stations: Points | None) -> "KnownField":
+        """With the sea where stations, at heights above sea level, show it. Warns of any doubt."""
+        reference, terrain = self, self.terrain
+        if terrain and self._ground and stations and (self._ground.dem.values < 0).any():
+            reference = copy(self)
+            *_, decided, reference.sea_doubts = self._ground.flooded(stations)
+            if not decided.items() <= terrain.description.items():
+                smoothing, degree = (
+                    terrain.description[f"terrain_{key}"] for key in ("smoothing", "degree")
+                )
+                if smoothing == "given":
+                    smoothing = terrain.dem.with_values(terrain.surface)
+                other = Terrain.build(self._ground, smoothing, degree or 0, stations)[0]
+                described = terrain.description | other.description
+                reference.terrain = replace(other, description=described, radius=terrain.radius)
+        for doubt in reference.sea_doubts:
+            warn(doubt)
         return reference
 
-    def with_terrain_excess(self, share: float, std: float, adopt: bool = False) -> "KnownField":
-        """With a terrain that attracts by that share more. Bouguer values ``adopt`` it or not."""
-        if self.terrain is None or not std:
+    def with_given_density(self) -> "KnownField":
+        """The start of a fit whose density is to be estimated."""
+        reference = copy(self)
+        reference.density_wanted = False
+        return reference
+
+    def with_terrain_excess(
+        self, share: float, std: float, variation: DensityVariation | None, adopt: bool = False
+    ) -> "KnownField":
+        """With a terrain that attracts by that share more, and whose density varies so. Bouguer
+        values ``adopt`` the share or not."""
+        if self.terrain is None or not (std or variation):
             return self
         reference, factor = copy(self), 1 + share
-        rock, water = factor * self.terrain.density, factor * self.terrain.water_density
-        described = self.terrain.description | {"density_kg_m3": round(rock)}
+        terrain = self.terrain.scaled(factor)
+        described = terrain.description | {"density_kg_m3": round(terrain.density)}
         if not adopt:
             described["bouguer_density_kg_m3"] = self.terrain.density
-        reference.terrain = replace(
-            self.terrain, density=rock, water_density=water, description=described
-        )
+        reference.terrain = replace(terrain, description=described, variation=variation)
         reference.density_error, reference.bouguer_share = std / factor, 1 if adopt else 1 / factor
         return reference
 
@@ -224,27 +267,73 @@ class KnownField:
             return None
         return self.density_error * self.terrain_part(places, quantity)
 
+    def layer_part(self, layer: Layer, places: Places, quantity: str) -> Floats:
+        """The effect of other masses on the DEM's grid; 0 beyond it."""
+        assert self.terrain is not None and places.above_sea is not None
+        points, values = places.points.at_height(places.above_sea), np.zeros(len(places.points))
+        rows = self.terrain.covers(points.longitude, points.latitude)
+        effects = self.terrain.effects(
+            points[rows], places.on_ground[rows], quantity, layers=[layer]
+        )
+        values[rows] = effects[quantity]
+        return values
+
+    def for_terrain_values(self, points: Points | None = None) -> "KnownField":
+        """With the masses within the radius alone, and a warning if the DEM ends short of that
+        around these points. A file's residual terrain counts whole unless a radius was given: its
+        far zone attracts by next to nothing, and cutting that off would spoil its potential."""
+        terrain, asked = self.terrain, self._options.terrain_radius is not None
+        if terrain is None or self.radius is None:
+            return self
+        if terrain.is_residual and not (asked or self._cut_out):
+            return self
+        some = points and points[:: len(points) // 2000 + 1]
+        if some and not (reached := terrain.reaches(some, self.radius)).all():
+            warn(
+                f"the DEM ({terrain.dem.limits()}) ends within {self.radius / 1000:g} km of "
+                f"{np.mean(~reached):.0%} of the points, so masses are missing from their values; "
+                "give a wider DEM or a shorter `terrain_radius`"
+            )
+        reference = copy(self)
+        reference.terrain = terrain.within(self.radius)
+        return reference
+
     def with_smoothing(self, smoothing: str) -> "KnownField":
         assert self.terrain is not None and self.harmonics is not None
         reference = copy(self)
         reference.terrain = self.terrain.smoothed(smoothing, self.harmonics.max_degree)
         return reference
 
-    def unfitted_error(self, places: Places, quantity: str) -> Floats:
-        """The standard deviation of the reference's errors that no fit can see."""
-        if quantity == HEIGHT_ANOMALY:
-            counts = self.model is not None and not self.first_datum
-            return np.full(len(places.points), _LONG_WAVE_ERROR * counts)
-        if self.terrain is None or places.above_sea is None:
-            return np.zeros(len(places.points))
-        points = places.points.at_height(places.above_sea)
-        return self.terrain.unsampled_effect(points, places.on_ground, quantity)
+    @property
+    def long_wave_error(self) -> float:
+        """In m, that of every height anomaly."""
+        return _LONG_WAVE_ERROR * (self.model is not None and not self.first_datum)
+
+    def unfitted_error(self, places: Places, quantity: str, resolved: float) -> Floats:
+        """The standard deviation of the terrain's errors that a fit cannot see, whose data resolve
+        wavenumbers up to that."""
+        terrain, error = self.terrain, np.zeros(len(places.points))
+        if terrain is None or places.above_sea is None:
+            return error
+        if quantity != HEIGHT_ANOMALY and (self.states_dem_errors or terrain.is_sampled):
+            points = places.points.at_height(places.above_sea)
+            error = unseen_effect(terrain, points, places.on_ground, quantity, max(resolved, 1e-6))
+        if (variation := terrain.variation) is None:
+            return error
+        unresolved = terrain.relief(max(round(resolved * MEAN_RADIUS), variation.degree))
+        relief = self.layer_part(unresolved, places, quantity)
+        return np.hypot(error, relief * variation.at(places.points, variation.std))
 
     def bias_error(self, points: Points) -> Floats:
-        """The same for the geoid's topographic bias, at the given density."""
-        if self.terrain is None:
+        """The same for the geoid's topographic bias, from the DEM and any fitted density."""
+        if (terrain := self.terrain) is None:
             return np.zeros(len(points))
-        return _BIAS_ERROR * self.terrain.topographic_bias(points)
+        share = np.hypot(_BIAS_ERROR, self.density_error * self.states_dem_errors)
+        error = share * terrain.topographic_bias(points)
+        if (variation := terrain.variation) is None:
+            return error
+        height, std = terrain.interfaces[0].heights(points), variation.at(points, variation.std)
+        return np.hypot(error, topographic_bias(height, points.latitude, std))
 
     @property
     def lacks_topographic_bias(self) -> bool:
@@ -310,6 +399,9 @@ class KnownField:
             part += self._geoid_by_series * terrain.topographic_bias(points)
         return sea_level, part
 
+    def places_at(self, points: Points, on_ground: Flags) -> Places:
+        return Places(points, points.height - self._geoid(points), on_ground)
+
     def locate(self, table: "pd.DataFrame", placement: str) -> Places:
         """Both kinds of height for a table of points, and which of them are ground stations."""
         if placement not in PLACEMENTS:
@@ -320,7 +412,7 @@ class KnownField:
         above_sea = None
         if orthometric:
             above_sea, points = points.height, points.at_height(points.height + self._geoid(points))
-        on_ground = np.full(len(points), placement == "ground")
+        on_ground, doubt = np.full(len(points), placement == "ground"), None
         if self.terrain is not None:
             self.terrain.require_cover(points.longitude, points.latitude)
             if above_sea is None:
@@ -331,8 +423,8 @@ class KnownField:
                         "the DEM as they are"
                     )
             if placement == "auto" and "line" not in table:
-                on_ground = self.terrain.near_ground(points.at_height(above_sea))
-        return Places(points, above_sea, on_ground)
+                on_ground, doubt = standing(self.terrain, points.at_height(above_sea))
+        return Places(points, above_sea, on_ground, doubt)
 
     def clearance(self, places: Places) -> Floats:
         """Metres above the terrain; infinite without one."""
@@ -371,6 +463,7 @@ class KnownField:
         if quantity == BOUGUER:
             whole = copy(self)
             whole.terrain = self.terrain and self.terrain.whole
+            whole = whole.for_terrain_values(places.points)
             masses = self.bouguer_share * whole.terrain_part(places, DISTURBANCE)
             return self.evaluate(places, DISTURBANCE) - masses
         return self.model_part(places, quantity) + self.terrain_part(places, quantity)
@@ -400,6 +493,8 @@ class KnownField:
                 metadata["topographic_model_credit"] = self.topographic_model.credit
         if self.constant_geoid is not None:
             metadata["geoid_height_m"] = self.constant_geoid
+        if self.terrain is not None and np.isfinite(self.terrain.radius):
+            metadata["terrain_radius_m"] = self.terrain.radius
         return metadata | (self.terrain.description if self.terrain else {})
 
     def state(self) -> State:
@@ -412,20 +507,16 @@ class KnownField:
             "atmosphere": self.atmosphere,
             "w0": self._w0,
             "geoid_height": self.constant_geoid,
-            "first_datum": self.first_datum,
-            "density_error": self.density_error,
-            "bouguer_share": self.bouguer_share,
-        }
+        } | {key: getattr(self, key) for key in _STORED}
 
     @classmethod
     def from_state(cls, state: State) -> Self:
-        later = ("first_datum", "density_error", "bouguer_share")
-        arguments = {key: value for key, value in state.items() if key not in ("terrain", *later)}
+        arguments = {key: value for key, value in state.items() if key not in ("terrain", *_STORED)}
         for key in ("model", "topographic_model"):
             arguments[key] = state[key] and GravityModel.from_state(state[key])
         reference = cls(**arguments)
         reference.terrain = state["terrain"] and Terrain.from_state(state["terrain"])
-        for key in later:
+        for key in _STORED:
             setattr(reference, key, state[key])
         if harmonics := reference.harmonics:
             reference.harmonics = reference._band(harmonics.model, harmonics.max_degree)

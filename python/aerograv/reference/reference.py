@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from ..errors import InputError
+from .ground_options import GroundOptions
 from .known_field import KnownField
 from .model import GravityModel
 
@@ -32,10 +33,22 @@ class Reference:
     smoothing : {"lowpass", "average", "none"} or xarray.DataArray
         The surface that the terrain is taken against. The first two follow the top degree of the
         models; ``"none"`` takes the whole topography; a grid is in m.
-    density : float or "auto"
-        Of rock, in kg/m^3. With ``"auto"``, `downward_continue` estimates it from the data.
+    density : float, "auto" or xarray.DataArray
+        Of rock, in kg/m^3; a grid gives it from place to place. With ``"auto"``,
+        `downward_continue` estimates it from the data.
     water_density : float
-        In kg/m^3. 0 makes ground below sea level dry.
+        Of the sea, in kg/m^3. 0 makes ground below sea level dry.
+    bed : xarray.DataArray, optional
+        The rock under ice or a lake, whose surface is the ``terrain``. Blank cells are bare rock.
+        BedMachine, Bedmap and ETOPO2022 bring their own.
+    cover : {"ice", "water"} or float, optional
+        What lies on the bed, or its density in kg/m^3. Ice floats where the sea is deep enough.
+    sea : {"auto", "all", "none"} or xarray.DataArray
+        Which ground below sea level is under the sea; a grid holds 1 there and 0 on land. By
+        default it is what open water reaches, and what is deeper than any dry land.
+    terrain_radius : float, optional
+        In m, how far from a point the masses count in Bouguer values, `terrain_effect` and
+        `reduce`. By default 166,700, or all of a file's residual terrain; ``inf`` takes all.
     ellipsoid : {"GRS80", "WGS84"}
         Of the heights and of normal gravity.
     tide_system : {"tide_free", "zero_tide", "mean_tide"}, optional
@@ -67,8 +80,12 @@ class Reference:
         *,
         topographic_model: GravityModel | None = None,
         smoothing: "str | xr.DataArray" = "lowpass",
-        density: float | str = 2670.0,
+        density: "float | str | xr.DataArray" = 2670.0,
         water_density: float = 1030.0,
+        bed: "xr.DataArray | None" = None,
+        cover: str | float | None = None,
+        sea: "str | xr.DataArray" = "auto",
+        terrain_radius: float | str | None = None,
         ellipsoid: str = "GRS80",
         tide_system: str | None = None,
         atmosphere: bool = False,
@@ -80,9 +97,9 @@ class Reference:
             max_degree,
             terrain,
             topographic_model=topographic_model,
-            smoothing=smoothing,
-            density=density,
-            water_density=water_density,
+            ground=GroundOptions(
+                smoothing, density, water_density, bed, cover, sea, terrain_radius
+            ),
             ellipsoid=ellipsoid,
             tide_system=tide_system,
             atmosphere=atmosphere,
@@ -100,4 +117,4 @@ def known_field(reference: Reference | None, with_data: bool = True) -> KnownFie
     known = (reference or Reference())._known  # noqa: SLF001
     if known.degree_wanted and not with_data:
         raise InputError("a `max_degree` of auto comes from gravity data; here, give a number")
-    return known
+    return known if with_data else known.with_sea_from(None)

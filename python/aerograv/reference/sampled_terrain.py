@@ -15,11 +15,11 @@ from scipy.spatial import KDTree
 from ..data.arrays import Floats
 from ..data.geometry import MEAN_RADIUS, LocalPlane, wrap_longitude
 from ..data.points import Points
-from ..data.quantities import MGAL
 from ..data.raster import Raster
-from .terrain import GRAVITATIONAL_CONSTANT, Terrain
+from .ground import Ground
+from .layers import PLATE
+from .terrain import Terrain
 
-_SLAB = 2 * np.pi * GRAVITATIONAL_CONSTANT / MGAL  # mGal for a metre of density 1 kg/m^3
 # Fewer stations tell no slope. The other two bound time and memory, at the price of a coarser
 # terrain. Each station is set against that many neighbours: more would bring in the geology.
 _FEWEST_STATIONS, _MOST_STATIONS, _MOST_CELLS = 30, 150_000, 1000
@@ -56,7 +56,9 @@ def sampled_terrain(
         density = implied
     # Without a model, only what is longer than the area stays in the data.
     degree = degree or max(round(4e7 / extent / 2), 1)
-    terrain = Terrain.build(dem, "lowpass", degree, density, min(water_density, 0.9 * density))
+    # The stations stand on it, so none of it is known to be dry or wet.
+    ground = Ground.of(dem, density, min(water_density, 0.9 * density), sea="all")
+    terrain = Terrain.build(ground, "lowpass", degree)[0]
     return replace(
         terrain,
         description=terrain.description | {"dem_source": "the heights of the stations"},
@@ -74,8 +76,8 @@ def _implied_density(rise: Floats, excess: Floats) -> float | None:
         return None
     slope = float(np.sum(rise * excess)) / leverage
     error = np.sqrt(np.sum((rise * (excess - slope * rise)) ** 2)) / leverage
-    found = slope > _LEAST_EVIDENCE * error and _LIGHTEST < slope / _SLAB < _HEAVIEST
-    return slope / _SLAB if found else None
+    found = slope > _LEAST_EVIDENCE * error and _LIGHTEST < slope / PLATE < _HEAVIEST
+    return slope / PLATE if found else None
 
 
 def _gridded(stations: Points, plane: LocalPlane, cell: float, margin: float) -> Raster:

@@ -1,15 +1,15 @@
 """The attraction and potential of the terrain."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
-from .. import _core
 from ..data.arrays import Flags, Floats, Integers, State
 from ..data.dense_paths import along_paths
-from ..data.geometry import MEAN_RADIUS, LocalPlane
+from ..data.geometry import LocalPlane
 from ..data.points import Points
 from ..data.quantities import (
     ANOMALY,
@@ -25,42 +25,28 @@ from ..data.quantities import (
 )
 from ..data.raster import Raster
 from ..errors import InputError
-from ..limits import require_memory
-from ..runtime import native
+from .density_variation import DensityVariation
 from .ellipsoid import GRS80
+from .ground import Cover, Ground
+from .layers import Layer
+from .sea import HEIGHT_TOLERANCE
 
 FREE_AIR_GRADIENT = 0.3086  # mGal/m (Heiskanen and Moritz 1967, eq. 3-17)
-# CODATA 2018.
-GRAVITATIONAL_CONSTANT = 6.6743e-11
-# In m, a DEM's usual error. With more, a low flight could pass for stations.
-_STATION_TOLERANCE = 25.0
-# Peaks stand that many RMS errors above a DEM that was interpolated between stations.
-_HEIGHT_ERRORS = 6.0
-# With the smoothing and the pyramid, to refuse a DEM beforehand.
-_BYTES_A_CELL = 110
 # Beyond this many points, gravity is interpolated along dense lines wherever a stretch misses its
 # middle by less than that many mGal. The middle is then kept, which leaves a quarter of the miss.
 _MANY_POINTS, _PATH_MISS = 250_000, 0.04
 
 
-def topographic_bias(height: Floats, latitude: Floats, density: float) -> Floats:
-    """In m, how far the outer potential, continued down, puts the geoid too high.
-
-    It is (2 pi G rho / gamma) (H^2 + 2 H^3 / 3R): Li et al. 2022, eq. 58, after Sjoberg.
-    """
-    height, gamma = np.maximum(height, 0), GRS80.gravity(latitude, 0 * latitude) * MGAL
-    plate = 2 * np.pi * GRAVITATIONAL_CONSTANT * density * height**2
-    return plate / gamma * (1 + 2 * height / (3 * MEAN_RADIUS))
-
-
 @dataclass(frozen=True, eq=False)
 class Terrain:
-    """The masses between a DEM and a reference surface. Heights are above sea level.
+    """The masses between the ground's surfaces and smooth ones. Heights are above sea level.
 
-    ``dem`` is NaN where it does not reach. With the reference at 0 this is the whole topography.
+    ``dem`` is the top of the land, of ice and of lakes, and the floor of the open sea. It is NaN
+    where it does not reach. With the smooth surfaces at 0 this is the whole topography.
     """
 
     dem: Raster
+    #: The smooth surface of the rock.
     surface: Floats
     density: float
     water_density: float
@@ -68,62 +54,104 @@ class Terrain:
     #: Where the DEM was interpolated between stations, its RMS error in m. Such a DEM is taken to
     #: be level beyond its rim.
     height_error: float | None = None
+    #: Without a cover, all that lies below sea level is under water.
+    cover: Cover | None = None
+    #: What a given grid adds to the density in each cell; and what a fit adds.
+    excess: Floats | None = None
+    variation: DensityVariation | None = None
+    #: The smooth counterparts of the cover's ``top`` and ``base``, and of the ``excess``.
+    smooth: dict[str, Floats] = field(default_factory=dict)
+    #: In m, how far from a point the masses count.
+    radius: float = np.inf
 
     @classmethod
     def build(
-        cls, dem: Raster, smoothing: str | Raster, degree: int, density: float, water_density: float
-    ) -> Self:
-        from .surfaces import fill_voids, low_pass, moving_average
+        cls, ground: Ground, smoothing: str | Raster, degree: int, stations: Points | None = None
+    ) -> tuple[Self, list[str]]:
+        """Also what is in doubt about the sea. ``stations`` help to tell it from dry land."""
+        cover, water_density, decided, doubts = ground.flooded(stations)
+        heights = ground.dem.values
+        description = {
+            "dem_region": ground.dem.limits(),
+            "dem_voids_filled": ground.voids,
+            "density_kg_m3": ground.density,
+            "water_density_kg_m3": ground.water_density,
+            **decided,
+        }
+        if cover is not None:
+            heights = np.where((cover.top == 0) & (cover.base == 0), cover.bed, cover.top)
+        if ground.cover is not None:
+            description["cover_density_kg_m3"] = ground.cover.density
+        if ground.excess is not None:
+            limits = ground.density + ground.excess.min(), ground.density + ground.excess.max()
+            description["density_grid_range_kg_m3"] = [round(each) for each in limits]
+        dem = ground.dem.with_values(np.where(ground.outside, np.nan, heights))
+        densities = ground.density, water_density
+        bare = cls(dem, heights, *densities, description, cover=cover, excess=ground.excess)
+        return bare._against(heights, smoothing, degree), doubts
 
-        if not (100 <= density <= 10_000 and 0 <= water_density < density):
-            raise InputError(
-                f"densities of {density:g} (rock) and {water_density:g} (water) make no sense; "
-                "they are in kg/m^3, usually 2670 and 1030"
-            )
-        require_memory(dem.values.size * _BYTES_A_CELL, f"a DEM of {dem.values.size:,} cells")
-        if not np.isfinite(dem.values).any():
-            raise InputError("the DEM holds no heights")
-        dem = dem.without_overlap()
-        heights, voids, outside = fill_voids(dem.values)
-        if not -12_000 < heights.min() <= heights.max() < 9_000:
-            raise InputError(
-                f"the DEM runs from {heights.min():g} to {heights.max():g}, which is not the "
-                "Earth's surface in metres; give `read_grid(missing=)` or `read_grid(unit=)`"
-            )
+    def smoothed(self, smoothing: str, degree: int) -> Self:
+        """The same ground, against other surfaces."""
+        return self._against(self._continued_dem, smoothing, degree)
+
+    def _against(self, heights: Floats, smoothing: str | Raster, degree: int) -> Self:
+        from .surfaces import low_pass, moving_average
+
         smoothers = {"lowpass": low_pass, "average": moving_average}
+        cover, wet = self.cover, 1 - self.water_density / self.density
+        # Smooth the mass, not the height: a sea floor counts for less.
+        grids = {"bed": np.where(heights < 0, wet * heights, heights)}
+        if cover is not None:
+            grids = {"bed": cover.bed, "top": cover.top, "base": cover.base}
+        if self.excess is not None:
+            grids["excess"] = self.excess
         if isinstance(smoothing, Raster):
-            surface, smoothing = _given_surface(smoothing, dem), "given"
+            given, smoothing = _given_surface(smoothing, self.dem), "given"
+            # It is of rock, under the sea where it lies below 0.
+            smooth = dict.fromkeys(("top", "base"), np.maximum(given, 0)) | {"bed": given}
+            smooth = {name: smooth.get(name, each) for name, each in grids.items()}
         elif smoothing == "none" or (smoothing in smoothers and degree == 0):
-            surface, smoothing = np.zeros(dem.shape), "none"
+            smooth, smoothing = dict.fromkeys(grids, np.zeros(self.dem.shape)), "none"
         elif smoothing in smoothers:
-            # Smooth the mass, not the height: a sea floor counts for less.
-            wet = 1 - water_density / density
-            rock = dem.with_values(np.where(heights < 0, wet * heights, heights))
-            surface = smoothers[smoothing](rock, degree)
-            surface = np.where(surface < 0, surface / wet, surface)
+            smoother = smoothers[smoothing]
+            smooth = {
+                name: smoother(self.dem.with_values(each), degree) for name, each in grids.items()
+            }
+            if cover is None:
+                smooth["bed"] = np.where(smooth["bed"] < 0, smooth["bed"] / wet, smooth["bed"])
         else:
             raise InputError(f"unknown smoothing {smoothing!r}; choose lowpass, average or none")
-        description = {
-            "dem_region": dem.limits(),
-            "dem_voids_filled": voids,
+        description = self.description | {
             "terrain_smoothing": smoothing,
             "terrain_degree": degree if smoothing in smoothers else None,
-            "density_kg_m3": density,
-            "water_density_kg_m3": water_density,
         }
-        covered = dem.with_values(np.where(outside, np.nan, heights))
-        return cls(covered, surface, density, water_density, description)
+        return replace(self, surface=smooth.pop("bed"), smooth=smooth, description=description)
 
-    def smoothed(self, smoothing: str, degree: int) -> "Terrain":
-        """The same ground, against another surface."""
-        other = Terrain.build(self.dem, smoothing, degree, self.density, self.water_density)
-        changed = {key: other.description[key] for key in ("terrain_smoothing", "terrain_degree")}
-        return replace(self, surface=other.surface, description=self.description | changed)
+    def scaled(self, factor: float) -> Self:
+        """With all densities multiplied, but for a fitted variation."""
+        return replace(
+            self,
+            density=factor * self.density,
+            water_density=factor * self.water_density,
+            cover=self.cover and replace(self.cover, density=factor * self.cover.density),
+            excess=None if self.excess is None else factor * self.excess,
+            smooth={
+                name: factor * each if name == "excess" else each
+                for name, each in self.smooth.items()
+            },
+        )
+
+    def within(self, radius: float) -> Self:
+        """With only the masses that near to each point."""
+        limited = replace(self, radius=radius)
+        vars(limited)["layers"] = self.layers  # whose pyramids are costly
+        return limited
 
     @cached_property
     def whole(self) -> "Terrain":
-        """All the topography that the DEM covers."""
-        return self.smoothed("none", 0) if self.is_residual else self
+        """All the topography that the DEM covers, at the densities that were given."""
+        given = replace(self, variation=None) if self.variation else self
+        return given.smoothed("none", 0) if self.is_residual else given
 
     @property
     def is_residual(self) -> bool:
@@ -132,6 +160,53 @@ class Terrain:
     @property
     def is_sampled(self) -> bool:
         return self.height_error is not None
+
+    @cached_property
+    def interfaces(self) -> list[Layer]:
+        """The top of the rock; and under a cover, its top and its base."""
+        cover, water = self.cover, self.water_density
+        if cover is None:
+            return [self._layer(self.dem.values, self.surface, self.density, water, self.excess)]
+        base = cover.base, self.smooth["base"]
+        if all(map(np.array_equal, base, (cover.bed, self.surface))):  # there is no sea
+            water = cover.density
+        return [
+            self._layer(cover.bed, self.surface, self.density - water, 0.0, self.excess),
+            self._layer(cover.top, self.smooth["top"], cover.density),
+            *([self._layer(*base, water - cover.density)] if water != cover.density else []),
+        ]
+
+    @cached_property
+    def layers(self) -> list[Layer]:
+        layers = list(self.interfaces)
+        if self.excess is not None and self.is_residual:
+            # The smooth Earth has a smooth density too, from sea level up to its surface.
+            lacking = self.smooth["excess"] - self.excess
+            plateau = self._layer(np.zeros(self.dem.shape), self.surface, 0.0, 0.0, lacking)
+            layers.append(replace(plateau, buried=True))
+        return layers + ([self.varied_relief(self.variation)] if self.variation else [])
+
+    def _layer(self, top: Floats, reference: Floats, *densities: Any) -> Layer:
+        if (outside := np.isnan(self.dem.values)).any():
+            top = np.where(outside, reference, top)
+        layer = Layer(self.dem.with_values(top), reference, *densities)
+        return replace(layer, residual=self.is_residual)
+
+    def relief(self, degree: int) -> Layer:
+        """The rock's relief above that degree, at 1 kg/m^3."""
+        from .surfaces import low_pass
+
+        if degree not in self._reliefs:
+            rock = self._continued_dem if self.cover is None else self.cover.bed
+            smooth = low_pass(self.dem.with_values(rock), degree)
+            top = self.dem.with_values(np.where(np.isnan(self.dem.values), smooth, rock))
+            self._reliefs[degree] = Layer(top, smooth, 1.0, residual=True)
+        return self._reliefs[degree]
+
+    def varied_relief(self, variation: DensityVariation) -> Layer:
+        excess = variation.at(Points.of(*self.dem.flat(), 0.0), variation.excess)
+        relief = self.relief(variation.degree)
+        return replace(relief, density=0.0, excess=excess.reshape(self.dem.shape))
 
     def covers(self, longitude: Floats, latitude: Floats) -> Flags:
         if self.is_sampled:
@@ -152,54 +227,18 @@ class Terrain:
     def ground_height(self, longitude: Floats, latitude: Floats) -> Floats:
         """The surface of land or sea."""
         self.require_cover(longitude, latitude)
-        heights = self._filled.sample(longitude, latitude)
+        if self.cover is not None:
+            return self.dem.with_values(self.cover.top).sample(longitude, latitude)
+        heights = self.solid.sample(longitude, latitude)
         return np.maximum(heights, 0) if self.water_density else heights
 
-    def near_ground(self, points: Points) -> Flags:
-        """Whether heights lie within the range of the 3 x 3 cells around them, give or take."""
-        north, east = self.dem.steps
-        around = [
-            self._filled.sample(points.longitude + j * east, points.latitude + i * north, order=0)
-            for i in (-1, 0, 1)
-            for j in (-1, 0, 1)
-        ]
-        low, high = np.min(around, axis=0), np.max(around, axis=0)
-        # Roads follow valleys too narrow for the DEM, so stations lie below it more than above.
-        lowest = low - (high - low) - 0.05 * max(self.dem.cell_metres) - _STATION_TOLERANCE
-        highest = high + 0.25 * (high - low) + _STATION_TOLERANCE
-        unknown = _HEIGHT_ERRORS * (self.height_error or 0.0)
-        return (points.height >= lowest - 3 * unknown) & (points.height <= highest + unknown)
-
     def topographic_bias(self, points: Points, of_surface: bool = False) -> Floats:
-        """Under the ground, or under the reference surface."""
-        grid = self.dem.with_values(self.surface) if of_surface else self._filled
-        return topographic_bias(
-            grid.sample(points.longitude, points.latitude), points.latitude, self.density
-        )
+        """Under the ground, or under the smooth surfaces."""
+        return np.sum([each.topographic_bias(points, of_surface) for each in self.layers], axis=0)
 
     def plate_under_surface(self, points: Points) -> Floats:
-        """Roughly, in mGal, the attraction of the masses between sea level and the surface."""
-        height = self.dem.with_values(self.surface).sample(points.longitude, points.latitude)
-        density = np.where(height < 0, self.density - self.water_density, self.density)
-        return 2 * np.pi * GRAVITATIONAL_CONSTANT * density * height / MGAL
-
-    def unsampled_effect(self, points: Points, on_ground: Flags, quantity: str) -> Floats:
-        """The RMS effect of the relief between the stations of a sampled DEM.
-
-        A point on the ground tells its own height, and so most of the attraction downwards. It
-        does not tell the slope or the curvature.
-        """
-        if self.height_error is None:
-            return np.zeros(len(points))
-        length = self.dem.cell_metres[0]
-        above = np.maximum(points.height - self.ground_height(points.longitude, points.latitude), 0)
-        slab = 2 * np.pi * GRAVITATIONAL_CONSTANT * self.density * self.height_error
-        slab = slab * np.exp(-above / length)
-        if quantity in DEFLECTIONS:
-            return slab / np.sqrt(2) / (GRS80.gravity(points.latitude, above) * MGAL) / ARC_SECOND
-        if quantity == GRADIENT:
-            return slab * np.pi / length / EOTVOS
-        return slab / MGAL * ~on_ground
+        """Roughly, in mGal, the attraction of the masses between sea level and those surfaces."""
+        return np.sum([each.plate_under_reference(points) for each in self.layers], axis=0)
 
     def effect(
         self,
@@ -222,36 +261,79 @@ class Terrain:
         quantity: str,
         exact: bool = False,
         continued: bool = True,
+        layers: Sequence[Layer] | None = None,
     ) -> dict[str, Floats]:
-        """The same, with the other quantities that come from the same sums."""
+        """The same, with the other quantities that come from the same sums. By default it is that
+        of all the ``layers``."""
         self.require_cover(points.longitude, points.latitude)
         inside = self.dem.covers(points.longitude, points.latitude)
         if not inside.all():
-            known = self.effects(points[inside], on_ground[inside], quantity, exact, continued)
+            options = quantity, exact, continued, layers
+            known = self.effects(points[inside], on_ground[inside], *options)
             rows = np.flatnonzero(inside)
             return {
                 name: np.bincount(rows, each, len(points)).astype(float)
                 for name, each in known.items()
             }
-        if self.water_density:  # a ship does not rest on the sea floor
-            afloat = self._filled.sample(points.longitude, points.latitude) < 0
-            on_ground = on_ground & ~(afloat & (np.abs(points.height) < _STATION_TOLERANCE))
+        placed = [
+            (each, self.resting_on(each, points, on_ground)) for each in layers or self.layers
+        ]
+
+        def summed(kind: str, rows: Any = slice(None)) -> Floats:
+            options = self.radius, exact, continued
+            parts = [each.sums(kind, points[rows], on[rows], *options) for each, on in placed]
+            return np.sum(parts, axis=0)
+
         if quantity == DISTURBANCE and len(points) > _MANY_POINTS and not exact:
-            return {DISTURBANCE: self._attraction_along_paths(points, on_ground, continued)}
-        return self._summed(points, on_ground, quantity, exact, continued)
+            gravity = self._along_paths(
+                lambda rows: summed("attractions", rows)[0] / MGAL, points, on_ground
+            )
+            return {DISTURBANCE: gravity}
+        if quantity == DISTURBANCE:
+            return {DISTURBANCE: summed("attractions")[0] / MGAL}
+        gamma = GRS80.gravity(points.latitude, points.height) * MGAL
+        if quantity in (*DEFLECTIONS, GRADIENT):
+            slopes = summed("slopes")
+            north, east = -slopes[:2] / gamma / ARC_SECOND
+            return {DEFLECTION_NORTH: north, DEFLECTION_EAST: east, GRADIENT: slopes[2] / EOTVOS}
+        gravity, potential = summed("effects")
+        anomaly = gravity / MGAL - FREE_AIR_GRADIENT * potential / gamma
+        return {HEIGHT_ANOMALY: potential / gamma, ANOMALY: anomaly}
 
-    def _attraction_along_paths(self, points: Points, on_ground: Flags, continued: bool) -> Floats:
+    def resting_on(self, layer: Layer, points: Points, on_ground: Flags) -> Flags:
+        """The stations through which that layer's top is bent."""
+        if layer.buried or not on_ground.any():
+            return np.zeros(len(points), dtype=bool)
+        solid = self.solid.sample(points.longitude, points.latitude)
+        if self.cover is None:
+            resting, afloat = (
+                np.ones(len(points), dtype=bool),
+                (solid < 0) & (self.water_density > 0),
+            )
+        else:
+            tops = np.array([each.heights(points) for each in self.interfaces[:2]])
+            nearest = np.take_along_axis(tops, np.abs(tops - points.height).argmin(0)[None], 0)[0]
+            resting, afloat = np.abs(layer.heights(points) - nearest) < 1, solid < tops[1] - 1
+        return on_ground & resting & ~(afloat & (np.abs(points.height) < HEIGHT_TOLERANCE))
+
+    def reaches(self, points: Points, radius: float) -> Flags:
+        """Whether the DEM goes on that far around each point."""
+        reached = np.ones(len(points), dtype=bool)
+        for turn in np.exp(2j * np.pi * np.arange(8) / 8):
+            rim = GRS80.displaced(points, 0.98 * radius * turn.imag, 0.98 * radius * turn.real)
+            reached &= self.covers(rim.longitude, rim.latitude)
+        return reached
+
+    def _along_paths(
+        self, attraction: Callable[[Integers], Floats], points: Points, on_ground: Flags
+    ) -> Floats:
         """The field is smooth over its distance from the masses, so dense lines need few sums."""
-
-        def summed(rows: Integers) -> Floats:
-            sums = self._summed(points[rows], on_ground[rows], DISTURBANCE, False, continued)
-            return sums[DISTURBANCE]
-
-        tops = self.dem.with_values(np.maximum(self._filled.values, self.surface))
+        surfaces = [self.solid.values, self.surface, self.smooth.get("top", self.surface)]
+        tops = self.dem.with_values(np.maximum.reduce(surfaces))
         clearance = points.height - tops.sample(points.longitude, points.latitude)
         plane = LocalPlane.around(points.longitude[::1000], points.latitude[::1000])
         return along_paths(
-            summed,
+            attraction,
             np.column_stack([*plane.project(points.longitude, points.latitude), points.height]),
             clearance / 2 * ~on_ground,
             slack=max(float(np.quantile(clearance, 0.05)), 0.0) / 1000,
@@ -259,66 +341,43 @@ class Terrain:
             floor=_PATH_MISS,
         )
 
-    def _summed(
-        self, points: Points, on_ground: Flags, quantity: str, exact: bool, continued: bool
-    ) -> dict[str, Floats]:
-        is_slope = quantity in (*DEFLECTIONS, GRADIENT)
-        arguments = (
-            np.radians(points.longitude),
-            np.radians(points.latitude),
-            points.height,
-            on_ground,
-            self.is_residual and continued,
-            exact,
-            native("terrain"),
-        )
-        if quantity == DISTURBANCE:
-            return {DISTURBANCE: self._model.attractions(*arguments) / MGAL}
-        sums = (self._model.slopes if is_slope else self._model.effects)(*arguments).T
-        gamma = GRS80.gravity(points.latitude, points.height) * MGAL
-        if is_slope:
-            north, east = -sums[:2] / gamma / ARC_SECOND
-            return {DEFLECTION_NORTH: north, DEFLECTION_EAST: east, GRADIENT: sums[2] / EOTVOS}
-        gravity, height_anomaly = sums[0] / MGAL, sums[1] / gamma
-        anomaly = gravity - FREE_AIR_GRADIENT * height_anomaly
-        return {HEIGHT_ANOMALY: height_anomaly, ANOMALY: anomaly}
-
     def state(self) -> State:
-        return {
+        state = {each.name: getattr(self, each.name) for each in fields(self)}
+        return state | {
             "dem": self.dem.state(),
-            "surface": self.surface,
-            "density": self.density,
-            "water_density": self.water_density,
-            "description": self.description,
-            "height_error": self.height_error,
+            "cover": self.cover and vars(self.cover),
+            "variation": self.variation and self.variation.state(),
+            "radius": self.radius if np.isfinite(self.radius) else None,
         }
 
     @classmethod
     def from_state(cls, state: State) -> Self:
-        return cls(**{**state, "dem": Raster(**state["dem"])})
+        parts: State = {
+            "dem": Raster(**state["dem"]),
+            "cover": state["cover"] and Cover(**state["cover"]),
+            "variation": state["variation"] and DensityVariation.from_state(state["variation"]),
+            "radius": state["radius"] or np.inf,
+        }
+        return cls(**state | parts)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Terrain.from_state, (self.state(),)
 
     @cached_property
-    def _filled(self) -> Raster:
+    def solid(self) -> Raster:
+        """The DEM, with the smooth surface where it does not reach."""
         heights = self.dem.values
         return self.dem.with_values(np.where(np.isnan(heights), self.surface, heights))
 
+    @property
+    def _continued_dem(self) -> Floats:
+        from .surfaces import fill_voids
+
+        return fill_voids(self.dem.values)[0]
+
     @cached_property
-    def _model(self) -> "_core.terrain.Model":
-        corner = np.radians([self.dem.latitude[0], self.dem.longitude[0]])
-        north, east = np.radians(self.dem.steps)
-        return _core.terrain.Model(
-            self._filled.values,
-            self.surface,
-            corner[0],
-            corner[1],
-            north,
-            east,
-            self.density,
-            self.water_density,
-        )
+    def _reliefs(self) -> dict[int, Layer]:
+        return {}
 
 
 def _given_surface(surface: Raster, dem: Raster) -> Floats:

@@ -141,6 +141,13 @@ def _solution_page(
     page.table(pd.DataFrame(steps).agg(["mean", "std", "min", "max"]).T.reset_index(names="step"))
     page.figures([*maps, map_panel("Residuals", table, "residual")])
 
+    if "density_variation_std_kg_m3" in metadata.get("collocation", metadata):
+        page.heading("Density of the rock")
+        page.text("It is estimated from how strongly gravity follows the relief.")
+        density = solution.density_map()
+        titles = {"density": "Density", "density_std": "Its standard deviation"}
+        page.figures([map_panel(title, density, name) for name, title in titles.items()])
+
     page.heading("Covariances and spectra")
     curves: list[Panel] = [("Covariance at the data's level", partial(plots.covariance, solution))]
     if len(solution.lines):

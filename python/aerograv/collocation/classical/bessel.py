@@ -27,7 +27,7 @@ def bessel_models(problem: Problem, band: Band) -> tuple[BesselSum, BesselNoise 
         problem.samplings, problem.variance, [{}] * sets, [None] * sets, problem.lines_meet
     )
     start = Estimate.starting(problem, signal, noises)
-    plain = dict.fromkeys(("local_scale", "robust", "piloted"), False)
+    plain = dict.fromkeys(("local_scale", "robust", "varying_density", "piloted"), False)
     offsets = bool(problem.levels.any())
     first = fit_model(Layout.of(problem, averaged), start, offsets=offsets, **plain).estimate
     values = problem.sound_values - first.explained

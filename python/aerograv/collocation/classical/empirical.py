@@ -102,8 +102,8 @@ class BesselSum(SignalModel):
     """A sum of J0 terms with weights that are not negative, fitted to the empirical variogram.
 
     The terms come in groups that each follow the Earth's typical spectrum up to some wavenumber.
-    So the spectrum has no gaps, and cannot rise at the short end, where the fit is blind. Waves
-    that the flight height hardly weakens have narrow groups too, and so can have any spectrum.
+    So the spectrum has no gaps, and cannot rise at the short end, where the fit is blind. Those
+    that the flight height hardly weakens have a second group with a flatter spectrum.
     """
 
     def __init__(self, band: Band, empirical: Empirical) -> None:
@@ -137,8 +137,8 @@ class BesselSum(SignalModel):
         above = self.band.above_reference(k)
         steps = np.tri(len(self._ends))[:-1]
         steps[-1, -1] = 1
-        narrow = np.eye(len(self._ends))[1 : self._plain]
-        groups = [above * np.interp(k, self._ends, each) for each in (*narrow, *steps)]
+        tilted = [steps[i] * self._ends / self._ends[i] for i in range(1, self._plain)]
+        groups = [above * np.interp(k, self._ends, each) for each in (*tilted, *steps)]
         return shape * np.array([(1 - above) * np.minimum(k / self._first, 1) ** 2, *groups])
 
     def density(self, k: Floats, values: Floats) -> Floats:

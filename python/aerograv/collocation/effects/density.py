@@ -1,13 +1,13 @@
 """The share by which the terrain attracts more than was removed."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
 from ...data.arrays import Floats
 from ...data.findings import Finding
 from ..model.problem import Problem
-from .effect import Widespread, critical
+from .effect import Size, Widespread, critical
 from .look import Look
 
 # Rocks differ from 2,670 kg/m^3 by about 400.
@@ -31,6 +31,12 @@ class Density(Widespread):
         wanted, shape = residuals.density_wanted, look.problem.averaged.mean(residuals.terrain)
         applies = wanted or bool(residuals.on_ground.any())
         return [cls(shape=shape, usual=_USUAL_SHARE * wanted, applies=applies)]
+
+    def applied_anyway(self) -> Self:
+        if self.applies and self.usual:
+            return self
+        size = self.size if self.in_model else Size(0.0, self.size.std)
+        return replace(self, applies=True, usual=_USUAL_SHARE, size=size, found=self.in_model)
 
     def at_rows(self, problem: Problem) -> tuple[slice, Floats]:
         return slice(None), self.size.value * problem.residuals.terrain

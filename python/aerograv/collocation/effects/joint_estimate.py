@@ -15,8 +15,10 @@ from ...data.arrays import Floats
 from ...data.findings import Finding
 from ..model.estimate import Estimate
 from ..model.problem import Problem
+from .density import Density
 from .effect import Effect, Size, critical
 from .look import Look, Pull
+from .varying_density import VaryingDensity
 
 Kind = TypeVar("Kind", bound=Effect)
 
@@ -26,6 +28,8 @@ class Effects:
     """Those that were tested last, whether or not they are in the model."""
 
     each: tuple[Effect, ...] = ()
+    #: The density's variation from place to place, where the data show one.
+    variation: VaryingDensity | None = None
 
     def of_kind(self, kind: type[Kind]) -> list[Kind]:
         return [effect for effect in self.each if isinstance(effect, kind)]
@@ -39,7 +43,19 @@ class Effects:
             abs(new.applied - old.applied) > 2 * new.size.std
             for old, new in zip(before, after, strict=True)
         )
-        return Effects((*others, *after)), any(moved)
+        return replace(self, each=(*others, *after)), any(moved)
+
+    def with_variation(self, look: Look) -> tuple["Effects", bool]:
+        """With that estimated again; and whether the covariances need a new fit. Its mean is the
+        uniform density, which then applies too."""
+        earlier = self.variation
+        variation = VaryingDensity.of(look, earlier)
+        each = [
+            effect.applied_anyway() if variation and isinstance(effect, Density) else effect
+            for effect in self.each
+        ]
+        moved = variation.differs_from(earlier) if variation else earlier is not None
+        return Effects(tuple(each), variation), moved
 
     def at_rows(self, problem: Problem, kinds: Sequence[type[Effect]] = (Effect,)) -> Floats:
         """The sum of those kinds."""
@@ -48,6 +64,8 @@ class Effects:
             if effect.in_model and isinstance(effect, tuple(kinds)):
                 rows, values = effect.at_rows(problem)
                 total[rows] += values
+        if self.variation and issubclass(Density, tuple(kinds)):
+            total += self.variation.at_rows(problem)
         return total
 
     def doubts(self, problem: Problem) -> Floats:
@@ -64,7 +82,8 @@ class Effects:
         return replace(estimate, explained=self.at_rows(problem), stated=stated)
 
     def findings(self, problem: Problem) -> list[Finding]:
-        return [effect.finding(problem) for effect in self.each if effect.in_model and effect.found]
+        found = [each.finding(problem) for each in self.each if each.in_model and each.found]
+        return found + ([self.variation.finding(problem)] if self.variation else [])
 
 
 def _tested(look: Look, effects: Sequence[Effect]) -> list[Effect]:

@@ -68,7 +68,7 @@ class Offset(Level):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Datum(Level):
+class StationDatum(Level):
     """The constant by which stations differ from the model, where there are only stations.
 
     They have no line biases to take up an error of a mGal, which would bend their geoid by

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...data.arrays import Flags, Floats, Integers
 from ...data.findings import Finding
+from ...data.numerics import rms
 from ...data.tracks import line_slices
 from ...runtime import report_again
 from ..model.estimate import Estimate
@@ -134,7 +135,7 @@ def _lines(look: Look, lines: list[Integers]) -> Iterator[Group | None]:
         )
         group = Group("noisy line", own, whole, np.log(whole) / scatter, len(lines), None)
         # Even exact data leave some percent of their change from one mean to the next.
-        harmful = np.std(residual[own]) > max(HARMLESS, np.std(np.diff(tiles.values[own]))) / 10
+        harmful = np.std(residual[own]) > max(HARMLESS, rms(np.diff(tiles.values[own]))) / 10
         yield group if group.stands_out and harmful and min(thirds) > whole**0.3 else None
 
 
@@ -201,7 +202,8 @@ def _ends(squares: Floats, lines: list[Integers], power: float) -> Iterator[Grou
         ratio = np.maximum.accumulate(ratio[::-1])[::-1]
         length = int(np.clip(2 * np.count_nonzero(ratio > 2), 1, reach))
         ratio = np.interp(np.arange(length) / 2, np.arange(reach), ratio)
-        if (group := Group(kind, ends[:, :length], ratio, sigmas, 4, power / 2)).stands_out:
+        # Ringing is quicker than the signal, so a little variance does; more loses the ends.
+        if (group := Group(kind, ends[:, :length], ratio, sigmas, 4, power / 8)).stands_out:
             yield group
 
 

@@ -16,9 +16,9 @@ from ..model.covariance import KernelSum
 
 # Places that are probed, which find an RMS to about 10 %.
 _PROBES = 48
-# With fewer independent values of the signal than this, its size and depth are guesses: one random
-# survey in three then has error bars wrong by a factor of two.
-_LEAST_FREEDOM = 12.0
+# With fewer independent values of the signal than this, its size and depth are guesses, and error
+# bars can be wrong by a factor of two. Many observations tell the noise, and so need fewer.
+_LEAST_FREEDOM, _LEAST_OF_MANY = 12.0, 10.0
 # But a survey that many flight heights across, which shows no signal, shows that there is none.
 _WIDE = 25.0
 # Of the error bars, what the fast solver's grid may add.
@@ -89,8 +89,12 @@ def verdict(fitted: Fitted, probed: Probed) -> dict[str, Any]:
             f"error, so the error bars are too small: the noise or the signal is not as modelled"
         )
     height = problem.clearance + problem.frame.base - problem.low_ground
-    small = problem.centres.diagonal < _WIDE * height or len(problem.averaged) < 10 * _LEAST_FREEDOM
-    if withheld.freedom < _LEAST_FREEDOM and small and np.ptp(problem.sound_values) > 0:
+    few, narrow = (
+        len(problem.averaged) < 10 * _LEAST_FREEDOM,
+        problem.centres.diagonal < _WIDE * height,
+    )
+    least = _LEAST_FREEDOM if few else _LEAST_OF_MANY * narrow
+    if withheld.freedom < least and np.ptp(problem.sound_values) > 0:
         failures.append(
             f"the data hold only {withheld.freedom:.0f} independent values of the signal, too few "
             f"to tell its size and depth: the error bars may be wrong by a factor of two or more"

@@ -12,7 +12,7 @@ from ..effects.effect import Effect
 from ..effects.joint_estimate import Effects
 from ..effects.lag import Lag
 from ..effects.look import Look
-from ..effects.offsets import Datum, Level, Offset
+from ..effects.offsets import Level, Offset, StationDatum
 from ..effects.tares import Tare
 from ..effects.weights import Group, noisy_groups, outlying_runs, weighed
 from ..model.estimate import Estimate
@@ -53,11 +53,12 @@ def fit_model(
     local_scale: bool,
     robust: bool,
     offsets: bool,
+    varying_density: bool,
     piloted: bool,
 ) -> Fitted:
     report(_STAGE, 0.0)
     problem, layouts = layout.problem, (layout, layout.shifted())
-    levels: list[type[Effect]] = [Datum, Offset] if offsets else []
+    levels: list[type[Effect]] = [StationDatum, Offset] if offsets else []
     faults: list[type[Effect]] = [Lag, Tare] if robust else []
     kinds: list[type[Effect]] = [*levels, Density, *faults]
     estimate = first_climb(layout, start, FIRST_PATCHES // 2 if piloted else 2 * FIRST_PATCHES)[0]
@@ -72,6 +73,9 @@ def fit_model(
         earlier, (effects, upset) = effects, effects.adjusted(look, kinds)
         noisy = list(noisy_groups(look)) if robust else []
         upset |= any(each.stands_out for each in noisy)
+        if varying_density and not upset:
+            effects, upset = effects.with_variation(look)
+            varying_density = upset
         # A fault that is still to be modelled would pass for many outliers.
         outliers = outlying_runs(look) if robust and not upset else []
         estimate = weighed(
@@ -92,9 +96,9 @@ def fit_model(
 
     if not offsets:
         left_in = [replace(each, applies=False, found=False) for each in Offset.of(problem)]
-        effects = Effects((*effects.each, *left_in))
+        effects = replace(effects, each=(*effects.each, *left_in))
     sizes = [each.size for each in effects.each if isinstance(each, Level)]
-    if effects.of_kind(Datum) or any(abs(v) > 2 * std or std == np.inf for v, std in sizes):
+    if effects.of_kind(StationDatum) or any(abs(v) > 2 * std or std == np.inf for v, std in sizes):
         thorough = Look(layout, estimate, thorough=True)
         earlier, (effects, upset) = effects, effects.adjusted(thorough, levels or [Offset])
         estimate = effects.taken_into(estimate, problem, earlier)

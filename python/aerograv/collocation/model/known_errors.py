@@ -7,8 +7,8 @@ import numpy as np
 
 from ...data.arrays import Floats
 from ...data.quantities import MGAL
+from ...reference.layers import PLATE
 from ...reference.model import GravityModel
-from ...reference.terrain import GRAVITATIONAL_CONSTANT
 from .band import Band
 from .frame import Frame
 
@@ -51,7 +51,7 @@ class KnownErrors:
         density = hats @ variances / hats.sum(axis=1) * frame.radius
         slab = 0.0
         if reference is not None and reference.terrain is not None:
-            slab = 2 * np.pi * GRAVITATIONAL_CONSTANT * reference.terrain.density / MGAL
+            slab = PLATE * reference.terrain.density
         spans = model is not None and (model.sigmas is not None or first > cut)
         return cls(
             (degrees + 0.5) / frame.radius, density, spans, (slab * dem_std) ** 2, dem_length

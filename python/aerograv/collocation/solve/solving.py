@@ -13,7 +13,7 @@ from ...interface.fields import Diagnostics
 from ..effects.density import Density
 from ..effects.effect import Size
 from ..effects.lag import Lag
-from ..effects.offsets import Datum
+from ..effects.offsets import StationDatum
 from ..effects.tares import Tare
 from ..errors.probes import Probed, verdict
 from ..errors.propagation import level_error, parameter_factor, uncertain_columns
@@ -88,7 +88,7 @@ def finished_field(fitted: Fitted, solver: str) -> CollocationField:
 def with_effects(field: CollocationField, fitted: Fitted) -> CollocationField:
     """With the stations' datum, and with what the fit leaves uncertain in its error bars."""
     terrain_column, columns = uncertain_columns(fitted, field.averaged)
-    datum = next((each.size for each in fitted.effects.of_kind(Datum)), Size(0.0, 0.0))
+    datum = next((each.size for each in fitted.effects.of_kind(StationDatum)), Size(0.0, 0.0))
     return replace(
         field,
         datum=datum.value,
@@ -114,6 +114,7 @@ def diagnostics(fitted: Fitted, signal: Floats, line_errors: Floats) -> Diagnost
         estimate.gain,
         (density.size if density else (0.0, 0.0)),
         noise_std(problem, estimate),
+        effects.variation.map if effects.variation else None,
     )
 
 
@@ -128,6 +129,8 @@ def describe(fitted: Fitted, field: CollocationField, probed: Probed) -> dict[st
     for each in fitted.effects.of_kind(Density):
         keys = "density_estimate_kg_m3", "density_estimate_std_kg_m3"
         density = dict(zip(keys, each.in_kilograms(problem), strict=True))
+    if variation := fitted.effects.variation:
+        density |= variation.described
     return {
         "self_check": verdict(fitted, probed),
         "findings": [each.record() for each in fitted.findings],

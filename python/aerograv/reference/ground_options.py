@@ -1,0 +1,82 @@
+"""What a user says of the ground."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..data.heights import ICE_LAYERS, density_from
+from ..data.raster import Raster
+from ..data.units import parse_length
+from ..errors import InputError
+from .ground import RADIUS, ROCK_DENSITY, SEA_DENSITY, Ground
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+@dataclass(frozen=True, eq=False)
+class GroundOptions:
+    """The arguments of a ``Reference`` that have these names."""
+
+    smoothing: "str | xr.DataArray" = "lowpass"
+    density: "float | str | xr.DataArray" = ROCK_DENSITY
+    water_density: float = SEA_DENSITY
+    bed: "xr.DataArray | None" = None
+    cover: str | float | None = None
+    sea: "str | xr.DataArray" = "auto"
+    terrain_radius: float | str | None = None
+
+    def __post_init__(self) -> None:
+        if isinstance(self.density, str) and self.density != "auto":
+            raise InputError(
+                f"the density must be a number in kg/m^3, a grid or 'auto', not {self.density!r}"
+            )
+
+    @property
+    def rock_density(self) -> float:
+        """The number that was given, or else the conventional one."""
+        return float(self.density) if isinstance(self.density, Real) else ROCK_DENSITY
+
+    @property
+    def radius(self) -> float:
+        given = self.terrain_radius
+        if given is None or given in ("inf", np.inf):
+            return RADIUS if given is None else np.inf
+        if (radius := parse_length(given, "the terrain's radius")) < 1000:
+            raise InputError(f"a `terrain_radius` of {radius:g} m is too short; is it in km?")
+        return radius
+
+    def require_nothing(self) -> None:
+        """Where there is no DEM."""
+        given = {
+            "a `bed`": self.bed is not None,
+            "a `cover`": self.cover is not None,
+            "a grid of densities": not isinstance(self.density, Real | str),
+            "a mask of the `sea`": not isinstance(self.sea, str),
+        }
+        if name := next((name for name, present in given.items() if present), None):
+            raise InputError(f"{name} needs a `terrain`")
+
+    def ground(self, dem: "xr.DataArray", above_sea: Callable[[Any], Raster]) -> Ground:
+        """A DEM may bring the layers beneath it as coordinates; a given bed replaces those."""
+        surface, coordinates = above_sea(dem), getattr(dem, "coords", {})
+        layers: dict[str, Any] = {
+            name: Raster.from_array(dem[name]) for name in ICE_LAYERS if name in coordinates
+        }
+        if "bed" in layers:
+            layers["bed"] = above_sea(dem["bed"].assign_attrs(dem.attrs))
+        cover = "ice" if self.cover is None and layers else self.cover
+        if self.bed is not None:
+            layers = {"bed": above_sea(self.bed)}
+        density: Any = self.density
+        return Ground.of(
+            surface,
+            self.rock_density if isinstance(density, Real | str) else density_from(density),
+            self.water_density,
+            cover=cover,
+            sea=self.sea if isinstance(self.sea, str) else Raster.from_array(self.sea),
+            **layers,
+        )

@@ -1,0 +1,132 @@
+"""What a DEM lacks, and no fit can see: relief finer than its cells, and its stated errors."""
+
+import numpy as np
+
+from ..data.arrays import Flags, Floats
+from ..data.chunks import in_chunks
+from ..data.points import Points
+from ..data.quantities import ARC_SECOND, DEFLECTIONS, EOTVOS, GRADIENT, MGAL
+from .ellipsoid import GRS80
+from .ground import COVERS
+from .layers import PLATE
+from .terrain import Terrain
+
+# Relief loses about two thirds of its variance with each octave. The octaves beyond a grid then
+# have this RMS, over that of a cell's departure from its four neighbours.
+_FINER_SHARE = 0.6
+# A station's own height tells how high its knoll or how deep its hollow is, but not how wide.
+_UNKNOWN_SHARE = 0.25
+# In m. A bed's errors come from interpolating between radar lines, and are correlated that far.
+_BED_ERROR_LENGTH = 5000.0
+# In cells. A smaller level patch may be the rounding of a DEM's heights.
+_SMALLEST_LAKE = 50
+
+
+def unseen_effect(
+    terrain: Terrain, points: Points, on_ground: Flags, quantity: str, resolved: float
+) -> Floats:
+    """Its RMS at points whose heights are above sea level. The data show wavenumbers up to
+    ``resolved``."""
+    if terrain.is_sampled:
+        return _between_stations(terrain, points, on_ground, quantity)
+
+    bed_error = _stated_or_lake_error(terrain)
+
+    def of_chunk(*columns: Floats) -> list[Floats]:
+        some = Points(*columns[:3])
+        finer = _finer_relief(terrain, some, columns[3], quantity)
+        if bed_error is None:
+            return [finer]
+        return [np.hypot(finer, _of_bed_error(terrain, bed_error, some, quantity, resolved))]
+
+    return in_chunks(of_chunk, points.longitude, points.latitude, points.height, on_ground)[0]
+
+
+def _per_mgal(quantity: str, wavenumber: float, points: Points) -> Floats | float:
+    """What a wave of 1 mGal in gravity has in that quantity."""
+    if quantity in DEFLECTIONS:
+        return 1 / np.sqrt(2) / GRS80.gravity(points.latitude, points.height) / ARC_SECOND
+    return wavenumber * MGAL / EOTVOS if quantity == GRADIENT else 1.0
+
+
+def _between_stations(terrain: Terrain, points: Points, on_ground: Flags, quantity: str) -> Floats:
+    """A point on the ground tells its own height, and so most of the attraction downwards. It does
+    not tell the slope or the curvature."""
+    length = terrain.dem.cell_metres[0]
+    above = np.maximum(points.height - terrain.ground_height(points.longitude, points.latitude), 0)
+    plate = PLATE * terrain.density * (terrain.height_error or 0.0) * np.exp(-above / length)
+    if quantity in (*DEFLECTIONS, GRADIENT):
+        return plate * _per_mgal(quantity, np.pi / length, points.at_height(above))
+    return plate * ~on_ground
+
+
+def _finer_relief(terrain: Terrain, points: Points, on_ground: Flags, quantity: str) -> Floats:
+    """From the roughness of the 3 x 3 cells around each point. Surfaces that coincide add up."""
+    dem = terrain.dem
+    cell = max(terrain.description.get("dem_cell_m", 0), dem.cell_metres[0])
+    north, east = (int(np.clip(round(cell / step), 1, max(dem.shape))) for step in dem.cell_metres)
+    wavenumber = np.pi / max(cell, dem.cell_metres[1])
+    row, column = (
+        np.rint(each).astype(int) for each in dem.position(points.longitude, points.latitude)
+    )
+    rows = np.clip(row[:, None, None] + north * np.arange(-2, 3)[:, None], 0, dem.shape[0] - 1)
+    columns = np.clip(column[:, None, None] + east * np.arange(-2, 3), 0, dem.shape[1] - 1)
+    reached = np.isfinite(dem.values[rows, columns]).all(axis=(1, 2))
+    attraction = np.zeros((len(points), 3, 3))
+    for layer in terrain.interfaces:
+        cells, height = layer.top.values[rows, columns], layer.heights(points)
+        around = cells[:, 2:, 1:-1] + cells[:, :-2, 1:-1] + cells[:, 1:-1, 2:] + cells[:, 1:-1, :-2]
+        bumps = _FINER_SHARE * (cells[:, 1:-1, 1:-1] - around / 4)
+        resting = terrain.resting_on(layer, points, on_ground)
+        gain = np.exp(-wavenumber * np.abs(points.height - height) * ~resting)
+        if quantity not in (*DEFLECTIONS, GRADIENT):
+            bumps[resting] = _UNKNOWN_SHARE * (points.height - height)[resting, None, None]
+        attraction += (PLATE * layer.density_at(points, height) * gain)[:, None, None] * bumps
+    size = np.sqrt(np.mean(attraction**2, axis=(1, 2))) * reached
+    return size * _per_mgal(quantity, wavenumber, points)
+
+
+def _stated_or_lake_error(terrain: Terrain) -> Floats | None:
+    """In m. Without a bed, the floor of a lake is taken to vary by half its shores' height."""
+    from scipy import ndimage
+
+    cover, heights = terrain.cover, terrain.dem.values
+    if "cover_density_kg_m3" in terrain.description and cover is not None:
+        return cover.bed_error
+    if not terrain.description["water_density_kg_m3"]:  # the user says that all is dry
+        return None
+    level = (heights == np.roll(heights, 1, 0)) & (heights == np.roll(heights, 1, 1))
+    if terrain.cover is None and terrain.water_density:  # a level sea floor is no lake
+        level &= heights > 0
+    elif cover is not None:
+        level &= heights == cover.top
+    number, error = ndimage.label(level & (heights != 0))[0], None
+    sizes = np.bincount(number.ravel())
+    for lake, box in enumerate(ndimage.find_objects(number), 1):
+        if sizes[lake] < _SMALLEST_LAKE:
+            continue
+        window = tuple(slice(max(each.start - 4, 0), each.stop + 4) for each in box)
+        own = number[window] == lake
+        shore = ndimage.maximum_filter(own, 7) & ~ndimage.maximum_filter(own, 3)
+        rise = heights[window][shore] - heights[window][own][0]
+        enclosed = not (own[[0, -1]].any() or own[:, [0, -1]].any())
+        if enclosed and np.mean(rise >= 0) > 0.9:
+            error = np.zeros(heights.shape) if error is None else error
+            error[window][own] = np.nanmean(rise) / 2
+    return error
+
+
+def _of_bed_error(
+    terrain: Terrain, errors: Floats, points: Points, quantity: str, resolved: float
+) -> Floats:
+    rock = terrain.interfaces[0].heights(points)
+    error = terrain.dem.with_values(errors).sample(points.longitude, points.latitude)
+    # Ice, fresh water and the sea differ too little here to be told apart.
+    contrast = terrain.density - COVERS["water"]
+    edges = np.geomspace(resolved, max(resolved, np.pi / terrain.dem.cell_metres[0]), 9)
+    beyond = 1 / np.hypot(1, edges * _BED_ERROR_LENGTH)  # of an exponential covariance
+    variance = np.zeros(len(points))
+    for k, share in zip(np.sqrt(edges[1:] * edges[:-1]), -np.diff(beyond), strict=True):
+        fading = np.exp(-k * np.abs(points.height - rock))
+        variance += share * (fading * _per_mgal(quantity, k, points)) ** 2
+    return PLATE * contrast * error * np.sqrt(variance)
