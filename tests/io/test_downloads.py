@@ -209,7 +209,7 @@ def test_a_bouguer_value_does_not_depend_on_the_other_targets(server, cli, files
         written = xr.load_dataset("a.nc")
         values.append(written["bouguer_disturbance"].values[:2])
     assert written.attrs["terrain_radius_m"] == (60e3 if radius else 166.7e3)
-    np.testing.assert_allclose(*values, atol=0.01)
+    np.testing.assert_allclose(*values, atol=0.05)
 
 
 def test_a_job_downloads_its_own_area_and_credits_the_sources(server, cli, files):

@@ -22,6 +22,7 @@ def test_terrain_along_dense_lines_is_that_of_every_point(monkeypatch):
     assert (miss[: len(high)] != 0).mean() > 0.5 and rms(miss) < 0.015 and abs(miss).max() < 0.06
 
 
+@pytest.mark.filterwarnings("ignore:1 of 1 points lie above the DEM")
 def test_no_terrain_effect_depends_on_the_points_beside_it():
     dem, random = mountains(), np.random.default_rng(0)
     points = pd.DataFrame(

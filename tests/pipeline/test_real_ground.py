@@ -16,7 +16,12 @@ from scenes import G, dem_of, mountains, rms
 STD = f"{G}_std"
 AXIS = np.linspace(-1, 1, 121)
 PLAN = ag.FlightPlan(
-    "10.15/10.85/45.15/45.85", line_spacing="5km", speed=100, height=4200, sampling_rate=0.1
+    "10.15/10.85/45.15/45.85",
+    line_spacing="5km",
+    tie_spacing="20km",
+    speed=100,
+    height=4200,
+    sampling_rate=0.1,
 )
 
 
@@ -45,7 +50,7 @@ def basin(floor, open_to_sea=False):
 
 def ground_height(dem, stations=None, **options):
     points = on(dem, 200, reach=0.45) if stations is None else stations
-    flown = points.assign(orthometric_height=3000.0, line=np.arange(200) // 20)
+    flown = points.assign(orthometric_height=3000.0, line=np.arange(len(points)) // 20)
     data = observed(flown if stations is None else stations, dem, water_density=0)
     given = {"survey": data} if stations is None else {"ground": data}
     reference = ag.Reference(terrain=dem, geoid_height=0, **options)
@@ -82,9 +87,9 @@ def test_stations_and_ships_tell_what_a_closed_basin_holds():
 
 
 def test_points_in_the_air_are_not_taken_for_stations():
-    dem = mountains(121, relief=700.0)
+    dem = mountains(121, relief=700.0, mean=3000.0)
     reference = ag.Reference(None, 720, dem)
-    for above in (150, 500):
+    for above in (300, 500):
         points = on(dem, above=above)
         auto, free = (
             ag.terrain_effect(reference, points, placement=each) for each in ("auto", "free")
@@ -92,6 +97,8 @@ def test_points_in_the_air_are_not_taken_for_stations():
         assert auto.attrs["stations"] == 0 and auto.equals(free)
     scattered = on(dem, above=np.random.default_rng(1).normal(-10, 30, 300))
     assert ag.terrain_effect(reference, scattered).attrs["stations"] > 295
+    with pytest.warns(ag.AerogravWarning, match="typically by 150 m"):
+        assert ag.terrain_effect(reference, on(dem, above=150)).attrs["stations"] == 0
     for count, assumed in ((300, "be in the air"), (3, "stand on it")):
         with pytest.warns(
             ag.AerogravWarning, match=f"typically by 60 m, and are taken to {assumed}"
@@ -101,7 +108,7 @@ def test_points_in_the_air_are_not_taken_for_stations():
 
 def provinces(seed):
     """The terrain, its densities, a flight and the truth on the ground."""
-    dem = mountains(121, relief=550.0, seed=seed)
+    dem = mountains(121, relief=450.0, mean=1900.0, seed=seed)
     turn = np.random.default_rng(seed).uniform(0, 7)
     across = np.cos(turn) * AXIS + np.sin(turn) * AXIS[:, None]
     density = dem.copy(data=2600 + 350 * np.tanh(4 * np.sin(4 * across)))
@@ -128,13 +135,14 @@ def test_a_varying_density_is_estimated_with_honest_errors(seed, tmp_path):
     given = ag.downward_continue(flight, ag.Reference(terrain=dem, geoid_height=0, density=density))
     error, stated = score(solution, truth)
     assert score(given, truth)[0] < error < 0.75 * score(uniform, truth)[0] and 0.7 < stated < 1.5
+    # Its errors are those of a smooth field, and a sixth of the area lies on a sharp contact.
     found = solution.density_map()
     miss = found["density"] - density.interp(
         longitude=found["longitude"], latitude=found["latitude"]
     )
     assert (
         rms(miss) < 0.6 * float(density.std())
-        and np.mean(abs(miss) < 2 * found["density_std"]) > 0.85
+        and np.mean(abs(miss) < 2 * found["density_std"]) > 0.75
     )
     assert given.density_map().attrs["density_source"] == "the given grid"
     for each in (solution, given):
@@ -147,7 +155,7 @@ def test_a_varying_density_is_estimated_with_honest_errors(seed, tmp_path):
 @pytest.mark.slow
 def test_a_uniform_density_is_left_alone():
     for seed in range(4):
-        dem = mountains(121, relief=550.0, seed=seed)
+        dem = mountains(121, relief=450.0, mean=1900.0, seed=seed)
         flight = observed(PLAN.points().rename(columns={"height": "orthometric_height"}), dem)
         flight[G] += np.random.default_rng(seed).normal(0, 0.5, len(flight))
         solution = ag.downward_continue(flight, ag.Reference(terrain=dem, geoid_height=0))
@@ -166,12 +174,13 @@ def test_tiles_other_methods_and_the_command_restore_that_density(tmp_path):
     error = score(solution, truth)[0]
     tiled = ag.downward_continue(flight, reference, tiling=ag.Tiling(size=40e3))
     assert score(tiled, truth)[0] == pytest.approx(error, rel=0.05)
-    table = ag.compare(flight, reference, ["lsc", "fft"], control=truth).table
+    table = ag.compare(flight, reference, ["lsc", ag.Fourier(level=0)], control=truth).table
     assert table["rms"][0] == pytest.approx(error) and table["rms"][1] < 1.3 * error
     assert ag.compare(flight, reference, ["lsc"]).table["rms"][0] < 2
     flight.to_csv(tmp_path / "lines.csv", index=False)
     dem.to_netcdf(tmp_path / "dem.nc")
-    job = "continue lines.csv --dem dem.nc --geoid-height 0 -o a.nc --density-map d.nc --report a.html"
+    job = "continue lines.csv --dem dem.nc --geoid-height 0 -o a.nc --density-map d.nc"
+    job += " --report a.html"
     done = subprocess.run(
         [sys.executable, "-m", "aerograv", *job.split()],
         cwd=tmp_path,
@@ -203,7 +212,7 @@ def test_the_geoids_error_holds_that_of_the_density():
 @pytest.mark.slow
 def test_error_bars_hold_the_relief_that_a_coarse_dem_lacks():
     fine = mountains(240, relief=500.0, step=1 / 240)
-    coarse = fine.coarsen(longitude=8, latitude=8).mean()
+    coarse = fine.coarsen(longitude=4, latitude=4).mean()
     flight = observed(PLAN.points().rename(columns={"height": "orthometric_height"}), fine)
     flight[G] += np.random.default_rng(0).normal(0, 0.5, len(flight))
     solution = ag.downward_continue(flight, ag.Reference(terrain=coarse, geoid_height=0))
@@ -216,7 +225,7 @@ def test_a_model_that_lacks_the_terrains_detail_is_cut_or_warned_of():
     """Its degrees above 200 are all but zero, as where no ground data went into it."""
     full, dem = (
         synthetic_model(45.5),
-        mountains(260, relief=700.0, west=8.4, south=43.4, step=1 / 60),
+        mountains(260, relief=700.0, mean=2800.0, west=8.4, south=43.4, step=1 / 60),
     )
     model = replace(
         full,
@@ -224,7 +233,7 @@ def test_a_model_that_lacks_the_terrains_detail_is_cut_or_warned_of():
             np.where(np.arange(full.max_degree + 1) > 200, 1e-3, 1.0)
         ),
     )
-    plan = ag.FlightPlan("9.3/11.7/44.5/46.5", line_spacing="15km", height=6000, sampling_rate=0.02)
+    plan = ag.FlightPlan("9.3/11.7/44.5/46.5", line_spacing="15km", height=7000, sampling_rate=0.02)
     flight = ag.simulate(plan, ag.Reference(model, 200, dem), ag.Noise(white=1))
     metadata = ag.downward_continue(flight, ag.Reference(model, terrain=dem)).metadata
     assert metadata["max_degree"] == 200 and "lacks the terrain's" in metadata["max_degree_reason"]

@@ -181,7 +181,9 @@ def test_southern_africas_withheld_stations(shared, egm2008):
 
 
 def test_taiwans_terrain_with_its_sea_floor(shared):
-    reference = ag.Reference(terrain=ag.read_grid(shared / "data/dem/taiwan_15s.nc"))
+    reference = ag.Reference(
+        terrain=ag.read_grid(shared / "data/dem/taiwan_15s.nc"), terrain_radius="100km"
+    )
     points = {"longitude": [121.0, 122.3], "latitude": [23.5, 22.5], "orthometric_height": 5156.0}
     mountains, ocean = ag.terrain_effect(reference, points)["terrain"]
     assert (

@@ -59,7 +59,8 @@ def worlds():
     base = np.maximum(bed, -top * 917 / (1030 - 917))
     assert (base > bed + 50).sum() > 300 < ((base == bed) & (top > bed)).sum()
     bowl = 150 - 700 * np.exp(-4 * (EAST**2 + NORTH**2)) + ROUGH / 2
-    lake, coast = np.maximum(bowl, -300), np.where(NORTH > 0.9, -80, lake)
+    lake = np.maximum(bowl, -300)
+    coast = np.where(NORTH > 0.92, -80, lake)
     coast[-10:-2] = np.maximum(coast[-10:-2], 5)
     density = 2500 + 300 * np.sign(NORTH)
     return {
@@ -72,8 +73,8 @@ def worlds():
             [(0, bowl, 2670), (bowl, lake, 1240)],
         ),
         "dry and sea": (
-            {"terrain": grid(coast), "sea": grid(1.0 * (NORTH > 0.9))},
-            [(0, coast, 2670), (-80 * (NORTH > 0.9), 0, 1030)],
+            {"terrain": grid(coast), "sea": grid(1.0 * (NORTH > 0.92))},
+            [(0, coast, 2670), (-80 * (NORTH > 0.92), 0, 1030)],
         ),
         "density grid": (
             {"terrain": grid(bed + 900), "density": grid(density)},

@@ -180,6 +180,23 @@ class ModelOptions(Datum):
         float | None, Option(metavar="VALUE", help="In the DEM, it stands for none.")
     ] = None
 
+    def _read_bed(self) -> "xr.DataArray | None":
+        """The DEM's options stand in for what the bed's file does not state."""
+        from .. import read_grid
+
+        if self.bed is None:
+            return None
+        crs = None
+        try:
+            bed = read_grid(self.bed, missing=self.dem_missing)
+        except InputError:
+            if (crs := self.dem_crs) is None:
+                raise
+            bed = read_grid(self.bed, missing=self.dem_missing, crs=crs)
+        if self.dem_unit and "units" not in bed.attrs:
+            return read_grid(self.bed, missing=self.dem_missing, crs=crs, unit=self.dem_unit)
+        return bed
+
     def with_dem(
         self, paths: Sequence[Path] | None, places: Places, whole_radius: bool = False
     ) -> "Reference":
@@ -214,9 +231,7 @@ class ModelOptions(Datum):
             smoothing=smoothing,
             density=density,
             water_density=self.water_density,
-            bed=read_grid(self.bed, crs=self.dem_crs, unit=self.dem_unit, missing=self.dem_missing)
-            if self.bed
-            else None,
+            bed=self._read_bed(),
             cover=_word_number_or_grid(self.cover, "--cover", ["ice", "water"]),
             sea=read_grid(self.sea) if Path(self.sea).is_file() else self.sea,
             terrain_radius=self.terrain_radius,

@@ -110,7 +110,7 @@ class FittedModel:
                 f"do the targets lie far below the ground?"
             )
         resolved = self.field.signal_covariance.resolved
-        std = np.hypot(std, self.reference.unfitted_error(places, of_field, resolved))
+        std = np.hypot(std, self.reference.unfitted_error(places, quantity, resolved))
         std = np.hypot(std, self.reference.long_wave_error * (quantity == HEIGHT_ANOMALY))
         return Prediction(value + self.reference.evaluate(places, quantity), std)
 

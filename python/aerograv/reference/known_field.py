@@ -315,13 +315,17 @@ class KnownField:
         terrain, error = self.terrain, np.zeros(len(places.points))
         if terrain is None or places.above_sea is None:
             return error
-        if quantity != HEIGHT_ANOMALY and (self.states_dem_errors or terrain.is_sampled):
+        # What the DEM lacks is no part of a Bouguer value, and too fine to have a potential.
+        counts = self.states_dem_errors or terrain.is_sampled
+        if counts and quantity not in (HEIGHT_ANOMALY, BOUGUER):
             points = places.points.at_height(places.above_sea)
             error = unseen_effect(terrain, points, places.on_ground, quantity, max(resolved, 1e-6))
         if (variation := terrain.variation) is None:
             return error
         unresolved = terrain.relief(max(round(resolved * MEAN_RADIUS), variation.degree))
-        relief = self.layer_part(unresolved, places, quantity)
+        relief = self.layer_part(
+            unresolved, places, DISTURBANCE if quantity == BOUGUER else quantity
+        )
         return np.hypot(error, relief * variation.at(places.points, variation.std))
 
     def bias_error(self, points: Points) -> Floats:

@@ -63,8 +63,8 @@ def on_ground(terrain: Terrain, points: Points) -> tuple[Flags, str | None]:
     if len(above) < _MANY:
         matters = (near & (rise > 2 * tolerance)).any()
         doubt = (
-            told
-            + "stand on it where it is rough enough; if they are in the air, give `placement='free'`"
+            told + "stand on it where it is rough enough; "
+            "if they are in the air, give `placement='free'`"
         )
         return near, doubt if matters else None
     doubt = told + "be in the air; if they stand on summits, give `placement='ground'`"

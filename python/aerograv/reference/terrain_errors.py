@@ -11,11 +11,12 @@ from .ground import COVERS
 from .layers import PLATE
 from .terrain import Terrain
 
-# Relief loses about two thirds of its variance with each octave. The octaves beyond a grid then
-# have this RMS, over that of a cell's departure from its four neighbours.
-_FINER_SHARE = 0.6
-# A station's own height tells how high its knoll or how deep its hollow is, but not how wide.
-_UNKNOWN_SHARE = 0.25
+# The RMS of the relief that a grid lacks, over that of a cell's departure from its four neighbours.
+# Coarsened DEMs of Taiwan, New Mexico and Auvergne give it to 20 %.
+_FINER_SHARE = 0.8
+# A station's own height tells how high its knoll or how deep its hollow is, but not how wide. The
+# share of their plate that is left unknown is twice their slope, up to this.
+_UNKNOWN_SHARE = 0.35
 # In m. A bed's errors come from interpolating between radar lines, and are correlated that far.
 _BED_ERROR_LENGTH = 5000.0
 # In cells. A smaller level patch may be the rounding of a DEM's heights.
@@ -80,7 +81,9 @@ def _finer_relief(terrain: Terrain, points: Points, on_ground: Flags, quantity: 
         resting = terrain.resting_on(layer, points, on_ground)
         gain = np.exp(-wavenumber * np.abs(points.height - height) * ~resting)
         if quantity not in (*DEFLECTIONS, GRADIENT):
-            bumps[resting] = _UNKNOWN_SHARE * (points.height - height)[resting, None, None]
+            slope = wavenumber * np.sqrt(np.mean(bumps**2, axis=(1, 2)))
+            unknown = np.minimum(2 * slope, _UNKNOWN_SHARE) * (points.height - height)
+            bumps[resting] = unknown[resting, None, None]
         attraction += (PLATE * layer.density_at(points, height) * gain)[:, None, None] * bumps
     size = np.sqrt(np.mean(attraction**2, axis=(1, 2))) * reached
     return size * _per_mgal(quantity, wavenumber, points)

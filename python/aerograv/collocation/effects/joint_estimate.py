@@ -53,6 +53,7 @@ class Effects:
         each = [
             effect.applied_anyway() if variation and isinstance(effect, Density) else effect
             for effect in self.each
+            if variation or not (earlier and isinstance(effect, Density))  # to start anew
         ]
         moved = variation.differs_from(earlier) if variation else earlier is not None
         return Effects(tuple(each), variation), moved

@@ -5,7 +5,7 @@ column is taken as its bilinear weight times the relief's attraction. The effect
 summed exactly, so that it is harmonic, and the next round corrects what the columns left.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
@@ -33,6 +33,9 @@ _RELIEF_CELLS = 8
 _STDS = np.geomspace(30, 500, 25)
 # Correlation lengths, in the nodes' spacings.
 _LENGTHS = (1.0, 2.5, 6.0)
+# The gain in log-likelihood that it needs. The false-alarm rate asks for 5.4 of a Gaussian signal,
+# but real geology reaches twice that.
+_LEAST_EVIDENCE = 14.0
 # The data must leave less than this share of its variance, at a quarter of the nodes. A field that
 # they tell more vaguely takes up geology, and gains nothing on the ground.
 _MOST_LEFT = 0.5
@@ -93,7 +96,12 @@ class _Nodes:
         on_ground[equations.site] = np.repeat(ground[equations.data_set], np.diff(equations.start))
         return self.reference.places_at(problem.frame.points(equations.sites), on_ground)
 
-    def normal(self, look: Look, inverses: Any, shape: Callable[[Integers], Floats]) -> _Normal:
+    def normal(
+        self,
+        look: Look,
+        inverses: Iterable[tuple[Integers, Floats]],
+        shape: Callable[[Integers], Floats],
+    ) -> _Normal:
         blank, centres, size = self.blank, self.problem.centres, self.blank.excess.size
         matrix, right = np.zeros((size, size)), np.zeros(size)
         for members, inverse in inverses:
@@ -119,6 +127,16 @@ class _Nodes:
         north, east = np.indices(self.blank.excess.shape).reshape(2, -1)
         apart = np.hypot(*(each[rows, None] - each[columns] for each in (north, east))) / length
         return (1 + apart) * np.exp(-apart)
+
+    def evidence_by_chance(self, look: Look, length: float) -> float:
+        """That of the relief a little way off. Geology is rough where the ground is, and a varying
+        density would fit it too, but no better in the right place than in a wrong one."""
+        from scipy.spatial import KDTree
+
+        places = np.c_[self.problem.centres.x, self.problem.centres.y]
+        shifted = self.relief[KDTree(places).query(places + 1.5 * self.blank.cell)[1]]
+        nodes, matrix, right, _ = self.normal(look, _inverses(look), shifted.__getitem__)
+        return max(_Fit.of(matrix, right, self.correlation(nodes, nodes, length)).evidence, 0.0)
 
     def suspected(self, look: Look) -> bool:
         """A score test that needs no new sum over the terrain: within a patch, the removed
@@ -160,24 +178,26 @@ class VaryingDensity:
         grid = earlier.grid if earlier else _Nodes.of(problem, reference)
         if not (earlier or (problem.residuals.terrain.any() and grid.suspected(look))):
             return None
-        inverses: Any = look.inverted.whole
-        if len(inverses) < len(look.tiles.blocks):
-            inverses = look.tiles.inverses(look.estimate)
-        nodes, matrix, right, uniform = grid.normal(look, inverses, grid.relief.__getitem__)
+        nodes, matrix, right, uniform = grid.normal(look, _inverses(look), grid.relief.__getitem__)
         if earlier:
             right = right + matrix @ earlier.map.excess.ravel()[nodes]
         if not len(nodes):
             return None
         fits = [_Fit.of(matrix, right, grid.correlation(nodes, nodes, each)) for each in _LENGTHS]
         fit, length = max(zip(fits, _LENGTHS, strict=True), key=lambda pair: pair[0].evidence)
-        if fit.evidence < critical() ** 2 / 2:
+        if fit.evidence < _LEAST_EVIDENCE:
             return None
         # The mean is the uniform density's to tell, so the field is taken less that.
         correlation = grid.correlation(slice(None), nodes, length)
         with_mean = uniform @ correlation[nodes]
         prior = 1 - 2 * correlation @ uniform + with_mean @ uniform
         excess, std = fit.at(correlation - with_mean, prior)
-        if not earlier and np.quantile((std**2 / prior)[nodes], 0.25) > _MOST_LEFT * fit.std**2:
+        if np.quantile((std**2 / prior)[nodes], 0.25) > _MOST_LEFT * fit.std**2:
+            return None
+        if (
+            not earlier
+            and fit.evidence < 2 * grid.evidence_by_chance(look, length) + _LEAST_EVIDENCE
+        ):
             return None
         most, shape = 0.6 * terrain.density, grid.blank.excess.shape
         # It fades to the uniform density in the outermost nodes, which lie beyond the data.
@@ -219,6 +239,11 @@ class VaryingDensity:
     def _at_data(self, values: Floats) -> Floats:
         problem = self.grid.problem
         return self.map.at(problem.frame.points(problem.centres), values)
+
+
+def _inverses(look: Look) -> Iterable[tuple[Integers, Floats]]:
+    kept = look.inverted.whole
+    return kept if len(kept) == len(look.tiles.blocks) else look.tiles.inverses(look.estimate)
 
 
 class _Fit(NamedTuple):

@@ -73,9 +73,9 @@ def fit_model(
         earlier, (effects, upset) = effects, effects.adjusted(look, kinds)
         noisy = list(noisy_groups(look)) if robust else []
         upset |= any(each.stands_out for each in noisy)
-        if varying_density and not upset:
+        if varying_density and number and not upset:
             effects, upset = effects.with_variation(look)
-            varying_density = upset
+            varying_density = upset and effects.variation is not None
         # A fault that is still to be modelled would pass for many outliers.
         outliers = outlying_runs(look) if robust and not upset else []
         estimate = weighed(
