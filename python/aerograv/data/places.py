@@ -32,11 +32,11 @@ def position_error(points: Points) -> Floats:
 def same_places(points: Points) -> Integers:
     """For each point, the first one at its place: within their positions' error, or far closer
     than the other points around are."""
-    from scipy.spatial import KDTree
-
     rows, space = np.arange(len(points)), in_space(points)
     if len(rows) < 2:
         return rows
+    from scipy.spatial import KDTree
+
     count = min(_NEIGHBOURS, len(rows) - 1)
     distance, nearest = KDTree(space).query(space, count + 1)
     spacing = distance[:, -1] * np.sqrt(np.pi / count)
