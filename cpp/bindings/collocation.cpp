@@ -58,12 +58,26 @@ void bind_solution(py::module_& module) {
                                                Gridding{cell, levels}, execution);
         });
       }))
-      .def("solve", [](const Collocation& system, Doubles values, double tolerance,
-                       Index max_iterations, const Execution& execution) {
-        Weights weights = released(
-            [&] { return system.solve(view(values), {tolerance, max_iterations}, execution); });
-        return py::make_tuple(to_numpy(std::move(weights.of_observations)),
-                              to_numpy(std::move(weights.of_sites)), weights.iterations);
+      .def("solve",
+           [](const Collocation& system, Doubles values, double tolerance, Index max_iterations,
+              const Execution& execution) {
+             Weights weights = released([&] {
+               return system.solve(view(values), {tolerance, max_iterations}, execution);
+             });
+             return py::make_tuple(to_numpy(std::move(weights.of_observations)),
+                                   to_numpy(std::move(weights.of_sites)), weights.iterations);
+           })
+      .def("multiply",
+           [](const Collocation& system, Doubles weights, const Execution& execution) {
+             return to_numpy(released([&] { return system.multiply(view(weights), execution); }));
+           })
+      .def(
+          "precondition",
+          [](const Collocation& system, Doubles values, const Execution& execution) {
+            return to_numpy(released([&] { return system.precondition(view(values), execution); }));
+          })
+      .def("random_weights", [](const Collocation& system, Doubles normals) {
+        return to_numpy(released([&] { return system.random_weights(view(normals)); }));
       });
   module.def("predict",
              [](const Spectrum& spectrum, const Sites& sites, Doubles weights, double cell,

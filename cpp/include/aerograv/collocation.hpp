@@ -45,6 +45,14 @@ class Collocation {
   Weights solve(Span<const double> values, const SolverSettings& settings,
                 const Execution& execution) const;
 
+  /// The steps of that solver, for a caller who adds a term to C: (C + N) times `weights`, and
+  /// an approximation of (C + N)^-1 times `values`, which is exact without a gridding.
+  std::vector<double> multiply(Span<const double> weights, const Execution& execution) const;
+  std::vector<double> precondition(Span<const double> values, const Execution& execution) const;
+  /// U times `normals`, where U U' is that approximation. For independent unit normals, these are
+  /// the weights of random data that have the covariance C + N.
+  std::vector<double> random_weights(Span<const double> normals) const;
+
  private:
   struct Implementation;
   std::unique_ptr<Implementation> implementation_;

@@ -106,4 +106,16 @@ void Preconditioner::apply(const Vector& residual, Vector& result, std::vector<f
   }
 }
 
+Vector Preconditioner::root_times(const Vector& values) const {
+  Vector result = Vector::Zero(values.size());
+  Index first = 0;
+  for (const Group& group : groups_) {
+    const Index own = group.columns.cols();
+    const Eigen::VectorXf local = group.columns * values.segment(first, own).cast<float>();
+    for (Index a = 0; a < local.size(); ++a) result[group.members[a]] += local[a];
+    first += own;
+  }
+  return result;
+}
+
 }  // namespace aerograv

@@ -20,6 +20,8 @@ class Preconditioner {
   /// `scratch` belongs to the caller, who may reuse it.
   void apply(const Vector& residual, Vector& result, std::vector<float>& scratch,
              const Execution& execution) const;
+  /// U times a vector.
+  Vector root_times(const Vector& values) const;
 
  private:
   struct Group {

@@ -67,7 +67,8 @@ class FastSystem {
     return solution;
   }
 
- private:
+  const Preconditioner& preconditioner() const { return preconditioner_; }
+
   void multiply(Vector& weights, Vector& result, GriddedProduct::Workspace& workspace,
                 const Execution& execution) const {
     Vector site_weights = to_sites(observations_, weights), field(site_weights.size());
@@ -83,6 +84,7 @@ class FastSystem {
     noise_.add(span_of(weights), span_of(result), execution);
   }
 
+ private:
   const Observations& observations_;
   GriddedProduct signal_;
   NoiseProduct noise_;
@@ -94,6 +96,12 @@ struct Collocation::Implementation {
   Noise noise;
   Matrix factor;
   std::optional<FastSystem> fast;
+
+  Vector checked(Span<const double> values) const {
+    require(values.size() == observations.size() && as_vector(values).allFinite(),
+            "each observation needs one finite value");
+    return as_vector(values);
+  }
 };
 
 Collocation::Collocation(const Spectrum& spectrum, Observations observations, Noise noise,
@@ -124,10 +132,8 @@ Collocation::~Collocation() = default;
 Weights Collocation::solve(Span<const double> values, const SolverSettings& settings,
                            const Execution& execution) const {
   const Implementation& self = *implementation_;
-  require(values.size() == self.observations.size() && as_vector(values).allFinite(),
-          "each observation needs one finite value");
   Weights result;
-  Vector weights = as_vector(values);
+  Vector weights = self.checked(values);
   if (self.fast) {
     weights = self.fast->solve(weights, settings, execution, result.iterations);
   } else {
@@ -138,6 +144,41 @@ Weights Collocation::solve(Span<const double> values, const SolverSettings& sett
   result.of_observations.assign(weights.begin(), weights.end());
   result.of_sites.assign(site_weights.begin(), site_weights.end());
   return result;
+}
+
+std::vector<double> Collocation::multiply(Span<const double> weights,
+                                          const Execution& execution) const {
+  const Implementation& self = *implementation_;
+  Vector given = self.checked(weights), result(given.size());
+  if (self.fast) {
+    GriddedProduct::Workspace workspace;
+    self.fast->multiply(given, result, workspace, execution);
+  } else {
+    given = self.factor.triangularView<Eigen::Upper>() * given;
+    result = self.factor.triangularView<Eigen::Lower>() * given;
+  }
+  return {result.begin(), result.end()};
+}
+
+std::vector<double> Collocation::precondition(Span<const double> values,
+                                              const Execution& execution) const {
+  const Implementation& self = *implementation_;
+  if (!self.fast) return solve(values, {}, execution).of_observations;
+  Vector result;
+  std::vector<float> scratch;
+  self.fast->preconditioner().apply(self.checked(values), result, scratch, execution);
+  return {result.begin(), result.end()};
+}
+
+std::vector<double> Collocation::random_weights(Span<const double> normals) const {
+  const Implementation& self = *implementation_;
+  Vector result = self.checked(normals);
+  if (self.fast) {
+    result = self.fast->preconditioner().root_times(result);
+  } else {
+    solve_upper(self.factor, result);
+  }
+  return {result.begin(), result.end()};
 }
 
 }  // namespace aerograv

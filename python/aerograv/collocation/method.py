@@ -67,6 +67,9 @@ class Collocation(Method):
         Whether to remove a survey's offset from the model and the other data.
     varying_density : bool
         Whether the rock's density may vary from place to place, where the data show that it does.
+    adaptive : bool
+        Whether the strength and the strike of a fitted spectrum may vary from place to place,
+        where the data show that they do.
 
     Notes
     -----
@@ -114,6 +117,7 @@ class Collocation(Method):
     solver: str = choice("auto", "fast", "dense")
     offsets: bool = flag(True)
     varying_density: bool = flag(True)
+    adaptive: bool = flag(True)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -126,7 +130,7 @@ class Collocation(Method):
             raise InputError("noise_covariance must be a function of the lag in seconds")
 
     def fit(self, residuals: Residuals) -> Field:
-        return finished_field(self._estimate(residuals), self.solver)
+        return finished_field(self._estimate(residuals), self.solver, adapts(self))
 
     def _estimate(self, residuals: Residuals, in_tiles: bool = False) -> Fitted:
         # The user's function and matrix are not in the repr, and need not be hashable.
@@ -288,6 +292,11 @@ class ResidualCollocation(Collocation):
 def fit_covariances(method: Collocation, residuals: Residuals, in_tiles: bool = False) -> Fitted:
     """All of a fit but the large solve. It is done once for the same residuals."""
     return method._estimate(residuals, in_tiles)  # noqa: SLF001
+
+
+def adapts(method: Collocation) -> bool:
+    """The classical covariances are stationary by definition."""
+    return method.adaptive and method.covariance == "spectrum"
 
 
 def noise_model_of(method: Collocation, problem: Problem) -> NoiseModel:

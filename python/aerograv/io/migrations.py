@@ -6,7 +6,7 @@ from ..data.arrays import State
 
 
 def migrated(state: State, version: int) -> State:
-    for step in (_from_1, _from_2, _from_3, _from_4)[version - 1 :]:
+    for step in (_from_1, _from_2, _from_3, _from_4, _from_5)[version - 1 :]:
         step(state)
     return state
 
@@ -47,3 +47,8 @@ def _from_4(state: State) -> None:
     state["reference"] |= {"radius": None, "states_dem_errors": False}
     if terrain := state["reference"]["terrain"]:
         terrain |= dict.fromkeys(("cover", "excess", "variation", "radius")) | {"smooth": {}}
+
+
+def _from_5(state: State) -> None:
+    for each in _collocations(state):
+        each |= {"geology": None, "follows_signal": True}

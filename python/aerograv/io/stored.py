@@ -19,7 +19,7 @@ from .netcdf import open_netcdf, write_netcdf
 from .source import FilePath
 
 # Raised, with a migration, whenever any state() changes.
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 VERSION_ATTRIBUTE = "aerograv_solution_version"
 
 

@@ -158,7 +158,7 @@ class Guide:
     def __init__(self, residuals: Residuals, level: float | None) -> None:
         fitted = fit_covariances(Collocation(), residuals)
         self.problem, self.estimate = fitted.problem, fitted.estimate
-        self.field = residuals.remembered("guide", lambda: finished_field(fitted, "auto"))
+        self.field = residuals.remembered("guide", lambda: finished_field(fitted, "auto", True))
         found, residuals = self.field.diagnostics, self.problem.residuals
         #: Every method is spared the effects that collocation found, but for the stations' datum.
         self._terrain = fitted.effects.at_rows(self.problem, [Density])

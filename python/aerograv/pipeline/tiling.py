@@ -2,7 +2,7 @@
 
 import os
 from contextlib import ExitStack
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import pairwise, product
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from ..collocation.errors.probes import Probed
 from ..collocation.fit.estimation import Fitted
-from ..collocation.method import Collocation, fit_covariances
+from ..collocation.method import Collocation, adapts, fit_covariances
 from ..collocation.model.system import noise_of
 from ..collocation.solve.field import CollocationField
 from ..collocation.solve.solving import describe, diagnostics, with_effects
@@ -93,9 +93,9 @@ def fit_in_tiles(method: Method, residuals: Residuals, tiling: Tiling) -> TiledF
 
         def arguments(tile: Tile) -> tuple[Any, ...]:
             rows = tile.rows(x, y)
-            # To a tile, the coarse solution is one more effect.
-            share = replace(estimate.of_rows(rows), explained=residuals.values[rows] - values[rows])
-            return problem.part(rows), share, average, method.solver
+            held = residuals.values[rows] - estimate.explained[rows] - values[rows]
+            options = average, method.solver, adapts(method)
+            return problem.part(rows), estimate.of_rows(rows), held, *options
 
         store = TileStore(
             tiling.directory,
@@ -151,9 +151,7 @@ def fit_in_tiles(method: Method, residuals: Residuals, tiling: Tiling) -> TiledF
         "tiles_resumed": resumed,
         "tile_overlap_m": tiles[0].overlap,
     } | ({"average_m": average} if average else {})
-    tiled.parameters = (
-        describe(fitted, fields[0], probed) | {"observations": len(residuals)} | layout
-    )
+    tiled.parameters = describe(fitted, fields, probed) | {"observations": len(residuals)} | layout
     return tiled
 
 

@@ -44,6 +44,8 @@ class Fitted:
     #: Rows of the standard deviations of each line's bias and drift.
     line_std: Floats
     findings: tuple[Finding, ...]
+    #: Whether the error bars are to follow the signal's local strength.
+    local_scale: bool
 
 
 def fit_model(
@@ -115,6 +117,7 @@ def fit_model(
         Withheld.of(layout, estimate),
         line_stds(look),
         (*effects.findings(problem), *found),
+        local_scale,
     )
 
 

@@ -48,11 +48,11 @@ class Band:
     def above_reference(self, k: Floats) -> Floats:
         if not self.has_step:
             return np.ones_like(k)
-        return _rise(k, self.reference * (1 - EDGE), self.reference * (1 + EDGE))
+        return rise(k, self.reference * (1 - EDGE), self.reference * (1 + EDGE))
 
     def window(self, k: Floats) -> Floats:
-        return 1 - _rise(k, *self._fade)
+        return 1 - rise(k, *self._fade)
 
 
-def _rise(k: Floats, start: float, end: float) -> Floats:
+def rise(k: Floats, start: float, end: float) -> Floats:
     return np.sin(np.pi / 2 * np.clip((k - start) / (end - start), 0, 1)) ** 2

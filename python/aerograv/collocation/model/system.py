@@ -13,7 +13,6 @@ from ...limits import require_memory
 from ...runtime import native
 from .covariance import Covariance
 from .estimate import Estimate
-from .frame import Sites
 from .noise_model import ALL_TERMS, NoiseArrays
 from .observation_design import Equations, ObservationDesign
 from .problem import MOST_RADIANS, VISIBLE_DECAY, Problem
@@ -175,11 +174,8 @@ class System:
         """``care`` divides the error that the fast solver's grid may have."""
         self.equations, size = equations, len(equations)
         spectrum = covariance.spectrum()
-        self.gridding = (0.0, 0)
-        if solver == "fast" or (
-            solver == "auto" and max(size, len(equations.sites) / 3) > _LARGEST_DENSE
-        ):
-            self.gridding = _gridding(covariance, equations.sites, care)
+        self.gridding = gridding_of(covariance, equations, solver, care)
+        if self.gridding[0]:
             cell, levels = self.gridding
             nodes = float(np.ptp(equations.sites.x) * np.ptp(equations.sites.y)) / cell**2
             needed = 1100 * size + 8 * nodes * levels * (4 + levels / 2)
@@ -194,9 +190,20 @@ class System:
             native("preparing the solver"),
         )
 
-    def solve(self, values: Floats) -> tuple[Floats, Floats, int]:
+    def solve(self, values: Floats, tolerance: float = _TOLERANCE) -> tuple[Floats, Floats, int]:
         """Weights of the observations and of the sites, and the number of iterations."""
-        return self._system.solve(values, _TOLERANCE, _MOST_ITERATIONS, native("solving"))
+        return self._system.solve(values, tolerance, _MOST_ITERATIONS, native("solving"))
+
+    def multiply(self, weights: Floats) -> Floats:
+        return self._system.multiply(weights, native())
+
+    def precondition(self, values: Floats) -> Floats:
+        """Roughly the weights of those values."""
+        return self._system.precondition(values, native())
+
+    def random_weights(self, random: "np.random.Generator") -> Floats:
+        """Roughly those of random values that have the system's covariance."""
+        return self._system.random_weights(random.normal(size=len(self.equations)))
 
     def describe(self, iterations: int) -> dict[str, Any]:
         described = {"observations": len(self.equations), "solver": "dense"}
@@ -205,7 +212,15 @@ class System:
         return described | fast if cell else described
 
 
-def _gridding(covariance: Covariance, sites: Sites, care: float) -> tuple[float, int]:
+def gridding_of(
+    covariance: Covariance, equations: Equations, solver: str, care: float
+) -> tuple[float, int]:
+    """The fast solver's cell and levels; zeros for the dense solver."""
+    sites = equations.sites
+    if solver == "dense" or (
+        solver == "auto" and max(len(equations), len(sites) / 3) <= _LARGEST_DENSE
+    ):
+        return 0.0, 0
     lowest = sites.z.min()
     variance = covariance.weight @ np.exp(-2 * covariance.wavenumber * lowest)
     tolerance = _GRIDDING_ERROR * np.sqrt(variance) / care

@@ -13,6 +13,7 @@ from ...data.points import Points
 from ...data.quantities import ANOMALY, ARC_SECOND, DEFLECTIONS, DISTURBANCE, HEIGHT_ANOMALY
 from ...interface.fields import Field
 from ...runtime import native
+from ..geology.geology import Geology
 from ..model.covariance import Covariance, KernelSum
 from ..model.frame import Sites
 from ..model.noise_model import NoiseArrays
@@ -27,6 +28,9 @@ NEIGHBOURS, MANY_NEIGHBOURS, _FAR_NEIGHBOURS = 256, 768, 2048
 # The share of the missed signal that comes from well outside the local scale's window. With less,
 # error bars in a plain beside mountains are too narrow; with more, they follow the roughness less.
 _LEAKAGE = 0.25
+# The prior draws the logarithm of an estimated strength towards 0, and the wavelengths that are
+# missed depart further than those that are seen. In simulations the two come to this factor.
+_UNSHRUNK = 1.4
 # Beyond this many targets, error bars along dense lines are interpolated, to about 1 %.
 _MANY_TARGETS = 30_000
 
@@ -58,6 +62,10 @@ class CollocationField(Field):
     #: At the sites of ``averaged``, the columns of effects times their standard deviations.
     terrain_column: Floats = field(default_factory=lambda: np.zeros(0))
     instrument_columns: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+    #: The signal's local strength and strike; ``None`` if they were not looked for.
+    geology: Geology | None = None
+    #: Whether the error bars follow them.
+    follows_signal: bool = True
     #: The field that this one continues to any depth, which has the same zones.
     shallow: "CollocationField | None" = None
     parameters: dict[str, Any] = field(default_factory=dict)
@@ -73,6 +81,8 @@ class CollocationField(Field):
     def mean(self, points: Points, quantity: str) -> Floats:
         targets = self.covariance.targets(points, quantity)
         values = self.sum.at_sites(targets, quantity)
+        if self.geology:
+            values += self.geology.at_sites(self.covariance, targets, quantity)
         if self.datum and quantity in (DISTURBANCE, ANOMALY):
             values += self.datum * self.covariance.influence(self.sources, targets)
         return values
@@ -167,9 +177,9 @@ class CollocationField(Field):
     ) -> Floats:
         """The error variance, from the prior's and the two terms of ``aerograv::ErrorTerms``.
 
-        The mean is that of one stationary covariance, which keeps it exactly harmonic. Its error
-        has a part from the noise and a part from the signal it misses, and only the second grows
-        with the ``local`` scale.
+        The terms are those of the stationary covariance. Its error has a part from the noise and a
+        part from the signal it misses, and only the second grows with the ``local`` strength. A
+        solution that follows that strength does better: its error grows as a power of it.
         """
         from_noise = terms[1] * influence**2
         missed = prior - terms[0] * influence * (2 - influence) - from_noise
@@ -178,9 +188,16 @@ class CollocationField(Field):
         doubt = np.interp(targets.z, *self.factors)
         if not local:
             return doubt * (missed + from_noise)
-        strength = (1 - _LEAKAGE) * self.covariance.scale.at(targets) ** 2 + _LEAKAGE
-        unknown = np.sqrt(np.minimum((missed + from_noise) / np.maximum(prior, 1e-300), 1))
+        error = missed + from_noise
+        unknown = np.sqrt(np.minimum(error / np.maximum(prior, 1e-300), 1))
         gain = self.distant_data_factor + (1 - self.distant_data_factor) * unknown
+        if self.geology and self.geology.varying and self.follows_signal:
+            strength = self.geology.error_factor(targets)
+            power = np.minimum(_UNSHRUNK * missed / np.maximum(error, 1e-300), 1)
+            # Where little is known, long wavelengths are missed too, and those are not weakened.
+            power *= 1 - unknown**2 * (strength < 1)
+            return doubt * gain * error * strength**power
+        strength = (1 - _LEAKAGE) * self.covariance.scale.at(targets) ** 2 + _LEAKAGE
         return doubt * gain * (strength * missed + from_noise)
 
     def measure_distant_data_factor(self) -> float:
@@ -235,6 +252,8 @@ class CollocationField(Field):
             "datum_std": self.datum_std,
             "terrain_column": self.terrain_column,
             "instrument_columns": self.instrument_columns,
+            "geology": self.geology and self.geology.state(),
+            "follows_signal": self.follows_signal,
         }
 
     @classmethod
@@ -258,4 +277,6 @@ class CollocationField(Field):
             state["datum_std"],
             state["terrain_column"],
             state["instrument_columns"],
+            state["geology"] and Geology.from_state(state["geology"]),
+            state["follows_signal"],
         )

@@ -19,13 +19,19 @@ from ..errors.probes import Probed, verdict
 from ..errors.propagation import level_error, parameter_factor, uncertain_columns
 from ..errors.thinning import error_equations
 from ..fit.estimation import Fitted
+from ..geology.adaptation import geology_of
+from ..geology.geology import Geology
+from ..geology.layer import SourceLayer
 from ..model.covariance import Covariance
 from ..model.estimate import Estimate
 from ..model.noise_model import SYSTEMATIC
 from ..model.observation_design import ObservationDesign
 from ..model.problem import Problem
-from ..model.system import System, covariance_of, noise_of, noise_std
+from ..model.system import System, covariance_of, gridding_of, noise_of, noise_std
 from .field import MANY_NEIGHBOURS, NEIGHBOURS, CollocationField
+
+# Of the solution from which the search for a varying signal starts.
+_ROUGH_TOLERANCE = 0.02
 
 
 def errors_only(
@@ -47,41 +53,70 @@ def errors_only(
 
 
 def solved_field(
-    problem: Problem, design: ObservationDesign, estimate: Estimate, solver: str
+    problem: Problem,
+    design: ObservationDesign,
+    estimate: Estimate,
+    solver: str,
+    adaptive: bool = False,
+    solved: Floats | None = None,
 ) -> tuple[CollocationField, Probed, Floats, Floats]:
-    """One solution of all the data; its probes; and the signal and the line errors at each row."""
-    equations = design.equations
+    """One solution of all the data; its probes; and the signal and the line errors at each row.
+
+    ``solved`` is the part of each row that another solution holds.
+    """
+    equations, by_row = design.equations, problem.residuals.values - estimate.explained
     covariance = covariance_of(problem, estimate, equations.sites.diagonal)
     noise = noise_of(problem, design, estimate)
-    values = design.mean(problem.residuals.values - estimate.explained)
-    field = errors_only(problem, estimate, covariance)
+    values = design.mean(by_row if solved is None else by_row - solved)
+    field, local = errors_only(problem, estimate, covariance), np.zeros(len(design))
     for care in (1.0, 30.0, 1000.0):
-        system = System(covariance, equations, noise, solver, care)
-        if care > 1 and system.gridding == field.gridding:
+        if care > 1 and gridding_of(covariance, equations, solver, care) == field.gridding:
             break  # the grid is as fine as memory allows
-        weights, site_weights, iterations = system.solve(values)
+        system = None
+        if design is problem.averaged:
+            system = System(covariance, equations, noise, solver, care)
+        if adaptive and not field.geology:
+            field.geology = _geology(problem, estimate, covariance, system)
+            at_sites = field.geology.at_sites(covariance, equations.sites, DISTURBANCE)
+            local = equations.observe(at_sites)
+        system = system or System(covariance, equations, noise, solver, care)
+        weights, site_weights, iterations = system.solve(values - local)
         field = replace(
             field, sources=equations.sites, weights=site_weights, gridding=system.gridding
         )
+        field.parameters = system.describe(iterations)
+        del system
         probed = Probed.of(field.sum, partial(field.std, quantity=DISTURBANCE))
-        if not system.gridding[0] or not (probed.too_coarse or probed.unearthly):
+        if not field.gridding[0] or not (probed.too_coarse or probed.unearthly):
             break
-    field.parameters = system.describe(iterations)
-    del system
     signal = values - noise.times(equations, weights)
     if (weightless := design.count < 0.5).any():  # whose noise the solver has no need to know
         others = equations[weightless]
-        signal[weightless] = others.observe(field.sum.at_sites(others.sites))
+        signal[weightless] = local[weightless] + others.observe(field.sum.at_sites(others.sites))
     line_errors = estimate.noise_in(design, SYSTEMATIC).times(equations, weights)
     return field, probed, signal[design.of_row], line_errors[design.of_row]
 
 
-def finished_field(fitted: Fitted, solver: str) -> CollocationField:
+def _geology(
+    problem: Problem, estimate: Estimate, covariance: Covariance, system: System | None
+) -> Geology:
+    """From the means along track, whose ``system`` may be at hand."""
+    design = problem.averaged
+    noise = noise_of(problem, design, estimate)
+    system = system or System(covariance, design.equations, noise, "fast", care=0.1)
+    values = design.mean(problem.residuals.values - estimate.explained)
+    layer = SourceLayer.under(problem, estimate, covariance)
+    return geology_of(layer, system, values, system.solve(values, _ROUGH_TOLERANCE)[0])
+
+
+def finished_field(fitted: Fitted, solver: str, adaptive: bool) -> CollocationField:
     """The same with the effects, checked and described."""
-    field, probed, *by_row = solved_field(fitted.problem, fitted.design, fitted.estimate, solver)
+    field, probed, *by_row = solved_field(
+        fitted.problem, fitted.design, fitted.estimate, solver, adaptive
+    )
     field = with_effects(field, fitted)
     field.diagnostics = diagnostics(fitted, *by_row)
-    field.parameters = describe(fitted, field, probed) | field.parameters
+    field.parameters = describe(fitted, [field], probed) | field.parameters
     return field
 
 
@@ -94,6 +129,7 @@ def with_effects(field: CollocationField, fitted: Fitted) -> CollocationField:
         datum=datum.value,
         datum_std=datum.std,
         offset=level_error(fitted),
+        follows_signal=fitted.local_scale,
         factors=np.array([[0.0], [parameter_factor(fitted)]]),
         terrain_column=terrain_column,
         instrument_columns=columns,
@@ -118,8 +154,9 @@ def diagnostics(fitted: Fitted, signal: Floats, line_errors: Floats) -> Diagnost
     )
 
 
-def describe(fitted: Fitted, field: CollocationField, probed: Probed) -> dict[str, Any]:
-    problem, estimate = fitted.problem, fitted.estimate
+def describe(fitted: Fitted, fields: list[CollocationField], probed: Probed) -> dict[str, Any]:
+    problem, estimate, field = fitted.problem, fitted.estimate, fields[0]
+    varying = {kind for each in fields if each.geology for kind in each.geology.varying}
     signal, frame, centres = estimate.signal, problem.frame, problem.centres
     scale = estimate.scale.at(centres)
     noise = zip(
@@ -143,6 +180,7 @@ def describe(fitted: Fitted, field: CollocationField, probed: Probed) -> dict[st
         "unexplained_offset_mgal": field.offset,
         "station_datum_mgal": float(field.datum),
         "local_scale_range": [float(scale.min()), float(scale.max())],
+        "signal_varies_in": sorted(varying),
         "noise": {
             data_set.name: terms if data_set.timed else _in_distance(terms)
             for data_set, terms in sorted(noise, key=lambda pair: pair[0].position)

@@ -183,7 +183,16 @@ def solve_coarsely(
     return CoarseSolution(field, *parts)
 
 
-def solve_tile(problem: Problem, estimate: Estimate, average: float | None, solver: str) -> State:
-    """The state of one tile's field, and the fitted signal at its rows."""
-    field, probed, signal, _ = solved_field(problem, problem.design(average), estimate, solver)
+def solve_tile(
+    problem: Problem,
+    estimate: Estimate,
+    coarse: Floats,
+    average: float | None,
+    solver: str,
+    adaptive: bool,
+) -> State:
+    """The state of one tile's field, and the fitted signal at its rows. The ``coarse`` solution
+    holds that much of each row."""
+    design = problem.design(average)
+    field, probed, signal, _ = solved_field(problem, design, estimate, solver, adaptive, coarse)
     return {"field": field.state(), "signal": signal, "probed": vars(probed)}

@@ -1,0 +1,1 @@
+"""A signal whose strength and strike follow the ground."""

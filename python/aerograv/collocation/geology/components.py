@@ -1,0 +1,109 @@
+"""A grid split by wavelength and by direction, and Gaussian windows on it."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ...data.arrays import Floats
+from .layer import SourceLayer, octave_step
+
+#: Sectors of 22.5 degrees, which overlap by half. Narrower ones need straighter folds.
+DIRECTIONS = 8
+# Nodes of zeros between opposite edges, which the transform makes neighbours.
+_GAP = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Components:
+    """Filters whose squares add up to 1. Axes are band, direction, row and column."""
+
+    shape: tuple[int, ...]
+    padded: tuple[int, ...]
+    bands: Floats
+    directions: Floats
+    #: Each band's share of the layer's own wavenumbers.
+    band_shares: Floats
+
+    @classmethod
+    def of(cls, layer: SourceLayer) -> Self:
+        shape, cell = layer.grid.values.shape, layer.grid.cell
+        padded = tuple(_fast_length(size + _GAP) for size in shape)
+        north = 2 * np.pi * np.fft.fftfreq(padded[0], cell)[:, None]
+        east = 2 * np.pi * np.fft.rfftfreq(padded[1], cell)
+        sector = np.arctan2(north, east) * DIRECTIONS / np.pi - np.arange(DIRECTIONS)[:, None, None]
+        apart = np.abs((sector + DIRECTIONS / 2) % DIRECTIONS - DIRECTIONS / 2)
+        directions = np.cos(np.pi / 2 * np.minimum(apart, 1))
+
+        def bands(k: Floats) -> Floats:
+            """The top octave, and the two below it."""
+            short = octave_step(k, layer.top / 2)
+            return np.array([1 - short, short])
+
+        return cls(
+            shape,
+            padded,
+            np.sqrt(bands(np.hypot(north, east)))[:, None].astype(np.float32),
+            directions[None].astype(np.float32),
+            bands(layer.wavenumber),
+        )
+
+    def split(self, grid: Floats, kinds: tuple[int, ...]) -> Floats:
+        """Into that many bands and directions: all of them, or one."""
+        return self._inverse(self._forward(grid) * self._filters(kinds))
+
+    def joined(self, parts: Floats) -> Floats:
+        """The transpose of ``split``."""
+        return self._inverse(np.sum(self._forward(parts) * self._filters(parts.shape), axis=(0, 1)))
+
+    def _filters(self, kinds: tuple[int, ...]) -> Floats:
+        filters = self.bands if kinds[0] > 1 else np.ones((1, 1, 1, 1), np.float32)
+        return filters * self.directions if kinds[1] > 1 else filters
+
+    def _forward(self, grids: Floats) -> Floats:
+        return np.fft.rfft2(grids.astype(np.float32), self.padded)
+
+    def _inverse(self, spectra: Floats) -> Floats:
+        return np.fft.irfft2(spectra, self.padded)[..., : self.shape[0], : self.shape[1]]
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """Gaussian windows of one width, centred on a coarser grid. A window's squares add up to as
+    much as it does, so the sum of n squared normals under it has n degrees of freedom."""
+
+    #: For rows and for columns: the weights of the nodes in each window, and those that
+    #: interpolate between the windows' centres.
+    weights: list[Floats]
+    between: list[Floats]
+    #: The number of independent windows that each centre stands for.
+    independent: float
+
+    @classmethod
+    def of(cls, shape: tuple[int, ...], width: float) -> Self:
+        """``width`` is the standard deviation in cells; infinite for the whole grid."""
+        if np.isinf(width):
+            ones = [np.ones((1, size), np.float32) for size in shape]
+            return cls(ones, ones, 1.0)
+        step, weights, between = max(width / 2, 1.0), [], []
+        for size in shape:
+            apart = np.arange(0, size - 1 + step, step)[:, None] - np.arange(size)
+            gaussian = np.sqrt(2) * np.exp(-0.5 * (apart / width) ** 2)
+            weights.append(np.where(gaussian > 1e-6, gaussian, 0).astype(np.float32))
+            between.append(np.maximum(1 - np.abs(apart) / step, 0).astype(np.float32))
+        return cls(weights, between, step**2 / (4 * np.pi * width**2))
+
+    def sums(self, grids: Floats) -> Floats:
+        return self.weights[0] @ grids.astype(np.float32) @ self.weights[1].T
+
+    def at_nodes(self, values: Floats) -> Floats:
+        return self.between[0].T @ values.astype(np.float32) @ self.between[1]
+
+    def mean(self, grid: Floats) -> Floats:
+        return self.at_nodes(self.sums(grid) / self.sums(np.ones_like(grid)))
+
+
+def _fast_length(size: int) -> int:
+    while (2**20 * 3**6 * 5**3) % size:
+        size += 1
+    return size

@@ -1,0 +1,65 @@
+"""What a solution keeps of the local signal: a layer of sources, and maps."""
+
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+
+from ...data.arrays import Floats, State
+from ..model.covariance import Covariance, KernelSum
+from ..model.frame import Sites
+from ..model.plane_map import PlaneMap
+from .layer import on_base
+
+
+def _nothing() -> Floats:
+    return np.zeros(0)
+
+
+@dataclass(frozen=True, eq=False)
+class Geology:
+    """All grids have the nodes of ``resolved``. The others are empty for a stationary signal."""
+
+    #: One over the shortest wavelength that the data resolve, in 1/m.
+    resolved: PlaneMap
+    #: The Bessel terms of one source's field, and the sources that the stationary solution lacks.
+    kernel: Floats = field(default_factory=_nothing)
+    sources: Floats = field(default_factory=_nothing)
+    #: Logarithms of the short wavelengths' variance over the stationary one: as estimated, and as
+    #: it acts on the errors.
+    strength: Floats = field(default_factory=_nothing)
+    error_strength: Floats = field(default_factory=_nothing)
+    #: The means of cos 2a and sin 2a over the spectrum, for waves at the angle a from the x axis.
+    axis: Floats = field(default_factory=_nothing)
+    #: What varies: any of "strength", "band" and "strike".
+    varying: list[str] = field(default_factory=list)
+
+    def at_sites(self, covariance: Covariance, targets: Sites, quantity: str) -> Floats:
+        """The sources' field, for the covariance that they were estimated with."""
+        if not self.varying:
+            return np.zeros(len(targets))
+        # Half a cell keeps the sources on nodes, and interpolates their shortest wavelength.
+        gridding = self.resolved.cell / 2, 1
+        kernel = replace(covariance, weight=self.kernel)
+        layer = KernelSum(kernel, on_base(self.resolved), self.sources.ravel(), gridding)
+        return layer.at_sites(replace(targets, features=np.zeros((0, 0))), quantity)
+
+    def error_factor(self, sites: Sites) -> Floats:
+        return np.exp(self._at(self.error_strength, sites))
+
+    def maps(self, sites: Sites) -> Floats:
+        """Rows of ``resolved``, the strength and the two parts of ``axis``."""
+        grids = self.strength, *(self.axis if self.varying else [_nothing()] * 2)
+        return np.array([self._at(each, sites) for each in (self.resolved.values, *grids)])
+
+    def _at(self, grid: Floats, sites: Sites) -> Floats:
+        if not grid.size:
+            return np.zeros(len(sites))
+        return replace(self.resolved, values=grid).at(sites.x, sites.y)
+
+    def state(self) -> State:
+        return vars(self) | {"resolved": vars(self.resolved)}
+
+    @classmethod
+    def from_state(cls, state: State) -> Self:
+        return cls(**state | {"resolved": PlaneMap(**state["resolved"])})

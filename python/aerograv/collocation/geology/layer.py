@@ -1,0 +1,117 @@
+"""The signal's short wavelengths as the field of a layer of sources on the base."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from ... import _core
+from ...data.arrays import Floats
+from ...runtime import native
+from ..model.band import rise
+from ..model.covariance import Covariance
+from ..model.estimate import Estimate
+from ..model.frame import Sites
+from ..model.observation_design import Equations
+from ..model.plane_map import PlaneMap
+from ..model.problem import Problem
+from ..model.system import noise_power, resolved_wavenumber
+
+# Radians to a cell, of the last wavelength that matters. Gridding then errs by 0.3 % there.
+_RADIANS = 1.2
+# The signal-to-noise ratio of that wavelength.
+_FAINT = 0.3
+# The layer holds three octaves below it. The data fix longer wavelengths, whatever their prior.
+_SPAN = 8.0
+# Cells around the data: three times the width of one source's field.
+_MARGIN = 8
+# These bound the time and the memory where stations lie in clusters.
+_NODES_AN_OBSERVATION, _MOST_NODES = 12, 1.5e6
+_MOST_LEVELS = 16
+
+
+@dataclass(frozen=True, eq=False)
+class SourceLayer:
+    """With independent sources of unit variance, it has a share of the stationary covariance."""
+
+    equations: Equations
+    #: The sources' nodes, with values of 0.
+    grid: PlaneMap
+    #: The Bessel terms of one source's field, at the covariance's wavenumbers.
+    kernel: Floats
+    #: In rad/m, the last wavenumber that matters.
+    top: float
+    #: Evenly spaced wavenumbers; the layer's share of each; and its signal-to-noise ratio.
+    wavenumber: Floats
+    share: Floats
+    signal_to_noise: Floats
+    _matrix: "_core.operators.KernelMatrix"
+
+    @classmethod
+    def under(cls, problem: Problem, estimate: Estimate, covariance: Covariance) -> Self:
+        equations, signal = problem.averaged.equations, estimate.signal
+        sites = replace(equations.sites, features=np.zeros((0, 0)))
+        nodes = min(_NODES_AN_OBSERVATION * max(len(equations), 1000), _MOST_NODES)
+        cell = max(
+            _RADIANS / resolved_wavenumber(problem, estimate, _FAINT),
+            float(np.sqrt(np.ptp(sites.x) * np.ptp(sites.y) / nodes)),
+        )
+        top, nyquist = _RADIANS / cell, np.pi / cell
+        margin = min(_MARGIN * cell, covariance.reach)
+        (south, rows), (west, columns) = (
+            (np.floor((axis.min() - margin) / cell), int((np.ptp(axis) + 2 * margin) / cell) + 2)
+            for axis in (sites.y, sites.x)
+        )
+        grid = PlaneMap(west * cell, south * cell, cell, np.zeros((max(rows, 8), max(columns, 8))))
+
+        def share(k: Floats) -> Floats:
+            return octave_step(k, top / _SPAN) * (1 - rise(k, 0.75 * nyquist, nyquist))
+
+        def density(k: Floats) -> Floats:
+            return signal.density(k, estimate.signal_values) * signal.band.window(k)
+
+        # In the plane's Fourier domain, a source's field is the root of the spectrum.
+        k = covariance.wavenumber
+        kernel = covariance.weight * cell
+        kernel *= np.sqrt(share(k) * k / (2 * np.pi * np.maximum(density(k), 1e-300)))
+        levels = min(int(2.5 + 2.3 * np.sqrt(top * np.ptp(sites.z))), _MOST_LEVELS)
+        spectrum = _core.collocation.Spectrum(k, kernel)
+        matrix = _core.operators.KernelMatrix(
+            spectrum, on_base(grid).native(), sites.native(), cell, levels, native()
+        )
+        k = np.linspace(0, nyquist, 201)[1:]
+        seen = 2 * np.pi * density(k) / k * np.exp(-2 * k * max(np.median(sites.z), 0.0))
+        ratio = seen / noise_power(problem, estimate)
+        return cls(equations, grid, kernel, top, k, share(k), ratio, matrix)
+
+    def observed(self, sources: Floats) -> Floats:
+        """A times the sources: their field as the observations see it."""
+        return self.equations.observe(self._matrix.apply(sources.ravel(), False, native()))
+
+    def pulled(self, weights: Floats) -> Floats:
+        """A' times weights of the observations. For K^-1 y, these are the estimated sources."""
+        equations = self.equations
+        entries = equations.weight * np.repeat(weights, np.diff(equations.start))
+        at_sites = np.bincount(equations.site, entries, len(equations.sites))
+        return self._matrix.apply(at_sites, True, native()).reshape(self.grid.values.shape)
+
+    def freedom_gain(self, variance: Floats, band: Floats) -> Floats:
+        """How many times more values of that band the data resolve, for sources of that variance.
+
+        Each wavenumber counts by its Wiener gain, as if the variance were the same all around.
+        """
+        trials = np.geomspace(1e-4, 1e4, 33)[:, None]
+        own = trials * self.share * self.signal_to_noise
+        gains = own / (own + (1 - self.share) * self.signal_to_noise + 1)
+        freedom = np.log(gains @ (self.wavenumber * band) + 1e-300)
+        return np.exp(np.interp(np.log(variance), np.log(trials[:, 0]), freedom - freedom[16]))
+
+
+def octave_step(k: Floats, middle: float) -> Floats:
+    """From 0 to 1, over a little more than an octave."""
+    return rise(np.log(np.maximum(k, 1e-300) / middle), -0.47, 0.47)
+
+
+def on_base(grid: PlaneMap) -> Sites:
+    x, y = grid.nodes()
+    return Sites(x, y, np.zeros(len(x)), np.ones(len(x)))
