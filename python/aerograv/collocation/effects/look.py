@@ -13,7 +13,7 @@ from ...runtime import report_again
 from ..model.estimate import Estimate
 from ..model.patches import PATCHES_AT_ONCE, Layout, Patches, Terms
 from ..model.problem import Problem
-from ..model.system import System, noise_of, whole_survey_covariance
+from ..model.system import System, gridding_of, noise_of, whole_survey_covariance
 
 # Observations in the thinned view of a whole survey. It tells their mean to about 0.5 mGal.
 _THINNED = 600
@@ -128,4 +128,4 @@ class Look:
             equations = replace(equations, sites=sites)
         noise = noise_of(problem, problem.averaged, self.estimate)[keep]
         noise = replace(noise, diagonal=noise.diagonal + unresolved)
-        return System(covariance, equations, noise, "auto", care=0.1)
+        return System(covariance, equations, noise, gridding_of(covariance, equations, care=0.1))

@@ -19,6 +19,7 @@ from ..model.estimate import Estimate
 from ..model.gross_errors import HARMLESS
 from ..model.patches import Patches, Terms
 from ..model.problem import Problem
+from .bodies import likeliest_body
 from .effect import critical
 from .look import Look
 
@@ -208,32 +209,42 @@ def _ends(squares: Floats, lines: list[Integers], power: float) -> Iterator[Grou
 
 
 def outlying_runs(look: Look) -> list[Group]:
-    """Short runs that the other data contradict. A patch gives up its worst one at each visit."""
+    """Short runs that the other data contradict, and that no compact body explains as well. A
+    patch gives up its worst one at each visit."""
     tiles, estimate = look.tiles, look.estimate
     everything, patches, terms, found = np.ones(len(tiles.values), bool), tiles, look.terms, []
     among = len(tiles.members) / 4
     while suspects := _worst_runs(patches, terms, everything[patches.members], among):
         # At a patch's edge, rough signal can pass for a disturbance; so centre one on each.
-        runs = [each.observations for each in suspects]
+        runs = [each.observations for each in suspects.values()]
         centred = tiles.around(np.array([run[len(run) // 2] for run in runs]))
         terms = centred.terms(estimate, _BENEFIT_OF_DOUBT * centred.scales(estimate))
         eligible = np.concatenate(list(map(np.isin, centred.blocks, runs)))
-        if not (confirmed := _worst_runs(centred, terms, eligible, among)):
+        if not (worst := _worst_runs(centred, terms, eligible, among)):
             break
-        found += confirmed
-        extra = np.zeros(len(tiles.values))
-        for each in confirmed:
-            extra[each.observations] = each.ratio * (each.variance or 0.0)
-        everything &= extra == 0
-        tiles = replace(tiles, stated=tiles.stated + extra)
-        patches = replace(tiles, blocks=[own for own in tiles.blocks if extra[own].any()])
+        extra, values = np.zeros(len(tiles.values)), tiles.values.copy()
+        touched = np.zeros(len(values), dtype=bool)
+        confirming = replace(centred, blocks=[centred.blocks[number] for number in worst])
+        inverses = confirming.inverses(estimate, _BENEFIT_OF_DOUBT)
+        for each, (members, inverse) in zip(worst.values(), inverses, strict=True):
+            own = each.observations
+            body = likeliest_body(look.problem, members, inverse, tiles.values[members], own)
+            if body.gain < each.ratio:
+                found.append(each)
+                extra[own] = each.ratio * (each.variance or 0.0)
+            elif not touched[own].any():  # it must not hide a fault nearby
+                values[members] -= body.values
+            touched[own] = True
+        everything &= ~touched
+        tiles = replace(tiles, values=values, stated=tiles.stated + extra)
+        patches = replace(tiles, blocks=[own for own in tiles.blocks if touched[own].any()])
         terms = patches.terms(estimate, patches.scales(estimate))
     return found
 
 
-def _worst_runs(patches: Patches, terms: Terms, eligible: Flags, among: float) -> list[Group]:
-    """With a run's indicator u, it lies u'K^-1 y / u'K^-1 u from what the others predict, with the
-    variance 1 / u'K^-1 u. It must start where ``eligible``."""
+def _worst_runs(patches: Patches, terms: Terms, eligible: Flags, among: float) -> dict[int, Group]:
+    """By patch. With a run's indicator u, it lies u'K^-1 y / u'K^-1 u from what the others predict,
+    with the variance 1 / u'K^-1 u. It must start where ``eligible``."""
     weight, band, line = terms.weight, terms.precision, patches.runs
     size, members = len(weight), patches.members
     best, width, miss = np.zeros(size), np.ones(size, dtype=int), np.zeros(size)
@@ -250,13 +261,15 @@ def _worst_runs(patches: Patches, terms: Terms, eligible: Flags, among: float) -
         ratio = np.abs(pull * shift) * (whole & (np.abs(shift) > 2 * HARMLESS))
         better = np.flatnonzero(ratio > best[:starts])
         best[better], width[better], miss[better] = ratio[better], extra + 1, shift[better]
-    groups = []
-    for end, length in zip(np.cumsum(patches.sizes), patches.sizes, strict=True):
+    groups = {}
+    for number, (end, length) in enumerate(
+        zip(np.cumsum(patches.sizes), patches.sizes, strict=True)
+    ):
         worst = end - length + best[end - length : end].argmax()
         if ratio_of_run := float(best[worst]):
             # One more observation on each side, since a disturbance fades in and out.
             rows = np.arange(max(worst - 1, 0), min(worst + width[worst] + 1, size))
             own = members[rows[line[rows] == line[worst]]]
             variance = 2 * width[worst] * miss[worst] ** 2 / ratio_of_run
-            groups.append(Group("outlier", own, ratio_of_run, ratio_of_run**0.5, among, variance))
-    return [each for each in groups if each.stands_out]
+            groups[number] = Group("outlier", own, ratio_of_run, ratio_of_run**0.5, among, variance)
+    return {number: each for number, each in groups.items() if each.stands_out}

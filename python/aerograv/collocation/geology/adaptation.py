@@ -12,11 +12,14 @@ import numpy as np
 
 from ...data.arrays import Floats
 from ...runtime import report
+from ..effects.effect import critical
+from ..model.observation_design import Equations
 from ..model.plane_map import PlaneMap
 from ..model.system import System
-from .components import DIRECTIONS, Components, Window
+from .components import DIRECTIONS, Components, Window, sectors
 from .geology import Geology
 from .layer import SourceLayer
+from .resolution import Resolution
 from .variances import BAND, STRENGTH, STRIKE, Energy, Variances
 
 # Random data sets behind the degrees of freedom. Four times as many gain nothing.
@@ -24,13 +27,15 @@ _PROBES = 8
 # The gain in log-likelihood that starts the adaptation.
 _LEAST_EVIDENCE = 2.0
 # Further rounds gain under 1 %.
-_ROUNDS = 5
+_ROUNDS = 4
 # What the equations may miss by, in standard deviations of a value that the data resolve; and the
 # steps after which the solver stops short of that, in the last round and before it.
-_TOLERANCE, _MOST_STEPS, _FEW_STEPS = 0.04, 100, 8
-# The share of the missed signal that comes from around a place, out to that many cells. Sources
-# that the data do not show may lie beside those that they do.
-_LEAKAGE, _AROUND = 0.3, 3.0
+_TOLERANCE, _MOST_STEPS, _FEW_STEPS = 0.1, 24, 6
+# Degrees of freedom behind the least strength that an error bar may assume. A narrower dip is most
+# likely chance, and says little of the wavelengths that the data miss.
+_AROUND = 10.0
+# Cells over which the probes' scatter averages out.
+_SMOOTH = 3.0
 # An error variance grows about as this power of the signal's.
 _ERROR_POWER = 0.7
 # Degrees of freedom behind each value of the resolved wavelength, which they set to 10 %.
@@ -38,23 +43,29 @@ _RESOLVING = 8.0
 _ALL = (2, DIRECTIONS)
 
 
-def geology_of(layer: SourceLayer, system: System, values: Floats, weights: Floats) -> Geology:
-    """``weights`` solve the ``system`` for the ``values`` of the layer's equations."""
-    components, random = Components.of(layer), np.random.default_rng(0)
+def geology_of(layer: SourceLayer, whole_survey: bool) -> Geology:
+    """Over a ``whole_survey``, the stationary fit has settled the mean strength already."""
+    system, values, random = layer.system, layer.values, np.random.default_rng(0)
     probes = [layer.pulled(system.random_weights(random)) for _ in range(_PROBES)]
     # The energy that is expected of the estimated sources is their degrees of freedom.
-    stationary = freedom = Energy(
-        np.mean(np.square(probes), axis=0),
-        sum(components.split(each, _ALL) ** 2 for each in probes) / np.float32(_PROBES),
-    )
-    total = float(stationary.whole.sum()) + 1e-30
-    a_node = float(np.sum(Window.of(components.shape, _AROUND).mean(stationary.whole) ** 2)) / total
-    sources = _Sources(components, Variances.uniform(components.shape, a_node + 1e-30))
+    whole = np.mean(np.square(probes), axis=0)
+    total = float(whole.sum()) + 1e-30
+    a_node = float(np.sum(Window.of(whole.shape, _SMOOTH).mean(whole) ** 2)) / total + 1e-30
+    resolution = layer.resolution.matching(a_node / layer.grid.cell**2)
+    components = Components.of(layer.grid, resolution)
+    parts = sum(components.split(each, _ALL) ** 2 for each in probes) / np.float32(_PROBES)
+    sources = _Sources(components, Variances.uniform(whole.shape, a_node, _across(layer.equations)))
+    weights = system.solve(values, _TOLERANCE * np.sqrt(min(total / len(values), 1)))[0]
     pulled = layer.pulled(weights)
+    level = np.float32(np.sum(pulled**2) / total if whole_survey else 1.0) + np.float32(1e-20)
+    stationary = freedom = Energy(level * whole, level * parts)
+    evidence = 0.0
     for number in range(_ROUNDS):
         report("following the geology", number / _ROUNDS)
         variances = sources.variances.refitted(sources.energy(pulled), freedom)
-        if not number and variances.evidence() < _LEAST_EVIDENCE:
+        # Later rounds would count the variances that they start from as evidence.
+        evidence = evidence or variances.evidence()
+        if evidence < _LEAST_EVIDENCE:
             break
         trial = _Sources(components, variances)
 
@@ -66,28 +77,35 @@ def geology_of(layer: SourceLayer, system: System, values: Floats, weights: Floa
         if solved is None:
             break
         sources, weights, pulled = trial, solved, layer.pulled(solved)
-        freedom = sources.freedom(layer, stationary)
-    resolved = _resolved(layer, freedom.whole, a_node)
+        freedom = sources.freedom(resolution, stationary)
+    resolved = _resolved(layer.grid, resolution, freedom.whole / level, a_node)
     if not sources.variances.evidence():
         return Geology(resolved)
-    return _with_maps(Geology(resolved, layer.kernel, sources.excess(pulled)), sources.variances)
+    geology = Geology(resolved, layer.kernel, sources.excess(pulled))
+    geology = replace(geology, belief=float(1 / (1 + np.exp(critical() ** 2 / 2 - evidence))))
+    return _with_maps(geology, sources.variances, a_node)
 
 
-def _resolved(layer: SourceLayer, freedom: Floats, usual: float) -> PlaneMap:
+def _across(equations: Equations) -> Floats:
+    """For each direction, the share of the observations whose lines its waves run across."""
+    centres = equations.centres
+    steps = np.diff(centres.x + 1j * centres.y)[np.diff(equations.line) == 0]
+    return np.sum(sectors(np.angle(steps) + np.pi / 2), axis=1) / len(equations)
+
+
+def _resolved(grid: PlaneMap, resolution: Resolution, freedom: Floats, usual: float) -> PlaneMap:
     """An area holds pi values to the square of the shortest wavelength that it resolves."""
-    width = np.sqrt(_RESOLVING / (4 * np.pi * usual + 1e-30))
-    own = Window.of(freedom.shape, float(width)).mean(freedom)
-    # The wavelengths that are too long for the layer count wherever there are data.
-    longer = np.sum(layer.wavenumber * (1 - layer.share) * (layer.wavenumber < layer.top))
-    longer *= layer.wavenumber[0] / (2 * np.pi) * np.minimum(10 * own / (usual + 1e-30), 1)
-    density = own.astype(float) / layer.grid.cell**2 + longer
-    return replace(layer.grid, values=np.sqrt(density / np.pi))
+    own = Window.holding(freedom.shape, _RESOLVING, usual).mean(freedom).astype(float)
+    # The longer wavelengths count wherever there are data.
+    density = own / grid.cell**2 + resolution.freedom_of_rest * np.minimum(10 * own / usual, 1)
+    return replace(grid, values=np.sqrt(density / np.pi))
 
 
-def _with_maps(geology: Geology, variances: Variances) -> Geology:
+def _with_maps(geology: Geology, variances: Variances, usual: float) -> Geology:
     short = variances.strength * variances.texture[-1]
     felt = np.mean(short**_ERROR_POWER, axis=0) ** (1 / _ERROR_POWER)
-    felt += _LEAKAGE * (Window.of(felt.shape, _AROUND).mean(felt) - felt)
+    around = Window.holding(felt.shape, _AROUND, usual).mean(felt)
+    felt = np.maximum(felt, around)
     by_direction = variances.texture.mean(axis=0)
     angles = 2 * np.pi * np.arange(len(by_direction)) / DIRECTIONS
     axis = [np.tensordot(turn(angles), by_direction, 1) for turn in (np.cos, np.sin)]
@@ -120,10 +138,9 @@ class _Sources:
             texture * self.components.split(grid, _ALL) ** 2,
         )
 
-    def freedom(self, layer: SourceLayer, stationary: Energy) -> Energy:
+    def freedom(self, resolution: Resolution, stationary: Energy) -> Energy:
         variance = self.variances.strength * self.variances.texture
-        by_band = zip(variance[[0, -1]], self.components.band_shares, strict=True)
-        parts = stationary.parts * np.array([layer.freedom_gain(*each) for each in by_band], "f4")
+        parts = stationary.parts * resolution.freedom_gains(variance)
         gain = parts.sum((0, 1)) / np.maximum(stationary.parts.sum((0, 1)), 1e-30)
         return Energy(stationary.whole * gain, parts)
 

@@ -6,7 +6,8 @@ from typing import Self
 import numpy as np
 
 from ...data.arrays import Floats
-from .layer import SourceLayer, octave_step
+from ..model.plane_map import PlaneMap
+from .resolution import Resolution
 
 #: Sectors of 22.5 degrees, which overlap by half. Narrower ones need straighter folds.
 DIRECTIONS = 8
@@ -22,31 +23,16 @@ class Components:
     padded: tuple[int, ...]
     bands: Floats
     directions: Floats
-    #: Each band's share of the layer's own wavenumbers.
-    band_shares: Floats
 
     @classmethod
-    def of(cls, layer: SourceLayer) -> Self:
-        shape, cell = layer.grid.values.shape, layer.grid.cell
+    def of(cls, grid: PlaneMap, resolution: Resolution) -> Self:
+        shape, cell = grid.values.shape, grid.cell
         padded = tuple(_fast_length(size + _GAP) for size in shape)
         north = 2 * np.pi * np.fft.fftfreq(padded[0], cell)[:, None]
         east = 2 * np.pi * np.fft.rfftfreq(padded[1], cell)
-        sector = np.arctan2(north, east) * DIRECTIONS / np.pi - np.arange(DIRECTIONS)[:, None, None]
-        apart = np.abs((sector + DIRECTIONS / 2) % DIRECTIONS - DIRECTIONS / 2)
-        directions = np.cos(np.pi / 2 * np.minimum(apart, 1))
-
-        def bands(k: Floats) -> Floats:
-            """The top octave, and the two below it."""
-            short = octave_step(k, layer.top / 2)
-            return np.array([1 - short, short])
-
-        return cls(
-            shape,
-            padded,
-            np.sqrt(bands(np.hypot(north, east)))[:, None].astype(np.float32),
-            directions[None].astype(np.float32),
-            bands(layer.wavenumber),
-        )
+        directions = sectors(np.arctan2(north, east))
+        bands = np.sqrt(resolution.bands(np.hypot(north, east)))[:, None]
+        return cls(shape, padded, bands.astype(np.float32), directions[None].astype(np.float32))
 
     def split(self, grid: Floats, kinds: tuple[int, ...]) -> Floats:
         """Into that many bands and directions: all of them, or one."""
@@ -61,10 +47,15 @@ class Components:
         return filters * self.directions if kinds[1] > 1 else filters
 
     def _forward(self, grids: Floats) -> Floats:
-        return np.fft.rfft2(grids.astype(np.float32), self.padded)
+        # NumPy's own padding would keep it from transforming several rows at once.
+        padded = np.zeros((*grids.shape[:-2], *self.padded), np.float32)
+        padded[..., : self.shape[0], : self.shape[1]] = grids
+        return np.fft.rfft2(padded, norm="ortho")  # the default works in double precision
 
     def _inverse(self, spectra: Floats) -> Floats:
-        return np.fft.irfft2(spectra, self.padded)[..., : self.shape[0], : self.shape[1]]
+        return np.fft.irfft2(spectra, self.padded, norm="ortho")[
+            ..., : self.shape[0], : self.shape[1]
+        ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +84,10 @@ class Window:
             between.append(np.maximum(1 - np.abs(apart) / step, 0).astype(np.float32))
         return cls(weights, between, step**2 / (4 * np.pi * width**2))
 
+    @classmethod
+    def holding(cls, shape: tuple[int, ...], freedom: float, freedom_a_node: float) -> Self:
+        return cls.of(shape, width_for(freedom, freedom_a_node))
+
     def sums(self, grids: Floats) -> Floats:
         return self.weights[0] @ grids.astype(np.float32) @ self.weights[1].T
 
@@ -101,6 +96,18 @@ class Window:
 
     def mean(self, grid: Floats) -> Floats:
         return self.at_nodes(self.sums(grid) / self.sums(np.ones_like(grid)))
+
+
+def width_for(freedom: float, freedom_a_node: float) -> float:
+    """In cells, that of a window with so many degrees of freedom under it."""
+    return max(float(np.sqrt(freedom / (4 * np.pi * freedom_a_node))), 0.7)
+
+
+def sectors(angle: Floats) -> Floats:
+    """For each direction, its filter's gain for waves at those angles from the x axis."""
+    apart = np.add.outer(-np.arange(DIRECTIONS), angle * DIRECTIONS / np.pi)
+    apart = np.abs((apart + DIRECTIONS / 2) % DIRECTIONS - DIRECTIONS / 2)
+    return np.cos(np.pi / 2 * np.minimum(apart, 1))
 
 
 def _fast_length(size: int) -> int:

@@ -33,6 +33,8 @@ class Geology:
     axis: Floats = field(default_factory=_nothing)
     #: What varies: any of "strength", "band" and "strike".
     varying: list[str] = field(default_factory=list)
+    #: The probability that it does, at the prior odds of a false alarm.
+    belief: float = 0.0
 
     def at_sites(self, covariance: Covariance, targets: Sites, quantity: str) -> Floats:
         """The sources' field, for the covariance that they were estimated with."""

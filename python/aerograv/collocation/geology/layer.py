@@ -15,12 +15,11 @@ from ..model.frame import Sites
 from ..model.observation_design import Equations
 from ..model.plane_map import PlaneMap
 from ..model.problem import Problem
-from ..model.system import noise_power, resolved_wavenumber
+from ..model.system import System, noise_of, noise_power, resolved_wavenumber
+from .resolution import FAINT, Resolution, octave_step
 
-# Radians to a cell, of the last wavelength that matters. Gridding then errs by 0.3 % there.
-_RADIANS = 1.2
-# The signal-to-noise ratio of that wavelength.
-_FAINT = 0.3
+# Radians to a cell, of the last wavelength that matters. Gridding then errs by 2 % there.
+_RADIANS = 1.5
 # The layer holds three octaves below it. The data fix longer wavelengths, whatever their prior.
 _SPAN = 8.0
 # Cells around the data: three times the width of one source's field.
@@ -34,28 +33,32 @@ _MOST_LEVELS = 16
 class SourceLayer:
     """With independent sources of unit variance, it has a share of the stationary covariance."""
 
+    #: The means along track that it is estimated from, and their values.
     equations: Equations
+    values: Floats
+    #: Their stationary system. On the layer's own grid, no gridding error sets the two apart.
+    system: System
     #: The sources' nodes, with values of 0.
     grid: PlaneMap
     #: The Bessel terms of one source's field, at the covariance's wavenumbers.
     kernel: Floats
-    #: In rad/m, the last wavenumber that matters.
-    top: float
-    #: Evenly spaced wavenumbers; the layer's share of each; and its signal-to-noise ratio.
-    wavenumber: Floats
-    share: Floats
-    signal_to_noise: Floats
+    resolution: Resolution
     _matrix: "_core.operators.KernelMatrix"
 
     @classmethod
     def under(cls, problem: Problem, estimate: Estimate, covariance: Covariance) -> Self:
         equations, signal = problem.averaged.equations, estimate.signal
-        sites = replace(equations.sites, features=np.zeros((0, 0)))
+        sites, noise = equations.sites, noise_of(problem, problem.averaged, estimate)
+        values = problem.averaged.mean(problem.residuals.values - estimate.explained)
         nodes = min(_NODES_AN_OBSERVATION * max(len(equations), 1000), _MOST_NODES)
-        cell = max(
-            _RADIANS / resolved_wavenumber(problem, estimate, _FAINT),
-            float(np.sqrt(np.ptp(sites.x) * np.ptp(sites.y) / nodes)),
-        )
+        wanted = _RADIANS / resolved_wavenumber(problem, estimate, FAINT)
+        cell = max(wanted, float(np.sqrt(np.ptp(sites.x) * np.ptp(sites.y) / nodes)))
+        if cell > wanted:  # what the grid leaves out is noise only for data that lie apart
+            boxes = [np.floor(each / (2 * cell)) for each in (problem.centres.x, problem.centres.y)]
+            keep = np.zeros(len(equations), dtype=bool)
+            keep[np.unique(boxes[0] + 1j * boxes[1], return_index=True)[1]] = True
+            equations, noise, values = equations[keep], noise[keep], values[keep]
+        sites = replace(equations.sites, features=np.zeros((0, 0)))
         top, nyquist = _RADIANS / cell, np.pi / cell
         margin = min(_MARGIN * cell, covariance.reach)
         (south, rows), (west, columns) = (
@@ -64,8 +67,11 @@ class SourceLayer:
         )
         grid = PlaneMap(west * cell, south * cell, cell, np.zeros((max(rows, 8), max(columns, 8))))
 
+        def gridded(k: Floats) -> Floats:
+            return 1 - rise(k, 0.75 * nyquist, nyquist)
+
         def share(k: Floats) -> Floats:
-            return octave_step(k, top / _SPAN) * (1 - rise(k, 0.75 * nyquist, nyquist))
+            return octave_step(k, top / _SPAN) * gridded(k)
 
         def density(k: Floats) -> Floats:
             return signal.density(k, estimate.signal_values) * signal.band.window(k)
@@ -79,10 +85,19 @@ class SourceLayer:
         matrix = _core.operators.KernelMatrix(
             spectrum, on_base(grid).native(), sites.native(), cell, levels, native()
         )
+        height = max(float(np.median(sites.z)), 0.0)
+        beyond = np.sum(covariance.weight * (1 - gridded(k)) * np.exp(-2 * k * height))
+        gain = np.add.reduceat(equations.weight**2, equations.start[:-1])
+        system = System(
+            replace(covariance, weight=covariance.weight * gridded(k)),
+            equations,
+            replace(noise, diagonal=noise.diagonal + beyond * gain),
+            (cell, levels),
+        )
         k = np.linspace(0, nyquist, 201)[1:]
-        seen = 2 * np.pi * density(k) / k * np.exp(-2 * k * max(np.median(sites.z), 0.0))
-        ratio = seen / noise_power(problem, estimate)
-        return cls(equations, grid, kernel, top, k, share(k), ratio, matrix)
+        seen = 2 * np.pi * density(k) / k * np.exp(-2 * k * height)
+        resolution = Resolution(k, share(k), seen / noise_power(problem, estimate))
+        return cls(equations, values, system, grid, kernel, resolution, matrix)
 
     def observed(self, sources: Floats) -> Floats:
         """A times the sources: their field as the observations see it."""
@@ -94,22 +109,6 @@ class SourceLayer:
         entries = equations.weight * np.repeat(weights, np.diff(equations.start))
         at_sites = np.bincount(equations.site, entries, len(equations.sites))
         return self._matrix.apply(at_sites, True, native()).reshape(self.grid.values.shape)
-
-    def freedom_gain(self, variance: Floats, band: Floats) -> Floats:
-        """How many times more values of that band the data resolve, for sources of that variance.
-
-        Each wavenumber counts by its Wiener gain, as if the variance were the same all around.
-        """
-        trials = np.geomspace(1e-4, 1e4, 33)[:, None]
-        own = trials * self.share * self.signal_to_noise
-        gains = own / (own + (1 - self.share) * self.signal_to_noise + 1)
-        freedom = np.log(gains @ (self.wavenumber * band) + 1e-300)
-        return np.exp(np.interp(np.log(variance), np.log(trials[:, 0]), freedom - freedom[16]))
-
-
-def octave_step(k: Floats, middle: float) -> Floats:
-    """From 0 to 1, over a little more than an octave."""
-    return rise(np.log(np.maximum(k, 1e-300) / middle), -0.47, 0.47)
 
 
 def on_base(grid: PlaneMap) -> Sites:

@@ -14,7 +14,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ...data.arrays import Floats
-from .components import DIRECTIONS, Window
+from .components import DIRECTIONS, Window, width_for
 
 STRENGTH, BAND, STRIKE = "strength", "band", "strike"
 # Degrees of freedom under the narrowest window. A compact body has about two.
@@ -27,6 +27,9 @@ _PRIOR_WEIGHTS = np.geomspace(0.7, 3000, 24)
 # The gain in log-likelihood that pays for a factor's one parameter (Akaike's rule is twice this,
 # for a parameter that may take either sign).
 _LEAST_GAIN = 0.5
+# Errors that differ from line to line look like folds along the lines. The model of the noise may
+# miss this share of the energy there, and continuation must not amplify that.
+_CORRUGATION = 1.5
 # No variance is lower, so that the equations stay well conditioned.
 _FLOOR, _CEILING = 0.03, 1e3
 
@@ -51,14 +54,18 @@ class Energy(NamedTuple):
 class Factor:
     kind: str
     window: Window
+    #: By direction, the excess of energy that errors along the lines may account for.
+    allowance: Floats | float = 1.0
     #: By band, direction, row and column; ``None`` for 1 everywhere.
     values: Floats | None = None
     #: The gain in log-likelihood over that.
     evidence: float = 0.0
 
     def fitted(self, energy: Floats, freedom: Floats) -> Self:
-        """``energy`` is over the variance that the other factors give."""
-        energy, freedom = (_STEADIER * self.window.sums(each) for each in (energy, freedom))
+        """``energy`` is over the present variance."""
+        given = energy if self.values is None else energy * self.values
+        energy, freedom = (_STEADIER * self.window.sums(each) for each in (given, freedom))
+        energy = np.clip(freedom, energy / self.allowance, energy)
         gains = self.window.independent * _log_likelihoods(energy, freedom)
         gains -= gains[-1]
         if gains.max() < _LEAST_GAIN:
@@ -77,11 +84,12 @@ class Variances:
     texture: Floats
 
     @classmethod
-    def uniform(cls, shape: tuple[int, ...], freedom_a_node: float) -> Self:
-        """Narrow windows come first, or wide ones would smear a compact body's energy."""
+    def uniform(cls, shape: tuple[int, ...], freedom_a_node: float, across: Floats) -> Self:
+        """Narrow windows come first, or wide ones would smear a compact body's energy.
+        ``across`` is the share of the lines that each direction's waves run across."""
 
         def widths(kind: str) -> Iterator[float]:
-            width = max(float(np.sqrt(_FEWEST[kind] / (4 * np.pi * freedom_a_node))), 0.7)
+            width = width_for(_FEWEST[kind], freedom_a_node)
             while width < max(shape) / 5:
                 yield width
                 width *= 2.5
@@ -89,7 +97,11 @@ class Variances:
         wanted = [(STRIKE, each) for each in (np.inf, *reversed(list(widths(STRIKE))))]
         wanted += [(STRENGTH, each) for each in widths(STRENGTH)]
         wanted += [(BAND, each) for each in reversed(list(widths(BAND)))]
-        factors = tuple(Factor(kind, Window.of(shape, width)) for kind, width in wanted)
+        allowance = (1 + _CORRUGATION * across[:, None, None]).astype(np.float32)
+        factors = tuple(
+            Factor(kind, Window.of(shape, width), allowance if kind == STRIKE else 1.0)
+            for kind, width in wanted
+        )
         return cls(factors, np.ones(shape, np.float32), np.ones((1, 1, *shape), np.float32))
 
     def evidence(self, kind: str | None = None) -> float:
@@ -100,7 +112,7 @@ class Variances:
         factors, pooled = [], {kind: freedom.of_kind(kind) for kind in _FEWEST}
         for old in self.factors:
             before = np.float32(1) if old.values is None else old.values
-            factors.append(new := old.fitted(energy.of_kind(old.kind) * before, pooled[old.kind]))
+            factors.append(new := old.fitted(energy.of_kind(old.kind), pooled[old.kind]))
             if new.values is not None or old.values is not None:
                 change = before if new.values is None else before / new.values
                 parts = energy.parts * change

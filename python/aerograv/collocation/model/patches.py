@@ -132,12 +132,15 @@ class Patches:
         )
         return Terms(*terms)
 
-    def inverses(self, estimate: Estimate) -> Iterator[tuple[Integers, Floats]]:
-        """Each block, and the inverse of its covariance matrix."""
+    def inverses(self, estimate: Estimate, scale: float = 1.0) -> Iterator[tuple[Integers, Floats]]:
+        """Each block, and the inverse of its covariance matrix for a signal that much stronger."""
         k, weight = estimate.signal.nodes(self._reach)
         density = estimate.signal.density(k, estimate.signal_values)
         noise = estimate.noise.arrays(self.design, estimate.noise_values, self.stated, self.gain)
-        spectrum, scales = _core.collocation.Spectrum(k, weight * density), self.scales(estimate)
+        spectrum, scales = (
+            _core.collocation.Spectrum(k, weight * density),
+            scale * self.scales(estimate),
+        )
         fixed = spectrum, self.design.equations.native(), noise.native()
         for first in range(0, len(self.blocks), PATCHES_AT_ONCE):
             some = slice(first, first + PATCHES_AT_ONCE)

@@ -161,20 +161,18 @@ def noise_power(problem: Problem, estimate: Estimate) -> float:
 
 
 class System:
-    """(C + N) w = values for one set of equations, by the solver that suits their size."""
+    """(C + N) w = values for one set of equations."""
 
     def __init__(
         self,
         covariance: Covariance,
         equations: Equations,
         noise: NoiseArrays,
-        solver: str,
-        care: float = 1.0,
+        gridding: tuple[float, int],
     ) -> None:
-        """``care`` divides the error that the fast solver's grid may have."""
         self.equations, size = equations, len(equations)
         spectrum = covariance.spectrum()
-        self.gridding = gridding_of(covariance, equations, solver, care)
+        self.gridding = gridding
         if self.gridding[0]:
             cell, levels = self.gridding
             nodes = float(np.ptp(equations.sites.x) * np.ptp(equations.sites.y)) / cell**2
@@ -213,9 +211,10 @@ class System:
 
 
 def gridding_of(
-    covariance: Covariance, equations: Equations, solver: str, care: float
+    covariance: Covariance, equations: Equations, solver: str = "auto", care: float = 1.0
 ) -> tuple[float, int]:
-    """The fast solver's cell and levels; zeros for the dense solver."""
+    """The fast solver's cell and levels; zeros for the dense solver. ``care`` divides the error
+    that the grid may have."""
     sites = equations.sites
     if solver == "dense" or (
         solver == "auto" and max(len(equations), len(sites) / 3) <= _LARGEST_DENSE

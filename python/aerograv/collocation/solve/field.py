@@ -191,14 +191,16 @@ class CollocationField(Field):
         error = missed + from_noise
         unknown = np.sqrt(np.minimum(error / np.maximum(prior, 1e-300), 1))
         gain = self.distant_data_factor + (1 - self.distant_data_factor) * unknown
+        strength = (1 - _LEAKAGE) * self.covariance.scale.at(targets) ** 2 + _LEAKAGE
+        variance = strength * missed + from_noise
         if self.geology and self.geology.varying and self.follows_signal:
             strength = self.geology.error_factor(targets)
             power = np.minimum(_UNSHRUNK * missed / np.maximum(error, 1e-300), 1)
             # Where little is known, long wavelengths are missed too, and those are not weakened.
-            power *= 1 - unknown**2 * (strength < 1)
-            return doubt * gain * error * strength**power
-        strength = (1 - _LEAKAGE) * self.covariance.scale.at(targets) ** 2 + _LEAKAGE
-        return doubt * gain * (strength * missed + from_noise)
+            adapted = error * strength ** (power * (1 - unknown**2 * (strength < 1)))
+            # Error bars widen on suspicion, and narrow only as far as the evidence goes.
+            variance = np.maximum(adapted, variance + self.geology.belief * (adapted - variance))
+        return doubt * gain * variance
 
     def measure_distant_data_factor(self) -> float:
         """From probes in the middle of the survey, with many more neighbours.

@@ -20,7 +20,6 @@ from ..errors.propagation import level_error, parameter_factor, uncertain_column
 from ..errors.thinning import error_equations
 from ..fit.estimation import Fitted
 from ..geology.adaptation import geology_of
-from ..geology.geology import Geology
 from ..geology.layer import SourceLayer
 from ..model.covariance import Covariance
 from ..model.estimate import Estimate
@@ -29,9 +28,6 @@ from ..model.observation_design import ObservationDesign
 from ..model.problem import Problem
 from ..model.system import System, covariance_of, gridding_of, noise_of, noise_std
 from .field import MANY_NEIGHBOURS, NEIGHBOURS, CollocationField
-
-# Of the solution from which the search for a varying signal starts.
-_ROUGH_TOLERANCE = 0.02
 
 
 def errors_only(
@@ -69,17 +65,14 @@ def solved_field(
     noise = noise_of(problem, design, estimate)
     values = design.mean(by_row if solved is None else by_row - solved)
     field, local = errors_only(problem, estimate, covariance), np.zeros(len(design))
+    if adaptive:
+        field.geology = geology_of(SourceLayer.under(problem, estimate, covariance), solved is None)
+        local = equations.observe(field.geology.at_sites(covariance, equations.sites, DISTURBANCE))
     for care in (1.0, 30.0, 1000.0):
-        if care > 1 and gridding_of(covariance, equations, solver, care) == field.gridding:
+        gridding = gridding_of(covariance, equations, solver, care)
+        if care > 1 and gridding == field.gridding:
             break  # the grid is as fine as memory allows
-        system = None
-        if design is problem.averaged:
-            system = System(covariance, equations, noise, solver, care)
-        if adaptive and not field.geology:
-            field.geology = _geology(problem, estimate, covariance, system)
-            at_sites = field.geology.at_sites(covariance, equations.sites, DISTURBANCE)
-            local = equations.observe(at_sites)
-        system = system or System(covariance, equations, noise, solver, care)
+        system = System(covariance, equations, noise, gridding)
         weights, site_weights, iterations = system.solve(values - local)
         field = replace(
             field, sources=equations.sites, weights=site_weights, gridding=system.gridding
@@ -95,18 +88,6 @@ def solved_field(
         signal[weightless] = local[weightless] + others.observe(field.sum.at_sites(others.sites))
     line_errors = estimate.noise_in(design, SYSTEMATIC).times(equations, weights)
     return field, probed, signal[design.of_row], line_errors[design.of_row]
-
-
-def _geology(
-    problem: Problem, estimate: Estimate, covariance: Covariance, system: System | None
-) -> Geology:
-    """From the means along track, whose ``system`` may be at hand."""
-    design = problem.averaged
-    noise = noise_of(problem, design, estimate)
-    system = system or System(covariance, design.equations, noise, "fast", care=0.1)
-    values = design.mean(problem.residuals.values - estimate.explained)
-    layer = SourceLayer.under(problem, estimate, covariance)
-    return geology_of(layer, system, values, system.solve(values, _ROUGH_TOLERANCE)[0])
 
 
 def finished_field(fitted: Fitted, solver: str, adaptive: bool) -> CollocationField:

@@ -17,7 +17,7 @@ from ..model.estimate import Estimate
 from ..model.frame import Sites
 from ..model.noise_model import SYSTEMATIC
 from ..model.problem import ROWS_AT_ONCE, Problem
-from ..model.system import System, noise_of, whole_survey_covariance
+from ..model.system import System, gridding_of, noise_of, whole_survey_covariance
 from .field import CollocationField
 from .solving import solved_field
 
@@ -159,7 +159,7 @@ def solve_coarsely(
     )
     by_lag = [table[::block].copy() for table, block in zip(noise.by_lag, blocks, strict=True)]
     noise = replace(noise, diagonal=noise.diagonal + unresolved, by_lag=by_lag)
-    system = System(covariance, equations, noise, "auto")
+    system = System(covariance, equations, noise, gridding_of(covariance, equations))
     values = problem.residuals.values - estimate.explained
     weights, site_weights, _ = system.solve(design.mean(values))
     field = KernelSum(covariance, design.equations.sites, site_weights, system.gridding)

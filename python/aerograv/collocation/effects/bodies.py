@@ -1,0 +1,46 @@
+"""A compact body in the ground, as the rival of a fault in the data."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...data.arrays import Floats, Integers
+from ..model.problem import Problem
+
+# Trial depths below the data, in heights above the base; and trial offsets, in those depths.
+_DEPTHS = 1.45 ** np.arange(4)
+_OFFSETS = np.linspace(-1.2, 1.2, 7)
+
+
+class Body(NamedTuple):
+    #: Twice the log-likelihood that it gains, and its attraction at a patch's observations.
+    gain: float
+    values: Floats
+
+
+def likeliest_body(
+    problem: Problem, members: Integers, inverse: Floats, values: Floats, around: Integers
+) -> Body:
+    """The point mass near the observations ``around`` that best explains a patch's ``values``.
+
+    Unlike a fault, it is at least as wide as the flight is high, and shows on the next lines too.
+    """
+    equations, middle = problem.averaged.equations, problem.centres[around]
+    widths = equations.start[members + 1] - equations.start[members]
+    firsts = np.cumsum(widths) - widths
+    entries = np.repeat(equations.start[members] - firsts, widths) + np.arange(widths.sum())
+    used, place = np.unique(equations.site[entries], return_inverse=True)
+    sites, height = equations.sites[used], float(middle.z.mean())
+    # Stations cannot tell a body that is shallower than they are apart from a blunder.
+    depths = max(height, problem.clearance / 2) * _DEPTHS
+    depth, east, north = (each.ravel() for each in np.meshgrid(depths, _OFFSETS, _OFFSETS))
+    rise = np.maximum(sites.z[:, None] - height + depth, depth / 2)
+    square = (sites.x[:, None] - middle.x.mean() - east * depth) ** 2 + rise**2
+    square += (sites.y[:, None] - middle.y.mean() - north * depth) ** 2
+    attraction = depth**2 * rise / (square * np.sqrt(square))
+    columns = np.add.reduceat(equations.weight[entries, None] * attraction[place], firsts)
+    pulls = inverse @ columns
+    pull, stiffness = values @ pulls, np.sum(columns * pulls, axis=0)
+    best = int(np.argmax(pull**2 / stiffness))
+    size = pull[best] / stiffness[best]
+    return Body(float(size * pull[best]), size * columns[:, best])
