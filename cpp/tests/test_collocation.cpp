@@ -81,6 +81,29 @@ void fast_and_dense_agree(const Survey& survey) {
   CHECK(terms.from_noise[0] > 0 && terms.explained[0] + terms.from_noise[0] < 1);
 }
 
+// For w = U x with U U' = K^-1, w' K w has the mean of x' x; and the dense U is exact.
+void the_solvers_steps_agree_with_it(const Survey& survey) {
+  const Spectrum spectrum = point_mass_spectrum();
+  std::mt19937 random(3);
+  std::vector<double> signs(survey.values.size());
+  for (double& each : signs) each = random() % 2 ? 1 : -1;
+  const auto dot = [](const std::vector<double>& a, const std::vector<double>& b) {
+    return std::inner_product(a.begin(), a.end(), b.begin(), 0.0);
+  };
+  for (const Gridding gridding :
+       {Gridding{}, choose_gridding(spectrum, survey.observations.sites, 1e-4)}) {
+    const Collocation system(spectrum, survey.observations, survey.noise, gridding, {});
+    const std::vector<double> weights = system.solve(survey.values, {1e-8}, {}).of_observations;
+    CHECK_NEAR(system.multiply(weights, {})[17], survey.values[17], 1e-5);
+    const double slack = gridding.cell == 0 ? 1e-8 : 0.1;
+    const std::vector<double> drawn = system.random_weights(signs);
+    CHECK_NEAR(dot(drawn, system.multiply(drawn, {})) / dot(signs, signs), 1, slack);
+    CHECK_NEAR(dot(signs, system.precondition(signs, {})) /
+                   dot(signs, system.solve(signs, {}, {}).of_observations),
+               1, slack);
+  }
+}
+
 void the_gradient_is_the_slope_of_the_likelihood(const Survey& survey) {
   Block all(survey.values.size());
   std::iota(all.begin(), all.end(), 0);
@@ -113,6 +136,7 @@ int main() {
   Survey survey;
   the_table_gives_the_closed_form();
   fast_and_dense_agree(survey);
+  the_solvers_steps_agree_with_it(survey);
   the_gradient_is_the_slope_of_the_likelihood(survey);
   the_kernel_matrix_has_its_transpose(survey);
   survey.observations.site[3] = -1;

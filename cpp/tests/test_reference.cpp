@@ -71,6 +71,20 @@ void fast_terrain_equals_the_full_sum() {
   CHECK(std::abs(1e5 * full[0].gravity) > 1);
 }
 
+// On the axis of a disc of radius r and thickness t, from a height h above its top, the attraction
+// is 2 pi G rho (t + hypot(r, h) - hypot(r, h + t)).
+void a_radius_cuts_a_disc_of_the_cells_density() {
+  constexpr Index kSide = 101, kCells = kSide * kSide;
+  const TerrainModel model({std::vector<double>(kCells, 200.0), std::vector<double>(kCells, 0.0),
+                            kSide, kSide, -5e-4, -5e-4, 1e-5, 1e-5, 2000, 0,
+                            std::vector<double>(kCells, 500.0)});
+  const std::vector<double> zero{0}, height{700};
+  const std::vector<std::uint8_t> on_ground{0};
+  const double disc = 200 + std::hypot(2000, 500) - std::hypot(2000, 700);
+  CHECK_NEAR(1e5 * model.attractions({zero, zero, height, on_ground, 2000}, false, false, {})[0],
+             4.19359e-5 * 2500 * disc, 0.03);
+}
+
 }  // namespace
 
 int main() {
@@ -78,4 +92,5 @@ int main() {
   analysis_is_the_transpose_of_synthesis();
   the_parser_survives_damage();
   fast_terrain_equals_the_full_sum();
+  a_radius_cuts_a_disc_of_the_cells_density();
 }

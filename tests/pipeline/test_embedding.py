@@ -103,6 +103,7 @@ def test_docstring_examples(name):
         (3, "collocation", (88, 8)),
         (4, "stations", (120, 0)),
         (5, "layers", (300, 0)),
+        (6, "geology", (697, 17)),
     ],
 )
 def test_solutions_of_every_format_still_open_whole(version, kind, sizes, tmp_path):

@@ -104,11 +104,17 @@ class Solving(Data):
         Path | None,
         Option(metavar="FILE.csv", help="Write each observation's fit, flag and cleaned value."),
     ] = None
-
     density_map: Annotated[
         Path | None,
         Option(
             metavar="FILE", help="Write the rock's density and its standard deviation as a grid."
+        ),
+    ] = None
+    signal_map: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE",
+            help="Write the shortest wavelength resolved, and the signal's strength and strike.",
         ),
     ] = None
 
@@ -126,10 +132,10 @@ class Solving(Data):
         from .. import downward_continue
         from ..pipeline.continuation import needs_tiles
 
-        if self.density_map:
+        for path in filter(None, (self.density_map, self.signal_map)):
             from ..io.output import output_format
 
-            output_format(self.density_map, grid=True)
+            output_format(path, grid=True)
         tiling = None
         if (
             self.tile_size
@@ -174,6 +180,8 @@ class Solving(Data):
         if self.save:
             solution.save(self.save)
             console.say(f"wrote {self.save}")
+        if self.signal_map:
+            summary.write(solution.signal_map(), self.signal_map)
         if "tiles" in solution.metadata and not self.tile_directory:
             from ..pipeline.tile_store import discard_tiles
 

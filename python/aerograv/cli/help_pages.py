@@ -50,7 +50,7 @@ _GROUPS = {
     "Data and method": "ground filter method settings signal_degree",
     "Geoid": "integral kernel kernel_degrees cap validate fit fit_trend fit_table relative_to",
     "Further outputs": "report figure save line_errors observations density_map "
-    "noise_covariance accuracy_map",
+    "signal_map noise_covariance accuracy_map",
     "Noise": "noise_std noise_length noise_seconds noise_white noise_ar1_std noise_ar1 noise_bias "
     "noise_drift noise_sine noise_sine_period",
     "Faults": "offset flight_bias flight_lines heading_bias tares tare noisy_lines noisy_factor "

@@ -80,6 +80,8 @@ def estimated(solution: "Solution") -> None:
         f"sources are taken to lie below {fit['base_height_m']:.0f} m"
         + ", give or take the lie of the land" * bool(fit["base_relief_m"])
     )
+    if varying := fit.get("signal_varies_in"):
+        console.say(f"the covariance follows the ground in: {', '.join(varying)}")
     for name, noise in fit["noise"].items():
         console.say(
             f"noise of {name}{', by collocation' * (fit is not metadata)}: {_noise_terms(noise)}"

@@ -29,6 +29,9 @@ UNITS = {
     GRADIENT: "Eötvös",
     "terrain": "mGal",
     "density": "kg/m³",
+    "resolved_wavelength": "m",
+    "strike": "degrees",
+    **dict.fromkeys(("signal_strength", "anisotropy"), "1"),
     "time": "s",
 }
 

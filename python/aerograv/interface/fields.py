@@ -122,6 +122,10 @@ class Field(Predictor):
     diagnostics: Diagnostics
 
     @abstractmethod
+    def local_signal(self, points: Points) -> Floats | None:
+        """The rows of ``Geology.maps``; ``None`` if the fit did not make them."""
+
+    @abstractmethod
     def state(self) -> State:
         """All that ``from_state`` needs to predict again without a fit."""
 

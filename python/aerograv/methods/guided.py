@@ -52,6 +52,9 @@ class _NearCollocation(Predictor):
     def signal_covariance(self) -> Covariance:
         return self.guide.covariance
 
+    def local_signal(self, points: Points) -> Floats | None:
+        return self.guide.local_signal(points)
+
     def std(self, points: Points, quantity: str, terrain_std: Floats | None = None) -> Floats:
         return self.predict(points, quantity, terrain_std).std
 

@@ -11,6 +11,7 @@ from ..errors import InputError
 from .default_grid import solution_grid
 from .density_map import density_map
 from .fitted_model import FittedModel
+from .signal_map import signal_map
 from .targets import Region, Targets
 
 if TYPE_CHECKING:
@@ -167,6 +168,34 @@ class Solution:
         2670.0
         """
         return density_map(self._model.reference, self.observations, self.metadata)
+
+    def signal_map(self) -> "xr.Dataset":
+        """What the data resolve of the signal, and how its strength and strike vary.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``resolved_wavelength`` is the shortest wavelength in m that the data resolve.
+            ``signal_strength`` is the amplitude of the short wavelengths over the survey's mean.
+            ``anisotropy`` runs from 0 for a field without direction to 1 for parallel folds, whose
+            ``strike`` is in degrees clockwise from north. Places without data are NaN, and so is
+            the strike where there is none.
+
+        Raises
+        ------
+        InputError
+            If the fit was not ``adaptive``.
+
+        Examples
+        --------
+        >>> import aerograv as ag
+        >>> area = "8/8.8/46/46.6"
+        >>> plan = ag.FlightPlan(area, line_spacing="5km", height=3000, sampling_rate=0.02)
+        >>> lines = ag.simulate(plan, noise=ag.Noise(white=1))
+        >>> list(ag.downward_continue(lines).signal_map())
+        ['resolved_wavelength', 'signal_strength', 'anisotropy', 'strike']
+        """
+        return signal_map(self._model.field, self.observations, self.metadata)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file that holds all of it, the reference included.

@@ -110,8 +110,29 @@ def map_of(
     if label is None:
         base = name.removesuffix("_std")
         words = "standard deviation" if base != name else in_words(base)
-        label = f"{words} ({UNITS.get(base, 'mGal')})"
+        label = f"{words} ({UNITS.get(base, 'mGal')})".removesuffix(" (1)")
     ax.figure.colorbar(image, cax=ax.inset_axes((1.03, 0, 0.035, 1)), label=plain(label))
+    return ax
+
+
+def strength_and_strike(signal: Any, ax: Axes | None = None) -> Axes:
+    """Of a solution's ``signal_map``."""
+    ax = map_of(signal, "signal_strength", ax)
+    every = max(signal["strike"].shape) // 20 + 1
+    some = signal.isel(dict.fromkeys(signal["strike"].dims, slice(every // 2, None, every)))
+    around = np.meshgrid(signal["longitude"], signal["latitude"])
+    longitude, latitude = np.meshgrid(some["longitude"], some["latitude"])
+    # Degrees of latitude, out to nearly half the strokes' spacing.
+    half = 0.48 * every * np.diff(signal["latitude"])[0] * np.sqrt(some["anisotropy"].to_numpy())
+    strike = np.radians(some["strike"].to_numpy())
+    east, north = half * np.sin(strike) / np.cos(np.radians(latitude)), half * np.cos(strike)
+    ends = [
+        _frame(ax, longitude + side * east, latitude + side * north, (around[0], around[1]))
+        for side in (-1, 1)
+    ]
+    strokes: Floats = np.array(ends).reshape(2, 2, -1).transpose(2, 0, 1)
+    strokes = strokes[np.isfinite(strokes).all(axis=(1, 2))]
+    ax.add_collection(LineCollection(list(strokes), colors="white", linewidths=1.2))
     return ax
 
 

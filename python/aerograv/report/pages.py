@@ -13,6 +13,7 @@ from ..io.source import FilePath
 from ..pipeline.observation_table import flagged_stretches, in_flown_order
 from ..pipeline.solution import Solution
 from ..planning.design import Design, design_verdict, shown_plan
+from ..plots.maps import strength_and_strike
 from ..quality.comparison import Comparison
 from ..quality.crossovers import Crossovers, crossed_tracks
 from ..quality.verdict import Verdict
@@ -148,6 +149,7 @@ def _solution_page(
         titles = {"density": "Density", "density_std": "Its standard deviation"}
         page.figures([map_panel(title, density, name) for name, title in titles.items()])
 
+    _signal_section(page, solution)
     page.heading("Covariances and spectra")
     curves: list[Panel] = [("Covariance at the data's level", partial(plots.covariance, solution))]
     if len(solution.lines):
@@ -164,6 +166,24 @@ def _solution_page(
     if len(stretches):
         page.table(stretches)
     return page
+
+
+def _signal_section(page: Document, solution: Solution) -> None:
+    try:
+        signal = solution.signal_map()
+    except InputError:  # the fit was not adaptive
+        return
+    page.heading("Resolution, strength and strike")
+    panels = [map_panel("Shortest wavelength resolved", signal, "resolved_wavelength")]
+    if solution.metadata.get("collocation", solution.metadata)["signal_varies_in"]:
+        page.text(
+            "The covariance follows the ground. The strength is that of the short wavelengths, "
+            "over the survey's mean. Strokes show the strike, and are longer where it is clearer."
+        )
+        panels.append(("Strength and strike of the signal", partial(strength_and_strike, signal)))
+    else:
+        page.text("The data show no need for a covariance that varies from place to place.")
+    page.figures(panels)
 
 
 def _in_words(statistics: dict[str, Any]) -> dict[str, Any]:

@@ -7,6 +7,7 @@ effect of the Earth, and the stationary solver does the rest.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
@@ -53,7 +54,7 @@ def geology_of(layer: SourceLayer, whole_survey: bool) -> Geology:
     a_node = float(np.sum(Window.of(whole.shape, _SMOOTH).mean(whole) ** 2)) / total + 1e-30
     resolution = layer.resolution.matching(a_node / layer.grid.cell**2)
     components = Components.of(layer.grid, resolution)
-    parts = sum(components.split(each, _ALL) ** 2 for each in probes) / np.float32(_PROBES)
+    parts = reduce(np.add, (components.split(each, _ALL) ** 2 / _PROBES for each in probes))
     sources = _Sources(components, Variances.uniform(whole.shape, a_node, _across(layer.equations)))
     weights = system.solve(values, _TOLERANCE * np.sqrt(min(total / len(values), 1)))[0]
     pulled = layer.pulled(weights)

@@ -31,7 +31,7 @@ class Geology:
     error_strength: Floats = field(default_factory=_nothing)
     #: The means of cos 2a and sin 2a over the spectrum, for waves at the angle a from the x axis.
     axis: Floats = field(default_factory=_nothing)
-    #: What varies: any of "strength", "band" and "strike".
+    #: What varies: any of "strength", "spectrum" and "strike".
     varying: list[str] = field(default_factory=list)
     #: The probability that it does, at the prior odds of a false alarm.
     belief: float = 0.0
@@ -64,4 +64,5 @@ class Geology:
 
     @classmethod
     def from_state(cls, state: State) -> Self:
-        return cls(**state | {"resolved": PlaneMap(**state["resolved"])})
+        parts: State = {"resolved": PlaneMap(**state["resolved"])}
+        return cls(**state | parts)

@@ -16,7 +16,7 @@ import numpy as np
 from ...data.arrays import Floats
 from .components import DIRECTIONS, Window, width_for
 
-STRENGTH, BAND, STRIKE = "strength", "band", "strike"
+STRENGTH, BAND, STRIKE = "strength", "spectrum", "strike"
 # Degrees of freedom under the narrowest window. A compact body has about two.
 _FEWEST = {STRENGTH: 2.0, BAND: 24.0, STRIKE: 8.0 * DIRECTIONS}
 # Values that the data resolve only in part scatter less than their degrees of freedom say. Random

@@ -87,6 +87,9 @@ class CollocationField(Field):
             values += self.datum * self.covariance.influence(self.sources, targets)
         return values
 
+    def local_signal(self, points: Points) -> Floats | None:
+        return self.geology.maps(self.covariance.frame.sites(points)) if self.geology else None
+
     def bottomless(self) -> "CollocationField":
         return replace(self, covariance=self.covariance.bottomless(), shallow=self)
 

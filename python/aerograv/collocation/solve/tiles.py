@@ -80,6 +80,11 @@ class TiledField(Field):
             joint, np.hypot(*(self.std(each, HEIGHT_ANOMALY) for each in (points, others)))
         )
 
+    def local_signal(self, points: Points) -> Floats | None:
+        if not all(field.geology for field in self.fields):
+            return None
+        return self._blend(points, lambda field, rows: np.asarray(field.local_signal(points[rows])))
+
     def bottomless(self) -> "TiledField":
         coarse = self.coarse and replace(self.coarse, kernel=self.coarse.kernel.bottomless())
         return TiledField(self.tiles, [field.bottomless() for field in self.fields], coarse)
@@ -100,7 +105,7 @@ class TiledField(Field):
                 np.where(outside < distance, number, nearest),
                 np.minimum(outside, distance),
             )
-        values = np.zeros(len(points))
+        values = None
         for number, (tile, field) in enumerate(zip(self.tiles, self.fields, strict=True)):
             report("blending tiles", number / len(self.tiles))
             # Where no tile has a say, the nearest one speaks alone.
@@ -108,8 +113,10 @@ class TiledField(Field):
                 total > 0, tile.weight(sites) / np.maximum(total, 1e-300), nearest == number
             )
             if share.any():
-                values[share > 0] += share[share > 0] * predict(field, share > 0)
-        return values
+                own = predict(field, share > 0)
+                values = np.zeros((*own.shape[:-1], len(points))) if values is None else values
+                values[..., share > 0] += share[share > 0] * own
+        return np.zeros(0) if values is None else values
 
     def state(self) -> State:
         return {
