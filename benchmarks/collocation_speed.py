@@ -5,7 +5,7 @@ import scipy.linalg
 
 import aerograv as ag
 from aerograv.collocation.method import fit_covariances
-from aerograv.collocation.model.system import System, covariance_of, noise_of
+from aerograv.collocation.model.system import System, covariance_of, gridding_of, noise_of
 from aerograv.pipeline.removed import Removed
 from aerograv.reference.reference import known_field
 from common import load_case, show, timed
@@ -21,8 +21,9 @@ def main() -> None:
     problem, design, estimate = fitted.problem, fitted.design, fitted.estimate
     covariance = covariance_of(problem, estimate, design.equations.sites.diagonal)
     noise, values = noise_of(problem, design, estimate), design.mean(residuals.values)
+    gridding = gridding_of(covariance, design.equations, "fast")
     (*_, iterations), ours = timed(
-        lambda: System(covariance, design.equations, noise, "fast").solve(values), 3
+        lambda: System(covariance, design.equations, noise, gridding).solve(values), 3
     )
     matrix = np.full((DENSE_SAMPLE, DENSE_SAMPLE), 0.5, order="F")
     np.fill_diagonal(matrix, 1.0)

@@ -79,7 +79,8 @@ def terrain() -> None:
         points = points[points[axis].between(float(dem[axis].min()), float(dem[axis].max()))]
 
     def ours(grid: object, where: pd.DataFrame) -> float:
-        return timed(lambda: ag.terrain_effect(ag.Reference(terrain=grid), where), 2)[1]
+        whole = {"terrain": grid, "terrain_radius": np.inf}
+        return timed(lambda: ag.terrain_effect(ag.Reference(**whole), where), 2)[1]
 
     plane = pyproj.Proj(proj="eqc", lat_ts=float(dem.latitude.mean()))
     east = plane(dem.longitude.to_numpy(), np.zeros(dem.longitude.size))[0]

@@ -39,7 +39,7 @@ def _survey(kind: str, points: int) -> tuple[pd.DataFrame, xr.DataArray | None]:
     line_km, step_km = {"high": (10, 0.8), "draped": (0.5, 0.1), "ground": (2, 2)}[kind]
     side = np.sqrt(points * line_km * step_km) / 111.2
     dem = None if kind == "high" else hills(-0.1, -0.1, side + 0.2, int((side + 0.2) * 120) + 20)
-    reference = ag.Reference(terrain=dem, smoothing="none", geoid_height=0)
+    reference = ag.Reference(terrain=dem, smoothing="none", geoid_height=0, terrain_radius=np.inf)
     if kind == "ground":
         place = np.random.default_rng(0).uniform(0, side, (2, points))
         table = pd.DataFrame({"longitude": place[0], "latitude": place[1]})

@@ -121,9 +121,9 @@ class Field(Predictor):
     #: Set by a fit, and not stored.
     diagnostics: Diagnostics
 
-    @abstractmethod
     def local_signal(self, points: Points) -> Floats | None:
         """The rows of ``Geology.maps``; ``None`` if the fit did not make them."""
+        return None
 
     @abstractmethod
     def state(self) -> State:

@@ -52,9 +52,6 @@ class _NearCollocation(Predictor):
     def signal_covariance(self) -> Covariance:
         return self.guide.covariance
 
-    def local_signal(self, points: Points) -> Floats | None:
-        return self.guide.local_signal(points)
-
     def std(self, points: Points, quantity: str, terrain_std: Floats | None = None) -> Floats:
         return self.predict(points, quantity, terrain_std).std
 
@@ -156,12 +153,14 @@ def describe_grid(grid: SphereGrid) -> dict[str, Any]:
 
 
 class Guide:
-    """A collocation of the residuals, and what it tells about them."""
+    """A stationary collocation of the residuals, and what it tells about them."""
 
     def __init__(self, residuals: Residuals, level: float | None) -> None:
         fitted = fit_covariances(Collocation(), residuals)
         self.problem, self.estimate = fitted.problem, fitted.estimate
-        self.field = residuals.remembered("guide", lambda: finished_field(fitted, "auto", True))
+        self.field = residuals.remembered(
+            "guide", lambda: finished_field(fitted, "auto", adaptive=False)
+        )
         found, residuals = self.field.diagnostics, self.problem.residuals
         #: Every method is spared the effects that collocation found, but for the stations' datum.
         self._terrain = fitted.effects.at_rows(self.problem, [Density])

@@ -58,12 +58,15 @@ def geology_of(layer: SourceLayer, whole_survey: bool) -> Geology:
     sources = _Sources(components, Variances.uniform(whole.shape, a_node, _across(layer.equations)))
     weights = system.solve(values, _TOLERANCE * np.sqrt(min(total / len(values), 1)))[0]
     pulled = layer.pulled(weights)
-    level = np.float32(np.sum(pulled**2) / total if whole_survey else 1.0) + np.float32(1e-20)
-    stationary = freedom = Energy(level * whole, level * parts)
+    # Energy and freedom are brought to one level, by lowering the larger.
+    level = float(np.sum(pulled**2) / total if whole_survey else 1.0) + 1e-20
+    lower = min(level, 1.0)
+    stationary = freedom = Energy(lower * whole, lower * parts)
     evidence = 0.0
     for number in range(_ROUNDS):
         report("following the geology", number / _ROUNDS)
-        variances = sources.variances.refitted(sources.energy(pulled), freedom)
+        energy = sources.energy(pulled * (lower / level) ** 0.5)
+        variances = sources.variances.refitted(energy, freedom)
         # Later rounds would count the variances that they start from as evidence.
         evidence = evidence or variances.evidence()
         if evidence < _LEAST_EVIDENCE:
@@ -79,7 +82,7 @@ def geology_of(layer: SourceLayer, whole_survey: bool) -> Geology:
             break
         sources, weights, pulled = trial, solved, layer.pulled(solved)
         freedom = sources.freedom(resolution, stationary)
-    resolved = _resolved(layer.grid, resolution, freedom.whole / level, a_node)
+    resolved = _resolved(layer.grid, resolution, freedom.whole / lower, a_node)
     if not sources.variances.evidence():
         return Geology(resolved)
     geology = Geology(resolved, layer.kernel, sources.excess(pulled))
