@@ -43,6 +43,7 @@ class InputError(AerogravError, ValueError):
     def __init__(
         self, cause: str, path: str | os.PathLike[str] | None = None, line: int | None = None
     ) -> None:
+        self.cause = cause if line is None else f"line {line}: {cause}"
         place = [os.fspath(path)] if path else []
         if line is not None:
             place.append(f"line {line}")

@@ -103,6 +103,11 @@ def run(arguments: list[str]) -> int:
     except AerogravError as error:
         console.complain(f"error: {error}")
         return 2 if isinstance(error, InputError) else 1
+    except OSError as error:
+        if error.filename is None:
+            raise
+        console.complain(f"error: {error.filename}: {error.strerror}")
+        return 2
     except MemoryError:
         console.complain("error: out of memory")
         return 1

@@ -24,8 +24,16 @@ def complain(text: str) -> None:
 
 
 def show_warnings() -> None:
+    """Each text once, though a request is checked before the fit and again after it."""
+    shown: set[str] = set()
+
+    def show(message: object, *_: object, **__: object) -> None:
+        if (text := f"warning: {message}") not in shown:
+            shown.add(text)
+            complain(text)
+
     warnings.simplefilter("default", AerogravWarning)
-    warnings.showwarning = lambda message, *_, **__: complain(f"warning: {message}")
+    warnings.showwarning = show
 
 
 @contextmanager

@@ -53,7 +53,7 @@ def synthesize(
     if quantity == "geoid_height" and target.at is None:
         target.height = target.height or "0"
     target.check(output, quantity, from_fit=False)
-    where = target.read(inputs)
+    where = target.read(inputs, for_geoid=quantity == "geoid_height")
     inputs.done()
     terrain = read_dem(dem, lambda: places_of(where)) if dem else None
     result = synthesize(

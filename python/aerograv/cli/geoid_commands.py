@@ -70,7 +70,11 @@ class GeoidOptions:
             raise InputError("--fit-table and --fit-trend need --fit")
         wanted = {"validate": GEOID_VALUES, "fit": GEOID_VALUES, "relative_to": ()}
         paths = {name: getattr(self, name) for name in wanted}
-        return {name: inputs.points(path, wanted[name]) for name, path in paths.items() if path}
+        return {
+            name: inputs.points(path, wanted[name], for_geoid=True)
+            for name, path in paths.items()
+            if path
+        }
 
     def compute(
         self,
@@ -155,7 +159,7 @@ def geoid(
     target.check(output, quantity)
     method, tables = solving.chosen(inputs), options.read(inputs)
     flown, ground = inputs.surveys(surveys), inputs.surveys(solving.ground)
-    where = target.read(inputs)
+    where = target.read(inputs, for_geoid=True)
     inputs.done()
     others = [each.data for each in flown + ground] + list(tables.values())
     reference = known.build(lambda: others + places_of(where))
@@ -191,7 +195,7 @@ def predict(
         check_quantity(quantity, (*PREDICTED, GEOID_HEIGHT))
     target.check(output, quantity)
     solution, tables = load_solution(saved), options.read(inputs)
-    where = target.read(inputs)
+    where = target.read(inputs, for_geoid=is_geoid)
     inputs.done()
     if is_geoid:
         result = options.compute(solution, where, target.placement, tables, str(quantity))["result"]

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import inspect
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
@@ -68,13 +69,15 @@ _WRITTEN = (
     "accuracy_map",
     "noise_covariance",
     "fit_table",
+    "density_map",
+    "signal_map",
 )
 _TABLES = set(_WRITTEN) - {"report", "figure", "save"}
 
 
 def _guard_inputs(values: dict[str, Any]) -> None:
     """No output may replace an input or another output, and each must be writable."""
-    from ..io.atomic import check_writable, protect
+    from ..io.atomic import check_writable, protect, usable
     from ..io.source import sibling
 
     listed = [
@@ -89,7 +92,8 @@ def _guard_inputs(values: dict[str, Any]) -> None:
         named += map(str, (file, f"{file}.cof", sibling(file, ".dfn") or file))
     for name in named:
         protect(name)
-    taken = {each.resolve() for each in listed if isinstance(each, Path)}
+    files = [each for each in listed if isinstance(each, Path) and not os.path.isdir(each)]  # noqa: PTH112
+    taken = {usable(each).resolve() for each in files}
     for key in _WRITTEN:
         if (path := values.get(key)) is None:
             continue
@@ -101,7 +105,7 @@ def _guard_inputs(values: dict[str, Any]) -> None:
             ".json",
         )
         for each in [path, Path(f"{path}.json")][: 1 + with_metadata]:
-            if each.resolve() in taken:
+            if usable(each).resolve() in taken:
                 raise InputError("is named twice, and writing it would destroy the other", each)
             check_writable(each)
             taken.add(each.resolve())

@@ -60,7 +60,7 @@ _GROUPS = {
     "Terrain": "dem smoothing density water_density bed cover sea terrain_radius dem_variable "
     "dem_crs dem_unit dem_missing",
     "Datum": "ellipsoid tide_system w0 geoid_height atmosphere",
-    "Reading tables": "column crs separator decimal header_row missing sheet",
+    "Reading tables": "column crs separator decimal header_row missing sheet fixed_height",
     "Large surveys": "tile_size tile_overlap tile_directory scheduler worker_wait",
 }
 

@@ -47,6 +47,10 @@ class Inputs:
     sheet: Annotated[
         str | None, Option(metavar="NAME", help="Of a workbook with several tables.")
     ] = None
+    fixed_height: Annotated[
+        float | None,
+        Option(metavar="METRES", help="Above sea level, for tables with no heights, as a ship's."),
+    ] = None
 
     @functools.cached_property
     def choices(self) -> "ColumnChoices":
@@ -59,7 +63,7 @@ class Inputs:
         layout = TextLayout(
             self.separator, self.decimal, self.header_row, tuple(self.missing or ()), self.sheet
         )
-        return ColumnChoices(names, strict=False, layout=layout)
+        return ColumnChoices(names, strict=False, layout=layout, fixed_height=self.fixed_height)
 
     @functools.cached_property
     def _refusals(self) -> list[InputError]:
@@ -98,11 +102,16 @@ class Inputs:
         return surveys
 
     def points(
-        self, path: Path, values: Sequence[str] = (), with_time: bool = False
+        self,
+        path: Path,
+        values: Sequence[str] = (),
+        with_time: bool = False,
+        for_geoid: bool = False,
     ) -> "pd.DataFrame":
         from ..io.tables import load_points
 
-        return self._read(lambda choices: load_points(path, choices, self.crs, values, with_time))
+        options = self.crs, values, with_time, not for_geoid
+        return self._read(lambda choices: load_points(path, choices, *options))
 
     def done(self) -> None:
         """An option that suited no file would otherwise be ignored without a word."""
@@ -112,5 +121,7 @@ class Inputs:
             )
         if self._refusals and "layout" not in self.choices.used:
             raise self._refusals[0]
+        if self.fixed_height is not None and "fixed_height" not in self.choices.used:
+            warn("every table has heights, so --fixed-height is not used")
         if self.crs and "crs" not in self.choices.used:
             warn(f"no table has easting and northing, so --crs {self.crs} is not used")

@@ -57,12 +57,16 @@ class Target:
             raise InputError("give either --at POINTS, or --region with --spacing and --height")
         if self.grid_crs and self.at:
             raise InputError("--grid-crs is for a grid; --crs names the system of --at")
-        output_format(output, self.at is None, quantity, bool(self.grid_crs))
+        suffix = output_format(output, self.at is None, quantity, bool(self.grid_crs))
+        if self.grid_crs and suffix.startswith(".tif"):
+            from ..io.gdal_grids import check_geotiff_holds
 
-    def read(self, inputs: Inputs) -> dict[str, Any]:
+            check_geotiff_holds(self.grid_crs, output)
+
+    def read(self, inputs: Inputs, for_geoid: bool = False) -> dict[str, Any]:
         """The arguments by which the public functions take points or a grid."""
         if self.at is not None:
-            return {"points": inputs.points(self.at)}
+            return {"points": inputs.points(self.at, for_geoid=for_geoid)}
         return {
             "region": self.region,
             "spacing": self.spacing,

@@ -25,6 +25,16 @@ def words_of(cells: pd.Series) -> pd.Series:
     return text.where(~text.str.lower().isin(MISSING_WORDS), "")
 
 
+def is_blank(cells: pd.Series, null: float | None = None) -> bool:
+    """Whether no cell holds anything, or anything but the number that stands for none."""
+    for part in (cells.head(20), cells):
+        if null is not None:
+            part = part[pd.to_numeric(part, errors="coerce") != null]
+        if (words_of(part.dropna()) != "").any():
+            return False
+    return len(cells) > 0
+
+
 def to_numbers(cells: pd.Series, decimal: str, reject: Reject) -> Floats:
     """Floats, NaN where missing. Digit groups pass only where they cannot be a decimal mark."""
     if pd.api.types.is_numeric_dtype(cells) and not pd.api.types.is_bool_dtype(cells):

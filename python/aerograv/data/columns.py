@@ -30,13 +30,14 @@ _ALIASES = {
     "easting": "easting x (mga|utm)(x|e)",
     "northing": "northing y (mga|utm)(y|n)",
     "height": "height ell(ip|ips|ipsoid|ipsoidal)?(height|hgt|ht|h) h(eight)?ell(ip|ips|ipsoid|"
-    "ipsoidal)? (gps|gnss)(z|h|height|alt|altitude) mgaz hae h hgt",
+    "ipsoidal)? (gps|gnss)(z|h|height|alt|altitude) mgaz hae "
+    "ellipsoid(al)?(ground|gnd|station)(height|hgt|elevation) h hgt",
     "orthometric_height": "ortho(metric)?(height|hgt|h) h(eight)?(ortho|orth|msl) "
-    "msl(z|h|height|alt|altitude)? ahd",
+    "msl(z|h|height|alt|altitude)? ahd geoid(ground|gnd)(elevation|elev)",
     "unclear_height": "altitude alt flightheight elevation elev z",
     DISTURBANCE: "gravitydisturbance grav(ity)?dist disturbance",
     GRAVITY: "gravity g grav (obs|observed|full|fullfield)(g|grav|gravity) g(rav)?obs gravaagd07",
-    ANOMALY: "gravityanomaly freeair(anomaly|anom|gravity)? faa faanom(aly)? anomaly",
+    ANOMALY: "gravityanomaly freeair(anomaly|anom|gravity)? faa faanom(aly)? anomaly fa",
     HEIGHT_ANOMALY: "heightanomaly zeta",
     GEOID_HEIGHT: "geoidheight geoid undulation",
     "sigma": "sigma std stdev stddev sd uncertainty",
@@ -61,6 +62,9 @@ _SUFFIXED = re.compile(
 
 class ColumnError(InputError):
     """The file is sound, but its columns need to be named."""
+
+    #: Each of several causes.
+    obstacles: Sequence[str] = ()
 
 
 def split_unit(header: str) -> tuple[str, str]:
@@ -117,6 +121,8 @@ class ColumnChoices:
     strict: bool = True
     used: set[str] = field(default_factory=set)
     layout: TextLayout = field(default_factory=TextLayout)
+    #: In m above sea level, for a table that has no heights.
+    fixed_height: float | None = None
 
     def __post_init__(self) -> None:
         for role in self.names:

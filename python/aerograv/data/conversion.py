@@ -20,6 +20,10 @@ from .roles import SIDE_ROLES
 if TYPE_CHECKING:
     import pyproj
 
+NO_CRS = (
+    "projected coordinates need their CRS: give `crs`, such as EPSG:32750 (EPSG:4326 if x and y "
+    "are degrees)"
+)
 _PROJECTED = {"longitude": "easting", "latitude": "northing"}
 _DATUMS = {"height": "ellipsoid", "orthometric_height": "geoid"}
 
@@ -63,6 +67,10 @@ class Converter:
             numbers = self._unpacked(role, numbers, stated.packing)
         elif role in SIDE_ROLES:
             raise self._refusal(role, "numbers cannot be read as DMS", "ddmmss) or (deg")
+        depth = role in HEIGHTS and "depth" in split_unit(raw.headers[index])[0].lower()
+        if depth and factor > 0 and np.any(numbers > 0) and not np.any(numbers < 0):
+            raw.note(f"{raw.headers[index]!r} is positive, and is taken to count downwards")
+            numbers = -numbers
         if factor != 1:
             raw.notes.append(f"{role} converted from {self._unit(role) or 'its stated unit'}")
         return (
@@ -71,12 +79,6 @@ class Converter:
 
     def on_wgs84(self, table: pd.DataFrame) -> pd.DataFrame:
         projected, system = "easting" in table, self._system
-        if projected and system is None:
-            raise ColumnError(
-                "projected coordinates need their CRS: give `crs`, such as EPSG:32750 "
-                "(EPSG:4326 if x and y are degrees)",
-                self.raw.source,
-            )
         if not projected and system is not None and not system.is_geographic:
             if self.crs:
                 self.raw.note(f"it has longitude and latitude, so {system.name} is not used")

@@ -9,6 +9,7 @@ import numpy as np
 from ..errors import InputError, warn
 from ..limits import MAX_GRID_NODES, require_at_most, require_memory
 from .arrays import Floats
+from .attributes import storable
 from .quantities import UNITS
 from .units import parse_angle, parse_region
 
@@ -71,7 +72,7 @@ class GridNodes:
                 name: (name, getattr(self, name), describe_variable(name))
                 for name in ("latitude", "longitude")
             },
-            attrs=dict(attrs),
+            attrs=storable(attrs),
         )
 
 

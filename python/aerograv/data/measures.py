@@ -33,7 +33,7 @@ _UNITS: dict[Kind, dict[str, float]] = {
     },
     "acceleration": {
         _PREFIX + "(?:gals?|galileo)": 1e3,
-        "gu|gravityunits?": 0.1,
+        "gu|gravityunits?|um": 0.1,  # Geoscience Australia writes um for um/s2
         f"{_PREFIX}{_METRE}(?:per)?{_SECOND}(?:2|squared|(?:per)?{_SECOND})": 1e5,
     },
     "angle": {

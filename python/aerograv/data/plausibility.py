@@ -30,7 +30,7 @@ def check_values(table: pd.DataFrame, reject: Callable[..., NoReturn]) -> None:
         if role not in table:
             continue
         values = table[role].to_numpy()
-        if cause := _wrong_unit(role, values):
+        if cause := wrong_unit(role, values):
             reject(role, 0, cause, ColumnError)
         outside = ~((values >= low) & (values <= high))
         if not outside.any():
@@ -43,7 +43,7 @@ def check_values(table: pd.DataFrame, reject: Callable[..., NoReturn]) -> None:
         reject(role, row, cause, InputError)
 
 
-def _wrong_unit(role: str, values: Floats) -> str | None:
+def wrong_unit(role: str, values: Floats) -> str | None:
     if role not in (GRAVITY, DISTURBANCE, ANOMALY):
         return None
     typical = abs(float(np.median(values)))

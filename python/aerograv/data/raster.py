@@ -10,6 +10,8 @@ from .arrays import Flags, Floats, State
 from .chunks import in_chunks
 from .geometry import MEAN_RADIUS, wrap_longitude
 from .grid_nodes import GridNodes
+from .measures import read_statement
+from .packing import unpacked
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -24,6 +26,15 @@ def even_axis(axis: Floats, name: str, source: str | None) -> Floats:
     if not np.abs(axis - even).max() < 0.1 * abs(even[1] - even[0]):
         raise InputError(f"the grid's {name} is not evenly spaced", source)
     return even
+
+
+def in_degrees(axis: "xr.DataArray", source: str | None) -> Floats:
+    """Towards the east or the north, whatever unit of angle the axis states."""
+    unit = str(axis.attrs.get("units", ""))
+    if (stated := read_statement("angle", unit)) is None:
+        raise InputError(f"the unit of its axis {axis.name!r}, {unit!r}, is no known angle", source)
+    sign = -1 if stated.positive in ("w", "s") else 1
+    return axis.to_numpy().astype(float) * (stated.factor or 1) * sign
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,13 +67,17 @@ class Raster(GridNodes):
 
     @classmethod
     def from_array(cls, array: "xr.DataArray", source: str | None = None) -> Self:
+        if getattr(array, "ndim", 2) > 2 and hasattr(array, "dims"):  # as rioxarray's one band
+            array = array.squeeze()
         names = {str(dim).lower(): dim for dim in getattr(array, "dims", ()) if dim in array.coords}
         east = next((names[name] for name in LONGITUDE_NAMES if name in names), None)
         north = next((names[name] for name in LATITUDE_NAMES if name in names), None)
         if east is None or north is None or array.ndim != 2:
             raise InputError("a grid must be a DataArray over latitude and longitude", source)
-        values = array.transpose(north, east).to_numpy()
-        return cls.from_axes(array[east].to_numpy(), array[north].to_numpy(), values, source)
+        longitude, latitude = (in_degrees(array[name], source) for name in (east, north))
+        return cls.from_axes(
+            longitude, latitude, unpacked(array.transpose(north, east), source), source
+        )
 
     @property
     def cell_metres(self) -> tuple[float, float]:

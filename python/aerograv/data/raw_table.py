@@ -1,12 +1,13 @@
 """A table as it was found, in any format."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NoReturn
 
 import pandas as pd
 
 from ..errors import InputError, warn
+from .packing import is_packed, unpacked
 
 
 @dataclass
@@ -32,12 +33,21 @@ class RawTable:
     @classmethod
     def of(cls, data: Any) -> "RawTable":
         """From a DataFrame, or a mapping of arrays and scalars."""
+        arrays = dict(getattr(data, "variables", data)) if isinstance(data, Mapping) else {}
+        if hasattr(data, "variables"):  # a Dataset, whose coordinates are columns too
+            data = arrays = {name: each for name, each in arrays.items() if each.ndim}
+        if any(map(is_packed, arrays.values())):
+            data = {
+                key: unpacked(each) if is_packed(each) else each for key, each in arrays.items()
+            }
         try:
             frame = pd.DataFrame(data).reset_index(drop=True)
         except (TypeError, ValueError) as error:
             raise InputError(f"the data are not a table of named columns: {error}") from None
         headers = [str(name) for name in frame.columns]
-        return cls(headers, lambda columns, _: {i: frame.iloc[:, i] for i in columns})
+        stated = (getattr(each, "attrs", {}).get("units") for each in arrays.values())
+        units = {i: str(unit) for i, unit in enumerate(stated) if unit}
+        return cls(headers, lambda columns, _: {i: frame.iloc[:, i] for i in columns}, units=units)
 
     def add_column(self, header: str, values: pd.Series) -> None:
         """One that the format keeps outside its rows."""

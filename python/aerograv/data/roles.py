@@ -1,35 +1,52 @@
 """The columns of one table that will be read, by role."""
 
-from collections.abc import Sequence
-from typing import NoReturn
+from collections.abc import Collection, Sequence
 
 from ..errors import column_choice
-from .columns import HEIGHTS, ColumnChoices, ColumnError, recognise
+from .columns import HEIGHTS, ColumnChoices, recognise
+from .measures import plain_word
 from .quantities import DISTURBANCE, HEIGHT_ANOMALY
 from .raw_table import RawTable
 
 SIDE_ROLES = {"longitude": "east_west", "latitude": "north_south"}
+# Two of these mark NOAA's ship format, MGD77T, whose gravity is at sea level.
+_OF_SHIPS = {"surveyid", "batttime", "corrdepth", "freeair", "eotvos", "graobs", "magtot"}
+
+
+def is_from_ship(raw: RawTable) -> bool:
+    names = _OF_SHIPS & set(map(plain_word, raw.headers))
+    return len(names) >= 2 and not names.isdisjoint(("surveyid", "batttime", "corrdepth"))
 
 
 def assign_roles(
-    raw: RawTable, values: Sequence[str], choices: ColumnChoices, with_time: bool
-) -> dict[str, int]:
-    """Column numbers for the roles that will be read, in the order of the standard table."""
-    chosen = choices.resolve(raw.headers, raw.source)
-    fixed = {role: [i] for role, i in raw.roles.items() if i not in chosen.values()}
-    found = recognise(raw.headers, [*chosen.values(), *raw.roles.values()], raw.units) | fixed
+    raw: RawTable,
+    values: Sequence[str],
+    choices: ColumnChoices,
+    with_time: bool,
+    needs_height: bool,
+    blank: Collection[int],
+) -> tuple[dict[str, int], list[str]]:
+    """Column numbers for the roles that will be read, in the order of the standard table; and what
+    stands in the way. The ``blank`` columns do not count."""
+    chosen, obstacles = choices.resolve(raw.headers, raw.source), []
+    fixed = {role: [i] for role, i in raw.roles.items() if i not in (*chosen.values(), *blank)}
+    taken = [*chosen.values(), *raw.roles.values(), *blank]
+    found = recognise(raw.headers, taken, raw.units) | fixed
     found |= {role: [index] for role, index in chosen.items()}
+    empty = recognise(raw.headers, [i for i in range(len(raw.headers)) if i not in blank])
 
-    def lacking(what: str, role: str) -> NoReturn:
+    def lacking(what: str, *roles: str) -> None:
         unmet = [name for key, name in choices.names.items() if key not in chosen]
         also = f" (there is no column {unmet[0]!r})" if unmet else ""
-        raise ColumnError(
-            f"no column holds {what}{also}; name one with {column_choice(role, 'NAME')}. "
-            f"The columns are: {', '.join(raw.headers)}"
-            + ". If these look wrong, give `separator` or `header_row`"
-            * raw.format.startswith("text"),
-            raw.source,
-        )
+        if blanks := [raw.headers[empty[role][0]] for role in roles if role in empty]:
+            also = f" (the column {blanks[0]!r} is empty)"
+        advice = f"name one with {column_choice(roles[0], 'NAME')}"
+        if roles == HEIGHTS:
+            depths = [header for header in raw.headers if plain_word(header) == "depth"]
+            if depths:
+                advice = f"on the sea floor, give {column_choice(roles[1], depths[0])}"
+            advice += ", or give `fixed_height=0` for points at sea level"
+        obstacles.append(f"no column holds {what}{also}; {advice}")
 
     def one_of(options: Sequence[str]) -> str | None:
         return next((role for among in (chosen, found) for role in options if role in among), None)
@@ -41,9 +58,9 @@ def assign_roles(
     if projected and {"easting", "northing"} <= found.keys():
         wanted += ["easting", "northing"]
     else:
-        wanted += [
-            role if role in found else lacking(role, role) for role in ("longitude", "latitude")
-        ]
+        wanted += ["longitude", "latitude"]
+        for role in (role for role in wanted if role not in found):
+            lacking(role, role)
     value, height = one_of(values), one_of(HEIGHTS)
     if height is None and "unclear_height" in found:
         name = raw.headers[found["unclear_height"][0]]
@@ -52,29 +69,30 @@ def assign_roles(
             f"{column_choice('orthometric_height', name)}"
         )
         # A disturbance is defined at an ellipsoidal height, and hardly changes over a geoid height.
-        if value != DISTURBANCE:
-            raise ColumnError(f"say which kind of height {name!r} is: {options}", raw.source)
-        height, found["height"] = "height", found["unclear_height"]
-        raw.note(f"{name!r} is taken as ellipsoidal height; settle it with {options}", True)
-    wanted.append(height or lacking("the height or orthometric_height", "height"))
+        if value == DISTURBANCE:
+            height, found["height"] = "height", found["unclear_height"]
+            raw.note(f"{name!r} is taken as ellipsoidal height; settle it with {options}", True)
+        else:
+            obstacles.append(f"say which kind of height {name!r} is: {options}")
+    elif height is None and needs_height:
+        lacking("the height or orthometric_height", *HEIGHTS)
+    wanted += [height] if height else []
     if value is None and HEIGHT_ANOMALY in values and set(HEIGHTS) <= found.keys():
         wanted += [each for each in HEIGHTS if each != height] + ["sigma"] * ("sigma" in found)
     elif values:
-        wanted.append(value or lacking(" or ".join(values), values[0]))
+        if value is None:
+            lacking(" or ".join(values), *values)
+        wanted += [value] if value else []
         wanted += ["sigma"] * ("sigma" in found)
     if "line" in found and (values or with_time):
         # They only tell passes apart, so a doubtful column is no reason to stop.
         wanted += [
             role for role in ("flight", "date", "line_type") if len(found.get(role, ())) == 1
         ]
-    for role in wanted:
-        if len(found[role]) > 1:
-            names = " and ".join(repr(raw.headers[i]) for i in found[role])
-            raise ColumnError(
-                f"both {names} could be {role}; choose with {column_choice(role, 'NAME')}",
-                raw.source,
-            )
-    roles = {role: found[role][0] for role in wanted}
+    for role in (role for role in wanted if len(found.get(role, ())) > 1):
+        names = " and ".join(repr(raw.headers[i]) for i in found[role])
+        obstacles.append(f"both {names} could be {role}; choose with {column_choice(role, 'NAME')}")
+    roles = {role: found[role][0] for role in wanted if len(found.get(role, ())) == 1}
     renamed = [f"{role} = {raw.headers[i]}" for role, i in roles.items() if raw.headers[i] != role]
     if renamed:
         raw.notes.append(f"columns: {', '.join(renamed)}")
@@ -86,4 +104,4 @@ def assign_roles(
             roles[side] = found[side][0]
         elif after < len(raw.headers) and after not in recognised:
             roles[side] = after
-    return roles
+    return roles, obstacles

@@ -1,7 +1,7 @@
 """From a table as found to one with standard names, units and checked values."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -10,14 +10,15 @@ from ..errors import InputError, column_choice
 from ..limits import MAX_POINTS, require_at_most
 from . import cells, clock
 from .arrays import Integers
-from .columns import ColumnChoices, ColumnError
-from .conversion import Converter
+from .columns import HEIGHTS, ColumnChoices, ColumnError
+from .conversion import NO_CRS, Converter
 from .dummies import without_dummy_labels
 from .line_names import LABELS, with_line_identity
-from .plausibility import check_values
+from .other_columns import adopt_unit_columns, other_columns
+from .plausibility import check_values, wrong_unit
 from .quantities import ANOMALY, DISTURBANCE, GRAVITY
 from .raw_table import RawTable
-from .roles import SIDE_ROLES, assign_roles
+from .roles import SIDE_ROLES, assign_roles, is_from_ship
 
 #: Value roles in order of preference, where a table has several.
 SURVEY_VALUES = (DISTURBANCE, GRAVITY, ANOMALY)
@@ -29,18 +30,20 @@ def standardise(
     choices: ColumnChoices,
     crs: str | None = None,
     with_time: bool = False,
+    *,
+    needs_height: bool = True,
+    with_others: bool = False,
 ) -> pd.DataFrame:
     """The coordinates and one of ``values``; with no ``values``, target points.
 
     Observations with a missing cell are dropped and counted. A target must be whole, since
     results keep the targets' order. What was assumed is appended to ``raw.notes``.
     """
-    roles = assign_roles(raw, values, choices, with_time or bool(values))
-    loaded = raw.load(sorted(set(roles.values())), {roles.get(role, -1) for role in LABELS})
-    columns = {
-        role: cells.without(loaded[i], choices.layout.missing, raw.decimal)
-        for role, i in roles.items()
-    }
+    level = choices.fixed_height if choices.fixed_height is not None or not is_from_ship(raw) else 0
+    needs = with_time or bool(values), needs_height and level is None
+    roles, columns, obstacles = _columns(raw, values, choices, *needs)
+    if not roles:
+        _refuse(raw, obstacles)
     labels = {
         role: without_dummy_labels(cells.to_labels(column))
         for role, column in columns.items()
@@ -49,28 +52,117 @@ def standardise(
     # Targets may lie anywhere, so only observations are judged by their neighbours.
     runs = _runs(labels.get("line"), len(next(iter(columns.values())))) if values else None
     converter = Converter(raw, roles, columns, choices, crs, runs)
-    table = pd.DataFrame(
-        {
-            role: labels[role] if role in labels else converter.numbers(role)
-            for role in roles
-            if role not in SIDE_ROLES.values()
-        }
-    )
+    table = _converted(converter, labels, obstacles)
+    if level is not None and table.columns.intersection(HEIGHTS).empty:
+        table.insert(
+            table.columns.get_loc(next(n for n in ("latitude", "northing") if n in table)) + 1,
+            HEIGHTS[1],
+            float(level),
+        )
+        raw.note(f"it has no heights, so its points are put {level:g} m above sea level")
+        choices.used.add("fixed_height")
     require_at_most(len(table), MAX_POINTS, "the number of rows", raw.source)
     if "sigma" in table:
         table["sigma"] = table["sigma"].fillna(0.0)
+    table = _without_sums(table, raw)
     table = _complete_rows(with_line_identity(table), raw, roles, bool(values))
     table = converter.on_wgs84(table)
     check_values(
         table,
         lambda role, i, *cause: raw.reject(converter.column_of(role), int(table.index[i]), *cause),
     )
+    if with_others and len((others := other_columns(raw, roles)).columns):
+        table = table.join(others)
     first_row, table = int(table.index[0]), table.reset_index(drop=True)
     if "line" in table and table["line"].dtype == "Int64" and table["line"].notna().all():
         table["line"] = table["line"].astype(np.int64)
     if "time" in table:
         _settle_times(table, raw, converter, first_row)
     return table
+
+
+def _columns(
+    raw: RawTable,
+    values: Sequence[str],
+    choices: ColumnChoices,
+    with_time: bool,
+    needs_height: bool,
+) -> tuple[dict[str, int], dict[str, pd.Series], list[str]]:
+    """Each role's column number and cells, and the obstacles. An empty column has no role."""
+    blank: list[int] = []
+    notes, named = list(raw.notes), choices.find(raw.headers).values()
+    while True:
+        raw.notes[:] = notes + [f"the column {raw.headers[i]!r} is empty" for i in blank]
+        roles, obstacles = assign_roles(raw, values, choices, with_time, needs_height, blank)
+        try:
+            as_text = {roles.get(role, -1) for role in LABELS}
+            loaded = raw.load(sorted(set(roles.values())), as_text) if roles else {}
+        except InputError:
+            if not obstacles:
+                raise
+            return {}, {}, obstacles
+        columns = {
+            role: cells.without(loaded[i], choices.layout.missing, raw.decimal)
+            for role, i in roles.items()
+        }
+        empty = [
+            i
+            for role, i in roles.items()
+            if role not in SIDE_ROLES.values()
+            and i not in named
+            and cells.is_blank(columns[role], raw.nulls.get(i))
+        ]
+        if not empty:
+            adopt_unit_columns(raw, roles)
+            return roles, columns, obstacles
+        blank += empty
+
+
+def _converted(
+    converter: Converter, labels: dict[str, pd.Series], obstacles: list[str]
+) -> pd.DataFrame:
+    """Every column is tried, so that one message can name all that the user must settle."""
+    raw, converted = converter.raw, {}
+    for role in (role for role in converter.roles if role not in SIDE_ROLES.values()):
+        try:
+            converted[role] = labels[role] if role in labels else converter.numbers(role)
+        except InputError as error:
+            if not (obstacles or isinstance(error, ColumnError)):
+                raise
+            obstacles.append(error.cause)
+    table = pd.DataFrame(converted)
+    if "easting" in table and not (converter.crs or raw.crs):
+        obstacles.append(NO_CRS)
+    if not obstacles:
+        return table
+    for role in table.columns.intersection(SURVEY_VALUES):
+        if len(known := table[role].dropna()) and (cause := wrong_unit(role, known.to_numpy())):
+            obstacles.append(f"column {raw.headers[converter.roles[role]]!r}: {cause}")
+    _refuse(raw, obstacles)
+
+
+def _refuse(raw: RawTable, obstacles: list[str]) -> NoReturn:
+    text = ". Also, ".join(obstacles)
+    if any(each.startswith("no column") for each in obstacles):
+        text += f". The columns are: {', '.join(raw.headers)}"
+        if raw.format.startswith("text"):
+            text += ". If these look wrong, give `separator` or `header_row`"
+    error = ColumnError(text, raw.source)
+    error.obstacles = obstacles
+    raise error
+
+
+def _without_sums(table: pd.DataFrame, raw: RawTable) -> pd.DataFrame:
+    """Less a file's last row, if that holds the sums of the others."""
+    if raw.line_of is None or len(table) < 5:
+        return table
+    numbers = table.select_dtypes(float)
+    last, sums = numbers.iloc[-1], numbers.iloc[:-1].sum()
+    beyond = last.abs() > 1.5 * numbers.iloc[:-1].abs().max()
+    if np.count_nonzero(beyond & ((last - sums).abs() < 1e-3 * sums.abs())) < 2:
+        return table
+    raw.note(f"line {raw.line_of(len(table) - 1)} holds the columns' sums, and is left out", True)
+    return table.iloc[:-1].copy()
 
 
 def _runs(line: pd.Series | None, size: int) -> Integers:
@@ -91,7 +183,11 @@ def _complete_rows(
         raw.note(f"{note} (the first is {where})", not incomplete.all())
         table = table[~incomplete]
     if table.empty:
-        raise InputError("there is no complete row of data", raw.source)
+        gaps = ", ".join(name for name in absent if absent[name].any())
+        raise InputError(
+            f"there is no complete row of data{f': there are gaps in {gaps}' * bool(gaps)}",
+            raw.source,
+        )
     return table
 
 
@@ -115,7 +211,7 @@ def _settle_times(table: pd.DataFrame, raw: RawTable, converter: Converter, firs
         raw.note(f"column {raw.headers[column]!r}: {cause}", True)
 
 
-def target_table(points: Any, with_time: bool = False) -> pd.DataFrame:
+def target_table(points: Any, with_time: bool = False, **options: bool) -> pd.DataFrame:
     """The coordinates of a DataFrame, a mapping of arrays, or a survey."""
     source = points.data if isinstance(getattr(points, "data", None), pd.DataFrame) else points
-    return standardise(RawTable.of(source), (), ColumnChoices(), None, with_time)
+    return standardise(RawTable.of(source), (), ColumnChoices(), None, with_time, **options)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..data.arrays import Floats, Integers
 from ..data.numerics import rms
+from ..data.other_columns import with_results
 from ..errors import warn
 from ..pipeline.solution import Solution, fitted_model
 from ..pipeline.targets import Targets
@@ -127,7 +128,9 @@ def fit_geoid(solution: Solution, points: Any, *, trend: str = "auto", **options
     table, integral = bench_marks(points), Integral(**options)
     stated = table["sigma"].to_numpy() ** 2 if "sigma" in table else np.zeros(len(table))
     with execution(fitted_model(solution).threads):
-        heights = Heights.of(solution, Targets.at(table), integral)
+        heights = Heights.of(
+            solution, Targets.at(table, geoid_of=fitted_model(solution).reference), integral
+        )
         quantity, observed = observed_at(table, heights.value)
         at, gravimetric = heights.places.points, heights.value[quantity]
         marks = Marks.of(at, observed - gravimetric, stated)
@@ -161,6 +164,6 @@ def fit_geoid(solution: Solution, points: Any, *, trend: str = "auto", **options
         "left_out_std": stds,
         "flagged": flagged,
     }
-    table = table.drop(columns=quantity, errors="ignore").assign(**columns)
+    table = with_results(table.drop(columns=quantity, errors="ignore"), columns)
     correction = Correction(surface, solution, integral, heights, kept, float(np.median(usual)))
     return GeoidFit(table, statistics, correction)

@@ -105,10 +105,10 @@ def geoid(
         height = geoid_grid_height(height, model.reference)
         targets = solution_grid(model, solution.observations, region, spacing, height, crs)
     elif region is None and crs is None:
-        targets = Targets.at(points, placement)
+        targets = Targets.at(points, placement, model.reference)
     else:
         raise InputError("give either `points` or a `region`, not both")
-    origins = None if relative_to is None else Targets.at(relative_to, placement)
+    origins = None if relative_to is None else Targets.at(relative_to, placement, model.reference)
     return _geoid_at(solution, targets, Integral(integral, kernel, degrees, cap), fit, origins)
 
 

@@ -25,7 +25,8 @@ _DISAGREEMENT = 0.1
 
 def bench_marks(points: Any) -> pd.DataFrame:
     """With one of the geoid's quantities, or with both heights as surveyors keep them."""
-    return standardise(RawTable.of(points), GEOID_VALUES, ColumnChoices())
+    options = {"needs_height": False, "with_others": True}
+    return standardise(RawTable.of(points), GEOID_VALUES, ColumnChoices(), None, False, **options)
 
 
 def observed_at(table: pd.DataFrame, gravimetric: Any) -> tuple[str, Floats]:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..data.geometry import LocalPlane
+from ..data.other_columns import with_results
 from ..pipeline.solution import Solution
 from .geoid import geoid
 from .marks import bench_marks, observed_at
@@ -105,4 +106,6 @@ def validate_geoid(solution: Solution, points: Any, **options: Any) -> Validatio
         "difference": difference,
         "distance": along - along.min(),
     }
-    return Validation(table.drop(columns=quantity, errors="ignore").assign(**columns), statistics)
+    return Validation(
+        with_results(table.drop(columns=quantity, errors="ignore"), columns), statistics
+    )

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..data.columns import recognise
+from ..data.measures import is_unit
 from ..data.raw_table import RawTable
 from ..errors import InputError
 from .rows import BLANKS, TextRows, without_lines
@@ -105,8 +106,14 @@ def read_aseg(data_path: Path, definition_path: Path) -> RawTable:
 
 def _attribute(key: str, text: str) -> str:
     """It ends at a colon, or before the next one, which a comma or a blank may lead."""
-    match = re.search(rf"(?i)\b{key}\s*=(.*?)(?=:|[,\s]+\w+\s*=|$)", text)
+    match = re.search(rf"(?i)\b(?:{key})\s*[=:](.*?)(?=:|[,\s]+\w+\s*=|$)", text)
     return match[1].strip(" ,") if match else ""
+
+
+def _unit(attributes: str) -> str:
+    """By its key; or else standing alone, or in brackets in the description."""
+    loose = re.findall(r"[:,]\s*([^:,=]+?)\s*(?=[:,]|$)|[(\[]([^)\]]*)[)\]]", attributes)
+    return _attribute("UNITS?", attributes) or next(filter(is_unit, map("".join, loose)), "")
 
 
 def _data_fields(definition: str, path: Path) -> list[_Field]:
@@ -123,7 +130,7 @@ def _data_fields(definition: str, path: Path) -> list[_Field]:
             form = re.match(r"(\d{0,4})\s*([AIFEDLG])(\d{1,4})\b", rest, re.IGNORECASE)
             if not form:
                 raise InputError(f"field {name!r} has no Fortran format", path, number)
-            unit, null = (_attribute(key, rest) for key in ("UNITS?", "NULL"))
+            unit, null = _unit(rest), _attribute("NULL", rest)
             repeats = int(form[1] or 1)
             names = [name] if repeats == 1 else [f"{name}{i + 1}" for i in range(repeats)]
             fields += [

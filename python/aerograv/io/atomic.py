@@ -1,13 +1,15 @@
 """Files that appear whole or not at all."""
 
+import errno
 import os
+import shutil
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 
-from ..errors import InputError
+from ..errors import InputError, warn
 
 _protected: ContextVar[list[Path] | None] = ContextVar("protected", default=None)
 
@@ -38,15 +40,43 @@ def unprotected() -> Iterator[None]:
         _protected.reset(token)
 
 
+def usable(path: str | os.PathLike[str]) -> Path:
+    """The path, unless it is a folder or the system cannot look it up. It need not exist."""
+    try:
+        Path(path).stat()
+    except ValueError:
+        raise InputError(f"{os.fspath(path)!r} cannot be the name of a file") from None
+    except OSError as error:
+        if error.errno not in (errno.ENOENT, errno.ENOTDIR):
+            raise InputError(f"cannot be used: {error.strerror or error}", path) from None
+    if Path(path).is_dir():
+        raise InputError("is a folder; name a file", path)
+    return Path(path)
+
+
+def _is_input(path: Path) -> bool:
+    inputs = _protected.get() or []
+    return path.exists() and any(each.exists() and path.samefile(each) for each in inputs)
+
+
+def remove_companions(path: str | os.PathLike[str], *endings: str) -> None:
+    """Files that describe the one that has been replaced."""
+    for each in (Path(f"{path}{ending}") for ending in endings):
+        try:
+            if os.path.isfile(each) and not _is_input(each):  # noqa: PTH113
+                each.unlink()
+        except OSError as error:
+            warn(f"{each} describes the old file, and cannot be removed: {error.strerror}")
+
+
 def check_writable(path: str | os.PathLike[str]) -> None:
     """Refuse an output path that cannot work, before any time is spent on its contents."""
-    target = Path(path)
-    if target.exists() and any(
-        each.exists() and target.samefile(each) for each in _protected.get() or []
-    ):
+    target = usable(path)
+    if _is_input(target):
         raise InputError("is an input too, and writing it would destroy that", target)
-    if target.is_dir():
-        raise InputError("is a folder; name a file to write", target)
+    # Renaming over a file would ignore its protection, and so would a test of root's access.
+    if target.exists() and not (target.stat().st_mode & 0o222 and os.access(target, os.W_OK)):
+        raise InputError("is write-protected", target)
     if not target.parent.is_dir():
         raise InputError(f"the folder {target.parent} does not exist", target)
     if not os.access(target.parent, os.W_OK):
@@ -63,6 +93,8 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
         yield scratch
         with scratch.open("rb+") as written:
             os.fsync(written.fileno())
+        if target.is_file():
+            shutil.copymode(target, scratch)
         scratch.replace(target)
     except OSError as error:
         raise InputError(f"cannot be written: {error.strerror or error}", path) from error

@@ -1,7 +1,7 @@
 """The global models and DEMs that can be asked for by name."""
 
+import os
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 
@@ -53,6 +53,6 @@ DEM_CREDITS = {
 
 def published_name(path: Any, among: dict[str, Any]) -> str | None:
     """The name that ``path`` spells, in any case, unless a file has that name."""
-    if Path(path).is_file():
+    if os.path.isfile(path):  # noqa: PTH113 (it takes any text, and pathlib does not)
         return None
     return next((name for name in among if name.lower() == str(path).lower()), None)

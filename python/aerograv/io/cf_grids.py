@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING
 
-from ..data.arrays import Floats
-from ..data.measures import read_statement, unit_factor
+from ..data.measures import unit_factor
+from ..data.raster import in_degrees
 from ..data.source_grid import SourceGrid, check_grid_size
 from ..data.units import Region
 from ..errors import InputError
@@ -58,7 +58,10 @@ def read_cf_grid(
         if len(metres) > 1:
             raise InputError("its two axes differ in their units", path)
         lengths = metres.pop()
-        x, y = (_coordinates(axes[dim], bool(lengths), path) for dim in (east, north))
+        x, y = (
+            axis.to_numpy().astype(float) if lengths else in_degrees(axis, str(path))
+            for axis in (axes[east], axes[north])
+        )
         if region is not None:
             rows, columns = SourceGrid(x, y, x[:0], crs, metres=lengths).window(region, str(path))
             array, x, y = array.isel({north: rows, east: columns}), x[columns], y[rows]
@@ -91,13 +94,3 @@ def _chosen(dataset: "xr.Dataset", variable: str | None, path: FilePath) -> str:
             f"its grids are {', '.join(names)}; choose one with `read_grid(variable=)`", path
         )
     return chosen[0]
-
-
-def _coordinates(axis: "xr.DataArray", is_length: bool, path: FilePath) -> Floats:
-    values, unit = axis.to_numpy().astype(float), str(axis.attrs.get("units", ""))
-    if is_length:
-        return values
-    stated = read_statement("angle", unit)
-    if stated is None:
-        raise InputError(f"the unit of its axis {axis.name!r}, {unit!r}, is not known", path)
-    return values * (stated.factor or 1) * (-1 if stated.positive in ("w", "s") else 1)

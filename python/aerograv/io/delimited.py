@@ -8,13 +8,25 @@ from ..data.measures import is_unit
 from ..data.quantities import ANOMALY, GRAVITY
 from ..data.raw_table import RawTable
 from ..errors import InputError
-from .rows import BLANKS, TextRows, labels_from_records, split_fields, without_lines
+from .rows import (
+    BLANKS,
+    TextRows,
+    labels_from_records,
+    split_fields,
+    with_whole_cells,
+    without_lines,
+)
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", BLANKS: "blanks"}
 _NUMBER = re.compile(r"[-+\u2212]?(\d[\d.,]*|[.,]\d+)([eEdD][-+]?\d+)?")
 _COMMENT = re.compile(r"\s*(#(?!N/A)|%|!|//)+")
 _EMPTY = re.compile(r'[\s,;|"]*')
 _NOT_DATA = rb'[ \t]*(?:#(?!N/A)|%|!|//|>)[^\n]*|(?:[ \t\f\v,;|"]|\xc2\xa0)*'
+_SUMMARY_WORDS = (b"total", b"sum", b"gesamt", b"average", b"mean")
+_SUMMARY = re.compile(
+    rb'(?im)^[,;\t| "]*(?:(?:\w+ |sub-?)?totals?|sum|summe|gesamt|average|mean):?"?[,;\t|][^\n]*'
+)
+_DATE = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d")
 # Enough for the longest headers and some rows, from which the layout is told.
 _HEAD_BYTES = 2**18
 GRAVSOFT_LIST = "GRAVSOFT list"
@@ -28,6 +40,7 @@ class _Layout:
 
 
 def read_delimited(text: bytes, source: str, choices: ColumnChoices) -> RawTable:
+    text = with_whole_cells(text)
     lines = text[:_HEAD_BYTES].decode(errors="ignore").split("\n")[:2000]
     told = choices.layout
     if told.header_row is not None:
@@ -50,6 +63,8 @@ def read_delimited(text: bytes, source: str, choices: ColumnChoices) -> RawTable
     while first_row and lines[first_row - 1].startswith(">"):
         first_row -= 1
     start = sum(len(line.encode()) + 1 for line in lines[:first_row])
+    summaries = _summary_rows(text[start:])
+    not_data += b"".join(b"|" + re.escape(row) for row in summaries)
     body, numbers, dropped = without_lines(text[start:], first_row + 1, not_data)
     sample = [
         split_fields(line, separator)
@@ -65,8 +80,13 @@ def read_delimited(text: bytes, source: str, choices: ColumnChoices) -> RawTable
         ", decimal commas" if decimal == "," else ""
     )
     raw = RawTable(headers, rows.load, source, f"text with {style}", rows.line_of, decimal, units)
+    if summaries:
+        example = summaries[0].decode(errors="replace").strip()[:30]
+        raw.note(f"{len(summaries):,} rows of totals are left out, such as {example!r}", True)
     if layout.header_row is None:
         _name_headerless(raw, sample, separator)
+    elif not headers[0] and "time" not in recognise(headers) and _DATE.match(sample[0][0]):
+        raw.roles["time"] = 0  # as pandas writes its index
     segments = [
         (row, line.strip()[1:].decode().strip())
         for row, line in dropped
@@ -79,6 +99,15 @@ def read_delimited(text: bytes, source: str, choices: ColumnChoices) -> RawTable
         records = [(row, name) for (row, _), name in zip(segments, names, strict=True)]
         raw.add_column("line", labels_from_records(records, len(numbers), "0"))
     return raw
+
+
+def _summary_rows(rows: bytes) -> list[bytes]:
+    """Those that a spreadsheet adds, whose first cell is a word such as "Total"."""
+    lower = rows.lower()
+    if not any(word in lower for word in _SUMMARY_WORDS):
+        return []
+    found = _SUMMARY.findall(rows)
+    return found if 4 * len(found) <= rows.count(b"\n") + 1 else []
 
 
 def _told_layout(lines: list[str], told: TextLayout, source: str) -> _Layout:

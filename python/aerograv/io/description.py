@@ -5,19 +5,21 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from ..data.columns import ColumnChoices, ColumnError
 from ..data.quantities import GEOID_HEIGHT, HEIGHT_ANOMALY
+from ..data.raw_table import RawTable
 from ..data.table import SURVEY_VALUES, standardise
 from ..data.tracks import find_tracks, sampling_step
 from ..errors import InputError
 from ..reference.model import GravityModel
 from .cf_grids import grid_variables
-from .grids import grid_format, read_grid
-from .models import is_model
+from .grids import read_grid
+from .kinds import VERSION_ATTRIBUTE, grid_format, is_model
 from .netcdf import open_netcdf
 from .source import plain_name, read_text
-from .stored import VERSION_ATTRIBUTE, read_state
+from .stored import read_state
 from .tables import open_table
 
 
@@ -76,16 +78,16 @@ def _describe_table(path: Path, choices: ColumnChoices, crs: str | None) -> Iter
     raw = open_table(path, choices)
     yield f"format: {raw.format}"
     yield f"columns in the file: {', '.join(raw.headers)}"
-    known, table, advice = list(raw.notes), None, None
+    known, table, advice = list(raw.notes), None, list[str]()
     for values in ((*SURVEY_VALUES, GEOID_HEIGHT, HEIGHT_ANOMALY), ()):
         raw.notes[:] = known
         try:
             table = standardise(raw, values, choices, crs, with_time=True)
             break
         except ColumnError as error:
-            advice = f"before use: {str(error).partition('. The columns are')[0]}"
+            advice = advice or list(error.obstacles) or [error.cause]
     if table is None:
-        yield f"rows: {len(raw.load([0], [0])[0]):,}"
+        yield from _describe_columns(raw)
     else:
         yield from raw.notes
         yield f"rows: {len(table):,}"
@@ -104,5 +106,15 @@ def _describe_table(path: Path, choices: ColumnChoices, crs: str | None) -> Iter
                 else ", without times"
             )
             yield f"lines: {lines:,}{found}{step}"
-    if advice:
-        yield advice
+    yield from (f"before use: {each}" for each in advice)
+
+
+def _describe_columns(raw: RawTable) -> Iterator[str]:
+    """As they stand in the file, since their roles and units are not settled."""
+    columns = raw.load(range(len(raw.headers)), ())
+    yield f"rows: {len(columns[0]):,}"
+    for index, header in enumerate(raw.headers):
+        numbers = pd.to_numeric(columns[index], errors="coerce")
+        numbers = numbers[numbers != raw.nulls.get(index, np.nan)]
+        if 2 * numbers.count() > len(numbers):
+            yield f"{header}: {numbers.min():.10g} to {numbers.max():.10g}"

@@ -104,6 +104,21 @@ def _read(file: Any, path: FilePath, variable: str | None) -> SourceGrid:
     return grid
 
 
+def check_geotiff_holds(crs: str, path: FilePath | None) -> None:
+    """GDAL would put a system that GeoTIFF cannot state into a second file."""
+    rasterio = require_rasterio(path or "GeoTIFF")
+    from ..data.systems import crs_named
+
+    system = crs_named(crs)
+    place = rasterio.Affine(1, 0, 0, 0, -1, 1)
+    with rasterio.Env(GDAL_PAM_ENABLED="NO"), rasterio.MemoryFile() as memory:
+        memory.open("GTiff", 1, 1, 1, system.to_wkt(), place, "uint8").close()
+        with memory.open() as file:
+            kept = crs_named(file.crs.to_wkt(version="WKT2_2019")) if file.crs else None
+    if kept is None or kept.is_projected != system.is_projected:
+        raise InputError(f"GeoTIFF cannot state {system.name}; write .nc or .csv", path)
+
+
 def write_geotiff(
     bands: Mapping[str, Floats],
     x: Floats,
@@ -118,19 +133,23 @@ def write_geotiff(
         raise InputError("a GeoTIFF needs at least two rows and two columns")
     east, north = (np.ptp(axis) / (len(axis) - 1) for axis in (x, y))
     corner = x[0] - east / 2, y[-1] + north / 2
-    with rasterio.open(
-        path,
-        "w",
-        driver="GTiff",
-        height=len(y),
-        width=len(x),
-        count=len(bands),
-        dtype="float32",
-        crs=crs,
-        transform=rasterio.Affine(east, 0, corner[0], 0, -north, corner[1]),
-        nodata=np.nan,
-        compress="deflate",
-    ) as file:
+    check_geotiff_holds(crs, path=None)
+    with (
+        rasterio.Env(GDAL_PAM_ENABLED="NO"),
+        rasterio.open(
+            path,
+            "w",
+            driver="GTiff",
+            height=len(y),
+            width=len(x),
+            count=len(bands),
+            dtype="float32",
+            crs=crs,
+            transform=rasterio.Affine(east, 0, corner[0], 0, -north, corner[1]),
+            nodata=np.nan,
+            compress="deflate",
+        ) as file,
+    ):
         for number, (name, band) in enumerate(bands.items(), 1):
             file.write(band[::-1].astype(np.float32), number)
             file.set_band_description(number, name)

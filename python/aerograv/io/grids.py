@@ -13,12 +13,13 @@ from ..data.source_grid import SourceGrid
 from ..data.units import Region, parse_region
 from ..errors import InputError
 from . import binary_grids, text_grids
+from .atomic import usable
 from .catalogue import DEM_CREDITS, published_name
 from .cf_grids import read_cf_grid
-from .gdal_grids import DRIVERS, gdal_format, read_gdal_grid
+from .gdal_grids import DRIVERS, read_gdal_grid
 from .ice_grids import ice_layers
-from .netcdf import is_netcdf
-from .published_dems import published_bed, published_tiles
+from .kinds import GRID, expecting, grid_format
+from .published_dems import published_bed, published_tiles, with_sea
 from .source import FilePath, plain_name, read_bytes, to_utf8
 
 if TYPE_CHECKING:
@@ -97,6 +98,8 @@ def read_grid(
     names = [name for each in paths if (name := published_name(each, DEM_CREDITS))]
     files = [each for each in paths if not published_name(each, DEM_CREDITS)]
     limits = None if region is None else parse_region(region)
+    for each in files:
+        usable(each)
     ice = ice_layers(files[0]) if len(paths) == 1 and files and variable is None else {}
     beneath = {
         name: _read_tile(*place, crs, unit, missing, limits, of_ice=True)
@@ -114,15 +117,19 @@ def read_grid(
         if {"units": "m"} | source.attrs != {"units": "m"} | attrs:
             first = names[0] if names else Path(files[0]).name
             raise InputError(f"its unit or its kind of height is not that of {first}", each)
+    # COP90 leaves its sea to ETOPO2022, or else to the files as far as they reach.
+    sea, land = None if "ETOPO2022" in names else np.nan if files else 0.0, []
     for name in names:
         if limits is None:
             raise InputError(f"{name} needs the `region` to download")
-        tiles += published_tiles(name, limits, _read_published, len(paths) == 1)
+        tiles += (land := published_tiles(name, limits, _read_published, sea))
         if beds := published_bed(name, limits, _read_published):
             layers["bed"] = mosaic(beds, name)
     if not tiles:
         raise InputError(f"{', '.join(names)}: no tile lies in the region")
     grid = tiles[0] if len(tiles) == 1 else mosaic(tiles, paths[0])
+    if names and sea is not None:
+        grid = with_sea(grid, land)
     array = grid.dataset({"grid": grid.values}, {})["grid"].rename(plain_name(paths[0]).stem)
     array.attrs = attrs | {
         "source": ", ".join(Path(each).name for each in paths),
@@ -143,29 +150,7 @@ def read_grid(
 
 
 def _read_published(path: Path, variable: str | None) -> Raster:
-    try:
-        return _read_tile(path, variable, None, "m orthometric", None)[0]
-    except InputError as error:
-        raise InputError(f"{error}; remove that file to download it again") from None
-
-
-def grid_format(path: FilePath) -> str | None:
-    """The name of the grid format that the file's start suggests."""
-    head, suffix = read_bytes(path, 2**16), plain_name(path).suffix.lower()
-    if is_netcdf(head):
-        return "netCDF"
-    if suffix in (".hgt", ".gtx"):
-        return "SRTM" if suffix == ".hgt" else "GTX"
-    if kind := gdal_format(head, path):
-        return kind
-    if head.startswith(b"PK"):
-        return None
-    text = to_utf8(head, path, partial=True).decode()
-    if "begin_of_head" in text and "nrows" in text:
-        return "ISG"
-    if "grid_format" in text:
-        return "ICGEM grid"
-    return "GRAVSOFT grid" if text_grids.looks_like_gravsoft_grid(text) else None
+    return _read_tile(path, variable, None, "m orthometric", None)[0]
 
 
 def _read_source(
@@ -200,7 +185,8 @@ def _read_tile(
     region: Region | None = None,
     of_ice: bool = False,
 ) -> tuple[Raster, SourceGrid]:
-    source = _read_source(path, variable, crs is None, region)
+    with expecting(GRID, path):
+        source = _read_source(path, variable, crs is None, region)
     source.crs, source.keeps_relief = crs or source.crs, of_ice
     if region is not None:
         rows, columns = source.window(region, str(path))

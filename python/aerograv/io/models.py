@@ -4,13 +4,16 @@ import re
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
+from typing import Any
 
 from ..errors import InputError
 from ..reference.model import TIDE_SHIFTS, GravityModel
+from .atomic import usable
 from .catalogue import MODELS, published_name
-from .downloads import cached
+from .downloads import checked_file
 from .geographiclib import read_geographiclib
 from .icgem import read_icgem, read_plain_coefficients
+from .kinds import MODEL, expecting
 from .source import FilePath, plain_name, read_bytes, to_utf8
 
 # GM, radius and tide system of the models that NGA publishes without a header.
@@ -73,11 +76,22 @@ def read_model(
     """
     if name := published_name(path, MODELS):
         published = MODELS[name]
-        file = cached(published.url, published.sha256)
-        model = read_model(file, epoch=epoch or published.epoch, tide_system=tide_system)
-        return replace(model, credit=published.credit)
-    if not Path(path).exists() and not Path(path).suffix and len(Path(path).parts) == 1:
+        options: dict[str, Any] = {"epoch": epoch or published.epoch, "tide_system": tide_system}
+        file = checked_file(published.url, published.sha256)
+        return replace(read_model(file, **options), credit=published.credit)
+    if not usable(path).exists() and not Path(path).suffix and len(Path(path).parts) == 1:
         raise InputError(f"no such file, nor one of the names {', '.join(MODELS)}", path)
+    with expecting(MODEL, path):
+        return _read_file(path, epoch, gm, radius, tide_system)
+
+
+def _read_file(
+    path: FilePath,
+    epoch: str | date | None,
+    gm: float | None,
+    radius: float | None,
+    tide_system: str | None,
+) -> GravityModel:
     if Path(path).name.lower().endswith(".egm.cof"):
         path = Path(path).with_suffix("")
     text = to_utf8(read_bytes(path), path)
@@ -97,19 +111,6 @@ def read_model(
             raise InputError(f"the tide system is {model.tide_system}, not {tide_system!r}", path)
         model = replace(model, tide_system=tide_system)
     return model
-
-
-def is_model(path: FilePath) -> bool:
-    """Whether the file starts like one of the formats of ``read_model``."""
-    if Path(path).name.lower().endswith(".egm.cof"):
-        return True
-    head = read_bytes(path, 2**16)
-    if b"grid_format" in head:
-        return False
-    plain = rb"^\s*\d+\s+\d+(\s+[-+]?\d*\.\d+[eEdD][-+]\d+){2}"
-    return head.startswith(b"EGMF-") or bool(
-        re.search(rb"(?m)^\s*(gfc|product_type)\s|" + plain, head)
-    )
 
 
 def _known(name: str) -> tuple[float, float, str] | None:

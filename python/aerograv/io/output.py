@@ -11,12 +11,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from ..data.attributes import as_given
 from ..data.grid_nodes import describe_variable
 from ..data.quantities import GEOID_VALUES
 from ..data.raster import Raster
 from ..errors import InputError
 from ..runtime import report
-from .atomic import atomic_path, check_writable
+from .atomic import atomic_path, check_writable, remove_companions
 from .binary_grids import write_gtx
 from .gdal_grids import require_rasterio, write_geotiff
 from .netcdf import write_netcdf
@@ -29,6 +30,9 @@ if TYPE_CHECKING:
 _TABLE_FORMATS = (".csv", ".csv.gz", ".nc")
 _PROJECTED_FORMATS = (*_TABLE_FORMATS, ".tif", ".tiff")
 _GRID_FORMATS = (*_PROJECTED_FORMATS, ".gri", ".isg", ".gtx")
+
+# Statistics, overviews and masks that a GIS keeps beside a grid.
+_OF_GDAL = (".aux.xml", ".ovr", ".ovr.aux.xml", ".msk", ".msk.ovr", ".aux")
 
 _FORMULA = re.compile(r"^(?=[=+\-@\t\r])(?![-+]?[\d.]+$)")
 # Written at once. It bounds memory, and changes no result.
@@ -84,12 +88,14 @@ def write(result: "pd.DataFrame | xr.Dataset | xr.DataArray", path: FilePath) ->
     data: Any = result
     if not hasattr(data, "keys"):
         data = data.to_dataset(name=data.name or "value", promote_attrs=True)
-    metadata = dict(data.attrs)
-    is_table = isinstance(data, pd.DataFrame)
+    metadata, is_table = as_given(data.attrs), isinstance(data, pd.DataFrame)
+    if not is_table:
+        data = _with_one_mapping(data).assign_attrs(metadata)
     quantity = None if is_table else metadata.get("quantity") or str(next(iter(data.data_vars)))
     suffix = output_format(path, not is_table, quantity, not is_table and _is_projected(data))
+    has_sidecar = suffix not in (".nc", ".tif", ".tiff")
     with ExitStack() as files:
-        if metadata and suffix not in (".nc", ".tif", ".tiff"):
+        if metadata and has_sidecar:
             sidecar = files.enter_context(atomic_path(f"{path}.json"))
             sidecar.write_text(json.dumps(metadata, indent=2, default=str) + "\n")
         scratch = files.enter_context(atomic_path(path))
@@ -99,6 +105,7 @@ def write(result: "pd.DataFrame | xr.Dataset | xr.DataArray", path: FilePath) ->
             _write_csv(data if is_table else _grid_table(data), scratch, suffix)
         else:
             _write_raster(data, scratch, suffix, str(quantity), metadata)
+    remove_companions(path, *_OF_GDAL, *[".json"] * (has_sidecar and not metadata))
 
 
 def _write_csv(table: pd.DataFrame, path: Path, suffix: str) -> None:
@@ -112,7 +119,8 @@ def _write_csv(table: pd.DataFrame, path: Path, suffix: str) -> None:
             table[name] = table[name].map(safe)
     opener: Any = gzip.open if suffix.endswith(".gz") else open
     with opener(path, "wt", encoding="utf-8", newline="") as file:
-        table[:0].to_csv(file, index=False, lineterminator="\n")
+        names = [_FORMULA.sub("'", str(name)) for name in table.columns]
+        table[:0].to_csv(file, index=False, header=names, lineterminator="\n")
         for first in range(0, len(table), _CSV_ROWS):
             report("writing", first / len(table))
             file.write(_csv_rows(table.iloc[first : first + _CSV_ROWS]))
@@ -126,8 +134,20 @@ def _csv_rows(table: pd.DataFrame) -> str:
     return row * len(table) % tuple(table.to_numpy().ravel().tolist())
 
 
+def _with_one_mapping(grid: "xr.Dataset") -> "xr.Dataset":
+    """Its CRS as the coordinate ``crs``, however xarray or rioxarray has decoded it."""
+    grid = grid.copy()
+    for name, each in list(grid.variables.items()):
+        each.encoding.pop("grid_mapping", None)
+        if not each.ndim and {"crs_wkt", "grid_mapping_name"} & each.attrs.keys():
+            grid = grid.drop_vars([name]).assign_coords(crs=((), np.int32(0), each.attrs))
+    return grid
+
+
 def _is_projected(grid: "xr.Dataset") -> bool:
-    return "crs" in grid.coords and "x" in grid.dims and "projected_crs_name" in grid["crs"].attrs
+    if "crs" not in grid.coords or "x" not in grid.dims:
+        return False
+    return "PROJC" in grid["crs"].attrs.get("crs_wkt", "")
 
 
 def _grid_table(grid: "xr.Dataset") -> pd.DataFrame:
@@ -139,7 +159,7 @@ def _table_dataset(table: pd.DataFrame) -> "xr.Dataset":
     import xarray as xr
 
     variables = {
-        str(name): (
+        _cf_name(str(name)): (
             "point",
             _cf_values(column),
             describe_variable(str(name)),
@@ -148,6 +168,12 @@ def _table_dataset(table: pd.DataFrame) -> "xr.Dataset":
     }
     dataset = xr.Dataset(variables, attrs={**table.attrs, "featureType": "point"})
     return dataset.set_coords([name for name in ("longitude", "latitude") if name in dataset])
+
+
+def _cf_name(name: str) -> str:
+    """netCDF refuses some characters, and ``point`` is the dimension."""
+    name = re.sub(r"[/\x00-\x1f]", "_", name.strip())
+    return name if re.match(r"\w", name) and name != "point" else f"column_{name}"
 
 
 def _cf_values(column: pd.Series) -> np.ndarray:

@@ -1,6 +1,7 @@
 """The tiles of published DEMs that a region needs."""
 
 import math
+import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -11,12 +12,17 @@ from ..data.raster import Raster
 from ..data.units import Region
 from ..errors import DownloadError, InputError, warn
 from ..reference.ice_sheets import in_ice_sheet_region
-from .downloads import cached
+from .downloads import NotOnServerError, UnconfirmedError, fetched
 from .gdal_grids import require_rasterio
 
 _ETOPO = "https://www.ngdc.noaa.gov/thredds/fileServer/global/ETOPO2022/15s"
 _COPERNICUS = "https://copernicus-dem-90m.s3.amazonaws.com"
 _CELLS_A_DEGREE = {"ETOPO2022": 240, "COP90": 1200}
+# Names in the published list of COP90's tiles.
+_COPERNICUS_TILES = 26_475
+_COPERNICUS_NAME = re.compile(r"Copernicus_DSM_COG_30_[NS]\d\d_00_[EW]\d{3}_00_DEM")
+# The columns of a tile of COP90, up to each latitude.
+_COPERNICUS_COLUMNS = {50: 1200, 60: 800, 70: 600, 80: 400, 85: 240, 90: 120}
 # A terrain of that many cells takes some 3 GB. Over a larger region, cells are averaged.
 _MOST_CELLS = 25_000_000
 
@@ -24,8 +30,8 @@ _MOST_CELLS = 25_000_000
 TileReader = Callable[[Path, str | None], Raster]
 
 
-def published_tiles(name: str, region: Region, read: TileReader, alone: bool) -> list[Raster]:
-    """Beside other grids, a DEM of the land leaves the sea to them. ``alone``, its sea is at 0."""
+def published_tiles(name: str, region: Region, read: TileReader, sea: float | None) -> list[Raster]:
+    """A DEM of the land gives the ``sea`` that height, which may be NaN; ``None`` for no tiles."""
     merged = _cells_merged(name, region)
     if merged > 1:
         seconds = 3600 * merged / _CELLS_A_DEGREE[name]
@@ -33,7 +39,7 @@ def published_tiles(name: str, region: Region, read: TileReader, alone: bool) ->
             f"the region is large, so {name} is averaged over cells of {seconds:g} arc seconds; "
             "a shorter `terrain_radius` makes it smaller"
         )
-    tiles = _etopo(region, read) if name == "ETOPO2022" else _copernicus(region, read, alone)
+    tiles = _etopo(region, read) if name == "ETOPO2022" else _copernicus(region, read, sea)
     parts = (_cropped(_averaged(tile, merged), region) for tile in tiles)
     return [part for part in parts if part is not None]
 
@@ -88,33 +94,72 @@ def _etopo(region: Region, read: TileReader) -> Iterator[Raster]:
 def _etopo_tile(west: int, south: int, kind: str, read: TileReader) -> Raster:
     """Squares of 15 degrees, named after their north-western corner."""
     corner = _angle(south + 15, "NS", 2) + _angle(west, "EW", 3)
-    return read(
-        cached(f"{_ETOPO}/15s_{kind}_elev_netcdf/ETOPO_2022_v1_15s_{corner}_{kind}.nc"), "z"
-    )
+    url = f"{_ETOPO}/15s_{kind}_elev_netcdf/ETOPO_2022_v1_15s_{corner}_{kind}.nc"
+    return fetched(url, lambda file: _placed(read(file, "z"), west, south, 15))
 
 
-def _copernicus(region: Region, read: TileReader, alone: bool) -> Iterator[Raster]:
+def _placed(tile: Raster, west: int, south: int, side: int) -> Raster:
+    """The tile, unless it is another or only part of one."""
+    longitude, latitude = side * np.array([[0.01, 0.99], [0.01, 0.99]]) + [[west], [south]]
+    if not tile.covers(longitude, latitude).all():
+        raise InputError(f"it covers {tile.limits()}, and not the square that it is named after")
+    return tile
+
+
+def _copernicus(region: Region, read: TileReader, sea: float | None) -> Iterator[Raster]:
     """Squares of one degree, named after their south-western corner. The open sea has none."""
     require_rasterio("COP90")
-    # A tile that the list has and the server lacks is a failure, and must not pass for sea.
-    index = cached(f"{_COPERNICUS}/tileList.txt")
-    listed = set(index.read_text(errors="replace").split())
-    if not any(each.startswith("Copernicus_DSM") for each in listed):
-        raise DownloadError(f"{index} is no list of tiles; remove it and try again")
-    has_sea = False
+    try:
+        listed = fetched(
+            f"{_COPERNICUS}/tileList.txt",
+            _tile_names,
+            lambda names: len(names) >= _COPERNICUS_TILES,
+        )
+    except UnconfirmedError:  # so the server is asked for every tile
+        listed = None
     for west, south in _corners(region, 1):
         name = f"Copernicus_DSM_COG_30_{_angle(south, 'NS', 2)}_00_{_angle(west, 'EW', 3)}_00_DEM"
-        if name in listed:
-            tile = read(cached(f"{_COPERNICUS}/{name}/{name}.tif"), None)
-            has_sea |= bool(np.mean(tile.values == 0) > 0.01)
-            yield (
-                tile if alone else tile.with_values(np.where(tile.values == 0, np.nan, tile.values))
+        tile = None
+        try:
+            if listed is None or name in listed:
+                tile = _copernicus_tile(name, west, south, read)
+        except NotOnServerError:
+            if listed:  # a tile that the list has and the server lacks must not pass for sea
+                raise
+        if tile is not None:
+            yield tile.with_values(
+                np.where(tile.values == 0, np.nan if sea is None else sea, tile.values)
             )
-        elif alone:
-            has_sea, axis = True, np.arange(1200) / 1200
-            yield Raster(west + axis, south + 1 - axis[::-1], np.zeros((1200, 1200)))
-    if has_sea and alone:
+        elif sea is not None:
+            edge = abs(south + 0.5)
+            columns = next(count for limit, count in _COPERNICUS_COLUMNS.items() if edge < limit)
+            axes = west + np.arange(columns) / columns, south + np.arange(1, 1201) / 1200
+            yield Raster(*axes, np.full((1200, columns), sea))
+
+
+def _copernicus_tile(name: str, west: int, south: int, read: TileReader) -> Raster:
+    url = f"{_COPERNICUS}/{name}/{name}.tif"
+    return fetched(url, lambda file: _placed(read(file, None), west, south, 1))
+
+
+def _tile_names(file: Path) -> set[str]:
+    names = set(file.read_text(errors="replace").split())
+    if not names or not all(map(_COPERNICUS_NAME.fullmatch, names)):
+        raise InputError("it is cut off, or is no list of tiles")
+    return names
+
+
+def with_sea(grid: Raster, tiles: list[Raster]) -> Raster:
+    """Under COP90's tiles, what no grid has supplied is sea at 0."""
+    values, sea = grid.values.copy(), 0
+    for tile in tiles:
+        rows = tile.covers(np.full(grid.shape[0], tile.longitude[0]), grid.latitude)
+        columns = tile.covers(grid.longitude, np.full(grid.shape[1], tile.latitude[0]))
+        part = np.nan_to_num(values[np.ix_(rows, columns)])
+        values[np.ix_(rows, columns)], sea = part, sea + int(np.sum(part == 0))
+    if sea > 0.01 * values.size:
         warn("COP90 has no sea floor, and puts the sea at 0; give ETOPO2022 as well")
+    return grid.with_values(values)
 
 
 def _averaged(tile: Raster, merged: int) -> Raster:

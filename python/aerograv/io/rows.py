@@ -16,6 +16,8 @@ BLANKS = " "
 # Read at once. It bounds memory, and changes no result.
 _CHUNK_ROWS = 200_000
 _MISSING = ["", "*", "NaN", "nan", "NA"]
+_QUOTED = re.compile(rb'"(?<![^,;\t| \n]")[^"]*(?:""[^"]*)*"(?=[,;\t| \n]|\Z)')
+_ROW_OF_NUMBERS = re.compile(rb"\n[^\n]*?\d[,;\t| ] *[-+]?\d+[.,]\d+[,;\t| ] *[-+]?\d")
 
 
 def split_fields(line: str, separator: str) -> list[str]:
@@ -52,6 +54,21 @@ def without_lines(
     total = seen + pieces[-1].count(b"\n")
     kept = np.delete(np.arange(total, dtype=np.int32), np.array(numbers, dtype=int))
     return b"".join([*pieces, b"\n"])[1:], first_line + kept, dropped
+
+
+def with_whole_cells(text: bytes) -> bytes:
+    """A line break in a quoted cell becomes a blank. Empty lines keep the later lines' numbers."""
+    if b'"' not in text:
+        return text
+    pieces, position, owed = [], 0, 0
+    for cell in _QUOTED.finditer(text):
+        # Two stray quotes must not swallow the rows between them.
+        if b"\n" not in cell[0] or _ROW_OF_NUMBERS.search(cell[0]):
+            continue
+        before = text[position : cell.start()]
+        pieces += [before.replace(b"\n", b"\n" * (owed + 1), 1), cell[0].replace(b"\n", b" ")]
+        position, owed = cell.end(), owed * (b"\n" not in before) + cell[0].count(b"\n")
+    return b"".join([*pieces, text[position:].replace(b"\n", b"\n" * (owed + 1), 1)])
 
 
 def labels_from_records(
@@ -104,7 +121,7 @@ class TextRows:
                 decimal="." if self.separator == "," else self.decimal,
                 skipinitialspace=True,
                 keep_default_na=False,
-                na_values=_MISSING,
+                na_values={i: [""] if i in as_text else _MISSING for i in columns},
                 low_memory=False,
             )
         except (ValueError, OverflowError) as error:

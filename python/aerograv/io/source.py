@@ -10,7 +10,7 @@ from typing import IO
 
 from ..errors import InputError
 from ..limits import MAX_UNPACKED_BYTES, require_at_most, require_memory
-from .atomic import protect
+from .atomic import protect, usable
 
 FilePath = str | os.PathLike[str]
 
@@ -46,10 +46,10 @@ def plain_name(path: FilePath) -> Path:
 
 def sibling(path: FilePath, *suffixes: str) -> Path | None:
     """The file of the same stem with one of these extensions, in any case, packed or not."""
-    wanted = [plain_name(path).with_suffix(suffix).name.lower() for suffix in suffixes]
+    wanted = [(plain_name(path).stem + suffix).lower() for suffix in suffixes]
     try:
         neighbours = sorted(Path(path).parent.iterdir())
-    except OSError:
+    except (OSError, ValueError):
         return None
     return next((file for file in neighbours if plain_name(file).name.lower() in wanted), None)
 
@@ -58,7 +58,7 @@ def read_bytes(path: FilePath, most: int | None = None) -> bytes:
     """The contents, or the first ``most`` bytes, out of gzip or zip. A workbook stays packed."""
     protect(path)
     try:
-        with Path(path).open("rb") as file:
+        with usable(path).open("rb") as file:
             magic = file.peek(4)[:4]
             if magic[:2] == b"\x1f\x8b":
                 with gzip.open(file) as packed:

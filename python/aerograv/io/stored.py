@@ -14,13 +14,13 @@ from .. import __version__
 from ..data.arrays import State
 from ..errors import InputError
 from .atomic import atomic_path
+from .kinds import SOLUTION, VERSION_ATTRIBUTE, expecting
 from .migrations import migrated
 from .netcdf import open_netcdf, write_netcdf
 from .source import FilePath
 
 # Raised, with a migration, whenever any state() changes.
 FORMAT_VERSION = 6
-VERSION_ATTRIBUTE = "aerograv_solution_version"
 
 
 def write_state(state: State, path: FilePath) -> None:
@@ -55,7 +55,7 @@ def write_state(state: State, path: FilePath) -> None:
 
 
 def read_state(path: FilePath) -> State:
-    with open_netcdf(path) as dataset:
+    with expecting(SOLUTION, path), open_netcdf(path) as dataset:
         version = dataset.attrs.get(VERSION_ATTRIBUTE)
         if version is None:
             raise InputError("is not a saved solution; `Solution.save` writes one", path)

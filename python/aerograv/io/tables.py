@@ -13,9 +13,11 @@ from ..data.survey import Survey, survey_from_raw
 from ..data.table import standardise
 from ..errors import InputError, column_choice, warn
 from .aseg import read_aseg
+from .atomic import usable
 from .cf_tables import read_cf_table
 from .delimited import GRAVSOFT_LIST, read_delimited
 from .geosoft import is_geosoft, read_geosoft
+from .kinds import TABLE, expecting
 from .netcdf import is_netcdf
 from .source import FilePath, plain_name, read_bytes, sibling, to_utf8
 from .workbook import sheet_as_text
@@ -31,6 +33,7 @@ def read_survey(
     header_row: int | None = None,
     missing: str | float | Sequence[str | float] = (),
     sheet: str | None = None,
+    fixed_height: float | None = None,
 ) -> Survey:
     """Read flight lines or stations.
 
@@ -55,6 +58,8 @@ def read_survey(
         What stands for no value. Such rows are left out and counted.
     sheet : str, optional
         Of a workbook with several tables.
+    fixed_height : float, optional
+        In m above sea level, for a file that has no heights. For a ship's MGD77T columns it is 0.
 
     Returns
     -------
@@ -79,13 +84,15 @@ def read_survey(
     """
     words = [missing] if isinstance(missing, str | int | float) else missing
     layout = TextLayout(separator, decimal, header_row, tuple(map(str, words)), sheet)
-    return load_survey(path, ColumnChoices(columns or {}, layout=layout), crs)
+    choices = ColumnChoices(columns or {}, layout=layout, fixed_height=fixed_height)
+    return load_survey(path, choices, crs)
 
 
 def load_survey(path: FilePath, choices: ColumnChoices, crs: str | None = None) -> Survey:
-    raw = open_table(path, choices)
-    raw.notes.insert(0, f"format: {raw.format}")
-    survey = survey_from_raw(raw, choices, crs, Path(path).name)
+    with expecting(TABLE, path):
+        raw = open_table(path, choices)
+        raw.notes.insert(0, f"format: {raw.format}")
+        survey = survey_from_raw(raw, choices, crs, Path(path).name)
     if raw.format == GRAVSOFT_LIST and survey.quantity == ANOMALY and ANOMALY not in choices.used:
         warn(
             f"{path}: a GRAVSOFT list is read as free-air anomalies at orthometric heights; "
@@ -101,16 +108,22 @@ def load_points(
     crs: str | None = None,
     values: Sequence[str] = (),
     with_time: bool = False,
+    needs_height: bool = True,
 ) -> pd.DataFrame:
     """Targets, or with ``values`` control points that hold one of those."""
-    raw = open_table(path, choices)
-    if raw.format == GRAVSOFT_LIST and values and ANOMALY in raw.roles and ANOMALY not in values:
-        raw.roles[values[0]] = raw.roles.pop(ANOMALY)
-    return standardise(raw, values, choices, crs, with_time)
+    with expecting(TABLE, path):
+        raw = open_table(path, choices)
+        if raw.format == GRAVSOFT_LIST and values and ANOMALY in raw.roles.keys() - values:
+            raw.roles[values[0]] = raw.roles.pop(ANOMALY)
+        if raw.format == GRAVSOFT_LIST:
+            raw.headers[raw.roles["station"]] = "station"
+        options = {"needs_height": needs_height, "with_others": not with_time}
+        return standardise(raw, values, choices, crs, with_time, **options)
 
 
 def open_table(path: FilePath, choices: ColumnChoices) -> RawTable:
     source = str(path)
+    usable(path)
     suffix = plain_name(path).suffix.lower()
     if suffix == ".dfn":
         if (data_path := sibling(path, ".dat")) is None:

@@ -43,11 +43,8 @@ def solution_grid(
     if region is None:
         step = parse_angle(spacing, "spacing")
         region = _rounded_outwards(limits, step)
-        if not chosen and 4 * step > max(limits[1] - limits[0], limits[3] - limits[2]):
-            warn(
-                f"a `spacing` of {spacing} is {step:.3g} degrees, which leaves few nodes on the "
-                "data; m stands for arc minutes, and metres need `grid(crs=)`"
-            )
+        if not chosen:
+            question_spacing(spacing, limits)
         text = "/".join(f"{each:.9g}" for each in region)
         chosen["chosen_region"] = f"{text}, around the data, and blank far from them"
 
@@ -63,6 +60,17 @@ def solution_grid(
     column = "height" if model.reference.converts_heights else model.conventions.height
     targets = Targets.on_grid(region, spacing, height, model.reference, crs, column, keep)
     return replace(targets, chosen=chosen)
+
+
+def question_spacing(spacing: str | float, limits: tuple[float, ...]) -> None:
+    """Warns of a spacing in degrees that was more likely meant in metres."""
+    step, width = parse_angle(spacing, "spacing"), max(limits[1] - limits[0], limits[3] - limits[2])
+    in_minutes = str(spacing).strip().lower().endswith("m") and step > 0.25
+    if (10 if in_minutes else 4) * step > width:
+        warn(
+            f"a `spacing` of {spacing} is {step:.3g} degrees, which leaves few nodes on the "
+            "data; m stands for arc minutes, and metres need `grid(crs=)`"
+        )
 
 
 def _limits(model: FittedModel, observations: pd.DataFrame) -> tuple[float, ...]:

@@ -96,14 +96,21 @@ def synthesize(
         raise InputError("a `max_degree` of auto comes from gravity data; here, give a number")
     if quantity == GEOID_HEIGHT and points is None and height is None:
         height = 0.0
-    targets = _targets(points, "free", (region, spacing, height, crs), reference)
+    grid = region, spacing, height, crs
+    targets = _targets(points, "free", grid, reference, for_geoid=quantity == GEOID_HEIGHT)
     return _synthesized(targets, reference, quantity, min_degree)
 
 
-def _targets(points: Any, placement: str, grid: tuple[Any, ...], reference: KnownField) -> Targets:
+def _targets(
+    points: Any,
+    placement: str,
+    grid: tuple[Any, ...],
+    reference: KnownField,
+    for_geoid: bool = False,
+) -> Targets:
     region, spacing, height, crs = grid
     if points is not None and all(each is None for each in grid):
-        return Targets.at(points, placement)
+        return Targets.at(points, placement, reference if for_geoid else None)
     if points is not None or any(each is None for each in grid[:3]):
         raise InputError("give either `points`, or `region` with `spacing` and `height`")
     return Targets.on_grid(region, spacing, height, reference, crs)

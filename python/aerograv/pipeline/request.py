@@ -3,10 +3,15 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
+from ..data.geometry import wrap_longitude
 from ..data.survey import Survey
 from ..data.units import parse_angle, parse_length, parse_region
 from ..errors import InputError
 from ..reference.reference import Reference, known_field
+from .default_grid import question_spacing
 from .fitted_model import Conventions
 from .targets import Targets
 
@@ -36,6 +41,8 @@ def check_request(
     if points is not None:
         return
     if region is not None and spacing is not None:
+        if crs is None and str(spacing).endswith("m") and parse_angle(spacing, "spacing") > 0.25:
+            question_spacing(spacing, parse_region(region))
         Targets.on_grid(region, spacing, 0.0 if height is None else height, known, crs, column)
         return
     if crs is not None:
@@ -43,7 +50,9 @@ def check_request(
     if region is not None:
         parse_region(region)
     if spacing is not None:
-        parse_angle(spacing, "spacing")
+        table = pd.concat([each.data[["longitude", "latitude"]] for each in surveys])
+        longitude = wrap_longitude(table["longitude"].to_numpy(), table["longitude"].iloc[0])
+        question_spacing(spacing, (0, np.ptp(longitude), 0, np.ptp(table["latitude"].to_numpy())))
     if on_terrain and known.dem is None:
         raise InputError("`height='terrain'` needs a `terrain`")
     if height is not None and not on_terrain:

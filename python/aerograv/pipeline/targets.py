@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ..data.arrays import Flags, Floats
+from ..data.columns import HEIGHTS
 from ..data.grid_nodes import GridNodes
+from ..data.other_columns import with_results
 from ..data.table import target_table
 from ..data.units import parse_length
 from ..errors import InputError, warn
@@ -34,11 +36,16 @@ class Targets:
     chosen: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
-    def at(cls, points: Any, placement: str = "auto") -> Self:
-        table = target_table(points)
+    def at(cls, points: Any, placement: str = "auto", geoid_of: KnownField | None = None) -> Self:
+        """Places for a geoid need no heights: they get those of a grid's nodes."""
+        table = target_table(points, needs_height=geoid_of is None, with_others=True)
         # Results then line up with the caller's rows in pandas arithmetic.
         index = points.index if isinstance(points, pd.DataFrame) else None
-        return cls(table, placement, index=index)
+        if geoid_of is None or not table.columns.intersection(HEIGHTS).empty:
+            return cls(table, placement, index=index)
+        height, where = ("terrain", "the terrain") if geoid_of.dem else (0.0, "the ellipsoid")
+        chosen = {"chosen_height": f"on {where}, since the points have no heights"}
+        return cls(*_at_height(table, height, geoid_of, "height"), index=index, chosen=chosen)
 
     @classmethod
     def on_grid(
@@ -65,18 +72,7 @@ class Targets:
             if not kept.any():
                 raise InputError("no node of the grid lies near the data; give a finer `spacing`")
         table = pd.DataFrame({"longitude": longitude, "latitude": latitude})
-        if str(height).lower() != "terrain":
-            level = parse_length(height, "height")
-            if not -1e5 <= level <= 2e6:
-                raise InputError(f"a height of {level:g} m is out of range")
-            return cls(table.assign(**{column: level}), "free", nodes, kept=kept)
-        if reference.terrain is None:
-            raise InputError("`height='terrain'` needs a `terrain`")
-        ground = reference.terrain.ground_height(longitude, latitude)
-        # With nothing to convert them, a terrain made from stations has their kind of height.
-        if reference.converts_heights or not reference.terrain.is_sampled:
-            column = "orthometric_height"
-        return cls(table.assign(**{column: ground}), "ground", nodes, kept=kept)
+        return cls(*_at_height(table, height, reference, column), nodes, kept=kept)
 
     def locate(self, reference: KnownField) -> Places:
         places = reference.locate(self.table, self.placement)
@@ -91,7 +87,7 @@ class Targets:
         attrs = {"quantity": next(iter(values)), **metadata, **self.chosen}
         coordinates = self.table.drop(columns="line", errors="ignore")
         if self.nodes is None:
-            table = coordinates.assign(**values)
+            table = with_results(coordinates, values)
             if self.index is not None and len(self.index) == len(table):
                 table.index = self.index
             table.attrs = attrs
@@ -103,3 +99,21 @@ class Targets:
                 columns[name] = np.full(len(self.kept), np.nan)
                 columns[name][self.kept] = column
         return self.nodes.dataset(columns, attrs)
+
+
+def _at_height(
+    table: pd.DataFrame, height: str | float, reference: KnownField, column: str
+) -> tuple[pd.DataFrame, str]:
+    """With that height, and the placement that goes with it."""
+    if str(height).lower() != "terrain":
+        level = parse_length(height, "height")
+        if not -1e5 <= level <= 2e6:
+            raise InputError(f"a height of {level:g} m is out of range")
+        return table.assign(**{column: level}), "free"
+    if reference.terrain is None:
+        raise InputError("`height='terrain'` needs a `terrain`")
+    ground = reference.terrain.ground_height(*table[["longitude", "latitude"]].to_numpy().T)
+    # With nothing to convert them, a terrain made from stations has their kind of height.
+    if reference.converts_heights or not reference.terrain.is_sampled:
+        column = "orthometric_height"
+    return table.assign(**{column: ground}), "ground"

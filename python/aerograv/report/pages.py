@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from .. import __version__, plots
+from ..data.attributes import as_given
 from ..errors import InputError
 from ..geoids.fit import GeoidFit
 from ..geoids.validation import Validation
@@ -71,7 +72,7 @@ def write_report(
     """
     if isinstance(subject, Solution):
         page = _solution_page(subject, result, validation, fit)
-        settings = subject.metadata if result is None else result.attrs
+        settings = subject.metadata if result is None else as_given(result.attrs)
     else:
         makers: dict[type, Any] = {
             Comparison: _comparison_page,
