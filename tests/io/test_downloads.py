@@ -2,6 +2,7 @@
 
 import hashlib
 import io
+import os
 import socket
 import threading
 from dataclasses import replace
@@ -37,22 +38,28 @@ def etopo_tile(west, north):
     return bytes(grid.to_netcdf(engine="scipy"))
 
 
-def copernicus_tile(west, south, size=1200):
+def copernicus_tile(west, south, size=1200, rows=1200):
     """Its nodes lie on its western and northern edges."""
     axis, file = np.arange(size) / size, io.BytesIO()
-    heights = np.maximum(ground(west + axis, axis[:, None]), 0) * 1.01
-    place = rasterio.Affine(1 / size, 0, west - 0.5 / size, 0, -1 / size, south + 1 + 0.5 / size)
+    heights = np.maximum(ground(west + axis, np.zeros((rows, 1))), 0) * 1.01
+    place = rasterio.Affine(1 / size, 0, west - 0.5 / size, 0, -1 / rows, south + 1 + 0.5 / rows)
     options = {"count": 1, "dtype": "float32", "crs": "EPSG:4326", "transform": place}
-    with rasterio.open(file, "w", "GTiff", size, size, **options) as tile:
+    with rasterio.open(file, "w", "GTiff", size, rows, **options) as tile:
         tile.write(heights.astype("float32"), 1)
     return file.getvalue()
 
 
 @pytest.fixture
 def server(tmp_path, monkeypatch):
-    """``files`` by name; ``cuts`` is the number of answers that break off halfway."""
+    """``files`` by name; ``cuts`` is the number of answers that break off halfway, and ``busy``
+    that of refusals. Without ``lengths``, an answer does not say how long it is."""
     state = SimpleNamespace(
-        files={"EGM2008.gfc": MODEL}, asked=[], cuts=0, cache=tmp_path / "cache"
+        files={"EGM2008.gfc": MODEL},
+        asked=[],
+        cuts=0,
+        busy=0,
+        lengths=True,
+        cache=tmp_path / "cache",
     )
 
     class Handler(BaseHTTPRequestHandler):
@@ -60,8 +67,12 @@ def server(tmp_path, monkeypatch):
             state.asked.append(name := self.path.lstrip("/"))
             if (data := state.files.get(name)) is None:
                 return self.send_error(404)
+            state.busy -= 1
+            if state.busy >= 0:
+                return self.send_error(429)
             self.send_response(200)
-            self.send_header("Content-Length", str(len(data)))
+            if state.lengths:
+                self.send_header("Content-Length", str(len(data)))
             self.end_headers()
             state.cuts -= 1
             self.wfile.write(data[: len(data) // 2] if state.cuts >= 0 else data)
@@ -107,6 +118,58 @@ def test_a_cut_connection_is_tried_again_and_leaves_nothing(server):
     assert list(server.cache.iterdir()) == []
     server.cuts = 2
     assert ag.read_model("EGM2008").max_degree == 40
+
+
+@pytest.mark.parametrize("answer", [b"<!DOCTYPE html>Sign in", "half", "another"])
+def test_an_unusable_answer_is_not_kept_and_a_damaged_copy_is_replaced(server, answer):
+    name, sound = "ETOPO_2022_v1_15s_N60E000_surface.nc", etopo_tile(0, 60)
+    server.files[name] = {"half": sound[:9999], "another": etopo_tile(15, 60)}.get(answer, answer)
+    with pytest.raises(downloads.DownloadError, match="the answer is unusable"):
+        ag.read_grid("ETOPO2022", region="9/10/46/47")
+    assert list(server.cache.iterdir()) == []
+    (server.cache / name).write_bytes(server.files[name])
+    server.files[name] = sound
+    assert ag.read_grid("ETOPO2022", region="9/10/46/47").size
+    assert (server.cache / name).read_bytes() == sound
+
+
+def test_a_busy_server_is_asked_again_and_the_umask_decides(server):
+    server.busy, before = 2, os.umask(0o002)
+    try:
+        ag.read_model("EGM2008")
+    finally:
+        os.umask(before)
+    assert len(server.asked) == 3
+    assert os.name == "nt" or (server.cache / "EGM2008.gfc").stat().st_mode & 0o777 == 0o664
+
+
+def test_a_list_that_is_cut_off_never_turns_land_into_sea(server):
+    first, server.lengths = LAND.replace("N45", "N00") + "\r\n", False
+    server.files |= {
+        "tileList.txt": (first + LAND[:20]).encode(),
+        f"{LAND}.tif": copernicus_tile(9, 45),
+    }
+    with pytest.raises(downloads.DownloadError, match="cut off"):
+        ag.read_grid("COP90", region="9.4/9.5/45.4/45.5")
+    server.files["tileList.txt"] = first.encode()
+    assert ag.read_grid("COP90", region="9.4/9.5/45.4/45.5").min() > 2000
+    assert not (server.cache / "tileList.txt").exists()
+
+
+@pytest.mark.parametrize("own", [[], ["own.gri"]])
+def test_the_sea_beside_a_northern_tile_is_whole(server, own):
+    north = LAND.replace("N45", "N62")
+    server.files |= {"tileList.txt": north.encode(), f"{north}.tif": copernicus_tile(9, 62, 600)}
+    Path("own.gri").write_text("62.42 62.44 10.06 10.08 0.01 0.01\n" + "-50 -50 -50\n" * 3)
+    with pytest.warns(ag.AerogravWarning, match="no sea floor"):
+        dem = ag.read_grid(["COP90", *own], region="9.9/10.1/62.4/62.5")
+    assert not dem.isnull().any() and float(dem["longitude"].diff("longitude")[0]) == pytest.approx(
+        1 / 600
+    )
+    assert dem.interp(latitude=62.43, longitude=[10.02, 10.07]).values.tolist() == [
+        0,
+        -50 * len(own),
+    ]
 
 
 def test_a_wrong_checksum_is_refused(server, cli):

@@ -8,6 +8,8 @@ import warnings
 import pytest
 
 import aerograv as ag
+from aerograv.data.columns import ColumnChoices
+from aerograv.io.tables import load_points
 from scenes import gfc_text, random_model
 
 _ISG = (
@@ -16,7 +18,7 @@ _ISG = (
 )
 _DFN = (
     "DEFN 1 ST=RECD,RT=;LON:F5.1\nDEFN 2 ST=RECD,RT=;LAT:F5.1:NULL=-9.9\n"
-    "DEFN 3 ST=RECD,RT=;GPSZ:I4\nDEFN 4 ST=RECD,RT=;FAA:F5.1:UNIT=mGal\n"
+    "DEFN 3 ST=RECD,RT=;GPSZ:I4\nDEFN 4 ST=RECD,RT=;FAA:F5.1:UNIT:mGal:NAME=Free air (gu)\n"
 )
 _COF = b"AAAAAAAA" + struct.pack("<ii4dii", 1, 1, 0, 0, 0, 0, -1, -1)
 SAMPLES = {
@@ -35,6 +37,16 @@ SAMPLES = {
         "line,date,time,lon (W),lat,NS,h (ft),faa\n"
         "1,4.3.23,04.03.2023 23:59:10,105:03:36,38°01.2,S,3,4\n"
         "1,5.3.23,05.03.2023 00:00:10,105:03:37,38°01.3,S,3,5\n",
+    ),
+    "c.csv": (
+        ag.read_survey,
+        ',SURVEY_ID,LAT,LON,FREEAIR,unit,LINEID,remark\n2000-07-16 12:35:00,E,46.5,-46.6,20,gu,,"a\nb"\n'
+        + "".join(f"2000-07-16 12:3{i}:00,E,46.5,-46.6{i},21,gu,,\n" for i in range(6, 10))
+        + "Total,,,,104,,,\n",
+    ),
+    "d.csv": (
+        lambda path: load_points(path, ColumnChoices(), needs_height=False),
+        'name,lat,NS,lon,id,name\n"B, 1",38.1,S,105,007,x\nB2,38.2,S,105.1,008,y\n',
     ),
     "a.gmt": (ag.read_survey, "# lon lat height faa\n> 1\n1 2 3 4\n1 2.1 3 4\n> 2\n1 2 3 5\n"),
     "a.asc": (

@@ -82,7 +82,7 @@ def read_delimited(text: bytes, source: str, choices: ColumnChoices) -> RawTable
     raw = RawTable(headers, rows.load, source, f"text with {style}", rows.line_of, decimal, units)
     if summaries:
         example = summaries[0].decode(errors="replace").strip()[:30]
-        raw.note(f"{len(summaries):,} rows of totals are left out, such as {example!r}", True)
+        raw.note(f"rows of totals are left out: {len(summaries):,}, from {example!r} on", True)
     if layout.header_row is None:
         _name_headerless(raw, sample, separator)
     elif not headers[0] and "time" not in recognise(headers) and _DATE.match(sample[0][0]):
