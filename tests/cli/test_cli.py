@@ -145,7 +145,7 @@ def test_terrain_reduce_and_height_terrain(cli, files, tmp_path):
             "GiB of memory",
         ),
         ("geoid {survey} --at {truth} -o {out}", "needs a --model"),
-        ("predict {survey} --at {truth} -o {out}", "not a netCDF file"),
+        ("predict {survey} --at {truth} -o {out}", "a table of points, not a saved solution"),
         ("simulate --region 0/1/0/1 --line-spacing 0 -o {out}", "more than zero"),
         ("level {survey} --against model -o {out}", "needs a --model"),
     ],

@@ -140,6 +140,7 @@ def test_the_command_fits_a_geoid_on_a_utm_grid(scene, solved, files, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore:.*far from the data")
+@pytest.mark.filterwarnings("ignore:.*far outside the area")
 @pytest.mark.parametrize(
     ("crs", "region", "spacing", "step"),
     [

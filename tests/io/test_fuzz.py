@@ -40,7 +40,8 @@ SAMPLES = {
     ),
     "c.csv": (
         ag.read_survey,
-        ',SURVEY_ID,LAT,LON,FREEAIR,unit,LINEID,remark\n2000-07-16 12:35:00,E,46.5,-46.6,20,gu,,"a\nb"\n'
+        ",SURVEY_ID,LAT,LON,FREEAIR,unit,LINEID,remark\n"
+        '2000-07-16 12:35:00,E,46.5,-46.6,20,gu,,"a\nb"\n'
         + "".join(f"2000-07-16 12:3{i}:00,E,46.5,-46.6{i},21,gu,,\n" for i in range(6, 10))
         + "Total,,,,104,,,\n",
     ),

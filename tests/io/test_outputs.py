@@ -12,7 +12,7 @@ import xarray as xr
 
 import aerograv as ag
 from aerograv.data.projected import ProjectedNodes
-from aerograv.io.gdal_grids import check_geotiff_holds
+from aerograv.io.output import output_format
 from scenes import G, random_model
 
 MODEL = random_model(8)
@@ -43,8 +43,7 @@ def misplacement(crs, folder):
     assert pd.read_csv(folder / "a.csv")["latitude"][6] == pytest.approx(nodes.flat()[1][6])
     for suffix in (".nc", ".tif"):
         try:
-            if suffix == ".tif":
-                check_geotiff_holds(name, None)
+            output_format(folder / f"a{suffix}", True, G, name)
         except ag.InputError:
             continue
         ag.write(grid, folder / f"a{suffix}")
@@ -73,6 +72,13 @@ def test_systems_that_cf_cannot_name_keep_their_text(code, tmp_path):
     misses = misplacement(pyproj.CRS.from_epsg(code), tmp_path)
     assert len(misses) == 2 and max(misses.values()) < 0.01
     assert "standard_parallel" not in xr.load_dataset(tmp_path / "a.nc")["crs"].attrs
+
+
+def test_a_system_that_a_gis_would_misread_is_refused_before_the_fit(cli, files, tmp_path):
+    """GDAL reads this projection of the sphere as that of the ellipsoid, 6 km away."""
+    grid = "--grid-crs", "EPSG:9311", "--region", "0/1e4/0/1e4", "--spacing", "5km", "--height", 0
+    done = cli("continue", files.survey, *grid, "-o", tmp_path / "a.nc")
+    assert done.status == 2 and done.err.count("\n") == 1 and "write .csv" in done.err
 
 
 @pytest.mark.parametrize(

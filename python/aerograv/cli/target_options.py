@@ -57,11 +57,7 @@ class Target:
             raise InputError("give either --at POINTS, or --region with --spacing and --height")
         if self.grid_crs and self.at:
             raise InputError("--grid-crs is for a grid; --crs names the system of --at")
-        suffix = output_format(output, self.at is None, quantity, bool(self.grid_crs))
-        if self.grid_crs and suffix.startswith(".tif"):
-            from ..io.gdal_grids import check_geotiff_holds
-
-            check_geotiff_holds(self.grid_crs, output)
+        output_format(output, self.at is None, quantity, self.grid_crs)
 
     def read(self, inputs: Inputs, for_geoid: bool = False) -> dict[str, Any]:
         """The arguments by which the public functions take points or a grid."""

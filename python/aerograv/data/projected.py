@@ -17,6 +17,8 @@ from .systems import crs_named, horizontal, to_wgs84
 from .units import four_limits, parse_length
 
 if TYPE_CHECKING:
+    from os import PathLike
+
     import xarray as xr
 
 
@@ -91,6 +93,22 @@ class ProjectedNodes:
             for name, values in variables.items()
         }
         return xr.Dataset(shaped, coords, storable(attrs))
+
+
+def check_gis_places(crs: pyproj.CRS, source: "str | PathLike[str] | None" = None) -> None:
+    """GDAL takes a grid's system through the first version of WKT, which lacks some projections."""
+    crs = horizontal(crs)
+    if (area := crs.area_of_use) is None:
+        return
+    try:
+        as_read = pyproj.CRS(crs.to_wkt("WKT1_GDAL"))
+        corner = pyproj.Transformer.from_crs(4326, crs, always_xy=True).transform(*area.bounds[:2])
+        there = pyproj.Transformer.from_crs(as_read, crs, always_xy=True).transform(*corner)
+    except pyproj.exceptions.ProjError:
+        return  # GDAL then keeps the second version
+    shift = np.hypot(there[0] - corner[0], there[1] - corner[1])
+    if 1 < shift < np.inf:
+        raise InputError(f"a GIS would misplace a grid in {crs.name}; write .csv", source)
 
 
 def _far_outside(crs: pyproj.CRS, longitude: Any, latitude: Any) -> bool:

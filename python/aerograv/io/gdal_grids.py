@@ -104,9 +104,9 @@ def _read(file: Any, path: FilePath, variable: str | None) -> SourceGrid:
     return grid
 
 
-def check_geotiff_holds(crs: str, path: FilePath | None) -> None:
+def check_geotiff_holds(crs: str, path: FilePath) -> None:
     """GDAL would put a system that GeoTIFF cannot state into a second file."""
-    rasterio = require_rasterio(path or "GeoTIFF")
+    rasterio = require_rasterio(path)
     from ..data.systems import crs_named
 
     system = crs_named(crs)
@@ -133,7 +133,6 @@ def write_geotiff(
         raise InputError("a GeoTIFF needs at least two rows and two columns")
     east, north = (np.ptp(axis) / (len(axis) - 1) for axis in (x, y))
     corner = x[0] - east / 2, y[-1] + north / 2
-    check_geotiff_holds(crs, path=None)
     with (
         rasterio.Env(GDAL_PAM_ENABLED="NO"),
         rasterio.open(

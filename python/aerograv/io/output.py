@@ -19,7 +19,7 @@ from ..errors import InputError
 from ..runtime import report
 from .atomic import atomic_path, check_writable, remove_companions
 from .binary_grids import write_gtx
-from .gdal_grids import require_rasterio, write_geotiff
+from .gdal_grids import check_geotiff_holds, require_rasterio, write_geotiff
 from .netcdf import write_netcdf
 from .source import FilePath
 from .text_grids import write_gravsoft, write_isg
@@ -40,10 +40,12 @@ _CSV_ROWS = 50_000
 
 
 def output_format(
-    path: FilePath, grid: bool, quantity: str | None = None, projected: bool = False
+    path: FilePath, grid: bool, quantity: str | None = None, crs: str | None = None
 ) -> str:
-    """The extension, once it is clear that such a result can be written there."""
+    """The extension, once it is clear that such a result can be written there. ``crs`` is that of
+    a projected grid."""
     check_writable(path)
+    projected = bool(crs)
     formats: tuple[str, ...] = _GRID_FORMATS if grid else _TABLE_FORMATS
     formats = _PROJECTED_FORMATS if projected else formats
     suffix = next((each for each in formats if Path(path).name.lower().endswith(each)), None)
@@ -54,6 +56,13 @@ def output_format(
         raise InputError(f"{suffix} holds geoid heights or height anomalies only", path)
     if suffix.startswith(".tif"):
         require_rasterio(path)
+    if crs and not suffix.startswith(".csv"):
+        from ..data.projected import check_gis_places
+        from ..data.systems import crs_named
+
+        check_gis_places(crs_named(crs), path)
+        if suffix != ".nc":
+            check_geotiff_holds(crs, path)
     return suffix
 
 
@@ -92,7 +101,8 @@ def write(result: "pd.DataFrame | xr.Dataset | xr.DataArray", path: FilePath) ->
     if not is_table:
         data = _with_one_mapping(data).assign_attrs(metadata)
     quantity = None if is_table else metadata.get("quantity") or str(next(iter(data.data_vars)))
-    suffix = output_format(path, not is_table, quantity, not is_table and _is_projected(data))
+    crs = data["crs"].attrs["crs_wkt"] if not is_table and _is_projected(data) else None
+    suffix = output_format(path, not is_table, quantity, crs)
     has_sidecar = suffix not in (".nc", ".tif", ".tiff")
     with ExitStack() as files:
         if metadata and has_sidecar:

@@ -20,8 +20,8 @@ from ..model.system import System
 from .components import DIRECTIONS, Components, Window, sectors
 from .geology import Geology
 from .layer import SourceLayer
-from .resolution import Resolution
 from .variances import BAND, STRENGTH, STRIKE, Energy, Variances
+from .visibility import Resolution
 
 # Random data sets behind the degrees of freedom. Four times as many gain nothing.
 _PROBES = 8
@@ -116,10 +116,17 @@ def _with_maps(geology: Geology, variances: Variances, usual: float) -> Geology:
     return replace(
         geology,
         strength=np.log(short.mean(axis=0), dtype=float),
-        error_strength=np.log(felt, dtype=float),
+        error_strength=_without_ripple(np.log(felt, dtype=float)),
         axis=np.array(axis) / by_direction.sum(axis=0) * (len(angles) > 1),
         varying=[kind for kind in (STRENGTH, BAND, STRIKE) if variances.evidence(kind)],
     )
+
+
+def _without_ripple(grid: Floats) -> Floats:
+    """A wave of two cells would put a kink at each node. Peaks of a few cells keep their height."""
+    for _ in range(2):
+        grid = (grid - np.diff(np.pad(grid, ((2, 2), (0, 0)), "edge"), 4, axis=0) / 16).T
+    return grid
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...data.arrays import Floats
 from ..model.plane_map import PlaneMap
-from .resolution import Resolution
+from .visibility import Resolution
 
 #: Sectors of 22.5 degrees, which overlap by half. Narrower ones need straighter folds.
 DIRECTIONS = 8

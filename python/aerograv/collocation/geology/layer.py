@@ -16,7 +16,7 @@ from ..model.observation_design import Equations
 from ..model.plane_map import PlaneMap
 from ..model.problem import Problem
 from ..model.system import System, noise_of, noise_power, resolved_wavenumber
-from .resolution import FAINT, Resolution, octave_step
+from .visibility import FAINT, Resolution, octave_step
 
 # Radians to a cell, of the last wavelength that matters. Gridding then errs by 2 % there.
 _RADIANS = 1.5
