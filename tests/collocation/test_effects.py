@@ -86,7 +86,10 @@ def test_a_fitted_density_is_restored_in_every_quantity_and_saved(land, method, 
 
     # Bouguer values keep the density that was given, unless it was left to the fit.
     name = "bouguer_disturbance"
-    conventional, light, automatic = (e.predict(truth, name)[name] for e in (fitted, told, wanted))
+    with pytest.warns(ag.AerogravWarning, match="the DEM .* ends within"):
+        conventional, light, automatic = [
+            each.predict(truth, name)[name] for each in (fitted, told, wanted)
+        ]
     plate = 4.193e-5 * (2670 - 2300) * truth["orthometric_height"]
     assert rms(light - automatic) < 0.5 and rms(light - conventional - plate) < 0.05 * rms(plate)
 

@@ -24,12 +24,28 @@ def survey():
 
 @pytest.mark.slow
 def test_tiles_agree_with_one_solution_and_have_no_seams(survey):
-    flight, targets, tiled = survey
-    single = ag.downward_continue(flight).predict(targets)
+    flight, targets, _ = survey
+    tiled, single = (
+        ag.downward_continue(flight, None, ag.Collocation(adaptive=False), tiling=tiling).predict(
+            targets
+        )
+        for tiling in (ag.Tiling(size=SIZE), None)
+    )
     relative = ((tiled[G] - single[G]) / single[f"{G}_std"]).to_numpy()
     assert tiled.attrs["tiles"] == 9
     assert np.abs(relative).max() < 0.1
     np.testing.assert_allclose(tiled[f"{G}_std"], single[f"{G}_std"], rtol=0.05)
+
+
+@pytest.mark.slow
+def test_tiles_that_each_follow_their_geology_are_as_good_as_one_solution(survey):
+    """A difference of a fifth of an error bar adds 2 % to the error."""
+    flight, targets, tiled = survey
+    single = ag.downward_continue(flight).predict(targets)
+    relative = (tiled[G] - single[G]) / single[f"{G}_std"]
+    assert rms(relative) < 0.2 and abs(relative).max() < 1
+    assert rms(tiled[G] - targets[G]) < 1.02 * rms(single[G] - targets[G])
+    assert rms(tiled[f"{G}_std"]) == pytest.approx(rms(single[f"{G}_std"]), rel=0.05)
 
 
 @pytest.mark.slow

@@ -61,7 +61,8 @@ def on_ground(terrain: Terrain, points: Points) -> tuple[Flags, str | None]:
         f"{np.median(rise[above]):.0f} m, and are taken to "
     )
     if len(above) < _MANY:
-        matters = (near & (rise > 2 * tolerance)).any()
+        covered = terrain.dem.covers(points.longitude, points.latitude)
+        matters = (near & covered & (rise > 2 * tolerance)).any()
         doubt = (
             told + "stand on it where it is rough enough; "
             "if they are in the air, give `placement='free'`"

@@ -16,6 +16,8 @@ class Body(NamedTuple):
     #: Twice the log-likelihood that it gains, and its attraction at a patch's observations.
     gain: float
     values: Floats
+    #: The most that such a bump gains if it is on one line alone.
+    gain_on_one_line: float
 
 
 def likeliest_body(
@@ -39,8 +41,13 @@ def likeliest_body(
     square += (sites.y[:, None] - middle.y.mean() - north * depth) ** 2
     attraction = depth**2 * rise / (square * np.sqrt(square))
     columns = np.add.reduceat(equations.weight[entries, None] * attraction[place], firsts)
-    pulls = inverse @ columns
-    pull, stiffness = values @ pulls, np.sum(columns * pulls, axis=0)
+    on_line = equations.line[members] == equations.line[around[0]]
+    alone = _likeliest(columns[on_line], inverse[on_line][:, on_line], (inverse @ values)[on_line])
+    return Body(*_likeliest(columns, inverse, inverse @ values), alone[0])
+
+
+def _likeliest(columns: Floats, inverse: Floats, weights: Floats) -> tuple[float, Floats]:
+    pull, stiffness = weights @ columns, np.sum(columns * (inverse @ columns), axis=0)
     best = int(np.argmax(pull**2 / stiffness))
     size = pull[best] / stiffness[best]
-    return Body(float(size * pull[best]), size * columns[:, best])
+    return float(size * pull[best]), size * columns[:, best]

@@ -229,7 +229,7 @@ def outlying_runs(look: Look) -> list[Group]:
         for each, (members, inverse) in zip(worst.values(), inverses, strict=True):
             own = each.observations
             body = likeliest_body(look.problem, members, inverse, tiles.values[members], own)
-            if body.gain < each.ratio:
+            if body.gain < max(each.ratio, body.gain_on_one_line - critical(among) ** 2):
                 found.append(each)
                 extra[own] = each.ratio * (each.variance or 0.0)
             elif not touched[own].any():  # it must not hide a fault nearby

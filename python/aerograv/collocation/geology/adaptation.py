@@ -27,20 +27,25 @@ from .visibility import Resolution
 _PROBES = 8
 # The gain in log-likelihood that starts the adaptation.
 _LEAST_EVIDENCE = 2.0
-# Further rounds gain under 1 %.
-_ROUNDS = 4
-# What the equations may miss by, in standard deviations of a value that the data resolve; and the
-# steps after which the solver stops short of that, in the last round and before it.
-_TOLERANCE, _MOST_STEPS, _FEW_STEPS = 0.1, 24, 6
+# Further rounds gain under 1 %. None starts once the solver has taken so many steps in all: precise
+# data need many, and show their variances in the first round.
+_ROUNDS, _ENOUGH_STEPS = 3, 24
+# What the equations may miss by, in standard deviations of a value that the data resolve. A round
+# that needs more steps is dropped: the error of its weights would pass for strong sources.
+_TOLERANCE, _MOST_STEPS = 0.15, 60
 # Degrees of freedom behind the least strength that an error bar may assume. A narrower dip is most
 # likely chance, and says little of the wavelengths that the data miss.
 _AROUND = 10.0
+# The share of the missed signal that no quiet ground removes: the wavelengths beside the layer's.
+_REMAINING = 0.03
 # Cells over which the probes' scatter averages out.
 _SMOOTH = 3.0
 # An error variance grows about as this power of the signal's.
 _ERROR_POWER = 0.7
 # Degrees of freedom behind each value of the resolved wavelength, which they set to 10 %.
 _RESOLVING = 8.0
+# Degrees of freedom behind each local level, whose median then lies within 3 % of their mean.
+_WIDESPREAD = 24.0
 _ALL = (2, DIRECTIONS)
 
 
@@ -59,10 +64,10 @@ def geology_of(layer: SourceLayer, whole_survey: bool) -> Geology:
     weights = system.solve(values, _TOLERANCE * np.sqrt(min(total / len(values), 1)))[0]
     pulled = layer.pulled(weights)
     # Energy and freedom are brought to one level, by lowering the larger.
-    level = float(np.sum(pulled**2) / total if whole_survey else 1.0) + 1e-20
+    level = _level(pulled**2, whole, a_node) if whole_survey else 1.0
     lower = min(level, 1.0)
     stationary = freedom = Energy(lower * whole, lower * parts)
-    evidence = 0.0
+    evidence, spent = 0.0, 0
     for number in range(_ROUNDS):
         report("following the geology", number / _ROUNDS)
         energy = sources.energy(pulled * (lower / level) ** 0.5)
@@ -76,18 +81,31 @@ def geology_of(layer: SourceLayer, whole_survey: bool) -> Geology:
         def product(vector: Floats, trial: _Sources = trial) -> Floats:
             return system.multiply(vector) + layer.observed(trial.excess(layer.pulled(vector)))
 
-        steps = _MOST_STEPS if number == _ROUNDS - 1 else _FEW_STEPS
-        solved = _refined(product, system, values, weights, _TOLERANCE**2 * total, steps)
-        if solved is None:
+        solved, steps = _refined(product, system, values, weights, _TOLERANCE**2 * total)
+        if steps == _MOST_STEPS:
             break
         sources, weights, pulled = trial, solved, layer.pulled(solved)
         freedom = sources.freedom(resolution, stationary)
+        if (spent := spent + steps) >= _ENOUGH_STEPS:
+            break
     resolved = _resolved(layer.grid, resolution, freedom.whole / lower, a_node)
     if not sources.variances.evidence():
         return Geology(resolved)
     geology = Geology(resolved, layer.kernel, sources.excess(pulled))
     geology = replace(geology, belief=float(1 / (1 + np.exp(critical() ** 2 / 2 - evidence))))
     return _with_maps(geology, sources.variances, a_node)
+
+
+def _level(energy: Floats, freedom: Floats, usual: float) -> float:
+    """Their ratio. An excess counts only if it is widespread, or one rough place would make all
+    others seem quiet."""
+    mean = float(energy.sum() / (freedom.sum() + 1e-30)) + 1e-20
+    if mean <= 1:
+        return mean
+    window = Window.holding(energy.shape, _WIDESPREAD, usual)
+    energy, freedom = window.sums(energy), window.sums(freedom)
+    inside = freedom > 0.2 * freedom.max()
+    return min(mean, max(float(np.median(energy[inside] / freedom[inside])), 1.0))
 
 
 def _across(equations: Equations) -> Floats:
@@ -109,7 +127,7 @@ def _with_maps(geology: Geology, variances: Variances, usual: float) -> Geology:
     short = variances.strength * variances.texture[-1]
     felt = np.mean(short**_ERROR_POWER, axis=0) ** (1 / _ERROR_POWER)
     around = Window.holding(felt.shape, _AROUND, usual).mean(felt)
-    felt = np.maximum(felt, around)
+    felt = _REMAINING + (1 - _REMAINING) * np.maximum(felt, around)
     by_direction = variances.texture.mean(axis=0)
     angles = 2 * np.pi * np.arange(len(by_direction)) / DIRECTIONS
     axis = [np.tensordot(turn(angles), by_direction, 1) for turn in (np.cos, np.sin)]
@@ -167,18 +185,17 @@ def _refined(
     values: Floats,
     weights: Floats,
     goal: float,
-    steps: int,
-) -> Floats | None:
-    """Conjugate gradients from those weights on; ``None`` for an indefinite matrix."""
+) -> tuple[Floats, int]:
+    """Conjugate gradients from those weights on, and their steps: the most, if they fail."""
     residual = values - product(weights)
     direction = system.precondition(residual)
     misfit = np.sum(residual * direction)
-    for _ in range(steps):
+    for step in range(_MOST_STEPS):
         if misfit <= goal:
-            break
+            return weights, step
         image = product(direction)
         if not (curvature := np.sum(direction * image)) > 0:
-            return None
+            break
         weights, residual = (
             weights + misfit / curvature * direction,
             residual - misfit / curvature * image,
@@ -186,4 +203,4 @@ def _refined(
         corrected = system.precondition(residual)
         earlier, misfit = misfit, np.sum(residual * corrected)
         direction = corrected + misfit / earlier * direction
-    return weights
+    return weights, _MOST_STEPS
