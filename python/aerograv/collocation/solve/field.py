@@ -30,7 +30,7 @@ NEIGHBOURS, MANY_NEIGHBOURS, _FAR_NEIGHBOURS = 256, 768, 2048
 _LEAKAGE = 0.25
 # The prior draws the logarithm of an estimated strength towards 0, and the wavelengths that are
 # missed depart further than those that are seen. In simulations the two come to this factor.
-_UNSHRUNK = 1.4
+UNSHRUNK = 1.4
 # Beyond this many targets, error bars along dense lines are interpolated, to about 1 %.
 _MANY_TARGETS = 30_000
 
@@ -198,7 +198,7 @@ class CollocationField(Field):
         variance = strength * missed + from_noise
         if self.geology and self.geology.varying and self.follows_signal:
             strength = self.geology.error_factor(targets)
-            power = np.minimum(_UNSHRUNK * missed / np.maximum(error, 1e-300), 1)
+            power = np.minimum(UNSHRUNK * missed / np.maximum(error, 1e-300), 1)
             # Where little is known, long wavelengths are missed too, and those are not weakened.
             adapted = error * strength ** (power * (1 - unknown**2 * (strength < 1)))
             # Error bars widen on suspicion, and narrow only as far as the evidence goes.

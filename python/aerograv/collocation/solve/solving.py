@@ -27,7 +27,7 @@ from ..model.noise_model import SYSTEMATIC
 from ..model.observation_design import ObservationDesign
 from ..model.problem import Problem
 from ..model.system import System, covariance_of, gridding_of, noise_of, noise_std
-from .field import MANY_NEIGHBOURS, NEIGHBOURS, CollocationField
+from .field import MANY_NEIGHBOURS, NEIGHBOURS, UNSHRUNK, CollocationField
 
 
 def errors_only(
@@ -66,8 +66,11 @@ def solved_field(
     values = design.mean(by_row if solved is None else by_row - solved)
     field, local = errors_only(problem, estimate, covariance), np.zeros(len(design))
     if adaptive:
-        field.geology = geology_of(SourceLayer.under(problem, estimate, covariance), solved is None)
-        local = equations.observe(field.geology.at_sites(covariance, equations.sites, DISTURBANCE))
+        geology = geology_of(SourceLayer.under(problem, estimate, covariance), solved is None)
+        if estimate.signal.band.known_top:  # then no wavelengths lie beyond those that are seen
+            geology = replace(geology, error_strength=geology.error_strength / UNSHRUNK)
+        field.geology = geology
+        local = equations.observe(geology.at_sites(covariance, equations.sites, DISTURBANCE))
     for care in (1.0, 30.0, 1000.0):
         gridding = gridding_of(covariance, equations, solver, care)
         if care > 1 and gridding == field.gridding:
