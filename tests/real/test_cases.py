@@ -72,6 +72,13 @@ def test_accuracy_and_coverage(shared, egm2008, case, signal_degree):
     assert rms(predicted[f"{G}_std"]) < widest * rms(error)
 
 
+def test_an_exact_grid_stays_exact_where_its_strength_varies(shared, egm2008):
+    survey, reference, truth = load(shared, egm2008, "colorado-grid/exact")
+    solution = ag.downward_continue(survey, reference)
+    assert solution.metadata["signal_varies_in"]
+    assert rms(solution.predict(truth[::7])[G] - truth[G].to_numpy()[::7]) < 0.03
+
+
 def test_height_anomalies_by_collocation_and_by_stokes(shared, egm2008):
     survey, reference, truth = load(shared, egm2008, "colorado-lines/white")
     solution, points = ag.downward_continue(survey, reference, signal_degree=2190), truth[::10]

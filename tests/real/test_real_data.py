@@ -143,6 +143,19 @@ def test_auvergnes_ground_grid_against_levelling(shared, egm2008, dem, limit):
         assert ag.fit_geoid(solution, points).statistics["leave_one_out_rms"] < 0.028
 
 
+def test_the_alps_bend_neither_the_datum_nor_the_geoid_of_the_plainest_model(shared, egm2008):
+    """Stations on their summits once gave a datum of 4 mGal, and a geoid that erred by 14 cm."""
+    folder, name = shared / "data/surveys/auvergne", "height_anomaly"
+    solution = ag.downward_continue(
+        ag.read_survey(folder / "anomalies.csv.gz"),
+        ag.Reference(egm2008, 360),
+        ag.Collocation(varying_density=False, adaptive=False),
+    )
+    points = pd.read_csv(folder / "levelling.csv")
+    assert abs(solution.metadata["station_datum_mgal"]) < 2 * 0.8  # the usual error of a datum
+    assert np.std(solution.predict(points, name)[name] - points[name]) < 0.036
+
+
 def test_new_mexicos_deflections(shared, egm2008):
     folder = shared / "data/surveys/new-mexico"
     stations = ag.read_survey(folder / "nmfa-even", columns={"gravity_anomaly": "5"})

@@ -10,6 +10,9 @@ from ..model.problem import Problem
 # Trial depths below the data, in heights above the base; and trial offsets, in those depths.
 _DEPTHS = 1.45 ** np.arange(4)
 _OFFSETS = np.linspace(-1.2, 1.2, 7)
+# Where stations differ in height by this share of their spacing, a body lies in the relief. No
+# field that is harmonic there holds it, and one that is made to has a false potential.
+_STEEP = 0.25
 
 
 class Body(NamedTuple):
@@ -33,6 +36,9 @@ def likeliest_body(
     entries = np.repeat(equations.start[members] - firsts, widths) + np.arange(widths.sum())
     used, place = np.unique(equations.site[entries], return_inverse=True)
     sites, height = equations.sites[used], float(middle.z.mean())
+    on_ground = problem.residuals.data_sets[equations.data_set[around[0]]].ground
+    if on_ground and np.ptp(sites.z) > _STEEP * problem.spacing:
+        return Body(0.0, np.zeros(len(members)), 0.0)
     # Stations cannot tell a body that is shallower than they are apart from a blunder.
     depths = max(height, problem.clearance / 2) * _DEPTHS
     depth, east, north = (each.ravel() for each in np.meshgrid(depths, _OFFSETS, _OFFSETS))

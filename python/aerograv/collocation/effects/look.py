@@ -45,7 +45,7 @@ class Look:
     #: Whether the view of the whole survey takes every observation.
     thorough: bool = False
     _strips: dict[int, tuple[Integers, Floats]] = field(default_factory=dict, init=False)
-    _systems: dict[float, System] = field(default_factory=dict, init=False)
+    _systems: dict[tuple[float, float], System] = field(default_factory=dict, init=False)
 
     @property
     def problem(self) -> Problem:
@@ -102,12 +102,15 @@ class Look:
             self._strips.update(zip(new, inverses, strict=True))
         return [self._strips[each] for each in observations]
 
-    def over_survey(self, column: Callable[[Integers], Floats], shared_error: float) -> Pull:
-        """For a column as smooth as the longest wavelengths. All data share an error that large."""
-        if shared_error not in self._systems:
-            self._systems[shared_error] = self._survey_system(shared_error)
+    def over_survey(
+        self, column: Callable[[Integers], Floats], shared_error: float, noise: float = 0.0
+    ) -> Pull:
+        """For a column as smooth as the longest wavelengths. All data share an error that large,
+        and each is given that much more ``noise``, in mGal."""
+        if (errors := (shared_error, noise)) not in self._systems:
+            self._systems[errors] = self._survey_system(*errors)
         observations = np.flatnonzero(self._surveyed)
-        return Pull(observations, self._systems[shared_error].solve(column(observations))[0])
+        return Pull(observations, self._systems[errors].solve(column(observations))[0])
 
     @cached_property
     def _surveyed(self) -> Flags:
@@ -117,7 +120,7 @@ class Look:
         chance = _THINNED / len(self.problem.samplings) / np.bincount(data_set)[data_set]
         return np.random.default_rng(0).random(len(data_set)) < chance
 
-    def _survey_system(self, shared_error: float) -> System:
+    def _survey_system(self, shared_error: float, white: float) -> System:
         problem, keep = self.problem, self._surveyed
         covariance, unresolved = whole_survey_covariance(problem, self.estimate)
         equations = problem.averaged.equations[keep]
@@ -127,5 +130,5 @@ class Look:
             sites = equations.sites.with_features(np.full((len(equations.sites), 1), shared_error))
             equations = replace(equations, sites=sites)
         noise = noise_of(problem, problem.averaged, self.estimate)[keep]
-        noise = replace(noise, diagonal=noise.diagonal + unresolved)
+        noise = replace(noise, diagonal=noise.diagonal + unresolved + white**2)
         return System(covariance, equations, noise, gridding_of(covariance, equations, care=0.1))

@@ -89,7 +89,10 @@ class StationDatum(Level):
         return np.ones(len(observations))
 
     def pull(self, look: Look) -> Pull:
-        return look.over_survey(partial(self.column, look.problem), 0.0)
+        # Precise stations would tell it from the differences between summits and valleys, where
+        # the model holds least. As much noise as signal leaves it to their mean, at little cost.
+        noise = float(np.std(look.tiles.values))
+        return look.over_survey(partial(self.column, look.problem), 0.0, noise)
 
     def at_rows(self, problem: Problem) -> tuple[slice, float]:
         return slice(None), self.size.value

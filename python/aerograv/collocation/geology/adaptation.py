@@ -46,6 +46,8 @@ _ERROR_POWER = 0.7
 _RESOLVING = 8.0
 # Degrees of freedom behind each local level, whose median then lies within 3 % of their mean.
 _WIDESPREAD = 24.0
+# A ring with less than this share of the energy that is due lies beyond the field's end.
+_ENDED = 0.1
 _ALL = (2, DIRECTIONS)
 
 
@@ -63,6 +65,7 @@ def geology_of(layer: SourceLayer, whole_survey: bool) -> Geology:
     sources = _Sources(components, Variances.uniform(whole.shape, a_node, _across(layer.equations)))
     weights = system.solve(values, _TOLERANCE * np.sqrt(min(total / len(values), 1)))[0]
     pulled = layer.pulled(weights)
+    present = _present(components.spectrum(pulled[None]), components.spectrum(np.array(probes)))
     # Energy and freedom are brought to one level, by lowering the larger.
     level = _level(pulled**2, whole, a_node) if whole_survey else 1.0
     lower = min(level, 1.0)
@@ -91,7 +94,7 @@ def geology_of(layer: SourceLayer, whole_survey: bool) -> Geology:
     resolved = _resolved(layer.grid, resolution, freedom.whole / lower, a_node)
     if not sources.variances.evidence():
         return Geology(resolved)
-    geology = Geology(resolved, layer.kernel, sources.excess(pulled))
+    geology = Geology(resolved, layer.kernel, components.filtered(sources.excess(pulled), present))
     geology = replace(geology, belief=float(1 / (1 + np.exp(critical() ** 2 / 2 - evidence))))
     return _with_maps(geology, sources.variances, a_node)
 
@@ -106,6 +109,16 @@ def _level(energy: Floats, freedom: Floats, usual: float) -> float:
     energy, freedom = window.sums(energy), window.sums(freedom)
     inside = freedom > 0.2 * freedom.max()
     return min(mean, max(float(np.median(energy[inside] / freedom[inside])), 1.0))
+
+
+def _present(energy: Floats, freedom: Floats) -> Floats:
+    """For each ring of wavenumber, 1 until the field ends. A varying strength spreads sources to
+    shorter wavelengths than the data show, which a field with a top degree does not have."""
+    ratio = energy / (freedom + 1e-30)
+    peak = int(energy.argmax())
+    share = np.minimum(ratio / (_ENDED * ratio[peak] + 1e-30), 1)
+    share[:peak] = 1
+    return np.minimum.accumulate(share)
 
 
 def _across(equations: Equations) -> Floats:

@@ -13,6 +13,8 @@ from .visibility import Resolution
 DIRECTIONS = 8
 # Nodes of zeros between opposite edges, which the transform makes neighbours.
 _GAP = 4
+# Rings of wavenumber up to the grid's shortest wave.
+_RINGS = 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +25,8 @@ class Components:
     padded: tuple[int, ...]
     bands: Floats
     directions: Floats
+    #: Each wavenumber, in rings.
+    ring: Floats
 
     @classmethod
     def of(cls, grid: PlaneMap, resolution: Resolution) -> Self:
@@ -32,7 +36,18 @@ class Components:
         east = 2 * np.pi * np.fft.rfftfreq(padded[1], cell)
         directions = sectors(np.arctan2(north, east))
         bands = np.sqrt(resolution.bands(np.hypot(north, east)))[:, None]
-        return cls(shape, padded, bands.astype(np.float32), directions[None].astype(np.float32))
+        filters = bands.astype(np.float32), directions[None].astype(np.float32)
+        return cls(shape, padded, *filters, np.hypot(north, east) * cell / np.pi * _RINGS)
+
+    def spectrum(self, grids: Floats) -> Floats:
+        """The mean of those grids' power in each ring."""
+        power = np.mean(np.abs(self._forward(grids)) ** 2, axis=0, dtype=float)
+        return np.bincount(self.ring.astype(int).ravel(), power.ravel(), _RINGS)[:_RINGS]
+
+    def filtered(self, grid: Floats, gains: Floats) -> Floats:
+        """With a gain for each ring."""
+        gain = np.interp(self.ring, np.arange(_RINGS) + 0.5, gains).astype(np.float32)
+        return self._inverse(self._forward(grid) * gain)
 
     def split(self, grid: Floats, kinds: tuple[int, ...]) -> Floats:
         """Into that many bands and directions: all of them, or one."""
