@@ -20,8 +20,8 @@ from .visibility import FAINT, Resolution, octave_step
 
 # Radians to a cell, of the last wavelength that matters. Gridding then errs by 2 % there.
 _RADIANS = 1.5
-# The least noise, as a share of the data. In more precise data that error would pass for sources.
-_GRIDDING_ERROR = 0.03
+# The least noise, as a share of the layer's field. In more precise data that error passes for sources.
+_GRIDDING_ERROR = 0.05
 # The layer holds three octaves below it. The data fix longer wavelengths, whatever their prior.
 _SPAN = 8.0
 # Cells around the data: three times the width of one source's field.
@@ -88,8 +88,8 @@ class SourceLayer:
             spectrum, on_base(grid).native(), sites.native(), cell, levels, native()
         )
         height = max(float(np.median(sites.z)), 0.0)
-        beyond = np.sum(covariance.weight * (1 - gridded(k)) * np.exp(-2 * k * height))
-        least = (_GRIDDING_ERROR * np.std(values)) ** 2
+        aloft = covariance.weight * np.exp(-2 * k * height)
+        beyond, least = np.sum(aloft * (1 - gridded(k))), _GRIDDING_ERROR**2 * aloft @ share(k)
         gain = np.add.reduceat(equations.weight**2, equations.start[:-1])
         system = System(
             replace(covariance, weight=covariance.weight * gridded(k)),
