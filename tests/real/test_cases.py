@@ -11,16 +11,16 @@ from scenes import G, rms
 DEGREES = {"colorado-grid": 190, "colorado-lines": 719, "colorado-1hz": 719, "tibet": 359}
 # By default, and with the top degree given: under 10 % over docs/figures.md.
 LIMITS = {
-    "colorado-grid/white": (1.55, 0.92),
-    "colorado-grid/coloured": (2.40, 1.98),
-    "colorado-lines/exact": (1.06, 0.99),
-    "colorado-lines/white": (1.59, 1.46),
-    "colorado-lines/coloured": (2.72, 2.54),
-    "colorado-lines/biased": (2.80, 2.62),
-    "colorado-lines/filtered": (3.90, 3.55),
-    "colorado-1hz/biased": (2.71, 2.60),
-    "tibet/h5500": (5.5, 4.55),
-    "tibet/h11500": (21.4, 18.2),
+    "colorado-grid/white": (1.48, 0.91),
+    "colorado-grid/coloured": (2.24, 1.84),
+    "colorado-lines/exact": (1.03, 0.83),
+    "colorado-lines/white": (1.52, 1.29),
+    "colorado-lines/coloured": (2.56, 2.33),
+    "colorado-lines/biased": (2.62, 2.37),
+    "colorado-lines/filtered": (3.51, 3.25),
+    "colorado-1hz/biased": (2.54, 2.37),
+    "tibet/h5500": (5.28, 4.37),
+    "tibet/h11500": (18.7, 17.8),
 }
 # By default the error bars hold waves past degree 2190, which these fields lack, so nearly every
 # error lies within them. Their RMS over the error's is held instead: 1.3, or a tenth over the

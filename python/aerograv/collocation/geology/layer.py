@@ -20,7 +20,7 @@ from .visibility import FAINT, Resolution, octave_step
 
 # Radians to a cell, of the last wavelength that matters. Gridding then errs by 2 % there.
 _RADIANS = 1.5
-# The least noise, as a share of the layer's field. In more precise data that error passes for sources.
+# The least noise, as a share of the layer's field. With less, that error passes for sources.
 _GRIDDING_ERROR = 0.05
 # The layer holds three octaves below it. The data fix longer wavelengths, whatever their prior.
 _SPAN = 8.0
