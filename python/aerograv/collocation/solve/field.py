@@ -31,6 +31,8 @@ _LEAKAGE = 0.25
 # The prior draws the logarithm of an estimated strength towards 0, and the wavelengths that are
 # missed depart further than those that are seen. In simulations the two come to this factor.
 UNSHRUNK = 1.4
+# The share of the variance over which widening passes into narrowing, so that no kink shows.
+_ROUNDING = 0.05
 # Beyond this many targets, error bars along dense lines are interpolated, to about 1 %.
 _MANY_TARGETS = 30_000
 
@@ -202,7 +204,9 @@ class CollocationField(Field):
             # Where little is known, long wavelengths are missed too, and those are not weakened.
             adapted = error * strength ** (power * (1 - unknown**2 * (strength < 1)))
             # Error bars widen on suspicion, and narrow only as far as the evidence goes.
-            variance = np.maximum(adapted, variance + self.geology.belief * (adapted - variance))
+            change, belief = adapted - variance, self.geology.belief
+            widening = (change + np.hypot(change, _ROUNDING * variance)) / 2
+            variance = variance + belief * change + (1 - belief) * widening
         return doubt * gain * variance
 
     def measure_distant_data_factor(self) -> float:
