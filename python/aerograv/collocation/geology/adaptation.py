@@ -37,7 +37,8 @@ _TOLERANCE, _MOST_STEPS = 0.15, 60
 # likely chance, and says little of the wavelengths that the data miss.
 _AROUND = 10.0
 # The share of the missed signal that no quiet ground removes: the wavelengths beside the layer's.
-_REMAINING = 0.03
+# With less, error bars over quiet ground cover under 92 % of the errors of Colorado's field.
+_REMAINING = 0.07
 # Cells over which the probes' scatter averages out.
 _SMOOTH = 3.0
 # An error variance grows about as this power of the signal's.
