@@ -19,13 +19,30 @@ std::vector<std::vector<T>> copy_all(const std::vector<Array<T>>& arrays) {
   return copies;
 }
 
+std::vector<Functional> functionals_in(Doubles rows) {
+  const Span<const double> flat = view(rows);
+  std::vector<Functional> functionals;
+  for (Index i = 0; i + 5 <= flat.size(); i += 5) {
+    functionals.push_back({static_cast<int>(flat[i]), static_cast<int>(flat[i + 1]), flat[i + 2],
+                           flat[i + 3], flat[i + 4]});
+  }
+  return functionals;
+}
+
 void bind_values(py::module_& module) {
   py::class_<Spectrum>(module, "Spectrum").def(py::init([](Doubles wavenumber, Doubles weight) {
     return Spectrum{copy(wavenumber), copy(weight)};
   }));
   py::class_<Sites>(module, "Sites")
-      .def(py::init([](Doubles x, Doubles y, Doubles z, Doubles scale, Doubles features) {
-        return Sites{copy(x), copy(y), copy(z), copy(scale), copy(features), features.shape(1)};
+      .def(py::init([](Doubles x, Doubles y, Doubles z, Doubles scale, Doubles features,
+                       Doubles functionals) {
+        return Sites{copy(x),
+                     copy(y),
+                     copy(z),
+                     copy(scale),
+                     copy(features),
+                     features.shape(1),
+                     functionals_in(functionals)};
       }));
   py::class_<Observations>(module, "Observations")
       .def(py::init([](const Sites& sites, Indices start, Indices site, Doubles weight,

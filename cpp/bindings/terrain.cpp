@@ -28,7 +28,8 @@ void append(std::vector<double>& row, const MassEffect& effect) {
   row.insert(row.end(), {effect.gravity, effect.potential});
 }
 void append(std::vector<double>& row, const MassSlopes& slopes) {
-  row.insert(row.end(), {slopes.north, slopes.east, slopes.gradient});
+  row.insert(row.end(), {slopes.north, slopes.east, slopes.gradient, slopes.north_down,
+                         slopes.east_down, slopes.north_east, slopes.uv});
 }
 
 /// One of the model's sums, with a row of kColumns for each point.
@@ -58,7 +59,7 @@ void bind_terrain(py::module_ module) {
       .def(py::init(&make_model))
       .def("effects", &summed<&TerrainModel::effects, 2>)
       .def("attractions", &summed<&TerrainModel::attractions, 1>)
-      .def("slopes", &summed<&TerrainModel::slopes, 3>);
+      .def("slopes", &summed<&TerrainModel::slopes, 7>);
 }
 
 }  // namespace aerograv::bindings

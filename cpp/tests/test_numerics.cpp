@@ -107,8 +107,11 @@ void spherical_convolution_equals_the_double_sum() {
 }
 
 void the_bessel_table_equals_the_library() {
-  for (double x = 0; x < 5000; x = 1.01 * x + 0.013) {
-    CHECK_NEAR(BesselJ0::shared()(x), BesselJ0::exactly(x), 1e-12);
+  for (int order = 0; order <= Bessel::kHighestOrder; ++order) {
+    const Bessel& function = Bessel::of_order(order);
+    for (double x = 0; x < 5000; x = 1.01 * x + 0.013) {
+      CHECK_NEAR(function(x), function.exactly(x), 1e-12);
+    }
   }
 }
 

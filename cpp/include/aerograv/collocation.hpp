@@ -16,6 +16,7 @@ struct Gridding {
 
 /// The coarsest gridding that carries the field at the sites with an RMS error of `tolerance`,
 /// or the finest that has at most `most_nodes` nodes on all levels together.
+/// For sites with functionals, that is the error of each one's value, with its scale.
 Gridding choose_gridding(const Spectrum& spectrum, const Sites& sites, double tolerance,
                          double most_nodes = 2e7);
 

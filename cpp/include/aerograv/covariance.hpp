@@ -18,16 +18,37 @@ struct Spectrum {
 /// `breaks`, against J0(k s) for every s up to `range`. Multiply the weights by the density.
 Spectrum quadrature(Span<const double> breaks, double range);
 
+/// What a site observes. With x east, y north, T the potential and g = -dT/dz the field itself:
+///
+///   power  order  value
+///    -1      0    plain T
+///     0      0    plain g
+///     0      1    cosine dT/dx + sine dT/dy
+///     1      0    -plain dg/dz
+///     1      1    cosine dg/dx + sine dg/dy
+///     1      2    -plain dg/dz + cosine (d2T/dx2 - d2T/dy2) + 2 sine d2T/dxdy
+///
+/// So a wave is multiplied by k^power, and by a harmonic of that `order` in its direction.
+struct Functional {
+  int power = 0, order = 0;
+  double plain = 1, cosine = 0, sine = 0;
+};
+
 /// Points of a plane and their heights, in metres. Two of them have the covariance
-///   scale_i scale_j C(s, z_i + z_j) + features_i . features_j.
+///   scale_i scale_j C(s, z_i + z_j) + features_i . features_j,
+/// with their functionals applied to C.
 struct Sites {
   std::vector<double> x, y, z;
   std::vector<double> scale;     // empty means 1
   std::vector<double> features;  // `rank` values a site
   Index rank = 0;
+  std::vector<Functional> functionals = {};  // empty means the field itself
 
   Index size() const { return count(z); }
   double scale_at(Index i) const { return scale.empty() ? 1.0 : scale[i]; }
+  Functional functional_at(Index i) const {
+    return functionals.empty() ? Functional{} : functionals[i];
+  }
   /// Throws std::invalid_argument unless the arrays agree and are finite.
   void check() const;
 };

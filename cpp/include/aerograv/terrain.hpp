@@ -25,11 +25,17 @@ struct MassEffect {
 /// -(Vxx + Vyy), which does not jump at a level surface.
 struct MassSlopes {
   double north = 0, east = 0, gradient = 0;
+  /// The rest of the tensor in 1/s^2, with the axes north, east and down; uv is (nn - ee) / 2.
+  double north_down = 0, east_down = 0, north_east = 0, uv = 0;
 
   void add(const MassSlopes& other, double weight) {
     north += weight * other.north;
     east += weight * other.east;
     gradient += weight * other.gradient;
+    north_down += weight * other.north_down;
+    east_down += weight * other.east_down;
+    north_east += weight * other.north_east;
+    uv += weight * other.uv;
   }
 };
 

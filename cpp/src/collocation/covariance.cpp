@@ -54,6 +54,13 @@ void Sites::check() const {
           "the arrays of the sites differ in length");
   require(finite(x) && finite(y) && finite(z) && finite(scale) && finite(features),
           "a site is not finite");
+  require(functionals.empty() || functionals.size() == z.size(), "each site needs one functional");
+  for (const Functional& each : functionals) {
+    require(each.order >= 0 && each.order <= each.power + 1 && each.power <= 1 &&
+                (each.order != 1 || each.plain == 0) &&
+                std::isfinite(each.plain + each.cosine + each.sine),
+            "a site's functional is not one of the potential and its first two derivatives");
+  }
 }
 
 Observations Observations::at(Sites sites, std::vector<Index> line, std::vector<Index> tick) {

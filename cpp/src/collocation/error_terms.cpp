@@ -60,7 +60,7 @@ struct ErrorJob {
   ErrorTerms terms;
 
   void run(const Observations& observations, const Noise& noise, const SharedCovariance& shared,
-           const CovarianceTable& cross, const Sites& targets, const Sites& partners) {
+           const Kernel& cross, const Sites& targets, const Sites& partners) {
     const LocalSet set(observations, patch->neighbours);
     Matrix factor = shared.of(set, noise);
     factorize(factor);
@@ -99,8 +99,9 @@ ErrorTerms difference_terms(const Spectrum& spectrum, const Spectrum& cross_spec
                             double overlap, const Execution& execution) {
   partners.check();
   const bool paired = partners.size() > 0;
-  require(!paired || (partners.size() == targets.size() && partners.rank == targets.rank),
-          "each target needs one partner");
+  require(!paired || (partners.size() == targets.size() && partners.rank == targets.rank &&
+                      partners.functionals.empty() && targets.functionals.empty()),
+          "each target needs one partner, and neither a functional");
   observations.check();
   noise.check(observations);
   targets.check();
@@ -110,8 +111,8 @@ ErrorTerms difference_terms(const Spectrum& spectrum, const Spectrum& cross_spec
   ErrorTerms result{std::vector<double>(targets.size()), std::vector<double>(targets.size())};
   if (targets.size() == 0) return result;
   const Box sources = Box::around(observations.sites);
-  const CovarianceTable table(spectrum, TableDomain::between(sources, sources),
-                              table_tolerance(noise), execution);
+  const Kernel kernel(spectrum, observations.sites, observations.sites,
+                      TableDomain::between(sources, sources), table_tolerance(noise), execution);
   const double precision =
       table_tolerance(noise) / 100 / attenuated(spectrum, 2 * sources.bottom).sum();
   const std::vector<Position> positions = centres(observations, false);
@@ -126,8 +127,8 @@ ErrorTerms difference_terms(const Spectrum& spectrum, const Spectrum& cross_spec
         const TableDomain domain = TableDomain::between(sources, both);
         // As exact for its size as the other table. Differences cancel, and need all they can get.
         const double largest = attenuated(cross_spectrum, domain.lowest_sum).sum();
-        const CovarianceTable cross(cross_spectrum, domain, paired ? 0 : precision * largest,
-                                    execution);
+        const Kernel cross(cross_spectrum, observations.sites, layer, domain,
+                           paired ? 0 : precision * largest, execution);
         Sites middles = layer;
         for (Index i = 0; i < others.size(); ++i) {
           middles.x[i] = (layer.x[i] + others.x[i]) / 2;
@@ -144,7 +145,7 @@ ErrorTerms difference_terms(const Spectrum& spectrum, const Spectrum& cross_spec
             jobs.push_back({&patch, first, std::min(first + kTargetsInJob, size), {}});
           }
         }
-        const SharedCovariance shared(observations, table, sets, portion(execution, 0, 1, 4));
+        const SharedCovariance shared(observations, kernel, sets, portion(execution, 0, 1, 4));
         parallel_for(portion(execution, 1, 3, 4), count(jobs), [&](Index i, int) {
           jobs[i].run(observations, noise, shared, cross, layer, others);
         });

@@ -1,122 +1,129 @@
 #include "collocation/gridded_product.hpp"
 
 #include <cmath>
-#include <numeric>
+
+#include "collocation/kernel.hpp"
 
 namespace aerograv {
 namespace {
 
-constexpr int kStencil = GridFrame::kStencil;
-using Row = Lanes<kStencil>;
+// Each further grid is this many times as coarse, and its shortest wave has that many radians to a
+// cell. The second derivative then errs by 3e-5, and rounding by less.
+constexpr double kCoarsening = 8, kCoarseRadians = 0.5, kCoarseError = 1e-4;
+// In cells, the least span of levels that a vertical derivative is taken between.
+constexpr double kLeastDepth = 1.0 / 32;
 
-Index whole_blocks(Index size) {
-  return (size + LevelConvolution::kBlock - 1) / LevelConvolution::kBlock *
-         LevelConvolution::kBlock;
+bool has_vertical(const Sites& sites) {
+  return std::any_of(sites.functionals.begin(), sites.functionals.end(),
+                     [](const Functional& each) { return is_vertical(each.power, each.order); });
+}
+
+Box level_box(const Sites& sites, double cell) {
+  Box box = Box::around(sites);
+  if (has_vertical(sites)) box.top = std::max(box.top, box.bottom + kLeastDepth * cell);
+  return box;
+}
+
+// As vertical_errors, for the derivative, which errs most at the top and the bottom.
+Eigen::ArrayXd slope_errors(const Spectrum& spectrum, double depth, Index levels) {
+  const Eigen::ArrayXd half = as_vector(spectrum.wavenumber).array() * depth / 2;
+  return (vertical_errors(spectrum, depth, levels) * (1.0 * levels * levels / half).max(1.0))
+      .min(1.0);
+}
+
+Levels coarse_levels(const Sites& sites, double cell) {
+  const Box box = level_box(sites, cell);
+  const auto errors = has_vertical(sites) ? slope_errors : vertical_errors;
+  const Spectrum shortest{{kCoarseRadians / cell}, {1}};
+  Index levels = 1;
+  while (levels < kMostLevels && errors(shortest, box.top - box.bottom, levels)[0] > kCoarseError) {
+    ++levels;
+  }
+  return source_levels(box, {cell, levels});
+}
+
+// How much the sites' stencils enlarge an error of the grid.
+double amplification(const Sites& sites, double cell) {
+  if (sites.functionals.empty()) return 1;
+  double largest = 0;
+  for (const Harmonic& each : harmonics_of(sites)) {
+    largest = std::max(largest, each.size * std::pow(3 / cell, each.power + 1));
+  }
+  return largest;
+}
+
+// Eight-point interpolation errs by 0.273 sin(k cell / 2)^8 at mid-cell, and by 0.7 of that RMS.
+// Its first two derivatives err by (k cell)^7 / 280 and (k cell)^6 / 560 at the nodes.
+Eigen::ArrayXd horizontal_errors(const Spectrum& spectrum, double cell, int derivatives) {
+  constexpr std::array<double, 3> kFactors{0.19 / 256, 0.7 / 280, 0.7 / 560};
+  const Eigen::ArrayXd radians = as_vector(spectrum.wavenumber).array() * cell;
+  return (kFactors[derivatives] * radians.pow(8 - derivatives)).min(1.0);
 }
 
 }  // namespace
 
-GridFrame::GridFrame(const Box& box, double cell_size) : cell(cell_size) {
-  require(cell > 0 && (box.diagonal() + std::abs(box.west) + std::abs(box.south)) / cell < 1e8,
-          "the grid's cells are too small for its extent");
-  const auto node = [&](double position) {
-    return static_cast<Index>(std::floor(position / cell));
-  };
-  first_row = node(box.south) - kStencil / 2 + 1;
-  first_column = node(box.west) - kStencil / 2 + 1;
-  rows = whole_blocks(node(box.north) - node(box.south) + kStencil);
-  columns = node(box.east) - node(box.west) + kStencil;
-}
+GriddedProduct::GriddedProduct(const Spectrum& spectrum, const Sites& sources, Gridding gridding,
+                               const Sites& targets, Index target_levels, double tolerance,
+                               const Execution& execution) {
+  const int potentials = !sources.functionals.empty() + !targets.functionals.empty();
+  const std::vector<double> weights = times_power(spectrum.weight, spectrum, -potentials);
+  const std::vector<double>& k = spectrum.wavenumber;
+  const double extent = Box::around(sources).diagonal();
+  double cell = gridding.cell;
+  for (Index last = count(k); last > 0; cell *= kCoarsening) {
+    const bool finest = cell == gridding.cell;
+    const double longer =
+        sources.functionals.empty() || 4 * cell > extent ? 0 : kCoarseRadians / kCoarsening / cell;
+    const Index first = std::lower_bound(k.begin(), k.begin() + last, longer) - k.begin();
+    if (first == last) continue;
+    const Spectrum band{{k.begin() + first, k.begin() + last},
+                        {weights.begin() + first, weights.begin() + last}};
+    last = first;
 
-double GridFrame::diagonal() const { return cell * std::hypot(1.0 * rows, 1.0 * columns); }
-
-SiteStencils::SiteStencils(const Sites& sites, const GridFrame& frame, const Levels& levels,
-                           const Execution& execution)
-    : frame_(frame),
-      levels_(levels.size()),
-      stride_(2 * kStencil + levels_),
-      site_(sites.size()),
-      corner_(sites.size()),
-      band_edges_(frame.rows / kStencil + 1, 0),
-      weights_(sites.size() * stride_) {
-  const auto band_of = [&](Index i) {
-    return (Stencil<kStencil>::first_node(sites.y[i] / frame.cell) - frame.first_row) / kStencil;
-  };
-  for (Index i = 0; i < sites.size(); ++i) ++band_edges_[band_of(i) + 1];
-  std::partial_sum(band_edges_.begin(), band_edges_.end(), band_edges_.begin());
-  std::vector<Index> next = band_edges_;
-  for (Index i = 0; i < sites.size(); ++i) site_[next[band_of(i)]++] = i;
-
-  parallel_ranges(execution, sites.size(), 4096, [&](Index first, Index last) {
-    for (Index p = first; p < last; ++p) {
-      const Index i = site_[p];
-      const Stencil<kStencil> x(sites.x[i] / frame.cell), y(sites.y[i] / frame.cell);
-      corner_[p] = (y.first - frame.first_row) * frame.columns + x.first - frame.first_column;
-      double* weights = &weights_[p * stride_];
-      Row::Map(weights) = sites.scale_at(i) * Row::Map(x.weights.data());
-      Row::Map(weights + kStencil) = Row::Map(y.weights.data());
-      levels.weights(sites.z[i], weights + 2 * kStencil);
-    }
-  });
-}
-
-void SiteStencils::spread(Span<const double> values, std::vector<double>& grids,
-                          const Execution& execution) const {
-  const Index columns = frame_.columns, nodes = frame_.rows * columns,
-              bands = count(band_edges_) - 1;
-  grids.assign(levels_ * nodes, 0.0);
-  for (Index parity = 0; parity < 2; ++parity) {
-    parallel_for(execution, (bands + 1 - parity) / 2, [&](Index half, int) {
-      const Index band = 2 * half + parity;
-      for (Index p = band_edges_[band]; p < band_edges_[band + 1]; ++p) {
-        const double* weights = &weights_[p * stride_];
-        const Row along_x = values[site_[p]] * Row::Map(weights);
-        const Row along_y = Row::Map(weights + kStencil);
-        for (Index level = 0; level < levels_; ++level) {
-          const Row share = weights[2 * kStencil + level] * along_x;
-          double* corner = &grids[level * nodes + corner_[p]];
-          for (int j = 0; j < kStencil; ++j) Row::Map(corner + j * columns) += along_y[j] * share;
-        }
-      }
-    });
+    const Box low = level_box(sources, cell), high = level_box(targets, cell);
+    const GridFrame frame(low.joined(high), cell);
+    TableDomain domain = TableDomain::between(low, high);
+    domain.range = frame.diagonal();
+    const CovarianceTable table(
+        band, domain, tolerance / amplification(sources, cell) / amplification(targets, cell),
+        execution);
+    const Levels below = finest ? source_levels(low, gridding) : coarse_levels(sources, cell);
+    const Levels above = &targets == &sources ? below
+                         : finest ? Levels::chebyshev(high.bottom, high.top,
+                                                      target_levels + 2 * has_vertical(targets))
+                                  : coarse_levels(targets, cell);
+    add_band(table, frame, sources, below, targets, above, execution);
   }
-}
-
-void SiteStencils::gather(const std::vector<double>& grids, Span<double> values,
-                          const Execution& execution) const {
-  const Index columns = frame_.columns, nodes = frame_.rows * columns;
-  parallel_ranges(execution, count(site_), 2048, [&](Index first, Index last) {
-    for (Index p = first; p < last; ++p) {
-      const double* weights = &weights_[p * stride_];
-      Row sum = Row::Zero();
-      for (Index level = 0; level < levels_; ++level) {
-        const double* corner = &grids[level * nodes + corner_[p]];
-        Row on_level = Row::Zero();
-        for (int j = 0; j < kStencil; ++j) {
-          on_level += weights[kStencil + j] * Row::Map(corner + j * columns);
-        }
-        sum += weights[2 * kStencil + level] * on_level;
-      }
-      values[site_[p]] = (sum * Row::Map(weights)).sum();
-    }
-  });
 }
 
 GriddedProduct::GriddedProduct(const CovarianceTable& table, const GridFrame& frame,
                                const Sites& sources, const Levels& source_levels,
                                const Sites& targets, const Levels& target_levels,
-                               const Execution& execution)
-    : sources_(sources, frame, source_levels, execution),
-      convolution_(table, frame.rows, frame.columns, frame.cell, source_levels, target_levels,
-                   execution) {
-  if (&targets != &sources) targets_.emplace(targets, frame, target_levels, execution);
+                               const Execution& execution) {
+  require(sources.functionals.empty() && targets.functionals.empty(),
+          "these sites can have no functionals");
+  add_band(table, frame, sources, source_levels, targets, target_levels, execution);
+}
+
+void GriddedProduct::add_band(const CovarianceTable& table, const GridFrame& frame,
+                              const Sites& sources, const Levels& source_levels,
+                              const Sites& targets, const Levels& target_levels,
+                              const Execution& execution) {
+  bands_.push_back(
+      {{sources, frame, source_levels, execution},
+       {},
+       {table, frame.rows, frame.columns, frame.cell, source_levels, target_levels, execution}});
+  if (&targets != &sources) bands_.back().targets.emplace(targets, frame, target_levels, execution);
 }
 
 void GriddedProduct::apply(Span<const double> weights, Span<double> result, Workspace& workspace,
                            const Execution& execution) const {
-  sources_.spread(weights, workspace.grids, execution);
-  convolution_.apply(workspace.grids, workspace.convolution, execution);
-  (targets_ ? *targets_ : sources_).gather(workspace.grids, result, execution);
+  std::fill(result.begin(), result.end(), 0.0);
+  for (const Band& band : bands_) {
+    band.sources.spread(weights, workspace.grids, execution);
+    band.convolution.apply(workspace.grids, workspace.convolution, execution);
+    (band.targets ? *band.targets : band.sources).gather(workspace.grids, result, execution);
+  }
 }
 
 Eigen::ArrayXd vertical_errors(const Spectrum& spectrum, double depth, Index levels) {
@@ -134,22 +141,38 @@ Gridding choose_gridding(const Spectrum& spectrum, const Sites& sites, double to
   sites.check();
   require(tolerance > 0 && most_nodes > 0, "the tolerance and the grid's size must be positive");
   const Box box = Box::around(sites);
-  const Eigen::ArrayXd power = attenuated(spectrum, 2 * box.bottom);
-  const auto suffices = [&](const Eigen::ArrayXd& errors) {
-    return (power * errors.square()).sum() <= tolerance * tolerance;
+  const bool plain = sites.functionals.empty();
+  const std::vector<Harmonic> harmonics = harmonics_of(sites);
+  const auto suffices = [&](const Harmonic& each, double bottom, const Eigen::ArrayXd& errors) {
+    const Eigen::ArrayXd gain = each.size * as_vector(spectrum.wavenumber).array().pow(each.power);
+    return (attenuated(spectrum, 2 * bottom) * (gain * errors).square()).sum() <=
+           tolerance * tolerance;
   };
+
   Gridding gridding{std::max(box.diagonal(), 1.0), 1};
-  while (gridding.levels < kMostLevels &&
-         !suffices(vertical_errors(spectrum, box.top - box.bottom, gridding.levels))) {
-    ++gridding.levels;
+  const auto fine_enough = [&](const Harmonic& each) {
+    const int derivatives = plain ? 0 : each.power + 1 - is_vertical(each.power, each.order);
+    return suffices(each, each.bottom, horizontal_errors(spectrum, gridding.cell, derivatives));
+  };
+  while (!std::all_of(harmonics.begin(), harmonics.end(), fine_enough)) gridding.cell *= 0.95;
+
+  const double depth = level_box(sites, gridding.cell).top - box.bottom;
+  for (const Harmonic& each : harmonics) {
+    const bool vertical = !plain && is_vertical(each.power, each.order);
+    const auto errors = vertical ? slope_errors : vertical_errors;
+    gridding.levels = std::max<Index>(gridding.levels, vertical ? 3 : 1);
+    while (gridding.levels < kMostLevels &&
+           !suffices(each, box.bottom, errors(spectrum, depth, gridding.levels))) {
+      ++gridding.levels;
+    }
   }
-  // Eight-point interpolation errs by 0.273 sin(k cell / 2)^8 at mid-cell, and by 0.7 of that RMS.
-  const auto k = as_vector(spectrum.wavenumber).array();
-  while (!suffices((0.19 * (k * gridding.cell / 2).square().square().square()).min(1.0))) {
-    const GridFrame finer(box, 0.95 * gridding.cell);
-    if (1.0 * finer.rows * finer.columns * gridding.levels > most_nodes) break;
-    gridding.cell = finer.cell;
-  }
+
+  const auto nodes = [&] {
+    return (box.east - box.west + GridFrame::kStencil * gridding.cell) *
+           (box.north - box.south + GridFrame::kStencil * gridding.cell) /
+           (gridding.cell * gridding.cell) * static_cast<double>(gridding.levels);
+  };
+  while (nodes() > most_nodes && gridding.cell < box.diagonal()) gridding.cell /= 0.95;
   return gridding;
 }
 

@@ -5,39 +5,14 @@
 
 #include "aerograv/collocation.hpp"
 #include "collocation/convolution.hpp"
+#include "collocation/stencils.hpp"
 
 namespace aerograv {
 
-/// Nodes at whole multiples of `cell`, with room for the stencil of every point in a box.
-struct GridFrame {
-  static constexpr int kStencil = 8;
-  double cell;
-  Index first_row, first_column, rows, columns;
-
-  GridFrame(const Box& box, double cell_size);
-  double diagonal() const;
-};
-
-/// Lagrange interpolation from grids at a few levels to sites, and its transpose.
-class SiteStencils {
- public:
-  SiteStencils(const Sites& sites, const GridFrame& frame, const Levels& levels,
-               const Execution& execution);
-
-  void spread(Span<const double> values, std::vector<double>& grids,
-              const Execution& execution) const;
-  void gather(const std::vector<double>& grids, Span<double> values,
-              const Execution& execution) const;
-
- private:
-  GridFrame frame_;
-  Index levels_, stride_;
-  // Sorted into bands of rows; bands that are not neighbours share no node.
-  std::vector<Index> site_, corner_, band_edges_;
-  std::vector<double> weights_;  // along x, along y and between levels, `stride_` a site
-};
-
 /// The stationary part of the covariance between sources and targets, times a vector.
+///
+/// Sites with functionals read a grid of the potential. Its long wavelengths are so much larger
+/// than its curvature that rounding would swamp that, so they get coarser grids of their own.
 class GriddedProduct {
  public:
   struct Workspace {
@@ -45,8 +20,14 @@ class GriddedProduct {
     LevelConvolution::Workspace convolution;
   };
 
-  /// Targets that are the same object as the sources share their stencils, which makes the
-  /// product symmetric and positive semi-definite.
+  /// `gridding` is for the sources, and `target_levels` would interpolate the field itself between
+  /// the targets. `tolerance` is that of the covariances. Targets that are the same object as the
+  /// sources share their stencils, which makes the product symmetric and positive semi-definite.
+  GriddedProduct(const Spectrum& spectrum, const Sites& sources, Gridding gridding,
+                 const Sites& targets, Index target_levels, double tolerance,
+                 const Execution& execution);
+
+  /// For sites without functionals, from a table that spans the frame.
   GriddedProduct(const CovarianceTable& table, const GridFrame& frame, const Sites& sources,
                  const Levels& source_levels, const Sites& targets, const Levels& target_levels,
                  const Execution& execution);
@@ -55,9 +36,17 @@ class GriddedProduct {
              const Execution& execution) const;
 
  private:
-  SiteStencils sources_;
-  std::optional<SiteStencils> targets_;
-  LevelConvolution convolution_;
+  struct Band {
+    SiteStencils sources;
+    std::optional<SiteStencils> targets;
+    LevelConvolution convolution;
+  };
+
+  void add_band(const CovarianceTable& table, const GridFrame& frame, const Sites& sources,
+                const Levels& source_levels, const Sites& targets, const Levels& target_levels,
+                const Execution& execution);
+
+  std::vector<Band> bands_;
 };
 
 constexpr Index kMostLevels = 16;

@@ -22,7 +22,7 @@ struct BlockTerms {
 };
 
 // Fills the leading entries of `gradient` and columns of `sensitivity` (V).
-void add_spectrum_terms(const LocalSet& set, const CovarianceTable& table, Index parameters,
+void add_spectrum_terms(const LocalSet& set, const Kernel& kernel, Index parameters,
                         const Vector& weight, const Matrix& misfit, Vector& gradient,
                         Matrix& sensitivity) {
   const Sites& sites = set.sites();
@@ -43,8 +43,7 @@ void add_spectrum_terms(const LocalSet& set, const CovarianceTable& table, Index
       column[j] /= 2;
       Derivatives trace = Derivatives::Zero(), own = products[j];
       const float weight_j = site_weight[j];
-      table.for_each_cell(sites, j, sites, j, [&](Index i, const CovarianceTable::Cell& cell) {
-        const Derivatives d = table.derivatives(group, cell);
+      kernel.for_each_derivative(group, sites, j, [&](Index i, const Derivatives& d) {
         trace += column[i] * d;
         own += site_weight[i] * d;
         products[i] += weight_j * d;
@@ -74,13 +73,13 @@ void withhold_lines(const Observations& observations, const Block& block, const 
   }
 }
 
-BlockTerms block_terms(const CovarianceTable& table, Index spectrum_parameters,
+BlockTerms block_terms(const Kernel& kernel, Index spectrum_parameters,
                        const Observations& observations, const Noise& noise,
                        const std::vector<Noise>& noise_derivatives, Span<const double> values,
                        const Block& block, double scale) {
   const LocalSet set(observations, block, scale);
   const Index n = set.size(), parameters = spectrum_parameters + count(noise_derivatives);
-  Matrix factor = set.covariance(table, noise);
+  Matrix factor = set.covariance(kernel, noise);
   factorize(factor);
   const Matrix inverse = inverse_from_factor(factor);
   Vector y(n);
@@ -93,7 +92,7 @@ BlockTerms block_terms(const CovarianceTable& table, Index spectrum_parameters,
   terms.gradient = Vector::Zero(parameters);
   Matrix sensitivity = Matrix::Zero(n, parameters);
   if (spectrum_parameters > 0) {
-    add_spectrum_terms(set, table, spectrum_parameters, w, misfit, terms.gradient, sensitivity);
+    add_spectrum_terms(set, kernel, spectrum_parameters, w, misfit, terms.gradient, sensitivity);
   }
 
   Vector& signal = terms.signal = y;
@@ -167,12 +166,13 @@ Likelihood likelihood(const Spectrum& spectrum,
   for (const Noise& derivative : noise_derivatives) derivative.check(observations);
   require(values.size() == observations.size(), "each observation needs one value");
   require(block_scales.size() == count(blocks), "each block needs one scale");
-  const CovarianceTable table(spectrum, domain_of(observations, blocks),
-                              table_tolerance(noise) / 100, execution, spectrum_derivatives);
+  const Kernel kernel(spectrum, observations.sites, observations.sites,
+                      domain_of(observations, blocks), table_tolerance(noise) / 100, execution,
+                      spectrum_derivatives);
   std::vector<BlockTerms> all(blocks.size());
   parallel_for(execution, count(blocks), [&](Index i, int) {
-    all[i] = block_terms(table, count(spectrum_derivatives), observations, noise, noise_derivatives,
-                         values, blocks[i], block_scales[i]);
+    all[i] = block_terms(kernel, count(spectrum_derivatives), observations, noise,
+                         noise_derivatives, values, blocks[i], block_scales[i]);
   });
 
   const Index parameters = count(spectrum_derivatives) + count(noise_derivatives);
@@ -199,11 +199,11 @@ std::vector<std::vector<double>> block_inverses(
   observations.check();
   noise.check(observations);
   require(block_scales.size() == count(blocks), "each block needs one scale");
-  const CovarianceTable table(spectrum, domain_of(observations, blocks),
-                              table_tolerance(noise) / 100, execution);
+  const Kernel kernel(spectrum, observations.sites, observations.sites,
+                      domain_of(observations, blocks), table_tolerance(noise) / 100, execution);
   std::vector<std::vector<double>> inverses(blocks.size());
   parallel_for(execution, count(blocks), [&](Index i, int) {
-    Matrix factor = LocalSet(observations, blocks[i], block_scales[i]).covariance(table, noise);
+    Matrix factor = LocalSet(observations, blocks[i], block_scales[i]).covariance(kernel, noise);
     factorize(factor);
     append(inverses[i], inverse_from_factor(factor));
   });

@@ -5,19 +5,6 @@
 #include "parallel.hpp"
 
 namespace aerograv {
-namespace {
-
-void fill_column(const CovarianceTable& table, const Sites& sites, Index first, const Sites& others,
-                 Index j, double* column) {
-  const double scale = others.scale_at(j);
-  table.for_each_cell(sites, first, others, j, [&](Index i, const CovarianceTable::Cell& cell) {
-    column[i] = table.value(cell);
-  });
-  for (Index i = first; i < sites.size(); ++i) column[i] *= scale * sites.scale_at(i);
-}
-
-}  // namespace
-
 Sites subset(const Sites& sites, const std::vector<Index>& rows) {
   Sites part;
   part.rank = sites.rank;
@@ -29,6 +16,7 @@ Sites subset(const Sites& sites, const std::vector<Index>& rows) {
     part.scale.push_back(sites.scale_at(i));
     const auto features = sites.features.begin() + i * sites.rank;
     part.features.insert(part.features.end(), features, features + sites.rank);
+    if (!sites.functionals.empty()) part.functionals.push_back(sites.functionals[i]);
   }
   return part;
 }
@@ -83,7 +71,7 @@ LocalSet::LocalSet(const Observations& observations, std::vector<Index> members,
   as_mutable_vector(sites_.scale) *= scale;
 }
 
-Matrix LocalSet::covariance(const CovarianceTable& table, const Noise& noise,
+Matrix LocalSet::covariance(const Kernel& kernel, const Noise& noise,
                             const Execution& execution) const {
   const Index n = sites_.size();
   Matrix result(size(), size());
@@ -91,7 +79,7 @@ Matrix LocalSet::covariance(const CovarianceTable& table, const Noise& noise,
     parallel_ranges(execution, n, 64, [&](Index first, Index last) {
       for (Index j = first; j < last; ++j) {
         result.col(j).head(j).setZero();
-        fill_column(table, sites_, j, sites_, j, result.col(j).data());
+        kernel.fill_column(sites_, j, sites_, j, result.col(j).data());
       }
     });
   } else {
@@ -100,7 +88,7 @@ Matrix LocalSet::covariance(const CovarianceTable& table, const Noise& noise,
     Matrix observed = Matrix::Zero(n, size());
     Vector column(n);
     parallel_for({1, execution.checkpoint}, n, [&](Index j, int) {
-      fill_column(table, sites_, j, sites_, j, column.data());
+      kernel.fill_column(sites_, j, sites_, j, column.data());
       column[j] /= 2;
       for (Index e = first_entry_[j]; e < first_entry_[j + 1]; ++e) {
         observed.col(entries_[e].observation).tail(n - j) +=
@@ -124,10 +112,10 @@ void LocalSet::add_noise(const Noise& noise, Matrix& covariance) const {
   });
 }
 
-Matrix LocalSet::cross_covariance(const CovarianceTable& table, const Sites& targets) const {
+Matrix LocalSet::cross_covariance(const Kernel& kernel, const Sites& targets) const {
   Matrix result(targets.size(), sites_.size());
   for (Index j = 0; j < sites_.size(); ++j) {
-    fill_column(table, targets, 0, sites_, j, result.col(j).data());
+    kernel.fill_column(targets, 0, sites_, j, result.col(j).data());
   }
   if (sites_.rank > 0) result.noalias() += features_of(targets).transpose() * features_of(sites_);
   return to_observations(result).transpose();

@@ -4,16 +4,10 @@
 #include <cstdlib>
 #include <vector>
 
-#include "collocation/table.hpp"
+#include "collocation/kernel.hpp"
 #include "numerics/kd_tree.hpp"
 
 namespace aerograv {
-
-/// The distance between two sites.
-inline double distance(const Sites& a, Index i, const Sites& b, Index j) {
-  const double x = a.x[i] - b.x[j], y = a.y[i] - b.y[j];
-  return std::sqrt(x * x + y * y);
-}
 
 /// The given sites, in that order, with their scale spelt out.
 Sites subset(const Sites& sites, const std::vector<Index>& rows);
@@ -53,12 +47,12 @@ class LocalSet {
   const std::vector<Index>& members() const { return members_; }
 
   /// G C G' + N; only the lower triangle is set.
-  Matrix covariance(const CovarianceTable& table, const Noise& noise,
+  Matrix covariance(const Kernel& kernel, const Noise& noise,
                     const Execution& execution = {1, {}}) const;
   /// Adds N to the lower triangle.
   void add_noise(const Noise& noise, Matrix& covariance) const;
   /// G C with a column for each target.
-  Matrix cross_covariance(const CovarianceTable& table, const Sites& targets) const;
+  Matrix cross_covariance(const Kernel& kernel, const Sites& targets) const;
 
   /// The diagonal of W' N W. The members must be ascending.
   Vector noise_energy(const Noise& noise, const Matrix& weights) const;

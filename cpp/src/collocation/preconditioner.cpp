@@ -27,7 +27,7 @@ std::vector<Index> shuffled(Index size) {
 
 }  // namespace
 
-Preconditioner::Preconditioner(const CovarianceTable& table, const Observations& observations,
+Preconditioner::Preconditioner(const Kernel& kernel, const Observations& observations,
                                const Noise& noise, Index grid_nodes, const Execution& execution) {
   const Index size = observations.size();
   const double effort = std::clamp(grid_nodes / kNodesPerSet / size, 1.0, kMostSets);
@@ -71,7 +71,7 @@ Preconditioner::Preconditioner(const CovarianceTable& table, const Observations&
 
   std::vector<const std::vector<Index>*> sets;
   for (const Group& group : groups_) sets.push_back(&group.members);
-  const SharedCovariance shared(observations, table, sets, portion(execution, 1, 3, 8));
+  const SharedCovariance shared(observations, kernel, sets, portion(execution, 1, 3, 8));
   parallel_for(portion(execution, 4, 4, 8), count(groups_), [&](Index g, int) {
     Matrix factor = shared.of(LocalSet(observations, groups_[g].members), noise);
     factorize(factor);

@@ -2,7 +2,7 @@
 
 #include <vector>
 
-#include "collocation/table.hpp"
+#include "collocation/kernel.hpp"
 
 namespace aerograv {
 
@@ -14,7 +14,7 @@ namespace aerograv {
 class Preconditioner {
  public:
   /// The more `grid_nodes` an iteration must convolve, the more is spent here to save iterations.
-  Preconditioner(const CovarianceTable& table, const Observations& observations, const Noise& noise,
+  Preconditioner(const Kernel& kernel, const Observations& observations, const Noise& noise,
                  Index grid_nodes, const Execution& execution);
 
   /// `scratch` belongs to the caller, who may reuse it.

@@ -15,28 +15,22 @@ std::vector<double> predict(const Spectrum& spectrum, const Sites& sites,
   for_each_layer(spectrum, sources, targets, all_rows(targets),
                  [&](const std::vector<Index>& rows, const Sites& layer, const Box& box,
                      const Levels& levels) {
-                   TableDomain domain = TableDomain::between(sources, box);
                    std::vector<double> values(layer.size());
                    // Weights can be large and of alternating sign, so the table must be tight.
                    const double tolerance = 1e-4 / as_vector(site_weights).norm();
                    if (gridding.cell > 0) {
-                     const GridFrame frame(sources.joined(box), gridding.cell);
-                     domain.range = frame.diagonal();
-                     const CovarianceTable table(spectrum, domain, tolerance, execution);
                      GriddedProduct::Workspace workspace;
-                     GriddedProduct(table, frame, sites, source_levels(sources, gridding), layer,
-                                    levels, execution)
+                     GriddedProduct(spectrum, sites, gridding, layer, levels.size(), tolerance,
+                                    execution)
                          .apply(site_weights, values, workspace, execution);
                    } else {
-                     const CovarianceTable table(spectrum, domain, tolerance, execution);
-                     parallel_ranges(execution, layer.size(), 64, [&](Index first, Index last) {
-                       for (Index j = 0; j < sites.size(); ++j) {
-                         const double weight = site_weights[j] * sites.scale_at(j);
-                         for (Index i = first; i < last; ++i) {
-                           values[i] +=
-                               weight * layer.scale[i] *
-                               table(distance(layer, i, sites, j), layer.z[i] + sites.z[j]);
-                         }
+                     const Kernel kernel(spectrum, sites, layer, TableDomain::between(sources, box),
+                                         tolerance, execution);
+                     parallel_ranges(execution, layer.size(), 8, [&](Index first, Index last) {
+                       Vector column(sites.size());
+                       for (Index i = first; i < last; ++i) {
+                         kernel.fill_column(sites, 0, layer, i, column.data());
+                         values[i] = column.dot(as_vector(site_weights));
                        }
                      });
                    }

@@ -14,10 +14,10 @@ constexpr double kMostSharedBytes = 3e8;
 
 }  // namespace
 
-SharedCovariance::SharedCovariance(const Observations& observations, const CovarianceTable& table,
+SharedCovariance::SharedCovariance(const Observations& observations, const Kernel& kernel,
                                    const std::vector<const Members*>& sets,
                                    const Execution& execution)
-    : observations_(observations), table_(table) {
+    : observations_(observations), kernel_(kernel) {
   if (count(observations.site) < kLeastSitesEach * observations.size()) return;
   cut_segments();
   if (!pays(sets)) {
@@ -30,7 +30,7 @@ SharedCovariance::SharedCovariance(const Observations& observations, const Covar
     for (Index i = first; i < last; ++i) {
       const LocalSet& later = segments_[wanted[i].first / count(segments_)];
       const LocalSet& earlier = segments_[wanted[i].first % count(segments_)];
-      *wanted[i].second = earlier.to_observations(later.cross_covariance(table, earlier.sites()));
+      *wanted[i].second = earlier.to_observations(later.cross_covariance(kernel, earlier.sites()));
     }
   });
 }
@@ -77,7 +77,7 @@ bool SharedCovariance::pays(const std::vector<const Members*>& sets) {
 }
 
 Matrix SharedCovariance::of(const LocalSet& set, const Noise& noise) const {
-  if (!is_shared()) return set.covariance(table_, noise);
+  if (!is_shared()) return set.covariance(kernel_, noise);
   const Members &members = set.members(), found = segments_in(members);
   std::vector<Members> within(found.size());
   for (Index a = 0; a < set.size(); ++a) {

@@ -16,7 +16,7 @@ class SharedCovariance {
  public:
   using Members = std::vector<Index>;
 
-  SharedCovariance(const Observations& observations, const CovarianceTable& table,
+  SharedCovariance(const Observations& observations, const Kernel& kernel,
                    const std::vector<const Members*>& sets, const Execution& execution);
 
   /// As LocalSet::covariance, for one of the sets that were given.
@@ -30,7 +30,7 @@ class SharedCovariance {
   bool pays(const std::vector<const Members*>& sets);
 
   const Observations& observations_;
-  const CovarianceTable& table_;
+  const Kernel& kernel_;
   std::vector<LocalSet> segments_;
   std::vector<Index> segment_of_;
   std::unordered_map<Index, Matrix> tiles_;

@@ -28,13 +28,12 @@ Vector to_sites(const Observations& observations, const Vector& weights) {
 // C + N without its matrix.
 class FastSystem {
  public:
-  FastSystem(const CovarianceTable& table, const Observations& observations, const Noise& noise,
-             const GridFrame& frame, const Levels& levels, const Execution& execution)
+  FastSystem(const Kernel& kernel, GriddedProduct signal, const Observations& observations,
+             const Noise& noise, Index grid_nodes, const Execution& execution)
       : observations_(observations),
-        signal_(table, frame, observations.sites, levels, observations.sites, levels, execution),
+        signal_(std::move(signal)),
         noise_(observations, noise),
-        preconditioner_(table, observations, noise, frame.rows * frame.columns * levels.size(),
-                        execution) {}
+        preconditioner_(kernel, observations, noise, grid_nodes, execution) {}
 
   Vector solve(Vector residual, const SolverSettings& settings, const Execution& execution,
                Index& iterations) const {
@@ -110,21 +109,28 @@ Collocation::Collocation(const Spectrum& spectrum, Observations observations, No
   Implementation& self = *implementation_;
   self.observations.check();
   self.noise.check(self.observations);
-  const Box box = Box::around(self.observations.sites);
+  const Sites& sites = self.observations.sites;
+  const Box box = Box::around(sites);
+  const double tolerance = table_tolerance(self.noise) / 100;
   TableDomain domain = TableDomain::between(box, box);
   if (gridding.cell == 0) {
-    const CovarianceTable table(spectrum, domain, table_tolerance(self.noise) / 100, execution);
+    const Kernel kernel(spectrum, sites, sites, domain, tolerance, execution);
     std::vector<Index> all(self.observations.size());
     std::iota(all.begin(), all.end(), 0);
-    self.factor = LocalSet(self.observations, all).covariance(table, self.noise, execution);
+    self.factor = LocalSet(self.observations, all).covariance(kernel, self.noise, execution);
     factorize(self.factor, execution);
     return;
   }
   const GridFrame frame(box, gridding.cell);
+  const Levels levels = source_levels(box, gridding);
   domain.range = frame.diagonal();
-  const CovarianceTable table(spectrum, domain, table_tolerance(self.noise) / 100, execution);
-  self.fast.emplace(table, self.observations, self.noise, frame, source_levels(box, gridding),
-                    execution);
+  const Kernel kernel(spectrum, sites, sites, domain, tolerance, execution);
+  self.fast.emplace(
+      kernel,
+      sites.functionals.empty()
+          ? GriddedProduct(kernel.plain(), frame, sites, levels, sites, levels, execution)
+          : GriddedProduct(spectrum, sites, gridding, sites, gridding.levels, tolerance, execution),
+      self.observations, self.noise, frame.rows * frame.columns * levels.size(), execution);
 }
 
 Collocation::~Collocation() = default;

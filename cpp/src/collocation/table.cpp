@@ -59,9 +59,16 @@ Eigen::ArrayXd attenuated(const Spectrum& spectrum, double z) {
   return size;
 }
 
+std::vector<double> times_power(std::vector<double> weights, const Spectrum& spectrum, int power) {
+  require(weights.size() == spectrum.wavenumber.size(), "the weights do not match the spectrum");
+  as_mutable_vector(weights).array() *= as_vector(spectrum.wavenumber).array().pow(power);
+  return weights;
+}
+
 CovarianceTable::CovarianceTable(const Spectrum& spectrum, const TableDomain& domain,
                                  double tolerance, const Execution& execution,
-                                 const std::vector<std::vector<double>>& derivatives)
+                                 const std::vector<std::vector<double>>& derivatives,
+                                 int bessel_order)
     : lowest_sum_(domain.lowest_sum) {
   const Eigen::ArrayXd size = attenuated(spectrum, domain.lowest_sum);
   const double derivative_tolerance = 25 * tolerance;
@@ -112,12 +119,12 @@ CovarianceTable::CovarianceTable(const Spectrum& spectrum, const TableDomain& do
     group.order.resize(cells);
     group.terms.reset(new Derivatives[cells * kTerms * kTerms]);
   }
-  const BesselJ0& bessel_j0 = BesselJ0::shared();
+  const Bessel& function = Bessel::of_order(bessel_order);
   parallel_ranges(execution, distance_cells_, 6, [&](Index first, Index last) {
     Matrix bessel(used, (last - first) * kTerms);
     for (Index column = 0; column < bessel.cols(); ++column) {
       const double s = at_node(first + column / kTerms, column % kTerms) / per_distance_;
-      for (Index i = 0; i < used; ++i) bessel(i, column) = bessel_j0(k[i] * s);
+      for (Index i = 0; i < used; ++i) bessel(i, column) = function(k[i] * s);
     }
     const Matrix values = bessel.transpose() * vertical;
     for (Index cell = first; cell < last; ++cell) {

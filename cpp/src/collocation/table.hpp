@@ -39,16 +39,23 @@ class CovarianceTable {
 
   /// The error stays below `tolerance`, and below 1e-7 of the largest covariance.
   /// `derivatives` are further sets of weights, tabulated in single precision to 25 times
-  /// `tolerance`.
+  /// `tolerance`. The Bessel function of `bessel_order` takes the place of J0.
   CovarianceTable(const Spectrum& spectrum, const TableDomain& domain, double tolerance,
                   const Execution& execution,
-                  const std::vector<std::vector<double>>& derivatives = {});
+                  const std::vector<std::vector<double>>& derivatives = {}, int bessel_order = 0);
 
   /// Where a distance and a sum of heights lie in the table.
   struct Cell {
     Index index;
     double s, z;  // from -1 to 1
   };
+
+  EIGEN_STRONG_INLINE Cell locate(double s, double z) const {
+    const double along = s * per_distance_, up = (z - lowest_sum_) * per_height_;
+    const Index i = std::min(static_cast<Index>(along), distance_cells_ - 1);
+    const Index j = std::min(static_cast<Index>(up), height_cells_ - 1);
+    return {j * distance_cells_ + i, 2 * (along - i) - 1, 2 * (up - j) - 1};
+  }
 
   EIGEN_STRONG_INLINE double operator()(double s, double z) const { return value(locate(s, z)); }
 
@@ -134,13 +141,6 @@ class CovarianceTable {
     return sum;
   }
 
-  EIGEN_STRONG_INLINE Cell locate(double s, double z) const {
-    const double along = s * per_distance_, up = (z - lowest_sum_) * per_height_;
-    const Index i = std::min(static_cast<Index>(along), distance_cells_ - 1);
-    const Index j = std::min(static_cast<Index>(up), height_cells_ - 1);
-    return {j * distance_cells_ + i, 2 * (along - i) - 1, 2 * (up - j) - 1};
-  }
-
   double per_distance_, per_height_, lowest_sum_;
   Index distance_cells_, height_cells_;
   std::vector<Terms> terms_;
@@ -149,5 +149,8 @@ class CovarianceTable {
 
 /// The magnitude of each of the spectrum's terms where the heights add up to `z`.
 Eigen::ArrayXd attenuated(const Spectrum& spectrum, double z);
+
+/// Weights times their wavenumbers to that power.
+std::vector<double> times_power(std::vector<double> weights, const Spectrum& spectrum, int power);
 
 }  // namespace aerograv

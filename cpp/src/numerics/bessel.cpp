@@ -2,24 +2,30 @@
 
 #include <math.h>
 
+#include <memory>
+#include <mutex>
+
 #include "numerics/lagrange.hpp"
 
 namespace aerograv {
 
-const BesselJ0& BesselJ0::shared() {
-  static const BesselJ0 table;
-  return table;
+const Bessel& Bessel::of_order(int order) {
+  require(order >= 0 && order <= kHighestOrder, "there is no Bessel function of that order");
+  static std::array<std::once_flag, kHighestOrder + 1> filled;
+  static std::array<std::unique_ptr<const Bessel>, kHighestOrder + 1> tables;
+  std::call_once(filled[order], [order] { tables[order].reset(new Bessel(order)); });
+  return *tables[order];
 }
 
-double BesselJ0::exactly(double x) {
-#ifdef _MSC_VER
-  return _j0(x);
+double Bessel::exactly(double x) const {
+#ifdef _WIN32
+  return _jn(order_, x);
 #else
-  return j0(x);
+  return jn(order_, x);
 #endif
 }
 
-BesselJ0::BesselJ0() : cells_(kCells) {
+Bessel::Bessel(int order) : order_(order), cells_(kCells) {
   const Levels nodes = Levels::chebyshev(-1, 1, kTerms);
   const Matrix to_powers = values_to_powers(nodes);
   const Matrix to_values =

@@ -5,11 +5,13 @@
 
 namespace aerograv {
 
-/// J0 from polynomials on cells of unit width: within 1e-13, and ten times faster than the C
-/// library's, which fills them.
-class BesselJ0 {
+/// A Bessel function of the first kind from polynomials on cells of unit width: within 1e-13, and
+/// ten times faster than the C library's, which fills them.
+class Bessel {
  public:
-  static const BesselJ0& shared();
+  static constexpr int kHighestOrder = 4;
+
+  static const Bessel& of_order(int order);
 
   /// For x >= 0.
   double operator()(double x) const {
@@ -25,13 +27,14 @@ class BesselJ0 {
     return even + t * odd;
   }
 
-  static double exactly(double x);
+  double exactly(double x) const;
 
  private:
   static constexpr int kTerms = 12, kCells = 4096;
   using Powers = std::array<double, kTerms>;
-  BesselJ0();
+  explicit Bessel(int order);
 
+  int order_;
   std::vector<Powers> cells_;
 };
 

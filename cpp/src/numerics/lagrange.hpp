@@ -78,6 +78,19 @@ class Levels {
     }
   }
 
+  /// The same for the derivative.
+  void slopes(double position, double* out) const {
+    for (Index i = 0; i < size(); ++i) {
+      double value = inverse_[i], slope = 0;
+      for (Index j = 0; j < size(); ++j) {
+        if (j == i) continue;
+        slope = slope * (position - at_[j]) + value;
+        value *= position - at_[j];
+      }
+      out[i] = slope;
+    }
+  }
+
  private:
   std::vector<double> at_, inverse_;
 };

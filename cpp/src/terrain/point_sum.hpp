@@ -78,8 +78,15 @@ class PointSum {
     density *= view.share_in(cap_)[0];
     if constexpr (kSlopes) {
       const MassSlopes own = prism_slopes(view.prism(0));
-      const Vector3 level = own.north * frame.north + own.east * frame.east;
-      total_.add({level.dot(axes_.north), level.dot(axes_.east), own.gradient}, density);
+      const double c = frame.north.dot(axes_.north), s = frame.north.dot(axes_.east);
+      const double c_east = frame.east.dot(axes_.east), s_east = frame.east.dot(axes_.north);
+      const double twice_c = c * c_east + s * s_east, twice_s = c * s - c_east * s_east;
+      total_.add(
+          {c * own.north + s_east * own.east, s * own.north + c_east * own.east, own.gradient,
+           c * own.north_down + s_east * own.east_down, s * own.north_down + c_east * own.east_down,
+           twice_c * own.north_east + twice_s * own.uv,
+           twice_c * own.uv - twice_s * own.north_east},
+          density);
     } else if (kPotential && (exact || view.beyond(kPotentialWidths)[0] <= 0)) {
       total_.add(prism_effect(view.prism(0)), density);
     } else {

@@ -59,6 +59,13 @@ class Corners {
     return edge(1, 1) - edge(1, 0) - edge(0, 1) + edge(0, 0);
   }
 
+  // The sum of log(w + r).
+  template <Axis U, Axis V, Axis W>
+  double plain_logs() const {
+    return std::log(edge_ratio<U, V, W>(1, 1) * edge_ratio<U, V, W>(0, 0) /
+                    (edge_ratio<U, V, W>(1, 0) * edge_ratio<U, V, W>(0, 1)));
+  }
+
   // The sum of w^power atan(u v / (w r)).
   template <Axis W>
   double angles(int power) const {
@@ -112,9 +119,14 @@ MassEffect prism_effect(const Prism& prism) {
 
 MassSlopes prism_slopes(const Prism& prism) {
   const Corners c(prism);
+  const double less_ee = c.angles<kX>(0), less_nn = c.angles<kY>(0);
   return {kGravitationalConstant * (c.angles<kY>(1) - c.logs<kX, kZ>() - c.logs<kZ, kX>()),
           kGravitationalConstant * (c.angles<kX>(1) - c.logs<kY, kZ>() - c.logs<kZ, kY>()),
-          kGravitationalConstant * (c.angles<kX>(0) + c.angles<kY>(0))};
+          kGravitationalConstant * (less_ee + less_nn),
+          -kGravitationalConstant * c.plain_logs<kY, kZ, kX>(),
+          -kGravitationalConstant * c.plain_logs<kX, kZ, kY>(),
+          kGravitationalConstant * c.plain_logs<kX, kY, kZ>(),
+          kGravitationalConstant * (less_ee - less_nn) / 2};
 }
 
 }  // namespace aerograv

@@ -66,12 +66,22 @@ MassSlopes Multipole::slopes(const Vector3& offset, const Frame& axes) const {
   const double along = offset.dot(pulled) * square * square, trace = second.trace() * square;
   const double outwards = mass + 3 * dipole + 7.5 * along - 1.5 * trace;
   const Vector3 attraction = scale * (first + 3 * square * pulled - outwards * offset);
-  const double rise = offset.dot(axes.up);
-  const double curvature =
-      rise * rise * square * (3 * mass + 15 * dipole + 52.5 * along - 7.5 * trace) - outwards -
-      rise * square * (6 * first.dot(axes.up) + 30 * square * pulled.dot(axes.up)) +
-      3 * square * axes.up.dot(second * axes.up);
-  return {attraction.dot(axes.north), attraction.dot(axes.east), scale * curvature};
+  // The tensor is scale (offset lean' + lean offset' + 3 square second - outwards I).
+  const Vector3 lean =
+      square * ((1.5 * mass + 7.5 * dipole + 26.25 * along - 3.75 * trace) * offset - 3 * first -
+                15 * square * pulled);
+  const auto between = [&](const Vector3& a, const Vector3& b) {
+    return scale * (offset.dot(a) * lean.dot(b) + lean.dot(a) * offset.dot(b) +
+                    3 * square * a.dot(second * b));
+  };
+  const Vector3 &north = axes.north, &east = axes.east, &up = axes.up;
+  return {attraction.dot(north),
+          attraction.dot(east),
+          between(up, up) - scale * outwards,
+          -between(north, up),
+          -between(east, up),
+          between(north, east),
+          (between(north, north) - between(east, east)) / 2};
 }
 
 std::vector<PyramidLevel> build_pyramid(const Cells& cells) {
