@@ -21,7 +21,7 @@ def main() -> None:
     problem, design, estimate = fitted.problem, fitted.design, fitted.estimate
     covariance = covariance_of(problem, estimate, design.equations.sites.diagonal)
     noise, values = noise_of(problem, design, estimate), design.mean(residuals.values)
-    gridding = gridding_of(covariance, design.equations, "fast")
+    gridding = gridding_of(covariance, design.equations, noise, "fast")
     (*_, iterations), ours = timed(
         lambda: System(covariance, design.equations, noise, gridding).solve(values), 3
     )

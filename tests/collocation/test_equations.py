@@ -188,7 +188,7 @@ def test_rlsc_propagates_sigmas_and_a_full_covariance(flight):
 
 def test_the_core_refuses_inconsistent_arrays():
     sites = _core.collocation.Sites(
-        np.zeros(2), np.zeros(3), np.zeros(2), np.ones(2), np.zeros((0, 0))
+        np.zeros(2), np.zeros(3), np.zeros(2), np.ones(2), *np.zeros((2, 0, 0))
     )
     with pytest.raises(ag.InputError, match="differ in length"):
         _core.collocation.choose_gridding(

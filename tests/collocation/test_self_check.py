@@ -21,7 +21,7 @@ def test_withheld_lines_equal_a_dense_prediction():
     rows, line, values = np.arange(30), np.repeat(np.arange(5), 6), random.normal(size=30)
     k, weight = _core.collocation.quadrature(np.array([0, 3e-4, 2e-3, 1e-2]), 2e4)
     spectrum = _core.collocation.Spectrum(k, weight * 9e6 * k * np.exp(-3e3 * k))
-    sites = _core.collocation.Sites(x, y, 0 * x, 1 + 0 * x, np.zeros((0, 0)))
+    sites = _core.collocation.Sites(x, y, 0 * x, 1 + 0 * x, *np.zeros((2, 0, 0)))
     observations = _core.collocation.Observations(
         sites, np.arange(31), rows, 1 + 0 * x, line, rows, 0 * rows
     )

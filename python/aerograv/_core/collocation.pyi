@@ -10,7 +10,14 @@ class Spectrum:
 
 class Sites:
     def __init__(
-        self, x: Floats, y: Floats, z: Floats, scale: Floats, features: Floats, /
+        self,
+        x: Floats,
+        y: Floats,
+        z: Floats,
+        scale: Floats,
+        features: Floats,
+        functionals: Floats,
+        /,
     ) -> None: ...
 
 class Observations:

@@ -10,6 +10,7 @@ from typer import Option
 
 from ..errors import InputError, warn
 from . import console
+from .spelling import with_options
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -51,10 +52,25 @@ class Inputs:
         float | None,
         Option(metavar="METRES", help="Above sea level, for tables with no heights, as a ship's."),
     ] = None
+    channels: Annotated[
+        str | None, Option(metavar="NAME,...", help="Read only these, from files that have them.")
+    ] = None
+    axes: Annotated[
+        str | None,
+        Option(metavar="ned|end|enu", help="Of x, y and z in names such as Txz. [default: end]"),
+    ] = None
+    grid_north: Annotated[
+        bool, Option("--grid-north", help="The channels' north is that of --crs.")
+    ] = False
+    terrain_corrected: Annotated[
+        float | None,
+        Option(metavar="KG/M3", help="The gradients lack the terrain. [default: by their names]"),
+    ] = None
 
     @functools.cached_property
     def choices(self) -> "ColumnChoices":
         from ..data.columns import ColumnChoices, TextLayout
+        from ..data.delivery import Delivery
 
         pairs = [text.partition("=") for text in self.column or []]
         if not all(role and name for role, _, name in pairs):
@@ -63,7 +79,10 @@ class Inputs:
         layout = TextLayout(
             self.separator, self.decimal, self.header_row, tuple(self.missing or ()), self.sheet
         )
-        return ColumnChoices(names, strict=False, layout=layout, fixed_height=self.fixed_height)
+        delivery = Delivery.of(self.channels, self.axes, self.grid_north, self.terrain_corrected)
+        return ColumnChoices(
+            names, strict=False, layout=layout, fixed_height=self.fixed_height, delivery=delivery
+        )
 
     @functools.cached_property
     def _refusals(self) -> list[InputError]:
@@ -96,9 +115,11 @@ class Inputs:
             self._read(functools.partial(load_survey, path, crs=self.crs)) for path in paths or []
         ]
         for survey in surveys:
-            console.say(f"read {survey.name}: {len(survey):,} values of {survey.quantity}")
+            console.say(
+                f"read {survey.name}: {len(survey):,} values of {', '.join(survey.channels)}"
+            )
             for note in survey.notes[1:]:
-                console.say(f"  {note}")
+                console.say(f"  {with_options(note)}")
         return surveys
 
     def points(
@@ -119,6 +140,11 @@ class Inputs:
             raise InputError(
                 f"--column {role}={self.choices.names[role]}: no input has that column"
             )
+        for name in set(self.choices.delivery.channels) - self.choices.used:
+            raise InputError(f"--channels {name}: no input has that channel")
+        for name in ("axes", "grid_north", "terrain_corrected"):
+            if getattr(self, name) and name not in self.choices.used:
+                warn(f"no channel is affected by `{name}`, so it is not used")
         if self._refusals and "layout" not in self.choices.used:
             raise self._refusals[0]
         if self.fixed_height is not None and "fixed_height" not in self.choices.used:

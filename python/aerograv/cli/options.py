@@ -25,7 +25,8 @@ Quantity = Annotated[
     Option(
         metavar="NAME",
         help="gravity_disturbance (default), gravity_anomaly, height_anomaly, deflection_north, "
-        "deflection_east, vertical_gradient or, from a fit, bouguer_disturbance.",
+        "deflection_east, gravity_north, gravity_east, vertical_gradient, gradient_nn (or ee, ne, "
+        "nd, ed, uv) or, from a fit, bouguer_disturbance.",
     ),
 ]
 AlongTrackFilter = Annotated[

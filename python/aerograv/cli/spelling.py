@@ -5,9 +5,9 @@ import re
 import shlex
 
 _SAME_NAME = (
-    "bed control cover crs decimal epoch fixed_height geoid_height header_row height max_degree "
-    "method missing model "
-    "placement region sea separator sheet spacing terrain_radius topographic_model"
+    "axes bed channels control cover crs decimal epoch fixed_height geoid_height grid_north "
+    "header_row height instrument max_degree method missing model placement region sea separator "
+    "sheet spacing terrain_corrected terrain_radius topographic_model"
 )
 OPTIONS = {name: f"--{name.replace('_', '-')}" for name in _SAME_NAME.split()} | {
     "points": "--at",

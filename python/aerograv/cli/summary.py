@@ -58,16 +58,18 @@ def numbers(title: str, values: Mapping[str, Any]) -> None:
 
 
 def estimated(solution: "Solution") -> None:
-    from ..pipeline.observation_table import flagged_stretches
+    from ..data.quantities import short_unit
+    from ..pipeline.observation_table import by_quantity, flagged_stretches
     from ..quality.verdict import Verdict
 
     metadata = solution.metadata
     fit = metadata.get("collocation", metadata)
-    spread = solution.observations[["observed", "residual"]].std()
-    console.say(
-        f"standard deviation: {spread['observed']:.2f} mGal observed, {spread['residual']:.2f} "
-        "once what is known is removed"
-    )
+    for quantity, rows in by_quantity(solution.observations).items():
+        spread, of = rows[["observed", "residual"]].std(), f" of {quantity}" * ("quantity" in rows)
+        console.say(
+            f"standard deviation{of}: {spread['observed']:.2f} {short_unit(quantity)} observed, "
+            f"{spread['residual']:.2f} once what is known is removed"
+        )
     if metadata["duplicates"]:
         console.say(f"{metadata['duplicates']:,} duplicate rows count once")
     if repeats := metadata.get("repeats"):
@@ -83,9 +85,8 @@ def estimated(solution: "Solution") -> None:
     if varying := fit.get("signal_varies_in"):
         console.say(f"the covariance follows the ground in: {', '.join(varying)}")
     for name, noise in fit["noise"].items():
-        console.say(
-            f"noise of {name}{', by collocation' * (fit is not metadata)}: {_noise_terms(noise)}"
-        )
+        terms = _noise_terms(noise, fit.get("noise_units", {}).get(name, "mGal"))
+        console.say(f"noise of {name}{', by collocation' * (fit is not metadata)}: {terms}")
     keys = (
         "solver",
         "tiles",
@@ -115,7 +116,7 @@ def estimated(solution: "Solution") -> None:
         console.say(f"and {len(verdict.mended) - _MOST_FINDINGS:,} more, which the metadata list")
 
 
-def _noise_terms(noise: Mapping[str, float]) -> str:
+def _noise_terms(noise: Mapping[str, float], own_unit: str) -> str:
     largest = max((value for key, value in noise.items() if key.endswith("_std")), default=0)
     terms = []
     for key, std in noise.items():
@@ -125,7 +126,9 @@ def _noise_terms(noise: Mapping[str, float]) -> str:
             for suffix, unit in (("seconds", "s"), ("metres", "m")):
                 if f"{term}_{suffix}" in noise:
                     scale = f" over {noise[f'{term}_{suffix}']:.0f} {unit}"
-            terms.append(f"{term.removesuffix('_per_km').replace('_', ' ')} {std:.2f} mGal{scale}")
+            terms.append(
+                f"{term.removesuffix('_per_km').replace('_', ' ')} {std:.2f} {own_unit}{scale}"
+            )
     return ", ".join(terms) or "as given"
 
 

@@ -130,7 +130,7 @@ class Collocation(Method):
             raise InputError("noise_covariance must be a function of the lag in seconds")
 
     def fit(self, residuals: Residuals) -> Field:
-        return finished_field(self._estimate(residuals), self.solver, adapts(self))
+        return finished_field(self._estimate(residuals), self.solver, adapts(self, residuals))
 
     def _estimate(self, residuals: Residuals, in_tiles: bool = False) -> Fitted:
         # The user's function and matrix are not in the repr, and need not be hashable.
@@ -139,6 +139,8 @@ class Collocation(Method):
         return residuals.remembered(key, lambda: self._estimate_anew(residuals, in_tiles))
 
     def _estimate_anew(self, residuals: Residuals, in_tiles: bool) -> Fitted:
+        if self.covariance != "spectrum":
+            residuals.require_gravity(f"the {self.covariance} covariance")
         fitted = self._placed(residuals, in_tiles)
         if not (self.robust and residuals.filter_wanted):
             return fitted
@@ -191,7 +193,7 @@ class Collocation(Method):
             local_scale=self.local_scale,
             robust=self.robust,
             offsets=self.offsets,
-            varying_density=self.varying_density,
+            varying_density=self.varying_density and problem.residuals.only_gravity,
             piloted=pilot is not None,
         )
 
@@ -204,7 +206,7 @@ class Collocation(Method):
         flown = [not data_set.ground for data_set in problem.residuals.data_sets]
         return NoiseModel(
             problem.samplings,
-            problem.variance,
+            problem.variances,
             [given if each else {} for each in flown],
             [self.noise_covariance if each else None for each in flown],
             problem.lines_meet,
@@ -294,9 +296,10 @@ def fit_covariances(method: Collocation, residuals: Residuals, in_tiles: bool = 
     return method._estimate(residuals, in_tiles)  # noqa: SLF001
 
 
-def adapts(method: Collocation) -> bool:
-    """The classical covariances are stationary by definition."""
-    return method.adaptive and method.covariance == "spectrum"
+def adapts(method: Collocation, residuals: Residuals) -> bool:
+    """The classical covariances are stationary by definition, and the layer of sources is
+    estimated from scalar gravity."""
+    return method.adaptive and method.covariance == "spectrum" and residuals.only_gravity
 
 
 def noise_model_of(method: Collocation, problem: Problem) -> NoiseModel:

@@ -5,8 +5,19 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from ..errors import InputError
+from .delivery import ALIASES as _OF_CHANNELS
+from .delivery import Delivery, is_of_axes
 from .measures import Kind, Stated, plain_word, read_name, read_statement
-from .quantities import ANOMALY, DISTURBANCE, GEOID_HEIGHT, GRAVITY, HEIGHT_ANOMALY
+from .quantities import (
+    ANOMALY,
+    CHANNELS,
+    DEFLECTIONS,
+    DISTURBANCE,
+    GEOID_HEIGHT,
+    GRADIENTS,
+    GRAVITY,
+    HEIGHT_ANOMALY,
+)
 
 HEIGHTS = ("height", "orthometric_height")
 
@@ -41,12 +52,17 @@ _ALIASES = {
     HEIGHT_ANOMALY: "heightanomaly zeta",
     GEOID_HEIGHT: "geoidheight geoid undulation",
     "sigma": "sigma std stdev stddev sd uncertainty",
+    **_OF_CHANNELS,
 }
-ROLES = tuple(role for role in _ALIASES if role not in ("block", "unclear_height"))
+ROLES = tuple(
+    role for role in _ALIASES if role not in ("block", "unclear_height") and not is_of_axes(role)
+)
 _KINDS: dict[str, Kind] = {
     **dict.fromkeys(("longitude", "latitude"), "angle"),
     **dict.fromkeys(("easting", "northing", *HEIGHTS, HEIGHT_ANOMALY, GEOID_HEIGHT), "length"),
     "time": "time",
+    **dict.fromkeys(GRADIENTS, "gradient"),
+    **dict.fromkeys(DEFLECTIONS, "deflection"),
 }
 
 _VAGUE_HEIGHTS = ("alt", "altitude", "elev", "elevation", "z")
@@ -123,6 +139,7 @@ class ColumnChoices:
     layout: TextLayout = field(default_factory=TextLayout)
     #: In m above sea level, for a table that has no heights.
     fixed_height: float | None = None
+    delivery: Delivery = field(default_factory=Delivery)
 
     def __post_init__(self) -> None:
         for role in self.names:
@@ -141,8 +158,15 @@ class ColumnChoices:
         """The unit in a choice such as ``gravity=G (um/s2)``, which overrides the file's."""
         return self._split(role)[1]
 
+    def negates(self, role: str) -> bool:
+        """Whether a channel is named with a minus sign."""
+        return role in CHANNELS and self.names.get(role, "").startswith("-")
+
+    def _name(self, role: str) -> str:
+        return self.names.get(role, "")[self.negates(role) :]
+
     def _split(self, role: str) -> tuple[str, str]:
-        name = self.names.get(role, "")
+        name = self._name(role)
         return split_unit(name) if _BRACKETED.fullmatch(name) else (name, "")
 
     def find(self, headers: Sequence[str]) -> dict[str, int]:
@@ -152,8 +176,8 @@ class ColumnChoices:
             [split_unit(header)[0].lower() for header in headers],
         )
         found = {}
-        for role, name in self.names.items():
-            stem = self._split(role)[0].lower()
+        for role in self.names:
+            name, stem = self._name(role), self._split(role)[0].lower()
             for spelt, wanted in zip(spellings, (name, name.lower(), stem), strict=True):
                 if wanted in spelt:
                     found[role] = spelt.index(wanted)

@@ -13,7 +13,7 @@ from .arrays import Floats, Integers
 from .columns import HEIGHTS, ColumnChoices, ColumnError, split_unit, statement_of
 from .dummies import impossible_dummies, is_usual_dummy, leaping_dummies
 from .measures import OLD_DATUMS, Stated
-from .quantities import GEOID_VALUES
+from .quantities import CHANNELS, DEFLECTIONS, GEOID_VALUES, GRADIENTS, SCALARS
 from .raw_table import RawTable
 from .roles import SIDE_ROLES
 
@@ -25,6 +25,9 @@ NO_CRS = (
     "are degrees)"
 )
 _PROJECTED = {"longitude": "easting", "latitude": "northing"}
+_VALUES = (*SCALARS, *CHANNELS, *GEOID_VALUES)
+_EXAMPLES = {"time": "s", "longitude": "deg", "latitude": "deg"}
+_EXAMPLES |= dict.fromkeys(GRADIENTS, "E") | dict.fromkeys(DEFLECTIONS, "arcsec")
 _DATUMS = {"height": "ellipsoid", "orthometric_height": "geoid"}
 
 
@@ -71,6 +74,9 @@ class Converter:
         if depth and factor > 0 and np.any(numbers > 0) and not np.any(numbers < 0):
             raw.note(f"{raw.headers[index]!r} is positive, and is taken to count downwards")
             numbers = -numbers
+        if index in raw.negated:
+            raw.notes.append(f"{role} is the negative of {raw.headers[index]!r}")
+            numbers = -numbers
         if factor != 1:
             raw.notes.append(f"{role} converted from {self._unit(role) or 'its stated unit'}")
         return (
@@ -80,7 +86,7 @@ class Converter:
     def on_wgs84(self, table: pd.DataFrame) -> pd.DataFrame:
         projected, system = "easting" in table, self._system
         if not projected and system is not None and not system.is_geographic:
-            if self.crs:
+            if self.crs and not self.choices.delivery.grid_north:
                 self.raw.note(f"it has longitude and latitude, so {system.name} is not used")
             system = None if self.crs else system.geodetic_crs
         if system is None:
@@ -111,6 +117,18 @@ class Converter:
         table = table.assign(**dict(zip(names, converted, strict=True)))
         return table.rename(columns={value: key for key, value in _PROJECTED.items()})
 
+    def grid_bearing(self, table: pd.DataFrame) -> Floats:
+        """At each row's longitude and latitude, the radians that grid north lies east of north."""
+        import pyproj
+
+        if (system := self._system) is None or not system.is_projected:
+            raise ColumnError(
+                "`grid_north` needs the projected `crs` of that grid", self.raw.source
+            )
+        self.choices.used.update(("crs", "grid_north"))
+        degrees = table["longitude"].to_numpy(), table["latitude"].to_numpy()
+        return np.radians(pyproj.Proj(system).get_factors(*degrees).meridian_convergence)
+
     @cached_property
     def _system(self) -> "pyproj.CRS | None":
         if not (self.crs or self.raw.crs):
@@ -134,8 +152,8 @@ class Converter:
 
     def _stated(self, role: str) -> Stated:
         like = role
-        if role == "sigma" and set(GEOID_VALUES) & self.roles.keys():
-            like = GEOID_VALUES[0]
+        if role == "sigma":  # it belongs to the first value
+            like = next((each for each in self.roles if each in _VALUES), like)
         elif (
             role in _PROJECTED.values() and self._system is not None and self._system.is_geographic
         ):
@@ -146,9 +164,7 @@ class Converter:
         else:
             stated = statement_of(like, header, self.raw.units.get(index, ""))
         if stated is None:
-            example = {"time": "s", "longitude": "deg", "latitude": "deg"}.get(
-                like, "mGal" if "gravity" in like or like == "sigma" else "m"
-            )
+            example = _EXAMPLES.get(like, "mGal" if "gravity" in like or like == "sigma" else "m")
             raise self._refusal(role, f"the unit {self._unit(role)!r} is not known", example)
         return stated
 

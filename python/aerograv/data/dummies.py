@@ -5,9 +5,9 @@ import pandas as pd
 
 from .arrays import Flags, Floats, Integers
 from .columns import HEIGHTS
-from .quantities import ANOMALY, DISTURBANCE, GRAVITY
+from .quantities import ANOMALY, CHANNELS, DISTURBANCE, GRAVITY, SCALARS
 
-_VALUES = (GRAVITY, DISTURBANCE, ANOMALY)
+_VALUES = (*SCALARS, *CHANNELS)
 # Nines, with or without decimals, and the ends of the integer types.
 _NINES = [10.0**digits - last for digits in range(2, 11) for last in (1, 0.1, 0.01, 1e-3, 1e-4)]
 _USUAL = np.array([*_NINES, 2**15 - 1, 2**15, 2**16 - 1, 2**31 - 1, 2**31], dtype=float)
@@ -20,6 +20,7 @@ _POSSIBLE = {
     **dict.fromkeys(HEIGHTS, (-9e4, 2e6)),
     GRAVITY: (1.5e5, 9.99e5),
     **dict.fromkeys((DISTURBANCE, ANOMALY), (-998, 9998)),
+    **dict.fromkeys(CHANNELS, (-998, 998)),
     "sigma": (0, 998),
 }
 #: The least leap, in the column's unit, that shows a usual dummy within those limits to be one.

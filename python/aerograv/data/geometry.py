@@ -80,6 +80,12 @@ class LocalPlane:
         x, y, scale = in_chunks(self._projected, longitude, latitude)
         return x, y, scale
 
+    def east(self, longitude: Floats, latitude: Floats) -> Floats:
+        """The radians from the x axis to true east, anticlockwise."""
+        step = np.where(latitude > 0, -1e-5, 1e-5)
+        (x, y), (far_x, far_y) = (self.project(longitude, latitude + each) for each in (0, step))
+        return np.arctan2((x - far_x) / step, (far_y - y) / step)
+
     def _projected(self, longitude: Floats, latitude: Floats) -> tuple[Floats, Floats, Floats]:
         conformal, length = conformal_sphere(latitude)
         east, north, up = np.einsum(

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Literal
 
-#: The standard units are m, mGal, degrees and seconds.
-Kind = Literal["length", "acceleration", "angle", "time"]
+#: The standard units are m, mGal, degrees, seconds, Eotvos and arc seconds.
+Kind = Literal["length", "acceleration", "angle", "time", "gradient", "deflection"]
 
 _PREFIXES = {
     "": 1.0,
@@ -49,6 +49,18 @@ _UNITS: dict[Kind, dict[str, float]] = {
         "(?:dec|decimal)?(?:h|hrs?|hours?)": 3600.0,
         "(?:dec|decimal)?(?:d|days?)|m?jd|doy": 86_400.0,
     },
+    "gradient": {
+        "e[ou]?|eot|e(?:oe?)?tv(?:oe?)?s(?:units?)?": 1.0,
+        _PREFIX + f"gals?(?:per)?{_METRE}": 1e7,
+        _PREFIX + "gals?(?:per)?km": 1e4,
+        f"ns2|nm(?:per)?s2(?:per)?{_METRE}": 1.0,
+        f"1?(?:per)?{_SECOND}2": 1e9,
+    },
+    "deflection": {
+        "arcsec(?:onds?)?|as|sec(?:onds?)?": 1.0,
+        "mas": 1e-3,
+        _PREFIX + "rad(?:ians?)?": 180 * 3600 / math.pi,
+    },
 }
 _SCALE = re.compile(
     r"\s*(?:10\s*(?:\^|\*\*)?\s*\(?(-\d\d?)\)?|(\d*\.?\d+(?:e[-+]?\d\d?)?))[\s*]*(?=[a-z])"
@@ -73,6 +85,8 @@ _REMARKS: dict[Kind, str] = {
     + "|".join(re.sub(r"(?<=[a-z])(?=\d)", " ?", name) for name in OLD_DATUMS),
     "time": r"(?:since|after|past|from|of) .*|utc|ut|gmt|gps|gnss|local|tai|unix|epoch|time|"
     r"so[dw]|z",
+    "gradient": "levell?ed",
+    "deflection": "helmert",
 }
 #: Numbers whose digits are sexagesimal fields, and text that needs no unit.
 _PACKED = {

@@ -9,7 +9,17 @@ import pandas as pd
 from ..errors import InputError, column_choice
 from .arrays import Floats
 from .columns import HEIGHTS, ColumnError
-from .quantities import ANOMALY, DISTURBANCE, GEOID_VALUES, GRAVITY
+from .quantities import (
+    ANOMALY,
+    CHANNELS,
+    DEFLECTIONS,
+    DISTURBANCE,
+    GEOID_VALUES,
+    GRADIENTS,
+    GRAVITY,
+    HORIZONTAL,
+    SCALARS,
+)
 
 _RANGES = {
     "longitude": (-360, 720, "degrees"),
@@ -17,7 +27,9 @@ _RANGES = {
     **dict.fromkeys(HEIGHTS, (-1e5, 2e6, "m")),
     # Wide, because unfiltered airborne values swing by thousands of mGal.
     GRAVITY: (8e5, 1.2e6, "mGal"),
-    **dict.fromkeys((DISTURBANCE, ANOMALY), (-1e5, 1e5, "mGal")),
+    **dict.fromkeys((DISTURBANCE, ANOMALY, *HORIZONTAL), (-1e5, 1e5, "mGal")),
+    **dict.fromkeys(GRADIENTS, (-1e5, 1e5, "E")),
+    **dict.fromkeys(DEFLECTIONS, (-200, 200, "arc seconds")),
     **dict.fromkeys(GEOID_VALUES, (-130, 130, "m, the range of the geoid")),
     "sigma": (0, 1e5, "mGal"),
 }
@@ -30,9 +42,11 @@ def check_values(table: pd.DataFrame, reject: Callable[..., NoReturn]) -> None:
         if role not in table:
             continue
         values = table[role].to_numpy()
-        if cause := wrong_unit(role, values):
+        # A row may lack some of its channels.
+        absent = np.isnan(values) & (role in SCALARS or role in CHANNELS)
+        if not absent.all() and (cause := wrong_unit(role, values[~absent])):
             reject(role, 0, cause, ColumnError)
-        outside = ~((values >= low) & (values <= high))
+        outside = ~((values >= low) & (values <= high) | absent)
         if not outside.any():
             continue
         row = int(outside.argmax())
@@ -44,7 +58,12 @@ def check_values(table: pd.DataFrame, reject: Callable[..., NoReturn]) -> None:
 
 
 def wrong_unit(role: str, values: Floats) -> str | None:
-    if role not in (GRAVITY, DISTURBANCE, ANOMALY):
+    if role in GRADIENTS and 0 < np.abs(values).max() < 0.1 and len(values) > 10:
+        return (
+            f"values below {np.abs(values).max():.2g} are too small for the unit Eotvos; convert "
+            f"them, or state the unit, as in {column_choice(role, 'NAME (mGal/m)')}"
+        )
+    if role not in SCALARS:
         return None
     typical = abs(float(np.median(values)))
     advice = f"convert them, or state the unit, as in {column_choice('gravity', 'NAME (m/s2)')}"

@@ -27,6 +27,8 @@ class RawTable:
     units: dict[int, str] = field(default_factory=dict)
     nulls: dict[int, float] = field(default_factory=dict)
     roles: dict[str, int] = field(default_factory=dict)
+    #: The columns whose sign is to be reversed.
+    negated: set[int] = field(default_factory=set)
     crs: str | None = None
     notes: list[str] = field(default_factory=list)
 

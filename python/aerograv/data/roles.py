@@ -3,9 +3,10 @@
 from collections.abc import Collection, Sequence
 
 from ..errors import column_choice
+from .channels import wanted_channels, with_channel_roles
 from .columns import HEIGHTS, ColumnChoices, recognise
 from .measures import plain_word
-from .quantities import DISTURBANCE, HEIGHT_ANOMALY
+from .quantities import CHANNELS, DISTURBANCE, GEOID_HEIGHT
 from .raw_table import RawTable
 
 SIDE_ROLES = {"longitude": "east_west", "latitude": "north_south"}
@@ -31,9 +32,11 @@ def assign_roles(
     chosen, obstacles = choices.resolve(raw.headers, raw.source), []
     fixed = {role: [i] for role, i in raw.roles.items() if i not in (*chosen.values(), *blank)}
     taken = [*chosen.values(), *raw.roles.values(), *blank]
-    found = recognise(raw.headers, taken, raw.units) | fixed
+    found = with_channel_roles(raw, recognise(raw.headers, taken, raw.units), choices) | fixed
     found |= {role: [index] for role, index in chosen.items()}
     empty = recognise(raw.headers, [i for i in range(len(raw.headers)) if i not in blank])
+
+    channels = CHANNELS if set(CHANNELS) <= set(values) else ()
 
     def lacking(what: str, *roles: str) -> None:
         unmet = [name for key, name in choices.names.items() if key not in chosen]
@@ -61,7 +64,9 @@ def assign_roles(
         wanted += ["longitude", "latitude"]
         for role in (role for role in wanted if role not in found):
             lacking(role, role)
-    value, height = one_of(values), one_of(HEIGHTS)
+    value, height = one_of([role for role in values if role not in channels]), one_of(HEIGHTS)
+    others = wanted_channels(raw, found, chosen, choices, value) if channels else []
+    value = others.pop(0) if others else value
     if height is None and "unclear_height" in found:
         name = raw.headers[found["unclear_height"][0]]
         options = (
@@ -69,7 +74,7 @@ def assign_roles(
             f"{column_choice('orthometric_height', name)}"
         )
         # A disturbance is defined at an ellipsoidal height, and hardly changes over a geoid height.
-        if value == DISTURBANCE:
+        if value == DISTURBANCE or value in channels:
             height, found["height"] = "height", found["unclear_height"]
             raw.note(f"{name!r} is taken as ellipsoidal height; settle it with {options}", True)
         else:
@@ -77,12 +82,13 @@ def assign_roles(
     elif height is None and needs_height:
         lacking("the height or orthometric_height", *HEIGHTS)
     wanted += [height] if height else []
-    if value is None and HEIGHT_ANOMALY in values and set(HEIGHTS) <= found.keys():
+    if value is None and GEOID_HEIGHT in values and set(HEIGHTS) <= found.keys():
         wanted += [each for each in HEIGHTS if each != height] + ["sigma"] * ("sigma" in found)
     elif values:
         if value is None:
-            lacking(" or ".join(values), *values)
-        wanted += [value] if value else []
+            plain = [role for role in values if role not in channels]
+            lacking(" or ".join(plain) + ", or any other channel" * bool(channels), *plain)
+        wanted += [value, *others] if value else []
         wanted += ["sigma"] * ("sigma" in found)
     if "line" in found and (values or with_time):
         # They only tell passes apart, so a doubtful column is no reason to stop.

@@ -1,17 +1,23 @@
 """Gravity observations, along flight lines or at stations."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from copy import copy
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..errors import warn
+from ..errors import InputError, warn
 from .columns import ColumnChoices
+from .delivery import Delivery
+from .quantities import EE, GRADIENT, HEIGHT_ANOMALY, NN, SCALARS, UV
 from .raw_table import RawTable
 from .table import SURVEY_VALUES, standardise
 from .tracks import Tracks, find_tracks
+
+# A trace under this share of the vertical gradient is rounding, and not three channels' noise.
+_TRACELESS = 0.02
 
 
 class Survey:
@@ -23,13 +29,19 @@ class Survey:
         It needs ``longitude`` and ``latitude`` in degrees, one of ``height`` and
         ``orthometric_height`` in m, and one of ``gravity``, ``gravity_disturbance`` and
         ``gravity_anomaly`` in mGal. ``line``, ``time`` (s), ``flight`` and ``sigma`` (mGal) are
-        used if present.
+        used if present. Beside gravity or in its place, it may hold any of these channels:
+        ``gravity_north`` and ``gravity_east`` in mGal; ``vertical_gradient``, ``gradient_nn``,
+        ``gradient_ee``, ``gradient_ne``, ``gradient_nd``, ``gradient_ed`` and ``gradient_uv`` in
+        Eötvös; ``deflection_north`` and ``deflection_east`` in arc seconds; and
+        ``height_anomaly`` in m.
     columns : mapping, optional
         From those roles to other names, which may carry a unit: ``{"height": "ALT (ft)"}``.
     crs : str, optional
         The system of ``easting`` and ``northing``, where those stand for the degrees.
     name : str
         For messages and results.
+    channels, axes, grid_north, terrain_corrected : optional
+        As in `read_survey`.
     **arrays
         Columns given as keywords.
 
@@ -38,7 +50,9 @@ class Survey:
     data : DataFrame
         The checked table. It may be edited, and is then checked again when it is used.
     quantity : str
-        The name of its value column.
+        The name of its first value column.
+    channels : tuple of str
+        The names of all of them.
     notes : tuple of str
         What was found and assumed while reading.
 
@@ -51,6 +65,7 @@ class Survey:
 
     data: pd.DataFrame
     quantity: str
+    channels: tuple[str, ...]
     notes: tuple[str, ...]
     _found_tracks: Tracks | None
 
@@ -61,14 +76,23 @@ class Survey:
         columns: Mapping[str, str] | None = None,
         crs: str | None = None,
         name: str = "survey",
+        channels: str | Sequence[str] | None = None,
+        axes: str | None = None,
+        grid_north: bool = False,
+        terrain_corrected: float | None = None,
         **arrays: Any,
     ) -> None:
         given = {**({} if data is None else data), **arrays} if arrays else data
-        self._adopt(RawTable.of(given), ColumnChoices(columns or {}), crs, name)
+        if terrain_corrected is None and isinstance(data, pd.DataFrame):
+            terrain_corrected = data.attrs.get("terrain_corrected")
+        delivery = Delivery.of(channels, axes, grid_north, terrain_corrected)
+        self._adopt(RawTable.of(given), ColumnChoices(columns or {}, delivery=delivery), crs, name)
 
     def _adopt(self, raw: RawTable, choices: ColumnChoices, crs: str | None, name: str) -> None:
         self.data = standardise(raw, SURVEY_VALUES, choices, crs)
-        self.quantity = next(role for role in SURVEY_VALUES if role in self.data)
+        held = (role for role in SURVEY_VALUES if role in self.data)
+        self.channels = tuple(role for role in held if self.data[role].notna().any())
+        self.quantity = self.channels[0]
         self.name = name
         self.notes = tuple(raw.notes)
         self._checked, self._found_tracks = _digest(self.data), None
@@ -79,14 +103,31 @@ class Survey:
         return len(self.data)
 
     def __repr__(self) -> str:
-        return f"<Survey {self.name!r}: {len(self):,} values of {self.quantity}>"
+        return f"<Survey {self.name!r}: {len(self):,} values of {', '.join(self.channels)}>"
 
     def _as_it_stands(self) -> "Survey":
         if _digest(self.data) == self._checked:
             return self
-        survey = Survey(self.data, name=self.name)
+        survey = Survey(self.data, name=self.name, channels=self._heights_too())
         survey.notes = self.notes
         return survey
+
+    def _heights_too(self) -> list[str] | None:
+        """A height anomaly that was read beside other channels must be asked for again."""
+        held = [role for role in SURVEY_VALUES if role in self.data]
+        return held if HEIGHT_ANOMALY in self.channels else None
+
+    def _channel(self, quantity: str, values: pd.Series) -> "Survey":
+        part, rows = copy(self), values.notna()
+        others = [*self.channels, *["sigma"] * (quantity != self.quantity)]
+        part.data = self.data.drop(columns=others, errors="ignore").assign(**{quantity: values})
+        part.name, part.quantity, part.channels = f"{self.name}: {quantity}", quantity, (quantity,)
+        if rows.all():
+            part._found_tracks = self._tracks()  # noqa: SLF001
+        else:
+            part.data, part._found_tracks = part.data[rows].reset_index(drop=True), None  # noqa: SLF001
+        part._checked = _digest(part.data)  # noqa: SLF001
+        return part
 
     def _tracks(self) -> Tracks:
         if self._found_tracks is None:
@@ -103,6 +144,26 @@ def survey_from_raw(raw: RawTable, choices: ColumnChoices, crs: str | None, name
 def as_it_stands(survey: Survey) -> Survey:
     """The survey itself, unless its table has changed since it was checked."""
     return survey._as_it_stands()  # noqa: SLF001
+
+
+def by_channel(survey: Survey, independent: bool = False) -> list[Survey]:
+    """A survey for each channel, with the rows that have it. A tensor that was made traceless has
+    five ``independent`` channels, of which (nn - ee) / 2 is one."""
+    if len(survey.channels) == 1:
+        return [survey]
+    values = {name: survey.data[name] for name in survey.channels}
+    if independent and {NN, EE, GRADIENT} <= values.keys():
+        trace = values[NN] + values[EE] + values[GRADIENT]
+        if trace.std() < _TRACELESS * values[GRADIENT].std():
+            values[UV] = (values.pop(NN) - values.pop(EE)) / 2
+    return [survey._channel(name, each) for name, each in values.items()]  # noqa: SLF001
+
+
+def gravity_of(survey: Survey) -> Survey:
+    """Its scalar gravity alone, for control points."""
+    if survey.quantity not in SCALARS:
+        raise InputError(f"control points need gravity, and not {survey.quantity}", survey.name)
+    return by_channel(survey)[0]
 
 
 def tracks_of(survey: Survey) -> Tracks:

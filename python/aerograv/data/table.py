@@ -10,18 +10,18 @@ from ..errors import InputError, column_choice
 from ..limits import MAX_POINTS, require_at_most
 from . import cells, clock
 from .arrays import Integers
+from .channels import note_of_axes, terrain_density, to_true_north, without_normal_gradient
 from .columns import HEIGHTS, ColumnChoices, ColumnError
 from .conversion import NO_CRS, Converter
 from .dummies import without_dummy_labels
 from .line_names import LABELS, with_line_identity
 from .other_columns import adopt_unit_columns, other_columns
 from .plausibility import check_values, wrong_unit
-from .quantities import ANOMALY, DISTURBANCE, GRAVITY
+from .quantities import CHANNELS, COMPONENTS, DEFLECTIONS, SCALARS
 from .raw_table import RawTable
 from .roles import SIDE_ROLES, assign_roles, is_from_ship
 
-#: Value roles in order of preference, where a table has several.
-SURVEY_VALUES = (DISTURBANCE, GRAVITY, ANOMALY)
+SURVEY_VALUES = (*SCALARS, *CHANNELS)
 
 
 def standardise(
@@ -34,7 +34,7 @@ def standardise(
     needs_height: bool = True,
     with_others: bool = False,
 ) -> pd.DataFrame:
-    """The coordinates and one of ``values``; with no ``values``, target points.
+    """The coordinates and one of ``values``, or a survey's channels; with no ``values``, targets.
 
     Observations with a missing cell are dropped and counted. A target must be whole, since
     results keep the targets' order. What was assumed is appended to ``raw.notes``.
@@ -65,12 +65,21 @@ def standardise(
     if "sigma" in table:
         table["sigma"] = table["sigma"].fillna(0.0)
     table = _without_sums(table, raw)
+    table = without_normal_gradient(table, raw)
     table = _complete_rows(with_line_identity(table), raw, roles, bool(values))
     table = converter.on_wgs84(table)
     check_values(
         table,
         lambda role, i, *cause: raw.reject(converter.column_of(role), int(table.index[i]), *cause),
     )
+    note_of_axes(raw, roles, choices)
+    if choices.delivery.grid_north and table.columns.intersection([*COMPONENTS, *DEFLECTIONS]).size:
+        table = to_true_north(table, converter.grid_bearing(table), raw.source)
+        raw.note("the axes are turned from grid north to true north")
+    elif "easting" in roles and table.columns.intersection(COMPONENTS).size:
+        raw.note("the axes are taken to point to true north, unless `grid_north` is given")
+    if density := terrain_density(raw, roles, choices):
+        table.attrs["terrain_corrected"] = density
     if with_others and len((others := other_columns(raw, roles)).columns):
         table = table.join(others)
     first_row, table = int(table.index[0]), table.reset_index(drop=True)
@@ -173,6 +182,13 @@ def _complete_rows(
     table: pd.DataFrame, raw: RawTable, roles: dict[str, int], observed: bool
 ) -> pd.DataFrame:
     absent = table.drop(columns="flight", errors="ignore").isna()
+    if len(channels := absent.columns.intersection(SURVEY_VALUES)) > 1:
+        for name, count in absent[channels].sum().items():
+            if count:
+                raw.note(f"{count:,} of {len(table):,} rows have no {name}", True)
+        absent[channels] = np.repeat(
+            absent[channels].all(axis=1).to_numpy()[:, None], len(channels), 1
+        )
     if not observed and (holes := absent.drop(columns="line", errors="ignore")).any(axis=None):
         row = int(holes.any(axis=1).argmax())
         raw.reject(roles[holes.iloc[row].idxmax()], row, "a target's coordinate is missing")

@@ -7,7 +7,16 @@ from typing import Any, ClassVar, NamedTuple, Protocol, Self
 from ..data.arrays import Flags, Floats, State
 from ..data.checks import check_fields
 from ..data.points import Points
-from ..data.quantities import ARC_SECOND, DEFLECTION_NORTH, DEFLECTIONS, HEIGHT_ANOMALY
+from ..data.quantities import (
+    ARC_SECOND,
+    DEFLECTION_NORTH,
+    DEFLECTIONS,
+    EE,
+    GRADIENT,
+    HEIGHT_ANOMALY,
+    NN,
+    UV,
+)
 from ..reference.density_variation import DensityVariation
 from ..reference.ellipsoid import GRS80
 from ..reference.known_field import KnownField
@@ -27,7 +36,7 @@ class Prediction(NamedTuple):
 
 @dataclass(frozen=True)
 class Diagnostics:
-    """What a fit learnt about each row of its residuals, in mGal."""
+    """What a fit learnt about each row of its residuals, in their units."""
 
     #: As they were modelled: with any filter that the fit found.
     residuals: Residuals
@@ -70,7 +79,7 @@ class Predictor(ABC):
 
     @abstractmethod
     def mean(self, points: Points, quantity: str) -> Floats:
-        """The residual gravity, height anomaly or vertical gradient; zero far from the data."""
+        """The residual of any quantity but a deflection; zero far from the data."""
 
     @abstractmethod
     def std(self, points: Points, quantity: str, terrain_std: Floats | None = None) -> Floats:
@@ -84,6 +93,10 @@ class Predictor(ABC):
     def value(self, points: Points, quantity: str) -> Floats:
         """``mean``, or a deflection: minus the slope of the height anomaly at a fixed height
         (Heiskanen and Moritz 1967, eq. 2-204)."""
+        if quantity in (NN, EE):  # so that the trace is zero to rounding
+            return (1 if quantity == NN else -1) * self.mean(points, UV) - self.mean(
+                points, GRADIENT
+            ) / 2
         if quantity not in DEFLECTIONS:
             return self.mean(points, quantity)
         behind, ahead, step = self.either_side(points, quantity)
@@ -116,6 +129,8 @@ class Field(Predictor):
 
     #: Names the stored form; part of the file format.
     kind: ClassVar[str]
+    #: Whether it predicts the horizontal components and the whole tensor.
+    has_components: ClassVar[bool] = False
     #: Every estimated or chosen parameter, as JSON values with the unit in the key.
     parameters: dict[str, Any]
     #: Set by a fit, and not stored.

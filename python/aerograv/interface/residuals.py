@@ -9,7 +9,9 @@ import numpy as np
 from ..data.arrays import Flags, Floats, Integers
 from ..data.filters import Filter
 from ..data.points import Points
+from ..data.quantities import DISTURBANCE, fitted_unit
 from ..data.tracks import NOMINAL_SPEED
+from ..errors import InputError
 
 if TYPE_CHECKING:
     from ..reference.known_field import KnownField
@@ -26,6 +28,18 @@ class DataSet:
     timed: bool = True
     filter: Filter | None = None  # what the values, and the reference values, went through
     position: int = 0  # among the sets as they were given
+    #: What the values are, in its ``fitted_unit``. Scalar gravity of any kind is a disturbance.
+    quantity: str = DISTURBANCE
+    #: The channels of one table, which share their places, have its number here.
+    table: int | None = None
+
+    @property
+    def is_gravity(self) -> bool:
+        return self.quantity == DISTURBANCE
+
+    @property
+    def unit(self) -> str:
+        return fitted_unit(self.quantity)[0]
 
     def place(self, time: float) -> str:
         """Where on a line, in words. Without a clock, ``time`` stands for a distance."""
@@ -34,7 +48,7 @@ class DataSet:
 
 @dataclass(frozen=True)
 class Residuals:
-    """Residual gravity disturbances in mGal, sorted by line and time.
+    """Residuals of each data set's quantity, sorted by line and time.
 
     ``line`` indexes ``line_names`` and never decreases; ``data_set`` indexes ``data_sets``.
     ``sigma`` is the stated standard deviation of each value, or 0 where there is none.
@@ -87,6 +101,23 @@ class Residuals:
     @property
     def on_ground(self) -> Flags:
         return np.array([each.ground for each in self.data_sets])[self.data_set]
+
+    @property
+    def only_gravity(self) -> bool:
+        return all(each.is_gravity for each in self.data_sets)
+
+    def sets_by_quantity(self) -> dict[str, list[int]]:
+        sets: dict[str, list[int]] = {}
+        for number, each in enumerate(self.data_sets):
+            sets.setdefault(each.quantity, []).append(number)
+        return sets
+
+    def require_gravity(self, user: str) -> None:
+        if others := [name for name in self.sets_by_quantity() if name != DISTURBANCE]:
+            raise InputError(
+                f"{user} takes scalar gravity only, and not {', '.join(others)}; use lsc with its "
+                "fitted spectrum, or choose the `channels`"
+            )
 
     def rows_of(self, data_set: int) -> slice:
         return slice(*np.searchsorted(self.data_set, [data_set, data_set + 1]))

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..data.columns import ColumnChoices, ColumnError
-from ..data.quantities import GEOID_HEIGHT, HEIGHT_ANOMALY
+from ..data.quantities import GEOID_HEIGHT
 from ..data.raw_table import RawTable
 from ..data.table import SURVEY_VALUES, standardise
 from ..data.tracks import find_tracks, sampling_step
@@ -79,7 +79,7 @@ def _describe_table(path: Path, choices: ColumnChoices, crs: str | None) -> Iter
     yield f"format: {raw.format}"
     yield f"columns in the file: {', '.join(raw.headers)}"
     known, table, advice = list(raw.notes), None, list[str]()
-    for values in ((*SURVEY_VALUES, GEOID_HEIGHT, HEIGHT_ANOMALY), ()):
+    for values in ((*SURVEY_VALUES, GEOID_HEIGHT), ()):
         raw.notes[:] = known
         try:
             table = standardise(raw, values, choices, crs, with_time=True)
@@ -95,7 +95,9 @@ def _describe_table(path: Path, choices: ColumnChoices, crs: str | None) -> Iter
             yield f"{name}: {table[name].min():.10g} to {table[name].max():.10g}"
         tracks = (
             find_tracks(table)
-            if table.drop(columns="flight", errors="ignore").notna().all(axis=None)
+            if table.drop(columns=["flight", *SURVEY_VALUES], errors="ignore")
+            .notna()
+            .all(axis=None)
             else None
         )
         if tracks and (lines := int(np.count_nonzero(np.bincount(tracks.line) > 1))):

@@ -6,7 +6,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..data.columns import ColumnError, recognise
-from ..data.table import SURVEY_VALUES
+from ..data.quantities import SCALARS
 from ..errors import InputError
 from . import text_grids
 from .cf_grids import grid_variables
@@ -56,7 +56,7 @@ def _kind_of(path: FilePath, wanted: str) -> str | None:
     for line in to_utf8(head, path, partial=True).decode().split("\n")[:20]:
         roles = recognise(re.split(r"[\s,;|]+", line)).keys()
         # A list of nodes has coordinates too, but no gravity.
-        if {"longitude", "latitude"} <= roles and (wanted != GRID or roles & set(SURVEY_VALUES)):
+        if {"longitude", "latitude"} <= roles and (wanted != GRID or roles & set(SCALARS)):
             return TABLE
     return None
 

@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from ..data.columns import ColumnChoices, TextLayout
+from ..data.delivery import Delivery
 from ..data.quantities import ANOMALY
 from ..data.raw_table import RawTable
 from ..data.survey import Survey, survey_from_raw
@@ -34,6 +35,10 @@ def read_survey(
     missing: str | float | Sequence[str | float] = (),
     sheet: str | None = None,
     fixed_height: float | None = None,
+    channels: str | Sequence[str] | None = None,
+    axes: str | None = None,
+    grid_north: bool = False,
+    terrain_corrected: float | None = None,
 ) -> Survey:
     """Read flight lines or stations.
 
@@ -45,7 +50,8 @@ def read_survey(
     path : str or path
         The file.
     columns : mapping, optional
-        From the roles of `Survey` to column names that are not recognised.
+        From the roles of `Survey` to column names that are not recognised. A minus sign before
+        the name reverses a channel.
     crs : str, optional
         The system of the coordinates, such as ``"EPSG:32750"``.
     separator : str, optional
@@ -60,6 +66,16 @@ def read_survey(
         Of a workbook with several tables.
     fixed_height : float, optional
         In m above sea level, for a file that has no heights. For a ship's MGD77T columns it is 0.
+    channels : str or sequence of str, optional
+        The channels of `Survey` to read. By default all that are recognised.
+    axes : str, optional
+        The directions of x, y and z in names such as ``Txz``: ``"end"`` (east, north, down, the
+        default), ``"ned"``, ``"enu"`` and so on. The fit tests them on the data.
+    grid_north : bool
+        Whether the channels' north is that of the projected ``crs``, and not true north.
+    terrain_corrected : float, optional
+        The density in kg/m^3 at which the terrain has been taken off the gradients, or 0. By
+        default it is read from names such as ``A_NE_2p67``.
 
     Returns
     -------
@@ -84,7 +100,10 @@ def read_survey(
     """
     words = [missing] if isinstance(missing, str | int | float) else missing
     layout = TextLayout(separator, decimal, header_row, tuple(map(str, words)), sheet)
-    choices = ColumnChoices(columns or {}, layout=layout, fixed_height=fixed_height)
+    delivery = Delivery.of(channels, axes, grid_north, terrain_corrected)
+    choices = ColumnChoices(
+        columns or {}, layout=layout, fixed_height=fixed_height, delivery=delivery
+    )
     return load_survey(path, choices, crs)
 
 

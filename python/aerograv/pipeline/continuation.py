@@ -52,14 +52,15 @@ def downward_continue(
     Parameters
     ----------
     survey : Survey, DataFrame or a sequence of them, optional
-        Flight lines, with gravity in mGal. Each gets noise parameters of its own. A table with no
-        lines that follows the ground is taken as stations.
+        Flight lines, with gravity or any other channels of `Survey`. Each channel gets noise
+        parameters of its own. A table with no lines that follows the ground is taken as stations.
     reference : Reference, optional
         What is removed first and restored in every prediction.
     method : str or a method such as Collocation
         By default ``"lsc"``. The names are those of the command line.
     ground : Survey, DataFrame or a sequence of them, optional
-        Ground or ship stations, solved together with the flight lines or alone.
+        Ground or ship stations, deflections or GNSS/levelling, solved together with the flight
+        lines or alone.
     signal_degree : int, optional
         States that the field has nothing above this degree, as in a simulation.
     filter : str, optional
@@ -110,7 +111,7 @@ def downward_continue(
 def solve(
     removed: Removed, method: Method, tiling: "Tiling | None" = None, threads: int | None = None
 ) -> Solution:
-    removed.check_control(getattr(method, "control", None))
+    check_method(removed, method)
     tiled = tiling is not None or needs_tiles(method, len(removed.residuals))
     if removed.density_wanted and removed.reference.terrain is None:
         raise InputError("a density of 'auto' needs a terrain")
@@ -127,6 +128,12 @@ def solve(
     else:
         field = method.fit(residuals)
     return _solution(removed, method, field, threads)
+
+
+def check_method(removed: Removed, method: Method) -> None:
+    if not isinstance(method, Collocation):
+        removed.residuals.require_gravity(describe_method(method)[0])
+    removed.check_control(getattr(method, "control", None))
 
 
 def needs_tiles(method: Method, observations: int) -> bool:
@@ -146,7 +153,7 @@ def _solution(removed: Removed, method: Method, field: Field, threads: int | Non
     lines = line_table(found.residuals, found, flights)
     fit = field.parameters.get("collocation", field.parameters)
     told = {(each["kind"], each["survey"]) for each in fit["findings"]}
-    others = (*removed.findings, *shared_errors(lines))
+    others = (*removed.findings, *shared_errors(lines, found.residuals.data_sets))
     findings = [each.record() for each in others if (each.kind, each.survey) not in told]
     if removed.density_wanted:
         _warn_of_vague_density(fit, applied=bool(found.terrain_excess[1]))

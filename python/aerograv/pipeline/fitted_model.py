@@ -1,6 +1,6 @@
 """The restore step: a fitted field and its reference, predicting together."""
 
-from collections.abc import Container
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,11 +11,14 @@ from ..data.arrays import Floats, State
 from ..data.quantities import (
     ANOMALY,
     BOUGUER,
+    COMPONENTS,
     DEFLECTIONS,
     DISTURBANCE,
-    GRADIENT,
+    GRADIENTS,
     HEIGHT_ANOMALY,
+    HORIZONTAL,
     PREDICTED,
+    SCALARS,
     check_quantity,
 )
 from ..data.survey import Survey
@@ -29,7 +32,10 @@ from .footprint import Footprint
 from .targets import Targets
 
 _EARTHLY = (
-    EARTHLY | {ANOMALY: EARTHLY[DISTURBANCE], GRADIENT: 1e4} | dict.fromkeys(DEFLECTIONS, 200)
+    EARTHLY
+    | dict.fromkeys((ANOMALY, *HORIZONTAL), EARTHLY[DISTURBANCE])
+    | dict.fromkeys(GRADIENTS, 1e4)
+    | dict.fromkeys(DEFLECTIONS, 200)
 )
 
 
@@ -41,7 +47,11 @@ class Conventions:
     height: str
 
     @classmethod
-    def of(cls, survey: Survey, reference: KnownField) -> "Conventions":
+    def of(cls, surveys: Sequence[Survey], reference: KnownField) -> "Conventions":
+        """Those of the first survey with gravity; or else of the first that is not of gradients."""
+        survey = min(
+            surveys, key=lambda each: (each.quantity not in SCALARS, each.quantity in GRADIENTS)
+        )
         height = "height" if "height" in survey.data else "orthometric_height"
         return cls(reduced_quantity(survey, reference), height)
 
@@ -56,7 +66,7 @@ class Conventions:
         quantity = quantity or (ANOMALY if only_anomalies else DISTURBANCE)
         check_quantity(quantity, PREDICTED)
         of_gravity = DISTURBANCE if quantity == BOUGUER else quantity
-        if reference.model is None and of_gravity in {DISTURBANCE, ANOMALY} - {self.quantity}:
+        if reference.model is None and of_gravity == (DISTURBANCE if only_anomalies else ANOMALY):
             raise InputError(f"{quantity} from {self.quantity} needs a `model`")
         if quantity == BOUGUER and reference.dem is None:
             raise InputError(f"{quantity} needs a `terrain`")
@@ -75,6 +85,8 @@ class FittedModel:
 
     def restore(self, targets: Targets, quantity: str | None, metadata: dict[str, Any]) -> Any:
         quantity = self.conventions.check(self.reference, targets.table, quantity)
+        if quantity in COMPONENTS and not self.field.has_components:
+            raise InputError(f"{metadata['method']} cannot predict {quantity}; lsc can")
         with execution(self.threads):
             places = targets.locate(self.reference)
             value, std = self._predict(places, quantity, metadata.get("status") == "unstable")
@@ -101,6 +113,15 @@ class FittedModel:
         if self.reference.model is None and quantity in (HEIGHT_ANOMALY, *DEFLECTIONS):
             what = "deflections" if quantity in DEFLECTIONS else "height anomalies"
             warn(f"with no `model`, {what} lack all wavelengths longer than the survey")
+        elif (
+            self.reference.model is None
+            and self.conventions.quantity in GRADIENTS
+            and quantity not in GRADIENTS
+        ):
+            warn(
+                f"from gradients alone, {quantity} lacks all wavelengths longer than the survey, "
+                "and its level is arbitrary; give a `model`, or some gravity"
+            )
         terrain_std = self.reference.terrain_std(places, of_field)
         value, std = self.field.predict(places.points, of_field, terrain_std)
         largest = float(np.abs(value).max(initial=0))

@@ -7,15 +7,25 @@ import pandas as pd
 
 from ..data.arrays import Floats, Integers
 from ..data.findings import Finding
+from ..data.quantities import fitted_unit
 from ..data.tracks import NOMINAL_SPEED, fit_lines, hours_from_middle, line_headings
 from ..interface.fields import Diagnostics
-from ..interface.residuals import Residuals
+from ..interface.residuals import DataSet, Residuals
 from .remove import Reduced
 
 # A pause between lines that ends a flight: this many seconds, and this many times the usual turn.
 _LANDING, _TURNS = 3600.0, 4.0
 # The chance that independent biases are taken for shared ones; and the least size that is told.
 _FALSE_ALARM, _LEAST_SHARED = 0.005, 0.5
+_IN_UNITS = [
+    "misfit_rms",
+    "bias",
+    "bias_std",
+    "drift",
+    "drift_std",
+    "drift_per_km",
+    "drift_per_km_std",
+]
 
 
 def flight_labels(reduced: Sequence[Reduced], rows: Integers, size: int) -> pd.Series:
@@ -69,6 +79,10 @@ def line_table(residuals: Residuals, diagnostics: Diagnostics, flights: pd.Serie
         rows = first[lines.index]
         times = residuals.time[rows], residuals.time[rows + size[lines.index] - 1]
         table.loc[lines.index, "flight"] = (_flights_by_pauses(*times) + 1).astype(str)
+    if not residuals.only_gravity:
+        in_units = table.columns.intersection(_IN_UNITS)
+        table[in_units] /= np.array([fitted_unit(name)[1] for name in sets["quantity"]])[:, None]
+        table["quantity"] = sets["quantity"].to_numpy()
     order = np.argsort(sets["position"].to_numpy()[flown], kind="stable")
     return table[flown].iloc[order].reset_index(drop=True)
 
@@ -82,10 +96,11 @@ def _flights_by_pauses(start: Floats, end: Floats) -> Integers:
     return flights
 
 
-def shared_errors(lines: pd.DataFrame) -> Iterator[Finding]:
+def shared_errors(lines: pd.DataFrame, data_sets: Sequence[DataSet]) -> Iterator[Finding]:
     """Tests the lines' biases, which have been removed already, for what they have in common."""
     for survey, own in lines.groupby("survey", sort=False):
-        bias, turn = own["bias"].to_numpy(), np.radians(own["heading"].to_numpy())
+        unit, factor = fitted_unit(next(each.quantity for each in data_sets if each.name == survey))
+        bias, turn = factor * own["bias"].to_numpy(), np.radians(own["heading"].to_numpy())
         # Opposite headings have opposite errors; lines on one course cannot tell two parts apart.
         course = np.angle(np.sum(np.exp(2j * turn))) / 2
         heading = np.cos(turn - course)[:, None]
@@ -96,20 +111,20 @@ def shared_errors(lines: pd.DataFrame) -> Iterator[Finding]:
             if abs(size) > _LEAST_SHARED:
                 text = (
                     f"lines flown towards {np.degrees(course) % 360:.0f}° read {size:+.1f} ± "
-                    f"{std:.1f} mGal, and the opposite on the way back; this was removed with "
+                    f"{std:.1f} {unit}, and the opposite on the way back; this was removed with "
                     f"their biases"
                 )
-                yield Finding("heading", str(survey), size, std, "mGal", text)
+                yield Finding("heading", str(survey), size, std, unit, text)
         if fit := _tested(bias, np.c_[constant, heading], flights):
             levels = fit[0][2:]
             spread = np.sqrt(max(levels.var(ddof=1) - fit[1] ** 2 * np.mean(1 / flights.sum(0)), 0))
             std = levels.std(ddof=1) / np.sqrt(2 * (len(levels) - 1))
             if spread > _LEAST_SHARED:
                 text = (
-                    f"the {len(levels)} flights have biases of {spread:.1f} ± {std:.1f} mGal RMS, "
-                    f"which were removed with their lines'"
+                    f"the {len(levels)} flights have biases of {spread:.1f} ± {std:.1f} {unit} "
+                    f"RMS, which were removed with their lines'"
                 )
-                yield Finding("flight", str(survey), spread, std, "mGal", text)
+                yield Finding("flight", str(survey), spread, std, unit, text)
 
 
 def _tested(values: Floats, known: Floats, added: Floats) -> tuple[Floats, float] | None:

@@ -11,8 +11,10 @@ import numpy as np
 from ..data.findings import Finding
 from ..data.geometry import MEAN_RADIUS
 from ..data.numerics import rms
+from ..data.places import in_space
+from ..data.quantities import GRADIENTS
 from ..reference.known_field import KnownField
-from .remove import Reduced
+from .remove import Reduced, of_gravity
 
 # Enough to tell a factor of two beyond doubt.
 _PROBES = 600
@@ -24,7 +26,8 @@ def with_long_waves_once(
     reduced: Sequence[Reduced], reference: KnownField
 ) -> tuple[KnownField, tuple[Finding, ...]]:
     terrain, harmonics = reference.dem, reference.harmonics
-    if terrain is None or harmonics is None or harmonics.max_degree == 0:
+    reduced = of_gravity(reduced)
+    if terrain is None or harmonics is None or harmonics.max_degree == 0 or not reduced:
         return reference, ()
     asked = terrain.description["terrain_smoothing"]
     first = max(reduced, key=lambda each: len(each.observed))
@@ -53,3 +56,19 @@ def with_long_waves_once(
     return other, (
         Finding("long waves", first.data_set.name, rms(own - others), 0.0, "mGal", text),
     )
+
+
+def lacking_long_waves(reduced: Sequence[Reduced], reference: KnownField) -> list[Finding]:
+    """A gradiometer does not see them, so something else must supply them."""
+    if not all(each.quantity in GRADIENTS for each in reduced):
+        return []
+    points = reduced[0].places.points
+    width = float(np.linalg.norm(np.ptp(in_space(points), axis=0))) / 1000
+    text = f"gradients hardly show wavelengths beyond the survey's own {width:.3g} km"
+    if reference.model is None:
+        text += "; nothing else supplies them, so the level of gravity is arbitrary"
+    else:
+        shortest = 2 * np.pi * MEAN_RADIUS / max(reference.degree, 1) / 1000
+        text += f"; the model supplies those over {shortest:.3g} km"
+    text += ". Gravity at a few stations would narrow the error bars"
+    return [Finding("long waves", reduced[0].data_set.name, width, 0.0, "km", text)]

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..data.arrays import as_view
+from ..data.quantities import DISTURBANCE, fitted_unit
 from ..data.tracks import distances_along
 from ..interface.fields import Diagnostics
 from ..runtime import report_again
@@ -42,17 +43,33 @@ def observation_table(removed: Removed, diagnostics: Diagnostics) -> pd.DataFram
         },
         "distance": np.where(lone, np.nan, distances_along(residuals.points, residuals.line)[rows]),
     }
+    quantities = [each.quantity for each in residuals.data_sets]
+    units = np.array([fitted_unit(each)[1] for each in quantities])[residuals.data_set[rows]]
     modelled, given = diagnostics.residuals.parts, removed.residuals.parts
     if modelled is not given and modelled is not None:  # through a filter that the fit found
         change = (modelled - given)[fitted]
-        columns["reference"] += change[:, 0]
-        columns["terrain"] += change[:, 1]
+        columns["reference"] += change[:, 0] / units
+        columns["terrain"] += change[:, 1] / units
         columns["residual"] = columns["residual"] - change.sum(axis=1)
     columns["systematic_error"] = columns["systematic_error"] + removed.levels
+    if not residuals.only_gravity:
+        for name in ("residual", "signal", "systematic_error"):
+            columns[name] = columns[name] / units
+        observed = np.repeat(
+            [each.quantity for each in reduced], [len(each.observed) for each in reduced]
+        )
+        columns["quantity"] = pd.Categorical(observed)
     report_again()
     misfit = columns["residual"] - columns["signal"]
     error = np.where(columns["flagged"], misfit, columns["systematic_error"])
     return pd.DataFrame(columns | {"cleaned": columns["observed"] - error}, copy=False)
+
+
+def by_quantity(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """A solution's observations or lines, with one unit in each part."""
+    if "quantity" not in table:
+        return {DISTURBANCE: table}
+    return {str(name): rows for name, rows in table.groupby("quantity", observed=True, sort=False)}
 
 
 def in_flown_order(observations: pd.DataFrame) -> pd.DataFrame:

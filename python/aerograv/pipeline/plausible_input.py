@@ -92,7 +92,11 @@ class _Sample:
         return None
 
     def against_model(self) -> str | None:
-        if self.reference.model is None or self.reference.degree < 100:
+        if (
+            self.reference.model is None
+            or self.reference.degree < 100
+            or not self.survey.data_set.is_gravity
+        ):
             return None
         observed, known = self.observed, self.known
         size, scatter = _size(self.residual), _scatter(self.residual)

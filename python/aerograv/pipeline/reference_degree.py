@@ -12,12 +12,13 @@ import numpy as np
 from ..data.arrays import Floats, Integers
 from ..data.filters import Filter
 from ..data.numerics import rms
+from ..data.quantities import UNITS
 from ..data.tracks import Tracks, number_samples, sampling_step
 from ..errors import warn
 from ..lines.filter_shape import TrackSpectrum
 from ..reference.known_field import KnownField
 from .known_parts import known_parts
-from .remove import Reduced, reduced_again
+from .remove import Reduced, of_gravity, reduced_again
 
 # Where models change their sources, and steps of about 1.5 between. Each costs one remove step on a
 # sample; the error on the ground changes by some percent from one to the next.
@@ -36,7 +37,9 @@ def with_chosen_degree(
 ) -> tuple[list[Reduced], KnownField]:
     """Both as they are, unless the degree is to come from the data, or the model proves to lack
     the terrain's detail. A degree that was given then stays, with a warning."""
-    largest = max(reduced, key=lambda each: len(each.observed))
+    largest = max(of_gravity(reduced) or reduced, key=lambda each: len(each.observed))
+    if not largest.data_set.is_gravity and not reference.degree_wanted:
+        return reduced, reference
     if not (reference.degree_wanted or _follows_smooth_terrain(largest, reference)):
         return reduced, reference
     top = reference.degree
@@ -54,7 +57,7 @@ def with_chosen_degree(
     gains = np.cumsum([0, *((2 * np.array(shares) - 1) * np.diff(np.log(degrees)))])
     best = int(gains.argmax())
     sizes = [rms(each) for each in residuals]
-    reason = _reason(degrees, shares, sizes, best)
+    reason = _reason(degrees, shares, sizes, best, UNITS[largest.quantity])
     if not reference.degree_wanted:
         if sizes[-1] < _CLEAR_GAIN * sizes[best]:
             return reduced, reference
@@ -127,10 +130,12 @@ def _share(residual: Floats, band: Floats) -> float:
     return float(share + (_PRIOR_SHARE - share) * variance / (variance + _PRIOR_STD**2))
 
 
-def _reason(degrees: list[int], shares: list[float], sizes: list[float], best: int) -> str:
+def _reason(
+    degrees: list[int], shares: list[float], sizes: list[float], best: int, unit: str
+) -> str:
     if len(degrees) == 1:
         return "the model is too short to be cut"
-    left = f"leaves {sizes[best]:.2f} mGal"
+    left = f"leaves {sizes[best]:.2f} {unit}"
     if best == len(degrees) - 1:
         return (
             f"the data bear the model out to its end: they hold {shares[-1]:.0%} of degrees "

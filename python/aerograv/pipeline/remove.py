@@ -10,8 +10,8 @@ from ..data.arrays import Flags, Floats, Integers, as_view, joined
 from ..data.clock import FASTEST_FLIGHT, Steps
 from ..data.filters import Filter
 from ..data.points import Points
-from ..data.quantities import GRAVITY
-from ..data.survey import Survey, as_it_stands, tracks_of
+from ..data.quantities import CHANNELS, DISTURBANCE, GRADIENTS, GRAVITY, SCALARS, fitted_unit
+from ..data.survey import Survey, as_it_stands, by_channel, tracks_of
 from ..data.tracks import Tracks
 from ..errors import InputError, column_choice, warn
 from ..interface.residuals import DataSet, Residuals
@@ -33,7 +33,7 @@ class Reduced:
     data_set: DataSet
     tracks: Tracks
     places: Places
-    #: A disturbance or an anomaly; full gravity has been turned into one.
+    #: That of its one channel. Full gravity has been turned into a disturbance or an anomaly.
     quantity: str
     observed: Floats
     model: Floats
@@ -85,38 +85,32 @@ def reduce_all(
     reference: KnownField,
     filter: str | None,
     ground: Surveys | None = None,
+    independent: bool = False,
 ) -> list[Reduced]:
+    """One for each channel of each survey, or for its ``independent`` ones."""
     along_track = Filter.given(filter)
     flown, stations = as_surveys(surveys), as_surveys(ground)
     if not flown + stations:
         raise InputError("neither a survey nor ground stations were given")
     names = [survey.name for survey in flown + stations]
-    reduced = []
+    reduced: list[Reduced] = []
     for number, survey in enumerate(flown + stations):
         report("sorting the lines", number / len(names))
         on_ground = number >= len(flown)
         name = survey.name if names.count(survey.name) == 1 else f"{survey.name} ({number + 1})"
         on_ground = on_ground or lies_on_ground(survey, reference)
-        tracks = (
-            Tracks.of_stations(survey.data)
-            if on_ground and "line" not in survey.data
-            else tracks_of(survey)
-        )
-        if along_track and not on_ground and not tracks.timed:
-            cause = f"and none was recognised; name it with {column_choice('time', 'NAME')}"
-            if "time" in survey.data:
-                cause = "but the times repeat from row to row; have they lost their seconds?"
-            raise InputError(f"a filter in seconds needs a time column, {cause}", survey.name)
-        if (
-            along_track
-            and not on_ground
-            and (speed := Steps.of(survey.data).speed or 0) > FASTEST_FLIGHT
-        ):
-            warn(f"{survey.name}: the filter is in seconds, but the times imply {speed:.0f} m/s")
-        data_set = DataSet(
-            name, on_ground, tracks.timed, None if on_ground else along_track, number
-        )
-        reduced.append(_reduce_one(survey, data_set, tracks, reference))
+        for channel in by_channel(survey, independent):
+            tracks = _tracks(channel, on_ground, along_track)
+            data_set = DataSet(
+                name + channel.name.removeprefix(survey.name),
+                on_ground,
+                tracks.timed,
+                None if on_ground else along_track,
+                len(reduced),
+                DISTURBANCE if channel.quantity in SCALARS else channel.quantity,
+                number,
+            )
+            reduced.append(_reduce_one(channel, data_set, tracks, reference))
     if (
         not reference.converts_heights
         and len({"height" in each.survey.data for each in reduced}) > 1
@@ -132,9 +126,27 @@ def reduce_all(
                 f"{harmonics.model.name} holds no normal field, so it is taken as the disturbing "
                 "potential; a model of the topography belongs in `topographic_model`"
             )
-    if reference.model is None and len({each.quantity for each in reduced}) > 1:
+    if reference.model is None and len({each.quantity for each in of_gravity(reduced)}) > 1:
         raise InputError("disturbances and anomalies are mixed; a `model` converts between them")
     return reduced
+
+
+def _tracks(survey: Survey, on_ground: bool, along_track: Filter | None) -> Tracks:
+    if on_ground:
+        return tracks_of(survey) if "line" in survey.data else Tracks.of_stations(survey.data)
+    tracks = tracks_of(survey)
+    if along_track and not tracks.timed:
+        cause = f"and none was recognised; name it with {column_choice('time', 'NAME')}"
+        if "time" in survey.data:
+            cause = "but the times repeat from row to row; have they lost their seconds?"
+        raise InputError(f"a filter in seconds needs a time column, {cause}", survey.name)
+    if along_track and (speed := Steps.of(survey.data).speed or 0) > FASTEST_FLIGHT:
+        warn(f"{survey.name}: the filter is in seconds, but the times imply {speed:.0f} m/s")
+    return tracks
+
+
+def of_gravity(reduced: Sequence[Reduced]) -> list[Reduced]:
+    return [each for each in reduced if each.data_set.is_gravity]
 
 
 def with_sea_from_stations(
@@ -154,8 +166,13 @@ def with_sampled_terrain(
     reduced: list[Reduced], reference: KnownField
 ) -> tuple[list[Reduced], KnownField]:
     """Both again, with the terrain that the stations sample if there is no DEM."""
-    stations = [each for each in reduced if each.data_set.ground]
-    if reference.terrain is not None or not stations:
+    stations = [each for each in of_gravity(reduced) if each.data_set.ground]
+    # The steps of so coarse a terrain would swamp a gradient.
+    if (
+        reference.terrain is not None
+        or not stations
+        or any(each.quantity in GRADIENTS for each in reduced)
+    ):
         return reduced, reference
     points = Points.joined([each.places.points for each in stations])
     sampled = reference.with_terrain_of(
@@ -177,9 +194,30 @@ def _reduce_one(
     points = places.points
     quantity, observed = less_normal_gravity(survey, points, reference)
     parts = known_parts(places, tracks, data_set.filter, reference, quantity)
+    if quantity in GRADIENTS and (density := survey.data.attrs.get("terrain_corrected")):
+        observed = observed + _terrain_taken_off(density, places, tracks, data_set, reference)
     if not data_set.ground and (buried := np.count_nonzero(reference.clearance(places) < -100)):
         warn(f"{survey.name}: {buried:,} points lie more than 100 m below the DEM")
     return Reduced(survey, data_set, tracks, places, quantity, observed, *parts)
+
+
+def _terrain_taken_off(
+    density: float, places: Places, tracks: Tracks, data_set: DataSet, reference: KnownField
+) -> Floats | float:
+    """A contractor's correction, which is put back so that the usual one can be made."""
+    if reference.dem is None:
+        if reference.model is not None:
+            raise InputError(
+                f"{data_set.name} lacks the terrain, which the `model` holds; give a `terrain` to "
+                "restore it, or no model"
+            )
+        return 0.0
+    whole = reference.with_whole_terrain()
+    return (
+        density
+        / reference.dem.density
+        * known_parts(places, tracks, data_set.filter, whole, data_set.quantity)[1]
+    )
 
 
 def residuals_of(
@@ -196,7 +234,8 @@ def residuals_of(
     ranked = sorted(reduced, key=_rank)
     for number, each in enumerate(ranked):
         tracks = each.tracks
-        values = as_disturbance(each.residual, each.quantity, each.places, reference)
+        unit = fitted_unit(each.data_set.quantity)[1]
+        values = unit * as_disturbance(each.residual, each.quantity, each.places, reference)
         order = as_view(tracks.order)
         in_order, values = each.places.points[order], values[order]
         report_again()
@@ -207,16 +246,14 @@ def residuals_of(
         row = np.empty(len(values), dtype=np.int64)
         row[order] = sum(map(len, points)) + (np.cumsum(new) - 1)[original]
         data = each.survey.data
-        sigma = (
-            data["sigma"].to_numpy(copy=True)[order] if "sigma" in data else np.zeros(len(values))
-        )
+        sigma = unit * data["sigma"].to_numpy()[order] if "sigma" in data else np.zeros(len(values))
         sorted_columns = (
             values,
             tracks.line + len(names),
             tracks.time,
             sigma,
             np.full(len(values), number),
-            np.c_[each.model, each.terrain][order],
+            unit * np.c_[each.model, each.terrain][order],
         )
         columns.append([column[kept] for column in sorted_columns])
         points.append(in_order[kept])
@@ -243,7 +280,8 @@ def residuals_of(
 def _rank(each: Reduced) -> tuple[float, ...]:
     points = each.places.points
     medians = map(np.median, (points.latitude, points.longitude, points.height, each.observed))
-    return (each.data_set.ground, -len(points), *medians)
+    channel = (DISTURBANCE, *CHANNELS).index(each.data_set.quantity)
+    return (each.data_set.ground, -len(points), channel, *medians)
 
 
 def _originals(points: Points, values: Floats, tracks: Tracks) -> Integers:

@@ -7,14 +7,14 @@ import numpy as np
 
 from ..data.arrays import Floats, Integers
 from ..data.findings import Finding
-from ..data.survey import Survey
+from ..data.survey import Survey, gravity_of
 from ..errors import InputError, warn
 from ..interface.residuals import Residuals
 from ..limits import MAX_DEGREE
 from ..reference.known_field import KnownField
 from ..reference.observed import less_normal_gravity
 from .fitted_model import Conventions
-from .long_waves import with_long_waves_once
+from .long_waves import lacking_long_waves, with_long_waves_once
 from .plausible_input import doubts_of_input
 from .reference_degree import with_chosen_degree
 from .remove import (
@@ -62,7 +62,7 @@ class Removed:
             _check_signal_degree(signal_degree, reference)
         if density_wanted := reference.density_wanted:
             reference = reference.with_given_density()
-        reduced = reduce_all(survey, reference, filter, ground)
+        reduced = reduce_all(survey, reference, filter, ground, independent=True)
         reduced, reference = with_sea_from_stations(reduced, reference)
         doubts = tuple(doubts_of_input(reduced, reference))
         reduced, reference = with_chosen_degree(reduced, reference, filter_known=bool(filter))
@@ -79,7 +79,7 @@ class Removed:
         merged = Merged.of(readings)
         if (count := len(merged.residuals)) < 3:
             raise InputError(f"{count} observation(s) are too few to estimate anything from")
-        findings = (*findings, *merged.findings)
+        findings = (*findings, *merged.findings, *lacking_long_waves(reduced, reference))
         return cls(
             reference, reduced, readings, rows, merged, filter, density_wanted, findings, doubts
         )
@@ -100,11 +100,12 @@ class Removed:
 
     @property
     def conventions(self) -> Conventions:
-        return Conventions.of(self.reduced[0].survey, self.reference)
+        return Conventions.of([each.survey for each in self.reduced], self.reference)
 
     def check_control(self, control: Survey | None) -> None:
         """Without a model, nothing converts between kinds of height or of gravity."""
         if control is not None:
+            control = gravity_of(control)
             targets = Targets.at(control)
             points = targets.locate(self.reference).points
             held = less_normal_gravity(control, points, self.reference)[0]

@@ -78,6 +78,8 @@ class _Merger:
         self.points = self.points[np.arange(len(readings))]
         self._within_files(rows, table.groupby(["set", "place", "track"]).ngroup().to_numpy())
         for first, second in combinations(table["set"].unique(), 2):
+            if readings.data_sets[first].quantity != readings.data_sets[second].quantity:
+                continue
             own = table[self.owner[rows] == rows].drop_duplicates(["set", "place"])
             pairs = own[own["set"] == first].merge(own[own["set"] == second], on="place")
             pairs = pairs[(pairs["track_x"] < 0) | (pairs["track_y"] < 0)]
@@ -115,10 +117,9 @@ class _Merger:
         if abs(level) > _DISAGREEMENT / 2:
             sets = self.readings.data_sets
             one, other = (sets[self.readings.data_set[each[0]]].name for each in (first, second))
-            text = f"an offset of {level:+.1f} ± {std:.1f} mGal from the same stations in {one}"
-            self.findings.append(
-                Finding("offset", other, level, std, "mGal", text + " was removed")
-            )
+            unit = sets[self.readings.data_set[first[0]]].unit
+            text = f"an offset of {level:+.1f} ± {std:.1f} {unit} from the same stations in {one}"
+            self.findings.append(Finding("offset", other, level, std, unit, text + " was removed"))
 
     def _in_set_of(self, row: int) -> Flags:
         return self.readings.data_set == self.readings.data_set[row]
@@ -178,7 +179,12 @@ class _Merger:
         met = met.drop_duplicates(["probe", "other"]).assign(
             own=lambda t: readings.line[t["probe"]]
         )
-        counts = met[met["own"] != met["other"]].value_counts(["own", "other"])
+        quantity = np.empty(len(size), dtype=object)
+        quantity[size > 0] = [
+            readings.data_sets[each].quantity for each in readings.data_set[first[size > 0]]
+        ]
+        alike = quantity[met["own"]] == quantity[met["other"]]
+        counts = met[alike & (met["own"] != met["other"])].value_counts(["own", "other"])
         pairs = {
             tuple(sorted(pair, key=lambda each: (-size[each], each)))
             for pair in counts.index[counts >= 2]

@@ -31,7 +31,7 @@ def check_request(
     if not surveys:
         return
     known = known_field(reference)
-    conventions = Conventions.of(surveys[0], known)
+    conventions = Conventions.of(surveys, known)
     column = "height" if known.converts_heights else conventions.height
     if height is None and known.dem:
         height = "terrain"

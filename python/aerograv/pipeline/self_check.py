@@ -10,6 +10,7 @@ from ..collocation.fit.cross_validation import MOST_RATIO
 from ..data.arrays import Floats, Integers
 from ..data.filters import Filter
 from ..data.numerics import rms, robust_mean_square
+from ..data.quantities import DISTURBANCE, fitted_unit
 from ..errors import warn
 from .fitted_model import FittedModel
 from .remove import Reduced
@@ -28,18 +29,32 @@ def self_check(
         check["not_tested"] += "; the solver, whose sums are exact for so few data"
     if (noise_std := model.field.diagnostics.noise_std) is not None:
         rows, misses = _misses(removed, model, observations)
-        fitted = removed.fitted_rows[rows]
+        fitted, residuals = removed.fitted_rows[rows], model.field.diagnostics.residuals
+        data_set = residuals.data_set[fitted]
+        units = np.array([fitted_unit(each.quantity)[1] for each in residuals.data_sets])[data_set]
         # A repeated reading has some noise that the others at its place do not share.
-        own = observations["residual"].to_numpy()[rows] - removed.levels[rows]
-        own -= model.field.diagnostics.residuals.values[fitted]
+        own = units * observations["residual"].to_numpy()[rows] - removed.levels[rows]
+        own -= residuals.values[fitted]
         expected = np.sqrt(noise_std[fitted] ** 2 + own**2 + NEGLIGIBLE**2)
-        ratio = float(np.sqrt(robust_mean_square(misses / expected)))
-        check |= {"input_count": len(rows), "input_rms_mgal": rms(misses), "input_ratio": ratio}
-        if ratio > MOST_RATIO:
-            failures.append(
-                f"the solution misses its own observations by {rms(misses):.2g} mGal RMS, which is "
-                f"{ratio:.1f} times their noise, so it is less accurate than its error bars say"
-            )
+        for quantity, sets in residuals.sets_by_quantity().items():
+            if not (some := np.isin(data_set, sets)).any():
+                continue
+            missed, unit = (units * misses)[some], fitted_unit(quantity)[0]
+            ratio = float(np.sqrt(robust_mean_square(missed / expected[some])))
+            if "input_ratio" not in check:
+                check |= {
+                    "input_count": len(missed),
+                    "input_rms_mgal": rms(missed),
+                    "input_ratio": ratio,
+                }
+            if not residuals.only_gravity:
+                check.setdefault("input_ratios", {})[quantity] = ratio
+            if ratio > MOST_RATIO:
+                what = "observations" if quantity == DISTURBANCE else quantity
+                failures.append(
+                    f"the solution misses its own {what} by {rms(missed):.2g} {unit} RMS, which is "
+                    f"{ratio:.1f} times their noise, so it is less accurate than its error bars say"
+                )
     for failure in failures:
         warn(f"self-check: {failure}")
     failures = [*removed.doubts, *check["failures"], *failures]

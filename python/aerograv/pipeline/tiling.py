@@ -94,7 +94,7 @@ def fit_in_tiles(method: Method, residuals: Residuals, tiling: Tiling) -> TiledF
         def arguments(tile: Tile) -> tuple[Any, ...]:
             rows = tile.rows(x, y)
             held = residuals.values[rows] - estimate.explained[rows] - values[rows]
-            options = average, method.solver, adapts(method)
+            options = average, method.solver, adapts(method, residuals)
             return problem.part(rows), estimate.of_rows(rows), held, *options
 
         store = TileStore(

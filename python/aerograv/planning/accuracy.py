@@ -211,7 +211,7 @@ class Assessor:
             frame.base,
             plane=frame.plane,
         )
-        problem = replace(problem, variance=self.fitted.problem.variance)
+        problem = replace(problem, variances=self.fitted.problem.variances)
         method = Collocation(**as_known(noise, plan.speed, 1 / plan.sampling_rate))
         model = noise_model_of(method, problem)
         estimate = Estimate.starting(problem, pilot.signal, model).with_values(pilot.signal_values)

@@ -52,14 +52,16 @@ class Verdict:
 def _checks(check: Mapping[str, Any] | None) -> list[str]:
     if check is None:
         return []
+    unit = check.get("unit", "mGal")
     checks = [
-        f"withheld data miss by {check['withheld_rms_mgal']:.2f} mGal RMS, where "
+        f"withheld data miss by {check['withheld_rms_mgal']:.2f} {unit} RMS, where "
         f"{check['withheld_stated_mgal']:.2f} is stated ({check['withheld_count']:,} values)"
     ]
     if "input_ratio" in check:
         checks.append(
             f"the solution meets {check['input_count']:,} of its observations to "
-            f"{check['input_rms_mgal']:.2f} mGal RMS, {check['input_ratio']:.1f} times their noise"
+            f"{check['input_rms_mgal']:.2f} {unit} RMS, {check['input_ratio']:.1f} times "
+            "their noise"
         )
     if gridding := check["fast_less_exact_mgal"]:
         checks.append(f"the solver differs from exact sums by {gridding:.2g} mGal RMS")

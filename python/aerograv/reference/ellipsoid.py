@@ -57,12 +57,17 @@ class Ellipsoid:
         axis, equator = self.meridian_plane(latitude, height)
         return np.arctan2(equator, axis), np.hypot(axis, equator)
 
+    def meridian_radius(self, latitude: Floats) -> Floats:
+        """Of curvature, in m."""
+        flatness = 1 - self.eccentricity_squared * np.sin(np.radians(latitude)) ** 2
+        return self.semi_major * (1 - self.eccentricity_squared) / flatness**1.5
+
     def displaced(self, points: Points, north: float, east: float) -> Points:
         """The points moved that many metres, which are few, at their own height."""
         sine = np.sin(np.radians(points.latitude))
         flatness = 1 - self.eccentricity_squared * sine**2
         prime_vertical = self.semi_major / np.sqrt(flatness)
-        meridional = prime_vertical * (1 - self.eccentricity_squared) / flatness
+        meridional = self.meridian_radius(points.latitude)
         moved = unit_vectors(points.longitude, points.latitude)
         for angle, direction in (
             (north / (meridional + points.height), (points.longitude, points.latitude + 90)),

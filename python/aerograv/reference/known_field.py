@@ -298,6 +298,11 @@ class KnownField:
         reference.terrain = terrain.within(self.radius)
         return reference
 
+    def with_whole_terrain(self) -> "KnownField":
+        reference = copy(self)
+        reference.terrain = self.terrain and self.terrain.whole
+        return reference
+
     def with_smoothing(self, smoothing: str) -> "KnownField":
         assert self.terrain is not None and self.harmonics is not None
         reference = copy(self)
@@ -465,9 +470,7 @@ class KnownField:
 
     def evaluate(self, places: Places, quantity: str) -> Floats:
         if quantity == BOUGUER:
-            whole = copy(self)
-            whole.terrain = self.terrain and self.terrain.whole
-            whole = whole.for_terrain_values(places.points)
+            whole = self.with_whole_terrain().for_terrain_values(places.points)
             masses = self.bouguer_share * whole.terrain_part(places, DISTURBANCE)
             return self.evaluate(places, DISTURBANCE) - masses
         return self.model_part(places, quantity) + self.terrain_part(places, quantity)

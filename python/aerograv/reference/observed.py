@@ -4,8 +4,8 @@ import numpy as np
 
 from ..data.arrays import Floats
 from ..data.points import Points
-from ..data.quantities import ANOMALY, DISTURBANCE, GRAVITY, HEIGHT_ANOMALY
-from ..data.survey import Survey, as_it_stands
+from ..data.quantities import ANOMALY, DISTURBANCE, GRAVITY, HEIGHT_ANOMALY, SCALARS
+from ..data.survey import Survey, as_it_stands, gravity_of
 from ..errors import InputError
 from .ellipsoid import atmospheric_correction
 from .known_field import KnownField, Places
@@ -14,7 +14,7 @@ from .terrain import FREE_AIR_GRADIENT
 
 def control_residuals(control: Survey, reference: KnownField) -> tuple[Points, Floats]:
     """Control points, reduced just as the data are."""
-    control = as_it_stands(control)
+    control = gravity_of(as_it_stands(control))
     places = reference.locate(control.data, "auto")
     quantity, observed = less_normal_gravity(control, places.points, reference)
     residual = observed - reference.evaluate(places, quantity)
@@ -41,7 +41,7 @@ def less_normal_gravity(
                 f"gravity differs from normal gravity by {typical:.0f} mGal; are the heights in m?",
                 survey.name,
             )
-    if reference.atmosphere:
+    if reference.atmosphere and survey.quantity in SCALARS:
         observed = observed + atmospheric_correction(points.height)
     return reduced_quantity(survey, reference), observed
 

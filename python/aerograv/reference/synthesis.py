@@ -17,10 +17,18 @@ from ..data.quantities import (
     DEFLECTION_EAST,
     DEFLECTION_NORTH,
     DISTURBANCE,
+    ED,
     EOTVOS,
     GRADIENT,
+    GRADIENTS,
+    GRAVITY_EAST,
+    GRAVITY_NORTH,
     HEIGHT_ANOMALY,
     MGAL,
+    ND,
+    NE,
+    NN,
+    UV,
 )
 from ..errors import InputError, warn
 from ..runtime import native
@@ -140,13 +148,33 @@ class HarmonicField:
         self, quantity: str, longitude: Floats, latitude: Floats, height: Floats, grid: bool
     ) -> Floats:
         """The exact sum, with a row for each latitude and height."""
-        if quantity == GRADIENT:
-            below, above = (
-                self.sample(DISTURBANCE, longitude, latitude, height + step, grid)
-                for step in (-_GRADIENT_STEP, _GRADIENT_STEP)
+        if quantity not in GRADIENTS:
+            return self._sample_all(longitude, latitude, height, grid)[quantity]
+        latitude, height = np.broadcast_arrays(latitude, height)
+
+        def slope(component: str, north: float, down: float) -> Floats:
+            """It is a difference along the meridian or the normal, so a pole is no trouble."""
+            moved = (
+                (latitude + np.degrees(step * north / meridian), height - step * down)
+                for step in (_GRADIENT_STEP, -_GRADIENT_STEP)
             )
-            return (below - above) / (2 * _GRADIENT_STEP) * MGAL / EOTVOS
-        return self._sample_all(longitude, latitude, height, grid)[quantity]
+            ahead, behind = (self._sample_all(longitude, *at, grid)[component] for at in moved)
+            return (ahead - behind) / (2 * _GRADIENT_STEP) * MGAL / EOTVOS
+
+        meridian = GRS80.meridian_radius(latitude) + height
+        if quantity in (GRADIENT, ND, ED):
+            return slope(
+                {GRADIENT: DISTURBANCE, ND: GRAVITY_NORTH, ED: GRAVITY_EAST}[quantity], 0, 1
+            )
+        if quantity == NE:
+            return slope(GRAVITY_EAST, 1, 0)
+        # The axes turn along the meridian; and the other two follow from Laplace's equation.
+        turn = self.sample(DISTURBANCE, longitude, latitude, height, grid) / meridian[:, None]
+        nn = slope(GRAVITY_NORTH, 1, 0) - turn * MGAL / EOTVOS
+        if quantity == NN:
+            return nn
+        dd = slope(DISTURBANCE, 0, 1)
+        return nn + dd / 2 if quantity == UV else -nn - dd
 
     def _sample_all(
         self, longitude: Floats, latitude: Floats, height: Floats, grid: bool
@@ -175,6 +203,8 @@ class HarmonicField:
         return {
             HEIGHT_ANOMALY: height_anomaly,
             DISTURBANCE: disturbance,
+            GRAVITY_NORTH: north,
+            GRAVITY_EAST: east,
             ANOMALY: disturbance - lowered,
             DEFLECTION_NORTH: (whole * lean - north / (gamma + down)) / ARC_SECOND,
             DEFLECTION_EAST: -east / (gamma + down) / ARC_SECOND,

@@ -14,14 +14,19 @@ from ..data.points import Points
 from ..data.quantities import (
     ANOMALY,
     ARC_SECOND,
-    DEFLECTION_EAST,
-    DEFLECTION_NORTH,
     DEFLECTIONS,
     DISTURBANCE,
+    ED,
+    EE,
     EOTVOS,
     GRADIENT,
     HEIGHT_ANOMALY,
+    HORIZONTAL,
     MGAL,
+    ND,
+    NE,
+    NN,
+    UV,
 )
 from ..data.raster import Raster
 from ..errors import InputError
@@ -292,10 +297,16 @@ class Terrain:
         if quantity == DISTURBANCE:
             return {DISTURBANCE: summed("attractions")[0] / MGAL}
         gamma = GRS80.gravity(points.latitude, points.height) * MGAL
-        if quantity in (*DEFLECTIONS, GRADIENT):
+        if quantity not in (HEIGHT_ANOMALY, ANOMALY):
             slopes = summed("slopes")
-            north, east = -slopes[:2] / gamma / ARC_SECOND
-            return {DEFLECTION_NORTH: north, DEFLECTION_EAST: east, GRADIENT: slopes[2] / EOTVOS}
+            tensor = dict(zip((GRADIENT, ND, ED, NE, UV), slopes[2:] / EOTVOS, strict=True))
+            return {
+                **dict(zip(DEFLECTIONS, -slopes[:2] / gamma / ARC_SECOND, strict=True)),
+                **dict(zip(HORIZONTAL, slopes[:2] / MGAL, strict=True)),
+                **tensor,
+                NN: tensor[UV] - tensor[GRADIENT] / 2,
+                EE: -tensor[UV] - tensor[GRADIENT] / 2,
+            }
         gravity, potential = summed("effects")
         anomaly = gravity / MGAL - FREE_AIR_GRADIENT * potential / gamma
         return {HEIGHT_ANOMALY: potential / gamma, ANOMALY: anomaly}

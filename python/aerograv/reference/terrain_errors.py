@@ -5,7 +5,7 @@ import numpy as np
 from ..data.arrays import Flags, Floats
 from ..data.chunks import in_chunks
 from ..data.points import Points
-from ..data.quantities import ARC_SECOND, DEFLECTIONS, EOTVOS, GRADIENT, MGAL
+from ..data.quantities import ARC_SECOND, DEFLECTIONS, EOTVOS, GRADIENT, GRADIENTS, HORIZONTAL, MGAL
 from .ellipsoid import GRS80
 from .ground import COVERS
 from .layers import PLATE
@@ -21,6 +21,7 @@ _UNKNOWN_SHARE = 0.35
 _BED_ERROR_LENGTH = 5000.0
 # In cells. A smaller level patch may be the rounding of a DEM's heights.
 _SMALLEST_LAKE = 50
+_SLOPES = (*DEFLECTIONS, *HORIZONTAL, *GRADIENTS)
 
 
 def unseen_effect(
@@ -47,7 +48,9 @@ def _per_mgal(quantity: str, wavenumber: float, points: Points) -> Floats | floa
     """What a wave of 1 mGal in gravity has in that quantity."""
     if quantity in DEFLECTIONS:
         return 1 / np.sqrt(2) / GRS80.gravity(points.latitude, points.height) / ARC_SECOND
-    return wavenumber * MGAL / EOTVOS if quantity == GRADIENT else 1.0
+    # Over all directions, the other components have from 0.35 to 0.71 of the vertical one's RMS.
+    share = 1.0 if quantity == GRADIENT or quantity not in _SLOPES else 1 / np.sqrt(2)
+    return share * wavenumber * MGAL / EOTVOS if quantity in GRADIENTS else share
 
 
 def _between_stations(terrain: Terrain, points: Points, on_ground: Flags, quantity: str) -> Floats:
@@ -56,7 +59,7 @@ def _between_stations(terrain: Terrain, points: Points, on_ground: Flags, quanti
     length = terrain.dem.cell_metres[0]
     above = np.maximum(points.height - terrain.ground_height(points.longitude, points.latitude), 0)
     plate = PLATE * terrain.density * (terrain.height_error or 0.0) * np.exp(-above / length)
-    if quantity in (*DEFLECTIONS, GRADIENT):
+    if quantity in _SLOPES:
         return plate * _per_mgal(quantity, np.pi / length, points.at_height(above))
     return plate * ~on_ground
 
@@ -80,7 +83,7 @@ def _finer_relief(terrain: Terrain, points: Points, on_ground: Flags, quantity: 
         bumps = _FINER_SHARE * (cells[:, 1:-1, 1:-1] - around / 4)
         resting = terrain.resting_on(layer, points, on_ground)
         gain = np.exp(-wavenumber * np.abs(points.height - height) * ~resting)
-        if quantity not in (*DEFLECTIONS, GRADIENT):
+        if quantity not in _SLOPES:
             slope = wavenumber * np.sqrt(np.mean(bumps**2, axis=(1, 2)))
             unknown = np.minimum(2 * slope, _UNKNOWN_SHARE) * (points.height - height)
             bumps[resting] = unknown[resting, None, None]

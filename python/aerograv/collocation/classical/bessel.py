@@ -24,7 +24,7 @@ def bessel_models(problem: Problem, band: Band) -> tuple[BesselSum, BesselNoise 
     sets = len(problem.samplings)
     signal = FittedSpectrum(band, problem.variance, problem.clearance)
     noises = NoiseModel(
-        problem.samplings, problem.variance, [{}] * sets, [None] * sets, problem.lines_meet
+        problem.samplings, problem.variances, [{}] * sets, [None] * sets, problem.lines_meet
     )
     start = Estimate.starting(problem, signal, noises)
     plain = dict.fromkeys(("local_scale", "robust", "varying_density", "piloted"), False)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...data.arrays import Floats, Integers
+from ..model.functionals import point_mass
 from ..model.problem import Problem
 
 # Trial depths below the data, in heights above the base; and trial offsets, in those depths.
@@ -43,13 +44,18 @@ def likeliest_body(
     depths = max(height, problem.clearance / 2) * _DEPTHS
     depth, east, north = (each.ravel() for each in np.meshgrid(depths, _OFFSETS, _OFFSETS))
     rise = np.maximum(sites.z[:, None] - height + depth, depth / 2)
-    square = (sites.x[:, None] - middle.x.mean() - east * depth) ** 2 + rise**2
-    square += (sites.y[:, None] - middle.y.mean() - north * depth) ** 2
-    attraction = depth**2 * rise / (square * np.sqrt(square))
+    east = sites.x[:, None] - middle.x.mean() - east * depth
+    north = sites.y[:, None] - middle.y.mean() - north * depth
+    if sites.functionals.size:
+        attraction = sites.scale[:, None] * point_mass(sites.functionals, east, north, rise)
+    else:
+        square = east**2 + north**2 + rise**2
+        attraction = depth**2 * rise / (square * np.sqrt(square))
     columns = np.add.reduceat(equations.weight[entries, None] * attraction[place], firsts)
     on_line = equations.line[members] == equations.line[around[0]]
-    alone = _likeliest(columns[on_line], inverse[on_line][:, on_line], (inverse @ values)[on_line])
-    return Body(*_likeliest(columns, inverse, inverse @ values), alone[0])
+    weights = inverse @ values
+    alone = _likeliest(columns[on_line], inverse[on_line][:, on_line], weights[on_line])
+    return Body(*_likeliest(columns, inverse, weights), alone[0])
 
 
 def _likeliest(columns: Floats, inverse: Floats, weights: Floats) -> tuple[float, Floats]:

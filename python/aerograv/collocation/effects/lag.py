@@ -54,6 +54,7 @@ class Lag(Widespread):
     def finding(self, problem: Problem) -> Finding:
         value, std = self.size
         side = "behind" if value > 0 else "ahead of"
-        text = f"gravity is {abs(value):.1f} ± {std:.1f} s {side} the positions, and was shifted"
-        name = problem.residuals.data_sets[self.data_set].name
-        return Finding("lag", name, value, std, "s", text)
+        data_set = problem.residuals.data_sets[self.data_set]
+        what = "gravity is" if data_set.is_gravity else "the channel is"
+        text = f"{what} {abs(value):.1f} ± {std:.1f} s {side} the positions, and was shifted"
+        return Finding("lag", data_set.name, value, std, "s", text)

@@ -105,8 +105,8 @@ class Look:
     def over_survey(
         self, column: Callable[[Integers], Floats], shared_error: float, noise: float = 0.0
     ) -> Pull:
-        """For a column as smooth as the longest wavelengths. All data share an error that large,
-        and each is given that much more ``noise``, in mGal."""
+        """For a column as smooth as the longest wavelengths. All gravity shares an error that
+        large, and each value is given that much more ``noise``, in mGal."""
         if (errors := (shared_error, noise)) not in self._systems:
             self._systems[errors] = self._survey_system(*errors)
         observations = np.flatnonzero(self._surveyed)
@@ -125,10 +125,15 @@ class Look:
         covariance, unresolved = whole_survey_covariance(problem, self.estimate)
         equations = problem.averaged.equations[keep]
         if not keep.all():  # so far apart, a filtered value will do as a value at a point
-            equations, unresolved = equations.at_centres(), unresolved + 0.1 * problem.roughness
+            equations, unresolved = equations.at_centres(), unresolved + 0.1 * problem.roughnesses
         if shared_error:
-            sites = equations.sites.with_features(np.full((len(equations.sites), 1), shared_error))
+            gravity = np.array([each.is_gravity for each in problem.residuals.data_sets])
+            sites = equations.sites.with_features(
+                shared_error * equations.at_sites(gravity)[:, None]
+            )
             equations = replace(equations, sites=sites)
         noise = noise_of(problem, problem.averaged, self.estimate)[keep]
-        noise = replace(noise, diagonal=noise.diagonal + unresolved + white**2)
-        return System(covariance, equations, noise, gridding_of(covariance, equations, care=0.1))
+        noise = replace(noise, diagonal=noise.diagonal + unresolved[equations.data_set] + white**2)
+        return System(
+            covariance, equations, noise, gridding_of(covariance, equations, noise, care=0.1)
+        )

@@ -107,9 +107,12 @@ class Tare(Effect):
 
     def finding(self, problem: Problem) -> Finding:
         survey, line, place = problem.whereabouts(self.observation)
-        size = "{:+.1f} ± {:.1f} mGal".format(*self.size)
+        unit = problem.residuals.data_sets[
+            problem.averaged.equations.data_set[self.observation]
+        ].unit
+        size = "{:+.1f} ± {:.1f} ".format(*self.size) + unit
         text = f"line {line} has a tare of {size} at {place}, which was removed"
-        return Finding("tare", survey, *self.size, "mGal", text, line)
+        return Finding("tare", survey, *self.size, unit, text, line)
 
     def _at_step(self, observations: Integers) -> Floats:
         return np.abs(observations - self.observation + 0.5) < self.blur

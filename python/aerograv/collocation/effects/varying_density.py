@@ -92,9 +92,9 @@ class _Nodes:
     def _sites(self) -> Places:
         problem, equations = self.problem, self.problem.averaged.equations
         ground = np.array([each.ground for each in problem.residuals.data_sets])
-        on_ground = np.zeros(len(equations.sites), dtype=bool)
-        on_ground[equations.site] = np.repeat(ground[equations.data_set], np.diff(equations.start))
-        return self.reference.places_at(problem.frame.points(equations.sites), on_ground)
+        return self.reference.places_at(
+            problem.frame.points(equations.sites), equations.at_sites(ground)
+        )
 
     def normal(
         self,

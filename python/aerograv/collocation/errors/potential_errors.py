@@ -1,4 +1,5 @@
-"""Error variances of height anomalies, and of their differences between two places."""
+"""Error variances that depend on distant data: of height anomalies and their differences, of the
+horizontal components, and of gravity from gradients."""
 
 from dataclasses import replace
 from typing import Protocol
@@ -7,7 +8,7 @@ import numpy as np
 
 from ... import _core
 from ...data.arrays import Floats
-from ...data.quantities import HEIGHT_ANOMALY
+from ...data.quantities import DISTURBANCE, HEIGHT_ANOMALY, HORIZONTAL
 from ...runtime import native
 from ..model.covariance import Covariance
 from ..model.frame import Sites
@@ -31,6 +32,7 @@ class Solved(Protocol):
     offset: float
     datum_std: float
     overlap: float
+    free_levels: Floats
 
     def left_over(
         self, prior: Floats, terms: Floats, influence: Floats, targets: Sites, local: bool
@@ -41,13 +43,37 @@ class PotentialErrors:
     def __init__(self, field: Solved) -> None:
         self._field = field
         self._zones = zones_of(field.covariance, field.averaged, field.noise)
+        for number in range(1, len(self._zones) * bool(field.averaged.sites.functionals.size)):
+            self._zones[number] = self._with_short_waves_known(number)
+        if field.free_levels.any():
+            last, levels = self._zones[-1], np.diag(field.free_levels)[:, field.free_levels > 0]
+            sites = last.equations.sites.with_features(last.equations.at_sites(levels))
+            self._zones[-1] = replace(last, equations=replace(last.equations, sites=sites))
 
-    def variance(self, covariance: Covariance, targets: Sites, partners: Sites | None) -> Floats:
+    def _with_short_waves_known(self, number: int) -> Zone:
+        """Stations among gradients, or levelling among gravity, tell the long wavelengths. The
+        short ones that they hold too are no noise, as far as the denser data tell them."""
+        zone, field = self._zones[number], self._field
+        sites, diagonal = zone.equations.sites, zone.noise.diagonal.copy()
+        sparse = sites.functionals[:, 0] < field.averaged.sites.functionals[0, 0]
+        for data_set in np.unique(zone.equations.data_set[sparse]):
+            rows = zone.equations.data_set == data_set
+            finer = self._zones[:number]
+            left = sum(
+                self._alone(each, field.covariance, sites[rows], DISTURBANCE) for each in finer
+            )
+            diagonal[rows] -= np.maximum(zone.aliased[rows] - left, 0)
+        return replace(zone, noise=replace(zone.noise, diagonal=diagonal))
+
+    def variance(
+        self, covariance: Covariance, targets: Sites, quantity: str, partners: Sites | None
+    ) -> Floats:
         sources, zones = self._field.sources, self._zones
         if partners is None:
-            parts = [self._alone(zone, covariance, targets) for zone in zones]
-            offset = self._offset * covariance.influence(sources, targets)
-            close = np.zeros(len(targets))
+            parts = [self._alone(zone, covariance, targets, quantity) for zone in zones]
+            level = self._offset if quantity == HEIGHT_ANOMALY else self._field.offset
+            offset = level * covariance.influence(sources, targets)
+            close = np.full(len(targets), float(quantity in HORIZONTAL))
         else:
             parts = [self._between(zone, covariance, targets, partners) for zone in zones]
             offset = self._dome(targets) - self._dome(partners)
@@ -72,11 +98,13 @@ class PotentialErrors:
         out = np.hypot(targets.x - x, targets.y - y) / (sources.diagonal / 2.5 + 1)
         return self._offset / np.sqrt(1 + 1.5 * out**2)
 
-    def _alone(self, zone: Zone, covariance: Covariance, targets: Sites) -> Floats:
+    def _alone(
+        self, zone: Zone, covariance: Covariance, targets: Sites, quantity: str = HEIGHT_ANOMALY
+    ) -> Floats:
         targets, covariance = _for_zone(zone, targets), _within(zone, covariance)
-        prior = covariance.variance(targets, HEIGHT_ANOMALY, zone.passband)
+        prior = covariance.variance(targets, quantity, zone.passband)
         influence = covariance.influence(self._field.sources, targets)
-        return self._left_over(zone, covariance, prior, influence, targets, None)
+        return self._left_over(zone, covariance, prior, influence, targets, None, quantity)
 
     def _between(
         self, zone: Zone, covariance: Covariance, targets: Sites, partners: Sites
@@ -109,16 +137,17 @@ class PotentialErrors:
         influence: Floats,
         targets: Sites,
         partners: Sites | None,
+        quantity: str = HEIGHT_ANOMALY,
     ) -> Floats:
         field, near = self._field, influence > 0
         terms = np.zeros((2, len(targets)))
         terms[:, near] = _core.collocation.error_terms(
             _within(zone, field.covariance).spectrum(),
-            covariance.spectrum(HEIGHT_ANOMALY, zone.passband),
+            covariance.spectrum(quantity, zone.passband),
             zone.equations.native(),
             zone.noise.native(),
-            targets[near].native(),
-            (targets[:0] if partners is None else partners[near]).native(),
+            _without_levels(zone, targets[near]).native(),
+            (targets[:0] if partners is None else _without_levels(zone, partners[near])).native(),
             zone.neighbours,
             field.overlap,
             native("error bars"),
@@ -137,3 +166,9 @@ def _within(zone: Zone, covariance: Covariance) -> Covariance:
 def _for_zone(zone: Zone, targets: Sites) -> Sites:
     """A global model's errors are long waves, and belong to the last zone."""
     return targets if np.isinf(zone.outer) else replace(targets, features=0 * targets.features)
+
+
+def _without_levels(zone: Zone, targets: Sites) -> Sites:
+    """The data's unknown levels are further features, which no target has."""
+    levels = zone.equations.sites.features.shape[1] - targets.features.shape[1]
+    return targets.with_features(np.zeros((len(targets), levels))) if levels else targets

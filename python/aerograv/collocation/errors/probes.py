@@ -68,14 +68,15 @@ class Probed:
 def verdict(fitted: Fitted, probed: Probed) -> dict[str, Any]:
     """The figures for the record. Warns of what has failed, and stops at an impossible field."""
     problem, withheld = fitted.problem, fitted.withheld
-    failures = [text for each in fitted.effects.each if (text := each.implausible(problem))]
+    failures = list(fitted.doubts)
+    failures += [text for each in fitted.effects.each if (text := each.implausible(problem))]
     if probed.unearthly and probed.largest[DISTURBANCE] > 0:
         data = float(np.abs(problem.sound_values).max())
         if probed.largest[HEIGHT_ANOMALY] > EARTHLY[HEIGHT_ANOMALY] or data < EARTHLY[DISTURBANCE]:
             raise ConvergenceError(
                 f"the fitted field reaches {probed.largest[DISTURBANCE]:.4g} mGal and "
                 f"{probed.largest[HEIGHT_ANOMALY]:.4g} m, which does not occur on Earth, from "
-                f"residuals of up to {data:.4g} mGal; "
+                f"residuals of up to {data:.4g} {problem.residuals.data_sets[0].unit}; "
                 + next(iter(failures), "check their unit, their heights and any fixed parameter")
             )
     if probed.unearthly:
@@ -118,6 +119,7 @@ def verdict(fitted: Fitted, probed: Probed) -> dict[str, Any]:
         "withheld_rms_mgal": withheld.error,
         "withheld_stated_mgal": withheld.stated,
         "withheld_ratio": withheld.ratio,
+        **({} if problem.residuals.only_gravity else {"unit": problem.residuals.data_sets[0].unit}),
         "independent_values": withheld.freedom,
         "fast_less_exact_mgal": probed.gridding_error,
         "largest_residual_mgal": probed.largest[DISTURBANCE],

@@ -3,10 +3,14 @@
 import numpy as np
 
 from ...data.arrays import Floats
+from ..effects.channel_levels import ChannelLevel
 from ..effects.density import Density
 from ..effects.offsets import DATUM_ERROR, Level, Offset
 from ..fit.estimation import Fitted
 from ..model.observation_design import Equations
+
+# A prior this many times as wide as what the data tell adds 1 % to that.
+_FREE = 10.0
 
 
 def uncertain_columns(fitted: Fitted, equations: Equations) -> tuple[Floats, Floats]:
@@ -33,11 +37,21 @@ def uncertain_columns(fitted: Fitted, equations: Equations) -> tuple[Floats, Flo
 def level_error(fitted: Fitted) -> float:
     """In mGal, how far the data's mean level may be wrong beyond what the covariances hold."""
     offsets = [each for each in fitted.effects.of_kind(Offset) if each.in_model]
-    if len(offsets) == len(fitted.problem.samplings):
+    if offsets and len(offsets) == sum(
+        each.is_gravity for each in fitted.problem.residuals.data_sets
+    ):
         # An offset from the model takes the datum's error with it.
         return float(np.sqrt(max(min(each.size.std for each in offsets) ** 2 - DATUM_ERROR**2, 0)))
     left_in = (each for each in fitted.effects.of_kind(Offset) if each.found and not each.in_model)
     return max((abs(each.size.value) for each in left_in), default=0.0)
+
+
+def free_levels(fitted: Fitted) -> Floats:
+    """For each data set, a standard deviation that leaves its level free if that was estimated."""
+    stds = np.zeros(len(fitted.problem.samplings))
+    for each in fitted.effects.of_kind(ChannelLevel):
+        stds[each.data_set] = _FREE * each.size.std * each.in_model
+    return stds
 
 
 def parameter_factor(fitted: Fitted) -> float:

@@ -6,7 +6,9 @@ whose spectrum is erfc(k a/2)/k, is smooth, and needs only means over cells. Tha
 one dense solve holds all the cells.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -15,6 +17,7 @@ from scipy.special import erfc
 from ...data.arrays import Floats, Integers
 from ..model.covariance import Covariance
 from ..model.frame import Sites
+from ..model.functionals import of_row, power_gain
 from ..model.noise_model import NoiseArrays
 from ..model.observation_design import Equations
 from .thinning import cell_groups
@@ -40,6 +43,8 @@ class Zone:
     top: float = np.inf
     inner: float = 0.0
     outer: float = np.inf
+    #: The part of each observation's white noise that is the signal's shorter waves.
+    aliased: Floats = field(default_factory=lambda: np.zeros(0))
 
     def passband(self, k: Floats) -> Floats:
         return erfc(k * self.inner / 2) - (0 if np.isinf(self.outer) else erfc(k * self.outer / 2))
@@ -54,8 +59,8 @@ def zones_of(covariance: Covariance, equations: Equations, noise: NoiseArrays) -
         width = max(np.quantile(radii, 0.3) / _RADIUS_IN_WIDTHS, _LEAST_COARSENING * zone.inner, 1)
         zones.append(replace(zone, outer=width))
         cell = width / _WIDTH_IN_CELLS
-        means = _cell_means(covariance, equations, noise, cell)
-        zone = Zone(*means, _NEIGHBOURS, np.pi / cell, width)
+        means, of_means, aliased = _cell_means(covariance, equations, noise, cell)
+        zone = Zone(means, of_means, _NEIGHBOURS, np.pi / cell, width, aliased=aliased)
         if cell > 2 * centres.diagonal:  # what is left are many data sets or heights
             break
     return [*zones, replace(zone, neighbours=_LARGEST_WHOLE)]
@@ -72,7 +77,7 @@ def correlations(zones: list[Zone], extent: float, of_slopes: bool) -> Floats:
 
 def _cell_means(
     covariance: Covariance, equations: Equations, noise: NoiseArrays, cell: float
-) -> tuple[Equations, NoiseArrays]:
+) -> tuple[Equations, NoiseArrays, Floats]:
     """One observation for each group of ``cell_groups``, on its leading line."""
     group, leads = cell_groups(equations, cell)
     centres, count = equations.centres, np.bincount(group)
@@ -87,7 +92,11 @@ def _cell_means(
     lines = count / np.bincount(group, leads)
     gain = mean((noise.gain if len(noise.gain) else 1) / weight) / np.sqrt(lines)
     white = 1 / np.bincount(group, weight**2 / noise.diagonal)
-    white += _aliased(covariance, x, y, z, count, lines, cell)
+    aliased = np.zeros(len(white))
+    for gain_by_wave, rows in _kinds(centres[chosen], group[chosen], covariance.wavenumber):
+        seen = replace(covariance, weight=covariance.weight * gain_by_wave)
+        aliased[rows] = _aliased(seen, x[rows], y[rows], z[rows], count[rows], lines[rows], cell)
+    white += aliased
 
     own, data_set = group[chosen], equations.data_set[chosen]
     spans = _sample_spans(equations.sample_number[leads], group[leads])[own]
@@ -98,13 +107,28 @@ def _cell_means(
     # A margin, since the tables are averaged past their ends.
     margin = 0.003 * np.array([table[0] for table in tables])[data_set] * gain[own] ** 2
     means = Equations.at(
-        Sites(x[own], y[own], z[own], scale[own], centres[chosen].features),
+        replace(centres[chosen], x=x[own], y=y[own], z=z[own], scale=scale[own]),
         equations.line[chosen],
         equations.sample_number[chosen],
         data_set,
     )
     slope = (noise.slope / weight)[chosen] / np.sqrt(lines[own])
-    return means, NoiseArrays(white[own] + margin, tables, slope, gain[own])
+    return means, NoiseArrays(white[own] + margin, tables, slope, gain[own]), aliased[own]
+
+
+def _kinds(sites: Sites, group: Integers, k: Floats) -> Iterator[tuple[Floats | float, Any]]:
+    """For each kind of functional: the variance that it makes of a wave, and the groups with it."""
+    if not sites.functionals.size:
+        yield 1.0, slice(None)
+        return
+    rows = sites.functionals
+    kinds = np.c_[rows[:, :3], np.rint(np.log10(np.abs(sites.scale)))]
+    _, first, kind = np.unique(kinds, axis=0, return_index=True, return_inverse=True)
+    for number, site in enumerate(first):
+        yield (
+            power_gain(of_row(rows[site]), k) * sites.scale[site] ** 2,
+            group[kind.ravel() == number],
+        )
 
 
 def _aliased(
@@ -118,7 +142,7 @@ def _aliased(
 ) -> Floats:
     """The variance that waves too short for the data around it leave in each mean."""
     tree = KDTree(np.c_[x, y])
-    distance, nearest = tree.query(tree.data, min(3, len(x)))
+    distance, nearest = tree.query(tree.data, np.arange(min(3, len(x))) + 1)
     across = np.minimum(lines, np.sqrt(count))
     across = np.where(distance < 0.6 * cell, across[nearest], 1).max(axis=1)
     k, variance = covariance.wavenumber, np.zeros(len(x))

@@ -18,7 +18,7 @@ MOST_RATIO = 1.5
 
 @dataclass(frozen=True)
 class Withheld:
-    #: In mGal: the RMS of the misses, and of their stated standard deviations.
+    #: In the main data set's unit: the RMS of the misses, and of their stated standard deviations.
     error: float
     stated: float
     #: The RMS of miss over standard deviation, in the data set where that is largest.
@@ -41,8 +41,10 @@ class Withheld:
             if np.count_nonzero(data_set == number) >= min(20, np.bincount(data_set).max())
         )
         # By weight, so that a line that was all but dropped does not speak for the survey.
-        stated = float(np.mean(std**-2.0) ** -0.5)
-        missed = stated * float(np.sqrt(robust_mean_square(error / std)))
+        main = np.isin(data_set, next(iter(layout.problem.residuals.sets_by_quantity().values())))
+        main |= not main.any()
+        stated = float(np.mean(std[main] ** -2.0) ** -0.5)
+        missed = stated * float(np.sqrt(robust_mean_square((error / std)[main])))
         freedom = terms.leverage.mean() * len(tiles.members)
         return cls(missed, stated, float(ratio), worst, len(error), float(freedom))
 

@@ -7,12 +7,13 @@ import numpy as np
 from ...data.arrays import Floats
 from ...data.findings import Finding
 from ...runtime import report
+from ..effects.channel_levels import FlownLevel, StationLevel
 from ..effects.density import Density
 from ..effects.effect import Effect
 from ..effects.joint_estimate import Effects
 from ..effects.lag import Lag
 from ..effects.look import Look
-from ..effects.offsets import Level, Offset, StationDatum
+from ..effects.offsets import Offset, StationDatum
 from ..effects.tares import Tare
 from ..effects.weights import Group, noisy_groups, outlying_runs, weighed
 from ..model.estimate import Estimate
@@ -20,6 +21,7 @@ from ..model.observation_design import ObservationDesign
 from ..model.patches import Layout
 from ..model.problem import Problem
 from ..model.scale import ScaleMap, roughness_along_track
+from .axes import doubts_of_axes
 from .cross_validation import Withheld
 from .line_precision import line_stds
 from .periods import with_periods
@@ -46,6 +48,8 @@ class Fitted:
     findings: tuple[Finding, ...]
     #: Whether the error bars are to follow the signal's local strength.
     local_scale: bool
+    #: Signs and axes of the channels that the data contradict.
+    doubts: tuple[str, ...] = ()
 
 
 def fit_model(
@@ -60,9 +64,9 @@ def fit_model(
 ) -> Fitted:
     report(_STAGE, 0.0)
     problem, layouts = layout.problem, (layout, layout.shifted())
-    levels: list[type[Effect]] = [StationDatum, Offset] if offsets else []
+    levels: list[type[Effect]] = [StationDatum, Offset, StationLevel] if offsets else []
     faults: list[type[Effect]] = [Lag, Tare] if robust else []
-    kinds: list[type[Effect]] = [*levels, Density, *faults]
+    kinds: list[type[Effect]] = [*levels, *[FlownLevel] * offsets, Density, *faults]
     estimate = first_climb(layout, start, FIRST_PATCHES // 2 if piloted else 2 * FIRST_PATCHES)[0]
     # In a fit of geology alone, a disturbed stretch must not pass for strong signal.
     if local_scale and not (robust and estimate.signal.band.terrain_removed):
@@ -99,8 +103,9 @@ def fit_model(
     if not offsets:
         left_in = [replace(each, applies=False, found=False) for each in Offset.of(problem)]
         effects = replace(effects, each=(*effects.each, *left_in))
-    sizes = [each.size for each in effects.each if isinstance(each, Level)]
-    if effects.of_kind(StationDatum) or any(abs(v) > 2 * std or std == np.inf for v, std in sizes):
+    sizes = [each.size for each in effects.each if isinstance(each, Offset)]
+    of_stations = any(isinstance(each, StationDatum | StationLevel) for each in effects.each)
+    if of_stations or any(abs(v) > 2 * std or std == np.inf for v, std in sizes):
         thorough = Look(layout, estimate, thorough=True)
         earlier, (effects, upset) = effects, effects.adjusted(thorough, levels or [Offset])
         estimate = effects.taken_into(estimate, problem, earlier)
@@ -118,6 +123,7 @@ def fit_model(
         line_stds(look),
         (*effects.findings(problem), *found),
         local_scale,
+        tuple(doubts_of_axes(look)),
     )
 
 

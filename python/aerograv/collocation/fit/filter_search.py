@@ -122,7 +122,7 @@ class _Trials:
             residuals = residuals.filtered(number, along_track)
         trial = replace(problem, residuals=residuals, samplings=samplings)
         trial = trial.in_frame(problem.frame, problem.clearance, True, self._block)
-        trial = replace(trial, roughness=problem.roughness)
+        trial = replace(trial, roughnesses=problem.roughnesses)
         self._layout = self._layout or quick_layout(trial)
         layout = replace(self._layout, problem=trial, design=trial.averaged)
         noise = estimate.noise.with_samplings(samplings)

@@ -26,7 +26,8 @@ def first_climb(layout: Layout, start: Estimate, rivals_up_to: int) -> tuple[Est
     if len(layout.tiling) > rivals_up_to:
         return first
     slow = [key[1:] == ("slow", "std") for key in start.noise.keys]
-    noisy = np.where(slow, np.log(layout.problem.variance), start.noise_values)
+    variances = layout.problem.variances[[key[0] for key in start.noise.keys]]
+    noisy = np.where(slow, np.log(variances), start.noise_values)
     second = climb(layout, start.with_values(noise=noisy), FIRST_PATCHES, steps=10, tolerance=1.0)
     return max(second, first, key=lambda each: each[1])
 

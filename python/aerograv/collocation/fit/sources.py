@@ -17,6 +17,7 @@ from ..effects.effect import critical
 from ..model.band import Band
 from ..model.estimate import Estimate
 from ..model.frame import Frame
+from ..model.functionals import response
 from ..model.noise_model import NoiseModel
 from ..model.parameters import Parameter
 from ..model.plane_map import gentle_surface
@@ -53,6 +54,7 @@ class BuriedSpectrum(SignalModel):
             Parameter(0.0, -0.6, 1.0, 0.0, 0.3),
         ]
         k, weight = self.nodes(0.0)
+        weight = weight * response(band.quantity, k)
         start = variance / (weight @ self.density(k, np.array(self.parameters)[:, 0]))
         self.parameters[0] = Parameter.around(start, 1e-8 * start, 1e3 * start)
 

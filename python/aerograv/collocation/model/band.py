@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...data.arrays import Floats
+from ...data.quantities import DISTURBANCE
 
 # Half the relative width of the step at the reference degree, and of the edge at a known top
 # degree: what the ellipsoid and the map blur over a survey.
@@ -24,6 +25,8 @@ class Band:
     terrain_removed: bool = False
     #: Whether stations or a DEM tell where the ground is.
     ground_known: bool = False
+    #: What the main data set observes.
+    quantity: str = DISTURBANCE
 
     @property
     def has_step(self) -> bool:

@@ -9,12 +9,21 @@ import numpy as np
 from ... import _core
 from ...data.arrays import Floats, State
 from ...data.points import Points
-from ...data.quantities import ANOMALY, DISTURBANCE, EOTVOS, GRADIENT, HEIGHT_ANOMALY, MGAL
+from ...data.quantities import (
+    ANOMALY,
+    COMPONENTS,
+    DISTURBANCE,
+    EOTVOS,
+    GRADIENT,
+    HEIGHT_ANOMALY,
+    MGAL,
+)
 from ...errors import InputError
 from ...limits import require_memory
 from ...reference.ellipsoid import GRS80
 from ...runtime import native
 from .frame import Frame, Sites
+from .functionals import of_row, power_gain
 from .scale import ScaleMap
 
 # Below the base, waves are left out where they would grow by exp(this), fading over a factor of 2.
@@ -124,6 +133,8 @@ class Covariance:
                 f"a target at height {points.height.min():.0f} m is too deep for the covariance, "
                 f"which holds down to {self.frame.base + self.floor:.0f} m"
             )
+        if quantity in COMPONENTS:
+            return self.frame.observing(points, quantity)
         sites = self.frame.sites(points, quantity)
         if quantity == HEIGHT_ANOMALY:
             growth = 1 + (points.height - self.frame.base) / self.frame.radius
@@ -135,7 +146,7 @@ class Covariance:
         return sites
 
     def variance(self, sites: Sites, quantity: str, band: Passband = np.ones_like) -> Floats:
-        """The prior variance, without the local scale."""
+        """The prior variance, without the local scale. Any functionals must be of one kind."""
         heights = np.linspace(sites.z.min(), sites.z.max(), 400)
         if np.ptp(heights) * self.wavenumber[-1] > 4:
             heights = heights[0] + np.expm1(np.linspace(0, np.log1p(np.ptp(heights)), 4000))
@@ -145,6 +156,8 @@ class Covariance:
             (self.tail_wavenumber, self.tail_weight, np.maximum(heights, 0)),
         ):
             terms = weight * (self._transfer(k, quantity) * band(k)) ** 2
+            if sites.functionals.size:
+                terms = terms * power_gain(of_row(sites.functionals[0]), k)
             variance += np.einsum("hk,k", np.exp(-np.minimum(2 * np.outer(z, k), 300)), terms)
         stationary = np.exp(np.interp(sites.z, heights, np.log(variance + 1e-300)))
         return sites.scale**2 * stationary + (
@@ -198,7 +211,8 @@ class Covariance:
 
     def _transfer(self, k: Floats, quantity: str | None) -> Floats:
         """The potential is the disturbance times R / (n + 1), and the gradient times (n + 2) / R.
-        The anomaly takes 2 T / R off it (Heiskanen and Moritz 1967, eq. 2-151c and 2-153)."""
+        The anomaly takes 2 T / R off it (Heiskanen and Moritz 1967, eq. 2-151c and 2-153).
+        The components have their functionals at the targets instead."""
         if quantity == GRADIENT:
             return k + 1.5 / self.frame.radius
         length = 1 / (k + 0.5 / self.frame.radius)

@@ -1,5 +1,6 @@
 """The flat space in which covariances are stationary."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -9,8 +10,9 @@ from ... import _core
 from ...data.arrays import Floats, State
 from ...data.geometry import LocalPlane
 from ...data.points import Points
-from ...data.quantities import DISTURBANCE
+from ...data.quantities import DISTURBANCE, fitted_unit
 from ...reference.ellipsoid import GRS80
+from .functionals import FUNCTIONALS, rows_of, unit_scale
 from .model_errors import ModelErrors
 from .plane_map import PlaneMap
 
@@ -24,15 +26,21 @@ class Sites:
     z: Floats
     scale: Floats
     features: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+    #: A row of ``aerograv::Functional`` for each site; none for gravity disturbances.
+    functionals: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Sites"]) -> "Sites":
+        return cls(*map(np.concatenate, zip(*(vars(each).values() for each in parts), strict=True)))
 
     def __len__(self) -> int:
         return len(self.z)
 
     def __getitem__(self, rows: Any) -> "Sites":
-        features = self.features[rows] if self.features.size else self.features
-        return Sites(self.x[rows], self.y[rows], self.z[rows], self.scale[rows], features)
+        optional = (each[rows] if each.size else each for each in (self.features, self.functionals))
+        return Sites(self.x[rows], self.y[rows], self.z[rows], self.scale[rows], *optional)
 
-    def scaled(self, factor: Floats) -> "Sites":
+    def scaled(self, factor: Floats | float) -> "Sites":
         return replace(self, scale=self.scale * factor)
 
     def with_features(self, columns: Floats) -> "Sites":
@@ -45,7 +53,9 @@ class Sites:
         return float(np.hypot(np.ptp(self.x), np.ptp(self.y)))
 
     def native(self) -> "_core.collocation.Sites":
-        return _core.collocation.Sites(self.x, self.y, self.z, self.scale, self.features)
+        return _core.collocation.Sites(
+            self.x, self.y, self.z, self.scale, self.features, self.functionals
+        )
 
 
 @dataclass(frozen=True)
@@ -81,6 +91,20 @@ class Frame:
         if self.model_errors is None:
             return sites
         return replace(sites, features=self.model_errors.features(points, quantity))
+
+    def observing(self, points: Points, quantity: str) -> Sites:
+        """Sites with that quantity's functional, in its fitted unit.
+
+        The functionals are the plane's. On the sphere they differ by a part in the degree or so.
+        """
+        sites, (power, order, *_) = self.sites(points, quantity), FUNCTIONALS[quantity]
+        scale = unit_scale(quantity, GRS80.gravity(points.latitude, points.height))
+        if power:
+            stretch = self.plane.project_with_scale(points.longitude, points.latitude)[2]
+            scale = scale * (stretch / (1 + (points.height - self.base) / self.radius)) ** power
+        east = self.plane.east(points.longitude, points.latitude) if order else 0 * sites.x
+        features = sites.features * fitted_unit(quantity)[1]
+        return replace(sites.scaled(scale), features=features, functionals=rows_of(quantity, east))
 
     def points(self, sites: Sites) -> Points:
         longitude, latitude = self.plane.unproject(sites.x, sites.y)

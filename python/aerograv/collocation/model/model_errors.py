@@ -8,13 +8,24 @@ import numpy as np
 from ... import _core
 from ...data.arrays import Floats
 from ...data.points import Points
-from ...data.quantities import ANOMALY, DISTURBANCE, EOTVOS, GRADIENT, HEIGHT_ANOMALY, MGAL
+from ...data.quantities import (
+    ANOMALY,
+    DEFLECTIONS,
+    DISTURBANCE,
+    EOTVOS,
+    GRADIENT,
+    GRADIENTS,
+    HEIGHT_ANOMALY,
+    HORIZONTAL,
+    MGAL,
+)
 from ...errors import InputError
 from ...reference import interpolation
 from ...reference.ellipsoid import GRS80
 from ...reference.model import Coefficients, packed_index, packed_size
 from ...reference.synthesis import sum_series
 from ...runtime import native
+from .functionals import unit_scale
 
 # Places at which the covariance is decomposed, and the most and the weakest fields that are kept.
 # Each field costs a column at every site.
@@ -82,6 +93,8 @@ def spherical_field(
     series: Coefficients, gm: float, radius: float, points: Points, quantity: str
 ) -> Floats:
     """A small potential's effect, in the spherical approximation."""
+    if quantity in GRADIENTS[1:]:  # a model's errors are too smooth to show in these
+        return np.zeros(len(points))
     if quantity == GRADIENT:
         steeper = series.scaled(np.arange(series.degree + 1) + 2.0)
         distance = GRS80.geocentric(points.latitude, points.height)[1]
@@ -90,11 +103,15 @@ def spherical_field(
     def sample(longitude: Floats, latitude: Floats, height: Floats, grid: bool) -> Floats:
         latitude, height = np.broadcast_arrays(latitude, height)
         geocentric, distance = GRS80.geocentric(latitude, height)
-        potential, radial, _, _ = sum_series(
+        potential, radial, north, east = sum_series(
             series, (0, series.degree), geocentric, distance / radius, longitude, grid
         )
         if quantity == HEIGHT_ANOMALY:
             return gm / radius * potential / (GRS80.gravity(latitude, height)[:, None] * MGAL)
+        if quantity in (*HORIZONTAL, *DEFLECTIONS):
+            along = north if quantity in (HORIZONTAL[0], DEFLECTIONS[0]) else east
+            scale = unit_scale(quantity, GRS80.gravity(latitude, height)[:, None])
+            return gm / radius**2 * along / MGAL * scale
         if quantity == ANOMALY:
             radial = radial + 2 * potential * radius / distance[:, None]
         return -gm / radius**2 * radial / MGAL

@@ -84,7 +84,7 @@ class NoiseModel:
     def __init__(
         self,
         samplings: Sequence[Sampling],
-        variance: float,
+        variances: Floats,
         given: Sequence[Mapping[str, float]],
         covariance: Sequence[GivenCovariance | None],
         lines_meet: Sequence[bool],
@@ -93,11 +93,11 @@ class NoiseModel:
         self.samplings, self._given, self._covariance = samplings, given, covariance
         self.keys: list[tuple[int, str, str]] = []  # data set, term, "std", "seconds" or "cycles"
         self.parameters: list[Parameter] = []
-        self._variance = variance
+        self._variances = variances
         # Exact data still carry rounding, and the planar model's own small error.
-        self._floor = 1e-6 * variance
-        typical = min(1.0, 0.1 * variance)
+        self._floors = 1e-6 * variances
         for number, sampling in enumerate(samplings):
+            typical = min(1.0, 0.1 * variances[number])
             self._add(number, "white", typical, 6.0)
             if sampling.longest < 4:
                 continue
@@ -125,7 +125,7 @@ class NoiseModel:
         found = dict(zip(other.keys, values, strict=True))
         for number, sampling in enumerate(self.samplings):
             if sampling.filtered and not other.samplings[number].filtered:
-                power = other.brief_power(number, values) + self._floor
+                power = other.brief_power(number, values) + self._floors[number]
                 found[number, "white", "std"] = np.log(power)
                 found[number, "smooth", "std"] = np.log(1e-3 * power)
         starts = (each.start for each in self.parameters)
@@ -134,13 +134,13 @@ class NoiseModel:
     def with_samplings(self, samplings: Sequence[Sampling]) -> "NoiseModel":
         """The same data sets through other filters."""
         return NoiseModel(
-            samplings, self._variance, self._given, self._covariance, self._lines_meet
+            samplings, self._variances, self._given, self._covariance, self._lines_meet
         )
 
     def with_period(self, number: int, period: float) -> "NoiseModel":
         other = copy(self)
         other.keys, other.parameters = self.keys.copy(), self.parameters.copy()
-        NoiseModel._add_periodic(other, number, period, 0.02 * self._variance)
+        NoiseModel._add_periodic(other, number, period, 0.02 * self._variances[number])
         return other
 
     def _add_periodic(self, number: int, period: float, variance: float) -> None:
@@ -162,10 +162,10 @@ class NoiseModel:
         std = given.get(f"{term}_std")
         if std == 0:
             return
-        most = 1e4 * (self._variance + 1)
+        floor, most = self._floors[number], 1e4 * (self._variances[number] + 1)
         if term in ("correlated", "smooth", "slow") and not self._lines_meet[number]:
-            most = max(_MOST_UNCHECKED, self._floor)
-        free = Parameter.around(start, 0.1 * self._floor, most, spread)
+            most = max(_MOST_UNCHECKED, floor)
+        free = Parameter.around(start, 0.1 * floor, most, spread)
         self.keys.append((number, term, "std"))
         self.parameters.append(free if std is None else Parameter.fixed(std**2))
         if seconds is not None:
@@ -193,7 +193,7 @@ class NoiseModel:
         for number, sampling in enumerate(self.samplings):
             rows = design.equations.data_set == number
             lag = self._lags(number, design)
-            table, white = np.zeros(len(lag)), self._floor * ("white" in terms)
+            table, white = np.zeros(len(lag)), self._floors[number] * ("white" in terms)
             stop_band = least[number] if least else 0.0
             if "correlated" in terms and (known := self._covariance[number]) is not None:
                 table += known(lag)
@@ -236,7 +236,7 @@ class NoiseModel:
         white = stds.pop("white_std", 0) ** 2 * np.sum(self.samplings[number].filter_weights ** 2)
         others = (stds.get(f"{term}_std", 0) for term in ALL_TERMS if term not in SYSTEMATIC)
         given = 0 if known is None else known(np.zeros(1))[0]
-        return float(self._floor + white + sum(std**2 for std in others) + given)
+        return float(self._floors[number] + white + sum(std**2 for std in others) + given)
 
     def brief_power(self, number: int, values: Floats) -> float:
         """The variance of white samples with the power of a set's short-lived noise."""

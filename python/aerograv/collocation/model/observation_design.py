@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -104,6 +105,12 @@ class Equations:
     def observe(self, at_sites: Floats) -> Floats:
         """What each observation sees of a field."""
         return np.add.reduceat(self.weight * at_sites[self.site], self.start[:-1])
+
+    def at_sites(self, by_data_set: Any) -> Any:
+        """For each site, the entry of its data set."""
+        data_set = np.zeros(len(self.sites), dtype=np.int64)
+        data_set[self.site] = np.repeat(self.data_set, np.diff(self.start))
+        return by_data_set[data_set]
 
     def at_centres(self) -> "Equations":
         """With each observation taken as the field at its middle."""
@@ -211,7 +218,12 @@ def build_design(
 
     # Half a step is rounded down, and always the same way.
     mean_number = np.bincount(of_row, share * sample_number) / count + 0.25
-    placed = frame.sites(Points.joined(points))
+    if residuals.only_gravity:
+        placed = frame.sites(Points.joined(points))
+    else:
+        held = (residuals.data_sets[data_set[rows.start]] for rows in line_slices(data_set))
+        pairs = zip(points, held, strict=True)
+        placed = Sites.joined([frame.observing(part, each.quantity) for part, each in pairs])
     equations = Equations(
         # The base ignores a few stray heights, which must not make the covariance explode.
         replace(placed, z=np.maximum(placed.z, 0.0)),

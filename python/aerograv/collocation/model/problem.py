@@ -73,9 +73,13 @@ class Sampled:
             clearance = VISIBLE_DECAY / self.station_wavenumber
         averaged = self._design(frame, block or self.blocks(clearance))
         means = averaged.mean(self.sound_values - self.levels[residuals.data_set])
-        variance = max(robust_mean_square(means), 1e-8)
-        steps = np.diff(means)[np.diff(averaged.equations.line) == 0]
-        roughness = robust_mean_square(steps) if len(steps) else 0.01 * variance
+        data_set, line = averaged.equations.data_set, averaged.equations.line
+        variances, roughnesses = np.zeros((2, len(self.samplings)))
+        for sets in residuals.sets_by_quantity().values():
+            own = np.isin(data_set, sets)
+            variances[sets] = variance = max(robust_mean_square(means[own]), 1e-8)
+            steps = np.diff(means[own])[np.diff(line[own]) == 0]
+            roughnesses[sets] = robust_mean_square(steps) if len(steps) else 0.01 * variance
         centres = averaged.equations.centres
         return Problem(
             **{each.name: getattr(self, each.name) for each in fields(Sampled)},
@@ -84,8 +88,8 @@ class Sampled:
             averaged=averaged,
             centres=centres,
             spacing=mean_spacing(centres),
-            variance=variance,
-            roughness=roughness,
+            variances=variances,
+            roughnesses=roughnesses,
         )
 
     @property
@@ -123,9 +127,10 @@ class Problem(Sampled):
     centres: Sites
     #: Metres between the means, as if they were evenly spread.
     spacing: float
-    #: The mean square of the means, and of the differences between consecutive ones.
-    variance: float
-    roughness: float
+    #: For each data set, the mean square of the means of its quantity, and of the differences
+    #: between consecutive ones.
+    variances: Floats
+    roughnesses: Floats
 
     @staticmethod
     def of(
@@ -152,16 +157,22 @@ class Problem(Sampled):
         report_again()
         values = residuals.values - gross
         spreads = [
-            LineSpread.of(x, y, residuals.line, values, np.flatnonzero(data_set == n), each.metres)
-            for n, each in enumerate(samplings)
+            _line_spread(residuals, x, y, values, number, each.metres)
+            for number, each in enumerate(samplings)
         ]
         frame = Frame(plane, _low_ground(residuals, plane) if base is None else base, model_errors)
         width, degree = np.hypot(np.ptp(x), np.ptp(y)) / np.sqrt(2), residuals.reference_degree
         spans_model = bool(degree > 0 and frame.wavenumber(degree) * width > 2 * np.pi)
-        levels = np.bincount(data_set, values) / np.bincount(data_set) * (spans_model and offsets)
+        free = [offsets and (spans_model or not each.is_gravity) for each in residuals.data_sets]
+        levels = np.bincount(data_set, values) / np.bincount(data_set) * free
         scales = spans_model, _station_wavenumber(residuals, frame, spreads), frame.base
         sampled = Sampled(residuals, samplings, spreads, sample_number, gross, levels, *scales)
         return sampled.in_frame(frame, 0.0)
+
+    @property
+    def variance(self) -> float:
+        """That of the main data set."""
+        return float(self.variances[0])
 
     @property
     def lines_meet(self) -> list[bool]:
@@ -256,7 +267,28 @@ class Problem(Sampled):
             terrain is not None and terrain.is_residual and residuals.reference_degree > 0
         )
         low, ground = min(np.pi / diagonal, top / 4), terrain or residuals.on_ground.any()
-        return Band(low, reference, top, known, terrain_removed, bool(ground))
+        return Band(
+            low,
+            reference,
+            top,
+            known,
+            terrain_removed,
+            bool(ground),
+            residuals.data_sets[0].quantity,
+        )
+
+
+def _line_spread(
+    residuals: Residuals, x: Floats, y: Floats, values: Floats, number: int, step: float
+) -> LineSpread:
+    """The other channels of its own table lie on the same lines, and do not count."""
+    sets, data_set, line = residuals.data_sets, residuals.data_set, residuals.line
+    table = sets[number].table
+    apart = [n == number or table is None or each.table != table for n, each in enumerate(sets)]
+    if not all(apart):
+        keep = np.array(apart)[data_set]
+        x, y, values, data_set, line = (each[keep] for each in (x, y, values, data_set, line))
+    return LineSpread.of(x, y, line, values, np.flatnonzero(data_set == number), step)
 
 
 def _station_wavenumber(residuals: Residuals, frame: Frame, spreads: list[LineSpread]) -> float:
@@ -264,6 +296,13 @@ def _station_wavenumber(residuals: Residuals, frame: Frame, spreads: list[LineSp
     alone = len(rows) == len(residuals)
     if len(rows) <= 3 and not alone:
         return 1e-12
+    # The channels of one table share their stations.
+    sets = residuals.data_sets
+    first = [
+        each.table is None or each.table not in (e.table for e in sets[:n])
+        for n, each in enumerate(sets)
+    ]
+    rows = rows[np.array(first)[residuals.data_set[rows]]]
     sites = frame.levelled(0.0).sites(residuals.points[rows])
     apart = [each.apart for each in spreads if alone and each.apart > _FINEST_SPACING]
     return np.pi / max(min(mean_spacing(sites), _cluster_spacing(sites), *apart), 1.0)

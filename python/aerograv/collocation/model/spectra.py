@@ -12,13 +12,17 @@ import numpy as np
 
 from ... import _core
 from ...data.arrays import Floats
+from ...data.quantities import DISTURBANCE
 from .band import EDGE, Band
+from .functionals import response
 from .known_errors import KnownErrors
 from .parameters import Objective, Parameter
 
 # Between the wavenumbers of the spectrum's knots, where the number of parameters allows. Closer
 # knots follow more detail, and are each less well known.
 _KNOT_RATIO = 1.28
+# In mGal, the RMS that bounds the spectrum where the data are not gravity.
+_MOST_GRAVITY = 100.0
 
 
 def typical_slope(k: Floats) -> Floats:
@@ -139,12 +143,15 @@ class FittedSpectrum(SignalModel):
         ]
         k, weight = self.nodes(0.0)
         seen = weight @ (
-            sum(part for _, part in self._parts(k, np.log(shape))) * np.exp(-2 * k * clearance)
+            sum(part for _, part in self._parts(k, np.log(shape)))
+            * np.exp(-2 * k * clearance)
+            * response(band.quantity, k)
         )
         starts = shape * variance / seen
         knots = np.r_[self._below, self._above]
+        of_gravity = variance if band.quantity == DISTURBANCE else _MOST_GRAVITY**2
         most = np.minimum(
-            1e6 * starts, most_power(variance) * np.exp(2 * np.minimum(knots * clearance, 30))
+            1e6 * starts, most_power(of_gravity) * np.exp(2 * np.minimum(knots * clearance, 30))
         )
         self.parameters = [
             Parameter.around(s, 1e-12 * s, high) for s, high in zip(starts, most, strict=True)

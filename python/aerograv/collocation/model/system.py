@@ -1,6 +1,6 @@
 """The estimated covariances as one linear system."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from copy import copy
 from dataclasses import replace
 from typing import Any
@@ -13,6 +13,7 @@ from ...limits import require_memory
 from ...runtime import native
 from .covariance import Covariance
 from .estimate import Estimate
+from .functionals import response
 from .noise_model import ALL_TERMS, NoiseArrays
 from .observation_design import Equations, ObservationDesign
 from .problem import MOST_RADIANS, VISIBLE_DECAY, Problem
@@ -21,6 +22,9 @@ from .problem import MOST_RADIANS, VISIBLE_DECAY, Problem
 _LARGEST_DENSE = 2000
 # The gridding may misplace this share of the signal at flight level.
 _GRIDDING_ERROR = 1e-4
+# Channels in different units have this share of their noise instead. A gradient is nearly as strong
+# at the shortest waves as at any, and the first rule would ask for a needlessly fine grid.
+_GRIDDING_NOISE = 0.05
 # Some 2 GB. A coarser grid than the tolerance asks for is caught by the self-check.
 _MOST_GRID_NODES = 1.2e7
 # Of the preconditioned residual, relative to its start; it matches the gridding's error. The
@@ -81,7 +85,7 @@ def _tail_share(problem: Problem, estimate: Estimate, k: Floats, weight: Floats)
     """Stations see the waves beyond the band as white noise, so they bound them."""
     share, noises = 1.0, estimate.noise.describe(estimate.noise_values)
     for number, data_set in enumerate(problem.residuals.data_sets):
-        if data_set.ground and len(k):
+        if data_set.ground and data_set.is_gravity and len(k):
             z = problem.centres.z[problem.averaged.equations.data_set == number]
             if len(z) >= _FEWEST_STATIONS:
                 seen = np.mean(np.exp(-2 * np.outer(z[:: len(z) // 200 + 1], k)) @ weight)
@@ -93,23 +97,24 @@ def _tail_share(problem: Problem, estimate: Estimate, k: Floats, weight: Floats)
 
 def whole_survey_covariance(
     problem: Problem, estimate: Estimate, overlap: float = 0.0
-) -> tuple[Covariance, float]:
+) -> tuple[Covariance, Floats]:
     """Without the waves that one grid cannot hold, or that tiles with that ``overlap`` can see to;
-    and the variance of those at flight level."""
+    and for each data set the variance of those at flight level."""
     extent, band = problem.centres.diagonal, estimate.signal.band
     top = 2 * MOST_RADIANS / extent
     if overlap:
         top = min(top, max(4 * np.pi / overlap, _COARSE_RADIANS / extent))
     if band.top <= top:
-        return covariance_of(problem, estimate, extent), 0.0
+        return covariance_of(problem, estimate, extent), np.zeros(len(problem.samplings))
     cut = copy(estimate.signal)
     cut.band = replace(band, top=top, known_top=False)
     covariance = covariance_of(problem, replace(estimate, signal=cut), extent)
     whole, seen = (
-        each.weight @ np.exp(-2 * each.wavenumber * problem.clearance)
+        np.array([response(one.quantity, each.wavenumber) for one in problem.residuals.data_sets])
+        @ (each.weight * np.exp(-2 * each.wavenumber * problem.clearance))
         for each in (covariance_of(problem, estimate, 0.0, beyond=0.0), covariance)
     )
-    return covariance, max(whole - seen, 0.0)
+    return covariance, np.maximum(whole - seen, 0.0)
 
 
 def noise_of(
@@ -138,26 +143,29 @@ def noise_std(problem: Problem, estimate: Estimate) -> Floats:
 
 
 def _least_noise(problem: Problem) -> list[float]:
-    return [_LEAST_NOISE**2 * problem.roughness * block for block in problem.averaged.block]
+    return list(_LEAST_NOISE**2 * problem.roughnesses * problem.averaged.block)
 
 
 def resolved_wavenumber(problem: Problem, estimate: Estimate, signal_to_noise: float) -> float:
     """The last wavenumber where the signal aloft has that share of the noise's power."""
-    signal, averaged = estimate.signal, problem.averaged
+    signal, equations = estimate.signal, problem.averaged.equations
     k = np.geomspace(signal.band.top / 30, signal.band.top, 200)
-    density = signal.density(k, estimate.signal_values) * np.exp(
-        -2 * k * averaged.equations.sites.z.min()
-    )
-    seen = 2 * np.pi * density / k > signal_to_noise * noise_power(problem, estimate)
-    return float(k[seen].max(initial=k[-1] / 10))
+    density, ratio = 2 * np.pi * signal.density(k, estimate.signal_values) / k, np.zeros(len(k))
+    for quantity, sets in problem.residuals.sets_by_quantity().items():
+        if (own := np.isin(equations.data_set, sets)).any():
+            aloft = np.exp(-2 * k * (equations if own.all() else equations[own]).sites.z.min())
+            ratio += density * aloft * response(quantity, k) / noise_power(problem, estimate, sets)
+    return float(k[ratio > signal_to_noise].max(initial=k[-1] / 10))
 
 
-def noise_power(problem: Problem, estimate: Estimate) -> float:
-    """Roughly, the noise's spectral density over the area at short waves, in mGal^2 m^2."""
-    noise = noise_of(problem, problem.averaged, estimate)
-    table = noise.by_lag[0]
-    colour = max(table[0] - table[min(4 * problem.averaged.block[0], len(table) - 1)], 0)
-    return float(np.median(noise.diagonal) + 0.5 * colour) * problem.spacing**2
+def noise_power(problem: Problem, estimate: Estimate, sets: Sequence[int] | None = None) -> float:
+    """Roughly, the spectral density over the area of those data sets' noise at short waves, in
+    their unit squared times m^2. By default it is that of all."""
+    averaged, sets = problem.averaged, sets or range(len(problem.samplings))
+    noise, own = noise_of(problem, averaged, estimate), np.isin(averaged.equations.data_set, sets)
+    table = noise.by_lag[sets[0]]
+    colour = max(table[0] - table[min(4 * averaged.block[sets[0]], len(table) - 1)], 0)
+    return float((np.median(noise.diagonal[own]) + 0.5 * colour) * problem.spacing**2 / own.mean())
 
 
 class System:
@@ -211,7 +219,11 @@ class System:
 
 
 def gridding_of(
-    covariance: Covariance, equations: Equations, solver: str = "auto", care: float = 1.0
+    covariance: Covariance,
+    equations: Equations,
+    noise: NoiseArrays,
+    solver: str = "auto",
+    care: float = 1.0,
 ) -> tuple[float, int]:
     """The fast solver's cell and levels; zeros for the dense solver. ``care`` divides the error
     that the grid may have."""
@@ -220,6 +232,13 @@ def gridding_of(
         solver == "auto" and max(len(equations), len(sites) / 3) <= _LARGEST_DENSE
     ):
         return 0.0, 0
+    if sites.functionals.size:
+        return _core.collocation.choose_gridding(
+            covariance.spectrum(),
+            sites.scaled(1 / _site_noise(equations, noise)).native(),
+            _GRIDDING_NOISE / care,
+            _MOST_GRID_NODES,
+        )
     lowest = sites.z.min()
     variance = covariance.weight @ np.exp(-2 * covariance.wavenumber * lowest)
     tolerance = _GRIDDING_ERROR * np.sqrt(variance) / care
@@ -229,3 +248,15 @@ def gridding_of(
     return _core.collocation.choose_gridding(
         covariance.spectrum(), sites.native(), tolerance, _MOST_GRID_NODES
     )
+
+
+def _site_noise(equations: Equations, noise: NoiseArrays) -> Floats:
+    """At each site, the usual standard deviation of its data set's noise from one observation to
+    the next."""
+    stds = np.ones(len(noise.by_lag))
+    for number in np.unique(equations.data_set):
+        own, table = equations.data_set == number, noise.by_lag[number]
+        step = int(np.median(np.diff(equations.sample_number[own], prepend=0)))
+        colour = max(table[0] - table[np.clip(step, 0, len(table) - 1)], 0)
+        stds[number] = np.sqrt(np.median(noise.diagonal[own]) + colour)
+    return equations.at_sites(stds)

@@ -10,12 +10,20 @@ from ... import _core
 from ...data.arrays import Floats, State
 from ...data.dense_paths import along_paths
 from ...data.points import Points
-from ...data.quantities import ANOMALY, ARC_SECOND, DEFLECTIONS, DISTURBANCE, HEIGHT_ANOMALY
+from ...data.quantities import (
+    ANOMALY,
+    ARC_SECOND,
+    DEFLECTIONS,
+    DISTURBANCE,
+    HEIGHT_ANOMALY,
+    HORIZONTAL,
+)
 from ...interface.fields import Field
 from ...runtime import native
 from ..geology.geology import Geology
 from ..model.covariance import Covariance, KernelSum
 from ..model.frame import Sites
+from ..model.functionals import FUNCTIONALS, of_row
 from ..model.noise_model import NoiseArrays
 from ..model.observation_design import Equations
 
@@ -42,6 +50,7 @@ class CollocationField(Field):
     """Weights at the sources for the mean; averaged observations and their noise for the error."""
 
     kind: ClassVar[str] = "collocation"
+    has_components: ClassVar[bool] = True
 
     covariance: Covariance
     sources: Sites
@@ -64,6 +73,8 @@ class CollocationField(Field):
     #: At the sites of ``averaged``, the columns of effects times their standard deviations.
     terrain_column: Floats = field(default_factory=lambda: np.zeros(0))
     instrument_columns: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+    #: For each data set of another quantity, the standard deviation of its unknown level.
+    free_levels: Floats = field(default_factory=lambda: np.zeros(0))
     #: The signal's local strength and strike; ``None`` if they were not looked for.
     geology: Geology | None = None
     #: Whether the error bars follow them.
@@ -103,10 +114,24 @@ class CollocationField(Field):
 
     def std(self, points: Points, quantity: str, terrain_std: Floats | None = None) -> Floats:
         if quantity in (DISTURBANCE, ANOMALY):
-            return self._gravity_std(points, quantity, terrain_std)
-        return np.hypot(
-            self._other_std(points, quantity), 0 if terrain_std is None else terrain_std
-        )
+            near = self._gravity_std(points, quantity, terrain_std)
+            if not self._from_other_quantity:
+                return near
+        else:
+            near = np.hypot(
+                self._other_std(points, quantity), 0 if terrain_std is None else terrain_std
+            )
+            if quantity not in HORIZONTAL:
+                return near
+        # These depend on distant data too. Both figures leave some data out, so the lesser holds.
+        far = self.error_variance(self.covariance.targets(points, quantity), quantity, zoned=True)
+        return np.minimum(near, np.hypot(np.sqrt(far), 0 if terrain_std is None else terrain_std))
+
+    @property
+    def _from_other_quantity(self) -> bool:
+        """Whether the main data set is not scalar gravity."""
+        functionals = self.averaged.sites.functionals
+        return bool(functionals.size) and of_row(functionals[0]) != FUNCTIONALS[DISTURBANCE]
 
     def _gravity_std(self, points: Points, quantity: str, terrain_std: Floats | None) -> Floats:
         """An uncertain effect is one more part of the covariance. The instrument's is 0 at the
@@ -137,7 +162,7 @@ class CollocationField(Field):
         return np.sqrt(self.error_variance(targets, HEIGHT_ANOMALY, partners))
 
     def error_variance(
-        self, targets: Sites, quantity: str, partners: Sites | None = None
+        self, targets: Sites, quantity: str, partners: Sites | None = None, zoned: bool = False
     ) -> Floats:
         """At the targets; or for height anomalies, of each less that at its partner."""
         variance = np.zeros(len(targets))
@@ -145,9 +170,9 @@ class CollocationField(Field):
         for covariance, share in self.covariance.by_depth(z):
             if not (rows := share > 0).any():
                 continue
-            if quantity == HEIGHT_ANOMALY:
+            if zoned or quantity == HEIGHT_ANOMALY:
                 others = None if partners is None else partners[rows]
-                part = self.potential_errors.variance(covariance, targets[rows], others)
+                part = self.potential_errors.variance(covariance, targets[rows], quantity, others)
             elif rows.sum() > _MANY_TARGETS:
                 part = self._variance_along_paths(covariance, targets[rows], quantity)
             else:
@@ -220,7 +245,7 @@ class CollocationField(Field):
         probes = centres[middle[:: len(middle) // 64 + 1]]
         # Off the lines too, where distant data help most.
         x, y = (0.7 * axis + 0.3 * np.roll(axis, len(axis) // 2) for axis in (probes.x, probes.y))
-        probes = replace(probes, x=x, y=y, z=np.zeros(len(x)), scale=np.ones(len(x)))
+        probes = Sites(x, y, np.zeros(len(x)), np.ones(len(x)), probes.features)
         prior = self.covariance.variance(probes, DISTURBANCE)
         near, far = (
             np.mean(prior - self._error_terms(self.covariance.spectrum(), probes, count)[0])
@@ -263,6 +288,7 @@ class CollocationField(Field):
             "instrument_columns": self.instrument_columns,
             "geology": self.geology and self.geology.state(),
             "follows_signal": self.follows_signal,
+            "free_levels": self.free_levels,
         }
 
     @classmethod
@@ -286,6 +312,7 @@ class CollocationField(Field):
             state["datum_std"],
             state["terrain_column"],
             state["instrument_columns"],
+            state["free_levels"],
             state["geology"] and Geology.from_state(state["geology"]),
             state["follows_signal"],
         )

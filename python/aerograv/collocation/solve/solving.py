@@ -16,7 +16,7 @@ from ..effects.lag import Lag
 from ..effects.offsets import StationDatum
 from ..effects.tares import Tare
 from ..errors.probes import Probed, verdict
-from ..errors.propagation import level_error, parameter_factor, uncertain_columns
+from ..errors.propagation import free_levels, level_error, parameter_factor, uncertain_columns
 from ..errors.thinning import error_equations
 from ..fit.estimation import Fitted
 from ..geology.adaptation import geology_of
@@ -72,7 +72,7 @@ def solved_field(
         field.geology = geology
         local = equations.observe(geology.at_sites(covariance, equations.sites, DISTURBANCE))
     for care in (1.0, 30.0, 1000.0):
-        gridding = gridding_of(covariance, equations, solver, care)
+        gridding = gridding_of(covariance, equations, noise, solver, care)
         if care > 1 and gridding == field.gridding:
             break  # the grid is as fine as memory allows
         system = System(covariance, equations, noise, gridding)
@@ -117,6 +117,7 @@ def with_effects(field: CollocationField, fitted: Fitted) -> CollocationField:
         factors=np.array([[0.0], [parameter_factor(fitted)]]),
         terrain_column=terrain_column,
         instrument_columns=columns,
+        free_levels=free_levels(fitted),
     )
 
 
@@ -152,7 +153,9 @@ def describe(fitted: Fitted, fields: list[CollocationField], probed: Probed) -> 
         density = dict(zip(keys, each.in_kilograms(problem), strict=True))
     if variation := fitted.effects.variation:
         density |= variation.described
+    units = {each.name: each.unit for each in problem.residuals.data_sets if not each.is_gravity}
     return {
+        **({"noise_units": units} if units else {}),
         "self_check": verdict(fitted, probed),
         "findings": [each.record() for each in fitted.findings],
         **density,

@@ -50,6 +50,7 @@ class Tile:
 @dataclass(eq=False)
 class TiledField(Field):
     kind: ClassVar[str] = "tiles"
+    has_components: ClassVar[bool] = True
 
     tiles: list[Tile]
     fields: list[CollocationField]
@@ -156,7 +157,7 @@ def solve_coarsely(
     """
     covariance, unresolved = whole_survey_covariance(problem, estimate, overlap)
     design = problem.averaged
-    if unresolved:
+    if unresolved.any():
         design = problem.design(2 / covariance.wavenumber[-1], at_least=design.block)
     noise = noise_of(problem, design, estimate)
     # Counting lags in whole blocks makes the noise's transforms that many times shorter.
@@ -165,8 +166,8 @@ def solve_coarsely(
         equations, sample_number=equations.sample_number // blocks[equations.data_set]
     )
     by_lag = [table[::block].copy() for table, block in zip(noise.by_lag, blocks, strict=True)]
-    noise = replace(noise, diagonal=noise.diagonal + unresolved, by_lag=by_lag)
-    system = System(covariance, equations, noise, gridding_of(covariance, equations))
+    noise = replace(noise, diagonal=noise.diagonal + unresolved[equations.data_set], by_lag=by_lag)
+    system = System(covariance, equations, noise, gridding_of(covariance, equations, noise))
     values = problem.residuals.values - estimate.explained
     weights, site_weights, _ = system.solve(design.mean(values))
     field = KernelSum(covariance, design.equations.sites, site_weights, system.gridding)
