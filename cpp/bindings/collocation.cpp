@@ -130,16 +130,24 @@ void bind_noise(py::module_& module) {
   });
 }
 
+py::list as_matrices(std::vector<std::vector<double>> inverses, const std::vector<Block>& blocks) {
+  py::list matrices;
+  for (Index i = 0; i < count(inverses); ++i) {
+    matrices.append(to_numpy(std::move(inverses[i]), {count(blocks[i]), count(blocks[i])}));
+  }
+  return matrices;
+}
+
 py::tuple block_likelihood(const Spectrum& spectrum, const std::vector<Array<double>>& derivatives,
                            const Observations& observations, const Noise& noise,
                            const std::vector<Noise>& noise_derivatives, Doubles values,
                            const std::vector<Array<Index>>& blocks, Doubles block_scales,
-                           const Execution& execution) {
+                           bool with_inverses, const Execution& execution) {
   const auto spectrum_derivatives = copy_all(derivatives);
   const auto members = copy_all(blocks);
   Likelihood sum = released([&] {
     return likelihood(spectrum, spectrum_derivatives, observations, noise, noise_derivatives,
-                      view(values), members, view(block_scales), execution);
+                      view(values), members, view(block_scales), execution, with_inverses);
   });
   const py::ssize_t parameters = count(sum.gradient), size = count(sum.weight);
   return py::make_tuple(
@@ -147,7 +155,8 @@ py::tuple block_likelihood(const Spectrum& spectrum, const std::vector<Array<dou
       to_numpy(std::move(sum.information), {parameters, parameters}),
       to_numpy(std::move(sum.weight)), to_numpy(std::move(sum.signal)),
       to_numpy(std::move(sum.leverage)), to_numpy(std::move(sum.precision), {size, kPrecisionBand}),
-      to_numpy(std::move(sum.withheld_error)), to_numpy(std::move(sum.withheld_variance)));
+      to_numpy(std::move(sum.withheld_error)), to_numpy(std::move(sum.withheld_variance)),
+      as_matrices(std::move(sum.inverses), members));
 }
 
 }  // namespace
@@ -165,11 +174,7 @@ void bind_collocation(py::module_ module) {
     auto inverses = released([&] {
       return block_inverses(spectrum, observations, noise, members, view(block_scales), execution);
     });
-    py::list matrices;
-    for (Index i = 0; i < count(members); ++i) {
-      matrices.append(to_numpy(std::move(inverses[i]), {count(members[i]), count(members[i])}));
-    }
-    return matrices;
+    return as_matrices(std::move(inverses), members);
   });
   module.def("nearest_on_other_line", [](Doubles x, Doubles y, Indices line, Indices from) {
     return to_numpy(

@@ -41,9 +41,9 @@ from .planning.synthetic import synthetic_model as synthetic_model
 from .quality.comparison import Comparison as Comparison
 from .quality.comparison import compare as compare
 from .quality.crossovers import Crossovers as Crossovers
-from .quality.crossovers import Levelling as Levelling
 from .quality.crossovers import crossovers as crossovers
-from .quality.crossovers import level as level
+from .quality.levelling import Levelling as Levelling
+from .quality.levelling import level as level
 from .reference.model import GravityModel as GravityModel
 from .reference.reference import Reference as Reference
 from .report.pages import write_report as write_report

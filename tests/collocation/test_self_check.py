@@ -33,8 +33,8 @@ def test_withheld_lines_equal_a_dense_prediction():
     blocks = [rows], np.ones(1), native()
     (inverse,) = _core.collocation.block_inverses(spectrum, observations, noise, *blocks)
     np.testing.assert_allclose(inverse @ matrix, np.eye(30), atol=1e-5)
-    *_, error, variance = _core.collocation.likelihood(
-        spectrum, [], observations, noise, [], values, *blocks
+    *_, error, variance, _ = _core.collocation.likelihood(
+        spectrum, [], observations, noise, [], values, *blocks[:2], False, blocks[2]
     )
     out = line == 2
     weights = np.linalg.solve(matrix[~out][:, ~out], matrix[~out][:, out]).T

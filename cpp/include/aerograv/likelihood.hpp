@@ -29,6 +29,8 @@ struct Likelihood {
   // Only where no derivatives are asked for: the value less its prediction from the block's other
   // lines, and the variance of that difference.
   std::vector<double> withheld_error, withheld_variance;
+  /// K^-1 of each block, whole, if that is asked for.
+  std::vector<std::vector<double>> inverses = {};
 };
 
 /// Each of `spectrum_derivatives` is the derivative of spectrum.weight by one parameter.
@@ -38,7 +40,7 @@ Likelihood likelihood(const Spectrum& spectrum,
                       const Observations& observations, const Noise& noise,
                       const std::vector<Noise>& noise_derivatives, Span<const double> values,
                       const std::vector<Block>& blocks, Span<const double> block_scales,
-                      const Execution& execution);
+                      const Execution& execution, bool with_inverses = false);
 
 /// K^-1 of each block, whole.
 std::vector<std::vector<double>> block_inverses(

@@ -158,7 +158,10 @@ void LevelConvolution::apply(std::vector<double>& grids, Workspace& workspace,
                              const Execution& execution) const {
   const Index blocks = rows_ / kBlock, block_size = kBlock * columns_;
   workspace.spectra.resize(std::max(sources_, targets_) * strips_ * rows_);
-  workspace.by_thread.resize(thread_count(execution), std::vector<Sequence4>(2 + sources_));
+  workspace.by_thread.resize(thread_count(execution));
+  for (std::vector<Sequence4>& buffers : workspace.by_thread) {
+    buffers.resize(std::max(count(buffers), 2 + sources_));
+  }
   parallel_for(execution, sources_ * blocks, [&](Index i, int thread) {
     transform_rows(&grids[i * block_size], i / blocks, i % blocks * kBlock, workspace, thread);
   });

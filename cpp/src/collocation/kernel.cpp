@@ -6,7 +6,6 @@ std::vector<Harmonic> harmonics_of(const Sites& sites) {
   if (sites.functionals.empty()) return {{0, 0, 1, as_vector(sites.z).minCoeff()}};
   std::vector<Harmonic> found;
   const auto add = [&](const Harmonic& seen) {
-    if (seen.size == 0) return;
     for (Harmonic& each : found) {
       if (each.power != seen.power || each.order != seen.order) continue;
       each.size = std::max(each.size, seen.size);
@@ -18,10 +17,10 @@ std::vector<Harmonic> harmonics_of(const Sites& sites) {
   for (Index i = 0; i < sites.size(); ++i) {
     const Functional& each = sites.functionals[i];
     const double scale = std::max(std::abs(sites.scale_at(i)), 1e-100);
-    add({each.power, 0, scale * std::abs(each.plain), sites.z[i]});
+    if (each.plain != 0) add({each.power, 0, scale * std::abs(each.plain), sites.z[i]});
     if (each.order == 0) continue;
-    add({each.power, each.order, scale * (std::abs(each.cosine) + std::abs(each.sine)),
-         sites.z[i]});
+    add({each.power, each.order,
+         scale * std::max(std::abs(each.cosine) + std::abs(each.sine), 1e-30), sites.z[i]});
   }
   return found;
 }
@@ -49,6 +48,54 @@ Kernel::Kernel(const Spectrum& spectrum, const Sites& one, const Sites& other,
   }
 }
 
+Kernel::Run::Run(const Sites& sites, Index first, const Sites& others, Index j) {
+  using Values = Eigen::Array<double, Eigen::Dynamic, 1, 0, kRun>;
+  const Functional a = sites.functional_at(first), b = others.functional_at(j);
+  Values plain(kRun), along(kRun), across(kRun);
+  for (; size < kRun && first + size < sites.size(); ++size) {
+    const Functional each = sites.functional_at(first + size);
+    if (each.power != a.power || each.order != a.order || (each.plain == 0) != (a.plain == 0))
+      break;
+    plain[size] = each.plain, along[size] = each.cosine, across[size] = each.sine;
+  }
+  for (Values* each : {&plain, &along, &across}) each->conservativeResize(size);
+  power = a.power + b.power;
+
+  const auto part = [&](const std::vector<double>& values) {
+    return Eigen::ArrayXd::Map(&values[first], size);
+  };
+  const Values east = part(sites.x) - others.x[j], north = part(sites.y) - others.y[j];
+  const Values length = (east.square() + north.square()).sqrt(), inverse = 1 / length.max(1e-100);
+  Eigen::ArrayXd::Map(distance, size) = length;
+  Eigen::ArrayXd::Map(height, size) = part(sites.z) + others.z[j];
+
+  // The cosine and the sine of each multiple of the direction.
+  std::array<Values, kOrders> cosine, sine;
+  cosine[0].setOnes(size), sine[0].setZero(size);
+  cosine[1] = east * inverse, sine[1] = north * inverse;
+  for (int n = 2; n <= a.order + b.order; ++n) {
+    cosine[n] = cosine[n - 1] * cosine[1] - sine[n - 1] * sine[1];
+    sine[n] = sine[n - 1] * cosine[1] + cosine[n - 1] * sine[1];
+  }
+
+  const auto add = [&](int n, const auto& of_cosine, const auto& of_sine) {
+    auto sum = Eigen::ArrayXd::Map(factors[n], size);
+    if (!has_order[n]) sum.setZero();
+    sum += of_cosine * cosine[n] + of_sine * sine[n];
+    has_order[n] = true;
+  };
+  const double sign = a.order % 2 == 0 ? 1 : -1;
+  if (a.plain != 0 && b.plain != 0) add(0, plain * b.plain, 0.0);
+  if (a.order > 0 && b.plain != 0) add(a.order, sign * b.plain * along, sign * b.plain * across);
+  if (a.plain != 0 && b.order > 0) add(b.order, plain * b.cosine, plain * b.sine);
+  if (a.order > 0 && b.order > 0) {
+    const Values like = along * (b.cosine / 2), unlike = across * (b.sine / 2);
+    const Values ab = along * (b.sine / 2), ba = across * (b.cosine / 2);
+    add(a.order + b.order, sign * (like - unlike), sign * (ab + ba));
+    add(std::abs(a.order - b.order), (a.order > b.order ? -1.0 : 1.0) * (like + unlike), ab - ba);
+  }
+}
+
 void Kernel::fill_column(const Sites& sites, Index first, const Sites& others, Index j,
                          double* column) const {
   if (sites.functionals.empty() && others.functionals.empty()) {
@@ -56,13 +103,12 @@ void Kernel::fill_column(const Sites& sites, Index first, const Sites& others, I
     table.for_each_cell(sites, first, others, j,
                         [&](Index i, const Cell& cell) { column[i] = table.value(cell); });
   } else {
-    for (Index i = first; i < sites.size(); ++i) {
-      double sum = 0;
-      for_each_term(sites, i, others, j,
-                    [&](const CovarianceTable& table, const Cell& cell, double factor) {
-                      sum += factor * table.value(cell);
-                    });
-      column[i] = sum;
+    for (Index start = first, size = 0; start < sites.size(); start += size) {
+      const Run run(sites, start, others, j);
+      double* sums = column + start;
+      std::fill_n(sums, size = run.size, 0.0);
+      for_each_term(run, [&](const CovarianceTable& table, Index i, const Cell& cell,
+                             double factor) { sums[i] += factor * table.value(cell); });
     }
   }
   const double scale = others.scale_at(j);

@@ -39,54 +39,42 @@ class Kernel {
         use(i, table.derivatives(group, cell));
       });
     }
-    for (Index i = j; i < sites.size(); ++i) {
-      Derivatives sum = Derivatives::Zero();
-      for_each_term(sites, i, sites, j,
-                    [&](const CovarianceTable& table, const Cell& cell, double factor) {
-                      sum += static_cast<float>(factor) * table.derivatives(group, cell);
+    for (Index first = j, size = 0; first < sites.size(); first += size) {
+      const Run run(sites, first, sites, j);
+      std::array<Derivatives, kRun> sums;
+      std::fill_n(sums.begin(), size = run.size, Derivatives::Zero());
+      for_each_term(run,
+                    [&](const CovarianceTable& table, Index i, const Cell& cell, double factor) {
+                      sums[i] += static_cast<float>(factor) * table.derivatives(group, cell);
                     });
-      use(i, sum);
+      for (Index i = 0; i < size; ++i) use(first + i, sums[i]);
     }
   }
 
  private:
   using Cell = CovarianceTable::Cell;
-  static constexpr int kOrders = 5;
+  static constexpr int kOrders = 5, kRun = CovarianceTable::kChunk;
+
+  // Consecutive sites of one power and order, as another site sees them.
+  struct Run {
+    Run(const Sites& sites, Index first, const Sites& others, Index j);
+
+    Index size = 0;
+    int power;
+    std::array<bool, kOrders> has_order{};
+    double distance[kRun], height[kRun], factors[kOrders][kRun];
+  };
 
   static int slot(int power, int order) { return (power + 2) * kOrders + order; }
 
   template <class Use>
-  EIGEN_STRONG_INLINE void for_each_term(const Sites& sites, Index i, const Sites& others, Index j,
-                                         Use&& use) const {
-    const Functional a = sites.functional_at(i), b = others.functional_at(j);
-    const double east = sites.x[i] - others.x[j], north = sites.y[i] - others.y[j];
-    const double s = std::sqrt(east * east + north * north), z = sites.z[i] + others.z[j];
-    // The cosine and the sine of each multiple of the direction.
-    std::array<double, kOrders> cosine{1, s > 0 ? east / s : 0}, sine{0, s > 0 ? north / s : 0};
-    for (int n = 2; n <= a.order + b.order; ++n) {
-      cosine[n] = cosine[n - 1] * cosine[1] - sine[n - 1] * sine[1];
-      sine[n] = sine[n - 1] * cosine[1] + cosine[n - 1] * sine[1];
-    }
-    std::array<double, kOrders> factors{a.plain * b.plain};
-    const double sign = a.order % 2 == 0 ? 1 : -1;
-    if (a.order > 0) {
-      factors[a.order] += sign * b.plain * (a.cosine * cosine[a.order] + a.sine * sine[a.order]);
-    }
-    if (b.order > 0) {
-      factors[b.order] += a.plain * (b.cosine * cosine[b.order] + b.sine * sine[b.order]);
-    }
-    if (a.order > 0 && b.order > 0) {
-      const int sum = a.order + b.order, apart = std::abs(a.order - b.order);
-      const double like = a.cosine * b.cosine, unlike = a.sine * b.sine;
-      const double ab = a.cosine * b.sine, ba = a.sine * b.cosine;
-      factors[sum] += sign / 2 * ((like - unlike) * cosine[sum] + (ab + ba) * sine[sum]);
-      const double along = (like + unlike) * cosine[apart], across = (ab - ba) * sine[apart];
-      factors[apart] += (a.order > b.order ? across - along : across + along) / 2;
-    }
-    for (int n = 0; n <= a.order + b.order; ++n) {
-      if (factors[n] == 0) continue;
-      const CovarianceTable& table = *tables_[slot(a.power + b.power, n)];
-      use(table, table.locate(s, z), factors[n]);
+  EIGEN_STRONG_INLINE void for_each_term(const Run& run, Use&& use) const {
+    for (int order = 0; order < kOrders; ++order) {
+      if (!run.has_order[order]) continue;
+      const CovarianceTable& table = *tables_[slot(run.power, order)];
+      table.for_each_cell(run.distance, run.height, run.size, [&](Index i, const Cell& cell) {
+        use(table, i, cell, run.factors[order][i]);
+      });
     }
   }
 

@@ -19,6 +19,7 @@ struct BlockTerms {
   double value;
   Vector gradient, weight, signal, leverage, withheld_error, withheld_variance;
   Matrix information, precision;
+  std::vector<double> inverse;
 };
 
 // Fills the leading entries of `gradient` and columns of `sensitivity` (V).
@@ -76,7 +77,7 @@ void withhold_lines(const Observations& observations, const Block& block, const 
 BlockTerms block_terms(const Kernel& kernel, Index spectrum_parameters,
                        const Observations& observations, const Noise& noise,
                        const std::vector<Noise>& noise_derivatives, Span<const double> values,
-                       const Block& block, double scale) {
+                       const Block& block, double scale, bool with_inverse) {
   const LocalSet set(observations, block, scale);
   const Index n = set.size(), parameters = spectrum_parameters + count(noise_derivatives);
   Matrix factor = set.covariance(kernel, noise);
@@ -123,6 +124,7 @@ BlockTerms block_terms(const Kernel& kernel, Index spectrum_parameters,
       terms.precision(block[b] - block[a], a) = inverse(b, a);
     }
   }
+  if (with_inverse) append(terms.inverse, inverse);
   return terms;
 }
 
@@ -160,7 +162,7 @@ Likelihood likelihood(const Spectrum& spectrum,
                       const Observations& observations, const Noise& noise,
                       const std::vector<Noise>& noise_derivatives, Span<const double> values,
                       const std::vector<Block>& blocks, Span<const double> block_scales,
-                      const Execution& execution) {
+                      const Execution& execution, bool with_inverses) {
   observations.check();
   noise.check(observations);
   for (const Noise& derivative : noise_derivatives) derivative.check(observations);
@@ -172,14 +174,15 @@ Likelihood likelihood(const Spectrum& spectrum,
   std::vector<BlockTerms> all(blocks.size());
   parallel_for(execution, count(blocks), [&](Index i, int) {
     all[i] = block_terms(kernel, count(spectrum_derivatives), observations, noise,
-                         noise_derivatives, values, blocks[i], block_scales[i]);
+                         noise_derivatives, values, blocks[i], block_scales[i], with_inverses);
   });
 
   const Index parameters = count(spectrum_derivatives) + count(noise_derivatives);
   Likelihood sum;
   sum.gradient.resize(parameters);
   sum.information.resize(parameters * parameters);
-  for (const BlockTerms& terms : all) {
+  for (BlockTerms& terms : all) {
+    if (with_inverses) sum.inverses.push_back(std::move(terms.inverse));
     sum.value += terms.value;
     as_mutable_vector(sum.gradient) += terms.gradient;
     as_mutable_vector(sum.information) += terms.information.reshaped();

@@ -33,6 +33,7 @@ struct TableDomain {
 class CovarianceTable {
  public:
   static constexpr int kTerms = 8;
+  static constexpr Index kChunk = 64;
   /// Derivatives come in groups of this many, whose terms stay in the cache together.
   static constexpr int kLanes = 8;
   using Derivatives = Eigen::Array<float, kLanes, 1>;
@@ -64,27 +65,38 @@ class CovarianceTable {
   template <class Use>
   EIGEN_STRONG_INLINE void for_each_cell(const Sites& sites, Index first, const Sites& others,
                                          Index j, Use&& use) const {
-    constexpr Index kChunk = 64;
-    const double x = others.x[j], y = others.y[j], z = others.z[j] - lowest_sum_;
-    const double per_distance = per_distance_, per_height = per_height_;
-    const int columns = static_cast<int>(distance_cells_), rows = static_cast<int>(height_cells_);
+    const double x = others.x[j], y = others.y[j], z = others.z[j];
     for (; first < sites.size(); first += kChunk) {
       const Index size = std::min(kChunk, sites.size() - first);
       const double *xs = &sites.x[first], *ys = &sites.y[first], *zs = &sites.z[first];
-      int index[kChunk];
-      double across[kChunk], up[kChunk];
+      double distance[kChunk], height[kChunk];
       for (Index i = 0; i < size; ++i) {
         const double east = xs[i] - x, north = ys[i] - y;
-        const double s = std::sqrt(east * east + north * north) * per_distance;
-        const double h = (zs[i] + z) * per_height;
-        const int column = std::min(static_cast<int>(s), columns - 1);
-        const int row = std::min(static_cast<int>(h), rows - 1);
-        index[i] = row * columns + column;
-        across[i] = 2 * (s - column) - 1;
-        up[i] = 2 * (h - row) - 1;
+        distance[i] = std::sqrt(east * east + north * north);
+        height[i] = zs[i] + z;
       }
-      for (Index i = 0; i < size; ++i) use(first + i, Cell{index[i], across[i], up[i]});
+      for_each_cell(distance, height, size,
+                    [&](Index i, const Cell& cell) { use(first + i, cell); });
     }
+  }
+
+  /// The same for up to kChunk distances and sums of heights.
+  template <class Use>
+  EIGEN_STRONG_INLINE void for_each_cell(const double* distance, const double* height, Index size,
+                                         Use&& use) const {
+    const double per_distance = per_distance_, per_height = per_height_, lowest = lowest_sum_;
+    const int columns = static_cast<int>(distance_cells_), rows = static_cast<int>(height_cells_);
+    int index[kChunk];
+    double across[kChunk], up[kChunk];
+    for (Index i = 0; i < size; ++i) {
+      const double s = distance[i] * per_distance, h = (height[i] - lowest) * per_height;
+      const int column = std::min(static_cast<int>(s), columns - 1);
+      const int row = std::min(static_cast<int>(h), rows - 1);
+      index[i] = row * columns + column;
+      across[i] = 2 * (s - column) - 1;
+      up[i] = 2 * (h - row) - 1;
+    }
+    for (Index i = 0; i < size; ++i) use(i, Cell{index[i], across[i], up[i]});
   }
 
   EIGEN_STRONG_INLINE double value(const Cell& cell) const {

@@ -108,6 +108,7 @@ def likelihood(
     values: Floats,
     blocks: Sequence[Integers],
     block_scales: Floats,
+    with_inverses: bool,
     execution: Execution,
     /,
-) -> tuple[float, Floats, Floats, Floats, Floats, Floats, Floats, Floats, Floats]: ...
+) -> tuple[float, Floats, Floats, Floats, Floats, Floats, Floats, Floats, Floats, list[Floats]]: ...

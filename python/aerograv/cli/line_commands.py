@@ -6,6 +6,7 @@ from typing import Annotated
 
 from typer import Option
 
+from ..data.quantities import DISTURBANCE, short_unit
 from . import console, summary
 from .inputs import Inputs
 from .options import (
@@ -31,6 +32,10 @@ class Differencing:
     ] = None
 
 
+def _in_unit(quantity: str) -> str:
+    return f"of {quantity} " * (quantity != DISTURBANCE) + f"({short_unit(quantity)})"
+
+
 def crossovers(
     surveys: SurveyFiles,
     output: Output,
@@ -47,8 +52,8 @@ def crossovers(
     report: Report = None,
 ) -> None:
     """Compare lines where they cross or repeat."""
-    from .. import crossovers
     from ..io.output import output_format
+    from ..quality.crossovers import crossovers, crossovers_by_quantity
 
     output_format(output, grid=False)
     flown = inputs.surveys(surveys)
@@ -59,13 +64,15 @@ def crossovers(
         repeat_distance=repeat_distance,
         **vars(differencing),
     )
-    summary.numbers("crossover differences (mGal)", found.statistics)
-    if len(found.table):
-        summary.table(found.lines)
-    if len(found.repeats):
-        console.say("repeat lines:")
-        summary.table(found.repeats)
-        console.say(f"repeatability of one pass: {found.statistics['repeatability']:.2f} mGal")
+    for quantity, part in crossovers_by_quantity(found).items():
+        summary.numbers(f"crossover differences {_in_unit(quantity)}", part.statistics)
+        if len(part.table):
+            summary.table(part.lines)
+        if len(part.repeats):
+            console.say("repeat lines:")
+            summary.table(part.repeats)
+            size = part.statistics["repeatability"]
+            console.say(f"repeatability of one pass: {size:.2f} {short_unit(quantity)}")
     summary.write(found.table, output)
     summary.write(found.noise_covariance, noise_covariance)
     summary.report(found, report)
@@ -98,7 +105,11 @@ def level(
         **vars(differencing),
     )
     summary.table(levelled.lines)
-    for when in ("before", "after"):
-        summary.numbers(f"crossovers {when} (mGal)", levelled.table.attrs[f"crossovers_{when}"])
+    attrs = levelled.table.attrs
+    for quantity, statistics in attrs.get("statistics_by_quantity", {DISTURBANCE: attrs}).items():
+        for when in ("before", "after"):
+            summary.numbers(
+                f"crossovers {when} {_in_unit(quantity)}", statistics[f"crossovers_{when}"]
+            )
     summary.write(levelled.table, output)
     summary.write(levelled.lines, line_errors)

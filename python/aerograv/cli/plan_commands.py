@@ -86,6 +86,10 @@ class PlanOptions:
 
 @dataclass
 class NoiseOptions:
+    instrument: Annotated[
+        str,
+        Option(help="gravimeter, vector, falcon or ftg. A gradiometer's noise is in Eotvos."),
+    ] = "gravimeter"
     noise_std: Annotated[
         float | None, Option(metavar="MGAL", help="White unless it has a length or seconds.")
     ] = None
@@ -112,24 +116,27 @@ class NoiseOptions:
     )
     filter: AlongTrackFilter = None
 
-    def build(self, paper_by_default: bool) -> "Noise":
-        from ..planning.noise import PAPER_NOISE, Noise
+    def build(self, usual_by_default: bool) -> "Noise":
+        from ..data.quantities import short_unit
+        from ..planning.instruments import instrument_named
+        from ..planning.noise import Noise
 
+        channels, usual = instrument_named(self.instrument)
         given = {
             key.removeprefix("noise_"): value
             for key, value in vars(self).items()
-            if value is not None
+            if value is not None and key != "instrument"
         }
         if given.get("filter", "").lower() == "none":
             del given["filter"]
         if given.keys() & {"length", "seconds"}:
-            given.setdefault("std", PAPER_NOISE.std)
-        if paper_by_default and not given.keys() - {"filter"}:
+            given.setdefault("std", usual.std)
+        if usual_by_default and not given.keys() - {"filter"}:
+            over = f"{usual.length / 1000:g} km" if usual.length else f"{usual.seconds:g} s"
             console.say(
-                f"noise: {PAPER_NOISE.std:.2f} mGal over {PAPER_NOISE.length / 1000:g} km, since "
-                f"none is given"
+                f"noise: {usual.std:.2f} {short_unit(channels[0])} over {over}, since none is given"
             )
-            given |= {"std": PAPER_NOISE.std, "length": PAPER_NOISE.length}
+            return replace(usual, **given)
         return Noise(**given)
 
 
@@ -198,7 +205,11 @@ def plan(
         from .. import predict_accuracy
 
         accuracy = predict_accuracy(
-            flight, reference, noise.build(True), remove_degree=remove_degree
+            flight,
+            reference,
+            noise.build(True),
+            remove_degree=remove_degree,
+            instrument=noise.instrument,
         )
         console.say(
             f"accuracy: {accuracy.flight_level:.2f} mGal at flight level, {accuracy.ground:.2f} "
@@ -228,6 +239,7 @@ def simulate(
 ) -> None:
     """Simulate a survey from a model and a DEM, or from a synthetic field."""
     from .. import simulate
+    from ..data.quantities import short_unit
     from ..io.output import output_format
 
     output_format(output, grid=False)
@@ -238,8 +250,12 @@ def simulate(
     inputs.done()
     if not tracks:
         _describe(flight)
-    table = simulate(flight, known.build(lambda: _places(flight)), errors, seed=seed)
-    console.say(f"field: {table.attrs['model']}; noise: {table['error'].std():.2f} mGal")
+    table = simulate(
+        flight, known.build(lambda: _places(flight)), errors, seed=seed, instrument=noise.instrument
+    )
+    error = next(name for name in table if name.endswith("error"))
+    unit = short_unit(error.removesuffix("_error")) if error != "error" else "mGal"
+    console.say(f"field: {table.attrs['model']}; noise: {table[error].std():.2f} {unit}")
     summary.write(table, output)
 
 
@@ -269,6 +285,7 @@ def design(
         target=target,
         at=accuracy_at,
         remove_degree=remove_degree,
+        instrument=noise.instrument,
     )
     summary.table(found.table)
     console.say(design_verdict(found))

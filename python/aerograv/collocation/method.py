@@ -193,7 +193,7 @@ class Collocation(Method):
             local_scale=self.local_scale,
             robust=self.robust,
             offsets=self.offsets,
-            varying_density=self.varying_density and problem.residuals.only_gravity,
+            varying_density=self.varying_density,
             piloted=pilot is not None,
         )
 

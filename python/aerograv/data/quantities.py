@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 from ..errors import InputError
 
@@ -63,6 +64,11 @@ def fitted_unit(quantity: str) -> tuple[str, float]:
 
 def short_unit(quantity: str) -> str:
     return "E" if quantity in GRADIENTS else UNITS[quantity]
+
+
+def unit_of(table: Any) -> str:
+    """That of the first row of a table of observations, lines or crossings."""
+    return short_unit(table["quantity"].iloc[0]) if "quantity" in table and len(table) else "mGal"
 
 
 def in_words(quantity: str) -> str:

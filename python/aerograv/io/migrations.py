@@ -57,4 +57,4 @@ def _from_5(state: State) -> None:
 def _from_6(state: State) -> None:
     """Sites without functionals observe gravity, as all of these did."""
     for each in _collocations(state):
-        each["free_levels"] = np.zeros(0)
+        each |= {"free_levels": np.zeros(0), "levelling": None}

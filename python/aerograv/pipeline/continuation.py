@@ -11,6 +11,7 @@ from ..collocation.model.problem import mean_spacing
 from ..data.filters import Filter
 from ..errors import InputError, warn
 from ..interface.fields import Field, Method
+from ..interface.residuals import Residuals
 from ..methods.registry import describe_method, method_named
 from ..reference.ground import ROCK_DENSITY
 from ..reference.reference import Reference, known_field
@@ -111,7 +112,8 @@ def downward_continue(
 def solve(
     removed: Removed, method: Method, tiling: "Tiling | None" = None, threads: int | None = None
 ) -> Solution:
-    check_method(removed, method)
+    check_channels(removed.residuals, method)
+    removed.check_control(getattr(method, "control", None))
     tiled = tiling is not None or needs_tiles(method, len(removed.residuals))
     if removed.density_wanted and removed.reference.terrain is None:
         raise InputError("a density of 'auto' needs a terrain")
@@ -130,10 +132,9 @@ def solve(
     return _solution(removed, method, field, threads)
 
 
-def check_method(removed: Removed, method: Method) -> None:
+def check_channels(residuals: Residuals, method: Method) -> None:
     if not isinstance(method, Collocation):
-        removed.residuals.require_gravity(describe_method(method)[0])
-    removed.check_control(getattr(method, "control", None))
+        residuals.require_gravity(describe_method(method)[0])
 
 
 def needs_tiles(method: Method, observations: int) -> bool:

@@ -28,7 +28,7 @@ def reduce(
     -------
     DataFrame
         The survey's table with ``reference`` (the global model), ``terrain`` and ``residual``, in
-        mGal.
+        mGal. Other channels follow one another, with each row's ``quantity``, and in its unit.
 
     Examples
     --------
@@ -45,6 +45,11 @@ def reduce(
         warn(doubt)
     reduced, known = with_chosen_degree(reduced, known)
     warn_of_geoid_heights(reduced, known)
-    table = pd.concat([each.table() for each in reduced], ignore_index=True)
+    tables = [each.table() for each in reduced]
+    if not all(each.data_set.is_gravity for each in reduced):
+        tables = [
+            own.assign(quantity=each.quantity) for own, each in zip(tables, reduced, strict=True)
+        ]
+    table = pd.concat(tables, ignore_index=True)
     table.attrs = known.metadata() | {"filter": filter}
     return table

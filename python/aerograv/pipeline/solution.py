@@ -30,7 +30,8 @@ class Solution:
         A row for each observation, in the order given, in mGal: what was removed, the fitted
         ``signal``, the line's ``systematic_error``, whether it was ``flagged`` and down-weighted,
         its ``distance`` along the line in m, and the ``cleaned`` value: less that error, or the
-        fitted one where flagged.
+        fitted one where flagged. Other channels follow one another, with each row's ``quantity``,
+        and in its unit.
     lines : DataFrame
         A row for each line: its ``bias`` (mGal) and ``drift`` (mGal/h) with their ``_std``, its
         misfit, ``noise_factor``, ``heading`` and ``flight``.
@@ -66,7 +67,8 @@ class Solution:
         quantity : str, optional
             ``"gravity_disturbance"`` (the default), ``"gravity_anomaly"`` or
             ``"bouguer_disturbance"`` in mGal; ``"height_anomaly"`` in m; ``"deflection_north"`` or
-            ``"deflection_east"`` in arc seconds; or ``"vertical_gradient"`` in Eötvös.
+            ``"deflection_east"`` in arc seconds; ``"gravity_north"`` or ``"gravity_east"`` in mGal;
+            or ``"vertical_gradient"`` or another gradient of `Survey` in Eötvös.
         placement : {"auto", "ground", "free"}
             With a terrain, whether the points stand on it. ``"auto"`` takes those near the DEM as
             stations, unless the table has lines or most of its points lie above the DEM.
@@ -184,7 +186,7 @@ class Solution:
         Raises
         ------
         InputError
-            If the fit was not ``adaptive``.
+            If the fit was not ``adaptive``, or had other channels than gravity.
 
         Examples
         --------

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..collocation.method import Collocation, fit_covariances, noise_model_of
 from ..collocation.model.estimate import Estimate
+from ..collocation.model.functionals import response
 from ..collocation.model.problem import Problem
 from ..collocation.model.system import covariance_of, noise_of
 from ..collocation.solve.solving import errors_only
@@ -22,7 +23,8 @@ from ..interface.residuals import DataSet, Residuals
 from ..reference.known_field import KnownField
 from ..reference.reference import Reference, known_field
 from .area import Area
-from .noise import PAPER_NOISE, Noise
+from .instruments import instrument_named
+from .noise import Noise
 from .noise_process import as_known
 from .plan import FlightPlan
 from .resolution import error_spectrum, resolution
@@ -72,9 +74,10 @@ class Accuracy:
 def predict_accuracy(
     plan: FlightPlan,
     reference: Reference | None = None,
-    noise: Noise = PAPER_NOISE,
+    noise: Noise | None = None,
     *,
     remove_degree: int = 360,
+    instrument: str = "gravimeter",
 ) -> Accuracy:
     """The error bars that collocation will give for a plan, with the noise known.
 
@@ -84,10 +87,14 @@ def predict_accuracy(
         The survey to be flown.
     reference : Reference, optional
         The true field: its model and terrain. Without a model, `synthetic_model`.
-    noise : Noise
-        By default that of Sampietro et al.: 1.95 mGal, whose covariance halves in 5.2 km.
+    noise : Noise, optional
+        By default a gravimeter has that of Sampietro et al.: 1.95 mGal, whose covariance halves in
+        5.2 km. A Falcon gradiometer has 6 E over 3 s, and a full-tensor one 9 E over 2 s.
     remove_degree : int
         Processing is taken to remove the field up to that degree.
+    instrument : {"gravimeter", "vector", "falcon", "ftg"}
+        A vector gravimeter adds the horizontal components; a Falcon gradiometer reads ne and uv;
+        and a full-tensor one nn, ee, ne, nd and ed. Each channel has the noise in its own unit.
 
     Returns
     -------
@@ -111,7 +118,8 @@ def predict_accuracy(
     >>> accuracy.flight_level < accuracy.ground
     True
     """
-    return Assessor([plan], reference, remove_degree).accuracy(plan, noise)
+    channels, usual = instrument_named(instrument)
+    return Assessor([plan], reference, remove_degree).accuracy(plan, noise or usual, channels)
 
 
 class Assessor:
@@ -145,7 +153,7 @@ class Assessor:
         values = truth.evaluate(places, DISTURBANCE) - KnownField(
             truth.model, self.degree
         ).evaluate(places, DISTURBANCE)
-        residuals = self._residuals(places.points, values, table, DataSet())
+        residuals = self._residuals(places.points, values, table, [DataSet()])
         base = min(
             float(np.percentile(self.known.ground_height(places.points), 10)),
             float(places.points.height.min()) - 150,
@@ -187,31 +195,35 @@ class Assessor:
         )
 
     def _residuals(
-        self, points: Points, values: Floats, table: pd.DataFrame, data_set: DataSet
+        self, points: Points, values: Floats, table: pd.DataFrame, data_sets: Sequence[DataSet]
     ) -> Residuals:
-        line = pd.factorize(table["line"])[0]
-        return Residuals.of(
-            points,
-            values,
-            line,
-            table["time"].to_numpy(),
+        """Each data set has all the table's rows."""
+        line, count = pd.factorize(table["line"])[0], len(data_sets)
+        data_set = np.repeat(np.arange(count), len(line))
+        residuals = Residuals.of(
+            Points.joined([points] * count),
+            np.tile(values, count),
+            np.tile(line, count) + (line.max() + 1) * data_set,
+            np.tile(table["time"].to_numpy(), count),
             reference_degree=self.degree,
             signal_degree=self.top,
-            data_sets=(data_set,),
+            data_sets=tuple(data_sets),
         )
+        return replace(residuals, data_set=data_set)
 
-    def accuracy(self, plan: FlightPlan, noise: Noise) -> Accuracy:
+    def accuracy(self, plan: FlightPlan, noise: Noise, channels: Sequence[str]) -> Accuracy:
         table = plan.points(self.reference)
         points = Points.of(table["longitude"], table["latitude"], table["height"])
-        data_set = DataSet(filter=Filter.parse(noise.filter) if noise.filter else None)
+        along_track = Filter.parse(noise.filter) if noise.filter else None
+        sets = [DataSet(filter=along_track, quantity=each, table=0) for each in channels]
         pilot, frame = self.fitted.estimate, self.fitted.problem.frame
         problem = Problem.of(
-            self._residuals(points, np.zeros(len(points)), table, data_set),
+            self._residuals(points, np.zeros(len(points)), table, sets),
             False,
             frame.base,
             plane=frame.plane,
         )
-        problem = replace(problem, variances=self.fitted.problem.variances)
+        problem = replace(problem, variances=np.full(len(sets), self.fitted.problem.variance))
         method = Collocation(**as_known(noise, plan.speed, 1 / plan.sampling_rate))
         model = noise_model_of(method, problem)
         estimate = Estimate.starting(problem, pilot.signal, model).with_values(pilot.signal_values)
@@ -270,4 +282,7 @@ class Assessor:
             0.985 * signal.band.top,
             plan.line_spacing,
             lambda k: np.interp(k, along, power / (gain + 1e-12)),
+            lambda k: np.sum(
+                [response(each.quantity, k) for each in problem.residuals.data_sets], 0
+            ),
         )

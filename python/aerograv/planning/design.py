@@ -11,7 +11,8 @@ from ..errors import InputError
 from ..reference.reference import Reference
 from ..runtime import report
 from .accuracy import Accuracy, Assessor
-from .noise import PAPER_NOISE, Noise
+from .instruments import instrument_named
+from .noise import Noise
 from .plan import FlightPlan
 from .simulation import describe_noise
 
@@ -68,7 +69,7 @@ def design_verdict(found: Design) -> str:
 def design(
     plan: FlightPlan,
     reference: Reference | None = None,
-    noise: Noise = PAPER_NOISE,
+    noise: Noise | None = None,
     *,
     line_spacing: Sequence[Any] | None = None,
     tie_spacing: Sequence[Any] | None = None,
@@ -77,6 +78,7 @@ def design(
     target: float | None = None,
     at: str = "ground",
     remove_degree: int = 360,
+    instrument: str = "gravimeter",
 ) -> Design:
     """Predict the accuracy of a plan with every combination of some values, and pick the cheapest.
 
@@ -86,8 +88,9 @@ def design(
         It supplies whatever is not swept.
     reference : Reference, optional
         The true field: its model and terrain. Without a model, `synthetic_model`.
-    noise : Noise
-        By default that of Sampietro et al.: 1.95 mGal, whose covariance halves in 5.2 km.
+    noise : Noise, optional
+        By default a gravimeter has that of Sampietro et al.: 1.95 mGal, whose covariance halves in
+        5.2 km. A Falcon gradiometer has 6 E over 3 s, and a full-tensor one 9 E over 2 s.
     line_spacing, tie_spacing : sequence, optional
         In m, or as text. A tie spacing may be ``None``.
     speed, height : sequence of float, optional
@@ -98,6 +101,9 @@ def design(
         Where the accuracy counts.
     remove_degree : int
         Processing is taken to remove the field up to that degree.
+    instrument : {"gravimeter", "vector", "falcon", "ftg"}
+        A vector gravimeter adds the horizontal components; a Falcon gradiometer reads ne and uv;
+        and a full-tensor one nn, ee, ne, nd and ed. Each channel has the noise in its own unit.
 
     Returns
     -------
@@ -136,11 +142,12 @@ def design(
     plans = [replace(plan, **dict(zip(swept, values, strict=True))) for values in product(*options)]
     if not plans:
         raise InputError("a list of values to sweep is empty")
-    pilot = Assessor(plans, reference, remove_degree)
+    channels, usual = instrument_named(instrument)
+    noise, pilot = noise or usual, Assessor(plans, reference, remove_degree)
     rows, accuracies = [], []
     for number, each in enumerate(plans):
         report("assessing plans", number / len(plans))
-        accuracies.append(accuracy := pilot.accuracy(each, noise))
+        accuracies.append(accuracy := pilot.accuracy(each, noise, channels))
         rows.append(
             {
                 **{name: getattr(each, name) for name in swept},
@@ -161,6 +168,7 @@ def design(
             ]
     table.attrs = pilot.metadata | {
         "noise": describe_noise(noise),
+        "instrument": instrument,
         "accuracy_at": at,
         "target_mgal": target,
     }

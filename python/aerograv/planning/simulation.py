@@ -16,6 +16,7 @@ from ..pipeline.known_parts import filtered_parts
 from ..reference.known_field import KnownField
 from ..reference.reference import Reference, known_field
 from .gravimeter import with_errors
+from .instruments import instrument_named
 from .noise import Noise
 from .plan import FlightPlan
 from .synthetic import synthetic_model
@@ -27,8 +28,9 @@ def simulate(
     noise: Noise | None = None,
     *,
     seed: int = 0,
+    instrument: str = "gravimeter",
 ) -> pd.DataFrame:
-    """Gravity disturbances along a plan, or along a real survey's tracks.
+    """An instrument's readings along a plan, or along a real survey's tracks.
 
     Parameters
     ----------
@@ -40,11 +42,15 @@ def simulate(
         By default none.
     seed : int
         One seed gives one result on any number of threads.
+    instrument : {"gravimeter", "vector", "falcon", "ftg"}
+        A vector gravimeter adds the horizontal components; a Falcon gradiometer reads ne and uv;
+        and a full-tensor one nn, ee, ne, nd and ed. Each channel has the noise in its own unit.
 
     Returns
     -------
     DataFrame
         The samples with ``gravity_disturbance`` and the ``error`` that was added, in mGal.
+        Any other channel has its error in ``<channel>_error``.
 
     Notes
     -----
@@ -62,7 +68,7 @@ def simulate(
     >>> round(float(lines["error"].std()))
     1
     """
-    noise = noise or Noise()
+    noise, channels = noise or Noise(), instrument_named(instrument).channels
     table = (
         plan.points(reference)
         if isinstance(plan, FlightPlan)
@@ -72,18 +78,24 @@ def simulate(
     tracks, places = find_tracks(table), truth.locate(table, "free")
     if below := np.count_nonzero(truth.clearance(places) < -1e-3):
         raise InputError(f"{below:,} points of the tracks lie below the terrain")
-    if noise.filter is None:
-        signal = truth.evaluate(places, DISTURBANCE)
-    elif tracks.timed:
-        signal = np.add(
-            *filtered_parts(places, tracks, Filter.parse(noise.filter), truth, DISTURBANCE)
-        )
-    else:
+    if noise.filter is not None and not tracks.timed:
         raise InputError("a filter in seconds needs tracks with times")
-
-    speed = plan.speed if isinstance(plan, FlightPlan) else None
-    values = with_errors(table, signal, noise, seed, speed)
-    table = table.assign(**{DISTURBANCE: values}, error=values - signal)
+    speed, columns = plan.speed if isinstance(plan, FlightPlan) else None, {}
+    for number, channel in enumerate(channels):
+        if noise.filter is None:
+            signal = truth.evaluate(places, channel)
+        else:
+            signal = np.add(
+                *filtered_parts(places, tracks, Filter.parse(noise.filter), truth, channel)
+            )
+        own_seed = (
+            int(np.random.SeedSequence([seed, number]).generate_state(1)[0]) if number else seed
+        )
+        columns[channel] = with_errors(table, signal, noise, own_seed, speed)
+        columns["error" if channel == DISTURBANCE else f"{channel}_error"] = (
+            columns[channel] - signal
+        )
+    table = table.assign(**columns)
     if noise.flight_bias:
         flight = np.empty(len(table), dtype=int)
         flight[tracks.order] = tracks.line // noise.flight_lines + 1

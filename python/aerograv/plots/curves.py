@@ -11,12 +11,14 @@ from scipy.signal import periodogram
 from scipy.special import j0
 
 from ..collocation.classical.empirical import empirical_covariance
+from ..collocation.model.functionals import FUNCTIONALS, response
 from ..data.arrays import Floats
 from ..data.geometry import step_lengths
 from ..data.points import Points
+from ..data.quantities import DISTURBANCE, fitted_unit, unit_of
 from ..data.tracks import line_slices
 from ..geoids.differences import difference_std_by_distance
-from ..pipeline.observation_table import in_flown_order
+from ..pipeline.observation_table import by_quantity, in_flown_order
 from ..pipeline.solution import Solution, fitted_model
 from .axes import axis, labelled, plain
 
@@ -66,17 +68,20 @@ def covariance(solution: "Solution", ax: Axes | None = None) -> Axes:
     'distance (km)'
     """
     ax = axis(ax)
-    _, points, values = _levelled(solution, 1_000_000)
+    table, points, values = _levelled(solution, 1_000_000)
+    quantity = table["quantity"].iloc[0] if "quantity" in table else DISTURBANCE
     model = fitted_model(solution).field.signal_covariance
     sites, k = model.frame.sites(points), model.wavenumber
     power = model.weight * np.exp(-2 * k * sites.z.mean())
+    if quantity in FUNCTIONALS:  # over all directions, any of them has the form of J0
+        power = power * response(quantity, k) / fitted_unit(quantity)[1] ** 2
     reach = min(0.4 * sites.diagonal, 12 * power.sum() / (power @ k), model.reach * 3) + 1
     empirical, distance = empirical_covariance(sites, values, reach), np.linspace(0, reach, 200)
     strength = np.mean(model.scale.at(sites[:: len(sites) // 5000 + 1]) ** 2)
     ax.plot(empirical.distance / 1000, empirical.product, "o", markersize=4, label="empirical")
     ax.plot(distance / 1000, strength * j0(np.outer(distance, k)) @ power, label="fitted signal")
     ax.axhline(0, color="0.5", linewidth=0.6)
-    return labelled(ax, "distance (km)", "covariance (mGal²)", legend=True)
+    return labelled(ax, "distance (km)", f"covariance ({unit_of(table)}²)", legend=True)
 
 
 def spectrum(source: "Solution | Accuracy", ax: Axes | None = None) -> Axes:
@@ -137,7 +142,10 @@ def spectrum(source: "Solution | Accuracy", ax: Axes | None = None) -> Axes:
         ax.set_ylim(max(limits[0] / 10, 1e-9 * limits[1]), limits[1])
         _plain_numbers(ax)
     return labelled(
-        ax, "wavelength along track (km)", "spectral density (mGal² km)", legend=size >= 16
+        ax,
+        "wavelength along track (km)",
+        f"spectral density ({unit_of(table)}² km)",
+        legend=size >= 16,
     )
 
 
@@ -181,8 +189,9 @@ def line_errors(lines: pd.DataFrame, column: str = "bias", ax: Axes | None = Non
         rotation=90,
         fontsize="small",
     )
-    labels = {"drift": "drift (mGal/h)", "drift_per_km": "drift (mGal/km)"}
-    return labelled(ax, "line", labels.get(column, f"{column} (mGal)"))
+    unit = unit_of(lines)
+    labels = {"drift": f"drift ({unit}/h)", "drift_per_km": f"drift ({unit}/km)"}
+    return labelled(ax, "line", labels.get(column, f"{column} ({unit})"))
 
 
 def noise_covariance(crossovers: "Crossovers", ax: Axes | None = None) -> Axes:
@@ -210,17 +219,24 @@ def noise_covariance(crossovers: "Crossovers", ax: Axes | None = None) -> Axes:
     """
     from ..lines.noise_covariance import BesselNoise
 
-    ax, table = axis(ax), crossovers.noise_covariance
+    ax, table = (
+        axis(ax),
+        next(iter(by_quantity(crossovers.noise_covariance).values()), crossovers.noise_covariance),
+    )
     ax.plot(table["lag"], table["covariance"], "o", markersize=4, label="empirical")
     if fitted := BesselNoise.fitted(table):
         lag = np.linspace(0, table["lag"].max(), 300)
         ax.plot(lag, fitted(lag), label="sum of Bessel functions")
     ax.axhline(0, color="0.5", linewidth=0.6)
-    return labelled(ax, "lag along line (s)", "covariance (mGal²)", legend=True)
+    return labelled(ax, "lag along line (s)", f"covariance ({unit_of(table)}²)", legend=True)
 
 
 def histogram(
-    differences: ArrayLike, ax: Axes | None = None, *, limit: float | None = None
+    differences: ArrayLike,
+    ax: Axes | None = None,
+    *,
+    limit: float | None = None,
+    unit: str = "mGal",
 ) -> Axes:
     """A histogram of differences.
 
@@ -232,6 +248,8 @@ def histogram(
         Where to draw. By default, on a new figure.
     limit : float, optional
         How far to go on either side, in mGal.
+    unit : str
+        The differences' unit, if it is another.
 
     Returns
     -------
@@ -247,7 +265,7 @@ def histogram(
     ax, values = axis(ax), np.asarray(differences, dtype=float)
     limit = limit or float(np.abs(values).max(initial=1e-9))
     ax.hist(values, bins=int(np.clip(np.sqrt(len(values)), 10, 60)), range=(-limit, limit))
-    return labelled(ax, "difference (mGal)", "count")
+    return labelled(ax, f"difference ({unit})", "count")
 
 
 def error_against_height(differences: pd.DataFrame, ax: Axes | None = None) -> Axes:

@@ -10,13 +10,16 @@ from matplotlib.ticker import MaxNLocator
 
 from ..data.arrays import Floats
 from ..data.geometry import LocalPlane, wrap_longitude
-from ..data.quantities import UNITS, in_words
+from ..data.quantities import UNITS, in_words, unit_of
 from ..data.tracks import find_tracks, line_slices
 from .axes import axis, plain
 
 # More would not show; and beyond that latitude, degrees make a poor map.
 _MOST_POINTS = 60_000
 _POLAR_LATITUDE = 75.0
+
+# These have the unit of their rows' quantity.
+_OF_ROWS = ("reference", "terrain", "residual")
 
 
 def _frame(
@@ -110,7 +113,8 @@ def map_of(
     if label is None:
         base = name.removesuffix("_std")
         words = "standard deviation" if base != name else in_words(base)
-        label = f"{words} ({UNITS.get(base, 'mGal')})".removesuffix(" (1)")
+        unit = UNITS[base] if base in UNITS and base not in _OF_ROWS else unit_of(data)
+        label = f"{words} ({unit})".removesuffix(" (1)")
     ax.figure.colorbar(image, cax=ax.inset_axes((1.03, 0, 0.035, 1)), label=plain(label))
     return ax
 

@@ -10,12 +10,13 @@ import pandas as pd
 from ..data.arrays import Floats
 from ..data.numerics import rms
 from ..data.quantities import DISTURBANCE
-from ..data.survey import Survey
+from ..data.survey import Survey, gravity_of
 from ..errors import AerogravError, InputError, warn
 from ..interface.fields import Method
 from ..interface.residuals import Residuals
 from ..methods.observing import as_observed
 from ..methods.registry import describe_method, method_named
+from ..pipeline.continuation import check_channels
 from ..pipeline.remove import Surveys, as_surveys
 from ..pipeline.removed import Removed
 from ..pipeline.targets import Targets
@@ -108,11 +109,15 @@ def compare(
     removed = Removed.of(survey, known_field(reference), ground, signal_degree, filter)
     known, residuals, withheld = removed.reference, removed.residuals, None
     if control is None:
+        if not residuals.only_gravity:
+            raise InputError(
+                "with other channels than gravity, a comparison needs `control` points"
+            )
         residuals, withheld = _withhold(residuals)
         shown = slice(None, None, len(withheld) // _MOST_WITHHELD + 1)
         points, wanted = withheld.points[shown], withheld.values[shown]
     else:
-        (control,) = as_surveys(control)
+        (control,) = map(gravity_of, as_surveys(control))
         targets = Targets.at(control)
         places = targets.locate(known)
         held, wanted = less_normal_gravity(control, places.points, known)
@@ -129,6 +134,7 @@ def compare(
         start = time.perf_counter()
         try:
             # A fresh copy, so that no method's time is shortened by another's work.
+            check_channels(residuals, method)
             field = method.fit(replace(residuals))
             predicted = (
                 field.mean(points, quantity)

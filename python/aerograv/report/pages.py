@@ -7,16 +7,17 @@ import pandas as pd
 
 from .. import __version__, plots
 from ..data.attributes import as_given
+from ..data.quantities import in_words, short_unit, unit_of
 from ..errors import InputError
 from ..geoids.fit import GeoidFit
 from ..geoids.validation import Validation
 from ..io.source import FilePath
-from ..pipeline.observation_table import flagged_stretches, in_flown_order
+from ..pipeline.observation_table import by_quantity, flagged_stretches, in_flown_order
 from ..pipeline.solution import Solution
 from ..planning.design import Design, design_verdict, shown_plan
 from ..plots.maps import strength_and_strike
 from ..quality.comparison import Comparison
-from ..quality.crossovers import Crossovers, crossed_tracks
+from ..quality.crossovers import Crossovers, crossed_tracks, crossovers_by_quantity
 from ..quality.verdict import Verdict
 from . import panels
 from .document import Document, Panel
@@ -126,23 +127,8 @@ def _solution_page(
     if fit is not None:
         _fit_section(page, fit)
 
-    page.heading("What was removed")
-    steps = {"Observed, less normal gravity": table["observed"]}
-    maps: list[Panel] = [
-        ("Flight lines", partial(plots.flight_lines, table)),
-        map_panel("Observed, less normal gravity", table, "observed"),
-    ]
-    for name, words in (("reference", "global model"), ("terrain", "terrain")):
-        if table[name].any():
-            steps[f"Less the {words}"] = list(steps.values())[-1] - table[name]
-            maps.append(map_panel(f"The {words}", table, name))
-    steps["Less line errors and fitted signal"] = (
-        table["residual"] - table["systematic_error"] - table["signal"]
-    )
-    page.text("The data after each step, in mGal.")
-    page.table(pd.DataFrame(steps).agg(["mean", "std", "min", "max"]).T.reset_index(names="step"))
-    page.figures([*maps, map_panel("Residuals", table, "residual")])
-
+    for rows in by_quantity(table).values():
+        _removed_section(page, rows)
     if "density_variation_std_kg_m3" in metadata.get("collocation", metadata):
         page.heading("Density of the rock")
         page.text("It is estimated from how strongly gravity follows the relief.")
@@ -167,6 +153,29 @@ def _solution_page(
     if len(stretches):
         page.table(stretches)
     return page
+
+
+def _of(table: pd.DataFrame) -> str:
+    return f": {in_words(table['quantity'].iloc[0])}" if "quantity" in table and len(table) else ""
+
+
+def _removed_section(page: Document, table: pd.DataFrame) -> None:
+    page.heading("What was removed" + _of(table))
+    steps = {"Observed, less normal gravity": table["observed"]}
+    maps: list[Panel] = [
+        ("Flight lines", partial(plots.flight_lines, table)),
+        map_panel("Observed, less normal gravity", table, "observed"),
+    ]
+    for name, words in (("reference", "global model"), ("terrain", "terrain")):
+        if table[name].any():
+            steps[f"Less the {words}"] = list(steps.values())[-1] - table[name]
+            maps.append(map_panel(f"The {words}", table, name))
+    steps["Less line errors and fitted signal"] = (
+        table["residual"] - table["systematic_error"] - table["signal"]
+    )
+    page.text(f"The data after each step, in {unit_of(table)}.")
+    page.table(pd.DataFrame(steps).agg(["mean", "std", "min", "max"]).T.reset_index(names="step"))
+    page.figures([*maps, map_panel("Residuals", table, "residual")])
 
 
 def _signal_section(page: Document, solution: Solution) -> None:
@@ -222,16 +231,18 @@ def _fit_section(page: Document, fit: GeoidFit) -> None:
 
 def _lines_section(page: Document, solution: Solution) -> None:
     lines = solution.lines.dropna(axis=1, how="all")
-    page.heading("Line errors")
-    page.figures(
-        [
-            (f"Estimated {name.partition('_')[0]}", partial(plots.line_errors, lines, name))
-            for name in ("bias", "drift", "drift_per_km")
-            if name in lines
-        ]
-    )
-    page.text("Bias and misfit are in mGal, and drift in mGal/h unless it is per km.")
-    page.table(lines)
+    for own in by_quantity(lines).values():
+        page.heading("Line errors" + _of(own))
+        page.figures(
+            [
+                (f"Estimated {name.partition('_')[0]}", partial(plots.line_errors, own, name))
+                for name in ("bias", "drift", "drift_per_km")
+                if name in own
+            ]
+        )
+        unit = unit_of(own)
+        page.text(f"Bias and misfit are in {unit}, and drift in {unit}/h unless it is per km.")
+        page.table(own)
 
     page.heading("Profiles")
     page.text("Residuals as observed (grey), the fitted signal (blue), and flagged values (red).")
@@ -270,8 +281,19 @@ def _comparison_page(comparison: Comparison) -> Document:
 
 
 def _crossover_page(crossovers: Crossovers) -> Document:
-    page, table = Document("Crossover analysis"), crossovers.table
-    page.text("Differences are in mGal, at a common height. The line error is their RMS over √2.")
+    page = Document("Crossover analysis")
+    for quantity, part in crossovers_by_quantity(crossovers).items():
+        if "quantity" in part.table:
+            page.heading(in_words(quantity).capitalize())
+        _crossover_section(page, part, short_unit(quantity))
+    return page
+
+
+def _crossover_section(page: Document, crossovers: Crossovers, unit: str) -> None:
+    table = crossovers.table
+    page.text(
+        f"Differences are in {unit}, at a common height. The line error is their RMS over √2."
+    )
     page.table(pd.DataFrame([crossovers.statistics]))
     figures: list[Panel] = [
         ("Flight lines", partial(plots.flight_lines, crossed_tracks(crossovers)))
@@ -279,7 +301,7 @@ def _crossover_page(crossovers: Crossovers) -> Document:
     if len(table):
         figures += [
             map_panel("Differences", table, "difference"),
-            ("Histogram", partial(plots.histogram, table["difference"])),
+            ("Histogram", partial(plots.histogram, table["difference"], unit=unit)),
             ("Noise along lines", partial(plots.noise_covariance, crossovers)),
             ("Mean difference of each line", partial(plots.line_errors, crossovers.lines, "mean")),
         ]
@@ -289,7 +311,6 @@ def _crossover_page(crossovers: Crossovers) -> Document:
     if len(crossovers.repeats):
         page.heading("Repeat lines")
         page.table(crossovers.repeats)
-    return page
 
 
 def _design_page(design: Design) -> Document:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..data.arrays import Floats
+from ..data.quantities import unit_of
 
 # In pixels.
 _WIDTH, _HEIGHT, _MARGIN = 560, 130, 16
@@ -33,13 +34,14 @@ def profile(line: pd.DataFrame) -> str:
         np.minimum.reduceat(up(observed), first), np.maximum.reduceat(up(observed), first)
     ]
     marks = np.unique(np.rint(np.c_[x, up(observed)][flagged] / 3).astype(int), axis=0)[:200] * 3
+    limits = f"{low:.1f} to {high:.1f} {unit_of(line)}"
     length = f"{(along[-1] - along[0]) / 1000:.3g} km" if "distance" in line else ""
     return (
         f'<svg viewBox="0 0 {_WIDTH} {_HEIGHT + _MARGIN}" role="img">'
         f'<path class="observed" d="M{_pairs(np.repeat(x[first], 2), spans.ravel())}"/>'
         f'<path class="fitted" d="M{_pairs(x[first], up(fitted)[first])}"/>'
         f'<path class="flagged" d="{"".join(f"M{a} {b}h0" for a, b in marks)}"/>'
-        f'<text y="{_HEIGHT + _MARGIN - 3}">{escape(f"{low:.1f} to {high:.1f} mGal")}</text>'
+        f'<text y="{_HEIGHT + _MARGIN - 3}">{escape(limits)}</text>'
         f'<text x="{_WIDTH}" y="{_HEIGHT + _MARGIN - 3}" text-anchor="end">{length}</text></svg>'
     )
 

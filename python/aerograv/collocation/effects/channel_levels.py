@@ -41,7 +41,7 @@ class ChannelLevel(Level):
         return 1.0 * (problem.averaged.equations.data_set[observations] == self.data_set)
 
     def pull(self, look: Look) -> Pull:
-        return look.over_survey(partial(self.column, look.problem), 0.0)
+        return look.over_survey(partial(self.column, look.problem), only_gravity=False)
 
     def at_rows(self, problem: Problem) -> tuple[slice, float]:
         return problem.residuals.rows_of(self.data_set), self.size.value

@@ -44,8 +44,10 @@ class Look:
     estimate: Estimate
     #: Whether the view of the whole survey takes every observation.
     thorough: bool = False
+    #: Whether the patches' inverses will be needed too, so that one pass serves for both.
+    for_effects: bool = False
     _strips: dict[int, tuple[Integers, Floats]] = field(default_factory=dict, init=False)
-    _systems: dict[tuple[float, float], System] = field(default_factory=dict, init=False)
+    _systems: dict[tuple[float, float, bool], System] = field(default_factory=dict, init=False)
 
     @property
     def problem(self) -> Problem:
@@ -57,6 +59,8 @@ class Look:
 
     @cached_property
     def terms(self) -> Terms:
+        if self.for_effects and self._flown:
+            return self._one_pass[0]
         return self.tiles.terms(self.estimate, self.tiles.scales(self.estimate))
 
     @cached_property
@@ -66,27 +70,38 @@ class Look:
 
     @cached_property
     def inverted(self) -> Inverted:
+        if self._flown:
+            return self._one_pass[1]
+        return Inverted(list(self.tiles.some(PATCHES_AT_ONCE).inverses(self.estimate)), [], [])
+
+    @property
+    def _flown(self) -> bool:
+        return any(each.longest > 1 for each in self.problem.samplings)
+
+    @cached_property
+    def _one_pass(self) -> tuple[Terms, Inverted]:
+        kept, parts = Inverted([], [], []), []
+        firsts = {block[0] for block in self.tiles.some(PATCHES_AT_ONCE).blocks}
+        for blocks, terms in self.tiles.in_batches(self.estimate):
+            for members, inverse in zip(blocks, terms.inverses, strict=True):
+                report_again()
+                if members[0] in firsts:
+                    kept.whole.append((members, inverse))
+                self._keep_lines(kept, members, inverse)
+            parts.append(terms._replace(inverses=[]))
+        return Terms.joined(parts), kept
+
+    def _keep_lines(self, kept: Inverted, members: Integers, inverse: Floats) -> None:
         line, hours = self.problem.averaged.equations.line, self.problem.averaged.hours
-        kept, sample = Inverted([], [], []), self.tiles.some(PATCHES_AT_ONCE)
-        firsts = {block[0] for block in sample.blocks}
-        flown = any(each.longest > 1 for each in self.problem.samplings)
-        for members, inverse in (self.tiles if flown else sample).inverses(self.estimate):
-            report_again()
-            if members[0] in firsts:
-                kept.whole.append((members, inverse))
-            broken = (np.diff(members) != 1) | (np.diff(line[members]) != 0)
-            if broken.all():
-                continue
-            runs = line_slices(np.r_[0, np.cumsum(broken)])
-            kept.runs.extend((members[run], inverse[run, run].copy()) for run in runs)
-            lines, starts = np.unique(line[members], return_index=True)
-            for _ in range(2):
-                drifting = inverse * hours[members, None]
-                inverse = np.vstack(
-                    [np.add.reduceat(each, starts) for each in (inverse, drifting)]
-                ).T
-            kept.lines.append((lines, inverse))
-        return kept
+        broken = (np.diff(members) != 1) | (np.diff(line[members]) != 0)
+        if broken.all():
+            return
+        runs = line_slices(np.r_[0, np.cumsum(broken)])
+        kept.runs.extend((members[run], inverse[run, run].copy()) for run in runs)
+        lines = np.unique(line[members])
+        biases = line[members] == lines[:, None]
+        columns = np.vstack([biases, biases * hours[members]])
+        kept.lines.append((lines, columns @ inverse @ columns.T))
 
     def in_patches(self, shape: Floats) -> Pull:
         """For a column that varies quickly, all over the survey."""
@@ -103,34 +118,42 @@ class Look:
         return [self._strips[each] for each in observations]
 
     def over_survey(
-        self, column: Callable[[Integers], Floats], shared_error: float, noise: float = 0.0
+        self,
+        column: Callable[[Integers], Floats],
+        shared_error: float = 0.0,
+        noise: float = 0.0,
+        only_gravity: bool = True,
     ) -> Pull:
-        """For a column as smooth as the longest wavelengths. All gravity shares an error that
-        large, and each value is given that much more ``noise``, in mGal."""
-        if (errors := (shared_error, noise)) not in self._systems:
-            self._systems[errors] = self._survey_system(*errors)
-        observations = np.flatnonzero(self._surveyed)
-        return Pull(observations, self._systems[errors].solve(column(observations))[0])
+        """For a column as smooth as the longest wavelengths. All data share an error that large,
+        and each is given that much more ``noise``, in mGal."""
+        keep = self._surveyed(only_gravity)
+        if (key := (shared_error, noise, only_gravity)) not in self._systems:
+            self._systems[key] = self._survey_system(keep, *key)
+        observations = np.flatnonzero(keep)
+        return Pull(observations, self._systems[key].solve(column(observations))[0])
 
-    @cached_property
-    def _surveyed(self) -> Flags:
-        data_set = self.problem.averaged.equations.data_set
-        if self.thorough or len(data_set) <= _THINNED:
-            return np.ones(len(data_set), dtype=bool)
-        chance = _THINNED / len(self.problem.samplings) / np.bincount(data_set)[data_set]
+    def _surveyed(self, only_gravity: bool) -> Flags:
+        data_set, sets = self.problem.averaged.equations.data_set, self.problem.residuals.data_sets
+        counted = np.array([each.is_gravity or not only_gravity for each in sets])
+        if self.thorough or counted[data_set].sum() <= _THINNED:
+            return counted[data_set]
+        chance = _THINNED / counted.sum() / np.bincount(data_set)[data_set] * counted[data_set]
         return np.random.default_rng(0).random(len(data_set)) < chance
 
-    def _survey_system(self, shared_error: float, white: float) -> System:
-        problem, keep = self.problem, self._surveyed
+    def _survey_system(
+        self, keep: Flags, shared_error: float, white: float, only_gravity: bool
+    ) -> System:
+        problem = self.problem
         covariance, unresolved = whole_survey_covariance(problem, self.estimate)
         equations = problem.averaged.equations[keep]
-        if not keep.all():  # so far apart, a filtered value will do as a value at a point
+        if not (self.thorough or keep.all()):  # so far apart, filtered values will do as points
             equations, unresolved = equations.at_centres(), unresolved + 0.1 * problem.roughnesses
-        if shared_error:
-            gravity = np.array([each.is_gravity for each in problem.residuals.data_sets])
-            sites = equations.sites.with_features(
-                shared_error * equations.at_sites(gravity)[:, None]
+        if only_gravity:
+            equations = replace(
+                equations, sites=replace(equations.sites, functionals=np.zeros((0, 0)))
             )
+        if shared_error:
+            sites = equations.sites.with_features(np.full((len(equations.sites), 1), shared_error))
             equations = replace(equations, sites=sites)
         noise = noise_of(problem, problem.averaged, self.estimate)[keep]
         noise = replace(noise, diagonal=noise.diagonal + unresolved[equations.data_set] + white**2)

@@ -16,7 +16,7 @@ from ...data.arrays import Floats, Integers
 from ...data.findings import Finding
 from ...data.geometry import MEAN_RADIUS
 from ...data.numerics import rms
-from ...data.quantities import DISTURBANCE
+from ...data.quantities import fitted_unit
 from ...reference.density_variation import DensityVariation
 from ...reference.known_field import KnownField, Places
 from ...reference.layers import Layer
@@ -80,8 +80,16 @@ class _Nodes:
         return cls(problem, reference, blank)
 
     def observed(self, layer: Layer) -> Floats:
-        at_sites = self.reference.layer_part(layer, self._sites, DISTURBANCE)
-        return self.problem.averaged.equations.observe(at_sites)
+        equations = self.problem.averaged.equations
+        at_sites, by_quantity = (
+            np.zeros(len(equations.sites)),
+            self.problem.residuals.sets_by_quantity(),
+        )
+        for quantity, sets in by_quantity.items():
+            rows = np.isin(equations.at_sites(np.arange(len(self.problem.samplings))), sets)
+            part = self.reference.layer_part(layer, self._sites[rows], quantity)
+            at_sites[rows] = fitted_unit(quantity)[1] * part
+        return equations.observe(at_sites)
 
     @cached_property
     def relief(self) -> Floats:

@@ -2,24 +2,33 @@
 horizontal components, and of gravity from gradients."""
 
 from dataclasses import replace
+from functools import partial
+from itertools import pairwise
 from typing import Protocol
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ... import _core
-from ...data.arrays import Floats
+from ...data.arrays import Flags, Floats
 from ...data.quantities import DISTURBANCE, HEIGHT_ANOMALY, HORIZONTAL
 from ...runtime import native
 from ..model.covariance import Covariance
 from ..model.frame import Sites
 from ..model.noise_model import NoiseArrays
 from ..model.observation_design import Equations
+from .sampling import sampled
 from .zones import Zone, correlations, zones_of
 
 # In widths of a zone's kernel: two places share a neighbourhood up to the first distance, and their
 # errors count as independent from the second on, which can only overrate their difference.
 _TOGETHER, _APART = 1.0, 2.0
 _GRAVITY = 9.8e5  # mGal
+# They find a variance that changes little from place to place.
+_PROBES = 8
+# Beyond this many targets, error bars are interpolated to about 3 %: over cells of that share of a
+# kernel's width, and more coarsely where the finest zone's part varies by under the last figure.
+_MANY_TARGETS, _CELLS_A_WIDTH, _LOST = 10_000, 2.0, 0.15
 
 
 class Solved(Protocol):
@@ -43,34 +52,47 @@ class PotentialErrors:
     def __init__(self, field: Solved) -> None:
         self._field = field
         self._zones = zones_of(field.covariance, field.averaged, field.noise)
-        for number in range(1, len(self._zones) * bool(field.averaged.sites.functionals.size)):
-            self._zones[number] = self._with_short_waves_known(number)
+        if field.averaged.sites.functionals.size:
+            self._allow_for_known_short_waves()
         if field.free_levels.any():
             last, levels = self._zones[-1], np.diag(field.free_levels)[:, field.free_levels > 0]
             sites = last.equations.sites.with_features(last.equations.at_sites(levels))
             self._zones[-1] = replace(last, equations=replace(last.equations, sites=sites))
 
-    def _with_short_waves_known(self, number: int) -> Zone:
+    def _allow_for_known_short_waves(self) -> None:
         """Stations among gradients, or levelling among gravity, tell the long wavelengths. The
-        short ones that they hold too are no noise, as far as the denser data tell them."""
-        zone, field = self._zones[number], self._field
-        sites, diagonal = zone.equations.sites, zone.noise.diagonal.copy()
-        sparse = sites.functionals[:, 0] < field.averaged.sites.functionals[0, 0]
-        for data_set in np.unique(zone.equations.data_set[sparse]):
-            rows = zone.equations.data_set == data_set
-            finer = self._zones[:number]
-            left = sum(
-                self._alone(each, field.covariance, sites[rows], DISTURBANCE) for each in finer
-            )
-            diagonal[rows] -= np.maximum(zone.aliased[rows] - left, 0)
-        return replace(zone, noise=replace(zone.noise, diagonal=diagonal))
+        short ones that they hold too are no noise, as far as the main data tell them."""
+        field, zones = self._field, self._zones
+        centres, data_set = field.averaged.centres, field.averaged.data_set
+        power = centres.functionals[:, 0]
+        main = KDTree(np.c_[centres.x, centres.y][power == power[0]])
+
+        def among_main(sites: Sites) -> Flags:
+            return main.query(np.c_[sites.x, sites.y])[0] < zones[0].outer
+
+        for number in np.unique(data_set[power < power[0]]):
+            stations = centres[data_set == number]
+            if not len(stations := stations[among_main(stations)]):
+                continue
+            probes, left = stations[:: len(stations) // _PROBES + 1], 0.0
+            for finer, zone in pairwise(zones):
+                left += float(np.mean(self._alone(finer, field.covariance, probes, DISTURBANCE)))
+                rows = (zone.equations.data_set == number) & among_main(zone.equations.centres)
+                zone.noise.diagonal[rows] -= np.maximum(zone.aliased[rows] - left, 0)
+
+    def reach_of_gravity(self, targets: Sites) -> Flags:
+        """The targets that have scalar gravity in the finest zone's kernel."""
+        centres = self._field.averaged.centres
+        gravity = centres[(centres.functionals[:, :2] == 0).all(axis=1)]
+        distance = KDTree(np.c_[gravity.x, gravity.y]).query(np.c_[targets.x, targets.y])[0]
+        return distance <= self._zones[0].outer
 
     def variance(
         self, covariance: Covariance, targets: Sites, quantity: str, partners: Sites | None
     ) -> Floats:
         sources, zones = self._field.sources, self._zones
         if partners is None:
-            parts = [self._alone(zone, covariance, targets, quantity) for zone in zones]
+            parts = self._parts(covariance, targets, quantity)
             level = self._offset if quantity == HEIGHT_ANOMALY else self._field.offset
             offset = level * covariance.influence(sources, targets)
             close = np.full(len(targets), float(quantity in HORIZONTAL))
@@ -84,6 +106,23 @@ class PotentialErrors:
             for slopes in (False, True)
         )
         return (1 - close) * of_heights + close * of_slopes + offset**2
+
+    def _parts(self, covariance: Covariance, targets: Sites, quantity: str) -> list[Floats]:
+        """Each zone's. At many targets they are interpolated, since each is as smooth as its
+        kernel; so is the finest, if its changes are lost beside the others."""
+        finest, *coarser = (
+            partial(self._alone, zone, covariance, quantity=quantity) for zone in self._zones
+        )
+        if len(targets) <= _MANY_TARGETS or not coarser:
+            return [each(targets) for each in (finest, *coarser)]
+        cells = [zone.inner / _CELLS_A_WIDTH for zone in self._zones[1:]]
+        parts = [sampled(each, targets, cell) for each, cell in zip(coarser, cells, strict=True)]
+        probes = targets[np.random.default_rng(0).choice(len(targets), 4 * _PROBES)]
+        if np.std(np.sqrt(finest(probes))) > _LOST * np.sqrt(
+            np.quantile(np.sum(parts, axis=0), 0.1)
+        ):
+            return [finest(targets), *parts]
+        return [sampled(finest, targets, 4 * self._zones[0].outer), *parts]
 
     @property
     def _offset(self) -> float:

@@ -31,6 +31,9 @@ from .posterior import FIRST_PATCHES, climb, first_climb
 _MOST_PATCHES = 36
 # A bound on a loop that ends after two rounds in sound data.
 _MOST_ROUNDS = 12
+# A large survey has some more outliers in every round. Once both layouts have been searched, new
+# weights for less than this share of the data cannot move the covariances.
+_SETTLED = 0.01
 _STAGE = "fitting the covariances"
 
 
@@ -71,11 +74,11 @@ def fit_model(
     # In a fit of geology alone, a disturbed stretch must not pass for strong signal.
     if local_scale and not (robust and estimate.signal.band.terrain_removed):
         estimate = _rescaled(Look(layout, estimate), estimate)
-    effects, groups = Effects(), list[Group]()
+    effects, groups, calm = Effects(), list[Group](), 0
     for number in range(_MOST_ROUNDS):
         report(_STAGE, min(0.4 + 0.1 * number, 0.8))
         # What lies at the edge of a patch cannot be seen, so the edges move.
-        look = Look(layouts[number % 2], estimate)
+        look = Look(layouts[number % 2], estimate, for_effects=True)
         earlier, (effects, upset) = effects, effects.adjusted(look, kinds)
         noisy = list(noisy_groups(look)) if robust else []
         upset |= any(each.stands_out for each in noisy)
@@ -93,7 +96,9 @@ def fit_model(
             estimate = estimate.with_values(np.maximum(estimate.signal_values, start.signal_values))
         elif local_scale and not outliers:
             estimate = _rescaled(look, estimate)
-        if number and not (upset or noisy or outliers):
+        calm = 0 if upset else calm + 1
+        changed = sum(each.observations.size for each in noisy + outliers) / len(problem.averaged)
+        if number and calm and (not changed or (calm > 1 and number > 1 and changed < _SETTLED)):
             break
         steps, tolerance = (4, 1.5) if upset else (1, 0.0)
         estimate = climb(layout, estimate, 2 * FIRST_PATCHES, steps, tolerance)[0]

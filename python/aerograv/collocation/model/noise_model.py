@@ -21,9 +21,6 @@ ALL_TERMS = (*TERMS, _AFTER_FILTER)
 # Where the spectrum of smooth noise has fallen to this share of its peak, a filter has wiped out
 # the signal too. White noise at that level keeps the solver from reading what is left.
 _STOP_BAND = 0.01
-# With no other line to check it, smooth noise could take all the signal; with none allowed,
-# filtered noise would be continued as signal. So it is held to a usual size, in mGal^2.
-_MOST_UNCHECKED = 1.0
 _NONE = np.zeros(0)
 
 GivenCovariance = Callable[[Floats], Floats]
@@ -163,8 +160,10 @@ class NoiseModel:
         if std == 0:
             return
         floor, most = self._floors[number], 1e4 * (self._variances[number] + 1)
+        # With no other line to check it, smooth noise could take all the signal; with none allowed,
+        # filtered noise would be continued as signal. So it is held to a usual size.
         if term in ("correlated", "smooth", "slow") and not self._lines_meet[number]:
-            most = max(_MOST_UNCHECKED, floor)
+            most = max(self.samplings[number].usual_noise, floor)
         free = Parameter.around(start, 0.1 * floor, most, spread)
         self.keys.append((number, term, "std"))
         self.parameters.append(free if std is None else Parameter.fixed(std**2))

@@ -11,6 +11,7 @@ from ... import _core
 from ...data.arrays import Flags, Floats, Integers
 from ...data.numerics import lagrange_weights
 from ...data.points import Points
+from ...data.quantities import GRADIENTS, HEIGHT_ANOMALY
 from ...data.tracks import (
     NOMINAL_SPEED,
     extended_line,
@@ -26,6 +27,8 @@ from .frame import Frame, Sites
 
 # The weight of a gross error in a mean. It is not 0, so that every row keeps an observation.
 _NO_WEIGHT = 1e-6
+# In E and cm, the usual noise of a gradiometer and of an altimeter. For all else it is 1.
+_USUAL_NOISE = dict.fromkeys(GRADIENTS, 5.0) | {HEIGHT_ANOMALY: 3.0}
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,8 @@ class Sampling:
     speed: float  # m/s
     longest: int  # sampling steps in its longest line; 1 for stations
     filter_weights: Floats
+    #: The variance that its kind of instrument's noise is expected to have.
+    usual_noise: float = 1.0
 
     @property
     def metres(self) -> float:
@@ -66,7 +71,8 @@ def samplings_of(residuals: Residuals) -> tuple[list[Sampling], Integers]:
         )
         weights = data_set.filter.weights(step) if data_set.filter else np.ones(1)
         longest = int(sample_numbers[rows].max(initial=0)) + 1
-        samplings.append(Sampling(step, max(speed, 1e-3), longest, weights))
+        usual = _USUAL_NOISE.get(data_set.quantity, 1.0) ** 2
+        samplings.append(Sampling(step, max(speed, 1e-3), longest, weights, usual))
     return samplings, sample_numbers
 
 

@@ -4,7 +4,7 @@ Patches tile the averaged data. Thinned patches are wider, and see long waveleng
 drifts. Short runs of single samples tell white noise from correlated noise.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
@@ -40,6 +40,13 @@ class Terms(NamedTuple):
     precision: Floats
     withheld_error: Floats
     withheld_variance: Floats
+    inverses: list[Floats]
+
+    @classmethod
+    def joined(cls, parts: Sequence["Terms"]) -> "Terms":
+        """Without their inverses."""
+        columns = list(zip(*parts, strict=True))
+        return cls._make([*map(sum, columns[:3]), *map(np.concatenate, columns[3:-1]), []])
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,7 +120,9 @@ class Patches:
         scale = estimate.scale.at(equations.sites[equations.centre[self.members]])
         return np.sqrt(np.add.reduceat(scale**2, np.cumsum(sizes) - sizes) / sizes)
 
-    def terms(self, estimate: Estimate, scales: Floats, derivatives: bool = False) -> Terms:
+    def terms(
+        self, estimate: Estimate, scales: Floats, derivatives: bool = False, inverses: bool = False
+    ) -> Terms:
         signal, noise, design = estimate.signal, estimate.noise, self.design
         k, weight = signal.nodes(self._reach)
         by_signal = signal.derivatives(k, estimate.signal_values) if derivatives else []
@@ -129,9 +138,18 @@ class Patches:
             self.values,
             self.blocks,
             scales,
+            inverses,
             native(),
         )
         return Terms(*terms)
+
+    def in_batches(self, estimate: Estimate) -> Iterator[tuple[list[Integers], Terms]]:
+        """Some blocks at a time, and their terms with their inverses."""
+        scales = self.scales(estimate)
+        for first in range(0, len(self.blocks), PATCHES_AT_ONCE):
+            some = slice(first, first + PATCHES_AT_ONCE)
+            batch = replace(self, blocks=self.blocks[some])
+            yield batch.blocks, batch.alone().terms(estimate, scales[some], inverses=True)
 
     def inverses(self, estimate: Estimate, scale: float = 1.0) -> Iterator[tuple[Integers, Floats]]:
         """Each block, and the inverse of its covariance matrix for a signal that much stronger."""

@@ -152,8 +152,10 @@ class Problem(Sampled):
             raise InputError(f"the base height {base:g} m must lie below all the data")
         samplings, sample_number = samplings_of(residuals)
         gross = np.zeros(len(residuals))
-        if robust:
-            gross = gross_errors(residuals.values, residuals.line, sample_number, x, y)
+        for sets in residuals.sets_by_quantity().values() if robust else ():
+            own = slice(None) if residuals.only_gravity else np.isin(data_set, sets)
+            by_row = residuals.values, residuals.line, sample_number, x, y
+            gross[own] = gross_errors(*(each[own] for each in by_row))
         report_again()
         values = residuals.values - gross
         spreads = [
@@ -292,19 +294,18 @@ def _line_spread(
 
 
 def _station_wavenumber(residuals: Residuals, frame: Frame, spreads: list[LineSpread]) -> float:
-    rows = np.flatnonzero(residuals.on_ground)
-    alone = len(rows) == len(residuals)
+    """From the stations of the main quantity among them."""
+    ground = [number for number, each in enumerate(residuals.data_sets) if each.ground]
+    main = [
+        n
+        for n in ground
+        if residuals.data_sets[n].quantity == residuals.data_sets[ground[0]].quantity
+    ]
+    rows, alone = np.flatnonzero(np.isin(residuals.data_set, main)), len(ground) == len(spreads)
     if len(rows) <= 3 and not alone:
         return 1e-12
-    # The channels of one table share their stations.
-    sets = residuals.data_sets
-    first = [
-        each.table is None or each.table not in (e.table for e in sets[:n])
-        for n, each in enumerate(sets)
-    ]
-    rows = rows[np.array(first)[residuals.data_set[rows]]]
     sites = frame.levelled(0.0).sites(residuals.points[rows])
-    apart = [each.apart for each in spreads if alone and each.apart > _FINEST_SPACING]
+    apart = [spreads[n].apart for n in main if alone and spreads[n].apart > _FINEST_SPACING]
     return np.pi / max(min(mean_spacing(sites), _cluster_spacing(sites), *apart), 1.0)
 
 

@@ -22,9 +22,9 @@ from .problem import MOST_RADIANS, VISIBLE_DECAY, Problem
 _LARGEST_DENSE = 2000
 # The gridding may misplace this share of the signal at flight level.
 _GRIDDING_ERROR = 1e-4
-# Channels in different units have this share of their noise instead. A gradient is nearly as strong
-# at the shortest waves as at any, and the first rule would ask for a needlessly fine grid.
-_GRIDDING_NOISE = 0.05
+# Mixed channels have a share of their noise instead. A gradient is nearly as strong at the shortest
+# waves as at any, and errors there hardly reach gravity.
+_OF_GRADIENT_NOISE, _OF_OTHER_NOISE = 0.2, 0.03
 # Some 2 GB. A coarser grid than the tolerance asks for is caught by the self-check.
 _MOST_GRID_NODES = 1.2e7
 # Of the preconditioned residual, relative to its start; it matches the gridding's error. The
@@ -233,11 +233,10 @@ def gridding_of(
     ):
         return 0.0, 0
     if sites.functionals.size:
+        share = np.where(sites.functionals[:, 0] > 0, _OF_GRADIENT_NOISE, _OF_OTHER_NOISE)
+        in_tolerances = sites.scaled(max(care, 1) / share / _site_noise(equations, noise))
         return _core.collocation.choose_gridding(
-            covariance.spectrum(),
-            sites.scaled(1 / _site_noise(equations, noise)).native(),
-            _GRIDDING_NOISE / care,
-            _MOST_GRID_NODES,
+            covariance.spectrum(), in_tolerances.native(), 1.0, _MOST_GRID_NODES
         )
     lowest = sites.z.min()
     variance = covariance.weight @ np.exp(-2 * covariance.wavenumber * lowest)

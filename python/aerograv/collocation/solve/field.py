@@ -15,8 +15,8 @@ from ...data.quantities import (
     ARC_SECOND,
     DEFLECTIONS,
     DISTURBANCE,
+    GRADIENTS,
     HEIGHT_ANOMALY,
-    HORIZONTAL,
 )
 from ...interface.fields import Field
 from ...runtime import native
@@ -79,6 +79,8 @@ class CollocationField(Field):
     geology: Geology | None = None
     #: Whether the error bars follow them.
     follows_signal: bool = True
+    #: What GNSS/levelling adds, which the gravity data miss.
+    levelling: "CollocationField | None" = None
     #: The field that this one continues to any depth, which has the same zones.
     shallow: "CollocationField | None" = None
     parameters: dict[str, Any] = field(default_factory=dict)
@@ -96,6 +98,8 @@ class CollocationField(Field):
         values = self.sum.at_sites(targets, quantity)
         if self.geology:
             values += self.geology.at_sites(self.covariance, targets, quantity)
+        if self.levelling:
+            values += self.levelling.mean(points, quantity)
         if self.datum and quantity in (DISTURBANCE, ANOMALY):
             values += self.datum * self.covariance.influence(self.sources, targets)
         return values
@@ -113,19 +117,22 @@ class CollocationField(Field):
         return self.shallow.potential_errors if self.shallow else PotentialErrors(self)
 
     def std(self, points: Points, quantity: str, terrain_std: Floats | None = None) -> Floats:
-        if quantity in (DISTURBANCE, ANOMALY):
-            near = self._gravity_std(points, quantity, terrain_std)
-            if not self._from_other_quantity:
-                return near
-        else:
-            near = np.hypot(
-                self._other_std(points, quantity), 0 if terrain_std is None else terrain_std
-            )
-            if quantity not in HORIZONTAL:
-                return near
-        # These depend on distant data too. Both figures leave some data out, so the lesser holds.
-        far = self.error_variance(self.covariance.targets(points, quantity), quantity, zoned=True)
-        return np.minimum(near, np.hypot(np.sqrt(far), 0 if terrain_std is None else terrain_std))
+        std = self._own_std(points, quantity, terrain_std)
+        return np.hypot(std, self.levelling.std(points, quantity)) if self.levelling else std
+
+    def _own_std(self, points: Points, quantity: str, terrain_std: Floats | None) -> Floats:
+        of_gravity = quantity in (DISTURBANCE, ANOMALY)
+        if of_gravity and not self._from_other_quantity:
+            return self._gravity_std(points, quantity, terrain_std)
+        std = np.hypot(self._other_std(points, quantity), 0 if terrain_std is None else terrain_std)
+        if of_gravity:
+            # Zones cannot tell that the error vanishes at a station. Both figures leave some data
+            # out, so the lesser holds.
+            rows = self.potential_errors.reach_of_gravity(self.covariance.frame.sites(points))
+            if rows.any():
+                own = None if terrain_std is None else terrain_std[rows]
+                std[rows] = np.minimum(std[rows], self._gravity_std(points[rows], quantity, own))
+        return std
 
     @property
     def _from_other_quantity(self) -> bool:
@@ -149,7 +156,8 @@ class CollocationField(Field):
 
     def _other_std(self, points: Points, quantity: str) -> Floats:
         if quantity not in DEFLECTIONS:
-            return np.sqrt(self.error_variance(self.covariance.targets(points, quantity), quantity))
+            targets = self.covariance.targets(points, quantity)
+            return np.sqrt(self.error_variance(targets, quantity, zoned=quantity not in GRADIENTS))
         *ends, step = self.either_side(points, quantity)
         behind, ahead = (self.covariance.targets(each, HEIGHT_ANOMALY) for each in ends)
         ahead = replace(ahead, z=behind.z, scale=behind.scale)
@@ -159,12 +167,16 @@ class CollocationField(Field):
         targets, partners = (
             self.covariance.targets(each, HEIGHT_ANOMALY) for each in (points, others)
         )
-        return np.sqrt(self.error_variance(targets, HEIGHT_ANOMALY, partners))
+        std = np.sqrt(self.error_variance(targets, HEIGHT_ANOMALY, partners))
+        return (
+            np.hypot(std, self.levelling.difference_std(points, others)) if self.levelling else std
+        )
 
     def error_variance(
         self, targets: Sites, quantity: str, partners: Sites | None = None, zoned: bool = False
     ) -> Floats:
-        """At the targets; or for height anomalies, of each less that at its partner."""
+        """At the targets; or for height anomalies, of each less that at its partner. It is
+        ``zoned`` for what depends on distant data too."""
         variance = np.zeros(len(targets))
         z = targets.z if partners is None else np.minimum(targets.z, partners.z)
         for covariance, share in self.covariance.by_depth(z):
@@ -289,6 +301,7 @@ class CollocationField(Field):
             "geology": self.geology and self.geology.state(),
             "follows_signal": self.follows_signal,
             "free_levels": self.free_levels,
+            "levelling": self.levelling and self.levelling.state(),
         }
 
     @classmethod
@@ -315,4 +328,5 @@ class CollocationField(Field):
             state["free_levels"],
             state["geology"] and Geology.from_state(state["geology"]),
             state["follows_signal"],
+            state["levelling"] and cls.from_state(state["levelling"]),
         )

@@ -1,0 +1,149 @@
+"""The removal of each line's bias and drift."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..data.arrays import Floats
+from ..data.quantities import DISTURBANCE
+from ..data.tracks import fit_lines, hours_from_middle
+from ..errors import InputError, warn
+from ..lines.adjustment import adjust_crossovers
+from ..pipeline.remove import Surveys, as_surveys
+from ..reference.reference import Reference, known_field
+from .crossed_lines import CrossedLines, stacked, statistics_of
+
+
+@dataclass(frozen=True, eq=False)
+class Levelling:
+    """What `level` found.
+
+    Attributes
+    ----------
+    table : DataFrame
+        The surveys' tables with levelled values, and the ``correction`` that was added, in mGal.
+        Any other channel is levelled by itself, and has a column ``<channel>_correction``.
+    lines : DataFrame
+        For each line: ``bias`` (mGal), ``drift`` (mGal/h), ``crossings`` and its connected
+        ``group``. With other channels, there is a row for each ``quantity``, in its unit.
+
+    Examples
+    --------
+    >>> import aerograv as ag
+    >>> plan = ag.FlightPlan("8/8.4/46/46.3", line_spacing="5km", tie_spacing="10km")
+    >>> lines = ag.simulate(plan, noise=ag.Noise(white=0.1, bias=2))
+    >>> set(ag.level(lines).lines["group"])
+    {1}
+    """
+
+    table: pd.DataFrame
+    lines: pd.DataFrame
+
+
+def level(
+    survey: Surveys,
+    reference: Reference | None = None,
+    *,
+    drift: bool = False,
+    against: str = "crossovers",
+    filter: str | None = None,
+    continue_heights: bool | None = None,
+) -> Levelling:
+    """Remove each line's bias, or its bias and drift.
+
+    Parameters
+    ----------
+    survey : Survey, DataFrame or a sequence of them
+        Flight lines, with gravity in mGal.
+    reference : Reference, optional
+        The global model and terrain to remove. By default, normal gravity alone.
+    drift : bool
+        Whether to remove a drift too.
+    against : {"crossovers", "model"}
+        Against crossovers, the biases of each connected group of lines sum to zero, and a line that
+        nothing crosses is left as it is. Against the model, each line's mean residual goes.
+    filter : str, optional
+        The along-track filter that the data went through, as in `downward_continue`.
+    continue_heights : bool, optional
+        Whether to take off the change of a fitted field between the two heights as well. By default
+        that is done where a tenth of the crossings are over 100 m apart.
+
+    Returns
+    -------
+    Levelling
+        The levelled table, and the errors of the lines.
+
+    Notes
+    -----
+    `downward_continue` needs no levelling first: it estimates these errors with the field.
+
+    Examples
+    --------
+    >>> import aerograv as ag
+    >>> plan = ag.FlightPlan("8/8.4/46/46.3", line_spacing="5km", tie_spacing="10km")
+    >>> lines = ag.simulate(plan, noise=ag.Noise(white=0.1, bias=2))
+    >>> ag.crossovers(ag.level(lines).table).statistics["rms"] < 0.2
+    True
+    """
+    if against not in ("crossovers", "model"):
+        raise InputError(f"levelling is against crossovers or model, not {against!r}")
+    known = known_field(reference)
+    if against == "model" and known.model is None:
+        raise InputError("levelling against the model needs a `model`")
+    surveys = as_surveys(survey)
+    parts = CrossedLines.by_quantity(surveys, known, filter, continue_heights)
+    tables = [each.data.copy() for each in surveys]
+    by_line, statistics = {}, {}
+    for name, lines in parts.items():
+        correction, by_line[name], statistics[name] = _adjusted(lines, drift, against)
+        sizes = np.cumsum([len(each.survey) for each in lines.reduced])[:-1]
+        for each, added in zip(lines.reduced, np.split(correction[lines.rows], sizes), strict=True):
+            channel, table = each.survey.quantity, tables[each.data_set.table or 0]
+            rows = table[channel].notna().to_numpy()
+            if "line" not in table:
+                table["line"] = each.line_labels.set_axis(table.index[rows])
+            table.loc[rows, channel] += added
+            table.loc[rows, "correction" if name == DISTURBANCE else f"{channel}_correction"] = (
+                added
+            )
+    table, first = pd.concat(tables, ignore_index=True), next(iter(parts))
+    table.attrs |= parts[first].metadata | {"against": against, "drift": drift} | statistics[first]
+    if list(parts) == [DISTURBANCE]:
+        return Levelling(table, by_line[first])
+    table.attrs["statistics_by_quantity"] = statistics
+    return Levelling(table, stacked(by_line))
+
+
+def _adjusted(
+    lines: CrossedLines, drift: bool, against: str
+) -> tuple[Floats, pd.DataFrame, dict[str, Any]]:
+    """What is to be added to each residual; the lines' errors; and the crossovers' statistics."""
+    residuals, crossings = lines.residuals, lines.crossings
+    line, hours = residuals.line, hours_from_middle(residuals.line, residuals.time)
+    numbers, before = crossings.lines(line), lines.difference(crossings)
+    size = np.bincount(line)
+    spans = 2 * np.sqrt(3 * np.bincount(line, hours**2) / np.maximum(size, 1))
+    bias, slope, group = adjust_crossovers(numbers, crossings.sample(hours), before, spans, drift)
+    crossed = np.bincount(numbers[:, numbers[0] != numbers[1]].ravel(), minlength=len(size))
+    if against == "model":
+        bias, slope = fit_lines(line, hours, lines.values)
+        slope *= drift
+    elif len(alone := lines.names[: len(size)][(crossed == 0) & (size > 0)]):
+        shown = ", ".join(alone[:10]) + ", ..." * (len(alone) > 10)
+        warn(f"nothing crosses {len(alone)} line(s), which are left as they are: {shown}")
+
+    correction = -(bias[line] + slope[line] * hours)
+    statistics = {
+        "crossovers_before": statistics_of(before),
+        "crossovers_after": statistics_of(before + crossings.difference(correction)),
+    }
+    columns = {
+        "line": lines.names[: len(size)],
+        "bias": bias,
+        "drift": slope,
+        "crossings": crossed,
+        "group": group + 1,
+    }
+    return correction, pd.DataFrame(columns)[size > 0].reset_index(drop=True), statistics
