@@ -44,7 +44,8 @@ Kernel::Kernel(const Spectrum& spectrum, const Sites& one, const Sites& other,
     std::vector<std::vector<double>> raised;
     for (const auto& each : derivatives) raised.push_back(times_power(each, spectrum, power));
     tables_[i].emplace(Spectrum{spectrum.wavenumber, times_power(spectrum.weight, spectrum, power)},
-                       domain, tolerance / sizes[i], execution, raised, i % kOrders);
+                       domain, tolerance / sizes[i], execution, raised, i % kOrders,
+                       one.functionals.empty());
   }
 }
 

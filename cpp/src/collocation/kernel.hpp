@@ -30,6 +30,7 @@ class Kernel {
                    double* column) const;
 
   /// Calls use(i, derivatives) for site j and each site from j on, without their scales.
+  /// Without functionals, the derivatives lack plain().constants().
   template <class Use>
   EIGEN_STRONG_INLINE void for_each_derivative(Index group, const Sites& sites, Index j,
                                                Use&& use) const {

@@ -53,6 +53,12 @@ void add_spectrum_terms(const LocalSet& set, const Kernel& kernel, Index paramet
       gradient.segment(first, width) += trace.head(width).matrix().cast<double>();
     }
   }
+  if (sites.functionals.empty()) {
+    const Vector &constants = kernel.plain().constants(),
+                 level = set.to_observations(scale.transpose()).transpose();
+    gradient.head(parameters) += level.dot(misfit * level) / 2 * constants;
+    by_site += level.dot(weight) * constants * scale.transpose();
+  }
   sensitivity.leftCols(parameters) = set.to_observations(by_site).transpose();
 }
 

@@ -68,7 +68,7 @@ std::vector<double> times_power(std::vector<double> weights, const Spectrum& spe
 CovarianceTable::CovarianceTable(const Spectrum& spectrum, const TableDomain& domain,
                                  double tolerance, const Execution& execution,
                                  const std::vector<std::vector<double>>& derivatives,
-                                 int bessel_order)
+                                 int bessel_order, bool with_constants)
     : lowest_sum_(domain.lowest_sum) {
   const Eigen::ArrayXd size = attenuated(spectrum, domain.lowest_sum);
   const double derivative_tolerance = 25 * tolerance;
@@ -120,6 +120,12 @@ CovarianceTable::CovarianceTable(const Spectrum& spectrum, const TableDomain& do
     group.terms.reset(new Derivatives[cells * kTerms * kTerms]);
   }
   const Bessel& function = Bessel::of_order(bessel_order);
+  constants_.setZero(sets - 1);
+  for (Index set = 1; with_constants && set < sets; ++set) {
+    for (Index i = 0; i < used; ++i) {
+      constants_[set - 1] += function(k[i] * range) * vertical(i, set * columns);
+    }
+  }
   parallel_ranges(execution, distance_cells_, 6, [&](Index first, Index last) {
     Matrix bessel(used, (last - first) * kTerms);
     for (Index column = 0; column < bessel.cols(); ++column) {
@@ -132,7 +138,9 @@ CovarianceTable::CovarianceTable(const Spectrum& spectrum, const TableDomain& do
       for (Index row = 0; row < height_cells_; ++row) {
         const Index index = row * distance_cells_ + cell;
         const auto series = [&](Index set) {
-          return Square(all.middleCols<kTerms>(set * columns + row * kTerms));
+          Square own = all.middleCols<kTerms>(set * columns + row * kTerms);
+          if (set > 0) own(0, 0) -= constants_[set - 1];
+          return own;
         };
         const Square powers = to_powers * series(0) * to_powers.transpose();
         for (int i = 0; i < kTerms; ++i) terms_[index * kTerms + i] = powers.row(i).transpose();

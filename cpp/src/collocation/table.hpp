@@ -43,7 +43,12 @@ class CovarianceTable {
   /// `tolerance`. The Bessel function of `bessel_order` takes the place of J0.
   CovarianceTable(const Spectrum& spectrum, const TableDomain& domain, double tolerance,
                   const Execution& execution,
-                  const std::vector<std::vector<double>>& derivatives = {}, int bessel_order = 0);
+                  const std::vector<std::vector<double>>& derivatives = {}, int bessel_order = 0,
+                  bool with_constants = false);
+
+  /// With `with_constants`, each derivative is tabulated less this, its value at the full range.
+  /// Waves much longer than the range would otherwise use up the single precision.
+  const Vector& constants() const { return constants_; }
 
   /// Where a distance and a sum of heights lie in the table.
   struct Cell {
@@ -157,6 +162,7 @@ class CovarianceTable {
   Index distance_cells_, height_cells_;
   std::vector<Terms> terms_;
   std::vector<Group> groups_;
+  Vector constants_;
 };
 
 /// The magnitude of each of the spectrum's terms where the heights add up to `z`.
