@@ -37,6 +37,9 @@ _EARTHLY = (
     | dict.fromkeys(GRADIENTS, 1e4)
     | dict.fromkeys(DEFLECTIONS, 200)
 )
+#: The quantities that distant masses matter to.
+_LONG = {HEIGHT_ANOMALY: "height anomalies"} | dict.fromkeys(DEFLECTIONS, "deflections")
+_LONG |= dict.fromkeys(HORIZONTAL, "horizontal components")
 
 
 @dataclass(frozen=True)
@@ -110,8 +113,8 @@ class FittedModel:
 
     def _predict(self, places: Places, quantity: str, warned: bool) -> Prediction:
         of_field = self._of_field(quantity)
-        if self.reference.model is None and quantity in (HEIGHT_ANOMALY, *DEFLECTIONS):
-            what = "deflections" if quantity in DEFLECTIONS else "height anomalies"
+        if self.reference.model is None and quantity in _LONG:
+            what = _LONG[quantity]
             warn(f"with no `model`, {what} lack all wavelengths longer than the survey")
         elif (
             self.reference.model is None

@@ -31,7 +31,7 @@ class ChannelLevel(Level):
                 data_set=number,
                 size=Size(problem.levels[number], np.inf),
                 found=True,
-                usual=cls.prior * (each.quantity == HEIGHT_ANOMALY),
+                certain=each.quantity == HEIGHT_ANOMALY,
             )
             for number, each in enumerate(problem.residuals.data_sets)
             if not each.is_gravity and each.ground == cls.on_ground

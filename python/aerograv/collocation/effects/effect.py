@@ -46,6 +46,8 @@ class Effect(ABC):
     among: float = 1.0
     #: Whether it may enter the model. Otherwise it is only estimated.
     applies: bool = True
+    #: Whether it is known to be there, and needs no test.
+    certain: bool = False
     size: Size = _UNKNOWN
     #: Whether it has passed its test.
     found: bool = False

@@ -104,6 +104,7 @@ def _tested(look: Look, effects: Sequence[Effect]) -> list[Effect]:
     least = np.array([each.least for each in effects])
     # One that the fit began with has had no fit without it to be tested by.
     tested = np.array([not each.found or each.size.std < np.inf for each in effects], dtype=bool)
+    tested &= np.array([not each.certain for each in effects], dtype=bool)
     applies = np.array([each.applies for each in effects], dtype=bool)
     found = applies.copy()
     while True:

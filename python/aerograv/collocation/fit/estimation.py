@@ -21,11 +21,11 @@ from ..model.observation_design import ObservationDesign
 from ..model.patches import Layout
 from ..model.problem import Problem
 from ..model.scale import ScaleMap, roughness_along_track
-from .axes import doubts_of_axes
 from .cross_validation import Withheld
 from .line_precision import line_stds
 from .periods import with_periods
 from .posterior import FIRST_PATCHES, climb, first_climb
+from .sign_check import doubts_of_axes
 
 # Patches in the last climb. The parameters' scatter goes with their inverse root.
 _MOST_PATCHES = 36
@@ -98,7 +98,10 @@ def fit_model(
             estimate = _rescaled(look, estimate)
         calm = 0 if upset else calm + 1
         changed = sum(each.observations.size for each in noisy + outliers) / len(problem.averaged)
-        if number and calm and (not changed or (calm > 1 and number > 1 and changed < _SETTLED)):
+        settled = (
+            min(calm, number) > 1 and changed < _SETTLED and len(layout.tiling) > _MOST_PATCHES
+        )
+        if settled or (number and calm and not changed):
             break
         steps, tolerance = (4, 1.5) if upset else (1, 0.0)
         estimate = climb(layout, estimate, 2 * FIRST_PATCHES, steps, tolerance)[0]
@@ -128,7 +131,7 @@ def fit_model(
         line_stds(look),
         (*effects.findings(problem), *found),
         local_scale,
-        tuple(doubts_of_axes(look)),
+        tuple(doubts_of_axes(layout, start, estimate)),
     )
 
 

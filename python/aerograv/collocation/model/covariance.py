@@ -59,6 +59,8 @@ class Covariance:
     #: Whether the base rests on the flights alone. A target beneath it then outweighs them for the
     #: waves that would grow by more than a factor of e.
     base_guessed: bool = False
+    #: Whether height anomalies are those of the plane, as the observed ones were taken to be.
+    plane_heights: bool = False
     #: The share of each term that a prediction keeps, below the base; ``None`` for all of it.
     kept: Floats | None = None
 
@@ -217,7 +219,7 @@ class Covariance:
             return k + 1.5 / self.frame.radius
         length = 1 / (k + 0.5 / self.frame.radius)
         if quantity == HEIGHT_ANOMALY:
-            return length
+            return 1 / k if self.plane_heights else length
         return 1 - 2 * length / self.frame.radius if quantity == ANOMALY else np.ones_like(k)
 
     def state(self) -> State:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ... import _core
 from ...data.arrays import Floats
+from ...data.quantities import HEIGHT_ANOMALY
 from ...limits import require_memory
 from ...runtime import native
 from .covariance import Covariance
@@ -78,6 +79,7 @@ def covariance_of(
         safe_depth,
         resolved_wavenumber(problem, estimate, 1.0),
         base_guessed=not band.ground_known,
+        plane_heights=HEIGHT_ANOMALY in problem.residuals.sets_by_quantity(),
     )
 
 

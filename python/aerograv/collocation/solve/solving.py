@@ -20,6 +20,7 @@ from ..errors.probes import Probed, verdict
 from ..errors.propagation import free_levels, level_error, parameter_factor, uncertain_columns
 from ..errors.thinning import error_equations
 from ..fit.estimation import Fitted
+from ..fit.sign_check import doubts_of_stations
 from ..geology.adaptation import geology_of
 from ..geology.layer import SourceLayer
 from ..model.covariance import Covariance
@@ -28,8 +29,8 @@ from ..model.noise_model import SYSTEMATIC
 from ..model.observation_design import ObservationDesign
 from ..model.problem import Problem
 from ..model.system import System, covariance_of, gridding_of, noise_of, noise_std
+from .bench_mark_field import levelling_field
 from .field import MANY_NEIGHBOURS, NEIGHBOURS, UNSHRUNK, CollocationField
-from .levelling import levelling_field
 
 # A variance that is wrong by less than this factor is not worth a second solution.
 _NOISIER = 1.7
@@ -110,6 +111,7 @@ def finished_field(fitted: Fitted, solver: str, adaptive: bool) -> CollocationFi
             break
         fitted = replace(fitted, estimate=estimate)
     field = with_effects(field, fitted)
+    fitted = replace(fitted, doubts=fitted.doubts or tuple(doubts_of_stations(problem, signal)))
     if found := levelling_field(problem, field.covariance, misfits, fitted.estimate.stated):
         field.levelling, fitted = found[0], replace(fitted, findings=(*fitted.findings, found[1]))
         equations = fitted.design.equations

@@ -1,0 +1,162 @@
+"""Gradiometers, vector gravimeters, deflections and levelling: errors, times and memory.
+
+Name the parts to run, from joint, telfer, vinton, auvergne and deflections. By default all run.
+"""
+
+import resource
+import sys
+import time
+import warnings
+
+import numpy as np
+import pandas as pd
+import pyproj
+import rasterio
+from scipy.interpolate import griddata
+from scipy.ndimage import distance_transform_edt, gaussian_filter
+from scipy.spatial import KDTree
+
+import aerograv as ag
+from common import DATA
+
+G, H = "gravity_disturbance", "height_anomaly"
+SURVEYS = DATA / "data/surveys"
+
+
+def joint() -> None:
+    for case in ("falcon", "ftg", "vector"):
+        folder = DATA / "cases/joint" / case
+        ground = [ag.read_survey(path) for path in folder.glob("stations.*")]
+        solution = ag.downward_continue(ag.read_survey(folder / "survey.csv.gz"), ground=ground)
+        truth = pd.read_csv(folder / "truth.csv.gz")
+        predicted = solution.predict(truth)
+        error = predicted[G] - truth[G]
+        print(
+            f"{case}: SD {error.std():.3f} mGal, {error.std() / (truth['oracle'] - truth[G]).std():.2f} "
+            f"times the oracle's; RMS {np.sqrt(np.mean(error**2)):.2f}, stated "
+            f"{np.sqrt(np.mean(predicted[f'{G}_std'] ** 2)):.2f}"
+        )
+
+
+def _smoothed(values: np.ndarray, sigma: float, margin: float) -> tuple[np.ndarray, np.ndarray]:
+    """A Gaussian mean of the cells that have values, and the cells well inside those."""
+    held = np.isfinite(values)
+    mean = gaussian_filter(np.nan_to_num(values), sigma) / (
+        gaussian_filter(1.0 * held, sigma) + 1e-12
+    )
+    return mean, distance_transform_edt(np.pad(held, 1))[1:-1, 1:-1] > margin
+
+
+def telfer() -> None:
+    path, grid = (
+        SURVEYS / "telfer/lines.csv.gz",
+        pyproj.Transformer.from_crs(32751, 4326, always_xy=True),
+    )
+    lines = pd.read_csv(path)
+    flown, surface = (
+        lines[["EASTING", "NORTHING"]].to_numpy(),
+        lines["DRAPESURFACE_FOURIER"].to_numpy(),
+    )
+
+    def under_lines(x: np.ndarray, y: np.ndarray, drop: float) -> tuple[np.ndarray, pd.DataFrame]:
+        distance, nearest = KDTree(flown).query(np.c_[x, y], distance_upper_bound=200)
+        near = np.isfinite(distance)
+        longitude, latitude = grid.transform(x[near], y[near])
+        columns = {"longitude": longitude, "latitude": latitude}
+        return near, pd.DataFrame(columns | {"height": surface[nearest[near]] - drop})
+
+    x, y = np.meshgrid(*(np.arange(axis.min(), axis.max(), 100) for axis in flown.T))
+    inside, nodes = under_lines(x.ravel(), y.ravel(), 0.0)
+    theirs = griddata(flown, lines["gD_FOURIER_2p67"], (x, y))
+    with rasterio.open(SURVEYS / "telfer/national-bouguer.tif") as file:
+        values = file.read(1) / 10
+        row, column = np.indices(values.shape).reshape(2, -1) + 0.5
+        near, national = under_lines(*(file.transform * (column, row)), 80.0)
+    national = national.assign(**{G: values.ravel()[near]}).sample(frac=1, random_state=0)
+
+    columns = {"gradient_ne": "A_NE_2p67", "gradient_uv": "A_UV_2p67", "time": "FIDUCIAL"}
+    columns["height"] = "ALTITUDE_Ellipsoid"
+    for stations in (0, 300):
+        start = time.perf_counter()
+        survey = ag.read_survey(path, crs="EPSG:32751", columns=columns)
+        solution = ag.downward_continue(survey, ground=national[:stations] if stations else None)
+        error = np.full(x.size, np.nan)
+        error[inside] = solution.predict(nodes)[G]
+        seconds, error = time.perf_counter() - start, error.reshape(x.shape) - theirs
+        mean, interior = _smoothed(error, 20, 20)
+        others = national[300:].reset_index()
+        predicted = solution.predict(others)
+        print(
+            f"Telfer, {stations} stations: {seconds:.0f} s for {len(nodes):,} nodes, "
+            f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.1f} GB; short wavelengths "
+            f"{(error - mean)[interior].std():.2f} mGal from the contractor's; SD at the national "
+            f"grid {(predicted[G] - others[G]).std():.2f}, stated {predicted[f'{G}_std'].median():.2f}"
+        )
+
+
+def vinton() -> None:
+    name = "vertical_gradient"
+    columns = {"orthometric_height": "Altitude"}
+    table = ag.read_survey(SURVEYS / "vinton/VintonDome.xyz.gz", columns=columns).data
+    given = table.assign(gradient_uv=(table["gradient_nn"] - table["gradient_ee"]) / 2)
+    solution = ag.downward_continue(given.drop(columns=[name, "gradient_nn", "gradient_ee"]))
+    grid = pyproj.Transformer.from_crs(4326, 32615, always_xy=True)
+    places = grid.transform(table["longitude"], table["latitude"])
+    nodes = tuple(np.meshgrid(*(np.arange(axis.min(), axis.max(), 50) for axis in places)))
+    error = griddata(places, solution.predict(table, name)[name] - table[name], nodes)
+    mean, interior = _smoothed(error, 3, 20)
+    print(
+        f"Vinton Dome: smoothed Tzz from the other components errs by {mean[interior].std():.2f} E"
+    )
+
+
+def _reference(degree: int, dem: str) -> ag.Reference:
+    model = ag.read_model(DATA / "data/egm2008/egm2008.egm")
+    return ag.Reference(model, degree, ag.read_grid(SURVEYS / dem))
+
+
+def auvergne(folds: int = 5) -> None:
+    reference = _reference(360, "auvergne/dem.nc")
+    gravity = ag.read_survey(SURVEYS / "auvergne/anomalies.csv.gz")
+    marks = pd.read_csv(SURVEYS / "auvergne/levelling.csv")
+    alone, errors = ag.downward_continue(gravity, reference), np.zeros((2, len(marks)))
+    for fold in range(folds):
+        out = np.arange(len(marks)) % folds == fold
+        together = ag.downward_continue(reference=reference, ground=[gravity, marks[~out]])
+        error = together.predict(marks, H)[H] - marks[H]
+        errors[0, out] = error[out] - error[~out].mean()
+        fitted = ag.geoid(alone, marks, fit=ag.fit_geoid(alone, marks[~out]))
+        errors[1, out] = (fitted[H] - marks[H])[out]
+    inside, afterwards = 100 * np.sqrt(np.mean(errors**2, axis=1))
+    print(
+        f"Auvergne, {folds} folds: {inside:.2f} cm with the marks in the solution, {afterwards:.2f} fitted"
+    )
+
+
+def deflections() -> None:
+    reference = _reference(2190, "new-mexico/nmdtm")
+    gravity = ag.read_survey(
+        SURVEYS / "new-mexico/nmfa-even", columns={"gravity_anomaly": "5"}
+    ).data
+    observed = pd.read_csv(SURVEYS / "new-mexico/deflections-even.csv")
+    wanted = {"gravity_anomaly": gravity[5::10]} | dict.fromkeys(
+        observed.columns[-2:], observed[1::2]
+    )
+    for name, stations in (
+        ("nine tenths", gravity.drop(gravity.index[5::10])),
+        ("a tenth", gravity[::10]),
+    ):
+        for added in ([], [observed[::2]]):
+            solution = ag.downward_continue(reference=reference, ground=[stations, *added])
+            errors = (
+                f"{key} {np.std(solution.predict(table, key)[key] - table[key].to_numpy()):.2f}"
+                for key, table in wanted.items()
+            )
+            print(f"New Mexico, {name} of the stations{' and deflections' * len(added)}:", *errors)
+
+
+if __name__ == "__main__":
+    warnings.filterwarnings("ignore", "from gradients alone")
+    parts = {each.__name__: each for each in (joint, telfer, vinton, auvergne, deflections)}
+    for part in sys.argv[1:] or parts:
+        parts[part]()
