@@ -1,10 +1,6 @@
-"""Gradiometers, vector gravimeters, deflections and levelling: errors, times and memory.
-
-Name the parts to run, from joint, telfer, vinton, auvergne and deflections. By default all run.
-"""
+"""Gradiometers, vector gravimeters, deflections and levelling: errors, times and memory."""
 
 import resource
-import sys
 import time
 import warnings
 
@@ -17,24 +13,24 @@ from scipy.ndimage import distance_transform_edt, gaussian_filter
 from scipy.spatial import KDTree
 
 import aerograv as ag
-from common import DATA
+from common import G, data, egm2008, rms, run_chosen
 
-G, H = "gravity_disturbance", "height_anomaly"
-SURVEYS = DATA / "data/surveys"
+H = "height_anomaly"
+SURVEYS = data("data/surveys")
 
 
 def joint() -> None:
     for case in ("falcon", "ftg", "vector"):
-        folder = DATA / "cases/joint" / case
+        folder = data("cases/joint") / case
         ground = [ag.read_survey(path) for path in folder.glob("stations.*")]
         solution = ag.downward_continue(ag.read_survey(folder / "survey.csv.gz"), ground=ground)
         truth = pd.read_csv(folder / "truth.csv.gz")
         predicted = solution.predict(truth)
         error = predicted[G] - truth[G]
+        ratio = error.std() / (truth["oracle"] - truth[G]).std()
         print(
-            f"{case}: SD {error.std():.3f} mGal, {error.std() / (truth['oracle'] - truth[G]).std():.2f} "
-            f"times the oracle's; RMS {np.sqrt(np.mean(error**2)):.2f}, stated "
-            f"{np.sqrt(np.mean(predicted[f'{G}_std'] ** 2)):.2f}"
+            f"{case}: SD {error.std():.3f} mGal, {ratio:.2f} times the oracle's; "
+            f"RMS {rms(error):.2f}, stated {rms(predicted[f'{G}_std']):.2f}"
         )
 
 
@@ -75,7 +71,6 @@ def telfer() -> None:
     national = national.assign(**{G: values.ravel()[near]}).sample(frac=1, random_state=0)
 
     columns = {"gradient_ne": "A_NE_2p67", "gradient_uv": "A_UV_2p67", "time": "FIDUCIAL"}
-    columns["height"] = "ALTITUDE_Ellipsoid"
     for stations in (0, 300):
         start = time.perf_counter()
         survey = ag.read_survey(path, crs="EPSG:32751", columns=columns)
@@ -90,7 +85,8 @@ def telfer() -> None:
             f"Telfer, {stations} stations: {seconds:.0f} s for {len(nodes):,} nodes, "
             f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.1f} GB; short wavelengths "
             f"{(error - mean)[interior].std():.2f} mGal from the contractor's; SD at the national "
-            f"grid {(predicted[G] - others[G]).std():.2f}, stated {predicted[f'{G}_std'].median():.2f}"
+            f"grid {(predicted[G] - others[G]).std():.2f}, "
+            f"stated {predicted[f'{G}_std'].median():.2f}"
         )
 
 
@@ -111,8 +107,7 @@ def vinton() -> None:
 
 
 def _reference(degree: int, dem: str) -> ag.Reference:
-    model = ag.read_model(DATA / "data/egm2008/egm2008.egm")
-    return ag.Reference(model, degree, ag.read_grid(SURVEYS / dem))
+    return ag.Reference(egm2008(), degree, ag.read_grid(SURVEYS / dem))
 
 
 def auvergne(folds: int = 5) -> None:
@@ -128,9 +123,7 @@ def auvergne(folds: int = 5) -> None:
         fitted = ag.geoid(alone, marks, fit=ag.fit_geoid(alone, marks[~out]))
         errors[1, out] = (fitted[H] - marks[H])[out]
     inside, afterwards = 100 * np.sqrt(np.mean(errors**2, axis=1))
-    print(
-        f"Auvergne, {folds} folds: {inside:.2f} cm with the marks in the solution, {afterwards:.2f} fitted"
-    )
+    print(f"Auvergne, {folds} folds: {inside:.2f} cm in the solution, {afterwards:.2f} fitted")
 
 
 def deflections() -> None:
@@ -157,6 +150,4 @@ def deflections() -> None:
 
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", "from gradients alone")
-    parts = {each.__name__: each for each in (joint, telfer, vinton, auvergne, deflections)}
-    for part in sys.argv[1:] or parts:
-        parts[part]()
+    run_chosen(joint, telfer, vinton, auvergne, deflections)

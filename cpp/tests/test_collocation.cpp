@@ -130,11 +130,31 @@ void the_kernel_matrix_has_its_transpose(const Survey& survey) {
              std::inner_product(pulled.begin(), pulled.end(), x.begin(), 0.0), 1e-8);
 }
 
+void the_fast_solver_takes_functionals() {
+  Survey survey;
+  Sites& sites = survey.observations.sites;
+  const Functional kinds[] = {{}, {0, 1, 0, 0.6, 0.8}, {1, 2, -0.5, 0.5, 0}, {1, 1, 0, 0, 1}};
+  for (Index i = 0; i < sites.size(); ++i) {
+    sites.functionals.push_back(kinds[i / kSamples % 4]);
+    sites.scale.push_back(sites.functionals.back().power > 0 ? 1e4 : 1);
+  }
+  const Spectrum spectrum = point_mass_spectrum();
+  std::vector<double> results[2];
+  for (const bool fast : {false, true}) {
+    const Gridding gridding = fast ? choose_gridding(spectrum, sites, 1e-3) : Gridding{};
+    const Weights weights = Collocation(spectrum, survey.observations, survey.noise, gridding, {})
+                                .solve(survey.values, {}, {});
+    results[fast] = predict(spectrum, sites, weights.of_sites, gridding, kTargets, {});
+  }
+  for (Index i = 0; i < kTargets.size(); ++i) CHECK_NEAR(results[1][i], results[0][i], 0.01);
+}
+
 }  // namespace
 
 int main() {
   Survey survey;
   the_table_gives_the_closed_form();
+  the_fast_solver_takes_functionals();
   fast_and_dense_agree(survey);
   the_solvers_steps_agree_with_it(survey);
   the_gradient_is_the_slope_of_the_likelihood(survey);

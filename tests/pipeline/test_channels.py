@@ -120,6 +120,21 @@ def test_levelling_has_a_datum_of_its_own_and_corrects_smooth_errors_of_gravity(
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings(LACKS_LONG_WAVES)
+def test_a_few_marks_among_dense_gravity_restore_a_field_that_it_lacks(tmp_path):
+    masses = Masses(26, 20)
+    stations, marks = masses.stations([G], 9000, 0.05), masses.stations([H], 60, 0.003)
+    truth = masses.ground()
+    for table in (marks, truth):
+        table[H] += 0.05 * np.sin(18 * table["longitude"]) * np.sin(18 * table["latitude"])
+    ag.downward_continue(ground=[stations, marks]).save(tmp_path / "a.nc")
+    solution = ag.load_solution(tmp_path / "a.nc")
+    assert "levelling" in kinds(solution) and solution.metadata["self_check"]["passed"]
+    # The added field has a standard deviation of 2.5 cm.
+    assert (solution.predict(truth, H)[H] - truth[H]).std() < 0.025 / 3
+
+
+@pytest.mark.slow
 def test_each_channel_has_its_own_faults(falcon):
     flight, stations, truth, clean = falcon
     flight = flight.copy()

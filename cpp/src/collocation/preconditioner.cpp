@@ -30,7 +30,9 @@ std::vector<Index> shuffled(Index size) {
 Preconditioner::Preconditioner(const Kernel& kernel, const Observations& observations,
                                const Noise& noise, Index grid_nodes, const Execution& execution) {
   const Index size = observations.size();
-  const double effort = std::clamp(grid_nodes / kNodesPerSet / size, 1.0, kMostSets);
+  // Channels share their places, so as many neighbours reach less far.
+  const double least = observations.sites.functionals.empty() ? 1 : 2;
+  const double effort = std::clamp(grid_nodes / kNodesPerSet / size, least, kMostSets);
   const auto group_size = static_cast<Index>(effort * kGroupSize),
              neighbours = static_cast<Index>(effort * kNeighbours);
   const std::vector<Position> positions = centres(observations, true);

@@ -40,8 +40,8 @@ _ALIASES = {
     "(gda|wgs84|gps|geodetic)(lat|latitude)",
     "easting": "easting x (mga|utm)(x|e)",
     "northing": "northing y (mga|utm)(y|n)",
-    "height": "height ell(ip|ips|ipsoid|ipsoidal)?(height|hgt|ht|h) h(eight)?ell(ip|ips|ipsoid|"
-    "ipsoidal)? (gps|gnss)(z|h|height|alt|altitude) mgaz hae "
+    "height": "height ell(ip|ips|ipsoid|ipsoidal)?(height|hgt|ht|h) (h|height|alt|"
+    "altitude)ell(ip|ips|ipsoid|ipsoidal)? (gps|gnss)(z|h|height|alt|altitude) mgaz hae "
     "ellipsoid(al)?(ground|gnd|station)(height|hgt|elevation) h hgt",
     "orthometric_height": "ortho(metric)?(height|hgt|h) h(eight)?(ortho|orth|msl) "
     "msl(z|h|height|alt|altitude)? ahd geoid(ground|gnd)(elevation|elev)",

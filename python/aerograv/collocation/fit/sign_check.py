@@ -22,14 +22,15 @@ from ..model.estimate import Estimate
 from ..model.patches import Layout
 from ..model.problem import Problem
 from .posterior import FIRST_PATCHES, climb
+from .station_noise import AROUND, less_neighbours
 
 _NORTH_AND_EAST = (HORIZONTAL, DEFLECTIONS, (NN, EE), (ND, ED))
 _PARTNER = {one: other for pair in _NORTH_AND_EAST for one, other in (pair, pair[::-1])}
 # Real data are not Gaussian, so a reading must gain this many times what the false-alarm rate asks.
 _MARGIN = 2.0
-# Each station is taken less the mean of that many neighbours. A solution leans towards its
-# stations, so sound ones do not go against it by this many standard deviations.
-_AROUND, _AGAINST = 4, 2.0
+# A solution leans towards its stations, so sound ones never go against it by this many standard
+# deviations.
+_AGAINST = 2.0
 
 
 @dataclass(frozen=True)
@@ -69,20 +70,16 @@ def doubts_of_stations(problem: Problem, signal: Floats) -> Iterator[str]:
     main = residuals.data_sets[0]
     for number, each in enumerate(residuals.data_sets):
         rows = residuals.rows_of(number)
-        if each.quantity == main.quantity or not each.ground or len(signal[rows]) <= 2 * _AROUND:
+        if each.quantity == main.quantity or not each.ground or len(signal[rows]) <= 2 * AROUND:
             continue
-        from scipy.spatial import KDTree
-
-        places = in_space(residuals.points[rows])
-        around = KDTree(places).query(places, _AROUND + 1)[1][:, 1:]
         observed, fitted = (
-            values - values[around].mean(axis=1)
-            for values in (problem.sound_values[rows], signal[rows])
+            less_neighbours(residuals.points[rows], values[rows])
+            for values in (problem.sound_values, signal)
         )
         likeness = (
             observed @ fitted / max(np.linalg.norm(observed) * np.linalg.norm(fitted), 1e-300)
         )
-        if likeness * np.sqrt(len(places)) < -_AGAINST:
+        if likeness * np.sqrt(len(fitted)) < -_AGAINST:
             yield (
                 f"{each.name} goes against {main.name} and any channels with it, with a "
                 f"correlation of {likeness:.2f}; the sign of one or the other is reversed"

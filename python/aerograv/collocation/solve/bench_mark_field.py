@@ -25,7 +25,7 @@ from .field import CollocationField
 
 # Fewer marks tell no covariance, and more take their cube in time.
 _FEWEST_MARKS, _MOST_MARKS = 15, 800
-# Akaike's price for two parameters. A field that is not there does little harm.
+# Akaike's price for two parameters. A field that gains less does no harm, but is no finding.
 _LEAST_GAIN = 2.0
 
 
@@ -40,7 +40,7 @@ class _Surface(NamedTuple):
 
 def levelling_field(
     problem: Problem, covariance: Covariance, misfits: Floats, stated: Floats
-) -> tuple[CollocationField, Finding] | None:
+) -> tuple[CollocationField, list[Finding]] | None:
     """From each row's misfit to the main solution, and its variance beside its data set's noise."""
     sets, averaged = problem.residuals.data_sets, problem.averaged
     of_marks = [
@@ -58,7 +58,7 @@ def levelling_field(
     sound = np.flatnonzero(own <= max(np.median(own), np.var(values)))
     some = sound[:: len(sound) // _MOST_MARKS + 1]
     surface = _likeliest(marks, some, values[some])
-    if surface.gain < _LEAST_GAIN:
+    if not surface.variance:
         return None
 
     covariance = _covariance(covariance, marks, surface)
@@ -72,7 +72,9 @@ def levelling_field(
         f"{surface.length / 1000:.0f} km, which is taken as an error of the gravity, and restored"
     )
     name = sets[marks.data_set[0]].name
-    return field, Finding("levelling", name, std, std / np.sqrt(surface.gain), "cm", text)
+    if surface.gain < _LEAST_GAIN:
+        return field, []
+    return field, [Finding("levelling", name, std, std / np.sqrt(surface.gain), "cm", text)]
 
 
 def _likeliest(marks: Equations, rows: np.ndarray, values: Floats) -> _Surface:

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from ...data.arrays import Floats
-from ...data.numerics import robust_mean_square
 from ...data.quantities import DISTURBANCE
 from ...data.tracks import NOMINAL_SPEED
 from ...interface.fields import Diagnostics
@@ -21,6 +20,7 @@ from ..errors.propagation import free_levels, level_error, parameter_factor, unc
 from ..errors.thinning import error_equations
 from ..fit.estimation import Fitted
 from ..fit.sign_check import doubts_of_stations
+from ..fit.station_noise import with_station_noise
 from ..geology.adaptation import geology_of
 from ..geology.layer import SourceLayer
 from ..model.covariance import Covariance
@@ -31,9 +31,6 @@ from ..model.problem import Problem
 from ..model.system import System, covariance_of, gridding_of, noise_of, noise_std
 from .bench_mark_field import levelling_field
 from .field import MANY_NEIGHBOURS, NEIGHBOURS, UNSHRUNK, CollocationField
-
-# A variance that is wrong by less than this factor is not worth a second solution.
-_NOISIER = 1.7
 
 
 def errors_only(
@@ -102,18 +99,15 @@ def solved_field(
 def finished_field(fitted: Fitted, solver: str, adaptive: bool) -> CollocationField:
     """The same with the effects, checked and described."""
     problem = fitted.problem
-    for last in (False, True):
-        field, probed, signal, line_errors = solved_field(
-            problem, fitted.design, fitted.estimate, solver, adaptive
-        )
-        misfits = problem.residuals.values - fitted.estimate.explained - signal
-        if last or (estimate := _with_station_noise(problem, fitted.estimate, misfits)) is None:
-            break
-        fitted = replace(fitted, estimate=estimate)
+    fitted = replace(fitted, estimate=with_station_noise(problem, fitted.estimate))
+    field, probed, signal, line_errors = solved_field(
+        problem, fitted.design, fitted.estimate, solver, adaptive
+    )
+    misfits = problem.residuals.values - fitted.estimate.explained - signal
     field = with_effects(field, fitted)
     fitted = replace(fitted, doubts=fitted.doubts or tuple(doubts_of_stations(problem, signal)))
     if found := levelling_field(problem, field.covariance, misfits, fitted.estimate.stated):
-        field.levelling, fitted = found[0], replace(fitted, findings=(*fitted.findings, found[1]))
+        field.levelling, fitted = found[0], replace(fitted, findings=(*fitted.findings, *found[1]))
         equations = fitted.design.equations
         added = equations.observe(field.levelling.sum.at_sites(equations.sites))
         signal += added[fitted.design.of_row]
@@ -122,19 +116,6 @@ def finished_field(fitted: Fitted, solver: str, adaptive: bool) -> CollocationFi
     field.diagnostics = diagnostics(fitted, signal, line_errors)
     field.parameters = describe(fitted, [field], probed) | field.parameters
     return field
-
-
-def _with_station_noise(problem: Problem, estimate: Estimate, misfits: Floats) -> Estimate | None:
-    """A patch seldom holds two of a few stations among other data, so it cannot tell their noise.
-    Where the solution misses them by more than that, they get the noise that it shows."""
-    sets, values, raised = problem.residuals.data_sets, estimate.noise_values.copy(), False
-    for place, (number, term, _) in enumerate(estimate.noise.keys):
-        if term == "white" and sets[number].ground and sets[number].quantity != sets[0].quantity:
-            rows = problem.residuals.rows_of(number)
-            shown = robust_mean_square(misfits[rows])
-            if shown > _NOISIER * (np.exp(values[place]) + np.median(estimate.stated[rows])):
-                values[place], raised = np.log(shown), True
-    return estimate.with_values(noise=values) if raised else None
 
 
 def with_effects(field: CollocationField, fitted: Fitted) -> CollocationField:
