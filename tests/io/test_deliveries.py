@@ -121,3 +121,12 @@ def test_a_missing_cell_costs_only_its_own_channel(tmp_path):
     with pytest.warns(ag.AerogravWarning, match="1 of 30 rows have no gravity_"):
         survey = ag.read_survey(tmp_path / "a.csv")
     assert list(map(len, by_channel(survey))) == [29, 30, 29]
+
+
+def test_everyday_words_are_no_gradients(cli, tmp_path, solution):
+    words = {"bed": -300.0, "GND": 120.0, "ten": 10.0, "add": 1.0}
+    assert ag.Survey(TRUE[[*PLACES, *FALCON]].assign(**words)).channels == FALCON
+    solution.save(tmp_path / "a.nc")
+    (tmp_path / "at.csv").write_text("lon,lat,height,GND,eta\n10,45,0,120,noon\n")
+    cli("predict", tmp_path / "a.nc", "--at", tmp_path / "at.csv", "-o", tmp_path / "b.csv")
+    assert (tmp_path / "b.csv").read_text().rstrip().endswith(",120,noon")

@@ -104,7 +104,9 @@ def reduce(
 ) -> None:
     """Subtract normal gravity, a global model and the terrain from surveys."""
     from .. import reduce
+    from ..data.quantities import short_unit
     from ..io.output import output_format
+    from ..pipeline.observation_table import by_quantity
 
     output_format(output, grid=False)
     flown = inputs.surveys(surveys)
@@ -112,7 +114,7 @@ def reduce(
     table = reduce(
         flown, known.build(lambda: [each.data for each in flown], whole_radius=True), filter=filter
     )
-    summary.numbers(
-        "residual (mGal)", table["residual"].agg(["mean", "std", "min", "max"]).to_dict()
-    )
+    for quantity, rows in by_quantity(table).items():
+        title = f"residual{f' of {quantity}' * ('quantity' in rows)} ({short_unit(quantity)})"
+        summary.numbers(title, rows["residual"].agg(["mean", "std", "min", "max"]).to_dict())
     summary.write(table, output)

@@ -71,7 +71,10 @@ def wanted_channels(
             in_full = (
                 plain_word(split_unit(header)[0]) == plain_word(role) and role != HEIGHT_ANOMALY
             )
-            if role in chosen or len(own) > 1 or in_full or len(held) == 1:
+            alone = len(own) == 1 and len(held) > 1
+            # Without its partner, GND is the ground's height.
+            alone |= plain_word(header) == "gnd" and ED not in found
+            if role in chosen or in_full or not alone:
                 wanted.append(role)
             else:
                 raw.note(f"{header!r} is not read; {column_choice(role, header)} would read it")

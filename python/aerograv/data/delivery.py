@@ -12,15 +12,17 @@ from .quantities import CHANNELS, SCALARS
 _STAGE = "(slv|lev|lvl|levell?ed|fin|final|e|eo|eotvos)?"
 _UNCORRECTED, _CORRECTED = "(0|0p0+)?", r"(\dp\d+|[12]\d\d\d?|tc|bg)"
 _OF_AXES = ("xx", "yy", "zz", "xy", "xz", "yz")
-_TENSOR = {"nn": names.NN, "ee": names.EE, "dd": names.GRADIENT, "en": names.NE, "dn": names.ND}
-_TENSOR |= {"de": names.ED, "uv": names.UV}
+_TENSOR = {"nn": names.NN, "ee": names.EE, "dd": names.GRADIENT, "ne": names.NE, "nd": names.ND}
+_TENSOR |= {"ed": names.ED, "uv": names.UV}
 _OPPOSITE = {"s": "n", "w": "e", "u": "d"}
 
 
 def _gradient_names(axes: str) -> str:
     """As in A_NE_0, Guv or Txz_slv. Values without a terrain correction come first."""
-    prefix = "[tguw]" if axes in _OF_AXES else "[abtg]"
-    stem = f"({prefix}|gradient|grad)({axes}|{axes[::-1]}){_STAGE}"
+    prefix = "[abtg]" if axes in ("ne", "uv") else "[tg]"
+    stem = f"({prefix}|gradient|grad){axes}{_STAGE}"
+    if axes in _OF_AXES:
+        stem = f"([tguw]|gradient|grad)({axes}|{axes[::-1]}){_STAGE}"
     return f"{stem}{_UNCORRECTED} {stem}{_CORRECTED}{_STAGE}"
 
 
@@ -78,7 +80,7 @@ class Delivery:
         if found not in _OF_AXES:
             return found, 1
         directions = [(self.axes or "end")["xyz".index(axis)] for axis in found]
-        pair = "".join(sorted(_OPPOSITE.get(each, each) for each in directions))
+        pair = "".join(sorted((_OPPOSITE.get(each, each) for each in directions), key="ned".index))
         return _TENSOR[pair], (-1) ** sum(each in _OPPOSITE for each in directions)
 
 
@@ -88,7 +90,7 @@ def is_of_axes(found: str) -> bool:
 
 def corrected_density(header: str) -> float:
     """In kg/m^3, that of the terrain correction which a gradient's name states; 0 for none."""
-    stem = "[a-z]+?(?:nn|ee|dd|ne|en|nd|dn|ed|de|uv|[xyz]{2})"
+    stem = "[a-z]+?(?:nn|ee|dd|ne|nd|ed|uv|[xyz]{2})"
     match = re.fullmatch(f"{stem}{_STAGE}{_CORRECTED}{_STAGE}", plain_word(header))
     if match is None:
         return 0.0

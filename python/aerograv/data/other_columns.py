@@ -8,6 +8,7 @@ import pandas as pd
 
 from . import angles, cells
 from .columns import HEIGHTS, ColumnError, recognise, statement_of
+from .delivery import ALIASES
 from .line_names import LABELS
 from .measures import plain_word
 from .quantities import UNITS
@@ -55,7 +56,7 @@ def other_columns(raw: RawTable, roles: Mapping[str, int]) -> pd.DataFrame:
         and header.strip()
         and header.removesuffix("_std") not in STANDARD
         and not _OF_UNITS.fullmatch(plain_word(header))
-        and recognise([header]).keys() <= set(LABELS) - {"line", "flight"}
+        and recognise([header]).keys() <= {*LABELS, *ALIASES} - {"line", "flight"}
     }
     columns = sorted(wanted.values())
     loaded = raw.load(columns, columns) if columns else {}
