@@ -69,7 +69,7 @@ class Collocation(Method):
         Whether the rock's density may vary from place to place, where the data show that it does.
     adaptive : bool
         Whether the strength and the strike of a fitted spectrum may vary from place to place,
-        where the data show that they do.
+        where the data show that they do. It needs all data to be scalar gravity.
 
     Notes
     -----

@@ -42,7 +42,7 @@ def signal_map(field: Field, observations: pd.DataFrame, metadata: dict[str, Any
     if (local := field.local_signal(points)) is None:
         raise InputError(
             "this solution holds no map of the signal: fit it again with lsc or rlsc, and leave "
-            "their setting 'adaptive' on"
+            "their setting 'adaptive' on, with scalar gravity alone"
         )
     resolved, strength, cosine, sine = local
     ahead = GRS80.displaced(points, 10.0, 0.0)
