@@ -7,20 +7,17 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from ...data.arrays import Floats, Integers
 from ...data.findings import Finding
 from ...data.quantities import HEIGHT_ANOMALY
 from ..model.problem import Problem
 from .effect import Size
 from .look import Look, Pull
-from .offsets import Level
+from .offsets import SetLevel
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class ChannelLevel(Level):
+class ChannelLevel(SetLevel):
     on_ground: ClassVar[bool]
-
-    data_set: int
 
     @classmethod
     def candidates(cls, look: Look, known: Sequence[Self]) -> Sequence[Self]:
@@ -37,14 +34,8 @@ class ChannelLevel(Level):
             if not each.is_gravity and each.ground == cls.on_ground
         ]
 
-    def column(self, problem: Problem, observations: Integers) -> Floats:
-        return 1.0 * (problem.averaged.equations.data_set[observations] == self.data_set)
-
     def pull(self, look: Look) -> Pull:
         return look.over_survey(partial(self.column, look.problem), only_gravity=False)
-
-    def at_rows(self, problem: Problem) -> tuple[slice, float]:
-        return problem.residuals.rows_of(self.data_set), self.size.value
 
     def finding(self, problem: Problem) -> Finding:
         data_set = problem.residuals.data_sets[self.data_set]

@@ -28,12 +28,23 @@ class Level(Effect):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Offset(Level):
+class SetLevel(Level):
+    """That of one data set."""
+
+    data_set: int
+
+    def column(self, problem: Problem, observations: Integers) -> Floats:
+        return 1.0 * (problem.averaged.equations.data_set[observations] == self.data_set)
+
+    def at_rows(self, problem: Problem) -> tuple[slice, float]:
+        return problem.residuals.rows_of(self.data_set), self.size.value
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Offset(SetLevel):
     """Where the model cannot judge, the stations or else the largest survey set the level."""
 
     least: ClassVar[float] = HARMLESS
-
-    data_set: int
 
     @classmethod
     def candidates(cls, look: Look, known: Sequence[Self]) -> Sequence[Self]:
@@ -54,15 +65,9 @@ class Offset(Level):
             if number != datum
         ]
 
-    def column(self, problem: Problem, observations: Integers) -> Floats:
-        return 1.0 * (problem.averaged.equations.data_set[observations] == self.data_set)
-
     def pull(self, look: Look) -> Pull:
         flown = not _only_stations(look.problem)
         return look.over_survey(partial(self.column, look.problem), DATUM_ERROR * flown)
-
-    def at_rows(self, problem: Problem) -> tuple[slice, float]:
-        return problem.residuals.rows_of(self.data_set), self.size.value
 
     def finding(self, problem: Problem) -> Finding:
         text = "an offset of {:+.1f} ± {:.1f} mGal was removed".format(*self.size)
