@@ -17,16 +17,11 @@ from common import G, rms, show
 
 CONSTANTS = {
     "model.problem": "VISIBLE_DECAY",
-    "model.patches": "PATCH _THINNING _RUNS",
     "model.scale": "_FREEDOM",
-    "model.system": "_GRIDDING_ERROR _TOLERANCE _LEAST_NOISE",
-    "model.noise_model": "_STOP_BAND",
-    "model.spectra:FittedSpectrum": "_RISE _FALL",
+    "model.system": "_LEAST_NOISE",
     "effects.effect": "FALSE_ALARM",
-    "fit.posterior": "FIRST_PATCHES",
-    "fit.estimation": "_MOST_PATCHES",
     "fit.sources": "_CAUTION",
-    "solve.field": "NEIGHBOURS _LEAKAGE",
+    "solve.field": "_LEAKAGE",
 }
 SURVEYS = {
     "high": ("8/10/45/46.5", "8km", 6000, 0.1, ag.Noise(white=1, ar1_std=1, bias=2)),

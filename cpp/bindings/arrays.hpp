@@ -3,6 +3,7 @@
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
 
+#include <cmath>
 #include <memory>
 #include <utility>
 #include <vector>
@@ -17,6 +18,7 @@ namespace py = pybind11;
 template <class T>
 using Array = py::array_t<T, py::array::c_style | py::array::forcecast>;
 using Doubles = const Array<double>&;
+using Indices = const Array<Index>&;
 
 template <class T>
 Span<const T> view(const Array<T>& array) {
@@ -28,6 +30,13 @@ std::vector<T> copy(const Array<T>& array) {
   return {array.data(), array.data() + array.size()};
 }
 
+template <class T>
+std::vector<std::vector<T>> copy_all(const std::vector<Array<T>>& arrays) {
+  std::vector<std::vector<T>> copies;
+  for (const Array<T>& array : arrays) copies.push_back(copy(array));
+  return copies;
+}
+
 /// Hands a vector's storage to NumPy. An empty shape means one dimension.
 template <class T>
 py::array_t<T> to_numpy(std::vector<T> values, std::vector<py::ssize_t> shape = {}) {
@@ -35,6 +44,24 @@ py::array_t<T> to_numpy(std::vector<T> values, std::vector<py::ssize_t> shape = 
   auto owned = std::make_unique<std::vector<T>>(std::move(values));
   const py::capsule owner(owned.get(), [](void* p) { delete static_cast<std::vector<T>*>(p); });
   return py::array_t<T>(shape, owned.release()->data(), owner);
+}
+
+template <class T>
+py::list to_list(std::vector<std::vector<T>> vectors) {
+  py::list arrays;
+  for (std::vector<T>& each : vectors) arrays.append(to_numpy(std::move(each)));
+  return arrays;
+}
+
+inline py::array_t<double> to_square(std::vector<double> values) {
+  const py::ssize_t side = std::lround(std::sqrt(values.size()));
+  return to_numpy(std::move(values), {side, side});
+}
+
+inline py::list to_squares(std::vector<std::vector<double>> matrices) {
+  py::list arrays;
+  for (std::vector<double>& each : matrices) arrays.append(to_square(std::move(each)));
+  return arrays;
 }
 
 /// Calls `work` with the GIL released.

@@ -4,20 +4,10 @@
 
 #include "aerograv/likelihood.hpp"
 #include "aerograv/line_noise.hpp"
-#include "aerograv/neighbours.hpp"
 #include "arrays.hpp"
 
 namespace aerograv::bindings {
 namespace {
-
-using Indices = const Array<Index>&;
-
-template <class T>
-std::vector<std::vector<T>> copy_all(const std::vector<Array<T>>& arrays) {
-  std::vector<std::vector<T>> copies;
-  for (const Array<T>& array : arrays) copies.push_back(copy(array));
-  return copies;
-}
 
 std::vector<Functional> functionals_in(Doubles rows) {
   const Span<const double> flat = view(rows);
@@ -130,62 +120,14 @@ void bind_noise(py::module_& module) {
   });
 }
 
-py::list as_matrices(std::vector<std::vector<double>> inverses, const std::vector<Block>& blocks) {
-  py::list matrices;
-  for (Index i = 0; i < count(inverses); ++i) {
-    matrices.append(to_numpy(std::move(inverses[i]), {count(blocks[i]), count(blocks[i])}));
-  }
-  return matrices;
-}
-
-py::tuple block_likelihood(const Spectrum& spectrum, const std::vector<Array<double>>& derivatives,
-                           const Observations& observations, const Noise& noise,
-                           const std::vector<Noise>& noise_derivatives, Doubles values,
-                           const std::vector<Array<Index>>& blocks, Doubles block_scales,
-                           bool with_inverses, const Execution& execution) {
-  const auto spectrum_derivatives = copy_all(derivatives);
-  const auto members = copy_all(blocks);
-  Likelihood sum = released([&] {
-    return likelihood(spectrum, spectrum_derivatives, observations, noise, noise_derivatives,
-                      view(values), members, view(block_scales), execution, with_inverses);
-  });
-  const py::ssize_t parameters = count(sum.gradient), size = count(sum.weight);
-  return py::make_tuple(
-      sum.value, to_numpy(std::move(sum.gradient)),
-      to_numpy(std::move(sum.information), {parameters, parameters}),
-      to_numpy(std::move(sum.weight)), to_numpy(std::move(sum.signal)),
-      to_numpy(std::move(sum.leverage)), to_numpy(std::move(sum.precision), {size, kPrecisionBand}),
-      to_numpy(std::move(sum.withheld_error)), to_numpy(std::move(sum.withheld_variance)),
-      as_matrices(std::move(sum.inverses), members));
-}
-
 }  // namespace
 
 void bind_collocation(py::module_ module) {
   bind_values(module);
   bind_solution(module);
   bind_noise(module);
-  module.attr("MOST_SPECTRUM_PARAMETERS") = kMostSpectrumParameters;
-  module.def("likelihood", &block_likelihood);
-  module.def("block_inverses", [](const Spectrum& spectrum, const Observations& observations,
-                                  const Noise& noise, const std::vector<Array<Index>>& blocks,
-                                  Doubles block_scales, const Execution& execution) {
-    const auto members = copy_all(blocks);
-    auto inverses = released([&] {
-      return block_inverses(spectrum, observations, noise, members, view(block_scales), execution);
-    });
-    return as_matrices(std::move(inverses), members);
-  });
-  module.def("nearest_on_other_line", [](Doubles x, Doubles y, Indices line, Indices from) {
-    return to_numpy(
-        released([&] { return nearest_on_other_line(view(x), view(y), view(line), view(from)); }));
-  });
   module.def("partition", [](const Observations& observations, Indices members, Index largest) {
-    py::list blocks;
-    for (Block& block : partition(observations, copy(members), largest)) {
-      blocks.append(to_numpy(std::move(block)));
-    }
-    return blocks;
+    return to_list(partition(observations, copy(members), largest));
   });
 }
 

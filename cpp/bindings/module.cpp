@@ -1,10 +1,12 @@
 #include <chrono>
 
 #include "arrays.hpp"
+#include "parallel.hpp"
 
 namespace aerograv::bindings {
 
 void bind_collocation(py::module_ module);
+void bind_fitting(py::module_ module);
 void bind_harmonics(py::module_ module);
 void bind_operators(py::module_ module);
 void bind_terrain(py::module_ module);
@@ -23,6 +25,15 @@ Execution make_execution(int threads, py::object progress) {
             if (!callback->is_none()) (*callback)(fraction);
             last = Clock::now();
           }};
+}
+
+// Python's tasks run on the core's own threads, which would compete with a pool of Python's.
+void run_tasks(const py::function& task, Index items, const Execution& execution) {
+  const py::gil_scoped_release release;
+  parallel_for(execution, items, [&task](Index item, int) {
+    const py::gil_scoped_acquire gil;
+    task(item);
+  });
 }
 
 void translate(std::exception_ptr failure) {
@@ -46,7 +57,9 @@ PYBIND11_MODULE(_native, module) {
       .def(py::init(&make_execution))
       .def_property_readonly("threads", &thread_count);
 
+  module.def("run_tasks", &run_tasks);
   bind_collocation(module.def_submodule("collocation"));
+  bind_fitting(module.def_submodule("fitting"));
   bind_harmonics(module.def_submodule("harmonics"));
   bind_operators(module.def_submodule("operators"));
   bind_terrain(module.def_submodule("terrain"));

@@ -25,6 +25,11 @@ else()
                       $<$<BOOL:${AEROGRAV_WERROR}>:-Werror>)
   set(aerograv_avx2_flags -mavx2 -mfma -ffp-contract=fast)
   set(aerograv_avx512_flags ${aerograv_avx2_flags} -mavx512f -mavx512dq -mavx512vl)
+  # GCC would copy an array in halves of a register, and the load that follows would stall.
+  if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND CMAKE_CXX_COMPILER_VERSION VERSION_GREATER_EQUAL 12)
+    list(APPEND aerograv_avx2_flags -mmove-max=256 -mstore-max=256)
+    list(APPEND aerograv_avx512_flags -mmove-max=512 -mstore-max=512)
+  endif()
 endif()
 
 file(GLOB_RECURSE aerograv_sources CONFIGURE_DEPENDS "${PROJECT_SOURCE_DIR}/cpp/src/*.cpp")

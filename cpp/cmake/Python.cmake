@@ -14,7 +14,7 @@ set(AEROGRAV_CPU_LEVELS "${default_levels}" CACHE STRING "CPU levels to build: g
 file(GLOB binding_sources CONFIGURE_DEPENDS "${PROJECT_SOURCE_DIR}/cpp/bindings/*.cpp")
 list(FILTER binding_sources EXCLUDE REGEX "/cpu\\.cpp$")
 add_library(bindings OBJECT ${binding_sources})
-target_include_directories(bindings PRIVATE cpp/include)
+target_include_directories(bindings PRIVATE cpp/include cpp/src)
 target_link_libraries(bindings PRIVATE pybind11::module)
 target_compile_options(bindings PRIVATE $<$<NOT:$<BOOL:${MSVC}>>:-O1>)
 

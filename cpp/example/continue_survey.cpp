@@ -1,88 +1,92 @@
-// Continues a simulated survey to the ground with the C++ core alone.
-// Coordinates are metres in a local plane; gravity is in mGal.
+// Continues a simulated survey to the ground with the C++ core alone. The core is told neither the
+// signal's spectrum nor the noise. Coordinates are metres in a local plane; gravity is in mGal.
 
-#include <aerograv/collocation.hpp>
+#include <aerograv/fit.hpp>
 #include <cmath>
 #include <cstdio>
 #include <random>
 
 namespace {
 
-// Two buried point masses.
-double gravity(double x, double y, double z) {
-  const auto mass = [&](double east, double north, double depth, double peak) {
-    return peak * depth * depth * (z + depth) /
-           std::pow(std::hypot(x - east, y - north, z + depth), 3);
-  };
-  return mass(-12e3, 5e3, 9e3, 40) + mass(15e3, -8e3, 7e3, -25);
-}
-
-void add(aerograv::Sites& sites, double x, double y, double z) {
-  sites.x.push_back(x);
-  sites.y.push_back(y);
-  sites.z.push_back(z);
-}
-
-// Forsberg's density, exp(-k D) (1 - exp(-k T))^3 / k, with the given variance on the ground.
-aerograv::Spectrum forsberg(double variance, double depth, double thickness, double range) {
-  const std::vector<double> breaks{0, 1 / thickness, 1 / depth, 14 / depth};
-  aerograv::Spectrum spectrum = aerograv::quadrature(breaks, range);
-  double total = 0;
-  for (std::size_t i = 0; i < spectrum.weight.size(); ++i) {
-    const double k = spectrum.wavenumber[i];
-    total += spectrum.weight[i] *=
-        std::exp(-k * depth) * std::pow(-std::expm1(-k * thickness), 3) / k;
+// Point masses at random places and depths.
+class Field {
+ public:
+  explicit Field(std::mt19937& random) {
+    std::uniform_real_distribution<double> place(-60e3, 60e3), depth(4e3, 12e3), peak(-20, 20);
+    for (Mass& each : masses_) each = {place(random), place(random), depth(random), peak(random)};
   }
-  for (double& weight : spectrum.weight) weight *= variance / total;
-  return spectrum;
+
+  double gravity(double x, double y, double height) const {
+    double sum = 0;
+    for (const Mass& each : masses_) {
+      const double distance = std::hypot(x - each.x, y - each.y, height + each.depth);
+      sum += each.peak * each.depth * each.depth * (height + each.depth) / std::pow(distance, 3);
+    }
+    return sum;
+  }
+
+ private:
+  struct Mass {
+    double x, y, depth, peak;
+  };
+  Mass masses_[200];
+};
+
+void add(aerograv::Places& places, double x, double y, double height) {
+  places.x.push_back(x);
+  places.y.push_back(y);
+  places.height.push_back(height);
+}
+
+// Fifteen lines and three tie lines, with white noise of 0.5 mGal and biases of 1 mGal.
+aerograv::FlightLines fly(const Field& field, std::mt19937& random) {
+  std::normal_distribution<double> normal;
+  aerograv::FlightLines lines;
+  for (int line = 0; line < 18; ++line) {
+    const double bias = normal(random), height = 3000 + 200 * normal(random);
+    const bool tie = line >= 15;
+    for (int sample = 0; sample < 60; ++sample) {
+      const double along = 1e3 * (sample - 30), across = tie ? 2e4 * (line - 16) : 4e3 * (line - 7);
+      const double x = tie ? across : along, y = tie ? along : across;
+      add(lines.places, x, y, height);
+      lines.line.push_back(line);
+      lines.time.push_back(10.0 * sample);
+      lines.residual.push_back(field.gravity(x, y, height) + bias + 0.5 * normal(random));
+    }
+  }
+  return lines;
 }
 
 }  // namespace
 
-int main() {
-  constexpr int kLines = 25, kSamples = 160;
-  constexpr double kWhite = 0.3, kBias = 1.0;
+int main() try {
   std::mt19937 random(1);
-  std::normal_distribution<double> normal;
-
-  aerograv::Sites flown, ground;
-  std::vector<aerograv::Index> line, tick;
-  std::vector<double> values;
-  for (int i = 0; i < kLines; ++i) {
-    const double bias = kBias * normal(random), height = 3000 + 200 * normal(random);
-    const bool tie = i >= 21;
-    for (int j = 0; j < kSamples; ++j) {
-      const double along = 500.0 * (j - kSamples / 2),
-                   across = tie ? 2e4 * (i - 22.5) : 4e3 * (i - 10);
-      add(flown, tie ? across : along, tie ? along : across, height);
-      line.push_back(i);
-      tick.push_back(j);
-      values.push_back(gravity(flown.x.back(), flown.y.back(), height) + bias +
-                       kWhite * normal(random));
-    }
-  }
-  for (double y = -30e3; y <= 30e3; y += 4e3) {
-    for (double x = -30e3; x <= 30e3; x += 4e3) add(ground, x, y, 0);
+  const Field field(random);
+  aerograv::Places ground;
+  for (double y = -24e3; y <= 24e3; y += 3e3) {
+    for (double x = -24e3; x <= 24e3; x += 3e3) add(ground, x, y, 0);
   }
 
-  const aerograv::Execution execution{2, {}};
-  const aerograv::Spectrum spectrum = forsberg(40, 10e3, 20e3, 150e3);
-  const auto observations = aerograv::Observations::at(flown, line, tick);
-  const aerograv::Noise noise{std::vector<double>(values.size(), kWhite * kWhite),
-                              {std::vector<double>(kSamples, kBias * kBias)},
-                              {}};
-  const aerograv::Gridding gridding = aerograv::choose_gridding(spectrum, flown, 1e-3);
-  const aerograv::Weights weights =
-      aerograv::Collocation(spectrum, observations, noise, gridding, execution)
-          .solve(values, {}, execution);
-  const std::vector<double> predicted =
-      aerograv::predict(spectrum, flown, weights.of_sites, gridding, ground, execution);
+  aerograv::Execution execution;
+  // An exception thrown here would cancel the fit.
+  execution.checkpoint = [shown = 0](double fraction) mutable {
+    for (; shown < 10 * fraction; ++shown) std::printf("%d %% ", 10 * shown);
+  };
+  const aerograv::FittedField fitted(fly(field, random), {}, execution);
+  const aerograv::Prediction predicted = fitted.predict(ground);
 
-  double square = 0;
-  for (aerograv::Index i = 0; i < ground.size(); ++i) {
-    square += std::pow(predicted[i] - gravity(ground.x[i], ground.y[i], 0), 2) / ground.size();
+  double error = 0, stated = 0;
+  const std::size_t size = ground.x.size();
+  for (std::size_t i = 0; i < size; ++i) {
+    error += std::pow(predicted.value[i] - field.gravity(ground.x[i], ground.y[i], 0), 2) / size;
+    stated += std::pow(predicted.standard_deviation[i], 2) / size;
   }
-  std::printf("%zu points, %d iterations, RMS error on the ground %.2f mGal\n", values.size(),
-              static_cast<int>(weights.iterations), std::sqrt(square));
-  return std::sqrt(square) < 1.0 ? 0 : 1;
+  std::printf("\nwhite noise %.2f mGal, line biases %.2f mGal\n", fitted.noise().at("white_std"),
+              fitted.noise().at("bias_std"));
+  std::printf("RMS error on the ground %.2f mGal, predicted %.2f\n", std::sqrt(error),
+              std::sqrt(stated));
+  return fitted.cross_validation().passed && std::sqrt(error) < 2 * std::sqrt(stated) ? 0 : 1;
+} catch (const std::exception& failure) {
+  std::fprintf(stderr, "%s\n", failure.what());
+  return 1;
 }

@@ -1,14 +1,17 @@
 """Threads and progress for the calls made in one context."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import partial
+from functools import cache, partial
+from typing import TypeVar
 
 from . import _core
 from .errors import InputError
 
 Progress = Callable[[str, float], None]
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 _threads: ContextVar[int] = ContextVar("threads", default=0)
 _progress: ContextVar[Progress | None] = ContextVar("progress", default=None)
@@ -75,3 +78,27 @@ def native(stage: str | None = None) -> _core.Execution:
         report(stage, 0.0)
         report_fraction = partial(report, stage)
     return _core.Execution(_threads.get(), report_fraction)
+
+
+def in_parallel(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    """For NumPy's work on large arrays, which lets other threads run. It must not call the core."""
+    results: dict[int, Result] = {}
+
+    def task(number: int) -> None:
+        results[number] = work(items[number])
+
+    _core.run_tasks(task, len(items), native())
+    return [results[number] for number in range(len(items))]
+
+
+def in_background(work: Callable[[], Result]) -> Callable[[], Result]:
+    """Starts work on one more thread, if there may be one. The returned function waits for the
+    result, or raises what the work raised."""
+    if _core.Execution(_threads.get(), None).threads == 1:
+        return cache(work)
+    from concurrent.futures import ThreadPoolExecutor
+
+    pool = ThreadPoolExecutor(1)
+    future = pool.submit(execution(_threads.get() or None)(work))
+    pool.shutdown(wait=False)
+    return future.result

@@ -153,7 +153,7 @@ def test_a_bessel_sum_reproduces_a_variogram():
     model = BesselSum(Band(1e-5, 0, 2e-3, False), empirical)
     k, weight = model.nodes(1e5)
     variogram = (1 - j0(np.outer(distance, k))) @ (
-        weight * model.density(k, None) * np.exp(-6e3 * k)
+        weight * model.density(k, np.zeros(0)) * np.exp(-6e3 * k)
     )
     np.testing.assert_allclose(variogram[1:], empirical.half_square_difference[1:], rtol=0.06)
 

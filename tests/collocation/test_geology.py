@@ -121,7 +121,7 @@ def test_uniform_sources_have_the_layers_share_of_the_covariance(folded):
     pulled = layer.pulled(weights)
     np.testing.assert_allclose(layer.observed(pulled), exact, atol=0.01 * exact.max())
     components = Components.of(layer.grid, layer.resolution)
-    again = components.joined(components.split(pulled, (2, 8)))
+    again = components.weighted(pulled, np.ones((2, 8, *pulled.shape)))
     np.testing.assert_allclose(again, pulled, atol=0.01 * pulled.max())
 
 

@@ -19,23 +19,25 @@ def test_withheld_lines_equal_a_dense_prediction():
     random = np.random.default_rng(0)
     x, y = random.uniform(0, 9e3, (2, 30))
     rows, line, values = np.arange(30), np.repeat(np.arange(5), 6), random.normal(size=30)
-    k, weight = _core.collocation.quadrature(np.array([0, 3e-4, 2e-3, 1e-2]), 2e4)
-    spectrum = _core.collocation.Spectrum(k, weight * 9e6 * k * np.exp(-3e3 * k))
+    fitting = _core.fitting
+    band = fitting.Band(1e-5, 0, 1e-2, True, False, 1.0, 0)
+    signal = fitting.GivenSpectrum(band, [3e-4, 2e-3], lambda k: 9e6 * k * np.exp(-3e3 * k))
     sites = _core.collocation.Sites(x, y, 0 * x, 1 + 0 * x, *np.zeros((2, 0, 0)))
     observations = _core.collocation.Observations(
         sites, np.arange(31), rows, 1 + 0 * x, line, rows, 0 * rows
     )
     gain = 1.0 + (line == 2)
-    noise = _core.collocation.Noise(0.1 + 0 * x, [np.full(30, 0.3)], np.zeros(0), gain)
+    given = {f"{term}_std": 0.0 for term in fitting.TERMS} | {"bias_std": 0.3**0.5}
+    group = fitting.NoiseGroup(1.0, 1.0, 30, np.ones(1), 1.0, 1e-6, True, given, None, 0.0)
+    model = signal, fitting.NoiseModel([group]), np.log([0.3])
+    averaging = fitting.Averaging([1], 0 * rows, 1 + 0 * x, 0 * x)
+    patches = fitting.Patches(observations, averaging, values, 0.1 + 0 * x, gain, [rows], [1.0])
     matrix = 27e9 / ((x[:, None] - x) ** 2 + (y[:, None] - y) ** 2 + 9e6) ** 1.5
     matrix += 0.1 * np.eye(30) + 0.3 * np.outer(gain, gain) * (line[:, None] == line)
 
-    blocks = [rows], np.ones(1), native()
-    (inverse,) = _core.collocation.block_inverses(spectrum, observations, noise, *blocks)
+    (inverse,) = fitting.patch_inverses(*model, patches, native())
     np.testing.assert_allclose(inverse @ matrix, np.eye(30), atol=1e-5)
-    *_, error, variance, _ = _core.collocation.likelihood(
-        spectrum, [], observations, noise, [], values, *blocks[:2], False, blocks[2]
-    )
+    *_, error, variance, _ = fitting.patch_terms(*model, patches, False, native())
     out = line == 2
     weights = np.linalg.solve(matrix[~out][:, ~out], matrix[~out][:, out]).T
     np.testing.assert_allclose(error[out], values[out] - weights @ values[~out], atol=1e-5)

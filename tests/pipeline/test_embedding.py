@@ -15,6 +15,7 @@ import xarray as xr
 import aerograv as ag
 from aerograv import _core
 from aerograv.pipeline.solution import fitted_model
+from aerograv.runtime import in_background, in_parallel, native
 from scenes import G
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -144,3 +145,15 @@ def test_newer_and_damaged_solutions_are_refused(solution, tmp_path):
     )
     with pytest.raises(ag.InputError, match="damaged"):
         ag.load_solution(tmp_path / "c.nc")
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_work_on_other_threads_keeps_its_order_and_its_errors(threads):
+    with ag.execution(threads=threads):
+        assert in_parallel(np.sqrt, [np.array(4.0), np.array(9.0)]) == [2, 3]
+        with pytest.raises(ZeroDivisionError):
+            in_parallel(lambda each: 1 / each, [1, 0, 1, 0])
+        failing = in_background(lambda: 1 / 0)
+        assert in_background(lambda: native().threads)() == threads
+        with pytest.raises(ZeroDivisionError):
+            failing()

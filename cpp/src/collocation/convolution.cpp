@@ -27,9 +27,12 @@ LevelConvolution::LevelConvolution(const CovarianceTable& table, Index rows, Ind
       if (kernel_of_pair_.back() == count(sums)) sums.push_back(sum);
     }
   }
-  kernels_.resize(sums.size());
-  parallel_for(execution, count(sums),
-               [&](Index i, int) { kernels_[i] = kernel_spectrum(table, cell, sums[i]); });
+  kernels_ = count(sums);
+  gains_.reset(new FftLanes[strips_ * (along_y_.length() / 2 + 1) * kernels_]);
+  parallel_for(execution, kernels_, [&](Index kernel, int) {
+    const std::vector<FftLanes> spectrum = kernel_spectrum(table, cell, sums[kernel]);
+    for (Index i = 0; i < count(spectrum); ++i) gains_[i * kernels_ + kernel] = spectrum[i];
+  });
 }
 
 // The kernel is real and even, so its spectrum is too, and one quadrant holds it.
@@ -104,26 +107,36 @@ void LevelConvolution::transform_rows(const double* rows, Index level, Index fir
 void LevelConvolution::convolve_strip(Index index, Workspace& workspace, int thread) const {
   const Index ny = along_y_.length(), kept = ny / 2 + 1;
   std::vector<Sequence4>& buffers = workspace.by_thread[thread];
-  Sequence4 &sum = buffers[0], &scratch = buffers[1];
+  Sequence4 *const levels = &buffers[2], &scratch = buffers[1];
   for (Index s = 0; s < sources_; ++s) {
-    buffers[2 + s].assign(strip(workspace, s, index), strip(workspace, s, index) + rows_);
-    buffers[2 + s].resize(ny);
-    along_y_.forward(buffers[2 + s], scratch);
+    levels[s].assign(strip(workspace, s, index), strip(workspace, s, index) + rows_);
+    levels[s].resize(ny);
+    along_y_.forward(levels[s], scratch);
+  }
+  for (Index t = sources_; t < targets_; ++t) levels[t].resize(ny);
+  // A wavenumber and its negative share their gains. Swapping them lets a forward transform invert.
+  Sequence4& given = buffers[0];
+  given.resize(2 * sources_);
+  for (Index k = 0; k < kept; ++k) {
+    const Index opposite = (ny - k) % ny;
+    const FftLanes* gains = &gains_[(index * kept + k) * kernels_];
+    for (Index s = 0; s < sources_; ++s) {
+      given[2 * s] = levels[s][k], given[2 * s + 1] = levels[s][opposite];
+    }
+    const Index* kernel = kernel_of_pair_.data();
+    for (Index t = 0; t < targets_; ++t) {
+      Complex4 plus, minus;
+      for (const Complex4* in = given.data(); in != given.data() + 2 * sources_; in += 2) {
+        const FftLanes gain = gains[*kernel++];
+        plus.re += gain * in[0].re, plus.im += gain * in[0].im;
+        minus.re += gain * in[1].re, minus.im += gain * in[1].im;
+      }
+      levels[t][opposite] = plus, levels[t][k] = minus;
+    }
   }
   for (Index t = 0; t < targets_; ++t) {
-    sum.assign(ny, {});
-    for (Index s = 0; s < sources_; ++s) {
-      const FftLanes* kernel = &kernels_[kernel_of_pair_[t * sources_ + s]][index * kept];
-      const Complex4* source = buffers[2 + s].data();
-      Complex4* out = sum.data();
-      for (Index k = 0; k < ny; ++k) {
-        const FftLanes gain = kernel[std::min(k, ny - k)];
-        out[k].re += gain * source[k].re;
-        out[k].im += gain * source[k].im;
-      }
-    }
-    along_y_.inverse(sum, scratch);
-    std::copy_n(sum.begin(), rows_, strip(workspace, t, index));
+    along_y_.forward(levels[t], scratch);
+    std::copy_n(levels[t].begin(), rows_, strip(workspace, t, index));
   }
 }
 
@@ -160,7 +173,7 @@ void LevelConvolution::apply(std::vector<double>& grids, Workspace& workspace,
   workspace.spectra.resize(std::max(sources_, targets_) * strips_ * rows_);
   workspace.by_thread.resize(thread_count(execution));
   for (std::vector<Sequence4>& buffers : workspace.by_thread) {
-    buffers.resize(std::max(count(buffers), 2 + sources_));
+    buffers.resize(std::max(count(buffers), 2 + std::max(sources_, targets_)));
   }
   parallel_for(execution, sources_ * blocks, [&](Index i, int thread) {
     transform_rows(&grids[i * block_size], i / blocks, i % blocks * kBlock, workspace, thread);

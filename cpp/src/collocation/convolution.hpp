@@ -1,5 +1,6 @@
 #pragma once
 
+#include <memory>
 #include <vector>
 
 #include "collocation/table.hpp"
@@ -39,7 +40,9 @@ class LevelConvolution {
   Index rows_, columns_, sources_, targets_;
   Fft along_x_, along_y_;
   Index strips_;  // of four wavenumbers in x
-  std::vector<std::vector<FftLanes>> kernels_;
+  // The spectra of the kernels, by strip, by wavenumber in y, and by kernel.
+  Index kernels_;
+  std::unique_ptr<FftLanes[]> gains_;
   std::vector<Index> kernel_of_pair_;
 };
 

@@ -1,3 +1,6 @@
+#include <deque>
+
+#include "aerograv/likelihood.hpp"
 #include "collocation/layers.hpp"
 #include "collocation/shared_covariance.hpp"
 #include "numerics/cholesky.hpp"
@@ -32,8 +35,11 @@ struct PatchFinder {
   // A square is small enough once its neighbourhood reaches well beyond it.
   void visit(const std::vector<Index>& rows, double x, double y, double half) {
     Patch patch;
+    const double reach = half * (1 + overlap);
     for (const Index i : rows) {
-      const double share = fade(targets.x[i] - x, half) * fade(targets.y[i] - y, half);
+      const double east = targets.x[i] - x, north = targets.y[i] - y;
+      if (std::max(std::abs(east), std::abs(north)) > reach) continue;
+      const double share = fade(east, half) * fade(north, half);
       if (share == 0) continue;
       patch.targets.push_back(i);
       patch.shares.push_back(share);
@@ -54,21 +60,36 @@ struct PatchFinder {
   }
 };
 
+// Targets of like height share a table of their covariance with the observations.
+struct TargetLayers {
+  std::deque<Kernel> kernels;
+  std::vector<Index> of_target;
+  /// The targets, layer by layer.
+  std::vector<Index> order;
+};
+
 struct ErrorJob {
   const Patch* patch;
   Index first, last;
   ErrorTerms terms;
 
   void run(const Observations& observations, const Noise& noise, const SharedCovariance& shared,
-           const Kernel& cross, const Sites& targets, const Sites& partners) {
+           const TargetLayers& layers, const Sites& targets, const Sites& partners) {
     const LocalSet set(observations, patch->neighbours);
     Matrix factor = shared.of(set, noise);
     factorize(factor);
     for (Index start = first; start < last; start += kTargetsAtOnce) {
-      const auto begin = patch->targets.begin();
-      const std::vector<Index> some(begin + start, begin + std::min(start + kTargetsAtOnce, last));
-      Matrix weights = set.cross_covariance(cross, subset(targets, some));
-      if (partners.size() > 0) weights -= set.cross_covariance(cross, subset(partners, some));
+      const Block some(patch->targets.begin() + start,
+                       patch->targets.begin() + std::min(start + kTargetsAtOnce, last));
+      const std::vector<Index> layer = picked(layers.of_target, some);
+      Matrix weights(set.size(), count(some));
+      for_each_run(layer, [&](Index from, Index to) {
+        const Kernel& cross = layers.kernels[layer[from]];
+        const Block rows(some.begin() + from, some.begin() + to);
+        auto own = weights.middleCols(from, to - from);
+        own = set.cross_covariance(cross, subset(targets, rows));
+        if (partners.size() > 0) own -= set.cross_covariance(cross, subset(partners, rows));
+      });
       solve_lower(factor, weights);
       append(terms.explained, Vector(weights.colwise().squaredNorm()));
       solve_upper(factor, weights);
@@ -115,50 +136,51 @@ ErrorTerms difference_terms(const Spectrum& spectrum, const Spectrum& cross_spec
                       TableDomain::between(sources, sources), table_tolerance(noise), execution);
   const double precision =
       table_tolerance(noise) / 100 / attenuated(spectrum, 2 * sources.bottom).sum();
-  const std::vector<Position> positions = centres(observations, false);
-  const KdTree tree(positions, count(positions));
-
-  std::vector<double> total_share(targets.size());
+  TargetLayers layers{{}, std::vector<Index>(targets.size()), {}};
   for_each_layer(
-      cross_spectrum, sources, targets, all_rows(targets),
+      cross_spectrum, sources, targets, counting(targets.size()),
       [&](const std::vector<Index>& rows, const Sites& layer, const Box& box, const Levels&) {
-        const Sites others = paired ? subset(partners, rows) : Sites{};
-        const Box both = paired ? box.joined(Box::around(others)) : box;
+        const Box both = paired ? box.joined(Box::around(subset(partners, rows))) : box;
         const TableDomain domain = TableDomain::between(sources, both);
         // As exact for its size as the other table. Differences cancel, and need all they can get.
         const double largest = attenuated(cross_spectrum, domain.lowest_sum).sum();
-        const Kernel cross(cross_spectrum, observations.sites, layer, domain,
-                           paired ? 0 : precision * largest, execution);
-        Sites middles = layer;
-        for (Index i = 0; i < others.size(); ++i) {
-          middles.x[i] = (layer.x[i] + others.x[i]) / 2;
-          middles.y[i] = (layer.y[i] + others.y[i]) / 2;
-        }
-        PatchFinder finder{tree, middles, neighbours, observations.size(), overlap, {}};
-        finder.visit(all_rows(layer), 0, 0, 0x1p26);
-        std::vector<ErrorJob> jobs;
-        std::vector<const std::vector<Index>*> sets;
-        for (const Patch& patch : finder.patches) {
-          sets.push_back(&patch.neighbours);
-          const Index size = count(patch.targets);
-          for (Index first = 0; first < size; first += kTargetsInJob) {
-            jobs.push_back({&patch, first, std::min(first + kTargetsInJob, size), {}});
-          }
-        }
-        const SharedCovariance shared(observations, kernel, sets, portion(execution, 0, 1, 4));
-        parallel_for(portion(execution, 1, 3, 4), count(jobs), [&](Index i, int) {
-          jobs[i].run(observations, noise, shared, cross, layer, others);
-        });
-        for (const ErrorJob& job : jobs) {
-          for (Index i = job.first; i < job.last; ++i) {
-            const Index row = rows[job.patch->targets[i]];
-            const double share = job.patch->shares[i];
-            result.explained[row] += share * job.terms.explained[i - job.first];
-            result.from_noise[row] += share * job.terms.from_noise[i - job.first];
-            total_share[row] += share;
-          }
-        }
+        for (const Index i : rows) layers.of_target[i] = static_cast<Index>(layers.kernels.size());
+        append(layers.order, rows);
+        layers.kernels.emplace_back(cross_spectrum, observations.sites, layer, domain,
+                                    paired ? 0 : precision * largest, portion(execution, 0, 0, 1));
       });
+  Sites middles{targets.x, targets.y, {}, {}, {}};
+  for (Index i = 0; i < partners.size(); ++i) {
+    middles.x[i] = (targets.x[i] + partners.x[i]) / 2;
+    middles.y[i] = (targets.y[i] + partners.y[i]) / 2;
+  }
+  const std::vector<Position> positions = centres(observations, false);
+  const KdTree tree(positions, count(positions));
+  PatchFinder finder{tree, middles, neighbours, observations.size(), overlap, {}};
+  finder.visit(layers.order, 0, 0, 0x1p26);
+  std::vector<ErrorJob> jobs;
+  std::vector<const std::vector<Index>*> sets;
+  for (const Patch& patch : finder.patches) {
+    sets.push_back(&patch.neighbours);
+    const Index size = count(patch.targets);
+    for (Index first = 0; first < size; first += kTargetsInJob) {
+      jobs.push_back({&patch, first, std::min(first + kTargetsInJob, size), {}});
+    }
+  }
+  const SharedCovariance shared(observations, kernel, sets, portion(execution, 0, 1, 4));
+  parallel_for(portion(execution, 1, 3, 4), count(jobs), [&](Index i, int) {
+    jobs[i].run(observations, noise, shared, layers, targets, partners);
+  });
+  std::vector<double> total_share(targets.size());
+  for (const ErrorJob& job : jobs) {
+    for (Index i = job.first; i < job.last; ++i) {
+      const Index row = job.patch->targets[i];
+      const double share = job.patch->shares[i];
+      result.explained[row] += share * job.terms.explained[i - job.first];
+      result.from_noise[row] += share * job.terms.from_noise[i - job.first];
+      total_share[row] += share;
+    }
+  }
   require(as_vector(total_share).minCoeff() > 0, "a target lies too far out in the plane");
   as_mutable_vector(result.explained).array() /= as_vector(total_share).array();
   as_mutable_vector(result.from_noise).array() /= as_vector(total_share).array();

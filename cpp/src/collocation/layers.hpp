@@ -1,10 +1,10 @@
 #pragma once
 
-#include <numeric>
 #include <vector>
 
 #include "collocation/gridded_product.hpp"
 #include "collocation/local.hpp"
+#include "numerics/sequences.hpp"
 
 namespace aerograv {
 
@@ -26,12 +26,6 @@ void for_each_layer(const Spectrum& spectrum, const Box& sources, const Sites& t
   std::vector<Index> halves[2];
   for (const Index i : rows) halves[targets.z[i] > (box.bottom + box.top) / 2].push_back(i);
   for (const auto& half : halves) for_each_layer(spectrum, sources, targets, half, work);
-}
-
-inline std::vector<Index> all_rows(const Sites& sites) {
-  std::vector<Index> rows(sites.size());
-  std::iota(rows.begin(), rows.end(), 0);
-  return rows;
 }
 
 }  // namespace aerograv

@@ -2,6 +2,7 @@
 
 #include <numeric>
 
+#include "numerics/sequences.hpp"
 #include "parallel.hpp"
 
 namespace aerograv {
@@ -18,6 +19,43 @@ Sites subset(const Sites& sites, const std::vector<Index>& rows) {
     part.features.insert(part.features.end(), features, features + sites.rank);
     if (!sites.functionals.empty()) part.functionals.push_back(sites.functionals[i]);
   }
+  return part;
+}
+
+std::vector<Index> sites_behind(const Observations& observations, std::vector<Index> rows) {
+  // Neighbours on a line share most of their sites, which come in runs.
+  std::sort(rows.begin(), rows.end());
+  std::vector<Index> used;
+  Index run_start = 0, run_end = 0;
+  for (const Index i : rows) {
+    for (Index e = observations.start[i]; e < observations.start[i + 1]; ++e) {
+      const Index site = observations.site[e];
+      if (site >= run_start && site < run_end) continue;
+      if (site != run_end) run_start = site;
+      run_end = site + 1;
+      used.push_back(site);
+    }
+  }
+  std::sort(used.begin(), used.end());
+  used.erase(std::unique(used.begin(), used.end()), used.end());
+  return used;
+}
+
+Observations subset(const Observations& observations, const std::vector<Index>& rows) {
+  Observations part;
+  part.start = {0};
+  for (const Index i : rows) {
+    const Index first = observations.start[i], size = observations.start[i + 1] - first;
+    append(part.site, Span<const Index>(observations.site).slice(first, size));
+    append(part.weight, Span<const double>(observations.weight).slice(first, size));
+    part.start.push_back(count(part.site));
+  }
+  const std::vector<Index> used = sites_behind(observations, rows);
+  for (Index& i : part.site) i = std::lower_bound(used.begin(), used.end(), i) - used.begin();
+  part.sites = subset(observations.sites, used);
+  part.line = picked(observations.line, rows);
+  part.tick = picked(observations.tick, rows);
+  part.group = picked(observations.group, rows);
   return part;
 }
 
@@ -43,32 +81,40 @@ LocalSet::LocalSet(const Observations& observations, std::vector<Index> members,
   std::iota(by_line_.begin(), by_line_.end(), 0);
   std::sort(by_line_.begin(), by_line_.end(),
             [&](Index a, Index b) { return std::pair(line_of(a), a) < std::pair(line_of(b), b); });
+  const auto is_plain = [&](Index i) {
+    const Index e = observations.start[i];
+    return observations.start[i + 1] == e + 1 && observations.weight[e] == 1;
+  };
   std::vector<Index> used;
-  bool identity = true;
-  for (Index a = 0; a < size(); ++a) {
-    for (Index e = observations.start[members_[a]]; e < observations.start[members_[a] + 1]; ++e) {
-      identity = identity && count(used) == a && observations.weight[e] == 1;
-      used.push_back(observations.site[e]);
-      entries_.push_back({a, observations.site[e], observations.weight[e]});
-    }
-  }
-  if (identity) {
-    entries_.clear();
+  if (std::all_of(members_.begin(), members_.end(), is_plain)) {
+    for (const Index i : members_) used.push_back(observations.site[observations.start[i]]);
   } else {
-    std::sort(used.begin(), used.end());
-    used.erase(std::unique(used.begin(), used.end()), used.end());
-    for (Entry& entry : entries_) {
-      entry.site = std::lower_bound(used.begin(), used.end(), entry.site) - used.begin();
-    }
-    std::sort(entries_.begin(), entries_.end(), [](const Entry& a, const Entry& b) {
-      return std::pair(a.site, a.observation) < std::pair(b.site, b.observation);
-    });
-    first_entry_.resize(used.size() + 1);
-    for (const Entry& entry : entries_) ++first_entry_[entry.site + 1];
-    std::partial_sum(first_entry_.begin(), first_entry_.end(), first_entry_.begin());
+    used = sites_behind(observations, members_);
+    list_entries(used);
   }
   sites_ = subset(observations.sites, used);
   as_mutable_vector(sites_.scale) *= scale;
+}
+
+void LocalSet::list_entries(const std::vector<Index>& used) {
+  first_term_.push_back(0);
+  first_entry_.resize(used.size() + 1);
+  for (const Index i : members_) {
+    Index local = 0;
+    for (Index e = observations_.start[i]; e < observations_.start[i + 1]; ++e, ++local) {
+      const Index site = observations_.site[e];
+      if (local >= count(used) || used[local] != site) {
+        local = std::lower_bound(used.begin(), used.end(), site) - used.begin();
+      }
+      terms_.push_back({count(first_term_) - 1, local, observations_.weight[e]});
+      ++first_entry_[local + 1];
+    }
+    first_term_.push_back(count(terms_));
+  }
+  std::partial_sum(first_entry_.begin(), first_entry_.end(), first_entry_.begin());
+  entries_.resize(terms_.size());
+  std::vector<Index> next = first_entry_;
+  for (const Entry& term : terms_) entries_[next[term.site]++] = term;
 }
 
 Matrix LocalSet::covariance(const Kernel& kernel, const Noise& noise,
@@ -136,11 +182,7 @@ Vector LocalSet::noise_energy(const Noise& noise, const Matrix& weights) const {
 
 Matrix LocalSet::to_observations(const Matrix& by_site) const {
   if (entries_.empty()) return by_site;
-  Matrix result = Matrix::Zero(by_site.rows(), size());
-  for (const Entry& entry : entries_) {
-    result.col(entry.observation) += entry.weight * by_site.col(entry.site);
-  }
-  return result;
+  return combined(by_site, terms_, first_term_, &Entry::site);
 }
 
 Vector LocalSet::site_column(const Matrix& by_observation, Index j, Index first) const {
@@ -155,10 +197,30 @@ Vector LocalSet::site_column(const Matrix& by_observation, Index j, Index first)
 
 Matrix LocalSet::to_sites(const Matrix& by_observation) const {
   if (entries_.empty()) return by_observation;
-  Matrix result = Matrix::Zero(by_observation.rows(), sites_.size());
-  for (const Entry& entry : entries_) {
-    result.col(entry.site) += entry.weight * by_observation.col(entry.observation);
-  }
+  return combined(by_observation, entries_, first_entry_, &Entry::observation);
+}
+
+Matrix LocalSet::combined(const Matrix& columns, const std::vector<Entry>& entries,
+                          const std::vector<Index>& edges, Index Entry::* source) {
+  Matrix result(columns.rows(), count(edges) - 1);
+  // A strip of rows stays in the registers while its sum runs.
+  const auto fill_strips = [&](auto zeros, Index first) {
+    constexpr Index kRows = decltype(zeros)::RowsAtCompileTime;
+    for (; first + kRows <= columns.rows(); first += kRows) {
+      for (Index j = 0; j < result.cols(); ++j) {
+        auto sum = zeros;
+        for (Index e = edges[j]; e < edges[j + 1]; ++e) {
+          sum += entries[e].weight * decltype(zeros)::Map(&columns(first, entries[e].*source));
+        }
+        decltype(zeros)::Map(&result(first, j)) = sum;
+      }
+    }
+    return first;
+  };
+  Index done = fill_strips(Lanes<6 * kRegisterDoubles>::Zero().eval(), 0);
+  done = fill_strips(Lanes<2 * kRegisterDoubles>::Zero().eval(), done);
+  done = fill_strips(Lanes<2>::Zero().eval(), done);
+  fill_strips(Lanes<1>::Zero().eval(), done);
   return result;
 }
 

@@ -12,6 +12,12 @@ namespace aerograv {
 /// The given sites, in that order, with their scale spelt out.
 Sites subset(const Sites& sites, const std::vector<Index>& rows);
 
+/// The sites that those observations are sums over, ascending.
+std::vector<Index> sites_behind(const Observations& observations, std::vector<Index> rows);
+
+/// Some ascending observations, with the sites that they need.
+Observations subset(const Observations& observations, const std::vector<Index>& rows);
+
 /// The features, with a column for each site.
 inline Eigen::Map<const Matrix> features_of(const Sites& sites) {
   return {sites.features.data(), sites.rank, sites.size()};
@@ -83,13 +89,19 @@ class LocalSet {
     Index observation, site;
     double weight;
   };
+  void list_entries(const std::vector<Index>& used);
+  /// Column j is the weighted sum of the `source` columns of the entries from edges[j] on.
+  static Matrix combined(const Matrix& columns, const std::vector<Entry>& entries,
+                         const std::vector<Index>& edges, Index Entry::* source);
   Index line_of(Index local) const { return observations_.line[members_[local]]; }
 
   const Observations& observations_;
   std::vector<Index> members_, by_line_;
   Sites sites_;
-  std::vector<Entry> entries_;      // of G, by site; empty if G is the identity
-  std::vector<Index> first_entry_;  // of each site
+  // The entries of G by site and by observation, and where those of each begin. They are empty if G
+  // is the identity.
+  std::vector<Entry> entries_, terms_;
+  std::vector<Index> first_entry_, first_term_;
 };
 
 }  // namespace aerograv

@@ -1,29 +1,18 @@
 #include "collocation/preconditioner.hpp"
 
-#include <numeric>
-#include <random>
-
 #include "collocation/shared_covariance.hpp"
 #include "numerics/cholesky.hpp"
+#include "numerics/sequences.hpp"
 #include "parallel.hpp"
 
 namespace aerograv {
 namespace {
 
-constexpr Index kFirstLevel = 256, kGrowth = 4, kGroupSize = 16, kNeighbours = 20;
+constexpr Index kFirstLevel = 256, kGrowth = 4, kGroupSize = 24, kNeighbours = 20;
 // Groups and neighbours grow by one such set for this many grid nodes an observation. Five sets
 // take up to five times as long to factorize, and save from a third to four fifths of the
 // iterations.
 constexpr double kNodesPerSet = 40, kMostSets = 6;
-
-// std::shuffle differs between standard libraries; the generator itself does not.
-std::vector<Index> shuffled(Index size) {
-  std::vector<Index> order(size);
-  std::iota(order.begin(), order.end(), 0);
-  std::mt19937_64 random(1);
-  for (Index i = size - 1; i > 0; --i) std::swap(order[i], order[random() % (i + 1)]);
-  return order;
-}
 
 }  // namespace
 

@@ -12,7 +12,7 @@ std::vector<double> predict(const Spectrum& spectrum, const Sites& sites,
   std::vector<double> result(targets.size());
   if (result.empty()) return result;
   const Box sources = Box::around(sites);
-  for_each_layer(spectrum, sources, targets, all_rows(targets),
+  for_each_layer(spectrum, sources, targets, counting(targets.size()),
                  [&](const std::vector<Index>& rows, const Sites& layer, const Box& box,
                      const Levels& levels) {
                    std::vector<double> values(layer.size());

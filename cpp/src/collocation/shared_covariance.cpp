@@ -61,7 +61,7 @@ SharedCovariance::Members SharedCovariance::segments_in(const Members& members) 
 bool SharedCovariance::pays(const std::vector<const Members*>& sets) {
   double direct_pairs = 0, shared_pairs = 0, bytes = 0;
   for (const Members* members : sets) {
-    direct_pairs += std::pow(LocalSet(observations_, *members).sites().size(), 2) / 2;
+    direct_pairs += std::pow(sites_behind(observations_, *members).size(), 2) / 2;
     const Members found = segments_in(*members);
     for (Index a = 0; a < count(found); ++a) {
       for (Index b = 0; b <= a; ++b) {

@@ -144,7 +144,9 @@ void SiteStencils::spread(Span<const double> values, std::vector<double>& grids,
   const Index columns = frame_.columns, nodes = frame_.rows * columns,
               bands = count(band_edges_) - 1;
   const auto& derivatives = derivative_weights();
-  grids.assign(levels_ * nodes, 0.0);
+  grids.resize(levels_ * nodes);
+  parallel_for(execution, levels_,
+               [&](Index level, int) { std::fill_n(&grids[level * nodes], nodes, 0.0); });
   for (Index parity = 0; parity < 2; ++parity) {
     parallel_for(execution, (bands + 1 - parity) / 2, [&](Index half, int) {
       const Index band = 2 * half + parity;

@@ -112,6 +112,15 @@ CovarianceTable::CovarianceTable(const Spectrum& spectrum, const TableDomain& do
     }
   }
 
+  // A derivative by one knot of the spectrum is zero at most wavenumbers.
+  std::vector<std::pair<Index, Index>> support{{0, used}};
+  for (const std::vector<double>& weight : derivatives) {
+    Index from = 0, end = used;
+    while (from < end && weight[from] == 0) ++from;
+    while (from < end && weight[end - 1] == 0) --end;
+    support.emplace_back(from, end - from);
+  }
+
   terms_.resize(distance_cells_ * columns);
   const Index cells = distance_cells_ * height_cells_;
   groups_.resize((sets - 1 + kLanes - 1) / kLanes);
@@ -126,13 +135,19 @@ CovarianceTable::CovarianceTable(const Spectrum& spectrum, const TableDomain& do
       constants_[set - 1] += function(k[i] * range) * vertical(i, set * columns);
     }
   }
-  parallel_ranges(execution, distance_cells_, 6, [&](Index first, Index last) {
+  parallel_ranges(execution, distance_cells_, 4, [&](Index first, Index last) {
     Matrix bessel(used, (last - first) * kTerms);
     for (Index column = 0; column < bessel.cols(); ++column) {
       const double s = at_node(first + column / kTerms, column % kTerms) / per_distance_;
       for (Index i = 0; i < used; ++i) bessel(i, column) = function(k[i] * s);
     }
-    const Matrix values = bessel.transpose() * vertical;
+    Matrix values(bessel.cols(), vertical.cols());
+    for (Index set = 0; set < sets; ++set) {
+      const auto [from, rows] = support[set];
+      values.middleCols(set * columns, columns).noalias() =
+          bessel.middleRows(from, rows).transpose() *
+          vertical.block(from, set * columns, rows, columns);
+    }
     for (Index cell = first; cell < last; ++cell) {
       const Matrix all = to_series * values.middleRows((cell - first) * kTerms, kTerms);
       for (Index row = 0; row < height_cells_; ++row) {
@@ -142,7 +157,8 @@ CovarianceTable::CovarianceTable(const Spectrum& spectrum, const TableDomain& do
           if (set > 0) own(0, 0) -= constants_[set - 1];
           return own;
         };
-        const Square powers = to_powers * series(0) * to_powers.transpose();
+        const Square half_way = to_powers.lazyProduct(series(0));
+        const Square powers = half_way.lazyProduct(to_powers.transpose());
         for (int i = 0; i < kTerms; ++i) terms_[index * kTerms + i] = powers.row(i).transpose();
         for (Index g = 0; g < count(groups_); ++g) {
           const Index lowest = 1 + g * kLanes, end = std::min(lowest + kLanes, sets);
@@ -156,9 +172,12 @@ CovarianceTable::CovarianceTable(const Spectrum& spectrum, const TableDomain& do
           Square cut = to_powers;
           cut.rightCols(kTerms - order).setZero();
           for (Index set = lowest; set < end; ++set) {
-            const Square kept = cut * series(set) * cut.transpose();
-            for (int i = 0; i < order * order; ++i) {
-              terms[i][set - lowest] = static_cast<float>(kept(i / order, i % order));
+            const Square half = cut.lazyProduct(series(set));
+            const Square kept = half.lazyProduct(cut.transpose());
+            for (int i = 0; i < order; ++i) {
+              for (int j = 0; j < order; ++j) {
+                terms[i * order + j][set - lowest] = static_cast<float>(kept(i, j));
+              }
             }
           }
         }

@@ -26,7 +26,7 @@ EIGEN_DONT_INLINE void eliminate(const Factor& factor, Index row, Index rows, In
   if (rows == kRowsAtOnce) {
     StripRow a = x[row], b = x[row + 1], c = x[row + 2], d = x[row + 3];
     for (Index k = first; k < last; ++k) {
-      const StripRow known = x[k];
+      const StripRow& known = x[k];
       a -= p[k] * known, b -= p[k + stride] * known;
       c -= p[k + 2 * stride] * known, d -= p[k + 3 * stride] * known;
     }

@@ -12,6 +12,13 @@
 
 #include "aerograv/span.hpp"
 
+// For a hot function of many small array operations, each of which GCC might leave as a call.
+#ifdef __GNUC__
+#define AEROGRAV_FLATTEN __attribute__((flatten))
+#else
+#define AEROGRAV_FLATTEN
+#endif
+
 namespace aerograv {
 
 using Matrix = Eigen::MatrixXd;

@@ -54,11 +54,14 @@ struct KdTree::Search {
     const double x = p[0] - centre[0], y = p[1] - centre[1], z = p[2] - centre[2];
     const double square = x * x + y * y + z * z;
     if (i >= limit || !may_hold(square)) return;
-    heap.emplace_back(square, i);
-    std::push_heap(heap.begin(), heap.end());
-    if (count(heap) > wanted) {
+    const std::pair found(square, i);
+    if (count(heap) < wanted) {
+      heap.push_back(found);
+      if (count(heap) == wanted) std::make_heap(heap.begin(), heap.end());
+    } else if (found < heap[0]) {
       std::pop_heap(heap.begin(), heap.end());
-      heap.pop_back();
+      heap.back() = found;
+      std::push_heap(heap.begin(), heap.end());
     }
   }
 };
@@ -94,8 +97,9 @@ void KdTree::search(Index first, Index last, Search& state) const {
 std::vector<std::pair<double, Index>> KdTree::nearest(const Position& centre, Index wanted,
                                                       Index limit) const {
   Search state{centre, wanted, limit, {}};
+  state.heap.reserve(std::clamp<Index>(wanted, 0, count(order_)));
   if (wanted > 0) search(0, count(order_), state);
-  std::sort_heap(state.heap.begin(), state.heap.end());
+  std::sort(state.heap.begin(), state.heap.end());
   return std::move(state.heap);
 }
 

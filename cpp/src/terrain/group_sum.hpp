@@ -52,31 +52,11 @@ class GroupSum {
   }
 
   // `open` is 1 for the points that no coarser node has served.
-  void visit(Index level, Index row, Index column, Values open) {
+  void visit(Index level, Index row, Index column, const Values& open) {
     const Multipole& node = pyramid_[level].nodes[row * pyramid_[level].columns + column];
     if (node.radius == 0) return;
-    const Points offset = position_ - node.centre;
-    const Values square = offset.dot(offset);
-    const double reach = kRadii * kRadii * node.radius * node.radius;
-    Values served = open;
-    if (!(square.minCoeff() > reach)) {
-      for (int i = 0; i < kGroupPoints; ++i) served[i] *= square[i] > reach;
-    }
-    leave_inner_zones(row, column, level + 1, served);
-    Values weight = served;
-    if (const Cap& cap = sums_[0].cap(); cap.limits()) {
-      const Values rise = offset.dot(up_), distance = (square - rise * rise).max(0.0).sqrt();
-      const Values reached = cap.share<kGroupPoints>(distance, rise, 2 * node.radius);
-      const bool coarse = kRimRadii * node.radius > cap.rim;
-      for (int i = 0; i < kGroupPoints; ++i) {
-        open[i] *= reached[i] > 0;
-        served[i] *= open[i] * (reached[i] == 1 || !coarse);
-      }
-      weight = served * cap.share<kGroupPoints>(distance, rise, std::sqrt(2.0) * node.radius);
-    }
-    if (weight.sum() > 0) add_multipole(node, offset, square.max(reach), weight);
-    const Values left = open - served;
-    if (left.sum() == 0) return;
+    Values left = open;
+    if (!serve(node, level, row, column, left)) return;
     const Index rows = level > 0 ? pyramid_[level - 1].rows : cells_.rows;
     const Index columns = level > 0 ? pyramid_[level - 1].columns : cells_.columns;
     for (Index i = 2 * row; i < std::min(2 * row + 2, rows); ++i) {
@@ -86,6 +66,30 @@ class GroupSum {
     }
   }
 
+  // Adds the node to the points that are far enough from it, and tells whether any stay open.
+  AEROGRAV_FLATTEN bool serve(const Multipole& node, Index level, Index row, Index column,
+                              Values& open) {
+    const Points offset = position_ - node.centre;
+    const Values square = offset.dot(offset);
+    const double reach = kRadii * kRadii * node.radius * node.radius;
+    // Without a branch or a single lane's store, both of which would stall.
+    Values served = open.min(((square - reach) * 1e100).max(0.0));
+    leave_inner_zones(row, column, level + 1, served);
+    Values weight = served;
+    if (const Cap& cap = sums_[0].cap(); cap.limits()) {
+      const Values rise = offset.dot(up_), distance = (square - rise * rise).max(0.0).sqrt();
+      const Values reached = cap.share<kGroupPoints>(distance, rise, 2 * node.radius);
+      const bool coarse = kRimRadii * node.radius > cap.rim;
+      open = open.min(reached * 1e100);
+      served = served.min(open);
+      if (coarse) served = served.min(1 - ((1 - reached) * 1e100).min(1.0));
+      weight = served * cap.share<kGroupPoints>(distance, rise, std::sqrt(2.0) * node.radius);
+    }
+    if (weight.sum() > 0) add_multipole(node, offset, square.max(reach), weight);
+    open -= served;
+    return open.sum() > 0;
+  }
+
   void leave_inner_zones(Index row, Index column, Index shift, Values& open) const {
     if ((row << shift) > last_inner_row_ || ((row + 1) << shift) <= first_inner_row_) return;
     for (Index i = 0; i < count(sums_); ++i) {
@@ -93,7 +97,7 @@ class GroupSum {
     }
   }
 
-  void add_cell(Index row, Index column, Values open) {
+  AEROGRAV_FLATTEN void add_cell(Index row, Index column, Values open) {
     const Latitude& latitude = cells_.latitudes[row];
     const double span = cells_.row_span(row);
     if (kSlopes || any_strips_ || Sum::tapers(latitude, span)) {
@@ -124,8 +128,8 @@ class GroupSum {
     cells_.for_each_layer(i, cells_.terrain[i], cells_.reference[i], add_layer);
   }
 
-  EIGEN_STRONG_INLINE void add_multipole(const Multipole& node, const Points& offset,
-                                         const Values& distance_squared, const Values& served) {
+  void add_multipole(const Multipole& node, const Points& offset, const Values& distance_squared,
+                     const Values& served) {
     if constexpr (kSlopes) {
       for (Index i = 0; i < count(sums_); ++i) {
         if (served[i] == 0) continue;

@@ -3,8 +3,6 @@ from collections.abc import Sequence
 from ..data.arrays import Floats, Integers
 from . import Execution
 
-MOST_SPECTRUM_PARAMETERS: int
-
 class Spectrum:
     def __init__(self, wavenumber: Floats, weight: Floats, /) -> None: ...
 
@@ -88,27 +86,4 @@ def multiply_noise(
 def correlate_along_lines(
     covariance: Floats, white: Floats, line_edges: Integers, execution: Execution, /
 ) -> Floats: ...
-def nearest_on_other_line(x: Floats, y: Floats, line: Integers, rows: Integers, /) -> Floats: ...
-def block_inverses(
-    spectrum: Spectrum,
-    observations: Observations,
-    noise: Noise,
-    blocks: Sequence[Integers],
-    block_scales: Floats,
-    execution: Execution,
-    /,
-) -> list[Floats]: ...
 def partition(observations: Observations, members: Integers, largest: int, /) -> list[Integers]: ...
-def likelihood(
-    spectrum: Spectrum,
-    derivatives: Sequence[Floats],
-    observations: Observations,
-    noise: Noise,
-    noise_derivatives: Sequence[Noise],
-    values: Floats,
-    blocks: Sequence[Integers],
-    block_scales: Floats,
-    with_inverses: bool,
-    execution: Execution,
-    /,
-) -> tuple[float, Floats, Floats, Floats, Floats, Floats, Floats, Floats, Floats, list[Floats]]: ...

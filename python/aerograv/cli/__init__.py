@@ -10,8 +10,15 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
     # Imports make many objects and no garbage; neither collecting then nor at exit is of use.
     gc.set_threshold(100_000)
+    # xarray would spend a second on importing Dask, wherever that is installed.
+    sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
     from .app import run
 
     status = run(sys.argv[1:])
     gc.freeze()
     sys.exit(status)
+
+
+def allow_dask() -> None:
+    if sys.modules.get("dask") is None:
+        sys.modules.pop("dask", None)

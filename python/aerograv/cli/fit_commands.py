@@ -10,7 +10,7 @@ from typer import Option
 
 from ..errors import InputError
 from ..methods.registry import METHODS, method_named
-from . import console, summary
+from . import allow_dask, console, summary
 from .inputs import Inputs
 from .options import (
     AlongTrackFilter,
@@ -136,6 +136,8 @@ class Solving(Data):
             from ..io.output import output_format
 
             output_format(path, grid=True)
+        if self.scheduler:
+            allow_dask()
         tiling = None
         if (
             self.tile_size
@@ -205,6 +207,7 @@ def continue_(
 
     target.check(output, quantity)
     method = solving.chosen(inputs)
+    known.begin_reading(known.model)
     flown, ground = inputs.surveys(surveys), inputs.surveys(solving.ground)
     where = target.read(inputs)
     inputs.done()

@@ -158,6 +158,7 @@ def geoid(
         raise InputError("a geoid needs a --model for the wavelengths longer than the survey")
     target.check(output, quantity)
     method, tables = solving.chosen(inputs), options.read(inputs)
+    known.begin_reading(known.model)
     flown, ground = inputs.surveys(surveys), inputs.surveys(solving.ground)
     where = target.read(inputs, for_geoid=True)
     inputs.done()

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -75,16 +76,31 @@ class ModelFile:
         str | None, Option(help="The model's own, if its file does not say.")
     ] = None
 
-    def read(self, path: Path) -> "GravityModel":
+    @cached_property
+    def _begun(self) -> dict[Path, Callable[[], "GravityModel"]]:
+        return {}
+
+    def _reader(self, path: Path) -> Callable[[], "GravityModel"]:
         from .. import read_model
 
-        model = read_model(
+        return partial(
+            read_model,
             path,
             epoch=self.epoch,
             gm=self.model_gm,
             radius=self.model_radius,
             tide_system=self.model_tide_system,
         )
+
+    def begin_reading(self, path: Path | None) -> None:
+        """While the tables are read. A download waits until those have proved sound."""
+        from ..runtime import in_background
+
+        if path and path.is_file():
+            self._begun[path] = in_background(self._reader(path))
+
+    def read(self, path: Path) -> "GravityModel":
+        model = (self._begun.pop(path, None) or self._reader(path))()
         console.say(
             f"read {path.name}: {model.name} to degree {model.max_degree}, tide system "
             f"{model.tide_system}"

@@ -17,10 +17,11 @@ from .fit.estimation import Fitted, fit_model
 from .fit.filter_search import with_filters
 from .fit.sources import Pilot, place_sources
 from .model.band import Band
+from .model.effort import TOLERANCE, Effort
 from .model.estimate import Estimate
 from .model.known_errors import KnownErrors
 from .model.model_errors import ModelErrors
-from .model.noise_model import ALL_TERMS, TERMS, NoiseModel
+from .model.noise_model import ALL_TERMS, NoiseModel
 from .model.patches import Layout
 from .model.problem import Problem
 from .model.spectra import FittedSpectrum, SignalModel
@@ -70,6 +71,9 @@ class Collocation(Method):
     adaptive : bool
         Whether the strength and the strike of a fitted spectrum may vary from place to place,
         where the data show that they do. It needs all data to be scalar gravity.
+    tolerance : float
+        The share by which approximations may raise the error, from 0.0005 to 0.1. The sizes of the
+        samples, grids and neighbourhoods follow from it. 0.05 gives a quick look.
 
     Notes
     -----
@@ -118,6 +122,7 @@ class Collocation(Method):
     offsets: bool = flag(True)
     varying_density: bool = flag(True)
     adaptive: bool = flag(True)
+    tolerance: float = number(TOLERANCE, least=5e-4, most=0.1)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -153,7 +158,14 @@ class Collocation(Method):
         """With the sources at the depth that the data show."""
         report("averaging the lines", 0.0)
         errors = self._model_errors(residuals)
-        problem = Problem.of(residuals, self.robust, self.base_height, errors, offsets=self.offsets)
+        problem = Problem.of(
+            residuals,
+            self.robust,
+            self.base_height,
+            errors,
+            offsets=self.offsets,
+            effort=Effort.of(self.tolerance),
+        )
         if self.base_height is not None or problem.band(in_tiles).known_top:
             return self._fitted(problem, None, in_tiles)
         placed, pilot = place_sources(problem, self._noise_model)
@@ -200,7 +212,7 @@ class Collocation(Method):
     def _noise_model(self, problem: Problem) -> NoiseModel:
         """What is fixed here holds for the flight lines; ground data are always estimated."""
         given = {f"{term}_std": 0.0 for term in ALL_TERMS[1:] if self.noise == "white"}
-        for key in (f"{term}_{kind}" for term in TERMS for kind in ("std", "seconds")):
+        for key in (f"{term}_{kind}" for term in ALL_TERMS for kind in ("std", "seconds")):
             if getattr(self, key, None) is not None:
                 given[key] = getattr(self, key)
         flown = [not data_set.ground for data_set in problem.residuals.data_sets]
@@ -225,7 +237,8 @@ class Collocation(Method):
             from .classical.empirical import empirical_covariance, fit_forsberg
 
             means = problem.averaged.mean(problem.sound_values)
-            fit_forsberg(model, empirical_covariance(problem.centres, means, band.empirical_reach))
+            empirical = empirical_covariance(problem.centres, means, band.empirical_reach)
+            return fit_forsberg(model, empirical)
         return model
 
 

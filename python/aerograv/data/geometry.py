@@ -17,7 +17,8 @@ _ECCENTRICITY = 0.0818191910428
 def unit_vectors(longitude: Floats, latitude: Floats) -> Floats:
     """Directions on the unit sphere, one a row."""
     lon, lat = np.radians(longitude), np.radians(latitude)
-    return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
+    cosine = np.cos(lat)
+    return np.stack([cosine * np.cos(lon), cosine * np.sin(lon), np.sin(lat)], axis=-1)
 
 
 def direction_to_degrees(vectors: Floats) -> tuple[Floats, Floats]:

@@ -9,7 +9,7 @@ from .arrays import Flags, Floats, Integers
 from .filters import Filter
 from .geometry import step_lengths
 from .points import Points
-from .tracks import extended_line, line_slices, number_samples, sampling_step
+from .tracks import extended_lines, line_slices, number_samples, sampling_step
 
 # Within the filter's width. Interpolation then weakens what it passes by under 0.2 %.
 _KNOTS_IN_FILTER = 20
@@ -31,18 +31,13 @@ class PaddedLines:
         """The rows are sorted by line and time."""
         step = sampling_step(line, time)
         weights, sample_number = along_track.weights(step), number_samples(line, time, step)
-        half, lines, start, known = len(weights) // 2, [], sample_number.copy(), 0
-        for rows in line_slices(line):
-            wanted = np.arange(-half, sample_number[rows][-1] + half + 1)
-            lines.append(extended_line(points[rows], sample_number[rows], wanted))
-            start[rows] += known
-            known += len(wanted)
-        return cls(
-            Points.joined(lines),
-            weights,
-            start,
-            np.repeat(np.arange(len(lines)), list(map(len, lines))),
-        )
+        lasts = np.flatnonzero(np.diff(line, append=-1))
+        sizes = sample_number[lasts] + len(weights)
+        number, firsts = np.repeat(np.arange(len(sizes)), sizes), np.cumsum(sizes) - sizes
+        wanted = np.arange(len(number)) - firsts[number] - len(weights) // 2
+        padded = extended_lines(points, line, sample_number, line[lasts][number], wanted)
+        start = sample_number + np.repeat(firsts, np.diff(lasts, prepend=-1))
+        return cls(padded, weights, start, number)
 
     def knots(self, clearance: Floats) -> Flags:
         """Points that stand for the rest, for a field whose sources lie that far beneath each.

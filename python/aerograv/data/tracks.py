@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from .. import _core
 from .arrays import Flags, Floats, Integers
 from .clock import Steps
 from .geometry import direction_to_degrees, step_lengths, unit_vectors
@@ -246,21 +247,24 @@ def median_speed(
     return float(np.median(lengths)) / step if len(lengths) else default
 
 
-def extended_line(points: Points, sample_number: Integers, wanted: Integers) -> Points:
-    """Positions of a line at other sample numbers: across gaps, and straight on past its ends."""
+def extended_lines(
+    points: Points,
+    line: Integers,
+    sample_number: Integers,
+    wanted_line: Integers,
+    wanted_number: Floats | Integers,
+) -> Points:
+    """Positions of lines at other sample numbers, in the same order: across gaps, and straight on
+    past their ends."""
+
+    def at_wanted(values: Floats, straight_on: bool) -> Floats:
+        return _core.fitting.at_knots(
+            line, sample_number, values, wanted_line, wanted_number, straight_on
+        )
+
     directions = unit_vectors(points.longitude, points.latitude)
-    positions = np.stack([np.interp(wanted, sample_number, axis) for axis in directions.T], axis=-1)
-    inner = min(len(sample_number) - 1, 8)
-    for end, other, beyond in (
-        (0, inner, wanted < sample_number[0]),
-        (-1, -1 - inner, wanted > sample_number[-1]),
-    ):
-        if sample_number[end] != sample_number[other]:
-            velocity = (directions[end] - directions[other]) / (
-                sample_number[end] - sample_number[other]
-            )
-            positions[beyond] += (wanted[beyond] - sample_number[end])[:, None] * velocity
-    return Points(*direction_to_degrees(positions), np.interp(wanted, sample_number, points.height))
+    positions = np.stack([at_wanted(axis, True) for axis in directions.T], axis=-1)
+    return Points(*direction_to_degrees(positions), at_wanted(points.height, False))
 
 
 def hours_from_middle(line: Integers, time: Floats) -> Floats:

@@ -54,7 +54,7 @@ def read_delimited(text: bytes, source: str, choices: ColumnChoices) -> RawTable
         headers = _header_fields(header, separator)
         not_data += rb"|(?:\xef\xbb\xbf)?" + re.escape(header.encode())  # as in joined files
         below = _header_fields(lines[first_row], separator) if first_row < len(lines) else []
-        if sum(map(is_unit, below)) >= 2 and not _count_numbers(below):
+        if not _count_numbers(below) and sum(map(is_unit, below)) >= 2:
             if len(below) != len(headers):
                 raise InputError("the units do not line up with the names", source, first_row + 1)
             units = {i: unit.strip("()[]") for i, unit in enumerate(below)}

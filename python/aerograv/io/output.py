@@ -19,6 +19,7 @@ from ..errors import InputError
 from ..runtime import report
 from .atomic import atomic_path, check_writable, remove_companions
 from .binary_grids import write_gtx
+from .csv_rows import csv_rows
 from .gdal_grids import check_geotiff_holds, require_rasterio, write_geotiff
 from .netcdf import write_netcdf
 from .source import FilePath
@@ -121,9 +122,7 @@ def write(result: "pd.DataFrame | xr.Dataset | xr.DataArray", path: FilePath) ->
 def _write_csv(table: pd.DataFrame, path: Path, suffix: str) -> None:
     table = table.copy(deep=False)
     for name in table.columns:
-        if pd.api.types.is_float_dtype(table[name]):
-            table[name] = table[name].round(9 if name in ("longitude", "latitude") else 6)
-        elif not pd.api.types.is_numeric_dtype(table[name]):
+        if not pd.api.types.is_numeric_dtype(table[name]):
             # A leading quote keeps a spreadsheet from running a name as a formula.
             safe = {text: _FORMULA.sub("'", str(text)) for text in table[name].dropna().unique()}
             table[name] = table[name].map(safe)
@@ -133,15 +132,7 @@ def _write_csv(table: pd.DataFrame, path: Path, suffix: str) -> None:
         table[:0].to_csv(file, index=False, header=names, lineterminator="\n")
         for first in range(0, len(table), _CSV_ROWS):
             report("writing", first / len(table))
-            file.write(_csv_rows(table.iloc[first : first + _CSV_ROWS]))
-
-
-def _csv_rows(table: pd.DataFrame) -> str:
-    if (table.dtypes != np.float64).any() or table.isna().any(axis=None):
-        return str(table.to_csv(index=False, header=False, lineterminator="\n"))
-    # The same text as from pandas, in half the time.
-    row = ",".join(["%r"] * table.shape[1]) + "\n"
-    return row * len(table) % tuple(table.to_numpy().ravel().tolist())
+            file.write(csv_rows(table.iloc[first : first + _CSV_ROWS]))
 
 
 def _with_one_mapping(grid: "xr.Dataset") -> "xr.Dataset":

@@ -220,9 +220,10 @@ class RadialBasis(RegularisedMethod):
         if self.kernel == "poisson":
             band, described = Band(1.0, 0.0, 24 / depth, False), {"depth_m": float(depth)}
         reach = guide.field.covariance.reach
-        breaks = np.unique([*band.edges, band.top / 2])
-        k, weight = _core.collocation.quadrature(breaks, centres.diagonal + 3 * reach + 30 / top)
-        shape = band.window(k) * band.above_reference(k)
+        k, weight = band.native().nodes(
+            np.array([band.top / 2]), centres.diagonal + 3 * reach + 30 / top
+        )
+        shape = band.above_reference(k)
         if self.kernel == "blackman":
             turn = 2 * np.pi * np.clip(k / top, 0.5, 1)
             shape *= (0.42 - 0.5 * np.cos(turn) + 0.08 * np.cos(2 * turn)) ** 2

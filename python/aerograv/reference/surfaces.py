@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import fft, ndimage
 
 from ..data.arrays import Flags, Floats
 from ..data.geometry import MEAN_RADIUS
@@ -29,6 +28,8 @@ def fill_voids(heights: Floats) -> tuple[Floats, int, Flags]:
     missing = ~np.isfinite(heights)
     if not missing.any():
         return heights, 0, missing
+    from scipy import ndimage
+
     labels, _ = ndimage.label(missing)
     largest = max(_LARGEST_VOID * heights.size, min(_SMALL_VOID, heights.size / 10))
     outside = missing & (np.bincount(labels.ravel()) > largest)[labels]
@@ -81,6 +82,8 @@ def _by_spacing(grid: Raster) -> Iterator[tuple[float, Flags, Floats]]:
 
 def low_pass(grid: Raster, degree: int) -> Floats:
     """Wavelengths above that of ``degree``, with the grid mirrored at its edges."""
+    from scipy import fft
+
     workers, (height, width) = native().threads, grid.shape
     forward, backward = (fft.rfft, fft.irfft) if grid.circles_globe else (fft.dct, fft.idct)
     spectrum = fft.dct(forward(grid.values, workers=workers), axis=0, workers=workers)
@@ -102,6 +105,7 @@ def low_pass(grid: Raster, degree: int) -> Floats:
 def moving_average(grid: Raster, degree: int) -> Floats:
     """The mean over a square window 40,000 km / (degree + 1/2) wide
     (Sampietro et al. 2018, eq. 3)."""
+    from scipy import ndimage
 
     def averaged(values: Floats, step: float, axis: int, mode: str) -> Floats:
         size = 2 * round((4e7 / (degree + 0.5) / step - 1) / 2) + 1

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..data.arrays import Flags, Floats, Integers, State
+from ..data.arrays import Flags, Floats, State
 from ..data.dense_paths import along_paths
 from ..data.geometry import LocalPlane
 from ..data.points import Points
@@ -39,7 +39,9 @@ from .sea import HEIGHT_TOLERANCE
 FREE_AIR_GRADIENT = 0.3086  # mGal/m (Heiskanen and Moritz 1967, eq. 3-17)
 # Beyond this many points, gravity is interpolated along dense lines wherever a stretch misses its
 # middle by less than that many mGal. The middle is then kept, which leaves a quarter of the miss.
-_MANY_POINTS, _PATH_MISS = 250_000, 0.04
+_MANY_POINTS, _PATH_MISS = 50_000, 0.04
+# Points at which the vertical gradient is sampled; they add 2 % to the fewest sums.
+_GRADIENT_PROBES = 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -284,14 +286,15 @@ class Terrain:
             (each, self.resting_on(each, points, on_ground)) for each in layers or self.layers
         ]
 
-        def summed(kind: str, rows: Any = slice(None)) -> Floats:
+        def summed(kind: str, rows: Any = slice(None), rise: float = 0.0) -> Floats:
             options = self.radius, exact, continued
-            parts = [each.sums(kind, points[rows], on[rows], *options) for each, on in placed]
+            own = points[rows].at_height(points.height[rows] + rise)
+            parts = [each.sums(kind, own, on[rows], *options) for each, on in placed]
             return np.sum(parts, axis=0)
 
         if quantity == DISTURBANCE and len(points) > _MANY_POINTS and not exact:
             gravity = self._along_paths(
-                lambda rows: summed("attractions", rows)[0] / MGAL, points, on_ground
+                lambda *where: summed("attractions", *where)[0] / MGAL, points, on_ground
             )
             return {DISTURBANCE: gravity}
         if quantity == DISTURBANCE:
@@ -336,18 +339,23 @@ class Terrain:
         return reached
 
     def _along_paths(
-        self, attraction: Callable[[Integers], Floats], points: Points, on_ground: Flags
+        self, attraction: Callable[..., Floats], points: Points, on_ground: Flags
     ) -> Floats:
-        """The field is smooth over its distance from the masses, so dense lines need few sums."""
+        """The field is smooth over its distance from the masses, so dense lines need few sums.
+        ``attraction`` takes rows, and optionally metres by which to raise them."""
         surfaces = [self.solid.values, self.surface, self.smooth.get("top", self.surface)]
         tops = self.dem.with_values(np.maximum.reduce(surfaces))
         clearance = points.height - tops.sample(points.longitude, points.latitude)
         plane = LocalPlane.around(points.longitude[::1000], points.latitude[::1000])
+        # How far a row may lie off its stretch follows from the steepest gradient in a sample.
+        probes = np.linspace(0, len(points) - 1, _GRADIENT_PROBES).astype(int)
+        steepest = np.abs(attraction(probes, 1.0) - attraction(probes)).max() + 1e-9
+        lowest = max(float(np.quantile(clearance, 0.05)), 0.0)
         return along_paths(
             attraction,
             np.column_stack([*plane.project(points.longitude, points.latitude), points.height]),
             clearance / 2 * ~on_ground,
-            slack=max(float(np.quantile(clearance, 0.05)), 0.0) / 1000,
+            slack=min(_PATH_MISS / 2 / steepest, lowest / 50),
             tolerance=0.0,
             floor=_PATH_MISS,
         )

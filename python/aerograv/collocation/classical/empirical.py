@@ -1,18 +1,18 @@
 """Empirical covariances, and the classical fits of models to them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy.optimize import least_squares, nnls
 from scipy.special import j0
 
+from ... import _core
 from ...data.arrays import Floats, Integers
 from ...errors import InputError
 from ..model.band import Band
 from ..model.frame import Sites
 from ..model.noise_model import GivenCovariance
-from ..model.parameters import Parameter
 from ..model.spectra import SignalModel, typical_power
 from .forsberg import Forsberg
 
@@ -79,14 +79,14 @@ def _require_classes(empirical: Empirical) -> None:
         raise InputError("there are too few points for an empirical covariance; use `method='lsc'`")
 
 
-def fit_forsberg(model: Forsberg, empirical: Empirical) -> None:
-    """Fix the free parameters by least squares out to the first zero, with the flight heights."""
+def fit_forsberg(model: Forsberg, empirical: Empirical) -> Forsberg:
+    """With its free parameters fixed by least squares, out to the first zero."""
     _require_classes(empirical)
     last = max(int(np.argmax(np.r_[empirical.product, -1] < 0)) + 1, 5)
     k, weight = model.nodes(float(empirical.distance[-1]))
     # The first class holds the white noise as well, so it is left out.
     kernel, observed = (_kernel(k, empirical) * weight)[1:last], empirical.product[1:last]
-    values, low, high = np.array(model.parameters).T[:3]
+    values, low, high = model.parameters.T.copy()
     free = low < high
 
     def misfit(trial: Floats) -> Floats:
@@ -95,7 +95,7 @@ def fit_forsberg(model: Forsberg, empirical: Empirical) -> None:
 
     if free.any():
         values[free] = least_squares(misfit, values[free], bounds=(low[free], high[free])).x
-    model.parameters = [Parameter.fixed(value) for value in np.exp(values)]
+    return replace(model, given=tuple(np.exp(values)))
 
 
 class BesselSum(SignalModel):
@@ -108,7 +108,7 @@ class BesselSum(SignalModel):
 
     def __init__(self, band: Band, empirical: Empirical) -> None:
         _require_classes(empirical)
-        self.band, self.parameters = band, []
+        self.band = band
         self._first = band.reference if band.has_step else band.low
         self._ends = np.geomspace(self._first, 1.3 * band.top, 18)
         self._plain = int(np.count_nonzero(self._ends * empirical.height_sum.mean() < 1))
@@ -127,8 +127,11 @@ class BesselSum(SignalModel):
         # A trace of the widest group keeps some doubt about the detail that the data cannot show.
         self._weights[-1] += 1e-3 * self._weights.sum() + 1e-20
 
-    def breaks(self) -> Floats:
-        return np.r_[self.band.low, self._ends[self._ends < self.band.top]]
+    def native(self) -> "_core.fitting.SignalModel":
+        breaks = np.r_[self.band.low, self._ends[self._ends < self.band.top]]
+        return _core.fitting.GivenSpectrum(
+            self.band.native(), breaks, lambda k: self._weights @ self._groups(k)
+        )
 
     def _groups(self, k: Floats) -> Floats:
         shape = (
@@ -140,9 +143,6 @@ class BesselSum(SignalModel):
         tilted = [steps[i] * self._ends / self._ends[i] for i in range(1, self._plain)]
         groups = [above * np.interp(k, self._ends, each) for each in (*tilted, *steps)]
         return shape * np.array([(1 - above) * np.minimum(k / self._first, 1) ** 2, *groups])
-
-    def density(self, k: Floats, values: Floats) -> Floats:
-        return self._weights @ self._groups(k)
 
     def describe(self, values: Floats, radius: float) -> dict[str, Any]:
         middles = np.sqrt(self._ends[1:] * self._ends[:-1])

@@ -61,7 +61,7 @@ class Look:
     def terms(self) -> Terms:
         if self.for_effects and self._flown:
             return self._one_pass[0]
-        return self.tiles.terms(self.estimate, self.tiles.scales(self.estimate))
+        return self.tiles.terms(self.estimate)
 
     @cached_property
     def weights(self) -> Floats:
@@ -82,8 +82,9 @@ class Look:
     def _one_pass(self) -> tuple[Terms, Inverted]:
         kept, parts = Inverted([], [], []), []
         firsts = {block[0] for block in self.tiles.some(PATCHES_AT_ONCE).blocks}
-        for blocks, terms in self.tiles.in_batches(self.estimate):
-            for members, inverse in zip(blocks, terms.inverses, strict=True):
+        for batch in self.tiles.batches():
+            terms = batch.terms(self.estimate, inverses=True)
+            for members, inverse in zip(batch.blocks, terms.inverses, strict=True):
                 report_again()
                 if members[0] in firsts:
                     kept.whole.append((members, inverse))

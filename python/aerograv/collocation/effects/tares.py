@@ -132,18 +132,24 @@ def _suspects(look: Look) -> list[int]:
     equations, widths = look.problem.averaged.equations, _filter_widths(look.problem)
     with_lines, alike = look.problem.with_lines, defaultdict(list)
     best: dict[int, tuple[float, int]] = {}
+    padded = np.pad(equations.line, _SIDE, constant_values=-1)
+    inside = (padded[: -2 * _SIDE] == equations.line) & (
+        padded[2 * _SIDE - 1 : -1] == equations.line
+    )
     for members, inverse in look.inverted.runs if with_lines else []:
-        if len(members) > 2 * _SIDE and (number := equations.data_set[members[0]]) in with_lines:
+        if len(members) >= _SIDE and (number := equations.data_set[members[0]]) in with_lines:
             alike[len(members), number].append((members, inverse))
     for (size, number), runs in alike.items():
         members, inverses = map(np.array, zip(*runs, strict=True))
-        places = np.arange(_SIDE, size - _SIDE + 1)
+        # A patch's edge is no line's end, so a step may lie closer to it.
+        places = np.arange(_SIDE // 2, size - _SIDE // 2 + 1)
         since = np.arange(size) - places[:, None]
         steps = [_step(since, width) for width in {0.0, widths[number]}]
         shapes = np.concatenate([step - side for step in steps for side in (0.0, 1.0)])
         pull = np.einsum("pi,ri->rp", shapes, look.weights[members])
         stiffness = np.sum(shapes @ inverses * shapes, axis=2)
         sigmas = np.abs(pull) / np.sqrt(stiffness) * (np.abs(pull) > HARMLESS * stiffness)
+        sigmas *= np.tile(inside[members[:, places]], 2 * len(steps))
         for own, each in zip(members, sigmas, strict=True):
             line, place = equations.line[own[0]], int(own[places[each.argmax() % len(places)]])
             best[line] = max(best.get(line, (0.0, 0)), (each.max(), place))

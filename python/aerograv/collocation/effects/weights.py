@@ -218,7 +218,7 @@ def outlying_runs(look: Look) -> list[Group]:
         # At a patch's edge, rough signal can pass for a disturbance; so centre one on each.
         runs = [each.observations for each in suspects.values()]
         centred = tiles.around(np.array([run[len(run) // 2] for run in runs]))
-        terms = centred.terms(estimate, _BENEFIT_OF_DOUBT * centred.scales(estimate))
+        terms = centred.terms(estimate, _BENEFIT_OF_DOUBT)
         eligible = np.concatenate(list(map(np.isin, centred.blocks, runs)))
         if not (worst := _worst_runs(centred, terms, eligible, among)):
             break
@@ -238,7 +238,7 @@ def outlying_runs(look: Look) -> list[Group]:
         everything &= ~touched
         tiles = replace(tiles, values=values, stated=tiles.stated + extra)
         patches = replace(tiles, blocks=[own for own in tiles.blocks if touched[own].any()])
-        terms = patches.terms(estimate, patches.scales(estimate))
+        terms = patches.terms(estimate)
     return found
 
 

@@ -58,5 +58,5 @@ def parameter_factor(fitted: Fitted) -> float:
     """On the error variance. Each parameter that matters adds two parts in the signal's degrees of
     freedom: one for the change that its error makes, and one because the usual variance is too
     small on average by as much. About one parameter in ten matters to a prediction."""
-    free = sum(each.low < each.high for each in fitted.estimate.parameters)
+    free = int(np.count_nonzero(np.less(*fitted.estimate.bounds)))
     return 1 + min(2 * free / 10 / max(fitted.withheld.freedom, 1.0), 1.0)

@@ -31,8 +31,8 @@ class Withheld:
     @classmethod
     def of(cls, layout: Layout, estimate: Estimate) -> Self:
         tiles = layout.tiles(estimate)
-        level = tiles.some(_PATCHES).alone()
-        terms = level.terms(estimate, level.scales(estimate))
+        level = tiles.some(_PATCHES)
+        terms = level.terms(estimate)
         error, std = terms.withheld_error, np.sqrt(terms.withheld_variance)
         data_set = level.design.equations.data_set[level.members]
         ratio, worst = max(

@@ -27,8 +27,6 @@ from .periods import with_periods
 from .posterior import FIRST_PATCHES, climb, first_climb
 from .sign_check import doubts_of_axes
 
-# Patches in the last climb. The parameters' scatter goes with their inverse root.
-_MOST_PATCHES = 36
 # A bound on a loop that ends after two rounds in sound data.
 _MOST_ROUNDS = 12
 # A large survey has some more outliers in every round. Once both layouts have been searched, new
@@ -67,6 +65,7 @@ def fit_model(
 ) -> Fitted:
     report(_STAGE, 0.0)
     problem, layouts = layout.problem, (layout, layout.shifted())
+    patches, least_gain = problem.effort.patches, problem.effort.least_gain
     levels: list[type[Effect]] = [StationDatum, Offset, StationLevel] if offsets else []
     faults: list[type[Effect]] = [Lag, Tare] if robust else []
     kinds: list[type[Effect]] = [*levels, *[FlownLevel] * offsets, Density, *faults]
@@ -98,15 +97,13 @@ def fit_model(
             estimate = _rescaled(look, estimate)
         calm = 0 if upset else calm + 1
         changed = sum(each.observations.size for each in noisy + outliers) / len(problem.averaged)
-        settled = (
-            min(calm, number) > 1 and changed < _SETTLED and len(layout.tiling) > _MOST_PATCHES
-        )
+        settled = min(calm, number) > 1 and changed < _SETTLED and len(layout.tiling) > patches
         if settled or (number and calm and not changed):
             break
         steps, tolerance = (4, 1.5) if upset else (1, 0.0)
         estimate = climb(layout, estimate, 2 * FIRST_PATCHES, steps, tolerance)[0]
     estimate = with_periods(layout, estimate, look.weights)
-    estimate = climb(layout, estimate, _MOST_PATCHES, steps=8, tolerance=1.5)[0]
+    estimate = climb(layout, estimate, patches, 8, least_gain)[0]
 
     if not offsets:
         left_in = [replace(each, applies=False, found=False) for each in Offset.of(problem)]
@@ -118,7 +115,7 @@ def fit_model(
         earlier, (effects, upset) = effects, effects.adjusted(thorough, levels or [Offset])
         estimate = effects.taken_into(estimate, problem, earlier)
         if upset:
-            estimate = climb(layout, estimate, _MOST_PATCHES, steps=6, tolerance=1.5)[0]
+            estimate = climb(layout, estimate, patches, 6, least_gain)[0]
 
     firsts = {(each.kind, each.observations.flat[0]): each for each in reversed(groups)}
     found = [firsts[key].finding(problem, estimate) for key in sorted(firsts)]

@@ -11,18 +11,17 @@ from typing import Any
 
 import numpy as np
 
+from ... import _core
 from ...data.arrays import Floats
 from ...runtime import report
 from ..effects.effect import critical
 from ..model.band import Band
 from ..model.estimate import Estimate
 from ..model.frame import Frame
-from ..model.functionals import response
 from ..model.noise_model import NoiseModel
-from ..model.parameters import Parameter
 from ..model.plane_map import gentle_surface
 from ..model.problem import Problem, ground_under, highest_base
-from ..model.spectra import SignalModel, typical_power
+from ..model.spectra import SignalModel
 from .posterior import FIRST_PATCHES, climb, first_climb, quick_layout
 
 # A sloping base bends the field out of harmonicity by about a third of its slope.
@@ -34,36 +33,18 @@ _LEAST_RELIEF = 0.3
 _CAUTION = 0.7
 
 
+@dataclass(eq=False)
 class BuriedSpectrum(SignalModel):
-    """The Earth's typical spectrum, tilted, from sources some depth below the base.
+    """See ``aerograv::BuriedSpectrum``. Its second parameter is the logarithm of the depth."""
 
-    The parameters are the logarithms of the power at wavenumber 1 / ``length``, of the depth, of
-    the wavenumber below which the power falls away, and of the share left under the reference
-    degree; and the tilt.
-    """
+    band: Band
+    variance: float
+    length: float
+    depth: float
 
-    def __init__(self, band: Band, variance: float, length: float, depth: float) -> None:
-        self.band, self._pivot = band, 0.3 / length
-        self.parameters = [
-            Parameter.around(1.0, 1.0, 1.0),
-            Parameter.around(depth, 0.25 * length, 100 * max(length, depth), 1.5).starting_at(
-                np.log(2 * length)
-            ),
-            Parameter.around(band.low / 3, 0.05 * band.low, band.top / 4, spread=1.5),
-            Parameter.around(0.05, 1e-5, 3.0, spread=3.0) if band.has_step else Parameter.fixed(1),
-            Parameter(0.0, -0.6, 1.0, 0.0, 0.3),
-        ]
-        k, weight = self.nodes(0.0)
-        weight = weight * response(band.quantity, k)
-        start = variance / (weight @ self.density(k, np.array(self.parameters)[:, 0]))
-        self.parameters[0] = Parameter.around(start, 1e-8 * start, 1e3 * start)
-
-    def density(self, k: Floats, values: Floats) -> Floats:
-        power, depth, corner, below = np.exp(values[:4])
-        above = self.band.above_reference(k)
-        shape = typical_power(k) / typical_power(np.array(self._pivot))
-        shape *= (k / self._pivot) ** values[4] * (k * k / (k * k + corner**2)) ** 2
-        return power * shape * (above + below * (1 - above)) * np.exp(-2 * k * depth) / k
+    def native(self) -> "_core.fitting.SignalModel":
+        band = self.band.native()
+        return _core.fitting.BuriedSpectrum(band, self.variance, self.length, self.depth)
 
     def describe(self, values: Floats, radius: float) -> dict[str, Any]:
         return {"source_depth_m": float(np.exp(values[1]))}

@@ -8,12 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from ... import _core
 from ...data.arrays import Floats
 from ...data.numerics import robust_mean_square
 from ...data.places import in_space
 from ...data.points import Points
 from ..model.estimate import Estimate
-from ..model.patches import PATCH
 from ..model.problem import Problem
 from ..model.system import System, covariance_of, gridding_of, noise_of
 
@@ -39,7 +39,7 @@ def with_station_noise(problem: Problem, estimate: Estimate) -> Estimate:
         number
         for number, each in enumerate(sets)
         if each.ground and each.quantity != sets[0].quantity
-        if 2 * AROUND < counts[number] < _ENOUGH * len(design) / PATCH
+        if 2 * AROUND < counts[number] < _ENOUGH * len(design) / _core.fitting.PATCH_SIZE
         if (number, "white", "std") in estimate.noise.keys
     ]
     if not sparse:

@@ -14,6 +14,7 @@ import numpy as np
 from ...data.arrays import Floats
 from ...runtime import report
 from ..effects.effect import critical
+from ..model.effort import Effort
 from ..model.observation_design import Equations
 from ..model.plane_map import PlaneMap
 from ..model.system import System
@@ -27,8 +28,8 @@ from .visibility import Resolution
 _PROBES = 8
 # The gain in log-likelihood that starts the adaptation.
 _LEAST_EVIDENCE = 2.0
-# Further rounds gain under 1 %. None starts once the solver has taken so many steps in all: precise
-# data need many, and show their variances in the first round.
+# Further rounds gain under 1 %, and a quick look leaves out the last. None starts once the solver
+# has taken so many steps in all: precise data need many, and show their variances in the first.
 _ROUNDS, _ENOUGH_STEPS = 3, 24
 # What the equations may miss by, in standard deviations of a value that the data resolve. A round
 # that needs more steps is dropped: the error of its weights would pass for strong sources.
@@ -52,7 +53,7 @@ _ENDED = 0.1
 _ALL = (2, DIRECTIONS)
 
 
-def geology_of(layer: SourceLayer, whole_survey: bool) -> Geology:
+def geology_of(layer: SourceLayer, whole_survey: bool, effort: Effort) -> Geology:
     """Over a ``whole_survey``, the stationary fit has settled the mean strength already."""
     system, values, random = layer.system, layer.values, np.random.default_rng(0)
     probes = [layer.pulled(system.random_weights(random)) for _ in range(_PROBES)]
@@ -71,9 +72,9 @@ def geology_of(layer: SourceLayer, whole_survey: bool) -> Geology:
     level = _level(pulled**2, whole, a_node) if whole_survey else 1.0
     lower = min(level, 1.0)
     stationary = freedom = Energy(lower * whole, lower * parts)
-    evidence, spent = 0.0, 0
-    for number in range(_ROUNDS):
-        report("following the geology", number / _ROUNDS)
+    evidence, spent, rounds = 0.0, 0, _ROUNDS - effort.averaged
+    for number in range(rounds):
+        report("following the geology", number / rounds)
         energy = sources.energy(pulled * (lower / level) ** 0.5)
         variances = sources.variances.refitted(energy, freedom)
         # Later rounds would count the variances that they start from as evidence.
@@ -190,7 +191,7 @@ class _Sources:
     def _textured(self, grid: Floats, texture: Floats) -> Floats:
         if texture.size == grid.size:
             return grid
-        return self.components.joined(texture * self.components.split(grid, texture.shape))
+        return self.components.weighted(grid, texture)
 
 
 def _refined(

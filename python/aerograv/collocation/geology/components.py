@@ -1,11 +1,14 @@
 """A grid split by wavelength and by direction, and Gaussian windows on it."""
 
 from dataclasses import dataclass
+from functools import reduce
+from itertools import chain
 from typing import Self
 
 import numpy as np
 
 from ...data.arrays import Floats
+from ...runtime import in_parallel
 from ..model.plane_map import PlaneMap
 from .visibility import Resolution
 
@@ -51,15 +54,24 @@ class Components:
 
     def split(self, grid: Floats, kinds: tuple[int, ...]) -> Floats:
         """Into that many bands and directions: all of them, or one."""
-        return self._inverse(self._forward(grid) * self._filters(kinds))
+        spectrum = self._forward(grid)
+        parts = in_parallel(lambda each: self._inverse(spectrum * each), self._filters(kinds))
+        return np.reshape(parts, (*kinds[:2], *self.shape))
 
-    def joined(self, parts: Floats) -> Floats:
-        """The transpose of ``split``."""
-        return self._inverse(np.sum(self._forward(parts) * self._filters(parts.shape), axis=(0, 1)))
+    def weighted(self, grid: Floats, weights: Floats) -> Floats:
+        """The transpose of ``split``, applied to the weights times the parts of the grid."""
+        spectrum = self._forward(grid)
 
-    def _filters(self, kinds: tuple[int, ...]) -> Floats:
+        def part(pair: tuple[Floats, Floats]) -> Floats:
+            gain, weight = pair
+            return self._forward(weight * self._inverse(spectrum * gain)) * gain
+
+        pairs = zip(self._filters(weights.shape), weights.reshape(-1, *self.shape), strict=True)
+        return self._inverse(reduce(np.add, in_parallel(part, list(pairs))))
+
+    def _filters(self, kinds: tuple[int, ...]) -> list[Floats]:
         filters = self.bands if kinds[0] > 1 else np.ones((1, 1, 1, 1), np.float32)
-        return filters * self.directions if kinds[1] > 1 else filters
+        return list(chain(*(filters * self.directions if kinds[1] > 1 else filters)))
 
     def _forward(self, grids: Floats) -> Floats:
         # NumPy's own padding would keep it from transforming several rows at once.

@@ -139,16 +139,21 @@ def _product(factors: list[Factor]) -> Floats:
 def _log_likelihoods(energy: Floats, freedom: Floats) -> Floats:
     """For each trial weight: the energy is chi-squared, times a variance from the prior."""
     inside = freedom > 0.05 * freedom.max()
-    energy, freedom = energy[inside].astype(float), freedom[inside].astype(float)
+    energy, freedom = energy[inside].astype(np.float32), freedom[inside].astype(np.float32)
     if not len(energy):
         return np.zeros(len(_PRIOR_WEIGHTS))
     # The gamma function is smooth in the freedom, so a short table serves.
-    nodes = np.geomspace(freedom.min(), 1.001 * freedom.max(), 12)
-    place = np.interp(freedom, nodes, np.arange(len(nodes)))
-    counts = np.maximum(1 - np.abs(place - np.arange(len(nodes))[:, None]), 0).sum(axis=1)
+    nodes = np.geomspace(float(freedom.min()), 1.001 * float(freedom.max()), 12)
+    below, share = np.divmod(np.interp(freedom, nodes, np.arange(len(nodes))), 1)
+    counts = np.bincount(below.astype(int), 1 - share, len(nodes))
+    counts += np.bincount(below.astype(int) + 1, share, len(nodes))
     weight = _PRIOR_WEIGHTS[:, None]
     table = _log_gamma((weight + nodes) / 2) - _log_gamma(weight / 2)
     table -= _log_gamma(nodes / 2) + nodes / 2 * np.log1p(weight / nodes)
     table -= weight / 2 * np.log1p(nodes / weight)
-    misfit = (weight + freedom) / 2 * np.log((weight + energy) / (weight + freedom))
-    return table @ counts - misfit.sum(axis=1)
+
+    def misfit(trial: float) -> float:
+        expected = trial + freedom
+        return float(np.sum(expected * np.log((trial + energy) / expected), dtype=float)) / 2
+
+    return table @ counts - np.array([misfit(each) for each in _PRIOR_WEIGHTS.tolist()])

@@ -4,12 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ... import _core
 from ...data.arrays import Floats
 from ...data.quantities import DISTURBANCE
-
-# Half the relative width of the step at the reference degree, and of the edge at a known top
-# degree: what the ellipsoid and the map blur over a survey.
-EDGE = 0.012
+from .functionals import FUNCTIONALS, response
 
 
 @dataclass(frozen=True)
@@ -28,33 +26,25 @@ class Band:
     #: What the main data set observes.
     quantity: str = DISTURBANCE
 
+    def native(self) -> "_core.fitting.Band":
+        gain, power = float(response(self.quantity, np.ones(()))), FUNCTIONALS[self.quantity].power
+        flags = bool(self.known_top), bool(self.terrain_removed)
+        return _core.fitting.Band(self.low, self.reference, self.top, *flags, gain, power)
+
     @property
     def has_step(self) -> bool:
-        return bool(1.3 * self.low < self.reference < self.top / 1.1)
+        return self.native().has_step
 
     @property
     def empirical_reach(self) -> float:
         """Metres out to which an empirical covariance says something."""
         return min(8 / max(self.reference, self.low), 1.5 / self.low)
 
-    @property
-    def _fade(self) -> tuple[float, float]:
-        if self.known_top:
-            return self.top * (1 - EDGE), self.top * (1 + EDGE)
-        return 0.8 * self.top, self.top
-
-    @property
-    def edges(self) -> list[float]:
-        step = [self.reference * (1 - EDGE), self.reference * (1 + EDGE)] * self.has_step
-        return [0.0, *step, *self._fade]
-
     def above_reference(self, k: Floats) -> Floats:
-        if not self.has_step:
-            return np.ones_like(k)
-        return rise(k, self.reference * (1 - EDGE), self.reference * (1 + EDGE))
+        return self.native().above_reference(k)
 
     def window(self, k: Floats) -> Floats:
-        return 1 - rise(k, *self._fade)
+        return self.native().window(k)
 
 
 def rise(k: Floats, start: float, end: float) -> Floats:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -21,7 +22,7 @@ from ...data.quantities import (
 from ...errors import InputError
 from ...limits import require_memory
 from ...reference.ellipsoid import GRS80
-from ...runtime import native
+from ...runtime import in_parallel, native
 from .frame import Frame, Sites
 from .functionals import of_row, power_gain
 from .scale import ScaleMap
@@ -160,7 +161,9 @@ class Covariance:
             terms = weight * (self._transfer(k, quantity) * band(k)) ** 2
             if sites.functionals.size:
                 terms = terms * power_gain(of_row(sites.functionals[0]), k)
-            variance += np.einsum("hk,k", np.exp(-np.minimum(2 * np.outer(z, k), 300)), terms)
+            variance += np.concatenate(
+                in_parallel(partial(_weakened, k, terms), np.array_split(z, 16))
+            )
         stationary = np.exp(np.interp(sites.z, heights, np.log(variance + 1e-300)))
         return sites.scale**2 * stationary + (
             np.sum(sites.features**2, axis=1) if sites.features.size else 0
@@ -234,6 +237,11 @@ class Covariance:
             "scale": ScaleMap(**state["scale"]),
         }
         return cls(**state | parts)
+
+
+def _weakened(k: Floats, variances: Floats, z: Floats) -> Floats:
+    """The sum of those waves' variances at each height."""
+    return np.einsum("hk,k", np.exp(-np.minimum(2 * np.outer(z, k), 300)), variances)
 
 
 @dataclass(frozen=True, eq=False)

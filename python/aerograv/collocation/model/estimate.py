@@ -6,10 +6,10 @@ from typing import Self
 
 import numpy as np
 
+from ... import _core
 from ...data.arrays import Flags, Floats, Integers
 from .noise_model import ALL_TERMS, NoiseArrays, NoiseModel
 from .observation_design import ObservationDesign
-from .parameters import Parameter
 from .problem import Problem
 from .scale import ScaleMap
 from .spectra import SignalModel
@@ -36,7 +36,7 @@ class Estimate:
         return cls(
             signal,
             noise,
-            np.array([each.start for each in signal.parameters + noise.parameters]),
+            np.r_[signal.parameters[:, 0], noise.parameters[:, 0]],
             problem.levels[residuals.data_set],
             residuals.sigma**2 + gross**2,
             np.ones(len(residuals)),
@@ -53,11 +53,15 @@ class Estimate:
             self.signal_values if signal is None else signal,
             self.noise_values if noise is None else noise,
         ]
-        return replace(self, values=np.clip(values, *np.array(self.parameters).T[1:3]))
+        return replace(self, values=np.clip(values, *self.bounds))
+
+    def native(self) -> tuple["_core.fitting.SignalModel", "_core.fitting.NoiseModel", Floats]:
+        return self.signal.native(), self.noise.native(), self.values
 
     @property
-    def parameters(self) -> list[Parameter]:
-        return self.signal.parameters + self.noise.parameters
+    def bounds(self) -> Floats:
+        """A row of the lower bounds of ``values``, and one of the upper."""
+        return np.r_[self.signal.parameters, self.noise.parameters].T[1:]
 
     @property
     def signal_values(self) -> Floats:

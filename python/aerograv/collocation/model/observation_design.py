@@ -9,12 +9,11 @@ import numpy as np
 
 from ... import _core
 from ...data.arrays import Flags, Floats, Integers
-from ...data.numerics import lagrange_weights
 from ...data.points import Points
 from ...data.quantities import GRADIENTS, HEIGHT_ANOMALY
 from ...data.tracks import (
     NOMINAL_SPEED,
-    extended_line,
+    extended_lines,
     hours_from_middle,
     line_slices,
     median_speed,
@@ -166,6 +165,9 @@ class ObservationDesign:
     def __len__(self) -> int:
         return len(self.count)
 
+    def averaging(self) -> "_core.fitting.Averaging":
+        return _core.fitting.Averaging(self.block, self.equations.data_set, self.count, self.hours)
+
     def mean(self, by_row: Floats) -> Floats:
         report_again()
         own = by_row if self.rows is None else by_row[self.rows]
@@ -208,14 +210,12 @@ def build_design(
             part = residuals.points[rows]
             site, weight = np.arange(len(part))[:, None], np.ones((len(part), 1))
         else:
-            taps = _taps_by_phase(samplings[number], block[number])
-            part, site = _knots(
-                residuals.points[rows], line[rows], sample_number[rows], first[rows], taps.shape
+            samples = line[rows], sample_number[rows]
+            knot_line, knot_number, firsts, weight = _core.fitting.line_means(
+                *samples, share[rows], block[number], samplings[number].filter_weights
             )
-            local = of_row[rows] - of_row[rows.start]
-            phase = local * len(taps) + sample_number[rows] % len(taps)
-            present = np.bincount(phase, share[rows], len(site) * len(taps)).reshape(len(site), -1)
-            weight = np.einsum("op,pt->ot", present / present.sum(axis=1, keepdims=True), taps)
+            part = extended_lines(residuals.points[rows], *samples, knot_line, knot_number)
+            site = firsts[:, None] + np.arange(weight.shape[1])
         points.append(part)
         sites.append((known + site).ravel())
         weights.append(weight.ravel())
@@ -243,38 +243,3 @@ def build_design(
     hours = np.bincount(of_row, share * hours_from_middle(line, residuals.time)) / count
     shares = share if gross_errors.any() else 1.0
     return ObservationDesign(equations, tuple(block), of_row, shares, count, hours)
-
-
-def _taps_by_phase(sampling: Sampling, block: int) -> Floats:
-    """For a sample at each place in its block, the weights of the knots around that block."""
-    order = 5
-    half = len(sampling.filter_weights) // 2
-    reach = -(-half // block) + order // 2
-    sample_numbers = np.arange(block)[:, None] + np.arange(-half, half + 1)
-    cell, offset = sample_numbers // block, (sample_numbers % block - (block - 1) / 2) / block
-    phase = np.broadcast_to(np.arange(block)[:, None], sample_numbers.shape)
-    nodes = np.arange(order) - order // 2
-    taps = np.zeros((block, 2 * reach + 1))
-    weights = np.moveaxis(lagrange_weights(nodes, offset), -1, 0)
-    for node, weight in zip(nodes, weights, strict=True):
-        np.add.at(taps, (phase, cell + node + reach), weight * sampling.filter_weights)
-    while taps.shape[1] > order and np.abs(taps[:, [0, -1]]).max() < 1e-3:
-        taps = taps[:, 1:-1]
-    return taps / taps.sum(axis=1, keepdims=True)
-
-
-def _knots(
-    points: Points, line: Integers, sample_number: Integers, first: Flags, shape: tuple[int, ...]
-) -> tuple[Points, Integers]:
-    """The knots of all lines, and those of each block that holds data."""
-    block, reach = shape[0], shape[1] // 2
-    knots, centres = [], []
-    known = 0
-    for rows in line_slices(line):
-        report_again()
-        cells = sample_number[rows][first[rows]] // block
-        wanted = np.arange(cells[0] - reach, cells[-1] + reach + 1) * block + (block - 1) / 2
-        knots.append(extended_line(points[rows], sample_number[rows], wanted))
-        centres.append(known + reach + cells - cells[0])
-        known += len(wanted)
-    return Points.joined(knots), np.concatenate(centres)[:, None] + np.arange(-reach, reach + 1)

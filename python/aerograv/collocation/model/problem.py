@@ -14,6 +14,7 @@ from ...errors import InputError
 from ...interface.residuals import Residuals
 from ...runtime import report_again
 from .band import Band
+from .effort import USUAL_EFFORT, Effort
 from .frame import Frame, Sites
 from .gross_errors import gross_errors
 from .line_spread import LineSpread
@@ -56,6 +57,7 @@ class Sampled:
     station_wavenumber: float
     #: The ellipsoidal height of the low ground where that is known, else the ellipsoid.
     low_ground: float
+    effort: Effort
 
     def in_frame(
         self,
@@ -140,6 +142,7 @@ class Problem(Sampled):
         model_errors: ModelErrors | None = None,
         plane: LocalPlane | None = None,
         offsets: bool = True,
+        effort: Effort = USUAL_EFFORT,
     ) -> "Problem":
         """With the given base, or else with one on the low ground."""
         points, data_set = residuals.points, residuals.data_set
@@ -168,7 +171,9 @@ class Problem(Sampled):
         free = [offsets and (spans_model or not each.is_gravity) for each in residuals.data_sets]
         levels = np.bincount(data_set, values) / np.bincount(data_set) * free
         scales = spans_model, _station_wavenumber(residuals, frame, spreads), frame.base
-        sampled = Sampled(residuals, samplings, spreads, sample_number, gross, levels, *scales)
+        sampled = Sampled(
+            residuals, samplings, spreads, sample_number, gross, levels, *scales, effort
+        )
         return sampled.in_frame(frame, 0.0)
 
     @property
@@ -224,7 +229,9 @@ class Problem(Sampled):
     def design(
         self, average: float | None, at_least: Sequence[int] | None = None
     ) -> ObservationDesign:
-        """What is solved: every sample, unless a filter or ``average`` metres merge them."""
+        """What is solved: every sample, unless a filter, ``average`` metres or a loose tolerance
+        merge them."""
+        at_least = at_least or (self.averaged.block if self.effort.averaged else None)
         block = tuple(
             max(
                 _filter_block(self.residuals, number, sampling, self.clearance),

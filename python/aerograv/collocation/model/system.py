@@ -1,7 +1,6 @@
 """The estimated covariances as one linear system."""
 
 from collections.abc import Collection, Sequence
-from copy import copy
 from dataclasses import replace
 from typing import Any
 
@@ -13,24 +12,22 @@ from ...data.quantities import HEIGHT_ANOMALY
 from ...limits import require_memory
 from ...runtime import native
 from .covariance import Covariance
+from .effort import USUAL_EFFORT
 from .estimate import Estimate
 from .functionals import response
 from .noise_model import ALL_TERMS, NoiseArrays
 from .observation_design import Equations, ObservationDesign
 from .problem import MOST_RADIANS, VISIBLE_DECAY, Problem
+from .spectra import CutSpectrum
 
 # Observations at which the two solvers take about as long. They agree to the gridding's error.
 _LARGEST_DENSE = 2000
-# The gridding may misplace this share of the signal at flight level.
-_GRIDDING_ERROR = 1e-4
-# Mixed channels have a share of their noise instead. A gradient is nearly as strong at the shortest
-# waves as at any, and errors there hardly reach gravity.
+# With mixed channels, the grid may err by a share of their noise. A gradient is nearly as strong
+# at the shortest waves as at any, and errors there hardly reach gravity.
 _OF_GRADIENT_NOISE, _OF_OTHER_NOISE = 0.2, 0.03
 # Some 2 GB. A coarser grid than the tolerance asks for is caught by the self-check.
 _MOST_GRID_NODES = 1.2e7
-# Of the preconditioned residual, relative to its start; it matches the gridding's error. The
-# iterations stop with an error at the second figure, twenty times the usual.
-_TOLERANCE = 1e-4
+# The iterations stop with an error at twenty times their usual number.
 _MOST_ITERATIONS = 2000
 # Of the shortest wave across a tiled survey's coarse solution, unless waves of half the tiles'
 # overlap need more. The tiles supply the rest, and the time goes with the square.
@@ -108,8 +105,7 @@ def whole_survey_covariance(
         top = min(top, max(4 * np.pi / overlap, _COARSE_RADIANS / extent))
     if band.top <= top:
         return covariance_of(problem, estimate, extent), np.zeros(len(problem.samplings))
-    cut = copy(estimate.signal)
-    cut.band = replace(band, top=top, known_top=False)
+    cut = CutSpectrum(replace(band, top=top, known_top=False), estimate.signal)
     covariance = covariance_of(problem, replace(estimate, signal=cut), extent)
     whole, seen = (
         np.array([response(one.quantity, each.wavenumber) for one in problem.residuals.data_sets])
@@ -198,7 +194,9 @@ class System:
             native("preparing the solver"),
         )
 
-    def solve(self, values: Floats, tolerance: float = _TOLERANCE) -> tuple[Floats, Floats, int]:
+    def solve(
+        self, values: Floats, tolerance: float = USUAL_EFFORT.residual
+    ) -> tuple[Floats, Floats, int]:
         """Weights of the observations and of the sites, and the number of iterations."""
         return self._system.solve(values, tolerance, _MOST_ITERATIONS, native("solving"))
 
@@ -242,7 +240,7 @@ def gridding_of(
         )
     lowest = sites.z.min()
     variance = covariance.weight @ np.exp(-2 * covariance.wavenumber * lowest)
-    tolerance = _GRIDDING_ERROR * np.sqrt(variance) / care
+    tolerance = USUAL_EFFORT.gridding_error * np.sqrt(variance) / care
     if lowest < 0.2 * sites.z.max():
         # Stations on the ground are not continued down, so only their own noise matters.
         tolerance *= 30

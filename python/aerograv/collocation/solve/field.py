@@ -22,6 +22,7 @@ from ...interface.fields import Field
 from ...runtime import native
 from ..geology.geology import Geology
 from ..model.covariance import Covariance, KernelSum
+from ..model.effort import USUAL_EFFORT
 from ..model.frame import Sites
 from ..model.functionals import FUNCTIONALS, of_row
 from ..model.noise_model import NoiseArrays
@@ -30,9 +31,9 @@ from ..model.observation_design import Equations
 if TYPE_CHECKING:
     from ..errors.potential_errors import PotentialErrors
 
-# Observations behind an error bar: as a rule, where distant data matter, and to measure that. Fewer
+# Observations behind an error bar where distant data matter, and to measure that. Fewer
 # overrate the error, and the time goes with the square.
-NEIGHBOURS, MANY_NEIGHBOURS, _FAR_NEIGHBOURS = 256, 768, 2048
+MANY_NEIGHBOURS, _FAR_NEIGHBOURS = 768, 2048
 # The share of the missed signal that comes from well outside the local scale's window. With less,
 # error bars in a plain beside mountains are too narrow; with more, they follow the roughness less.
 _LEAKAGE = 0.25
@@ -60,7 +61,7 @@ class CollocationField(Field):
     noise: NoiseArrays
     #: What is left of a neighbourhood's error variance once the data beyond it count too.
     distant_data_factor: float = 1.0
-    neighbours: int = NEIGHBOURS
+    neighbours: int = USUAL_EFFORT.neighbours
     #: In mGal, the error of the data's mean level beyond what the covariances hold.
     offset: float = 0.0
     #: How far neighbourhoods blend, as a share of their squares' half side.

@@ -30,7 +30,7 @@ from ..model.observation_design import ObservationDesign
 from ..model.problem import Problem
 from ..model.system import System, covariance_of, gridding_of, noise_of, noise_std
 from .bench_mark_field import levelling_field
-from .field import MANY_NEIGHBOURS, NEIGHBOURS, UNSHRUNK, CollocationField
+from .field import MANY_NEIGHBOURS, UNSHRUNK, CollocationField
 
 
 def errors_only(
@@ -41,7 +41,7 @@ def errors_only(
     field = CollocationField(
         covariance, sites, np.zeros(len(sites)), (0.0, 0), *error_equations(problem, estimate)
     )
-    field.neighbours = neighbours or NEIGHBOURS
+    field.neighbours = neighbours or problem.effort.neighbours
 
     if estimate.signal.band.known_top and len(field.averaged) > field.neighbours:
         field.distant_data_factor = field.measure_distant_data_factor()
@@ -69,17 +69,19 @@ def solved_field(
     values = design.mean(by_row if solved is None else by_row - solved)
     field, local = errors_only(problem, estimate, covariance), np.zeros(len(design))
     if adaptive:
-        geology = geology_of(SourceLayer.under(problem, estimate, covariance), solved is None)
+        geology = geology_of(
+            SourceLayer.under(problem, estimate, covariance), solved is None, problem.effort
+        )
         if estimate.signal.band.known_top:  # then no wavelengths lie beyond those that are seen
             geology = replace(geology, error_strength=geology.error_strength / UNSHRUNK)
         field.geology = geology
         local = equations.observe(geology.at_sites(covariance, equations.sites, DISTURBANCE))
     for care in (1.0, 30.0, 1000.0):
-        gridding = gridding_of(covariance, equations, noise, solver, care)
+        gridding = gridding_of(covariance, equations, noise, solver, care / problem.effort.slack)
         if care > 1 and gridding == field.gridding:
             break  # the grid is as fine as memory allows
         system = System(covariance, equations, noise, gridding)
-        weights, site_weights, iterations = system.solve(values - local)
+        weights, site_weights, iterations = system.solve(values - local, problem.effort.residual)
         field = replace(
             field, sources=equations.sites, weights=site_weights, gridding=system.gridding
         )

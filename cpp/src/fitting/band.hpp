@@ -1,0 +1,36 @@
+#pragma once
+
+#include "aerograv/covariance.hpp"
+#include "fitting/parameters.hpp"
+
+namespace aerograv {
+
+/// The wavenumbers that a fit covers, in rad/m.
+struct WaveBand {
+  /// Half the relative width of the step at the reference degree, and of the edge at a known top
+  /// degree: what the ellipsoid and the map blur over a survey.
+  static constexpr double kEdge = 0.012;
+
+  /// The longest wavelength that counts, the last one of the reference, and the shortest.
+  double low, reference, top;
+  /// Whether the field ends at the top. Otherwise it goes on, but the data cannot see it.
+  bool known_top = false;
+  /// Whether the terrain's effect has been removed, which leaves only that of geology.
+  bool terrain_removed = false;
+  /// Waves of 1 mGal^2 give the main data set the variance gain k^(2 power).
+  double gain = 1;
+  int power = 0;
+
+  bool has_step() const { return 1.3 * low < reference && reference < top / 1.1; }
+  double above_reference(double k) const;
+  double window(double k) const;
+  double response(double k) const;
+
+  /// Wavenumbers, and their weights with the window, for a density that is smooth between the
+  /// `breaks`. They hold out to `reach` metres.
+  Spectrum nodes(Values breaks, double reach) const;
+  /// The same for what the window cuts off, which only adds to the errors.
+  Spectrum tail_nodes() const;
+};
+
+}  // namespace aerograv

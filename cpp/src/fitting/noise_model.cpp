@@ -1,0 +1,240 @@
+#include "fitting/noise_model.hpp"
+
+#include <cmath>
+
+#include "numerics/fft.hpp"
+#include "numerics/sequences.hpp"
+#include "parallel.hpp"
+
+namespace aerograv {
+
+const std::array<const char*, kTermCount> kTermNames{
+    "white", "correlated", "smooth", "slow", "periodic", "bias", "drift", "after_filter"};
+const std::array<const char*, 3> kAspectNames{"std", "seconds", "cycles"};
+
+std::string name_of(Term term, Aspect aspect) {
+  return std::string(kTermNames[term]) + "_" + kAspectNames[aspect];
+}
+
+namespace {
+
+// Where the spectrum of smooth noise has fallen to this share of its peak, a filter has wiped out
+// the signal too. White noise at that level keeps the solver from reading what is left.
+constexpr double kStopBand = 0.01;
+
+std::optional<double> given_for(const NoiseGroup& group, Term term, Aspect aspect) {
+  const auto found = group.given.find(name_of(term, aspect));
+  return found == group.given.end() ? std::optional<double>() : found->second;
+}
+
+// The correlation after t time scales, or its derivative by the logarithm of an aspect.
+double correlation(Term term, Aspect aspect, double t, double cycles) {
+  if (term == kWhite) return t == 0;
+  if (term == kBias) return 1;
+  if (term == kCorrelated) return (aspect == kStd ? 1 : t) * std::exp(-t);
+  if (term != kPeriodic)
+    return (aspect == kStd ? 1 : t * t) * std::exp(-std::min(t * t / 2, 200.0));
+  const double fade = std::exp(-t / cycles), phase = 2 * kPi * t, cosine = fade * std::cos(phase);
+  if (aspect == kStd) return cosine;
+  return t / cycles * cosine + (aspect == kSeconds ? fade * phase * std::sin(phase) : 0);
+}
+
+// The variance of white noise with the same power at long periods.
+double peak_of(const Values& table, double level = 0) {
+  return std::max(2 * (as_vector(table).array() - level).sum() - (table[0] - level), 0.0);
+}
+
+// Replaces tables of a group's covariance by those after its filter and the block average.
+void filter_tables(const std::vector<Values*>& tables, const NoiseGroup& group, Index block) {
+  const Index width = count(group.filter_weights) + block - 1;
+  if (width == 1 || tables.empty()) return;
+  const Fft fft(fft_length(group.longest + 2 * width));
+  const Index size = fft.length();
+  Sequence4 window(size), data, scratch;
+  for (Index i = 0; i < count(group.filter_weights); ++i) {
+    for (Index j = 0; j < block; ++j) window[i + j].re[0] += group.filter_weights[i] / block;
+  }
+  fft.forward(window, scratch);
+  for (Index first = 0; first < count(tables); first += kFftLanes) {
+    const Index lanes = std::min<Index>(kFftLanes, count(tables) - first);
+    data.assign(size, {});
+    for (Index lane = 0; lane < lanes; ++lane) {
+      const Values& table = *tables[first + lane];
+      for (Index lag = 1 - width; lag < count(table); ++lag) {
+        data[(lag + size) % size].re[lane] = table[std::abs(lag)];
+      }
+    }
+    fft.forward(data, scratch);
+    for (Index k = 0; k < size; ++k) {
+      const double re = window[k].re[0], im = window[k].im[0], gain = (re * re + im * im) / size;
+      data[k].re *= gain, data[k].im *= gain;
+    }
+    fft.inverse(data, scratch);
+    for (Index lane = 0; lane < lanes; ++lane) {
+      Values& table = *tables[first + lane];
+      table.resize(group.longest);
+      for (Index lag = 0; lag < group.longest; ++lag) table[lag] = data[lag].re[lane];
+    }
+  }
+}
+
+// For each observation, its group's entry of `stds` times its hours.
+Values drift_slopes(const Averaging& averaging, const Values& stds) {
+  Values slope = averaging.hours;
+  for (Index i = 0; i < count(slope); ++i) slope[i] *= stds[averaging.group[i]];
+  return slope;
+}
+
+// Adds each group's white variance of a sample.
+Values with_white(Values diagonal, const Averaging& averaging, const Values& white,
+                  const Values& gain) {
+  for (Index i = 0; i < count(diagonal); ++i) {
+    diagonal[i] += white[averaging.group[i]] * gain[i] * gain[i] / averaging.samples[i];
+  }
+  return diagonal;
+}
+
+}  // namespace
+
+NoiseModel::NoiseModel(std::vector<NoiseGroup> groups) : groups_(std::move(groups)) {
+  for (Index group = 0; group < count(groups_); ++group) add_terms(group);
+}
+
+void NoiseModel::add_terms(Index group) {
+  const NoiseGroup& own = groups_[group];
+  const double typical = std::min(1.0, 0.1 * own.variance), longest = own.step * own.longest;
+  add(group, kWhite, typical, 6);
+  if (own.longest < 4) return;
+  if (own.filtered()) add(group, kAfterFilter, 0.01 * typical, 6);
+  // Scales of fewer steps than these could not be told from white noise.
+  const auto add_coloured = [&](Term term, double metres, double steps) {
+    const double seconds = std::min(metres / own.speed, longest / 8);
+    add(group, term, 0.2 * typical, 3, Parameter::around(seconds, steps * own.step, longest, 1.5));
+  };
+  add_coloured(kCorrelated, 10e3, 1);
+  add_coloured(kSmooth, 2e3, 1.3);
+  add_coloured(kSlow, 10e3, 4);
+  add(group, kBias, typical, 3);
+  add(group, kDrift, typical, 3);
+  if (const auto period = given_for(own, kPeriodic, kSeconds)) {
+    add_periodic(group, *period, typical);
+  } else if (own.suggested_period > 0) {
+    add_periodic(group, own.suggested_period, 0.02 * own.variance);
+  }
+}
+
+void NoiseModel::add_periodic(Index group, double period, double variance) {
+  const Parameter seconds = Parameter::around(period, period / 1.3, period * 1.3, 0.05);
+  if (!add(group, kPeriodic, variance, 3, seconds)) return;
+  // It is mostly the error of a machine, and keeps its phase along the whole line.
+  keys_.push_back({group, kPeriodic, kCycles});
+  parameters_.push_back(Parameter::around(1e3, 3, 1e4, 3));
+}
+
+bool NoiseModel::add(Index group, Term term, double start, double spread,
+                     const std::optional<Parameter>& seconds) {
+  const NoiseGroup& own = groups_[group];
+  const std::optional<double> given = given_for(own, term, kStd);
+  if (given == 0.0) return false;
+  double most = 1e4 * (own.variance + 1);
+  // With no other line to check it, smooth noise could take all the signal; with none allowed,
+  // filtered noise would be continued as signal. So it is held to a usual size.
+  if ((term == kCorrelated || term == kSmooth || term == kSlow) && !own.lines_meet) {
+    most = std::max(own.usual_noise, own.least_variance());
+  }
+  keys_.push_back({group, term, kStd});
+  parameters_.push_back(given ? Parameter::fixed(*given * *given)
+                              : Parameter::around(start, 0.1 * own.least_variance(), most, spread));
+  if (seconds) {
+    const std::optional<double> fixed = given_for(own, term, kSeconds);
+    keys_.push_back({group, term, kSeconds});
+    parameters_.push_back(fixed ? Parameter::fixed(*fixed) : *seconds);
+  }
+  return true;
+}
+
+bool NoiseModel::is_diagonal(const Key& key) const {
+  return key.term == kAfterFilter || (key.term == kWhite && !groups_[key.group].filtered());
+}
+
+Values NoiseModel::lags(Index group, const Averaging& averaging) const {
+  const NoiseGroup& own = groups_[group];
+  Values seconds(own.longest + count(own.filter_weights) + averaging.block[group] - 2);
+  for (Index i = 0; i < count(seconds); ++i) seconds[i] = own.step * i;
+  return seconds;
+}
+
+Values NoiseModel::table(Index p, Aspect aspect, Span<const double> values, Values lags) const {
+  const Term term = keys_[p].term;
+  const double variance = std::exp(values[p]);
+  const double seconds = term == kWhite || term == kBias ? 1 : std::exp(values[p + kSeconds]);
+  const double cycles = term == kPeriodic ? std::exp(values[p + kCycles]) : kInfinity;
+  return mapped(std::move(lags), [&](double lag) {
+    return variance * correlation(term, aspect, lag / seconds, cycles);
+  });
+}
+
+Noise NoiseModel::covariance(const Averaging& averaging, Span<const double> values, Values stated,
+                             const Values& gain, unsigned terms, const Values& least) const {
+  require(values.size() == count(keys_), "the values do not match the noise model");
+  const auto wanted = [terms](Term term) { return (terms >> term & 1) != 0; };
+  const double guard = least.empty() ? 0 : kStopBand;
+  std::vector<Values> tables;
+  Values white(groups_.size()), drift(groups_.size());
+  for (Index group = 0; group < count(groups_); ++group) {
+    const NoiseGroup& own = groups_[group];
+    const Values lag = lags(group, averaging);
+    Values& sum =
+        tables.emplace_back(own.known && wanted(kCorrelated) ? own.known(lag) : Values(lag.size()));
+    require(sum.size() == lag.size(), "the noise covariance must have one value for each lag");
+    double stop_band = (least.empty() ? 0 : least[group]) + guard * peak_of(sum, sum.back());
+    if (wanted(kWhite)) white[group] = own.least_variance();
+    for (Index p = 0; p < count(keys_); ++p) {
+      const Key& key = keys_[p];
+      if (key.group != group || key.aspect != kStd || !wanted(key.term)) continue;
+      if (key.term == kDrift) {
+        drift[group] = std::exp(values[p] / 2);
+      } else if (is_diagonal(key)) {
+        white[group] += std::exp(values[p]);
+      } else {
+        const Values part = table(p, kStd, values, lag);
+        as_mutable_vector(sum) += as_vector(part);
+        if (key.term == kWhite || key.term == kSmooth || key.term == kSlow) {
+          stop_band += guard * peak_of(part);
+        }
+      }
+    }
+    white[group] = std::max(white[group], stop_band);
+    filter_tables({&sum}, own, averaging.block[group]);
+  }
+  return {with_white(std::move(stated), averaging, white, gain), std::move(tables),
+          drift_slopes(averaging, drift), gain};
+}
+
+std::vector<Noise> NoiseModel::derivatives(const Averaging& averaging, Span<const double> values,
+                                           const Values& gain) const {
+  std::vector<Noise> all(keys_.size());
+  std::vector<std::vector<Values*>> tables(groups_.size());
+  for (Index p = 0; p < count(keys_); ++p) {
+    const Key& key = keys_[p];
+    Values by_group(groups_.size());
+    if (key.term == kDrift) {
+      by_group[key.group] = std::exp(values[p] / 2);
+      all[p].slope = drift_slopes(averaging, by_group);
+    } else if (is_diagonal(key)) {
+      by_group[key.group] = std::exp(values[p]);
+      all[p].diagonal = with_white(Values(gain.size()), averaging, by_group, gain);
+    } else {
+      all[p].gain = gain;
+      all[p].by_lag.resize(key.group + 1);
+      all[p].by_lag.back() = table(p - key.aspect, key.aspect, values, lags(key.group, averaging));
+      tables[key.group].push_back(&all[p].by_lag.back());
+    }
+  }
+  for (Index group = 0; group < count(groups_); ++group) {
+    filter_tables(tables[group], groups_[group], averaging.block[group]);
+  }
+  return all;
+}
+
+}  // namespace aerograv

@@ -1,0 +1,36 @@
+#pragma once
+
+#include "aerograv/fit.hpp"
+#include "fitting/patches.hpp"
+
+namespace aerograv {
+
+/// Flight lines in the order in which they were flown, and the scales of their sampling.
+class SampledLines {
+ public:
+  /// Throws std::invalid_argument unless the lines can be fitted.
+  explicit SampledLines(const FlightLines& lines);
+
+  /// Metres from the ground up to the low flights: the scale of the finest detail in the data.
+  double clearance() const { return clearance_; }
+  /// Samples in a mean that keeps nearly all the information, and in one that is to be solved.
+  Index fitted_block() const;
+  Index solved_block() const;
+
+  /// Means of so many samples, without blocks.
+  Patches means(Index block) const;
+  NoiseGroup noise_group(double variance) const;
+
+ private:
+  Index samples_in(double metres) const;
+
+  Sites sites_;
+  std::vector<Index> line_, tick_;
+  Values hours_, values_, filter_;
+  double step_, speed_, clearance_;
+  /// The wavelength, in m, that the filter halves; 0 without one.
+  double filter_length_ = 0;
+  Index longest_ = 1;
+};
+
+}  // namespace aerograv

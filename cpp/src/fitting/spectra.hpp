@@ -1,0 +1,90 @@
+#pragma once
+
+#include <array>
+#include <functional>
+#include <optional>
+
+#include "fitting/band.hpp"
+
+// A density S(k), in mGal^2 per rad/m at the base, gives the covariance
+//   C(s, z1 + z2) = integral of S(k) exp(-k (z1 + z2)) J0(k s) dk.
+
+namespace aerograv {
+
+/// A function that is evaluated at many arguments at once.
+using Curve = std::function<Values(const Values&)>;
+
+/// k S(k) of the Earth's field at the ground, up to a factor.
+double typical_power(double k);
+
+class SignalModel {
+ public:
+  explicit SignalModel(const WaveBand& band) : band_(band) {}
+  virtual ~SignalModel() = default;
+
+  const WaveBand& band() const { return band_; }
+  const std::vector<Parameter>& parameters() const { return parameters_; }
+
+  // `values` begin with those of this model's parameters.
+
+  /// S(k) before the band's window.
+  virtual Values density(const Values& k, const Values& values) const = 0;
+  virtual std::vector<Values> derivatives(const Values& k, const Values& values) const;
+  /// Adds whatever ties the parameters together.
+  virtual void add_prior(const Values&, Objective&) const {}
+  /// Wavenumbers between which the density is smooth.
+  virtual Values breaks() const;
+
+  /// `rule` with its weights multiplied by the density.
+  Spectrum weighted(Spectrum rule, const Values& values) const;
+
+ protected:
+  WaveBand band_;
+  std::vector<Parameter> parameters_;
+};
+
+/// A density without parameters.
+class GivenSpectrum : public SignalModel {
+ public:
+  GivenSpectrum(const WaveBand& band, Values breaks, Curve density)
+      : SignalModel(band), breaks_(std::move(breaks)), density_(std::move(density)) {}
+
+  Values density(const Values& k, const Values&) const override { return density_(k); }
+  Values breaks() const override { return breaks_; }
+
+ private:
+  Values breaks_;
+  Curve density_;
+};
+
+/// Forsberg's (1987) attenuated logarithmic model, with the variance C0 at the base (Li et al.
+/// 2022, eq. 24, with the corrections in docs/methods.md). The parameters are C0, D and T.
+///
+/// Its density is exp(-k D) (1 - exp(-k T))^3 / k, scaled. Unlike the sum of four logarithms, this
+/// form does not cancel when the fit drives T towards 0.
+class ForsbergSpectrum : public SignalModel {
+ public:
+  ForsbergSpectrum(const WaveBand& band, double variance, double clearance,
+                   const std::array<std::optional<double>, 3>& given);
+
+  Values density(const Values& k, const Values& values) const override;
+};
+
+/// The Earth's typical spectrum, tilted, from sources some depth below the base.
+///
+/// The parameters are the logarithms of the power at wavenumber 0.3 / `length`, of the depth, of
+/// the wavenumber below which the power falls away, and of the share left under the reference
+/// degree; and the tilt.
+class BuriedSpectrum : public SignalModel {
+ public:
+  static constexpr Index kDepth = 1;
+
+  BuriedSpectrum(const WaveBand& band, double variance, double length, double depth);
+
+  Values density(const Values& k, const Values& values) const override;
+
+ private:
+  double pivot_;
+};
+
+}  // namespace aerograv

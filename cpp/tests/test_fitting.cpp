@@ -1,0 +1,157 @@
+#include <random>
+
+#include "aerograv/fit.hpp"
+#include "check.hpp"
+#include "fitting/fitted_spectrum.hpp"
+#include "fitting/line_means.hpp"
+#include "fitting/noise_model.hpp"
+#include "numerics/sequences.hpp"
+
+using namespace aerograv;
+
+namespace {
+
+constexpr double kNudge = 1e-5;
+
+Values nudged(Values values, Index p, double by) {
+  values[p] += by;
+  return values;
+}
+
+void the_spectrum_has_its_derivatives_and_its_prior_its_slope() {
+  const FittedSpectrum model({5e-6, 6e-5, 2e-3, false, true}, 50, 3000);
+  const Values k = geometric(1e-6, 3e-3, 40);
+  Values values = starts_of(model.parameters());
+  for (Index p = 0; p < count(values); ++p) values[p] += 2 * std::sin(3.0 * p);
+  const auto prior = [&](const Values& at) {
+    Objective objective(count(at));
+    model.add_prior(at, objective);
+    return objective;
+  };
+  const std::vector<Values> slopes = model.derivatives(k, values);
+  const std::vector<Values> differences = model.SignalModel::derivatives(k, values);
+  const Values density = model.density(k, values);
+  for (Index p = 0; p < count(values); ++p) {
+    for (Index i = 0; i < count(k); ++i) {
+      CHECK_NEAR(slopes[p][i], differences[p][i], 1e-7 * density[i]);
+    }
+    const double rise =
+        prior(nudged(values, p, kNudge)).value - prior(nudged(values, p, -kNudge)).value;
+    CHECK_NEAR(prior(values).gradient[p], rise / (2 * kNudge), 1e-5);
+  }
+}
+
+// Of two samples' errors, `lag` steps apart.
+double between_first_and(const Noise& noise, Index lag) {
+  double sum = noise.slope.empty() ? 0 : noise.slope[0] * noise.slope[1];
+  if (lag == 0 && !noise.diagonal.empty()) sum += noise.diagonal[0];
+  return noise.by_lag.empty() ? sum : sum + noise.by_lag[0][lag];
+}
+
+void the_noise_has_its_derivatives() {
+  const NoiseModel model({{2, 80, 50, {0.25, 0.5, 0.25}, 1, 30, true, {}, {}, 37}});
+  const Averaging averaging{{3}, {0, 0}, {3, 3}, {0.5, 0.25}};
+  const Values values = starts_of(model.parameters()), gain{1, 1};
+  const std::vector<Noise> slopes = model.derivatives(averaging, values, gain);
+  CHECK(count(slopes) == 13);
+  for (Index p = 0; p < count(values); ++p) {
+    for (const Index lag : {0, 1, 7, 49}) {
+      const auto at = [&](double by) {
+        const Values moved = nudged(values, p, by);
+        return between_first_and(model.covariance(averaging, moved, {0, 0}, gain), lag);
+      };
+      CHECK_NEAR(between_first_and(slopes[p], lag), (at(kNudge) - at(-kNudge)) / (2 * kNudge), 1e-7);
+    }
+  }
+}
+
+void filtered_white_noise_has_the_filters_autocorrelation() {
+  NoiseGroup group{1, 80, 9, {0.25, 0.5, 0.25}, 1, 30, true};
+  group.given["white_std"] = 2;
+  const NoiseModel model({group});
+  const Values values = starts_of(model.parameters());
+  const Noise noise = model.covariance({{2}, {0}, {2}, {0}}, values, {0}, {1}, 1u << kWhite);
+  const Values expected{20, 15, 6, 1, 0};  // of 1, 3, 3, 1
+  for (Index lag = 0; lag < 5; ++lag) CHECK_NEAR(noise.by_lag[0][lag], 4 * expected[lag] / 64, 1e-12);
+}
+
+void means_along_lines_are_exact_for_a_cubic() {
+  const std::vector<Index> line{4, 4, 4, 4, 4, 9, 9}, tick{0, 1, 2, 3, 9, 0, 1};
+  const Values share{1, 1, 0.5, 1, 1, 1, 1}, filter{0.25, 0.5, 0.25};
+  const auto cubic = [](double t) { return t * t * t - 4 * t; };
+  const auto seen = [&](double t) { return (cubic(t - 1) + 2 * cubic(t) + cubic(t + 1)) / 4; };
+  const LineMeans means = line_means({line, tick}, share, 3, filter);
+  const Values expected{(seen(0) + seen(1) + seen(2) / 2) / 2.5, seen(3), seen(9),
+                        (seen(0) + seen(1)) / 2};
+  CHECK(means.first_knot.size() == expected.size());
+  for (Index i = 0; i < count(expected); ++i) {
+    double sum = 0;
+    for (Index e = 0; e < means.width; ++e) {
+      sum += means.weight[i * means.width + e] * cubic(means.knots.tick[means.first_knot[i] + e]);
+    }
+    CHECK_NEAR(sum, expected[i], 1e-9);
+  }
+}
+
+FlightLines small_survey() {
+  std::mt19937 random(3);
+  FlightLines lines;
+  for (Index i = 0; i < 6 * 24; ++i) {
+    const double x = 1500.0 * (i % 24), y = 4000.0 * (i / 24);
+    lines.places.x.push_back(x);
+    lines.places.y.push_back(y);
+    lines.places.height.push_back(3000);
+    lines.line.push_back(i / 24);
+    lines.time.push_back(x / 100);
+    lines.residual.push_back(9 * std::sin(x / 4e3) * std::cos(y / 5e3) + 2e-10 * random());
+  }
+  return lines;
+}
+
+const Places kGround{{15e3, 20e3, 9e6}, {8e3, 11e3, 0}, {0, 500, 0}};
+
+void a_fit_reports_rising_progress_and_ignores_the_threads() {
+  double done = 0;
+  const Execution watched{2, [&done](double fraction) {
+                            CHECK(fraction >= done && fraction <= 1);
+                            done = fraction;
+                          }};
+  const FittedField fitted(small_survey(), {0.1}, watched);
+  CHECK(done > 0.5);
+  const Prediction one = fitted.predict(kGround, {2, {}});
+  const Prediction other = FittedField(small_survey(), {0.1}, {1, {}}).predict(kGround, {1, {}});
+  CHECK(one.value == other.value && one.standard_deviation == other.standard_deviation);
+  // Far from the data, nothing is known.
+  CHECK(one.value[2] == 0 && one.standard_deviation[2] > 3 * one.standard_deviation[0]);
+  CHECK(throws<std::invalid_argument>([&] { fitted.predict({{0}, {0}, {-1}}); }));
+}
+
+void a_fit_can_be_cancelled_and_refuses_bad_lines() {
+  struct Cancelled {};
+  const Execution impatient{2, [](double) { throw Cancelled(); }};
+  CHECK(throws<Cancelled>([&] { FittedField(small_survey(), {}, impatient); }));
+  const auto refuses = [](void (*spoil)(FlightLines&)) {
+    FlightLines lines = small_survey();
+    spoil(lines);
+    return throws<std::invalid_argument>([&] { FittedField{lines}; });
+  };
+  CHECK(refuses([](FlightLines& lines) { lines = {}; }));
+  CHECK(refuses([](FlightLines& lines) { lines.time.pop_back(); }));
+  CHECK(refuses([](FlightLines& lines) { lines.residual[5] = std::nan(""); }));
+  CHECK(refuses([](FlightLines& lines) { lines.places.height[5] = -1; }));
+  CHECK(refuses([](FlightLines& lines) { lines.time.assign(lines.time.size(), 0); }));
+  CHECK(refuses([](FlightLines& lines) { lines.time[5] = 1e12; }));
+  CHECK(refuses([](FlightLines& lines) { lines.filter = {0.5, 0.5}; }));
+  CHECK(throws<std::invalid_argument>([] { FittedField(small_survey(), {0.5}); }));
+}
+
+}  // namespace
+
+int main() {
+  the_spectrum_has_its_derivatives_and_its_prior_its_slope();
+  the_noise_has_its_derivatives();
+  filtered_white_noise_has_the_filters_autocorrelation();
+  means_along_lines_are_exact_for_a_cubic();
+  a_fit_reports_rising_progress_and_ignores_the_threads();
+  a_fit_can_be_cancelled_and_refuses_bad_lines();
+}
