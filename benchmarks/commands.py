@@ -2,13 +2,14 @@
 
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import harmonica
 import numpy as np
 import pandas as pd
 import pyproj
+from threadpoolctl import threadpool_limits
 
 import aerograv as ag
 from common import G, command_cost, continue_case, data, load_case, rms, run_chosen, show, timed
@@ -29,12 +30,12 @@ def _equivalent_sources(
         return sources.fit(at, tables[0][column].to_numpy()).predict(to)
 
     fit_and_predict(slice(None, None, 100))  # Numba compiles on the first call
-    return timed(lambda: fit_and_predict(slice(None)))
+    return timed(lambda: fit_and_predict(slice(None)), 2)
 
 
 @cache
 def _high(threads: int) -> dict[str, float]:
-    cost, error = min(continue_case(HIGH, "--threads", threads) for _ in range(2))
+    cost, error = min(continue_case(HIGH, "--threads", threads) for _ in range(3))
     return {**cost._asdict(), "error": error}
 
 
@@ -57,6 +58,39 @@ def high() -> None:
         {"run": name, **each, "faster": theirs / each["seconds"]} for name, each in runs.items()
     ]
     show("Colorado's lines", rows)
+    gain = _high(1)["seconds"] / _high(2)["seconds"]
+    show("Two threads over one", [{"command": gain, "parallel_loop": _parallel_loop_gain()}])
+
+
+def _parallel_loop_gain() -> float:
+    """That of a loop with nothing serial in it. Two cores may be threads of one."""
+    matrix = np.random.default_rng(0).normal(size=(200, 200))
+
+    def products(_: int) -> None:
+        for _ in range(500):
+            matrix @ matrix
+
+    with threadpool_limits(1), ThreadPoolExecutor(2) as pool:
+        alone = timed(lambda: products(0), 3)[1]
+        return 2 * alone / timed(lambda: list(pool.map(products, range(2))), 3)[1]
+
+
+def quick() -> None:
+    """A tolerance of 0.05 against the default, for the fit and the prediction without the files."""
+    rows = []
+    for case in (HIGH, "colorado-lines/filtered", "colorado-1hz/biased", "tibet/h5500"):
+        survey, reference, truth = load_case(case)
+
+        def error(method: ag.Collocation) -> float:
+            solution = ag.downward_continue(survey, reference, method)  # noqa: B023
+            return rms(solution.predict(truth)[G] - truth[G])  # noqa: B023
+
+        (usual, seconds), (rough, fewer) = (
+            timed(partial(error, method), 2)
+            for method in (ag.Collocation(), ag.Collocation(tolerance=0.05))
+        )
+        rows.append({"case": case, "faster": seconds / fewer, "error_ratio": rough / usual})
+    show("A quick look", rows)
 
 
 def together() -> None:
@@ -89,10 +123,11 @@ def low() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         survey, output = Path(scratch, "lines.csv"), Path(scratch, "out.csv")
         flown.to_csv(survey, index=False)
-        cost = command_cost(
+        arguments = (
             *("continue", survey, "--at", survey, "-o", output, "--filter", "butterworth:100:4"),
             *("--dem", folder / "dem.nc", "--smoothing", "none", "--geoid-height", -27.12),
         )
+        cost = min(command_cost(*arguments) for _ in range(2))
         error = (pd.read_csv(output)[G] - truth[G]).std()
     rows = [
         {"run": "Harmonica", "seconds": theirs, "sd": (predicted - truth[G]).std()},
@@ -120,4 +155,4 @@ def ground() -> None:
 
 
 if __name__ == "__main__":
-    run_chosen(high, together, low, ground)
+    run_chosen(high, quick, together, low, ground)

@@ -20,6 +20,8 @@ from common import G, command_cost, egm2008, rms, run_chosen, show
 
 NOISE = ag.Noise(white=1, ar1_std=1, bias=2)
 _COLUMNS = ["line", "time", "longitude", "latitude", "height", G]
+_SPACINGS_KM = {"high": (10, 0.8), "draped": (0.5, 0.1), "ground": (2, 2), "gradients": (0.2, 0.04)}
+GROWTH_POINTS = [int(float(n)) for n in os.environ.get("AEROGRAV_POINTS", "1e5,1e6").split(",")]
 NATIONAL_POINTS = float(os.environ.get("AEROGRAV_NATIONAL_POINTS", 20e6))
 
 
@@ -36,9 +38,10 @@ def hills(west: float, south: float, degrees: float, cells: int) -> xr.DataArray
 
 def _survey(kind: str, points: int) -> tuple[pd.DataFrame, xr.DataArray | None]:
     """About that many points at a fixed density, so that the area grows with them."""
-    line_km, step_km = {"high": (10, 0.8), "draped": (0.5, 0.1), "ground": (2, 2)}[kind]
+    line_km, step_km = _SPACINGS_KM[kind]
     side = np.sqrt(points * line_km * step_km) / 111.2
-    dem = None if kind == "high" else hills(-0.1, -0.1, side + 0.2, int((side + 0.2) * 120) + 20)
+    flat = kind in ("high", "gradients")
+    dem = None if flat else hills(-0.1, -0.1, side + 0.2, int((side + 0.2) * 120) + 20)
     reference = ag.Reference(terrain=dem, smoothing="none", geoid_height=0, terrain_radius=np.inf)
     if kind == "ground":
         place = np.random.default_rng(0).uniform(0, side, (2, points))
@@ -51,23 +54,27 @@ def _survey(kind: str, points: int) -> tuple[pd.DataFrame, xr.DataArray | None]:
         tie_spacing=8000 * line_km,
         speed=100,
         sampling_rate=0.1 / step_km,
-        height=6000 if dem is None else 300,
+        height=6000 if kind == "high" else 300,
         drape=dem is not None,
     )
+    if kind == "gradients":
+        return ag.simulate(plan, reference, instrument="falcon"), dem
     return ag.simulate(plan, reference, NOISE), dem
 
 
 def growth() -> None:
     """Whole commands that predict at every tenth point."""
     rows = []
-    for kind in ("high", "draped", "ground"):
-        for points in (1_000, 10_000, 100_000):
+    for kind in _SPACINGS_KM:
+        for points in GROWTH_POINTS:
             table, dem = _survey(kind, points)
             with tempfile.TemporaryDirectory() as scratch:
                 survey, at, land, out = (
                     Path(scratch, name) for name in ("in.csv", "at.csv", "dem.nc", "out.csv")
                 )
-                table[table.columns.intersection(_COLUMNS)].to_csv(survey, index=False)
+                table[table.columns.intersection([*_COLUMNS, "gradient_ne", "gradient_uv"])].to_csv(
+                    survey, index=False
+                )
                 table[["longitude", "latitude", "height"]][::10].to_csv(at, index=False)
                 known = []
                 if dem is not None:

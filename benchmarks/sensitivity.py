@@ -48,13 +48,12 @@ def flown(name: str) -> tuple[Any, Any]:
 def errors(change: tuple[str, str, float]) -> np.ndarray:
     """The true and the stated RMS error of each survey, with a constant times a factor."""
     where, name, factor = change
-    module, _, holder = where.partition(":")
-    home = import_module(f"aerograv.collocation.{module}")
+    home = import_module(f"aerograv.collocation.{where}")
     import_module("aerograv.collocation.method")
-    value = getattr(getattr(home, holder) if holder else home, name)
+    value = getattr(home, name)
     # A name without an underscore has been imported by other modules too.
     others = [each for key, each in sys.modules.items() if key.startswith("aerograv.collocation.")]
-    owners = [getattr(home, holder)] if holder else [home] if name[0] == "_" else others
+    owners = [home] if name[0] == "_" else others
     owners = [each for each in owners if getattr(each, name, None) is value]
     results = []
     for owner in owners:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..blas import one_blas_thread
 from ..data.arrays import Floats
 from ..data.checks import choice, flag, number
 from ..errors import InputError, warn
@@ -143,6 +144,7 @@ class Collocation(Method):
         key = (repr(self), *map(id, given), in_tiles)
         return residuals.remembered(key, lambda: self._estimate_anew(residuals, in_tiles))
 
+    @one_blas_thread()
     def _estimate_anew(self, residuals: Residuals, in_tiles: bool) -> Fitted:
         if self.covariance != "spectrum":
             residuals.require_gravity(f"the {self.covariance} covariance")

@@ -1,6 +1,7 @@
 """Regularised Fourier continuation."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -71,19 +72,21 @@ class Fourier(GridMethod):
 
         def passed(k: Floats, alpha: float) -> Floats:
             band = np.clip((1.08 - k / top) / 0.07, 0, 1)
-            return band / (1 + alpha * (k * height) ** 4 * np.exp(np.minimum(2 * k * height, 600)))
-
-        def continued(alpha: float, rise: float = 0.0) -> Floats:
-            depth = height - rise
-            values = spectrum.filtered(
-                lambda k: passed(k, alpha) * np.exp(np.minimum(k * depth, 300))
+            return band / (
+                1 + alpha * np.square((k * height) ** 2) * np.exp(np.minimum(2 * k * height, 600))
             )
+
+        def continued(gains: Floats, rise: float = 0.0) -> Floats:
+            depth = height - rise
+            values = spectrum.filtered(lambda k: gains * np.exp(np.minimum(k * depth, 300)))
             return values * (1 + depth / flight.grid.radius) ** 1.5
 
+        @cache
         def risk(alpha: float) -> float:
             points, best, variance = guide.best_on_ground
             heights, levels, vertical = height_levels(flight.grid, points.height - guide.level)
-            maps = np.array([continued(alpha, rise) for rise in heights])
+            gains = passed(spectrum.wavenumbers, alpha)
+            maps = np.array([continued(gains, rise) for rise in heights])
             return (
                 rms(flight.grid.interpolate(maps, points, levels, vertical) - best) ** 2 + variance
             )
@@ -97,5 +100,6 @@ class Fourier(GridMethod):
             alpha = least_scoring(risk, least, 1.0, self.rule)
         elif alpha is None:
             alpha = float(min(np.geomspace(least, 1.0, 40), key=gcv))
-        field = GridField(guide.field, flight.grid, continued(alpha), True)
+        on_level = continued(passed(spectrum.wavenumbers, alpha))
+        field = GridField(guide.field, flight.grid, on_level, True)
         return guide.finish_from(flight, field, {"alpha": alpha})

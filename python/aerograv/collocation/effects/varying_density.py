@@ -20,7 +20,7 @@ from ...data.quantities import fitted_unit
 from ...reference.density_variation import DensityVariation
 from ...reference.known_field import KnownField, Places
 from ...reference.layers import Layer
-from ...runtime import report_again
+from ...runtime import in_parallel, report_again
 from ..model.problem import Problem
 from .effect import critical
 from .look import Look
@@ -132,9 +132,10 @@ class _Nodes:
         return _Normal(nodes, matrix, right - uniform * right.sum(), uniform)
 
     def correlation(self, rows: Any, columns: Integers, length: float) -> Floats:
-        north, east = np.indices(self.blank.excess.shape).reshape(2, -1)
-        apart = np.hypot(*(each[rows, None] - each[columns] for each in (north, east))) / length
-        return (1 + apart) * np.exp(-apart)
+        north, east = np.indices(self.blank.excess.shape)
+        apart = np.hypot(north, east) / length
+        steps = (np.abs(each.ravel()[rows, None] - each.ravel()[columns]) for each in (north, east))
+        return ((1 + apart) * np.exp(-apart))[*steps]
 
     def evidence_by_chance(self, look: Look, length: float) -> float:
         """That of the relief a little way off. Geology is rough where the ground is, and a varying
@@ -191,7 +192,9 @@ class VaryingDensity:
             right = right + matrix @ earlier.map.excess.ravel()[nodes]
         if not len(nodes):
             return None
-        fits = [_Fit.of(matrix, right, grid.correlation(nodes, nodes, each)) for each in _LENGTHS]
+        fits = in_parallel(
+            lambda each: _Fit.of(matrix, right, grid.correlation(nodes, nodes, each)), _LENGTHS
+        )
         fit, length = max(zip(fits, _LENGTHS, strict=True), key=lambda pair: pair[0].evidence)
         if fit.evidence < _LEAST_EVIDENCE:
             return None
@@ -259,15 +262,14 @@ class _Fit(NamedTuple):
 
     evidence: float
     std: float
-    #: L'^-1 times the modes; their coefficients; and the share of each that the data tell.
+    #: L; the modes; their coefficients; and the share of each that the data tell.
+    root: Floats
     modes: Floats
     coefficients: Floats
     told: Floats
 
     @classmethod
     def of(cls, matrix: Floats, right: Floats, correlation: Floats) -> "_Fit":
-        from scipy.linalg import solve_triangular
-
         root = np.linalg.cholesky(correlation + 1e-8 * np.eye(len(right)))
         strength, modes = np.linalg.eigh(root.T @ matrix @ root)
         pull, variance = right @ root @ modes, _STDS[:, None] ** 2
@@ -277,13 +279,14 @@ class _Fit(NamedTuple):
         return cls(
             float(evidence[best]),
             float(_STDS[best]),
-            solve_triangular(root.T, modes),
+            root,
+            modes,
             variance[best] * pull / gain[best],
             1 - 1 / gain[best],
         )
 
     def at(self, correlation: Floats, prior: Floats) -> tuple[Floats, Floats]:
         """Values and standard deviations, for that correlation with the nodes and with itself."""
-        modes = correlation @ self.modes
+        modes = correlation @ np.linalg.solve(self.root.T, self.modes)
         left = np.maximum(prior - modes**2 @ self.told, 1e-6)
         return modes @ self.coefficients, self.std * np.sqrt(left)

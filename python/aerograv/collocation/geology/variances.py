@@ -14,6 +14,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ...data.arrays import Floats
+from ...runtime import in_parallel
 from .components import DIRECTIONS, Window, width_for
 
 STRENGTH, BAND, STRIKE = "strength", "spectrum", "strike"
@@ -156,4 +157,4 @@ def _log_likelihoods(energy: Floats, freedom: Floats) -> Floats:
         expected = trial + freedom
         return float(np.sum(expected * np.log((trial + energy) / expected), dtype=float)) / 2
 
-    return table @ counts - np.array([misfit(each) for each in _PRIOR_WEIGHTS.tolist()])
+    return table @ counts - np.array(in_parallel(misfit, _PRIOR_WEIGHTS.tolist()))

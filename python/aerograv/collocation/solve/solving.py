@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ...blas import one_blas_thread
 from ...data.arrays import Floats
 from ...data.quantities import DISTURBANCE
 from ...data.tracks import NOMINAL_SPEED
@@ -51,6 +52,7 @@ def errors_only(
     return field
 
 
+@one_blas_thread()
 def solved_field(
     problem: Problem,
     design: ObservationDesign,

@@ -37,6 +37,12 @@ class GridSpectrum:
         latitude = grid.axes.latitude
         self._east = grid.radius * np.radians(grid.steps[1]) * np.cos(grid.on_sphere(latitude))
         self._north = float(np.mean(grid.radius**2 * grid.areas(latitude) / self._east))
+        # Meridians converge, so three column spacings are filtered and each row takes its own.
+        low, high = self._east.min(), self._east.max()
+        spacings = np.linspace(low, high, 1 if high - low < 1e-5 * high else 3)
+        self._shares = lagrange_weights(spacings, self._east).T
+        #: For each of those spacings.
+        self.wavenumbers = np.array([self.wavenumber(east) for east in spacings])
 
     def wavenumber(self, east: float | None = None) -> Floats:
         """In rad/m, for columns ``east`` metres apart; by default as in the middle row."""
@@ -45,14 +51,9 @@ class GridSpectrum:
         return np.hypot(along_y[:, None], along_x)
 
     def filtered(self, gain: Callable[[Floats], Floats]) -> Floats:
-        """Meridians converge, so three column spacings are filtered and each row takes its own."""
-        low, high = self._east.min(), self._east.max()
-        spacings = np.linspace(low, high, 1 if high - low < 1e-5 * high else 3)
+        """``gain`` is a function of ``wavenumbers``."""
         result = np.zeros(self._grid.shape)
-        for east, share in zip(spacings, lagrange_weights(spacings, self._east).T, strict=True):
-            product = self.values * gain(self.wavenumber(east))
-            result += (
-                share[:, None]
-                * fft.irfft2(product, self._shape, workers=native().threads)[self._window]
-            )
+        for factors, share in zip(gain(self.wavenumbers), self._shares, strict=True):
+            whole = fft.irfft2(self.values * factors, self._shape, workers=native().threads)
+            result += share[:, None] * whole[self._window]
         return result
