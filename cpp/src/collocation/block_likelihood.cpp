@@ -1,5 +1,6 @@
 #include "collocation/block_likelihood.hpp"
 
+#include "collocation/table_tolerance.hpp"
 #include "numerics/cholesky.hpp"
 #include "parallel.hpp"
 
@@ -105,8 +106,7 @@ BlockLikelihood::BlockLikelihood(const Spectrum& spectrum,
       noise_derivatives_(std::move(noise_derivatives)),
       spectrum_parameters_(count(spectrum_derivatives)),
       kernel_(spectrum, observations.sites, observations.sites, domain,
-              table_tolerance(noise_) / 100, execution, spectrum_derivatives) {
-  noise_.check(observations);
+              table_tolerance(observations, noise_) / 100, execution, spectrum_derivatives) {
   for (const Noise& derivative : noise_derivatives_) derivative.check(observations);
 }
 

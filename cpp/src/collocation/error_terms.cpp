@@ -3,6 +3,7 @@
 #include "aerograv/likelihood.hpp"
 #include "collocation/layers.hpp"
 #include "collocation/shared_covariance.hpp"
+#include "collocation/table_tolerance.hpp"
 #include "numerics/cholesky.hpp"
 
 namespace aerograv {
@@ -132,10 +133,10 @@ ErrorTerms difference_terms(const Spectrum& spectrum, const Spectrum& cross_spec
   ErrorTerms result{std::vector<double>(targets.size()), std::vector<double>(targets.size())};
   if (targets.size() == 0) return result;
   const Box sources = Box::around(observations.sites);
+  const double tolerance = table_tolerance(observations, noise);
   const Kernel kernel(spectrum, observations.sites, observations.sites,
-                      TableDomain::between(sources, sources), table_tolerance(noise), execution);
-  const double precision =
-      table_tolerance(noise) / 100 / attenuated(spectrum, 2 * sources.bottom).sum();
+                      TableDomain::between(sources, sources), tolerance, execution);
+  const double precision = tolerance / 100 / attenuated(spectrum, 2 * sources.bottom).sum();
   TargetLayers layers{{}, std::vector<Index>(targets.size()), {}};
   for_each_layer(
       cross_spectrum, sources, targets, counting(targets.size()),

@@ -1,6 +1,7 @@
 #include "aerograv/likelihood.hpp"
 
 #include "collocation/block_likelihood.hpp"
+#include "collocation/table_tolerance.hpp"
 #include "numerics/cholesky.hpp"
 #include "parallel.hpp"
 
@@ -61,7 +62,8 @@ std::vector<std::vector<double>> block_inverses(
   noise.check(observations);
   require(block_scales.size() == count(blocks), "each block needs one scale");
   const Kernel kernel(spectrum, observations.sites, observations.sites,
-                      domain_of(observations, blocks), table_tolerance(noise) / 100, execution);
+                      domain_of(observations, blocks), table_tolerance(observations, noise) / 100,
+                      execution);
   std::vector<std::vector<double>> inverses(blocks.size());
   parallel_for(execution, count(blocks), [&](Index i, int) {
     Matrix factor = LocalSet(observations, blocks[i], block_scales[i]).covariance(kernel, noise);

@@ -72,10 +72,6 @@ std::vector<Position> centres(const Observations& observations, bool with_height
   return positions;
 }
 
-double table_tolerance(const Noise& noise) {
-  return noise.diagonal.empty() ? 0 : 1e-3 * as_vector(noise.diagonal).minCoeff();
-}
-
 LocalSet::LocalSet(const Observations& observations, std::vector<Index> members, double scale)
     : observations_(observations), members_(std::move(members)), by_line_(members_.size()) {
   std::iota(by_line_.begin(), by_line_.end(), 0);

@@ -26,9 +26,6 @@ inline Eigen::Map<const Matrix> features_of(const Sites& sites) {
 /// Where each observation has most of its weight.
 std::vector<Position> centres(const Observations& observations, bool with_height);
 
-/// A table error that leaves matrices with this noise positive definite.
-double table_tolerance(const Noise& noise);
-
 /// The covariance of the errors of two observations on one line.
 inline double noise_between(const Observations& observations, const Noise& noise, Index i,
                             Index j) {

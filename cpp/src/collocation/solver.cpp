@@ -5,6 +5,7 @@
 #include "collocation/local.hpp"
 #include "collocation/noise_product.hpp"
 #include "collocation/preconditioner.hpp"
+#include "collocation/table_tolerance.hpp"
 #include "numerics/cholesky.hpp"
 
 namespace aerograv {
@@ -111,7 +112,7 @@ Collocation::Collocation(const Spectrum& spectrum, Observations observations, No
   self.noise.check(self.observations);
   const Sites& sites = self.observations.sites;
   const Box box = Box::around(sites);
-  const double tolerance = table_tolerance(self.noise) / 100;
+  const double tolerance = table_tolerance(self.observations, self.noise) / 100;
   TableDomain domain = TableDomain::between(box, box);
   if (gridding.cell == 0) {
     const Kernel kernel(spectrum, sites, sites, domain, tolerance, execution);
