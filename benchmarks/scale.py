@@ -37,8 +37,9 @@ def hills(west: float, south: float, degrees: float, cells: int) -> xr.DataArray
 
 
 def _survey(kind: str, points: int) -> tuple[pd.DataFrame, xr.DataArray | None]:
-    """About that many points at a fixed density, so that the area grows with them."""
+    """About that many values at a fixed density, so that the area grows with them."""
     line_km, step_km = _SPACINGS_KM[kind]
+    points //= 2 if kind == "gradients" else 1  # each row has two channels
     side = np.sqrt(points * line_km * step_km) / 111.2
     flat = kind in ("high", "gradients")
     dem = None if flat else hills(-0.1, -0.1, side + 0.2, int((side + 0.2) * 120) + 20)

@@ -140,8 +140,9 @@ void bind_lines(py::module_& module) {
 void bind_patches(py::module_& module) {
   module.attr("PATCH_SIZE") = kPatchSize;
   module.attr("FIRST_PATCHES") = kFirstPatches;
-  module.def("lay_out", [](const Observations& observations, const Averaging& averaging) {
-    Layout layout = released([&] { return lay_out(observations, averaging); });
+  module.def("lay_out", [](const Observations& observations, const Averaging& averaging,
+                           const Draw& draw) {
+    Layout layout = released([&] { return lay_out(observations, averaging, draw); });
     return py::make_tuple(to_list(std::move(layout.tiling)), to_list(std::move(layout.thinned)));
   });
   module.def("spread_evenly", &spread_evenly);

@@ -4,6 +4,7 @@ import pytest
 import aerograv as ag
 from aerograv import _core
 from aerograv.collocation.model import system
+from aerograv.collocation.model.effort import USUAL_EFFORT
 from aerograv.runtime import native
 from scenes import G, rms
 
@@ -67,7 +68,7 @@ def test_a_survey_too_small_to_know_its_signal_gets_a_warning(scene):
 @pytest.mark.slow
 def test_too_coarse_a_grid_is_refined_or_else_warned_of(scene, flight, solution, monkeypatch):
     truth = scene.ground()
-    monkeypatch.setattr(system, "_GRIDDING_ERROR", 1e-2)
+    monkeypatch.setattr(system, "USUAL_EFFORT", USUAL_EFFORT._replace(gridding_error=1e-2))
     mended = ag.downward_continue(flight)
     assert rms(mended.predict(truth)[G] - solution.predict(truth)[G]) < 0.03
     monkeypatch.setattr(system, "_MOST_GRID_NODES", 1200)

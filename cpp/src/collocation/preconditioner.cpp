@@ -8,7 +8,7 @@
 namespace aerograv {
 namespace {
 
-constexpr Index kFirstLevel = 256, kGrowth = 4, kGroupSize = 24, kNeighbours = 20;
+constexpr Index kFirstLevel = 256, kGrowth = 4, kGroupSize = 16, kNeighbours = 20;
 // Groups and neighbours grow by one such set for this many grid nodes an observation. Five sets
 // take up to five times as long to factorize, and save from a third to four fifths of the
 // iterations.

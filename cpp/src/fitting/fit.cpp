@@ -109,7 +109,9 @@ struct FittedField::Implementation {
 
   Values estimate(const Model& model, const Patches& solved, double roughness,
                   const Execution& execution) {
-    const Layout layout = lay_out(means.observations, means.averaging);
+    const Layout layout =
+        lay_out(means.observations, means.averaging,
+                [](Index size, Index wanted) { return picked(shuffled(size), counting(wanted)); });
     const auto sample = [&](Index tiles) {
       Sample some{{some_of(means, layout.tiling, tiles, roughness)}, count(layout.tiling)};
       if (solved.averaging.block != means.averaging.block) {

@@ -15,7 +15,7 @@ constexpr Index kThinning = 9;
 
 }  // namespace
 
-Layout lay_out(const Observations& observations, const Averaging& averaging) {
+Layout lay_out(const Observations& observations, const Averaging& averaging, const Draw& draw) {
   const Index size = observations.size();
   // The noise of a part-filled mean is only roughly modelled.
   Block members;
@@ -31,8 +31,8 @@ Layout lay_out(const Observations& observations, const Averaging& averaging) {
     layout.tiling = partition(observations, members, smaller);
   }
   if (layout.tiling.size() > 1) {
-    std::vector<Index> few = shuffled(count(members));
-    few.resize(std::min(std::max(count(members) / kThinning, kPatchSize), count(members)));
+    const Index wanted = std::max(count(members) / kThinning, kPatchSize);
+    const std::vector<Index> few = draw(count(members), std::min(wanted, count(members)));
     const Index width = (count(observations.site) + size / 2) / size;
     const Index largest = std::clamp<Index>(2 * kMostSites / width, 48, kPatchSize);
     layout.thinned = partition(observations, picked(members, few), largest);

@@ -28,7 +28,10 @@ struct Layout {
   std::vector<Block> tiling, thinned;
 };
 
-Layout lay_out(const Observations& observations, const Averaging& averaging);
+/// Draws that many different numbers below `size` at random.
+using Draw = std::function<std::vector<Index>(Index size, Index wanted)>;
+
+Layout lay_out(const Observations& observations, const Averaging& averaging, const Draw& draw);
 
 /// At most that many of the numbers below `size`, spread evenly.
 std::vector<Index> spread_evenly(Index size, Index most);

@@ -149,7 +149,11 @@ class Layout:
     @classmethod
     def of(cls, problem: Problem, design: ObservationDesign) -> Self:
         averaged = problem.averaged
-        blocks = _core.fitting.lay_out(averaged.equations.native(), averaged.averaging())
+
+        def draw(size: int, wanted: int) -> list[int]:
+            return list(np.random.default_rng(0).choice(size, wanted, replace=False))
+
+        blocks = _core.fitting.lay_out(averaged.equations.native(), averaged.averaging(), draw)
         return cls(problem, design, *blocks)
 
     def tiles(self, estimate: Estimate) -> Patches:
