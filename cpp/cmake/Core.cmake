@@ -15,14 +15,19 @@ if(AEROGRAV_OPENMP)
   set(aerograv_uses_openmp ${OpenMP_CXX_FOUND})
 endif()
 
+find_package(Threads REQUIRED)
+
 if(MSVC)
   add_compile_options(/W3 /bigobj $<$<BOOL:${AEROGRAV_WERROR}>:/WX>)
-  add_compile_definitions(_USE_MATH_DEFINES NOMINMAX)
+  add_compile_definitions(_USE_MATH_DEFINES NOMINMAX _CRT_SECURE_NO_WARNINGS)
   set(aerograv_avx2_flags /arch:AVX2)
   set(aerograv_avx512_flags /arch:AVX512)
 else()
   add_compile_options(-Wall -Wextra -Wpedantic -Wshadow -fno-math-errno
                       $<$<BOOL:${AEROGRAV_WERROR}>:-Werror>)
+  if(CMAKE_SYSTEM_PROCESSOR MATCHES "aarch64|arm64")
+    set(aerograv_generic_flags -ffp-contract=fast) # every such CPU has NEON with fused products
+  endif()
   set(aerograv_avx2_flags -mavx2 -mfma -ffp-contract=fast)
   set(aerograv_avx512_flags ${aerograv_avx2_flags} -mavx512f -mavx512dq -mavx512vl)
   # GCC would copy an array in halves of a register, and the load that follows would stall.
@@ -51,7 +56,7 @@ function(aerograv_add_core target level)
     PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/cpp/include> $<INSTALL_INTERFACE:include>
     PRIVATE ${PROJECT_SOURCE_DIR}/cpp/src)
   # Eigen stays out of the public headers, so its inline code never mixes across CPU levels.
-  target_link_libraries(${target} PRIVATE $<BUILD_INTERFACE:Eigen3::Eigen>)
+  target_link_libraries(${target} PRIVATE $<BUILD_INTERFACE:Eigen3::Eigen> Threads::Threads)
   target_compile_definitions(${target} PRIVATE EIGEN_DONT_PARALLELIZE)
   if(aerograv_uses_openmp)
     target_link_libraries(${target} PRIVATE $<LINK_ONLY:OpenMP::OpenMP_CXX>)

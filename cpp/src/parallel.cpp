@@ -1,39 +1,25 @@
 #include "parallel.hpp"
 
 #include <atomic>
+#include <cstdlib>
 #include <exception>
-
-#ifdef _OPENMP
-#include <omp.h>
-
 #include <system_error>
 #include <thread>
 #include <vector>
-#if __has_include(<pthread.h>)
+
+#ifdef _OPENMP
+#include <omp.h>
+#ifndef _WIN32
 #include <pthread.h>
-#define AEROGRAV_CAN_FORK
 #endif
+#elif defined(__linux__)
+#include <sched.h>
 #endif
 
 namespace aerograv {
-
-#ifdef _OPENMP
 namespace {
 
-// A forked child inherits OpenMP's record of its threads, but not the threads, and would wait for
-// them for ever. So it starts threads of its own.
-bool is_forked_child = false;
-#ifdef AEROGRAV_CAN_FORK
-[[maybe_unused]] const int fork_watch =
-    pthread_atfork(nullptr, nullptr, [] { is_forked_child = true; });
-#endif
-
-void run_on_threads(int threads, const std::function<void(int)>& work) {
-  if (!is_forked_child) {
-#pragma omp parallel num_threads(threads)
-    work(omp_get_thread_num());
-    return;
-  }
+void run_on_new_threads(int threads, const std::function<void(int)>& work) {
   std::vector<std::thread> others;
   try {
     for (int thread = 1; thread < threads; ++thread) others.emplace_back(work, thread);
@@ -43,15 +29,54 @@ void run_on_threads(int threads, const std::function<void(int)>& work) {
   for (std::thread& other : others) other.join();
 }
 
-}  // namespace
+#ifdef _OPENMP
+
+// A forked child inherits OpenMP's record of its threads, but not the threads, and would wait for
+// them for ever. So it starts threads of its own.
+bool is_forked_child = false;
+#ifndef _WIN32
+[[maybe_unused]] const int fork_watch =
+    pthread_atfork(nullptr, nullptr, [] { is_forked_child = true; });
 #endif
 
-int thread_count([[maybe_unused]] const Execution& execution) {
-#ifdef _OPENMP
-  return execution.threads > 0 ? execution.threads : omp_get_max_threads();
+void run_on_threads(int threads, const std::function<void(int)>& work) {
+  if (is_forked_child) return run_on_new_threads(threads, work);
+#pragma omp parallel num_threads(threads)
+  work(omp_get_thread_num());
+}
+
+int default_threads() { return omp_get_max_threads(); }
+
 #else
-  return 1;
+
+void run_on_threads(int threads, const std::function<void(int)>& work) {
+  run_on_new_threads(threads, work);
+}
+
+// As OpenMP counts them, so that batch systems and Dask can limit either build.
+int count_cores() {
+  if (const char* asked = std::getenv("OMP_NUM_THREADS"); asked && std::atoi(asked) > 0) {
+    return std::atoi(asked);
+  }
+#ifdef __linux__
+  if (cpu_set_t allowed; sched_getaffinity(0, sizeof allowed, &allowed) == 0) {
+    return CPU_COUNT(&allowed);
+  }
 #endif
+  return std::max(static_cast<int>(std::thread::hardware_concurrency()), 1);
+}
+
+int default_threads() {
+  static const int cores = count_cores();
+  return cores;
+}
+
+#endif
+
+}  // namespace
+
+int thread_count(const Execution& execution) {
+  return execution.threads > 0 ? execution.threads : default_threads();
 }
 
 void parallel_for(const Execution& execution, Index items,
@@ -75,9 +100,7 @@ void parallel_for(const Execution& execution, Index items,
   if (threads <= 1) {
     work(0);
   } else {
-#ifdef _OPENMP
     run_on_threads(threads, work);
-#endif
   }
   if (failure) std::rethrow_exception(failure);
 }

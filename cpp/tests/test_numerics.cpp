@@ -1,5 +1,8 @@
+#include <atomic>
+#include <chrono>
 #include <complex>
 #include <random>
+#include <thread>
 
 #include "aerograv/lattice.hpp"
 #include "aerograv/line_noise.hpp"
@@ -49,6 +52,18 @@ void nearest_neighbours_equal_a_full_sort() {
   const auto found = KdTree(positions, 500).nearest({0, 0, 0}, 40, 300);
   CHECK(found.size() == 40);
   for (int i = 0; i < 40; ++i) CHECK(found[i].second == all[i].second);
+}
+
+void two_tasks_run_at_once() {
+  std::atomic<int> arrived{0}, met{0};
+  parallel_for({2, {}}, 2, [&](Index, int) {
+    ++arrived;
+    for (int wait = 0; wait < 20'000 && arrived < 2; ++wait) {
+      std::this_thread::sleep_for(std::chrono::milliseconds(1));
+    }
+    met += arrived == 2;
+  });
+  CHECK(met == 2);
 }
 
 void exceptions_leave_parallel_loops() {
@@ -127,6 +142,7 @@ void the_nearest_point_on_another_line() {
 int main() {
   fft_equals_the_direct_sum();
   nearest_neighbours_equal_a_full_sort();
+  two_tasks_run_at_once();
   exceptions_leave_parallel_loops();
   the_bessel_table_equals_the_library();
   the_nearest_point_on_another_line();

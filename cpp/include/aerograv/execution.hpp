@@ -7,7 +7,7 @@ namespace aerograv {
 
 /// How one call runs. The library keeps no global state, so calls may overlap freely.
 struct Execution {
-  /// Threads to use; 0 takes OpenMP's default. Results do not depend on it.
+  /// Threads to use; 0 takes OMP_NUM_THREADS, or else every core. Results do not depend on it.
   int threads = 0;
   /// Called often, on the calling thread, with the fraction done of the current loop.
   /// An exception thrown here cancels the call and reaches the caller.
@@ -21,7 +21,7 @@ class ConvergenceError : public std::runtime_error {
   using std::runtime_error::runtime_error;
 };
 
-/// The number of threads that `execution` stands for; 1 in a build without OpenMP.
+/// The number of threads that `execution` stands for.
 int thread_count(const Execution& execution);
 
 }  // namespace aerograv

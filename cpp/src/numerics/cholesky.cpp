@@ -13,8 +13,14 @@ namespace aerograv {
 namespace {
 
 using Factor = Eigen::Ref<const Matrix>;
-// Four rows of three registers leave room for the operands among sixteen.
-constexpr Index kStripWidth = 3 * kRegisterDoubles, kRowsAtOnce = 4;
+// Four rows of three registers leave room for the operands among sixteen, and of five among
+// ARM's 32.
+#if defined(__aarch64__) || defined(_M_ARM64)
+constexpr Index kStripRegisters = 5;
+#else
+constexpr Index kStripRegisters = 3;
+#endif
+constexpr Index kStripWidth = kStripRegisters * kRegisterDoubles, kRowsAtOnce = 4;
 using StripRow = Lanes<kStripWidth>;
 using Strip = std::vector<StripRow>;
 

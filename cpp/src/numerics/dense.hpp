@@ -19,6 +19,10 @@
 #define AEROGRAV_FLATTEN
 #endif
 
+#if defined(__aarch64__) && !defined(EIGEN_VECTORIZE_NEON) && !defined(EIGEN_DONT_VECTORIZE)
+#error "Eigen does not use NEON"
+#endif
+
 namespace aerograv {
 
 using Matrix = Eigen::MatrixXd;

@@ -8,7 +8,7 @@ namespace aerograv {
 std::vector<double> interpolate(const Lattice& lattice, Span<const double> row,
                                 Span<const double> column, Span<const double> height,
                                 const Execution& execution) {
-  using Strip = Lanes<kLatticeStencil>;
+  using LatticeRow = Lanes<kLatticeStencil>;
   constexpr int kHalf = kLatticeStencil / 2;
   require(lattice.values.size() == lattice.levels.size() * lattice.rows * lattice.columns,
           "the values do not match the lattice");
@@ -24,15 +24,15 @@ std::vector<double> interpolate(const Lattice& lattice, Span<const double> row,
               "a point lies outside the lattice");
       const Stencil<kLatticeStencil> y(row[i]), x(column[i]);
       levels.weights(height[i], vertical.data());
-      Strip sum = Strip::Zero();
+      LatticeRow sum = LatticeRow::Zero();
       for (Index level = 0; level < levels.size(); ++level) {
         const double* corner =
             &lattice.values[(level * lattice.rows + y.first) * lattice.columns + x.first];
         for (int j = 0; j < kLatticeStencil; ++j) {
-          sum += vertical[level] * y.weights[j] * Strip::Map(corner + j * lattice.columns);
+          sum += vertical[level] * y.weights[j] * LatticeRow::Map(corner + j * lattice.columns);
         }
       }
-      result[i] = (sum * Strip::Map(x.weights.data())).sum();
+      result[i] = (sum * LatticeRow::Map(x.weights.data())).sum();
     }
   });
   return result;
