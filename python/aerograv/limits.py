@@ -35,7 +35,7 @@ def available_memory() -> int:
 
     available = psutil.virtual_memory().available
     try:
-        container_limit = int(Path("/sys/fs/cgroup/memory.max").read_text())
+        container_limit = int(Path("/sys/fs/cgroup/memory.max").read_bytes())
     except (OSError, ValueError):
         return available
     return min(available, container_limit - psutil.Process().memory_info().rss)

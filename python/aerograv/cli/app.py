@@ -1,6 +1,5 @@
 """The commands, and the mapping from failures to messages and exit statuses."""
 
-import shlex
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -23,6 +22,7 @@ from . import (
 from .groups import with_groups
 from .help_pages import GroupedCommand
 from .jobs import job_arguments
+from .spelling import as_typed
 
 COMMANDS: dict[str, Callable[..., None]] = {
     "demo": example_commands.demo,
@@ -92,7 +92,8 @@ def _dispatch(arguments: list[str]) -> None:
 
 def run(arguments: list[str]) -> int:
     """Run one command line. The status is 2 for bad input, 1 for a failure and 130 for Ctrl-C."""
-    console.command_line.set(shlex.join(["aerograv", *arguments]))
+    console.allow_any_encoding()
+    console.command_line.set(as_typed(["aerograv", *arguments]))
     console.job_file.set("")
     try:
         with warnings.catch_warnings():

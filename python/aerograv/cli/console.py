@@ -1,5 +1,7 @@
 """What the command line shows: a summary on stdout; progress, warnings and errors on stderr."""
 
+import codecs
+import io
 import sys
 import warnings
 from collections.abc import Iterator
@@ -13,6 +15,8 @@ from .spelling import with_options
 command_line: ContextVar[str] = ContextVar("command_line", default="")
 job: ContextVar[str] = ContextVar("job", default="")
 job_file: ContextVar[str] = ContextVar("job_file", default="")
+
+_SPELLINGS = {"±": "+/-", "²": "^2", "³": "^3", "°": " deg", "″": '"', "ö": "oe", "µ": "u"}
 
 
 def say(text: str) -> None:
@@ -67,9 +71,19 @@ def working(threads: int | None) -> Iterator[None]:
 
 
 def _printable(text: str) -> str:
-    """Text from users' files must not steer the terminal, or fail on its encoding."""
-    shown = "".join(
-        c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in with_options(text)
-    )
-    encoding = sys.stdout.encoding or "utf-8"
-    return shown.encode(encoding, "backslashreplace").decode(encoding)
+    """Text from users' files must not steer the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in with_options(text))
+
+
+def allow_any_encoding() -> None:
+    """From here on, a character that the console lacks is spelt in ASCII."""
+    codecs.register_error("aerograv", _in_ascii)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="aerograv")
+
+
+def _in_ascii(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    lacking = error.object[error.start : error.end]
+    return "".join(_SPELLINGS.get(each) or ascii(each)[1:-1] for each in lacking), error.end

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import glob
 import inspect
 import os
 from collections.abc import Callable
@@ -29,6 +30,7 @@ def with_groups(name: str, command: Callable[..., None]) -> Callable[..., None]:
     def run(threads: int | None, **values: Any) -> None:
         from ..io.atomic import inputs_protected, protect
 
+        values = {key: _with_matches(value) for key, value in values.items()}
         console.job.set(
             job_text(name, run, values | {"threads": threads}, console.command_line.get())
         )
@@ -57,6 +59,21 @@ def with_groups(name: str, command: Callable[..., None]) -> Callable[..., None]:
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {each.name: each.annotation for each in parameters}
     return run
+
+
+def _with_matches(value: Any) -> Any:
+    """A list of files with its patterns expanded, which the shells of Windows leave undone."""
+    if not (isinstance(value, list | tuple) and value and isinstance(value[0], Path)):
+        return value
+    files = []
+    for path in value:
+        if os.path.lexists(path) or not {"*", "?"} & set(str(path).removeprefix(path.anchor)):
+            files.append(path)
+        elif matches := sorted(glob.glob(str(path).replace("[", "[[]"))):  # noqa: PTH207
+            files += map(Path, matches)
+        else:
+            raise InputError("no such file, and none that matches it", path)
+    return files
 
 
 _WRITTEN = (

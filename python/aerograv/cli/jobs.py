@@ -4,11 +4,11 @@ import difflib
 import html
 import inspect
 import json
-import os
 import re
 import tomllib
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from os.path import relpath
 from pathlib import Path
 from typing import Any, get_args, get_origin
 
@@ -66,7 +66,10 @@ def job_text(name: str, command: Callable[..., None], values: Mapping[str, Any],
     folder = Path(values.get("report") or "").absolute().parent
 
     def from_folder(path: str) -> str:
-        return path if Path(path).is_absolute() else Path(os.path.relpath(path, folder)).as_posix()
+        try:
+            return path if Path(path).is_absolute() else Path(relpath(path, folder)).as_posix()
+        except ValueError:  # no relative path leads to another drive
+            return Path(path).absolute().as_posix()
 
     def spelt(setting: Setting, value: Any) -> str:
         if isinstance(value, list | tuple):

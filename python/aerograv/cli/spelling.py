@@ -3,6 +3,8 @@
 import ast
 import re
 import shlex
+import sys
+from collections.abc import Sequence
 
 _SAME_NAME = (
     "axes bed channels control cover crs decimal epoch fixed_height geoid_height grid_north "
@@ -24,6 +26,15 @@ OPTIONS = {name: f"--{name.replace('_', '-')}" for name in _SAME_NAME.split()} |
 _MENTION = re.compile(r"`(columns=\{.*?\}|[\w.]+(?:\(\w+=\)|=[^`]*)?)`")
 
 
+def as_typed(words: Sequence[str]) -> str:
+    """Quoted for this system's shell. That of Windows knows no single quotes."""
+    if sys.platform == "win32":
+        from subprocess import list2cmdline
+
+        return list2cmdline(words)
+    return shlex.join(words)
+
+
 def with_options(message: str) -> str:
     return _MENTION.sub(lambda match: _as_option(match[1]) or match[0], message)
 
@@ -37,7 +48,7 @@ def _as_option(mention: str) -> str | None:
         value = ast.literal_eval(text)
         if name == "columns":
             [(role, column)] = value.items()
-            return f"--column {shlex.quote(f'{role}={column}')}"
+            return f"--column {as_typed([f'{role}={column}'])}"
         return f"{OPTIONS[name]} {value}"
     except (AttributeError, KeyError, SyntaxError, TypeError, ValueError):
         return None

@@ -3,13 +3,18 @@
 import errno
 import os
 import shutil
+import time
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
 
 from ..errors import InputError, warn
+
+# Seconds between attempts to replace a file. Windows refuses while a virus scanner reads it.
+_PAUSES = (0.05, 0.2, 0.75)
+_IN_USE = "is open in another program, or locked"
 
 _protected: ContextVar[list[Path] | None] = ContextVar("protected", default=None)
 
@@ -71,6 +76,15 @@ def remove_companions(path: str | os.PathLike[str], *endings: str) -> None:
 
 def check_writable(path: str | os.PathLike[str]) -> None:
     """Refuse an output path that cannot work, before any time is spent on its contents."""
+    _check_destination(path)
+    if Path(path).is_file():
+        try:
+            Path(path).open("rb+").close()
+        except OSError:
+            raise InputError(f"{_IN_USE}; close it there", path) from None
+
+
+def _check_destination(path: str | os.PathLike[str]) -> None:
     target = usable(path)
     if _is_input(target):
         raise InputError("is an input too, and writing it would destroy that", target)
@@ -86,7 +100,7 @@ def check_writable(path: str | os.PathLike[str]) -> None:
 @contextmanager
 def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a scratch path with the same extension, and move it to ``path`` on success."""
-    check_writable(path)
+    _check_destination(path)
     target = Path(path).resolve()
     scratch = target.with_name(f".{uuid.uuid4().hex[:12]}.{target.name[-100:]}")
     try:
@@ -95,8 +109,19 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
             os.fsync(written.fileno())
         if target.is_file():
             shutil.copymode(target, scratch)
-        scratch.replace(target)
+        if not _replaced(target, scratch):
+            kept = scratch.replace(scratch.with_name(scratch.name[1:]))
+            raise InputError(f"{_IN_USE}, so the result is in {kept}", path)
     except OSError as error:
         raise InputError(f"cannot be written: {error.strerror or error}", path) from error
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def _replaced(target: Path, scratch: Path) -> bool:
+    for pause in (0, *_PAUSES):
+        time.sleep(pause)
+        with suppress(PermissionError):
+            scratch.replace(target)
+            return True
+    return False

@@ -20,4 +20,4 @@ def read_geojson(path: FilePath) -> dict[str, Any]:
 
 def write_geojson(content: dict[str, Any], path: FilePath) -> None:
     with atomic_path(path) as scratch:
-        scratch.write_text(json.dumps(content) + "\n")
+        scratch.write_text(json.dumps(content) + "\n", "utf-8")

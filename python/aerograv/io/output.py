@@ -108,7 +108,7 @@ def write(result: "pd.DataFrame | xr.Dataset | xr.DataArray", path: FilePath) ->
     with ExitStack() as files:
         if metadata and has_sidecar:
             sidecar = files.enter_context(atomic_path(f"{path}.json"))
-            sidecar.write_text(json.dumps(metadata, indent=2, default=str) + "\n")
+            sidecar.write_text(json.dumps(metadata, indent=2, default=str) + "\n", "utf-8")
         scratch = files.enter_context(atomic_path(path))
         if suffix == ".nc":
             write_netcdf(_table_dataset(data) if is_table else _with_crs(data), scratch)

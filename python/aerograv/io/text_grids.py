@@ -92,7 +92,7 @@ def read_gravsoft(text: str, path: FilePath) -> SourceGrid:
 
 def write_gravsoft(grid: Raster, path: Path) -> None:
     limits = (*grid.latitude[[0, -1]], *grid.longitude[[0, -1]], *grid.steps)
-    with path.open("w") as file:
+    with path.open("w", encoding="utf-8", newline="") as file:
         file.write(" ".join(f"{value:.10f}" for value in limits) + "\n")
         for row in np.nan_to_num(grid.values[::-1], nan=_GRAVSOFT_MISSING):
             for first in range(0, len(row), 8):
@@ -213,7 +213,7 @@ def write_isg(grid: Raster, path: Path, quantity: str, metadata: Mapping[str, An
         "creation date": f"{date.today():%d/%m/%Y}",
         "ISG format": "2.0",
     }
-    with path.open("w") as file:
+    with path.open("w", encoding="utf-8", newline="") as file:
         file.write(f"begin_of_head {'=' * 48}\n")
         file.writelines(f"{key:<15}: {value}\n" for key, value in words.items())
         file.writelines(f"{key:<15}= {value:>11}\n" for key, value in numbers.items())

@@ -63,7 +63,7 @@ def write_sample(folder: Path) -> None:
     texts = {"block.txt": _block(truth), "model.gfc": _gfc(model), "low.csv": _low_survey(truth)}
     for name, text in (texts | _ground_tables(truth)).items():
         with atomic_path(folder / name) as scratch:
-            scratch.write_text(text)
+            scratch.write_text(text, "utf-8", newline="")
     write(dem, folder / "dem.nc")
 
 
