@@ -1,4 +1,4 @@
-# This workflow has not been run yet. .ci/run has, on Linux.
+# This workflow has been checked by actionlint, but not run. Its scripts have, on Linux.
 name: CI
 on: [push, pull_request]
 permissions:
@@ -18,11 +18,20 @@ jobs:
           name: site
           path: build/site
 
+  cross:
+    runs-on: ubuntu-latest
+    container: python:3.11-bookworm
+    steps:
+      - uses: actions/checkout@v4
+      - run: .ci/cross
+
+  # Each wheel is installed and tested as pyproject.toml says.
   wheels:
     strategy:
       fail-fast: false
       matrix:
-        os: [ubuntu-latest, macos-latest, windows-latest]
+        os: [ubuntu-latest, ubuntu-24.04-arm, macos-latest, macos-15-intel, windows-latest]
+        python: [cp311, cp312, cp313, cp314]
     runs-on: ${{ matrix.os }}
     steps:
       - uses: actions/checkout@v4
@@ -31,7 +40,9 @@ jobs:
           python-version: "3.11"
       - run: python -m pip install cibuildwheel
       - run: python -m cibuildwheel --output-dir wheelhouse
+        env:
+          CIBW_BUILD: ${{ matrix.python }}-*
       - uses: actions/upload-artifact@v4
         with:
-          name: wheels-${{ matrix.os }}
+          name: wheels-${{ matrix.os }}-${{ matrix.python }}
           path: wheelhouse/*.whl
