@@ -3,37 +3,50 @@
 
 #if defined(_MSC_VER) && defined(_M_X64)
 #include <intrin.h>
+#elif defined(__x86_64__)
+#include <cpuid.h>
 #endif
 
 namespace {
 
-bool has_avx2() {
-#if defined(__x86_64__) && defined(__GNUC__)
-  return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
-#elif defined(_MSC_VER) && defined(_M_X64)
-  int basic[4], extended[4];
-  __cpuid(basic, 1);
-  __cpuidex(extended, 7, 0);
-  const bool fma = basic[2] & (1 << 12), xsave = basic[2] & (1 << 27);
-  return fma && xsave && (_xgetbv(0) & 6) == 6 && (extended[1] & (1 << 5));
-#else
-  return false;
+// The CPU is asked directly, since __builtin_cpu_supports finds nothing with some runtime
+// libraries.
+struct Features {
+  unsigned basic = 0, extended = 0;
+  /// The registers that the operating system saves.
+  unsigned saved = 0;
+
+  Features() {
+    [[maybe_unused]] constexpr unsigned kSavesRegisters = 1u << 27;
+#if defined(_MSC_VER) && defined(_M_X64)
+    int answer[4];
+    __cpuid(answer, 1);
+    basic = answer[2];
+    __cpuidex(answer, 7, 0);
+    extended = answer[1];
+    if (basic & kSavesRegisters) saved = static_cast<unsigned>(_xgetbv(0));
+#elif defined(__x86_64__)
+    unsigned a, b, c, d;
+    if (__get_cpuid(1, &a, &b, &c, &d)) basic = c;
+    if (__get_cpuid_count(7, 0, &a, &b, &c, &d)) extended = b;
+    if (basic & kSavesRegisters) __asm__ volatile("xgetbv" : "=a"(saved), "=d"(d) : "c"(0));
 #endif
+  }
+};
+
+bool has_all(unsigned bits, unsigned wanted) { return (bits & wanted) == wanted; }
+
+bool has_avx2() {
+  constexpr unsigned kFma = 1u << 12, kAvx2 = 1u << 5;
+  const Features cpu;
+  return has_all(cpu.basic, kFma) && has_all(cpu.extended, kAvx2) && has_all(cpu.saved, 0x6);
 }
 
 bool has_avx512() {
-#if defined(__x86_64__) && defined(__GNUC__)
-  return has_avx2() && __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
-         __builtin_cpu_supports("avx512vl");
-#elif defined(_MSC_VER) && defined(_M_X64)
   // F, DQ, CD, BW and VL, all of which /arch:AVX512 may use.
   constexpr unsigned kWanted = 1u << 16 | 1u << 17 | 1u << 28 | 1u << 30 | 1u << 31;
-  int extended[4];
-  __cpuidex(extended, 7, 0);
-  return has_avx2() && (_xgetbv(0) & 0xe6) == 0xe6 && (extended[1] & kWanted) == kWanted;
-#else
-  return false;
-#endif
+  const Features cpu;
+  return has_avx2() && has_all(cpu.extended, kWanted) && has_all(cpu.saved, 0xe6);
 }
 
 PyModuleDef definition = {

@@ -109,12 +109,16 @@ def test_a_console_that_is_not_utf8(encoding, tmp_path):
 
 @pytest.mark.slow
 def test_no_file_is_written_in_the_locales_encoding(tmp_path):
-    strict = [sys.executable, "-X", "warn_default_encoding", "-m", "aerograv"]
+    script = (
+        "import warnings; warnings.filterwarnings('error', '', EncodingWarning, 'aerograv');"
+        "from aerograv.cli import main; main()"
+    )
+    strict = [sys.executable, "-X", "warn_default_encoding", "-c", script]
     grid = "model.gfc --region 8/9/46/47 --spacing 30m --height 0 --quantity geoid_height"
     jobs = ["sample -o .", *(f"synthesize {grid} -o out.{kind}" for kind in ("gri", "isg", "csv"))]
     for job in [*jobs, "crossovers block.txt -o crossings.csv --report report.html"]:
         done = subprocess.run(strict + job.split(), capture_output=True, cwd=tmp_path)
-        assert done.returncode == 0 and b"'encoding' argument" not in done.stderr, done.stderr
+        assert done.returncode == 0, done.stderr
 
 
 def test_an_option_in_a_message_is_quoted_for_the_shell(monkeypatch):

@@ -157,3 +157,12 @@ def test_work_on_other_threads_keeps_its_order_and_its_errors(threads):
         assert in_background(lambda: native().threads)() == threads
         with pytest.raises(ZeroDivisionError):
             failing()
+
+
+def test_the_cpus_features_are_those_that_numpy_finds():
+    from numpy._core._multiarray_umath import __cpu_features__ as found
+
+    from aerograv._core import _cpu
+
+    assert bool(_cpu.has_avx2) == (found["AVX2"] and found["FMA3"])
+    assert bool(_cpu.has_avx512) == found["AVX512_SKX"]
