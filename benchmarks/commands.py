@@ -1,9 +1,11 @@
 """Whole commands on high, low and ground data, as ratios to Harmonica or to the first of them."""
 
+import os
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, partial
 from pathlib import Path
+from unittest import mock
 
 import harmonica
 import numpy as np
@@ -93,6 +95,18 @@ def quick() -> None:
     show("A quick look", rows)
 
 
+def without_openmp() -> None:
+    """AEROGRAV_OTHER names a folder with the package built with AEROGRAV_OPENMP=OFF."""
+    if not (folder := os.environ.get("AEROGRAV_OTHER")):
+        return
+    usual, other = [], []
+    for _ in range(3):
+        usual.append(continue_case(HIGH)[0].seconds)
+        with mock.patch.dict(os.environ, PYTHONPATH=folder):
+            other.append(continue_case(HIGH)[0].seconds)
+    show("Without OpenMP", [{"seconds": min(other), "over_usual": min(other) / min(usual)}])
+
+
 def together() -> None:
     """Two jobs at once on two cores should each take twice as long at most.
 
@@ -155,4 +169,4 @@ def ground() -> None:
 
 
 if __name__ == "__main__":
-    run_chosen(high, quick, together, low, ground)
+    run_chosen(high, quick, without_openmp, together, low, ground)

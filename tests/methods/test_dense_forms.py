@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpy.polynomial import legendre
 from scipy.interpolate import make_smoothing_spline
-from scipy.special import sph_legendre_p
+from scipy.special import factorial, lpmv
 
 import aerograv as ag
 from aerograv.data.geometry import LocalPlane, unit_vectors
@@ -139,8 +139,8 @@ def test_harmonic_analysis_is_the_quadrature(small):
     for n, m in ((0, 0), (17, 0), (33, 12), (40, 40)):
         p = (
             (-1) ** m
-            * np.sqrt(4 * np.pi * (2 - (m == 0)))
-            * sph_legendre_p(n, m, np.pi / 2 - small.grid.on_sphere(latitude))[0]
+            * np.sqrt((2 - (m == 0)) * (2 * n + 1) * factorial(n - m) / factorial(n + m))
+            * lpmv(m, n, np.sin(small.grid.on_sphere(latitude)))
         )
         expected = np.sum(
             small.values.ravel()
