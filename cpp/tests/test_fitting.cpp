@@ -60,7 +60,8 @@ void the_noise_has_its_derivatives() {
         const Values moved = nudged(values, p, by);
         return between_first_and(model.covariance(averaging, moved, {0, 0}, gain), lag);
       };
-      CHECK_NEAR(between_first_and(slopes[p], lag), (at(kNudge) - at(-kNudge)) / (2 * kNudge), 1e-7);
+      CHECK_NEAR(between_first_and(slopes[p], lag), (at(kNudge) - at(-kNudge)) / (2 * kNudge),
+                 1e-7);
     }
   }
 }
@@ -72,7 +73,8 @@ void filtered_white_noise_has_the_filters_autocorrelation() {
   const Values values = starts_of(model.parameters());
   const Noise noise = model.covariance({{2}, {0}, {2}, {0}}, values, {0}, {1}, 1u << kWhite);
   const Values expected{20, 15, 6, 1, 0};  // of 1, 3, 3, 1
-  for (Index lag = 0; lag < 5; ++lag) CHECK_NEAR(noise.by_lag[0][lag], 4 * expected[lag] / 64, 1e-12);
+  for (Index lag = 0; lag < 5; ++lag)
+    CHECK_NEAR(noise.by_lag[0][lag], 4 * expected[lag] / 64, 1e-12);
 }
 
 void means_along_lines_are_exact_for_a_cubic() {
