@@ -5,7 +5,7 @@
 
 namespace aerograv {
 
-/// One block's part of a Likelihood. With derivatives, only the first three are set.
+/// One block's part of a Likelihood. Terms that were not asked for stay empty.
 struct BlockTerms {
   double value;
   Vector gradient;
