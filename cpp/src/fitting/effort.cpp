@@ -14,10 +14,10 @@ Effort::Effort(double tolerance) : slack(tolerance / FitSettings().tolerance) {
   // they miss the wavelengths that a high, noisy survey shows.
   patches = std::lround(36 / std::sqrt(slack));
   least_gain = 1.5 * std::sqrt(slack);
-  // Means over 0.8 flight heights lose about 1 % against the samples.
+  // Means over 0.8 flight heights lose some percent against the samples.
   averaged = tolerance >= 0.02;
   gridding_error = residual = 1e-4 * slack;
-  // Fewer neighbours overrate the error by about their inverse cube. Time goes with their square.
+  // Fewer neighbours overrate the error, and the time goes with their square.
   neighbours = std::lround(256 / std::cbrt(slack));
 }
 

@@ -1,5 +1,5 @@
-"""A table's rows as CSV text, digit by digit for whole columns at once. pandas takes ten times as
-long."""
+"""A table's rows as CSV text, digit by digit for whole columns at once. pandas takes several
+times as long."""
 
 import re
 

@@ -40,7 +40,7 @@ FREE_AIR_GRADIENT = 0.3086  # mGal/m (Heiskanen and Moritz 1967, eq. 3-17)
 # Beyond this many points, gravity is interpolated along dense lines wherever a stretch misses its
 # middle by less than that many mGal. The middle is then kept, which leaves a quarter of the miss.
 _MANY_POINTS, _PATH_MISS = 50_000, 0.04
-# Points at which the vertical gradient is sampled; they add 2 % to the fewest sums.
+# Points at which the vertical gradient is sampled; each costs two sums.
 _GRADIENT_PROBES = 500
 
 
