@@ -17,6 +17,8 @@ import aerograv as ag
 from common import G, command_cost, continue_case, data, load_case, rms, run_chosen, show, timed
 
 HIGH = "colorado-lines/biased"
+#: Each program gets the best of this many.
+RUNS = 3
 
 
 def _equivalent_sources(
@@ -32,12 +34,12 @@ def _equivalent_sources(
         return sources.fit(at, tables[0][column].to_numpy()).predict(to)
 
     fit_and_predict(slice(None, None, 100))  # Numba compiles on the first call
-    return timed(lambda: fit_and_predict(slice(None)), 2)
+    return timed(lambda: fit_and_predict(slice(None)), RUNS)
 
 
 @cache
 def _high(threads: int) -> dict[str, float]:
-    cost, error = min(continue_case(HIGH, "--threads", threads) for _ in range(3))
+    cost, error = min(continue_case(HIGH, "--threads", threads) for _ in range(RUNS))
     return {**cost._asdict(), "error": error}
 
 
@@ -141,7 +143,7 @@ def low() -> None:
             *("continue", survey, "--at", survey, "-o", output, "--filter", "butterworth:100:4"),
             *("--dem", folder / "dem.nc", "--smoothing", "none", "--geoid-height", -27.12),
         )
-        cost = min(command_cost(*arguments) for _ in range(2))
+        cost = min(command_cost(*arguments) for _ in range(RUNS))
         error = (pd.read_csv(output)[G] - truth[G]).std()
     rows = [
         {"run": "Harmonica", "seconds": theirs, "sd": (predicted - truth[G]).std()},

@@ -19,6 +19,7 @@ import aerograv as ag
 from common import G, command_cost, egm2008, rms, run_chosen, show
 
 NOISE = ag.Noise(white=1, ar1_std=1, bias=2)
+FALCON_NOISE = ag.Noise(std=6, seconds=3, white=1)
 _COLUMNS = ["line", "time", "longitude", "latitude", "height", G]
 _SPACINGS_KM = {"high": (10, 0.8), "draped": (0.5, 0.1), "ground": (2, 2), "gradients": (0.2, 0.04)}
 GROWTH_POINTS = [int(float(n)) for n in os.environ.get("AEROGRAV_POINTS", "1e5,1e6").split(",")]
@@ -59,7 +60,7 @@ def _survey(kind: str, points: int) -> tuple[pd.DataFrame, xr.DataArray | None]:
         drape=dem is not None,
     )
     if kind == "gradients":
-        return ag.simulate(plan, reference, instrument="falcon"), dem
+        return ag.simulate(plan, reference, FALCON_NOISE, instrument="falcon"), dem
     return ag.simulate(plan, reference, NOISE), dem
 
 

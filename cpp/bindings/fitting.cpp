@@ -8,6 +8,7 @@
 #include "fitting/line_means.hpp"
 #include "fitting/line_spread.hpp"
 #include "fitting/posterior.hpp"
+#include "fitting/scales.hpp"
 
 namespace aerograv::bindings {
 namespace {
@@ -202,8 +203,23 @@ void bind_posterior(py::module_& module) {
   module.def("effort", [](double tolerance) {
     const Effort own(tolerance);
     return py::make_tuple(own.slack, own.patches, own.least_gain, own.averaged, own.gridding_error,
-                          own.residual, own.neighbours);
+                          own.residual, own.neighbours, own.rounds);
   });
+}
+
+void bind_scales(py::module_& module) {
+  module.attr("VISIBLE_DECAY") = kVisibleDecay;
+  module.attr("MOST_RADIANS") = kMostRadians;
+  module.attr("LEAST_CLEARANCE") = kLeastClearance;
+  module.attr("LEAST_NOISE") = kLeastNoise;
+  module.attr("INTERPOLATION_VARIANCE") = kInterpolationVariance;
+  module.attr("LARGEST_DENSE") = kLargestDense;
+  module.attr("MOST_ITERATIONS") = kMostIterations;
+  module.attr("MOST_RATIO") = kMostRatio;
+  module.def("fitted_mean_length", &fitted_mean_length);
+  module.def("solved_mean_length", &solved_mean_length);
+  module.def("parameter_factor", &parameter_factor);
+  module.def("least_independent_values", &least_independent_values);
 }
 
 void bind_fitted_field(py::module_& module) {
@@ -232,6 +248,7 @@ void bind_fitting(py::module_ module) {
   bind_lines(module);
   bind_patches(module);
   bind_posterior(module);
+  bind_scales(module);
   bind_fitted_field(module);
 }
 

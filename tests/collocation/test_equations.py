@@ -115,7 +115,7 @@ def test_fast_and_dense_agree_on_5000_points(scene, filter):
 
 
 def test_failing_to_converge_is_an_error(flight, monkeypatch):
-    monkeypatch.setattr("aerograv.collocation.model.system._MOST_ITERATIONS", 2)
+    monkeypatch.setattr("aerograv._core.fitting.MOST_ITERATIONS", 2)
     with pytest.raises(ag.ConvergenceError, match="did not converge"):
         ag.downward_continue(flight)
 

@@ -52,7 +52,8 @@ class FastSystem {
     for (iterations = 0; !(energy <= goal * first_energy); ++iterations) {
       if (iterations == settings.max_iterations || !std::isfinite(energy)) {
         throw ConvergenceError("collocation did not converge in " + std::to_string(iterations) +
-                               " iterations; the noise may be too small for the data's spacing");
+                               " iterations; the data may be too precise for their dense sampling, "
+                               "so average them along the lines");
       }
       multiply(direction, product, workspace, inner);
       const double step = energy / direction.dot(product);

@@ -19,6 +19,8 @@ Effort::Effort(double tolerance) : slack(tolerance / FitSettings().tolerance) {
   gridding_error = residual = 1e-4 * slack;
   // Fewer neighbours overrate the error, and the time goes with their square.
   neighbours = std::lround(256 / std::cbrt(slack));
+  // A fourth round gains under 1 %, and a single one loses 6 %.
+  rounds = averaged ? 2 : 3;
 }
 
 }  // namespace aerograv

@@ -20,6 +20,8 @@ struct Effort {
   double gridding_error, residual;
   /// Observations behind an error bar.
   Index neighbours;
+  /// Of the adaptation to geology.
+  Index rounds;
 };
 
 }  // namespace aerograv

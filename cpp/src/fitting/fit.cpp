@@ -6,11 +6,12 @@
 #include "fitting/fitted_spectrum.hpp"
 #include "fitting/posterior.hpp"
 #include "fitting/sampled_lines.hpp"
+#include "fitting/scales.hpp"
 #include "numerics/sequences.hpp"
 #include "parallel.hpp"
 
 // The steps of Python's Collocation(base_height=0) without its searches for faults and geology.
-// The reasons for the sizes stand there, and test_core_fit.py holds the two together.
+// test_core_fit.py holds the two together.
 
 namespace aerograv {
 namespace {
@@ -36,7 +37,8 @@ WaveBand band_of(double extent, double clearance, Index reference_degree) {
   require(reference_degree >= 0, "the reference degree must not be negative");
   const double diagonal = std::max(extent, 10 * clearance);
   const double reference = (reference_degree + 0.5) / kEarthRadius;
-  const double top = std::min(std::max(6 / clearance, 2 * reference), 2500 / diagonal);
+  const double top =
+      std::min(std::max(kVisibleDecay / clearance, 2 * reference), kMostRadians / diagonal);
   return {std::min(kPi / diagonal, top / 4), reference, top};
 }
 
@@ -56,18 +58,19 @@ Patches some_of(const Patches& all, const std::vector<Block>& blocks, Index most
   some.averaging = {all.averaging.block, some.observations.group,
                     picked(all.averaging.samples, rows), picked(all.averaging.hours, rows)};
   some.values = picked(all.values, rows);
-  // The error of interpolating a mean along track must not be mistaken for signal.
-  some.stated.assign(rows.size(), 1e-4 * roughness);
+  some.stated.assign(rows.size(), kInterpolationVariance * roughness);
   some.gain.assign(rows.size(), 1);
   return some;
 }
 
-CrossValidation cross_validate(const Likelihood& terms, Index observations) {
+CrossValidation cross_validate(const Likelihood& terms, Index observations, double extent,
+                               double clearance) {
   Values misses = terms.withheld_error;
   as_mutable_vector(misses).array() /= as_vector(terms.withheld_variance).array().sqrt();
   const double ratio = std::sqrt(robust_mean_square(misses));
   const double independent = as_vector(terms.leverage).mean() * observations;
-  return {ratio, independent, ratio <= 1.5 && independent >= 12};
+  const double least = least_independent_values(observations, extent, clearance);
+  return {ratio, independent, ratio <= kMostRatio && independent >= least};
 }
 
 // `execution` with a fraction that never falls, although loops follow one another.
@@ -84,7 +87,7 @@ struct FittedField::Implementation {
   Implementation(const SampledLines& lines, const FitSettings& settings, const Execution& execution)
       : effort(settings.tolerance), means(lines.means(lines.fitted_block())) {
     const Index block = std::max(lines.solved_block(), effort.averaged ? lines.fitted_block() : 1);
-    const Patches solved = lines.means(block);
+    const Patches solved = block == lines.fitted_block() ? means : lines.means(block);
     box = Box::around(solved.observations.sites);
     const double variance = std::max(robust_mean_square(means.values), 1e-8);
     const double roughness = roughness_of(means);
@@ -92,13 +95,14 @@ struct FittedField::Implementation {
     const FittedSpectrum signal(band, variance, lines.clearance());
     const NoiseModel noise_model({lines.noise_group(variance)});
     const Model model{signal, noise_model};
-    const Values values = estimate(model, solved, roughness, portion(execution, 0, 1, 2));
+    const Values values =
+        estimate(model, solved, roughness, lines.clearance(), portion(execution, 0, 1, 2));
 
     reach = std::max(0.15 * box.diagonal(), 15 * lines.clearance());
     const double range = box.diagonal() + 3 * reach + 30 / band.top;
     spectrum = signal.weighted(band.nodes(signal.breaks(), range), values);
     tail = signal.weighted(band.tail_nodes(), values);
-    const Values least{0.017 * 0.017 * roughness * lines.fitted_block()};
+    const Values least{kLeastNoise * kLeastNoise * roughness * lines.fitted_block()};
     const auto noise_of = [&](const Patches& each) {
       return noise_model.covariance(each.averaging, model.noise_values(values), each.stated,
                                     each.gain, ~0u, least);
@@ -107,7 +111,7 @@ struct FittedField::Implementation {
     solve(noise_of(solved), solved, portion(execution, 1, 1, 2));
   }
 
-  Values estimate(const Model& model, const Patches& solved, double roughness,
+  Values estimate(const Model& model, const Patches& solved, double roughness, double clearance,
                   const Execution& execution) {
     const Layout layout =
         lay_out(means.observations, means.averaging,
@@ -132,9 +136,8 @@ struct FittedField::Implementation {
                  .values;
     const Patches withheld = some_of(means, layout.tiling, 2 * kFirstPatches, roughness);
     check = cross_validate(patch_terms(model, values, withheld, false, portion(execution, 3, 1, 4)),
-                           means.observations.size());
-    // Each parameter that matters, about one in ten, adds two parts in the degrees of freedom.
-    doubt = 1 + std::min(0.2 * count(parameters) / std::max(check.independent_values, 1.0), 1.0);
+                           means.observations.size(), box.diagonal(), clearance);
+    doubt = parameter_factor(count(parameters), check.independent_values);
     const double* value = model.noise_values(values).begin();
     for (const NoiseModel::Key& key : model.noise.keys()) {
       noise[name_of(key.term, key.aspect)] = std::exp(*value++ / (key.aspect == kStd ? 2 : 1));
@@ -144,14 +147,15 @@ struct FittedField::Implementation {
 
   void solve(const Noise& own_noise, const Patches& solved, const Execution& execution) {
     sources = solved.observations.sites;
-    if (std::max(solved.observations.size(), sources.size() / 3) > 2000) {
+    if (std::max(solved.observations.size(), sources.size() / 3) > kLargestDense) {
       const double aloft = std::sqrt(attenuated(spectrum, 2 * box.bottom).sum());
       gridding = choose_gridding(spectrum, sources, effort.gridding_error * aloft);
     }
     const Collocation system(spectrum, solved.observations, own_noise, gridding,
                              portion(execution, 0, 1, 4));
     weights =
-        system.solve(solved.values, {effort.residual, 2000}, portion(execution, 1, 3, 4)).of_sites;
+        system.solve(solved.values, {effort.residual, kMostIterations}, portion(execution, 1, 3, 4))
+            .of_sites;
   }
 
   // 1 near the data, fading to 0 at the reach.

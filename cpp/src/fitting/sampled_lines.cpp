@@ -5,6 +5,7 @@
 
 #include "fitting/line_means.hpp"
 #include "fitting/line_spread.hpp"
+#include "fitting/scales.hpp"
 #include "numerics/dense.hpp"
 #include "numerics/sequences.hpp"
 #include "parallel.hpp"
@@ -12,8 +13,6 @@
 namespace aerograv {
 namespace {
 
-// In m. It bounds the shortest wavelength of a very low flight; finer detail counts as error.
-constexpr double kLeastClearance = 150;
 // Sampling steps in a line. A longer one has a wrong time, and its tables would fill the memory.
 constexpr double kLongestLine = 1e7;
 
@@ -111,13 +110,11 @@ Index SampledLines::samples_in(double metres) const {
 }
 
 Index SampledLines::fitted_block() const {
-  return samples_in(
-      std::max(std::min(0.8 * clearance_, 2500 + 0.3 * clearance_), filter_length_ / 6));
+  return samples_in(fitted_mean_length(clearance_, filter_length_));
 }
 
-// Filtered samples that lie close together repeat one another, and make the system singular.
 Index SampledLines::solved_block() const {
-  return samples_in(std::min(filter_length_ / 8, std::max(0.5 * clearance_, 500.0)));
+  return samples_in(solved_mean_length(clearance_, filter_length_));
 }
 
 Patches SampledLines::means(Index block) const {

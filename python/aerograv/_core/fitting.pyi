@@ -9,11 +9,23 @@ TERMS: tuple[str, ...]
 PATCH_SIZE: int
 FIRST_PATCHES: int
 TOLERANCE: float
+VISIBLE_DECAY: float
+MOST_RADIANS: float
+LEAST_CLEARANCE: float
+LEAST_NOISE: float
+INTERPOLATION_VARIANCE: float
+LARGEST_DENSE: int
+MOST_ITERATIONS: int
+MOST_RATIO: float
 
 _Curve: TypeAlias = Callable[[Floats], Floats]
 
 def typical_power(k: Floats, /) -> Floats: ...
-def effort(tolerance: float, /) -> tuple[float, int, float, bool, float, float, int]: ...
+def effort(tolerance: float, /) -> tuple[float, int, float, bool, float, float, int, int]: ...
+def fitted_mean_length(clearance: float, filter_length: float, /) -> float: ...
+def solved_mean_length(clearance: float, filter_length: float, /) -> float: ...
+def parameter_factor(parameters: float, independent_values: float, /) -> float: ...
+def least_independent_values(means: float, extent: float, height: float, /) -> float: ...
 
 class Band:
     def __init__(

@@ -1,5 +1,12 @@
+from collections.abc import Callable
+from typing import TypeAlias
+
 from ..data.arrays import Flags, Floats
 from . import Execution
+
+#: Longitudes, latitudes, heights, which points are on the ground, the radius, whether to continue
+#: harmonically, and whether to sum exactly.
+_Sum: TypeAlias = Callable[[Floats, Floats, Floats, Flags, float, bool, bool, Execution], Floats]
 
 def prism(
     west: float, east: float, south: float, north: float, bottom: float, top: float, /
@@ -19,39 +26,6 @@ class Model:
         density_excess: Floats,
         /,
     ) -> None: ...
-    def effects(
-        self,
-        longitude: Floats,
-        latitude: Floats,
-        height: Floats,
-        on_ground: Flags,
-        radius: float,
-        harmonic: bool,
-        exact: bool,
-        execution: Execution,
-        /,
-    ) -> Floats: ...
-    def attractions(
-        self,
-        longitude: Floats,
-        latitude: Floats,
-        height: Floats,
-        on_ground: Flags,
-        radius: float,
-        harmonic: bool,
-        exact: bool,
-        execution: Execution,
-        /,
-    ) -> Floats: ...
-    def slopes(
-        self,
-        longitude: Floats,
-        latitude: Floats,
-        height: Floats,
-        on_ground: Flags,
-        radius: float,
-        harmonic: bool,
-        exact: bool,
-        execution: Execution,
-        /,
-    ) -> Floats: ...
+    effects: _Sum
+    attractions: _Sum
+    slopes: _Sum

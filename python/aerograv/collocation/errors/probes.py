@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from ... import _core
 from ...data.arrays import Floats
 from ...data.numerics import rms
 from ...data.points import Points
@@ -16,11 +17,6 @@ from ..model.covariance import KernelSum
 
 # Places that are probed, which find an RMS to about 10 %.
 _PROBES = 48
-# With fewer independent values of the signal than this, its size and depth are guesses, and error
-# bars can be wrong by a factor of two. Many observations tell the noise, and so need fewer.
-_LEAST_FREEDOM, _LEAST_OF_MANY = 12.0, 10.0
-# But a survey that many flight heights across, which shows no signal, shows that there is none.
-_WIDE = 25.0
 # Of the error bars, what the fast solver's grid may add.
 _MOST_GRIDDING = 0.3
 #: In mGal. An error under this is of no practical weight, however exact the data.
@@ -90,11 +86,9 @@ def verdict(fitted: Fitted, probed: Probed) -> dict[str, Any]:
             f"error, so the error bars are too small: the noise or the signal is not as modelled"
         )
     height = problem.clearance + problem.frame.base - problem.low_ground
-    few, narrow = (
-        len(problem.averaged) < 10 * _LEAST_FREEDOM,
-        problem.centres.diagonal < _WIDE * height,
+    least = _core.fitting.least_independent_values(
+        len(problem.averaged), problem.centres.diagonal, height
     )
-    least = _LEAST_FREEDOM if few else _LEAST_OF_MANY * narrow
     if withheld.freedom < least and np.ptp(problem.sound_values) > 0:
         failures.append(
             f"the data hold only {withheld.freedom:.0f} independent values of the signal, too few "

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ... import _core
 from ...data.arrays import Floats
 from ..effects.channel_levels import ChannelLevel
 from ..effects.density import Density
@@ -55,8 +56,6 @@ def free_levels(fitted: Fitted) -> Floats:
 
 
 def parameter_factor(fitted: Fitted) -> float:
-    """On the error variance. Each parameter that matters adds two parts in the signal's degrees of
-    freedom: one for the change that its error makes, and one because the usual variance is too
-    small on average by as much. About one parameter in ten matters to a prediction."""
+    """See ``aerograv::parameter_factor``."""
     free = int(np.count_nonzero(np.less(*fitted.estimate.bounds)))
-    return 1 + min(2 * free / 10 / max(fitted.withheld.freedom, 1.0), 1.0)
+    return _core.fitting.parameter_factor(free, fitted.withheld.freedom)

@@ -5,15 +5,14 @@ from typing import Self
 
 import numpy as np
 
+from ... import _core
 from ...data.numerics import robust_mean_square
 from ..model.estimate import Estimate
 from ..model.patches import Layout
 
 # Patches, which find the RMS to about 10 %.
 _PATCHES = 16
-#: Data may miss by this many of their predicted standard deviations, RMS. Sound fits of random
-#: surveys stay under 1.2.
-MOST_RATIO = 1.5
+MOST_RATIO = _core.fitting.MOST_RATIO  # see scales.hpp
 
 
 @dataclass(frozen=True)

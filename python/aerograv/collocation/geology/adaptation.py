@@ -28,9 +28,9 @@ from .visibility import Resolution
 _PROBES = 8
 # The gain in log-likelihood that starts the adaptation.
 _LEAST_EVIDENCE = 2.0
-# Further rounds gain under 1 %, and a quick look leaves out the last. None starts once the solver
-# has taken so many steps in all: precise data need many, and show their variances in the first.
-_ROUNDS, _ENOUGH_STEPS = 3, 24
+# No round starts once the solver has taken so many steps in all: precise data need many, and show
+# their variances in the first.
+_ENOUGH_STEPS = 24
 # What the equations may miss by, in standard deviations of a value that the data resolve. A round
 # that needs more steps is dropped: the error of its weights would pass for strong sources.
 _TOLERANCE, _MOST_STEPS = 0.15, 60
@@ -72,9 +72,9 @@ def geology_of(layer: SourceLayer, whole_survey: bool, effort: Effort) -> Geolog
     level = _level(pulled**2, whole, a_node) if whole_survey else 1.0
     lower = min(level, 1.0)
     stationary = freedom = Energy(lower * whole, lower * parts)
-    evidence, spent, rounds = 0.0, 0, _ROUNDS - effort.averaged
-    for number in range(rounds):
-        report("following the geology", number / rounds)
+    evidence, spent = 0.0, 0
+    for number in range(effort.rounds):
+        report("adapting to the geology", number / effort.rounds)
         energy = sources.energy(pulled * (lower / level) ** 0.5)
         variances = sources.variances.refitted(energy, freedom)
         # Later rounds would count the variances that they start from as evidence.

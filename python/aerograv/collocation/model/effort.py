@@ -17,6 +17,7 @@ class Effort(NamedTuple):
     gridding_error: float
     residual: float
     neighbours: int
+    rounds: int
 
     @classmethod
     def of(cls, tolerance: float) -> Self:

@@ -49,9 +49,10 @@ class Patches:
     def of(
         cls, problem: Problem, estimate: Estimate, design: ObservationDesign, blocks: list[Integers]
     ) -> Self:
-        # The error of interpolating a mean along track must not be mistaken for signal.
         stated = design.mean(estimate.stated) / design.count
-        stated += 1e-4 * problem.roughnesses[design.equations.data_set]
+        stated += (
+            _core.fitting.INTERPOLATION_VARIANCE * problem.roughnesses[design.equations.data_set]
+        )
         values = design.mean(problem.residuals.values - estimate.explained)
         return cls(design, blocks, values, stated, design.mean(estimate.gain))
 

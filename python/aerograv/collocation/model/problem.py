@@ -21,15 +21,11 @@ from .line_spread import LineSpread
 from .model_errors import ModelErrors
 from .observation_design import Equations, ObservationDesign, Sampling, build_design, samplings_of
 
-# Waves that flight height weakens by more than exp(-6) are left to the error bars.
-VISIBLE_DECAY = 6.0
-# The most radians of the shortest wave across one solution, which bounds its grid.
-MOST_RADIANS = 2500.0
+# See scales.hpp.
+VISIBLE_DECAY, MOST_RADIANS = _core.fitting.VISIBLE_DECAY, _core.fitting.MOST_RADIANS
+_LEAST_CLEARANCE = _core.fitting.LEAST_CLEARANCE
 #: Of a huge survey, the rows whose equations are held at once: 0.7 GB. No result depends on it.
 ROWS_AT_ONCE = 2_500_000
-# In m. It bounds the shortest wave of a very low flight, and with it the grid; finer detail counts
-# as error.
-_LEAST_CLEARANCE = 150.0
 # In m. The plane's scale is then 12 % off at the rim.
 _WIDEST = 9e6
 # The share of a data set that may lie below the base, so that no stray heights can set it; of a
@@ -100,16 +96,16 @@ class Sampled:
         return self.residuals.values - self.gross_errors
 
     def blocks(self, clearance: float) -> tuple[int, ...]:
-        """The samples in a mean over a little less than the clearance, or over a sixth of the
-        wavelength that a filter halves: nearly all the information, in few values."""
+        """For each data set, the samples in a mean that the covariances are fitted to."""
+
+        def metres(number: int, sampling: Sampling) -> float:
+            if self.residuals.data_sets[number].ground:
+                return min(500.0, 0.5 / self.station_wavenumber)
+            filter_length = _filter_length(self.residuals, number, sampling)
+            return _core.fitting.fitted_mean_length(clearance, filter_length)
+
         return tuple(
-            _samples_in(min(500.0, 0.5 / self.station_wavenumber), sampling)
-            if self.residuals.data_sets[number].ground
-            else max(
-                _samples_in(min(0.8 * clearance, 2500 + 0.3 * clearance), sampling),
-                _samples_in(_filter_length(self.residuals, number, sampling) / 6, sampling),
-            )
-            for number, sampling in enumerate(self.samplings)
+            _samples_in(metres(number, each), each) for number, each in enumerate(self.samplings)
         )
 
     def _design(self, frame: Frame, block: Sequence[int]) -> ObservationDesign:
@@ -338,12 +334,8 @@ def _filter_length(residuals: Residuals, number: int, sampling: Sampling) -> flo
 
 
 def _filter_block(residuals: Residuals, number: int, sampling: Sampling, clearance: float) -> int:
-    """Filtered samples that lie close together repeat one another, and make the system singular.
-
-    Sites much further apart than their clearance would show as beads along the line.
-    """
-    metres = _filter_length(residuals, number, sampling) / 8
-    return _samples_in(min(metres, max(0.5 * clearance, 500.0)), sampling)
+    filter_length = _filter_length(residuals, number, sampling)
+    return _samples_in(_core.fitting.solved_mean_length(clearance, filter_length), sampling)
 
 
 def _cluster_spacing(sites: Sites) -> float:

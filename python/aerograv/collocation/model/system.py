@@ -20,21 +20,15 @@ from .observation_design import Equations, ObservationDesign
 from .problem import MOST_RADIANS, VISIBLE_DECAY, Problem
 from .spectra import CutSpectrum
 
-# Observations at which the two solvers take about as long. They agree to the gridding's error.
-_LARGEST_DENSE = 2000
 # With mixed channels, the grid may err by a share of their noise. A gradient is nearly as strong
 # at the shortest waves as at any, and errors there hardly reach gravity.
 _OF_GRADIENT_NOISE, _OF_OTHER_NOISE = 0.2, 0.03
 # Some 2 GB. A coarser grid than the tolerance asks for is caught by the self-check.
 _MOST_GRID_NODES = 1.2e7
-# The iterations stop with an error at twenty times their usual number.
-_MOST_ITERATIONS = 2000
 # Of the shortest wave across a tiled survey's coarse solution, unless waves of half the tiles'
 # overlap need more. The tiles supply the rest, and the time goes with the square.
 _COARSE_RADIANS = 1000.0
-# Noise of at least this share of the change from one along-track mean to the next is assumed. Less
-# would slow the solver without bound, and gain nothing over the gridding's own error.
-_LEAST_NOISE = 0.017
+_LEAST_NOISE = _core.fitting.LEAST_NOISE  # see scales.hpp
 # Below the low ground, the shortest waves that the data show may grow by exp(this) before a target
 # is refused.
 _DEEPEST_GROWTH = 5.0
@@ -198,7 +192,9 @@ class System:
         self, values: Floats, tolerance: float = USUAL_EFFORT.residual
     ) -> tuple[Floats, Floats, int]:
         """Weights of the observations and of the sites, and the number of iterations."""
-        return self._system.solve(values, tolerance, _MOST_ITERATIONS, native("solving"))
+        return self._system.solve(
+            values, tolerance, _core.fitting.MOST_ITERATIONS, native("solving")
+        )
 
     def multiply(self, weights: Floats) -> Floats:
         return self._system.multiply(weights, native())
@@ -229,7 +225,7 @@ def gridding_of(
     that the grid may have."""
     sites = equations.sites
     if solver == "dense" or (
-        solver == "auto" and max(len(equations), len(sites) / 3) <= _LARGEST_DENSE
+        solver == "auto" and max(len(equations), len(sites) / 3) <= _core.fitting.LARGEST_DENSE
     ):
         return 0.0, 0
     if sites.functionals.size:
