@@ -9,7 +9,7 @@ import warnings
 
 
 class AerogravError(Exception):
-    """Base of the errors that aerograv raises on purpose.
+    """The base class of the errors that aerograv raises.
 
     A failed download or cluster is one of these. The command line exits with status 1.
 
@@ -29,9 +29,9 @@ class InputError(AerogravError, ValueError):
     cause : str
         What is wrong.
     path : str or path, optional
-        The file that it is wrong in.
+        The file that holds the error.
     line : int, optional
-        The line there, from 1.
+        The line of that file, counted from 1.
 
     Examples
     --------
@@ -51,7 +51,7 @@ class InputError(AerogravError, ValueError):
 
 
 class ConvergenceError(AerogravError, RuntimeError):
-    """A solver diverged or did not reach its tolerance, or its field cannot be the Earth's.
+    """A solver diverged or did not reach its tolerance, or its result is physically impossible.
 
     Examples
     --------
@@ -66,7 +66,7 @@ class DownloadError(AerogravError):
 
 
 class AerogravWarning(UserWarning):
-    """The result stands, but needs a second look.
+    """A result was computed, but it should be checked before it is used.
 
     Examples
     --------

@@ -27,7 +27,8 @@ def execution(threads: int | None = None, progress: Progress | None = None) -> I
     Parameters
     ----------
     threads : int, optional
-        From 1 to 1024. By default the enclosing setting, which at first is every core.
+        The number of threads, from 1 to 1024. The default is the enclosing setting, or else all
+        cores.
     progress : callable, optional
         Called often as ``progress(stage, fraction)``. An exception that it raises cancels the work.
 

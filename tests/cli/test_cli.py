@@ -259,7 +259,7 @@ def test_ctrl_c_stops_the_core_and_leaves_nothing(files, tmp_path):
         # A shell's background jobs inherit an ignored SIGINT.
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
-        next(line for line in process.stdout if line.startswith("lsc"))
+        next(line for line in process.stdout if line.startswith("The self-check"))
         time.sleep(2)
         process.send_signal(signal.SIGINT)
         assert process.wait(10) == 130 and "Traceback" not in process.stderr.read()

@@ -107,7 +107,7 @@ def test_noisy_lines_are_named_and_weigh_as_if_they_were_dropped(world, clean):
     bad = survey["line"][survey[G] != clean[0][G]].unique()
     named = found(solution, "noisy line")
     assert {each["line"] for each in named} == set(map(str, bad))
-    assert all(12 < each["value"] < 30 and "all but dropped" in each["text"] for each in named)
+    assert all(12 < each["value"] < 30 and "almost no weight" in each["text"] for each in named)
     assert error < 1.05 * fit(world, survey[~survey["line"].isin(bad)])[1]
 
 

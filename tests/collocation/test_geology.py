@@ -206,9 +206,9 @@ def test_the_command_maps_reports_and_saves_it(folded, tmp_path):
     scene, flight, solution = folded
     flight.to_csv(tmp_path / "lines.csv", index=False)
     job = "continue lines.csv --height 0 -o a.nc --signal-map m.nc --report a.html --save s.nc"
-    command = [sys.executable, "-m", "aerograv", *job.split()]
+    command = [sys.executable, "-m", "aerograv", *job.split(), "--verbose"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-    assert "the covariance follows the ground" in done.stdout, done.stderr
+    assert "the covariance varies from place to place" in done.stdout, done.stderr
     assert "Strength and strike of the signal" in (tmp_path / "a.html").read_text("utf-8")
     saved, truth = ag.load_solution(tmp_path / "s.nc"), scene.ground()
     np.testing.assert_allclose(errors(saved, truth), errors(solution, truth), atol=0.01)

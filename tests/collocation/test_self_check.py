@@ -52,10 +52,10 @@ def test_covariances_that_the_data_contradict_get_a_warning(flight):
         white_std=0.3, robust=False, local_scale=False,
     )  # fmt: skip
     with pytest.warns(
-        ag.AerogravWarning, match=r"withheld data of survey miss by \d|its own observations"
+        ag.AerogravWarning, match=r"cross-validation residuals of survey are \d|its own observations"
     ):
         check = ag.downward_continue(flight[::3], method=method).metadata["self_check"]
-    assert "withheld data of survey miss by" in check["failures"][0]
+    assert "cross-validation residuals of survey are" in check["failures"][0]
     assert not check["passed"] and check["withheld_ratio"] > 2
 
 

@@ -211,7 +211,7 @@ def test_model_and_terrain_are_removed_and_restored_with_or_without_a_contractor
     ]
     assert np.std(values[0].to_numpy() - wanted) < 0.15 * np.std(wanted)
     assert rms(values[0] - values[1]) < 0.01 * np.std(wanted)
-    with pytest.raises(ag.InputError, match="lacks the terrain, which the `model` holds"):
+    with pytest.raises(ag.InputError, match="terrain-corrected, but the `model` includes"):
         ag.downward_continue(corrected, ag.Reference(random_model(60)))
 
 

@@ -88,7 +88,7 @@ def test_a_chosen_degree_is_told_and_saved(cli, sample, tmp_path):
     known = ("--model", sample / "model.gfc", "--max-degree", "auto", "--dem", sample / "dem.nc")
     outputs = ("--at", sample / "truth.csv", "-o", tmp_path / "a.csv", "--save", tmp_path / "a.nc")
     done = cli("continue", sample / "block.txt", *known, "--filter", "gaussian:20", *outputs)
-    assert "degree 360 is best for the model: the data bear" in done.out
+    assert "degree 360 is best for the model: the data confirm" in done.out
     assert ag.load_solution(tmp_path / "a.nc").metadata["max_degree"] == 360
 
 

@@ -98,20 +98,22 @@ def test_wrong_positions(land, tables):
 
 def test_one_kind_of_height_given_as_the_other(land, tables):
     reference = ag.Reference(None, 360, land.dem, geoid_height=-25.0)
-    assert "kind of height" in failures("stations", tables["stations"], reference)
+    assert "orthometric heights confused" in failures("stations", tables["stations"], reference)
 
 
 def test_a_solution_that_misses_its_own_observations_fails(land, monkeypatch):
     """As it would if an effect were removed and not restored."""
     value = FittedModel.value
     monkeypatch.setattr(FittedModel, "value", lambda *arguments: value(*arguments) + 1.5)
-    with pytest.warns(ag.AerogravWarning, match="misses its own observations by 1"):
+    with pytest.warns(ag.AerogravWarning, match="misfits its own observations by 1"):
         ag.downward_continue(None, land.reference, ground=land.stations)
 
 
 def test_the_dense_solver_is_not_said_to_have_passed_a_test(cli, sample, tmp_path):
     stations = sample / "stations.csv"
-    said = cli("continue", "--ground", stations, "--at", stations, "-o", tmp_path / "a.csv").out
+    said = cli(
+        "continue", "--ground", stations, "--at", stations, "-o", tmp_path / "a.csv", "--verbose"
+    ).out
     assert "differs from exact sums" not in said and "the solver, whose sums are exact" in said
 
 

@@ -116,7 +116,7 @@ def test_levelling_recovers_biases_and_drifts(drift):
 
 def test_each_connected_group_has_its_own_constraint():
     table = lines(AXIS, 1j * AXIS + 0.2, AXIS + 50, 1j * AXIS + 50.2, AXIS + 50j)
-    with pytest.warns(ag.AerogravWarning, match="nothing crosses 1 line.*: 5"):
+    with pytest.warns(ag.AerogravWarning, match="1 line.* no crossovers.*: 5"):
         levelled = ag.level(table)
     assert levelled.table.groupby("line")[G].mean().tolist() == pytest.approx(
         [1.5, 1.5, 3.5, 3.5, 5]

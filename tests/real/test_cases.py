@@ -137,7 +137,10 @@ def test_the_faults_of_real_flying(auvergne, names, kinds):
 
 def test_the_degree_that_auto_picks_is_within_5_percent_of_the_best(auvergne):
     solution, error, *_ = auvergne[0]("clean", degree="auto")
-    assert error < 1.05 * 1.746 and "to its end" in solution.metadata["max_degree_reason"]
+    assert (
+        error < 1.05 * 1.746
+        and "up to its maximum degree" in solution.metadata["max_degree_reason"]
+    )
 
 
 def test_an_unknown_filter_and_a_wrong_one(auvergne):

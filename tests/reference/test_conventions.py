@@ -129,5 +129,5 @@ def test_deflections_and_gradient_agree_with_pyharm():
     np.testing.assert_allclose(
         values(model, points, "vertical_gradient"), 100 * (below - above), atol=1e-3
     )
-    with pytest.raises(ag.InputError, match="cannot be had here"):
+    with pytest.raises(ag.InputError, match="is not available here"):
         values(model, points, "bouguer_disturbance")

@@ -15,12 +15,30 @@ from .spelling import with_options
 command_line: ContextVar[str] = ContextVar("command_line", default="")
 job: ContextVar[str] = ContextVar("job", default="")
 job_file: ContextVar[str] = ContextVar("job_file", default="")
+_notes: ContextVar[list[str]] = ContextVar("notes")
 
 _SPELLINGS = {"±": "+/-", "²": "^2", "³": "^3", "°": " deg", "″": '"', "ö": "oe", "µ": "u"}
 
 
 def say(text: str) -> None:
     print(_printable(text), flush=True)
+
+
+def note(text: str) -> None:
+    """For what was read, assumed and written, which follows the results."""
+    _notes.get().append(text)
+
+
+@contextmanager
+def notes_last() -> Iterator[None]:
+    """They are also shown after a failure, which they may explain."""
+    notes: list[str] = []
+    _notes.set(notes)
+    try:
+        yield
+    finally:
+        for text in notes:
+            say(text)
 
 
 def complain(text: str) -> None:

@@ -8,7 +8,7 @@ from typer import Option
 from ..errors import InputError
 from . import console, summary
 
-Folder = Annotated[Path, Option("--output", "-o", metavar="DIR", help="Where to write.")]
+Folder = Annotated[Path, Option("--output", "-o", metavar="DIR", help="The folder to write to.")]
 
 
 def _make_folder(directory: Path) -> None:
@@ -24,16 +24,16 @@ def demo(directory: Folder = Path("aerograv-demo")) -> None:
 
     _make_folder(directory)
     done = run_demo()
-    console.say(
+    console.note(
         f"simulated {len(done.survey):,} points on {done.survey['line'].nunique()} lines at "
         f"{done.survey['height'].mean():.0f} m"
     )
-    summary.estimated(done.solution)
+    summary.verdict(done.solution)
     error, std = done.grid["gravity_disturbance"] - done.truth, done.grid["gravity_disturbance_std"]
     rms = [float((each**2).mean()) ** 0.5 for each in (error, std, done.reference - done.truth)]
     console.say(
         f"RMS error against the truth: {rms[0]:.2f} mGal (predicted {rms[1]:.2f}; the reference "
-        f"alone {rms[2]:.2f})"
+        f"field alone leaves {rms[2]:.2f})"
     )
     console.say(
         f"{float((abs(error) < 2 * std).mean()):.0%} of the errors lie within two standard "

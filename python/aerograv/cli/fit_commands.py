@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from ..pipeline.solution import Solution
     from ..reference.reference import Reference
 
-_METHOD_HELP = f"One of {', '.join(METHODS)}."
+_METHOD_HELP = f"The method: one of {', '.join(METHODS)}."
 
 
 def _setting(assignment: str) -> tuple[str, Any]:
@@ -49,18 +49,26 @@ def _setting(assignment: str) -> tuple[str, Any]:
 @dataclass
 class Data:
     signal_degree: Annotated[
-        int | None, Option(metavar="N", help="The field has nothing above this degree.")
+        int | None,
+        Option(
+            metavar="N",
+            help="State that the field has no signal above this degree, as in a simulation.",
+        ),
     ] = None
     filter: AlongTrackFilter = None
     ground: Annotated[
         list[Path] | None,
         Option(
-            metavar="FILE", help="Ground or ship stations, with the lines or alone. Repeatable."
+            metavar="FILE",
+            help="Ground or ship stations, to be used with the flight lines or alone. May be "
+            "repeated.",
         ),
     ] = None
     settings: Annotated[
         list[str] | None,
-        Option("--set", metavar="NAME=VALUE", help="Fix a parameter of the method. Repeatable."),
+        Option(
+            "--set", metavar="NAME=VALUE", help="Set a parameter of the method. May be repeated."
+        ),
     ] = None
 
     def fixed(self, inputs: Inputs) -> dict[str, Any]:
@@ -79,10 +87,13 @@ class Data:
 class Solving(Data):
     method: Annotated[str, Option(metavar="NAME", help=_METHOD_HELP)] = "lsc"
     tile_size: Annotated[
-        str | None, Option(metavar="LENGTH", help="Solve in tiles, such as 300km across.")
+        str | None, Option(metavar="LENGTH", help="Solve in tiles of this width, such as 300km.")
     ] = None
     tile_overlap: Annotated[
-        str | None, Option(metavar="LENGTH", help="[default: 16 flight heights]")
+        str | None,
+        Option(
+            metavar="LENGTH", help="The overlap of the tiles. [default: 16 times the flight height]"
+        ),
     ] = None
     tile_directory: Annotated[
         Path | None,
@@ -92,7 +103,7 @@ class Solving(Data):
         str | None, Option(metavar="ADDRESS", help="Solve the tiles on this Dask cluster.")
     ] = None
     worker_wait: Annotated[
-        float, Option(metavar="SECONDS", help="How long that cluster may be without a worker.")
+        float, Option(metavar="SECONDS", help="How long to wait if the cluster has no worker.")
     ] = 15.0
     save: Annotated[
         Path | None, Option(metavar="FILE.nc", help="Save the solution, for aerograv predict.")
@@ -117,6 +128,10 @@ class Solving(Data):
             help="Write the shortest wavelength resolved, and the signal's strength and strike.",
         ),
     ] = None
+    verbose: Annotated[
+        bool,
+        Option("--verbose", help="Also print the estimated noise, the outliers and every check."),
+    ] = False
 
     def chosen(self, inputs: Inputs) -> "Method":
         return method_named(self.method, self.fixed(inputs))
@@ -169,11 +184,14 @@ class Solving(Data):
             filter=self.filter,
             tiling=tiling,
         )
-        summary.estimated(solution)
+        summary.verdict(solution)
         return solution
 
     def finish(self, solution: "Solution", result: Any, output: Path) -> None:
         summary.predicted(result)
+        summary.findings(solution)
+        if self.verbose:
+            summary.details(solution)
         summary.write(result, output)
         summary.write(solution.lines, self.line_errors)
         summary.write(solution.observations, self.observations)
@@ -181,7 +199,7 @@ class Solving(Data):
             summary.write(solution.density_map(), self.density_map)
         if self.save:
             solution.save(self.save)
-            console.say(f"wrote {self.save}")
+            console.note(f"wrote {self.save}")
         if self.signal_map:
             summary.write(solution.signal_map(), self.signal_map)
         if "tiles" in solution.metadata and not self.tile_directory:
@@ -232,10 +250,13 @@ def compare(
     inputs: Inputs,
     control: Annotated[
         Path | None,
-        Option(metavar="POINTS", help="Known ground values. [default: withhold some lines]"),
+        Option(
+            metavar="POINTS",
+            help="Measured ground gravity to compare with. [default: withhold some lines]",
+        ),
     ] = None,
     method: Annotated[
-        list[str] | None, Option(metavar="NAME", help=f"{_METHOD_HELP} Repeatable; or all.")
+        list[str] | None, Option(metavar="NAME", help=f"{_METHOD_HELP} May be repeated, or be all.")
     ] = None,
     figure: Figure = None,
     report: Report = None,

@@ -34,8 +34,8 @@ def synthesize(
         str,
         Option(
             metavar="NAME",
-            help="gravity_disturbance, gravity_anomaly, height_anomaly, geoid_height, "
-            "deflection_north, deflection_east or vertical_gradient.",
+            help="geoid_height, or any quantity of the command continue except "
+            "bouguer_disturbance.",
         ),
     ] = "gravity_disturbance",
     min_degree: Annotated[int, Option(metavar="N", help="Start from this degree.")] = 0,
@@ -44,7 +44,10 @@ def synthesize(
     ] = None,
     dem: Annotated[
         list[Path] | None,
-        Option(metavar="FILE|NAME", help="For --height terrain, and the geoid's topographic bias."),
+        Option(
+            metavar="FILE|NAME",
+            help="A DEM, which --height terrain and the geoid's topographic bias need.",
+        ),
     ] = None,
 ) -> None:
     """Evaluate a band of a global model at points or on a grid."""
@@ -90,7 +93,7 @@ def terrain(
         reference, quantity=quantity or "gravity_disturbance", placement=target.placement, **where
     )
     count = result["terrain"].size
-    console.say(f"{result.attrs['stations']:,} of {count:,} points are taken to lie on the terrain")
+    console.note(f"{result.attrs['stations']:,} of {count:,} points are taken as on the terrain")
     summary.predicted(result)
     summary.write(result, output)
 

@@ -30,12 +30,21 @@ if TYPE_CHECKING:
 @dataclass
 class GeoidOptions:
     integral: Annotated[
-        str, Option(help="direct (from the fitted field), or stokes or hotine over its grid.")
+        str,
+        Option(
+            help="direct takes the geoid from the fitted field; stokes and hotine integrate a "
+            "grid of its gravity."
+        ),
     ] = "direct"
-    kernel: Annotated[str, Option(help="For the integrals: banded or wong-gore.")] = "banded"
+    kernel: Annotated[
+        str, Option(help="The modification of the integral's kernel: banded or wong-gore.")
+    ] = "banded"
     kernel_degrees: Annotated[
         str | None,
-        Option(metavar="N,N[,N,N]", help="Where the kernel rises and, if banded, falls."),
+        Option(
+            metavar="N,N[,N,N]",
+            help="The degrees between which the kernel's weights rise and, for banded, fall again.",
+        ),
     ] = None
     cap: Annotated[float, Option(metavar="DEGREES", help="The radius of integration.")] = 2.0
     validate: Annotated[
@@ -44,15 +53,19 @@ class GeoidOptions:
     fit: Annotated[
         Path | None, Option(metavar="POINTS", help="GNSS/levelling points to fit the geoid to.")
     ] = None
-    fit_trend: Annotated[str, Option(help="Of that fit: bias, plane or auto.")] = "auto"
+    fit_trend: Annotated[str, Option(help="The trend of that fit: bias, plane or auto.")] = "auto"
     fit_table: Annotated[
         Path | None,
-        Option(metavar="FILE.csv", help="Write each point's leave-one-out miss and flag."),
+        Option(
+            metavar="FILE.csv", help="Write each point's leave-one-out residual and outlier flag."
+        ),
     ] = None
     relative_to: Annotated[
         Path | None,
         Option(
-            metavar="POINTS", help="Add differences from one point, or from one for each target."
+            metavar="POINTS",
+            help="Add height differences from one base point, or from one base point for each "
+            "computation point.",
         ),
     ] = None
 
@@ -92,7 +105,6 @@ class GeoidOptions:
             from .. import fit_geoid
 
             fit = fit_geoid(solution, tables["fit"], trend=self.fit_trend, **arguments)
-            summary.numbers("fitted to GNSS/levelling (m)", fit.statistics)
             summary.write(fit.table, self.fit_table)
         result = geoid(
             solution,
@@ -103,7 +115,7 @@ class GeoidOptions:
             placement=placement if "points" in where else "auto",
         )
         result.attrs["quantity"] = quantity
-        console.say(
+        console.note(
             f"zero level of the {'gravimetric ' * bool(fit)}geoid: "
             f"{result.attrs['geoid_zero_level']}; W0 {result.attrs['w0_m2_s2']} m^2/s^2"
         )
@@ -112,7 +124,6 @@ class GeoidOptions:
 
             validation = validate_geoid(solution, tables["validate"], fit=fit, **arguments)
             result.attrs["validation"] = validation.statistics
-            summary.numbers("less GNSS/levelling (m)", validation.statistics)
         return {"result": result, "fit": fit, "validation": validation}
 
     def arguments(self) -> dict[str, Any]:
@@ -142,7 +153,7 @@ def geoid(
         str,
         Option(
             metavar="NAME",
-            help="geoid_height or height_anomaly: the one for formats that hold one.",
+            help="geoid_height or height_anomaly, for file formats that hold only one quantity.",
         ),
     ] = "geoid_height",
     figure: Figure = None,
@@ -179,7 +190,8 @@ def predict(
     options: GeoidOptions,
     inputs: Inputs,
     quantity: Annotated[
-        str | None, Option(metavar="NAME", help="As in continue, or geoid_height.")
+        str | None,
+        Option(metavar="NAME", help="Any quantity of the command continue, or geoid_height."),
     ] = None,
 ) -> None:
     """Predict again from a saved solution, without a new fit."""

@@ -41,7 +41,7 @@ def with_groups(name: str, command: Callable[..., None]) -> Callable[..., None]:
                 name: groups[name](**{key: values.pop(key) for key in members[name]})
                 for name in groups
             }
-            with console.working(threads):
+            with console.notes_last(), console.working(threads):
                 command(**values, **built)
 
     threads = inspect.Parameter(
@@ -123,7 +123,9 @@ def _guard_inputs(values: dict[str, Any]) -> None:
         )
         for each in [path, Path(f"{path}.json")][: 1 + with_metadata]:
             if usable(each).resolve() in taken:
-                raise InputError("is named twice, and writing it would destroy the other", each)
+                raise InputError(
+                    "is named twice, and writing it would destroy the other file", each
+                )
             check_writable(each)
             taken.add(each.resolve())
     if values.get("figure"):

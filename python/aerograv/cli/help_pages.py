@@ -50,17 +50,18 @@ _GROUPS = {
     "Data and method": "ground filter method settings signal_degree",
     "Geoid": "integral kernel kernel_degrees cap validate fit fit_trend fit_table relative_to",
     "Further outputs": "report figure save line_errors observations density_map "
-    "signal_map noise_covariance accuracy_map",
+    "signal_map noise_covariance accuracy_map verbose",
     "Noise": "noise_std noise_length noise_seconds noise_white noise_ar1_std noise_ar1 noise_bias "
     "noise_drift noise_sine noise_sine_period",
-    "Faults": "offset flight_bias flight_lines heading_bias tares tare noisy_lines noisy_factor "
-    "ringing lag",
+    "Systematic errors and blunders": "offset flight_bias flight_lines heading_bias tares tare "
+    "noisy_lines noisy_factor ringing lag",
     "Global model": "model max_degree topographic_model epoch model_gm model_radius "
     "model_tide_system",
     "Terrain": "dem smoothing density water_density bed cover sea terrain_radius dem_variable "
     "dem_crs dem_unit dem_missing",
     "Datum": "ellipsoid tide_system w0 geoid_height atmosphere",
-    "Reading tables": "column crs separator decimal header_row missing sheet fixed_height",
+    "Reading tables": "column crs separator decimal header_row missing sheet fixed_height "
+    "channels axes grid_north terrain_corrected",
     "Large surveys": "tile_size tile_overlap tile_directory scheduler worker_wait",
 }
 

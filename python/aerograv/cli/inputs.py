@@ -25,13 +25,14 @@ Table = TypeVar("Table")
 class Inputs:
     column: Annotated[
         list[str] | None,
-        Option(metavar="ROLE=NAME", help="Name a column that is not recognised. Repeatable."),
+        Option(metavar="ROLE=NAME", help="Name a column that is not recognised. May be repeated."),
     ] = None
-    crs: Annotated[str | None, Option(help="Of the tables' coordinates, such as EPSG:32750.")] = (
-        None
-    )
+    crs: Annotated[
+        str | None, Option(help="The coordinate system of the tables, such as EPSG:32750.")
+    ] = None
     separator: Annotated[
-        str | None, Option(metavar="MARK|tab|blank", help="Between columns. [default: detected]")
+        str | None,
+        Option(metavar="MARK|tab|blank", help="The separator between columns. [default: detected]"),
     ] = None
     decimal: Annotated[
         str | None, Option(metavar=".|,", help="The decimal mark. [default: detected]")
@@ -43,28 +44,41 @@ class Inputs:
         ),
     ] = None
     missing: Annotated[
-        list[str] | None, Option(metavar="VALUE", help="It stands for a missing one. Repeatable.")
+        list[str] | None,
+        Option(
+            metavar="VALUE", help="A word or number that marks a missing value. May be repeated."
+        ),
     ] = None
     sheet: Annotated[
-        str | None, Option(metavar="NAME", help="Of a workbook with several tables.")
+        str | None, Option(metavar="NAME", help="The sheet to read from a workbook.")
     ] = None
     fixed_height: Annotated[
         float | None,
-        Option(metavar="METRES", help="Above sea level, for tables with no heights, as a ship's."),
+        Option(
+            metavar="METRES",
+            help="The height above sea level for tables that have no heights, such as a ship's.",
+        ),
     ] = None
     channels: Annotated[
-        str | None, Option(metavar="NAME,...", help="Read only these, from files that have them.")
+        str | None, Option(metavar="NAME,...", help="Read only these channels.")
     ] = None
     axes: Annotated[
         str | None,
-        Option(metavar="ned|end|enu", help="Of x, y and z in names such as Txz. [default: end]"),
+        Option(
+            metavar="ned|end|enu",
+            help="The directions of x, y and z in names such as Txz. [default: end]",
+        ),
     ] = None
     grid_north: Annotated[
-        bool, Option("--grid-north", help="The channels' north is that of --crs.")
+        bool, Option("--grid-north", help="The channels refer to the grid north of --crs.")
     ] = False
     terrain_corrected: Annotated[
         float | None,
-        Option(metavar="KG/M3", help="The gradients lack the terrain. [default: by their names]"),
+        Option(
+            metavar="KG/M3",
+            help="The density at which the gradients were terrain-corrected, or 0. [default: read "
+            "from their names]",
+        ),
     ] = None
 
     @functools.cached_property
@@ -115,11 +129,11 @@ class Inputs:
             self._read(functools.partial(load_survey, path, crs=self.crs)) for path in paths or []
         ]
         for survey in surveys:
-            console.say(
+            console.note(
                 f"read {survey.name}: {len(survey):,} values of {', '.join(survey.channels)}"
             )
             for note in survey.notes[1:]:
-                console.say(f"  {with_options(note)}")
+                console.note(f"  {with_options(note)}")
         return surveys
 
     def points(

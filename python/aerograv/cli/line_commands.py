@@ -26,8 +26,8 @@ class Differencing:
     continue_heights: Annotated[
         bool | None,
         Option(
-            help="Bring differences to one height through a fitted field. [default: where heights "
-            "differ]"
+            help="Reduce crossing lines to a common height with a fitted field. [default: "
+            "where heights differ]"
         ),
     ] = None
 
@@ -43,7 +43,10 @@ def crossovers(
     differencing: Differencing,
     inputs: Inputs,
     repeat_distance: Annotated[
-        float | None, Option(metavar="METRES", help="Lines this close together are repeats.")
+        float | None,
+        Option(
+            metavar="METRES", help="Lines within this distance of each other count as repeat lines."
+        ),
     ] = None,
     noise_covariance: Annotated[
         Path | None,
@@ -85,7 +88,9 @@ def level(
     differencing: Differencing,
     inputs: Inputs,
     drift: Annotated[bool, Option("--drift", help="Remove a drift as well as a bias.")] = False,
-    against: Annotated[str, Option(help="crossovers or model.")] = "crossovers",
+    against: Annotated[
+        str, Option(help="What to level against: crossovers or model.")
+    ] = "crossovers",
     line_errors: Annotated[
         Path | None, Option(metavar="FILE.csv", help="Write each line's bias and drift.")
     ] = None,

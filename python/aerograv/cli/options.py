@@ -8,7 +8,9 @@ from typer import Argument, Option
 SurveyFiles = Annotated[list[Path], Argument(metavar="SURVEY...", help="Files of flight lines.")]
 OptionalSurveyFiles = Annotated[
     list[Path] | None,
-    Argument(metavar="[SURVEY...]", help="Files of flight lines; none with --ground alone."),
+    Argument(
+        metavar="[SURVEY...]", help="Files of flight lines. With --ground they may be left out."
+    ),
 ]
 Output = Annotated[
     Path,

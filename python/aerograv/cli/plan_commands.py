@@ -32,21 +32,30 @@ RemoveDegree = Annotated[
 @dataclass
 class PlanOptions:
     region: Annotated[str | None, Option(metavar="W/E/S/N", help="The area, in degrees.")] = None
-    polygon: Annotated[Path | None, Option(metavar="FILE", help="Or the area as GeoJSON.")] = None
-    line_spacing: Annotated[str | None, Option(metavar="LENGTH", help="Such as 1km.")] = None
-    tie_spacing: Annotated[str | None, Option(metavar="LENGTH", help="Such as 10km, or none.")] = (
-        None
-    )
+    polygon: Annotated[
+        Path | None, Option(metavar="FILE", help="The area as a GeoJSON polygon.")
+    ] = None
+    line_spacing: Annotated[
+        str | None, Option(metavar="LENGTH", help="The distance between lines, such as 1km.")
+    ] = None
+    tie_spacing: Annotated[
+        str | None,
+        Option(metavar="LENGTH", help="The distance between tie lines, such as 10km, or none."),
+    ] = None
     speed: Annotated[str, Option(metavar="M/S")] = "50"
     height: Annotated[
-        str, Option(metavar="METRES", help="Ellipsoidal, or above the terrain with --drape.")
+        str,
+        Option(
+            metavar="METRES",
+            help="The ellipsoidal flight height, or with --drape the terrain clearance.",
+        ),
     ] = "1000"
     heading: Annotated[
-        float, Option(metavar="DEGREES", help="Of the traverse lines, from north.")
+        float, Option(metavar="DEGREES", help="The azimuth of the traverse lines.")
     ] = 0.0
     sampling_rate: Annotated[float, Option(metavar="HZ")] = 1.0
     start: Annotated[
-        str | None, Option(metavar="LON,LAT", help="A point that the first lines pass.")
+        str | None, Option(metavar="LON,LAT", help="A point that the first lines pass through.")
     ] = None
     drape: Annotated[bool, Option("--drape", help="Follow the DEM.")] = False
     turn_seconds: Annotated[float, Option(help="The time that each turn adds.")] = 0.0
@@ -88,32 +97,51 @@ class PlanOptions:
 class NoiseOptions:
     instrument: Annotated[
         str,
-        Option(help="gravimeter, vector, falcon or ftg. A gradiometer's noise is in Eotvos."),
+        Option(
+            help="The instrument: gravimeter, vector, falcon or ftg. A gradiometer's noise is in "
+            "Eotvos."
+        ),
     ] = "gravimeter"
     noise_std: Annotated[
-        float | None, Option(metavar="MGAL", help="White unless it has a length or seconds.")
+        float | None,
+        Option(
+            metavar="MGAL",
+            help="The noise's standard deviation. The noise is white unless --noise-length or "
+            "--noise-seconds is given.",
+        ),
     ] = None
     noise_length: Annotated[
-        str | None, Option(metavar="LENGTH", help="Where its covariance is one half.")
+        str | None,
+        Option(
+            metavar="LENGTH", help="The distance at which the noise's covariance falls to one half."
+        ),
     ] = None
-    noise_seconds: Annotated[float | None, Option(help="The same in time.")] = None
-    noise_white: Annotated[float | None, Option(metavar="MGAL", help="White noise as well.")] = None
-    noise_ar1_std: Annotated[float | None, Option(metavar="MGAL", help="An AR(1) process.")] = None
+    noise_seconds: Annotated[
+        float | None, Option(help="The time after which the noise's covariance falls to one half.")
+    ] = None
+    noise_white: Annotated[
+        float | None,
+        Option(metavar="MGAL", help="The standard deviation of additional white noise."),
+    ] = None
+    noise_ar1_std: Annotated[
+        float | None, Option(metavar="MGAL", help="The standard deviation of an AR(1) process.")
+    ] = None
     noise_ar1: Annotated[
-        float | None, Option(help="Its correlation between samples. [default: 0.9]")
+        float | None,
+        Option(help="The correlation of that process from sample to sample. [default: 0.9]"),
     ] = None
     noise_bias: Annotated[
-        float | None, Option(metavar="MGAL", help="The spread of line biases.")
+        float | None, Option(metavar="MGAL", help="The standard deviation of the line biases.")
     ] = None
     noise_drift: Annotated[
-        float | None, Option(metavar="MGAL/H", help="The spread of line drifts.")
+        float | None, Option(metavar="MGAL/H", help="The standard deviation of the line drifts.")
     ] = None
-    noise_sine: Annotated[float | None, Option(metavar="MGAL", help="The amplitude of a sine.")] = (
-        None
-    )
-    noise_sine_period: Annotated[float | None, Option(metavar="SECONDS", help="[default: 333]")] = (
-        None
-    )
+    noise_sine: Annotated[
+        float | None, Option(metavar="MGAL", help="The amplitude of a periodic error.")
+    ] = None
+    noise_sine_period: Annotated[
+        float | None, Option(metavar="SECONDS", help="The period of that error. [default: 333]")
+    ] = None
     filter: AlongTrackFilter = None
 
     def build(self, usual_by_default: bool) -> "Noise":
@@ -142,21 +170,39 @@ class NoiseOptions:
 
 @dataclass
 class FaultOptions:
-    offset: Annotated[float | None, Option(metavar="MGAL", help="An error of every value.")] = None
+    offset: Annotated[
+        float | None, Option(metavar="MGAL", help="A constant error of the whole survey.")
+    ] = None
     flight_bias: Annotated[
-        float | None, Option(metavar="MGAL", help="The spread of the flights' biases.")
+        float | None, Option(metavar="MGAL", help="The standard deviation of the flight biases.")
     ] = None
-    flight_lines: Annotated[int | None, Option(help="Lines in a flight. [default: 4]")] = None
+    flight_lines: Annotated[
+        int | None, Option(help="The number of lines in a flight. [default: 4]")
+    ] = None
     heading_bias: Annotated[
-        float | None, Option(metavar="MGAL", help="Flying east; the opposite flying west.")
+        float | None,
+        Option(
+            metavar="MGAL", help="The bias of eastbound lines. Westbound lines get the opposite."
+        ),
     ] = None
-    tares: Annotated[int | None, Option(metavar="N", help="Lines with a step in them.")] = None
-    tare: Annotated[float | None, Option(metavar="MGAL", help="Its size. [default: 8]")] = None
-    noisy_lines: Annotated[int | None, Option(metavar="N", help="Lines in turbulence.")] = None
-    noisy_factor: Annotated[float | None, Option(help="Times the noise. [default: 5]")] = None
-    ringing: Annotated[float | None, Option(metavar="MGAL", help="After each turn.")] = None
+    tares: Annotated[
+        int | None, Option(metavar="N", help="The number of lines that have a tare (a step).")
+    ] = None
+    tare: Annotated[
+        float | None, Option(metavar="MGAL", help="The size of each tare. [default: 8]")
+    ] = None
+    noisy_lines: Annotated[
+        int | None, Option(metavar="N", help="The number of lines that are flown in turbulence.")
+    ] = None
+    noisy_factor: Annotated[
+        float | None, Option(help="The factor by which their noise is larger. [default: 5]")
+    ] = None
+    ringing: Annotated[
+        float | None, Option(metavar="MGAL", help="The size of the oscillation after each turn.")
+    ] = None
     lag: Annotated[
-        float | None, Option(metavar="SECONDS", help="Of gravity behind the positions.")
+        float | None,
+        Option(metavar="SECONDS", help="The time by which gravity lags behind the positions."),
     ] = None
 
     def added_to(self, noise: "Noise") -> "Noise":
@@ -220,7 +266,7 @@ def plan(
         summary.figure("accuracy", accuracy, figure)
     if as_geojson:
         write_geojson(flight.geojson(), output)
-        console.say(f"wrote {output}")
+        console.note(f"wrote {output}")
     else:
         summary.write(points, output)
 
@@ -264,8 +310,10 @@ def design(
     options: PlanOptions,
     known: ReferenceOptions,
     noise: NoiseOptions,
-    target: Annotated[float | None, Option(metavar="MGAL", help="The accuracy to meet.")] = None,
-    accuracy_at: Annotated[str, Option(help="ground or flight.")] = "ground",
+    target: Annotated[float | None, Option(metavar="MGAL", help="The required accuracy.")] = None,
+    accuracy_at: Annotated[
+        str, Option(help="Where the accuracy is required: ground or flight.")
+    ] = "ground",
     remove_degree: RemoveDegree = 360,
     figure: Figure = None,
     report: Report = None,

@@ -21,8 +21,13 @@ if TYPE_CHECKING:
 #: Gives tables of the places that a job needs, for a DEM that is to be downloaded.
 Places = Callable[[], Sequence[Any]]
 
-MODEL_HELP = f"A global model: a file (.gfc, .egm or NGA text), or to download {', '.join(MODELS)}."
-DEM_HELP = f"A DEM: a file, or to download {' or '.join(DEM_CREDITS)}. Repeat it for several."
+MODEL_HELP = (
+    "A global gravity model: a file (.gfc, .egm or NGA text), or one of these names, which are "
+    f"downloaded: {', '.join(MODELS)}."
+)
+DEM_HELP = (
+    f"A DEM: a file, or the name {' or '.join(DEM_CREDITS)}, which is downloaded. May be repeated."
+)
 
 
 def _degree(text: str) -> int | str:
@@ -58,7 +63,7 @@ def read_dem(
     if cut and radius > 2e6:
         raise InputError("a published DEM needs a --terrain-radius of at most 2,000 km")
     dem = read_grid(paths, region=region_around(places(), radius) if cut else None, **options)
-    console.say(
+    console.note(
         f"read {dem.attrs['source']}: {dem.shape[0]:,} x {dem.shape[1]:,} heights"
         + ", and the bed beneath the ice" * ("bed" in dem.coords)
     )
@@ -68,12 +73,17 @@ def read_dem(
 @dataclass
 class ModelFile:
     epoch: Annotated[
-        str | None, Option(metavar="DATE", help="For a model that varies in time.")
+        str | None,
+        Option(metavar="DATE", help="The epoch at which to evaluate a time-variable model."),
     ] = None
-    model_gm: Annotated[float | None, Option(help="GM of plain coefficients, in m^3/s^2.")] = None
-    model_radius: Annotated[float | None, Option(help="Their radius, in m.")] = None
+    model_gm: Annotated[
+        float | None, Option(help="GM in m^3/s^2, for a model file without a header.")
+    ] = None
+    model_radius: Annotated[
+        float | None, Option(help="The reference radius in m, for a model file without a header.")
+    ] = None
     model_tide_system: Annotated[
-        str | None, Option(help="The model's own, if its file does not say.")
+        str | None, Option(help="The model's tide system, if its file does not state it.")
     ] = None
 
     @cached_property
@@ -101,7 +111,7 @@ class ModelFile:
 
     def read(self, path: Path) -> "GravityModel":
         model = (self._begun.pop(path, None) or self._reader(path))()
-        console.say(
+        console.note(
             f"read {path.name}: {model.name} to degree {model.max_degree}, tide system "
             f"{model.tide_system}"
         )
@@ -132,7 +142,7 @@ class ModelOptions(Datum):
         str | None,
         Option(
             metavar="N|auto",
-            help="Use the model up to this degree; auto asks the data. [default: all]",
+            help="Use the model up to this degree; auto chooses it from the data. [default: all]",
         ),
     ] = None
     topographic_model: Annotated[
@@ -150,17 +160,27 @@ class ModelOptions(Datum):
     ] = "lowpass"
     density: Annotated[
         str,
-        Option(metavar="KG/M3|FILE|auto", help="Of rock: a number or a grid; auto asks the data."),
+        Option(
+            metavar="KG/M3|FILE|auto",
+            help="The density of the rock: a number, a grid, or auto to estimate it from the data.",
+        ),
     ] = "2670"
     water_density: Annotated[
-        float, Option(help="Of the sea. 0 makes ground below sea level dry.")
+        float,
+        Option(
+            help="The density of sea water in kg/m^3. With 0, all ground below sea level is dry."
+        ),
     ] = 1030.0
     bed: Annotated[
         Path | None,
-        Option(metavar="FILE", help="The rock under ice or a lake, whose surface is the DEM."),
+        Option(
+            metavar="FILE",
+            help="A grid of the bedrock under ice or a lake. The DEM is then the top surface.",
+        ),
     ] = None
     cover: Annotated[
-        str | None, Option(metavar="ice|water|KG/M3", help="What lies on the bed.")
+        str | None,
+        Option(metavar="ice|water|KG/M3", help="The material between the bed and the DEM."),
     ] = None
     sea: Annotated[
         str,
@@ -174,26 +194,36 @@ class ModelOptions(Datum):
         str | None,
         Option(
             metavar="LENGTH",
-            help="How far masses count in terrain and Bouguer values; inf takes the whole DEM. "
-            "[default: 166.7km]",
+            help="The outer radius of terrain effects and Bouguer values; inf takes the whole "
+            "DEM. [default: 166.7km]",
         ),
     ] = None
     geoid_height: Annotated[
         float | None,
-        Option(metavar="METRES", help="Converts between kinds of height where there is no model."),
+        Option(
+            metavar="METRES",
+            help="A constant geoid height, which converts between ellipsoidal and orthometric "
+            "heights when there is no model.",
+        ),
     ] = None
     atmosphere: Annotated[
         bool, Option("--atmosphere", help="Add the atmospheric correction to the data.")
     ] = False
     dem_variable: Annotated[
-        str | None, Option(metavar="NAME", help="The DEM's, in a file of several grids or bands.")
+        str | None, Option(metavar="NAME", help="The variable or band that holds the DEM.")
     ] = None
-    dem_crs: Annotated[str | None, Option(help="The DEM's, if its file does not say.")] = None
+    dem_crs: Annotated[
+        str | None, Option(help="The DEM's coordinate system, if its file does not state it.")
+    ] = None
     dem_unit: Annotated[
-        str | None, Option(help="Of its heights, if the file does not say: ft, or 'm ellipsoidal'.")
+        str | None,
+        Option(
+            help="The unit of the DEM's heights, if its file does not state it, such as ft or 'm "
+            "ellipsoidal'."
+        ),
     ] = None
     dem_missing: Annotated[
-        float | None, Option(metavar="VALUE", help="In the DEM, it stands for none.")
+        float | None, Option(metavar="VALUE", help="The value that marks voids in the DEM.")
     ] = None
 
     def _read_bed(self) -> "xr.DataArray | None":
@@ -259,9 +289,9 @@ class ModelOptions(Datum):
         )
         described = known_field(reference).metadata()
         if voids := described.get("dem_voids_filled"):
-            warn(f"{voids:,} void cells of the DEM were filled from their rims")
+            warn(f"{voids:,} void cells of the DEM were filled by harmonic interpolation")
         if dry := described.get("dry_below_sea_level_km2"):
-            console.say(f"{dry:,.0f} km² below sea level are taken as land; --sea overrules that")
+            console.note(f"{dry:,.0f} km² below sea level are taken as land; --sea changes that")
         return reference
 
 

@@ -14,6 +14,10 @@ if TYPE_CHECKING:
 # A screenful; the metadata hold the rest.
 _MOST_FINDINGS = 20
 _DRIFT_UNITS = {"drift": "/h", "drift_per_km": "/km"}
+_METHOD_KEYS = (
+    *("solver", "tiles", "tiles_resumed", "iterations", "alpha", "smoothing_seconds"),
+    *("forsberg_variance_mgal2", "forsberg_depth_m", "forsberg_thickness_m", "status"),
+)
 
 
 def write(result: Any, path: Path | None) -> None:
@@ -26,7 +30,7 @@ def write(result: Any, path: Path | None) -> None:
             if hasattr(result, "columns")
             else " x ".join(f"{result.sizes[name]:,}" for name in result.sizes) + " nodes"
         )
-        console.say(f"wrote {path}: {size}")
+        console.note(f"wrote {path}: {size}")
 
 
 def report(subject: Any, path: Path | None, **parts: Any) -> None:
@@ -34,7 +38,7 @@ def report(subject: Any, path: Path | None, **parts: Any) -> None:
         from .. import write_report
 
         write_report(subject, path, command=console.job.get(), **parts)
-        console.say(f"wrote {path}")
+        console.note(f"wrote {path}")
 
 
 def figure(kind: str, subject: Any, path: Path | None) -> None:
@@ -42,7 +46,7 @@ def figure(kind: str, subject: Any, path: Path | None) -> None:
         from ..report import document, panels
 
         document.write_figure(getattr(panels, f"{kind}_panels")(subject), path)
-        console.say(f"wrote {path}")
+        console.note(f"wrote {path}")
 
 
 def table(rows: "pd.DataFrame", most: int = 300) -> None:
@@ -57,63 +61,64 @@ def numbers(title: str, values: Mapping[str, Any]) -> None:
     console.say(f"{title}: {', '.join(shown)}")
 
 
-def estimated(solution: "Solution") -> None:
+def verdict(solution: "Solution") -> None:
+    from ..quality.verdict import Verdict
+
+    found = Verdict.of(solution.metadata)
+    console.say(found.headline)
+    for text in (*found.attention, *found.checks):
+        console.say(f"  {text}")
+
+
+def findings(solution: "Solution") -> None:
     from ..data.quantities import short_unit
-    from ..pipeline.observation_table import by_quantity, flagged_stretches
+    from ..pipeline.observation_table import by_quantity
     from ..quality.verdict import Verdict
 
     metadata = solution.metadata
-    fit = metadata.get("collocation", metadata)
+    corrected = Verdict.of(metadata).corrected
+    for text in corrected[:_MOST_FINDINGS]:
+        console.say(f"found: {text}")
+    if len(corrected) > _MOST_FINDINGS:
+        console.say(f"and {len(corrected) - _MOST_FINDINGS:,} more, which the metadata list")
+    if metadata["flagged"]:
+        console.say(f"{metadata['flagged']:,} observations were down-weighted as outliers")
     for quantity, rows in by_quantity(solution.observations).items():
         spread, of = rows[["observed", "residual"]].std(), f" of {quantity}" * ("quantity" in rows)
         console.say(
             f"standard deviation{of}: {spread['observed']:.2f} {short_unit(quantity)} observed, "
-            f"{spread['residual']:.2f} once what is known is removed"
+            f"{spread['residual']:.2f} after removing the reference field"
         )
     if metadata["duplicates"]:
-        console.say(f"{metadata['duplicates']:,} duplicate rows count once")
+        console.say(f"{metadata['duplicates']:,} duplicate rows were used only once")
     if repeats := metadata.get("repeats"):
-        console.say(
-            f"{repeats:,} readings repeat others at the same place, and were merged with them"
-        )
+        console.say(f"{repeats:,} repeated readings were averaged with others at the same place")
     for name in metadata["stations"]:
         console.say(f"{name} is taken as stations on the ground")
+
+
+def details(solution: "Solution") -> None:
+    """What only an expert needs. The report and the metadata hold it too."""
+    from ..pipeline.observation_table import flagged_stretches
+    from ..quality.verdict import Verdict
+
+    metadata = solution.metadata
+    fit = metadata.get("collocation", metadata)
+    for text in Verdict.of(metadata).details:
+        console.say(text)
     console.say(
-        f"sources are taken to lie below {fit['base_height_m']:.0f} m"
-        + ", give or take the lie of the land" * bool(fit["base_relief_m"])
+        f"the source surface lies at {fit['base_height_m']:.0f} m"
+        + " on average, and follows the topography" * bool(fit["base_relief_m"])
     )
     if varying := fit.get("signal_varies_in"):
-        console.say(f"the covariance follows the ground in: {', '.join(varying)}")
+        console.say(f"the covariance varies from place to place in: {', '.join(varying)}")
     for name, noise in fit["noise"].items():
         terms = _noise_terms(noise, fit.get("noise_units", {}).get(name, "mGal"))
         console.say(f"noise of {name}{', by collocation' * (fit is not metadata)}: {terms}")
-    keys = (
-        "solver",
-        "tiles",
-        "tiles_resumed",
-        "iterations",
-        "alpha",
-        "smoothing_seconds",
-        "forsberg_variance_mgal2",
-        "forsberg_depth_m",
-        "forsberg_thickness_m",
-        "status",
-    )
-    numbers(
-        metadata["method"],
-        {"top degree": fit["top_degree"]} | {key: metadata[key] for key in keys if key in metadata},
-    )
+    own = {key: metadata[key] for key in _METHOD_KEYS if key in metadata}
+    numbers(metadata["method"], {"highest degree fitted": fit["top_degree"]} | own)
     if metadata["flagged"]:
-        console.say(f"down-weighted {metadata['flagged']:,} observations:")
         table(flagged_stretches(solution.observations), 12)
-    verdict = Verdict.of(metadata)
-    console.say(verdict.headline)
-    for text in (*verdict.attention, *verdict.checks):
-        console.say(f"  {text}")
-    for text in verdict.mended[:_MOST_FINDINGS]:
-        console.say(f"found: {text}")
-    if len(verdict.mended) > _MOST_FINDINGS:
-        console.say(f"and {len(verdict.mended) - _MOST_FINDINGS:,} more, which the metadata list")
 
 
 def _noise_terms(noise: Mapping[str, float], own_unit: str) -> str:
@@ -142,9 +147,20 @@ def predicted(result: Any) -> None:
     digits = 3 if unit == "m" else 2
     for what in ("region", "spacing", "height"):
         if chosen := result.attrs.get(f"chosen_{what}"):
-            console.say(f"chose the {what}: {chosen}")
+            console.note(f"chose the {what}: {chosen}")
     values = np.asarray(result[name])
     text = f"{name}: {np.nanmin(values):.{digits}f} to {np.nanmax(values):.{digits}f} {unit}"
     if f"{name}_std" in result:
         text += f", median standard deviation {np.nanmedian(result[f'{name}_std']):.{digits}f}"
     console.say(text)
+    if fit := result.attrs.get("fit"):
+        console.say(
+            f"fitted to {fit['count'] - fit['flagged']:,} GNSS/levelling points (bias "
+            f"{fit['bias']:.3f} m): leave-one-out RMS {fit['leave_one_out_rms']:.3f} m, largest "
+            f"residual {fit['leave_one_out_largest']:.3f} m"
+        )
+    if validation := result.attrs.get("validation"):
+        console.say(
+            f"geoid minus GNSS/levelling at {validation['count']:,} points: mean "
+            f"{validation['bias']:.3f} m, standard deviation {validation['std']:.3f} m"
+        )

@@ -21,21 +21,23 @@ class Target:
     region: Annotated[
         str | None,
         Option(
-            metavar="W/E/S/N", help="Or a grid, in degrees. From a fit: by default the data's area."
+            metavar="W/E/S/N",
+            help="The limits of a grid, in degrees. After a fit, the default is the area of "
+            "the data.",
         ),
     ] = None
     spacing: Annotated[
         str | None,
         Option(
-            help="The grid's: 0.05 degrees, 1m (arc minutes) or 30s. From a fit: by default "
-            "to suit the data."
+            help="The grid spacing: 0.05 (degrees), 1m (arc minutes) or 30s. After a fit, the "
+            "default suits the resolution of the data."
         ),
     ] = None
     height: Annotated[
         str | None,
         Option(
             metavar="METRES|terrain",
-            help="The grid's ellipsoidal height. From a fit: by default the ground.",
+            help="The grid's ellipsoidal height. After a fit, the default is the ground.",
         ),
     ] = None
     grid_crs: Annotated[
@@ -45,7 +47,11 @@ class Target:
         ),
     ] = None
     placement: Annotated[
-        str, Option(help="With a DEM: whether the points are on the ground, free, or auto.")
+        str,
+        Option(
+            help="With a DEM, whether the points are stations on it (ground) or lie at their "
+            "given heights (free); auto decides from the heights."
+        ),
     ] = "auto"
 
     def check(self, output: Path, quantity: str | None, from_fit: bool = True) -> None:

@@ -34,37 +34,43 @@ class Collocation(Method):
     """Least-squares collocation, s = C_sx (C + N)^-1 x, on every point and in one solution.
 
     It takes scattered data at any height, models the errors along lines, and gives a standard
-    deviation for each prediction. What is left at ``None`` is estimated.
+    deviation for each prediction. Every parameter that is left at ``None`` is estimated from the
+    data.
 
     Parameters
     ----------
     covariance : {"spectrum", "forsberg", "bessel"}
-        A fitted spectrum; Forsberg's model; or sums of Bessel functions fitted to empirical
-        covariances, with the noise from crossovers.
+        The signal's covariance model: a fitted spectrum, Forsberg's model, or sums of Bessel
+        functions fitted to empirical covariances, with the noise from crossovers.
     fitting : {"likelihood", "empirical"}
-        For Forsberg's model: by likelihood, or classically from the empirical covariance.
+        Whether Forsberg's model is fitted by maximum likelihood or to the empirical covariance.
     variance, depth, thickness : float, optional
         Forsberg's C0 in mGal^2, and D and T in m.
     noise : {"auto", "white"}
-        Every kind of line error, or only white noise and the terms that are fixed below.
+        ``"auto"`` estimates every term of the noise. ``"white"`` keeps only white noise and the
+        terms that are given below.
     white_std, correlated_std, smooth_std, slow_std, periodic_std, bias_std : float, optional
-        In mGal; 0 turns a term off.
+        The standard deviation of each term of the noise, in mGal. 0 turns the term off.
     drift_std : float, optional
-        In mGal/h.
+        The standard deviation of the line drifts, in mGal/h.
     correlated_seconds, smooth_seconds, slow_seconds, periodic_seconds : float, optional
-        T in exp(-t/T), in exp(-t^2/2T^2) for both smooth and slow, and in cos(2 pi t/T).
+        The time T in each term's covariance: exp(-t/T) for the correlated term, exp(-t^2/2T^2) for
+        the smooth and slow ones, and cos(2 pi t/T) for the periodic one.
     noise_covariance : callable, optional
         A known covariance along lines in mGal^2, as a function of the lag in seconds.
     average : float, optional
-        Metres along track over which to average first.
+        The length in m over which the samples are averaged along track before the solution.
     base_height : float, optional
-        The ellipsoidal height in m at which the spectrum is stated; it must lie below the data.
+        The ellipsoidal height in m of the source surface, to which the spectrum refers. It must lie
+        below the data.
     local_scale : bool
         Whether the error bars follow the signal's local strength.
     robust : bool
-        Whether to look for outliers, noisy lines, tares, a time lag and a filter.
+        Whether to down-weight outliers, noisy lines, noisy segments and ringing; to estimate tares
+        and a time lag; and to search for an along-track filter, or test a given one. Line biases,
+        drifts and offsets are estimated either way.
     solver : {"auto", "fast", "dense"}
-        By default dense up to 2,000 observations.
+        ``"auto"`` takes the dense solver for up to 2,000 observations, and the fast one beyond.
     offsets : bool
         Whether to remove a survey's offset from the model and the other data.
     varying_density : bool
@@ -73,13 +79,14 @@ class Collocation(Method):
         Whether the strength and the strike of a fitted spectrum may vary from place to place,
         where the data show that they do. It needs all data to be scalar gravity.
     tolerance : float
-        The share by which approximations may raise the error, from 0.0005 to 0.1. The sizes of the
-        samples, grids and neighbourhoods follow from it. 0.05 gives a quick look.
+        The fraction by which numerical approximations may raise the error, from 0.0005 to 0.1. The
+        sizes of the samples, grids and neighbourhoods follow from it. 0.05 gives a quick look.
 
     Notes
     -----
-    It cannot recover what flight height has erased: that part shows in the error bars, and a
-    terrain model supplies much of it. An error that all lines share at one place passes for signal.
+    Short wavelengths that are attenuated below the noise at flight height cannot be recovered. They
+    are included in the error bars, and a DEM supplies much of them. An error that all lines share
+    at one place cannot be separated from signal.
 
     References
     ----------
@@ -246,11 +253,11 @@ class Collocation(Method):
 
 @dataclass(frozen=True, kw_only=True)
 class ResidualCollocation(Collocation):
-    """Collocation whose covariance holds the stated errors of the reference.
+    """Residual collocation, whose covariance includes the errors of the model and the DEM.
 
     Below the reference degree the model's sigmas, or its full covariance, take the place of a
-    fitted spectrum. What the reference omits is still fitted. The other parameters are those of
-    `Collocation`, with the fitted spectrum only.
+    fitted spectrum. The signal that the reference field omits is still fitted. The other parameters
+    are those of `Collocation`, with the fitted spectrum only.
 
     Parameters
     ----------
@@ -283,7 +290,7 @@ class ResidualCollocation(Collocation):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.covariance != "spectrum":
-            raise InputError("residual collocation goes with the fitted spectrum only")
+            raise InputError("residual collocation works with the fitted spectrum only")
 
     def _model_errors(self, residuals: Residuals) -> ModelErrors | None:
         if self.model_covariance is None:
@@ -301,7 +308,8 @@ class ResidualCollocation(Collocation):
         )
         if not known.spans_reference:
             warn(
-                "the reference states no sigmas, so rlsc fits its errors from the data as lsc does"
+                "the global model has no standard deviations (sigmas), so rlsc estimates its "
+                "errors from the data as lsc does"
             )
         return FittedSpectrum(band, problem.variance, problem.height, known)
 

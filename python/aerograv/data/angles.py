@@ -57,7 +57,7 @@ def on_side(degrees: Floats, sides: pd.Series, role: str, reject: Reject) -> Flo
     positive, negative = (letter == each for each in SIDES[role])
     if (wrong := ~positive & ~negative & (letter != "")).any():
         row = int(wrong.argmax())
-        hint = f"; if the columns are swapped, mend that with {column_choice('ROLE', 'NAME')}"
+        hint = f"; if the columns are swapped, correct that with {column_choice('ROLE', 'NAME')}"
         reject(row, f"{letter[row][:20]!r} is no hemisphere of a {role}{hint}")
     if (wrong := positive & (degrees < 0)).any():
         reject(

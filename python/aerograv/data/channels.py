@@ -119,7 +119,10 @@ def without_normal_gradient(table: pd.DataFrame, raw: RawTable) -> pd.DataFrame:
     size = table[GRADIENT].abs()
     if not (2000 < size.median() < 4500 or 0.15 < size.min() <= size.max() < 0.45):
         return table
-    cause = f"a {GRADIENT} near {size.median():.4g} holds the normal field, which must be taken off"
+    cause = (
+        f"a {GRADIENT} near {size.median():.4g} holds the normal field, which must be subtracted "
+        "first"
+    )
     if table.columns.intersection([*SCALARS, *CHANNELS]).size == 1:
         raise InputError(cause, raw.source)
     raw.note(f"{cause}; it is not read")

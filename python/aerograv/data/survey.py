@@ -35,11 +35,13 @@ class Survey:
         Eötvös; ``deflection_north`` and ``deflection_east`` in arc seconds; and
         ``height_anomaly`` in m.
     columns : mapping, optional
-        From those roles to other names, which may carry a unit: ``{"height": "ALT (ft)"}``.
+        The table's own name for any of those columns, with a unit if needed: ``{"height": "ALT
+        (ft)"}``.
     crs : str, optional
-        The system of ``easting`` and ``northing``, where those stand for the degrees.
+        The coordinate system of ``easting`` and ``northing``, if the table has those in place of
+        longitude and latitude.
     name : str
-        For messages and results.
+        The survey's name in messages and results.
     channels, axes, grid_north, terrain_corrected : optional
         As in `read_survey`.
     **arrays
@@ -52,7 +54,7 @@ class Survey:
     quantity : str
         The name of its first value column.
     channels : tuple of str
-        The names of all of them.
+        The names of all its value columns.
     notes : tuple of str
         What was found and assumed while reading.
 

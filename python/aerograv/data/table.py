@@ -191,7 +191,9 @@ def _complete_rows(
         )
     if not observed and (holes := absent.drop(columns="line", errors="ignore")).any(axis=None):
         row = int(holes.any(axis=1).argmax())
-        raw.reject(roles[holes.iloc[row].idxmax()], row, "a target's coordinate is missing")
+        raw.reject(
+            roles[holes.iloc[row].idxmax()], row, "a coordinate of a computation point is missing"
+        )
     if observed and (incomplete := absent.any(axis=1)).any():
         first = int(incomplete.argmax())
         where = f"on line {raw.line_of(first)}" if raw.line_of else f"row {first}"

@@ -45,15 +45,16 @@ class Correction:
 
 @dataclass(frozen=True, eq=False)
 class GeoidFit:
-    """What `fit_geoid` found. Lengths are in m.
+    """A geoid's fit to GNSS/levelling, as `fit_geoid` returns it. Lengths are in m.
 
     Attributes
     ----------
     table : DataFrame
         The points with ``observed``, ``gravimetric``, ``fitted``, ``flagged``, and ``left_out``
-        with its ``_std``: the geoid fitted to the other points, less the observed value.
+        with its ``_std``: the geoid fitted to the other points, minus the observed value.
     statistics : dict
-        The trend, the smooth part's size and length, the points' noise, and leave-one-out figures.
+        The trend, the standard deviation and correlation length of the corrector surface, the noise
+        of the points, and the leave-one-out statistics.
 
     Examples
     --------
@@ -80,10 +81,10 @@ def correction_of(fit: GeoidFit) -> Correction:
 
 
 def fit_geoid(solution: Solution, points: Any, *, trend: str = "auto", **options: Any) -> GeoidFit:
-    """Fit a trend and a smooth correction to GNSS/levelling less the gravimetric geoid.
+    """Fit a corrector surface to the differences between GNSS/levelling and the geoid.
 
-    The correction's size and length, and the points' noise, are estimated. Blunders are flagged and
-    left out.
+    The surface is a trend plus a smooth field. The field's variance and correlation length, and the
+    noise of the points, are estimated. Blunders are flagged and left out.
 
     Parameters
     ----------
@@ -93,19 +94,19 @@ def fit_geoid(solution: Solution, points: Any, *, trend: str = "auto", **options
         Coordinates, with ``geoid_height`` or ``height_anomaly`` from GNSS/levelling in m, or with
         the heights ``h`` and ``H``. Their ``sigma``, if given, is added to the estimated noise.
     trend : {"auto", "bias", "plane"}
-        By default a plane where the points show a tilt.
+        ``"auto"`` fits a plane if the tilt is significant, and otherwise a bias.
     **options
-        Those of `geoid` for the integral.
+        The arguments of `geoid` that choose the integral.
 
     Returns
     -------
     GeoidFit
-        For the ``fit`` of `geoid`, with the same solution and integral.
+        Pass it to `geoid` as ``fit``, with the same solution and integral.
 
     Notes
     -----
-    Under ten points get the trend alone. The fitted geoid refers to the levelling's own height
-    system.
+    With fewer than ten points, only the trend is fitted. The fitted geoid refers to the levelling's
+    own height system.
 
     Examples
     --------

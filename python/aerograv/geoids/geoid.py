@@ -37,8 +37,8 @@ def geoid(
     """Geoid heights and height anomalies with their standard deviations, at points or on a grid.
 
     The height anomaly is that at each target's height. The geoid height is the height anomaly
-    continued to sea level, less the topographic bias. With no points, what is left out of the grid
-    is chosen as in `Solution.grid`, but that it lies on the ellipsoid if there is no DEM.
+    continued to sea level, minus the topographic bias. Without points, the grid's defaults are
+    those of `Solution.grid`, except that it lies on the ellipsoid if there is no DEM.
 
     Parameters
     ----------
@@ -49,26 +49,27 @@ def geoid(
     region : str or sequence of float, optional
         In place of points, a grid over west/east/south/north, in degrees.
     spacing : str or float, optional
-        The grid's, in degrees, or in arc minutes or seconds as ``"1m"`` or ``"30s"``.
+        The grid spacing in degrees, or in arc minutes or seconds as ``"1m"`` or ``"30s"``.
     height : float or "terrain", optional
         The grid's ellipsoidal height in m.
     crs : str, optional
         A projected system for the grid, such as ``"EPSG:32632"``. The region and the spacing are
         then in its units.
     integral : {"direct", "stokes", "hotine"}
-        Straight from the fitted field, or by an integral over its grid.
+        ``"direct"`` takes the potential from the fitted field. The others apply Stokes's or
+        Hotine's integral to a grid of its gravity.
     kernel : {"banded", "wong-gore"}
-        The integral's weights rise between the first two ``degrees``; banded ones fall between the
-        last two.
+        The modification of the kernel. Its weights rise between the first two ``degrees``, and for
+        ``"banded"`` they fall again between the last two.
     degrees : sequence of float, optional
         Those four or two degrees.
     cap : float
         The radius of integration in degrees.
     fit : GeoidFit, optional
-        From `fit_geoid`. Its ``correction`` is added to both quantities, and given too.
+        From `fit_geoid`. Its ``correction`` is added to both quantities, and is also returned.
     relative_to : DataFrame or mapping, optional
         One point, or one for each target. Adds ``geoid_height_difference`` and
-        ``height_anomaly_difference``, each target less that point, with their ``_std``.
+        ``height_anomaly_difference``, which are each target minus that point, with their ``_std``.
     placement : {"auto", "ground", "free"}
         With a terrain, whether the points stand on it. ``"auto"`` takes those near the DEM as
         stations, unless the table has lines.
@@ -80,8 +81,8 @@ def geoid(
 
     Notes
     -----
-    The topographic bias takes a DEM, or a model with its own series for it. The density is taken as
-    given: 5 % of it is 2.3 cm under 2,000 m.
+    The topographic bias needs a DEM, or a model with its own correction series. An error of 5 % in
+    the density changes it by 2.3 cm under land that is 2,000 m high.
 
     References
     ----------

@@ -15,7 +15,7 @@ from .marks import bench_marks, observed_at
 
 @dataclass(frozen=True, eq=False)
 class Validation:
-    """What `validate_geoid` found. Differences are the model less GNSS/levelling, in m.
+    """The result of `validate_geoid`. Differences are the geoid minus GNSS/levelling, in m.
 
     Attributes
     ----------
@@ -55,7 +55,7 @@ def validate_geoid(solution: Solution, points: Any, **options: Any) -> Validatio
     points : DataFrame or mapping
         Coordinates, with ``geoid_height`` or ``height_anomaly`` from GNSS/levelling in m.
     **options
-        Those of `geoid` for the integral, and its ``fit``.
+        The arguments of `geoid` that choose the integral, and its ``fit``.
 
     Returns
     -------
@@ -64,7 +64,7 @@ def validate_geoid(solution: Solution, points: Any, **options: Any) -> Validatio
 
     Notes
     -----
-    A bias mostly tells of the height datum, and not of the geoid.
+    The bias mostly reflects the height datum, and not an error of the geoid.
 
     Examples
     --------

@@ -45,23 +45,24 @@ def read_grid(
 ) -> "xr.DataArray":
     """Read a grid or its tiles, or download a DEM.
 
-    Formats: netCDF, GeoTIFF, SRTM .hgt, GRAVSOFT, ISG 2.0, ICGEM .gdf, GTX, lists of nodes, and
+    It reads netCDF, GeoTIFF, SRTM .hgt, GRAVSOFT, ISG 2.0, ICGEM .gdf, GTX, lists of nodes, and
     through GDAL those of ESRI, ER Mapper, ENVI, Erdas and Surfer.
 
     Parameters
     ----------
     path : str, path or a sequence of them
         Files; or ``"ETOPO2022"`` (global, with the sea floor) or ``"COP90"`` (finer, on land),
-        whose tiles are downloaded once into a cache. A file of that name wins. Where grids overlap,
-        the finer is taken.
+        whose tiles are downloaded once into a cache. If a file of that name exists, it is read
+        instead. Where grids overlap, the finer is taken.
     variable : str, optional
         One of several variables or bands in the files.
     crs : str, optional
-        Replaces the files' coordinate system.
+        A coordinate system that overrides the one in the files.
     unit : str, optional
-        Replaces their unit. ``"m ellipsoidal"`` also says what heights count from.
+        A unit that overrides the one in the files. ``"m ellipsoidal"`` also states that the heights
+        are ellipsoidal.
     missing : float, optional
-        A value that stands for none.
+        The value that marks voids.
     region : str or sequence of float, optional
         West/east/south/north in degrees: what to download, or to take from BedMachine or Bedmap.
         Other files are read whole.

@@ -37,14 +37,14 @@ def read_model(
     ----------
     path : str or path
         A file; or ``"EGM2008"``, ``"XGM2019e"``, ``"GOCO06s"`` or ``"EIGEN-6C4"``, which are
-        downloaded once into a cache. A file of that name wins.
+        downloaded once into a cache. If a file of that name exists, it is read instead.
     epoch : str or date, optional
-        Such as ``"2015-06-01"``. A model that varies in time needs one.
+        The epoch at which a time-variable model is evaluated, such as ``"2015-06-01"``.
     gm, radius : float, optional
-        In m^3/s^2 and m. Plain coefficients need them, unless the file is named after EGM96 or
-        EGM2008.
+        The model's constants in m^3/s^2 and m. A file without a header needs them, unless the file
+        is named after EGM96 or EGM2008.
     tide_system : str, optional
-        The model's own, where its file does not say.
+        The model's tide system, if its file does not state it.
 
     Returns
     -------

@@ -68,7 +68,7 @@ def output_format(
 
 
 def write(result: "pd.DataFrame | xr.Dataset | xr.DataArray", path: FilePath) -> None:
-    """Write a table or a grid, whole or not at all.
+    """Write a table or a grid. A failure never leaves a partial file.
 
     Parameters
     ----------

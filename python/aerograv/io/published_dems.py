@@ -58,7 +58,7 @@ def published_bed(name: str, region: Region, read: TileReader) -> list[Raster]:
         try:
             tiles = [_etopo_tile(west, south, kind, read) for kind in ("bed", "surface")]
         except DownloadError as error:
-            warn(f"without the bed of {name}, its ice is taken as rock: {error}")
+            warn(f"the bed of {name} is not available, so its ice is taken as rock: {error}")
             continue
         bed, surface = (_cropped(_averaged(tile, merged), region) for tile in tiles)
         if bed and surface and (ice := bed.values < surface.on_nodes_of(bed) - 1).any():

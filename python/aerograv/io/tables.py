@@ -50,22 +50,23 @@ def read_survey(
     path : str or path
         The file.
     columns : mapping, optional
-        From the roles of `Survey` to column names that are not recognised. A minus sign before
+        The file's own name for any column of `Survey` that is not recognised. A minus sign before
         the name reverses a channel.
     crs : str, optional
         The system of the coordinates, such as ``"EPSG:32750"``.
     separator : str, optional
-        A mark, ``"tab"`` or ``"blank"``, where detection fails.
+        The separator between columns, if it is not detected: a character, ``"tab"`` or ``"blank"``.
     decimal : {".", ","}, optional
-        The decimal mark, likewise.
+        The decimal mark, if it is not detected.
     header_row : int, optional
         The line that names the columns, from 1; 0 for none.
     missing : str, float or a sequence of them
-        What stands for no value. Such rows are left out and counted.
+        The words or numbers that mark a missing value. Such rows are left out and counted.
     sheet : str, optional
-        Of a workbook with several tables.
+        The sheet to read from a workbook.
     fixed_height : float, optional
-        In m above sea level, for a file that has no heights. For a ship's MGD77T columns it is 0.
+        The height in m above sea level, for a file that has no heights. For a ship's MGD77T columns
+        it is 0.
     channels : str or sequence of str, optional
         The channels of `Survey` to read. By default all that are recognised.
     axes : str, optional
@@ -74,8 +75,8 @@ def read_survey(
     grid_north : bool
         Whether the channels' north is that of the projected ``crs``, and not true north.
     terrain_corrected : float, optional
-        The density in kg/m^3 at which the terrain has been taken off the gradients, or 0. By
-        default it is read from names such as ``A_NE_2p67``.
+        The density in kg/m^3 at which the gradients were terrain-corrected, or 0. By default it is
+        read from names such as ``A_NE_2p67``.
 
     Returns
     -------
@@ -85,7 +86,8 @@ def read_survey(
     Raises
     ------
     InputError
-        Also where a guess could change the result. The message names the argument that settles it.
+        If the file cannot be read, or is ambiguous in a way that could change the result. The
+        message names the argument that resolves it.
 
     Examples
     --------

@@ -37,13 +37,13 @@ def error_effects(
     region : str or sequence of float
         West/east/south/north in degrees.
     spacing : str or float
-        In degrees, or as ``"5m"`` in arc minutes.
+        The grid spacing in degrees, or in arc minutes as ``"5m"``.
     heights : sequence of float
-        Of the flight, in m above the grid.
+        The flight heights, in m above the grid.
     noise_std : float
-        In mGal.
+        The standard deviation of the white noise, in mGal.
     systematic_error : float or array
-        s in mGal: a number, or a row for each latitude.
+        The systematic error s in mGal: a number, or a row for each latitude.
     cap : float
         The radius of integration in degrees.
 

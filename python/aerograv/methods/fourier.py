@@ -32,21 +32,23 @@ class Fourier(GridMethod):
     alpha : float, optional
         The regularisation parameter.
     rule : {"risk", "gcv"}
-        What picks it otherwise: the least expected error, or generalised cross-validation.
+        How ``alpha`` is chosen if it is not given: the least expected error, or generalised
+        cross-validation.
     padding : float
-        The share of each side that is added, with the grid extended smoothly to zero.
+        The fraction of its width by which the grid is extended on each side, tapering to zero.
     level : float, optional
-        The ellipsoidal height to continue to, in m. Predictions go up from there. By default the
-        low ground, or the ellipsoid with no DEM.
+        The ellipsoidal height to continue to, in m. Predictions are continued upward from that
+        level. The default is the height of the low ground, or the ellipsoid if there is no DEM.
     cell : float, optional
         The grid's spacing in m. Data that form a grid are used as they are, unless this is given.
     regrid : bool
-        Smooth such data by collocation first, as scattered data always are.
+        Whether to smooth gridded data by collocation first. Scattered data are always gridded that
+        way.
 
     Notes
     -----
-    It treats all noise as white. Flight lines are gridded by collocation first, so on them it is no
-    independent opinion.
+    It treats all noise as white. Flight lines are gridded by collocation first, so for them it is
+    not an independent check of collocation.
 
     Examples
     --------

@@ -339,7 +339,7 @@ class Guide:
             warn(
                 f"noise blow-up or discretisation error: at {self._checked_level:.0f} m this "
                 f"result differs from collocation by {stray:.3g} mGal RMS, where {expected:.2g} is "
-                "expected; regularise more, or use lsc"
+                "expected; use stronger regularisation, or lsc"
             )
         faults = self.field.diagnostics
         field.diagnostics = replace(

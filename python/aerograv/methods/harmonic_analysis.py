@@ -100,21 +100,22 @@ class HarmonicAnalysis(GridMethod):
     max_degree : int, optional
         The default is the signal degree, or where the signal sinks into the noise, up to 5400.
     taper : float, optional
-        Metres from the grid's edge over which it fades in; six flight heights by default.
+        The width in m of the taper at the grid's edge. The default is six times the flight height.
     max_iterations : int
-        For varying heights.
+        The most iterations for a varying flight height.
     level : float, optional
-        The ellipsoidal height to continue to, in m. Predictions go up from there. By default the
-        low ground, or the ellipsoid with no DEM.
+        The ellipsoidal height to continue to, in m. Predictions are continued upward from that
+        level. The default is the height of the low ground, or the ellipsoid if there is no DEM.
     cell : float, optional
         The grid's spacing in m. Data that form a grid are used as they are, unless this is given.
     regrid : bool
-        Smooth such data by collocation first, as scattered data always are.
+        Whether to smooth gridded data by collocation first. Scattered data are always gridded that
+        way.
 
     Notes
     -----
-    The top degree is the only filter. The coefficients describe this area alone, and say nothing
-    about the Earth's spectrum.
+    The maximum degree is the only filter. The coefficients describe this area alone, and say
+    nothing about the Earth's spectrum.
 
     References
     ----------

@@ -26,16 +26,17 @@ class Moritz(GridMethod):
     Parameters
     ----------
     order : int
-        The last term, up to 30.
+        The order of the last term, up to 30.
     cap : float, optional
         The radius of integration in degrees.
     level : float, optional
-        The ellipsoidal height to continue to, in m. Predictions go up from there. By default the
-        low ground, or the ellipsoid with no DEM.
+        The ellipsoidal height to continue to, in m. Predictions are continued upward from that
+        level. The default is the height of the low ground, or the ellipsoid if there is no DEM.
     cell : float, optional
         The grid's spacing in m. Data that form a grid are used as they are, unless this is given.
     regrid : bool
-        Smooth such data by collocation first, as scattered data always are.
+        Whether to smooth gridded data by collocation first. Scattered data are always gridded that
+        way.
 
     Notes
     -----

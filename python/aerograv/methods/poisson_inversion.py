@@ -68,15 +68,15 @@ class Tikhonov(RegularisedMethod):
     alpha : float, optional
         The regularisation parameter; 0 is plain least squares.
     rule : {"risk", "gcv", "lcurve", "mse", "control"}
-        What picks it otherwise: the least expected error on the ground, generalised
-        cross-validation, the L-curve, Xu's least mean square error, or control points.
+        How ``alpha`` is chosen if it is not given: the least expected error on the ground,
+        generalised cross-validation, the L-curve, Xu's least mean square error, or control points.
     control : Survey, optional
-        Ground values for that rule.
+        Measured ground gravity, for the rule ``"control"``.
     weights : {"diagonal", "noise"}
         The weight matrix: diagonal, or the inverse of the fitted noise's covariance along lines.
     level : float, optional
-        The ellipsoidal height to continue to, in m. Predictions go up from there. By default the
-        low ground, or the ellipsoid with no DEM.
+        The ellipsoidal height to continue to, in m. Predictions are continued upward from that
+        level. The default is the height of the low ground, or the ellipsoid if there is no DEM.
     cell : float, optional
         The ground grid's spacing in m. If the data form a grid, a multiple of theirs is taken.
     cap : float, optional

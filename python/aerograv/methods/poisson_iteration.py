@@ -26,7 +26,7 @@ class PoissonIteration(GridMethod):
     Parameters
     ----------
     scheme : {"huang", "liu"}
-        As above.
+        Which of the two iterations to use.
     discretisation : {"improved", "traditional"}
         Liu's models II and I. The second fails where cells are wider than the height, and warns.
     cap : float, optional
@@ -35,18 +35,19 @@ class PoissonIteration(GridMethod):
         Stop once a step changes the grid by less than this RMS, in mGal. The default is the noise
         on the grid.
     max_iterations : int
-        Stop there, with a warning.
+        The iteration stops with a warning after this many steps.
     level : float, optional
-        The ellipsoidal height to continue to, in m. Predictions go up from there. By default the
-        low ground, or the ellipsoid with no DEM.
+        The ellipsoidal height to continue to, in m. Predictions are continued upward from that
+        level. The default is the height of the low ground, or the ellipsoid if there is no DEM.
     cell : float, optional
         The grid's spacing in m. Data that form a grid are used as they are, unless this is given.
     regrid : bool
-        Smooth such data by collocation first, as scattered data always are.
+        Whether to smooth gridded data by collocation first. Scattered data are always gridded that
+        way.
 
     Notes
     -----
-    Only stopping early holds the noise down.
+    The only regularisation is that the iteration stops early.
 
     References
     ----------

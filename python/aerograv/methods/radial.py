@@ -81,26 +81,26 @@ class RadialBasis(RegularisedMethod):
         b = 1 over a band; 1, then Blackman's window over the upper half; or wavelets of order 3, b
         = n^3 (1 - depth/R)^n.
     min_degree, max_degree : int, optional
-        The band. By default from below the reference degree to the signal degree, or to where the
-        signal sinks into the noise; Blackman's goes 45 % further.
+        The band of degrees. By default it runs from below the reference degree to the signal
+        degree, or to where the signal sinks into the noise; Blackman's goes 45 % further.
     network : {"reuter", "fibonacci"}
-        Of the centres.
+        The arrangement of the basis functions' centres.
     spacing : float, optional
-        Between the centres, in m.
+        The distance between the centres, in m.
     depth : float, optional
-        Of the Poisson wavelets, in m.
+        The depth of the Poisson wavelets, in m.
     alpha : float, optional
         The regularisation parameter; 0 is plain least squares.
     rule : {"risk", "gcv", "lcurve", "mse", "control"}
-        What picks it otherwise: the least expected error on the ground, generalised
-        cross-validation, the L-curve, Xu's least mean square error, or control points.
+        How ``alpha`` is chosen if it is not given: the least expected error on the ground,
+        generalised cross-validation, the L-curve, Xu's least mean square error, or control points.
     control : Survey, optional
-        Ground values for that rule.
+        Measured ground gravity, for the rule ``"control"``.
     weights : {"diagonal", "noise"}
         The weight matrix: diagonal, or the inverse of the fitted noise's covariance along lines.
     level : float, optional
-        The ellipsoidal height to continue to, in m. Predictions go up from there. By default the
-        low ground, or the ellipsoid with no DEM.
+        The ellipsoidal height to continue to, in m. Predictions are continued upward from that
+        level. The default is the height of the low ground, or the ellipsoid if there is no DEM.
 
     Notes
     -----

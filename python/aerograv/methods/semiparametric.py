@@ -49,17 +49,18 @@ class Semiparametric(Tikhonov):
     Parameters
     ----------
     smoothing_seconds : float, optional
-        The period that the spline passes by half, which sets its weight. By default it comes from
-        the rule.
+        The period in s that the spline attenuates to one half. It sets the spline's weight. By
+        default it comes from the rule.
     shrinkage : float, optional
-        A ridge on s. The default is the variance of the random errors over that of the systematic
-        ones, or less if the risk or the control points favour that; 0 is the model as published.
+        A ridge (Tikhonov) penalty on s. The default is the variance of the random errors over that
+        of the systematic ones, or less if the risk or the control points favour that; 0 is the
+        model as published.
 
     Notes
     -----
-    What all lines share could be field or error alike, so both carry a ridge and are solved
-    together. With ``alpha=0``, the paper's semiparametric method, the field keeps only the least
-    ridge that settles this.
+    A component that all lines share could be either field or error, so both are regularised and
+    solved together. With ``alpha=0``, which is the paper's semiparametric method, the field gets
+    only the least regularisation that makes the solution unique.
 
     References
     ----------

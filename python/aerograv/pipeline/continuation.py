@@ -47,8 +47,8 @@ def downward_continue(
 ) -> Solution:
     """Fit a gravity field to flight lines or stations, ready to predict at any height.
 
-    The reference is removed, the covariances of signal and noise are estimated, faults are mended,
-    and the fit is tested on withheld lines.
+    The reference field is removed, the covariances of signal and noise are estimated, errors in the
+    data are corrected or down-weighted, and the fit is cross-validated on withheld lines.
 
     Parameters
     ----------
@@ -56,14 +56,15 @@ def downward_continue(
         Flight lines, with gravity or any other channels of `Survey`. Each channel gets noise
         parameters of its own. A table with no lines that follows the ground is taken as stations.
     reference : Reference, optional
-        What is removed first and restored in every prediction.
+        The reference field, which is removed first and restored in every prediction.
     method : str or a method such as Collocation
-        By default ``"lsc"``. The names are those of the command line.
+        The method of continuation, by default ``"lsc"``. The names are those of the command line.
     ground : Survey, DataFrame or a sequence of them, optional
         Ground or ship stations, deflections or GNSS/levelling, solved together with the flight
         lines or alone.
     signal_degree : int, optional
-        States that the field has nothing above this degree, as in a simulation.
+        The maximum degree of the true field. Give it only if the field really ends there, as in a
+        simulation.
     filter : str, optional
         The along-track filter that the flight data went through, in seconds: ``"gaussian:SIGMA"``,
         ``"boxcar:WIDTH"``, ``"butterworth:PERIOD[:ORDER]"`` or ``"weights:STEP:W1,W2,..."``. By
@@ -71,7 +72,8 @@ def downward_continue(
     tiling : Tiling, optional
         Solve in overlapping tiles. Collocation of over 1.5 million points does so anyway.
     threads : int, optional
-        For this call and the solution's predictions. The default is every core.
+        The number of threads for this call and for the solution's predictions. By default all cores
+        are used.
 
     Returns
     -------
@@ -83,12 +85,13 @@ def downward_continue(
     InputError
         If the data or an argument cannot be used.
     ConvergenceError
-        If the solver fails, or its field cannot be the Earth's.
+        If the solver fails, or its result is physically impossible.
 
     Notes
     -----
-    Detail that the flight height has erased is not recovered; it shows in the error bars. Nothing
-    in the flight lines tests the ground beneath them. A job spans at most 9,000 km.
+    Wavelengths that are too short to reach the aircraft are not recovered, but they are included in
+    the error bars. The self-check tests the fit at flight level; only ground data can test the
+    result on the ground. A job spans at most 9,000 km.
 
     References
     ----------
@@ -178,8 +181,8 @@ def _warn_of_vague_density(fit: dict[str, Any], applied: bool) -> None:
     # Its prior has 400 kg/m^3, so the data have then told it less well than that.
     if not applied or std > 400 / np.sqrt(2):
         warn(
-            f"the data do not tell the terrain's density ({density:.0f} ± {std:.0f} kg/m^3), so "
-            f"it stays {'near' if applied else 'at'} {ROCK_DENSITY:.0f}"
+            f"the data do not determine the terrain's density ({density:.0f} ± {std:.0f} kg/m^3), "
+            f"so it stays {'near' if applied else 'at'} {ROCK_DENSITY:.0f}"
         )
 
 

@@ -46,7 +46,7 @@ def solution_grid(
         if not chosen:
             question_spacing(spacing, limits)
         text = "/".join(f"{each:.9g}" for each in region)
-        chosen["chosen_region"] = f"{text}, around the data, and blank far from them"
+        chosen["chosen_region"] = f"{text}, the area of the data; nodes far from them are blank"
 
         def keep(longitude: Floats, latitude: Floats) -> Flags:
             near, dem = (
@@ -89,7 +89,7 @@ def _spacing(model: FittedModel, limits: tuple[float, ...]) -> tuple[float, str]
     wavelength = 2 * np.pi / (covariance.resolved or float(covariance.wavenumber[-1]))
     wanted = 3600 * np.degrees(wavelength / _NODES_A_WAVELENGTH / MEAN_RADIUS)
     seconds = _SPACINGS[wanted >= _SPACINGS].max(initial=_SPACINGS[0])
-    reason = f"since the data resolve waves down to {wavelength / 1000:.3g} km"
+    reason = f"since the data resolve wavelengths down to {wavelength / 1000:.3g} km"
     if (terrain := model.reference.dem) is not None:
         detail = max(3600 * terrain.dem.steps[0] * 0.999, wanted / _FINER_FOR_TERRAIN)
         if (finer := _SPACINGS[detail <= _SPACINGS].min(initial=np.inf)) < seconds:
@@ -121,9 +121,9 @@ def _rounded_outwards(limits: tuple[float, ...], step: float) -> tuple[float, ..
 
 def _height(model: FittedModel) -> tuple[str | float, str]:
     if (terrain := model.reference.terrain) is not None:
-        return "terrain", f"on the terrain{', as the stations sample it' * terrain.is_sampled}"
+        return "terrain", f"on the terrain{' of the station heights' * terrain.is_sampled}"
     frame = model.field.signal_covariance.frame
     level = 10 * math.ceil((frame.base + (frame.relief.values.max() if frame.relief else 0)) / 10)
     return level, (
-        f"{level} m, where the sources are taken to begin: with no `terrain` the ground is unknown"
+        f"{level} m, the estimated top of the sources; with no `terrain` the ground is unknown"
     )

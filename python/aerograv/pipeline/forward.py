@@ -8,7 +8,7 @@ import pandas as pd
 from ..data.quantities import DISTURBANCE, GEOID_HEIGHT, OF_POTENTIAL, UNITS, check_quantity
 from ..errors import InputError
 from ..reference.ground_options import GroundOptions
-from ..reference.known_field import KnownField
+from ..reference.known_field import DatumOptions, KnownField
 from ..reference.model import GravityModel
 from ..reference.reference import Reference, known_field
 from .targets import Region, Targets
@@ -33,7 +33,7 @@ def synthesize(
     height: str | float | None = None,
     crs: str | None = None,
 ) -> Any:
-    """A band of a global model, less the same band of the normal field.
+    """Evaluate a band of degrees of a global model, minus the same band of the normal field.
 
     Parameters
     ----------
@@ -42,13 +42,14 @@ def synthesize(
     points : DataFrame or mapping, optional
         ``longitude`` and ``latitude`` in degrees, and ``height`` or ``orthometric_height`` in m.
     quantity : str
-        One of `Solution.predict` but the Bouguer disturbance, or ``"geoid_height"`` in m.
+        Any quantity of `Solution.predict` except the Bouguer disturbance, or ``"geoid_height"`` in
+        m.
     min_degree, max_degree : int, optional
-        The band. By default the whole model.
+        The band of degrees. By default the whole model is used.
     ellipsoid : {"GRS80", "WGS84"}
-        Of the heights and of normal gravity.
+        The ellipsoid of the heights and of normal gravity.
     tide_system : {"tide_free", "zero_tide", "mean_tide"}, optional
-        Converts the model. By default it stays in its own.
+        The tide system to convert the model to. By default the model keeps its own.
     w0 : float, optional
         The geoid's potential in m^2/s^2. By default that of the model's published geoid if its file
         states one, else the ellipsoid's own.
@@ -58,7 +59,7 @@ def synthesize(
     region : str or sequence of float, optional
         In place of points, a grid over west/east/south/north, in degrees.
     spacing : str or float, optional
-        The grid's, in degrees, or in arc minutes or seconds as ``"1m"`` or ``"30s"``.
+        The grid spacing in degrees, or in arc minutes or seconds as ``"1m"`` or ``"30s"``.
     height : float or "terrain", optional
         The grid's ellipsoidal height in m.
     crs : str, optional
@@ -72,8 +73,9 @@ def synthesize(
 
     Notes
     -----
-    Many points are interpolated from a lattice, to 3e-4 of the shortest wave. A model that is cut
-    above degree 700 has stripes at high latitudes, and gets a warning.
+    Many points are interpolated from a lattice, with an error of 3e-4 of the amplitude at the
+    shortest wavelength. A model that is truncated above degree 700 has stripes at high latitudes,
+    and gets a warning.
 
     Examples
     --------
@@ -88,9 +90,7 @@ def synthesize(
         max_degree,
         terrain,
         ground=GroundOptions(smoothing="none"),
-        ellipsoid=ellipsoid,
-        tide_system=tide_system,
-        w0=w0,
+        datum=DatumOptions(ellipsoid, tide_system, w0=w0),
     )
     if reference.degree_wanted:
         raise InputError("a `max_degree` of auto comes from gravity data; here, give a number")
@@ -156,7 +156,7 @@ def terrain_effect(
     height: str | float | None = None,
     crs: str | None = None,
 ) -> Any:
-    """The effect of a reference's terrain: the residual one, or all the topography.
+    """Compute the effect of the residual terrain, or of the whole topography.
 
     Parameters
     ----------
@@ -165,14 +165,14 @@ def terrain_effect(
     points : DataFrame or mapping, optional
         ``longitude`` and ``latitude`` in degrees, and ``height`` or ``orthometric_height`` in m.
     quantity : str
-        One of `Solution.predict` but the Bouguer disturbance.
+        Any quantity of `Solution.predict` except the Bouguer disturbance.
     placement : {"auto", "ground", "free"}
         With a terrain, whether the points stand on it. ``"auto"`` takes those near the DEM as
         stations, unless the table has lines.
     region : str or sequence of float, optional
         In place of points, a grid over west/east/south/north, in degrees.
     spacing : str or float, optional
-        The grid's, in degrees, or in arc minutes or seconds as ``"1m"`` or ``"30s"``.
+        The grid spacing in degrees, or in arc minutes or seconds as ``"1m"`` or ``"30s"``.
     height : float or "terrain", optional
         The grid's ellipsoidal height in m.
     crs : str, optional
@@ -186,8 +186,8 @@ def terrain_effect(
 
     Notes
     -----
-    The masses count out to the reference's ``terrain_radius``, and the DEM must cover the points.
-    The sum is within about 0.01 mGal RMS of that of all prisms.
+    The masses are summed out to the reference's ``terrain_radius``, and the DEM must cover the
+    points. The sum is within about 0.01 mGal RMS of that of all prisms.
 
     Examples
     --------

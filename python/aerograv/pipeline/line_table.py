@@ -112,7 +112,7 @@ def shared_errors(lines: pd.DataFrame, data_sets: Sequence[DataSet]) -> Iterator
                 text = (
                     f"lines flown towards {np.degrees(course) % 360:.0f}° read {size:+.1f} ± "
                     f"{std:.1f} {unit}, and the opposite on the way back; this was removed with "
-                    f"their biases"
+                    "the line biases"
                 )
                 yield Finding("heading", str(survey), size, std, unit, text)
         if fit := _tested(bias, np.c_[constant, heading], flights):
@@ -122,7 +122,7 @@ def shared_errors(lines: pd.DataFrame, data_sets: Sequence[DataSet]) -> Iterator
             if spread > _LEAST_SHARED:
                 text = (
                     f"the {len(levels)} flights have biases of {spread:.1f} ± {std:.1f} {unit} "
-                    f"RMS, which were removed with their lines'"
+                    "RMS, which were removed with the line biases"
                 )
                 yield Finding("flight", str(survey), spread, std, unit, text)
 

@@ -46,11 +46,14 @@ def with_long_waves_once(
     changed = residual + own - others
     if asked == "none":
         better = _CLEAR_GAIN * rms(residual) > rms(changed)
-        text = "the model holds the terrain's long waves, so only the shorter ones were removed"
+        text = (
+            "the model contains the terrain's long wavelengths, so only the residual terrain was "
+            "removed"
+        )
     else:
         # An instrument's offset could pass for the mean, but not for the shape.
         better = all(_CLEAR_GAIN * size(changed) < size(residual) for size in (rms, np.std))
-        text = "the model lacks the terrain's long waves, so the whole topography was removed"
+        text = "the model lacks the terrain's long wavelengths, so the whole topography was removed"
     if not better:
         return reference, ()
     return other, (
@@ -64,7 +67,10 @@ def lacking_long_waves(reduced: Sequence[Reduced], reference: KnownField) -> lis
         return []
     points = reduced[0].places.points
     width = float(np.linalg.norm(np.ptp(in_space(points), axis=0))) / 1000
-    text = f"gradients hardly show wavelengths beyond the survey's own {width:.3g} km"
+    text = (
+        f"gradients are insensitive to wavelengths longer than the survey, which is {width:.3g} km "
+        "across"
+    )
     if reference.model is None:
         text += "; nothing else supplies them, so the level of gravity is arbitrary"
     else:

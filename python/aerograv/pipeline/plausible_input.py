@@ -86,9 +86,14 @@ class _Sample:
         # The geoid's height, with the sign that a mistaken kind of height would give it.
         mistaken = np.median(geoid) * (-1 if "height" in self.survey.survey.data else 1)
         if abs(typical) > max(10, 2 * scatter) and abs(typical - mistaken) < abs(typical) / 4:
-            return f"{told}, as the geoid does the ellipsoid; is their kind of height mistaken?"
+            return (
+                f"{told}, which matches the geoid height; are ellipsoidal and orthometric heights "
+                "confused?"
+            )
         if near_ground(dem, places.points.at_height(places.above_sea))[land].mean() < 0.5:
-            return f"{told}, give or take {scatter:.0f}; check their heights and their positions"
+            return (
+                f"{told}, with a scatter of {scatter:.0f}; check their heights and their positions"
+            )
         return None
 
     def against_model(self) -> str | None:
@@ -128,7 +133,8 @@ class _Sample:
         if worse and scatter > 1.25 * _scatter(observed):
             return (
                 f"their standard deviation grows from {_scatter(observed):.0f} to {scatter:.0f} "
-                "mGal when the model is removed; check their positions, their sign and their kind"
+                "mGal when the model is removed; check their positions, their sign and which "
+                "quantity they are"
             )
         return None
 

@@ -28,7 +28,8 @@ def reduce(
     -------
     DataFrame
         The survey's table with ``reference`` (the global model), ``terrain`` and ``residual``, in
-        mGal. Other channels follow one another, with each row's ``quantity``, and in its unit.
+        mGal. Several channels are listed one after another, each in its own unit, and a column
+        ``quantity`` names them.
 
     Examples
     --------

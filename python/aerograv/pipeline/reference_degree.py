@@ -64,7 +64,7 @@ def with_chosen_degree(
         lacking = f"the model lacks the terrain's detail here above degree {degrees[best]}"
         if not reference.degree_open:
             warn(
-                f"{lacking}: degree {top} leaves {sizes[-1]:.1f} mGal, and that one "
+                f"{lacking}: degree {top} leaves {sizes[-1]:.1f} mGal, and the lower degree "
                 f"{sizes[best]:.1f}; give `max_degree='auto'`"
             )
             return reduced, reference
@@ -134,16 +134,16 @@ def _reason(
     degrees: list[int], shares: list[float], sizes: list[float], best: int, unit: str
 ) -> str:
     if len(degrees) == 1:
-        return "the model is too short to be cut"
+        return "the model's degree is too low for truncation to help"
     left = f"leaves {sizes[best]:.2f} {unit}"
     if best == len(degrees) - 1:
         return (
-            f"the data bear the model out to its end: they hold {shares[-1]:.0%} of degrees "
-            f"{degrees[-2] + 1} to {degrees[-1]}. It {left}, where degree {degrees[0]} leaves "
-            f"{sizes[0]:.2f}"
+            f"the data confirm the model up to its maximum degree: they contain {shares[-1]:.0%} "
+            f"of its degrees {degrees[-2] + 1} to {degrees[-1]}. The whole model {left}, and "
+            f"degree {degrees[0]} leaves {sizes[0]:.2f}"
         )
     return (
-        f"the data hold only {max(shares[best], 0):.0%} of the model's degrees "
-        f"{degrees[best] + 1} to {degrees[best + 1]}, and under half does harm. The cut {left}, "
-        f"and the whole model {sizes[-1]:.2f}"
+        f"the data contain only {max(shares[best], 0):.0%} of the model's degrees "
+        f"{degrees[best] + 1} to {degrees[best + 1]}, and a band helps only if they contain over "
+        f"half of it. The truncated model {left}, and the whole model {sizes[-1]:.2f}"
     )

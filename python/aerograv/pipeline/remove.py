@@ -208,8 +208,8 @@ def _terrain_taken_off(
     if reference.dem is None:
         if reference.model is not None:
             raise InputError(
-                f"{data_set.name} lacks the terrain, which the `model` holds; give a `terrain` to "
-                "restore it, or no model"
+                f"{data_set.name} is terrain-corrected, but the `model` includes the terrain; give "
+                "a `terrain` to restore it, or no model"
             )
         return 0.0
     whole = reference.with_whole_terrain()

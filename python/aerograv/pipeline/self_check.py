@@ -52,8 +52,9 @@ def self_check(
             if ratio > MOST_RATIO:
                 what = "observations" if quantity == DISTURBANCE else quantity
                 failures.append(
-                    f"the solution misses its own {what} by {rms(missed):.2g} {unit} RMS, which is "
-                    f"{ratio:.1f} times their noise, so it is less accurate than its error bars say"
+                    f"the solution misfits its own {what} by {rms(missed):.2g} {unit} RMS, which "
+                    f"is {ratio:.1f} times their noise, so it is less accurate than its error bars "
+                    "say"
                 )
     for failure in failures:
         warn(f"self-check: {failure}")

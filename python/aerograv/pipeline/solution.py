@@ -25,13 +25,15 @@ class Solution:
     Attributes
     ----------
     metadata : dict
-        The choices made and every estimated parameter. Results carry it as their ``attrs``.
+        The settings, the estimated spectrum and noise, the ``findings`` and the ``self_check``.
+        Results carry it as their ``attrs``. The errors of each line are in ``lines``, and the
+        estimated maps come from `density_map` and `signal_map`.
     observations : DataFrame
-        A row for each observation, in the order given, in mGal: what was removed, the fitted
-        ``signal``, the line's ``systematic_error``, whether it was ``flagged`` and down-weighted,
-        its ``distance`` along the line in m, and the ``cleaned`` value: less that error, or the
-        fitted one where flagged. Other channels follow one another, with each row's ``quantity``,
-        and in its unit.
+        A row for each observation, in the order given, in mGal: the parts that were removed, the
+        fitted ``signal``, the line's ``systematic_error``, whether it was ``flagged`` and
+        down-weighted, its ``distance`` along the line in m, and the ``cleaned`` value, which is the
+        observation minus that error, or the fitted value for an outlier. Several channels are
+        listed one after another, each in its own unit, and a column ``quantity`` names them.
     lines : DataFrame
         A row for each line: its ``bias`` (mGal) and ``drift`` (mGal/h) with their ``_std``, its
         misfit, ``noise_factor``, ``heading`` and ``flight``.
@@ -106,18 +108,19 @@ class Solution:
     ) -> "xr.Dataset":
         """The field and its standard deviation on a grid.
 
-        What is left out is chosen from the survey, and told in the ``attrs`` as ``chosen_region``,
-        ``chosen_spacing`` and ``chosen_height``.
+        Any argument that is left out is chosen from the survey, and recorded in the ``attrs`` as
+        ``chosen_region``, ``chosen_spacing`` and ``chosen_height``.
 
         Parameters
         ----------
         region : str or sequence of float, optional
             West/east/south/north in degrees. By default the data's area, with NaN far from them.
         spacing : str or float, optional
-            In degrees, or in arc minutes or seconds as ``"1m"`` or ``"30s"``. By default a round
-            one, at most a quarter of the shortest wave that the data resolve.
+            In degrees, or in arc minutes or seconds as ``"1m"`` or ``"30s"``. The default is a
+            round value of at most a quarter of the shortest wavelength that the data resolve.
         height : float or "terrain", optional
-            Ellipsoidal, in m. By default the terrain, or without one the top of the sources.
+            The ellipsoidal height in m. The default is the terrain, or without a DEM the estimated
+            top of the sources.
         quantity : str, optional
             As in `predict`.
         crs : str, optional
@@ -178,10 +181,10 @@ class Solution:
         -------
         xarray.Dataset
             ``resolved_wavelength`` is the shortest wavelength in m that the data resolve.
-            ``signal_strength`` is the amplitude of the short wavelengths over the survey's mean.
-            ``anisotropy`` runs from 0 for a field without direction to 1 for parallel folds, whose
-            ``strike`` is in degrees clockwise from north. Places without data are NaN, and so is
-            the strike where there is none.
+            ``signal_strength`` is the amplitude of the short wavelengths relative to the survey's
+            mean. ``anisotropy`` runs from 0 for a field without direction to 1 for parallel folds,
+            whose ``strike`` is in degrees clockwise from north. Places without data are NaN, and so
+            is the strike where there is none.
 
         Raises
         ------
@@ -200,12 +203,12 @@ class Solution:
         return signal_map(self._model.field, self.observations, self.metadata)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write one netCDF file that holds all of it, the reference included.
+        """Save the solution and its reference field in one netCDF file.
 
         Parameters
         ----------
         path : str or path
-            Written whole or not at all. Later releases open it.
+            The file to write. Later releases can open it.
 
         Examples
         --------

@@ -43,13 +43,14 @@ class Tiling:
         The longest side of a tile in m, without the overlap. By default a tile holds some 500,000
         points, or twice that if they are averaged.
     overlap : float, optional
-        In m on each side. The default is 16 flight heights.
+        The overlap on each side, in m. The default is 16 times the flight height.
     client : distributed.Client or str, optional
-        A Dask cluster, or its scheduler's address. By default tiles are solved here.
+        A Dask cluster, or its scheduler's address. By default the tiles are solved in the calling
+        process.
     directory : str or path, optional
-        Finished tiles are kept there, and an interrupted run takes them up again.
+        A folder in which finished tiles are kept, so that an interrupted run can resume.
     worker_wait : float
-        The seconds that a cluster may be without a worker, as while a queue starts one.
+        How many seconds to wait if the cluster has no worker, for example while a queue starts one.
 
     Notes
     -----

@@ -43,7 +43,7 @@ _PILOT_POINTS = 12_000
 
 @dataclass(frozen=True, eq=False)
 class Accuracy:
-    """What `predict_accuracy` found.
+    """The accuracy of a flight plan, as `predict_accuracy` returns it.
 
     Attributes
     ----------
@@ -86,12 +86,13 @@ def predict_accuracy(
     plan : FlightPlan
         The survey to be flown.
     reference : Reference, optional
-        The true field: its model and terrain. Without a model, `synthetic_model`.
+        The model and the terrain that make up the true field. Without a model, `synthetic_model` is
+        used.
     noise : Noise, optional
         By default a gravimeter has that of Sampietro et al.: 1.95 mGal, whose covariance halves in
         5.2 km. A Falcon gradiometer has 6 E over 3 s, and a full-tensor one 9 E over 2 s.
     remove_degree : int
-        Processing is taken to remove the field up to that degree.
+        The degree up to which the processing will remove a global model.
     instrument : {"gravimeter", "vector", "falcon", "ftg"}
         A vector gravimeter adds the horizontal components; a Falcon gradiometer reads ne and uv;
         and a full-tensor one nn, ee, ne, nd and ed. Each channel has the noise in its own unit.
@@ -103,8 +104,8 @@ def predict_accuracy(
 
     Notes
     -----
-    A global model has no signal beyond its top degree. For low flights, or a ground accuracy that
-    you will rely on, give a terrain too.
+    A global model has no signal beyond its maximum degree. For low flights, or a ground accuracy
+    that you will rely on, give a terrain too.
 
     References
     ----------

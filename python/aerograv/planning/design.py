@@ -22,14 +22,14 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """What `design` found.
+    """The plans that `design` has compared.
 
     Attributes
     ----------
     table : DataFrame
         A row for each plan, with ``flight_hours`` and ``accuracy`` in mGal.
     target : float or None
-        As given, in mGal.
+        The required accuracy in mGal.
     cheapest : FlightPlan or None
         The plan with the fewest flight hours that meets the target, if any does.
 
@@ -85,22 +85,23 @@ def design(
     Parameters
     ----------
     plan : FlightPlan
-        It supplies whatever is not swept.
+        The plan whose other settings are kept.
     reference : Reference, optional
-        The true field: its model and terrain. Without a model, `synthetic_model`.
+        The model and the terrain that make up the true field. Without a model, `synthetic_model` is
+        used.
     noise : Noise, optional
         By default a gravimeter has that of Sampietro et al.: 1.95 mGal, whose covariance halves in
         5.2 km. A Falcon gradiometer has 6 E over 3 s, and a full-tensor one 9 E over 2 s.
     line_spacing, tie_spacing : sequence, optional
-        In m, or as text. A tie spacing may be ``None``.
+        The spacings to try, in m or as text. A tie spacing may be ``None``.
     speed, height : sequence of float, optional
-        In m/s and m.
+        The speeds and heights to try, in m/s and m.
     target : float, optional
-        The accuracy to meet, in mGal.
+        The required accuracy in mGal.
     at : {"ground", "flight"}
-        Where the accuracy counts.
+        Whether the accuracy is required on the ground or at flight level.
     remove_degree : int
-        Processing is taken to remove the field up to that degree.
+        The degree up to which the processing will remove a global model.
     instrument : {"gravimeter", "vector", "falcon", "ftg"}
         A vector gravimeter adds the horizontal components; a Falcon gradiometer reads ne and uv;
         and a full-tensor one nn, ee, ne, nd and ed. Each channel has the noise in its own unit.

@@ -18,17 +18,20 @@ class Noise:
     Parameters
     ----------
     std : float
-        In mGal, noise with a bell-shaped covariance; white with neither ``length`` nor ``seconds``.
+        The standard deviation in mGal of noise with a bell-shaped covariance. Without ``length`` or
+        ``seconds`` it is white.
     length : float or str, optional
-        Where that covariance falls to one half: m, or text such as ``"5.2km"``.
+        The distance at which that covariance falls to one half, in m or as text such as
+        ``"5.2km"``.
     seconds : float, optional
-        The same in time.
+        The time in s after which that covariance falls to one half.
     covariance : callable, optional
         Any other covariance in mGal^2, as a function of the distance along track in m.
     white : float
         The standard deviation of white noise, in mGal.
     ar1_std, ar1 : float
-        An autoregressive process in mGal, and its correlation from sample to sample.
+        The standard deviation in mGal of an autoregressive process, and its correlation from sample
+        to sample.
     bias, drift : float
         The standard deviations of each line's offset in mGal, and of its slope in mGal/h.
     sine, sine_period : float
@@ -36,9 +39,10 @@ class Noise:
     filter : str, optional
         An along-track filter, as in `downward_continue`, for the signal and the noise.
     offset : float
-        An error of every value in mGal, as from an old datum.
+        A constant error of the whole survey in mGal, such as that of an old gravity datum.
     flight_bias, flight_lines : float, int
-        The standard deviation in mGal of an error that so many lines in a row share.
+        The standard deviation of the flight biases in mGal, and the number of consecutive lines in
+        a flight.
     heading_bias : float
         The error in mGal of a line flown east; one flown west has the opposite.
     tares, tare : int, float
@@ -46,13 +50,14 @@ class Noise:
     noisy_lines, noisy_factor : int, float
         The number of lines flown in turbulence, and how many times the usual noise they have.
     ringing : float
-        The usual size in mGal of a swing that dies away in the first minutes of each line.
+        The typical amplitude in mGal of an oscillation that decays in the first minutes of each
+        line.
     lag : float
-        The seconds by which gravity is behind the positions.
+        The time in s by which gravity lags behind the positions.
 
     Notes
     -----
-    A plan's predicted accuracy leaves out the faults, from ``offset`` on.
+    A plan's predicted accuracy leaves out the errors from ``offset`` on.
 
     References
     ----------

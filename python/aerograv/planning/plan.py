@@ -44,29 +44,29 @@ class FlightPlan:
     region : str, sequence of float or mapping
         West/east/south/north in degrees, or a GeoJSON object with polygons.
     line_spacing : float or str
-        In m, or text such as ``"1km"``.
+        The distance between lines in m, or as text such as ``"1km"``.
     speed : float
-        In m/s.
+        The ground speed in m/s.
     height : float
-        Ellipsoidal, in m; with ``drape``, the least clearance above the terrain.
+        The ellipsoidal flight height in m. With ``drape``, it is the least terrain clearance.
     tie_spacing : float or str, optional
-        Likewise. By default there are no ties.
+        The distance between tie lines, in the same form. By default there are none.
     heading : float
-        Of the traverse lines, in degrees from north.
+        The azimuth of the traverse lines in degrees.
     sampling_rate : float
-        In Hz.
+        The number of samples a second.
     start : sequence of float, optional
         A longitude and latitude. A line of each kind passes through it, and the flight starts from
         that side. By default the lines are centred on the area.
     drape : bool
-        Follow the terrain, climbing and sinking by at most 5 %.
+        Whether to follow the terrain, with a slope of at most 5 %.
     turn_seconds : float
         The time that each turn adds.
 
     Notes
     -----
-    ``length`` is the metres flown on the lines, and ``flight_hours`` their time with the turns. A
-    plan has at most 50 million samples.
+    The attribute ``length`` is the total length of the lines in m, and ``flight_hours`` is the time
+    to fly them, turns included. A plan has at most 50 million samples.
 
     Examples
     --------

@@ -13,7 +13,7 @@ from ..data.table import target_table
 from ..data.tracks import find_tracks
 from ..errors import InputError
 from ..pipeline.known_parts import filtered_parts
-from ..reference.known_field import KnownField
+from ..reference.known_field import DatumOptions, KnownField
 from ..reference.reference import Reference, known_field
 from .gravimeter import with_errors
 from .instruments import instrument_named
@@ -35,11 +35,12 @@ def simulate(
     Parameters
     ----------
     plan : FlightPlan, Survey or DataFrame
-        Where to fly.
+        The plan to fly, or a survey whose tracks are flown again.
     reference : Reference, optional
-        The true field: its model and terrain. Without a model, `synthetic_model`.
+        The model and the terrain that make up the true field. Without a model, `synthetic_model` is
+        used.
     noise : Noise, optional
-        By default none.
+        The errors to add. By default there are none.
     seed : int
         One seed gives one result on any number of threads.
     instrument : {"gravimeter", "vector", "falcon", "ftg"}
@@ -54,7 +55,7 @@ def simulate(
 
     Notes
     -----
-    A global model has no signal beyond its top degree, so a low flight needs a terrain too.
+    A global model has no signal beyond its maximum degree, so a low flight needs a terrain too.
 
     References
     ----------
@@ -110,7 +111,8 @@ def with_field(reference: KnownField, latitude: float) -> KnownField:
     """The reference, with the synthetic field in the place of a missing model."""
     if reference.model is not None:
         return reference
-    filled = KnownField(synthetic_model(latitude), geoid_height=reference.constant_geoid or 0.0)
+    datum = DatumOptions(geoid_height=reference.constant_geoid or 0.0)
+    filled = KnownField(synthetic_model(latitude), datum=datum)
     filled.terrain = reference.terrain
     return filled
 

@@ -22,9 +22,9 @@ def synthetic_model(latitude: float, seed: int = 0) -> GravityModel:
     Parameters
     ----------
     latitude : float
-        Of the area of use, in degrees.
+        The latitude of the area in which it will be used, in degrees.
     seed : int
-        Of the random coefficients.
+        The seed of the random coefficients.
 
     Returns
     -------
@@ -33,8 +33,9 @@ def synthetic_model(latitude: float, seed: int = 0) -> GravityModel:
 
     Notes
     -----
-    Its sphere touches the ellipsoid at that latitude, rounded to 5 degrees, since short waves would
-    grow a thousandfold between the equator's radius and the pole's. Use it near there alone.
+    Its sphere touches the ellipsoid at that latitude, rounded to 5 degrees, since short wavelengths
+    would grow a thousandfold between the equator's radius and the pole's. Use it only near that
+    latitude.
 
     Examples
     --------

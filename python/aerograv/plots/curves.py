@@ -51,12 +51,12 @@ def covariance(solution: "Solution", ax: Axes | None = None) -> Axes:
     solution : Solution
         From `downward_continue` or `load_solution`.
     ax : matplotlib.axes.Axes, optional
-        Where to draw. By default, on a new figure.
+        The axes to draw on. By default a new figure is made.
 
     Returns
     -------
     matplotlib.axes.Axes
-        The one drawn on.
+        The axes that were drawn on.
 
     Examples
     --------
@@ -90,14 +90,14 @@ def spectrum(source: "Solution | Accuracy", ax: Axes | None = None) -> Axes:
     Parameters
     ----------
     source : Solution or Accuracy
-        Of a solution, the first survey is shown.
+        For a solution, the first survey is shown.
     ax : matplotlib.axes.Axes, optional
-        Where to draw. By default, on a new figure.
+        The axes to draw on. By default a new figure is made.
 
     Returns
     -------
     matplotlib.axes.Axes
-        The one drawn on.
+        The axes that were drawn on.
 
     Examples
     --------
@@ -150,7 +150,7 @@ def spectrum(source: "Solution | Accuracy", ax: Axes | None = None) -> Axes:
 
 
 def line_errors(lines: pd.DataFrame, column: str = "bias", ax: Axes | None = None) -> Axes:
-    """One bar a line. A solution's bars carry one standard deviation.
+    """A bar chart of the line errors. A solution's bars show one standard deviation.
 
     Parameters
     ----------
@@ -159,12 +159,12 @@ def line_errors(lines: pd.DataFrame, column: str = "bias", ax: Axes | None = Non
     column : str
         ``"bias"`` in mGal or ``"drift"`` in mGal/h; of crossovers, ``"mean"``.
     ax : matplotlib.axes.Axes, optional
-        Where to draw. By default, on a new figure.
+        The axes to draw on. By default a new figure is made.
 
     Returns
     -------
     matplotlib.axes.Axes
-        The one drawn on.
+        The axes that were drawn on.
 
     Examples
     --------
@@ -202,12 +202,12 @@ def noise_covariance(crossovers: "Crossovers", ax: Axes | None = None) -> Axes:
     crossovers : Crossovers
         From `aerograv.crossovers`.
     ax : matplotlib.axes.Axes, optional
-        Where to draw. By default, on a new figure.
+        The axes to draw on. By default a new figure is made.
 
     Returns
     -------
     matplotlib.axes.Axes
-        The one drawn on.
+        The axes that were drawn on.
 
     Examples
     --------
@@ -243,18 +243,18 @@ def histogram(
     Parameters
     ----------
     differences : array
-        In mGal.
+        The values to count.
     ax : matplotlib.axes.Axes, optional
-        Where to draw. By default, on a new figure.
+        The axes to draw on. By default a new figure is made.
     limit : float, optional
-        How far to go on either side, in mGal.
+        The largest difference to show, of either sign.
     unit : str
-        The differences' unit, if it is another.
+        The unit of the differences.
 
     Returns
     -------
     matplotlib.axes.Axes
-        The one drawn on.
+        The axes that were drawn on.
 
     Examples
     --------
@@ -274,14 +274,14 @@ def error_against_height(differences: pd.DataFrame, ax: Axes | None = None) -> A
     Parameters
     ----------
     differences : DataFrame
-        Those of a `aerograv.Comparison`.
+        The ``differences`` of an `aerograv.Comparison`.
     ax : matplotlib.axes.Axes, optional
-        Where to draw. By default, on a new figure.
+        The axes to draw on. By default a new figure is made.
 
     Returns
     -------
     matplotlib.axes.Axes
-        The one drawn on.
+        The axes that were drawn on.
 
     Examples
     --------
@@ -319,12 +319,12 @@ def trade_off(design: "Design", ax: Axes | None = None) -> Axes:
     design : Design
         From `aerograv.design`.
     ax : matplotlib.axes.Axes, optional
-        Where to draw. By default, on a new figure.
+        The axes to draw on. By default a new figure is made.
 
     Returns
     -------
     matplotlib.axes.Axes
-        The one drawn on.
+        The axes that were drawn on.
 
     Examples
     --------
@@ -372,19 +372,19 @@ def trade_off(design: "Design", ax: Axes | None = None) -> Axes:
 
 
 def profile(validation: "Validation", ax: Axes | None = None) -> Axes:
-    """The model less GNSS/levelling, along the points' main direction.
+    """The geoid minus GNSS/levelling, along the points' main direction.
 
     Parameters
     ----------
     validation : Validation
         From `aerograv.validate_geoid`.
     ax : matplotlib.axes.Axes, optional
-        Where to draw. By default, on a new figure.
+        The axes to draw on. By default a new figure is made.
 
     Returns
     -------
     matplotlib.axes.Axes
-        The one drawn on.
+        The axes that were drawn on.
 
     Examples
     --------
@@ -412,7 +412,7 @@ def profile(validation: "Validation", ax: Axes | None = None) -> Axes:
     )
     ax.axhline(100 * validation.statistics["bias"], color="0.3", linestyle="--", label="bias")
     return labelled(
-        ax, "distance along the profile (km)", "model less GNSS/levelling (cm)", legend=True
+        ax, "distance along the profile (km)", "geoid minus GNSS/levelling (cm)", legend=True
     )
 
 
@@ -424,12 +424,12 @@ def geoid_differences(solution: Solution, ax: Axes | None = None) -> Axes:
     solution : Solution
         From `downward_continue` or `load_solution`.
     ax : matplotlib.axes.Axes, optional
-        Where to draw. By default, on a new figure.
+        The axes to draw on. By default a new figure is made.
 
     Returns
     -------
     matplotlib.axes.Axes
-        The one drawn on.
+        The axes that were drawn on.
 
     Examples
     --------
@@ -443,7 +443,7 @@ def geoid_differences(solution: Solution, ax: Axes | None = None) -> Axes:
     ax, pairs = axis(ax), difference_std_by_distance(solution)
     spread = 100 * pairs.groupby("distance")["std"].quantile(np.array([0.1, 0.5, 0.9])).unstack()
     kilometres = spread.index.to_numpy() / 1000
-    ax.fill_between(kilometres, spread[0.1], spread[0.9], alpha=0.25, label="four pairs in five")
+    ax.fill_between(kilometres, spread[0.1], spread[0.9], alpha=0.25, label="80 % of the pairs")
     ax.semilogx(kilometres, spread[0.5], "o-", markersize=3, label="median")
     ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     ax.set_ylim(bottom=0)

@@ -63,16 +63,16 @@ def map_of(
     name : str
         The column or variable.
     ax : matplotlib.axes.Axes, optional
-        Where to draw. By default, on a new figure.
+        The axes to draw on. By default a new figure is made.
     label : str, optional
-        Of the colour bar.
+        The label of the colour bar.
     limit : float, optional
-        Asks for a diverging scale out to that value. Values that straddle zero get one anyway.
+        The limit of a diverging colour scale. Values of both signs get such a scale by default.
 
     Returns
     -------
     matplotlib.axes.Axes
-        The one drawn on.
+        The axes that were drawn on.
 
     Examples
     --------
@@ -148,12 +148,12 @@ def flight_lines(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     table : DataFrame
         A survey's ``data``, a solution's ``observations`` or a plan's points.
     ax : matplotlib.axes.Axes, optional
-        Where to draw. By default, on a new figure.
+        The axes to draw on. By default a new figure is made.
 
     Returns
     -------
     matplotlib.axes.Axes
-        The one drawn on.
+        The axes that were drawn on.
 
     Examples
     --------

@@ -32,7 +32,7 @@ _MOST_WITHHELD = 20_000
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """What `compare` found. Differences are the prediction less the control, in mGal.
+    """The result of `compare`. Differences are the prediction minus the control, in mGal.
 
     Attributes
     ----------
@@ -73,17 +73,17 @@ def compare(
     reference : Reference, optional
         The global model and terrain to remove. By default, normal gravity alone.
     methods : sequence of str or of methods
-        One that fails gets a row with its message.
+        The methods to compare. A method that fails gets a row with its error message.
     control : Survey or DataFrame, optional
-        Known gravity, best on the ground. Without it, every sixth line is withheld and predicted
-        through the filter.
+        Measured gravity to compare with, preferably on the ground. Without it, every sixth line is
+        withheld and predicted through the filter.
     ground : Survey, DataFrame or a sequence of them, optional
         Stations to be fitted too.
     signal_degree : int, optional
         As in `downward_continue`.
     filter : str, optional
-        The along-track filter that the data went through, as in `downward_continue`. One that is
-        not given is not sought.
+        The along-track filter that the data went through, as in `downward_continue`. This function
+        does not search for a filter.
 
     Returns
     -------

@@ -18,11 +18,11 @@ from .crossed_lines import CrossedLines, stacked, statistics_of
 
 @dataclass(frozen=True, eq=False)
 class Crossovers:
-    """What `crossovers` found. Differences are line_1 less line_2, in mGal.
+    """The result of `crossovers`. Differences are line_1 minus line_2, in mGal.
 
-    With other channels than gravity, each table names the ``quantity`` of its rows, which are in
-    that one's unit. The ``statistics`` are then the first channel's, and those of all are in
-    ``table.attrs["statistics_by_quantity"]``.
+    If there are other channels than gravity, each table has a column ``quantity``, and each row is
+    in the unit of its quantity. The ``statistics`` are then the first channel's, and those of all
+    are in ``table.attrs["statistics_by_quantity"]``.
 
     Attributes
     ----------
@@ -32,12 +32,13 @@ class Crossovers:
         The count, mean, std, rms, min and max, and ``line_error``, which is rms / sqrt(2); with
         repeat lines, also their mean ``repeatability``.
     lines : DataFrame
-        For each line, the count, mean, std and rms of itself less the lines that it crosses.
+        For each line, the count, mean, std and rms of its values minus those of the lines that it
+        crosses.
     repeats : DataFrame
         The same for each pair of lines flown over one track, with the ``repeatability`` of one
         pass.
     noise_covariance : DataFrame
-        Of the noise along lines in mGal^2, by lag in seconds.
+        The covariance of the noise along the lines in mGal^2, against the lag in seconds.
 
     Examples
     --------
@@ -70,7 +71,7 @@ def crossovers(
 ) -> Crossovers:
     """Compare flight lines where they cross, and where they repeat one another.
 
-    Normal gravity and the reference are taken off at each line's own height.
+    Normal gravity and the reference are subtracted at each line's own height.
 
     Parameters
     ----------
@@ -81,8 +82,8 @@ def crossovers(
     filter : str, optional
         The along-track filter that the data went through, as in `downward_continue`.
     continue_heights : bool, optional
-        Whether to take off the change of a fitted field between the two heights as well. By default
-        that is done where a tenth of the crossings are over 100 m apart.
+        Whether to also subtract the change of a fitted field between the heights of the two lines.
+        By default that is done where a tenth of the crossings are over 100 m apart.
     repeat_distance : float, optional
         Lines within that many metres of each other are repeats. The default is 5 % of the flight
         height, from 20 to 300 m.

@@ -18,7 +18,7 @@ from .crossed_lines import CrossedLines, stacked, statistics_of
 
 @dataclass(frozen=True, eq=False)
 class Levelling:
-    """What `level` found.
+    """The levelled lines, as `level` returns them.
 
     Attributes
     ----------
@@ -63,12 +63,13 @@ def level(
         Whether to remove a drift too.
     against : {"crossovers", "model"}
         Against crossovers, the biases of each connected group of lines sum to zero, and a line that
-        nothing crosses is left as it is. Against the model, each line's mean residual goes.
+        nothing crosses is left as it is. Against the model, each line's mean residual is
+        subtracted.
     filter : str, optional
         The along-track filter that the data went through, as in `downward_continue`.
     continue_heights : bool, optional
-        Whether to take off the change of a fitted field between the two heights as well. By default
-        that is done where a tenth of the crossings are over 100 m apart.
+        Whether to also subtract the change of a fitted field between the heights of the two lines.
+        By default that is done where a tenth of the crossings are over 100 m apart.
 
     Returns
     -------
@@ -132,7 +133,7 @@ def _adjusted(
         slope *= drift
     elif len(alone := lines.names[: len(size)][(crossed == 0) & (size > 0)]):
         shown = ", ".join(alone[:10]) + ", ..." * (len(alone) > 10)
-        warn(f"nothing crosses {len(alone)} line(s), which are left as they are: {shown}")
+        warn(f"{len(alone)} line(s) have no crossovers, and are left unchanged: {shown}")
 
     correction = -(bias[line] + slope[line] * hours)
     statistics = {

@@ -9,10 +9,12 @@ from typing import Any, Self
 class Verdict:
     sound: bool
     headline: str
-    #: What the user should act on; what was found and mended; and the self-check's figures.
+    #: What the user should act on, and what was found and corrected.
     attention: list[str]
-    mended: list[str]
+    corrected: list[str]
+    #: The figures of the self-check that every user needs, and those that only an expert does.
     checks: list[str]
+    details: list[str]
 
     @classmethod
     def of(cls, metadata: Mapping[str, Any]) -> Self:
@@ -20,20 +22,22 @@ class Verdict:
         attention = list(check["failures"]) if check else []
         if metadata.get("status") == "unstable":
             attention.append(
-                "the result is unstable: it is much further from collocation than the data allow"
+                "the result is unstable: it differs from collocation by much more than the data "
+                "allow"
             )
         if metadata.get("converged") is False:
             attention.append(f"{metadata['method']} has not converged")
         several = len(metadata["surveys"]) > 1
-        mended: list[str] = []
+        corrected: list[str] = []
         for finding in metadata.get("findings", []):
             text = f"{finding['survey']}: " * several + finding["text"]
-            (attention if finding["kind"] == "wrong filter" else mended).append(text)
+            (attention if finding["kind"] == "wrong filter" else corrected).append(text)
         if reason := metadata.get("max_degree_reason"):
-            mended.append(f"degree {metadata['max_degree']} is best for the model: {reason}")
+            corrected.append(f"degree {metadata['max_degree']} is best for the model: {reason}")
         if "dem_source" in metadata:
-            mended.append(
-                f"gravity follows the ground, so a terrain was made from {metadata['dem_source']}"
+            corrected.append(
+                "gravity correlates with the station heights, so a DEM was interpolated from "
+                f"{metadata['dem_source']}"
             )
         if check is None:
             headline = "This solution was saved before aerograv checked its own fits."
@@ -41,35 +45,43 @@ class Verdict:
             headline = "This result needs attention."
         else:
             headline = "The self-check passed."
-        checks = _checks(check) + _density(metadata, fit)
+        checks, details = _checks(check) + _density(metadata, fit), _details(check)
         if "misfit_rms_mgal" in metadata:
             misfit = metadata["misfit_rms_mgal"]
-            own = f"{metadata['method']} misfits the data by {misfit:.2f} mGal RMS"
-            checks = [own, *(f"the guiding collocation: {text}" for text in checks)]
-        return cls(not attention, headline, attention, mended, checks)
+            checks, details = (
+                [f"the collocation that it starts from: {text}" for text in each]
+                for each in (checks, details)
+            )
+            checks.insert(0, f"{metadata['method']} misfits the data by {misfit:.2f} mGal RMS")
+        return cls(not attention, headline, attention, corrected, checks, details)
 
 
 def _checks(check: Mapping[str, Any] | None) -> list[str]:
     if check is None:
         return []
-    unit = check.get("unit", "mGal")
-    checks = [
-        f"withheld data miss by {check['withheld_rms_mgal']:.2f} {unit} RMS, where "
-        f"{check['withheld_stated_mgal']:.2f} is stated ({check['withheld_count']:,} values)"
+    return [
+        f"cross-validation RMS {check['withheld_rms_mgal']:.2f} {check.get('unit', 'mGal')}, "
+        f"predicted {check['withheld_stated_mgal']:.2f} ({check['withheld_count']:,} values)",
+        f"not tested: {check['not_tested']}",
     ]
+
+
+def _details(check: Mapping[str, Any] | None) -> list[str]:
+    if check is None:
+        return []
+    details = []
     if "input_ratio" in check:
-        checks.append(
-            f"the solution meets {check['input_count']:,} of its observations to "
-            f"{check['input_rms_mgal']:.2f} {unit} RMS, {check['input_ratio']:.1f} times "
-            "their noise"
+        details.append(
+            f"the solution fits a sample of {check['input_count']:,} observations to "
+            f"{check['input_rms_mgal']:.2f} {check.get('unit', 'mGal')} RMS, which is "
+            f"{check['input_ratio']:.1f} times their noise"
         )
     if gridding := check["fast_less_exact_mgal"]:
-        checks.append(f"the solver differs from exact sums by {gridding:.2g} mGal RMS")
+        details.append(f"the solver differs from exact sums by {gridding:.2g} mGal RMS")
     return [
-        *checks,
+        *details,
         f"the residual field reaches {check['largest_residual_mgal']:.0f} mGal and "
         f"{check['largest_residual_height_anomaly_m']:.2f} m at the places tested",
-        f"not tested: {check['not_tested']}",
     ]
 
 

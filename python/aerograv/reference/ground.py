@@ -95,7 +95,10 @@ class Ground:
                 lying < _FLOATS
                 and (bare := np.isnan(rock) & ~outside & (heights > 0)).mean() > 0.02
             ):
-                warn(f"the bed is missing under {bare.mean():.0%} of the DEM, which counts as rock")
+                warn(
+                    f"the bed is missing under {bare.mean():.0%} of the DEM, which is taken as "
+                    "bare rock"
+                )
             rock = np.fmin(rock, heights)
             if thickness is not None:
                 base = heights - np.nan_to_num(_on_nodes(thickness, dem, "ice thickness"))

@@ -2,7 +2,7 @@
 
 from copy import copy
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
@@ -67,8 +67,18 @@ class Places:
         return lines, Places(lines.points, above_sea, np.zeros(len(lines.points), dtype=bool))
 
 
+class DatumOptions(NamedTuple):
+    """The arguments of a ``Reference`` that have these names."""
+
+    ellipsoid: str = "GRS80"
+    tide_system: str | None = None
+    atmosphere: bool = False
+    w0: float | None = None
+    geoid_height: float | None = None
+
+
 class KnownField:
-    """What a ``Reference`` stands for, with the same arguments."""
+    """What a ``Reference`` stands for."""
 
     def __init__(
         self,
@@ -78,11 +88,7 @@ class KnownField:
         *,
         topographic_model: GravityModel | None = None,
         ground: GroundOptions | None = None,
-        ellipsoid: str = "GRS80",
-        tide_system: str | None = None,
-        atmosphere: bool = False,
-        w0: float | None = None,
-        geoid_height: float | None = None,
+        datum: DatumOptions | None = None,
     ) -> None:
         self.degree_wanted, self.degree_reason = isinstance(max_degree, str), ""
         if isinstance(max_degree, str):
@@ -93,8 +99,8 @@ class KnownField:
             max_degree = model.max_degree
             if topographic_model is not None:
                 max_degree = min(max_degree, topographic_model.max_degree - 1)
-        self.ellipsoid = ellipsoid_named(ellipsoid)
-        self.atmosphere, self._w0, self.constant_geoid = atmosphere, w0, geoid_height
+        ellipsoid, tide_system, self.atmosphere, self._w0, geoid_height = datum or DatumOptions()
+        self.ellipsoid, self.constant_geoid = ellipsoid_named(ellipsoid), geoid_height
         #: For solutions saved in formats 1 and 2, whose data were reduced with plainer heights.
         self.first_datum = False
         self.model = model and model.in_tide_system(tide_system)
@@ -153,7 +159,7 @@ class KnownField:
         if not self.converts_heights:
             warn(
                 "the DEM's heights are ellipsoidal; with no `model` or `geoid_height` they are "
-                "used as they are"
+                "used as heights above sea level"
             )
             return grid
         # The geoid is smooth, so a node at each arc minute will do.
@@ -518,10 +524,12 @@ class KnownField:
 
     @classmethod
     def from_state(cls, state: State) -> Self:
-        arguments = {key: value for key, value in state.items() if key not in ("terrain", *_STORED)}
-        for key in ("model", "topographic_model"):
-            arguments[key] = state[key] and GravityModel.from_state(state[key])
-        reference = cls(**arguments)
+        model, topographic = (
+            state[key] and GravityModel.from_state(state[key])
+            for key in ("model", "topographic_model")
+        )
+        datum = DatumOptions(**{key: state[key] for key in DatumOptions._fields if key in state})
+        reference = cls(model, state["max_degree"], topographic_model=topographic, datum=datum)
         reference.terrain = state["terrain"] and Terrain.from_state(state["terrain"])
         for key in _STORED:
             setattr(reference, key, state[key])

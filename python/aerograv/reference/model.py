@@ -69,16 +69,16 @@ class Coefficients:
 class GravityModel:
     """A global model, as `read_model` and `synthetic_model` return it.
 
-    The attributes below are public. The coefficients and the methods serve the package.
+    Only the attributes below are public.
 
     Attributes
     ----------
     name : str
-        As its file gives it.
+        The model's name, from its file.
     gm, radius : float
         Its constants, in m^3/s^2 and m.
     max_degree : int
-        Its last degree.
+        Its maximum degree.
     tide_system : str
         ``"tide_free"``, ``"zero_tide"``, ``"mean_tide"`` or ``"unknown"``.
     notes : tuple of str

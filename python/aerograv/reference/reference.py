@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from ..errors import InputError
 from .ground_options import GroundOptions
-from .known_field import KnownField
+from .known_field import DatumOptions, KnownField
 from .model import GravityModel
 
 if TYPE_CHECKING:
@@ -23,43 +23,47 @@ class Reference:
         From `read_model`. It is used in full to convert between ellipsoidal and orthometric
         heights.
     max_degree : int or "auto", optional
-        The model's last degree for gravity; by default all of it. ``"auto"`` keeps the degrees that
-        the data bear out, and the metadata say why. With a terrain but no model, a number sets the
-        smoothing alone.
+        The degree at which the model is truncated for gravity. By default the whole model is used.
+        ``"auto"`` keeps the degrees that the data confirm, and the metadata give the reason. With a
+        terrain but no model, a number sets the smoothing alone.
     terrain : xarray.DataArray, optional
         A DEM from `read_grid`, in m above sea level unless its CF attributes say otherwise.
     topographic_model : GravityModel, optional
         A model of the topography's potential, used above ``max_degree``.
     smoothing : {"lowpass", "average", "none"} or xarray.DataArray
-        The surface that the terrain is taken against. The first two follow the top degree of the
-        models; ``"none"`` takes the whole topography; a grid is in m.
+        The reference surface of the residual terrain model. ``"lowpass"`` and ``"average"`` smooth
+        the DEM to the maximum degree of the models, ``"none"`` takes the whole topography, and a
+        grid gives the surface's heights in m.
     density : float, "auto" or xarray.DataArray
-        Of rock, in kg/m^3; a grid gives it from place to place. With ``"auto"``,
+        The density of the rock in kg/m^3, as a number or a grid. With ``"auto"``,
         `downward_continue` estimates it from the data.
     water_density : float
-        Of the sea, in kg/m^3. 0 makes ground below sea level dry.
+        The density of sea water in kg/m^3. With 0, all ground below sea level is dry.
     bed : xarray.DataArray, optional
-        The rock under ice or a lake, whose surface is the ``terrain``. Blank cells are bare rock.
-        BedMachine, Bedmap and ETOPO2022 bring their own.
+        The height of the bedrock under ice or a lake, whose top is the ``terrain``. Blank cells are
+        bare rock. BedMachine, Bedmap and ETOPO2022 bring their own.
     cover : {"ice", "water"} or float, optional
-        What lies on the bed, or its density in kg/m^3. Ice floats where the sea is deep enough.
+        The material that covers the bed, or its density in kg/m^3. Ice floats where the sea is deep
+        enough.
     sea : {"auto", "all", "none"} or xarray.DataArray
         Which ground below sea level is under the sea; a grid holds 1 there and 0 on land. By
         default it is what open water reaches, and what is deeper than any dry land.
     terrain_radius : float, optional
-        In m, how far from a point the masses count in Bouguer values, `terrain_effect` and
-        `reduce`. By default 166,700, or all of a file's residual terrain; ``inf`` takes all.
+        The outer radius in m of Bouguer values, `terrain_effect` and `reduce`. The default is
+        166,700 m, except that residual terrain from a file is summed whole. ``inf`` takes the whole
+        DEM.
     ellipsoid : {"GRS80", "WGS84"}
-        Of the heights and of normal gravity.
+        The ellipsoid of the heights and of normal gravity.
     tide_system : {"tide_free", "zero_tide", "mean_tide"}, optional
-        Converts the model. By default it stays in its own.
+        The tide system to convert the model to. By default the model keeps its own.
     w0 : float, optional
         The geoid's potential in m^2/s^2. By default that of the model's published geoid if its file
         states one, else the ellipsoid's own.
     atmosphere : bool
-        Adds the atmospheric correction to the observations.
+        Whether to add the atmospheric correction to the observations.
     geoid_height : float, optional
-        Metres from ellipsoid to geoid, to convert heights without a model.
+        A constant geoid height in m, which converts between ellipsoidal and orthometric heights
+        when there is no model.
 
     Notes
     -----
@@ -100,11 +104,7 @@ class Reference:
             ground=GroundOptions(
                 smoothing, density, water_density, bed, cover, sea, terrain_radius
             ),
-            ellipsoid=ellipsoid,
-            tide_system=tide_system,
-            atmosphere=atmosphere,
-            w0=w0,
-            geoid_height=geoid_height,
+            datum=DatumOptions(ellipsoid, tide_system, atmosphere, w0, geoid_height),
         )
 
     def __repr__(self) -> str:

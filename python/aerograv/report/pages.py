@@ -46,13 +46,13 @@ def write_report(
     path : str or path
         The .html file.
     result : DataFrame or xarray.Dataset, optional
-        Predicted from a solution, to be mapped too.
+        A prediction from that solution, which is mapped too.
     validation : Validation, optional
-        Of a geoid.
+        The comparison of a geoid with GNSS/levelling.
     command : str, optional
-        Printed as what reproduces the page.
+        The command or job that reproduces the page. It is printed at the end.
     fit : GeoidFit, optional
-        Of a geoid.
+        The fit of a geoid to GNSS/levelling.
 
     Notes
     -----
@@ -107,20 +107,23 @@ def _solution_page(
         verdict.sound,
         {
             "Needs attention:": verdict.attention,
-            "Found in the data:": verdict.mended,
-            "Checks:": verdict.checks,
+            "Found in the data:": verdict.corrected,
+            "Checks:": verdict.checks + verdict.details,
         },
     )
     if result is not None:
         page.heading("Result")
         if far := result.attrs.get("far_targets"):
             page.text(
-                f"{far:,} targets lie far from the data, and hold little more than the reference."
+                f"{far:,} computation points lie far from the data, where the result is little "
+                "more than the reference field."
             )
         page.figures(panels.result_panels(result))
     if is_geoid:
         page.heading("Geoid differences")
-        page.text("Levelling by GNSS needs differences, in which long-wave errors cancel.")
+        page.text(
+            "GNSS levelling uses geoid differences, in which the long-wavelength errors cancel."
+        )
         page.figures([("Error against distance", partial(plots.geoid_differences, solution))])
     if validation is not None:
         _validation_section(page, validation)
@@ -131,14 +134,16 @@ def _solution_page(
         _removed_section(page, rows)
     if "density_variation_std_kg_m3" in metadata.get("collocation", metadata):
         page.heading("Density of the rock")
-        page.text("It is estimated from how strongly gravity follows the relief.")
+        page.text("The density is estimated from the correlation of gravity with the topography.")
         density = solution.density_map()
-        titles = {"density": "Density", "density_std": "Its standard deviation"}
+        titles = {"density": "Density", "density_std": "Standard deviation of the density"}
         page.figures([map_panel(title, density, name) for name, title in titles.items()])
 
     _signal_section(page, solution)
     page.heading("Covariances and spectra")
-    curves: list[Panel] = [("Covariance at the data's level", partial(plots.covariance, solution))]
+    curves: list[Panel] = [
+        ("Covariance at the height of the data", partial(plots.covariance, solution))
+    ]
     if len(solution.lines):
         curves.append(("Spectra along track", partial(plots.spectrum, solution)))
     page.figures(curves)
@@ -148,7 +153,7 @@ def _solution_page(
     stretches = flagged_stretches(solution.observations)
     page.text(
         f"{metadata['flagged']:,} observations are outliers, and were down-weighted. Noisy lines "
-        "and stretches are among the findings instead."
+        "and line segments are listed at the top of this page."
     )
     if len(stretches):
         page.table(stretches)
@@ -161,16 +166,16 @@ def _of(table: pd.DataFrame) -> str:
 
 def _removed_section(page: Document, table: pd.DataFrame) -> None:
     page.heading("What was removed" + _of(table))
-    steps = {"Observed, less normal gravity": table["observed"]}
+    steps = {"Observed minus normal gravity": table["observed"]}
     maps: list[Panel] = [
         ("Flight lines", partial(plots.flight_lines, table)),
-        map_panel("Observed, less normal gravity", table, "observed"),
+        map_panel("Observed minus normal gravity", table, "observed"),
     ]
     for name, words in (("reference", "global model"), ("terrain", "terrain")):
         if table[name].any():
-            steps[f"Less the {words}"] = list(steps.values())[-1] - table[name]
+            steps[f"Minus the {words}"] = list(steps.values())[-1] - table[name]
             maps.append(map_panel(f"The {words}", table, name))
-    steps["Less line errors and fitted signal"] = (
+    steps["Minus the line errors and the fitted signal"] = (
         table["residual"] - table["systematic_error"] - table["signal"]
     )
     page.text(f"The data after each step, in {unit_of(table)}.")
@@ -187,8 +192,9 @@ def _signal_section(page: Document, solution: Solution) -> None:
     panels = [map_panel("Shortest wavelength resolved", signal, "resolved_wavelength")]
     if solution.metadata.get("collocation", solution.metadata)["signal_varies_in"]:
         page.text(
-            "The covariance follows the ground. The strength is that of the short wavelengths, "
-            "over the survey's mean. Strokes show the strike, and are longer where it is clearer."
+            "The covariance varies from place to place. The strength is the amplitude of the "
+            "short wavelengths relative to the survey's mean. Strokes show the strike, and are "
+            "longer where the anisotropy is stronger."
         )
         panels.append(("Strength and strike of the signal", partial(strength_and_strike, signal)))
     else:
@@ -205,7 +211,7 @@ def _in_words(statistics: dict[str, Any]) -> dict[str, Any]:
 
 def _validation_section(page: Document, validation: Validation) -> None:
     page.heading("Against GNSS/levelling")
-    page.text("Differences are the model less GNSS/levelling, in m.")
+    page.text("Differences are the computed geoid minus GNSS/levelling, in m.")
     page.facts(_in_words(validation.statistics))
     page.figures(
         [
@@ -217,13 +223,21 @@ def _validation_section(page: Document, validation: Validation) -> None:
 
 def _fit_section(page: Document, fit: GeoidFit) -> None:
     page.heading("Fitted to GNSS/levelling")
-    page.text("Left out is the geoid fitted to the other points, less the point. Lengths are in m.")
+    page.text(
+        "A point's leave-one-out residual (left_out) is the geoid fitted to the other points "
+        "minus its observed value. Lengths are in m."
+    )
     page.facts(_in_words(fit.statistics))
     table = fit.table.assign(correction=fit.table["fitted"] - fit.table["gravimetric"])
     page.figures(
         [
             map_panel("Correction", table, "correction"),
-            map_panel("Left out", table[~table["flagged"]], "left_out", label="miss (m)"),
+            map_panel(
+                "Leave-one-out residuals",
+                table[~table["flagged"]],
+                "left_out",
+                label="residual (m)",
+            ),
         ]
     )
     page.table(fit.table.sort_values("flagged", ascending=False, kind="stable"))
@@ -245,7 +259,7 @@ def _lines_section(page: Document, solution: Solution) -> None:
         page.table(own)
 
     page.heading("Profiles")
-    page.text("Residuals as observed (grey), the fitted signal (blue), and flagged values (red).")
+    page.text("The observed residuals are grey, the fitted signal is blue, and outliers are red.")
     metadata = solution.metadata
     named = {(each["survey"], each["line"]) for each in metadata.get("findings", [])}
     doubtful: dict[str, pd.DataFrame] = {}
@@ -259,7 +273,9 @@ def _lines_section(page: Document, solution: Solution) -> None:
         (doubtful if (survey, name) in named or line["flagged"].any() else others)[caption] = line
     listed = [*doubtful.items()][:MOST_PROFILES]
     if listed:
-        page.profiles(f"{len(listed):,} with findings or flagged values", dict(listed), shown=True)
+        page.profiles(
+            f"Lines with detected errors or outliers: {len(listed):,}", dict(listed), shown=True
+        )
     rest = [*others.items()][: MOST_PROFILES - len(listed)]
     for first in range(0, len(rest), _PROFILES_A_GROUP):
         group = rest[first : first + _PROFILES_A_GROUP]
@@ -271,8 +287,8 @@ def _lines_section(page: Document, solution: Solution) -> None:
 def _comparison_page(comparison: Comparison) -> Document:
     page, attrs = Document("Comparison of methods"), comparison.table.attrs
     page.text(
-        f"Each prediction less the control, in mGal, at {attrs['control_points']:,} points of "
-        f"{attrs['control']}."
+        f"The table compares each prediction with {attrs['control_points']:,} control points of "
+        f"{attrs['control']}. Differences are prediction minus control, in mGal."
     )
     page.table(comparison.table)
     page.heading("Differences")
@@ -292,7 +308,7 @@ def _crossover_page(crossovers: Crossovers) -> Document:
 def _crossover_section(page: Document, crossovers: Crossovers, unit: str) -> None:
     table = crossovers.table
     page.text(
-        f"Differences are in {unit}, at a common height. The line error is their RMS over √2."
+        f"Differences are in {unit}, at a common height. The line error is their RMS divided by √2."
     )
     page.table(pd.DataFrame([crossovers.statistics]))
     figures: list[Panel] = [

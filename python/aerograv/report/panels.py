@@ -39,7 +39,7 @@ def comparison_panels(comparison: Comparison) -> list[Panel]:
     for name in names:
         panels.append(
             map_panel(
-                f"{name} less the control",
+                f"{name} minus the control",
                 differences,
                 name,
                 label="difference (mGal)",

@@ -43,7 +43,10 @@ class ChannelLevel(SetLevel):
         kind, text = "offset", f"an offset of {size} was removed"
         if data_set.quantity == HEIGHT_ANOMALY:
             kind = "height datum"
-            text = f"the heights' datum lies {size} from the model's zero level, and was removed"
+            text = (
+                f"the height datum differs from the model's zero level by {size}; this offset was "
+                "removed"
+            )
         return Finding(kind, data_set.name, *self.size, data_set.unit, text)
 
 

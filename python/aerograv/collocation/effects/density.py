@@ -52,7 +52,8 @@ class Density(Widespread):
         density, std = self.in_kilograms(problem)
         text = (
             f"the terrain has a density of {density:.0f} ± {std:.0f} kg/m³, and not "
-            f"{density / (1 + self.size.value):.0f}; it is restored with that"
+            f"{density / (1 + self.size.value):.0f}; the terrain is restored with the estimated "
+            "density"
         )
         sets = problem.residuals.data_sets
         name = max(sets, key=lambda each: each.ground).name

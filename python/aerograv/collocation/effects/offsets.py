@@ -106,8 +106,8 @@ class StationDatum(Level):
 
     def finding(self, problem: Problem) -> Finding:
         text = (
-            "the stations differ from the model by {:+.1f} ± {:.1f} mGal, which is kept in gravity "
-            "and left out of the geoid".format(*self.size)
+            "the stations differ from the model by {:+.1f} ± {:.1f} mGal, and this bias is kept "
+            "in gravity but left out of the geoid".format(*self.size)
         )
         name = problem.residuals.data_sets[_gravity(problem).argmax()].name
         return Finding("datum", name, *self.size, "mGal", text)

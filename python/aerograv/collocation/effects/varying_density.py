@@ -241,8 +241,8 @@ class VaryingDensity:
         low, high = np.quantile(self._at_data(self.map.excess), [0.05, 0.95])
         error = float(np.median(self._at_data(self.map.std)))
         text = (
-            f"the rock's density varies from place to place, by {low:+.0f} to {high:+.0f} kg/m³ "
-            f"(± {error:.0f}); the terrain is restored with that"
+            f"the rock's density varies from place to place, by {low:+.0f} to {high:+.0f} kg/m³ (± "
+            f"{error:.0f}); the terrain is restored with these densities"
         )
         name = problem.residuals.data_sets[0].name
         return Finding("varying density", name, self.std, error, "kg/m³", text)

@@ -60,11 +60,13 @@ class Group:
         std = level * _SCATTER / 2 / np.sqrt(len(self.observations))
         noise = f"{level:.1f} ± {std:.1f} times the usual noise"
         if self.kind in ("starts", "ends"):
-            text = f"the {self.kind} of the lines ring, with {noise}, and were down-weighted"
+            text = (
+                f"the {self.kind} of the lines show ringing, with {noise}, and were down-weighted"
+            )
             return Finding("ringing", survey, level, std, "times", text)
         if self.kind == "noisy stretch":
             noise += f" from {start} to {problem.whereabouts(last)[2]}"
-        done = "all but dropped" if level >= 10 else "down-weighted"
+        done = "given almost no weight" if level >= 10 else "down-weighted"
         text = f"line {line} has {noise}, and was {done}"
         return Finding(self.kind, survey, level, std, "times", text, line)
 

@@ -82,8 +82,9 @@ def verdict(fitted: Fitted, probed: Probed) -> dict[str, Any]:
         )
     if withheld.fails:
         failures.append(
-            f"withheld data of {withheld.worst} miss by {withheld.ratio:.1f} times their stated "
-            f"error, so the error bars are too small: the noise or the signal is not as modelled"
+            f"the cross-validation residuals of {withheld.worst} are {withheld.ratio:.1f} times as "
+            "large as predicted, so the error bars are too small: the covariance model does not "
+            "fit the noise or the signal"
         )
     height = problem.clearance + problem.frame.base - problem.low_ground
     least = _core.fitting.least_independent_values(
@@ -92,20 +93,24 @@ def verdict(fitted: Fitted, probed: Probed) -> dict[str, Any]:
     if withheld.freedom < least and np.ptp(problem.sound_values) > 0:
         failures.append(
             f"the data hold only {withheld.freedom:.0f} independent values of the signal, too few "
-            f"to tell its size and depth: the error bars may be wrong by a factor of two or more"
+            "to determine its variance and source depth: the error bars may be wrong by a factor "
+            "of two or more"
         )
     if probed.too_coarse:
         failures.append(
-            f"the fast solver's grid is too coarse, and errs by {probed.gridding_error:.2g} mGal; "
-            f"solve in tiles"
+            "the fast solver's grid is too coarse, and causes errors of "
+            f"{probed.gridding_error:.2g} mGal; solve in tiles"
         )
     for failure in failures:
         warn(f"self-check: {failure}")
     untested = [
-        "the field below the lowest data, where short waves are inferred from the spectrum's trend"
+        "the field below the lowest data, where short wavelengths are extrapolated from the "
+        "spectrum"
     ]
     if not all(problem.lines_meet):
-        untested.append("errors along lines that lie too far apart to check one another")
+        untested.append(
+            "errors along the lines, which are too far apart to separate noise from signal"
+        )
     return {
         "passed": not failures,
         "failures": failures,

@@ -81,8 +81,8 @@ def doubts_of_stations(problem: Problem, signal: Floats) -> Iterator[str]:
         )
         if likeness * np.sqrt(len(fitted)) < -_AGAINST:
             yield (
-                f"{each.name} goes against {main.name} and any channels with it, with a "
-                f"correlation of {likeness:.2f}; the sign of one or the other is reversed"
+                f"{each.name} is anticorrelated with {main.name} and the channels that agree with "
+                f"it (correlation {likeness:.2f}); the sign of one or the other is reversed"
             )
 
 

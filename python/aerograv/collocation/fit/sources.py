@@ -83,7 +83,7 @@ def place_sources(
     problem: Problem, noise_model: Callable[[Problem], NoiseModel]
 ) -> tuple[Problem, Pilot]:
     """``problem`` has its base as low as the ground can be; the result, where the sources are."""
-    report("finding the sources' depth", 0.0)
+    report("estimating the source depth", 0.0)
     sample = problem.centres[:: len(problem.centres) // 20_000 + 1]
     points = problem.frame.points(sample)
     level = replace(problem.frame, base=highest_base(problem.residuals, problem.frame))

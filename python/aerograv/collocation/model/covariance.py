@@ -134,7 +134,7 @@ class Covariance:
         if len(points) and points.height.min() - self.frame.base < self.floor:
             raise InputError(
                 f"a target at height {points.height.min():.0f} m is too deep for the covariance, "
-                f"which holds down to {self.frame.base + self.floor:.0f} m"
+                f"which is valid down to {self.frame.base + self.floor:.0f} m"
             )
         if quantity in COMPONENTS:
             return self.frame.observing(points, quantity)

@@ -72,7 +72,7 @@ class Frame:
     #: Errors of the global model that no stationary spectrum describes.
     model_errors: ModelErrors | None = None
     #: Metres by which the base rises and falls with the land. It slopes so gently that the field
-    #: above it is still harmonic to about 1 %.
+    #: above it is nearly harmonic: Laplace's equation fails by under a tenth of its largest term.
     relief: PlaneMap | None = None
 
     @property

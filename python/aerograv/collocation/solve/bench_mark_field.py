@@ -68,8 +68,9 @@ def levelling_field(
     field = CollocationField(covariance, marks.sites, weights, system.gridding, marks, noise)
     std = float(np.sqrt(surface.variance))
     text = (
-        f"the heights differ from gravity's by a smooth field of {std:.1f} cm over "
-        f"{surface.length / 1000:.0f} km, which is taken as an error of the gravity, and restored"
+        "the measured height anomalies differ from the gravimetric ones by a smooth field of "
+        f"{std:.1f} cm with a correlation length of {surface.length / 1000:.0f} km; it is treated "
+        "as an error of the gravity data, and corrected"
     )
     name = sets[marks.data_set[0]].name
     if surface.gain < _LEAST_GAIN:
