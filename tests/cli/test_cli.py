@@ -62,6 +62,20 @@ def test_continue_at_points_then_predict_a_grid(cli, files, tmp_path):
     assert "method: lsc" in cli("info", saved).out
 
 
+def test_the_summary_leads_with_the_verdict_and_the_result(cli, files, tmp_path):
+    job = ("continue", files.survey, "--at", files.truth, "-o", tmp_path / "a.csv")
+    short, long = (cli(*job, *more).out.splitlines() for more in ((), ("--verbose",)))
+    main = [line.split(":")[0] for line in short if not line.startswith(" ")]
+    assert main[:2] == ["The self-check passed.", G] and main[-1].startswith("wrote ")
+    assert set(short) < set(long)
+    assert [sum("noise of" in line for line in each) for each in (short, long)] == [0, 1]
+
+
+def test_what_was_read_is_told_after_a_failure_too(cli, files, tmp_path):
+    done = cli("continue", files.survey, "--column", "sigma=none", "-o", tmp_path / "a.nc")
+    assert done.status == 2 and done.out.startswith("read ")
+
+
 @pytest.mark.slow
 def test_terrain_reduce_and_height_terrain(cli, files, tmp_path):
     dem = mountains(mean=600.0, relief=100.0, west=9.35, south=44.35)

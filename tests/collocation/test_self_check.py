@@ -52,7 +52,8 @@ def test_covariances_that_the_data_contradict_get_a_warning(flight):
         white_std=0.3, robust=False, local_scale=False,
     )  # fmt: skip
     with pytest.warns(
-        ag.AerogravWarning, match=r"cross-validation residuals of survey are \d|its own observations"
+        ag.AerogravWarning,
+        match=r"cross-validation residuals of survey are \d|its own observations",
     ):
         check = ag.downward_continue(flight[::3], method=method).metadata["self_check"]
     assert "cross-validation residuals of survey are" in check["failures"][0]
@@ -80,3 +81,10 @@ def test_a_field_that_the_earth_cannot_hold_stops_the_fit(flight):
     few, method = flight[::4], ag.Collocation(base_height=-7000.0)
     with pytest.raises(ag.ConvergenceError, match="does not occur on Earth"):
         ag.downward_continue(few.assign(**{G: few[G] * 900 / few[G].abs().max()}), method=method)
+
+
+def test_a_survey_without_ties_is_told_what_it_cannot_separate(scene, solution):
+    """Folds along such lines have left errors of over three times the error bars."""
+    untied = ag.downward_continue(scene.flight(ties=0))
+    assert "without tie lines" in untied.metadata["self_check"]["not_tested"]
+    assert "without tie lines" not in solution.metadata["self_check"]["not_tested"]

@@ -14,11 +14,14 @@ from ...data.quantities import DISTURBANCE, HEIGHT_ANOMALY
 from ...errors import ConvergenceError, warn
 from ..fit.estimation import Fitted
 from ..model.covariance import KernelSum
+from ..model.problem import Problem
 
 # Places that are probed, which find an RMS to about 10 %.
 _PROBES = 48
 # Of the error bars, what the fast solver's grid may add.
 _MOST_GRIDDING = 0.3
+# The share of the steps along lines that may run across the others by accident, as in a turn.
+_FEWEST_ACROSS = 0.005
 #: In mGal. An error under this is of no practical weight, however exact the data.
 NEGLIGIBLE = 0.05
 #: No disturbance (mGal) or height anomaly (m) on Earth is as large.
@@ -59,6 +62,16 @@ class Probed:
     @property
     def unearthly(self) -> bool:
         return any(self.largest[name] > limit for name, limit in EARTHLY.items())
+
+
+def _lacks_ties(problem: Problem) -> bool:
+    """Whether all lines run within 30 degrees of one direction, and no stations control them."""
+    centres, line = problem.centres, problem.averaged.equations.line
+    steps = np.diff(centres.x + 1j * centres.y)[np.diff(line) == 0]
+    if problem.residuals.on_ground.any() or not len(steps):
+        return False
+    axes = np.exp(2j * np.angle(steps))
+    return bool(np.mean(np.abs(np.angle(axes * axes.sum().conj())) > np.pi / 3) < _FEWEST_ACROSS)
 
 
 def verdict(fitted: Fitted, probed: Probed) -> dict[str, Any]:
@@ -110,6 +123,10 @@ def verdict(fitted: Fitted, probed: Probed) -> dict[str, Any]:
     if not all(problem.lines_meet):
         untested.append(
             "errors along the lines, which are too far apart to separate noise from signal"
+        )
+    if _lacks_ties(problem):
+        untested.append(
+            "geology that strikes along the lines, which without tie lines is taken as line errors"
         )
     return {
         "passed": not failures,
