@@ -1,4 +1,4 @@
-"""Random regions for the campaign: a ground surface, masses beneath it, and lines above it."""
+"""Random regions for simulations: a ground surface, masses beneath it, and lines above it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -65,8 +65,7 @@ class Region:
             count = int((2 * reach / (1.3 * each)) ** 2)
             x, y = self.random.uniform(-reach, reach, (2, count))
             peaks = self.random.normal(0, size * share, count) * (strength(x, y) if strength else 1)
-            centres = _cartesian(*self.plane.unproject(x, y), top(x, y) - each)
-            self.centres = np.r_[self.centres, centres]
+            self.put_masses(x, y, top(x, y) - each)
             self.strengths = np.r_[self.strengths, (peaks - peaks.mean()) * each**2]
 
     def absorb(self, other: "Region") -> None:
@@ -75,22 +74,26 @@ class Region:
 
     def effect(self, table: pd.DataFrame, quantity: str) -> np.ndarray:
         """The sum over the masses: a disturbance in mGal, or a height anomaly in m."""
+        parts = (table[first : first + 200] for first in range(0, len(table), 200))
+        return np.concatenate(
+            [self.of_each_mass(part, quantity) @ self.strengths for part in parts]
+        )
+
+    def of_each_mass(self, table: pd.DataFrame, quantity: str) -> np.ndarray:
+        """With a row for each point, and a column for each mass of strength 1."""
         longitude, latitude, height = (
             table[name].to_numpy() for name in ("longitude", "latitude", "height")
         )
         origin = self.centres.mean(axis=0)
         at, centres = _cartesian(longitude, latitude, height) - origin, self.centres - origin
+        square = (at**2).sum(1)[:, None] + (centres**2).sum(1) - 2 * at @ centres.T
+        if quantity == "height_anomaly":
+            return 1 / np.sqrt(square) / GRS80.gravity(latitude, height)[:, None]
         up = _cartesian(longitude, latitude, height + 1) - origin - at
-        values = np.empty(len(at))
-        for rows in np.array_split(np.arange(len(at)), len(at) // 200 + 1):
-            square = (
-                (at[rows] ** 2).sum(1)[:, None] + (centres**2).sum(1) - 2 * at[rows] @ centres.T
-            )
-            kernel = 1 / np.sqrt(square)
-            if quantity != "height_anomaly":
-                kernel *= ((at[rows] * up[rows]).sum(1)[:, None] - up[rows] @ centres.T) / square
-            values[rows] = kernel @ self.strengths
-        return values / GRS80.gravity(latitude, height) if quantity == "height_anomaly" else values
+        return ((at * up).sum(1)[:, None] - up @ centres.T) / (square * np.sqrt(square))
+
+    def put_masses(self, x: np.ndarray, y: np.ndarray, height: np.ndarray) -> None:
+        self.centres = np.r_[self.centres, _cartesian(*self.plane.unproject(x, y), height)]
 
     def points(self, x: np.ndarray, y: np.ndarray, surface: Surface) -> pd.DataFrame:
         longitude, latitude = self.plane.unproject(x, y)
