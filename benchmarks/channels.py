@@ -43,40 +43,47 @@ def _smoothed(values: np.ndarray, sigma: float, margin: float) -> tuple[np.ndarr
     return mean, distance_transform_edt(np.pad(held, 1))[1:-1, 1:-1] > margin
 
 
+class Telfer:
+    """The survey's lines, and places under them."""
+
+    def __init__(self) -> None:
+        self.path = SURVEYS / "telfer/lines.csv.gz"
+        self.lines = pd.read_csv(self.path)
+        self.flown = self.lines[["EASTING", "NORTHING"]].to_numpy()
+
+    def under_lines(self, x: np.ndarray, y: np.ndarray, drop: float) -> pd.DataFrame:
+        """Those of the places that lie near a line, ``drop`` m below the flight surface."""
+        distance, nearest = KDTree(self.flown).query(np.c_[x, y], distance_upper_bound=200)
+        near = np.flatnonzero(np.isfinite(distance))
+        to_degrees = pyproj.Transformer.from_crs(32751, 4326, always_xy=True)
+        longitude, latitude = to_degrees.transform(x[near], y[near])
+        height = self.lines["DRAPESURFACE_FOURIER"].to_numpy()[nearest[near]] - drop
+        return pd.DataFrame({"longitude": longitude, "latitude": latitude, "height": height}, near)
+
+    def grid(self, cell: float) -> tuple[np.ndarray, ...]:
+        return np.meshgrid(*(np.arange(axis.min(), axis.max(), cell) for axis in self.flown.T))
+
+    def national(self) -> pd.DataFrame:
+        """The national Bouguer grid's nodes on the ground, in a random order."""
+        with rasterio.open(SURVEYS / "telfer/national-bouguer.tif") as file:
+            values = file.read(1) / 10
+            row, column = np.indices(values.shape).reshape(2, -1) + 0.5
+            nodes = self.under_lines(*(file.transform * (column, row)), 80.0)
+        return nodes.assign(**{G: values.ravel()[nodes.index]}).sample(frac=1, random_state=0)
+
+
 def telfer() -> None:
-    path, grid = (
-        SURVEYS / "telfer/lines.csv.gz",
-        pyproj.Transformer.from_crs(32751, 4326, always_xy=True),
-    )
-    lines = pd.read_csv(path)
-    flown, surface = (
-        lines[["EASTING", "NORTHING"]].to_numpy(),
-        lines["DRAPESURFACE_FOURIER"].to_numpy(),
-    )
-
-    def under_lines(x: np.ndarray, y: np.ndarray, drop: float) -> tuple[np.ndarray, pd.DataFrame]:
-        distance, nearest = KDTree(flown).query(np.c_[x, y], distance_upper_bound=200)
-        near = np.isfinite(distance)
-        longitude, latitude = grid.transform(x[near], y[near])
-        columns = {"longitude": longitude, "latitude": latitude}
-        return near, pd.DataFrame(columns | {"height": surface[nearest[near]] - drop})
-
-    x, y = np.meshgrid(*(np.arange(axis.min(), axis.max(), 100) for axis in flown.T))
-    inside, nodes = under_lines(x.ravel(), y.ravel(), 0.0)
-    theirs = griddata(flown, lines["gD_FOURIER_2p67"], (x, y))
-    with rasterio.open(SURVEYS / "telfer/national-bouguer.tif") as file:
-        values = file.read(1) / 10
-        row, column = np.indices(values.shape).reshape(2, -1) + 0.5
-        near, national = under_lines(*(file.transform * (column, row)), 80.0)
-    national = national.assign(**{G: values.ravel()[near]}).sample(frac=1, random_state=0)
-
+    area = Telfer()
+    (x, y), national = area.grid(100), area.national()
+    nodes = area.under_lines(x.ravel(), y.ravel(), 0.0)
+    theirs = griddata(area.flown, area.lines["gD_FOURIER_2p67"], (x, y))
     columns = {"gradient_ne": "A_NE_2p67", "gradient_uv": "A_UV_2p67", "time": "FIDUCIAL"}
     for stations in (0, 300):
         start = time.perf_counter()
-        survey = ag.read_survey(path, crs="EPSG:32751", columns=columns)
+        survey = ag.read_survey(area.path, crs="EPSG:32751", columns=columns)
         solution = ag.downward_continue(survey, ground=national[:stations] if stations else None)
         error = np.full(x.size, np.nan)
-        error[inside] = solution.predict(nodes)[G]
+        error[nodes.index] = solution.predict(nodes)[G]
         seconds, error = time.perf_counter() - start, error.reshape(x.shape) - theirs
         mean, interior = _smoothed(error, 20, 20)
         others = national[300:].reset_index()
