@@ -275,6 +275,18 @@ def test_a_bouguer_value_does_not_depend_on_the_other_targets(server, cli, files
     np.testing.assert_allclose(*values, atol=0.05)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("command", ["continue", "geoid"])
+def test_a_saved_solution_has_the_terrain_that_bouguer_values_need(server, cli, files, command):
+    for north in (45, 60):
+        server.files[f"ETOPO_2022_v1_15s_N{north}E000_surface.nc"] = level_tile(0, north, 10.0)
+    known = ("--model", files.model, "--dem", "ETOPO2022")
+    where = ("--at", files.truth, "-o", "a.csv")
+    assert cli(command, files.survey, *known, *where, "--save", "saved.nc").status == 0
+    done = cli("predict", "saved.nc", "--quantity", "bouguer_disturbance", *where)
+    assert done.status == 0 and "ends within" not in done.err
+
+
 def test_a_job_downloads_its_own_area_and_credits_the_sources(server, cli, files):
     for north in (45, 60):
         server.files[f"ETOPO_2022_v1_15s_N{north}E000_surface.nc"] = etopo_tile(0, north)

@@ -114,7 +114,7 @@ def test_the_dense_solver_is_not_said_to_have_passed_a_test(cli, sample, tmp_pat
     said = cli(
         "continue", "--ground", stations, "--at", stations, "-o", tmp_path / "a.csv", "--verbose"
     ).out
-    assert "differs from exact sums" not in said and "the solver, whose sums are exact" in said
+    assert "differs from exact sums" not in said and "the fast solver, which" in said
 
 
 @pytest.mark.slow

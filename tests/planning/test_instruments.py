@@ -57,3 +57,8 @@ def test_instruments_are_compared_from_the_command_line(cli, tmp_path):
         "simulate", *options, "--instrument", "ftg", "--noise-std", 5, "-o", tmp_path / "b.csv"
     )
     assert done.status == 0 and " E" in done.out
+
+
+def test_a_plan_that_is_given_a_noise_predicts_its_accuracy(cli, tmp_path):
+    plan = ("plan", "--region", "8/8.4/46/46.3", "--line-spacing", "5km", "-o", tmp_path / "a.csv")
+    assert ["accuracy: " in cli(*plan, *more).out for more in ((), ("--noise-std", 1))] == [0, 1]

@@ -25,7 +25,8 @@ def is_printed(line, output):
         )
         if "stable" in line:  # a row of a comparison ends with its run time
             shown, got = shown[:-1], got[:-1]
-        if got == pytest.approx(shown, rel=0.1, abs=0.02):
+        least = 0.002 if re.search(r"\d\.\d+ m\b", line) else 0.02  # heights are shown to the mm
+        if got == pytest.approx(shown, rel=0.1, abs=least):
             return True
     return False
 

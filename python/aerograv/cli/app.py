@@ -80,7 +80,8 @@ def _application(only: str | None = None) -> typer.Typer:
     )
     app.callback()(_describe)
     for name in [only] if only in COMMANDS else COMMANDS:
-        app.command(name, cls=GroupedCommand)(with_groups(name, COMMANDS[name]))
+        summary = str(COMMANDS[name].__doc__).partition("\n")[0]
+        app.command(name, cls=GroupedCommand, short_help=summary)(with_groups(name, COMMANDS[name]))
     passing_on = {"allow_extra_args": True, "ignore_unknown_options": True}
     app.command("run", cls=GroupedCommand, context_settings=passing_on)(_run_job)
     return app

@@ -75,7 +75,7 @@ def synthesize(
 
 
 def terrain(
-    dem: Annotated[list[Path], Argument(metavar="DEM...", help=DEM_HELP)],
+    dem: Annotated[list[Path], Argument(metavar="DEM", help=DEM_HELP)],
     output: Output,
     target: Target,
     known: ModelOptions,

@@ -115,15 +115,17 @@ class GeoidOptions:
             placement=placement if "points" in where else "auto",
         )
         result.attrs["quantity"] = quantity
+        origin = result.attrs["geoid_zero_level"]
         console.note(
-            f"zero level of the {'gravimetric ' * bool(fit)}geoid: "
-            f"{result.attrs['geoid_zero_level']}; W0 {result.attrs['w0_m2_s2']} m^2/s^2"
+            f"zero level of the {'gravimetric ' * bool(fit)}geoid: W0 = "
+            f"{result.attrs['w0_m2_s2']} m²/s²" + f" ({origin})" * (origin != "W0")
         )
         if "validate" in tables:
             from .. import validate_geoid
 
             validation = validate_geoid(solution, tables["validate"], fit=fit, **arguments)
             result.attrs["validation"] = validation.statistics
+            result.attrs["validated_quantity"] = validation.table.attrs["quantity"]
         return {"result": result, "fit": fit, "validation": validation}
 
     def arguments(self) -> dict[str, Any]:
@@ -174,7 +176,7 @@ def geoid(
     where = target.read(inputs, for_geoid=True)
     inputs.done()
     others = [each.data for each in flown + ground] + list(tables.values())
-    reference = known.build(lambda: others + places_of(where))
+    reference = known.build(lambda: others + places_of(where), whole_radius=bool(solving.save))
     check_request(flown + ground, reference, None, **where)
     solution = solving.solve(flown, ground, reference, method, output)
     parts = options.compute(solution, where, target.placement, tables, quantity)

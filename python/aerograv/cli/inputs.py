@@ -66,7 +66,8 @@ class Inputs:
         str | None,
         Option(
             metavar="ned|end|enu",
-            help="The directions of x, y and z in names such as Txz. [default: end]",
+            help="The directions of x, y and z in names such as Txz. [default: end, for east, "
+            "north, down]",
         ),
     ] = None
     grid_north: Annotated[

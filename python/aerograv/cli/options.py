@@ -5,12 +5,10 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-SurveyFiles = Annotated[list[Path], Argument(metavar="SURVEY...", help="Files of flight lines.")]
+SurveyFiles = Annotated[list[Path], Argument(metavar="SURVEY", help="Files of flight lines.")]
 OptionalSurveyFiles = Annotated[
     list[Path] | None,
-    Argument(
-        metavar="[SURVEY...]", help="Files of flight lines. With --ground they may be left out."
-    ),
+    Argument(metavar="SURVEY", help="Files of flight lines. With --ground they may be left out."),
 ]
 Output = Annotated[
     Path,

@@ -236,7 +236,10 @@ def plan(
     figure: Figure = None,
     remove_degree: RemoveDegree = 360,
 ) -> None:
-    """Lay out a flight plan as .csv or .geojson, and predict its accuracy."""
+    """Lay out a flight plan as .csv or .geojson.
+
+    With a noise option, --accuracy-map or --figure, its accuracy is predicted too.
+    """
     from ..io.geojson import write_geojson
     from ..io.output import output_format
 
@@ -247,7 +250,7 @@ def plan(
     reference = known.build(lambda: _places(flight))
     points = flight.points(reference)
     _describe(flight)
-    if accuracy_map or figure:
+    if accuracy_map or figure or noise != NoiseOptions():
         from .. import predict_accuracy
 
         accuracy = predict_accuracy(
@@ -259,8 +262,7 @@ def plan(
         )
         console.say(
             f"accuracy: {accuracy.flight_level:.2f} mGal at flight level, {accuracy.ground:.2f} "
-            f"on the "
-            f"ground; shortest wavelength {accuracy.resolution / 1000:.1f} km"
+            f"on the ground; shortest resolved wavelength {accuracy.resolution / 1000:.1f} km"
         )
         summary.write(accuracy.map, accuracy_map)
         summary.figure("accuracy", accuracy, figure)

@@ -127,8 +127,8 @@ class Datum(ModelFile):
     w0: Annotated[
         float | None,
         Option(
-            help="The geoid's potential in m^2/s^2. [default: that of the model's own geoid, "
-            "or the ellipsoid's]"
+            help="The geoid's potential in m^2/s^2. [default: the model file's W0 if it "
+            "states one, or else the ellipsoid's U0]"
         ),
     ] = None
 

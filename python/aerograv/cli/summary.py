@@ -85,10 +85,10 @@ def findings(solution: "Solution") -> None:
         console.say(f"{metadata['flagged']:,} observations were down-weighted as outliers")
     for quantity, rows in by_quantity(solution.observations).items():
         spread, of = rows[["observed", "residual"]].std(), f" of {quantity}" * ("quantity" in rows)
-        console.say(
-            f"standard deviation{of}: {spread['observed']:.2f} {short_unit(quantity)} observed, "
-            f"{spread['residual']:.2f} after removing the reference field"
-        )
+        text = f"standard deviation{of}: {spread['observed']:.2f} {short_unit(quantity)} observed"
+        if rows[["reference", "terrain"]].to_numpy().any():
+            text += f", {spread['residual']:.2f} after removing the reference field"
+        console.say(text)
     if metadata["duplicates"]:
         console.say(f"{metadata['duplicates']:,} duplicate rows were used only once")
     if repeats := metadata.get("repeats"):
@@ -112,12 +112,16 @@ def details(solution: "Solution") -> None:
     )
     if varying := fit.get("signal_varies_in"):
         console.say(f"the covariance varies from place to place in: {', '.join(varying)}")
+    stage = " before any filter" * bool(metadata["filter"]) + ", by collocation" * (
+        fit is not metadata
+    )
     for name, noise in fit["noise"].items():
         terms = _noise_terms(noise, fit.get("noise_units", {}).get(name, "mGal"))
-        console.say(f"noise of {name}{', by collocation' * (fit is not metadata)}: {terms}")
+        console.say(f"noise of {name}{stage}: {terms}")
     own = {key: metadata[key] for key in _METHOD_KEYS if key in metadata}
     numbers(metadata["method"], {"highest degree fitted": fit["top_degree"]} | own)
     if metadata["flagged"]:
+        console.say("outliers:")
         table(flagged_stretches(solution.observations), 12)
 
 
@@ -161,6 +165,7 @@ def predicted(result: Any) -> None:
         )
     if validation := result.attrs.get("validation"):
         console.say(
-            f"geoid minus GNSS/levelling at {validation['count']:,} points: mean "
-            f"{validation['bias']:.3f} m, standard deviation {validation['std']:.3f} m"
+            f"{result.attrs['validated_quantity']} minus GNSS/levelling at "
+            f"{validation['count']:,} points: mean {validation['bias']:.3f} m, standard deviation "
+            f"{validation['std']:.3f} m"
         )

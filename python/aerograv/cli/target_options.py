@@ -37,7 +37,8 @@ class Target:
         str | None,
         Option(
             metavar="METRES|terrain",
-            help="The grid's ellipsoidal height. After a fit, the default is the ground.",
+            help="The grid's ellipsoidal height. After a fit, the default is the terrain, or "
+            "without --dem the estimated top of the sources.",
         ),
     ] = None
     grid_crs: Annotated[

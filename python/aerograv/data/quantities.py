@@ -79,5 +79,7 @@ def check_quantity(quantity: str, among: Sequence[str]) -> None:
     if quantity not in among:
         known = quantity in (*PREDICTED, GEOID_HEIGHT)
         cause = f"{quantity} is not available here" if known else f"unknown quantity {quantity!r}"
-        hint = ". The command and the function geoid give it" * (quantity == GEOID_HEIGHT)
+        hint = ". For geoid heights, use the command or the function geoid" * (
+            quantity == GEOID_HEIGHT
+        )
         raise InputError(f"{cause}; choose from {', '.join(among)}{hint}")

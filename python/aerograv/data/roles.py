@@ -87,7 +87,7 @@ def assign_roles(
     elif values:
         if value is None:
             plain = [role for role in values if role not in channels]
-            lacking(" or ".join(plain) + ", or any other channel" * bool(channels), *plain)
+            lacking("gravity or any other channel" if channels else " or ".join(plain), *plain)
         wanted += [value, *others] if value else []
         wanted += ["sigma"] * ("sigma" in found)
     if "line" in found and (values or with_time):

@@ -51,7 +51,8 @@ class GeoidFit:
     ----------
     table : DataFrame
         The points with ``observed``, ``gravimetric``, ``fitted``, ``flagged``, and ``left_out``
-        with its ``_std``: the geoid fitted to the other points, minus the observed value.
+        with its ``_std``: the geoid fitted to the other points, minus the observed value. The
+        covariance is not estimated anew for each point.
     statistics : dict
         The trend, the standard deviation and correlation length of the corrector surface, the noise
         of the points, and the leave-one-out statistics.

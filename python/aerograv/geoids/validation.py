@@ -106,6 +106,6 @@ def validate_geoid(solution: Solution, points: Any, **options: Any) -> Validatio
         "difference": difference,
         "distance": along - along.min(),
     }
-    return Validation(
-        with_results(table.drop(columns=quantity, errors="ignore"), columns), statistics
-    )
+    compared = with_results(table.drop(columns=quantity, errors="ignore"), columns)
+    compared.attrs["quantity"] = quantity
+    return Validation(compared, statistics)

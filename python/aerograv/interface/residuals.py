@@ -115,8 +115,8 @@ class Residuals:
     def require_gravity(self, user: str) -> None:
         if others := [name for name in self.sets_by_quantity() if name != DISTURBANCE]:
             raise InputError(
-                f"{user} takes scalar gravity only, and not {', '.join(others)}; use lsc with its "
-                "fitted spectrum, or choose the `channels`"
+                f"{user} takes scalar gravity only, and not {', '.join(others)}; use lsc or rlsc, "
+                "or read only gravity with `channels`"
             )
 
     def rows_of(self, data_set: int) -> slice:

@@ -35,7 +35,7 @@ class Fourier(GridMethod):
         How ``alpha`` is chosen if it is not given: the least expected error, or generalised
         cross-validation.
     padding : float
-        The fraction of its width by which the grid is extended on each side, tapering to zero.
+        The fraction by which the grid is widened, half on each side, tapering to zero.
     level : float, optional
         The ellipsoidal height to continue to, in m. Predictions are continued upward from that
         level. The default is the height of the low ground, or the ellipsoid if there is no DEM.

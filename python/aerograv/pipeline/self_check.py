@@ -26,7 +26,7 @@ def self_check(
     """The fit's own tests, with those of the input and of the finished model. Warns of failures."""
     check, failures = dict(fit["self_check"]), []
     if fit["solver"] == "dense":
-        check["not_tested"] += "; the solver, whose sums are exact for so few data"
+        check["not_tested"] += "; the fast solver, which so few data do not need"
     if (noise_std := model.field.diagnostics.noise_std) is not None:
         rows, misses = _misses(removed, model, observations)
         fitted, residuals = removed.fitted_rows[rows], model.field.diagnostics.residuals

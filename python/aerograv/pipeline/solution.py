@@ -36,7 +36,8 @@ class Solution:
         listed one after another, each in its own unit, and a column ``quantity`` names them.
     lines : DataFrame
         A row for each line: its ``bias`` (mGal) and ``drift`` (mGal/h) with their ``_std``, its
-        misfit, ``noise_factor``, ``heading`` and ``flight``.
+        misfit, ``noise_factor``, ``heading`` and ``flight``. Data without times have a
+        ``drift_per_km`` instead of a drift.
 
     Examples
     --------

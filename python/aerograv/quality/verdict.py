@@ -74,14 +74,14 @@ def _details(check: Mapping[str, Any] | None) -> list[str]:
         details.append(
             f"the solution fits a sample of {check['input_count']:,} observations to "
             f"{check['input_rms_mgal']:.2f} {check.get('unit', 'mGal')} RMS, which is "
-            f"{check['input_ratio']:.1f} times their noise"
+            f"{check['input_ratio']:.1f} times their noise after any filter"
         )
     if gridding := check["fast_less_exact_mgal"]:
         details.append(f"the solver differs from exact sums by {gridding:.2g} mGal RMS")
     return [
         *details,
-        f"the residual field reaches {check['largest_residual_mgal']:.0f} mGal and "
-        f"{check['largest_residual_height_anomaly_m']:.2f} m at the places tested",
+        f"at the points tested, the fitted signal reaches {check['largest_residual_mgal']:.0f} "
+        f"mGal in gravity and {check['largest_residual_height_anomaly_m']:.2f} m in height anomaly",
     ]
 
 

@@ -122,7 +122,8 @@ def _solution_page(
     if is_geoid:
         page.heading("Geoid differences")
         page.text(
-            "GNSS levelling uses geoid differences, in which the long-wavelength errors cancel."
+            "Height transfer by GNSS uses geoid differences, in which the long-wavelength errors "
+            "cancel."
         )
         page.figures([("Error against distance", partial(plots.geoid_differences, solution))])
     if validation is not None:
@@ -152,8 +153,8 @@ def _solution_page(
     page.heading("Flagged data")
     stretches = flagged_stretches(solution.observations)
     page.text(
-        f"{metadata['flagged']:,} observations are outliers, and were down-weighted. Noisy lines "
-        "and line segments are listed at the top of this page."
+        f"{metadata['flagged']:,} observations are outliers, and were down-weighted. Any noisy "
+        "lines or line segments are listed at the top of this page."
     )
     if len(stretches):
         page.table(stretches)

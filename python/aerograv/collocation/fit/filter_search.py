@@ -37,7 +37,7 @@ def with_filters(fitted: Fitted) -> tuple[Residuals, list[Finding]]:
             warn(f"{data_set.name}: {text}")
         else:
             kind = "filter"
-            text = f"the data went through a filter like {shown}, which is included in the model"
+            text = f"the along-track filter is estimated as {shown}, and the fit allows for it"
             residuals = residuals.filtered(number, along_track)
         findings.append(Finding(kind, data_set.name, along_track.seconds, std, "s", text))
     return residuals, findings
