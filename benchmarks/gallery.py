@@ -14,13 +14,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from PIL import Image
+from scipy.spatial import KDTree
 
 import aerograv as ag
 from channels import SURVEYS, Telfer
-from common import G, command_cost, data, rms, run_chosen, show
+from common import G, command_cost, data, egm2008, rms, run_chosen, show
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
-ZETA = "height_anomaly"
+ZETA, PLACE = "height_anomaly", ["longitude", "latitude"]
 
 
 @contextmanager
@@ -93,7 +94,11 @@ def kauring() -> None:
         stations, predicted = pd.read_csv("stations.csv"), pd.read_csv("predicted.csv")
         columns = {"longitude": "LATITUDE", "latitude": "LONGITUD", G: "GRVFRA100S"}
         flown = ag.read_survey("GRAV.DAT.gz", columns=columns).data
+        theirs = ag.read_survey("GRAV.DAT.gz", columns=columns | {G: "GRVFAL0600M"}).data
     _score(predicted, stations)
+    nearest = KDTree(theirs[PLACE]).query(stations[PLACE], 16)[1]
+    error = theirs[G].to_numpy()[nearest].mean(axis=1) - stations[G]
+    show("The contractor's finest product minus measured", [{"sd": error.std()}])
     titles = "Flown at 90 m, unlevelled", "Continued to the ground", "Measured on the ground"
     limits = np.percentile(stations[G], [0.5, 99.5])
     dense = "117.03 < longitude < 117.082 and -31.923 < latitude < -31.878"
@@ -110,6 +115,10 @@ def auvergne() -> None:
     validation, fit = ag.validate_geoid(solution, marks), ag.fit_geoid(solution, marks)
     show("Minus GNSS/levelling, in m", [validation.statistics])
     show("Fitted to it", [{key: fit.statistics[key] for key in ("leave_one_out_rms", "noise_std")}])
+    show(
+        "EGM2008 alone",
+        [{"std": np.std(ag.synthesize(egm2008(), marks, ZETA)[ZETA] - marks[ZETA])}],
+    )
     table = validation.table
     table = table.assign(centred=100 * (table["difference"] - table["difference"].mean()))
     titles = "Ground gravity", "Quasigeoid", "Minus GNSS/levelling and its mean"

@@ -34,7 +34,7 @@ struct FitSettings {
 
 /// Each line of some patches, predicted from the other lines.
 struct CrossValidation {
-  /// The RMS of the misses over their predicted standard deviations.
+  /// The RMS of the differences, each divided by its predicted standard deviation.
   double ratio;
   /// The number of independent values of the signal that the survey holds.
   double independent_values;
