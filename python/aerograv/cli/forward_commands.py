@@ -93,7 +93,7 @@ def terrain(
         reference, quantity=quantity or "gravity_disturbance", placement=target.placement, **where
     )
     count = result["terrain"].size
-    console.note(f"{result.attrs['stations']:,} of {count:,} points are taken as on the terrain")
+    console.note(f"{result.attrs['stations']:,} of {count:,} points are taken as ground stations")
     summary.predicted(result)
     summary.write(result, output)
 

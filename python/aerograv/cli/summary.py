@@ -112,9 +112,8 @@ def details(solution: "Solution") -> None:
     )
     if varying := fit.get("signal_varies_in"):
         console.say(f"the covariance varies from place to place in: {', '.join(varying)}")
-    stage = " before any filter" * bool(metadata["filter"]) + ", by collocation" * (
-        fit is not metadata
-    )
+    stage = " before the filter" * bool(metadata["filter"])
+    stage += ", by collocation" * (fit is not metadata)
     for name, noise in fit["noise"].items():
         terms = _noise_terms(noise, fit.get("noise_units", {}).get(name, "mGal"))
         console.say(f"noise of {name}{stage}: {terms}")

@@ -35,8 +35,8 @@ class Survey:
         Eötvös; ``deflection_north`` and ``deflection_east`` in arc seconds; and
         ``height_anomaly`` in m.
     columns : mapping, optional
-        The table's own name for any of those columns, with a unit if needed: ``{"height": "ALT
-        (ft)"}``.
+        The table's own name for any of those columns, with a unit if needed:
+        ``{"height": "ALT (ft)"}``.
     crs : str, optional
         The coordinate system of ``easting`` and ``northing``, if the table has those in place of
         longitude and latitude.
