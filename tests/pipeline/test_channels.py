@@ -266,7 +266,7 @@ def test_the_commands_as_users_run_them(falcon, tmp_path):
         return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
 
     done = run("continue lines.csv --ground stations.csv --at at.csv -o a.csv --report a.html")
-    assert "standard deviation of gradient_uv" in done.stdout and " E RMS" in done.stdout
+    assert "standard deviation of gradient_uv" in done.stdout and " E, predicted" in done.stdout
     predicted = pd.read_csv(tmp_path / "a.csv", comment="#")
     assert not done.stderr and rms(predicted[G] - solution.predict(truth)[G]) < 0.003
     assert "The data after each step, in E." in (tmp_path / "a.html").read_text("utf-8")

@@ -308,7 +308,7 @@ class ResidualCollocation(Collocation):
         )
         if not known.spans_reference:
             warn(
-                "the global model has no standard deviations (sigmas), so rlsc estimates its "
+                "the global model has no sigmas (standard deviations), so rlsc estimates its "
                 "errors from the data as lsc does"
             )
         return FittedSpectrum(band, problem.variance, problem.height, known)
