@@ -75,13 +75,7 @@ def larsen() -> None:
     _score(predicted, low)
     titles = "Flown at 8 to 12 km", "Continued to the surface", "Against flights at 500 m"
     with _picture("larsen.png", *titles, height=4.6) as (flown, continued, compared):
-        _map(
-            flown,
-            high,
-            G,
-            (-50, 150),
-            12,
-        )
+        _map(flown, high, G, (-50, 150), 12)
         _map(continued, surface, G, (-50, 150))
         compared.plot(low[G], predicted[G], ".", markersize=3)
         compared.axline((0, 0), slope=1, color="0.4", linewidth=0.8)

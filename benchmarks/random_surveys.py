@@ -155,7 +155,7 @@ def trial(kind: str, seed: int) -> dict[str, Any]:
         found = ag.downward_continue(survey, filter=along_track, threads=1).predict(targets)
     error, std = found[G] - truth, found[f"{G}_std"]
     parts = {
-        "predicted": least_variance > -np.inf,
+        "predicted": slice(None),
         "quiet": least_variance < np.median(least_variance),
         "rough": least_variance > np.quantile(least_variance, 0.9),
     }
@@ -184,7 +184,8 @@ def _summary(kind: str, trials: pd.DataFrame) -> dict[str, Any]:
 
 
 def main() -> None:
-    first, seeds = (int(each) for each in [*sys.argv[1:3], *(0, 40)[len(sys.argv[1:3]) :]])
+    first = int(sys.argv[1]) if sys.argv[1:] else 0
+    seeds = int(sys.argv[2]) if sys.argv[2:] else 40
     jobs = [(kind, seed) for kind in sys.argv[3:] or KINDS for seed in range(first, first + seeds)]
     with ProcessPoolExecutor(initializer=threadpool_limits, initargs=(1,)) as pool:
         trials = pd.DataFrame(pool.map(trial, *zip(*jobs, strict=True)))

@@ -66,11 +66,9 @@ class Probed:
 
 def _lacks_ties(problem: Problem) -> bool:
     """Whether all lines run within 30 degrees of one direction, and no stations control them."""
-    centres, line = problem.centres, problem.averaged.equations.line
-    steps = np.diff(centres.x + 1j * centres.y)[np.diff(line) == 0]
-    if problem.residuals.on_ground.any() or not len(steps):
+    axes = np.exp(2j * problem.averaged.equations.courses)
+    if problem.residuals.on_ground.any() or not len(axes):
         return False
-    axes = np.exp(2j * np.angle(steps))
     return bool(np.mean(np.abs(np.angle(axes * axes.sum().conj())) > np.pi / 3) < _FEWEST_ACROSS)
 
 

@@ -125,9 +125,7 @@ def _present(energy: Floats, freedom: Floats) -> Floats:
 
 def _across(equations: Equations) -> Floats:
     """For each direction, the share of the observations whose lines its waves run across."""
-    centres = equations.centres
-    steps = np.diff(centres.x + 1j * centres.y)[np.diff(equations.line) == 0]
-    return np.sum(sectors(np.angle(steps) + np.pi / 2), axis=1) / len(equations)
+    return np.sum(sectors(equations.courses + np.pi / 2), axis=1) / len(equations)
 
 
 def _resolved(grid: PlaneMap, resolution: Resolution, freedom: Floats, usual: float) -> PlaneMap:

@@ -107,6 +107,12 @@ class Equations:
     def centres(self) -> Sites:
         return self.sites[self.centre]
 
+    @property
+    def courses(self) -> Floats:
+        """From each observation to the next on its line, in radians from the x axis."""
+        centres = self.centres
+        return np.angle(np.diff(centres.x + 1j * centres.y)[np.diff(self.line) == 0])
+
     def observe(self, at_sites: Floats) -> Floats:
         """What each observation sees of a field."""
         return np.add.reduceat(self.weight * at_sites[self.site], self.start[:-1])
