@@ -58,12 +58,6 @@ inline py::array_t<double> to_square(std::vector<double> values) {
   return to_numpy(std::move(values), {side, side});
 }
 
-inline py::list to_squares(std::vector<std::vector<double>> matrices) {
-  py::list arrays;
-  for (std::vector<double>& each : matrices) arrays.append(to_square(std::move(each)));
-  return arrays;
-}
-
 /// Calls `work` with the GIL released.
 template <class Work>
 auto released(Work&& work) {

@@ -82,10 +82,7 @@ void bind_solution(py::module_& module) {
           "precondition",
           [](const Collocation& system, Doubles values, const Execution& execution) {
             return to_numpy(released([&] { return system.precondition(view(values), execution); }));
-          })
-      .def("random_weights", [](const Collocation& system, Doubles normals) {
-        return to_numpy(released([&] { return system.random_weights(view(normals)); }));
-      });
+          });
   module.def("predict",
              [](const Spectrum& spectrum, const Sites& sites, Doubles weights, double cell,
                 Index levels, const Sites& targets, const Execution& execution) {

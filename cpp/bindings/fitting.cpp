@@ -7,8 +7,9 @@
 #include "fitting/fitted_spectrum.hpp"
 #include "fitting/line_means.hpp"
 #include "fitting/line_spread.hpp"
-#include "fitting/posterior.hpp"
+#include "fitting/noise_model.hpp"
 #include "fitting/scales.hpp"
+#include "objective.hpp"
 
 namespace aerograv::bindings {
 namespace {
@@ -22,13 +23,6 @@ Curve as_curve(const ArrayFunction& function) {
     const py::gil_scoped_acquire gil;
     return copy(function(to_numpy(arguments)));
   };
-}
-
-py::array_t<double> as_rows(const std::vector<Parameter>& parameters) {
-  Values flat;
-  for (const Parameter& each : parameters)
-    flat.insert(flat.end(), {each.start, each.low, each.high});
-  return to_numpy(std::move(flat), {count(parameters), 3});
 }
 
 py::tuple as_arrays(Spectrum rule) {
@@ -58,18 +52,16 @@ void bind_spectra(py::module_& module) {
       }));
   py::class_<ForsbergSpectrum, SignalModel>(module, "ForsbergSpectrum")
       .def(py::init<WaveBand, double, double, std::array<std::optional<double>, 3>>());
-  py::class_<BuriedSpectrum, SignalModel>(module, "BuriedSpectrum")
-      .def(py::init<WaveBand, double, double, double>());
+  module.def("geology_power", &geology_power);
   py::class_<FittedSpectrum, SignalModel>(module, "FittedSpectrum")
-      .def(py::init([](const WaveBand& band, double variance, double clearance, Doubles breaks,
-                       const ArrayFunction& known, bool spans_reference) {
+      .def(py::init([](const WaveBand& band, double variance, double clearance, double nearest,
+                       double farthest, Doubles breaks, const ArrayFunction& known,
+                       bool spans_reference) {
         return std::make_unique<FittedSpectrum>(
-            band, variance, clearance, KnownErrors{copy(breaks), as_curve(known), spans_reference});
+            band, variance, clearance, nearest, farthest,
+            KnownErrors{copy(breaks), as_curve(known), spans_reference});
       }))
-      .def("knots", [](const FittedSpectrum& self) { return to_numpy(self.knots()); })
-      .def("values_from", [](const FittedSpectrum& self, const ArrayFunction& density) {
-        return to_numpy(self.values_from(as_curve(density)));
-      });
+      .def("knots", [](const FittedSpectrum& self) { return to_numpy(self.knots()); });
 }
 
 py::list keys_of(const NoiseModel& model) {
@@ -138,80 +130,23 @@ void bind_lines(py::module_& module) {
   });
 }
 
-void bind_patches(py::module_& module) {
-  module.attr("PATCH_SIZE") = kPatchSize;
-  module.attr("FIRST_PATCHES") = kFirstPatches;
-  module.def("lay_out", [](const Observations& observations, const Averaging& averaging,
-                           const Draw& draw) {
-    Layout layout = released([&] { return lay_out(observations, averaging, draw); });
-    return py::make_tuple(to_list(std::move(layout.tiling)), to_list(std::move(layout.thinned)));
-  });
-  module.def("spread_evenly", &spread_evenly);
-  module.def("thinned_for", &thinned_for);
-  module.def("runs_along", [](Indices line) { return to_list(runs_along(view(line))); });
-  py::class_<Patches>(module, "Patches")
-      .def(py::init([](const Observations& observations, const Averaging& averaging, Doubles values,
-                       Doubles stated, Doubles gain, const std::vector<Array<Index>>& blocks,
-                       Doubles scales) {
-        return Patches{observations, averaging,        copy(values), copy(stated),
-                       copy(gain),   copy_all(blocks), copy(scales)};
-      }));
-  module.def(
-      "patch_terms", [](const SignalModel& signal, const NoiseModel& noise, Doubles values,
-                        const Patches& patches, bool with_inverses, const Execution& execution) {
-        Likelihood sum = released([&] {
-          return patch_terms({signal, noise}, copy(values), patches, with_inverses, execution);
-        });
-        const py::ssize_t size = count(sum.weight);
-        return py::make_tuple(to_numpy(std::move(sum.weight)), to_numpy(std::move(sum.signal)),
-                              to_numpy(std::move(sum.leverage)),
-                              to_numpy(std::move(sum.precision), {size, kPrecisionBand}),
-                              to_numpy(std::move(sum.withheld_error)),
-                              to_numpy(std::move(sum.withheld_variance)),
-                              to_squares(std::move(sum.inverses)));
-      });
-  module.def(
-      "patch_inverses", [](const SignalModel& signal, const NoiseModel& noise, Doubles values,
-                           const Patches& patches, const Execution& execution) {
-        return to_squares(released(
-            [&] { return patch_inverses({signal, noise}, copy(values), patches, execution); }));
-      });
-}
-
-py::tuple as_tuple(Summit summit) {
-  return py::make_tuple(to_numpy(std::move(summit.values)), to_square(std::move(summit.precision)),
-                        summit.evidence);
-}
-
-void bind_posterior(py::module_& module) {
-  py::class_<Sample>(module, "Sample").def(py::init<std::vector<Patches>, Index>());
-  module.def("climb",
-             [](const SignalModel& signal, const NoiseModel& noise, Doubles start,
-                const Sample& sample, Index steps, double tolerance, const Execution& execution) {
-               return as_tuple(released([&] {
-                 return climb({signal, noise}, copy(start), sample, steps, tolerance, execution);
-               }));
-             });
-  module.def("first_climb",
-             [](const SignalModel& signal, const NoiseModel& noise, Doubles start,
-                const Sample& sample, Index rivals_up_to, const Execution& execution) {
-               return as_tuple(released([&] {
-                 return first_climb({signal, noise}, copy(start), sample, rivals_up_to, execution);
-               }));
-             });
-  module.attr("TOLERANCE") = FitSettings().tolerance;
-  module.def("effort", [](double tolerance) {
-    const Effort own(tolerance);
-    return py::make_tuple(own.slack, own.patches, own.least_gain, own.averaged, own.gridding_error,
-                          own.residual, own.neighbours, own.rounds);
-  });
-}
-
 void bind_scales(py::module_& module) {
+  module.attr("TOLERANCE") = FitSettings().tolerance;
+  py::class_<Effort>(module, "Effort")
+      .def(py::init<double>())
+      .def_readonly("slack", &Effort::slack)
+      .def_readonly("averaged", &Effort::averaged)
+      .def_readonly("gridding_error", &Effort::gridding_error)
+      .def_readonly("residual", &Effort::residual)
+      .def_readonly("neighbours", &Effort::neighbours)
+      .def("conditioning", &Effort::conditioning)
+      .def("least_gain", &Effort::least_gain);
+  module.attr("MOST_STEPS") = kMostSteps;
   module.attr("VISIBLE_DECAY") = kVisibleDecay;
   module.attr("MOST_RADIANS") = kMostRadians;
   module.attr("LEAST_CLEARANCE") = kLeastClearance;
   module.attr("LEAST_NOISE") = kLeastNoise;
+  module.attr("STOP_BAND_VARIANCE") = kStopBandVariance;
   module.attr("INTERPOLATION_VARIANCE") = kInterpolationVariance;
   module.attr("LARGEST_DENSE") = kLargestDense;
   module.attr("MOST_ITERATIONS") = kMostIterations;
@@ -246,8 +181,7 @@ void bind_fitting(py::module_ module) {
   bind_spectra(module);
   bind_noise_model(module);
   bind_lines(module);
-  bind_patches(module);
-  bind_posterior(module);
+  bind_objective(module);
   bind_scales(module);
   bind_fitted_field(module);
 }

@@ -24,9 +24,9 @@ void the_spectrum_has_its_derivatives_and_its_prior_its_slope() {
   Values values = starts_of(model.parameters());
   for (Index p = 0; p < count(values); ++p) values[p] += 2 * std::sin(3.0 * p);
   const auto prior = [&](const Values& at) {
-    Objective objective(count(at));
-    model.add_prior(at, objective);
-    return objective;
+    LogDensity density(count(at));
+    model.add_prior(at, density);
+    return density;
   };
   const std::vector<Values> slopes = model.derivatives(k, values);
   const std::vector<Values> differences = model.SignalModel::derivatives(k, values);

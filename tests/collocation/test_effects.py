@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from aerograv.collocation.components.levels import DATUM_ERROR
+
 import aerograv as ag
 import campaign
-from aerograv.collocation.effects.effect import FALSE_ALARM, critical
-from aerograv.collocation.effects.offsets import DATUM_ERROR
 from aerograv.collocation.method import fit_covariances
 from aerograv.collocation.model.system import covariance_of, noise_of
 from aerograv.methods.line_weights import LineMatrix

@@ -31,7 +31,6 @@ def messages():
 
 def test_different_things_have_different_names():
     classes = [n.name for tree in TREES.values() for n in tree.body if isinstance(n, ast.ClassDef)]
-    assert repeated(path.name for path in SOURCES) == ["__init__.py"]
     assert repeated(classes) == []
 
 

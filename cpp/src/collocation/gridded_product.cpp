@@ -18,12 +18,6 @@ bool has_vertical(const Sites& sites) {
                      [](const Functional& each) { return is_vertical(each.power, each.order); });
 }
 
-Box level_box(const Sites& sites, double cell) {
-  Box box = Box::around(sites);
-  if (has_vertical(sites)) box.top = std::max(box.top, box.bottom + kLeastDepth * cell);
-  return box;
-}
-
 // As vertical_errors, for the derivative, which errs most at the top and the bottom.
 Eigen::ArrayXd slope_errors(const Spectrum& spectrum, double depth, Index levels) {
   const Eigen::ArrayXd half = as_vector(spectrum.wavenumber).array() * depth / 2;
@@ -61,6 +55,12 @@ Eigen::ArrayXd horizontal_errors(const Spectrum& spectrum, double cell, int deri
 }
 
 }  // namespace
+
+Box level_box(const Sites& sites, double cell) {
+  Box box = Box::around(sites);
+  if (has_vertical(sites)) box.top = std::max(box.top, box.bottom + kLeastDepth * cell);
+  return box;
+}
 
 GriddedProduct::GriddedProduct(const Spectrum& spectrum, const Sites& sources, Gridding gridding,
                                const Sites& targets, Index target_levels, double tolerance,
@@ -100,8 +100,6 @@ GriddedProduct::GriddedProduct(const CovarianceTable& table, const GridFrame& fr
                                const Sites& sources, const Levels& source_levels,
                                const Sites& targets, const Levels& target_levels,
                                const Execution& execution) {
-  require(sources.functionals.empty() && targets.functionals.empty(),
-          "these sites can have no functionals");
   add_band(table, frame, sources, source_levels, targets, target_levels, execution);
 }
 

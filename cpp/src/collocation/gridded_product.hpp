@@ -27,7 +27,7 @@ class GriddedProduct {
                  const Sites& targets, Index target_levels, double tolerance,
                  const Execution& execution);
 
-  /// For sites without functionals, from a table that spans the frame.
+  /// From one table that spans the frame. It is that of the potential on a side with functionals.
   GriddedProduct(const CovarianceTable& table, const GridFrame& frame, const Sites& sources,
                  const Levels& source_levels, const Sites& targets, const Levels& target_levels,
                  const Execution& execution);
@@ -50,6 +50,9 @@ class GriddedProduct {
 };
 
 constexpr Index kMostLevels = 16;
+
+/// The box around the sites, deep enough for any vertical derivative that they observe.
+Box level_box(const Sites& sites, double cell);
 
 inline Levels source_levels(const Box& box, const Gridding& gridding) {
   require(gridding.levels >= 1 && gridding.levels <= kMostLevels, "the number of levels is bad");

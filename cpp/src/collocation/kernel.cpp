@@ -25,35 +25,36 @@ std::vector<Harmonic> harmonics_of(const Sites& sites) {
   return found;
 }
 
-Kernel::Kernel(const Spectrum& spectrum, const Sites& one, const Sites& other,
-               const TableDomain& domain, double tolerance, const Execution& execution,
-               const std::vector<std::vector<double>>& derivatives) {
-  std::array<double, 5 * kOrders> sizes{};
+std::array<double, SiteRun::kSlots> SiteRun::slot_sizes(const Sites& one, const Sites& other) {
+  std::array<double, kSlots> sizes{};
   const std::vector<Harmonic> of_other = harmonics_of(other);
   for (const Harmonic& a : harmonics_of(one)) {
     for (const Harmonic& b : of_other) {
       for (const int order : {a.order + b.order, std::abs(a.order - b.order)}) {
-        double& size = sizes[slot(a.power + b.power, order)];
-        size = std::max(size, a.size * b.size);
+        double& largest = sizes[slot(a.power + b.power, order)];
+        largest = std::max(largest, a.size * b.size);
       }
     }
   }
-  for (int i = 0; i < 5 * kOrders; ++i) {
+  return sizes;
+}
+
+Kernel::Kernel(const Spectrum& spectrum, const Sites& one, const Sites& other,
+               const TableDomain& domain, double tolerance, const Execution& execution) {
+  const auto sizes = SiteRun::slot_sizes(one, other);
+  for (int i = 0; i < SiteRun::kSlots; ++i) {
     if (sizes[i] == 0) continue;
-    const int power = i / kOrders - 2;
-    std::vector<std::vector<double>> raised;
-    for (const auto& each : derivatives) raised.push_back(times_power(each, spectrum, power));
+    const int power = i / SiteRun::kOrders - 2;
     tables_[i].emplace(Spectrum{spectrum.wavenumber, times_power(spectrum.weight, spectrum, power)},
-                       domain, tolerance / sizes[i], execution, raised, i % kOrders,
-                       one.functionals.empty());
+                       domain, tolerance / sizes[i], execution, i % SiteRun::kOrders);
   }
 }
 
-Kernel::Run::Run(const Sites& sites, Index first, const Sites& others, Index j) {
-  using Values = Eigen::Array<double, Eigen::Dynamic, 1, 0, kRun>;
+SiteRun::SiteRun(const Sites& sites, Index first, const Sites& others, Index j) {
+  using Values = Eigen::Array<double, Eigen::Dynamic, 1, 0, kLongest>;
   const Functional a = sites.functional_at(first), b = others.functional_at(j);
-  Values plain(kRun), along(kRun), across(kRun);
-  for (; size < kRun && first + size < sites.size(); ++size) {
+  Values plain(kLongest), along(kLongest), across(kLongest);
+  for (; size < kLongest && first + size < sites.size(); ++size) {
     const Functional each = sites.functional_at(first + size);
     if (each.power != a.power || each.order != a.order || (each.plain == 0) != (a.plain == 0))
       break;
@@ -101,15 +102,17 @@ void Kernel::fill_column(const Sites& sites, Index first, const Sites& others, I
                          double* column) const {
   if (sites.functionals.empty() && others.functionals.empty()) {
     const CovarianceTable& table = plain();
-    table.for_each_cell(sites, first, others, j,
-                        [&](Index i, const Cell& cell) { column[i] = table.value(cell); });
+    table.for_each_cell(sites, first, others, j, [&](Index i, const TableCells::Cell& cell) {
+      column[i] = table.value(cell);
+    });
   } else {
     for (Index start = first, size = 0; start < sites.size(); start += size) {
-      const Run run(sites, start, others, j);
+      const SiteRun run(sites, start, others, j);
       double* sums = column + start;
       std::fill_n(sums, size = run.size, 0.0);
-      for_each_term(run, [&](const CovarianceTable& table, Index i, const Cell& cell,
-                             double factor) { sums[i] += factor * table.value(cell); });
+      run.for_each_term(tables_,
+                        [&](const CovarianceTable& table, Index i, const TableCells::Cell& cell,
+                            double factor) { sums[i] += factor * table.value(cell); });
     }
   }
   const double scale = others.scale_at(j);

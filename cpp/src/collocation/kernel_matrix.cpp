@@ -1,6 +1,7 @@
 #include "aerograv/kernel_matrix.hpp"
 
 #include "collocation/gridded_product.hpp"
+#include "parallel.hpp"
 
 namespace aerograv {
 
@@ -14,11 +15,14 @@ KernelMatrix::KernelMatrix(const Spectrum& spectrum, const Sites& centres, const
                            Gridding gridding, const Execution& execution) {
   centres.check();
   sites.check();
-  const Box low = Box::around(centres), high = Box::around(sites);
+  require(centres.functionals.empty(), "the centres can have no functionals");
+  const Box low = Box::around(centres), high = level_box(sites, gridding.cell);
   const GridFrame frame(low.joined(high), gridding.cell);
   TableDomain domain = TableDomain::between(low, high);
   domain.range = frame.diagonal();
-  const CovarianceTable table(spectrum, domain, 0, execution);
+  const int power = sites.functionals.empty() ? 0 : -1;
+  const CovarianceTable table({spectrum.wavenumber, times_power(spectrum.weight, spectrum, power)},
+                              domain, 0, execution);
   const Levels below = source_levels(low, gridding), above = source_levels(high, gridding);
   implementation_.reset(new Implementation{centres.size(),
                                            sites.size(),

@@ -181,16 +181,6 @@ Matrix LocalSet::to_observations(const Matrix& by_site) const {
   return combined(by_site, terms_, first_term_, &Entry::site);
 }
 
-Vector LocalSet::site_column(const Matrix& by_observation, Index j, Index first) const {
-  const Index rows = by_observation.rows() - first;
-  if (entries_.empty()) return by_observation.col(j).tail(rows);
-  Vector column = Vector::Zero(rows);
-  for (Index e = first_entry_[j]; e < first_entry_[j + 1]; ++e) {
-    column += entries_[e].weight * by_observation.col(entries_[e].observation).tail(rows);
-  }
-  return column;
-}
-
 Matrix LocalSet::to_sites(const Matrix& by_observation) const {
   if (entries_.empty()) return by_observation;
   return combined(by_observation, entries_, first_entry_, &Entry::observation);

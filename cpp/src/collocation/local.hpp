@@ -65,9 +65,6 @@ class LocalSet {
   /// M G for a matrix with a column for each observation.
   Matrix to_sites(const Matrix& by_observation) const;
 
-  /// Column j of M G, for a matrix with a column for each observation, from row `first` on.
-  Vector site_column(const Matrix& by_observation, Index j, Index first) const;
-
   /// Calls pair(a, b, i, j) for local a >= b on one line; i and j number them among all.
   template <class Pair>
   void for_each_line_pair(Pair&& pair) const {

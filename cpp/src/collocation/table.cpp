@@ -6,32 +6,19 @@
 namespace aerograv {
 namespace {
 
-constexpr int kTerms = CovarianceTable::kTerms;
-using Square = Eigen::Matrix<double, kTerms, kTerms>;
-
-// Interpolating exp(i k x) or exp(-k x) over a cell of width w errs by (k w)^8 / (8! 2^15).
-double cell_width(const Eigen::ArrayXd& wavenumber, const Eigen::ArrayXd& size, double tolerance) {
-  const double moment = (size * wavenumber.square().square().square()).sum();
-  return moment > 0 ? std::pow(tolerance * 40320 * 32768 / moment, 1.0 / 8) : 1e9;
-}
+using Square = TableCells::Square;
 
 // A column of powers for each of Chebyshev's polynomials.
-Square chebyshev_to_powers() {
-  Square powers = Square::Identity();
-  for (int n = 2; n < kTerms; ++n) {
-    powers.col(n) = -powers.col(n - 2);
-    powers.col(n).tail<kTerms - 1>() += 2 * powers.col(n - 1).head<kTerms - 1>();
-  }
-  return powers;
-}
-
-// The smallest even corner of a Chebyshev series that leaves out less than the tolerance.
-int terms_needed(const Square& series, double tolerance) {
-  const Square size = series.cwiseAbs();
-  int terms = 2;
-  while (terms < kTerms && size.sum() - size.topLeftCorner(terms, terms).sum() > tolerance)
-    terms += 2;
-  return terms;
+const Square& chebyshev_to_powers() {
+  static const Square to_powers = [] {
+    Square powers = Square::Identity();
+    for (int n = 2; n < TableCells::kTerms; ++n) {
+      powers.col(n) = -powers.col(n - 2);
+      powers.col(n).tail<7>() += 2 * powers.col(n - 1).head<7>();
+    }
+    return powers;
+  }();
+  return to_powers;
 }
 
 }  // namespace
@@ -65,125 +52,110 @@ std::vector<double> times_power(std::vector<double> weights, const Spectrum& spe
   return weights;
 }
 
+// Interpolating exp(i k x) or exp(-k x) over a cell of width w errs by (k w)^8 / (8! 2^15).
+double TableCells::width_for(const Eigen::ArrayXd& wavenumber, const Eigen::ArrayXd& size,
+                             double tolerance) {
+  const double moment = (size * wavenumber.square().square().square()).sum();
+  return moment > 0 ? std::pow(tolerance * 40320 * 32768 / moment, 1.0 / 8) : 1e9;
+}
+
+Square TableCells::in_powers(const Square& series, int terms) {
+  Square cut = chebyshev_to_powers();
+  cut.rightCols(kTerms - terms).setZero();
+  const Square half_way = cut.lazyProduct(series);
+  return half_way.lazyProduct(cut.transpose());
+}
+
+Index TableCells::cut(const TableDomain& domain, double width) {
+  const double range = std::max(domain.range, 1.0);
+  const double depth = std::max(domain.highest_sum - domain.lowest_sum, 1e-3);
+  require((range / width + 1) * (depth / width + 1) < 1e6,
+          "the covariance is too fine for the distances and heights it must span");
+  lowest_sum_ = domain.lowest_sum;
+  distance_cells_ = 1 + static_cast<Index>(range / width);
+  height_cells_ = 1 + static_cast<Index>(depth / width);
+  per_distance_ = distance_cells_ / range;
+  per_height_ = height_cells_ / depth;
+  return distance_cells_ * height_cells_;
+}
+
+void TableCells::tabulate(const Eigen::ArrayXd& k, const std::vector<Integral>& integrals,
+                          const Execution& execution,
+                          const std::function<void(Index, const std::vector<Square>&)>& use) const {
+  const Levels nodes = Levels::chebyshev(-1, 1, kTerms);
+  const Square to_series =
+      chebyshev_to_powers().triangularView<Eigen::Upper>().solve(Square(values_to_powers(nodes)));
+  const auto at_node = [&](Index cell, int node) { return cell + (nodes[node] + 1) / 2; };
+
+  // A column for each height cell and term in z.
+  Matrix decay(k.size(), height_cells_ * kTerms);
+  for (Index cell = 0; cell < height_cells_; ++cell) {
+    auto own = decay.middleCols<kTerms>(cell * kTerms);
+    for (int j = 0; j < kTerms; ++j) {
+      own.col(j) = (-k * (lowest_sum_ + at_node(cell, j) / per_height_)).exp();
+    }
+    own = own * to_series.transpose();
+  }
+  // A band of the spectrum is zero at most wavenumbers.
+  std::vector<Index> firsts;
+  std::vector<Matrix> vertical;
+  int lowest = integrals[0].order, highest = lowest;
+  for (const auto& [weight, order] : integrals) {
+    require(count(weight) >= k.size(), "the weights do not match the spectrum");
+    Index from = 0, end = k.size();
+    while (from < end && weight[from] == 0) ++from;
+    while (from < end && weight[end - 1] == 0) --end;
+    firsts.push_back(from);
+    vertical.push_back(as_vector(weight).segment(from, end - from).asDiagonal() *
+                       decay.middleRows(from, end - from));
+    lowest = std::min(lowest, order), highest = std::max(highest, order);
+  }
+
+  const Index orders = highest - lowest + 1, cells_at_once = orders == 1 ? 4 : 1;
+  const Bessel* only = orders == 1 ? &Bessel::of_order(lowest) : nullptr;
+  parallel_ranges(execution, distance_cells_, cells_at_once, [&](Index first, Index last) {
+    std::vector<Matrix> bessel(orders, Matrix(k.size(), (last - first) * kTerms));
+    std::vector<double> sequence(highest + 1);
+    for (Index column = 0; column < bessel[0].cols(); ++column) {
+      const double s = at_node(first + column / kTerms, column % kTerms) / per_distance_;
+      for (Index i = 0; only && i < k.size(); ++i) bessel[0](i, column) = (*only)(k[i] * s);
+      for (Index i = 0; !only && i < k.size(); ++i) {
+        bessel_sequence(k[i] * s, sequence);
+        for (Index n = 0; n < orders; ++n) bessel[n](i, column) = sequence[lowest + n];
+      }
+    }
+    std::vector<Matrix> values;
+    for (Index n = 0; n < count(integrals); ++n) {
+      const Matrix& own = bessel[integrals[n].order - lowest];
+      values.push_back(own.middleRows(firsts[n], vertical[n].rows()).transpose() * vertical[n]);
+    }
+    std::vector<Square> series(integrals.size());
+    for (Index cell = first; cell < last; ++cell) {
+      for (Index row = 0; row < height_cells_; ++row) {
+        for (Index n = 0; n < count(integrals); ++n) {
+          series[n] = to_series.lazyProduct(
+              values[n].block<kTerms, kTerms>((cell - first) * kTerms, row * kTerms));
+        }
+        use(row * distance_cells_ + cell, series);
+      }
+    }
+  });
+}
+
 CovarianceTable::CovarianceTable(const Spectrum& spectrum, const TableDomain& domain,
-                                 double tolerance, const Execution& execution,
-                                 const std::vector<std::vector<double>>& derivatives,
-                                 int bessel_order, bool with_constants)
-    : lowest_sum_(domain.lowest_sum) {
+                                 double tolerance, const Execution& execution, int bessel_order) {
   const Eigen::ArrayXd size = attenuated(spectrum, domain.lowest_sum);
-  const double derivative_tolerance = 25 * tolerance;
   tolerance = std::clamp(tolerance, 1e-12 * size.sum(), 1e-7 * size.sum());
   Index used = size.size();
   for (double tail = size[used - 1]; used > 1 && tail < tolerance / 10; tail += size[used - 1])
     --used;
   const Eigen::ArrayXd k = as_vector(spectrum.wavenumber).head(used);
-
-  const double width = cell_width(k, size.head(used), tolerance);
-  const double range = std::max(domain.range, 1.0);
-  const double depth = std::max(domain.highest_sum - domain.lowest_sum, 1e-3);
-  require((range / width + 1) * (depth / width + 1) < 1e6,
-          "the covariance is too fine for the distances and heights it must span");
-  distance_cells_ = 1 + static_cast<Index>(range / width);
-  height_cells_ = 1 + static_cast<Index>(depth / width);
-  per_distance_ = distance_cells_ / range;
-  per_height_ = height_cells_ / depth;
-
-  const Levels nodes = Levels::chebyshev(-1, 1, kTerms);
-  const Square to_powers = chebyshev_to_powers();
-  const Square to_series =
-      to_powers.triangularView<Eigen::Upper>().solve(Square(values_to_powers(nodes)));
-  const auto at_node = [&](Index cell, int node) { return cell + (nodes[node] + 1) / 2; };
-
-  // A column for each set of weights, height cell and term in z.
-  const Index sets = 1 + count(derivatives), columns = height_cells_ * kTerms;
-  require(sets - 1 <= 2 * kLanes, "the spectrum has too many parameters");
-  Matrix vertical(used, sets * columns);
-  for (Index cell = 0; cell < height_cells_; ++cell) {
-    Matrix decay(used, kTerms);
-    for (int j = 0; j < kTerms; ++j) {
-      decay.col(j) = (-k * (lowest_sum_ + at_node(cell, j) / per_height_)).exp();
-    }
-    decay = decay * to_series.transpose();
-    for (Index set = 0; set < sets; ++set) {
-      const std::vector<double>& weight = set == 0 ? spectrum.weight : derivatives[set - 1];
-      require(weight.size() == spectrum.weight.size(), "a derivative does not match the spectrum");
-      vertical.middleCols(set * columns + cell * kTerms, kTerms) =
-          as_vector(weight).head(used).asDiagonal() * decay;
-    }
-  }
-
-  // A derivative by one knot of the spectrum is zero at most wavenumbers.
-  std::vector<std::pair<Index, Index>> support{{0, used}};
-  for (const std::vector<double>& weight : derivatives) {
-    Index from = 0, end = used;
-    while (from < end && weight[from] == 0) ++from;
-    while (from < end && weight[end - 1] == 0) --end;
-    support.emplace_back(from, end - from);
-  }
-
-  terms_.resize(distance_cells_ * columns);
-  const Index cells = distance_cells_ * height_cells_;
-  groups_.resize((sets - 1 + kLanes - 1) / kLanes);
-  for (Group& group : groups_) {
-    group.order.resize(cells);
-    group.terms.reset(new Derivatives[cells * kTerms * kTerms]);
-  }
-  const Bessel& function = Bessel::of_order(bessel_order);
-  constants_.setZero(sets - 1);
-  for (Index set = 1; with_constants && set < sets; ++set) {
-    for (Index i = 0; i < used; ++i) {
-      constants_[set - 1] += function(k[i] * range) * vertical(i, set * columns);
-    }
-  }
-  parallel_ranges(execution, distance_cells_, 4, [&](Index first, Index last) {
-    Matrix bessel(used, (last - first) * kTerms);
-    for (Index column = 0; column < bessel.cols(); ++column) {
-      const double s = at_node(first + column / kTerms, column % kTerms) / per_distance_;
-      for (Index i = 0; i < used; ++i) bessel(i, column) = function(k[i] * s);
-    }
-    Matrix values(bessel.cols(), vertical.cols());
-    for (Index set = 0; set < sets; ++set) {
-      const auto [from, rows] = support[set];
-      values.middleCols(set * columns, columns).noalias() =
-          bessel.middleRows(from, rows).transpose() *
-          vertical.block(from, set * columns, rows, columns);
-    }
-    for (Index cell = first; cell < last; ++cell) {
-      const Matrix all = to_series * values.middleRows((cell - first) * kTerms, kTerms);
-      for (Index row = 0; row < height_cells_; ++row) {
-        const Index index = row * distance_cells_ + cell;
-        const auto series = [&](Index set) {
-          Square own = all.middleCols<kTerms>(set * columns + row * kTerms);
-          if (set > 0) own(0, 0) -= constants_[set - 1];
-          return own;
-        };
-        const Square half_way = to_powers.lazyProduct(series(0));
-        const Square powers = half_way.lazyProduct(to_powers.transpose());
-        for (int i = 0; i < kTerms; ++i) terms_[index * kTerms + i] = powers.row(i).transpose();
-        for (Index g = 0; g < count(groups_); ++g) {
-          const Index lowest = 1 + g * kLanes, end = std::min(lowest + kLanes, sets);
-          int order = 2;
-          for (Index set = lowest; set < end; ++set) {
-            order = std::max(order, terms_needed(series(set), derivative_tolerance));
-          }
-          groups_[g].order[index] = static_cast<std::uint8_t>(order);
-          Derivatives* terms = &groups_[g].terms[index * kTerms * kTerms];
-          std::fill_n(terms, order * order, Derivatives::Zero());
-          Square cut = to_powers;
-          cut.rightCols(kTerms - order).setZero();
-          for (Index set = lowest; set < end; ++set) {
-            const Square half = cut.lazyProduct(series(set));
-            const Square kept = half.lazyProduct(cut.transpose());
-            for (int i = 0; i < order; ++i) {
-              for (int j = 0; j < order; ++j) {
-                terms[i * order + j][set - lowest] = static_cast<float>(kept(i, j));
-              }
-            }
-          }
-        }
-      }
-    }
-  });
+  terms_.resize(cut(domain, width_for(k, size.head(used), tolerance)) * kTerms);
+  tabulate(k, {{spectrum.weight, bessel_order}}, execution,
+           [&](Index cell, const std::vector<Square>& series) {
+             const Square powers = in_powers(series[0]);
+             for (int i = 0; i < kTerms; ++i) terms_[cell * kTerms + i] = powers.row(i).transpose();
+           });
 }
 
 }  // namespace aerograv

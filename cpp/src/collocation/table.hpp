@@ -2,8 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
-#include <cstdint>
-#include <memory>
+#include <functional>
 #include <vector>
 
 #include "aerograv/covariance.hpp"
@@ -29,26 +28,20 @@ struct TableDomain {
   }
 };
 
-/// C(s, z) as polynomials of degree 7 in s and in z, on cells sized to meet a tolerance.
-class CovarianceTable {
+/// Cells of distance s and of the sum of heights z, on each of which a Hankel integral is a
+/// polynomial of degree 7 in both.
+class TableCells {
  public:
   static constexpr int kTerms = 8;
   static constexpr Index kChunk = 64;
-  /// Derivatives come in groups of this many, whose terms stay in the cache together.
-  static constexpr int kLanes = 8;
-  using Derivatives = Eigen::Array<float, kLanes, 1>;
+  /// Coefficients, with a row for each degree in s and a column for each in z.
+  using Square = Eigen::Matrix<double, kTerms, kTerms>;
 
-  /// The error stays below `tolerance`, and below 1e-7 of the largest covariance.
-  /// `derivatives` are further sets of weights, tabulated in single precision to 25 times
-  /// `tolerance`. The Bessel function of `bessel_order` takes the place of J0.
-  CovarianceTable(const Spectrum& spectrum, const TableDomain& domain, double tolerance,
-                  const Execution& execution,
-                  const std::vector<std::vector<double>>& derivatives = {}, int bessel_order = 0,
-                  bool with_constants = false);
-
-  /// With `with_constants`, each derivative is tabulated less this, its value at the full range.
-  /// Waves much longer than the range would otherwise use up the single precision.
-  const Vector& constants() const { return constants_; }
+  /// The sum of weight_i exp(-k_i z) J_order(k_i s).
+  struct Integral {
+    std::vector<double> weight;
+    int order;
+  };
 
   /// Where a distance and a sum of heights lie in the table.
   struct Cell {
@@ -56,14 +49,18 @@ class CovarianceTable {
     double s, z;  // from -1 to 1
   };
 
+  /// The widest cell that interpolates terms of these sizes to the tolerance.
+  static double width_for(const Eigen::ArrayXd& wavenumber, const Eigen::ArrayXd& size,
+                          double tolerance);
+  /// The coefficients of the powers, for the leading `terms` of a Chebyshev series.
+  static Square in_powers(const Square& series, int terms = kTerms);
+
   EIGEN_STRONG_INLINE Cell locate(double s, double z) const {
     const double along = s * per_distance_, up = (z - lowest_sum_) * per_height_;
     const Index i = std::min(static_cast<Index>(along), distance_cells_ - 1);
     const Index j = std::min(static_cast<Index>(up), height_cells_ - 1);
     return {j * distance_cells_ + i, 2 * (along - i) - 1, 2 * (up - j) - 1};
   }
-
-  EIGEN_STRONG_INLINE double operator()(double s, double z) const { return value(locate(s, z)); }
 
   /// Calls use(i, cell) for site j of `others` and each of `sites` from `first` on. Locating many
   /// at once takes the square roots out of the lookups' chain of dependent operations.
@@ -104,6 +101,29 @@ class CovarianceTable {
     for (Index i = 0; i < size; ++i) use(i, Cell{index[i], across[i], up[i]});
   }
 
+ protected:
+  /// Returns the number of cells.
+  Index cut(const TableDomain& domain, double width);
+  /// Calls use(cell, series) from several threads, with each integral's Chebyshev series there.
+  void tabulate(const Eigen::ArrayXd& wavenumber, const std::vector<Integral>& integrals,
+                const Execution& execution,
+                const std::function<void(Index, const std::vector<Square>&)>& use) const;
+
+ private:
+  double per_distance_ = 0, per_height_ = 0, lowest_sum_ = 0;
+  Index distance_cells_ = 0, height_cells_ = 0;
+};
+
+/// C(s, z) on cells that are sized to meet a tolerance.
+class CovarianceTable : public TableCells {
+ public:
+  /// The error stays below `tolerance`, and below 1e-7 of the largest covariance. The Bessel
+  /// function of `bessel_order` takes the place of J0.
+  CovarianceTable(const Spectrum& spectrum, const TableDomain& domain, double tolerance,
+                  const Execution& execution, int bessel_order = 0);
+
+  EIGEN_STRONG_INLINE double operator()(double s, double z) const { return value(locate(s, z)); }
+
   EIGEN_STRONG_INLINE double value(const Cell& cell) const {
     const Terms* rows = &terms_[cell.index * kTerms];
     // Even and odd powers apart, to halve the chain of dependent operations.
@@ -120,49 +140,9 @@ class CovarianceTable {
     return two[0] + cell.z * two[1];
   }
 
-  EIGEN_STRONG_INLINE Derivatives derivatives(Index group, const Cell& cell) const {
-    const Derivatives* terms = &groups_[group].terms[cell.index * kTerms * kTerms];
-    switch (groups_[group].order[cell.index]) {
-      case 2:
-        return polynomial<2>(terms, cell);
-      case 4:
-        return polynomial<4>(terms, cell);
-      case 6:
-        return polynomial<6>(terms, cell);
-      default:
-        return polynomial<kTerms>(terms, cell);
-    }
-  }
-
  private:
   using Terms = Lanes<kTerms>;
-
-  // The time goes to loading the terms, so each cell keeps only as many as the tolerance needs:
-  // order x order, at the start of its place. Far cells are smooth, and need few.
-  struct Group {
-    std::vector<std::uint8_t> order;
-    std::unique_ptr<Derivatives[]> terms;
-  };
-
-  template <int N>
-  EIGEN_STRONG_INLINE static Derivatives polynomial(const Derivatives* terms, const Cell& cell) {
-    const float along = static_cast<float>(cell.s), up = static_cast<float>(cell.z);
-    // Independent chains, one for each power of z.
-    Derivatives in_z[N];
-    for (int j = 0; j < N; ++j) in_z[j] = terms[(N - 1) * N + j];
-    for (int i = N - 2; i >= 0; --i) {
-      for (int j = 0; j < N; ++j) in_z[j] = in_z[j] * along + terms[i * N + j];
-    }
-    Derivatives sum = in_z[N - 1];
-    for (int j = N - 2; j >= 0; --j) sum = sum * up + in_z[j];
-    return sum;
-  }
-
-  double per_distance_, per_height_, lowest_sum_;
-  Index distance_cells_, height_cells_;
   std::vector<Terms> terms_;
-  std::vector<Group> groups_;
-  Vector constants_;
 };
 
 /// The magnitude of each of the spectrum's terms where the heights add up to `z`.

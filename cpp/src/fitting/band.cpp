@@ -2,10 +2,16 @@
 
 #include <cmath>
 
+#include "likelihood/pair_covariances.hpp"
+#include "numerics/sequences.hpp"
 #include "parallel.hpp"
 
 namespace aerograv {
 namespace {
+
+// Between the wavenumbers of the knots, where their number allows. Closer knots follow more detail,
+// and are each less well known.
+constexpr double kKnotRatio = 1.28;
 
 double rise(double k, double start, double end) {
   if (k <= start || k >= end) return k >= end;
@@ -29,6 +35,21 @@ double WaveBand::window(double k) const {
 }
 
 double WaveBand::response(double k) const { return gain * std::pow(k, 2 * power); }
+
+Values WaveBand::knots_below() const {
+  return has_step() ? geometric(low, reference, reference > 6 * low ? 3 : 2) : Values();
+}
+
+Values WaveBand::knots_above() const {
+  const double start = has_step() ? reference : std::min(low, top / 3);
+  Values knots;
+  // Waves longer than the survey give it a slope, which must not be taken for its lines' errors.
+  if (start > 1.5 * reference && !has_step()) knots.push_back(std::max(start / 4, reference));
+  const double wanted = std::ceil(std::log(top / start) / std::log(kKnotRatio)) + 1;
+  const Index room = kBands - count(knots_below()) - count(knots);
+  append(knots, geometric(start, top, std::clamp<Index>(std::lround(wanted), 2, room)));
+  return knots;
+}
 
 Spectrum WaveBand::nodes(Values breaks, double reach) const {
   const auto [start, end] = fade_of(*this);

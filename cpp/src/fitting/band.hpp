@@ -26,6 +26,11 @@ struct WaveBand {
   double window(double k) const;
   double response(double k) const;
 
+  /// At most 16 wavenumbers between which a spectrum is taken to be a power law: those up to the
+  /// step at the reference degree, and those from it on.
+  Values knots_below() const;
+  Values knots_above() const;
+
   /// Wavenumbers, and their weights with the window, for a density that is smooth between the
   /// `breaks`. They hold out to `reach` metres.
   Spectrum nodes(Values breaks, double reach) const;

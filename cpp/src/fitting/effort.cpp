@@ -1,5 +1,6 @@
 #include "fitting/effort.hpp"
 
+#include <algorithm>
 #include <cmath>
 
 #include "aerograv/fit.hpp"
@@ -9,18 +10,23 @@ namespace aerograv {
 
 Effort::Effort(double tolerance) : slack(tolerance / FitSettings().tolerance) {
   require(tolerance >= 5e-4 && tolerance <= 0.1, "the tolerance must be from 0.0005 to 0.1");
-  // The excess error goes with the parameters' variance, and so inversely with the patches. It is
-  // only one of several, and gets the root of the slack. Smaller patches would be no way to save:
-  // they miss the wavelengths that a high, noisy survey shows.
-  patches = std::lround(36 / std::sqrt(slack));
-  least_gain = 1.5 * std::sqrt(slack);
   // Means over 0.8 flight heights lose some percent against the samples.
   averaged = tolerance >= 0.02;
   gridding_error = residual = 1e-4 * slack;
   // Fewer neighbours overrate the error, and the time goes with their square.
   neighbours = std::lround(256 / std::cbrt(slack));
-  // A fourth round gains under 1 %, and a single one loses 6 %.
-  rounds = averaged ? 2 : 3;
+}
+
+// Fewer cost precision, of which a large survey has more than it needs; the time goes with their
+// square.
+Index Effort::conditioning(Index observations) const {
+  const double large = std::clamp(std::log10(observations / 1e4), 0.0, 1.0);
+  return std::lround((60 - 24 * large) / std::pow(slack, 0.25));
+}
+
+// A gain g that is left undone costs each of n values a share of about g / n of its information.
+double Effort::least_gain(Index observations) const {
+  return slack * std::max(0.03, 2e-5 * static_cast<double>(observations));
 }
 
 }  // namespace aerograv

@@ -8,11 +8,13 @@ namespace aerograv {
 struct Effort {
   explicit Effort(double tolerance);
 
+  /// For a likelihood of so many observations: the earlier ones that each group is conditioned on,
+  /// and the gain in the objective below which no step is taken.
+  Index conditioning(Index observations) const;
+  double least_gain(Index observations) const;
+
   /// The tolerance over its default.
   double slack;
-  /// Patches in the last climb of the likelihood, and the gain at which that stops.
-  Index patches;
-  double least_gain;
   /// Whether the means along track are solved in place of the samples.
   bool averaged;
   /// The share of the signal at flight level that the solver's grid may misplace, and the
@@ -20,8 +22,6 @@ struct Effort {
   double gridding_error, residual;
   /// Observations behind an error bar.
   Index neighbours;
-  /// Of the adaptation to geology.
-  Index rounds;
 };
 
 }  // namespace aerograv

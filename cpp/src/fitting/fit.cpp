@@ -4,9 +4,10 @@
 #include "collocation/local.hpp"
 #include "fitting/effort.hpp"
 #include "fitting/fitted_spectrum.hpp"
-#include "fitting/posterior.hpp"
+#include "fitting/maximum.hpp"
 #include "fitting/sampled_lines.hpp"
 #include "fitting/scales.hpp"
+#include "fitting/withheld.hpp"
 #include "numerics/sequences.hpp"
 #include "parallel.hpp"
 
@@ -25,7 +26,7 @@ double robust_mean_square(Values values) {
 }
 
 // The mean square of the differences between consecutive means.
-double roughness_of(const Patches& means) {
+double roughness_of(const FitData& means) {
   Values steps;
   for_each_run(means.observations.line, [&](Index first, Index end) {
     for (Index i = first + 1; i < end; ++i) steps.push_back(means.values[i] - means.values[i - 1]);
@@ -42,34 +43,15 @@ WaveBand band_of(double extent, double clearance, Index reference_degree) {
   return {std::min(kPi / diagonal, top / 4), reference, top};
 }
 
-// At most that many of the blocks, with their observations alone.
-Patches some_of(const Patches& all, const std::vector<Block>& blocks, Index most,
-                double roughness) {
-  Patches some;
-  some.blocks = picked(blocks, spread_evenly(count(blocks), most));
-  some.scales.assign(some.blocks.size(), 1);
-  Block rows;
-  for (const Block& block : some.blocks) append(rows, block);
-  std::sort(rows.begin(), rows.end());
-  for (Block& block : some.blocks) {
-    for (Index& i : block) i = std::lower_bound(rows.begin(), rows.end(), i) - rows.begin();
-  }
-  some.observations = subset(all.observations, rows);
-  some.averaging = {all.averaging.block, some.observations.group,
-                    picked(all.averaging.samples, rows), picked(all.averaging.hours, rows)};
-  some.values = picked(all.values, rows);
-  some.stated.assign(rows.size(), kInterpolationVariance * roughness);
-  some.gain.assign(rows.size(), 1);
-  return some;
-}
-
-CrossValidation cross_validate(const Likelihood& terms, Index observations, double extent,
-                               double clearance) {
-  Values misses = terms.withheld_error;
-  as_mutable_vector(misses).array() /= as_vector(terms.withheld_variance).array().sqrt();
+CrossValidation cross_validate(const FitData& data, const Misfit& misfit, double extent,
+                               double clearance, const Execution& execution) {
+  const Withheld withheld(data, 1, misfit);
+  Values misses = withheld.error;
+  as_mutable_vector(misses).array() /= as_vector(withheld.variance).array().sqrt();
   const double ratio = std::sqrt(robust_mean_square(misses));
-  const double independent = as_vector(terms.leverage).mean() * observations;
-  const double least = least_independent_values(observations, extent, clearance);
+  const double independent = as_vector(misfit.freedom(execution).second).sum();
+  const auto means = std::count(data.averaging.group.begin(), data.averaging.group.end(), 0);
+  const double least = least_independent_values(static_cast<double>(means), extent, clearance);
   return {ratio, independent, ratio <= kMostRatio && independent >= least};
 }
 
@@ -87,65 +69,60 @@ struct FittedField::Implementation {
   Implementation(const SampledLines& lines, const FitSettings& settings, const Execution& execution)
       : effort(settings.tolerance), means(lines.means(lines.fitted_block())) {
     const Index block = std::max(lines.solved_block(), effort.averaged ? lines.fitted_block() : 1);
-    const Patches solved = block == lines.fitted_block() ? means : lines.means(block);
+    const FitData solved = block == lines.fitted_block() ? means : lines.means(block);
     box = Box::around(solved.observations.sites);
     const double variance = std::max(robust_mean_square(means.values), 1e-8);
     const double roughness = roughness_of(means);
     const WaveBand band = band_of(box.diagonal(), lines.clearance(), settings.reference_degree);
-    const FittedSpectrum signal(band, variance, lines.clearance());
+    const FittedSpectrum signal(band, variance, lines.clearance(), 0, 0);
     const NoiseModel noise_model({lines.noise_group(variance)});
-    const Model model{signal, noise_model};
+    FitData data = means.some(means.full_means());
+    const FitData runs = 2 * block <= lines.fitted_block() ? lines.runs(block) : FitData();
+    if (runs.size() > 0) data = data.with_runs(runs);
+    const bool filtered = noise_model.groups()[0].filtered();
+    data.stated.assign(data.size(),
+                       (filtered ? kStopBandVariance : kInterpolationVariance) * roughness);
     const Values values =
-        estimate(model, solved, roughness, lines.clearance(), portion(execution, 0, 1, 2));
+        estimate(data, signal, noise_model, lines.clearance(), portion(execution, 0, 1, 2));
+    const Values of_noise(values.begin() + count(signal.parameters()), values.end());
 
     reach = std::max(0.15 * box.diagonal(), 15 * lines.clearance());
     const double range = box.diagonal() + 3 * reach + 30 / band.top;
     spectrum = signal.weighted(band.nodes(signal.breaks(), range), values);
     tail = signal.weighted(band.tail_nodes(), values);
     const Values least{kLeastNoise * kLeastNoise * roughness * lines.fitted_block()};
-    const auto noise_of = [&](const Patches& each) {
-      return noise_model.covariance(each.averaging, model.noise_values(values), each.stated,
-                                    each.gain, ~0u, least);
+    const auto noise_of = [&](const FitData& each) {
+      return noise_model.covariance(each.averaging, of_noise, each.stated, Values(each.size(), 1),
+                                    ~0u, least);
     };
     noise_of_means = noise_of(means);
     solve(noise_of(solved), solved, portion(execution, 1, 1, 2));
   }
 
-  Values estimate(const Model& model, const Patches& solved, double roughness, double clearance,
-                  const Execution& execution) {
-    const Layout layout =
-        lay_out(means.observations, means.averaging,
-                [](Index size, Index wanted) { return picked(shuffled(size), counting(wanted)); });
-    const auto sample = [&](Index tiles) {
-      Sample some{{some_of(means, layout.tiling, tiles, roughness)}, count(layout.tiling)};
-      if (solved.averaging.block != means.averaging.block) {
-        const std::vector<Block> runs = runs_along(solved.observations.line);
-        some.kinds.push_back(some_of(solved, runs, count(runs), roughness));
-      }
-      if (!layout.thinned.empty()) {
-        some.kinds.push_back(some_of(means, layout.thinned, thinned_for(tiles), roughness));
-      }
-      return some;
-    };
-    const std::vector<Parameter> parameters = model.parameters();
-    Values values = first_climb(model, starts_of(parameters), sample(kFirstPatches),
-                                2 * kFirstPatches, portion(execution, 0, 1, 4))
-                        .values;
-    values = climb(model, values, sample(effort.patches), 8, effort.least_gain,
-                   portion(execution, 1, 2, 4))
-                 .values;
-    const Patches withheld = some_of(means, layout.tiling, 2 * kFirstPatches, roughness);
-    check = cross_validate(patch_terms(model, values, withheld, false, portion(execution, 3, 1, 4)),
-                           means.observations.size(), box.diagonal(), clearance);
-    doubt = parameter_factor(count(parameters), check.independent_values);
-    const double* value = model.noise_values(values).begin();
-    for (const NoiseModel::Key& key : model.noise.keys()) {
+  Values estimate(const FitData& data, const SignalModel& signal, const NoiseModel& noise_model,
+                  double clearance, const Execution& execution) {
+    const Execution preparing = portion(execution, 0, 1, 4), checking = portion(execution, 3, 1, 4);
+    const auto conditioning = data.conditioning({data.observations.start[1]},
+                                                effort.conditioning(data.size()), preparing);
+    Values start = starts_of(signal.parameters());
+    const BandedSignal banded(signal, start, 1.1 * box.diagonal(), conditioning, data.observations,
+                              preparing);
+    const Objective objective(data, signal, banded, noise_model, {}, {});
+    append(start, starts_of(noise_model.parameters()));
+    const Maximum maximum = maximise(objective, start, effort.least_gain(data.size()), kMostSteps,
+                                     -kInfinity, portion(execution, 1, 2, 4));
+    const Misfit misfit(objective, maximum.values, checking);
+    check = cross_validate(data, misfit, box.diagonal(), clearance, checking);
+    check.passed = check.passed && maximum.converged;
+    doubt = parameter_factor(count(start), check.independent_values);
+    auto value = maximum.values.begin() + count(signal.parameters());
+    for (const NoiseModel::Key& key : noise_model.keys()) {
       noise[name_of(key.term, key.aspect)] = std::exp(*value++ / (key.aspect == kStd ? 2 : 1));
     }
-    return values;
+    return maximum.values;
   }
 
-  void solve(const Noise& own_noise, const Patches& solved, const Execution& execution) {
+  void solve(const Noise& own_noise, const FitData& solved, const Execution& execution) {
     sources = solved.observations.sites;
     if (std::max(solved.observations.size(), sources.size() / 3) > kLargestDense) {
       const double aloft = std::sqrt(attenuated(spectrum, 2 * box.bottom).sum());
@@ -167,7 +144,7 @@ struct FittedField::Implementation {
 
   Effort effort;
   /// The means along track give the error bars.
-  Patches means;
+  FitData means;
   Noise noise_of_means;
   Spectrum spectrum, tail;
   Box box{};

@@ -12,35 +12,41 @@ struct KnownErrors {
   bool spans_reference = false;
 };
 
-/// ln(k S) is linear in ln k between knots, with a step at the reference degree.
+/// k S(k), in mGal^2, that is typical of gravity once the terrain's effect is gone: about 10 mGal
+/// over the octaves around 100 km of wavelength, and 3 mGal around 15 km.
+double geology_power(double k);
+
+/// The Earth's typical spectrum, times a factor that is linear in ln k between knots and has a step
+/// at the reference degree.
 ///
 /// Below the step lie the reference's own errors. The prior is a random walk with the Earth's
-/// typical slope, which carries the spectrum on where flight height hides it. Rising costs more
-/// than falling, because a rising tail turns noise into large false signal on the ground.
+/// typical slope at the top of the sources, which carries the spectrum on where flight height hides
+/// it. Rising costs more than falling, because a rising tail turns noise into large false signal on
+/// the ground.
+///
+/// The parameters are ln(k S) at the base for each knot, and then the distance from the data
+/// down to the top of the sources, in clearances.
 class FittedSpectrum : public SignalModel {
  public:
-  /// `variance` is that of the data, `clearance` metres above the base.
-  FittedSpectrum(const WaveBand& band, double variance, double clearance, KnownErrors known = {});
+  /// `variance` is that of the data, `clearance` metres above the base. The sources lie from
+  /// `nearest` to `farthest` metres below the data.
+  FittedSpectrum(const WaveBand& band, double variance, double clearance, double nearest,
+                 double farthest, KnownErrors known = {});
 
-  /// The wavenumber of each parameter.
+  /// The wavenumber of each parameter but the last.
   const Values& knots() const { return knots_; }
-  /// Starting values from another fit's density, but where that plunges.
-  Values values_from(const Curve& density) const;
 
   Values density(const Values& k, const Values& values) const override;
-  std::vector<Values> derivatives(const Values& k, const Values& values) const override;
-  void add_prior(const Values& values, Objective& objective) const override;
+  void add_prior(const Values& values, LogDensity& prior) const override;
   Values breaks() const override;
 
  private:
-  void place_knots();
-  /// Calls use(i, knot, share) for the shares that make up the fitted density at each k[i].
-  template <class Use>
-  void for_each_share(const Values& k, const Values& values, Use&& use) const;
+  Values fitted_density(const Values& k, const Values& values) const;
 
   double clearance_;
+  double reach_;  // the distance down to which a result may be wanted
   KnownErrors known_;
-  Values knots_, log_knots_;
+  Values knots_, log_knots_, shape_;
   Index below_ = 0;  // knots below the step
 };
 

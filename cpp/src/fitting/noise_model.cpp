@@ -8,8 +8,9 @@
 
 namespace aerograv {
 
-const std::array<const char*, kTermCount> kTermNames{
-    "white", "correlated", "smooth", "slow", "periodic", "bias", "drift", "after_filter"};
+const std::array<const char*, kTermCount> kTermNames{"white", "correlated",   "smooth",
+                                                     "slow",  "periodic",     "bias",
+                                                     "drift", "after_filter", "acceleration"};
 const std::array<const char*, 3> kAspectNames{"std", "seconds", "cycles"};
 
 std::string name_of(Term term, Aspect aspect) {
@@ -32,8 +33,12 @@ double correlation(Term term, Aspect aspect, double t, double cycles) {
   if (term == kWhite) return t == 0;
   if (term == kBias) return 1;
   if (term == kCorrelated) return (aspect == kStd ? 1 : t) * std::exp(-t);
-  if (term != kPeriodic)
-    return (aspect == kStd ? 1 : t * t) * std::exp(-std::min(t * t / 2, 200.0));
+  const double square = t * t, bell = std::exp(-std::min(square / 2, 200.0));
+  if (term == kAcceleration) {  // the second derivative of smooth noise
+    return bell * (aspect == kStd ? 1 + square * (square / 3 - 2)
+                                  : square * (5 + square * (square - 10) / 3));
+  }
+  if (term != kPeriodic) return (aspect == kStd ? 1 : square) * bell;
   const double fade = std::exp(-t / cycles), phase = 2 * kPi * t, cosine = fade * std::cos(phase);
   if (aspect == kStd) return cosine;
   return t / cycles * cosine + (aspect == kSeconds ? fade * phase * std::sin(phase) : 0);
@@ -105,7 +110,12 @@ void NoiseModel::add_terms(Index group) {
   const double typical = std::min(1.0, 0.1 * own.variance), longest = own.step * own.longest;
   add(group, kWhite, typical, 6);
   if (own.longest < 4) return;
-  if (own.filtered()) add(group, kAfterFilter, 0.01 * typical, 6);
+  if (own.filtered()) {
+    add(group, kAfterFilter, 0.01 * typical, 6);
+    // It peaks at the edge of the filter's stop band.
+    const double seconds = own.step * std::max(0.3 / as_vector(own.filter_weights).maxCoeff(), 1.5);
+    add(group, kAcceleration, 0.1 * typical, 4, Parameter::fixed(seconds));
+  }
   // Scales of fewer steps than these could not be told from white noise.
   const auto add_coloured = [&](Term term, double metres, double steps) {
     const double seconds = std::min(metres / own.speed, longest / 8);
@@ -158,7 +168,7 @@ bool NoiseModel::is_diagonal(const Key& key) const {
 }
 
 Values NoiseModel::lags(Index group, const Averaging& averaging) const {
-  const NoiseGroup& own = groups_[group];
+  const NoiseGroup& own = group_of(group);
   Values seconds(own.longest + count(own.filter_weights) + averaging.block[group] - 2);
   for (Index i = 0; i < count(seconds); ++i) seconds[i] = own.step * i;
   return seconds;
@@ -180,9 +190,9 @@ Noise NoiseModel::covariance(const Averaging& averaging, Span<const double> valu
   const auto wanted = [terms](Term term) { return (terms >> term & 1) != 0; };
   const double guard = least.empty() ? 0 : kStopBand;
   std::vector<Values> tables;
-  Values white(groups_.size()), drift(groups_.size());
-  for (Index group = 0; group < count(groups_); ++group) {
-    const NoiseGroup& own = groups_[group];
+  Values white(averaging.block.size()), drift(white);
+  for (Index group = 0; group < count(white); ++group) {
+    const NoiseGroup& own = group_of(group);
     const Values lag = lags(group, averaging);
     Values& sum =
         tables.emplace_back(own.known && wanted(kCorrelated) ? own.known(lag) : Values(lag.size()));
@@ -191,7 +201,7 @@ Noise NoiseModel::covariance(const Averaging& averaging, Span<const double> valu
     if (wanted(kWhite)) white[group] = own.least_variance();
     for (Index p = 0; p < count(keys_); ++p) {
       const Key& key = keys_[p];
-      if (key.group != group || key.aspect != kStd || !wanted(key.term)) continue;
+      if (&groups_[key.group] != &own || key.aspect != kStd || !wanted(key.term)) continue;
       if (key.term == kDrift) {
         drift[group] = std::exp(values[p] / 2);
       } else if (is_diagonal(key)) {
@@ -211,30 +221,41 @@ Noise NoiseModel::covariance(const Averaging& averaging, Span<const double> valu
           drift_slopes(averaging, drift), gain};
 }
 
-std::vector<Noise> NoiseModel::derivatives(const Averaging& averaging, Span<const double> values,
-                                           const Values& gain) const {
-  std::vector<Noise> all(keys_.size());
-  std::vector<std::vector<Values*>> tables(groups_.size());
-  for (Index p = 0; p < count(keys_); ++p) {
-    const Key& key = keys_[p];
-    Values by_group(groups_.size());
-    if (key.term == kDrift) {
-      by_group[key.group] = std::exp(values[p] / 2);
-      all[p].slope = drift_slopes(averaging, by_group);
-    } else if (is_diagonal(key)) {
-      by_group[key.group] = std::exp(values[p]);
-      all[p].diagonal = with_white(Values(gain.size()), averaging, by_group, gain);
-    } else {
-      all[p].gain = gain;
-      all[p].by_lag.resize(key.group + 1);
-      all[p].by_lag.back() = table(p - key.aspect, key.aspect, values, lags(key.group, averaging));
-      tables[key.group].push_back(&all[p].by_lag.back());
+std::vector<NoiseSlopes> NoiseModel::slopes(const Averaging& averaging, Span<const double> values,
+                                            unsigned terms) const {
+  std::vector<NoiseSlopes> all(averaging.block.size());
+  for (Index group = 0; group < count(all); ++group) {
+    NoiseSlopes& own = all[group];
+    std::map<Index, Values> tables;
+    for (Index p = 0; p < count(keys_); ++p) {
+      const Key& key = keys_[p];
+      if (&groups_[key.group] != &group_of(group)) continue;
+      if (own.size++ == 0) own.first = p;
+      const bool wanted = (terms >> key.term & 1) != 0;
+      own.white.push_back(wanted && is_diagonal(key) ? std::exp(values[p]) : 0);
+      if (!wanted || is_diagonal(key)) continue;
+      if (key.term == kDrift) {
+        own.drift = p - own.first;
+      } else {
+        tables[p - own.first] = table(p - key.aspect, key.aspect, values, lags(group, averaging));
+      }
+    }
+    std::vector<Values*> filtered;
+    for (auto& [p, each] : tables) filtered.push_back(&each);
+    filter_tables(filtered, group_of(group), averaging.block[group]);
+    for (const auto& [p, each] : tables) {
+      own.by_lag.resize(each.size() * own.size);
+      for (Index lag = 0; lag < count(each); ++lag) own.by_lag[lag * own.size + p] = each[lag];
     }
   }
-  for (Index group = 0; group < count(groups_); ++group) {
-    filter_tables(tables[group], groups_[group], averaging.block[group]);
-  }
   return all;
+}
+
+Index NoiseModel::variance_of(Index data_set, Term term) const {
+  for (Index p = 0; p < count(keys_); ++p) {
+    if (keys_[p].group == data_set && keys_[p].term == term) return p;
+  }
+  return -1;
 }
 
 }  // namespace aerograv

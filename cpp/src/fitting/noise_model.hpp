@@ -4,11 +4,13 @@
 #include <string>
 
 #include "fitting/spectra.hpp"
+#include "likelihood/data_model.hpp"
 
 namespace aerograv {
 
-/// The kinds of error along flight lines. The last is white noise that follows a filter, such as
-/// rounding or a filter that is known only roughly.
+/// The kinds of error along flight lines. The last two need a filter. One is white noise that
+/// follows it, from rounding or because it is known only roughly. The other is the error of the
+/// aircraft's accelerations, whose power rises as the fourth power of the frequency.
 enum Term {
   kWhite,
   kCorrelated,
@@ -18,6 +20,7 @@ enum Term {
   kBias,
   kDrift,
   kAfterFilter,
+  kAcceleration,
   kTermCount
 };
 /// What a parameter is the logarithm of: a variance, a time scale, or the cycles for which a
@@ -51,10 +54,11 @@ struct NoiseGroup {
   double least_variance() const { return 1e-6 * variance; }
 };
 
-/// Observations as means of up to `block[group]` consecutive samples.
+/// Observations as means of up to `block[group]` consecutive samples. There may be several rounds
+/// of groups, each with one for every data set.
 struct Averaging {
   std::vector<Index> block;
-  /// For each observation: its data set, its samples, and the hours from the middle of its line.
+  /// For each observation: its group, its samples, and the hours from the middle of its line.
   std::vector<Index> group;
   Values samples, hours;
 };
@@ -79,8 +83,11 @@ class NoiseModel {
   /// noise is made safe to solve with.
   Noise covariance(const Averaging& averaging, Span<const double> values, Values stated,
                    const Values& gain, unsigned terms = ~0u, const Values& least = {}) const;
-  std::vector<Noise> derivatives(const Averaging& averaging, Span<const double> values,
-                                 const Values& gain) const;
+  /// The derivatives of that covariance, for each group.
+  std::vector<NoiseSlopes> slopes(const Averaging& averaging, Span<const double> values,
+                                  unsigned terms) const;
+  /// The number of the parameter that is a term's variance; -1 if there is none.
+  Index variance_of(Index data_set, Term term) const;
 
  private:
   void add_terms(Index group);
@@ -88,6 +95,7 @@ class NoiseModel {
   bool add(Index group, Term term, double start, double spread,
            const std::optional<Parameter>& seconds = {});
   bool is_diagonal(const Key& key) const;
+  const NoiseGroup& group_of(Index group) const { return groups_[group % count(groups_)]; }
   Values lags(Index group, const Averaging& averaging) const;
   /// The covariance of the term whose variance is parameter `p`, or its derivative.
   Values table(Index p, Aspect aspect, Span<const double> values, Values lags) const;

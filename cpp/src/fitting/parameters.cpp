@@ -1,9 +1,7 @@
 #include "fitting/parameters.hpp"
 
-#include <Eigen/Cholesky>
+#include <algorithm>
 #include <cmath>
-
-#include "numerics/dense.hpp"
 
 namespace aerograv {
 
@@ -16,7 +14,7 @@ Parameter Parameter::around(double start, double low, double high, double spread
   return {centre, std::log(low), std::log(std::max(low, high)), centre, spread};
 }
 
-void Objective::add_normal(Index i, double offset, double precision) {
+void LogDensity::add_normal(Index i, double offset, double precision) {
   value -= precision * offset * offset / 2;
   gradient[i] -= precision * offset;
   curvature_at(i, i) += precision;
@@ -33,31 +31,6 @@ Values within_bounds(const std::vector<Parameter>& parameters, Values values) {
     values[i] = std::clamp(values[i], parameters[i].low, parameters[i].high);
   }
   return values;
-}
-
-Values newton_step(const std::vector<Parameter>& parameters, const Values& values,
-                   const Objective& objective, double largest) {
-  const Index size = count(values);
-  std::vector<Index> free;
-  for (Index i = 0; i < size; ++i) {
-    const double slope = objective.gradient[i];
-    const bool held = (values[i] <= parameters[i].low && slope <= 0) ||
-                      (values[i] >= parameters[i].high && slope >= 0);
-    if (!held) free.push_back(i);
-  }
-  if (free.empty()) return values;
-  const Matrix curvature = Matrix::Map(objective.curvature.data(), size, size)(free, free);
-  const Vector gradient = as_vector(objective.gradient)(free);
-  Vector damping = Vector::Constant(count(free), 0.02), step;
-  for (int attempt = 0; attempt < 30; ++attempt) {
-    step = Matrix(curvature + Matrix(damping.asDiagonal())).ldlt().solve(gradient);
-    if (step.cwiseAbs().maxCoeff() <= largest) break;
-    damping =
-        (step.array().abs() > largest).select(2 * damping + 0.02 * curvature.diagonal(), damping);
-  }
-  Values next = values;
-  for (Index i = 0; i < count(free); ++i) next[free[i]] += std::clamp(step[i], -largest, largest);
-  return within_bounds(parameters, next);
 }
 
 }  // namespace aerograv

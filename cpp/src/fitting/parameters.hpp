@@ -22,8 +22,8 @@ struct Parameter {
 };
 
 /// A log-density with its gradient and a positive semi-definite stand-in for its curvature.
-struct Objective {
-  explicit Objective(Index size) : gradient(size), curvature(size * size) {}
+struct LogDensity {
+  explicit LogDensity(Index size) : gradient(size), curvature(size * size) {}
 
   double& curvature_at(Index i, Index j) { return curvature[i * count(gradient) + j]; }
   /// Adds -(values[i] - centre)^2 precision / 2, given that difference.
@@ -35,10 +35,5 @@ struct Objective {
 
 Values starts_of(const std::vector<Parameter>& parameters);
 Values within_bounds(const std::vector<Parameter>& parameters, Values values);
-
-/// The next values, within the bounds. Parameters that would move by more than `largest` are damped
-/// one by one.
-Values newton_step(const std::vector<Parameter>& parameters, const Values& values,
-                   const Objective& objective, double largest);
 
 }  // namespace aerograv

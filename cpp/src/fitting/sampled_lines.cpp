@@ -3,6 +3,7 @@
 #include <numeric>
 #include <string>
 
+#include "collocation/local.hpp"
 #include "fitting/line_means.hpp"
 #include "fitting/line_spread.hpp"
 #include "fitting/scales.hpp"
@@ -117,11 +118,11 @@ Index SampledLines::solved_block() const {
   return samples_in(solved_mean_length(clearance_, filter_length_));
 }
 
-Patches SampledLines::means(Index block) const {
+FitData SampledLines::means(Index block) const {
   const bool plain = block == 1 && filter_.size() == 1;
-  Patches patches;
-  Observations& observations = patches.observations;
-  Averaging& averaging = patches.averaging;
+  FitData data;
+  Observations& observations = data.observations;
+  Averaging& averaging = data.averaging;
   for (Index first = 0, end = 0; first < count(line_); first = end) {
     const auto in_block = [&](Index i) {
       return !plain && line_[i] == line_[first] && tick_[i] / block == tick_[first] / block;
@@ -134,16 +135,16 @@ Patches SampledLines::means(Index block) const {
     observations.tick.push_back(static_cast<Index>(mean(tick_) + 0.25));
     averaging.samples.push_back(static_cast<double>(end - first));
     averaging.hours.push_back(mean(hours_));
-    patches.values.push_back(mean(values_));
+    data.values.push_back(mean(values_));
   }
   const Index size = observations.size();
   averaging.block = {block};
   averaging.group = observations.group = std::vector<Index>(size, 0);
-  patches.stated.assign(size, 0);
-  patches.gain.assign(size, 1);
+  data.stated.assign(size, 0);
+  data.line = observations.line;
   if (plain) {
     observations = Observations::at(sites_, line_, tick_);
-    return patches;
+    return data;
   }
   const Samples samples{line_, tick_};
   LineMeans between = line_means(samples, Values(line_.size(), 1), block, filter_);
@@ -154,7 +155,25 @@ Patches SampledLines::means(Index block) const {
   for (Index i = 0; i <= size; ++i) observations.start.push_back(i * between.width);
   for (const Index first : between.first_knot)
     append(observations.site, counting(between.width, first));
-  return patches;
+  return data;
+}
+
+FitData SampledLines::runs(Index block) const {
+  SampledLines part = *this;
+  std::vector<Index> rows, flown;
+  part.line_.clear();
+  for (const auto& [first, end] : runs_along(line_, tick_, block)) {
+    append(rows, counting(end - first, first));
+    part.line_.resize(rows.size(), count(flown));
+    flown.push_back(line_[first]);
+  }
+  if (rows.empty()) return {};
+  part.sites_ = subset(sites_, rows), part.sites_.scale.clear();
+  part.tick_ = picked(tick_, rows);
+  part.hours_ = picked(hours_, rows), part.values_ = picked(values_, rows);
+  FitData data = part.means(block);
+  data.line = picked(flown, data.line);
+  return data;
 }
 
 NoiseGroup SampledLines::noise_group(double variance) const {

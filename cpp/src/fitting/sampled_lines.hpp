@@ -1,7 +1,7 @@
 #pragma once
 
 #include "aerograv/fit.hpp"
-#include "fitting/patches.hpp"
+#include "fitting/fit_data.hpp"
 
 namespace aerograv {
 
@@ -17,8 +17,9 @@ class SampledLines {
   Index fitted_block() const;
   Index solved_block() const;
 
-  /// Means of so many samples, without blocks.
-  Patches means(Index block) const;
+  /// Means of so many samples; and short runs of those, each as a line of its own.
+  FitData means(Index block) const;
+  FitData runs(Index block) const;
   NoiseGroup noise_group(double variance) const;
 
  private:

@@ -19,10 +19,16 @@ constexpr double kLeastNoise = 0.017;
 /// The variance of interpolating a mean along track, as a share of the square of that change. It
 /// must not be mistaken for signal.
 constexpr double kInterpolationVariance = 1e-4;
+/// The same for filtered data. No filter is known exactly, and one site to a mean folds short waves
+/// into its stop band. Without this the likelihood would be ruled by that band, which the solution
+/// does not use.
+constexpr double kStopBandVariance = 3e-3;
 /// Observations at which the two solvers take about as long. They agree to the gridding's error.
 constexpr int kLargestDense = 2000;
 /// The iterations stop with an error at twenty times their usual number.
 constexpr int kMostIterations = 2000;
+/// The same for the steps towards one maximum of the objective, at five times their usual number.
+constexpr int kMostSteps = 100;
 /// Withheld data may miss by this many of their predicted standard deviations, RMS. Sound fits of
 /// random surveys stay under 1.2.
 constexpr double kMostRatio = 1.5;

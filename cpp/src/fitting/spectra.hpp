@@ -29,9 +29,8 @@ class SignalModel {
 
   /// S(k) before the band's window.
   virtual Values density(const Values& k, const Values& values) const = 0;
-  virtual std::vector<Values> derivatives(const Values& k, const Values& values) const;
   /// Adds whatever ties the parameters together.
-  virtual void add_prior(const Values&, Objective&) const {}
+  virtual void add_prior(const Values&, LogDensity&) const {}
   /// Wavenumbers between which the density is smooth.
   virtual Values breaks() const;
 
@@ -68,23 +67,6 @@ class ForsbergSpectrum : public SignalModel {
                    const std::array<std::optional<double>, 3>& given);
 
   Values density(const Values& k, const Values& values) const override;
-};
-
-/// The Earth's typical spectrum, tilted, from sources some depth below the base.
-///
-/// The parameters are the logarithms of the power at wavenumber 0.3 / `length`, of the depth, of
-/// the wavenumber below which the power falls away, and of the share left under the reference
-/// degree; and the tilt.
-class BuriedSpectrum : public SignalModel {
- public:
-  static constexpr Index kDepth = 1;
-
-  BuriedSpectrum(const WaveBand& band, double variance, double length, double depth);
-
-  Values density(const Values& k, const Values& values) const override;
-
- private:
-  double pivot_;
 };
 
 }  // namespace aerograv

@@ -4,6 +4,7 @@
 
 #include <memory>
 #include <mutex>
+#include <utility>
 
 #include "numerics/lagrange.hpp"
 
@@ -37,6 +38,26 @@ Bessel::Bessel(int order) : order_(order), cells_(kCells) {
     // The matrix has entries in the thousands, whose rounding one correction undoes.
     Vector::Map(cells_[cell].data(), kTerms) = powers + to_powers * (values - to_values * powers);
   }
+}
+
+// The recurrence is stable upwards only for orders under x. Otherwise it runs downwards from a
+// negligible order, and is scaled by J0 or J1 (Miller's method).
+void bessel_sequence(double x, std::vector<double>& values) {
+  static const Bessel &zeroth = Bessel::of_order(0), &first = Bessel::of_order(1);
+  const int highest = static_cast<int>(values.size()) - 1;
+  const double j0 = zeroth(x), j1 = first(x), twice_inverse = 2 / std::max(x, 1e-6);
+  if (x > highest) {
+    values[0] = j0, values[1] = j1;
+    for (int n = 1; n < highest; ++n) values[n + 1] = n * twice_inverse * values[n] - values[n - 1];
+    return;
+  }
+  double above = 0, current = 1e-200;
+  for (int n = highest + 6 + static_cast<int>(x); n > 0; --n) {
+    above = std::exchange(current, n * twice_inverse * current - above);
+    if (n <= highest + 1) values[n - 1] = current;
+  }
+  const double scale = std::abs(j0) > std::abs(j1) ? j0 / values[0] : j1 / values[1];
+  for (double& each : values) each *= scale;
 }
 
 }  // namespace aerograv

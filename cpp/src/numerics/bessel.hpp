@@ -38,4 +38,7 @@ class Bessel {
   std::vector<Powers> cells_;
 };
 
+/// Fills `values` with J0(x), J1(x) and so on, for x > 0. There must be two or more.
+void bessel_sequence(double x, std::vector<double>& values);
+
 }  // namespace aerograv

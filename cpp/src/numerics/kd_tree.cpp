@@ -6,8 +6,6 @@
 namespace aerograv {
 namespace {
 
-constexpr Index kLeafSize = 16;
-
 // Puts the `middle`-th member along the widest axis in its place, and returns that axis.
 int split_at(const std::vector<Position>& positions, Span<Index> members, Index middle) {
   Position low = positions[members[0]], high = low;

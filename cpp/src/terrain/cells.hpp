@@ -6,6 +6,7 @@
 
 #include "aerograv/terrain.hpp"
 #include "numerics/dense.hpp"
+#include "parallel.hpp"
 
 namespace aerograv {
 

@@ -3,11 +3,13 @@ from typing import TypeAlias
 
 from ..data.arrays import Floats, Integers
 from . import Execution
-from .collocation import Observations
+from .collocation import Observations, Sites, Spectrum
 
 TERMS: tuple[str, ...]
-PATCH_SIZE: int
-FIRST_PATCHES: int
+SECTORS: int
+DIRECTED: float
+MOST_STEPS: int
+STOP_BAND_VARIANCE: float
 TOLERANCE: float
 VISIBLE_DECAY: float
 MOST_RADIANS: float
@@ -21,11 +23,22 @@ MOST_RATIO: float
 _Curve: TypeAlias = Callable[[Floats], Floats]
 
 def typical_power(k: Floats, /) -> Floats: ...
-def effort(tolerance: float, /) -> tuple[float, int, float, bool, float, float, int, int]: ...
+def geology_power(k: float, /) -> float: ...
+def sector_harmonic(order: int, /) -> float: ...
 def fitted_mean_length(clearance: float, filter_length: float, /) -> float: ...
 def solved_mean_length(clearance: float, filter_length: float, /) -> float: ...
 def parameter_factor(parameters: float, independent_values: float, /) -> float: ...
 def least_independent_values(means: float, extent: float, height: float, /) -> float: ...
+
+class Effort:
+    slack: float
+    averaged: bool
+    gridding_error: float
+    residual: float
+    neighbours: int
+    def __init__(self, tolerance: float, /) -> None: ...
+    def conditioning(self, observations: int, /) -> int: ...
+    def least_gain(self, observations: int, /) -> float: ...
 
 class Band:
     def __init__(
@@ -59,22 +72,20 @@ class ForsbergSpectrum(SignalModel):
         self, band: Band, variance: float, clearance: float, given: Sequence[float | None], /
     ) -> None: ...
 
-class BuriedSpectrum(SignalModel):
-    def __init__(self, band: Band, variance: float, length: float, depth: float, /) -> None: ...
-
 class FittedSpectrum(SignalModel):
     def __init__(
         self,
         band: Band,
         variance: float,
         clearance: float,
+        nearest: float,
+        farthest: float,
         known_breaks: Floats,
         known: _Curve | None,
         spans_reference: bool,
         /,
     ) -> None: ...
     def knots(self) -> Floats: ...
-    def values_from(self, density: _Curve, /) -> Floats: ...
 
 class NoiseGroup:
     def __init__(
@@ -133,65 +144,129 @@ def at_knots(
     straight_on: bool,
     /,
 ) -> Floats: ...
-def lay_out(
-    observations: Observations, averaging: Averaging, draw: Callable[[int, int], list[int]], /
-) -> tuple[list[Integers], list[Integers]]: ...
 def spread_evenly(size: int, most: int, /) -> list[int]: ...
-def thinned_for(tiles: int, /) -> int: ...
-def runs_along(line: Integers, /) -> list[Integers]: ...
+def runs_along(line: Integers, tick: Integers, block: int, /) -> list[tuple[int, int]]: ...
 
-class Patches:
+class Conditioning: ...
+
+class FitData:
     def __init__(
         self,
         observations: Observations,
         averaging: Averaging,
+        line: Integers,
         values: Floats,
         stated: Floats,
-        gain: Floats,
-        blocks: Sequence[Integers],
-        scales: Floats,
+        /,
+    ) -> None: ...
+    def full_means(self) -> Integers: ...
+    def some(self, rows: Integers, /) -> FitData: ...
+    def with_runs(self, runs: FitData, /) -> FitData: ...
+    def with_values(self, values: Floats, stated: Floats, /) -> FitData: ...
+    def conditioning(
+        self, widths: Sequence[int] | Integers, neighbours: int, execution: Execution, /
+    ) -> Conditioning: ...
+
+class SparseRows:
+    def __init__(
+        self, rows: int, columns: int, row: Integers, column: Integers, value: Floats, /
+    ) -> None: ...
+
+class BandedSignal:
+    def __init__(
+        self,
+        model: SignalModel,
+        start: Floats,
+        reach: float,
+        conditioning: Conditioning,
+        data: FitData,
+        execution: Execution,
+        /,
+    ) -> None: ...
+    def centres(self) -> Floats: ...
+    def owners(self) -> Integers: ...
+    def seen_by(self, data: FitData, execution: Execution, /) -> BandedSignal: ...
+    def with_zones(self, middle: Floats, short: Floats, /) -> BandedSignal: ...
+    def with_sectors(
+        self,
+        model: SignalModel,
+        values: Floats,
+        importance: Floats,
+        data: FitData,
+        execution: Execution,
+        /,
+    ) -> BandedSignal: ...
+    def whole_gains(self, model: SignalModel, values: Floats, /) -> Floats: ...
+
+class Effects:
+    def __init__(
+        self, row: Integers, column: Integers, value: Floats, family: Integers, variances: Floats, /
+    ) -> None: ...
+
+class SourceResponses:
+    def __init__(
+        self,
+        banded: BandedSignal,
+        data: FitData,
+        kernel: Spectrum,
+        sources: Sites,
+        reach: float,
+        most: int,
+        keep: bool,
+        execution: Execution,
         /,
     ) -> None: ...
 
-class Sample:
-    def __init__(self, kinds: Sequence[Patches], tiles: int, /) -> None: ...
+class Modulation:
+    def __init__(
+        self,
+        variation: int,
+        loadings: SparseRows,
+        coefficients: Floats,
+        tail: float,
+        sources: SourceResponses | None,
+        /,
+    ) -> None: ...
 
-def patch_terms(
-    signal: SignalModel,
-    noise: NoiseModel,
-    values: Floats,
-    patches: Patches,
-    with_inverses: bool,
-    execution: Execution,
-    /,
-) -> tuple[Floats, Floats, Floats, Floats, Floats, Floats, list[Floats]]: ...
-def patch_inverses(
-    signal: SignalModel,
-    noise: NoiseModel,
-    values: Floats,
-    patches: Patches,
-    execution: Execution,
-    /,
-) -> list[Floats]: ...
-def climb(
-    signal: SignalModel,
-    noise: NoiseModel,
-    start: Floats,
-    sample: Sample,
-    steps: int,
-    tolerance: float,
-    execution: Execution,
-    /,
-) -> tuple[Floats, Floats, float]: ...
-def first_climb(
-    signal: SignalModel,
-    noise: NoiseModel,
-    start: Floats,
-    sample: Sample,
-    rivals_up_to: int,
-    execution: Execution,
-    /,
-) -> tuple[Floats, Floats, float]: ...
+class Objective:
+    def __init__(
+        self,
+        data: FitData,
+        signal: SignalModel,
+        banded: BandedSignal,
+        noise: NoiseModel,
+        effects: Effects,
+        modulations: Sequence[Modulation],
+        with_line_errors: bool,
+        /,
+    ) -> None: ...
+    def maximise(
+        self,
+        start: Floats,
+        tolerance: float,
+        most_steps: int,
+        to_beat: float,
+        execution: Execution,
+        /,
+    ) -> tuple[Floats, Floats, bool]: ...
+
+class Misfit:
+    def __init__(self, objective: Objective, values: Floats, execution: Execution, /) -> None: ...
+    def value(self) -> float: ...
+    def effects(self) -> Floats: ...
+    def effect_variances(self) -> Floats: ...
+    def weighted(self, values: Floats, /) -> Floats: ...
+    def noise_and_signal(
+        self, weights: Floats, execution: Execution, /
+    ) -> tuple[Floats, Floats]: ...
+    def normal_matrix(self, columns: SparseRows, /) -> Floats: ...
+    def source_scores(
+        self, sources: SourceResponses, execution: Execution, /
+    ) -> tuple[Floats, Floats]: ...
+    def along_lines(self, width: int, /) -> tuple[Floats, Floats, Floats, Floats]: ...
+    def scores(self, execution: Execution, /) -> tuple[Floats, Floats]: ...
+    def freedom(self, execution: Execution, /) -> tuple[Floats, Floats]: ...
+    def withheld(self, data: FitData, data_sets: int, /) -> tuple[Integers, Floats, Floats]: ...
 
 class FittedField:
     def __init__(

@@ -35,6 +35,7 @@ AlongTrackFilter = Annotated[
         "--filter",
         metavar="KIND:SECONDS",
         help="The data's along-track filter: gaussian:SIGMA, boxcar:WIDTH, "
-        "butterworth:PERIOD[:ORDER] or weights:STEP:W1,W2,...; or none.",
+        "butterworth:PERIOD[:ORDER], cosine:PERIOD[:TAPER], kaiser:PERIOD[:BETA[:PERIODS]] "
+        "or weights:STEP:W1,W2,...; or none.",
     ),
 ]

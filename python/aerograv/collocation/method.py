@@ -9,22 +9,23 @@ import numpy as np
 from ..blas import one_blas_thread
 from ..data.arrays import Floats
 from ..data.checks import choice, flag, number
+from ..data.findings import Finding
 from ..errors import InputError, warn
 from ..interface.fields import Field, Method
 from ..interface.residuals import Residuals
 from ..runtime import report
 from .classical.forsberg import Forsberg
-from .fit.estimation import Fitted, fit_model
-from .fit.filter_search import with_filters
-from .fit.sources import Pilot, place_sources
+from .components.sources import depth_bounds, frame_on_the_ground, ground_is_known
+from .fit.delivery import Fitted
+from .fit.estimation import Scope, most_probable
+from .fit.filters import with_filters
+from .fit.pilot import Pilot
 from .model.band import Band
 from .model.effort import TOLERANCE, Effort
-from .model.estimate import Estimate
 from .model.known_errors import KnownErrors
 from .model.model_errors import ModelErrors
 from .model.noise_model import ALL_TERMS, NoiseModel
-from .model.patches import Layout
-from .model.problem import Problem
+from .model.problem import Problem, Sampled
 from .model.spectra import FittedSpectrum, SignalModel
 from .solve.solving import finished_field
 
@@ -77,7 +78,7 @@ class Collocation(Method):
         Whether the rock's density may vary from place to place, where the data show that it does.
     adaptive : bool
         Whether the strength and the strike of a fitted spectrum may vary from place to place,
-        where the data show that they do. It needs all data to be scalar gravity.
+        where the data show that they do.
     tolerance : float
         The fraction by which numerical approximations may raise the error, from 0.0005 to 0.1. The
         sizes of the samples, grids and neighbourhoods follow from it. 0.05 gives a quick look.
@@ -143,7 +144,7 @@ class Collocation(Method):
             raise InputError("noise_covariance must be a function of the lag in seconds")
 
     def fit(self, residuals: Residuals) -> Field:
-        return finished_field(self._estimate(residuals), self.solver, adapts(self, residuals))
+        return finished_field(self._estimate(residuals), self.average, self.solver, adapts(self))
 
     def _estimate(self, residuals: Residuals, in_tiles: bool = False) -> Fitted:
         # The user's function and matrix are not in the repr, and need not be hashable.
@@ -155,37 +156,18 @@ class Collocation(Method):
     def _estimate_anew(self, residuals: Residuals, in_tiles: bool) -> Fitted:
         if self.covariance != "spectrum":
             residuals.require_gravity(f"the {self.covariance} covariance")
-        fitted = self._placed(residuals, in_tiles)
-        if not (self.robust and residuals.filter_wanted):
-            return fitted
-        filtered, findings = with_filters(fitted)
-        if filtered is not residuals:
-            fitted = self._placed(filtered, in_tiles)
-        return replace(fitted, findings=(*fitted.findings, *findings))
-
-    def _placed(self, residuals: Residuals, in_tiles: bool) -> Fitted:
-        """With the sources at the depth that the data show."""
         report("averaging the lines", 0.0)
-        errors = self._model_errors(residuals)
-        problem = Problem.of(
-            residuals,
-            self.robust,
-            self.base_height,
-            errors,
-            offsets=self.offsets,
-            effort=Effort.of(self.tolerance),
-        )
-        if self.base_height is not None or problem.band(in_tiles).known_top:
-            return self._fitted(problem, None, in_tiles)
-        placed, pilot = place_sources(problem, self._noise_model)
-        fitted = self._fitted(placed, pilot, in_tiles)
-        if not fitted.withheld.fails:
-            return fitted
-        # What the fit has missed is most likely short waves, so allow all there can be.
-        again = self._fitted(problem.in_frame(pilot.problem.frame, 0.0), None, in_tiles)
-        return min(fitted, again, key=lambda each: each.withheld.ratio)
-
-    def _fitted(self, problem: Problem, pilot: Pilot | None, in_tiles: bool) -> Fitted:
+        sampled, findings = self._sampled(residuals), list[Finding]()
+        if self.robust and residuals.filter_wanted:
+            filtered, findings = with_filters(sampled, self._noise_model)
+            sampled = sampled if filtered is residuals else self._sampled(filtered)
+        pilot, depths = None, (0.0, 0.0)
+        if sampled.base_is_given or ground_is_known(sampled):
+            problem = sampled.in_frame(frame_on_the_ground(sampled))
+        else:
+            pilot = Pilot.of(sampled, self._noise_model)
+            problem = pilot.placed(sampled)
+            depths = depth_bounds(problem)
         band, method = problem.band(in_tiles), self
         if self.covariance == "bessel":
             from .classical.bessel import bessel_models
@@ -198,24 +180,24 @@ class Collocation(Method):
                 }
                 method = replace(self, noise_covariance=from_crossovers, **covered)
         else:
-            signal = self._signal_model(problem, band)
-        design = (problem.sample_design if in_tiles else problem.design)(self.average)
-        noise = noise_model_of(method, problem)
-        start = Estimate.starting(problem, signal, noise)
-        if pilot is not None:
-            known = pilot.estimate
-            start = start.with_values(noise=noise.values_from(known.noise, known.noise_values))
-            if isinstance(signal, FittedSpectrum):
-                base = problem.frame.base
-                start = start.with_values(signal.values_from(lambda k: pilot.density(k, base)))
-        return fit_model(
-            Layout.of(problem, design),
-            start,
-            local_scale=self.local_scale,
-            robust=self.robust,
+            signal = self._signal_model(problem, band, depths)
+        scope = Scope(
+            geology=self.local_scale or adapts(self),
+            faults=self.robust,
             offsets=self.offsets,
             varying_density=self.varying_density,
-            piloted=pilot is not None,
+            relief=not sampled.base_is_given,
+        )
+        noise = noise_model_of(method, problem)
+        values = pilot.values_for(problem, signal, noise) if pilot else None
+        outcome = most_probable(problem, signal, noise, self.average, scope, values)
+        fitted = Fitted.of(outcome)
+        return replace(fitted, findings=(*fitted.findings, *findings), local_scale=self.local_scale)
+
+    def _sampled(self, residuals: Residuals) -> Sampled:
+        errors, effort = self._model_errors(residuals), Effort.of(self.tolerance)
+        return Sampled.of(
+            residuals, self.robust, self.base_height, errors, offsets=self.offsets, effort=effort
         )
 
     def _noise_model(self, problem: Problem) -> NoiseModel:
@@ -236,9 +218,11 @@ class Collocation(Method):
     def _model_errors(self, residuals: Residuals) -> ModelErrors | None:
         return None
 
-    def _signal_model(self, problem: Problem, band: Band) -> SignalModel:
+    def _signal_model(
+        self, problem: Problem, band: Band, depths: tuple[float, float]
+    ) -> SignalModel:
         if self.covariance == "spectrum":
-            return FittedSpectrum(band, problem.variance, problem.height)
+            return FittedSpectrum(band, problem.variance, problem.height, depths=depths)
         model = Forsberg(
             band, problem.variance, problem.clearance, (self.variance, self.depth, self.thickness)
         )
@@ -302,7 +286,9 @@ class ResidualCollocation(Collocation):
         used = (residuals.reference_degree + 1) ** 2
         return ModelErrors.near(residuals.points, matrix[:used, :used], model.gm, model.radius)
 
-    def _signal_model(self, problem: Problem, band: Band) -> SignalModel:
+    def _signal_model(
+        self, problem: Problem, band: Band, depths: tuple[float, float]
+    ) -> SignalModel:
         known = KnownErrors.of(
             problem.residuals.reference, problem.frame, self.dem_std, self.dem_length
         )
@@ -311,7 +297,7 @@ class ResidualCollocation(Collocation):
                 "the global model has no sigmas (standard deviations), so rlsc estimates its "
                 "errors from the data as lsc does"
             )
-        return FittedSpectrum(band, problem.variance, problem.height, known)
+        return FittedSpectrum(band, problem.variance, problem.height, known, depths)
 
 
 def fit_covariances(method: Collocation, residuals: Residuals, in_tiles: bool = False) -> Fitted:
@@ -319,10 +305,9 @@ def fit_covariances(method: Collocation, residuals: Residuals, in_tiles: bool = 
     return method._estimate(residuals, in_tiles)  # noqa: SLF001
 
 
-def adapts(method: Collocation, residuals: Residuals) -> bool:
-    """The classical covariances are stationary by definition, and the layer of sources is
-    estimated from scalar gravity."""
-    return method.adaptive and method.covariance == "spectrum" and residuals.only_gravity
+def adapts(method: Collocation) -> bool:
+    """The classical covariances are stationary by definition."""
+    return method.adaptive and method.covariance == "spectrum"
 
 
 def noise_model_of(method: Collocation, problem: Problem) -> NoiseModel:

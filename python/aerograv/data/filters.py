@@ -1,6 +1,7 @@
 """The low-pass filter that a survey's values went through along each line."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,7 +9,12 @@ from ..errors import InputError
 from .arrays import Floats, Integers
 from .tracks import line_slices, number_samples, sampling_step
 
-_FORMS = "gaussian:SIGMA, boxcar:WIDTH, butterworth:PERIOD[:ORDER] or weights:STEP:W1,W2,..."
+_FORMS = (
+    "gaussian:SIGMA, boxcar:WIDTH, butterworth:PERIOD[:ORDER], cosine:PERIOD[:TAPER], "
+    "kaiser:PERIOD[:BETA[:PERIODS]] or weights:STEP:W1,W2,..."
+)
+#: The further numbers of these shapes, where they are left out.
+_USUAL = {"gaussian": (), "boxcar": (), "butterworth": (), "cosine": (0.5,), "kaiser": (6.0, 3.0)}
 
 
 @dataclass(frozen=True)
@@ -18,6 +24,8 @@ class Filter:
     shape: str
     seconds: float
     order: int = 3
+    #: The weights; a cosine's taper on each side, over its frequency; or the beta of a Kaiser
+    #: window, and its length in periods.
     taps: tuple[float, ...] = ()
 
     @classmethod
@@ -29,8 +37,9 @@ class Filter:
                 parsed = cls(shape, seconds, taps=tuple(map(float, fields[1].split(","))))
             elif shape == "butterworth" and len(fields) == 2:
                 parsed = cls(shape, seconds, int(fields[1]))
-            elif shape in ("gaussian", "boxcar", "butterworth") and len(fields) == 1:
-                parsed = cls(shape, seconds)
+            elif shape in _USUAL and len(fields) <= 1 + len(_USUAL[shape]):
+                further = (*map(float, fields[1:]), *_USUAL[shape][len(fields) - 1 :])
+                parsed = cls(shape, seconds, taps=further)
             else:
                 raise ValueError
         except (IndexError, ValueError):
@@ -39,6 +48,12 @@ class Filter:
             raise InputError(f"filter {text!r} needs 0 to 3600 seconds and an order of 1 to 12")
         if shape == "weights" and not (len(parsed.taps) % 2 and 0 < sum(parsed.taps) < np.inf):
             raise InputError(f"filter {text!r} needs an odd number of weights with a positive sum")
+        if shape == "cosine" and not 0.1 <= parsed.taps[0] <= 1:
+            raise InputError(f"filter {text!r} needs a taper of 0.1 to 1")
+        if shape == "kaiser" and not (0 <= parsed.taps[0] <= 20 and 1 <= parsed.taps[1] <= 20):
+            raise InputError(
+                f"filter {text!r} needs a beta of 0 to 20 and a length of 1 to 20 periods"
+            )
         return parsed
 
     @classmethod
@@ -47,14 +62,39 @@ class Filter:
 
     def __str__(self) -> str:
         tails = {"butterworth": f":{self.order}", "weights": ":" + ",".join(map(str, self.taps))}
-        return f"{self.shape}:{self.seconds}{tails.get(self.shape, '')}"
+        usual = "".join(f":{each:g}" for each in self.taps)
+        return f"{self.shape}:{self.seconds}{tails.get(self.shape, usual)}"
+
+    def widened(self, factor: float) -> "Filter":
+        """To three figures."""
+        return replace(self, seconds=float(f"{self.seconds * factor:.3g}"))
+
+    def is_like(self, other: "Filter") -> bool:
+        """But for rounding."""
+        same_shape = replace(other, seconds=self.seconds) == self
+        return same_shape and abs(other.seconds / self.seconds - 1) < 0.02
 
     def weights(self, step: float) -> Floats:
         """An odd number of weights for samples ``step`` seconds apart, summing to 1."""
         if self.shape == "gaussian":
             weights = np.exp(-0.5 * (_lags(4 * self.seconds, step) / self.seconds) ** 2)
         elif self.shape == "butterworth":
-            weights = self._butterworth(step)
+            # Run forwards and backwards, so the gain is 1 / (1 + (f / f0)^(2 order)).
+            slowest_decay = 2 * np.pi * np.sin(np.pi / (2 * self.order))
+            weights = self._of_gain(
+                lambda f: 1 / (1 + f ** (2 * self.order)), 7 / slowest_decay, step
+            )
+        elif self.shape == "cosine":
+            [taper] = self.taps
+            weights = self._of_gain(
+                lambda f: 1 - np.sin(np.pi / 2 * np.clip((f - 1) / taper, -1, 1)),
+                1.25 / taper,
+                step,
+            )
+        elif self.shape == "kaiser":
+            periods = _lags(self.taps[1] * self.seconds / 2, step) / self.seconds
+            inside = np.maximum(1 - (2 * periods / self.taps[1]) ** 2, 0)
+            weights = np.sinc(2 * periods) * np.i0(self.taps[0] * np.sqrt(inside)) * (inside > 0)
         else:
             # Each tap is a box; a sample takes the part of the boxes that its own cell covers.
             taps = np.array(self.taps or (1.0,))
@@ -85,13 +125,12 @@ class Filter:
         below = np.flatnonzero(np.abs(np.fft.rfft(weights, size)) < 0.5)
         return step * (size / below[0] if len(below) else 2)
 
-    def _butterworth(self, step: float) -> Floats:
-        """Run forwards and backwards, so the gain is 1 / (1 + (f / f0)^(2 order))."""
-        slowest_decay = 2 * np.pi * np.sin(np.pi / (2 * self.order)) / self.seconds
-        half = len(_lags(7 / slowest_decay, step)) // 2
+    def _of_gain(self, gain: Callable[[Floats], Floats], reach: float, step: float) -> Floats:
+        """From the gain at each frequency times ``seconds``, out to ``reach`` times those."""
+        half = len(_lags(reach * self.seconds, step)) // 2
         size = 8 * half + 8
-        gain = 1 / (1 + (np.fft.rfftfreq(size, step) * self.seconds) ** (2 * self.order))
-        return np.roll(np.fft.irfft(gain, size), half)[: 2 * half + 1]
+        gains = gain(np.fft.rfftfreq(size, step) * self.seconds)
+        return np.roll(np.fft.irfft(gains, size), half)[: 2 * half + 1]
 
 
 def _lags(reach: float, step: float) -> Floats:

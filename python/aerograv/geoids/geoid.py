@@ -9,7 +9,7 @@ from ..data.arrays import Floats
 from ..data.quantities import GEOID_VALUES
 from ..errors import InputError
 from ..pipeline.default_grid import solution_grid
-from ..pipeline.solution import Solution, fitted_model
+from ..pipeline.solution import Solution, attributes_of, fitted_model
 from ..pipeline.targets import Region, Targets
 from ..reference.known_field import KnownField
 from ..runtime import execution
@@ -141,7 +141,9 @@ def _geoid_at(
         values = _values(heights, correction)
         if origins is not None:
             values |= _differences(heights, Heights.of(solution, origins, integral), correction)
-    metadata = solution.metadata | heights.described | ({"fit": fit.statistics} if fit else {})
+    metadata = (
+        attributes_of(solution) | heights.described | ({"fit": fit.statistics} if fit else {})
+    )
     return targets.result(
         values, metadata | {"far_targets": fitted_model(solution).warn_if_far(heights.places)}
     )

@@ -73,6 +73,11 @@ class Residuals:
     #: Whether the fit is to look for a filter, or check the given one; and to set the density.
     filter_wanted: bool = False
     density_wanted: bool = False
+    #: For each line: a number for its flight, and its place among the lines as they were given.
+    flights: Integers | None = None
+    line_positions: Integers | None = None
+    #: Those two columns for one data set through a filter, as if it had been stated.
+    parts_through: Callable[[int, Filter], Floats] | None = field(default=None, repr=False)
     _memory: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
@@ -126,10 +131,13 @@ class Residuals:
         """With that data set's reference values through a filter, as its gravity was."""
         rows, sets = self.rows_of(number), list(self.data_sets)
         sets[number] = replace(sets[number], filter=along_track)
-        if self.parts is None:
+        if self.parts is None or not self.parts[rows].any():
             return replace(self, data_sets=tuple(sets))
         parts, values = self.parts.copy(), self.values.copy()
-        parts[rows] = along_track.applied(parts[rows], self.line[rows], self.time[rows])
+        if self.parts_through:
+            parts[rows] = self.parts_through(number, along_track)
+        else:
+            parts[rows] = along_track.applied(parts[rows], self.line[rows], self.time[rows])
         values[rows] += (self.parts[rows] - parts[rows]).sum(axis=1)
         return replace(self, values=values, parts=parts, data_sets=tuple(sets))
 
@@ -147,4 +155,5 @@ class Residuals:
             sigma=self.sigma[rows],
             data_set=self.data_set[rows],
             parts=None if self.parts is None else self.parts[rows],
+            parts_through=None,
         )

@@ -6,7 +6,7 @@ from ..data.arrays import State
 
 
 def migrated(state: State, version: int) -> State:
-    for step in (_from_1, _from_2, _from_3, _from_4, _from_5, _from_6)[version - 1 :]:
+    for step in (_from_1, _from_2, _from_3, _from_4, _from_5, _from_6, _from_7)[version - 1 :]:
         step(state)
     return state
 
@@ -58,3 +58,9 @@ def _from_6(state: State) -> None:
     """Sites without functionals observe gravity, as all of these did."""
     for each in _collocations(state):
         each |= {"free_levels": np.zeros(0), "levelling": None}
+
+
+def _from_7(state: State) -> None:
+    for each in _collocations(state):
+        for field in filter(None, (each, each["levelling"])):
+            field["doubts"] = []

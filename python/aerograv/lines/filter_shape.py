@@ -1,6 +1,7 @@
 """The along-track filter that a survey's spectrum suggests."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -15,13 +16,17 @@ _LONGEST, _SHORTEST, _MOST_PIECES, _BINS = 512, 48, 200, 40
 # Steeper filters ring for so long that they cost several times as much, and gain little.
 _FAMILIES = (
     Filter("gaussian", 1.0),
-    *(Filter("butterworth", 1.0, order) for order in (2, 3, 4)),
+    *(Filter("butterworth", 1.0, order) for order in (4, 2, 3, 6)),
+    *(Filter("cosine", 1.0, taps=(taper,)) for taper in (0.3, 0.5, 1.0)),
+    Filter("kaiser", 1.0, taps=(6.0, 3.0)),
     Filter("boxcar", 1.0),
 )
 #: One filter fits a spectrum's logarithm clearly better than another by this much, as an RMS.
 BETTER_FIT = 0.15
-#: A family's half-gain period over its ``seconds``.
-_PERIODS = {"gaussian": 5.336, "butterworth": 1.0, "boxcar": 1.657}
+# A family's half-gain period over its ``seconds``, where that is not 1.
+_PERIODS = {"gaussian": 5.336, "boxcar": 1.657}
+# Shapes that the likelihood is asked about.
+_MOST_SUGGESTED = 3
 
 
 class Shape(NamedTuple):
@@ -57,35 +62,19 @@ class TrackSpectrum:
         power = np.abs(np.fft.rfft((pieces - pieces.mean(axis=1, keepdims=True)) * window)) ** 2
         return cls(step, window, np.median(power, axis=0) + 1e-30)
 
-    def plain_filter(self) -> Filter | None:
-        """The best one, if the spectrum clearly needs any."""
-        unfiltered = self.fit(Filter("boxcar", self.step)).misfit
-        if unfiltered < BETTER_FIT:
-            return None
-        best = self.best()
-        return best.filter if best.misfit < unfiltered - BETTER_FIT else None
-
-    def best(self) -> Shape:
-        longest = min(len(self.window) * self.step / 2.5, 2000.0)
-        periods = np.geomspace(4 * self.step, longest, 14)
-        found = min(
-            (
-                self.fit(replace(each, seconds=period / _PERIODS[each.shape]))
-                for each in _FAMILIES
-                for period in periods
-            ),
-            key=lambda shape: shape.misfit,
-        )
-        around = found.filter.seconds * np.geomspace(0.8, 1.25, 9)
-        return min(
-            (self.fit(replace(found.filter, seconds=float(f"{each:.3g}"))) for each in around),
-            key=lambda shape: shape.misfit,
+    @property
+    def white_std(self) -> float:
+        """The most white noise that the shortest periods allow."""
+        short = slice(len(self.power) * 2 // 3, -1)
+        gain = 4 * np.sin(np.pi * np.arange(len(self.power)) / len(self.window))[short] ** 2
+        return float(
+            np.sqrt(np.median(self.power[short] / gain) / np.log(2) / np.sum(self.window**2))
         )
 
     def fit(self, along_track: Filter) -> Shape:
         """White noise and a falling signal through the filter, and rougher noise after it."""
         size, weights = len(self.window), along_track.weights(self.step)
-        length = 8 * max(size, len(weights))
+        length = 1 << (2 * size + len(weights)).bit_length()
         frequency = np.fft.rfftfreq(length)
         gain, difference = np.abs(np.fft.rfft(weights, length)) ** 2, np.sin(np.pi * frequency) ** 2
         # Noise from the aircraft's accelerations rises with frequency, and the signal falls.
@@ -107,3 +96,41 @@ class TrackSpectrum:
             model = sizes @ basis
             sizes *= np.sqrt((basis @ model**-2) / (basis @ model**-1))
         return Shape(along_track, float(np.sqrt(np.mean(np.log(sizes @ basis) ** 2))))
+
+
+def suggested_shapes(spectra: Sequence[TrackSpectrum], given: Filter | None = None) -> list[Filter]:
+    """Those that fit the spectra of one file's channels clearly better than the given filter, or
+    than none. The best comes first."""
+    step = spectra[0].step
+
+    def fit(along_track: Filter) -> Shape:
+        return Shape(
+            along_track, float(np.mean([each.fit(along_track).misfit for each in spectra]))
+        )
+
+    def best(filters: Iterable[Filter]) -> Shape:
+        return min(map(fit, filters), key=lambda shape: shape.misfit)
+
+    def of_period(family: Filter, period: float) -> Filter:
+        return family.widened(period / _PERIODS.get(family.shape, 1.0))
+
+    least = fit(given or Filter("boxcar", step)).misfit - BETTER_FIT
+    if least < (BETTER_FIT if given else 0):
+        return []
+    periods = np.geomspace(4 * step, min(len(spectra[0].window) * step / 2.5, 2000.0), 14)
+    shapes = [best(of_period(family, each) for each in periods) for family in _FAMILIES[:2]]
+    if min(each.misfit for each in shapes) > least + BETTER_FIT:
+        return []
+    shapes += [fit(of_period(family, shapes[1].filter.seconds)) for family in _FAMILIES[2:]]
+    for step_factor in (1.2, 1.1, 1.04):
+        shapes = [
+            min(
+                each,
+                best(map(each.filter.widened, (1 / step_factor, step_factor))),
+                key=lambda shape: shape.misfit,
+            )
+            for each in shapes
+        ]
+    shapes.sort(key=lambda shape: shape.misfit)
+    least = min(least, shapes[0].misfit + BETTER_FIT)
+    return [each.filter for each in shapes[:_MOST_SUGGESTED] if each.misfit < least]

@@ -12,7 +12,6 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..collocation.effects.density import Density
 from ..collocation.method import Collocation, fit_covariances
 from ..collocation.model.covariance import Covariance
 from ..collocation.model.problem import VISIBLE_DECAY
@@ -159,12 +158,12 @@ class Guide:
         fitted = fit_covariances(Collocation(), residuals)
         self.problem, self.estimate = fitted.problem, fitted.estimate
         self.field = residuals.remembered(
-            "guide", lambda: finished_field(fitted, "auto", adaptive=False)
+            "guide", lambda: finished_field(fitted, None, "auto", adaptive=False)
         )
         found, residuals = self.field.diagnostics, self.problem.residuals
         #: Every method is spared the effects that collocation found, but for the stations' datum.
-        self._terrain = fitted.effects.at_rows(self.problem, [Density])
-        self._faults = self.estimate.explained - self._terrain - self.field.datum
+        self._terrain = fitted.corrections.of_terrain(residuals)
+        self._faults = fitted.corrections.instrument
         self.residuals = replace(
             residuals,
             values=residuals.values - self._faults - self._terrain,

@@ -18,7 +18,7 @@ from ..reference.reference import Reference, known_field
 from ..runtime import execution, report
 from .fitted_model import FittedModel
 from .footprint import Footprint
-from .line_table import flight_labels, line_table, shared_errors
+from .line_table import flight_labels, line_table
 from .observation_table import observation_table
 from .remove import (
     Surveys,
@@ -67,7 +67,8 @@ def downward_continue(
         simulation.
     filter : str, optional
         The along-track filter that the flight data went through, in seconds: ``"gaussian:SIGMA"``,
-        ``"boxcar:WIDTH"``, ``"butterworth:PERIOD[:ORDER]"`` or ``"weights:STEP:W1,W2,..."``. By
+        ``"boxcar:WIDTH"``, ``"butterworth:PERIOD[:ORDER]"``, ``"cosine:PERIOD[:TAPER]"``,
+        ``"kaiser:PERIOD[:BETA[:PERIODS]]"`` or ``"weights:STEP:W1,W2,..."``. By
         default it is found from the data; ``"none"`` says that there was none.
     tiling : Tiling, optional
         Solve in overlapping tiles. Collocation of over 1.5 million points does so anyway.
@@ -124,6 +125,7 @@ def solve(
         removed.residuals,
         filter_wanted=not removed.filter or Filter.given(removed.filter) is not None,
         density_wanted=removed.density_wanted,
+        parts_through=removed.parts_through,
     )
     field: Field
     if tiled:
@@ -157,8 +159,7 @@ def _solution(removed: Removed, method: Method, field: Field, threads: int | Non
     lines = line_table(found.residuals, found, flights)
     fit = field.parameters.get("collocation", field.parameters)
     told = {(each["kind"], each["survey"]) for each in fit["findings"]}
-    others = (*removed.findings, *shared_errors(lines, found.residuals.data_sets))
-    findings = [each.record() for each in others if (each.kind, each.survey) not in told]
+    findings = [each.record() for each in removed.findings if (each.kind, each.survey) not in told]
     if removed.density_wanted:
         _warn_of_vague_density(fit, applied=bool(found.terrain_excess[1]))
     reference = found.restoring(removed.reference, removed.density_wanted)
@@ -200,7 +201,9 @@ def _metadata(removed: Removed, model: FittedModel, method: Method) -> dict[str,
         "method": name,
         "method_settings": settings,
         "duplicates": len(removed.rows) - len(removed.readings),
-        "repeats": len(removed.readings) - len(removed.residuals),
+        "repeats": len(removed.readings)
+        - len(removed.residuals)
+        - int(np.sum(removed.merged.remote)),
     }
 
 

@@ -1,22 +1,23 @@
-"""Each line's errors, and those that lines share by flight and by heading."""
+"""Each line's errors."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from ..data.arrays import Floats, Integers
-from ..data.findings import Finding
+from ..data.arrays import Integers
 from ..data.quantities import fitted_unit
-from ..data.tracks import NOMINAL_SPEED, fit_lines, hours_from_middle, line_headings
+from ..data.tracks import (
+    NOMINAL_SPEED,
+    fit_lines,
+    flights_by_pauses,
+    hours_from_middle,
+    line_headings,
+)
 from ..interface.fields import Diagnostics
-from ..interface.residuals import DataSet, Residuals
+from ..interface.residuals import Residuals
 from .remove import Reduced
 
-# A pause between lines that ends a flight: this many seconds, and this many times the usual turn.
-_LANDING, _TURNS = 3600.0, 4.0
-# The chance that independent biases are taken for shared ones; and the least size that is told.
-_FALSE_ALARM, _LEAST_SHARED = 0.005, 0.5
 _IN_UNITS = [
     "misfit_rms",
     "bias",
@@ -78,71 +79,11 @@ def line_table(residuals: Residuals, diagnostics: Diagnostics, flights: pd.Serie
     for _, lines in table[flown & timed & table["flight"].isna()].groupby("survey"):
         rows = first[lines.index]
         times = residuals.time[rows], residuals.time[rows + size[lines.index] - 1]
-        table.loc[lines.index, "flight"] = (_flights_by_pauses(*times) + 1).astype(str)
+        table.loc[lines.index, "flight"] = (flights_by_pauses(*times) + 1).astype(str)
     if not residuals.only_gravity:
         in_units = table.columns.intersection(_IN_UNITS)
         table[in_units] /= np.array([fitted_unit(name)[1] for name in sets["quantity"]])[:, None]
         table["quantity"] = sets["quantity"].to_numpy()
-    order = np.argsort(sets["position"].to_numpy()[flown], kind="stable")
+    given = np.arange(len(size)) if residuals.line_positions is None else residuals.line_positions
+    order = np.lexsort((given[: len(size)][flown], sets["position"].to_numpy()[flown]))
     return table[flown].iloc[order].reset_index(drop=True)
-
-
-def _flights_by_pauses(start: Floats, end: Floats) -> Integers:
-    order = np.argsort(start, kind="stable")
-    pauses = start[order][1:] - np.maximum.accumulate(end[order])[:-1]
-    flights = np.zeros(len(start), dtype=int)
-    if len(pauses):
-        flights[order[1:]] = np.cumsum(pauses > max(_LANDING, _TURNS * np.quantile(pauses, 0.3)))
-    return flights
-
-
-def shared_errors(lines: pd.DataFrame, data_sets: Sequence[DataSet]) -> Iterator[Finding]:
-    """Tests the lines' biases, which have been removed already, for what they have in common."""
-    for survey, own in lines.groupby("survey", sort=False):
-        unit, factor = fitted_unit(next(each.quantity for each in data_sets if each.name == survey))
-        bias, turn = factor * own["bias"].to_numpy(), np.radians(own["heading"].to_numpy())
-        # Opposite headings have opposite errors; lines on one course cannot tell two parts apart.
-        course = np.angle(np.sum(np.exp(2j * turn))) / 2
-        heading = np.cos(turn - course)[:, None]
-        flights = pd.get_dummies(own["flight"].fillna("")).to_numpy(float)
-        constant = np.ones((len(own), 1))
-        if fit := _tested(bias, flights, heading):
-            size, std = fit[0][-1], fit[1] / np.sqrt(np.sum((heading - heading.mean()) ** 2))
-            if abs(size) > _LEAST_SHARED:
-                text = (
-                    f"lines flown towards {np.degrees(course) % 360:.0f}° read {size:+.1f} ± "
-                    f"{std:.1f} {unit}, and the opposite on the way back; this was removed with "
-                    "the line biases"
-                )
-                yield Finding("heading", str(survey), size, std, unit, text)
-        if fit := _tested(bias, np.c_[constant, heading], flights):
-            levels = fit[0][2:]
-            spread = np.sqrt(max(levels.var(ddof=1) - fit[1] ** 2 * np.mean(1 / flights.sum(0)), 0))
-            std = levels.std(ddof=1) / np.sqrt(2 * (len(levels) - 1))
-            if spread > _LEAST_SHARED:
-                text = (
-                    f"the {len(levels)} flights have biases of {spread:.1f} ± {std:.1f} {unit} "
-                    "RMS, which were removed with the line biases"
-                )
-                yield Finding("flight", str(survey), spread, std, unit, text)
-
-
-def _tested(values: Floats, known: Floats, added: Floats) -> tuple[Floats, float] | None:
-    """The coefficients and the scatter about them, if Fisher's test wants the ``added`` columns."""
-    both = np.c_[known, added]
-    fewer, _, rank, _ = np.linalg.lstsq(known, values, rcond=1e-3)
-    more, _, full_rank, _ = np.linalg.lstsq(both, values, rcond=1e-3)
-    gained, freedom = full_rank - rank, len(values) - full_rank
-    if gained < 1 or freedom < 3:
-        return None
-    before, after = np.sum((values - known @ fewer) ** 2), np.sum((values - both @ more) ** 2)
-    ratio = (before - after) / gained / max(after / freedom, 1e-30)
-    if ratio < 2:
-        return None
-    from scipy.special import fdtrc
-
-    return (
-        (more, float(np.sqrt(after / freedom)))
-        if fdtrc(gained, freedom, ratio) < _FALSE_ALARM
-        else None
-    )

@@ -52,6 +52,11 @@ def observation_table(removed: Removed, diagnostics: Diagnostics) -> pd.DataFram
         columns["terrain"] += change[:, 1] / units
         columns["residual"] = columns["residual"] - change.sum(axis=1)
     columns["systematic_error"] = columns["systematic_error"] + removed.levels
+    if np.any(remote := removed.merged.remote):
+        remote = np.asarray(remote)[rows]
+        columns["flagged"] = columns["flagged"] | remote
+        columns["signal"] = np.where(remote, columns["residual"], columns["signal"])
+        columns["systematic_error"] = np.where(remote, 0.0, columns["systematic_error"])
     if not residuals.only_gravity:
         for name in ("residual", "signal", "systematic_error"):
             columns[name] = columns[name] / units

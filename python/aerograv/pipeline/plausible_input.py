@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..collocation.effects.offsets import MOST_DATUM
+from ..collocation.components.levels import MOST_DATUM
 from ..data.arrays import Floats
 from ..data.geometry import MEAN_RADIUS, wrap_longitude
 from ..data.numerics import robust_mean_square

@@ -15,7 +15,7 @@ from ..data.numerics import rms
 from ..data.quantities import UNITS
 from ..data.tracks import Tracks, number_samples, sampling_step
 from ..errors import warn
-from ..lines.filter_shape import TrackSpectrum
+from ..lines.filter_shape import TrackSpectrum, suggested_shapes
 from ..reference.known_field import KnownField
 from .known_parts import known_parts
 from .remove import Reduced, of_gravity, reduced_again
@@ -97,7 +97,7 @@ def _suggested_filter(reduced: Reduced) -> Filter | None:
     step = sampling_step(tracks.line, tracks.time)
     sample_number = number_samples(tracks.line, tracks.time, step)
     spectrum = TrackSpectrum.of(reduced.observed[tracks.order], tracks.line, sample_number, step)
-    return spectrum.plain_filter() if spectrum else None
+    return next(iter(suggested_shapes([spectrum])), None) if spectrum else None
 
 
 def _sample(reduced: Reduced, whole_lines: bool) -> tuple[Integers, Tracks]:

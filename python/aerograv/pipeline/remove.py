@@ -100,6 +100,7 @@ def reduce_all(
         name = survey.name if names.count(survey.name) == 1 else f"{survey.name} ({number + 1})"
         on_ground = on_ground or lies_on_ground(survey, reference)
         for channel in by_channel(survey, independent):
+            _refuse_dead_channel(channel, survey)
             tracks = _tracks(channel, on_ground, along_track)
             data_set = DataSet(
                 name + channel.name.removeprefix(survey.name),
@@ -129,6 +130,16 @@ def reduce_all(
     if reference.model is None and len({each.quantity for each in of_gravity(reduced)}) > 1:
         raise InputError("disturbances and anomalies are mixed; a `model` converts between them")
     return reduced
+
+
+def _refuse_dead_channel(channel: Survey, survey: Survey) -> None:
+    values = channel.data[channel.quantity]
+    if len(survey.channels) > 1 and len(values) > 2 and values.min() == values.max():
+        raise InputError(
+            f"the channel {channel.quantity} is {values.iloc[0]:g} throughout; leave it out with "
+            "`channels`",
+            survey.name,
+        )
 
 
 def _tracks(survey: Survey, on_ground: bool, along_track: Filter | None) -> Tracks:
@@ -221,19 +232,26 @@ def _terrain_taken_off(
 
 
 def residuals_of(
-    reduced: Sequence[Reduced], reference: KnownField, signal_degree: int | None
+    reduced: Sequence[Reduced],
+    reference: KnownField,
+    signal_degree: int | None,
+    by_place: bool = False,
 ) -> tuple[Residuals, Integers]:
     """All sets as one, and for each of their rows in turn its row there.
 
     Exact duplicates share one row, since they are one observation. The sets are put in an
-    order of their own, the largest flight first, so that the order of the files is moot.
+    order of their own, the largest flight first, so that no result depends on the order of the
+    files. With ``by_place`` so are their lines, and it does not depend on their names either.
     """
     points: list[Points] = []
     names: list[str] = []
-    columns, rows = [], {}
+    columns, by_line, rows = [], [], {}
     ranked = sorted(reduced, key=_rank)
     for number, each in enumerate(ranked):
-        tracks = each.tracks
+        tracks, before = each.tracks, np.arange(len(each.tracks.names))
+        if by_place:
+            tracks, before = tracks.by_place(each.places.points)
+        by_line.append((tracks.flights(each.survey.data), before))
         unit = fitted_unit(each.data_set.quantity)[1]
         values = unit * as_disturbance(each.residual, each.quantity, each.places, reference)
         order = as_view(tracks.order)
@@ -273,6 +291,8 @@ def residuals_of(
         signal_degree,
         reference,
         parts,
+        flights=np.concatenate([flights for flights, _ in by_line]),
+        line_positions=np.concatenate([positions for _, positions in by_line]),
     )
     return residuals, np.concatenate([rows[position] for position in sorted(rows)])
 

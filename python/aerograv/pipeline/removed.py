@@ -6,7 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..data.arrays import Floats, Integers
+from ..data.filters import Filter
 from ..data.findings import Finding
+from ..data.quantities import fitted_unit
 from ..data.survey import Survey, gravity_of
 from ..errors import InputError, warn
 from ..interface.residuals import Residuals
@@ -14,6 +16,7 @@ from ..limits import MAX_DEGREE
 from ..reference.known_field import KnownField
 from ..reference.observed import less_normal_gravity
 from .fitted_model import Conventions
+from .known_parts import known_parts
 from .long_waves import lacking_long_waves, with_long_waves_once
 from .plausible_input import doubts_of_input
 from .reference_degree import with_chosen_degree
@@ -75,7 +78,7 @@ class Removed:
             doubts = tuple(doubts_of_input(reduced, reference))
         for doubt in doubts:
             warn(f"self-check: {doubt}")
-        readings, rows = residuals_of(reduced, reference, signal_degree)
+        readings, rows = residuals_of(reduced, reference, signal_degree, by_place=True)
         merged = Merged.of(readings)
         if (count := len(merged.residuals)) < 3:
             raise InputError(f"{count} observation(s) are too few to estimate anything from")
@@ -101,6 +104,16 @@ class Removed:
     @property
     def conventions(self) -> Conventions:
         return Conventions.of([each.survey for each in self.reduced], self.reference)
+
+    def parts_through(self, number: int, along_track: Filter) -> Floats:
+        """See `Residuals`."""
+        data_set, rows = self.residuals.data_sets[number], self.residuals.rows_of(number)
+        own = self.reduced[data_set.position]
+        first = sum(len(each.observed) for each in self.reduced[: data_set.position])
+        parts = np.zeros((len(self.residuals), 2))
+        known = known_parts(own.places, own.tracks, along_track, self.reference, own.quantity)
+        parts[self.fitted_rows[first : first + len(own.observed)]] = np.transpose(known)
+        return fitted_unit(data_set.quantity)[1] * parts[rows]
 
     def check_control(self, control: Survey | None) -> None:
         """Without a model, nothing converts between kinds of height or of gravity."""

@@ -19,6 +19,7 @@ from ..data.geometry import step_lengths, wrap_longitude
 from ..data.places import in_space, position_error, same_places
 from ..data.tracks import line_slices
 from ..interface.residuals import Residuals
+from .remote_stations import remote_findings, remote_stations
 
 # In mGal. Readings that differ by more, and by far more than the others do, are kept apart, so that
 # the fit can tell which is wrong.
@@ -36,13 +37,17 @@ class Merged:
     row: Integers
     level: Floats | float = 0.0
     findings: tuple[Finding, ...] = ()
+    #: The readings that are left out. Their rows are those of other readings.
+    remote: Flags | bool = False
 
     @classmethod
     def of(cls, readings: Residuals) -> Self:
         merger = _Merger(readings)
         merger.merge_stations()
         merger.merge_lines()
-        owner = merger.owner
+        owner, remote = merger.owner, remote_stations(readings)
+        owner[remote] = remote.argmin()
+        merger.findings += remote_findings(readings, remote)
         while (owner != owner[owner]).any():
             owner = owner[owner]
         kept = owner == np.arange(len(owner))
@@ -53,7 +58,9 @@ class Merged:
         left, data_set = np.unique(merged.data_set, return_inverse=True)
         sets = tuple(readings.data_sets[number] for number in left)
         merged = replace(merged, data_set=data_set, data_sets=sets)
-        return cls(merged, (np.cumsum(kept) - 1)[owner], merger.level, tuple(merger.findings))
+        return cls(
+            merged, (np.cumsum(kept) - 1)[owner], merger.level, tuple(merger.findings), remote
+        )
 
 
 class _Merger:

@@ -96,7 +96,7 @@ class Solution:
         >>> list(solution.predict(point))[3:]
         ['gravity_disturbance', 'gravity_disturbance_std']
         """
-        return self._model.restore(Targets.at(points, placement), quantity, self.metadata)
+        return self._model.restore(Targets.at(points, placement), quantity, attributes_of(self))
 
     def grid(
         self,
@@ -144,7 +144,7 @@ class Solution:
         {'latitude': 13, 'longitude': 25}
         """
         targets = solution_grid(self._model, self.observations, region, spacing, height, crs)
-        return self._model.restore(targets, quantity, self.metadata)
+        return self._model.restore(targets, quantity, attributes_of(self))
 
     def density_map(self) -> "xr.Dataset":
         """The density of the rock under the survey, as the solution restores it.
@@ -173,7 +173,7 @@ class Solution:
         >>> float(ag.downward_continue(lines, known).density_map()["density"].mean())
         2670.0
         """
-        return density_map(self._model.reference, self.observations, self.metadata)
+        return density_map(self._model.reference, self.observations, attributes_of(self))
 
     def signal_map(self) -> "xr.Dataset":
         """What the data resolve of the signal, and how its strength and strike vary.
@@ -201,7 +201,7 @@ class Solution:
         >>> list(ag.downward_continue(lines).signal_map())
         ['resolved_wavelength', 'signal_strength', 'anisotropy', 'strike']
         """
-        return signal_map(self._model.field, self.observations, self.metadata)
+        return signal_map(self._model.field, self.observations, attributes_of(self))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Save the solution and its reference field in one netCDF file.
@@ -233,6 +233,11 @@ class Solution:
             "lines": _table_state(self.lines),
         }
         write_state({"metadata": self.metadata, **tables, **self._model.state()}, path)
+
+
+def attributes_of(solution: Solution) -> dict[str, Any]:
+    """Its metadata as results carry them. There, "fit" is a geoid's fit to GNSS/levelling."""
+    return {{"fit": "estimation"}.get(key, key): each for key, each in solution.metadata.items()}
 
 
 def fitted_model(solution: Solution) -> FittedModel:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..collocation.errors.probes import Probed
-from ..collocation.fit.estimation import Fitted
+from ..collocation.fit.delivery import Fitted
 from ..collocation.method import Collocation, adapts, fit_covariances
 from ..collocation.model.system import noise_of
 from ..collocation.solve.field import CollocationField
@@ -95,7 +95,7 @@ def fit_in_tiles(method: Method, residuals: Residuals, tiling: Tiling) -> TiledF
         def arguments(tile: Tile) -> tuple[Any, ...]:
             rows = tile.rows(x, y)
             held = residuals.values[rows] - estimate.explained[rows] - values[rows]
-            options = average, method.solver, adapts(method, residuals)
+            options = average, method.solver, adapts(method)
             return problem.part(rows), estimate.of_rows(rows), held, *options
 
         store = TileStore(

@@ -10,7 +10,7 @@ import pandas as pd
 from ..collocation.method import Collocation, fit_covariances, noise_model_of
 from ..collocation.model.estimate import Estimate
 from ..collocation.model.functionals import response
-from ..collocation.model.problem import Problem
+from ..collocation.model.problem import Problem, Sampled
 from ..collocation.model.system import covariance_of, noise_of
 from ..collocation.solve.solving import errors_only
 from ..data.arrays import Floats
@@ -218,16 +218,19 @@ class Assessor:
         along_track = Filter.parse(noise.filter) if noise.filter else None
         sets = [DataSet(filter=along_track, quantity=each, table=0) for each in channels]
         pilot, frame = self.fitted.estimate, self.fitted.problem.frame
-        problem = Problem.of(
+        sampled = Sampled.of(
             self._residuals(points, np.zeros(len(points)), table, sets),
             False,
             frame.base,
             plane=frame.plane,
         )
+        problem = sampled.in_frame(sampled.lowest_frame)
         problem = replace(problem, variances=np.full(len(sets), self.fitted.problem.variance))
         method = Collocation(**as_known(noise, plan.speed, 1 / plan.sampling_rate))
         model = noise_model_of(method, problem)
-        estimate = Estimate.starting(problem, pilot.signal, model).with_values(pilot.signal_values)
+        estimate = Estimate.plain(
+            problem, pilot.signal, model, np.r_[pilot.signal_values, model.parameters[:, 0]]
+        )
         estimate = replace(estimate, scale=pilot.scale)
         field = errors_only(
             problem,

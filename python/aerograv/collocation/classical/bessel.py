@@ -6,11 +6,10 @@ from ...data.quantities import DISTURBANCE
 from ...errors import warn
 from ...lines.crossings import find_crossings
 from ...lines.noise_covariance import BesselNoise, crossover_covariance
-from ..fit.estimation import fit_model
+from ..fit.delivery import Fitted
+from ..fit.estimation import Scope, most_probable
 from ..model.band import Band
-from ..model.estimate import Estimate
 from ..model.noise_model import NoiseModel
-from ..model.patches import Layout
 from ..model.problem import Problem
 from ..model.spectra import FittedSpectrum
 from ..solve.solving import solved_field
@@ -26,10 +25,8 @@ def bessel_models(problem: Problem, band: Band) -> tuple[BesselSum, BesselNoise 
     noises = NoiseModel(
         problem.samplings, problem.variances, [{}] * sets, [None] * sets, problem.lines_meet
     )
-    start = Estimate.starting(problem, signal, noises)
-    plain = dict.fromkeys(("local_scale", "robust", "varying_density", "piloted"), False)
-    offsets = bool(problem.levels.any())
-    first = fit_model(Layout.of(problem, averaged), start, offsets=offsets, **plain).estimate
+    scope = Scope(offsets=bool(problem.levels.any()))
+    first = Fitted.of(most_probable(problem, signal, noises, None, scope)).estimate
     values = problem.sound_values - first.explained
     field = solved_field(problem, averaged, first, "auto")[0]
     crossings = find_crossings(residuals.points, residuals.line, residuals.time)

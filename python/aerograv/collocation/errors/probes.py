@@ -12,7 +12,7 @@ from ...data.numerics import rms
 from ...data.points import Points
 from ...data.quantities import DISTURBANCE, HEIGHT_ANOMALY
 from ...errors import ConvergenceError, warn
-from ..fit.estimation import Fitted
+from ..fit.delivery import Fitted
 from ..model.covariance import KernelSum
 from ..model.problem import Problem
 
@@ -75,8 +75,12 @@ def _lacks_ties(problem: Problem) -> bool:
 def verdict(fitted: Fitted, probed: Probed) -> dict[str, Any]:
     """The figures for the record. Warns of what has failed, and stops at an impossible field."""
     problem, withheld = fitted.problem, fitted.withheld
-    failures = list(fitted.doubts)
-    failures += [text for each in fitted.effects.each if (text := each.implausible(problem))]
+    failures = list(fitted.contradictions)
+    failures += [
+        text
+        for each in (*fitted.components, *filter(None, [fitted.density]))
+        if (text := each.implausible(problem))
+    ]
     if probed.unearthly and probed.largest[DISTURBANCE] > 0:
         data = float(np.abs(problem.sound_values).max())
         if probed.largest[HEIGHT_ANOMALY] > EARTHLY[HEIGHT_ANOMALY] or data < EARTHLY[DISTURBANCE]:
@@ -91,6 +95,8 @@ def verdict(fitted: Fitted, probed: Probed) -> dict[str, Any]:
             f"the residuals reach {probed.largest[DISTURBANCE]:.4g} mGal, which does not occur on "
             f"Earth; check their unit"
         )
+    if not fitted.record["converged"]:
+        failures.append("the fit has not converged, so its covariances and findings may be wrong")
     if withheld.fails:
         failures.append(
             f"the cross-validation residuals of {withheld.worst} are {withheld.ratio:.1f} times as "

@@ -1,4 +1,4 @@
-"""Each line or station of some patches, predicted from the patch's other lines and stations."""
+"""Pieces of lines and single stations, each predicted from all the other data."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -7,12 +7,11 @@ import numpy as np
 
 from ... import _core
 from ...data.numerics import robust_mean_square
-from ..model.estimate import Estimate
-from ..model.patches import Layout
+from ..objective.maximum import Fit
 
-# Patches, which find the RMS to about 10 %.
-_PATCHES = 16
 MOST_RATIO = _core.fitting.MOST_RATIO  # see scales.hpp
+# Withheld values that a data set needs to be judged by itself.
+_FEWEST = 20
 
 
 @dataclass(frozen=True)
@@ -28,24 +27,21 @@ class Withheld:
     freedom: float
 
     @classmethod
-    def of(cls, layout: Layout, estimate: Estimate) -> Self:
-        tiles = layout.tiles(estimate)
-        level = tiles.some(_PATCHES)
-        terms = level.terms(estimate)
-        error, std = terms.withheld_error, np.sqrt(terms.withheld_variance)
-        data_set = level.design.equations.data_set[level.members]
+    def of(cls, fit: Fit) -> Self:
+        residuals = fit.sample.problem.residuals
+        means, error, variance = fit.misfit.withheld(fit.sample.native, len(residuals.data_sets))
+        std, data_set = np.sqrt(variance), fit.sample.data_set[means]
         ratio, worst = max(
             (np.sqrt(robust_mean_square((error / std)[data_set == number])), each.name)
-            for number, each in enumerate(layout.problem.residuals.data_sets)
-            if np.count_nonzero(data_set == number) >= min(20, np.bincount(data_set).max())
+            for number, each in enumerate(residuals.data_sets)
+            if np.count_nonzero(data_set == number) >= min(_FEWEST, np.bincount(data_set).max())
         )
         # By weight, so that a line that was all but dropped does not speak for the survey.
-        main = np.isin(data_set, next(iter(layout.problem.residuals.sets_by_quantity().values())))
-        main |= not main.any()
+        main = np.isin(data_set, next(iter(residuals.sets_by_quantity().values())))
         stated = float(np.mean(std[main] ** -2.0) ** -0.5)
         missed = stated * float(np.sqrt(robust_mean_square((error / std)[main])))
-        freedom = terms.leverage.mean() * len(tiles.members)
-        return cls(missed, stated, float(ratio), worst, len(error), float(freedom))
+        freedom = float(fit.freedom.by_band.sum())
+        return cls(missed, stated, float(ratio), worst, len(error), freedom)
 
     @property
     def fails(self) -> bool:

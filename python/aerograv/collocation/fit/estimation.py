@@ -1,147 +1,141 @@
-"""Covariances, effects and weights in turn, until they agree."""
+"""From a survey to its most probable model."""
 
-from dataclasses import dataclass, replace
-
-import numpy as np
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 from ...data.arrays import Floats
-from ...data.findings import Finding
-from ...runtime import report
-from ..effects.channel_levels import FlownLevel, StationLevel
-from ..effects.density import Density
-from ..effects.effect import Effect
-from ..effects.joint_estimate import Effects
-from ..effects.lag import Lag
-from ..effects.look import Look
-from ..effects.offsets import Offset, StationDatum
-from ..effects.tares import Tare
-from ..effects.weights import Group, noisy_groups, outlying_runs, weighed
-from ..model.estimate import Estimate
-from ..model.observation_design import ObservationDesign
-from ..model.patches import Layout
+from ..components.bodies import bodies
+from ..components.density import Density, FreeDensity
+from ..components.geology import FEATURES, LayerSearch, Zoned
+from ..components.levels import usual_levels, wrong_levels
+from ..components.sample_runs import RunNoise
+from ..components.sources import sloping_sources
+from ..components.station_noise import noise_by_spacing
+from ..components.varying_density import DensitySearch
+from ..faults.candidate import FaultSearch
+from ..faults.lag import lags
+from ..faults.outliers import outliers
+from ..faults.periods import periods
+from ..faults.shared_biases import shared_biases
+from ..faults.stretches import noisy_stretches
+from ..faults.tares import tares
+from ..faults.turbulence import noisy_lines, ringing
+from ..model.noise_model import NoiseModel
 from ..model.problem import Problem
-from ..model.scale import ScaleMap, roughness_along_track
-from .cross_validation import Withheld
-from .line_precision import line_stds
-from .periods import with_periods
-from .posterior import FIRST_PATCHES, climb, first_climb
-from .sign_check import doubts_of_axes
+from ..model.spectra import SignalModel
+from ..objective.component import Component
+from ..objective.driver import DOUBT, Change, Outcome, Search, best_fit
+from ..objective.hypothesis import Hypothesis
+from ..objective.maximum import Fit
+from ..objective.sample import Sample
 
-# A bound on a loop that ends after two rounds in sound data.
-_MOST_ROUNDS = 12
-# A large survey has some more outliers in every round. Once both layouts have been searched, new
-# weights for less than this share of the data cannot move the covariances.
-_SETTLED = 0.01
-_STAGE = "fitting the covariances"
+# For each observation, the promise of maps that no fault could rival.
+_ROUGH = 0.05
 
 
 @dataclass(frozen=True)
-class Fitted:
-    """A survey's whole model, before the large solve."""
+class Scope:
+    """Which components a fit may have."""
 
-    problem: Problem
-    design: ObservationDesign
-    estimate: Estimate
-    effects: Effects
-    withheld: Withheld
-    #: Rows of the standard deviations of each line's bias and drift.
-    line_std: Floats
-    findings: tuple[Finding, ...]
-    #: Whether the error bars are to follow the signal's local strength.
-    local_scale: bool
-    #: Signs and axes of the channels that the data contradict.
-    doubts: tuple[str, ...] = ()
+    geology: bool = False
+    faults: bool = False
+    offsets: bool = False
+    varying_density: bool = False
+    relief: bool = False
 
 
-def fit_model(
-    layout: Layout,
-    start: Estimate,
-    *,
-    local_scale: bool,
-    robust: bool,
-    offsets: bool,
-    varying_density: bool,
-    piloted: bool,
-) -> Fitted:
-    report(_STAGE, 0.0)
-    problem, layouts = layout.problem, (layout, layout.shifted())
-    patches, least_gain = problem.effort.patches, problem.effort.least_gain
-    levels: list[type[Effect]] = [StationDatum, Offset, StationLevel] if offsets else []
-    faults: list[type[Effect]] = [Lag, Tare] if robust else []
-    kinds: list[type[Effect]] = [*levels, *[FlownLevel] * offsets, Density, *faults]
-    estimate = first_climb(layout, start, FIRST_PATCHES // 2 if piloted else 2 * FIRST_PATCHES)[0]
-    # In a fit of geology alone, a disturbed stretch must not pass for strong signal.
-    if local_scale and not (robust and estimate.signal.band.terrain_removed):
-        estimate = _rescaled(Look(layout, estimate), estimate)
-    effects, groups, calm = Effects(), list[Group](), 0
-    for number in range(_MOST_ROUNDS):
-        report(_STAGE, min(0.4 + 0.1 * number, 0.8))
-        # What lies at the edge of a patch cannot be seen, so the edges move.
-        look = Look(layouts[number % 2], estimate, for_effects=True)
-        earlier, (effects, upset) = effects, effects.adjusted(look, kinds)
-        noisy = list(noisy_groups(look)) if robust else []
-        upset |= any(each.stands_out for each in noisy)
-        if varying_density and number and not upset:
-            effects, upset = effects.with_variation(look)
-            varying_density = upset and effects.variation is not None
-        # A fault that is still to be modelled would pass for many outliers.
-        outliers = outlying_runs(look) if robust and not upset else []
-        estimate = weighed(
-            effects.taken_into(estimate, problem, earlier), problem, noisy + outliers
+def most_probable(
+    problem: Problem,
+    signal: SignalModel,
+    noise: NoiseModel,
+    average: float | None,
+    scope: Scope,
+    values: Floats | None = None,
+) -> Outcome:
+    sample = Sample.of(problem, problem.solved_block(average))
+    levels = list(_levels_in_doubt(problem, scope))
+    start = Hypothesis.first(sample, signal, noise, [*_always(sample, scope), *levels], values)
+    optional = [*levels, *shared_biases(problem)]
+    faults = FaultSearch([outliers, tares, noisy_stretches, noisy_lines, ringing], scope.geology)
+    layers = LayerSearch(FEATURES)
+
+    def additions(fit: Fit) -> list[Change]:
+        absent = (each for each in optional if each.key not in fit.assembled.parameters)
+        changes = (
+            Change.adding(
+                fit.hypothesis, [each], each.gain_if_added(fit) - fit.hypothesis.cost(each)
+            )
+            for each in absent
         )
-        groups += noisy
-        if upset:
-            # Faults taken for noise have hidden the short waves, which no small step brings back.
-            estimate = estimate.with_values(np.maximum(estimate.signal_values, start.signal_values))
-        elif local_scale and not outliers:
-            estimate = _rescaled(look, estimate)
-        calm = 0 if upset else calm + 1
-        changed = sum(each.observations.size for each in noisy + outliers) / len(problem.averaged)
-        settled = min(calm, number) > 1 and changed < _SETTLED and len(layout.tiling) > patches
-        if settled or (number and calm and not changed):
-            break
-        steps, tolerance = (4, 1.5) if upset else (1, 0.0)
-        estimate = climb(layout, estimate, 2 * FIRST_PATCHES, steps, tolerance)[0]
-    estimate = with_periods(layout, estimate, look.weights)
-    estimate = climb(layout, estimate, patches, 8, least_gain)[0]
+        return sorted(changes, key=lambda each: -each.promise)
 
-    if not offsets:
-        left_in = [replace(each, applies=False, found=False) for each in Offset.of(problem)]
-        effects = replace(effects, each=(*effects.each, *left_in))
-    sizes = [each.size for each in effects.each if isinstance(each, Offset)]
-    of_stations = any(isinstance(each, StationDatum | StationLevel) for each in effects.each)
-    if of_stations or any(abs(v) > 2 * std or std == np.inf for v, std in sizes):
-        thorough = Look(layout, estimate, thorough=True)
-        earlier, (effects, upset) = effects, effects.adjusted(thorough, levels or [Offset])
-        estimate = effects.taken_into(estimate, problem, earlier)
-        if upset:
-            estimate = climb(layout, estimate, patches, 6, least_gain)[0]
+    def ground_and_faults(fit: Fit) -> Iterator[Change]:
+        """Rough ground comes first, or it would seem full of faults. Bodies wait for the clear
+        faults, which have beaten their own rival bodies already."""
+        begun = (
+            not scope.geology
+            or bool(fit.hypothesis.of_kind(Zoned))
+            or any(each.local for each in fit.hypothesis.components)
+        )
+        ground = [] if begun else list(layers(fit))
+        if ground and ground[0].promise > _ROUGH * len(fit.sample):
+            yield ground[0]
+        changes = list(faults(fit)) if scope.faults else []
+        least = max([DOUBT, *(each.promise for each in ground)])
+        yield from (each for each in changes if each.promise > least)
+        if scope.geology:
+            ground = [*(layers(fit) if begun else ground), *bodies(fit)]
+        yield from sorted(
+            [*ground, *(each for each in changes if each.promise <= least)],
+            key=lambda each: -each.promise,
+        )
 
-    firsts = {(each.kind, each.observations.flat[0]): each for each in reversed(groups)}
-    found = [firsts[key].finding(problem, estimate) for key in sorted(firsts)]
-    return Fitted(
-        problem,
-        layout.design,
-        estimate,
-        effects,
-        Withheld.of(layout, estimate),
-        line_stds(look),
-        (*effects.findings(problem), *found),
-        local_scale,
-        tuple(doubts_of_axes(layout, start, estimate)),
-    )
+    stages: list[list[Search]] = [
+        [additions, removals],
+        [periods, *[sloping_sources] * scope.relief],
+        [layers.afresh] * scope.geology,
+        [lags] * scope.faults,
+        [ground_and_faults],
+        [DensitySearch()] * scope.varying_density,
+        [additions, removals],
+    ]
+    return best_fit(start, stages)
 
 
-def _rescaled(look: Look, estimate: Estimate) -> Estimate:
-    """With the signal's local strength, from the energy that it has in each patch."""
-    tiles, terms, problem = look.tiles, look.terms, look.problem
-    patch = np.repeat(np.arange(len(tiles.blocks)), tiles.sizes)
-    energy = np.bincount(patch, terms.weight * terms.signal) * tiles.scales(look.estimate) ** 2
-    pattern = roughness_along_track(terms.signal, tiles.runs)
-    scale = ScaleMap.smoothing(
-        problem.centres[tiles.members],
-        pattern * (energy / np.bincount(patch, pattern))[patch],
-        (np.bincount(patch, terms.leverage) / tiles.sizes)[patch],
-        problem.spacing,
-    )
-    return replace(estimate, scale=scale)
+def removals(fit: Fit) -> Iterator[Change]:
+    """First all the components that are clearly needless, and then each doubtful one."""
+    hypothesis = fit.hypothesis
+    promises = {
+        each: hypothesis.cost(each, present=True) - each.gain(fit)
+        for each in hypothesis.of_kind(Component)
+        if each.expected is not None
+    }
+    ranked = sorted(promises, key=promises.__getitem__, reverse=True)
+    if (
+        len(needless := [each for each in ranked if promises[each] > (0 if each.local else DOUBT)])
+        > 1
+    ):
+        yield Change.removing(hypothesis, needless, sum(map(promises.__getitem__, needless)))
+    for each in ranked:
+        if promises[each] > -DOUBT:
+            yield Change.removing(hypothesis, [each], promises[each])
+
+
+def _always(sample: Sample, scope: Scope) -> Iterator[Component]:
+    residuals = sample.problem.residuals
+    if scope.offsets:
+        yield from usual_levels(sample.problem)
+    yield from noise_by_spacing(sample)
+    if len(sample.run_of):
+        yield RunNoise.of(sample)
+    if residuals.density_wanted and residuals.terrain.any():
+        yield FreeDensity.of_any_rock()
+
+
+def _levels_in_doubt(problem: Problem, scope: Scope) -> Iterator[Component]:
+    """Those that the fit begins with, so that none of them can pass for signal."""
+    residuals = problem.residuals
+    if scope.offsets:
+        yield from wrong_levels(problem)
+    if residuals.on_ground.any() and residuals.terrain.any() and not residuals.density_wanted:
+        yield Density.of_any_rock()

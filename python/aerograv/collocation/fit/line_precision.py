@@ -2,41 +2,39 @@
 
 import numpy as np
 
+from ... import _core
 from ...data.arrays import Floats
-from ...runtime import report_again
-from ..effects.look import Look
+from ...runtime import native, report_again
+from ..objective.maximum import Fit
+from ..objective.sample import Sparse
 
 # Lines beyond a group of this many count as if their errors were known.
 _GROUP = 750
 
 
-def line_stds(look: Look) -> Floats:
-    """A row for biases and one for drifts, with a column for each line.
-
-    A line has one bias in all its patches. So each patch's information is freed of the prior that
-    it holds, and the sum takes the prior once.
-    """
-    residuals, estimate = look.problem.residuals, look.estimate
-    terms = estimate.noise.describe(estimate.noise_values)
+def line_stds(fit: Fit, gain: Floats) -> Floats:
+    """A row for biases and one for drifts, with a column for each line."""
+    hypothesis, sample = fit.hypothesis, fit.sample
+    residuals, terms = sample.problem.residuals, hypothesis.noise.describe(hypothesis.noise_values)
     by_set = np.array([[each.get(key, 0.0) for each in terms] for key in ("bias_std", "drift_std")])
-    prior = np.zeros((2, residuals.line.max() + 1))
-    prior[:, residuals.line] = by_set[:, residuals.data_set]
-    prior[0, residuals.line] *= estimate.gain
-    stds, informed = prior.copy(), []
-    for lines, normal in look.inverted.lines if prior.any() else []:
-        report_again()
-        scale = prior[:, lines].ravel()
-        normal = normal * np.outer(scale, scale)
-        informed.append((lines, np.linalg.solve((1 + 1e-9) * np.eye(len(scale)) - normal, normal)))
-    flown = np.flatnonzero(prior.any(axis=0))
+    stds = np.zeros((2, residuals.line.max() + 1))
+    stds[:, residuals.line] = by_set[:, residuals.data_set]
+    if not len(flown := np.flatnonzero(stds.any(axis=0))):
+        return stds
+    # With the levels as known, since they are no part of a line's own error.
+    without = hypothesis.assembled(with_line_errors=False)
+    misfit = _core.fitting.Misfit(without.objective, without.start, native())
     for group in np.array_split(flown, len(flown) // _GROUP + 1):
         report_again()
-        place = np.full(prior.shape[1], -1)
-        place[group] = np.arange(len(group))
-        total = np.eye(2 * len(group))
-        for lines, information in informed:
-            own = np.tile(place[lines] >= 0, 2)
-            rows = np.r_[place[lines], len(group) + place[lines]][own]
-            total[np.ix_(rows, rows)] += information[np.ix_(own, own)]
-        stds[:, group] *= np.sqrt(np.clip(np.diag(np.linalg.inv(total)), 0, 1)).reshape(2, -1)
+        rows = np.flatnonzero(np.isin(sample.line, group))
+        line, place = sample.line[rows], np.searchsorted(group, sample.line[rows])
+        columns = Sparse.beside(
+            [
+                Sparse(rows, place, each, len(group))
+                for each in (stds[0, line], stds[1, line] * sample.hours[rows])
+            ]
+        )
+        normal = misfit.normal_matrix(sample.with_runs(columns).native(len(sample)))
+        left = np.diag(np.linalg.inv(normal + np.eye(len(normal))))
+        stds[:, group] *= np.sqrt(np.clip(left, 0, 1)).reshape(2, -1)
     return stds

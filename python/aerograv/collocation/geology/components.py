@@ -10,14 +10,10 @@ import numpy as np
 from ...data.arrays import Floats
 from ...runtime import in_parallel
 from ..model.plane_map import PlaneMap
-from .visibility import Resolution
+from ..model.signal_maps import SignalMaps, sector_shares
 
-#: Sectors of 22.5 degrees, which overlap by half. Narrower ones need straighter folds.
-DIRECTIONS = 8
 # Nodes of zeros between opposite edges, which the transform makes neighbours.
 _GAP = 4
-# Rings of wavenumber up to the grid's shortest wave.
-_RINGS = 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,38 +24,23 @@ class Components:
     padded: tuple[int, ...]
     bands: Floats
     directions: Floats
-    #: Each wavenumber, in rings.
-    ring: Floats
 
     @classmethod
-    def of(cls, grid: PlaneMap, resolution: Resolution) -> Self:
+    def of(cls, grid: PlaneMap, maps: SignalMaps) -> Self:
         shape, cell = grid.values.shape, grid.cell
         padded = tuple(_fast_length(size + _GAP) for size in shape)
         north = 2 * np.pi * np.fft.fftfreq(padded[0], cell)[:, None]
         east = 2 * np.pi * np.fft.rfftfreq(padded[1], cell)
-        directions = sectors(np.arctan2(north, east))
-        bands = np.sqrt(resolution.bands(np.hypot(north, east)))[:, None]
+        directions = np.sqrt(sector_shares(np.arctan2(north, east)))
+        shares = maps.shares(np.hypot(north, east)) + np.array([1e-9, 0])[:, None, None]
+        bands = np.sqrt(shares / shares.sum(axis=0))[:, None]
         filters = bands.astype(np.float32), directions[None].astype(np.float32)
-        return cls(shape, padded, *filters, np.hypot(north, east) * cell / np.pi * _RINGS)
-
-    def spectrum(self, grids: Floats) -> Floats:
-        """The mean of those grids' power in each ring."""
-        power = np.mean(np.abs(self._forward(grids)) ** 2, axis=0, dtype=float)
-        return np.bincount(self.ring.astype(int).ravel(), power.ravel(), _RINGS)[:_RINGS]
-
-    def filtered(self, grid: Floats, gains: Floats) -> Floats:
-        """With a gain for each ring."""
-        gain = np.interp(self.ring, np.arange(_RINGS) + 0.5, gains).astype(np.float32)
-        return self._inverse(self._forward(grid) * gain)
-
-    def split(self, grid: Floats, kinds: tuple[int, ...]) -> Floats:
-        """Into that many bands and directions: all of them, or one."""
-        spectrum = self._forward(grid)
-        parts = in_parallel(lambda each: self._inverse(spectrum * each), self._filters(kinds))
-        return np.reshape(parts, (*kinds[:2], *self.shape))
+        return cls(shape, padded, *filters)
 
     def weighted(self, grid: Floats, weights: Floats) -> Floats:
-        """The transpose of ``split``, applied to the weights times the parts of the grid."""
+        """G' T G times the grid, for the filters G and the weights T of its parts."""
+        if weights.size == grid.size:
+            return grid
         spectrum = self._forward(grid)
 
         def part(pair: tuple[Floats, Floats]) -> Floats:
@@ -128,13 +109,6 @@ class Window:
 def width_for(freedom: float, freedom_a_node: float) -> float:
     """In cells, that of a window with so many degrees of freedom under it."""
     return max(float(np.sqrt(freedom / (4 * np.pi * freedom_a_node))), 0.7)
-
-
-def sectors(angle: Floats) -> Floats:
-    """For each direction, its filter's gain for waves at those angles from the x axis."""
-    apart = np.add.outer(-np.arange(DIRECTIONS), angle * DIRECTIONS / np.pi)
-    apart = np.abs((apart + DIRECTIONS / 2) % DIRECTIONS - DIRECTIONS / 2)
-    return np.cos(np.pi / 2 * np.minimum(apart, 1))
 
 
 def _fast_length(size: int) -> int:

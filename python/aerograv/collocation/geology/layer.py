@@ -12,18 +12,18 @@ from ..model.band import rise
 from ..model.covariance import Covariance
 from ..model.estimate import Estimate
 from ..model.frame import Sites
+from ..model.functionals import response
 from ..model.observation_design import Equations
 from ..model.plane_map import PlaneMap
 from ..model.problem import Problem
-from ..model.system import System, noise_of, noise_power, resolved_wavenumber
-from .visibility import FAINT, Resolution, octave_step
+from ..model.system import System, noise_of, resolved_wavenumber
 
+# The signal-to-noise ratio of the last wavelength that matters.
+_FAINT = 0.3
 # Radians to a cell, of the last wavelength that matters. Gridding then errs by 2 % there.
 _RADIANS = 1.5
 # The least noise, as a share of the layer's field. With less, that error passes for sources.
-_GRIDDING_ERROR = 0.05
-# The layer holds three octaves below it. The data fix longer wavelengths, whatever their prior.
-_SPAN = 8.0
+_GRIDDING_ERROR = 0.02
 # Cells around the data: three times the width of one source's field.
 _MARGIN = 8
 # These bound the time and the memory where stations lie in clusters.
@@ -44,7 +44,6 @@ class SourceLayer:
     grid: PlaneMap
     #: The Bessel terms of one source's field, at the covariance's wavenumbers.
     kernel: Floats
-    resolution: Resolution
     _matrix: "_core.operators.KernelMatrix"
 
     @classmethod
@@ -53,7 +52,7 @@ class SourceLayer:
         sites, noise = equations.sites, noise_of(problem, problem.averaged, estimate)
         values = problem.averaged.mean(problem.residuals.values - estimate.explained)
         nodes = min(_NODES_AN_OBSERVATION * max(len(equations), 1000), _MOST_NODES)
-        wanted = _RADIANS / resolved_wavenumber(problem, estimate, FAINT)
+        wanted = _RADIANS / resolved_wavenumber(problem, estimate, _FAINT)
         cell = max(wanted, float(np.sqrt(np.ptp(sites.x) * np.ptp(sites.y) / nodes)))
         if cell > wanted:  # what the grid leaves out is noise only for data that lie apart
             boxes = [np.floor(each / (2 * cell)) for each in (problem.centres.x, problem.centres.y)]
@@ -73,7 +72,8 @@ class SourceLayer:
             return 1 - rise(k, 0.75 * nyquist, nyquist)
 
         def share(k: Floats) -> Floats:
-            return octave_step(k, top / _SPAN) * gridded(k)
+            assert estimate.maps is not None
+            return estimate.maps.shares(k).sum(axis=0) * gridded(k)
 
         def density(k: Floats) -> Floats:
             return signal.density(k, estimate.signal_values) * signal.band.window(k)
@@ -82,14 +82,21 @@ class SourceLayer:
         k = covariance.wavenumber
         kernel = covariance.weight * cell
         kernel *= np.sqrt(share(k) * k / (2 * np.pi * np.maximum(density(k), 1e-300)))
-        levels = min(int(2.5 + 2.3 * np.sqrt(top * np.ptp(sites.z))), _MOST_LEVELS)
+        levels = min(int(2.5 + 2.3 * np.sqrt(top * np.ptp(sites.z))), _MOST_LEVELS - 2)
+        levels += 2 * bool(sites.functionals.size)  # for a vertical derivative
         spectrum = _core.collocation.Spectrum(k, kernel)
         matrix = _core.operators.KernelMatrix(
             spectrum, on_base(grid).native(), sites.native(), cell, levels, native()
         )
-        height = max(float(np.median(sites.z)), 0.0)
-        aloft = covariance.weight * np.exp(-2 * k * height)
-        beyond, least = np.sum(aloft * (1 - gridded(k))), _GRIDDING_ERROR**2 * aloft @ share(k)
+        beyond, least = np.zeros((2, len(equations)))
+        for number, data_set in enumerate(problem.residuals.data_sets):
+            if (own := equations.data_set == number).any():
+                height = max(float(np.median(sites.z[equations.centre[own]])), 0.0)
+                seen = covariance.weight * np.exp(-2 * k * height) * response(data_set.quantity, k)
+                beyond[own], least[own] = (
+                    seen @ (1 - gridded(k)),
+                    _GRIDDING_ERROR**2 * seen @ share(k),
+                )
         gain = np.add.reduceat(equations.weight**2, equations.start[:-1])
         system = System(
             replace(covariance, weight=covariance.weight * gridded(k)),
@@ -97,10 +104,7 @@ class SourceLayer:
             replace(noise, diagonal=np.maximum(noise.diagonal + beyond * gain, least)),
             (cell, levels),
         )
-        k = np.linspace(0, nyquist, 201)[1:]
-        seen = 2 * np.pi * density(k) / k * np.exp(-2 * k * height)
-        resolution = Resolution(k, share(k), seen / noise_power(problem, estimate))
-        return cls(equations, values, system, grid, kernel, resolution, matrix)
+        return cls(equations, values, system, grid, kernel, matrix)
 
     def observed(self, sources: Floats) -> Floats:
         """A times the sources: their field as the observations see it."""

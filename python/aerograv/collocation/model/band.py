@@ -49,3 +49,8 @@ class Band:
 
 def rise(k: Floats, start: float, end: float) -> Floats:
     return np.sin(np.pi / 2 * np.clip((k - start) / (end - start), 0, 1)) ** 2
+
+
+def octave_step(k: Floats, middle: float) -> Floats:
+    """From 0 to 1, over a little more than an octave."""
+    return rise(np.log(np.maximum(k, 1e-300) / middle), -0.47, 0.47)

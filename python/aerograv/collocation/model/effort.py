@@ -10,18 +10,25 @@ TOLERANCE = _core.fitting.TOLERANCE
 class Effort(NamedTuple):
     """See ``aerograv::Effort``."""
 
+    tolerance: float
     slack: float
-    patches: int
-    least_gain: float
     averaged: bool
     gridding_error: float
     residual: float
     neighbours: int
-    rounds: int
 
     @classmethod
     def of(cls, tolerance: float) -> Self:
-        return cls(*_core.fitting.effort(tolerance))
+        own = _core.fitting.Effort(tolerance)
+        return cls(
+            tolerance, own.slack, own.averaged, own.gridding_error, own.residual, own.neighbours
+        )
+
+    def conditioning(self, observations: int) -> int:
+        return _core.fitting.Effort(self.tolerance).conditioning(observations)
+
+    def least_gain(self, observations: int) -> float:
+        return _core.fitting.Effort(self.tolerance).least_gain(observations)
 
 
 USUAL_EFFORT = Effort.of(TOLERANCE)

@@ -6,12 +6,13 @@ from typing import Self
 
 import numpy as np
 
-from ... import _core
 from ...data.arrays import Flags, Floats, Integers
 from .noise_model import ALL_TERMS, NoiseArrays, NoiseModel
 from .observation_design import ObservationDesign
+from .plane_map import PlaneMap
 from .problem import Problem
 from .scale import ScaleMap
+from .signal_maps import SignalMaps
 from .spectra import SignalModel
 
 
@@ -27,41 +28,28 @@ class Estimate:
     gain: Floats
     flagged: Flags
     scale: ScaleMap = field(default_factory=ScaleMap)
-    #: The inverse covariance of ``values``; empty where they were not fitted.
-    precision: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+    maps: SignalMaps | None = None
+    #: One over the shortest wavelength that the data resolve, in 1/m.
+    resolved: PlaneMap | None = None
+    #: For each fault that the data do not settle, with the probability p: what it would add to each
+    #: row, times the root of p (1 - p).
+    doubts: tuple[Floats, ...] = ()
 
     @classmethod
-    def starting(cls, problem: Problem, signal: SignalModel, noise: NoiseModel) -> Self:
+    def plain(
+        cls, problem: Problem, signal: SignalModel, noise: NoiseModel, values: Floats
+    ) -> Self:
+        """With no effects, and with no weights but the stated ones."""
         residuals, gross = problem.residuals, problem.gross_errors
+        explained, gain = np.zeros(len(residuals)), np.ones(len(residuals))
         return cls(
-            signal,
-            noise,
-            np.r_[signal.parameters[:, 0], noise.parameters[:, 0]],
-            problem.levels[residuals.data_set],
-            residuals.sigma**2 + gross**2,
-            np.ones(len(residuals)),
-            gross != 0,
+            signal, noise, values, explained, residuals.sigma**2 + gross**2, gain, gross != 0
         )
 
     def of_rows(self, rows: Integers) -> Self:
         by_row = ("explained", "stated", "gain", "flagged")
-        return replace(self, **{name: getattr(self, name)[rows] for name in by_row})
-
-    def with_values(self, signal: Floats | None = None, noise: Floats | None = None) -> Self:
-        """Within the parameters' bounds."""
-        values = np.r_[
-            self.signal_values if signal is None else signal,
-            self.noise_values if noise is None else noise,
-        ]
-        return replace(self, values=np.clip(values, *self.bounds))
-
-    def native(self) -> tuple["_core.fitting.SignalModel", "_core.fitting.NoiseModel", Floats]:
-        return self.signal.native(), self.noise.native(), self.values
-
-    @property
-    def bounds(self) -> Floats:
-        """A row of the lower bounds of ``values``, and one of the upper."""
-        return np.r_[self.signal.parameters, self.noise.parameters].T[1:]
+        own = {name: getattr(self, name)[rows] for name in by_row}
+        return replace(self, **own, doubts=tuple(each[rows] for each in self.doubts))
 
     @property
     def signal_values(self) -> Floats:

@@ -51,7 +51,7 @@ def _spikes(values: Floats, line: Integers, sample_number: Integers) -> Floats:
     """Lone departures from the cubic through the four neighbours."""
     errors = np.zeros(len(values))
     regular = (np.diff(line) == 0) & (np.diff(sample_number) == 1)
-    regular = np.all([regular[i : len(regular) - 3 + i] for i in range(4)], axis=0)
+    regular = np.all([regular[i:][: max(len(regular) - 3, 0)] for i in range(4)], axis=0)
     for _ in range(4 if regular.sum() >= 40 else 0):
         report_again()
         misfit = np.diff(values - errors, 4) / 6 * regular

@@ -97,8 +97,8 @@ class NoiseModel:
         """The same data sets through other filters."""
         return replace(self, samplings=samplings, periods={})
 
-    def with_period(self, number: int, period: float) -> "NoiseModel":
-        return replace(self, periods={**self.periods, number: period})
+    def with_periods(self, periods: Mapping[int, float]) -> "NoiseModel":
+        return replace(self, periods=periods)
 
     def may_gain_period(self, number: int) -> bool:
         absent = (number, "periodic", "std") not in self.keys
@@ -124,12 +124,14 @@ class NoiseModel:
 
     def sample_variance(self, number: int, values: Floats) -> float:
         """Of one sample of a data set, without its line's systematic errors."""
-        stds, known = self.describe(values)[number], self.known[number]
-        white = stds.pop("white_std", 0) ** 2 * np.sum(self.samplings[number].filter_weights ** 2)
-        others = (stds.get(f"{term}_std", 0) for term in ALL_TERMS if term not in SYSTEMATIC)
-        given = 0 if known is None else known(np.zeros(1))[0]
-        least = self._group(number).least_variance
-        return float(least + white + sum(std**2 for std in others) + given)
+        one = _core.fitting.Averaging(
+            [1] * len(self.samplings), np.array([number]), np.ones(1), np.zeros(1)
+        )
+        wanted = sum(1 << i for i, term in enumerate(ALL_TERMS) if term not in SYSTEMATIC)
+        diagonal, by_lag, _ = self.native().covariance(
+            one, values, np.zeros(1), np.ones(1), wanted, ()
+        )
+        return float(diagonal[0] + by_lag[number][0])
 
     def brief_power(self, number: int, values: Floats) -> float:
         """The variance of white samples with the power of a set's short-lived noise."""
@@ -141,7 +143,7 @@ class NoiseModel:
         """The time scale of smooth noise, where it is much stronger than rougher noise."""
         described, sampling = self.describe(values)[number], self.samplings[number]
         strong = [term for term in ("smooth", "slow") if described.get(f"{term}_std", 0) > 0.2]
-        if sampling.filtered or self.given[number] or not strong:
+        if self.given[number] or not strong:
             return None
         std, seconds = min(
             ((described[f"{term}_std"], described[f"{term}_seconds"]) for term in strong),

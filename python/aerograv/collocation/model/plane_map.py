@@ -1,6 +1,6 @@
 """Smooth maps over the plane."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -42,6 +42,10 @@ class PlaneMap:
         return _core.harmonics.interpolate(
             self.values[None], np.zeros(1), row, column, np.zeros(len(x)), native()
         )
+
+    def blurred(self) -> Self:
+        """Under a Gaussian of two cells."""
+        return replace(self, values=_blur(_blur(self.values).T).T / (16 * np.pi))
 
     def blurred_sums(self, x: Floats, y: Floats, values: Floats) -> Floats:
         """At each node, the sum of the values under a Gaussian of two cells."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from typing import Self
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from .gross_errors import gross_errors
 from .line_spread import LineSpread
 from .model_errors import ModelErrors
 from .observation_design import Equations, ObservationDesign, Sampling, build_design, samplings_of
+from .smoothness import smooth_block
 
 # See scales.hpp.
 VISIBLE_DECAY, MOST_RADIANS = _core.fitting.VISIBLE_DECAY, _core.fitting.MOST_RADIANS
@@ -45,30 +47,93 @@ class Sampled:
     #: For each row.
     sample_number: Integers
     gross_errors: Floats
-    #: Each data set's mean where that may be an offset from the model, and else 0.
+    #: For each data set: the metres over which it can be averaged without loss; and its mean where
+    #: that is no part of the signal, and else 0.
+    smooth_lengths: Floats
     levels: Floats
     #: Whether the data span the model's shortest wavelength, so that their mean should be nil.
     spans_model: bool
     #: The shortest wave that the stations show where they are densest; 0 without stations.
     station_wavenumber: float
-    #: The ellipsoidal height of the low ground where that is known, else the ellipsoid.
-    low_ground: float
+    #: With its base on the low ground where that is known, and else on the ellipsoid.
+    lowest_frame: Frame
+    #: Whether that base is to stay: it was given, or the field ends at a known degree.
+    base_is_given: bool
     effort: Effort
+
+    @staticmethod
+    def of(
+        residuals: Residuals,
+        robust: bool,
+        base: float | None,
+        model_errors: ModelErrors | None = None,
+        plane: LocalPlane | None = None,
+        offsets: bool = True,
+        effort: Effort = USUAL_EFFORT,
+    ) -> "Sampled":
+        """With the given base as its low ground."""
+        points, data_set = residuals.points, residuals.data_set
+        sample = points[:: len(points) // 200_000 + 1]
+        plane = plane or LocalPlane.around(sample.longitude, sample.latitude)
+        x, y = plane.project(points.longitude, points.latitude)
+        if np.hypot(x, y).max() > _WIDEST / 2:
+            raise InputError("the data span more than 9,000 km; is a coordinate wrong?")
+        if base is not None and points.height.min() < base:
+            raise InputError(f"the base height {base:g} m must lie below all the data")
+        samplings, sample_number = samplings_of(residuals)
+        gross = np.zeros(len(residuals))
+        for sets in residuals.sets_by_quantity().values() if robust else ():
+            own = slice(None) if residuals.only_gravity else np.isin(data_set, sets)
+            by_row = residuals.values, residuals.line, sample_number, x, y
+            gross[own] = gross_errors(*(each[own] for each in by_row))
+        report_again()
+        values = residuals.values - gross
+        spreads = [
+            _line_spread(residuals, x, y, values, number, each.metres)
+            for number, each in enumerate(samplings)
+        ]
+        frame = Frame(plane, _low_ground(residuals, plane) if base is None else base, model_errors)
+        width, degree = np.hypot(np.ptp(x), np.ptp(y)) / np.sqrt(2), residuals.reference_degree
+        spans_model = bool(degree > 0 and frame.wavenumber(degree) * width > 2 * np.pi)
+        columns = values, residuals.line, sample_number
+        smooth = [
+            each.metres * smooth_block(*(column[residuals.rows_of(number)] for column in columns))
+            for number, each in enumerate(samplings)
+        ]
+        levels = np.bincount(data_set, values) / np.bincount(data_set) * offsets
+        scales = (
+            spans_model,
+            _station_wavenumber(residuals, frame, spreads),
+            frame,
+            base is not None or residuals.signal_degree is not None,
+        )
+        return Sampled(
+            residuals,
+            samplings,
+            spreads,
+            sample_number,
+            gross,
+            np.array(smooth),
+            levels,
+            *scales,
+            effort,
+        )
+
+    def of_rows(self, rows: Integers) -> Self:
+        """Free of the reference, at the whole survey's scales."""
+        return replace(
+            self,
+            residuals=replace(self.residuals[rows], reference=None, line_names=(), parts=None),
+            sample_number=self.sample_number[rows],
+            gross_errors=self.gross_errors[rows],
+        )
 
     def in_frame(
         self,
         frame: Frame,
-        clearance: float,
-        exactly: bool = False,
         block: Sequence[int] | None = None,
     ) -> "Problem":
-        """The data over that base, with at least that clearance."""
-        residuals = self.residuals
-        if not exactly and len(flown := np.flatnonzero(~residuals.on_ground)):
-            z = frame.sites(residuals.points[flown[:: len(flown) // 50_000 + 1]]).z
-            clearance = max(clearance, float(np.percentile(z, 5)), _LEAST_CLEARANCE)
-        elif not exactly:
-            clearance = VISIBLE_DECAY / self.station_wavenumber
+        residuals, clearance = self.residuals, self.clearance_in(frame)
         averaged = self._design(frame, block or self.blocks(clearance))
         means = averaged.mean(self.sound_values - self.levels[residuals.data_set])
         data_set, line = averaged.equations.data_set, averaged.equations.line
@@ -90,6 +155,24 @@ class Sampled:
             roughnesses=roughnesses,
         )
 
+    def clearance_in(self, frame: Frame) -> float:
+        """From the base up to the low flights; or further, if their values are that smooth."""
+        residuals = self.residuals
+        if not len(flown := np.flatnonzero(~residuals.on_ground)):
+            return VISIBLE_DECAY / self.station_wavenumber
+        z = frame.sites(residuals.points[flown[:: len(flown) // 50_000 + 1]]).z
+        # A filter makes values smooth too, but only along the lines.
+        smooth = min(
+            min(self.smooth_lengths[number], self.spreads[number].apart)
+            for number, each in enumerate(residuals.data_sets)
+            if not each.ground
+        )
+        return max(float(np.percentile(z, 5)), smooth, _LEAST_CLEARANCE)
+
+    @property
+    def low_ground(self) -> float:
+        return self.lowest_frame.base
+
     @property
     def sound_values(self) -> Floats:
         """For statistics that take no weights."""
@@ -102,7 +185,8 @@ class Sampled:
             if self.residuals.data_sets[number].ground:
                 return min(500.0, 0.5 / self.station_wavenumber)
             filter_length = _filter_length(self.residuals, number, sampling)
-            return _core.fitting.fitted_mean_length(clearance, filter_length)
+            lossless = self.smooth_lengths[number]
+            return max(_core.fitting.fitted_mean_length(clearance, filter_length), lossless)
 
         return tuple(
             _samples_in(metres(number, each), each) for number, each in enumerate(self.samplings)
@@ -130,48 +214,6 @@ class Problem(Sampled):
     variances: Floats
     roughnesses: Floats
 
-    @staticmethod
-    def of(
-        residuals: Residuals,
-        robust: bool,
-        base: float | None,
-        model_errors: ModelErrors | None = None,
-        plane: LocalPlane | None = None,
-        offsets: bool = True,
-        effort: Effort = USUAL_EFFORT,
-    ) -> "Problem":
-        """With the given base, or else with one on the low ground."""
-        points, data_set = residuals.points, residuals.data_set
-        sample = points[:: len(points) // 200_000 + 1]
-        plane = plane or LocalPlane.around(sample.longitude, sample.latitude)
-        x, y = plane.project(points.longitude, points.latitude)
-        if np.hypot(x, y).max() > _WIDEST / 2:
-            raise InputError("the data span more than 9,000 km; is a coordinate wrong?")
-        if base is not None and points.height.min() < base:
-            raise InputError(f"the base height {base:g} m must lie below all the data")
-        samplings, sample_number = samplings_of(residuals)
-        gross = np.zeros(len(residuals))
-        for sets in residuals.sets_by_quantity().values() if robust else ():
-            own = slice(None) if residuals.only_gravity else np.isin(data_set, sets)
-            by_row = residuals.values, residuals.line, sample_number, x, y
-            gross[own] = gross_errors(*(each[own] for each in by_row))
-        report_again()
-        values = residuals.values - gross
-        spreads = [
-            _line_spread(residuals, x, y, values, number, each.metres)
-            for number, each in enumerate(samplings)
-        ]
-        frame = Frame(plane, _low_ground(residuals, plane) if base is None else base, model_errors)
-        width, degree = np.hypot(np.ptp(x), np.ptp(y)) / np.sqrt(2), residuals.reference_degree
-        spans_model = bool(degree > 0 and frame.wavenumber(degree) * width > 2 * np.pi)
-        free = [offsets and (spans_model or not each.is_gravity) for each in residuals.data_sets]
-        levels = np.bincount(data_set, values) / np.bincount(data_set) * free
-        scales = spans_model, _station_wavenumber(residuals, frame, spreads), frame.base
-        sampled = Sampled(
-            residuals, samplings, spreads, sample_number, gross, levels, *scales, effort
-        )
-        return sampled.in_frame(frame, 0.0)
-
     @property
     def variance(self) -> float:
         """That of the main data set."""
@@ -186,6 +228,12 @@ class Problem(Sampled):
         """The data sets whose lines are long enough to show a fault along them."""
         return [number for number, each in enumerate(self.samplings) if each.longest >= 16]
 
+    def rows_of(self, observations: range) -> slice:
+        """Those in some averaged observations."""
+        return slice(
+            *np.searchsorted(self.averaged.of_row, [observations.start, observations.stop])
+        )
+
     def whereabouts(self, observation: int) -> tuple[str, str, str]:
         """An averaged observation's survey, its line, and its place on that."""
         residuals, row = self.residuals, int(np.searchsorted(self.averaged.of_row, observation))
@@ -194,41 +242,43 @@ class Problem(Sampled):
         return data_set.name, line, data_set.place(residuals.time[row])
 
     @property
-    def pilot_length(self) -> float:
-        """A clearance whose averages keep the waves that the main survey's lines can check."""
-        if self.residuals.on_ground.all():
-            return self.clearance
-        spread, sampling = self.spreads[0], self.samplings[0]
-        if sampling.longest < 4:
-            return min(self.spacing, _cluster_spacing(self.centres))
-        length = min(spread.apart / 1.5, sampling.metres * sampling.longest / 16)
-        return max(length, sampling.metres)
-
-    @property
     def height(self) -> float:
         """Metres from the base up to the data: the clearance, but for stations alone."""
         return (
             float(np.median(self.centres.z)) if self.residuals.on_ground.all() else self.clearance
         )
 
+    def with_equations(self, residuals: Residuals, frame: Frame) -> "Problem":
+        """The same rows, means and scales, with other filters or places, or in another frame."""
+        samplings = [
+            replace(each, filter_weights=data_set.filter.weights(each.step))
+            if data_set.filter
+            else each
+            for each, data_set in zip(self.samplings, residuals.data_sets, strict=True)
+        ]
+        other = replace(self, residuals=residuals, samplings=samplings, frame=frame)
+        averaged = Problem._design(other, frame, self.averaged.block)
+        return replace(other, averaged=averaged, centres=averaged.equations.centres)
+
     def part(self, rows: Integers) -> "Problem":
         """Some rows, free of the reference, at the whole survey's scales."""
-        part = replace(
-            self,
-            residuals=replace(self.residuals[rows], reference=None, line_names=(), parts=None),
-            sample_number=self.sample_number[rows],
-            gross_errors=self.gross_errors[rows],
-        )
+        part = self.of_rows(rows)
         averaged = Problem._design(part, self.frame, self.averaged.block)
         return replace(part, averaged=averaged, centres=averaged.equations.centres)
 
     def design(
         self, average: float | None, at_least: Sequence[int] | None = None
     ) -> ObservationDesign:
+        block = self.solved_block(average, at_least)
+        return self.averaged if block == self.averaged.block else self._design(self.frame, block)
+
+    def solved_block(
+        self, average: float | None, at_least: Sequence[int] | None = None
+    ) -> tuple[int, ...]:
         """What is solved: every sample, unless a filter, ``average`` metres or a loose tolerance
         merge them."""
         at_least = at_least or (self.averaged.block if self.effort.averaged else None)
-        block = tuple(
+        return tuple(
             max(
                 _filter_block(self.residuals, number, sampling, self.clearance),
                 _samples_in(average or 0.0, sampling),
@@ -236,17 +286,6 @@ class Problem(Sampled):
             )
             for number, sampling in enumerate(self.samplings)
         )
-        return self.averaged if block == self.averaged.block else self._design(self.frame, block)
-
-    def sample_design(self, average: float | None) -> ObservationDesign:
-        """The same for a few lines of a huge survey, which is all that its fit needs."""
-        if len(self.residuals) <= ROWS_AT_ONCE // 10:
-            return self.design(average)
-        line = self.residuals.line
-        rows = np.flatnonzero(np.isin(line, line[len(line) // 48 :: len(line) // 24]))
-        part = self.part(rows)
-        design = part.design(average)
-        return self.averaged if design is part.averaged else replace(design, rows=rows)
 
     @property
     def widest_solution(self) -> float:

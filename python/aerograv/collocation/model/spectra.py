@@ -44,6 +44,14 @@ class SignalModel(ABC):
         """Metres below the base at which the model is singular."""
         return np.inf
 
+    def deepening(self, values: Floats) -> float:
+        """Metres by which the top of the sources is estimated to lie below the base."""
+        return 0.0
+
+    def scaled(self, values: Floats, gain: Callable[[Floats], Floats]) -> Floats:
+        """The values whose density is that many times as large. A classical model keeps its own."""
+        return values
+
     def nodes(self, reach: float) -> tuple[Floats, Floats]:
         """Wavenumbers, and their weights with the window, good out to ``reach`` metres."""
         return self.band.native().nodes(self.native().breaks(), reach)
@@ -62,6 +70,8 @@ class FittedSpectrum(SignalModel):
     variance: float
     clearance: float
     known: KnownErrors | None = None
+    #: The least and the most metres from the data down to the sources; equal where that is known.
+    depths: tuple[float, float] = (0.0, 0.0)
 
     def native(self) -> "_core.fitting.FittedSpectrum":
         known = self.known
@@ -69,20 +79,38 @@ class FittedSpectrum(SignalModel):
             self.band.native(),
             self.variance,
             self.clearance,
+            *self.depths,
             known.breaks if known else np.zeros(0),
             partial(known.density, band=self.band) if known else None,
             bool(known and known.spans_reference),
         )
 
+    @cached_property
+    def knots(self) -> Floats:
+        return self.native().knots()
+
+    def deepening(self, values: Floats) -> float:
+        return float(values[-1] - 1) * self.clearance
+
+    def scaled(self, values: Floats, gain: Callable[[Floats], Floats]) -> Floats:
+        return np.r_[values[:-1] + np.log(gain(self._inside_knots)), 1.0]
+
     def values_from(self, density: Callable[[Floats], Floats]) -> Floats:
         """Starting values from another fit's density."""
-        return self.native().values_from(density)
+        k = self._inside_knots
+        return np.r_[np.log(k * density(k) + 1e-300), 1.0]
+
+    @property
+    def _inside_knots(self) -> Floats:
+        """With those at the step moved to its two sides."""
+        step = np.diff(self.knots) == 0
+        return self.knots * (1 - 0.024 * np.r_[step, 0] + 0.024 * np.r_[0, step])
 
     def describe(self, values: Floats, radius: float) -> dict[str, Any]:
-        degrees = self.native().knots() * radius
+        degrees = self.knots * radius
         return {
             "spectrum_degrees": np.round(degrees - 0.5).tolist(),
-            "spectrum_degree_variances_mgal2": (np.exp(values) / degrees).tolist(),
+            "spectrum_degree_variances_mgal2": (np.exp(values[:-1]) / degrees).tolist(),
         }
 
 

@@ -203,10 +203,6 @@ class System:
         """Roughly the weights of those values."""
         return self._system.precondition(values, native())
 
-    def random_weights(self, random: "np.random.Generator") -> Floats:
-        """Roughly those of random values that have the system's covariance."""
-        return self._system.random_weights(random.normal(size=len(self.equations)))
-
     def describe(self, iterations: int) -> dict[str, Any]:
         described = {"observations": len(self.equations), "solver": "dense"}
         cell, levels = self.gridding

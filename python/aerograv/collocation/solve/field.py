@@ -1,5 +1,6 @@
 """A solved collocation."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -82,6 +83,9 @@ class CollocationField(Field):
     follows_signal: bool = True
     #: What GNSS/levelling adds, which the gravity data miss.
     levelling: "CollocationField | None" = None
+    #: Weights at the sources. For each fault with a probability p, they give what it changes in the
+    #: field, times the root of p (1 - p).
+    doubts: list[Floats] = field(default_factory=list)
     #: The field that this one continues to any depth, which has the same zones.
     shallow: "CollocationField | None" = None
     parameters: dict[str, Any] = field(default_factory=dict)
@@ -119,7 +123,13 @@ class CollocationField(Field):
 
     def std(self, points: Points, quantity: str, terrain_std: Floats | None = None) -> Floats:
         std = self._own_std(points, quantity, terrain_std)
+        for each in self._doubt_fields():
+            std = np.hypot(std, each.value(points, quantity))
         return np.hypot(std, self.levelling.std(points, quantity)) if self.levelling else std
+
+    def _doubt_fields(self) -> Iterator["CollocationField"]:
+        plain = replace(self, geology=None, levelling=None, datum=0.0)
+        return (replace(plain, weights=each.astype(float)) for each in self.doubts)
 
     def _own_std(self, points: Points, quantity: str, terrain_std: Floats | None) -> Floats:
         of_gravity = quantity in (DISTURBANCE, ANOMALY)
@@ -169,6 +179,10 @@ class CollocationField(Field):
             self.covariance.targets(each, HEIGHT_ANOMALY) for each in (points, others)
         )
         std = np.sqrt(self.error_variance(targets, HEIGHT_ANOMALY, partners))
+        for each in self._doubt_fields():
+            std = np.hypot(
+                std, each.mean(points, HEIGHT_ANOMALY) - each.mean(others, HEIGHT_ANOMALY)
+            )
         return (
             np.hypot(std, self.levelling.difference_std(points, others)) if self.levelling else std
         )
@@ -303,6 +317,7 @@ class CollocationField(Field):
             "follows_signal": self.follows_signal,
             "free_levels": self.free_levels,
             "levelling": self.levelling and self.levelling.state(),
+            "doubts": self.doubts,
         }
 
     @classmethod
@@ -330,4 +345,5 @@ class CollocationField(Field):
             state["geology"] and Geology.from_state(state["geology"]),
             state["follows_signal"],
             state["levelling"] and cls.from_state(state["levelling"]),
+            state["doubts"],
         )

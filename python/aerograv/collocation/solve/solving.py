@@ -11,19 +11,14 @@ from ...data.arrays import Floats
 from ...data.quantities import DISTURBANCE
 from ...data.tracks import NOMINAL_SPEED
 from ...interface.fields import Diagnostics
-from ..effects.density import Density
-from ..effects.effect import Size
-from ..effects.lag import Lag
-from ..effects.offsets import StationDatum
-from ..effects.tares import Tare
+from ..components.density import Density
+from ..components.levels import Mean
+from ..components.varying_density import VaryingDensity
 from ..errors.probes import Probed, verdict
 from ..errors.propagation import free_levels, level_error, parameter_factor, uncertain_columns
 from ..errors.thinning import error_equations
-from ..fit.estimation import Fitted
-from ..fit.sign_check import doubts_of_stations
-from ..fit.station_noise import with_station_noise
+from ..fit.delivery import Fitted
 from ..geology.adaptation import geology_of
-from ..geology.layer import SourceLayer
 from ..model.covariance import Covariance
 from ..model.estimate import Estimate
 from ..model.noise_model import SYSTEMATIC
@@ -32,6 +27,9 @@ from ..model.problem import Problem
 from ..model.system import System, covariance_of, gridding_of, noise_of, noise_std
 from .bench_mark_field import levelling_field
 from .field import MANY_NEIGHBOURS, UNSHRUNK, CollocationField
+
+# The solver's tolerance for what only widens the error bars.
+_OF_DOUBTS = 0.01
 
 
 def errors_only(
@@ -71,9 +69,7 @@ def solved_field(
     values = design.mean(by_row if solved is None else by_row - solved)
     field, local = errors_only(problem, estimate, covariance), np.zeros(len(design))
     if adaptive:
-        geology = geology_of(
-            SourceLayer.under(problem, estimate, covariance), solved is None, problem.effort
-        )
+        geology = geology_of(problem, estimate, covariance)
         if estimate.signal.band.known_top:  # then no wavelengths lie beyond those that are seen
             geology = replace(geology, error_strength=geology.error_strength / UNSHRUNK)
         field.geology = geology
@@ -88,6 +84,10 @@ def solved_field(
             field, sources=equations.sites, weights=site_weights, gridding=system.gridding
         )
         field.parameters = system.describe(iterations)
+        field.doubts = [
+            system.solve(design.mean(each), _OF_DOUBTS)[1].astype(np.float32)
+            for each in estimate.doubts
+        ]
         del system
         probed = Probed.of(field.sum, partial(field.std, quantity=DISTURBANCE))
         if not field.gridding[0] or not (probed.too_coarse or probed.unearthly):
@@ -100,23 +100,24 @@ def solved_field(
     return field, probed, signal[design.of_row], line_errors[design.of_row]
 
 
-def finished_field(fitted: Fitted, solver: str, adaptive: bool) -> CollocationField:
+def finished_field(
+    fitted: Fitted, average: float | None, solver: str, adaptive: bool
+) -> CollocationField:
     """The same with the effects, checked and described."""
     problem = fitted.problem
-    fitted = replace(fitted, estimate=with_station_noise(problem, fitted.estimate))
+    design = problem.design(average)
     field, probed, signal, line_errors = solved_field(
-        problem, fitted.design, fitted.estimate, solver, adaptive
+        problem, design, fitted.estimate, solver, adaptive
     )
     misfits = problem.residuals.values - fitted.estimate.explained - signal
     field = with_effects(field, fitted)
-    fitted = replace(fitted, doubts=fitted.doubts or tuple(doubts_of_stations(problem, signal)))
     if found := levelling_field(problem, field.covariance, misfits, fitted.estimate.stated):
         field.levelling, fitted = found[0], replace(fitted, findings=(*fitted.findings, *found[1]))
-        equations = fitted.design.equations
+        equations = design.equations
         added = equations.observe(field.levelling.sum.at_sites(equations.sites))
-        signal += added[fitted.design.of_row]
+        signal += added[design.of_row]
         added[np.isin(equations.data_set, field.levelling.averaged.data_set)] = 0
-        line_errors -= added[fitted.design.of_row]
+        line_errors -= added[design.of_row]
     field.diagnostics = diagnostics(fitted, signal, line_errors)
     field.parameters = describe(fitted, [field], probed) | field.parameters
     return field
@@ -125,11 +126,11 @@ def finished_field(fitted: Fitted, solver: str, adaptive: bool) -> CollocationFi
 def with_effects(field: CollocationField, fitted: Fitted) -> CollocationField:
     """With the stations' datum, and with what the fit leaves uncertain in its error bars."""
     terrain_column, columns = uncertain_columns(fitted, field.averaged)
-    datum = next((each.size for each in fitted.effects.of_kind(StationDatum)), Size(0.0, 0.0))
+    means = fitted.of_kind(Mean) if fitted.problem.spans_model else []
     return replace(
         field,
-        datum=datum.value,
-        datum_std=datum.std,
+        datum=fitted.corrections.datum,
+        datum_std=min((each.size[1] for each in means), default=0.0),
         offset=level_error(fitted),
         follows_signal=fitted.local_scale,
         factors=np.array([[0.0], [parameter_factor(fitted)]]),
@@ -140,20 +141,19 @@ def with_effects(field: CollocationField, fitted: Fitted) -> CollocationField:
 
 
 def diagnostics(fitted: Fitted, signal: Floats, line_errors: Floats) -> Diagnostics:
-    problem, estimate, effects = fitted.problem, fitted.estimate, fitted.effects
-    of_earth = effects.at_rows(problem, [type(each) for each in effects.each if each.of_earth])
-    density = next((each for each in effects.of_kind(Density) if each.in_model), None)
+    problem, estimate, corrections = fitted.problem, fitted.estimate, fitted.corrections
+    density_std = max((each.stds[0] for each in fitted.of_kind(Density)), default=0.0)
     return Diagnostics(
-        replace(problem.residuals),  # without the fits that they remember
-        signal + of_earth,
-        line_errors + estimate.explained - of_earth,
-        estimate.flagged | (effects.doubts(problem) > 0),
+        replace(problem.residuals, parts_through=None),  # nor the fits that they remember
+        signal + corrections.earth(problem.residuals),
+        line_errors + corrections.instrument,
+        estimate.flagged,
         fitted.line_std,
-        effects.at_rows(problem, [Lag, Tare]),
+        corrections.within_lines,
         estimate.gain,
-        (density.size if density else (0.0, 0.0)),
+        (float(corrections.terrain_excess), float(density_std)),
         noise_std(problem, estimate),
-        effects.variation.map if effects.variation else None,
+        corrections.density_variation,
     )
 
 
@@ -166,14 +166,15 @@ def describe(fitted: Fitted, fields: list[CollocationField], probed: Probed) -> 
         problem.residuals.data_sets, estimate.noise.describe(estimate.noise_values), strict=True
     )
     density = {}
-    for each in fitted.effects.of_kind(Density):
+    if each := fitted.density:
         keys = "density_estimate_kg_m3", "density_estimate_std_kg_m3"
         density = dict(zip(keys, each.in_kilograms(problem), strict=True))
-    if variation := fitted.effects.variation:
-        density |= variation.described
+    for varying_density in fitted.of_kind(VaryingDensity):
+        density |= varying_density.described
     units = {each.name: each.unit for each in problem.residuals.data_sets if not each.is_gravity}
     return {
         **({"noise_units": units} if units else {}),
+        "fit": fitted.record,
         "self_check": verdict(fitted, probed),
         "findings": [each.record() for each in fitted.findings],
         **density,

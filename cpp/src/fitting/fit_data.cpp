@@ -1,0 +1,108 @@
+#include "fitting/fit_data.hpp"
+
+#include "collocation/local.hpp"
+#include "numerics/sequences.hpp"
+#include "parallel.hpp"
+
+namespace aerograv {
+namespace {
+
+// Runs of single samples, and their length: 1,000 values split the noise to about 6 %.
+constexpr Index kSampleRuns = 16, kSampleRunLength = 64;
+
+template <class T>
+void append_raised(std::vector<T>& to, std::vector<T> values, T by) {
+  for (T& each : values) each += by;
+  append(to, values);
+}
+
+}  // namespace
+
+FitData FitData::some(const std::vector<Index>& rows) const {
+  return {subset(observations, rows),
+          {averaging.block, picked(averaging.group, rows), picked(averaging.samples, rows),
+           picked(averaging.hours, rows)},
+          picked(line, rows),
+          picked(values, rows),
+          picked(stated, rows)};
+}
+
+std::vector<Index> FitData::full_means() const {
+  std::vector<Index> rows;
+  for_each_run(averaging.group, [&](Index first, Index end) {
+    std::vector<Index> full;
+    for (Index i = first; i < end; ++i) {
+      if (averaging.samples[i] >= averaging.block[averaging.group[i]]) full.push_back(i);
+    }
+    append(rows, 2 * count(full) < end - first ? counting(end - first, first) : full);
+  });
+  return rows;
+}
+
+FitData FitData::with_runs(const FitData& runs) const {
+  FitData both = *this;
+  Observations& own = both.observations;
+  const Observations& other = runs.observations;
+  const Index sets = count(averaging.block);
+  own.start.pop_back();
+  append_raised(own.start, other.start, count(own.site));
+  append_raised(own.site, other.site, own.sites.size());
+  append_raised(own.line, other.line, own.line.back() + 1);
+  append_raised(own.group, other.group, sets);
+  append(own.weight, other.weight), append(own.tick, other.tick);
+  own.sites.scale.resize(own.sites.size(), 1);
+  for (Index i = 0; i < other.sites.size(); ++i) own.sites.scale.push_back(other.sites.scale_at(i));
+  for (const auto part : {&Sites::x, &Sites::y, &Sites::z, &Sites::features}) {
+    append(own.sites.*part, other.sites.*part);
+  }
+  append(own.sites.functionals, other.sites.functionals);
+  both.averaging.group = own.group;
+  append(both.averaging.block, runs.averaging.block);
+  append(both.averaging.samples, runs.averaging.samples);
+  append(both.averaging.hours, runs.averaging.hours);
+  append(both.line, runs.line), append(both.values, runs.values), append(both.stated, runs.stated);
+  return both;
+}
+
+std::shared_ptr<const Conditioning> FitData::conditioning(const std::vector<Index>& widths,
+                                                          Index neighbours,
+                                                          const Execution& execution) const {
+  std::vector<ConditioningRule> rules(averaging.block.size());
+  for (Index group = 0; group < count(rules); ++group) {
+    const Index set = group % count(widths);
+    if (group == set) {
+      // Longer runs need fewer kernel values, and shorter ones choose better neighbours.
+      rules[group].run = widths[set] == 1 ? 1 : widths[set] <= 8 ? 3 : 6;
+    } else {
+      const double ratio = static_cast<double>(averaging.block[set]) / averaging.block[group];
+      rules[group].stride = std::max<Index>(std::lround(ratio), 1);
+    }
+  }
+  return std::make_shared<const Conditioning>(observations, rules, neighbours, execution);
+}
+
+std::vector<std::pair<Index, Index>> runs_along(Span<const Index> line, Span<const Index> tick,
+                                                Index block) {
+  std::vector<std::pair<Index, Index>> runs;
+  const Index length = kSampleRunLength * block;
+  for (const Index cut : spread_evenly((line.size() + length - 1) / length, kSampleRuns)) {
+    const Index start = cut * length;
+    for_each_run(line.slice(start, std::min(length, line.size() - start)),
+                 [&](Index first, Index end) {
+                   first += start, end += start;
+                   while (first < end && tick[first] % block != 0) ++first;
+                   end -= (end - first) % block;
+                   if (end - first >= 4 * block) runs.emplace_back(first, end);
+                 });
+  }
+  return runs;
+}
+
+std::vector<Index> spread_evenly(Index size, Index most) {
+  std::vector<Index> picks;
+  for (Index i = 0; i < most && size > 0; ++i) picks.push_back((2 * i + 1) * size / (2 * most));
+  picks.erase(std::unique(picks.begin(), picks.end()), picks.end());
+  return picks;
+}
+
+}  // namespace aerograv

@@ -1,0 +1,182 @@
+#include "fitting/misfit.hpp"
+
+#include <map>
+
+#include "aerograv/collocation.hpp"
+#include "fitting/evaluation.hpp"
+#include "parallel.hpp"
+
+namespace aerograv {
+
+struct Misfit::Implementation {
+  Implementation(const Objective& of, const Values& values, const Execution& execution)
+      : objective(of),
+        model(of.model_at(values)),
+        noise_slopes(of.noise_slopes(values)),
+        innovations(model, true, execution),
+        value(innovations.log_likelihood() + log_prior(of, values)) {}
+
+  LikelihoodSlopes slopes(bool with_data, const Execution& execution) const {
+    return {model,     innovations, noise_slopes, objective.data().averaging.samples,
+            with_data, with_data,   execution};
+  }
+
+  // Calls use(neighbourhood, group, its innovations).
+  template <class Use>
+  void for_each_group(Use&& use) const {
+    const std::vector<Neighbourhood>& all = model.bands->conditioning().neighbourhoods;
+    for (Index n = 0; n < count(all); ++n) {
+      for (Index g = 0; g < count(all[n].groups); ++g) {
+        use(all[n], all[n].groups[g], innovations.groups()[n][g]);
+      }
+    }
+  }
+
+  // Without the effects.
+  Values times_inverse(Span<const double> values) const {
+    Values result(values.size());
+    std::vector<Index> rows;
+    for_each_group([&](const Neighbourhood& around, const Neighbourhood::Group& group,
+                       const Innovations::Group& whitened) {
+      rows.clear();
+      for (const Index i : group.members) rows.push_back(around.members[i]);
+      const Vector own = whitened.weights.transpose() * Vector(as_vector(values)(rows));
+      as_mutable_vector(result)(rows) += Vector(whitened.weights * own);
+    });
+    return result;
+  }
+
+  const Objective& objective;
+  DataModel model;
+  std::vector<NoiseSlopes> noise_slopes;
+  Innovations innovations;
+  double value;
+};
+
+Misfit::Misfit(const Objective& objective, const Values& values, const Execution& execution)
+    : implementation_(new Implementation(objective, values, execution)) {}
+
+Misfit::~Misfit() = default;
+
+double Misfit::value() const { return implementation_->value; }
+
+Values Misfit::effects() const {
+  const Vector& effects = implementation_->innovations.effects();
+  return {effects.begin(), effects.end()};
+}
+
+Values Misfit::effect_variances() const {
+  const Vector variances = implementation_->innovations.effect_covariance().diagonal();
+  return {variances.begin(), variances.end()};
+}
+
+Values Misfit::weighted(Span<const double> values) const {
+  const Implementation& self = *implementation_;
+  const SparseRows& columns = *self.model.columns;
+  require(values.size() == columns.rows(), "each observation needs one value");
+  const Vector effects =
+      self.innovations.solve(as_vector(columns.transposed_times(self.times_inverse(values))));
+  Values rest = columns.times({effects.data(), effects.size()});
+  as_mutable_vector(rest) = as_vector(values) - as_vector(rest);
+  return self.times_inverse(rest);
+}
+
+std::pair<Values, Values> Misfit::noise_and_signal(const Values& weights,
+                                                   const Execution& execution) const {
+  const DataModel& model = implementation_->model;
+  Values noise = multiply_noise(*model.observations, model.noise, weights, execution);
+  as_mutable_vector(noise) += as_vector(model.added).cwiseProduct(as_vector(weights));
+  Values signal = model.columns->times(effects());
+  as_mutable_vector(signal) = as_vector(model.values) - as_vector(signal) - as_vector(noise);
+  return {std::move(noise), std::move(signal)};
+}
+
+Values Misfit::normal_matrix(const SparseRows& columns) const {
+  const Implementation& self = *implementation_;
+  require(columns.rows() == self.model.columns->rows(), "each observation needs one row");
+  Matrix normal = Matrix::Zero(columns.columns(), columns.columns());
+  Matrix with_effects = Matrix::Zero(self.model.columns->columns(), columns.columns());
+  self.for_each_group([&](const Neighbourhood& around, const Neighbourhood::Group& group,
+                          const Innovations::Group& whitened) {
+    const WhitenedColumns own(columns, around, group, whitened.weights);
+    if (own.numbers.empty()) return;
+    normal(own.numbers, own.numbers) += Matrix(own.values.transpose() * own.values);
+    with_effects(whitened.columns.numbers, own.numbers) +=
+        Matrix(whitened.columns.values.transpose() * own.values);
+  });
+  normal -= with_effects.transpose() * self.innovations.solve(with_effects);
+  return {normal.data(), normal.data() + normal.size()};
+}
+
+std::pair<Values, Values> Misfit::source_scores(const SourceResponses& sources,
+                                                const Execution& execution) const {
+  const Innovations& innovations = implementation_->innovations;
+  std::vector<std::map<Index, std::pair<double, double>>> parts(innovations.groups().size());
+  parallel_for(execution, count(parts), [&](Index n, int) {
+    for (Index g = 0; g < count(innovations.groups()[n]); ++g) {
+      const Innovations::Group& group = innovations.groups()[n][g];
+      const SourceResponses::Group near = sources.of(n, g);
+      const Matrix seen =
+          group.weights.transpose() *
+          Eigen::MatrixXf::Map(near.fields.data(), group.weights.rows(), count(near.sources))
+              .cast<double>();
+      const Vector effects = innovations.effects()(group.columns.numbers);
+      const Vector residuals = group.values - group.columns.values * effects;
+      for (Index u = 0; u < count(near.sources); ++u) {
+        auto& [score, information] = parts[n][near.sources[u]];
+        score += seen.col(u).dot(residuals), information += seen.col(u).squaredNorm();
+      }
+    }
+  });
+  std::pair<Values, Values> sums{Values(sources.size()), Values(sources.size())};
+  for (const auto& part : parts) {
+    for (const auto& [u, own] : part) sums.first[u] += own.first, sums.second[u] += own.second;
+  }
+  return sums;
+}
+
+Misfit::AlongLines Misfit::along_lines(Index width) const {
+  const Implementation& self = *implementation_;
+  const FitData& data = self.objective.data();
+  const std::vector<Index>& line = data.observations.line;
+  AlongLines sums{Values(line.size() * width), Values(line.size()), Values(line.size()),
+                  Values(line.size())};
+  std::vector<std::pair<Index, Index>> in_order;
+  self.for_each_group([&](const Neighbourhood& around, const Neighbourhood::Group& group,
+                          const Innovations::Group& whitened) {
+    const Matrix by_member = whitened.weights.transpose();
+    in_order.clear();
+    for (const Index i : group.members) in_order.emplace_back(around.members[i], count(in_order));
+    std::sort(in_order.begin(), in_order.end());
+    for (Index a = 0; a < count(in_order); ++a) {
+      const auto [i, own] = in_order[a];
+      for (Index b = a; b < count(in_order) && line[in_order[b].first] == line[i]; ++b) {
+        const auto [j, other] = in_order[b];
+        const double entry = by_member.col(own).dot(by_member.col(other));
+        if (j - i < width) sums.band[i * width + j - i] += entry;
+        sums.onward[i] += (i == j ? 1 : 2) * entry;
+        sums.level[i] += entry, sums.drift[i] += entry * data.averaging.hours[j];
+        if (i != j) sums.level[j] += entry, sums.drift[j] += entry * data.averaging.hours[i];
+      }
+    }
+  });
+  return sums;
+}
+
+std::pair<Values, Values> Misfit::scores(const Execution& execution) const {
+  const LikelihoodSlopes slopes = implementation_->slopes(true, execution);
+  std::pair<Values, Values> result;
+  append(result.first, RowMatrix(slopes.by_variation));
+  append(result.second, RowMatrix(slopes.geology_information));
+  return result;
+}
+
+std::pair<Values, Values> Misfit::freedom(const Execution& execution) const {
+  const LikelihoodSlopes slopes = implementation_->slopes(false, execution);
+  std::pair<Values, Values> result;
+  append(result.first, RowMatrix(-2 * slopes.by_variation));
+  append(result.second, Vector(-2 * slopes.gradient.head<kBands + 1>()));
+  return result;
+}
+
+}  // namespace aerograv

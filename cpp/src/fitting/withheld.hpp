@@ -1,0 +1,17 @@
+#pragma once
+
+#include "fitting/misfit.hpp"
+
+namespace aerograv {
+
+/// Pieces of lines and single stations from all over each data set, each predicted from all the
+/// other data.
+struct Withheld {
+  Withheld(const FitData& data, Index data_sets, const Misfit& misfit);
+
+  std::vector<Index> observations;
+  /// Each one's value less its prediction, and the variance of that difference.
+  Values error, variance;
+};
+
+}  // namespace aerograv

@@ -1,0 +1,104 @@
+#include "likelihood/local_covariance.hpp"
+
+#include "collocation/local.hpp"
+#include "numerics/cholesky.hpp"
+#include "parallel.hpp"
+
+namespace aerograv {
+namespace {
+
+const LocalCovariance::Sectors kDoubleAngles =
+    LocalCovariance::Sectors::LinSpaced(0, 2 * kPi * (kSectors - 1) / kSectors);
+const LocalCovariance::Sectors kSectorCosines = kDoubleAngles.cos(),
+                               kSectorSines = kDoubleAngles.sin();
+
+}  // namespace
+
+LocalCovariance::Weights::Weights(const DataModel& model, const Neighbourhood& around,
+                                  const Neighbourhood::Group& group) {
+  const auto map = [&](Variation which) -> Eigen::ArrayXd {
+    const std::vector<double>& all = model.geology[which];
+    const auto own = group.members.end() - group.own;
+    return Eigen::ArrayXd::NullaryExpr(
+        group.own, [&](Index a) { return all.empty() ? 0.0 : all[around.members[own[a]]]; });
+  };
+  const SignalWeights& weights = model.signal;
+  strength_share = map(kStrength).exp();
+  const double middle = strength_share.mean(), shortest = middle * std::exp(map(kSlope).mean());
+  strength_share /= strength_share.sum();
+  const Bands of_short = shortest * Bands::Map(weights.short_waves.data());
+  const Bands varying = middle * Bands::Map(weights.middle.data()) + of_short;
+  band = varying + Bands::Map(weights.steady.data());
+  band_by_strength = varying / band.max(1e-300), band_by_slope = of_short / band.max(1e-300);
+  if (model.sectors == nullptr) return;
+  Sectors share =
+      (map(kStrikeCosine).mean() * kSectorCosines + map(kStrikeSine).mean() * kSectorSines).exp();
+  share /= share.sum();
+  const double size = middle * weights.sector_middle + shortest * weights.sector_short;
+  sector = kSectors * size * share;
+  sector_by_slope = shortest * weights.sector_short / size;
+  mean_cosine = (share * kSectorCosines).sum(), mean_sine = (share * kSectorSines).sum();
+}
+
+std::array<double, kGeologyMaps> LocalCovariance::Weights::by_geology(
+    const Bands& bands, const Sectors& sectors) const {
+  const double all = sectors.sum();
+  return {(bands * band_by_strength).sum() + all,
+          (bands * band_by_slope).sum() + all * sector_by_slope,
+          (sectors * kSectorCosines).sum() - all * mean_cosine,
+          (sectors * kSectorSines).sum() - all * mean_sine};
+}
+
+void LocalCovariance::prepare(const DataModel& model, Index neighbourhood) {
+  model_ = &model, neighbourhood_ = neighbourhood;
+  around_ = &model.bands->conditioning().neighbourhoods[neighbourhood];
+  bands_ = model.bands->of(neighbourhood, band_scratch_);
+  sectors_ = model.sectors ? model.sectors->of(neighbourhood, sector_scratch_) : nullptr;
+  const std::vector<Index>& all = around_->members;
+  noise_by_pair_.assign(around_->pair_count(), 0);
+  const std::vector<Index>& line = model.observations->line;
+  around_->for_each_member([&](Index i, Span<const Neighbourhood::Local> partners, Index first) {
+    double* covariance = &noise_by_pair_[first];
+    for (Index p = partners.size() - 1; p >= 0 && line[all[partners[p]]] == line[all[i]]; --p) {
+      covariance[p] = noise_between(*model.observations, model.noise, all[i], all[partners[p]]);
+    }
+    covariance[partners.size() - 1] += model.added[all[i]];
+  });
+}
+
+Matrix LocalCovariance::source_fields(Index group) const {
+  if (model_->sources == nullptr) return {};
+  const SourceResponses::Group& near = model_->sources->kept(neighbourhood_, group);
+  const Vector stds = Vector(as_vector(model_->source_variance)(near.sources)).cwiseSqrt();
+  const Index size = count(around_->groups[group].members);
+  return Eigen::MatrixXf::Map(near.fields.data(), size, stds.size()).cast<double>() *
+         stds.asDiagonal();
+}
+
+void LocalCovariance::factor_of(Index number, const Weights& weights, Matrix& factor) const {
+  const Neighbourhood::Group& group = around_->groups[number];
+  const Index size = count(group.members);
+  factor.resize(size, size);
+  const Neighbourhood::Local* pair = group.pairs.data();
+  for (Index b = 0; b < size; ++b) {
+    for (Index a = b; a < size; ++a, ++pair) {
+      const Bands products = weights.band * bands_of(*pair);
+      Sectors sum = products.head<8>() + products.tail<8>();
+      if (sectors_) sum += weights.sector * sectors_of(*pair);
+      factor(a, b) = sum.sum() + noise_by_pair_[*pair];
+    }
+  }
+  if (const Matrix fields = source_fields(number); fields.size() > 0) {
+    factor.selfadjointView<Eigen::Lower>().rankUpdate(fields);
+  }
+  factorize(Eigen::Ref<Matrix>(factor));
+}
+
+Matrix innovation_weights(const Matrix& factor, Index own) {
+  Matrix weights = Matrix::Zero(factor.rows(), own);
+  weights.bottomRows(own).setIdentity();
+  solve_upper(factor, weights);
+  return weights;
+}
+
+}  // namespace aerograv

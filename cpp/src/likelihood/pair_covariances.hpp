@@ -1,0 +1,49 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+
+#include "likelihood/conditioning.hpp"
+
+namespace aerograv {
+
+/// Parts of the signal's covariance: by wavenumber, and by the direction of the waves.
+constexpr int kBands = 16, kSectors = 8;
+
+/// The coefficient h_m of a sector's share of the directions. See SectorKernel.
+double sector_harmonic(int m);
+
+/// Parts of the signal's covariance for each pair of observations that a conditioning needs.
+///
+/// The filter and the functionals are applied once, here. Any spectrum and any geology are then
+/// weighted sums of these parts, so that the likelihood needs no more kernel values.
+class PairCovariances {
+ public:
+  /// With up to kBands parts. Each band has a weight for each wavenumber.
+  static PairCovariances by_band(std::shared_ptr<const Conditioning> conditioning,
+                                 const Observations& observations,
+                                 const std::vector<double>& wavenumber,
+                                 const std::vector<std::vector<double>>& bands,
+                                 const Execution& execution);
+  /// With kSectors parts.
+  static PairCovariances by_sector(std::shared_ptr<const Conditioning> conditioning,
+                                   const Observations& observations, const Spectrum& spectrum,
+                                   const Execution& execution);
+
+  const Conditioning& conditioning() const { return *conditioning_; }
+
+  /// The parts of each pair of a neighbourhood in turn. Those of a huge survey are not all kept,
+  /// and are computed into the scratch space.
+  const float* of(Index neighbourhood, std::vector<float>& scratch) const;
+
+ private:
+  using Compute = std::function<void(const Neighbourhood&, std::vector<float>&)>;
+  PairCovariances(std::shared_ptr<const Conditioning> conditioning, Compute compute,
+                  const Execution& execution);
+
+  std::shared_ptr<const Conditioning> conditioning_;
+  Compute compute_;
+  std::vector<std::vector<float>> kept_;
+};
+
+}  // namespace aerograv

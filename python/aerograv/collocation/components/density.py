@@ -1,0 +1,85 @@
+"""The share by which the terrain attracts more than was removed."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from ...data.findings import Finding
+from ..model.problem import Problem
+from ..objective.component import Component, Corrections, fitted_std, fixed_std
+from ..objective.maximum import Fit
+from ..objective.sample import Sample, Sparse
+
+# Rocks differ from 2,670 kg/m^3 by about 400.
+_USUAL_SHARE = 0.15
+# Lighter than ice, or heavier than any rock.
+_MOST_SHARE = 0.75
+# Standard deviations by which an estimate must pass that share to be called impossible.
+_MARGIN = 3.3
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Density(Component):
+    """From flights alone it is applied only on request, because smoothing that no filter describes
+    passes for light rock."""
+
+    expected: ClassVar[float | None] = 0.1
+
+    @property
+    def key(self) -> tuple[object, ...]:
+        return ("Density",)
+
+    @classmethod
+    def of_any_rock(cls) -> "Density":
+        return cls(parameters=fitted_std(_USUAL_SHARE, _USUAL_SHARE, _MOST_SHARE))
+
+    @classmethod
+    def unbounded(cls) -> "Density":
+        """For an estimate that no prior holds back."""
+        return cls(parameters=fixed_std(4 * _MOST_SHARE))
+
+    def columns(self, sample: Sample) -> list[Sparse]:
+        terrain = sample.mean((sample.shifted or sample.problem).residuals.terrain)
+        return [Sparse.single(np.arange(sample.means), terrain)]
+
+    def correct(self, fit: Fit, corrections: Corrections) -> None:
+        corrections.terrain_excess += self.effects[0]
+
+    def in_kilograms(self, problem: Problem) -> tuple[float, float]:
+        """The density, and its standard deviation."""
+        reference = problem.residuals.reference
+        assert reference is not None and reference.terrain is not None
+        assumed = reference.terrain.density
+        return float(assumed * (1 + self.effects[0])), float(assumed * self.stds[0])
+
+    def findings(self, fit: Fit) -> list[Finding]:
+        problem = fit.sample.problem
+        if abs(self.effects[0]) < _MARGIN * self.stds[0] and self.expected is None:
+            return []
+        density, std = self.in_kilograms(problem)
+        text = (
+            f"the terrain has a density of {density:.0f} ± {std:.0f} kg/m³, and not "
+            f"{density / (1 + self.effects[0]):.0f}; the terrain is restored with the estimated "
+            "density"
+        )
+        name = max(problem.residuals.data_sets, key=lambda each: each.ground).name
+        return [Finding("density", name, density, std, "kg/m³", text)]
+
+    def implausible(self, problem: Problem) -> str | None:
+        share, std = self.effects[0], self.stds[0]
+        if abs(share) - _MARGIN * std < _MOST_SHARE:
+            return None
+        cause = "are they Bouguer values, or has the terrain been removed from them already?"
+        if share > 0:
+            cause = "are they in mGal, and their heights and the DEM's in m?"
+        elif share + std < -1.5:
+            cause = "is their sign reversed?"
+        found = "{:.0f} ± {:.0f} kg/m³".format(*self.in_kilograms(problem))
+        return f"the data give the terrain a density of {found}; {cause}"
+
+
+class FreeDensity(Density):
+    """One that is always estimated: on request, or as the mean of a varying density."""
+
+    expected = None

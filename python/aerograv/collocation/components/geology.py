@@ -1,0 +1,369 @@
+"""Smooth maps of the signal's strength, of its share of short wavelengths, and of its strike.
+
+Each map is a sum of layers of hat functions, whose cells halve from one layer to the next. A
+layer's coefficients have one Student prior. Its width is the one with the highest marginal
+likelihood, in Laplace's approximation, and a layer that is better left out is left out.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from ... import _core
+from ...data.arrays import Floats, Integers
+from ...runtime import native
+from ..model.band import Band, octave_step
+from ..model.frame import Sites
+from ..objective.component import Component
+from ..objective.driver import Change
+from ..objective.hypothesis import Hypothesis, Variation
+from ..objective.maximum import Fit, Scores
+from ..objective.sample import Sparse
+from .hats import Hats
+
+# The geology acts from this many times the median wavelength that the data resolve. The data fix
+# longer ones, whatever their prior.
+_SPAN = 4
+# The finest hats outnumber the conditional densities, which each have one geology, by up to this.
+_HATS_A_GROUP = 10
+# The share of a layer's shapes that the next coarser one lacks.
+_OWN = 0.75
+# Of the quadratic model. The result is only the start of a fit.
+_SWEEPS = 6
+# Data are uneven if most of them lie this much closer together than those in most of the area.
+_UNEVEN = 0.6
+# The odds against each layer.
+_ODDS = 1.5
+# A layer is proposed if it promises this much, and this share of what its present prior costs.
+# Less is within the error of the quadratic model.
+_LEAST_PROMISE, _OF_COST = 1.5, 0.1
+# The promise of a first map of the strength that is fitted before any other map is scored.
+_STRONG = 30.0
+# In the logarithm of a variance: as far as the quadratic model holds.
+_LONGEST_STEP = 2.0
+
+
+class HatLevel(NamedTuple):
+    """Hats, their values at the observations, and their means over each conditional density."""
+
+    hats: Hats
+    native: "_core.fitting.SparseRows"
+    means: Sparse
+
+    @classmethod
+    def of(cls, hats: Hats, x: Floats, y: Floats, owner: Integers) -> Self:
+        entries = hats.at(x, y)
+        pairs, pair = np.unique(
+            owner[entries.row] * len(hats) + entries.column, return_inverse=True
+        )
+        group, column = np.divmod(pairs, len(hats))
+        means = np.bincount(pair, entries.value) / np.bincount(owner)[group]
+        return cls(hats, entries.native(len(x)), Sparse(group, column, means, len(hats)))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class MapLayer(Component):
+    expected: ClassVar[float | None] = None
+    tail: ClassVar[float] = 4
+    variation: ClassVar[Variation]
+    is_map: ClassVar[bool] = True
+
+    level: HatLevel
+    #: On each coefficient, as it was when the layer was first proposed.
+    information: Floats
+
+    @property
+    def key(self) -> tuple[object, ...]:
+        return type(self).__name__, self.level.hats.cell
+
+    def modulation(self, hypothesis: Hypothesis) -> "_core.fitting.Modulation":
+        own = self.level.native, self.parameters, self.tail
+        return _core.fitting.Modulation(self.variation, *own, None)
+
+    @property
+    def width(self) -> float:
+        return float(self.parameters[0, 4])
+
+    @property
+    def penalty(self) -> float:
+        """What the prior takes off the objective for its values."""
+        return (
+            (self.tail + 1) / 2 * float(np.log1p((self.values / self.width) ** 2 / self.tail).sum())
+        )
+
+    def with_prior(self, width: float, values: Floats) -> Self:
+        parameters = np.tile([0.0, -12, 12, 0, width], (len(values), 1))
+        occam = _OWN * np.sum(np.log1p(width**2 * self.information)) / 2
+        return replace(self, parameters=parameters, cost=float(np.log(_ODDS) + occam)).at(values)
+
+
+class Strength(MapLayer):
+    variation = Variation.STRENGTH
+
+
+class Slope(MapLayer):
+    variation = Variation.SLOPE
+
+
+class StrikeCosine(MapLayer):
+    variation = Variation.STRIKE_COSINE
+
+
+class StrikeSine(MapLayer):
+    variation = Variation.STRIKE_SINE
+
+
+@dataclass(frozen=True, eq=False)
+class Zones:
+    """The wavelengths that the maps act on."""
+
+    #: Each band's wavenumber, and its shares in the middle and in the short wavelengths.
+    wavenumber: Floats
+    middle: Floats
+    short: Floats
+    #: Each band's degrees of freedom in the stationary fit.
+    freedom: Floats
+    #: Below its reference lie the errors of the model, which do not follow the geology.
+    band: Band
+
+    @classmethod
+    def of(cls, fit: Fit) -> Self:
+        k = fit.hypothesis.banded.centres()
+        band = fit.hypothesis.signal.band
+        blank = cls(
+            k, k, k, np.maximum(fit.freedom.by_band[: len(k)] * band.above_reference(k), 1e-9), band
+        )
+        short = octave_step(k, blank.resolved(0.5)) * band.above_reference(k)
+        return replace(blank, middle=blank.varying(k) - short, short=short)
+
+    def resolved(self, share: float) -> float:
+        """The wavenumber below which lies that share of the degrees of freedom."""
+        below = (np.cumsum(self.freedom) - self.freedom / 2) / self.freedom.sum()
+        return float(np.exp(np.interp(share, below, np.log(self.wavenumber))))
+
+    def varying(self, k: Floats) -> Floats:
+        return octave_step(k, self.resolved(0.5) / _SPAN) * self.band.above_reference(k)
+
+
+def _evenness(centres: Sites) -> float:
+    """The spacing of most of the data, over that in most of the area."""
+    side = max(centres.diagonal / min(np.sqrt(len(centres) / 8), 20), 1.0)
+    counts = np.unique(
+        np.floor(centres.x / side) + 1j * np.floor(centres.y / side), return_counts=True
+    )[1]
+    return float(np.sqrt(min(1.3 * np.median(counts) / np.median(np.repeat(counts, counts)), 1)))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Zoned(Component):
+    """The spectrum is split into zones, and perhaps by direction. That alone changes nothing."""
+
+    expected: ClassVar[float | None] = None
+
+    zones: Zones
+    directed: bool = False
+
+
+def zoned(fit: Fit) -> Hypothesis:
+    hypothesis = fit.hypothesis
+    if hypothesis.of_kind(Zoned):
+        return hypothesis
+    zones = Zones.of(fit)
+    banded = hypothesis.banded.with_zones(zones.middle, zones.short)
+    return replace(hypothesis.changed(add=[Zoned(zones=zones)]), banded=banded)
+
+
+def _directed(hypothesis: Hypothesis) -> Hypothesis:
+    [old] = hypothesis.of_kind(Zoned)
+    if old.directed:
+        return hypothesis
+    signal = hypothesis.signal.native(), hypothesis.signal_values, old.zones.freedom
+    banded = hypothesis.banded.with_sectors(*signal, hypothesis.sample.native, native())
+    return replace(hypothesis.changed([replace(old, directed=True)], [old]), banded=banded)
+
+
+class Feature(NamedTuple):
+    """Layers that come and go together, and share the width of their prior."""
+
+    kinds: tuple[type[MapLayer], ...]
+    levels: slice
+    #: Those that are tried, in the logarithm of a variance.
+    widths: tuple[float, ...]
+
+
+STRENGTH = Feature((Strength,), slice(1, None), (0.175, 0.35, 0.7))
+FEATURES = (
+    STRENGTH,
+    Feature((Slope,), slice(1, None), (0.2, 0.4)),
+    Feature((StrikeCosine, StrikeSine), slice(1), (0.3, 1.5)),
+    Feature((StrikeCosine, StrikeSine), slice(1, None), (0.35, 0.7)),
+)
+
+
+class LayerSearch:
+    """It proposes the layers that a quadratic model of the log-likelihood prefers."""
+
+    def __init__(self, features: Sequence[Feature]) -> None:
+        self._features = features
+        self._levels: list[HatLevel] = []
+
+    def __call__(self, fit: Fit) -> Iterator[Change]:
+        plain = zoned(fit)
+        self._levels = self._levels or list(_levels(plain))
+        directed = _directed(plain) if len(self._features) > 1 else plain
+        scores = (fit if directed is fit.hypothesis else Fit.at(directed)).scores
+        model = _Quadratic.of(scores, plain.banded.owners(), plain.of_kind(MapLayer))
+        present, promise = {each.key: each for each in model.layers}, 0.0
+        for feature in self._features:
+            if Slope in feature.kinds and promise:  # it would count the strength's change again
+                continue
+            wanted = [
+                model.fresh(kind, each)
+                for kind in feature.kinds
+                for each in self._levels[feature.levels]
+            ]
+            own = [present.get(each.key, each) for each in wanted]
+            others = [each for each in model.layers if each.key not in {one.key for one in own}]
+            now = next((each.width for each in own if each.key in present), 0.0)
+            trials = {0.0: model.moved(others)} | {
+                each: model.with_best(others, own, each) for each in feature.widths if own
+            }
+            best = max(trials, key=lambda width: trials[width].evidence)
+            gain = trials[best].evidence - trials[now].evidence
+            if gain > _LEAST_PROMISE + _OF_COST * sum(each.cost for each in own if now):
+                model, promise = trials[best], promise + gain
+            # An uneven strength that is not yet in the model scatters the slopes of the others.
+            if not present and promise > _STRONG:
+                break
+        if promise:
+            start = (
+                directed
+                if any(each.variation > Variation.SLOPE for each in model.layers)
+                else plain
+            )
+            key = "geology", *sorted({(each.key[0], each.width) for each in model.layers})
+            yield Change(
+                key, promise, lambda: start.changed(model.starts(present), present.values())
+            )
+
+    def afresh(self, fit: Fit) -> Iterator[Change]:
+        """A dense survey of quiet ground takes the short wavelengths out of a stationary spectrum.
+        Those of the rest then pass for noise, and no slope leads back. So where the data are
+        uneven, the fit begins again with maps."""
+        if (
+            fit.hypothesis.of_kind(MapLayer)
+            or _evenness(fit.sample.centres[: fit.sample.means]) > _UNEVEN
+        ):
+            return
+
+        def build() -> Hypothesis:
+            own = fit.hypothesis
+            values = np.r_[own.signal.parameters[:, 0], own.noise.parameters[:, 0]]
+            start = replace(zoned(fit), values=values)
+            self._levels = self._levels or list(_levels(start))
+            model = _Quadratic.of(Fit.at(start).scores, start.banded.owners(), [])
+            layers = [
+                (model.fresh(each.kinds[0], level), each.widths[-1])
+                for each in self._features[:2]
+                for level in self._levels[each.levels]
+            ]
+            return start.changed([layer.with_prior(width, layer.values) for layer, width in layers])
+
+        yield Change("afresh", np.inf, build)
+
+
+@dataclass(frozen=True, eq=False)
+class _Quadratic:
+    """The log-likelihood near a fit, as a function of each map at each conditional density."""
+
+    layers: list[MapLayer]
+    #: A row for each map: its values, and the slope and the curvature there.
+    maps: Floats
+    slope: Floats
+    information: Floats
+    gain: float = 0.0
+
+    @classmethod
+    def of(cls, scores: Scores, owner: Integers, layers: list[MapLayer]) -> Self:
+        kinds = range(scores.information.shape[1])
+        slope, information = (
+            np.array([np.bincount(owner, by_observation[:, kind]) for kind in kinds])
+            for by_observation in scores
+        )
+        return cls(layers, _maps_of(layers, slope.shape), slope, information + 1e-12)
+
+    @property
+    def evidence(self) -> float:
+        return self.gain - sum(each.cost + each.penalty for each in self.layers)
+
+    def fresh(self, kind: type[MapLayer], level: HatLevel) -> MapLayer:
+        squares = level.means._replace(value=level.means.value**2)
+        own = squares.transposed_times(self.information[kind.variation])
+        return kind(level=level, information=own).with_prior(1.0, 0 * own)
+
+    def moved(self, layers: list[MapLayer]) -> Self:
+        step = _maps_of(layers, self.maps.shape) - self.maps
+        gain = self.gain + float(np.sum(step * (self.slope - self.information * step / 2)))
+        return replace(
+            self,
+            layers=layers,
+            maps=self.maps + step,
+            slope=self.slope - self.information * step,
+            gain=gain,
+        )
+
+    def with_best(self, others: list[MapLayer], own: list[MapLayer], width: float) -> Self:
+        """The sums of the normal matrix's rows bound it, so no step overshoots."""
+        slope = self.moved(others + own).slope
+        values = [each.values for each in own]
+        bounds = [
+            each.level.means.transposed_times(self.information[each.variation]) for each in own
+        ]
+        for _ in range(_SWEEPS):
+            for i, each in enumerate(own):
+                means, kind = each.level.means, each.variation
+                precision = (1 + 1 / each.tail) / (width**2 + values[i] ** 2 / each.tail)
+                step = (means.transposed_times(slope[kind]) - precision * values[i]) / (
+                    bounds[i] + precision
+                )
+                values[i] = values[i] + step
+                slope[kind] -= self.information[kind] * means.times(step, slope.shape[1])
+        return self.moved(
+            others
+            + [each.with_prior(width, found) for each, found in zip(own, values, strict=True)]
+        )
+
+    def starts(self, present: dict[tuple[object, ...], MapLayer]) -> list[MapLayer]:
+        """The layers, as far as the quadratic model holds."""
+        step = self.maps - _maps_of(present.values(), self.maps.shape)
+        share = 1 / max(np.abs(step).max() / _LONGEST_STEP, 1)
+        before = {key: each.values for key, each in present.items()}
+        return [
+            each.at(share * each.values + (1 - share) * before.get(each.key, 0.0))
+            for each in self.layers
+        ]
+
+
+def _maps_of(layers: Iterable[MapLayer], shape: tuple[int, ...]) -> Floats:
+    maps = np.zeros(shape)
+    for each in layers:
+        maps[each.variation] += each.level.means.times(each.values, shape[1])
+    return maps
+
+
+def _levels(hypothesis: Hypothesis) -> Iterator[HatLevel]:
+    """The first is even over the survey."""
+    centres, owner = hypothesis.sample.centres, hypothesis.banded.owners()
+    x, y, means = centres.x, centres.y, hypothesis.sample.means
+    origin = float(np.median(x)), float(np.median(y))
+    yield HatLevel.of(Hats.under(x, y, np.inf, origin), x, y, owner)
+    cell = float(np.hypot(np.std(x), np.std(y)))
+    most = _HATS_A_GROUP * len(np.unique(owner[:means]))
+    while (
+        cell > hypothesis.sample.problem.height
+        and len(hats := Hats.under(x, y, cell, origin)) <= most
+    ):
+        yield HatLevel.of(hats, x, y, owner)
+        cell /= 2

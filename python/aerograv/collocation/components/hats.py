@@ -1,0 +1,47 @@
+"""Smooth maps over the plane, as sums of bilinear hat functions."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from ...data.arrays import Flags, Floats, Integers
+from ..objective.sample import Sparse
+
+# Nodes along a side, so that a node's column and row make one number.
+_SIDE = 1 << 24
+
+
+@dataclass(frozen=True, eq=False)
+class Hats:
+    """Some nodes of an even grid through a given origin. An infinite cell has one node."""
+
+    cell: float
+    origin: tuple[float, float]
+    nodes: Integers
+
+    @classmethod
+    def under(cls, x: Floats, y: Floats, cell: float, origin: tuple[float, float]) -> Self:
+        blank = cls(cell, origin, np.zeros(0, dtype=np.int64))
+        corners, weights = blank._corners(x, y)
+        return replace(blank, nodes=np.unique(corners[weights > 0]))
+
+    def __len__(self) -> int:
+        return len(self.nodes)
+
+    def __getitem__(self, keep: Flags) -> Self:
+        return replace(self, nodes=self.nodes[keep])
+
+    def at(self, x: Floats, y: Floats) -> Sparse:
+        """With a row for each place and a column for each node."""
+        corners, weights = self._corners(x, y)
+        column = np.minimum(np.searchsorted(self.nodes, corners), len(self) - 1)
+        held = (self.nodes[column] == corners) & (weights > 0)
+        return Sparse(np.nonzero(held)[0], column[held], weights[held], len(self))
+
+    def _corners(self, x: Floats, y: Floats) -> tuple[Integers, Floats]:
+        column, u = np.divmod((x - self.origin[0]) / self.cell, 1)
+        row, v = np.divmod((y - self.origin[1]) / self.cell, 1)
+        first = (row.astype(np.int64) + _SIDE // 2) * _SIDE + column.astype(np.int64) + _SIDE // 2
+        weights = np.c_[(1 - v) * (1 - u), (1 - v) * u, v * (1 - u), v * u]
+        return first[:, None] + [0, 1, _SIDE, _SIDE + 1], weights

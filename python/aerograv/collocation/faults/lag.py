@@ -1,0 +1,143 @@
+"""The seconds by which a survey's readings lag behind its positions."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import ClassVar
+
+import numpy as np
+
+from ...data.arrays import Floats
+from ...data.findings import Finding
+from ...data.tracks import extended_lines, rate_of_change, shifted
+from ..model.problem import Problem
+from ..objective.component import Component, Corrections
+from ..objective.driver import DOUBT, Change
+from ..objective.hypothesis import Hypothesis
+from ..objective.maximum import Fit
+from ..objective.sample import Sparse
+
+# In seconds, the standard deviation of its prior. GPS time and UTC differ by 18 s.
+_USUAL = 10.0
+# As a share of a mean's length. A smaller lag changes nothing that matters.
+_HARMLESS = 0.02
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Lag(Component):
+    """In the likelihood each reading goes back to where it was taken. Moving the values instead
+    would smooth their noise, and so pass for a better fit."""
+
+    expected: ClassVar[float | None] = 0.03
+    comes_last: ClassVar[bool] = True
+
+    data_set: int
+    seconds: float
+    std: float
+    #: What the log-likelihood gains by it, roughly.
+    worth: float
+
+    @property
+    def key(self) -> tuple[object, ...]:
+        return "Lag", self.data_set
+
+    def gain(self, fit: Fit) -> float:
+        return self.worth
+
+    def placed(self, hypothesis: Hypothesis) -> Hypothesis:
+        sample, lags = hypothesis.sample, hypothesis.of_kind(Lag)
+        return hypothesis.seen_as(
+            replace(sample, shifted=_shifted(sample.problem, lags) if lags else None)
+        )
+
+    def correct(self, fit: Fit, corrections: Corrections) -> None:
+        problem = fit.sample.problem
+        rows = problem.residuals.rows_of(self.data_set)
+        corrections.within_lines[rows] += self._change(
+            problem, corrections.instrument[rows], self.seconds
+        )
+
+    def spread(self, problem: Problem) -> Floats:
+        column = np.zeros(len(problem.residuals))
+        column[problem.residuals.rows_of(self.data_set)] = self._change(
+            problem, 0.0, self.std * np.sqrt(self.probability)
+        )
+        return column
+
+    def _change(self, problem: Problem, errors: Floats | float, seconds: float) -> Floats:
+        """From the readings, since the fitted field lacks part of the short waves that moved."""
+        residuals = problem.residuals
+        rows = residuals.rows_of(self.data_set)
+        read = problem.sound_values[rows] + residuals.removed[rows] - errors
+        return read - shifted(read, residuals.line[rows], residuals.time[rows], seconds)
+
+    def findings(self, fit: Fit) -> list[Finding]:
+        side = "behind" if self.seconds > 0 else "ahead of"
+        data_set = fit.sample.problem.residuals.data_sets[self.data_set]
+        what = "gravity is" if data_set.is_gravity else "the channel is"
+        size = f"{abs(self.seconds):.1f} ± {self.std:.1f} s"
+        text = f"{what} {size} {side} the positions, and was shifted"
+        return [Finding("lag", data_set.name, self.seconds, self.std, "s", text)]
+
+
+def lags(fit: Fit) -> Iterator[Change]:
+    """A step of Gauss and Newton, whose column is the slope of the fitted field along the lines."""
+    sample, hypothesis, changes = fit.sample, fit.hypothesis, []
+    problem, known = sample.problem, {each.data_set: each for each in hypothesis.of_kind(Lag)}
+    numbers = [number for number in problem.with_lines if problem.residuals.data_sets[number].timed]
+    for number in numbers:
+        own = sample.of_set(number)
+        [[normal]], [right] = fit.normal_equations(Sparse.single(own, -_slope(fit)[own]))
+        old = known.get(number)
+        before, normal = old.seconds if old else 0.0, max(normal, 0) + _USUAL**-2
+        step = (right - before / _USUAL**2) / normal
+        seconds, std = before + step, normal**-0.5
+        cost = np.log(_USUAL / std) + (seconds / _USUAL) ** 2 / 2
+        worth = normal * step**2 / 2 + (old.worth - old.cost + cost if old else 0)
+        lag = Lag(data_set=number, seconds=seconds, std=std, worth=worth, cost=cost)
+        if abs(step) < _HARMLESS * problem.averaged.block[number] * problem.samplings[number].step:
+            continue
+        if not old and (promise := worth - hypothesis.cost(lag)) > -DOUBT:
+            changes.append(Change.adding(hypothesis, [lag], promise))
+        elif old and abs(step) > std / 2:
+            lag = replace(lag, cost=old.cost + (seconds**2 - before**2) / _USUAL**2 / 2)
+            changes.append(
+                Change(
+                    (lag.key, seconds),
+                    normal * step**2 / 2,
+                    partial(hypothesis.changed, [lag], [old]),
+                )
+            )
+    yield from sorted(changes, key=lambda each: -each.promise)
+
+
+def _slope(fit: Fit) -> Floats:
+    """At the means, that of the readings less their errors."""
+    sample = fit.sample
+    residuals = (sample.shifted or sample.problem).residuals
+    seen = sample.mean(residuals.removed) + fit.noise_and_signal[1]
+    rate = rate_of_change(seen, sample.line, sample.hours * 3600)
+    # Central differences underrate the slope of short waves, by their second difference over 6.
+    regular = (sample.line[2:] == sample.line[:-2]) & (sample.kept[2:] == sample.kept[:-2] + 2)
+    rate[1:-1] -= np.diff(rate, 2) / 6 * regular
+    return rate
+
+
+def _shifted(problem: Problem, lags: list[Lag]) -> Problem:
+    residuals = problem.residuals
+    steps, parts = np.zeros(len(residuals)), residuals.parts
+    values, moved = residuals.values, None if parts is None else parts.copy()
+    for each in lags:
+        rows = residuals.rows_of(each.data_set)
+        steps[rows] = each.seconds / problem.samplings[each.data_set].step
+        for column in moved[rows].T if moved is not None else ():
+            column[:] = shifted(column, residuals.line[rows], residuals.time[rows], -each.seconds)
+    if parts is not None and moved is not None:
+        values = values + (parts - moved).sum(axis=1)
+    numbers = residuals.line, problem.sample_number
+    points = extended_lines(
+        residuals.points, *numbers, residuals.line, problem.sample_number - steps
+    )
+    return problem.with_equations(
+        replace(residuals, points=points, values=values, parts=moved), problem.frame
+    )

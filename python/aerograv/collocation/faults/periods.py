@@ -1,0 +1,75 @@
+"""Periodic errors along the lines."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import ClassVar
+
+import numpy as np
+
+from ...data.arrays import Floats, Integers
+from ...data.tracks import line_slices
+from ..objective.component import Component
+from ..objective.driver import Change
+from ..objective.hypothesis import Hypothesis
+from ..objective.maximum import Fit
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Period(Component):
+    """A periodic term in a data set's noise."""
+
+    expected: ClassVar[float | None] = 0.03
+
+    data_set: int
+    seconds: float
+
+    @property
+    def key(self) -> tuple[object, ...]:
+        return "Period", self.data_set
+
+    def placed(self, hypothesis: Hypothesis) -> Hypothesis:
+        periods = {each.data_set: each.seconds for each in hypothesis.of_kind(Period)}
+        return hypothesis.with_noise(hypothesis.noise.with_periods(periods))
+
+
+def periods(fit: Fit) -> Iterator[Change]:
+    sample = fit.sample
+    for number in filter(fit.hypothesis.noise.may_gain_period, sample.problem.with_lines):
+        own, block = sample.of_set(number), sample.problem.averaged.block[number]
+        cell = (sample.sample_number[own] // block).astype(int)
+        step = block * sample.problem.samplings[number].step
+        if seconds := _strongest_period(fit.weights[own], sample.line[own], cell, step):
+            period = Period(data_set=number, seconds=seconds, cost=float(np.log(cell.max())))
+            yield Change(
+                (period.key, round(np.log(seconds), 1)),
+                np.inf,
+                partial(fit.hypothesis.changed, [period]),
+            )
+
+
+def _strongest_period(weight: Floats, line: Integers, cell: Integers, step: float) -> float | None:
+    """The period, in seconds, of a peak that stands out of the weights' along-track spectrum.
+
+    That spectrum is the score of the likelihood for a sine with its own phase on each line.
+    ``cell`` numbers the observations along their line, ``step`` seconds apart.
+    """
+    runs = [run for run in line_slices(line) if cell[run.stop - 1] - cell[run.start] >= 24][:500]
+    if not runs:
+        return None
+    spans = np.array([cell[run.stop - 1] - cell[run.start] + 1 for run in runs])
+    size = 1 << int(8 * spans.max()).bit_length()
+    power = np.zeros(size // 2 + 1)
+    for run in runs:
+        power += (
+            np.abs(np.fft.rfft(np.bincount(cell[run] - cell[run.start], weight[run]), size)) ** 2
+        )
+    resolution = int(size * spans.sum() / (spans**2).sum())
+    around = np.lib.stride_tricks.sliding_window_view(
+        np.pad(power, 4 * resolution, mode="reflect"), 8 * resolution + 1
+    )[:, :: max(resolution // 4, 1)]
+    ratio = power / np.maximum(np.median(around, axis=1), 1e-300)
+    ratio[: 3 * resolution] = 0  # fewer than three cycles a line look like bias and drift
+    peak = int(ratio.argmax())
+    lines = spans.sum() ** 2 / (spans**2).sum()
+    return step * size / peak if ratio[peak] > 1 + 4 / np.sqrt(lines) + 8 / lines else None

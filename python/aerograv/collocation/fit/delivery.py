@@ -1,0 +1,162 @@
+"""The most probable model, with its doubtful rivals, in the form that the solver takes."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self, TypeVar
+
+import numpy as np
+
+from ...data.arrays import Floats
+from ...data.findings import Finding
+from ..components.density import Density
+from ..components.levels import Level, Offset, wrong_levels
+from ..components.varying_density import VaryingDensity
+from ..model.estimate import Estimate
+from ..model.problem import VISIBLE_DECAY, Problem
+from ..model.spectra import CutSpectrum
+from ..objective.component import Component, Corrections
+from ..objective.driver import Outcome
+from ..objective.maximum import Fit
+from .axes import wrong_axes
+from .contradictions import wrong_scales, wrong_sigmas
+from .cross_validation import Withheld
+from .line_precision import line_stds
+from .mapping import resolved_map, signal_maps
+
+Kind = TypeVar("Kind", bound=Component)
+# Each takes a solution of its own.
+_MOST_DOUBTS = 5
+# In the data's unit, a doubt that is not worth it.
+_NEGLIGIBLE = 0.02
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """A survey's whole model, before the large solve."""
+
+    problem: Problem
+    estimate: Estimate
+    corrections: Corrections
+    #: With the posterior of their effects, and with their probabilities.
+    components: tuple[Component, ...]
+    #: The terrain's density as the data alone tell it, whether or not that is applied.
+    density: Density | None
+    withheld: Withheld
+    #: Rows of the standard deviations of each line's bias and drift.
+    line_std: Floats
+    findings: tuple[Finding, ...]
+    record: dict[str, Any]
+    #: Whether the error bars are to follow the signal's local strength.
+    local_scale: bool = True
+    #: What the data contradict: signs, axes, scales and stated errors.
+    contradictions: tuple[str, ...] = ()
+    #: In mGal, the largest offset of a survey that the user chose not to remove.
+    left_in: float = 0.0
+
+    @classmethod
+    def of(cls, outcome: Outcome) -> Self:
+        fit = outcome.fit
+        problem, residuals = fit.sample.problem, fit.sample.problem.residuals
+        by_key = {each.key: each for each in fit.hypothesis.of_kind(Component)}
+        for each in outcome.doubtful:
+            by_key[each.key] = replace(by_key.get(each.key, each), probability=each.probability)
+        components = tuple(fit.estimated(each) for each in by_key.values())
+        corrections, doubts = _mixed(fit, components)
+        findings = [
+            told
+            for each in components
+            for finding in each.findings(fit)
+            for told in finding.as_probable(each.probability)
+        ]
+        if varying := corrections.density_variation:
+            findings = [each for each in findings if each.kind != "density"]
+            findings += [
+                each.finding(problem, varying)
+                for each in components
+                if isinstance(each, VaryingDensity)
+            ]
+        density = None
+        if residuals.terrain.any():
+            applied = [each for each in components if isinstance(each, Density)]
+            density = applied[0] if applied else fit.estimated(Density.unbounded())
+        contradictions = (
+            *wrong_axes(outcome.plain.hypothesis, fit),
+            *wrong_scales(fit),
+            *wrong_sigmas(fit),
+        )
+        left_in = (
+            0.0 if fit.hypothesis.of_kind(Level) or problem.levels.any() else _offset_left_in(fit)
+        )
+        problem, estimate = _estimate(fit, corrections, doubts)
+        checks = Withheld.of(fit), line_stds(fit, corrections.gain)
+        return cls(
+            problem,
+            estimate,
+            corrections,
+            components,
+            density,
+            *checks,
+            tuple(findings),
+            outcome.record(),
+            contradictions=contradictions,
+            left_in=left_in,
+        )
+
+    def of_kind(self, kind: type[Kind]) -> list[Kind]:
+        return [each for each in self.components if isinstance(each, kind)]
+
+
+def _offset_left_in(fit: Fit) -> float:
+    problem, sizes = fit.sample.problem, [0.0]
+    for each in wrong_levels(problem):
+        if isinstance(each, Offset) and problem.residuals.data_sets[each.data_sets[0]].is_gravity:
+            size, std = fit.estimated(each).size
+            sizes.append(abs(size) * (abs(size) > 2 * std))
+    return max(sizes)
+
+
+def _mixed(fit: Fit, components: tuple[Component, ...]) -> tuple[Corrections, list[Floats]]:
+    """An effect d with the probability p counts as p d, and has the variance p (1 - p) d^2."""
+    corrections, doubts = Corrections.none(len(fit.sample.problem.residuals)), []
+    for each in sorted(components, key=lambda each: each.comes_last):
+        if each.variation is not None or each.probability == 1:
+            each.correct(fit, corrections)
+            continue
+        before = {name: np.copy(getattr(corrections, name)) for name in Corrections.EFFECTS}
+        errors, share = corrections.instrument, each.probability
+        each.correct(fit, corrections)
+        doubts.append(np.sqrt(share * (1 - share)) * (corrections.instrument - errors))
+        for name, old in before.items():
+            setattr(corrections, name, old + share * (getattr(corrections, name) - old))
+    doubts = sorted([*doubts, corrections.doubt], key=lambda each: -each @ each)
+    return corrections, [each for each in doubts[:_MOST_DOUBTS] if np.abs(each).max() > _NEGLIGIBLE]
+
+
+def _estimate(fit: Fit, corrections: Corrections, doubts: list[Floats]) -> tuple[Problem, Estimate]:
+    """With the base at the top of the sources, and the spectrum as its mean over the survey."""
+    hypothesis = fit.hypothesis
+    problem, signal, values = hypothesis.sample.problem, hypothesis.signal, hypothesis.signal_values
+    maps, scale, mean_gain = signal_maps(hypothesis)
+    deeper = signal.deepening(values)
+    values = signal.scaled(values, lambda k: mean_gain(k) * np.exp(2 * k * deeper))
+    if deeper:
+        frame = replace(problem.frame, base=problem.frame.base - deeper)
+        problem = replace(
+            problem.with_equations(problem.residuals, frame), clearance=problem.clearance_in(frame)
+        )
+        top = max(VISIBLE_DECAY / problem.clearance, 2 * signal.band.reference)
+        if top < signal.band.top:
+            signal = CutSpectrum(replace(signal.band, top=top), signal)
+    plain = Estimate.plain(
+        problem, signal, hypothesis.noise, np.r_[values, hypothesis.noise_values]
+    )
+    return problem, replace(
+        plain,
+        explained=corrections.instrument + corrections.earth(problem.residuals),
+        stated=plain.stated + corrections.variance,
+        gain=corrections.gain,
+        flagged=plain.flagged | corrections.flagged,
+        scale=scale,
+        maps=maps,
+        resolved=resolved_map(fit),
+        doubts=tuple(doubts),
+    )

@@ -1,0 +1,94 @@
+"""A fit's geology as maps about the mean spectrum, and what its data resolve."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ...data.arrays import Floats
+from ..components.bodies import Bodies
+from ..components.geology import MapLayer, Zoned
+from ..model.plane_map import PlaneMap
+from ..model.scale import ScaleMap
+from ..model.signal_maps import SPECTRUM, STRENGTH, STRIKE, SignalMaps
+from ..objective.hypothesis import Hypothesis, Variation
+from ..objective.maximum import Fit
+
+# Degrees of freedom behind each value of the resolved wavelength, which they set to 10 %.
+_RESOLVING = 8.0
+# Cells across a map, which bounds its memory.
+_MOST_CELLS = 1500
+# In spacings of the data, the standard deviation of the places in one conditional density.
+_GROUP_RADIUS = 1.4
+_NAMES = (STRENGTH, SPECTRUM, STRIKE, STRIKE)
+
+
+def signal_maps(
+    hypothesis: Hypothesis,
+) -> tuple[SignalMaps | None, ScaleMap, Callable[[Floats], Floats]]:
+    """The maps; the scale of the short wavelengths without the bodies; and the factor from the
+    hypothesis's spectrum to the mean over the survey."""
+    layers, bodies = hypothesis.of_kind(MapLayer), hypothesis.of_kind(Bodies)
+    if not hypothesis.of_kind(Zoned):
+        return None, ScaleMap(), np.ones_like
+    zones, sample = hypothesis.of_kind(Zoned)[0].zones, hypothesis.sample
+
+    centres, spacing = sample.centres[: sample.means], sample.problem.spacing
+    grid = PlaneMap.around(
+        centres.x, centres.y, max(_GROUP_RADIUS * spacing / 2, centres.diagonal / _MOST_CELLS)
+    )
+    nodes, maps = grid.nodes(), np.zeros((len(_NAMES), grid.values.size))
+    for each in layers:
+        maps[each.variation] += each.level.hats.at(*nodes).times(each.values, grid.values.size)
+    maps[1] += maps[0]
+    grids = [replace(grid, values=each.reshape(grid.values.shape)) for each in maps]
+    # The likelihood knows only the mean variance over each of its conditional densities.
+    smooth = [replace(grid, values=np.exp(each.values)).blurred().values for each in grids[:2]]
+    added = bodies[0].mapped(hypothesis) if bodies else []
+    # Each part of the area counts alike, however dense its data.
+    cover = grid.blurred_sums(centres.x, centres.y, np.ones(len(centres)))
+    cover = np.minimum(cover, np.median(cover[cover > 1]))
+    means = np.array([np.average(each, weights=cover) for each in smooth])
+    for zone, body in enumerate(added):
+        area = 2 * np.pi * (body.cell / grid.cell) ** 2
+        means[zone] += area * body.peaks.sum() * cover.max() / cover.sum()
+    grids[:2] = [
+        replace(grid, values=np.log(each / mean)) for each, mean in zip(smooth, means, strict=True)
+    ]
+    added = [
+        replace(each, peaks=each.peaks / mean) for each, mean in zip(added, means, strict=False)
+    ]
+    middle, short = zones.middle * means[0], zones.short * means[1]
+    gain = 1 - zones.middle - zones.short + middle + short
+    whole = (
+        gain
+        * hypothesis.density(zones.wavenumber)
+        / hypothesis.signal.density(zones.wavenumber, hypothesis.signal_values)
+    )
+
+    def mean_gain(k: Floats) -> Floats:
+        return np.exp(np.interp(np.log(k), np.log(zones.wavenumber), np.log(whole)))
+
+    varying = {_NAMES[each.variation] for each in layers} | {STRENGTH for _ in bodies}
+    if not varying:
+        return None, ScaleMap(), mean_gain
+    shares = zones.wavenumber, middle / gain, short / gain
+    scale = ScaleMap(grid.west, grid.south, grid.cell, grids[1].values / 2)
+    return SignalMaps(*shares, grids, added, tuple(sorted(varying))), scale, mean_gain
+
+
+def resolved_map(fit: Fit) -> PlaneMap:
+    """One over the shortest wavelength that the data resolve: an area holds pi values to its
+    square. Each observation has one degree of freedom, of which the noise takes a share."""
+    sample, freedom = fit.sample, fit.freedom.by_variation[: fit.sample.means]
+    centres, stated = sample.centres[: sample.means], sample.stated[: sample.means]
+    of_noise = freedom[:, Variation.NOISE_FACTOR] + stated * freedom[:, Variation.ADDED_VARIANCE]
+    own = np.clip(1 - of_noise, 0, 1)
+    width = sample.problem.spacing * np.sqrt(_RESOLVING / (4 * np.pi * max(own.mean(), 1e-3)))
+    apart = [each.apart / 2 for each in sample.problem.spreads[:1] if np.isfinite(each.apart)]
+    grid = PlaneMap.around(
+        centres.x, centres.y, max(width, *apart, centres.diagonal / _MOST_CELLS) / 2
+    )
+    # The window has a standard deviation of two cells and a peak of 2.
+    density = grid.blurred_sums(centres.x, centres.y, own) / (16 * np.pi * grid.cell**2)
+    return replace(grid, values=np.sqrt(density / np.pi))

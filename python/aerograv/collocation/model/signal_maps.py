@@ -1,0 +1,89 @@
+"""How the signal departs from its stationary covariance, from place to place."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ... import _core
+from ...data.arrays import Floats
+from .plane_map import PlaneMap
+
+SECTORS = _core.fitting.SECTORS
+STRENGTH, SPECTRUM, STRIKE = "strength", "spectrum", "strike"
+
+
+def steps_within(radius: float) -> Floats:
+    """On a grid, as columns plus i times rows."""
+    steps = np.arange(-int(radius), int(radius) + 1)
+    square = (steps[:, None] + 1j * steps).ravel()
+    return square[np.abs(square) <= radius]
+
+
+#: The nodes of a body, whose window is a Gaussian of one cell.
+BODY = steps_within(2.3)
+
+
+def body_window(apart: Floats) -> Floats:
+    return np.exp(-(np.abs(apart) ** 2) / 2)
+
+
+@dataclass(frozen=True, eq=False)
+class BodyMap:
+    cell: float
+    #: Sorted columns plus i times rows, and the factor at each.
+    centres: Floats
+    peaks: Floats
+
+    def at(self, x: Floats, y: Floats) -> Floats:
+        places, total = (x + 1j * y) / self.cell, np.zeros(len(x))
+        near = np.flatnonzero(np.isin(np.rint(places), self.centres[:, None] + steps_within(3)))
+        for step in steps_within(3):
+            wanted = np.rint(places[near]) + step
+            body = np.minimum(np.searchsorted(self.centres, wanted), len(self.centres) - 1)
+            peak = np.where(self.centres[body] == wanted, self.peaks[body], 0)
+            total[near] += peak * body_window(places[near] - wanted)
+        return total
+
+
+@dataclass(frozen=True, eq=False)
+class SignalMaps:
+    """The stationary spectrum is the mean over the survey, so each factor has a mean of 1."""
+
+    #: At these wavenumbers, the shares of that spectrum in the middle and in the short wavelengths.
+    wavenumber: Floats
+    middle: Floats
+    short: Floats
+    #: The logarithms of the smooth factors on those two, and the strike's coefficients of cos 2a
+    #: and sin 2a. See ``aerograv::Variation``.
+    grids: list[PlaneMap]
+    #: What compact bodies add to each of the two factors.
+    bodies: list[BodyMap]
+    #: What varies: any of "strength", "spectrum" and "strike".
+    varying: tuple[str, ...]
+
+    def factors(self, x: Floats, y: Floats) -> Floats:
+        """Rows for the middle and for the short wavelengths."""
+        factors = np.exp([each.at(x, y) for each in self.grids[:2]])
+        return factors + [each.at(x, y) for each in self.bodies] if self.bodies else factors
+
+    def shares(self, k: Floats) -> Floats:
+        """Rows for the middle and for the short wavelengths."""
+        log_k = np.log(np.maximum(k, 1e-300)), np.log(self.wavenumber)
+        return np.array([np.interp(*log_k, each) for each in (self.middle, self.short)])
+
+
+def by_sector(cosine: Floats, sine: Floats) -> Floats:
+    """Along a new first axis, the factor on each sector's variance."""
+    angles = 2 * np.pi * np.arange(SECTORS) / SECTORS
+    share = np.exp(
+        np.multiply.outer(np.cos(angles), cosine) + np.multiply.outer(np.sin(angles), sine)
+    )
+    directed = _core.fitting.DIRECTED
+    return 1 - directed + directed * share / share.mean(axis=0)
+
+
+def sector_shares(angle: Floats) -> Floats:
+    """Along a new first axis, each sector's share of the waves at those angles from the x axis."""
+    apart = np.add.outer(-np.pi * np.arange(SECTORS) / SECTORS, angle)
+    waves = (_core.fitting.sector_harmonic(m) * np.cos(2 * m * apart) for m in range(1, SECTORS))
+    return np.maximum(1 + 2 * sum(waves), 0) / SECTORS

@@ -1,0 +1,1 @@
+"""The one objective of a fit, and the driver that raises it."""

@@ -1,0 +1,245 @@
+"""One set of terms, and the objective that they make."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from enum import IntEnum
+from functools import cached_property
+from math import lgamma, log
+from typing import ClassVar, NamedTuple, Self, TypeVar, cast
+
+import numpy as np
+
+from ... import _core
+from ...data.arrays import Floats
+from ...runtime import native
+from ..model.noise_model import NoiseModel
+from ..model.spectra import SignalModel
+from .sample import Sample, Sparse
+
+Kind = TypeVar("Kind", bound="Term")
+# Of their cost. It leaves the values of maps a fifth of a standard deviation from their maximum.
+_OF_MAPS = 0.02
+
+
+class Variation(IntEnum):
+    """See ``aerograv::Variation``."""
+
+    STRENGTH = 0
+    SLOPE = 1
+    STRIKE_COSINE = 2
+    STRIKE_SINE = 3
+    NOISE_FACTOR = 4
+    ADDED_VARIANCE = 5
+    SOURCE_VARIANCE = 6
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Term:
+    """A part of the objective. It has effects, or varies the covariance, or changes the equations.
+
+    The number of terms of one kind has a Poisson distribution whose mean has a gamma prior. So
+    the first has the prior odds ``expected / exp(cost)``, and the next ones ever better odds.
+    """
+
+    #: How many of its kind a survey is expected to have; ``None`` if it is always there.
+    expected: ClassVar[float | None] = 0.1
+    #: What its parameters multiply. Without one, they are the variances of its effects.
+    variation: ClassVar[Variation | None] = None
+    #: The degrees of freedom of their priors.
+    tail: ClassVar[float] = np.inf
+    #: Whether it concerns so few observations that it moves no other parameter.
+    local: ClassVar[bool] = False
+    #: Whether it has so many parameters that each needs no precise value.
+    is_map: ClassVar[bool] = False
+
+    #: The logarithm of the number of alternatives among which it was chosen. That includes the
+    #: values of its parameters, as far as the data tell them apart (Occam's factor).
+    cost: float = 0.0
+    #: Rows of ``aerograv::Parameter``, with the present values first.
+    parameters: Floats = field(default_factory=lambda: np.zeros((0, 5)))
+    #: The posterior means and standard deviations of its effects, once it is delivered.
+    effects: Floats = field(default_factory=lambda: np.zeros(0))
+    stds: Floats = field(default_factory=lambda: np.zeros(0))
+
+    @property
+    def key(self) -> tuple[object, ...]:
+        """Equal for terms that say the same thing."""
+        return (type(self).__name__,)
+
+    @property
+    def values(self) -> Floats:
+        return self.parameters[:, 0]
+
+    def at(self, values: Floats) -> Self:
+        return replace(self, parameters=np.c_[values, self.parameters[:, 1:]])
+
+    def columns(self, sample: Sample) -> list[Sparse]:
+        """For each parameter, the effects that have it as their variance."""
+        return []
+
+    def loadings(self, sample: Sample) -> Sparse:
+        """With a column for each parameter, at the means and the runs."""
+        raise NotImplementedError
+
+    def modulation(self, hypothesis: "Hypothesis") -> "_core.fitting.Modulation | None":
+        """For a large one, which keeps its loadings in the core's form."""
+        return None
+
+    def placed(self, hypothesis: "Hypothesis") -> "Hypothesis":
+        """With the equations that it needs, once one of its kind has come or gone."""
+        return hypothesis
+
+
+@dataclass(frozen=True, eq=False)
+class Hypothesis:
+    sample: Sample
+    signal: SignalModel
+    banded: "_core.fitting.BandedSignal"
+    noise: NoiseModel
+    #: The signal's parameters, then the noise's.
+    values: Floats
+    components: tuple[Term, ...] = ()
+
+    @classmethod
+    def first(
+        cls,
+        sample: Sample,
+        signal: SignalModel,
+        noise: NoiseModel,
+        components: Iterable[Term],
+        values: Floats | None = None,
+    ) -> Self:
+        """The order and the conditioning that it gets hold for all that are derived from it."""
+        problem, equations = sample.problem, sample.problem.averaged.equations
+        firsts = np.searchsorted(equations.data_set, np.arange(len(problem.samplings)))
+        neighbours = problem.effort.conditioning(len(sample))
+        conditioning = sample.native.conditioning(
+            np.diff(equations.start)[firsts], neighbours, native()
+        )
+        shape, reach = signal.parameters[:, 0], 1.2 * equations.sites.diagonal
+        banded = _core.fitting.BandedSignal(
+            signal.native(), shape, reach, conditioning, sample.native, native()
+        )
+        values = np.r_[shape, noise.parameters[:, 0]] if values is None else values
+        return cls(sample, signal, banded, noise, values, tuple(components))
+
+    @property
+    def signal_values(self) -> Floats:
+        return self.values[: len(self.signal.parameters)]
+
+    @property
+    def noise_values(self) -> Floats:
+        return self.values[len(self.signal.parameters) :]
+
+    def density(self, k: Floats) -> Floats:
+        """S(k) where the geology is the usual one."""
+        gains = self.banded.whole_gains(self.signal.native(), self.signal_values)
+        gain = np.exp(np.interp(np.log(k), np.log(self.banded.centres()), np.log(gains)))
+        return self.signal.density(k, self.signal_values) * gain
+
+    def of_kind(self, kind: type[Kind]) -> list[Kind]:
+        return [each for each in self.components if isinstance(each, kind)]
+
+    def changed(self, add: Iterable[Term] = (), remove: Iterable[Term] = ()) -> Self:
+        add, remove = tuple(add), tuple(remove)
+        gone = {each.key for each in remove}
+        kept = (each for each in self.components if each.key not in gone)
+        hypothesis: Hypothesis = replace(self, components=(*kept, *add))
+        for each in {type(each): each for each in remove + add}.values():
+            hypothesis = each.placed(hypothesis)
+        return cast(Self, hypothesis)
+
+    def seen_as(self, sample: Sample) -> Self:
+        """The same means through other equations."""
+        return replace(self, sample=sample, banded=self.banded.seen_by(sample.native, native()))
+
+    def with_noise(self, noise: NoiseModel, values: Floats | None = None) -> Self:
+        own = noise.values_from(self.noise, self.noise_values) if values is None else values
+        return replace(self, noise=noise, values=np.r_[self.signal_values, own])
+
+    @cached_property
+    def counts(self) -> Counter[type[Term]]:
+        return Counter(map(type, self.components))
+
+    @cached_property
+    def log_prior(self) -> float:
+        """Of this set of components, over that of none."""
+        total = -sum(each.cost for each in self.components)
+        for kind, count in self.counts.items():
+            if (mean := kind.expected) is not None:
+                total += lgamma(mean + count) - lgamma(mean)
+        return total
+
+    @property
+    def tolerance(self) -> float:
+        """The least gain that is worth a step. Each resolved value of a map adds a little."""
+        effort, maps = (
+            self.sample.problem.effort,
+            (each.cost for each in self.components if each.is_map),
+        )
+        return effort.least_gain(len(self.sample)) + _OF_MAPS * effort.slack * sum(maps)
+
+    def cost(self, component: Term, present: bool = False) -> float:
+        """What the prior takes off the objective for it."""
+        others = self.counts[type(component)] - present
+        return component.cost - log((component.expected or 1.0) + others)
+
+    def assembled(self, with_line_errors: bool = True) -> "Assembled":
+        sample, size = self.sample, len(self.sample)
+        linear = [each for each in self.components if each.variation is None]
+        by_component = [each.columns(sample) for each in linear]
+        families = [family for own in by_component for family in own]
+        columns = sample.with_runs(Sparse.beside(families))
+        sizes = [each.columns for each in families]
+        features = sample.centres.features
+        variances = [each.parameters for each in linear] + [np.zeros((0, 5))]
+        if features.size:  # the errors of the global model, with factors of unit variance
+            columns = Sparse.beside([columns, Sparse.dense(np.arange(size), features)])
+            sizes, variances = (
+                [*sizes, features.shape[1]],
+                [*variances, np.array([[0, 0, 0, 0, np.inf]])],
+            )
+        family = np.repeat(np.arange(len(sizes)), sizes)
+        effects = _core.fitting.Effects(*columns[:3], family, np.vstack(variances))
+
+        alike, modulations, order = defaultdict(list), [], []
+        for each in self.components:
+            if each.variation is not None:
+                alike[each.variation, each.tail].append(each)
+        for (variation, tail), some in alike.items():
+            order += some
+            if own := [one for each in some if (one := each.modulation(self))]:
+                modulations += own
+            else:
+                loadings = Sparse.beside([each.loadings(sample) for each in some]).native(size)
+                parameters = np.vstack([each.parameters for each in some])
+                modulations.append(
+                    _core.fitting.Modulation(variation, loadings, parameters, tail, None)
+                )
+        models = self.signal.native(), self.banded, self.noise.native()
+        objective = _core.fitting.Objective(
+            sample.native, *models, effects, modulations, with_line_errors
+        )
+        start = [self.values, np.vstack(variances)[:, 0], *(each.values for each in order)]
+        lengths = [len(each.parameters) for each in linear + order]
+        gaps = [0] * len(linear) + [int(features.size > 0)] * len(order)
+        firsts = len(self.values) + np.cumsum([0, *lengths])[:-1] + gaps
+        first_columns = np.cumsum([0, *(sum(one.columns for one in own) for own in by_component)])
+        return Assembled(
+            objective,
+            np.concatenate(start),
+            {
+                each.key: slice(first, first + len(each.parameters))
+                for each, first in zip(linear + order, firsts, strict=True)
+            },
+            {each.key: slice(*first_columns[i : i + 2]) for i, each in enumerate(linear)},
+        )
+
+
+class Assembled(NamedTuple):
+    objective: "_core.fitting.Objective"
+    start: Floats
+    #: By the key of each component: its parameters and its columns among all.
+    parameters: dict[tuple[object, ...], slice]
+    columns: dict[tuple[object, ...], slice]

@@ -1,0 +1,229 @@
+"""The observations as the likelihood sees them. See ``aerograv::FitData``."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ... import _core
+from ...data.arrays import Floats, Integers
+from ...data.tracks import hours_from_middle
+from ...interface.residuals import Residuals
+from ..model.frame import Frame, Sites
+from ..model.observation_design import ObservationDesign, build_design
+from ..model.problem import Problem
+
+
+class Sparse(NamedTuple):
+    """The entries of a matrix that has a row for each observation."""
+
+    row: Integers
+    column: Integers
+    value: Floats
+    columns: int
+
+    @classmethod
+    def single(cls, rows: Integers, values: Floats | float = 1.0) -> Self:
+        return cls(rows, 0 * rows, values + np.zeros(len(rows)), 1)
+
+    @classmethod
+    def dense(cls, rows: Integers, values: Floats) -> Self:
+        width = values.shape[1]
+        return cls(
+            np.repeat(rows, width), np.tile(np.arange(width), len(rows)), values.ravel(), width
+        )
+
+    @classmethod
+    def beside(cls, parts: "list[Sparse]") -> Self:
+        firsts = np.cumsum([0, *(each.columns for each in parts)])
+        none = [np.zeros(0, dtype=np.int64)]
+        return cls(
+            np.concatenate(none + [each.row for each in parts]),
+            np.concatenate(
+                none + [each.column + first for each, first in zip(parts, firsts[:-1], strict=True)]
+            ),
+            np.concatenate([np.zeros(0)] + [each.value for each in parts]),
+            int(firsts[-1]),
+        )
+
+    def times(self, by_column: Floats, rows: int) -> Floats:
+        return np.bincount(self.row, self.value * by_column[self.column], rows)
+
+    def transposed_times(self, by_row: Floats) -> Floats:
+        return np.bincount(self.column, self.value * by_row[self.row], self.columns)
+
+    def native(self, rows: int) -> "_core.fitting.SparseRows":
+        return _core.fitting.SparseRows(rows, self.columns, self.row, self.column, self.value)
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """The full means along track, and after them some short runs of single samples.
+
+    Components are stated at the means. Each run takes the entries of the mean in its middle.
+    """
+
+    problem: Problem
+    #: For each data set, the samples in one observation of a run.
+    run_block: tuple[int, ...]
+    #: Among the problem's means.
+    kept: Integers
+    #: The rows of the residuals in the runs, and each one's run.
+    run_rows: Integers
+    run_number: Integers
+    #: For each data set, the white variance of the equations' own errors.
+    floor: Floats
+    #: The same with the rows moved to where their values belong, if they lag.
+    shifted: Problem | None = None
+
+    @classmethod
+    def of(
+        cls, problem: Problem, run_block: tuple[int, ...], expected: Residuals | None = None
+    ) -> Self:
+        """The filters that are ``expected`` are the problem's, unless one is looked for."""
+        residuals, spans = problem.residuals, []
+        for data_set, block in enumerate(run_block):
+            if 2 * block <= problem.averaged.block[data_set]:
+                span = residuals.rows_of(data_set)
+                own = residuals.line[span], problem.sample_number[span]
+                spans += [
+                    span.start + np.arange(*each) for each in _core.fitting.runs_along(*own, block)
+                ]
+        kept = _fit_data(problem.averaged, problem.averaged.equations.line).full_means()
+        rows = np.concatenate([kept[:0], *spans])
+        number = np.repeat(np.arange(len(spans)), list(map(len, spans)))
+        filtered = [bool(each.filter) for each in (expected or residuals).data_sets]
+        share = np.where(
+            filtered,
+            _core.fitting.STOP_BAND_VARIANCE,
+            _core.fitting.INTERPOLATION_VARIANCE,
+        )
+        return cls(problem, run_block, kept, rows, number, share * problem.roughnesses)
+
+    def through(self, residuals: Residuals, frame: Frame) -> Self:
+        """The same means, with other filters or in another frame. They no longer lag."""
+        return replace(self, problem=self.problem.with_equations(residuals, frame), shifted=None)
+
+    def __len__(self) -> int:
+        return self.means + len(self.run_of)
+
+    @property
+    def means(self) -> int:
+        return len(self.kept)
+
+    @cached_property
+    def _runs(self) -> ObservationDesign | None:
+        if not len(rows := self.run_rows):
+            return None
+        problem = self.shifted or self.problem
+        residuals = replace(problem.residuals[rows], line=self.run_number)
+        own = problem.sample_number[rows], self.run_block, problem.gross_errors[rows]
+        return replace(build_design(residuals, problem.frame, problem.samplings, *own), rows=rows)
+
+    @cached_property
+    def run_of(self) -> Integers:
+        """For each observation after the means."""
+        return self._runs.equations.line if self._runs else self.kept[:0]
+
+    @cached_property
+    def _middles(self) -> Integers:
+        """For each run, the mean in its middle."""
+        sizes = np.bincount(self.run_number)
+        return self.at_rows(self.run_rows[np.cumsum(sizes) - sizes // 2 - 1])
+
+    def at_rows(self, rows: Integers) -> Integers:
+        """The mean that each of those rows is in, or else the next."""
+        means = np.searchsorted(self.kept, self.problem.averaged.of_row[rows])
+        return np.minimum(means, self.means - 1)
+
+    @cached_property
+    def nearest(self) -> Integers:
+        """For each row, the nearest mean on its line."""
+        line, after = (
+            self.problem.residuals.line,
+            self.at_rows(np.arange(len(self.problem.residuals))),
+        )
+        return after - ((self.line[after] != line) & (after > 0))
+
+    def mean(self, by_row: Floats) -> Floats:
+        return self.problem.averaged.mean(by_row)[self.kept]
+
+    def with_runs(self, entries: Sparse) -> Sparse:
+        if not len(self.run_of):
+            return entries
+        is_middle = np.zeros(self.means, dtype=bool)
+        is_middle[self._middles] = True
+        chosen = np.flatnonzero(is_middle[entries.row])
+        entry, observation = np.nonzero(entries.row[chosen, None] == self._middles[self.run_of])
+        added = (
+            self.means + observation,
+            entries.column[chosen[entry]],
+            entries.value[chosen[entry]],
+        )
+        row, column, value = map(np.concatenate, zip(entries[:3], added, strict=True))
+        return Sparse(row, column, value, entries.columns)
+
+    def observed(self, by_row: Floats) -> Floats:
+        """At the means and at the runs."""
+        return np.r_[self.mean(by_row), self._runs.mean(by_row) if self._runs else []]
+
+    @cached_property
+    def centres(self) -> Sites:
+        """Of the means and of the runs."""
+        own = self.problem.centres[self.kept]
+        return Sites.joined([own, self._runs.equations.centres]) if self._runs else own
+
+    @cached_property
+    def line(self) -> Integers:
+        return self.problem.averaged.equations.line[self.kept]
+
+    @cached_property
+    def data_set(self) -> Integers:
+        return self.problem.averaged.equations.data_set[self.kept]
+
+    @cached_property
+    def sample_number(self) -> Floats:
+        """The middle of each mean, in sampling steps along its line."""
+        return self.mean(self.problem.sample_number)
+
+    @cached_property
+    def hours(self) -> Floats:
+        return self.problem.averaged.hours[self.kept]
+
+    def of_set(self, number: int) -> Integers:
+        return np.arange(*np.searchsorted(self.data_set, [number, number + 1]))
+
+    def of_line(self, line: int) -> Integers:
+        return np.arange(*np.searchsorted(self.line, [line, line + 1]))
+
+    @cached_property
+    def values(self) -> Floats:
+        return self.observed((self.shifted or self.problem).residuals.values)
+
+    @cached_property
+    def stated(self) -> Floats:
+        """The variances that the data state, with those of gross errors and of the equations."""
+        problem, residuals = self.problem, self.problem.residuals
+        count = np.r_[problem.averaged.count[self.kept], self._runs.count if self._runs else []]
+        stated = self.observed(residuals.sigma**2 + problem.gross_errors**2) / count
+        return stated + self.observed(self.floor[residuals.data_set])
+
+    @cached_property
+    def native(self) -> "_core.fitting.FitData":
+        averaged = (self.shifted or self.problem).averaged
+        data = _fit_data(averaged, averaged.equations.line).some(self.kept)
+        if runs := self._runs:
+            residuals, rows = self.problem.residuals, self.run_rows
+            whole = np.isin(residuals.line, residuals.line[rows])
+            hours = hours_from_middle(residuals.line[whole], residuals.time[whole])
+            by_row = np.zeros(len(residuals))
+            by_row[whole] = hours
+            line = np.rint(runs.mean(residuals.line)).astype(np.int64)
+            data = data.with_runs(_fit_data(replace(runs, hours=runs.mean(by_row)), line))
+        return data.with_values(self.values, self.stated)
+
+
+def _fit_data(design: ObservationDesign, line: Integers) -> "_core.fitting.FitData":
+    zeros = np.zeros(len(design))
+    return _core.fitting.FitData(design.equations.native(), design.averaging(), line, zeros, zeros)
