@@ -78,11 +78,10 @@ void bind_solution(py::module_& module) {
            [](const Collocation& system, Doubles weights, const Execution& execution) {
              return to_numpy(released([&] { return system.multiply(view(weights), execution); }));
            })
-      .def(
-          "precondition",
-          [](const Collocation& system, Doubles values, const Execution& execution) {
-            return to_numpy(released([&] { return system.precondition(view(values), execution); }));
-          });
+      .def("precondition", [](const Collocation& system, Doubles values,
+                              const Execution& execution) {
+        return to_numpy(released([&] { return system.precondition(view(values), execution); }));
+      });
   module.def("predict",
              [](const Spectrum& spectrum, const Sites& sites, Doubles weights, double cell,
                 Index levels, const Sites& targets, const Execution& execution) {

@@ -9,6 +9,7 @@
 #include "fitting/line_spread.hpp"
 #include "fitting/noise_model.hpp"
 #include "fitting/scales.hpp"
+#include "fitting/smoothness.hpp"
 #include "objective.hpp"
 
 namespace aerograv::bindings {
@@ -111,6 +112,9 @@ void bind_lines(py::module_& module) {
       return LineSpread::of(view(x), view(y), view(line), view(values), view(rows), step);
     });
     return py::make_tuple(spread.apart, spread.closest, spread.correlation);
+  });
+  module.def("smooth_block", [](Doubles values, Indices line, Indices tick) {
+    return released([&] { return smooth_block({view(line), view(tick)}, view(values)); });
   });
   module.def("line_means", [](Indices line, Indices tick, Doubles share, Index block,
                               Doubles filter_weights) {

@@ -87,10 +87,7 @@ void bind_banded_signal(py::module_& module) {
              });
            })
       .def("whole_gains", [](const BandedSignal& self, const SignalModel& model, Doubles values) {
-        const Values factors = self.factors(model, copy(values));
-        Values gains = self.whole_factors(factors);
-        for (Index b = 0; b < count(gains); ++b) gains[b] /= factors[b];
-        return to_numpy(std::move(gains));
+        return to_numpy(self.whole_gains(model, copy(values)));
       });
 }
 
@@ -175,6 +172,7 @@ void bind_misfit(py::module_& module) {
                  to_numpy(std::move(sums.level)), to_numpy(std::move(sums.drift)));
            })
       .def("value", &Misfit::value)
+      .def("log_likelihood", &Misfit::log_likelihood)
       .def("scores",
            [](const Misfit& self, const Execution& execution) {
              auto own = released([&] { return self.scores(execution); });

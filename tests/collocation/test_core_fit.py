@@ -39,7 +39,7 @@ def test_the_core_alone_gives_pythons_result(seed, along_track):
     shuffled = flight.sample(frac=1, random_state=0)
     field = core_fit(sites_of(solution, shuffled), shuffled, weights)
     value, std = field.predict(ground.x, ground.y, ground.z, native())
-    # Each draws its own thinned patches, and Python takes one more step of the climb.
+    # Python also lets the noise of single samples vary from run to run.
     assert rms(value - expected[G]) < 0.25 * rms(expected[f"{G}_std"])
     assert np.median(std / expected[f"{G}_std"]) == pytest.approx(1, abs=0.1)
     (noise,) = solution.metadata["noise"].values()

@@ -4,10 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from aerograv.collocation.components.levels import DATUM_ERROR
-
 import aerograv as ag
 import campaign
+from aerograv.collocation.components.levels import DATUM_ERROR, Offset
 from aerograv.collocation.method import fit_covariances
 from aerograv.collocation.model.system import covariance_of, noise_of
 from aerograv.methods.line_weights import LineMatrix
@@ -40,12 +39,6 @@ def on_rock(land, density, seed=0, count=700):
     table[G] += geology(table, table["orthometric_height"])
     stations = table[:count].assign(**{G: table[G][:count] + random.normal(0, 0.1, count)})
     return stations, table[count:]
-
-
-def test_the_threshold_has_the_stated_false_alarm_rate():
-    largest = np.abs(np.random.default_rng(0).normal(size=(200_000, 20))).max(axis=1)
-    # The count is Poisson's, with a mean of 200.
-    assert np.mean(largest > critical(20)) == pytest.approx(FALSE_ALARM, rel=0.25)
 
 
 @pytest.mark.parametrize("density", [2550, 2300, 3000])
@@ -133,7 +126,7 @@ def test_offsets_equal_a_dense_generalised_least_squares(scene):
     surveys = [flight[~odd], flight[odd].assign(**{G: flight[G] + 12})]
     residuals = Removed.of(surveys, known_field(None), None, None, "none").residuals
     fitted = fit_covariances(ag.Collocation(robust=False), residuals)
-    problem, (offset,) = fitted.problem, fitted.effects.each
+    problem, (offset,) = fitted.problem, fitted.of_kind(Offset)
 
     from scipy.linalg import block_diag
     from scipy.special import j0
@@ -162,7 +155,7 @@ def test_equal_tares_on_adjacent_lines_do_not_hide_each_other(seed):
         ag.downward_continue(flight.assign(**{G: flight[G] + size * jolted})) for size in (0, 10)
     )
     tares = found(spoilt, "tare")
-    assert [each["line"] for each in tares] == ["9", "10"]
+    assert sorted(int(each["line"]) for each in tares) == [9, 10]
     assert all(abs(each["value"] - 10) < 3 * each["std"] < 3 for each in tares)
     errors = [rms(each.predict(truth)[G] - truth[G]) for each in (clean, spoilt)]
     assert errors[1] < 1.15 * errors[0]

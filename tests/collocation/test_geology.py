@@ -12,6 +12,7 @@ import aerograv as ag
 from aerograv.collocation.geology.components import Components
 from aerograv.collocation.geology.layer import SourceLayer
 from aerograv.collocation.method import fit_covariances
+from aerograv.collocation.model.band import rise
 from aerograv.collocation.model.system import covariance_of
 from aerograv.pipeline.solution import fitted_model
 from scenes import G, Scene, cartesian, rms
@@ -108,7 +109,9 @@ def test_uniform_sources_have_the_layers_share_of_the_covariance(folded):
     covariance = covariance_of(problem, estimate, problem.centres.diagonal)
     layer = SourceLayer.under(problem, estimate, covariance)
     centres, sites, k = problem.centres, layer.equations.sites, covariance.wavenumber
-    share = np.interp(k, layer.resolution.wavenumber, layer.resolution.share, 0, 0)
+    share = estimate.maps.shares(k).sum(axis=0) * (
+        1 - rise(k * layer.grid.cell, 0.75 * np.pi, np.pi)
+    )
     # A difference, because the layer ends near the data and so lacks its longest wavelengths.
     weights, exact = np.zeros(len(centres)), 0.0
     for step, sign in enumerate((1.0, -1.0)):
@@ -120,7 +123,7 @@ def test_uniform_sources_have_the_layers_share_of_the_covariance(folded):
             exact += weight * layer.equations.observe(terms @ (share * covariance.weight))
     pulled = layer.pulled(weights)
     np.testing.assert_allclose(layer.observed(pulled), exact, atol=0.01 * exact.max())
-    components = Components.of(layer.grid, layer.resolution)
+    components = Components.of(layer.grid, estimate.maps)
     again = components.weighted(pulled, np.ones((2, 8, *pulled.shape)))
     np.testing.assert_allclose(again, pulled, atol=0.01 * pulled.max())
 

@@ -30,8 +30,16 @@ def test_white_and_correlated_noise_bias_and_drift_are_recovered(wide):
     systematic = noisy(exact, ag.Noise(bias=2.0, drift=5.0))
     solution = ag.downward_continue(noisy(systematic, ag.Noise(white=0.5, ar1_std=0.6, ar1=0.7)))
     found = solution.metadata["noise"]["survey"]
-    names = ("white_std", "correlated_std", "correlated_seconds", "bias_std", "drift_std")
-    assert [found[name] for name in names] == pytest.approx([0.5, 0.6, 14, 2, 5], rel=0.3)
+    assert [found["bias_std"], found["drift_std"]] == pytest.approx([2, 5], rel=0.3)
+    # Terms of one time scale can stand in for each other, so it is their sum that is known.
+    lag = 5.0 * np.arange(12)
+    covariance = found["white_std"] ** 2 * (lag == 0)
+    covariance += found["correlated_std"] ** 2 * np.exp(-lag / found["correlated_seconds"])
+    for term in ("smooth", "slow"):
+        covariance += found[f"{term}_std"] ** 2 * np.exp(
+            -((lag / found[f"{term}_seconds"]) ** 2) / 2
+        )
+    np.testing.assert_allclose(covariance, 0.25 * (lag == 0) + 0.36 * 0.7 ** (lag / 5), atol=0.05)
     assert np.std(solution.observations["systematic_error"] - systematic["error"]) < 0.3
     assert (
         np.corrcoef(solution.lines["bias"], systematic.groupby("line")["error"].mean())[0, 1] > 0.98

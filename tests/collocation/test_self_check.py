@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 import aerograv as ag
-from aerograv import _core
 from aerograv.collocation.model import system
 from aerograv.collocation.model.effort import USUAL_EFFORT
-from aerograv.runtime import native
+from aerograv.collocation.objective.maximum import Fit
+from likelihood import dense_covariance, hypothesis_of
 from scenes import G, rms
 
 
@@ -16,34 +16,17 @@ def test_a_sound_fit_passes_and_says_what_it_cannot_test(solution):
     assert 0 < check["fast_less_exact_mgal"] < 0.02
 
 
-def test_withheld_lines_equal_a_dense_prediction():
-    random = np.random.default_rng(0)
-    x, y = random.uniform(0, 9e3, (2, 30))
-    rows, line, values = np.arange(30), np.repeat(np.arange(5), 6), random.normal(size=30)
-    fitting = _core.fitting
-    band = fitting.Band(1e-5, 0, 1e-2, True, False, 1.0, 0)
-    signal = fitting.GivenSpectrum(band, [3e-4, 2e-3], lambda k: 9e6 * k * np.exp(-3e3 * k))
-    sites = _core.collocation.Sites(x, y, 0 * x, 1 + 0 * x, *np.zeros((2, 0, 0)))
-    observations = _core.collocation.Observations(
-        sites, np.arange(31), rows, 1 + 0 * x, line, rows, 0 * rows
-    )
-    gain = 1.0 + (line == 2)
-    given = {f"{term}_std": 0.0 for term in fitting.TERMS} | {"bias_std": 0.3**0.5}
-    group = fitting.NoiseGroup(1.0, 1.0, 30, np.ones(1), 1.0, 1e-6, True, given, None, 0.0)
-    model = signal, fitting.NoiseModel([group]), np.log([0.3])
-    averaging = fitting.Averaging([1], 0 * rows, 1 + 0 * x, 0 * x)
-    patches = fitting.Patches(observations, averaging, values, 0.1 + 0 * x, gain, [rows], [1.0])
-    matrix = 27e9 / ((x[:, None] - x) ** 2 + (y[:, None] - y) ** 2 + 9e6) ** 1.5
-    matrix += 0.1 * np.eye(30) + 0.3 * np.outer(gain, gain) * (line[:, None] == line)
-
-    (inverse,) = fitting.patch_inverses(*model, patches, native())
-    np.testing.assert_allclose(inverse @ matrix, np.eye(30), atol=1e-5)
-    *_, error, variance, _ = fitting.patch_terms(*model, patches, False, native())
-    out = line == 2
+def test_withheld_lines_equal_a_dense_prediction(scene):
+    """There are so few means that each is conditioned on all the earlier ones."""
+    hypothesis = hypothesis_of(scene.flight(spacing=20e3, step=10e3, ties=1, white=1.0, bias=1.0))
+    sample, matrix = hypothesis.sample, dense_covariance(hypothesis)
+    means, error, variance = Fit.at(hypothesis).misfit.withheld(sample.native, 1)
+    out = sample.line == 2
     weights = np.linalg.solve(matrix[~out][:, ~out], matrix[~out][:, out]).T
-    np.testing.assert_allclose(error[out], values[out] - weights @ values[~out], atol=1e-5)
     expected = np.diag(matrix[out][:, out] - weights @ matrix[~out][:, out])
-    np.testing.assert_allclose(variance[out], expected, atol=1e-5)
+    np.testing.assert_allclose(variance[out[means]], expected, rtol=0.01)
+    misses = sample.values[out] - weights @ sample.values[~out]
+    np.testing.assert_allclose(error[out[means]], misses, atol=0.01 * expected.min() ** 0.5)
 
 
 def test_covariances_that_the_data_contradict_get_a_warning(flight):

@@ -137,4 +137,39 @@ Values BandedSignal::whole_factors(const Values& factors) const {
   return whole;
 }
 
+Values BandedSignal::whole_gains(const SignalModel& model, const Values& values) const {
+  const Values own = factors(model, values);
+  Values gains = whole_factors(own);
+  for (Index b = 0; b < count(gains); ++b) gains[b] /= own[b];
+  return gains;
+}
+
+void BandedSignal::add_prior(const SignalModel& model, const Values& values,
+                             LogDensity& prior) const {
+  if (!sectors_) return model.add_prior(values, prior);
+  constexpr double kNudge = 1e-5;
+  const Index size = count(model.parameters());
+  const auto whole = [&](Index p, double nudge) {
+    Values own(values.begin(), values.begin() + size);
+    own[p] += nudge;
+    return model.amplified(own, whole_gains(model, own));
+  };
+  if (size == 0) return;
+  LogDensity of_whole(size);
+  model.add_prior(whole(0, 0), of_whole);
+  Matrix jacobian(size, size);
+  for (Index p = 0; p < size; ++p) {
+    const Values more = whole(p, kNudge), less = whole(p, -kNudge);
+    jacobian.col(p) = (as_vector(more) - as_vector(less)) / (2 * kNudge);
+  }
+  const Vector gradient = jacobian.transpose() * as_vector(of_whole.gradient);
+  const Matrix curvature =
+      jacobian.transpose() * Matrix::Map(of_whole.curvature.data(), size, size) * jacobian;
+  prior.value += of_whole.value;
+  for (Index p = 0; p < size; ++p) {
+    prior.gradient[p] += gradient[p];
+    for (Index q = 0; q < size; ++q) prior.curvature_at(p, q) += curvature(p, q);
+  }
+}
+
 }  // namespace aerograv

@@ -40,10 +40,14 @@ class BandedSignal {
   SignalWeights weights(const Values& factors) const;
   /// The derivative of the logarithm of the sectors' weight by that of each factor.
   Values sector_slopes(const Values& factors) const;
-  /// The factor of each band with its part of the sectors, where the geology is the usual one.
-  Values whole_factors(const Values& factors) const;
+  /// The spectrum at each band with its part of the sectors, over the model's own.
+  Values whole_gains(const SignalModel& model, const Values& values) const;
+  /// Adds the model's prior of that whole spectrum. The model's own is only a small part of it
+  /// where there are sectors.
+  void add_prior(const SignalModel& model, const Values& values, LogDensity& prior) const;
 
  private:
+  Values whole_factors(const Values& factors) const;
   double sector_factor(const Values& factors) const;
   void observe_bands(const Observations& observations, const Execution& execution);
   void observe_sectors(const Observations& observations, const Execution& execution);

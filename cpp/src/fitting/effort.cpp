@@ -12,7 +12,9 @@ Effort::Effort(double tolerance) : slack(tolerance / FitSettings().tolerance) {
   require(tolerance >= 5e-4 && tolerance <= 0.1, "the tolerance must be from 0.0005 to 0.1");
   // Means over 0.8 flight heights lose some percent against the samples.
   averaged = tolerance >= 0.02;
-  gridding_error = residual = 1e-4 * slack;
+  gridding_error = 1e-4 * slack;
+  // One step more or less then moves no value by a hundredth of its error bar.
+  residual = 3e-5 * slack;
   // Fewer neighbours overrate the error, and the time goes with their square.
   neighbours = std::lround(256 / std::cbrt(slack));
 }

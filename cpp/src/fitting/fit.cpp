@@ -7,6 +7,7 @@
 #include "fitting/maximum.hpp"
 #include "fitting/sampled_lines.hpp"
 #include "fitting/scales.hpp"
+#include "fitting/smoothness.hpp"
 #include "fitting/withheld.hpp"
 #include "numerics/sequences.hpp"
 #include "parallel.hpp"
@@ -18,12 +19,6 @@ namespace aerograv {
 namespace {
 
 constexpr double kEarthRadius = 6371e3;
-
-// With no value counted beyond five times the size that 95 % of them stay within.
-double robust_mean_square(Values values) {
-  values = mapped(std::move(values), [](double each) { return std::abs(each); });
-  return as_vector(values).array().min(5 * quantile(values, 0.95)).square().mean();
-}
 
 // The mean square of the differences between consecutive means.
 double roughness_of(const FitData& means) {
@@ -68,7 +63,7 @@ Execution rising(const Execution& execution) {
 struct FittedField::Implementation {
   Implementation(const SampledLines& lines, const FitSettings& settings, const Execution& execution)
       : effort(settings.tolerance), means(lines.means(lines.fitted_block())) {
-    const Index block = std::max(lines.solved_block(), effort.averaged ? lines.fitted_block() : 1);
+    const Index block = std::max(lines.solved_block(), effort.averaged ? lines.quick_block() : 1);
     const FitData solved = block == lines.fitted_block() ? means : lines.means(block);
     box = Box::around(solved.observations.sites);
     const double variance = std::max(robust_mean_square(means.values), 1e-8);

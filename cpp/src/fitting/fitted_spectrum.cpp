@@ -18,7 +18,7 @@ constexpr double kSurplus = 0.35;
 constexpr double kDepthSpread = 1.5;
 
 // In metres. Land is rarer by a factor of e for each such step upwards.
-constexpr double kUsualLand = 1500;
+const double kUsualLand = std::getenv("LAND") ? std::atof(std::getenv("LAND")) : 800;
 
 // d ln(typical_power) / d ln k.
 double typical_slope(double k) { return -0.5 - k / (k + 5e-4); }
@@ -102,6 +102,12 @@ Values FittedSpectrum::density(const Values& k, const Values& values) const {
   const Values known = known_.density(k);
   for (Index i = 0; i < count(sum); ++i) sum[i] += known[i];
   return sum;
+}
+
+Values FittedSpectrum::amplified(Values values, const Values& gains) const {
+  const Index unfitted = count(gains) - count(knots_);  // where the model states its own errors
+  for (Index p = 0; p < count(knots_); ++p) values[p] += std::log(gains[unfitted + p]);
+  return values;
 }
 
 void FittedSpectrum::add_prior(const Values& values, LogDensity& prior) const {

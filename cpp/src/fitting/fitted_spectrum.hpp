@@ -38,6 +38,7 @@ class FittedSpectrum : public SignalModel {
 
   Values density(const Values& k, const Values& values) const override;
   void add_prior(const Values& values, LogDensity& prior) const override;
+  Values amplified(Values values, const Values& gains) const override;
   Values breaks() const override;
 
  private:

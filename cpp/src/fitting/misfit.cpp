@@ -60,6 +60,8 @@ Misfit::~Misfit() = default;
 
 double Misfit::value() const { return implementation_->value; }
 
+double Misfit::log_likelihood() const { return implementation_->innovations.log_likelihood(); }
+
 Values Misfit::effects() const {
   const Vector& effects = implementation_->innovations.effects();
   return {effects.begin(), effects.end()};

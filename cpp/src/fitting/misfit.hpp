@@ -14,8 +14,9 @@ class Misfit {
   Misfit(const Objective& objective, const Values& values, const Execution& execution);
   ~Misfit();
 
-  /// The objective.
+  /// The objective, and its part without the priors.
   double value() const;
+  double log_likelihood() const;
   /// The posterior means and variances of the effects.
   Values effects() const;
   Values effect_variances() const;

@@ -130,7 +130,7 @@ LogDensity Objective::global_prior(const Values& values) const {
     const Parameter& own = parameters_[p];
     prior.add_normal(p, values[p] - own.centre, 1 / (own.spread * own.spread));
   }
-  signal_.add_prior(values, prior);
+  banded_.add_prior(signal_, values, prior);
   return prior;
 }
 

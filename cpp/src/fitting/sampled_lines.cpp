@@ -5,8 +5,8 @@
 
 #include "collocation/local.hpp"
 #include "fitting/line_means.hpp"
-#include "fitting/line_spread.hpp"
 #include "fitting/scales.hpp"
+#include "fitting/smoothness.hpp"
 #include "numerics/dense.hpp"
 #include "numerics/sequences.hpp"
 #include "parallel.hpp"
@@ -101,7 +101,12 @@ SampledLines::SampledLines(const FlightLines& lines) : filter_(normalised_filter
   require(longest_ >= 4 && !lengths.empty(), "the flight lines need four samples or more");
   speed_ = quantile(lengths, 0.5) / step_;
   require(speed_ > 0, "the positions must advance along the flight lines");
-  clearance_ = std::max(quantile(sites_.z, 0.05), kLeastClearance);
+  spread_ =
+      LineSpread::of(sites_.x, sites_.y, line_, values_, counting(count(line_)), speed_ * step_);
+  smooth_length_ = speed_ * step_ * static_cast<double>(smooth_block({line_, tick_}, values_));
+  height_ = std::max(quantile(sites_.z, 0.05), kLeastClearance);
+  // A filter makes values smooth too, but only along the lines.
+  clearance_ = std::max(height_, std::min(smooth_length_, spread_.apart));
   if (filter_.size() > 1) filter_length_ = half_gain_period(filter_) * step_ * speed_;
 }
 
@@ -111,7 +116,11 @@ Index SampledLines::samples_in(double metres) const {
 }
 
 Index SampledLines::fitted_block() const {
-  return samples_in(fitted_mean_length(clearance_, filter_length_));
+  return samples_in(std::max(fitted_mean_length(clearance_, filter_length_), smooth_length_));
+}
+
+Index SampledLines::quick_block() const {
+  return samples_in(fitted_mean_length(height_, filter_length_));
 }
 
 Index SampledLines::solved_block() const {
@@ -177,9 +186,7 @@ FitData SampledLines::runs(Index block) const {
 }
 
 NoiseGroup SampledLines::noise_group(double variance) const {
-  const LineSpread spread =
-      LineSpread::of(sites_.x, sites_.y, line_, values_, counting(count(line_)), speed_ * step_);
-  return {step_, speed_, longest_, filter_, 1, variance, spread.lines_meet(clearance_)};
+  return {step_, speed_, longest_, filter_, 1, variance, spread_.lines_meet(clearance_)};
 }
 
 }  // namespace aerograv

@@ -2,6 +2,7 @@
 
 #include "aerograv/fit.hpp"
 #include "fitting/fit_data.hpp"
+#include "fitting/line_spread.hpp"
 
 namespace aerograv {
 
@@ -11,11 +12,14 @@ class SampledLines {
   /// Throws std::invalid_argument unless the lines can be fitted.
   explicit SampledLines(const FlightLines& lines);
 
-  /// Metres from the ground up to the low flights: the scale of the finest detail in the data.
+  /// The scale of the finest detail in the data: metres from the ground up to the low flights, or
+  /// further if their values are that smooth.
   double clearance() const { return clearance_; }
   /// Samples in a mean that keeps nearly all the information, and in one that is to be solved.
   Index fitted_block() const;
   Index solved_block() const;
+  /// The same for a quick look, from the flight height alone.
+  Index quick_block() const;
 
   /// Means of so many samples; and short runs of those, each as a line of its own.
   FitData means(Index block) const;
@@ -28,7 +32,10 @@ class SampledLines {
   Sites sites_;
   std::vector<Index> line_, tick_;
   Values hours_, values_, filter_;
-  double step_, speed_, clearance_;
+  double step_, speed_, clearance_, height_;
+  /// The length, in m, over which the values are smooth.
+  double smooth_length_;
+  LineSpread spread_;
   /// The wavelength, in m, that the filter halves; 0 without one.
   double filter_length_ = 0;
   Index longest_ = 1;

@@ -22,7 +22,7 @@ constexpr double kInterpolationVariance = 1e-4;
 /// The same for filtered data. No filter is known exactly, and one site to a mean folds short waves
 /// into its stop band. Without this the likelihood would be ruled by that band, which the solution
 /// does not use.
-constexpr double kStopBandVariance = 3e-3;
+constexpr double kStopBandVariance = 1e-3;
 /// Observations at which the two solvers take about as long. They agree to the gridding's error.
 constexpr int kLargestDense = 2000;
 /// The iterations stop with an error at twenty times their usual number.

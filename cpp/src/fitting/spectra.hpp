@@ -31,6 +31,9 @@ class SignalModel {
   virtual Values density(const Values& k, const Values& values) const = 0;
   /// Adds whatever ties the parameters together.
   virtual void add_prior(const Values&, LogDensity&) const {}
+  /// The values whose density is larger by those gains at the band's knots, as far as the prior is
+  /// concerned.
+  virtual Values amplified(Values values, const Values&) const { return values; }
   /// Wavenumbers between which the density is smooth.
   virtual Values breaks() const;
 

@@ -26,6 +26,7 @@ from .model.known_errors import KnownErrors
 from .model.model_errors import ModelErrors
 from .model.noise_model import ALL_TERMS, NoiseModel
 from .model.problem import Problem, Sampled
+from .model.scale import ScaleMap
 from .model.spectra import FittedSpectrum, SignalModel
 from .solve.solving import finished_field
 
@@ -192,6 +193,8 @@ class Collocation(Method):
         values = pilot.values_for(problem, signal, noise) if pilot else None
         outcome = most_probable(problem, signal, noise, self.average, scope, values)
         fitted = Fitted.of(outcome)
+        if not self.local_scale:
+            fitted = replace(fitted, estimate=replace(fitted.estimate, scale=ScaleMap()))
         return replace(fitted, findings=(*fitted.findings, *findings), local_scale=self.local_scale)
 
     def _sampled(self, residuals: Residuals) -> Sampled:

@@ -4,7 +4,7 @@ The sources lie on a grid on the base. A body adds variance to those under a Gau
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import ClassVar, NamedTuple, Self
 from weakref import WeakKeyDictionary
 
@@ -32,6 +32,9 @@ _CONTRASTS = np.geomspace(2, 2000, 11)
 _SHARES = np.geomspace(1e-4, 0.3, 30)
 # In cells, the reach of a source's field; and the most sources that one conditional density sees.
 _REACH, _MOST_SOURCES = 4.0, 96
+# A source's field is cut off at its reach. In precise data that edge would pass for a body, so the
+# scan adds white noise of this share of the squared change from one mean to the next.
+_CUT_OFF = 3e-3
 # A body with lower odds is left out. The logarithm of its variance has a prior of that width.
 _LEAST_ODDS, _SPREAD = 0.15, 2.5
 # Once the terrain is removed, no body has more than this many times the power of usual geology.
@@ -134,7 +137,11 @@ class _Windows(NamedTuple):
     most: Floats
 
     @classmethod
-    def of(cls, fit: Fit, grid: BodyGrid) -> Self:
+    def of(cls, fit: Fit, grid: BodyGrid, with_floor: bool = False) -> Self:
+        sample = fit.sample
+        floor = np.maximum(sample.floor, _CUT_OFF * sample.problem.roughnesses)
+        if with_floor:
+            fit = Fit.at(replace(fit.hypothesis, sample=replace(sample, floor=floor)))
         responses = grid.responses(fit.hypothesis, slice(None), len(grid.nodes), False)
         score, information = fit.misfit.source_scores(responses, native())
         windows = grid.windows(grid.nodes)
@@ -172,12 +179,13 @@ def rival_odds(fit: Fit, means: Integers) -> Floats:
 
 
 def bodies(fit: Fit) -> Iterator[Change]:
-    """All at once. The share of the windows that hold one is estimated with them."""
-    if fit.hypothesis.of_kind(Bodies):
+    """All at once. The share of the windows that hold one is estimated with them. A field that ends
+    at some degree has none."""
+    if fit.hypothesis.of_kind(Bodies) or fit.hypothesis.signal.band.known_top:
         return
     hypothesis = zoned(fit)
     grid = BodyGrid.around(hypothesis, fit.sample.centres, 2.9)
-    windows = _Windows.of(fit, grid)
+    windows = _Windows.of(fit, grid, True)
     factors, peaks, taken = windows.bayes_factors, [], set()
     for node in np.argsort(-factors, kind="stable")[: np.count_nonzero(factors > 0)]:
         if grid.nodes[node] not in taken:

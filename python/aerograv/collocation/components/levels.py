@@ -51,9 +51,9 @@ class Level(Component):
 
 
 class DatumError(Level):
-    """The small error that a survey's level has as often as not."""
+    """A small error of a survey's level, which the data can seldom tell from the model's."""
 
-    expected = 1.0
+    expected = 0.1
 
 
 class Offset(Level):

@@ -1,7 +1,7 @@
 """Periodic errors along the lines."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import ClassVar
 
@@ -9,15 +9,24 @@ import numpy as np
 
 from ...data.arrays import Floats, Integers
 from ...data.tracks import line_slices
-from ..objective.component import Component
+from ..model.noise_model import NoiseModel
+from ..objective.component import Component, fitted_std
 from ..objective.driver import Change
 from ..objective.hypothesis import Hypothesis
 from ..objective.maximum import Fit
+from ..objective.sample import Sample, Sparse
+
+_ASPECTS = "std", "seconds", "cycles"
+# Over which a steady phase would fade: far more than any line holds.
+_STEADY_CYCLES = 1e3
+# The time goes with the cube of the number of lines that have effects.
+_MOST_LINES = 300
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Period(Component):
-    """A periodic term in a data set's noise."""
+    """A periodic term in a data set's noise. The part that keeps its phase along a whole line is
+    two effects for each line, since no neighbourhood could tell that from the signal."""
 
     expected: ClassVar[float | None] = 0.03
 
@@ -27,6 +36,30 @@ class Period(Component):
     @property
     def key(self) -> tuple[object, ...]:
         return "Period", self.data_set
+
+    def columns(self, sample: Sample) -> list[Sparse]:
+        if not len(self.parameters):
+            return []
+        own, sampling = sample.of_set(self.data_set), sample.problem.samplings[self.data_set]
+        radians, weights = 2 * np.pi * sampling.step / self.seconds, sampling.filter_weights
+        gain = weights @ np.cos(radians * (np.arange(len(weights)) - len(weights) // 2))
+        lines, line = np.unique(sample.line[own], return_inverse=True)
+        phase = radians * sample.problem.sample_number
+        waves = (gain * sample.mean(wave(phase))[own] for wave in (np.cos, np.sin))
+        return [Sparse.beside([Sparse(own, line, each, len(lines)) for each in waves])]
+
+    def gain(self, fit: Fit) -> float:
+        return np.inf
+
+    def in_noise(self, noise: NoiseModel, values: Floats) -> Floats:
+        """The noise's values with both parts in its one term, as the solver takes them."""
+        rows = [noise.keys.index((self.data_set, "periodic", each)) for each in _ASPECTS]
+        values, steady = values.copy(), np.exp(self.values).sum()
+        fading = np.exp(values[rows[0]])
+        share = steady / (steady + fading)
+        values[rows[0]] = np.log(steady + fading)
+        values[rows[1:]] += share * (np.log([self.seconds, _STEADY_CYCLES]) - values[rows[1:]])
+        return values
 
     def placed(self, hypothesis: Hypothesis) -> Hypothesis:
         periods = {each.data_set: each.seconds for each in hypothesis.of_kind(Period)}
@@ -41,6 +74,9 @@ def periods(fit: Fit) -> Iterator[Change]:
         step = block * sample.problem.samplings[number].step
         if seconds := _strongest_period(fit.weights[own], sample.line[own], cell, step):
             period = Period(data_set=number, seconds=seconds, cost=float(np.log(cell.max())))
+            if sample.line[own[-1]] - sample.line[own[0]] < _MOST_LINES:
+                size = float(np.sqrt(sample.problem.variances[number]))
+                period = replace(period, parameters=fitted_std(0.1 * size, 1e-4 * size, 10 * size))
             yield Change(
                 (period.key, round(np.log(seconds), 1)),
                 np.inf,

@@ -10,6 +10,7 @@ from ...data.findings import Finding
 from ..components.density import Density
 from ..components.levels import Level, Offset, wrong_levels
 from ..components.varying_density import VaryingDensity
+from ..faults.periods import Period
 from ..model.estimate import Estimate
 from ..model.problem import VISIBLE_DECAY, Problem
 from ..model.spectra import CutSpectrum
@@ -146,9 +147,10 @@ def _estimate(fit: Fit, corrections: Corrections, doubts: list[Floats]) -> tuple
         top = max(VISIBLE_DECAY / problem.clearance, 2 * signal.band.reference)
         if top < signal.band.top:
             signal = CutSpectrum(replace(signal.band, top=top), signal)
-    plain = Estimate.plain(
-        problem, signal, hypothesis.noise, np.r_[values, hypothesis.noise_values]
-    )
+    of_noise = hypothesis.noise_values
+    for each in hypothesis.of_kind(Period):
+        of_noise = each.in_noise(hypothesis.noise, of_noise)
+    plain = Estimate.plain(problem, signal, hypothesis.noise, np.r_[values, of_noise])
     return problem, replace(
         plain,
         explained=corrections.instrument + corrections.earth(problem.residuals),

@@ -67,7 +67,7 @@ def most_probable(
             )
             for each in absent
         )
-        return sorted(changes, key=lambda each: -each.promise)
+        return _ranked(*changes)
 
     def ground_and_faults(fit: Fit) -> Iterator[Change]:
         """Rough ground comes first, or it would seem full of faults. Bodies wait for the clear
@@ -80,15 +80,15 @@ def most_probable(
         ground = [] if begun else list(layers(fit))
         if ground and ground[0].promise > _ROUGH * len(fit.sample):
             yield ground[0]
-        changes = list(faults(fit)) if scope.faults else []
-        least = max([DOUBT, *(each.promise for each in ground)])
-        yield from (each for each in changes if each.promise > least)
-        if scope.geology:
-            ground = [*(layers(fit) if begun else ground), *bodies(fit)]
-        yield from sorted(
-            [*ground, *(each for each in changes if each.promise <= least)],
-            key=lambda each: -each.promise,
-        )
+        changes = list(faults(fit)) if scope.faults or scope.geology else []
+        clear = [each for each in changes if each.promise > DOUBT]
+        if scope.faults and clear:
+            yield from _ranked(*clear, *ground)
+        if scope.geology and begun:
+            ground = list(layers(fit))
+        if scope.geology and (scope.faults or not clear):  # they would mimic what stays in the data
+            ground += bodies(fit)
+        yield from _ranked(*ground, *(e for e in changes if scope.faults and e.promise <= DOUBT))
 
     stages: list[list[Search]] = [
         [additions, removals],
@@ -100,6 +100,10 @@ def most_probable(
         [additions, removals],
     ]
     return best_fit(start, stages)
+
+
+def _ranked(*changes: Change) -> list[Change]:
+    return sorted(changes, key=lambda each: -each.promise)
 
 
 def removals(fit: Fit) -> Iterator[Change]:

@@ -30,6 +30,8 @@ from .pilot import pilot_hypothesis
 _STEP, _WRONG = 1.08, 1.25
 # The logarithm of the number of filters that the data tell apart.
 _DISTINCT = 3.5
+# The standard deviation of the logarithm of a width that the single samples suggest.
+_SUGGESTED_TO = 0.07
 # Values with more white noise, as a share of the usual, have been through no filter.
 _MOST_WHITE = 0.3
 
@@ -135,6 +137,7 @@ def _likeliest(
         cost=_DISTINCT,
     )
     tried = set[Filter]()
+    widths_suggested = {each.shape: each.seconds for each in reversed(suggested)}
 
     def others(fit: Fit) -> Iterator[Change]:
         held = fit.hypothesis.of_kind(AlongTrack)
@@ -146,7 +149,8 @@ def _likeliest(
                 not any(each.is_like(one) for one in tried)
                 and each.half_gain_period(sampling.step) > 3 * sampling.step
             ):
-                new = replace(blank, filter=each)
+                away = np.log(each.seconds / widths_suggested[each.shape]) / _SUGGESTED_TO
+                new = replace(blank, filter=each, cost=_DISTINCT + away**2 / 2)
                 tried.add(each)
                 yield Change(
                     each,

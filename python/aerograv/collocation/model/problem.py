@@ -21,7 +21,6 @@ from .gross_errors import gross_errors
 from .line_spread import LineSpread
 from .model_errors import ModelErrors
 from .observation_design import Equations, ObservationDesign, Sampling, build_design, samplings_of
-from .smoothness import smooth_block
 
 # See scales.hpp.
 VISIBLE_DECAY, MOST_RADIANS = _core.fitting.VISIBLE_DECAY, _core.fitting.MOST_RADIANS
@@ -95,10 +94,12 @@ class Sampled:
         frame = Frame(plane, _low_ground(residuals, plane) if base is None else base, model_errors)
         width, degree = np.hypot(np.ptp(x), np.ptp(y)) / np.sqrt(2), residuals.reference_degree
         spans_model = bool(degree > 0 and frame.wavenumber(degree) * width > 2 * np.pi)
-        columns = values, residuals.line, sample_number
         smooth = [
-            each.metres * smooth_block(*(column[residuals.rows_of(number)] for column in columns))
-            for number, each in enumerate(samplings)
+            each.metres
+            * _core.fitting.smooth_block(values[rows], residuals.line[rows], sample_number[rows])
+            for rows, each in zip(
+                map(residuals.rows_of, range(len(samplings))), samplings, strict=True
+            )
         ]
         levels = np.bincount(data_set, values) / np.bincount(data_set) * offsets
         scales = (
@@ -277,7 +278,7 @@ class Problem(Sampled):
     ) -> tuple[int, ...]:
         """What is solved: every sample, unless a filter, ``average`` metres or a loose tolerance
         merge them."""
-        at_least = at_least or (self.averaged.block if self.effort.averaged else None)
+        at_least = at_least or (self._quick_block if self.effort.averaged else None)
         return tuple(
             max(
                 _filter_block(self.residuals, number, sampling, self.clearance),
@@ -286,6 +287,12 @@ class Problem(Sampled):
             )
             for number, sampling in enumerate(self.samplings)
         )
+
+    @property
+    def _quick_block(self) -> tuple[int, ...]:
+        """From the flight height alone. Values that are smooth on the whole may hide a body."""
+        height = min(self.clearance, max(float(np.percentile(self.centres.z, 5)), _LEAST_CLEARANCE))
+        return replace(self, smooth_lengths=0 * self.smooth_lengths).blocks(height)
 
     @property
     def widest_solution(self) -> float:

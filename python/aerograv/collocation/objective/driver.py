@@ -124,7 +124,11 @@ class _Driver:
     def improve(self, searches: Sequence[Search]) -> bool:
         """The best of the changes is kept. None is tried that promises less than one has gained."""
         self.doubts, start, best = [], self.fit, self.fit
+        seen = set()
         for change in merge(*(each(start) for each in searches), key=lambda each: -each.promise):
+            if change.key in seen:
+                continue
+            seen.add(change.key)
             if best is not start and change.promise <= best.objective - start.objective:
                 break
             promise, gain = self._lost.get(change.key, (-np.inf, -np.inf))
