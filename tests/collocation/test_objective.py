@@ -13,6 +13,7 @@ from aerograv.collocation.fit import estimation
 from aerograv.collocation.objective.driver import best_fit
 from aerograv.data.filters import Filter
 from aerograv.data.points import Points
+from aerograv.data.tracks import number_untimed_samples
 from aerograv.pipeline.solution import fitted_model
 from scenes import G, Scene, rms
 
@@ -131,6 +132,16 @@ def test_a_gap_brings_no_fault(first):
     flight[G] = Filter.given("gaussian:12").applied(*columns)[:, 0]
     gap = flight.index[flight["line"] == 4][first : first + 10]
     assert not ag.downward_continue(flight.drop(gap), filter="gaussian:12").metadata["findings"]
+
+
+def test_untimed_lines_at_different_speeds_count_one_step_to_a_sample():
+    steps = np.repeat([8.0, 10.0, 12.5], 40)
+    steps[50] *= 3
+    line = np.repeat(np.arange(3), 40)
+    numbers = number_untimed_samples(line, np.cumsum(steps), 10.0)
+    np.testing.assert_array_equal(
+        numbers, np.tile(np.arange(40), 3) + 2 * (line == 1) * (np.arange(120) >= 50)
+    )
 
 
 def test_a_constant_changes_nothing_else(scene, flight, solution):

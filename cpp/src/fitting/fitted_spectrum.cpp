@@ -17,8 +17,8 @@ constexpr double kSurplus = 0.35;
 // That of the logarithm of the sources' depth, about the clearance that the sampling suggests.
 constexpr double kDepthSpread = 1.5;
 
-// In metres. Land is rarer by a factor of e for each such step upwards.
-const double kUsualLand = std::getenv("LAND") ? std::atof(std::getenv("LAND")) : 800;
+// In metres, the mean height of the land. It is rarer by a factor of e for each such step upwards.
+constexpr double kUsualLand = 800;
 
 // d ln(typical_power) / d ln k.
 double typical_slope(double k) { return -0.5 - k / (k + 5e-4); }

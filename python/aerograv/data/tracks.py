@@ -271,6 +271,17 @@ def number_samples(line: Integers, time: Floats, step: float | Floats) -> Intege
     return np.rint((time - time[first]) / step).astype(np.int64)
 
 
+def number_untimed_samples(line: Integers, time: Floats, step: float) -> Integers:
+    """The same where ``time`` stands for a distance. The ground speed differs from line to line, so
+    a line whose own step is near the usual one is counted in that."""
+    numbers = number_samples(line, time, step)
+    for rows in line_slices(line) if len(line) > 4 * (line[-1] - line[0] + 1) else ():
+        steps = np.diff(time[rows])
+        if len(steps) and abs((own := np.median(steps)) / step - 1) < 0.4:
+            numbers[rows] = np.r_[0, np.cumsum(np.rint(steps / own))]
+    return numbers
+
+
 def median_speed(
     points: Points, line: Integers, sample_number: Integers, step: float, default: float
 ) -> float:

@@ -30,6 +30,8 @@ _FREEDOM, _AREA = 2.5, 2 * np.pi
 _CONTRASTS = np.geomspace(2, 2000, 11)
 # Trial shares of the windows that hold a body.
 _SHARES = np.geomspace(1e-4, 0.3, 30)
+# A misfit under more of them than this is not that of compact bodies.
+_MOST_SHARE = 0.15
 # In cells, the reach of a source's field; and the most sources that one conditional density sees.
 _REACH, _MOST_SOURCES = 4.0, 96
 # A source's field is cut off at its reach. In precise data that edge would pass for a body, so the
@@ -197,7 +199,8 @@ def bodies(fit: Fit) -> Iterator[Change]:
     evidence = np.logaddexp(np.log1p(-_SHARES), np.log(_SHARES) + factors[chosen, None]).sum(axis=0)
     evidence += empty * np.log1p(-0.75 * _SHARES) - 1
     chosen = chosen[factors[chosen] + np.log(_SHARES[evidence.argmax()] / _LEAST_ODDS) > 0]
-    if (promise := float(evidence.max())) > 0 and len(chosen):
+    rare = _SHARES[evidence.argmax()] < _MOST_SHARE
+    if (promise := float(evidence.max())) > 0 and len(chosen) and rare:
         usual = np.log(_FREEDOM / windows.information[chosen])
         start = usual + np.log(windows.ratio[chosen] - 1)
         most = np.minimum(start + 10, np.log(grid.most))

@@ -103,7 +103,7 @@ def verdict(fitted: Fitted, probed: Probed) -> dict[str, Any]:
             "large as predicted, so the error bars are too small: the covariance model does not "
             "fit the noise or the signal"
         )
-    height = problem.clearance + problem.frame.base - problem.low_ground
+    height = problem.flight_clearance + problem.frame.base - problem.low_ground
     least = _core.fitting.least_independent_values(
         len(problem.averaged), problem.centres.diagonal, height
     )

@@ -15,6 +15,7 @@ import numpy as np
 
 from ...data.filters import Filter
 from ...data.findings import Finding
+from ...data.tracks import NOMINAL_SPEED
 from ...errors import warn
 from ...interface.residuals import Residuals
 from ...lines.filter_shape import TrackSpectrum, suggested_shapes
@@ -31,7 +32,7 @@ _STEP, _WRONG = 1.08, 1.25
 # The logarithm of the number of filters that the data tell apart.
 _DISTINCT = 3.5
 # The standard deviation of the logarithm of a width that the single samples suggest.
-_SUGGESTED_TO = 0.07
+_SUGGESTED_TO = 0.04
 # Values with more white noise, as a share of the usual, have been through no filter.
 _MOST_WHITE = 0.3
 
@@ -72,6 +73,8 @@ def with_filters(
             continue
         along_track, std = found.filter, found.filter.seconds * np.log(_STEP) / 2
         shown = f"{along_track} (± {std:.2g} s)"
+        if not residuals.data_sets[numbers[0]].timed:
+            shown += f" for a speed of {NOMINAL_SPEED:.0f} m/s"
         kind, text = (
             "filter",
             f"the along-track filter is estimated as {shown}, and the fit allows for it",
@@ -103,7 +106,7 @@ def with_filters(
 def _files(residuals: Residuals) -> list[list[int]]:
     files: dict[int, list[int]] = {}
     for number, each in enumerate(residuals.data_sets):
-        if each.timed and not each.ground:
+        if not each.ground:
             files.setdefault(-1 - number if each.table is None else each.table, []).append(number)
     return list(files.values())
 
@@ -111,7 +114,8 @@ def _files(residuals: Residuals) -> list[list[int]]:
 def _likeliest(
     sampled: Sampled, numbers: list[int], noise_model: Callable[[Problem], NoiseModel]
 ) -> AlongTrack | None:
-    if not (suggested := _suggested(sampled, numbers, noise_model)):
+    suggested, spread = _suggested(sampled, numbers, noise_model)
+    if not suggested:
         return None
     residuals, sampling = sampled.residuals, sampled.samplings[numbers[0]]
     sets = [
@@ -149,7 +153,7 @@ def _likeliest(
                 not any(each.is_like(one) for one in tried)
                 and each.half_gain_period(sampling.step) > 3 * sampling.step
             ):
-                away = np.log(each.seconds / widths_suggested[each.shape]) / _SUGGESTED_TO
+                away = np.log(each.seconds / widths_suggested[each.shape]) / spread
                 new = replace(blank, filter=each, cost=_DISTINCT + away**2 / 2)
                 tried.add(each)
                 yield Change(
@@ -182,10 +186,11 @@ def _for_trials(
 
 def _suggested(
     sampled: Sampled, numbers: list[int], noise_model: Callable[[Problem], NoiseModel]
-) -> list[Filter]:
+) -> tuple[list[Filter], float]:
+    """With the standard deviation of the logarithm of their widths."""
     residuals, sampling = sampled.residuals, sampled.samplings[numbers[0]]
     if sampling.longest < 16:
-        return []
+        return [], np.inf
     observed, given = (
         sampled.sound_values + residuals.removed,
         residuals.data_sets[numbers[0]].filter,
@@ -206,10 +211,10 @@ def _suggested(
         else np.median(np.abs(np.diff(observed[residuals.rows_of(numbers[0])], 4))) / 5.6
     )
     if white > _MOST_WHITE * np.sqrt(sampling.usual_noise) and not given:
-        return []
+        return [], np.inf
     if (shapes := suggested_shapes(spectra, given) if spectra else []) or given:
-        return shapes
+        return shapes, _SUGGESTED_TO
     # White noise through a Gaussian has a Gaussian covariance that is wider by the root of 2.
     plain = Fit.of(pilot_hypothesis(sampled, noise_model, sampled, numbers[0])[0]).hypothesis
     seconds = plain.noise.smoothing_seconds(plain.noise_values, numbers[0])
-    return [Filter("gaussian", 1.0).widened(seconds / np.sqrt(2))] if seconds else []
+    return [Filter("gaussian", 1.0).widened(seconds / np.sqrt(2))] if seconds else [], np.inf

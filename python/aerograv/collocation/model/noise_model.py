@@ -140,21 +140,12 @@ class NoiseModel:
         return terms.get("white_std", 0) ** 2 + np.sqrt(2 * np.pi) * smooth
 
     def smoothing_seconds(self, values: Floats, number: int) -> float | None:
-        """The time scale of smooth noise, where it is much stronger than rougher noise."""
-        described, sampling = self.describe(values)[number], self.samplings[number]
+        """The shortest time scale of any smooth noise that is strong."""
+        described = self.describe(values)[number]
         strong = [term for term in ("smooth", "slow") if described.get(f"{term}_std", 0) > 0.2]
         if self.given[number] or not strong:
             return None
-        std, seconds = min(
-            ((described[f"{term}_std"], described[f"{term}_seconds"]) for term in strong),
-            key=lambda pair: pair[1],
-        )
-        rough = described.get("white_std", 0) ** 2 * sampling.step / seconds
-        if "correlated_std" in described:
-            rough += described["correlated_std"] ** 2 * min(
-                seconds / described["correlated_seconds"], 1
-            )
-        return seconds if rough < 0.15 * std**2 else None
+        return float(min(described[f"{term}_seconds"] for term in strong))
 
     def describe(self, values: Floats) -> list[dict[str, Any]]:
         """For each data set, the parameters under the names that fix them."""

@@ -18,6 +18,7 @@ from ...data.tracks import (
     line_slices,
     median_speed,
     number_samples,
+    number_untimed_samples,
     sampling_step,
 )
 from ...interface.residuals import Residuals
@@ -64,7 +65,8 @@ def samplings_of(residuals: Residuals) -> tuple[list[Sampling], Integers]:
         line, time, head = residuals.line[rows], residuals.time[rows], rows[:100_000]
         step = sampling_step(line, time)
         report_again()
-        sample_numbers[rows] = number_samples(line, time, step)
+        counted = number_samples if data_set.timed else number_untimed_samples
+        sample_numbers[rows] = counted(line, time, step)
         speed = median_speed(
             residuals.points[head], residuals.line[head], sample_numbers[head], step, NOMINAL_SPEED
         )

@@ -289,10 +289,17 @@ class Problem(Sampled):
         )
 
     @property
+    def flight_clearance(self) -> float:
+        """The clearance that the flight height alone gives, however smooth the values are."""
+        flown = ~np.array([each.ground for each in self.residuals.data_sets])
+        if not len(z := self.centres.z[flown[self.averaged.equations.data_set]]):
+            return self.clearance
+        return min(self.clearance, max(float(np.percentile(z, 5)), _LEAST_CLEARANCE))
+
+    @property
     def _quick_block(self) -> tuple[int, ...]:
-        """From the flight height alone. Values that are smooth on the whole may hide a body."""
-        height = min(self.clearance, max(float(np.percentile(self.centres.z, 5)), _LEAST_CLEARANCE))
-        return replace(self, smooth_lengths=0 * self.smooth_lengths).blocks(height)
+        """Values that are smooth on the whole may hide a body."""
+        return replace(self, smooth_lengths=0 * self.smooth_lengths).blocks(self.flight_clearance)
 
     @property
     def widest_solution(self) -> float:
