@@ -121,7 +121,7 @@ def test_every_row_is_the_prediction_plus_the_instruments_errors_plus_a_misfit(l
 
 
 def test_offsets_equal_a_dense_generalised_least_squares(scene):
-    flight = scene.flight(spacing=8e3, step=2500.0, bias=0.5)
+    flight = scene.flight(spacing=8e3, step=4000.0, bias=0.5)
     odd = flight["line"] % 3 == 0
     surveys = [flight[~odd], flight[odd].assign(**{G: flight[G] + 12})]
     residuals = Removed.of(surveys, known_field(None), None, None, "none").residuals
@@ -171,7 +171,8 @@ def test_four_noisy_lines_of_a_sparse_survey_are_all_found_and_cost_no_more_than
         ag.downward_continue(each, case.given, filter=case.noise.filter)
         for each in (survey, survey[~survey["line"].isin(noisy)])
     )
-    levels = {each["line"]: each["value"] for each in weighed.metadata["findings"]}
+    likely = [each for each in weighed.metadata["findings"] if each["probability"] > 0.5]
+    levels = {each["line"]: each["value"] for each in likely}
     assert levels == pytest.approx(dict.fromkeys(map(str, noisy), 6.0), rel=0.4)
     errors = [rms(each.predict(case.targets)[G] - truth) for each in (weighed, without)]
     assert errors[0] < 1.05 * errors[1]

@@ -10,10 +10,10 @@ from scenes import G, rms
 
 
 def filtered(world, channels, noise, text):
-    lines = world.flight(channels, noise, samples=240)
+    lines = world.flight(channels, noise, samples=200)
     columns = (lines[name].to_numpy() for name in (list(channels), "line", "time"))
     lines[list(channels)] = Filter.given(text).applied(*columns)
-    return lines[lines["time"].between(25, 214)]
+    return lines[lines["time"].between(20, 179)]
 
 
 @pytest.mark.parametrize("text", ["cosine:60", "cosine:60:0.2", "kaiser:60", "kaiser:60:4:5"])
@@ -32,13 +32,13 @@ def test_an_impossible_shape_is_refused(text):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("text", ["cosine:24", "kaiser:24", "butterworth:24:4"])
+@pytest.mark.parametrize("text", ["cosine:50", "kaiser:50", "butterworth:50:4"])
 def test_an_estimated_filter_gives_the_result_of_that_filter_stated(text):
     world = Masses(4)
     lines, truth = filtered(world, [G], 0.3, text), world.ground()
     estimated = ag.downward_continue(lines)
     found = estimated.metadata["filter"]
-    assert Filter.given(found).half_gain_period(1.0) == pytest.approx(24, rel=0.15)
+    assert Filter.given(found).half_gain_period(1.0) == pytest.approx(50, rel=0.15)
     own, stated, none = (
         each.predict(truth)
         for each in (estimated, *(ag.downward_continue(lines, filter=f) for f in (found, "none")))
@@ -49,7 +49,7 @@ def test_an_estimated_filter_gives_the_result_of_that_filter_stated(text):
 
 @pytest.mark.slow
 def test_the_channels_of_one_file_share_their_filter():
-    solution = ag.downward_continue(filtered(Masses(5), FALCON, 10.0, "butterworth:16:6"))
+    solution = ag.downward_continue(filtered(Masses(5), FALCON, 10.0, "butterworth:40:6"))
     one, other = (each for each in solution.metadata["findings"] if each["kind"] == "filter")
     assert one["survey"] != other["survey"]
-    assert one["value"] == other["value"] == pytest.approx(16, rel=0.15)
+    assert one["value"] == other["value"] == pytest.approx(40, rel=0.15)

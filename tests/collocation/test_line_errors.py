@@ -67,6 +67,7 @@ def test_a_periodic_error_is_found(wide):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:self-check. the solution misfits")  # where the spikes stay
 def test_spikes_and_disturbed_stretches_are_listed_and_do_no_harm(scene, flight, solution):
     spoilt = flight.copy()
     spikes, stretch = [500, 1500, 2222], flight.index[flight["line"] == 9][60:80]
@@ -77,6 +78,7 @@ def test_spikes_and_disturbed_stretches_are_listed_and_do_no_harm(scene, flight,
         ag.downward_continue(spoilt, method=ag.Collocation(robust=flag)) for flag in (True, False)
     )
     flagged = robust.observations["flagged"]
+    assert robust.metadata["self_check"]["passed"]
     assert flagged[spikes].all() and flagged[stretch].mean() > 0.8 and flagged.sum() < 80
     errors = [rms(each.predict(truth)[G] - truth[G]) for each in (solution, robust, plain)]
     assert errors[1] < 1.25 * errors[0] < 0.8 * errors[2]

@@ -26,6 +26,7 @@ def test_joint_cases_come_near_the_oracle(shared, tmp_path, case, limit):
     assert "self-check passed" in done.stdout and ("arbitrary" in done.stderr) == (case == "ftg")
 
 
+@pytest.mark.filterwarnings("ignore:self-check. the solution misfits")  # as swapped axes must
 def test_vinton_domes_axes_are_tested_on_the_data(shared):
     path, columns = (
         shared / "data/surveys/vinton/VintonDome.xyz.gz",

@@ -20,8 +20,13 @@ constexpr double kDepthSpread = 1.5;
 // In metres, the mean height of the land. It is rarer by a factor of e for each such step upwards.
 constexpr double kUsualLand = 800;
 
-// d ln(typical_power) / d ln k.
-double typical_slope(double k) { return -0.5 - k / (k + 5e-4); }
+// d ln(geology_power) / d ln k.
+constexpr double kGeologySlope = -1.3;
+
+// The same for typical_power. Without the terrain's part, the spectrum falls as that of geology.
+double typical_slope(double k, bool terrain_removed) {
+  return std::min(-0.5 - k / (k + 5e-4), terrain_removed ? kGeologySlope : 0);
+}
 
 // A generous k S(k) for the errors of a global model. Satellites fix the long wavelengths: this is
 // 0.4 mGal at degree 50, 4 at 200 and 13 at 360.
@@ -34,7 +39,7 @@ double most_power(double variance) { return 4 * variance + 20 * 20; }
 
 }  // namespace
 
-double geology_power(double k) { return 100 * std::pow(k / 6e-5, -1.3); }
+double geology_power(double k) { return 100 * std::pow(k / 6e-5, kGeologySlope); }
 
 FittedSpectrum::FittedSpectrum(const WaveBand& band, double variance, double clearance,
                                double nearest, double farthest, KnownErrors known)
@@ -122,7 +127,8 @@ void FittedSpectrum::add_prior(const Values& values, LogDensity& prior) const {
   for (Index p = 0; p + 1 < size; ++p) {
     const double width = log_knots_[p + 1] - log_knots_[p], step = knots_[p + 1] - knots_[p];
     const double middle = std::sqrt(knots_[p] * knots_[p + 1]);
-    double excess = values[p + 1] - values[p] + 2 * step * deeper - typical_slope(middle) * width;
+    double excess = values[p + 1] - values[p] + 2 * step * deeper -
+                    typical_slope(middle, band_.terrain_removed) * width;
     double variance;
     if (p < below_) {
       // A model's errors grow with degree, and may lie far below the signal above it.

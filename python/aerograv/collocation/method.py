@@ -184,6 +184,7 @@ class Collocation(Method):
             signal = self._signal_model(problem, band, depths)
         scope = Scope(
             geology=self.local_scale or adapts(self),
+            adaptive=adapts(self),
             faults=self.robust,
             offsets=self.offsets,
             varying_density=self.varying_density,

@@ -63,6 +63,7 @@ class BodyGrid:
         """Out to ``reach`` cells from those sites."""
         zones, sample = hypothesis.of_kind(Zoned)[0].zones, hypothesis.sample
         cell = max(_RADIANS / zones.resolved(0.9), sample.problem.spacing / 3)
+        cell = 2 ** (np.round(4 * np.log2(cell)) / 4)  # so that a small change moves no node
         k, weight = hypothesis.signal.nodes(1.3 * sample.centres.diagonal + 20 * cell)
         weight = weight * cell * np.sqrt(hypothesis.density(k) * zones.varying(k) * k / (2 * np.pi))
         nearest = np.unique(np.rint((sites.x + 1j * sites.y) / cell))
@@ -100,6 +101,7 @@ class BodyGrid:
 class Bodies(Component):
     expected: ClassVar[float | None] = None
     variation: ClassVar[Variation] = Variation.SOURCE_VARIANCE
+    takes_signal: ClassVar[bool] = True
 
     grid: BodyGrid
     centres: Floats

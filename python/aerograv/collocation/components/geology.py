@@ -7,6 +7,7 @@ likelihood, in Laplace's approximation, and a layer that is better left out is l
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -87,6 +88,11 @@ class MapLayer(Component):
         return float(self.parameters[0, 4])
 
     @property
+    def variances(self) -> Floats:
+        """Of its values in Laplace's approximation, as far as no coarser layer shares them."""
+        return _OWN / (self.information + self.width**-2)
+
+    @property
     def penalty(self) -> float:
         """What the prior takes off the objective for its values."""
         return (
@@ -164,6 +170,8 @@ class Zoned(Component):
 
     zones: Zones
     directed: bool = False
+    #: The keys of the components with which the directed part took its shape.
+    shaped_with: frozenset[tuple[object, ...]] = frozenset()
 
 
 def zoned(fit: Fit) -> Hypothesis:
@@ -181,7 +189,31 @@ def _directed(hypothesis: Hypothesis) -> Hypothesis:
         return hypothesis
     signal = hypothesis.signal.native(), hypothesis.signal_values, old.zones.freedom
     banded = hypothesis.banded.with_sectors(*signal, hypothesis.sample.native, native())
-    return replace(hypothesis.changed([replace(old, directed=True)], [old]), banded=banded)
+    new = replace(old, directed=True, shaped_with=frozenset(e.key for e in hypothesis.components))
+    return replace(hypothesis.changed([new], [old]), banded=banded)
+
+
+def reshaped(fit: Fit) -> Iterator[Change]:
+    """The directed part of the spectrum keeps its shape in a fit. So it is shaped again once a new
+    component has taken over some of the signal."""
+    hypothesis = fit.hypothesis
+    for old in (each for each in hypothesis.of_kind(Zoned) if each.directed):
+        if takers := {e.key for e in hypothesis.components if e.takes_signal} - old.shaped_with:
+            yield Change(("reshaped", *sorted(takers)), np.inf, partial(_reshaped, hypothesis, old))
+
+
+def _reshaped(hypothesis: Hypothesis, old: Zoned) -> Hypothesis:
+    strike = [each for each in hypothesis.of_kind(MapLayer) if each.variation > Variation.SLOPE]
+    signal, values = hypothesis.signal, hypothesis.signal_values
+    whole = signal.scaled(values, lambda k: hypothesis.density(k) / signal.density(k, values))
+    if signal.deepening(values):
+        whole[-1] = values[-1]
+    undirected = replace(
+        hypothesis.changed([replace(old, directed=False)], [old, *strike]),
+        banded=hypothesis.banded.with_zones(old.zones.middle, old.zones.short),
+        values=np.r_[whole, hypothesis.noise_values],
+    )
+    return _directed(Fit.of(undirected).hypothesis).changed(strike)
 
 
 class Feature(NamedTuple):

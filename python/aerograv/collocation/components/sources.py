@@ -84,12 +84,9 @@ def sloping_sources(fit: Fit) -> Iterator[Change]:
     points = problem.frame.points(sites)
     ground = ground_under(problem.residuals, points)
     land = points.height if ground is None else ground
-    depth = max(problem.clearance, float(np.median(sites.z))) + hypothesis.signal.deepening(
-        hypothesis.signal_values
-    )
-    least = _LEAST_RELIEF * min(
-        depth, problem.clearance + hypothesis.signal.deepening(hypothesis.signal_values)
-    )
+    deeper = hypothesis.signal.deepening(hypothesis.signal_values)
+    depth = max(problem.clearance, float(np.median(sites.z))) + deeper
+    least = _LEAST_RELIEF * (problem.height + deeper)
     if _range(land) < least:
         return
     apart = [each.apart for each in problem.spreads if np.isfinite(each.apart)]

@@ -108,6 +108,7 @@ class _Nodes:
 @dataclass(frozen=True, eq=False, kw_only=True)
 class VaryingDensity(Component):
     expected: ClassVar[float | None] = None
+    takes_signal: ClassVar[bool] = True
 
     grid: _Nodes
 
@@ -147,8 +148,12 @@ class VaryingDensity(Component):
         found = mapped(
             self.effects - variances * columns.transposed_times(fit.misfit.weighted(missed))
         )
-        prior, normal = at_nodes * variances, fit.normal_equations(Sparse.beside(families))[0]
-        left = np.sum(prior * (at_nodes - prior @ normal), axis=1)
+        # Of the whole density, since the data tell that far better than its uniform part.
+        [uniform] = fit.hypothesis.of_kind(Density)
+        whole = np.c_[at_nodes, np.full(len(at_nodes), terrain.density)]
+        prior = whole * np.r_[variances, np.exp(uniform.values)]
+        normal = fit.normal_equations(Sparse.beside([*families, *uniform.columns(sample)]))[0]
+        left = np.sum(prior * (whole - prior @ normal), axis=1)
         unseen = (
             0.6 * np.exp(self.values).sum() * (at_nodes[:, : len(grid.layers[0])].sum(axis=1) < 0.5)
         )
@@ -181,6 +186,15 @@ class VaryingDensity(Component):
             self.described["density_variation_std_kg_m3"],
         )
         return Finding("varying density", name, std, error, "kg/m³", text)
+
+
+def with_known_variation(fit: Fit, uniform: Density) -> Density:
+    """The uniform part with the standard deviation that it has for a given map. The rest of its
+    doubt is made up for by the map, and does not reach the result."""
+    if not (varying := fit.hypothesis.of_kind(VaryingDensity)):
+        return uniform
+    stds = Fit.at(fit.hypothesis.changed(remove=varying)).estimated(uniform).stds
+    return replace(uniform, stds=stds)
 
 
 class DensitySearch:

@@ -18,6 +18,8 @@ def error_equations(problem: Problem, estimate: Estimate) -> tuple[Equations, No
     Where lines run side by side in a cell, one of them gets the weight of them all: scaling an
     observation's signal by sqrt(n) is the same as dividing its noise by n.
     """
+    if estimate.local_noise is not None:
+        estimate = replace(estimate, values=np.r_[estimate.signal_values, estimate.local_noise])
     cell = 1.7 / resolved_wavenumber(problem, estimate, 0.03)
     design = problem.design(cell, at_least=problem.averaged.block)
     sound = design.count > 0.5

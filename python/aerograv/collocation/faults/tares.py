@@ -126,7 +126,8 @@ def tares(fit: Fit) -> Iterator[Candidate]:
                 gains[:, lines[i]].argmax(), gains[:, lines[i]].shape
             )
             if found := _best_near(fit, int(own[lines[i]][place]), bool(filtered), cost, sharpness):
-                yield found
+                # The slow noise has grown to hide it, and the more so the fewer the lines are.
+                yield found._replace(gain=found.gain * min(1 + max(found.gain, 0) / len(lines), 2))
 
 
 def _rough_gains(fit: Fit, steps: LineSteps, number: int) -> Floats:

@@ -116,7 +116,12 @@ def wrong_sigmas(fit: Fit) -> Iterator[str]:
 
 
 def _departures(sample: Sample, own: Integers, values: Floats) -> Floats:
-    """From the mean of each line, or of all stations."""
+    """From the mean of each line, or of the stations around. Other data may miss longer waves."""
     line = np.unique(sample.line[own], return_inverse=True)[1]
-    line *= 4 * (line.max() + 1) < len(own)
+    if 4 * (line.max() + 1) >= len(own):
+        from scipy.spatial import KDTree
+
+        places = np.c_[sample.centres.x[own], sample.centres.y[own]]
+        around = KDTree(places).query(places, np.arange(min(_FEWEST, len(own))) + 1)[1]
+        return values[own] - values[own][around].mean(axis=1)
     return values[own] - (np.bincount(line, values[own]) / np.bincount(line))[line]

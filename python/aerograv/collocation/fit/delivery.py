@@ -9,7 +9,7 @@ from ...data.arrays import Floats
 from ...data.findings import Finding
 from ..components.density import Density
 from ..components.levels import Level, Offset, wrong_levels
-from ..components.varying_density import VaryingDensity
+from ..components.varying_density import VaryingDensity, with_known_variation
 from ..faults.periods import Period
 from ..model.estimate import Estimate
 from ..model.problem import VISIBLE_DECAY, Problem
@@ -60,7 +60,10 @@ class Fitted:
         by_key = {each.key: each for each in fit.hypothesis.of_kind(Component)}
         for each in outcome.doubtful:
             by_key[each.key] = replace(by_key.get(each.key, each), probability=each.probability)
-        components = tuple(fit.estimated(each) for each in by_key.values())
+        components = tuple(
+            with_known_variation(fit, each) if isinstance(each, Density) else each
+            for each in map(fit.estimated, by_key.values())
+        )
         corrections, doubts = _mixed(fit, components)
         findings = [
             told
@@ -147,9 +150,10 @@ def _estimate(fit: Fit, corrections: Corrections, doubts: list[Floats]) -> tuple
         top = max(VISIBLE_DECAY / problem.clearance, 2 * signal.band.reference)
         if top < signal.band.top:
             signal = CutSpectrum(replace(signal.band, top=top), signal)
-    of_noise = hypothesis.noise_values
-    for each in hypothesis.of_kind(Period):
+    of_noise = local = hypothesis.noise_values
+    for each in map(fit.estimated, hypothesis.of_kind(Period)):
         of_noise = each.in_noise(hypothesis.noise, of_noise)
+        local = each.in_noise(hypothesis.noise, local, unknown=True)
     plain = Estimate.plain(problem, signal, hypothesis.noise, np.r_[values, of_noise])
     return problem, replace(
         plain,
@@ -157,6 +161,7 @@ def _estimate(fit: Fit, corrections: Corrections, doubts: list[Floats]) -> tuple
         stated=plain.stated + corrections.variance,
         gain=corrections.gain,
         flagged=plain.flagged | corrections.flagged,
+        local_noise=local,
         scale=scale,
         maps=maps,
         resolved=resolved_map(fit),

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from ...data.arrays import Floats
 from ..components.bodies import bodies
 from ..components.density import Density, FreeDensity
-from ..components.geology import FEATURES, LayerSearch, Zoned
+from ..components.geology import FEATURES, STRENGTH, LayerSearch, Zoned, reshaped
 from ..components.levels import usual_levels, wrong_levels
 from ..components.sample_runs import RunNoise
 from ..components.sources import sloping_sources
@@ -37,7 +37,9 @@ _ROUGH = 0.05
 class Scope:
     """Which components a fit may have."""
 
+    #: A map of the strength; and with it those of the spectrum and the strike, and bodies.
     geology: bool = False
+    adaptive: bool = False
     faults: bool = False
     offsets: bool = False
     varying_density: bool = False
@@ -57,7 +59,7 @@ def most_probable(
     start = Hypothesis.first(sample, signal, noise, [*_always(sample, scope), *levels], values)
     optional = [*levels, *shared_biases(problem)]
     faults = FaultSearch([outliers, tares, noisy_stretches, noisy_lines, ringing], scope.geology)
-    layers = LayerSearch(FEATURES)
+    layers = LayerSearch(FEATURES if scope.adaptive else [STRENGTH])
 
     def additions(fit: Fit) -> list[Change]:
         absent = (each for each in optional if each.key not in fit.assembled.parameters)
@@ -71,7 +73,7 @@ def most_probable(
 
     def ground_and_faults(fit: Fit) -> Iterator[Change]:
         """Rough ground comes first, or it would seem full of faults. Bodies wait for the clear
-        faults, which have beaten their own rival bodies already."""
+        faults, which have beaten their own rival bodies already. The others wait for the ground."""
         begun = (
             not scope.geology
             or bool(fit.hypothesis.of_kind(Zoned))
@@ -80,15 +82,16 @@ def most_probable(
         ground = [] if begun else list(layers(fit))
         if ground and ground[0].promise > _ROUGH * len(fit.sample):
             yield ground[0]
-        changes = list(faults(fit)) if scope.faults or scope.geology else []
-        clear = [each for each in changes if each.promise > DOUBT]
+        changes = list(faults(fit)) if scope.faults or scope.adaptive else []
+        clear = [each for each in changes if each.promise > 2 * DOUBT]
         if scope.faults and clear:
             yield from _ranked(*clear, *ground)
         if scope.geology and begun:
             ground = list(layers(fit))
-        if scope.geology and (scope.faults or not clear):  # they would mimic what stays in the data
+        if scope.adaptive and (scope.faults or not clear):  # they would mimic what stays
             ground += bodies(fit)
-        yield from _ranked(*ground, *(e for e in changes if scope.faults and e.promise <= DOUBT))
+        yield from _ranked(*ground)
+        yield from (each for each in changes if scope.faults and each not in clear)
 
     stages: list[list[Search]] = [
         [additions, removals],
@@ -97,6 +100,7 @@ def most_probable(
         [lags] * scope.faults,
         [ground_and_faults],
         [DensitySearch()] * scope.varying_density,
+        [reshaped],
         [additions, removals],
     ]
     return best_fit(start, stages)

@@ -32,7 +32,7 @@ _STEP, _WRONG = 1.08, 1.25
 # The logarithm of the number of filters that the data tell apart.
 _DISTINCT = 3.5
 # The standard deviation of the logarithm of a width that the single samples suggest.
-_SUGGESTED_TO = 0.04
+_SUGGESTED_TO = 0.025
 # Values with more white noise, as a share of the usual, have been through no filter.
 _MOST_WHITE = 0.3
 

@@ -38,8 +38,12 @@ def signal_maps(
         centres.x, centres.y, max(_GROUP_RADIUS * spacing / 2, centres.diagonal / _MOST_CELLS)
     )
     nodes, maps = grid.nodes(), np.zeros((len(_NAMES), grid.values.size))
+    doubt = np.zeros(grid.values.size)
     for each in layers:
-        maps[each.variation] += each.level.hats.at(*nodes).times(each.values, grid.values.size)
+        hats = each.level.hats.at(*nodes)
+        maps[each.variation] += hats.times(each.values, len(doubt))
+        if each.variation <= Variation.SLOPE:
+            doubt += hats._replace(value=hats.value**2).times(each.variances, len(doubt))
     maps[1] += maps[0]
     grids = [replace(grid, values=each.reshape(grid.values.shape)) for each in maps]
     # The likelihood knows only the mean variance over each of its conditional densities.
@@ -74,7 +78,8 @@ def signal_maps(
         return None, ScaleMap(), mean_gain
     shares = zones.wavenumber, middle / gain, short / gain
     scale = ScaleMap(grid.west, grid.south, grid.cell, grids[1].values / 2)
-    return SignalMaps(*shares, grids, added, tuple(sorted(varying))), scale, mean_gain
+    doubts = replace(grid, values=doubt.reshape(grid.values.shape)).blurred()
+    return SignalMaps(*shares, grids, added, doubts, tuple(sorted(varying))), scale, mean_gain
 
 
 def resolved_map(fit: Fit) -> PlaneMap:

@@ -79,12 +79,15 @@ def geology_of(problem: Problem, estimate: Estimate, covariance: Covariance) -> 
     angles = 2 * np.pi * np.arange(len(by_direction)) / SECTORS
     axis = [np.tensordot(turn(angles), by_direction, 1) for turn in (np.cos, np.sin)]
     usual = float(np.sum(freedom**2) / freedom.sum())
+    # The mean of a log-normal error variance, for the wavelengths that the data miss.
+    doubt = maps.doubt.at(*nodes).reshape(shape) * (not estimate.signal.band.known_top)
+    expected = np.exp(_ERROR_POWER * doubt / 2)
     return Geology(
         resolved,
         layer.kernel,
         sources(weights),
         np.log(short),
-        _error_strength(strength * texture[-1], usual),
+        _error_strength(expected * strength * texture[-1], usual),
         np.array(axis) / by_direction.sum(axis=0) * (len(angles) > 1),
         list(maps.varying),
         belief=1.0,

@@ -27,6 +27,8 @@ class Estimate:
     stated: Floats
     gain: Floats
     flagged: Flags
+    #: The noise's parameters for the error bars, whose neighbourhoods hold no whole lines.
+    local_noise: Floats | None = None
     scale: ScaleMap = field(default_factory=ScaleMap)
     maps: SignalMaps | None = None
     #: One over the shortest wavelength that the data resolve, in 1/m.

@@ -58,6 +58,8 @@ class SignalMaps:
     grids: list[PlaneMap]
     #: What compact bodies add to each of the two factors.
     bodies: list[BodyMap]
+    #: The variance of the logarithm of the smooth factor on the short wavelengths.
+    doubt: PlaneMap
     #: What varies: any of "strength", "spectrum" and "strike".
     varying: tuple[str, ...]
 

@@ -52,6 +52,8 @@ class Term:
     local: ClassVar[bool] = False
     #: Whether it has so many parameters that each needs no precise value.
     is_map: ClassVar[bool] = False
+    #: Whether it explains much of what the spectrum would.
+    takes_signal: ClassVar[bool] = False
 
     #: The logarithm of the number of alternatives among which it was chosen. That includes the
     #: values of its parameters, as far as the data tell them apart (Occam's factor).

@@ -15,18 +15,22 @@ from ...data.arrays import Floats
 from ...data.findings import Finding
 from ...data.quantities import HEIGHT_ANOMALY
 from ..model.covariance import Covariance
+from ..model.estimate import Estimate
 from ..model.functionals import response
 from ..model.noise_model import NoiseArrays
 from ..model.observation_design import Equations
 from ..model.problem import Problem, mean_spacing
 from ..model.scale import ScaleMap
-from ..model.system import System, gridding_of
+from ..model.system import System, gridding_of, noise_std
 from .field import CollocationField
 
 # Fewer marks tell no covariance, and more take their cube in time.
 _FEWEST_MARKS, _MOST_MARKS = 15, 800
 # Akaike's price for two parameters. A field that gains less does no harm, but is no finding.
 _LEAST_GAIN = 2.0
+# That of the logarithm of the marks' noise variance, above what the fit gave them. A larger misfit
+# is an error of the gravimetric heights.
+_NOISE_SPREAD = 0.4
 
 
 class _Surface(NamedTuple):
@@ -39,9 +43,9 @@ class _Surface(NamedTuple):
 
 
 def levelling_field(
-    problem: Problem, covariance: Covariance, misfits: Floats, stated: Floats
+    problem: Problem, covariance: Covariance, misfits: Floats, estimate: Estimate
 ) -> tuple[CollocationField, list[Finding]] | None:
-    """From each row's misfit to the main solution, and its variance beside its data set's noise."""
+    """From each row's misfit to the main solution."""
     sets, averaged = problem.residuals.data_sets, problem.averaged
     of_marks = [
         each.quantity == HEIGHT_ANOMALY and sampling.longest == 1
@@ -53,11 +57,12 @@ def levelling_field(
     marks, values, own = (
         averaged.equations[keep],
         averaged.mean(misfits)[keep],
-        averaged.mean(stated)[keep],
+        averaged.mean(estimate.stated)[keep],
     )
     sound = np.flatnonzero(own <= max(np.median(own), np.var(values)))
+    fitted = averaged.mean(noise_std(problem, estimate) ** 2)[keep][sound]
     some = sound[:: len(sound) // _MOST_MARKS + 1]
-    surface = _likeliest(marks, some, values[some])
+    surface = _likeliest(marks, some, values[some], float(np.median(fitted)))
     if not surface.variance:
         return None
 
@@ -78,7 +83,7 @@ def levelling_field(
     return field, [Finding("levelling", name, std, std / np.sqrt(surface.gain), "cm", text)]
 
 
-def _likeliest(marks: Equations, rows: np.ndarray, values: Floats) -> _Surface:
+def _likeliest(marks: Equations, rows: np.ndarray, values: Floats, fitted_noise: float) -> _Surface:
     """With the correlation (1 + (distance / length)^2)^(-3/2), and a free mean."""
     sites = marks.centres[rows]
     square = (sites.x[:, None] - sites.x) ** 2 + (sites.y[:, None] - sites.y) ** 2
@@ -97,6 +102,7 @@ def _likeliest(marks: Equations, rows: np.ndarray, values: Floats) -> _Surface:
         likelihood = (
             np.log(weight).sum(axis=1) - np.log(weight @ one**2) - (len(rows) - 1) * np.log(noise)
         ) / 2
+        likelihood -= (np.log(np.maximum(noise / fitted_noise, 1)) / _NOISE_SPREAD) ** 2 / 2
         best = int(likelihood.argmax())
         gain = likelihood[best] - likelihood[0]
         fits.append(_Surface(gain, ratios[best, 0] * noise[best], noise[best], length, mean[best]))

@@ -26,7 +26,7 @@ from ..model.observation_design import ObservationDesign
 from ..model.problem import Problem
 from ..model.system import System, covariance_of, gridding_of, noise_of, noise_std
 from .bench_mark_field import levelling_field
-from .field import MANY_NEIGHBOURS, UNSHRUNK, CollocationField
+from .field import MANY_NEIGHBOURS, CollocationField
 
 # The solver's tolerance for what only widens the error bars.
 _OF_DOUBTS = 0.01
@@ -70,8 +70,6 @@ def solved_field(
     field, local = errors_only(problem, estimate, covariance), np.zeros(len(design))
     if adaptive:
         geology = geology_of(problem, estimate, covariance)
-        if estimate.signal.band.known_top:  # then no wavelengths lie beyond those that are seen
-            geology = replace(geology, error_strength=geology.error_strength / UNSHRUNK)
         field.geology = geology
         local = equations.observe(geology.at_sites(covariance, equations.sites, DISTURBANCE))
     for care in (1.0, 30.0, 1000.0):
@@ -111,7 +109,7 @@ def finished_field(
     )
     misfits = problem.residuals.values - fitted.estimate.explained - signal
     field = with_effects(field, fitted)
-    if found := levelling_field(problem, field.covariance, misfits, fitted.estimate.stated):
+    if found := levelling_field(problem, field.covariance, misfits, fitted.estimate):
         field.levelling, fitted = found[0], replace(fitted, findings=(*fitted.findings, *found[1]))
         equations = design.equations
         added = equations.observe(field.levelling.sum.at_sites(equations.sites))
