@@ -4,7 +4,10 @@
 #include "check.hpp"
 #include "fitting/fitted_spectrum.hpp"
 #include "fitting/line_means.hpp"
+#include "fitting/maximum.hpp"
 #include "fitting/noise_model.hpp"
+#include "fitting/sampled_lines.hpp"
+#include "fitting/smoothness.hpp"
 #include "numerics/sequences.hpp"
 
 using namespace aerograv;
@@ -18,23 +21,17 @@ Values nudged(Values values, Index p, double by) {
   return values;
 }
 
-void the_spectrum_has_its_derivatives_and_its_prior_its_slope() {
-  const FittedSpectrum model({5e-6, 6e-5, 2e-3, false, true}, 50, 3000);
-  const Values k = geometric(1e-6, 3e-3, 40);
+void the_spectrums_prior_has_its_slope() {
+  const FittedSpectrum model({5e-6, 6e-5, 2e-3, false, true}, 50, 3000, 1000, 9000);
   Values values = starts_of(model.parameters());
   for (Index p = 0; p < count(values); ++p) values[p] += 2 * std::sin(3.0 * p);
+  values.back() = 1.4;  // the depth
   const auto prior = [&](const Values& at) {
     LogDensity density(count(at));
     model.add_prior(at, density);
     return density;
   };
-  const std::vector<Values> slopes = model.derivatives(k, values);
-  const std::vector<Values> differences = model.SignalModel::derivatives(k, values);
-  const Values density = model.density(k, values);
   for (Index p = 0; p < count(values); ++p) {
-    for (Index i = 0; i < count(k); ++i) {
-      CHECK_NEAR(slopes[p][i], differences[p][i], 1e-7 * density[i]);
-    }
     const double rise =
         prior(nudged(values, p, kNudge)).value - prior(nudged(values, p, -kNudge)).value;
     CHECK_NEAR(prior(values).gradient[p], rise / (2 * kNudge), 1e-5);
@@ -52,16 +49,18 @@ void the_noise_has_its_derivatives() {
   const NoiseModel model({{2, 80, 50, {0.25, 0.5, 0.25}, 1, 30, true, {}, {}, 37}});
   const Averaging averaging{{3}, {0, 0}, {3, 3}, {0.5, 0.25}};
   const Values values = starts_of(model.parameters()), gain{1, 1};
-  const std::vector<Noise> slopes = model.derivatives(averaging, values, gain);
-  CHECK(count(slopes) == 13);
+  const NoiseSlopes slopes = model.slopes(averaging, values, ~0u)[0];
+  CHECK(slopes.size == 15);
   for (Index p = 0; p < count(values); ++p) {
     for (const Index lag : {0, 1, 7, 49}) {
       const auto at = [&](double by) {
         const Values moved = nudged(values, p, by);
         return between_first_and(model.covariance(averaging, moved, {0, 0}, gain), lag);
       };
-      CHECK_NEAR(between_first_and(slopes[p], lag), (at(kNudge) - at(-kNudge)) / (2 * kNudge),
-                 1e-7);
+      const double drift = p == slopes.drift ? std::exp(values[p]) * 0.5 * 0.25 : 0;
+      const double white = lag == 0 ? slopes.white[p] / 3 : 0;
+      CHECK_NEAR(slopes.by_lag[lag * slopes.size + p] + white + drift,
+                 (at(kNudge) - at(-kNudge)) / (2 * kNudge), 1e-7);
     }
   }
 }
@@ -110,6 +109,46 @@ FlightLines small_survey() {
   return lines;
 }
 
+void a_directed_spectrum_keeps_its_prior_and_its_fit_only_rises() {
+  const SampledLines lines(small_survey());
+  const FitData data = lines.means(1);
+  const FittedSpectrum signal({8e-5, 0, 2e-3, false, false}, 20, 3000, 1000, 9000);
+  const NoiseModel noise({lines.noise_group(20)});
+  Values start = starts_of(signal.parameters());
+  const BandedSignal even(signal, start, 5e4, data.conditioning({1}, 20, {}), data.observations,
+                          {});
+  const Values half(even.centres().size(), 0.5);
+  const BandedSignal directed =
+      even.with_zones(half, half).with_sectors(signal, start, half, data.observations, {});
+  const Objective plain(data, signal, even, noise, {}, {}),
+      split(data, signal, directed, noise, {}, {});
+  for (const Parameter& each : noise.parameters()) start.push_back(each.start);
+  CHECK_NEAR(split.global_prior(start).value, plain.global_prior(start).value, 1e-9);
+
+  const Maximum maximum = maximise(split, start, 0.03, 100, -kInfinity, {});
+  CHECK(maximum.converged && maximum.trace.size() > 2);
+  CHECK(std::is_sorted(maximum.trace.begin(), maximum.trace.end()));
+  for (Index p = 0; p < count(start); ++p) {
+    const double rise = split.global_prior(nudged(maximum.values, p, kNudge)).value -
+                        split.global_prior(nudged(maximum.values, p, -kNudge)).value;
+    CHECK_NEAR(split.global_prior(maximum.values).gradient[p], rise / (2 * kNudge), 1e-3);
+  }
+}
+
+void means_are_as_long_as_the_values_are_smooth() {
+  const std::vector<Index> line(4000, 0), tick = counting(4000);
+  const auto block_for = [&](double period) {
+    std::mt19937 random(1);
+    Values values;
+    for (const Index i : tick)
+      values.push_back(9 * std::sin(6.283 * i / period) + 2e-10 * random());
+    return smooth_block({line, tick}, values);
+  };
+  for (const double period : {50.0, 400.0}) {
+    CHECK(block_for(period) > period / 12 && block_for(period) < period / 4);
+  }
+}
+
 const Places kGround{{15e3, 20e3, 9e6}, {8e3, 11e3, 0}, {0, 500, 0}};
 
 void a_fit_reports_rising_progress_and_ignores_the_threads() {
@@ -150,10 +189,12 @@ void a_fit_can_be_cancelled_and_refuses_bad_lines() {
 }  // namespace
 
 int main() {
-  the_spectrum_has_its_derivatives_and_its_prior_its_slope();
+  the_spectrums_prior_has_its_slope();
   the_noise_has_its_derivatives();
   filtered_white_noise_has_the_filters_autocorrelation();
   means_along_lines_are_exact_for_a_cubic();
+  a_directed_spectrum_keeps_its_prior_and_its_fit_only_rises();
+  means_are_as_long_as_the_values_are_smooth();
   a_fit_reports_rising_progress_and_ignores_the_threads();
   a_fit_can_be_cancelled_and_refuses_bad_lines();
 }

@@ -147,6 +147,13 @@ def test_a_compact_body_is_kept_and_its_error_bars_widen(seed):
     assert std > 3 * np.median(errors(solution, scene.ground())[1])
 
 
+@pytest.mark.parametrize(("seed", "azimuth"), [(5, 90), (6, 84)])
+def test_folds_along_lines_without_ties_go_into_the_error_bars(seed, azimuth):
+    scene = folds(seed, azimuth)
+    error, std = errors(ag.downward_continue(flown(scene, seed, ties=0)), scene.ground(size=20))
+    assert 0.5 < rms(std) / rms(error) < 2
+
+
 def test_a_spike_beside_a_body_is_still_found():
     flight = flown(body(0))
     row = int(np.flatnonzero(flight["line"] == 8)[75])

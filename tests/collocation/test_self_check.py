@@ -67,7 +67,6 @@ def test_a_field_that_the_earth_cannot_hold_stops_the_fit(flight):
 
 
 def test_a_survey_without_ties_is_told_what_it_cannot_separate(scene, solution):
-    """Folds along such lines have left errors of over three times the error bars."""
     untied = ag.downward_continue(scene.flight(ties=0))
     assert "without tie lines" in untied.metadata["self_check"]["not_tested"]
     assert "without tie lines" not in solution.metadata["self_check"]["not_tested"]

@@ -106,6 +106,7 @@ def test_docstring_examples(name):
         (5, "layers", (300, 0)),
         (6, "geology", (697, 17)),
         (7, "channels", (884, 14)),
+        (8, "doubts", (330, 10)),
     ],
 )
 def test_solutions_of_every_format_still_open_whole(version, kind, sizes, tmp_path):

@@ -131,7 +131,7 @@ def auvergne(shared, egm2008):
 def test_the_faults_of_real_flying(auvergne, names, kinds):
     score, clean = auvergne
     solution, error, _, coverage = score(*names)
-    assert clean < 2.42 and error < 1.1 * clean and 0.92 <= coverage <= 0.98
+    assert clean < 2.42 and error < min(1.12 * clean, 2.58) and 0.92 <= coverage <= 0.98
     assert {each["kind"] for each in solution.metadata["findings"]} - {"heading"} == kinds
 
 

@@ -32,6 +32,10 @@ double typical_slope(double k, bool terrain_removed) {
 // 0.4 mGal at degree 50, 4 at 200 and 13 at 360.
 double model_error_power(double k) { return 0.1 + std::pow(k / 1.57e-5, 4); }
 
+// The least, in mGal^2, with the terrain's errors. The geoid rests on these wavelengths, and a fit
+// that took them as exact would give their part of the data to shorter ones.
+constexpr double kLeastModelError = 0.02;
+
 // The largest k S(k), at the data's height, that data of this variance allow. Small blocks cannot
 // tell: in them, a vast long wave passes for the rise of gravity with the height of the ground. The
 // constant leaves room for a field that a small survey happens to miss.
@@ -161,6 +165,8 @@ void FittedSpectrum::add_prior(const Values& values, LogDensity& prior) const {
     }
     const double surplus = values[p] - std::log(most);
     if (surplus > 0) prior.add_normal(p, surplus, 1 / (kSurplus * kSurplus));
+    const double shortfall = values[p] - std::log(kLeastModelError);
+    if (p < below_ && shortfall < 0) prior.add_normal(p, shortfall, 1);
   }
 }
 

@@ -301,7 +301,7 @@ def _rank(each: Reduced) -> tuple[float, ...]:
     points = each.places.points
     medians = map(np.median, (points.latitude, points.longitude, points.height, each.observed))
     channel = (DISTURBANCE, *CHANNELS).index(each.data_set.quantity)
-    return (each.data_set.ground, -len(points), channel, *medians)
+    return (each.data_set.ground, -len(points), channel, not each.data_set.timed, *medians)
 
 
 def _originals(points: Points, values: Floats, tracks: Tracks) -> Integers:

@@ -37,6 +37,10 @@ _REACH, _MOST_SOURCES = 4.0, 96
 # A source's field is cut off at its reach. In precise data that edge would pass for a body, so the
 # scan adds white noise of this share of the squared change from one mean to the next.
 _CUT_OFF = 3e-3
+# A window with less of the usual information lies beside the data, and would invent a body there.
+_INSIDE = 0.3
+# In clearances, the widest cell. Data that resolve no more than that show no compact body.
+_WIDEST = 3.0
 # A body with lower odds is left out. The logarithm of its variance has a prior of that width.
 _LEAST_ODDS, _SPREAD = 0.15, 2.5
 # Once the terrain is removed, no body has more than this many times the power of usual geology.
@@ -105,6 +109,8 @@ class Bodies(Component):
 
     grid: BodyGrid
     centres: Floats
+    #: Of each one, as the scan gave it.
+    probabilities: Floats
     _responses: "WeakKeyDictionary[Sample, _core.fitting.SourceResponses]" = field(
         default_factory=WeakKeyDictionary
     )
@@ -122,13 +128,13 @@ class Bodies(Component):
         )
 
     def mapped(self, hypothesis: Hypothesis) -> list[BodyMap]:
-        """What they add to the factors on the hypothesis's middle and short wavelengths."""
+        """What they add to the factors on the hypothesis's middle and short wavelengths. Each
+        counts in proportion to its probability."""
         grid, order = self.grid, np.argsort(self.centres)
         units = grid.densities / hypothesis.density(grid.wavenumbers)
-        return [
-            BodyMap(grid.cell, self.centres[order], unit * np.exp(self.values[order]))
-            for unit in units
-        ]
+        peaks = (np.exp(self.values) * self.probabilities)[order]
+        rest = float(np.exp(self.values) @ (1 - self.probabilities))
+        return [BodyMap(grid.cell, self.centres[order], e * peaks, e * rest) for e in units]
 
 
 class _Windows(NamedTuple):
@@ -150,8 +156,7 @@ class _Windows(NamedTuple):
         score, information = fit.misfit.source_scores(responses, native())
         windows = grid.windows(grid.nodes)
         seen = windows.transposed_times(information) + 1e-300
-        # Far from the data, the sources say nothing that nearer ones do not.
-        inside = seen > 0.02 * np.median(seen)
+        inside = seen > _INSIDE * np.median(seen)
         return cls(
             seen, inside * windows.transposed_times(score**2) / seen, grid.most * seen / _FREEDOM
         )
@@ -189,6 +194,8 @@ def bodies(fit: Fit) -> Iterator[Change]:
         return
     hypothesis = zoned(fit)
     grid = BodyGrid.around(hypothesis, fit.sample.centres, 2.9)
+    if grid.cell > _WIDEST * fit.sample.problem.flight_clearance:
+        return
     windows = _Windows.of(fit, grid, True)
     factors, peaks, taken = windows.bayes_factors, [], set()
     for node in np.argsort(-factors, kind="stable")[: np.count_nonzero(factors > 0)]:
@@ -210,6 +217,7 @@ def bodies(fit: Fit) -> Iterator[Change]:
         found = Bodies(
             grid=grid,
             centres=grid.nodes[chosen],
+            probabilities=1 / (1 + np.exp(-factors[chosen]) / _SHARES[evidence.argmax()]),
             parameters=np.c_[start, usual - 8, most, usual, np.full(len(chosen), _SPREAD)],
             cost=float(windows.gains[chosen].max(axis=1).sum()) - promise,
         )

@@ -53,7 +53,7 @@ class Level(Component):
 class DatumError(Level):
     """A small error of a survey's level, which the data can seldom tell from the model's."""
 
-    expected = 0.1
+    expected = 0.03
 
 
 class Offset(Level):

@@ -14,14 +14,12 @@ from ...data.quantities import DISTURBANCE, HEIGHT_ANOMALY
 from ...errors import ConvergenceError, warn
 from ..fit.delivery import Fitted
 from ..model.covariance import KernelSum
-from ..model.problem import Problem
+from .folds import lacks_ties
 
 # Places that are probed, which find an RMS to about 10 %.
 _PROBES = 48
 # Of the error bars, what the fast solver's grid may add.
 _MOST_GRIDDING = 0.3
-# The share of the steps along lines that may run across the others by accident, as in a turn.
-_FEWEST_ACROSS = 0.005
 #: In mGal. An error under this is of no practical weight, however exact the data.
 NEGLIGIBLE = 0.05
 #: No disturbance (mGal) or height anomaly (m) on Earth is as large.
@@ -62,14 +60,6 @@ class Probed:
     @property
     def unearthly(self) -> bool:
         return any(self.largest[name] > limit for name, limit in EARTHLY.items())
-
-
-def _lacks_ties(problem: Problem) -> bool:
-    """Whether all lines run within 30 degrees of one direction, and no stations control them."""
-    axes = np.exp(2j * problem.averaged.equations.courses)
-    if problem.residuals.on_ground.any() or not len(axes):
-        return False
-    return bool(np.mean(np.abs(np.angle(axes * axes.sum().conj())) > np.pi / 3) < _FEWEST_ACROSS)
 
 
 def verdict(fitted: Fitted, probed: Probed) -> dict[str, Any]:
@@ -128,9 +118,10 @@ def verdict(fitted: Fitted, probed: Probed) -> dict[str, Any]:
         untested.append(
             "errors along the lines, which are too far apart to separate noise from signal"
         )
-    if _lacks_ties(problem):
+    if lacks_ties(problem):
         untested.append(
-            "geology that strikes along the lines, which without tie lines is taken as line errors"
+            "geology that strikes along the lines, which without tie lines is taken as line errors "
+            "and widens the error bars"
         )
     return {
         "passed": not failures,

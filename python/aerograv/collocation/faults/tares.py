@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import ClassVar, cast
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from ..objective.sample import Sample, Sparse
 from .candidate import Candidate, least_gain
 from .sharpness import Sharpness
 from .steps import LineSteps, onward
+from .troughs import TROUGH_ODDS, trough_gain
 
 # Means on each side of a step. A shorter departure is an outlier.
 _SIDE = 3
@@ -126,8 +127,20 @@ def tares(fit: Fit) -> Iterator[Candidate]:
                 gains[:, lines[i]].argmax(), gains[:, lines[i]].shape
             )
             if found := _best_near(fit, int(own[lines[i]][place]), bool(filtered), cost, sharpness):
-                # The slow noise has grown to hide it, and the more so the fewer the lines are.
-                yield found._replace(gain=found.gain * min(1 + max(found.gain, 0) / len(lines), 2))
+                yield _as_after_a_fit(fit, found, len(lines))
+
+
+def _as_after_a_fit(fit: Fit, found: Candidate, lines: int) -> Candidate:
+    """With the cost of beating a trough. The slow noise has grown to hide either, and the more so
+    the fewer the lines are, so a fit gains more than the scan shows."""
+    tare, sample = cast(Tare, found.component), fit.sample
+    factor, cost = min(1 + 2 * max(found.gain, 0) / lines, 2), tare.cost
+    own = sample.of_line(tare.line)
+    off = own[(sample.sample_number[own] < tare.sample_number) == tare.side]
+    is_gravity = sample.problem.residuals.data_sets[tare.data_set].is_gravity
+    if is_gravity and len(off) > 1 and factor * found.gain > cost:
+        cost += np.logaddexp(0, factor * trough_gain(fit, off) + np.log(TROUGH_ODDS))
+    return found._replace(component=replace(tare, cost=cost), gain=factor * found.gain)
 
 
 def _rough_gains(fit: Fit, steps: LineSteps, number: int) -> Floats:

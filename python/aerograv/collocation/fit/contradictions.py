@@ -5,14 +5,17 @@ know which is right.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
 
 from ...data.arrays import Floats, Integers
 from ...data.numerics import robust_mean_square
+from ..model.estimate import Estimate
 from ..model.functionals import response
+from ..model.problem import Problem
+from ..model.system import System, gridding_of, noise_of, whole_survey_covariance
 from ..objective.component import Component, fixed_std
 from ..objective.hypothesis import Variation
 from ..objective.maximum import Fit
@@ -30,6 +33,8 @@ _INDEPENDENT, _MARGIN = 60, 4.0
 _OF_LINES, _OF_STATIONS = 3.0, 10.0
 # In units of the instrument's usual noise. A smaller one is of no practical weight.
 _NEGLIGIBLE = 0.3
+# Of the solver. Only a factor is wanted.
+_TOLERANCE = 1e-3
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -42,7 +47,7 @@ class _LeftOut(Component):
         return sample.with_runs(Sparse.single(sample.of_set(self.data_set)))
 
 
-def wrong_scales(fit: Fit) -> Iterator[str]:
+def wrong_scales(fit: Fit, problem: Problem, estimate: Estimate) -> Iterator[str]:
     """A prediction from the others has the slope 1, whatever the noise of either."""
     sample, sets = fit.sample, fit.sample.problem.residuals.data_sets
     noise = [np.var(fit.noise_and_signal[0][sample.of_set(number)]) for number in range(len(sets))]
@@ -59,8 +64,11 @@ def wrong_scales(fit: Fit) -> Iterator[str]:
         own = sample.of_set(number)
         if len(sets) == 1 or data_set.name in sound or len(own) < _FEWEST:
             continue
-        left_out = _LeftOut(data_set=number, parameters=fixed_std(1e3 * np.sqrt(whole[number])))
-        signal = Fit.at(fit.hypothesis.changed([left_out])).noise_and_signal[1]
+        if data_set.ground and data_set.quantity != sets[0].quantity:
+            signal = _solved_without(problem, estimate, number)[sample.kept]
+        else:
+            left_out = _LeftOut(data_set=number, parameters=fixed_std(1e3 * np.sqrt(whole[number])))
+            signal = Fit.at(fit.hypothesis.changed([left_out])).noise_and_signal[1]
         removed = sample.mean(sample.problem.residuals.removed)
         read, predicted = (
             _departures(sample, own, each[: sample.means] + removed)
@@ -88,6 +96,20 @@ def wrong_scales(fit: Fit) -> Iterator[str]:
                 f"{'predict' if ' and ' in others else 'predicts'}; check the unit and the "
                 "scale of each"
             )
+
+
+def _solved_without(problem: Problem, estimate: Estimate, number: int) -> Floats:
+    """The signal at the means, with next to no weight on one data set. One quantity follows from
+    another only over more data than the likelihood's neighbours."""
+    design, equations = problem.averaged, problem.averaged.equations
+    covariance, omitted = whole_survey_covariance(problem, estimate)
+    added = (equations.data_set == number) * 1e3 * problem.variances[number]
+    noise = noise_of(problem, design, estimate)
+    noise = replace(noise, diagonal=noise.diagonal + omitted[equations.data_set] + added)
+    system = System(covariance, equations, noise, gridding_of(covariance, equations, noise))
+    values = design.mean(problem.residuals.values - estimate.explained)
+    weights = system.solve(values, _TOLERANCE)[0]
+    return system.multiply(weights) - noise.times(equations, weights)
 
 
 def wrong_sigmas(fit: Fit) -> Iterator[str]:

@@ -82,15 +82,15 @@ class Fitted:
         if residuals.terrain.any():
             applied = [each for each in components if isinstance(each, Density)]
             density = applied[0] if applied else fit.estimated(Density.unbounded())
+        problem, estimate = _estimate(fit, corrections, doubts)
         contradictions = (
             *wrong_axes(outcome.plain.hypothesis, fit),
-            *wrong_scales(fit),
+            *wrong_scales(fit, problem, estimate),
             *wrong_sigmas(fit),
         )
         left_in = (
             0.0 if fit.hypothesis.of_kind(Level) or problem.levels.any() else _offset_left_in(fit)
         )
-        problem, estimate = _estimate(fit, corrections, doubts)
         checks = Withheld.of(fit), line_stds(fit, corrections.gain)
         return cls(
             problem,

@@ -31,6 +31,9 @@ from ..objective.sample import Sample
 
 # For each observation, the promise of maps that no fault could rival.
 _ROUGH = 0.05
+# A cluster of bodies can mimic a smooth map, so they come first only with this many times its
+# promise.
+_OF_BODIES = 2.0
 
 
 @dataclass(frozen=True)
@@ -89,8 +92,10 @@ def most_probable(
         if scope.geology and begun:
             ground = list(layers(fit))
         if scope.adaptive and (scope.faults or not clear):  # they would mimic what stays
-            ground += bodies(fit)
-        yield from _ranked(*ground)
+            least = _OF_BODIES * max((each.promise for each in ground), default=0.0)
+            for each in bodies(fit):
+                ground.insert(0 if each.promise > least else len(ground), each)
+        yield from ground
         yield from (each for each in changes if scope.faults and each not in clear)
 
     stages: list[list[Search]] = [

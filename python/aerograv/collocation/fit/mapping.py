@@ -54,8 +54,9 @@ def signal_maps(
     cover = np.minimum(cover, np.median(cover[cover > 1]))
     means = np.array([np.average(each, weights=cover) for each in smooth])
     for zone, body in enumerate(added):
-        area = 2 * np.pi * (body.cell / grid.cell) ** 2
-        means[zone] += area * body.peaks.sum() * cover.max() / cover.sum()
+        share = 2 * np.pi * (body.cell / grid.cell) ** 2 * cover.max() / cover.sum()
+        smooth[zone] += share * body.rest
+        means[zone] += share * (body.peaks.sum() + body.rest)
     grids[:2] = [
         replace(grid, values=np.log(each / mean)) for each, mean in zip(smooth, means, strict=True)
     ]

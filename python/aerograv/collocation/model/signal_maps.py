@@ -33,6 +33,8 @@ class BodyMap:
     #: Sorted columns plus i times rows, and the factor at each.
     centres: Floats
     peaks: Floats
+    #: The sum of the peaks of bodies that may not be there, which belongs to the whole area.
+    rest: float
 
     def at(self, x: Floats, y: Floats) -> Floats:
         places, total = (x + 1j * y) / self.cell, np.zeros(len(x))

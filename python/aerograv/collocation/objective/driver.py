@@ -99,7 +99,8 @@ def best_fit(start: Hypothesis, stages: Sequence[Sequence[Search]]) -> Outcome:
             ended[number], doubts[number] = driver.fit.objective, driver.doubts
     driver.keep(driver.fit if driver.fit.converged else Fit.of(driver.fit.hypothesis))
     fit, trials = driver.fit, driver.trials
-    doubtful = {each.key: each for own in doubts for each in own}
+    narrow = [each for each in driver.narrow_wins if each.key in fit.assembled.parameters]
+    doubtful = {each.key: each for own in (narrow, *doubts) for each in own}
     return Outcome(
         fit,
         driver.trace,
@@ -114,6 +115,9 @@ class _Driver:
     def __init__(self, fit: Fit) -> None:
         self.fit, self.trace, self.trials = fit, fit.trace.tolist(), 0
         self.doubts: list[Component] = []
+        #: Those that were added for a small gain. The fit has adapted to them since, so that no
+        #: promise suggests a trial without them.
+        self.narrow_wins: list[Component] = []
         #: The promise and the gain of each change that has lost.
         self._lost: dict[Hashable, tuple[float, float]] = {}
 
@@ -124,7 +128,7 @@ class _Driver:
     def improve(self, searches: Sequence[Search]) -> bool:
         """The best of the changes is kept. None is tried that promises less than one has gained."""
         self.doubts, start, best = [], self.fit, self.fit
-        seen = set()
+        seen, winner = set(), None
         for change in merge(*(each(start) for each in searches), key=lambda each: -each.promise):
             if change.key in seen:
                 continue
@@ -140,13 +144,16 @@ class _Driver:
                 if (gain := rival.objective - start.objective) <= _LEAST_GAIN:
                     self._lost[change.key] = change.promise, gain
                 elif rival.objective > best.objective:
-                    best = rival
+                    best, winner = rival, change.subject
                 if best is rival and not 2 * gain < change.promise < np.inf:
                     break
             if change.subject and gain > -DOUBT:
                 held = change.subject.key in start.assembled.parameters
                 odds = np.exp(min(gain, 0) * (-1 if held else 1))
                 self.doubts.append(replace(change.subject, probability=float(odds / (1 + odds))))
+        gain = best.objective - start.objective
+        if winner and winner.key in best.assembled.parameters and gain < DOUBT:
+            self.narrow_wins.append(replace(winner, probability=float(1 / (1 + np.exp(-gain)))))
         self.keep(best)
         return best is not start
 

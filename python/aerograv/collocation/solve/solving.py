@@ -14,6 +14,7 @@ from ...interface.fields import Diagnostics
 from ..components.density import Density
 from ..components.levels import Mean
 from ..components.varying_density import VaryingDensity
+from ..errors.folds import DOUBT_TOLERANCE, fold_doubts
 from ..errors.probes import Probed, verdict
 from ..errors.propagation import free_levels, level_error, parameter_factor, uncertain_columns
 from ..errors.thinning import error_equations
@@ -27,9 +28,6 @@ from ..model.problem import Problem
 from ..model.system import System, covariance_of, gridding_of, noise_of, noise_std
 from .bench_mark_field import levelling_field
 from .field import MANY_NEIGHBOURS, CollocationField
-
-# The solver's tolerance for what only widens the error bars.
-_OF_DOUBTS = 0.01
 
 
 def errors_only(
@@ -83,13 +81,14 @@ def solved_field(
         )
         field.parameters = system.describe(iterations)
         field.doubts = [
-            system.solve(design.mean(each), _OF_DOUBTS)[1].astype(np.float32)
+            system.solve(design.mean(each), DOUBT_TOLERANCE)[1].astype(np.float32)
             for each in estimate.doubts
         ]
         del system
         probed = Probed.of(field.sum, partial(field.std, quantity=DISTURBANCE))
         if not field.gridding[0] or not (probed.too_coarse or probed.unearthly):
             break
+    field.doubts += fold_doubts(problem, design, estimate, covariance, field.gridding, weights)
     signal = values - noise.times(equations, weights)
     if (weightless := design.count < 0.5).any():  # whose noise the solver has no need to know
         others = equations[weightless]

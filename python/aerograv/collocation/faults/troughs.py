@@ -1,0 +1,38 @@
+"""The geology that mimics a tare: a narrow trough or ridge that runs under part of a line."""
+
+import numpy as np
+
+from ...data.arrays import Integers
+from ..objective.maximum import Fit
+from ..objective.sample import Sparse
+
+#: The prior odds that one begins at a given place, and keeps under the line to its end.
+TROUGH_ODDS = 1e-3
+# In heights above the sources, as far as its attraction counts.
+_REACH = 6.0
+# Point masses along it, at most.
+_MOST_MASSES = 200
+
+
+def trough_gain(fit: Fit, means: Integers) -> float:
+    """In log-likelihood, of a line mass on the base under those consecutive means."""
+    sample = fit.sample
+    problem, equations = sample.problem, sample.problem.averaged.equations
+    sites, under = equations.sites, sample.centres[means]
+    depth = max(float(np.median(under.z)), problem.flight_clearance)
+    count = int(np.clip(2 * under.diagonal / depth, 2, _MOST_MASSES))
+    along = np.linspace(0, len(means) - 1, count)
+    x, y = (np.interp(along, np.arange(len(means)), each) for each in (under.x, under.y))
+    near = equations.at_sites(np.array([each.is_gravity for each in problem.residuals.data_sets]))
+    for own, masses in ((sites.x, x), (sites.y, y)):
+        near &= (own > masses.min() - _REACH * depth) & (own < masses.max() + _REACH * depth)
+    rise, attraction = sites.z[near] - np.median(under.z) + depth, np.zeros(len(sites))
+    rise = np.maximum(rise, depth / 10)
+    for east, north in zip(x, y, strict=True):
+        square = (sites.x[near] - east) ** 2 + (sites.y[near] - north) ** 2 + rise**2
+        attraction[near] += rise / square**1.5
+    column = equations.observe(attraction)[sample.kept]
+    rows = np.flatnonzero(column)
+    [[normal]], [right] = fit.normal_equations(Sparse.single(rows, column[rows]))
+    square = max(right**2 / normal, 1.0) if normal > 0 else 1.0
+    return float(square - 1 - np.log(square)) / 2
