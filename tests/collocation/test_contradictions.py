@@ -55,6 +55,14 @@ def test_any_few_stations_join_a_gradiometer(count):
     np.testing.assert_allclose(solution.predict(stations)[G], stations[G], atol=0.3)
 
 
+@pytest.mark.filterwarnings("ignore:self-check")
+@pytest.mark.parametrize("count", range(2, 6))
+def test_a_few_stations_alone_give_a_result(scene, count):
+    stations = scene.at(*np.random.default_rng(count).uniform(-2e4, 2e4, (2, count)), 0.0)
+    predicted = ag.downward_continue(None, ground=stations).predict(stations)
+    assert (abs(predicted[G] - stations[G]) < 3 * stations[G].std()).all()
+
+
 def test_a_dead_channel_is_named():
     lines = Masses(3).flight(FALCON, 2.0).assign(gradient_uv=0.0)
     with pytest.raises(ag.InputError, match=r"gradient_uv.*channels"):

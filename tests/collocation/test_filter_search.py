@@ -6,7 +6,7 @@ import pytest
 import aerograv as ag
 from aerograv.data.filters import Filter
 from masses import FALCON, Masses
-from scenes import G, rms
+from scenes import G, Scene, rms
 
 
 def filtered(world, channels, noise, text):
@@ -45,6 +45,19 @@ def test_an_estimated_filter_gives_the_result_of_that_filter_stated(text):
     )
     assert (abs(own[G] - stated[G]) < 0.02 * stated[f"{G}_std"]).all()
     assert rms(own[G] - truth[G]) < 1.05 * rms(none[G] - truth[G])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(3))
+def test_a_filter_that_is_denied_does_not_turn_the_signal_into_noise(seed):
+    scene = Scene(seed=seed, half=15e3, depth=1500.0, masses=300)
+    lines = scene.flight(spacing=1e3, step=100.0, height=200.0, ties=0, white=4.0, wobble=0.0)
+    lines = lines[lines["line"].between(10, 22)]
+    columns = lines[[G]].to_numpy(), lines["line"].to_numpy(), lines["time"].to_numpy()
+    lines[G] = Filter.given("cosine:30").applied(*columns)[:, 0]
+    inner = lines[lines.groupby("line").cumcount().between(40, 260)][::7]
+    predicted = ag.downward_continue(lines, filter="none").predict(inner)
+    assert rms(predicted[G] - inner[G]) < 0.25 * inner[G].std()
 
 
 @pytest.mark.slow

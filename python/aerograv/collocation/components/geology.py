@@ -395,7 +395,7 @@ def _levels(hypothesis: Hypothesis) -> Iterator[HatLevel]:
     most = _HATS_A_GROUP * len(np.unique(owner[:means]))
     while (
         cell > hypothesis.sample.problem.height
-        and len(hats := Hats.under(x, y, cell, origin)) <= most
+        and 0 < len(hats := Hats.under(x, y, cell, origin)) <= most
     ):
         yield HatLevel.of(hats, x, y, owner)
         cell /= 2

@@ -33,6 +33,9 @@ _STEP, _WRONG = 1.08, 1.25
 _DISTINCT = 3.5
 # The standard deviation of the logarithm of a width that the single samples suggest.
 _SUGGESTED_TO = 0.025
+# The factor on the prior odds where the single samples show a low-pass. Their noise has then been
+# through one, and mostly the signal with it.
+_SHOWN_ODDS = 10.0
 # Values with more white noise, as a share of the usual, have been through no filter.
 _MOST_WHITE = 0.3
 
@@ -133,12 +136,13 @@ def _likeliest(
         _for_trials(residuals, lines, numbers, suggested[0]),
         np.searchsorted(np.flatnonzero(lines), rows),
     )
+    sets_given = residuals.data_sets[numbers[0]].filter is not None
     blank = AlongTrack(
         data_sets=numbers,
         filter=suggested[0],
         given=start.sample.problem.residuals,
         whole=whole,
-        cost=_DISTINCT,
+        cost=-np.log(_SHOWN_ODDS) if np.isfinite(spread) and not sets_given else _DISTINCT,
     )
     tried = set[Filter]()
     widths_suggested = {each.shape: each.seconds for each in reversed(suggested)}
@@ -154,7 +158,7 @@ def _likeliest(
                 and each.half_gain_period(sampling.step) > 3 * sampling.step
             ):
                 away = np.log(each.seconds / widths_suggested[each.shape]) / spread
-                new = replace(blank, filter=each, cost=_DISTINCT + away**2 / 2)
+                new = replace(blank, filter=each, cost=blank.cost + away**2 / 2)
                 tried.add(each)
                 yield Change(
                     each,
@@ -204,12 +208,7 @@ def _suggested(
             )
         )
     ]
-    # The median of the fourth differences of white noise is 5.6 times its size.
-    white = (
-        spectra[0].white_std
-        if spectra
-        else np.median(np.abs(np.diff(observed[residuals.rows_of(numbers[0])], 4))) / 5.6
-    )
+    white = spectra[0].white_std if spectra else sampled.white_std(numbers[0])
     if white > _MOST_WHITE * np.sqrt(sampling.usual_noise) and not given:
         return [], np.inf
     if (shapes := suggested_shapes(spectra, given) if spectra else []) or given:

@@ -34,6 +34,8 @@ _WIDEST = 9e6
 _STRAY_SHARE, _STRAY_ROWS = 0.005, 12
 # In m. No cluster of stations, however dense, asks for a finer field than this spacing shows.
 _FINEST_SPACING = 5.0
+# Samples from which the white noise is guessed.
+_MOST_FOR_WHITE = 200_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -178,6 +180,15 @@ class Sampled:
     def sound_values(self) -> Floats:
         """For statistics that take no weights."""
         return self.residuals.values - self.gross_errors
+
+    def white_std(self, number: int) -> float:
+        """Roughly that of a data set's samples; infinite where its lines are too short to tell."""
+        if self.samplings[number].longest < 16:
+            return np.inf
+        rows = self.residuals.rows_of(number)
+        observed = (self.sound_values + self.residuals.removed)[rows][:_MOST_FOR_WHITE]
+        # The median of the fourth differences of white noise is 5.6 times its size.
+        return float(np.median(np.abs(np.diff(observed, 4)))) / 5.6
 
     def blocks(self, clearance: float) -> tuple[int, ...]:
         """For each data set, the samples in a mean that the covariances are fitted to."""

@@ -93,12 +93,12 @@ class Sample:
         kept = _fit_data(problem.averaged, problem.averaged.equations.line).full_means()
         rows = np.concatenate([kept[:0], *spans])
         number = np.repeat(np.arange(len(spans)), list(map(len, spans)))
-        filtered = [bool(each.filter) for each in (expected or residuals).data_sets]
-        share = np.where(
-            filtered,
-            _core.fitting.STOP_BAND_VARIANCE,
-            _core.fitting.INTERPOLATION_VARIANCE,
-        )
+        share = np.full(len(run_block), _core.fitting.INTERPOLATION_VARIANCE)
+        for data_set, each in enumerate((expected or residuals).data_sets):
+            # Samples with no white noise have a stop band too, whatever is stated.
+            least = share[data_set] * problem.roughnesses[data_set]
+            if each.filter or problem.white_std(data_set) ** 2 < least:
+                share[data_set] = _core.fitting.STOP_BAND_VARIANCE
         return cls(problem, run_block, kept, rows, number, share * problem.roughnesses)
 
     def through(self, residuals: Residuals, frame: Frame) -> Self:
