@@ -18,7 +18,7 @@ def main() -> None:
     survey, reference, _ = load_case("colorado-lines/biased")
     residuals = Removed.of(survey, known_field(reference), None, None, None).residuals
     fitted = fit_covariances(ag.Collocation(), residuals)
-    problem, design, estimate = fitted.problem, fitted.design, fitted.estimate
+    problem, design, estimate = fitted.problem, fitted.problem.design(None), fitted.estimate
     covariance = covariance_of(problem, estimate, design.equations.sites.diagonal)
     noise, values = noise_of(problem, design, estimate), design.mean(residuals.values)
     gridding = gridding_of(covariance, design.equations, noise, "fast")

@@ -71,8 +71,10 @@ def larsen() -> None:
     with _in_folder_with("larsen"):
         _run("Larsen")
         high, low, predicted = map(pd.read_csv, ("high.csv", "low.csv", "predicted.csv"))
-        surface = ag.load_solution("larsen.nc").grid(spacing="2m")
+        solution, more = ag.load_solution("larsen.nc"), pd.read_csv("low-more.csv")
+    surface = solution.grid(spacing="2m")
     _score(predicted, low)
+    _score(solution.predict(more.drop(columns="line", errors="ignore")), more)
     titles = "Flown at 8 to 12 km", "Continued to the surface", "Against flights at 500 m"
     with _picture("larsen.png", *titles, height=4.6) as (flown, continued, compared):
         _map(flown, high, G, (-50, 150), 12)

@@ -17,10 +17,9 @@ from common import G, rms, show
 
 CONSTANTS = {
     "model.problem": "VISIBLE_DECAY",
-    "model.scale": "_FREEDOM",
+    "components.geology": "_SPAN",
     "model.system": "_LEAST_NOISE",
-    "effects.effect": "FALSE_ALARM",
-    "fit.sources": "_CAUTION",
+    "objective.driver": "DOUBT",
     "solve.field": "_LEAKAGE",
 }
 SURVEYS = {

@@ -66,6 +66,7 @@ def test_lines_are_found_from_gaps_and_turns(flight):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:self-check. the data hold only")  # as one short line may
 def test_a_single_line(scene, flight):
     misses, ratios = [], []
     for number in range(5, 18, 2):

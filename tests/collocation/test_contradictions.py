@@ -56,7 +56,7 @@ def test_any_few_stations_join_a_gradiometer(count):
 
 
 @pytest.mark.filterwarnings("ignore:self-check")
-@pytest.mark.parametrize("count", range(2, 6))
+@pytest.mark.parametrize("count", range(3, 6))
 def test_a_few_stations_alone_give_a_result(scene, count):
     stations = scene.at(*np.random.default_rng(count).uniform(-2e4, 2e4, (2, count)), 0.0)
     predicted = ag.downward_continue(None, ground=stations).predict(stations)

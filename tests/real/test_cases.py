@@ -90,6 +90,7 @@ def test_height_anomalies_by_collocation_and_by_stokes(shared, egm2008):
         assert (result["height_anomaly"] - expected).std() < limit
 
 
+@pytest.mark.filterwarnings("ignore:noise blow-up")  # that of plain least squares
 def test_spr_beats_least_squares_and_tikhonov_on_tibet(shared, egm2008):
     survey, reference, truth = load(shared, egm2008, "tibet/h5500")
     table = ag.compare(survey, reference, ["spr", "poisson-ls", "tikhonov"], control=truth).table

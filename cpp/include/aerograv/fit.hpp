@@ -32,7 +32,7 @@ struct FitSettings {
   Index reference_degree = 0;
 };
 
-/// Each line of some patches, predicted from the other lines.
+/// Segments of lines, each predicted from all the other data.
 struct CrossValidation {
   /// The RMS of the differences, each divided by its predicted standard deviation.
   double ratio;

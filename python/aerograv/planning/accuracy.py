@@ -37,7 +37,7 @@ if TYPE_CHECKING:
 _MAP_NODES = 2500
 # More than a solution takes, since no time goes into a fit and dense plans need them.
 _NEIGHBOURS = 700
-# Enough for the fit's most patches.
+# Enough to estimate the covariances.
 _PILOT_POINTS = 12_000
 
 

@@ -16,7 +16,7 @@ from ...runtime import native
 from ..model.frame import Sites
 from ..model.signal_maps import BODY, BodyMap, body_window, steps_within
 from ..objective.component import Component
-from ..objective.driver import Change
+from ..objective.driver import DOUBT, Change
 from ..objective.hypothesis import Hypothesis, Variation
 from ..objective.maximum import Fit
 from ..objective.sample import Sample, Sparse
@@ -40,7 +40,7 @@ _CUT_OFF = 3e-3
 # A window with less of the usual information lies beside the data, and would invent a body there.
 _INSIDE = 0.3
 # In clearances, the widest cell. Data that resolve no more than that show no compact body.
-_WIDEST = 3.0
+_WIDEST = 2.0
 # A body with lower odds is left out. The logarithm of its variance has a prior of that width.
 _LEAST_ODDS, _SPREAD = 0.15, 2.5
 # Once the terrain is removed, no body has more than this many times the power of usual geology.
@@ -209,7 +209,7 @@ def bodies(fit: Fit) -> Iterator[Change]:
     evidence += empty * np.log1p(-0.75 * _SHARES) - 1
     chosen = chosen[factors[chosen] + np.log(_SHARES[evidence.argmax()] / _LEAST_ODDS) > 0]
     rare = _SHARES[evidence.argmax()] < _MOST_SHARE
-    if (promise := float(evidence.max())) > 0 and len(chosen) and rare:
+    if (promise := float(evidence.max())) > DOUBT and len(chosen) and rare:
         usual = np.log(_FREEDOM / windows.information[chosen])
         start = usual + np.log(windows.ratio[chosen] - 1)
         most = np.minimum(start + 10, np.log(grid.most))

@@ -35,6 +35,8 @@ _OWN = 0.75
 _SWEEPS = 6
 # Data are uneven if most of them lie this much closer together than those in most of the area.
 _UNEVEN = 0.6
+# In metres. Stations that lie on the base set no finest cell of their own.
+_FINEST = 1.0
 # The odds against each layer.
 _ODDS = 1.5
 # A layer is proposed if it promises this much, and this share of what its present prior costs.
@@ -90,7 +92,8 @@ class MapLayer(Component):
     @property
     def variances(self) -> Floats:
         """Of its values in Laplace's approximation, as far as no coarser layer shares them."""
-        return _OWN / (self.information + self.width**-2)
+        of_prior = (self.tail + 1) / (self.tail * self.width**2 + self.values**2)
+        return _OWN / (self.information + of_prior)
 
     @property
     def penalty(self) -> float:
@@ -133,14 +136,15 @@ class Zones:
     freedom: Floats
     #: Below its reference lie the errors of the model, which do not follow the geology.
     band: Band
+    #: S(k) in the stationary fit.
+    density: Floats
 
     @classmethod
     def of(cls, fit: Fit) -> Self:
         k = fit.hypothesis.banded.centres()
         band = fit.hypothesis.signal.band
-        blank = cls(
-            k, k, k, np.maximum(fit.freedom.by_band[: len(k)] * band.above_reference(k), 1e-9), band
-        )
+        freedom = np.maximum(fit.freedom.by_band[: len(k)] * band.above_reference(k), 1e-9)
+        blank = cls(k, k, k, freedom, band, fit.hypothesis.density(k))
         short = octave_step(k, blank.resolved(0.5)) * band.above_reference(k)
         return replace(blank, middle=blank.varying(k) - short, short=short)
 
@@ -394,8 +398,8 @@ def _levels(hypothesis: Hypothesis) -> Iterator[HatLevel]:
     cell = float(np.hypot(np.std(x), np.std(y)))
     most = _HATS_A_GROUP * len(np.unique(owner[:means]))
     while (
-        cell > hypothesis.sample.problem.height
-        and 0 < len(hats := Hats.under(x, y, cell, origin)) <= most
+        cell > max(hypothesis.sample.problem.height, _FINEST)
+        and len(hats := Hats.under(x, y, cell, origin)) <= most
     ):
         yield HatLevel.of(hats, x, y, owner)
         cell /= 2

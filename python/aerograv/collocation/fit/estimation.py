@@ -29,11 +29,9 @@ from ..objective.hypothesis import Hypothesis
 from ..objective.maximum import Fit
 from ..objective.sample import Sample
 
-# For each observation, the promise of maps that no fault could rival.
-_ROUGH = 0.05
-# A cluster of bodies can mimic a smooth map, so they come first only with this many times its
-# promise.
-_OF_BODIES = 2.0
+# The promise of maps that are tried before the scans for faults and bodies, which rough ground
+# makes slow.
+_ROUGH = 1000.0
 
 
 @dataclass(frozen=True)
@@ -83,7 +81,7 @@ def most_probable(
             or any(each.local for each in fit.hypothesis.components)
         )
         ground = [] if begun else list(layers(fit))
-        if ground and ground[0].promise > _ROUGH * len(fit.sample):
+        if ground and ground[0].promise > _ROUGH:
             yield ground[0]
         changes = list(faults(fit)) if scope.faults or scope.adaptive else []
         clear = [each for each in changes if each.promise > 2 * DOUBT]
@@ -92,10 +90,8 @@ def most_probable(
         if scope.geology and begun:
             ground = list(layers(fit))
         if scope.adaptive and (scope.faults or not clear):  # they would mimic what stays
-            least = _OF_BODIES * max((each.promise for each in ground), default=0.0)
-            for each in bodies(fit):
-                ground.insert(0 if each.promise > least else len(ground), each)
-        yield from ground
+            ground += bodies(fit)
+        yield from _ranked(*ground)
         yield from (each for each in changes if scope.faults and each not in clear)
 
     stages: list[list[Search]] = [

@@ -33,9 +33,6 @@ _STEP, _WRONG = 1.08, 1.25
 _DISTINCT = 3.5
 # The standard deviation of the logarithm of a width that the single samples suggest.
 _SUGGESTED_TO = 0.025
-# The factor on the prior odds where the single samples show a low-pass. Their noise has then been
-# through one, and mostly the signal with it.
-_SHOWN_ODDS = 10.0
 # Values with more white noise, as a share of the usual, have been through no filter.
 _MOST_WHITE = 0.3
 
@@ -83,11 +80,7 @@ def with_filters(
             f"the along-track filter is estimated as {shown}, and the fit allows for it",
         )
         if given:
-            if (
-                abs(np.log(along_track.half_gain_period(step) / given.half_gain_period(step)))
-                < np.log(_WRONG)
-                or found.probability < 1
-            ):
+            if _is_near(along_track, given, step) or found.probability < 1:
                 continue
             kind, text = (
                 "wrong filter",
@@ -106,6 +99,12 @@ def with_filters(
     return residuals, findings
 
 
+def _is_near(along_track: Filter, given: Filter, step: float) -> bool:
+    return bool(
+        1 / _WRONG < along_track.half_gain_period(step) / given.half_gain_period(step) < _WRONG
+    )
+
+
 def _files(residuals: Residuals) -> list[list[int]]:
     files: dict[int, list[int]] = {}
     for number, each in enumerate(residuals.data_sets):
@@ -118,9 +117,10 @@ def _likeliest(
     sampled: Sampled, numbers: list[int], noise_model: Callable[[Problem], NoiseModel]
 ) -> AlongTrack | None:
     suggested, spread = _suggested(sampled, numbers, noise_model)
-    if not suggested:
-        return None
     residuals, sampling = sampled.residuals, sampled.samplings[numbers[0]]
+    stated = residuals.data_sets[numbers[0]].filter
+    if not suggested or (stated and _is_near(suggested[0], stated, sampling.step)):
+        return None
     sets = [
         replace(each, filter=suggested[0]) if n in numbers else each
         for n, each in enumerate(residuals.data_sets)
@@ -136,13 +136,12 @@ def _likeliest(
         _for_trials(residuals, lines, numbers, suggested[0]),
         np.searchsorted(np.flatnonzero(lines), rows),
     )
-    sets_given = residuals.data_sets[numbers[0]].filter is not None
     blank = AlongTrack(
         data_sets=numbers,
         filter=suggested[0],
         given=start.sample.problem.residuals,
         whole=whole,
-        cost=-np.log(_SHOWN_ODDS) if np.isfinite(spread) and not sets_given else _DISTINCT,
+        cost=_DISTINCT,
     )
     tried = set[Filter]()
     widths_suggested = {each.shape: each.seconds for each in reversed(suggested)}
@@ -158,7 +157,7 @@ def _likeliest(
                 and each.half_gain_period(sampling.step) > 3 * sampling.step
             ):
                 away = np.log(each.seconds / widths_suggested[each.shape]) / spread
-                new = replace(blank, filter=each, cost=blank.cost + away**2 / 2)
+                new = replace(blank, filter=each, cost=_DISTINCT + away**2 / 2)
                 tried.add(each)
                 yield Change(
                     each,

@@ -65,11 +65,11 @@ def signal_maps(
     ]
     middle, short = zones.middle * means[0], zones.short * means[1]
     gain = 1 - zones.middle - zones.short + middle + short
-    whole = (
-        gain
-        * hypothesis.density(zones.wavenumber)
-        / hypothesis.signal.density(zones.wavenumber, hypothesis.signal_values)
-    )
+    # Where the maps are strong, the likelihood's groups stand in for the errors of the model. The
+    # solution cannot, so those keep at least their stationary size.
+    least = zones.density * (zones.band.above_reference(zones.wavenumber) < 0.5)
+    whole = np.maximum(gain * hypothesis.density(zones.wavenumber), least)
+    whole /= hypothesis.signal.density(zones.wavenumber, hypothesis.signal_values)
 
     def mean_gain(k: Floats) -> Floats:
         return np.exp(np.interp(np.log(k), np.log(zones.wavenumber), np.log(whole)))

@@ -32,6 +32,8 @@ _SCALING = 0.3
 _AROUND = 10.0
 # The share of the missed signal that no quiet ground removes: the wavelengths beside the layer's.
 _REMAINING = 0.07
+# The variance of the logarithm of a body's variance, which rests on two or three values.
+_BODY_DOUBT = 1.0
 # An error variance grows about as this power of the signal's.
 _ERROR_POWER = 0.7
 
@@ -80,7 +82,9 @@ def geology_of(problem: Problem, estimate: Estimate, covariance: Covariance) -> 
     axis = [np.tensordot(turn(angles), by_direction, 1) for turn in (np.cos, np.sin)]
     usual = float(np.sum(freedom**2) / freedom.sum())
     # The mean of a log-normal error variance, for the wavelengths that the data miss.
-    doubt = maps.doubt.at(*nodes).reshape(shape) * (not estimate.signal.band.known_top)
+    of_bodies = 1 - np.exp(maps.grids[1].at(*nodes)) / maps.factors(*nodes)[1]
+    doubt = maps.doubt.at(*nodes) + _BODY_DOUBT * of_bodies
+    doubt = doubt.reshape(shape) * (not estimate.signal.band.known_top)
     expected = np.exp(_ERROR_POWER * doubt / 2)
     return Geology(
         resolved,

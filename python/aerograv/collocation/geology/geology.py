@@ -33,7 +33,7 @@ class Geology:
     axis: Floats = field(default_factory=_nothing)
     #: What varies: any of "strength", "spectrum" and "strike".
     varying: list[str] = field(default_factory=list)
-    #: The probability that it does, at the prior odds of a false alarm.
+    #: How far the error bars may narrow with the maps. Only older saved solutions have less than 1.
     belief: float = 0.0
 
     def at_sites(self, covariance: Covariance, targets: Sites, quantity: str) -> Floats:

@@ -37,6 +37,8 @@ _SAFE_GROWTH = 0.5
 # The variance beyond the band may be this many times the stations' white noise, some of which the
 # top of the band takes up.
 _MOST_TAIL, _FEWEST_STATIONS = 4.0, 30
+# No station counts for more than this many times the usual variance there.
+_MOST_OUTLIER = 100.0
 
 
 def covariance_of(
@@ -82,8 +84,11 @@ def _tail_share(problem: Problem, estimate: Estimate, k: Floats, weight: Floats)
             z = problem.centres.z[problem.averaged.equations.data_set == number]
             if len(z) >= _FEWEST_STATIONS:
                 seen = np.mean(np.exp(-2 * np.outer(z[:: len(z) // 200 + 1], k)) @ weight)
-                stated = np.median(estimate.stated[problem.residuals.data_set == number])
-                white = noises[number].get("white_std", 0.0) ** 2 + stated
+                rows = problem.residuals.rows_of(number)
+                own = noises[number].get("white_std", 0.0) ** 2 * estimate.gain[rows] ** 2
+                own += estimate.stated[rows]
+                # Some outliers are such waves in rough ground, but a blunder is not.
+                white = np.mean(np.minimum(own, _MOST_OUTLIER * np.median(own)))
                 share = min(share, _MOST_TAIL * white / max(seen, 1e-300))
     return share
 

@@ -27,7 +27,7 @@ from ..model.observation_design import ObservationDesign
 from ..model.problem import Problem
 from ..model.system import System, covariance_of, gridding_of, noise_of, noise_std
 from .bench_mark_field import levelling_field
-from .field import MANY_NEIGHBOURS, CollocationField
+from .field import MANY_NEIGHBOURS, UNSHRUNK, CollocationField
 
 
 def errors_only(
@@ -68,6 +68,8 @@ def solved_field(
     field, local = errors_only(problem, estimate, covariance), np.zeros(len(design))
     if adaptive:
         geology = geology_of(problem, estimate, covariance)
+        if estimate.signal.band.known_top:  # then no wavelengths lie beyond those that are seen
+            geology = replace(geology, error_strength=geology.error_strength / UNSHRUNK)
         field.geology = geology
         local = equations.observe(geology.at_sites(covariance, equations.sites, DISTURBANCE))
     for care in (1.0, 30.0, 1000.0):
