@@ -156,6 +156,9 @@ def test_errors_that_flights_and_headings_share(scene, by):
     (heading,), (flights,) = (found(solution, kind) for kind in ("heading", "flight"))
     assert abs(heading["value"]) == pytest.approx(1.5, abs=0.3) and 1.5 < flights["value"] < 5
     assert solution.lines["flight"].nunique() == 8
+    # No model or station tells the mean of the eight.
+    level = solution.metadata["unexplained_offset_mgal"]
+    assert level == pytest.approx(flights["value"] / np.sqrt(8), rel=0.3)
 
 
 @pytest.mark.slow

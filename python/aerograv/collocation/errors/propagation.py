@@ -6,6 +6,7 @@ from ... import _core
 from ...data.arrays import Floats
 from ..components.density import Density
 from ..components.levels import DATUM_ERROR, HeightDatum, Offset
+from ..faults.shared_biases import FlightBiases
 from ..fit.delivery import Fitted
 from ..model.observation_design import Equations
 
@@ -43,7 +44,13 @@ def level_error(fitted: Fitted) -> float:
         # An offset from the model takes the datum's error with it.
         least = min(each.probability * (each.size[1] ** 2 - DATUM_ERROR**2) for each in offsets)
         return float(np.sqrt(max(least, 0)))
-    return fitted.left_in
+    # The flights' biases are removed as known, but the data tell only their differences.
+    of_flights = [
+        np.sqrt(each.probability) * each.stds.min()
+        for each in fitted.of_kind(FlightBiases)
+        if sets[each.data_set].is_gravity
+    ]
+    return float(np.hypot(fitted.left_in, min(of_flights, default=0.0)))
 
 
 def free_levels(fitted: Fitted) -> Floats:
