@@ -14,6 +14,10 @@ from ..model.frame import Frame, Sites
 from ..model.observation_design import ObservationDesign, build_design
 from ..model.problem import Problem
 
+# The least noise, as a share of a data set's mean. With less, the objective is a difference of two
+# squares so large that rounding rules it.
+_ROUNDING = 1e-5
+
 
 class Sparse(NamedTuple):
     """The entries of a matrix that has a row for each observation."""
@@ -99,7 +103,8 @@ class Sample:
             least = share[data_set] * problem.roughnesses[data_set]
             if each.filter or problem.white_std(data_set) ** 2 < least:
                 share[data_set] = _core.fitting.STOP_BAND_VARIANCE
-        return cls(problem, run_block, kept, rows, number, share * problem.roughnesses)
+        floor = np.maximum(share * problem.roughnesses, (_ROUNDING * problem.levels) ** 2)
+        return cls(problem, run_block, kept, rows, number, floor)
 
     def through(self, residuals: Residuals, frame: Frame) -> Self:
         """The same means, with other filters or in another frame. They no longer lag."""
