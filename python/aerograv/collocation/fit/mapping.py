@@ -68,6 +68,8 @@ def signal_maps(
     # Where the maps are strong, the likelihood's groups stand in for the errors of the model. The
     # solution cannot, so those keep at least their stationary size.
     least = zones.density * (zones.band.above_reference(zones.wavenumber) < 0.5)
+    # Not so with stations, whose stationary fit is ruled by the roughest ground.
+    least *= not sample.problem.residuals.on_ground.any()
     whole = np.maximum(gain * hypothesis.density(zones.wavenumber), least)
     whole /= hypothesis.signal.density(zones.wavenumber, hypothesis.signal_values)
 
