@@ -76,7 +76,7 @@ class Residuals:
     #: For each line: a number for its flight, and its place among the lines as they were given.
     flights: Integers | None = None
     line_positions: Integers | None = None
-    #: Those two columns for one data set through a filter, as if it had been stated.
+    #: The ``parts`` of one data set through a filter, as if it had been stated.
     parts_through: Callable[[int, Filter], Floats] | None = field(default=None, repr=False)
     _memory: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 

@@ -22,7 +22,7 @@ from ...lines.filter_shape import TrackSpectrum, suggested_shapes
 from ..model.noise_model import NoiseModel
 from ..model.problem import Problem, Sampled
 from ..objective.component import Component
-from ..objective.driver import DOUBT, Change, best_fit
+from ..objective.driver import DOUBT, Change, best_fit, probability_of
 from ..objective.hypothesis import Hypothesis
 from ..objective.maximum import Fit
 from .pilot import pilot_hypothesis
@@ -169,7 +169,7 @@ def _likeliest(
     outcome = best_fit(start, [[others]])
     if found := outcome.fit.hypothesis.of_kind(AlongTrack):
         gain = outcome.fit.objective - outcome.plain.objective
-        return replace(found[0], probability=1.0 if gain > DOUBT else 1 / (1 + np.exp(-gain)))
+        return replace(found[0], probability=1.0 if gain > DOUBT else probability_of(gain))
     doubtful = [each for each in outcome.doubtful if isinstance(each, AlongTrack)]
     return max(doubtful, key=lambda each: each.probability, default=None)
 

@@ -125,10 +125,6 @@ class Equations:
         data_set[self.site] = np.repeat(self.data_set, np.diff(self.start))
         return by_data_set[data_set]
 
-    def at_centres(self) -> "Equations":
-        """With each observation taken as the field at its middle."""
-        return Equations.at(self.centres, self.line, self.sample_number, self.data_set)
-
     def native(self) -> "_core.collocation.Observations":
         return _core.collocation.Observations(
             self.sites.native(),

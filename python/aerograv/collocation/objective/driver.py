@@ -82,6 +82,11 @@ class Outcome(NamedTuple):
         }
 
 
+def probability_of(gain: float) -> float:
+    """Of a part that adds that much to the objective."""
+    return float(1 / (1 + np.exp(-gain)))
+
+
 def best_fit(start: Hypothesis, stages: Sequence[Sequence[Search]]) -> Outcome:
     """The stages take turns until none has anything to gain. Within a stage, the change that
     promises most comes first."""
@@ -149,11 +154,11 @@ class _Driver:
                     break
             if change.subject and gain > -DOUBT:
                 held = change.subject.key in start.assembled.parameters
-                odds = np.exp(min(gain, 0) * (-1 if held else 1))
-                self.doubts.append(replace(change.subject, probability=float(odds / (1 + odds))))
+                probability = probability_of(min(gain, 0) * (-1 if held else 1))
+                self.doubts.append(replace(change.subject, probability=probability))
         gain = best.objective - start.objective
         if winner and winner.key in best.assembled.parameters and gain < DOUBT:
-            self.narrow_wins.append(replace(winner, probability=float(1 / (1 + np.exp(-gain)))))
+            self.narrow_wins.append(replace(winner, probability=probability_of(gain)))
         self.keep(best)
         return best is not start
 
