@@ -4,6 +4,7 @@
 
 #include "fitting/maximum.hpp"
 #include "fitting/withheld.hpp"
+#include "numerics/sequences.hpp"
 
 namespace aerograv::bindings {
 namespace {
@@ -40,9 +41,9 @@ void bind_data(py::module_& module) {
              return data;
            })
       .def("conditioning", [](const FitData& self, const std::vector<Index>& widths,
-                              Index neighbours, const Execution& execution) {
-        return std::const_pointer_cast<Conditioning>(
-            released([&] { return self.conditioning(widths, neighbours, execution); }));
+                              Index neighbours, Index most_a_level, const Execution& execution) {
+        return std::const_pointer_cast<Conditioning>(released(
+            [&] { return self.conditioning(widths, neighbours, most_a_level, execution); }));
       });
   module.def("spread_evenly", &spread_evenly);
   module.def("runs_along", [](Indices line, Indices tick, Index block) {
@@ -108,7 +109,13 @@ void bind_maximum(py::module_& module) {
           if (keep) made->keep(execution);
           return made;
         });
-      }));
+      }))
+      .def_static("of_columns", [](const BandedSignal& banded, const SparseRows& fields,
+                                   const Execution& execution) {
+        return released([&] {
+          return std::make_shared<SourceResponses>(*banded.conditioning(), fields, execution);
+        });
+      });
   py::class_<Modulation>(module, "Modulation")
       .def(py::init([](int variation, std::shared_ptr<SparseRows> loadings, Doubles coefficients,
                        double tail, std::shared_ptr<SourceResponses> sources) {

@@ -115,7 +115,7 @@ void a_directed_spectrum_keeps_its_prior_and_its_fit_only_rises() {
   const FittedSpectrum signal({8e-5, 0, 2e-3, false, false}, 20, 3000, 1000, 9000);
   const NoiseModel noise({lines.noise_group(20)});
   Values start = starts_of(signal.parameters());
-  const BandedSignal even(signal, start, 5e4, data.conditioning({1}, 20, {}), data.observations,
+  const BandedSignal even(signal, start, 5e4, data.conditioning({1}, 20, 0, {}), data.observations,
                           {});
   const Values half(even.centres().size(), 0.5);
   const BandedSignal directed =

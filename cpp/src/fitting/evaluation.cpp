@@ -58,10 +58,13 @@ Vector Evaluation::gradient(Curvature& curvature, const Execution& execution) co
   curvature.diagonal = gradient;
   add_global_terms(slopes, gradient, curvature);
 
-  for (Index m = 0; m < count(objective.modulations()); ++m) {
+  for (Index m = 0, first_source = 0; m < count(objective.modulations()); ++m) {
     const Modulation& each = objective.modulations()[m];
     const Index first = objective.first_coefficient(m);
-    if (each.sources) add_source_terms(slopes, m, gradient, curvature);
+    if (each.sources) {
+      add_source_terms(slopes, m, first_source, gradient, curvature);
+      first_source += each.sources->size();
+    }
     for (Index i = 0; !each.sources && i < each.loadings->rows(); ++i) {
       for (const auto& [column, loading] : (*each.loadings)[i]) {
         const double slope = loading * (each.is_variance() ? std::exp(values_[first + column]) : 1);
@@ -83,12 +86,13 @@ Vector Evaluation::gradient(Curvature& curvature, const Execution& execution) co
 }
 
 void Evaluation::add_source_terms(const LikelihoodSlopes& slopes, Index modulation,
-                                  Vector& gradient, Curvature& curvature) const {
+                                  Index first_source, Vector& gradient,
+                                  Curvature& curvature) const {
   const SparseRows& loadings = *objective_->modulations()[modulation].loadings;
   const Index first = objective_->first_coefficient(modulation);
   Vector freedom = Vector::Zero(loadings.columns());
-  for (Index u = 0; u < loadings.rows(); ++u) {
-    for (const auto& [column, loading] : loadings[u]) {
+  for (Index u = first_source; u < first_source + loadings.rows(); ++u) {
+    for (const auto& [column, loading] : loadings[u - first_source]) {
       const double share = loading * std::exp(values_[first + column]) / model_.source_variance[u];
       gradient[first + column] += share * slopes.by_source[u];
       freedom[column] += share * slopes.source_freedom[u];

@@ -30,8 +30,8 @@ class Evaluation {
   Vector gradient(Curvature& curvature, const Execution& execution) const;
 
  private:
-  void add_source_terms(const LikelihoodSlopes& slopes, Index modulation, Vector& gradient,
-                        Curvature& curvature) const;
+  void add_source_terms(const LikelihoodSlopes& slopes, Index modulation, Index first_source,
+                        Vector& gradient, Curvature& curvature) const;
   void add_global_terms(const LikelihoodSlopes& slopes, Vector& gradient,
                         Curvature& curvature) const;
 

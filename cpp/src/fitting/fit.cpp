@@ -98,7 +98,7 @@ struct FittedField::Implementation {
                   double clearance, const Execution& execution) {
     const Execution preparing = portion(execution, 0, 1, 4), checking = portion(execution, 3, 1, 4);
     const auto conditioning = data.conditioning({data.observations.start[1]},
-                                                effort.conditioning(data.size()), preparing);
+                                                effort.conditioning(data.size()), 0, preparing);
     Values start = starts_of(signal.parameters());
     const BandedSignal banded(signal, start, 1.1 * box.diagonal(), conditioning, data.observations,
                               preparing);

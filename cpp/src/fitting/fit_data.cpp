@@ -65,7 +65,7 @@ FitData FitData::with_runs(const FitData& runs) const {
 }
 
 std::shared_ptr<const Conditioning> FitData::conditioning(const std::vector<Index>& widths,
-                                                          Index neighbours,
+                                                          Index neighbours, Index most_a_level,
                                                           const Execution& execution) const {
   std::vector<ConditioningRule> rules(averaging.block.size());
   for (Index group = 0; group < count(rules); ++group) {
@@ -78,7 +78,8 @@ std::shared_ptr<const Conditioning> FitData::conditioning(const std::vector<Inde
       rules[group].stride = std::max<Index>(std::lround(ratio), 1);
     }
   }
-  return std::make_shared<const Conditioning>(observations, rules, neighbours, execution);
+  return std::make_shared<const Conditioning>(observations, rules, neighbours, most_a_level,
+                                              execution);
 }
 
 std::vector<std::pair<Index, Index>> runs_along(Span<const Index> line, Span<const Index> tick,
@@ -96,13 +97,6 @@ std::vector<std::pair<Index, Index>> runs_along(Span<const Index> line, Span<con
                  });
   }
   return runs;
-}
-
-std::vector<Index> spread_evenly(Index size, Index most) {
-  std::vector<Index> picks;
-  for (Index i = 0; i < most && size > 0; ++i) picks.push_back((2 * i + 1) * size / (2 * most));
-  picks.erase(std::unique(picks.begin(), picks.end()), picks.end());
-  return picks;
 }
 
 }  // namespace aerograv

@@ -24,7 +24,7 @@ struct FitData {
 
   /// `widths` are the most sites that each data set's means may come to have.
   std::shared_ptr<const Conditioning> conditioning(const std::vector<Index>& widths,
-                                                   Index neighbours,
+                                                   Index neighbours, Index most_a_level,
                                                    const Execution& execution) const;
 };
 
@@ -32,8 +32,5 @@ struct FitData {
 /// is a whole number of blocks.
 std::vector<std::pair<Index, Index>> runs_along(Span<const Index> line, Span<const Index> tick,
                                                 Index block);
-
-/// At most that many of the numbers below `size`, spread evenly.
-std::vector<Index> spread_evenly(Index size, Index most);
 
 }  // namespace aerograv

@@ -88,18 +88,22 @@ DataModel Objective::model_at(const Values& values) const {
   const Span<const double> of_noise = noise_values(values);
   const Index size = count(data_.values);
   std::array<Values, kSourceVariance + 1> variations;
-  const SourceResponses* sources = nullptr;
+  std::vector<const SourceResponses*> sources;
   variations[kNoiseFactor].resize(size);
   variations[kAddedVariance] = data_.stated;
   for (Index m = 0; m < count(modulations_); ++m) {
     const Modulation& each = modulations_[m];
     Values coefficients(values.begin() + first_coefficient_[m],
                         values.begin() + first_coefficient_[m + 1]);
-    if (each.sources) sources = each.sources.get();
     if (each.is_variance()) {
       coefficients = mapped(std::move(coefficients), [](double u) { return std::exp(u); });
     }
-    variations[each.variation].resize(each.loadings->rows());
+    if (each.sources) {
+      sources.push_back(each.sources.get());
+      append(variations[kSourceVariance], each.loadings->times(coefficients));
+      continue;
+    }
+    variations[each.variation].resize(size);
     as_mutable_vector(variations[each.variation]) += as_vector(each.loadings->times(coefficients));
   }
   const Values gain = mapped(variations[kNoiseFactor], [](double u) { return std::exp(u / 2); });
@@ -109,7 +113,7 @@ DataModel Objective::model_at(const Values& values) const {
       banded_.sectors(),
       banded_.weights(banded_.factors(signal_, values)),
       {},
-      sources,
+      std::move(sources),
       std::move(variations[kSourceVariance]),
       noise_.covariance(data_.averaging, of_noise, Values(size), gain, terms_),
       std::move(variations[kAddedVariance]),

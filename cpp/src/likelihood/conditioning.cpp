@@ -166,7 +166,8 @@ class Earlier {
 };
 
 std::vector<Conditional> ordered_conditionals(const Runs& runs, const std::vector<Index>& ordered,
-                                              Index neighbours, const Execution& execution) {
+                                              Index neighbours, Index most_a_level,
+                                              const Execution& execution) {
   std::vector<Conditional> all;
   std::vector<Index> order, place(runs.line.size(), count(runs.line));
   for (std::vector<Index>& level : levels_of(runs, ordered, neighbours + kOwnObservations)) {
@@ -178,10 +179,13 @@ std::vector<Conditional> ordered_conditionals(const Runs& runs, const std::vecto
     }
     for (const Index run : level) place[run] = count(order), order.push_back(run);
     const Earlier earlier(runs, order, place);
-    all.resize(first + count(edges) - 1);
-    parallel_for(execution, count(edges) - 1, [&](Index g, int) {
+    const Index groups = count(edges) - 1;
+    const std::vector<Index> kept = spread_evenly(groups, most_a_level ? most_a_level : groups);
+    all.resize(first + count(kept));
+    parallel_for(execution, count(kept), [&](Index i, int) {
+      const Index g = kept[i];
       const Span<const Index> own(&level[edges[g]], edges[g + 1] - edges[g]);
-      Conditional& conditional = all[first + g];
+      Conditional& conditional = all[first + i];
       for (const Index run : earlier.neighbours(own, known + edges[g], neighbours)) {
         runs.append_members(run, conditional.members);
       }
@@ -273,7 +277,7 @@ Neighbourhood neighbourhood_of(const Runs& runs, const std::vector<const Conditi
 
 Conditioning::Conditioning(const Observations& observations,
                            const std::vector<ConditioningRule>& rules, Index neighbours,
-                           const Execution& execution)
+                           Index most_a_level, const Execution& execution)
     : size(observations.size()) {
   observations.check();
   const Runs runs(observations, rules);
@@ -281,7 +285,8 @@ Conditioning::Conditioning(const Observations& observations,
   for (Index run = 0; run < count(runs.set); ++run) {
     (rules[runs.set[run]].stride ? apart : ordered).push_back(run);
   }
-  std::vector<Conditional> all = ordered_conditionals(runs, ordered, neighbours, execution);
+  std::vector<Conditional> all =
+      ordered_conditionals(runs, ordered, neighbours, most_a_level, execution);
   for (const Index run : apart) {
     Conditional conditional = conditioned_on_itself(runs, run, rules[runs.set[run]].stride);
     if (conditional.own > 0) all.push_back(std::move(conditional));

@@ -58,8 +58,10 @@ struct Neighbourhood {
 /// The order follows from the places of the observations, and from their own order only where
 /// places are equal.
 struct Conditioning {
+  /// With `most_a_level` above 0, each level of the order keeps only so many of its groups, evenly
+  /// spread. Their product is a composite likelihood that sees all wavelengths, at a bounded cost.
   Conditioning(const Observations& observations, const std::vector<ConditioningRule>& rules,
-               Index neighbours, const Execution& execution);
+               Index neighbours, Index most_a_level, const Execution& execution);
 
   /// For each observation, the number of the group whose own it is.
   std::vector<Index> owners() const;

@@ -22,7 +22,8 @@ enum Variation {
   /// A white variance that is added.
   kAddedVariance,
   kVariationCount,
-  /// The variance of each compact source. It alone does not belong to the observations.
+  /// The variance of a compact source of signal or noise. It alone does not belong to the
+  /// observations.
   kSourceVariance = kVariationCount
 };
 constexpr int kGeologyMaps = 4;
@@ -56,8 +57,8 @@ struct DataModel {
   SignalWeights signal;
   /// A value for each observation, or none for zeros.
   std::array<std::vector<double>, kGeologyMaps> geology;
-  /// Compact sources, if not null, and the variance of each.
-  const SourceResponses* sources;
+  /// Sets of compact sources, and the variance of each source in turn.
+  std::vector<const SourceResponses*> sources;
   std::vector<double> source_variance;
   /// `noise` has a gain and a diagonal; `added` is a further white variance.
   Noise noise;

@@ -12,6 +12,9 @@ const LocalCovariance::Sectors kDoubleAngles =
 const LocalCovariance::Sectors kSectorCosines = kDoubleAngles.cos(),
                                kSectorSines = kDoubleAngles.sin();
 
+// A group's pairs lie scattered in memory, so each is asked for this many turns ahead.
+constexpr Index kPairsAhead = 24;
+
 }  // namespace
 
 LocalCovariance::Weights::Weights(const DataModel& model, const Neighbourhood& around,
@@ -66,30 +69,47 @@ void LocalCovariance::prepare(const DataModel& model, Index neighbourhood) {
   });
 }
 
-Matrix LocalCovariance::source_fields(Index group) const {
-  if (model_->sources == nullptr) return {};
-  const SourceResponses::Group& near = model_->sources->kept(neighbourhood_, group);
-  const Vector stds = Vector(as_vector(model_->source_variance)(near.sources)).cwiseSqrt();
+LocalCovariance::SourceFields LocalCovariance::source_fields(Index group) const {
   const Index size = count(around_->groups[group].members);
-  return Eigen::MatrixXf::Map(near.fields.data(), size, stds.size()).cast<double>() *
-         stds.asDiagonal();
+  SourceFields near;
+  Index first = 0;
+  for (const SourceResponses* set : model_->sources) {
+    const SourceResponses::Group& own = set->kept(neighbourhood_, group);
+    near.fields.conservativeResize(size, count(near.sources) + count(own.sources));
+    for (Index u = 0; u < count(own.sources); ++u) {
+      near.fields.col(count(near.sources)) =
+          std::sqrt(model_->source_variance[first + own.sources[u]]) *
+          Eigen::VectorXf::Map(&own.fields[u * size], size).cast<double>();
+      near.sources.push_back(first + own.sources[u]);
+    }
+    first += set->size();
+  }
+  return near;
 }
 
 void LocalCovariance::factor_of(Index number, const Weights& weights, Matrix& factor) const {
   const Neighbourhood::Group& group = around_->groups[number];
-  const Index size = count(group.members);
+  const Index size = count(group.members), last = count(group.pairs) - 1;
   factor.resize(size, size);
-  const Neighbourhood::Local* pair = group.pairs.data();
-  for (Index b = 0; b < size; ++b) {
-    for (Index a = b; a < size; ++a, ++pair) {
-      const Bands products = weights.band * bands_of(*pair);
+  const Bands of_band = weights.band;
+  const Sectors of_sector = weights.sector;
+  for (Index b = 0, p = 0; b < size; ++b) {
+    double* column = factor.col(b).data();
+    for (Index a = b; a < size; ++a, ++p) {
+      const Index pair = group.pairs[p], later = group.pairs[std::min(p + kPairsAhead, last)];
+      Eigen::internal::prefetch(bands_ + later * kBands);
+      Eigen::internal::prefetch(bands_ + (later + 1) * kBands - 1);
+      const Bands products = of_band * bands_of(pair);
       Sectors sum = products.head<8>() + products.tail<8>();
-      if (sectors_) sum += weights.sector * sectors_of(*pair);
-      factor(a, b) = sum.sum() + noise_by_pair_[*pair];
+      if (sectors_) {
+        Eigen::internal::prefetch(sectors_ + (later + 1) * kSectors - 1);
+        sum += of_sector * sectors_of(pair);
+      }
+      column[a] = sum.sum() + noise_by_pair_[pair];
     }
   }
-  if (const Matrix fields = source_fields(number); fields.size() > 0) {
-    factor.selfadjointView<Eigen::Lower>().rankUpdate(fields);
+  if (const SourceFields near = source_fields(number); !near.sources.empty()) {
+    factor.selfadjointView<Eigen::Lower>().rankUpdate(near.fields);
   }
   factorize(Eigen::Ref<Matrix>(factor));
 }

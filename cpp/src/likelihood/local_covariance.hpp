@@ -30,7 +30,6 @@ class LocalCovariance {
 
   void prepare(const DataModel& model, Index neighbourhood);
 
-  Index number() const { return neighbourhood_; }
   const Neighbourhood& around() const { return *around_; }
   bool has_sectors() const { return sectors_ != nullptr; }
   Bands bands_of(Index pair) const {
@@ -40,8 +39,12 @@ class LocalCovariance {
     return Eigen::Array<float, kSectors, 1>::Map(sectors_ + pair * kSectors).cast<double>();
   }
 
-  /// The fields of the compact sources near a group, each at its standard deviation.
-  Matrix source_fields(Index group) const;
+  /// The sources near a group, and their fields there, each at its standard deviation.
+  struct SourceFields {
+    std::vector<Index> sources;
+    Matrix fields;
+  };
+  SourceFields source_fields(Index group) const;
   /// The Cholesky factor L of a group's covariance matrix.
   void factor_of(Index group, const Weights& weights, Matrix& factor) const;
 

@@ -77,9 +77,8 @@ class LocalSlopes {
     solve_upper(factor_, others);
     product_.noalias() = weights * others.transpose();
     add_gradient(group, signal);
-    if (const Matrix fields = local_.source_fields(number); fields.size() > 0) {
+    if (const auto [near, fields] = local_.source_fields(number); !near.empty()) {
       const Matrix seen = weights.transpose() * fields, other = others.transpose() * fields;
-      const std::vector<Index>& near = model_.sources->kept(local_.number(), number).sources;
       for (Index u = 0; u < count(near); ++u) {
         by_source.push_back({near[u], seen.col(u).dot(other.col(u)), seen.col(u).squaredNorm()});
       }

@@ -33,7 +33,8 @@ struct SourceResponses::Implementation {
 SourceResponses::SourceResponses(std::shared_ptr<const Conditioning> conditioning,
                                  const Observations& observations, const Spectrum& kernel,
                                  Sites sources, double reach, Index most,
-                                 const Execution& execution) {
+                                 const Execution& execution)
+    : size_(sources.size()) {
   require(observations.size() == conditioning->size, "the conditioning is of other observations");
   sources.check();
   const auto domain = TableDomain::between(Box::around(observations.sites), Box::around(sources));
@@ -43,11 +44,32 @@ SourceResponses::SourceResponses(std::shared_ptr<const Conditioning> conditionin
                                            std::move(sources), reach, most, std::move(table)});
 }
 
+SourceResponses::SourceResponses(const Conditioning& conditioning, const SparseRows& fields,
+                                 const Execution& execution)
+    : size_(fields.columns()), kept_(conditioning.neighbourhoods.size()) {
+  require(fields.rows() == conditioning.size, "each observation needs one row");
+  parallel_for(execution, count(kept_), [&](Index n, int) {
+    const Neighbourhood& around = conditioning.neighbourhoods[n];
+    for (const Neighbourhood::Group& group : around.groups) {
+      Group& own = kept_[n].emplace_back();
+      const Index size = count(group.members);
+      for (Index a = 0; a < size; ++a) {
+        for (const auto& [source, field] : fields[around.members[group.members[a]]]) {
+          const Index u =
+              std::find(own.sources.begin(), own.sources.end(), source) - own.sources.begin();
+          if (u == count(own.sources)) own.sources.push_back(source);
+          own.fields.resize(count(own.sources) * size);
+          own.fields[u * size + a] = static_cast<float>(field);
+        }
+      }
+    }
+  });
+}
+
 SourceResponses::~SourceResponses() = default;
 
-Index SourceResponses::size() const { return implementation_->sources.size(); }
-
 SourceResponses::Group SourceResponses::of(Index neighbourhood, Index number) const {
+  if (!kept_.empty()) return kept(neighbourhood, number);
   const Implementation& self = *implementation_;
   const Neighbourhood& around = self.conditioning->neighbourhoods[neighbourhood];
   const Neighbourhood::Group& group = around.groups[number];
@@ -85,10 +107,11 @@ SourceResponses::Group SourceResponses::of(Index neighbourhood, Index number) co
 
 void SourceResponses::keep(const Execution& execution) {
   const std::vector<Neighbourhood>& all = implementation_->conditioning->neighbourhoods;
-  kept_.assign(all.size(), {});
+  std::vector<std::vector<Group>> found(all.size());
   parallel_for(execution, count(all), [&](Index n, int) {
-    for (Index g = 0; g < count(all[n].groups); ++g) kept_[n].push_back(of(n, g));
+    for (Index g = 0; g < count(all[n].groups); ++g) found[n].push_back(of(n, g));
   });
+  kept_ = std::move(found);
 }
 
 }  // namespace aerograv

@@ -26,6 +26,14 @@ inline std::vector<Index> shuffled(Index size) {
   return order;
 }
 
+/// At most that many of the numbers below `size`, spread evenly.
+inline std::vector<Index> spread_evenly(Index size, Index most) {
+  std::vector<Index> picks;
+  for (Index i = 0; i < most && size > 0; ++i) picks.push_back((2 * i + 1) * size / (2 * most));
+  picks.erase(std::unique(picks.begin(), picks.end()), picks.end());
+  return picks;
+}
+
 /// `size` values from `first` to `last`, in equal ratios.
 inline std::vector<double> geometric(double first, double last, Index size) {
   std::vector<double> values(size, last);

@@ -165,7 +165,12 @@ class FitData:
     def with_runs(self, runs: FitData, /) -> FitData: ...
     def with_values(self, values: Floats, stated: Floats, /) -> FitData: ...
     def conditioning(
-        self, widths: Sequence[int] | Integers, neighbours: int, execution: Execution, /
+        self,
+        widths: Sequence[int] | Integers,
+        neighbours: int,
+        most_a_level: int,
+        execution: Execution,
+        /,
     ) -> Conditioning: ...
 
 class SparseRows:
@@ -217,6 +222,10 @@ class SourceResponses:
         execution: Execution,
         /,
     ) -> None: ...
+    @staticmethod
+    def of_columns(
+        banded: BandedSignal, fields: SparseRows, execution: Execution, /
+    ) -> SourceResponses: ...
 
 class Modulation:
     def __init__(

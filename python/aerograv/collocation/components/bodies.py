@@ -16,9 +16,9 @@ from ...runtime import native
 from ..model.frame import Sites
 from ..model.signal_maps import BODY, BodyMap, body_window, steps_within
 from ..objective.component import Component
-from ..objective.driver import DOUBT, Change
+from ..objective.driver import Change
 from ..objective.hypothesis import Hypothesis, Variation
-from ..objective.maximum import Fit
+from ..objective.maximum import DOUBT, Fit
 from ..objective.sample import Sample, Sparse
 from .geology import Zoned, zoned
 

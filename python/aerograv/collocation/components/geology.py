@@ -248,11 +248,21 @@ class LayerSearch:
     def __call__(self, fit: Fit) -> Iterator[Change]:
         plain = zoned(fit)
         self._levels = self._levels or list(_levels(plain))
-        directed = _directed(plain) if len(self._features) > 1 else plain
+        # An uneven strength that is not yet in the model scatters the slopes of the other maps.
+        if len(self._features) > 1 and not plain.of_kind(MapLayer):
+            strength = self._best(fit, plain, [STRENGTH])
+            if strength and strength.promise > _STRONG:
+                yield strength
+                return
+        if change := self._best(fit, plain, self._features):
+            yield change
+
+    def _best(self, fit: Fit, plain: Hypothesis, features: Sequence[Feature]) -> Change | None:
+        directed = _directed(plain) if len(features) > 1 else plain
         scores = (fit if directed is fit.hypothesis else Fit.at(directed)).scores
         model = _Quadratic.of(scores, plain.banded.owners(), plain.of_kind(MapLayer))
         present, promise = {each.key: each for each in model.layers}, 0.0
-        for feature in self._features:
+        for feature in features:
             if Slope in feature.kinds and promise:  # it would count the strength's change again
                 continue
             wanted = [
@@ -270,19 +280,12 @@ class LayerSearch:
             gain = trials[best].evidence - trials[now].evidence
             if gain > _LEAST_PROMISE + _OF_COST * sum(each.cost for each in own if now):
                 model, promise = trials[best], promise + gain
-            # An uneven strength that is not yet in the model scatters the slopes of the others.
-            if not present and promise > _STRONG:
-                break
-        if promise:
-            start = (
-                directed
-                if any(each.variation > Variation.SLOPE for each in model.layers)
-                else plain
-            )
-            key = "geology", *sorted({(each.key[0], each.width) for each in model.layers})
-            yield Change(
-                key, promise, lambda: start.changed(model.starts(present), present.values())
-            )
+        if not promise:
+            return None
+        has_strike = any(each.variation > Variation.SLOPE for each in model.layers)
+        start = directed if has_strike else plain
+        key = "geology", *sorted({(each.key[0], each.width) for each in model.layers})
+        return Change(key, promise, lambda: start.changed(model.starts(present), present.values()))
 
     def afresh(self, fit: Fit) -> Iterator[Change]:
         """A dense survey of quiet ground takes the short wavelengths out of a stationary spectrum.

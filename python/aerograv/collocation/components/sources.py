@@ -7,6 +7,7 @@ It is level, unless the data prefer one that follows the lie of the land.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from typing import ClassVar
 
 import numpy as np
@@ -19,6 +20,8 @@ from ..objective.component import Component
 from ..objective.driver import Change
 from ..objective.hypothesis import Hypothesis
 from ..objective.maximum import Fit
+from ..objective.sample import Sample
+from ..objective.scouting import scouted
 
 # A sloping base bends the field out of harmonicity by about a third of its slope.
 _STEEPEST = 0.03
@@ -96,9 +99,11 @@ def sloping_sources(fit: Fit) -> Iterator[Change]:
     if _range(relief) < least:
         return
 
-    def build() -> Hypothesis:
-        surface.values[:] -= relief.mean()
-        frame = replace(problem.frame, relief=surface)
+    @cache
+    def sample() -> Sample:
+        frame = replace(
+            problem.frame, relief=replace(surface, values=surface.values - relief.mean())
+        )
         highest = highest_base(problem.residuals, frame)
         if problem.residuals.on_ground.any():
             base = highest
@@ -106,10 +111,12 @@ def sloping_sources(fit: Fit) -> Iterator[Change]:
             base = highest - (highest_base(problem.residuals, problem.frame) - problem.frame.base)
         else:
             base = min(float(np.percentile(ground - relief + relief.mean(), 10)), highest)
-        sample = hypothesis.sample.through(problem.residuals, replace(frame, base=base))
-        return hypothesis.seen_as(sample).changed(add=[Relief()])
+        return hypothesis.sample.through(problem.residuals, replace(frame, base=base))
 
-    yield Change("relief", np.inf, build)
+    def sloping(level: Hypothesis) -> Hypothesis:
+        return level.seen_as(sample()).changed(add=[Relief()])
+
+    yield Change("relief", np.inf, partial(scouted, hypothesis, sloping))
 
 
 def _range(values: np.ndarray) -> float:

@@ -9,8 +9,8 @@ import numpy as np
 
 from ..components.bodies import rival_odds
 from ..objective.component import Component
-from ..objective.driver import DOUBT, Change
-from ..objective.maximum import Fit
+from ..objective.driver import Change
+from ..objective.maximum import DOUBT, Fit
 from ..objective.sample import Sparse
 
 # Candidates in one round. The time goes with the square.

@@ -12,9 +12,9 @@ from ...data.findings import Finding
 from ...data.tracks import extended_lines, rate_of_change, shifted
 from ..model.problem import Problem
 from ..objective.component import Component, Corrections
-from ..objective.driver import DOUBT, Change
+from ..objective.driver import Change
 from ..objective.hypothesis import Hypothesis
-from ..objective.maximum import Fit
+from ..objective.maximum import DOUBT, Fit
 from ..objective.sample import Sparse
 
 # In seconds, the standard deviation of its prior. GPS time and UTC differ by 18 s.

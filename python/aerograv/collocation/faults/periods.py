@@ -15,6 +15,7 @@ from ..objective.driver import Change
 from ..objective.hypothesis import Hypothesis
 from ..objective.maximum import Fit
 from ..objective.sample import Sample, Sparse
+from ..objective.scouting import scouted
 
 _ASPECTS = "std", "seconds", "cycles"
 # Over which a steady phase would fade: far more than any line holds.
@@ -80,7 +81,7 @@ def periods(fit: Fit) -> Iterator[Change]:
             yield Change(
                 (period.key, round(np.log(seconds), 1)),
                 np.inf,
-                partial(fit.hypothesis.changed, [period]),
+                partial(scouted, fit.hypothesis, partial(Hypothesis.changed, add=[period])),
             )
 
 

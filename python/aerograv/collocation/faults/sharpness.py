@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ...data.arrays import Floats
+from ...data.arrays import Floats, Integers
 from ..model.problem import Problem
 
 # The order of the autoregression that whitens the differences along the lines.
@@ -38,42 +38,45 @@ class Sharpness(NamedTuple):
             lagged = lagged[np.abs(lagged @ whitening) < 5]
         return cls(problem, whitening, problem.averaged.block[number])
 
-    def jumps(self, line: int) -> tuple[Floats, Floats, Floats]:
-        """For each of a line's rows: its sample number, and the normal equation of a jump to it."""
+    def along(self, line: int) -> "Jumps":
         rows = slice(*np.searchsorted(self.problem.residuals.line, [line, line + 1]))
         differences = _differences(self.problem, rows)
         white = np.convolve(differences, self.whitening)
         white[:_ORDER] = white[len(differences) :] = np.nan
         known = np.isfinite(white)
         right = np.correlate(np.where(known, white, 0), self.whitening)
-        return self.problem.sample_number[rows], right, np.correlate(1.0 * known, self.whitening**2)
-
-    def best_place(self, line: int, near: float, reach: float) -> float:
-        numbers, right, normal = self.jumps(line)
-        gain = right**2 / (normal + 1e-300) * (np.abs(numbers - near) <= reach)
-        return float(numbers[gain.argmax()]) if gain.any() else np.rint(near)
-
-    def veto(self, line: int, place: int, size: float, variance: float) -> float:
-        """The log-odds against a step of that size, if the samples do not favour it."""
-        numbers, right, normal = self.jumps(line)
-        row = min(int(np.searchsorted(numbers, place)), len(numbers) - 1)
-        if not normal[row]:
-            return 0.0
-        jump, own = right[row] / normal[row], 1 / normal[row]
-        wider = own + variance + (_ROUNDED * size) ** 2
-        against = max((jump - size) ** 2 / wider + np.log(wider / own) - jump**2 / own, 0) / 2
-        return against + max(self._of_gentle_edge(right, row) - jump**2 / own, 0)
-
-    def _of_gentle_edge(self, right: Floats, row: int) -> float:
-        """Twice the gain in log-likelihood of the best edge of some samples near that row."""
-        best = 0.0
+        normal, gentle = np.correlate(1.0 * known, self.whitening**2), np.zeros(len(right))
         for width in _EDGES[self.block >= _EDGES]:
             slope = np.exp(-0.5 * (np.arange(-3 * width, 3 * width + 1) / width) ** 2)
-            near = np.convolve(right, slope)[len(slope) // 2 :][
-                max(row - self.block, 0) : row + self.block + 1
-            ]
-            best = max(best, np.max(near**2) / np.sum(np.convolve(slope, self.whitening) ** 2))
-        return best
+            seen = np.convolve(right, slope)[len(slope) // 2 :][: len(right)]
+            gentle = np.maximum(gentle, seen**2 / np.sum(np.convolve(slope, self.whitening) ** 2))
+        return Jumps(self.problem.sample_number[rows], right, normal, gentle, self.block)
+
+
+class Jumps(NamedTuple):
+    """For each of a line's rows: its sample number, and the normal equation of a jump to it."""
+
+    numbers: Integers
+    right: Floats
+    normal: Floats
+    #: Twice the gain in log-likelihood of the best edge of some samples there.
+    gentle: Floats
+    block: int
+
+    def best_place(self, near: float, reach: float) -> float:
+        gain = self.right**2 / (self.normal + 1e-300) * (np.abs(self.numbers - near) <= reach)
+        return float(self.numbers[gain.argmax()]) if gain.any() else np.rint(near)
+
+    def veto(self, place: int, size: float, variance: float) -> float:
+        """The log-odds against a step of that size, if the samples do not favour it."""
+        row = min(int(np.searchsorted(self.numbers, place)), len(self.numbers) - 1)
+        if not self.normal[row]:
+            return 0.0
+        jump, own = self.right[row] / self.normal[row], 1 / self.normal[row]
+        wider = own + variance + (_ROUNDED * size) ** 2
+        against = max((jump - size) ** 2 / wider + np.log(wider / own) - jump**2 / own, 0) / 2
+        gentle = self.gentle[max(row - self.block, 0) : row + self.block + 1].max()
+        return against + max(gentle - jump**2 / own, 0)
 
 
 def _differences(problem: Problem, rows: slice) -> Floats:

@@ -25,6 +25,8 @@ _FORMS = 3.0
 _FEWEST, _MOST = 6, 150
 # The median square of a standard normal variable.
 _MEDIAN_SQUARE = 0.455
+# Of the largest. The rest of a filter's response lies under the floor of its stop band.
+_LEAST_TAP = 1e-3
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -59,7 +61,7 @@ class NoisyStretch(Component):
     def correct(self, fit: Fit, corrections: Corrections) -> None:
         """The solver takes it as white."""
         sample, usual = fit.sample, _usual(fit, self.data_set)
-        reach = _spacing(sample, self.data_set) // 2 + 2 * (self.variation is None)
+        reach = _spacing(sample, self.data_set) // 2 + 2 * isinstance(self, FilteredStretch)
         rows = (sample.nearest >= self.knots[0] - reach) & (
             sample.nearest <= self.knots[-1] + reach
         )
@@ -85,7 +87,7 @@ class NoisyStretch(Component):
 
 
 class FilteredStretch(NoisyStretch):
-    variation = None
+    variation = Variation.SOURCE_VARIANCE
 
     def basis(self, sample: Sample) -> Sparse:
         own, block = (
@@ -99,12 +101,15 @@ class FilteredStretch(NoisyStretch):
         values = np.interp(
             apart + (len(response) - 1) / 2, np.arange(len(response)), response, 0, 0
         )
-        row, column = np.nonzero(values)
+        row, column = np.nonzero(np.abs(values) > _LEAST_TAP * response.max())
         scale = np.sqrt(block * _spacing(sample, self.data_set))
         return Sparse(own[row], column, scale * values[row, column], len(self.knots))
 
-    def columns(self, sample: Sample) -> list[Sparse]:
-        return [self.basis(sample)]
+    def sources(self, sample: Sample) -> Sparse:
+        return self.basis(sample)
+
+    def loadings(self, sample: Sample) -> Sparse:
+        return Sparse.single(np.arange(len(self.knots)))
 
 
 def surprises(fit: Fit, number: int) -> list[tuple[Integers, Floats]]:

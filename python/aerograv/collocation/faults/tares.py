@@ -202,8 +202,8 @@ def _best_near(
     start = sample.sample_number[mean] - (block - 1) / 2
     places = np.unique(np.rint(start + block * np.arange(-1.5, 1.6, 0.25)))
     blur = _BLUR * max(sampling.filter_width, block) if filtered else block / 8
-    if not filtered and block > 1:
-        places = np.unique(np.r_[places, sharpness.best_place(line, start, 2 * block)])
+    if jumps := sharpness.along(line) if not filtered and block > 1 else None:
+        places = np.unique(np.r_[places, jumps.best_place(start, 2 * block)])
     forms = [
         Tare(
             line=line,
@@ -216,7 +216,11 @@ def _best_near(
         for place in places
         for side in (0, 1)
     ]
-    columns = [each.columns(sample) for each in forms]
+    columns = [
+        [step._replace(value=step.value - side), others]
+        for step, others in (each.columns(sample) for each in forms[::2])
+        for side in (0, 1)
+    ]
     normal, right = fit.normal_equations(Sparse.beside([one for each in columns for one in each]))
     found, least = [], _USUAL * np.sqrt(sampling.usual_noise)
     for i, each in enumerate(forms):
@@ -226,21 +230,13 @@ def _best_near(
         matrix = normal[own, own] + np.diag(1 / variances)
         effects = np.linalg.solve(matrix, right[own])
         gain = (effects @ right[own] - np.linalg.slogdet(matrix * variances)[1]) / 2
-        veto = (
-            0
-            if filtered or block == 1
-            else sharpness.veto(line, each.sample_number, effects[0], np.linalg.inv(matrix)[0, 0])
-        )
-        parameters = np.vstack(
-            [fitted_std(abs(effects[0]), least, 1e7), fixed_std(abs(effects[0]) + 1e-6)]
-        )
         if abs(effects[0]) > 2 * HARMLESS:
-            found.append(
-                Candidate(
-                    replace(each, parameters=parameters, cost=cost + veto),
-                    gain,
-                    columns[i][0],
-                    mean,
-                )
-            )
-    return max(found, key=lambda each: each.gain - each.component.cost, default=None)
+            doubt = np.linalg.inv(matrix)[0, 0]
+            veto = jumps.veto(each.sample_number, effects[0], doubt) if jumps else 0
+            found.append((gain - veto, veto, i, abs(effects[0])))
+    if not found:
+        return None
+    net, veto, best, size = max(found, key=lambda each: each[0])
+    parameters = np.vstack([fitted_std(size, least, 1e7), fixed_std(size + 1e-6)])
+    tare = replace(forms[best], parameters=parameters, cost=cost + veto)
+    return Candidate(tare, net + veto, columns[best][0], mean)

@@ -11,9 +11,8 @@ from ...data.findings import Finding
 from ...data.numerics import rms
 from ..model.gross_errors import HARMLESS
 from ..objective.component import Component, Corrections, parameter
-from ..objective.driver import DOUBT
 from ..objective.hypothesis import Variation
-from ..objective.maximum import Fit
+from ..objective.maximum import DOUBT, Fit
 from ..objective.sample import Sample, Sparse
 from .candidate import Candidate, least_gain
 from .stretches import surprises

@@ -24,10 +24,11 @@ from ..model.noise_model import NoiseModel
 from ..model.problem import Problem
 from ..model.spectra import SignalModel
 from ..objective.component import Component
-from ..objective.driver import DOUBT, Change, Outcome, Search, best_fit
+from ..objective.driver import Change, Outcome, Resting, Search, best_fit
 from ..objective.hypothesis import Hypothesis
-from ..objective.maximum import Fit
+from ..objective.maximum import DOUBT, Fit
 from ..objective.sample import Sample
+from ..objective.scouting import near_maximum
 
 # The promise of maps that are tried before the scans for faults and bodies, which rough ground
 # makes slow.
@@ -61,6 +62,7 @@ def most_probable(
     optional = [*levels, *shared_biases(problem)]
     faults = FaultSearch([outliers, tares, noisy_stretches, noisy_lines, ringing], scope.geology)
     layers = LayerSearch(FEATURES if scope.adaptive else [STRENGTH])
+    new_layers, new_bodies = Resting(layers), Resting(bodies)
 
     def additions(fit: Fit) -> list[Change]:
         absent = (each for each in optional if each.key not in fit.assembled.parameters)
@@ -80,7 +82,7 @@ def most_probable(
             or bool(fit.hypothesis.of_kind(Zoned))
             or any(each.local for each in fit.hypothesis.components)
         )
-        ground = [] if begun else list(layers(fit))
+        ground = [] if begun else new_layers(fit)
         if ground and ground[0].promise > _ROUGH:
             yield ground[0]
         changes = list(faults(fit)) if scope.faults or scope.adaptive else []
@@ -88,9 +90,9 @@ def most_probable(
         if scope.faults and clear:
             yield from _ranked(*clear, *ground)
         if scope.geology and begun:
-            ground = list(layers(fit))
+            ground = new_layers(fit)
         if scope.adaptive and (scope.faults or not clear):  # they would mimic what stays
-            ground += bodies(fit)
+            ground += new_bodies(fit)
         yield from _ranked(*ground)
         yield from (each for each in changes if scope.faults and each not in clear)
 
@@ -104,7 +106,7 @@ def most_probable(
         [reshaped],
         [additions, removals],
     ]
-    return best_fit(start, stages)
+    return best_fit(near_maximum(start), stages)
 
 
 def _ranked(*changes: Change) -> list[Change]:

@@ -22,9 +22,9 @@ from ...lines.filter_shape import TrackSpectrum, suggested_shapes
 from ..model.noise_model import NoiseModel
 from ..model.problem import Problem, Sampled
 from ..objective.component import Component
-from ..objective.driver import DOUBT, Change, best_fit, probability_of
+from ..objective.driver import Change, best_fit, probability_of
 from ..objective.hypothesis import Hypothesis
-from ..objective.maximum import Fit
+from ..objective.maximum import DOUBT, Fit
 from .pilot import pilot_hypothesis
 
 # The factor between trial widths, and the least by which a given filter must be wrong.

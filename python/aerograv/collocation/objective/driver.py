@@ -1,6 +1,7 @@
 """The one loop of a fit: propose a change, and keep it only if the objective rises."""
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from heapq import merge
 from itertools import cycle
@@ -12,10 +13,8 @@ from ...errors import ConvergenceError
 from ...runtime import report
 from .component import Component
 from .hypothesis import Hypothesis
-from .maximum import Fit
+from .maximum import DOUBT, Fit
 
-#: A rival that falls short by more than this has a probability of under 2 %, and is dropped.
-DOUBT = 4.0
 # A bound on a loop that ends after some five trials in sound data, and twenty in faulty ones.
 _MOST_TRIALS = 150
 # A promise may be out by this much. So a change is tried if it promises more than minus this, and
@@ -34,7 +33,8 @@ class Change:
     key: Hashable
     #: Roughly what it would add to the objective; infinite where only a trial can tell.
     promise: float
-    build: Callable[[], Hypothesis]
+    #: It gives nothing if a cheap look shows that the change loses.
+    build: Callable[[], Hypothesis | None]
     #: The component that it adds or removes, if the outcome is to set that one's probability.
     subject: Component | None = None
 
@@ -60,6 +60,20 @@ class Change:
 
 #: The changes of one kind that a fit suggests, the most promising first.
 Search = Callable[[Fit], Iterable[Change]]
+
+
+class Resting:
+    """A costly search that, once it has found nothing, waits until the fit has changed."""
+
+    def __init__(self, search: Search) -> None:
+        self._search, self._since = search, -np.inf
+
+    def __call__(self, fit: Fit) -> list[Change]:
+        if fit.is_near(self._since):
+            return []
+        changes = list(self._search(fit))
+        self._since = -np.inf if changes else fit.objective
+        return changes
 
 
 class Outcome(NamedTuple):
@@ -96,9 +110,9 @@ def best_fit(start: Hypothesis, stages: Sequence[Sequence[Search]]) -> Outcome:
     #: The objective at which each stage last ended, and what it left in doubt.
     ended, doubts = [-np.inf] * len(stages), [list[Component]() for _ in stages]
     for number in cycle(range(len(stages))):
-        if ended[-1] == driver.fit.objective and all(map(driver.is_near, ended)):
+        if ended[-1] == driver.fit.objective and all(map(driver.fit.is_near, ended)):
             break
-        if number == len(stages) - 1 or not driver.is_near(ended[number]):
+        if number == len(stages) - 1 or not driver.fit.is_near(ended[number]):
             while driver.improve(stages[number]):
                 pass
             ended[number], doubts[number] = driver.fit.objective, driver.doubts
@@ -125,10 +139,6 @@ class _Driver:
         self.narrow_wins: list[Component] = []
         #: The promise and the gain of each change that has lost.
         self._lost: dict[Hashable, tuple[float, float]] = {}
-
-    def is_near(self, objective: float) -> bool:
-        """Whether the fit has changed too little since then for a search to find anything new."""
-        return self.fit.objective - objective < DOUBT + 5 * self.fit.hypothesis.tolerance
 
     def improve(self, searches: Sequence[Search]) -> bool:
         """The best of the changes is kept. None is tried that promises less than one has gained."""
@@ -169,12 +179,11 @@ class _Driver:
     def _tried(self, change: Change, to_beat: float) -> Fit | None:
         self.trials += 1
         report(STAGE, 1 - 0.8**self.trials)
-        try:
-            if change.promise < 3 * self.fit.hypothesis.tolerance > 2 * _SLACK:
-                rival = Fit.at(change.build())  # too small to move the other parameters
-            else:
-                rival = Fit.of(change.build(), to_beat - DOUBT * bool(change.subject))
-        except ConvergenceError:
-            self._lost[change.key] = change.promise, -np.inf
-            return None
-        return rival
+        tolerance = self.fit.hypothesis.tolerance
+        with suppress(ConvergenceError):
+            if hypothesis := change.build():
+                if change.promise < 3 * tolerance > 2 * _SLACK:
+                    return Fit.at(hypothesis)  # too small to move the other parameters
+                return Fit.of(hypothesis, to_beat - DOUBT * bool(change.subject))
+        self._lost[change.key] = change.promise, -np.inf
+        return None

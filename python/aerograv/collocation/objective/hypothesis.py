@@ -20,6 +20,8 @@ from .sample import Sample, Sparse
 Kind = TypeVar("Kind", bound="Term")
 # Of their cost. It leaves the values of maps a fifth of a standard deviation from their maximum.
 _OF_MAPS = 0.02
+# The least gain of a step where the likelihood is only that of a part, and decides nothing.
+_OF_A_PART = 0.3
 
 
 class Variation(IntEnum):
@@ -81,7 +83,11 @@ class Term:
         return []
 
     def loadings(self, sample: Sample) -> Sparse:
-        """With a column for each parameter, at the means and the runs."""
+        """With a column for each parameter, at the means and the runs, or at its sources."""
+        raise NotImplementedError
+
+    def sources(self, sample: Sample) -> Sparse:
+        """If it varies the variance of sources: a column for each."""
         raise NotImplementedError
 
     def modulation(self, hypothesis: "Hypothesis") -> "_core.fitting.Modulation | None":
@@ -102,6 +108,8 @@ class Hypothesis:
     #: The signal's parameters, then the noise's.
     values: Floats
     components: tuple[Term, ...] = ()
+    #: Whether its likelihood is that of only some of the conditional densities.
+    is_part: bool = False
 
     @classmethod
     def first(
@@ -111,20 +119,22 @@ class Hypothesis:
         noise: NoiseModel,
         components: Iterable[Term],
         values: Floats | None = None,
+        groups_a_level: int = 0,
     ) -> Self:
-        """The order and the conditioning that it gets hold for all that are derived from it."""
+        """The order and the conditioning that it gets hold for all that are derived from it. It has
+        all conditional densities, unless ``groups_a_level`` limits them."""
         problem, equations = sample.problem, sample.problem.averaged.equations
         firsts = np.searchsorted(equations.data_set, np.arange(len(problem.samplings)))
         neighbours = problem.effort.conditioning(len(sample))
         conditioning = sample.native.conditioning(
-            np.diff(equations.start)[firsts], neighbours, native()
+            np.diff(equations.start)[firsts], neighbours, groups_a_level, native()
         )
         shape, reach = signal.parameters[:, 0], 1.2 * equations.sites.diagonal
         banded = _core.fitting.BandedSignal(
             signal.native(), shape, reach, conditioning, sample.native, native()
         )
         values = np.r_[shape, noise.parameters[:, 0]] if values is None else values
-        return cls(sample, signal, banded, noise, values, tuple(components))
+        return cls(sample, signal, banded, noise, values, tuple(components), groups_a_level > 0)
 
     @property
     def signal_values(self) -> Floats:
@@ -176,11 +186,11 @@ class Hypothesis:
     @property
     def tolerance(self) -> float:
         """The least gain that is worth a step. Each resolved value of a map adds a little."""
-        effort, maps = (
-            self.sample.problem.effort,
-            (each.cost for each in self.components if each.is_map),
-        )
-        return effort.least_gain(len(self.sample)) + _OF_MAPS * effort.slack * sum(maps)
+        if self.is_part:
+            return _OF_A_PART
+        effort = self.sample.problem.effort
+        maps = sum(each.cost for each in self.components if each.is_map)
+        return effort.least_gain(len(self.sample)) + _OF_MAPS * effort.slack * maps
 
     def cost(self, component: Term, present: bool = False) -> float:
         """What the prior takes off the objective for it."""
@@ -208,17 +218,14 @@ class Hypothesis:
         alike, modulations, order = defaultdict(list), [], []
         for each in self.components:
             if each.variation is not None:
-                alike[each.variation, each.tail].append(each)
+                if own := each.modulation(self):
+                    order.append(each)
+                    modulations.append(own)
+                else:
+                    alike[each.variation, each.tail].append(each)
         for (variation, tail), some in alike.items():
             order += some
-            if own := [one for each in some if (one := each.modulation(self))]:
-                modulations += own
-            else:
-                loadings = Sparse.beside([each.loadings(sample) for each in some]).native(size)
-                parameters = np.vstack([each.parameters for each in some])
-                modulations.append(
-                    _core.fitting.Modulation(variation, loadings, parameters, tail, None)
-                )
+            modulations.append(self._joined(some, variation, tail))
         models = self.signal.native(), self.banded, self.noise.native()
         objective = _core.fitting.Objective(
             sample.native, *models, effects, modulations, with_line_errors
@@ -236,6 +243,26 @@ class Hypothesis:
                 for each, first in zip(linear + order, firsts, strict=True)
             },
             {each.key: slice(*first_columns[i : i + 2]) for i, each in enumerate(linear)},
+        )
+
+    def _joined(
+        self, terms: list[Term], variation: Variation, tail: float
+    ) -> "_core.fitting.Modulation":
+        sample, rows, sources = self.sample, len(self.sample), None
+        loadings = [each.loadings(sample) for each in terms]
+        if variation == Variation.SOURCE_VARIANCE:
+            fields = [each.sources(sample) for each in terms]
+            sources = _core.fitting.SourceResponses.of_columns(
+                self.banded, Sparse.beside(fields).native(rows), native()
+            )
+            *firsts, rows = np.cumsum([0, *(each.columns for each in fields)]).tolist()
+            loadings = [
+                each._replace(row=each.row + first)
+                for each, first in zip(loadings, firsts, strict=True)
+            ]
+        parameters = np.vstack([each.parameters for each in terms])
+        return _core.fitting.Modulation(
+            variation, Sparse.beside(loadings).native(rows), parameters, tail, sources
         )
 
 

@@ -14,6 +14,8 @@ from .sample import Sample, Sparse
 
 #: Of the precision within each line, the neighbours whose entries are kept.
 BAND_WIDTH = 12
+#: A rival that falls short by more than this has a probability of under 2 %, and is dropped.
+DOUBT = 4.0
 
 
 class AlongLines(NamedTuple):
@@ -73,6 +75,10 @@ class Fit:
     @property
     def objective(self) -> float:
         return float(self.trace[-1])
+
+    def is_near(self, objective: float) -> bool:
+        """Whether it has risen too little from there for a search to find anything new."""
+        return self.objective - objective < DOUBT + 5 * self.hypothesis.tolerance
 
     @property
     def sample(self) -> Sample:
