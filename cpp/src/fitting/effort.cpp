@@ -27,8 +27,10 @@ Index Effort::conditioning(Index observations) const {
 }
 
 // A gain g that is left undone costs each of n values a share of about g / n of its information.
+// That share rises tenfold in large surveys, where the model's own flaws yield such gains for ever.
 double Effort::least_gain(Index observations) const {
-  return slack * std::max(0.03, 2e-5 * static_cast<double>(observations));
+  const auto size = static_cast<double>(observations);
+  return slack * std::max(0.03, 2e-5 * size * std::clamp(size / 1e4, 1.0, 10.0));
 }
 
 }  // namespace aerograv

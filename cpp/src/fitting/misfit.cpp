@@ -21,11 +21,13 @@ struct Misfit::Implementation {
             with_data, with_data,   execution};
   }
 
-  // Calls use(neighbourhood, group, its innovations).
+  // Calls use(neighbourhood, group, its innovations), but not far from the entries of `near`.
   template <class Use>
-  void for_each_group(Use&& use) const {
+  void for_each_group(Use&& use, const SparseRows* near = nullptr) const {
     const std::vector<Neighbourhood>& all = model.bands->conditioning().neighbourhoods;
+    const auto has_entries = [&](Index i) { return (*near)[i].size() > 0; };
     for (Index n = 0; n < count(all); ++n) {
+      if (near && std::none_of(all[n].members.begin(), all[n].members.end(), has_entries)) continue;
       for (Index g = 0; g < count(all[n].groups); ++g) {
         use(all[n], all[n].groups[g], innovations.groups()[n][g]);
       }
@@ -98,14 +100,15 @@ Values Misfit::normal_matrix(const SparseRows& columns) const {
   require(columns.rows() == self.model.columns->rows(), "each observation needs one row");
   Matrix normal = Matrix::Zero(columns.columns(), columns.columns());
   Matrix with_effects = Matrix::Zero(self.model.columns->columns(), columns.columns());
-  self.for_each_group([&](const Neighbourhood& around, const Neighbourhood::Group& group,
-                          const Innovations::Group& whitened) {
+  const auto add_group = [&](const Neighbourhood& around, const Neighbourhood::Group& group,
+                             const Innovations::Group& whitened) {
     const WhitenedColumns own(columns, around, group, whitened.weights);
     if (own.numbers.empty()) return;
     normal(own.numbers, own.numbers) += Matrix(own.values.transpose() * own.values);
     with_effects(whitened.columns.numbers, own.numbers) +=
         Matrix(whitened.columns.values.transpose() * own.values);
-  });
+  };
+  self.for_each_group(add_group, &columns);
   normal -= with_effects.transpose() * self.innovations.solve(with_effects);
   return {normal.data(), normal.data() + normal.size()};
 }

@@ -10,9 +10,6 @@ namespace {
 
 // Pairs whose parts are kept: 1.5 GB with the sectors. No result depends on it.
 constexpr Index kMostKeptPairs = 16'000'000;
-// The share of its variance that each observation gets as white noise, so that the rounding of
-// single precision leaves the covariance matrices positive definite.
-constexpr float kRoundingGuard = 4e-6f;
 
 // Some observations' sites, and each one's weights on a run of them, with the sites' scales.
 struct WeightedSites {

@@ -10,6 +10,10 @@ namespace aerograv {
 /// Parts of the signal's covariance: by wavenumber, and by the direction of the waves.
 constexpr int kBands = 16, kSectors = 8;
 
+/// The share of its variance that each observation gets as white noise, so that the rounding of
+/// single precision leaves the covariance matrices positive definite.
+constexpr float kRoundingGuard = 4e-6f;
+
 /// The coefficient h_m of a sector's share of the directions. See SectorKernel.
 double sector_harmonic(int m);
 

@@ -27,10 +27,11 @@ struct SourceSlope {
 class LocalSlopes {
  public:
   LocalSlopes(const DataModel& model, const std::vector<NoiseSlopes>& noise,
-              Span<const double> samples, const LocalCovariance& local)
+              Span<const double> samples, bool with_data, const LocalCovariance& local)
       : model_(model),
         noise_(noise),
         samples_(samples),
+        guard_(with_data ? 0 : kRoundingGuard),
         local_(local),
         all_(local.around().members) {
     for (Index p = 0; p < LikelihoodSlopes::kFirstOfNoise; ++p) parameters.push_back(p);
@@ -141,6 +142,8 @@ class LocalSlopes {
     Sectors sectors = Sectors::Zero();
     const Neighbourhood::Local* pair = group.pairs.data();
     for (Index b = 0; b < size; ++b) {
+      bands -= guard_ * product_(b, b) * local_.bands_of(*pair);
+      if (local_.has_sectors()) sectors -= guard_ * product_(b, b) * local_.sectors_of(*pair);
       product_(b, b) /= 2;
       for (Index a = b; a < size; ++a, ++pair) {
         const double slope = product_(a, b) + product_(b, a);
@@ -216,6 +219,9 @@ class LocalSlopes {
   const DataModel& model_;
   const std::vector<NoiseSlopes>& noise_;
   Span<const double> samples_;
+  // Left out of the degrees of freedom. In dense, precise data it would give hundreds of them to
+  // the longest waves.
+  double guard_;
   const LocalCovariance& local_;
   const std::vector<Index>& all_;
   std::vector<Index> first_of_member_;
@@ -250,7 +256,7 @@ LikelihoodSlopes::LikelihoodSlopes(const DataModel& model, const Innovations& in
   std::vector<LocalCovariance> locals(thread_count(execution));
   parallel_for(execution, count(parts), [&](Index n, int thread) {
     locals[thread].prepare(model, n);
-    LocalSlopes own(model, noise, samples, locals[thread]);
+    LocalSlopes own(model, noise, samples, with_data, locals[thread]);
     for (Index g = 0; g < count(neighbourhoods[n].groups); ++g) {
       own.add_group(g, innovations.groups()[n][g].columns, residuals, effect_covariance,
                     with_information);

@@ -232,7 +232,7 @@ class Feature(NamedTuple):
 STRENGTH = Feature((Strength,), slice(1, None), (0.175, 0.35, 0.7))
 FEATURES = (
     STRENGTH,
-    Feature((Slope,), slice(1, None), (0.2, 0.4)),
+    Feature((Slope,), slice(1, None), (0.2, 0.4, 0.8)),
     Feature((StrikeCosine, StrikeSine), slice(1), (0.3, 1.5)),
     Feature((StrikeCosine, StrikeSine), slice(1, None), (0.35, 0.7)),
 )

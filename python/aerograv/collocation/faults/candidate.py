@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...data.arrays import Floats
 from ..components.bodies import rival_odds
 from ..objective.component import Component
 from ..objective.driver import Change
@@ -25,6 +26,8 @@ class Candidate(NamedTuple):
     pattern: Sparse
     #: The mean near which a body might do as well, if any.
     place: int | None = None
+    #: The square of the pattern's estimate over its variance, at the scan.
+    square: float | None = None
 
 
 #: The candidates of one kind that are not in the fit.
@@ -40,22 +43,33 @@ def least_gain(fit: Fit, kind: type[Component], cost: float, gains: np.ndarray) 
     )
 
 
-class FaultSearch(NamedTuple):
+class FaultSearch:
     """It proposes all clear faults at once, and then each doubtful one."""
 
-    scans: Sequence[Scan]
-    #: Whether the ground may hold bodies.
-    with_rivals: bool
+    def __init__(self, scans: Sequence[Scan], with_rivals: bool) -> None:
+        """With rivals, the ground may hold bodies."""
+        self._scans, self._with_rivals = scans, with_rivals
+        #: The candidates hold until the parameters move.
+        self._scanned_at: Floats | None = None
+        self._found: list[Candidate] = []
+
+    def _scanned(self, fit: Fit) -> list[Candidate]:
+        found = _absent(fit, (each for scan in self._scans for each in scan(fit)))
+        found = sorted(found, key=lambda each: each.component.cost - each.gain)[:_MOST_CANDIDATES]
+        return _with_rivals(fit, found) if found and self._with_rivals else found
 
     def __call__(self, fit: Fit) -> Iterator[Change]:
-        found = [each for scan in self.scans for each in scan(fit)]
-        found = [each for each in found if each.component.key not in fit.assembled.parameters]
-        found = sorted(found, key=lambda each: each.component.cost - each.gain)[:_MOST_CANDIDATES]
-        if not found:
+        if self._scanned_at is None or not np.array_equal(fit.hypothesis.values, self._scanned_at):
+            self._scanned_at, self._found = fit.hypothesis.values, self._scanned(fit)
+        if not (found := _absent(fit, self._found)):
             return
-        if self.with_rivals:
-            found = _with_rivals(fit, found)
-        chosen = sorted(_chosen(fit, found), key=lambda pair: -pair[1])
+        normal, right = fit.normal_equations(Sparse.beside([each.pattern for each in found]))
+        squares = right**2 / np.maximum(np.diag(normal), 1e-300) + 1e-300
+        self._found = [
+            each._replace(square=each.square or square)
+            for each, square in zip(found, squares, strict=True)
+        ]
+        chosen = sorted(_chosen(fit, self._found, normal, right), key=lambda pair: -pair[1])
         if len(clear := [pair for pair in chosen if pair[1] > (0 if pair[0].local else DOUBT)]) > 1:
             components, promises = zip(*clear, strict=True)
             yield Change.adding(fit.hypothesis, components, sum(promises))
@@ -63,6 +77,10 @@ class FaultSearch(NamedTuple):
         for component, promise in chosen:
             promise = min(promise, 0) if component.local and len(clear) > 1 else promise
             yield Change.adding(fit.hypothesis, [component], promise)
+
+
+def _absent(fit: Fit, candidates: Iterable[Candidate]) -> list[Candidate]:
+    return [each for each in candidates if each.component.key not in fit.assembled.parameters]
 
 
 def _with_rivals(fit: Fit, found: list[Candidate]) -> list[Candidate]:
@@ -82,12 +100,13 @@ def _with_rivals(fit: Fit, found: list[Candidate]) -> list[Candidate]:
     ]
 
 
-def _chosen(fit: Fit, found: list[Candidate]) -> Iterator[tuple[Component, float]]:
+def _chosen(
+    fit: Fit, found: list[Candidate], normal: Floats, right: Floats
+) -> Iterator[tuple[Component, float]]:
     """With their promises. A fault shows in its neighbours too, so each choice takes its pattern
     out of the others, and lowers their gains in proportion."""
-    normal, right = fit.normal_equations(Sparse.beside([each.pattern for each in found]))
     left = np.maximum(np.diag(normal), 1e-300)
-    whole, size = right**2 / left + 1e-300, left.copy()
+    whole, size = np.array([each.square for each in found]), left.copy()
     gains, costs = np.array([(each.gain, each.component.cost) for each in found]).T
     kinds = [type(each.component) for each in found]
     clear = Counter(

@@ -26,7 +26,7 @@ from .mapping import resolved_map, signal_maps
 Kind = TypeVar("Kind", bound=Component)
 # Each takes a solution of its own.
 _MOST_DOUBTS = 5
-# In the data's unit, a doubt that is not worth it.
+# In units of the instrument's usual noise, a doubt that is not worth it.
 _NEGLIGIBLE = 0.02
 
 
@@ -131,8 +131,12 @@ def _mixed(fit: Fit, components: tuple[Component, ...]) -> tuple[Corrections, li
         doubts.append(np.sqrt(share * (1 - share)) * (corrections.instrument - errors))
         for name, old in before.items():
             setattr(corrections, name, old + share * (getattr(corrections, name) - old))
-    doubts = sorted([*doubts, corrections.doubt], key=lambda each: -each @ each)
-    return corrections, [each for each in doubts[:_MOST_DOUBTS] if np.abs(each).max() > _NEGLIGIBLE]
+    problem = fit.sample.problem
+    usual = np.sqrt([each.usual_noise for each in problem.samplings])[problem.residuals.data_set]
+    doubts = [
+        each for each in (*doubts, corrections.doubt) if np.abs(each / usual).max() > _NEGLIGIBLE
+    ]
+    return corrections, sorted(doubts, key=lambda each: -np.sum((each / usual) ** 2))[:_MOST_DOUBTS]
 
 
 def _estimate(fit: Fit, corrections: Corrections, doubts: list[Floats]) -> tuple[Problem, Estimate]:
