@@ -5,16 +5,26 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import multivariate_normal
 
 import aerograv as ag
 import likelihood
 from aerograv import _core
+from aerograv.collocation.faults.stretches import FilteredStretch
 from aerograv.collocation.fit import estimation
+from aerograv.collocation.method import fit_covariances
+from aerograv.collocation.objective import scouting
+from aerograv.collocation.objective.component import fitted_std
 from aerograv.collocation.objective.driver import best_fit
+from aerograv.collocation.objective.hypothesis import Hypothesis
+from aerograv.collocation.objective.maximum import Fit
+from aerograv.collocation.objective.sample import Sample
 from aerograv.data.filters import Filter
 from aerograv.data.points import Points
 from aerograv.data.tracks import number_untimed_samples
+from aerograv.pipeline.removed import Removed
 from aerograv.pipeline.solution import fitted_model
+from aerograv.reference.reference import known_field
 from scenes import G, Scene, rms
 
 STD = f"{G}_std"
@@ -155,3 +165,56 @@ def test_a_remote_station_is_left_out_and_named(scene, flight, solution):
         wider = ag.downward_continue(flight, ground=scene.at(2e6, 0.0, 0.0))
     one, other = solution.predict(scene.ground()), wider.predict(scene.ground())
     assert rms(other[G] - one[G]) < 0.02 * rms(one[STD])
+
+
+def test_a_filtered_stretch_gains_what_the_dense_likelihood_says():
+    plain = likelihood.hypothesis_of(*likelihood.survey("Gaussian filter", 11))
+    knots = plain.sample.of_line(3)[5:25:2]
+    basis = FilteredStretch(data_set=0, knots=knots).basis(plain.sample)
+    fields = np.zeros((len(plain.sample), basis.columns))
+    fields[basis.row, basis.column] = basis.value
+    errors = 30 * fields @ np.random.default_rng(0).normal(size=basis.columns)
+    shaken = replace(plain.sample)
+    vars(shaken)["values"] = values = plain.sample.values + errors
+    plain = replace(plain, sample=shaken)
+    stretch = FilteredStretch(data_set=0, knots=knots, parameters=fitted_std(3.0, 1.0, 1e3))
+    found = Fit.of(plain.changed([stretch])).hypothesis
+    variance = np.exp(found.components[0].values[0])
+    assert 30 / 2 < np.sqrt(variance) < 30 * 2
+
+    def dense(covariance):
+        return multivariate_normal.logpdf(values, cov=covariance)
+
+    covariance = likelihood.dense_covariance(plain)
+    exact = dense(covariance + variance * fields @ fields.T) - dense(covariance)
+    with_it, without = (
+        Fit.at(plain.changed(some)).misfit.log_likelihood() for some in (found.components, [])
+    )
+    assert exact > 50 and with_it - without == pytest.approx(exact, rel=0.15)
+
+
+def test_a_look_at_a_part_changes_only_the_way_to_the_maximum(monkeypatch):
+    scene = Scene(seed=3, half=30e3, depth=3e3, masses=400)
+    flight = scene.flight(spacing=1500.0, step=800.0, height=1e3, white=0.5, bias=1.0)
+    whole = ag.downward_continue(flight)
+    monkeypatch.setattr(scouting, "_LARGE", 0)
+    monkeypatch.setattr(scouting, "_GROUPS_A_LEVEL", 12)
+    scouted = ag.downward_continue(flight)
+    assert scouted.metadata["fit"]["trace"][0] != whole.metadata["fit"]["trace"][0]
+    one, other = whole.predict(scene.ground()), scouted.predict(scene.ground())
+    assert rms(one[G] - other[G]) < 0.2 * rms(one[STD])
+
+
+def test_dense_precise_stations_give_the_long_waves_no_further_freedom():
+    """An area of side L holds pi (L / wavelength)^2 values of all longer wavelengths."""
+    scene, random = Scene(seed=4, half=20e3, depth=6e3), np.random.default_rng(4)
+    places = np.c_[random.uniform(-2e4, 2e4, (2, 200)), random.uniform(-1e3, 1e3, (2, 600))]
+    stations = scene.at(*places, 0.0)
+    stations[G] += random.normal(0, 0.01, len(stations))
+    residuals = Removed.of(None, known_field(None), stations, None, None).residuals
+    fitted = fit_covariances(likelihood.PLAIN, residuals)
+    sample, estimate = Sample.of(fitted.problem, (1,)), fitted.estimate
+    fit = Fit.at(Hypothesis.first(sample, estimate.signal, estimate.noise, [], estimate.values))
+    k = fit.hypothesis.banded.centres()
+    longer = fit.freedom.by_band[: len(k)][k < 2 * np.pi / 20e3]
+    assert len(longer) > 2 and longer.sum() < 2 * np.pi * (40 / 20) ** 2

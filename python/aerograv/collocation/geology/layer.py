@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from ... import _core
-from ...data.arrays import Floats
+from ...data.arrays import Flags, Floats
 from ...runtime import native
 from ..model.band import rise
 from ..model.covariance import Covariance
@@ -29,6 +29,9 @@ _MARGIN = 8
 # These bound the time and the memory where stations lie in clusters.
 _NODES_AN_OBSERVATION, _MOST_NODES = 12, 1.5e6
 _MOST_LEVELS = 16
+# Observations in a box. Scattered ones seldom number more, and each that is left out is fitted with
+# the mean geology instead of its own.
+_CROWD = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,9 +58,7 @@ class SourceLayer:
         wanted = _RADIANS / resolved_wavenumber(problem, estimate, _FAINT)
         cell = max(wanted, float(np.sqrt(np.ptp(sites.x) * np.ptp(sites.y) / nodes)))
         if cell > wanted:  # what the grid leaves out is noise only for data that lie apart
-            boxes = [np.floor(each / (2 * cell)) for each in (problem.centres.x, problem.centres.y)]
-            keep = np.zeros(len(equations), dtype=bool)
-            keep[np.unique(boxes[0] + 1j * boxes[1], return_index=True)[1]] = True
+            keep = _apart(equations, 2 * cell)
             equations, noise, values = equations[keep], noise[keep], values[keep]
         sites = replace(equations.sites, features=np.zeros((0, 0)))
         top, nyquist = _RADIANS / cell, np.pi / cell
@@ -116,6 +117,16 @@ class SourceLayer:
         entries = equations.weight * np.repeat(weights, np.diff(equations.start))
         at_sites = np.bincount(equations.site, entries, len(equations.sites))
         return self._matrix.apply(at_sites, True, native()).reshape(self.grid.values.shape)
+
+
+def _apart(equations: Equations, side: float) -> Flags:
+    """All but the crowds: of those, each data set keeps one observation in a box."""
+    centres = equations.centres
+    boxes = np.c_[np.floor(centres.x / side), np.floor(centres.y / side), equations.data_set]
+    _, first, box, size = np.unique(boxes, True, True, True, axis=0)
+    keep = size[box.ravel()] <= _CROWD
+    keep[first] = True
+    return keep
 
 
 def on_base(grid: PlaneMap) -> Sites:
