@@ -46,6 +46,8 @@ _LEAST_PROMISE, _OF_COST = 1.5, 0.1
 _STRONG = 30.0
 # In the logarithm of a variance: as far as the quadratic model holds.
 _LONGEST_STEP = 2.0
+# In the same unit, the width of a prior that suits a sedimentary basin beside outcrops.
+_WIDE = 0.8
 
 
 class HatLevel(NamedTuple):
@@ -232,7 +234,7 @@ class Feature(NamedTuple):
 STRENGTH = Feature((Strength,), slice(1, None), (0.175, 0.35, 0.7))
 FEATURES = (
     STRENGTH,
-    Feature((Slope,), slice(1, None), (0.2, 0.4, 0.8)),
+    Feature((Slope,), slice(1, None), (0.2, 0.4, _WIDE)),
     Feature((StrikeCosine, StrikeSine), slice(1), (0.3, 1.5)),
     Feature((StrikeCosine, StrikeSine), slice(1, None), (0.35, 0.7)),
 )
@@ -273,8 +275,12 @@ class LayerSearch:
             own = [present.get(each.key, each) for each in wanted]
             others = [each for each in model.layers if each.key not in {one.key for one in own}]
             now = next((each.width for each in own if each.key in present), 0.0)
+            # Without a map of the strength, a wide one of the short waves would stand in for it,
+            # and claim far more of the wavelengths that the data miss.
+            alone = Slope in feature.kinds and not plain.of_kind(Strength)
+            widths = [each for each in feature.widths if each == now or not alone or each < _WIDE]
             trials = {0.0: model.moved(others)} | {
-                each: model.with_best(others, own, each) for each in feature.widths if own
+                each: model.with_best(others, own, each) for each in widths if own
             }
             best = max(trials, key=lambda width: trials[width].evidence)
             gain = trials[best].evidence - trials[now].evidence
