@@ -89,17 +89,6 @@ void bind_solution(py::module_& module) {
                  return predict(spectrum, sites, view(weights), {cell, levels}, targets, execution);
                }));
              });
-  module.def("error_terms",
-             [](const Spectrum& spectrum, const Spectrum& cross, const Observations& observations,
-                const Noise& noise, const Sites& targets, const Sites& partners, Index neighbours,
-                double overlap, const Execution& execution) {
-               ErrorTerms terms = released([&] {
-                 return difference_terms(spectrum, cross, observations, noise, targets, partners,
-                                         neighbours, overlap, execution);
-               });
-               return py::make_tuple(to_numpy(std::move(terms.explained)),
-                                     to_numpy(std::move(terms.from_noise)));
-             });
 }
 
 void bind_noise(py::module_& module) {

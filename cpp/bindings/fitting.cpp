@@ -157,7 +157,6 @@ void bind_scales(py::module_& module) {
   module.attr("MOST_RATIO") = kMostRatio;
   module.def("fitted_mean_length", &fitted_mean_length);
   module.def("solved_mean_length", &solved_mean_length);
-  module.def("parameter_factor", &parameter_factor);
   module.def("least_independent_values", &least_independent_values);
 }
 

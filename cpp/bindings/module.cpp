@@ -9,6 +9,7 @@ void bind_collocation(py::module_ module);
 void bind_fitting(py::module_ module);
 void bind_harmonics(py::module_ module);
 void bind_operators(py::module_ module);
+void bind_posterior(py::module_ module);
 void bind_terrain(py::module_ module);
 
 namespace {
@@ -62,6 +63,7 @@ PYBIND11_MODULE(_native, module) {
   bind_fitting(module.def_submodule("fitting"));
   bind_harmonics(module.def_submodule("harmonics"));
   bind_operators(module.def_submodule("operators"));
+  bind_posterior(module.def_submodule("posterior"));
   bind_terrain(module.def_submodule("terrain"));
 }
 

@@ -2,6 +2,7 @@
 
 #include "aerograv/likelihood.hpp"
 #include "collocation/layers.hpp"
+#include "collocation/patches.hpp"
 #include "collocation/shared_covariance.hpp"
 #include "collocation/table_tolerance.hpp"
 #include "numerics/cholesky.hpp"
@@ -12,54 +13,6 @@ namespace {
 constexpr Index kTargetsAtOnce = 256;
 // Crowded patches are shared out in jobs of this size, at the price of factorizing again.
 constexpr Index kTargetsInJob = 16 * kTargetsAtOnce;
-
-struct Patch {
-  std::vector<Index> targets, neighbours;
-  std::vector<double> shares;
-};
-
-// Squares of a fixed quadtree, so that a target's result does not depend on the other targets.
-struct PatchFinder {
-  const KdTree& tree;
-  const Sites& targets;
-  Index neighbours, available;
-  double overlap;
-  std::vector<Patch> patches;
-
-  // 1 well inside a square, a half on its edge, and 0 beyond the overlap.
-  double fade(double offset, double half) const {
-    if (overlap == 0) return -half <= offset && offset < half;
-    const double t = std::clamp(0.5 + (1 - std::abs(offset) / half) / (2 * overlap), 0.0, 1.0);
-    return t * t * (3 - 2 * t);
-  }
-
-  // A square is small enough once its neighbourhood reaches well beyond it.
-  void visit(const std::vector<Index>& rows, double x, double y, double half) {
-    Patch patch;
-    const double reach = half * (1 + overlap);
-    for (const Index i : rows) {
-      const double east = targets.x[i] - x, north = targets.y[i] - y;
-      if (std::max(std::abs(east), std::abs(north)) > reach) continue;
-      const double share = fade(east, half) * fade(north, half);
-      if (share == 0) continue;
-      patch.targets.push_back(i);
-      patch.shares.push_back(share);
-    }
-    if (patch.targets.empty()) return;
-    const auto found = tree.nearest({x, y, 0}, neighbours);
-    const double beyond_nearest =
-        std::sqrt(found.back().first) - 0.8 * std::sqrt(found.front().first);
-    if (neighbours >= available || half < 1 || 2.5 * half < beyond_nearest) {
-      for (const auto& neighbour : found) patch.neighbours.push_back(neighbour.second);
-      std::sort(patch.neighbours.begin(), patch.neighbours.end());
-      patches.push_back(std::move(patch));
-      return;
-    }
-    for (int q = 0; q < 4; ++q) {
-      visit(patch.targets, x + (q % 2 - 0.5) * half, y + (q / 2 - 0.5) * half, half / 2);
-    }
-  }
-};
 
 // Targets of like height share a table of their covariance with the observations.
 struct TargetLayers {
@@ -155,13 +108,10 @@ ErrorTerms difference_terms(const Spectrum& spectrum, const Spectrum& cross_spec
     middles.x[i] = (targets.x[i] + partners.x[i]) / 2;
     middles.y[i] = (targets.y[i] + partners.y[i]) / 2;
   }
-  const std::vector<Position> positions = centres(observations, false);
-  const KdTree tree(positions, count(positions));
-  PatchFinder finder{tree, middles, neighbours, observations.size(), overlap, {}};
-  finder.visit(layers.order, 0, 0, 0x1p26);
+  const std::vector<Patch> patches = patches_for(centres(observations, false), neighbours, middles.x, middles.y, layers.order, overlap);
   std::vector<ErrorJob> jobs;
   std::vector<const std::vector<Index>*> sets;
-  for (const Patch& patch : finder.patches) {
+  for (const Patch& patch : patches) {
     sets.push_back(&patch.neighbours);
     const Index size = count(patch.targets);
     for (Index first = 0; first < size; first += kTargetsInJob) {
@@ -172,19 +122,14 @@ ErrorTerms difference_terms(const Spectrum& spectrum, const Spectrum& cross_spec
   parallel_for(portion(execution, 1, 3, 4), count(jobs), [&](Index i, int) {
     jobs[i].run(observations, noise, shared, layers, targets, partners);
   });
-  std::vector<double> total_share(targets.size());
   for (const ErrorJob& job : jobs) {
     for (Index i = job.first; i < job.last; ++i) {
       const Index row = job.patch->targets[i];
       const double share = job.patch->shares[i];
       result.explained[row] += share * job.terms.explained[i - job.first];
       result.from_noise[row] += share * job.terms.from_noise[i - job.first];
-      total_share[row] += share;
     }
   }
-  require(as_vector(total_share).minCoeff() > 0, "a target lies too far out in the plane");
-  as_mutable_vector(result.explained).array() /= as_vector(total_share).array();
-  as_mutable_vector(result.from_noise).array() /= as_vector(total_share).array();
   return result;
 }
 

@@ -48,6 +48,8 @@ class LocalSet {
   Index size() const { return count(members_); }
   const Sites& sites() const { return sites_; }
   const std::vector<Index>& members() const { return members_; }
+  /// Whether each observation is one site, so that G is the identity.
+  bool is_plain() const { return entries_.empty(); }
 
   /// G C G' + N; only the lower triangle is set.
   Matrix covariance(const Kernel& kernel, const Noise& noise,

@@ -2,6 +2,7 @@
 
 #include <numeric>
 
+#include "numerics/sequences.hpp"
 #include "parallel.hpp"
 
 namespace aerograv {
@@ -33,6 +34,23 @@ SharedCovariance::SharedCovariance(const Observations& observations, const Kerne
       *wanted[i].second = earlier.to_observations(later.cross_covariance(kernel, earlier.sites()));
     }
   });
+}
+
+double SharedCovariance::margin(const Observations& observations) {
+  if (count(observations.site) < kLeastSitesEach * observations.size()) return 0;
+  const Sites& sites = observations.sites;
+  double widest = 0;
+  for_each_run(observations.line, [&](Index first, Index end) {
+    for (Index i = first; i < end; ++i) {
+      const Index from = observations.site[observations.start[i]];
+      for (Index j = i; j < std::min(i + kSegmentLength, end); ++j) {
+        const Index to = observations.site[observations.start[j + 1] - 1];
+        const double east = sites.x[to] - sites.x[from], north = sites.y[to] - sites.y[from];
+        widest = std::max(widest, east * east + north * north);
+      }
+    }
+  });
+  return std::sqrt(widest);
 }
 
 void SharedCovariance::cut_segments() {

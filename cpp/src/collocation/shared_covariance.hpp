@@ -19,6 +19,9 @@ class SharedCovariance {
   SharedCovariance(const Observations& observations, const Kernel& kernel,
                    const std::vector<const Members*>& sets, const Execution& execution);
 
+  /// In m, how far beyond a set the kernel may have to reach, on each side.
+  static double margin(const Observations& observations);
+
   /// As LocalSet::covariance, for one of the sets that were given.
   Matrix of(const LocalSet& set, const Noise& noise) const;
   bool is_shared() const { return !tiles_.empty(); }

@@ -5,12 +5,14 @@
 #include "fitting/effort.hpp"
 #include "fitting/fitted_spectrum.hpp"
 #include "fitting/maximum.hpp"
+#include "fitting/posterior_means.hpp"
 #include "fitting/sampled_lines.hpp"
 #include "fitting/scales.hpp"
 #include "fitting/smoothness.hpp"
 #include "fitting/withheld.hpp"
 #include "numerics/sequences.hpp"
 #include "parallel.hpp"
+#include "posterior/posterior.hpp"
 
 // The steps of Python's Collocation(base_height=0) without its searches for faults and geology.
 // test_core_fit.py holds the two together.
@@ -62,7 +64,8 @@ Execution rising(const Execution& execution) {
 
 struct FittedField::Implementation {
   Implementation(const SampledLines& lines, const FitSettings& settings, const Execution& execution)
-      : effort(settings.tolerance), means(lines.means(lines.fitted_block())) {
+      : effort(settings.tolerance) {
+    const FitData means = lines.means(lines.fitted_block());
     const Index block = std::max(lines.solved_block(), effort.averaged ? lines.quick_block() : 1);
     const FitData solved = block == lines.fitted_block() ? means : lines.means(block);
     box = Box::around(solved.observations.sites);
@@ -77,24 +80,27 @@ struct FittedField::Implementation {
     const bool filtered = noise_model.groups()[0].filtered();
     data.stated.assign(data.size(),
                        (filtered ? kStopBandVariance : kInterpolationVariance) * roughness);
-    const Values values =
+    const auto [values, expected] =
         estimate(data, signal, noise_model, lines.clearance(), portion(execution, 0, 1, 2));
-    const Values of_noise(values.begin() + count(signal.parameters()), values.end());
 
     reach = std::max(0.15 * box.diagonal(), 15 * lines.clearance());
     const double range = box.diagonal() + 3 * reach + 30 / band.top;
-    spectrum = signal.weighted(band.nodes(signal.breaks(), range), values);
-    tail = signal.weighted(band.tail_nodes(), values);
+    const Spectrum rule = band.nodes(signal.breaks(), range);
+    spectrum = signal.weighted(rule, values);
+    tail = signal.weighted(band.tail_nodes(), expected);
     const Values least{kLeastNoise * kLeastNoise * roughness * lines.fitted_block()};
-    const auto noise_of = [&](const FitData& each) {
+    const auto noise_of = [&](const FitData& each, const Values& all) {
+      const Values of_noise(all.begin() + count(signal.parameters()), all.end());
       return noise_model.covariance(each.averaging, of_noise, each.stated, Values(each.size(), 1),
                                     ~0u, least);
     };
-    noise_of_means = noise_of(means);
-    solve(noise_of(solved), solved, portion(execution, 1, 1, 2));
+    const Index size = means.size();
+    posterior.emplace(ErrorModel{signal.weighted(rule, expected), {}, means.observations, noise_of(means, expected), std::vector<Index>(size), Values(size, 1), SparseRows(size, 0, {}), {}}, effort.neighbours, false, execution);
+    solve(noise_of(solved, values), solved, portion(execution, 1, 1, 2));
   }
 
-  Values estimate(const FitData& data, const SignalModel& signal, const NoiseModel& noise_model,
+  // The parameters at the maximum, and with the variances at their posterior means.
+  std::pair<Values, Values> estimate(const FitData& data, const SignalModel& signal, const NoiseModel& noise_model,
                   double clearance, const Execution& execution) {
     const Execution preparing = portion(execution, 0, 1, 4), checking = portion(execution, 3, 1, 4);
     const auto conditioning = data.conditioning({data.observations.start[1]},
@@ -109,12 +115,16 @@ struct FittedField::Implementation {
     const Misfit misfit(objective, maximum.values, checking);
     check = cross_validate(data, misfit, box.diagonal(), clearance, checking);
     check.passed = check.passed && maximum.converged;
-    doubt = parameter_factor(count(start), check.independent_values);
+    std::vector<bool> is_variance(signal.parameters().size(), true);
+    is_variance.back() = false;
+    for (const NoiseModel::Key& key : noise_model.keys()) is_variance.push_back(key.aspect == kStd);
+    Values expected = log_mean_ratios(objective, maximum.values, is_variance, portion(checking, 1, 0, 1));
+    as_mutable_vector(expected) += as_vector(maximum.values).head(count(expected));
     auto value = maximum.values.begin() + count(signal.parameters());
     for (const NoiseModel::Key& key : noise_model.keys()) {
       noise[name_of(key.term, key.aspect)] = std::exp(*value++ / (key.aspect == kStd ? 2 : 1));
     }
-    return maximum.values;
+    return {maximum.values, expected};
   }
 
   void solve(const Noise& own_noise, const FitData& solved, const Execution& execution) {
@@ -138,14 +148,11 @@ struct FittedField::Implementation {
   }
 
   Effort effort;
-  /// The means along track give the error bars.
-  FitData means;
-  Noise noise_of_means;
+  std::optional<Posterior> posterior;
   Spectrum spectrum, tail;
   Box box{};
-  /// Metres beyond the box out to which the spectrum holds; and the factor by which the
-  /// uncertainty of the covariances raises error variances.
-  double reach = 0, doubt = 1;
+  /// Metres beyond the box out to which the spectrum holds.
+  double reach = 0;
   Sites sources;
   Values weights;
   Gridding gridding;
@@ -162,34 +169,24 @@ Prediction FittedField::predict(const Places& targets, const Execution& executio
   const Sites all{targets.x, targets.y, targets.height, {}, {}};
   all.check();
   const Execution steps = rising(execution);
-  Prediction result{Values(all.size()), Values(all.size())};
-  Values& variance = result.standard_deviation;
+  const Index size = all.size();
+  Targets wanted{all, {Values(self.spectrum.weight.size(), 1)}, std::vector<Index>(size), Values(size, 1), {}, SparseRows(size, 0, {})};
   std::vector<Index> rows;
-  for (Index i = 0; i < all.size(); ++i) {
+  for (Index i = 0; i < size; ++i) {
     require(all.z[i] >= 0, "a target lies below height 0");
-    if (self.influence(all.x[i], all.y[i]) > 0) rows.push_back(i);
+    wanted.influence.push_back(self.influence(all.x[i], all.y[i]));
+    if (wanted.influence[i] > 0) rows.push_back(i);
   }
-  parallel_ranges(portion(steps, 0, 1, 8), all.size(), 256, [&](Index first, Index last) {
+  const Values values = aerograv::predict(self.spectrum, self.sources, self.weights, self.gridding,
+                                          subset(all, rows), portion(steps, 0, 1, 8));
+  Prediction result{Values(size), self.posterior->variances(wanted, portion(steps, 1, 6, 8))};
+  for (Index i = 0; i < count(rows); ++i) result.value[rows[i]] = wanted.influence[rows[i]] * values[i];
+  parallel_ranges(portion(steps, 7, 1, 8), size, 256, [&](Index first, Index last) {
     for (Index i = first; i < last; ++i) {
-      variance[i] =
-          attenuated(self.spectrum, 2 * all.z[i]).sum() + attenuated(self.tail, 2 * all.z[i]).sum();
+      double& own = result.standard_deviation[i];
+      own = std::sqrt(own + attenuated(self.tail, 2 * all.z[i]).sum());
     }
   });
-  const Sites within = subset(all, rows);
-  const Values values = aerograv::predict(self.spectrum, self.sources, self.weights, self.gridding,
-                                          within, portion(steps, 1, 1, 8));
-  const ErrorTerms terms =
-      error_terms(self.spectrum, self.spectrum, self.means.observations, self.noise_of_means,
-                  within, self.effort.neighbours, 0.3, portion(steps, 2, 6, 8));
-  for (Index i = 0; i < count(rows); ++i) {
-    const double share = self.influence(within.x[i], within.y[i]);
-    double& own = variance[rows[i]];
-    result.value[rows[i]] = share * values[i];
-    // Rounding leaves about 1e-6 of the prior variance undecided.
-    own = std::max(own - terms.explained[i] * share * (2 - share),
-                   1e-6 * own + terms.from_noise[i] * share * share);
-  }
-  for (double& each : variance) each = std::sqrt(self.doubt * each);
   return result;
 }
 

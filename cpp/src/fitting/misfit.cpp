@@ -69,9 +69,9 @@ Values Misfit::effects() const {
   return {effects.begin(), effects.end()};
 }
 
-Values Misfit::effect_variances() const {
-  const Vector variances = implementation_->innovations.effect_covariance().diagonal();
-  return {variances.begin(), variances.end()};
+Values Misfit::effect_covariance() const {
+  const Matrix covariance = implementation_->innovations.effect_covariance();
+  return {covariance.data(), covariance.data() + covariance.size()};
 }
 
 Values Misfit::weighted(Span<const double> values) const {

@@ -17,9 +17,9 @@ class Misfit {
   /// The objective, and its part without the priors.
   double value() const;
   double log_likelihood() const;
-  /// The posterior means and variances of the effects.
+  /// The posterior means and covariance of the effects.
   Values effects() const;
-  Values effect_variances() const;
+  Values effect_covariance() const;
   /// P times a vector.
   Values weighted(Span<const double> values) const;
   /// The estimates of the noise and of the signal in each observation, from P y.

@@ -52,6 +52,9 @@ class Objective {
   Index first_coefficient(Index modulation) const { return first_coefficient_[modulation]; }
   /// For each column, the parameter that is its variance. The caller's columns come first.
   const std::vector<Index>& variance_of_column() const { return variance_of_column_; }
+  const SparseRows& columns() const { return columns_; }
+  /// A bit for each Term of the noise that is in its covariance, and not among the columns.
+  unsigned noise_terms() const { return terms_; }
 
   DataModel model_at(const Values& values) const;
   std::vector<NoiseSlopes> noise_slopes(const Values& values) const;
@@ -70,7 +73,6 @@ class Objective {
   std::vector<Parameter> parameters_;
   std::vector<Index> first_coefficient_, variance_of_column_;
   SparseRows columns_;
-  /// The terms of the noise that are in its covariance.
   unsigned terms_ = ~0u;
 };
 

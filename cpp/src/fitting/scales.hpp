@@ -45,14 +45,6 @@ inline double solved_mean_length(double clearance, double filter_length) {
   return std::min(filter_length / 8, std::max(0.5 * clearance, 500.0));
 }
 
-/// The factor by which the uncertainty of the covariances raises an error variance. Each parameter
-/// that matters adds two parts in the signal's independent values: one for the change that its
-/// error makes, and one because the usual variance is too small on average by as much. About one
-/// parameter in ten matters to a prediction.
-inline double parameter_factor(double parameters, double independent_values) {
-  return 1 + std::min(2 * parameters / 10 / std::max(independent_values, 1.0), 1.0);
-}
-
 /// With fewer independent values of the signal than this, its size and depth are guesses, and error
 /// bars can be wrong by a factor of two. Many `means` tell the noise, and so need fewer. A survey
 /// that is 25 flight heights across and shows no signal shows that there is none.

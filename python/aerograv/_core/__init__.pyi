@@ -4,6 +4,7 @@ from . import collocation as collocation
 from . import fitting as fitting
 from . import harmonics as harmonics
 from . import operators as operators
+from . import posterior as posterior
 from . import terrain as terrain
 
 cpu_level: str

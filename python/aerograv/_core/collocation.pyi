@@ -67,18 +67,6 @@ def predict(
     execution: Execution,
     /,
 ) -> Floats: ...
-def error_terms(
-    spectrum: Spectrum,
-    cross: Spectrum,
-    observations: Observations,
-    noise: Noise,
-    targets: Sites,
-    partners: Sites,
-    neighbours: int,
-    overlap: float,
-    execution: Execution,
-    /,
-) -> tuple[Floats, Floats]: ...
 def multiply_noise(
     observations: Observations, noise: Noise, weights: Floats, execution: Execution, /
 ) -> Floats: ...

@@ -11,6 +11,7 @@ from .. import __version__
 from ..errors import AerogravError, InputError
 from . import (
     console,
+    draw_command,
     example_commands,
     fit_commands,
     forward_commands,
@@ -31,6 +32,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "continue": fit_commands.continue_,
     "geoid": geoid_commands.geoid,
     "predict": geoid_commands.predict,
+    "draw": draw_command.draw,
     "compare": fit_commands.compare,
     "crossovers": line_commands.crossovers,
     "level": line_commands.level,

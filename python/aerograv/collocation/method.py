@@ -18,6 +18,7 @@ from .classical.forsberg import Forsberg
 from .components.sources import depth_bounds, frame_on_the_ground, ground_is_known
 from .fit.delivery import Fitted
 from .fit.estimation import Scope, most_probable
+from .fit.filter_error import filter_errors
 from .fit.filters import with_filters
 from .fit.pilot import Pilot
 from .model.band import Band
@@ -196,7 +197,12 @@ class Collocation(Method):
         fitted = Fitted.of(outcome)
         if not self.local_scale:
             fitted = replace(fitted, estimate=replace(fitted.estimate, scale=ScaleMap()))
-        return replace(fitted, findings=(*fitted.findings, *findings), local_scale=self.local_scale)
+        return replace(
+            fitted,
+            findings=(*fitted.findings, *findings),
+            effects=fitted.effects.with_errors(filter_errors(fitted.problem, findings)),
+            local_scale=self.local_scale,
+        )
 
     def _sampled(self, residuals: Residuals) -> Sampled:
         errors, effort = self._model_errors(residuals), Effort.of(self.tolerance)

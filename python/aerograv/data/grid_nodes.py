@@ -105,6 +105,9 @@ def describe_variable(name: str) -> dict[str, str]:
     if name in ("longitude", "latitude"):
         towards = "east" if name == "longitude" else "north"
         return {"standard_name": name, "long_name": name, "units": f"degrees_{towards}"}
+    if (parts := name.rpartition("_draw_"))[1]:
+        own = describe_variable(parts[0])
+        return own | {"long_name": f"draw {parts[2]} of {own['long_name']}"}
     base = name.removesuffix("_std")
     words = "ellipsoidal height" if base == "height" else base.replace("_", " ")
     attributes = {"long_name": words if base == name else f"standard deviation of {words}"}

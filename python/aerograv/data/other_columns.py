@@ -71,7 +71,8 @@ def with_results(table: pd.DataFrame, results: Mapping[str, Any]) -> pd.DataFram
     """The standard columns, the results, and then the user's own."""
     own = [name for name in table if name not in STANDARD and name not in results]
     standard = table[[name for name in table if name in STANDARD]]
-    return standard.assign(**results, **{name: table[name] for name in own})
+    added = pd.DataFrame(dict(results), table.index)
+    return pd.concat([standard, added, table[own]], axis=1)
 
 
 def _trimmed(cell: Any) -> Any:

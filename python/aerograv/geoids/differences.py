@@ -5,6 +5,7 @@ import pandas as pd
 
 from ..data.geometry import LocalPlane
 from ..data.points import Points
+from ..data.quantities import HEIGHT_ANOMALY
 from ..pipeline.solution import Solution, fitted_model
 from ..runtime import execution
 
@@ -23,16 +24,24 @@ def difference_std_by_distance(solution: Solution) -> pd.DataFrame:
     plane: LocalPlane = field.signal_covariance.frame.plane
     data = data.iloc[random.choice(len(data), min(len(data), 1500), replace=False)]
     x, y = plane.project(data["longitude"].to_numpy(), data["latitude"].to_numpy())
-    places = x + 1j * y
+    observed = x + 1j * y
     extent = max(np.ptp(x), np.ptp(y), 1.0)
     distance = np.repeat(np.geomspace(extent / 300, 0.7 * extent, _DISTANCES), _PAIRS)
     # From part of the way between two observations, since few bench marks lie under a line.
-    first, second = random.choice(places, (2, len(distance)))
+    first, second = random.choice(observed, (2, len(distance)))
     first += 0.05 * (second - first)
-    towards = places[np.abs(np.abs(places - first[:, None]) - distance[:, None]).argmin(axis=1)]
+    towards = observed[np.abs(np.abs(observed - first[:, None]) - distance[:, None]).argmin(axis=1)]
     second = first + distance * np.exp(1j * np.angle(towards - first))
     ends = [Points.of(*plane.unproject(each.real, each.imag), 0.0) for each in (first, second)]
     kept = model.footprint.contains(ends[0]) & model.footprint.contains(ends[1])
+    if terrain := model.reference.terrain:
+        kept &= np.all([terrain.covers(each.longitude, each.latitude) for each in ends], axis=0)
     with execution(model.threads):
-        std = field.difference_std(*(each[kept] for each in ends))
-    return pd.DataFrame({"distance": distance[kept], "std": std})
+        both = Points.joined([each[kept] for each in ends])
+        of_density = None
+        if model.reference.density_error:
+            on_ground = both.at_height(model.reference.ground_height(both))
+            places = model.reference.places_at(on_ground, np.ones(len(both), dtype=bool))
+            of_density = model.reference.terrain_std(places, HEIGHT_ANOMALY)
+        variance = field.errors(both, HEIGHT_ANOMALY, of_density).difference_variance()
+    return pd.DataFrame({"distance": distance[kept], "std": np.sqrt(variance)})

@@ -27,8 +27,10 @@ class Heights:
     value: dict[str, Floats]
     #: The integral's part of the value, which counts as error too.
     departure: dict[str, Floats]
-    #: Errors of the reference: one that all places share, and that of the terrain at each.
-    shared_error: Floats
+    #: Errors of the reference: one that all places share; the terrain's part of a height anomaly for
+    #: one standard deviation of a fitted density; and the terrain's other errors.
+    shared_error: float
+    of_density: Floats | None
     bias_error: dict[str, Floats]
     described: dict[str, Any]
 
@@ -48,12 +50,13 @@ class Heights:
         value_of, departure_of = (
             dict(zip(at, each.reshape(2, -1), strict=True)) for each in (value, departure)
         )
-        shared = np.full(len(sea_level), reference.long_wave_error)
-        if (of_density := reference.terrain_std(places, HEIGHT_ANOMALY)) is not None:
-            shared = np.hypot(shared, of_density)
-        relief = reference.unfitted_error(places, HEIGHT_ANOMALY, field.signal_covariance.resolved)
+        unfitted = reference.unfitted_errors(
+            places, HEIGHT_ANOMALY, field.signal_covariance.resolved
+        )
+        relief = np.sqrt(sum((each.std**2 for each in unfitted.values()), np.zeros(len(sea_level))))
         errors = (
-            shared,
+            reference.long_wave_error,
+            reference.terrain_std(places, HEIGHT_ANOMALY),
             {
                 GEOID_HEIGHT: np.hypot(relief, reference.bias_error(sea_level)),
                 HEIGHT_ANOMALY: relief,
@@ -63,14 +66,17 @@ class Heights:
         return cls(field, places, at, value_of, departure_of, *errors, described)
 
     def variance(self, quantity: str) -> Floats:
-        std = self.field.std(self.at[quantity], HEIGHT_ANOMALY)
+        std = self.field.std(self.at[quantity], HEIGHT_ANOMALY, self.of_density)
         return std**2 + self.shared_error**2 + np.sum(self.local_errors(quantity) ** 2, axis=0)
 
     def difference_variance(self, quantity: str, others: "Heights", rows: Any) -> Floats:
         """Of each value less that in its row of ``others``."""
-        std = self.field.difference_std(self.at[quantity], others.at[quantity][rows])
+        ends, of_density = Points.joined([self.at[quantity], others.at[quantity][rows]]), None
+        if self.of_density is not None and others.of_density is not None:
+            of_density = np.r_[self.of_density, others.of_density[rows]]
+        variance = self.field.errors(ends, HEIGHT_ANOMALY, of_density).difference_variance()
         local = self.local_errors(quantity) - others.local_errors(quantity)[:, rows]
-        return std**2 + np.sum(local**2, axis=0)
+        return variance + np.sum(local**2, axis=0)
 
     def local_errors(self, quantity: str) -> Floats:
         return np.array([self.departure[quantity], self.bias_error[quantity]])

@@ -2,7 +2,9 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple, Protocol, Self
+from typing import Any, ClassVar, Protocol, Self
+
+import numpy as np
 
 from ..data.arrays import Flags, Floats, State
 from ..data.checks import check_fields
@@ -21,17 +23,11 @@ from ..reference.density_variation import DensityVariation
 from ..reference.ellipsoid import GRS80
 from ..reference.known_field import KnownField
 from .residuals import Residuals
+from .uncertainty import Errors
 
 # Deflections are differences over this many radians of the shortest wave, which they underrate by
 # 0.04 %. Much less would meet the rounding of the covariances.
 _SLOPE_STEP = 0.1
-
-
-class Prediction(NamedTuple):
-    """Residual values and their standard deviations, in the quantity's unit."""
-
-    value: Floats
-    std: Floats
 
 
 @dataclass(frozen=True)
@@ -82,13 +78,12 @@ class Predictor(ABC):
         """The residual of any quantity but a deflection; zero far from the data."""
 
     @abstractmethod
-    def std(self, points: Points, quantity: str, terrain_std: Floats | None = None) -> Floats:
-        """The standard deviation of the error of ``value``. ``terrain_std`` is the terrain's effect
-        at the points for one standard deviation of its fitted density."""
+    def errors(self, points: Points, quantity: str, terrain_std: Floats | None = None) -> Errors:
+        """Those of ``value``. ``terrain_std`` is the terrain's effect at the points for one
+        standard deviation of its fitted density."""
 
-    @abstractmethod
-    def difference_std(self, points: Points, others: Points) -> Floats:
-        """The same for the height anomaly at each point less that at its other."""
+    def std(self, points: Points, quantity: str, terrain_std: Floats | None = None) -> Floats:
+        return np.sqrt(self.errors(points, quantity, terrain_std).variance())
 
     def value(self, points: Points, quantity: str) -> Floats:
         """``mean``, or a deflection: minus the slope of the height anomaly at a fixed height
@@ -99,11 +94,11 @@ class Predictor(ABC):
             ) / 2
         if quantity not in DEFLECTIONS:
             return self.mean(points, quantity)
-        behind, ahead, step = self.either_side(points, quantity)
+        behind, ahead, step = self._either_side(points, quantity)
         heights = self.mean(Points.joined([behind, ahead]), HEIGHT_ANOMALY).reshape(2, -1)
         return (heights[0] - heights[1]) / step / ARC_SECOND
 
-    def either_side(self, points: Points, deflection: str) -> tuple[Points, Points, float]:
+    def _either_side(self, points: Points, deflection: str) -> tuple[Points, Points, float]:
         """Points to the south and north, or to the west and east; and the metres between them."""
         step = _SLOPE_STEP / float(self.signal_covariance.wavenumber[-1])
         north, east = (step / 2, 0.0) if deflection == DEFLECTION_NORTH else (0.0, step / 2)
@@ -112,11 +107,6 @@ class Predictor(ABC):
     @abstractmethod
     def bottomless(self) -> "Predictor":
         """The same field, continued to any depth without the waves that would blow up there."""
-
-    def predict(
-        self, points: Points, quantity: str, terrain_std: Floats | None = None
-    ) -> Prediction:
-        return Prediction(self.value(points, quantity), self.std(points, quantity, terrain_std))
 
     @property
     @abstractmethod

@@ -23,11 +23,12 @@ from ..data.checks import flag, number
 from ..data.geometry import wrap_longitude
 from ..data.numerics import rms
 from ..data.points import Points
-from ..data.quantities import DISTURBANCE, HEIGHT_ANOMALY
+from ..data.quantities import DISTURBANCE
 from ..data.raster import Raster
 from ..errors import InputError, warn
-from ..interface.fields import Field, Method, Prediction, Predictor
+from ..interface.fields import Field, Method, Predictor
 from ..interface.residuals import Residuals
+from ..interface.uncertainty import Errors, ErrorSum, Patterns
 from .grids.sphere import SphereGrid
 from .observing import as_observed
 
@@ -51,22 +52,10 @@ class _NearCollocation(Predictor):
     def signal_covariance(self) -> Covariance:
         return self.guide.covariance
 
-    def std(self, points: Points, quantity: str, terrain_std: Floats | None = None) -> Floats:
-        return self.predict(points, quantity, terrain_std).std
-
-    def predict(
-        self, points: Points, quantity: str, terrain_std: Floats | None = None
-    ) -> Prediction:
-        best = self.guide.predict(points, quantity, terrain_std)
-        value = self.value(points, quantity)
-        return Prediction(value, np.hypot(best.std, value - best.value))
-
-    def difference_std(self, points: Points, others: Points) -> Floats:
-        both = Points.joined([points, others])
-        stray = self.mean(both, HEIGHT_ANOMALY) - self.guide.mean(both, HEIGHT_ANOMALY)
-        return np.hypot(
-            self.guide.difference_std(points, others), np.subtract(*stray.reshape(2, -1))
-        )
+    def errors(self, points: Points, quantity: str, terrain_std: Floats | None = None) -> Errors:
+        departure = self.value(points, quantity) - self.guide.value(points, quantity)
+        of_guide = self.guide.errors(points, quantity, terrain_std)
+        return ErrorSum({"guide": of_guide, "departure": Patterns(departure[None])})
 
 
 @dataclass(eq=False)
@@ -328,10 +317,9 @@ class Guide:
     ) -> GuidedField:
         """Record the method's own fit, with the ``line_errors`` that it removed beside the faults,
         and say so if noise has blown up."""
-        best = self.field.predict(self.probes, DISTURBANCE)
+        best, std = (each(self.probes, DISTURBANCE) for each in (self.field.mean, self.field.std))
         stray, expected, signal = (
-            rms(each)
-            for each in (field.mean(self.probes, DISTURBANCE) - best.value, best.std, best.value)
+            rms(each) for each in (field.mean(self.probes, DISTURBANCE) - best, std, best)
         )
         stable = stray <= max(_STRAY_SIGMAS * expected, _STRAY_SHARE * signal)
         if not stable:

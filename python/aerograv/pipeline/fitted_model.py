@@ -2,7 +2,7 @@
 
 from collections.abc import Container, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,7 +23,8 @@ from ..data.quantities import (
 )
 from ..data.survey import Survey
 from ..errors import InputError, warn
-from ..interface.fields import Field, Prediction
+from ..interface.fields import Field
+from ..interface.uncertainty import Errors, ErrorSum, Patterns, ShortWaves
 from ..methods.registry import field_class
 from ..reference.known_field import KnownField, Places
 from ..reference.observed import reduced_quantity
@@ -40,6 +41,13 @@ _EARTHLY = (
 #: The quantities that distant masses matter to.
 _LONG = {HEIGHT_ANOMALY: "height anomalies"} | dict.fromkeys(DEFLECTIONS, "deflections")
 _LONG |= dict.fromkeys(HORIZONTAL, "horizontal components")
+
+
+class Prediction(NamedTuple):
+    quantity: str
+    value: Floats
+    errors: Errors
+    metadata: dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -87,18 +95,26 @@ class FittedModel:
     threads: int | None = None
 
     def restore(self, targets: Targets, quantity: str | None, metadata: dict[str, Any]) -> Any:
+        with execution(self.threads):
+            found = self.predicted(targets, quantity, metadata)
+            std = np.sqrt(found.errors.variance())
+        values = {found.quantity: found.value, f"{found.quantity}_std": std}
+        return targets.result(values, found.metadata)
+
+    def predicted(
+        self, targets: Targets, quantity: str | None, metadata: dict[str, Any]
+    ) -> Prediction:
         quantity = self.conventions.check(self.reference, targets.table, quantity)
         if quantity in COMPONENTS and not self.field.has_components:
             raise InputError(f"{metadata['method']} cannot predict {quantity}; lsc can")
-        with execution(self.threads):
-            places = targets.locate(self.reference)
-            value, std = self._predict(places, quantity, metadata.get("status") == "unstable")
+        places = targets.locate(self.reference)
+        value = self._checked_value(places, quantity, metadata.get("status") == "unstable")
         metadata = metadata | {"far_targets": self.warn_if_far(places)}
         if self.reference.terrain is not None:
             metadata["targets_on_ground"] = int(places.on_ground.sum())
         if quantity == BOUGUER:
             metadata["terrain_radius_m"] = self.reference.radius
-        return targets.result({quantity: value, f"{quantity}_std": std}, metadata)
+        return Prediction(quantity, value, self._errors(places, quantity), metadata)
 
     def value(self, places: Places, quantity: str, with_terrain: bool = True) -> Floats:
         """What `restore` gives, without its error bars and warnings."""
@@ -111,7 +127,7 @@ class FittedModel:
         plain = quantity == BOUGUER or (quantity == ANOMALY and self.reference.model is None)
         return DISTURBANCE if plain else quantity
 
-    def _predict(self, places: Places, quantity: str, warned: bool) -> Prediction:
+    def _checked_value(self, places: Places, quantity: str, warned: bool) -> Floats:
         of_field = self._of_field(quantity)
         if self.reference.model is None and quantity in _LONG:
             what = _LONG[quantity]
@@ -125,18 +141,27 @@ class FittedModel:
                 f"from gradients alone, {quantity} lacks all wavelengths longer than the survey, "
                 "and its level is arbitrary; give a `model`, or some gravity"
             )
-        terrain_std = self.reference.terrain_std(places, of_field)
-        value, std = self.field.predict(places.points, of_field, terrain_std)
+        value = self.field.value(places.points, of_field)
         largest = float(np.abs(value).max(initial=0))
         if largest > _EARTHLY[of_field] and not warned:
             warn(
                 f"the residual {quantity} reaches {largest:.4g}, which does not occur on Earth; "
                 f"do the targets lie far below the ground?"
             )
-        resolved = self.field.signal_covariance.resolved
-        std = np.hypot(std, self.reference.unfitted_error(places, quantity, resolved))
-        std = np.hypot(std, self.reference.long_wave_error * (quantity == HEIGHT_ANOMALY))
-        return Prediction(value + self.reference.evaluate(places, quantity), std)
+        return value + self.reference.evaluate(places, quantity)
+
+    def _errors(self, places: Places, quantity: str) -> Errors:
+        reference, points, of_field = self.reference, places.points, self._of_field(quantity)
+        covariance = self.field.signal_covariance
+        parts = {
+            "field": self.field.errors(points, of_field, reference.terrain_std(places, of_field))
+        }
+        if unfitted := reference.unfitted_errors(places, quantity, covariance.resolved):
+            x, y = covariance.frame.plane.project(points.longitude, points.latitude)
+            parts |= {name: ShortWaves.of(x, y, *each) for name, each in unfitted.items()}
+        if quantity == HEIGHT_ANOMALY:
+            parts["long waves"] = Patterns(np.full((1, len(points)), reference.long_wave_error))
+        return ErrorSum(parts)
 
     def warn_if_far(self, places: Places) -> int:
         far = int(np.count_nonzero(~self.footprint.contains(places.points)))

@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ..data.arrays import State
+from ..data.arrays import Floats, State
 from ..errors import InputError
 from .default_grid import solution_grid
 from .density_map import density_map
 from .fitted_model import FittedModel
+from .realisations import covariance, realisations
 from .signal_map import signal_map
 from .targets import Region, Targets
 
@@ -146,6 +147,86 @@ class Solution:
         targets = solution_grid(self._model, self.observations, region, spacing, height, crs)
         return self._model.restore(targets, quantity, attributes_of(self))
 
+    def realisations(
+        self,
+        points: Any,
+        quantity: str | None = None,
+        *,
+        count: int = 100,
+        seed: int = 0,
+        placement: str = "auto",
+    ) -> Floats:
+        """Random fields that fit the data as well as the prediction does.
+
+        Their mean is the value of `predict`, their spread is its standard deviation, and they have
+        the errors' correlations. The spread of anything that is computed from them is its error.
+
+        Parameters
+        ----------
+        points, quantity, placement
+            As in `predict`.
+        count : int
+            How many to draw. The spread of 200 is good to 5 %.
+        seed : int
+            The same seed gives the same fields on any number of threads. It also gives them at
+            other points and for another count, so a large grid can be drawn in parts.
+
+        Returns
+        -------
+        numpy.ndarray
+            A row for each field and a column for each point, in the quantity's unit.
+
+        Raises
+        ------
+        InputError
+            If the solution was saved in tiles by an earlier release.
+
+        Examples
+        --------
+        >>> import aerograv as ag
+        >>> area = "8/8.8/46/46.6"
+        >>> plan = ag.FlightPlan(area, line_spacing="5km", height=3000, sampling_rate=0.02)
+        >>> solution = ag.downward_continue(ag.simulate(plan, noise=ag.Noise(white=1)))
+        >>> points = {"longitude": [8.3, 8.4], "latitude": [46.3, 46.3], "height": [500.0, 500.0]}
+        >>> solution.realisations(points, count=10, seed=1).shape
+        (10, 2)
+        """
+        targets = Targets.at(points, placement)
+        return realisations(self._model, targets, quantity, self.metadata, count, seed)[1]
+
+    def covariance(
+        self, points: Any, quantity: str | None = None, *, placement: str = "auto"
+    ) -> Floats:
+        """The covariance of the errors of `predict`.
+
+        Parameters
+        ----------
+        points, quantity, placement
+            As in `predict`.
+
+        Returns
+        -------
+        numpy.ndarray
+            A row and a column for each point, in the square of the quantity's unit.
+
+        Raises
+        ------
+        InputError
+            If it is too large for the memory, in which case `realisations` serves instead; or if
+            the solution was saved in tiles by an earlier release.
+
+        Examples
+        --------
+        >>> import aerograv as ag
+        >>> area = "8/8.8/46/46.6"
+        >>> plan = ag.FlightPlan(area, line_spacing="5km", height=3000, sampling_rate=0.02)
+        >>> solution = ag.downward_continue(ag.simulate(plan, noise=ag.Noise(white=1)))
+        >>> points = {"longitude": [8.3, 8.4], "latitude": [46.3, 46.3], "height": [500.0, 500.0]}
+        >>> solution.covariance(points).shape
+        (2, 2)
+        """
+        return covariance(self._model, Targets.at(points, placement), quantity, self.metadata)
+
     def density_map(self) -> "xr.Dataset":
         """The density of the rock under the survey, as the solution restores it.
 
@@ -238,6 +319,26 @@ class Solution:
 def attributes_of(solution: Solution) -> dict[str, Any]:
     """Its metadata as results carry them. There, "fit" is a geoid's fit to GNSS/levelling."""
     return {{"fit": "estimation"}.get(key, key): each for key, each in solution.metadata.items()}
+
+
+def realisations_at(
+    solution: Solution,
+    where: dict[str, Any],
+    placement: str,
+    quantity: str | None,
+    count: int,
+    seed: int,
+) -> "pd.DataFrame | xr.Dataset":
+    """The prediction and its draws as one result. ``where`` has the ``points`` of `Solution.predict`
+    or the arguments of `Solution.grid`."""
+    model = fitted_model(solution)
+    if "points" in where:
+        targets = Targets.at(where["points"], placement)
+    else:
+        targets = solution_grid(model, solution.observations, **where)
+    found, draws = realisations(model, targets, quantity, attributes_of(solution), count, seed)
+    columns = {f"{found.quantity}_draw_{n + 1}": each for n, each in enumerate(draws)}
+    return targets.result({found.quantity: found.value} | columns, found.metadata | {"seed": seed})
 
 
 def fitted_model(solution: Solution) -> FittedModel:

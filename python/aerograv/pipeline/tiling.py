@@ -13,7 +13,7 @@ from ..collocation.fit.delivery import Fitted
 from ..collocation.method import Collocation, adapts, fit_covariances
 from ..collocation.model.system import noise_of
 from ..collocation.solve.field import CollocationField
-from ..collocation.solve.solving import describe, diagnostics, with_effects
+from ..collocation.solve.solving import describe, diagnostics, error_model_of
 from ..collocation.solve.tiles import Tile, TiledField, solve_coarsely, solve_tile
 from ..data.arrays import Floats, Integers
 from ..data.checks import check_fields, number
@@ -138,13 +138,12 @@ def fit_in_tiles(method: Method, residuals: Residuals, tiling: Tiling) -> TiledF
         rows = tile.rows(x, y)
         own = np.maximum(*tile.beyond(x[rows], y[rows])) <= 0
         signal[rows[own]] += solved[tile].pop("signal")[own]
-    fields = [
-        with_effects(CollocationField.from_state(solved[tile]["field"]), fitted) for tile in tiles
-    ]
+    datum = {"datum": fitted.corrections.datum}
+    fields = [CollocationField.from_state(solved[tile]["field"] | datum) for tile in tiles]
     probed = Probed.worst(
         [Probed(**solved[tile]["probed"]) for tile in tiles] + [Probed.of(coarse.field)]
     )
-    tiled = TiledField(tiles, fields, coarse.field)
+    tiled = TiledField(tiles, fields, coarse.field, error_model_of(fitted))
     tiled.diagnostics = diagnostics(fitted, signal, coarse.systematic_error)
     layout = {
         "solver": "tiles",

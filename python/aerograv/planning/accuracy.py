@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from ..collocation.errors.error_model import ErrorModel
+from ..collocation.errors.posterior import PosteriorErrors
 from ..collocation.method import Collocation, fit_covariances, noise_model_of
 from ..collocation.model.estimate import Estimate
 from ..collocation.model.functionals import response
 from ..collocation.model.problem import Problem, Sampled
-from ..collocation.model.system import covariance_of, noise_of
-from ..collocation.solve.solving import errors_only
+from ..collocation.model.system import noise_of
 from ..data.arrays import Floats
 from ..data.filters import Filter
 from ..data.grid_nodes import GridNodes
@@ -231,13 +232,9 @@ class Assessor:
         estimate = Estimate.plain(
             problem, pilot.signal, model, np.r_[pilot.signal_values, model.parameters[:, 0]]
         )
-        estimate = replace(estimate, scale=pilot.scale)
-        field = errors_only(
-            problem,
-            estimate,
-            covariance_of(problem, estimate, 2 * float(np.abs(self.area.starts).max())),
-            _NEIGHBOURS,
-        )
+        estimate = replace(estimate, maps=pilot.maps)
+        extent = 2 * float(np.abs(self.area.starts).max())
+        errors = ErrorModel.of(problem, estimate, extent=extent, neighbours=_NEIGHBOURS)
 
         level = (
             self.on_ground.height + float(np.mean(points.height - self.known.ground_height(points)))
@@ -246,7 +243,8 @@ class Assessor:
         )
         maps = np.full((2, len(self.inside)), np.nan)
         maps[:, self.inside] = [
-            field.std(at, DISTURBANCE) for at in (self.on_ground.at_height(level), self.on_ground)
+            np.sqrt(PosteriorErrors(errors, at, DISTURBANCE).variance())
+            for at in (self.on_ground.at_height(level), self.on_ground)
         ]
         dataset = self.nodes.dataset(
             {"flight_level_std": maps[0], "ground_std": maps[1]}, self.metadata

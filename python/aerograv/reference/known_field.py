@@ -25,7 +25,7 @@ from .model import GravityModel
 from .placement import on_ground as standing
 from .synthesis import HarmonicField
 from .terrain import Terrain
-from .terrain_errors import unseen_effect
+from .terrain_errors import Unseen, unseen_effects
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -320,24 +320,25 @@ class KnownField:
         """In m, that of every height anomaly."""
         return _LONG_WAVE_ERROR * (self.model is not None and not self.first_datum)
 
-    def unfitted_error(self, places: Places, quantity: str, resolved: float) -> Floats:
-        """The standard deviation of the terrain's errors that a fit cannot see, whose data resolve
+    def unfitted_errors(self, places: Places, quantity: str, resolved: float) -> dict[str, Unseen]:
+        """By their cause, the terrain's errors that a fit cannot see, whose data resolve
         wavenumbers up to that."""
-        terrain, error = self.terrain, np.zeros(len(places.points))
+        terrain, errors, resolved = self.terrain, {}, max(resolved, 1e-6)
         if terrain is None or places.above_sea is None:
-            return error
+            return {}
         # What the DEM lacks is no part of a Bouguer value, and too fine to have a potential.
         counts = self.states_dem_errors or terrain.is_sampled
         if counts and quantity not in (HEIGHT_ANOMALY, BOUGUER):
             points = places.points.at_height(places.above_sea)
-            error = unseen_effect(terrain, points, places.on_ground, quantity, max(resolved, 1e-6))
+            errors = unseen_effects(terrain, points, places.on_ground, quantity, resolved)
         if (variation := terrain.variation) is None:
-            return error
+            return errors
         unresolved = terrain.relief(max(round(resolved * MEAN_RADIUS), variation.degree))
         relief = self.layer_part(
             unresolved, places, DISTURBANCE if quantity == BOUGUER else quantity
         )
-        return np.hypot(error, relief * variation.at(places.points, variation.std))
+        std = np.abs(relief) * variation.at(places.points, variation.std)
+        return errors | {"density": Unseen(resolved, std)}
 
     def bias_error(self, points: Points) -> Floats:
         """The same for the geoid's topographic bias, from the DEM and any fitted density."""

@@ -1,5 +1,7 @@
 """What a DEM lacks, and no fit can see: relief finer than its cells, and its stated errors."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..data.arrays import Flags, Floats
@@ -24,13 +26,20 @@ _SMALLEST_LAKE = 50
 _SLOPES = (*DEFLECTIONS, *HORIZONTAL, *GRADIENTS)
 
 
-def unseen_effect(
+class Unseen(NamedTuple):
+    #: The typical one, in rad/m.
+    wavenumber: float
+    std: Floats
+
+
+def unseen_effects(
     terrain: Terrain, points: Points, on_ground: Flags, quantity: str, resolved: float
-) -> Floats:
-    """Its RMS at points whose heights are above sea level. The data show wavenumbers up to
+) -> dict[str, Unseen]:
+    """By their cause, at points whose heights are above sea level. The data show wavenumbers up to
     ``resolved``."""
+    finest = np.pi / terrain.dem.cell_metres[0]
     if terrain.is_sampled:
-        return _between_stations(terrain, points, on_ground, quantity)
+        return {"relief": Unseen(finest, _between_stations(terrain, points, on_ground, quantity))}
 
     bed_error = _stated_or_lake_error(terrain)
 
@@ -39,9 +48,12 @@ def unseen_effect(
         finer = _finer_relief(terrain, some, columns[3], quantity)
         if bed_error is None:
             return [finer]
-        return [np.hypot(finer, _of_bed_error(terrain, bed_error, some, quantity, resolved))]
+        return [finer, _of_bed_error(terrain, bed_error, some, quantity, resolved)]
 
-    return in_chunks(of_chunk, points.longitude, points.latitude, points.height, on_ground)[0]
+    finer, *of_bed = in_chunks(
+        of_chunk, points.longitude, points.latitude, points.height, on_ground
+    )
+    return {"relief": Unseen(finest, finer)} | {"bed": Unseen(resolved, each) for each in of_bed}
 
 
 def _per_mgal(quantity: str, wavenumber: float, points: Points) -> Floats | float:

@@ -1,5 +1,6 @@
 """Few observations that tell as much as all of them, for the error bars' dense solves."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -10,27 +11,45 @@ from ..model.noise_model import NoiseArrays
 from ..model.observation_design import Equations
 from ..model.problem import Problem
 from ..model.system import noise_of, resolved_wavenumber
+from ..objective.sample import Sparse
 
 
-def error_equations(problem: Problem, estimate: Estimate) -> tuple[Equations, NoiseArrays]:
-    """Observations merged into cells of 1.7 radians of the shortest wave that adds anything.
+def thinned(
+    problem: Problem, estimate: Estimate, noise_terms: Collection[str]
+) -> tuple[Equations, NoiseArrays, Sparse]:
+    """Observations merged into cells of 1.7 radians of the shortest wave that adds anything; their
+    noise; and each as a sum of the problem's means.
 
     Where lines run side by side in a cell, one of them gets the weight of them all: scaling an
     observation's signal by sqrt(n) is the same as dividing its noise by n.
     """
-    if estimate.local_noise is not None:
-        estimate = replace(estimate, values=np.r_[estimate.signal_values, estimate.local_noise])
     cell = 1.7 / resolved_wavenumber(problem, estimate, 0.03)
     design = problem.design(cell, at_least=problem.averaged.block)
     sound = design.count > 0.5
     equations, count = design.equations[sound], design.count[sound]
-    group, keep = cell_groups(equations, cell)
+    group, keep = _cell_groups(equations, cell)
     gain = np.sqrt(np.bincount(group, count) / np.bincount(group, count * keep))[group]
     weight = equations.weight * np.repeat(gain, np.diff(equations.start))
-    return replace(equations, weight=weight)[keep], noise_of(problem, design, estimate)[sound][keep]
+    noise = noise_of(problem, design, estimate, noise_terms)[sound][keep]
+
+    # Both kinds of mean are runs of rows, so each run of rows here lies in one of each.
+    of_row, finer = design.of_row, problem.averaged.of_row
+    first = np.flatnonzero(np.diff(of_row + finer, prepend=-1))
+    shares = np.diff(first, append=len(finer)) / np.bincount(of_row)[of_row[first]]
+    own = Sparse(of_row[first], finer[first], shares, len(problem.averaged))
+    # An observation that stands for no other keeps its own.
+    pool = np.where(gain > 1, group, len(group) + np.arange(len(group)))
+    pooled = Sparse(
+        pool, np.flatnonzero(sound), gain * count / np.bincount(pool, count)[pool], len(design)
+    )
+    return (
+        replace(equations, weight=weight)[keep],
+        noise,
+        pooled.at_rows(pool[keep]).times_sparse(own),
+    )
 
 
-def cell_groups(equations: Equations, cell: float) -> tuple[Integers, Flags]:
+def _cell_groups(equations: Equations, cell: float) -> tuple[Integers, Flags]:
     """Numbers for the observations that run side by side in a cell, and which are on the line
     that stands for the rest.
 

@@ -49,13 +49,10 @@ class Period(Component):
         waves = (gain * sample.mean(wave(phase))[own] for wave in (np.cos, np.sin))
         return [Sparse.beside([Sparse(own, line, each, len(lines)) for each in waves])]
 
-    def in_noise(self, noise: NoiseModel, values: Floats, unknown: bool = False) -> Floats:
-        """The noise's values with both parts in its one term, as the solver takes them; or with
-        only what stays ``unknown`` of the steady part."""
+    def in_noise(self, noise: NoiseModel, values: Floats) -> Floats:
+        """The noise's values with both parts in its one term, as the solver takes them."""
         rows = [noise.keys.index((self.data_set, "periodic", each)) for each in _ASPECTS]
         values, steady = values.copy(), np.exp(self.values).sum()
-        if unknown and len(self.stds):
-            steady = np.mean(self.stds**2)
         fading = np.exp(values[rows[0]])
         share = steady / (steady + fading)
         values[rows[0]] = np.log(steady + fading)

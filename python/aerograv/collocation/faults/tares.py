@@ -87,11 +87,6 @@ class Tare(Component):
             * (self.stds[1:] ** 2 @ shapes[1:] ** 2)
         )
 
-    def spread(self, problem: Problem) -> Floats:
-        column, (rows, shapes) = np.zeros(len(problem.residuals)), self.shapes(problem)
-        column[rows] = np.sqrt(self.probability) * self.stds[0] * shapes[0]
-        return column
-
     def findings(self, fit: Fit) -> list[Finding]:
         problem = fit.sample.problem
         residuals, rows = problem.residuals, self.shapes(problem)[0]

@@ -20,6 +20,7 @@ from ..objective.maximum import Fit
 from .axes import wrong_axes
 from .contradictions import wrong_scales, wrong_sigmas
 from .cross_validation import Withheld
+from .effect_errors import EffectErrors
 from .line_precision import line_stds
 from .mapping import resolved_map, signal_maps
 
@@ -46,12 +47,11 @@ class Fitted:
     line_std: Floats
     findings: tuple[Finding, ...]
     record: dict[str, Any]
+    effects: EffectErrors
     #: Whether the error bars are to follow the signal's local strength.
     local_scale: bool = True
     #: What the data contradict: signs, axes, scales and stated errors.
     contradictions: tuple[str, ...] = ()
-    #: In mGal, the largest offset of a survey that the user chose not to remove.
-    left_in: float = 0.0
 
     @classmethod
     def of(cls, outcome: Outcome) -> Self:
@@ -88,9 +88,9 @@ class Fitted:
             *wrong_scales(fit, problem, estimate),
             *wrong_sigmas(fit),
         )
-        left_in = (
-            0.0 if fit.hypothesis.of_kind(Level) or problem.levels.any() else _offset_left_in(fit)
-        )
+        effects = EffectErrors.of(fit, components)
+        if not fit.hypothesis.of_kind(Level) and not problem.levels.any():
+            effects = effects.with_errors([_offset_left_in(fit) * problem.gravity_means])
         checks = Withheld.of(fit), line_stds(fit, corrections.gain)
         return cls(
             problem,
@@ -101,8 +101,8 @@ class Fitted:
             *checks,
             tuple(findings),
             outcome.record(),
+            effects,
             contradictions=contradictions,
-            left_in=left_in,
         )
 
     def of_kind(self, kind: type[Kind]) -> list[Kind]:
@@ -110,6 +110,7 @@ class Fitted:
 
 
 def _offset_left_in(fit: Fit) -> float:
+    """In mGal, the largest offset of a survey that the user chose not to remove."""
     problem, sizes = fit.sample.problem, [0.0]
     for each in wrong_levels(problem):
         if isinstance(each, Offset) and problem.residuals.data_sets[each.data_sets[0]].is_gravity:
@@ -154,10 +155,9 @@ def _estimate(fit: Fit, corrections: Corrections, doubts: list[Floats]) -> tuple
         top = max(VISIBLE_DECAY / problem.clearance, 2 * signal.band.reference)
         if top < signal.band.top:
             signal = CutSpectrum(replace(signal.band, top=top), signal)
-    of_noise = local = hypothesis.noise_values
-    for each in map(fit.estimated, hypothesis.of_kind(Period)):
+    of_noise = hypothesis.noise_values
+    for each in hypothesis.of_kind(Period):
         of_noise = each.in_noise(hypothesis.noise, of_noise)
-        local = each.in_noise(hypothesis.noise, local, unknown=True)
     plain = Estimate.plain(problem, signal, hypothesis.noise, np.r_[values, of_noise])
     return problem, replace(
         plain,
@@ -165,7 +165,7 @@ def _estimate(fit: Fit, corrections: Corrections, doubts: list[Floats]) -> tuple
         stated=plain.stated + corrections.variance,
         gain=corrections.gain,
         flagged=plain.flagged | corrections.flagged,
-        local_noise=local,
+        expected_values=np.r_[values, hypothesis.noise_values] + fit.log_mean_ratios(),
         scale=scale,
         maps=maps,
         resolved=resolved_map(fit),

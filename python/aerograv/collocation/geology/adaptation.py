@@ -17,7 +17,7 @@ from ..model.covariance import Covariance
 from ..model.estimate import Estimate
 from ..model.problem import Problem
 from ..model.signal_maps import SECTORS, SPECTRUM, STRIKE, by_sector
-from .components import Components, Window
+from .components import Components
 from .geology import Geology
 from .layer import SourceLayer
 
@@ -27,15 +27,6 @@ _TOLERANCE, _MOST_STEPS = 0.06, 1000
 _FLOOR, _CEILING = 0.01, 1e4
 # The power of the local variance that scales the preconditioner. It sets only the count of steps.
 _SCALING = 0.3
-# Degrees of freedom behind the least strength that an error bar may assume. A narrower dip is most
-# likely chance, and says little of the wavelengths that the data miss.
-_AROUND = 10.0
-# The share of the missed signal that no quiet ground removes: the wavelengths beside the layer's.
-_REMAINING = 0.07
-# The variance of the logarithm of a body's variance, which rests on two or three values.
-_BODY_DOUBT = 1.0
-# An error variance grows about as this power of the signal's.
-_ERROR_POWER = 0.7
 
 
 def geology_of(problem: Problem, estimate: Estimate, covariance: Covariance) -> Geology:
@@ -80,32 +71,14 @@ def geology_of(problem: Problem, estimate: Estimate, covariance: Covariance) -> 
     by_direction = texture.mean(axis=0)
     angles = 2 * np.pi * np.arange(len(by_direction)) / SECTORS
     axis = [np.tensordot(turn(angles), by_direction, 1) for turn in (np.cos, np.sin)]
-    usual = float(np.sum(freedom**2) / freedom.sum())
-    # The mean of a log-normal error variance, for the wavelengths that the data miss.
-    of_bodies = 1 - np.exp(maps.grids[1].at(*nodes)) / maps.factors(*nodes)[1]
-    doubt = maps.doubt.at(*nodes) + _BODY_DOUBT * of_bodies
-    doubt = doubt.reshape(shape) * (not estimate.signal.band.known_top)
-    expected = np.exp(_ERROR_POWER * doubt / 2)
     return Geology(
         resolved,
         layer.kernel,
         sources(weights),
         np.log(short),
-        _error_strength(expected * strength * texture[-1], usual),
         np.array(axis) / by_direction.sum(axis=0) * (len(angles) > 1),
         list(maps.varying),
-        belief=1.0,
     )
-
-
-def _error_strength(by_direction: Floats, freedom_a_node: float) -> Floats:
-    felt = np.mean(by_direction**_ERROR_POWER, axis=0) ** (1 / _ERROR_POWER)
-    around = Window.holding(felt.shape, _AROUND, freedom_a_node).mean(felt)
-    grid = np.log(_REMAINING + (1 - _REMAINING) * np.maximum(felt, around), dtype=float)
-    # A wave of two cells would put a kink at each node. Peaks of a few cells keep their height.
-    for _ in range(2):
-        grid = (grid - np.diff(np.pad(grid, ((2, 2), (0, 0)), "edge"), 4, axis=0) / 16).T
-    return grid
 
 
 def _solved(

@@ -1,4 +1,4 @@
-"""A grid split by wavelength and by direction, and Gaussian windows on it."""
+"""A grid split by wavelength and by direction."""
 
 from dataclasses import dataclass
 from functools import reduce
@@ -64,51 +64,6 @@ class Components:
         return np.fft.irfft2(spectra, self.padded, norm="ortho")[
             ..., : self.shape[0], : self.shape[1]
         ]
-
-
-@dataclass(frozen=True, eq=False)
-class Window:
-    """Gaussian windows of one width, centred on a coarser grid. A window's squares add up to as
-    much as it does, so the sum of n squared normals under it has n degrees of freedom."""
-
-    #: For rows and for columns: the weights of the nodes in each window, and those that
-    #: interpolate between the windows' centres.
-    weights: list[Floats]
-    between: list[Floats]
-    #: The number of independent windows that each centre stands for.
-    independent: float
-
-    @classmethod
-    def of(cls, shape: tuple[int, ...], width: float) -> Self:
-        """``width`` is the standard deviation in cells; infinite for the whole grid."""
-        if np.isinf(width):
-            ones = [np.ones((1, size), np.float32) for size in shape]
-            return cls(ones, ones, 1.0)
-        step, weights, between = max(width / 2, 1.0), [], []
-        for size in shape:
-            apart = np.arange(0, size - 1 + step, step)[:, None] - np.arange(size)
-            gaussian = np.sqrt(2) * np.exp(-0.5 * (apart / width) ** 2)
-            weights.append(np.where(gaussian > 1e-6, gaussian, 0).astype(np.float32))
-            between.append(np.maximum(1 - np.abs(apart) / step, 0).astype(np.float32))
-        return cls(weights, between, step**2 / (4 * np.pi * width**2))
-
-    @classmethod
-    def holding(cls, shape: tuple[int, ...], freedom: float, freedom_a_node: float) -> Self:
-        return cls.of(shape, width_for(freedom, freedom_a_node))
-
-    def sums(self, grids: Floats) -> Floats:
-        return self.weights[0] @ grids.astype(np.float32) @ self.weights[1].T
-
-    def at_nodes(self, values: Floats) -> Floats:
-        return self.between[0].T @ values.astype(np.float32) @ self.between[1]
-
-    def mean(self, grid: Floats) -> Floats:
-        return self.at_nodes(self.sums(grid) / self.sums(np.ones_like(grid)))
-
-
-def width_for(freedom: float, freedom_a_node: float) -> float:
-    """In cells, that of a window with so many degrees of freedom under it."""
-    return max(float(np.sqrt(freedom / (4 * np.pi * freedom_a_node))), 0.7)
 
 
 def _fast_length(size: int) -> int:

@@ -25,16 +25,12 @@ class Geology:
     #: The Bessel terms of one source's field, and the sources that the stationary solution lacks.
     kernel: Floats = field(default_factory=_nothing)
     sources: Floats = field(default_factory=_nothing)
-    #: Logarithms of the short wavelengths' variance over the stationary one: as estimated, and as
-    #: it acts on the errors.
+    #: The logarithm of the short wavelengths' variance over the stationary one.
     strength: Floats = field(default_factory=_nothing)
-    error_strength: Floats = field(default_factory=_nothing)
     #: The means of cos 2a and sin 2a over the spectrum, for waves at the angle a from the x axis.
     axis: Floats = field(default_factory=_nothing)
     #: What varies: any of "strength", "spectrum" and "strike".
     varying: list[str] = field(default_factory=list)
-    #: How far the error bars may narrow with the maps. Only older saved solutions have less than 1.
-    belief: float = 0.0
 
     def at_sites(self, covariance: Covariance, targets: Sites, quantity: str) -> Floats:
         """The sources' field, for the covariance that they were estimated with."""
@@ -45,9 +41,6 @@ class Geology:
         kernel = replace(covariance, weight=self.kernel)
         layer = KernelSum(kernel, on_base(self.resolved), self.sources.ravel(), gridding)
         return layer.at_sites(replace(targets, features=np.zeros((0, 0))), quantity)
-
-    def error_factor(self, sites: Sites) -> Floats:
-        return np.exp(self._at(self.error_strength, sites))
 
     def maps(self, sites: Sites) -> Floats:
         """Rows of ``resolved``, the strength and the two parts of ``axis``."""

@@ -2,13 +2,12 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields, replace
-from functools import partial
 from typing import Self
 
 import numpy as np
 
 from ... import _core
-from ...data.arrays import Floats, State
+from ...data.arrays import Floats, Integers, State
 from ...data.points import Points
 from ...data.quantities import (
     ANOMALY,
@@ -22,7 +21,7 @@ from ...data.quantities import (
 from ...errors import InputError
 from ...limits import require_memory
 from ...reference.ellipsoid import GRS80
-from ...runtime import in_parallel, native
+from ...runtime import native
 from .frame import Frame, Sites
 from .functionals import of_row, power_gain
 from .scale import ScaleMap
@@ -32,11 +31,6 @@ _MOST_GROWTH = 4.0
 # A target beneath the base bounds the sources from above, so they are expected that many times as
 # far down.
 _SOURCES_BENEATH = 2.0
-# It bounds memory, and changes no result.
-_PAIRS_AT_ONCE = 1000
-
-#: The share of each wavenumber that a prediction asks for.
-Passband = Callable[[Floats], Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,18 +76,6 @@ class Covariance:
         top = float(self.wavenumber[-1])
         return replace(self, floor=-np.inf, safe_depth=_MOST_GROWTH / 2 / top, resolved=top)
 
-    def below(self, wavenumber: float) -> "Covariance":
-        """The long waves alone."""
-        rows, nothing = self.wavenumber <= max(wavenumber, self.wavenumber[0]), np.zeros(0)
-        return replace(
-            self,
-            wavenumber=self.wavenumber[rows],
-            weight=self.weight[rows],
-            tail_wavenumber=nothing,
-            tail_weight=nothing,
-            kept=None if self.kept is None else self.kept[rows],
-        )
-
     def _beneath(self, depth: float) -> "Covariance":
         """For a target that deep, which is taken to say that the sources lie deeper still.
 
@@ -122,12 +104,9 @@ class Covariance:
     def _gain(self) -> Floats | float:
         return 1.0 if self.kept is None else self.kept
 
-    def spectrum(
-        self, quantity: str | None = None, band: Passband = np.ones_like
-    ) -> "_core.collocation.Spectrum":
+    def spectrum(self, quantity: str | None = None) -> "_core.collocation.Spectrum":
         """Between gravity disturbances and ``quantity``."""
-        gain = self._transfer(self.wavenumber, quantity) * self._gain * band(self.wavenumber)
-        weight = self.weight * gain
+        weight = self.weight * self._transfer(self.wavenumber, quantity) * self._gain
         return _core.collocation.Spectrum(self.wavenumber, weight)
 
     def targets(self, points: Points, quantity: str) -> Sites:
@@ -148,60 +127,42 @@ class Covariance:
             sites = sites.scaled(stretch / growth * MGAL / EOTVOS)
         return sites
 
-    def variance(self, sites: Sites, quantity: str, band: Passband = np.ones_like) -> Floats:
-        """The prior variance, without the local scale. Any functionals must be of one kind."""
+    def gain_on(self, whole: "Covariance", quantity: str) -> Floats:
+        """What a target with this part of the ``whole`` covariance has of each of its waves."""
+        gain = self._weakening(whole) * self._gain * self._transfer(self.wavenumber, quantity)
+        return np.pad(gain, (0, len(whole.wavenumber) - len(gain)))
+
+    def omitted(
+        self,
+        whole: "Covariance",
+        sites: Sites,
+        quantity: str,
+        ring_of: Callable[[Floats], Integers],
+    ) -> Iterator[tuple[int, Floats]]:
+        """By rings of wavenumber, the variance at such targets that is independent of the data. Any
+        functionals must be of one kind."""
+        if not len(sites):
+            return
         heights = np.linspace(sites.z.min(), sites.z.max(), 400)
         if np.ptp(heights) * self.wavenumber[-1] > 4:
-            heights = heights[0] + np.expm1(np.linspace(0, np.log1p(np.ptp(heights)), 4000))
-        variance = np.zeros(len(heights))
+            heights = heights[0] + np.expm1(np.linspace(0, np.log1p(np.ptp(heights)), 400))
+        unshared = self.weight * self._gain**2 * (1 - self._weakening(whole))
         for k, weight, z in (
-            (self.wavenumber, self.weight * self._gain**2, heights),
+            (self.wavenumber, unshared, heights),
             (self.tail_wavenumber, self.tail_weight, np.maximum(heights, 0)),
         ):
-            terms = weight * (self._transfer(k, quantity) * band(k)) ** 2
+            k, weight = k[weight > 0], weight[weight > 0]
+            terms, rings = weight * self._transfer(k, quantity) ** 2, ring_of(k)
             if sites.functionals.size:
                 terms = terms * power_gain(of_row(sites.functionals[0]), k)
-            variance += np.concatenate(
-                in_parallel(partial(_weakened, k, terms), np.array_split(z, 16))
-            )
-        stationary = np.exp(np.interp(sites.z, heights, np.log(variance + 1e-300)))
-        return sites.scale**2 * stationary + (
-            np.sum(sites.features**2, axis=1) if sites.features.size else 0
-        )
+            for ring in np.unique(rings):
+                variance = _weakened(k[rings == ring], terms[rings == ring], z)
+                logarithm = np.interp(sites.z, heights, np.log(variance + 1e-300))
+                yield int(ring), sites.scale**2 * np.exp(logarithm)
 
-    def difference_variance(self, sites: Sites, others: Sites, band: Passband) -> Floats:
-        """The same for the height anomaly at each site less that at its other."""
-        from scipy.special import j0
-
-        distance = np.hypot(sites.x - others.x, sites.y - others.y)
-        variance = np.zeros(len(sites))
-        if sites.features.size:
-            variance += np.sum((sites.features - others.features) ** 2, axis=1)
-        if distance.max() * self.wavenumber[-1] < 0.2 and np.array_equal(sites.z, others.z):
-            # A slope, whose variance grows as the square of the distance.
-            step, plain = float(distance.mean()), replace(sites, features=np.zeros((0, 0)))
-
-            def slope(k: Floats) -> Floats:
-                return band(k) * np.sqrt(2 - 2 * j0(k * step))
-
-            return (
-                variance
-                + self.variance(plain, HEIGHT_ANOMALY, slope) * (distance / max(step, 1e-9)) ** 2
-            )
-        for k, weight, lowest in (
-            (self.wavenumber, self.weight * self._gain**2, -np.inf),
-            (self.tail_wavenumber, self.tail_weight, 0.0),
-        ):
-            terms = weight * (self._transfer(k, HEIGHT_ANOMALY) * band(k)) ** 2
-            for start in range(0, len(sites), _PAIRS_AT_ONCE):
-                rows = slice(start, start + _PAIRS_AT_ONCE)
-                a, b = (
-                    each.scale[rows, None] * np.exp(-np.outer(np.maximum(each.z[rows], lowest), k))
-                    for each in (sites, others)
-                )
-                apart = 1 - j0(np.outer(distance[rows], k))
-                variance[rows] += np.einsum("pk,k", (a - b) ** 2 + 2 * a * b * apart, terms)
-        return variance
+    def _weakening(self, whole: "Covariance") -> Floats:
+        weight = whole.weight[: len(self.weight)]
+        return np.divide(self.weight, weight, out=np.ones(len(weight)), where=weight > 0)
 
     def influence(self, sources: Sites, targets: Sites) -> Floats:
         """1 near the sources' box, fading to 0 at the reach."""

@@ -27,8 +27,9 @@ class Estimate:
     stated: Floats
     gain: Floats
     flagged: Flags
-    #: The noise's parameters for the error bars, whose neighbourhoods hold no whole lines.
-    local_noise: Floats | None = None
+    #: The parameters for the error bars: the variances are at their posterior means, and the noise
+    #: lacks what the fit has as effects.
+    expected_values: Floats | None = None
     scale: ScaleMap = field(default_factory=ScaleMap)
     maps: SignalMaps | None = None
     #: One over the shortest wavelength that the data resolve, in 1/m.
@@ -47,6 +48,9 @@ class Estimate:
         return cls(
             signal, noise, values, explained, residuals.sigma**2 + gross**2, gain, gross != 0
         )
+
+    def expected(self) -> Self:
+        return self if self.expected_values is None else replace(self, values=self.expected_values)
 
     def of_rows(self, rows: Integers) -> Self:
         by_row = ("explained", "stated", "gain", "flagged")

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from ... import _core
-from ...data.arrays import Floats, Integers
+from ...data.arrays import Flags, Floats, Integers
 from ...data.geometry import LocalPlane
 from ...data.numerics import robust_mean_square
 from ...data.points import Points
@@ -239,6 +239,11 @@ class Problem(Sampled):
     def with_lines(self) -> list[int]:
         """The data sets whose lines are long enough to show a fault along them."""
         return [number for number, each in enumerate(self.samplings) if each.longest >= 16]
+
+    @property
+    def gravity_means(self) -> Flags:
+        is_gravity = np.array([each.is_gravity for each in self.residuals.data_sets])
+        return is_gravity[self.averaged.equations.data_set]
 
     def rows_of(self, observations: range) -> slice:
         """Those in some averaged observations."""

@@ -36,6 +36,11 @@ class SignalModel(ABC):
         """A row for each logarithm: its start, and its lower and upper bound."""
         return self.native().parameters()
 
+    @property
+    def is_variance(self) -> list[bool]:
+        """For each parameter, whether the density is linear in its exponential."""
+        return [number == 0 for number in range(len(self.parameters))]
+
     def density(self, k: Floats, values: Floats) -> Floats:
         """S(k) before the band's window."""
         return self.native().density(k, values).reshape(np.shape(k))
@@ -88,6 +93,10 @@ class FittedSpectrum(SignalModel):
     @cached_property
     def knots(self) -> Floats:
         return self.native().knots()
+
+    @property
+    def is_variance(self) -> list[bool]:
+        return [True] * len(self.knots) + [False]
 
     def deepening(self, values: Floats) -> float:
         return float(values[-1] - 1) * self.clearance

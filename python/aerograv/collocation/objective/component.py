@@ -99,7 +99,7 @@ class Component(Term):
         """Adds its effects in full, or its weights in proportion to its probability."""
 
     def spread(self, problem: Problem) -> Floats | None:
-        """At each row, what one standard deviation of an error of the instrument adds."""
+        """At each row, what one standard deviation adds of a parameter that has no column."""
         return None
 
     def findings(self, fit: Fit) -> list[Finding]:

@@ -57,6 +57,23 @@ class Sparse(NamedTuple):
     def transposed_times(self, by_row: Floats) -> Floats:
         return np.bincount(self.column, self.value * by_row[self.row], self.columns)
 
+    def at_rows(self, rows: Integers) -> Self:
+        """Those rows, which may repeat."""
+        order = np.argsort(self.row, kind="stable")
+        first, end = (np.searchsorted(self.row[order], rows, side) for side in ("left", "right"))
+        row = np.repeat(np.arange(len(rows)), end - first)
+        entry = order[np.arange(len(row)) + (end - np.cumsum(end - first))[row]]
+        return self._replace(row=row, column=self.column[entry], value=self.value[entry])
+
+    def times_sparse(self, other: Self) -> Self:
+        terms = other.at_rows(self.column)
+        places, place = np.unique(
+            self.row[terms.row] * other.columns + terms.column, return_inverse=True
+        )
+        values = np.bincount(place, self.value[terms.row] * terms.value).astype(float)
+        row, column = np.divmod(places, max(other.columns, 1))
+        return other._replace(row=row, column=column, value=values)
+
     def native(self, rows: int) -> "_core.fitting.SparseRows":
         return _core.fitting.SparseRows(rows, self.columns, self.row, self.column, self.value)
 

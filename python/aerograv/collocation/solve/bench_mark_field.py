@@ -14,6 +14,7 @@ from ... import _core
 from ...data.arrays import Floats
 from ...data.findings import Finding
 from ...data.quantities import HEIGHT_ANOMALY
+from ..errors.error_model import ErrorModel
 from ..model.covariance import Covariance
 from ..model.estimate import Estimate
 from ..model.functionals import response
@@ -42,16 +43,21 @@ class _Surface(NamedTuple):
     mean: float
 
 
+def bench_marks(problem: Problem) -> list[int]:
+    """The data sets of height anomalies at single points."""
+    return [
+        number
+        for number, each in enumerate(problem.residuals.data_sets)
+        if each.quantity == HEIGHT_ANOMALY and problem.samplings[number].longest == 1
+    ]
+
+
 def levelling_field(
     problem: Problem, covariance: Covariance, misfits: Floats, estimate: Estimate
 ) -> tuple[CollocationField, list[Finding]] | None:
     """From each row's misfit to the main solution."""
     sets, averaged = problem.residuals.data_sets, problem.averaged
-    of_marks = [
-        each.quantity == HEIGHT_ANOMALY and sampling.longest == 1
-        for each, sampling in zip(sets, problem.samplings, strict=True)
-    ]
-    keep = np.array(of_marks)[averaged.equations.data_set]
+    keep = np.isin(averaged.equations.data_set, bench_marks(problem))
     if keep.sum() < _FEWEST_MARKS or sets[0].quantity == HEIGHT_ANOMALY:
         return None
     marks, values, own = (
@@ -70,7 +76,8 @@ def levelling_field(
     noise = NoiseArrays(surface.noise + own, [np.zeros(1)] * len(sets), np.zeros(len(marks)))
     system = System(covariance, marks, noise, gridding_of(covariance, marks, noise))
     weights = system.solve(values - surface.mean)[1]
-    field = CollocationField(covariance, marks.sites, weights, system.gridding, marks, noise)
+    errors = ErrorModel(covariance, marks, noise, problem.effort.neighbours)
+    field = CollocationField(covariance, marks.sites, weights, system.gridding, errors)
     std = float(np.sqrt(surface.variance))
     text = (
         "the measured height anomalies differ from the gravimetric ones by a smooth field of "

@@ -12,40 +12,27 @@ from ...data.quantities import DISTURBANCE
 from ...data.tracks import NOMINAL_SPEED
 from ...interface.fields import Diagnostics
 from ..components.density import Density
-from ..components.levels import Mean
 from ..components.varying_density import VaryingDensity
+from ..errors.error_model import ErrorModel
 from ..errors.folds import DOUBT_TOLERANCE, fold_doubts
 from ..errors.probes import Probed, verdict
-from ..errors.propagation import free_levels, level_error, parameter_factor, uncertain_columns
-from ..errors.thinning import error_equations
+from ..errors.trials import with_enough_neighbours, with_strike
 from ..fit.delivery import Fitted
 from ..geology.adaptation import geology_of
-from ..model.covariance import Covariance
 from ..model.estimate import Estimate
 from ..model.noise_model import SYSTEMATIC
 from ..model.observation_design import ObservationDesign
 from ..model.problem import Problem
-from ..model.system import System, covariance_of, gridding_of, noise_of, noise_std
-from .bench_mark_field import levelling_field
-from .field import MANY_NEIGHBOURS, UNSHRUNK, CollocationField
-
-
-def errors_only(
-    problem: Problem, estimate: Estimate, covariance: Covariance, neighbours: int | None = None
-) -> CollocationField:
-    """A field that has error bars, which need no values, and a mean of zero."""
-    sites = problem.averaged.equations.sites
-    field = CollocationField(
-        covariance, sites, np.zeros(len(sites)), (0.0, 0), *error_equations(problem, estimate)
-    )
-    field.neighbours = neighbours or problem.effort.neighbours
-
-    if estimate.signal.band.known_top and len(field.averaged) > field.neighbours:
-        field.distant_data_factor = field.measure_distant_data_factor()
-        if field.distant_data_factor < 0.9 and not neighbours:
-            field.neighbours = MANY_NEIGHBOURS
-            field.distant_data_factor = field.measure_distant_data_factor()
-    return field
+from ..model.system import (
+    System,
+    covariance_of,
+    gridding_of,
+    noise_of,
+    noise_std,
+    resolved_wavenumber,
+)
+from .bench_mark_field import bench_marks, levelling_field
+from .field import CollocationField
 
 
 @one_blas_thread()
@@ -56,6 +43,7 @@ def solved_field(
     solver: str,
     adaptive: bool = False,
     solved: Floats | None = None,
+    errors: ErrorModel | None = None,
 ) -> tuple[CollocationField, Probed, Floats, Floats]:
     """One solution of all the data; its probes; and the signal and the line errors at each row.
 
@@ -65,21 +53,19 @@ def solved_field(
     covariance = covariance_of(problem, estimate, equations.sites.diagonal)
     noise = noise_of(problem, design, estimate)
     values = design.mean(by_row if solved is None else by_row - solved)
-    field, local = errors_only(problem, estimate, covariance), np.zeros(len(design))
-    if adaptive:
-        geology = geology_of(problem, estimate, covariance)
-        if estimate.signal.band.known_top:  # then no wavelengths lie beyond those that are seen
-            geology = replace(geology, error_strength=geology.error_strength / UNSHRUNK)
-        field.geology = geology
+    errors, local = errors or ErrorModel.of(problem, estimate), np.zeros(len(design))
+    if geology := geology_of(problem, estimate, covariance) if adaptive else None:
         local = equations.observe(geology.at_sites(covariance, equations.sites, DISTURBANCE))
+    tried = None
     for care in (1.0, 30.0, 1000.0):
         gridding = gridding_of(covariance, equations, noise, solver, care / problem.effort.slack)
-        if care > 1 and gridding == field.gridding:
+        if gridding == tried:
             break  # the grid is as fine as memory allows
+        tried = gridding
         system = System(covariance, equations, noise, gridding)
         weights, site_weights, iterations = system.solve(values - local, problem.effort.residual)
-        field = replace(
-            field, sources=equations.sites, weights=site_weights, gridding=system.gridding
+        field = CollocationField(
+            covariance, equations.sites, site_weights, gridding, errors, geology=geology
         )
         field.parameters = system.describe(iterations)
         field.doubts = [
@@ -104,39 +90,28 @@ def finished_field(
 ) -> CollocationField:
     """The same with the effects, checked and described."""
     problem = fitted.problem
-    design = problem.design(average)
+    design, errors = problem.design(average), error_model_of(fitted)
     field, probed, signal, line_errors = solved_field(
-        problem, design, fitted.estimate, solver, adaptive
+        problem, design, fitted.estimate, solver, adaptive, errors=errors
     )
     misfits = problem.residuals.values - fitted.estimate.explained - signal
-    field = with_effects(field, fitted)
+    field.datum = fitted.corrections.datum
     if found := levelling_field(problem, field.covariance, misfits, fitted.estimate):
         field.levelling, fitted = found[0], replace(fitted, findings=(*fitted.findings, *found[1]))
         equations = design.equations
         added = equations.observe(field.levelling.sum.at_sites(equations.sites))
         signal += added[design.of_row]
-        added[np.isin(equations.data_set, field.levelling.averaged.data_set)] = 0
+        added[np.isin(equations.data_set, bench_marks(problem))] = 0
         line_errors -= added[design.of_row]
     field.diagnostics = diagnostics(fitted, signal, line_errors)
     field.parameters = describe(fitted, [field], probed) | field.parameters
     return field
 
 
-def with_effects(field: CollocationField, fitted: Fitted) -> CollocationField:
-    """With the stations' datum, and with what the fit leaves uncertain in its error bars."""
-    terrain_column, columns = uncertain_columns(fitted, field.averaged)
-    means = fitted.of_kind(Mean) if fitted.problem.spans_model else []
-    return replace(
-        field,
-        datum=fitted.corrections.datum,
-        datum_std=min((each.size[1] for each in means), default=0.0),
-        offset=level_error(fitted),
-        follows_signal=fitted.local_scale,
-        factors=np.array([[0.0], [parameter_factor(fitted)]]),
-        terrain_column=terrain_column,
-        instrument_columns=columns,
-        free_levels=free_levels(fitted),
-    )
+def error_model_of(fitted: Fitted) -> ErrorModel:
+    estimate = fitted.estimate if fitted.local_scale else replace(fitted.estimate, maps=None)
+    model = with_enough_neighbours(ErrorModel.of(fitted.problem, estimate, fitted.effects))
+    return with_strike(model, estimate.maps)
 
 
 def diagnostics(fitted: Fitted, signal: Floats, line_errors: Floats) -> Diagnostics:
@@ -181,8 +156,8 @@ def describe(fitted: Fitted, fields: list[CollocationField], probed: Probed) -> 
         "base_relief_m": float(np.ptp(frame.relief_at(centres.x, centres.y))),
         "top_degree": round(signal.band.top * frame.radius - 0.5),
         **signal.describe(estimate.signal_values, frame.radius),
-        "covariance_uncertainty_factor": float(np.sqrt(field.factors[1].max())),
-        "unexplained_offset_mgal": field.offset,
+        "covariance_uncertainty_factor": _widening(problem, estimate),
+        "unexplained_offset_mgal": fitted.effects.level_error(problem.gravity_means),
         "station_datum_mgal": float(field.datum),
         "local_scale_range": [float(scale.min()), float(scale.max())],
         "signal_varies_in": sorted(varying),
@@ -191,6 +166,18 @@ def describe(fitted: Fitted, fields: list[CollocationField], probed: Probed) -> 
             for data_set, terms in sorted(noise, key=lambda pair: pair[0].position)
         },
     }
+
+
+def _widening(problem: Problem, estimate: Estimate) -> float:
+    """The RMS of the signal that the data miss: at the spectrum's posterior mean, over its mode."""
+    signal = estimate.signal
+    k, weight = signal.nodes(0.0)
+    missed = k > min(resolved_wavenumber(problem, estimate, 1.0), signal.band.top / 2)
+    mode, mean = (
+        (weight * signal.density(k, each.signal_values))[missed].sum()
+        for each in (estimate, estimate.expected())
+    )
+    return float(np.sqrt(mean / mode)) if mode else 1.0
 
 
 def _in_distance(terms: dict[str, float]) -> dict[str, float]:

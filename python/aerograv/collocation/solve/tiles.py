@@ -9,9 +9,12 @@ import numpy as np
 
 from ...data.arrays import Flags, Floats, Integers, State
 from ...data.points import Points
-from ...data.quantities import HEIGHT_ANOMALY
+from ...errors import InputError
 from ...interface.fields import Field
+from ...interface.uncertainty import Errors, ErrorSum, Patterns, Seed
 from ...runtime import report
+from ..errors.error_model import ErrorModel
+from ..errors.posterior import PosteriorErrors
 from ..model.covariance import Covariance, KernelSum
 from ..model.estimate import Estimate
 from ..model.frame import Sites
@@ -56,43 +59,44 @@ class TiledField(Field):
     fields: list[CollocationField]
     #: The field of the averaged survey, to which the tiles add detail; format 1 has none.
     coarse: KernelSum | None
+    #: That of the whole survey. Before format 9, each tile had its own instead.
+    error_model: ErrorModel | None
 
     @property
     def signal_covariance(self) -> Covariance:
         return self.fields[0].covariance
 
     def mean(self, points: Points, quantity: str) -> Floats:
-        detail = self._blend(points, lambda field, rows: field.mean(points[rows], quantity))
+        detail = self.blend(points, lambda field, rows: field.mean(points[rows], quantity))
         return detail + self.coarse.at(points, quantity) if self.coarse else detail
 
-    def std(self, points: Points, quantity: str, terrain_std: Floats | None = None) -> Floats:
-        def of_tile(field: CollocationField, rows: Flags) -> Floats:
-            own = None if terrain_std is None else terrain_std[rows]
-            return field.std(points[rows], quantity, own)
+    def errors(self, points: Points, quantity: str, terrain_std: Floats | None = None) -> Errors:
+        if self.error_model is None:
+            return _ErrorsByTile(self, points, quantity, terrain_std)
+        parts: dict[str, Errors] = {
+            "posterior": PosteriorErrors(self.error_model, points, quantity, terrain_std)
+        }
+        # Each tile has the survey's doubts in one order, and some have one more.
+        if most := max(len(field.doubts) for field in self.fields):
 
-        return self._blend(points, of_tile)
+            def of_tile(field: CollocationField, rows: Flags) -> Floats:
+                own = field.doubts_at(points[rows], quantity)
+                return np.pad(own, ((0, most - len(own)), (0, 0)))
 
-    def difference_std(self, points: Points, others: Points) -> Floats:
-        """The lesser of two upper bounds: one tile's figure, and that of independent errors."""
-        joint = self._blend(
-            points, lambda field, rows: field.difference_std(points[rows], others[rows])
-        )
-        return np.minimum(
-            joint, np.hypot(*(self.std(each, HEIGHT_ANOMALY) for each in (points, others)))
-        )
+            parts["doubts"] = Patterns(self.blend(points, of_tile).reshape(most, len(points)))
+        return ErrorSum(parts)
 
     def local_signal(self, points: Points) -> Floats | None:
         if not all(field.geology for field in self.fields):
             return None
-        return self._blend(points, lambda field, rows: np.asarray(field.local_signal(points[rows])))
+        return self.blend(points, lambda field, rows: np.asarray(field.local_signal(points[rows])))
 
     def bottomless(self) -> "TiledField":
         coarse = self.coarse and replace(self.coarse, kernel=self.coarse.kernel.bottomless())
-        return TiledField(self.tiles, [field.bottomless() for field in self.fields], coarse)
+        errors = self.error_model and self.error_model.bottomless()
+        return TiledField(self.tiles, [field.bottomless() for field in self.fields], coarse, errors)
 
-    def _blend(
-        self, points: Points, predict: Callable[[CollocationField, Flags], Floats]
-    ) -> Floats:
+    def blend(self, points: Points, predict: Callable[[CollocationField, Flags], Floats]) -> Floats:
         sites = self.signal_covariance.frame.sites(points)
         total, nearest, distance = (
             np.zeros(len(points)),
@@ -124,14 +128,55 @@ class TiledField(Field):
             "tiles": [vars(tile) for tile in self.tiles],
             "fields": [field.state() for field in self.fields],
             "coarse": self.coarse and self.coarse.state(),
+            "errors": self.error_model and self.error_model.state(),
         }
 
     @classmethod
     def from_state(cls, state: State) -> Self:
+        fields = list(map(CollocationField.from_state, state["fields"]))
         return cls(
             [Tile(**tile) for tile in state["tiles"]],
-            list(map(CollocationField.from_state, state["fields"])),
+            fields,
             state["coarse"] and KernelSum.from_state(state["coarse"]),
+            state["errors"] and ErrorModel.from_state(state["errors"], fields[0].covariance.frame),
+        )
+
+
+@dataclass(frozen=True)
+class _ErrorsByTile(Errors):
+    """Of a solution that was saved before format 9. Nothing tells how its tiles' errors are
+    correlated."""
+
+    field: TiledField
+    points: Points
+    quantity: str
+    terrain_std: Floats | None
+
+    def variance(self) -> Floats:
+        return self.field.blend(self.points, lambda tile, rows: self._of(tile, rows).variance())
+
+    def difference_variance(self) -> Floats:
+        """The lesser of two upper bounds: one tile's figure, and that of independent errors."""
+        joint = self.field.blend(
+            self.points[: len(self.points) // 2],
+            lambda tile, rows: self._of(tile, np.tile(rows, 2)).difference_variance(),
+        )
+        return np.minimum(joint, self.variance().reshape(2, -1).sum(axis=0))
+
+    def covariance(self) -> Floats:
+        raise self._refusal()
+
+    def draws(self, seed: Seed, count: int) -> Floats:
+        raise self._refusal()
+
+    def _of(self, tile: CollocationField, rows: Flags) -> Errors:
+        own = None if self.terrain_std is None else self.terrain_std[rows]
+        return tile.errors(self.points[rows], self.quantity, own)
+
+    def _refusal(self) -> InputError:
+        return InputError(
+            "this solution was saved in tiles by an earlier release, and lacks the correlation of "
+            "its errors from tile to tile; fit it again to get draws or a covariance"
         )
 
 
@@ -203,4 +248,8 @@ def solve_tile(
     holds that much of each row."""
     design = problem.design(average)
     field, probed, signal, _ = solved_field(problem, design, estimate, solver, adaptive, coarse)
-    return {"field": field.state(), "signal": signal, "probed": vars(probed)}
+    return {
+        "field": replace(field, error_model=None).state(),
+        "signal": signal,
+        "probed": vars(probed),
+    }

@@ -1,0 +1,63 @@
+#include "fitting/posterior_means.hpp"
+
+#include <Eigen/Cholesky>
+
+#include "fitting/evaluation.hpp"
+#include "parallel.hpp"
+
+namespace aerograv {
+namespace {
+
+// Each integral has this many steps to either side, out to this many standard deviations.
+constexpr int kIntegralSteps = 15;
+constexpr double kIntegralReach = 4.5;
+// In a logarithm. A variance that is this much smaller or larger has no say in the mean.
+constexpr double kIntegralLimit = 8;
+
+}  // namespace
+
+// Each is an integral along the line on which the other parameters follow it. The likelihood is
+// taken as normal in the variances themselves: data that only bound a variance from above then let
+// it fall freely, which a normal law in its logarithm would not. The priors are exact.
+Values log_mean_ratios(const Objective& objective, const Values& maximum,
+                       const std::vector<bool>& is_variance, const Execution& execution) {
+  const Index size = objective.global_count();
+  const std::vector<Parameter>& parameters = objective.parameters();
+  require(count(is_variance) <= size && maximum.size() == parameters.size(),
+          "each parameter needs one value");
+  Curvature curvature;
+  Evaluation(objective, maximum, execution).gradient(curvature, execution);
+  const LogDensity prior = objective.global_prior(maximum);
+  const Matrix information = curvature.global - Matrix::Map(prior.curvature.data(), size, size);
+  const Vector free = Vector::NullaryExpr(size, [&](Index p) {
+    return maximum[p] > parameters[p].low && maximum[p] < parameters[p].high ? 1.0 : 0.0;
+  });
+  Matrix precision = free.asDiagonal() * curvature.global * free.asDiagonal();
+  precision.diagonal().array() += 1 - free.array();
+  const Matrix covariance = precision.ldlt().solve(Matrix::Identity(size, size));
+
+  Values ratios(is_variance.size());
+  parallel_for(portion(execution, 1, 0, 1), count(ratios), [&](Index p, int) {
+    if (!is_variance[p] || free[p] == 0 || !(covariance(p, p) > 0)) return;
+    const double reach = std::min(kIntegralReach * std::sqrt(covariance(p, p)), kIntegralLimit);
+    double total = 0, moment = 0;
+    for (int step = -kIntegralSteps; step <= kIntegralSteps; ++step) {
+      const double shift = reach * step / kIntegralSteps;
+      const Vector moved = shift / covariance(p, p) * covariance.col(p);
+      Values values = maximum;
+      as_mutable_vector(values).head(size) += moved;
+      const Vector change = Vector::NullaryExpr(size, [&](Index q) {
+        return q >= count(is_variance) || !is_variance[q] ? moved[q] : std::expm1(moved[q]);
+      });
+      // At the maximum, the likelihood's slope is minus the prior's.
+      const double density =
+          std::exp(objective.global_prior(values).value - prior.value -
+                   change.dot(as_vector(prior.gradient) + information * change / 2));
+      total += density, moment += density * std::exp(shift);
+    }
+    if (std::isfinite(moment / total)) ratios[p] = std::log(moment / total);
+  });
+  return ratios;
+}
+
+}  // namespace aerograv

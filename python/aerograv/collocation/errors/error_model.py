@@ -1,0 +1,152 @@
+"""The fitted model in the form that its errors are computed from. See ``aerograv::Posterior``."""
+
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, Self
+
+import numpy as np
+
+from ... import _core
+from ...data.arrays import Floats, Integers, State
+from ...data.quantities import DISTURBANCE
+from ...runtime import native
+from ..fit.effect_errors import EffectErrors
+from ..model.covariance import Covariance
+from ..model.estimate import Estimate
+from ..model.frame import Frame, Sites
+from ..model.functionals import FUNCTIONALS, of_row
+from ..model.noise_model import NoiseArrays
+from ..model.observation_design import Equations
+from ..model.problem import Problem
+from ..model.system import covariance_of
+from ..objective.sample import Sparse
+from .strength import StrengthMap
+from .thinning import thinned
+
+# Up to these multiples of a neighbourhood, one dense solve of all the data is the cheaper way:
+# without means of the distant data, and with them.
+_WHOLE, _WHOLE_WITH_DISTANT = 2, 5
+
+
+class _Posteriors(dict[bool, "_core.posterior.Posterior"]):
+    """With distant data and without. A copy for another process makes its own."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Posteriors, ()
+
+
+@dataclass(frozen=True, eq=False)
+class ErrorModel:
+    #: At the posterior mean of the spectrum.
+    covariance: Covariance
+    #: Few observations that tell as much as all of them, and their noise.
+    equations: Equations
+    noise: NoiseArrays
+    #: The observations that each target has in full detail.
+    neighbours: int
+    #: With its columns at those observations.
+    effects: EffectErrors = field(default_factory=EffectErrors.none)
+    #: For a signal that varies: the factor on a share of each term, and those shares.
+    strength: StrengthMap | None = None
+    varying: Floats = field(default_factory=lambda: np.zeros(0))
+    _posteriors: _Posteriors = field(default_factory=_Posteriors)
+
+    @classmethod
+    def of(
+        cls,
+        problem: Problem,
+        estimate: Estimate,
+        effects: EffectErrors | None = None,
+        extent: float = 0.0,
+        neighbours: int | None = None,
+    ) -> Self:
+        """Without ``effects``, the lines' biases and drifts are noise. The covariance holds across
+        ``extent`` m, or else across the data."""
+        estimate, effects = estimate.expected(), effects or EffectErrors.none()
+        equations, noise, of_means = thinned(problem, estimate, effects.noise_terms)
+        covariance = covariance_of(problem, estimate, extent or equations.sites.diagonal)
+        effects = replace(effects, columns=of_means.times_sparse(effects.columns))
+        model = cls(covariance, equations, noise, neighbours or problem.effort.neighbours, effects)
+        if maps := estimate.maps:
+            varying = maps.shares(covariance.wavenumber).sum(axis=0)
+            model = replace(model, strength=StrengthMap.of(maps), varying=varying)
+        return model
+
+    @property
+    def of_gravity(self) -> bool:
+        """Whether the main data set is scalar gravity."""
+        functionals = self.equations.sites.functionals
+        return not functionals.size or of_row(functionals[0]) == FUNCTIONALS[DISTURBANCE]
+
+    def with_neighbours(self, count: int) -> Self:
+        return replace(self, neighbours=count, _posteriors=_Posteriors())
+
+    def bottomless(self) -> Self:
+        return replace(self, covariance=self.covariance.bottomless())
+
+    def strength_at(self, sites: Sites) -> Floats:
+        return self.strength.at(sites) if self.strength else np.ones(len(sites))
+
+    def posterior(self, distant: bool) -> "_core.posterior.Posterior":
+        if distant not in self._posteriors:
+            size, nearest = len(self.equations), self.neighbours
+            if size <= (_WHOLE_WITH_DISTANT if distant else _WHOLE) * nearest:
+                nearest = size
+            self._posteriors[distant] = _core.posterior.Posterior(
+                self._native(), nearest, distant, native("error bars")
+            )
+        return self._posteriors[distant]
+
+    def _native(self) -> "_core.posterior.ErrorModel":
+        weight, equations = self.covariance.weight, self.equations
+        varying = weight * self.varying if self.strength else self.varying
+        steady = np.maximum(weight - varying, 0) if self.strength else weight
+        return _core.posterior.ErrorModel(
+            _core.collocation.Spectrum(self.covariance.wavenumber, steady),
+            varying,
+            equations.native(),
+            self.noise.native(),
+            _kinds(equations),
+            self.strength_at(equations.centres),
+            self.effects.columns.native(len(equations)),
+            self.effects.covariance,
+        )
+
+    def state(self) -> State:
+        """Without the frame."""
+        equations = {each.name: getattr(self.equations, each.name) for each in fields(Equations)}
+        effects = vars(self.effects) | {"columns": self.effects.columns._asdict()}
+        del effects["noise_terms"]
+        return {
+            "covariance": self.covariance.state() | {"frame": None},
+            "equations": equations | {"sites": vars(self.equations.sites)},
+            "noise": vars(self.noise),
+            "neighbours": self.neighbours,
+            "effects": effects,
+            "strength": self.strength and self.strength.state(),
+            "varying": self.varying,
+        }
+
+    @classmethod
+    def from_state(cls, state: State, frame: Frame) -> Self:
+        equations, effects = state["equations"], state["effects"]
+        return cls(
+            Covariance.from_state(state["covariance"] | {"frame": frame.state()}),
+            Equations(**equations | {"sites": Sites(**equations["sites"])}),
+            NoiseArrays(**state["noise"]),
+            state["neighbours"],
+            EffectErrors(**effects | {"columns": Sparse(**effects["columns"])}),
+            state["strength"] and StrengthMap.from_state(state["strength"]),
+            state["varying"],
+        )
+
+
+def _kinds(equations: Equations) -> Integers:
+    """Data sets of one functional are averaged together, but stations apart from lines."""
+    sets, first = np.unique(equations.data_set, return_index=True)
+    on_lines = np.isin(sets, equations.data_set[1:][np.diff(equations.line) == 0])
+    keys = on_lines[:, None]
+    if (functionals := equations.sites.functionals).size:
+        power, order = functionals[equations.centre[first], :2].T
+        keys = np.c_[on_lines, power, (sets + 1) * (order > 0)]
+    kind = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
+    return kind[np.searchsorted(sets, equations.data_set)]

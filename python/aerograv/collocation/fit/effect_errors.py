@@ -1,0 +1,97 @@
+"""What the data leave unknown of the effects: levels, tares, the lines' biases, the density."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from ...data.arrays import Flags, Floats
+from ..components.density import Density
+from ..components.levels import Mean
+from ..components.varying_density import VaryingDensity
+from ..model.noise_model import ALL_TERMS
+from ..objective.component import Component
+from ..objective.maximum import Fit
+from ..objective.sample import Sparse
+
+
+@dataclass(frozen=True, eq=False)
+class EffectErrors:
+    #: With a row for each of the problem's means.
+    columns: Sparse
+    covariance: Floats
+    #: The effects that are restored: as a constant in gravity, and as the terrain's attraction for
+    #: one standard deviation of its density.
+    of_datum: Flags
+    of_terrain: Flags
+    #: The terms of the noise that are not among the columns.
+    noise_terms: tuple[str, ...] = ALL_TERMS
+
+    @classmethod
+    def none(cls) -> Self:
+        return cls(Sparse.beside([]), np.zeros((0, 0)), np.zeros(0, bool), np.zeros(0, bool))
+
+    @classmethod
+    def of(cls, fit: Fit, components: Sequence[Component]) -> Self:
+        """From the fit's posterior. A doubtful component that the fit lacks is independent of it."""
+        sample, assembled = fit.sample, fit.assembled
+        fitted = Sparse(*assembled.objective.columns())
+        columns, variances, places = [fitted], [], dict(assembled.columns)
+        for each in components:
+            if each.key not in places and each.variation is None and len(each.stds):
+                first = sum(one.columns for one in columns)
+                places[each.key] = slice(first, first + len(each.stds))
+                columns += each.columns(sample)
+                variances += list(each.probability * each.stds**2)
+        covariance = _beside(fit.effect_covariance, np.array(variances))
+        scale, (of_datum, of_terrain) = (
+            np.ones(len(covariance)),
+            np.zeros((2, len(covariance)), bool),
+        )
+        # A model's errors stay with the signal, and a map of the density has error bars of its own.
+        first = max((each.stop for each in assembled.columns.values()), default=0)
+        scale[first : first + sample.centres.features.shape[1]] = 0
+        for each in components:
+            if isinstance(each, Mean):
+                of_datum[places[each.key]] = True
+            elif isinstance(each, Density):
+                of_terrain[places[each.key]], scale[places[each.key]] = True, each.stds[0]
+            elif isinstance(each, VaryingDensity):
+                scale[places[each.key]] = 0
+        kept, averaged = np.flatnonzero(scale), sample.problem.averaged
+        first_rows = np.searchsorted(averaged.of_row, np.arange(len(averaged)))
+        chosen = Sparse(kept, np.arange(len(kept)), scale[kept], len(kept))
+        terms = assembled.objective.noise_terms
+        effects = cls(
+            Sparse.beside(columns).at_rows(sample.nearest[first_rows]).times_sparse(chosen),
+            covariance[np.ix_(kept, kept)] / np.outer(scale[kept], scale[kept]),
+            of_datum[kept],
+            of_terrain[kept],
+            tuple(term for bit, term in enumerate(ALL_TERMS) if terms >> bit & 1),
+        )
+        spreads = (each.spread(sample.problem) for each in components)
+        return effects.with_errors([averaged.mean(each) for each in spreads if each is not None])
+
+    def with_errors(self, errors: Sequence[Floats]) -> Self:
+        """With further independent ones, each given at the means for one standard deviation."""
+        added = [Sparse.single(np.flatnonzero(each), each[each != 0]) for each in errors]
+        return replace(
+            self,
+            columns=Sparse.beside([self.columns, *added]),
+            covariance=_beside(self.covariance, np.ones(len(added))),
+            of_datum=np.pad(self.of_datum, (0, len(added))),
+            of_terrain=np.pad(self.of_terrain, (0, len(added))),
+        )
+
+    def level_error(self, means: Flags) -> float:
+        """The standard deviation of the mean error of the instrument over those means."""
+        mean = self.columns.transposed_times(means / max(means.sum(), 1))
+        mean[self.of_datum | self.of_terrain] = 0
+        return float(np.sqrt(max(mean @ self.covariance @ mean, 0)))
+
+
+def _beside(covariance: Floats, variances: Floats) -> Floats:
+    joined = np.diag(np.r_[np.zeros(len(covariance)), variances])
+    joined[: len(covariance), : len(covariance)] = covariance
+    return joined
