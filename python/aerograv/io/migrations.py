@@ -68,6 +68,7 @@ def _from_7(state: State) -> None:
 
 
 def _from_8(state: State) -> None:
+    state["reference"]["edge_doubt"] = None
     if state["field_kind"] == "tiles":
         state["field"]["errors"] = None
     for each in _collocations(state):

@@ -159,6 +159,8 @@ class FittedModel:
         if unfitted := reference.unfitted_errors(places, quantity, covariance.resolved):
             x, y = covariance.frame.plane.project(points.longitude, points.latitude)
             parts |= {name: ShortWaves.of(x, y, *each) for name, each in unfitted.items()}
+        if reference.edge_doubt:
+            parts["edge of the DEM"] = Patterns(reference.edge_doubt.at(points, quantity)[None])
         if quantity == HEIGHT_ANOMALY:
             parts["long waves"] = Patterns(np.full((1, len(points)), reference.long_wave_error))
         return ErrorSum(parts)

@@ -22,6 +22,15 @@ _PROBES = 600
 _CLEAR_GAIN = 2.0
 
 
+def model_sees_dem(reference: KnownField) -> bool:
+    """Whether half its shortest wavelength fits into the DEM."""
+    terrain, harmonics = reference.dem, reference.harmonics
+    if terrain is None or harmonics is None:
+        return False
+    extent = max(np.multiply(terrain.dem.shape, terrain.dem.cell_metres))
+    return bool(np.pi * MEAN_RADIUS < extent * harmonics.max_degree)
+
+
 def with_long_waves_once(
     reduced: Sequence[Reduced], reference: KnownField
 ) -> tuple[KnownField, tuple[Finding, ...]]:
@@ -34,8 +43,7 @@ def with_long_waves_once(
     rows = np.arange(0, len(first.observed), len(first.observed) // _PROBES + 1)
     places, residual = first.places[rows], first.residual[rows]
     if asked == "none":
-        extent = max(np.multiply(terrain.dem.shape, terrain.dem.cell_metres))
-        in_doubt = np.pi * MEAN_RADIUS / harmonics.max_degree < extent  # the model sees the DEM
+        in_doubt = model_sees_dem(reference)
     else:
         plate = terrain.plate_under_surface(places.points)
         in_doubt = asked != "given" and rms(residual - plate / 2) < rms(residual) / 1.2

@@ -15,6 +15,7 @@ from ..interface.residuals import Residuals
 from ..limits import MAX_DEGREE
 from ..reference.known_field import KnownField
 from ..reference.observed import less_normal_gravity
+from .dem_edge import has_open_edge, with_likelier_edge
 from .fitted_model import Conventions
 from .known_parts import known_parts
 from .long_waves import lacking_long_waves, with_long_waves_once
@@ -65,6 +66,8 @@ class Removed:
             _check_signal_degree(signal_degree, reference)
         if density_wanted := reference.density_wanted:
             reference = reference.with_given_density()
+        if reference.model is None and has_open_edge(reference):  # which saves a second reduction
+            reference = reference.with_land_beyond_dem(True)
         reduced = reduce_all(survey, reference, filter, ground, independent=True)
         reduced, reference = with_sea_from_stations(reduced, reference)
         doubts = tuple(doubts_of_input(reduced, reference))
@@ -72,8 +75,11 @@ class Removed:
         _check_signal_degree(signal_degree, reference)
         reduced, reference = with_sampled_terrain(reduced, reference)
         warn_of_geoid_heights(reduced, reference)
+        terrain = reference.terrain
         reference, findings = with_long_waves_once(reduced, reference)
-        if findings:
+        if not findings:
+            reference = with_likelier_edge(reduced, reference)
+        if reference.terrain is not terrain:
             reduced = reduced_again(reduced, reference)
             doubts = tuple(doubts_of_input(reduced, reference))
         for doubt in doubts:

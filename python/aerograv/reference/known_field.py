@@ -13,7 +13,17 @@ from ..data.grid_nodes import GridNodes
 from ..data.heights import dem_from
 from ..data.padded_lines import PaddedLines
 from ..data.points import Points
-from ..data.quantities import BOUGUER, DISTURBANCE, HEIGHT_ANOMALY
+from ..data.quantities import (
+    ANOMALY,
+    BOUGUER,
+    DISTURBANCE,
+    EE,
+    EOTVOS,
+    GRADIENT,
+    HEIGHT_ANOMALY,
+    MGAL,
+    NN,
+)
 from ..data.raster import Raster
 from ..errors import InputError, warn
 from .density_variation import DensityVariation
@@ -77,6 +87,21 @@ class DatumOptions(NamedTuple):
     geoid_height: float | None = None
 
 
+class EdgeDoubt(NamedTuple):
+    """What it changes if the land beyond the DEM is not as it was taken, times the root of that
+    probability: a uniform vertical gradient in E, and no change of gravity at the data's height."""
+
+    gradient: float
+    height: float
+
+    def at(self, points: Points, quantity: str) -> Floats:
+        if quantity in (DISTURBANCE, ANOMALY, BOUGUER):
+            return self.gradient * EOTVOS / MGAL * (self.height - points.height)
+        return np.full(
+            len(points), self.gradient * {GRADIENT: 1, NN: -0.5, EE: -0.5}.get(quantity, 0)
+        )
+
+
 class KnownField:
     """What a ``Reference`` stands for."""
 
@@ -120,6 +145,7 @@ class KnownField:
         #: A fitted density's relative standard deviation; and the density of Bouguer values over
         #: the terrain's, since they keep the one that was given.
         self.density_error, self.bouguer_share = 0.0, 1.0
+        self.edge_doubt: EdgeDoubt | None = None
         self.degree = 0
         #: Whether the model is used in full because no degree was given.
         self.degree_open = max_degree is None
@@ -239,6 +265,7 @@ class KnownField:
                 if smoothing == "given":
                     smoothing = terrain.dem.with_values(terrain.surface)
                 other = Terrain.build(self._ground, smoothing, degree or 0, stations)[0]
+                other = other.with_land_beyond(terrain.goes_on)
                 described = terrain.description | other.description
                 reference.terrain = replace(other, description=described, radius=terrain.radius)
         for doubt in reference.sea_doubts:
@@ -307,6 +334,16 @@ class KnownField:
     def with_whole_terrain(self) -> "KnownField":
         reference = copy(self)
         reference.terrain = self.terrain and self.terrain.whole
+        return reference
+
+    def with_land_beyond_dem(self, goes_on: bool) -> "KnownField":
+        reference = copy(self)
+        reference.terrain = self.terrain and self.terrain.with_land_beyond(goes_on)
+        return reference
+
+    def with_edge_doubt(self, doubt: EdgeDoubt) -> "KnownField":
+        reference = copy(self)
+        reference.edge_doubt = doubt
         return reference
 
     def with_smoothing(self, smoothing: str) -> "KnownField":
@@ -521,6 +558,7 @@ class KnownField:
             "atmosphere": self.atmosphere,
             "w0": self._w0,
             "geoid_height": self.constant_geoid,
+            "edge_doubt": self.edge_doubt,
         } | {key: getattr(self, key) for key in _STORED}
 
     @classmethod
@@ -532,6 +570,7 @@ class KnownField:
         datum = DatumOptions(**{key: state[key] for key in DatumOptions._fields if key in state})
         reference = cls(model, state["max_degree"], topographic_model=topographic, datum=datum)
         reference.terrain = state["terrain"] and Terrain.from_state(state["terrain"])
+        reference.edge_doubt = state["edge_doubt"] and EdgeDoubt(*state["edge_doubt"])
         for key in _STORED:
             setattr(reference, key, state[key])
         if harmonics := reference.harmonics:

@@ -65,6 +65,17 @@ def _membrane(heights: Floats, voids: Flags) -> Floats:
     return spsolve(matrix, known)
 
 
+def plane_through_rim(values: Floats, known: Flags) -> Floats:
+    """By least squares, through the outermost of the ``known`` cells."""
+    padded = np.pad(known, 1)
+    inner = padded[2:, 1:-1] & padded[:-2, 1:-1] & padded[1:-1, 2:] & padded[1:-1, :-2]
+    rim = np.argwhere(known & ~inner)
+    centre, heights = rim.mean(axis=0), values[tuple(rim.T)]
+    slopes = np.linalg.lstsq(rim - centre, heights - heights.mean(), rcond=None)[0]
+    north, east = (slopes[i] * (np.arange(values.shape[i]) - centre[i]) for i in (0, 1))
+    return heights.mean() + north[:, None] + east
+
+
 def _by_spacing(grid: Raster) -> Iterator[tuple[float, Flags, Floats]]:
     """Meridians converge: metres between columns, the rows that they serve, and their shares."""
     cosine = np.cos(np.radians(grid.latitude))

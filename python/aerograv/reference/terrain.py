@@ -42,6 +42,7 @@ FREE_AIR_GRADIENT = 0.3086  # mGal/m (Heiskanen and Moritz 1967, eq. 3-17)
 _MANY_POINTS, _PATH_MISS = 50_000, 0.04
 # Points at which the vertical gradient is sampled; each costs two sums.
 _GRADIENT_PROBES = 500
+_RIM = "a plane through its rim"
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,8 +102,18 @@ class Terrain:
         """The same ground, against other surfaces."""
         return self._against(self._continued_dem, smoothing, degree)
 
+    def with_land_beyond(self, goes_on: bool) -> Self:
+        """The whole topography: above a plane through the DEM's rim, or above sea level."""
+        if goes_on == self.goes_on:
+            return self
+        return self._against(self._continued_dem, _RIM if goes_on else "none", 0)
+
+    @property
+    def goes_on(self) -> bool:
+        return "terrain_beyond_dem" in self.description
+
     def _against(self, heights: Floats, smoothing: str | Raster, degree: int) -> Self:
-        from .surfaces import low_pass, moving_average
+        from .surfaces import low_pass, moving_average, plane_through_rim
 
         smoothers = {"lowpass": low_pass, "average": moving_average}
         cover, wet = self.cover, 1 - self.water_density / self.density
@@ -124,14 +135,20 @@ class Terrain:
             smooth = {
                 name: smoother(self.dem.with_values(each), degree) for name, each in grids.items()
             }
-            if cover is None:
-                smooth["bed"] = np.where(smooth["bed"] < 0, smooth["bed"] / wet, smooth["bed"])
+        elif smoothing is _RIM:
+            known = np.isfinite(self.dem.values)
+            smooth = {name: plane_through_rim(each, known) for name, each in grids.items()}
         else:
             raise InputError(f"unknown smoothing {smoothing!r}; choose lowpass, average or none")
+        if cover is None and smoothing != "given":
+            smooth["bed"] = np.where(smooth["bed"] < 0, smooth["bed"] / wet, smooth["bed"])
         description = self.description | {
-            "terrain_smoothing": smoothing,
+            "terrain_smoothing": "none" if smoothing is _RIM else smoothing,
             "terrain_degree": degree if smoothing in smoothers else None,
+            "terrain_beyond_dem": _RIM,
         }
+        if smoothing is not _RIM:
+            del description["terrain_beyond_dem"]
         return replace(self, surface=smooth.pop("bed"), smooth=smooth, description=description)
 
     def scaled(self, factor: float) -> Self:
@@ -162,7 +179,7 @@ class Terrain:
 
     @property
     def is_residual(self) -> bool:
-        return self.description["terrain_smoothing"] != "none"
+        return self.description["terrain_smoothing"] != "none" or self.goes_on
 
     @property
     def is_sampled(self) -> bool:

@@ -27,7 +27,9 @@ class StrengthMap:
         smooth = replace(maps.grids[1], values=maps.grids[1].values + maps.doubt.values / 2)
         if not maps.bodies:
             return cls(smooth)
-        return cls(smooth, replace(maps.bodies[1], peaks=maps.bodies[1].peaks * np.exp(_BODY_DOUBT / 2)))
+        return cls(
+            smooth, replace(maps.bodies[1], peaks=maps.bodies[1].peaks * np.exp(_BODY_DOUBT / 2))
+        )
 
     @classmethod
     def even(cls, strength: float) -> Self:
