@@ -8,10 +8,10 @@
 namespace aerograv {
 namespace {
 
-// Each integral has this many steps to either side, out to this many standard deviations.
+// Each integral has this many steps, out to this many standard deviations.
 constexpr int kIntegralSteps = 15;
 constexpr double kIntegralReach = 4.5;
-// In a logarithm. A variance that is this much smaller or larger has no say in the mean.
+// In a logarithm. A variance that is this much larger has no say in the mean.
 constexpr double kIntegralLimit = 8;
 
 }  // namespace
@@ -19,6 +19,9 @@ constexpr double kIntegralLimit = 8;
 // Each is an integral along the line on which the other parameters follow it. The likelihood is
 // taken as normal in the variances themselves: data that only bound a variance from above then let
 // it fall freely, which a normal law in its logarithm would not. The priors are exact.
+//
+// Only the side above the maximum is used, and mirrored. The priors have long lower tails so that
+// data can take a variance to nothing, and those must not narrow an error bar where there are none.
 Values log_mean_ratios(const Objective& objective, const Values& maximum,
                        const std::vector<bool>& is_variance, const Execution& execution) {
   const Index size = objective.global_count();
@@ -41,7 +44,7 @@ Values log_mean_ratios(const Objective& objective, const Values& maximum,
     if (!is_variance[p] || free[p] == 0 || !(covariance(p, p) > 0)) return;
     const double reach = std::min(kIntegralReach * std::sqrt(covariance(p, p)), kIntegralLimit);
     double total = 0, moment = 0;
-    for (int step = -kIntegralSteps; step <= kIntegralSteps; ++step) {
+    for (int step = 0; step <= kIntegralSteps; ++step) {
       const double shift = reach * step / kIntegralSteps;
       const Vector moved = shift / covariance(p, p) * covariance.col(p);
       Values values = maximum;
@@ -52,8 +55,9 @@ Values log_mean_ratios(const Objective& objective, const Values& maximum,
       // At the maximum, the likelihood's slope is minus the prior's.
       const double density =
           std::exp(objective.global_prior(values).value - prior.value -
-                   change.dot(as_vector(prior.gradient) + information * change / 2));
-      total += density, moment += density * std::exp(shift);
+                   moved.dot(as_vector(prior.gradient)) - change.dot(information * change) / 2);
+      const double weight = step ? density : density / 2;
+      total += weight, moment += weight * std::cosh(shift);
     }
     if (std::isfinite(moment / total)) ratios[p] = std::log(moment / total);
   });

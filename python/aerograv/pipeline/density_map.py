@@ -41,8 +41,8 @@ def density_map(
     )
     points = Points.of(*nodes.flat(), 0.0)
     density = np.full(len(points), terrain.density)
-    # A density that the fit has not adopted is as uncertain as it lies from the fit's estimate.
     fit, std = metadata.get("collocation", metadata), reference.density_error * terrain.density
+    # Before format 9, a density that the fit had not adopted was saved without its error.
     if not std and "density_estimate_kg_m3" in fit:
         departure = fit["density_estimate_kg_m3"] - terrain.density
         std = float(np.hypot(departure, fit["density_estimate_std_kg_m3"]))

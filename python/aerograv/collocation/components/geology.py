@@ -205,21 +205,30 @@ def reshaped(fit: Fit) -> Iterator[Change]:
     hypothesis = fit.hypothesis
     for old in (each for each in hypothesis.of_kind(Zoned) if each.directed):
         if takers := {e.key for e in hypothesis.components if e.takes_signal} - old.shaped_with:
-            yield Change(("reshaped", *sorted(takers)), np.inf, partial(_reshaped, hypothesis, old))
+            yield Change(("reshaped", *sorted(takers)), np.inf, partial(_reshaped, hypothesis))
 
 
-def _reshaped(hypothesis: Hypothesis, old: Zoned) -> Hypothesis:
-    strike = [each for each in hypothesis.of_kind(MapLayer) if each.variation > Variation.SLOPE]
-    signal, values = hypothesis.signal, hypothesis.signal_values
+def _reshaped(hypothesis: Hypothesis) -> Hypothesis:
+    return _directed(Fit.of(undirected(hypothesis)).hypothesis).changed(_strike(hypothesis))
+
+
+def _strike(hypothesis: Hypothesis) -> list[MapLayer]:
+    return [each for each in hypothesis.of_kind(MapLayer) if each.variation > Variation.SLOPE]
+
+
+def undirected(hypothesis: Hypothesis) -> Hypothesis:
+    """With the same spectrum in the mean over all directions, and no strike."""
+    if not (zoned := [each for each in hypothesis.of_kind(Zoned) if each.directed]):
+        return hypothesis
+    [old], signal, values = zoned, hypothesis.signal, hypothesis.signal_values
     whole = signal.scaled(values, lambda k: hypothesis.density(k) / signal.density(k, values))
     if signal.deepening(values):
         whole[-1] = values[-1]
-    undirected = replace(
-        hypothesis.changed([replace(old, directed=False)], [old, *strike]),
+    return replace(
+        hypothesis.changed([replace(old, directed=False)], [old, *_strike(hypothesis)]),
         banded=hypothesis.banded.with_zones(old.zones.middle, old.zones.short),
         values=np.r_[whole, hypothesis.noise_values],
     )
-    return _directed(Fit.of(undirected).hypothesis).changed(strike)
 
 
 class Feature(NamedTuple):

@@ -7,7 +7,9 @@ import numpy as np
 
 from ...data.arrays import Floats
 from ...data.findings import Finding
+from ...runtime import native
 from ..components.density import Density
+from ..components.geology import undirected
 from ..components.levels import Level, Offset, wrong_levels
 from ..components.varying_density import VaryingDensity, with_known_variation
 from ..faults.periods import Period
@@ -16,6 +18,7 @@ from ..model.problem import VISIBLE_DECAY, Problem
 from ..model.spectra import CutSpectrum
 from ..objective.component import Component, Corrections
 from ..objective.driver import Outcome
+from ..objective.hypothesis import Hypothesis
 from ..objective.maximum import Fit
 from .axes import wrong_axes
 from .contradictions import wrong_scales, wrong_sigmas
@@ -82,6 +85,8 @@ class Fitted:
         if residuals.terrain.any():
             applied = [each for each in components if isinstance(each, Density)]
             density = applied[0] if applied else fit.estimated(Density.unbounded())
+            if not fit.hypothesis.of_kind(Density):
+                components = _with_unapplied_density(fit, components)
         problem, estimate = _estimate(fit, corrections, doubts)
         contradictions = (
             *wrong_axes(outcome.plain.hypothesis, fit),
@@ -107,6 +112,16 @@ class Fitted:
 
     def of_kind(self, kind: type[Kind]) -> list[Kind]:
         return [each for each in self.components if isinstance(each, kind)]
+
+
+def _with_unapplied_density(fit: Fit, components: tuple[Component, ...]) -> tuple[Component, ...]:
+    """A density that was given is no more certain than the data make it, and any part of their
+    estimate that is not applied is an error too."""
+    share = sum(each.probability for each in components if isinstance(each, Density))
+    found = fit.estimated(Density.of_any_rock())
+    std = np.hypot(found.stds, (1 - share) * found.effects)
+    others = (each for each in components if not isinstance(each, Density))
+    return (*others, replace(found, effects=share * found.effects, stds=std))
 
 
 def _offset_left_in(fit: Fit) -> float:
@@ -140,6 +155,14 @@ def _mixed(fit: Fit, components: tuple[Component, ...]) -> tuple[Corrections, li
     return corrections, sorted(doubts, key=lambda each: -np.sum((each / usual) ** 2))[:_MOST_DOUBTS]
 
 
+def _log_mean_ratios(hypothesis: Hypothesis) -> Floats:
+    """See ``aerograv::log_mean_ratios``. A directed spectrum keeps its shape in a fit, so how well
+    that is known shows only without the strike."""
+    assembled, keys = undirected(hypothesis).assembled(), hypothesis.noise.keys
+    is_variance = [*hypothesis.signal.is_variance, *(aspect == "std" for *_, aspect in keys)]
+    return assembled.objective.log_mean_ratios(assembled.start, is_variance, native())
+
+
 def _estimate(fit: Fit, corrections: Corrections, doubts: list[Floats]) -> tuple[Problem, Estimate]:
     """With the base at the top of the sources, and the spectrum as its mean over the survey."""
     hypothesis = fit.hypothesis
@@ -165,7 +188,7 @@ def _estimate(fit: Fit, corrections: Corrections, doubts: list[Floats]) -> tuple
         stated=plain.stated + corrections.variance,
         gain=corrections.gain,
         flagged=plain.flagged | corrections.flagged,
-        expected_values=np.r_[values, hypothesis.noise_values] + fit.log_mean_ratios(),
+        expected_values=np.r_[values, hypothesis.noise_values] + _log_mean_ratios(hypothesis),
         scale=scale,
         maps=maps,
         resolved=resolved_map(fit),

@@ -139,12 +139,6 @@ class Fit:
     def effect_covariance(self) -> Floats:
         return self.misfit.effect_covariance()
 
-    def log_mean_ratios(self) -> Floats:
-        """For the signal's and the noise's parameters. See ``aerograv::log_mean_ratios``."""
-        signal, noise = self.hypothesis.signal, self.hypothesis.noise
-        is_variance = [*signal.is_variance, *(aspect == "std" for *_, aspect in noise.keys)]
-        return self.assembled.objective.log_mean_ratios(self.assembled.start, is_variance, native())
-
     def gain_of_effects(self, component: Term) -> float:
         """What they add to the log-likelihood, or would add, with all parameters as they are."""
         families = component.columns(self.sample)
