@@ -10,7 +10,8 @@ constexpr Index kChunkTargets = 256;
 // Crowded patches are shared out in jobs of this size, at the price of factorizing again.
 constexpr Index kJobTargets = 16 * kChunkTargets;
 // Of a patch's half side. More smooths the seams between patches, and solves more targets twice.
-constexpr double kPatchOverlap = 0.3;
+// Patches differ by a percent or two where they have different means, and else by much less.
+constexpr double kPatchOverlap = 0.3, kOverlapWithMeans = 0.5;
 // Between the strengths of two rungs. The logarithm of a variance is so nearly linear in that of the
 // strength that interpolating it errs by under 2 % of the error bar.
 constexpr double kRungRatio = 6;
@@ -66,7 +67,7 @@ LocalSolutions::LocalSolutions(const Posterior::Data& of, const Targets& at, boo
       signal_->expect_pair(item_of[i - served], item_of[i]);
     }
   }
-  for (const Patch& patch : patches_of(ends[0], kPatchOverlap)) {
+  for (const Patch& patch : patches_of(ends[0], data.layers.size() > 1 ? kOverlapWithMeans : kPatchOverlap)) {
     std::map<Index, std::vector<Index>> by_home;
     for (Index i = 0; i < count(patch.targets); ++i) by_home[home[patch.targets[i]]].push_back(i);
     for (const auto& [p, places] : by_home) {

@@ -76,6 +76,9 @@ class Residuals:
     #: For each line: a number for its flight, and its place among the lines as they were given.
     flights: Integers | None = None
     line_positions: Integers | None = None
+    #: For each row of anomalies, what was added to make it a disturbance, as far as the model tells
+    #: that; NaN for other rows. ``None`` without anomalies, or without a model.
+    guessed_conversion: Floats | None = None
     #: The ``parts`` of one data set through a filter, as if it had been stated.
     parts_through: Callable[[int, Filter], Floats] | None = field(default=None, repr=False)
     _memory: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
@@ -146,6 +149,7 @@ class Residuals:
 
     def __getitem__(self, rows: Any) -> "Residuals":
         """The rows of a mask or of ascending indices. Line and set numbers stay as they are."""
+        guessed = self.guessed_conversion
         return replace(
             self,
             points=self.points[rows],
@@ -155,5 +159,6 @@ class Residuals:
             sigma=self.sigma[rows],
             data_set=self.data_set[rows],
             parts=None if self.parts is None else self.parts[rows],
+            guessed_conversion=None if guessed is None else guessed[rows],
             parts_through=None,
         )

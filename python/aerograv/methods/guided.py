@@ -16,6 +16,7 @@ from ..collocation.method import Collocation, fit_covariances
 from ..collocation.model.covariance import Covariance
 from ..collocation.model.problem import VISIBLE_DECAY
 from ..collocation.model.system import noise_power
+from ..collocation.solve.anomalies import lacking_conversion
 from ..collocation.solve.field import CollocationField
 from ..collocation.solve.solving import finished_field
 from ..data.arrays import Floats, State
@@ -151,15 +152,17 @@ class Guide:
         )
         found, residuals = self.field.diagnostics, self.problem.residuals
         #: Every method is spared the effects that collocation found, but for the stations' datum.
-        self._terrain = fitted.corrections.of_terrain(residuals)
+        means = self.problem.averaged
+        conversion = lacking_conversion(self.problem, means, self.field.sum)[means.of_row]
+        self._earth = fitted.corrections.of_terrain(residuals) - conversion
         self._faults = fitted.corrections.instrument
         self.residuals = replace(
             residuals,
-            values=residuals.values - self._faults - self._terrain,
+            values=residuals.values - self._faults - self._earth,
             reference=residuals.reference and found.restoring(residuals.reference),
         )
         #: Collocation's own field at each row.
-        self.signal = found.signal - self._terrain
+        self.signal = found.signal - self._earth
         self.frame = self.problem.frame
         self.level = self.problem.low_ground if level is None else level
         flown = ~residuals.on_ground
@@ -331,7 +334,7 @@ class Guide:
         faults = self.field.diagnostics
         field.diagnostics = replace(
             faults,
-            signal=as_observed(field, self.residuals) + self._terrain,
+            signal=as_observed(field, self.residuals) + self._earth,
             systematic_error=self._faults + (0.0 if line_errors is None else line_errors),
             line_std=None,
             noise_std=None,

@@ -10,7 +10,7 @@ from ..data.arrays import Flags, Floats, Integers, as_view, joined
 from ..data.clock import FASTEST_FLIGHT, Steps
 from ..data.filters import Filter
 from ..data.points import Points
-from ..data.quantities import CHANNELS, DISTURBANCE, GRADIENTS, GRAVITY, SCALARS, fitted_unit
+from ..data.quantities import ANOMALY, CHANNELS, DISTURBANCE, GRADIENTS, GRAVITY, SCALARS, fitted_unit
 from ..data.survey import Survey, as_it_stands, by_channel, tracks_of
 from ..data.tracks import Tracks
 from ..errors import InputError, column_choice, warn
@@ -246,7 +246,8 @@ def residuals_of(
     points: list[Points] = []
     names: list[str] = []
     columns, by_line, rows = [], [], {}
-    ranked = sorted(reduced, key=_rank)
+    ranked, conversions = sorted(reduced, key=_rank), []
+    converted = reference.model is not None and any(each.quantity == ANOMALY for each in reduced)
     for number, each in enumerate(ranked):
         tracks, before = each.tracks, np.arange(len(each.tracks.names))
         if by_place:
@@ -255,6 +256,7 @@ def residuals_of(
         unit = fitted_unit(each.data_set.quantity)[1]
         values = unit * as_disturbance(each.residual, each.quantity, each.places, reference)
         order = as_view(tracks.order)
+        guessed = (values - each.residual)[order] if each.quantity == ANOMALY else None
         in_order, values = each.places.points[order], values[order]
         report_again()
         original = _originals(in_order, values, tracks)
@@ -275,6 +277,8 @@ def residuals_of(
         )
         columns.append([column[kept] for column in sorted_columns])
         points.append(in_order[kept])
+        if converted:
+            conversions.append(np.full(new.sum(), np.nan) if guessed is None else guessed[kept])
         rows[each.data_set.position] = row
         names += tracks.names
     values, line, time, sigma, data_set, parts = map(joined, zip(*columns, strict=True))
@@ -291,6 +295,7 @@ def residuals_of(
         signal_degree,
         reference,
         parts,
+        guessed_conversion=joined(conversions) if converted else None,
         flights=np.concatenate([flights for flights, _ in by_line]),
         line_positions=np.concatenate([positions for _, positions in by_line]),
     )

@@ -31,6 +31,7 @@ from ..model.system import (
     noise_std,
     resolved_wavenumber,
 )
+from .anomalies import CONVERSION_TOLERANCE, lacking_conversion
 from .bench_mark_field import bench_marks, levelling_field
 from .field import CollocationField
 
@@ -56,7 +57,7 @@ def solved_field(
     errors, local = errors or ErrorModel.of(problem, estimate), np.zeros(len(design))
     if geology := geology_of(problem, estimate, covariance) if adaptive else None:
         local = equations.observe(geology.at_sites(covariance, equations.sites, DISTURBANCE))
-    tried = None
+    tried, conversion = None, np.zeros(len(design))
     for care in (1.0, 30.0, 1000.0):
         gridding = gridding_of(covariance, equations, noise, solver, care / problem.effort.slack)
         if gridding == tried:
@@ -67,6 +68,9 @@ def solved_field(
         field = CollocationField(
             covariance, equations.sites, site_weights, gridding, errors, geology=geology
         )
+        if solved is None and (conversion := lacking_conversion(problem, design, field.sum)).any():
+            more, at_sites, _ = system.solve(conversion, CONVERSION_TOLERANCE)
+            weights, field.weights = weights + more, site_weights + at_sites
         field.parameters = system.describe(iterations)
         field.doubts = [
             system.solve(design.mean(each), DOUBT_TOLERANCE)[1].astype(np.float32)
@@ -80,7 +84,7 @@ def solved_field(
     signal = values - noise.times(equations, weights)
     if (weightless := design.count < 0.5).any():  # whose noise the solver has no need to know
         others = equations[weightless]
-        signal[weightless] = local[weightless] + others.observe(field.sum.at_sites(others.sites))
+        signal[weightless] = (local - conversion)[weightless] + others.observe(field.sum.at_sites(others.sites))
     line_errors = estimate.noise_in(design, SYSTEMATIC).times(equations, weights)
     return field, probed, signal[design.of_row], line_errors[design.of_row]
 

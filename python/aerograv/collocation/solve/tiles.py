@@ -21,6 +21,7 @@ from ..model.frame import Sites
 from ..model.noise_model import SYSTEMATIC
 from ..model.problem import ROWS_AT_ONCE, Problem
 from ..model.system import System, gridding_of, noise_of, whole_survey_covariance
+from .anomalies import CONVERSION_TOLERANCE, lacking_conversion
 from .field import CollocationField
 from .solving import solved_field
 
@@ -216,6 +217,9 @@ def solve_coarsely(
     values = problem.residuals.values - estimate.explained
     weights, site_weights, _ = system.solve(design.mean(values))
     field = KernelSum(covariance, design.equations.sites, site_weights, system.gridding)
+    if (conversion := lacking_conversion(problem, design, field)).any():
+        more, at_sites, _ = system.solve(conversion, CONVERSION_TOLERANCE)
+        weights, field = weights + more, replace(field, weights=site_weights + at_sites)
     del system
     by_row, line = design.share * (weights / design.count)[design.of_row], problem.residuals.line
     parts = [np.empty(len(line)) for _ in range(3)]
@@ -228,6 +232,7 @@ def solve_coarsely(
         fine = part.design(average)
         equations, weights = fine.equations, np.bincount(fine.of_row, by_row[rows])
         signal = equations.observe(field.at_sites(equations.sites))
+        signal -= lacking_conversion(part, fine, field)
         errors = noise_of(part, fine, share).times(equations, weights)
         systematic = share.noise_in(fine, SYSTEMATIC).times(equations, weights)
         remainder = fine.mean(values[rows]) - signal - errors
