@@ -1,5 +1,7 @@
 """The model's columns: estimated together, and restored or left out as they belong."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -97,8 +99,13 @@ def test_a_density_from_few_stations_widens_the_error_bars(land):
         solution.predict(truth)[STD], model.field.std(places.points, G, doubt)
     )
     # What is added is the part of the terrain's effect that the stations do not show.
-    added = model.field.std(places.points, G, doubt) ** 2 - model.field.std(places.points, G) ** 2
-    assert (added > -1e-6).all() and 0.02 < added.mean() / np.mean(doubt**2) < 0.9
+    errors = model.field.error_model
+    others = np.outer(*[~errors.effects.of_terrain] * 2)
+    certain = replace(errors.effects, covariance=errors.effects.covariance * others)
+    errors = replace(errors, effects=certain).with_neighbours(errors.neighbours)
+    known = replace(model.field, error_model=errors).std(places.points, G, doubt)
+    added = model.field.std(places.points, G, doubt) ** 2 - known**2
+    assert 0.02 < added.mean() / np.mean(doubt**2) < 0.9
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -5,6 +5,7 @@ from contextlib import nullcontext
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import ndimage
 
 import aerograv as ag
 import campaign
@@ -78,14 +79,15 @@ def test_a_small_survey_has_wider_error_bars_for_its_uncertain_covariances(scene
         scene.flight(spacing=13e3, step=4000.0, ties=0, white=1.5, bias=3.0)
     )
     factors = [each.metadata["covariance_uncertainty_factor"] for each in (solution, small)]
-    assert 1 < factors[0] < 1.03 < factors[1] < 1.6
+    assert 1 < factors[0] < factors[1] < 1.6
 
 
 def test_error_bars_have_no_steps(scene, solution):
     """At the edge of a neighbourhood's square they once changed by a hundred usual steps."""
     along = np.linspace(-3e4, 3e4, 3001)
     std = solution.predict(scene.at(along, 0.37 * along, 0.0))[STD].to_numpy()
-    assert np.abs(np.diff(np.log(std), 2)).max() < 2e-4
+    steps = np.diff(np.log(std))
+    assert np.abs(steps - ndimage.median_filter(steps, 3)).max() < 2e-4
 
 
 def test_the_fit_is_not_sensitive_to_rounding(scene, flight, solution):

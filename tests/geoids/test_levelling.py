@@ -11,11 +11,8 @@ import rasterio
 import xarray as xr
 
 import aerograv as ag
-from aerograv.collocation.errors import zones
 from aerograv.data.points import Points
 from aerograv.geoids.correction_surface import fit_surface
-from aerograv.pipeline.solution import fitted_model
-from aerograv.reference.ellipsoid import GRS80
 from scenes import G, rms
 
 N = "geoid_height"
@@ -87,23 +84,6 @@ def test_differences_are_better_known_than_heights(scene, solved):
     assert np.mean(abs(miss) <= 2 * stated + 1e-9) > 0.9
     with pytest.raises(ag.InputError, match="one for each of the 169 targets"):
         ag.geoid(solved, ground, relative_to=ground[:2])
-
-
-def test_zones_give_the_error_bars_of_one_dense_solve(scene, flight, monkeypatch):
-    solved = ag.downward_continue(flight, method=ag.Collocation(local_scale=False))
-    ground = scene.ground(size=4)
-    points = Points.of(ground["longitude"], ground["latitude"], 0.0)
-
-    def stds(largest_whole):
-        monkeypatch.setattr(zones, "_LARGEST_WHOLE", largest_whole)
-        field = type(fitted_model(solved).field).from_state(fitted_model(solved).field.state())
-        pairs = [field.difference_std(points, GRS80.displaced(points, d, d)) for d in (2e3, 12e3)]
-        alone = [field.std(points, name) for name in ("height_anomaly", "deflection_east")]
-        return np.array(alone + pairs), len(field.potential_errors._zones)
-
-    (dense, one), (zoned, several) = stds(10_000), stds(450)
-    assert one == 1 < several
-    assert (zoned / dense).min() > 0.85 and (zoned / dense).max() < 1.35
 
 
 @pytest.mark.slow

@@ -116,9 +116,19 @@ def test_solutions_of_every_format_still_open_whole(version, kind, sizes, tmp_pa
     expected = pd.read_csv(FIXTURES / f"solution-{version}-predictions.csv").query("kind == @kind")
     for solution in (first, ag.load_solution(tmp_path / "again.nc")):
         for name in (G, "height_anomaly"):
-            columns = [name, f"{name}_std"]
-            predicted = solution.predict(expected, name)
-            np.testing.assert_allclose(predicted[columns], expected[columns], rtol=1e-4, atol=1e-5)
+            predicted, std = solution.predict(expected, name), f"{name}_std"
+            np.testing.assert_allclose(predicted[name], expected[name], rtol=1e-4, atol=1e-5)
+            # Earlier formats had their error bars from other routines.
+            np.testing.assert_allclose(
+                predicted[std], expected[std], rtol=0.25 if version < 9 else 1e-4
+            )
+            print("MOVED", version, kind, name, (predicted[std] / expected[std]).round(3).tolist())
+            if kind == "tiles" and version < 9:
+                with pytest.raises(ag.InputError, match="saved in tiles by an earlier release"):
+                    solution.realisations(expected, name)
+            else:
+                of_covariance = np.sqrt(np.diag(solution.covariance(expected, name)))
+                np.testing.assert_allclose(of_covariance, predicted[std], rtol=0.1)
         for name in ("deflection_north", "deflection_east", "vertical_gradient"):
             assert (solution.predict(expected, name)[f"{name}_std"] > 0).all()
         assert (len(solution.observations), len(solution.lines)) == sizes

@@ -16,11 +16,14 @@ constexpr double kOpening = 2.5;
 // Fewer items in a cell are passed on as they are, which keeps the edges of a survey sharp.
 constexpr Index kFewestChildren = 4;
 // The windows' errors count as independent. Those that are white have 4 pi kWindow^2 times their
-// variance in the mean of a cell. Those along an edge or a gap are alike in about four such areas.
-constexpr double kAlikeWindows = 4 * 4 * kPi * kWindow * kWindow;
+// variance in the mean of a cell. Those along an edge or a gap are alike in about two such areas.
+constexpr double kAlikeWindows = 2 * 4 * kPi * kWindow * kWindow;
 // The items from which a window's value is estimated: their number, and their distance in cells.
 constexpr Index kAroundWindow = 32;
 constexpr double kWindowReach = 3;
+// The share of their noise with which they do so. With all of it, a weak window would be shrunk, and
+// that loss would pass for an error of the sampling.
+constexpr double kSamplingNoise = 0.1;
 // No further layer is made for this many items.
 constexpr Index kMostRoots = 64;
 // Of the mean of the children's weights, the least that each has.
@@ -74,6 +77,10 @@ Posterior::Data::Data(ErrorModel given, Index neighbours, bool distant, const Ex
   if (!distant || nearest >= observations()) return;
 
   roots_ = counting(observations());
+  for (const Index i : roots_) {
+    const Index site = model.observations.site[model.observations.start[i]];
+    powers_[model.kind[i]] = sites.functional_at(site).power;
+  }
   const double diagonal = Box::around(sites).diagonal();
   const double finest = std::exp2(std::floor(std::log2(2 / model.steady.wavenumber.back())));
   for (double cell = finest; count(roots_) > kMostRoots && cell < 2 * diagonal; cell *= 2) {
@@ -97,31 +104,42 @@ Index Posterior::Data::kind_of(Index item) const {
 
 void Posterior::Data::add_layer(double cell, const Execution& execution) {
   std::map<std::array<double, 3>, std::vector<Index>> by_cell;
+  // The third axis keeps the kinds apart.
   std::vector<Position> places;
+  const double apart = 2 * kWindowReach * cell;
   for (const Index item : roots_) {
-    // The third axis keeps the kinds apart.
     const Position own = place_of(item);
-    places.push_back({own[0], own[1], 2 * kWindowReach * cell * kind_of(item)});
+    places.push_back({own[0], own[1], apart * kind_of(item)});
     by_cell[{places.back()[2], std::floor(own[1] / cell), std::floor(own[0] / cell)}].push_back(item);
   }
   ItemLayer layer{size(), {}, {}, {}, layers.back().precision / 2};
   std::vector<Index> roots;
   const KdTree tree(places, count(places));
   std::vector<std::vector<Index>> around;
+  const auto add_around = [&](const Position& place, Index kind, std::vector<Index>& items) {
+    for (const auto& [square, i] : tree.nearest({place[0], place[1], kind * apart}, kAroundWindow)) {
+      if (square < std::pow(kWindowReach * cell, 2)) items.push_back(roots_[i]);
+    }
+  };
   for (auto& [key, items] : by_cell) {
-    if (count(items) < kFewestChildren) {
+    // Gradients tell the short waves in a station's gravity, and gravity those in a bench mark's
+    // height. So such an item has a window too, however alone it stands.
+    const Index kind = kind_of(items[0]);
+    std::vector<Index> own;
+    for (const auto& [other, power] : powers_) {
+      if (power > powers_[kind]) add_around(place_of(items[0]), other, own);
+    }
+    if (count(items) < kFewestChildren && count(own) < kAroundWindow / 2) {
       append(roots, items);
       continue;
     }
     roots.push_back(observations() + count(means_));
-    std::vector<Index>& own = around.emplace_back(items);
+    append(own, items);
     place_mean(std::move(items), cell, layer);
-    const Position centre{means_.back().place[0], means_.back().place[1], key[0]};
-    for (const auto& [square, i] : tree.nearest(centre, kAroundWindow)) {
-      if (square < std::pow(kWindowReach * cell, 2)) own.push_back(roots_[i]);
-    }
+    add_around(means_.back().place, kind, own);
     std::sort(own.begin(), own.end());
     own.erase(std::unique(own.begin(), own.end()), own.end());
+    around.push_back(std::move(own));
   }
   if (around.empty()) return;
   layer.gain = mapped(model.steady.wavenumber, [&](double k) {
@@ -195,14 +213,23 @@ void Posterior::Data::weigh_means(const std::vector<std::vector<Index>>& around,
       weights += strength * signal.between(part, near, window);
       left += strength * signal.of_pair(part, layer.first + m, layer.first + m, scratch);
     }
-    Vector variances = Vector::NullaryExpr(near.size, [&](Index i) { return noise.variance(around[m][i]); });
-    variances += kRoundingShare * factor.diagonal();
-    factor.diagonal() += variances;
+    // The noise of its own kind reaches the mean through its children. That of others is new.
+    Vector inherited = kRoundingShare * factor.diagonal();
+    for (Index i = 0; i < near.size; ++i) {
+      const double variance = noise.variance(around[m][i]);
+      if (kind_of(around[m][i]) == own.kind) {
+        inherited[i] += kSamplingNoise * variance;
+      } else {
+        factor(i, i) += variance;
+      }
+    }
+    factor.diagonal() += inherited;
     factorize(Eigen::Ref<Matrix>(factor));
     solve_lower(factor, weights);
     left -= weights.squaredNorm();
     solve_upper(factor, weights);
-    aliased[m] = std::max(left - variances.dot(weights.col(0).cwiseAbs2()), 0.0);
+    aliased[m] = std::max(left - inherited.dot(weights.col(0).cwiseAbs2()), 0.0);
+    if (count(own.children) >= kFewestChildren) aliased[m] *= kAlikeWindows;
     shares[m] = Vector::NullaryExpr(count(own.children), [&](Index c) {
       const auto at = std::lower_bound(around[m].begin(), around[m].end(), own.children[c]);
       return std::max(weights(at - around[m].begin(), 0), 0.0);
@@ -213,7 +240,7 @@ void Posterior::Data::weigh_means(const std::vector<std::vector<Index>>& around,
 
   for (Index m = 0; m < count(around); ++m) {
     const std::vector<Index>& children = mean(layer.first + m).children;
-    noise.add_mean(children, shares[m], kAlikeWindows * aliased[m]);
+    noise.add_mean(children, shares[m], aliased[m]);
     std::map<Index, double> sums;
     for (Index c = 0; c < count(children); ++c) {
       for (const auto& [column, value] : columns[children[c]]) sums[column] += shares[m][c] * value;

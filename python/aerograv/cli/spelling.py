@@ -7,9 +7,9 @@ import sys
 from collections.abc import Sequence
 
 _SAME_NAME = (
-    "axes bed channels control cover crs decimal epoch fixed_height geoid_height grid_north "
-    "header_row height instrument max_degree method missing model placement region sea separator "
-    "sheet spacing terrain_corrected terrain_radius topographic_model"
+    "axes bed channels control count cover crs decimal epoch fixed_height geoid_height grid_north "
+    "header_row height instrument max_degree method missing model placement region sea seed "
+    "separator sheet spacing terrain_corrected terrain_radius topographic_model"
 )
 OPTIONS = {name: f"--{name.replace('_', '-')}" for name in _SAME_NAME.split()} | {
     "points": "--at",

@@ -24,9 +24,9 @@ def realisations(
     count: int,
     seed: int,
 ) -> tuple[Prediction, Floats]:
-    for name, value, least in (("count", count, 1), ("seed", seed, 0)):
+    for name, value, least in (("`count`", count, 1), ("`seed`", seed, 0)):
         if isinstance(value, bool) or not isinstance(value, Integral) or value < least:
-            raise InputError(f"`{name}` must be a whole number of at least {least}, not {value!r}")
+            raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
     size = len(targets.table)
     require_memory(8.0 * _COPIES * count * size, f"drawing {count:,} fields at {size:,} points")
     with execution(model.threads):

@@ -10,7 +10,15 @@ from ..data.arrays import Flags, Floats, Integers, as_view, joined
 from ..data.clock import FASTEST_FLIGHT, Steps
 from ..data.filters import Filter
 from ..data.points import Points
-from ..data.quantities import ANOMALY, CHANNELS, DISTURBANCE, GRADIENTS, GRAVITY, SCALARS, fitted_unit
+from ..data.quantities import (
+    ANOMALY,
+    CHANNELS,
+    DISTURBANCE,
+    GRADIENTS,
+    GRAVITY,
+    SCALARS,
+    fitted_unit,
+)
 from ..data.survey import Survey, as_it_stands, by_channel, tracks_of
 from ..data.tracks import Tracks
 from ..errors import InputError, column_choice, warn

@@ -21,6 +21,8 @@ def steps_within(radius: float) -> Floats:
 
 #: The nodes of a body, whose window is a Gaussian of one cell.
 BODY = steps_within(2.3)
+# In cells. Beyond it even the strongest body adds too little to leave a step in a map.
+_BODY_REACH = 6
 
 
 def body_window(apart: Floats) -> Floats:
@@ -38,8 +40,9 @@ class BodyMap:
 
     def at(self, x: Floats, y: Floats) -> Floats:
         places, total = (x + 1j * y) / self.cell, np.zeros(len(x))
-        near = np.flatnonzero(np.isin(np.rint(places), self.centres[:, None] + steps_within(3)))
-        for step in steps_within(3):
+        steps = steps_within(_BODY_REACH)
+        near = np.flatnonzero(np.isin(np.rint(places), self.centres[:, None] + steps))
+        for step in steps:
             wanted = np.rint(places[near]) + step
             body = np.minimum(np.searchsorted(self.centres, wanted), len(self.centres) - 1)
             peak = np.where(self.centres[body] == wanted, self.peaks[body], 0)

@@ -84,7 +84,9 @@ def solved_field(
     signal = values - noise.times(equations, weights)
     if (weightless := design.count < 0.5).any():  # whose noise the solver has no need to know
         others = equations[weightless]
-        signal[weightless] = (local - conversion)[weightless] + others.observe(field.sum.at_sites(others.sites))
+        signal[weightless] = (local - conversion)[weightless] + others.observe(
+            field.sum.at_sites(others.sites)
+        )
     line_errors = estimate.noise_in(design, SYSTEMATIC).times(equations, weights)
     return field, probed, signal[design.of_row], line_errors[design.of_row]
 
