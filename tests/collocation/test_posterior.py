@@ -1,6 +1,7 @@
 """Error bars, covariances and draws, against one dense posterior that is written out here."""
 
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,15 +12,20 @@ from scipy.interpolate import CubicSpline
 from scipy.special import jv
 
 import aerograv as ag
+from aerograv.collocation.errors.error_model import LARGEST_WHOLE
+from aerograv.collocation.method import fit_covariances
+from aerograv.data.filters import Filter
 from aerograv.data.points import Points
 from aerograv.data.quantities import PREDICTED
+from aerograv.pipeline.removed import Removed
 from aerograv.pipeline.solution import fitted_model
 from aerograv.reference.ellipsoid import GRS80
+from aerograv.reference.reference import known_field
 from masses import FALCON, Masses
 from scenes import G, Scene, rms
 
 H = "height_anomaly"
-WHITE, BIAS, HEIGHT = 0.8, 1.5, 1200.0
+WHITE, BIAS = 0.8, 1.5
 pytestmark = pytest.mark.filterwarnings("ignore:.*wavelengths longer than the survey")
 
 # The factor on a wave of gravity: its unit, its power of k, and its harmonics cos(m a) or sin(m a)
@@ -41,10 +47,10 @@ class Dense:
     """Every sample, with Forsberg's spectrum and the lines' biases in one matrix."""
 
     def __init__(self, scene, flight, covariance):
-        self.scene, self.covariance = scene, covariance
+        self.scene, self.covariance, self.height = scene, covariance, flight["height"][0]
         self.places = self.in_plane(flight)
         line = flight["line"].to_numpy()
-        signal = self.bessel(self.places, self.places, 2 * HEIGHT, 0, 0)
+        signal = self.bessel(self.places, self.places, 2 * self.height, 0, 0)
         noise = WHITE**2 * np.eye(len(line)) + BIAS**2 * (line[:, None] == line)
         self.factor = linalg.cholesky(signal + noise, lower=True)
 
@@ -53,7 +59,7 @@ class Dense:
         return x + 1j * y
 
     def bessel(self, one, other, heights, power, order):
-        k, distances = self.covariance.wavenumber, np.linspace(0, 9e4, 1200)
+        k, distances = self.covariance.wavenumber, np.linspace(0, 7e4, 2500)
         terms = self.covariance.weight * k**power * np.exp(-k * heights)
         table = CubicSpline(distances, jv(order, np.outer(distances, k)) @ terms)
         return table(np.abs(one[:, None] - other))
@@ -64,7 +70,7 @@ class Dense:
         cross = sum(
             (-1) ** (m // 2)
             * np.real(np.conj(size) * np.exp(1j * m * angle))
-            * self.bessel(self.places, places, HEIGHT, power, m)
+            * self.bessel(self.places, places, self.height, power, m)
             for m, size in harmonics.items()
         )
         return linalg.solve_triangular(self.factor, unit * cross, lower=True)
@@ -82,12 +88,14 @@ class Dense:
         return unit**2 * self.bessel(places, places, 0, 2 * power, 0) - explained.T @ explained
 
 
-@pytest.fixture(scope="module")
-def known():
-    """A survey of which nothing is estimated, and which is too large for one dense solve."""
-    scene = Scene(half=24e3, depth=4e3)
-    flight = scene.flight(1500.0, 600.0, HEIGHT, white=WHITE, bias=BIAS, wobble=0.0)
-    spectrum = {"covariance": "forsberg", "variance": 150.0, "depth": 1500.0, "thickness": 8e3}
+@pytest.fixture(scope="module", params=[900.0, pytest.param(3000.0, marks=pytest.mark.slow)])
+def known(request):
+    """Surveys of which nothing is estimated. The lower is too large for one dense solve, and the
+    higher has lines so close together that they are merged."""
+    height = request.param
+    scene = Scene(half=22e3, depth=3e3)
+    flight = scene.flight(1000.0, 500.0, height, white=WHITE, bias=BIAS, wobble=0.0)
+    spectrum = {"covariance": "forsberg", "variance": 150.0, "depth": height, "thickness": 8e3}
     quiet = {f"{term}_std": 0.0 for term in ("correlated", "smooth", "slow", "periodic", "drift")}
     plain = dict.fromkeys(("robust", "adaptive", "local_scale", "offsets"), False)
     method = ag.Collocation(
@@ -95,8 +103,8 @@ def known():
     )
     solution = ag.downward_continue(flight, method=method)
     model = fitted_model(solution).field.error_model
-    assert len(model.equations) > 5 * model.neighbours
-    targets = scene.at(*np.random.default_rng(0).uniform(-25e3, 25e3, (2, 60)), 0.0)
+    assert (len(model.equations) > LARGEST_WHOLE) == (height < 1000)
+    targets = scene.at(*np.random.default_rng(0).uniform(-20e3, 20e3, (2, 60)), 0.0)
     return solution, Dense(scene, flight, model.covariance), targets
 
 
@@ -117,7 +125,9 @@ def test_so_are_those_of_differences(known, metres):
     points = Points.of(both["longitude"], both["latitude"], 0.0)
     stated = fitted_model(solution).field.errors(points, H).difference_variance()
     ratio = np.sqrt(stated / (exact[i, i] + exact[j, j] - 2 * exact[i, j]))
-    np.testing.assert_allclose(ratio, 1, atol=0.05)
+    # The fit leaves out the last part of a mean on each tie line, and so knows the outermost lines'
+    # biases less well than the solution does.
+    assert ratio.min() > 0.95 and np.quantile(ratio, 0.9) < 1.05 and ratio.max() < 1.08
 
 
 @pytest.mark.parametrize("name", [G, H])
@@ -178,11 +188,10 @@ def test_a_draw_is_one_field_on_any_threads_and_at_any_points(on_land):
 
 
 def test_draws_below_the_base_and_beyond_the_data(scene, solution):
-    targets = pd.concat(
-        [scene.ground(height, 3) for height in (-2500.0, -6000.0)] + [scene.at(9e5, 0.0, 0.0)]
-    )
     base = solution.metadata["base_height_m"]
-    targets["height"] += base * (targets["height"] < 0) + 0.8 * 2500 * (targets["height"] < 0)
+    targets = pd.concat(
+        [scene.ground(base - depth, 3) for depth in (400.0, 1500.0)] + [scene.at(9e5, 0.0, 0.0)]
+    )
     with pytest.warns(ag.AerogravWarning, match="far from the data"):
         std = solution.predict(targets)[f"{G}_std"]
         of_covariance = np.sqrt(np.diag(solution.covariance(targets)))
@@ -200,6 +209,43 @@ def test_other_methods_and_tiles_draw_too(scene, flight):
         np.testing.assert_allclose(np.sqrt(np.diag(solution.covariance(targets))), std, rtol=0.1)
         spread = solution.realisations(targets, count=200).std(axis=0)
         assert np.median(spread / std) == pytest.approx(1, abs=0.1)
+
+
+def test_a_variance_that_few_values_tell_is_expected_to_be_larger(scene):
+    """The logarithm of a variance from n values has the variance 2 / n, and so its mean lies 1 / n
+    above its mode."""
+    for step in (500.0, 2000.0):
+        flight = scene.flight(spacing=8e3, step=step, white=2.0)
+        removed = Removed.of(ag.Survey(flight), known_field(None), None, None, "none")
+        fitted = fit_covariances(ag.Collocation(noise="white"), removed.residuals)
+        estimate = fitted.estimate
+        rise = (estimate.expected().noise_values - estimate.noise_values)[
+            estimate.noise.keys.index((0, "white", "std"))
+        ]
+        assert 1 / len(flight) < rise < 2 / (len(fitted.problem.averaged) - fitted.withheld.freedom)
+
+
+def test_an_estimated_filter_widens_the_error_bars(scene):
+    flight = scene.flight(white=1.0)
+    lines = flight[[G]].to_numpy(), flight["line"].to_numpy(), flight["time"].to_numpy()
+    flight[G] = Filter.parse("gaussian:25").applied(*lines)[:, 0]
+    solution, targets = ag.downward_continue(flight), scene.ground()
+    [found] = (each for each in solution.metadata["findings"] if each["kind"] == "filter")
+    field = fitted_model(solution).field
+    effects, stated = field.error_model.effects, solution.predict(targets)[f"{G}_std"]
+    others = np.outer(*[np.arange(len(effects.covariance)) < len(effects.covariance) - 1] * 2)
+    certain = replace(
+        field.error_model, effects=replace(effects, covariance=effects.covariance * others)
+    )
+    field.error_model = certain.with_neighbours(certain.neighbours)
+    added = np.sqrt(np.mean(stated**2 - solution.predict(targets)[f"{G}_std"] ** 2))
+    one, other = (
+        ag.downward_continue(
+            flight, filter=f"gaussian:{found['value'] + sign * found['std']}"
+        ).predict(targets)[G]
+        for sign in (-1, 1)
+    )
+    assert added == pytest.approx(rms(one - other) / 2, rel=0.5)
 
 
 def test_what_cannot_be_drawn_is_refused(scene, solution):
@@ -235,7 +281,7 @@ def test_the_map_of_error_bars_is_smooth_among_gradients_and_stations():
     flight, stations = masses.flight(FALCON, 3, lines=31), masses.stations([G], 8, 0.02)
     solution = ag.downward_continue(flight, method=ag.Collocation(adaptive=False), ground=stations)
     model = fitted_model(solution).field.error_model
-    assert len(model.equations) > 5 * model.neighbours
+    assert len(model.equations) > LARGEST_WHOLE
     axis = np.arange(-1200.0, 1200, 10)
     targets = masses.at(*np.reshape(np.meshgrid(axis, axis[::8]), (2, -1)), 0.0)
     stated = solution.predict(targets)[f"{G}_std"].to_numpy()

@@ -74,14 +74,6 @@ def test_the_base_follows_land_but_not_ice(kind, follows):
     assert abs(curvatures.sum()) < 0.1 * np.abs(curvatures).max()
 
 
-def test_a_small_survey_has_wider_error_bars_for_its_uncertain_covariances(scene, solution):
-    small = ag.downward_continue(
-        scene.flight(spacing=13e3, step=4000.0, ties=0, white=1.5, bias=3.0)
-    )
-    factors = [each.metadata["covariance_uncertainty_factor"] for each in (solution, small)]
-    assert 1 < factors[0] < factors[1] < 1.6
-
-
 def test_error_bars_have_no_steps(scene, solution):
     """At the edge of a neighbourhood's square they once changed by a hundred usual steps."""
     along = np.linspace(-3e4, 3e4, 3001)

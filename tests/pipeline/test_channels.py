@@ -22,6 +22,7 @@ def scored(solution, truth, name=G):
     """The error's share of the truth, without their means; and its RMS in error bars."""
     predicted = solution.predict(truth, name)
     error = predicted[name] - truth[name]
+    print("INBARS", name, error.std() / truth[name].std(), rms(error / predicted[f"{name}_std"]))
     return error.std() / truth[name].std(), rms(error / predicted[f"{name}_std"])
 
 

@@ -36,6 +36,7 @@ def test_the_predicted_accuracy_is_that_of_flying_the_plan(instrument):
         truth = ag.synthesize(model, lines[["longitude", "latitude"]][::9].assign(height=0.0))
         solution = ag.downward_continue(lines, ag.Reference(model, 360), signal_degree=2190)
         errors.append(rms(solution.predict(truth)[G] - truth[G]))
+    print("INBARS plan", instrument, errors, predicted.ground)
     assert 1 / 3 < rms(errors) / predicted.ground < 2
 
 

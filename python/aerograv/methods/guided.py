@@ -153,7 +153,7 @@ class Guide:
         found, residuals = self.field.diagnostics, self.problem.residuals
         #: Every method is spared the effects that collocation found, but for the stations' datum.
         means = self.problem.averaged
-        conversion = lacking_conversion(self.problem, means, self.field.sum)[means.of_row]
+        conversion = lacking_conversion(self.problem, means, self.field)[means.of_row]
         self._earth = fitted.corrections.of_terrain(residuals) - conversion
         self._faults = fitted.corrections.instrument
         self.residuals = replace(

@@ -22,9 +22,8 @@ from ..objective.sample import Sparse
 from .strength import StrengthMap
 from .thinning import thinned
 
-# Up to these multiples of a neighbourhood, one dense solve of all the data is the cheaper way:
-# without means of the distant data, and with them.
-_WHOLE, _WHOLE_WITH_DISTANT = 2, 5
+#: Up to this many observations, one dense solve of them all costs no more than their patches.
+LARGEST_WHOLE = 1200
 
 
 class _Posteriors(dict[bool, "_core.posterior.Posterior"]):
@@ -63,6 +62,9 @@ class ErrorModel:
         ``extent`` m, or else across the data."""
         estimate, effects = estimate.expected(), effects or EffectErrors.none()
         equations, noise, of_means = thinned(problem, estimate, effects.noise_terms)
+        if len(equations) <= LARGEST_WHOLE:  # which tells the lines' errors better than the fit
+            effects = effects.with_line_errors_as_noise()
+            equations, noise, of_means = thinned(problem, estimate, effects.noise_terms)
         covariance = covariance_of(problem, estimate, extent or equations.sites.diagonal)
         effects = replace(effects, columns=of_means.times_sparse(effects.columns))
         model = cls(covariance, equations, noise, neighbours or problem.effort.neighbours, effects)
@@ -89,7 +91,7 @@ class ErrorModel:
     def posterior(self, distant: bool) -> "_core.posterior.Posterior":
         if distant not in self._posteriors:
             size, nearest = len(self.equations), self.neighbours
-            if size <= (_WHOLE_WITH_DISTANT if distant else _WHOLE) * nearest:
+            if size <= max(LARGEST_WHOLE, 2 * nearest):
                 nearest = size
             self._posteriors[distant] = _core.posterior.Posterior(
                 self._native(), nearest, distant, native("error bars")
@@ -115,7 +117,7 @@ class ErrorModel:
         """Without the frame."""
         equations = {each.name: getattr(self.equations, each.name) for each in fields(Equations)}
         effects = vars(self.effects) | {"columns": self.effects.columns._asdict()}
-        del effects["noise_terms"]
+        del effects["noise_terms"], effects["of_lines"]
         return {
             "covariance": self.covariance.state() | {"frame": None},
             "equations": equations | {"sites": vars(self.equations.sites)},

@@ -24,7 +24,7 @@ def thinned(
     observation's signal by sqrt(n) is the same as dividing its noise by n.
     """
     cell = 1.7 / resolved_wavenumber(problem, estimate, 0.03)
-    design = problem.design(cell, at_least=problem.averaged.block)
+    design = problem.design(cell)
     sound = design.count > 0.5
     equations, count = design.equations[sound], design.count[sound]
     group, keep = _cell_groups(equations, cell)
@@ -53,8 +53,8 @@ def _cell_groups(equations: Equations, cell: float) -> tuple[Integers, Flags]:
     """Numbers for the observations that run side by side in a cell, and which are on the line
     that stands for the rest.
 
-    The same lines win from cell to cell, and crossing lines stay apart, so along-track errors keep
-    their effect.
+    That is the line which on the whole runs nearest to the middle of its groups. So the same lines
+    win from cell to cell, and since crossing lines stay apart, along-track errors keep their effect.
     """
     sites = equations.centres
     lines = equations.line
@@ -71,9 +71,12 @@ def _cell_groups(equations: Equations, cell: float) -> tuple[Integers, Flags]:
         crosswise,
         equations.data_set,
     )
-    rank = lines * 2654435761 % 2**32
-    order = np.lexsort((rank, *keys))
+    order = np.lexsort(keys)
     starts = np.r_[True, np.any([key[order][1:] != key[order][:-1] for key in keys], axis=0)]
     group = np.empty(len(order), dtype=int)
     group[order] = np.cumsum(starts) - 1
+    across = np.where(crosswise, turned.real, turned.imag)
+    off_centre = np.abs(across - (np.bincount(group, across) / np.bincount(group))[group])
+    rank = np.bincount(lines, off_centre) / np.maximum(np.bincount(lines), 1)
+    order = np.lexsort((lines, np.round(rank, 3)[lines], group))
     return group, lines == lines[order[starts]][group]

@@ -7,7 +7,7 @@ import numpy as np
 from ...data.quantities import DISTURBANCE, GRADIENT
 from ..model.frame import Sites
 from ..model.signal_maps import STRIKE, SignalMaps, by_sector
-from .error_model import ErrorModel
+from .error_model import LARGEST_WHOLE, ErrorModel
 from .posterior import PosteriorErrors
 from .strength import StrengthMap
 
@@ -24,7 +24,9 @@ def with_enough_neighbours(model: ErrorModel) -> ErrorModel:
     """A spectrum with a sharp top edge, or noise in a narrow band, ties a target to data far away.
     Too few neighbours then overrate its error."""
     stationary, neighbours = replace(model, strength=None, varying=np.zeros(0)), model.neighbours
-    before = _trial_variance(stationary, neighbours) if neighbours < len(model.equations) else 0.0
+    before = (
+        _trial_variance(stationary, neighbours) if len(model.equations) > LARGEST_WHOLE else 0.0
+    )
     for _ in range(_MOST_DOUBLINGS if before else 0):
         if (after := _trial_variance(stationary, 2 * neighbours)) > (1 - _WORTH_DOUBLING) * before:
             break

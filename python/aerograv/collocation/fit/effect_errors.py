@@ -25,7 +25,8 @@ class EffectErrors:
     #: one standard deviation of its density.
     of_datum: Flags
     of_terrain: Flags
-    #: The terms of the noise that are not among the columns.
+    #: The columns of the lines' biases and drifts, and the terms of the noise that have none.
+    of_lines: range = range(0)
     noise_terms: tuple[str, ...] = ALL_TERMS
 
     @classmethod
@@ -51,7 +52,8 @@ class EffectErrors:
         )
         # A model's errors stay with the signal, and a map of the density has error bars of its own.
         first = max((each.stop for each in assembled.columns.values()), default=0)
-        scale[first : first + sample.centres.features.shape[1]] = 0
+        features = sample.centres.features.shape[1]
+        scale[first : first + features] = 0
         for each in components:
             if isinstance(each, Mean):
                 of_datum[places[each.key]] = True
@@ -68,6 +70,7 @@ class EffectErrors:
             covariance[np.ix_(kept, kept)] / np.outer(scale[kept], scale[kept]),
             of_datum[kept],
             of_terrain[kept],
+            range(*np.searchsorted(kept, [first + features, fitted.columns])),
             tuple(term for bit, term in enumerate(ALL_TERMS) if terms >> bit & 1),
         )
         spreads = (each.spread(sample.problem) for each in components)
@@ -83,6 +86,12 @@ class EffectErrors:
             of_datum=np.pad(self.of_datum, (0, len(added))),
             of_terrain=np.pad(self.of_terrain, (0, len(added))),
         )
+
+    def with_line_errors_as_noise(self) -> Self:
+        kept = np.delete(np.arange(len(self.covariance)), self.of_lines)
+        chosen = Sparse(kept, np.arange(len(kept)), np.ones(len(kept)), len(kept))
+        own = self.covariance[np.ix_(kept, kept)], self.of_datum[kept], self.of_terrain[kept]
+        return type(self)(self.columns.times_sparse(chosen), *own)
 
     def level_error(self, means: Flags) -> float:
         """The standard deviation of the mean error of the instrument over those means."""

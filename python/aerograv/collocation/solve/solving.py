@@ -31,7 +31,7 @@ from ..model.system import (
     noise_std,
     resolved_wavenumber,
 )
-from .anomalies import CONVERSION_TOLERANCE, lacking_conversion
+from .anomalies import with_conversion
 from .bench_mark_field import bench_marks, levelling_field
 from .field import CollocationField
 
@@ -68,9 +68,8 @@ def solved_field(
         field = CollocationField(
             covariance, equations.sites, site_weights, gridding, errors, geology=geology
         )
-        if solved is None and (conversion := lacking_conversion(problem, design, field.sum)).any():
-            more, at_sites, _ = system.solve(conversion, CONVERSION_TOLERANCE)
-            weights, field.weights = weights + more, site_weights + at_sites
+        if solved is None:
+            field, weights, conversion = with_conversion(problem, design, system, field, weights)
         field.parameters = system.describe(iterations)
         field.doubts = [
             system.solve(design.mean(each), DOUBT_TOLERANCE)[1].astype(np.float32)

@@ -21,7 +21,7 @@ from ..model.frame import Sites
 from ..model.noise_model import SYSTEMATIC
 from ..model.problem import ROWS_AT_ONCE, Problem
 from ..model.system import System, gridding_of, noise_of, whole_survey_covariance
-from .anomalies import CONVERSION_TOLERANCE, lacking_conversion
+from .anomalies import lacking_conversion, with_conversion
 from .field import CollocationField
 from .solving import solved_field
 
@@ -216,10 +216,8 @@ def solve_coarsely(
     system = System(covariance, equations, noise, gridding_of(covariance, equations, noise))
     values = problem.residuals.values - estimate.explained
     weights, site_weights, _ = system.solve(design.mean(values))
-    field = KernelSum(covariance, design.equations.sites, site_weights, system.gridding)
-    if (conversion := lacking_conversion(problem, design, field)).any():
-        more, at_sites, _ = system.solve(conversion, CONVERSION_TOLERANCE)
-        weights, field = weights + more, replace(field, weights=site_weights + at_sites)
+    field = CollocationField(covariance, design.equations.sites, site_weights, system.gridding)
+    field, weights, _ = with_conversion(problem, design, system, field, weights)
     del system
     by_row, line = design.share * (weights / design.count)[design.of_row], problem.residuals.line
     parts = [np.empty(len(line)) for _ in range(3)]
@@ -231,14 +229,14 @@ def solve_coarsely(
         part, share = problem.part(rows), estimate.of_rows(rows)
         fine = part.design(average)
         equations, weights = fine.equations, np.bincount(fine.of_row, by_row[rows])
-        signal = equations.observe(field.at_sites(equations.sites))
+        signal = equations.observe(field.sum.at_sites(equations.sites))
         signal -= lacking_conversion(part, fine, field)
         errors = noise_of(part, fine, share).times(equations, weights)
         systematic = share.noise_in(fine, SYSTEMATIC).times(equations, weights)
         remainder = fine.mean(values[rows]) - signal - errors
         for whole, own in zip(parts, (signal, systematic, remainder), strict=True):
             whole[first:last] = own[fine.of_row]
-    return CoarseSolution(field, *parts)
+    return CoarseSolution(field.sum, *parts)
 
 
 def solve_tile(
