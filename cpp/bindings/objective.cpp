@@ -135,16 +135,21 @@ void bind_maximum(py::module_& module) {
            py::keep_alive<1, 2>(), py::keep_alive<1, 3>(), py::keep_alive<1, 4>(),
            py::keep_alive<1, 5>())
       .def_property_readonly("noise_terms", &Objective::noise_terms)
-      .def("columns", [](const Objective& self) {
-        SparseRows::Triplets all;
-        for (Index i = 0; i < self.columns().rows(); ++i) {
-          for (const auto& [column, value] : self.columns()[i]) all.add(i, column, value);
-        }
-        return py::make_tuple(to_numpy(std::move(all.row)), to_numpy(std::move(all.column)), to_numpy(std::move(all.value)), self.columns().columns());
-      })
-      .def("log_mean_ratios", [](const Objective& self, Doubles maximum, const std::vector<bool>& is_variance, const Execution& execution) {
-        return to_numpy(released([&] { return log_mean_ratios(self, copy(maximum), is_variance, execution); }));
-      })
+      .def("columns",
+           [](const Objective& self) {
+             SparseRows::Triplets all;
+             for (Index i = 0; i < self.columns().rows(); ++i) {
+               for (const auto& [column, value] : self.columns()[i]) all.add(i, column, value);
+             }
+             return py::make_tuple(to_numpy(std::move(all.row)), to_numpy(std::move(all.column)),
+                                   to_numpy(std::move(all.value)), self.columns().columns());
+           })
+      .def("log_mean_ratios",
+           [](const Objective& self, Doubles maximum, const std::vector<bool>& is_variance,
+              const Execution& execution) {
+             return to_numpy(released(
+                 [&] { return log_mean_ratios(self, copy(maximum), is_variance, execution); }));
+           })
       .def("maximise", [](const Objective& self, Doubles start, double tolerance, Index most_steps,
                           double to_beat, const Execution& execution) {
         Maximum found = released(
@@ -162,7 +167,8 @@ void bind_misfit(py::module_& module) {
            }),
            py::keep_alive<1, 2>())
       .def("effects", [](const Misfit& self) { return to_numpy(self.effects()); })
-      .def("effect_covariance", [](const Misfit& self) { return to_square(self.effect_covariance()); })
+      .def("effect_covariance",
+           [](const Misfit& self) { return to_square(self.effect_covariance()); })
       .def("weighted",
            [](const Misfit& self, Doubles values) {
              return to_numpy(released([&] { return self.weighted(view(values)); }));

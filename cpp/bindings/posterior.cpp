@@ -19,19 +19,23 @@ void bind_posterior(py::module_ module) {
   py::class_<Targets>(module, "Targets")
       .def(py::init([](const Sites& sites, const std::vector<Array<double>>& gains, Indices gain_of,
                        Doubles strength, Doubles influence, const SparseRows& effects) {
-        return Targets{sites, copy_all(gains), copy(gain_of), copy(strength), copy(influence), effects};
+        return Targets{sites,          copy_all(gains), copy(gain_of),
+                       copy(strength), copy(influence), effects};
       }));
   py::class_<Posterior>(module, "Posterior")
-      .def(py::init([](const ErrorModel& model, Index nearest, bool distant, const Execution& execution) {
-        return released([&] { return std::make_unique<Posterior>(model, nearest, distant, execution); });
-      }))
+      .def(py::init(
+          [](const ErrorModel& model, Index nearest, bool distant, const Execution& execution) {
+            return released(
+                [&] { return std::make_unique<Posterior>(model, nearest, distant, execution); });
+          }))
       .def("variances",
            [](const Posterior& self, const Targets& targets, const Execution& execution) {
              return to_numpy(released([&] { return self.variances(targets, execution); }));
            })
       .def("difference_variances",
            [](const Posterior& self, const Targets& targets, const Execution& execution) {
-             return to_numpy(released([&] { return self.difference_variances(targets, execution); }));
+             return to_numpy(
+                 released([&] { return self.difference_variances(targets, execution); }));
            })
       .def("covariance",
            [](const Posterior& self, const Targets& targets, const Execution& execution) {
@@ -39,8 +43,9 @@ void bind_posterior(py::module_ module) {
            })
       .def("draws", [](const Posterior& self, const Targets& targets, std::uint64_t seed,
                        Index first, Index draws, const Execution& execution) {
-        return to_numpy(released([&] { return self.draws(targets, seed, first, draws, execution); }),
-                        {draws, targets.sites.size()});
+        return to_numpy(
+            released([&] { return self.draws(targets, seed, first, draws, execution); }),
+            {draws, targets.sites.size()});
       });
   module.def("random_rings", [](double wavenumber, double blur, Index waves, const Sites& sites,
                                 std::uint64_t seed, Index draws, const Execution& execution) {

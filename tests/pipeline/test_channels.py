@@ -19,11 +19,15 @@ LACKS_LONG_WAVES = "ignore:.*wavelengths longer than the survey"
 
 
 def scored(solution, truth, name=G):
-    """The error's share of the truth, without their means; and its RMS in error bars."""
-    predicted = solution.predict(truth, name)
-    error = predicted[name] - truth[name]
-    print("INBARS", name, error.std() / truth[name].std(), rms(error / predicted[f"{name}_std"]))
-    return error.std() / truth[name].std(), rms(error / predicted[f"{name}_std"])
+    """The error's share of the truth, and its size over the predicted one; all without their means,
+    since a level that is one random number says little of an error bar."""
+    error, covariance = (
+        solution.predict(truth, name)[name] - truth[name],
+        solution.covariance(truth, name),
+    )
+    expected = np.sqrt(np.diag(covariance).mean() - covariance.mean())
+    print("INBARS", name, error.std() / expected)
+    return error.std() / truth[name].std(), error.std() / expected
 
 
 def kinds(solution):
@@ -40,7 +44,7 @@ def falcon():
 def test_a_gradiometer_and_a_few_stations_give_gravity(falcon):
     flight, _, truth, solution = falcon
     share, in_bars = scored(solution, truth)
-    assert share < 0.31 and 0.5 < in_bars < 1.25 and not kinds(solution)
+    assert share < 0.31 and 0.6 < in_bars < 1.25 and not kinds(solution)
     noise = solution.metadata["noise"]["survey (1): gradient_uv"]
     assert noise["white_std"] == pytest.approx(4, rel=0.15) and 2.5 < noise["bias_std"] < 10
     table = solution.observations
@@ -100,7 +104,7 @@ def test_any_mix_gives_gravity_with_honest_error_bars(size, flown, on_ground, li
     flight, stations = flown and masses.flight(*flown), on_ground and masses.stations(*on_ground)
     solution = ag.downward_continue(flight, ground=stations)
     share, in_bars = scored(solution, masses.ground())
-    assert share < limit and in_bars < 2.5 and solution.metadata["self_check"]["passed"]
+    assert share < limit and 0.6 < in_bars < 1.25 and solution.metadata["self_check"]["passed"]
 
 
 @pytest.mark.slow
@@ -234,7 +238,7 @@ def test_scalar_gravity_gives_every_component(scene, flight, solution):
     )
     for name in (*VECTOR[1:], *FTG, "gradient_uv"):
         share, in_bars = scored(solution, truth, name)
-        assert share < 0.3 and in_bars < 1.5, name
+        assert share < 0.3 and 0.6 < in_bars < 1.25, name
     with pytest.raises(ag.InputError, match="fft cannot predict gradient_ne"):
         ag.downward_continue(flight, method="fft").predict(where, "gradient_ne")
 

@@ -107,6 +107,7 @@ def test_docstring_examples(name):
         (6, "geology", (697, 17)),
         (7, "channels", (884, 14)),
         (8, "doubts", (330, 10)),
+        (9, "posterior", (589, 19)),
     ],
 )
 def test_solutions_of_every_format_still_open_whole(version, kind, sizes, tmp_path):

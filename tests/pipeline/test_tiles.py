@@ -41,11 +41,11 @@ def test_tiles_agree_with_one_solution_and_have_no_seams(survey):
 def test_tiles_that_each_follow_their_geology_are_as_good_as_one_solution(survey):
     """The values cannot agree to a tenth of an error bar at every point, as they do above. A line's
     bias depends on the geology all along it, and each tile sees only its own. That leaves stripes,
-    which add half a percent to the error. The error bars are those of the whole survey."""
+    which add a tenth of a percent to the error. The error bars are those of the whole survey."""
     flight, targets, tiled = survey
     single = ag.downward_continue(flight).predict(targets)
     relative = (tiled[G] - single[G]) / single[f"{G}_std"]
-    assert rms(relative) < 0.1 and abs(relative).max() < 0.4
+    assert rms(relative) < 0.07 and abs(relative).max() < 0.25
     assert rms(tiled[G] - targets[G]) < 1.02 * rms(single[G] - targets[G])
     np.testing.assert_allclose(tiled[f"{G}_std"], single[f"{G}_std"], rtol=1e-3)
 

@@ -30,14 +30,19 @@ def test_each_channel_has_its_own_signal_and_noise():
 def test_the_predicted_accuracy_is_that_of_flying_the_plan(instrument):
     model, noise = ag.synthetic_model(46), ag.Noise(white=1, bias=1)
     predicted = ag.predict_accuracy(PLAN, ag.Reference(model), noise, instrument=instrument)
-    errors = []
+    stated, ratios = [], []
     for seed in range(3):
         lines = ag.simulate(PLAN, ag.Reference(model), noise, seed=seed, instrument=instrument)
         truth = ag.synthesize(model, lines[["longitude", "latitude"]][::9].assign(height=0.0))
         solution = ag.downward_continue(lines, ag.Reference(model, 360), signal_degree=2190)
-        errors.append(rms(solution.predict(truth)[G] - truth[G]))
-    print("INBARS plan", instrument, errors, predicted.ground)
-    assert 1 / 3 < rms(errors) / predicted.ground < 2
+        covariance = solution.covariance(truth)
+        stated.append(np.sqrt(np.diag(covariance).mean()))
+        # From gradients alone most of the error is one level, of which three flights tell little.
+        expected = np.sqrt(stated[-1] ** 2 - covariance.mean())
+        ratios.append(np.std(solution.predict(truth)[G] - truth[G]) / expected)
+    print("INBARS", stated, predicted.ground, ratios)
+    assert rms(stated) == pytest.approx(predicted.ground, rel=0.3)
+    assert rms(ratios) == pytest.approx(1, abs=0.3)
 
 
 @pytest.mark.slow

@@ -108,7 +108,8 @@ ErrorTerms difference_terms(const Spectrum& spectrum, const Spectrum& cross_spec
     middles.x[i] = (targets.x[i] + partners.x[i]) / 2;
     middles.y[i] = (targets.y[i] + partners.y[i]) / 2;
   }
-  const std::vector<Patch> patches = patches_for(centres(observations, false), neighbours, middles.x, middles.y, layers.order, overlap);
+  const std::vector<Patch> patches = patches_for(centres(observations, false), neighbours,
+                                                 middles.x, middles.y, layers.order, overlap);
   std::vector<ErrorJob> jobs;
   std::vector<const std::vector<Index>*> sets;
   for (const Patch& patch : patches) {

@@ -18,7 +18,8 @@ struct Patch {
 };
 
 /// Squares of a fixed quadtree, so that no target depends on the others. Each blends with the next
-/// over `overlap` (0 to 0.5) of its half side. `rows` are the targets to serve, and keep their order.
+/// over `overlap` (0 to 0.5) of its half side. `rows` are the targets to serve, and keep their
+/// order.
 std::vector<Patch> patches_for(const std::vector<Position>& observations, Index neighbours,
                                Span<const double> x, Span<const double> y,
                                const std::vector<Index>& rows, double overlap);

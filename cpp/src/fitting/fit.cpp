@@ -95,13 +95,22 @@ struct FittedField::Implementation {
                                     ~0u, least);
     };
     const Index size = means.size();
-    posterior.emplace(ErrorModel{signal.weighted(rule, expected), {}, means.observations, noise_of(means, expected), std::vector<Index>(size), Values(size, 1), SparseRows(size, 0, {}), {}}, effort.neighbours, false, execution);
+    posterior.emplace(ErrorModel{signal.weighted(rule, expected),
+                                 {},
+                                 means.observations,
+                                 noise_of(means, expected),
+                                 std::vector<Index>(size),
+                                 Values(size, 1),
+                                 SparseRows(size, 0, {}),
+                                 {}},
+                      effort.neighbours, false, execution);
     solve(noise_of(solved, values), solved, portion(execution, 1, 1, 2));
   }
 
   // The parameters at the maximum, and with the variances at their posterior means.
-  std::pair<Values, Values> estimate(const FitData& data, const SignalModel& signal, const NoiseModel& noise_model,
-                  double clearance, const Execution& execution) {
+  std::pair<Values, Values> estimate(const FitData& data, const SignalModel& signal,
+                                     const NoiseModel& noise_model, double clearance,
+                                     const Execution& execution) {
     const Execution preparing = portion(execution, 0, 1, 4), checking = portion(execution, 3, 1, 4);
     const auto conditioning = data.conditioning({data.observations.start[1]},
                                                 effort.conditioning(data.size()), 0, preparing);
@@ -118,7 +127,8 @@ struct FittedField::Implementation {
     std::vector<bool> is_variance(signal.parameters().size(), true);
     is_variance.back() = false;
     for (const NoiseModel::Key& key : noise_model.keys()) is_variance.push_back(key.aspect == kStd);
-    Values expected = log_mean_ratios(objective, maximum.values, is_variance, portion(checking, 1, 0, 1));
+    Values expected =
+        log_mean_ratios(objective, maximum.values, is_variance, portion(checking, 1, 0, 1));
     as_mutable_vector(expected) += as_vector(maximum.values).head(count(expected));
     auto value = maximum.values.begin() + count(signal.parameters());
     for (const NoiseModel::Key& key : noise_model.keys()) {
@@ -170,7 +180,12 @@ Prediction FittedField::predict(const Places& targets, const Execution& executio
   all.check();
   const Execution steps = rising(execution);
   const Index size = all.size();
-  Targets wanted{all, {Values(self.spectrum.weight.size(), 1)}, std::vector<Index>(size), Values(size, 1), {}, SparseRows(size, 0, {})};
+  Targets wanted{all,
+                 {Values(self.spectrum.weight.size(), 1)},
+                 std::vector<Index>(size),
+                 Values(size, 1),
+                 {},
+                 SparseRows(size, 0, {})};
   std::vector<Index> rows;
   for (Index i = 0; i < size; ++i) {
     require(all.z[i] >= 0, "a target lies below height 0");
@@ -180,7 +195,8 @@ Prediction FittedField::predict(const Places& targets, const Execution& executio
   const Values values = aerograv::predict(self.spectrum, self.sources, self.weights, self.gridding,
                                           subset(all, rows), portion(steps, 0, 1, 8));
   Prediction result{Values(size), self.posterior->variances(wanted, portion(steps, 1, 6, 8))};
-  for (Index i = 0; i < count(rows); ++i) result.value[rows[i]] = wanted.influence[rows[i]] * values[i];
+  for (Index i = 0; i < count(rows); ++i)
+    result.value[rows[i]] = wanted.influence[rows[i]] * values[i];
   parallel_ranges(portion(steps, 7, 1, 8), size, 256, [&](Index first, Index last) {
     for (Index i = first; i < last; ++i) {
       double& own = result.standard_deviation[i];

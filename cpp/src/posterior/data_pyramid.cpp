@@ -11,8 +11,11 @@ namespace {
 // The window's standard deviation, in cells. A narrower one leaves ripples between its neighbours,
 // and a wider one claims to know more of what lies beyond the edge of the data.
 constexpr double kWindow = 0.5;
-// In cells. A mean gives way to its children within this distance of a patch.
-constexpr double kOpening = 2.5;
+// In cells. A mean gives way to its children within this distance of a patch. Three or more
+// channels tell the same long waves several times over, and cost the cube of their number.
+constexpr double kOpening = 2.5, kOpeningOfManyChannels = 1.5;
+// With several channels, a neighbourhood this large holds enough places for its patches to be few.
+constexpr Index kNearestOfChannels = 512;
 // Fewer items in a cell are passed on as they are, which keeps the edges of a survey sharp.
 constexpr Index kFewestChildren = 4;
 // The windows' errors count as independent. Those that are white have 4 pi kWindow^2 times their
@@ -21,8 +24,8 @@ constexpr double kAlikeWindows = 2 * 4 * kPi * kWindow * kWindow;
 // The items from which a window's value is estimated: their number, and their distance in cells.
 constexpr Index kAroundWindow = 32;
 constexpr double kWindowReach = 3;
-// The share of their noise with which they do so. With all of it, a weak window would be shrunk, and
-// that loss would pass for an error of the sampling.
+// The share of their noise with which they do so. With all of it, a weak window would be shrunk,
+// and that loss would pass for an error of the sampling.
 constexpr double kSamplingNoise = 0.1;
 // No further layer is made for this many items.
 constexpr Index kMostRoots = 64;
@@ -42,9 +45,11 @@ ErrorModel normalised(ErrorModel model, std::vector<Posterior::Data::Row>& colum
           "the arrays of the error model differ in length");
   noise.gain.resize(size, 1.0);
   for (Index i = 0; i < size; ++i) {
-    auto weights = as_mutable_vector(observations.weight)
-                       .segment(observations.start[i], observations.start[i + 1] - observations.start[i]);
-    const double sum = weights.sum();
+    auto weights =
+        as_mutable_vector(observations.weight)
+            .segment(observations.start[i], observations.start[i + 1] - observations.start[i]);
+    // Eigen would add in an order that depends on their address.
+    const double sum = std::accumulate(weights.begin(), weights.end(), 0.0);
     require(sum > 0, "an observation has no weight");
     weights /= sum;
     noise.gain[i] /= sum;
@@ -77,10 +82,16 @@ Posterior::Data::Data(ErrorModel given, Index neighbours, bool distant, const Ex
   if (!distant || nearest >= observations()) return;
 
   roots_ = counting(observations());
+  std::map<Index, Index> sizes;
+  Index largest = 0;
   for (const Index i : roots_) {
+    largest = std::max(largest, ++sizes[model.kind[i]]);
     const Index site = model.observations.site[model.observations.start[i]];
     powers_[model.kind[i]] = sites.functional_at(site).power;
   }
+  const double channels = static_cast<double>(observations()) / largest;
+  opening_ = channels > 2.5 ? kOpeningOfManyChannels : kOpening;
+  if (channels > 1.5) nearest = std::max(nearest, kNearestOfChannels);
   const double diagonal = Box::around(sites).diagonal();
   const double finest = std::exp2(std::floor(std::log2(2 / model.steady.wavenumber.back())));
   for (double cell = finest; count(roots_) > kMostRoots && cell < 2 * diagonal; cell *= 2) {
@@ -110,14 +121,16 @@ void Posterior::Data::add_layer(double cell, const Execution& execution) {
   for (const Index item : roots_) {
     const Position own = place_of(item);
     places.push_back({own[0], own[1], apart * kind_of(item)});
-    by_cell[{places.back()[2], std::floor(own[1] / cell), std::floor(own[0] / cell)}].push_back(item);
+    by_cell[{places.back()[2], std::floor(own[1] / cell), std::floor(own[0] / cell)}].push_back(
+        item);
   }
   ItemLayer layer{size(), {}, {}, {}, layers.back().precision / 2};
   std::vector<Index> roots;
   const KdTree tree(places, count(places));
   std::vector<std::vector<Index>> around;
   const auto add_around = [&](const Position& place, Index kind, std::vector<Index>& items) {
-    for (const auto& [square, i] : tree.nearest({place[0], place[1], kind * apart}, kAroundWindow)) {
+    for (const auto& [square, i] :
+         tree.nearest({place[0], place[1], kind * apart}, kAroundWindow)) {
       if (square < std::pow(kWindowReach * cell, 2)) items.push_back(roots_[i]);
     }
   };
@@ -168,7 +181,8 @@ void Posterior::Data::place_mean(std::vector<Index> children, double cell, ItemL
     const double area = std::pow(std::max(observed ? 0 : mean(child).cell / cell, 1.0 / 8), 2);
     const double strength = observed ? model.strength[child] : mean(child).strength;
     const Position place = place_of(child);
-    sums += area * Eigen::Array<double, 6, 1>{1, place[0], place[1], from.z[i], from.scale_at(i), strength};
+    sums += area * Eigen::Array<double, 6, 1>{1,         place[0],         place[1],
+                                              from.z[i], from.scale_at(i), strength};
     if (child == children[0] && !from.functionals.empty()) {
       sites.functionals.push_back(from.functionals[i]);
     }
@@ -202,7 +216,8 @@ void Posterior::Data::weigh_means(const std::vector<std::vector<Index>>& around,
   std::vector<double> aliased(around.size());
   parallel_for(execution, count(around), [&](Index m, int) {
     const Mean& own = mean(layer.first + m);
-    SignalCovariances::Set near = signal.set_of(around[m]), window = signal.set_of({layer.first + m});
+    SignalCovariances::Set near = signal.set_of(around[m]),
+                           window = signal.set_of({layer.first + m});
     near.features.setZero();
     Matrix factor = Matrix::Zero(near.size, near.size), weights = Matrix::Zero(near.size, 1);
     double left = 0;
@@ -260,9 +275,9 @@ std::vector<Index> Posterior::Data::items_for(const Patch& patch, const Patch& o
                    other.neighbours.end(), std::back_inserter(items));
     return items;
   }
-  const auto is_near = [](const Mean& own, const Patch& to) {
+  const auto is_near = [&](const Mean& own, const Patch& to) {
     return std::hypot(own.place[0] - to.centre[0], own.place[1] - to.centre[1]) <
-           std::max(kOpening * own.cell + to.half_side, to.radius);
+           std::max(opening_ * own.cell + to.half_side, to.radius);
   };
   std::vector<Index> items, open = roots_;
   while (!open.empty()) {

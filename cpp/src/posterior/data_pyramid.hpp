@@ -53,6 +53,7 @@ struct Posterior::Data {
   void weigh_means(const std::vector<std::vector<Index>>& around, const Execution& execution);
 
   std::vector<Mean> means_;
+  double opening_ = 0;
   /// For each kind, the power of its Functional.
   std::map<Index, int> powers_;
   /// The items that are in no mean; none unless distant data count.

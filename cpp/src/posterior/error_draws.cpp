@@ -10,7 +10,8 @@
 namespace aerograv {
 namespace {
 
-// In each part of the signal. An error rests on a tenth of them or more, and is then close to normal.
+// In each part of the signal. An error rests on a tenth of them or more, and is then close to
+// normal.
 constexpr Index kWaves = 1024;
 
 // The branches of a draw's stream. The signal's parts come first.
@@ -22,7 +23,8 @@ class Simulation {
   Simulation(const LocalSolutions& all, std::vector<RandomStream> streams)
       : all_(all), data_(all.data), streams_(std::move(streams)) {
     const Index rows = data_.size() + count(all.item_of);
-    for (int part = 0; part < all.signal().parts(); ++part) parts[part].setZero(rows, count(streams_));
+    for (int part = 0; part < all.signal().parts(); ++part)
+      parts[part].setZero(rows, count(streams_));
   }
 
   void add_noise(const Execution& execution) {
@@ -33,7 +35,8 @@ class Simulation {
       });
     };
     std::vector<std::pair<Index, Index>> lines;
-    for_each_run(observations.line, [&](Index first, Index end) { lines.emplace_back(first, end - first); });
+    for_each_run(observations.line,
+                 [&](Index first, Index end) { lines.emplace_back(first, end - first); });
     Matrix& noise = parts[kSteady];
     parallel_for(execution, count(lines), [&](Index line, int) {
       const auto [first, size] = lines[line];
@@ -41,12 +44,14 @@ class Simulation {
       LocalSet(observations, counting(size, first)).add_noise(data_.model.noise, factor);
       factor.diagonal() = factor.diagonal().array() * (1 + kRoundingShare) + 1e-300;
       factorize(Eigen::Ref<Matrix>(factor));
-      noise.middleRows(first, size) = factor.triangularView<Eigen::Lower>() * normals(kOfNoise, first, size);
+      noise.middleRows(first, size) =
+          factor.triangularView<Eigen::Lower>() * normals(kOfNoise, first, size);
     });
     // A mean comes after its children.
     for (Index i = 0; i < data_.size(); ++i) {
       const ItemNoise::Item& item = data_.noise[i];
-      if (i >= observations.size()) noise.row(i) += std::sqrt(item.own_white) * normals(kOfNoise, i, 1);
+      if (i >= observations.size())
+        noise.row(i) += std::sqrt(item.own_white) * normals(kOfNoise, i, 1);
       if (item.parent >= 0) noise.row(item.parent) += item.share * noise.row(i);
     }
   }
@@ -60,7 +65,8 @@ class Simulation {
     for (Index d = 0; d < count(streams_); ++d) {
       const Vector errors = factor.triangularView<Eigen::Lower>() * normals(d, kOfEffects, effects);
       const auto add = [&](Index row, const auto& entries) {
-        for (const auto& [column, value] : entries) parts[kSteady](row, d) += value * errors[column];
+        for (const auto& [column, value] : entries)
+          parts[kSteady](row, d) += value * errors[column];
       };
       for (Index i = 0; i < data_.size(); ++i) add(i, data_.columns[i]);
       for (Index t = 0; t < count(all_.item_of); ++t) add(all_.item_of[t], all_.targets.effects[t]);
@@ -92,12 +98,14 @@ class Simulation {
     return Vector::NullaryExpr(size, [&](Index i) { return own.normal(i); });
   }
 
-  void add_layer(const ItemLayer& layer, const std::vector<Index>& rows, const Execution& execution) {
+  void add_layer(const ItemLayer& layer, const std::vector<Index>& rows,
+                 const Execution& execution) {
     std::optional<LocalSet> observed;
     if (layer.first == 0) observed.emplace(data_.model.observations, rows);
     const Sites sites = observed ? observed->sites() : subset(layer.sites, rows);
     const Index signal_parts = all_.signal().parts();
-    const Spectrum spectra[]{data_.model.steady, {data_.model.steady.wavenumber, data_.model.varying}};
+    const Spectrum spectra[]{data_.model.steady,
+                             {data_.model.steady.wavenumber, data_.model.varying}};
     parallel_for(execution, count(streams_) * signal_parts, [&](Index task, int) {
       const Index d = task / signal_parts, part = task % signal_parts;
       const RandomWaves waves(spectra[part], kWaves, streams_[d].branch(part));

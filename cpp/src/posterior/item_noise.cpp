@@ -29,11 +29,10 @@ ItemNoise::ItemNoise(const Observations& observations, const Noise& noise)
       const Index before = tick[i] - tick[std::max(i - 1, first)];
       const Index after = tick[std::min(i + 1, end - 1)] - tick[i];
       const Index step = before && after ? std::min(before, after) : before + after;
-      item.stretches.push_back({observations.line[i], observations.group[i],
-                                std::max(tick[i] - step / 2, tick[first]),
-                                std::min(tick[i] + std::max<Index>(step - 1, 0) / 2, tick[end - 1]),
-                                tick[i], tick[i], noise.gain_at(i),
-                                noise.slope.empty() ? 0 : noise.slope[i]});
+      item.stretches.push_back(
+          {observations.line[i], observations.group[i], std::max(tick[i] - step / 2, tick[first]),
+           std::min(tick[i] + std::max<Index>(step - 1, 0) / 2, tick[end - 1]), tick[i], tick[i],
+           noise.gain_at(i), noise.slope.empty() ? 0 : noise.slope[i]});
     }
   });
 }
@@ -130,7 +129,8 @@ void ItemNoise::add(const Set& rows, const Set& columns, Matrix& covariance) con
       for (; below != rows.kin.end() && below->ancestor == kin.ancestor; ++below) {
         covariance(below->member, kin.member) += below->covariance;
       }
-    } else if (const auto above = std::lower_bound(rows.items.begin(), rows.items.end(), kin.ancestor);
+    } else if (const auto above =
+                   std::lower_bound(rows.items.begin(), rows.items.end(), kin.ancestor);
                above != rows.items.end() && *above == kin.ancestor) {
       covariance(above - rows.items.begin(), kin.member) += kin.covariance;
     }

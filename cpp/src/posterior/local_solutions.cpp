@@ -12,8 +12,8 @@ constexpr Index kJobTargets = 16 * kChunkTargets;
 // Of a patch's half side. More smooths the seams between patches, and solves more targets twice.
 // Patches differ by a percent or two where they have different means, and else by much less.
 constexpr double kPatchOverlap = 0.3, kOverlapWithMeans = 0.5;
-// Between the strengths of two rungs. The logarithm of a variance is so nearly linear in that of the
-// strength that interpolating it errs by under 2 % of the error bar.
+// Between the strengths of two rungs. The logarithm of a variance is so nearly linear in that of
+// the strength that interpolating it errs by under 2 % of the error bar.
 constexpr double kRungRatio = 6;
 constexpr int kOutermostRung = 4;
 // Of a target's prior standard deviation, the root of what the tables may err by.
@@ -67,7 +67,8 @@ LocalSolutions::LocalSolutions(const Posterior::Data& of, const Targets& at, boo
       signal_->expect_pair(item_of[i - served], item_of[i]);
     }
   }
-  for (const Patch& patch : patches_of(ends[0], data.layers.size() > 1 ? kOverlapWithMeans : kPatchOverlap)) {
+  for (const Patch& patch :
+       patches_of(ends[0], data.layers.size() > 1 ? kOverlapWithMeans : kPatchOverlap)) {
     std::map<Index, std::vector<Index>> by_home;
     for (Index i = 0; i < count(patch.targets); ++i) by_home[home[patch.targets[i]]].push_back(i);
     for (const auto& [p, places] : by_home) {
@@ -98,21 +99,24 @@ std::vector<Index> LocalSolutions::add_layers() {
     const std::vector<double>& gain = targets.gains[g];
     Spectrum whole = data.model.steady;
     require(gain.size() == whole.weight.size(), "a gain does not match the spectrum");
-    if (!data.model.varying.empty()) as_mutable_vector(whole.weight) += as_vector(data.model.varying);
+    if (!data.model.varying.empty())
+      as_mutable_vector(whole.weight) += as_vector(data.model.varying);
     Spectrum cross;
     for (Index i = 0; i < count(gain); ++i) {
       if (gain[i] == 0 && i > 0) continue;
-      cross.wavenumber.push_back(whole.wavenumber[i]), cross.weight.push_back(whole.weight[i] * gain[i]);
+      cross.wavenumber.push_back(whole.wavenumber[i]),
+          cross.weight.push_back(whole.weight[i] * gain[i]);
     }
-    for_each_layer(cross, sources, targets.sites, by_gain[g],
-                   [&](const std::vector<Index>& rows, const Sites& sites, const Box&, const Levels&) {
-                     ItemLayer& layer = layers.emplace_back(
-                         ItemLayer{data.size() + count(order), sites, gain, features_of(sites), 0});
-                     layer.sites.features.clear(), layer.sites.rank = 0;
-                     layer.precision = kTargetPrecision * prior_std(whole, layer);
-                     for (Index i = 0; i < count(rows); ++i) item_of[rows[i]] = layer.first + i;
-                     append(order, rows);
-                   });
+    for_each_layer(
+        cross, sources, targets.sites, by_gain[g],
+        [&](const std::vector<Index>& rows, const Sites& sites, const Box&, const Levels&) {
+          ItemLayer& layer = layers.emplace_back(
+              ItemLayer{data.size() + count(order), sites, gain, features_of(sites), 0});
+          layer.sites.features.clear(), layer.sites.rank = 0;
+          layer.precision = kTargetPrecision * prior_std(whole, layer);
+          for (Index i = 0; i < count(rows); ++i) item_of[rows[i]] = layer.first + i;
+          append(order, rows);
+        });
   }
   return order;
 }
@@ -144,7 +148,8 @@ std::vector<double> LocalSolutions::strengths(const std::vector<Index>& rows) co
   return own;
 }
 
-Matrix LocalSolutions::mixed(const Cross& cross, double strength, const std::vector<Index>& places) {
+Matrix LocalSolutions::mixed(const Cross& cross, double strength,
+                             const std::vector<Index>& places) {
   Matrix own(cross[kSteady].rows(), count(places));
   for (Index i = 0; i < count(places); ++i) {
     own.col(i) = cross[kSteady].col(places[i]);
@@ -202,7 +207,8 @@ const Matrix& LocalSolutions::System::factor(int rung) {
   Matrix& factor = at->second;
   if (!is_new) return factor;
   factor = covariance_[kSteady];
-  if (covariance_[kVarying].size() > 0) factor += std::pow(kRungRatio, rung) * covariance_[kVarying];
+  if (covariance_[kVarying].size() > 0)
+    factor += std::pow(kRungRatio, rung) * covariance_[kVarying];
   const Index means = factor.rows() - (set_.observations ? set_.observations->size() : 0);
   factor.diagonal().tail(means) *= 1 + kRoundingShare;
   factorize(Eigen::Ref<Matrix>(factor));

@@ -65,7 +65,8 @@ class LocalSolutions {
 
  private:
   std::vector<Index> add_layers();
-  void add_jobs(const std::vector<Index>& items, const std::vector<Index>& rows, const std::vector<double>& shares);
+  void add_jobs(const std::vector<Index>& items, const std::vector<Index>& rows,
+                const std::vector<double>& shares);
 
   std::optional<SignalCovariances> signal_;
   std::vector<std::vector<Index>> observed_;

@@ -43,14 +43,17 @@ std::vector<double> RandomWaves::at(const Sites& sites, const std::vector<double
   Index size = count(term_);
   while (size > 0 && gain[term_[size - 1]] == 0) --size;
   if (size == 0) return values;
-  const auto head = [&](const std::vector<double>& all) { return as_vector(all).head(size).array(); };
+  const auto head = [&](const std::vector<double>& all) {
+    return as_vector(all).head(size).array();
+  };
   const Eigen::ArrayXd own = head(amplitude_) * head(picked(gain, term_));
   const Eigen::ArrayXf k = head(wavenumber_).cast<float>();
   // By power from -1 on; and the cosine and the sine of once and of twice the direction.
   const Eigen::ArrayXf amplitudes[]{(own / head(wavenumber_)).cast<float>(), own.cast<float>(),
                                     (own * head(wavenumber_)).cast<float>()};
   const Eigen::ArrayXd length = (head(east_).square() + head(north_).square()).sqrt();
-  const Eigen::ArrayXf c = (head(east_) / length).cast<float>(), s = (head(north_) / length).cast<float>();
+  const Eigen::ArrayXf c = (head(east_) / length).cast<float>(),
+                       s = (head(north_) / length).cast<float>();
   const Eigen::ArrayXf cosine[]{c, c * c - s * s}, sine[]{s, 2 * c * s};
 
   Eigen::ArrayXd turns(size);
@@ -59,7 +62,8 @@ std::vector<double> RandomWaves::at(const Sites& sites, const std::vector<double
     const Functional own_functional = sites.functional_at(i);
     const int order = own_functional.order;
     // Each horizontal derivative moves a wave on by a quarter of a turn.
-    turns = head(east_) * sites.x[i] + head(north_) * sites.y[i] + head(phase_) + (order == 1 ? 0.25 : 0);
+    turns = head(east_) * sites.x[i] + head(north_) * sites.y[i] + head(phase_) +
+            (order == 1 ? 0.25 : 0);
     wave = (turns - turns.rint()).cast<float>();
     wave = (static_cast<float>(2 * kPi) * wave).cos();
     if (i == 0 || sites.z[i] != sites.z[i - 1]) {

@@ -94,7 +94,8 @@ void SignalCovariances::tabulate(const std::vector<const std::vector<Index>*>& n
       TableDomain domain = TableDomain::between(boxes[a], boxes[b]);
       domain.range = ranges_[pair];
       if (pair == 0) {
-        domain.range = std::min(boxes[0].diagonal(), domain.range + 2 * SharedCovariance::margin(observations_));
+        domain.range = std::min(boxes[0].diagonal(),
+                                domain.range + 2 * SharedCovariance::margin(observations_));
       }
       const double tolerance = layers_[a]->precision * layers_[b]->precision;
       const Spectrum steady = with_gains(steady_, *layers_[a], *layers_[b]);

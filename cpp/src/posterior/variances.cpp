@@ -98,13 +98,15 @@ Vector job_variances(const LocalSolutions& all, const LocalSolutions::Job& job, 
       priors.push_back(priors_of(all, i, to_partner, scratch));
     }
     const LocalSolutions::Cross own = system.cross(rows);
-    const LocalSolutions::Cross other = to_partner ? system.cross(partners) : LocalSolutions::Cross();
+    const LocalSolutions::Cross other =
+        to_partner ? system.cross(partners) : LocalSolutions::Cross();
     all.for_each_rung(strengths, [&](int rung, double strength, const std::vector<Index>& places,
                                      const std::vector<double>& shares) {
       const Matrix& factor = system.factor(rung);
       // L^-1 c, and the same for the prediction, which fades with the influence.
       Matrix whole = Matrix::Zero(factor.rows(), count(places)), used = whole;
-      const auto add = [&](const LocalSolutions::Cross& cross, const std::vector<Index>& ends, double sign) {
+      const auto add = [&](const LocalSolutions::Cross& cross, const std::vector<Index>& ends,
+                           double sign) {
         Matrix whitened = LocalSolutions::mixed(cross, strength, places);
         solve_lower(factor, whitened);
         for (Index i = 0; i < count(places); ++i) {

@@ -15,8 +15,8 @@ _SUMMIT = 2.0
 # Stations scatter to both sides of a DEM. So many points, which lie above it that many times as
 # often as below it, are in the air.
 _MANY, _ONE_SIDED = 20, 10
-# Points whose mean height above the DEM is this many times its scatter stand on no knolls. They are
-# in the air, or the whole DEM is too low, and the data then hold the missing plate already.
+# Points above a DEM that is too smooth for such knolls, by this many times their scatter, are in the
+# air. Or the whole DEM is too low, and the data then hold the missing plate already.
 _EVENLY_ABOVE = 5.0
 # In m, that of heights which were read off the DEM.
 _ROUNDING = 0.05
@@ -53,14 +53,17 @@ def on_ground(terrain: Terrain, points: Points) -> tuple[Flags, str | None]:
     """Where the relief leaves one point in doubt, the others decide. Also what stays in doubt."""
     around = _around(terrain, points)
     rise = points.height - terrain.solid.sample(points.longitude, points.latitude)
-    if len(rise) > 2 and _EVENLY_ABOVE * rise.std() + _ROUNDING < rise.mean() < HEIGHT_TOLERANCE:
-        return np.zeros(len(rise), dtype=bool), None
+    bends = np.concatenate([np.diff(around, 2, axis).reshape(3, -1) for axis in (0, 1)])
+    knolls = _SUMMIT * np.sqrt(np.mean(bends**2, axis=0))
+    if len(rise) > 2:
+        least = _EVENLY_ABOVE * rise.std() + knolls.mean() + _ROUNDING
+        if least < rise.mean() < HEIGHT_TOLERANCE:
+            return np.zeros(len(rise), dtype=bool), None
     tolerance = HEIGHT_TOLERANCE + 2 * (terrain.height_error or 0.0)
     above, below = rise > tolerance, rise < -tolerance
     near = near_ground(terrain, points)
     if not terrain.is_sampled:
-        bends = np.concatenate([np.diff(around, 2, axis).reshape(3, -1) for axis in (0, 1)])
-        near &= rise < tolerance + _SUMMIT * np.sqrt(np.mean(bends**2, axis=0))
+        near &= rise < tolerance + knolls
     if above.sum() <= len(above) / 2 or above.sum() < _ONE_SIDED * below.sum():
         return near, None
     told = (

@@ -70,7 +70,8 @@ class ErrorModel:
         model = cls(covariance, equations, noise, neighbours or problem.effort.neighbours, effects)
         if maps := estimate.maps:
             varying = maps.shares(covariance.wavenumber).sum(axis=0)
-            model = replace(model, strength=StrengthMap.of(maps), varying=varying)
+            strength = StrengthMap.of(maps, all_seen=estimate.signal.band.known_top)
+            model = replace(model, strength=strength, varying=varying)
         return model
 
     @property

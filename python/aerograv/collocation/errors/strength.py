@@ -23,8 +23,10 @@ class StrengthMap:
     bodies: BodyMap | None = None
 
     @classmethod
-    def of(cls, maps: SignalMaps) -> Self:
-        smooth = replace(maps.grids[1], values=maps.grids[1].values + maps.doubt.values / 2)
+    def of(cls, maps: SignalMaps, all_seen: bool = False) -> Self:
+        """The map's uncertainty counts for wavelengths beyond those that it was fitted to."""
+        doubt = 0.0 if all_seen else maps.doubt.values
+        smooth = replace(maps.grids[1], values=maps.grids[1].values + doubt / 2)
         if not maps.bodies:
             return cls(smooth)
         return cls(

@@ -13,6 +13,9 @@ from ..model.problem import Problem
 from ..model.system import noise_of, resolved_wavenumber
 from ..objective.sample import Sparse
 
+# Observations that cost too little to be worth the few percent that merging lines loses.
+_FEW = 5000
+
 
 def thinned(
     problem: Problem, estimate: Estimate, noise_terms: Collection[str]
@@ -27,10 +30,18 @@ def thinned(
     design = problem.design(cell)
     sound = design.count > 0.5
     equations, count = design.equations[sound], design.count[sound]
-    group, keep = _cell_groups(equations, cell)
+    group, keep = np.arange(len(count)), np.ones(len(count), dtype=bool)
+    if len(count) > _FEW:
+        group, keep = _cell_groups(equations, cell)
     gain = np.sqrt(np.bincount(group, count) / np.bincount(group, count * keep))[group]
     weight = equations.weight * np.repeat(gain, np.diff(equations.start))
-    noise = noise_of(problem, design, estimate, noise_terms)[sound][keep]
+    noise = noise_of(problem, design, estimate, noise_terms)[sound]
+    if "bias" in noise_terms:
+        # A bias that was divided by different numbers along its line would give its own size away.
+        line = equations.line
+        usual = np.bincount(line, gain * keep) / np.maximum(np.bincount(line, keep), 1)
+        steady = gain / np.maximum(usual[line], 1)
+        noise = replace(noise, gain=noise.gain * steady, slope=noise.slope * steady)
 
     # Both kinds of mean are runs of rows, so each run of rows here lies in one of each.
     of_row, finer = design.of_row, problem.averaged.of_row
@@ -44,7 +55,7 @@ def thinned(
     )
     return (
         replace(equations, weight=weight)[keep],
-        noise,
+        noise[keep],
         pooled.at_rows(pool[keep]).times_sparse(own),
     )
 

@@ -4,15 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 
+from ... import _core
+from ...data.arrays import Floats
 from ...data.quantities import DISTURBANCE, GRADIENT
+from ...runtime import native
 from ..model.frame import Sites
-from ..model.signal_maps import STRIKE, SignalMaps, by_sector
+from ..model.signal_maps import SECTORS, STRIKE, SignalMaps, by_sector
+from ..objective.sample import Sparse
 from .error_model import LARGEST_WHOLE, ErrorModel
 from .posterior import PosteriorErrors
 from .strength import StrengthMap
 
 # The share of the variance that a doubling must gain. All further ones gain about twice as much.
-_WORTH_DOUBLING = 0.025
+_WORTH_DOUBLING = 0.04
 # The time goes with the square of the neighbourhood.
 _MOST_DOUBLINGS = 2
 _TRIAL_POINTS = 32
@@ -35,8 +39,12 @@ def with_enough_neighbours(model: ErrorModel) -> ErrorModel:
 
 
 def with_strike(model: ErrorModel, maps: SignalMaps | None) -> ErrorModel:
-    """Each direction of the waves has an error of its own, which grows as some power under 1 of its
-    strength. So a signal with a strike has the error of an even one of less strength."""
+    """A signal with a strike has the error of an even one of another strength.
+
+    Each direction of the waves has a share of the error, which grows as some power under 1 of its
+    strength. Waves across the lines have the largest share, so folds along the lines raise the error,
+    and folds across them lower it.
+    """
     if not (maps and model.strength and STRIKE in maps.varying):
         return model
     weaker, usual = (
@@ -46,19 +54,51 @@ def with_strike(model: ErrorModel, maps: SignalMaps | None) -> ErrorModel:
     power = max(np.log(weaker / usual) / np.log(_WEAKER), 0.01)
     sectors = by_sector(*(each.values for each in maps.grids[2:]))
     logarithm = model.strength.logarithm
-    lessened = logarithm.values + np.log(np.mean(sectors**power, axis=0)) / power
-    strength = replace(model.strength, logarithm=replace(logarithm, values=lessened))
+    felt = np.average(sectors**power, axis=0, weights=_sector_shares(model))
+    changed = logarithm.values + np.log(felt) / power
+    strength = replace(model.strength, logarithm=replace(logarithm, values=changed))
     return replace(model, strength=strength).with_neighbours(model.neighbours)
 
 
-def _trial_variance(model: ErrorModel, neighbours: int) -> float:
+def _sector_shares(model: ErrorModel) -> Floats:
+    """From the errors of horizontal gravity in three directions, which weigh each wave by the square
+    of a cosine. Only the varying wavelengths count, and only the error that follows their strength."""
+    sites, angles = _trial_sites(model), np.pi * np.arange(3) / 3
+    functionals = np.c_[np.tile([0, 1, 0], (3, 1)), np.cos(angles), np.sin(angles)]
+    size, features = 3 * len(sites), model.equations.sites.features.shape[1]
+    sites = replace(
+        Sites.joined([sites] * 3),
+        features=np.zeros((size, features)),
+        functionals=np.repeat(functionals, len(sites), axis=0),
+    )
+    no_effects = Sparse.beside([])._replace(columns=len(model.effects.covariance)).native(size)
+    variances = []
+    for strength in (_WEAKER, 1.0):
+        own = [model.varying], np.zeros(size, int), np.full(size, strength), np.ones(size)
+        targets = _core.posterior.Targets(sites.native(), *own, no_effects)
+        variances.append(model.posterior(distant=False).variances(targets, native()))
+    rise = np.diff(variances, axis=0).reshape(3, -1).mean(axis=1)
+    moment = 2 * (rise @ np.exp(2j * angles)) / rise.sum()
+    # Von Mises's distribution with that moment (Banerjee et al. 2005, eq. 4.4).
+    length = min(abs(moment), 0.9)
+    concentration = length * (2 - length**2) / (1 - length**2)
+    return np.exp(
+        concentration * np.cos(2 * np.pi * np.arange(SECTORS) / SECTORS - np.angle(moment))
+    )
+
+
+def _trial_sites(model: ErrorModel) -> Sites:
+    """On the base, and off the lines too."""
     centres = model.equations.centres
     from_middle = np.hypot(centres.x - np.median(centres.x), centres.y - np.median(centres.y))
     middle = np.argsort(from_middle)[: model.neighbours // 2 + 1]
     near = centres[middle[:: len(middle) // _TRIAL_POINTS + 1]]
-    # Off the lines too, where distant data help most.
     x, y = (0.7 * axis + 0.3 * np.roll(axis, len(axis) // 2) for axis in (near.x, near.y))
-    points = model.covariance.frame.points(Sites(x, y, 0 * x, 0 * x + 1))
+    return Sites(x, y, 0 * x, 0 * x + 1)
+
+
+def _trial_variance(model: ErrorModel, neighbours: int) -> float:
+    points = model.covariance.frame.points(_trial_sites(model))
     quantity = DISTURBANCE if model.of_gravity else GRADIENT
     errors = PosteriorErrors(model.with_neighbours(neighbours), points, quantity)
     return float(errors.variance().mean())

@@ -294,7 +294,7 @@ class Problem(Sampled):
     ) -> tuple[int, ...]:
         """What is solved: every sample, unless a filter, ``average`` metres or a loose tolerance
         merge them."""
-        at_least = at_least or (self._quick_block if self.effort.averaged else None)
+        at_least = at_least or (self.quick_block if self.effort.averaged else None)
         return tuple(
             max(
                 _filter_block(self.residuals, number, sampling, self.clearance),
@@ -313,7 +313,7 @@ class Problem(Sampled):
         return min(self.clearance, max(float(np.percentile(z, 5)), _LEAST_CLEARANCE))
 
     @property
-    def _quick_block(self) -> tuple[int, ...]:
+    def quick_block(self) -> tuple[int, ...]:
         """Values that are smooth on the whole may hide a body."""
         return replace(self, smooth_lengths=0 * self.smooth_lengths).blocks(self.flight_clearance)
 

@@ -202,9 +202,8 @@ def solve_coarsely(
     count as noise in it.
     """
     covariance, unresolved = whole_survey_covariance(problem, estimate, overlap)
-    design = problem.averaged
-    if unresolved.any():
-        design = problem.design(2 / covariance.wavenumber[-1], at_least=design.block)
+    length = 2 / covariance.wavenumber[-1] if unresolved.any() else average
+    design = problem.design(length, at_least=problem.quick_block)
     noise = noise_of(problem, design, estimate)
     # Counting lags in whole blocks makes the noise's transforms that many times shorter.
     equations, blocks = design.equations, np.array(design.block)
