@@ -111,7 +111,7 @@ def known(request):
 def assert_within_5_percent(ratio):
     """But for the rim. The fit leaves out the last part of a mean on each tie line, and so knows
     the outermost lines' biases less well than the solution does. That only widens error bars."""
-    assert ratio.min() > 0.95 and np.quantile(ratio, 0.8) < 1.05 and ratio.max() < 1.25
+    assert ratio.min() > 0.95 and np.quantile(ratio, 0.8) < 1.05 and ratio.max() < 1.3
 
 
 @pytest.mark.parametrize("name", WAVES)

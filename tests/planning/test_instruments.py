@@ -30,19 +30,21 @@ def test_each_channel_has_its_own_signal_and_noise():
 def test_the_predicted_accuracy_is_that_of_flying_the_plan(instrument):
     model, noise = ag.synthetic_model(46), ag.Noise(white=1, bias=1)
     predicted = ag.predict_accuracy(PLAN, ag.Reference(model), noise, instrument=instrument)
-    stated, ratios = [], []
+    stated, shapes, ratios = [], [], []
     for seed in range(3):
         lines = ag.simulate(PLAN, ag.Reference(model), noise, seed=seed, instrument=instrument)
         truth = ag.synthesize(model, lines[["longitude", "latitude"]][::9].assign(height=0.0))
         solution = ag.downward_continue(lines, ag.Reference(model, 360), signal_degree=2190)
         covariance = solution.covariance(truth)
         stated.append(np.sqrt(np.diag(covariance).mean()))
-        # From gradients alone most of the error is one level, of which three flights tell little.
-        expected = np.sqrt(stated[-1] ** 2 - covariance.mean())
-        ratios.append(np.std(solution.predict(truth)[G] - truth[G]) / expected)
-    print("INBARS", stated, predicted.ground, ratios)
-    assert rms(stated) == pytest.approx(predicted.ground, rel=0.3)
-    assert rms(ratios) == pytest.approx(1, abs=0.3)
+        shapes.append(np.sqrt(stated[-1] ** 2 - covariance.mean()))
+        ratios.append(np.std(solution.predict(truth)[G] - truth[G]) / shapes[-1])
+    # The area holds some ten independent errors beside their level, so this is two deviations.
+    assert rms(ratios) == pytest.approx(1, abs=0.45)
+    if instrument == "vector":
+        assert rms(stated) == pytest.approx(predicted.ground, rel=0.25)
+    else:  # the plan knows that the model's long waves are exact, and gradients cannot tell
+        assert rms(shapes) < predicted.ground < rms(stated)
 
 
 @pytest.mark.slow

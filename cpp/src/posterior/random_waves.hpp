@@ -20,7 +20,7 @@ class RandomStream {
   double normal(Index place) const;
 
  private:
-  /// SplitMix64 (Steele, Lea and Flood 2014).
+  /// The mixing function of the generator SplitMix64.
   static std::uint64_t mixed(std::uint64_t z) {
     z = (z ^ (z >> 30)) * 0xbf58476d1ce4e5b9;
     z = (z ^ (z >> 27)) * 0x94d049bb133111eb;

@@ -27,8 +27,8 @@ class Heights:
     value: dict[str, Floats]
     #: The integral's part of the value, which counts as error too.
     departure: dict[str, Floats]
-    #: Errors of the reference: one that all places share; the terrain's part of a height anomaly for
-    #: one standard deviation of a fitted density; and the terrain's other errors.
+    #: Errors of the reference: one that all places share; the terrain's part of a height anomaly
+    #: for one standard deviation of a fitted density; and the terrain's other errors.
     shared_error: float
     of_density: Floats | None
     bias_error: dict[str, Floats]

@@ -19,7 +19,7 @@ from .remove import Reduced
 # The prior odds that the masses end with the DEM.
 _ODDS_OF_AN_END = 0.2
 # In mGal, how far an area's mean gravity lies from zero where the land goes on, and is in isostatic
-# balance. Where it ends, the DEM leaves a mean like the rest of the residuals, or this much at least.
+# balance. Where it ends, the DEM leaves a mean like the other residuals, or this much at least.
 _USUAL_MEAN, _LEAST_MEAN = 35.0, 2.0
 # From each of the largest data sets. The time goes with the cube.
 _PROBES, _MOST_SETS = 300, 3

@@ -329,8 +329,8 @@ def realisations_at(
     count: int,
     seed: int,
 ) -> "pd.DataFrame | xr.Dataset":
-    """The prediction and its draws as one result. ``where`` has the ``points`` of `Solution.predict`
-    or the arguments of `Solution.grid`."""
+    """The prediction and its draws as one result. ``where`` has the ``points`` of
+    `Solution.predict` or the arguments of `Solution.grid`."""
     model = fitted_model(solution)
     if "points" in where:
         targets = Targets.at(where["points"], placement)

@@ -15,8 +15,8 @@ _SUMMIT = 2.0
 # Stations scatter to both sides of a DEM. So many points, which lie above it that many times as
 # often as below it, are in the air.
 _MANY, _ONE_SIDED = 20, 10
-# Points above a DEM that is too smooth for such knolls, by this many times their scatter, are in the
-# air. Or the whole DEM is too low, and the data then hold the missing plate already.
+# Points above a DEM that is too smooth for such knolls, by this many times their scatter, are in
+# the air. Or the whole DEM is too low, and the data then hold the missing plate already.
 _EVENLY_ABOVE = 5.0
 # In m, that of heights which were read off the DEM.
 _ROUNDING = 0.05

@@ -53,7 +53,9 @@ def unseen_effects(
     finer, *of_bed = in_chunks(
         of_chunk, points.longitude, points.latitude, points.height, on_ground
     )
-    return {"relief": Unseen(finest, finer)} | {"bed": Unseen(resolved, each) for each in of_bed}
+    return {"relief": Unseen(finest, finer)} | (
+        {"bed": Unseen(resolved, of_bed[0])} if of_bed else {}
+    )
 
 
 def _per_mgal(quantity: str, wavenumber: float, points: Points) -> Floats | float:

@@ -65,7 +65,7 @@ def _cell_groups(equations: Equations, cell: float) -> tuple[Integers, Flags]:
     that stands for the rest.
 
     That is the line which on the whole runs nearest to the middle of its groups. So the same lines
-    win from cell to cell, and since crossing lines stay apart, along-track errors keep their effect.
+    win from cell to cell. Crossing lines stay apart, and along-track errors keep their effect.
     """
     sites = equations.centres
     lines = equations.line

@@ -42,8 +42,8 @@ def with_strike(model: ErrorModel, maps: SignalMaps | None) -> ErrorModel:
     """A signal with a strike has the error of an even one of another strength.
 
     Each direction of the waves has a share of the error, which grows as some power under 1 of its
-    strength. Waves across the lines have the largest share, so folds along the lines raise the error,
-    and folds across them lower it.
+    strength. Waves across the lines have the largest share, so folds along the lines raise the
+    error, and folds across them lower it.
     """
     if not (maps and model.strength and STRIKE in maps.varying):
         return model
@@ -61,8 +61,8 @@ def with_strike(model: ErrorModel, maps: SignalMaps | None) -> ErrorModel:
 
 
 def _sector_shares(model: ErrorModel) -> Floats:
-    """From the errors of horizontal gravity in three directions, which weigh each wave by the square
-    of a cosine. Only the varying wavelengths count, and only the error that follows their strength."""
+    """From the errors of horizontal gravity in three directions, which weigh each wave by the
+    square of a cosine. Only the error that follows the strength counts."""
     sites, angles = _trial_sites(model), np.pi * np.arange(3) / 3
     functionals = np.c_[np.tile([0, 1, 0], (3, 1)), np.cos(angles), np.sin(angles)]
     size, features = 3 * len(sites), model.equations.sites.features.shape[1]
@@ -79,7 +79,7 @@ def _sector_shares(model: ErrorModel) -> Floats:
         variances.append(model.posterior(distant=False).variances(targets, native()))
     rise = np.diff(variances, axis=0).reshape(3, -1).mean(axis=1)
     moment = 2 * (rise @ np.exp(2j * angles)) / rise.sum()
-    # Von Mises's distribution with that moment (Banerjee et al. 2005, eq. 4.4).
+    # Von Mises's distribution, with about that moment.
     length = min(abs(moment), 0.9)
     concentration = length * (2 - length**2) / (1 - length**2)
     return np.exp(

@@ -35,7 +35,7 @@ class EffectErrors:
 
     @classmethod
     def of(cls, fit: Fit, components: Sequence[Component]) -> Self:
-        """From the fit's posterior. A doubtful component that the fit lacks is independent of it."""
+        """From the fit's posterior. A component that the fit lacks is independent of it."""
         sample, assembled = fit.sample, fit.assembled
         fitted = Sparse(*assembled.objective.columns())
         columns, variances, places = [fitted], [], dict(assembled.columns)
@@ -50,7 +50,8 @@ class EffectErrors:
             np.ones(len(covariance)),
             np.zeros((2, len(covariance)), bool),
         )
-        # A model's errors stay with the signal, and a map of the density has error bars of its own.
+        # A model's errors stay with the signal. A map of the density has error bars of its own, and
+        # counts as known here.
         first = max((each.stop for each in assembled.columns.values()), default=0)
         features = sample.centres.features.shape[1]
         scale[first : first + features] = 0
@@ -60,7 +61,11 @@ class EffectErrors:
             elif isinstance(each, Density):
                 of_terrain[places[each.key]], scale[places[each.key]] = True, each.stds[0]
             elif isinstance(each, VaryingDensity):
-                scale[places[each.key]] = 0
+                known = places[each.key]
+                scale[known] = 0
+                covariance -= covariance[:, known] @ np.linalg.solve(
+                    covariance[known, known], covariance[known]
+                )
         kept, averaged = np.flatnonzero(scale), sample.problem.averaged
         first_rows = np.searchsorted(averaged.of_row, np.arange(len(averaged)))
         chosen = Sparse(kept, np.arange(len(kept)), scale[kept], len(kept))
