@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import aerograv as ag
+from aerograv.geoids.baselines import by_baseline
 from aerograv.planning.synthetic import synthetic_model
 from scenes import dem_of, rms
 
@@ -99,3 +100,12 @@ def test_the_topographic_bias_w0_and_validation(world):
         (2, 0), abs=0.1
     )
     assert statistics["std_after_tilt"] < 0.007 < statistics["std"]
+
+
+def test_errors_by_baseline_against_a_tilt():
+    places = np.c_[np.arange(9.0), np.zeros(9)]
+    table = by_baseline(places, 3 * places[:, 0], lambda a, b: np.abs(a - b).astype(float))
+    assert table["longest"].tolist() == [2, 4, 8] and table["pairs"].tolist() == [8, 13, 15]
+    assert table["observed"][:2].tolist() == pytest.approx([3, 3 * np.sqrt((7 * 4 + 6 * 9) / 13)])
+    assert table["stated"][0] == 1 and 4 < table["stated"][2] < 8
+    assert by_baseline(places[:1], np.zeros(1), None).empty

@@ -125,6 +125,7 @@ class GeoidOptions:
 
             validation = validate_geoid(solution, tables["validate"], fit=fit, **arguments)
             result.attrs["validation"] = validation.statistics
+            result.attrs["validation_baselines"] = validation.baselines.to_dict("records")
             result.attrs["validated_quantity"] = validation.table.attrs["quantity"]
         return {"result": result, "fit": fit, "validation": validation}
 

@@ -168,3 +168,8 @@ def predicted(result: Any) -> None:
             f"{validation['count']:,} points: mean {validation['bias']:.3f} m, standard deviation "
             f"{validation['std']:.3f} m"
         )
+    for row in result.attrs.get("validation_baselines", ()):
+        console.say(
+            f"  differences over {row['shortest'] / 1e3:.0f} to {row['longest'] / 1e3:.0f} km: "
+            f"observed {row['observed']:.3f} m, stated {row['stated']:.3f} m"
+        )

@@ -1,14 +1,18 @@
 """A geoid checked against GNSS/levelling."""
 
-from dataclasses import dataclass
+import warnings
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..data.arrays import Floats, Integers
 from ..data.geometry import LocalPlane
 from ..data.other_columns import with_results
+from ..errors import AerogravWarning
 from ..pipeline.solution import Solution
+from .baselines import by_baseline
 from .geoid import geoid
 from .marks import bench_marks, observed_at
 
@@ -25,6 +29,10 @@ class Validation:
     statistics : dict
         The count, bias and std, the tilt to the east and north in mm/km, and the std after bias and
         tilt.
+    baselines : DataFrame
+        For pairs of points from ``shortest`` to ``longest`` m apart: the number of ``pairs``, the
+        RMS of the ``observed`` error of their difference, and the geoid's ``stated`` one. Only the
+        first holds the errors of the points themselves.
 
     Examples
     --------
@@ -43,6 +51,7 @@ class Validation:
 
     table: pd.DataFrame
     statistics: dict[str, float]
+    baselines: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
 def validate_geoid(solution: Solution, points: Any, **options: Any) -> Validation:
@@ -108,4 +117,12 @@ def validate_geoid(solution: Solution, points: Any, **options: Any) -> Validatio
     }
     compared = with_results(table.drop(columns=quantity, errors="ignore"), columns)
     compared.attrs["quantity"] = quantity
-    return Validation(compared, statistics)
+
+    def stated(first: Integers, second: Integers) -> Floats:
+        ends = (table.iloc[rows].reset_index(drop=True) for rows in (first, second))
+        result = geoid(solution, next(ends), **options | {"relative_to": next(ends)})
+        return result[f"{quantity}_difference_std"].to_numpy()
+
+    with warnings.catch_warnings():  # these points have had their warnings
+        warnings.simplefilter("ignore", AerogravWarning)
+        return Validation(compared, statistics, by_baseline(across, difference, stated))

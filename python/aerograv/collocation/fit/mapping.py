@@ -98,5 +98,14 @@ def resolved_map(fit: Fit) -> PlaneMap:
         centres.x, centres.y, max(width, *apart, centres.diagonal / _MOST_CELLS) / 2
     )
     # The window has a standard deviation of two cells and a peak of 2.
-    density = grid.blurred_sums(centres.x, centres.y, own) / (16 * np.pi * grid.cell**2)
-    return replace(grid, values=np.sqrt(density / np.pi))
+    density, count = (
+        grid.blurred_sums(centres.x, centres.y, each) / (16 * np.pi * grid.cell**2)
+        for each in (own, np.ones(len(own)))
+    )
+    # The likelihood's order gives a few observations the freedom of a wide area, which would show
+    # as blotches. So the window is twice as wide, but only over the ground that the data cover.
+    cover = count / np.hypot(count, np.median(count[count > 0.01 * count.max()]) / 2)
+    density, covered = (
+        replace(grid, values=each).blurred().blurred().blurred().values for each in (density, cover)
+    )
+    return replace(grid, values=np.sqrt(density * cover / np.maximum(covered, 1e-12) / np.pi))
