@@ -26,6 +26,9 @@ _ALIASES = {
     "line": "line (flight|flt)line line(no|nr|num|number|id|name) track(id|no)? profile",
     "block": "block",
     "flight": "flight(no|nr|num|number|id)? flt(no|num)?",
+    "campaign": "campaign(no|nr|num|number|id|name|code)? survey(no|nr|num|number|id|name|code)? "
+    "(data)?source(no|nr|num|number|id|name|code)? project(no|nr|num|number|id|name|code)? "
+    "cruise(no|nr|num|number|id|name|code)? agency",
     "date": "(flight)?date (julian|jul)?day(ofyear)? doy",
     "line_type": "l(ine)?type tracktype type",
     "north_south": "ns nors lat(itude)?(hem|hemi|hemisphere|dir|direction|ref|ns)",

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-LABELS = ("line", "block", "line_type", "flight", "date")
+LABELS = ("line", "block", "line_type", "flight", "date", "campaign")
 _TYPES = (
     r"(?i)[ltbsprd]|line|tie|traverse|trav|control|cross|base|test|trend|special|random|repeat|"
     r"survey|main|tie.?line|flight.?line"

@@ -95,6 +95,8 @@ def assign_roles(
         wanted += [
             role for role in ("flight", "date", "line_type") if len(found.get(role, ())) == 1
         ]
+    if channels and len(found.get("campaign", ())) == 1:
+        wanted.append("campaign")
     for role in (role for role in wanted if len(found.get(role, ())) > 1):
         names = " and ".join(repr(raw.headers[i]) for i in found[role])
         obstacles.append(f"both {names} could be {role}; choose with {column_choice(role, 'NAME')}")

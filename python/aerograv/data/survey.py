@@ -28,8 +28,8 @@ class Survey:
     data : DataFrame or mapping, optional
         It needs ``longitude`` and ``latitude`` in degrees, one of ``height`` and
         ``orthometric_height`` in m, and one of ``gravity``, ``gravity_disturbance`` and
-        ``gravity_anomaly`` in mGal. ``line``, ``time`` (s), ``flight`` and ``sigma`` (mGal) are
-        used if present. Beside gravity or in its place, it may hold any of these channels:
+        ``gravity_anomaly`` in mGal. ``line``, ``time`` (s), ``flight``, ``campaign`` and ``sigma``
+        (mGal) are used if present. Beside gravity or in its place, it may hold these channels:
         ``gravity_north`` and ``gravity_east`` in mGal; ``vertical_gradient``, ``gradient_nn``,
         ``gradient_ee``, ``gradient_ne``, ``gradient_nd``, ``gradient_ed`` and ``gradient_uv`` in
         Eötvös; ``deflection_north`` and ``deflection_east`` in arc seconds; and

@@ -181,7 +181,7 @@ def _runs(line: pd.Series | None, size: int) -> Integers:
 def _complete_rows(
     table: pd.DataFrame, raw: RawTable, roles: dict[str, int], observed: bool
 ) -> pd.DataFrame:
-    absent = table.drop(columns="flight", errors="ignore").isna()
+    absent = table.drop(columns=["flight", "campaign"], errors="ignore").isna()
     if len(channels := absent.columns.intersection(SURVEY_VALUES)) > 1:
         for name, count in absent[channels].sum().items():
             if count:

@@ -91,11 +91,13 @@ def _describe_table(path: Path, choices: ColumnChoices, crs: str | None) -> Iter
     else:
         yield from raw.notes
         yield f"rows: {len(table):,}"
-        for name in table.columns.drop(["line", "flight"], errors="ignore"):
+        for name in table.columns.drop(["line", "flight", "campaign"], errors="ignore"):
             yield f"{name}: {table[name].min():.10g} to {table[name].max():.10g}"
+        if "campaign" in table:
+            yield f"campaigns: {table['campaign'].nunique(dropna=False):,}"
         tracks = (
             find_tracks(table)
-            if table.drop(columns=["flight", *SURVEY_VALUES], errors="ignore")
+            if table.drop(columns=["flight", "campaign", *SURVEY_VALUES], errors="ignore")
             .notna()
             .all(axis=None)
             else None
