@@ -69,7 +69,7 @@ def _run_job(
     )
     # A report is written anew by the job that it holds.
     console.job_file.set("" if job.suffix.lower() in (".html", ".htm") else str(job))
-    _dispatch(arguments)
+    _dispatch(arguments, after_job=context.args)
 
 
 def _application(only: str | None = None) -> typer.Typer:
@@ -89,8 +89,9 @@ def _application(only: str | None = None) -> typer.Typer:
     return app
 
 
-def _dispatch(arguments: list[str]) -> None:
-    _application(arguments[0] if arguments else None)(arguments, prog_name="aerograv")
+def _dispatch(arguments: list[str], after_job: list[str] | None = None) -> None:
+    application = _application(arguments[0] if arguments else None)
+    application(arguments, prog_name="aerograv", obj=after_job)
 
 
 def run(arguments: list[str]) -> int:

@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import glob
 import inspect
 import os
 from collections.abc import Callable
@@ -13,6 +12,7 @@ from typer import Option
 
 from ..errors import InputError
 from . import console
+from .file_options import matching_files
 from .jobs import job_text
 
 
@@ -65,15 +65,7 @@ def _with_matches(value: Any) -> Any:
     """A list of files with its patterns expanded, which the shells of Windows leave undone."""
     if not (isinstance(value, list | tuple) and value and isinstance(value[0], Path)):
         return value
-    files = []
-    for path in value:
-        if os.path.lexists(path) or not {"*", "?"} & set(str(path).removeprefix(path.anchor)):
-            files.append(path)
-        elif matches := sorted(glob.glob(str(path).replace("[", "[[]"))):  # noqa: PTH207
-            files += map(Path, matches)
-        else:
-            raise InputError("no such file, and none that matches it", path)
-    return files
+    return [each for path in value for each in matching_files(path)]
 
 
 _WRITTEN = (

@@ -4,6 +4,8 @@ from typing import Any
 
 from typer.core import TyperCommand
 
+from .repeated_options import report_repeats
+
 _BLOCK = "block.txt --model model.gfc --dem dem.nc --filter gaussian:20"
 _PLAN = "--region 12/12.4/41/41.4 --height 2000"
 #: They run, in this order, on the files that ``aerograv sample`` writes.
@@ -63,12 +65,17 @@ _GROUPS = {
     "dem_crs dem_unit dem_missing",
     "Datum": "ellipsoid tide_system w0 geoid_height atmosphere",
     "Reading tables": "column crs separator decimal header_row missing sheet fixed_height "
-    "channels axes grid_north terrain_corrected",
+    "channels axes grid_north terrain_corrected for_file",
     "Large surveys": "tile_size tile_overlap tile_directory scheduler worker_wait",
 }
 
 
 class GroupedCommand(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        left = super().parse_args(ctx, list(args))
+        report_repeats(self, ctx, args)
+        return left
+
     def format_options(self, ctx: Any, formatter: Any) -> None:
         parameters = {each.name: each for each in self.get_params(ctx)}
         operands = [name for name, each in parameters.items() if each.param_type_name == "argument"]

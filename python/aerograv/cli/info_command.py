@@ -34,6 +34,7 @@ def info(
             model_file.epoch = needed.example
             return model_file.read(path)
 
-    for line in describe_file(file, inputs.choices, inputs.crs, read_model):
-        console.say(line)
+    with inputs.reading(file) as (choices, crs):
+        for line in describe_file(file, choices, crs, read_model):
+            console.say(line)
     inputs.done()

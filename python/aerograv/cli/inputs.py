@@ -1,15 +1,18 @@
 """The options that say how tables are read."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 from typer import Option
 
 from ..errors import InputError, warn
 from . import console
+from .file_options import STATED, FileOption, options_for, role_and_name
+from .signatures import Setting, settings_of
 from .spelling import with_options
 
 if TYPE_CHECKING:
@@ -19,6 +22,7 @@ if TYPE_CHECKING:
     from ..data.survey import Survey
 
 Table = TypeVar("Table")
+_LAYOUT = ("separator", "decimal", "header_row", "sheet")
 
 
 @dataclass
@@ -81,54 +85,88 @@ class Inputs:
             "from their names]",
         ),
     ] = None
+    for_file: Annotated[
+        list[str] | None,
+        Option(
+            "--for",
+            metavar="FILE:OPTION=VALUE",
+            help="A setting for one file, or for those that match a pattern: any option of this "
+            "group, or the file's filter, sigma, tide-system or datum (potsdam, igsn71, or the "
+            "mGal by which it is too high). May be repeated.",
+        ),
+    ] = None
 
-    @functools.cached_property
-    def choices(self) -> "ColumnChoices":
+    def __post_init__(self) -> None:
+        self._own = [FileOption.parse(text, file_settings()) for text in self.for_file or []]
+        #: What any file has made use of, among the options for all files.
+        self._used: set[str] = set()
+        self._refusals: list[InputError] = []
+
+    def _choices(self, **stated: Any) -> "ColumnChoices":
         from ..data.columns import ColumnChoices, TextLayout
         from ..data.delivery import Delivery
+        from ..data.statements import Statements
 
-        pairs = [text.partition("=") for text in self.column or []]
-        if not all(role and name for role, _, name in pairs):
-            raise InputError("--column must be written ROLE=NAME")
-        names = {role.strip().lower(): name for role, _, name in pairs}
         layout = TextLayout(
             self.separator, self.decimal, self.header_row, tuple(self.missing or ()), self.sheet
         )
         delivery = Delivery.of(self.channels, self.axes, self.grid_north, self.terrain_corrected)
         return ColumnChoices(
-            names, strict=False, layout=layout, fixed_height=self.fixed_height, delivery=delivery
+            dict(map(role_and_name, self.column or [])),
+            strict=False,
+            layout=layout,
+            fixed_height=self.fixed_height,
+            delivery=delivery,
+            statements=Statements(**stated),
         )
 
-    @functools.cached_property
-    def _refusals(self) -> list[InputError]:
-        return []
-
-    def _read(self, load: Callable[["ColumnChoices"], Table]) -> Table:
-        """A layout is given for one file's sake; another that it does not suit goes without."""
-        from ..data.columns import TextLayout
-
-        choices = self.choices
-        detected = replace(choices, layout=TextLayout(missing=choices.layout.missing))
+    @contextmanager
+    def reading(
+        self, path: Path, with_layout: bool = True
+    ) -> Iterator[tuple["ColumnChoices", str | None]]:
+        """The choices and the CRS for one file. Afterwards, what it made use of is noted."""
+        own = options_for(path, self._own)
+        values: dict[str, Any] = {} if with_layout else dict.fromkeys(_LAYOUT)
+        values |= {each.name: each.value for each in own}
+        named = [each.value for each in own if each.name == "column"]
+        taken = {role_and_name(each)[1] for each in named}
+        shared = [each for each in self.column or [] if role_and_name(each)[1] not in taken]
+        values["column"] = shared + named
+        values["missing"] = [*(self.missing or ()), *(o.value for o in own if o.name == "missing")]
+        stated = {name: values.pop(name) for name in STATED if name in values}
+        self._choices()  # so that a wrong option for all files is not blamed on this one
+        options = replace(self, **values, for_file=None)
         try:
-            table = load(choices)
+            choices = options._choices(**stated)  # noqa: SLF001
         except InputError as error:
-            if detected.layout == choices.layout:
+            raise InputError(error.cause, path) from None
+        yield choices, options.crs
+        for each in own:
+            each.used |= choices.used
+        self._used |= choices.used.difference(*(each.uses for each in own))
+
+    def _read(self, path: Path, load: Callable[["ColumnChoices", str | None], Table]) -> Table:
+        """A layout is given for one file's sake; another that it does not suit goes without."""
+        try:
+            with self.reading(path) as how:
+                table = load(*how)
+        except InputError as error:
+            if all(getattr(self, name) is None for name in _LAYOUT):
                 raise
             try:
-                table = load(detected)
+                with self.reading(path, with_layout=False) as how:
+                    table = load(*how)
             except InputError:
                 raise error from None
             self._refusals.append(error)
             return table
-        choices.used.add("layout")
+        self._used.add("layout")
         return table
 
     def surveys(self, paths: Sequence[Path] | None) -> list["Survey"]:
         from ..io.tables import load_survey
 
-        surveys = [
-            self._read(functools.partial(load_survey, path, crs=self.crs)) for path in paths or []
-        ]
+        surveys = [self._read(path, functools.partial(load_survey, path)) for path in paths or []]
         for survey in surveys:
             console.note(
                 f"read {survey.name}: {len(survey):,} values of {', '.join(survey.channels)}"
@@ -146,23 +184,41 @@ class Inputs:
     ) -> "pd.DataFrame":
         from ..io.tables import load_points
 
-        options = self.crs, values, with_time, not for_geoid
-        return self._read(lambda choices: load_points(path, choices, *options))
+        options = values, with_time, not for_geoid
+        table = self._read(path, lambda choices, crs: load_points(path, choices, crs, *options))
+        for name, value in table.attrs.get("settings", {}).items():
+            console.note(f"{path.name}: its {name.replace('_', ' ')} is {value}")
+        return table
 
     def done(self) -> None:
         """An option that suited no file would otherwise be ignored without a word."""
-        for role in self.choices.names.keys() - self.choices.used:
+        choices, used = self._choices(), self._used
+        for each in self._own:
+            each.check_use()
+        # An option for all files may also be idle because each has its own.
+        other = " without one of its own" * bool(self._own)
+        for role in choices.names.keys() - used:
             raise InputError(
-                f"--column {role}={self.choices.names[role]}: no input has that column"
+                f"--column {role}={choices.names[role]}: no input{other} has that column"
             )
-        for name in set(self.choices.delivery.channels) - self.choices.used:
+        for name in set(choices.delivery.channels) - used:
             raise InputError(f"--channels {name}: no input has that channel")
         for name in ("axes", "grid_north", "terrain_corrected"):
-            if getattr(self, name) and name not in self.choices.used:
+            if getattr(self, name) and name not in used:
                 warn(f"no channel is affected by `{name}`, so it is not used")
-        if self._refusals and "layout" not in self.choices.used:
+        if self._refusals and "layout" not in used:
             raise self._refusals[0]
-        if self.fixed_height is not None and "fixed_height" not in self.choices.used:
-            warn("every table has heights, so --fixed-height is not used")
-        if self.crs and "crs" not in self.choices.used:
-            warn(f"no table has easting and northing, so --crs {self.crs} is not used")
+        if self.fixed_height is not None and "fixed_height" not in used:
+            warn(f"every table{other} has heights, so --fixed-height is not used")
+        if self.crs and "crs" not in used:
+            warn(f"no table{other} has easting and northing, so --crs {self.crs} is not used")
+
+
+@functools.cache
+def file_settings() -> dict[str, Setting]:
+    """What --for can set, by the user's names."""
+    stated = [
+        Setting(name, name.replace("_", "-"), kind, False, False, None)
+        for name, kind in STATED.items()
+    ]
+    return {each.key: each for each in (*settings_of(Inputs), *stated) if each.key != "for"}

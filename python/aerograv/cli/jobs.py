@@ -1,50 +1,22 @@
 """A command and its options as a TOML file, whose paths count from its own folder."""
 
-import difflib
 import html
-import inspect
 import json
 import re
 import tomllib
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import replace
 from os.path import relpath
 from pathlib import Path
-from typing import Any, get_args, get_origin
-
-from typer.models import ArgumentInfo
+from typing import Any
 
 from ..errors import InputError
 from ..io.catalogue import DEM_CREDITS, MODELS
+from .file_options import split_file
+from .inputs import file_settings
+from .signatures import Setting, settings_of, suggestion
 
 _NAMES = {name.lower() for name in (*MODELS, *DEM_CREDITS)}
-
-
-@dataclass(frozen=True)
-class Setting:
-    """One argument or option of a command. ``name`` is its parameter's, and ``key`` the user's."""
-
-    name: str
-    key: str
-    kind: type
-    repeatable: bool
-    is_operand: bool
-    default: Any
-
-    @classmethod
-    def of(cls, parameter: inspect.Parameter) -> "Setting":
-        kind, declared = get_args(parameter.annotation)
-        repeatable = False
-        while get_args(kind):  # through "| None" and list[...]
-            repeatable, kind = repeatable or get_origin(kind) is list, get_args(kind)[0]
-        flag = str(declared.default)
-        key = flag[2:] if flag.startswith("--") else parameter.name.replace("_", "-")
-        is_operand = isinstance(declared, ArgumentInfo)
-        return cls(parameter.name, key, kind, repeatable, is_operand, parameter.default)
-
-
-def _settings(command: Callable[..., None]) -> list[Setting]:
-    return [Setting.of(each) for each in inspect.signature(command).parameters.values()]
 
 
 def _moved(setting: Setting, text: str, folder: Path, move: Callable[[str], str]) -> str:
@@ -52,6 +24,9 @@ def _moved(setting: Setting, text: str, folder: Path, move: Callable[[str], str]
     if setting.kind is Path:
         is_name = text.lower() in _NAMES and not (folder / text).is_file()
         return text if is_name else move(text)
+    if setting.key == "for":
+        file, option = split_file(text)
+        return f"{move(file)}:{option}" if file else text
     name, equals, value = text.rpartition("=")
     is_file = (
         setting.key in ("smoothing", "density", "sea", "set")
@@ -81,7 +56,7 @@ def job_text(name: str, command: Callable[..., None], values: Mapping[str, Any],
 
     comment = "".join(each if each.isprintable() else " " for each in typed)
     lines = [f"# {comment}", f'command = "{name}"']
-    for setting in _settings(command):
+    for setting in settings_of(command):
         value = values.get(setting.name)
         if value not in (None, (), []) and value != setting.default:
             lines.append(f"{setting.key} = {spelt(setting, value)}")
@@ -98,31 +73,49 @@ def job_arguments(
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"is not valid TOML: {error}", path) from None
 
-    def refuse(key: str, cause: str) -> InputError:
-        found = re.search(rf"(?m)^[ \t\[\"']*{re.escape(key)}\b", text)
+    def refuse(key: str, cause: str, table: str = "") -> InputError:
+        header = re.search(rf"(?m)^[ \t\[]*for\..*{re.escape(table)}", text) if table else None
+        line = re.compile(rf"(?m)^[ \t\[\"']*{re.escape(key)}\b")
+        found = line.search(text, header.start() if header else 0) or header
         return InputError(cause, path, text.count("\n", 0, found.start()) + 1 if found else None)
 
     name = job.pop("command", None)
     if not isinstance(name, str) or name not in commands:
         raise refuse("command", f"the key command must be one of {', '.join(commands)}")
-    settings = {each.key: each for each in _settings(commands[name])}
+    settings = {each.key: each for each in settings_of(commands[name])}
     options: list[str] = []
     operands: list[str] = []
-    given = set()
-    for key, value in job.items():
-        if (setting := settings.get(key.replace("_", "-"))) is None:
-            close = difflib.get_close_matches(key.replace("_", "-"), settings, 1)
-            raise refuse(
-                key, f"{name} has no option {key}" + "".join(f"; is it {each}?" for each in close)
-            )
-        if setting.name in given:
-            raise refuse(key, f"{key} is given twice")
-        given.add(setting.name)
-        try:
-            words = list(_words(setting, value, path.parent))
-        except ValueError as error:
-            raise refuse(key, f"{key} {error}") from None
-        (operands if setting.is_operand else options).extend(words)
+
+    def entries(
+        table: dict[str, Any], known: Mapping[str, Setting], file: str = ""
+    ) -> Iterator[tuple[Setting, str]]:
+        """The words for the job's keys, or for those of one file."""
+        given = set()
+        for key, value in table.items():
+            if (setting := known.get(key.replace("_", "-"))) is None:
+                cause = f"{file or name} has no option {key}{suggestion(key, known)}"
+                if file and isinstance(value, dict):
+                    cause = f'a file\'s name needs quotes, as in [for."{file}.{key}"]'
+                raise refuse(key, cause, file)
+            if setting.name in given:
+                raise refuse(key, f"{key} is given twice", file)
+            given.add(setting.name)
+            if key == "for" and isinstance(value, dict):
+                for each, own in value.items():
+                    if not isinstance(own, dict):
+                        raise refuse(key, 'each file needs a table, as in [for."old.csv"]')
+                    for _, word in entries(own, file_settings(), each):
+                        yield setting, f"--for={path.parent / each}:{word.removeprefix('--')}"
+                continue
+            if file and setting.kind is bool:  # false must be said, to overrule the job's true
+                setting = replace(setting, kind=str)
+            try:
+                yield from ((setting, word) for word in _words(setting, value, path.parent))
+            except ValueError as error:
+                raise refuse(key, f"{key} {error}", file) from None
+
+    for setting, word in entries(job, settings):
+        (operands if setting.is_operand else options).append(word)
     return [name, *options, *more, *(["--", *operands] if operands else [])]
 
 

@@ -3,6 +3,9 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
 
 from ..errors import InputError
 from .delivery import ALIASES as _OF_CHANNELS
@@ -18,6 +21,8 @@ from .quantities import (
     GRAVITY,
     HEIGHT_ANOMALY,
 )
+from .raw_table import RawTable
+from .statements import NEEDS, Statements
 
 HEIGHTS = ("height", "orthometric_height")
 
@@ -143,6 +148,7 @@ class ColumnChoices:
     #: In m above sea level, for a table that has no heights.
     fixed_height: float | None = None
     delivery: Delivery = field(default_factory=Delivery)
+    statements: Statements = field(default_factory=Statements)
 
     def __post_init__(self) -> None:
         for role in self.names:
@@ -156,6 +162,17 @@ class ColumnChoices:
                 raise ColumnError(f"no column {name!r}; there are: {', '.join(headers)}", source)
         self.used.update(found)
         return found
+
+    def apply_statements(self, table: pd.DataFrame, raw: RawTable) -> dict[str, Any]:
+        """See `Statements.apply`."""
+        applied = self.statements.apply(table, raw.notes, raw.source)
+        for name in self.statements.given():
+            if name in applied:
+                self.used.add(f"stated {name}")
+            elif self.strict:
+                cause = f"its {name.replace('_', ' ')} is stated, but it holds no {NEEDS[name]}"
+                raise InputError(cause, raw.source)
+        return applied
 
     def unit(self, role: str) -> str:
         """The unit in a choice such as ``gravity=G (um/s2)``, which overrides the file's."""

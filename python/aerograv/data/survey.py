@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping, Sequence
-from copy import copy
+from copy import copy, deepcopy
 from typing import Any
 
 import numpy as np
@@ -13,11 +13,14 @@ from .columns import ColumnChoices
 from .delivery import Delivery
 from .quantities import EE, GRADIENT, HEIGHT_ANOMALY, NN, SCALARS, UV
 from .raw_table import RawTable
+from .statements import Statements
 from .table import SURVEY_VALUES, standardise
 from .tracks import Tracks, find_tracks
 
 # A trace under this share of the vertical gradient is rounding, and not three channels' noise.
 _TRACELESS = 0.02
+#: The key in a table's ``attrs`` for the settings that `level` and `reduce` hand on with it.
+CARRIED_SETTINGS = "carried_settings"
 
 
 class Survey:
@@ -44,6 +47,8 @@ class Survey:
         The survey's name in messages and results.
     channels, axes, grid_north, terrain_corrected : optional
         As in `read_survey`.
+    filter, sigma, tide_system, datum : optional
+        As in `read_survey`. An array is a column of that name.
     **arrays
         Columns given as keywords.
 
@@ -57,6 +62,9 @@ class Survey:
         The names of all its value columns.
     notes : tuple of str
         What was found and assumed while reading.
+    settings : dict
+        Those of ``filter``, ``sigma``, ``tide_system``, ``datum``, ``crs`` and ``columns`` that
+        were given and apply to it. They cannot be changed.
 
     Examples
     --------
@@ -82,13 +90,25 @@ class Survey:
         axes: str | None = None,
         grid_north: bool = False,
         terrain_corrected: float | None = None,
+        filter: str | None = None,
+        sigma: Any = None,
+        tide_system: str | None = None,
+        datum: str | float | None = None,
         **arrays: Any,
     ) -> None:
+        attrs = data.attrs if isinstance(data, pd.DataFrame) else {}
+        stated = dict(attrs.get(CARRIED_SETTINGS, {}))
+        own = {"filter": filter, "sigma": sigma, "tide_system": tide_system, "datum": datum}
+        for key, value in own.items():
+            if value is not None:
+                is_column = np.ndim(value) or pd.isna(value)
+                (arrays if is_column else stated)[key] = value
         given = {**({} if data is None else data), **arrays} if arrays else data
-        if terrain_corrected is None and isinstance(data, pd.DataFrame):
-            terrain_corrected = data.attrs.get("terrain_corrected")
+        if terrain_corrected is None:
+            terrain_corrected = attrs.get("terrain_corrected")
         delivery = Delivery.of(channels, axes, grid_north, terrain_corrected)
-        self._adopt(RawTable.of(given), ColumnChoices(columns or {}, delivery=delivery), crs, name)
+        choices = ColumnChoices(columns or {}, delivery=delivery, statements=Statements(**stated))
+        self._adopt(RawTable.of(given), choices, crs, name)
 
     def _adopt(self, raw: RawTable, choices: ColumnChoices, crs: str | None, name: str) -> None:
         self.data = standardise(raw, SURVEY_VALUES, choices, crs)
@@ -96,10 +116,19 @@ class Survey:
         self.channels = tuple(role for role in held if self.data[role].notna().any())
         self.quantity = self.channels[0]
         self.name = name
+        self._settings = choices.apply_statements(self.data, raw)
+        if crs and "crs" in choices.used:
+            self._settings["crs"] = str(crs)
+        if named := {role: each for role, each in choices.names.items() if role in choices.used}:
+            self._settings["columns"] = named
         self.notes = tuple(raw.notes)
         self._checked, self._found_tracks = _digest(self.data), None
         if crs and "crs" not in choices.used and choices.strict:
             warn(f"{name} has longitude and latitude, so the CRS {crs} is not used")
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return deepcopy(self._settings)
 
     def __len__(self) -> int:
         return len(self.data)
@@ -111,7 +140,7 @@ class Survey:
         if _digest(self.data) == self._checked:
             return self
         survey = Survey(self.data, name=self.name, channels=self._heights_too())
-        survey.notes = self.notes
+        survey.notes, survey._settings = self.notes, self._settings
         return survey
 
     def _heights_too(self) -> list[str] | None:
@@ -124,6 +153,9 @@ class Survey:
         others = [*self.channels, *["sigma"] * (quantity != self.quantity)]
         part.data = self.data.drop(columns=others, errors="ignore").assign(**{quantity: values})
         part.name, part.quantity, part.channels = f"{self.name}: {quantity}", quantity, (quantity,)
+        if quantity != self.quantity:
+            of_first = ("sigma", "datum", "datum_correction_mgal")
+            part._settings = {k: v for k, v in self._settings.items() if k not in of_first}  # noqa: SLF001
         if rows.all():
             part._found_tracks = self._tracks()  # noqa: SLF001
         else:

@@ -32,6 +32,8 @@ class DataSet:
     quantity: str = DISTURBANCE
     #: The channels of one table, which share their places, have its number here.
     table: int | None = None
+    #: Whether the user gave its ``filter``, or said that it has none.
+    filter_stated: bool = False
 
     @property
     def is_gravity(self) -> bool:

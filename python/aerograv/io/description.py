@@ -83,6 +83,8 @@ def _describe_table(path: Path, choices: ColumnChoices, crs: str | None) -> Iter
         raw.notes[:] = known
         try:
             table = standardise(raw, values, choices, crs, with_time=True)
+            if values:
+                choices.apply_statements(table, raw)
             break
         except ColumnError as error:
             advice = advice or list(error.obstacles) or [error.cause]

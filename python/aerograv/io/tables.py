@@ -10,6 +10,7 @@ from ..data.columns import ColumnChoices, TextLayout
 from ..data.delivery import Delivery
 from ..data.quantities import ANOMALY
 from ..data.raw_table import RawTable
+from ..data.statements import Statements
 from ..data.survey import Survey, survey_from_raw
 from ..data.table import standardise
 from ..errors import InputError, column_choice, warn
@@ -39,6 +40,10 @@ def read_survey(
     axes: str | None = None,
     grid_north: bool = False,
     terrain_corrected: float | None = None,
+    filter: str | None = None,
+    sigma: float | None = None,
+    tide_system: str | None = None,
+    datum: str | float | None = None,
 ) -> Survey:
     """Read flight lines or stations.
 
@@ -77,6 +82,19 @@ def read_survey(
     terrain_corrected : float, optional
         The density in kg/m^3 at which the gradients were terrain-corrected, or 0. By default it is
         read from names such as ``A_NE_2p67``.
+    filter : str, optional
+        The along-track filter of these lines, or ``"none"``. It is written as in
+        `downward_continue`, and takes the place of the one that is given there.
+    sigma : float, optional
+        A known standard deviation of every value of the first channel, in its standard unit. It
+        replaces a ``sigma`` column, and its variance is added to the estimated noise.
+    tide_system : {"tide_free", "zero_tide", "mean_tide"}, optional
+        That of the gravity and the height anomalies, which are converted to the reference's when
+        they are used. By default they are taken to be in that already. GNSS/levelling may have one
+        for each kind of height, as in ``"tide_free,mean_tide"``.
+    datum : str or float, optional
+        The datum of the gravity: ``"potsdam"``, ``"igsn71"``, ``"absolute"``, or the mGal by which
+        the values are too high. That is subtracted as they are read.
 
     Returns
     -------
@@ -104,7 +122,11 @@ def read_survey(
     layout = TextLayout(separator, decimal, header_row, tuple(map(str, words)), sheet)
     delivery = Delivery.of(channels, axes, grid_north, terrain_corrected)
     choices = ColumnChoices(
-        columns or {}, layout=layout, fixed_height=fixed_height, delivery=delivery
+        columns or {},
+        layout=layout,
+        fixed_height=fixed_height,
+        delivery=delivery,
+        statements=Statements(filter, sigma, tide_system, datum),
     )
     return load_survey(path, choices, crs)
 
@@ -139,7 +161,10 @@ def load_points(
         if raw.format == GRAVSOFT_LIST:
             raw.headers[raw.roles["station"]] = "station"
         options = {"needs_height": needs_height, "with_others": not with_time}
-        return standardise(raw, values, choices, crs, with_time, **options)
+        table = standardise(raw, values, choices, crs, with_time, **options)
+    if values and (applied := choices.apply_statements(table, raw)):
+        table.attrs["settings"] = applied
+    return table
 
 
 def open_table(path: FilePath, choices: ColumnChoices) -> RawTable:

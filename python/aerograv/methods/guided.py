@@ -218,7 +218,8 @@ class Guide:
             for axis in (longitude, points.latitude)
         )
         complete = len(east) * len(north) == len(points) == len(np.unique(row * len(east) + column))
-        if not complete or np.abs(north).max() > 80 or self.residuals.data_sets[0].filter:
+        filtered = any(each.filter for each in self.residuals.data_sets)
+        if not complete or np.abs(north).max() > 80 or filtered:
             return None
         maps = np.empty((2, len(north), len(east)))
         values = np.where(self.estimate.flagged, self.signal, self.residuals.values)

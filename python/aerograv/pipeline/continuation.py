@@ -8,7 +8,6 @@ import numpy as np
 from .. import __version__
 from ..collocation.method import Collocation
 from ..collocation.model.problem import mean_spacing
-from ..data.filters import Filter
 from ..errors import InputError, warn
 from ..interface.fields import Field, Method
 from ..interface.residuals import Residuals
@@ -26,6 +25,7 @@ from .remove import (
 from .removed import Removed
 from .self_check import self_check
 from .solution import Solution
+from .survey_settings import settings_metadata
 
 if TYPE_CHECKING:
     from .tiling import Tiling
@@ -69,7 +69,8 @@ def downward_continue(
         The along-track filter that the flight data went through, in seconds: ``"gaussian:SIGMA"``,
         ``"boxcar:WIDTH"``, ``"butterworth:PERIOD[:ORDER]"``, ``"cosine:PERIOD[:TAPER]"``,
         ``"kaiser:PERIOD[:BETA[:PERIODS]]"`` or ``"weights:STEP:W1,W2,..."``. By
-        default it is found from the data; ``"none"`` says that there was none.
+        default it is found from the data; ``"none"`` says that there was none. A survey that has a
+        filter of its own keeps that.
     tiling : Tiling, optional
         Solve in overlapping tiles. Collocation of over 1.5 million points does so anyway.
     threads : int, optional
@@ -123,7 +124,7 @@ def solve(
         raise InputError("a density of 'auto' needs a terrain")
     residuals = replace(
         removed.residuals,
-        filter_wanted=not removed.filter or Filter.given(removed.filter) is not None,
+        filter_wanted=True,
         density_wanted=removed.density_wanted,
         parts_through=removed.parts_through,
     )
@@ -190,6 +191,7 @@ def _warn_of_vague_density(fit: dict[str, Any], applied: bool) -> None:
 def _metadata(removed: Removed, model: FittedModel, method: Method) -> dict[str, Any]:
     sets = model.field.diagnostics.residuals.data_sets
     filters = ", ".join(dict.fromkeys(str(each.filter) for each in sets if each.filter))
+    has_own = any("filter" in each.survey.settings for each in removed.reduced)
     name, settings = describe_method(method)
     return {
         "source": f"aerograv {__version__}",
@@ -197,7 +199,8 @@ def _metadata(removed: Removed, model: FittedModel, method: Method) -> dict[str,
         "stations": [each.data_set.name for each in removed.reduced if each.data_set.ground],
         **model.reference.metadata(),
         "signal_degree": removed.residuals.signal_degree,
-        "filter": removed.filter or filters or None,
+        "filter": (filters if has_own else removed.filter or filters) or None,
+        **settings_metadata(removed.reduced, removed.reference),
         "method": name,
         "method_settings": settings,
         "duplicates": len(removed.rows) - len(removed.readings),

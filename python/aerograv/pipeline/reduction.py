@@ -7,6 +7,7 @@ from ..reference.reference import Reference, known_field
 from .plausible_input import doubts_of_input
 from .reference_degree import with_chosen_degree
 from .remove import Surveys, reduce_all, warn_of_geoid_heights
+from .survey_settings import carried_settings, settings_metadata
 
 
 def reduce(
@@ -53,4 +54,5 @@ def reduce(
         ]
     table = pd.concat(tables, ignore_index=True)
     table.attrs = known.metadata() | {"filter": filter}
+    table.attrs |= settings_metadata(reduced, known) | carried_settings(reduced)
     return table

@@ -44,6 +44,7 @@ def with_chosen_degree(
         return reduced, reference
     top = reference.degree
     degrees = [each for each in _CUTS if 1.1 * each < top] + [top]
+    filter_known = filter_known or largest.data_set.filter_stated
     along_track = largest.data_set.filter if filter_known else _suggested_filter(largest)
     rows, tracks = _sample(largest, whole_lines=along_track is not None)
     places, observed = largest.places[rows], largest.observed[rows]

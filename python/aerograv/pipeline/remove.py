@@ -96,7 +96,7 @@ def reduce_all(
     independent: bool = False,
 ) -> list[Reduced]:
     """One for each channel of each survey, or for its ``independent`` ones."""
-    along_track = Filter.given(filter)
+    Filter.given(filter)  # a wrong one is refused even if no survey needs it
     flown, stations = as_surveys(surveys), as_surveys(ground)
     if not flown + stations:
         raise InputError("neither a survey nor ground stations were given")
@@ -107,6 +107,9 @@ def reduce_all(
         on_ground = number >= len(flown)
         name = survey.name if names.count(survey.name) == 1 else f"{survey.name} ({number + 1})"
         on_ground = on_ground or lies_on_ground(survey, reference)
+        stated = survey.settings.get("filter", None if on_ground else filter)
+        if (along_track := Filter.given(stated)) and on_ground:
+            warn(f"{name} is taken as stations, so its filter is not used")
         for channel in by_channel(survey, independent):
             _refuse_dead_channel(channel, survey)
             tracks = _tracks(channel, on_ground, along_track)
@@ -118,6 +121,7 @@ def reduce_all(
                 len(reduced),
                 DISTURBANCE if channel.quantity in SCALARS else channel.quantity,
                 number,
+                filter_stated=bool(stated),
             )
             reduced.append(_reduce_one(channel, data_set, tracks, reference))
     if (

@@ -13,6 +13,7 @@ from ..interface.residuals import Residuals
 from ..lines.crossings import Crossings, find_crossings
 from ..pipeline.reference_degree import with_chosen_degree
 from ..pipeline.remove import Reduced, Surveys, reduce_all, residuals_of
+from ..pipeline.survey_settings import settings_metadata
 from ..reference.known_field import KnownField
 
 # Over less than this, the residual field changes by some hundredths of a mGal.
@@ -53,7 +54,7 @@ class CrossedLines:
         self.crossings = find_crossings(
             self.residuals.points, self.residuals.line, self.residuals.time
         )
-        self.metadata = reference.metadata()
+        self.metadata = reference.metadata() | settings_metadata(reduced, reference)
         self._continue_heights = continue_heights
         self._field: Any = None
         names = np.array(self.residuals.line_names, dtype=object)

@@ -12,7 +12,9 @@ from ..data.tracks import fit_lines, hours_from_middle
 from ..errors import InputError, warn
 from ..lines.adjustment import adjust_crossovers
 from ..pipeline.remove import Surveys, as_surveys
+from ..pipeline.survey_settings import carried_settings, settings_metadata
 from ..reference.reference import Reference, known_field
+from ..reference.tides import in_tide_system, tide_system_of
 from .crossed_lines import CrossedLines, stacked, statistics_of
 
 
@@ -95,7 +97,10 @@ def level(
         raise InputError("levelling against the model needs a `model`")
     surveys = as_surveys(survey)
     parts = CrossedLines.by_quantity(surveys, known, filter, continue_heights)
-    tables = [each.data.copy() for each in surveys]
+    tables = [
+        in_tide_system(each.data, each.settings.get("tide_system"), known).copy()
+        for each in surveys
+    ]
     by_line, statistics = {}, {}
     for name, lines in parts.items():
         correction, by_line[name], statistics[name] = _adjusted(lines, drift, against)
@@ -111,6 +116,12 @@ def level(
             )
     table, first = pd.concat(tables, ignore_index=True), next(iter(parts))
     table.attrs |= parts[first].metadata | {"against": against, "drift": drift} | statistics[first]
+    reduced = [each for lines in parts.values() for each in lines.reduced]
+    converted = all("tide_system" in each.settings for each in surveys)
+    tide = {"tide_system": tide_system_of(known)} if converted else {}
+    table.attrs |= settings_metadata(reduced, known) | carried_settings(reduced, **tide)
+    if len({each.data_set.filter for each in reduced if not each.data_set.ground}) > 1:
+        warn("the levelled table joins surveys with different filters; split it before a fit")
     if list(parts) == [DISTURBANCE]:
         return Levelling(table, by_line[first])
     table.attrs["statistics_by_quantity"] = statistics

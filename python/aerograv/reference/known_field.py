@@ -129,6 +129,7 @@ class KnownField:
         #: For solutions saved in formats 1 and 2, whose data were reduced with plainer heights.
         self.first_datum = False
         self.model = model and model.in_tide_system(tide_system)
+        self.wanted_tide_system = tide_system
         self.topographic_model = topographic_model
         self.harmonics: HarmonicField | None = None
         self.terrain: Terrain | None = None

@@ -10,6 +10,7 @@ from ..errors import InputError
 from .ellipsoid import atmospheric_correction
 from .known_field import KnownField, Places
 from .terrain import FREE_AIR_GRADIENT
+from .tides import in_tide_system
 
 
 def control_residuals(control: Survey, reference: KnownField) -> tuple[Points, Floats]:
@@ -33,7 +34,8 @@ def less_normal_gravity(
     survey: Survey, points: Points, reference: KnownField
 ) -> tuple[str, Floats]:
     """The survey's values as disturbances or anomalies, and which of the two."""
-    observed = survey.data[survey.quantity].to_numpy()
+    table = in_tide_system(survey.data, survey.settings.get("tide_system"), reference)
+    observed = table[survey.quantity].to_numpy()
     if survey.quantity == GRAVITY:
         observed = observed - reference.ellipsoid.gravity(points.latitude, points.height)
         if abs(typical := np.median(observed)) > 700:

@@ -108,7 +108,7 @@ def _is_near(along_track: Filter, given: Filter, step: float) -> bool:
 def _files(residuals: Residuals) -> list[list[int]]:
     files: dict[int, list[int]] = {}
     for number, each in enumerate(residuals.data_sets):
-        if not each.ground:
+        if not each.ground and (each.filter or not each.filter_stated):
             files.setdefault(-1 - number if each.table is None else each.table, []).append(number)
     return list(files.values())
 
