@@ -10,9 +10,11 @@ import pandas as pd
 import pyproj
 import pytest
 
+import aerograv as ag
 from aerograv.cli.app import COMMANDS
 from aerograv.cli.file_options import split_file
 from aerograv.cli.groups import with_groups
+from aerograv.cli.jobs import job_text
 from aerograv.cli.signatures import settings_of
 from scenes import G
 
@@ -143,8 +145,6 @@ def test_a_job_has_a_table_for_each_file(cli, work, monkeypatch):
 
 
 def test_the_job_of_a_command_keeps_each_files_options(cli, work, monkeypatch):
-    from aerograv.cli.jobs import job_text
-
     values = {"surveys": [Path("utm.csv"), Path("lambert.csv")], "output": Path("again.csv")}
     values |= {"for_file": OWN[1::2], "report": Path("pages/a.html")}
     Path("pages").mkdir()
@@ -171,3 +171,26 @@ def test_a_bad_table_of_a_job_is_refused_with_its_line(cli, text, said):
     Path("job.toml").write_text(JOB + text)
     done = cli("run", "job.toml")
     assert done.status == 2 and said in done.err
+
+
+@pytest.mark.filterwarnings("ignore::aerograv.AerogravWarning")
+def test_marks_are_converted_to_the_tide_system_of_a_geoid_that_is_not_fitted(cli, files, scene):
+    flown, reference = scene.flight(spacing=8e3, step=2e3), ag.Reference(ag.read_model(files.model))
+    solution = ag.downward_continue(ag.Survey(flown, filter="none"), reference)
+    solution.save("saved.nc")
+    marks = ag.geoid(solution, scene.ground(size=4))[["longitude", "latitude", "height_anomaly"]]
+    # The model is tide-free. Ekman 1989 gives the mean-tide geoid over that one.
+    tide = 1.3 * (0.099 - 0.296 * np.sin(np.radians(marks["latitude"])) ** 2)
+    marks.assign(height_anomaly=marks["height_anomaly"] + tide).to_csv("marks.csv", index=False)
+    command = ["predict", "saved.nc", "--quantity=height_anomaly", "--at=marks.csv", "-o", "a.csv"]
+    command += ["--validate=marks.csv", "--for=marks.csv:tide-system=mean_tide"]
+    for more in ([], ["--fit=marks.csv"]):
+        done = cli(*command, *more)
+        metadata = json.loads(Path("a.csv.json").read_text())
+        assert abs(metadata["validation"]["bias"]) < 0.002 < abs(tide.mean()) / 20
+        assert ("not converted" in done.err) == bool(more)
+    assert metadata["mark_settings"]["fit"] == {"tide_system": "mean_tide"}
+    assert metadata["survey_settings"] == {"survey": {"filter": "none"}}
+    np.testing.assert_allclose(
+        pd.read_csv("a.csv")["height_anomaly"], marks["height_anomaly"] + tide, atol=0.002
+    )

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from ..errors import InputError
+from ..errors import InputError, warn
 from . import console, summary
 from .fit_commands import Solving
 from .inputs import Inputs
@@ -101,6 +101,9 @@ class GeoidOptions:
         from .. import geoid
 
         arguments, fit, validation = self.arguments(), None, None
+        stated = {name: own for name, each in tables.items() if (own := each.attrs.get("settings"))}
+        if "tide_system" in stated.get("fit", {}):
+            warn("a fitted geoid takes on the tide system of its marks, so they are not converted")
         if "fit" in tables:
             from .. import fit_geoid
 
@@ -115,6 +118,8 @@ class GeoidOptions:
             placement=placement if "points" in where else "auto",
         )
         result.attrs["quantity"] = quantity
+        if stated:
+            result.attrs["mark_settings"] = stated
         origin = result.attrs["geoid_zero_level"]
         console.note(
             f"zero level of the {'gravimetric ' * bool(fit)}geoid: W0 = "
@@ -123,7 +128,10 @@ class GeoidOptions:
         if "validate" in tables:
             from .. import validate_geoid
 
-            validation = validate_geoid(solution, tables["validate"], fit=fit, **arguments)
+            tide_system = stated.get("validate", {}).get("tide_system")
+            validation = validate_geoid(
+                solution, tables["validate"], tide_system=tide_system, fit=fit, **arguments
+            )
             result.attrs["validation"] = validation.statistics
             result.attrs["validation_baselines"] = validation.baselines.to_dict("records")
             result.attrs["validated_quantity"] = validation.table.attrs["quantity"]

@@ -10,8 +10,9 @@ import pandas as pd
 from ..data.arrays import Floats, Integers
 from ..data.geometry import LocalPlane
 from ..data.other_columns import with_results
-from ..errors import AerogravWarning
-from ..pipeline.solution import Solution
+from ..errors import AerogravWarning, warn
+from ..pipeline.solution import Solution, fitted_model
+from ..reference.tides import in_tide_system
 from .baselines import by_baseline
 from .geoid import geoid
 from .marks import bench_marks, observed_at
@@ -54,7 +55,9 @@ class Validation:
     baselines: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
-def validate_geoid(solution: Solution, points: Any, **options: Any) -> Validation:
+def validate_geoid(
+    solution: Solution, points: Any, *, tide_system: str | None = None, **options: Any
+) -> Validation:
     """Compare a geoid with GNSS/levelling.
 
     Parameters
@@ -63,6 +66,9 @@ def validate_geoid(solution: Solution, points: Any, **options: Any) -> Validatio
         From `downward_continue` or `load_solution`.
     points : DataFrame or mapping
         Coordinates, with ``geoid_height`` or ``height_anomaly`` from GNSS/levelling in m.
+    tide_system : str, optional
+        That of the points, as in `read_survey`. They are converted to the solution's, unless the
+        geoid is fitted.
     **options
         The arguments of `geoid` that choose the integral, and its ``fit``.
 
@@ -89,7 +95,10 @@ def validate_geoid(solution: Solution, points: Any, **options: Any) -> Validatio
     >>> ag.validate_geoid(solution, marks).statistics["count"] == len(marks)
     True
     """
-    table = bench_marks(points)
+    if tide_system and options.get("fit"):
+        warn("a fitted geoid has the tide system of its marks, so the points are not converted")
+        tide_system = None
+    table = in_tide_system(bench_marks(points), tide_system, fitted_model(solution).reference)
     predicted = geoid(solution, table, **options)
     quantity, observed = observed_at(table, predicted)
     difference = predicted[quantity].to_numpy() - observed
