@@ -13,10 +13,11 @@ from scipy import linalg
 import aerograv as ag
 from aerograv.collocation.method import fit_covariances
 from aerograv.collocation.model.estimate import Estimate
+from aerograv.collocation.model.sparse import Sparse
 from aerograv.collocation.model.system import System, covariance_of
 from aerograv.collocation.objective.hypothesis import Hypothesis
 from aerograv.collocation.objective.maximum import Fit
-from aerograv.collocation.objective.sample import Sample, Sparse
+from aerograv.collocation.objective.sample import Sample
 from aerograv.pipeline.removed import Removed
 from aerograv.reference.reference import known_field
 from common import rms, show

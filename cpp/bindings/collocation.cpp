@@ -5,6 +5,7 @@
 #include "aerograv/likelihood.hpp"
 #include "aerograv/line_noise.hpp"
 #include "arrays.hpp"
+#include "likelihood/sparse_rows.hpp"
 
 namespace aerograv::bindings {
 namespace {
@@ -42,8 +43,8 @@ void bind_values(py::module_& module) {
       }));
   py::class_<Noise>(module, "Noise")
       .def(py::init([](Doubles diagonal, const std::vector<Array<double>>& by_lag, Doubles slope,
-                       Doubles gain) {
-        return Noise{copy(diagonal), copy_all(by_lag), copy(slope), copy(gain)};
+                       Doubles gain, std::shared_ptr<SparseRows> shared) {
+        return Noise{copy(diagonal), copy_all(by_lag), copy(slope), copy(gain), std::move(shared)};
       }));
   module.def("quadrature", [](Doubles breaks, double range) {
     Spectrum rule = quadrature(view(breaks), range);

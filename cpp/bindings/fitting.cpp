@@ -54,13 +54,15 @@ void bind_spectra(py::module_& module) {
   py::class_<ForsbergSpectrum, SignalModel>(module, "ForsbergSpectrum")
       .def(py::init<WaveBand, double, double, std::array<std::optional<double>, 3>>());
   module.def("geology_power", &geology_power);
+  module.def("cautious_model_errors", py::vectorize(&cautious_model_errors));
   py::class_<FittedSpectrum, SignalModel>(module, "FittedSpectrum")
       .def(py::init([](const WaveBand& band, double variance, double clearance, double nearest,
                        double farthest, Doubles breaks, const ArrayFunction& known,
-                       bool spans_reference) {
+                       bool spans_reference, Doubles error_wavenumbers, Doubles error_powers) {
         return std::make_unique<FittedSpectrum>(
             band, variance, clearance, nearest, farthest,
-            KnownErrors{copy(breaks), as_curve(known), spans_reference});
+            KnownErrors{copy(breaks), as_curve(known), spans_reference},
+            ErrorCurve{copy(error_wavenumbers), copy(error_powers)});
       }))
       .def("knots", [](const FittedSpectrum& self) { return to_numpy(self.knots()); });
 }

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <memory>
 #include <vector>
 
 #include "aerograv/execution.hpp"
@@ -68,6 +69,8 @@ struct Observations {
   void check() const;
 };
 
+class SparseRows;
+
 /// Errors are independent between lines. On one line, observations i and j have the covariance
 ///   [i = j] diagonal_i + gain_i gain_j by_lag[group][|tick_i - tick_j|] + slope_i slope_j.
 /// An empty part, and a lag past the end of its table, count as zero; an empty gain as one. A bias
@@ -77,6 +80,9 @@ struct Noise {
   std::vector<std::vector<double>> by_lag;
   std::vector<double> slope;
   std::vector<double> gain = {};
+  /// For the library's own use: a matrix B, for errors of the covariance B B' that any observations
+  /// may share.
+  std::shared_ptr<const SparseRows> shared = {};
 
   double gain_at(Index i) const { return gain.empty() ? 1.0 : gain[i]; }
   void check(const Observations& observations) const;

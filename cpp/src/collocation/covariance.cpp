@@ -3,6 +3,7 @@
 #include <cmath>
 #include <numeric>
 
+#include "likelihood/sparse_rows.hpp"
 #include "numerics/dense.hpp"
 #include "parallel.hpp"
 
@@ -96,6 +97,7 @@ void Noise::check(const Observations& observations) const {
     require((part->empty() || count(*part) == observations.size()) && finite(*part),
             "the noise does not match the observations");
   }
+  require(!shared || shared->rows() == observations.size(), "each observation needs one row");
 }
 
 }  // namespace aerograv

@@ -2,6 +2,7 @@
 
 #include <numeric>
 
+#include "collocation/shared_errors.hpp"
 #include "numerics/sequences.hpp"
 #include "parallel.hpp"
 
@@ -149,6 +150,14 @@ Matrix LocalSet::covariance(const Kernel& kernel, const Noise& noise,
 }
 
 void LocalSet::add_noise(const Noise& noise, Matrix& covariance) const {
+  add_line_noise(noise, covariance);
+  if (!noise.shared) return;
+  SharedErrors(size(), [&](Index a) {
+    return (*noise.shared)[members_[a]];
+  }).add_covariance(covariance);
+}
+
+void LocalSet::add_line_noise(const Noise& noise, Matrix& covariance) const {
   for_each_line_pair([&](Index a, Index b, Index i, Index j) {
     covariance(a, b) += noise_between(observations_, noise, i, j);
   });

@@ -54,7 +54,8 @@ class LocalSet {
   /// G C G' + N; only the lower triangle is set.
   Matrix covariance(const Kernel& kernel, const Noise& noise,
                     const Execution& execution = {1, {}}) const;
-  /// Adds N to the lower triangle.
+  /// Add N to the lower triangle; or only the errors along lines.
+  void add_line_noise(const Noise& noise, Matrix& covariance) const;
   void add_noise(const Noise& noise, Matrix& covariance) const;
   /// G C with a column for each target.
   Matrix cross_covariance(const Kernel& kernel, const Sites& targets) const;

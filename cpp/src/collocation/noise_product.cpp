@@ -2,6 +2,7 @@
 
 #include "aerograv/collocation.hpp"
 #include "collocation/local.hpp"
+#include "likelihood/sparse_rows.hpp"
 #include "parallel.hpp"
 
 namespace aerograv {
@@ -99,6 +100,9 @@ void NoiseProduct::add(Span<const double> weights, Span<double> result,
       }
     }
   });
+  if (const auto& shared = noise_.shared) {
+    as_mutable_vector(result) += as_vector(shared->times(shared->transposed_times(weights)));
+  }
 }
 
 std::vector<double> multiply_noise(const Observations& observations, const Noise& noise,

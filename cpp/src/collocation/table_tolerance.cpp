@@ -16,7 +16,7 @@ double white_at_sites(const Observations& observations, const Noise& noise, doub
                       std::vector<Index> members) {
   const LocalSet set(observations, members);
   Matrix factor = Matrix::Zero(set.size(), set.size());
-  set.add_noise(noise, factor);
+  set.add_line_noise(noise, factor);
   for (Index a = 0; a < set.size(); ++a)
     factor(a, a) += least_diagonal - noise.diagonal[members[a]];
   Matrix whitened = set.to_sites(Matrix::Identity(set.size(), set.size()));

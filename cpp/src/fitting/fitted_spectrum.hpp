@@ -12,6 +12,16 @@ struct KnownErrors {
   bool spans_reference = false;
 };
 
+/// k S(k), in mGal^2, of the errors of a global model that states none.
+double cautious_model_errors(double k);
+
+/// The same for one model, at ascending wavenumbers. It is the cautious curve if they are empty.
+struct ErrorCurve {
+  Values wavenumbers, powers;
+
+  double operator()(double k) const;
+};
+
 /// k S(k), in mGal^2, that is typical of gravity once the terrain's effect is gone: about 10 mGal
 /// over the octaves around 100 km of wavelength, and 3 mGal around 15 km.
 double geology_power(double k);
@@ -19,10 +29,10 @@ double geology_power(double k);
 /// The Earth's typical spectrum, times a factor that is linear in ln k between knots and has a step
 /// at the reference degree.
 ///
-/// Below the step lie the reference's own errors. The prior is a random walk with the Earth's
-/// typical slope at the top of the sources, which carries the spectrum on where flight height hides
-/// it. Rising costs more than falling, because a rising tail turns noise into large false signal on
-/// the ground.
+/// Below the step lie the reference's own errors: its error curve, times a factor that is expected
+/// to be near 1. Above it the prior is a random walk with the Earth's typical slope at the top of
+/// the sources, which carries the spectrum on where flight height hides it. Rising costs more than
+/// falling, because a rising tail turns noise into large false signal on the ground.
 ///
 /// The parameters are ln(k S) at the base for each knot, and then the distance from the data
 /// down to the top of the sources, in clearances.
@@ -31,7 +41,7 @@ class FittedSpectrum : public SignalModel {
   /// `variance` is that of the data, `clearance` metres above the base. The sources lie from
   /// `nearest` to `farthest` metres below the data.
   FittedSpectrum(const WaveBand& band, double variance, double clearance, double nearest,
-                 double farthest, KnownErrors known = {});
+                 double farthest, KnownErrors known = {}, ErrorCurve model_errors = {});
 
   /// The wavenumber of each parameter but the last.
   const Values& knots() const { return knots_; }
@@ -42,11 +52,17 @@ class FittedSpectrum : public SignalModel {
   Values breaks() const override;
 
  private:
+  /// Whether the model's degrees end within the band, and the curve stands for their errors.
+  bool has_error_curve() const {
+    return !known_.spans_reference && band_.reference > 0 && band_.reference < band_.top / 1.1;
+  }
   Values fitted_density(const Values& k, const Values& values) const;
+  void add_prior_of_model_errors(const Values& values, LogDensity& prior) const;
 
   double clearance_;
   double reach_;  // the distance down to which a result may be wanted
   KnownErrors known_;
+  ErrorCurve model_errors_;
   Values knots_, log_knots_, shape_;
   Index below_ = 0;  // knots below the step
 };

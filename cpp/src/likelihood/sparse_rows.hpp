@@ -1,5 +1,6 @@
 #pragma once
 
+#include <map>
 #include <vector>
 
 #include "aerograv/span.hpp"
@@ -41,5 +42,17 @@ class SparseRows {
   std::vector<Entry> entries_;
   Index columns_ = 0;
 };
+
+/// The sum of `row_of(i)` times each of the weights.
+template <class Weights, class RowOf>
+std::vector<SparseRows::Entry> weighted_sum(const Weights& weights, RowOf&& row_of) {
+  std::map<Index, double> sums;
+  for (Index i = 0; i < weights.size(); ++i) {
+    for (const auto& [column, value] : row_of(i)) sums[column] += weights[i] * value;
+  }
+  std::vector<SparseRows::Entry> row;
+  for (const auto& [column, value] : sums) row.push_back({column, value});
+  return row;
+}
 
 }  // namespace aerograv

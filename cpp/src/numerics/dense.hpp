@@ -12,8 +12,9 @@
 
 #include "aerograv/span.hpp"
 
-// For a hot function of many small array operations, each of which GCC might leave as a call.
-#ifdef __GNUC__
+// For a hot function of many small array operations, each of which GCC might leave as a call. Under
+// the sanitizers that would take many minutes to compile.
+#if defined(__GNUC__) && !defined(__SANITIZE_ADDRESS__)
 #define AEROGRAV_FLATTEN __attribute__((flatten))
 #else
 #define AEROGRAV_FLATTEN

@@ -44,6 +44,7 @@ ErrorModel normalised(ErrorModel model, std::vector<Posterior::Data::Row>& colum
               (model.varying.empty() || model.varying.size() == model.steady.weight.size()),
           "the arrays of the error model differ in length");
   noise.gain.resize(size, 1.0);
+  SparseRows::Triplets shared;
   for (Index i = 0; i < size; ++i) {
     auto weights =
         as_mutable_vector(observations.weight)
@@ -57,7 +58,11 @@ ErrorModel normalised(ErrorModel model, std::vector<Posterior::Data::Row>& colum
     if (!noise.slope.empty()) noise.slope[i] /= sum;
     Posterior::Data::Row& row = columns.emplace_back();
     for (const auto& [column, value] : model.columns[i]) row.push_back({column, value / sum});
+    if (!noise.shared) continue;
+    for (const auto& [column, value] : (*noise.shared)[i]) shared.add(i, column, value / sum);
   }
+  if (noise.shared)
+    noise.shared = std::make_shared<SparseRows>(size, noise.shared->columns(), shared);
   return model;
 }
 
@@ -256,12 +261,8 @@ void Posterior::Data::weigh_means(const std::vector<std::vector<Index>>& around,
   for (Index m = 0; m < count(around); ++m) {
     const std::vector<Index>& children = mean(layer.first + m).children;
     noise.add_mean(children, shares[m], aliased[m]);
-    std::map<Index, double> sums;
-    for (Index c = 0; c < count(children); ++c) {
-      for (const auto& [column, value] : columns[children[c]]) sums[column] += shares[m][c] * value;
-    }
-    Row& row = columns.emplace_back();
-    for (const auto& [column, value] : sums) row.push_back({column, value});
+    columns.push_back(
+        weighted_sum(shares[m], [&](Index c) -> const Row& { return columns[children[c]]; }));
     if (layer.features.rows() > 0) {
       layer.features.col(m) = signal.set_of(children).features * shares[m];
     }

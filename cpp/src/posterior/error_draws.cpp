@@ -15,7 +15,7 @@ namespace {
 constexpr Index kWaves = 1024;
 
 // The branches of a draw's stream. The signal's parts come first.
-enum Stream { kOfFeatures = 2, kOfEffects, kOfNoise };
+enum Stream { kOfFeatures = 2, kOfEffects, kOfNoise, kOfShared };
 
 // A row for each item or target, and a column for each draw.
 class Simulation {
@@ -41,12 +41,19 @@ class Simulation {
     parallel_for(execution, count(lines), [&](Index line, int) {
       const auto [first, size] = lines[line];
       Matrix factor = Matrix::Zero(size, size);
-      LocalSet(observations, counting(size, first)).add_noise(data_.model.noise, factor);
+      LocalSet(observations, counting(size, first)).add_line_noise(data_.model.noise, factor);
       factor.diagonal() = factor.diagonal().array() * (1 + kRoundingShare) + 1e-300;
       factorize(Eigen::Ref<Matrix>(factor));
       noise.middleRows(first, size) =
           factor.triangularView<Eigen::Lower>() * normals(kOfNoise, first, size);
     });
+    if (const auto& shared = data_.model.noise.shared) {
+      const Matrix factors = normals(kOfShared, 0, shared->columns());
+      for (Index d = 0; d < factors.cols(); ++d) {
+        noise.col(d).head(observations.size()) +=
+            as_vector(shared->times({factors.col(d).data(), factors.rows()}));
+      }
+    }
     // A mean comes after its children.
     for (Index i = 0; i < data_.size(); ++i) {
       const ItemNoise::Item& item = data_.noise[i];

@@ -21,6 +21,7 @@ ItemNoise::ItemNoise(const Observations& observations, const Noise& noise)
   for_each_run(observations.line, [&](Index first, Index end) {
     for (Index i = first; i < end; ++i) {
       Item& item = items_[i];
+      if (noise.shared) item.shared.assign((*noise.shared)[i].begin(), (*noise.shared)[i].end());
       if (end - first == 1) {
         item.white = item.own_white = noise_between(observations, noise, i, i);
         continue;
@@ -51,6 +52,8 @@ void ItemNoise::add_mean(const std::vector<Index>& children, const Vector& share
       all.push_back(each);
     }
   }
+  mean.shared =
+      weighted_sum(shares, [&](Index c) -> const auto& { return items_[children[c]].shared; });
   std::stable_sort(all.begin(), all.end(), [](const Stretch& a, const Stretch& b) {
     return std::tie(a.line, a.from) < std::tie(b.line, b.from);
   });
@@ -95,7 +98,10 @@ double ItemNoise::between(const Stretch& a, const Stretch& b) const {
 }
 
 ItemNoise::Set ItemNoise::set_of(std::vector<Index> items) const {
-  Set set{std::move(items), {}, {}};
+  Set set{std::move(items), {}, {}, {}};
+  set.shared = SharedErrors(count(set.items), [&](Index member) -> const auto& {
+    return items_[set.items[member]].shared;
+  });
   for (Index member = 0; member < count(set.items); ++member) {
     const Item& item = items_[set.items[member]];
     for (const Stretch& each : item.stretches) set.stretches.emplace_back(each, member);
@@ -113,6 +119,7 @@ ItemNoise::Set ItemNoise::set_of(std::vector<Index> items) const {
 }
 
 void ItemNoise::add(const Set& rows, const Set& columns, Matrix& covariance) const {
+  rows.shared.add_covariance(columns.shared, covariance);
   for (const auto& [stretch, column] : columns.stretches) {
     const Index line = stretch.line;
     auto other = std::partition_point(rows.stretches.begin(), rows.stretches.end(),

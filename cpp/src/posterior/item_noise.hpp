@@ -1,7 +1,7 @@
 #pragma once
 
 #include "aerograv/covariance.hpp"
-#include "numerics/dense.hpp"
+#include "collocation/shared_errors.hpp"
 
 namespace aerograv {
 
@@ -20,6 +20,8 @@ class ItemNoise {
     /// Its white variance, and the part of that which it has not inherited from its children.
     double white = 0, own_white = 0;
     std::vector<Stretch> stretches;
+    /// Its row of `Noise::shared`.
+    std::vector<SparseRows::Entry> shared;
     /// The mean that it went into, and its weight there.
     Index parent = -1;
     double share = 0;
@@ -34,6 +36,7 @@ class ItemNoise {
     /// By line, with their members; and by ancestor, which may be the member itself.
     std::vector<std::pair<Stretch, Index>> stretches;
     std::vector<Kin> kin;
+    SharedErrors shared;
   };
 
   /// The first items are the observations.
@@ -44,6 +47,7 @@ class ItemNoise {
 
   Index size() const { return count(items_); }
   const Item& operator[](Index item) const { return items_[item]; }
+  /// Without the errors that lines share.
   double variance(Index item) const;
   Set set_of(std::vector<Index> items) const;
   /// Adds the covariances. The time goes with the size of `columns`.

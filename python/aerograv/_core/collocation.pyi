@@ -2,6 +2,7 @@ from collections.abc import Sequence
 
 from ..data.arrays import Floats, Integers
 from . import Execution
+from .fitting import SparseRows
 
 class Spectrum:
     def __init__(self, wavenumber: Floats, weight: Floats, /) -> None: ...
@@ -33,7 +34,13 @@ class Observations:
 
 class Noise:
     def __init__(
-        self, diagonal: Floats, by_lag: Sequence[Floats], slope: Floats, gain: Floats, /
+        self,
+        diagonal: Floats,
+        by_lag: Sequence[Floats],
+        slope: Floats,
+        gain: Floats,
+        shared: SparseRows | None,
+        /,
     ) -> None: ...
 
 class System:

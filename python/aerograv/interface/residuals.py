@@ -34,6 +34,8 @@ class DataSet:
     table: int | None = None
     #: Whether the user gave its ``filter``, or said that it has none.
     filter_stated: bool = False
+    #: Whether it is a grid of gravity at sea level, whose errors are smooth.
+    altimetric: bool = False
 
     @property
     def is_gravity(self) -> bool:
@@ -81,6 +83,9 @@ class Residuals:
     #: For each row of anomalies, what was added to make it a disturbance, as far as the model tells
     #: that; NaN for other rows. ``None`` without anomalies, or without a model.
     guessed_conversion: Floats | None = None
+    #: For each row, an index of the names; ``None`` if no table names its campaigns.
+    campaign: Integers | None = None
+    campaign_names: tuple[str, ...] = ()
     #: The ``parts`` of one data set through a filter, as if it had been stated.
     parts_through: Callable[[int, Filter], Floats] | None = field(default=None, repr=False)
     _memory: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
@@ -111,6 +116,12 @@ class Residuals:
     @property
     def on_ground(self) -> Flags:
         return np.array([each.ground for each in self.data_sets])[self.data_set]
+
+    @property
+    def white_sigma(self) -> Floats:
+        """The stated errors that are independent."""
+        smooth = np.array([each.altimetric for each in self.data_sets])
+        return self.sigma * ~smooth[self.data_set] if smooth.any() else self.sigma
 
     @property
     def only_gravity(self) -> bool:
@@ -162,5 +173,6 @@ class Residuals:
             data_set=self.data_set[rows],
             parts=None if self.parts is None else self.parts[rows],
             guessed_conversion=None if guessed is None else guessed[rows],
+            campaign=None if self.campaign is None else self.campaign[rows],
             parts_through=None,
         )

@@ -6,7 +6,7 @@ from ..data.arrays import State
 
 
 def migrated(state: State, version: int) -> State:
-    steps = _from_1, _from_2, _from_3, _from_4, _from_5, _from_6, _from_7, _from_8
+    steps = _from_1, _from_2, _from_3, _from_4, _from_5, _from_6, _from_7, _from_8, _from_9
     for step in steps[version - 1 :]:
         step(state)
     return state
@@ -74,6 +74,16 @@ def _from_8(state: State) -> None:
     for each in _collocations(state):
         for field in filter(None, (each, each["levelling"])):
             field["errors"] = _error_model(field)
+
+
+def _from_9(state: State) -> None:
+    fields = [field for each in _collocations(state) for field in (each, each["levelling"])]
+    for field in filter(
+        None, [*fields, state["field"]] if state["field_kind"] == "tiles" else fields
+    ):
+        if errors := field["errors"]:
+            errors["altimetric"], errors["noise"]["shared"] = [], None
+            errors["effects"]["shared_std"] = np.zeros(len(errors["effects"]["covariance"]))
 
 
 def _error_model(field: State) -> State:

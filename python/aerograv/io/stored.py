@@ -20,7 +20,7 @@ from .netcdf import open_netcdf, write_netcdf
 from .source import FilePath
 
 # Raised, with a migration, whenever any state() changes.
-FORMAT_VERSION = 9
+FORMAT_VERSION = 10
 
 
 def write_state(state: State, path: FilePath) -> None:

@@ -27,7 +27,7 @@ from ..reference.known_field import KnownField, Places
 from ..reference.observed import as_disturbance, less_normal_gravity
 from ..runtime import report, report_again
 from .known_parts import known_parts
-from .stations import lies_on_ground
+from .stations import is_altimetric, lies_on_ground
 
 Surveys = Survey | Sequence[Survey]
 _HIGH_GROUND = 1000.0  # m; the bias under it is 0.11 m, or 0.03 mGal
@@ -122,6 +122,7 @@ def reduce_all(
                 DISTURBANCE if channel.quantity in SCALARS else channel.quantity,
                 number,
                 filter_stated=bool(stated),
+                altimetric=on_ground and is_altimetric(channel),
             )
             reduced.append(_reduce_one(channel, data_set, tracks, reference))
     if (
@@ -260,6 +261,8 @@ def residuals_of(
     columns, by_line, rows = [], [], {}
     ranked, conversions = sorted(reduced, key=_rank), []
     converted = reference.model is not None and any(each.quantity == ANOMALY for each in reduced)
+    named = any("campaign" in each.survey.data for each in reduced)
+    campaigns, campaign_names = [], list[str]()
     for number, each in enumerate(ranked):
         tracks, before = each.tracks, np.arange(len(each.tracks.names))
         if by_place:
@@ -291,6 +294,11 @@ def residuals_of(
         points.append(in_order[kept])
         if converted:
             conversions.append(np.full(new.sum(), np.nan) if guessed is None else guessed[kept])
+        if named:
+            labels = data.reindex(columns=["campaign"])["campaign"].iloc[order].iloc[kept]
+            codes, found = pd.factorize(labels, use_na_sentinel=False)
+            campaigns.append(codes + len(campaign_names))
+            campaign_names += ["(unnamed)" if pd.isna(name) else str(name) for name in found]
         rows[each.data_set.position] = row
         names += tracks.names
     values, line, time, sigma, data_set, parts = map(joined, zip(*columns, strict=True))
@@ -308,6 +316,8 @@ def residuals_of(
         reference,
         parts,
         guessed_conversion=joined(conversions) if converted else None,
+        campaign=joined(campaigns) if named else None,
+        campaign_names=tuple(campaign_names),
         flights=np.concatenate([flights for flights, _ in by_line]),
         line_positions=np.concatenate([positions for _, positions in by_line]),
     )

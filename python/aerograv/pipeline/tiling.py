@@ -90,7 +90,8 @@ def fit_in_tiles(method: Method, residuals: Residuals, tiling: Tiling) -> TiledF
             average = _NATIONAL_AVERAGE * problem.clearance
         tiles = _layout(fitted, tiling, x, y, average)
         coarse = solve_coarsely(problem, average, estimate, tiles[0].overlap)
-        values = coarse.remainder
+        unsolved, fitted = fitted, fitted.with_shared_errors(*coarse.shared_errors)
+        values, estimate = coarse.remainder, fitted.estimate
 
         def arguments(tile: Tile) -> tuple[Any, ...]:
             rows = tile.rows(x, y)
@@ -143,7 +144,7 @@ def fit_in_tiles(method: Method, residuals: Residuals, tiling: Tiling) -> TiledF
     probed = Probed.worst(
         [Probed(**solved[tile]["probed"]) for tile in tiles] + [Probed.of(coarse.field)]
     )
-    tiled = TiledField(tiles, fields, coarse.field, error_model_of(fitted))
+    tiled = TiledField(tiles, fields, coarse.field, error_model_of(unsolved))
     tiled.diagnostics = diagnostics(fitted, signal, coarse.systematic_error)
     layout = {
         "solver": "tiles",

@@ -256,6 +256,15 @@ class Terrain:
         heights = self.solid.sample(longitude, latitude)
         return np.maximum(heights, 0) if self.water_density else heights
 
+    def shore(self) -> tuple[Floats, Floats]:
+        """The longitudes and latitudes of the nodes above sea level, less most of those inland."""
+        land = self.dem.values > 0
+        inland = np.pad(land, 1, "edge")
+        inland = inland[2:, 1:-1] & inland[:-2, 1:-1] & inland[1:-1, 2:] & inland[1:-1, :-2]
+        inland[::8, ::8] = False
+        row, column = np.nonzero(land & ~inland)
+        return self.dem.longitude[column], self.dem.latitude[row]
+
     def topographic_bias(self, points: Points, of_surface: bool = False) -> Floats:
         """Under the ground, or under the smooth surfaces."""
         return np.sum([each.topographic_bias(points, of_surface) for each in self.layers], axis=0)

@@ -15,11 +15,12 @@ from ...data.arrays import Floats, Integers
 from ...runtime import native
 from ..model.frame import Sites
 from ..model.signal_maps import BODY, BodyMap, body_window, steps_within
+from ..model.sparse import Sparse
 from ..objective.component import Component
 from ..objective.driver import Change
 from ..objective.hypothesis import Hypothesis, Variation
 from ..objective.maximum import DOUBT, Fit
-from ..objective.sample import Sample, Sparse
+from ..objective.sample import Sample
 from .geology import Zoned, zoned
 
 # Radians to a cell, of the wavenumber below which lie 90 % of the degrees of freedom.

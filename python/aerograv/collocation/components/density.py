@@ -7,9 +7,10 @@ import numpy as np
 
 from ...data.findings import Finding
 from ..model.problem import Problem
+from ..model.sparse import Sparse
 from ..objective.component import Component, Corrections, fitted_std, fixed_std
 from ..objective.maximum import Fit
-from ..objective.sample import Sample, Sparse
+from ..objective.sample import Sample
 
 # Rocks differ from 2,670 kg/m^3 by about 400.
 _USUAL_SHARE = 0.15

@@ -17,11 +17,11 @@ from ...data.arrays import Floats, Integers
 from ...runtime import native
 from ..model.band import Band, octave_step
 from ..model.frame import Sites
+from ..model.sparse import Sparse
 from ..objective.component import Component
 from ..objective.driver import Change
 from ..objective.hypothesis import Hypothesis, Variation
 from ..objective.maximum import Fit, Scores
-from ..objective.sample import Sparse
 from .hats import Hats
 
 # The geology acts from this many times the median wavelength that the data resolve. The data fix

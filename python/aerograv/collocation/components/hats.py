@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from ...data.arrays import Flags, Floats, Integers
-from ..objective.sample import Sparse
+from ..model.sparse import Sparse
 
 # Nodes along a side, so that a node's column and row make one number.
 _SIDE = 1 << 24
@@ -45,3 +45,20 @@ class Hats:
         first = (row.astype(np.int64) + _SIDE // 2) * _SIDE + column.astype(np.int64) + _SIDE // 2
         weights = np.c_[(1 - v) * (1 - u), (1 - v) * u, v * (1 - u), v * u]
         return first[:, None] + [0, 1, _SIDE, _SIDE + 1], weights
+
+
+class Splines(Hats):
+    """Quadratic B-splines, scaled so that their squares add up to 1. With independent factors they
+    give a field whose correlation is close to exp(-(distance / cell)^2)."""
+
+    def _corners(self, x: Floats, y: Floats) -> tuple[Integers, Floats]:
+        numbers, weights = [], []
+        for axis, origin in zip((x, y), self.origin, strict=True):
+            node, u = np.divmod((axis - origin) / self.cell + 0.5, 1)
+            numbers.append(node.astype(np.int64)[:, None] + _SIDE // 2 + np.arange(-1, 2))
+            own = np.c_[(1 - u) ** 2 / 2, 0.5 + u * (1 - u), u**2 / 2]
+            weights.append(own / np.linalg.norm(own, axis=1, keepdims=True))
+        corners = numbers[0][:, None, :] + _SIDE * numbers[1][:, :, None]
+        return corners.reshape(-1, 9), (weights[0][:, None, :] * weights[1][:, :, None]).reshape(
+            -1, 9
+        )

@@ -7,23 +7,28 @@ from typing import ClassVar
 import numpy as np
 
 from ...data.findings import Finding
+from ...data.gravity_datums import OLD_DATUMS
 from ...data.quantities import HEIGHT_ANOMALY
+from ...interface.residuals import DataSet
 from ..model.problem import Problem
+from ..model.sparse import Sparse
 from ..objective.component import Component, Corrections, fitted_std, fixed_std
 from ..objective.maximum import Fit
-from ..objective.sample import Sample, Sparse
+from ..objective.sample import Sample
 
 #: In mGal, the usual error of a survey's datum, with the atmosphere's 0.9 mGal.
 DATUM_ERROR = 0.8
 #: Away from high mountains, no area's mean gravity differs from a model by more.
 MOST_DATUM = 60.0
-# The prior standard deviation of a wrong level, in units of its instrument's usual noise. The
-# Potsdam datum is off by 14 mGal. A larger level raises its own prior.
-_WRONG_LEVEL = 10.0
+#: The prior standard deviation of a wrong level, in units of its instrument's usual noise. The
+#: Potsdam datum is off by 14 mGal. A larger level raises its own prior.
+WRONG_LEVEL = 10.0
 # Where no model judges it, the mean of an area may be anything up to that of Bouguer values.
 _WIDER_MEAN = 5.0
 # In cm, a prior that leaves a level free.
 _FREE = 1e3
+# In mGal. The national networks on one old datum differed from it by about this much.
+_OLD_NETWORK = 0.7
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -64,6 +69,7 @@ class Offset(Level):
         problem = fit.sample.problem
         data_set = problem.residuals.data_sets[self.data_sets[0]]
         text = f"an offset of {self.in_words} {data_set.unit} was removed"
+        text += old_datum(data_set, *self.size)
         return [Finding("offset", data_set.name, *self.size, data_set.unit, text)]
 
 
@@ -88,26 +94,32 @@ class Mean(Level):
     decimetres."""
 
     expected: ClassVar[float | None] = None
+    is_shared: ClassVar[bool] = True
 
     def correct(self, fit: Fit, corrections: Corrections) -> None:
-        corrections.datum += self.effects[0]
+        """The solver estimates it."""
 
 
 class WrongDatum(Mean):
     """The same, where it is far larger than a model allows."""
 
     expected = 0.1
+    is_shared = False
+
+    def correct(self, fit: Fit, corrections: Corrections) -> None:
+        corrections.datum += self.effects[0]
 
     def findings(self, fit: Fit) -> list[Finding]:
         problem = fit.sample.problem
         if not problem.spans_model:
             return []
+        data_set = problem.residuals.data_sets[self.data_sets[0]]
         text = (
-            f"the stations differ from the model by {self.in_words} mGal, and this bias is kept "
-            "in gravity but left out of the geoid"
+            f"the stations differ from the model by {self.in_words} mGal"
+            f"{old_datum(data_set, *self.size)}, and this bias is kept in gravity but left out of "
+            "the geoid"
         )
-        name = problem.residuals.data_sets[self.data_sets[0]].name
-        return [Finding("datum", name, *self.size, "mGal", text)]
+        return [Finding("datum", data_set.name, *self.size, "mGal", text)]
 
     def implausible(self, problem: Problem) -> str | None:
         if not problem.spans_model or abs(self.size[0]) < MOST_DATUM:
@@ -116,6 +128,15 @@ class WrongDatum(Mean):
             f"the stations differ from the model by {self.size[0]:+.0f} mGal; are they Bouguer "
             f"values, or on a datum of their own?"
         )
+
+
+def old_datum(data_set: DataSet, offset: float, std: float) -> str:
+    """A remark, if a known datum is off by as much."""
+    for name, usual in OLD_DATUMS.items():
+        width = 3 * np.hypot(std, _OLD_NETWORK)
+        if data_set.is_gravity and abs(offset - usual) < min(width, abs(usual) / 3):
+            return f" (as on the {name} datum, {usual:+g} mGal)"
+    return ""
 
 
 def usual_levels(problem: Problem) -> Iterator[Level]:
@@ -133,7 +154,7 @@ def wrong_levels(problem: Problem) -> Iterator[Level]:
     sets, gravity = problem.residuals.data_sets, _gravity(problem)
 
     def wide(number: int, wider: float = 1) -> np.ndarray:
-        least = wider * _WRONG_LEVEL * np.sqrt(problem.samplings[number].usual_noise)
+        least = wider * WRONG_LEVEL * np.sqrt(problem.samplings[number].usual_noise)
         return fitted_std(abs(problem.levels[number]), least, 1e7)
 
     judged = problem.spans_model and not all(sets[number].ground for number in gravity)

@@ -5,9 +5,10 @@ from typing import ClassVar, Self
 
 import numpy as np
 
+from ..model.sparse import Sparse
 from ..objective.component import Component, parameter
 from ..objective.hypothesis import Variation
-from ..objective.sample import Sample, Sparse
+from ..objective.sample import Sample
 
 # The usual scatter of the logarithm of the noise's variance from one run to the next.
 _SCATTER = 0.1

@@ -10,10 +10,11 @@ from typing import ClassVar
 
 import numpy as np
 
+from ..model.sparse import Sparse
 from ..objective.component import Component, Corrections, parameter
 from ..objective.hypothesis import Variation
 from ..objective.maximum import Fit
-from ..objective.sample import Sample, Sparse
+from ..objective.sample import Sample
 
 # The spacing at a station is the distance to this neighbour.
 _NEIGHBOUR = 6
@@ -23,27 +24,31 @@ _CHANGE = 0.7
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class NoiseBySpacing(Component):
-    """Each parameter is the change over one octave, away from the median spacing."""
+class NoiseFactors(Component):
+    """The logarithm of a factor on one data set's noise variance, as shares of the parameters."""
 
     expected: ClassVar[float | None] = None
     variation: ClassVar[Variation | None] = Variation.NOISE_FACTOR
     tail: ClassVar[float] = 4.0
 
     data_set: int
-    ramps: Sparse
+    shares: Sparse
 
     @property
     def key(self) -> tuple[object, ...]:
-        return "NoiseBySpacing", self.data_set
+        return type(self).__name__, self.data_set
 
     def loadings(self, sample: Sample) -> Sparse:
-        return self.ramps
+        return self.shares
 
     def correct(self, fit: Fit, corrections: Corrections) -> None:
-        corrections.gain *= np.exp(self.ramps.times(self.values, fit.sample.means) / 2)[
+        corrections.gain *= np.exp(self.shares.times(self.values, fit.sample.means) / 2)[
             fit.sample.nearest
         ]
+
+
+class NoiseBySpacing(NoiseFactors):
+    """Each parameter is the change over one octave, away from the median spacing."""
 
 
 def noise_by_spacing(sample: Sample) -> Iterator[NoiseBySpacing]:
@@ -62,4 +67,4 @@ def noise_by_spacing(sample: Sample) -> Iterator[NoiseBySpacing]:
             row, column = np.nonzero(ramps)
             parameters = np.repeat(parameter(0, -8, 8, 0, _CHANGE), len(steps), axis=0)
             entries = Sparse(own[row], column, ramps[row, column], len(steps))
-            yield NoiseBySpacing(data_set=number, ramps=entries, parameters=parameters)
+            yield NoiseBySpacing(data_set=number, shares=entries, parameters=parameters)

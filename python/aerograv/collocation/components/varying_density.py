@@ -19,10 +19,11 @@ from ...reference.density_variation import DensityVariation
 from ...reference.known_field import KnownField, Places
 from ...reference.layers import Layer
 from ..model.problem import Problem
+from ..model.sparse import Sparse
 from ..objective.component import Component, Corrections, fitted_std
 from ..objective.driver import Change
 from ..objective.maximum import Fit
-from ..objective.sample import Sample, Sparse
+from ..objective.sample import Sample
 from .density import Density, FreeDensity
 from .hats import Hats
 

@@ -1,6 +1,7 @@
 """The fitted model in the form that its errors are computed from. See ``aerograv::Posterior``."""
 
 from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -17,8 +18,8 @@ from ..model.functionals import FUNCTIONALS, of_row
 from ..model.noise_model import NoiseArrays
 from ..model.observation_design import Equations
 from ..model.problem import Problem
+from ..model.sparse import Sparse
 from ..model.system import covariance_of
-from ..objective.sample import Sparse
 from .strength import StrengthMap
 from .thinning import thinned
 
@@ -47,6 +48,8 @@ class ErrorModel:
     #: For a signal that varies: the factor on a share of each term, and those shares.
     strength: StrengthMap | None = None
     varying: Floats = field(default_factory=lambda: np.zeros(0))
+    #: The data sets whose errors are too large to average them with others.
+    altimetric: tuple[int, ...] = ()
     _posteriors: _Posteriors = field(default_factory=_Posteriors)
 
     @classmethod
@@ -68,6 +71,8 @@ class ErrorModel:
         covariance = covariance_of(problem, estimate, extent or equations.sites.diagonal)
         effects = replace(effects, columns=of_means.times_sparse(effects.columns))
         model = cls(covariance, equations, noise, neighbours or problem.effort.neighbours, effects)
+        sets = enumerate(problem.residuals.data_sets)
+        model = replace(model, altimetric=tuple(n for n, each in sets if each.altimetric))
         if maps := estimate.maps:
             varying = maps.shares(covariance.wavenumber).sum(axis=0)
             strength = StrengthMap.of(maps, all_seen=estimate.signal.band.known_top)
@@ -82,6 +87,18 @@ class ErrorModel:
 
     def with_neighbours(self, count: int) -> Self:
         return replace(self, neighbours=count, _posteriors=_Posteriors())
+
+    @cached_property
+    def for_potential(self) -> Self:
+        """The fit overrates what is unknown of the shared errors. That hardly matters for gravity,
+        but would for a geoid, whose local solutions see far enough to estimate them again."""
+        if not self.effects.shared_std.any():
+            return self
+        effects, shared = self.effects.with_shared_errors_as_noise()
+        noise = replace(
+            self.noise, shared=Sparse.beside([shared, *filter(None, [self.noise.shared])])
+        )
+        return replace(self, effects=effects, noise=noise, _posteriors=_Posteriors())
 
     def bottomless(self) -> Self:
         return replace(self, covariance=self.covariance.bottomless())
@@ -108,7 +125,7 @@ class ErrorModel:
             varying,
             equations.native(),
             self.noise.native(),
-            _kinds(equations),
+            _kinds(equations, self.altimetric),
             self.strength_at(equations.centres),
             self.effects.columns.native(len(equations)),
             self.effects.covariance,
@@ -122,34 +139,37 @@ class ErrorModel:
         return {
             "covariance": self.covariance.state() | {"frame": None},
             "equations": equations | {"sites": vars(self.equations.sites)},
-            "noise": vars(self.noise),
+            "noise": vars(self.noise)
+            | {"shared": self.noise.shared and self.noise.shared._asdict()},
             "neighbours": self.neighbours,
             "effects": effects,
             "strength": self.strength and self.strength.state(),
             "varying": self.varying,
+            "altimetric": list(self.altimetric),
         }
 
     @classmethod
     def from_state(cls, state: State, frame: Frame) -> Self:
-        equations, effects = state["equations"], state["effects"]
+        equations, noise, effects = state["equations"], state["noise"], state["effects"]
         return cls(
             Covariance.from_state(state["covariance"] | {"frame": frame.state()}),
             Equations(**equations | {"sites": Sites(**equations["sites"])}),
-            NoiseArrays(**state["noise"]),
+            NoiseArrays(**noise | {"shared": noise["shared"] and Sparse(**noise["shared"])}),
             state["neighbours"],
             EffectErrors(**effects | {"columns": Sparse(**effects["columns"])}),
             state["strength"] and StrengthMap.from_state(state["strength"]),
             state["varying"],
+            tuple(state["altimetric"]),
         )
 
 
-def _kinds(equations: Equations) -> Integers:
-    """Data sets of one functional are averaged together, but stations apart from lines."""
+def _kinds(equations: Equations, altimetric: tuple[int, ...]) -> Integers:
+    """Data sets of one functional are averaged together, but stations, lines and altimetry apart."""
     sets, first = np.unique(equations.data_set, return_index=True)
     on_lines = np.isin(sets, equations.data_set[1:][np.diff(equations.line) == 0])
-    keys = on_lines[:, None]
+    keys = np.c_[on_lines, np.isin(sets, altimetric)]
     if (functionals := equations.sites.functionals).size:
         power, order = functionals[equations.centre[first], :2].T
-        keys = np.c_[on_lines, power, (sets + 1) * (order > 0)]
+        keys = np.c_[keys, power, (sets + 1) * (order > 0)]
     kind = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
     return kind[np.searchsorted(sets, equations.data_set)]

@@ -15,7 +15,7 @@ from ...data.quantities import ANOMALY, DEFLECTIONS, DISTURBANCE, GRADIENTS
 from ...interface.uncertainty import Errors, Seed, ShortWaves, native_seed
 from ...runtime import native
 from ..model.frame import Sites
-from ..objective.sample import Sparse
+from ..model.sparse import Sparse
 from .error_model import ErrorModel
 
 # Beyond this many targets, variances along dense lines are interpolated, to about 1 %.
@@ -48,6 +48,10 @@ class PosteriorErrors(Errors):
     quantity: str
     #: The terrain's effect for one standard deviation of its fitted density.
     terrain_std: Floats | None = None
+
+    def __post_init__(self) -> None:
+        if self._reaches_far:
+            object.__setattr__(self, "model", self.model.for_potential)
 
     def variance(self) -> Floats:
         depths, posterior = self._depths(self._sites.z), self.model.posterior(self._reaches_far)

@@ -10,8 +10,8 @@ from ..model.estimate import Estimate
 from ..model.noise_model import NoiseArrays
 from ..model.observation_design import Equations
 from ..model.problem import Problem
+from ..model.sparse import Sparse
 from ..model.system import noise_of, resolved_wavenumber
-from ..objective.sample import Sparse
 
 # Observations that cost too little to be worth the few percent that merging lines loses.
 _FEW = 5000
@@ -21,7 +21,7 @@ def thinned(
     problem: Problem, estimate: Estimate, noise_terms: Collection[str]
 ) -> tuple[Equations, NoiseArrays, Sparse]:
     """Observations merged into cells of 1.7 radians of the shortest wave that adds anything; their
-    noise; and each as a sum of the problem's means.
+    noise, without the shared errors that are effects; and each as a sum of the problem's means.
 
     Where lines run side by side in a cell, one of them gets the weight of them all: scaling an
     observation's signal by sqrt(n) is the same as dividing its noise by n.
@@ -35,7 +35,7 @@ def thinned(
         group, keep = _cell_groups(equations, cell)
     gain = np.sqrt(np.bincount(group, count) / np.bincount(group, count * keep))[group]
     weight = equations.weight * np.repeat(gain, np.diff(equations.start))
-    noise = noise_of(problem, design, estimate, noise_terms)[sound]
+    noise = noise_of(problem, design, replace(estimate, shared=None), noise_terms)[sound]
     if "bias" in noise_terms:
         # A bias that was divided by different numbers along its line would give its own size away.
         line = equations.line
@@ -53,11 +53,11 @@ def thinned(
     pooled = Sparse(
         pool, np.flatnonzero(sound), gain * count / np.bincount(pool, count)[pool], len(design)
     )
-    return (
-        replace(equations, weight=weight)[keep],
-        noise[keep],
-        pooled.at_rows(pool[keep]).times_sparse(own),
-    )
+    noise, of_means = noise[keep], pooled.at_rows(pool[keep]).times_sparse(own)
+    if (shared := estimate.shared) and shared.first_local < shared.columns.columns:
+        local = shared.seen_in(problem.averaged).from_column(shared.first_local)
+        noise = replace(noise, shared=of_means.times_sparse(local))
+    return replace(equations, weight=weight)[keep], noise, of_means
 
 
 def _cell_groups(equations: Equations, cell: float) -> tuple[Integers, Flags]:

@@ -10,7 +10,7 @@ from ...data.quantities import DISTURBANCE, GRADIENT
 from ...runtime import native
 from ..model.frame import Sites
 from ..model.signal_maps import SECTORS, STRIKE, SignalMaps, by_sector
-from ..objective.sample import Sparse
+from ..model.sparse import Sparse
 from .error_model import LARGEST_WHOLE, ErrorModel
 from .posterior import PosteriorErrors
 from .strength import StrengthMap

@@ -9,10 +9,10 @@ import numpy as np
 
 from ...data.arrays import Floats
 from ..components.bodies import rival_odds
+from ..model.sparse import Sparse
 from ..objective.component import Component
 from ..objective.driver import Change
 from ..objective.maximum import DOUBT, Fit
-from ..objective.sample import Sparse
 
 # Candidates in one round. The time goes with the square.
 _MOST_CANDIDATES = 1500

@@ -11,11 +11,11 @@ from ...data.arrays import Floats
 from ...data.findings import Finding
 from ...data.tracks import extended_lines, rate_of_change, shifted
 from ..model.problem import Problem
+from ..model.sparse import Sparse
 from ..objective.component import Component, Corrections
 from ..objective.driver import Change
 from ..objective.hypothesis import Hypothesis
 from ..objective.maximum import DOUBT, Fit
-from ..objective.sample import Sparse
 
 # In seconds, the standard deviation of its prior. GPS time and UTC differ by 18 s.
 _USUAL = 10.0

@@ -8,10 +8,11 @@ import numpy as np
 
 from ...data.arrays import Floats, Integers
 from ..model.gross_errors import HARMLESS
+from ..model.sparse import Sparse
 from ..objective.component import Component, Corrections, fitted_std
 from ..objective.hypothesis import Variation
 from ..objective.maximum import BAND_WIDTH, Fit
-from ..objective.sample import Sample, Sparse
+from ..objective.sample import Sample
 from .candidate import Candidate, least_gain
 from .steps import LineSteps
 

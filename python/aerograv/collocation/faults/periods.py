@@ -10,11 +10,12 @@ import numpy as np
 from ...data.arrays import Floats, Integers
 from ...data.tracks import line_slices
 from ..model.noise_model import NoiseModel
+from ..model.sparse import Sparse
 from ..objective.component import Component, fitted_std
 from ..objective.driver import Change
 from ..objective.hypothesis import Hypothesis
 from ..objective.maximum import Fit
-from ..objective.sample import Sample, Sparse
+from ..objective.sample import Sample
 from ..objective.scouting import scouted
 
 _ASPECTS = "std", "seconds", "cycles"

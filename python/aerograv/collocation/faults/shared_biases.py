@@ -10,9 +10,10 @@ from ...data.arrays import Floats
 from ...data.findings import Finding
 from ...data.tracks import line_headings
 from ..model.problem import Problem
+from ..model.sparse import Sparse
 from ..objective.component import Component, Corrections, fitted_std
 from ..objective.maximum import Fit
-from ..objective.sample import Sample, Sparse
+from ..objective.sample import Sample
 
 # In units of the instrument's usual noise: the least standard deviation of their priors, and the
 # least size that is reported.

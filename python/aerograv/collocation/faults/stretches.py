@@ -10,10 +10,11 @@ from ...data.arrays import Floats, Integers
 from ...data.findings import Finding
 from ...data.tracks import line_slices
 from ..model.gross_errors import HARMLESS
+from ..model.sparse import Sparse
 from ..objective.component import Component, Corrections, fitted_std
 from ..objective.hypothesis import Variation
 from ..objective.maximum import Fit
-from ..objective.sample import Sample, Sparse
+from ..objective.sample import Sample
 from .candidate import Candidate, least_gain
 from .outliers import variance_gains, variance_in_proportion
 

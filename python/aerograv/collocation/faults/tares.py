@@ -11,9 +11,10 @@ from ...data.findings import Finding
 from ...data.tracks import line_slices
 from ..model.gross_errors import HARMLESS
 from ..model.problem import Problem
+from ..model.sparse import Sparse
 from ..objective.component import Component, Corrections, fitted_std, fixed_std
 from ..objective.maximum import BAND_WIDTH, Fit
-from ..objective.sample import Sample, Sparse
+from ..objective.sample import Sample
 from .candidate import Candidate, least_gain
 from .sharpness import Sharpness
 from .steps import LineSteps, onward

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ...data.arrays import Integers
+from ..model.sparse import Sparse
 from ..objective.maximum import Fit
-from ..objective.sample import Sparse
 
 #: The prior odds that one begins at a given place, and keeps under the line to its end.
 TROUGH_ODDS = 1e-3

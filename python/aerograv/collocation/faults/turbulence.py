@@ -10,10 +10,11 @@ from ...data.arrays import Floats
 from ...data.findings import Finding
 from ...data.numerics import rms
 from ..model.gross_errors import HARMLESS
+from ..model.sparse import Sparse
 from ..objective.component import Component, Corrections, parameter
 from ..objective.hypothesis import Variation
 from ..objective.maximum import DOUBT, Fit
-from ..objective.sample import Sample, Sparse
+from ..objective.sample import Sample
 from .candidate import Candidate, least_gain
 from .stretches import surprises
 

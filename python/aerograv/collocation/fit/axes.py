@@ -19,9 +19,9 @@ from ...data.quantities import DEFLECTIONS, ED, EE, HORIZONTAL, ND, NN
 from ...errors import column_choice
 from ..components.levels import Level
 from ..model.problem import Problem
+from ..model.sparse import Sparse
 from ..objective.hypothesis import Hypothesis
 from ..objective.maximum import Fit
-from ..objective.sample import Sparse
 
 _NORTH_AND_EAST = (HORIZONTAL, DEFLECTIONS, (NN, EE), (ND, ED))
 _PARTNER = {one: other for pair in _NORTH_AND_EAST for one, other in (pair, pair[::-1])}

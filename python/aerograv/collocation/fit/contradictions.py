@@ -15,11 +15,12 @@ from ...data.numerics import robust_mean_square
 from ..model.estimate import Estimate
 from ..model.functionals import response
 from ..model.problem import Problem
+from ..model.sparse import Sparse
 from ..model.system import System, gridding_of, noise_of, whole_survey_covariance
 from ..objective.component import Component, fixed_std
 from ..objective.hypothesis import Variation
 from ..objective.maximum import Fit
-from ..objective.sample import Sample, Sparse
+from ..objective.sample import Sample
 
 # A data set is set against the others if its noise has this share of its variance.
 _SUSPECT = 0.05
@@ -117,7 +118,7 @@ def wrong_sigmas(fit: Fit) -> Iterator[str]:
     k, tail = hypothesis.signal.tail(hypothesis.signal_values)
     for number, data_set in enumerate(problem.residuals.data_sets):
         stated, own = (
-            problem.residuals.sigma[problem.residuals.rows_of(number)],
+            problem.residuals.white_sigma[problem.residuals.rows_of(number)],
             fit.sample.of_set(number),
         )
         if len(own) < _FEWEST or not (sigma := float(np.median(stated))):

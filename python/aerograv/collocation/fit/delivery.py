@@ -8,13 +8,16 @@ import numpy as np
 from ...data.arrays import Floats
 from ...data.findings import Finding
 from ...runtime import native
+from ..components.campaigns import campaign_table
 from ..components.density import Density
 from ..components.geology import undirected
-from ..components.levels import Level, Offset, wrong_levels
+from ..components.levels import DATUM_ERROR, Level, Mean, Offset, wrong_levels
 from ..components.varying_density import VaryingDensity, with_known_variation
 from ..faults.periods import Period
 from ..model.estimate import Estimate
 from ..model.problem import VISIBLE_DECAY, Problem
+from ..model.shared_errors import SharedErrors
+from ..model.sparse import Sparse
 from ..model.spectra import CutSpectrum
 from ..objective.component import Component, Corrections
 from ..objective.driver import Outcome
@@ -55,6 +58,7 @@ class Fitted:
     local_scale: bool = True
     #: What the data contradict: signs, axes, scales and stated errors.
     contradictions: tuple[str, ...] = ()
+    campaigns: tuple[dict[str, Any], ...] = ()
 
     @classmethod
     def of(cls, outcome: Outcome) -> Self:
@@ -108,7 +112,17 @@ class Fitted:
             outcome.record(),
             effects,
             contradictions=contradictions,
+            campaigns=tuple(campaign_table(fit)),
         )
+
+    def with_shared_errors(self, errors: Floats | float, datum: float) -> Self:
+        """As the solver has estimated them; see `SharedErrors.estimated`."""
+        residuals, own = self.problem.residuals, self.corrections
+        gravity = np.array([each.is_gravity for each in residuals.data_sets])[residuals.data_set]
+        corrections = replace(
+            own, of_lines=own.of_lines + errors - datum * gravity, datum=own.datum + datum
+        )
+        return replace(self, corrections=corrections, estimate=self.estimate.less_shared(errors))
 
     def of_kind(self, kind: type[Kind]) -> list[Kind]:
         return [each for each in self.components if isinstance(each, kind)]
@@ -193,4 +207,20 @@ def _estimate(fit: Fit, corrections: Corrections, doubts: list[Floats]) -> tuple
         maps=maps,
         resolved=resolved_map(fit),
         doubts=tuple(doubts),
+        shared=_shared_errors(fit),
+    )
+
+
+def _shared_errors(fit: Fit) -> SharedErrors | None:
+    shared = [each for each in fit.hypothesis.of_kind(Component) if each.is_shared]
+    if not shared:
+        return None
+    shared.sort(key=lambda each: each.variation is not None)
+    parts = [each.root_covariance(fit.sample) for each in shared]
+    sizes = np.array([each.columns for each in parts])
+    datum = [DATUM_ERROR * isinstance(each, Mean) for each in shared]
+    return SharedErrors(
+        Sparse.beside(parts).at_rows(fit.sample.nearest),
+        np.repeat(datum, sizes),
+        int(sizes @ [each.variation is None for each in shared]),
     )

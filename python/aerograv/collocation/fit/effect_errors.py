@@ -6,14 +6,14 @@ from typing import Self
 
 import numpy as np
 
-from ...data.arrays import Flags, Floats
+from ...data.arrays import Flags, Floats, Integers
 from ..components.density import Density
 from ..components.levels import Mean
 from ..components.varying_density import VaryingDensity
 from ..model.noise_model import ALL_TERMS
+from ..model.sparse import Sparse
 from ..objective.component import Component
 from ..objective.maximum import Fit
-from ..objective.sample import Sparse
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,13 +25,17 @@ class EffectErrors:
     #: one standard deviation of its density.
     of_datum: Flags
     of_terrain: Flags
+    #: The prior standard deviation of those that the solver takes as noise, and 0 for the others.
+    shared_std: Floats
     #: The columns of the lines' biases and drifts, and the terms of the noise that have none.
     of_lines: range = range(0)
     noise_terms: tuple[str, ...] = ALL_TERMS
 
     @classmethod
     def none(cls) -> Self:
-        return cls(Sparse.beside([]), np.zeros((0, 0)), np.zeros(0, bool), np.zeros(0, bool))
+        return cls(
+            Sparse.beside([]), np.zeros((0, 0)), np.zeros(0, bool), np.zeros(0, bool), np.zeros(0)
+        )
 
     @classmethod
     def of(cls, fit: Fit, components: Sequence[Component]) -> Self:
@@ -55,7 +59,10 @@ class EffectErrors:
         first = max((each.stop for each in assembled.columns.values()), default=0)
         features = sample.centres.features.shape[1]
         scale[first : first + features] = 0
+        shared_std = np.zeros(len(covariance))
         for each in components:
+            if each.is_shared and each.key in places:
+                shared_std[places[each.key]] = np.exp(each.values / 2)
             if isinstance(each, Mean):
                 of_datum[places[each.key]] = True
             elif isinstance(each, Density):
@@ -75,6 +82,7 @@ class EffectErrors:
             covariance[np.ix_(kept, kept)] / np.outer(scale[kept], scale[kept]),
             of_datum[kept],
             of_terrain[kept],
+            shared_std[kept],
             range(*np.searchsorted(kept, [first + features, fitted.columns])),
             tuple(term for bit, term in enumerate(ALL_TERMS) if terms >> bit & 1),
         )
@@ -90,13 +98,23 @@ class EffectErrors:
             covariance=_beside(self.covariance, np.ones(len(added))),
             of_datum=np.pad(self.of_datum, (0, len(added))),
             of_terrain=np.pad(self.of_terrain, (0, len(added))),
+            shared_std=np.pad(self.shared_std, (0, len(added))),
         )
 
     def with_line_errors_as_noise(self) -> Self:
-        kept = np.delete(np.arange(len(self.covariance)), self.of_lines)
+        return self._some(np.delete(np.arange(len(self.covariance)), self.of_lines))
+
+    def with_shared_errors_as_noise(self) -> tuple[Self, Sparse]:
+        """The other effects; and the root of the covariance of the shared ones."""
+        shared = self._some(np.flatnonzero(self.shared_std))
+        return self._some(np.flatnonzero(self.shared_std == 0)), shared.columns.scaled(
+            shared.shared_std
+        )
+
+    def _some(self, kept: Integers) -> Self:
         chosen = Sparse(kept, np.arange(len(kept)), np.ones(len(kept)), len(kept))
         own = self.covariance[np.ix_(kept, kept)], self.of_datum[kept], self.of_terrain[kept]
-        return type(self)(self.columns.times_sparse(chosen), *own)
+        return type(self)(self.columns.times_sparse(chosen), *own, self.shared_std[kept])
 
     def level_error(self, means: Flags) -> float:
         """The standard deviation of the mean error of the instrument over those means."""

@@ -4,10 +4,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from ...data.arrays import Floats
+from ..components.altimetry import altimetry_errors
 from ..components.bodies import bodies
+from ..components.campaigns import campaign_datums, of_campaigns
 from ..components.density import Density, FreeDensity
 from ..components.geology import FEATURES, STRENGTH, LayerSearch, Zoned, reshaped
 from ..components.levels import usual_levels, wrong_levels
+from ..components.regional_error import regional_error
 from ..components.sample_runs import RunNoise
 from ..components.sources import sloping_sources
 from ..components.station_noise import noise_by_spacing
@@ -97,6 +100,7 @@ def most_probable(
         yield from (each for each in changes if scope.faults and each not in clear)
 
     stages: list[list[Search]] = [
+        [campaign_datums],
         [additions, removals],
         [periods, *[sloping_sources] * scope.relief],
         [layers.afresh] * scope.geology,
@@ -136,6 +140,9 @@ def _always(sample: Sample, scope: Scope) -> Iterator[Component]:
     residuals = sample.problem.residuals
     if scope.offsets:
         yield from usual_levels(sample.problem)
+        yield from regional_error(sample)
+    yield from of_campaigns(sample, with_ties=scope.offsets)
+    yield from altimetry_errors(sample)
     yield from noise_by_spacing(sample)
     if len(sample.run_of):
         yield RunNoise.of(sample)

@@ -5,8 +5,8 @@ import numpy as np
 from ... import _core
 from ...data.arrays import Floats
 from ...runtime import native, report_again
+from ..model.sparse import Sparse
 from ..objective.maximum import Fit
-from ..objective.sample import Sparse
 
 # Lines beyond a group of this many count as if their errors were known.
 _GROUP = 750

@@ -25,6 +25,9 @@ class Band:
     ground_known: bool = False
     #: What the main data set observes.
     quantity: str = DISTURBANCE
+    #: Pairs of k and k S(k) that the model's errors are expected to have. Without any, they are
+    #: those of a model that states none.
+    model_errors: tuple[tuple[float, float], ...] = ()
 
     def native(self) -> "_core.fitting.Band":
         gain, power = float(response(self.quantity, np.ones(()))), FUNCTIONALS[self.quantity].power

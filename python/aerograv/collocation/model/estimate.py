@@ -12,6 +12,7 @@ from .observation_design import ObservationDesign
 from .plane_map import PlaneMap
 from .problem import Problem
 from .scale import ScaleMap
+from .shared_errors import SharedErrors
 from .signal_maps import SignalMaps
 from .spectra import SignalModel
 
@@ -37,6 +38,7 @@ class Estimate:
     #: For each fault that the data do not settle, with the probability p: what it would add to each
     #: row, times the root of p (1 - p).
     doubts: tuple[Floats, ...] = ()
+    shared: SharedErrors | None = None
 
     @classmethod
     def plain(
@@ -46,7 +48,7 @@ class Estimate:
         residuals, gross = problem.residuals, problem.gross_errors
         explained, gain = np.zeros(len(residuals)), np.ones(len(residuals))
         return cls(
-            signal, noise, values, explained, residuals.sigma**2 + gross**2, gain, gross != 0
+            signal, noise, values, explained, residuals.white_sigma**2 + gross**2, gain, gross != 0
         )
 
     def expected(self) -> Self:
@@ -55,7 +57,17 @@ class Estimate:
     def of_rows(self, rows: Integers) -> Self:
         by_row = ("explained", "stated", "gain", "flagged")
         own = {name: getattr(self, name)[rows] for name in by_row}
-        return replace(self, **own, doubts=tuple(each[rows] for each in self.doubts))
+        doubts, shared = (
+            tuple(each[rows] for each in self.doubts),
+            self.shared and self.shared.of_rows(rows),
+        )
+        return replace(self, **own, doubts=doubts, shared=shared)
+
+    def less_shared(self, errors: Floats | float) -> Self:
+        """With the shared errors as known, at each row."""
+        return (
+            replace(self, explained=self.explained + errors, shared=None) if self.shared else self
+        )
 
     @property
     def signal_values(self) -> Floats:

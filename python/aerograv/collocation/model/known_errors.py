@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
+from ... import _core
 from ...data.arrays import Floats
 from ...data.quantities import MGAL
+from ...reference.error_curves import error_curve
 from ...reference.layers import PLATE
 from ...reference.model import GravityModel
 from .band import Band
@@ -18,6 +20,9 @@ if TYPE_CHECKING:
 # Between which the sigmas' spectrum is linear: some 20 % apart in degree, which is finer than the
 # sigmas are known.
 _BREAKS = 40
+# In mGal^2, k S(k) of what a residual terrain wrongly holds of the model's own degrees; and the
+# degree below which that fades.
+_OF_TERRAIN, _WIDEST_TERRAIN = 0.02, 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,18 +48,17 @@ class KnownErrors:
         for source, low, high in ((model, first, cut), (upper, cut + 1, len(variances) - 2)):
             if source is not None and source.sigmas is not None:
                 variances[low : high + 1] = _gravity_variances(source, frame)[low : high + 1]
-        # Hat functions share each degree's variance between the breaks on either side of it.
-        degrees = np.unique(np.round(np.geomspace(1, len(variances) - 1, _BREAKS)))
-        hats = np.array(
-            [np.interp(np.arange(len(variances)), degrees, hat) for hat in np.eye(len(degrees))]
-        )
-        density = hats @ variances / hats.sum(axis=1) * frame.radius
+        degrees, density = _at_breaks(variances)
         slab = 0.0
         if reference is not None and reference.terrain is not None:
             slab = PLATE * reference.terrain.density
         spans = model is not None and (model.sigmas is not None or first > cut)
         return cls(
-            (degrees + 0.5) / frame.radius, density, spans, (slab * dem_std) ** 2, dem_length
+            (degrees + 0.5) / frame.radius,
+            density * frame.radius,
+            spans,
+            (slab * dem_std) ** 2,
+            dem_length,
         )
 
     def density(self, k: Floats, band: Band) -> Floats:
@@ -63,8 +67,35 @@ class KnownErrors:
         return np.interp(k, self.breaks, self.models, 0, 0) + terrain * band.above_reference(k)
 
 
+def model_error_curve(
+    reference: "KnownField | None", frame: Frame, terrain_removed: bool
+) -> tuple[tuple[float, float], ...]:
+    """Pairs of k and k S(k) for the errors of the global model. See ``aerograv::ErrorCurve``."""
+    if reference is None or reference.model is None or reference.degree < 4:
+        return ()
+    variances = np.zeros(reference.degree + 1)
+    own = _gravity_variances(reference.model, frame)[: len(variances)]
+    variances[: len(own)] = own
+    n = np.arange(len(variances)) + 0.5
+    cautious = _core.fitting.cautious_model_errors(n / frame.radius) / n
+    variances = np.where(variances > 0, variances, cautious)
+    if terrain_removed:
+        variances += _OF_TERRAIN / n * np.minimum(n / _WIDEST_TERRAIN, 1) ** 3
+    degrees, density = (each[1:] for each in _at_breaks(variances))
+    return tuple(zip((degrees + 0.5) / frame.radius, density * (degrees + 0.5), strict=True))
+
+
+def _at_breaks(variances: Floats) -> tuple[Floats, Floats]:
+    """Hat functions share each degree's variance between the breaks on either side of it."""
+    degrees = np.unique(np.round(np.geomspace(1, len(variances) - 1, _BREAKS)))
+    hats = np.array(
+        [np.interp(np.arange(len(variances)), degrees, hat) for hat in np.eye(len(degrees))]
+    )
+    return degrees, hats @ variances / hats.sum(axis=1)
+
+
 def _gravity_variances(model: GravityModel, frame: Frame) -> Floats:
-    assert model.sigmas is not None
-    n = np.arange(model.max_degree + 1)
+    variances = error_curve(model).variances
+    n = np.arange(len(variances))
     gain = model.gm / frame.radius**2 / MGAL * (n + 1) * (model.radius / frame.radius) ** n
-    return gain**2 * model.sigmas.degree_variances()
+    return gain**2 * variances

@@ -11,6 +11,7 @@ from ... import _core
 from ...data.arrays import Flags, Floats
 from ...runtime import native
 from .observation_design import Equations, ObservationDesign, Sampling
+from .sparse import Sparse
 
 ALL_TERMS = _core.fitting.TERMS
 SYSTEMATIC = ("periodic", "bias", "drift")
@@ -27,9 +28,11 @@ class NoiseArrays:
     by_lag: list[Floats]
     slope: Floats
     gain: Floats = field(default_factory=lambda: _NONE)
+    shared: Sparse | None = None
 
     def native(self) -> "_core.collocation.Noise":
-        return _core.collocation.Noise(self.diagonal, self.by_lag, self.slope, self.gain)
+        shared = self.shared.native(len(self.diagonal)) if self.shared else None
+        return _core.collocation.Noise(self.diagonal, self.by_lag, self.slope, self.gain, shared)
 
     def times(self, equations: Equations, weights: Floats) -> Floats:
         """With the weights of a solution, the estimate of the errors of this covariance."""
@@ -39,7 +42,8 @@ class NoiseArrays:
 
     def __getitem__(self, keep: Flags) -> "NoiseArrays":
         gain = self.gain[keep] if len(self.gain) else _NONE
-        return NoiseArrays(self.diagonal[keep], self.by_lag, self.slope[keep], gain)
+        shared = self.shared.at_rows(np.flatnonzero(keep)) if self.shared else None
+        return NoiseArrays(self.diagonal[keep], self.by_lag, self.slope[keep], gain, shared)
 
 
 @dataclass(frozen=True, eq=False)

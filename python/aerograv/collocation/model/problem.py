@@ -18,6 +18,7 @@ from .band import Band
 from .effort import USUAL_EFFORT, Effort
 from .frame import Frame, Sites
 from .gross_errors import gross_errors
+from .known_errors import model_error_curve
 from .line_spread import LineSpread
 from .model_errors import ModelErrors
 from .observation_design import Equations, ObservationDesign, Sampling, build_design, samplings_of
@@ -349,6 +350,7 @@ class Problem(Sampled):
             terrain_removed,
             bool(ground),
             residuals.data_sets[0].quantity,
+            model_error_curve(residuals.reference, self.frame, terrain_removed),
         )
 
 

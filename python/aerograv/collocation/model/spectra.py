@@ -88,6 +88,7 @@ class FittedSpectrum(SignalModel):
             known.breaks if known else np.zeros(0),
             partial(known.density, band=self.band) if known else None,
             bool(known and known.spans_reference),
+            *np.reshape(self.band.model_errors, (-1, 2)).T.copy(),
         )
 
     @cached_property

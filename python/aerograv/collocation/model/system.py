@@ -121,14 +121,9 @@ def noise_of(
     terms: Collection[str] = ALL_TERMS,
 ) -> NoiseArrays:
     stated = design.mean(estimate.stated) / design.count
-    return estimate.noise.arrays(
-        design,
-        estimate.noise_values,
-        stated,
-        design.mean(estimate.gain),
-        terms,
-        _least_noise(problem),
-    )
+    own = stated, design.mean(estimate.gain), terms, _least_noise(problem)
+    noise = estimate.noise.arrays(design, estimate.noise_values, *own)
+    return replace(noise, shared=estimate.shared and estimate.shared.seen_in(design))
 
 
 def noise_std(problem: Problem, estimate: Estimate) -> Floats:
@@ -159,7 +154,8 @@ def noise_power(problem: Problem, estimate: Estimate, sets: Sequence[int] | None
     """Roughly, the spectral density over the area of those data sets' noise at short waves, in
     their unit squared times m^2. By default it is that of all."""
     averaged, sets = problem.averaged, sets or range(len(problem.samplings))
-    noise, own = noise_of(problem, averaged, estimate), np.isin(averaged.equations.data_set, sets)
+    noise = noise_of(problem, averaged, replace(estimate, shared=None))
+    own = np.isin(averaged.equations.data_set, sets)
     table = noise.by_lag[sets[0]]
     colour = max(table[0] - table[min(4 * averaged.block[sets[0]], len(table) - 1)], 0)
     return float((np.median(noise.diagonal[own]) + 0.5 * colour) * problem.spacing**2 / own.mean())

@@ -10,8 +10,10 @@ from ...data.findings import Finding
 from ...interface.residuals import Residuals
 from ...reference.density_variation import DensityVariation
 from ..model.problem import Problem
+from ..model.sparse import Sparse
 from .hypothesis import Term
 from .maximum import Fit
+from .sample import Sample
 
 
 def parameter(
@@ -84,6 +86,8 @@ class Component(Term):
 
     #: Whether its correction is to be made after those of the others.
     comes_last: ClassVar[bool] = False
+    #: Whether the solver estimates it anew, as one of the `SharedErrors`.
+    is_shared: ClassVar[bool] = False
 
     probability: float = 1.0
 
@@ -97,6 +101,12 @@ class Component(Term):
 
     def correct(self, fit: Fit, corrections: Corrections) -> None:
         """Adds its effects in full, or its weights in proportion to its probability."""
+
+    def root_covariance(self, sample: Sample) -> Sparse:
+        """Its columns at the means, times their prior standard deviations."""
+        families = self.columns(sample)
+        stds = np.repeat(np.exp(self.values / 2), [each.columns for each in families])
+        return Sparse.beside(families).scaled(stds)
 
     def spread(self, problem: Problem) -> Floats | None:
         """At each row, what one standard deviation adds of a parameter that has no column."""

@@ -14,8 +14,9 @@ from ... import _core
 from ...data.arrays import Floats
 from ...runtime import native
 from ..model.noise_model import NoiseModel
+from ..model.sparse import Sparse
 from ..model.spectra import SignalModel
-from .sample import Sample, Sparse
+from .sample import Sample
 
 Kind = TypeVar("Kind", bound="Term")
 # Of their cost. It leaves the values of maps a fifth of a standard deviation from their maximum.

@@ -9,8 +9,9 @@ import numpy as np
 from ... import _core
 from ...data.arrays import Floats
 from ...runtime import native
+from ..model.sparse import Sparse
 from .hypothesis import Assembled, Hypothesis, Kind, Term
-from .sample import Sample, Sparse
+from .sample import Sample
 
 #: Of the precision within each line, the neighbours whose entries are kept.
 BAND_WIDTH = 12

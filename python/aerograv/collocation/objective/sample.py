@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
@@ -13,69 +13,11 @@ from ...interface.residuals import Residuals
 from ..model.frame import Frame, Sites
 from ..model.observation_design import ObservationDesign, build_design
 from ..model.problem import Problem
+from ..model.sparse import Sparse
 
 # The least noise, as a share of a data set's mean. With less, the objective is a difference of two
 # squares so large that rounding rules it.
 _ROUNDING = 1e-5
-
-
-class Sparse(NamedTuple):
-    """The entries of a matrix that has a row for each observation."""
-
-    row: Integers
-    column: Integers
-    value: Floats
-    columns: int
-
-    @classmethod
-    def single(cls, rows: Integers, values: Floats | float = 1.0) -> Self:
-        return cls(rows, 0 * rows, values + np.zeros(len(rows)), 1)
-
-    @classmethod
-    def dense(cls, rows: Integers, values: Floats) -> Self:
-        width = values.shape[1]
-        return cls(
-            np.repeat(rows, width), np.tile(np.arange(width), len(rows)), values.ravel(), width
-        )
-
-    @classmethod
-    def beside(cls, parts: "list[Sparse]") -> Self:
-        firsts = np.cumsum([0, *(each.columns for each in parts)])
-        none = [np.zeros(0, dtype=np.int64)]
-        return cls(
-            np.concatenate(none + [each.row for each in parts]),
-            np.concatenate(
-                none + [each.column + first for each, first in zip(parts, firsts[:-1], strict=True)]
-            ),
-            np.concatenate([np.zeros(0)] + [each.value for each in parts]),
-            int(firsts[-1]),
-        )
-
-    def times(self, by_column: Floats, rows: int) -> Floats:
-        return np.bincount(self.row, self.value * by_column[self.column], rows)
-
-    def transposed_times(self, by_row: Floats) -> Floats:
-        return np.bincount(self.column, self.value * by_row[self.row], self.columns)
-
-    def at_rows(self, rows: Integers) -> Self:
-        """Those rows, which may repeat."""
-        order = np.argsort(self.row, kind="stable")
-        first, end = (np.searchsorted(self.row[order], rows, side) for side in ("left", "right"))
-        row = np.repeat(np.arange(len(rows)), end - first)
-        entry = order[np.arange(len(row)) + (end - np.cumsum(end - first))[row]]
-        return self._replace(row=row, column=self.column[entry], value=self.value[entry])
-
-    def times_sparse(self, other: Self) -> Self:
-        terms = other.at_rows(self.column)
-        places, place = np.unique(
-            self.row[terms.row] * other.columns + terms.column, return_inverse=True
-        )
-        values = np.bincount(place, self.value[terms.row] * terms.value).astype(float)
-        row, column = np.divmod(places, max(other.columns, 1))
-        return other._replace(row=row, column=column, value=values)
-
-    def native(self, rows: int) -> "_core.fitting.SparseRows":
-        return _core.fitting.SparseRows(rows, self.columns, self.row, self.column, self.value)
 
 
 @dataclass(frozen=True, eq=False)
@@ -228,7 +170,7 @@ class Sample:
         """The variances that the data state, with those of gross errors and of the equations."""
         problem, residuals = self.problem, self.problem.residuals
         count = np.r_[problem.averaged.count[self.kept], self._runs.count if self._runs else []]
-        stated = self.observed(residuals.sigma**2 + problem.gross_errors**2) / count
+        stated = self.observed(residuals.white_sigma**2 + problem.gross_errors**2) / count
         return stated + self.observed(self.floor[residuals.data_set])
 
     @cached_property

@@ -40,6 +40,8 @@ class CollocationField(Field):
     #: field, times the root of p (1 - p).
     doubts: list[Floats] = field(default_factory=list)
     parameters: dict[str, Any] = field(default_factory=dict)
+    #: As `SharedErrors.estimated` gives them. They are not saved.
+    shared_errors: tuple[Floats | float, float] = (0.0, 0.0)
 
     @property
     def signal_covariance(self) -> Covariance:

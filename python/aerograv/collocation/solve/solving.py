@@ -79,6 +79,8 @@ def solved_field(
         probed = Probed.of(field.sum, partial(field.std, quantity=DISTURBANCE))
         if not field.gridding[0] or not (probed.too_coarse or probed.unearthly):
             break
+    if estimate.shared:
+        field.shared_errors = estimate.shared.estimated(design, weights)
     field.doubts += fold_doubts(problem, design, estimate, covariance, field.gridding, weights)
     signal = values - noise.times(equations, weights)
     if (weightless := design.count < 0.5).any():  # whose noise the solver has no need to know
@@ -99,6 +101,7 @@ def finished_field(
     field, probed, signal, line_errors = solved_field(
         problem, design, fitted.estimate, solver, adaptive, errors=errors
     )
+    fitted = fitted.with_shared_errors(*field.shared_errors)
     misfits = problem.residuals.values - fitted.estimate.explained - signal
     field.datum = fitted.corrections.datum
     if found := levelling_field(problem, field.covariance, misfits, fitted.estimate):
@@ -156,6 +159,7 @@ def describe(fitted: Fitted, fields: list[CollocationField], probed: Probed) -> 
         "fit": fitted.record,
         "self_check": verdict(fitted, probed),
         "findings": [each.record() for each in fitted.findings],
+        **({"campaigns": list(fitted.campaigns)} if fitted.campaigns else {}),
         **density,
         "base_height_m": float(frame.base),
         "base_relief_m": float(np.ptp(frame.relief_at(centres.x, centres.y))),

@@ -190,6 +190,8 @@ class CoarseSolution:
     systematic_error: Floats
     #: The values less the signal and all estimated noise.
     remainder: Floats
+    #: See `SharedErrors.estimated`.
+    shared_errors: tuple[Floats | float, float]
 
 
 def solve_coarsely(
@@ -218,6 +220,8 @@ def solve_coarsely(
     field = CollocationField(covariance, design.equations.sites, site_weights, system.gridding)
     field, weights, _ = with_conversion(problem, design, system, field, weights)
     del system
+    shared = estimate.shared.estimated(design, weights) if estimate.shared else (0.0, 0.0)
+    estimate, values = estimate.less_shared(shared[0]), values - shared[0]
     by_row, line = design.share * (weights / design.count)[design.of_row], problem.residuals.line
     parts = [np.empty(len(line)) for _ in range(3)]
     # Whole lines at a time, since the noise ties a line's rows together.
@@ -235,7 +239,7 @@ def solve_coarsely(
         remainder = fine.mean(values[rows]) - signal - errors
         for whole, own in zip(parts, (signal, systematic, remainder), strict=True):
             whole[first:last] = own[fine.of_row]
-    return CoarseSolution(field.sum, *parts)
+    return CoarseSolution(field.sum, parts[0], parts[1], parts[2], shared)
 
 
 def solve_tile(
