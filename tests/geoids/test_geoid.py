@@ -102,10 +102,21 @@ def test_the_topographic_bias_w0_and_validation(world):
     assert statistics["std_after_tilt"] < 0.007 < statistics["std"]
 
 
-def test_errors_by_baseline_against_a_tilt():
-    places = np.c_[np.arange(9.0), np.zeros(9)]
-    table = by_baseline(places, 3 * places[:, 0], lambda a, b: np.abs(a - b).astype(float))
-    assert table["longest"].tolist() == [2, 4, 8] and table["pairs"].tolist() == [8, 13, 15]
-    assert table["observed"][:2].tolist() == pytest.approx([3, 3 * np.sqrt((7 * 4 + 6 * 9) / 13)])
-    assert table["stated"][0] == 1 and 4 < table["stated"][2] < 8
-    assert by_baseline(places[:1], np.zeros(1), None).empty
+def test_errors_by_baseline_against_all_pairs():
+    random = np.random.default_rng(0)
+    places, misfits = random.uniform(0, 3e4, (150, 2)), random.normal(size=150)
+    groups = random.integers(2, size=150)
+
+    def squares(first, second):
+        return np.sum((places[first] - places[second]) ** 2, axis=1)
+
+    table = by_baseline(places, misfits + 9 * groups, groups, squares)
+    assert (table["longest"] / 1e3).tolist() == [1, 2, 5, 10, 20, 50]
+    first, second = np.nonzero(np.triu(groups == groups[:, None], 1))
+    length = np.sqrt(squares(first, second))
+    for row in table.itertuples():
+        own = (length > row.shortest) & (length <= row.longest)
+        assert row.pairs == own.sum()
+        assert row.observed == pytest.approx(rms((misfits[first] - misfits[second])[own]))
+        assert row.stated == pytest.approx(rms(length[own]), rel=0.1)
+    assert by_baseline(places[:1], np.zeros(1), groups[:1], None).empty

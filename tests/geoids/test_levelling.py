@@ -11,9 +11,7 @@ import rasterio
 import xarray as xr
 
 import aerograv as ag
-from aerograv.data.points import Points
-from aerograv.geoids.correction_surface import fit_surface
-from scenes import G, rms
+from scenes import G, dem_of, rms
 
 N = "geoid_height"
 pytestmark = pytest.mark.filterwarnings("ignore:.*topographic bias")
@@ -52,26 +50,89 @@ def test_a_fitted_geoid_follows_the_height_system_and_not_its_blunders(scene, so
     np.testing.assert_allclose(result[N] - result["correction"], ag.geoid(solved, truth)[N])
 
 
-def test_leave_one_out_is_what_leaving_one_out_gives(scene):
-    marks = levelled(scene, 30, 2)
-    points = Points.of(marks["longitude"], marks["latitude"], 0.0)
-    misfits = marks[N].to_numpy() - scene.height_anomaly(marks)
-    surface, _, misses, _ = fit_surface(points, misfits, np.zeros(30), "plane")
-    again = [surface.subset(np.arange(30) != i).at(points[[i]])[0] for i in range(30)]
-    np.testing.assert_allclose(again - misfits, misses, atol=1e-9)
+def in_two_datums(scene, count, seed, noise=0.01):
+    """Every third mark is in an old datum, whose geoid heights are 0.7 m larger."""
+    marks, is_old = levelled(scene, count, seed, noise), np.arange(count) % 3 == 0
+    return marks.assign(**{N: marks[N] + 0.7 * is_old}, datum=np.where(is_old, "old", "new"))
 
 
-@pytest.mark.parametrize("count", [3, 8, 25, 100])
-def test_sound_points_are_seldom_flagged_even_along_one_road(count):
-    alarms = 0
-    for seed in range(20):
-        along, noise = np.random.default_rng(seed).normal(size=(2, count))
-        points = Points.of(10 + along / 3, 45 + along / 5, 0.0)
-        misfits = 0.02 * noise + 0.05 * np.sin(along)
-        surface, flagged, _, _ = fit_surface(points, misfits, np.zeros(count), "auto")
-        alarms += flagged.any()
-        assert abs(surface.at(Points.of(10.3, 44.8, 0.0))) < 0.15
-    assert alarms <= 1
+@pytest.mark.parametrize("column", ["campaign", "Height_Datum", "block"])
+def test_points_get_the_offset_of_the_datum_that_they_name(scene, solved, column):
+    marks, truth = in_two_datums(scene, 90, 0), in_two_datums(scene, 30, 1, noise=0.0)
+    marks, truth = (each.rename(columns={"datum": column}) for each in (marks, truth))
+    fit = ag.fit_geoid(solved, marks)
+    old = fit.statistics["groups"]["old"]
+    assert fit.statistics["reference_group"] == "new" and old["count"] == 30
+    assert abs(old["offset"] - 0.7) < 3 * old["offset_std"] < 0.012
+    assert fit.table["offset"].tolist() == [old["offset"], 0, 0] * 30
+    named, unnamed = (
+        ag.geoid(solved, each, fit=fit) for each in (truth, truth.drop(columns=column))
+    )
+    assert rms(named[N] - truth[N]) < 0.007 and column in named
+    np.testing.assert_allclose(named[N] - unnamed[N], [old["offset"], 0, 0] * 10, atol=1e-9)
+    with pytest.warns(ag.AerogravWarning, match="does not know, such as 'third'"):
+        other = ag.geoid(solved, truth.assign(**{column: "third"}), fit=fit)
+    assert other[N].equals(unnamed[N]) and other[f"{N}_std"].min() > 0.1
+
+
+def test_a_name_for_each_mark_makes_no_groups(scene, solved):
+    marks = levelled(scene, 20, 0).assign(project=range(20))
+    with pytest.warns(ag.AerogravWarning, match="'project' has 20 names for 20"):
+        assert "groups" not in ag.fit_geoid(solved, marks).statistics
+
+
+def test_validation_keeps_gross_errors_and_offsets_out_of_the_baselines(scene, solved, tmp_path):
+    marks = in_two_datums(scene, 90, 0)
+    clean = ag.validate_geoid(solved, marks.assign(**{N: levelled(scene, 90, 0)[N]}).drop([4, 9]))
+    marks.loc[[4, 9], N] += [50, -0.4]
+    with pytest.warns(ag.AerogravWarning, match="2 of 90 GNSS/levelling points disagree"):
+        dirty = ag.validate_geoid(solved, marks)
+    assert np.flatnonzero(dirty.table["flagged"]).tolist() == [4, 9]
+    pd.testing.assert_frame_equal(dirty.baselines, clean.baselines, rtol=0.01)
+    assert dirty.baselines["pairs"].sum() == 29 * 28 / 2 + 59 * 58 / 2
+    assert dirty.statistics["std"] > 5 and dirty.statistics["robust_std"] < 0.2
+    assert dirty.statistics["std_screened"] == pytest.approx(clean.statistics["std"], rel=0.02)
+    assert dirty.statistics["groups"]["old"]["offset"] == pytest.approx(-0.7, abs=0.012)
+    ag.write_report(solved, tmp_path / "a.html", validation=dirty)
+    page = (tmp_path / "a.html").read_text("utf-8")
+    assert all(each in page for each in ("<td>20 to 50</td>", "<td>old</td>", "are gross errors"))
+
+
+@pytest.mark.parametrize("quantity", [N, "height_anomaly"])
+def test_many_marks_with_two_heights_tell_their_quantity(files, quantity):
+    plateau = dem_of(np.tile(np.linspace(0, 2500, 50), (40, 1)), west=9.25, south=44.4, step=0.03)
+    survey = ag.read_survey(files.survey).data[::12].drop(columns=["line", "time"])
+    solution = ag.downward_continue(
+        ag.Survey(survey), ag.Reference(ag.read_model(files.model), None, plateau)
+    )
+    east, north = np.random.default_rng(0).uniform(-0.25, 0.25, (2, 300))
+    marks = pd.DataFrame(
+        {"longitude": 10 + east, "latitude": 45 + north, "height": 1700 * (east + 0.75)}
+    )
+    levels = marks["height"] - ag.geoid(solution, marks)[quantity]
+    assert (
+        ag.fit_geoid(solution, marks.assign(orthometric_height=levels)).statistics["quantity"]
+        == quantity
+    )
+
+
+def test_the_command_reports_offsets_and_baselines(cli, scene, solved, tmp_path):
+    solved.save(tmp_path / "solution.nc")
+    for name, seed in (("fit", 0), ("check", 1)):
+        marks = in_two_datums(scene, 60, seed).rename(columns={"datum": "origin"})
+        marks.loc[7, N] += 20
+        marks.replace({"origin": {"old": ""}}).to_csv(tmp_path / f"{name}.csv", index=False)
+    check = tmp_path / "check.csv"
+    done = cli(
+        *("predict", tmp_path / "solution.nc", "--quantity", N, "--column", "campaign=origin"),
+        *("--fit", tmp_path / "fit.csv", "--fit-table", tmp_path / "marks.csv"),
+        *("--validate", check, "--at", check, "-o", tmp_path / "out.csv"),
+    )
+    assert done.status == 0 and "refers to campaign new (40 points)" in done.out
+    assert "(none): +0.70" in done.out or "(none): +0.69" in done.out
+    assert "without 1 gross errors" in done.out and "over 20 to 50 km: observed 0.01" in done.out
+    assert pd.read_csv(tmp_path / "marks.csv")["offset"][0] == pytest.approx(0.7, abs=0.012)
+    assert rms((pd.read_csv(tmp_path / "out.csv")[N] - marks[N]).drop(7)) < 0.016
 
 
 def test_differences_are_better_known_than_heights(scene, solved):

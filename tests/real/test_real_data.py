@@ -6,7 +6,10 @@ import pytest
 import xarray as xr
 
 import aerograv as ag
+from aerograv.data.numerics import robust_std
+from aerograv.geoids.surface_estimation import fit_surface
 from aerograv.reference.ellipsoid import WGS84
+from bench_marks import marks_of, sites_of
 from scenes import G, rms
 
 CN03 = "data/surveys/gravd/NGS_GRAVD_Block_CN03_Supplement1_BETA1.txt"
@@ -141,6 +144,18 @@ def test_auvergnes_ground_grid_against_levelling(shared, egm2008, dem, limit):
     assert np.std(difference) < limit and abs(difference.mean() - datum) < 0.1
     if dem:
         assert ag.fit_geoid(solution, points).statistics["leave_one_out_rms"] < 0.028
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::aerograv.AerogravWarning")
+def test_colombias_bench_marks_with_their_gross_errors(shared, egm2008):
+    """The surface alone, on EGM2008: inverse distances from a quarter of the marks leave 9.3 cm."""
+    table = pd.read_csv(shared / "data/surveys/colombia/levelling.csv.gz")
+    model = ag.synthesize(egm2008, table[["longitude", "latitude", "height"]], "height_anomaly")
+    table["misfit"] = table["height"] - table["orthometric_height"] - model["height_anomaly"]
+    marks, rest = marks_of(table.drop(table.index[::10])), table[::10]
+    values, _ = fit_surface(marks, "auto").surface.at(sites_of(rest, marks))
+    assert robust_std(values - rest["misfit"]) < 0.075
 
 
 def test_the_alps_bend_neither_the_datum_nor_the_geoid_of_the_plainest_model(shared, egm2008):

@@ -57,7 +57,7 @@ class GeoidOptions:
     fit_table: Annotated[
         Path | None,
         Option(
-            metavar="FILE.csv", help="Write each point's leave-one-out residual and outlier flag."
+            metavar="FILE.csv", help="Write each point's leave-one-out residual, flag and offset."
         ),
     ] = None
     relative_to: Annotated[
@@ -76,7 +76,7 @@ class GeoidOptions:
 
         Integral(**self.arguments())
         if self.fit:
-            from ..geoids.correction_surface import check_trend
+            from ..geoids.surface_estimation import check_trend
 
             check_trend(self.fit_trend)
         if self.fit is None and (self.fit_table or self.fit_trend != "auto"):

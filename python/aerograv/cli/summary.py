@@ -19,6 +19,9 @@ _METHOD_KEYS = (
     *("forsberg_variance_mgal2", "forsberg_depth_m", "forsberg_thickness_m", "status"),
 )
 
+# The largest offsets of height datums that are listed. The report has all.
+_MOST_OFFSETS = 15
+
 
 def write(result: Any, path: Path | None) -> None:
     from .. import write
@@ -162,14 +165,43 @@ def predicted(result: Any) -> None:
             f"{fit['bias']:.3f} m): leave-one-out RMS {fit['leave_one_out_rms']:.3f} m, largest "
             f"residual {fit['leave_one_out_largest']:.3f} m"
         )
+        _offsets(fit, "the result refers to")
     if validation := result.attrs.get("validation"):
         console.say(
             f"{result.attrs['validated_quantity']} minus GNSS/levelling at "
             f"{validation['count']:,} points: mean {validation['bias']:.3f} m, standard deviation "
             f"{validation['std']:.3f} m"
         )
+        if validation["flagged"] or "groups" in validation:
+            console.say(
+                f"  median {validation['median']:.3f} m, robust standard deviation "
+                f"{validation['robust_std']:.3f} m; without {validation['flagged']:,} gross errors"
+                f"{' and the offsets' * ('groups' in validation)} "
+                f"{validation['std_screened']:.3f} m"
+            )
+        _offsets(validation, "offsets of these differences from")
     for row in result.attrs.get("validation_baselines", ()):
         console.say(
             f"  differences over {row['shortest'] / 1e3:.0f} to {row['longest'] / 1e3:.0f} km: "
-            f"observed {row['observed']:.3f} m, stated {row['stated']:.3f} m"
+            f"observed {row['observed']:.3f} m, stated {row['stated']:.3f} m "
+            f"({row['pairs']:,} pairs)"
         )
+    if validation and "noise_std" in validation:
+        own = 2**0.5 * validation["noise_std"]
+        console.say(f"  the observed ones include about {own:.3f} m from the points' own noise")
+
+
+def _offsets(statistics: dict[str, Any], lead: str) -> None:
+    if "groups" not in statistics:
+        return
+    reference, *others = statistics["groups"].items()
+    column = statistics["group_column"]
+    console.say(f"  {lead} {column} {reference[0]} ({reference[1]['count']:,} points)")
+    others.sort(key=lambda each: -abs(each[1]["offset"]))
+    for name, group in others[:_MOST_OFFSETS]:
+        console.say(
+            f"    {name}: {group['offset']:+.3f} ± {group['offset_std']:.3f} m "
+            f"({group['count']:,} points)"
+        )
+    if len(others) > _MOST_OFFSETS:
+        console.say(f"    and {len(others) - _MOST_OFFSETS:,} smaller offsets")

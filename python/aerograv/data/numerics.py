@@ -9,6 +9,11 @@ def rms(values: Floats) -> float:
     return float(np.sqrt(np.mean(values**2)))
 
 
+def robust_std(values: Floats) -> float:
+    """The median absolute deviation, scaled to the standard deviation of normal values."""
+    return 1.4826 * float(np.median(np.abs(values - np.median(values))))
+
+
 def robust_mean_square(values: Floats) -> float:
     """With no value counted beyond five times the size that 95 % of them stay within."""
     size = np.abs(values)

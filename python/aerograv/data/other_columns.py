@@ -54,6 +54,7 @@ def other_columns(raw: RawTable, roles: Mapping[str, int]) -> pd.DataFrame:
         for index, header in reversed(list(enumerate(raw.headers)))
         if index not in read
         and header.strip()
+        and header not in roles.keys() & {"campaign"}
         and header.removesuffix("_std") not in STANDARD
         and not _OF_UNITS.fullmatch(plain_word(header))
         and recognise([header]).keys() <= {*LABELS, *ALIASES} - {"line", "flight"}

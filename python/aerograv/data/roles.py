@@ -55,7 +55,7 @@ def assign_roles(
         return next((role for among in (chosen, found) for role in options if role in among), None)
 
     wanted = [role for role in ("line", "time")[: 1 + with_time] if role in found]
-    if "line" in found and "block" in found:
+    if "line" in found and "block" in found and (channels or not values):
         wanted.append("block")
     projected = "easting" in chosen or not {"longitude", "latitude"} & found.keys()
     if projected and {"easting", "northing"} <= found.keys():
@@ -95,7 +95,7 @@ def assign_roles(
         wanted += [
             role for role in ("flight", "date", "line_type") if len(found.get(role, ())) == 1
         ]
-    if channels and len(found.get("campaign", ())) == 1:
+    if "campaign" in chosen or (channels and len(found.get("campaign", ())) == 1):
         wanted.append("campaign")
     for role in (role for role in wanted if len(found.get(role, ())) > 1):
         names = " and ".join(repr(raw.headers[i]) for i in found[role])

@@ -7,33 +7,59 @@ import pandas as pd
 
 from ..data.arrays import Floats, Integers
 
-# Each class is twice as long as the one before, and the first begins at 0.
-_CLASSES = 4
-# All pairs of this many points are formed. The stated error varies so little within a class that a
-# few pairs tell it, and each of those takes a dense solve.
-_MOST_POINTS, _STATED_PAIRS = 1000, 8
+# In m: 1, 2, 5, 10 km and so on.
+_EDGES = np.outer(10.0 ** np.arange(3, 8), [1, 2, 5]).ravel()
+# A class with fewer pairs, whose RMS would be uncertain by over 15 %, is joined to its neighbour.
+_FEWEST_PAIRS = 20
+# The pairs that tell a class's stated error.
+_STATED_PAIRS = 96
+#: So many of them in a row may share one gravimetric error, which varies little within a class and
+#: takes a dense solve.
+SAME_GRAVIMETRIC_ERROR = 12
 
 
 def by_baseline(
-    places: Floats, misfits: Floats, stated: Callable[[Integers, Integers], Floats]
+    places: Floats,
+    misfits: Floats,
+    groups: Integers,
+    stated: Callable[[Integers, Integers], Floats],
 ) -> pd.DataFrame:
-    """``places`` has a row of plane coordinates for each point, and ``stated`` gives the standard
-    deviation of the difference between the points in two lists of rows."""
-    rows = np.lexsort(places.T)[:: len(places) // _MOST_POINTS + 1]
-    first, second = (rows[each] for each in np.triu_indices(len(rows), 1))
-    length = np.hypot(*(places[first] - places[second]).T)
-    edges = np.r_[0, length.max(initial=0) / 2.0 ** np.arange(_CLASSES)[::-1]]
-    pairs = pd.DataFrame({"first": first, "second": second, "length": length})
-    pairs["observed"] = (misfits[first] - misfits[second]) ** 2
-    pairs["class"] = np.digitize(length, edges[1:-1])
-    classes = pairs[length > 0].sort_values("length", kind="stable").groupby("class")
-    table = classes.agg(pairs=("length", "size"), observed=("observed", "mean"))
-    table["stated"] = np.zeros(len(table))
-    if len(table):
-        some = pd.concat(each[:: -(-len(each) // _STATED_PAIRS)] for _, each in classes)
-        variances = stated(some["first"].to_numpy(), some["second"].to_numpy()) ** 2
-        table["stated"] = some.assign(stated=variances).groupby("class")["stated"].mean()
-    table[["observed", "stated"]] **= 0.5
-    table.insert(0, "shortest", edges[table.index])
-    table.insert(1, "longest", edges[table.index + 1])
-    return table.reset_index(drop=True)
+    """Over all pairs within a group, which no offset enters. ``places`` has a row of plane
+    coordinates for each point, and ``stated`` gives the variance of the difference between the
+    points in two lists of rows."""
+    order = np.lexsort((*places.T, groups))
+    x, y, values = *np.ascontiguousarray(places[order].T), misfits[order]
+    ends, limits = np.searchsorted(groups[order], groups[order], side="right"), _EDGES**2
+
+    def classes_from(row: int) -> Integers:
+        later = slice(row + 1, ends[row])
+        return limits.searchsorted((x[later] - x[row]) ** 2 + (y[later] - y[row]) ** 2)
+
+    counts, squares = np.zeros((len(order), len(_EDGES) + 1), dtype=int), np.zeros(len(_EDGES) + 1)
+    for row in range(len(order)):
+        classes, steps = classes_from(row), values[row + 1 : ends[row]] - values[row]
+        counts[row] = np.bincount(classes, minlength=len(squares))
+        squares += np.bincount(classes, steps**2, len(squares))
+
+    rows, pairs = [], []
+    for low, high in _joined(counts.sum(axis=0)):
+        until = np.r_[0, counts[:, low:high].sum(axis=1).cumsum()]
+        for pair in ((np.arange(_STATED_PAIRS) + 0.5) / _STATED_PAIRS * until[-1]).astype(int):
+            classes = classes_from(row := int(until.searchsorted(pair, side="right")) - 1)
+            partners = row + 1 + np.flatnonzero((classes >= low) & (classes < high))
+            pairs.append(order[[row, partners[pair - until[row]]]])
+        observed = np.sqrt(squares[low:high].sum() / until[-1])
+        rows.append((np.r_[0, _EDGES][low], _EDGES[high - 1], until[-1], observed))
+    table = pd.DataFrame(rows, columns=["shortest", "longest", "pairs", "observed"])
+    variances = stated(*np.transpose(pairs)) if pairs else np.zeros(0)
+    return table.assign(stated=np.sqrt(variances.reshape(-1, _STATED_PAIRS).mean(axis=1)))
+
+
+def _joined(counts: Integers) -> list[tuple[int, int]]:
+    """Ranges of classes that have enough pairs."""
+    filled = np.flatnonzero(counts)
+    starts = list(filled[:1])
+    for each in filled[1:]:
+        if min(counts[starts[-1] : each].sum(), counts[each:].sum()) >= _FEWEST_PAIRS:
+            starts.append(each)
+    return list(zip(starts, [*starts[1:], *filled[-1:] + 1], strict=True))

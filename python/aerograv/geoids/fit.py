@@ -1,24 +1,30 @@
 """A geoid fitted to GNSS/levelling."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from ..data.arrays import Floats, Integers
+from ..data.arrays import Floats
 from ..data.numerics import rms
 from ..data.other_columns import with_results
-from ..errors import warn
+from ..errors import InputError, warn
 from ..pipeline.solution import Solution, fitted_model
-from ..pipeline.targets import Targets
 from ..runtime import execution
 from .geoid_heights import Heights
+from .groups import Groups
 from .integral import Integral
-from .marks import Marks, bench_marks, observed_at
+from .levelled_heights import compared
+from .marks import Marks, bench_marks, stated_variances
 
 if TYPE_CHECKING:
     from .correction_surface import CorrectionSurface
+
+# The pairs of neighbouring marks that tell the usual gravimetric error. Each takes a dense solve.
+_USUAL_PAIRS = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,21 +32,28 @@ class Correction:
     """What a ``GeoidFit`` adds to a geoid, and what it was fitted with."""
 
     surface: "CorrectionSurface"
+    groups: Groups
     solution: Solution
     integral: Integral
+    #: At the points that were not flagged.
     marks: Heights
-    #: The rows of the points that were not flagged.
-    kept: Integers
-    #: The gravimetric geoid's error variance between neighbouring points.
-    usual_variance: float
+    quantity: str
 
-    def unseen_variance(self, heights: Heights, quantity: str) -> Floats:
+    def unseen_variances(self, heights: Heights, quantities: Sequence[str]) -> Floats:
         """Gravimetric errors that the points cannot mend: those too short for them, which pass
         for their noise, and whatever a place has beyond the usual from the nearest of them."""
-        nearest = self.kept[self.surface.nearest(heights.places.points)]
-        variance = heights.difference_variance(quantity, self.marks, nearest)
-        short = min(self.surface.noise, self.usual_variance / 2)
-        return short + np.maximum(variance - self.usual_variance, 0)
+        nearest = self.marks[self.surface.nearest(heights.points)]
+        variances = heights.difference_variances(quantities, nearest)
+        short = min(self.surface.noise, self._usual_variance / 2)
+        return short + np.maximum(variances - self._usual_variance, 0)
+
+    @cached_property
+    def _usual_variance(self) -> float:
+        """That of the gravimetric geoid's error between neighbouring points."""
+        count = len(self.marks.points)
+        some = self.marks[np.arange(0, count, -(-count // _USUAL_PAIRS))]
+        neighbours = self.marks[self.surface.nearest(some.points, 2)]
+        return float(np.median(some.difference_variances([self.quantity], neighbours)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,10 +65,12 @@ class GeoidFit:
     table : DataFrame
         The points with ``observed``, ``gravimetric``, ``fitted``, ``flagged``, and ``left_out``
         with its ``_std``: the geoid fitted to the other points, minus the observed value. The
-        covariance is not estimated anew for each point.
+        covariance is not estimated anew for each point. With groups, also the ``offset`` of each
+        point's group, with its ``_std``.
     statistics : dict
         The trend, the standard deviation and correlation length of the corrector surface, the noise
-        of the points, and the leave-one-out statistics.
+        of the points, and the leave-one-out statistics. With groups, also ``groups``, which holds
+        each one's ``count``, ``offset`` and ``offset_std``, and the ``reference_group``.
 
     Examples
     --------
@@ -77,15 +92,21 @@ class GeoidFit:
     _correction: Correction = field(repr=False)
 
 
-def correction_of(fit: GeoidFit) -> Correction:
-    return fit._correction  # noqa: SLF001
+def correction_of(
+    fit: GeoidFit | None, solution: Solution, integral: Integral
+) -> Correction | None:
+    correction = fit._correction if fit else None  # noqa: SLF001
+    if correction and (correction.solution is not solution or correction.integral != integral):
+        raise InputError("the fit was made with another solution, or another integral")
+    return correction
 
 
 def fit_geoid(solution: Solution, points: Any, *, trend: str = "auto", **options: Any) -> GeoidFit:
     """Fit a corrector surface to the differences between GNSS/levelling and the geoid.
 
-    The surface is a trend plus a smooth field. The field's variance and correlation length, and the
-    noise of the points, are estimated. Blunders are flagged and left out.
+    The surface is a trend, an offset for each height datum or levelling project, and a smooth field
+    of several scales. Their variances and the noise of the points are estimated. Gross errors are
+    flagged and left out.
 
     Parameters
     ----------
@@ -94,6 +115,8 @@ def fit_geoid(solution: Solution, points: Any, *, trend: str = "auto", **options
     points : DataFrame or mapping
         Coordinates, with ``geoid_height`` or ``height_anomaly`` from GNSS/levelling in m, or with
         the heights ``h`` and ``H``. Their ``sigma``, if given, is added to the estimated noise.
+        A column ``campaign``, ``height_datum``, ``vertical_datum``, ``datum``, ``project``,
+        ``block`` or ``network`` names the groups that have offsets.
     trend : {"auto", "bias", "plane"}
         ``"auto"`` fits a plane if the tilt is significant, and otherwise a bias.
     **options
@@ -107,7 +130,8 @@ def fit_geoid(solution: Solution, points: Any, *, trend: str = "auto", **options
     Notes
     -----
     With fewer than ten points, only the trend is fitted. The fitted geoid refers to the levelling's
-    own height system.
+    own height system: with groups, to that of the group with the most points. Computation points
+    that name their group get its offset.
 
     Examples
     --------
@@ -124,24 +148,20 @@ def fit_geoid(solution: Solution, points: Any, *, trend: str = "auto", **options
     >>> "correction" in ag.geoid(solution, marks, fit=fit)
     True
     """
-    from .correction_surface import check_trend, fit_surface
+    from .correction_surface import GroupedPoints
+    from .surface_estimation import check_trend, fit_surface
 
     check_trend(trend)
     table, integral = bench_marks(points), Integral(**options)
-    stated = table["sigma"].to_numpy() ** 2 if "sigma" in table else np.zeros(len(table))
+    groups = Groups.of(table)
     with execution(fitted_model(solution).threads):
-        heights = Heights.of(
-            solution, Targets.at(table, geoid_of=fitted_model(solution).reference), integral
-        )
-        quantity, observed = observed_at(table, heights.value)
-        at, gravimetric = heights.places.points, heights.value[quantity]
-        marks = Marks.of(at, observed - gravimetric, stated)
-        surface, wrong, misses, stds = fit_surface(
-            at[marks.first], marks.misfit, marks.stated, trend
-        )
-        flagged, misses, stds = marks.by_row(wrong, misses, stds, observed - gravimetric)
-        kept = marks.first[~wrong]
-        usual = heights.difference_variance(quantity, heights, kept[surface.nearest(at, 2)])
+        heights, quantity, observed = compared(solution, table, groups, integral)
+        at, gravimetric = heights.points, heights.value[quantity]
+        marks = Marks.of(at, observed - gravimetric, stated_variances(table), groups)
+        found = fit_surface(marks, trend)
+        surface, kept = found.surface, marks.first[~found.flagged]
+        flagged, misses, stds = found.by_row(observed - gravimetric)
+        fitted = gravimetric + surface.at(GroupedPoints(at, groups.of_row))[0]
     if flagged.any():
         warn(
             f"{flagged.sum():,} of {len(table):,} GNSS/levelling points disagree with the rest and "
@@ -157,15 +177,19 @@ def fit_geoid(solution: Solution, points: Any, *, trend: str = "auto", **options
         "leave_one_out_rms": rms(misses[~flagged]),
         "leave_one_out_largest": float(np.abs(misses[~flagged]).max()),
         "leave_one_out_rms_with_flagged": rms(misses),
+        **groups.describe(*surface.offsets()),
     }
     columns = {
         "observed": observed,
         "gravimetric": gravimetric,
-        "fitted": gravimetric + surface.at(at),
+        "fitted": fitted,
         "left_out": misses,
         "left_out_std": stds,
         "flagged": flagged,
     }
+    if groups.names:
+        offsets, errors = surface.offsets()
+        columns |= {"offset": offsets[groups.of_row], "offset_std": errors[groups.of_row]}
     table = with_results(table.drop(columns=quantity, errors="ignore"), columns)
-    correction = Correction(surface, solution, integral, heights, kept, float(np.median(usual)))
+    correction = Correction(surface, groups, solution, integral, heights[kept], quantity)
     return GeoidFit(table, statistics, correction)

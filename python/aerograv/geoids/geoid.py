@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from ..data.arrays import Floats
 from ..data.quantities import GEOID_VALUES
 from ..errors import InputError
 from ..pipeline.default_grid import solution_grid
@@ -13,8 +12,9 @@ from ..pipeline.solution import Solution, attributes_of, fitted_model
 from ..pipeline.targets import Region, Targets
 from ..reference.known_field import KnownField
 from ..runtime import execution
-from .fit import Correction, GeoidFit, correction_of
-from .geoid_heights import Heights
+from .corrected_heights import CorrectedHeights
+from .fit import GeoidFit, correction_of
+from .geoid_heights import Heights, located
 from .integral import Integral
 
 
@@ -67,6 +67,7 @@ def geoid(
         The radius of integration in degrees.
     fit : GeoidFit, optional
         From `fit_geoid`. Its ``correction`` is added to both quantities, and is also returned.
+        It includes the offset of the group that a point names, as the fit's points did.
     relative_to : DataFrame or mapping, optional
         One point, or one for each target. Adds ``geoid_height_difference`` and
         ``height_anomaly_difference``, which are each target minus that point, with their ``_std``.
@@ -132,48 +133,30 @@ def _geoid_at(
             f"differences need one point to start from, or one for each of the {size:,} targets, "
             f"not {len(origins.table):,}"
         )
-    correction = correction_of(fit) if fit else None
-    if correction and (correction.solution is not solution or correction.integral != integral):
-        raise InputError("the fit was made with another solution, or another integral")
+    correction = correction_of(fit, solution, integral)
     fitted_model(solution).reference.warn_of_topographic_bias()
+
+    def at(where: Targets) -> CorrectedHeights:
+        heights = Heights.of(solution, located(solution, where), integral)
+        return CorrectedHeights.of(heights, GEOID_VALUES, correction, where.table)
+
+    values: dict[str, Any] = {}
     with execution(fitted_model(solution).threads):
-        heights = Heights.of(solution, targets, integral)
-        values = _values(heights, correction)
+        found = at(targets)
+        for name, variance in zip(GEOID_VALUES, found.variances(), strict=True):
+            values |= {name: found.value(name), f"{name}_std": np.sqrt(variance)}
+        if fit:
+            values["correction"] = found.correction[0]
         if origins is not None:
-            values |= _differences(heights, Heights.of(solution, origins, integral), correction)
+            others, rows = at(origins), np.arange(size) % len(origins.table)
+            variances = found.difference_variances(np.arange(size), others, rows)
+            for name, variance in zip(GEOID_VALUES, variances, strict=True):
+                values[f"{name}_difference"] = values[name] - others.value(name)[rows]
+                values[f"{name}_difference_std"] = np.sqrt(variance)
+    heights = found.heights
     metadata = (
         attributes_of(solution) | heights.described | ({"fit": fit.statistics} if fit else {})
     )
     return targets.result(
         values, metadata | {"far_targets": fitted_model(solution).warn_if_far(heights.places)}
     )
-
-
-def _values(heights: Heights, fit: Correction | None) -> dict[str, Floats]:
-    values: dict[str, Floats] = {}
-    points = heights.places.points
-    correction = {"correction": fit.surface.at(points)} if fit else {}
-    of_surface = fit.surface.variance(points) if fit else 0.0
-    for name in GEOID_VALUES:
-        variance = fit.unseen_variance(heights, name) if fit else heights.variance(name)
-        values[name] = heights.value[name] + sum(correction.values())
-        values[f"{name}_std"] = np.sqrt(variance + of_surface)
-    return values | correction
-
-
-def _differences(heights: Heights, origins: Heights, fit: Correction | None) -> dict[str, Floats]:
-    values: dict[str, Floats] = {}
-    points = heights.places.points
-    rows = np.arange(len(points)) % len(origins.places.points)
-    others = origins.places.points[rows]
-    for name in GEOID_VALUES:
-        difference = heights.value[name] - origins.value[name][rows]
-        variance = heights.difference_variance(name, origins, rows)
-        if fit is not None:
-            unseen = fit.unseen_variance(heights, name) + fit.unseen_variance(origins, name)[rows]
-            difference += fit.surface.at(points) - fit.surface.at(others)
-            variance = np.minimum(variance, unseen) + fit.surface.difference_variance(
-                points, others
-            )
-        values |= {f"{name}_difference": difference, f"{name}_difference_std": np.sqrt(variance)}
-    return values

@@ -1,13 +1,14 @@
 """Geoid heights and height anomalies at some targets, with their errors."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
-from ..data.arrays import Floats
+from ..data.arrays import Floats, Integers
 from ..data.points import Points
-from ..data.quantities import GEOID_HEIGHT, HEIGHT_ANOMALY
+from ..data.quantities import GEOID_HEIGHT, GEOID_VALUES, HEIGHT_ANOMALY
 from ..errors import InputError
 from ..interface.fields import Predictor
 from ..pipeline.solution import Solution, fitted_model
@@ -21,9 +22,11 @@ class Heights:
     """Geoid heights and height anomalies at some targets. Each mapping is by quantity."""
 
     field: Predictor
+    #: Of all the targets, even if only some are kept.
     places: Places
     #: Where the residual field is taken.
     at: dict[str, Points]
+    #: Only of the quantities that were asked for.
     value: dict[str, Floats]
     #: The integral's part of the value, which counts as error too.
     departure: dict[str, Floats]
@@ -35,21 +38,30 @@ class Heights:
     described: dict[str, Any]
 
     @classmethod
-    def of(cls, solution: Solution, targets: Targets, integral: Integral) -> Self:
+    def of(
+        cls,
+        solution: Solution,
+        places: Places,
+        integral: Integral,
+        quantities: Sequence[str] = GEOID_VALUES,
+    ) -> Self:
         model = fitted_model(solution)
         reference, field = model.reference, model.field.bottomless()
-        if reference.model is None:
-            raise InputError("a geoid needs a `model` for the wavelengths longer than the survey")
-        places = targets.locate(reference)
-        sea_level, known_geoid = reference.geoid_part(places)
+        known = {}
+        if HEIGHT_ANOMALY in quantities:
+            known[HEIGHT_ANOMALY] = reference.evaluate(places, HEIGHT_ANOMALY)
+        if GEOID_HEIGHT in quantities:
+            sea_level, known[GEOID_HEIGHT] = reference.geoid_part(places)
+        else:  # near enough for its errors
+            sea_level = places.points.at_height(known[HEIGHT_ANOMALY])
         at = {GEOID_HEIGHT: sea_level, HEIGHT_ANOMALY: places.points}
-        both = Points.joined(list(at.values()))
-        departure, described = integral.departure(solution, field, both)
-        known = np.r_[known_geoid, reference.evaluate(places, HEIGHT_ANOMALY)]
-        value = known + field.mean(both, HEIGHT_ANOMALY) + departure
-        value_of, departure_of = (
-            dict(zip(at, each.reshape(2, -1), strict=True)) for each in (value, departure)
-        )
+        departure, described = integral.departure(solution, field, Points.joined(list(at.values())))
+        departure_of = dict(zip(at, departure.reshape(2, -1), strict=True))
+        residual = field.mean(Points.joined([at[name] for name in known]), HEIGHT_ANOMALY)
+        value_of = {
+            name: known[name] + own + departure_of[name]
+            for name, own in zip(known, residual.reshape(len(known), -1), strict=True)
+        }
         unfitted = reference.unfitted_errors(
             places, HEIGHT_ANOMALY, field.signal_covariance.resolved
         )
@@ -65,18 +77,53 @@ class Heights:
         described = reference.geoid_datum() | described
         return cls(field, places, at, value_of, departure_of, *errors, described)
 
-    def variance(self, quantity: str) -> Floats:
-        std = self.field.std(self.at[quantity], HEIGHT_ANOMALY, self.of_density)
-        return std**2 + self.shared_error**2 + np.sum(self.local_errors(quantity) ** 2, axis=0)
+    @property
+    def points(self) -> Points:
+        return self.at[HEIGHT_ANOMALY]
 
-    def difference_variance(self, quantity: str, others: "Heights", rows: Any) -> Floats:
-        """Of each value less that in its row of ``others``."""
-        ends, of_density = Points.joined([self.at[quantity], others.at[quantity][rows]]), None
-        if self.of_density is not None and others.of_density is not None:
-            of_density = np.r_[self.of_density, others.of_density[rows]]
-        variance = self.field.errors(ends, HEIGHT_ANOMALY, of_density).difference_variance()
-        local = self.local_errors(quantity) - others.local_errors(quantity)[:, rows]
-        return variance + np.sum(local**2, axis=0)
+    def __getitem__(self, rows: Integers) -> Self:
+        def some(by_quantity: dict[str, Any]) -> dict[str, Any]:
+            return {name: each[rows] for name, each in by_quantity.items()}
 
-    def local_errors(self, quantity: str) -> Floats:
-        return np.array([self.departure[quantity], self.bias_error[quantity]])
+        return replace(
+            self,
+            at=some(self.at),
+            value=some(self.value),
+            departure=some(self.departure),
+            of_density=None if self.of_density is None else self.of_density[rows],
+            bias_error=some(self.bias_error),
+        )
+
+    def variances(self, quantities: Sequence[str]) -> Floats:
+        """A row for each. They share their dense solves, which are most of a geoid's time."""
+        std = self.field.std(*self._joined(quantities, [self])).reshape(len(quantities), -1)
+        return std**2 + self.shared_error**2 + np.sum(self.local_errors(quantities) ** 2, axis=0)
+
+    def difference_variances(self, quantities: Sequence[str], others: "Heights") -> Floats:
+        """Of each value less that in the same row of ``others``."""
+        variances = self.field.errors(
+            *self._joined(quantities, [self, others])
+        ).difference_variance()
+        local = self.local_errors(quantities) - others.local_errors(quantities)
+        return variances.reshape(len(quantities), -1) + np.sum(local**2, axis=0)
+
+    def local_errors(self, quantities: Sequence[str]) -> Floats:
+        parts = self.departure, self.bias_error
+        return np.array([[part[name] for name in quantities] for part in parts])
+
+    def _joined(
+        self, quantities: Sequence[str], ends: list["Heights"]
+    ) -> tuple[Points, str, Floats | None]:
+        """What the field is asked for its errors."""
+        points = Points.joined([end.at[name] for end in ends for name in quantities])
+        of_density = [
+            end.of_density for end in ends for _ in quantities if end.of_density is not None
+        ]
+        return points, HEIGHT_ANOMALY, np.concatenate(of_density) if of_density else None
+
+
+def located(solution: Solution, targets: Targets) -> Places:
+    reference = fitted_model(solution).reference
+    if reference.model is None:
+        raise InputError("a geoid needs a `model` for the wavelengths longer than the survey")
+    return targets.locate(reference)

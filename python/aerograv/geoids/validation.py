@@ -1,21 +1,26 @@
 """A geoid checked against GNSS/levelling."""
 
-import warnings
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..data.arrays import Floats, Integers
+from ..data.arrays import Flags, Floats, Integers
 from ..data.geometry import LocalPlane
+from ..data.numerics import robust_std
 from ..data.other_columns import with_results
-from ..errors import AerogravWarning, warn
+from ..errors import warn
 from ..pipeline.solution import Solution, fitted_model
 from ..reference.tides import in_tide_system
-from .baselines import by_baseline
-from .geoid import geoid
-from .marks import bench_marks, observed_at
+from ..runtime import execution
+from .baselines import SAME_GRAVIMETRIC_ERROR, by_baseline
+from .corrected_heights import CorrectedHeights
+from .fit import correction_of
+from .groups import Groups
+from .integral import Integral
+from .levelled_heights import compared
+from .marks import Marks, bench_marks, stated_variances
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,15 +30,18 @@ class Validation:
     Attributes
     ----------
     table : DataFrame
-        The points with ``observed``, ``predicted``, ``difference``, and ``distance`` along the
-        profile.
+        The points with ``observed``, ``predicted``, ``difference``, ``distance`` along the profile,
+        and ``flagged`` for gross errors, which are found as `fit_geoid` finds them.
     statistics : dict
-        The count, bias and std, the tilt to the east and north in mm/km, and the std after bias and
-        tilt.
+        Of all points: the ``count``, ``bias``, ``std``, ``median`` and ``robust_std``. Without the
+        ``flagged`` ones and the groups' offsets: ``std_screened``, the tilt to the east and north
+        in mm/km, the std after bias and tilt, and ``noise_std``, the part that neighbours do not
+        share. With groups, also ``groups`` and ``reference_group`` as in `GeoidFit`; these offsets
+        are those of the differences.
     baselines : DataFrame
-        For pairs of points from ``shortest`` to ``longest`` m apart: the number of ``pairs``, the
-        RMS of the ``observed`` error of their difference, and the geoid's ``stated`` one. Only the
-        first holds the errors of the points themselves.
+        For pairs of sound points of one group, from ``shortest`` to ``longest`` m apart: the number
+        of ``pairs``, the RMS of the ``observed`` error of their difference, and the geoid's
+        ``stated`` one. Only the first holds the errors of the points themselves.
 
     Examples
     --------
@@ -51,7 +59,7 @@ class Validation:
     """
 
     table: pd.DataFrame
-    statistics: dict[str, float]
+    statistics: dict[str, Any]
     baselines: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
@@ -65,7 +73,8 @@ def validate_geoid(
     solution : Solution
         From `downward_continue` or `load_solution`.
     points : DataFrame or mapping
-        Coordinates, with ``geoid_height`` or ``height_anomaly`` from GNSS/levelling in m.
+        Coordinates, with ``geoid_height`` or ``height_anomaly`` from GNSS/levelling in m. They
+        may name their height datums or projects, as for `fit_geoid`.
     tide_system : str, optional
         That of the points, as in `read_survey`. They are converted to the solution's, unless the
         geoid is fitted.
@@ -95,43 +104,77 @@ def validate_geoid(
     >>> ag.validate_geoid(solution, marks).statistics["count"] == len(marks)
     True
     """
-    if tide_system and options.get("fit"):
+    table, model = bench_marks(points), fitted_model(solution)
+    fit, placement = options.pop("fit", None), options.pop("placement", "auto")
+    if tide_system and fit:
         warn("a fitted geoid has the tide system of its marks, so the points are not converted")
         tide_system = None
-    table = in_tide_system(bench_marks(points), tide_system, fitted_model(solution).reference)
-    predicted = geoid(solution, table, **options)
-    quantity, observed = observed_at(table, predicted)
-    difference = predicted[quantity].to_numpy() - observed
-    longitude, latitude = table["longitude"].to_numpy(), table["latitude"].to_numpy()
-    across = np.array(LocalPlane.around(longitude, latitude).project(longitude, latitude)).T
-    across -= across.mean(axis=0)
-    centred = difference - difference.mean()
+    table, integral = in_tide_system(table, tide_system, model.reference), Integral(**options)
+    correction = correction_of(fit, solution, integral)
+    groups = Groups.of(table, expected=correction.groups.count if correction else 1)
+    model.reference.warn_of_topographic_bias()
+    with execution(model.threads):
+        fitted = correction.quantity if correction else None
+        heights, quantity, observed = compared(solution, table, groups, integral, placement, fitted)
+        model.warn_if_far(heights.places)
+        geoid, at = CorrectedHeights.of(heights, [quantity], correction, table), heights.points
+        difference, std = geoid.value(quantity) - observed, np.sqrt(geoid.variances()[0])
+        marks = Marks.of(at, difference, stated_variances(table), groups)
+        flagged, sound, offsets, found = _screened(marks, difference)
+        plane = LocalPlane.around(at.longitude, at.latitude)
+        across = np.column_stack(plane.project(at.longitude, at.latitude))
+        rows = marks.first[sound]
+
+        def stated(first: Integers, second: Integers) -> Floats:
+            step = SAME_GRAVIMETRIC_ERROR
+            return geoid.difference_variances(rows[first], geoid, rows[second], step)[0]
+
+        baselines = by_baseline(across[rows], marks.misfit[sound], marks.group[sound], stated)
+    if flagged.any():
+        warn(
+            f"{flagged.sum():,} of {len(table):,} GNSS/levelling points disagree with the rest "
+            "and are left out of the tilt and the baselines"
+        )
+    across -= across[~flagged].mean(axis=0)
+    centred = (difference - offsets)[~flagged]
+    centred -= centred.mean()
     # Along a single profile the tilt across it is unknown, and stays 0.
-    tilt = np.linalg.lstsq(across, centred, rcond=0.02)[0]
+    tilt = np.linalg.lstsq(across[~flagged], centred, rcond=0.02)[0]
     along = across @ np.linalg.svd(across, full_matrices=False)[2][0]
     statistics = {
         "count": len(table),
         "bias": float(difference.mean()),
         "std": float(difference.std()),
+        "median": float(np.median(difference)),
+        "robust_std": robust_std(difference),
+        "flagged": int(flagged.sum()),
+        "std_screened": float(centred.std()),
         "tilt_east_mm_km": float(1e6 * tilt[0]),
         "tilt_north_mm_km": float(1e6 * tilt[1]),
-        "std_after_tilt": float((centred - across @ tilt).std()),
+        "std_after_tilt": float((centred - across[~flagged] @ tilt).std()),
+        **found,
     }
     columns = {
         "observed": observed,
-        "predicted": predicted[quantity],
-        "predicted_std": predicted[f"{quantity}_std"],
+        "predicted": geoid.value(quantity),
+        "predicted_std": std,
         "difference": difference,
         "distance": along - along.min(),
+        "flagged": flagged,
     }
-    compared = with_results(table.drop(columns=quantity, errors="ignore"), columns)
-    compared.attrs["quantity"] = quantity
+    table = with_results(table.drop(columns=quantity, errors="ignore"), columns)
+    table.attrs["quantity"] = quantity
+    return Validation(table, statistics, baselines)
 
-    def stated(first: Integers, second: Integers) -> Floats:
-        ends = (table.iloc[rows].reset_index(drop=True) for rows in (first, second))
-        result = geoid(solution, next(ends), **options | {"relative_to": next(ends)})
-        return result[f"{quantity}_difference_std"].to_numpy()
 
-    with warnings.catch_warnings():  # these points have had their warnings
-        warnings.simplefilter("ignore", AerogravWarning)
-        return Validation(compared, statistics, by_baseline(across, difference, stated))
+def _screened(marks: Marks, difference: Floats) -> tuple[Flags, Flags, Floats, dict[str, Any]]:
+    """The wrong rows, the sound marks, each row's offset, and their statistics."""
+    from .surface_estimation import FEWEST_MARKS, fit_surface
+
+    if len(marks.misfit) < FEWEST_MARKS:
+        nothing = np.zeros(len(difference))
+        return nothing > 0, np.ones(len(marks.misfit), dtype=bool), nothing, {}
+    found = fit_surface(marks, "auto")
+    offsets, stds = found.surface.offsets()
+    statistics = {"noise_std": found.surface.noise**0.5, **marks.groups.describe(offsets, stds)}
+    return found.by_row(difference)[0], ~found.flagged, offsets[marks.groups.of_row], statistics

@@ -372,7 +372,7 @@ def trade_off(design: "Design", ax: Axes | None = None) -> Axes:
 
 
 def profile(validation: "Validation", ax: Axes | None = None) -> Axes:
-    """The geoid minus GNSS/levelling, along the points' main direction.
+    """The geoid minus GNSS/levelling, along the points' main direction, without gross errors.
 
     Parameters
     ----------
@@ -401,6 +401,8 @@ def profile(validation: "Validation", ax: Axes | None = None) -> Axes:
     'distance along the profile (km)'
     """
     ax, table = axis(ax), validation.table.sort_values("distance")
+    if "flagged" in table:
+        table = table[~table["flagged"]]
     ax.errorbar(
         table["distance"] / 1000,
         100 * table["difference"],
@@ -410,7 +412,7 @@ def profile(validation: "Validation", ax: Axes | None = None) -> Axes:
         elinewidth=0.5,
         label="difference",
     )
-    ax.axhline(100 * validation.statistics["bias"], color="0.3", linestyle="--", label="bias")
+    ax.axhline(100 * table["difference"].mean(), color="0.3", linestyle="--", label="bias")
     return labelled(
         ax, "distance along the profile (km)", "geoid minus GNSS/levelling (cm)", legend=True
     )

@@ -443,9 +443,12 @@ class KnownField:
         whole, terrain, points = self.whole_model, self.terrain, places.points
         assert whole is not None and self.harmonics is not None
         sea_level = points.at_height(whole.geoid_height(points))
-        part = self.harmonics.evaluate(sea_level, HEIGHT_ANOMALY)
-        if self._geoid_by_series:
-            part += sea_level.height - whole.evaluate(sea_level, HEIGHT_ANOMALY)
+        part = self._geoid_by_series * sea_level.height
+        is_whole = self.degree == whole.max_degree and self.topographic_model is None
+        if not (self._geoid_by_series and is_whole):  # or else these two cancel
+            part += self.harmonics.evaluate(sea_level, HEIGHT_ANOMALY)
+            if self._geoid_by_series:
+                part -= whole.evaluate(sea_level, HEIGHT_ANOMALY)
         if terrain is not None:
             free = np.zeros(len(points), dtype=bool)
             part += terrain.effect(points.at_height(0.0), free, HEIGHT_ANOMALY, continued=False)

@@ -207,19 +207,42 @@ def _in_words(statistics: dict[str, Any]) -> dict[str, Any]:
     return {
         name.replace("_mm_km", " (mm/km)").replace("_", " "): value
         for name, value in statistics.items()
+        if name != "groups"
     }
+
+
+def _levelling_facts(page: Document, statistics: dict[str, Any]) -> None:
+    page.facts(_in_words(statistics))
+    if groups := statistics.get("groups"):
+        page.text("Each height datum or project has an offset from the first.")
+        column = statistics["group_column"]
+        page.table(pd.DataFrame([{column: name, **each} for name, each in groups.items()]))
 
 
 def _validation_section(page: Document, validation: Validation) -> None:
     page.heading("Against GNSS/levelling")
     page.text("Differences are the computed geoid minus GNSS/levelling, in m.")
-    page.facts(_in_words(validation.statistics))
+    _levelling_facts(page, validation.statistics)
+    sound = validation.table[~validation.table["flagged"]]
     page.figures(
         [
             ("Profile", partial(plots.profile, validation)),
-            map_panel("Differences", validation.table, "difference", label="difference (m)"),
+            map_panel("Differences", sound, "difference", label="difference (m)"),
         ]
     )
+    if len(baselines := validation.baselines):
+        page.text(
+            "These are the errors of differences between two sound points of one height datum, by "
+            "their distance. Only the observed ones include the errors of the points."
+        )
+        lengths = [
+            f"{a / 1e3:g} to {b / 1e3:g}" for a, b in baselines[["shortest", "longest"]].values
+        ]
+        errors = baselines[["pairs", "observed", "stated"]]
+        page.table(errors.set_axis(pd.Index(lengths, name="baseline (km)")).reset_index())
+    if len(sound) < len(validation.table):
+        page.text("These points are gross errors, and the figures leave them out.")
+        page.table(validation.table[validation.table["flagged"]])
 
 
 def _fit_section(page: Document, fit: GeoidFit) -> None:
@@ -228,7 +251,7 @@ def _fit_section(page: Document, fit: GeoidFit) -> None:
         "A point's leave-one-out residual (left_out) is the geoid fitted to the other points "
         "minus its observed value. Lengths are in m."
     )
-    page.facts(_in_words(fit.statistics))
+    _levelling_facts(page, fit.statistics)
     table = fit.table.assign(correction=fit.table["fitted"] - fit.table["gravimetric"])
     page.figures(
         [
