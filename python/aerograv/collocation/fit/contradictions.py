@@ -34,6 +34,9 @@ _INDEPENDENT, _MARGIN = 60, 4.0
 _OF_LINES, _OF_STATIONS = 3.0, 10.0
 # In units of the instrument's usual noise. A smaller one is of no practical weight.
 _NEGLIGIBLE = 0.3
+# Stations often state their gravimeter's error alone. Heights and the ground nearby may add the
+# usual noise to it, and so many mGal for each metre of relief, which is 2 % of its plate.
+_OF_RELIEF = 0.002
 # Of the solver. Only a factor is wanted.
 _TOLERANCE = 1e-3
 
@@ -129,7 +132,11 @@ def wrong_sigmas(fit: Fit) -> Iterator[str]:
             sigma**2
             + max(hypothesis.noise.sample_variance(number, hypothesis.noise_values) - omitted, 0)
         )
-        least = _NEGLIGIBLE * np.sqrt(problem.samplings[number].usual_noise)
+        usual = np.sqrt(problem.samplings[number].usual_noise)
+        least = _NEGLIGIBLE * usual
+        if data_set.ground and data_set.is_gravity:
+            heights = problem.residuals.points.height[problem.residuals.rows_of(number)]
+            least = np.hypot(usual, _OF_RELIEF * heights.std())
         if found > max((_OF_STATIONS if data_set.ground else _OF_LINES) * sigma, least):
             yield (
                 f"{data_set.name} has a noise of {found:.2g} {data_set.unit}, which is "
