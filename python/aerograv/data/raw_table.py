@@ -31,6 +31,11 @@ class RawTable:
     negated: set[int] = field(default_factory=set)
     crs: str | None = None
     notes: list[str] = field(default_factory=list)
+    #: Once it is standardised: each role's column, the roles that came through under their own
+    #: names and with their own values, and the rows that were kept.
+    read: dict[str, int] = field(default_factory=dict)
+    unchanged: set[str] = field(default_factory=set)
+    kept_rows: Any = None
 
     @classmethod
     def of(cls, data: Any) -> "RawTable":

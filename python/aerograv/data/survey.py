@@ -11,6 +11,7 @@ import pandas as pd
 from ..errors import InputError, warn
 from .columns import ColumnChoices
 from .delivery import Delivery
+from .input_columns import InputColumns
 from .quantities import EE, GRADIENT, HEIGHT_ANOMALY, NN, SCALARS, UV
 from .raw_table import RawTable
 from .statements import Statements
@@ -55,7 +56,8 @@ class Survey:
     Attributes
     ----------
     data : DataFrame
-        The checked table. It may be edited, and is then checked again when it is used.
+        The checked table. It may be edited, and is then checked again when it is used. The other
+        columns of the input appear in a solution's ``observations``.
     quantity : str
         The name of its first value column.
     channels : tuple of str
@@ -115,7 +117,7 @@ class Survey:
         held = (role for role in SURVEY_VALUES if role in self.data)
         self.channels = tuple(role for role in held if self.data[role].notna().any())
         self.quantity = self.channels[0]
-        self.name = name
+        self.name, self._input = name, InputColumns.of(raw, self.data, self.quantity)
         self._settings = choices.apply_statements(self.data, raw)
         if crs and "crs" in choices.used:
             self._settings["crs"] = str(crs)
@@ -141,6 +143,7 @@ class Survey:
             return self
         survey = Survey(self.data, name=self.name, channels=self._heights_too())
         survey.notes, survey._settings = self.notes, self._settings
+        survey._input = self._input.after_edit(self.data, survey._input)
         return survey
 
     def _heights_too(self) -> list[str] | None:
@@ -160,6 +163,7 @@ class Survey:
             part._found_tracks = self._tracks()  # noqa: SLF001
         else:
             part.data, part._found_tracks = part.data[rows].reset_index(drop=True), None  # noqa: SLF001
+            part._input = self._input.of_rows(np.flatnonzero(rows))  # noqa: SLF001
         part._checked = _digest(part.data)  # noqa: SLF001
         return part
 
@@ -198,6 +202,10 @@ def gravity_of(survey: Survey) -> Survey:
     if survey.quantity not in SCALARS:
         raise InputError(f"control points need gravity, and not {survey.quantity}", survey.name)
     return by_channel(survey)[0]
+
+
+def input_columns(survey: Survey) -> InputColumns:
+    return survey._input  # noqa: SLF001
 
 
 def tracks_of(survey: Survey) -> Tracks:

@@ -82,12 +82,25 @@ def standardise(
         table.attrs["terrain_corrected"] = density
     if with_others and len((others := other_columns(raw, roles)).columns):
         table = table.join(others)
+    raw.read, raw.kept_rows = roles, table.index.to_numpy()
     first_row, table = int(table.index[0]), table.reset_index(drop=True)
     if "line" in table and table["line"].dtype == "Int64" and table["line"].notna().all():
         table["line"] = table["line"].astype(np.int64)
     if "time" in table:
         _settle_times(table, raw, converter, first_row)
+    raw.unchanged = {role for role in table if _is_unchanged(role, table, raw, columns)}
     return table
+
+
+def _is_unchanged(
+    role: str, table: pd.DataFrame, raw: RawTable, columns: dict[str, pd.Series]
+) -> bool:
+    if role not in raw.read or raw.headers[raw.read[role]] != role:
+        return False
+    if role in LABELS:
+        return role == "line"
+    given = columns[role].to_numpy()
+    return given.dtype.kind in "fi" and np.array_equal(given[raw.kept_rows], table[role])
 
 
 def _columns(
