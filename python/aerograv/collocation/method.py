@@ -70,8 +70,8 @@ class Collocation(Method):
         Whether the error bars follow the signal's local strength.
     robust : bool
         Whether to down-weight outliers, noisy lines, noisy segments and ringing; to estimate tares
-        and a time lag; and to search for an along-track filter, or test a given one. Line biases,
-        drifts and offsets are estimated either way.
+        and a time lag; and to search for an along-track filter, or test a given one. Stations'
+        heights are screened too. Line biases, drifts and offsets are estimated either way.
     solver : {"auto", "fast", "dense"}
         ``"auto"`` takes the dense solver for up to 2,000 observations, and the fast one beyond.
     offsets : bool

@@ -47,6 +47,8 @@ class Diagnostics:
     #: The predicted standard deviation of each row's misfit, where the method has one.
     noise_std: Floats | None = None
     density_variation: DensityVariation | None = None
+    #: Rows of each one's departure from what the others predict, and of its standard deviation.
+    left_out: Floats | None = None
 
     def restoring(self, reference: KnownField, adopt: bool = False) -> KnownField:
         """With the terrain's density as it was fitted."""

@@ -27,6 +27,7 @@ from .axes import wrong_axes
 from .contradictions import wrong_scales, wrong_sigmas
 from .cross_validation import Withheld
 from .effect_errors import EffectErrors
+from .left_out import left_out
 from .line_precision import line_stds
 from .mapping import resolved_map, signal_maps
 
@@ -51,6 +52,8 @@ class Fitted:
     withheld: Withheld
     #: Rows of the standard deviations of each line's bias and drift.
     line_std: Floats
+    #: Rows of each observation's left-out residual and its standard deviation.
+    left_out: Floats
     findings: tuple[Finding, ...]
     record: dict[str, Any]
     effects: EffectErrors
@@ -100,7 +103,7 @@ class Fitted:
         effects = EffectErrors.of(fit, components)
         if not fit.hypothesis.of_kind(Level) and not problem.levels.any():
             effects = effects.with_errors([_offset_left_in(fit) * problem.gravity_means])
-        checks = Withheld.of(fit), line_stds(fit, corrections.gain)
+        checks = Withheld.of(fit), line_stds(fit, corrections.gain), left_out(fit)
         return cls(
             problem,
             estimate,

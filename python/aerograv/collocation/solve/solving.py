@@ -18,6 +18,7 @@ from ..errors.folds import DOUBT_TOLERANCE, fold_doubts
 from ..errors.probes import Probed, verdict
 from ..errors.trials import with_enough_neighbours, with_strike
 from ..fit.delivery import Fitted
+from ..fit.left_out import with_gross_errors
 from ..geology.adaptation import geology_of
 from ..model.estimate import Estimate
 from ..model.noise_model import SYSTEMATIC
@@ -125,6 +126,7 @@ def error_model_of(fitted: Fitted) -> ErrorModel:
 def diagnostics(fitted: Fitted, signal: Floats, line_errors: Floats) -> Diagnostics:
     problem, estimate, corrections = fitted.problem, fitted.estimate, fitted.corrections
     density_std = max((each.stds[0] for each in fitted.of_kind(Density)), default=0.0)
+    misfits = problem.residuals.values - estimate.explained - signal - line_errors
     return Diagnostics(
         replace(problem.residuals, parts_through=None),  # nor the fits that they remember
         signal + corrections.earth(problem.residuals),
@@ -136,6 +138,7 @@ def diagnostics(fitted: Fitted, signal: Floats, line_errors: Floats) -> Diagnost
         (float(corrections.terrain_excess), float(density_std)),
         noise_std(problem, estimate),
         corrections.density_variation,
+        with_gross_errors(fitted.left_out, problem, misfits),
     )
 
 
