@@ -113,7 +113,7 @@ class Solving(Data):
     ] = None
     observations: Annotated[
         Path | None,
-        Option(metavar="FILE.csv", help="Write each observation's fit, flag and cleaned value."),
+        Option(metavar="FILE.csv", help="Write each input row with its fit, flag and reason."),
     ] = None
     density_map: Annotated[
         Path | None,

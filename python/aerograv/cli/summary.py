@@ -86,6 +86,7 @@ def findings(solution: "Solution") -> None:
         console.say(f"and {len(corrected) - _MOST_FINDINGS:,} more, which the metadata list")
     if metadata["flagged"]:
         console.say(f"{metadata['flagged']:,} observations were down-weighted as outliers")
+        _flagged_stations(solution)
     for quantity, rows in by_quantity(solution.observations).items():
         spread, of = rows[["observed", "residual"]].std(), f" of {quantity}" * ("quantity" in rows)
         text = f"standard deviation{of}: {spread['observed']:.2f} {short_unit(quantity)} observed"
@@ -98,6 +99,19 @@ def findings(solution: "Solution") -> None:
         console.say(f"{repeats:,} repeated readings were averaged with others at the same place")
     for name in metadata["stations"]:
         console.say(f"{name} is taken as stations on the ground")
+
+
+def _flagged_stations(solution: "Solution") -> None:
+    from ..pipeline.observation_table import flagged_stations
+
+    stations = flagged_stations(solution.observations, solution.metadata)
+    for each in stations.head(_MOST_FINDINGS).itertuples():
+        place = f"at {each.longitude:.5f}, {each.latitude:.5f}"
+        name = each.station if isinstance(each.station, str) else place
+        survey = f" of {each.survey}" * (len(solution.metadata["surveys"]) > 1)
+        console.say(f"  station {name}{survey}: {each.reason}")
+    if len(stations) > _MOST_FINDINGS:
+        console.say(f"  and {len(stations) - _MOST_FINDINGS:,} more, which --observations lists")
 
 
 def details(solution: "Solution") -> None:
@@ -122,9 +136,9 @@ def details(solution: "Solution") -> None:
         console.say(f"noise of {name}{stage}: {terms}")
     own = {key: metadata[key] for key in _METHOD_KEYS if key in metadata}
     numbers(metadata["method"], {"highest degree fitted": fit["top_degree"]} | own)
-    if metadata["flagged"]:
+    if metadata["flagged"] and len(stretches := flagged_stretches(solution.observations)):
         console.say("outliers:")
-        table(flagged_stretches(solution.observations), 12)
+        table(stretches, 12)
 
 
 def _noise_terms(noise: Mapping[str, float], own_unit: str) -> str:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import __version__
-from ..collocation.method import Collocation
+from ..collocation.method import Collocation, fit_covariances
 from ..collocation.model.problem import mean_spacing
 from ..errors import InputError, warn
 from ..interface.fields import Field, Method
@@ -110,7 +110,8 @@ def downward_continue(
     """
     method = method_named(method) if isinstance(method, str) else method
     with execution(threads):
-        removed = Removed.of(survey, known_field(reference), ground, signal_degree, filter)
+        robust = getattr(method, "robust", True)
+        removed = Removed.of(survey, known_field(reference), ground, signal_degree, filter, robust)
         return solve(removed, method, tiling, threads)
 
 
@@ -122,12 +123,13 @@ def solve(
     tiled = tiling is not None or needs_tiles(method, len(removed.residuals))
     if removed.density_wanted and removed.reference.terrain is None:
         raise InputError("a density of 'auto' needs a terrain")
-    residuals = replace(
-        removed.residuals,
-        filter_wanted=True,
-        density_wanted=removed.density_wanted,
-        parts_through=removed.parts_through,
-    )
+    residuals = _to_fit(removed)
+    if removed.reference.terrain is not None and removed.reference.terrain.is_sampled:
+        # Every other method starts from the default collocation. The fit is remembered.
+        first = method if isinstance(method, Collocation) else Collocation()
+        fitted = fit_covariances(first, residuals, tiled)
+        if sounder := removed.without_false_hills(fitted.estimate.flagged, fitted.left_out):
+            removed, residuals = sounder, _to_fit(sounder)
     field: Field
     if tiled:
         from .tiling import Tiling, fit_in_tiles
@@ -136,6 +138,15 @@ def solve(
     else:
         field = method.fit(residuals)
     return _solution(removed, method, field, threads)
+
+
+def _to_fit(removed: Removed) -> Residuals:
+    return replace(
+        removed.residuals,
+        filter_wanted=True,
+        density_wanted=removed.density_wanted,
+        parts_through=removed.parts_through,
+    )
 
 
 def check_channels(residuals: Residuals, method: Method) -> None:
@@ -150,7 +161,10 @@ def needs_tiles(method: Method, observations: int) -> bool:
 def _solution(removed: Removed, method: Method, field: Field, threads: int | None) -> Solution:
     report("tabulating the fit", 0.0)
     found = field.diagnostics
-    observations = observation_table(removed, found)
+    reference = found.restoring(removed.reference, removed.density_wanted)
+    footprint = _footprint(removed, field)
+    model = FittedModel(reference, field, removed.conventions, footprint, threads)
+    observations = observation_table(removed, model)
     if (flagged := int(observations["flagged"].sum())) > 0.1 * len(observations):
         warn(
             f"{flagged:,} of {len(observations):,} observations disagree with the rest and "
@@ -163,9 +177,6 @@ def _solution(removed: Removed, method: Method, field: Field, threads: int | Non
     findings = [each.record() for each in removed.findings if (each.kind, each.survey) not in told]
     if removed.density_wanted:
         _warn_of_vague_density(fit, applied=bool(found.terrain_excess[1]))
-    reference = found.restoring(removed.reference, removed.density_wanted)
-    footprint = _footprint(removed, field)
-    model = FittedModel(reference, field, removed.conventions, footprint, threads)
     metadata = (
         _metadata(removed, model, method)
         | field.parameters
@@ -206,7 +217,7 @@ def _metadata(removed: Removed, model: FittedModel, method: Method) -> dict[str,
         "duplicates": len(removed.rows) - len(removed.readings),
         "repeats": len(removed.readings)
         - len(removed.residuals)
-        - int(np.sum(removed.merged.remote)),
+        - int(np.sum(removed.merged.left_out)),
     }
 
 

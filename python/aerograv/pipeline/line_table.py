@@ -36,7 +36,8 @@ def flight_labels(reduced: Sequence[Reduced], rows: Integers, size: int) -> pd.S
     given = [each.survey.data.reindex(columns=["flight"])["flight"] for each in reduced]
     labels = pd.concat([each.astype(object) for each in given], ignore_index=True)
     flights = pd.Series(None, range(size), object)
-    flights.iloc[rows] = labels.to_numpy()
+    # A station that was left out has the row of another observation.
+    flights.iloc[rows[labels.notna()]] = labels.dropna().to_numpy()
     return flights
 
 

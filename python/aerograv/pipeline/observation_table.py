@@ -1,21 +1,26 @@
 """What a fit made of each observation."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..data.arrays import as_view
+from ..data.arrays import Floats, as_view
 from ..data.quantities import DISTURBANCE, fitted_unit
 from ..data.tracks import distances_along
-from ..interface.fields import Diagnostics
 from ..runtime import report_again
+from .fitted_model import FittedModel
+from .given_columns import station_names, with_given_columns
+from .reasons import reasons
+from .remove import Reduced
 from .removed import Removed
+from .unfitted_stations import with_unfitted_stations
 
 
-def observation_table(removed: Removed, diagnostics: Diagnostics) -> pd.DataFrame:
+def observation_table(removed: Removed, model: FittedModel) -> pd.DataFrame:
     """In the order given. A station has no line, time or distance, and a line no invented time."""
-    reduced, residuals = removed.reduced, removed.readings
+    reduced, residuals, diagnostics = removed.reduced, removed.readings, model.field.diagnostics
     rows, fitted = as_view(removed.rows, len(residuals)), removed.fitted_rows
     fitted_rows = as_view(fitted, len(removed.residuals))
     labels, line = np.unique(residuals.line_names, return_inverse=True)
@@ -52,11 +57,16 @@ def observation_table(removed: Removed, diagnostics: Diagnostics) -> pd.DataFram
         columns["terrain"] += change[:, 1] / units
         columns["residual"] = columns["residual"] - change.sum(axis=1)
     columns["systematic_error"] = columns["systematic_error"] + removed.levels
-    if np.any(remote := removed.merged.remote):
-        remote = np.asarray(remote)[rows]
-        columns["flagged"] = columns["flagged"] | remote
-        columns["signal"] = np.where(remote, columns["residual"], columns["signal"])
-        columns["systematic_error"] = np.where(remote, 0.0, columns["systematic_error"])
+    miss, std = np.full((2, len(lone)), np.nan)
+    if diagnostics.left_out is not None:
+        miss, std = diagnostics.left_out[:, fitted_rows]
+        # A repeated reading departs from the mean that was fitted.
+        miss = miss + columns["residual"] - removed.levels - diagnostics.residuals.values[fitted]
+    if (unfitted := removed.left_out).any():
+        columns["flagged"] = columns["flagged"] | unfitted
+        columns["signal"] = np.where(unfitted, columns["residual"], columns["signal"])
+        columns["systematic_error"] = np.where(unfitted, 0.0, columns["systematic_error"])
+        miss, std = np.where(unfitted, np.nan, [miss, std])
     if not residuals.only_gravity:
         for name in ("residual", "signal", "systematic_error"):
             columns[name] = columns[name] / units
@@ -67,7 +77,31 @@ def observation_table(removed: Removed, diagnostics: Diagnostics) -> pd.DataFram
     report_again()
     misfit = columns["residual"] - columns["signal"]
     error = np.where(columns["flagged"], misfit, columns["systematic_error"])
-    return pd.DataFrame(columns | {"cleaned": columns["observed"] - error}, copy=False)
+    columns |= {
+        "cleaned": columns["observed"] - error,
+        "left_out_residual": miss / units,
+        "left_out_residual_std": std / units,
+        "height_above_dem": np.concatenate([_above_dem(each, removed) for each in reduced]),
+    }
+    table = with_unfitted_stations(pd.DataFrame(columns, copy=False), removed, model)
+    table["reason"] = reasons(removed, table)
+    return with_given_columns(table, reduced)
+
+
+def _above_dem(survey: Reduced, removed: Removed) -> Floats:
+    """Over the land or the water; under water, over its floor."""
+    terrain, points, height = (
+        removed.reference.terrain,
+        survey.places.points,
+        survey.places.above_sea,
+    )
+    if terrain is None or height is None:
+        return np.full(len(points), np.nan)
+    top, floor = (
+        each(points.longitude, points.latitude)
+        for each in (terrain.ground_height, terrain.solid.sample)
+    )
+    return height - np.where(height < (top + floor) / 2, floor, top)
 
 
 def by_quantity(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
@@ -83,12 +117,28 @@ def in_flown_order(observations: pd.DataFrame) -> pd.DataFrame:
     return observations.sort_values(["survey", "line", along], kind="stable")
 
 
+def flagged_stations(observations: pd.DataFrame, metadata: Mapping[str, Any]) -> pd.DataFrame:
+    """First those with a known cause, and then the outliers, each with the worst first. Solutions
+    from earlier releases give no reasons."""
+    on_ground = observations["survey"].isin(metadata.get("stations", ()))
+    table = observations[observations["flagged"] & (on_ground | observations["line"].isna())]
+    if "reason" not in table:
+        misfit = table["residual"] - table["signal"] - table["systematic_error"]
+        table = table.assign(left_out_residual=misfit, reason="an outlier")
+    size = table["left_out_residual"].abs().fillna(np.inf)
+    order = np.lexsort((-size, table["reason"].astype(str).str.contains("outlier|noisy")))
+    shown = ["survey", "station", "longitude", "latitude", "left_out_residual", "reason"]
+    return table.assign(station=station_names(observations).loc[table.index]).iloc[order][shown]
+
+
 def flagged_stretches(observations: pd.DataFrame) -> pd.DataFrame:
-    """A row for each unbroken run of down-weighted observations."""
-    table = in_flown_order(observations)
-    starts = (table["flagged"] != table["flagged"].shift()) | table["line"].isna()
+    """A row for each unbroken run of down-weighted observations along a line."""
+    table = in_flown_order(observations[observations["line"].notna()])
+    starts = table["flagged"] != table["flagged"].shift()
     stretch = starts.cumsum()[table["flagged"]].rename("stretch")
-    flagged = table[table["flagged"]].eval("misfit = residual - signal - systematic_error")
+    flagged = table[table["flagged"]].assign(
+        misfit=lambda rows: rows["residual"] - rows["signal"] - rows["systematic_error"]
+    )
     places = {"first_time": ("time", "min"), "last_time": ("time", "max")}
     if flagged["time"].isna().any() and "distance" in flagged:
         places = {"first_distance": ("distance", "min"), "last_distance": ("distance", "max")}

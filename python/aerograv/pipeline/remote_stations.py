@@ -10,6 +10,7 @@ import numpy as np
 from ..data.arrays import Flags
 from ..data.findings import Finding
 from ..data.places import in_space
+from ..data.points import Points
 from ..errors import warn
 from ..interface.residuals import Residuals
 
@@ -22,12 +23,16 @@ _REMOTE, _LEAST_METRES = 20.0, 50e3
 def remote_stations(readings: Residuals) -> Flags:
     lone = readings.on_ground & (np.bincount(readings.line)[readings.line] == 1)
     if lone.any():
-        some = in_space(readings.points[:: len(readings) // 20_000 + 1])
-        middle = np.median(some, axis=0)
-        radius = np.quantile(np.linalg.norm(some - middle, axis=1), 1 - _MOST_SHARE)
-        distance = np.linalg.norm(in_space(readings.points[lone]) - middle, axis=1)
-        lone[lone] = distance > max(_REMOTE * radius, _LEAST_METRES)
+        lone[lone] = lie_far(readings.points[lone], readings.points)
     return lone
+
+
+def lie_far(stations: Points, everything: Points) -> Flags:
+    some = in_space(everything[:: len(everything) // 20_000 + 1])
+    middle = np.median(some, axis=0)
+    radius = np.quantile(np.linalg.norm(some - middle, axis=1), 1 - _MOST_SHARE)
+    distance = np.linalg.norm(in_space(stations) - middle, axis=1)
+    return distance > max(_REMOTE * radius, _LEAST_METRES)
 
 
 def remote_findings(readings: Residuals, remote: Flags) -> Iterator[Finding]:

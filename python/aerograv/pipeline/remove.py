@@ -1,7 +1,7 @@
 """The remove step: from surveys to residuals."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -186,35 +186,28 @@ def with_sea_from_stations(
     return reduced if other.terrain is reference.terrain else reduced_again(reduced, other), other
 
 
-def with_sampled_terrain(
-    reduced: list[Reduced], reference: KnownField
-) -> tuple[list[Reduced], KnownField]:
-    """Both again, with the terrain that the stations sample if there is no DEM."""
-    stations = [each for each in of_gravity(reduced) if each.data_set.ground]
-    # The steps of so coarse a terrain would swamp a gradient.
-    if (
-        reference.terrain is not None
-        or not stations
-        or any(each.quantity in GRADIENTS for each in reduced)
-    ):
-        return reduced, reference
-    points = Points.joined([each.places.points for each in stations])
-    sampled = reference.with_terrain_of(
-        points, np.concatenate([each.residual for each in stations])
-    )
-    if sampled is reference:
-        return reduced, reference
-    return reduced_again(reduced, sampled), sampled
-
-
-def reduced_again(reduced: Sequence[Reduced], reference: KnownField) -> list[Reduced]:
-    return [_reduce_one(each.survey, each.data_set, each.tracks, reference) for each in reduced]
+def reduced_again(
+    reduced: Sequence[Reduced], reference: KnownField, strays: Flags | None = None
+) -> list[Reduced]:
+    """``strays`` are those of `Places`, among all the observations."""
+    ends = np.cumsum([len(each.observed) for each in reduced])[:-1]
+    own = [None] * len(reduced) if strays is None else np.split(strays, ends)
+    return [
+        _reduce_one(each.survey, each.data_set, each.tracks, reference, rows)
+        for each, rows in zip(reduced, own, strict=True)
+    ]
 
 
 def _reduce_one(
-    survey: Survey, data_set: DataSet, tracks: Tracks, reference: KnownField
+    survey: Survey,
+    data_set: DataSet,
+    tracks: Tracks,
+    reference: KnownField,
+    strays: Flags | None = None,
 ) -> Reduced:
     places = reference.locate(survey.data, "ground" if data_set.ground else "free")
+    if strays is not None and strays.any():
+        places = replace(places, strays=strays)
     points = places.points
     quantity, observed = less_normal_gravity(survey, points, reference)
     parts = known_parts(places, tracks, data_set.filter, reference, quantity)

@@ -1,11 +1,11 @@
 """The data after the remove step."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..data.arrays import Floats, Integers
+from ..data.arrays import Flags, Floats, Integers
 from ..data.filters import Filter
 from ..data.findings import Finding
 from ..data.quantities import fitted_unit
@@ -28,10 +28,10 @@ from .remove import (
     reduced_again,
     residuals_of,
     warn_of_geoid_heights,
-    with_sampled_terrain,
     with_sea_from_stations,
 )
 from .repeats import Merged
+from .screening import Screening
 from .targets import Targets
 
 
@@ -47,11 +47,12 @@ class Removed:
     #: The same with repeated readings merged.
     merged: Merged
     filter: str | None
-    #: Whether the density is to be estimated; and what the remove step found.
+    #: Whether the density is to be estimated; and what was found of the reference.
     density_wanted: bool = False
-    findings: tuple[Finding, ...] = ()
+    of_reference: tuple[Finding, ...] = ()
     #: What is implausible in the input.
     doubts: tuple[str, ...] = ()
+    screening: Screening | None = None
 
     @classmethod
     def of(
@@ -61,6 +62,7 @@ class Removed:
         ground: Surveys | None,
         signal_degree: int | None,
         filter: str | None,
+        robust: bool = True,
     ) -> "Removed":
         if not reference.degree_wanted:
             _check_signal_degree(signal_degree, reference)
@@ -73,7 +75,12 @@ class Removed:
         doubts = tuple(doubts_of_input(reduced, reference))
         reduced, reference = with_chosen_degree(reduced, reference, filter_known=bool(filter))
         _check_signal_degree(signal_degree, reference)
-        reduced, reference = with_sampled_terrain(reduced, reference)
+        screening = Screening.of(reduced, reference, robust)
+        if screening and (sampled := screening.with_terrain()) is not reference:
+            reference = sampled
+            reduced = reduced_again(reduced, reference, screening.left_out_of(reduced))
+        elif screening and reference.terrain is None:  # so the heights have done no harm
+            screening = replace(screening, left_out=np.zeros_like(screening.left_out))
         warn_of_geoid_heights(reduced, reference)
         terrain = reference.terrain
         reference, findings = with_long_waves_once(reduced, reference)
@@ -84,14 +91,42 @@ class Removed:
             doubts = tuple(doubts_of_input(reduced, reference))
         for doubt in doubts:
             warn(f"self-check: {doubt}")
-        readings, rows = residuals_of(reduced, reference, signal_degree, by_place=True)
-        merged = Merged.of(readings)
-        if (count := len(merged.residuals)) < 3:
-            raise InputError(f"{count} observation(s) are too few to estimate anything from")
-        findings = (*findings, *merged.findings, *lacking_long_waves(reduced, reference))
+        readings = _readings(reduced, reference, signal_degree, screening)
+        findings = (*findings, *lacking_long_waves(reduced, reference))
         return cls(
-            reference, reduced, readings, rows, merged, filter, density_wanted, findings, doubts
+            reference, reduced, *readings, filter, density_wanted, findings, doubts, screening
         )
+
+    def without_false_hills(self, flagged: Flags, left_out: Floats) -> "Removed | None":
+        """With a terrain that the ``flagged`` residuals do not build, if that matters. See
+        `Diagnostics` for both."""
+        misses, stds = left_out[:, self.fitted_rows]
+        misses = misses * (flagged[self.fitted_rows] & ~self.left_out)
+        screening = self.screening and self.screening.without_false_hills(misses, stds)
+        if screening is None:
+            return None
+        reference = screening.with_terrain()
+        reduced = reduced_again(self.reduced, reference, screening.left_out_of(self.reduced))
+        readings, rows, merged = _readings(
+            reduced, reference, self.readings.signal_degree, screening
+        )
+        anew = replace(self, reference=reference, reduced=reduced, screening=screening)
+        return replace(anew, readings=readings, rows=rows, merged=merged)
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        screened = self.screening.findings(self.reduced) if self.screening else ()
+        return (*self.of_reference, *self.merged.findings, *screened)
+
+    @property
+    def left_out(self) -> Flags:
+        """For each observation as given, whether it is kept from the fit."""
+        return np.broadcast_to(self.merged.left_out, len(self.readings))[self.rows]
+
+    @property
+    def remote(self) -> Flags:
+        """For the same, whether that is for lying far away."""
+        return np.broadcast_to(self.merged.remote, len(self.readings))[self.rows]
 
     @property
     def residuals(self) -> Residuals:
@@ -129,6 +164,22 @@ class Removed:
             points = targets.locate(self.reference).points
             held = less_normal_gravity(control, points, self.reference)[0]
             self.conventions.check(self.reference, targets.table, held)
+
+
+def _readings(
+    reduced: Sequence[Reduced],
+    reference: KnownField,
+    signal_degree: int | None,
+    screening: Screening | None,
+) -> tuple[Residuals, Integers, Merged]:
+    readings, rows = residuals_of(reduced, reference, signal_degree, by_place=True)
+    wrong = np.zeros(len(readings), dtype=bool)
+    if screening:
+        wrong[rows[screening.left_out_of(reduced)]] = True
+    merged = Merged.of(readings, wrong)
+    if (count := len(merged.residuals)) < 3:
+        raise InputError(f"{count} observation(s) are too few to estimate anything from")
+    return readings, rows, merged
 
 
 def _check_signal_degree(degree: int | None, reference: KnownField) -> None:

@@ -37,19 +37,23 @@ class Merged:
     row: Integers
     level: Floats | float = 0.0
     findings: tuple[Finding, ...] = ()
-    #: The readings that are left out. Their rows are those of other readings.
+    #: The readings that are left out, whose rows are those of other readings; and those of them
+    #: that are left out for lying far away.
+    left_out: Flags | bool = False
     remote: Flags | bool = False
 
     @classmethod
-    def of(cls, readings: Residuals) -> Self:
+    def of(cls, readings: Residuals, wrong: Flags | bool = False) -> Self:
         merger = _Merger(readings)
         merger.merge_stations()
         merger.merge_lines()
         owner, remote = merger.owner, remote_stations(readings)
-        owner[remote] = remote.argmin()
         merger.findings += remote_findings(readings, remote)
         while (owner != owner[owner]).any():
             owner = owner[owner]
+        left_out = remote | wrong
+        left_out |= left_out[owner]
+        owner[left_out] = owner[left_out.argmin()]
         kept = owner == np.arange(len(owner))
         if kept.all():
             return cls(readings, owner)
@@ -58,9 +62,8 @@ class Merged:
         left, data_set = np.unique(merged.data_set, return_inverse=True)
         sets = tuple(readings.data_sets[number] for number in left)
         merged = replace(merged, data_set=data_set, data_sets=sets)
-        return cls(
-            merged, (np.cumsum(kept) - 1)[owner], merger.level, tuple(merger.findings), remote
-        )
+        row = (np.cumsum(kept) - 1)[owner]
+        return cls(merged, row, merger.level, tuple(merger.findings), left_out, remote)
 
 
 class _Merger:

@@ -35,6 +35,8 @@ class Solution:
         down-weighted, its ``distance`` along the line in m, and the ``cleaned`` value, which is the
         observation minus that error, or the fitted value for an outlier. Several channels are
         listed one after another, each in its own unit, and a column ``quantity`` names them.
+        For screening it has the ``left_out_residual`` with its ``_std``, the ``height_above_dem``
+        in m, the ``reason`` for a flag in words, and then every column of the input.
     lines : DataFrame
         A row for each line: its ``bias`` (mGal) and ``drift`` (mGal/h) with their ``_std``, its
         misfit, ``noise_factor``, ``heading`` and ``flight``. Data without times have a

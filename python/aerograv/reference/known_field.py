@@ -59,6 +59,8 @@ class Places:
     on_ground: Flags
     #: What was assumed of that, where it could not be told.
     doubt: str | None = None
+    #: Those whose false heights must not stretch the lattice from which the others get the model.
+    strays: Flags | None = None
     #: What was computed here, by terrain and quantity; an anomaly brings its height anomaly.
     terrain_effects: dict[Terrain, dict[str, Floats]] = field(default_factory=dict, init=False)
 
@@ -236,13 +238,14 @@ class KnownField:
         """The terrain, if the user gave it."""
         return None if self.terrain is None or self.terrain.is_sampled else self.terrain
 
-    def with_terrain_of(self, points: Points, gravity: Floats) -> "KnownField":
-        """With the terrain that stations sample, if their gravity follows it."""
+    def with_terrain_of(self, stations: Points, gravity: Floats, residual: Floats) -> "KnownField":
+        """See `sampled_terrain`."""
         from .sampled_terrain import sampled_terrain
 
         terrain = sampled_terrain(
-            points.at_height(points.height - self._geoid(points)),
+            stations,
             gravity,
+            residual,
             self.harmonics.max_degree if self.harmonics else 0,
             self._options.rock_density,
             self._options.water_density,
@@ -500,7 +503,12 @@ class KnownField:
     def model_part(self, places: Places, quantity: str) -> Floats:
         if self.harmonics is None:
             return np.zeros(len(places.points))
-        return self.harmonics.evaluate(places.points, quantity)
+        if places.strays is None:
+            return self.harmonics.evaluate(places.points, quantity)
+        values = np.empty(len(places.points))
+        for rows in (places.strays, ~places.strays):
+            values[rows] = self.harmonics.evaluate(places.points[rows], quantity)
+        return values
 
     def terrain_part(self, places: Places, quantity: str) -> Floats:
         if self.terrain is None:

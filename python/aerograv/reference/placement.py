@@ -38,10 +38,15 @@ def _around(terrain: Terrain, points: Points) -> Floats:
     )
 
 
+def relief_around(terrain: Terrain, points: Points) -> tuple[Floats, Floats]:
+    """The lowest and the highest of the 3 x 3 cells around each point."""
+    around = _around(terrain, points)
+    return around.min(axis=(0, 1)), around.max(axis=(0, 1))
+
+
 def near_ground(terrain: Terrain, points: Points) -> Flags:
     """Whether heights lie within the range of the 3 x 3 cells around them, give or take."""
-    around = _around(terrain, points)
-    low, high = around.min(axis=(0, 1)), around.max(axis=(0, 1))
+    low, high = relief_around(terrain, points)
     # Roads follow valleys too narrow for the DEM, so stations lie below it more than above.
     lowest = low - (high - low) - 0.05 * max(terrain.dem.cell_metres) - HEIGHT_TOLERANCE
     highest = high + 0.25 * (high - low) + HEIGHT_TOLERANCE

@@ -33,21 +33,31 @@ _HIGHEST_LATITUDE = 85.0
 
 
 def sampled_terrain(
-    stations: Points, gravity: Floats, degree: int, density: float, water_density: float
+    stations: Points,
+    gravity: Floats,
+    residual: Floats,
+    degree: int,
+    density: float,
+    water_density: float,
 ) -> Terrain | None:
-    """``None`` unless gravity follows the heights, which are above sea level."""
+    """``None`` unless the ``residual``, which is gravity less the model, follows the heights. They
+    are above sea level."""
     plane = LocalPlane.around(stations.longitude, stations.latitude)
     places = np.column_stack(plane.project(stations.longitude, stations.latitude))
     rows = np.unique(places, axis=0, return_index=True)[1]
     rows = rows[(stations.height[rows] > -500) & (stations.height[rows] < 8900)]
     if len(rows) < _FEWEST_STATIONS or np.abs(stations.latitude).max() > _HIGHEST_LATITUDE:
         return None
-    stations, gravity, places = stations[rows], gravity[rows], places[rows]
+    stations, places = stations[rows], places[rows]
     distance, nearest = KDTree(places).query(places, np.arange(2, 2 + _NEIGHBOURS))
-    rise, excess = (each - each[nearest].mean(axis=1) for each in (stations.height, gravity))
-    implied = _implied_density(rise, excess)
-    if implied is None:
+    rise, excess, unmodelled = (
+        each - each[nearest].mean(axis=1)
+        for each in (stations.height, gravity[rows], residual[rows])
+    )
+    if (implied := _implied_density(rise, unmodelled)) is None:
         return None
+    # A model of high degree holds part of the relief's attraction, which does not make it light.
+    implied = max(implied, _implied_density(rise, excess) or 0.0)
 
     extent = float(np.ptp(places, axis=0).max())
     cell = max(float(np.median(distance[:, 0])), extent / _MOST_CELLS)

@@ -12,7 +12,12 @@ from ..errors import InputError
 from ..geoids.fit import GeoidFit
 from ..geoids.validation import Validation
 from ..io.source import FilePath
-from ..pipeline.observation_table import by_quantity, flagged_stretches, in_flown_order
+from ..pipeline.observation_table import (
+    by_quantity,
+    flagged_stations,
+    flagged_stretches,
+    in_flown_order,
+)
 from ..pipeline.solution import Solution
 from ..planning.design import Design, design_verdict, shown_plan
 from ..plots.maps import strength_and_strike
@@ -151,13 +156,13 @@ def _solution_page(
     if len(solution.lines):
         _lines_section(page, solution)
     page.heading("Flagged data")
-    stretches = flagged_stretches(solution.observations)
     page.text(
         f"{metadata['flagged']:,} observations are outliers, and were down-weighted. Any noisy "
         "lines or line segments are listed at the top of this page."
     )
-    if len(stretches):
-        page.table(stretches)
+    for flagged in (flagged_stations(table, metadata), flagged_stretches(table)):
+        if len(flagged):
+            page.table(flagged)
     return page
 
 
