@@ -28,14 +28,16 @@ def with_groups(name: str, command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def run(threads: int | None, **values: Any) -> None:
+        from ..data.provenance import record_file, recording
         from ..io.atomic import inputs_protected, protect
 
         values = {key: _with_matches(value) for key, value in values.items()}
         console.job.set(
             job_text(name, run, values | {"threads": threads}, console.command_line.get())
         )
-        with inputs_protected():
+        with inputs_protected(), recording(console.job.get()):
             protect(console.job_file.get())
+            record_file(console.job_file.get())
             _guard_inputs(values)
             built = {
                 name: groups[name](**{key: values.pop(key) for key in members[name]})

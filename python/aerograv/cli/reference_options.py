@@ -110,7 +110,10 @@ class ModelFile:
             self._begun[path] = in_background(self._reader(path))
 
     def read(self, path: Path) -> "GravityModel":
+        from ..data.provenance import record
+
         model = (self._begun.pop(path, None) or self._reader(path))()
+        record(model.files)
         console.note(
             f"read {path.name}: {model.name} to degree {model.max_degree}, tide system "
             f"{model.tide_system}"

@@ -19,7 +19,7 @@ class _Record(_AsJson, dict[str, Any]):
     pass
 
 
-class _Listing(_AsJson, list[Any]):
+class Listing(_AsJson, list[Any]):
     pass
 
 
@@ -42,7 +42,7 @@ def storable(metadata: Mapping[str, Any]) -> dict[str, Any]:
         if isinstance(value, Mapping):
             return _Record(value)
         if isinstance(value, list | tuple):
-            return _Listing(value)
+            return Listing(value)
         if isinstance(value, bool):
             return _Flag(value)
         return _Nothing() if value is None else value
@@ -52,5 +52,5 @@ def storable(metadata: Mapping[str, Any]) -> dict[str, Any]:
 
 def as_given(attrs: Mapping[str, Any]) -> dict[str, Any]:
     """The inverse of ``storable``."""
-    kinds: dict[type, Any] = {_Record: dict, _Listing: list, _Flag: bool, _Nothing: lambda _: None}
+    kinds: dict[type, Any] = {_Record: dict, Listing: list, _Flag: bool, _Nothing: lambda _: None}
     return {key: kinds.get(type(each), lambda same: same)(each) for key, each in attrs.items()}

@@ -72,7 +72,9 @@ def with_results(table: pd.DataFrame, results: Mapping[str, Any]) -> pd.DataFram
     own = [name for name in table if name not in STANDARD and name not in results]
     standard = table[[name for name in table if name in STANDARD]]
     added = pd.DataFrame(dict(results), table.index)
-    return pd.concat([standard, added, table[own]], axis=1)
+    results_added = pd.concat([standard, added, table[own]], axis=1)
+    results_added.attrs = table.attrs
+    return results_added
 
 
 def _trimmed(cell: Any) -> Any:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..errors import InputError, warn
 from .packing import is_packed, unpacked
+from .provenance import Input, is_as_read, listed_inputs
 
 
 @dataclass
@@ -31,13 +32,17 @@ class RawTable:
     negated: set[int] = field(default_factory=set)
     crs: str | None = None
     notes: list[str] = field(default_factory=list)
+    #: What it was made from; and unless those say all, the name for a checksum of its values.
+    inputs: list[Input] = field(default_factory=list)
+    in_memory_as: str | None = None
 
     @classmethod
     def of(cls, data: Any) -> "RawTable":
         """From a DataFrame, or a mapping of arrays and scalars."""
+        attrs, name = getattr(data, "attrs", {}), None if is_as_read(data) else "table"
         arrays = dict(getattr(data, "variables", data)) if isinstance(data, Mapping) else {}
         if hasattr(data, "variables"):  # a Dataset, whose coordinates are columns too
-            data = arrays = {name: each for name, each in arrays.items() if each.ndim}
+            data = arrays = {key: each for key, each in arrays.items() if each.ndim}
         if any(map(is_packed, arrays.values())):
             data = {
                 key: unpacked(each) if is_packed(each) else each for key, each in arrays.items()
@@ -46,10 +51,12 @@ class RawTable:
             frame = pd.DataFrame(data).reset_index(drop=True)
         except (TypeError, ValueError) as error:
             raise InputError(f"the data are not a table of named columns: {error}") from None
-        headers = [str(name) for name in frame.columns]
+        headers = [str(key) for key in frame.columns]
         stated = (getattr(each, "attrs", {}).get("units") for each in arrays.values())
         units = {i: str(unit) for i, unit in enumerate(stated) if unit}
-        return cls(headers, lambda columns, _: {i: frame.iloc[:, i] for i in columns}, units=units)
+        raw = cls(headers, lambda columns, _: {i: frame.iloc[:, i] for i in columns}, units=units)
+        raw.inputs, raw.in_memory_as = listed_inputs(attrs), name
+        return raw
 
     def add_column(self, header: str, values: pd.Series) -> None:
         """One that the format keeps outside its rows."""

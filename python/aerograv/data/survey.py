@@ -1,16 +1,15 @@
 """Gravity observations, along flight lines or at stations."""
 
-import hashlib
 from collections.abc import Mapping, Sequence
 from copy import copy
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ..errors import InputError, warn
 from .columns import ColumnChoices
 from .delivery import Delivery
+from .provenance import values_sha256
 from .quantities import EE, GRADIENT, HEIGHT_ANOMALY, NN, SCALARS, UV
 from .raw_table import RawTable
 from .table import SURVEY_VALUES, standardise
@@ -91,6 +90,7 @@ class Survey:
         self._adopt(RawTable.of(given), ColumnChoices(columns or {}, delivery=delivery), crs, name)
 
     def _adopt(self, raw: RawTable, choices: ColumnChoices, crs: str | None, name: str) -> None:
+        raw.in_memory_as = raw.in_memory_as and name
         self.data = standardise(raw, SURVEY_VALUES, choices, crs)
         held = (role for role in SURVEY_VALUES if role in self.data)
         self.channels = tuple(role for role in held if self.data[role].notna().any())
@@ -172,13 +172,5 @@ def tracks_of(survey: Survey) -> Tracks:
     return survey._tracks()  # noqa: SLF001
 
 
-def _digest(table: pd.DataFrame) -> bytes:
-    digest = hashlib.sha1(repr(list(table)).encode(), usedforsecurity=False)
-    digest.update(bytes(table.index.equals(pd.RangeIndex(len(table)))))
-    for _, column in table.items():
-        values = column.to_numpy()
-        if values.dtype.kind not in "fi":
-            values, names = pd.factorize(column)
-            digest.update(repr(names.tolist()).encode())
-        digest.update(np.ascontiguousarray(values).data)
-    return digest.digest()
+def _digest(table: pd.DataFrame) -> tuple[str, bool]:
+    return values_sha256(table), table.index.equals(pd.RangeIndex(len(table)))

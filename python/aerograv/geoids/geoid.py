@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..data.arrays import Floats
+from ..data.provenance import listed_inputs, with_inputs
 from ..data.quantities import GEOID_VALUES
 from ..errors import InputError
 from ..pipeline.default_grid import solution_grid
@@ -144,6 +145,8 @@ def _geoid_at(
     metadata = (
         attributes_of(solution) | heights.described | ({"fit": fit.statistics} if fit else {})
     )
+    metadata = with_inputs(metadata, correction.marks.inputs if correction else [])
+    metadata = with_inputs(metadata, listed_inputs(origins.table.attrs) if origins else [])
     return targets.result(
         values, metadata | {"far_targets": fitted_model(solution).warn_if_far(heights.places)}
     )

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..data.arrays import Floats
 from ..data.points import Points
+from ..data.provenance import Input, listed_inputs
 from ..data.quantities import GEOID_HEIGHT, HEIGHT_ANOMALY
 from ..errors import InputError
 from ..interface.fields import Predictor
@@ -33,6 +34,7 @@ class Heights:
     of_density: Floats | None
     bias_error: dict[str, Floats]
     described: dict[str, Any]
+    inputs: list[Input]
 
     @classmethod
     def of(cls, solution: Solution, targets: Targets, integral: Integral) -> Self:
@@ -63,7 +65,8 @@ class Heights:
             },
         )
         described = reference.geoid_datum() | described
-        return cls(field, places, at, value_of, departure_of, *errors, described)
+        inputs = listed_inputs(targets.table.attrs)
+        return cls(field, places, at, value_of, departure_of, *errors, described, inputs)
 
     def variance(self, quantity: str) -> Floats:
         std = self.field.std(self.at[quantity], HEIGHT_ANOMALY, self.of_density)

@@ -8,6 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
 
+from ..data.provenance import record_file, recording
 from ..errors import DownloadError, InputError
 from ..runtime import report
 
@@ -50,7 +51,8 @@ def fetched(
     downloaded again.
     """
     if (path := _in_cache(url)).is_file():
-        with suppress(InputError):
+        with suppress(InputError), recording():
+            record_file(path)
             return read(path)
     if mirror := os.environ.get("AEROGRAV_MIRROR"):
         url = f"{mirror.rstrip('/')}/{path.name}"
@@ -63,7 +65,9 @@ def fetched(
         raise InputError(cause, path.parent) from None
     try:
         has_length = _download(url, scratch, path)
-        content = read(scratch)
+        with recording(passed_on=False) as under_scratch_name:
+            content = read(scratch)
+        under_scratch_name.inputs()  # so that nothing holds it open
         if not (has_length or is_whole(content)):
             raise UnconfirmedError(_failure(url, "the answer may have been cut off", path))
         scratch.replace(path)
@@ -73,6 +77,7 @@ def fetched(
         ) from None
     finally:
         scratch.unlink(missing_ok=True)
+    record_file(path)
     return content
 
 

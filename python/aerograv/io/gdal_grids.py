@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..data.arrays import Floats
+from ..data.provenance import record_file
 from ..data.quantities import GEOID_VALUES, UNITS
 from ..data.source_grid import SourceGrid, check_grid_size
 from ..errors import InputError
@@ -80,6 +81,7 @@ def _read(file: Any, path: FilePath, variable: str | None) -> SourceGrid:
     check_grid_size(file.width * file.height, path)
     for each in file.files:
         protect(each)
+        record_file(each)
     if file.transform.is_identity or not file.transform.determinant:
         raise InputError("nothing says where the grid lies", path)
     names = [name or str(number) for number, name in enumerate(file.descriptions, 1)]

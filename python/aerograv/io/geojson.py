@@ -3,6 +3,7 @@
 import json
 from typing import Any
 
+from ..data.provenance import stamped
 from ..errors import InputError
 from .atomic import atomic_path
 from .source import FilePath, read_text
@@ -20,4 +21,4 @@ def read_geojson(path: FilePath) -> dict[str, Any]:
 
 def write_geojson(content: dict[str, Any], path: FilePath) -> None:
     with atomic_path(path) as scratch:
-        scratch.write_text(json.dumps(content) + "\n", "utf-8")
+        scratch.write_text(json.dumps(content | {"metadata": stamped({})}) + "\n", "utf-8")

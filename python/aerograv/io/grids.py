@@ -8,6 +8,7 @@ import numpy as np
 
 from ..data.heights import ELLIPSOIDAL, in_metres, without_dummies
 from ..data.mosaic import mosaic
+from ..data.provenance import recording, with_origin
 from ..data.raster import Raster
 from ..data.source_grid import SourceGrid
 from ..data.units import Region, parse_region
@@ -94,6 +95,19 @@ def read_grid(
     >>> folder.cleanup()
     """
     paths = list(path) if isinstance(path, Sequence) and not isinstance(path, str) else [path]
+    with recording() as read:
+        grid = _read_grids(paths, variable, crs, unit, missing, region)
+    return with_origin(grid, read.inputs())
+
+
+def _read_grids(
+    paths: list[FilePath],
+    variable: str | None,
+    crs: str | None,
+    unit: str | None,
+    missing: float | None,
+    region: str | Sequence[float] | None,
+) -> "xr.DataArray":
     if not paths:
         raise InputError("no grid file was given")
     names = [name for each in paths if (name := published_name(each, DEM_CREDITS))]

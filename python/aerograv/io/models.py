@@ -6,6 +6,7 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
+from ..data.provenance import recording
 from ..errors import InputError
 from ..reference.model import TIDE_SHIFTS, GravityModel
 from .atomic import usable
@@ -81,8 +82,9 @@ def read_model(
         return replace(read_model(file, **options), credit=published.credit)
     if not usable(path).exists() and not Path(path).suffix and len(Path(path).parts) == 1:
         raise InputError(f"no such file, nor one of the names {', '.join(MODELS)}", path)
-    with expecting(MODEL, path):
-        return _read_file(path, epoch, gm, radius, tide_system)
+    with expecting(MODEL, path), recording() as read:
+        model = _read_file(path, epoch, gm, radius, tide_system)
+    return replace(model, files=tuple(read.inputs()))
 
 
 def _read_file(

@@ -13,6 +13,7 @@ import pandas as pd
 
 from ..data.attributes import as_given
 from ..data.grid_nodes import describe_variable
+from ..data.provenance import stamped
 from ..data.quantities import GEOID_VALUES
 from ..data.raster import Raster
 from ..errors import InputError
@@ -98,7 +99,9 @@ def write(result: "pd.DataFrame | xr.Dataset | xr.DataArray", path: FilePath) ->
     data: Any = result
     if not hasattr(data, "keys"):
         data = data.to_dataset(name=data.name or "value", promote_attrs=True)
-    metadata, is_table = as_given(data.attrs), isinstance(data, pd.DataFrame)
+    metadata, is_table = stamped(as_given(data.attrs)), isinstance(data, pd.DataFrame)
+    if is_table and not data.attrs and "job" not in metadata:  # the caller's own table
+        metadata = {}
     if not is_table:
         data = _with_one_mapping(data).assign_attrs(metadata)
     quantity = None if is_table else metadata.get("quantity") or str(next(iter(data.data_vars)))
@@ -111,7 +114,7 @@ def write(result: "pd.DataFrame | xr.Dataset | xr.DataArray", path: FilePath) ->
             sidecar.write_text(json.dumps(metadata, indent=2, default=str) + "\n", "utf-8")
         scratch = files.enter_context(atomic_path(path))
         if suffix == ".nc":
-            write_netcdf(_table_dataset(data) if is_table else _with_crs(data), scratch)
+            write_netcdf(_table_dataset(data, metadata) if is_table else _with_crs(data), scratch)
         elif suffix.startswith(".csv"):
             _write_csv(data if is_table else _grid_table(data), scratch, suffix)
         else:
@@ -156,7 +159,7 @@ def _grid_table(grid: "xr.Dataset") -> pd.DataFrame:
     return grid.to_dataframe(axes[1::-1]).reset_index()[[*axes, *grid.data_vars]]
 
 
-def _table_dataset(table: pd.DataFrame) -> "xr.Dataset":
+def _table_dataset(table: pd.DataFrame, metadata: Mapping[str, Any]) -> "xr.Dataset":
     import xarray as xr
 
     variables = {
@@ -167,7 +170,7 @@ def _table_dataset(table: pd.DataFrame) -> "xr.Dataset":
         )
         for name, column in table.items()
     }
-    dataset = xr.Dataset(variables, attrs={**table.attrs, "featureType": "point"})
+    dataset = xr.Dataset(variables, attrs={**metadata, "featureType": "point"})
     return dataset.set_coords([name for name in ("longitude", "latitude") if name in dataset])
 
 

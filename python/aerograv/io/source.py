@@ -8,6 +8,7 @@ import zlib
 from pathlib import Path
 from typing import IO
 
+from ..data.provenance import record_file
 from ..errors import InputError
 from ..limits import MAX_UNPACKED_BYTES, require_at_most, require_memory
 from .atomic import protect, usable
@@ -57,6 +58,13 @@ def sibling(path: FilePath, *suffixes: str) -> Path | None:
 def read_bytes(path: FilePath, most: int | None = None) -> bytes:
     """The contents, or the first ``most`` bytes, out of gzip or zip. A workbook stays packed."""
     protect(path)
+    contents = _contents(path, most)
+    if most is None:
+        record_file(path, contents)
+    return contents
+
+
+def _contents(path: FilePath, most: int | None) -> bytes:
     try:
         with usable(path).open("rb") as file:
             magic = file.peek(4)[:4]

@@ -23,7 +23,8 @@ from .source import FilePath
 FORMAT_VERSION = 9
 
 
-def write_state(state: State, path: FilePath) -> None:
+def write_state(state: State, path: FilePath, attrs: State | None = None) -> None:
+    """``attrs`` are for other programs to show, and are not read again."""
     import xarray as xr
 
     arrays: dict[str, np.ndarray] = {}
@@ -46,7 +47,11 @@ def write_state(state: State, path: FilePath) -> None:
     arrays["structure"] = np.frombuffer(text.encode(), np.uint8)
     dataset = xr.Dataset(
         {name: (f"size_{len(values)}", values) for name, values in arrays.items()},
-        attrs={VERSION_ATTRIBUTE: FORMAT_VERSION, "source": f"aerograv {__version__}"},
+        attrs={
+            **(attrs or {}),
+            VERSION_ATTRIBUTE: FORMAT_VERSION,
+            "source": f"aerograv {__version__}",
+        },
     )
     for name in arrays:
         dataset[name].encoding = {"fletcher32": True, "_FillValue": None}

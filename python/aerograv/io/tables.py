@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..data.columns import ColumnChoices, TextLayout
 from ..data.delivery import Delivery
+from ..data.provenance import recording
 from ..data.quantities import ANOMALY
 from ..data.raw_table import RawTable
 from ..data.survey import Survey, survey_from_raw
@@ -143,6 +144,13 @@ def load_points(
 
 
 def open_table(path: FilePath, choices: ColumnChoices) -> RawTable:
+    with recording() as read:
+        raw = _opened(path, choices)
+    raw.inputs, raw.in_memory_as = read.inputs(), None
+    return raw
+
+
+def _opened(path: FilePath, choices: ColumnChoices) -> RawTable:
     source = str(path)
     usable(path)
     suffix = plain_name(path).suffix.lower()

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import __version__
 from ..collocation.method import Collocation
 from ..collocation.model.problem import mean_spacing
 from ..data.filters import Filter
@@ -22,6 +21,7 @@ from .line_table import flight_labels, line_table
 from .observation_table import observation_table
 from .remove import (
     Surveys,
+    as_surveys,
 )
 from .removed import Removed
 from .self_check import self_check
@@ -191,11 +191,12 @@ def _metadata(removed: Removed, model: FittedModel, method: Method) -> dict[str,
     sets = model.field.diagnostics.residuals.data_sets
     filters = ", ".join(dict.fromkeys(str(each.filter) for each in sets if each.filter))
     name, settings = describe_method(method)
+    control = as_surveys(getattr(method, "control", None))
+    surveys = [each.survey for each in removed.reduced] + control
     return {
-        "source": f"aerograv {__version__}",
         "surveys": [each.data_set.name for each in removed.reduced],
         "stations": [each.data_set.name for each in removed.reduced if each.data_set.ground],
-        **model.reference.metadata(),
+        **model.reference.record([each.data for each in surveys]),
         "signal_degree": removed.residuals.signal_degree,
         "filter": removed.filter or filters or None,
         "method": name,

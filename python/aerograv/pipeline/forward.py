@@ -125,7 +125,7 @@ def _synthesized(
         targets.locate(reference).points,
         replace(reference.harmonics, min_degree=min_degree),
     )
-    metadata = reference.metadata() | {"min_degree": min_degree}
+    metadata = reference.record() | {"min_degree": min_degree}
     if min_degree > 0:
         metadata["degree_0"] = "left out"
     band.warn_of_stripes(points.at_height(0.0) if quantity == GEOID_HEIGHT else points)
@@ -207,7 +207,7 @@ def terrain_effect(
         raise InputError("the reference has no terrain")
     places = targets.locate(known)
     known = known.for_terrain_values(places.points)
-    metadata = known.metadata() | {
+    metadata = known.record() | {
         "effect_on": quantity,
         "stations": int(places.on_ground.sum()),
     }

@@ -52,5 +52,5 @@ def reduce(
             own.assign(quantity=each.quantity) for own, each in zip(tables, reduced, strict=True)
         ]
     table = pd.concat(tables, ignore_index=True)
-    table.attrs = known.metadata() | {"filter": filter}
+    table.attrs = known.record([each.survey.data for each in reduced]) | {"filter": filter}
     return table

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ..data.arrays import Floats, State
+from ..data.provenance import Origin, listed_inputs, recording, stamped, with_inputs
 from ..errors import InputError
 from .default_grid import solution_grid
 from .density_map import density_map
@@ -54,6 +55,12 @@ class Solution:
     observations: pd.DataFrame
     lines: pd.DataFrame
     _model: FittedModel
+
+    def __post_init__(self) -> None:
+        # Not the nested estimates, which pandas would copy at every step.
+        plain = {key: each for key, each in self.metadata.items() if isinstance(each, str | int)}
+        for table in (self.observations, self.lines):
+            table.attrs = plain | {"inputs": Origin(listed_inputs(self.metadata))}
 
     def __repr__(self) -> str:
         return f"<Solution by {self.metadata['method']} of {len(self.observations):,} observations>"
@@ -313,7 +320,9 @@ class Solution:
             "observations": _table_state(self.observations),
             "lines": _table_state(self.lines),
         }
-        write_state({"metadata": self.metadata, **tables, **self._model.state()}, path)
+        metadata = stamped(self.metadata)
+        shown = {key: metadata[key] for key in ("inputs", "job") if key in metadata}
+        write_state({"metadata": metadata, **tables, **self._model.state()}, path, shown)
 
 
 def attributes_of(solution: Solution) -> dict[str, Any]:
@@ -380,10 +389,16 @@ def load_solution(path: str | os.PathLike[str]) -> Solution:
     """
     from ..io.stored import read_state
 
-    state = read_state(path)
+    with recording() as read:
+        state = read_state(path)
     try:
+        # The job that made it is kept beside any that predicts from it.
+        metadata = {
+            {"job": "solution_job"}.get(key, key): each
+            for key, each in dict(state["metadata"]).items()
+        }
         return Solution(
-            state["metadata"],
+            with_inputs(metadata, read.inputs()),
             _table_from_state(state["observations"]),
             _table_from_state(state["lines"]),
             FittedModel.from_state(state),

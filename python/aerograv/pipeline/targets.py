@@ -11,6 +11,7 @@ from ..data.arrays import Flags, Floats
 from ..data.columns import HEIGHTS
 from ..data.grid_nodes import GridNodes
 from ..data.other_columns import with_results
+from ..data.provenance import listed_inputs, with_inputs
 from ..data.table import target_table
 from ..data.units import parse_length
 from ..errors import InputError, warn
@@ -85,6 +86,7 @@ class Targets:
     ) -> "pd.DataFrame | xr.Dataset":
         """The coordinates and ``values``, as a table or a grid. The first value is the main one."""
         attrs = {"quantity": next(iter(values)), **metadata, **self.chosen}
+        attrs = with_inputs(attrs, listed_inputs(self.table.attrs))
         coordinates = self.table.drop(columns="line", errors="ignore")
         if self.nodes is None:
             table = with_results(coordinates, values)

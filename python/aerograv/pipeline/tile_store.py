@@ -10,6 +10,7 @@ import numpy as np
 from .. import __version__
 from ..collocation.solve.tiles import Tile
 from ..data.arrays import Floats, State
+from ..data.provenance import recording
 from ..errors import InputError
 from ..io.atomic import unprotected
 from ..io.stored import FORMAT_VERSION, read_state, write_state
@@ -39,7 +40,8 @@ class TileStore:
         return self._directory and self._directory / f"{_TILE_PREFIX}{digest.hexdigest()[:24]}.nc"
 
     def load(self, tile: Tile) -> State | None:
-        with suppress(InputError), unprotected():  # absent or damaged: solve it again
+        # One that is absent or damaged is solved again.
+        with suppress(InputError), unprotected(), recording(passed_on=False):
             if path := self._path(tile):
                 return read_state(path)
         return None

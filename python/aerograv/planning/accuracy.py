@@ -142,7 +142,7 @@ class Assessor:
         truth = with_field(self.known, self.area.plane.latitude)
         self.degree = min(remove_degree, truth.degree // 2)
         self.top = None if truth.terrain else truth.degree
-        self.metadata = truth.metadata() | {"remove_degree": self.degree}
+        self.metadata = truth.record() | {"remove_degree": self.degree}
 
         width = 2 * float(np.abs(self.area.starts).max())
         spacing = width / (1.4 * _PILOT_POINTS**0.5)

@@ -101,7 +101,7 @@ def simulate(
         flight = np.empty(len(table), dtype=int)
         flight[tracks.order] = tracks.line // noise.flight_lines + 1
         table["flight"] = flight
-    table.attrs = truth.metadata() | {"seed": seed, "noise": describe_noise(noise)}
+    table.attrs = truth.record([table]) | {"seed": seed, "noise": describe_noise(noise)}
     if isinstance(plan, FlightPlan):
         table.attrs |= {"length_km": plan.length / 1000, "flight_hours": plan.flight_hours}
     return table

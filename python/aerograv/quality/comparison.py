@@ -163,7 +163,8 @@ def compare(
         rows, columns=["method", "max", "min", "mean", "std", "rms", "seconds", "status"]
     )
     against = "withheld lines" if control is None else control.name
-    table.attrs = known.metadata() | {
+    surveys = [each.survey for each in removed.reduced] + as_surveys(control)
+    table.attrs = known.record([each.data for each in surveys]) | {
         "control": against,
         "control_points": len(points),
         "signal_degree": signal_degree,

@@ -53,7 +53,7 @@ class CrossedLines:
         self.crossings = find_crossings(
             self.residuals.points, self.residuals.line, self.residuals.time
         )
-        self.metadata = reference.metadata()
+        self.metadata = reference.record([each.survey.data for each in reduced])
         self._continue_heights = continue_heights
         self._field: Any = None
         names = np.array(self.residuals.line_names, dtype=object)

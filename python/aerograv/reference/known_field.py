@@ -1,11 +1,13 @@
 """The known field that is removed before a method is fitted, and restored afterwards."""
 
+from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
+from .. import __version__
 from ..data.arrays import Flags, Floats, Integers, State
 from ..data.filters import Filter
 from ..data.geometry import MEAN_RADIUS
@@ -13,6 +15,7 @@ from ..data.grid_nodes import GridNodes
 from ..data.heights import dem_from
 from ..data.padded_lines import PaddedLines
 from ..data.points import Points
+from ..data.provenance import distinct, inputs_of, listed_inputs
 from ..data.quantities import (
     ANOMALY,
     BOUGUER,
@@ -133,6 +136,12 @@ class KnownField:
         self.harmonics: HarmonicField | None = None
         self.terrain: Terrain | None = None
         self._options = options = ground or GroundOptions()
+        self._grid_inputs = [
+            each
+            for name, grid in ({"terrain": terrain} | vars(options)).items()
+            if hasattr(grid, "coords")
+            for each in inputs_of(grid, name)
+        ]
         self.density_wanted = isinstance(options.density, str)
         #: In m, how far the masses count in values of the terrain; ``None`` for all of them.
         self.radius = options.radius if np.isfinite(options.radius) else None
@@ -518,6 +527,17 @@ class KnownField:
             masses = self.bouguer_share * whole.terrain_part(places, DISTURBANCE)
             return self.evaluate(places, DISTURBANCE) - masses
         return self.model_part(places, quantity) + self.terrain_part(places, quantity)
+
+    def record(self, tables: Sequence["pd.DataFrame"] = ()) -> dict[str, Any]:
+        """The metadata of a result that is made from this field and those checked tables."""
+        inputs = [each for table in tables for each in listed_inputs(table.attrs)]
+        for model in filter(None, (self.model, self.topographic_model)):
+            inputs += model.inputs
+        return {
+            "source": f"aerograv {__version__}",
+            **self.metadata(),
+            "inputs": distinct(inputs + self._grid_inputs),
+        }
 
     def metadata(self) -> dict[str, Any]:
         metadata: dict[str, Any] = {

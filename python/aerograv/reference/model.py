@@ -2,11 +2,13 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from ..data.arrays import Floats, Integers, State
+from ..data.provenance import Input, of_values
 from ..errors import InputError
 
 # What each tide system adds to the tide-free C20 (IERS Conventions 2010, with k20 = 0.3019).
@@ -105,6 +107,11 @@ class GravityModel:
     geoid_offset: float | None = None
     notes: tuple[str, ...] = ()
     credit: str = ""
+    files: tuple[Input, ...] = field(default=(), repr=False)
+
+    @cached_property
+    def inputs(self) -> list[Input]:
+        return list(self.files) or [of_values(vars(self.coefficients), self.name)]
 
     @property
     def max_degree(self) -> int:

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import json
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from html import escape
@@ -12,6 +13,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..data.provenance import stamped
 from ..errors import InputError
 from ..io.atomic import atomic_path, check_writable
 from ..io.source import FilePath
@@ -160,4 +162,5 @@ def write_figure(panels: Sequence[Panel], path: FilePath) -> None:
             ax = figure.add_subplot(rows, columns, number)
             draw(ax)
             ax.set_title(plain(title))
-        figure.savefig(scratch)
+        key = "Subject" if scratch.suffix.lower() == ".pdf" else "Description"
+        figure.savefig(scratch, metadata={key: json.dumps(stamped({}))})

@@ -5,8 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from .. import __version__, plots
+from .. import plots
 from ..data.attributes import as_given
+from ..data.provenance import in_lines, listed_inputs, stamped, with_inputs
 from ..data.quantities import in_words, short_unit, unit_of
 from ..errors import InputError
 from ..geoids.fit import GeoidFit
@@ -83,11 +84,15 @@ def write_report(
         if type(subject) not in makers:
             raise InputError(f"there is no report for a {type(subject).__name__}")
         page, settings = makers[type(subject)](subject), subject.table.attrs
+    marks = listed_inputs(validation.table.attrs) if validation else []
+    settings = stamped(with_inputs(settings, marks))
+    page.heading("Inputs and their SHA-256 checksums")
+    page.text("\n".join(in_lines(settings.pop("inputs"))), "pre")
     page.heading("Settings and estimated parameters")
     if command:
         page.text("To run this again:")
         page.text(command, "pre")
-    page.facts({"source": f"aerograv {__version__}", **settings})
+    page.facts({key: each for key, each in settings.items() if key != "job"})
     page.write(path)
 
 
