@@ -68,9 +68,17 @@ class GeoidOptions:
             "computation point.",
         ),
     ] = None
+    vertical_crs: Annotated[
+        str | None,
+        Option(
+            metavar="CRS",
+            help="The system of the heights that the geoid leads to, such as EPSG:5703.",
+        ),
+    ] = None
 
-    def read(self, inputs: Inputs) -> dict[str, "pd.DataFrame"]:
-        """The tables that the options name, once it is clear that the options are sound."""
+    def read(self, inputs: Inputs, frame: str | None) -> dict[str, "pd.DataFrame"]:
+        """The tables that the options name, once it is clear that the options are sound. Those
+        that state no frame are in that of the result."""
         from ..data.quantities import GEOID_VALUES
         from ..geoids.integral import Integral
 
@@ -79,15 +87,22 @@ class GeoidOptions:
             from ..geoids.correction_surface import check_trend
 
             check_trend(self.fit_trend)
+        if self.vertical_crs:
+            from ..data.frames import vertical_described
+
+            vertical_described(self.vertical_crs)
         if self.fit is None and (self.fit_table or self.fit_trend != "auto"):
             raise InputError("--fit-table and --fit-trend need --fit")
         wanted = {"validate": GEOID_VALUES, "fit": GEOID_VALUES, "relative_to": ()}
         paths = {name: getattr(self, name) for name in wanted}
-        return {
+        tables = {
             name: inputs.points(path, wanted[name], for_geoid=True)
             for name, path in paths.items()
             if path
         }
+        for table in tables.values() if frame else ():
+            table.attrs.setdefault("frame", frame)
+        return tables
 
     def compute(
         self,
@@ -111,6 +126,7 @@ class GeoidOptions:
             **where,
             **arguments,
             fit=fit,
+            vertical_crs=self.vertical_crs,
             relative_to=tables.get("relative_to"),
             placement=placement if "points" in where else "auto",
         )
@@ -171,7 +187,7 @@ def geoid(
     if known.model is None:
         raise InputError("a geoid needs a --model for the wavelengths longer than the survey")
     target.check(output, quantity)
-    method, tables = solving.chosen(inputs), options.read(inputs)
+    method, tables = solving.chosen(inputs), options.read(inputs, target.frame)
     known.begin_reading(known.model)
     flown, ground = inputs.surveys(surveys), inputs.surveys(solving.ground)
     where = target.read(inputs, for_geoid=True)
@@ -210,7 +226,7 @@ def predict(
     if quantity is not None:
         check_quantity(quantity, (*PREDICTED, GEOID_HEIGHT))
     target.check(output, quantity)
-    solution, tables = load_solution(saved), options.read(inputs)
+    solution, tables = load_solution(saved), options.read(inputs, target.frame)
     where = target.read(inputs, for_geoid=is_geoid)
     inputs.done()
     if is_geoid:

@@ -48,9 +48,10 @@ _MAIN = {
 _GROUPS = {
     "Flight plan": "polygon line_spacing tie_spacing speed heading sampling_rate start drape "
     "turn_seconds tracks",
-    "Where and what to compute": "at region spacing height grid_crs placement quantity",
+    "Where and what to compute": "at region spacing height grid_crs frame placement quantity",
     "Data and method": "ground filter method settings signal_degree",
-    "Geoid": "integral kernel kernel_degrees cap validate fit fit_trend fit_table relative_to",
+    "Geoid": "integral kernel kernel_degrees cap validate fit fit_trend fit_table relative_to "
+    "vertical_crs write_model model_degree",
     "Further outputs": "report figure save line_errors observations density_map "
     "signal_map noise_covariance accuracy_map verbose",
     "Noise": "noise_std noise_length noise_seconds noise_white noise_ar1_std noise_ar1 noise_bias "

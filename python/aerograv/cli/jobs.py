@@ -62,8 +62,8 @@ def _moved(setting: Setting, text: str, folder: Path, move: Callable[[str], str]
 
 
 def job_text(name: str, command: Callable[..., None], values: Mapping[str, Any], typed: str) -> str:
-    """The options that differ from their defaults, for a file beside the report."""
-    folder = Path(values.get("report") or "").absolute().parent
+    """The options that differ from their defaults, for a file beside any report."""
+    folder = Path(values.get("report") or "").parent.absolute()
 
     def from_folder(path: str) -> str:
         try:

@@ -47,6 +47,14 @@ class Target:
             help="A projected system for the grid. It needs --region and --spacing, in its units."
         ),
     ] = None
+    frame: Annotated[
+        str | None,
+        Option(
+            metavar="CRS",
+            help="The frame of the results' ellipsoidal heights, such as EPSG:6319. [default: that "
+            "of the tables, if --crs is 3-D]",
+        ),
+    ] = None
     placement: Annotated[
         str,
         Option(
@@ -64,23 +72,28 @@ class Target:
             raise InputError("give either --at POINTS, or --region with --spacing and --height")
         if self.grid_crs and self.at:
             raise InputError("--grid-crs is for a grid; --crs names the system of --at")
+        if self.frame:
+            from ..data.frames import result_frame
+
+            result_frame(self.frame)
         output_format(output, self.at is None, quantity, self.grid_crs)
 
     def read(self, inputs: Inputs, for_geoid: bool = False) -> dict[str, Any]:
         """The arguments by which the public functions take points or a grid."""
         if self.at is not None:
-            return {"points": inputs.points(self.at, for_geoid=for_geoid)}
+            return {"points": inputs.points(self.at, for_geoid=for_geoid), "frame": self.frame}
         return {
             "region": self.region,
             "spacing": self.spacing,
             "height": self.height,
             "crs": self.grid_crs,
+            "frame": self.frame,
         }
 
     def predicted(self, solution: "Solution", where: dict[str, Any], quantity: str | None) -> Any:
         if self.at is None:
             return solution.grid(**where, quantity=quantity)
-        return solution.predict(where["points"], quantity, placement=self.placement)
+        return solution.predict(**where, quantity=quantity, placement=self.placement)
 
 
 def places_of(where: dict[str, Any]) -> list[Any]:

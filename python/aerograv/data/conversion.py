@@ -20,6 +20,8 @@ from .roles import SIDE_ROLES
 if TYPE_CHECKING:
     import pyproj
 
+    from .frames import HeightFrame
+
 NO_CRS = (
     "projected coordinates need their CRS: give `crs`, such as EPSG:32750 (EPSG:4326 if x and y "
     "are degrees)"
@@ -97,7 +99,7 @@ class Converter:
                         f"column {self.raw.headers[self.roles[role]]!r}: {cause}", self.raw.source
                     )
             return table
-        from .systems import to_wgs84
+        from .systems import to_wgs84, unprojection
 
         names = list(_PROJECTED.values() if projected else _PROJECTED)
         size = system.axis_info[0].unit_conversion_factor  # in metres or radians
@@ -107,15 +109,64 @@ class Converter:
         ]
         if self.crs:
             self.choices.used.add("crs")
-        converted = np.array(to_wgs84(system, self.raw.source).transform(*given))
+        # A frame with a transformation of its own moves places and heights together, later on.
+        own = self.frame.crs if self.frame and self.frame.pipeline else None
+        transformer = unprojection(system, own) if own else to_wgs84(system, self.raw.source)
+        converted = np.array(transformer.transform(*given))
         if not projected:
             converted[0] += 360 * np.round((given[0] * size - converted[0]) / 360)
             # What is out of range stays as it was, for the message about that.
             converted = np.where(np.isfinite(converted).all(axis=0), converted, given)
-        if projected or self.crs or np.abs(converted - given).max() > 1e-8:
+        if projected or (self.crs and not own) or np.abs(converted - given).max() > 1e-8:
             self.raw.note(f"coordinates converted from {system.name}")
         table = table.assign(**dict(zip(names, converted, strict=True)))
         return table.rename(columns={value: key for key, value in _PROJECTED.items()})
+
+    @cached_property
+    def frame(self) -> "HeightFrame | None":
+        """That of the ellipsoidal heights, where a 3-D system or an earlier check states it."""
+        system, name = self._system, self.raw.frames.get("frame")
+        if system is not None and len(system.axis_info) == 3 and not system.is_compound:
+            name = system.to_wkt()
+        elif self.crs:
+            return None
+        if name is None:
+            return None
+        from .frames import frame_named
+
+        return frame_named(name)
+
+    def in_frame(self, table: pd.DataFrame, observed: bool) -> pd.DataFrame:
+        """What is ``observed`` goes to the global frame. Other points stay in theirs, since their
+        results are wanted there. The ``attrs`` say which frame it is."""
+        frame, system = self.frame, self._system
+        ellipsoidal = table.columns.intersection(["height", *GEOID_VALUES]).size
+        if frame is None and system is not None and ellipsoidal and "WGS 84" not in system.name:
+            self.raw.note(
+                f"{system.name} says nothing of ellipsoidal heights, so they are not converted; if "
+                "they are in a national frame, give its 3-D system, such as EPSG:6319 or "
+                "EPSG:6346+6319"
+            )
+        if frame is None:
+            return table
+        if observed and not ellipsoidal:
+            return frame.to_global(table)
+        from .frames import GLOBAL_FRAME
+
+        self.choices.used.add("crs")
+        if system is not None and not frame.is_global:
+            self.raw.note(frame.remark, frame.is_doubtful)
+        if observed and frame.pipeline:
+            rise = frame.rise(table["longitude"], table["latitude"]).mean()
+            self.raw.note(f"heights converted to ITRF2014, by {rise:+.3f} m on average")
+            table = frame.to_global(table)
+        if not frame.has_global_size:  # its places are on WGS 84 by now
+            return table
+        table.attrs["frame"] = GLOBAL_FRAME if observed and frame.pipeline else frame.code
+        if observed:
+            earlier = self.raw.frames.get("data_frame") if system is None else None
+            table.attrs["data_frame"] = earlier or frame.code
+        return table
 
     def grid_bearing(self, table: pd.DataFrame) -> Floats:
         """At each row's longitude and latitude, the radians that grid north lies east of north."""
@@ -185,7 +236,9 @@ class Converter:
             from .systems import vertical
 
             if axis := vertical(self._system):
-                datum, factor = datum or axis[0], factor or axis[1]
+                # Of a bench mark's two heights, the system describes one.
+                other = axis[0] != _DATUMS[role] and set(HEIGHTS) <= self.roles.keys()
+                datum, factor = (datum, factor) if other else (datum or axis[0], factor or axis[1])
         if datum == "ground":
             raise self._refusal(role, "a height above the ground cannot place a point", "m")
         if datum not in (None, _DATUMS[role]) and role not in self.choices.find(self.raw.headers):

@@ -35,6 +35,8 @@ class RawTable:
     #: What it was made from; and unless those say all, the name for a checksum of its values.
     inputs: list[Input] = field(default_factory=list)
     in_memory_as: str | None = None
+    #: The ``frame`` and the ``data_frame`` of a table that has been checked before.
+    frames: dict[str, str] = field(default_factory=dict)
 
     @classmethod
     def of(cls, data: Any) -> "RawTable":
@@ -56,6 +58,7 @@ class RawTable:
         units = {i: str(unit) for i, unit in enumerate(stated) if unit}
         raw = cls(headers, lambda columns, _: {i: frame.iloc[:, i] for i in columns}, units=units)
         raw.inputs, raw.in_memory_as = listed_inputs(attrs), name
+        raw.frames = {key: attrs[key] for key in ("frame", "data_frame") if attrs.get(key)}
         return raw
 
     def add_column(self, header: str, values: pd.Series) -> None:

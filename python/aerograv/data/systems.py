@@ -27,6 +27,11 @@ def vertical(crs: pyproj.CRS) -> tuple[str, float] | None:
     return "geoid" if crs.is_compound else "ellipsoid", sign * axis.unit_conversion_factor
 
 
+def unprojection(crs: pyproj.CRS, geographic: pyproj.CRS) -> pyproj.Transformer:
+    """To longitude and latitude on its own datum."""
+    return pyproj.Transformer.from_crs(horizontal(crs), horizontal(geographic), always_xy=True)
+
+
 def to_wgs84(crs: pyproj.CRS, source: str | None = None) -> pyproj.Transformer:
     crs = horizontal(crs)
     if not (crs.is_geographic or crs.is_projected):

@@ -73,6 +73,7 @@ def standardise(
         table,
         lambda role, i, *cause: raw.reject(converter.column_of(role), int(table.index[i]), *cause),
     )
+    table = converter.in_frame(table, observed=with_time or not set(SCALARS).isdisjoint(values))
     note_of_axes(raw, roles, choices)
     if choices.delivery.grid_north and table.columns.intersection([*COMPONENTS, *DEFLECTIONS]).size:
         table = to_true_north(table, converter.grid_bearing(table), raw.source)

@@ -1,6 +1,7 @@
 """From a solution to height anomalies and geoid heights."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,9 @@ import numpy as np
 from ..data.arrays import Floats
 from ..data.provenance import listed_inputs, with_inputs
 from ..data.quantities import GEOID_VALUES
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..pipeline.default_grid import solution_grid
-from ..pipeline.solution import Solution, attributes_of, fitted_model
+from ..pipeline.solution import Solution, attributes_of, fitted_model, framed
 from ..pipeline.targets import Region, Targets
 from ..reference.known_field import KnownField
 from ..runtime import execution
@@ -34,6 +35,8 @@ def geoid(
     fit: GeoidFit | None = None,
     relative_to: Any = None,
     placement: str = "auto",
+    frame: str | None = None,
+    vertical_crs: str | None = None,
 ) -> Any:
     """Geoid heights and height anomalies with their standard deviations, at points or on a grid.
 
@@ -74,6 +77,12 @@ def geoid(
     placement : {"auto", "ground", "free"}
         With a terrain, whether the points stand on it. ``"auto"`` takes those near the DEM as
         stations, unless the table has lines.
+    frame : str, optional
+        The 3-D system whose ellipsoid the heights count from, such as ``"EPSG:6319"``. By default
+        it is that of the ``fit``'s points or of the surveys, if they were read with one.
+    vertical_crs : str, optional
+        The system of the heights that the geoid leads to, such as ``"EPSG:5703"``. It labels the
+        result, and changes no value.
 
     Returns
     -------
@@ -111,7 +120,27 @@ def geoid(
     else:
         raise InputError("give either `points` or a `region`, not both")
     origins = None if relative_to is None else Targets.at(relative_to, placement, model.reference)
-    return _geoid_at(solution, targets, Integral(integral, kernel, degrees, cap), fit, origins)
+    of_marks = correction_of(fit).marks.targets.table.attrs.get("frame") if fit else None
+    targets = framed(
+        targets, solution, frame or (None if "frame" in targets.table.attrs else of_marks)
+    )
+    labels = _vertical_labels(vertical_crs, bool(fit) or model.reference.has_given_level)
+    chosen = Integral(integral, kernel, degrees, cap)
+    return _geoid_at(solution, targets, chosen, fit, origins, labels)
+
+
+def _vertical_labels(name: str | None, has_its_level: bool) -> dict[str, str]:
+    if name is None:
+        return {}
+    from ..data.frames import vertical_described
+
+    labels = vertical_described(name)
+    if not has_its_level:
+        warn(
+            f"the geoid is labelled as leading to {labels['vertical_crs_name']}, whose zero may "
+            "lie a metre from it; tie it to that datum with a `fit` to bench marks, or with `w0`"
+        )
+    return labels
 
 
 def geoid_grid_height(height: str | float | None, reference: KnownField) -> str | float:
@@ -124,8 +153,9 @@ def _geoid_at(
     solution: Solution,
     targets: Targets,
     integral: Integral,
-    fit: GeoidFit | None = None,
-    origins: Targets | None = None,
+    fit: GeoidFit | None,
+    origins: Targets | None,
+    labels: dict[str, str],
 ) -> Any:
     size = len(targets.table)
     if origins is not None and len(origins.table) not in (1, size):
@@ -138,18 +168,32 @@ def _geoid_at(
         raise InputError("the fit was made with another solution, or another integral")
     fitted_model(solution).reference.warn_of_topographic_bias()
     with execution(fitted_model(solution).threads):
-        heights = Heights.of(solution, targets, integral)
+        heights = Heights.of(solution, _as_fitted(targets, correction), integral)
         values = _values(heights, correction)
         if origins is not None:
+            origins = replace(origins, frame=heights.targets.frame)
             values |= _differences(heights, Heights.of(solution, origins, integral), correction)
     metadata = (
-        attributes_of(solution) | heights.described | ({"fit": fit.statistics} if fit else {})
+        attributes_of(solution)
+        | heights.described
+        | labels
+        | ({"fit": fit.statistics} if fit else {})
     )
-    metadata = with_inputs(metadata, correction.marks.inputs if correction else [])
-    metadata = with_inputs(metadata, listed_inputs(origins.table.attrs) if origins else [])
+    for others in filter(None, (correction and correction.marks.targets, origins)):
+        metadata = with_inputs(metadata, listed_inputs(others.table.attrs))
     return targets.result(
         values, metadata | {"far_targets": fitted_model(solution).warn_if_far(heights.places)}
     )
+
+
+def _as_fitted(targets: Targets, fit: Correction | None) -> Targets:
+    """Marks that state no frame are in that of the result. The corrector surface then holds the
+    step to it already, from the frame that the fit took them in."""
+    if fit is None or "frame" in fit.marks.targets.table.attrs:
+        return targets
+    table = targets.table.copy(deep=False)
+    table.attrs = {}
+    return replace(targets, table=table, frame=fit.marks.targets.frame)
 
 
 def _values(heights: Heights, fit: Correction | None) -> dict[str, Floats]:

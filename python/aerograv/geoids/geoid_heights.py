@@ -7,11 +7,10 @@ import numpy as np
 
 from ..data.arrays import Floats
 from ..data.points import Points
-from ..data.provenance import Input, listed_inputs
 from ..data.quantities import GEOID_HEIGHT, HEIGHT_ANOMALY
 from ..errors import InputError
 from ..interface.fields import Predictor
-from ..pipeline.solution import Solution, fitted_model
+from ..pipeline.solution import Solution, fitted_model, framed
 from ..pipeline.targets import Targets
 from ..reference.known_field import Places
 from .integral import Integral
@@ -34,7 +33,8 @@ class Heights:
     of_density: Floats | None
     bias_error: dict[str, Floats]
     described: dict[str, Any]
-    inputs: list[Input]
+    #: As they were given, and in the frame of the values.
+    targets: Targets
 
     @classmethod
     def of(cls, solution: Solution, targets: Targets, integral: Integral) -> Self:
@@ -42,6 +42,7 @@ class Heights:
         reference, field = model.reference, model.field.bottomless()
         if reference.model is None:
             raise InputError("a geoid needs a `model` for the wavelengths longer than the survey")
+        targets = targets if targets.frame else framed(targets, solution)
         places = targets.locate(reference)
         sea_level, known_geoid = reference.geoid_part(places)
         at = {GEOID_HEIGHT: sea_level, HEIGHT_ANOMALY: places.points}
@@ -50,7 +51,8 @@ class Heights:
         known = np.r_[known_geoid, reference.evaluate(places, HEIGHT_ANOMALY)]
         value = known + field.mean(both, HEIGHT_ANOMALY) + departure
         value_of, departure_of = (
-            dict(zip(at, each.reshape(2, -1), strict=True)) for each in (value, departure)
+            dict(zip(at, each, strict=True))
+            for each in (value.reshape(2, -1) - targets.rise(), departure.reshape(2, -1))
         )
         unfitted = reference.unfitted_errors(
             places, HEIGHT_ANOMALY, field.signal_covariance.resolved
@@ -65,8 +67,7 @@ class Heights:
             },
         )
         described = reference.geoid_datum() | described
-        inputs = listed_inputs(targets.table.attrs)
-        return cls(field, places, at, value_of, departure_of, *errors, described, inputs)
+        return cls(field, places, at, value_of, departure_of, *errors, described, targets)
 
     def variance(self, quantity: str) -> Floats:
         std = self.field.std(self.at[quantity], HEIGHT_ANOMALY, self.of_density)

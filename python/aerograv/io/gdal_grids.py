@@ -1,5 +1,6 @@
 """Grids that GDAL reads, GeoTIFF first of all; and writing GeoTIFF."""
 
+import json
 from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
@@ -14,6 +15,7 @@ from ..data.quantities import GEOID_VALUES, UNITS
 from ..data.source_grid import SourceGrid, check_grid_size
 from ..errors import InputError
 from .atomic import protect
+from .geodetic_tiff import GEOID_BAND, geodetic_tags
 from .source import FilePath, plain_name, read_bytes
 
 #: The drivers that may be used, which keeps out those that follow links to other hosts.
@@ -149,6 +151,7 @@ def write_geotiff(
             transform=rasterio.Affine(east, 0, corner[0], 0, -north, corner[1]),
             nodata=np.nan,
             compress="deflate",
+            interleave="band",
         ) as file,
     ):
         for number, (name, band) in enumerate(bands.items(), 1):
@@ -156,8 +159,12 @@ def write_geotiff(
             file.set_band_description(number, name)
             unit = UNITS.get(name.removesuffix("_std"), "")
             file.set_band_unit(number, "metre" if unit == "m" else unit)
-        file.update_tags(**{key: str(value) for key, value in metadata.items()})
+        file.update_tags(**{key: _as_tag(value) for key, value in metadata.items()})
         if next(iter(bands)) in GEOID_VALUES:
-            # PROJ knows a geoid or a quasigeoid by these words.
-            file.set_band_description(1, "geoid_undulation")
-            file.update_tags(TYPE="VERTICAL_OFFSET_GEOGRAPHIC_TO_VERTICAL")
+            file.set_band_description(1, GEOID_BAND)
+            if file.crs.is_geographic:  # PROJ applies no other
+                file.update_tags(**geodetic_tags(x, y, metadata))
+
+
+def _as_tag(value: Any) -> str:
+    return json.dumps(value, default=str) if isinstance(value, dict | list) else str(value)

@@ -231,4 +231,8 @@ def _read_tile(
         )
     if "standard_name" in source.attrs:
         source.notes.append("the heights are ellipsoidal")
+        if source.crs and axis and axis[0] == "ellipsoid":
+            from ..data.frames import frame_named
+
+            source.attrs["frame"] = frame_named(source.crs).code
     return source.in_degrees(str(path)), source

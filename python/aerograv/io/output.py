@@ -27,6 +27,7 @@ from .source import FilePath
 from .text_grids import write_gravsoft, write_isg
 
 if TYPE_CHECKING:
+    import pyproj
     import xarray as xr
 
 _TABLE_FORMATS = (".csv", ".csv.gz", ".nc")
@@ -171,6 +172,10 @@ def _table_dataset(table: pd.DataFrame, metadata: Mapping[str, Any]) -> "xr.Data
         for name, column in table.items()
     }
     dataset = xr.Dataset(variables, attrs={**metadata, "featureType": "point"})
+    if "crs" not in table and (mapping := _stated_mapping(metadata, "height" in table)):
+        for array in dataset.data_vars.values():
+            array.attrs["grid_mapping"] = "crs"
+        dataset = dataset.assign_coords(crs=((), np.int32(0), mapping))
     return dataset.set_coords([name for name in ("longitude", "latitude") if name in dataset])
 
 
@@ -203,7 +208,25 @@ def _with_crs(grid: "xr.Dataset") -> "xr.Dataset":
         "semi_major_axis": 6_378_137.0,
         "inverse_flattening": flattening,
     }
-    return grid.assign_coords(crs=((), np.int32(0), crs))
+    stated = _stated_mapping(grid.attrs, grid.attrs.get("quantity") in GEOID_VALUES)
+    return grid.assign_coords(crs=((), np.int32(0), crs | stated))
+
+
+def _geographic_system(metadata: Mapping[str, Any], with_heights: bool) -> "pyproj.CRS | None":
+    """That of a result which states its frame, or a vertical system that needs one."""
+    if not (name := metadata.get("frame") or (metadata.get("vertical_crs") and "EPSG:4979")):
+        return None
+    from ..data.frames import frame_named
+
+    crs = frame_named(name).crs
+    return crs if with_heights else crs.to_2d()
+
+
+def _stated_mapping(metadata: Mapping[str, Any], with_heights: bool) -> dict[str, Any]:
+    """As CF's attributes of a grid mapping."""
+    if (system := _geographic_system(metadata, with_heights)) is None:
+        return {}
+    return system.to_cf()
 
 
 def _write_raster(
@@ -228,5 +251,7 @@ def _write_raster(
     elif suffix == ".gtx":
         write_gtx(main, path)
     else:
+        system = _geographic_system(metadata, with_heights=quantity in GEOID_VALUES)
+        crs = system.to_wkt() if system else "EPSG:4326"
         bands = {name: each.values for name, each in rasters.items()}
-        write_geotiff(bands, main.longitude, main.latitude, "EPSG:4326", path, metadata)
+        write_geotiff(bands, main.longitude, main.latitude, crs, path, metadata)

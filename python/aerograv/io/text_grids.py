@@ -181,6 +181,7 @@ def _isg_axis(keys: Mapping[str, str], axis: str, size: int) -> tuple[Floats, bo
 
 def write_isg(grid: Raster, path: Path, quantity: str, metadata: Mapping[str, Any]) -> None:
     tide = str(metadata.get("tide_system", "unknown")).replace("_", "-")
+    authority, _, code = str(metadata.get("frame")).partition(":")
     words = {
         "model name": "aerograv",
         "model year": date.today().year,
@@ -190,13 +191,13 @@ def write_isg(grid: Raster, path: Path, quantity: str, metadata: Mapping[str, An
         "data format": "grid",
         "data ordering": "N-to-S, W-to-E",
         "ref ellipsoid": metadata.get("ellipsoid", "---"),
-        "ref frame": "---",
-        "height datum": "---",
+        "ref frame": metadata.get("frame_name", "---"),
+        "height datum": metadata.get("vertical_crs_name", "---"),
         "tide system": "---" if tide == "unknown" else tide,
         "coord type": "geodetic",
         "coord units": "deg",
         "map projection": "---",
-        "EPSG code": "---",
+        "EPSG code": code if authority == "EPSG" else "---",
     }
     # GDAL takes the limits of version 2.0 as nodes, and checks them against the spacing.
     north, east = grid.steps

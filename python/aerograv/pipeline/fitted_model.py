@@ -109,6 +109,8 @@ class FittedModel:
             raise InputError(f"{metadata['method']} cannot predict {quantity}; lsc can")
         places = targets.locate(self.reference)
         value = self._checked_value(places, quantity, metadata.get("status") == "unstable")
+        if quantity == HEIGHT_ANOMALY:
+            value = value - targets.rise()
         metadata = metadata | {"far_targets": self.warn_if_far(places)}
         if self.reference.terrain is not None:
             metadata["targets_on_ground"] = int(places.on_ground.sum())

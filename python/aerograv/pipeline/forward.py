@@ -5,7 +5,14 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ..data.quantities import DISTURBANCE, GEOID_HEIGHT, OF_POTENTIAL, UNITS, check_quantity
+from ..data.quantities import (
+    DISTURBANCE,
+    GEOID_HEIGHT,
+    GEOID_VALUES,
+    OF_POTENTIAL,
+    UNITS,
+    check_quantity,
+)
 from ..errors import InputError
 from ..reference.ground_options import GroundOptions
 from ..reference.known_field import DatumOptions, KnownField
@@ -32,6 +39,7 @@ def synthesize(
     spacing: str | float | None = None,
     height: str | float | None = None,
     crs: str | None = None,
+    frame: str | None = None,
 ) -> Any:
     """Evaluate a band of degrees of a global model, minus the same band of the normal field.
 
@@ -65,6 +73,9 @@ def synthesize(
     crs : str, optional
         A projected system for the grid, such as ``"EPSG:32632"``. The region and the spacing are
         then in its units.
+    frame : str, optional
+        The 3-D system of the ellipsoidal heights, such as ``"EPSG:6319"``. By default they are
+        geocentric.
 
     Returns
     -------
@@ -98,7 +109,7 @@ def synthesize(
         height = 0.0
     grid = region, spacing, height, crs
     targets = _targets(points, "free", grid, reference, for_geoid=quantity == GEOID_HEIGHT)
-    return _synthesized(targets, reference, quantity, min_degree)
+    return _synthesized(targets.in_frame(frame), reference, quantity, min_degree)
 
 
 def _targets(
@@ -129,9 +140,11 @@ def _synthesized(
     if min_degree > 0:
         metadata["degree_0"] = "left out"
     band.warn_of_stripes(points.at_height(0.0) if quantity == GEOID_HEIGHT else points)
+    # The frame's offset from the Earth's centre belongs to degrees 0 and 1.
+    rise = targets.rise() if quantity in GEOID_VALUES and min_degree == 0 else 0.0
     if quantity != GEOID_HEIGHT:
-        return targets.result({quantity: band.evaluate(points, quantity)}, metadata)
-    heights, step = band.geoid_height(points), "none"
+        return targets.result({quantity: band.evaluate(points, quantity) - rise}, metadata)
+    heights, step = band.geoid_height(points) - rise, "none"
     if band.model.geoid_correction is not None:
         step = "the model's correction series"
     elif min_degree == 0 and reference.terrain is not None:
@@ -155,6 +168,7 @@ def terrain_effect(
     spacing: str | float | None = None,
     height: str | float | None = None,
     crs: str | None = None,
+    frame: str | None = None,
 ) -> Any:
     """Compute the effect of the residual terrain, or of the whole topography.
 
@@ -178,6 +192,9 @@ def terrain_effect(
     crs : str, optional
         A projected system for the grid, such as ``"EPSG:32632"``. The region and the spacing are
         then in its units.
+    frame : str, optional
+        The 3-D system of the ellipsoidal heights, such as ``"EPSG:6319"``. By default they are
+        geocentric.
 
     Returns
     -------
@@ -201,7 +218,7 @@ def terrain_effect(
     11.2
     """
     known = known_field(reference, with_data=False)
-    targets = _targets(points, placement, (region, spacing, height, crs), known)
+    targets = _targets(points, placement, (region, spacing, height, crs), known).in_frame(frame)
     check_quantity(quantity, OF_POTENTIAL)
     if known.terrain is None:
         raise InputError("the reference has no terrain")

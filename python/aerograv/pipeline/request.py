@@ -26,6 +26,7 @@ def check_request(
     spacing: str | None = None,
     height: str | float | None = None,
     crs: str | None = None,
+    frame: str | None = None,
 ) -> None:
     """Raises what ``Solution.predict`` or ``Solution.grid`` would with these arguments."""
     if not surveys:
@@ -39,6 +40,7 @@ def check_request(
     of_grid = "orthometric_height" if on_terrain and known.dem else column
     conventions.check(known, [of_grid] if points is None else list(points), quantity)
     if points is not None:
+        Targets(points).in_frame(frame)
         return
     if region is not None and spacing is not None:
         if crs is None and str(spacing).endswith("m") and parse_angle(spacing, "spacing") > 0.25:

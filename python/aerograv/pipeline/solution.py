@@ -66,7 +66,12 @@ class Solution:
         return f"<Solution by {self.metadata['method']} of {len(self.observations):,} observations>"
 
     def predict(
-        self, points: Any, quantity: str | None = None, *, placement: str = "auto"
+        self,
+        points: Any,
+        quantity: str | None = None,
+        *,
+        placement: str = "auto",
+        frame: str | None = None,
     ) -> pd.DataFrame:
         """The field and its standard deviation at points.
 
@@ -83,6 +88,9 @@ class Solution:
         placement : {"auto", "ground", "free"}
             With a terrain, whether the points stand on it. ``"auto"`` takes those near the DEM as
             stations, unless the table has lines or most of its points lie above the DEM.
+        frame : str, optional
+            The 3-D system of the ellipsoidal heights and height anomalies, such as ``"EPSG:6319"``.
+            By default it is that of the surveys, if they were read with one.
 
         Returns
         -------
@@ -104,7 +112,8 @@ class Solution:
         >>> list(solution.predict(point))[3:]
         ['gravity_disturbance', 'gravity_disturbance_std']
         """
-        return self._model.restore(Targets.at(points, placement), quantity, attributes_of(self))
+        targets = framed(Targets.at(points, placement), self, frame)
+        return self._model.restore(targets, quantity, attributes_of(self))
 
     def grid(
         self,
@@ -114,6 +123,7 @@ class Solution:
         quantity: str | None = None,
         *,
         crs: str | None = None,
+        frame: str | None = None,
     ) -> "xr.Dataset":
         """The field and its standard deviation on a grid.
 
@@ -135,6 +145,8 @@ class Solution:
         crs : str, optional
             A projected system, such as ``"EPSG:32632"``. The region and the spacing must then be
             given, in its units.
+        frame : str, optional
+            As in `predict`.
 
         Returns
         -------
@@ -152,7 +164,7 @@ class Solution:
         {'latitude': 13, 'longitude': 25}
         """
         targets = solution_grid(self._model, self.observations, region, spacing, height, crs)
-        return self._model.restore(targets, quantity, attributes_of(self))
+        return self._model.restore(framed(targets, self, frame), quantity, attributes_of(self))
 
     def realisations(
         self,
@@ -198,7 +210,7 @@ class Solution:
         >>> solution.realisations(points, count=10, seed=1).shape
         (10, 2)
         """
-        targets = Targets.at(points, placement)
+        targets = framed(Targets.at(points, placement), self)
         return realisations(self._model, targets, quantity, self.metadata, count, seed)[1]
 
     def covariance(
@@ -232,7 +244,8 @@ class Solution:
         >>> solution.covariance(points).shape
         (2, 2)
         """
-        return covariance(self._model, Targets.at(points, placement), quantity, self.metadata)
+        targets = framed(Targets.at(points, placement), self)
+        return covariance(self._model, targets, quantity, self.metadata)
 
     def density_map(self) -> "xr.Dataset":
         """The density of the rock under the survey, as the solution restores it.
@@ -330,6 +343,12 @@ def attributes_of(solution: Solution) -> dict[str, Any]:
     return {{"fit": "estimation"}.get(key, key): each for key, each in solution.metadata.items()}
 
 
+def framed(targets: Targets, solution: Solution, frame: str | None = None) -> Targets:
+    """Unless they or the caller say otherwise, they are in the frame that the data came in."""
+    metadata = solution.metadata
+    return targets.in_frame(frame, metadata.get("data_frame") or metadata.get("frame"))
+
+
 def realisations_at(
     solution: Solution,
     where: dict[str, Any],
@@ -340,11 +359,13 @@ def realisations_at(
 ) -> "pd.DataFrame | xr.Dataset":
     """The prediction and its draws as one result. ``where`` has the ``points`` of
     `Solution.predict` or the arguments of `Solution.grid`."""
-    model = fitted_model(solution)
+    model, where = fitted_model(solution), dict(where)
+    frame = where.pop("frame", None)
     if "points" in where:
         targets = Targets.at(where["points"], placement)
     else:
         targets = solution_grid(model, solution.observations, **where)
+    targets = framed(targets, solution, frame)
     found, draws = realisations(model, targets, quantity, attributes_of(solution), count, seed)
     columns = {f"{found.quantity}_draw_{n + 1}": each for n, each in enumerate(draws)}
     return targets.result({found.quantity: found.value} | columns, found.metadata | {"seed": seed})

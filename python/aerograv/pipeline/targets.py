@@ -1,7 +1,7 @@
 """Where results are wanted: at points, or on a grid."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -20,6 +20,7 @@ from ..reference.known_field import KnownField, Places
 if TYPE_CHECKING:
     import xarray as xr
 
+    from ..data.frames import HeightFrame
     from ..data.projected import ProjectedNodes
 
 Region = str | Sequence[float]
@@ -35,6 +36,8 @@ class Targets:
     kept: Flags | None = None
     #: What was chosen for the user, for the record.
     chosen: Mapping[str, str] = field(default_factory=dict)
+    #: That of the table and of the results; ``None`` if nothing states it.
+    frame: "HeightFrame | None" = None
 
     @classmethod
     def at(cls, points: Any, placement: str = "auto", geoid_of: KnownField | None = None) -> Self:
@@ -75,8 +78,33 @@ class Targets:
         table = pd.DataFrame({"longitude": longitude, "latitude": latitude})
         return cls(*_at_height(table, height, reference, column), nodes, kept=kept)
 
+    def in_frame(self, asked: str | None, usual: str | None = None) -> Self:
+        """In the frame that the table states, or else in the one ``asked`` for or the ``usual``."""
+        own = self.table.attrs.get("frame")
+        if not (own or asked or usual):
+            return self
+        from ..data.frames import result_frame
+
+        frame = result_frame(own or asked or usual)
+        if own and asked and result_frame(asked).code != frame.code:
+            raise InputError(
+                f"the points are in {frame.crs.name}, and so are their results; `frame` cannot "
+                f"be {result_frame(asked).crs.name}"
+            )
+        if asked and frame.is_doubtful:
+            warn(frame.remark)
+        return replace(self, frame=frame)
+
+    def rise(self) -> Floats | float:
+        """In m, by how much a geoid height or a height anomaly is less in this frame."""
+        places = self.table["longitude"], self.table["latitude"]
+        return self.frame.rise(*places) if self.frame else 0.0
+
     def locate(self, reference: KnownField) -> Places:
-        places = reference.locate(self.table, self.placement)
+        table = self.frame.to_global(self.table) if self.frame else self.table
+        if self.frame and self.nodes:  # a metre or two would not be worth losing their lattice
+            table = table.assign(longitude=self.table["longitude"], latitude=self.table["latitude"])
+        places = reference.locate(table, self.placement)
         if places.doubt:
             warn(places.doubt)
         return places
@@ -87,6 +115,7 @@ class Targets:
         """The coordinates and ``values``, as a table or a grid. The first value is the main one."""
         attrs = {"quantity": next(iter(values)), **metadata, **self.chosen}
         attrs = with_inputs(attrs, listed_inputs(self.table.attrs))
+        attrs |= self.frame.described() if self.frame else {}
         coordinates = self.table.drop(columns="line", errors="ignore")
         if self.nodes is None:
             table = with_results(coordinates, values)

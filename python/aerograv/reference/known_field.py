@@ -105,6 +105,15 @@ class EdgeDoubt(NamedTuple):
         )
 
 
+def _frames_of(tables: Sequence["pd.DataFrame"]) -> dict[str, str]:
+    """The ``frame`` that they are in now, and the ``data_frame`` that they came in, where all
+    that state one agree."""
+    stated = {
+        key: {each.attrs.get(key) for each in tables} - {None} for key in ("frame", "data_frame")
+    }
+    return {key: str(*names) for key, names in stated.items() if len(names) == 1}
+
+
 class KnownField:
     """What a ``Reference`` stands for."""
 
@@ -204,6 +213,12 @@ class KnownField:
         )
         nodes = GridNodes(*axes)
         geoid = self._geoid(Points.of(*nodes.flat(), 0.0)).reshape(nodes.shape)
+        if name := heights.attrs.get("frame"):
+            from ..data.frames import frame_named
+
+            if (frame := frame_named(name)).is_doubtful:
+                warn(f"the DEM: {frame.remark}")
+            geoid -= frame.rise(*nodes.flat()).reshape(nodes.shape)
         values = grid.values - Raster(nodes.longitude, nodes.latitude, geoid).sample(
             *grid.flat()
         ).reshape(grid.shape)
@@ -405,6 +420,10 @@ class KnownField:
         )
 
     @property
+    def has_given_level(self) -> bool:
+        return self._w0 is not None
+
+    @property
     def converts_heights(self) -> bool:
         return self.model is not None or self.constant_geoid is not None
 
@@ -536,6 +555,7 @@ class KnownField:
         return {
             "source": f"aerograv {__version__}",
             **self.metadata(),
+            **_frames_of(tables),
             "inputs": distinct(inputs + self._grid_inputs),
         }
 
