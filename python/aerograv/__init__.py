@@ -35,6 +35,7 @@ _EXPORTS = {
     "planning.synthetic": ("synthetic_model",),
     "quality.comparison": ("Comparison", "compare"),
     "geoids.geoid": ("geoid",),
+    "geoids.merged_model": ("write_model",),
     "geoids.fit": ("GeoidFit", "fit_geoid"),
     "geoids.validation": ("Validation", "validate_geoid"),
     "planning.simulation": ("simulate",),

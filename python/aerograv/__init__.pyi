@@ -9,6 +9,7 @@ from .errors import InputError as InputError
 from .geoids.fit import GeoidFit as GeoidFit
 from .geoids.fit import fit_geoid as fit_geoid
 from .geoids.geoid import geoid as geoid
+from .geoids.merged_model import write_model as write_model
 from .geoids.validation import Validation as Validation
 from .geoids.validation import validate_geoid as validate_geoid
 from .io.grids import read_grid as read_grid

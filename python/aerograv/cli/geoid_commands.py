@@ -10,6 +10,7 @@ from ..errors import InputError
 from . import console, summary
 from .fit_commands import Solving
 from .inputs import Inputs
+from .model_output import ModelOutput
 from .options import (
     Figure,
     OptionalSurveyFiles,
@@ -166,6 +167,7 @@ def geoid(
     target: Target,
     known: ReferenceOptions,
     options: GeoidOptions,
+    merged: ModelOutput,
     solving: Solving,
     inputs: Inputs,
     quantity: Annotated[
@@ -200,6 +202,7 @@ def geoid(
     solving.finish(solution, parts["result"], output)
     summary.figure("result", parts["result"], figure)
     summary.report(solution, report, **parts)
+    merged.write(solution)
 
 
 def predict(
@@ -207,6 +210,7 @@ def predict(
     output: Output,
     target: Target,
     options: GeoidOptions,
+    merged: ModelOutput,
     inputs: Inputs,
     quantity: Annotated[
         str | None,
@@ -235,3 +239,4 @@ def predict(
         result = target.predicted(solution, where, quantity)
     summary.predicted(result)
     summary.write(result, output)
+    merged.write(solution)

@@ -90,8 +90,9 @@ _WRITTEN = (
     "fit_table",
     "density_map",
     "signal_map",
+    "write_model",
 )
-_TABLES = set(_WRITTEN) - {"report", "figure", "save"}
+_TABLES = set(_WRITTEN) - {"report", "figure", "save", "write_model"}
 
 
 def _guard_inputs(values: dict[str, Any]) -> None:

@@ -18,7 +18,7 @@ from .source import FilePath, plain_name
 
 _KEY = re.compile(
     r"(?im)^[ \t]*(product_type|modelname|(?:earth_)?gravity_constant|radius|max_degree|errors|"
-    r"norm|tide_system|format)[ \t]+(\S+)(.*)"
+    r"norm|tide_system|format|height_offset)[ \t]+(\S+)(.*)"
 )
 _TIME_VARIABLE = ("gfct", "trnd", "dot", "acos", "asin")
 
@@ -64,7 +64,11 @@ def read_icgem(text: bytes, path: FilePath, epoch: str | date | None) -> Gravity
     tide = re.search("free|zero|mean", keys.get("tide_system", "").lower())
     tide_system = "unknown" if not tide else "tide_free" if tide[0] == "free" else f"{tide[0]}_tide"
     name = keys.get("modelname", plain_name(path).stem)
-    return GravityModel(name, gm, radius, coefficients, tide_system, sigmas, notes=tuple(notes))
+    # A merged model keeps the zero level of the GeographicLib model that it was made from.
+    offset = _header_number(keys, "height_offset", path) if "height_offset" in keys else None
+    return GravityModel(
+        name, gm, radius, coefficients, tide_system, sigmas, geoid_offset=offset, notes=tuple(notes)
+    )
 
 
 def read_plain_coefficients(

@@ -56,7 +56,7 @@ def solution_grid(
             return near if dem is None else near & dem.covers(longitude, latitude)
 
     if height is None:
-        height, chosen["chosen_height"] = _height(model)
+        height, chosen["chosen_height"] = usual_height(model)
     column = "height" if model.reference.converts_heights else model.conventions.height
     targets = Targets.on_grid(region, spacing, height, model.reference, crs, column, keep)
     return replace(targets, chosen=chosen)
@@ -119,7 +119,7 @@ def _rounded_outwards(limits: tuple[float, ...], step: float) -> tuple[float, ..
     )
 
 
-def _height(model: FittedModel) -> tuple[str | float, str]:
+def usual_height(model: FittedModel) -> tuple[str | float, str]:
     if (terrain := model.reference.terrain) is not None:
         return "terrain", f"on the terrain{' of the station heights' * terrain.is_sampled}"
     frame = model.field.signal_covariance.frame

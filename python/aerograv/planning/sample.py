@@ -18,9 +18,9 @@ from ..data.points import Points
 from ..data.quantities import DISTURBANCE, HEIGHT_ANOMALY
 from ..errors import InputError
 from ..io.atomic import atomic_path
+from ..io.icgem_output import write_icgem
 from ..io.output import write
 from ..reference.ellipsoid import GRS80
-from ..reference.model import GravityModel, packed_degrees
 from ..reference.reference import Reference, known_field
 from .noise import Noise
 from .plan import FlightPlan
@@ -60,10 +60,11 @@ def write_sample(folder: Path) -> None:
         terrain=dem,
         smoothing=dem.copy(data=terrain.surface),
     )
-    texts = {"block.txt": _block(truth), "model.gfc": _gfc(model), "low.csv": _low_survey(truth)}
+    texts = {"block.txt": _block(truth), "low.csv": _low_survey(truth)}
     for name, text in (texts | _ground_tables(truth)).items():
         with atomic_path(folder / name) as scratch:
             scratch.write_text(text, "utf-8", newline="")
+    write_icgem(model, folder / "model.gfc")
     write(dem, folder / "dem.nc")
 
 
@@ -159,23 +160,3 @@ def _ground_tables(truth: Reference) -> dict[str, str]:
             index=False, lineterminator="\n"
         )
     return texts
-
-
-def _gfc(model: GravityModel) -> str:
-    head = {
-        "product_type": "gravity_field",
-        "modelname": model.name,
-        "earth_gravity_constant": model.gm,
-        "radius": model.radius,
-        "max_degree": model.max_degree,
-        "errors": "no",
-        "tide_system": model.tide_system,
-    }
-    degrees = packed_degrees(model.max_degree)
-    orders = np.repeat(np.arange(model.max_degree + 1), np.arange(model.max_degree + 1, 0, -1))
-    cosine, sine = model.coefficients.cosine, model.coefficients.sine
-    rows = (
-        f"gfc {degrees[i]} {orders[i]} {cosine[i]:.13e} {sine[i]:.13e}\n"
-        for i in np.lexsort((orders, degrees))
-    )
-    return "".join([*(f"{key} {value}\n" for key, value in head.items()), "end_of_head\n", *rows])

@@ -59,6 +59,9 @@ class Coefficients:
             new[packed_degrees(degree) <= common] = old[packed_degrees(self.degree) <= common]
         return result
 
+    def __add__(self, other: "Coefficients") -> "Coefficients":
+        return Coefficients(self.cosine + other.cosine, self.sine + other.sine)
+
     def scaled(self, by_degree: Floats) -> "Coefficients":
         factors = by_degree[packed_degrees(self.degree)]
         return Coefficients(self.cosine * factors, self.sine * factors)
@@ -170,8 +173,7 @@ class GravityModel:
         factors = other.gm / self.gm * (other.radius / self.radius) ** n
         upper = other.coefficients.scaled(factors * (n > cut_degree))
         lower = self.coefficients.resized(cut_degree).resized(other.max_degree)
-        merged = Coefficients(lower.cosine + upper.cosine, lower.sine + upper.sine)
-        return replace(self, name=f"{self.name} + {other.name}", coefficients=merged)
+        return replace(self, name=f"{self.name} + {other.name}", coefficients=lower + upper)
 
     def state(self) -> State:
         state: State = {
