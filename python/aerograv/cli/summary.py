@@ -152,7 +152,7 @@ def predicted(result: Any) -> None:
         if chosen := result.attrs.get(f"chosen_{what}"):
             console.note(f"chose the {what}: {chosen}")
     if frame := result.attrs.get("frame_name"):
-        console.note(f"the result is in {frame}: {result.attrs['frame_tie']}")
+        console.note(f"frame of the result: {frame}; {result.attrs['frame_tie']}")
     values = np.asarray(result[name])
     text = f"{name}: {np.nanmin(values):.{digits}f} to {np.nanmax(values):.{digits}f} {unit}"
     if f"{name}_std" in result:

@@ -109,8 +109,8 @@ class Converter:
         ]
         if self.crs:
             self.choices.used.add("crs")
-        # A frame with a transformation of its own moves places and heights together, later on.
-        own = self.frame.crs if self.frame and self.frame.pipeline else None
+        # In a modern 3-D frame, places and heights stay or move together, later on.
+        own = self.frame.crs if self.frame and self.frame.is_modern else None
         transformer = unprojection(system, own) if own else to_wgs84(system, self.raw.source)
         converted = np.array(transformer.transform(*given))
         if not projected:
@@ -160,7 +160,7 @@ class Converter:
             rise = frame.rise(table["longitude"], table["latitude"]).mean()
             self.raw.note(f"heights converted to ITRF2014, by {rise:+.3f} m on average")
             table = frame.to_global(table)
-        if not frame.has_global_size:  # its places are on WGS 84 by now
+        if not frame.is_modern:  # its places are on WGS 84 by now
             return table
         table.attrs["frame"] = GLOBAL_FRAME if observed and frame.pipeline else frame.code
         if observed:
@@ -237,8 +237,9 @@ class Converter:
 
             if axis := vertical(self._system):
                 # Of a bench mark's two heights, the system describes one.
-                other = axis[0] != _DATUMS[role] and set(HEIGHTS) <= self.roles.keys()
-                datum, factor = (datum, factor) if other else (datum or axis[0], factor or axis[1])
+                if axis[0] == _DATUMS[role] or not set(HEIGHTS) <= self.roles.keys():
+                    datum = datum or axis[0]
+                    factor = factor or axis[1]
         if datum == "ground":
             raise self._refusal(role, "a height above the ground cannot place a point", "m")
         if datum not in (None, _DATUMS[role]) and role not in self.choices.find(self.raw.headers):

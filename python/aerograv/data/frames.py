@@ -2,7 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from ..errors import InputError
 from .arrays import Floats
 from .geometry import wrap_longitude
 from .quantities import GEOID_VALUES
-from .systems import crs_named, horizontal
+from .systems import crs_named, horizontal, to_wgs84
 
 #: Gravity is computed in ITRF2014, the realisation to which PROJ ties most national frames.
 GLOBAL_FRAME = "EPSG:7912"
@@ -23,6 +23,8 @@ GLOBAL_FRAME = "EPSG:7912"
 _EPOCH = 2010.0
 # In m. An ellipsoid that differs from GRS80 by more is a local one, and is not geocentric.
 _SIZE_TOLERANCE = 1.5
+# In m. NAD83 is shifted by up to 4 m in the Pacific, and older datums by hundreds.
+_MOST_SHIFT = 10.0
 # Transformations that act on heights too. Those of the "geog2D domain" pass them unchanged.
 _SPATIAL_METHODS = ("(geocen", "(geog3D domain)")
 
@@ -43,15 +45,20 @@ class HeightFrame:
     def is_global(self) -> bool:
         return self.code == GLOBAL_FRAME or self.crs.name == "WGS 84"
 
-    @property
-    def has_global_size(self) -> bool:
-        return abs(self.crs.get_geod().a - 6_378_137) < _SIZE_TOLERANCE  # type: ignore[union-attr]
+    @cached_property
+    def is_modern(self) -> bool:
+        """Whether it has the global ellipsoid, and puts places within metres of where GNSS does."""
+        figure, area = self.crs.get_geod(), self.crs.area_of_use
+        if figure is None or abs(figure.a - 6_378_137) > _SIZE_TOLERANCE:
+            return False
+        place = area.bounds[:2] if area else (0.0, 0.0)
+        return figure.inv(*place, *to_wgs84(self.crs).transform(*place))[2] < _MOST_SHIFT
 
     @property
     def is_doubtful(self) -> bool:
         """Whether it is known to lie off the Earth's centre, and PROJ does not know by how much.
         Other modern frames are an ITRF at some epoch, and agree in height to a decimetre."""
-        off_centre = self.crs.name.startswith("NAD83") or not self.has_global_size
+        off_centre = self.crs.name.startswith("NAD83") or not self.is_modern
         return self.pipeline is None and off_centre
 
     @property
@@ -64,7 +71,7 @@ class HeightFrame:
         stay = f"PROJ has no 3-D transformation from {name} to ITRF2014, so heights stay in {name}"
         if not self.is_doubtful:
             return f"{stay}, which is taken to be geocentric"
-        advice = "; name a realisation such as EPSG:6319 or EPSG:8254" * self.has_global_size
+        advice = "; name a realisation such as EPSG:6319 or EPSG:8254" * self.is_modern
         return f"{stay}, which is off by a metre or more, at 0.3 mGal a metre{advice}"
 
     def described(self) -> dict[str, str]:
@@ -106,7 +113,7 @@ def frame_named(name: str) -> HeightFrame:
         raise InputError(f"{given.name} is no frame of ellipsoidal heights, such as EPSG:6319")
     crs = base.to_3d()
     frame = HeightFrame(crs_named(code) if (code := crs.to_epsg(100)) else crs)
-    if frame.is_global or not frame.has_global_size:
+    if frame.is_global or not frame.is_modern:
         return frame
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of grids that are not installed
@@ -130,7 +137,7 @@ def frame_named(name: str) -> HeightFrame:
 def result_frame(name: str) -> HeightFrame:
     """One that results may be asked in. A grid's nodes are not moved, so it must be modern."""
     frame = frame_named(name)
-    if not frame.has_global_size or frame.crs.prime_meridian.longitude:  # type: ignore[union-attr]
+    if not frame.is_modern:
         raise InputError(f"results cannot be given in {frame.crs.name}, an old local datum")
     return frame
 

@@ -108,6 +108,13 @@ def distinct(inputs: Iterable[Input]) -> list[Input]:
     return list(found.values())
 
 
+def with_notes(inputs: list[Input], notes: str) -> list[Input]:
+    """The last of them says how they were read, unless it does so already."""
+    if not (inputs and notes) or "notes" in inputs[-1]:
+        return inputs
+    return [*inputs[:-1], inputs[-1] | {"notes": notes}]
+
+
 def with_origin(data: Labelled, inputs: Iterable[Input]) -> Labelled:
     """Notes in a table or a grid that those inputs describe it as it stands."""
     origin = Origin(inputs)

@@ -17,7 +17,7 @@ from .dummies import without_dummy_labels
 from .line_names import LABELS, with_line_identity
 from .other_columns import adopt_unit_columns, other_columns
 from .plausibility import check_values, wrong_unit
-from .provenance import of_values, with_origin
+from .provenance import of_values, with_notes, with_origin
 from .quantities import CHANNELS, COMPONENTS, DEFLECTIONS, SCALARS
 from .raw_table import RawTable
 from .roles import SIDE_ROLES, assign_roles, is_from_ship
@@ -93,11 +93,8 @@ def standardise(
 
 
 def _with_its_inputs(table: pd.DataFrame, raw: RawTable) -> pd.DataFrame:
-    """The last of them keeps the notes on how it was read."""
     inputs = raw.inputs + ([of_values(table, raw.in_memory_as)] if raw.in_memory_as else [])
-    if inputs and raw.notes:
-        inputs[-1] = {"notes": "; ".join(raw.notes)} | inputs[-1]
-    return with_origin(table, inputs)
+    return with_origin(table, with_notes(inputs, "; ".join(raw.notes)))
 
 
 def _columns(

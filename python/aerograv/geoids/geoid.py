@@ -179,7 +179,7 @@ def _geoid_at(
         | labels
         | ({"fit": fit.statistics} if fit else {})
     )
-    for others in filter(None, (correction and correction.marks.targets, origins)):
+    for others in filter(None, (correction.marks.targets if correction else None, origins)):
         metadata = with_inputs(metadata, listed_inputs(others.table.attrs))
     return targets.result(
         values, metadata | {"far_targets": fitted_model(solution).warn_if_far(heights.places)}

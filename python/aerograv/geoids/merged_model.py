@@ -153,7 +153,7 @@ def _departure_series(
     lattice = RegionalLattice.around(data, kept + long_collar, level, degree)
     points = lattice.points
     beyond = _distance(points, data) - kept
-    heights = np.zeros(len(points))
+    heights: Floats = np.zeros(len(points))
     heights[beyond < long_collar] = _departure(fitted, whole, points[beyond < long_collar])
     heights, beyond = (each.reshape(lattice.nodes.shape) for each in (heights, beyond))
     near, far = (smooth_fall(beyond / each) for each in (short_collar, long_collar))

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..data.heights import ELLIPSOIDAL, in_metres, without_dummies
 from ..data.mosaic import mosaic
-from ..data.provenance import recording, with_origin
+from ..data.provenance import recording, with_notes, with_origin
 from ..data.raster import Raster
 from ..data.source_grid import SourceGrid
 from ..data.units import Region, parse_region
@@ -97,7 +97,7 @@ def read_grid(
     paths = list(path) if isinstance(path, Sequence) and not isinstance(path, str) else [path]
     with recording() as read:
         grid = _read_grids(paths, variable, crs, unit, missing, region)
-    return with_origin(grid, read.inputs())
+    return with_origin(grid, with_notes(read.inputs(), grid.attrs["notes"]))
 
 
 def _read_grids(

@@ -6,7 +6,7 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-from ..data.provenance import recording
+from ..data.provenance import recording, with_notes
 from ..errors import InputError
 from ..reference.model import TIDE_SHIFTS, GravityModel
 from .atomic import usable
@@ -84,7 +84,7 @@ def read_model(
         raise InputError(f"no such file, nor one of the names {', '.join(MODELS)}", path)
     with expecting(MODEL, path), recording() as read:
         model = _read_file(path, epoch, gm, radius, tide_system)
-    return replace(model, files=tuple(read.inputs()))
+    return replace(model, files=tuple(with_notes(read.inputs(), "; ".join(model.notes))))
 
 
 def _read_file(

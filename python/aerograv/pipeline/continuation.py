@@ -8,6 +8,7 @@ import numpy as np
 from ..collocation.method import Collocation
 from ..collocation.model.problem import mean_spacing
 from ..data.filters import Filter
+from ..data.provenance import of_values, with_inputs
 from ..errors import InputError, warn
 from ..interface.fields import Field, Method
 from ..interface.residuals import Residuals
@@ -193,10 +194,13 @@ def _metadata(removed: Removed, model: FittedModel, method: Method) -> dict[str,
     name, settings = describe_method(method)
     control = as_surveys(getattr(method, "control", None))
     surveys = [each.survey for each in removed.reduced] + control
+    record = model.reference.record([each.data for each in surveys])
+    matrices = {key: each for key, each in vars(method).items() if isinstance(each, np.ndarray)}
+    record = with_inputs(record, (of_values({key: each}, key) for key, each in matrices.items()))
     return {
         "surveys": [each.data_set.name for each in removed.reduced],
         "stations": [each.data_set.name for each in removed.reduced if each.data_set.ground],
-        **model.reference.record([each.data for each in surveys]),
+        **record,
         "signal_degree": removed.residuals.signal_degree,
         "filter": removed.filter or filters or None,
         "method": name,

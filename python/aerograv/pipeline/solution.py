@@ -334,7 +334,7 @@ class Solution:
             "lines": _table_state(self.lines),
         }
         metadata = stamped(self.metadata)
-        shown = {key: metadata[key] for key in ("inputs", "job") if key in metadata}
+        shown: State = {key: metadata[key] for key in ("inputs", "job") if key in metadata}
         write_state({"metadata": metadata, **tables, **self._model.state()}, path, shown)
 
 

@@ -81,17 +81,17 @@ class Targets:
     def in_frame(self, asked: str | None, usual: str | None = None) -> Self:
         """In the frame that the table states, or else in the one ``asked`` for or the ``usual``."""
         own = self.table.attrs.get("frame")
-        if not (own or asked or usual):
+        if not (name := own or asked or usual):
             return self
         from ..data.frames import result_frame
 
-        frame = result_frame(own or asked or usual)
+        frame = result_frame(name)
         if own and asked and result_frame(asked).code != frame.code:
             raise InputError(
                 f"the points are in {frame.crs.name}, and so are their results; `frame` cannot "
                 f"be {result_frame(asked).crs.name}"
             )
-        if asked and frame.is_doubtful:
+        if not own and frame.is_doubtful:  # a table has had its warning
             warn(frame.remark)
         return replace(self, frame=frame)
 

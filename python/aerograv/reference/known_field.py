@@ -218,7 +218,7 @@ class KnownField:
 
             if (frame := frame_named(name)).is_doubtful:
                 warn(f"the DEM: {frame.remark}")
-            geoid -= frame.rise(*nodes.flat()).reshape(nodes.shape)
+            geoid = geoid - frame.rise(*nodes.flat()).reshape(nodes.shape)
         values = grid.values - Raster(nodes.longitude, nodes.latitude, geoid).sample(
             *grid.flat()
         ).reshape(grid.shape)
