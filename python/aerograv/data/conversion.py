@@ -235,11 +235,10 @@ class Converter:
         if self._system is not None:
             from .systems import vertical
 
-            if axis := vertical(self._system):
-                # Of a bench mark's two heights, the system describes one.
-                if axis[0] == _DATUMS[role] or not set(HEIGHTS) <= self.roles.keys():
-                    datum = datum or axis[0]
-                    factor = factor or axis[1]
+            axis, has_both = vertical(self._system), set(HEIGHTS) <= self.roles.keys()
+            # Of a bench mark's two heights, the system describes one.
+            if axis and (axis[0] == _DATUMS[role] or not has_both):
+                datum, factor = datum or axis[0], factor or axis[1]
         if datum == "ground":
             raise self._refusal(role, "a height above the ground cannot place a point", "m")
         if datum not in (None, _DATUMS[role]) and role not in self.choices.find(self.raw.headers):

@@ -13,13 +13,13 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from .. import __version__
 from ..runtime import in_background
 from .attributes import Listing
 
@@ -27,6 +27,8 @@ from .attributes import Listing
 Input = dict[str, Any]
 Labelled = TypeVar("Labelled")
 
+# Looked up by name, since for a type checker an import of the package is one of every layer.
+SOURCE = f"aerograv {import_module('aerograv').__version__}"
 # In bytes. A smaller file is hashed in less time than a thread is worth.
 _LEAST_FOR_A_THREAD = 2**22
 
@@ -185,10 +187,9 @@ def with_inputs(metadata: Mapping[str, Any], more: Iterable[Input]) -> dict[str,
 
 def stamped(metadata: Mapping[str, Any]) -> dict[str, Any]:
     """As a file holds them: with the version, and with the job and the files of a command."""
-    ledger, version = _ledger.get(), f"aerograv {__version__}"
-    stamp = {"source": version, **metadata}
-    if str(stamp["source"]) != version:
-        stamp["written_by"] = version
+    ledger, stamp = _ledger.get(), {"source": SOURCE, **metadata}
+    if str(stamp["source"]) != SOURCE:
+        stamp["written_by"] = SOURCE
     if ledger is None:
         return stamp
     return with_inputs(stamp, ledger.inputs()) | {"job": ledger.job}

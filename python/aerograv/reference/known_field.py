@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
-from .. import __version__
 from ..data.arrays import Flags, Floats, Integers, State
 from ..data.filters import Filter
 from ..data.geometry import MEAN_RADIUS
@@ -15,7 +14,7 @@ from ..data.grid_nodes import GridNodes
 from ..data.heights import dem_from
 from ..data.padded_lines import PaddedLines
 from ..data.points import Points
-from ..data.provenance import distinct, inputs_of, listed_inputs
+from ..data.provenance import SOURCE, distinct, inputs_of, listed_inputs
 from ..data.quantities import (
     ANOMALY,
     BOUGUER,
@@ -553,7 +552,7 @@ class KnownField:
         for model in filter(None, (self.model, self.topographic_model)):
             inputs += model.inputs
         return {
-            "source": f"aerograv {__version__}",
+            "source": SOURCE,
             **self.metadata(),
             **_frames_of(tables),
             "inputs": distinct(inputs + self._grid_inputs),
