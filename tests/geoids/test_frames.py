@@ -129,7 +129,8 @@ def test_marks_without_a_frame_are_in_that_of_the_result(files):
     marks[N] = marks["height"] + FLORIDA.height_anomaly(places)
     hybrid = ag.geoid(solution, marks, fit=ag.fit_geoid(solution, marks), frame=NAD83)
     np.testing.assert_allclose(hybrid[N], marks[N], atol=0.03)
-    assert abs(ag.validate_geoid(solution, marks, frame=NAD83).statistics["bias"]) < 0.1
+    marks.attrs["frame"] = NAD83
+    assert abs(ag.validate_geoid(solution, marks).statistics["bias"]) < 0.1
 
 
 def test_a_grid_is_in_the_frame_of_the_data_in_every_format(saved, tmp_path):

@@ -1,23 +1,22 @@
 """From a solution to height anomalies and geoid heights."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..data.arrays import Floats
-from ..data.provenance import listed_inputs, with_inputs
 from ..data.quantities import GEOID_VALUES
-from ..errors import InputError, warn
+from ..errors import InputError
 from ..pipeline.default_grid import solution_grid
-from ..pipeline.solution import Solution, attributes_of, fitted_model, framed
+from ..pipeline.solution import Solution, attributes_of, fitted_model
 from ..pipeline.targets import Region, Targets
 from ..reference.known_field import KnownField
 from ..runtime import execution
 from .fit import Correction, GeoidFit, correction_of
 from .geoid_heights import Heights
 from .integral import Integral
+from .result_frame import ResultFrame
 
 
 def geoid(
@@ -120,27 +119,9 @@ def geoid(
     else:
         raise InputError("give either `points` or a `region`, not both")
     origins = None if relative_to is None else Targets.at(relative_to, placement, model.reference)
-    of_marks = correction_of(fit).marks.targets.table.attrs.get("frame") if fit else None
-    targets = framed(
-        targets, solution, frame or (None if "frame" in targets.table.attrs else of_marks)
-    )
-    labels = _vertical_labels(vertical_crs, bool(fit) or model.reference.has_given_level)
     chosen = Integral(integral, kernel, degrees, cap)
-    return _geoid_at(solution, targets, chosen, fit, origins, labels)
-
-
-def _vertical_labels(name: str | None, has_its_level: bool) -> dict[str, str]:
-    if name is None:
-        return {}
-    from ..data.frames import vertical_described
-
-    labels = vertical_described(name)
-    if not has_its_level:
-        warn(
-            f"the geoid is labelled as leading to {labels['vertical_crs_name']}, whose zero may "
-            "lie a metre from it; tie it to that datum with a `fit` to bench marks, or with `w0`"
-        )
-    return labels
+    placed = ResultFrame.of(solution, targets, origins, fit, frame, vertical_crs)
+    return placed.labelled(_geoid_at(solution, placed.targets, chosen, fit, placed.origins))
 
 
 def geoid_grid_height(height: str | float | None, reference: KnownField) -> str | float:
@@ -153,9 +134,8 @@ def _geoid_at(
     solution: Solution,
     targets: Targets,
     integral: Integral,
-    fit: GeoidFit | None,
-    origins: Targets | None,
-    labels: dict[str, str],
+    fit: GeoidFit | None = None,
+    origins: Targets | None = None,
 ) -> Any:
     size = len(targets.table)
     if origins is not None and len(origins.table) not in (1, size):
@@ -168,32 +148,16 @@ def _geoid_at(
         raise InputError("the fit was made with another solution, or another integral")
     fitted_model(solution).reference.warn_of_topographic_bias()
     with execution(fitted_model(solution).threads):
-        heights = Heights.of(solution, _as_fitted(targets, correction), integral)
+        heights = Heights.of(solution, targets, integral)
         values = _values(heights, correction)
         if origins is not None:
-            origins = replace(origins, frame=heights.targets.frame)
             values |= _differences(heights, Heights.of(solution, origins, integral), correction)
     metadata = (
-        attributes_of(solution)
-        | heights.described
-        | labels
-        | ({"fit": fit.statistics} if fit else {})
+        attributes_of(solution) | heights.described | ({"fit": fit.statistics} if fit else {})
     )
-    for others in filter(None, (correction.marks.targets if correction else None, origins)):
-        metadata = with_inputs(metadata, listed_inputs(others.table.attrs))
     return targets.result(
         values, metadata | {"far_targets": fitted_model(solution).warn_if_far(heights.places)}
     )
-
-
-def _as_fitted(targets: Targets, fit: Correction | None) -> Targets:
-    """Marks that state no frame are in that of the result. The corrector surface then holds the
-    step to it already, from the frame that the fit took them in."""
-    if fit is None or "frame" in fit.marks.targets.table.attrs:
-        return targets
-    table = targets.table.copy(deep=False)
-    table.attrs = {}
-    return replace(targets, table=table, frame=fit.marks.targets.frame)
 
 
 def _values(heights: Heights, fit: Correction | None) -> dict[str, Floats]:
