@@ -10,6 +10,7 @@ from ..errors import InputError, warn
 from . import console, summary
 from .fit_commands import Solving
 from .inputs import Inputs
+from .model_output import ModelOutput
 from .options import (
     Figure,
     OptionalSurveyFiles,
@@ -68,9 +69,17 @@ class GeoidOptions:
             "computation point.",
         ),
     ] = None
+    vertical_crs: Annotated[
+        str | None,
+        Option(
+            metavar="CRS",
+            help="The system of the heights that the geoid leads to, such as EPSG:5703.",
+        ),
+    ] = None
 
-    def read(self, inputs: Inputs) -> dict[str, "pd.DataFrame"]:
-        """The tables that the options name, once it is clear that the options are sound."""
+    def read(self, inputs: Inputs, frame: str | None) -> dict[str, "pd.DataFrame"]:
+        """The tables that the options name, once it is clear that the options are sound. Those
+        that state no frame are in that of the result."""
         from ..data.quantities import GEOID_VALUES
         from ..geoids.integral import Integral
 
@@ -79,15 +88,22 @@ class GeoidOptions:
             from ..geoids.surface_estimation import check_trend
 
             check_trend(self.fit_trend)
+        if self.vertical_crs:
+            from ..data.frames import vertical_described
+
+            vertical_described(self.vertical_crs)
         if self.fit is None and (self.fit_table or self.fit_trend != "auto"):
             raise InputError("--fit-table and --fit-trend need --fit")
         wanted = {"validate": GEOID_VALUES, "fit": GEOID_VALUES, "relative_to": ()}
         paths = {name: getattr(self, name) for name in wanted}
-        return {
+        tables = {
             name: inputs.points(path, wanted[name], for_geoid=True)
             for name, path in paths.items()
             if path
         }
+        for table in tables.values() if frame else ():
+            table.attrs.setdefault("frame", frame)
+        return tables
 
     def compute(
         self,
@@ -114,6 +130,7 @@ class GeoidOptions:
             **where,
             **arguments,
             fit=fit,
+            vertical_crs=self.vertical_crs,
             relative_to=tables.get("relative_to"),
             placement=placement if "points" in where else "auto",
         )
@@ -158,6 +175,7 @@ def geoid(
     target: Target,
     known: ReferenceOptions,
     options: GeoidOptions,
+    merged: ModelOutput,
     solving: Solving,
     inputs: Inputs,
     quantity: Annotated[
@@ -179,7 +197,7 @@ def geoid(
     if known.model is None:
         raise InputError("a geoid needs a --model for the wavelengths longer than the survey")
     target.check(output, quantity)
-    method, tables = solving.chosen(inputs), options.read(inputs)
+    method, tables = solving.chosen(inputs), options.read(inputs, target.frame)
     known.begin_reading(known.model)
     flown, ground = inputs.surveys(surveys), inputs.surveys(solving.ground)
     where = target.read(inputs, for_geoid=True)
@@ -192,6 +210,7 @@ def geoid(
     solving.finish(solution, parts["result"], output)
     summary.figure("result", parts["result"], figure)
     summary.report(solution, report, **parts)
+    merged.write(solution)
 
 
 def predict(
@@ -199,6 +218,7 @@ def predict(
     output: Output,
     target: Target,
     options: GeoidOptions,
+    merged: ModelOutput,
     inputs: Inputs,
     quantity: Annotated[
         str | None,
@@ -218,7 +238,7 @@ def predict(
     if quantity is not None:
         check_quantity(quantity, (*PREDICTED, GEOID_HEIGHT))
     target.check(output, quantity)
-    solution, tables = load_solution(saved), options.read(inputs)
+    solution, tables = load_solution(saved), options.read(inputs, target.frame)
     where = target.read(inputs, for_geoid=is_geoid)
     inputs.done()
     if is_geoid:
@@ -227,3 +247,4 @@ def predict(
         result = target.predicted(solution, where, quantity)
     summary.predicted(result)
     summary.write(result, output)
+    merged.write(solution)

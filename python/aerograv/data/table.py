@@ -17,6 +17,7 @@ from .dummies import without_dummy_labels
 from .line_names import LABELS, with_line_identity
 from .other_columns import adopt_unit_columns, other_columns
 from .plausibility import check_values, wrong_unit
+from .provenance import of_values, with_notes, with_origin
 from .quantities import CHANNELS, COMPONENTS, DEFLECTIONS, SCALARS
 from .raw_table import RawTable
 from .roles import SIDE_ROLES, assign_roles, is_from_ship
@@ -72,6 +73,7 @@ def standardise(
         table,
         lambda role, i, *cause: raw.reject(converter.column_of(role), int(table.index[i]), *cause),
     )
+    table = converter.in_frame(table, observed=with_time or not set(SCALARS).isdisjoint(values))
     note_of_axes(raw, roles, choices)
     if choices.delivery.grid_north and table.columns.intersection([*COMPONENTS, *DEFLECTIONS]).size:
         table = to_true_north(table, converter.grid_bearing(table), raw.source)
@@ -89,7 +91,12 @@ def standardise(
     if "time" in table:
         _settle_times(table, raw, converter, first_row)
     raw.unchanged = {role for role in table if _is_unchanged(role, table, raw, columns)}
-    return table
+    return _with_its_inputs(table, raw)
+
+
+def _with_its_inputs(table: pd.DataFrame, raw: RawTable) -> pd.DataFrame:
+    inputs = raw.inputs + ([of_values(table, raw.in_memory_as)] if raw.in_memory_as else [])
+    return with_origin(table, with_notes(inputs, "; ".join(raw.notes)))
 
 
 def _is_unchanged(

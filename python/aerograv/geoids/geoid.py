@@ -16,6 +16,7 @@ from .corrected_heights import CorrectedHeights
 from .fit import GeoidFit, correction_of
 from .geoid_heights import Heights, located
 from .integral import Integral
+from .result_frame import ResultFrame
 
 
 def geoid(
@@ -33,6 +34,8 @@ def geoid(
     fit: GeoidFit | None = None,
     relative_to: Any = None,
     placement: str = "auto",
+    frame: str | None = None,
+    vertical_crs: str | None = None,
 ) -> Any:
     """Geoid heights and height anomalies with their standard deviations, at points or on a grid.
 
@@ -74,6 +77,12 @@ def geoid(
     placement : {"auto", "ground", "free"}
         With a terrain, whether the points stand on it. ``"auto"`` takes those near the DEM as
         stations, unless the table has lines.
+    frame : str, optional
+        The 3-D system whose ellipsoid the heights count from, such as ``"EPSG:6319"``. By default
+        it is that of the ``fit``'s points or of the surveys, if they were read with one.
+    vertical_crs : str, optional
+        The system of the heights that the geoid leads to, such as ``"EPSG:5703"``. It labels the
+        result, and changes no value.
 
     Returns
     -------
@@ -111,7 +120,10 @@ def geoid(
     else:
         raise InputError("give either `points` or a `region`, not both")
     origins = None if relative_to is None else Targets.at(relative_to, placement, model.reference)
-    return _geoid_at(solution, targets, Integral(integral, kernel, degrees, cap), fit, origins)
+    chosen = Integral(integral, kernel, degrees, cap)
+    correction = correction_of(fit, solution, chosen)
+    placed = ResultFrame.of(solution, targets, origins, correction, frame, vertical_crs)
+    return placed.labelled(_geoid_at(solution, placed.targets, chosen, fit, placed.origins))
 
 
 def geoid_grid_height(height: str | float | None, reference: KnownField) -> str | float:

@@ -11,7 +11,7 @@ from ..data.points import Points
 from ..data.quantities import GEOID_HEIGHT, GEOID_VALUES, HEIGHT_ANOMALY
 from ..errors import InputError
 from ..interface.fields import Predictor
-from ..pipeline.solution import Solution, fitted_model
+from ..pipeline.solution import Solution, fitted_model, framed
 from ..pipeline.targets import Targets
 from ..reference.known_field import Places
 from .integral import Integral
@@ -36,16 +36,19 @@ class Heights:
     of_density: Floats | None
     bias_error: dict[str, Floats]
     described: dict[str, Any]
+    #: As they were given, and in the frame of the values.
+    targets: Targets
 
     @classmethod
     def of(
         cls,
         solution: Solution,
-        places: Places,
+        where: tuple[Targets, Places],
         integral: Integral,
         quantities: Sequence[str] = GEOID_VALUES,
     ) -> Self:
-        model = fitted_model(solution)
+        """``where`` is what `located` gives."""
+        model, (targets, places) = fitted_model(solution), where
         reference, field = model.reference, model.field.bottomless()
         known = {}
         if HEIGHT_ANOMALY in quantities:
@@ -59,7 +62,7 @@ class Heights:
         departure_of = dict(zip(at, departure.reshape(2, -1), strict=True))
         residual = field.mean(Points.joined([at[name] for name in known]), HEIGHT_ANOMALY)
         value_of = {
-            name: known[name] + own + departure_of[name]
+            name: known[name] + own + departure_of[name] - targets.rise()
             for name, own in zip(known, residual.reshape(len(known), -1), strict=True)
         }
         unfitted = reference.unfitted_errors(
@@ -75,7 +78,7 @@ class Heights:
             },
         )
         described = reference.geoid_datum() | described
-        return cls(field, places, at, value_of, departure_of, *errors, described)
+        return cls(field, places, at, value_of, departure_of, *errors, described, targets)
 
     @property
     def points(self) -> Points:
@@ -122,8 +125,10 @@ class Heights:
         return points, HEIGHT_ANOMALY, np.concatenate(of_density) if of_density else None
 
 
-def located(solution: Solution, targets: Targets) -> Places:
+def located(solution: Solution, targets: Targets) -> tuple[Targets, Places]:
+    """The targets in their frame, and their places in the global one."""
     reference = fitted_model(solution).reference
     if reference.model is None:
         raise InputError("a geoid needs a `model` for the wavelengths longer than the survey")
-    return targets.locate(reference)
+    targets = targets if targets.frame else framed(targets, solution)
+    return targets, targets.locate(reference)

@@ -37,19 +37,19 @@ def compared(
     not say which they hold, so it is the ``assumed`` one, or else the one that fits more closely.
     """
     reference = fitted_model(solution).reference
-    places = located(solution, Targets.at(table, placement, reference))
+    where = located(solution, Targets.at(table, placement, reference))
     if quantity := next((name for name in GEOID_VALUES if name in table), None):
         observed = table[quantity].to_numpy()
     else:
         quantity, observed = assumed, (table["height"] - table["orthometric_height"]).to_numpy()
     if quantity:
-        heights = Heights.of(solution, places, integral, [quantity])
+        heights = Heights.of(solution, where, integral, [quantity])
     else:
         few = len(table) <= _TELLING_MARKS
-        heights = Heights.of(solution, places, integral, GEOID_VALUES if few else [HEIGHT_ANOMALY])
+        heights = Heights.of(solution, where, integral, GEOID_VALUES if few else [HEIGHT_ANOMALY])
         quantity = _closer_quantity(heights, reference, observed, groups.of_row)
         if quantity not in heights.value:
-            heights = Heights.of(solution, places, integral, [quantity])
+            heights = Heights.of(solution, where, integral, [quantity])
     _warn_if_implausible(observed, heights.value[quantity], groups.of_row)
     return heights, quantity, observed
 

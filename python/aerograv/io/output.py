@@ -13,6 +13,7 @@ import pandas as pd
 
 from ..data.attributes import as_given
 from ..data.grid_nodes import describe_variable
+from ..data.provenance import stamped
 from ..data.quantities import GEOID_VALUES
 from ..data.raster import Raster
 from ..errors import InputError
@@ -26,6 +27,7 @@ from .source import FilePath
 from .text_grids import write_gravsoft, write_isg
 
 if TYPE_CHECKING:
+    import pyproj
     import xarray as xr
 
 _TABLE_FORMATS = (".csv", ".csv.gz", ".nc")
@@ -98,7 +100,9 @@ def write(result: "pd.DataFrame | xr.Dataset | xr.DataArray", path: FilePath) ->
     data: Any = result
     if not hasattr(data, "keys"):
         data = data.to_dataset(name=data.name or "value", promote_attrs=True)
-    metadata, is_table = as_given(data.attrs), isinstance(data, pd.DataFrame)
+    metadata, is_table = stamped(as_given(data.attrs)), isinstance(data, pd.DataFrame)
+    if is_table and not data.attrs and "job" not in metadata:  # the caller's own table
+        metadata = {}
     if not is_table:
         data = _with_one_mapping(data).assign_attrs(metadata)
     quantity = None if is_table else metadata.get("quantity") or str(next(iter(data.data_vars)))
@@ -111,7 +115,7 @@ def write(result: "pd.DataFrame | xr.Dataset | xr.DataArray", path: FilePath) ->
             sidecar.write_text(json.dumps(metadata, indent=2, default=str) + "\n", "utf-8")
         scratch = files.enter_context(atomic_path(path))
         if suffix == ".nc":
-            write_netcdf(_table_dataset(data) if is_table else _with_crs(data), scratch)
+            write_netcdf(_table_dataset(data, metadata) if is_table else _with_crs(data), scratch)
         elif suffix.startswith(".csv"):
             _write_csv(data if is_table else _grid_table(data), scratch, suffix)
         else:
@@ -156,7 +160,7 @@ def _grid_table(grid: "xr.Dataset") -> pd.DataFrame:
     return grid.to_dataframe(axes[1::-1]).reset_index()[[*axes, *grid.data_vars]]
 
 
-def _table_dataset(table: pd.DataFrame) -> "xr.Dataset":
+def _table_dataset(table: pd.DataFrame, metadata: Mapping[str, Any]) -> "xr.Dataset":
     import xarray as xr
 
     variables = {
@@ -167,7 +171,11 @@ def _table_dataset(table: pd.DataFrame) -> "xr.Dataset":
         )
         for name, column in table.items()
     }
-    dataset = xr.Dataset(variables, attrs={**table.attrs, "featureType": "point"})
+    dataset = xr.Dataset(variables, attrs={**metadata, "featureType": "point"})
+    if "crs" not in table and (mapping := _stated_mapping(metadata, "height" in table)):
+        for array in dataset.data_vars.values():
+            array.attrs["grid_mapping"] = "crs"
+        dataset = dataset.assign_coords(crs=((), np.int32(0), mapping))
     return dataset.set_coords([name for name in ("longitude", "latitude") if name in dataset])
 
 
@@ -200,7 +208,25 @@ def _with_crs(grid: "xr.Dataset") -> "xr.Dataset":
         "semi_major_axis": 6_378_137.0,
         "inverse_flattening": flattening,
     }
-    return grid.assign_coords(crs=((), np.int32(0), crs))
+    stated = _stated_mapping(grid.attrs, grid.attrs.get("quantity") in GEOID_VALUES)
+    return grid.assign_coords(crs=((), np.int32(0), crs | stated))
+
+
+def _geographic_system(metadata: Mapping[str, Any], with_heights: bool) -> "pyproj.CRS | None":
+    """That of a result which states its frame, or a vertical system that needs one."""
+    if not (name := metadata.get("frame") or (metadata.get("vertical_crs") and "EPSG:4979")):
+        return None
+    from ..data.frames import frame_named
+
+    crs = frame_named(name).crs
+    return crs if with_heights else crs.to_2d()
+
+
+def _stated_mapping(metadata: Mapping[str, Any], with_heights: bool) -> dict[str, Any]:
+    """As CF's attributes of a grid mapping."""
+    if (system := _geographic_system(metadata, with_heights)) is None:
+        return {}
+    return system.to_cf()
 
 
 def _write_raster(
@@ -225,5 +251,7 @@ def _write_raster(
     elif suffix == ".gtx":
         write_gtx(main, path)
     else:
+        system = _geographic_system(metadata, with_heights=quantity in GEOID_VALUES)
+        crs = system.to_wkt() if system else "EPSG:4326"
         bands = {name: each.values for name, each in rasters.items()}
-        write_geotiff(bands, main.longitude, main.latitude, "EPSG:4326", path, metadata)
+        write_geotiff(bands, main.longitude, main.latitude, crs, path, metadata)

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import __version__
 from ..collocation.method import Collocation, fit_covariances
 from ..collocation.model.problem import mean_spacing
+from ..data.provenance import of_values, with_inputs
 from ..errors import InputError, warn
 from ..interface.fields import Field, Method
 from ..interface.residuals import Residuals
@@ -21,6 +21,7 @@ from .line_table import flight_labels, line_table
 from .observation_table import observation_table
 from .remove import (
     Surveys,
+    as_surveys,
 )
 from .removed import Removed
 from .self_check import self_check
@@ -204,11 +205,15 @@ def _metadata(removed: Removed, model: FittedModel, method: Method) -> dict[str,
     filters = ", ".join(dict.fromkeys(str(each.filter) for each in sets if each.filter))
     has_own = any("filter" in each.survey.settings for each in removed.reduced)
     name, settings = describe_method(method)
+    control = as_surveys(getattr(method, "control", None))
+    surveys = [each.survey for each in removed.reduced] + control
+    record = model.reference.record([each.data for each in surveys])
+    matrices = {key: each for key, each in vars(method).items() if isinstance(each, np.ndarray)}
+    record = with_inputs(record, (of_values({key: each}, key) for key, each in matrices.items()))
     return {
-        "source": f"aerograv {__version__}",
         "surveys": [each.data_set.name for each in removed.reduced],
         "stations": [each.data_set.name for each in removed.reduced if each.data_set.ground],
-        **model.reference.metadata(),
+        **record,
         "signal_degree": removed.residuals.signal_degree,
         "filter": (filters if has_own else removed.filter or filters) or None,
         **settings_metadata(removed.reduced, removed.reference),

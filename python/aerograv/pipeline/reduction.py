@@ -53,6 +53,6 @@ def reduce(
             own.assign(quantity=each.quantity) for own, each in zip(tables, reduced, strict=True)
         ]
     table = pd.concat(tables, ignore_index=True)
-    table.attrs = known.metadata() | {"filter": filter}
+    table.attrs = known.record([each.survey.data for each in reduced]) | {"filter": filter}
     table.attrs |= settings_metadata(reduced, known) | carried_settings(reduced)
     return table

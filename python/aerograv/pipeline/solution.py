@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ..data.arrays import Floats, State
+from ..data.provenance import Origin, listed_inputs, recording, stamped, with_inputs
 from ..errors import InputError
 from .default_grid import solution_grid
 from .density_map import density_map
@@ -57,11 +58,22 @@ class Solution:
     lines: pd.DataFrame
     _model: FittedModel
 
+    def __post_init__(self) -> None:
+        # Not the nested estimates, which pandas would copy at every step.
+        plain = {key: each for key, each in self.metadata.items() if isinstance(each, str | int)}
+        for table in (self.observations, self.lines):
+            table.attrs = plain | {"inputs": Origin(listed_inputs(self.metadata))}
+
     def __repr__(self) -> str:
         return f"<Solution by {self.metadata['method']} of {len(self.observations):,} observations>"
 
     def predict(
-        self, points: Any, quantity: str | None = None, *, placement: str = "auto"
+        self,
+        points: Any,
+        quantity: str | None = None,
+        *,
+        placement: str = "auto",
+        frame: str | None = None,
     ) -> pd.DataFrame:
         """The field and its standard deviation at points.
 
@@ -78,6 +90,9 @@ class Solution:
         placement : {"auto", "ground", "free"}
             With a terrain, whether the points stand on it. ``"auto"`` takes those near the DEM as
             stations, unless the table has lines or most of its points lie above the DEM.
+        frame : str, optional
+            The 3-D system of the ellipsoidal heights and height anomalies, such as ``"EPSG:6319"``.
+            By default it is that of the surveys, if they were read with one.
 
         Returns
         -------
@@ -99,7 +114,8 @@ class Solution:
         >>> list(solution.predict(point))[3:]
         ['gravity_disturbance', 'gravity_disturbance_std']
         """
-        return self._model.restore(Targets.at(points, placement), quantity, attributes_of(self))
+        targets = framed(Targets.at(points, placement), self, frame)
+        return self._model.restore(targets, quantity, attributes_of(self))
 
     def grid(
         self,
@@ -109,6 +125,7 @@ class Solution:
         quantity: str | None = None,
         *,
         crs: str | None = None,
+        frame: str | None = None,
     ) -> "xr.Dataset":
         """The field and its standard deviation on a grid.
 
@@ -130,6 +147,8 @@ class Solution:
         crs : str, optional
             A projected system, such as ``"EPSG:32632"``. The region and the spacing must then be
             given, in its units.
+        frame : str, optional
+            As in `predict`.
 
         Returns
         -------
@@ -147,7 +166,7 @@ class Solution:
         {'latitude': 13, 'longitude': 25}
         """
         targets = solution_grid(self._model, self.observations, region, spacing, height, crs)
-        return self._model.restore(targets, quantity, attributes_of(self))
+        return self._model.restore(framed(targets, self, frame), quantity, attributes_of(self))
 
     def realisations(
         self,
@@ -193,7 +212,7 @@ class Solution:
         >>> solution.realisations(points, count=10, seed=1).shape
         (10, 2)
         """
-        targets = Targets.at(points, placement)
+        targets = framed(Targets.at(points, placement), self)
         return realisations(self._model, targets, quantity, self.metadata, count, seed)[1]
 
     def covariance(
@@ -227,7 +246,8 @@ class Solution:
         >>> solution.covariance(points).shape
         (2, 2)
         """
-        return covariance(self._model, Targets.at(points, placement), quantity, self.metadata)
+        targets = framed(Targets.at(points, placement), self)
+        return covariance(self._model, targets, quantity, self.metadata)
 
     def density_map(self) -> "xr.Dataset":
         """The density of the rock under the survey, as the solution restores it.
@@ -315,12 +335,20 @@ class Solution:
             "observations": _table_state(self.observations),
             "lines": _table_state(self.lines),
         }
-        write_state({"metadata": self.metadata, **tables, **self._model.state()}, path)
+        metadata = stamped(self.metadata)
+        shown: State = {key: metadata[key] for key in ("inputs", "job") if key in metadata}
+        write_state({"metadata": metadata, **tables, **self._model.state()}, path, shown)
 
 
 def attributes_of(solution: Solution) -> dict[str, Any]:
     """Its metadata as results carry them. There, "fit" is a geoid's fit to GNSS/levelling."""
     return {{"fit": "estimation"}.get(key, key): each for key, each in solution.metadata.items()}
+
+
+def framed(targets: Targets, solution: Solution, frame: str | None = None) -> Targets:
+    """Unless they or the caller say otherwise, they are in the frame that the data came in."""
+    metadata = solution.metadata
+    return targets.in_frame(frame, metadata.get("data_frame") or metadata.get("frame"))
 
 
 def realisations_at(
@@ -333,11 +361,13 @@ def realisations_at(
 ) -> "pd.DataFrame | xr.Dataset":
     """The prediction and its draws as one result. ``where`` has the ``points`` of
     `Solution.predict` or the arguments of `Solution.grid`."""
-    model = fitted_model(solution)
+    model, where = fitted_model(solution), dict(where)
+    frame = where.pop("frame", None)
     if "points" in where:
         targets = Targets.at(where["points"], placement)
     else:
         targets = solution_grid(model, solution.observations, **where)
+    targets = framed(targets, solution, frame)
     found, draws = realisations(model, targets, quantity, attributes_of(solution), count, seed)
     columns = {f"{found.quantity}_draw_{n + 1}": each for n, each in enumerate(draws)}
     return targets.result({found.quantity: found.value} | columns, found.metadata | {"seed": seed})
@@ -382,10 +412,16 @@ def load_solution(path: str | os.PathLike[str]) -> Solution:
     """
     from ..io.stored import read_state
 
-    state = read_state(path)
+    with recording() as read:
+        state = read_state(path)
     try:
+        # The job that made it is kept beside any that predicts from it.
+        metadata = {
+            {"job": "solution_job"}.get(key, key): each
+            for key, each in dict(state["metadata"]).items()
+        }
         return Solution(
-            state["metadata"],
+            with_inputs(metadata, read.inputs()),
             _table_from_state(state["observations"]),
             _table_from_state(state["lines"]),
             FittedModel.from_state(state),

@@ -54,7 +54,8 @@ class CrossedLines:
         self.crossings = find_crossings(
             self.residuals.points, self.residuals.line, self.residuals.time
         )
-        self.metadata = reference.metadata() | settings_metadata(reduced, reference)
+        self.metadata = reference.record([each.survey.data for each in reduced])
+        self.metadata |= settings_metadata(reduced, reference)
         self._continue_heights = continue_heights
         self._field: Any = None
         names = np.array(self.residuals.line_names, dtype=object)

@@ -1,5 +1,6 @@
 """The known field that is removed before a method is fitted, and restored afterwards."""
 
+from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
@@ -13,6 +14,7 @@ from ..data.grid_nodes import GridNodes
 from ..data.heights import dem_from
 from ..data.padded_lines import PaddedLines
 from ..data.points import Points
+from ..data.provenance import SOURCE, distinct, inputs_of, listed_inputs
 from ..data.quantities import (
     ANOMALY,
     BOUGUER,
@@ -104,6 +106,15 @@ class EdgeDoubt(NamedTuple):
         )
 
 
+def _frames_of(tables: Sequence["pd.DataFrame"]) -> dict[str, str]:
+    """The ``frame`` that they are in now, and the ``data_frame`` that they came in, where all
+    that state one agree."""
+    stated = {
+        key: {each.attrs.get(key) for each in tables} - {None} for key in ("frame", "data_frame")
+    }
+    return {key: str(*names) for key, names in stated.items() if len(names) == 1}
+
+
 class KnownField:
     """What a ``Reference`` stands for."""
 
@@ -136,6 +147,12 @@ class KnownField:
         self.harmonics: HarmonicField | None = None
         self.terrain: Terrain | None = None
         self._options = options = ground or GroundOptions()
+        self._grid_inputs = [
+            each
+            for name, grid in ({"terrain": terrain} | vars(options)).items()
+            if hasattr(grid, "coords")
+            for each in inputs_of(grid, name)
+        ]
         self.density_wanted = isinstance(options.density, str)
         #: In m, how far the masses count in values of the terrain; ``None`` for all of them.
         self.radius = options.radius if np.isfinite(options.radius) else None
@@ -198,6 +215,12 @@ class KnownField:
         )
         nodes = GridNodes(*axes)
         geoid = self._geoid(Points.of(*nodes.flat(), 0.0)).reshape(nodes.shape)
+        if name := heights.attrs.get("frame"):
+            from ..data.frames import frame_named
+
+            if (frame := frame_named(name)).is_doubtful:
+                warn(f"the DEM: {frame.remark}")
+            geoid = geoid - frame.rise(*nodes.flat()).reshape(nodes.shape)
         values = grid.values - Raster(nodes.longitude, nodes.latitude, geoid).sample(
             *grid.flat()
         ).reshape(grid.shape)
@@ -400,6 +423,10 @@ class KnownField:
         )
 
     @property
+    def has_given_level(self) -> bool:
+        return self._w0 is not None
+
+    @property
     def converts_heights(self) -> bool:
         return self.model is not None or self.constant_geoid is not None
 
@@ -530,6 +557,18 @@ class KnownField:
             masses = self.bouguer_share * whole.terrain_part(places, DISTURBANCE)
             return self.evaluate(places, DISTURBANCE) - masses
         return self.model_part(places, quantity) + self.terrain_part(places, quantity)
+
+    def record(self, tables: Sequence["pd.DataFrame"] = ()) -> dict[str, Any]:
+        """The metadata of a result that is made from this field and those checked tables."""
+        inputs = [each for table in tables for each in listed_inputs(table.attrs)]
+        for model in filter(None, (self.model, self.topographic_model)):
+            inputs += model.inputs
+        return {
+            "source": SOURCE,
+            **self.metadata(),
+            **_frames_of(tables),
+            "inputs": distinct(inputs + self._grid_inputs),
+        }
 
     def metadata(self) -> dict[str, Any]:
         metadata: dict[str, Any] = {

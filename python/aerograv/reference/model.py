@@ -2,11 +2,13 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from ..data.arrays import Floats, Integers, State
+from ..data.provenance import Input, of_values
 from ..errors import InputError
 
 # What each tide system adds to the tide-free C20 (IERS Conventions 2010, with k20 = 0.3019).
@@ -57,6 +59,9 @@ class Coefficients:
             new[packed_degrees(degree) <= common] = old[packed_degrees(self.degree) <= common]
         return result
 
+    def __add__(self, other: "Coefficients") -> "Coefficients":
+        return Coefficients(self.cosine + other.cosine, self.sine + other.sine)
+
     def scaled(self, by_degree: Floats) -> "Coefficients":
         factors = by_degree[packed_degrees(self.degree)]
         return Coefficients(self.cosine * factors, self.sine * factors)
@@ -105,6 +110,11 @@ class GravityModel:
     geoid_offset: float | None = None
     notes: tuple[str, ...] = ()
     credit: str = ""
+    files: tuple[Input, ...] = field(default=(), repr=False)
+
+    @cached_property
+    def inputs(self) -> list[Input]:
+        return list(self.files) or [of_values(vars(self.coefficients), self.name)]
 
     @property
     def max_degree(self) -> int:
@@ -163,8 +173,7 @@ class GravityModel:
         factors = other.gm / self.gm * (other.radius / self.radius) ** n
         upper = other.coefficients.scaled(factors * (n > cut_degree))
         lower = self.coefficients.resized(cut_degree).resized(other.max_degree)
-        merged = Coefficients(lower.cosine + upper.cosine, lower.sine + upper.sine)
-        return replace(self, name=f"{self.name} + {other.name}", coefficients=merged)
+        return replace(self, name=f"{self.name} + {other.name}", coefficients=lower + upper)
 
     def state(self) -> State:
         state: State = {
