@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from copy import copy, deepcopy
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..errors import InputError, warn

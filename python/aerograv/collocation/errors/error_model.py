@@ -164,7 +164,7 @@ class ErrorModel:
 
 
 def _kinds(equations: Equations, altimetric: tuple[int, ...]) -> Integers:
-    """Data sets of one functional are averaged together, but stations, lines and altimetry apart."""
+    """Data sets of one functional are averaged together: stations, lines and altimetry apart."""
     sets, first = np.unique(equations.data_set, return_index=True)
     on_lines = np.isin(sets, equations.data_set[1:][np.diff(equations.line) == 0])
     keys = np.c_[on_lines, np.isin(sets, altimetric)]

@@ -32,6 +32,6 @@ class SharedErrors:
         return self.columns.at_rows(np.searchsorted(design.of_row, np.arange(len(design))))
 
     def estimated(self, design: ObservationDesign, weights: Floats) -> tuple[Floats, float]:
-        """From the weights of a solution: the errors at each row; and the datum, which is in them."""
+        """From a solution's weights: the errors at each row; and the datum, which is in them."""
         factors = self.seen_in(design).transposed_times(weights)
         return self.columns.times(factors, len(design.of_row)), float(self.datum @ factors)

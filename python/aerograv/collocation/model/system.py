@@ -123,7 +123,7 @@ def noise_of(
     stated = design.mean(estimate.stated) / design.count
     own = stated, design.mean(estimate.gain), terms, _least_noise(problem)
     noise = estimate.noise.arrays(design, estimate.noise_values, *own)
-    return replace(noise, shared=estimate.shared and estimate.shared.seen_in(design))
+    return replace(noise, shared=estimate.shared.seen_in(design) if estimate.shared else None)
 
 
 def noise_std(problem: Problem, estimate: Estimate) -> Floats:
