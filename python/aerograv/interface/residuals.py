@@ -36,6 +36,8 @@ class DataSet:
     filter_stated: bool = False
     #: Whether it is a grid of gravity at sea level, whose errors are smooth.
     altimetric: bool = False
+    #: Whether it is full gravity, and gets no atmospheric correction.
+    holds_atmosphere: bool = False
 
     @property
     def is_gravity(self) -> bool:

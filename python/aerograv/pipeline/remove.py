@@ -123,6 +123,7 @@ def reduce_all(
                 number,
                 filter_stated=bool(stated),
                 altimetric=on_ground and is_altimetric(channel),
+                holds_atmosphere=channel.quantity == GRAVITY and not reference.atmosphere,
             )
             reduced.append(_reduce_one(channel, data_set, tracks, reference))
     if (

@@ -48,17 +48,17 @@ class Hats:
 
 
 class Splines(Hats):
-    """Quadratic B-splines, scaled so that their squares add up to 1. With independent factors they
-    give a field whose correlation is close to exp(-(distance / cell)^2)."""
+    """Cubic B-splines, scaled so that their squares add up to 1. With independent factors they give
+    a field whose correlation is close to exp(-0.75 (distance / cell)^2)."""
 
     def _corners(self, x: Floats, y: Floats) -> tuple[Integers, Floats]:
         numbers, weights = [], []
         for axis, origin in zip((x, y), self.origin, strict=True):
-            node, u = np.divmod((axis - origin) / self.cell + 0.5, 1)
-            numbers.append(node.astype(np.int64)[:, None] + _SIDE // 2 + np.arange(-1, 2))
-            own = np.c_[(1 - u) ** 2 / 2, 0.5 + u * (1 - u), u**2 / 2]
+            node, u = np.divmod((axis - origin) / self.cell, 1)
+            numbers.append(node.astype(np.int64)[:, None] + _SIDE // 2 + np.arange(-1, 3))
+            away = np.abs(u[:, None] - np.arange(-1, 3))
+            own = (2 - away) ** 3 - 4 * np.maximum(1 - away, 0) ** 3
             weights.append(own / np.linalg.norm(own, axis=1, keepdims=True))
         corners = numbers[0][:, None, :] + _SIDE * numbers[1][:, :, None]
-        return corners.reshape(-1, 9), (weights[0][:, None, :] * weights[1][:, :, None]).reshape(
-            -1, 9
-        )
+        products = weights[0][:, None, :] * weights[1][:, :, None]
+        return corners.reshape(len(x), -1), products.reshape(len(x), -1)

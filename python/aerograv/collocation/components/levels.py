@@ -27,6 +27,8 @@ WRONG_LEVEL = 10.0
 _WIDER_MEAN = 5.0
 # In cm, a prior that leaves a level free.
 _FREE = 1e3
+# In m, the diagonal of an area whose mean gravity the satellites know to a few tenths of a mGal.
+_SATELLITE_SPAN = 400e3
 # In mGal. The national networks on one old datum differed from it by about this much.
 _OLD_NETWORK = 0.7
 
@@ -100,8 +102,26 @@ class Mean(Level):
         """The solver estimates it."""
 
 
+class NetworkDatum(Level):
+    """The same error in a network that is wide enough for the satellites to tell it. It is taken
+    out of gravity too."""
+
+    expected = None
+    is_shared = True
+
+    def correct(self, fit: Fit, corrections: Corrections) -> None:
+        """The solver estimates it."""
+
+    def findings(self, fit: Fit) -> list[Finding]:
+        name = fit.sample.problem.residuals.data_sets[self.data_sets[0]].name
+        text = f"the data differ from the model by {self.in_words} mGal; this was removed as an error of their datum"
+        return [Finding("datum", name, *self.size, "mGal", text)] * (
+            abs(self.size[0]) > DATUM_ERROR / 2 + self.size[1]
+        )
+
+
 class WrongDatum(Mean):
-    """The same, where it is far larger than a model allows."""
+    """A constant that is far larger than a model allows. Gravity keeps it."""
 
     expected = 0.1
     is_shared = False
@@ -143,7 +163,10 @@ def usual_levels(problem: Problem) -> Iterator[Level]:
     """Those that are always in the model."""
     sets, gravity = problem.residuals.data_sets, _gravity(problem)
     if gravity and problem.spans_model and any(sets[number].ground for number in gravity):
-        yield Mean(data_sets=gravity, parameters=fixed_std(DATUM_ERROR))
+        judged = _share_judged(problem)
+        for kind, share in ((Mean, 1 - judged), (NetworkDatum, judged)):
+            if share > 0.01:
+                yield kind(data_sets=gravity, parameters=fixed_std(np.sqrt(share) * DATUM_ERROR))
     for number, each in enumerate(sets):
         if each.quantity == HEIGHT_ANOMALY:
             yield HeightDatum(data_sets=(number,), parameters=fixed_std(_FREE))
@@ -169,6 +192,16 @@ def wrong_levels(problem: Problem) -> Iterator[Level]:
     for number in gravity:
         if number != _anchor(problem) or (problem.spans_model and not sets[number].ground):
             yield DatumError(data_sets=(number,), parameters=fixed_std(DATUM_ERROR))
+
+
+def _share_judged(problem: Problem) -> float:
+    """Of the datum's variance. In gravity that lacks its atmospheric correction, a constant is real."""
+    sets = problem.residuals.data_sets
+    if any(each.holds_atmosphere for each in sets):
+        return 0.0
+    stations = np.array([each.ground and each.is_gravity for each in sets])
+    centres = problem.centres[np.flatnonzero(stations[problem.averaged.equations.data_set])]
+    return min(centres.diagonal / _SATELLITE_SPAN, 1.0) ** 4
 
 
 def _gravity(problem: Problem) -> tuple[int, ...]:

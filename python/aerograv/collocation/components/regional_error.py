@@ -19,11 +19,11 @@ from ..objective.sample import Sample
 from .hats import Splines
 
 # In mGal, its usual and its least size.
-_USUAL, _LEAST = 0.3, 0.2
+_USUAL, _LEAST = 0.45, 0.2
 # The standard deviation of the logarithm of its variance.
 _SPREAD = 2.0
 # In m. It gives a correlation length of 120 km.
-_CELL = 170e3
+_CELL = 147e3
 # A continent gets wider cells, since the time goes with the cube of the nodes.
 _MOST_NODES = 400
 # In mGal, a size that does no harm; and one that is reported.
@@ -51,7 +51,7 @@ class RegionalError(Component):
             f"the stations share a smooth error of about {self.size:.1f} mGal, so the long "
             "wavelengths are taken from the model"
         )
-        std = self.size / np.sqrt(2 * max(np.sum(1 - (self.stds / self.size) ** 2), 1))
+        std = self.size * np.sqrt(self.log_variance_doubt) / 2
         return [Finding("regional", name, self.size, std, "mGal", text)] * (self.size > _REPORTED)
 
 

@@ -62,7 +62,8 @@ class EffectErrors:
         shared_std = np.zeros(len(covariance))
         for each in components:
             if each.is_shared and each.key in places:
-                shared_std[places[each.key]] = np.exp(each.values / 2)
+                # At the posterior mean of their variance.
+                shared_std[places[each.key]] = np.exp(each.values / 2 + each.log_variance_doubt / 4)
             if isinstance(each, Mean):
                 of_datum[places[each.key]] = True
             elif isinstance(each, Density):

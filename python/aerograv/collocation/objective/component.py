@@ -108,6 +108,14 @@ class Component(Term):
         stds = np.repeat(np.exp(self.values / 2), [each.columns for each in families])
         return Sparse.beside(families).scaled(stds)
 
+    @property
+    def log_variance_doubt(self) -> float:
+        """For one family of estimated effects, the posterior variance of its parameter. Each effect
+        that the data resolve has the information 1/2."""
+        value, low, high, _, spread = self.parameters[0]
+        resolved = np.sum(1 - self.stds**2 / np.exp(value)).clip(0)
+        return 0.0 if low == high else float(1 / (spread**-2 + resolved / 2))
+
     def spread(self, problem: Problem) -> Floats | None:
         """At each row, what one standard deviation adds of a parameter that has no column."""
         return None
