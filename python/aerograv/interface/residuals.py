@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from ..reference.known_field import KnownField
 
 Result = TypeVar("Result")
+# In mGal. Altimetry's errors are smooth, but the least detail of its grids is no measurement.
+_ROUGH_ALTIMETRY = 0.15
 
 
 @dataclass(frozen=True)
@@ -121,9 +123,13 @@ class Residuals:
 
     @property
     def white_sigma(self) -> Floats:
-        """The stated errors that are independent."""
+        """The known errors that are independent."""
         smooth = np.array([each.altimetric for each in self.data_sets])
-        return self.sigma * ~smooth[self.data_set] if smooth.any() else self.sigma
+        return (
+            np.where(smooth[self.data_set], _ROUGH_ALTIMETRY, self.sigma)
+            if smooth.any()
+            else self.sigma
+        )
 
     @property
     def only_gravity(self) -> bool:

@@ -26,8 +26,9 @@ from ..interface.residuals import DataSet, Residuals
 from ..reference.known_field import KnownField, Places
 from ..reference.observed import as_disturbance, less_normal_gravity
 from ..runtime import report, report_again
+from .altimetric_grids import is_altimetric
 from .known_parts import known_parts
-from .stations import is_altimetric, lies_on_ground
+from .stations import lies_on_ground
 
 Surveys = Survey | Sequence[Survey]
 _HIGH_GROUND = 1000.0  # m; the bias under it is 0.11 m, or 0.03 mGal

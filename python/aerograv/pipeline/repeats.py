@@ -19,6 +19,7 @@ from ..data.geometry import step_lengths, wrap_longitude
 from ..data.places import in_space, position_error, same_places
 from ..data.tracks import line_slices
 from ..interface.residuals import Residuals
+from .altimetric_grids import resolved_cells
 from .remote_stations import remote_findings, remote_stations
 
 # In mGal. Readings that differ by more, and by far more than the others do, are kept apart, so that
@@ -45,6 +46,7 @@ class Merged:
     @classmethod
     def of(cls, readings: Residuals, wrong: Flags | bool = False) -> Self:
         merger = _Merger(readings)
+        merger.merge_altimetry()
         merger.merge_stations()
         merger.merge_lines()
         owner, remote = merger.owner, remote_stations(readings)
@@ -73,9 +75,18 @@ class _Merger:
         self.level = np.zeros(len(readings))
         self.findings: list[Finding] = []
 
+    def merge_altimetry(self) -> None:
+        for number, data_set in enumerate(self.readings.data_sets):
+            if data_set.altimetric:
+                rows = np.flatnonzero(self.readings.data_set == number)
+                cell = resolved_cells(self.readings.points[rows])
+                self.owner[rows] = rows[np.unique(cell, return_index=True)[1]][cell]
+                self._average(rows)
+
     def merge_stations(self) -> None:
         readings = self.readings
-        rows = np.flatnonzero(readings.on_ground)
+        stations = np.array([each.ground and not each.altimetric for each in readings.data_sets])
+        rows = np.flatnonzero(stations[readings.data_set])
         place = same_places(readings.points[rows])
         if (place == np.arange(len(rows))).all():
             return
@@ -84,8 +95,6 @@ class _Merger:
         table = pd.DataFrame(
             {"row": rows, "place": place, "set": readings.data_set[rows], "track": track}
         )
-        self.values, self.sigma = self.values.copy(), self.sigma.copy()
-        self.points = self.points[np.arange(len(readings))]
         self._within_files(rows, table.groupby(["set", "place", "track"]).ngroup().to_numpy())
         for first, second in combinations(table["set"].unique(), 2):
             if readings.data_sets[first].quantity != readings.data_sets[second].quantity:
@@ -103,6 +112,12 @@ class _Merger:
         others = np.flatnonzero(middle != np.arange(len(rows)))
         others = others[_agree(values[others] - values[middle[others]])]
         self.owner[rows[others]] = rows[middle[others]]
+        self._average(rows)
+
+    def _average(self, rows: Integers) -> None:
+        """Their owners get the weighted mean of their values and their places."""
+        self.values, self.sigma = self.values.copy(), self.sigma.copy()
+        self.points = self.points[np.arange(len(self.values))]
         owner, weight = self.owner[rows], 1 / (self.sigma[rows] ** 2 + 1e-4)
         weight /= np.bincount(owner, weight)[owner]
         for column in (self.values, *vars(self.points).values()):

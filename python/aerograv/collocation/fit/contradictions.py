@@ -121,7 +121,7 @@ def wrong_sigmas(fit: Fit) -> Iterator[str]:
     k, tail = hypothesis.signal.tail(hypothesis.signal_values)
     for number, data_set in enumerate(problem.residuals.data_sets):
         stated, own = (
-            problem.residuals.white_sigma[problem.residuals.rows_of(number)],
+            problem.residuals.sigma[problem.residuals.rows_of(number)],
             fit.sample.of_set(number),
         )
         if len(own) < _FEWEST or not (sigma := float(np.median(stated))):

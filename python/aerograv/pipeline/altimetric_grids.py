@@ -1,0 +1,75 @@
+"""Grids of gravity from satellite altimetry: how they are recognised, and what they resolve."""
+
+import numpy as np
+
+from ..data.arrays import Integers
+from ..data.geometry import MEAN_RADIUS, LocalPlane, unit_vectors
+from ..data.points import Points
+from ..data.quantities import ANOMALY, DISTURBANCE
+from ..data.survey import Survey
+
+# In m. Altimetry holds no wavelength under about twice this. Closer nodes would tell the fit that
+# the Earth has none either.
+_RESOLUTION = 5.5e3
+# In mGal. A grid that states a smaller sigma is no altimetry.
+_BEST_ALTIMETRY = 0.5
+# In m, the largest geoid height.
+_HIGHEST_GEOID = 110.0
+# A smaller table shows no grid; and so many nodes find a share to about 1 %.
+_FEWEST_NODES, _PROBES = 100, 2000
+# In m. The sea's surface lies this near to the geoid.
+_SEA_SURFACE = 2.5
+# In m. No altimetric grid is finer, and a survey on land often is.
+_FINEST_ALTIMETRY = 400.0
+# Of the spacing, how far rounded coordinates may put a node from its place.
+_OFF_NODE = 0.1
+
+
+def is_altimetric(survey: Survey) -> bool:
+    """Whether stations' gravity is given at sea level on a grid, which may be turned or masked."""
+    table = survey.data
+    height = table["height" if "height" in table else "orthometric_height"]
+    if (
+        survey.quantity not in (DISTURBANCE, ANOMALY)
+        or "line" in table
+        or len(table) < _FEWEST_NODES
+    ):
+        return False
+    if height.abs().quantile(0.9) > (_HIGHEST_GEOID if "height" in table else _SEA_SURFACE):
+        return False
+    if "sigma" in table and 0 < table["sigma"].median() < _BEST_ALTIMETRY:
+        return False
+    from scipy.spatial import KDTree
+
+    places = MEAN_RADIUS * unit_vectors(table["longitude"].to_numpy(), table["latitude"].to_numpy())
+    places, first = np.unique(places, axis=0, return_index=True)
+    tree, step = KDTree(places), len(places) // _PROBES + 1
+    probes, rows = places[::step], np.arange(len(places[::step]))
+    distance, nearest = tree.query(probes, np.arange(2, min(14, len(places) + 1)))
+    if len(places) < _FEWEST_NODES or np.median(distance[:, 0]) < _FINEST_ALTIMETRY:
+        return False
+    # The steps to the nearest node, and to the nearest one in another direction, lead to others.
+    steps = places[nearest] - probes[:, None]
+    aside = np.abs(np.einsum("ijk,ik->ij", steps, steps[:, 0])) < 0.7 * distance * distance[:, :1]
+    one, other = steps[:, 0], steps[rows, aside.argmax(axis=1)]
+    misses = [tree.query(probes + each)[0] for each in (-one, -other, one + other)]
+    on_grid = aside.any(axis=1) & (np.max(misses, axis=0) < _OFF_NODE * distance[:, 0])
+    # An ellipsoidal height of the sea follows the geoid, whose slope is under 1 in 3,000.
+    heights = height.to_numpy()[first]
+    level = np.abs(heights[nearest[:, 0]] - heights[::step]) < distance[:, 0] / 3000
+    return bool(np.mean(on_grid & level) > 0.5)
+
+
+def resolved_cells(nodes: Points) -> Integers:
+    """A number for each node, which is the same for those in a cell of altimetry's resolution."""
+    from scipy.spatial import KDTree
+
+    places = np.column_stack(
+        LocalPlane.around(nodes.longitude, nodes.latitude).project(nodes.longitude, nodes.latitude)
+    )
+    # The twelfth neighbour of a node lies two steps away.
+    spacing = np.median(KDTree(places).query(places[:: len(places) // _PROBES + 1], [13])[0]) / 2
+    if (steps := round(_RESOLUTION / spacing)) < 2:
+        return np.arange(len(nodes))
+    cells = np.floor((places - places.min(axis=0)) / (steps * spacing) + 0.5 / steps)
+    return np.unique(cells, axis=0, return_inverse=True)[1].ravel()
