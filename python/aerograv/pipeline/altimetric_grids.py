@@ -8,9 +8,9 @@ from ..data.points import Points
 from ..data.quantities import ANOMALY, DISTURBANCE
 from ..data.survey import Survey
 
-# In m. Altimetry holds no wavelength under about twice this. Closer nodes would tell the fit that
-# the Earth has none either.
-_RESOLUTION = 5.5e3
+# In m. Altimetric grids are filtered to half their amplitude at a wavelength of about twice this.
+# Closer nodes would tell the fit that the Earth has no shorter waves either.
+_RESOLUTION = 7e3
 # In mGal. A grid that states a smaller sigma is no altimetry.
 _BEST_ALTIMETRY = 0.5
 # In m, the largest geoid height.
@@ -60,8 +60,8 @@ def is_altimetric(survey: Survey) -> bool:
     return bool(np.mean(on_grid & level) > 0.5)
 
 
-def resolved_cells(nodes: Points) -> Integers:
-    """A number for each node, which is the same for those in a cell of altimetry's resolution."""
+def representatives(nodes: Points) -> Integers:
+    """For each node, the one in the middle of its cell of altimetry's resolution."""
     from scipy.spatial import KDTree
 
     places = np.column_stack(
@@ -71,5 +71,7 @@ def resolved_cells(nodes: Points) -> Integers:
     spacing = np.median(KDTree(places).query(places[:: len(places) // _PROBES + 1], [13])[0]) / 2
     if (steps := round(_RESOLUTION / spacing)) < 2:
         return np.arange(len(nodes))
-    cells = np.floor((places - places.min(axis=0)) / (steps * spacing) + 0.5 / steps)
-    return np.unique(cells, axis=0, return_inverse=True)[1].ravel()
+    cells, within = np.divmod((places - places.min(axis=0)) / (steps * spacing), 1)
+    cell = np.unique(cells, axis=0, return_inverse=True)[1].ravel()
+    order = np.lexsort((np.hypot(*(within - 0.5).T), cell))
+    return order[np.searchsorted(cell[order], cell)]

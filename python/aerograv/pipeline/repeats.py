@@ -19,7 +19,7 @@ from ..data.geometry import step_lengths, wrap_longitude
 from ..data.places import in_space, position_error, same_places
 from ..data.tracks import line_slices
 from ..interface.residuals import Residuals
-from .altimetric_grids import resolved_cells
+from .altimetric_grids import representatives
 from .remote_stations import remote_findings, remote_stations
 
 # In mGal. Readings that differ by more, and by far more than the others do, are kept apart, so that
@@ -79,9 +79,7 @@ class _Merger:
         for number, data_set in enumerate(self.readings.data_sets):
             if data_set.altimetric:
                 rows = np.flatnonzero(self.readings.data_set == number)
-                cell = resolved_cells(self.readings.points[rows])
-                self.owner[rows] = rows[np.unique(cell, return_index=True)[1]][cell]
-                self._average(rows)
+                self.owner[rows] = rows[representatives(self.readings.points[rows])]
 
     def merge_stations(self) -> None:
         readings = self.readings
@@ -95,6 +93,8 @@ class _Merger:
         table = pd.DataFrame(
             {"row": rows, "place": place, "set": readings.data_set[rows], "track": track}
         )
+        self.values, self.sigma = self.values.copy(), self.sigma.copy()
+        self.points = self.points[np.arange(len(readings))]
         self._within_files(rows, table.groupby(["set", "place", "track"]).ngroup().to_numpy())
         for first, second in combinations(table["set"].unique(), 2):
             if readings.data_sets[first].quantity != readings.data_sets[second].quantity:
@@ -112,12 +112,6 @@ class _Merger:
         others = np.flatnonzero(middle != np.arange(len(rows)))
         others = others[_agree(values[others] - values[middle[others]])]
         self.owner[rows[others]] = rows[middle[others]]
-        self._average(rows)
-
-    def _average(self, rows: Integers) -> None:
-        """Their owners get the weighted mean of their values and their places."""
-        self.values, self.sigma = self.values.copy(), self.sigma.copy()
-        self.points = self.points[np.arange(len(self.values))]
         owner, weight = self.owner[rows], 1 / (self.sigma[rows] ** 2 + 1e-4)
         weight /= np.bincount(owner, weight)[owner]
         for column in (self.values, *vars(self.points).values()):
