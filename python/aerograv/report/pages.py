@@ -26,6 +26,7 @@ from ..quality.comparison import Comparison
 from ..quality.crossovers import Crossovers, crossed_tracks, crossovers_by_quantity
 from ..quality.verdict import Verdict
 from . import panels
+from .degrees import degree_section
 from .document import Document, Panel
 from .panels import map_panel
 from .profiles import MOST_PROFILES
@@ -150,6 +151,13 @@ def _solution_page(
         titles = {"density": "Density", "density_std": "Standard deviation of the density"}
         page.figures([map_panel(title, density, name) for name, title in titles.items()])
 
+    degree_section(page, solution)
+    if campaigns := metadata.get("collocation", metadata).get("campaigns"):
+        page.heading("Campaigns")
+        page.text(
+            "Each offset was removed. The noise includes the field's detail between the stations."
+        )
+        page.table(pd.DataFrame(campaigns))
     _signal_section(page, solution)
     page.heading("Covariances and spectra")
     curves: list[Panel] = [

@@ -11,6 +11,7 @@ from ...data.arrays import Floats
 from ...data.quantities import DISTURBANCE
 from ...data.tracks import NOMINAL_SPEED
 from ...interface.fields import Diagnostics
+from ...reference.error_curves import error_curve
 from ..components.density import Density
 from ..components.varying_density import VaryingDensity
 from ..errors.error_model import ErrorModel
@@ -150,7 +151,7 @@ def describe(fitted: Fitted, fields: list[CollocationField], probed: Probed) -> 
     noise = zip(
         problem.residuals.data_sets, estimate.noise.describe(estimate.noise_values), strict=True
     )
-    density = {}
+    density, reference = {}, problem.residuals.reference
     if each := fitted.density:
         keys = "density_estimate_kg_m3", "density_estimate_std_kg_m3"
         density = dict(zip(keys, each.in_kilograms(problem), strict=True))
@@ -159,7 +160,13 @@ def describe(fitted: Fitted, fields: list[CollocationField], probed: Probed) -> 
     units = {each.name: each.unit for each in problem.residuals.data_sets if not each.is_gravity}
     return {
         **({"noise_units": units} if units else {}),
-        "fit": fitted.record,
+        "fit": fitted.record
+        | {"data_sets": [[each.name, each.quantity] for each in problem.residuals.data_sets]},
+        **(
+            {"model_errors": error_curve(reference.model).source}
+            if reference and reference.model
+            else {}
+        ),
         "self_check": verdict(fitted, probed),
         "findings": [each.record() for each in fitted.findings],
         **({"campaigns": list(fitted.campaigns)} if fitted.campaigns else {}),
