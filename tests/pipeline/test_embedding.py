@@ -108,6 +108,7 @@ def test_docstring_examples(name):
         (7, "channels", (884, 14)),
         (8, "doubts", (330, 10)),
         (9, "posterior", (589, 19)),
+        (10, "shared", (444, 0)),
     ],
 )
 def test_solutions_of_every_format_still_open_whole(version, kind, sizes, tmp_path):

@@ -1,10 +1,13 @@
 """Real archives of stations: planted blunders are named, and sound data raise no alarm."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import aerograv as ag
+from aerograv.reference.error_curves import error_curve
 
 pytestmark = pytest.mark.slow
 
@@ -30,3 +33,28 @@ def test_colombias_roads_under_a_model_of_high_degree_raise_no_alarm(shared, egm
     metadata = ag.downward_continue(None, ag.Reference(egm2008), ground=stations).metadata
     assert metadata["self_check"]["passed"]
     assert 2200 < metadata["density_estimate_kg_m3"] < 2900
+
+
+@pytest.mark.parametrize("name", ["EGM2008_120.gfc", "egm96.gfc.gz"])
+def test_the_published_error_curves_follow_the_models_sigmas(shared, name):
+    model = ag.read_model(shared / "data/models" / name)
+    stated, published = (
+        error_curve(each).variances[2:] for each in (model, replace(model, sigmas=None))
+    )
+    assert np.quantile(abs(np.log(published / stated) / 2), 0.9) < 0.15
+
+
+@pytest.mark.parametrize("half", [0, 1])
+def test_altimetry_does_not_spoil_manfredonias_stations(shared, half):
+    folder, name = shared / "data/surveys/manfredonia", "gravity_anomaly"
+    names = ["longitude", "latitude", name]
+    grid = pd.read_csv(folder / "grav_ss.txt", sep=r"\s+", names=names, usecols=range(3))
+    stations = pd.read_csv(folder / "grav_OGS60_anomaly.csv")[["xg", "yg", "fa"]].set_axis(
+        names, axis=1
+    )
+    grid, stations = (each.assign(orthometric_height=0.0) for each in (grid, stations))
+    others = stations[1 - half :: 2].reset_index(drop=True)
+    predicted = ag.downward_continue(ground=[stations[half::2], grid]).predict(others, name)
+    error = predicted[name] - others[name]
+    assert np.sqrt(np.mean(error**2)) < 3.0
+    assert np.mean(abs(error) < 2 * predicted[f"{name}_std"]) > 0.85

@@ -75,7 +75,7 @@ class Collocation(Method):
     solver : {"auto", "fast", "dense"}
         ``"auto"`` takes the dense solver for up to 2,000 observations, and the fast one beyond.
     offsets : bool
-        Whether to remove a survey's offset from the model and the other data.
+        Whether to remove the offsets of surveys and campaigns, and the stations' regional error.
     varying_density : bool
         Whether the rock's density may vary from place to place, where the data show that it does.
     adaptive : bool
@@ -249,9 +249,9 @@ class Collocation(Method):
 class ResidualCollocation(Collocation):
     """Residual collocation, whose covariance includes the errors of the model and the DEM.
 
-    Below the reference degree the model's sigmas, or its full covariance, take the place of a
-    fitted spectrum. The signal that the reference field omits is still fitted. The other parameters
-    are those of `Collocation`, with the fitted spectrum only.
+    Below the reference degree the model's sigmas, or its full covariance, are taken as they are,
+    where `Collocation` fits a factor on the sigmas. The signal that the reference field omits is
+    still fitted. The other parameters are those of `Collocation`, with the fitted spectrum only.
 
     Parameters
     ----------

@@ -77,13 +77,17 @@ def _from_8(state: State) -> None:
 
 
 def _from_9(state: State) -> None:
-    fields = [field for each in _collocations(state) for field in (each, each["levelling"])]
-    for field in filter(
-        None, [*fields, state["field"]] if state["field_kind"] == "tiles" else fields
-    ):
-        if errors := field["errors"]:
-            errors["altimetric"], errors["noise"]["shared"] = [], None
-            errors["effects"]["shared_std"] = np.zeros(len(errors["effects"]["covariance"]))
+    fields = [
+        field for each in _collocations(state) for field in (each, each["levelling"]) if field
+    ]
+    for field in fields:
+        field["sampling_bias"] = None
+    if state["field_kind"] == "tiles":
+        fields.append(state["field"])
+    for errors in filter(None, (field["errors"] for field in fields)):
+        errors["altimetric"], errors["noise"]["shared"] = [], None
+        count = len(errors["effects"]["covariance"])
+        errors["effects"] |= {"shared_std": np.zeros(count), "of_sampling": np.zeros(count, bool)}
 
 
 def _error_model(field: State) -> State:

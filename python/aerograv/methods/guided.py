@@ -155,7 +155,7 @@ class Guide:
         means = self.problem.averaged
         conversion = lacking_conversion(self.problem, means, self.field)[means.of_row]
         self._earth = fitted.corrections.of_terrain(residuals) - conversion
-        self._faults = fitted.with_shared_errors(*self.field.shared_errors).corrections.instrument
+        self._faults = fitted.with_shared_errors(self.field.shared_errors).corrections.instrument
         self.residuals = replace(
             residuals,
             values=residuals.values - self._faults - self._earth,

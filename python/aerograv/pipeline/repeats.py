@@ -67,6 +67,12 @@ class Merged:
         row = (np.cumsum(kept) - 1)[owner]
         return cls(merged, row, merger.level, tuple(merger.findings), left_out, remote)
 
+    def repeats(self, readings: Residuals) -> int:
+        """The number of readings that were merged into others. Thinned altimetry is none."""
+        thinned = np.array([each.altimetric for each in readings.data_sets])[readings.data_set]
+        rows = self.row[~(thinned | self.left_out)]
+        return len(rows) - int(np.count_nonzero(np.bincount(rows)))
+
 
 class _Merger:
     def __init__(self, readings: Residuals) -> None:

@@ -90,7 +90,7 @@ def fit_in_tiles(method: Method, residuals: Residuals, tiling: Tiling) -> TiledF
             average = _NATIONAL_AVERAGE * problem.clearance
         tiles = _layout(fitted, tiling, x, y, average)
         coarse = solve_coarsely(problem, average, estimate, tiles[0].overlap)
-        unsolved, fitted = fitted, fitted.with_shared_errors(*coarse.shared_errors)
+        unsolved, fitted = fitted, fitted.with_shared_errors(coarse.shared_errors)
         values, estimate = coarse.remainder, fitted.estimate
 
         def arguments(tile: Tile) -> tuple[Any, ...]:
@@ -139,8 +139,12 @@ def fit_in_tiles(method: Method, residuals: Residuals, tiling: Tiling) -> TiledF
         rows = tile.rows(x, y)
         own = np.maximum(*tile.beyond(x[rows], y[rows])) <= 0
         signal[rows[own]] += solved[tile].pop("signal")[own]
-    datum = {"datum": fitted.corrections.datum}
-    fields = [CollocationField.from_state(solved[tile]["field"] | datum) for tile in tiles]
+    fields = [CollocationField.from_state(solved[tile]["field"]) for tile in tiles]
+    for each in fields:
+        each.datum, each.sampling_bias = (
+            fitted.corrections.datum,
+            coarse.shared_errors.sampling_bias,
+        )
     probed = Probed.worst(
         [Probed(**solved[tile]["probed"]) for tile in tiles] + [Probed.of(coarse.field)]
     )

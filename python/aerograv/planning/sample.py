@@ -24,6 +24,7 @@ from ..reference.ellipsoid import GRS80
 from ..reference.reference import Reference, known_field
 from .noise import Noise
 from .plan import FlightPlan
+from .sample_coast import coast_dem, coast_tables
 from .simulation import simulate
 from .synthetic import synthetic_model
 
@@ -38,6 +39,10 @@ CONTENTS = {
     "stations.csv": "gravity stations",
     "levelling.csv": "GNSS/levelling points",
     "truth.csv": "the true gravity at other points on the ground",
+    "archive.csv": "an archive of stations on a coastal plain, from eight campaigns",
+    "altimetry.csv": "altimetric gravity off that coast",
+    "coast-dem.nc": "that plain and the sea floor",
+    "coast-marks.csv": "GNSS/levelling points on that plain",
 }
 # West, east, south and north of the two surveys.
 _BLOCK, _LOW = (-106.0, -104.5, 37.7, 38.9), (-105.3, -105.15, 38.25, 38.37)
@@ -55,17 +60,15 @@ def write_sample(folder: Path) -> None:
     model = replace(whole, name="sample", coefficients=whole.coefficients.resized(_DEGREE))
     terrain = known_field(Reference(None, _DEGREE, dem)).terrain
     assert terrain is not None
-    truth = Reference(
-        replace(whole, coefficients=whole.coefficients.scaled(shares)),
-        terrain=dem,
-        smoothing=dem.copy(data=terrain.surface),
-    )
+    whole = replace(whole, coefficients=whole.coefficients.scaled(shares))
+    truth = Reference(whole, terrain=dem, smoothing=dem.copy(data=terrain.surface))
     texts = {"block.txt": _block(truth), "low.csv": _low_survey(truth)}
-    for name, text in (texts | _ground_tables(truth)).items():
+    for name, text in (texts | _ground_tables(truth) | coast_tables(whole)).items():
         with atomic_path(folder / name) as scratch:
             scratch.write_text(text, "utf-8", newline="")
     write_icgem(model, folder / "model.gfc")
     write(dem, folder / "dem.nc")
+    write(coast_dem(), folder / "coast-dem.nc")
 
 
 def _mountains() -> "xr.DataArray":

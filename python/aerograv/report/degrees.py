@@ -24,9 +24,9 @@ def degree_section(page: Document, solution: Solution) -> None:
     page.heading("Sources by degree")
     page.text(
         "The shares say how much of the result rests on each source, where all data sets are "
-        "present. The departure is the RMS in mGal of the solution minus the reference field. Up to "
-        f"degree {degree}, the expected one is the model's error: {solution.metadata['model_errors']}, "
-        "times a factor that is fitted to this region."
+        "present. The departure is the RMS in mGal of the solution minus the reference field. Up "
+        f"to degree {degree}, the expected one is the model's error: "
+        f"{solution.metadata['model_errors']}, times a factor that is fitted to this region."
     )
     page.figures(
         [

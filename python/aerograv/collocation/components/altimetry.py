@@ -69,8 +69,8 @@ class AltimetryError(Component):
         least, middle, most = np.quantile(sizes, [0.05, 0.5, 0.98])
         size = f"{least:.1f} to {most:.1f}" if most > 1.2 * least else f"{middle:.1f}"
         text = (
-            f"this grid at sea level is taken as altimetry, with smooth errors of {size} mGal; a "
-            "sigma would state their size"
+            f"this grid at sea level is taken as altimetry, with smooth errors of {size} mGal, and "
+            f"{len(sizes):,} of its nodes are used"
         )
         name = sample.problem.residuals.data_sets[self.data_set].name
         return [Finding("altimetry", name, middle, (most - least) / 4, "mGal", text)]

@@ -114,7 +114,9 @@ class NetworkDatum(Level):
 
     def findings(self, fit: Fit) -> list[Finding]:
         name = fit.sample.problem.residuals.data_sets[self.data_sets[0]].name
-        text = f"the data differ from the model by {self.in_words} mGal; this was removed as an error of their datum"
+        text = (
+            f"the data's datum was off by {self.in_words} mGal against the model; this was removed"
+        )
         return [Finding("datum", name, *self.size, "mGal", text)] * (
             abs(self.size[0]) > DATUM_ERROR / 2 + self.size[1]
         )
@@ -195,7 +197,7 @@ def wrong_levels(problem: Problem) -> Iterator[Level]:
 
 
 def _share_judged(problem: Problem) -> float:
-    """Of the datum's variance. In gravity that lacks its atmospheric correction, a constant is real."""
+    """Of the datum's variance. Without the atmospheric correction, a constant is real."""
     sets = problem.residuals.data_sets
     if any(each.holds_atmosphere for each in sets):
         return 0.0

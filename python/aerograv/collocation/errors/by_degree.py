@@ -77,7 +77,10 @@ def _precisions(errors: ErrorModel, data_sets: Sequence[tuple[str, str]], k: flo
         if not (own := equations.data_set == number).any():
             continue
         spacing, variance = mean_spacing(centres[own]), errors.noise.diagonal
-        weight = own * gain / np.maximum(variance, np.median(variance[own]))
+        weight = np.zeros(len(own))
+        trust = gain**2 / np.maximum(variance, np.median(variance[own]))
+        weight[own], area = _area_weights(centres[own], trust[own], spacing)
+        weight /= gain
         seen = response(quantity, np.array(k)) * np.exp(-2 * k * np.median(centres.z[own]))
         seen /= 1 + (k * spacing / np.pi) ** 8  # it fades out where the data lie too far apart
         for row, angle in enumerate(_DIRECTIONS):
@@ -87,5 +90,18 @@ def _precisions(errors: ErrorModel, data_sets: Sequence[tuple[str, str]], k: flo
                 noise += (
                     wave @ errors.noise.times(equations, wave) + felt @ effects.covariance @ felt
                 )
-            precisions[row, number] = seen * (weight @ gain) ** 2 / (noise * own.sum() * spacing**2)
+            precisions[row, number] = seen / (noise * area)
     return precisions
+
+
+def _area_weights(centres: Sites, trust: Floats, spacing: float) -> tuple[Floats, float]:
+    """Those of a mean over the area, with a taper against leakage; and the area that they span."""
+    side = 3 * spacing
+    cell = np.unique(np.c_[centres.x // side, centres.y // side], axis=0, return_inverse=True)[
+        1
+    ].ravel()
+    weights = trust / np.bincount(cell, trust)[cell]
+    for axis in (centres.x, centres.y):
+        weights *= np.sin(np.pi * (axis - axis.min() + spacing) / (np.ptp(axis) + 2 * spacing)) ** 2
+    weights /= weights.sum()
+    return weights, side**2 / float(np.sum(np.bincount(cell, weights) ** 2))

@@ -100,6 +100,14 @@ class ErrorModel:
         )
         return replace(self, effects=effects, noise=noise, _posteriors=_Posteriors())
 
+    @cached_property
+    def for_gravity(self) -> Self:
+        if not self.effects.of_sampling.any():
+            return self
+        return replace(
+            self, effects=self.effects.without_sampling_bias(), _posteriors=_Posteriors()
+        )
+
     def bottomless(self) -> Self:
         return replace(self, covariance=self.covariance.bottomless())
 

@@ -50,8 +50,8 @@ class PosteriorErrors(Errors):
     terrain_std: Floats | None = None
 
     def __post_init__(self) -> None:
-        if self._reaches_far:
-            object.__setattr__(self, "model", self.model.for_potential)
+        model = self.model.for_potential if self._reaches_far else self.model.for_gravity
+        object.__setattr__(self, "model", model)
 
     def variance(self) -> Floats:
         depths, posterior = self._depths(self._sites.z), self.model.posterior(self._reaches_far)

@@ -12,11 +12,12 @@ from ..components.campaigns import campaign_table
 from ..components.density import Density
 from ..components.geology import undirected
 from ..components.levels import Level, Mean, Offset, wrong_levels
+from ..components.regional_error import SamplingBias
 from ..components.varying_density import VaryingDensity, with_known_variation
 from ..faults.periods import Period
 from ..model.estimate import Estimate
 from ..model.problem import VISIBLE_DECAY, Problem
-from ..model.shared_errors import SharedErrors
+from ..model.shared_errors import SharedErrors, SharedEstimate
 from ..model.sparse import Sparse
 from ..model.spectra import CutSpectrum
 from ..objective.component import Component, Corrections
@@ -118,14 +119,24 @@ class Fitted:
             campaigns=tuple(campaign_table(fit)),
         )
 
-    def with_shared_errors(self, errors: Floats | float, datum: float) -> Self:
-        """As the solver has estimated them; see `SharedErrors.estimated`."""
+    def with_shared_errors(self, found: SharedEstimate) -> Self:
         residuals, own = self.problem.residuals, self.corrections
+        if not self.estimate.shared:
+            return self
         gravity = np.array([each.is_gravity for each in residuals.data_sets])[residuals.data_set]
+        bias = np.zeros(len(residuals))
+        if found.sampling_bias:
+            sites = self.problem.frame.sites(residuals.points[gravity])
+            bias[gravity] = found.sampling_bias.at(sites.x, sites.y)
         corrections = replace(
-            own, of_lines=own.of_lines + errors - datum * gravity, datum=own.datum + datum
+            own,
+            of_lines=own.of_lines + found.errors - found.datum * gravity - bias,
+            datum=own.datum + found.datum,
+            sampling_bias=bias,
         )
-        return replace(self, corrections=corrections, estimate=self.estimate.less_shared(errors))
+        return replace(
+            self, corrections=corrections, estimate=self.estimate.less_shared(found.errors)
+        )
 
     def of_kind(self, kind: type[Kind]) -> list[Kind]:
         return [each for each in self.components if isinstance(each, kind)]
@@ -225,5 +236,6 @@ def _shared_errors(fit: Fit) -> SharedErrors | None:
     return SharedErrors(
         Sparse.beside(parts).at_rows(fit.sample.nearest),
         np.repeat(datum, sizes),
+        np.repeat([isinstance(each, SamplingBias) for each in shared], sizes),
         int(sizes @ [each.variation is None for each in shared]),
     )

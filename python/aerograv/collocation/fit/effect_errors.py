@@ -9,6 +9,7 @@ import numpy as np
 from ...data.arrays import Flags, Floats, Integers
 from ..components.density import Density
 from ..components.levels import Mean
+from ..components.regional_error import SamplingBias
 from ..components.varying_density import VaryingDensity
 from ..model.noise_model import ALL_TERMS
 from ..model.sparse import Sparse
@@ -27,15 +28,16 @@ class EffectErrors:
     of_terrain: Flags
     #: The prior standard deviation of those that the solver takes as noise, and 0 for the others.
     shared_std: Floats
+    #: Those that gravity keeps as they were observed, and that are errors only of the potential.
+    of_sampling: Flags
     #: The columns of the lines' biases and drifts, and the terms of the noise that have none.
     of_lines: range = range(0)
     noise_terms: tuple[str, ...] = ALL_TERMS
 
     @classmethod
     def none(cls) -> Self:
-        return cls(
-            Sparse.beside([]), np.zeros((0, 0)), np.zeros(0, bool), np.zeros(0, bool), np.zeros(0)
-        )
+        no = np.zeros(0, bool)
+        return cls(Sparse.beside([]), np.zeros((0, 0)), no, no, np.zeros(0), no)
 
     @classmethod
     def of(cls, fit: Fit, components: Sequence[Component]) -> Self:
@@ -50,10 +52,8 @@ class EffectErrors:
                 columns += each.columns(sample)
                 variances += list(each.probability * each.stds**2)
         covariance = _beside(fit.effect_covariance, np.array(variances))
-        scale, (of_datum, of_terrain) = (
-            np.ones(len(covariance)),
-            np.zeros((2, len(covariance)), bool),
-        )
+        scale = np.ones(len(covariance))
+        of_datum, of_terrain, of_sampling = np.zeros((3, len(covariance)), bool)
         # A model's errors stay with the signal. A map of the density has error bars of its own, and
         # counts as known here.
         first = max((each.stop for each in assembled.columns.values()), default=0)
@@ -66,6 +66,8 @@ class EffectErrors:
                 shared_std[places[each.key]] = np.exp(each.values / 2 + each.log_variance_doubt / 4)
             if isinstance(each, Mean):
                 of_datum[places[each.key]] = True
+            elif isinstance(each, SamplingBias):
+                of_sampling[places[each.key]] = True
             elif isinstance(each, Density):
                 of_terrain[places[each.key]], scale[places[each.key]] = True, each.stds[0]
             elif isinstance(each, VaryingDensity):
@@ -84,6 +86,7 @@ class EffectErrors:
             of_datum[kept],
             of_terrain[kept],
             shared_std[kept],
+            of_sampling[kept],
             range(*np.searchsorted(kept, [first + features, fitted.columns])),
             tuple(term for bit, term in enumerate(ALL_TERMS) if terms >> bit & 1),
         )
@@ -100,6 +103,7 @@ class EffectErrors:
             of_datum=np.pad(self.of_datum, (0, len(added))),
             of_terrain=np.pad(self.of_terrain, (0, len(added))),
             shared_std=np.pad(self.shared_std, (0, len(added))),
+            of_sampling=np.pad(self.of_sampling, (0, len(added))),
         )
 
     def with_line_errors_as_noise(self) -> Self:
@@ -112,15 +116,20 @@ class EffectErrors:
             shared.shared_std
         )
 
+    def without_sampling_bias(self) -> Self:
+        return self._some(np.flatnonzero(~self.of_sampling))
+
     def _some(self, kept: Integers) -> Self:
         chosen = Sparse(kept, np.arange(len(kept)), np.ones(len(kept)), len(kept))
         own = self.covariance[np.ix_(kept, kept)], self.of_datum[kept], self.of_terrain[kept]
-        return type(self)(self.columns.times_sparse(chosen), *own, self.shared_std[kept])
+        return type(self)(
+            self.columns.times_sparse(chosen), *own, self.shared_std[kept], self.of_sampling[kept]
+        )
 
     def level_error(self, means: Flags) -> float:
         """The standard deviation of the mean error of the instrument over those means."""
         mean = self.columns.transposed_times(means / max(means.sum(), 1))
-        mean[self.of_datum | self.of_terrain] = 0
+        mean[self.of_datum | self.of_terrain | self.of_sampling] = 0
         return float(np.sqrt(max(mean @ self.covariance @ mean, 0)))
 
 

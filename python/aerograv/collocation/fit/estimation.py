@@ -10,7 +10,7 @@ from ..components.campaigns import campaign_datums, of_campaigns
 from ..components.density import Density, FreeDensity
 from ..components.geology import FEATURES, STRENGTH, LayerSearch, Zoned, reshaped
 from ..components.levels import usual_levels, wrong_levels
-from ..components.regional_error import regional_error
+from ..components.regional_error import regional_errors
 from ..components.sample_runs import RunNoise
 from ..components.sources import sloping_sources
 from ..components.station_noise import noise_by_spacing
@@ -140,7 +140,7 @@ def _always(sample: Sample, scope: Scope) -> Iterator[Component]:
     residuals = sample.problem.residuals
     if scope.offsets:
         yield from usual_levels(sample.problem)
-        yield from regional_error(sample)
+        yield from regional_errors(sample)
     yield from of_campaigns(sample, with_ties=scope.offsets)
     yield from altimetry_errors(sample)
     yield from noise_by_spacing(sample)

@@ -55,6 +55,11 @@ class PlaneMap:
         sums = np.bincount(row * shape[1] + column, values, self.values.size).reshape(shape)
         return _blur(_blur(sums).T).T
 
+    def local_means(self, x: Floats, y: Floats, values: Floats) -> Self:
+        """Under the same Gaussian. They fade to 0 some six cells from the last value."""
+        counts = self.blurred_sums(x, y, np.ones(len(x)))
+        return replace(self, values=self.blurred_sums(x, y, values) / (counts + 0.02))
+
 
 def _blur(values: Floats) -> Floats:
     """Down the rows, with a Gaussian of two cells whose square has the same sum as itself."""

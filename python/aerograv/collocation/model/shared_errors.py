@@ -6,13 +6,26 @@ how well the satellites hold the long wavelengths.
 """
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from ...data.arrays import Floats, Integers
+from ...data.arrays import Flags, Floats, Integers
 from .observation_design import ObservationDesign
+from .plane_map import PlaneMap
+from .problem import Problem
 from .sparse import Sparse
+
+# In m, the least cell of the map of the sampling bias; and the most cells across it.
+_CELL, _MOST_CELLS = 4e3, 600
+
+
+class SharedEstimate(NamedTuple):
+    """The errors at each row, and the parts of them that gravity keeps."""
+
+    errors: Floats | float = 0.0
+    datum: float = 0.0
+    sampling_bias: PlaneMap | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +34,8 @@ class SharedErrors:
     columns: Sparse
     #: For each column, the mGal of the stations' datum that it holds.
     datum: Floats
+    #: Those that hold the stations' sampling bias.
+    of_sampling: Flags
     #: The columns before this are effects in the fit, and the others are local sources.
     first_local: int
 
@@ -31,7 +46,16 @@ class SharedErrors:
         """They hardly change within a mean."""
         return self.columns.at_rows(np.searchsorted(design.of_row, np.arange(len(design))))
 
-    def estimated(self, design: ObservationDesign, weights: Floats) -> tuple[Floats, float]:
-        """From a solution's weights: the errors at each row; and the datum, which is in them."""
-        factors = self.seen_in(design).transposed_times(weights)
-        return self.columns.times(factors, len(design.of_row)), float(self.datum @ factors)
+    def estimated(
+        self, problem: Problem, design: ObservationDesign, weights: Floats
+    ) -> SharedEstimate:
+        """From the weights of a solution."""
+        factors, rows = self.seen_in(design).transposed_times(weights), len(design.of_row)
+        bias = None
+        if self.of_sampling.any():
+            own = np.unique(self.columns.row[self.of_sampling[self.columns.column]])
+            sites = problem.frame.sites(problem.residuals.points[own])
+            values = self.columns.times(factors * self.of_sampling, rows)[own]
+            cell = max(_CELL, sites.diagonal / _MOST_CELLS, problem.spacing / 2)
+            bias = PlaneMap.around(sites.x, sites.y, cell).local_means(sites.x, sites.y, values)
+        return SharedEstimate(self.columns.times(factors, rows), float(self.datum @ factors), bias)

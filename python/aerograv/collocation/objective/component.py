@@ -62,6 +62,8 @@ class Corrections:
     terrain_excess: float = 0.0
     of_varying_density: Floats | float = 0.0
     density_variation: DensityVariation | None = None
+    #: It has no potential either.
+    sampling_bias: Floats | float = 0.0
 
     @classmethod
     def none(cls, rows: int) -> Self:
@@ -77,7 +79,11 @@ class Corrections:
 
     def earth(self, residuals: Residuals) -> Floats:
         gravity = np.array([each.is_gravity for each in residuals.data_sets])
-        return self.of_terrain(residuals) + self.datum * gravity[residuals.data_set]
+        return (
+            self.of_terrain(residuals)
+            + self.datum * gravity[residuals.data_set]
+            + self.sampling_bias
+        )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

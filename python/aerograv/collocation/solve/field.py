@@ -15,6 +15,8 @@ from ..errors.posterior import PosteriorErrors
 from ..geology.geology import Geology
 from ..model.covariance import Covariance, KernelSum
 from ..model.frame import Sites
+from ..model.plane_map import PlaneMap
+from ..model.shared_errors import SharedEstimate
 
 
 @dataclass(eq=False)
@@ -40,8 +42,10 @@ class CollocationField(Field):
     #: field, times the root of p (1 - p).
     doubts: list[Floats] = field(default_factory=list)
     parameters: dict[str, Any] = field(default_factory=dict)
-    #: As `SharedErrors.estimated` gives them. They are not saved.
-    shared_errors: tuple[Floats | float, float] = (0.0, 0.0)
+    #: In mGal, a smooth part of the stations' gravity that has no potential either.
+    sampling_bias: PlaneMap | None = None
+    #: They are not saved.
+    shared_errors: SharedEstimate = field(default_factory=SharedEstimate)
 
     @property
     def signal_covariance(self) -> Covariance:
@@ -60,6 +64,8 @@ class CollocationField(Field):
             values += self.levelling.mean(points, quantity)
         if self.datum and quantity in (DISTURBANCE, ANOMALY):
             values += self.datum * self.covariance.influence(self.sources, targets)
+        if self.sampling_bias and quantity in (DISTURBANCE, ANOMALY):
+            values += self.sampling_bias.at(targets.x, targets.y)
         return values
 
     def local_signal(self, points: Points) -> Floats | None:
@@ -97,6 +103,7 @@ class CollocationField(Field):
             "geology": self.geology and self.geology.state(),
             "levelling": self.levelling and self.levelling.state(),
             "doubts": self.doubts,
+            "sampling_bias": self.sampling_bias and vars(self.sampling_bias),
         }
 
     @classmethod
@@ -112,4 +119,5 @@ class CollocationField(Field):
             state["geology"] and Geology.from_state(state["geology"]),
             state["levelling"] and cls.from_state(state["levelling"]),
             state["doubts"],
+            sampling_bias=state["sampling_bias"] and PlaneMap(**state["sampling_bias"]),
         )

@@ -82,7 +82,7 @@ def solved_field(
         if not field.gridding[0] or not (probed.too_coarse or probed.unearthly):
             break
     if estimate.shared:
-        field.shared_errors = estimate.shared.estimated(design, weights)
+        field.shared_errors = estimate.shared.estimated(problem, design, weights)
     field.doubts += fold_doubts(problem, design, estimate, covariance, field.gridding, weights)
     signal = values - noise.times(equations, weights)
     if (weightless := design.count < 0.5).any():  # whose noise the solver has no need to know
@@ -103,9 +103,9 @@ def finished_field(
     field, probed, signal, line_errors = solved_field(
         problem, design, fitted.estimate, solver, adaptive, errors=errors
     )
-    fitted = fitted.with_shared_errors(*field.shared_errors)
+    fitted = fitted.with_shared_errors(field.shared_errors)
     misfits = problem.residuals.values - fitted.estimate.explained - signal
-    field.datum = fitted.corrections.datum
+    field.datum, field.sampling_bias = fitted.corrections.datum, field.shared_errors.sampling_bias
     if found := levelling_field(problem, field.covariance, misfits, fitted.estimate):
         field.levelling, fitted = found[0], replace(fitted, findings=(*fitted.findings, *found[1]))
         equations = design.equations

@@ -20,6 +20,7 @@ from ..model.estimate import Estimate
 from ..model.frame import Sites
 from ..model.noise_model import SYSTEMATIC
 from ..model.problem import ROWS_AT_ONCE, Problem
+from ..model.shared_errors import SharedEstimate
 from ..model.system import System, gridding_of, noise_of, whole_survey_covariance
 from .anomalies import lacking_conversion, with_conversion
 from .field import CollocationField
@@ -190,8 +191,7 @@ class CoarseSolution:
     systematic_error: Floats
     #: The values less the signal and all estimated noise.
     remainder: Floats
-    #: See `SharedErrors.estimated`.
-    shared_errors: tuple[Floats | float, float]
+    shared_errors: SharedEstimate
 
 
 def solve_coarsely(
@@ -220,8 +220,10 @@ def solve_coarsely(
     field = CollocationField(covariance, design.equations.sites, site_weights, system.gridding)
     field, weights, _ = with_conversion(problem, design, system, field, weights)
     del system
-    shared = estimate.shared.estimated(design, weights) if estimate.shared else (0.0, 0.0)
-    estimate, values = estimate.less_shared(shared[0]), values - shared[0]
+    shared = (
+        estimate.shared.estimated(problem, design, weights) if estimate.shared else SharedEstimate()
+    )
+    estimate, values = estimate.less_shared(shared.errors), values - shared.errors
     by_row, line = design.share * (weights / design.count)[design.of_row], problem.residuals.line
     parts = [np.empty(len(line)) for _ in range(3)]
     # Whole lines at a time, since the noise ties a line's rows together.
