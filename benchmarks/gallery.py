@@ -15,6 +15,7 @@ import pandas as pd
 import xarray as xr
 from PIL import Image
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 import aerograv as ag
 from channels import SURVEYS, Telfer
@@ -125,6 +126,54 @@ def auvergne() -> None:
         _map(compared, table, "centred", label="difference (cm)", limit=8)
 
 
+def parana() -> None:
+    with _in_folder_with("parana"):
+        _run("Paraná")
+        heights, solution = xr.load_dataset("geoid.nc"), ag.load_solution("parana.nc")
+    campaigns = pd.DataFrame(solution.metadata["campaigns"])
+    show("The agencies", campaigns.drop(columns=["survey", "unit"]).to_dict("records"))
+    east, north = np.meshgrid(np.arange(-54.2, -48.7, 0.25), np.arange(-27.2, -22.7, 0.25))
+    nodes = pd.DataFrame({"longitude": east.ravel(), "latitude": north.ravel(), "height": 1500.0})
+    satellites = ag.synthesize(ag.read_model(data("data/models/ITU_GGC16.gfc.gz")), nodes, ZETA)[
+        ZETA
+    ]
+    # A Gaussian of 0.6 degrees leaves 2 % of the satellite model's shortest wave.
+    smooth = np.exp(-cdist(nodes[PLACE], nodes[PLACE], "sqeuclidean") / (2 * 0.6**2))
+    smooth /= smooth.sum(axis=1, keepdims=True)
+    across = (nodes[PLACE] - nodes[PLACE].mean()) / np.ptp(nodes[PLACE], axis=0)
+    tilts = np.linalg.pinv(across.to_numpy()) @ smooth
+    stated = 100 * np.sqrt(np.diag(tilts @ solution.covariance(nodes, ZETA) @ tilts.T))
+    rows = []
+    for name, table in (
+        ("EGM2008", ag.synthesize(egm2008(), nodes, ZETA)),
+        ("result", solution.predict(nodes, ZETA)),
+    ):
+        difference = 100 * (table[ZETA] - satellites).to_numpy()
+        nodes["departure"] = smooth @ (difference - difference.mean())
+        rows.append(
+            dict(
+                zip(
+                    ("of", "east", "north", "sd"),
+                    (name, *(tilts @ difference), nodes["departure"].std()),
+                    strict=True,
+                )
+            )
+        )
+    show(
+        "Tilts across the area against ITU_GGC16, in cm",
+        [*rows, {"of": "stated", "east": stated[0], "north": stated[1]}],
+    )
+    titles = (
+        "Errors of the stations that were removed",
+        "Quasigeoid",
+        "Minus a satellite model, smoothed",
+    )
+    with _picture("parana.png", *titles) as (errors, quasigeoid, compared):
+        _map(errors, solution.observations, "systematic_error", size=1, limit=4)
+        _map(quasigeoid, heights, ZETA)
+        _map(compared, nodes, "departure", size=90, label="difference (cm)", limit=12)
+
+
 def telfer() -> None:
     area = Telfer()
     national = area.national()
@@ -145,4 +194,4 @@ def telfer() -> None:
 
 
 if __name__ == "__main__":
-    run_chosen(larsen, kauring, auvergne, telfer)
+    run_chosen(larsen, kauring, auvergne, parana, telfer)

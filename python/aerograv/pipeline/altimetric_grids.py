@@ -21,6 +21,8 @@ _FEWEST_NODES, _PROBES = 100, 2000
 _SEA_SURFACE = 2.5
 # In m. No altimetric grid is finer, and a survey on land often is.
 _FINEST_ALTIMETRY = 400.0
+# In m. A smaller grid would hold under 25 values of altimetry.
+_LEAST_DIAGONAL = 50e3
 # Of the spacing, how far rounded coordinates may put a node from its place.
 _OFF_NODE = 0.1
 
@@ -47,6 +49,8 @@ def is_altimetric(survey: Survey) -> bool:
     probes, rows = places[::step], np.arange(len(places[::step]))
     distance, nearest = tree.query(probes, np.arange(2, min(14, len(places) + 1)))
     if len(places) < _FEWEST_NODES or np.median(distance[:, 0]) < _FINEST_ALTIMETRY:
+        return False
+    if np.linalg.norm(np.ptp(places, axis=0)) < _LEAST_DIAGONAL:
         return False
     # The steps to the nearest node, and to the nearest one in another direction, lead to others.
     steps = places[nearest] - probes[:, None]

@@ -70,7 +70,7 @@ class AltimetryError(Component):
         size = f"{least:.1f} to {most:.1f}" if most > 1.2 * least else f"{middle:.1f}"
         text = (
             f"this grid at sea level is taken as altimetry, with smooth errors of {size} mGal, and "
-            f"{len(sizes):,} of its nodes are used"
+            f"{len(sizes):,} of its nodes are used; if it is better than that, state its sigma"
         )
         name = sample.problem.residuals.data_sets[self.data_set].name
         return [Finding("altimetry", name, middle, (most - least) / 4, "mGal", text)]

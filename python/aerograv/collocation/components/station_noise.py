@@ -39,7 +39,7 @@ class NoiseFactors(Component):
         return type(self).__name__, self.data_set
 
     def loadings(self, sample: Sample) -> Sparse:
-        return self.shares
+        return sample.with_runs(self.shares)
 
     def correct(self, fit: Fit, corrections: Corrections) -> None:
         corrections.gain *= np.exp(self.shares.times(self.values, fit.sample.means) / 2)[

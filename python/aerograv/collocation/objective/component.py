@@ -92,8 +92,6 @@ class Component(Term):
 
     #: Whether its correction is to be made after those of the others.
     comes_last: ClassVar[bool] = False
-    #: Whether the solver estimates it anew, as one of the `SharedErrors`.
-    is_shared: ClassVar[bool] = False
 
     probability: float = 1.0
 

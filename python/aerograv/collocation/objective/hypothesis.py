@@ -57,6 +57,8 @@ class Term:
     is_map: ClassVar[bool] = False
     #: Whether it explains much of what the spectrum would.
     takes_signal: ClassVar[bool] = False
+    #: Whether the solver estimates it anew, as one of the `SharedErrors`.
+    is_shared: ClassVar[bool] = False
 
     #: The logarithm of the number of alternatives among which it was chosen. That includes the
     #: values of its parameters, as far as the data tell them apart (Occam's factor).

@@ -39,7 +39,7 @@ def _part_of(whole: Hypothesis) -> Hypothesis:
     stationary = [
         each
         for each in whole.components
-        if not each.is_map and each.variation != Variation.SOURCE_VARIANCE
+        if each.is_shared or not (each.is_map or each.variation == Variation.SOURCE_VARIANCE)
     ]
     models = whole.sample, whole.signal, whole.noise
     return Hypothesis.first(*models, stationary, whole.values, _GROUPS_A_LEVEL)
