@@ -12,12 +12,12 @@ namespace {
 constexpr double kMostGravity = 100;
 // Standard deviations of the random walk over one e-fold of wavenumber.
 constexpr double kRise = 0.45, kFall = 1.3;
-// That of the logarithm of power above the power of geology.
+// That of the logarithm of power above the power of geology, or of a model's errors.
 constexpr double kSurplus = 0.35;
 // Those of the logarithm of a model's error variance in one region, over its global mean: upwards,
 // downwards, and between two knots. Where no ground data went into a model, it errs by three times
 // its sigmas. In a simulation it may not err at all.
-constexpr double kWorseModel = 1.5, kBetterModel = 3.0, kModelChange = 1.2;
+constexpr double kWorseModel = 1.5, kBetterModel = 6.0, kModelChange = 3.0;
 // That of the logarithm of the sources' depth, about the clearance that the sampling suggests.
 constexpr double kDepthSpread = 1.5;
 
@@ -33,6 +33,14 @@ constexpr double kGeologySlope = -1.3;
 // The same for typical_power. Without the terrain's part, the spectrum falls as that of geology.
 double typical_slope(double k, bool terrain_removed) {
   return std::min(-0.5 - k / (k + 5e-4), terrain_removed ? kGeologySlope : 0);
+}
+
+// A generous k S(k) for the errors of a global model: 0.4 mGal at degree 50, 4 at 200 and 13 at
+// 360. Beyond it, a vast long wave would pass for the rise of gravity with the height of the
+// ground. Within its own degrees, a model has also removed most of the geology.
+double most_model_error(double k, bool terrain_removed) {
+  return std::min(0.1 + std::pow(k / 1.57e-5, 4),
+                  terrain_removed ? 0.15 * geology_power(k) : kInfinity);
 }
 
 // The largest k S(k), at the data's height, that data of this variance allow. Small blocks cannot
@@ -197,6 +205,11 @@ void FittedSpectrum::add_prior_of_model_errors(const Values& values, LogDensity&
   for (Index p = 0; p < below_; ++p) {
     const double factor = values[p] - shape_[p];
     prior.add_normal(p, factor, std::pow(factor > 0 ? kWorseModel : kBetterModel, -2) / below_);
+    // A satellite model's noise may well be larger.
+    const double surplus =
+        std::min(values[p] - std::log(most_model_error(knots_[p], band_.terrain_removed)),
+                 knots_[p] < kSatelliteLimit ? factor : kInfinity);
+    if (surplus > 0) prior.add_normal(p, surplus, 1 / (kSurplus * kSurplus));
     if (p == 0) continue;
     const double change = factor - (values[p - 1] - shape_[p - 1]),
                  precision = std::pow(kModelChange, -2);

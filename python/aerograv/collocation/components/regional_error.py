@@ -20,12 +20,13 @@ from ..model.frame import Sites
 from ..model.plane_map import PlaneMap
 from ..model.sparse import Sparse
 from ..objective.component import Component, fitted_std
-from ..objective.maximum import Fit
+from ..objective.maximum import DOUBT, Fit
 from ..objective.sample import Sample
 from .hats import Splines
 
-# In mGal, its usual and its least size.
-_USUAL, _LEAST = 0.45, 0.2
+# In mGal, its usual, its least and its largest size. Among dense stations the ordered likelihood
+# would let a vast one pass for the rise of gravity with the height of the ground.
+_USUAL, _LEAST, _MOST = 0.45, 0.2, 1.5
 # The standard deviation of the logarithm of its variance.
 _SPREAD = 2.0
 # In m. It gives a correlation length of 120 km.
@@ -81,7 +82,8 @@ class SamplingBias(RegionalError):
             "would avoid it"
         )
         std = size * np.sqrt(self.log_variance_doubt) / 2
-        return [Finding("sampling", name, size, std, "mGal", text)] * (size > _REPORTED)
+        is_clear = size > _REPORTED and self.gain(fit) > DOUBT
+        return [Finding("sampling", name, size, std, "mGal", text)] * is_clear
 
 
 def regional_errors(sample: Sample) -> Iterator[RegionalError]:
@@ -101,7 +103,7 @@ def regional_errors(sample: Sample) -> Iterator[RegionalError]:
     entries = splines.at(centres.x, centres.y)
     yield RegionalError(
         splines=entries._replace(row=own[entries.row]),
-        parameters=fitted_std(share * _USUAL, share * _LEAST, 100.0, share * _USUAL, _SPREAD),
+        parameters=fitted_std(share * _USUAL, share * _LEAST, share * _MOST, share * _USUAL, _SPREAD),
     )
     if residuals.reference and residuals.reference.dem:
         return
@@ -109,7 +111,7 @@ def regional_errors(sample: Sample) -> Iterator[RegionalError]:
     if (usual := share * _UNEVEN_SAMPLING) * size.max() > _USUAL:
         yield SamplingBias(
             splines=entries._replace(row=own[entries.row], value=entries.value * size[entries.row]),
-            parameters=fitted_std(usual, 0.01 * usual, 10.0, usual, _SPREAD),
+            parameters=fitted_std(usual, 0.01 * usual, 2 * usual, usual, _SPREAD),
         )
 
 

@@ -146,7 +146,7 @@ def ringing(fit: Fit) -> Iterator[Candidate]:
         lines = [each for each in surprises(fit, number) if len(each[0]) >= 2 * reach]
         for ends, order in (("starts", 1), ("ends", -1)) if len(lines) > 3 else ():
             rows, squares = (np.array([each[i][::order][:reach] for each in lines]) for i in (0, 1))
-            if np.median(squares[:, : _KNOTS[2]]) < _RAISED:
+            if max(np.median(squares[:, :end]) for end in _KNOTS[1:3]) < _RAISED:
                 continue
             energy, freedom = _balance(fit)
             # By the median line, since one wild end is an outlier.
