@@ -21,6 +21,9 @@ constexpr double kWorseModel = 1.5, kBetterModel = 6.0, kModelChange = 3.0;
 // That of the logarithm of the sources' depth, about the clearance that the sampling suggests.
 constexpr double kDepthSpread = 1.5;
 
+// No model's error variance at long wavelengths exceeds a generous one by more. Tens of thousands
+// of dense stations would outweigh any prior.
+constexpr double kBeyondGenerous = 5;
 // In rad/m, degree 300. No satellite sees shorter waves.
 constexpr double kSatelliteLimit = 4.7e-5;
 
@@ -99,10 +102,30 @@ FittedSpectrum::FittedSpectrum(const WaveBand& band, double variance, double cle
   for (Index p = 0; p < count(knots_); ++p) {
     const double start = std::exp(shape_[p]) * (p < below_ ? 1 : variance / seen);
     const double most = aloft * std::exp(2 * std::min(knots_[p] * clearance, 30.0));
-    parameters_.push_back(Parameter::around(start, 1e-30 * start, std::min(1e6 * start, most)));
+    const double factor =
+        p < below_ ? most_error_factor(p, of_gravity ? variance : kMostGravity * kMostGravity)
+                   : 1e6;
+    parameters_.push_back(Parameter::around(start, 1e-30 * start, std::min(factor * start, most)));
   }
   parameters_.push_back({1, 1, 1});
   if (nearest < farthest) parameters_.back() = {1, nearest / clearance, farthest / clearance};
+}
+
+// The model's errors are in the data, whose variance bounds them; less so where the survey spans
+// few of their waves. A factor reaches up to the next knot, where the curve may be far higher.
+double FittedSpectrum::most_error_factor(Index knot, double variance) const {
+  double most = 1e6;
+  for (Index p = knot; p < std::min(knot + 2, below_); ++p) {
+    const double power = (variance + most_power(variance) * std::pow(band_.low / knots_[p], 2)) *
+                         std::exp(2 * std::min(knots_[p] * clearance_, 30.0));
+    const double generous =
+        knots_[p] < kSatelliteLimit
+            ? kBeyondGenerous * most_model_error(knots_[p], band_.terrain_removed)
+            : kInfinity;
+    most =
+        std::min(most, std::max(std::min(power, generous) / std::exp(shape_[p]), kBeyondGenerous));
+  }
+  return most;
 }
 
 Values FittedSpectrum::breaks() const {

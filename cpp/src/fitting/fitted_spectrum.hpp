@@ -56,6 +56,7 @@ class FittedSpectrum : public SignalModel {
   bool has_error_curve() const {
     return !known_.spans_reference && band_.reference > 0 && band_.reference < band_.top / 1.1;
   }
+  double most_error_factor(Index knot, double variance) const;
   Values fitted_density(const Values& k, const Values& values) const;
   void add_prior_of_model_errors(const Values& values, LogDensity& prior) const;
 

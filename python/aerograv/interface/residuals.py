@@ -36,7 +36,8 @@ class DataSet:
     table: int | None = None
     #: Whether the user gave its ``filter``, or said that it has none.
     filter_stated: bool = False
-    #: Whether it is a grid of gravity at sea level, whose errors are smooth.
+    #: Whether it is a grid; and one of gravity at sea level, whose errors are smooth.
+    gridded: bool = False
     altimetric: bool = False
     #: Whether it is full gravity, and gets no atmospheric correction.
     holds_atmosphere: bool = False

@@ -1,4 +1,6 @@
-"""Grids of gravity from satellite altimetry: how they are recognised, and what they resolve."""
+"""Stations that are the nodes of a grid; which of those are altimetry, and what that resolves."""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,41 +29,60 @@ _LEAST_DIAGONAL = 50e3
 _OFF_NODE = 0.1
 
 
+class _Lattice(NamedTuple):
+    #: In m.
+    spacing: float
+    diagonal: float
+    #: Whether the heights are no steeper than the geoid, whose slope is under 1 in 3,000.
+    is_level: bool
+
+
+def is_gridded(survey: Survey) -> bool:
+    return _lattice(survey) is not None
+
+
 def is_altimetric(survey: Survey) -> bool:
-    """Whether stations' gravity is given at sea level on a grid, which may be turned or masked."""
+    """Whether stations' gravity is given on a grid at sea level."""
     table = survey.data
     height = table["height" if "height" in table else "orthometric_height"]
     if (
         survey.quantity not in (DISTURBANCE, ANOMALY)
-        or "line" in table
-        or len(table) < _FEWEST_NODES
+        or height.abs().quantile(0.9) > (_HIGHEST_GEOID if "height" in table else _SEA_SURFACE)
+        or ("sigma" in table and 0 < table["sigma"].median() < _BEST_ALTIMETRY)
+        or (lattice := _lattice(survey)) is None
     ):
         return False
-    if height.abs().quantile(0.9) > (_HIGHEST_GEOID if "height" in table else _SEA_SURFACE):
-        return False
-    if "sigma" in table and 0 < table["sigma"].median() < _BEST_ALTIMETRY:
-        return False
-    from scipy.spatial import KDTree
+    return (
+        lattice.is_level
+        and lattice.spacing >= _FINEST_ALTIMETRY
+        and lattice.diagonal >= _LEAST_DIAGONAL
+    )
 
+
+def _lattice(survey: Survey) -> _Lattice | None:
+    """That of the stations, if they are the nodes of a grid. It may be turned or masked."""
+    if "line" in (table := survey.data):
+        return None
     places = MEAN_RADIUS * unit_vectors(table["longitude"].to_numpy(), table["latitude"].to_numpy())
     places, first = np.unique(places, axis=0, return_index=True)
+    if len(places) < _FEWEST_NODES:
+        return None
+    from scipy.spatial import KDTree
+
     tree, step = KDTree(places), len(places) // _PROBES + 1
     probes, rows = places[::step], np.arange(len(places[::step]))
-    distance, nearest = tree.query(probes, np.arange(2, min(14, len(places) + 1)))
-    if len(places) < _FEWEST_NODES or np.median(distance[:, 0]) < _FINEST_ALTIMETRY:
-        return False
-    if np.linalg.norm(np.ptp(places, axis=0)) < _LEAST_DIAGONAL:
-        return False
+    distance, nearest = tree.query(probes, np.arange(2, 14))
     # The steps to the nearest node, and to the nearest one in another direction, lead to others.
     steps = places[nearest] - probes[:, None]
     aside = np.abs(np.einsum("ijk,ik->ij", steps, steps[:, 0])) < 0.7 * distance * distance[:, :1]
     one, other = steps[:, 0], steps[rows, aside.argmax(axis=1)]
     misses = [tree.query(probes + each)[0] for each in (-one, -other, one + other)]
-    on_grid = aside.any(axis=1) & (np.max(misses, axis=0) < _OFF_NODE * distance[:, 0])
-    # An ellipsoidal height of the sea follows the geoid, whose slope is under 1 in 3,000.
-    heights = height.to_numpy()[first]
-    level = np.abs(heights[nearest[:, 0]] - heights[::step]) < distance[:, 0] / 3000
-    return bool(np.mean(on_grid & level) > 0.5)
+    if np.mean(aside.any(axis=1) & (np.max(misses, axis=0) < _OFF_NODE * distance[:, 0])) < 0.5:
+        return None
+    heights = table["height" if "height" in table else "orthometric_height"].to_numpy()[first]
+    slope = np.median(np.abs(heights[nearest[:, 0]] - heights[::step]) / distance[:, 0])
+    diagonal = float(np.linalg.norm(np.ptp(places, axis=0)))
+    return _Lattice(float(np.median(distance[:, 0])), diagonal, bool(slope < 1 / 3000))
 
 
 def representatives(nodes: Points) -> Integers:

@@ -125,7 +125,8 @@ def solve(
     if removed.density_wanted and removed.reference.terrain is None:
         raise InputError("a density of 'auto' needs a terrain")
     residuals = _to_fit(removed)
-    if removed.reference.terrain is not None and removed.reference.terrain.is_sampled:
+    scattered = any(each.ground and not each.gridded for each in residuals.data_sets)
+    if scattered and removed.reference.terrain is not None and removed.reference.terrain.is_sampled:
         # Every other method starts from the default collocation. The fit is remembered.
         first = method if isinstance(method, Collocation) else Collocation()
         fitted = fit_covariances(first, residuals, tiled)

@@ -26,7 +26,7 @@ from ..interface.residuals import DataSet, Residuals
 from ..reference.known_field import KnownField, Places
 from ..reference.observed import as_disturbance, less_normal_gravity
 from ..runtime import report, report_again
-from .altimetric_grids import is_altimetric
+from .altimetric_grids import is_altimetric, is_gridded
 from .known_parts import known_parts
 from .stations import lies_on_ground
 
@@ -123,6 +123,7 @@ def reduce_all(
                 DISTURBANCE if channel.quantity in SCALARS else channel.quantity,
                 number,
                 filter_stated=bool(stated),
+                gridded=on_ground and is_gridded(channel),
                 altimetric=on_ground and is_altimetric(channel),
                 holds_atmosphere=channel.quantity == GRAVITY and not reference.atmosphere,
             )

@@ -87,9 +87,13 @@ class SamplingBias(RegionalError):
 
 
 def regional_errors(sample: Sample) -> Iterator[RegionalError]:
-    """Without a model, a result refers to the stations' own network."""
+    """Without a model, a result refers to the stations' own network.
+
+    A grid gets none. Its nodes follow the relief so closely that a smooth error, with an opposite
+    long wave of the signal, would be taken for a change in the vertical gradient.
+    """
     residuals, sets = sample.problem.residuals, sample.problem.residuals.data_sets
-    measured = np.array([each.ground and each.is_gravity and not each.altimetric for each in sets])
+    measured = np.array([each.ground and each.is_gravity and not each.gridded for each in sets])
     own = np.flatnonzero(measured[sample.data_set])
     if not residuals.reference_degree or len(own) <= _NEIGHBOURS:
         return
@@ -103,7 +107,9 @@ def regional_errors(sample: Sample) -> Iterator[RegionalError]:
     entries = splines.at(centres.x, centres.y)
     yield RegionalError(
         splines=entries._replace(row=own[entries.row]),
-        parameters=fitted_std(share * _USUAL, share * _LEAST, share * _MOST, share * _USUAL, _SPREAD),
+        parameters=fitted_std(
+            share * _USUAL, share * _LEAST, share * _MOST, share * _USUAL, _SPREAD
+        ),
     )
     if residuals.reference and residuals.reference.dem:
         return
