@@ -19,8 +19,8 @@ from ..model.spectra import SignalModel
 from .sample import Sample
 
 Kind = TypeVar("Kind", bound="Term")
-# Of their cost. It leaves the values of maps a fifth of a standard deviation from their maximum.
-_OF_MAPS = 0.02
+# Of their cost. It leaves the values of maps a seventh of a standard deviation from their maximum.
+_OF_MAPS = 0.01
 # The least gain of a step where the likelihood is only that of a part, and decides nothing.
 _OF_A_PART = 0.3
 
