@@ -113,7 +113,7 @@ def test_gravity_keeps_what_stations_in_valleys_show_and_the_geoid_does_not(soun
     stations = ag.synthesize(WORLD, sound.assign(height=heights))
     stations[G] += sound[G] - scattered(900, 0)[G] - 0.04 * rough
     solution, withheld = solved(stations[100:]), stations[:100]
-    assert told(solution, "sampling")
+    assert fitted_model(solution).field.sampling_bias.values.min() < -3  # half of its peak
     predicted, believed = (
         solution.predict(withheld),
         solved(stations[100:], method=ag.Collocation(offsets=False)),

@@ -97,7 +97,8 @@ def findings(solution: "Solution") -> None:
         console.say(f"{metadata['duplicates']:,} duplicate rows were used only once")
     if repeats := metadata.get("repeats"):
         console.say(f"{repeats:,} repeated readings were averaged with others at the same place")
-    for name in metadata["stations"]:
+    altimetry = {each["survey"] for each in metadata["findings"] if each["kind"] == "altimetry"}
+    for name in (each for each in metadata["stations"] if each not in altimetry):
         console.say(f"{name} is taken as stations on the ground")
 
 

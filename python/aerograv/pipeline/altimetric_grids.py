@@ -29,7 +29,7 @@ _LEAST_DIAGONAL = 50e3
 _OFF_NODE = 0.1
 
 
-class _Lattice(NamedTuple):
+class _StationGrid(NamedTuple):
     #: In m.
     spacing: float
     diagonal: float
@@ -59,7 +59,7 @@ def is_altimetric(survey: Survey) -> bool:
     )
 
 
-def _lattice(survey: Survey) -> _Lattice | None:
+def _lattice(survey: Survey) -> _StationGrid | None:
     """That of the stations, if they are the nodes of a grid. It may be turned or masked."""
     if "line" in (table := survey.data):
         return None
@@ -82,7 +82,7 @@ def _lattice(survey: Survey) -> _Lattice | None:
     heights = table["height" if "height" in table else "orthometric_height"].to_numpy()[first]
     slope = np.median(np.abs(heights[nearest[:, 0]] - heights[::step]) / distance[:, 0])
     diagonal = float(np.linalg.norm(np.ptp(places, axis=0)))
-    return _Lattice(float(np.median(distance[:, 0])), diagonal, bool(slope < 1 / 3000))
+    return _StationGrid(float(np.median(distance[:, 0])), diagonal, bool(slope < 1 / 3000))
 
 
 def representatives(nodes: Points) -> Integers:

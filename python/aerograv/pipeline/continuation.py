@@ -213,11 +213,7 @@ def _metadata(removed: Removed, model: FittedModel, method: Method) -> dict[str,
     record = with_inputs(record, (of_values({key: each}, key) for key, each in matrices.items()))
     return {
         "surveys": [each.data_set.name for each in removed.reduced],
-        "stations": [
-            each.data_set.name
-            for each in removed.reduced
-            if each.data_set.ground and not each.data_set.altimetric
-        ],
+        "stations": [each.data_set.name for each in removed.reduced if each.data_set.ground],
         **record,
         "signal_degree": removed.residuals.signal_degree,
         "filter": (filters if has_own else removed.filter or filters) or None,
