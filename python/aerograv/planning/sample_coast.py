@@ -42,7 +42,8 @@ def coast_tables(truth: GravityModel) -> dict[str, str]:
         return pd.DataFrame(columns | {quantity: field.evaluate(points, quantity)})
 
     def on_land(count: int, quantity: str) -> pd.DataFrame:
-        return at(*random.uniform((_COAST, _SOUTH), (_EAST, _NORTH), (count, 2)).T, quantity)
+        longitude, latitude = random.uniform((_COAST, _SOUTH), (_EAST, _NORTH), (count, 2)).T
+        return at(longitude, latitude, quantity)
 
     archive = on_land(_STATIONS, ANOMALY)
     places = archive[["longitude", "latitude"]].to_numpy()
