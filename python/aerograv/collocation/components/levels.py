@@ -27,8 +27,9 @@ WRONG_LEVEL = 10.0
 _WIDER_MEAN = 5.0
 # In cm, a prior that leaves a level free.
 _FREE = 1e3
-# In m, the diagonal of an area whose mean gravity the satellites know to a few tenths of a mGal.
-_SATELLITE_SPAN = 400e3
+# In m, the diagonals between which the satellites come to know an area's mean gravity to a few
+# tenths of a mGal.
+_SATELLITE_SPANS = (350e3, 440e3)
 # In mGal. The national networks on one old datum differed from it by about this much.
 _OLD_NETWORK = 0.7
 
@@ -203,7 +204,7 @@ def _share_judged(problem: Problem) -> float:
         return 0.0
     stations = np.array([each.ground and each.is_gravity for each in sets])
     centres = problem.centres[np.flatnonzero(stations[problem.averaged.equations.data_set])]
-    return min(centres.diagonal / _SATELLITE_SPAN, 1.0) ** 4
+    return float(np.interp(centres.diagonal, _SATELLITE_SPANS, (0, 1)))
 
 
 def _gravity(problem: Problem) -> tuple[int, ...]:

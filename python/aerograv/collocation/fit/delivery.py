@@ -11,7 +11,7 @@ from ...runtime import native
 from ..components.campaigns import campaign_table
 from ..components.density import Density
 from ..components.geology import undirected
-from ..components.levels import Level, Mean, Offset, wrong_levels
+from ..components.levels import Level, Mean, NetworkDatum, Offset, WrongDatum, wrong_levels
 from ..components.regional_error import SamplingBias
 from ..components.varying_density import VaryingDensity, with_known_variation
 from ..faults.periods import Period
@@ -232,7 +232,9 @@ def _shared_errors(fit: Fit) -> SharedErrors | None:
     shared.sort(key=lambda each: each.variation is not None)
     parts = [each.root_covariance(fit.sample) for each in shared]
     sizes = np.array([each.columns for each in parts])
-    datum = [np.exp(each.values[0] / 2) * isinstance(each, Mean) for each in shared]
+    # Where gravity keeps a wrong datum, it keeps all of the constant.
+    kept = (Mean, NetworkDatum) if fit.hypothesis.of_kind(WrongDatum) else Mean
+    datum = [np.exp(each.values[0] / 2) * isinstance(each, kept) for each in shared]
     return SharedErrors(
         Sparse.beside(parts).at_rows(fit.sample.nearest),
         np.repeat(datum, sizes),
