@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from ...data.arrays import Floats, Integers
+from ...data.arrays import Floats
 from ..faults.outliers import Outlier
 from ..model.problem import Problem
 from ..objective.maximum import Fit
-from ..objective.sample import Sample
 
 
 def left_out(fit: Fit) -> Floats:
@@ -18,7 +17,7 @@ def left_out(fit: Fit) -> Floats:
         # The ordered likelihood is too rough to take the variance that they were given out again.
         wild = np.concatenate([each.means for each in outliers])
         variance[wild] = _variance(Fit.at(fit.hypothesis.changed(remove=outliers)))[wild]
-    found = np.array([residual, np.sqrt(variance)])[:, _means_at_rows(sample)]
+    found = np.array([residual, np.sqrt(variance)])[:, sample.nearest]
     return with_gross_errors(found, sample.problem, sample.problem.gross_errors)
 
 
@@ -29,17 +28,3 @@ def with_gross_errors(found: Floats, problem: Problem, misfits: Floats) -> Float
 
 def _variance(fit: Fit) -> Floats:
     return 1 / np.maximum(fit.along_lines.band[:, 0], 1e-300)
-
-
-def _means_at_rows(sample: Sample) -> Integers:
-    """A station that is in no mean takes the nearest of its data set."""
-    means, problem = sample.nearest.copy(), sample.problem
-    strays = np.flatnonzero(sample.line[means] != problem.residuals.line)
-    for number in np.unique(problem.residuals.data_set[strays]):
-        if len(own := sample.of_set(number)):
-            from scipy.spatial import KDTree
-
-            rows = strays[problem.residuals.data_set[strays] == number]
-            sites, centres = problem.centres[problem.averaged.of_row[rows]], sample.centres[own]
-            means[rows] = own[KDTree(np.c_[centres.x, centres.y]).query(np.c_[sites.x, sites.y])[1]]
-    return means

@@ -103,12 +103,21 @@ class Sample:
 
     @cached_property
     def nearest(self) -> Integers:
-        """For each row, the nearest mean on its line."""
-        line, after = (
-            self.problem.residuals.line,
-            self.at_rows(np.arange(len(self.problem.residuals))),
-        )
-        return after - ((self.line[after] != line) & (after > 0))
+        """For each row, the nearest mean on its line. A station or a short line that is in no mean
+        takes the nearest of its data set."""
+        problem, residuals = self.problem, self.problem.residuals
+        after = self.at_rows(np.arange(len(residuals)))
+        means = after - ((self.line[after] != residuals.line) & (after > 0))
+        strays = np.flatnonzero(self.line[means] != residuals.line)
+        for number in np.unique(residuals.data_set[strays]):
+            if len(own := self.of_set(number)):
+                from scipy.spatial import KDTree
+
+                rows = strays[residuals.data_set[strays] == number]
+                sites, centres = problem.centres[problem.averaged.of_row[rows]], self.centres[own]
+                tree = KDTree(np.c_[centres.x, centres.y])
+                means[rows] = own[tree.query(np.c_[sites.x, sites.y])[1]]
+        return means
 
     def mean(self, by_row: Floats) -> Floats:
         return self.problem.averaged.mean(by_row)[self.kept]
