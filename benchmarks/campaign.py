@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 import aerograv as ag
-from aerograv.data.filters import Filter
+from aerograv.data.flight.filters import Filter
 from aerograv.planning.gravimeter import with_errors
 from aerograv.planning.synthetic import synthetic_model
 from aerograv.reference.reference import known_field

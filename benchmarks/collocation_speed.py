@@ -6,7 +6,7 @@ import scipy.linalg
 import aerograv as ag
 from aerograv.collocation.method import fit_covariances
 from aerograv.collocation.model.system import System, covariance_of, gridding_of, noise_of
-from aerograv.pipeline.removed import Removed
+from aerograv.pipeline.remove.result import Removed
 from aerograv.reference.reference import known_field
 from common import load_case, show, timed
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from aerograv.data.geometry import LocalPlane
+from aerograv.data.coordinates.geometry import LocalPlane
 from aerograv.reference.ellipsoid import GRS80
 
 Surface = Callable[[np.ndarray, np.ndarray], np.ndarray]

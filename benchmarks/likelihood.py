@@ -18,7 +18,7 @@ from aerograv.collocation.model.system import System, covariance_of
 from aerograv.collocation.objective.hypothesis import Hypothesis
 from aerograv.collocation.objective.maximum import Fit
 from aerograv.collocation.objective.sample import Sample
-from aerograv.pipeline.removed import Removed
+from aerograv.pipeline.remove.result import Removed
 from aerograv.reference.reference import known_field
 from common import rms, show
 

@@ -20,7 +20,7 @@ from scipy import linalg
 from threadpoolctl import threadpool_limits
 
 import aerograv as ag
-from aerograv.data.filters import Filter
+from aerograv.data.flight.filters import Filter
 from common import G, rms, show
 from landscapes import Region, level
 

@@ -12,7 +12,7 @@ import pandas as pd
 
 import aerograv as ag
 from aerograv.methods.registry import method_named
-from aerograv.pipeline.removed import Removed
+from aerograv.pipeline.remove.result import Removed
 from aerograv.reference.reference import known_field
 from common import G, data, egm2008, load_case, rms, show
 

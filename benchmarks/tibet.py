@@ -13,7 +13,7 @@ import pandas as pd
 
 import aerograv as ag
 from aerograv.pipeline.continuation import solve
-from aerograv.pipeline.removed import Removed
+from aerograv.pipeline.remove.result import Removed
 from aerograv.reference.reference import known_field
 from common import G, egm2008, rms, run_chosen, show
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from aerograv.data.points import Points
-from aerograv.geoids.correction_surface import GroupedPoints
-from aerograv.geoids.groups import Groups
-from aerograv.geoids.marks import Marks
+from aerograv.data.coordinates.points import Points
+from aerograv.geoids.bench_marks.groups import Groups
+from aerograv.geoids.bench_marks.marks import Marks
+from aerograv.geoids.corrector.surface import GroupedPoints
 
 
 def network(count, seed, extent=1e6, noise=0.03, offsets=(0.0,), freedom=None):

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from aerograv.data.geometry import LocalPlane
+from aerograv.data.coordinates.geometry import LocalPlane
 from aerograv.reference.ellipsoid import GRS80
 from scenes import G, cartesian
 

@@ -6,8 +6,8 @@ import pandas as pd
 import xarray as xr
 
 from aerograv import _core
-from aerograv.data.geometry import LocalPlane, unit_vectors
-from aerograv.data.numerics import lagrange_weights
+from aerograv.data.base.numerics import lagrange_weights
+from aerograv.data.coordinates.geometry import LocalPlane, unit_vectors
 from aerograv.reference.ellipsoid import GRS80
 from aerograv.reference.model import Coefficients, GravityModel
 from aerograv.runtime import native

@@ -39,14 +39,14 @@ _EXPORTS = {
     "geoids.fit": ("GeoidFit", "fit_geoid"),
     "geoids.validation": ("Validation", "validate_geoid"),
     "planning.simulation": ("simulate",),
-    "pipeline.tiling": ("Tiling",),
+    "pipeline.tiles.tiling": ("Tiling",),
     "report.pages": ("write_report",),
     "pipeline.continuation": ("downward_continue",),
     "quality.crossovers": ("Crossovers", "crossovers"),
     "quality.levelling": ("Levelling", "level"),
-    "pipeline.forward": ("synthesize", "terrain_effect"),
-    "pipeline.reduction": ("reduce",),
-    "pipeline.solution": ("Solution", "load_solution"),
+    "pipeline.restore.forward": ("synthesize", "terrain_effect"),
+    "pipeline.remove.reduction": ("reduce",),
+    "pipeline.restore.solution": ("Solution", "load_solution"),
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 __all__ = sorted([*_HOMES, "plots"])

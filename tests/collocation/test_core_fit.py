@@ -5,9 +5,9 @@ import pytest
 
 import aerograv as ag
 from aerograv import _core
-from aerograv.data.filters import Filter
-from aerograv.data.points import Points
-from aerograv.pipeline.solution import fitted_model
+from aerograv.data.coordinates.points import Points
+from aerograv.data.flight.filters import Filter
+from aerograv.pipeline.restore.solution import fitted_model
 from aerograv.runtime import native
 from scenes import G, Scene, rms
 

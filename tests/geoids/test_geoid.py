@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import aerograv as ag
-from aerograv.geoids.baselines import by_baseline
+from aerograv.geoids.bench_marks.baselines import by_baseline
 from aerograv.planning.synthetic import synthetic_model
 from scenes import dem_of, rms
 

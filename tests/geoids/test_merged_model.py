@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import aerograv as ag
-from aerograv.data.points import Points
+from aerograv.data.coordinates.points import Points
 from aerograv.geoids.regional_series import RegionalLattice, smooth_fall
 from aerograv.reference.ellipsoid import GRS80
 from aerograv.reference.synthesis import sum_series

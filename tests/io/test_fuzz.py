@@ -8,7 +8,7 @@ import warnings
 import pytest
 
 import aerograv as ag
-from aerograv.data.columns import ColumnChoices
+from aerograv.data.tables.columns import ColumnChoices
 from aerograv.io.tables import load_points
 from scenes import gfc_text, random_model
 

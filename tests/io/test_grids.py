@@ -10,7 +10,7 @@ import rasterio
 import xarray as xr
 
 import aerograv as ag
-from aerograv.data.grid_nodes import GridNodes
+from aerograv.data.grids.nodes import GridNodes
 from scenes import dem_of
 
 

@@ -10,21 +10,22 @@ from scipy.interpolate import make_smoothing_spline
 from scipy.special import factorial, lpmv
 
 import aerograv as ag
-from aerograv.data.geometry import LocalPlane, unit_vectors
-from aerograv.data.grid_nodes import GridNodes
-from aerograv.data.points import Points
+from aerograv.data.coordinates.geometry import LocalPlane, unit_vectors
+from aerograv.data.coordinates.points import Points
+from aerograv.data.grids.nodes import GridNodes
 from aerograv.methods.grids.grid_spectrum import GridSpectrum
 from aerograv.methods.grids.poisson import Poisson, PoissonToPoints
 from aerograv.methods.grids.sphere import SphereGrid
 from aerograv.methods.grids.stokes import PotentialKernel
-from aerograv.methods.guided import FlightGrid, Guide
+from aerograv.methods.guide.flight_grid import FlightGrid
+from aerograv.methods.guide.guide import Guide
 from aerograv.methods.harmonic_analysis import analyse
 from aerograv.methods.least_squares import Chain
 from aerograv.methods.moritz import moritz_terms
 from aerograv.methods.networks import network
 from aerograv.methods.regularisation import solve_regularised
 from aerograv.methods.splines import LineSplines
-from aerograv.pipeline.removed import Removed
+from aerograv.pipeline.remove.result import Removed
 from aerograv.reference.model import packed_index
 from aerograv.reference.reference import known_field
 from scenes import G, rms

@@ -7,7 +7,7 @@ import pytest
 import aerograv as ag
 from aerograv.methods.registry import METHODS, describe_method, method_named
 from aerograv.pipeline.continuation import solve
-from aerograv.pipeline.removed import Removed
+from aerograv.pipeline.remove.result import Removed
 from aerograv.reference.reference import known_field
 from scenes import G, Scene, rms
 

@@ -5,11 +5,11 @@ import pytest
 
 import aerograv as ag
 from aerograv.collocation.model.noise_model import ALL_TERMS
-from aerograv.methods.guided import Guide
+from aerograv.methods.guide.guide import Guide
 from aerograv.methods.least_squares import Chain
 from aerograv.methods.regularisation import solve_regularised
 from aerograv.pipeline.continuation import solve
-from aerograv.pipeline.removed import Removed
+from aerograv.pipeline.remove.result import Removed
 from aerograv.reference.ellipsoid import atmospheric_correction
 from aerograv.reference.observed import control_residuals
 from aerograv.reference.reference import known_field

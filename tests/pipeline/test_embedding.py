@@ -14,7 +14,7 @@ import xarray as xr
 
 import aerograv as ag
 from aerograv import _core
-from aerograv.pipeline.solution import fitted_model
+from aerograv.pipeline.restore.solution import fitted_model
 from aerograv.runtime import in_background, in_parallel, native
 from scenes import G
 

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import aerograv as ag
-from aerograv.data.geometry import LocalPlane
+from aerograv.data.coordinates.geometry import LocalPlane
 from aerograv.planning.noise_process import draw_noise
 from scenes import G, Scene, rms
 

@@ -6,8 +6,8 @@ import pytest
 import xarray as xr
 
 import aerograv as ag
-from aerograv.data.numerics import robust_std
-from aerograv.geoids.surface_estimation import fit_surface
+from aerograv.data.base.numerics import robust_std
+from aerograv.geoids.corrector.estimation import fit_surface
 from aerograv.reference.ellipsoid import WGS84
 from bench_marks import marks_of, sites_of
 from scenes import G, rms

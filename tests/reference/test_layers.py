@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 import aerograv as ag
-from aerograv.data.geometry import LocalPlane
-from aerograv.data.points import Points
+from aerograv.data.coordinates.geometry import LocalPlane
+from aerograv.data.coordinates.points import Points
 from aerograv.reference.ellipsoid import GRS80
 from aerograv.reference.reference import known_field
 from scenes import G, cartesian, dem_of, mountains, rms

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import aerograv as ag
-from aerograv.data.geometry import LocalPlane
+from aerograv.data.coordinates.geometry import LocalPlane
 from aerograv.reference.ellipsoid import GRS80, WGS84
 from aerograv.reference.model import Coefficients, packed_index
 from aerograv.reference.synthesis import HarmonicField, sum_series

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import aerograv as ag
-from aerograv.data.geometry import LocalPlane
+from aerograv.data.coordinates.geometry import LocalPlane
 from aerograv.reference.ellipsoid import GRS80
 from scenes import cartesian, mountains, random_model, rms
 

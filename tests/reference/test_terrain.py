@@ -8,8 +8,8 @@ import xarray as xr
 
 import aerograv as ag
 from aerograv import _core
-from aerograv.data.points import Points
-from aerograv.data.raster import Raster
+from aerograv.data.coordinates.points import Points
+from aerograv.data.grids.raster import Raster
 from aerograv.reference.ellipsoid import GRS80
 from aerograv.reference.reference import known_field
 from aerograv.reference.surfaces import fill_voids, low_pass, moving_average

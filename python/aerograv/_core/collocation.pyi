@@ -1,6 +1,6 @@
 from collections.abc import Sequence
 
-from ..data.arrays import Floats, Integers
+from ..data.base.arrays import Floats, Integers
 from . import Execution
 from .fitting import SparseRows
 

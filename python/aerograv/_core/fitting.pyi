@@ -1,7 +1,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import TypeAlias
 
-from ..data.arrays import Floats, Integers
+from ..data.base.arrays import Floats, Integers
 from . import Execution
 from .collocation import Observations, Sites, Spectrum
 

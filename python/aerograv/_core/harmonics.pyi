@@ -1,6 +1,6 @@
 from typing import Any
 
-from ..data.arrays import Floats
+from ..data.base.arrays import Floats
 from . import Execution
 
 STENCIL: int

@@ -1,4 +1,4 @@
-from ..data.arrays import Floats
+from ..data.base.arrays import Floats
 from . import Execution
 from .collocation import Sites, Spectrum
 

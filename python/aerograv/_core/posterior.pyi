@@ -1,6 +1,6 @@
 from collections.abc import Sequence
 
-from ..data.arrays import Floats, Integers
+from ..data.base.arrays import Floats, Integers
 from . import Execution
 from .collocation import Noise, Observations, Sites, Spectrum
 from .fitting import SparseRows

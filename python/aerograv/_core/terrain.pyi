@@ -1,7 +1,7 @@
 from collections.abc import Callable
 from typing import TypeAlias
 
-from ..data.arrays import Flags, Floats
+from ..data.base.arrays import Flags, Floats
 from . import Execution
 
 #: Longitudes, latitudes, heights, which points are on the ground, the radius, whether to continue

@@ -9,39 +9,30 @@ import typer
 
 from .. import __version__
 from ..errors import AerogravError, InputError
-from . import (
-    console,
-    draw_command,
-    example_commands,
-    fit_commands,
-    forward_commands,
-    geoid_commands,
-    info_command,
-    line_commands,
-    plan_commands,
-)
+from . import console
+from .commands import draw, examples, fit, forward, geoid, info, lines, plan
 from .groups import with_groups
 from .help_pages import GroupedCommand
 from .jobs import job_arguments
 from .spelling import as_typed
 
 COMMANDS: dict[str, Callable[..., None]] = {
-    "demo": example_commands.demo,
-    "sample": example_commands.sample,
-    "info": info_command.info,
-    "continue": fit_commands.continue_,
-    "geoid": geoid_commands.geoid,
-    "predict": geoid_commands.predict,
-    "draw": draw_command.draw,
-    "compare": fit_commands.compare,
-    "crossovers": line_commands.crossovers,
-    "level": line_commands.level,
-    "reduce": forward_commands.reduce,
-    "synthesize": forward_commands.synthesize,
-    "terrain": forward_commands.terrain,
-    "plan": plan_commands.plan,
-    "simulate": plan_commands.simulate,
-    "design": plan_commands.design,
+    "demo": examples.demo,
+    "sample": examples.sample,
+    "info": info.info,
+    "continue": fit.continue_,
+    "geoid": geoid.geoid,
+    "predict": geoid.predict,
+    "draw": draw.draw,
+    "compare": fit.compare,
+    "crossovers": lines.crossovers,
+    "level": lines.level,
+    "reduce": forward.reduce,
+    "synthesize": forward.synthesize,
+    "terrain": forward.terrain,
+    "plan": plan.plan,
+    "simulate": plan.simulate,
+    "design": plan.design,
 }
 
 

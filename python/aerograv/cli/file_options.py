@@ -91,7 +91,7 @@ class FileOption:
         return {self.name} if self.name in _MAY_BE_IDLE and self.value is not False else set()
 
     def check_use(self) -> None:
-        from ..data.statements import NEEDS
+        from ..data.tables.statements import NEEDS
 
         if not self.is_read:
             raise InputError(f"--for {self.text}: that is none of the tables that are read")

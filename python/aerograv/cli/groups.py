@@ -28,8 +28,8 @@ def with_groups(name: str, command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def run(threads: int | None, **values: Any) -> None:
-        from ..data.provenance import record_file, recording
-        from ..io.atomic import inputs_protected, protect
+        from ..data.base.provenance import record_file, recording
+        from ..io.files.atomic import inputs_protected, protect
 
         values = {key: _with_matches(value) for key, value in values.items()}
         console.job.set(
@@ -89,8 +89,8 @@ _TABLES = set(_WRITTEN) - {"report", "figure", "save", "write_model"}
 
 def _guard_inputs(values: dict[str, Any]) -> None:
     """No output may replace an input or another output, and each must be writable."""
-    from ..io.atomic import check_writable, protect, usable
-    from ..io.source import sibling
+    from ..io.files.atomic import check_writable, protect, usable
+    from ..io.files.source import sibling
 
     listed = [
         each

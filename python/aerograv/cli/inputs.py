@@ -18,8 +18,8 @@ from .spelling import with_options
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ..data.columns import ColumnChoices
     from ..data.survey import Survey
+    from ..data.tables.columns import ColumnChoices
 
 Table = TypeVar("Table")
 _LAYOUT = ("separator", "decimal", "header_row", "sheet")
@@ -103,9 +103,9 @@ class Inputs:
         self._refusals: list[InputError] = []
 
     def _choices(self, **stated: Any) -> "ColumnChoices":
-        from ..data.columns import ColumnChoices, TextLayout
-        from ..data.delivery import Delivery
-        from ..data.statements import Statements
+        from ..data.parsing.delivery import Delivery
+        from ..data.tables.columns import ColumnChoices, TextLayout
+        from ..data.tables.statements import Statements
 
         layout = TextLayout(
             self.separator, self.decimal, self.header_row, tuple(self.missing or ()), self.sheet

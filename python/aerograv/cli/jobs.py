@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..io.catalogue import DEM_CREDITS, MODELS
+from ..io.files.catalogue import DEM_CREDITS, MODELS
 from .file_options import split_file
 from .inputs import file_settings
 from .signatures import Setting, settings_of, suggestion
@@ -120,7 +120,7 @@ def job_arguments(
 
 
 def _job_in(path: Path) -> str:
-    from ..io.source import read_text
+    from ..io.files.source import read_text
 
     text = read_text(path)
     if not text.lstrip().lower().startswith("<!doctype html"):

@@ -10,7 +10,7 @@ from ..errors import InputError
 from . import console
 
 if TYPE_CHECKING:
-    from ..pipeline.solution import Solution
+    from ..pipeline.restore.solution import Solution
 
 
 @dataclass

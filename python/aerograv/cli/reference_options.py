@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from ..errors import InputError, warn
-from ..io.catalogue import DEM_CREDITS, MODELS, published_name
+from ..io.files.catalogue import DEM_CREDITS, MODELS, published_name
 from . import console
 
 if TYPE_CHECKING:
@@ -56,8 +56,8 @@ def read_dem(
 ) -> "xr.DataArray":
     """What is cut out of a published DEM reaches ``radius`` m beyond the places."""
     from .. import read_grid
-    from ..data.extent import region_around
-    from ..io.ice_grids import ice_layers
+    from ..data.coordinates.extent import region_around
+    from ..io.grid_formats.ice import ice_layers
 
     cut = any(published_name(each, DEM_CREDITS) or ice_layers(each) for each in paths)
     if cut and radius > 2e6:
@@ -110,7 +110,7 @@ class ModelFile:
             self._begun[path] = in_background(self._reader(path))
 
     def read(self, path: Path) -> "GravityModel":
-        from ..data.provenance import record
+        from ..data.base.provenance import record
 
         model = (self._begun.pop(path, None) or self._reader(path))()
         record(model.files)

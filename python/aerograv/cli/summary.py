@@ -9,7 +9,7 @@ from . import console
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ..pipeline.solution import Solution
+    from ..pipeline.restore.solution import Solution
 
 # A screenful; the metadata hold the rest.
 _MOST_FINDINGS = 20
@@ -74,8 +74,8 @@ def verdict(solution: "Solution") -> None:
 
 
 def findings(solution: "Solution") -> None:
-    from ..data.quantities import short_unit
-    from ..pipeline.observation_table import by_quantity
+    from ..data.base.quantities import short_unit
+    from ..pipeline.diagnostics.observation_table import by_quantity
     from ..quality.verdict import Verdict
 
     metadata = solution.metadata
@@ -103,7 +103,7 @@ def findings(solution: "Solution") -> None:
 
 
 def _flagged_stations(solution: "Solution") -> None:
-    from ..pipeline.observation_table import flagged_stations
+    from ..pipeline.diagnostics.observation_table import flagged_stations
 
     stations = flagged_stations(solution.observations, solution.metadata)
     for each in stations.head(_MOST_FINDINGS).itertuples():
@@ -117,7 +117,7 @@ def _flagged_stations(solution: "Solution") -> None:
 
 def details(solution: "Solution") -> None:
     """What only an expert needs. The report and the metadata hold it too."""
-    from ..pipeline.observation_table import flagged_stretches
+    from ..pipeline.diagnostics.observation_table import flagged_stretches
     from ..quality.verdict import Verdict
 
     metadata = solution.metadata
@@ -161,7 +161,7 @@ def _noise_terms(noise: Mapping[str, float], own_unit: str) -> str:
 def predicted(result: Any) -> None:
     import numpy as np
 
-    from ..data.quantities import UNITS
+    from ..data.base.quantities import UNITS
 
     name = result.attrs["quantity"]
     unit = UNITS[result.attrs.get("effect_on", name)].replace("ö", "o")

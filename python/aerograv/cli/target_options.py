@@ -10,7 +10,7 @@ from ..errors import InputError
 from .inputs import Inputs
 
 if TYPE_CHECKING:
-    from ..pipeline.solution import Solution
+    from ..pipeline.restore.solution import Solution
 
 
 @dataclass
@@ -73,7 +73,7 @@ class Target:
         if self.grid_crs and self.at:
             raise InputError("--grid-crs is for a grid; --crs names the system of --at")
         if self.frame:
-            from ..data.frames import result_frame
+            from ..data.coordinates.frames import result_frame
 
             result_frame(self.frame)
         output_format(output, self.at is None, quantity, self.grid_crs)
@@ -103,13 +103,13 @@ def places_of(where: dict[str, Any]) -> list[Any]:
     if where["region"] is None:
         return []
     if where["crs"] and where["spacing"]:
-        from ..data.projected import ProjectedNodes
+        from ..data.grids.projected import ProjectedNodes
 
         longitude, latitude = ProjectedNodes.covering(
             where["region"], where["spacing"], where["crs"]
         ).flat()
         return [{"longitude": longitude, "latitude": latitude}]
-    from ..data.units import parse_region
+    from ..data.base.units import parse_region
 
     return [] if where["crs"] else [corners(*parse_region(where["region"]))]
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..blas import one_blas_thread
-from ..data.arrays import Floats
-from ..data.checks import choice, flag, number
-from ..data.findings import Finding
+from ..data.base.arrays import Floats
+from ..data.base.checks import choice, flag, number
+from ..data.base.findings import Finding
 from ..errors import InputError, warn
 from ..interface.fields import Field, Method
 from ..interface.residuals import Residuals

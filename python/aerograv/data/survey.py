@@ -8,15 +8,16 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, warn
-from .columns import ColumnChoices
-from .delivery import Delivery
-from .input_columns import InputColumns
-from .provenance import values_sha256
-from .quantities import EE, GRADIENT, HEIGHT_ANOMALY, NN, SCALARS, UV
-from .raw_table import RawTable
-from .statements import Statements
-from .table import SURVEY_VALUES, standardise
-from .tracks import Tracks, find_tracks
+from .base.provenance import values_sha256
+from .base.quantities import EE, GRADIENT, HEIGHT_ANOMALY, NN, SCALARS, UV
+from .flight.track_finding import find_tracks
+from .flight.tracks import Tracks
+from .parsing.delivery import Delivery
+from .tables.columns import ColumnChoices
+from .tables.input_columns import InputColumns
+from .tables.raw_table import RawTable
+from .tables.statements import Statements
+from .tables.table import SURVEY_VALUES, standardise
 
 # A trace under this share of the vertical gradient is rounding, and not three channels' noise.
 _TRACELESS = 0.02

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 import pandas as pd
 
-from ..data.arrays import Floats, Integers
+from ..data.base.arrays import Floats, Integers
 from .fit import Correction
-from .geoid_heights import Heights
+from .heights import Heights
 
 if TYPE_CHECKING:
-    from .correction_surface import GroupedPoints
+    from .corrector.surface import GroupedPoints
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +65,7 @@ class CorrectedHeights:
 
     @property
     def _sites(self) -> "GroupedPoints":
-        from .correction_surface import GroupedPoints
+        from .corrector.surface import GroupedPoints
 
         return GroupedPoints(self.heights.points, self.groups)
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from ..data.geometry import LocalPlane
-from ..data.points import Points
-from ..data.quantities import HEIGHT_ANOMALY
-from ..pipeline.solution import Solution, fitted_model
+from ..data.base.quantities import HEIGHT_ANOMALY
+from ..data.coordinates.geometry import LocalPlane
+from ..data.coordinates.points import Points
+from ..pipeline.restore.solution import Solution, fitted_model
 from ..runtime import execution
 
 # Classes of distance, and the pairs of places in each: enough for a median and a spread in a plot.

@@ -8,20 +8,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..data.arrays import Floats
-from ..data.numerics import rms
-from ..data.other_columns import with_results
+from ..data.base.arrays import Floats
+from ..data.base.numerics import rms
+from ..data.tables.other_columns import with_results
 from ..errors import InputError, warn
-from ..pipeline.solution import Solution, fitted_model
+from ..pipeline.restore.solution import Solution, fitted_model
 from ..runtime import execution
-from .geoid_heights import Heights
-from .groups import Groups
+from .bench_marks.groups import Groups
+from .bench_marks.marks import Marks, bench_marks, stated_variances
+from .heights import Heights
 from .integral import Integral
 from .levelled_heights import compared
-from .marks import Marks, bench_marks, stated_variances
 
 if TYPE_CHECKING:
-    from .correction_surface import CorrectionSurface
+    from .corrector.surface import CorrectionSurface
 
 # The pairs of neighbouring marks that tell the usual gravimetric error. Each takes a dense solve.
 _USUAL_PAIRS = 32
@@ -148,8 +148,8 @@ def fit_geoid(solution: Solution, points: Any, *, trend: str = "auto", **options
     >>> "correction" in ag.geoid(solution, marks, fit=fit)
     True
     """
-    from .correction_surface import GroupedPoints
-    from .surface_estimation import check_trend, fit_surface
+    from .corrector.estimation import check_trend, fit_surface
+    from .corrector.surface import GroupedPoints
 
     check_trend(trend)
     table, integral = bench_marks(points), Integral(**options)

@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from ..data.quantities import GEOID_VALUES
+from ..data.base.quantities import GEOID_VALUES
 from ..errors import InputError
-from ..pipeline.default_grid import solution_grid
-from ..pipeline.solution import Solution, attributes_of, fitted_model
-from ..pipeline.targets import Region, Targets
+from ..pipeline.restore.default_grid import solution_grid
+from ..pipeline.restore.solution import Solution, attributes_of, fitted_model
+from ..pipeline.restore.targets import Region, Targets
 from ..reference.known_field import KnownField
 from ..runtime import execution
 from .corrected_heights import CorrectedHeights
 from .fit import GeoidFit, correction_of
-from .geoid_heights import Heights, located
+from .heights import Heights, located
 from .integral import Integral
 from .result_frame import ResultFrame
 

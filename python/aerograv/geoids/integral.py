@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ..data.arrays import Floats
-from ..data.checks import check_fields, choice, number
-from ..data.points import Points
-from ..data.quantities import ANOMALY, DISTURBANCE, HEIGHT_ANOMALY
+from ..data.base.arrays import Floats
+from ..data.base.checks import check_fields, choice, number
+from ..data.base.quantities import ANOMALY, DISTURBANCE, HEIGHT_ANOMALY
+from ..data.coordinates.points import Points
 from ..errors import InputError
 from ..interface.fields import Predictor
-from ..pipeline.solution import Solution, fitted_model
+from ..pipeline.restore.solution import Solution, fitted_model
 
 
 @dataclass(frozen=True)

@@ -3,16 +3,16 @@
 import numpy as np
 import pandas as pd
 
-from ..data.arrays import Floats, Integers
-from ..data.numerics import rms
-from ..data.quantities import GEOID_HEIGHT, GEOID_VALUES, HEIGHT_ANOMALY
+from ..data.base.arrays import Floats, Integers
+from ..data.base.numerics import rms
+from ..data.base.quantities import GEOID_HEIGHT, GEOID_VALUES, HEIGHT_ANOMALY
 from ..errors import warn
-from ..pipeline.plausible_input import FOOT
-from ..pipeline.solution import Solution, fitted_model
-from ..pipeline.targets import Targets
+from ..pipeline.remove.plausibility import FOOT
+from ..pipeline.restore.solution import Solution, fitted_model
+from ..pipeline.restore.targets import Targets
 from ..reference.known_field import KnownField
-from .geoid_heights import Heights, located
-from .groups import Groups
+from .bench_marks.groups import Groups
+from .heights import Heights, located
 from .integral import Integral
 
 # In m. No height datum lies further from the geoid, nor is bent by more than the second figure.

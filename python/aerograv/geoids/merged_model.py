@@ -8,19 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from ..data.arrays import Floats
-from ..data.geometry import MEAN_RADIUS, unit_vectors
-from ..data.numerics import rms
-from ..data.points import Points
-from ..data.provenance import in_lines, listed_inputs, stamped
-from ..data.quantities import DISTURBANCE, HEIGHT_ANOMALY, MGAL
+from ..data.base.arrays import Floats
+from ..data.base.numerics import rms
+from ..data.base.provenance import in_lines, listed_inputs, stamped
+from ..data.base.quantities import DISTURBANCE, HEIGHT_ANOMALY, MGAL
+from ..data.coordinates.geometry import MEAN_RADIUS, unit_vectors
+from ..data.coordinates.points import Points
 from ..errors import InputError, warn
-from ..io.icgem_output import check_model_path, write_icgem
-from ..io.source import FilePath, plain_name
+from ..io.files.source import FilePath, plain_name
+from ..io.model_formats.icgem_output import check_model_path, write_icgem
 from ..limits import MAX_DEGREE
-from ..pipeline.default_grid import usual_height
-from ..pipeline.fitted_model import FittedModel
-from ..pipeline.solution import Solution, attributes_of, fitted_model
+from ..pipeline.restore.default_grid import usual_height
+from ..pipeline.restore.fitted_model import FittedModel
+from ..pipeline.restore.solution import Solution, attributes_of, fitted_model
 from ..reference.model import Coefficients
 from ..reference.synthesis import HarmonicField, sum_series
 from ..runtime import execution

@@ -6,10 +6,10 @@ from typing import Self
 import numpy as np
 
 from .. import _core
-from ..data.arrays import Floats
-from ..data.geometry import MEAN_RADIUS, wrap_longitude
-from ..data.grid_nodes import GridNodes
-from ..data.points import Points
+from ..data.base.arrays import Floats
+from ..data.coordinates.geometry import MEAN_RADIUS, wrap_longitude
+from ..data.coordinates.points import Points
+from ..data.grids.nodes import GridNodes
 from ..limits import require_memory
 from ..reference.ellipsoid import Ellipsoid
 from ..reference.model import Coefficients, packed_size

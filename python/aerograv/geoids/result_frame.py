@@ -3,11 +3,11 @@
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-from ..data.attributes import storable
-from ..data.provenance import listed_inputs, with_inputs
+from ..data.base.attributes import storable
+from ..data.base.provenance import listed_inputs, with_inputs
 from ..errors import warn
-from ..pipeline.solution import Solution, fitted_model, framed
-from ..pipeline.targets import Targets
+from ..pipeline.restore.solution import Solution, fitted_model, framed
+from ..pipeline.restore.targets import Targets
 from .fit import Correction
 
 
@@ -61,7 +61,7 @@ def _in_frame_of(targets: Targets, others: Targets) -> Targets:
 def _vertical_labels(name: str | None, has_its_level: bool) -> dict[str, str]:
     if name is None:
         return {}
-    from ..data.frames import vertical_described
+    from ..data.coordinates.frames import vertical_described
 
     labels = vertical_described(name)
     if not has_its_level:

@@ -6,21 +6,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data.arrays import Flags, Floats, Integers
-from ..data.geometry import LocalPlane
-from ..data.numerics import robust_std
-from ..data.other_columns import with_results
+from ..data.base.arrays import Flags, Floats, Integers
+from ..data.base.numerics import robust_std
+from ..data.coordinates.geometry import LocalPlane
+from ..data.tables.other_columns import with_results
 from ..errors import warn
-from ..pipeline.solution import Solution, fitted_model
+from ..pipeline.restore.solution import Solution, fitted_model
 from ..reference.tides import in_tide_system
 from ..runtime import execution
-from .baselines import SAME_GRAVIMETRIC_ERROR, by_baseline
+from .bench_marks.baselines import SAME_GRAVIMETRIC_ERROR, by_baseline
+from .bench_marks.groups import Groups
+from .bench_marks.marks import Marks, bench_marks, stated_variances
 from .corrected_heights import CorrectedHeights
 from .fit import correction_of
-from .groups import Groups
 from .integral import Integral
 from .levelled_heights import compared
-from .marks import Marks, bench_marks, stated_variances
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,7 +169,7 @@ def validate_geoid(
 
 def _screened(marks: Marks, difference: Floats) -> tuple[Flags, Flags, Floats, dict[str, Any]]:
     """The wrong rows, the sound marks, each row's offset, and their statistics."""
-    from .surface_estimation import FEWEST_MARKS, fit_surface
+    from .corrector.estimation import FEWEST_MARKS, fit_surface
 
     if len(marks.misfit) < FEWEST_MARKS:
         nothing = np.zeros(len(difference))

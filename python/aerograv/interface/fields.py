@@ -6,10 +6,9 @@ from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
 
-from ..data.arrays import Flags, Floats, State
-from ..data.checks import check_fields
-from ..data.points import Points
-from ..data.quantities import (
+from ..data.base.arrays import Flags, Floats, State
+from ..data.base.checks import check_fields
+from ..data.base.quantities import (
     ARC_SECOND,
     DEFLECTION_NORTH,
     DEFLECTIONS,
@@ -19,6 +18,7 @@ from ..data.quantities import (
     NN,
     UV,
 )
+from ..data.coordinates.points import Points
 from ..reference.density_variation import DensityVariation
 from ..reference.ellipsoid import GRS80
 from ..reference.known_field import KnownField

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from ..data.arrays import Flags, Floats, Integers
-from ..data.filters import Filter
-from ..data.points import Points
-from ..data.quantities import DISTURBANCE, fitted_unit
-from ..data.tracks import NOMINAL_SPEED
+from ..data.base.arrays import Flags, Floats, Integers
+from ..data.base.quantities import DISTURBANCE, fitted_unit
+from ..data.coordinates.points import Points
+from ..data.flight.filters import Filter
+from ..data.flight.tracks import NOMINAL_SPEED
 from ..errors import InputError
 
 if TYPE_CHECKING:

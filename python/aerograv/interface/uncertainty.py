@@ -9,7 +9,7 @@ from zlib import crc32
 import numpy as np
 
 from .. import _core
-from ..data.arrays import Floats
+from ..data.base.arrays import Floats
 from ..runtime import native
 
 #: The user's seed, and then the branches that lead to one part of the errors.

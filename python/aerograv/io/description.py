@@ -7,18 +7,19 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ..data.columns import ColumnChoices, ColumnError
-from ..data.quantities import GEOID_HEIGHT
-from ..data.raw_table import RawTable
-from ..data.table import SURVEY_VALUES, standardise
-from ..data.tracks import find_tracks, sampling_step
+from ..data.base.quantities import GEOID_HEIGHT
+from ..data.flight.sampling import sampling_step
+from ..data.flight.track_finding import find_tracks
+from ..data.tables.columns import ColumnChoices, ColumnError
+from ..data.tables.raw_table import RawTable
+from ..data.tables.table import SURVEY_VALUES, standardise
 from ..errors import InputError
 from ..reference.model import GravityModel
-from .cf_grids import grid_variables
+from .files.netcdf import open_netcdf
+from .files.source import plain_name, read_text
+from .grid_formats.cf import grid_variables
 from .grids import read_grid
 from .kinds import VERSION_ATTRIBUTE, grid_format, is_model
-from .netcdf import open_netcdf
-from .source import plain_name, read_text
 from .stored import read_state
 from .tables import open_table
 

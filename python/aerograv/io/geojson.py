@@ -3,10 +3,10 @@
 import json
 from typing import Any
 
-from ..data.provenance import stamped
+from ..data.base.provenance import stamped
 from ..errors import InputError
-from .atomic import atomic_path
-from .source import FilePath, read_text
+from .files.atomic import atomic_path
+from .files.source import FilePath, read_text
 
 
 def read_geojson(path: FilePath) -> dict[str, Any]:

@@ -6,22 +6,23 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..data.heights import ELLIPSOIDAL, in_metres, without_dummies
-from ..data.mosaic import mosaic
-from ..data.provenance import recording, with_notes, with_origin
-from ..data.raster import Raster
-from ..data.source_grid import SourceGrid
-from ..data.units import Region, parse_region
+from ..data.base.provenance import recording, with_notes, with_origin
+from ..data.base.units import Region, parse_region
+from ..data.grids.heights import ELLIPSOIDAL, in_metres, without_dummies
+from ..data.grids.mosaic import mosaic
+from ..data.grids.raster import Raster
+from ..data.grids.source_grid import SourceGrid
 from ..errors import InputError
-from . import binary_grids, text_grids
-from .atomic import usable
-from .catalogue import DEM_CREDITS, published_name
-from .cf_grids import read_cf_grid
-from .gdal_grids import DRIVERS, read_gdal_grid
-from .ice_grids import ice_layers
+from .files.atomic import usable
+from .files.catalogue import DEM_CREDITS, published_name
+from .files.source import FilePath, plain_name, read_bytes, to_utf8
+from .grid_formats import binary as binary_grids
+from .grid_formats import text as text_grids
+from .grid_formats.cf import read_cf_grid
+from .grid_formats.gdal import DRIVERS, read_gdal_grid
+from .grid_formats.ice import ice_layers
+from .grid_formats.published_dems import published_bed, published_tiles, with_sea
 from .kinds import GRID, expecting, grid_format
-from .published_dems import published_bed, published_tiles, with_sea
-from .source import FilePath, plain_name, read_bytes, to_utf8
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -208,7 +209,7 @@ def _read_tile(
         source.x, source.y = source.x[columns], source.y[rows]
         source.values = source.values[rows, columns]
     if source.crs is not None:
-        from ..data.systems import crs_named, vertical
+        from ..data.coordinates.systems import crs_named, vertical
 
         if axis := vertical(crs_named(source.crs, str(path))):
             stated = {"units": f"{abs(axis[1])!r} m", "positive": "up" if axis[1] > 0 else "down"}
@@ -232,7 +233,7 @@ def _read_tile(
     if "standard_name" in source.attrs:
         source.notes.append("the heights are ellipsoidal")
         if source.crs and axis and axis[0] == "ellipsoid":
-            from ..data.frames import frame_named
+            from ..data.coordinates.frames import frame_named
 
             source.attrs["frame"] = frame_named(source.crs).code
     return source.in_degrees(str(path)), source

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from ..data.columns import ColumnError, recognise
-from ..data.quantities import SCALARS
+from ..data.base.quantities import SCALARS
+from ..data.tables.columns import ColumnError, recognise
 from ..errors import InputError
-from . import text_grids
-from .cf_grids import grid_variables
-from .gdal_grids import gdal_format
-from .netcdf import is_netcdf, open_netcdf
-from .source import FilePath, plain_name, read_bytes, sibling, to_utf8
+from .files.netcdf import is_netcdf, open_netcdf
+from .files.source import FilePath, plain_name, read_bytes, sibling, to_utf8
+from .grid_formats import text as text_grids
+from .grid_formats.cf import grid_variables
+from .grid_formats.gdal import gdal_format
 
 MODEL, GRID, TABLE, SOLUTION = "a global model", "a grid", "a table of points", "a saved solution"
 VERSION_ATTRIBUTE = "aerograv_solution_version"

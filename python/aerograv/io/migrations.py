@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..data.arrays import State
+from ..data.base.arrays import State
 
 
 def migrated(state: State, version: int) -> State:

@@ -6,16 +6,16 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-from ..data.provenance import recording, with_notes
+from ..data.base.provenance import recording, with_notes
 from ..errors import InputError
 from ..reference.model import TIDE_SHIFTS, GravityModel
-from .atomic import usable
-from .catalogue import MODELS, published_name
-from .downloads import checked_file
-from .geographiclib import read_geographiclib
-from .icgem import read_icgem, read_plain_coefficients
+from .files.atomic import usable
+from .files.catalogue import MODELS, published_name
+from .files.downloads import checked_file
+from .files.source import FilePath, plain_name, read_bytes, to_utf8
 from .kinds import MODEL, expecting
-from .source import FilePath, plain_name, read_bytes, to_utf8
+from .model_formats.geographiclib import read_geographiclib
+from .model_formats.icgem import read_icgem, read_plain_coefficients
 
 # GM, radius and tide system of the models that NGA publishes without a header.
 _KNOWN_MODELS = {

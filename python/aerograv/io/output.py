@@ -11,20 +11,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..data.attributes import as_given
-from ..data.grid_nodes import describe_variable
-from ..data.provenance import stamped
-from ..data.quantities import GEOID_VALUES
-from ..data.raster import Raster
+from ..data.base.attributes import as_given
+from ..data.base.provenance import stamped
+from ..data.base.quantities import GEOID_VALUES
+from ..data.grids.nodes import describe_variable
+from ..data.grids.raster import Raster
 from ..errors import InputError
 from ..runtime import report
-from .atomic import atomic_path, check_writable, remove_companions
-from .binary_grids import write_gtx
-from .csv_rows import csv_rows
-from .gdal_grids import check_geotiff_holds, require_rasterio, write_geotiff
-from .netcdf import write_netcdf
-from .source import FilePath
-from .text_grids import write_gravsoft, write_isg
+from .files.atomic import atomic_path, check_writable, remove_companions
+from .files.netcdf import write_netcdf
+from .files.source import FilePath
+from .grid_formats.binary import write_gtx
+from .grid_formats.gdal import check_geotiff_holds, require_rasterio, write_geotiff
+from .grid_formats.text import write_gravsoft, write_isg
+from .table_formats.csv_rows import csv_rows
 
 if TYPE_CHECKING:
     import pyproj
@@ -60,8 +60,8 @@ def output_format(
     if suffix.startswith(".tif"):
         require_rasterio(path)
     if crs and not suffix.startswith(".csv"):
-        from ..data.projected import check_gis_places
-        from ..data.systems import crs_named
+        from ..data.coordinates.systems import crs_named
+        from ..data.grids.projected import check_gis_places
 
         check_gis_places(crs_named(crs), path)
         if suffix != ".nc":
@@ -216,7 +216,7 @@ def _geographic_system(metadata: Mapping[str, Any], with_heights: bool) -> "pypr
     """That of a result which states its frame, or a vertical system that needs one."""
     if not (name := metadata.get("frame") or (metadata.get("vertical_crs") and "EPSG:4979")):
         return None
-    from ..data.frames import frame_named
+    from ..data.coordinates.frames import frame_named
 
     crs = frame_named(name).crs
     return crs if with_heights else crs.to_2d()

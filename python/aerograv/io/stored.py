@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from .. import __version__
-from ..data.arrays import State
+from ..data.base.arrays import State
 from ..errors import InputError
-from .atomic import atomic_path
+from .files.atomic import atomic_path
+from .files.netcdf import open_netcdf, write_netcdf
+from .files.source import FilePath
 from .kinds import SOLUTION, VERSION_ATTRIBUTE, expecting
 from .migrations import migrated
-from .netcdf import open_netcdf, write_netcdf
-from .source import FilePath
 
 # Raised, with a migration, whenever any state() changes.
 FORMAT_VERSION = 10

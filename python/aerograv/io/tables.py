@@ -6,24 +6,24 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..data.columns import ColumnChoices, TextLayout
-from ..data.delivery import Delivery
-from ..data.provenance import recording
-from ..data.quantities import ANOMALY
-from ..data.raw_table import RawTable
-from ..data.statements import Statements
+from ..data.base.provenance import recording
+from ..data.base.quantities import ANOMALY
+from ..data.parsing.delivery import Delivery
 from ..data.survey import Survey, survey_from_raw
-from ..data.table import standardise
+from ..data.tables.columns import ColumnChoices, TextLayout
+from ..data.tables.raw_table import RawTable
+from ..data.tables.statements import Statements
+from ..data.tables.table import standardise
 from ..errors import InputError, column_choice, warn
-from .aseg import read_aseg
-from .atomic import usable
-from .cf_tables import read_cf_table
-from .delimited import GRAVSOFT_LIST, read_delimited
-from .geosoft import is_geosoft, read_geosoft
+from .files.atomic import usable
+from .files.netcdf import is_netcdf
+from .files.source import FilePath, plain_name, read_bytes, sibling, to_utf8
 from .kinds import TABLE, expecting
-from .netcdf import is_netcdf
-from .source import FilePath, plain_name, read_bytes, sibling, to_utf8
-from .workbook import sheet_as_text
+from .table_formats.aseg import read_aseg
+from .table_formats.cf import read_cf_table
+from .table_formats.delimited import GRAVSOFT_LIST, read_delimited
+from .table_formats.geosoft import is_geosoft, read_geosoft
+from .table_formats.workbook import sheet_as_text
 
 
 def read_survey(

@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from ..data.arrays import Floats, Integers
+from ..data.base.arrays import Floats, Integers
 
 # Drifts leave a tilt and a twist of the whole survey open, and a line with one crossing its own
 # slope. A ridge this small picks the least drift there, and changes nothing else.

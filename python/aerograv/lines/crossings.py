@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..data.arrays import Flags, Floats, Integers
-from ..data.geometry import MEAN_RADIUS, direction_to_degrees, unit_vectors
-from ..data.points import Points
-from ..data.tracks import line_slices
+from ..data.base.arrays import Flags, Floats, Integers
+from ..data.coordinates.geometry import MEAN_RADIUS, direction_to_degrees, unit_vectors
+from ..data.coordinates.points import Points
+from ..data.flight.line_series import line_slices
 
 # A step this many times its line's usual one is a gap in the data, and crosses nothing.
 _GAP_STEPS = 5.0

@@ -6,9 +6,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..data.arrays import Floats, Integers
-from ..data.filters import Filter
-from ..data.tracks import line_slices
+from ..data.base.arrays import Floats, Integers
+from ..data.flight.filters import Filter
+from ..data.flight.line_series import line_slices
 
 # Samples in a piece of line, pieces, and bins of the spectrum. Longer pieces show longer filters,
 # and more of them give a smoother spectrum. The likelihood has the last word.

@@ -12,8 +12,8 @@ import pandas as pd
 from scipy.optimize import nnls
 from scipy.special import j0
 
-from ..data.arrays import Floats, Integers
-from ..data.tracks import line_slices
+from ..data.base.arrays import Floats, Integers
+from ..data.flight.line_series import line_slices
 
 # Of lag; more are noisier. With fewer crossings than the second, they hold next to none each.
 _CLASSES = 24

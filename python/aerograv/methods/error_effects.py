@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..data.geometry import LocalPlane
-from ..data.grid_nodes import GridNodes
+from ..data.coordinates.geometry import LocalPlane
+from ..data.grids.nodes import GridNodes
 from ..errors import InputError
 from ..limits import require_at_most
 from ..runtime import report

@@ -5,15 +5,16 @@ from functools import cache
 
 import numpy as np
 
-from ..data.arrays import Floats
-from ..data.checks import choice, number
-from ..data.numerics import rms
+from ..data.base.arrays import Floats
+from ..data.base.checks import choice, number
+from ..data.base.numerics import rms
 from ..interface.fields import Field
 from ..interface.residuals import Residuals
 from .grid_field import GridField
 from .grids.grid_spectrum import GridSpectrum
 from .grids.poisson import height_levels
-from .guided import GridMethod, Guide
+from .guide.flight_grid import GridMethod
+from .guide.guide import Guide
 from .regularisation import least_scoring
 
 # The filter never amplifies by much more than this, which keeps rounding and edges harmless.

@@ -8,16 +8,16 @@ from typing import ClassVar, Self
 import numpy as np
 
 from ..collocation.solve.field import CollocationField
-from ..data.arrays import Floats, State
-from ..data.points import Points
-from ..data.quantities import ANOMALY, DISTURBANCE, EOTVOS, GRADIENT, HEIGHT_ANOMALY, MGAL
+from ..data.base.arrays import Floats, State
+from ..data.base.quantities import ANOMALY, DISTURBANCE, EOTVOS, GRADIENT, HEIGHT_ANOMALY, MGAL
+from ..data.coordinates.points import Points
 from ..errors import InputError
 from ..reference.terrain import FREE_AIR_GRADIENT
 from .grids.grid_spectrum import GridSpectrum
 from .grids.poisson import Poisson, default_cap, height_levels
 from .grids.sphere import SphereGrid
 from .grids.stokes import PotentialKernel, height_anomaly_at
-from .guided import GuidedField
+from .guide.field import GuidedField
 
 
 @dataclass(eq=False)

@@ -7,10 +7,10 @@ import numpy as np
 
 from .. import _core
 from ..collocation.solve.field import CollocationField
-from ..data.arrays import Floats, State
-from ..data.checks import number
-from ..data.points import Points
-from ..data.quantities import ANOMALY, EOTVOS, GRADIENT, HEIGHT_ANOMALY, MGAL
+from ..data.base.arrays import Floats, State
+from ..data.base.checks import number
+from ..data.base.quantities import ANOMALY, EOTVOS, GRADIENT, HEIGHT_ANOMALY, MGAL
+from ..data.coordinates.points import Points
 from ..errors import ConvergenceError, InputError, warn
 from ..interface.fields import Field
 from ..interface.residuals import Residuals
@@ -21,7 +21,9 @@ from ..reference.model import Coefficients, packed_size
 from ..reference.synthesis import sum_series
 from ..runtime import native, report
 from .grids.sphere import SphereGrid
-from .guided import FlightGrid, GridMethod, Guide, GuidedField
+from .guide.field import GuidedField
+from .guide.flight_grid import FlightGrid, GridMethod
+from .guide.guide import Guide
 
 # The time goes with the cube of the degree, so more is left to the user to ask for.
 _USUAL_TOP_DEGREE = 5400

@@ -9,15 +9,15 @@ from scipy import sparse
 
 from ..collocation.model.noise_model import ALL_TERMS, SYSTEMATIC
 from ..collocation.model.system import noise_of
-from ..data.arrays import Floats
-from ..data.checks import choice, number
-from ..data.points import Points
+from ..data.base.arrays import Floats
+from ..data.base.checks import choice, number
+from ..data.coordinates.points import Points
 from ..data.survey import Survey
 from ..errors import InputError
 from ..interface.fields import Method
 from ..reference.known_field import KnownField
 from ..reference.observed import control_residuals
-from .guided import Guide
+from .guide.guide import Guide
 from .line_weights import LineMatrix
 from .regularisation import RULES, Operator, Regularised, Score, solve_regularised
 

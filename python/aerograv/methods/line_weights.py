@@ -9,8 +9,8 @@ from scipy.linalg import cholesky, solve_triangular
 
 from ..collocation.model.noise_model import NoiseArrays
 from ..collocation.model.observation_design import Equations
-from ..data.arrays import Floats, Integers
-from ..data.tracks import line_slices
+from ..data.base.arrays import Floats, Integers
+from ..data.flight.line_series import line_slices
 from ..limits import require_memory
 
 

@@ -5,16 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..data.arrays import Floats
-from ..data.checks import number
-from ..data.numerics import rms
+from ..data.base.arrays import Floats
+from ..data.base.checks import number
+from ..data.base.numerics import rms
 from ..errors import warn
 from ..interface.fields import Field
 from ..interface.residuals import Residuals
 from .grid_field import GridField
 from .grids.poisson import default_cap
 from .grids.sphere import Convolution, SphereGrid
-from .guided import GridMethod, Guide
+from .guide.flight_grid import GridMethod
+from .guide.guide import Guide
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..data.arrays import Floats
-from ..data.geometry import MEAN_RADIUS, wrap_longitude
+from ..data.base.arrays import Floats
+from ..data.coordinates.geometry import MEAN_RADIUS, wrap_longitude
 from ..limits import MAX_POINTS, require_at_most
 
 # The golden angle, in turns.

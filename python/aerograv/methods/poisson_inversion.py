@@ -6,15 +6,16 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import distance_transform_edt
 
-from ..data.arrays import Flags, Floats
-from ..data.checks import choice, number
-from ..data.points import Points
+from ..data.base.arrays import Flags, Floats
+from ..data.base.checks import choice, number
+from ..data.coordinates.points import Points
 from ..interface.fields import Field
 from ..interface.residuals import Residuals
 from .grid_field import GridField
 from .grids.poisson import PoissonToPoints, default_cap, warn_if_too_coarse
 from .grids.sphere import SphereGrid
-from .guided import Guide, describe_grid
+from .guide.flight_grid import describe_grid
+from .guide.guide import Guide
 from .least_squares import Chain, Observed, RegularisedMethod
 from .regularisation import Operator
 

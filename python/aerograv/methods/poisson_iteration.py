@@ -4,16 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..data.arrays import Floats
-from ..data.checks import choice, number
-from ..data.numerics import rms
+from ..data.base.arrays import Floats
+from ..data.base.checks import choice, number
+from ..data.base.numerics import rms
 from ..errors import ConvergenceError, warn
 from ..interface.fields import Field
 from ..interface.residuals import Residuals
 from ..runtime import report
 from .grid_field import GridField
 from .grids.poisson import Poisson, cap_weight, default_cap, warn_if_too_coarse
-from .guided import FlightGrid, GridMethod, Guide
+from .guide.flight_grid import FlightGrid, GridMethod
+from .guide.guide import Guide
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -12,18 +12,19 @@ from ..collocation.model.covariance import Covariance, KernelSum
 from ..collocation.model.frame import Sites
 from ..collocation.model.scale import ScaleMap
 from ..collocation.solve.field import CollocationField
-from ..data.arrays import Floats, State
-from ..data.checks import choice, number
-from ..data.geometry import wrap_longitude
-from ..data.numerics import rms
-from ..data.points import Points
-from ..data.quantities import DISTURBANCE
+from ..data.base.arrays import Floats, State
+from ..data.base.checks import choice, number
+from ..data.base.numerics import rms
+from ..data.base.quantities import DISTURBANCE
+from ..data.coordinates.geometry import wrap_longitude
+from ..data.coordinates.points import Points
 from ..errors import InputError
 from ..interface.fields import Field
 from ..interface.residuals import Residuals
 from ..limits import require_memory
 from ..runtime import native
-from .guided import Guide, GuidedField
+from .guide.field import GuidedField
+from .guide.guide import Guide
 from .least_squares import Chain, Observed, RegularisedMethod
 from .networks import network
 from .regularisation import Operator

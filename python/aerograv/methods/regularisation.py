@@ -14,7 +14,7 @@ import numpy as np
 from scipy.linalg import eigh_tridiagonal
 from scipy.optimize import minimize_scalar
 
-from ..data.arrays import Floats
+from ..data.base.arrays import Floats
 from ..errors import warn
 from ..limits import require_memory
 from ..runtime import report

@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..collocation.model.noise_model import ALL_TERMS, SYSTEMATIC
-from ..data.arrays import Floats
-from ..data.checks import number
+from ..data.base.arrays import Floats
+from ..data.base.checks import number
 from ..errors import InputError
 from ..interface.fields import Field
 from ..interface.residuals import Residuals
 from ..runtime import report
 from .grid_field import GridField
-from .guided import Guide
+from .guide.guide import Guide
 from .least_squares import score_of
 from .line_weights import LineMatrix
 from .poisson_inversion import Tikhonov

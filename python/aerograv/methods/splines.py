@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import cho_solve_banded, cholesky_banded
 
-from ..data.arrays import Floats, Integers
+from ..data.base.arrays import Floats, Integers
 from ..errors import InputError
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..collocation.method import Collocation, fit_covariances
 from ..collocation.model.problem import mean_spacing
-from ..data.provenance import of_values, with_inputs
+from ..data.base.provenance import of_values, with_inputs
 from ..errors import InputError, warn
 from ..interface.fields import Field, Method
 from ..interface.residuals import Residuals
@@ -15,21 +15,18 @@ from ..methods.registry import describe_method, method_named
 from ..reference.ground import ROCK_DENSITY
 from ..reference.reference import Reference, known_field
 from ..runtime import execution, report
-from .fitted_model import FittedModel
-from .footprint import Footprint
-from .line_table import flight_labels, line_table
-from .observation_table import observation_table
-from .remove import (
-    Surveys,
-    as_surveys,
-)
-from .removed import Removed
-from .self_check import self_check
-from .solution import Solution
-from .survey_settings import settings_metadata
+from .diagnostics.line_table import flight_labels, line_table
+from .diagnostics.observation_table import observation_table
+from .diagnostics.self_check import self_check
+from .remove.residuals import Surveys, as_surveys
+from .remove.result import Removed
+from .remove.survey_settings import settings_metadata
+from .restore.fitted_model import FittedModel
+from .restore.footprint import Footprint
+from .restore.solution import Solution
 
 if TYPE_CHECKING:
-    from .tiling import Tiling
+    from .tiles.tiling import Tiling
 
 # Above this many observations, one solution would need more than about 2 GB.
 _LARGEST_SINGLE = 1_500_000
@@ -134,7 +131,7 @@ def solve(
             removed, residuals = sounder, _to_fit(sounder)
     field: Field
     if tiled:
-        from .tiling import Tiling, fit_in_tiles
+        from .tiles.tiling import Tiling, fit_in_tiles
 
         field = fit_in_tiles(method, residuals, tiling or Tiling())
     else:

@@ -14,11 +14,11 @@ from ..collocation.model.estimate import Estimate
 from ..collocation.model.functionals import response
 from ..collocation.model.problem import Problem, Sampled
 from ..collocation.model.system import noise_of
-from ..data.arrays import Floats
-from ..data.filters import Filter
-from ..data.grid_nodes import GridNodes
-from ..data.points import Points
-from ..data.quantities import DISTURBANCE
+from ..data.base.arrays import Floats
+from ..data.base.quantities import DISTURBANCE
+from ..data.coordinates.points import Points
+from ..data.flight.filters import Filter
+from ..data.grids.nodes import GridNodes
 from ..errors import InputError
 from ..interface.residuals import DataSet, Residuals
 from ..reference.known_field import KnownField

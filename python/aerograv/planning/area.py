@@ -6,9 +6,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..data.arrays import Flags, Floats, Integers
-from ..data.geometry import LocalPlane, wrap_longitude
-from ..data.units import Region, parse_region
+from ..data.base.arrays import Flags, Floats, Integers
+from ..data.base.units import Region, parse_region
+from ..data.coordinates.geometry import LocalPlane, wrap_longitude
 from ..errors import InputError
 
 _TOUCHING = 5.0  # m; the edges that two polygons share bend a little differently in the plane

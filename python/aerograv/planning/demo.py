@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ..data.quantities import DISTURBANCE
+from ..data.base.quantities import DISTURBANCE
 from ..data.survey import Survey
 from ..pipeline.continuation import downward_continue
-from ..pipeline.forward import synthesize
-from ..pipeline.solution import Solution
+from ..pipeline.restore.forward import synthesize
+from ..pipeline.restore.solution import Solution
 from ..reference.reference import Reference
 from .noise import Noise
 from .plan import FlightPlan

@@ -3,18 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from ..data.arrays import Floats, Integers
-from ..data.filters import Filter
-from ..data.points import Points
-from ..data.tracks import (
-    find_tracks,
-    line_headings,
-    line_slices,
-    median_speed,
-    number_samples,
-    sampling_step,
-    shifted,
-)
+from ..data.base.arrays import Floats, Integers
+from ..data.coordinates.points import Points
+from ..data.flight.filters import Filter
+from ..data.flight.line_series import line_headings, line_slices, shifted
+from ..data.flight.sampling import median_speed, number_samples, sampling_step
+from ..data.flight.track_finding import find_tracks
 from ..errors import InputError
 from .noise import Noise
 from .noise_process import brief_part, draw_noise

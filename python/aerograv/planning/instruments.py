@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ..data.quantities import DISTURBANCE, ED, EE, HORIZONTAL, ND, NE, NN, UV
+from ..data.base.quantities import DISTURBANCE, ED, EE, HORIZONTAL, ND, NE, NN, UV
 from ..errors import InputError
 from .noise import PAPER_NOISE, Noise
 

@@ -4,10 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..data.arrays import Floats
-from ..data.checks import check_fields, number
-from ..data.filters import Filter
-from ..data.units import parse_length
+from ..data.base.arrays import Floats
+from ..data.base.checks import check_fields, number
+from ..data.base.units import parse_length
+from ..data.flight.filters import Filter
 from ..errors import InputError
 
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from .. import _core
-from ..data.arrays import Floats, Integers
-from ..data.filters import Filter
-from ..data.tracks import hours_from_middle
+from ..data.base.arrays import Floats, Integers
+from ..data.flight.filters import Filter
+from ..data.flight.line_series import hours_from_middle
 from ..errors import InputError
 from ..runtime import native
 from .noise import Noise

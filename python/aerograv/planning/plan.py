@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..data.arrays import Floats
-from ..data.checks import check_fields, number
-from ..data.geometry import wrap_longitude
-from ..data.points import Points
-from ..data.tracks import line_slices
-from ..data.units import parse_length
+from ..data.base.arrays import Floats
+from ..data.base.checks import check_fields, number
+from ..data.base.units import parse_length
+from ..data.coordinates.geometry import wrap_longitude
+from ..data.coordinates.points import Points
+from ..data.flight.line_series import line_slices
 from ..errors import InputError
 from ..limits import MAX_SIMULATED_POINTS, require_at_most, require_memory
 from ..reference.known_field import KnownField

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from ..data.arrays import Floats
+from ..data.base.arrays import Floats
 
 
 def error_spectrum(

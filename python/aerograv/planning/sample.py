@@ -9,16 +9,16 @@ import pandas as pd
 import pyproj
 from scipy import fft
 
-from ..data.arrays import Floats
-from ..data.filters import Filter
-from ..data.geometry import MEAN_RADIUS, unit_vectors
-from ..data.grid_nodes import GridNodes
-from ..data.padded_lines import PaddedLines
-from ..data.points import Points
-from ..data.quantities import DISTURBANCE, HEIGHT_ANOMALY
+from ..data.base.arrays import Floats
+from ..data.base.quantities import DISTURBANCE, HEIGHT_ANOMALY
+from ..data.coordinates.geometry import MEAN_RADIUS, unit_vectors
+from ..data.coordinates.points import Points
+from ..data.flight.filters import Filter
+from ..data.flight.padded_lines import PaddedLines
+from ..data.grids.nodes import GridNodes
 from ..errors import InputError
-from ..io.atomic import atomic_path
-from ..io.icgem_output import write_icgem
+from ..io.files.atomic import atomic_path
+from ..io.model_formats.icgem_output import write_icgem
 from ..io.output import write
 from ..reference.ellipsoid import GRS80
 from ..reference.reference import Reference, known_field

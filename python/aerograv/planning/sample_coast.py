@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ..data.gravity_datums import OLD_DATUMS
-from ..data.grid_nodes import GridNodes
-from ..data.points import Points
-from ..data.quantities import ANOMALY, HEIGHT_ANOMALY
+from ..data.base.quantities import ANOMALY, HEIGHT_ANOMALY
+from ..data.coordinates.points import Points
+from ..data.grids.nodes import GridNodes
+from ..data.tables.gravity_datums import OLD_DATUMS
 from ..reference.model import GravityModel
 from ..reference.synthesis import HarmonicField
 

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data.filters import Filter
-from ..data.quantities import DISTURBANCE
+from ..data.base.quantities import DISTURBANCE
+from ..data.flight.filters import Filter
+from ..data.flight.track_finding import find_tracks
 from ..data.survey import Survey
-from ..data.table import target_table
-from ..data.tracks import find_tracks
+from ..data.tables.table import target_table
 from ..errors import InputError
-from ..pipeline.known_parts import filtered_parts
+from ..pipeline.remove.known_parts import filtered_parts
 from ..reference.known_field import DatumOptions, KnownField
 from ..reference.reference import Reference, known_field
 from .gravimeter import with_errors

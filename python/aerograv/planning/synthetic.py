@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..collocation.model.spectra import typical_power
-from ..data.quantities import MGAL
+from ..data.base.quantities import MGAL
 from ..errors import InputError
 from ..reference.ellipsoid import GRS80
 from ..reference.model import Coefficients, GravityModel, packed_size

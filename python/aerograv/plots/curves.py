@@ -12,14 +12,14 @@ from scipy.special import j0
 
 from ..collocation.classical.empirical import empirical_covariance
 from ..collocation.model.functionals import FUNCTIONALS, response
-from ..data.arrays import Floats
-from ..data.geometry import step_lengths
-from ..data.points import Points
-from ..data.quantities import DISTURBANCE, fitted_unit, unit_of
-from ..data.tracks import line_slices
+from ..data.base.arrays import Floats
+from ..data.base.quantities import DISTURBANCE, fitted_unit, unit_of
+from ..data.coordinates.geometry import step_lengths
+from ..data.coordinates.points import Points
+from ..data.flight.line_series import line_slices
 from ..geoids.differences import difference_std_by_distance
-from ..pipeline.observation_table import by_quantity, in_flown_order
-from ..pipeline.solution import Solution, fitted_model
+from ..pipeline.diagnostics.observation_table import by_quantity, in_flown_order
+from ..pipeline.restore.solution import Solution, fitted_model
 from .axes import axis, labelled, plain
 
 if TYPE_CHECKING:

@@ -8,10 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.ticker import MaxNLocator
 
-from ..data.arrays import Floats
-from ..data.geometry import LocalPlane, wrap_longitude
-from ..data.quantities import UNITS, in_words, unit_of
-from ..data.tracks import find_tracks, line_slices
+from ..data.base.arrays import Floats
+from ..data.base.quantities import UNITS, in_words, unit_of
+from ..data.coordinates.geometry import LocalPlane, wrap_longitude
+from ..data.flight.line_series import line_slices
+from ..data.flight.track_finding import find_tracks
 from .axes import axis, plain
 
 # More would not show; and beyond that latitude, degrees make a poor map.

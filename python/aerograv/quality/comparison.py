@@ -7,19 +7,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ..data.arrays import Floats
-from ..data.numerics import rms
-from ..data.quantities import DISTURBANCE
+from ..data.base.arrays import Floats
+from ..data.base.numerics import rms
+from ..data.base.quantities import DISTURBANCE
 from ..data.survey import Survey, gravity_of
 from ..errors import AerogravError, InputError, warn
 from ..interface.fields import Method
 from ..interface.residuals import Residuals
-from ..methods.observing import as_observed
+from ..methods.guide.observing import as_observed
 from ..methods.registry import describe_method, method_named
 from ..pipeline.continuation import check_channels
-from ..pipeline.remove import Surveys, as_surveys
-from ..pipeline.removed import Removed
-from ..pipeline.targets import Targets
+from ..pipeline.remove.residuals import Surveys, as_surveys
+from ..pipeline.remove.result import Removed
+from ..pipeline.restore.targets import Targets
 from ..reference.known_field import KnownField
 from ..reference.observed import less_normal_gravity
 from ..reference.reference import Reference, known_field

@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data.arrays import Floats
-from ..data.numerics import rms
-from ..data.points import Points
-from ..data.quantities import fitted_unit
+from ..data.base.arrays import Floats
+from ..data.base.numerics import rms
+from ..data.base.quantities import fitted_unit
+from ..data.coordinates.points import Points
 from ..interface.residuals import Residuals
 from ..lines.crossings import Crossings, find_crossings
-from ..pipeline.reference_degree import with_chosen_degree
-from ..pipeline.remove import Reduced, Surveys, reduce_all, residuals_of
-from ..pipeline.survey_settings import settings_metadata
+from ..pipeline.remove.reference_degree import with_chosen_degree
+from ..pipeline.remove.residuals import Reduced, Surveys, reduce_all, residuals_of
+from ..pipeline.remove.survey_settings import settings_metadata
 from ..reference.known_field import KnownField
 
 # Over less than this, the residual field changes by some hundredths of a mGal.

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data.arrays import Floats
-from ..data.geometry import wrap_longitude
-from ..data.quantities import DISTURBANCE
+from ..data.base.arrays import Floats
+from ..data.base.quantities import DISTURBANCE
+from ..data.coordinates.geometry import wrap_longitude
 from ..lines.crossings import find_repeats
 from ..lines.noise_covariance import crossover_covariance
-from ..pipeline.remove import Surveys
+from ..pipeline.remove.residuals import Surveys
 from ..reference.reference import Reference, known_field
 from .crossed_lines import CrossedLines, stacked, statistics_of
 

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data.arrays import Floats
-from ..data.quantities import DISTURBANCE
-from ..data.tracks import fit_lines, hours_from_middle
+from ..data.base.arrays import Floats
+from ..data.base.quantities import DISTURBANCE
+from ..data.flight.line_series import fit_lines, hours_from_middle
 from ..errors import InputError, warn
 from ..lines.adjustment import adjust_crossovers
-from ..pipeline.remove import Surveys, as_surveys
-from ..pipeline.survey_settings import carried_settings, settings_metadata
+from ..pipeline.remove.residuals import Surveys, as_surveys
+from ..pipeline.remove.survey_settings import carried_settings, settings_metadata
 from ..reference.reference import Reference, known_field
 from ..reference.tides import in_tide_system, tide_system_of
 from .crossed_lines import CrossedLines, stacked, statistics_of

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import Self
 
-from ..data.arrays import Floats, State
-from ..data.geometry import LocalPlane
-from ..data.points import Points
+from ..data.base.arrays import Floats, State
+from ..data.coordinates.geometry import LocalPlane
+from ..data.coordinates.points import Points
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..data.arrays import Floats
-from ..data.geometry import direction_to_degrees, unit_vectors
-from ..data.points import Points
-from ..data.quantities import MGAL
+from ..data.base.arrays import Floats
+from ..data.base.quantities import MGAL
+from ..data.coordinates.geometry import direction_to_degrees, unit_vectors
+from ..data.coordinates.points import Points
 from ..errors import InputError
 
 # The normal field's terms are under 1e-25 there.

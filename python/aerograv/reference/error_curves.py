@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..data.arrays import Floats
+from ..data.base.arrays import Floats
 from .model import GravityModel
 
 # For copies that lack their sigmas: degrees, and the geoid error of each in cm, rounded from the

@@ -5,9 +5,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..data.arrays import Flags, Floats
-from ..data.points import Points
-from ..data.raster import Raster
+from ..data.base.arrays import Flags, Floats
+from ..data.coordinates.points import Points
+from ..data.grids.raster import Raster
 from ..errors import InputError, warn
 from ..limits import require_memory
 from .ice_sheets import in_ice_sheet_region

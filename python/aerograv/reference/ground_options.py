@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..data.heights import ICE_LAYERS, density_from
-from ..data.raster import Raster
-from ..data.units import parse_length
+from ..data.base.units import parse_length
+from ..data.grids.heights import ICE_LAYERS, density_from
+from ..data.grids.raster import Raster
 from ..errors import InputError
 from .ground import RADIUS, ROCK_DENSITY, SEA_DENSITY, Ground
 

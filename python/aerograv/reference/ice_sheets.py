@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..data.arrays import Flags, Floats
-from ..data.geometry import wrap_longitude
+from ..data.base.arrays import Flags, Floats
+from ..data.coordinates.geometry import wrap_longitude
 
 # Latitudes, and the western and eastern longitudes of Greenland's coast there.
 _GREENLAND = np.array(

@@ -11,10 +11,10 @@ from typing import Protocol
 import numpy as np
 
 from .. import _core
-from ..data.arrays import Floats
-from ..data.geometry import MEAN_RADIUS, wrap_longitude
-from ..data.numerics import chebyshev_levels
-from ..data.points import Points
+from ..data.base.arrays import Floats
+from ..data.base.numerics import chebyshev_levels
+from ..data.coordinates.geometry import MEAN_RADIUS, wrap_longitude
+from ..data.coordinates.points import Points
 from ..runtime import native, report_again
 
 # With the tolerance in height, they give the error stated above. The limits after them only choose

@@ -2,39 +2,33 @@
 
 from collections.abc import Sequence
 from copy import copy
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
-from ..data.arrays import Flags, Floats, Integers, State
-from ..data.filters import Filter
-from ..data.geometry import MEAN_RADIUS
-from ..data.grid_nodes import GridNodes
-from ..data.heights import dem_from
-from ..data.padded_lines import PaddedLines
-from ..data.points import Points
-from ..data.provenance import SOURCE, distinct, inputs_of, listed_inputs
-from ..data.quantities import (
-    ANOMALY,
+from ..data.base.arrays import Flags, Floats, State
+from ..data.base.provenance import SOURCE, distinct, inputs_of, listed_inputs
+from ..data.base.quantities import (
     BOUGUER,
     DISTURBANCE,
-    EE,
-    EOTVOS,
-    GRADIENT,
     HEIGHT_ANOMALY,
-    MGAL,
-    NN,
 )
-from ..data.raster import Raster
+from ..data.coordinates.geometry import MEAN_RADIUS
+from ..data.coordinates.points import Points
+from ..data.grids.heights import dem_from
+from ..data.grids.nodes import GridNodes
+from ..data.grids.raster import Raster
 from ..errors import InputError, warn
 from .density_variation import DensityVariation
+from .edge_error import EdgeDoubt
 from .ellipsoid import ellipsoid_named
 from .ground import Ground
 from .ground_options import GroundOptions
 from .layers import Layer, topographic_bias
 from .model import GravityModel
 from .placement import on_ground as standing
+from .places import Places
 from .synthesis import HarmonicField
 from .terrain import Terrain
 from .terrain_errors import Unseen, unseen_effects
@@ -52,35 +46,6 @@ _BIAS_ERROR = 0.01
 _STORED = ("first_datum", "density_error", "bouguer_share", "radius", "states_dem_errors")
 
 
-@dataclass(frozen=True)
-class Places:
-    """Points with what the terrain needs to know of them."""
-
-    points: Points
-    above_sea: Floats | None
-    on_ground: Flags
-    #: What was assumed of that, where it could not be told.
-    doubt: str | None = None
-    #: Those whose false heights must not stretch the lattice from which the others get the model.
-    strays: Flags | None = None
-    #: What was computed here, by terrain and quantity; an anomaly brings its height anomaly.
-    terrain_effects: dict[Terrain, dict[str, Floats]] = field(default_factory=dict, init=False)
-
-    def __getitem__(self, rows: Any) -> "Places":
-        above_sea = None if self.above_sea is None else self.above_sea[rows]
-        return Places(self.points[rows], above_sea, self.on_ground[rows])
-
-    def padded(
-        self, line: Integers, time: Floats, along_track: Filter
-    ) -> tuple[PaddedLines, "Places"]:
-        """Flown places, carried through gaps and past their ends as far as a filter reaches."""
-        lines, above_sea = PaddedLines.of(self.points, line, time, along_track), None
-        if self.above_sea is not None:
-            at_sea = self.points.at_height(self.above_sea)
-            above_sea = PaddedLines.of(at_sea, line, time, along_track).points.height
-        return lines, Places(lines.points, above_sea, np.zeros(len(lines.points), dtype=bool))
-
-
 class DatumOptions(NamedTuple):
     """The arguments of a ``Reference`` that have these names."""
 
@@ -89,21 +54,6 @@ class DatumOptions(NamedTuple):
     atmosphere: bool = False
     w0: float | None = None
     geoid_height: float | None = None
-
-
-class EdgeDoubt(NamedTuple):
-    """What it changes if the land beyond the DEM is not as it was taken, times the root of that
-    probability: a uniform vertical gradient in E, and no change of gravity at the data's height."""
-
-    gradient: float
-    height: float
-
-    def at(self, points: Points, quantity: str) -> Floats:
-        if quantity in (DISTURBANCE, ANOMALY, BOUGUER):
-            return self.gradient * EOTVOS / MGAL * (self.height - points.height)
-        return np.full(
-            len(points), self.gradient * {GRADIENT: 1, NN: -0.5, EE: -0.5}.get(quantity, 0)
-        )
 
 
 def _frames_of(tables: Sequence["pd.DataFrame"]) -> dict[str, str]:
@@ -216,7 +166,7 @@ class KnownField:
         nodes = GridNodes(*axes)
         geoid = self._geoid(Points.of(*nodes.flat(), 0.0)).reshape(nodes.shape)
         if name := heights.attrs.get("frame"):
-            from ..data.frames import frame_named
+            from ..data.coordinates.frames import frame_named
 
             if (frame := frame_named(name)).is_doubtful:
                 warn(f"the DEM: {frame.remark}")

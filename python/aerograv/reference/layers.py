@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from .. import _core
-from ..data.arrays import Flags, Floats
-from ..data.geometry import MEAN_RADIUS
-from ..data.points import Points
-from ..data.quantities import MGAL
-from ..data.raster import Raster
+from ..data.base.arrays import Flags, Floats
+from ..data.base.quantities import MGAL
+from ..data.coordinates.geometry import MEAN_RADIUS
+from ..data.coordinates.points import Points
+from ..data.grids.raster import Raster
 from ..runtime import native
 from .ellipsoid import GRS80
 

@@ -7,8 +7,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..data.arrays import Floats, Integers, State
-from ..data.provenance import Input, of_values
+from ..data.base.arrays import Floats, Integers, State
+from ..data.base.provenance import Input, of_values
 from ..errors import InputError
 
 # What each tide system adds to the tide-free C20 (IERS Conventions 2010, with k20 = 0.3019).

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from ..data.arrays import Floats
-from ..data.points import Points
-from ..data.quantities import ANOMALY, DISTURBANCE, GRAVITY, HEIGHT_ANOMALY, SCALARS
+from ..data.base.arrays import Floats
+from ..data.base.quantities import ANOMALY, DISTURBANCE, GRAVITY, HEIGHT_ANOMALY, SCALARS
+from ..data.coordinates.points import Points
 from ..data.survey import Survey, as_it_stands, gravity_of
 from ..errors import InputError
 from .ellipsoid import atmospheric_correction
-from .known_field import KnownField, Places
+from .known_field import KnownField
+from .places import Places
 from .terrain import FREE_AIR_GRADIENT
 from .tides import in_tide_system
 

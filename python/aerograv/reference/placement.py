@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..data.arrays import Flags, Floats
-from ..data.points import Points
+from ..data.base.arrays import Flags, Floats
+from ..data.coordinates.points import Points
 from .sea import HEIGHT_TOLERANCE
 from .terrain import Terrain
 

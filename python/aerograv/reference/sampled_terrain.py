@@ -12,10 +12,10 @@ from scipy import ndimage
 from scipy.interpolate import griddata
 from scipy.spatial import KDTree
 
-from ..data.arrays import Floats
-from ..data.geometry import MEAN_RADIUS, LocalPlane, wrap_longitude
-from ..data.points import Points
-from ..data.raster import Raster
+from ..data.base.arrays import Floats
+from ..data.coordinates.geometry import MEAN_RADIUS, LocalPlane, wrap_longitude
+from ..data.coordinates.points import Points
+from ..data.grids.raster import Raster
 from .ground import Ground
 from .layers import PLATE
 from .terrain import Terrain

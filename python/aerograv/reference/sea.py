@@ -5,9 +5,9 @@ from typing import Self
 
 import numpy as np
 
-from ..data.arrays import Flags, Floats, Integers
-from ..data.points import Points
-from ..data.raster import Raster
+from ..data.base.arrays import Flags, Floats, Integers
+from ..data.coordinates.points import Points
+from ..data.grids.raster import Raster
 
 # In m. The shore of the Dead Sea is the lowest dry land.
 _LOWEST_LAND = -440.0

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..data.arrays import Flags, Floats
-from ..data.geometry import MEAN_RADIUS
-from ..data.raster import Raster
+from ..data.base.arrays import Flags, Floats
+from ..data.coordinates.geometry import MEAN_RADIUS
+from ..data.grids.raster import Raster
 from ..runtime import native
 
 # A hole larger than this share of the grid is a missing tile or a margin, not a void; unless it

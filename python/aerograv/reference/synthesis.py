@@ -9,9 +9,8 @@ from functools import partial
 import numpy as np
 
 from .. import _core
-from ..data.arrays import Floats
-from ..data.points import Points
-from ..data.quantities import (
+from ..data.base.arrays import Floats
+from ..data.base.quantities import (
     ANOMALY,
     ARC_SECOND,
     DEFLECTION_EAST,
@@ -30,6 +29,7 @@ from ..data.quantities import (
     NN,
     UV,
 )
+from ..data.coordinates.points import Points
 from ..errors import InputError, warn
 from ..runtime import native
 from . import interpolation

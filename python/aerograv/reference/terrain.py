@@ -7,11 +7,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..data.arrays import Flags, Floats, State
-from ..data.dense_paths import along_paths
-from ..data.geometry import LocalPlane
-from ..data.points import Points
-from ..data.quantities import (
+from ..data.base.arrays import Flags, Floats, State
+from ..data.base.dense_paths import along_paths
+from ..data.base.quantities import (
     ANOMALY,
     ARC_SECOND,
     DEFLECTIONS,
@@ -28,7 +26,9 @@ from ..data.quantities import (
     NN,
     UV,
 )
-from ..data.raster import Raster
+from ..data.coordinates.geometry import LocalPlane
+from ..data.coordinates.points import Points
+from ..data.grids.raster import Raster
 from ..errors import InputError
 from .density_variation import DensityVariation
 from .ellipsoid import GRS80

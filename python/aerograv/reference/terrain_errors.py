@@ -4,10 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..data.arrays import Flags, Floats
-from ..data.chunks import in_chunks
-from ..data.points import Points
-from ..data.quantities import ARC_SECOND, DEFLECTIONS, EOTVOS, GRADIENT, GRADIENTS, HORIZONTAL, MGAL
+from ..data.base.arrays import Flags, Floats
+from ..data.base.chunks import in_chunks
+from ..data.base.quantities import (
+    ARC_SECOND,
+    DEFLECTIONS,
+    EOTVOS,
+    GRADIENT,
+    GRADIENTS,
+    HORIZONTAL,
+    MGAL,
+)
+from ..data.coordinates.points import Points
 from .ellipsoid import GRS80
 from .ground import COVERS
 from .layers import PLATE

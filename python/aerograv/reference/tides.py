@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from ..data.arrays import Floats
-from ..data.quantities import GEOID_VALUES, MGAL, SCALARS
-from ..data.statements import tide_systems
+from ..data.base.arrays import Floats
+from ..data.base.quantities import GEOID_VALUES, MGAL, SCALARS
+from ..data.tables.statements import tide_systems
 from ..errors import warn
 from .known_field import KnownField
 from .model import PERMANENT_TIDE, TIDE_SHIFTS

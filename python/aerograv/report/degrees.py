@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from ..collocation.errors.by_degree import by_degree
 from ..collocation.solve.field import CollocationField
 from ..collocation.solve.tiles import TiledField
-from ..pipeline.solution import Solution, fitted_model
+from ..pipeline.restore.solution import Solution, fitted_model
 from ..plots.axes import labelled, plain
 from .document import Document
 

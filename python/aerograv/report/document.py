@@ -13,10 +13,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..data.provenance import stamped
+from ..data.base.provenance import stamped
 from ..errors import InputError
-from ..io.atomic import atomic_path, check_writable
-from ..io.source import FilePath
+from ..io.files.atomic import atomic_path, check_writable
+from ..io.files.source import FilePath
 from ..plots.axes import plain
 from .profiles import profile
 

@@ -6,20 +6,20 @@ from typing import Any
 import pandas as pd
 
 from .. import plots
-from ..data.attributes import as_given
-from ..data.provenance import in_lines, listed_inputs, stamped, with_inputs
-from ..data.quantities import in_words, short_unit, unit_of
+from ..data.base.attributes import as_given
+from ..data.base.provenance import in_lines, listed_inputs, stamped, with_inputs
+from ..data.base.quantities import in_words, short_unit, unit_of
 from ..errors import InputError
 from ..geoids.fit import GeoidFit
 from ..geoids.validation import Validation
-from ..io.source import FilePath
-from ..pipeline.observation_table import (
+from ..io.files.source import FilePath
+from ..pipeline.diagnostics.observation_table import (
     by_quantity,
     flagged_stations,
     flagged_stretches,
     in_flown_order,
 )
-from ..pipeline.solution import Solution
+from ..pipeline.restore.solution import Solution
 from ..planning.design import Design, design_verdict, shown_plan
 from ..plots.maps import strength_and_strike
 from ..quality.comparison import Comparison

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .. import plots
-from ..data.quantities import in_words
+from ..data.base.quantities import in_words
 from ..planning.accuracy import Accuracy
 from ..planning.demo import Demo
 from ..planning.design import Design

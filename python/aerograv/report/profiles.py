@@ -5,8 +5,8 @@ from html import escape
 import numpy as np
 import pandas as pd
 
-from ..data.arrays import Floats
-from ..data.quantities import unit_of
+from ..data.base.arrays import Floats
+from ..data.base.quantities import unit_of
 
 # In pixels.
 _WIDTH, _HEIGHT, _MARGIN = 560, 130, 16

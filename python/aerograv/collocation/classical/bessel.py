@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...data.quantities import DISTURBANCE
+from ...data.base.quantities import DISTURBANCE
 from ...errors import warn
 from ...lines.crossings import find_crossings
 from ...lines.noise_covariance import BesselNoise, crossover_covariance

@@ -8,7 +8,7 @@ from scipy.optimize import least_squares, nnls
 from scipy.special import j0
 
 from ... import _core
-from ...data.arrays import Floats, Integers
+from ...data.base.arrays import Floats, Integers
 from ...errors import InputError
 from ..model.band import Band
 from ..model.frame import Sites

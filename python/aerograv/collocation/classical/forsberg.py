@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ... import _core
-from ...data.arrays import Floats
+from ...data.base.arrays import Floats
 from ..model.band import Band
 from ..model.spectra import SignalModel
 

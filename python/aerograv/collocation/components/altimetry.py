@@ -11,8 +11,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...data.arrays import Floats
-from ...data.findings import Finding
+from ...data.base.arrays import Floats
+from ...data.base.findings import Finding
 from ..model.problem import mean_spacing
 from ..model.sparse import Sparse
 from ..objective.component import Component, fitted_std

@@ -11,7 +11,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ... import _core
-from ...data.arrays import Floats, Integers
+from ...data.base.arrays import Floats, Integers
 from ...runtime import native
 from ..model.frame import Sites
 from ..model.signal_maps import BODY, BodyMap, body_window, steps_within

@@ -6,10 +6,10 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from ...data.arrays import Floats, Integers
-from ...data.findings import Finding
-from ...data.numerics import robust_mean_square
-from ...data.quantities import HEIGHT_ANOMALY
+from ...data.base.arrays import Floats, Integers
+from ...data.base.findings import Finding
+from ...data.base.numerics import robust_mean_square
+from ...data.base.quantities import HEIGHT_ANOMALY
 from ...interface.residuals import DataSet
 from ..model.sparse import Sparse
 from ..objective.component import Component, Corrections, fitted_std, parameter

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...data.findings import Finding
+from ...data.base.findings import Finding
 from ..model.problem import Problem
 from ..model.sparse import Sparse
 from ..objective.component import Component, Corrections, fitted_std, fixed_std

@@ -13,7 +13,7 @@ from typing import ClassVar, NamedTuple, Self
 import numpy as np
 
 from ... import _core
-from ...data.arrays import Floats, Integers
+from ...data.base.arrays import Floats, Integers
 from ...runtime import native
 from ..model.band import Band, octave_step
 from ..model.frame import Sites

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from ...data.arrays import Flags, Floats, Integers
+from ...data.base.arrays import Flags, Floats, Integers
 from ..model.sparse import Sparse
 
 # Nodes along a side, so that a node's column and row make one number.

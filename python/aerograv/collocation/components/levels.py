@@ -6,9 +6,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...data.findings import Finding
-from ...data.gravity_datums import OLD_DATUMS
-from ...data.quantities import HEIGHT_ANOMALY
+from ...data.base.findings import Finding
+from ...data.base.quantities import HEIGHT_ANOMALY
+from ...data.tables.gravity_datums import OLD_DATUMS
 from ...interface.residuals import DataSet
 from ..model.problem import Problem
 from ..model.sparse import Sparse

@@ -11,9 +11,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...data.arrays import Floats
-from ...data.findings import Finding
-from ...data.numerics import rms
+from ...data.base.arrays import Floats
+from ...data.base.findings import Finding
+from ...data.base.numerics import rms
 from ...reference.ground import ROCK_DENSITY
 from ...reference.layers import PLATE
 from ..model.frame import Sites

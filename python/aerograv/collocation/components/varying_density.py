@@ -11,13 +11,14 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from ...data.arrays import Floats
-from ...data.findings import Finding
-from ...data.geometry import MEAN_RADIUS
-from ...data.quantities import fitted_unit
+from ...data.base.arrays import Floats
+from ...data.base.findings import Finding
+from ...data.base.quantities import fitted_unit
+from ...data.coordinates.geometry import MEAN_RADIUS
 from ...reference.density_variation import DensityVariation
-from ...reference.known_field import KnownField, Places
+from ...reference.known_field import KnownField
 from ...reference.layers import Layer
+from ...reference.places import Places
 from ..model.problem import Problem
 from ..model.sparse import Sparse
 from ..objective.component import Component, Corrections, fitted_std

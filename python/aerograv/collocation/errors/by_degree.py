@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from ...data.arrays import Floats
+from ...data.base.arrays import Floats
 from ..model.covariance import KernelSum
 from ..model.frame import Sites
 from ..model.functionals import response

@@ -7,8 +7,8 @@ from typing import Any, Self
 import numpy as np
 
 from ... import _core
-from ...data.arrays import Floats, Integers, State
-from ...data.quantities import DISTURBANCE
+from ...data.base.arrays import Floats, Integers, State
+from ...data.base.quantities import DISTURBANCE
 from ...runtime import native
 from ..fit.effect_errors import EffectErrors
 from ..model.covariance import Covariance

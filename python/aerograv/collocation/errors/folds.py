@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...data.arrays import Floats
-from ...data.numerics import rms
+from ...data.base.arrays import Floats
+from ...data.base.numerics import rms
 from ..model.covariance import Covariance
 from ..model.estimate import Estimate
 from ..model.noise_model import ALL_TERMS

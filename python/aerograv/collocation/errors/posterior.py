@@ -8,10 +8,10 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ... import _core
-from ...data.arrays import Floats, Integers
-from ...data.dense_paths import along_paths
-from ...data.points import Points
-from ...data.quantities import ANOMALY, DEFLECTIONS, DISTURBANCE, GRADIENTS
+from ...data.base.arrays import Floats, Integers
+from ...data.base.dense_paths import along_paths
+from ...data.base.quantities import ANOMALY, DEFLECTIONS, DISTURBANCE, GRADIENTS
+from ...data.coordinates.points import Points
 from ...interface.uncertainty import Errors, Seed, ShortWaves, native_seed
 from ...runtime import native
 from ..model.frame import Sites

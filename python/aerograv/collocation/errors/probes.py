@@ -7,10 +7,10 @@ from typing import Any, Self
 import numpy as np
 
 from ... import _core
-from ...data.arrays import Floats
-from ...data.numerics import rms
-from ...data.points import Points
-from ...data.quantities import DISTURBANCE, HEIGHT_ANOMALY
+from ...data.base.arrays import Floats
+from ...data.base.numerics import rms
+from ...data.base.quantities import DISTURBANCE, HEIGHT_ANOMALY
+from ...data.coordinates.points import Points
 from ...errors import ConvergenceError, warn
 from ..fit.delivery import Fitted
 from ..model.covariance import KernelSum

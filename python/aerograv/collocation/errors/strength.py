@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from ...data.arrays import Floats, State
+from ...data.base.arrays import Floats, State
 from ..model.frame import Sites
 from ..model.plane_map import PlaneMap
 from ..model.signal_maps import BodyMap, SignalMaps

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...data.arrays import Flags, Integers
+from ...data.base.arrays import Flags, Integers
 from ..model.estimate import Estimate
 from ..model.noise_model import NoiseArrays
 from ..model.observation_design import Equations

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from ... import _core
-from ...data.arrays import Floats
-from ...data.quantities import DISTURBANCE, GRADIENT
+from ...data.base.arrays import Floats
+from ...data.base.quantities import DISTURBANCE, GRADIENT
 from ...runtime import native
 from ..model.frame import Sites
 from ..model.signal_maps import SECTORS, STRIKE, SignalMaps, by_sector

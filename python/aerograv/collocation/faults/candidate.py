@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...data.arrays import Floats
+from ...data.base.arrays import Floats
 from ..components.bodies import rival_odds
 from ..model.sparse import Sparse
 from ..objective.component import Component

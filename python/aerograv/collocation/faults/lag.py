@@ -7,9 +7,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...data.arrays import Floats
-from ...data.findings import Finding
-from ...data.tracks import extended_lines, rate_of_change, shifted
+from ...data.base.arrays import Floats
+from ...data.base.findings import Finding
+from ...data.flight.line_series import rate_of_change, shifted
+from ...data.flight.sampling import extended_lines
 from ..model.problem import Problem
 from ..model.sparse import Sparse
 from ..objective.component import Component, Corrections

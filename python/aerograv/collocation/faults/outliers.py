@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...data.arrays import Floats, Integers
+from ...data.base.arrays import Floats, Integers
 from ..model.gross_errors import HARMLESS
 from ..model.sparse import Sparse
 from ..objective.component import Component, Corrections, fitted_std

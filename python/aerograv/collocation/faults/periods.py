@@ -7,8 +7,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...data.arrays import Floats, Integers
-from ...data.tracks import line_slices
+from ...data.base.arrays import Floats, Integers
+from ...data.flight.line_series import line_slices
 from ..model.noise_model import NoiseModel
 from ..model.sparse import Sparse
 from ..objective.component import Component, fitted_std

@@ -6,9 +6,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...data.arrays import Floats
-from ...data.findings import Finding
-from ...data.tracks import line_headings
+from ...data.base.arrays import Floats
+from ...data.base.findings import Finding
+from ...data.flight.line_series import line_headings
 from ..model.problem import Problem
 from ..model.sparse import Sparse
 from ..objective.component import Component, Corrections, fitted_std

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ...data.arrays import Floats, Integers
+from ...data.base.arrays import Floats, Integers
 from ..model.problem import Problem
 
 # The order of the autoregression that whitens the differences along the lines.

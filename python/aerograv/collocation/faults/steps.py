@@ -4,7 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ...data.arrays import Floats, Integers
+from ...data.base.arrays import Floats, Integers
 from ..objective.maximum import BAND_WIDTH, Fit
 
 

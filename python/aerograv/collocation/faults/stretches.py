@@ -6,9 +6,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...data.arrays import Floats, Integers
-from ...data.findings import Finding
-from ...data.tracks import line_slices
+from ...data.base.arrays import Floats, Integers
+from ...data.base.findings import Finding
+from ...data.flight.line_series import line_slices
 from ..model.gross_errors import HARMLESS
 from ..model.sparse import Sparse
 from ..objective.component import Component, Corrections, fitted_std

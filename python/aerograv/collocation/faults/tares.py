@@ -6,9 +6,9 @@ from typing import ClassVar, cast
 
 import numpy as np
 
-from ...data.arrays import Floats
-from ...data.findings import Finding
-from ...data.tracks import line_slices
+from ...data.base.arrays import Floats
+from ...data.base.findings import Finding
+from ...data.flight.line_series import line_slices
 from ..model.gross_errors import HARMLESS
 from ..model.problem import Problem
 from ..model.sparse import Sparse

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...data.arrays import Integers
+from ...data.base.arrays import Integers
 from ..model.sparse import Sparse
 from ..objective.maximum import Fit
 

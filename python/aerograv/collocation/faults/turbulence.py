@@ -6,9 +6,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...data.arrays import Floats
-from ...data.findings import Finding
-from ...data.numerics import rms
+from ...data.base.arrays import Floats
+from ...data.base.findings import Finding
+from ...data.base.numerics import rms
 from ..model.gross_errors import HARMLESS
 from ..model.sparse import Sparse
 from ..objective.component import Component, Corrections, parameter

@@ -13,9 +13,9 @@ from itertools import product
 
 import numpy as np
 
-from ...data.arrays import Floats
-from ...data.places import in_space
-from ...data.quantities import DEFLECTIONS, ED, EE, HORIZONTAL, ND, NN
+from ...data.base.arrays import Floats
+from ...data.base.quantities import DEFLECTIONS, ED, EE, HORIZONTAL, ND, NN
+from ...data.coordinates.repeated_places import in_space
 from ...errors import column_choice
 from ..components.levels import Level
 from ..model.problem import Problem

@@ -10,8 +10,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...data.arrays import Floats, Integers
-from ...data.numerics import robust_mean_square
+from ...data.base.arrays import Floats, Integers
+from ...data.base.numerics import robust_mean_square
 from ..model.estimate import Estimate
 from ..model.functionals import response
 from ..model.problem import Problem

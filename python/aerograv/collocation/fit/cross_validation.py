@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from ... import _core
-from ...data.numerics import robust_mean_square
+from ...data.base.numerics import robust_mean_square
 from ..objective.maximum import Fit
 
 MOST_RATIO = _core.fitting.MOST_RATIO  # see scales.hpp

@@ -5,8 +5,8 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from ...data.arrays import Floats
-from ...data.findings import Finding
+from ...data.base.arrays import Floats
+from ...data.base.findings import Finding
 from ...runtime import native
 from ..components.campaigns import campaign_table
 from ..components.density import Density

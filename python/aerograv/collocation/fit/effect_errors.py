@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from ...data.arrays import Flags, Floats, Integers
+from ...data.base.arrays import Flags, Floats, Integers
 from ..components.density import Density
 from ..components.levels import Mean
 from ..components.regional_error import SamplingBias

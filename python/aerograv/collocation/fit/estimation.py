@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from ...data.arrays import Floats
+from ...data.base.arrays import Floats
 from ..components.altimetry import altimetry_errors
 from ..components.bodies import bodies
 from ..components.campaigns import campaign_datums, of_campaigns

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...data.arrays import Floats
-from ...data.findings import Finding
+from ...data.base.arrays import Floats
+from ...data.base.findings import Finding
 from ..model.problem import Problem
 
 

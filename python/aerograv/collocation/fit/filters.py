@@ -13,9 +13,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...data.filters import Filter
-from ...data.findings import Finding
-from ...data.tracks import NOMINAL_SPEED
+from ...data.base.findings import Finding
+from ...data.flight.filters import Filter
+from ...data.flight.tracks import NOMINAL_SPEED
 from ...errors import warn
 from ...interface.residuals import Residuals
 from ...lines.filter_shape import TrackSpectrum, suggested_shapes

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...data.arrays import Floats
+from ...data.base.arrays import Floats
 from ..faults.outliers import Outlier
 from ..model.problem import Problem
 from ..objective.maximum import Fit

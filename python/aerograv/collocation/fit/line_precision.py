@@ -3,7 +3,7 @@
 import numpy as np
 
 from ... import _core
-from ...data.arrays import Floats
+from ...data.base.arrays import Floats
 from ...runtime import native, report_again
 from ..model.sparse import Sparse
 from ..objective.maximum import Fit

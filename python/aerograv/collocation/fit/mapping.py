@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...data.arrays import Floats
+from ...data.base.arrays import Floats
 from ..components.bodies import Bodies
 from ..components.geology import MapLayer, Zoned
 from ..model.plane_map import PlaneMap

@@ -12,7 +12,7 @@ from typing import Self
 import numpy as np
 
 from ... import _core
-from ...data.arrays import Floats, Integers
+from ...data.base.arrays import Floats, Integers
 from ...runtime import report
 from ..components.levels import usual_levels, wrong_levels
 from ..components.sources import (

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...data.arrays import Floats
+from ...data.base.arrays import Floats
 from ...errors import ConvergenceError
 from ...runtime import report
 from ..model.covariance import Covariance

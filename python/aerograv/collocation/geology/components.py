@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from ...data.arrays import Floats
+from ...data.base.arrays import Floats
 from ...runtime import in_parallel
 from ..model.plane_map import PlaneMap
 from ..model.signal_maps import SignalMaps, sector_shares

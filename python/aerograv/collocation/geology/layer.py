@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from ... import _core
-from ...data.arrays import Flags, Floats
+from ...data.base.arrays import Flags, Floats
 from ...runtime import native
 from ..model.band import rise
 from ..model.covariance import Covariance

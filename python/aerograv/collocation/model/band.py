@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ... import _core
-from ...data.arrays import Floats
-from ...data.quantities import DISTURBANCE
+from ...data.base.arrays import Floats
+from ...data.base.quantities import DISTURBANCE
 from .functionals import FUNCTIONALS, response
 
 

@@ -7,9 +7,8 @@ from typing import Self
 import numpy as np
 
 from ... import _core
-from ...data.arrays import Floats, Integers, State
-from ...data.points import Points
-from ...data.quantities import (
+from ...data.base.arrays import Floats, Integers, State
+from ...data.base.quantities import (
     ANOMALY,
     COMPONENTS,
     DISTURBANCE,
@@ -18,6 +17,7 @@ from ...data.quantities import (
     HEIGHT_ANOMALY,
     MGAL,
 )
+from ...data.coordinates.points import Points
 from ...errors import InputError
 from ...limits import require_memory
 from ...reference.ellipsoid import GRS80

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from ...data.arrays import Flags, Floats, Integers
+from ...data.base.arrays import Flags, Floats, Integers
 from .noise_model import ALL_TERMS, NoiseArrays, NoiseModel
 from .observation_design import ObservationDesign
 from .plane_map import PlaneMap

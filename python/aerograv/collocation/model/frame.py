@@ -7,10 +7,10 @@ from typing import Any, Self
 import numpy as np
 
 from ... import _core
-from ...data.arrays import Floats, State
-from ...data.geometry import LocalPlane
-from ...data.points import Points
-from ...data.quantities import DISTURBANCE, fitted_unit
+from ...data.base.arrays import Floats, State
+from ...data.base.quantities import DISTURBANCE, fitted_unit
+from ...data.coordinates.geometry import LocalPlane
+from ...data.coordinates.points import Points
 from ...reference.ellipsoid import GRS80
 from .functionals import FUNCTIONALS, rows_of, unit_scale
 from .model_errors import ModelErrors

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...data import quantities as names
-from ...data.arrays import Floats
-from ...data.quantities import ARC_SECOND, EOTVOS, MGAL, fitted_unit
+from ...data.base import quantities as names
+from ...data.base.arrays import Floats
+from ...data.base.quantities import ARC_SECOND, EOTVOS, MGAL, fitted_unit
 
 # In mGal. It serves where only the size of a quantity matters.
 _USUAL_GRAVITY = 9.8e5

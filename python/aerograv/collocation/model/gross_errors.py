@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...data.arrays import Floats, Integers
+from ...data.base.arrays import Floats, Integers
 from ...runtime import report_again
 
 # In robust standard deviations. Gaussian noise never reaches it, and sharp signal seldom does.

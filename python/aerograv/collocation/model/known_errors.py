@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 
 from ... import _core
-from ...data.arrays import Floats
-from ...data.quantities import MGAL
+from ...data.base.arrays import Floats
+from ...data.base.quantities import MGAL
 from ...reference.error_curves import error_curve
 from ...reference.layers import PLATE
 from ...reference.model import GravityModel

@@ -3,7 +3,7 @@
 from typing import NamedTuple, Self
 
 from ... import _core
-from ...data.arrays import Floats, Integers
+from ...data.base.arrays import Floats, Integers
 
 
 class LineSpread(NamedTuple):

@@ -6,9 +6,8 @@ from typing import Self
 import numpy as np
 
 from ... import _core
-from ...data.arrays import Floats
-from ...data.points import Points
-from ...data.quantities import (
+from ...data.base.arrays import Floats
+from ...data.base.quantities import (
     ANOMALY,
     DEFLECTIONS,
     DISTURBANCE,
@@ -19,6 +18,7 @@ from ...data.quantities import (
     HORIZONTAL,
     MGAL,
 )
+from ...data.coordinates.points import Points
 from ...errors import InputError
 from ...reference import interpolation
 from ...reference.ellipsoid import GRS80

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ... import _core
-from ...data.arrays import Flags, Floats
+from ...data.base.arrays import Flags, Floats
 from ...runtime import native
 from .observation_design import Equations, ObservationDesign, Sampling
 from .sparse import Sparse

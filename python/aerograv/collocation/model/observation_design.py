@@ -8,19 +8,18 @@ from typing import Any
 import numpy as np
 
 from ... import _core
-from ...data.arrays import Flags, Floats, Integers
-from ...data.points import Points
-from ...data.quantities import GRADIENTS, HEIGHT_ANOMALY
-from ...data.tracks import (
-    NOMINAL_SPEED,
+from ...data.base.arrays import Flags, Floats, Integers
+from ...data.base.quantities import GRADIENTS, HEIGHT_ANOMALY
+from ...data.coordinates.points import Points
+from ...data.flight.line_series import hours_from_middle, line_slices
+from ...data.flight.sampling import (
     extended_lines,
-    hours_from_middle,
-    line_slices,
     median_speed,
     number_samples,
     number_untimed_samples,
     sampling_step,
 )
+from ...data.flight.tracks import NOMINAL_SPEED
 from ...interface.residuals import Residuals
 from ...runtime import report_again
 from .frame import Frame, Sites

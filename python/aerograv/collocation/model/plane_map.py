@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from ... import _core
-from ...data.arrays import Floats
+from ...data.base.arrays import Floats
 from ...runtime import native
 
 # Cells around the data, so that `blur` does not wrap around.

@@ -7,10 +7,10 @@ from typing import Self
 import numpy as np
 
 from ... import _core
-from ...data.arrays import Flags, Floats, Integers
-from ...data.geometry import LocalPlane
-from ...data.numerics import robust_mean_square
-from ...data.points import Points
+from ...data.base.arrays import Flags, Floats, Integers
+from ...data.base.numerics import robust_mean_square
+from ...data.coordinates.geometry import LocalPlane
+from ...data.coordinates.points import Points
 from ...errors import InputError
 from ...interface.residuals import Residuals
 from ...runtime import report_again

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...data.arrays import Floats
+from ...data.base.arrays import Floats
 from .frame import Sites
 from .plane_map import PlaneMap
 

@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ...data.arrays import Flags, Floats, Integers
+from ...data.base.arrays import Flags, Floats, Integers
 from .observation_design import ObservationDesign
 from .plane_map import PlaneMap
 from .problem import Problem

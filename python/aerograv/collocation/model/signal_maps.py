@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ... import _core
-from ...data.arrays import Floats
+from ...data.base.arrays import Floats
 from .plane_map import PlaneMap
 
 SECTORS = _core.fitting.SECTORS

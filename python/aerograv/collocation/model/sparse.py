@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ... import _core
-from ...data.arrays import Floats, Integers
+from ...data.base.arrays import Floats, Integers
 
 
 class Sparse(NamedTuple):

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ... import _core
-from ...data.arrays import Floats
+from ...data.base.arrays import Floats
 from .band import Band
 from .known_errors import KnownErrors
 

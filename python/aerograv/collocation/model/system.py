@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ... import _core
-from ...data.arrays import Floats
-from ...data.quantities import HEIGHT_ANOMALY
+from ...data.base.arrays import Floats
+from ...data.base.quantities import HEIGHT_ANOMALY
 from ...limits import require_memory
 from ...runtime import native
 from .covariance import Covariance

@@ -5,8 +5,8 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from ...data.arrays import Flags, Floats
-from ...data.findings import Finding
+from ...data.base.arrays import Flags, Floats
+from ...data.base.findings import Finding
 from ...interface.residuals import Residuals
 from ...reference.density_variation import DensityVariation
 from ..model.problem import Problem

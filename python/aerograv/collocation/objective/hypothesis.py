@@ -11,7 +11,7 @@ from typing import ClassVar, NamedTuple, Self, TypeVar, cast
 import numpy as np
 
 from ... import _core
-from ...data.arrays import Floats
+from ...data.base.arrays import Floats
 from ...runtime import native
 from ..model.noise_model import NoiseModel
 from ..model.sparse import Sparse

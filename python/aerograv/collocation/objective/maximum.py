@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ... import _core
-from ...data.arrays import Floats
+from ...data.base.arrays import Floats
 from ...runtime import native
 from ..model.sparse import Sparse
 from .hypothesis import Assembled, Hypothesis, Kind, Term

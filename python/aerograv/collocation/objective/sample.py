@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 
 from ... import _core
-from ...data.arrays import Floats, Integers
-from ...data.tracks import hours_from_middle
+from ...data.base.arrays import Floats, Integers
+from ...data.flight.line_series import hours_from_middle
 from ...interface.residuals import Residuals
 from ..model.frame import Frame, Sites
 from ..model.observation_design import ObservationDesign, build_design

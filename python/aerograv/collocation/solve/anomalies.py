@@ -9,9 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...data.arrays import Floats
-from ...data.numerics import rms
-from ...data.quantities import ANOMALY, DISTURBANCE
+from ...data.base.arrays import Floats
+from ...data.base.numerics import rms
+from ...data.base.quantities import ANOMALY, DISTURBANCE
 from ..model.observation_design import ObservationDesign
 from ..model.problem import Problem
 from ..model.system import System

@@ -5,9 +5,9 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from ...data.arrays import Floats, State
-from ...data.points import Points
-from ...data.quantities import ANOMALY, DISTURBANCE
+from ...data.base.arrays import Floats, State
+from ...data.base.quantities import ANOMALY, DISTURBANCE
+from ...data.coordinates.points import Points
 from ...interface.fields import Field
 from ...interface.uncertainty import Errors, ErrorSum, Patterns
 from ..errors.error_model import ErrorModel

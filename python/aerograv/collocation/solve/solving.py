@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ...blas import one_blas_thread
-from ...data.arrays import Floats
-from ...data.quantities import DISTURBANCE
-from ...data.tracks import NOMINAL_SPEED
+from ...data.base.arrays import Floats
+from ...data.base.quantities import DISTURBANCE
+from ...data.flight.tracks import NOMINAL_SPEED
 from ...interface.fields import Diagnostics
 from ...reference.error_curves import error_curve
 from ..components.density import Density
@@ -34,8 +34,8 @@ from ..model.system import (
     resolved_wavenumber,
 )
 from .anomalies import with_conversion
-from .bench_mark_field import bench_marks, levelling_field
 from .field import CollocationField
+from .levelling import bench_marks, levelling_field
 
 
 @one_blas_thread()

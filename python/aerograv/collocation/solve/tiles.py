@@ -7,8 +7,8 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from ...data.arrays import Flags, Floats, Integers, State
-from ...data.points import Points
+from ...data.base.arrays import Flags, Floats, Integers, State
+from ...data.coordinates.points import Points
 from ...errors import InputError
 from ...interface.fields import Field
 from ...interface.uncertainty import Errors, ErrorSum, Patterns, Seed

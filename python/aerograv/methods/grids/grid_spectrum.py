@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy import fft
 
-from ...data.arrays import Floats
-from ...data.numerics import lagrange_weights
+from ...data.base.arrays import Floats
+from ...data.base.numerics import lagrange_weights
 from ...runtime import native
 from .sphere import SphereGrid
 

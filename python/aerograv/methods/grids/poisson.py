@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import sparse
 
-from ...data.arrays import Floats
-from ...data.numerics import chebyshev_levels, lagrange_weights
-from ...data.points import Points
+from ...data.base.arrays import Floats
+from ...data.base.numerics import chebyshev_levels, lagrange_weights
+from ...data.coordinates.points import Points
 from ...errors import warn
 from .sphere import Convolution, SphereGrid
 

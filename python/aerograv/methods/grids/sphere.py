@@ -7,16 +7,16 @@ from typing import Self
 import numpy as np
 
 from ... import _core
-from ...data.arrays import Floats, State
-from ...data.geometry import (
+from ...data.base.arrays import Floats, State
+from ...data.coordinates.geometry import (
     LocalPlane,
     conformal_sphere,
     direction_to_degrees,
     unit_vectors,
     wrap_longitude,
 )
-from ...data.grid_nodes import GridNodes
-from ...data.points import Points
+from ...data.coordinates.points import Points
+from ...data.grids.nodes import GridNodes
 from ...limits import MAX_GRID_NODES, require_at_most, require_memory
 from ...runtime import native
 

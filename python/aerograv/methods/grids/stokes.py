@@ -10,9 +10,9 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy.interpolate import CubicSpline
 
-from ...data.arrays import Floats
-from ...data.points import Points
-from ...data.quantities import MGAL
+from ...data.base.arrays import Floats
+from ...data.base.quantities import MGAL
+from ...data.coordinates.points import Points
 from ...reference.ellipsoid import GRS80
 from .sphere import Convolution, SphereGrid
 

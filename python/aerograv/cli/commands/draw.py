@@ -1,0 +1,35 @@
+"""The command that draws random fields from a saved solution."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from ...errors import InputError
+from .. import summary
+from ..inputs import Inputs
+from ..options import Output, Quantity
+from ..target_options import Target
+
+
+def draw(
+    saved: Annotated[Path, Argument(metavar="SOLUTION", help="A file written by --save.")],
+    output: Output,
+    target: Target,
+    inputs: Inputs,
+    quantity: Quantity = None,
+    count: Annotated[int, Option(metavar="N", help="How many fields to draw.")] = 100,
+    seed: Annotated[int, Option(metavar="N", help="The same seed gives the same fields.")] = 0,
+) -> None:
+    """Draw random fields that fit the data as well as a saved solution does."""
+    from ... import load_solution
+    from ...io.output import output_format
+    from ...pipeline.restore.solution import realisations_at
+
+    target.check(output, quantity)
+    if (suffix := output_format(output, target.at is None, quantity)) in (".gri", ".isg", ".gtx"):
+        raise InputError(f"{suffix} holds one grid only; write draws as .nc, .tif or .csv", output)
+    solution, where = load_solution(saved), target.read(inputs)
+    inputs.done()
+    result = realisations_at(solution, where, target.placement, quantity, count, seed)
+    summary.write(result, output)

@@ -1,0 +1,118 @@
+"""The commands for the known field: synthesize, terrain and reduce."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from .. import console, summary
+from ..inputs import Inputs
+from ..options import AlongTrackFilter, Output, Quantity, SurveyFiles
+from ..reference_options import (
+    DEM_HELP,
+    MODEL_HELP,
+    Datum,
+    ModelOptions,
+    ReferenceOptions,
+    read_dem,
+)
+from ..target_options import Target, places_of
+
+
+def synthesize(
+    model: Annotated[Path, Argument(metavar="MODEL", help=MODEL_HELP)],
+    output: Output,
+    target: Target,
+    datum: Datum,
+    inputs: Inputs,
+    quantity: Annotated[
+        str,
+        Option(
+            metavar="NAME",
+            help="geoid_height, or any quantity of the command continue except "
+            "bouguer_disturbance.",
+        ),
+    ] = "gravity_disturbance",
+    min_degree: Annotated[int, Option(metavar="N", help="Start from this degree.")] = 0,
+    max_degree: Annotated[
+        int | None, Option(metavar="N", help="End at this degree. [default: all]")
+    ] = None,
+    dem: Annotated[
+        list[Path] | None,
+        Option(
+            metavar="FILE|NAME",
+            help="A DEM, which --height terrain and the geoid's topographic bias need.",
+        ),
+    ] = None,
+) -> None:
+    """Evaluate a band of a global model at points or on a grid."""
+    from ... import synthesize
+
+    if quantity == "geoid_height" and target.at is None:
+        target.height = target.height or "0"
+    target.check(output, quantity, from_fit=False)
+    where = target.read(inputs, for_geoid=quantity == "geoid_height")
+    inputs.done()
+    terrain = read_dem(dem, lambda: places_of(where)) if dem else None
+    result = synthesize(
+        datum.read(model),
+        quantity=quantity,
+        min_degree=min_degree,
+        max_degree=max_degree,
+        ellipsoid=datum.ellipsoid,
+        tide_system=datum.tide_system,
+        w0=datum.w0,
+        terrain=terrain,
+        **where,
+    )
+    summary.predicted(result)
+    summary.write(result, output)
+
+
+def terrain(
+    dem: Annotated[list[Path], Argument(metavar="DEM", help=DEM_HELP)],
+    output: Output,
+    target: Target,
+    known: ModelOptions,
+    inputs: Inputs,
+    quantity: Quantity = None,
+) -> None:
+    """Compute the residual terrain's effect above --max-degree, or else the whole topography's."""
+    from ... import terrain_effect
+
+    target.check(output, "terrain", from_fit=False)
+    where = target.read(inputs)
+    inputs.done()
+    reference = known.with_dem(dem, lambda: places_of(where), whole_radius=True)
+    result = terrain_effect(
+        reference, quantity=quantity or "gravity_disturbance", placement=target.placement, **where
+    )
+    count = result["terrain"].size
+    console.note(f"{result.attrs['stations']:,} of {count:,} points are taken as ground stations")
+    summary.predicted(result)
+    summary.write(result, output)
+
+
+def reduce(
+    surveys: SurveyFiles,
+    output: Output,
+    known: ReferenceOptions,
+    inputs: Inputs,
+    filter: AlongTrackFilter = None,
+) -> None:
+    """Subtract normal gravity, a global model and the terrain from surveys."""
+    from ... import reduce
+    from ...data.base.quantities import short_unit
+    from ...io.output import output_format
+    from ...pipeline.diagnostics.observation_table import by_quantity
+
+    output_format(output, grid=False)
+    flown = inputs.surveys(surveys)
+    inputs.done()
+    table = reduce(
+        flown, known.build(lambda: [each.data for each in flown], whole_radius=True), filter=filter
+    )
+    for quantity, rows in by_quantity(table).items():
+        title = f"residual{f' of {quantity}' * ('quantity' in rows)} ({short_unit(quantity)})"
+        summary.numbers(title, rows["residual"].agg(["mean", "std", "min", "max"]).to_dict())
+    summary.write(table, output)

@@ -1,0 +1,243 @@
+"""The command geoid; and predict, which gives a geoid or anything else from a saved solution."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from ...errors import InputError, warn
+from .. import console, summary
+from ..inputs import Inputs
+from ..model_output import ModelOutput
+from ..options import Figure, OptionalSurveyFiles, Output, Report
+from ..reference_options import ReferenceOptions
+from ..target_options import Target, places_of
+from .fit import Solving
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ...pipeline.restore.solution import Solution
+
+
+@dataclass
+class GeoidOptions:
+    integral: Annotated[
+        str,
+        Option(
+            help="direct takes the geoid from the fitted field; stokes and hotine integrate a "
+            "grid of its gravity."
+        ),
+    ] = "direct"
+    kernel: Annotated[
+        str, Option(help="The modification of the integral's kernel: banded or wong-gore.")
+    ] = "banded"
+    kernel_degrees: Annotated[
+        str | None,
+        Option(
+            metavar="N,N[,N,N]",
+            help="The degrees between which the kernel's weights rise and, for banded, fall again.",
+        ),
+    ] = None
+    cap: Annotated[float, Option(metavar="DEGREES", help="The radius of integration.")] = 2.0
+    validate: Annotated[
+        Path | None, Option(metavar="POINTS", help="GNSS/levelling points to compare with.")
+    ] = None
+    fit: Annotated[
+        Path | None, Option(metavar="POINTS", help="GNSS/levelling points to fit the geoid to.")
+    ] = None
+    fit_trend: Annotated[str, Option(help="The trend of that fit: bias, plane or auto.")] = "auto"
+    fit_table: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE.csv", help="Write each point's leave-one-out residual, flag and offset."
+        ),
+    ] = None
+    relative_to: Annotated[
+        Path | None,
+        Option(
+            metavar="POINTS",
+            help="Add height differences from one base point, or from one base point for each "
+            "computation point.",
+        ),
+    ] = None
+    vertical_crs: Annotated[
+        str | None,
+        Option(
+            metavar="CRS",
+            help="The system of the heights that the geoid leads to, such as EPSG:5703.",
+        ),
+    ] = None
+
+    def read(self, inputs: Inputs, frame: str | None) -> dict[str, "pd.DataFrame"]:
+        """The tables that the options name, once it is clear that the options are sound. Those
+        that state no frame are in that of the result."""
+        from ...data.base.quantities import GEOID_VALUES
+        from ...geoids.integral import Integral
+
+        Integral(**self.arguments())
+        if self.fit:
+            from ...geoids.corrector.estimation import check_trend
+
+            check_trend(self.fit_trend)
+        if self.vertical_crs:
+            from ...data.coordinates.frames import vertical_described
+
+            vertical_described(self.vertical_crs)
+        if self.fit is None and (self.fit_table or self.fit_trend != "auto"):
+            raise InputError("--fit-table and --fit-trend need --fit")
+        wanted = {"validate": GEOID_VALUES, "fit": GEOID_VALUES, "relative_to": ()}
+        paths = {name: getattr(self, name) for name in wanted}
+        tables = {
+            name: inputs.points(path, wanted[name], for_geoid=True)
+            for name, path in paths.items()
+            if path
+        }
+        for table in tables.values() if frame else ():
+            table.attrs.setdefault("frame", frame)
+        return tables
+
+    def compute(
+        self,
+        solution: "Solution",
+        where: dict[str, Any],
+        placement: str,
+        tables: dict[str, "pd.DataFrame"],
+        quantity: str,
+    ) -> dict[str, Any]:
+        """The result, the fit and the validation, by the report's names for them."""
+        from ... import geoid
+
+        arguments, fit, validation = self.arguments(), None, None
+        stated = {name: own for name, each in tables.items() if (own := each.attrs.get("settings"))}
+        if "tide_system" in stated.get("fit", {}):
+            warn("a fitted geoid takes on the tide system of its marks, so they are not converted")
+        if "fit" in tables:
+            from ... import fit_geoid
+
+            fit = fit_geoid(solution, tables["fit"], trend=self.fit_trend, **arguments)
+            summary.write(fit.table, self.fit_table)
+        result = geoid(
+            solution,
+            **where,
+            **arguments,
+            fit=fit,
+            vertical_crs=self.vertical_crs,
+            relative_to=tables.get("relative_to"),
+            placement=placement if "points" in where else "auto",
+        )
+        result.attrs["quantity"] = quantity
+        if stated:
+            result.attrs["mark_settings"] = stated
+        origin = result.attrs["geoid_zero_level"]
+        console.note(
+            f"zero level of the {'gravimetric ' * bool(fit)}geoid: W0 = "
+            f"{result.attrs['w0_m2_s2']} m²/s²" + f" ({origin})" * (origin != "W0")
+        )
+        if "validate" in tables:
+            from ... import validate_geoid
+
+            tide_system = stated.get("validate", {}).get("tide_system")
+            validation = validate_geoid(
+                solution, tables["validate"], tide_system=tide_system, fit=fit, **arguments
+            )
+            result.attrs["validation"] = validation.statistics
+            result.attrs["validation_baselines"] = validation.baselines.to_dict("records")
+            result.attrs["validated_quantity"] = validation.table.attrs["quantity"]
+        return {"result": result, "fit": fit, "validation": validation}
+
+    def arguments(self) -> dict[str, Any]:
+        from ...data.base.units import parse_numbers
+
+        degrees = (
+            parse_numbers(self.kernel_degrees, "--kernel-degrees") if self.kernel_degrees else None
+        )
+        return {
+            "integral": self.integral,
+            "kernel": self.kernel,
+            "degrees": degrees,
+            "cap": self.cap,
+        }
+
+
+def geoid(
+    *,
+    surveys: OptionalSurveyFiles = None,
+    output: Output,
+    target: Target,
+    known: ReferenceOptions,
+    options: GeoidOptions,
+    merged: ModelOutput,
+    solving: Solving,
+    inputs: Inputs,
+    quantity: Annotated[
+        str,
+        Option(
+            metavar="NAME",
+            help="geoid_height or height_anomaly, for file formats that hold only one quantity.",
+        ),
+    ] = "geoid_height",
+    figure: Figure = None,
+    report: Report = None,
+) -> None:
+    """Compute geoid heights and height anomalies, with error bars."""
+    from ...data.base.quantities import GEOID_VALUES
+    from ...pipeline.restore.request import check_request
+
+    if quantity not in GEOID_VALUES:
+        raise InputError(f"the quantity must be geoid_height or height_anomaly, not {quantity!r}")
+    if known.model is None:
+        raise InputError("a geoid needs a --model for the wavelengths longer than the survey")
+    target.check(output, quantity)
+    method, tables = solving.chosen(inputs), options.read(inputs, target.frame)
+    known.begin_reading(known.model)
+    flown, ground = inputs.surveys(surveys), inputs.surveys(solving.ground)
+    where = target.read(inputs, for_geoid=True)
+    inputs.done()
+    others = [each.data for each in flown + ground] + list(tables.values())
+    reference = known.build(lambda: others + places_of(where), whole_radius=bool(solving.save))
+    check_request(flown + ground, reference, None, **where)
+    solution = solving.solve(flown, ground, reference, method, output)
+    parts = options.compute(solution, where, target.placement, tables, quantity)
+    solving.finish(solution, parts["result"], output)
+    summary.figure("result", parts["result"], figure)
+    summary.report(solution, report, **parts)
+    merged.write(solution)
+
+
+def predict(
+    saved: Annotated[Path, Argument(metavar="SOLUTION", help="A file written by --save.")],
+    output: Output,
+    target: Target,
+    options: GeoidOptions,
+    merged: ModelOutput,
+    inputs: Inputs,
+    quantity: Annotated[
+        str | None,
+        Option(metavar="NAME", help="Any quantity of the command continue, or geoid_height."),
+    ] = None,
+) -> None:
+    """Predict again from a saved solution, without a new fit."""
+    from ... import load_solution
+    from ...data.base.quantities import GEOID_HEIGHT, GEOID_VALUES, PREDICTED, check_quantity
+
+    is_geoid = quantity == GEOID_HEIGHT or options != GeoidOptions()
+    if is_geoid and quantity not in GEOID_VALUES:
+        raise InputError(
+            "--validate, --fit and a geoid's other options need --quantity geoid_height or "
+            "height_anomaly"
+        )
+    if quantity is not None:
+        check_quantity(quantity, (*PREDICTED, GEOID_HEIGHT))
+    target.check(output, quantity)
+    solution, tables = load_solution(saved), options.read(inputs, target.frame)
+    where = target.read(inputs, for_geoid=is_geoid)
+    inputs.done()
+    if is_geoid:
+        result = options.compute(solution, where, target.placement, tables, str(quantity))["result"]
+    else:
+        result = target.predicted(solution, where, quantity)
+    summary.predicted(result)
+    summary.write(result, output)
+    merged.write(solution)

@@ -1,0 +1,1 @@
+"""What every layer uses: array types, quantities, units, small formulas and records."""

@@ -1,0 +1,89 @@
+"""The quantities that are observed and predicted."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from ...errors import InputError
+
+GRAVITY = "gravity"
+DISTURBANCE = "gravity_disturbance"
+ANOMALY = "gravity_anomaly"
+HEIGHT_ANOMALY = "height_anomaly"
+GEOID_HEIGHT = "geoid_height"
+DEFLECTION_NORTH = "deflection_north"
+DEFLECTION_EAST = "deflection_east"
+GRADIENT = "vertical_gradient"
+BOUGUER = "bouguer_disturbance"
+GRAVITY_NORTH = "gravity_north"
+GRAVITY_EAST = "gravity_east"
+# With the axes north, east and down; uv is (nn - ee) / 2.
+NN, EE, NE, ND, ED, UV = (f"gradient_{axes}" for axes in ("nn", "ee", "ne", "nd", "ed", "uv"))
+
+GEOID_VALUES = (GEOID_HEIGHT, HEIGHT_ANOMALY)
+DEFLECTIONS = (DEFLECTION_NORTH, DEFLECTION_EAST)
+HORIZONTAL = (GRAVITY_NORTH, GRAVITY_EAST)
+GRADIENTS = (GRADIENT, NN, EE, NE, ND, ED, UV)
+#: Those that only collocation predicts.
+COMPONENTS = (*HORIZONTAL, *GRADIENTS[1:])
+#: What any potential has: a model's, the terrain's, or a fitted one.
+OF_POTENTIAL = (DISTURBANCE, ANOMALY, HEIGHT_ANOMALY, *DEFLECTIONS, GRADIENT, *COMPONENTS)
+PREDICTED = (*OF_POTENTIAL, BOUGUER)
+#: The kinds of scalar gravity, in order of preference where a table has several.
+SCALARS = (DISTURBANCE, GRAVITY, ANOMALY)
+#: What a table may hold beside one of those, or in its place.
+CHANNELS = (*HORIZONTAL, *GRADIENTS, *DEFLECTIONS, HEIGHT_ANOMALY)
+
+UNITS = {
+    **dict.fromkeys((GRAVITY, DISTURBANCE, ANOMALY, BOUGUER, *HORIZONTAL), "mGal"),
+    **dict.fromkeys(("reference", "residual", "sigma"), "mGal"),
+    **dict.fromkeys((*GEOID_VALUES, "height", "orthometric_height", "correction"), "m"),
+    **dict.fromkeys((f"{name}_difference" for name in GEOID_VALUES), "m"),
+    **dict.fromkeys(DEFLECTIONS, "arc seconds"),
+    **dict.fromkeys(GRADIENTS, "Eötvös"),
+    "terrain": "mGal",
+    "density": "kg/m³",
+    "resolved_wavelength": "m",
+    "strike": "degrees",
+    **dict.fromkeys(("signal_strength", "anisotropy"), "1"),
+    "time": "s",
+}
+
+MGAL = 1e-5  # m/s^2
+EOTVOS = 1e-9  # 1/s^2
+ARC_SECOND = math.radians(1 / 3600)
+
+
+def fitted_unit(quantity: str) -> tuple[str, float]:
+    """The unit that a channel is fitted in, and how many of it make one of its own. In each of
+    them an error of 1 is about the least that matters."""
+    if quantity == HEIGHT_ANOMALY:
+        return "cm", 100.0
+    return short_unit(quantity), 1.0
+
+
+def short_unit(quantity: str) -> str:
+    return "E" if quantity in GRADIENTS else UNITS[quantity]
+
+
+def unit_of(table: Any) -> str:
+    """That of the first row of a table of observations, lines or crossings."""
+    return short_unit(table["quantity"].iloc[0]) if "quantity" in table and len(table) else "mGal"
+
+
+def in_words(quantity: str) -> str:
+    return quantity.replace("_", " ").replace("bouguer", "Bouguer")
+
+
+def check_quantity(quantity: str, among: Sequence[str]) -> None:
+    if quantity not in among:
+        known = quantity in (*PREDICTED, GEOID_HEIGHT)
+        cause = f"{quantity} is not available here" if known else f"unknown quantity {quantity!r}"
+        hint = ". For geoid heights, use the command or the function geoid" * (
+            quantity == GEOID_HEIGHT
+        )
+        raise InputError(f"{cause}; choose from {', '.join(among)}{hint}")
+
+
+#: The columns of ellipsoidal heights, and of heights above sea level.
+HEIGHTS = ("height", "orthometric_height")

@@ -1,0 +1,69 @@
+"""Lengths, angles and regions as users type them."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from ...errors import InputError
+
+_NUMBER_AND_UNIT = re.compile(r"\s*([-+]?[\d.]+(?:e[-+]?\d+)?)\s*(\S*)\s*", re.IGNORECASE)
+_METRES = {"": 1.0, "m": 1.0, "km": 1000.0}
+_DEGREES = {"": 1.0, "d": 1.0, "m": 1 / 60, "'": 1 / 60, "s": 1 / 3600, '"': 1 / 3600}
+
+
+class Region(NamedTuple):
+    """Limits in degrees. ``east`` exceeds ``west``, across the date line too."""
+
+    west: float
+    east: float
+    south: float
+    north: float
+
+
+def parse_length(value: str | float, what: str) -> float:
+    """Metres from ``1500``, ``1500m`` or ``1.5km``."""
+    return _parse(value, _METRES, what, "1500, 1500m or 1.5km")
+
+
+def parse_angle(value: str | float, what: str) -> float:
+    """Degrees from ``0.05``, ``1m`` (arc minutes) or ``30s`` (arc seconds)."""
+    return _parse(value, _DEGREES, what, "0.05 (degrees), 1m (arc minutes) or 30s (arc seconds)")
+
+
+def parse_numbers(text: str, what: str) -> list[float]:
+    """Numbers between commas."""
+    return [_parse(word, {"": 1.0}, what, "50 or 50,75") for word in text.split(",")]
+
+
+def four_limits(value: str | Sequence[float]) -> tuple[float, float, float, float]:
+    try:
+        west, east, south, north = map(float, value.split("/") if isinstance(value, str) else value)
+    except (TypeError, ValueError):
+        raise InputError(f"region {value!r} is not four numbers, west/east/south/north") from None
+    return west, east, south, north
+
+
+def parse_region(value: str | Sequence[float]) -> Region:
+    """A region from ``W/E/S/N`` or four numbers."""
+    west, east, south, north = four_limits(value)
+    if not -90 <= south < north <= 90:
+        hint = "; for projected limits, give `grid(crs=)`" * (max(abs(south), abs(north)) > 360)
+        raise InputError(f"region {value!r}: south must be below north, both within -90..90{hint}")
+    # A swapped pair would otherwise read as nearly the whole globe.
+    if east < west and east + 360 - west <= 180:
+        east += 360
+    if not (-360 <= west < east <= west + 360 and west <= 360):
+        raise InputError(f"region {value!r}: east must lie east of west, by at most 360 degrees")
+    return Region(west, east, south, north)
+
+
+def _parse(value: str | float, units: Mapping[str, float], what: str, examples: str) -> float:
+    match = _NUMBER_AND_UNIT.fullmatch(str(value))
+    try:
+        number = float(match[1]) * units[match[2].lower()] if match else math.nan
+    except (KeyError, ValueError):
+        number = math.nan
+    if not math.isfinite(number):
+        raise InputError(f"{what} {value!r} is not understood; write it like {examples}")
+    return number

@@ -1,0 +1,1 @@
+"""Positions, distances, coordinate systems and reference frames."""

@@ -1,0 +1,1 @@
+"""Flight lines: their order, their sampling and their filters."""

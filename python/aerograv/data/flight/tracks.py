@@ -1,0 +1,67 @@
+"""The order in which a survey's rows were flown."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..base.arrays import Floats, Integers
+from ..coordinates.points import Points
+
+# Stands in for the aircraft's speed (m/s) where a survey has no times.
+NOMINAL_SPEED = 100.0
+# A pause between lines that ends a flight: this many seconds, and this many times the usual turn.
+_LANDING, _TURNS = 3600.0, 4.0
+
+
+@dataclass(frozen=True)
+class Tracks:
+    """Rows sorted into passes: a line flown twice under one name makes two.
+
+    ``order`` sorts the table by pass and time, and the other arrays are in that order.
+    ``line`` numbers the passes from 0 and indexes ``names``. Unless ``timed``, ``time`` is
+    distance along the pass over ``NOMINAL_SPEED``. A lone station is a pass of one row.
+    """
+
+    order: Integers
+    line: Integers
+    time: Floats
+    names: tuple[str, ...]
+    timed: bool
+
+    @classmethod
+    def of_stations(cls, table: pd.DataFrame) -> "Tracks":
+        """Sorted by place, so that the order of the rows is moot. Each is named by its row."""
+        order = np.lexsort(table.select_dtypes(float).to_numpy().T)
+        names = tuple(str(row + 1) for row in order)
+        return cls(order, np.arange(len(order)), np.zeros(len(order)), names, False)
+
+    def by_place(self, points: Points) -> tuple["Tracks", Integers]:
+        """With the lines in the order of their places, so that their names count for nothing; and
+        the number that each had before."""
+        first = np.flatnonzero(np.diff(self.line, prepend=-1))
+        middles = points[self.order[(first + np.r_[first[1:], len(self.line)]) // 2]]
+        before = np.lexsort((self.time[first], middles.height, middles.latitude, middles.longitude))
+        if len(first) == len(self.line) or (np.diff(before) == 1).all():
+            return self, np.arange(len(first))
+        line = np.argsort(before)[self.line]
+        rows, names = np.argsort(line, kind="stable"), tuple(self.names[each] for each in before)
+        return Tracks(self.order[rows], line[rows], self.time[rows], names, self.timed), before
+
+    def flights(self, table: pd.DataFrame) -> Integers:
+        """For each line, a number for the flight that the table names, or that pauses set apart."""
+        first = np.flatnonzero(np.diff(self.line, prepend=-1))
+        if "flight" in table:
+            return pd.factorize(table["flight"].iloc[self.order[first]])[0]
+        last = np.r_[first[1:], len(self.line)] - 1
+        return flights_by_pauses(self.time[first], self.time[last]) if self.timed else 0 * first
+
+
+def flights_by_pauses(start: Floats, end: Floats) -> Integers:
+    """From the times at which the lines start and end."""
+    order = np.argsort(start, kind="stable")
+    pauses = start[order][1:] - np.maximum.accumulate(end[order])[:-1]
+    flights = np.zeros(len(start), dtype=int)
+    if len(pauses):
+        flights[order[1:]] = np.cumsum(pauses > max(_LANDING, _TURNS * np.quantile(pauses, 0.3)))
+    return flights

@@ -1,0 +1,1 @@
+"""Grids: as files hold them, on longitude and latitude, and as computation points."""

@@ -1,0 +1,99 @@
+"""What a grid states of its heights, and the dummies among them."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...errors import InputError, warn
+from ..base.arrays import Flags, Floats
+from ..parsing.dummies import is_usual_dummy
+from ..parsing.measures import read_statement
+from .raster import Raster
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+ELLIPSOIDAL = "height_above_reference_ellipsoid"
+#: Coordinates of a DEM that describe the ice beneath it, in m.
+ICE_LAYERS = ("bed", "thickness", "bed_error")
+# A sea floor can be 999 or 9,999 m deep, but not that much deeper than the cells around it.
+_LEAST_LEAP = 500.0
+# Smaller runs of nines are too common as real heights.
+_SMALLEST_DUMMY = 999.0
+
+
+def in_metres(values: Floats, attrs: Mapping[str, Any]) -> tuple[Floats, dict[str, str]]:
+    """Upwards, with what is left to say of them. Values that are no lengths stay as they are."""
+    unit, name = str(attrs.get("units", "")), str(attrs.get("standard_name", ""))
+    stated = read_statement("length", unit)
+    if stated is None:
+        return values, {"units": unit}
+    positive = str(attrs.get("positive", "")).lower()
+    down = "down" in (positive, stated.positive) or (not positive and "depth" in name.split("_"))
+    factor = (stated.factor or 1.0) * (-1 if down else 1)
+    left = {"units": "m"} if stated.factor else {}
+    if name in (
+        ELLIPSOIDAL,
+        "depth_below_reference_ellipsoid",
+        "sea_floor_depth_below_reference_ellipsoid",
+    ) or (stated.datum == "ellipsoid" and not name):
+        left["standard_name"] = ELLIPSOIDAL
+    return values if factor == 1 else values * factor, left
+
+
+def undeclared_dummies(values: Floats) -> Flags:
+    """Patches of one usual dummy that leap away from their rim."""
+    dummies = np.zeros(values.shape, dtype=bool)
+    large = np.abs(values) >= _SMALLEST_DUMMY
+    dummies[large] = is_usual_dummy(values[large])
+    if not dummies.any():
+        return dummies
+    from scipy import ndimage
+
+    patches, count = ndimage.label(dummies)
+    leaps, edges = np.zeros(count + 1), np.zeros(count + 1)
+    for one, other in ((np.s_[1:], np.s_[:-1]), (np.s_[:, 1:], np.s_[:, :-1])):
+        for inner, outer in ((one, other), (other, one)):
+            rim = dummies[inner] & ~dummies[outer] & np.isfinite(values[outer])
+            steep = np.abs(values[inner][rim] - values[outer][rim]) > _LEAST_LEAP
+            leaps += np.bincount(patches[inner][rim], steep, count + 1)
+            edges += np.bincount(patches[inner][rim], minlength=count + 1)
+    # In a coarse grid of mountains, any cell may differ that much from the next.
+    some = values[:: len(values) // 200 + 1]
+    steps = np.abs(np.diff(np.where(dummies[:: len(values) // 200 + 1], np.nan, some), axis=1))
+    rough = np.count_nonzero(steps > _LEAST_LEAP) > 0.01 * steps.size
+    possible = (values > -11_100) & (values < 8_900)
+    return dummies & (
+        ~possible | (leaps > 0.9 * edges)[patches] & (not rough or np.abs(values) > 9000)
+    )
+
+
+def without_dummies(values: Floats, source: str) -> Floats:
+    dummies = undeclared_dummies(values)
+    if not dummies.any():
+        return values
+    warn(f"{source}: {dummies.sum():,} cells of {values[dummies][0]:g} are taken as missing")
+    return np.where(dummies, np.nan, values)
+
+
+def density_from(array: "xr.DataArray") -> Raster:
+    """In kg/m^3."""
+    grid, unit = Raster.from_array(array), str(array.attrs.get("units", ""))
+    factors = {"": 1, "kgm3": 1, "gcm3": 1000, "gcc": 1000, "tm3": 1000}
+    spelt = "".join(each for each in unit.lower().replace("³", "3") if each.isalnum())
+    if spelt not in factors:
+        raise InputError(f"its unit, {unit!r}, is no known density", array.attrs.get("source"))
+    return grid.with_values(factors[spelt] * grid.values)
+
+
+def dem_from(array: "xr.DataArray") -> tuple[Raster, bool]:
+    """In metres upwards; and whether those count from the ellipsoid."""
+    grid = Raster.from_array(array)
+    source = str(array.attrs.get("source", "the DEM"))
+    values, attrs = in_metres(without_dummies(grid.values, source), array.attrs)
+    if attrs.get("units", "m") != "m":
+        raise InputError(
+            f"its unit, {attrs['units']!r}, is no known length; give `read_grid(unit=)`", source
+        )
+    return grid.with_values(values), "standard_name" in attrs

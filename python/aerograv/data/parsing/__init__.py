@@ -1,0 +1,1 @@
+"""From text and attributes to numbers, units, angles and times."""

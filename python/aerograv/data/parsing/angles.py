@@ -1,0 +1,71 @@
+"""Longitudes and latitudes as people write them: with minutes, seconds and hemispheres."""
+
+import numpy as np
+import pandas as pd
+
+from ...errors import column_choice
+from ..base.arrays import Floats
+from .cells import Reject, to_numbers, words_of
+
+#: The letters of each axis, the positive one first.
+SIDES = {"longitude": "EW", "latitude": "NS"}
+_NUMBER = r"(\d+(?:\.\d*)?)"
+_SEXAGESIMAL = (
+    rf"^([NSEW])? ?([-+])? ?{_NUMBER}"
+    rf"(?:(?: ?[°º:D] ?| )(?:{_NUMBER}"
+    rf"(?:(?: ?['\u2032:] ?| )(?:{_NUMBER} ?(?:\"|''|\u2033)?)?)?)?)?"
+    r" ?([NSEW])?$"
+)
+_DOTTED = r"^([-+]?\d+)\.(\d\d?)\.(\d\d?(?:\.\d*)?)$"
+
+
+def to_degrees(cells: pd.Series, role: str, decimal: str, reject: Reject) -> Floats:
+    """Also from 105.06W, -105:03:36, 105°03'36"W and Geosoft's -105.03.36.000."""
+    if pd.api.types.is_numeric_dtype(cells):
+        return to_numbers(cells, decimal, reject)
+    words = words_of(cells).str.upper()
+    sample = words[words != ""].head(50)
+    if (
+        not len(sample)
+        or not (
+            sample.str.contains(r"[NSW°º:]|E$|^E|^\S+ \d\d?\b") | sample.str.fullmatch(_DOTTED)
+        ).all()
+    ):
+        return to_numbers(cells, decimal, reject)
+    text = words.str.replace(",", ".").str.replace(_DOTTED, r"\1:\2:\3", regex=True)
+    before, sign, *fields, after = (column for _, column in text.str.extract(_SEXAGESIMAL).items())
+    degrees, minutes, seconds = (each.to_numpy(float) for each in fields)
+    letter = before.fillna("") + after.fillna("")
+    unread = np.isnan(degrees) | (minutes >= 60) | (seconds > 60)
+    unread |= (degrees % 1 > 0) & ~np.isnan(minutes) | (minutes % 1 > 0) & ~np.isnan(seconds)
+    if (unread := unread & (words != "").to_numpy()).any():
+        reject(int(unread.argmax()), f"{words[unread].iloc[0][:40]!r} is not an angle")
+    size = degrees + np.nan_to_num(minutes) / 60 + np.nan_to_num(seconds) / 3600
+    return on_side(np.where(sign == "-", -size, size), letter, role, reject)
+
+
+def names_sides(cells: pd.Series, role: str) -> bool:
+    if pd.api.types.is_numeric_dtype(cells):
+        return False
+    letters = set(_letters(cells.head(200))) - {""}
+    return bool(letters) and letters <= set(SIDES[role])
+
+
+def on_side(degrees: Floats, sides: pd.Series, role: str, reject: Reject) -> Floats:
+    """With the sign of each row's hemisphere. A minus may repeat a W or an S."""
+    letter = _letters(sides).to_numpy(str)
+    positive, negative = (letter == each for each in SIDES[role])
+    if (wrong := ~positive & ~negative & (letter != "")).any():
+        row = int(wrong.argmax())
+        hint = f"; if the columns are swapped, correct that with {column_choice('ROLE', 'NAME')}"
+        reject(row, f"{letter[row][:20]!r} is no hemisphere of a {role}{hint}")
+    if (wrong := positive & (degrees < 0)).any():
+        reject(
+            int(wrong.argmax()), f"a negative {role} cannot lie in the hemisphere {SIDES[role][0]}"
+        )
+    return np.where(negative, -np.abs(degrees), degrees)
+
+
+def _letters(cells: pd.Series) -> pd.Series:
+    words = words_of(cells).str.upper()
+    return words.replace({name: name[0] for name in ("NORTH", "SOUTH", "EAST", "WEST")})

@@ -1,0 +1,93 @@
+"""Turning a column's cells into numbers or labels."""
+
+from collections.abc import Callable, Collection
+from typing import NoReturn
+
+import numpy as np
+import pandas as pd
+
+from ..base.arrays import Floats
+
+Reject = Callable[[int, str], NoReturn]
+
+MISSING_WORDS = ("", "*", "-", "na", "n/a", "#n/a", "nan", "null", "none")
+_GROUPED = {
+    ".": r"[-+]?\d{1,3}(?:[, ']\d{3})+\.\d*|[-+]?\d{1,3}(?:[ ']\d{3})+",
+    ",": r"[-+]?\d{1,3}(?:[. ']\d{3})+,\d*|[-+]?\d{1,3}(?:[ ']\d{3})+",
+}
+_TYPOGRAPHY = {0x2212: "-", 0xA0: " ", 0x202F: " ", 0x2019: "'"}
+
+
+def words_of(cells: pd.Series) -> pd.Series:
+    """Trimmed text, with missing cells empty."""
+    text = cells.astype(object).where(cells.notna(), "").astype(str).astype(object)
+    text = text.str.translate(_TYPOGRAPHY).str.strip()
+    return text.where(~text.str.lower().isin(MISSING_WORDS), "")
+
+
+def is_blank(cells: pd.Series, null: float | None = None) -> bool:
+    """Whether no cell holds anything, or anything but the number that stands for none."""
+    for part in (cells.head(20), cells):
+        if null is not None:
+            part = part[pd.to_numeric(part, errors="coerce") != null]
+        if (words_of(part.dropna()) != "").any():
+            return False
+    return len(cells) > 0
+
+
+def to_numbers(cells: pd.Series, decimal: str, reject: Reject) -> Floats:
+    """Floats, NaN where missing. Digit groups pass only where they cannot be a decimal mark."""
+    if pd.api.types.is_numeric_dtype(cells) and not pd.api.types.is_bool_dtype(cells):
+        numbers = cells.to_numpy(dtype=float, na_value=np.nan, copy=True)
+    else:
+        words = words_of(cells)
+        other = "," if decimal == "." else "."
+        grouped = words.str.fullmatch(_GROUPED[decimal])
+        text = words.where(~grouped, words.str.replace(f"[{other} ']", "", regex=True))
+        text = text.str.replace(other, "?").str.replace(",", ".")
+        text = text.str.replace(r"(?<=[\d.])[dD](?=[-+]?\d+$)", "e", regex=True)
+        numbers = pd.to_numeric(text, errors="coerce").to_numpy(dtype=float, copy=True)
+        unread = np.isnan(numbers) & (words != "").to_numpy()
+        if unread.any():
+            row = int(unread.argmax())
+            word = words.iloc[row]
+            hint = (
+                f" with the decimal mark {decimal!r}; `decimal` sets it"
+                if other in word
+                else "; if it stands for a missing value, say so with `missing`"
+            )
+            reject(row, f"{word[:40]!r} is not a number{hint}")
+    if np.isinf(numbers).any():
+        reject(int(np.isinf(numbers).argmax()), "the value is infinite")
+    return numbers
+
+
+def to_labels(cells: pd.Series) -> pd.Series:
+    """Line names: whole numbers if all of them are, else text. Missing ones are null."""
+    codes, distinct = pd.factorize(cells)
+    names = words_of(pd.Series(np.asarray(distinct, dtype=object)))
+    # Undo the quote that keeps a spreadsheet from running a name as a formula.
+    names = names.str.replace(r"^'(?=[=+\-@])", "", regex=True)
+    whole = names.str.replace(r"\.0$", "", regex=True)
+    if whole[whole != ""].str.fullmatch(r"[1-9]\d{0,2}([, ']\d{3})*").all():  # grouped digits
+        whole = whole.str.replace("[, ']", "", regex=True)
+    if whole[whole != ""].str.fullmatch(r"0|-?[1-9]\d{0,14}").all():
+        values = pd.array([int(name) if name else None for name in whole], dtype="Int64")
+    else:
+        values = pd.array([name or None for name in names], dtype=object)
+    return pd.Series(values.take(codes, allow_fill=True))
+
+
+def without(cells: pd.Series, missing: Collection[str], decimal: str) -> pd.Series:
+    """With those words, or their numbers however they are spelt, as missing."""
+    if not missing:
+        return cells
+
+    def number(text: pd.Series) -> pd.Series:
+        return pd.to_numeric(text.str.replace(decimal, "."), errors="coerce")
+
+    numbers = number(pd.Series(list(missing), dtype=object)).dropna()
+    if pd.api.types.is_numeric_dtype(cells):
+        return cells.mask(cells.isin([*numbers, *numbers.astype(np.float32)]))
+    words = words_of(cells)
+    return cells.mask(words.isin(missing) | number(words).isin(numbers))

@@ -1,0 +1,222 @@
+"""Times: from their many spellings to seconds, checked against the speed that they imply."""
+
+import re
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from ..base.arrays import Floats, Integers
+from ..coordinates.geometry import step_lengths
+from .cells import Reject, to_numbers, words_of
+
+# In seconds.
+_DAY, _WEEK = 86_400.0, 604_800.0
+# Enough for a median speed; more would only take time.
+_ROWS_JUDGED = 100_000
+# In m/s. Times that imply a speed outside the first pair cannot be seconds; outside the second they
+# are doubted. Below the last, a vehicle high above the sea is hardly an aircraft.
+_POSSIBLE, _USUAL, _SLOWEST_FLIGHT = (0.3, 1e4), (0.3, 1200.0), 10.0
+#: Up to the doubted speed, times may just count the rows. That only harms a filter in seconds.
+FASTEST_FLIGHT = 400.0
+# Above the first height any speed is possible; above the second a slow one is doubted.
+_ORBIT, _ALOFT = 1e5, 500.0  # m
+# In seconds since 1970.
+_YEARS_1980_TO_2100 = (3.15e8, 4.1e9)
+_DAY_FIRST_OR_NOT = re.compile(r"(\d\d?)([-/.])(\d\d?|[A-Za-z]{3})\2(\d{4}|\d\d)(?:[ T_]+(.+))?")
+
+
+def to_seconds(cells: pd.Series, decimal: str, reject: Reject) -> Floats:
+    """Seconds from numbers, clock times, dates or yyyymmddHHMMSSFFF; dates count from 1970."""
+    if pd.api.types.is_datetime64_any_dtype(cells):
+        return _since_1970(pd.to_datetime(cells, utc=True))
+    if pd.api.types.is_timedelta64_dtype(cells):
+        return cells.dt.total_seconds().to_numpy(dtype=float, copy=True)
+    if pd.api.types.is_numeric_dtype(cells):
+        if not (1.9e13 < cells.max() < 2.1e13 or 1.9e16 < cells.max() < 2.1e16):
+            return to_numbers(cells, decimal, reject)
+        cells = cells.map(lambda value: f"{value:.3f}" if value < 1e14 else f"{value}")
+    words = words_of(cells)
+    present = (words != "").to_numpy()
+    sample = words[present].iloc[0] if present.any() else ""
+    if re.fullmatch(r"(19|20)\d{12}([.,]\d*|\d{0,3})", sample):
+        stamps = pd.to_datetime(words.str[:14], format="%Y%m%d%H%M%S", errors="coerce", utc=True)
+        fraction = pd.to_numeric("0." + words.str[14:].str.lstrip(".,") + "0", errors="coerce")
+        seconds = _since_1970(stamps) + fraction.to_numpy(dtype=float)
+    elif re.fullmatch(r"\d{1,2}:\d\d:\d\d([.,]\d*)?( ?[AaPp][Mm])?", sample):
+        seconds = _of_day(words)
+    elif re.match(r"\d{4}[-/]\d\d[-/]\d\d", sample):
+        iso = words.str.replace(",", ".").str.replace("/", "-")
+        # Older pandas gives a stamp without a zone that of the stamp before it.
+        iso = iso.str.replace(r"(?<=[T ])([\d:.]+)$", r"\1Z", regex=True)
+        iso = iso.str.replace(r"^(\d{4}-\d\d-\d\d)$", r"\1T00:00Z", regex=True)
+        seconds = _since_1970(pd.to_datetime(iso, format="ISO8601", errors="coerce", utc=True))
+    elif re.fullmatch(r"[12][.,]\d+[eE]\+?1[36]", sample):
+        reject(int(present.argmax()), f"{sample!r} is a time stamp that has lost its last digits")
+    elif date := _DAY_FIRST_OR_NOT.fullmatch(sample):
+        seconds = _local_dates(words, date)
+    elif re.match(r"\d+[-/.]\w+[-/.]\d+", sample):
+        seconds = np.full(len(words), np.nan)
+    else:
+        return to_numbers(cells, decimal, reject)
+    unread = np.isnan(seconds) & present
+    if unread.any():
+        row = int(unread.argmax())
+        reject(
+            row, f"{words.iloc[row][:40]!r} is neither seconds nor a date like 2017-08-23T15:01:18"
+        )
+    return seconds
+
+
+def _since_1970(stamps: pd.Series) -> Floats:
+    elapsed = stamps - pd.Timestamp(0, tz="UTC")
+    return elapsed.dt.total_seconds().to_numpy(dtype=float, copy=True)
+
+
+def _of_day(words: pd.Series) -> Floats:
+    parts = words.str.extract(r"^(\d\d?):([0-5]\d)(?::([0-6]\d(?:[.,]\d*)?))? ?([AaPp][Mm])?$")
+    hours, minutes = (parts[i].astype(float) for i in (0, 1))
+    hours = hours.where(parts[3].isna(), hours % 12 + 12 * parts[3].isin(["PM", "pm", "Pm"]))
+    seconds = parts[2].fillna("0").astype(str).str.replace(",", ".").astype(float)
+    return (3600 * hours + 60 * minutes + seconds).to_numpy(dtype=float, copy=True)
+
+
+def _local_dates(words: pd.Series, sample: re.Match[str]) -> Floats:
+    """Day first or month first: the reading that fits more rows, or else spans less time.
+
+    Where both do alike, no difference of times depends on the choice.
+    """
+    parts = words.str.extract(r"^([^ T_]+(?:T(?=-))?[^ T_]*)[ T_]*(.*)$")
+    codes, dates = pd.factorize(parts[0].fillna(""))
+    mark, year = sample[2], "%Y" if len(sample[4]) == 4 else "%y"
+    orders = [("%d", "%b" if sample[3].isalpha() else "%m")] + [("%m", "%d")] * (mark != ".")
+    readings = [
+        _since_1970(
+            pd.to_datetime(
+                pd.Series(dates), format=mark.join((*order, year)), errors="coerce", utc=True
+            )
+        )
+        for order in orders
+    ]
+    best = min(
+        readings,
+        key=lambda days: (
+            np.isnan(days).sum(),
+            np.ptp(days[~np.isnan(days)]) if not np.isnan(days).all() else 0,
+        ),
+    )
+    return best[codes] + _of_day(parts[1].fillna("").replace("", "0:00"))
+
+
+def unpacked(numbers: Floats, fields: int = 3) -> Floats:
+    """Seconds from HHMMSS, or from HHMM with two ``fields``. NaN where a field reaches 60."""
+    size = np.abs(numbers) * (100 if fields == 2 else 1)
+    whole, rest = np.divmod(size, 10_000)
+    minutes, seconds = (rest / 100, 0 * rest) if fields == 2 else np.divmod(rest, 100)
+    total = np.copysign(3600 * whole + 60 * minutes + seconds, numbers)
+    return np.where((minutes < 60) & (seconds < 60.001), total, np.nan)
+
+
+def unwrap(seconds: Floats, line: Integers) -> str | None:
+    """Add a day or a week, in place, where a line's clock starts again. Returns a note."""
+    if not len(seconds) or seconds.min() < 0 or seconds.max() > _WEEK:
+        return None
+    period, when = (
+        (_DAY, "midnight") if seconds.max() <= _DAY else (_WEEK, "the end of the GPS week")
+    )
+    late, early = seconds > period - 600, seconds < 600
+    middle = np.abs(seconds - period / 2) < period / 8
+    wrapped = np.setdiff1d(np.intersect1d(line[late], line[early]), line[middle])
+    seconds[np.isin(line, wrapped) & (seconds < period / 2)] += period
+    return f"time wraps at {when} on {len(wrapped)} line(s)" if len(wrapped) else None
+
+
+@dataclass(frozen=True)
+class Steps:
+    """Between rows that follow one another on a line, and move."""
+
+    metres: Floats
+    before: Floats
+    after: Floats
+
+    @classmethod
+    def of(cls, table: pd.DataFrame) -> Self:
+        head = table.head(_ROWS_JUDGED)
+        line = pd.factorize(head["line"])[0] if "line" in head else np.zeros(len(head), int)
+        time = head["time"].to_numpy(float)
+        order = np.lexsort((time, line))
+        metres = step_lengths(
+            *(head[name].to_numpy(float)[order] for name in ("longitude", "latitude"))
+        )
+        kept = (np.diff(line[order]) == 0) & (metres > 0)
+        return cls(metres[kept], time[order][:-1][kept], time[order][1:][kept])
+
+    @property
+    def times_repeat(self) -> bool:
+        """As do dates alone, or stamps that have lost their seconds. Two blocks flown at one time
+        and listed without lines repeat too, but far apart."""
+        same = self.before == self.after
+        if not same.any() or same.mean() <= 0.3:
+            return False
+        return bool(same.mean() > 0.6 or np.median(self.metres[same]) < 1000)
+
+    @property
+    def speed(self) -> float | None:
+        """In m/s, if the rows were logged by a clock along a path. Stations are not."""
+        if len(self.metres) < 10 or self.times_repeat:
+            return None
+        seconds = self.after - self.before
+        if not (_regular(seconds) > 0.6 and _regular(self.metres) > 0.6):
+            return None
+        return float(np.median(self.metres) / np.median(seconds))
+
+    def look_like_hhmmss(self, times: Floats) -> bool:
+        """Such a clock leaps by 40 each minute, where the vehicle does not."""
+        if times.min() < 0 or times.max() >= 240_001 or np.isnan(unpacked(times)).any():
+            return False
+        seconds = unpacked(self.after) - unpacked(self.before)
+        changed = np.abs(seconds - (self.after - self.before)) > 1
+        if changed.sum() < 2:
+            return False
+        errors = [
+            np.median(
+                np.abs(
+                    each[changed]
+                    * np.median(self.metres / np.maximum(each, 1e-9))
+                    / self.metres[changed]
+                    - 1
+                )
+            )
+            for each in (seconds, self.after - self.before)
+        ]
+        return bool(errors[0] < 0.2 and errors[0] < errors[1] / 2)
+
+
+def _regular(steps: Floats) -> float:
+    usual = np.median(steps)
+    return float(np.mean(np.abs(steps - usual) < 0.3 * usual))
+
+
+def in_seconds(table: pd.DataFrame) -> tuple[Floats, str | None]:
+    """Times of no stated unit, mended where they plainly are no seconds; and a note."""
+    times, steps = table["time"].to_numpy(copy=True), Steps.of(table)
+    if len(steps.metres) and steps.look_like_hhmmss(times):
+        return unpacked(times), "time is read as HHMMSS"
+    for size, name in ((1e-3, "milli"), (1e-6, "micro"), (1e-9, "nano")):
+        if _YEARS_1980_TO_2100[0] < size * times.min() < _YEARS_1980_TO_2100[1]:
+            return size * times, f"time is read as {name}seconds since 1970"
+    return times, None
+
+
+def speed_fault(table: pd.DataFrame) -> tuple[str, bool] | None:
+    """What is odd about the speed, and whether it is impossible."""
+    speed = Steps.of(table).speed
+    height = table["height" if "height" in table else "orthometric_height"].median()
+    if speed is None or height > _ORBIT:
+        return None
+    if (_SLOWEST_FLIGHT if height > _ALOFT else _USUAL[0]) <= speed <= _USUAL[1]:
+        return None
+    return f"as seconds, the times imply a speed of {speed:.3g} m/s", not _POSSIBLE[
+        0
+    ] <= speed <= _POSSIBLE[1]

@@ -1,0 +1,1 @@
+"""From the columns of a file to standard names, units and checked values."""

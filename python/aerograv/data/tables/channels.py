@@ -1,0 +1,154 @@
+"""Which of a table's channels are read, and their values along north, east and down."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from ...errors import InputError, column_choice
+from ..base.arrays import Floats
+from ..base.quantities import (
+    CHANNELS,
+    DEFLECTIONS,
+    ED,
+    EE,
+    GRADIENT,
+    GRADIENTS,
+    HEIGHT_ANOMALY,
+    HORIZONTAL,
+    ND,
+    NE,
+    NN,
+    SCALARS,
+    UV,
+)
+from ..parsing.delivery import corrected_density, is_of_axes
+from ..parsing.measures import plain_word
+from .columns import ColumnChoices, ColumnError, split_unit
+from .raw_table import RawTable
+
+Found = dict[str, list[int]]
+
+
+def with_channel_roles(raw: RawTable, found: Found, choices: ColumnChoices) -> Found:
+    """The recognised columns, with gradients along x, y and z under their roles."""
+    named = {role: columns for role, columns in found.items() if not is_of_axes(role)}
+    for axes, columns in found.items():
+        role, sign = choices.delivery.role_of(axes)
+        if role not in named:
+            named[role] = columns
+            raw.negated.update(columns * (sign < 0))
+    return named
+
+
+def wanted_channels(
+    raw: RawTable,
+    found: Found,
+    chosen: Mapping[str, int],
+    choices: ColumnChoices,
+    scalar: str | None,
+) -> list[str]:
+    """The roles of the values to be read; ``scalar`` is the table's gravity, if it has any."""
+    raw.negated.update(index for role, index in chosen.items() if choices.negates(role))
+    held = [role for role in (*SCALARS, *CHANNELS) if role in found]
+    if asked := choices.delivery.channels:
+        wanted = [role for role in held if role in asked]
+        choices.used.update(wanted)
+        if choices.strict and (absent := [role for role in asked if role not in held]):
+            raise ColumnError(
+                f"no column holds {absent[0]}; there are: {', '.join(raw.headers)}", raw.source
+            )
+        if wanted:
+            first = next((role for role in wanted if role in SCALARS), None)
+            return [role for role in wanted if role == first or role not in SCALARS]
+
+    wanted = [scalar] if scalar else []
+    for family in (HORIZONTAL, GRADIENTS, DEFLECTIONS, (HEIGHT_ANOMALY,)):
+        for role in (own := [role for role in family if role in found]):
+            header = raw.headers[found[role][0]]
+            # Beside other values, a lone abbreviation may be anything; and a height anomaly is more
+            # often a model's, for converting the heights, than a measurement.
+            in_full = (
+                plain_word(split_unit(header)[0]) == plain_word(role) and role != HEIGHT_ANOMALY
+            )
+            alone = len(own) == 1 and len(held) > 1
+            # Without its partner, GND is the ground's height.
+            alone |= plain_word(header) == "gnd" and ED not in found
+            if role in chosen or in_full or not alone:
+                wanted.append(role)
+            else:
+                raw.note(f"{header!r} is not read; {column_choice(role, header)} would read it")
+    return wanted
+
+
+def note_of_axes(raw: RawTable, roles: Mapping[str, int], choices: ColumnChoices) -> None:
+    if any(
+        set("xy") & set(raw.headers[i].lower())
+        for role, i in roles.items()
+        if role in GRADIENTS and role not in choices.names
+    ):
+        choices.used.add("axes")
+        if choices.delivery.axes is None:
+            raw.note("x is taken as east, y as north and z as down, unless `axes` says otherwise")
+
+
+def terrain_density(raw: RawTable, roles: Mapping[str, int], choices: ColumnChoices) -> float:
+    """In kg/m^3, that at which the terrain has been taken off the gradients; 0 if it has not."""
+    headers = [raw.headers[index] for role, index in roles.items() if role in GRADIENTS]
+    if not headers:
+        return 0.0
+    choices.used.add("terrain_corrected")
+    if choices.delivery.terrain_corrected is not None:
+        return choices.delivery.terrain_corrected
+    densities = {corrected_density(split_unit(header)[0]) for header in headers}
+    if len(densities) > 1:
+        raise ColumnError(
+            f"by their names, the gradients {', '.join(headers)} differ in their terrain "
+            "correction; choose others, or state `terrain_corrected`",
+            raw.source,
+        )
+    if density := densities.pop():
+        raw.note(f"by their names, the gradients are corrected for terrain at {density:.0f} kg/m^3")
+    return density
+
+
+def without_normal_gradient(table: pd.DataFrame, raw: RawTable) -> pd.DataFrame:
+    """Station lists often give the whole vertical gradient, of about 3,086 E or 0.3086 mGal/m."""
+    if GRADIENT not in table or table[GRADIENT].isna().all():
+        return table
+    size = table[GRADIENT].abs()
+    if not (2000 < size.median() < 4500 or 0.15 < size.min() <= size.max() < 0.45):
+        return table
+    cause = (
+        f"a {GRADIENT} near {size.median():.4g} holds the normal field, which must be subtracted "
+        "first"
+    )
+    if table.columns.intersection([*SCALARS, *CHANNELS]).size == 1:
+        raise InputError(cause, raw.source)
+    raw.note(f"{cause}; it is not read")
+    return table.drop(columns=GRADIENT)
+
+
+def to_true_north(table: pd.DataFrame, bearing: Floats, source: str | None) -> pd.DataFrame:
+    """From axes whose north lies that many radians east of true north."""
+
+    def pair(one: str, other: str) -> tuple[Floats, Floats]:
+        if one not in table or other not in table:
+            raise InputError(f"to turn them to true north, it needs both {one} and {other}", source)
+        return table[one].to_numpy(), table[other].to_numpy()
+
+    def turned(first: Floats, second: Floats, order: int) -> tuple[Floats, Floats]:
+        both = (first + 1j * second) * np.exp(1j * order * bearing)
+        return both.real, both.imag
+
+    columns = {}
+    for north, east in (HORIZONTAL, DEFLECTIONS, (ND, ED)):
+        if north in table or east in table:
+            columns[north], columns[east] = turned(*pair(north, east), 1)
+    if UV in table or (NE in table and NN not in table):
+        columns[UV], columns[NE] = turned(*pair(UV, NE), 2)
+    if NN in table or EE in table:
+        nn, ee = pair(NN, EE)
+        uv, columns[NE] = turned((nn - ee) / 2, pair(NN, NE)[1], 2)
+        columns |= {NN: (nn + ee) / 2 + uv, EE: (nn + ee) / 2 - uv}
+    return table.assign(**columns)

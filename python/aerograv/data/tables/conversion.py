@@ -1,0 +1,292 @@
+"""A table's columns in the standard units, signs and datums."""
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from ...errors import InputError, column_choice
+from ..base.arrays import Floats, Integers
+from ..base.quantities import CHANNELS, DEFLECTIONS, GEOID_VALUES, GRADIENTS, HEIGHTS, SCALARS
+from ..parsing import angles, cells, clock
+from ..parsing.dummies import impossible_dummies, is_usual_dummy, leaping_dummies
+from ..parsing.measures import OLD_DATUMS, Stated
+from .columns import ColumnChoices, ColumnError, split_unit, statement_of
+from .raw_table import RawTable
+from .roles import SIDE_ROLES
+
+if TYPE_CHECKING:
+    import pyproj
+
+    from ..coordinates.frames import HeightFrame
+
+NO_CRS = (
+    "projected coordinates need their CRS: give `crs`, such as EPSG:32750 (EPSG:4326 if x and y "
+    "are degrees)"
+)
+_PROJECTED = {"longitude": "easting", "latitude": "northing"}
+_VALUES = (*SCALARS, *CHANNELS, *GEOID_VALUES)
+_EXAMPLES = {"time": "s", "longitude": "deg", "latitude": "deg"}
+_EXAMPLES |= dict.fromkeys(GRADIENTS, "E") | dict.fromkeys(DEFLECTIONS, "arcsec")
+_DATUMS = {"height": "ellipsoid", "orthometric_height": "geoid"}
+
+
+@dataclass
+class Converter:
+    raw: RawTable
+    roles: dict[str, int]
+    columns: dict[str, pd.Series]
+    choices: ColumnChoices
+    crs: str | None
+    #: Each row's line, if dummies are to be told by their neighbours.
+    line: Integers | None
+
+    def column_of(self, role: str) -> int:
+        return self.roles[role if role in self.roles else _PROJECTED[role]]
+
+    def states_unit(self, role: str) -> bool:
+        stated = self._stated(role)
+        return bool(stated.factor or stated.packing == "hhmmss")
+
+    def numbers(self, role: str) -> Floats:
+        raw, index, stated = self.raw, self.roles[role], self._stated(role)
+        column, reject = self.columns[role], partial(raw.reject, index)
+        if role in SIDE_ROLES:
+            numbers = angles.to_degrees(column, role, raw.decimal, reject)
+        else:
+            numbers = (clock.to_seconds if role == "time" else cells.to_numbers)(
+                column, raw.decimal, reject
+            )
+        if index in raw.nulls:
+            numbers[numbers == raw.nulls[index]] = np.nan
+        # Dates, clock times and angles with their minutes say their own unit.
+        is_plain = role not in ("time", *SIDE_ROLES) or _holds_plain_numbers(column)
+        factor = self._factor(role, stated) if is_plain else 1.0
+        if not (stated.packing and is_plain):
+            numbers[impossible_dummies(role, numbers, abs(factor))] = np.nan
+            if self.line is not None:
+                numbers[leaping_dummies(role, numbers, factor, self.line)] = np.nan
+        elif stated.packing != "text":
+            numbers = self._unpacked(role, numbers, stated.packing)
+        elif role in SIDE_ROLES:
+            raise self._refusal(role, "numbers cannot be read as DMS", "ddmmss) or (deg")
+        depth = role in HEIGHTS and "depth" in split_unit(raw.headers[index])[0].lower()
+        if depth and factor > 0 and np.any(numbers > 0) and not np.any(numbers < 0):
+            raw.note(f"{raw.headers[index]!r} is positive, and is taken to count downwards")
+            numbers = -numbers
+        if index in raw.negated:
+            raw.notes.append(f"{role} is the negative of {raw.headers[index]!r}")
+            numbers = -numbers
+        if factor != 1:
+            raw.notes.append(f"{role} converted from {self._unit(role) or 'its stated unit'}")
+        return (
+            self._signed(role, numbers * factor, stated) if role in SIDE_ROLES else numbers * factor
+        )
+
+    def on_wgs84(self, table: pd.DataFrame) -> pd.DataFrame:
+        projected, system = "easting" in table, self._system
+        if not projected and system is not None and not system.is_geographic:
+            if self.crs and not self.choices.delivery.grid_north:
+                self.raw.note(f"it has longitude and latitude, so {system.name} is not used")
+            system = None if self.crs else system.geodetic_crs
+        if system is None:
+            for role in SIDE_ROLES:
+                if datum := self._stated(role).datum:
+                    cause = f"its datum is {datum.upper()}; give `crs='EPSG:{OLD_DATUMS[datum]}'`"
+                    raise ColumnError(
+                        f"column {self.raw.headers[self.roles[role]]!r}: {cause}", self.raw.source
+                    )
+            return table
+        from ..coordinates.systems import to_wgs84, unprojection
+
+        names = list(_PROJECTED.values() if projected else _PROJECTED)
+        size = system.axis_info[0].unit_conversion_factor  # in metres or radians
+        size = np.degrees(size) if system.is_geographic else size
+        given = [
+            table[name].to_numpy() / (size if self._stated(name).factor else 1) for name in names
+        ]
+        if self.crs:
+            self.choices.used.add("crs")
+        # In a modern 3-D frame, places and heights stay or move together, later on.
+        own = self.frame.crs if self.frame and self.frame.is_modern else None
+        transformer = unprojection(system, own) if own else to_wgs84(system, self.raw.source)
+        converted = np.array(transformer.transform(*given))
+        if not projected:
+            converted[0] += 360 * np.round((given[0] * size - converted[0]) / 360)
+            # What is out of range stays as it was, for the message about that.
+            converted = np.where(np.isfinite(converted).all(axis=0), converted, given)
+        if projected or (self.crs and not own) or np.abs(converted - given).max() > 1e-8:
+            self.raw.note(f"coordinates converted from {system.name}")
+        table = table.assign(**dict(zip(names, converted, strict=True)))
+        return table.rename(columns={value: key for key, value in _PROJECTED.items()})
+
+    @cached_property
+    def frame(self) -> "HeightFrame | None":
+        """That of the ellipsoidal heights, where a 3-D system or an earlier check states it."""
+        system, name = self._system, self.raw.frames.get("frame")
+        if system is not None and len(system.axis_info) == 3 and not system.is_compound:
+            name = system.to_wkt()
+        elif self.crs:
+            return None
+        if name is None:
+            return None
+        from ..coordinates.frames import frame_named
+
+        return frame_named(name)
+
+    def in_frame(self, table: pd.DataFrame, observed: bool) -> pd.DataFrame:
+        """What is ``observed`` goes to the global frame. Other points stay in theirs, since their
+        results are wanted there. The ``attrs`` say which frame it is."""
+        frame, system = self.frame, self._system
+        ellipsoidal = table.columns.intersection(["height", *GEOID_VALUES]).size
+        if frame is None and system is not None and ellipsoidal and "WGS 84" not in system.name:
+            self.raw.note(
+                f"{system.name} says nothing of ellipsoidal heights, so they are not converted; if "
+                "they are in a national frame, give its 3-D system, such as EPSG:6319 or "
+                "EPSG:6346+6319"
+            )
+        if frame is None:
+            return table
+        if observed and not ellipsoidal:
+            return frame.to_global(table)
+        from ..coordinates.frames import GLOBAL_FRAME
+
+        self.choices.used.add("crs")
+        if system is not None and not frame.is_global:
+            self.raw.note(frame.remark, frame.is_doubtful)
+        if observed and frame.pipeline:
+            rise = frame.rise(table["longitude"], table["latitude"]).mean()
+            self.raw.note(f"heights converted to ITRF2014, by {rise:+.3f} m on average")
+            table = frame.to_global(table)
+        if not frame.is_modern:  # its places are on WGS 84 by now
+            return table
+        table.attrs["frame"] = GLOBAL_FRAME if observed and frame.pipeline else frame.code
+        if observed:
+            earlier = self.raw.frames.get("data_frame") if system is None else None
+            table.attrs["data_frame"] = earlier or frame.code
+        return table
+
+    def grid_bearing(self, table: pd.DataFrame) -> Floats:
+        """At each row's longitude and latitude, the radians that grid north lies east of north."""
+        import pyproj
+
+        if (system := self._system) is None or not system.is_projected:
+            raise ColumnError(
+                "`grid_north` needs the projected `crs` of that grid", self.raw.source
+            )
+        self.choices.used.update(("crs", "grid_north"))
+        degrees = table["longitude"].to_numpy(), table["latitude"].to_numpy()
+        return np.radians(pyproj.Proj(system).get_factors(*degrees).meridian_convergence)
+
+    @cached_property
+    def _system(self) -> "pyproj.CRS | None":
+        if not (self.crs or self.raw.crs):
+            return None
+        from ..coordinates.systems import crs_named
+
+        try:
+            return crs_named(self.crs or self.raw.crs, self.raw.source)
+        except InputError as error:
+            if self.crs or "easting" in self.roles:
+                raise ColumnError(f"{error}; give `crs`, such as EPSG:32750") from None
+            self.raw.note(
+                f"its CRS, {self.raw.crs!r:.60}, is not known; degrees are taken as WGS 84"
+            )
+            return None
+
+    def _unit(self, role: str) -> str:
+        index = self.roles[role]
+        own = self.raw.units.get(index) or split_unit(self.raw.headers[index])[1]
+        return self.choices.unit(role) or own
+
+    def _stated(self, role: str) -> Stated:
+        like = role
+        if role == "sigma":  # it belongs to the first value
+            like = next((each for each in self.roles if each in _VALUES), like)
+        elif (
+            role in _PROJECTED.values() and self._system is not None and self._system.is_geographic
+        ):
+            like = "longitude"
+        header, index = self.raw.headers[self.roles[role]], self.roles[role]
+        if chosen := self.choices.unit(role):  # the user's word replaces all that the file says
+            stated = statement_of(like, "", chosen)
+        else:
+            stated = statement_of(like, header, self.raw.units.get(index, ""))
+        if stated is None:
+            example = _EXAMPLES.get(like, "mGal" if "gravity" in like or like == "sigma" else "m")
+            raise self._refusal(role, f"the unit {self._unit(role)!r} is not known", example)
+        return stated
+
+    def _refusal(self, role: str, cause: str, unit: str) -> InputError:
+        header = self.raw.headers[self.roles[role]]
+        option = column_choice(
+            role, f"{header.partition('(')[0].partition('[')[0].strip()} ({unit})"
+        )
+        return ColumnError(
+            f"column {header!r}: {cause}; say what it is, as in {option}", self.raw.source
+        )
+
+    def _factor(self, role: str, stated: Stated) -> float:
+        datum, factor = stated.datum, stated.factor
+        if role not in HEIGHTS:
+            return factor or 1.0
+        if self._system is not None:
+            from ..coordinates.systems import vertical
+
+            axis, has_both = vertical(self._system), set(HEIGHTS) <= self.roles.keys()
+            # Of a bench mark's two heights, the system describes one.
+            if axis and (axis[0] == _DATUMS[role] or not has_both):
+                datum, factor = datum or axis[0], factor or axis[1]
+        if datum == "ground":
+            raise self._refusal(role, "a height above the ground cannot place a point", "m")
+        if datum not in (None, _DATUMS[role]) and role not in self.choices.find(self.raw.headers):
+            other, name = (
+                next(each for each in HEIGHTS if each != role),
+                self.raw.headers[self.roles[role]],
+            )
+            raise ColumnError(
+                f"{name!r} is stated to count from the {datum}; confirm that with "
+                f"{column_choice(other, name)}, or overrule it with {column_choice(role, name)}",
+                self.raw.source,
+            )
+        return (factor or 1.0) * (-1 if stated.positive == "down" else 1)
+
+    def _unpacked(self, role: str, numbers: Floats, packing: str) -> Floats:
+        seconds = clock.unpacked(numbers, 2 if packing == "ddmm" else 3)
+        if (unread := np.isnan(seconds) & ~np.isnan(numbers) & ~is_usual_dummy(numbers)).any():
+            row = int(unread.argmax())
+            self.raw.reject(self.roles[role], row, f"{numbers[row]:.10g} is not {packing.upper()}")
+        self.raw.notes.append(f"{role} converted from {packing.upper()}")
+        return seconds if role == "time" else seconds / 3600
+
+    def _signed(self, role: str, degrees: Floats, stated: Stated) -> Floats:
+        side, (positive, negative) = SIDE_ROLES[role], list(angles.SIDES[role].lower())
+        if side in self.columns and angles.names_sides(self.columns[side], role):
+            self.raw.notes.append(
+                f"{role} takes its sign from {self.raw.headers[self.roles[side]]!r}"
+            )
+            return angles.on_side(
+                degrees, self.columns[side], role, partial(self.raw.reject, self.roles[side])
+            )
+        if stated.positive == negative and _holds_plain_numbers(self.columns[role]):
+            if not (degrees > 0).any() and (degrees < 0).any() and not self.choices.unit(role):
+                cause = f"it is said to be {negative.upper()}, and is negative too"
+                raise self._refusal(role, cause, f"degrees {positive.upper()}")
+            self.raw.notes.append(f"{role} is positive towards {negative.upper()}, and was negated")
+            return -degrees
+        if stated.positive not in (None, positive, negative) and role not in self.choices.find(
+            self.raw.headers
+        ):
+            raise self._refusal(role, f"{stated.positive!r} is no direction of a {role}", "deg")
+        return degrees
+
+
+def _holds_plain_numbers(column: pd.Series) -> bool:
+    if pd.api.types.is_numeric_dtype(column):
+        return True
+    words = cells.words_of(column.head(200))
+    return bool(
+        words[words != ""].head(1).str.fullmatch(r"[-+]?[\d ']*[.,]?\d*([eEdD][-+]?\d+)?").all()
+    )

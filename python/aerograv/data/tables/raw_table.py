@@ -1,0 +1,87 @@
+"""A table as it was found, in any format."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NoReturn
+
+import pandas as pd
+
+from ...errors import InputError, warn
+from ..base.provenance import Input, is_as_read, listed_inputs
+from ..parsing.packing import is_packed, unpacked
+
+
+@dataclass
+class RawTable:
+    """Named columns of any format, loaded on demand.
+
+    ``load(columns, as_text)`` returns those columns by number. ``line_of`` gives a row's line in
+    the file. ``roles`` are those that the format itself fixes.
+    """
+
+    headers: list[str]
+    load: Callable[[Sequence[int], Collection[int]], dict[int, pd.Series]]
+    source: str | None = None
+    format: str = "table"
+    line_of: Callable[[int], int] | None = None
+    decimal: str = "."
+    units: dict[int, str] = field(default_factory=dict)
+    nulls: dict[int, float] = field(default_factory=dict)
+    roles: dict[str, int] = field(default_factory=dict)
+    #: The columns whose sign is to be reversed.
+    negated: set[int] = field(default_factory=set)
+    crs: str | None = None
+    notes: list[str] = field(default_factory=list)
+    #: Once it is standardised: each role's column, the roles that came through under their own
+    #: names and with their own values, and the rows that were kept.
+    read: dict[str, int] = field(default_factory=dict)
+    unchanged: set[str] = field(default_factory=set)
+    kept_rows: Any = None
+    #: What it was made from; and unless those say all, the name for a checksum of its values.
+    inputs: list[Input] = field(default_factory=list)
+    in_memory_as: str | None = None
+    #: The ``frame`` and the ``data_frame`` of a table that has been checked before.
+    frames: dict[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, data: Any) -> "RawTable":
+        """From a DataFrame, or a mapping of arrays and scalars."""
+        attrs, name = getattr(data, "attrs", {}), None if is_as_read(data) else "table"
+        arrays = dict(getattr(data, "variables", data)) if isinstance(data, Mapping) else {}
+        if hasattr(data, "variables"):  # a Dataset, whose coordinates are columns too
+            data = arrays = {key: each for key, each in arrays.items() if each.ndim}
+        if any(map(is_packed, arrays.values())):
+            data = {
+                key: unpacked(each) if is_packed(each) else each for key, each in arrays.items()
+            }
+        try:
+            frame = pd.DataFrame(data).reset_index(drop=True)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"the data are not a table of named columns: {error}") from None
+        headers = [str(key) for key in frame.columns]
+        stated = (getattr(each, "attrs", {}).get("units") for each in arrays.values())
+        units = {i: str(unit) for i, unit in enumerate(stated) if unit}
+        raw = cls(headers, lambda columns, _: {i: frame.iloc[:, i] for i in columns}, units=units)
+        raw.inputs, raw.in_memory_as = listed_inputs(attrs), name
+        raw.frames = {key: attrs[key] for key in ("frame", "data_frame") if attrs.get(key)}
+        return raw
+
+    def add_column(self, header: str, values: pd.Series) -> None:
+        """One that the format keeps outside its rows."""
+        stored, index = self.load, len(self.headers)
+
+        def load(columns: Sequence[int], as_text: Collection[int]) -> dict[int, pd.Series]:
+            return stored([i for i in columns if i != index] or [0], as_text) | {index: values}
+
+        self.headers, self.load = [*self.headers, header], load
+
+    def note(self, text: str, loudly: bool = False) -> None:
+        self.notes.append(text)
+        if loudly:
+            warn(f"{self.source or 'table'}: {text}")
+
+    def reject(self, column: int, row: int, cause: str, kind: type = InputError) -> NoReturn:
+        cause = f"column {self.headers[column]!r}: {cause}"
+        if self.line_of is None:
+            raise kind(f"row {row}, {cause}", self.source)
+        raise kind(cause, self.source, self.line_of(row))

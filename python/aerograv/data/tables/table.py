@@ -1,0 +1,255 @@
+"""From a table as found to one with standard names, units and checked values."""
+
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+
+from ...errors import InputError, column_choice
+from ...limits import MAX_POINTS, require_at_most
+from ..base.arrays import Integers
+from ..base.provenance import of_values, with_notes, with_origin
+from ..base.quantities import CHANNELS, COMPONENTS, DEFLECTIONS, HEIGHTS, SCALARS
+from ..parsing import cells, clock
+from ..parsing.dummies import without_dummy_labels
+from .channels import note_of_axes, terrain_density, to_true_north, without_normal_gradient
+from .columns import ColumnChoices, ColumnError
+from .conversion import NO_CRS, Converter
+from .line_names import LABELS, with_line_identity
+from .other_columns import adopt_unit_columns, other_columns
+from .plausibility import check_values, wrong_unit
+from .raw_table import RawTable
+from .roles import SIDE_ROLES, assign_roles, is_from_ship
+
+SURVEY_VALUES = (*SCALARS, *CHANNELS)
+
+
+def standardise(
+    raw: RawTable,
+    values: Sequence[str],
+    choices: ColumnChoices,
+    crs: str | None = None,
+    with_time: bool = False,
+    *,
+    needs_height: bool = True,
+    with_others: bool = False,
+) -> pd.DataFrame:
+    """The coordinates and one of ``values``, or a survey's channels; with no ``values``, targets.
+
+    Observations with a missing cell are dropped and counted. A target must be whole, since
+    results keep the targets' order. What was assumed is appended to ``raw.notes``.
+    """
+    level = choices.fixed_height if choices.fixed_height is not None or not is_from_ship(raw) else 0
+    needs = with_time or bool(values), needs_height and level is None
+    roles, columns, obstacles = _columns(raw, values, choices, *needs)
+    if not roles:
+        _refuse(raw, obstacles)
+    labels = {
+        role: without_dummy_labels(cells.to_labels(column))
+        for role, column in columns.items()
+        if role in LABELS
+    }
+    # Targets may lie anywhere, so only observations are judged by their neighbours.
+    runs = _runs(labels.get("line"), len(next(iter(columns.values())))) if values else None
+    converter = Converter(raw, roles, columns, choices, crs, runs)
+    table = _converted(converter, labels, obstacles)
+    if level is not None and table.columns.intersection(HEIGHTS).empty:
+        table.insert(
+            table.columns.get_loc(next(n for n in ("latitude", "northing") if n in table)) + 1,
+            HEIGHTS[1],
+            float(level),
+        )
+        raw.note(f"it has no heights, so its points are put {level:g} m above sea level")
+        choices.used.add("fixed_height")
+    require_at_most(len(table), MAX_POINTS, "the number of rows", raw.source)
+    if "sigma" in table:
+        table["sigma"] = table["sigma"].fillna(0.0)
+    table = _without_sums(table, raw)
+    table = without_normal_gradient(table, raw)
+    table = _complete_rows(with_line_identity(table), raw, roles, bool(values))
+    table = converter.on_wgs84(table)
+    check_values(
+        table,
+        lambda role, i, *cause: raw.reject(converter.column_of(role), int(table.index[i]), *cause),
+    )
+    table = converter.in_frame(table, observed=with_time or not set(SCALARS).isdisjoint(values))
+    note_of_axes(raw, roles, choices)
+    if choices.delivery.grid_north and table.columns.intersection([*COMPONENTS, *DEFLECTIONS]).size:
+        table = to_true_north(table, converter.grid_bearing(table), raw.source)
+        raw.note("the axes are turned from grid north to true north")
+    elif "easting" in roles and table.columns.intersection(COMPONENTS).size:
+        raw.note("the axes are taken to point to true north, unless `grid_north` is given")
+    if density := terrain_density(raw, roles, choices):
+        table.attrs["terrain_corrected"] = density
+    if with_others and len((others := other_columns(raw, roles)).columns):
+        table = table.join(others)
+    raw.read, raw.kept_rows = roles, table.index.to_numpy()
+    first_row, table = int(table.index[0]), table.reset_index(drop=True)
+    if "line" in table and table["line"].dtype == "Int64" and table["line"].notna().all():
+        table["line"] = table["line"].astype(np.int64)
+    if "time" in table:
+        _settle_times(table, raw, converter, first_row)
+    raw.unchanged = {role for role in table if _is_unchanged(role, table, raw, columns)}
+    return _with_its_inputs(table, raw)
+
+
+def _with_its_inputs(table: pd.DataFrame, raw: RawTable) -> pd.DataFrame:
+    inputs = raw.inputs + ([of_values(table, raw.in_memory_as)] if raw.in_memory_as else [])
+    return with_origin(table, with_notes(inputs, "; ".join(raw.notes)))
+
+
+def _is_unchanged(
+    role: str, table: pd.DataFrame, raw: RawTable, columns: dict[str, pd.Series]
+) -> bool:
+    if role not in raw.read or raw.headers[raw.read[role]] != role:
+        return False
+    if role in LABELS:
+        return role == "line"
+    given = columns[role].to_numpy()
+    return given.dtype.kind in "fi" and np.array_equal(given[raw.kept_rows], table[role])
+
+
+def _columns(
+    raw: RawTable,
+    values: Sequence[str],
+    choices: ColumnChoices,
+    with_time: bool,
+    needs_height: bool,
+) -> tuple[dict[str, int], dict[str, pd.Series], list[str]]:
+    """Each role's column number and cells, and the obstacles. An empty column has no role."""
+    blank: list[int] = []
+    notes, named = list(raw.notes), choices.find(raw.headers).values()
+    while True:
+        raw.notes[:] = notes + [f"the column {raw.headers[i]!r} is empty" for i in blank]
+        roles, obstacles = assign_roles(raw, values, choices, with_time, needs_height, blank)
+        try:
+            as_text = {roles.get(role, -1) for role in LABELS}
+            loaded = raw.load(sorted(set(roles.values())), as_text) if roles else {}
+        except InputError:
+            if not obstacles:
+                raise
+            return {}, {}, obstacles
+        columns = {
+            role: cells.without(loaded[i], choices.layout.missing, raw.decimal)
+            for role, i in roles.items()
+        }
+        empty = [
+            i
+            for role, i in roles.items()
+            if role not in SIDE_ROLES.values()
+            and i not in named
+            and cells.is_blank(columns[role], raw.nulls.get(i))
+        ]
+        if not empty:
+            adopt_unit_columns(raw, roles)
+            return roles, columns, obstacles
+        blank += empty
+
+
+def _converted(
+    converter: Converter, labels: dict[str, pd.Series], obstacles: list[str]
+) -> pd.DataFrame:
+    """Every column is tried, so that one message can name all that the user must settle."""
+    raw, converted = converter.raw, {}
+    for role in (role for role in converter.roles if role not in SIDE_ROLES.values()):
+        try:
+            converted[role] = labels[role] if role in labels else converter.numbers(role)
+        except InputError as error:
+            if not (obstacles or isinstance(error, ColumnError)):
+                raise
+            obstacles.append(error.cause)
+    table = pd.DataFrame(converted)
+    if "easting" in table and not (converter.crs or raw.crs):
+        obstacles.append(NO_CRS)
+    if not obstacles:
+        return table
+    for role in table.columns.intersection(SURVEY_VALUES):
+        if len(known := table[role].dropna()) and (cause := wrong_unit(role, known.to_numpy())):
+            obstacles.append(f"column {raw.headers[converter.roles[role]]!r}: {cause}")
+    _refuse(raw, obstacles)
+
+
+def _refuse(raw: RawTable, obstacles: list[str]) -> NoReturn:
+    text = ". Also, ".join(obstacles)
+    if any(each.startswith("no column") for each in obstacles):
+        text += f". The columns are: {', '.join(raw.headers)}"
+        if raw.format.startswith("text"):
+            text += ". If these look wrong, give `separator` or `header_row`"
+    error = ColumnError(text, raw.source)
+    error.obstacles = obstacles
+    raise error
+
+
+def _without_sums(table: pd.DataFrame, raw: RawTable) -> pd.DataFrame:
+    """Less a file's last row, if that holds the sums of the others."""
+    if raw.line_of is None or len(table) < 5:
+        return table
+    numbers = table.select_dtypes(float)
+    last, sums = numbers.iloc[-1], numbers.iloc[:-1].sum()
+    beyond = last.abs() > 1.5 * numbers.iloc[:-1].abs().max()
+    if np.count_nonzero(beyond & ((last - sums).abs() < 1e-3 * sums.abs())) < 2:
+        return table
+    raw.note(f"line {raw.line_of(len(table) - 1)} holds the columns' sums, and is left out", True)
+    return table.iloc[:-1].copy()
+
+
+def _runs(line: pd.Series | None, size: int) -> Integers:
+    return np.zeros(size, dtype=int) if line is None else pd.factorize(line)[0]
+
+
+def _complete_rows(
+    table: pd.DataFrame, raw: RawTable, roles: dict[str, int], observed: bool
+) -> pd.DataFrame:
+    absent = table.drop(columns=["flight", "campaign"], errors="ignore").isna()
+    if len(channels := absent.columns.intersection(SURVEY_VALUES)) > 1:
+        for name, count in absent[channels].sum().items():
+            if count:
+                raw.note(f"{count:,} of {len(table):,} rows have no {name}", True)
+        absent[channels] = np.repeat(
+            absent[channels].all(axis=1).to_numpy()[:, None], len(channels), 1
+        )
+    if not observed and (holes := absent.drop(columns="line", errors="ignore")).any(axis=None):
+        row = int(holes.any(axis=1).argmax())
+        raw.reject(
+            roles[holes.iloc[row].idxmax()], row, "a coordinate of a computation point is missing"
+        )
+    if observed and (incomplete := absent.any(axis=1)).any():
+        first = int(incomplete.argmax())
+        where = f"on line {raw.line_of(first)}" if raw.line_of else f"row {first}"
+        note = f"{incomplete.sum():,} of {len(table):,} rows have a missing value and are left out"
+        raw.note(f"{note} (the first is {where})", not incomplete.all())
+        table = table[~incomplete]
+    if table.empty:
+        gaps = ", ".join(name for name in absent if absent[name].any())
+        raise InputError(
+            f"there is no complete row of data{f': there are gaps in {gaps}' * bool(gaps)}",
+            raw.source,
+        )
+    return table
+
+
+def _settle_times(table: pd.DataFrame, raw: RawTable, converter: Converter, first_row: int) -> None:
+    seconds, notes = table["time"].to_numpy(copy=True), []
+    if not converter.states_unit("time"):
+        seconds, note = clock.in_seconds(table)
+        notes.append(note)
+    notes.append(clock.unwrap(seconds, _runs(table.get("line"), len(table))))
+    table["time"] = seconds
+    if "line" in table and clock.Steps.of(table).times_repeat:
+        notes.append("the times repeat from row to row, and are not used")
+    raw.notes += filter(None, notes)
+    if not converter.choices.unit("time") and (fault := clock.speed_fault(table)):
+        column = converter.column_of("time")
+        name = raw.headers[column].partition("(")[0].strip()
+        example = column_choice("time", f"{name} (h)")
+        cause = f"{fault[0]}; state their unit, as in {example}, (ms) or (s)"
+        if fault[1]:
+            raw.reject(column, first_row, cause, ColumnError)
+        raw.note(f"column {raw.headers[column]!r}: {cause}", True)
+
+
+def target_table(points: Any, with_time: bool = False, **options: bool) -> pd.DataFrame:
+    """The coordinates of a DataFrame, a mapping of arrays, or a survey."""
+    source = points.data if isinstance(getattr(points, "data", None), pd.DataFrame) else points
+    return standardise(RawTable.of(source), (), ColumnChoices(), None, with_time, **options)

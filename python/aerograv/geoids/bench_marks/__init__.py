@@ -1,0 +1,1 @@
+"""GNSS/levelling: the marks, their height datums and their baselines."""

@@ -1,0 +1,1 @@
+"""The corrector surface between a gravimetric geoid and GNSS/levelling."""

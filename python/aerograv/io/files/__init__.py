@@ -1,0 +1,1 @@
+"""Bytes and text on disk or from a server, whatever their format."""

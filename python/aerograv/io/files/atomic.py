@@ -1,0 +1,127 @@
+"""Files that appear whole or not at all."""
+
+import errno
+import os
+import shutil
+import time
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from pathlib import Path
+
+from ...errors import InputError, warn
+
+# Seconds between attempts to replace a file. Windows refuses while a virus scanner reads it.
+_PAUSES = (0.05, 0.2, 0.75)
+_IN_USE = "is open in another program, or locked"
+
+_protected: ContextVar[list[Path] | None] = ContextVar("protected", default=None)
+
+
+@contextmanager
+def inputs_protected() -> Iterator[None]:
+    """In here, no file that has been read can be written."""
+    token = _protected.set([])
+    try:
+        yield
+    finally:
+        _protected.reset(token)
+
+
+def protect(path: str | os.PathLike[str]) -> None:
+    protected = _protected.get()
+    if protected is not None and os.path.isfile(path) and Path(path) not in protected:  # noqa: PTH113
+        protected.append(Path(path))
+
+
+@contextmanager
+def unprotected() -> Iterator[None]:
+    """For the program's own scratch files."""
+    token = _protected.set(None)
+    try:
+        yield
+    finally:
+        _protected.reset(token)
+
+
+def usable(path: str | os.PathLike[str]) -> Path:
+    """The path, unless it is a folder or the system cannot look it up. It need not exist."""
+    try:
+        Path(path).stat()
+    except ValueError:
+        raise InputError(f"{os.fspath(path)!r} cannot be the name of a file") from None
+    except OSError as error:
+        if error.errno not in (errno.ENOENT, errno.ENOTDIR):
+            raise InputError(f"cannot be used: {error.strerror or error}", path) from None
+    if Path(path).is_dir():
+        raise InputError("is a folder; name a file", path)
+    return Path(path)
+
+
+def _is_input(path: Path) -> bool:
+    inputs = _protected.get() or []
+    return path.exists() and any(each.exists() and path.samefile(each) for each in inputs)
+
+
+def remove_companions(path: str | os.PathLike[str], *endings: str) -> None:
+    """Files that describe the one that has been replaced."""
+    for each in (Path(f"{path}{ending}") for ending in endings):
+        try:
+            if os.path.isfile(each) and not _is_input(each):  # noqa: PTH113
+                each.unlink()
+        except OSError as error:
+            warn(f"{each} describes the old file, and cannot be removed: {error.strerror}")
+
+
+def check_writable(path: str | os.PathLike[str]) -> None:
+    """Refuse an output path that cannot work, before any time is spent on its contents."""
+    _check_destination(path)
+    if Path(path).is_file():
+        try:
+            Path(path).open("rb+").close()
+        except OSError:
+            raise InputError(f"{_IN_USE}; close it there", path) from None
+
+
+def _check_destination(path: str | os.PathLike[str]) -> None:
+    target = usable(path)
+    if _is_input(target):
+        raise InputError("is an input too, and writing it would destroy that", target)
+    # Renaming over a file would ignore its protection, and so would a test of root's access.
+    if target.exists() and not (target.stat().st_mode & 0o222 and os.access(target, os.W_OK)):
+        raise InputError("is write-protected", target)
+    if not target.parent.is_dir():
+        raise InputError(f"the folder {target.parent} does not exist", target)
+    if not os.access(target.parent, os.W_OK):
+        raise InputError(f"the folder {target.parent} is not writable", target)
+
+
+@contextmanager
+def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Yield a scratch path with the same extension, and move it to ``path`` on success."""
+    _check_destination(path)
+    target = Path(path).resolve()
+    scratch = target.with_name(f".{uuid.uuid4().hex[:12]}.{target.name[-100:]}")
+    try:
+        yield scratch
+        with scratch.open("rb+") as written:
+            os.fsync(written.fileno())
+        if target.is_file():
+            shutil.copymode(target, scratch)
+        if not _replaced(target, scratch):
+            kept = scratch.replace(scratch.with_name(scratch.name[1:]))
+            raise InputError(f"{_IN_USE}, so the result is in {kept}", path)
+    except OSError as error:
+        raise InputError(f"cannot be written: {error.strerror or error}", path) from error
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def _replaced(target: Path, scratch: Path) -> bool:
+    for pause in (0, *_PAUSES):
+        time.sleep(pause)
+        with suppress(PermissionError):
+            scratch.replace(target)
+            return True
+    return False

@@ -1,0 +1,139 @@
+"""Opening and writing netCDF files."""
+
+import json
+import re
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ... import __version__
+from ...data.tables.columns import recognise
+from ...errors import InputError
+from .source import FilePath, read_bytes
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+# The HDF5 library under netCDF is not safe to enter from two threads.
+_LOCK = threading.RLock()
+_AXES = {
+    "longitude": "longitude",
+    "latitude": "latitude",
+    "projection_x_coordinate": "easting",
+    "projection_y_coordinate": "northing",
+}
+
+
+def is_netcdf(head: bytes) -> bool:
+    return head.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF"))
+
+
+@contextmanager
+def open_netcdf(path: FilePath) -> Iterator["xr.Dataset"]:
+    import netCDF4
+    import xarray as xr
+
+    # From memory, a file that is cut off fails to read; from disk its tail would read as zeros.
+    data = read_bytes(path)
+    if not is_netcdf(data):
+        raise InputError("is not a netCDF file", path)
+    try:
+        with _LOCK:
+            store = xr.backends.NetCDF4DataStore(netCDF4.Dataset("contents", memory=data))
+            with xr.open_dataset(store, decode_times=False, decode_timedelta=False) as dataset:
+                yield dataset
+    except (OSError, RuntimeError) as error:
+        raise InputError(f"the netCDF file is damaged or cut off ({error})", path) from None
+
+
+def axis_role(array: "xr.DataArray", by_name: bool = True) -> str | None:
+    """Longitude, latitude, easting or northing, by the signs of CF 4.1, 4.2 and 5.6."""
+    unit = re.fullmatch(r"degrees?_?([nsew])[a-z]*", str(array.attrs.get("units")).lower())
+    role = _AXES.get(str(array.attrs.get("standard_name")))
+    role = role or (unit and ("longitude" if unit[1] in "ew" else "latitude"))
+    if not role and by_name:
+        found = recognise([str(array.name)]).keys() & set(_AXES.values())
+        role = (
+            found.pop()
+            if found
+            else {"X": "easting", "Y": "northing"}.get(str(array.attrs.get("axis")))
+        )
+    return role or None
+
+
+def valid_values(array: "xr.DataArray") -> "xr.DataArray":
+    """Missing outside the valid range, which is in the units that are stored (CF 2.5.1, 8.1)."""
+    attrs, encoding = array.attrs, array.encoding
+    if array.dtype.kind not in "fiu" or not attrs.keys() & {
+        "valid_range",
+        "valid_min",
+        "valid_max",
+    }:
+        return array
+    try:
+        low, high = attrs.get(
+            "valid_range", (attrs.get("valid_min", -np.inf), attrs.get("valid_max", np.inf))
+        )
+        limits = np.array([low, high], dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"the valid range of {array.name!r} is not two numbers") from None
+    # Some writers give the range of packed integers as floats, and mean it unpacked.
+    stated = np.asarray(
+        next(attrs[key] for key in attrs if key in ("valid_range", "valid_min", "valid_max"))
+    )
+    if stated.dtype.kind != "f" or np.dtype(encoding.get("dtype", float)).kind == "f":
+        limits = np.sort(limits * encoding.get("scale_factor", 1) + encoding.get("add_offset", 0))
+    slack = 1e-6 * np.abs(limits)
+    return array.where(
+        (array >= limits[0] - slack[0]) & (array <= limits[1] + slack[1])
+    ).assign_attrs(attrs)
+
+
+def grid_mapping_of(dataset: "xr.Dataset", array: "xr.DataArray", path: FilePath) -> str | None:
+    """The WKT of the CRS that a variable names, if it names one."""
+    name = str(array.attrs.get("grid_mapping", "")).partition(":")[0].strip()
+    if not name:
+        return None
+    import pyproj
+
+    try:
+        return pyproj.CRS.from_cf(dataset[name].attrs).to_wkt()
+    except (KeyError, ValueError, TypeError, pyproj.exceptions.ProjError) as error:
+        raise InputError(f"its grid mapping {name!r} is not understood ({error})", path) from None
+
+
+def write_netcdf(dataset: "xr.Dataset", path: Path) -> None:
+    dataset = dataset.copy()
+    subject = str(dataset.attrs.get("quantity", "results")).replace("_", " ")
+    about = {"title": subject, "history": f"written by aerograv {__version__}"}
+    dataset.attrs = about | _as_attributes(dataset.attrs) | {"Conventions": "CF-1.8"}
+    for variable in dataset.variables.values():
+        if variable.dtype.kind == "f" and "units" in variable.attrs:
+            finite = variable.to_numpy()[np.isfinite(variable.to_numpy())]
+            if finite.size:  # GMT takes the range, and with it the registration, from here
+                variable.attrs["actual_range"] = [finite.min(), finite.max()]
+    encoding = {name: {"_FillValue": None} for name in dataset.coords}
+    try:
+        with _LOCK:
+            dataset.to_netcdf(path, engine="netcdf4", encoding=encoding)
+    except RuntimeError as error:
+        raise OSError(str(error)) from error
+
+
+def _as_attributes(metadata: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        key: _as_attribute(value)
+        for key, value in metadata.items()
+        if value is not None and str(value)
+    }
+
+
+def _as_attribute(value: Any) -> Any:
+    """CF 1.8 has no integers of 64 bits."""
+    if type(value) is int:
+        return np.int32(value) if abs(value) < 2**31 else str(value)
+    return value if isinstance(value, str | float | np.number | np.ndarray) else json.dumps(value)

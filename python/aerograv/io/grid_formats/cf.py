@@ -1,0 +1,96 @@
+"""Grids in netCDF, as CF and GMT describe them."""
+
+from typing import TYPE_CHECKING
+
+from ...data.base.units import Region
+from ...data.grids.raster import in_degrees
+from ...data.grids.source_grid import SourceGrid, check_grid_size
+from ...data.parsing.measures import unit_factor
+from ...errors import InputError
+from ..files.netcdf import axis_role, grid_mapping_of, open_netcdf, valid_values
+from ..files.source import FilePath
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_HEIGHT_NAMES = ("elevation", "z", "height", "altitude", "topo", "topography", "dem")
+
+
+def grid_variables(dataset: "xr.Dataset") -> list[str]:
+    """Those over two axes, but for bounds and coordinates."""
+    bounds = {each.attrs.get("bounds") for each in dataset.variables.values()}
+    return [
+        str(name)
+        for name, array in dataset.squeeze().data_vars.items()
+        if array.ndim == 2
+        and array.dtype.kind in "fiu"
+        and name not in bounds
+        and not axis_role(array)
+        and all(dim in dataset.coords or _axis_over(dataset, dim) for dim in array.dims)
+    ]
+
+
+def read_cf_grid(
+    path: FilePath, variable: str | None, with_crs: bool, region: Region | None = None
+) -> SourceGrid:
+    """Of a projected grid, only what the ``region`` needs is loaded."""
+    with open_netcdf(path) as dataset:
+        name = _chosen(dataset, variable, path)
+        array = dataset[name].squeeze(drop=True)
+        if region is None:
+            check_grid_size(array.size, path)
+        axes = {
+            dim: dataset[dim if dim in dataset.coords else _axis_over(dataset, dim)]
+            for dim in array.dims
+        }
+        roles = {axis_role(axis): dim for dim, axis in axes.items()}
+        east, north = (
+            next((roles[role] for role in pair if role in roles), None)
+            for pair in (("longitude", "easting"), ("latitude", "northing"))
+        )
+        if east is None or north is None:
+            names = " and ".join(map(repr, axes))
+            raise InputError(
+                f"its axes, {names}, are not marked as longitude and latitude, or x and y", path
+            )
+        crs = grid_mapping_of(dataset, array, path) if with_crs else None
+        metres = {unit_factor("length", str(axes[dim].attrs.get("units"))) for dim in axes}
+        if len(metres) > 1:
+            raise InputError("its two axes differ in their units", path)
+        lengths = metres.pop()
+        x, y = (
+            axis.to_numpy().astype(float) if lengths else in_degrees(axis, str(path))
+            for axis in (axes[east], axes[north])
+        )
+        if region is not None:
+            rows, columns = SourceGrid(x, y, x[:0], crs, metres=lengths).window(region, str(path))
+            array, x, y = array.isel({north: rows, east: columns}), x[columns], y[rows]
+        check_grid_size(array.size, path)
+        values = valid_values(array).transpose(north, east).to_numpy().astype(float)
+        attrs = {
+            key: str(array.attrs[key])
+            for key in ("units", "positive", "standard_name")
+            if key in array.attrs
+        }
+    return SourceGrid(x, y, values, crs, attrs, [f"variable {name}"], lengths)
+
+
+def _axis_over(dataset: "xr.Dataset", dim: object) -> str | None:
+    """A coordinate that is not named after its dimension."""
+    along = (name for name, each in dataset.variables.items() if each.dims == (dim,))
+    return next((str(name) for name in along if axis_role(dataset[name])), None)
+
+
+def _chosen(dataset: "xr.Dataset", variable: str | None, path: FilePath) -> str:
+    names = grid_variables(dataset)
+    if not names:
+        found = ", ".join(map(str, dataset.data_vars)) or "none"
+        raise InputError(f"it holds no grid over two axes; the variables are: {found}", path)
+    likely = [name for name in names if name == dataset.attrs.get("quantity")]
+    likely = likely or [name for name in names if name.lower() in _HEIGHT_NAMES] or names
+    chosen = [name for name in names if name == variable] if variable else likely
+    if len(chosen) != 1:
+        raise InputError(
+            f"its grids are {', '.join(names)}; choose one with `read_grid(variable=)`", path
+        )
+    return chosen[0]

@@ -1,0 +1,144 @@
+"""ASEG-GDF2: a .dfn that defines the fields of a .dat."""
+
+import re
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ...data.parsing.measures import is_unit
+from ...data.tables.columns import recognise
+from ...data.tables.raw_table import RawTable
+from ...errors import InputError
+from ..files.source import read_bytes, read_text, to_utf8
+from .rows import BLANKS, TextRows, without_lines
+
+# Enough records to tell the layout from.
+_SAMPLE_BYTES = 2**18
+_CELL = re.compile(rb" *(?:[-+]?[\d.]+(?:[eEdD][-+]?\d+)?|\*+|[Nn]a[Nn])? *")
+
+
+@dataclass(frozen=True)
+class _Field:
+    name: str
+    width: int
+    unit: str
+    null: str
+    is_number: bool
+
+
+def read_aseg(data_path: Path, definition_path: Path) -> RawTable:
+    definition, source = read_text(definition_path), str(data_path)
+    fields = _data_fields(definition, definition_path)
+    text = to_utf8(read_bytes(data_path), data_path)
+    body, numbers, _ = without_lines(text, 1, rb"(?:COMM|PROJ)[^\n]*|[ \t]*")
+    if fields[0].name == "RT" and not re.match(rb"[A-Za-z]| {4}", body):
+        fields = fields[1:]  # the record type is defined but, as usual, not written
+    edges = np.cumsum([0] + [field.width for field in fields])
+    delimited = TextRows(body, numbers, BLANKS, len(fields), ".", source)
+    sample = body[:_SAMPLE_BYTES].split(b"\n")[:-1][:200] or [body[: body.find(b"\n")]]
+
+    def fits(line: bytes) -> bool:
+        cells = (
+            line[a:b]
+            for a, b, each in zip(edges, edges[1:], fields, strict=False)
+            if each.is_number
+        )
+        return all(_CELL.fullmatch(cell) for cell in cells) and not line[edges[-1] :][:1].isdigit()
+
+    def padded(line: bytes) -> bytes:
+        return line if line[:1] == b" " else line.rjust(edges[-1])
+
+    # Editors strip the blanks that start a row, which shifts every field.
+    trimmed = sum(fits(padded(line)) for line in sample) > sum(map(fits, sample))
+    first = padded(sample[0]) if trimmed else sample[0]
+    fixed = b"\t" not in first and edges[-2] < len(first) and fits(first)
+    if not fixed and len(first.split()) != len(fields):
+        fixed = b"\t" not in first and edges[-2] < len(first) and len(first.rstrip()) <= edges[-1]
+    marked = bool(first[edges[-1] :].strip())
+
+    def load_fixed(columns: Sequence[int], as_text: Collection[int]) -> dict[int, pd.Series]:
+        lines = body.split(b"\n")[:-1]
+        lines = list(map(padded, lines)) if trimmed else lines
+        shortest = min(len(first), edges[max(columns) + 1])
+        for row, line in enumerate(lines):
+            beyond = line[edges[-1] :].strip()
+            if len(line) < shortest or (
+                beyond and not ((marked or len(beyond) < 3) and fits(line))
+            ):
+                cause = f"{len(line)} characters where {edges[-1]} are defined"
+                raise InputError(cause, source, int(numbers[row]))
+        loaded = {}
+        for i in columns:
+            words = np.array([line[edges[i] : edges[i + 1]] for line in lines])
+            if i not in as_text:
+                with suppress(ValueError):
+                    loaded[i] = pd.Series(words.astype(float))
+            if i not in loaded:
+                loaded[i] = pd.Series(
+                    [word.decode(errors="replace") for word in words], dtype=object
+                )
+        return loaded
+
+    raw = RawTable(
+        [field.name for field in fields],
+        load_fixed if fixed else delimited.load,
+        source,
+        f"ASEG-GDF2, defined by {definition_path.name}",
+        delimited.line_of,
+        units={i: field.unit for i, field in enumerate(fields)},
+    )
+    for i, field in enumerate(fields):
+        with suppress(ValueError):
+            raw.nulls[i] = float(field.null)
+    if system := re.search(r"COORDSYS.*NAME=(.*)", definition):
+        raw.crs = system[1].strip()
+    # A description such as NAME=GDA_LAT can say more than the field's own name.
+    for role, word in (("latitude", "LAT(ITUDE)?"), ("longitude", "LONG?(ITUDE)?")):
+        described = re.search(rf"; *(\w+) *:[^;\n]*NAME=\w*_{word} *$", definition, re.MULTILINE)
+        if described and described[1] in raw.headers and role not in recognise(raw.headers):
+            raw.roles[role] = raw.headers.index(described[1])
+    return raw
+
+
+def _attribute(key: str, text: str) -> str:
+    """It ends at a colon, or before the next one, which a comma or a blank may lead."""
+    match = re.search(rf"(?i)\b(?:{key})\s*[=:](.*?)(?=:|[,\s]+\w+\s*=|$)", text)
+    return match[1].strip(" ,") if match else ""
+
+
+def _unit(attributes: str) -> str:
+    """By its key; or else standing alone, or in brackets in the description."""
+    loose = re.findall(r"[:,]\s*([^:,=]+?)\s*(?=[:,]|$)|[(\[]([^)\]]*)[)\]]", attributes)
+    return _attribute("UNITS?", attributes) or next(filter(is_unit, map("".join, loose)), "")
+
+
+def _data_fields(definition: str, path: Path) -> list[_Field]:
+    fields = []
+    for number, line in enumerate(definition.split("\n"), 1):
+        head, *parts = line.split(";")
+        record = re.search(r"RT\s*=\s*(\w*)", head, re.IGNORECASE)
+        if not record or record[1].upper() in ("COMM", "PROJ"):
+            continue
+        for part in filter(str.strip, parts):
+            if part.strip().upper().startswith("END DEFN"):
+                break
+            name, _, rest = (text.strip() for text in part.partition(":"))
+            form = re.match(r"(\d{0,4})\s*([AIFEDLG])(\d{1,4})\b", rest, re.IGNORECASE)
+            if not form:
+                raise InputError(f"field {name!r} has no Fortran format", path, number)
+            unit, null = _unit(rest), _attribute("NULL", rest)
+            repeats = int(form[1] or 1)
+            names = [name] if repeats == 1 else [f"{name}{i + 1}" for i in range(repeats)]
+            fields += [
+                _Field(
+                    each, int(form[3]), unit, null.partition(",")[0], form[2].upper() not in "AL"
+                )
+                for each in names
+            ]
+    if len(fields) < 3:
+        raise InputError("it defines fewer than three data fields", path)
+    return fields

@@ -1,0 +1,123 @@
+"""Points and lines in netCDF, in the layouts of CF's discrete sampling geometries."""
+
+from collections import Counter
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from ...data.base.arrays import Integers
+from ...data.tables.columns import recognise
+from ...data.tables.raw_table import RawTable
+from ...errors import InputError
+from ..files.netcdf import axis_role, grid_mapping_of, open_netcdf, valid_values
+from ..files.source import FilePath
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_STANDARD_NAMES = {
+    "time": "time",
+    "height_above_reference_ellipsoid": "height",
+    **dict.fromkeys(
+        ("altitude", "height_above_mean_sea_level", "height_above_geopotential_datum"),
+        "orthometric_height",
+    ),
+}
+
+
+def read_cf_table(path: FilePath) -> RawTable:
+    with open_netcdf(path) as dataset:
+        dims = _sample_dimensions(dataset, path)
+        shape = {dim: dataset.sizes[dim] for dim in dims}
+        owners, columns = _owners(dataset, dims, path), {}
+        for name, variable in dataset.variables.items():
+            if set(variable.dims) <= set(dims):
+                columns[str(name)] = np.ravel(
+                    _decoded(dataset[name]).set_dims(shape).transpose(*dims)
+                )
+            elif variable.ndim == 1 and variable.dims[0] in owners:
+                columns[str(name)] = _decoded(dataset[name]).to_numpy()[owners[variable.dims[0]]]
+            elif "line" in recognise([str(name)]):
+                raise InputError(f"nothing says which points belong to each {name!r}", path)
+        attributes = [dataset[name].attrs for name in columns]
+        crs = next(
+            filter(None, (grid_mapping_of(dataset, dataset[name], path) for name in columns)), None
+        )
+        roles = [_role(dataset[name]) for name in columns]
+        is_stack = len(dims) == 2 and dataset.attrs.get("featureType") == "trajectory"
+        padded = [name for name in columns if dataset[name].ndim > 1]
+    if "line" not in recognise(list(columns)) and "line" not in roles and (owners or is_stack):
+        rows = np.arange(np.prod(list(shape.values())))
+        columns["line"] = 1 + (next(iter(owners.values())) if owners else rows // shape[dims[-1]])
+    frame = pd.DataFrame(columns)
+    raw = RawTable.of(frame.dropna(how="all", subset=padded) if padded else frame)
+    raw.source, raw.format, raw.crs = str(path), "netCDF", crs
+    for index, each in enumerate(attributes):
+        remarks = [str(each.get("units", "")), "down" * (each.get("positive") == "down")]
+        raw.units[index] = " ".join(
+            [*remarks, "agl" * (each.get("standard_name") == "height")]
+        ).strip()
+    raw.roles = {role: index for index, role in enumerate(roles) if role and roles.count(role) == 1}
+    return raw
+
+
+def _sample_dimensions(dataset: "xr.Dataset", path: FilePath) -> tuple[str, ...]:
+    """Those over which the file holds the most values."""
+    bounds = {each.attrs.get("bounds") for each in dataset.variables.values()}
+    held: Counter[tuple[str, ...]] = Counter()
+    for name, variable in dataset.variables.items():
+        if variable.ndim and name not in bounds:
+            held[tuple(map(str, variable.dims))] += variable.size
+    places = [
+        set(each.dims)
+        for name, each in dataset.variables.items()
+        if axis_role(dataset[name]) and each.ndim and name not in bounds
+    ]
+    # A spectrum at each point has more values than the points, but no coordinates of its own.
+    fitting = [dims for dims in held if not places or set(dims) == set().union(*places)]
+    if not held:
+        raise InputError("it holds no table of points", path)
+    return max(fitting or held, key=held.__getitem__)
+
+
+def _owners(dataset: "xr.Dataset", dims: tuple[str, ...], path: FilePath) -> dict[str, Integers]:
+    """For each dimension of lines, the line of every point (CF 9.3.3 and 9.3.4)."""
+    owners: dict[str, Integers] = {}
+    for name, variable in dataset.variables.items():
+        instance = variable.attrs.get("instance_dimension", str(name).removesuffix("_index"))
+        if variable.ndim != 1 or len(dims) != 1:
+            continue
+        if variable.attrs.get("sample_dimension") == dims[0]:
+            counts = np.nan_to_num(variable.to_numpy().astype(float)).astype(int)
+            if counts.min() < 0 or counts.sum() != dataset.sizes[dims[0]]:
+                raise InputError(f"the counts in {name!r} do not add up to the points", path)
+            owners[str(variable.dims[0])] = np.repeat(np.arange(len(counts)), counts)
+        elif variable.dims == dims and instance in dataset.sizes and instance != dims[0]:
+            index = variable.to_numpy()
+            if not ((index >= 0) & (index < dataset.sizes[instance])).all():
+                raise InputError(f"{name!r} points outside the dimension {instance!r}", path)
+            owners[instance] = index.astype(int)
+    return owners
+
+
+def _decoded(array: "xr.DataArray") -> "xr.Variable":
+    import xarray as xr
+
+    variable = valid_values(array).variable
+    if variable.dtype.kind == "S":
+        return xr.Variable(variable.dims, np.char.decode(variable.to_numpy(), "utf-8", "replace"))
+    if " since " in str(variable.attrs.get("units")):
+        with suppress(ValueError, OverflowError):
+            dates = xr.decode_cf(xr.Dataset({"_": variable.to_base_variable()}))["_"].variable
+            return dates if dates.dtype.kind == "M" else variable
+    return variable
+
+
+def _role(array: "xr.DataArray") -> str | None:
+    if array.attrs.get("cf_role") in ("trajectory_id", "profile_id"):
+        return "line"
+    return _STANDARD_NAMES.get(str(array.attrs.get("standard_name"))) or axis_role(
+        array, by_name=False
+    )

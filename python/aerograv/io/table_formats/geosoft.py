@@ -1,0 +1,51 @@
+"""Geosoft XYZ line data."""
+
+import re
+
+from ...data.tables.columns import recognise
+from ...data.tables.raw_table import RawTable
+from ...errors import InputError
+from .rows import BLANKS, TextRows, labels_from_records, without_lines
+
+_LINE_RECORD = rb"[ \t]*((?i:line|tie|trend|base|test|special|random))[ \t]+(\S+)[ \t]*"
+_RECORDS = {
+    "flight": (rb"(?i)[ \t]*//[ \t]*flight[ \t]+(\S+).*", 1),
+    "date": (rb"(?i)[ \t]*//[ \t]*date[ \t]+(\S+).*", 1),
+    "line": (_LINE_RECORD, 2),
+    "line_type": (_LINE_RECORD, 1),
+}
+
+
+def is_geosoft(text: bytes) -> bool:
+    head = text[:20_000]
+    if re.match(rb"\s*" + _LINE_RECORD + rb"\n[ \t]*[-+\d*/]", head):
+        return True
+    commented = re.match(rb"\s*/", head) is not None
+    return commented and bool(re.search(rb"(?m)^" + _LINE_RECORD + rb"$|^/[^/]", head))
+
+
+def read_geosoft(text: bytes, source: str) -> RawTable:
+    body, numbers, dropped = without_lines(text, 1, rb"[ \t]*(?:/[^\n]*)?|" + _LINE_RECORD)
+    width = len(body[: body.find(b"\n")].split())
+    comments = [
+        line.decode().strip().lstrip("/").split()
+        for row, line in dropped
+        if row == 0 and re.match(rb"\s*/(?!/).*[A-Za-z]", line)
+    ]
+    if not width:
+        raise InputError("there are no rows of data", source)
+    numbered = [str(i + 1) for i in range(width)]
+    headers = next(
+        (names for names in reversed(comments) if len(names) == width),
+        comments[-1] if comments and len(recognise(comments[-1])) > 1 else numbered,
+    )
+    rows = TextRows(body, numbers, BLANKS, len(headers), ".", source)
+    raw = RawTable(headers, rows.load, source, "Geosoft XYZ", rows.line_of)
+    named = recognise(headers)
+    for role, (pattern, group) in _RECORDS.items():
+        matches = ((row, re.fullmatch(pattern, line)) for row, line in dropped)
+        records = [(row, match[group].decode()) for row, match in matches if match]
+        if records and role not in named:
+            before = "0" if role == "line" else None
+            raw.add_column(role, labels_from_records(records, len(numbers), before))
+    return raw

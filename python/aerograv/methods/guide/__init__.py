@@ -1,0 +1,1 @@
+"""What the other methods take from collocation: scales, grids, error bars and a check."""

@@ -1,0 +1,1 @@
+"""What a fit made of each line and each observation, and the self-check."""

@@ -1,0 +1,105 @@
+"""The finished model against the input as it was given."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...collocation.errors.probes import NEGLIGIBLE
+from ...collocation.fit.cross_validation import MOST_RATIO
+from ...data.base.arrays import Floats, Integers
+from ...data.base.numerics import rms, robust_mean_square
+from ...data.base.quantities import DISTURBANCE, fitted_unit
+from ...data.flight.filters import Filter
+from ...errors import warn
+from ..remove.residuals import Reduced
+from ..remove.result import Removed
+from ..restore.fitted_model import FittedModel
+
+# Observations of each survey that are predicted, which find an RMS to about 10 %.
+_PROBES = 48
+
+
+def self_check(
+    removed: Removed, model: FittedModel, observations: pd.DataFrame, fit: dict[str, Any]
+) -> dict[str, Any]:
+    """The fit's own tests, with those of the input and of the finished model. Warns of failures."""
+    check, failures = dict(fit["self_check"]), []
+    if fit["solver"] == "dense":
+        check["not_tested"] += "; the fast solver, which so few data do not need"
+    if (noise_std := model.field.diagnostics.noise_std) is not None:
+        rows, misses = _misses(removed, model, observations)
+        fitted, residuals = removed.fitted_rows[rows], model.field.diagnostics.residuals
+        data_set = residuals.data_set[fitted]
+        units = np.array([fitted_unit(each.quantity)[1] for each in residuals.data_sets])[data_set]
+        # A repeated reading has some noise that the others at its place do not share.
+        own = units * observations["residual"].to_numpy()[rows] - removed.levels[rows]
+        own -= residuals.values[fitted]
+        expected = np.sqrt(noise_std[fitted] ** 2 + own**2 + NEGLIGIBLE**2)
+        for quantity, sets in residuals.sets_by_quantity().items():
+            if not (some := np.isin(data_set, sets)).any():
+                continue
+            missed, unit = (units * misses)[some], fitted_unit(quantity)[0]
+            ratio = float(np.sqrt(robust_mean_square(missed / expected[some])))
+            if "input_ratio" not in check:
+                check |= {
+                    "input_count": len(missed),
+                    "input_rms_mgal": rms(missed),
+                    "input_ratio": ratio,
+                }
+            if not residuals.only_gravity:
+                check.setdefault("input_ratios", {})[quantity] = ratio
+            if ratio > MOST_RATIO:
+                what = "observations" if quantity == DISTURBANCE else quantity
+                failures.append(
+                    f"the solution misfits its own {what} by {rms(missed):.2g} {unit} RMS, which "
+                    f"is {ratio:.1f} times their noise, so it is less accurate than its error bars "
+                    "say"
+                )
+    for failure in failures:
+        warn(f"self-check: {failure}")
+    failures = [*removed.doubts, *check["failures"], *failures]
+    return check | {"passed": not failures, "failures": failures}
+
+
+def _misses(
+    removed: Removed, model: FittedModel, observations: pd.DataFrame
+) -> tuple[Integers, Floats]:
+    """Some rows of the table, and their values less the instrument's errors and the prediction."""
+    filters = {each.name: each.filter for each in model.field.diagnostics.residuals.data_sets}
+    flagged, rows, predicted, first = observations["flagged"].to_numpy(), [], [], 0
+    for survey in removed.reduced:
+        order = survey.tracks.order
+        sound = np.flatnonzero(~flagged[first + order])
+        if len(sound) and survey.data_set.name in filters:
+            chosen, values = _predicted(survey, filters[survey.data_set.name], sound, model)
+            rows.append(first + order[chosen])
+            predicted.append(values)
+        first += len(order)
+    table = observations.iloc[np.concatenate(rows)]
+    given = (table["observed"] - table["systematic_error"]).to_numpy()
+    return np.concatenate(rows), given - np.concatenate(predicted)
+
+
+def _predicted(
+    survey: Reduced, along_track: Filter | None, sound: Integers, model: FittedModel
+) -> tuple[Integers, Floats]:
+    """At some of the ``sound`` rows in flown order, as the instrument would have recorded it."""
+    tracks = survey.tracks
+    if along_track is None:
+        chosen = np.unique(sound[((np.arange(_PROBES) + 0.5) * len(sound) / _PROBES).astype(int)])
+        return chosen, model.value(survey.places[tracks.order[chosen]], survey.quantity)
+    # A filter needs the whole line, so the values come from one.
+    rows = np.flatnonzero(tracks.line == tracks.line[sound[len(sound) // 2]])
+    flown, line, time = survey.places[tracks.order[rows]], tracks.line[rows], tracks.time[rows]
+    lines, places = flown.padded(line, time, along_track)
+    covered = np.ones(len(lines.points), dtype=bool)
+    if model.reference.terrain is not None:
+        covered = model.reference.terrain.covers(lines.points.longitude, lines.points.latitude)
+    values = np.empty(len(covered))
+    values[covered] = model.value(places[covered], survey.quantity)
+    if not covered.all():  # as in the remove step
+        values[~covered] = model.value(places[~covered], survey.quantity, with_terrain=False)
+    values, kept = lines.filtered(values), np.isin(rows, sound)
+    step = kept.sum() // (4 * _PROBES) + 1
+    return rows[kept][::step], values[kept][::step]

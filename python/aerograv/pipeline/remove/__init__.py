@@ -1,0 +1,1 @@
+"""The remove step: from surveys to residuals."""

@@ -1,0 +1,58 @@
+"""The remove step on its own."""
+
+import pandas as pd
+
+from ...errors import warn
+from ...reference.reference import Reference, known_field
+from .plausibility import doubts_of_input
+from .reference_degree import with_chosen_degree
+from .residuals import Surveys, reduce_all, warn_of_geoid_heights
+from .survey_settings import carried_settings, settings_metadata
+
+
+def reduce(
+    survey: Surveys, reference: Reference | None = None, *, filter: str | None = None
+) -> pd.DataFrame:
+    """Subtract normal gravity, a global model and the terrain from surveys.
+
+    Parameters
+    ----------
+    survey : Survey, DataFrame or a sequence of them
+        Flight lines, with gravity in mGal. Full gravity is turned into a disturbance first.
+    reference : Reference, optional
+        The global model and terrain to remove. By default, normal gravity alone.
+    filter : str, optional
+        The along-track filter that the data went through, as in `downward_continue`. The model and
+        the terrain pass through it too.
+
+    Returns
+    -------
+    DataFrame
+        The survey's table with ``reference`` (the global model), ``terrain`` and ``residual``, in
+        mGal. Several channels are listed one after another, each in its own unit, and a column
+        ``quantity`` names them.
+
+    Examples
+    --------
+    >>> import aerograv as ag
+    >>> plan = ag.FlightPlan("8/8.8/46/46.6", line_spacing="5km", height=3000, sampling_rate=0.02)
+    >>> lines = ag.simulate(plan, noise=ag.Noise(white=1))
+    >>> table = ag.reduce(lines, ag.Reference(ag.synthetic_model(46)))
+    >>> round(float(table["residual"].std()))
+    1
+    """
+    known = known_field(reference).with_sea_from(None).for_terrain_values()
+    reduced = reduce_all(survey, known, filter)
+    for doubt in doubts_of_input(reduced, known):
+        warn(doubt)
+    reduced, known = with_chosen_degree(reduced, known)
+    warn_of_geoid_heights(reduced, known)
+    tables = [each.table() for each in reduced]
+    if not all(each.data_set.is_gravity for each in reduced):
+        tables = [
+            own.assign(quantity=each.quantity) for own, each in zip(tables, reduced, strict=True)
+        ]
+    table = pd.concat(tables, ignore_index=True)
+    table.attrs = known.record([each.survey.data for each in reduced]) | {"filter": filter}
+    table.attrs |= settings_metadata(reduced, known) | carried_settings(reduced)
+    return table

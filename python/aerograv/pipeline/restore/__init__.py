@@ -1,0 +1,1 @@
+"""The restore step: from a fitted field to results at computation points."""

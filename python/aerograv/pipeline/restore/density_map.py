@@ -1,0 +1,57 @@
+"""The density of the rock under a survey, as a grid."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ...data.coordinates.geometry import MEAN_RADIUS, wrap_longitude
+from ...data.coordinates.points import Points
+from ...data.grids.nodes import GridNodes
+from ...errors import InputError
+from ...reference.known_field import KnownField
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_MOST_NODES = 400  # along each axis
+
+
+def density_map(
+    reference: KnownField, observations: pd.DataFrame, metadata: dict[str, Any]
+) -> "xr.Dataset":
+    terrain = reference.terrain
+    if terrain is None:
+        raise InputError("a map of the density needs a `terrain`")
+    variation, latitude = terrain.variation, observations["latitude"].to_numpy()
+    longitude = wrap_longitude(
+        observations["longitude"].to_numpy(), float(terrain.dem.longitude.mean())
+    )
+    step = np.degrees(variation.cell / 2 / MEAN_RADIUS) if variation else terrain.dem.steps[0]
+    steps = step * terrain.dem.steps[1] / terrain.dem.steps[0], step
+    nodes = GridNodes(
+        *(
+            np.linspace(
+                axis.min(),
+                max(axis.max(), axis.min() + each),
+                min(int(np.ptp(axis) / each) + 2, _MOST_NODES),
+            )
+            for axis, each in zip((longitude, latitude), steps, strict=True)
+        )
+    )
+    points = Points.of(*nodes.flat(), 0.0)
+    density = np.full(len(points), terrain.density)
+    fit, std = metadata.get("collocation", metadata), reference.density_error * terrain.density
+    # Before format 9, a density that the fit had not adopted was saved without its error.
+    if not std and "density_estimate_kg_m3" in fit:
+        departure = fit["density_estimate_kg_m3"] - terrain.density
+        std = float(np.hypot(departure, fit["density_estimate_std_kg_m3"]))
+    stds, source = np.full(len(points), std or np.nan), "uniform"
+    if terrain.excess is not None:
+        density += terrain.dem.with_values(terrain.excess).sample(points.longitude, points.latitude)
+        source = "the given grid"
+    if variation is not None:
+        density += variation.at(points, variation.excess)
+        stds, source = np.hypot(std, variation.at(points, variation.std)), "estimated"
+    attrs = {"quantity": "density", "density_source": source, **metadata}
+    return nodes.dataset({"density": density, "density_std": stds}, attrs)

@@ -1,0 +1,234 @@
+"""The known field on its own: a band of a global model, or the terrain's effect."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from ...data.base.quantities import (
+    DISTURBANCE,
+    GEOID_HEIGHT,
+    GEOID_VALUES,
+    OF_POTENTIAL,
+    UNITS,
+    check_quantity,
+)
+from ...errors import InputError
+from ...reference.ground_options import GroundOptions
+from ...reference.known_field import DatumOptions, KnownField
+from ...reference.model import GravityModel
+from ...reference.reference import Reference, known_field
+from .targets import Region, Targets
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def synthesize(
+    model: GravityModel,
+    points: Any = None,
+    quantity: str = DISTURBANCE,
+    *,
+    min_degree: int = 0,
+    max_degree: int | None = None,
+    ellipsoid: str = "GRS80",
+    tide_system: str | None = None,
+    w0: float | None = None,
+    terrain: "xr.DataArray | None" = None,
+    region: Region | None = None,
+    spacing: str | float | None = None,
+    height: str | float | None = None,
+    crs: str | None = None,
+    frame: str | None = None,
+) -> Any:
+    """Evaluate a band of degrees of a global model, minus the same band of the normal field.
+
+    Parameters
+    ----------
+    model : GravityModel
+        From `read_model`.
+    points : DataFrame or mapping, optional
+        ``longitude`` and ``latitude`` in degrees, and ``height`` or ``orthometric_height`` in m.
+    quantity : str
+        Any quantity of `Solution.predict` except the Bouguer disturbance, or ``"geoid_height"`` in
+        m.
+    min_degree, max_degree : int, optional
+        The band of degrees. By default the whole model is used.
+    ellipsoid : {"GRS80", "WGS84"}
+        The ellipsoid of the heights and of normal gravity.
+    tide_system : {"tide_free", "zero_tide", "mean_tide"}, optional
+        The tide system to convert the model to. By default the model keeps its own.
+    w0 : float, optional
+        The geoid's potential in m^2/s^2. By default that of the model's published geoid if its file
+        states one, else the ellipsoid's own.
+    terrain : xarray.DataArray, optional
+        A DEM in m, for a grid on the terrain and for the geoid's topographic bias, unless the model
+        has its own series for that.
+    region : str or sequence of float, optional
+        In place of points, a grid over west/east/south/north, in degrees.
+    spacing : str or float, optional
+        The grid spacing in degrees, or in arc minutes or seconds as ``"1m"`` or ``"30s"``.
+    height : float or "terrain", optional
+        The grid's ellipsoidal height in m.
+    crs : str, optional
+        A projected system for the grid, such as ``"EPSG:32632"``. The region and the spacing are
+        then in its units.
+    frame : str, optional
+        The 3-D system of the ellipsoidal heights, such as ``"EPSG:6319"``. By default they are
+        geocentric.
+
+    Returns
+    -------
+    DataFrame or xarray.Dataset
+        The points or the grid, with the quantity.
+
+    Notes
+    -----
+    Many points are interpolated from a lattice, with an error of 3e-4 of the amplitude at the
+    shortest wavelength. A model that is truncated above degree 700 has stripes at high latitudes,
+    and gets a warning.
+
+    Examples
+    --------
+    >>> import aerograv as ag
+    >>> point = {"longitude": [8.4], "latitude": [46.3], "height": [500.0]}
+    >>> table = ag.synthesize(ag.synthetic_model(46), point, "height_anomaly", max_degree=9)
+    >>> bool(abs(table["height_anomaly"][0]) < 0.01)  # the model starts at degree 10
+    True
+    """
+    reference = KnownField(
+        model,
+        max_degree,
+        terrain,
+        ground=GroundOptions(smoothing="none"),
+        datum=DatumOptions(ellipsoid, tide_system, w0=w0),
+    )
+    if reference.degree_wanted:
+        raise InputError("a `max_degree` of auto comes from gravity data; here, give a number")
+    if quantity == GEOID_HEIGHT and points is None and height is None:
+        height = 0.0
+    grid = region, spacing, height, crs
+    targets = _targets(points, "free", grid, reference, for_geoid=quantity == GEOID_HEIGHT)
+    return _synthesized(targets.in_frame(frame), reference, quantity, min_degree)
+
+
+def _targets(
+    points: Any,
+    placement: str,
+    grid: tuple[Any, ...],
+    reference: KnownField,
+    for_geoid: bool = False,
+) -> Targets:
+    region, spacing, height, crs = grid
+    if points is not None and all(each is None for each in grid):
+        return Targets.at(points, placement, reference if for_geoid else None)
+    if points is not None or any(each is None for each in grid[:3]):
+        raise InputError("give either `points`, or `region` with `spacing` and `height`")
+    return Targets.on_grid(region, spacing, height, reference, crs)
+
+
+def _synthesized(
+    targets: Targets, reference: KnownField, quantity: str, min_degree: int
+) -> "pd.DataFrame | xr.Dataset":
+    check_quantity(quantity, (*OF_POTENTIAL, GEOID_HEIGHT))
+    assert reference.harmonics is not None
+    points, band = (
+        targets.locate(reference).points,
+        replace(reference.harmonics, min_degree=min_degree),
+    )
+    metadata = reference.record() | {"min_degree": min_degree}
+    if min_degree > 0:
+        metadata["degree_0"] = "left out"
+    band.warn_of_stripes(points.at_height(0.0) if quantity == GEOID_HEIGHT else points)
+    # The frame's offset from the Earth's centre belongs to degrees 0 and 1.
+    rise = targets.rise() if quantity in GEOID_VALUES and min_degree == 0 else 0.0
+    if quantity != GEOID_HEIGHT:
+        return targets.result({quantity: band.evaluate(points, quantity) - rise}, metadata)
+    heights, step = band.geoid_height(points) - rise, "none"
+    if band.model.geoid_correction is not None:
+        step = "the model's correction series"
+    elif min_degree == 0 and reference.terrain is not None:
+        heights, step = (
+            heights - reference.terrain.topographic_bias(points),
+            "the DEM's topographic bias",
+        )
+    else:
+        reference.warn_of_topographic_bias()
+    datum = {"geoid_zero_level": band.zero_level, "geoid_from_height_anomaly": step}
+    return targets.result({quantity: heights}, metadata | datum)
+
+
+def terrain_effect(
+    reference: Reference,
+    points: Any = None,
+    quantity: str = DISTURBANCE,
+    *,
+    placement: str = "auto",
+    region: Region | None = None,
+    spacing: str | float | None = None,
+    height: str | float | None = None,
+    crs: str | None = None,
+    frame: str | None = None,
+) -> Any:
+    """Compute the effect of the residual terrain, or of the whole topography.
+
+    Parameters
+    ----------
+    reference : Reference
+        It must have a terrain.
+    points : DataFrame or mapping, optional
+        ``longitude`` and ``latitude`` in degrees, and ``height`` or ``orthometric_height`` in m.
+    quantity : str
+        Any quantity of `Solution.predict` except the Bouguer disturbance.
+    placement : {"auto", "ground", "free"}
+        With a terrain, whether the points stand on it. ``"auto"`` takes those near the DEM as
+        stations, unless the table has lines.
+    region : str or sequence of float, optional
+        In place of points, a grid over west/east/south/north, in degrees.
+    spacing : str or float, optional
+        The grid spacing in degrees, or in arc minutes or seconds as ``"1m"`` or ``"30s"``.
+    height : float or "terrain", optional
+        The grid's ellipsoidal height in m.
+    crs : str, optional
+        A projected system for the grid, such as ``"EPSG:32632"``. The region and the spacing are
+        then in its units.
+    frame : str, optional
+        The 3-D system of the ellipsoidal heights, such as ``"EPSG:6319"``. By default they are
+        geocentric.
+
+    Returns
+    -------
+    DataFrame or xarray.Dataset
+        The points or the grid, with the effect as ``terrain``, in the quantity's unit.
+
+    Notes
+    -----
+    The masses are summed out to the reference's ``terrain_radius``, and the DEM must cover the
+    points. The sum is within about 0.01 mGal RMS of that of all prisms.
+
+    Examples
+    --------
+    >>> import aerograv as ag
+    >>> import numpy as np, xarray as xr
+    >>> axes = {"latitude": np.linspace(46, 46.6, 61), "longitude": np.linspace(8, 8.8, 81)}
+    >>> plateau = xr.DataArray(np.full((61, 81), 100.0), axes)
+    >>> point = {"longitude": [8.4], "latitude": [46.3], "orthometric_height": [100.0]}
+    >>> reference = ag.Reference(terrain=plateau, terrain_radius=25_000)
+    >>> round(float(ag.terrain_effect(reference, point)["terrain"][0]), 1)
+    11.2
+    """
+    known = known_field(reference, with_data=False)
+    targets = _targets(points, placement, (region, spacing, height, crs), known).in_frame(frame)
+    check_quantity(quantity, OF_POTENTIAL)
+    if known.terrain is None:
+        raise InputError("the reference has no terrain")
+    places = targets.locate(known)
+    known = known.for_terrain_values(places.points)
+    metadata = known.record() | {
+        "effect_on": quantity,
+        "stations": int(places.on_ground.sum()),
+    }
+    result = targets.result({"terrain": known.terrain_part(places, quantity)}, metadata)
+    if targets.nodes is not None:
+        result["terrain"].attrs["units"] = UNITS[quantity]
+    return result

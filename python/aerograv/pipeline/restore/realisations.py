@@ -1,0 +1,51 @@
+"""Random fields that fit the data as well as the result does, and the covariance of its errors."""
+
+from numbers import Integral
+from typing import Any
+
+from ...data.base.arrays import Floats
+from ...errors import InputError
+from ...limits import available_memory, require_memory
+from ...runtime import execution
+from .fitted_model import FittedModel, Prediction
+from .targets import Targets
+
+# Of a result's size, what is held while its parts are added up.
+_COPIES = 4
+# For each point of a covariance: its weights on the data, and a block of covariances with them.
+_BYTES_A_POINT = 100_000
+
+
+def realisations(
+    model: FittedModel,
+    targets: Targets,
+    quantity: str | None,
+    metadata: dict[str, Any],
+    count: int,
+    seed: int,
+) -> tuple[Prediction, Floats]:
+    for name, value, least in (("`count`", count, 1), ("`seed`", seed, 0)):
+        if isinstance(value, bool) or not isinstance(value, Integral) or value < least:
+            raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
+    size = len(targets.table)
+    require_memory(8.0 * _COPIES * count * size, f"drawing {count:,} fields at {size:,} points")
+    with execution(model.threads):
+        found = model.predicted(targets, quantity, metadata)
+        draws = found.errors.draws((int(seed),), int(count))
+    draws += found.value
+    return found, draws
+
+
+def covariance(
+    model: FittedModel, targets: Targets, quantity: str | None, metadata: dict[str, Any]
+) -> Floats:
+    size = len(targets.table)
+    if (needed := 8 * _COPIES * size**2 + _BYTES_A_POINT * size) > available_memory():
+        raise InputError(
+            f"the covariance of {size:,} points has a size of {8 * size**2 / 2**30:,.1f} GiB, and "
+            f"computing it needs {needed / 2**30:,.1f} GiB of memory, of which "
+            f"{available_memory() / 2**30:,.1f} GiB is available; use draws from "
+            "Solution.realisations instead"
+        )
+    with execution(model.threads):
+        return model.predicted(targets, quantity, metadata).errors.covariance()

@@ -1,0 +1,1 @@
+"""Ground stations and ground grids, prepared for the remove step."""

@@ -1,0 +1,1 @@
+"""Large surveys in tiles, on this machine or on a cluster."""

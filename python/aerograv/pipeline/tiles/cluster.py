@@ -1,0 +1,111 @@
+"""Tiles on a Dask cluster."""
+
+import pickle
+import time
+from collections.abc import Iterator
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, suppress
+from itertools import islice
+from typing import Any
+
+from ... import __version__
+from ...collocation.solve.tiles import Tile, solve_tile
+from ...data.base.arrays import State
+from ...errors import AerogravError, InputError
+from ...runtime import execution, report, report_again
+
+# Short beside a tile's time, and long enough to cost nothing.
+_POLL_SECONDS = 0.05
+
+
+def connect(client: Any, cleanup: ExitStack) -> Any:
+    if not isinstance(client, str):
+        return client
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "a scheduler needs the package distributed (the extra 'cluster')"
+        ) from None
+    try:
+        return cleanup.enter_context(Client(client, timeout=10, set_as_default=False))
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(f"no Dask scheduler answers at {client} ({error})") from None
+
+
+def _solve_on_worker(version: str, job: bytes) -> State:
+    if version != __version__:
+        raise AerogravError(f"a worker has aerograv {__version__}, and this is {version}")
+    with execution(threads=1):  # a worker runs one task on each of its threads
+        return solve_tile(*pickle.loads(job))
+
+
+class _Task:
+    """Unpickling it solves the tile. As bytes it passes a scheduler that lacks aerograv."""
+
+    def __init__(self, job: tuple[Any, ...]) -> None:
+        self._job = job
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _solve_on_worker, (__version__, pickle.dumps(self._job))
+
+
+def on_cluster(
+    client: Any, jobs: Iterator[tuple[Tile, tuple[Any, ...]]], patience: float
+) -> Iterator[tuple[Tile, State]]:
+    """The data travel with each task, so the scheduler can rerun one whose worker was lost."""
+    import dask.config
+
+    running: dict[Any, Tile] = {}
+    last_seen = time.monotonic()
+    try:
+        while True:
+            threads = sum(client.nthreads().values())
+            for tile, job in islice(jobs, max(max(2 * threads, 2) - len(running), 0)):
+                with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}):
+                    running[client.submit(pickle.loads, pickle.dumps(_Task(job)), pure=False)] = (
+                        tile
+                    )
+            if not running:
+                return
+            if threads:
+                last_seen = time.monotonic()
+                report_again()
+            else:
+                _wait_for_workers(time.monotonic() - last_seen, patience)
+            done = [future for future in running if future.done()]
+            for future in done:
+                state = _result(future)
+                yield running.pop(future), state
+            time.sleep(_POLL_SECONDS * (not done))
+    except (OSError, CancelledError) as error:
+        raise AerogravError(f"the Dask scheduler was lost ({error!r})") from None
+    finally:
+        with suppress(Exception):  # the cause of the failure matters more than this one
+            if running and client.status == "running":
+                client.cancel(list(running))
+
+
+def _wait_for_workers(waited: float, patience: float) -> None:
+    if waited > patience:
+        raise AerogravError(
+            f"the Dask cluster has had no workers for {patience:g} s; start one, or allow longer "
+            "with `Tiling(worker_wait=)`"
+        )
+    report("waiting for a Dask worker", waited / max(patience, 1e-9))
+
+
+def _result(future: Any) -> State:
+    from distributed import KilledWorker
+
+    try:
+        return future.result()
+    except KilledWorker:
+        raise AerogravError(
+            "a tile keeps killing Dask workers, most likely for lack of memory; give them more, "
+            "or lower `Tiling(size=)`"
+        ) from None
+    except ImportError as error:
+        raise AerogravError(
+            f"a Dask worker lacks a package ({error}); install aerograv on every worker"
+        ) from None
