@@ -1,6 +1,5 @@
 """What a file is, what it holds, and what reading it assumes."""
 
-import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -15,11 +14,9 @@ from ..data.tables.raw_table import RawTable
 from ..data.tables.table import SURVEY_VALUES, standardise
 from ..errors import InputError
 from ..reference.model import GravityModel
-from .files.netcdf import open_netcdf
-from .files.source import plain_name, read_text
-from .grid_formats.cf import grid_variables
+from .formats import identify
 from .grids import read_grid
-from .kinds import VERSION_ATTRIBUTE, grid_format, is_model
+from .reader import SOLUTION, GridFormat, InputFile, ModelFormat, OtherFormat
 from .stored import read_state
 from .tables import open_table
 
@@ -27,28 +24,19 @@ from .tables import open_table
 def describe_file(
     path: Path, choices: ColumnChoices, crs: str | None, read_model: Callable[[Path], GravityModel]
 ) -> Iterator[str]:
-    if is_model(path):
+    file = InputFile(path)
+    found = identify(file)
+    if isinstance(found, ModelFormat):
         yield from _describe_model(read_model(path))
-        return
-    if plain_name(path).suffix.lower() == ".met":
-        yield "ASEG-GDF2 projection record; the data are in the .dat"
-        yield re.sub(r"\s+", " ", read_text(path))
-        return
-    kind = grid_format(path)
-    variables: list[str | None] = [None]
-    if kind == "netCDF":
-        with open_netcdf(path) as dataset:
-            is_solution = VERSION_ATTRIBUTE in dataset.attrs
-            is_lines = "featureType" in dataset.attrs
-            variables = [] if is_lines else [*grid_variables(dataset)]
-        if is_solution:
-            yield "saved solution"
-            yield from (f"{key}: {value}" for key, value in read_state(path)["metadata"].items())
-            return
-    if kind and variables:
+    elif isinstance(found, GridFormat):
         choices.used.add("crs")
-        for variable in variables:
+        for variable in found.variables(file) if found.variables else [None]:
             yield from _describe_grid(path, variable, crs)
+    elif isinstance(found, OtherFormat) and found.describe:
+        yield from found.describe(file)
+    elif found and found.name == SOLUTION:
+        yield "saved solution"
+        yield from (f"{key}: {value}" for key, value in read_state(path)["metadata"].items())
     else:
         yield from _describe_table(path, choices, crs)
 

@@ -15,25 +15,14 @@ from ..data.grids.source_grid import SourceGrid
 from ..errors import InputError
 from .files.atomic import usable
 from .files.catalogue import DEM_CREDITS, published_name
-from .files.source import FilePath, plain_name, read_bytes, to_utf8
-from .grid_formats import binary as binary_grids
-from .grid_formats import text as text_grids
-from .grid_formats.cf import read_cf_grid
-from .grid_formats.gdal import DRIVERS, read_gdal_grid
+from .files.source import FilePath, plain_name
+from .formats import expecting, format_to_read
 from .grid_formats.ice import ice_layers
 from .grid_formats.published_dems import published_bed, published_tiles, with_sea
-from .kinds import GRID, expecting, grid_format
+from .reader import GRID, GridFormat, GridOptions, InputFile
 
 if TYPE_CHECKING:
     import xarray as xr
-
-_BINARY = {"SRTM": binary_grids.read_hgt, "GTX": binary_grids.read_gtx}
-_TEXT = {
-    "ISG": text_grids.read_isg,
-    "ICGEM grid": text_grids.read_gdf,
-    "GRAVSOFT grid": text_grids.read_gravsoft,
-    "list of nodes": text_grids.read_node_list,
-}
 
 
 def read_grid(
@@ -169,26 +158,11 @@ def _read_published(path: Path, variable: str | None) -> Raster:
     return _read_tile(path, variable, None, "m orthometric", None)[0]
 
 
-def _read_source(
-    path: FilePath, variable: str | None, with_crs: bool, region: Region | None
-) -> SourceGrid:
-    kind = grid_format(path) or "GRAVSOFT grid"
-    if kind == "netCDF":
-        source = read_cf_grid(path, variable, with_crs, region)
-    elif kind in DRIVERS:
-        source = read_gdal_grid(path, kind, variable)
-    elif kind in _BINARY:
-        source = _BINARY[kind](read_bytes(path), path)
-    else:
-        text = to_utf8(read_bytes(path), path).decode()
-        if (
-            kind == "GRAVSOFT grid"
-            and text_grids.is_node_list(text)
-            and not text_grids.is_whole_gravsoft(text)
-        ):
-            kind = "list of nodes"
-        source = _TEXT[kind](text, path)
-    source.notes.insert(0, f"format: {kind}")
+def _read_source(path: FilePath, options: GridOptions) -> SourceGrid:
+    file = InputFile(path)
+    found = format_to_read(file, GridFormat)
+    source = found.read(file, options)
+    source.notes.insert(0, f"format: {found.name}")
     return source
 
 
@@ -202,7 +176,7 @@ def _read_tile(
     of_ice: bool = False,
 ) -> tuple[Raster, SourceGrid]:
     with expecting(GRID, path):
-        source = _read_source(path, variable, crs is None, region)
+        source = _read_source(path, GridOptions(variable, crs is None, region))
     source.crs, source.keeps_relief = crs or source.crs, of_ice
     if region is not None:
         rows, columns = source.window(region, str(path))

@@ -1,6 +1,5 @@
 """Global models from ICGEM, NGA and GeographicLib files."""
 
-import re
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
@@ -12,16 +11,10 @@ from ..reference.model import TIDE_SHIFTS, GravityModel
 from .files.atomic import usable
 from .files.catalogue import MODELS, published_name
 from .files.downloads import checked_file
-from .files.source import FilePath, plain_name, read_bytes, to_utf8
-from .kinds import MODEL, expecting
-from .model_formats.geographiclib import read_geographiclib
-from .model_formats.icgem import read_icgem, read_plain_coefficients
-
-# GM, radius and tide system of the models that NGA publishes without a header.
-_KNOWN_MODELS = {
-    "EGM2008": (3.986004415e14, 6_378_136.3, "tide_free"),
-    "EGM96": (3.986004415e14, 6_378_136.3, "tide_free"),
-}
+from .files.source import FilePath
+from .formats import expecting, format_to_read
+from .model_formats.nga import nga_constants
+from .reader import MODEL, InputFile, ModelFormat, ModelOptions
 
 
 def read_model(
@@ -83,40 +76,17 @@ def read_model(
     if not usable(path).exists() and not Path(path).suffix and len(Path(path).parts) == 1:
         raise InputError(f"no such file, nor one of the names {', '.join(MODELS)}", path)
     with expecting(MODEL, path), recording() as read:
-        model = _read_file(path, epoch, gm, radius, tide_system)
+        model = _read_file(path, ModelOptions(epoch, gm, radius), tide_system)
     return replace(model, files=tuple(with_notes(read.inputs(), "; ".join(model.notes))))
 
 
-def _read_file(
-    path: FilePath,
-    epoch: str | date | None,
-    gm: float | None,
-    radius: float | None,
-    tide_system: str | None,
-) -> GravityModel:
-    if Path(path).name.lower().endswith(".egm.cof"):
-        path = Path(path).with_suffix("")
-    text = to_utf8(read_bytes(path), path)
-    if text.startswith(b"EGMF-"):
-        model = read_geographiclib(text.decode(), Path(path))
-    elif re.search(rb"(?im)^\s*(end_of_head|gfc\s|product_type\s)", text[: 2**20]):
-        model = read_icgem(text, path, epoch)
-    else:
-        name = plain_name(path).name
-        known = _known(name) or (None, None, "unknown")
-        gm, radius = gm or known[0], radius or known[1]
-        model = read_plain_coefficients(text, path, gm, radius)
-    if model.tide_system == "unknown" and (constants := _known(model.name)):
+def _read_file(path: FilePath, options: ModelOptions, tide_system: str | None) -> GravityModel:
+    file = InputFile(path)
+    model = format_to_read(file, ModelFormat).read(file, options)
+    if model.tide_system == "unknown" and (constants := nga_constants(model.name)):
         model = replace(model, tide_system=constants[2])
     if tide_system is not None:
         if tide_system not in TIDE_SHIFTS or model.tide_system not in ("unknown", tide_system):
             raise InputError(f"the tide system is {model.tide_system}, not {tide_system!r}", path)
         model = replace(model, tide_system=tide_system)
     return model
-
-
-def _known(name: str) -> tuple[float, float, str] | None:
-    for key, (gm, radius, tide_system) in _KNOWN_MODELS.items():
-        if key in name.upper():
-            return gm, radius, "zero_tide" if "ZERO" in name.upper() else tide_system
-    return None

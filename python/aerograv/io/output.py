@@ -21,9 +21,10 @@ from ..runtime import report
 from .files.atomic import atomic_path, check_writable, remove_companions
 from .files.netcdf import write_netcdf
 from .files.source import FilePath
-from .grid_formats.binary import write_gtx
 from .grid_formats.gdal import check_geotiff_holds, require_rasterio, write_geotiff
-from .grid_formats.text import write_gravsoft, write_isg
+from .grid_formats.gravsoft import write_gravsoft
+from .grid_formats.gtx import write_gtx
+from .grid_formats.isg import write_isg
 from .table_formats.csv_rows import csv_rows
 
 if TYPE_CHECKING:

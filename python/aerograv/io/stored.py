@@ -16,8 +16,10 @@ from ..errors import InputError
 from .files.atomic import atomic_path
 from .files.netcdf import open_netcdf, write_netcdf
 from .files.source import FilePath
-from .kinds import SOLUTION, VERSION_ATTRIBUTE, expecting
+from .formats import expecting
 from .migrations import migrated
+from .other_formats import VERSION_ATTRIBUTE
+from .reader import SOLUTION
 
 # Raised, with a migration, whenever any state() changes.
 FORMAT_VERSION = 10

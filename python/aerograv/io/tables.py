@@ -1,7 +1,6 @@
 """Surveys and points from any tabular format."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -14,16 +13,12 @@ from ..data.tables.columns import ColumnChoices, TextLayout
 from ..data.tables.raw_table import RawTable
 from ..data.tables.statements import Statements
 from ..data.tables.table import standardise
-from ..errors import InputError, column_choice, warn
+from ..errors import column_choice, warn
 from .files.atomic import usable
-from .files.netcdf import is_netcdf
-from .files.source import FilePath, plain_name, read_bytes, sibling, to_utf8
-from .kinds import TABLE, expecting
-from .table_formats.aseg import read_aseg
-from .table_formats.cf import read_cf_table
-from .table_formats.delimited import GRAVSOFT_LIST, read_delimited
-from .table_formats.geosoft import is_geosoft, read_geosoft
-from .table_formats.workbook import sheet_as_text
+from .files.source import FilePath
+from .formats import expecting, format_to_read
+from .reader import TABLE, InputFile, TableFormat
+from .table_formats.delimited import GRAVSOFT_LIST
 
 
 def read_survey(
@@ -169,34 +164,11 @@ def load_points(
 
 
 def open_table(path: FilePath, choices: ColumnChoices) -> RawTable:
+    usable(path)
+    file = InputFile(path)
     with recording() as read:
-        raw = _opened(path, choices)
+        found = format_to_read(file, TableFormat)
+        raw = found.read(file, choices)
+    raw.source, raw.format = raw.source or str(path), raw.format or found.name
     raw.inputs, raw.in_memory_as = read.inputs(), None
     return raw
-
-
-def _opened(path: FilePath, choices: ColumnChoices) -> RawTable:
-    source = str(path)
-    usable(path)
-    suffix = plain_name(path).suffix.lower()
-    if suffix == ".dfn":
-        if (data_path := sibling(path, ".dat")) is None:
-            raise InputError("there is no .dat file beside it", path)
-        return read_aseg(data_path, Path(path))
-    if suffix == ".dat" and (definition := sibling(path, ".dfn")):
-        return read_aseg(Path(path), definition)
-    data = read_bytes(path)
-    if is_netcdf(data):
-        return read_cf_table(path)
-    if data.startswith(b"PK\x03\x04"):
-        of_cells = replace(choices, layout=replace(choices.layout, separator=None))
-        raw = read_delimited(sheet_as_text(data, path, choices.layout.sheet), source, of_cells)
-        raw.format = "Excel sheet"
-        return raw
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError("an old .xls workbook is not read; save it as .xlsx or CSV", path)
-    data = to_utf8(data, path)
-    told = choices.layout.separator is not None or choices.layout.header_row is not None
-    if is_geosoft(data) and not told:
-        return read_geosoft(data, source)
-    return read_delimited(data, source, choices)

@@ -22,7 +22,8 @@ class RawTable:
     headers: list[str]
     load: Callable[[Sequence[int], Collection[int]], dict[int, pd.Series]]
     source: str | None = None
-    format: str = "table"
+    #: For the notes. If a reader leaves it empty, it becomes the name of the format.
+    format: str = ""
     line_of: Callable[[int], int] | None = None
     decimal: str = "."
     units: dict[int, str] = field(default_factory=dict)

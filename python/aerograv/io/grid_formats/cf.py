@@ -2,13 +2,17 @@
 
 from typing import TYPE_CHECKING
 
-from ...data.base.units import Region
 from ...data.grids.raster import in_degrees
 from ...data.grids.source_grid import SourceGrid, check_grid_size
 from ...data.parsing.measures import unit_factor
 from ...errors import InputError
-from ..files.netcdf import axis_role, grid_mapping_of, open_netcdf, valid_values
+from ..files.netcdf import axis_role, grid_mapping_of, is_netcdf, open_netcdf, valid_values
 from ..files.source import FilePath
+from ..reader import (
+    GridFormat,
+    GridOptions,
+    InputFile,
+)
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -30,12 +34,11 @@ def grid_variables(dataset: "xr.Dataset") -> list[str]:
     ]
 
 
-def read_cf_grid(
-    path: FilePath, variable: str | None, with_crs: bool, region: Region | None = None
-) -> SourceGrid:
+def read_cf_grid(file: InputFile, options: GridOptions) -> SourceGrid:
     """Of a projected grid, only what the ``region`` needs is loaded."""
+    path, region = file.path, options.region
     with open_netcdf(path) as dataset:
-        name = _chosen(dataset, variable, path)
+        name = _chosen(dataset, options.variable, path)
         array = dataset[name].squeeze(drop=True)
         if region is None:
             check_grid_size(array.size, path)
@@ -53,7 +56,7 @@ def read_cf_grid(
             raise InputError(
                 f"its axes, {names}, are not marked as longitude and latitude, or x and y", path
             )
-        crs = grid_mapping_of(dataset, array, path) if with_crs else None
+        crs = grid_mapping_of(dataset, array, path) if options.with_crs else None
         metres = {unit_factor("length", str(axes[dim].attrs.get("units"))) for dim in axes}
         if len(metres) > 1:
             raise InputError("its two axes differ in their units", path)
@@ -94,3 +97,28 @@ def _chosen(dataset: "xr.Dataset", variable: str | None, path: FilePath) -> str:
             f"its grids are {', '.join(names)}; choose one with `read_grid(variable=)`", path
         )
     return chosen[0]
+
+
+def _variables_in(file: InputFile) -> list[str]:
+    with open_netcdf(file.path) as dataset:
+        return grid_variables(dataset)
+
+
+def _holds_grids(file: InputFile, wanted: str | None) -> bool:
+    """Lines that are padded to one length have two dimensions too, but state a featureType."""
+    return (
+        is_netcdf(file.head)
+        and "featureType" not in file.netcdf_attributes
+        and bool(_variables_in(file))
+    )
+
+
+FORMATS = [
+    GridFormat(
+        name="netCDF",
+        recognises=lambda file: is_netcdf(file.head),
+        identifies=_holds_grids,
+        read=read_cf_grid,
+        variables=_variables_in,
+    )
+]

@@ -1,8 +1,9 @@
 """Grids that GDAL reads, GeoTIFF first of all; and writing GeoTIFF."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -16,44 +17,15 @@ from ...data.grids.source_grid import SourceGrid, check_grid_size
 from ...errors import InputError
 from ..files.atomic import protect
 from ..files.source import FilePath, plain_name, read_bytes
+from ..reader import (
+    GridFormat,
+    GridOptions,
+    InputFile,
+)
 from .geodetic_tiff import GEOID_BAND, geodetic_tags
 
-#: The drivers that may be used, which keeps out those that follow links to other hosts.
-DRIVERS = {
-    "GeoTIFF": "GTiff",
-    "ESRI ASCII grid": "AAIGrid",
-    "ER Mapper grid": "ERS",
-    "ESRI binary grid": "EHdr",
-    "ENVI grid": "ENVI",
-    "Erdas Imagine grid": "HFA",
-    "Surfer text grid": "GSAG",
-    "Surfer 6 grid": "GSBG",
-    "Surfer 7 grid": "GS7BG",
-    "DTED": "DTED",
-}
-_STARTS = {
-    (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"): "GeoTIFF",
-    (b"ncols", b"NCOLS", b"nrows", b"NROWS", b"nCols"): "ESRI ASCII grid",
-    (b"DatasetHeader",): "ER Mapper grid",
-    (b"EHFA_HEADER",): "Erdas Imagine grid",
-    (b"DSAA",): "Surfer text grid",
-    (b"DSBB",): "Surfer 6 grid",
-    (b"DSRB",): "Surfer 7 grid",
-    (b"UHL1",): "DTED",
-}
-
-
-def gdal_format(head: bytes, path: FilePath) -> str | None:
-    for starts, name in _STARTS.items():
-        if head.lstrip().startswith(starts):
-            return name
-    header = Path(path).with_suffix(".hdr")
-    if (
-        Path(path).suffix.lower() in (".bil", ".bsq", ".flt", ".img", ".bin", ".dem")
-        and header.is_file()
-    ):
-        return "ENVI grid" if read_bytes(header, 4) == b"ENVI" else "ESRI binary grid"
-    return None
+# The extensions of raw rasters, whose layout is in an .hdr file beside them.
+_RAW_SUFFIXES = (".bil", ".bsq", ".flt", ".img", ".bin", ".dem")
 
 
 def require_rasterio(path: FilePath, kind: str = "GeoTIFF") -> ModuleType:
@@ -64,22 +36,22 @@ def require_rasterio(path: FilePath, kind: str = "GeoTIFF") -> ModuleType:
     return rasterio
 
 
-def read_gdal_grid(path: FilePath, kind: str, variable: str | None) -> SourceGrid:
-    rasterio = require_rasterio(path, kind)
+def _read_with_driver(name: str, driver: str, file: InputFile, options: GridOptions) -> SourceGrid:
+    path = file.path
+    rasterio = require_rasterio(path, name)
     try:
         with ExitStack() as stack:
             if plain_name(path) == Path(path):  # companions beside it may hold the CRS or the data
-                file = rasterio.open(Path(path).absolute(), driver=DRIVERS[kind])
+                raster = rasterio.open(Path(path).absolute(), driver=driver)
             else:
-                file = stack.enter_context(rasterio.MemoryFile(read_bytes(path))).open(
-                    driver=DRIVERS[kind]
-                )
-            return _read(stack.enter_context(file), path, variable)
+                memory = stack.enter_context(rasterio.MemoryFile(file.read_bytes()))
+                raster = memory.open(driver=driver)
+            return _read_band(stack.enter_context(raster), path, options.variable)
     except (rasterio.errors.RasterioError, rasterio.errors.CRSError, UnicodeError) as error:
-        raise InputError(f"the {kind} is damaged or cut off ({error})", path) from None
+        raise InputError(f"the {name} is damaged or cut off ({error})", path) from None
 
 
-def _read(file: Any, path: FilePath, variable: str | None) -> SourceGrid:
+def _read_band(file: Any, path: FilePath, variable: str | None) -> SourceGrid:
     check_grid_size(file.width * file.height, path)
     for each in file.files:
         protect(each)
@@ -168,3 +140,40 @@ def write_geotiff(
 
 def _as_tag(value: Any) -> str:
     return json.dumps(value, default=str) if isinstance(value, dict | list) else str(value)
+
+
+def gdal_format(name: str, driver: str, recognises: Callable[[InputFile], bool]) -> GridFormat:
+    """GDAL is held to the one ``driver``, since some of its others follow links to other hosts."""
+    return GridFormat(
+        name=name, recognises=recognises, read=partial(_read_with_driver, name, driver)
+    )
+
+
+def starts_with(*signatures: bytes) -> Callable[[InputFile], bool]:
+    return lambda file: file.head.lstrip().startswith(signatures)
+
+
+def _has_header_file(file: InputFile, first_bytes: bytes = b"") -> bool:
+    path = Path(file.path)
+    if (
+        path.suffix.lower() not in _RAW_SUFFIXES
+        or not (header := path.with_suffix(".hdr")).is_file()
+    ):
+        return False
+    return read_bytes(header, len(first_bytes)).startswith(first_bytes)
+
+
+FORMATS = [
+    gdal_format("GeoTIFF", "GTiff", starts_with(b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")),
+    gdal_format(
+        "ESRI ASCII grid", "AAIGrid", starts_with(b"ncols", b"NCOLS", b"nrows", b"NROWS", b"nCols")
+    ),
+    gdal_format("ER Mapper grid", "ERS", starts_with(b"DatasetHeader")),
+    gdal_format("Erdas Imagine grid", "HFA", starts_with(b"EHFA_HEADER")),
+    gdal_format("Surfer text grid", "GSAG", starts_with(b"DSAA")),
+    gdal_format("Surfer 6 grid", "GSBG", starts_with(b"DSBB")),
+    gdal_format("Surfer 7 grid", "GS7BG", starts_with(b"DSRB")),
+    gdal_format("DTED", "DTED", starts_with(b"UHL1")),
+    gdal_format("ENVI grid", "ENVI", partial(_has_header_file, first_bytes=b"ENVI")),
+    gdal_format("ESRI binary grid", "EHdr", _has_header_file),
+]

@@ -9,9 +9,22 @@ from ...errors import InputError
 from ...limits import MAX_DEGREE, require_at_most, require_memory
 from ...reference.model import Coefficients, GravityModel, packed_index, packed_size
 from ..files.source import read_bytes
+from ..reader import (
+    InputFile,
+    ModelFormat,
+    ModelOptions,
+)
 
 
-def read_geographiclib(text: str, path: Path) -> GravityModel:
+def _is_binary_part(file: InputFile) -> bool:
+    return Path(file.path).name.lower().endswith(".egm.cof")
+
+
+def read_geographiclib(file: InputFile, options: ModelOptions) -> GravityModel:
+    """The user may name either file of the pair."""
+    if _is_binary_part(file):
+        file = InputFile(Path(file.path).with_suffix(""))
+    text, path = file.utf8.decode(), Path(file.path)
     entries = (line.split("#")[0].split(None, 1) for line in text.split("\n"))
     keys = {entry[0]: entry[1].strip() for entry in entries if len(entry) == 2}
 
@@ -69,3 +82,12 @@ def _read_series(data: bytes, offset: int, path: Path) -> tuple[Coefficients | N
     series.cosine[:cosines] = values[:cosines]
     series.sine[degree + 1 : cosines] = values[cosines:]
     return series, end
+
+
+FORMATS = [
+    ModelFormat(
+        name="GeographicLib model",
+        recognises=lambda file: _is_binary_part(file) or file.head_text.startswith("EGMF-"),
+        read=read_geographiclib,
+    )
+]

@@ -1,4 +1,4 @@
-"""Coefficients as text: ICGEM's .gfc, formats 1.0 and 2.0, and NGA's bare rows."""
+"""ICGEM's .gfc, formats 1.0 and 2.0, with time-variable coefficients."""
 
 import calendar
 import math
@@ -8,13 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from ... import _core
-from ...data.base.arrays import Floats, Integers
+from ...data.base.arrays import Floats
 from ...errors import InputError, warn
-from ...limits import MAX_DEGREE, require_at_most, require_memory
-from ...reference.model import Coefficients, GravityModel, packed_degrees, packed_index, packed_size
-from ...runtime import native
+from ...limits import MAX_DEGREE
+from ...reference.model import Coefficients, GravityModel
 from ..files.source import FilePath, plain_name
+from ..reader import (
+    InputFile,
+    ModelFormat,
+    ModelOptions,
+)
+from .coefficient_rows import assemble_series, parse_rows
 
 _KEY = re.compile(
     r"(?im)^[ \t]*(product_type|modelname|(?:earth_)?gravity_constant|radius|max_degree|errors|"
@@ -29,7 +33,8 @@ class EpochNeeded(InputError):
     example: str
 
 
-def read_icgem(text: bytes, path: FilePath, epoch: str | date | None) -> GravityModel:
+def read_icgem(file: InputFile, options: ModelOptions) -> GravityModel:
+    text, path, epoch = file.utf8, file.path, options.epoch
     end = re.search(rb"(?im)^[ \t]*end_of_head.*\n?", text)
     if end is None:
         raise InputError("there is no end_of_head line; is the file cut off?", path)
@@ -43,13 +48,13 @@ def read_icgem(text: bytes, path: FilePath, epoch: str | date | None) -> Gravity
     )
     first_line = head.count("\n") + 2
     body = memoryview(text)[end.end() :]
-    rows = _parse(body, first_line, path)
+    rows = parse_rows(body, first_line, path)
     notes = []
     if len(rows["other_line"]):
         varying = _at_epoch(text, end.end(), rows, keys, epoch, path)
         rows = {key: np.concatenate([rows[key], varying[key]]) for key in varying}
         notes.append(f"evaluated at {epoch}")
-    coefficients, sigmas = _assemble(rows, path, text.endswith(b"\n"), notes)
+    coefficients, sigmas = assemble_series(rows, path, text.endswith(b"\n"), notes)
     if coefficients.degree < declared:
         notes.append(
             f"max_degree is {declared:.0f}, but the rows end at degree {coefficients.degree}"
@@ -71,20 +76,6 @@ def read_icgem(text: bytes, path: FilePath, epoch: str | date | None) -> Gravity
     )
 
 
-def read_plain_coefficients(
-    text: bytes, path: FilePath, gm: float | None, radius: float | None
-) -> GravityModel:
-    rows = _parse(memoryview(text), 1, path)
-    if len(rows["other_line"]):
-        raise InputError("is not a row of a gravity model", path, int(rows["other_line"][0]))
-    coefficients, sigmas = _assemble(rows, path, whole=text.endswith(b"\n"))
-    if gm is None or radius is None:
-        raise InputError(
-            "plain coefficients need `read_model(gm=)` and `read_model(radius=)`", path
-        )
-    return GravityModel(plain_name(path).stem, gm, radius, coefficients, sigmas=sigmas)
-
-
 def _fortran_float(word: str) -> float:
     value = float(word.lower().replace("d", "e"))
     if not math.isfinite(value):
@@ -97,107 +88,6 @@ def _header_number(keys: dict[str, str], key: str, path: FilePath) -> float:
         return _fortran_float(keys[key])
     except (KeyError, ValueError):
         raise InputError(f"the header's {key} is missing or not a number", path) from None
-
-
-def _parse(body: memoryview, first_line: int, path: FilePath) -> dict[str, Any]:
-    rows = _core.harmonics.parse_rows(body, native("reading the model"))
-    if rows["bad_line"] >= 0:
-        cause = rows["cause"].decode(errors="replace")
-        raise InputError(cause, path, first_line + rows["bad_line"])
-    rows["line"] += first_line
-    rows["other_line"] += first_line
-    return rows
-
-
-def _assemble(
-    rows: dict[str, Any], path: FilePath, whole: bool, notes: list[str] | None = None
-) -> tuple[Coefficients, Coefficients | None]:
-    """Packed coefficients and sigmas. ``whole`` says that the last row has its line end.
-
-    With ``notes`` to say so in, the rows may be sparse.
-    """
-    degree, order, values, line = (rows[key] for key in ("degree", "order", "values", "line"))
-    if not len(degree):
-        raise InputError("there are no coefficients; is the file cut off?", path)
-    if (order > degree).any():
-        raise InputError("the order exceeds the degree", path, int(line[(order > degree).argmax()]))
-    top = int(degree.max())
-    require_at_most(top, MAX_DEGREE, "the degree", str(path))
-    require_memory(40 * packed_size(top), f"a model of degree {top}", str(path))
-    index = packed_index(top, degree, order)
-    seen = np.zeros(packed_size(top), dtype=bool)
-    seen[index] = True
-    if np.count_nonzero(seen) < len(index):
-        row = np.setdiff1d(np.arange(len(index)), np.unique(index, return_index=True)[1])[0]
-        raise InputError(
-            f"degree {degree[row]}, order {order[row]} comes twice", path, int(line[row])
-        )
-    _require_complete(seen, degree, order, line, path, notes)
-    has_sigmas = not np.isnan(values[:, 2]).all()
-    # Without sigmas after it, a last coefficient that lost its exponent is the only sign of a cut.
-    if not whole and (
-        np.isnan(values[-1, 2]) == has_sigmas
-        or np.abs(values[-1]).max() > 1e-3
-        or abs(values[-1, 1]) > 1e-3
-    ):
-        raise InputError("the last row is incomplete; the file is cut off", path, int(line[-1]))
-
-    def packed(column: int) -> Floats:
-        series = np.zeros(len(seen))
-        series[index] = values[:, column]
-        return series
-
-    coefficients = Coefficients(packed(0), packed(1))
-    if not seen[0]:
-        coefficients.cosine[0] = 1.0
-    sigmas = (
-        Coefficients(*(np.nan_to_num(packed(i), copy=False) for i in (2, 3)))
-        if has_sigmas
-        else None
-    )
-    return coefficients, sigmas
-
-
-def _require_complete(
-    seen: np.ndarray,
-    degree: Integers,
-    order: Integers,
-    line: Integers,
-    path: FilePath,
-    notes: list[str] | None,
-) -> None:
-    """Degrees 0 and 1 may be absent, order 1 of degree 2, and the top orders as in EGM2008."""
-    top, top_order = int(degree.max()), int(order.max())
-    absent = ~seen
-    absent[[0, 1, top + 1][: 3 if top else 1]] = False
-    if top > 2:
-        absent[packed_index(top, 2, 1)] = False
-    # Only a model converted from ellipsoidal harmonics stops short in order, by about 1.4 %.
-    if top >= 700 and top - top_order <= 0.02 * top and (top_order + 1) % 60 == 0:
-        absent[packed_index(top, top_order + 1, top_order + 1) :] = False
-    if absent.any():
-        first = int(absent.argmax())
-        n = int(packed_degrees(top)[first])
-        m = int(np.searchsorted(packed_index(top, top, np.arange(top + 1)), first))
-        missing = f"{absent.sum():,} coefficients are missing, first degree {n}, order {m}"
-        if notes is None or _only_the_end(
-            absent, top, int(degree[line.argmax()]), int(order[line.argmax()])
-        ):
-            raise InputError(f"{missing}; the file is cut off or incomplete", path, int(line.max()))
-        notes.append(f"{missing}; they are taken as zero")
-        warn(f"{path}: {notes[-1]}")
-
-
-def _only_the_end(absent: np.ndarray, top: int, degree: int, order: int) -> bool:
-    """Whether all that is absent would follow that last row, by degrees or by orders."""
-    index = np.flatnonzero(absent)
-    n = packed_degrees(top)[index]
-    m = np.searchsorted(packed_index(top, top, np.arange(top + 1)), index)
-    by_degree, by_order = (
-        (n > degree) | ((n == degree) & (m > order)),
-        index > packed_index(top, degree, order),
-    )
-    return bool(by_degree.all() or by_order.all())
 
 
 def _normalised(series: Coefficients, path: FilePath) -> Coefficients:
@@ -302,3 +192,22 @@ def _at_epoch(
         "values": values,
         "line": [lines[key] for key in sums],
     }
+
+
+def _has_keywords(file: InputFile) -> bool:
+    """The header may follow a long free text, so more than the file's head is searched."""
+    keywords = rb"(?im)^\s*(end_of_head|gfc\s|product_type\s)"
+    return bool(file.head_text and re.search(keywords, file.utf8[: 2**20]))
+
+
+def _identifies(file: InputFile, wanted: str | None) -> bool:
+    """ISG files have an end_of_head too, and ICGEM's grids also a product_type."""
+    keywords = rb"(?m)^\s*(gfc|product_type)\s"
+    return b"grid_format" not in file.head and bool(re.search(keywords, file.head))
+
+
+FORMATS = [
+    ModelFormat(
+        name="ICGEM model", recognises=_has_keywords, identifies=_identifies, read=read_icgem
+    )
+]

@@ -10,10 +10,14 @@ import numpy as np
 import pandas as pd
 
 from ...data.parsing.measures import is_unit
-from ...data.tables.columns import recognise
+from ...data.tables.columns import ColumnChoices, recognise
 from ...data.tables.raw_table import RawTable
 from ...errors import InputError
-from ..files.source import read_bytes, read_text, to_utf8
+from ..files.source import read_bytes, read_text, sibling, to_utf8
+from ..reader import (
+    InputFile,
+    TableFormat,
+)
 from .rows import BLANKS, TextRows, without_lines
 
 # Enough records to tell the layout from.
@@ -30,7 +34,20 @@ class _Field:
     is_number: bool
 
 
-def read_aseg(data_path: Path, definition_path: Path) -> RawTable:
+def _is_aseg(file: InputFile) -> bool:
+    return file.suffix == ".dfn" or (file.suffix == ".dat" and bool(sibling(file.path, ".dfn")))
+
+
+def read_aseg(file: InputFile, choices: ColumnChoices) -> RawTable:
+    """The user may name either file of the pair."""
+    other = ".dat" if file.suffix == ".dfn" else ".dfn"
+    if (partner := sibling(file.path, other)) is None:
+        raise InputError(f"there is no {other} file beside it", file.path)
+    path = Path(file.path)
+    return _read_pair(partner, path) if other == ".dat" else _read_pair(path, partner)
+
+
+def _read_pair(data_path: Path, definition_path: Path) -> RawTable:
     definition, source = read_text(definition_path), str(data_path)
     fields = _data_fields(definition, definition_path)
     text = to_utf8(read_bytes(data_path), data_path)
@@ -142,3 +159,6 @@ def _data_fields(definition: str, path: Path) -> list[_Field]:
     if len(fields) < 3:
         raise InputError("it defines fewer than three data fields", path)
     return fields
+
+
+FORMATS = [TableFormat(name="ASEG-GDF2", recognises=_is_aseg, read=read_aseg)]

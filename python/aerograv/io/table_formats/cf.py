@@ -8,11 +8,15 @@ import numpy as np
 import pandas as pd
 
 from ...data.base.arrays import Integers
-from ...data.tables.columns import recognise
+from ...data.tables.columns import ColumnChoices, recognise
 from ...data.tables.raw_table import RawTable
 from ...errors import InputError
-from ..files.netcdf import axis_role, grid_mapping_of, open_netcdf, valid_values
+from ..files.netcdf import axis_role, grid_mapping_of, is_netcdf, open_netcdf, valid_values
 from ..files.source import FilePath
+from ..reader import (
+    InputFile,
+    TableFormat,
+)
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -27,7 +31,8 @@ _STANDARD_NAMES = {
 }
 
 
-def read_cf_table(path: FilePath) -> RawTable:
+def read_cf_table(file: InputFile, choices: ColumnChoices) -> RawTable:
+    path = file.path
     with open_netcdf(path) as dataset:
         dims = _sample_dimensions(dataset, path)
         shape = {dim: dataset.sizes[dim] for dim in dims}
@@ -53,7 +58,7 @@ def read_cf_table(path: FilePath) -> RawTable:
         columns["line"] = 1 + (next(iter(owners.values())) if owners else rows // shape[dims[-1]])
     frame = pd.DataFrame(columns)
     raw = RawTable.of(frame.dropna(how="all", subset=padded) if padded else frame)
-    raw.source, raw.format, raw.crs = str(path), "netCDF", crs
+    raw.crs = crs
     for index, each in enumerate(attributes):
         remarks = [str(each.get("units", "")), "down" * (each.get("positive") == "down")]
         raw.units[index] = " ".join(
@@ -121,3 +126,13 @@ def _role(array: "xr.DataArray") -> str | None:
     return _STANDARD_NAMES.get(str(array.attrs.get("standard_name"))) or axis_role(
         array, by_name=False
     )
+
+
+FORMATS = [
+    TableFormat(
+        name="netCDF",
+        recognises=lambda file: is_netcdf(file.head),
+        identifies=lambda file, _: "featureType" in file.netcdf_attributes,
+        read=read_cf_table,
+    )
+]

@@ -3,11 +3,16 @@
 import re
 from dataclasses import dataclass
 
-from ...data.base.quantities import ANOMALY, GRAVITY
+from ...data.base.quantities import ANOMALY, GRAVITY, SCALARS
 from ...data.parsing.measures import is_unit
 from ...data.tables.columns import ColumnChoices, TextLayout, recognise
 from ...data.tables.raw_table import RawTable
 from ...errors import InputError
+from ..reader import (
+    GRID,
+    InputFile,
+    TableFormat,
+)
 from .rows import (
     BLANKS,
     TextRows,
@@ -236,3 +241,22 @@ def _name_headerless(raw: RawTable, sample: list[list[str]], separator: str) -> 
         raw.format += " and no header, so columns go by number"
         return
     raw.roles = {name: index for index, name in enumerate(names)}
+
+
+def _names_coordinates(file: InputFile, wanted: str | None) -> bool:
+    for line in file.head_text.split("\n")[:20]:
+        roles = recognise(re.split(r"[\s,;|]+", line)).keys()
+        # A list of nodes has coordinates too, but no gravity.
+        if {"longitude", "latitude"} <= roles and (wanted != GRID or roles & set(SCALARS)):
+            return True
+    return False
+
+
+FORMATS = [
+    TableFormat(
+        name="delimited text",
+        recognises=None,
+        identifies=_names_coordinates,
+        read=lambda file, choices: read_delimited(file.utf8, str(file.path), choices),
+    )
+]

@@ -2,9 +2,15 @@
 
 import re
 
-from ...data.tables.columns import recognise
+from ...data.tables.columns import ColumnChoices, recognise
 from ...data.tables.raw_table import RawTable
 from ...errors import InputError
+from ..reader import (
+    InputFile,
+    TableFormat,
+    never,
+)
+from .delimited import read_delimited
 from .rows import BLANKS, TextRows, labels_from_records, without_lines
 
 _LINE_RECORD = rb"[ \t]*((?i:line|tie|trend|base|test|special|random))[ \t]+(\S+)[ \t]*"
@@ -16,15 +22,19 @@ _RECORDS = {
 }
 
 
-def is_geosoft(text: bytes) -> bool:
-    head = text[:20_000]
+def _is_geosoft(file: InputFile) -> bool:
+    head = file.head_text.encode()[:20_000]
     if re.match(rb"\s*" + _LINE_RECORD + rb"\n[ \t]*[-+\d*/]", head):
         return True
     commented = re.match(rb"\s*/", head) is not None
     return commented and bool(re.search(rb"(?m)^" + _LINE_RECORD + rb"$|^/[^/]", head))
 
 
-def read_geosoft(text: bytes, source: str) -> RawTable:
+def read_geosoft(file: InputFile, choices: ColumnChoices) -> RawTable:
+    """A separator or a header's row that the user states overrules the recognition."""
+    text, source = file.utf8, str(file.path)
+    if choices.layout.separator is not None or choices.layout.header_row is not None:
+        return read_delimited(text, source, choices)
     body, numbers, dropped = without_lines(text, 1, rb"[ \t]*(?:/[^\n]*)?|" + _LINE_RECORD)
     width = len(body[: body.find(b"\n")].split())
     comments = [
@@ -40,7 +50,7 @@ def read_geosoft(text: bytes, source: str) -> RawTable:
         comments[-1] if comments and len(recognise(comments[-1])) > 1 else numbered,
     )
     rows = TextRows(body, numbers, BLANKS, len(headers), ".", source)
-    raw = RawTable(headers, rows.load, source, "Geosoft XYZ", rows.line_of)
+    raw = RawTable(headers, rows.load, source, line_of=rows.line_of)
     named = recognise(headers)
     for role, (pattern, group) in _RECORDS.items():
         matches = ((row, re.fullmatch(pattern, line)) for row, line in dropped)
@@ -49,3 +59,8 @@ def read_geosoft(text: bytes, source: str) -> RawTable:
             before = "0" if role == "line" else None
             raw.add_column(role, labels_from_records(records, len(numbers), before))
     return raw
+
+
+FORMATS = [
+    TableFormat(name="Geosoft XYZ", recognises=_is_geosoft, identifies=never, read=read_geosoft)
+]

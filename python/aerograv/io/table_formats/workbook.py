@@ -1,12 +1,33 @@
 """Excel workbooks."""
 
 import io
+from dataclasses import replace
 
+from ...data.tables.columns import ColumnChoices
+from ...data.tables.raw_table import RawTable
 from ...errors import InputError
 from ..files.source import FilePath
+from ..reader import (
+    InputFile,
+    TableFormat,
+    never,
+)
+from .delimited import read_delimited
 
 
-def sheet_as_text(data: bytes, path: FilePath, wanted: str | None) -> bytes:
+def read_workbook(file: InputFile, choices: ColumnChoices) -> RawTable:
+    text = _sheet_as_text(file.read_bytes(), file.path, choices.layout.sheet)
+    without_separator = replace(choices, layout=replace(choices.layout, separator=None))
+    raw = read_delimited(text, str(file.path), without_separator)
+    raw.format = ""  # the separator is not the workbook's, so it is not reported
+    return raw
+
+
+def _refuse_old_workbook(file: InputFile, choices: ColumnChoices) -> RawTable:
+    raise InputError("an old .xls workbook is not read; save it as .xlsx or CSV", file.path)
+
+
+def _sheet_as_text(data: bytes, path: FilePath, wanted: str | None) -> bytes:
     """That sheet, or the one that holds a table, with tabs between cells and its rows in place."""
     import openpyxl
 
@@ -41,3 +62,19 @@ def sheet_as_text(data: bytes, path: FilePath, wanted: str | None) -> bytes:
         for row in rows
     )
     return "\n".join(lines).encode()
+
+
+FORMATS = [
+    # Any other zip archive has been unpacked by now.
+    TableFormat(
+        name="Excel sheet",
+        recognises=lambda file: file.head.startswith(b"PK\x03\x04"),
+        read=read_workbook,
+    ),
+    TableFormat(
+        name="old Excel workbook",
+        recognises=lambda file: file.head.startswith(b"\xd0\xcf\x11\xe0"),
+        identifies=never,
+        read=_refuse_old_workbook,
+    ),
+]
