@@ -10,7 +10,7 @@ from ..base.arrays import Flags, Floats, State
 from ..base.chunks import in_chunks
 from ..coordinates.geometry import MEAN_RADIUS, wrap_longitude
 from ..parsing.measures import read_statement
-from ..parsing.packing import unpacked
+from ..parsing.packing import decoded_values
 from .nodes import GridNodes
 
 if TYPE_CHECKING:
@@ -76,7 +76,7 @@ class Raster(GridNodes):
             raise InputError("a grid must be a DataArray over latitude and longitude", source)
         longitude, latitude = (in_degrees(array[name], source) for name in (east, north))
         return cls.from_axes(
-            longitude, latitude, unpacked(array.transpose(north, east), source), source
+            longitude, latitude, decoded_values(array.transpose(north, east), source), source
         )
 
     @property

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...errors import InputError, warn
 from ..base.provenance import Input, is_as_read, listed_inputs
-from ..parsing.packing import is_packed, unpacked
+from ..parsing.packing import decoded_values, needs_decoding
 
 
 @dataclass
@@ -51,9 +51,10 @@ class RawTable:
         arrays = dict(getattr(data, "variables", data)) if isinstance(data, Mapping) else {}
         if hasattr(data, "variables"):  # a Dataset, whose coordinates are columns too
             data = arrays = {key: each for key, each in arrays.items() if each.ndim}
-        if any(map(is_packed, arrays.values())):
+        if any(map(needs_decoding, arrays.values())):
             data = {
-                key: unpacked(each) if is_packed(each) else each for key, each in arrays.items()
+                key: decoded_values(each) if needs_decoding(each) else each
+                for key, each in arrays.items()
             }
         try:
             frame = pd.DataFrame(data).reset_index(drop=True)

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ... import __version__
+from ...data.parsing.packing import outside_valid_range
 from ...data.tables.columns import recognise
 from ...errors import InputError
 from .source import FilePath, read_bytes
@@ -66,31 +67,9 @@ def axis_role(array: "xr.DataArray", by_name: bool = True) -> str | None:
 
 
 def valid_values(array: "xr.DataArray") -> "xr.DataArray":
-    """Missing outside the valid range, which is in the units that are stored (CF 2.5.1, 8.1)."""
-    attrs, encoding = array.attrs, array.encoding
-    if array.dtype.kind not in "fiu" or not attrs.keys() & {
-        "valid_range",
-        "valid_min",
-        "valid_max",
-    }:
-        return array
-    try:
-        low, high = attrs.get(
-            "valid_range", (attrs.get("valid_min", -np.inf), attrs.get("valid_max", np.inf))
-        )
-        limits = np.array([low, high], dtype=float)
-    except (TypeError, ValueError):
-        raise InputError(f"the valid range of {array.name!r} is not two numbers") from None
-    # Some writers give the range of packed integers as floats, and mean it unpacked.
-    stated = np.asarray(
-        next(attrs[key] for key in attrs if key in ("valid_range", "valid_min", "valid_max"))
-    )
-    if stated.dtype.kind != "f" or np.dtype(encoding.get("dtype", float)).kind == "f":
-        limits = np.sort(limits * encoding.get("scale_factor", 1) + encoding.get("add_offset", 0))
-    slack = 1e-6 * np.abs(limits)
-    return array.where(
-        (array >= limits[0] - slack[0]) & (array <= limits[1] + slack[1])
-    ).assign_attrs(attrs)
+    """The array with NaN outside its valid range, which xarray does not apply itself."""
+    invalid = outside_valid_range(array)
+    return array.where(~invalid).assign_attrs(array.attrs) if invalid.any() else array
 
 
 def grid_mapping_of(dataset: "xr.Dataset", array: "xr.DataArray", path: FilePath) -> str | None:
