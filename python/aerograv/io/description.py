@@ -7,6 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ..data.base.quantities import GEOID_HEIGHT
+from ..data.base.units import (
+    ARC_SECONDS_PER_DEGREE,
+)
 from ..data.flight.sampling import sampling_step
 from ..data.flight.track_finding import find_tracks
 from ..data.tables.columns import ColumnChoices, ColumnError
@@ -57,7 +60,7 @@ def _describe_grid(path: Path, variable: str | None, crs: str | None) -> Iterato
     yield from grid.attrs["notes"].split("; ")
     for name in ("longitude", "latitude"):
         axis = grid[name].to_numpy()
-        step = f"{3600 * (axis[1] - axis[0]):.6g} arc seconds apart"
+        step = f"{ARC_SECONDS_PER_DEGREE * (axis[1] - axis[0]):.6g} arc seconds apart"
         yield f"{name}: {len(axis):,} nodes from {axis[0]:.8g} to {axis[-1]:.8g}, {step}"
     missing = int(grid.isnull().sum())
     yield f"values: {float(grid.min()):.6g} to {float(grid.max()):.6g}; {missing:,} missing"

@@ -1,4 +1,7 @@
-"""Lengths, angles and regions as users type them."""
+"""The sizes of units; and lengths, angles and regions as users type them.
+
+The spellings of units in files are in parsing/measures.py.
+"""
 
 import math
 import re
@@ -7,9 +10,35 @@ from typing import NamedTuple
 
 from ...errors import InputError
 
+KILOMETRE = 1000.0  # m
+FOOT = 0.3048  # m, the international foot
+US_SURVEY_FOOT = 1200 / 3937  # m
+
+MINUTE = 60.0  # s
+HOUR = 60 * MINUTE  # s
+DAY = 24 * HOUR  # s
+WEEK = 7 * DAY  # s
+
+ARC_MINUTES_PER_DEGREE = 60
+ARC_SECONDS_PER_DEGREE = 3600
+GON = 0.9  # degrees
+
+MGAL_PER_SI = 1e5  # mGal in 1 m/s^2
+GAL = 1e3  # mGal
+GRAVITY_UNIT = 0.1  # mGal; it equals 1 um/s^2
+EOTVOS_PER_SI = 1e9  # Eotvos in 1/s^2
+
+GRAM_PER_CM3 = 1000  # kg/m^3
+
 _NUMBER_AND_UNIT = re.compile(r"\s*([-+]?[\d.]+(?:e[-+]?\d+)?)\s*(\S*)\s*", re.IGNORECASE)
-_METRES = {"": 1.0, "m": 1.0, "km": 1000.0}
-_DEGREES = {"": 1.0, "d": 1.0, "m": 1 / 60, "'": 1 / 60, "s": 1 / 3600, '"': 1 / 3600}
+# The suffixes that a user may type after a length, and their sizes in m.
+_LENGTH_SUFFIXES = {"": 1.0, "m": 1.0, "km": KILOMETRE}
+# The suffixes that a user may type after an angle, and their sizes in degrees.
+_ANGLE_SUFFIXES = {
+    **dict.fromkeys(("", "d"), 1.0),
+    **dict.fromkeys(("m", "'"), 1 / ARC_MINUTES_PER_DEGREE),
+    **dict.fromkeys(("s", '"'), 1 / ARC_SECONDS_PER_DEGREE),
+}
 
 
 class Region(NamedTuple):
@@ -23,12 +52,14 @@ class Region(NamedTuple):
 
 def parse_length(value: str | float, what: str) -> float:
     """Metres from ``1500``, ``1500m`` or ``1.5km``."""
-    return _parse(value, _METRES, what, "1500, 1500m or 1.5km")
+    return _parse(value, _LENGTH_SUFFIXES, what, "1500, 1500m or 1.5km")
 
 
 def parse_angle(value: str | float, what: str) -> float:
     """Degrees from ``0.05``, ``1m`` (arc minutes) or ``30s`` (arc seconds)."""
-    return _parse(value, _DEGREES, what, "0.05 (degrees), 1m (arc minutes) or 30s (arc seconds)")
+    return _parse(
+        value, _ANGLE_SUFFIXES, what, "0.05 (degrees), 1m (arc minutes) or 30s (arc seconds)"
+    )
 
 
 def parse_numbers(text: str, what: str) -> list[float]:

@@ -8,7 +8,7 @@ import numpy as np
 from ...errors import InputError, warn
 from ..base.arrays import Flags, Floats
 from ..parsing.dummies import is_usual_dummy
-from ..parsing.measures import read_statement
+from ..parsing.measures import density_factor, read_statement
 from .raster import Raster
 
 if TYPE_CHECKING:
@@ -80,11 +80,9 @@ def without_dummies(values: Floats, source: str) -> Floats:
 def density_from(array: "xr.DataArray") -> Raster:
     """In kg/m^3."""
     grid, unit = Raster.from_array(array), str(array.attrs.get("units", ""))
-    factors = {"": 1, "kgm3": 1, "gcm3": 1000, "gcc": 1000, "tm3": 1000}
-    spelt = "".join(each for each in unit.lower().replace("³", "3") if each.isalnum())
-    if spelt not in factors:
+    if (factor := density_factor(unit)) is None:
         raise InputError(f"its unit, {unit!r}, is no known density", array.attrs.get("source"))
-    return grid.with_values(factors[spelt] * grid.values)
+    return grid.with_values(factor * grid.values)
 
 
 def dem_from(array: "xr.DataArray") -> tuple[Raster, bool]:

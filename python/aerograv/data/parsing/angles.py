@@ -5,6 +5,10 @@ import pandas as pd
 
 from ...errors import column_choice
 from ..base.arrays import Floats
+from ..base.units import (
+    ARC_MINUTES_PER_DEGREE,
+    ARC_SECONDS_PER_DEGREE,
+)
 from .cells import Reject, to_numbers, words_of
 
 #: The letters of each axis, the positive one first.
@@ -40,7 +44,8 @@ def to_degrees(cells: pd.Series, role: str, decimal: str, reject: Reject) -> Flo
     unread |= (degrees % 1 > 0) & ~np.isnan(minutes) | (minutes % 1 > 0) & ~np.isnan(seconds)
     if (unread := unread & (words != "").to_numpy()).any():
         reject(int(unread.argmax()), f"{words[unread].iloc[0][:40]!r} is not an angle")
-    size = degrees + np.nan_to_num(minutes) / 60 + np.nan_to_num(seconds) / 3600
+    size = degrees + np.nan_to_num(minutes) / ARC_MINUTES_PER_DEGREE
+    size += np.nan_to_num(seconds) / ARC_SECONDS_PER_DEGREE
     return on_side(np.where(sign == "-", -size, size), letter, role, reject)
 
 

@@ -8,11 +8,15 @@ import numpy as np
 import pandas as pd
 
 from ..base.arrays import Floats, Integers
+from ..base.units import (
+    DAY,
+    HOUR,
+    MINUTE,
+    WEEK,
+)
 from ..coordinates.geometry import step_lengths
 from .cells import Reject, to_numbers, words_of
 
-# In seconds.
-_DAY, _WEEK = 86_400.0, 604_800.0
 # Enough for a median speed; more would only take time.
 _ROWS_JUDGED = 100_000
 # In m/s. Times that imply a speed outside the first pair cannot be seconds; outside the second they
@@ -79,7 +83,7 @@ def _of_day(words: pd.Series) -> Floats:
     hours, minutes = (parts[i].astype(float) for i in (0, 1))
     hours = hours.where(parts[3].isna(), hours % 12 + 12 * parts[3].isin(["PM", "pm", "Pm"]))
     seconds = parts[2].fillna("0").astype(str).str.replace(",", ".").astype(float)
-    return (3600 * hours + 60 * minutes + seconds).to_numpy(dtype=float, copy=True)
+    return (HOUR * hours + MINUTE * minutes + seconds).to_numpy(dtype=float, copy=True)
 
 
 def _local_dates(words: pd.Series, sample: re.Match[str]) -> Floats:
@@ -120,11 +124,9 @@ def unpacked(numbers: Floats, fields: int = 3) -> Floats:
 
 def unwrap(seconds: Floats, line: Integers) -> str | None:
     """Add a day or a week, in place, where a line's clock starts again. Returns a note."""
-    if not len(seconds) or seconds.min() < 0 or seconds.max() > _WEEK:
+    if not len(seconds) or seconds.min() < 0 or seconds.max() > WEEK:
         return None
-    period, when = (
-        (_DAY, "midnight") if seconds.max() <= _DAY else (_WEEK, "the end of the GPS week")
-    )
+    period, when = (DAY, "midnight") if seconds.max() <= DAY else (WEEK, "the end of the GPS week")
     late, early = seconds > period - 600, seconds < 600
     middle = np.abs(seconds - period / 2) < period / 8
     wrapped = np.setdiff1d(np.intersect1d(line[late], line[early]), line[middle])

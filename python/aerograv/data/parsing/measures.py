@@ -9,6 +9,23 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Literal
 
+from ..base.units import (
+    ARC_MINUTES_PER_DEGREE,
+    ARC_SECONDS_PER_DEGREE,
+    DAY,
+    EOTVOS_PER_SI,
+    FOOT,
+    GAL,
+    GON,
+    GRAM_PER_CM3,
+    GRAVITY_UNIT,
+    HOUR,
+    KILOMETRE,
+    MGAL_PER_SI,
+    MINUTE,
+    US_SURVEY_FOOT,
+)
+
 #: The standard units are m, mGal, degrees, seconds, Eotvos and arc seconds.
 Kind = Literal["length", "acceleration", "angle", "time", "gradient", "deflection"]
 
@@ -22,46 +39,56 @@ _PREFIXES = {
     **dict.fromkeys(("n", "nano"), 1e-9),
 }
 _PREFIX = f"({'|'.join(_PREFIXES)})"
-_METRE, _SECOND = "(?:m|metres?|meters?)", "(?:s|secs?|seconds?)"
+# Patterns for the spellings of three units.
+_METRE = "(?:m|metres?|meters?)"
+_SECOND = "(?:s|secs?|seconds?)"
 _FOOT = "(?:ft|foot|feet)"
-#: Patterns for words without punctuation, and their size. A group is a decimal prefix.
+_GAL_PER_METRE = GAL * EOTVOS_PER_SI / MGAL_PER_SI  # Eotvos
+#: Patterns for the `plain_word` of a unit, and its size in the standard unit of its kind. A
+#: capturing group is a decimal prefix.
 _UNITS: dict[Kind, dict[str, float]] = {
     "length": {
         _PREFIX + _METRE: 1.0,
-        f"(?:intl?|international)?{_FOOT}": 0.3048,
-        f"(?:us|ussurvey|survey|uss){_FOOT}|{_FOOT}us": 1200 / 3937,
+        f"(?:intl?|international)?{_FOOT}": FOOT,
+        f"(?:us|ussurvey|survey|uss){_FOOT}|{_FOOT}us": US_SURVEY_FOOT,
     },
     "acceleration": {
-        _PREFIX + "(?:gals?|galileo)": 1e3,
-        "gu|gravityunits?|um": 0.1,  # Geoscience Australia writes um for um/s2
-        f"{_PREFIX}{_METRE}(?:per)?{_SECOND}(?:2|squared|(?:per)?{_SECOND})": 1e5,
+        _PREFIX + "(?:gals?|galileo)": GAL,
+        "gu|gravityunits?|um": GRAVITY_UNIT,  # Geoscience Australia writes um for um/s2
+        f"{_PREFIX}{_METRE}(?:per)?{_SECOND}(?:2|squared|(?:per)?{_SECOND})": MGAL_PER_SI,
     },
     "angle": {
         "(?:dec|decimal|arc)?(?:dega?|degs|degrees?)|dd|d": 1.0,
         "rad|radians?": 180 / math.pi,
-        "gons?|grads?": 0.9,
-        "arcmin(?:utes?)?": 1 / 60,
-        "arcsec(?:onds?)?": 1 / 3600,
+        "gons?|grads?": GON,
+        "arcmin(?:utes?)?": 1 / ARC_MINUTES_PER_DEGREE,
+        "arcsec(?:onds?)?": 1 / ARC_SECONDS_PER_DEGREE,
     },
     "time": {
         _PREFIX + _SECOND: 1.0,
-        "min|mins|minutes?": 60.0,
-        "(?:dec|decimal)?(?:h|hrs?|hours?)": 3600.0,
-        "(?:dec|decimal)?(?:d|days?)|m?jd|doy": 86_400.0,
+        "min|mins|minutes?": MINUTE,
+        "(?:dec|decimal)?(?:h|hrs?|hours?)": HOUR,
+        "(?:dec|decimal)?(?:d|days?)|m?jd|doy": DAY,
     },
     "gradient": {
         "e[ou]?|eot|e(?:oe?)?tv(?:oe?)?s(?:units?)?": 1.0,
-        _PREFIX + f"gals?(?:per)?{_METRE}": 1e7,
-        _PREFIX + "gals?(?:per)?km": 1e4,
+        _PREFIX + f"gals?(?:per)?{_METRE}": _GAL_PER_METRE,
+        _PREFIX + "gals?(?:per)?km": _GAL_PER_METRE / KILOMETRE,
         f"ns2|nm(?:per)?s2(?:per)?{_METRE}": 1.0,
-        f"1?(?:per)?{_SECOND}2": 1e9,
+        f"1?(?:per)?{_SECOND}2": EOTVOS_PER_SI,
     },
     "deflection": {
         "arcsec(?:onds?)?|as|sec(?:onds?)?": 1.0,
         "mas": 1e-3,
-        _PREFIX + "rad(?:ians?)?": 180 * 3600 / math.pi,
+        _PREFIX + "rad(?:ians?)?": 180 * ARC_SECONDS_PER_DEGREE / math.pi,
     },
 }
+#: Spellings of densities, and their sizes in kg/m^3. Only grids state them.
+_DENSITIES = {
+    **dict.fromkeys(("", "kgm3"), 1),
+    **dict.fromkeys(("gcm3", "gcc", "tm3"), GRAM_PER_CM3),
+}
+# A number before a unit, as in "1e-5 m s-2" or "10^-5 m/s2".
 _SCALE = re.compile(
     r"\s*(?:10\s*(?:\^|\*\*)?\s*\(?(-\d\d?)\)?|(\d*\.?\d+(?:e[-+]?\d\d?)?))[\s*]*(?=[a-z])"
 )
@@ -140,6 +167,11 @@ def unit_factor(kind: Kind, unit: str) -> float | None:
     ):
         return scale * size or None
     return None
+
+
+def density_factor(unit: str) -> float | None:
+    """The kg/m^3 in one ``unit``. No unit at all means kg/m^3."""
+    return _DENSITIES.get("".join(filter(str.isalnum, unit.lower().replace("³", "3"))))
 
 
 @cache

@@ -10,6 +10,9 @@ import pandas as pd
 from ...errors import InputError, column_choice
 from ..base.arrays import Floats, Integers
 from ..base.quantities import CHANNELS, DEFLECTIONS, GEOID_VALUES, GRADIENTS, HEIGHTS, SCALARS
+from ..base.units import (
+    ARC_SECONDS_PER_DEGREE,
+)
 from ..parsing import angles, cells, clock
 from ..parsing.dummies import impossible_dummies, is_usual_dummy, leaping_dummies
 from ..parsing.measures import OLD_DATUMS, Stated
@@ -259,7 +262,7 @@ class Converter:
             row = int(unread.argmax())
             self.raw.reject(self.roles[role], row, f"{numbers[row]:.10g} is not {packing.upper()}")
         self.raw.notes.append(f"{role} converted from {packing.upper()}")
-        return seconds if role == "time" else seconds / 3600
+        return seconds if role == "time" else seconds / ARC_SECONDS_PER_DEGREE
 
     def _signed(self, role: str, degrees: Floats, stated: Stated) -> Floats:
         side, (positive, negative) = SIDE_ROLES[role], list(angles.SIDES[role].lower())

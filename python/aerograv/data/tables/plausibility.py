@@ -20,6 +20,7 @@ from ..base.quantities import (
     HORIZONTAL,
     SCALARS,
 )
+from ..parsing.measures import unit_factor
 from .columns import ColumnError
 
 _RANGES = {
@@ -34,7 +35,10 @@ _RANGES = {
     **dict.fromkeys(GEOID_VALUES, (-130, 130, "m, the range of the geoid")),
     "sigma": (0, 1e5, "mGal"),
 }
-_UNITS_OF_G = {"m/s^2": 9.8, "Gal": 980.0, "um/s^2": 9.8e6, "uGal": 9.8e8}
+# Gravity on the Earth's surface, to 0.3 %.
+_TYPICAL_GRAVITY_MGAL = 9.8e5
+# The units that full gravity is often given in by mistake.
+_OTHER_GRAVITY_UNITS = ("m/s^2", "Gal", "um/s^2", "uGal")
 
 
 def check_values(table: pd.DataFrame, reject: Callable[..., NoReturn]) -> None:
@@ -71,8 +75,9 @@ def wrong_unit(role: str, values: Floats) -> str | None:
     if role == GRAVITY:
         if 9.0e5 < typical < 9.9e5:
             return None
-        for unit, size in _UNITS_OF_G.items():
-            if abs(typical / size - 1) < 0.03:
+        for unit in _OTHER_GRAVITY_UNITS:
+            in_mgal = typical * (unit_factor("acceleration", unit) or np.nan)
+            if abs(in_mgal / _TYPICAL_GRAVITY_MGAL - 1) < 0.03:
                 return f"values near {typical:.6g} look like the unit {unit}, not mGal; {advice}"
         return (
             f"values near {typical:.6g} are not full gravity in mGal (about 980,000); check the "

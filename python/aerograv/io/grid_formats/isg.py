@@ -11,6 +11,9 @@ from typing import Any
 import numpy as np
 
 from ...data.base.arrays import Floats
+from ...data.base.units import (
+    ARC_SECONDS_PER_DEGREE,
+)
 from ...data.grids.raster import Raster
 from ...data.grids.source_grid import SourceGrid
 from ...data.parsing.measures import unit_factor
@@ -81,7 +84,9 @@ def _axis(keys: Mapping[str, str], axis: str, size: int) -> tuple[Floats, bool]:
     # Over thousands of cells, the step's rounding can hide which of the two counts is meant.
     digits = len(re.findall(r"\.(\d*)|$", keys[f"delta {axis}"])[0])
     in_seconds = len(re.findall(r"[\d.]+", keys[f"delta {axis}"])) > 1
-    rounding = 0.51 * 10.0**-digits / (3600 if in_seconds else 1) if digits > 2 else 0.0
+    rounding = (
+        0.51 * 10.0**-digits / (ARC_SECONDS_PER_DEGREE if in_seconds else 1) if digits > 2 else 0.0
+    )
     fitting = [
         n for n in (size, size - 1) if abs((high - low) / n - step) <= max(rounding, 0.3 * step / n)
     ]

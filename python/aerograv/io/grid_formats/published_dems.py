@@ -7,7 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ...data.base.units import Region
+from ...data.base.units import (
+    ARC_SECONDS_PER_DEGREE,
+    Region,
+)
 from ...data.coordinates.geometry import wrap_longitude
 from ...data.grids.raster import Raster
 from ...errors import DownloadError, InputError, warn
@@ -34,7 +37,7 @@ def published_tiles(name: str, region: Region, read: TileReader, sea: float | No
     """A DEM of the land gives the ``sea`` that height, which may be NaN; ``None`` for no tiles."""
     merged = _cells_merged(name, region)
     if merged > 1:
-        seconds = 3600 * merged / _CELLS_A_DEGREE[name]
+        seconds = ARC_SECONDS_PER_DEGREE * merged / _CELLS_A_DEGREE[name]
         warn(
             f"the region is large, so {name} is averaged over cells of {seconds:g} arc seconds; "
             "a shorter `terrain_radius` makes it smaller"

@@ -9,6 +9,9 @@ from typing import Any
 import numpy as np
 
 from ...data.base.arrays import Floats
+from ...data.base.units import (
+    DAY,
+)
 from ...errors import InputError, warn
 from ...limits import MAX_DEGREE
 from ...reference.model import Coefficients, GravityModel
@@ -106,7 +109,7 @@ def _normalised(series: Coefficients, path: FilePath) -> Coefficients:
 
 
 def _year(moment: datetime) -> float:
-    days = (moment - datetime(moment.year, 1, 1)).total_seconds() / 86_400
+    days = (moment - datetime(moment.year, 1, 1)).total_seconds() / DAY
     return moment.year + days / (365 + calendar.isleap(moment.year))
 
 
