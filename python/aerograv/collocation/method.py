@@ -177,10 +177,10 @@ class Collocation(Method):
             signal: SignalModel
             signal, from_crossovers = bessel_models(problem, band)
             if from_crossovers and self.noise_covariance is None and self.noise == "auto":
-                covered: dict[str, Any] = {
+                replaced_terms: dict[str, Any] = {
                     key: getattr(self, key) or 0.0 for key in ("smooth_std", "slow_std", "bias_std")
                 }
-                method = replace(self, noise_covariance=from_crossovers, **covered)
+                method = replace(self, noise_covariance=from_crossovers, **replaced_terms)
         else:
             signal = self._signal_model(problem, band, depths)
         scope = Scope(
@@ -211,7 +211,8 @@ class Collocation(Method):
         )
 
     def _noise_model(self, problem: Problem) -> NoiseModel:
-        """What is fixed here holds for the flight lines; ground data are always estimated."""
+        """The noise model with the user's settings, which hold for flight lines only. The noise of
+        ground data is always estimated."""
         given = {f"{term}_std": 0.0 for term in ALL_TERMS[1:] if self.noise == "white"}
         for key in (f"{term}_{kind}" for term in ALL_TERMS for kind in ("std", "seconds")):
             if getattr(self, key, None) is not None:
@@ -226,6 +227,7 @@ class Collocation(Method):
         )
 
     def _model_errors(self, residuals: Residuals) -> ModelErrors | None:
+        """The global model's errors from a full covariance, which only residual collocation has."""
         return None
 
     def _signal_model(
@@ -311,12 +313,13 @@ class ResidualCollocation(Collocation):
 
 
 def fit_covariances(method: Collocation, residuals: Residuals, in_tiles: bool = False) -> Fitted:
-    """All of a fit but the large solve. It is done once for the same residuals."""
+    """Everything in a fit but the large solve. The result is cached on the residuals."""
     return method._estimate(residuals, in_tiles)  # noqa: SLF001
 
 
 def adapts(method: Collocation) -> bool:
-    """The classical covariances are stationary by definition."""
+    """Whether the solution follows the local geology. The classical covariances are stationary by
+    definition."""
     return method.adaptive and method.covariance == "spectrum"
 
 

@@ -17,16 +17,21 @@ from .empirical import BesselSum, empirical_covariance
 
 
 def bessel_models(problem: Problem, band: Band) -> tuple[BesselSum, BesselNoise | None]:
-    """The signal's model, and the noise's where there are crossovers enough."""
+    """The signal's model; and the noise's, unless there is a filter or there are too few
+    crossovers."""
     residuals, averaged = problem.residuals, problem.averaged
     # A first solution tells what part of a crossover difference is due to the two heights.
-    sets = len(problem.samplings)
+    set_count = len(problem.samplings)
     signal = FittedSpectrum(band, problem.variance, problem.clearance)
-    noises = NoiseModel(
-        problem.samplings, problem.variances, [{}] * sets, [None] * sets, problem.lines_meet
+    first_noise = NoiseModel(
+        problem.samplings,
+        problem.variances,
+        [{}] * set_count,
+        [None] * set_count,
+        problem.lines_meet,
     )
     scope = Scope(offsets=bool(problem.levels.any()))
-    first = Fitted.of(most_probable(problem, signal, noises, None, scope)).estimate
+    first = Fitted.of(most_probable(problem, signal, first_noise, None, scope)).estimate
     values = problem.sound_values - first.explained
     field = solved_field(problem, averaged, first, "auto")[0]
     crossings = find_crossings(residuals.points, residuals.line, residuals.time)

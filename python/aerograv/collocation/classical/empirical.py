@@ -16,9 +16,13 @@ from ..model.noise_model import GivenCovariance
 from ..model.spectra import SignalModel, typical_power
 from .forsberg import Forsberg
 
-# Classes of distance, and the sample of pairs. More pairs cost time, and the scatter is the field's
-# own long before.
-_CLASSES, _CENTRES, _PARTNERS = 40, 600, 20_000
+# The number of distance classes of an empirical covariance.
+_DISTANCE_CLASSES = 40
+# The points around which pairs are taken; more in a small survey. More pairs cost time, while the
+# scatter of the covariance comes mostly from the field itself.
+_SAMPLED_CENTRES = 600
+# The most points that each centre is paired with.
+_MAX_PARTNERS = 20_000
 
 
 @dataclass(frozen=True)
@@ -44,9 +48,9 @@ def empirical_covariance(
     Its share is taken out of every class.
     """
     random = np.random.default_rng(0)
-    partners = random.permutation(len(values))[:_PARTNERS]
-    sums = np.zeros((5, _CLASSES + 1))
-    for some in np.array_split(partners[: _CENTRES * max(1, 8000 // len(partners))], 12):
+    partners = random.permutation(len(values))[:_MAX_PARTNERS]
+    sums = np.zeros((5, _DISTANCE_CLASSES + 1))
+    for some in np.array_split(partners[: _SAMPLED_CENTRES * max(1, 8000 // len(partners))], 12):
         distance = np.hypot(
             sites.x[some, None] - sites.x[partners], sites.y[some, None] - sites.y[partners]
         )
@@ -61,16 +65,19 @@ def empirical_covariance(
             product -= shared
             half_square -= white + along_line(np.zeros(1))[0] - shared
         # Classes widen with distance, since the short ones hold the signal's fine detail.
-        classes = np.where(i == j, 0, 1 + (_CLASSES * (distance / reach) ** 0.7).astype(int))
+        classes = np.where(
+            i == j, 0, 1 + (_DISTANCE_CLASSES * (distance / reach) ** 0.7).astype(int)
+        )
         terms = (distance, sites.z[i] + sites.z[j], product, half_square, None)
-        sums += [np.bincount(classes, term, _CLASSES + 1) for term in terms]
+        sums += [np.bincount(classes, term, _DISTANCE_CLASSES + 1) for term in terms]
     sums = sums[:, sums[4] > 0]
     return Empirical(
         sums[0] / sums[4], sums[1] / sums[4], sums[2] / sums[4], sums[3] / sums[4], sums[4]
     )
 
 
-def _kernel(k: Floats, empirical: Empirical) -> Floats:
+def _bessel_kernel(k: Floats, empirical: Empirical) -> Floats:
+    """J0(k s) exp(-k (z1 + z2)), with a row for each distance class and a column for each k."""
     return j0(np.outer(empirical.distance, k)) * np.exp(-np.outer(empirical.height_sum, k))
 
 
@@ -80,12 +87,13 @@ def _require_classes(empirical: Empirical) -> None:
 
 
 def fit_forsberg(model: Forsberg, empirical: Empirical) -> Forsberg:
-    """With its free parameters fixed by least squares, out to the first zero."""
+    """The model with its free parameters fitted by least squares to the empirical covariance, out
+    to its first zero."""
     _require_classes(empirical)
     last = max(int(np.argmax(np.r_[empirical.product, -1] < 0)) + 1, 5)
     k, weight = model.nodes(float(empirical.distance[-1]))
     # The first class holds the white noise as well, so it is left out.
-    kernel, observed = (_kernel(k, empirical) * weight)[1:last], empirical.product[1:last]
+    kernel, observed = (_bessel_kernel(k, empirical) * weight)[1:last], empirical.product[1:last]
     values, low, high = model.parameters.T.copy()
     free = low < high
 
@@ -99,11 +107,11 @@ def fit_forsberg(model: Forsberg, empirical: Empirical) -> Forsberg:
 
 
 class BesselSum(SignalModel):
-    """A sum of J0 terms with weights that are not negative, fitted to the empirical variogram.
+    """A sum of J0 terms with non-negative weights, fitted to the empirical variogram.
 
-    The terms come in groups that each follow the Earth's typical spectrum up to some wavenumber.
-    So the spectrum has no gaps, and cannot rise at the short end, where the fit is blind. Those
-    that the flight height hardly weakens have a second group with a flatter spectrum.
+    The terms come in groups that each follow the Earth's typical spectrum up to some wavenumber. So
+    the spectrum has no gaps, and cannot rise at short wavelengths, which the data do not constrain.
+    A group that the flight height hardly attenuates has a twin with a flatter spectrum.
     """
 
     def __init__(self, band: Band, empirical: Empirical) -> None:
@@ -111,20 +119,24 @@ class BesselSum(SignalModel):
         self.band = band
         self._first = band.reference if band.has_step else band.low
         self._ends = np.geomspace(self._first, 1.3 * band.top, 18)
-        self._plain = int(np.count_nonzero(self._ends * empirical.height_sum.mean() < 1))
+        self._unattenuated_groups = int(
+            np.count_nonzero(self._ends * empirical.height_sum.mean() < 1)
+        )
         k, weight = self.nodes(float(empirical.distance[-1]))
-        kernel = _kernel(k, empirical)
+        kernel = _bessel_kernel(k, empirical)
         variogram = (
             (np.exp(-np.outer(empirical.height_sum, k)) - kernel) * weight @ self._groups(k).T
         )
         observed = empirical.half_square_difference
-        trust = np.sqrt(np.minimum(empirical.pairs, 300)) / np.maximum(
+        class_weights = np.sqrt(np.minimum(empirical.pairs, 300)) / np.maximum(
             observed, 0.02 * observed.max() + 1e-12
         )
-        matrix = (variogram * trust[:, None])[1:]
+        matrix = (variogram * class_weights[:, None])[1:]
         norms = np.linalg.norm(matrix, axis=0) + 1e-300
-        self._weights = nnls(matrix / norms, (observed * trust)[1:], maxiter=2000)[0] / norms
-        # A trace of the widest group keeps some doubt about the detail that the data cannot show.
+        self._weights = (
+            nnls(matrix / norms, (observed * class_weights)[1:], maxiter=2000)[0] / norms
+        )
+        # A little of the widest group keeps a variance for the detail that the data cannot show.
         self._weights[-1] += 1e-3 * self._weights.sum() + 1e-20
 
     def native(self) -> "_core.fitting.SignalModel":
@@ -134,13 +146,17 @@ class BesselSum(SignalModel):
         )
 
     def _groups(self, k: Floats) -> Floats:
+        """The spectrum of each group at the wavenumbers k, as rows. The first is for the errors
+        below the reference degree."""
         shape = (
             typical_power(np.maximum(k, self.band.low)) * np.minimum(k / self.band.low, 1) ** 3 / k
         )
         above = self.band.above_reference(k)
         steps = np.tri(len(self._ends))[:-1]
         steps[-1, -1] = 1
-        tilted = [steps[i] * self._ends / self._ends[i] for i in range(1, self._plain)]
+        tilted = [
+            steps[i] * self._ends / self._ends[i] for i in range(1, self._unattenuated_groups)
+        ]
         groups = [above * np.interp(k, self._ends, each) for each in (*tilted, *steps)]
         return shape * np.array([(1 - above) * np.minimum(k / self._first, 1) ** 2, *groups])
 

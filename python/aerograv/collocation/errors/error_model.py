@@ -21,36 +21,38 @@ from ..model.problem import Problem
 from ..model.sparse import Sparse
 from ..model.system import covariance_of
 from .strength import StrengthMap
-from .thinning import thinned
+from .thinning import Thinning
 
-#: Up to this many observations, one dense solve of them all costs no more than their patches.
+#: Up to this many observations, one dense solve of all costs no more than solves of local patches.
 LARGEST_WHOLE = 1200
 
 
-class _Posteriors(dict[bool, "_core.posterior.Posterior"]):
-    """With distant data and without. A copy for another process makes its own."""
+class _PosteriorCache(dict[bool, "_core.posterior.Posterior"]):
+    """The core's posteriors, by whether they include distant data. It is pickled as empty, so
+    another process builds its own."""
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _Posteriors, ()
+        return _PosteriorCache, ()
 
 
 @dataclass(frozen=True, eq=False)
 class ErrorModel:
-    #: At the posterior mean of the spectrum.
+    #: The signal's covariance, at the posterior mean of the spectrum.
     covariance: Covariance
-    #: Few observations that tell as much as all of them, and their noise.
+    #: Thinned observations, which hold about the information of all; and their noise.
     equations: Equations
     noise: NoiseArrays
-    #: The observations that each target has in full detail.
+    #: The number of nearest observations that each computation point uses without averaging.
     neighbours: int
-    #: With its columns at those observations.
+    #: The linear effects, with their design matrix at the thinned observations.
     effects: EffectErrors = field(default_factory=EffectErrors.none)
-    #: For a signal that varies: the factor on a share of each term, and those shares.
+    #: For a signal that varies: the map of its strength; and the share of each of the covariance's
+    #: Bessel terms that the strength multiplies.
     strength: StrengthMap | None = None
     varying: Floats = field(default_factory=lambda: np.zeros(0))
-    #: The data sets whose errors are too large to average them with others.
+    #: The altimetric data sets, whose errors are too large to average them with other data.
     altimetric: tuple[int, ...] = ()
-    _posteriors: _Posteriors = field(default_factory=_Posteriors)
+    _posteriors: _PosteriorCache = field(default_factory=_PosteriorCache)
 
     @classmethod
     def of(
@@ -64,10 +66,12 @@ class ErrorModel:
         """Without ``effects``, the lines' biases and drifts are noise. The covariance holds across
         ``extent`` m, or else across the data."""
         estimate, effects = estimate.expected(), effects or EffectErrors.none()
-        equations, noise, of_means = thinned(problem, estimate, effects.noise_terms)
-        if len(equations) <= LARGEST_WHOLE:  # which tells the lines' errors better than the fit
+        thinning = Thinning.of(problem, estimate)
+        equations, of_means = thinning.equations, thinning.of_means
+        if len(equations) <= LARGEST_WHOLE:
+            # One dense solve determines the lines' errors better than the fit's likelihood did.
             effects = effects.with_line_errors_as_noise()
-            equations, noise, of_means = thinned(problem, estimate, effects.noise_terms)
+        noise = thinning.noise(effects.noise_terms)
         covariance = covariance_of(problem, estimate, extent or equations.sites.diagonal)
         effects = replace(effects, columns=of_means.times_sparse(effects.columns))
         model = cls(covariance, equations, noise, neighbours or problem.effort.neighbours, effects)
@@ -75,7 +79,7 @@ class ErrorModel:
         model = replace(model, altimetric=tuple(n for n, each in sets if each.altimetric))
         if maps := estimate.maps:
             varying = maps.shares(covariance.wavenumber).sum(axis=0)
-            strength = StrengthMap.of(maps, all_seen=estimate.signal.band.known_top)
+            strength = StrengthMap.of(maps, band_is_complete=estimate.signal.band.known_top)
             model = replace(model, strength=strength, varying=varying)
         return model
 
@@ -86,26 +90,30 @@ class ErrorModel:
         return not functionals.size or of_row(functionals[0]) == FUNCTIONALS[DISTURBANCE]
 
     def with_neighbours(self, count: int) -> Self:
-        return replace(self, neighbours=count, _posteriors=_Posteriors())
+        return replace(self, neighbours=count, _posteriors=_PosteriorCache())
 
     @cached_property
     def for_potential(self) -> Self:
-        """The fit overrates what is unknown of the shared errors. That hardly matters for gravity,
-        but would for a geoid, whose local solutions see far enough to estimate them again."""
+        """The model with the shared errors as noise instead of effects.
+
+        The fit overstates their posterior variance. That hardly matters for gravity, but would for
+        a geoid, whose local solutions reach far enough to estimate them again.
+        """
         if not self.effects.shared_std.any():
             return self
         effects, shared = self.effects.with_shared_errors_as_noise()
         noise = replace(
             self.noise, shared=Sparse.beside([shared, *filter(None, [self.noise.shared])])
         )
-        return replace(self, effects=effects, noise=noise, _posteriors=_Posteriors())
+        return replace(self, effects=effects, noise=noise, _posteriors=_PosteriorCache())
 
     @cached_property
     def for_gravity(self) -> Self:
+        """The model without the sampling bias, which is no error of gravity."""
         if not self.effects.of_sampling.any():
             return self
         return replace(
-            self, effects=self.effects.without_sampling_bias(), _posteriors=_Posteriors()
+            self, effects=self.effects.without_sampling_bias(), _posteriors=_PosteriorCache()
         )
 
     def bottomless(self) -> Self:
@@ -133,14 +141,14 @@ class ErrorModel:
             varying,
             equations.native(),
             self.noise.native(),
-            _kinds(equations, self.altimetric),
+            _averaging_classes(equations, self.altimetric),
             self.strength_at(equations.centres),
             self.effects.columns.native(len(equations)),
             self.effects.covariance,
         )
 
     def state(self) -> State:
-        """Without the frame."""
+        """The frame is left out, since the field stores it."""
         equations = {each.name: getattr(self.equations, each.name) for each in fields(Equations)}
         effects = vars(self.effects) | {"columns": self.effects.columns._asdict()}
         del effects["noise_terms"], effects["of_lines"]
@@ -171,8 +179,9 @@ class ErrorModel:
         )
 
 
-def _kinds(equations: Equations, altimetric: tuple[int, ...]) -> Integers:
-    """Data sets of one functional are averaged together: stations, lines and altimetry apart."""
+def _averaging_classes(equations: Equations, altimetric: tuple[int, ...]) -> Integers:
+    """A class for each observation; distant data are averaged only within a class. Data sets of one
+    functional share a class, except that stations, lines and altimetry stay apart."""
     sets, first = np.unique(equations.data_set, return_index=True)
     on_lines = np.isin(sets, equations.data_set[1:][np.diff(equations.line) == 0])
     keys = np.c_[on_lines, np.isin(sets, altimetric)]

@@ -1,4 +1,4 @@
-"""The local strength of the signal that the data miss."""
+"""The local strength of the short wavelengths, which scales the error bars."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -10,9 +10,9 @@ from ..model.frame import Sites
 from ..model.plane_map import PlaneMap
 from ..model.signal_maps import BodyMap, SignalMaps
 
-# The variance of the logarithm of a body's variance: that of a chi-square with the three values or
-# so that the data resolve of it.
-_BODY_DOUBT = 0.93
+# The posterior variance of the logarithm of a body's variance: that of a chi-square with about
+# three degrees of freedom, which is what the data resolve of a body.
+_BODY_LOG_VARIANCE = 0.93
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,14 +23,16 @@ class StrengthMap:
     bodies: BodyMap | None = None
 
     @classmethod
-    def of(cls, maps: SignalMaps, all_seen: bool = False) -> Self:
-        """The map's uncertainty counts for wavelengths beyond those that it was fitted to."""
-        doubt = 0.0 if all_seen else maps.doubt.values
-        smooth = replace(maps.grids[1], values=maps.grids[1].values + doubt / 2)
+    def of(cls, maps: SignalMaps, band_is_complete: bool = False) -> Self:
+        """The mean of a log-normal factor is exp(mode + variance / 2). That variance counts only
+        for wavelengths beyond the fitted ones, and so not if the band holds the whole signal."""
+        log_variance = 0.0 if band_is_complete else maps.doubt.values
+        smooth = replace(maps.grids[1], values=maps.grids[1].values + log_variance / 2)
         if not maps.bodies:
             return cls(smooth)
         return cls(
-            smooth, replace(maps.bodies[1], peaks=maps.bodies[1].peaks * np.exp(_BODY_DOUBT / 2))
+            smooth,
+            replace(maps.bodies[1], peaks=maps.bodies[1].peaks * np.exp(_BODY_LOG_VARIANCE / 2)),
         )
 
     @classmethod

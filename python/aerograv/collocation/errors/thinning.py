@@ -1,71 +1,98 @@
-"""Few observations that tell as much as all of them, for the error bars' dense solves."""
+"""Fewer observations with about the information of all, for the error bars' dense solves."""
 
 from collections.abc import Collection
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
-from ...data.base.arrays import Flags, Integers
+from ...data.base.arrays import Flags, Floats, Integers
 from ..model.estimate import Estimate
 from ..model.noise_model import NoiseArrays
-from ..model.observation_design import Equations
+from ..model.observation_design import Equations, ObservationDesign
 from ..model.problem import Problem
 from ..model.sparse import Sparse
 from ..model.system import noise_of, resolved_wavenumber
 
-# Observations that cost too little to be worth the few percent that merging lines loses.
-_FEW = 5000
+# Lines are merged only above this many observations. Fewer cost too little time to be worth the few
+# percent that merging loses.
+_MERGE_LINES_ABOVE = 5000
+# The signal-to-noise ratio at the shortest wavelength that adds any information.
+_MIN_SIGNAL_TO_NOISE = 0.03
+# The phase of that wavelength across one cell.
+_RADIANS_A_CELL = 1.7
 
 
-def thinned(
-    problem: Problem, estimate: Estimate, noise_terms: Collection[str]
-) -> tuple[Equations, NoiseArrays, Sparse]:
-    """Observations merged into cells of 1.7 radians of the shortest wave that adds anything; their
-    noise, without the shared errors that are effects; and each as a sum of the problem's means.
+@dataclass(frozen=True, eq=False)
+class Thinning:
+    """Observations merged into cells, by averaging along the lines and by dropping lines.
 
     Where lines run side by side in a cell, one of them gets the weight of them all: scaling an
-    observation's signal by sqrt(n) is the same as dividing its noise by n.
+    observation's signal by sqrt(n) is the same as dividing its noise variance by n.
     """
-    cell = 1.7 / resolved_wavenumber(problem, estimate, 0.03)
-    design = problem.design(cell)
-    sound = design.count > 0.5
-    equations, count = design.equations[sound], design.count[sound]
-    group, keep = np.arange(len(count)), np.ones(len(count), dtype=bool)
-    if len(count) > _FEW:
-        group, keep = _cell_groups(equations, cell)
-    gain = np.sqrt(np.bincount(group, count) / np.bincount(group, count * keep))[group]
-    weight = equations.weight * np.repeat(gain, np.diff(equations.start))
-    noise = noise_of(problem, design, replace(estimate, shared=None), noise_terms)[sound]
-    if "bias" in noise_terms:
-        # A bias that was divided by different numbers along its line would give its own size away.
-        line = equations.line
-        usual = np.bincount(line, gain * keep) / np.maximum(np.bincount(line, keep), 1)
-        steady = gain / np.maximum(usual[line], 1)
-        noise = replace(noise, gain=noise.gain * steady, slope=noise.slope * steady)
 
-    # Both kinds of mean are runs of rows, so each run of rows here lies in one of each.
-    of_row, finer = design.of_row, problem.averaged.of_row
-    first = np.flatnonzero(np.diff(of_row + finer, prepend=-1))
-    shares = np.diff(first, append=len(finer)) / np.bincount(of_row)[of_row[first]]
-    own = Sparse(of_row[first], finer[first], shares, len(problem.averaged))
-    # An observation that stands for no other keeps its own.
-    pool = np.where(gain > 1, group, len(group) + np.arange(len(group)))
-    pooled = Sparse(
-        pool, np.flatnonzero(sound), gain * count / np.bincount(pool, count)[pool], len(design)
-    )
-    noise, of_means = noise[keep], pooled.at_rows(pool[keep]).times_sparse(own)
-    if (shared := estimate.shared) and shared.first_local < shared.columns.columns:
-        local = shared.seen_in(problem.averaged).from_column(shared.first_local)
-        noise = replace(noise, shared=of_means.times_sparse(local))
-    return replace(equations, weight=weight)[keep], noise, of_means
+    equations: Equations
+    #: Each of the ``equations`` as a weighted sum of the problem's means.
+    of_means: Sparse
+    _problem: Problem
+    _estimate: Estimate
+    #: The means along the lines over one cell, and which of them have any weight.
+    _design: ObservationDesign
+    _sound: Flags
+    #: For each mean with weight: whether it is kept, and the factor sqrt(n) on its signal.
+    _keep: Flags
+    _gain: Floats
+
+    @classmethod
+    def of(cls, problem: Problem, estimate: Estimate) -> Self:
+        cell = _RADIANS_A_CELL / resolved_wavenumber(problem, estimate, _MIN_SIGNAL_TO_NOISE)
+        design = problem.design(cell)
+        sound = design.count > 0.5
+        equations, count = design.equations[sound], design.count[sound]
+        group, keep = np.arange(len(count)), np.ones(len(count), dtype=bool)
+        if len(count) > _MERGE_LINES_ABOVE:
+            group, keep = _cell_groups(equations, cell)
+        gain = np.sqrt(np.bincount(group, count) / np.bincount(group, count * keep))[group]
+        weight = equations.weight * np.repeat(gain, np.diff(equations.start))
+
+        # Both kinds of mean are runs of rows, so each run between their edges lies in one of each.
+        of_row, finer = design.of_row, problem.averaged.of_row
+        first = np.flatnonzero(np.diff(of_row + finer, prepend=-1))
+        shares = np.diff(first, append=len(finer)) / np.bincount(of_row)[of_row[first]]
+        along_lines = Sparse(of_row[first], finer[first], shares, len(problem.averaged))
+        # An observation that stands for no other is a pool of its own.
+        pool = np.where(gain > 1, group, len(group) + np.arange(len(group)))
+        pooled = Sparse(
+            pool, np.flatnonzero(sound), gain * count / np.bincount(pool, count)[pool], len(design)
+        )
+        of_means = pooled.at_rows(pool[keep]).times_sparse(along_lines)
+        kept = replace(equations, weight=weight)[keep]
+        return cls(kept, of_means, problem, estimate, design, sound, keep, gain)
+
+    def noise(self, terms: Collection[str]) -> NoiseArrays:
+        """Those terms of the ``equations``' noise, and the shared errors that are not effects."""
+        problem, design, keep, gain = self._problem, self._design, self._keep, self._gain
+        noise = noise_of(problem, design, replace(self._estimate, shared=None), terms)[self._sound]
+        if "bias" in terms:
+            # If a bias were divided by different numbers along its line, the steps between them
+            # would determine it. So it is divided by the line's mean gain.
+            line = design.equations.line[self._sound]
+            mean_gain = np.bincount(line, gain * keep) / np.maximum(np.bincount(line, keep), 1)
+            steady = gain / np.maximum(mean_gain[line], 1)
+            noise = replace(noise, gain=noise.gain * steady, slope=noise.slope * steady)
+        noise = noise[keep]
+        if (shared := self._estimate.shared) and shared.first_local < shared.columns.columns:
+            local = shared.seen_in(problem.averaged).from_column(shared.first_local)
+            noise = replace(noise, shared=self.of_means.times_sparse(local))
+        return noise
 
 
 def _cell_groups(equations: Equations, cell: float) -> tuple[Integers, Flags]:
-    """Numbers for the observations that run side by side in a cell, and which are on the line
-    that stands for the rest.
+    """A group number for the observations that run side by side in a cell; and which of them lie on
+    the line that stands for its group.
 
-    That is the line which on the whole runs nearest to the middle of its groups. So the same lines
-    win from cell to cell. Crossing lines stay apart, and along-track errors keep their effect.
+    That is the line which on the whole runs nearest to the middle of its groups, so the same lines
+    are kept from cell to cell. Crossing lines stay apart, and along-track errors keep their effect.
     """
     sites = equations.centres
     lines = equations.line

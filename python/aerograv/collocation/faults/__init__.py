@@ -1,1 +1,1 @@
-"""What may be wrong with a survey, as components of its model."""
+"""Errors in a survey's readings, as optional components of its model. See ``registry.py``."""

@@ -1,4 +1,4 @@
-"""Local faults that a fit suggests, and the choice among them."""
+"""Candidate faults, which scans find in a fit's misfits, and the forward selection among them."""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -14,28 +14,34 @@ from ..objective.component import Component
 from ..objective.driver import Change
 from ..objective.maximum import DOUBT, Fit
 
-# Candidates in one round. The time goes with the square.
-_MOST_CANDIDATES = 1500
+# Candidates that are kept from one scan. The selection's time grows with the square of it.
+_MAX_CANDIDATES = 1500
 
 
 class Candidate(NamedTuple):
+    """A fault that a scan suggests. Only a trial fit decides whether it is kept."""
+
     component: Component
-    #: Roughly what it would add to the log-likelihood.
+    #: An estimate of what the component would add to the log-likelihood.
     gain: float
-    #: The errors that it stands for, as one column.
+    #: The shape u of the errors at the sample's means, as one column. Its scale is arbitrary.
     pattern: Sparse
-    #: The mean near which a body might do as well, if any.
+    #: The mean under which a compact body might explain the misfit as well, if there is one.
     place: int | None = None
-    #: The square of the pattern's estimate over its variance, at the scan.
-    square: float | None = None
+    #: (u' P y)^2 / (u' P u) at the time of the scan. `FaultSearch` fills it in.
+    chi_square: float | None = None
 
 
-#: The candidates of one kind that are not in the fit.
+#: A function that finds the candidates of one kind. Any that the fit already has are ignored.
 Scan = Callable[[Fit], Iterable[Candidate]]
 
 
-def least_gain(fit: Fit, kind: type[Component], cost: float, gains: np.ndarray) -> float:
-    """That which a candidate needs in order to be in doubt, if all the clear ones are true."""
+def min_candidate_gain(fit: Fit, kind: type[Component], cost: float, gains: np.ndarray) -> float:
+    """The gain in log-likelihood under which a candidate is too improbable to consider.
+
+    Each fault of a kind raises the prior odds of the next, so this counts those in the fit and all
+    the scanned ``gains`` that exceed the ``cost``.
+    """
     return (
         cost
         - DOUBT
@@ -44,47 +50,50 @@ def least_gain(fit: Fit, kind: type[Component], cost: float, gains: np.ndarray) 
 
 
 class FaultSearch:
-    """It proposes all clear faults at once, and then each doubtful one."""
+    """Proposes all the clear faults as one change, and then each candidate by itself."""
 
-    def __init__(self, scans: Sequence[Scan], with_rivals: bool) -> None:
-        """With rivals, the ground may hold bodies."""
-        self._scans, self._with_rivals = scans, with_rivals
-        #: The candidates hold until the parameters move.
+    def __init__(self, scans: Sequence[Scan], allow_bodies: bool) -> None:
+        """With ``allow_bodies``, each candidate competes with a compact body in its place."""
+        self._scans, self._allow_bodies = scans, allow_bodies
+        #: The fit's parameters at the last scan, whose candidates stay valid until those change.
         self._scanned_at: Floats | None = None
         self._found: list[Candidate] = []
 
     def _scanned(self, fit: Fit) -> list[Candidate]:
-        found = _absent(fit, (each for scan in self._scans for each in scan(fit)))
-        found = sorted(found, key=lambda each: each.component.cost - each.gain)[:_MOST_CANDIDATES]
-        return _with_rivals(fit, found) if found and self._with_rivals else found
+        found = _not_in_fit(fit, (each for scan in self._scans for each in scan(fit)))
+        found = sorted(found, key=lambda each: each.component.cost - each.gain)[:_MAX_CANDIDATES]
+        return _with_body_odds(fit, found) if found and self._allow_bodies else found
 
     def __call__(self, fit: Fit) -> Iterator[Change]:
         if self._scanned_at is None or not np.array_equal(fit.hypothesis.values, self._scanned_at):
             self._scanned_at, self._found = fit.hypothesis.values, self._scanned(fit)
-        if not (found := _absent(fit, self._found)):
+        if not (found := _not_in_fit(fit, self._found)):
             return
         normal, right = fit.normal_equations(Sparse.beside([each.pattern for each in found]))
         squares = right**2 / np.maximum(np.diag(normal), 1e-300) + 1e-300
         self._found = [
-            each._replace(square=each.square or square)
-            for each, square in zip(found, squares, strict=True)
+            each._replace(chi_square=each.chi_square or chi_square)
+            for each, chi_square in zip(found, squares, strict=True)
         ]
-        chosen = sorted(_chosen(fit, self._found, normal, right), key=lambda pair: -pair[1])
+        chosen = sorted(
+            _forward_selection(fit, self._found, normal, right), key=lambda pair: -pair[1]
+        )
         if len(clear := [pair for pair in chosen if pair[1] > (0 if pair[0].local else DOUBT)]) > 1:
             components, promises = zip(*clear, strict=True)
             yield Change.adding(fit.hypothesis, components, sum(promises))
-        # The local ones have had their trial together.
+        # Local faults were tried together above, so they need no trials of their own.
         for component, promise in chosen:
             promise = min(promise, 0) if component.local and len(clear) > 1 else promise
             yield Change.adding(fit.hypothesis, [component], promise)
 
 
-def _absent(fit: Fit, candidates: Iterable[Candidate]) -> list[Candidate]:
+def _not_in_fit(fit: Fit, candidates: Iterable[Candidate]) -> list[Candidate]:
     return [each for each in candidates if each.component.key not in fit.assembled.parameters]
 
 
-def _with_rivals(fit: Fit, found: list[Candidate]) -> list[Candidate]:
-    """A fault must beat both a sound survey and one with a body in its place."""
+def _with_body_odds(fit: Fit, found: list[Candidate]) -> list[Candidate]:
+    """Adds log(1 + odds of a body) to each cost: a fault must be more probable than the two
+    alternatives together, sound data and a body in its place."""
     odds = iter(
         rival_odds(
             fit, np.array([each.place for each in found if each.place is not None], dtype=int)
@@ -100,13 +109,17 @@ def _with_rivals(fit: Fit, found: list[Candidate]) -> list[Candidate]:
     ]
 
 
-def _chosen(
+def _forward_selection(
     fit: Fit, found: list[Candidate], normal: Floats, right: Floats
 ) -> Iterator[tuple[Component, float]]:
-    """With their promises. A fault shows in its neighbours too, so each choice takes its pattern
-    out of the others, and lowers their gains in proportion."""
-    left = np.maximum(np.diag(normal), 1e-300)
-    whole, size = np.array([each.square for each in found]), left.copy()
+    """The candidates in order of merit, each with its predicted gain in the objective.
+
+    One fault also raises the gains of its neighbours. So each choice is eliminated from the normal
+    equations, as in a pivoted Cholesky factorisation, and the other gains fall in proportion to
+    their chi-square.
+    """
+    pivots = np.maximum(np.diag(normal), 1e-300)
+    scanned_squares, first_pivots = np.array([each.chi_square for each in found]), pivots.copy()
     gains, costs = np.array([(each.gain, each.component.cost) for each in found]).T
     kinds = [type(each.component) for each in found]
     clear = Counter(
@@ -116,15 +129,17 @@ def _chosen(
         gains > costs
     )
     costs -= np.log([kind.expected for kind in kinds] + others)
-    taken, is_open = np.zeros_like(normal), np.ones(len(found), dtype=bool)
+    cholesky, is_open = np.zeros_like(normal), np.ones(len(found), dtype=bool)
     for count in range(len(found)):
         promises = np.where(
-            is_open, gains * np.minimum(right**2 / left / whole, 1) - costs, -np.inf
+            is_open, gains * np.minimum(right**2 / pivots / scanned_squares, 1) - costs, -np.inf
         )
         if promises[best := int(promises.argmax())] < -DOUBT:
             return
         yield found[best].component, float(promises[best])
-        taken[count] = (normal[best] - taken[:count, best] @ taken[:count]) / np.sqrt(left[best])
-        right = right - taken[count] * right[best] / np.sqrt(left[best])
-        left = np.maximum(left - taken[count] ** 2, 1e-6 * size)
+        cholesky[count] = (normal[best] - cholesky[:count, best] @ cholesky[:count]) / np.sqrt(
+            pivots[best]
+        )
+        right = right - cholesky[count] * right[best] / np.sqrt(pivots[best])
+        pivots = np.maximum(pivots - cholesky[count] ** 2, 1e-6 * first_pivots)
         is_open[best] = False

@@ -18,16 +18,19 @@ from ..objective.driver import Change
 from ..objective.hypothesis import Hypothesis
 from ..objective.maximum import DOUBT, Fit
 
-# In seconds, the standard deviation of its prior. GPS time and UTC differ by 18 s.
-_USUAL = 10.0
-# As a share of a mean's length. A smaller lag changes nothing that matters.
-_HARMLESS = 0.02
+# The prior standard deviation of a lag, in s. GPS time and UTC differ by 18 s.
+_PRIOR_STD_SECONDS = 10.0
+# The smallest change of a lag that is tried, as a share of the duration of an along-track mean.
+_MIN_STEP_SHARE = 0.02
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Lag(Component):
-    """In the likelihood each reading goes back to where it was taken. Moving the values instead
-    would smooth their noise, and so pass for a better fit."""
+    """A time lag of one data set.
+
+    The likelihood moves each position back to where the reading was taken. Interpolating the values
+    instead would smooth their noise, and so pass for a better fit.
+    """
 
     expected: ClassVar[float | None] = 0.03
     comes_last: ClassVar[bool] = True
@@ -35,38 +38,39 @@ class Lag(Component):
     data_set: int
     seconds: float
     std: float
-    #: What the log-likelihood gains by it, roughly.
-    worth: float
+    #: An estimate of what the lag adds to the log-likelihood.
+    likelihood_gain: float
 
     @property
     def key(self) -> tuple[object, ...]:
         return "Lag", self.data_set
 
     def gain(self, fit: Fit) -> float:
-        return self.worth
+        return self.likelihood_gain
 
     def placed(self, hypothesis: Hypothesis) -> Hypothesis:
         sample, lags = hypothesis.sample, hypothesis.of_kind(Lag)
         return hypothesis.seen_as(
-            replace(sample, shifted=_shifted(sample.problem, lags) if lags else None)
+            replace(sample, shifted=_with_shifted_positions(sample.problem, lags) if lags else None)
         )
 
     def correct(self, fit: Fit, corrections: Corrections) -> None:
         problem = fit.sample.problem
         rows = problem.residuals.rows_of(self.data_set)
-        corrections.within_lines[rows] += self._change(
+        corrections.within_lines[rows] += self._lag_error(
             problem, corrections.instrument[rows], self.seconds
         )
 
     def spread(self, problem: Problem) -> Floats:
         column = np.zeros(len(problem.residuals))
-        column[problem.residuals.rows_of(self.data_set)] = self._change(
+        column[problem.residuals.rows_of(self.data_set)] = self._lag_error(
             problem, 0.0, self.std * np.sqrt(self.probability)
         )
         return column
 
-    def _change(self, problem: Problem, errors: Floats | float, seconds: float) -> Floats:
-        """From the readings, since the fitted field lacks part of the short waves that moved."""
+    def _lag_error(self, problem: Problem, errors: Floats | float, seconds: float) -> Floats:
+        """The error that a lag causes in each reading, once the other ``errors`` are subtracted. It
+        is taken from the readings, since the fitted field lacks part of the short wavelengths."""
         residuals = problem.residuals
         rows = residuals.rows_of(self.data_set)
         read = problem.sound_values[rows] + residuals.removed[rows] - errors
@@ -82,38 +86,53 @@ class Lag(Component):
 
 
 def lags(fit: Fit) -> Iterator[Change]:
-    """A step of Gauss and Newton, whose column is the slope of the fitted field along the lines."""
+    """One Gauss-Newton step in each data set's lag, whose column of the design matrix is minus the
+    fitted field's rate of change along the lines."""
     sample, hypothesis, changes = fit.sample, fit.hypothesis, []
     problem, known = sample.problem, {each.data_set: each for each in hypothesis.of_kind(Lag)}
     numbers = [number for number in problem.with_lines if problem.residuals.data_sets[number].timed]
     for number in numbers:
-        own = sample.of_set(number)
-        [[normal]], [right] = fit.normal_equations(Sparse.single(own, -_slope(fit)[own]))
-        old = known.get(number)
-        before, normal = old.seconds if old else 0.0, max(normal, 0) + _USUAL**-2
-        step = (right - before / _USUAL**2) / normal
+        means = sample.of_set(number)
+        [[normal]], [right] = fit.normal_equations(
+            Sparse.single(means, -_rate_along_lines(fit)[means])
+        )
+        current = known.get(number)
+        before, normal = (
+            current.seconds if current else 0.0,
+            max(normal, 0) + _PRIOR_STD_SECONDS**-2,
+        )
+        step = (right - before / _PRIOR_STD_SECONDS**2) / normal
         seconds, std = before + step, normal**-0.5
-        cost = np.log(_USUAL / std) + (seconds / _USUAL) ** 2 / 2
-        worth = normal * step**2 / 2 + (old.worth - old.cost + cost if old else 0)
-        lag = Lag(data_set=number, seconds=seconds, std=std, worth=worth, cost=cost)
-        if abs(step) < _HARMLESS * problem.averaged.block[number] * problem.samplings[number].step:
+        cost = np.log(_PRIOR_STD_SECONDS / std) + (seconds / _PRIOR_STD_SECONDS) ** 2 / 2
+        likelihood_gain = normal * step**2 / 2 + (
+            current.likelihood_gain - current.cost + cost if current else 0
+        )
+        lag = Lag(
+            data_set=number, seconds=seconds, std=std, likelihood_gain=likelihood_gain, cost=cost
+        )
+        if (
+            abs(step)
+            < _MIN_STEP_SHARE * problem.averaged.block[number] * problem.samplings[number].step
+        ):
             continue
-        if not old and (promise := worth - hypothesis.cost(lag)) > -DOUBT:
+        if not current and (promise := likelihood_gain - hypothesis.cost(lag)) > -DOUBT:
             changes.append(Change.adding(hypothesis, [lag], promise))
-        elif old and abs(step) > std / 2:
-            lag = replace(lag, cost=old.cost + (seconds**2 - before**2) / _USUAL**2 / 2)
+        elif current and abs(step) > std / 2:
+            lag = replace(
+                lag, cost=current.cost + (seconds**2 - before**2) / _PRIOR_STD_SECONDS**2 / 2
+            )
             changes.append(
                 Change(
                     (lag.key, seconds),
                     normal * step**2 / 2,
-                    partial(hypothesis.changed, [lag], [old]),
+                    partial(hypothesis.changed, [lag], [current]),
                 )
             )
     yield from sorted(changes, key=lambda each: -each.promise)
 
 
-def _slope(fit: Fit) -> Floats:
-    """At the means, that of the readings less their errors."""
+def _rate_along_lines(fit: Fit) -> Floats:
+    """The change per second of the reference plus the fitted signal, at the means."""
     sample = fit.sample
     residuals = (sample.shifted or sample.problem).residuals
     seen = sample.mean(residuals.removed) + fit.noise_and_signal[1]
@@ -124,7 +143,9 @@ def _slope(fit: Fit) -> Floats:
     return rate
 
 
-def _shifted(problem: Problem, lags: list[Lag]) -> Problem:
+def _with_shifted_positions(problem: Problem, lags: list[Lag]) -> Problem:
+    """The problem with each row, and the reference that was removed from it, at the place where the
+    reading was taken."""
     residuals = problem.residuals
     steps, parts = np.zeros(len(residuals)), residuals.parts
     values, moved = residuals.values, None if parts is None else parts.copy()

@@ -18,17 +18,21 @@ from ..objective.maximum import Fit
 from ..objective.sample import Sample
 from ..objective.scouting import scouted
 
-_ASPECTS = "std", "seconds", "cycles"
-# Over which a steady phase would fade: far more than any line holds.
+# The names of the periodic term's parameters in the noise model.
+_PERIODIC_PARAMETERS = "std", "seconds", "cycles"
+# The coherence length, in cycles, that stands for a steady phase: far more than any line holds.
 _STEADY_CYCLES = 1e3
-# The time goes with the cube of the number of lines that have effects.
-_MOST_LINES = 300
+# Data sets with more lines get no steady part, since its time grows with the cube of their number.
+_MAX_LINES_WITH_EFFECTS = 300
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Period(Component):
-    """A periodic term in a data set's noise. The part that keeps its phase along a whole line is
-    two effects for each line, since no neighbourhood could tell that from the signal."""
+    """A periodic term in a data set's noise.
+
+    The part that keeps its phase along a whole line is a cosine and a sine effect for each line,
+    since the likelihood's local neighbourhoods could not tell it from the signal.
+    """
 
     expected: ClassVar[float | None] = 0.03
 
@@ -42,17 +46,20 @@ class Period(Component):
     def columns(self, sample: Sample) -> list[Sparse]:
         if not len(self.parameters):
             return []
-        own, sampling = sample.of_set(self.data_set), sample.problem.samplings[self.data_set]
+        means, sampling = sample.of_set(self.data_set), sample.problem.samplings[self.data_set]
         radians, weights = 2 * np.pi * sampling.step / self.seconds, sampling.filter_weights
         gain = weights @ np.cos(radians * (np.arange(len(weights)) - len(weights) // 2))
-        lines, line = np.unique(sample.line[own], return_inverse=True)
+        lines, line = np.unique(sample.line[means], return_inverse=True)
         phase = radians * sample.problem.sample_number
-        waves = (gain * sample.mean(wave(phase))[own] for wave in (np.cos, np.sin))
-        return [Sparse.beside([Sparse(own, line, each, len(lines)) for each in waves])]
+        waves = (gain * sample.mean(wave(phase))[means] for wave in (np.cos, np.sin))
+        return [Sparse.beside([Sparse(means, line, each, len(lines)) for each in waves])]
 
     def in_noise(self, noise: NoiseModel, values: Floats) -> Floats:
-        """The noise's values with both parts in its one term, as the solver takes them."""
-        rows = [noise.keys.index((self.data_set, "periodic", each)) for each in _ASPECTS]
+        """The noise parameters with the steady part merged into the periodic term, since the solver
+        has no effects for it."""
+        rows = [
+            noise.keys.index((self.data_set, "periodic", each)) for each in _PERIODIC_PARAMETERS
+        ]
         values, steady = values.copy(), np.exp(self.values).sum()
         fading = np.exp(values[rows[0]])
         share = steady / (steady + fading)
@@ -66,16 +73,20 @@ class Period(Component):
 
 
 def periods(fit: Fit) -> Iterator[Change]:
+    """Proposes the strongest period of each data set that may still gain one."""
     sample = fit.sample
     for number in filter(fit.hypothesis.noise.may_gain_period, sample.problem.with_lines):
-        own, block = sample.of_set(number), sample.problem.averaged.block[number]
-        cell = (sample.sample_number[own] // block).astype(int)
+        means, block = sample.of_set(number), sample.problem.averaged.block[number]
+        cell = (sample.sample_number[means] // block).astype(int)
         step = block * sample.problem.samplings[number].step
-        if seconds := _strongest_period(fit.weights[own], sample.line[own], cell, step):
+        if seconds := _strongest_period(fit.weights[means], sample.line[means], cell, step):
             period = Period(data_set=number, seconds=seconds, cost=float(np.log(cell.max())))
-            if sample.line[own[-1]] - sample.line[own[0]] < _MOST_LINES:
-                size = float(np.sqrt(sample.problem.variances[number]))
-                period = replace(period, parameters=fitted_std(0.1 * size, 1e-4 * size, 10 * size))
+            if sample.line[means[-1]] - sample.line[means[0]] < _MAX_LINES_WITH_EFFECTS:
+                signal_std = float(np.sqrt(sample.problem.variances[number]))
+                period = replace(
+                    period,
+                    parameters=fitted_std(0.1 * signal_std, 1e-4 * signal_std, 10 * signal_std),
+                )
             yield Change(
                 (period.key, round(np.log(seconds), 1)),
                 np.inf,
@@ -106,5 +117,9 @@ def _strongest_period(weight: Floats, line: Integers, cell: Integers, step: floa
     ratio = power / np.maximum(np.median(around, axis=1), 1e-300)
     ratio[: 3 * resolution] = 0  # fewer than three cycles a line look like bias and drift
     peak = int(ratio.argmax())
-    lines = spans.sum() ** 2 / (spans**2).sum()
-    return step * size / peak if ratio[peak] > 1 + 4 / np.sqrt(lines) + 8 / lines else None
+    effective_lines = spans.sum() ** 2 / (spans**2).sum()
+    return (
+        step * size / peak
+        if ratio[peak] > 1 + 4 / np.sqrt(effective_lines) + 8 / effective_lines
+        else None
+    )

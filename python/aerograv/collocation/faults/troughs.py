@@ -6,26 +6,29 @@ from ...data.base.arrays import Integers
 from ..model.sparse import Sparse
 from ..objective.maximum import Fit
 
-#: The prior odds that one begins at a given place, and keeps under the line to its end.
+#: The prior odds that a trough begins at a given place, and runs under the line to its end.
 TROUGH_ODDS = 1e-3
-# In heights above the sources, as far as its attraction counts.
-_REACH = 6.0
-# Point masses along it, at most.
-_MOST_MASSES = 200
+# The distance out to which a trough's attraction is computed, in units of its depth.
+_REACH_IN_DEPTHS = 6.0
+# The most point masses that stand for one trough, which bounds the time.
+_MAX_POINT_MASSES = 200
 
 
 def trough_gain(fit: Fit, means: Integers) -> float:
-    """In log-likelihood, of a line mass on the base under those consecutive means."""
+    """The gain in log-likelihood of a line mass on the source surface under some consecutive means,
+    with the variance that suits it best: (q - 1 - log q) / 2 for its chi-square q."""
     sample = fit.sample
     problem, equations = sample.problem, sample.problem.averaged.equations
     sites, under = equations.sites, sample.centres[means]
     depth = max(float(np.median(under.z)), problem.flight_clearance)
-    count = int(np.clip(2 * under.diagonal / depth, 2, _MOST_MASSES))
+    count = int(np.clip(2 * under.diagonal / depth, 2, _MAX_POINT_MASSES))
     along = np.linspace(0, len(means) - 1, count)
     x, y = (np.interp(along, np.arange(len(means)), each) for each in (under.x, under.y))
     near = equations.at_sites(np.array([each.is_gravity for each in problem.residuals.data_sets]))
-    for own, masses in ((sites.x, x), (sites.y, y)):
-        near &= (own > masses.min() - _REACH * depth) & (own < masses.max() + _REACH * depth)
+    for coordinate, masses in ((sites.x, x), (sites.y, y)):
+        near &= (coordinate > masses.min() - _REACH_IN_DEPTHS * depth) & (
+            coordinate < masses.max() + _REACH_IN_DEPTHS * depth
+        )
     rise, attraction = sites.z[near] - np.median(under.z) + depth, np.zeros(len(sites))
     rise = np.maximum(rise, depth / 10)
     for east, north in zip(x, y, strict=True):

@@ -1,4 +1,4 @@
-"""More noise than usual: along a whole line, or at the ends of all."""
+"""More noise than usual: along a whole line, or at the ends of all lines (ringing)."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -15,30 +15,31 @@ from ..objective.component import Component, Corrections, parameter
 from ..objective.hypothesis import Variation
 from ..objective.maximum import DOUBT, Fit
 from ..objective.sample import Sample
-from .candidate import Candidate, least_gain
-from .stretches import surprises
+from .candidate import Candidate, min_candidate_gain
+from .stretches import noise_scores
 
-# On the noise's variance. Sound lines differ by less, and lose little by one weight.
-_LEAST_FACTOR = 3.0
-# The median score of a line that is worth a look: one and a half times that of a sound one.
-_RAISED = 0.7
-# The logarithm of the number of sizes that the data tell apart.
-_SIZES = 1.5
-# Means from a line's end to the knots of the ringing's decay.
-_KNOTS = np.array([0, 2, 4, 8, 16])
+# The smallest factor on the noise's variance that counts as a fault. Sound lines differ by less,
+# and lose little by sharing one weight.
+_MIN_VARIANCE_FACTOR = 3.0
+# The median of `noise_scores` from which a line is examined: 1.5 times that of a sound line.
+_MIN_MEDIAN_SCORE = 0.7
+# The cost of one factor: the logarithm of the number of sizes that the data tell apart.
+_LOG_DISTINCT_SIZES = 1.5
+# The knots of the ringing's piecewise linear decay, in means from the line's end.
+_RINGING_KNOTS = np.array([0, 2, 4, 8, 16])
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Noisy(Component):
-    """Its parameters are logarithms of factors on the noise's variance."""
+class NoiseFactor(Component):
+    """Factors on the noise's variance at some means. Its parameters are their logarithms."""
 
     expected: ClassVar[float | None] = 0.03
     variation: ClassVar[Variation | None] = Variation.NOISE_FACTOR
 
     data_set: int
-    #: At the sample's means.
+    #: The share of each parameter in the logarithm of the factor at each of the sample's means.
     entries: Sparse
-    #: The noise's degrees of freedom under it, when it was found.
+    #: The noise's degrees of freedom (redundancy) at those means, at the time of the scan.
     freedom: float
 
     def loadings(self, sample: Sample) -> Sparse:
@@ -46,24 +47,26 @@ class Noisy(Component):
 
     def gain(self, fit: Fit) -> float:
         rows = np.unique(self.entries.row)
-        energy, freedom = _balance(fit)[:, rows]
+        weighted_squares, freedom = _variance_component_sums(fit)[:, rows]
         logarithm = self.entries.times(self.values, fit.sample.means)[rows]
-        return float(energy @ np.expm1(logarithm) - freedom @ logarithm) / 2
+        return float(weighted_squares @ np.expm1(logarithm) - freedom @ logarithm) / 2
 
     def correct(self, fit: Fit, corrections: Corrections) -> None:
-        """As a white variance of the same power, since a factor would bend the line's bias."""
+        """Adds a white variance of the same power, since a factor that varies along a line would
+        also bend that line's bias."""
         sample, hypothesis = fit.sample, fit.hypothesis
-        factor = self._mixed(np.exp(self.entries.times(self.values, sample.means)))
+        factor = self._effective_factor(np.exp(self.entries.times(self.values, sample.means)))
         power = hypothesis.noise.brief_power(self.data_set, hypothesis.noise_values)
         corrections.variance += (factor - 1)[sample.nearest] * power
 
-    def _mixed(self, factor: Floats) -> Floats:
-        """The weights are mixed in proportion to the probability."""
+    def _effective_factor(self, factor: Floats) -> Floats:
+        """The factor whose weight is the mean of those with and without the fault, by its
+        probability."""
         return 1 / (self.probability / factor + 1 - self.probability)
 
     @property
     def level(self) -> tuple[float, float]:
-        """The largest factor on the noise, and its standard deviation."""
+        """The largest factor on the noise's standard deviation, and its standard error."""
         level = float(np.exp(self.values.max() / 2))
         return level, level / np.sqrt(2 * max(self.freedom, 0.5))
 
@@ -72,7 +75,9 @@ class Noisy(Component):
         return "{:.1f} ± {:.1f} times the usual noise".format(*self.level)
 
 
-class NoisyLine(Noisy):
+class NoisyLine(NoiseFactor):
+    """One factor on the noise of a whole line."""
+
     local = True
 
     @property
@@ -80,8 +85,8 @@ class NoisyLine(Noisy):
         return "NoisyLine", int(self.entries.row[0])
 
     def correct(self, fit: Fit, corrections: Corrections) -> None:
-        own = fit.sample.problem.residuals.line == fit.sample.line[self.entries.row[0]]
-        corrections.gain[own] *= np.sqrt(self._mixed(np.exp(self.values[0])))
+        on_line = fit.sample.problem.residuals.line == fit.sample.line[self.entries.row[0]]
+        corrections.gain[on_line] *= np.sqrt(self._effective_factor(np.exp(self.values[0])))
 
     def findings(self, fit: Fit) -> list[Finding]:
         survey, line, _ = fit.sample.problem.whereabouts(fit.sample.kept[self.entries.row[0]])
@@ -91,7 +96,7 @@ class NoisyLine(Noisy):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Ringing(Noisy):
+class Ringing(NoiseFactor):
     """The gravimeter has not settled after a turn, or the turn has leaked through the filter."""
 
     ends: str
@@ -108,25 +113,27 @@ class Ringing(Noisy):
 
 
 def noisy_lines(fit: Fit) -> Iterator[Candidate]:
-    """Helmert's variance component of each line. It must show in the wavelengths that a filter
-    passes, and all along the line."""
+    """Estimates Helmert's variance component of each line whose median score is raised. So the
+    noise must show in the wavelengths that a filter passes, and all along the line."""
     for number in fit.sample.problem.with_lines:
-        lines = surprises(fit, number)
+        lines = noise_scores(fit, number)
         raised = [
             rows
             for rows, squares in lines
-            if np.median(squares) > _RAISED * (1 + 4 / np.sqrt(len(rows)))
+            if np.median(squares) > _MIN_MEDIAN_SCORE * (1 + 4 / np.sqrt(len(rows)))
         ]
         if not raised:
             continue
-        energy, freedom = np.maximum([_balance(fit)[:, rows].sum(axis=1) for rows in raised], 0.3).T
+        weighted_squares, freedom = np.maximum(
+            [_variance_component_sums(fit)[:, rows].sum(axis=1) for rows in raised], 0.3
+        ).T
         ratio, cost = (
-            np.maximum(energy / freedom, _LEAST_FACTOR),
-            float(np.log(len(lines))) + _SIZES,
+            np.maximum(weighted_squares / freedom, _MIN_VARIANCE_FACTOR),
+            float(np.log(len(lines))) + _LOG_DISTINCT_SIZES,
         )
-        gains = (energy * (1 - 1 / ratio) - freedom * np.log(ratio)) / 2
-        for i in np.flatnonzero(gains > least_gain(fit, NoisyLine, cost, gains)):
-            parameters = parameter(np.log(ratio[i]), np.log(_LEAST_FACTOR), 25)
+        gains = (weighted_squares * (1 - 1 / ratio) - freedom * np.log(ratio)) / 2
+        for i in np.flatnonzero(gains > min_candidate_gain(fit, NoisyLine, cost, gains)):
+            parameters = parameter(np.log(ratio[i]), np.log(_MIN_VARIANCE_FACTOR), 25)
             line = NoisyLine(
                 data_set=number,
                 entries=Sparse.single(raised[i]),
@@ -138,22 +145,28 @@ def noisy_lines(fit: Fit) -> Iterator[Candidate]:
 
 
 def ringing(fit: Fit) -> Iterator[Candidate]:
-    sample, reach = fit.sample, _KNOTS[-1]
+    """Estimates one decay of the noise for the starts of all lines, and one for their ends."""
+    sample, reach = fit.sample, _RINGING_KNOTS[-1]
     hats = np.array(
-        [np.interp(np.arange(reach), _KNOTS, each) for each in np.eye(len(_KNOTS))[:-1]]
+        [
+            np.interp(np.arange(reach), _RINGING_KNOTS, each)
+            for each in np.eye(len(_RINGING_KNOTS))[:-1]
+        ]
     )
     for number in sample.problem.with_lines:
-        lines = [each for each in surprises(fit, number) if len(each[0]) >= 2 * reach]
+        lines = [each for each in noise_scores(fit, number) if len(each[0]) >= 2 * reach]
         for ends, order in (("starts", 1), ("ends", -1)) if len(lines) > 3 else ():
             rows, squares = (np.array([each[i][::order][:reach] for each in lines]) for i in (0, 1))
-            if max(np.median(squares[:, :end]) for end in _KNOTS[1:3]) < _RAISED:
+            if max(np.median(squares[:, :end]) for end in _RINGING_KNOTS[1:3]) < _MIN_MEDIAN_SCORE:
                 continue
-            energy, freedom = _balance(fit)
-            # By the median line, since one wild end is an outlier.
+            weighted_squares, freedom = _variance_component_sums(fit)
+            # The median over the lines, since a single disturbed end is an outlier and not ringing.
             share = np.maximum(hats @ freedom[rows].T, 1e-9)
-            ratio = np.median(np.maximum(hats @ energy[rows].T, 0) / share, axis=1)
+            ratio = np.median(np.maximum(hats @ weighted_squares[rows].T, 0) / share, axis=1)
             logarithm = np.log(np.maximum(ratio, 1)) @ hats
-            typical = np.minimum(energy[rows], 10 * np.exp(logarithm) * np.abs(freedom[rows]))
+            typical = np.minimum(
+                weighted_squares[rows], 10 * np.exp(logarithm) * np.abs(freedom[rows])
+            )
             gain = np.sum(-typical * np.expm1(-logarithm) - freedom[rows] * logarithm) / 2
             component = Ringing(
                 data_set=number,
@@ -161,21 +174,23 @@ def ringing(fit: Fit) -> Iterator[Candidate]:
                 entries=Sparse.dense(rows.ravel(), np.tile(hats.T, (len(rows), 1))),
                 freedom=share[ratio.argmax()].sum(),
                 parameters=np.vstack([parameter(np.log(max(each, 1)), 0, 25) for each in ratio]),
-                cost=_SIZES * len(hats),
+                cost=_LOG_DISTINCT_SIZES * len(hats),
             )
-            if ratio.max() > _LEAST_FACTOR and gain > fit.hypothesis.cost(component) - DOUBT:
+            if ratio.max() > _MIN_VARIANCE_FACTOR and gain > fit.hypothesis.cost(component) - DOUBT:
                 yield from _if_harmful(fit, component, gain)
 
 
-def _balance(fit: Fit) -> Floats:
-    """Rows of each mean's share in the noise's weighted square, and in its degrees of freedom."""
-    own = slice(fit.sample.means), Variation.NOISE_FACTOR
-    freedom = fit.freedom.by_variation[own]
-    return np.array([2 * fit.scores.slope[own] + freedom, freedom])
+def _variance_component_sums(fit: Fit) -> Floats:
+    """Two rows: each mean's share in the noise's weighted sum of squares, and in its degrees of
+    freedom. The ratio of their sums is Helmert's estimate of a variance factor."""
+    of_noise = slice(fit.sample.means), Variation.NOISE_FACTOR
+    freedom = fit.freedom.by_variation[of_noise]
+    return np.array([2 * fit.scores.slope[of_noise] + freedom, freedom])
 
 
-def _if_harmful(fit: Fit, component: Noisy, gain: float) -> Iterator[Candidate]:
-    """Even exact data miss by some percent of their change from one mean to the next."""
+def _if_harmful(fit: Fit, component: NoiseFactor, gain: float) -> Iterator[Candidate]:
+    """The candidate, unless its estimated noise is too small to matter. Even exact data miss the
+    model by some percent of their change from one mean to the next."""
     rows = np.unique(component.entries.row)
     errors, roughness = (
         fit.noise_and_signal[0][rows],

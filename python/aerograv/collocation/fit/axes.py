@@ -1,10 +1,10 @@
-"""Wrong signs and swapped axes, from how the channels agree with each other and with all else.
+"""Detects wrong signs and swapped axes, from the channels' agreement with all other data.
 
-The channels are derivatives of one potential, so a wrong reading of them is far less likely than
-the right one. But a fit to a wrong reading hides that, by calling the disagreement noise. So
-neutral covariances suggest other readings, and each gets a fit of its own.
+The channels are derivatives of one potential, so a wrong convention is far less likely than the
+right one. But a fit to a wrong convention absorbs the disagreement as noise. So other conventions
+are ranked under neutral covariances, and the best get fits of their own.
 
-Nothing is corrected: from a gradiometer alone, a reading cannot be told from its negative.
+Nothing is corrected: from a gradiometer alone, a convention cannot be told from its negative.
 """
 
 from collections.abc import Iterator
@@ -22,16 +22,21 @@ from ..model.problem import Problem
 from ..model.sparse import Sparse
 from ..objective.hypothesis import Hypothesis
 from ..objective.maximum import Fit
+from .tables import data_sets_by_table
 
+# The pairs of channels that change places if north and east are swapped.
 _NORTH_AND_EAST = (HORIZONTAL, DEFLECTIONS, (NN, EE), (ND, ED))
+# The other channel of each of those pairs.
 _PARTNER = {one: other for pair in _NORTH_AND_EAST for one, other in (pair, pair[::-1])}
-# What another reading must add to the objective. Real data are not Gaussian, so it is some twice
-# what the odds against a slip would ask.
-_LEAST_GAIN = 15.0
+# What another convention must add to the objective. Real data are not Gaussian, so this is about
+# twice the prior log-odds against such a mistake.
+_MIN_GAIN = 15.0
 
 
 @dataclass(frozen=True)
-class _Reading:
+class _Convention:
+    """One way to read a table: whether north and east are swapped, and each channel's sign."""
+
     swapped: bool
     signs: tuple[int, ...]
 
@@ -41,25 +46,24 @@ class _Reading:
 
     @property
     def factors(self) -> Floats:
-        """On each channel's own values and then on its partner's, for what it adds to the data."""
+        """What this convention adds to the data, as factors on each channel's readings and then on
+        its partner's."""
         factors = np.array([[-1.0] * len(self.signs), [0.0] * len(self.signs)])
         factors[int(self.swapped)] += self.signs
         return factors.ravel()
 
 
 def wrong_axes(start: Hypothesis, fit: Fit) -> Iterator[str]:
-    """At most one for each table."""
-    tables: dict[int, list[int]] = {}
-    for number, each in enumerate(start.sample.problem.residuals.data_sets):
-        if not each.is_gravity:
-            tables.setdefault(-1 - number if each.table is None else each.table, []).append(number)
-    for numbers in tables.values():
-        if readings := _better_readings(_neutral(start, fit), fit, numbers):
-            yield _in_words(start.sample.problem, numbers, readings)
+    """A message for each table whose channels fit far better under another convention."""
+    for numbers in data_sets_by_table(
+        start.sample.problem.residuals, lambda each: not each.is_gravity
+    ):
+        if conventions := _better_conventions(_neutral(start, fit), fit, numbers):
+            yield _in_words(start.sample.problem, numbers, conventions)
 
 
 def _neutral(start: Hypothesis, fit: Fit) -> Hypothesis:
-    """Covariances that favour no reading: a strong signal, and only white noise and biases."""
+    """Covariances that favour no convention: a strong signal, and only white noise and biases."""
     problem, fitted = start.sample.problem, fit.hypothesis
     noise, found = (
         start.noise.parameters[:, 0].copy(),
@@ -72,76 +76,66 @@ def _neutral(start: Hypothesis, fit: Fit) -> Hypothesis:
     return replace(start, values=np.r_[signal, noise], components=tuple(start.of_kind(Level)))
 
 
-def _better_readings(neutral: Hypothesis, fit: Fit, numbers: list[int]) -> list[_Reading]:
-    """Those that the data cannot tell apart; first the one that changes least."""
+def _better_conventions(neutral: Hypothesis, fit: Fit, numbers: list[int]) -> list[_Convention]:
+    """The conventions that fit far better than the given one, and about as well as the best. Those
+    with the fewest changes come first."""
     sample, problem = neutral.sample, neutral.sample.problem
     partners = _partners(problem, numbers)
     pairs = [*zip(numbers, numbers, strict=True), *partners.items()]
-    read = np.array([_read_by(problem, *each) for each in pairs])
+    readings = np.array([_readings_at(problem, *each) for each in pairs])
     columns = Sparse.dense(
-        np.arange(len(sample)), np.transpose([sample.observed(each) for each in read])
+        np.arange(len(sample)), np.transpose([sample.observed(each) for each in readings])
     )
-    plain = Fit.at(neutral)
+    neutral_fit = Fit.at(neutral)
     normal, right = (
-        plain.misfit.normal_matrix(columns.native(len(sample))),
-        columns.transposed_times(plain.weights),
+        neutral_fit.misfit.normal_matrix(columns.native(len(sample))),
+        columns.transposed_times(neutral_fit.weights),
     )
     swaps = {False, any(one != other for one, other in partners.items())}
     promises = {
-        reading: -float(reading.factors @ (right + normal @ reading.factors / 2))
+        convention: -float(convention.factors @ (right + normal @ convention.factors / 2))
         for swapped, signs in product(sorted(swaps), product((1, -1), repeat=len(numbers)))
-        for reading in [_Reading(swapped, signs)]
+        for convention in [_Convention(swapped, signs)]
     }
-    if not (
-        better := sorted(
-            (each for each in promises if promises[each] > 0.5), key=lambda each: -promises[each]
-        )
-    ):
-        return []
-    given, gains = (
-        max(
-            Fit.of(each).objective
-            for each in (
-                neutral,
-                replace(
-                    neutral,
-                    values=np.r_[
-                        fit.hypothesis.signal_values,
-                        neutral.noise.values_from(
-                            fit.hypothesis.noise, fit.hypothesis.noise_values
-                        ),
-                    ],
-                ),
-            )
-        ),
-        {},
+    better = sorted(
+        (each for each in promises if promises[each] > 0.5), key=lambda each: -promises[each]
     )
-    for reading in better[:3]:
+    if not better:
+        return []
+    # The given convention is fitted from two starts: the neutral one, and the main fit's values.
+    fitted = fit.hypothesis
+    fitted_values = np.r_[
+        fitted.signal_values, neutral.noise.values_from(fitted.noise, fitted.noise_values)
+    ]
+    starts = neutral, replace(neutral, values=fitted_values)
+    given_objective = max(Fit.of(each).objective for each in starts)
+    gains = {}
+    for convention in better[:3]:
         residuals = replace(
-            problem.residuals, values=problem.residuals.values + reading.factors @ read
+            problem.residuals, values=problem.residuals.values + convention.factors @ readings
         )
         other = replace(
             neutral, sample=replace(sample, problem=replace(problem, residuals=residuals))
         )
-        gains[reading] = Fit.of(other, given).objective - given
-    least = max(max(gains.values()) - _LEAST_GAIN, _LEAST_GAIN)
+        gains[convention] = Fit.of(other, given_objective).objective - given_objective
+    min_gain = max(max(gains.values()) - _MIN_GAIN, _MIN_GAIN)
     return sorted(
-        (each for each in gains if gains[each] > least),
+        (each for each in gains if gains[each] > min_gain),
         key=lambda each: (each.changes, -gains[each]),
     )
 
 
-def _in_words(problem: Problem, numbers: list[int], readings: list[_Reading]) -> str:
-    sets, reading = problem.residuals.data_sets, readings[0]
+def _in_words(problem: Problem, numbers: list[int], conventions: list[_Convention]) -> str:
+    sets, convention = problem.residuals.data_sets, conventions[0]
     changes = [
         f"{sets[one].quantity} and {sets[other].quantity} are swapped"
         for one, other in _partners(problem, numbers).items()
-        if reading.swapped and one < other
+        if convention.swapped and one < other
     ]
     names = [sets[number].quantity for number in numbers]
-    if wrong := [name for name, sign in zip(names, reading.signs, strict=True) if sign < 0]:
+    if wrong := [name for name, sign in zip(names, convention.signs, strict=True) if sign < 0]:
         changes.append(f"the sign of {' and '.join(wrong)} is reversed")
-    if replace(reading, signs=tuple(-sign for sign in reading.signs)) in readings:
+    if replace(convention, signs=tuple(-sign for sign in convention.signs)) in conventions:
         changes[-1] += " (or the same with every sign reversed, which fits as well)"
     example = column_choice(wrong[0], "-NAME") if wrong else column_choice(names[0], "NAME")
     return (
@@ -157,8 +151,8 @@ def _partners(problem: Problem, numbers: list[int]) -> dict[int, int]:
     return {number: named.get(_PARTNER.get(name, ""), number) for name, number in named.items()}
 
 
-def _read_by(problem: Problem, number: int, source: int) -> Floats:
-    """What the data set ``source`` read, less its mean, at the rows of data set ``number``."""
+def _readings_at(problem: Problem, number: int, source: int) -> Floats:
+    """The readings of data set ``source``, less their mean, at the rows of data set ``number``."""
     residuals = problem.residuals
     rows, given = residuals.rows_of(number), residuals.rows_of(source)
     read = (problem.sound_values + residuals.removed)[given]

@@ -9,17 +9,19 @@ from ... import _core
 from ...data.base.numerics import robust_mean_square
 from ..objective.maximum import Fit
 
-MOST_RATIO = _core.fitting.MOST_RATIO  # see scales.hpp
-# Withheld values that a data set needs to be judged by itself.
-_FEWEST = 20
+#: The largest RMS of withheld misfits, in predicted standard deviations, that passes the check.
+MOST_RATIO = _core.fitting.MOST_RATIO
+# Withheld values that a data set needs in order to be judged by itself.
+_MIN_WITHHELD = 20
 
 
 @dataclass(frozen=True)
-class Withheld:
-    #: In the main data set's unit: the RMS of the misses, and of their stated standard deviations.
+class WithheldStatistics:
+    #: The RMS of the prediction errors, and of their predicted standard deviations, in the main
+    #: data set's unit.
     error: float
     stated: float
-    #: The RMS of miss over standard deviation, in the data set where that is largest.
+    #: The largest RMS of error over standard deviation in any data set, and that data set's name.
     ratio: float
     worst: str
     count: int
@@ -34,9 +36,10 @@ class Withheld:
         ratio, worst = max(
             (np.sqrt(robust_mean_square((error / std)[data_set == number])), each.name)
             for number, each in enumerate(residuals.data_sets)
-            if np.count_nonzero(data_set == number) >= min(_FEWEST, np.bincount(data_set).max())
+            if np.count_nonzero(data_set == number)
+            >= min(_MIN_WITHHELD, np.bincount(data_set).max())
         )
-        # By weight, so that a line that was all but dropped does not speak for the survey.
+        # Weighted by 1 / variance, so that a line with almost no weight does not dominate.
         main = np.isin(data_set, next(iter(residuals.sets_by_quantity().values())))
         stated = float(np.mean(std[main] ** -2.0) ** -0.5)
         missed = stated * float(np.sqrt(robust_mean_square((error / std)[main])))

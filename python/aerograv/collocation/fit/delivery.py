@@ -1,4 +1,4 @@
-"""The most probable model, with its doubtful rivals, in the form that the solver takes."""
+"""The most probable model and its uncertain components, in the form that the solver takes."""
 
 from dataclasses import dataclass, replace
 from typing import Any, Self, TypeVar
@@ -26,17 +26,18 @@ from ..objective.hypothesis import Hypothesis
 from ..objective.maximum import Fit
 from .axes import wrong_axes
 from .contradictions import wrong_scales, wrong_sigmas
-from .cross_validation import Withheld
+from .cross_validation import WithheldStatistics
 from .effect_errors import EffectErrors
 from .left_out import left_out
 from .line_precision import line_stds
 from .mapping import resolved_map, signal_maps
 
 Kind = TypeVar("Kind", bound=Component)
-# Each takes a solution of its own.
-_MOST_DOUBTS = 5
-# In units of the instrument's usual noise, a doubt that is not worth it.
-_NEGLIGIBLE = 0.02
+# The most uncertain faults that enter the error bars. Each costs one more large solve.
+_MAX_FAULT_PATTERNS = 5
+# An uncertain fault that changes no row by more than this is left out of the error bars. In units
+# of the instrument's usual noise.
+_NEGLIGIBLE_PATTERN = 0.02
 
 
 @dataclass(frozen=True)
@@ -46,11 +47,11 @@ class Fitted:
     problem: Problem
     estimate: Estimate
     corrections: Corrections
-    #: With the posterior of their effects, and with their probabilities.
+    #: Each has the posterior of its effects, and its probability.
     components: tuple[Component, ...]
     #: The terrain's density as the data alone tell it, whether or not that is applied.
     density: Density | None
-    withheld: Withheld
+    withheld: WithheldStatistics
     #: Rows of the standard deviations of each line's bias and drift.
     line_std: Floats
     #: Rows of each observation's left-out residual and its standard deviation.
@@ -60,7 +61,7 @@ class Fitted:
     effects: EffectErrors
     #: Whether the error bars are to follow the signal's local strength.
     local_scale: bool = True
-    #: What the data contradict: signs, axes, scales and stated errors.
+    #: Messages on the signs, axes, scales and stated errors that the data contradict.
     contradictions: tuple[str, ...] = ()
     campaigns: tuple[dict[str, Any], ...] = ()
 
@@ -75,12 +76,12 @@ class Fitted:
             with_known_variation(fit, each) if isinstance(each, Density) else each
             for each in map(fit.estimated, by_key.values())
         )
-        corrections, doubts = _mixed(fit, components)
+        corrections, fault_patterns = _averaged_corrections(fit, components)
         findings = [
-            told
+            reported
             for each in components
             for finding in each.findings(fit)
-            for told in finding.as_probable(each.probability)
+            for reported in finding.as_probable(each.probability)
         ]
         if varying := corrections.density_variation:
             findings = [each for each in findings if each.kind != "density"]
@@ -95,7 +96,7 @@ class Fitted:
             density = applied[0] if applied else fit.estimated(Density.unbounded())
             if not fit.hypothesis.of_kind(Density):
                 components = _with_unapplied_density(fit, components)
-        problem, estimate = _estimate(fit, corrections, doubts)
+        problem, estimate = _solver_estimate(fit, corrections, fault_patterns)
         contradictions = (
             *wrong_axes(outcome.plain.hypothesis, fit),
             *wrong_scales(fit, problem, estimate),
@@ -104,7 +105,7 @@ class Fitted:
         effects = EffectErrors.of(fit, components)
         if not fit.hypothesis.of_kind(Level) and not problem.levels.any():
             effects = effects.with_errors([_offset_left_in(fit) * problem.gravity_means])
-        checks = Withheld.of(fit), line_stds(fit, corrections.gain), left_out(fit)
+        checks = WithheldStatistics.of(fit), line_stds(fit), left_out(fit)
         return cls(
             problem,
             estimate,
@@ -120,7 +121,8 @@ class Fitted:
         )
 
     def with_shared_errors(self, found: SharedEstimate) -> Self:
-        residuals, own = self.problem.residuals, self.corrections
+        """With the large solve's estimate of the shared errors added to the corrections."""
+        residuals, before = self.problem.residuals, self.corrections
         if not self.estimate.shared:
             return self
         gravity = np.array([each.is_gravity for each in residuals.data_sets])[residuals.data_set]
@@ -129,9 +131,9 @@ class Fitted:
             sites = self.problem.frame.sites(residuals.points[gravity])
             bias[gravity] = found.sampling_bias.at(sites.x, sites.y)
         corrections = replace(
-            own,
-            of_lines=own.of_lines + found.errors - found.datum * gravity - bias,
-            datum=own.datum + found.datum,
+            before,
+            of_lines=before.of_lines + found.errors - found.datum * gravity - bias,
+            datum=before.datum + found.datum,
             sampling_bias=bias,
         )
         return replace(
@@ -143,8 +145,11 @@ class Fitted:
 
 
 def _with_unapplied_density(fit: Fit, components: tuple[Component, ...]) -> tuple[Component, ...]:
-    """A density that was given is no more certain than the data make it, and any part of their
-    estimate that is not applied is an error too."""
+    """The components with a density for the error bars, where the fit has none.
+
+    A given density is no more certain than the data make it, and the part of their estimate that is
+    not applied counts as an error too.
+    """
     share = sum(each.probability for each in components if isinstance(each, Density))
     found = fit.estimated(Density.of_any_rock())
     std = np.hypot(found.stds, (1 - share) * found.effects)
@@ -162,9 +167,15 @@ def _offset_left_in(fit: Fit) -> float:
     return max(sizes)
 
 
-def _mixed(fit: Fit, components: tuple[Component, ...]) -> tuple[Corrections, list[Floats]]:
-    """An effect d with the probability p counts as p d, and has the variance p (1 - p) d^2."""
-    corrections, doubts = Corrections.none(len(fit.sample.problem.residuals)), []
+def _averaged_corrections(
+    fit: Fit, components: tuple[Component, ...]
+) -> tuple[Corrections, list[Floats]]:
+    """The corrections of all components, and the largest error patterns of the uncertain ones.
+
+    An effect d with the probability p is applied as p d. Its pattern is sqrt(p (1 - p)) d, whose
+    square is the variance of that choice.
+    """
+    corrections, patterns = Corrections.none(len(fit.sample.problem.residuals)), []
     for each in sorted(components, key=lambda each: each.comes_last):
         if each.variation is not None or each.probability == 1:
             each.correct(fit, corrections)
@@ -172,34 +183,45 @@ def _mixed(fit: Fit, components: tuple[Component, ...]) -> tuple[Corrections, li
         before = {name: np.copy(getattr(corrections, name)) for name in Corrections.EFFECTS}
         errors, share = corrections.instrument, each.probability
         each.correct(fit, corrections)
-        doubts.append(np.sqrt(share * (1 - share)) * (corrections.instrument - errors))
+        patterns.append(np.sqrt(share * (1 - share)) * (corrections.instrument - errors))
         for name, old in before.items():
             setattr(corrections, name, old + share * (getattr(corrections, name) - old))
     problem = fit.sample.problem
     usual = np.sqrt([each.usual_noise for each in problem.samplings])[problem.residuals.data_set]
-    doubts = [
-        each for each in (*doubts, corrections.doubt) if np.abs(each / usual).max() > _NEGLIGIBLE
+    patterns = [
+        each
+        for each in (*patterns, corrections.doubt)
+        if np.abs(each / usual).max() > _NEGLIGIBLE_PATTERN
     ]
-    return corrections, sorted(doubts, key=lambda each: -np.sum((each / usual) ** 2))[:_MOST_DOUBTS]
+    return corrections, sorted(patterns, key=lambda each: -np.sum((each / usual) ** 2))[
+        :_MAX_FAULT_PATTERNS
+    ]
 
 
 def _log_mean_ratios(hypothesis: Hypothesis) -> Floats:
-    """See ``aerograv::log_mean_ratios``. A directed spectrum keeps its shape in a fit, so how well
-    that is known shows only without the strike."""
+    """The logarithm of each variance's posterior mean over its mode; see
+    ``aerograv::log_mean_ratios``.
+
+    The strike is left out, since a fit with a strike holds the spectrum's shape fixed, and so does
+    not show how well that is known.
+    """
     assembled, keys = undirected(hypothesis).assembled(), hypothesis.noise.keys
     is_variance = [*hypothesis.signal.is_variance, *(aspect == "std" for *_, aspect in keys)]
     return assembled.objective.log_mean_ratios(assembled.start, is_variance, native())
 
 
-def _estimate(fit: Fit, corrections: Corrections, doubts: list[Floats]) -> tuple[Problem, Estimate]:
-    """With the base at the top of the sources, and the spectrum as its mean over the survey."""
+def _solver_estimate(
+    fit: Fit, corrections: Corrections, fault_patterns: list[Floats]
+) -> tuple[Problem, Estimate]:
+    """The problem with its source surface at the top of the sources, and the estimate with the
+    spectrum as its mean over the survey."""
     hypothesis = fit.hypothesis
     problem, signal, values = hypothesis.sample.problem, hypothesis.signal, hypothesis.signal_values
     maps, scale, mean_gain = signal_maps(hypothesis)
-    deeper = signal.deepening(values)
-    values = signal.scaled(values, lambda k: mean_gain(k) * np.exp(2 * k * deeper))
-    if deeper:
-        frame = replace(problem.frame, base=problem.frame.base - deeper)
+    deepening = signal.deepening(values)
+    values = signal.scaled(values, lambda k: mean_gain(k) * np.exp(2 * k * deepening))
+    if deepening:
+        frame = replace(problem.frame, base=problem.frame.base - deepening)
         problem = replace(
             problem.with_equations(problem.residuals, frame), clearance=problem.clearance_in(frame)
         )
@@ -220,7 +242,7 @@ def _estimate(fit: Fit, corrections: Corrections, doubts: list[Floats]) -> tuple
         scale=scale,
         maps=maps,
         resolved=resolved_map(fit),
-        doubts=tuple(doubts),
+        doubts=tuple(fault_patterns),
         shared=_shared_errors(fit),
     )
 

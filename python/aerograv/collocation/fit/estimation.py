@@ -1,4 +1,4 @@
-"""From a survey to its most probable model."""
+"""The search for a survey's most probable model: its components, and the order of their trials."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -15,14 +15,11 @@ from ..components.sample_runs import RunNoise
 from ..components.sources import sloping_sources
 from ..components.station_noise import noise_by_spacing
 from ..components.varying_density import DensitySearch
+from ..faults import registry
 from ..faults.candidate import FaultSearch
 from ..faults.lag import lags
-from ..faults.outliers import outliers
 from ..faults.periods import periods
 from ..faults.shared_biases import shared_biases
-from ..faults.stretches import noisy_stretches
-from ..faults.tares import tares
-from ..faults.turbulence import noisy_lines, ringing
 from ..model.noise_model import NoiseModel
 from ..model.problem import Problem
 from ..model.spectra import SignalModel
@@ -33,21 +30,26 @@ from ..objective.maximum import DOUBT, Fit
 from ..objective.sample import Sample
 from ..objective.scouting import near_maximum
 
-# The promise of maps that are tried before the scans for faults and bodies, which rough ground
-# makes slow.
-_ROUGH = 1000.0
+# A map of the geology with a larger predicted gain in the objective is tried before the scans for
+# faults and bodies, which are slow on rough ground.
+_ROUGH_GROUND_GAIN = 1000.0
 
 
 @dataclass(frozen=True)
 class Scope:
     """Which components a fit may have."""
 
-    #: A map of the strength; and with it those of the spectrum and the strike, and bodies.
+    #: A map of the signal's strength.
     geology: bool = False
+    #: Maps of the spectrum and the strike too, and compact bodies.
     adaptive: bool = False
+    #: The faults of `FAULT_SCANS`, and time lags.
     faults: bool = False
+    #: The offsets of surveys and campaigns, and the stations' regional error.
     offsets: bool = False
+    #: A map of the terrain's density.
     varying_density: bool = False
+    #: A source surface that is not level.
     relief: bool = False
 
 
@@ -59,11 +61,15 @@ def most_probable(
     scope: Scope,
     values: Floats | None = None,
 ) -> Outcome:
+    """Maximises the objective over parameters and components. ``values`` are starting values for
+    the parameters of the signal and the noise."""
     sample = Sample.of(problem, problem.solved_block(average))
-    levels = list(_levels_in_doubt(problem, scope))
-    start = Hypothesis.first(sample, signal, noise, [*_always(sample, scope), *levels], values)
+    levels = list(_optional_levels(problem, scope))
+    start = Hypothesis.first(
+        sample, signal, noise, [*_required_components(sample, scope), *levels], values
+    )
     optional = [*levels, *shared_biases(problem)]
-    faults = FaultSearch([outliers, tares, noisy_stretches, noisy_lines, ringing], scope.geology)
+    faults = FaultSearch(registry.FAULT_SCANS, scope.geology)
     layers = LayerSearch(FEATURES if scope.adaptive else [STRENGTH])
     new_layers, new_bodies = Resting(layers), Resting(bodies)
 
@@ -78,25 +84,30 @@ def most_probable(
         return _ranked(*changes)
 
     def ground_and_faults(fit: Fit) -> Iterator[Change]:
-        """Rough ground comes first, or it would seem full of faults. Bodies wait for the clear
-        faults, which have beaten their own rival bodies already. The others wait for the ground."""
-        begun = (
+        """Changes of the geology and faults, in this order:
+
+        A map of very rough ground, whose misfits would otherwise pass for faults. Then the clear
+        faults, each of which has already beaten a body in its place. Then maps and bodies. Last the
+        uncertain faults.
+        """
+        past_first_round = (
             not scope.geology
             or bool(fit.hypothesis.of_kind(Zoned))
             or any(each.local for each in fit.hypothesis.components)
         )
-        ground = [] if begun else new_layers(fit)
-        if ground and ground[0].promise > _ROUGH:
-            yield ground[0]
+        geology_changes = [] if past_first_round else new_layers(fit)
+        if geology_changes and geology_changes[0].promise > _ROUGH_GROUND_GAIN:
+            yield geology_changes[0]
         changes = list(faults(fit)) if scope.faults or scope.adaptive else []
         clear = [each for each in changes if each.promise > 2 * DOUBT]
         if scope.faults and clear:
-            yield from _ranked(*clear, *ground)
-        if scope.geology and begun:
-            ground = new_layers(fit)
-        if scope.adaptive and (scope.faults or not clear):  # they would mimic what stays
-            ground += new_bodies(fit)
-        yield from _ranked(*ground)
+            yield from _ranked(*clear, *geology_changes)
+        if scope.geology and past_first_round:
+            geology_changes = new_layers(fit)
+        # Bodies would mimic any clear faults that are left in the data.
+        if scope.adaptive and (scope.faults or not clear):
+            geology_changes += new_bodies(fit)
+        yield from _ranked(*geology_changes)
         yield from (each for each in changes if scope.faults and each not in clear)
 
     stages: list[list[Search]] = [
@@ -118,7 +129,7 @@ def _ranked(*changes: Change) -> list[Change]:
 
 
 def removals(fit: Fit) -> Iterator[Change]:
-    """First all the components that are clearly needless, and then each doubtful one."""
+    """Proposes to remove all clearly needless components at once, and then each uncertain one."""
     hypothesis = fit.hypothesis
     promises = {
         each: hypothesis.cost(each, present=True) - each.gain(fit)
@@ -126,17 +137,15 @@ def removals(fit: Fit) -> Iterator[Change]:
         if each.expected is not None
     }
     ranked = sorted(promises, key=promises.__getitem__, reverse=True)
-    if (
-        len(needless := [each for each in ranked if promises[each] > (0 if each.local else DOUBT)])
-        > 1
-    ):
+    needless = [each for each in ranked if promises[each] > (0 if each.local else DOUBT)]
+    if len(needless) > 1:
         yield Change.removing(hypothesis, needless, sum(map(promises.__getitem__, needless)))
     for each in ranked:
         if promises[each] > -DOUBT:
             yield Change.removing(hypothesis, [each], promises[each])
 
 
-def _always(sample: Sample, scope: Scope) -> Iterator[Component]:
+def _required_components(sample: Sample, scope: Scope) -> Iterator[Component]:
     residuals = sample.problem.residuals
     if scope.offsets:
         yield from usual_levels(sample.problem)
@@ -150,8 +159,9 @@ def _always(sample: Sample, scope: Scope) -> Iterator[Component]:
         yield FreeDensity.of_any_rock()
 
 
-def _levels_in_doubt(problem: Problem, scope: Scope) -> Iterator[Component]:
-    """Those that the fit begins with, so that none of them can pass for signal."""
+def _optional_levels(problem: Problem, scope: Scope) -> Iterator[Component]:
+    """Offsets and a density error that the fit starts with, so that none of them can pass for
+    signal. It removes those that the data do not need."""
     residuals = problem.residuals
     if scope.offsets:
         yield from wrong_levels(problem)

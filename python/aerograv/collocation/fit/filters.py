@@ -1,9 +1,9 @@
-"""The along-track filter where none is given, and a check of one that is.
+"""Estimates the along-track filter where none is given, and checks one that is.
 
 A spectrum along the lines cannot tell a filter from a smooth field with smooth noise. It only
-suggests shapes, and the objective says whether the signal went through one too. The length of the
-means must suit the filter, so this is settled on the pilot's parts of the survey. The fit then goes
-on as if the filter had been stated.
+suggests shapes, and the objective decides whether the signal went through one too. The length of
+the means must suit the filter, so this is settled first, on the pilot's parts of the survey. The
+fit then goes on as if the filter had been stated.
 """
 
 from collections.abc import Callable, Iterator
@@ -26,32 +26,37 @@ from ..objective.driver import Change, best_fit, probability_of
 from ..objective.hypothesis import Hypothesis
 from ..objective.maximum import DOUBT, Fit
 from .pilot import pilot_hypothesis
+from .tables import data_sets_by_table
 
-# The factor between trial widths, and the least by which a given filter must be wrong.
-_STEP, _WRONG = 1.08, 1.25
-# The logarithm of the number of filters that the data tell apart.
-_DISTINCT = 3.5
-# The standard deviation of the logarithm of a width that the single samples suggest.
-_SUGGESTED_TO = 0.025
-# Values with more white noise, as a share of the usual, have been through no filter.
-_MOST_WHITE = 0.3
+# The ratio of one trial width to the next.
+_WIDTH_STEP = 1.08
+# A given filter is reported as wrong only if its half-gain period is off by at least this factor.
+_MIN_WRONG_RATIO = 1.25
+# The cost of a filter: the logarithm of the number of filters that the data tell apart.
+_LOG_DISTINCT_FILTERS = 3.5
+# The standard deviation of the logarithm of a width that the along-track spectrum suggests.
+_SUGGESTED_LOG_WIDTH_STD = 0.025
+# Data with more white noise, as a share of the instrument's usual noise, count as unfiltered.
+_MAX_WHITE_SHARE = 0.3
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class AlongTrack(Component):
-    """The filter of one file's channels, in place of the one that was given, if any."""
+class TrialFilter(Component):
+    """A filter for one table's channels, in place of the one that was given, if any."""
 
     expected: ClassVar[float | None] = 0.3
 
     data_sets: list[int]
     filter: Filter
-    #: The pilot's residuals as they were given; and their whole lines, with its rows among those.
+    #: The pilot's residuals as they were given.
     given: Residuals
-    whole: tuple[Residuals, np.ndarray]
+    #: The whole lines that the pilot's rows lie on, and the indices of those rows among them.
+    whole_lines: tuple[Residuals, np.ndarray]
 
     def placed(self, hypothesis: Hypothesis) -> Hypothesis:
-        """The reference has been through any given filter, and stays as it is."""
-        lines, rows = self.whole
+        """With this filter in the equations. The reference is filtered too, unless it has already
+        been through a given filter."""
+        lines, rows = self.whole_lines
         for number in self.data_sets:
             kept = lines.data_sets[number].filter
             lines = (replace(lines, parts=None) if kept else lines).filtered(number, self.filter)
@@ -67,11 +72,11 @@ def with_filters(
 ) -> tuple[Residuals, list[Finding]]:
     """The residuals with the filters that the data show. A given one is only checked."""
     residuals, findings = sampled.residuals, []
-    for numbers in _files(residuals):
+    for numbers in _tables_to_search(residuals):
         given, step = residuals.data_sets[numbers[0]].filter, sampled.samplings[numbers[0]].step
         if not (found := _likeliest(sampled, numbers, noise_model)):
             continue
-        along_track, std = found.filter, found.filter.seconds * np.log(_STEP) / 2
+        along_track, std = found.filter, found.filter.seconds * np.log(_WIDTH_STEP) / 2
         shown = f"{along_track} (± {std:.2g} s)"
         if not residuals.data_sets[numbers[0]].timed:
             shown += f" for a speed of {NOMINAL_SPEED:.0f} m/s"
@@ -92,7 +97,9 @@ def with_filters(
                 kind, residuals.data_sets[number].name, along_track.seconds, std, "s", text
             )
             findings += finding.as_probable(found.probability)
-            if not given:  # the share of a long wave that a filter takes goes with its square
+            # A filter damps long waves in proportion to the square of its width, so this width
+            # applies it in proportion to its probability.
+            if not given:
                 residuals = residuals.filtered(
                     number, along_track.widened(np.sqrt(found.probability))
                 )
@@ -101,22 +108,24 @@ def with_filters(
 
 def _is_near(along_track: Filter, given: Filter, step: float) -> bool:
     return bool(
-        1 / _WRONG < along_track.half_gain_period(step) / given.half_gain_period(step) < _WRONG
+        1 / _MIN_WRONG_RATIO
+        < along_track.half_gain_period(step) / given.half_gain_period(step)
+        < _MIN_WRONG_RATIO
     )
 
 
-def _files(residuals: Residuals) -> list[list[int]]:
-    files: dict[int, list[int]] = {}
-    for number, each in enumerate(residuals.data_sets):
-        if not each.ground and (each.filter or not each.filter_stated):
-            files.setdefault(-1 - number if each.table is None else each.table, []).append(number)
-    return list(files.values())
+def _tables_to_search(residuals: Residuals) -> list[list[int]]:
+    """The flown data sets of each table, but for those that are stated to have no filter."""
+    return data_sets_by_table(
+        residuals, lambda each: not each.ground and bool(each.filter or not each.filter_stated)
+    )
 
 
 def _likeliest(
     sampled: Sampled, numbers: list[int], noise_model: Callable[[Problem], NoiseModel]
-) -> AlongTrack | None:
-    suggested, spread = _suggested(sampled, numbers, noise_model)
+) -> TrialFilter | None:
+    """The most probable filter of one table's data sets, if any differs from the given one."""
+    suggested, spread = _suggested_filters(sampled, numbers, noise_model)
     residuals, sampling = sampled.residuals, sampled.samplings[numbers[0]]
     stated = residuals.data_sets[numbers[0]].filter
     if not suggested or (stated and _is_near(suggested[0], stated, sampling.step)):
@@ -132,53 +141,62 @@ def _likeliest(
         numbers[0],
     )
     lines = np.isin(residuals.line, residuals.line[rows])
-    whole = (
-        _for_trials(residuals, lines, numbers, suggested[0]),
+    whole_lines = (
+        _residuals_for_trials(residuals, lines, numbers, suggested[0]),
         np.searchsorted(np.flatnonzero(lines), rows),
     )
-    blank = AlongTrack(
+    template = TrialFilter(
         data_sets=numbers,
         filter=suggested[0],
         given=start.sample.problem.residuals,
-        whole=whole,
-        cost=_DISTINCT,
+        whole_lines=whole_lines,
+        cost=_LOG_DISTINCT_FILTERS,
     )
     tried = set[Filter]()
     widths_suggested = {each.shape: each.seconds for each in reversed(suggested)}
 
-    def others(fit: Fit) -> Iterator[Change]:
-        held = fit.hypothesis.of_kind(AlongTrack)
-        widths = [each.filter.widened(factor) for each in held for factor in (1 / _STEP, _STEP)]
-        tried.update(each.filter for each in held)
+    def other_filters(fit: Fit) -> Iterator[Change]:
+        current = fit.hypothesis.of_kind(TrialFilter)
+        widths = [
+            each.filter.widened(factor)
+            for each in current
+            for factor in (1 / _WIDTH_STEP, _WIDTH_STEP)
+        ]
+        tried.update(each.filter for each in current)
         # The shapes are much alike, so the first tells whether there is a filter at all.
-        for each in (*suggested[: None if held else 1], *widths):
+        for each in (*suggested[: None if current else 1], *widths):
             if (
                 not any(each.is_like(one) for one in tried)
                 and each.half_gain_period(sampling.step) > 3 * sampling.step
             ):
-                away = np.log(each.seconds / widths_suggested[each.shape]) / spread
-                new = replace(blank, filter=each, cost=_DISTINCT + away**2 / 2)
+                standard_scores = np.log(each.seconds / widths_suggested[each.shape]) / spread
+                new = replace(
+                    template, filter=each, cost=_LOG_DISTINCT_FILTERS + standard_scores**2 / 2
+                )
                 tried.add(each)
                 yield Change(
                     each,
                     np.inf,
-                    partial(fit.hypothesis.changed, [new], held),
-                    None if held else new,
+                    partial(fit.hypothesis.changed, [new], current),
+                    None if current else new,
                 )
 
-    outcome = best_fit(start, [[others]])
-    if found := outcome.fit.hypothesis.of_kind(AlongTrack):
+    outcome = best_fit(start, [[other_filters]])
+    if found := outcome.fit.hypothesis.of_kind(TrialFilter):
         gain = outcome.fit.objective - outcome.plain.objective
         return replace(found[0], probability=1.0 if gain > DOUBT else probability_of(gain))
-    doubtful = [each for each in outcome.doubtful if isinstance(each, AlongTrack)]
+    doubtful = [each for each in outcome.doubtful if isinstance(each, TrialFilter)]
     return max(doubtful, key=lambda each: each.probability, default=None)
 
 
-def _for_trials(
+def _residuals_for_trials(
     residuals: Residuals, rows: np.ndarray, numbers: list[int], along_track: Filter
 ) -> Residuals:
-    """Those rows. A trial filter knows nothing of the reference beyond the lines' ends, so the
-    values are corrected for that once, with a filter that is much like the others."""
+    """The residuals at ``rows``, corrected at the lines' ends.
+
+    A trial filter sees no reference beyond the ends of the lines. That error is computed once, with
+    a filter much like all the trial ones, and taken out of the values.
+    """
     exact, rough = residuals, residuals[rows]
     for number in numbers if residuals.data_sets[numbers[0]].filter is None else ():
         exact, rough = exact.filtered(number, along_track), rough.filtered(number, along_track)
@@ -187,10 +205,11 @@ def _for_trials(
     )
 
 
-def _suggested(
+def _suggested_filters(
     sampled: Sampled, numbers: list[int], noise_model: Callable[[Problem], NoiseModel]
 ) -> tuple[list[Filter], float]:
-    """With the standard deviation of the logarithm of their widths."""
+    """Filters that the along-track spectra or the fitted noise suggest, and the standard deviation
+    of the logarithm of their widths."""
     residuals, sampling = sampled.residuals, sampled.samplings[numbers[0]]
     if sampling.longest < 16:
         return [], np.inf
@@ -208,10 +227,10 @@ def _suggested(
         )
     ]
     white = spectra[0].white_std if spectra else sampled.white_std(numbers[0])
-    if white > _MOST_WHITE * np.sqrt(sampling.usual_noise) and not given:
+    if white > _MAX_WHITE_SHARE * np.sqrt(sampling.usual_noise) and not given:
         return [], np.inf
     if (shapes := suggested_shapes(spectra, given) if spectra else []) or given:
-        return shapes, _SUGGESTED_TO
+        return shapes, _SUGGESTED_LOG_WIDTH_STD
     # White noise through a Gaussian has a Gaussian covariance that is wider by the root of 2.
     plain = Fit.of(pilot_hypothesis(sampled, noise_model, sampled, numbers[0])[0]).hypothesis
     seconds = plain.noise.smoothing_seconds(plain.noise_values, numbers[0])

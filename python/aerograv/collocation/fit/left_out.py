@@ -9,20 +9,22 @@ from ..objective.maximum import Fit
 
 
 def left_out(fit: Fit) -> Floats:
-    """Two rows: that residual, (P y) / diag P, and its standard deviation, the root of 1 / diag P.
-    Along a line, each sample has those of the mean that it is in."""
+    """Two rows: the leave-one-out residual (P y) / diag P, and its standard deviation sqrt(1 / diag
+    P). Each sample on a line has the figures of the mean that it is in."""
     sample, variance = fit.sample, _variance(fit)
     residual = fit.weights[: sample.means] * variance
     if outliers := fit.hypothesis.of_kind(Outlier):
-        # The ordered likelihood is too rough to take the variance that they were given out again.
-        wild = np.concatenate([each.means for each in outliers])
-        variance[wild] = _variance(Fit.at(fit.hypothesis.changed(remove=outliers)))[wild]
+        # The outliers' added variance is no part of the prediction's. The ordered likelihood is too
+        # inexact to subtract it, so P is computed again without them.
+        outlying = np.concatenate([each.means for each in outliers])
+        variance[outlying] = _variance(Fit.at(fit.hypothesis.changed(remove=outliers)))[outlying]
     found = np.array([residual, np.sqrt(variance)])[:, sample.nearest]
     return with_gross_errors(found, sample.problem, sample.problem.gross_errors)
 
 
 def with_gross_errors(found: Floats, problem: Problem, misfits: Floats) -> Floats:
-    """Those have had no weight from the start, so their ``misfits`` are left-out residuals."""
+    """Puts in the ``misfits`` of gross errors. They never had any weight, so their misfits are
+    leave-one-out residuals already."""
     return np.array([np.where(problem.gross_errors != 0, misfits, found[0]), found[1]])
 
 

@@ -8,12 +8,13 @@ from ...runtime import native, report_again
 from ..model.sparse import Sparse
 from ..objective.maximum import Fit
 
-# Lines beyond a group of this many count as if their errors were known.
-_GROUP = 750
+# The most lines in one normal matrix. The errors of lines outside a group count as known.
+_MAX_LINES_A_GROUP = 750
 
 
-def line_stds(fit: Fit, gain: Floats) -> Floats:
-    """A row for biases and one for drifts, with a column for each line."""
+def line_stds(fit: Fit) -> Floats:
+    """The posterior standard deviations: a row for biases and one for drifts, with a column for
+    each line."""
     hypothesis, sample = fit.hypothesis, fit.sample
     residuals, terms = sample.problem.residuals, hypothesis.noise.describe(hypothesis.noise_values)
     by_set = np.array([[each.get(key, 0.0) for each in terms] for key in ("bias_std", "drift_std")])
@@ -21,10 +22,10 @@ def line_stds(fit: Fit, gain: Floats) -> Floats:
     stds[:, residuals.line] = by_set[:, residuals.data_set]
     if not len(flown := np.flatnonzero(stds.any(axis=0))):
         return stds
-    # With the levels as known, since they are no part of a line's own error.
+    # The surveys' levels count as known, since they are no part of a line's own error.
     without = hypothesis.assembled(with_line_errors=False)
     misfit = _core.fitting.Misfit(without.objective, without.start, native())
-    for group in np.array_split(flown, len(flown) // _GROUP + 1):
+    for group in np.array_split(flown, len(flown) // _MAX_LINES_A_GROUP + 1):
         report_again()
         rows = np.flatnonzero(np.isin(sample.line, group))
         line, place = sample.line[rows], np.searchsorted(group, sample.line[rows])
@@ -35,6 +36,6 @@ def line_stds(fit: Fit, gain: Floats) -> Floats:
             ]
         )
         normal = misfit.normal_matrix(sample.with_runs(columns).native(len(sample)))
-        left = np.diag(np.linalg.inv(normal + np.eye(len(normal))))
-        stds[:, group] *= np.sqrt(np.clip(left, 0, 1)).reshape(2, -1)
+        variance_share = np.diag(np.linalg.inv(normal + np.eye(len(normal))))
+        stds[:, group] *= np.sqrt(np.clip(variance_share, 0, 1)).reshape(2, -1)
     return stds

@@ -1,4 +1,4 @@
-"""A fit's geology as maps about the mean spectrum, and what its data resolve."""
+"""A fit's geology as maps relative to the mean spectrum, and a map of the resolved wavelength."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -14,20 +14,21 @@ from ..model.signal_maps import SPECTRUM, STRENGTH, STRIKE, SignalMaps
 from ..objective.hypothesis import Hypothesis, Variation
 from ..objective.maximum import Fit
 
-# Degrees of freedom behind each value of the resolved wavelength, which they set to 10 %.
-_RESOLVING = 8.0
-# Cells across a map, which bounds its memory.
-_MOST_CELLS = 1500
-# In spacings of the data, the standard deviation of the places in one conditional density.
-_GROUP_RADIUS = 1.4
-_NAMES = (STRENGTH, SPECTRUM, STRIKE, STRIKE)
+# The degrees of freedom behind each value of the resolved wavelength, which fix it to 10 %.
+_FREEDOM_A_WINDOW = 8.0
+# The most cells along a map's diagonal, which bounds its memory.
+_MAX_CELLS_ACROSS = 1500
+# The standard deviation of the places in one conditional density, in spacings of the data.
+_GROUP_RADIUS_IN_SPACINGS = 1.4
+# What varies in each of the first four members of `Variation`.
+_MAP_NAMES = (STRENGTH, SPECTRUM, STRIKE, STRIKE)
 
 
 def signal_maps(
     hypothesis: Hypothesis,
 ) -> tuple[SignalMaps | None, ScaleMap, Callable[[Floats], Floats]]:
-    """The maps; the scale of the short wavelengths without the bodies; and the factor from the
-    hypothesis's spectrum to the mean over the survey."""
+    """The maps; the scale of the short wavelengths without the bodies; and the factor, as a
+    function of wavenumber, from the hypothesis's spectrum to the mean over the survey."""
     layers, bodies = hypothesis.of_kind(MapLayer), hypothesis.of_kind(Bodies)
     if not hypothesis.of_kind(Zoned):
         return None, ScaleMap(), np.ones_like
@@ -35,72 +36,85 @@ def signal_maps(
 
     centres, spacing = sample.centres[: sample.means], sample.problem.spacing
     grid = PlaneMap.around(
-        centres.x, centres.y, max(_GROUP_RADIUS * spacing / 2, centres.diagonal / _MOST_CELLS)
+        centres.x,
+        centres.y,
+        max(_GROUP_RADIUS_IN_SPACINGS * spacing / 2, centres.diagonal / _MAX_CELLS_ACROSS),
     )
-    nodes, maps = grid.nodes(), np.zeros((len(_NAMES), grid.values.size))
-    doubt = np.zeros(grid.values.size)
+    nodes, maps = grid.nodes(), np.zeros((len(_MAP_NAMES), grid.values.size))
+    log_variance = np.zeros(grid.values.size)
     for each in layers:
         hats = each.level.hats.at(*nodes)
-        maps[each.variation] += hats.times(each.values, len(doubt))
+        maps[each.variation] += hats.times(each.values, len(log_variance))
         if each.variation <= Variation.SLOPE:
-            doubt += hats._replace(value=hats.value**2).times(each.variances, len(doubt))
+            log_variance += hats._replace(value=hats.value**2).times(
+                each.variances, len(log_variance)
+            )
     maps[1] += maps[0]
     grids = [replace(grid, values=each.reshape(grid.values.shape)) for each in maps]
     # The likelihood knows only the mean variance over each of its conditional densities.
     smooth = [replace(grid, values=np.exp(each.values)).blurred().values for each in grids[:2]]
-    added = bodies[0].mapped(hypothesis) if bodies else []
+    body_maps = bodies[0].mapped(hypothesis) if bodies else []
     # Each part of the area counts alike, however dense its data.
     cover = grid.blurred_sums(centres.x, centres.y, np.ones(len(centres)))
     cover = np.minimum(cover, np.median(cover[cover > 1]))
     means = np.array([np.average(each, weights=cover) for each in smooth])
-    for zone, body in enumerate(added):
+    for zone, body in enumerate(body_maps):
         share = 2 * np.pi * (body.cell / grid.cell) ** 2 * cover.max() / cover.sum()
         smooth[zone] += share * body.rest
         means[zone] += share * (body.peaks.sum() + body.rest)
     grids[:2] = [
         replace(grid, values=np.log(each / mean)) for each, mean in zip(smooth, means, strict=True)
     ]
-    added = [
-        replace(each, peaks=each.peaks / mean) for each, mean in zip(added, means, strict=False)
+    body_maps = [
+        replace(each, peaks=each.peaks / mean) for each, mean in zip(body_maps, means, strict=False)
     ]
     middle, short = zones.middle * means[0], zones.short * means[1]
     gain = 1 - zones.middle - zones.short + middle + short
-    # Where the maps are strong, the likelihood's groups stand in for the errors of the model. The
-    # solution cannot, so those keep at least their stationary size.
-    least = zones.density * (zones.band.above_reference(zones.wavenumber) < 0.5)
-    # Not so with stations, whose stationary fit is ruled by the roughest ground.
-    least *= not sample.problem.residuals.on_ground.any()
-    whole = np.maximum(gain * hypothesis.density(zones.wavenumber), least)
-    whole /= hypothesis.signal.density(zones.wavenumber, hypothesis.signal_values)
+    # Where the maps are strong, the likelihood's groups absorb the global model's errors. The large
+    # solve cannot, so below the reference degree the spectrum keeps at least its stationary size.
+    min_density = zones.density * (zones.band.above_reference(zones.wavenumber) < 0.5)
+    # That floor is dropped with stations, whose stationary fit is dominated by the roughest ground.
+    min_density *= not sample.problem.residuals.on_ground.any()
+    mean_factor = np.maximum(gain * hypothesis.density(zones.wavenumber), min_density)
+    mean_factor /= hypothesis.signal.density(zones.wavenumber, hypothesis.signal_values)
 
     def mean_gain(k: Floats) -> Floats:
-        return np.exp(np.interp(np.log(k), np.log(zones.wavenumber), np.log(whole)))
+        return np.exp(np.interp(np.log(k), np.log(zones.wavenumber), np.log(mean_factor)))
 
-    varying = {_NAMES[each.variation] for each in layers} | {STRENGTH for _ in bodies}
+    varying = {_MAP_NAMES[each.variation] for each in layers} | {STRENGTH for _ in bodies}
     if not varying:
         return None, ScaleMap(), mean_gain
     shares = zones.wavenumber, middle / gain, short / gain
     scale = ScaleMap(grid.west, grid.south, grid.cell, grids[1].values / 2)
-    doubts = replace(grid, values=doubt.reshape(grid.values.shape)).blurred()
-    return SignalMaps(*shares, grids, added, doubts, tuple(sorted(varying))), scale, mean_gain
+    log_variance_map = replace(grid, values=log_variance.reshape(grid.values.shape)).blurred()
+    return (
+        SignalMaps(*shares, grids, body_maps, log_variance_map, tuple(sorted(varying))),
+        scale,
+        mean_gain,
+    )
 
 
 def resolved_map(fit: Fit) -> PlaneMap:
-    """One over the shortest wavelength that the data resolve: an area holds pi values to its
-    square. Each observation has one degree of freedom, of which the noise takes a share."""
+    """One over the shortest wavelength L that the data resolve, in 1/m.
+
+    An area A holds pi A / L^2 independent values of the signal. Each observation has one degree of
+    freedom, and what the noise does not take of it belongs to the signal.
+    """
     sample, freedom = fit.sample, fit.freedom.by_variation[: fit.sample.means]
     centres, stated = sample.centres[: sample.means], sample.stated[: sample.means]
     of_noise = freedom[:, Variation.NOISE_FACTOR] + stated * freedom[:, Variation.ADDED_VARIANCE]
-    own = np.clip(1 - of_noise, 0, 1)
-    width = sample.problem.spacing * np.sqrt(_RESOLVING / (4 * np.pi * max(own.mean(), 1e-3)))
+    of_signal = np.clip(1 - of_noise, 0, 1)
+    width = sample.problem.spacing * np.sqrt(
+        _FREEDOM_A_WINDOW / (4 * np.pi * max(of_signal.mean(), 1e-3))
+    )
     apart = [each.apart / 2 for each in sample.problem.spreads[:1] if np.isfinite(each.apart)]
     grid = PlaneMap.around(
-        centres.x, centres.y, max(width, *apart, centres.diagonal / _MOST_CELLS) / 2
+        centres.x, centres.y, max(width, *apart, centres.diagonal / _MAX_CELLS_ACROSS) / 2
     )
     # The window has a standard deviation of two cells and a peak of 2.
     density, count = (
         grid.blurred_sums(centres.x, centres.y, each) / (16 * np.pi * grid.cell**2)
-        for each in (own, np.ones(len(own)))
+        for each in (of_signal, np.ones(len(of_signal)))
     )
     # The likelihood's order gives a few observations the freedom of a wide area, which would show
     # as blotches. So the window is twice as wide, but only over the ground that the data cover.

@@ -1,8 +1,8 @@
-"""The scales of a survey whose ground is unknown.
+"""A pilot fit, which finds the depth of the sources where the ground is unknown.
 
-The length of the means and the band of the spectrum must suit the depth of the sources, which is
-itself a parameter. So the objective is first maximised for a few parts of the survey, at scales
-that the spacing of the lines suggests.
+The length of the means and the band of the spectrum must suit that depth, which is itself a
+parameter. So the objective is first maximised for a few parts of the survey, at scales that the
+spacing of the lines suggests.
 """
 
 from collections.abc import Callable
@@ -30,14 +30,18 @@ from ..objective.driver import best_fit
 from ..objective.hypothesis import Hypothesis
 from ..objective.sample import Sample
 
-# Parts of the survey, and the means in each. They tell the depth to about 10 %.
-_PARTS, _MEANS_A_PART = 4, 500
-# Rows among which the size of a part is found.
-_MOST_PROBES = 50_000
+# The parts of the survey in a pilot fit. Together they give the depth to about 10 %.
+_PARTS = 4
+# The along-track means in each part.
+_MEANS_A_PART = 500
+# The most rows from which the side of a part is found, which bounds the time.
+_MAX_SIZING_ROWS = 50_000
 
 
 @dataclass(frozen=True, eq=False)
 class Pilot:
+    """The most probable model of a few parts of the survey."""
+
     hypothesis: Hypothesis
 
     @classmethod
@@ -47,23 +51,24 @@ class Pilot:
         return cls(best_fit(start, [[periods]]).fit.hypothesis)
 
     def placed(self, sampled: Sampled) -> Problem:
-        """With the base at the top of the sources."""
+        """The whole survey's problem, with the source surface at the top of the fitted sources."""
         return sampled.in_frame(
             frame_at(sampled, highest_base(sampled.residuals, sampled.lowest_frame) - self._top)
         )
 
     def values_for(self, problem: Problem, signal: SignalModel, noise: NoiseModel) -> Floats:
-        own, lower = self.hypothesis, self._base - problem.frame.base
+        """Starting values for the whole fit, with the spectrum continued to its source surface."""
+        pilot, lower = self.hypothesis, self._base - problem.frame.base
         of_signal = signal.parameters[:, 0]
         if isinstance(signal, FittedSpectrum):
-            top = own.signal.band.top
+            top = pilot.signal.band.top
             of_signal = signal.values_from(
                 lambda k: (
-                    own.signal.density(k, own.signal_values)
+                    pilot.signal.density(k, pilot.signal_values)
                     * np.exp(2 * np.minimum(k, top) * lower)
                 )
             )
-        return np.r_[of_signal, noise.values_from(own.noise, own.noise_values)]
+        return np.r_[of_signal, noise.values_from(pilot.noise, pilot.noise_values)]
 
     @property
     def _base(self) -> float:
@@ -77,11 +82,12 @@ class Pilot:
 def pilot_hypothesis(
     sampled: Sampled, noise_model: Callable[[Problem], NoiseModel], expected: Sampled, main: int = 0
 ) -> tuple[Hypothesis, Integers]:
-    """With its rows, around the ``main`` data set. Its means suit the ``expected`` filters."""
+    """The starting hypothesis for parts around the ``main`` data set, and the rows in those parts.
+    The length of its means suits the filters of ``expected``."""
     known = ground_is_known(sampled) or sampled.base_is_given
     frame = frame_on_the_ground(sampled) if known else frame_at(sampled, guessed_depth(sampled))
     block = expected.blocks(sampled.clearance_in(frame))
-    rows = _some_rows(sampled, block, main)
+    rows = _pilot_rows(sampled, block, main)
     problem = sampled.of_rows(rows).in_frame(frame, block)
     depths = (0.0, 0.0) if known else depth_bounds(problem)
     signal = FittedSpectrum(problem.band(), problem.variance, problem.height, depths=depths)
@@ -91,16 +97,19 @@ def pilot_hypothesis(
     ), rows
 
 
-def _some_rows(sampled: Sampled, block: tuple[int, ...], main: int) -> Integers:
-    """Those nearest to some of each data set's, whose order follows their places."""
+def _pilot_rows(sampled: Sampled, block: tuple[int, ...], main: int) -> Integers:
+    """The rows in squares spread over the main data set, and in one more square for each data set
+    that those miss. A small survey is taken whole."""
     residuals, plane = sampled.residuals, sampled.lowest_frame.plane
     share = 1 / np.array(block)[residuals.data_set]
     if share.sum() < 1.5 * _PARTS * _MEANS_A_PART:
         return np.arange(len(residuals))
     x, y = plane.project(residuals.points.longitude, residuals.points.latitude)
-    chosen, stride = np.zeros(len(x), dtype=bool), len(x) // _MOST_PROBES + 1
-    own = residuals.rows_of(main)
-    middles = own.start + np.array(_core.fitting.spread_evenly(own.stop - own.start, _PARTS))
+    chosen, stride = np.zeros(len(x), dtype=bool), len(x) // _MAX_SIZING_ROWS + 1
+    of_main = residuals.rows_of(main)
+    middles = of_main.start + np.array(
+        _core.fitting.spread_evenly(of_main.stop - of_main.start, _PARTS)
+    )
     for number, row in enumerate(
         [*middles, *np.searchsorted(residuals.data_set, np.arange(len(block)))]
     ):

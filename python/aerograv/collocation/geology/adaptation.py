@@ -1,8 +1,9 @@
 """The field of sources whose variance follows the maps of the fit.
 
-With the sources' covariance Q in place of the identity, the data have K + A (Q - I) A'. If w solves
-that system, then K w = y - A m with m = (Q - I) A' w. So the field of the sources m is one more
-effect of the Earth, and the stationary solver does the rest.
+Let K be the stationary covariance of the data y, and A the matrix from the sources to the data.
+With the sources' covariance Q in place of the identity, the data have the covariance K + A (Q - I)
+A'. If w solves that system, then K w = y - A m with m = (Q - I) A' w. So the field of the sources m
+is subtracted from the data, and the stationary solver does the rest.
 """
 
 from collections.abc import Callable
@@ -21,15 +22,22 @@ from .components import Components
 from .geology import Geology
 from .layer import SourceLayer
 
-# What the equations may miss by, in standard deviations of a value that the data resolve.
-_TOLERANCE, _MOST_STEPS = 0.06, 1000
-# No variance lies further from the mean, so that the equations stay well conditioned.
-_FLOOR, _CEILING = 0.01, 1e4
-# The power of the local variance that scales the preconditioner. It sets only the count of steps.
-_SCALING = 0.3
+# The residual at which conjugate gradients stop, in standard deviations of a value that the data
+# resolve.
+_TOLERANCE = 0.06
+# Conjugate gradients fail after this many iterations.
+_MAX_ITERATIONS = 1000
+# The smallest local variance over the mean one, which keeps the equations well conditioned.
+_MIN_VARIANCE_FACTOR = 0.01
+# The largest local variance over the mean one, for the same reason.
+_MAX_VARIANCE_FACTOR = 1e4
+# The power of the local variance that scales the preconditioner. It affects only the number of
+# iterations.
+_PRECONDITIONER_EXPONENT = 0.3
 
 
 def geology_of(problem: Problem, estimate: Estimate, covariance: Covariance) -> Geology:
+    """Solves for the sources m, and returns them with the maps of the local signal."""
     maps, resolved = estimate.maps, estimate.resolved
     assert resolved is not None
     if maps is None:
@@ -40,19 +48,22 @@ def geology_of(problem: Problem, estimate: Estimate, covariance: Covariance) -> 
     resolved = replace(layer.grid, values=np.maximum(resolved.at(*nodes), 0).reshape(shape))
     freedom = np.pi * (resolved.values * resolved.cell) ** 2
 
-    # Q = a G' T G a, with the root a of the strength, the filters G and the texture T.
-    strength, short = maps.factors(*nodes).reshape(2, *shape).clip(_FLOOR, _CEILING)
+    # Q = a G' T G a. Here a is the root of the strength, G the filters by band and direction, and T
+    # (the texture) the local factor on each filter's variance.
+    strength, short = (
+        maps.factors(*nodes).reshape(2, *shape).clip(_MIN_VARIANCE_FACTOR, _MAX_VARIANCE_FACTOR)
+    )
     texture = np.ones((1, 1, *shape))
     if SPECTRUM in maps.varying or maps.bodies:
         texture = np.array([texture[0], short[None] / strength])
     if STRIKE in maps.varying:
         texture = texture * by_sector(*(each.at(*nodes).reshape(shape) for each in maps.grids[2:]))
     root, texture = np.sqrt(strength, dtype=np.float32), texture.astype(np.float32)
-    components = Components.of(layer.grid, maps)
+    filter_bank = Components.of(layer.grid, maps)
 
     def sources(weights: Floats) -> Floats:
         pulled = layer.pulled(weights)
-        return root * components.weighted(root * pulled, texture) - pulled
+        return root * filter_bank.weighted(root * pulled, texture) - pulled
 
     def product(weights: Floats) -> Floats:
         return layer.system.multiply(weights) + layer.observed(sources(weights))
@@ -60,9 +71,11 @@ def geology_of(problem: Problem, estimate: Estimate, covariance: Covariance) -> 
     # An observation's conditional variance follows the strength as far as it resolves the signal.
     centres = layer.equations.centres
     share = min(float(freedom.sum()) / len(centres), 1.0)
-    own = maps.factors(centres.x, centres.y)[1].clip(_FLOOR, _CEILING)
-    scale = (1 - share + share * own) ** -_SCALING
-    weights = _solved(
+    local_factor = maps.factors(centres.x, centres.y)[1].clip(
+        _MIN_VARIANCE_FACTOR, _MAX_VARIANCE_FACTOR
+    )
+    scale = (1 - share + share * local_factor) ** -_PRECONDITIONER_EXPONENT
+    weights = _conjugate_gradients(
         product,
         lambda values: scale * layer.system.precondition(scale * values),
         layer.values,
@@ -81,25 +94,26 @@ def geology_of(problem: Problem, estimate: Estimate, covariance: Covariance) -> 
     )
 
 
-def _solved(
+def _conjugate_gradients(
     product: Callable[[Floats], Floats],
     precondition: Callable[[Floats], Floats],
     values: Floats,
     goal: float,
 ) -> Floats:
-    """By conjugate gradients, with the stationary system's preconditioner."""
+    """Solves ``product(w) = values``, until the residual r has r' M^-1 r <= ``goal`` for the
+    preconditioner M."""
     weights, residual = np.zeros(len(values)), values
     direction = precondition(residual)
-    misfit = np.sum(residual * direction)
-    for _ in range(_MOST_STEPS):
-        if misfit <= goal:
+    norm = np.sum(residual * direction)
+    for _ in range(_MAX_ITERATIONS):
+        if norm <= goal:
             return weights
         image = product(direction)
         if not (curvature := np.sum(direction * image)) > 0:
             break
-        weights = weights + misfit / curvature * direction
-        residual = residual - misfit / curvature * image
-        corrected = precondition(residual)
-        earlier, misfit = misfit, np.sum(residual * corrected)
-        direction = corrected + misfit / earlier * direction
+        weights = weights + norm / curvature * direction
+        residual = residual - norm / curvature * image
+        preconditioned = precondition(residual)
+        previous_norm, norm = norm, np.sum(residual * preconditioned)
+        direction = preconditioned + norm / previous_norm * direction
     raise ConvergenceError("the solution with the local geology did not converge")

@@ -1,4 +1,4 @@
-"""A grid split by wavelength and by direction."""
+"""A bank of Fourier filters, which splits a grid by wavelength and by direction."""
 
 from dataclasses import dataclass
 from functools import reduce
@@ -12,13 +12,13 @@ from ...runtime import in_parallel
 from ..model.plane_map import PlaneMap
 from ..model.signal_maps import SignalMaps, sector_shares
 
-# Nodes of zeros between opposite edges, which the transform makes neighbours.
-_GAP = 4
+# Nodes of zeros between opposite edges, which the Fourier transform makes neighbours.
+_PADDING_NODES = 4
 
 
 @dataclass(frozen=True, eq=False)
 class Components:
-    """Filters whose squares add up to 1. Axes are band, direction, row and column."""
+    """Filters whose squares add up to 1. The arrays' axes are band, direction, row and column."""
 
     shape: tuple[int, ...]
     padded: tuple[int, ...]
@@ -28,7 +28,7 @@ class Components:
     @classmethod
     def of(cls, grid: PlaneMap, maps: SignalMaps) -> Self:
         shape, cell = grid.values.shape, grid.cell
-        padded = tuple(_fast_length(size + _GAP) for size in shape)
+        padded = tuple(_fast_length(size + _PADDING_NODES) for size in shape)
         north = 2 * np.pi * np.fft.fftfreq(padded[0], cell)[:, None]
         east = 2 * np.pi * np.fft.rfftfreq(padded[1], cell)
         directions = np.sqrt(sector_shares(np.arctan2(north, east)))
@@ -38,7 +38,8 @@ class Components:
         return cls(shape, padded, *filters)
 
     def weighted(self, grid: Floats, weights: Floats) -> Floats:
-        """G' T G times the grid, for the filters G and the weights T of its parts."""
+        """G' T G times the grid, where G are the filters and T the weights of each filtered
+        grid."""
         if weights.size == grid.size:
             return grid
         spectrum = self._forward(grid)
@@ -50,9 +51,11 @@ class Components:
         pairs = zip(self._filters(weights.shape), weights.reshape(-1, *self.shape), strict=True)
         return self._inverse(reduce(np.add, in_parallel(part, list(pairs))))
 
-    def _filters(self, kinds: tuple[int, ...]) -> list[Floats]:
-        filters = self.bands if kinds[0] > 1 else np.ones((1, 1, 1, 1), np.float32)
-        return list(chain(*(filters * self.directions if kinds[1] > 1 else filters)))
+    def _filters(self, shape: tuple[int, ...]) -> list[Floats]:
+        """The filters for weights of this shape, which has a 1 where bands or directions are not
+        split."""
+        filters = self.bands if shape[0] > 1 else np.ones((1, 1, 1, 1), np.float32)
+        return list(chain(*(filters * self.directions if shape[1] > 1 else filters)))
 
     def _forward(self, grids: Floats) -> Floats:
         # NumPy's own padding would keep it from transforming several rows at once.
@@ -67,6 +70,7 @@ class Components:
 
 
 def _fast_length(size: int) -> int:
+    """The next length with no prime factor above 5, for a fast transform."""
     while (2**20 * 3**6 * 5**3) % size:
         size += 1
     return size

@@ -12,28 +12,30 @@ from ..model.plane_map import PlaneMap
 from .layer import on_base
 
 
-def _nothing() -> Floats:
+def _empty() -> Floats:
     return np.zeros(0)
 
 
 @dataclass(frozen=True, eq=False)
 class Geology:
-    """All grids have the nodes of ``resolved``. The others are empty for a stationary signal."""
+    """All grids have the nodes of ``resolved``, which is the only one that a stationary signal
+    has."""
 
     #: One over the shortest wavelength that the data resolve, in 1/m.
     resolved: PlaneMap
-    #: The Bessel terms of one source's field, and the sources that the stationary solution lacks.
-    kernel: Floats = field(default_factory=_nothing)
-    sources: Floats = field(default_factory=_nothing)
+    #: The weights of the Bessel terms of one source's field.
+    kernel: Floats = field(default_factory=_empty)
+    #: The sources whose field is added to the stationary solution.
+    sources: Floats = field(default_factory=_empty)
     #: The logarithm of the short wavelengths' variance over the stationary one.
-    strength: Floats = field(default_factory=_nothing)
+    strength: Floats = field(default_factory=_empty)
     #: The means of cos 2a and sin 2a over the spectrum, for waves at the angle a from the x axis.
-    axis: Floats = field(default_factory=_nothing)
+    axis: Floats = field(default_factory=_empty)
     #: What varies: any of "strength", "spectrum" and "strike".
     varying: list[str] = field(default_factory=list)
 
     def at_sites(self, covariance: Covariance, targets: Sites, quantity: str) -> Floats:
-        """The sources' field, for the covariance that they were estimated with."""
+        """The sources' field. ``covariance`` must be the one that they were estimated with."""
         if not self.varying:
             return np.zeros(len(targets))
         # Half a cell keeps the sources on nodes, and interpolates their shortest wavelength.
@@ -44,7 +46,7 @@ class Geology:
 
     def maps(self, sites: Sites) -> Floats:
         """Rows of ``resolved``, the strength and the two parts of ``axis``."""
-        grids = self.strength, *(self.axis if self.varying else [_nothing()] * 2)
+        grids = self.strength, *(self.axis if self.varying else [_empty()] * 2)
         return np.array([self._at(each, sites) for each in (self.resolved.values, *grids)])
 
     def _at(self, grid: Floats, sites: Sites) -> Floats:

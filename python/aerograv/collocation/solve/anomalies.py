@@ -17,25 +17,28 @@ from ..model.problem import Problem
 from ..model.system import System
 from .field import CollocationField
 
-# The solver's, for a correction of a hundredth of the signal.
-_TOLERANCE = 3e-3
-# In mGal, a change that is not worth another round. Each leaves a share 2 / n of the one before.
-_SETTLED, _MOST_ROUNDS = 0.01, 8
+# The solver's relative residual. It is loose, since the correction is a hundredth of the signal.
+_SOLVER_TOLERANCE = 3e-3
+# The iteration ends at a smaller RMS change. Each round leaves a share 2 / n of the one before.
+_MIN_CHANGE_MGAL = 0.01
+# The most rounds, each of which is one large solve.
+_MAX_ROUNDS = 8
 
 
 def lacking_conversion(
     problem: Problem, design: ObservationDesign, field: CollocationField
 ) -> Floats:
-    """What each observation still lacks of a disturbance, if that field is the residual one."""
-    lacking, guessed = np.zeros(len(design)), problem.residuals.guessed_conversion
-    if guessed is None or not (own := np.isfinite(guessed := design.mean(guessed))).any():
-        return lacking
-    equations = design.equations[own]
-    # As places of their own, without the functionals of other channels.
+    """What must still be added to each observation to make it a disturbance, if ``field`` is the
+    residual field. It is 0 for all but anomalies."""
+    missing, guessed = np.zeros(len(design)), problem.residuals.guessed_conversion
+    if guessed is None or not (is_anomaly := np.isfinite(guessed := design.mean(guessed))).any():
+        return missing
+    equations = design.equations[is_anomaly]
+    # Plain points, without the functionals of other channels.
     points = field.covariance.frame.points(equations.sites)
     conversion = field.mean(points, DISTURBANCE) - field.mean(points, ANOMALY)
-    lacking[own] = equations.observe(conversion) - guessed[own]
-    return lacking
+    missing[is_anomaly] = equations.observe(conversion) - guessed[is_anomaly]
+    return missing
 
 
 def with_conversion(
@@ -45,13 +48,13 @@ def with_conversion(
     field: CollocationField,
     weights: Floats,
 ) -> tuple[CollocationField, Floats, Floats]:
-    """A solution and the weights of its observations, once those are disturbances; and what was
-    added to each for that."""
+    """Iterates the conversion. It returns the field, the weights of the observations, and what was
+    added to each observation to make it a disturbance."""
     added = np.zeros(len(design))
-    for _ in range(_MOST_ROUNDS):
-        if rms(change := lacking_conversion(problem, design, field) - added) < _SETTLED:
+    for _ in range(_MAX_ROUNDS):
+        if rms(change := lacking_conversion(problem, design, field) - added) < _MIN_CHANGE_MGAL:
             break
-        more, at_sites, _ = system.solve(change, _TOLERANCE)
+        more, at_sites, _ = system.solve(change, _SOLVER_TOLERANCE)
         field = replace(field, weights=field.weights + at_sites)
         weights, added = weights + more, added + change
     return field, weights, added

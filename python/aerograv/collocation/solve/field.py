@@ -21,7 +21,8 @@ from ..model.shared_errors import SharedEstimate
 
 @dataclass(eq=False)
 class CollocationField(Field):
-    """Weights at the sources for the mean, and a model of its errors."""
+    """The predicted field, as weights of the covariance function at the data's sites; and a model
+    of its errors."""
 
     kind: ClassVar[str] = "collocation"
     has_components: ClassVar[bool] = True
@@ -29,22 +30,23 @@ class CollocationField(Field):
     covariance: Covariance
     sources: Sites
     weights: Floats
+    #: The fast solver's cell in m and its number of height levels; a cell of 0 means exact sums.
     gridding: tuple[float, int]
-    #: A tile has none, since its errors are those of the whole survey.
+    #: ``None`` for a tile, whose errors are those of the whole survey.
     error_model: ErrorModel | None = None
     #: In mGal, a constant of the stations that the model lacks. It has no potential.
     datum: float = 0.0
     #: The signal's local strength and strike; ``None`` if they were not looked for.
     geology: Geology | None = None
-    #: What GNSS/levelling adds, which the gravity data miss.
+    #: The smooth field that GNSS/levelling shows and the gravity data miss.
     levelling: "CollocationField | None" = None
-    #: Weights at the sources. For each fault with a probability p, they give what it changes in the
-    #: field, times the root of p (1 - p).
+    #: Error patterns, as weights at the sources. For each fault with a probability p, they give the
+    #: change that it makes in the field, times sqrt(p (1 - p)).
     doubts: list[Floats] = field(default_factory=list)
     parameters: dict[str, Any] = field(default_factory=dict)
     #: In mGal, a smooth part of the stations' gravity that has no potential either.
     sampling_bias: PlaneMap | None = None
-    #: They are not saved.
+    #: The large solve's estimate of the shared errors. It is not saved.
     shared_errors: SharedEstimate = field(default_factory=SharedEstimate)
 
     @property
@@ -81,13 +83,13 @@ class CollocationField(Field):
             "posterior": PosteriorErrors(self.error_model, points, quantity, terrain_std)
         }
         if self.doubts:
-            parts["doubts"] = Patterns(self.doubts_at(points, quantity))
+            parts["doubts"] = Patterns(self.patterns_at(points, quantity))
         if self.levelling:
             parts["levelling"] = self.levelling.errors(points, quantity)
         return ErrorSum(parts)
 
-    def doubts_at(self, points: Points, quantity: str) -> Floats:
-        """A row for each."""
+    def patterns_at(self, points: Points, quantity: str) -> Floats:
+        """The field of each error pattern at the points, as rows."""
         fields = (
             CollocationField(self.covariance, self.sources, each.astype(float), self.gridding)
             for each in self.doubts

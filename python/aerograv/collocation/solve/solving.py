@@ -14,9 +14,10 @@ from ...interface.fields import Diagnostics
 from ...reference.error_curves import error_curve
 from ..components.density import Density
 from ..components.varying_density import VaryingDensity
+from ..errors.along_strike import PATTERN_TOLERANCE, along_strike_patterns
 from ..errors.error_model import ErrorModel
-from ..errors.folds import DOUBT_TOLERANCE, fold_doubts
-from ..errors.probes import Probed, verdict
+from ..errors.probes import Probed
+from ..errors.self_check import self_check
 from ..errors.trials import with_enough_neighbours, with_strike
 from ..fit.delivery import Fitted
 from ..fit.left_out import with_gross_errors
@@ -37,6 +38,10 @@ from .anomalies import with_conversion
 from .field import CollocationField
 from .levelling import bench_marks, levelling_field
 
+# The factors by which the fast solver's gridding is made more exact, in turn, until the field
+# passes its checks.
+_GRID_REFINEMENTS = (1.0, 30.0, 1000.0)
+
 
 @one_blas_thread()
 def solved_field(
@@ -48,25 +53,31 @@ def solved_field(
     solved: Floats | None = None,
     errors: ErrorModel | None = None,
 ) -> tuple[CollocationField, Probed, Floats, Floats]:
-    """One solution of all the data; its probes; and the signal and the line errors at each row.
+    """One solution of all the data: the field, its checks, and the signal and the line errors at
+    each row.
 
-    ``solved`` is the part of each row that another solution holds.
+    ``solved`` is the part of each row that a coarser solution already holds. Without ``errors``, a
+    plain error model is built, since the gridding error is judged against the error bars.
     """
     equations, by_row = design.equations, problem.residuals.values - estimate.explained
     covariance = covariance_of(problem, estimate, equations.sites.diagonal)
     noise = noise_of(problem, design, estimate)
     values = design.mean(by_row if solved is None else by_row - solved)
-    errors, local = errors or ErrorModel.of(problem, estimate), np.zeros(len(design))
+    errors, of_geology = errors or ErrorModel.of(problem, estimate), np.zeros(len(design))
     if geology := geology_of(problem, estimate, covariance) if adaptive else None:
-        local = equations.observe(geology.at_sites(covariance, equations.sites, DISTURBANCE))
+        of_geology = equations.observe(geology.at_sites(covariance, equations.sites, DISTURBANCE))
     tried, conversion = None, np.zeros(len(design))
-    for care in (1.0, 30.0, 1000.0):
-        gridding = gridding_of(covariance, equations, noise, solver, care / problem.effort.slack)
+    for refinement in _GRID_REFINEMENTS:
+        gridding = gridding_of(
+            covariance, equations, noise, solver, refinement / problem.effort.slack
+        )
         if gridding == tried:
             break  # the grid is as fine as memory allows
         tried = gridding
         system = System(covariance, equations, noise, gridding)
-        weights, site_weights, iterations = system.solve(values - local, problem.effort.residual)
+        weights, site_weights, iterations = system.solve(
+            values - of_geology, problem.effort.residual
+        )
         field = CollocationField(
             covariance, equations.sites, site_weights, gridding, errors, geology=geology
         )
@@ -74,33 +85,36 @@ def solved_field(
             field, weights, conversion = with_conversion(problem, design, system, field, weights)
         field.parameters = system.describe(iterations)
         field.doubts = [
-            system.solve(design.mean(each), DOUBT_TOLERANCE)[1].astype(np.float32)
+            system.solve(design.mean(each), PATTERN_TOLERANCE)[1].astype(np.float32)
             for each in estimate.doubts
         ]
         del system
-        probed = Probed.of(field.sum, partial(field.std, quantity=DISTURBANCE))
-        if not field.gridding[0] or not (probed.too_coarse or probed.unearthly):
+        probe = Probed.of(field.sum, partial(field.std, quantity=DISTURBANCE))
+        if not field.gridding[0] or not (probe.too_coarse or probe.impossible):
             break
     if estimate.shared:
         field.shared_errors = estimate.shared.estimated(problem, design, weights)
-    field.doubts += fold_doubts(problem, design, estimate, covariance, field.gridding, weights)
+    field.doubts += along_strike_patterns(
+        problem, design, estimate, covariance, field.gridding, weights
+    )
     signal = values - noise.times(equations, weights)
-    if (weightless := design.count < 0.5).any():  # whose noise the solver has no need to know
+    # The noise of an observation without weight is arbitrary, so its signal is summed directly.
+    if (weightless := design.count < 0.5).any():
         others = equations[weightless]
-        signal[weightless] = (local - conversion)[weightless] + others.observe(
+        signal[weightless] = (of_geology - conversion)[weightless] + others.observe(
             field.sum.at_sites(others.sites)
         )
     line_errors = estimate.noise_in(design, SYSTEMATIC).times(equations, weights)
-    return field, probed, signal[design.of_row], line_errors[design.of_row]
+    return field, probe, signal[design.of_row], line_errors[design.of_row]
 
 
 def finished_field(
     fitted: Fitted, average: float | None, solver: str, adaptive: bool
 ) -> CollocationField:
-    """The same with the effects, checked and described."""
+    """The solved field with its effects, its levelling field, its diagnostics and its record."""
     problem = fitted.problem
     design, errors = problem.design(average), error_model_of(fitted)
-    field, probed, signal, line_errors = solved_field(
+    field, probe, signal, line_errors = solved_field(
         problem, design, fitted.estimate, solver, adaptive, errors=errors
     )
     fitted = fitted.with_shared_errors(field.shared_errors)
@@ -114,7 +128,7 @@ def finished_field(
         added[np.isin(equations.data_set, bench_marks(problem))] = 0
         line_errors -= added[design.of_row]
     field.diagnostics = diagnostics(fitted, signal, line_errors)
-    field.parameters = describe(fitted, [field], probed) | field.parameters
+    field.parameters = describe(fitted, [field], probe) | field.parameters
     return field
 
 
@@ -129,7 +143,7 @@ def diagnostics(fitted: Fitted, signal: Floats, line_errors: Floats) -> Diagnost
     density_std = max((each.stds[0] for each in fitted.of_kind(Density)), default=0.0)
     misfits = problem.residuals.values - estimate.explained - signal - line_errors
     return Diagnostics(
-        replace(problem.residuals, parts_through=None),  # nor the fits that they remember
+        replace(problem.residuals, parts_through=None),  # a copy has no cached fits either
         signal + corrections.earth(problem.residuals),
         line_errors + corrections.instrument,
         estimate.flagged,
@@ -143,7 +157,8 @@ def diagnostics(fitted: Fitted, signal: Floats, line_errors: Floats) -> Diagnost
     )
 
 
-def describe(fitted: Fitted, fields: list[CollocationField], probed: Probed) -> dict[str, Any]:
+def describe(fitted: Fitted, fields: list[CollocationField], probe: Probed) -> dict[str, Any]:
+    """The fit's record for the metadata. It runs the self-check, which may warn or raise."""
     problem, estimate, field = fitted.problem, fitted.estimate, fields[0]
     varying = {kind for each in fields if each.geology for kind in each.geology.varying}
     signal, frame, centres = estimate.signal, problem.frame, problem.centres
@@ -167,7 +182,7 @@ def describe(fitted: Fitted, fields: list[CollocationField], probed: Probed) -> 
             if reference and reference.model
             else {}
         ),
-        "self_check": verdict(fitted, probed),
+        "self_check": self_check(fitted, probe),
         "findings": [each.record() for each in fitted.findings],
         **({"campaigns": list(fitted.campaigns)} if fitted.campaigns else {}),
         **density,
@@ -175,7 +190,7 @@ def describe(fitted: Fitted, fields: list[CollocationField], probed: Probed) -> 
         "base_relief_m": float(np.ptp(frame.relief_at(centres.x, centres.y))),
         "top_degree": round(signal.band.top * frame.radius - 0.5),
         **signal.describe(estimate.signal_values, frame.radius),
-        "covariance_uncertainty_factor": _widening(problem, estimate),
+        "covariance_uncertainty_factor": _uncertainty_factor(problem, estimate),
         "unexplained_offset_mgal": fitted.effects.level_error(problem.gravity_means),
         "station_datum_mgal": float(field.datum),
         "local_scale_range": [float(scale.min()), float(scale.max())],
@@ -187,8 +202,8 @@ def describe(fitted: Fitted, fields: list[CollocationField], probed: Probed) -> 
     }
 
 
-def _widening(problem: Problem, estimate: Estimate) -> float:
-    """The RMS of the signal that the data miss: at the spectrum's posterior mean, over its mode."""
+def _uncertainty_factor(problem: Problem, estimate: Estimate) -> float:
+    """The RMS of the unresolved signal at the spectrum's posterior mean, over that at its mode."""
     signal = estimate.signal
     k, weight = signal.nodes(0.0)
     missed = k > min(resolved_wavenumber(problem, estimate, 1.0), signal.band.top / 2)
@@ -200,7 +215,8 @@ def _widening(problem: Problem, estimate: Estimate) -> float:
 
 
 def _in_distance(terms: dict[str, float]) -> dict[str, float]:
-    """Without a clock, seconds only stand for distances."""
+    """The noise's parameters in units of distance, for data without times. Their seconds only stand
+    for distances at the nominal speed."""
     units = {
         "_seconds": ("_metres", NOMINAL_SPEED),
         "drift_std": ("drift_per_km_std", 1 / (3.6 * NOMINAL_SPEED)),

@@ -29,7 +29,8 @@ from .solving import solved_field
 
 @dataclass(frozen=True)
 class Tile:
-    """A rectangle of the plane. Its data reach ``overlap`` beyond it, and its say half as far."""
+    """A rectangle of the plane, in m. Its data reach ``overlap`` beyond it, and its weight in the
+    blend falls to 0 at 0.3 of that distance."""
 
     west: float
     east: float
@@ -61,7 +62,7 @@ class TiledField(Field):
     fields: list[CollocationField]
     #: The field of the averaged survey, to which the tiles add detail; format 1 has none.
     coarse: KernelSum | None
-    #: That of the whole survey. Before format 9, each tile had its own instead.
+    #: The error model of the whole survey. Before format 9, each tile had its own instead.
     error_model: ErrorModel | None
 
     @property
@@ -78,12 +79,12 @@ class TiledField(Field):
         parts: dict[str, Errors] = {
             "posterior": PosteriorErrors(self.error_model, points, quantity, terrain_std)
         }
-        # Each tile has the survey's doubts in one order, and some have one more.
+        # All tiles have the survey's error patterns in the same order, and some have one more.
         if most := max(len(field.doubts) for field in self.fields):
 
             def of_tile(field: CollocationField, rows: Flags) -> Floats:
-                own = field.doubts_at(points[rows], quantity)
-                return np.pad(own, ((0, most - len(own)), (0, 0)))
+                patterns = field.patterns_at(points[rows], quantity)
+                return np.pad(patterns, ((0, most - len(patterns)), (0, 0)))
 
             parts["doubts"] = Patterns(self.blend(points, of_tile).reshape(most, len(points)))
         return ErrorSum(parts)
@@ -99,6 +100,8 @@ class TiledField(Field):
         return TiledField(self.tiles, [field.bottomless() for field in self.fields], coarse, errors)
 
     def blend(self, points: Points, predict: Callable[[CollocationField, Flags], Floats]) -> Floats:
+        """The weighted mean of ``predict`` over the tiles. It gets a tile's field and a mask of the
+        points, and returns values with those points on the last axis."""
         sites = self.signal_covariance.frame.sites(points)
         total, nearest, distance = (
             np.zeros(len(points)),
@@ -115,14 +118,16 @@ class TiledField(Field):
         values = None
         for number, (tile, field) in enumerate(zip(self.tiles, self.fields, strict=True)):
             report("blending tiles", number / len(self.tiles))
-            # Where no tile has a say, the nearest one speaks alone.
+            # Where no tile has any weight, the nearest one is used alone.
             share = np.where(
                 total > 0, tile.weight(sites) / np.maximum(total, 1e-300), nearest == number
             )
             if share.any():
-                own = predict(field, share > 0)
-                values = np.zeros((*own.shape[:-1], len(points))) if values is None else values
-                values[..., share > 0] += share[share > 0] * own
+                predicted = predict(field, share > 0)
+                values = (
+                    np.zeros((*predicted.shape[:-1], len(points))) if values is None else values
+                )
+                values[..., share > 0] += share[share > 0] * predicted
         return np.zeros(0) if values is None else values
 
     def state(self) -> State:
@@ -146,8 +151,8 @@ class TiledField(Field):
 
 @dataclass(frozen=True)
 class _ErrorsByTile(Errors):
-    """Of a solution that was saved before format 9. Nothing tells how its tiles' errors are
-    correlated."""
+    """The errors of a solution that was saved before format 9, which lacks their correlation from
+    tile to tile."""
 
     field: TiledField
     points: Points
@@ -172,8 +177,8 @@ class _ErrorsByTile(Errors):
         raise self._refusal()
 
     def _of(self, tile: CollocationField, rows: Flags) -> Errors:
-        own = None if self.terrain_std is None else self.terrain_std[rows]
-        return tile.errors(self.points[rows], self.quantity, own)
+        terrain_std = None if self.terrain_std is None else self.terrain_std[rows]
+        return tile.errors(self.points[rows], self.quantity, terrain_std)
 
     def _refusal(self) -> InputError:
         return InputError(
@@ -197,11 +202,12 @@ class CoarseSolution:
 def solve_coarsely(
     problem: Problem, average: float | None, estimate: Estimate, overlap: float
 ) -> CoarseSolution:
-    """With its weights w, the full solution is w + (C + N)^-1 (y - (C + N) w).
+    """A solution of the whole survey for the long wavelengths.
 
-    Long waves and line errors tie distant tiles together, and w holds them. The second term is
-    short waves only, which tiles solve alike. That holds for any w, so the shorter waves
-    count as noise in it.
+    With its weights w, the full solution is w + (C + N)^-1 (y - (C + N) w). Long waves and line
+    errors tie distant tiles together, and w holds them. The second term has only short waves, on
+    which neighbouring tiles agree. The identity holds for any w, so the waves that are too short
+    for this solution count as its noise.
     """
     covariance, unresolved = whole_survey_covariance(problem, estimate, overlap)
     length = 2 / covariance.wavenumber[-1] if unresolved.any() else average
@@ -231,16 +237,16 @@ def solve_coarsely(
         [*np.unique(np.searchsorted(line, line[::ROWS_AT_ONCE])), len(line)]
     ):
         rows = np.arange(first, last)
-        part, share = problem.part(rows), estimate.of_rows(rows)
+        part, part_estimate = problem.part(rows), estimate.of_rows(rows)
         fine = part.design(average)
         equations, weights = fine.equations, np.bincount(fine.of_row, by_row[rows])
         signal = equations.observe(field.sum.at_sites(equations.sites))
         signal -= lacking_conversion(part, fine, field)
-        errors = noise_of(part, fine, share).times(equations, weights)
-        systematic = share.noise_in(fine, SYSTEMATIC).times(equations, weights)
+        errors = noise_of(part, fine, part_estimate).times(equations, weights)
+        systematic = part_estimate.noise_in(fine, SYSTEMATIC).times(equations, weights)
         remainder = fine.mean(values[rows]) - signal - errors
-        for whole, own in zip(parts, (signal, systematic, remainder), strict=True):
-            whole[first:last] = own[fine.of_row]
+        for whole, of_part in zip(parts, (signal, systematic, remainder), strict=True):
+            whole[first:last] = of_part[fine.of_row]
     return CoarseSolution(field.sum, parts[0], parts[1], parts[2], shared)
 
 
@@ -252,12 +258,13 @@ def solve_tile(
     solver: str,
     adaptive: bool,
 ) -> State:
-    """The state of one tile's field, and the fitted signal at its rows. The ``coarse`` solution
-    holds that much of each row."""
+    """The state of one tile's field, the fitted signal at its rows, and its checks. ``coarse`` is
+    the part of each row that the coarse solution holds."""
     design = problem.design(average)
-    field, probed, signal, _ = solved_field(problem, design, estimate, solver, adaptive, coarse)
+    field, probe, signal, _ = solved_field(problem, design, estimate, solver, adaptive, coarse)
+    # The tile's own error model served only to check its gridding.
     return {
         "field": replace(field, error_model=None).state(),
         "signal": signal,
-        "probed": vars(probed),
+        "probed": vars(probe),
     }
