@@ -1,4 +1,4 @@
-"""The one shape that every method has."""
+"""The interface of every method, and of the field that it fits."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -25,21 +25,22 @@ from ..reference.known_field import KnownField
 from .residuals import Residuals
 from .uncertainty import Errors
 
-# Deflections are differences over this many radians of the shortest wave, which they underrate by
-# 0.04 %. Much less would meet the rounding of the covariances.
-_SLOPE_STEP = 0.1
+# The step k d of the shortest wave in the central differences that give deflections. It underrates
+# that wave by 0.04 %. A much smaller step would amplify the covariances' rounding errors.
+_SLOPE_STEP_RADIANS = 0.1
 
 
 @dataclass(frozen=True)
 class Diagnostics:
     """What a fit learnt about each row of its residuals, in their units."""
 
-    #: As they were modelled: with any filter that the fit found.
+    #: The residuals as they were modelled: with any filter that the fit found.
     residuals: Residuals
     signal: Floats  # the fitted field and the Earth's effects, as the instrument saw them
     systematic_error: Floats  # the instrument's effects, and the line's bias, drift and period
     flagged: Flags  # rows that were down-weighted
-    line_std: Floats | None = None  # rows for each line's bias and drift
+    #: The standard deviations of the line errors: a row for the biases, and one for the drifts.
+    line_std: Floats | None = None
     tares_and_lag: Floats | float = 0.0  # their part of the systematic error
     noise_factor: Floats | None = None  # each row's noise, over what is usual in its survey
     #: The share by which the terrain attracts more than was removed, and its standard deviation.
@@ -47,16 +48,17 @@ class Diagnostics:
     #: The predicted standard deviation of each row's misfit, where the method has one.
     noise_std: Floats | None = None
     density_variation: DensityVariation | None = None
-    #: Rows of each one's departure from what the others predict, and of its standard deviation.
+    #: Two rows: each residual's departure from what the others predict, and the standard deviation
+    #: of that departure.
     left_out: Floats | None = None
 
     def restoring(self, reference: KnownField, adopt: bool = False) -> KnownField:
-        """With the terrain's density as it was fitted."""
+        """The reference to restore, with the terrain's density as it was fitted."""
         return reference.with_terrain_excess(*self.terrain_excess, self.density_variation, adopt)
 
 
 class SignalCovariance(Protocol):
-    """What the layers above read of a collocation's covariance, which documents it."""
+    """The attributes of collocation's `Covariance` that other packages read. It documents them."""
 
     @property
     def frame(self) -> Any: ...
@@ -81,7 +83,7 @@ class Predictor(ABC):
 
     @abstractmethod
     def errors(self, points: Points, quantity: str, terrain_std: Floats | None = None) -> Errors:
-        """Those of ``value``. ``terrain_std`` is the terrain's effect at the points for one
+        """The errors of ``value``. ``terrain_std`` is the terrain's effect at the points for one
         standard deviation of its fitted density."""
 
     def std(self, points: Points, quantity: str, terrain_std: Floats | None = None) -> Floats:
@@ -102,18 +104,18 @@ class Predictor(ABC):
 
     def _either_side(self, points: Points, deflection: str) -> tuple[Points, Points, float]:
         """Points to the south and north, or to the west and east; and the metres between them."""
-        step = _SLOPE_STEP / float(self.signal_covariance.wavenumber[-1])
+        step = _SLOPE_STEP_RADIANS / float(self.signal_covariance.wavenumber[-1])
         north, east = (step / 2, 0.0) if deflection == DEFLECTION_NORTH else (0.0, step / 2)
         return GRS80.displaced(points, -north, -east), GRS80.displaced(points, north, east), step
 
     @abstractmethod
     def bottomless(self) -> "Predictor":
-        """The same field, continued to any depth without the waves that would blow up there."""
+        """The same field for targets at any depth, without the waves that would diverge there."""
 
     @property
     @abstractmethod
     def signal_covariance(self) -> SignalCovariance:
-        """That of the collocation which the error bars come from."""
+        """The covariance of the collocation that the error bars come from."""
 
 
 class Field(Predictor):

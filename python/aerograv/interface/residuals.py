@@ -17,8 +17,9 @@ if TYPE_CHECKING:
     from ..reference.known_field import KnownField
 
 Result = TypeVar("Result")
-# In mGal. Altimetry's errors are smooth, but the least detail of its grids is no measurement.
-_ROUGH_ALTIMETRY = 0.15
+# The white noise of an altimetric grid. Its errors are smooth, but its finest detail is not
+# measured.
+_ALTIMETRY_WHITE_STD_MGAL = 0.15
 
 
 @dataclass(frozen=True)
@@ -36,8 +37,9 @@ class DataSet:
     table: int | None = None
     #: Whether the user gave its ``filter``, or said that it has none.
     filter_stated: bool = False
-    #: Whether it is a grid; and one of gravity at sea level, whose errors are smooth.
+    #: Whether it is a grid.
     gridded: bool = False
+    #: Whether it is a grid of gravity at sea level, whose errors are smooth.
     altimetric: bool = False
     #: Whether it is full gravity, and gets no atmospheric correction.
     holds_atmosphere: bool = False
@@ -79,21 +81,23 @@ class Residuals:
     reference: "KnownField | None" = None
     #: The global model's and the terrain's parts of each row, as two columns; ``None`` for zeros.
     parts: Floats | None = None
-    #: Whether the fit is to look for a filter, or check the given one; and to set the density.
+    #: Whether the fit is to look for a filter, or to check the given one.
     filter_wanted: bool = False
+    #: Whether the fit is to estimate the terrain's density.
     density_wanted: bool = False
-    #: For each line: a number for its flight, and its place among the lines as they were given.
+    #: For each line, the number of its flight.
     flights: Integers | None = None
+    #: For each line, its place among the lines as they were given.
     line_positions: Integers | None = None
     #: For each row of anomalies, what was added to make it a disturbance, as far as the model tells
     #: that; NaN for other rows. ``None`` without anomalies, or without a model.
     guessed_conversion: Floats | None = None
-    #: For each row, an index of the names; ``None`` if no table names its campaigns.
+    #: For each row, an index into ``campaign_names``; ``None`` if no table names its campaigns.
     campaign: Integers | None = None
     campaign_names: tuple[str, ...] = ()
     #: The ``parts`` of one data set through a filter, as if it had been stated.
     parts_through: Callable[[int, Filter], Floats] | None = field(default=None, repr=False)
-    _memory: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
+    _cache: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def of(
@@ -105,10 +109,10 @@ class Residuals:
         return cls(points, values, line, time, sigma, data_set, names, **band)
 
     def remembered(self, key: Hashable, make: Callable[[], Result]) -> Result:
-        """Work that several methods start from, done once for these residuals."""
-        if key not in self._memory:
-            self._memory[key] = make()
-        return self._memory[key]
+        """The result of ``make``, computed once for these residuals and shared between methods."""
+        if key not in self._cache:
+            self._cache[key] = make()
+        return self._cache[key]
 
     @property
     def removed(self) -> Floats:
@@ -124,10 +128,10 @@ class Residuals:
 
     @property
     def white_sigma(self) -> Floats:
-        """The known errors that are independent."""
+        """The standard deviation of each row's known, uncorrelated error."""
         smooth = np.array([each.altimetric for each in self.data_sets])
         return (
-            np.where(smooth[self.data_set], _ROUGH_ALTIMETRY, self.sigma)
+            np.where(smooth[self.data_set], _ALTIMETRY_WHITE_STD_MGAL, self.sigma)
             if smooth.any()
             else self.sigma
         )

@@ -14,13 +14,15 @@ from ..runtime import native
 
 #: The user's seed, and then the branches that lead to one part of the errors.
 Seed = tuple[int, ...]
-# Between the wavenumbers of neighbouring rings; and the standard deviation of each, over its own.
-_RING_RATIO, _RING_WIDTH = 1.5, 0.15
-# In radians. The correlation of a ring has fallen below 1e-8 there.
-_RING_REACH = 40.0
-# In a draw of one ring. Their sum is normal, and repeats itself nowhere.
-_RING_WAVES = 128
-# It bounds memory, and changes no result.
+# The ratio of the wavenumbers of neighbouring rings.
+_RING_RATIO = 1.5
+# The standard deviation of the wavenumbers within a ring, over their mean.
+_RING_WIDTH = 0.15
+# The phase k s beyond which a ring's correlation is below 1e-8, and is taken as 0.
+_RING_REACH_RADIANS = 40.0
+# The plane waves in one draw of a ring: enough for a sum that is normal and does not repeat.
+_WAVES_PER_RING = 128
+# The pairs of points in one block of a covariance matrix. It bounds memory, and changes no result.
 _PAIRS_AT_ONCE = 2_000_000
 
 
@@ -29,24 +31,29 @@ def native_seed(seed: Seed) -> int:
 
 
 class Errors(ABC):
+    """A zero-mean random field at a fixed set of points."""
+
     @abstractmethod
     def variance(self) -> Floats: ...
 
     @abstractmethod
     def difference_variance(self) -> Floats:
-        """Of each point in the first half less its partner in the second."""
+        """The variance of the error at each point of the first half minus that at its partner in
+        the second half."""
 
     @abstractmethod
     def covariance(self) -> Floats: ...
 
     @abstractmethod
     def draws(self, seed: Seed, count: int) -> Floats:
-        """A row for each. A draw is one field, whatever the points and the count."""
+        """A row for each draw. The same seed gives the same fields, whatever the points and the
+        count."""
 
 
 @dataclass(frozen=True)
 class ErrorSum(Errors):
-    #: Their names choose their random numbers.
+    #: Independent errors. Each name is hashed into its part's seed, so a new name changes the
+    #: draws.
     parts: Mapping[str, Errors]
 
     def variance(self) -> Floats:
@@ -76,7 +83,7 @@ class ErrorSum(Errors):
 class Patterns(Errors):
     """Known shapes, each with a unit normal factor."""
 
-    #: A row for each.
+    #: A row for each shape, and a column for each point.
     shapes: Floats
 
     def variance(self) -> Floats:
@@ -95,8 +102,9 @@ class Patterns(Errors):
 
 @dataclass(frozen=True)
 class ShortWaves(Errors):
-    """Waves that no datum sees, in rings of wavenumber. At the distance s, a ring of the width w
-    about the wavenumber k has the correlation J0(k s) exp(-(w s)^2 / 2)."""
+    """The omission error: waves that no observation sees, in rings of wavenumber. At the distance
+    s, a ring of the width w about the wavenumber k has the correlation J0(k s) exp(-(w s)^2 /
+    2)."""
 
     x: Floats
     y: Floats
@@ -119,8 +127,8 @@ class ShortWaves(Errors):
         total = np.zeros(len(distance))
         for ring, variance in self.rings.items():
             first, second = np.split(np.sqrt(variance), 2)
-            apart = 1 - _correlation(_RING_RATIO**ring * distance)
-            total += (first - second) ** 2 + 2 * first * second * apart
+            decorrelation = 1 - _correlation(_RING_RATIO**ring * distance)
+            total += (first - second) ** 2 + 2 * first * second * decorrelation
         return total
 
     def covariance(self) -> Floats:
@@ -130,19 +138,21 @@ class ShortWaves(Errors):
             rows = slice(first, first + step)
             distance = np.hypot(self.x[rows, None] - self.x, self.y[rows, None] - self.y)
             for ring, variance in self.rings.items():
-                i, j = np.nonzero(distance < _RING_REACH / _RING_RATIO**ring)
+                i, j = np.nonzero(distance < _RING_REACH_RADIANS / _RING_RATIO**ring)
                 correlation = _correlation(_RING_RATIO**ring * distance[i, j])
                 total[first + i, j] += np.sqrt(variance[first + i] * variance[j]) * correlation
         return total
 
     def draws(self, seed: Seed, count: int) -> Floats:
-        zeros, nothing = np.zeros(len(self.x)), np.zeros((0, 0))
-        sites = _core.collocation.Sites(self.x, self.y, zeros, zeros + 1, nothing, nothing)
+        zeros, empty = np.zeros(len(self.x)), np.zeros((0, 0))
+        sites = _core.collocation.Sites(self.x, self.y, zeros, zeros + 1, empty, empty)
         total = np.zeros((count, len(zeros)))
         for ring, variance in self.rings.items():
-            shape = _RING_RATIO**ring, _RING_WIDTH, _RING_WAVES
-            own = native_seed((*seed, ring % 2**16))
-            fields = _core.posterior.random_rings(*shape, sites, own, count, native("drawing"))
+            shape = _RING_RATIO**ring, _RING_WIDTH, _WAVES_PER_RING
+            ring_seed = native_seed((*seed, ring % 2**16))
+            fields = _core.posterior.random_rings(
+                *shape, sites, ring_seed, count, native("drawing")
+            )
             total += np.sqrt(variance) * fields
         return total
 

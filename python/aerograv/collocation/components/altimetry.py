@@ -21,30 +21,35 @@ from ..objective.maximum import Fit
 from ..objective.sample import Sample
 from .hats import Splines
 
-# In mGal, the usual error in the open sea (Sandwell et al. 2014), and what the coast adds to it.
-_OPEN_SEA, _COAST = 2.0, 4.0
-# In m, the distance over which the coast's variance falls by e. Land disturbs the radar's echo and
-# the tide models out to about twice that.
-_COASTAL_ZONE = 15e3
-# In m, the finest cell. Altimetry resolves wavelengths from about three times that.
-_FINEST_CELL = 5e3
-# Each layer's usual share of the variance.
-_SHARES = np.array([0.35, 0.35, 0.2, 0.1])
-# The standard deviation of the logarithm of each variance.
-_SPREAD = 1.5
-# Of each usual standard deviation, the least.
-_LEAST = 0.03
+# The typical error in the open sea (Sandwell et al. 2014).
+_OPEN_SEA_STD_MGAL = 2.0
+# The typical further error at the coast.
+_COASTAL_STD_MGAL = 4.0
+# The distance over which the coastal variance falls by e. Land disturbs the radar's echo and the
+# tide models out to about twice that.
+_COASTAL_DECAY_M = 15e3
+# The finest layer's least cell. Altimetry resolves wavelengths from about three times that.
+_MIN_CELL_M = 5e3
+# Each layer's typical share of the variance, from the finest to the coarsest.
+_LAYER_SHARES = np.array([0.35, 0.35, 0.2, 0.1])
+# The prior standard deviation of the logarithm of each variance.
+_LOG_VARIANCE_STD = 1.5
+# The lower bound of each standard deviation, over its typical value.
+_MIN_STD_RATIO = 0.03
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class AltimetryError(Component):
+    """The smooth errors of one altimetric grid."""
+
     expected: ClassVar[float | None] = None
     variation: ClassVar[Variation | None] = Variation.SOURCE_VARIANCE
     is_shared: ClassVar[bool] = True
 
     data_set: int
-    #: A column for each spline; and a row for each, with its share in each parameter.
+    #: A column for each spline, with its values at the means.
     splines: Sparse
+    #: A row for each spline, with the weight of each parameter in its variance.
     shares: Sparse
 
     @property
@@ -77,39 +82,45 @@ class AltimetryError(Component):
 
 
 def altimetry_errors(sample: Sample) -> Iterator[AltimetryError]:
-    """A stated sigma takes the place of the usual size and of its growth."""
+    """One for each altimetric grid. A stated sigma replaces the typical size and its growth towards
+    the coast."""
     residuals = sample.problem.residuals
     for number in (n for n, each in enumerate(residuals.data_sets) if each.altimetric):
-        own = sample.of_set(number)
-        centres, sigma = sample.centres[own], sample.mean(residuals.sigma)[own]
-        size = np.where(sigma > 0, sigma, _OPEN_SEA)
-        cells = max(_FINEST_CELL, mean_spacing(centres)) * 2.0 ** np.arange(len(_SHARES))
+        means = sample.of_set(number)
+        centres, sigma = sample.centres[means], sample.mean(residuals.sigma)[means]
+        size = np.where(sigma > 0, sigma, _OPEN_SEA_STD_MGAL)
+        cells = max(_MIN_CELL_M, mean_spacing(centres)) * 2.0 ** np.arange(len(_LAYER_SHARES))
         layers = [Splines.under(centres.x, centres.y, each, (0, 0)) for each in cells]
         splines = Sparse.beside([each.at(centres.x, centres.y) for each in layers])
         layer = np.repeat(np.arange(len(layers)), list(map(len, layers)))
-        shares, usual = (
+        shares, typical = (
             [Sparse(np.arange(len(layer)), layer, np.ones(len(layer)), len(layers))],
             [1.0],
         )
         if (
             not sigma.any()
-            and (near := np.exp(-_to_coast(sample, own) / _COASTAL_ZONE)).max() > 0.01
+            and (near := np.exp(-_coast_distance(sample, means) / _COASTAL_DECAY_M)).max() > 0.01
         ):
-            weights = splines.transposed_times(near) / splines.transposed_times(np.ones(len(own)))
+            weights = splines.transposed_times(near) / splines.transposed_times(np.ones(len(means)))
             shares.append(shares[0]._replace(value=weights + 1e-9))
-            usual.append(_COAST / _OPEN_SEA)
-        stds = np.outer(usual, np.sqrt(_SHARES)).ravel()
+            typical.append(_COASTAL_STD_MGAL / _OPEN_SEA_STD_MGAL)
+        stds = np.outer(typical, np.sqrt(_LAYER_SHARES)).ravel()
         yield AltimetryError(
             data_set=number,
-            splines=splines._replace(row=own[splines.row], value=splines.value * size[splines.row]),
+            splines=splines._replace(
+                row=means[splines.row], value=splines.value * size[splines.row]
+            ),
             shares=Sparse.beside(shares),
             parameters=np.vstack(
-                [fitted_std(each, _LEAST * each, 100.0, each, _SPREAD) for each in stds]
+                [
+                    fitted_std(each, _MIN_STD_RATIO * each, 100.0, each, _LOG_VARIANCE_STD)
+                    for each in stds
+                ]
             ),
         )
 
 
-def _to_coast(sample: Sample, nodes: np.ndarray) -> Floats:
+def _coast_distance(sample: Sample, nodes: np.ndarray) -> Floats:
     """In m, from those means to the nearest land of the DEM, or else to the nearest station."""
     from scipy.spatial import KDTree
 

@@ -14,7 +14,7 @@ from ... import _core
 from ...data.base.arrays import Floats, Integers
 from ...runtime import native
 from ..model.frame import Sites
-from ..model.signal_maps import BODY, BodyMap, body_window, steps_within
+from ..model.signal_maps import BODY_NODES, BodyMap, body_window, steps_within
 from ..model.sparse import Sparse
 from ..objective.component import Component
 from ..objective.driver import Change
@@ -23,51 +23,62 @@ from ..objective.maximum import DOUBT, Fit
 from ..objective.sample import Sample
 from .geology import Zoned, zoned
 
-# Radians to a cell, of the wavenumber below which lie 90 % of the degrees of freedom.
-_RADIANS = 2.0
-# The values that the data resolve under one window, and the windows that one stands for.
-_FREEDOM, _AREA = 2.5, 2 * np.pi
-# A body's variance, over that with which the data know its sources without it.
+# The phase k d across a cell, for the k below which lie 90 % of the degrees of freedom.
+_CELL_RADIANS = 2.0
+# The degrees of freedom that the data resolve under one window.
+_WINDOW_FREEDOM = 2.5
+# The integral of a window: the number of overlapping windows that count as one independent one.
+_WINDOW_AREA_CELLS = 2 * np.pi
+# The trial contrasts. A contrast is a body's variance, over the variance with which the data
+# determine its sources in the model without it.
 _CONTRASTS = np.geomspace(2, 2000, 11)
-# Trial shares of the windows that hold a body.
-_SHARES = np.geomspace(1e-4, 0.3, 30)
-# A misfit under more of them than this is not that of compact bodies.
-_MOST_SHARE = 0.15
-# In cells, the reach of a source's field; and the most sources that one conditional density sees.
-_REACH, _MOST_SOURCES = 4.0, 96
-# A source's field is cut off at its reach. In precise data that edge would pass for a body, so the
-# scan adds white noise of this share of the squared change from one mean to the next.
-_CUT_OFF = 3e-3
-# A window with less of the usual information lies beside the data, and would invent a body there.
-_INSIDE = 0.3
-# In clearances, the widest cell. Data that resolve no more than that show no compact body.
-_WIDEST = 2.0
-# A body with lower odds is left out. The logarithm of its variance has a prior of that width.
-_LEAST_ODDS, _SPREAD = 0.15, 2.5
-# Once the terrain is removed, no body has more than this many times the power of usual geology.
-_STRONGEST = 30.0
-# The share that holds one in usual ground, for the rivals of a fault.
-_USUAL_SHARE = 0.01
+# The trial values of the share of the windows that hold a body.
+_TRIAL_SHARES = np.geomspace(1e-4, 0.3, 30)
+# If a larger share of the windows has a misfit, compact bodies are not its cause.
+_MAX_SHARE = 0.15
+# The distance at which a source's field is cut off.
+_SOURCE_REACH_CELLS = 4.0
+# The most sources that one conditional density sees.
+_MAX_SOURCES = 96
+# The white variance that the scan adds, over the mean square difference between consecutive means.
+# In precise data, the cut-off of the sources' fields would otherwise pass for a body.
+_CUT_OFF_NOISE = 3e-3
+# A window's least information, over the median. One with less lies beside the data, and would
+# invent a body there.
+_MIN_INFORMATION_RATIO = 0.3
+# The widest cell. Data with a coarser resolution show no compact body.
+_MAX_CELL_CLEARANCES = 2.0
+# A body with lower posterior odds is left out.
+_MIN_ODDS = 0.15
+# The prior standard deviation of the logarithm of a body's variance.
+_LOG_VARIANCE_STD = 2.5
+# A body's largest power once the terrain is removed, over that of typical geology.
+_MAX_POWER_RATIO = 30.0
+# The prior probability that a window holds a body, when a body competes with a fault.
+_TYPICAL_SHARE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
 class BodyGrid:
+    """The grid of sources on the base, from which bodies are made."""
+
     cell: float
-    #: The Bessel terms of one source's field. With unit variances, the sources have the varying
-    #: wavelengths of a spectrum. That had these densities at a middle and a short wavelength.
+    #: The Bessel terms of one source's field. Sources of unit variance together have the part of
+    #: the spectrum that the geology varies.
     kernel: "_core.collocation.Spectrum"
+    #: A middle and a high wavenumber, and S(k) at them when the kernel was made.
     wavenumbers: Floats
     densities: Floats
     #: The largest variance that a source may have.
-    most: float
-    #: Column plus i times row, sorted.
+    max_variance: float
+    #: The sources' places in cells, as column + i row, sorted.
     nodes: Floats
 
     @classmethod
     def around(cls, hypothesis: Hypothesis, sites: Sites, reach: float) -> Self:
-        """Out to ``reach`` cells from those sites."""
+        """The grid out to ``reach`` cells from the sites."""
         zones, sample = hypothesis.of_kind(Zoned)[0].zones, hypothesis.sample
-        cell = max(_RADIANS / zones.resolved(0.9), sample.problem.spacing / 3)
+        cell = max(_CELL_RADIANS / zones.resolved(0.9), sample.problem.spacing / 3)
         cell = 2 ** (np.round(4 * np.log2(cell)) / 4)  # so that a small change moves no node
         k, weight = hypothesis.signal.nodes(1.3 * sample.centres.diagonal + 20 * cell)
         weight = weight * cell * np.sqrt(hypothesis.density(k) * zones.varying(k) * k / (2 * np.pi))
@@ -77,40 +88,49 @@ class BodyGrid:
             np.array([zones.resolved(0.25), zones.resolved(0.8)]),
         )
         densities = hypothesis.density(typical)
-        most = np.inf
+        max_variance = np.inf
         if hypothesis.signal.band.terrain_removed:
-            most = (
-                _STRONGEST * _core.fitting.geology_power(typical[1]) / (typical[1] * densities[1])
+            max_variance = (
+                _MAX_POWER_RATIO
+                * _core.fitting.geology_power(typical[1])
+                / (typical[1] * densities[1])
             )
-        return cls(cell, _core.collocation.Spectrum(k, weight), typical, densities, most, nodes)
+        return cls(
+            cell, _core.collocation.Spectrum(k, weight), typical, densities, max_variance, nodes
+        )
 
     def windows(self, centres: Floats) -> Sparse:
-        """With a row for each node and a column for each centre."""
-        wanted = centres[:, None] + BODY
+        """The weights of Gaussian windows, with a row for each node and a column for each
+        centre."""
+        wanted = centres[:, None] + BODY_NODES
         row = np.minimum(np.searchsorted(self.nodes, wanted), len(self.nodes) - 1)
         column, step = np.nonzero(self.nodes[row] == wanted)
-        return Sparse(row[column, step], column, body_window(BODY)[step], len(centres))
+        return Sparse(row[column, step], column, body_window(BODY_NODES)[step], len(centres))
 
     def responses(
-        self, hypothesis: Hypothesis, rows: Integers | slice, most: int, keep: bool
+        self, hypothesis: Hypothesis, rows: Integers | slice, max_sources: int, keep: bool
     ) -> "_core.fitting.SourceResponses":
         places = self.nodes[rows] * self.cell
         sites = Sites(
             places.real.copy(), places.imag.copy(), np.zeros(len(places)), np.ones(len(places))
         )
         data = hypothesis.banded, hypothesis.sample.native, self.kernel, sites.native()
-        return _core.fitting.SourceResponses(*data, _REACH * self.cell, most, keep, native())
+        return _core.fitting.SourceResponses(
+            *data, _SOURCE_REACH_CELLS * self.cell, max_sources, keep, native()
+        )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Bodies(Component):
+    """All compact bodies of a survey, with a log-variance parameter for each."""
+
     expected: ClassVar[float | None] = None
     variation: ClassVar[Variation] = Variation.SOURCE_VARIANCE
     takes_signal: ClassVar[bool] = True
 
     grid: BodyGrid
     centres: Floats
-    #: Of each one, as the scan gave it.
+    #: Each body's posterior probability, from the scan.
     probabilities: Floats
     _responses: "WeakKeyDictionary[Sample, _core.fitting.SourceResponses]" = field(
         default_factory=WeakKeyDictionary
@@ -121,7 +141,7 @@ class Bodies(Component):
         used, row = np.unique(windows.row, return_inverse=True)
         if hypothesis.sample not in self._responses:
             self._responses[hypothesis.sample] = self.grid.responses(
-                hypothesis, used, _MOST_SOURCES, True
+                hypothesis, used, _MAX_SOURCES, True
             )
         loadings = windows._replace(row=row).native(len(used))
         return _core.fitting.Modulation(
@@ -129,7 +149,7 @@ class Bodies(Component):
         )
 
     def mapped(self, hypothesis: Hypothesis) -> list[BodyMap]:
-        """What they add to the factors on the hypothesis's middle and short wavelengths. Each
+        """What the bodies add to the factors on the middle and on the short wavelengths. Each
         counts in proportion to its probability."""
         grid, order = self.grid, np.argsort(self.centres)
         units = grid.densities / hypothesis.density(grid.wavenumbers)
@@ -139,40 +159,46 @@ class Bodies(Component):
 
 
 class _Windows(NamedTuple):
-    """What the data say of a body at each node of a grid."""
+    """The score statistics for a body at each node of a grid. u is one source's field."""
 
-    #: The sources' information under the window, and their weighted square over that.
+    #: The sum of u' P u under each window.
     information: Floats
+    #: The sum of (u' P y)^2 under each window, over ``information``. Without a body it is about 1.
     ratio: Floats
-    #: The largest contrast.
-    most: Floats
+    #: The largest contrast that each window may have.
+    max_contrast: Floats
 
     @classmethod
     def of(cls, fit: Fit, grid: BodyGrid, with_floor: bool = False) -> Self:
         sample = fit.sample
-        floor = np.maximum(sample.floor, _CUT_OFF * sample.problem.roughnesses)
+        floor = np.maximum(sample.floor, _CUT_OFF_NOISE * sample.problem.roughnesses)
         if with_floor:
             fit = Fit.at(replace(fit.hypothesis, sample=replace(sample, floor=floor)))
         responses = grid.responses(fit.hypothesis, slice(None), len(grid.nodes), False)
         score, information = fit.misfit.source_scores(responses, native())
         windows = grid.windows(grid.nodes)
-        seen = windows.transposed_times(information) + 1e-300
-        inside = seen > _INSIDE * np.median(seen)
+        total = windows.transposed_times(information) + 1e-300
+        inside = total > _MIN_INFORMATION_RATIO * np.median(total)
         return cls(
-            seen, inside * windows.transposed_times(score**2) / seen, grid.most * seen / _FREEDOM
+            total,
+            inside * windows.transposed_times(score**2) / total,
+            grid.max_variance * total / _WINDOW_FREEDOM,
         )
 
     @property
     def gains(self) -> Floats:
-        """Of the log-likelihood, with a column for each contrast."""
-        contrasts = np.minimum(_CONTRASTS, self.most[:, None])
+        """The gain in the log-likelihood, with a row for each window and a column for each
+        contrast."""
+        contrasts = np.minimum(_CONTRASTS, self.max_contrast[:, None])
         return (
-            _FREEDOM / 2 * (self.ratio[:, None] * contrasts / (1 + contrasts) - np.log1p(contrasts))
+            _WINDOW_FREEDOM
+            / 2
+            * (self.ratio[:, None] * contrasts / (1 + contrasts) - np.log1p(contrasts))
         )
 
     @property
-    def bayes_factors(self) -> Floats:
-        """Their logarithms."""
+    def log_bayes_factors(self) -> Floats:
+        """The logarithm of each window's Bayes factor, with equal priors on the contrasts."""
         return np.logaddexp.reduce(self.gains, axis=1) - np.log(len(_CONTRASTS))
 
 
@@ -184,42 +210,46 @@ def rival_odds(fit: Fit, means: Integers) -> Floats:
     grid = BodyGrid.around(zoned(fit), centres, 4)
     near = grid.windows(np.rint((centres.x + 1j * centres.y) / grid.cell))
     best = np.full(len(means), -np.inf)
-    np.maximum.at(best, near.column, _Windows.of(fit, grid).bayes_factors[near.row])
-    return best + np.log(_USUAL_SHARE)
+    np.maximum.at(best, near.column, _Windows.of(fit, grid).log_bayes_factors[near.row])
+    return best + np.log(_TYPICAL_SHARE)
 
 
 def bodies(fit: Fit) -> Iterator[Change]:
-    """All at once. The share of the windows that hold one is estimated with them. A field that ends
-    at some degree has none."""
+    """Proposes all bodies in one change, and estimates the share of the windows that hold one. A
+    field that ends at a known degree has none."""
     if fit.hypothesis.of_kind(Bodies) or fit.hypothesis.signal.band.known_top:
         return
     hypothesis = zoned(fit)
     grid = BodyGrid.around(hypothesis, fit.sample.centres, 2.9)
-    if grid.cell > _WIDEST * fit.sample.problem.flight_clearance:
+    if grid.cell > _MAX_CELL_CLEARANCES * fit.sample.problem.flight_clearance:
         return
     windows = _Windows.of(fit, grid, True)
-    factors, peaks, taken = windows.bayes_factors, [], set()
+    factors, peaks, taken = windows.log_bayes_factors, [], set()
     for node in np.argsort(-factors, kind="stable")[: np.count_nonzero(factors > 0)]:
         if grid.nodes[node] not in taken:
             peaks.append(node)
             taken.update((grid.nodes[node] + steps_within(1.5)).tolist())
     chosen = np.array(peaks, dtype=int)
     # Where no body shows, the Bayes factor is about a quarter.
-    empty = max(np.count_nonzero(windows.ratio) / _AREA - len(chosen), 0)
-    evidence = np.logaddexp(np.log1p(-_SHARES), np.log(_SHARES) + factors[chosen, None]).sum(axis=0)
-    evidence += empty * np.log1p(-0.75 * _SHARES) - 1
-    chosen = chosen[factors[chosen] + np.log(_SHARES[evidence.argmax()] / _LEAST_ODDS) > 0]
-    rare = _SHARES[evidence.argmax()] < _MOST_SHARE
-    if (promise := float(evidence.max())) > DOUBT and len(chosen) and rare:
-        usual = np.log(_FREEDOM / windows.information[chosen])
-        start = usual + np.log(windows.ratio[chosen] - 1)
-        most = np.minimum(start + 10, np.log(grid.most))
-        usual, start = np.minimum([usual, start], most)
+    empty = max(np.count_nonzero(windows.ratio) / _WINDOW_AREA_CELLS - len(chosen), 0)
+    evidence = np.logaddexp(
+        np.log1p(-_TRIAL_SHARES), np.log(_TRIAL_SHARES) + factors[chosen, None]
+    ).sum(axis=0)
+    evidence += empty * np.log1p(-0.75 * _TRIAL_SHARES) - 1
+    share = _TRIAL_SHARES[evidence.argmax()]
+    chosen = chosen[factors[chosen] + np.log(share / _MIN_ODDS) > 0]
+    if (promise := float(evidence.max())) > DOUBT and len(chosen) and share < _MAX_SHARE:
+        prior_mean = np.log(_WINDOW_FREEDOM / windows.information[chosen])
+        start = prior_mean + np.log(windows.ratio[chosen] - 1)
+        upper = np.minimum(start + 10, np.log(grid.max_variance))
+        prior_mean, start = np.minimum([prior_mean, start], upper)
         found = Bodies(
             grid=grid,
             centres=grid.nodes[chosen],
-            probabilities=1 / (1 + np.exp(-factors[chosen]) / _SHARES[evidence.argmax()]),
-            parameters=np.c_[start, usual - 8, most, usual, np.full(len(chosen), _SPREAD)],
+            probabilities=1 / (1 + np.exp(-factors[chosen]) / share),
+            parameters=np.c_[
+                start, prior_mean - 8, upper, prior_mean, np.full(len(chosen), _LOG_VARIANCE_STD)
+            ],
             cost=float(windows.gains[chosen].max(axis=1).sum()) - promise,
         )
         yield Change("bodies", promise, lambda: hypothesis.changed([found]))

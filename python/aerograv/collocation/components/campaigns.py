@@ -16,32 +16,34 @@ from ..objective.component import Component, Corrections, fitted_std, parameter
 from ..objective.driver import Change
 from ..objective.maximum import DOUBT, Fit
 from ..objective.sample import Sample
-from .levels import WRONG_LEVEL, old_datum
+from .levels import WRONG_LEVEL_STD, old_datum
 from .station_noise import NoiseFactors
 
-# In units of the instrument's usual noise, the usual tie error. For heights that unit is 1 cm.
-_USUAL_TIE, _USUAL_HEIGHT_TIE = 0.5, 5.0
-# The standard deviation of the logarithm of the ties' variance.
-_TIE_SPREAD = 2.0
-# That of the logarithm of a campaign's noise variance, about its file's.
-_NOISE_SPREAD = 1.2
-# The tie error of a smaller campaign counts as noise.
-_FEWEST_VALUES = 3
-# Only the largest are told apart, since the time goes with the cube of their number.
-_MOST_CAMPAIGNS = 1000
+# The typical tie error, in units of the instrument's typical noise.
+_TYPICAL_TIE = 0.5
+# The typical tie error of height anomalies, in units of their typical noise.
+_TYPICAL_HEIGHT_TIE = 5.0
+# The prior standard deviation of the logarithm of the ties' variance.
+_TIE_LOG_VARIANCE_STD = 2.0
+# The prior scale of the logarithm of a campaign's noise variance, about that of its data set.
+_NOISE_LOG_VARIANCE_STD = 1.2
+# The values that a campaign needs. The tie error of a smaller one counts as noise.
+_MIN_VALUES = 3
+# Only this many of the largest campaigns are modelled. The time grows with the cube of it.
+_MAX_CAMPAIGNS = 1000
 
 
 @dataclass(frozen=True, eq=False)
 class Campaigns:
-    """Those of one data set."""
+    """The campaigns of one data set."""
 
     number: int
     data_set: DataSet
     names: list[str]
-    #: A column for each, with ones at its means.
+    #: A column for each campaign, with ones at its means.
     members: Sparse
-    #: The usual noise of their instrument.
-    unit: float
+    #: The standard deviation of their instrument's typical noise.
+    noise_unit: float
 
     @classmethod
     def in_sample(cls, sample: Sample) -> Iterator[Self]:
@@ -50,18 +52,18 @@ class Campaigns:
             return
         of_mean = residuals.campaign[np.searchsorted(problem.averaged.of_row, sample.kept)]
         for number, data_set in enumerate(residuals.data_sets):
-            own = sample.of_set(number)
-            labels, sizes = np.unique(of_mean[own], return_counts=True)
-            largest = np.argsort(-sizes, kind="stable")[:_MOST_CAMPAIGNS]
-            chosen = np.sort(labels[largest[sizes[largest] >= _FEWEST_VALUES]])
+            means = sample.of_set(number)
+            labels, sizes = np.unique(of_mean[means], return_counts=True)
+            largest = np.argsort(-sizes, kind="stable")[:_MAX_CAMPAIGNS]
+            chosen = np.sort(labels[largest[sizes[largest] >= _MIN_VALUES]])
             if len(labels) > 1 and len(chosen):
-                own = own[np.isin(of_mean[own], chosen)]
-                column = np.searchsorted(chosen, of_mean[own])
+                means = means[np.isin(of_mean[means], chosen)]
+                column = np.searchsorted(chosen, of_mean[means])
                 yield cls(
                     number,
                     data_set,
                     [residuals.campaign_names[each] for each in chosen],
-                    Sparse(own, column, np.ones(len(own)), len(chosen)),
+                    Sparse(means, column, np.ones(len(means)), len(chosen)),
                     float(np.sqrt(problem.samplings[number].usual_noise)),
                 )
 
@@ -71,6 +73,8 @@ class Campaigns:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class TieErrors(Component):
+    """An offset of each campaign, all with one fitted variance."""
+
     expected: ClassVar[float | None] = None
     is_shared: ClassVar[bool] = True
 
@@ -97,7 +101,7 @@ class TieErrors(Component):
 
 
 class CampaignNoise(NoiseFactors):
-    """Each parameter is that of one campaign."""
+    """A factor on each campaign's noise."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -133,33 +137,41 @@ class CampaignDatum(Component):
 
 
 def of_campaigns(sample: Sample, with_ties: bool) -> Iterator[Component]:
+    """The components that every data set with campaigns has."""
     for each in Campaigns.in_sample(sample):
-        factors = np.repeat(parameter(0, -10, 10, 0, _NOISE_SPREAD), len(each.names), axis=0)
+        factors = np.repeat(
+            parameter(0, -10, 10, 0, _NOISE_LOG_VARIANCE_STD), len(each.names), axis=0
+        )
         yield CampaignNoise(data_set=each.number, shares=each.members, parameters=factors)
         if with_ties:
             of_heights = each.data_set.quantity == HEIGHT_ANOMALY
-            usual = each.unit * (_USUAL_HEIGHT_TIE if of_heights else _USUAL_TIE)
-            prior = fitted_std(4 * usual, usual / 20, 1e4 * usual, usual, _TIE_SPREAD)
+            typical = each.noise_unit * (_TYPICAL_HEIGHT_TIE if of_heights else _TYPICAL_TIE)
+            prior = fitted_std(
+                4 * typical, typical / 20, 1e4 * typical, typical, _TIE_LOG_VARIANCE_STD
+            )
             yield TieErrors(campaigns=each, parameters=prior)
 
 
 def campaign_datums(fit: Fit) -> Iterator[Change]:
-    """Such an offset has inflated the variance of all ties, so it is judged by their median."""
+    """Proposes campaigns with a datum of their own. Such an offset inflates the fitted variance of
+    the ties, so it is tested against a robust variance."""
     hypothesis = fit.hypothesis
     for ties in map(fit.estimated, hypothesis.of_kind(TieErrors)):
         campaigns, variance = ties.campaigns, np.exp(ties.values[0])
-        # Each offset as the data alone tell it.
+        # Undo the prior's shrinkage, to get each offset from the data alone.
         resolved = np.clip(1 - ties.stds**2 / variance, 1e-6, 1)
-        offsets, errors = ties.effects / resolved, ties.stds**2 / resolved
-        usual = errors + min(robust_mean_square(ties.effects), variance)
-        wide = usual + np.maximum((WRONG_LEVEL * campaigns.unit) ** 2, offsets**2)
-        gains = (offsets**2 * (1 / usual - 1 / wide) - np.log(wide / usual)) / 2
+        offsets, error_variances = ties.effects / resolved, ties.stds**2 / resolved
+        as_tie = error_variances + min(robust_mean_square(ties.effects), variance)
+        as_datum = as_tie + np.maximum((WRONG_LEVEL_STD * campaigns.noise_unit) ** 2, offsets**2)
+        gains = (offsets**2 * (1 / as_tie - 1 / as_datum) - np.log(as_datum / as_tie)) / 2
         found: list[tuple[Component, float]] = []
         for number in np.argsort(-gains, kind="stable")[: np.count_nonzero(gains > 0)]:
             datum = CampaignDatum(
                 campaigns=campaigns,
                 campaign=int(number),
-                parameters=fitted_std(abs(offsets[number]), WRONG_LEVEL * campaigns.unit, 1e7),
+                parameters=fitted_std(
+                    abs(offsets[number]), WRONG_LEVEL_STD * campaigns.noise_unit, 1e7
+                ),
                 cost=float(np.log(len(gains))),
             )
             if datum.key not in fit.assembled.parameters:
@@ -173,33 +185,33 @@ def campaign_datums(fit: Fit) -> Iterator[Change]:
 def campaign_table(fit: Fit) -> list[dict[str, Any]]:
     """A record for each campaign: its values in the fit, its whole offset, and its noise."""
     hypothesis, records = fit.hypothesis, []
-    for own in Campaigns.in_sample(fit.sample):
-        offsets, stds = _offsets(fit, own)
+    for campaigns in Campaigns.in_sample(fit.sample):
+        offsets, stds = _offsets(fit, campaigns)
         noise = np.zeros(fit.sample.means)
         for each in hypothesis.of_kind(NoiseFactors):
             noise += each.shares.times(each.values, len(noise))
         noise = np.exp(noise) * hypothesis.noise.sample_variance(
-            own.number, hypothesis.noise_values
+            campaigns.number, hypothesis.noise_values
         )
-        sizes = own.members.transposed_times(np.ones(len(noise)))
-        noise = own.members.transposed_times(noise + fit.sample.stated[: len(noise)]) / sizes
+        sizes = campaigns.members.transposed_times(np.ones(len(noise)))
+        noise = campaigns.members.transposed_times(noise + fit.sample.stated[: len(noise)]) / sizes
         records += [
             {
-                "survey": own.data_set.name,
+                "survey": campaigns.data_set.name,
                 "campaign": name,
                 "values": int(sizes[i]),
                 "offset": float(offsets[i]),
                 "offset_std": float(stds[i]),
                 "noise_std": float(np.sqrt(noise[i])),
-                "unit": own.data_set.unit,
+                "unit": campaigns.data_set.unit,
             }
-            for i, name in sorted(enumerate(own.names), key=lambda pair: pair[1])
+            for i, name in sorted(enumerate(campaigns.names), key=lambda pair: pair[1])
         ]
     return records
 
 
 def _offsets(fit: Fit, campaigns: Campaigns) -> tuple[Floats, Floats]:
-    """The sum of each one's tie error and its datum, and the standard deviation of that."""
+    """The sum of each campaign's tie error and datum, and its standard deviation."""
     places, size = fit.assembled.columns, len(campaigns.names)
     sums = np.zeros((size, len(fit.effect_covariance)))
     if ties := places.get(("TieErrors", campaigns.number)):

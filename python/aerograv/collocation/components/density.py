@@ -12,33 +12,36 @@ from ..objective.component import Component, Corrections, fitted_std, fixed_std
 from ..objective.maximum import Fit
 from ..objective.sample import Sample
 
-# Rocks differ from 2,670 kg/m^3 by about 400.
-_USUAL_SHARE = 0.15
-# Lighter than ice, or heavier than any rock.
-_MOST_SHARE = 0.75
-# Standard deviations by which an estimate must pass that share to be called impossible.
-_MARGIN = 3.3
+# The prior standard deviation of the relative excess: rocks differ from 2,670 kg/m^3 by about 400.
+_TYPICAL_EXCESS = 0.15
+# A larger relative excess or deficit means a terrain heavier than any rock, or lighter than ice.
+_MAX_EXCESS = 0.75
+# The standard deviations by which an estimate must differ from 0 to be reported, or pass the
+# largest excess to be called impossible.
+_SIGNIFICANCE_STDS = 3.3
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Density(Component):
-    """From flights alone it is applied only on request, because smoothing that no filter describes
-    passes for light rock."""
+    """The relative excess of the terrain's density. From flights alone it is applied only on
+    request, because smoothing that no filter describes passes for light rock."""
 
     expected: ClassVar[float | None] = 0.1
 
     @property
     def key(self) -> tuple[object, ...]:
+        """The same for `FreeDensity`, so that either replaces the other."""
         return ("Density",)
 
     @classmethod
     def of_any_rock(cls) -> "Density":
-        return cls(parameters=fitted_std(_USUAL_SHARE, _USUAL_SHARE, _MOST_SHARE))
+        """With a prior that covers the densities of rocks."""
+        return cls(parameters=fitted_std(_TYPICAL_EXCESS, _TYPICAL_EXCESS, _MAX_EXCESS))
 
     @classmethod
     def unbounded(cls) -> "Density":
-        """For an estimate that no prior holds back."""
-        return cls(parameters=fixed_std(4 * _MOST_SHARE))
+        """With a prior so wide that it does not shrink the estimate."""
+        return cls(parameters=fixed_std(4 * _MAX_EXCESS))
 
     def columns(self, sample: Sample) -> list[Sparse]:
         terrain = sample.mean((sample.shifted or sample.problem).residuals.terrain)
@@ -48,7 +51,7 @@ class Density(Component):
         corrections.terrain_excess += self.effects[0]
 
     def in_kilograms(self, problem: Problem) -> tuple[float, float]:
-        """The density, and its standard deviation."""
+        """The density and its standard deviation, in kg/m^3."""
         reference = problem.residuals.reference
         assert reference is not None and reference.terrain is not None
         assumed = reference.terrain.density
@@ -56,7 +59,7 @@ class Density(Component):
 
     def findings(self, fit: Fit) -> list[Finding]:
         problem = fit.sample.problem
-        if abs(self.effects[0]) < _MARGIN * self.stds[0] and self.expected is None:
+        if abs(self.effects[0]) < _SIGNIFICANCE_STDS * self.stds[0] and self.expected is None:
             return []
         density, std = self.in_kilograms(problem)
         text = (
@@ -69,7 +72,7 @@ class Density(Component):
 
     def implausible(self, problem: Problem) -> str | None:
         share, std = self.effects[0], self.stds[0]
-        if abs(share) - _MARGIN * std < _MOST_SHARE:
+        if abs(share) - _SIGNIFICANCE_STDS * std < _MAX_EXCESS:
             return None
         cause = "are they Bouguer values, or has the terrain been removed from them already?"
         if share > 0:
@@ -81,6 +84,6 @@ class Density(Component):
 
 
 class FreeDensity(Density):
-    """One that is always estimated: on request, or as the mean of a varying density."""
+    """A density that is always estimated: on request, or as the mean of a varying density."""
 
     expected = None

@@ -24,30 +24,31 @@ from ..objective.hypothesis import Hypothesis, Variation
 from ..objective.maximum import Fit, Scores
 from .hats import Hats
 
-# The geology acts from this many times the median wavelength that the data resolve. The data fix
-# longer ones, whatever their prior.
+# The maps act on wavelengths up to this many times the median one that the data resolve. The data
+# fix longer ones, whatever their prior.
 _SPAN = 4
-# The finest hats outnumber the conditional densities, which each have one geology, by up to this.
-_HATS_A_GROUP = 10
-# The share of a layer's shapes that the next coarser one lacks.
-_OWN = 0.75
-# Of the quadratic model. The result is only the start of a fit.
+# The most hats of a layer for each conditional density, within which the maps are constant.
+_MAX_HATS_PER_GROUP = 10
+# The share of a layer's degrees of freedom that the next coarser layer lacks.
+_NEW_SHARE = 0.75
+# The iterations that maximise the quadratic model. The result is only the start of a fit.
 _SWEEPS = 6
-# Data are uneven if most of them lie this much closer together than those in most of the area.
-_UNEVEN = 0.6
-# In metres. Stations that lie on the base set no finest cell of their own.
-_FINEST = 1.0
-# The odds against each layer.
-_ODDS = 1.5
-# A layer is proposed if it promises this much, and this share of what its present prior costs.
-# Less is within the error of the quadratic model.
-_LEAST_PROMISE, _OF_COST = 1.5, 0.1
-# The promise of a first map of the strength that is fitted before any other map is scored.
-_STRONG = 30.0
-# In the logarithm of a variance: as far as the quadratic model holds.
-_LONGEST_STEP = 2.0
-# In the same unit, the width of a prior that suits a sedimentary basin beside outcrops.
-_WIDE = 0.8
+# Data are uneven if the spacing of most of them, over that in most of the area, is at most this.
+_MAX_UNEVEN_SPACING_RATIO = 0.6
+# A floor on the cells for stations that lie on the base, whose height sets none.
+_MIN_CELL_M = 1.0
+# The prior odds against each layer.
+_ODDS_AGAINST_LAYER = 1.5
+# The least predicted gain of a proposed layer. Less is within the error of the quadratic model.
+_MIN_PREDICTED_GAIN = 1.5
+# What a change of present layers must gain on top of that, per unit of their cost.
+_MIN_GAIN_PER_COST = 0.1
+# A first map of the strength with this predicted gain is fitted before any other map is scored.
+_STRENGTH_FIRST_GAIN = 30.0
+# The largest change of a log-variance for which the quadratic model holds.
+_MAX_LOG_STEP = 2.0
+# The width of a prior on a log-variance that suits a sedimentary basin beside outcrops.
+_WIDE_PRIOR = 0.8
 
 
 class HatLevel(NamedTuple):
@@ -70,13 +71,15 @@ class HatLevel(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class MapLayer(Component):
+    """One level of hats in one map. Its parameters are the hats' coefficients."""
+
     expected: ClassVar[float | None] = None
     tail: ClassVar[float] = 4
     variation: ClassVar[Variation]
     is_map: ClassVar[bool] = True
 
     level: HatLevel
-    #: On each coefficient, as it was when the layer was first proposed.
+    #: The Fisher information of each coefficient, when the layer was first proposed.
     information: Floats
 
     @property
@@ -84,30 +87,35 @@ class MapLayer(Component):
         return type(self).__name__, self.level.hats.cell
 
     def modulation(self, hypothesis: Hypothesis) -> "_core.fitting.Modulation":
-        own = self.level.native, self.parameters, self.tail
-        return _core.fitting.Modulation(self.variation, *own, None)
+        return _core.fitting.Modulation(
+            self.variation, self.level.native, self.parameters, self.tail, None
+        )
 
     @property
     def width(self) -> float:
+        """The scale of the coefficients' prior."""
         return float(self.parameters[0, 4])
 
     @property
     def variances(self) -> Floats:
-        """Of its values in Laplace's approximation, as far as no coarser layer shares them."""
+        """The coefficients' posterior variances in Laplace's approximation, less the share of the
+        coarser layers."""
         of_prior = (self.tail + 1) / (self.tail * self.width**2 + self.values**2)
-        return _OWN / (self.information + of_prior)
+        return _NEW_SHARE / (self.information + of_prior)
 
     @property
     def penalty(self) -> float:
-        """What the prior takes off the objective for its values."""
+        """Minus the log prior density of the coefficients, up to a constant."""
         return (
             (self.tail + 1) / 2 * float(np.log1p((self.values / self.width) ** 2 / self.tail).sum())
         )
 
     def with_prior(self, width: float, values: Floats) -> Self:
         parameters = np.tile([0.0, -12, 12, 0, width], (len(values), 1))
-        occam = _OWN * np.sum(np.log1p(width**2 * self.information)) / 2
-        return replace(self, parameters=parameters, cost=float(np.log(_ODDS) + occam)).at(values)
+        occam = _NEW_SHARE * np.sum(np.log1p(width**2 * self.information)) / 2
+        return replace(
+            self, parameters=parameters, cost=float(np.log(_ODDS_AGAINST_LAYER) + occam)
+        ).at(values)
 
 
 class Strength(MapLayer):
@@ -136,7 +144,7 @@ class Zones:
     short: Floats
     #: Each band's degrees of freedom in the stationary fit.
     freedom: Floats
-    #: Below its reference lie the errors of the model, which do not follow the geology.
+    #: The waves below its reference wavenumber are the model's errors, which ignore the geology.
     band: Band
     #: S(k) in the stationary fit.
     density: Floats
@@ -156,10 +164,11 @@ class Zones:
         return float(np.exp(np.interp(share, below, np.log(self.wavenumber))))
 
     def varying(self, k: Floats) -> Floats:
+        """The share of the spectrum at k that the maps act on."""
         return octave_step(k, self.resolved(0.5) / _SPAN) * self.band.above_reference(k)
 
 
-def _evenness(centres: Sites) -> float:
+def _spacing_ratio(centres: Sites) -> float:
     """The spacing of most of the data, over that in most of the area."""
     side = max(centres.diagonal / min(np.sqrt(len(centres) / 8), 20), 1.0)
     counts = np.unique(
@@ -170,7 +179,8 @@ def _evenness(centres: Sites) -> float:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Zoned(Component):
-    """The spectrum is split into zones, and perhaps by direction. That alone changes nothing."""
+    """Marks a hypothesis whose spectrum is split into zones, and perhaps by direction. The split
+    alone does not change the likelihood."""
 
     expected: ClassVar[float | None] = None
 
@@ -181,6 +191,7 @@ class Zoned(Component):
 
 
 def zoned(fit: Fit) -> Hypothesis:
+    """The fit's hypothesis, with its spectrum split into zones."""
     hypothesis = fit.hypothesis
     if hypothesis.of_kind(Zoned):
         return hypothesis
@@ -189,7 +200,8 @@ def zoned(fit: Fit) -> Hypothesis:
     return replace(hypothesis.changed(add=[Zoned(zones=zones)]), banded=banded)
 
 
-def _directed(hypothesis: Hypothesis) -> Hypothesis:
+def split_by_direction(hypothesis: Hypothesis) -> Hypothesis:
+    """The hypothesis with its spectrum also split by direction."""
     [old] = hypothesis.of_kind(Zoned)
     if old.directed:
         return hypothesis
@@ -200,19 +212,21 @@ def _directed(hypothesis: Hypothesis) -> Hypothesis:
 
 
 def reshaped(fit: Fit) -> Iterator[Change]:
-    """The directed part of the spectrum keeps its shape in a fit. So it is shaped again once a new
-    component has taken over some of the signal."""
+    """Proposes to refit the directed part of the spectrum once a new component has taken over some
+    of the signal. The maximisation alone keeps that part's shape."""
     hypothesis = fit.hypothesis
     for old in (each for each in hypothesis.of_kind(Zoned) if each.directed):
-        if takers := {e.key for e in hypothesis.components if e.takes_signal} - old.shaped_with:
-            yield Change(("reshaped", *sorted(takers)), np.inf, partial(_reshaped, hypothesis))
+        if new_keys := {e.key for e in hypothesis.components if e.takes_signal} - old.shaped_with:
+            yield Change(("reshaped", *sorted(new_keys)), np.inf, partial(_reshaped, hypothesis))
 
 
 def _reshaped(hypothesis: Hypothesis) -> Hypothesis:
-    return _directed(Fit.of(undirected(hypothesis)).hypothesis).changed(_strike(hypothesis))
+    return split_by_direction(Fit.of(undirected(hypothesis)).hypothesis).changed(
+        _strike_layers(hypothesis)
+    )
 
 
-def _strike(hypothesis: Hypothesis) -> list[MapLayer]:
+def _strike_layers(hypothesis: Hypothesis) -> list[MapLayer]:
     return [each for each in hypothesis.of_kind(MapLayer) if each.variation > Variation.SLOPE]
 
 
@@ -225,75 +239,84 @@ def undirected(hypothesis: Hypothesis) -> Hypothesis:
     if signal.deepening(values):
         whole[-1] = values[-1]
     return replace(
-        hypothesis.changed([replace(old, directed=False)], [old, *_strike(hypothesis)]),
+        hypothesis.changed([replace(old, directed=False)], [old, *_strike_layers(hypothesis)]),
         banded=hypothesis.banded.with_zones(old.zones.middle, old.zones.short),
         values=np.r_[whole, hypothesis.noise_values],
     )
 
 
-class Feature(NamedTuple):
+class LayerGroup(NamedTuple):
     """Layers that come and go together, and share the width of their prior."""
 
     kinds: tuple[type[MapLayer], ...]
     levels: slice
-    #: Those that are tried, in the logarithm of a variance.
+    #: The widths of the prior that are tried, in units of a log-variance.
     widths: tuple[float, ...]
 
 
-STRENGTH = Feature((Strength,), slice(1, None), (0.175, 0.35, 0.7))
+STRENGTH = LayerGroup((Strength,), slice(1, None), (0.175, 0.35, 0.7))
+#: The strength, the share of short wavelengths, a strike of the whole survey, and a local strike.
 FEATURES = (
     STRENGTH,
-    Feature((Slope,), slice(1, None), (0.2, 0.4, _WIDE)),
-    Feature((StrikeCosine, StrikeSine), slice(1), (0.3, 1.5)),
-    Feature((StrikeCosine, StrikeSine), slice(1, None), (0.35, 0.7)),
+    LayerGroup((Slope,), slice(1, None), (0.2, 0.4, _WIDE_PRIOR)),
+    LayerGroup((StrikeCosine, StrikeSine), slice(1), (0.3, 1.5)),
+    LayerGroup((StrikeCosine, StrikeSine), slice(1, None), (0.35, 0.7)),
 )
 
 
 class LayerSearch:
-    """It proposes the layers that a quadratic model of the log-likelihood prefers."""
+    """Proposes the layers that a quadratic model of the log-likelihood prefers."""
 
-    def __init__(self, features: Sequence[Feature]) -> None:
-        self._features = features
+    def __init__(self, groups: Sequence[LayerGroup]) -> None:
+        self._groups = groups
         self._levels: list[HatLevel] = []
 
     def __call__(self, fit: Fit) -> Iterator[Change]:
         plain = zoned(fit)
         self._levels = self._levels or list(_levels(plain))
         # An uneven strength that is not yet in the model scatters the slopes of the other maps.
-        if len(self._features) > 1 and not plain.of_kind(MapLayer):
+        if len(self._groups) > 1 and not plain.of_kind(MapLayer):
             strength = self._best(fit, plain, [STRENGTH])
-            if strength and strength.promise > _STRONG:
+            if strength and strength.promise > _STRENGTH_FIRST_GAIN:
                 yield strength
                 return
-        if change := self._best(fit, plain, self._features):
+        if change := self._best(fit, plain, self._groups):
             yield change
 
-    def _best(self, fit: Fit, plain: Hypothesis, features: Sequence[Feature]) -> Change | None:
-        directed = _directed(plain) if len(features) > 1 else plain
+    def _best(self, fit: Fit, plain: Hypothesis, groups: Sequence[LayerGroup]) -> Change | None:
+        directed = split_by_direction(plain) if len(groups) > 1 else plain
         scores = (fit if directed is fit.hypothesis else Fit.at(directed)).scores
-        model = _Quadratic.of(scores, plain.banded.owners(), plain.of_kind(MapLayer))
+        model = _QuadraticModel.of(scores, plain.banded.owners(), plain.of_kind(MapLayer))
         present, promise = {each.key: each for each in model.layers}, 0.0
-        for feature in features:
-            if Slope in feature.kinds and promise:  # it would count the strength's change again
+        for group in groups:
+            if Slope in group.kinds and promise:  # it would count the strength's change again
                 continue
             wanted = [
-                model.fresh(kind, each)
-                for kind in feature.kinds
-                for each in self._levels[feature.levels]
+                model.zero_layer(kind, each)
+                for kind in group.kinds
+                for each in self._levels[group.levels]
             ]
-            own = [present.get(each.key, each) for each in wanted]
-            others = [each for each in model.layers if each.key not in {one.key for one in own}]
-            now = next((each.width for each in own if each.key in present), 0.0)
+            group_layers = [present.get(each.key, each) for each in wanted]
+            others = [
+                each for each in model.layers if each.key not in {one.key for one in group_layers}
+            ]
+            present_width = next((each.width for each in group_layers if each.key in present), 0.0)
             # Without a map of the strength, a wide one of the short waves would stand in for it,
             # and claim far more of the wavelengths that the data miss.
-            alone = Slope in feature.kinds and not plain.of_kind(Strength)
-            widths = [each for each in feature.widths if each == now or not alone or each < _WIDE]
+            lacks_strength = Slope in group.kinds and not plain.of_kind(Strength)
+            widths = [
+                each
+                for each in group.widths
+                if each == present_width or not lacks_strength or each < _WIDE_PRIOR
+            ]
             trials = {0.0: model.moved(others)} | {
-                each: model.with_best(others, own, each) for each in widths if own
+                each: model.with_best(others, group_layers, each) for each in widths if group_layers
             }
             best = max(trials, key=lambda width: trials[width].evidence)
-            gain = trials[best].evidence - trials[now].evidence
-            if gain > _LEAST_PROMISE + _OF_COST * sum(each.cost for each in own if now):
+            gain = trials[best].evidence - trials[present_width].evidence
+            if gain > _MIN_PREDICTED_GAIN + _MIN_GAIN_PER_COST * sum(
+                each.cost for each in group_layers if present_width
+            ):
                 model, promise = trials[best], promise + gain
         if not promise:
             return None
@@ -303,24 +326,26 @@ class LayerSearch:
         return Change(key, promise, lambda: start.changed(model.starts(present), present.values()))
 
     def afresh(self, fit: Fit) -> Iterator[Change]:
-        """A dense survey of quiet ground takes the short wavelengths out of a stationary spectrum.
-        Those of the rest then pass for noise, and no slope leads back. So where the data are
-        uneven, the fit begins again with maps."""
+        """Proposes to restart with maps where the data are unevenly spread.
+
+        A dense survey of quiet ground takes the short wavelengths out of a stationary spectrum.
+        Those of the remaining area then pass for noise, which is a local maximum of the objective.
+        """
         if (
             fit.hypothesis.of_kind(MapLayer)
-            or _evenness(fit.sample.centres[: fit.sample.means]) > _UNEVEN
+            or _spacing_ratio(fit.sample.centres[: fit.sample.means]) > _MAX_UNEVEN_SPACING_RATIO
         ):
             return
 
         def build() -> Hypothesis:
-            own = fit.hypothesis
-            values = np.r_[own.signal.parameters[:, 0], own.noise.parameters[:, 0]]
+            hypothesis = fit.hypothesis
+            values = np.r_[hypothesis.signal.parameters[:, 0], hypothesis.noise.parameters[:, 0]]
             start = replace(zoned(fit), values=values)
             self._levels = self._levels or list(_levels(start))
-            model = _Quadratic.of(Fit.at(start).scores, start.banded.owners(), [])
+            model = _QuadraticModel.of(Fit.at(start).scores, start.banded.owners(), [])
             layers = [
-                (model.fresh(each.kinds[0], level), each.widths[-1])
-                for each in self._features[:2]
+                (model.zero_layer(each.kinds[0], level), each.widths[-1])
+                for each in self._groups[:2]
                 for level in self._levels[each.levels]
             ]
             return start.changed([layer.with_prior(width, layer.values) for layer, width in layers])
@@ -329,7 +354,7 @@ class LayerSearch:
 
 
 @dataclass(frozen=True, eq=False)
-class _Quadratic:
+class _QuadraticModel:
     """The log-likelihood near a fit, as a function of each map at each conditional density."""
 
     layers: list[MapLayer]
@@ -350,14 +375,16 @@ class _Quadratic:
 
     @property
     def evidence(self) -> float:
+        """The gain in the log-likelihood, less the layers' costs and penalties."""
         return self.gain - sum(each.cost + each.penalty for each in self.layers)
 
-    def fresh(self, kind: type[MapLayer], level: HatLevel) -> MapLayer:
+    def zero_layer(self, kind: type[MapLayer], level: HatLevel) -> MapLayer:
         squares = level.means._replace(value=level.means.value**2)
-        own = squares.transposed_times(self.information[kind.variation])
-        return kind(level=level, information=own).with_prior(1.0, 0 * own)
+        information = squares.transposed_times(self.information[kind.variation])
+        return kind(level=level, information=information).with_prior(1.0, 0 * information)
 
     def moved(self, layers: list[MapLayer]) -> Self:
+        """The model with these layers in place of its own."""
         step = _maps_of(layers, self.maps.shape) - self.maps
         gain = self.gain + float(np.sum(step * (self.slope - self.information * step / 2)))
         return replace(
@@ -368,15 +395,20 @@ class _Quadratic:
             gain=gain,
         )
 
-    def with_best(self, others: list[MapLayer], own: list[MapLayer], width: float) -> Self:
-        """The sums of the normal matrix's rows bound it, so no step overshoots."""
-        slope = self.moved(others + own).slope
-        values = [each.values for each in own]
+    def with_best(self, others: list[MapLayer], group_layers: list[MapLayer], width: float) -> Self:
+        """The model with the best coefficients of ``group_layers`` under a prior of that width.
+
+        Each step divides by the row sums of the normal matrix. They bound it, so no step
+        overshoots.
+        """
+        slope = self.moved(others + group_layers).slope
+        values = [each.values for each in group_layers]
         bounds = [
-            each.level.means.transposed_times(self.information[each.variation]) for each in own
+            each.level.means.transposed_times(self.information[each.variation])
+            for each in group_layers
         ]
         for _ in range(_SWEEPS):
-            for i, each in enumerate(own):
+            for i, each in enumerate(group_layers):
                 means, kind = each.level.means, each.variation
                 precision = (1 + 1 / each.tail) / (width**2 + values[i] ** 2 / each.tail)
                 step = (means.transposed_times(slope[kind]) - precision * values[i]) / (
@@ -386,13 +418,17 @@ class _Quadratic:
                 slope[kind] -= self.information[kind] * means.times(step, slope.shape[1])
         return self.moved(
             others
-            + [each.with_prior(width, found) for each, found in zip(own, values, strict=True)]
+            + [
+                each.with_prior(width, found)
+                for each, found in zip(group_layers, values, strict=True)
+            ]
         )
 
     def starts(self, present: dict[tuple[object, ...], MapLayer]) -> list[MapLayer]:
-        """The layers, as far as the quadratic model holds."""
+        """The layers as starting values, with the step from ``present`` cut to where the model
+        holds."""
         step = self.maps - _maps_of(present.values(), self.maps.shape)
-        share = 1 / max(np.abs(step).max() / _LONGEST_STEP, 1)
+        share = 1 / max(np.abs(step).max() / _MAX_LOG_STEP, 1)
         before = {key: each.values for key, each in present.items()}
         return [
             each.at(share * each.values + (1 - share) * before.get(each.key, 0.0))
@@ -408,15 +444,16 @@ def _maps_of(layers: Iterable[MapLayer], shape: tuple[int, ...]) -> Floats:
 
 
 def _levels(hypothesis: Hypothesis) -> Iterator[HatLevel]:
-    """The first is even over the survey."""
+    """Levels of hats whose cells halve. The first has one hat, which is constant over the
+    survey."""
     centres, owner = hypothesis.sample.centres, hypothesis.banded.owners()
     x, y, means = centres.x, centres.y, hypothesis.sample.means
     origin = float(np.median(x)), float(np.median(y))
     yield HatLevel.of(Hats.under(x, y, np.inf, origin), x, y, owner)
     cell = float(np.hypot(np.std(x), np.std(y)))
-    most = _HATS_A_GROUP * len(np.unique(owner[:means]))
+    most = _MAX_HATS_PER_GROUP * len(np.unique(owner[:means]))
     while (
-        cell > max(hypothesis.sample.problem.height, _FINEST)
+        cell > max(hypothesis.sample.problem.height, _MIN_CELL_M)
         and len(hats := Hats.under(x, y, cell, origin)) <= most
     ):
         yield HatLevel.of(hats, x, y, owner)

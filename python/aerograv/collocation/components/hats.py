@@ -8,8 +8,8 @@ import numpy as np
 from ...data.base.arrays import Flags, Floats, Integers
 from ..model.sparse import Sparse
 
-# Nodes along a side, so that a node's column and row make one number.
-_SIDE = 1 << 24
+# A node's number is its row times this, plus its column. Both are offset by half of it.
+_ROW_STRIDE = 1 << 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +22,7 @@ class Hats:
 
     @classmethod
     def under(cls, x: Floats, y: Floats, cell: float, origin: tuple[float, float]) -> Self:
+        """The hats that are not zero at some of the points."""
         blank = cls(cell, origin, np.zeros(0, dtype=np.int64))
         corners, weights = blank._corners(x, y)
         return replace(blank, nodes=np.unique(corners[weights > 0]))
@@ -33,18 +34,22 @@ class Hats:
         return replace(self, nodes=self.nodes[keep])
 
     def at(self, x: Floats, y: Floats) -> Sparse:
-        """With a row for each place and a column for each node."""
+        """The hats' values, with a row for each point and a column for each node."""
         corners, weights = self._corners(x, y)
         column = np.minimum(np.searchsorted(self.nodes, corners), len(self) - 1)
-        held = (self.nodes[column] == corners) & (weights > 0)
-        return Sparse(np.nonzero(held)[0], column[held], weights[held], len(self))
+        present = (self.nodes[column] == corners) & (weights > 0)
+        return Sparse(np.nonzero(present)[0], column[present], weights[present], len(self))
 
     def _corners(self, x: Floats, y: Floats) -> tuple[Integers, Floats]:
         column, u = np.divmod((x - self.origin[0]) / self.cell, 1)
         row, v = np.divmod((y - self.origin[1]) / self.cell, 1)
-        first = (row.astype(np.int64) + _SIDE // 2) * _SIDE + column.astype(np.int64) + _SIDE // 2
+        first = (
+            (row.astype(np.int64) + _ROW_STRIDE // 2) * _ROW_STRIDE
+            + column.astype(np.int64)
+            + _ROW_STRIDE // 2
+        )
         weights = np.c_[(1 - v) * (1 - u), (1 - v) * u, v * (1 - u), v * u]
-        return first[:, None] + [0, 1, _SIDE, _SIDE + 1], weights
+        return first[:, None] + [0, 1, _ROW_STRIDE, _ROW_STRIDE + 1], weights
 
 
 class Splines(Hats):
@@ -55,10 +60,10 @@ class Splines(Hats):
         numbers, weights = [], []
         for axis, origin in zip((x, y), self.origin, strict=True):
             node, u = np.divmod((axis - origin) / self.cell, 1)
-            numbers.append(node.astype(np.int64)[:, None] + _SIDE // 2 + np.arange(-1, 3))
-            away = np.abs(u[:, None] - np.arange(-1, 3))
-            own = (2 - away) ** 3 - 4 * np.maximum(1 - away, 0) ** 3
-            weights.append(own / np.linalg.norm(own, axis=1, keepdims=True))
-        corners = numbers[0][:, None, :] + _SIDE * numbers[1][:, :, None]
+            numbers.append(node.astype(np.int64)[:, None] + _ROW_STRIDE // 2 + np.arange(-1, 3))
+            distance = np.abs(u[:, None] - np.arange(-1, 3))
+            cubic = (2 - distance) ** 3 - 4 * np.maximum(1 - distance, 0) ** 3
+            weights.append(cubic / np.linalg.norm(cubic, axis=1, keepdims=True))
+        corners = numbers[0][:, None, :] + _ROW_STRIDE * numbers[1][:, :, None]
         products = weights[0][:, None, :] * weights[1][:, :, None]
         return corners.reshape(len(x), -1), products.reshape(len(x), -1)

@@ -10,13 +10,14 @@ from ..objective.component import Component, parameter
 from ..objective.hypothesis import Variation
 from ..objective.sample import Sample
 
-# The usual scatter of the logarithm of the noise's variance from one run to the next.
-_SCATTER = 0.1
+# The typical scatter of the logarithm of the noise's variance from one run to the next.
+_LOG_VARIANCE_SCALE = 0.1
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class RunNoise(Component):
-    """Its heavy tail keeps a fault within a run from raising the noise of the whole survey."""
+    """A factor on the noise of each run. Its heavy-tailed prior keeps a fault within one run from
+    raising the noise of the whole survey."""
 
     expected: ClassVar[float | None] = None
     variation: ClassVar[Variation | None] = Variation.NOISE_FACTOR
@@ -25,7 +26,7 @@ class RunNoise(Component):
     @classmethod
     def of(cls, sample: Sample) -> Self:
         runs = sample.run_of.max(initial=-1) + 1
-        return cls(parameters=np.repeat(parameter(0, -3, 20, 0, _SCATTER), runs, axis=0))
+        return cls(parameters=np.repeat(parameter(0, -3, 20, 0, _LOG_VARIANCE_SCALE), runs, axis=0))
 
     def loadings(self, sample: Sample) -> Sparse:
         rows = np.arange(sample.means, len(sample))

@@ -14,8 +14,8 @@ import numpy as np
 
 from ... import _core
 from ..model.frame import Frame
-from ..model.plane_map import gentle_surface
-from ..model.problem import Problem, Sampled, ground_under, highest_base
+from ..model.plane_map import slope_limited_surface
+from ..model.problem import Problem, Sampled, ground_under, highest_base, low_terrain_height
 from ..objective.component import Component
 from ..objective.driver import Change
 from ..objective.hypothesis import Hypothesis
@@ -23,12 +23,12 @@ from ..objective.maximum import Fit
 from ..objective.sample import Sample
 from ..objective.scouting import scouted
 
-# A sloping base bends the field out of harmonicity by about a third of its slope.
-_STEEPEST = 0.03
+# The steepest slope of the base. The field departs from harmonicity by about a third of the slope.
+_MAX_SLOPE = 0.03
 # Relief under this share of the depth changes the short waves too little to be worth a trial.
-_LEAST_RELIEF = 0.3
-# The sources may lie this much nearer to the lowest data than the sampling suggests.
-_NEAREST = 0.25
+_MIN_RELIEF_OVER_DEPTH = 0.3
+# The least depth of the sources below the lowest data, over the depth of the first base.
+_MIN_DEPTH_RATIO = 0.25
 
 
 def ground_is_known(sampled: Sampled) -> bool:
@@ -37,7 +37,7 @@ def ground_is_known(sampled: Sampled) -> bool:
 
 
 def frame_on_the_ground(sampled: Sampled) -> Frame:
-    """With the base where it is given, on the low ground, or just below the lowest stations."""
+    """The frame with its base where it is given, on the low ground, or at the lowest stations."""
     frame = sampled.lowest_frame
     if sampled.base_is_given:
         return frame
@@ -45,40 +45,41 @@ def frame_on_the_ground(sampled: Sampled) -> Frame:
     highest = highest_base(residuals, frame)
     if residuals.on_ground.any():
         return frame.levelled(highest)
-    ground = ground_under(residuals, residuals.points[:: len(residuals) // 2000 + 1])
-    return (
-        frame if ground is None else frame.levelled(min(float(np.percentile(ground, 10)), highest))
-    )
+    terrain = low_terrain_height(residuals)
+    return frame if terrain is None else frame.levelled(min(terrain, highest))
 
 
 def guessed_depth(sampled: Sampled) -> float:
-    """Of the sources below the lowest data. Surveys are flown to suit their sources."""
+    """A first guess of the sources' depth below the lowest data, in m. It follows the spacing of
+    lines and samples, since surveys are flown to suit their sources."""
     sampling, spread = sampled.samplings[0], sampled.spreads[0]
     lengths = spread.apart / 2, sampling.metres, sampled.smooth_lengths[0] / 3
     return max(*lengths, _core.fitting.LEAST_CLEARANCE)
 
 
 def frame_at(sampled: Sampled, depth: float) -> Frame:
-    """With its base that far below the lowest data, but not below sea level."""
+    """The frame with its base ``depth`` m below the lowest data, but not below the low ground."""
     frame = sampled.lowest_frame
     return frame.levelled(max(highest_base(sampled.residuals, frame) - depth, frame.base))
 
 
 def depth_bounds(problem: Problem) -> tuple[float, float]:
-    """Of the sources below the data."""
-    room = highest_base(problem.residuals, problem.frame) - problem.frame.base
+    """The least and the largest depth of the sources below the data, in m."""
+    gap = highest_base(problem.residuals, problem.frame) - problem.frame.base
     height = problem.height
-    return height - (1 - _NEAREST) * room, height + problem.frame.base - problem.low_ground
+    return height - (1 - _MIN_DEPTH_RATIO) * gap, height + problem.frame.base - problem.low_ground
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Relief(Component):
-    """The sources follow the land. It bends the field a little, so the data must ask for it."""
+    """Marks a source surface that follows the land. That makes the field slightly non-harmonic, so
+    its prior odds are low."""
 
     expected: ClassVar[float | None] = 0.003
 
 
 def sloping_sources(fit: Fit) -> Iterator[Change]:
+    """Proposes a source surface that follows the smoothed DEM, or else the heights of the data."""
     hypothesis = fit.hypothesis
     problem = hypothesis.sample.problem
     if hypothesis.of_kind(Relief):
@@ -87,16 +88,16 @@ def sloping_sources(fit: Fit) -> Iterator[Change]:
     points = problem.frame.points(sites)
     ground = ground_under(problem.residuals, points)
     land = points.height if ground is None else ground
-    deeper = hypothesis.signal.deepening(hypothesis.signal_values)
-    depth = max(problem.clearance, float(np.median(sites.z))) + deeper
-    least = _LEAST_RELIEF * (problem.height + deeper)
-    if _range(land) < least:
+    deepening_m = hypothesis.signal.deepening(hypothesis.signal_values)
+    depth = max(problem.clearance, float(np.median(sites.z))) + deepening_m
+    least = _MIN_RELIEF_OVER_DEPTH * (problem.height + deepening_m)
+    if _robust_range(land) < least:
         return
     apart = [each.apart for each in problem.spreads if np.isfinite(each.apart)]
     finest = max(2 * depth, problem.spacing, *apart, sites.diagonal / 200)
-    surface = gentle_surface(sites.x, sites.y, land, _STEEPEST, finest)
+    surface = slope_limited_surface(sites.x, sites.y, land, _MAX_SLOPE, finest)
     relief = surface.at(sites.x, sites.y)
-    if _range(relief) < least:
+    if _robust_range(relief) < least:
         return
 
     @cache
@@ -119,5 +120,5 @@ def sloping_sources(fit: Fit) -> Iterator[Change]:
     yield Change("relief", np.inf, partial(scouted, hypothesis, sloping))
 
 
-def _range(values: np.ndarray) -> float:
+def _robust_range(values: np.ndarray) -> float:
     return float(np.ptp(np.percentile(values, [2, 98])))

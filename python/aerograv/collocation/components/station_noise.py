@@ -16,16 +16,18 @@ from ..objective.hypothesis import Variation
 from ..objective.maximum import Fit
 from ..objective.sample import Sample
 
-# The spacing at a station is the distance to this neighbour.
-_NEIGHBOUR = 6
-_FEWEST = 100
-# The usual change in the logarithm of the variance, over an octave of spacing.
-_CHANGE = 0.7
+# The spacing at a station is the distance to its nearest neighbour of this rank.
+_SPACING_NEIGHBOUR = 6
+# The stations that a data set needs for its noise to depend on their spacing.
+_MIN_STATIONS = 100
+# The typical change in the logarithm of the noise's variance, over an octave of spacing.
+_LOG_VARIANCE_PER_OCTAVE = 0.7
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class NoiseFactors(Component):
-    """The logarithm of a factor on one data set's noise variance, as shares of the parameters."""
+    """A factor on one data set's noise variance, whose logarithm is ``shares`` times the
+    parameters."""
 
     expected: ClassVar[float | None] = None
     variation: ClassVar[Variation | None] = Variation.NOISE_FACTOR
@@ -54,17 +56,19 @@ class NoiseBySpacing(NoiseFactors):
 def noise_by_spacing(sample: Sample) -> Iterator[NoiseBySpacing]:
     """For each set of stations whose spacing varies by more than an octave and a half."""
     for number, sampling in enumerate(sample.problem.samplings):
-        if sampling.longest > 1 or len(own := sample.of_set(number)) < _FEWEST:
+        if sampling.longest > 1 or len(stations := sample.of_set(number)) < _MIN_STATIONS:
             continue
         from scipy.spatial import KDTree
 
-        places = np.c_[sample.centres.x[own], sample.centres.y[own]]
-        octaves = np.log2(KDTree(places).query(places, [_NEIGHBOUR + 1])[0][:, 0] + 1)
+        places = np.c_[sample.centres.x[stations], sample.centres.y[stations]]
+        octaves = np.log2(KDTree(places).query(places, [_SPACING_NEIGHBOUR + 1])[0][:, 0] + 1)
         low, high = np.quantile(octaves := octaves - np.median(octaves), [0.03, 0.97])
         if high - low > 1.5:
             steps = np.arange(np.round(low), np.round(high))
             ramps = np.clip(octaves[:, None] - steps, 0, 1) - (steps < 0)
             row, column = np.nonzero(ramps)
-            parameters = np.repeat(parameter(0, -8, 8, 0, _CHANGE), len(steps), axis=0)
-            entries = Sparse(own[row], column, ramps[row, column], len(steps))
+            parameters = np.repeat(
+                parameter(0, -8, 8, 0, _LOG_VARIANCE_PER_OCTAVE), len(steps), axis=0
+            )
+            entries = Sparse(stations[row], column, ramps[row, column], len(steps))
             yield NoiseBySpacing(data_set=number, shares=entries, parameters=parameters)

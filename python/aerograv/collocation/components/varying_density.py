@@ -28,29 +28,37 @@ from ..objective.sample import Sample
 from .density import Density, FreeDensity
 from .hats import Hats
 
-# The time goes with the cube of the nodes.
-_MOST_NODES = 900
-# The relief's longest wavelength, in the nodes' spacings. Longer ones cannot be told from geology.
+# The most nodes of the finest layer. The time grows with the cube of their number.
+_MAX_NODES = 900
+# The relief's longest wavelength, in cells of the finest layer. Longer ones cannot be told from
+# geology.
 _RELIEF_CELLS = 8
-# Each layer's cell, in those of the finest.
-_CELLS = (1, 2, 4, 8)
-# In kg/m^3, a layer's standard deviation: from one that does no harm to that of tuff and basalt.
-_LEAST, _USUAL, _MOST = 15.0, 80.0, 400.0
-# No rock differs from the mean by a larger share.
-_MOST_SHARE = 0.6
-# Real geology is rough where the ground is, and a varying density fits some of that too. So it
-# must gain this much more than the prior odds ask.
-_MIMICRY = 10.0
-# The data must tell a quarter of the nodes this well, as a ratio of variances.
-_TOLD = 1.0
+# Each layer's cell, in cells of the finest layer.
+_LAYER_CELLS = (1, 2, 4, 8)
+# The lower bound of a layer's standard deviation, which is too small to do harm.
+_MIN_STD_KG_M3 = 15.0
+# The centre of the prior of a layer's standard deviation.
+_TYPICAL_STD_KG_M3 = 80.0
+# The upper bound of a layer's standard deviation: that of tuff beside basalt.
+_MAX_STD_KG_M3 = 400.0
+# No rock differs from the mean density by a larger share.
+_MAX_RELATIVE_EXCESS = 0.6
+# What a varying density must gain in the objective beyond its prior odds. Real geology is rough
+# where the ground is, and a varying density fits some of that too.
+_EXTRA_COST = 10.0
+# The ratio of the density's variance to its error variance that a quarter of the nodes must reach.
+_MIN_SIGNAL_TO_NOISE = 1.0
+# A layer's variance over the area, over that at its nodes. It is lower between the nodes.
+_AREA_VARIANCE_RATIO = 0.6
 
 
 @dataclass(frozen=True, eq=False)
-class _Nodes:
-    """The finest grid of a survey, and what its relief does at the averaged observations."""
+class _DensityGrid:
+    """The finest grid of densities, and the attraction of the relief at the means."""
 
     problem: Problem
     reference: KnownField
+    #: The grid's geometry, with zero densities.
     blank: DensityVariation
 
     @classmethod
@@ -61,7 +69,7 @@ class _Nodes:
             1.5 * problem.height,
             2 * problem.spacing,
             3 * reference.terrain.dem.cell_metres[0],
-            np.sqrt(np.ptp(x) * np.ptp(y) / _MOST_NODES),
+            np.sqrt(np.ptp(x) * np.ptp(y) / _MAX_NODES),
             problem.centres.diagonal / 100,
         )
         zeros = np.zeros([int(np.ptp(axis) // cell) + 4 for axis in (y, x)])
@@ -77,7 +85,9 @@ class _Nodes:
     def layers(self) -> list[Hats]:
         centres, blank = self.problem.centres, self.blank
         origin = blank.west, blank.south
-        return [Hats.under(centres.x, centres.y, each * blank.cell, origin) for each in _CELLS]
+        return [
+            Hats.under(centres.x, centres.y, each * blank.cell, origin) for each in _LAYER_CELLS
+        ]
 
     def columns(self, sample: Sample, relief: Floats) -> list[Sparse]:
         centres = sample.centres[: sample.means]
@@ -85,6 +95,7 @@ class _Nodes:
         return [each._replace(value=each.value * relief[each.row]) for each in hats]
 
     def observed(self, layer: Layer) -> Floats:
+        """A layer's attraction at the means."""
         equations, residuals = self.problem.averaged.equations, self.problem.residuals
         at_sites = np.zeros(len(equations.sites))
         for quantity, sets in residuals.sets_by_quantity().items():
@@ -112,9 +123,9 @@ class VaryingDensity(Component):
     expected: ClassVar[float | None] = None
     takes_signal: ClassVar[bool] = True
 
-    grid: _Nodes
+    grid: _DensityGrid
 
-    #: They hold for any sample of the same means.
+    #: The columns of each layer. They hold for any sample of the same means.
     families: list[Sparse]
 
     def columns(self, sample: Sample) -> list[Sparse]:
@@ -126,7 +137,7 @@ class VaryingDensity(Component):
         assert terrain is not None
         families = self.columns(sample)
         columns = sample.with_runs(Sparse.beside(families))
-        variances = np.repeat(np.exp(self.values), [each.columns for each in families])
+        variances = self.prior_variances(families)
         row, column = np.indices(grid.blank.excess.shape).reshape(2, -1) * grid.blank.cell
         hats = Sparse.beside(
             [each.at(grid.blank.west + column, grid.blank.south + row) for each in grid.layers]
@@ -137,7 +148,7 @@ class VaryingDensity(Component):
         def mapped(effects: Floats) -> DensityVariation:
             # It fades to the uniform density in the outermost nodes, which lie beyond the data.
             excess = np.pad((at_nodes @ effects).reshape(grid.blank.excess.shape)[1:-1, 1:-1], 1)
-            most = _MOST_SHARE * terrain.density
+            most = _MAX_RELATIVE_EXCESS * terrain.density
             return replace(grid.blank, excess=excess.clip(-most, most))
 
         exact = sample.with_runs(
@@ -150,16 +161,21 @@ class VaryingDensity(Component):
         found = mapped(
             self.effects - variances * columns.transposed_times(fit.misfit.weighted(missed))
         )
-        # Of the whole density, since the data tell that far better than its uniform part.
+        # The error is that of the whole density, which the data determine far better than its
+        # uniform part.
         [uniform] = fit.hypothesis.of_kind(Density)
         whole = np.c_[at_nodes, np.full(len(at_nodes), terrain.density)]
         prior = whole * np.r_[variances, np.exp(uniform.values)]
         normal = fit.normal_equations(Sparse.beside([*families, *uniform.columns(sample)]))[0]
-        left = np.sum(prior * (whole - prior @ normal), axis=1)
-        unseen = (
-            0.6 * np.exp(self.values).sum() * (at_nodes[:, : len(grid.layers[0])].sum(axis=1) < 0.5)
+        posterior_variance = np.sum(prior * (whole - prior @ normal), axis=1)
+        beyond_data = (
+            _AREA_VARIANCE_RATIO
+            * np.exp(self.values).sum()
+            * (at_nodes[:, : len(grid.layers[0])].sum(axis=1) < 0.5)
         )
-        std = np.sqrt(np.maximum(left, unseen + 1e-6)).reshape(found.excess.shape)
+        std = np.sqrt(np.maximum(posterior_variance, beyond_data + 1e-6)).reshape(
+            found.excess.shape
+        )
         corrections.density_variation = replace(found, std=std)
         corrections.of_varying_density = _at_rows(
             sample.problem, grid.observed(terrain.varied_relief(found))
@@ -167,9 +183,8 @@ class VaryingDensity(Component):
 
     @property
     def described(self) -> dict[str, float]:
-        # Between its nodes a layer has less variance than at them.
-        variances = 0.6 * np.exp(self.values)
-        length = self.grid.blank.cell * np.exp(np.average(np.log(_CELLS), weights=variances))
+        variances = _AREA_VARIANCE_RATIO * np.exp(self.values)
+        length = self.grid.blank.cell * np.exp(np.average(np.log(_LAYER_CELLS), weights=variances))
         return {
             "density_variation_std_kg_m3": float(np.sqrt(variances.sum())),
             "density_variation_length_m": float(length),
@@ -191,8 +206,8 @@ class VaryingDensity(Component):
 
 
 def with_known_variation(fit: Fit, uniform: Density) -> Density:
-    """The uniform part with the standard deviation that it has for a given map. The rest of its
-    doubt is made up for by the map, and does not reach the result."""
+    """The uniform density, with its standard deviation conditional on the map of the variation. The
+    map compensates the rest of its error, which therefore does not reach the result."""
     if not (varying := fit.hypothesis.of_kind(VaryingDensity)):
         return uniform
     stds = Fit.at(fit.hypothesis.changed(remove=varying)).estimated(uniform).stds
@@ -200,10 +215,10 @@ def with_known_variation(fit: Fit, uniform: Density) -> Density:
 
 
 class DensitySearch:
-    """A grid of densities that the user gave stands."""
+    """Proposes a varying density, unless the user gave a grid of densities."""
 
     def __init__(self) -> None:
-        self._grid: _Nodes | None = None
+        self._grid: _DensityGrid | None = None
 
     def __call__(self, fit: Fit) -> Iterator[Change]:
         hypothesis, sample = fit.hypothesis, fit.sample
@@ -212,13 +227,19 @@ class DensitySearch:
             return
         if hypothesis.of_kind(VaryingDensity) or not residuals.terrain.any():
             return
-        self._grid = grid = self._grid or _Nodes.of(sample.problem, reference)
-        if not _suspected(fit, grid):
+        self._grid = grid = self._grid or _DensityGrid.of(sample.problem, reference)
+        if not _passes_score_test(fit, grid):
             return
-        parameters = np.repeat(fitted_std(_USUAL, _LEAST, _MOST, _USUAL, 2.0), len(_CELLS), axis=0)
+        parameters = np.repeat(
+            fitted_std(_TYPICAL_STD_KG_M3, _MIN_STD_KG_M3, _MAX_STD_KG_M3, _TYPICAL_STD_KG_M3, 2.0),
+            len(_LAYER_CELLS),
+            axis=0,
+        )
         uniform = hypothesis.of_kind(Density)
         # What its mean gains is no evidence that it varies.
-        cost = _MIMICRY + (0 if uniform else max(fit.gain_of_effects(FreeDensity.of_any_rock()), 0))
+        cost = _EXTRA_COST + (
+            0 if uniform else max(fit.gain_of_effects(FreeDensity.of_any_rock()), 0)
+        )
         added = [
             VaryingDensity(
                 grid=grid,
@@ -234,7 +255,7 @@ class DensitySearch:
         )
 
 
-def _suspected(fit: Fit, grid: _Nodes) -> bool:
+def _passes_score_test(fit: Fit, grid: _DensityGrid) -> bool:
     """A score test that needs no new sum over the terrain: the removed terrain's departure from
     its local mean stands for the relief."""
     sample = fit.sample
@@ -253,7 +274,7 @@ def _suspected(fit: Fit, grid: _Nodes) -> bool:
     # A field that the data tell only vaguely takes up geology, and gains nothing on the ground.
     return bool(
         excess > 2 * np.sqrt(2 * square)
-        and excess / square * np.quantile(np.diag(normal), 0.75) > _TOLD
+        and excess / square * np.quantile(np.diag(normal), 0.75) > _MIN_SIGNAL_TO_NOISE
     )
 
 

@@ -12,12 +12,14 @@ from .functionals import FUNCTIONALS, response
 
 @dataclass(frozen=True)
 class Band:
-    """Wavenumbers in rad/m: the longest wave that counts, the reference's last, and the top."""
+    """The wavenumbers that a fit covers, and what is known of the field within them."""
 
+    #: In rad/m: the lowest wavenumber, that of the reference degree, and the highest.
     low: float
     reference: float
     top: float
-    known_top: bool  # otherwise the field goes on, but the data cannot see it
+    #: Whether the field ends at ``top``. Otherwise it goes on, but the data cannot see it.
+    known_top: bool
 
     #: Whether the terrain's effect has been removed, which leaves only that of geology.
     terrain_removed: bool = False
@@ -25,8 +27,8 @@ class Band:
     ground_known: bool = False
     #: What the main data set observes.
     quantity: str = DISTURBANCE
-    #: Pairs of k and k S(k) that the model's errors are expected to have. Without any, they are
-    #: those of a model that states none.
+    #: Pairs of k and the expected k S(k) of the global model's errors. If empty, the core's
+    #: cautious curve for a model without sigmas is used.
     model_errors: tuple[tuple[float, float], ...] = ()
 
     def native(self) -> "_core.fitting.Band":
@@ -40,7 +42,7 @@ class Band:
 
     @property
     def empirical_reach(self) -> float:
-        """Metres out to which an empirical covariance says something."""
+        """The largest distance, in m, at which an empirical covariance is informative."""
         return min(8 / max(self.reference, self.low), 1.5 / self.low)
 
     def above_reference(self, k: Floats) -> Floats:
@@ -51,9 +53,10 @@ class Band:
 
 
 def rise(k: Floats, start: float, end: float) -> Floats:
+    """A raised-cosine ramp, from 0 at ``start`` to 1 at ``end``."""
     return np.sin(np.pi / 2 * np.clip((k - start) / (end - start), 0, 1)) ** 2
 
 
 def octave_step(k: Floats, middle: float) -> Floats:
-    """From 0 to 1, over a little more than an octave."""
+    """A smooth step from 0 to 1 around ``middle``, a little more than an octave wide."""
     return rise(np.log(np.maximum(k, 1e-300) / middle), -0.47, 0.47)

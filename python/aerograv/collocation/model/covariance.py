@@ -1,4 +1,4 @@
-"""A fitted covariance, and sums of it."""
+"""The fitted covariance of the signal, and fields that are weighted sums of it."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields, replace
@@ -26,16 +26,20 @@ from .frame import Frame, Sites
 from .functionals import of_row, power_gain
 from .scale import ScaleMap
 
-# Below the base, waves are left out where they would grow by exp(this), fading over a factor of 2.
-_MOST_GROWTH = 4.0
-# A target beneath the base bounds the sources from above, so they are expected that many times as
-# far down.
-_SOURCES_BENEATH = 2.0
+# Below the base, a wave grows by exp(k depth). It is tapered off over the octave of k around the
+# wavenumber at which k depth has this value.
+_MAX_LOG_GROWTH = 4.0
+# A target beneath the base is an upper bound on the sources. They are then taken to lie this many
+# times as far below the safe depth as the target does.
+_SOURCE_DEPTH_RATIO = 2.0
 
 
 @dataclass(frozen=True, eq=False)
 class Covariance:
-    """The signal's prior: Bessel terms, a tail too fine to solve for, and a local scale."""
+    """The signal's prior: C(s, z1 + z2) = sum of weight exp(-k (z1 + z2)) J0(k s).
+
+    The tail holds the waves that are too short to solve for. They only add to the errors.
+    """
 
     frame: Frame
     wavenumber: Floats
@@ -45,14 +49,14 @@ class Covariance:
     scale: ScaleMap
     #: Metres beyond the data's box out to which the terms hold.
     reach: float
-    #: The lowest height above the base at which the covariance means anything.
+    #: The lowest height relative to the base, in m, at which a target is accepted.
     floor: float
     #: Metres below the base down to which every wave is continued; ``None`` for any depth.
     safe_depth: float | None = None
     #: The wavenumber up to which the data, and not the prior, set the spectrum.
     resolved: float = 0.0
-    #: Whether the base rests on the flights alone. A target beneath it then outweighs them for the
-    #: waves that would grow by more than a factor of e.
+    #: Whether the base was estimated from the flights alone. For a target beneath it, the waves
+    #: that would grow by more than a factor of e then count as unresolved.
     base_guessed: bool = False
     #: Whether height anomalies are those of the plane, as the observed ones were taken to be.
     plane_heights: bool = False
@@ -60,7 +64,8 @@ class Covariance:
     kept: Floats | None = None
 
     def by_depth(self, z: Floats) -> Iterator[tuple["Covariance", Floats]]:
-        """Covariances for depths that double, and each one's share in the targets at ``z``."""
+        """Covariances for depths that double, each with its interpolation weight at the heights
+        ``z``."""
         if self.safe_depth is None or z.min(initial=0) >= -self.safe_depth:
             yield self, np.ones(len(z))
             return
@@ -71,45 +76,47 @@ class Covariance:
                 yield self._beneath(self.safe_depth * 2**number) if number else self, share
 
     def bottomless(self) -> "Covariance":
+        """A copy that accepts targets at any depth, and tapers off the waves that diverge there."""
         if self.safe_depth is not None:
             return replace(self, floor=-np.inf, base_guessed=False)
         top = float(self.wavenumber[-1])
-        return replace(self, floor=-np.inf, safe_depth=_MOST_GROWTH / 2 / top, resolved=top)
+        return replace(self, floor=-np.inf, safe_depth=_MAX_LOG_GROWTH / 2 / top, resolved=top)
 
     def _beneath(self, depth: float) -> "Covariance":
-        """For a target that deep, which is taken to say that the sources lie deeper still.
+        """The covariance for a target at that depth, which implies that the sources lie deeper.
 
-        The waves that the data do not show are then weaker than was thought. Those that they do
-        show, but that would grow without bound, are left out and count as error.
+        The unresolved waves are attenuated by the extra distance to the sources. Waves that would
+        grow too much are tapered off, and move to the tail, where they count as error.
         """
-        lowered = _SOURCES_BENEATH * (depth - (self.safe_depth or 0))
-        shown = min(self.resolved, 1 / depth) if self.base_guessed else self.resolved
+        extra_depth = _SOURCE_DEPTH_RATIO * (depth - (self.safe_depth or 0))
+        resolved_limit = min(self.resolved, 1 / depth) if self.base_guessed else self.resolved
 
-        def weakened(k: Floats) -> Floats:
-            return np.exp(-2 * lowered * np.maximum(k - shown, 0))
+        def attenuation(k: Floats) -> Floats:
+            return np.exp(-2 * extra_depth * np.maximum(k - resolved_limit, 0))
 
         k = self.wavenumber
-        kept = np.cos(np.pi / 2 * np.clip(0.5 + np.log2(k * depth / _MOST_GROWTH), 0, 1)) ** 2
+        kept = np.cos(np.pi / 2 * np.clip(0.5 + np.log2(k * depth / _MAX_LOG_GROWTH), 0, 1)) ** 2
         rows = (kept > 1e-12) | (k == k[0])
         return replace(
             self,
             wavenumber=k[rows],
-            weight=(self.weight * weakened(k))[rows],
+            weight=(self.weight * attenuation(k))[rows],
             tail_wavenumber=np.r_[k, self.tail_wavenumber],
             tail_weight=np.r_[self.weight * (1 - kept) ** 2, self.tail_weight],
             kept=kept[rows],
         )
 
     @property
-    def _gain(self) -> Floats | float:
+    def _taper(self) -> Floats | float:
         return 1.0 if self.kept is None else self.kept
 
     def spectrum(self, quantity: str | None = None) -> "_core.collocation.Spectrum":
-        """Between gravity disturbances and ``quantity``."""
-        weight = self.weight * self._transfer(self.wavenumber, quantity) * self._gain
+        """The cross-spectrum between gravity disturbances and ``quantity``."""
+        weight = self.weight * self._transfer(self.wavenumber, quantity) * self._taper
         return _core.collocation.Spectrum(self.wavenumber, weight)
 
     def targets(self, points: Points, quantity: str) -> Sites:
+        """The computation points as sites, scaled to the unit of ``quantity``."""
         if len(points) and points.height.min() - self.frame.base < self.floor:
             raise InputError(
                 f"a target at height {points.height.min():.0f} m is too deep for the covariance, "
@@ -118,18 +125,18 @@ class Covariance:
         if quantity in COMPONENTS:
             return self.frame.observing(points, quantity)
         sites = self.frame.sites(points, quantity)
+        radius_ratio = 1 + (points.height - self.frame.base) / self.frame.radius
         if quantity == HEIGHT_ANOMALY:
-            growth = 1 + (points.height - self.frame.base) / self.frame.radius
-            sites = sites.scaled(growth / GRS80.gravity(points.latitude, points.height))
+            sites = sites.scaled(radius_ratio / GRS80.gravity(points.latitude, points.height))
         if quantity == GRADIENT:
             stretch = self.frame.plane.project_with_scale(points.longitude, points.latitude)[2]
-            growth = 1 + (points.height - self.frame.base) / self.frame.radius
-            sites = sites.scaled(stretch / growth * MGAL / EOTVOS)
+            sites = sites.scaled(stretch / radius_ratio * MGAL / EOTVOS)
         return sites
 
     def gain_on(self, whole: "Covariance", quantity: str) -> Floats:
-        """What a target with this part of the ``whole`` covariance has of each of its waves."""
-        gain = self._weakening(whole) * self._gain * self._transfer(self.wavenumber, quantity)
+        """The factor from each wave of ``whole`` to ``quantity`` at a target, where this covariance
+        is one of ``whole.by_depth``."""
+        gain = self._variance_ratio(whole) * self._taper * self._transfer(self.wavenumber, quantity)
         return np.pad(gain, (0, len(whole.wavenumber) - len(gain)))
 
     def omitted(
@@ -139,16 +146,16 @@ class Covariance:
         quantity: str,
         ring_of: Callable[[Floats], Integers],
     ) -> Iterator[tuple[int, Floats]]:
-        """By rings of wavenumber, the variance at such targets that is independent of the data. Any
-        functionals must be of one kind."""
+        """The omission variance at the sites, by rings of wavenumber: the part of the signal that
+        is independent of the data. All sites must have the same kind of functional."""
         if not len(sites):
             return
         heights = np.linspace(sites.z.min(), sites.z.max(), 400)
         if np.ptp(heights) * self.wavenumber[-1] > 4:
             heights = heights[0] + np.expm1(np.linspace(0, np.log1p(np.ptp(heights)), 400))
-        unshared = self.weight * self._gain**2 * (1 - self._weakening(whole))
+        independent = self.weight * self._taper**2 * (1 - self._variance_ratio(whole))
         for k, weight, z in (
-            (self.wavenumber, unshared, heights),
+            (self.wavenumber, independent, heights),
             (self.tail_wavenumber, self.tail_weight, np.maximum(heights, 0)),
         ):
             k, weight = k[weight > 0], weight[weight > 0]
@@ -156,16 +163,18 @@ class Covariance:
             if sites.functionals.size:
                 terms = terms * power_gain(of_row(sites.functionals[0]), k)
             for ring in np.unique(rings):
-                variance = _weakened(k[rings == ring], terms[rings == ring], z)
+                variance = _variance_at_heights(k[rings == ring], terms[rings == ring], z)
                 logarithm = np.interp(sites.z, heights, np.log(variance + 1e-300))
                 yield int(ring), sites.scale**2 * np.exp(logarithm)
 
-    def _weakening(self, whole: "Covariance") -> Floats:
+    def _variance_ratio(self, whole: "Covariance") -> Floats:
+        """Each term's variance, over its variance in ``whole``."""
         weight = whole.weight[: len(self.weight)]
         return np.divide(self.weight, weight, out=np.ones(len(weight)), where=weight > 0)
 
     def influence(self, sources: Sites, targets: Sites) -> Floats:
-        """1 near the sources' box, fading to 0 at the reach."""
+        """A taper on predictions: 1 near the sources' bounding box, and 0 at ``reach`` beyond
+        it."""
         outside = np.maximum.reduce(
             [
                 np.abs(axis - (span.min() + span.max()) / 2) - np.ptp(span) / 2
@@ -200,8 +209,8 @@ class Covariance:
         return cls(**state | parts)
 
 
-def _weakened(k: Floats, variances: Floats, z: Floats) -> Floats:
-    """The sum of those waves' variances at each height."""
+def _variance_at_heights(k: Floats, variances: Floats, z: Floats) -> Floats:
+    """The sum of variances exp(-2 k z) over the waves, at each height z."""
     return np.einsum("hk,k", np.exp(-np.minimum(2 * np.outer(z, k), 300)), variances)
 
 
@@ -212,6 +221,7 @@ class KernelSum:
     kernel: Covariance
     sources: Sites
     weights: Floats
+    #: The fast solver's cell in m, and its number of levels; zeros for a direct sum.
     gridding: tuple[float, int]
 
     def at(self, points: Points, quantity: str) -> Floats:

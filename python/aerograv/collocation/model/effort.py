@@ -1,14 +1,15 @@
-"""The inner sizes of a fit, all from the share by which they may raise its error."""
+"""The numerical settings of a fit, all derived from one tolerance."""
 
 from typing import NamedTuple, Self
 
 from ... import _core
 
+#: The default share by which numerical approximations may raise the error of a result.
 TOLERANCE = _core.fitting.TOLERANCE
 
 
 class Effort(NamedTuple):
-    """See ``aerograv::Effort``."""
+    """The settings for one tolerance. ``aerograv::Effort`` documents the fields."""
 
     tolerance: float
     slack: float
@@ -19,15 +20,23 @@ class Effort(NamedTuple):
 
     @classmethod
     def of(cls, tolerance: float) -> Self:
-        own = _core.fitting.Effort(tolerance)
+        core = _core.fitting.Effort(tolerance)
         return cls(
-            tolerance, own.slack, own.averaged, own.gridding_error, own.residual, own.neighbours
+            tolerance,
+            core.slack,
+            core.averaged,
+            core.gridding_error,
+            core.residual,
+            core.neighbours,
         )
 
     def conditioning(self, observations: int) -> int:
+        """The number of earlier observations that each group of the likelihood is conditioned
+        on."""
         return _core.fitting.Effort(self.tolerance).conditioning(observations)
 
     def least_gain(self, observations: int) -> float:
+        """The gain in the objective below which no step is taken."""
         return _core.fitting.Effort(self.tolerance).least_gain(observations)
 
 

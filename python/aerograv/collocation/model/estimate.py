@@ -1,4 +1,4 @@
-"""Everything that is estimated from a survey, but for the field itself."""
+"""Everything that is estimated from a survey, except the field itself."""
 
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
@@ -22,11 +22,13 @@ class Estimate:
     signal: SignalModel
     noise: NoiseModel
     values: Floats  # the signal's parameters, then the noise's
-    #: For each row: the sum of the effects, E a + X b; the variance that it has beside its data
-    #: set's noise; the factor on that noise; and whether it is an outlier.
+    #: For each row, the sum of the estimated effects, E a + X b.
     explained: Floats
+    #: For each row, the white variance that is added to its data set's noise.
     stated: Floats
+    #: For each row, the factor on the standard deviation of its data set's noise.
     gain: Floats
+    #: For each row, whether it is an outlier.
     flagged: Flags
     #: The parameters for the error bars: the variances are at their posterior means, and the noise
     #: lacks what the fit has as effects.
@@ -35,8 +37,8 @@ class Estimate:
     maps: SignalMaps | None = None
     #: One over the shortest wavelength that the data resolve, in 1/m.
     resolved: PlaneMap | None = None
-    #: For each fault that the data do not settle, with the probability p: what it would add to each
-    #: row, times the root of p (1 - p).
+    #: For each undecided fault with the probability p and the effect d on the rows: sqrt(p (1 - p))
+    #: d. Its square is the variance that model averaging adds.
     doubts: tuple[Floats, ...] = ()
     shared: SharedErrors | None = None
 
@@ -44,7 +46,7 @@ class Estimate:
     def plain(
         cls, problem: Problem, signal: SignalModel, noise: NoiseModel, values: Floats
     ) -> Self:
-        """With no effects, and with no weights but the stated ones."""
+        """An estimate without effects, in which only stated sigmas and gross errors weight rows."""
         residuals, gross = problem.residuals, problem.gross_errors
         explained, gain = np.zeros(len(residuals)), np.ones(len(residuals))
         return cls(
@@ -52,19 +54,20 @@ class Estimate:
         )
 
     def expected(self) -> Self:
+        """With the parameters that the error bars use."""
         return self if self.expected_values is None else replace(self, values=self.expected_values)
 
     def of_rows(self, rows: Integers) -> Self:
         by_row = ("explained", "stated", "gain", "flagged")
-        own = {name: getattr(self, name)[rows] for name in by_row}
+        selected = {name: getattr(self, name)[rows] for name in by_row}
         doubts, shared = (
             tuple(each[rows] for each in self.doubts),
             self.shared and self.shared.of_rows(rows),
         )
-        return replace(self, **own, doubts=doubts, shared=shared)
+        return replace(self, **selected, doubts=doubts, shared=shared)
 
     def less_shared(self, errors: Floats | float) -> Self:
-        """With the shared errors as known, at each row."""
+        """With an estimate of the shared errors, at each row, moved into ``explained``."""
         return (
             replace(self, explained=self.explained + errors, shared=None) if self.shared else self
         )
@@ -80,6 +83,8 @@ class Estimate:
     def noise_in(
         self, design: ObservationDesign, terms: Collection[str] = ALL_TERMS
     ) -> NoiseArrays:
-        """Those terms alone, without the stated variances."""
-        nothing = np.zeros(len(design))
-        return self.noise.arrays(design, self.noise_values, nothing, design.mean(self.gain), terms)
+        """The covariance of the noise's ``terms`` in a design, without the stated variances."""
+        no_stated = np.zeros(len(design))
+        return self.noise.arrays(
+            design, self.noise_values, no_stated, design.mean(self.gain), terms
+        )

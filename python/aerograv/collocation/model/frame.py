@@ -19,12 +19,14 @@ from .plane_map import PlaneMap
 
 @dataclass(frozen=True, eq=False)
 class Sites:
-    """Metres in the plane and above its base. See ``aerograv::Sites`` for the covariance."""
+    """Positions in m, in the plane and above its base. See ``aerograv::Sites``."""
 
     x: Floats
     y: Floats
     z: Floats
+    #: The factor on the signal at each site.
     scale: Floats
+    #: A column for each further error field, which has an independent, unit normal factor.
     features: Floats = field(default_factory=lambda: np.zeros((0, 0)))
     #: A row of ``aerograv::Functional`` for each site; none for gravity disturbances.
     functionals: Floats = field(default_factory=lambda: np.zeros((0, 0)))
@@ -44,7 +46,7 @@ class Sites:
         return replace(self, scale=self.scale * factor)
 
     def with_features(self, columns: Floats) -> "Sites":
-        """With further errors: each column times an independent, unit normal factor."""
+        """With more columns of ``features``."""
         both = np.c_[self.features, columns] if self.features.size else columns
         return replace(self, features=np.ascontiguousarray(both))
 
@@ -85,9 +87,9 @@ class Frame:
 
     def sites(self, points: Points, quantity: str = DISTURBANCE) -> Sites:
         x, y, stretch = self.plane.project_with_scale(points.longitude, points.latitude)
-        growth = np.log1p((points.height - self.base) / self.radius)
-        z = self.radius * growth * stretch - self.relief_at(x, y)
-        sites = Sites(x, y, z, np.exp(-1.5 * growth))
+        log_ratio = np.log1p((points.height - self.base) / self.radius)
+        z = self.radius * log_ratio * stretch - self.relief_at(x, y)
+        sites = Sites(x, y, z, np.exp(-1.5 * log_ratio))
         if self.model_errors is None:
             return sites
         return replace(sites, features=self.model_errors.features(points, quantity))
@@ -95,7 +97,7 @@ class Frame:
     def observing(self, points: Points, quantity: str) -> Sites:
         """Sites with that quantity's functional, in its fitted unit.
 
-        The functionals are the plane's. On the sphere they differ by a part in the degree or so.
+        The functionals are planar. At the degree n, the spherical ones differ by about 1 part in n.
         """
         sites, (power, order, *_) = self.sites(points, quantity), FUNCTIONALS[quantity]
         scale = unit_scale(quantity, GRS80.gravity(points.latitude, points.height))
@@ -114,6 +116,7 @@ class Frame:
         return Points(longitude, latitude, height)
 
     def levelled(self, base: float) -> "Frame":
+        """The frame with a level base at that height."""
         return replace(self, base=base, relief=None)
 
     def relief_at(self, x: Floats, y: Floats) -> Floats | float:

@@ -1,4 +1,4 @@
-"""Stationary errors that the reference states of itself: its sigmas, and those of the terrain."""
+"""The spectrum of the reference field's errors, from the models' sigmas and the DEM's error."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Self
@@ -17,12 +17,13 @@ from .frame import Frame
 if TYPE_CHECKING:
     from ...reference.known_field import KnownField
 
-# Between which the sigmas' spectrum is linear: some 20 % apart in degree, which is finer than the
-# sigmas are known.
-_BREAKS = 40
-# In mGal^2, k S(k) of what a residual terrain wrongly holds of the model's own degrees; and the
-# degree below which that fades.
-_OF_TERRAIN, _WIDEST_TERRAIN = 0.02, 40
+# The nodes of the piecewise linear error spectrum. They lie some 20 % apart in degree, which is
+# finer than the sigmas are known.
+_BREAK_COUNT = 40
+# k S(k) of the residual terrain's effect below the reference degree, where it should be zero.
+_RTM_LEAKAGE_MGAL2 = 0.02
+# Below this degree, that leakage falls with the cube of the degree.
+_RTM_LEAKAGE_MIN_DEGREE = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +33,7 @@ class KnownErrors:
     models: Floats
     #: Whether the global model's errors are stated for all its degrees.
     spans_reference: bool
-    #: The variance (mGal^2) and correlation length of the attraction of the DEM's errors.
+    #: The variance (mGal^2) and the correlation length (m) of the attraction of the DEM's errors.
     terrain_variance: float
     terrain_length: float
 
@@ -40,19 +41,26 @@ class KnownErrors:
     def of(
         cls, reference: "KnownField | None", frame: Frame, dem_std: float, dem_length: float
     ) -> Self:
-        """Degrees that the frame's full covariance holds are left to it."""
+        """Without the degrees that ``frame.model_errors`` covers with a full covariance."""
         first = frame.model_errors.degree + 1 if frame.model_errors else 0
-        cut = reference.degree if reference else 0
-        model, upper = (reference.model, reference.topographic_model) if reference else (None, None)
-        variances = np.zeros(max(cut, upper.max_degree if upper else 0, 2) + 2)
-        for source, low, high in ((model, first, cut), (upper, cut + 1, len(variances) - 2)):
+        reference_end = reference.degree if reference else 0
+        model, topographic = (
+            (reference.model, reference.topographic_model) if reference else (None, None)
+        )
+        variances = np.zeros(
+            max(reference_end, topographic.max_degree if topographic else 0, 2) + 2
+        )
+        for source, low, high in (
+            (model, first, reference_end),
+            (topographic, reference_end + 1, len(variances) - 2),
+        ):
             if source is not None and source.sigmas is not None:
                 variances[low : high + 1] = _gravity_variances(source, frame)[low : high + 1]
         degrees, density = _at_breaks(variances)
         slab = 0.0
         if reference is not None and reference.terrain is not None:
             slab = PLATE * reference.terrain.density
-        spans = model is not None and (model.sigmas is not None or first > cut)
+        spans = model is not None and (model.sigmas is not None or first > reference_end)
         return cls(
             (degrees + 0.5) / frame.radius,
             density * frame.radius,
@@ -62,6 +70,7 @@ class KnownErrors:
         )
 
     def density(self, k: Floats, band: Band) -> Floats:
+        """S(k) of the models' errors and of the DEM's."""
         scaled = k * self.terrain_length
         terrain = self.terrain_variance * self.terrain_length * scaled * np.exp(-(scaled**2) / 2)
         return np.interp(k, self.breaks, self.models, 0, 0) + terrain * band.above_reference(k)
@@ -74,20 +83,20 @@ def model_error_curve(
     if reference is None or reference.model is None or reference.degree < 4:
         return ()
     variances = np.zeros(reference.degree + 1)
-    own = _gravity_variances(reference.model, frame)[: len(variances)]
-    variances[: len(own)] = own
+    of_model = _gravity_variances(reference.model, frame)[: len(variances)]
+    variances[: len(of_model)] = of_model
     n = np.arange(len(variances)) + 0.5
     cautious = _core.fitting.cautious_model_errors(n / frame.radius) / n
     variances = np.where(variances > 0, variances, cautious)
     if terrain_removed:
-        variances += _OF_TERRAIN / n * np.minimum(n / _WIDEST_TERRAIN, 1) ** 3
+        variances += _RTM_LEAKAGE_MGAL2 / n * np.minimum(n / _RTM_LEAKAGE_MIN_DEGREE, 1) ** 3
     degrees, density = (each[1:] for each in _at_breaks(variances))
     return tuple(zip((degrees + 0.5) / frame.radius, density * (degrees + 0.5), strict=True))
 
 
 def _at_breaks(variances: Floats) -> tuple[Floats, Floats]:
     """Hat functions share each degree's variance between the breaks on either side of it."""
-    degrees = np.unique(np.round(np.geomspace(1, len(variances) - 1, _BREAKS)))
+    degrees = np.unique(np.round(np.geomspace(1, len(variances) - 1, _BREAK_COUNT)))
     hats = np.array(
         [np.interp(np.arange(len(variances)), degrees, hat) for hat in np.eye(len(degrees))]
     )
@@ -95,6 +104,7 @@ def _at_breaks(variances: Floats) -> tuple[Floats, Floats]:
 
 
 def _gravity_variances(model: GravityModel, frame: Frame) -> Floats:
+    """The model's error degree variances of the gravity disturbance at the base, in mGal^2."""
     variances = error_curve(model).variances
     n = np.arange(len(variances))
     gain = model.gm / frame.radius**2 / MGAL * (n + 1) * (model.radius / frame.radius) ** n

@@ -1,4 +1,4 @@
-"""How far apart a survey's lines are, beside the distance over which its values change."""
+"""The spacing of a survey's lines, and the correlation length of its values along them."""
 
 from typing import NamedTuple, Self
 
@@ -7,10 +7,12 @@ from ...data.base.arrays import Floats, Integers
 
 
 class LineSpread(NamedTuple):
-    """See ``aerograv::LineSpread``."""
+    """In m. See ``aerograv::LineSpread``."""
 
+    #: From a sample to the nearest other line or station: the median, and a low quantile.
     apart: float
     closest: float
+    #: Along a line, to where the values differ by half as much as they ever do.
     correlation: float
 
     @classmethod
@@ -20,4 +22,5 @@ class LineSpread(NamedTuple):
         return cls(*_core.fitting.line_spread(x, y, line, values, rows, step))
 
     def lines_meet(self, clearance: float) -> bool:
+        """Whether neighbouring lines see the same signal, and so can tell it from smooth noise."""
         return _core.fitting.LineSpread(*self).lines_meet(clearance)

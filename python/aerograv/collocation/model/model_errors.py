@@ -27,9 +27,12 @@ from ...reference.synthesis import sum_series
 from ...runtime import native
 from .functionals import unit_scale
 
-# Places at which the covariance is decomposed, and the most and the weakest fields that are kept.
-# Each field costs a column at every site.
-_ANCHORS, _MOST_FIELDS, _SMALLEST_SHARE = 400, 120, 1e-8
+# The number of points at which the covariance is decomposed.
+_MAX_ANCHORS = 400
+# The number of eigenfields that are kept. Each costs a column at every site.
+_MAX_FIELDS = 120
+# The smallest eigenvalue that is kept, over the largest.
+_MIN_EIGENVALUE_RATIO = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,19 +61,19 @@ class ModelErrors:
         place = np.arange(size) - n * n
         index, is_sine = packed_index(degree, n, (place + 1) // 2), (place % 2 == 0) & (place > 0)
 
-        anchors = points[np.random.default_rng(0).permutation(len(points))[:_ANCHORS]]
+        anchors = points[np.random.default_rng(0).permutation(len(points))[:_MAX_ANCHORS]]
         latitude, distance = GRS80.geocentric(anchors.latitude, anchors.height)
         rows = []
         for lat, r, lon in zip(latitude, distance, np.radians(anchors.longitude), strict=True):
             at = [np.array([value]) for value in (1.0, lat, r / radius, lon)]
             cosine, sine = _core.harmonics.analyse(at[0], at[1], at[2], at[3], degree, native())
             rows.append(np.where(is_sine, sine[index], cosine[index]) * (n + 1))
-        pushed = np.array(rows) @ covariance
-        shares, vectors = np.linalg.eigh(pushed @ np.array(rows).T)
-        if shares[-1] <= 0 or shares[0] < -1e-6 * shares[-1]:
+        cross_covariance = np.array(rows) @ covariance
+        eigenvalues, vectors = np.linalg.eigh(cross_covariance @ np.array(rows).T)
+        if eigenvalues[-1] <= 0 or eigenvalues[0] < -1e-6 * eigenvalues[-1]:
             raise InputError("the coefficient covariance is not positive semi-definite")
-        kept = np.flatnonzero(shares > _SMALLEST_SHARE * shares[-1])[-_MOST_FIELDS:]
-        fields = (vectors[:, kept] / np.sqrt(shares[kept])).T @ pushed
+        kept = np.flatnonzero(eigenvalues > _MIN_EIGENVALUE_RATIO * eigenvalues[-1])[-_MAX_FIELDS:]
+        fields = (vectors[:, kept] / np.sqrt(eigenvalues[kept])).T @ cross_covariance
         cosines, sines = np.zeros((2, len(kept), packed_size(degree)))
         cosines[:, index[~is_sine]], sines[:, index[is_sine]] = (
             fields[:, ~is_sine],
@@ -96,9 +99,14 @@ def spherical_field(
     if quantity in GRADIENTS[1:]:  # a model's errors are too smooth to show in these
         return np.zeros(len(points))
     if quantity == GRADIENT:
-        steeper = series.scaled(np.arange(series.degree + 1) + 2.0)
+        differentiated = series.scaled(np.arange(series.degree + 1) + 2.0)
         distance = GRS80.geocentric(points.latitude, points.height)[1]
-        return spherical_field(steeper, gm, radius, points, DISTURBANCE) / distance * MGAL / EOTVOS
+        return (
+            spherical_field(differentiated, gm, radius, points, DISTURBANCE)
+            / distance
+            * MGAL
+            / EOTVOS
+        )
 
     def sample(longitude: Floats, latitude: Floats, height: Floats, grid: bool) -> Floats:
         latitude, height = np.broadcast_arrays(latitude, height)

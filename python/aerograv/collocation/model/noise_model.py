@@ -13,21 +13,24 @@ from ...runtime import native
 from .observation_design import Equations, ObservationDesign, Sampling
 from .sparse import Sparse
 
+#: The names of the noise's terms, in the order of the core's bit mask.
 ALL_TERMS = _core.fitting.TERMS
+#: The terms that last a whole line.
 SYSTEMATIC = ("periodic", "bias", "drift")
-_NONE = np.zeros(0)
+_EMPTY = np.zeros(0)
 
+#: A covariance that the user gives, as a function of the lag in seconds.
 GivenCovariance = Callable[[Floats], Floats]
 
 
 @dataclass(frozen=True, eq=False)
 class NoiseArrays:
-    """See ``aerograv::Noise``."""
+    """The noise's covariance N for one set of equations. See ``aerograv::Noise``."""
 
     diagonal: Floats
     by_lag: list[Floats]
     slope: Floats
-    gain: Floats = field(default_factory=lambda: _NONE)
+    gain: Floats = field(default_factory=lambda: _EMPTY)
     shared: Sparse | None = None
 
     def native(self) -> "_core.collocation.Noise":
@@ -35,13 +38,13 @@ class NoiseArrays:
         return _core.collocation.Noise(self.diagonal, self.by_lag, self.slope, self.gain, shared)
 
     def times(self, equations: Equations, weights: Floats) -> Floats:
-        """With the weights of a solution, the estimate of the errors of this covariance."""
+        """N w. With the weights of a solution, this is the estimate of the noise."""
         return _core.collocation.multiply_noise(
             equations.native(), self.native(), weights, native()
         )
 
     def __getitem__(self, keep: Flags) -> "NoiseArrays":
-        gain = self.gain[keep] if len(self.gain) else _NONE
+        gain = self.gain[keep] if len(self.gain) else _EMPTY
         shared = self.shared.at_rows(np.flatnonzero(keep)) if self.shared else None
         return NoiseArrays(self.diagonal[keep], self.by_lag, self.slope[keep], gain, shared)
 
@@ -51,6 +54,8 @@ class NoiseModel:
     """The noise of each data set. See ``aerograv::NoiseGroup`` and ``aerograv::NoiseModel``."""
 
     samplings: Sequence[Sampling]
+    #: By data set: the mean square of its means; the parameters that the user fixed; a covariance
+    #: that the user gave; and `LineSpread.lines_meet`.
     variances: Floats
     given: Sequence[Mapping[str, float]]
     known: Sequence[GivenCovariance | None]
@@ -83,7 +88,7 @@ class NoiseModel:
 
     @cached_property
     def parameters(self) -> Floats:
-        """A row for each logarithm: its start, and its lower and upper bound."""
+        """A row for the logarithm of each parameter: its start, and its lower and upper bound."""
         return self.native().parameters()
 
     def values_from(self, other: "NoiseModel", values: Floats) -> Floats:
@@ -98,13 +103,14 @@ class NoiseModel:
         return np.array(list(map(found.get, self.keys, self.parameters[:, 0])))
 
     def with_samplings(self, samplings: Sequence[Sampling]) -> "NoiseModel":
-        """The same data sets through other filters."""
+        """The model of the same data sets with other filters, and without their periods."""
         return replace(self, samplings=samplings, periods={})
 
     def with_periods(self, periods: Mapping[int, float]) -> "NoiseModel":
         return replace(self, periods=periods)
 
     def may_gain_period(self, number: int) -> bool:
+        """Whether a data set has no periodic term yet, and the user has not ruled one out."""
         absent = (number, "periodic", "std") not in self.keys
         return absent and self.given[number].get("periodic_std") != 0
 
@@ -117,17 +123,18 @@ class NoiseModel:
         terms: Collection[str] = ALL_TERMS,
         least: Sequence[float] = (),
     ) -> NoiseArrays:
-        """The covariance of these terms.
+        """The covariance of the noise's ``terms``.
 
         ``stated`` is each observation's known variance, and ``gain`` multiplies its other noise.
-        With ``least``, a white variance for each data set, the noise is made safe to solve with.
+        ``least`` is a floor on each data set's white variance, which keeps the solver well
+        conditioned.
         """
         wanted = sum(1 << ALL_TERMS.index(term) for term in terms)
         parts = self.native().covariance(design.averaging(), values, stated, gain, wanted, least)
         return NoiseArrays(*parts, gain)
 
     def sample_variance(self, number: int, values: Floats) -> float:
-        """Of one sample of a data set, without its line's systematic errors."""
+        """The noise variance of one sample of a data set, without the systematic terms."""
         one = _core.fitting.Averaging(
             [1] * len(self.samplings), np.array([number]), np.ones(1), np.zeros(1)
         )
@@ -138,13 +145,15 @@ class NoiseModel:
         return float(diagonal[0] + by_lag[number][0])
 
     def brief_power(self, number: int, values: Floats) -> float:
-        """The variance of white samples with the power of a set's short-lived noise."""
+        """The variance of white noise that has the same power at low frequencies as a data set's
+        white and smooth terms together."""
         terms, step = self.describe(values)[number], self.samplings[number].step
         smooth = terms.get("smooth_std", 0) ** 2 * terms.get("smooth_seconds", 0) / step
         return terms.get("white_std", 0) ** 2 + np.sqrt(2 * np.pi) * smooth
 
     def smoothing_seconds(self, values: Floats, number: int) -> float | None:
-        """The shortest time scale of any smooth noise that is strong."""
+        """The shortest time scale of the Gaussian terms with a standard deviation above 0.2;
+        ``None`` if there is none, or if the user fixed any of the noise."""
         described = self.describe(values)[number]
         strong = [term for term in ("smooth", "slow") if described.get(f"{term}_std", 0) > 0.2]
         if self.given[number] or not strong:
@@ -152,7 +161,7 @@ class NoiseModel:
         return float(min(described[f"{term}_seconds"] for term in strong))
 
     def describe(self, values: Floats) -> list[dict[str, Any]]:
-        """For each data set, the parameters under the names that fix them."""
+        """For each data set, the parameters under the names by which a user can fix them."""
         described: list[dict[str, Any]] = [{} for _ in self.samplings]
         for (number, term, kind), value in zip(self.keys, values, strict=True):
             described[number][f"{term}_{kind}"] = float(

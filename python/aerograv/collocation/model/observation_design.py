@@ -25,9 +25,9 @@ from ...runtime import report_again
 from .frame import Frame, Sites
 
 # The weight of a gross error in a mean. It is not 0, so that every row keeps an observation.
-_NO_WEIGHT = 1e-6
-# In E and cm, the usual noise of a gradiometer and of an altimeter. For all else it is 1.
-_USUAL_NOISE = dict.fromkeys(GRADIENTS, 5.0) | {HEIGHT_ANOMALY: 3.0}
+_GROSS_ERROR_WEIGHT = 1e-6
+# The typical noise of a gradiometer in E, and of an altimeter in cm. For other quantities it is 1.
+_TYPICAL_NOISE_STD = dict.fromkeys(GRADIENTS, 5.0) | {HEIGHT_ANOMALY: 3.0}
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Sampling:
 
     @property
     def metres(self) -> float:
-        """Between samples."""
+        """The distance between samples."""
         return self.speed * self.step
 
     @property
@@ -64,15 +64,15 @@ def samplings_of(residuals: Residuals) -> tuple[list[Sampling], Integers]:
         line, time, head = residuals.line[rows], residuals.time[rows], rows[:100_000]
         step = sampling_step(line, time)
         report_again()
-        counted = number_samples if data_set.timed else number_untimed_samples
-        sample_numbers[rows] = counted(line, time, step)
+        numbering = number_samples if data_set.timed else number_untimed_samples
+        sample_numbers[rows] = numbering(line, time, step)
         speed = median_speed(
             residuals.points[head], residuals.line[head], sample_numbers[head], step, NOMINAL_SPEED
         )
         weights = data_set.filter.weights(step) if data_set.filter else np.ones(1)
         longest = int(sample_numbers[rows].max(initial=0)) + 1
-        usual = _USUAL_NOISE.get(data_set.quantity, 1.0) ** 2
-        samplings.append(Sampling(step, max(speed, 1e-3), longest, weights, usual))
+        noise_variance = _TYPICAL_NOISE_STD.get(data_set.quantity, 1.0) ** 2
+        samplings.append(Sampling(step, max(speed, 1e-3), longest, weights, noise_variance))
     return samplings, sample_numbers
 
 
@@ -115,7 +115,7 @@ class Equations:
         return np.angle(np.diff(centres.x + 1j * centres.y)[np.diff(self.line) == 0])
 
     def observe(self, at_sites: Floats) -> Floats:
-        """What each observation sees of a field."""
+        """The observations of a field that is given at the sites."""
         return np.add.reduceat(self.weight * at_sites[self.site], self.start[:-1])
 
     def at_sites(self, by_data_set: Any) -> Any:
@@ -158,8 +158,9 @@ class ObservationDesign:
     equations: Equations
     block: tuple[int, ...]
     of_row: Integers  # the observation that each row of the residuals went into
-    #: Each row's weight in its mean, and their sum for each observation.
+    #: Each row's weight in its mean.
     share: Floats | float
+    #: For each observation, the sum of its rows' weights.
     count: Floats
     hours: Floats  # from the middle of the line
     #: The rows of the residuals that it covers, if not all.
@@ -173,11 +174,11 @@ class ObservationDesign:
 
     def mean(self, by_row: Floats) -> Floats:
         report_again()
-        own = by_row if self.rows is None else by_row[self.rows]
-        return np.bincount(self.of_row, own * self.share) / self.count
+        covered = by_row if self.rows is None else by_row[self.rows]
+        return np.bincount(self.of_row, covered * self.share) / self.count
 
     def __getitem__(self, keep: Flags) -> "ObservationDesign":
-        """Some observations, which no longer know their rows."""
+        """A selection of the observations. It has no ``of_row``, so it cannot take means."""
         kept = self.count[keep], self.hours[keep]
         return ObservationDesign(self.equations[keep], self.block, self.of_row[:0], 1.0, *kept)
 
@@ -198,18 +199,20 @@ def build_design(
     line, data_set = residuals.line, residuals.data_set
     size = np.asarray(block)[data_set]
     cell = sample_number // size
-    plain = np.array([m == 1 and not s.filtered for m, s in zip(block, samplings, strict=True)])
-    first = (np.diff(line, prepend=-1) != 0) | (np.diff(cell, prepend=-1) != 0) | plain[data_set]
+    pointwise = np.array([m == 1 and not s.filtered for m, s in zip(block, samplings, strict=True)])
+    first = (
+        (np.diff(line, prepend=-1) != 0) | (np.diff(cell, prepend=-1) != 0) | pointwise[data_set]
+    )
     of_row = np.cumsum(first) - 1
-    share = np.where(gross_errors == 0, 1.0, _NO_WEIGHT)
+    share = np.where(gross_errors == 0, 1.0, _GROSS_ERROR_WEIGHT)
     count = np.bincount(of_row, share)
     report_again()
 
     points, sites, weights, widths = [], [], [], []
-    known = 0
+    site_count = 0
     for rows in line_slices(data_set):
         number = data_set[rows.start]
-        if plain[number]:
+        if pointwise[number]:
             part = residuals.points[rows]
             site, weight = np.arange(len(part))[:, None], np.ones((len(part), 1))
         else:
@@ -220,18 +223,20 @@ def build_design(
             part = extended_lines(residuals.points[rows], *samples, knot_line, knot_number)
             site = firsts[:, None] + np.arange(weight.shape[1])
         points.append(part)
-        sites.append((known + site).ravel())
+        sites.append((site_count + site).ravel())
         weights.append(weight.ravel())
         widths.append(np.full(len(site), site.shape[1]))
-        known += len(part)
+        site_count += len(part)
 
-    # Half a step is rounded down, and always the same way.
+    # The 0.25 keeps whole and half steps away from the jumps of the floor below.
     mean_number = np.bincount(of_row, share * sample_number) / count + 0.25
     if residuals.only_gravity:
         placed = frame.sites(Points.joined(points))
     else:
-        held = (residuals.data_sets[data_set[rows.start]] for rows in line_slices(data_set))
-        pairs = zip(points, held, strict=True)
+        data_sets_in_order = (
+            residuals.data_sets[data_set[rows.start]] for rows in line_slices(data_set)
+        )
+        pairs = zip(points, data_sets_in_order, strict=True)
         placed = Sites.joined([frame.observing(part, each.quantity) for part, each in pairs])
     equations = Equations(
         # The base ignores a few stray heights, which must not make the covariance explode.

@@ -9,8 +9,8 @@ from ... import _core
 from ...data.base.arrays import Floats
 from ...runtime import native
 
-# Cells around the data, so that `blur` does not wrap around.
-_MARGIN = 14
+# Cells around the data, so that `_blur` does not wrap around.
+_MARGIN_CELLS = 14
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,8 +24,10 @@ class PlaneMap:
 
     @classmethod
     def around(cls, x: Floats, y: Floats, cell: float) -> Self:
-        shape = [int(np.rint(np.ptp(axis) / cell)) + 2 * _MARGIN + 1 for axis in (y, x)]
-        return cls(x.min() - _MARGIN * cell, y.min() - _MARGIN * cell, cell, np.zeros(shape))
+        shape = [int(np.rint(np.ptp(axis) / cell)) + 2 * _MARGIN_CELLS + 1 for axis in (y, x)]
+        return cls(
+            x.min() - _MARGIN_CELLS * cell, y.min() - _MARGIN_CELLS * cell, cell, np.zeros(shape)
+        )
 
     def nodes(self) -> tuple[Floats, Floats]:
         row, column = np.indices(self.values.shape).reshape(2, -1)
@@ -44,11 +46,11 @@ class PlaneMap:
         )
 
     def blurred(self) -> Self:
-        """Under a Gaussian of two cells."""
+        """Smoothed with a Gaussian whose standard deviation is two cells."""
         return replace(self, values=_blur(_blur(self.values).T).T / (16 * np.pi))
 
     def blurred_sums(self, x: Floats, y: Floats, values: Floats) -> Floats:
-        """At each node, the sum of the values under a Gaussian of two cells."""
+        """At each node, the sum of the values weighted by the Gaussian of `blurred`."""
         row = np.rint((y - self.south) / self.cell).astype(int)
         column = np.rint((x - self.west) / self.cell).astype(int)
         shape = self.values.shape
@@ -56,21 +58,26 @@ class PlaneMap:
         return _blur(_blur(sums).T).T
 
     def local_means(self, x: Floats, y: Floats, values: Floats) -> Self:
-        """Under the same Gaussian. They fade to 0 some six cells from the last value."""
+        """The means weighted by the Gaussian of `blurred`. They fade to 0 some six cells from the
+        last value."""
         counts = self.blurred_sums(x, y, np.ones(len(x)))
         return replace(self, values=self.blurred_sums(x, y, values) / (counts + 0.02))
 
 
 def _blur(values: Floats) -> Floats:
-    """Down the rows, with a Gaussian of two cells whose square has the same sum as itself."""
+    """Convolves along axis 0 with a Gaussian of two cells, scaled so that its weights and their
+    squares have the same sum."""
     blurred = np.zeros_like(values)
     for shift in range(-9, 10):
         blurred += np.sqrt(2) * np.exp(-(shift**2) / 8) * np.roll(values, shift, axis=0)
     return blurred
 
 
-def gentle_surface(x: Floats, y: Floats, height: Floats, slope: float, finest: float) -> PlaneMap:
-    """The heights, smoothed no more than keeps the surface within that slope, or ``finest`` m."""
+def slope_limited_surface(
+    x: Floats, y: Floats, height: Floats, slope: float, finest: float
+) -> PlaneMap:
+    """The least smoothed surface through the heights that is nowhere steeper than ``slope``. The
+    smoothing length is at least ``finest`` m."""
     width = max(float(np.hypot(np.ptp(x), np.ptp(y))), finest)
     surface = PlaneMap.around(x, y, width)
     surface.values[:] = height.mean()

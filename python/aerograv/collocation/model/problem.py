@@ -23,43 +23,50 @@ from .line_spread import LineSpread
 from .model_errors import ModelErrors
 from .observation_design import Equations, ObservationDesign, Sampling, build_design, samplings_of
 
-# See scales.hpp.
-VISIBLE_DECAY, MOST_RADIANS = _core.fitting.VISIBLE_DECAY, _core.fitting.MOST_RADIANS
-_LEAST_CLEARANCE = _core.fitting.LEAST_CLEARANCE
-#: Of a huge survey, the rows whose equations are held at once: 0.7 GB. No result depends on it.
+#: Waves that the clearance attenuates by more than exp(-this) are left to the error bars.
+VISIBLE_DECAY = _core.fitting.VISIBLE_DECAY
+#: The largest phase k d of the shortest wave across one solution, which bounds its grid.
+MOST_RADIANS = _core.fitting.MOST_RADIANS
+#: The smallest clearance. It bounds the shortest wavelength of a very low flight.
+MIN_CLEARANCE_M = _core.fitting.LEAST_CLEARANCE
+#: The most rows of a huge survey whose equations are held at once: 0.7 GB. No result depends on it.
 ROWS_AT_ONCE = 2_500_000
-# In m. The plane's scale is then 12 % off at the rim.
-_WIDEST = 9e6
-# The share of a data set that may lie below the base, so that no stray heights can set it; of a
-# flight, fewer rows than a line has.
-_STRAY_SHARE, _STRAY_ROWS = 0.005, 12
-# In m. No cluster of stations, however dense, asks for a finer field than this spacing shows.
-_FINEST_SPACING = 5.0
-# Samples from which the white noise is guessed.
-_MOST_FOR_WHITE = 200_000
+# The largest diameter of the data. The plane's scale is then 12 % off at the rim.
+_MAX_SPAN_M = 9e6
+# The share of a data set that may lie below the base, so that no stray heights can set it.
+_MAX_SHARE_BELOW_BASE = 0.005
+# The number of a flight's rows that may lie below the base: fewer than a line has.
+_MAX_FLOWN_ROWS_BELOW_BASE = 12
+# Stations that lie closer together do not extend the band to shorter wavelengths.
+_MIN_STATION_SPACING_M = 5.0
+# The number of samples from which the white noise is first estimated.
+_MAX_WHITE_NOISE_SAMPLES = 200_000
+# The samples that a line needs to show its white noise, or a fault along it.
+_MIN_LINE_SAMPLES = 16
 
 
 @dataclass(frozen=True, eq=False)
 class Sampled:
-    """Residuals, and what their sampling is like. None of it depends on the frame's base."""
+    """Residuals with the statistics of their sampling, which do not depend on the frame's base."""
 
     residuals: Residuals
     samplings: list[Sampling]
     spreads: list[LineSpread]
-    #: For each row.
+    #: For each row, its number of sampling steps along its line.
     sample_number: Integers
+    #: For each row, the size of its gross error, or 0.
     gross_errors: Floats
-    #: For each data set: the metres over which it can be averaged without loss; and its mean where
-    #: that is no part of the signal, and else 0.
+    #: For each data set, the length in m over which it can be averaged without loss.
     smooth_lengths: Floats
+    #: For each data set, its mean if it may have an offset, and else 0.
     levels: Floats
-    #: Whether the data span the model's shortest wavelength, so that their mean should be nil.
+    #: Whether the data span the global model's shortest wavelength, so that their mean should be 0.
     spans_model: bool
-    #: The shortest wave that the stations show where they are densest; 0 without stations.
+    #: The Nyquist wavenumber of the stations where they are densest; nearly 0 without stations.
     station_wavenumber: float
-    #: With its base on the low ground where that is known, and else on the ellipsoid.
+    #: The frame with its base on the low ground where that is known, and else on the ellipsoid.
     lowest_frame: Frame
-    #: Whether that base is to stay: it was given, or the field ends at a known degree.
+    #: Whether that base is final: it was given, or the field ends at a known degree.
     base_is_given: bool
     effort: Effort
 
@@ -73,28 +80,28 @@ class Sampled:
         offsets: bool = True,
         effort: Effort = USUAL_EFFORT,
     ) -> "Sampled":
-        """With the given base as its low ground."""
+        """``robust`` looks for gross errors. A given ``base`` takes the place of the low ground."""
         points, data_set = residuals.points, residuals.data_set
         sample = points[:: len(points) // 200_000 + 1]
         plane = plane or LocalPlane.around(sample.longitude, sample.latitude)
         x, y = plane.project(points.longitude, points.latitude)
-        if np.hypot(x, y).max() > _WIDEST / 2:
+        if np.hypot(x, y).max() > _MAX_SPAN_M / 2:
             raise InputError("the data span more than 9,000 km; is a coordinate wrong?")
         if base is not None and points.height.min() < base:
             raise InputError(f"the base height {base:g} m must lie below all the data")
         samplings, sample_number = samplings_of(residuals)
         gross = np.zeros(len(residuals))
         for sets in residuals.sets_by_quantity().values() if robust else ():
-            own = slice(None) if residuals.only_gravity else np.isin(data_set, sets)
+            selected = slice(None) if residuals.only_gravity else np.isin(data_set, sets)
             by_row = residuals.values, residuals.line, sample_number, x, y
-            gross[own] = gross_errors(*(each[own] for each in by_row))
+            gross[selected] = gross_errors(*(each[selected] for each in by_row))
         report_again()
         values = residuals.values - gross
         spreads = [
-            _line_spread(residuals, x, y, values, number, each.metres)
+            line_spread_of(residuals, x, y, values, number, each.metres)
             for number, each in enumerate(samplings)
         ]
-        frame = Frame(plane, _low_ground(residuals, plane) if base is None else base, model_errors)
+        frame = Frame(plane, lowest_base(residuals, plane) if base is None else base, model_errors)
         width, degree = np.hypot(np.ptp(x), np.ptp(y)) / np.sqrt(2), residuals.reference_degree
         spans_model = bool(degree > 0 and frame.wavenumber(degree) * width > 2 * np.pi)
         smooth = [
@@ -105,26 +112,23 @@ class Sampled:
             )
         ]
         levels = np.bincount(data_set, values) / np.bincount(data_set) * offsets
-        scales = (
-            spans_model,
-            _station_wavenumber(residuals, frame, spreads),
-            frame,
-            base is not None or residuals.signal_degree is not None,
-        )
         return Sampled(
-            residuals,
-            samplings,
-            spreads,
-            sample_number,
-            gross,
-            np.array(smooth),
-            levels,
-            *scales,
-            effort,
+            residuals=residuals,
+            samplings=samplings,
+            spreads=spreads,
+            sample_number=sample_number,
+            gross_errors=gross,
+            smooth_lengths=np.array(smooth),
+            levels=levels,
+            spans_model=spans_model,
+            station_wavenumber=station_nyquist(residuals, frame, spreads),
+            lowest_frame=frame,
+            base_is_given=base is not None or residuals.signal_degree is not None,
+            effort=effort,
         )
 
     def of_rows(self, rows: Integers) -> Self:
-        """Free of the reference, at the whole survey's scales."""
+        """A selection of the rows, without the reference, that keeps the whole survey's scales."""
         return replace(
             self,
             residuals=replace(self.residuals[rows], reference=None, line_names=(), parts=None),
@@ -137,15 +141,16 @@ class Sampled:
         frame: Frame,
         block: Sequence[int] | None = None,
     ) -> "Problem":
+        """The problem with means of ``block`` samples, by default those that suit the clearance."""
         residuals, clearance = self.residuals, self.clearance_in(frame)
         averaged = self._design(frame, block or self.blocks(clearance))
         means = averaged.mean(self.sound_values - self.levels[residuals.data_set])
         data_set, line = averaged.equations.data_set, averaged.equations.line
         variances, roughnesses = np.zeros((2, len(self.samplings)))
         for sets in residuals.sets_by_quantity().values():
-            own = np.isin(data_set, sets)
-            variances[sets] = variance = max(robust_mean_square(means[own]), 1e-8)
-            steps = np.diff(means[own])[np.diff(line[own]) == 0]
+            selected = np.isin(data_set, sets)
+            variances[sets] = variance = max(robust_mean_square(means[selected]), 1e-8)
+            steps = np.diff(means[selected])[np.diff(line[selected]) == 0]
             roughnesses[sets] = robust_mean_square(steps) if len(steps) else 0.01 * variance
         centres = averaged.equations.centres
         return Problem(
@@ -160,7 +165,8 @@ class Sampled:
         )
 
     def clearance_in(self, frame: Frame) -> float:
-        """From the base up to the low flights; or further, if their values are that smooth."""
+        """Metres from the base up to the low flights; more, if their values are smoother than that
+        height explains."""
         residuals = self.residuals
         if not len(flown := np.flatnonzero(~residuals.on_ground)):
             return VISIBLE_DECAY / self.station_wavenumber
@@ -171,7 +177,7 @@ class Sampled:
             for number, each in enumerate(residuals.data_sets)
             if not each.ground
         )
-        return max(float(np.percentile(z, 5)), smooth, _LEAST_CLEARANCE)
+        return max(float(np.percentile(z, 5)), smooth, MIN_CLEARANCE_M)
 
     @property
     def low_ground(self) -> float:
@@ -179,16 +185,17 @@ class Sampled:
 
     @property
     def sound_values(self) -> Floats:
-        """For statistics that take no weights."""
+        """The residuals less their gross errors, for statistics that take no weights."""
         return self.residuals.values - self.gross_errors
 
     def white_std(self, number: int) -> float:
-        """Roughly that of a data set's samples; infinite where its lines are too short to tell."""
-        if self.samplings[number].longest < 16:
+        """A rough standard deviation of a data set's white noise; infinite if its lines are too
+        short to tell."""
+        if self.samplings[number].longest < _MIN_LINE_SAMPLES:
             return np.inf
         rows = self.residuals.rows_of(number)
-        observed = (self.sound_values + self.residuals.removed)[rows][:_MOST_FOR_WHITE]
-        # The median of the fourth differences of white noise is 5.6 times its size.
+        observed = (self.sound_values + self.residuals.removed)[rows][:_MAX_WHITE_NOISE_SAMPLES]
+        # The median absolute fourth difference of white noise is 0.6745 sqrt(70) = 5.6 sigma.
         return float(np.median(np.abs(np.diff(observed, 4)))) / 5.6
 
     def blocks(self, clearance: float) -> tuple[int, ...]:
@@ -213,23 +220,24 @@ class Sampled:
 
 @dataclass(frozen=True, eq=False)
 class Problem(Sampled):
-    """The same in a frame, with its means along track and their scales."""
+    """Sampled residuals in a frame, with their along-track means and the scales of those."""
 
     frame: Frame
     #: Metres from the sources up to the low flights: the scale of the finest detail in the data.
     clearance: float
+    #: The along-track means, and the site in the middle of each.
     averaged: ObservationDesign
     centres: Sites
     #: Metres between the means, as if they were evenly spread.
     spacing: float
-    #: For each data set, the mean square of the means of its quantity, and of the differences
-    #: between consecutive ones.
+    #: For each data set, the mean square of the means of its quantity.
     variances: Floats
+    #: For each data set, the mean square difference between consecutive means of its quantity.
     roughnesses: Floats
 
     @property
     def variance(self) -> float:
-        """That of the main data set."""
+        """The mean square of the main data set's means."""
         return float(self.variances[0])
 
     @property
@@ -239,7 +247,11 @@ class Problem(Sampled):
     @property
     def with_lines(self) -> list[int]:
         """The data sets whose lines are long enough to show a fault along them."""
-        return [number for number, each in enumerate(self.samplings) if each.longest >= 16]
+        return [
+            number
+            for number, each in enumerate(self.samplings)
+            if each.longest >= _MIN_LINE_SAMPLES
+        ]
 
     @property
     def gravity_means(self) -> Flags:
@@ -247,13 +259,13 @@ class Problem(Sampled):
         return is_gravity[self.averaged.equations.data_set]
 
     def rows_of(self, observations: range) -> slice:
-        """Those in some averaged observations."""
+        """The rows of the residuals that went into a range of the means."""
         return slice(
             *np.searchsorted(self.averaged.of_row, [observations.start, observations.stop])
         )
 
     def whereabouts(self, observation: int) -> tuple[str, str, str]:
-        """An averaged observation's survey, its line, and its place on that."""
+        """A mean's survey, its line, and its place along the line."""
         residuals, row = self.residuals, int(np.searchsorted(self.averaged.of_row, observation))
         data_set = residuals.data_sets[residuals.data_set[row]]
         line = residuals.line_names[residuals.line[row]]
@@ -261,7 +273,8 @@ class Problem(Sampled):
 
     @property
     def height(self) -> float:
-        """Metres from the base up to the data: the clearance, but for stations alone."""
+        """Metres from the base up to the data: the clearance, or the stations' median height if
+        there are no flights."""
         return (
             float(np.median(self.centres.z)) if self.residuals.on_ground.all() else self.clearance
         )
@@ -275,26 +288,28 @@ class Problem(Sampled):
             for each, data_set in zip(self.samplings, residuals.data_sets, strict=True)
         ]
         other = replace(self, residuals=residuals, samplings=samplings, frame=frame)
-        averaged = Problem._design(other, frame, self.averaged.block)
-        return replace(other, averaged=averaged, centres=averaged.equations.centres)
+        return other.averaged_again()
 
     def part(self, rows: Integers) -> "Problem":
-        """Some rows, free of the reference, at the whole survey's scales."""
-        part = self.of_rows(rows)
-        averaged = Problem._design(part, self.frame, self.averaged.block)
-        return replace(part, averaged=averaged, centres=averaged.equations.centres)
+        """`of_rows`, with the means of those rows."""
+        return self.of_rows(rows).averaged_again()
+
+    def averaged_again(self) -> "Problem":
+        averaged = self._design(self.frame, self.averaged.block)
+        return replace(self, averaged=averaged, centres=averaged.equations.centres)
 
     def design(
         self, average: float | None, at_least: Sequence[int] | None = None
     ) -> ObservationDesign:
+        """The equations that are solved. See `solved_block`."""
         block = self.solved_block(average, at_least)
         return self.averaged if block == self.averaged.block else self._design(self.frame, block)
 
     def solved_block(
         self, average: float | None, at_least: Sequence[int] | None = None
     ) -> tuple[int, ...]:
-        """What is solved: every sample, unless a filter, ``average`` metres or a loose tolerance
-        merge them."""
+        """For each data set, the samples in one solved observation: 1, unless a filter, ``average``
+        metres or a loose tolerance merges them."""
         at_least = at_least or (self.quick_block if self.effort.averaged else None)
         return tuple(
             max(
@@ -311,11 +326,12 @@ class Problem(Sampled):
         flown = ~np.array([each.ground for each in self.residuals.data_sets])
         if not len(z := self.centres.z[flown[self.averaged.equations.data_set]]):
             return self.clearance
-        return min(self.clearance, max(float(np.percentile(z, 5)), _LEAST_CLEARANCE))
+        return min(self.clearance, max(float(np.percentile(z, 5)), MIN_CLEARANCE_M))
 
     @property
     def quick_block(self) -> tuple[int, ...]:
-        """Values that are smooth on the whole may hide a body."""
+        """The samples in a mean that is solved under a loose tolerance. It ignores how smooth the
+        values are, since smooth data may still hold a compact body."""
         return replace(self, smooth_lengths=0 * self.smooth_lengths).blocks(self.flight_clearance)
 
     @property
@@ -324,6 +340,8 @@ class Problem(Sampled):
         return MOST_RADIANS * self.clearance / VISIBLE_DECAY
 
     def band(self, in_tiles: bool = False) -> Band:
+        """The wavenumbers from the size of the survey up to the shortest wave that is visible and
+        that the solver's grid can hold."""
         residuals = self.residuals
         diagonal = max(self.centres.diagonal, 10 * self.clearance)
         reference = self.frame.wavenumber(residuals.reference_degree)
@@ -354,32 +372,39 @@ class Problem(Sampled):
         )
 
 
-def _line_spread(
+def line_spread_of(
     residuals: Residuals, x: Floats, y: Floats, values: Floats, number: int, step: float
 ) -> LineSpread:
-    """The other channels of its own table lie on the same lines, and do not count."""
+    """Of one data set. The other channels of its table lie on the same lines, and are ignored."""
     sets, data_set, line = residuals.data_sets, residuals.data_set, residuals.line
     table = sets[number].table
-    apart = [n == number or table is None or each.table != table for n, each in enumerate(sets)]
-    if not all(apart):
-        keep = np.array(apart)[data_set]
+    counted = [n == number or table is None or each.table != table for n, each in enumerate(sets)]
+    if not all(counted):
+        keep = np.array(counted)[data_set]
         x, y, values, data_set, line = (each[keep] for each in (x, y, values, data_set, line))
     return LineSpread.of(x, y, line, values, np.flatnonzero(data_set == number), step)
 
 
-def _station_wavenumber(residuals: Residuals, frame: Frame, spreads: list[LineSpread]) -> float:
-    """From the stations of the main quantity among them."""
+def station_nyquist(residuals: Residuals, frame: Frame, spreads: list[LineSpread]) -> float:
+    """Pi over the least spacing of the stations that observe the first ground set's quantity."""
     ground = [number for number, each in enumerate(residuals.data_sets) if each.ground]
     main = [
         n
         for n in ground
         if residuals.data_sets[n].quantity == residuals.data_sets[ground[0]].quantity
     ]
-    rows, alone = np.flatnonzero(np.isin(residuals.data_set, main)), len(ground) == len(spreads)
-    if len(rows) <= 3 and not alone:
+    rows, only_stations = (
+        np.flatnonzero(np.isin(residuals.data_set, main)),
+        len(ground) == len(spreads),
+    )
+    if len(rows) <= 3 and not only_stations:
         return 1e-12
     sites = frame.levelled(0.0).sites(residuals.points[rows])
-    apart = [spreads[n].apart for n in main if alone and spreads[n].apart > _FINEST_SPACING]
+    apart = [
+        spreads[n].apart
+        for n in main
+        if only_stations and spreads[n].apart > _MIN_STATION_SPACING_M
+    ]
     return np.pi / max(min(mean_spacing(sites), _cluster_spacing(sites), *apart), 1.0)
 
 
@@ -395,6 +420,7 @@ def mean_spacing(sites: Sites) -> float:
 
 
 def _samples_in(metres: float, sampling: Sampling) -> int:
+    """The samples in that length: at least 1, and at most a quarter of the longest line."""
     return int(np.clip(round(metres / sampling.metres), 1, max(sampling.longest // 4, 1)))
 
 
@@ -410,18 +436,19 @@ def _filter_block(residuals: Residuals, number: int, sampling: Sampling, clearan
 
 
 def _cluster_spacing(sites: Sites) -> float:
-    """As `mean_spacing`, in the densest cluster of 32."""
+    """The spacing within the densest cluster of up to 32 sites."""
     rows = np.arange(len(sites))
     stations = Equations.at(sites, rows, 0 * rows, 0 * rows).native()
     spacings = (
         sites[block].diagonal / np.sqrt(len(block))
         for block in _core.collocation.partition(stations, rows, 32)
     )
-    return min((each for each in spacings if each > _FINEST_SPACING), default=np.inf)
+    return min((each for each in spacings if each > _MIN_STATION_SPACING_M), default=np.inf)
 
 
 def highest_base(residuals: Residuals, frame: Frame) -> float:
-    """The base of that frame's relief that lies under every data set, but for stray heights."""
+    """The highest base with the frame's relief that lies under every data set, apart from a few
+    stray heights."""
     bases = []
     for number, data_set in enumerate(residuals.data_sets):
         rows = np.flatnonzero(residuals.data_set == number)
@@ -431,12 +458,18 @@ def highest_base(residuals: Residuals, frame: Frame) -> float:
             heights = heights - frame.relief.at(
                 *frame.plane.project(points.longitude, points.latitude)
             )
-        stray = int(min(_STRAY_SHARE * len(heights), np.inf if data_set.ground else _STRAY_ROWS))
+        stray = int(
+            min(
+                _MAX_SHARE_BELOW_BASE * len(heights),
+                np.inf if data_set.ground else _MAX_FLOWN_ROWS_BELOW_BASE,
+            )
+        )
         bases.append(float(np.partition(heights, stray)[stray]))
     return min(bases)
 
 
 def ground_under(residuals: Residuals, points: Points) -> Floats | None:
+    """The DEM's heights, with their median for points beyond it; ``None`` without a DEM."""
     terrain = residuals.reference.dem if residuals.reference else None
     if terrain is None:
         return None
@@ -447,9 +480,16 @@ def ground_under(residuals: Residuals, points: Points) -> Floats | None:
     return ground
 
 
-def _low_ground(residuals: Residuals, plane: LocalPlane) -> float:
-    highest = highest_base(residuals, Frame(plane, 0.0)) - _LEAST_CLEARANCE
+def low_terrain_height(residuals: Residuals) -> float | None:
+    """The 10th percentile of the DEM's heights under the data; ``None`` without a DEM."""
+    ground = ground_under(residuals, residuals.points[:: len(residuals) // 2000 + 1])
+    return None if ground is None else float(np.percentile(ground, 10))
+
+
+def lowest_base(residuals: Residuals, plane: LocalPlane) -> float:
+    """The low terrain or else the ellipsoid, but at least the least clearance below the data."""
+    highest = highest_base(residuals, Frame(plane, 0.0)) - MIN_CLEARANCE_M
     if residuals.on_ground.any():
         return highest
-    ground = ground_under(residuals, residuals.points[:: len(residuals) // 2000 + 1])
-    return min(0.0 if ground is None else float(np.percentile(ground, 10)), highest)
+    terrain = low_terrain_height(residuals)
+    return min(0.0 if terrain is None else terrain, highest)

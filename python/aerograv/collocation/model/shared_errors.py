@@ -16,8 +16,10 @@ from .plane_map import PlaneMap
 from .problem import Problem
 from .sparse import Sparse
 
-# In m, the least cell of the map of the sampling bias; and the most cells across it.
-_CELL, _MOST_CELLS = 4e3, 600
+# The smallest cell of the map of the sampling bias.
+_MIN_BIAS_CELL_M = 4e3
+# The most cells along the diagonal of that map.
+_MAX_BIAS_CELLS = 600
 
 
 class SharedEstimate(NamedTuple):
@@ -34,28 +36,29 @@ class SharedErrors:
     columns: Sparse
     #: For each column, the mGal of the stations' datum that it holds.
     datum: Floats
-    #: Those that hold the stations' sampling bias.
+    #: For each column, whether it belongs to the stations' sampling bias.
     of_sampling: Flags
-    #: The columns before this are effects in the fit, and the others are local sources.
+    #: The first column that is a local source. Those before it are effects in the fit.
     first_local: int
 
     def of_rows(self, rows: Integers) -> Self:
         return replace(self, columns=self.columns.at_rows(rows))
 
     def seen_in(self, design: ObservationDesign) -> Sparse:
-        """They hardly change within a mean."""
+        """B at the observations of a design. Each mean takes its first row, since the errors hardly
+        change within it."""
         return self.columns.at_rows(np.searchsorted(design.of_row, np.arange(len(design))))
 
     def estimated(
         self, problem: Problem, design: ObservationDesign, weights: Floats
     ) -> SharedEstimate:
-        """From the weights of a solution."""
+        """B B' w, for the weights w of a solution."""
         factors, rows = self.seen_in(design).transposed_times(weights), len(design.of_row)
         bias = None
         if self.of_sampling.any():
-            own = np.unique(self.columns.row[self.of_sampling[self.columns.column]])
-            sites = problem.frame.sites(problem.residuals.points[own])
-            values = self.columns.times(factors * self.of_sampling, rows)[own]
-            cell = max(_CELL, sites.diagonal / _MOST_CELLS, problem.spacing / 2)
+            stations = np.unique(self.columns.row[self.of_sampling[self.columns.column]])
+            sites = problem.frame.sites(problem.residuals.points[stations])
+            values = self.columns.times(factors * self.of_sampling, rows)[stations]
+            cell = max(_MIN_BIAS_CELL_M, sites.diagonal / _MAX_BIAS_CELLS, problem.spacing / 2)
             bias = PlaneMap.around(sites.x, sites.y, cell).local_means(sites.x, sites.y, values)
         return SharedEstimate(self.columns.times(factors, rows), float(self.datum @ factors), bias)

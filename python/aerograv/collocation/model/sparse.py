@@ -9,7 +9,7 @@ from ...data.base.arrays import Floats, Integers
 
 
 class Sparse(NamedTuple):
-    """The entries of a matrix that has a row for each observation."""
+    """A matrix in coordinate (COO) form. ``columns`` is its width; its height is not kept."""
 
     row: Integers
     column: Integers
@@ -18,10 +18,12 @@ class Sparse(NamedTuple):
 
     @classmethod
     def single(cls, rows: Integers, values: Floats | float = 1.0) -> Self:
+        """One column, with entries in those rows."""
         return cls(rows, 0 * rows, values + np.zeros(len(rows)), 1)
 
     @classmethod
     def dense(cls, rows: Integers, values: Floats) -> Self:
+        """A dense block that fills those rows."""
         width = values.shape[1]
         return cls(
             np.repeat(rows, width), np.tile(np.arange(width), len(rows)), values.ravel(), width
@@ -29,12 +31,14 @@ class Sparse(NamedTuple):
 
     @classmethod
     def beside(cls, parts: "list[Sparse]") -> Self:
+        """The matrices side by side."""
         firsts = np.cumsum([0, *(each.columns for each in parts)])
-        none = [np.zeros(0, dtype=np.int64)]
+        empty = [np.zeros(0, dtype=np.int64)]
         return cls(
-            np.concatenate(none + [each.row for each in parts]),
+            np.concatenate(empty + [each.row for each in parts]),
             np.concatenate(
-                none + [each.column + first for each, first in zip(parts, firsts[:-1], strict=True)]
+                empty
+                + [each.column + first for each, first in zip(parts, firsts[:-1], strict=True)]
             ),
             np.concatenate([np.zeros(0)] + [each.value for each in parts]),
             int(firsts[-1]),
@@ -47,7 +51,7 @@ class Sparse(NamedTuple):
         return np.bincount(self.column, self.value * by_row[self.row], self.columns)
 
     def from_column(self, first: int) -> Self:
-        """Without the columns before that."""
+        """The columns from ``first`` on."""
         kept = self.column >= first
         return type(self)(
             self.row[kept], self.column[kept] - first, self.value[kept], self.columns - first
@@ -57,7 +61,7 @@ class Sparse(NamedTuple):
         return self._replace(value=self.value * by_column[self.column])
 
     def at_rows(self, rows: Integers) -> Self:
-        """Those rows, which may repeat."""
+        """A selection of the rows, which may repeat."""
         order = np.argsort(self.row, kind="stable")
         first, end = (np.searchsorted(self.row[order], rows, side) for side in ("left", "right"))
         row = np.repeat(np.arange(len(rows)), end - first)

@@ -22,6 +22,8 @@ typical_power = _core.fitting.typical_power
 
 
 class SignalModel(ABC):
+    """A family of spectra S(k). Its methods take the parameters as ``values``."""
+
     band: Band
 
     @abstractmethod
@@ -33,7 +35,7 @@ class SignalModel(ABC):
 
     @cached_property
     def parameters(self) -> Floats:
-        """A row for each logarithm: its start, and its lower and upper bound."""
+        """A row for each parameter: its start, and its lower and upper bound."""
         return self.native().parameters()
 
     @property
@@ -54,11 +56,12 @@ class SignalModel(ABC):
         return 0.0
 
     def scaled(self, values: Floats, gain: Callable[[Floats], Floats]) -> Floats:
-        """The values whose density is that many times as large. A classical model keeps its own."""
+        """The values whose density is ``gain(k)`` times as large. A classical model cannot follow
+        such a gain, and returns ``values`` unchanged."""
         return values
 
     def nodes(self, reach: float) -> tuple[Floats, Floats]:
-        """Wavenumbers, and their weights with the window, good out to ``reach`` metres."""
+        """Quadrature nodes in k and their windowed weights, valid out to ``reach`` metres."""
         return self.band.native().nodes(self.native().breaks(), reach)
 
     def tail(self, values: Floats) -> tuple[Floats, Floats]:
@@ -69,7 +72,10 @@ class SignalModel(ABC):
 
 @dataclass(eq=False)
 class FittedSpectrum(SignalModel):
-    """See ``aerograv::FittedSpectrum``. ``known`` adds the errors that the reference states."""
+    """ln(k S(k)) at some knots, and last the depth of the sources in clearances.
+
+    See ``aerograv::FittedSpectrum``. ``known`` adds the errors that the reference states.
+    """
 
     band: Band
     variance: float
@@ -103,16 +109,16 @@ class FittedSpectrum(SignalModel):
         return float(values[-1] - 1) * self.clearance
 
     def scaled(self, values: Floats, gain: Callable[[Floats], Floats]) -> Floats:
-        return np.r_[values[:-1] + np.log(gain(self._inside_knots)), 1.0]
+        return np.r_[values[:-1] + np.log(gain(self._separated_knots)), 1.0]
 
     def values_from(self, density: Callable[[Floats], Floats]) -> Floats:
         """Starting values from another fit's density."""
-        k = self._inside_knots
+        k = self._separated_knots
         return np.r_[np.log(k * density(k) + 1e-300), 1.0]
 
     @property
-    def _inside_knots(self) -> Floats:
-        """With those at the step moved to its two sides."""
+    def _separated_knots(self) -> Floats:
+        """The knots, with the double one at the spectrum's step moved apart to its two sides."""
         step = np.diff(self.knots) == 0
         return self.knots * (1 - 0.024 * np.r_[step, 0] + 0.024 * np.r_[0, step])
 

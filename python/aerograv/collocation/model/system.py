@@ -20,43 +20,52 @@ from .observation_design import Equations, ObservationDesign
 from .problem import MOST_RADIANS, VISIBLE_DECAY, Problem
 from .spectra import CutSpectrum
 
-# With mixed channels, the grid may err by a share of their noise. A gradient is nearly as strong
-# at the shortest waves as at any, and errors there hardly reach gravity.
-_OF_GRADIENT_NOISE, _OF_OTHER_NOISE = 0.2, 0.03
-# Some 2 GB. A coarser grid than the tolerance asks for is caught by the self-check.
+# With mixed channels, the gridding error that a gradient may have, over its noise. A gradient is
+# nearly as strong at the shortest waves as at any, and errors there hardly reach gravity.
+_GRID_ERROR_OF_GRADIENT_NOISE = 0.2
+# With mixed channels, the gridding error that any other quantity may have, over its noise.
+_GRID_ERROR_OF_OTHER_NOISE = 0.03
+# The largest grid of the fast solver: some 2 GB. If that is coarser than the tolerance asks for,
+# the self-check catches it.
 _MOST_GRID_NODES = 1.2e7
-# Of the shortest wave across a tiled survey's coarse solution, unless waves of half the tiles'
-# overlap need more. The tiles supply the rest, and the time goes with the square.
+# The phase k d of the shortest wave across a tiled survey's coarse solution, unless waves of half
+# the tiles' overlap need more. The tiles supply shorter waves. The time grows with its square.
 _COARSE_RADIANS = 1000.0
-_LEAST_NOISE = _core.fitting.LEAST_NOISE  # see scales.hpp
+# The floor on the noise, over the RMS difference between consecutive means. Less would slow the
+# solver, and gain nothing over the gridding's own error.
+_LEAST_NOISE = _core.fitting.LEAST_NOISE
 # Below the low ground, the shortest waves that the data show may grow by exp(this) before a target
 # is refused.
-_DEEPEST_GROWTH = 5.0
-# Down to where the shortest wave grows by exp(this), the base counts as low enough.
-_SAFE_GROWTH = 0.5
-# The variance beyond the band may be this many times the stations' white noise, some of which the
-# top of the band takes up.
-_MOST_TAIL, _FEWEST_STATIONS = 4.0, 30
-# No station counts for more than this many times the usual variance there.
-_MOST_OUTLIER = 100.0
+_MAX_LOG_GROWTH = 5.0
+# All waves are continued in full down to the depth at which the shortest grows by exp(this).
+_SAFE_LOG_GROWTH = 0.5
+# The variance beyond the band, over the stations' white noise. It exceeds 1 because the top of the
+# band absorbs some of that noise.
+_MAX_TAIL_OVER_NOISE = 4.0
+# The stations that a data set needs to bound the variance beyond the band.
+_MIN_STATIONS = 30
+# In that bound, each station's noise variance is clipped to this many times the median.
+_MAX_VARIANCE_OVER_MEDIAN = 100.0
 
 
 def covariance_of(
     problem: Problem, estimate: Estimate, extent: float, beyond: float = 3.0
 ) -> Covariance:
-    """The fitted signal as Bessel terms that hold across ``extent`` m, and some reaches beyond."""
+    """The fitted signal as Bessel terms that hold across ``extent`` m plus ``beyond`` reaches."""
     signal, values, band = estimate.signal, estimate.signal_values, estimate.signal.band
     reach = max(0.15 * extent, 15 * problem.clearance)
     k, weight = signal.nodes(extent + beyond * reach + 30 / band.top)
     # Sea level is always within reach, for the geoid's sake.
     relief = problem.frame.relief
-    rise = max(
+    base_above_lowest = max(
         problem.frame.base - min(problem.low_ground, 0.0), -relief.values.min() if relief else 0.0
     )
-    floor = -rise - _DEEPEST_GROWTH * max(1 / band.top, (problem.clearance + rise) / VISIBLE_DECAY)
-    safe_depth: float | None = min(_SAFE_GROWTH / band.top, signal.source_depth(values))
+    floor = -base_above_lowest - _MAX_LOG_GROWTH * max(
+        1 / band.top, (problem.clearance + base_above_lowest) / VISIBLE_DECAY
+    )
+    safe_depth: float | None = min(_SAFE_LOG_GROWTH / band.top, signal.source_depth(values))
     if band.known_top:
-        floor, safe_depth = min(-_DEEPEST_GROWTH / band.top, -rise), None
+        floor, safe_depth = min(-_MAX_LOG_GROWTH / band.top, -base_above_lowest), None
     weight = weight * signal.density(k, values)
     tail, tail_weight = signal.tail(values)
     tail_weight = tail_weight * _tail_share(problem, estimate, tail, tail_weight)
@@ -77,27 +86,34 @@ def covariance_of(
 
 
 def _tail_share(problem: Problem, estimate: Estimate, k: Floats, weight: Floats) -> float:
-    """Stations see the waves beyond the band as white noise, so they bound them."""
+    """The factor, up to 1, on the variance beyond the band. Stations see those waves as white
+    noise, so their noise bounds them."""
     share, noises = 1.0, estimate.noise.describe(estimate.noise_values)
     for number, data_set in enumerate(problem.residuals.data_sets):
         if data_set.ground and data_set.is_gravity and len(k):
             z = problem.centres.z[problem.averaged.equations.data_set == number]
-            if len(z) >= _FEWEST_STATIONS:
+            if len(z) >= _MIN_STATIONS:
                 seen = np.mean(np.exp(-2 * np.outer(z[:: len(z) // 200 + 1], k)) @ weight)
                 rows = problem.residuals.rows_of(number)
-                own = noises[number].get("white_std", 0.0) ** 2 * estimate.gain[rows] ** 2
-                own += estimate.stated[rows]
+                white_variances = (
+                    noises[number].get("white_std", 0.0) ** 2 * estimate.gain[rows] ** 2
+                )
+                white_variances += estimate.stated[rows]
                 # Some outliers are such waves in rough ground, but a blunder is not.
-                white = np.mean(np.minimum(own, _MOST_OUTLIER * np.median(own)))
-                share = min(share, _MOST_TAIL * white / max(seen, 1e-300))
+                white = np.mean(
+                    np.minimum(
+                        white_variances, _MAX_VARIANCE_OVER_MEDIAN * np.median(white_variances)
+                    )
+                )
+                share = min(share, _MAX_TAIL_OVER_NOISE * white / max(seen, 1e-300))
     return share
 
 
 def whole_survey_covariance(
     problem: Problem, estimate: Estimate, overlap: float = 0.0
 ) -> tuple[Covariance, Floats]:
-    """Without the waves that one grid cannot hold, or that tiles with that ``overlap`` can see to;
-    and for each data set the variance of those at flight level."""
+    """The covariance without the waves that one grid cannot hold, or that are left to tiles with
+    that ``overlap``; and for each data set the variance of the omitted waves at flight level."""
     extent, band = problem.centres.diagonal, estimate.signal.band
     top = 2 * MOST_RADIANS / extent
     if overlap:
@@ -120,45 +136,56 @@ def noise_of(
     estimate: Estimate,
     terms: Collection[str] = ALL_TERMS,
 ) -> NoiseArrays:
+    """N at the observations of a design, with the stated variances and the shared errors."""
     stated = design.mean(estimate.stated) / design.count
-    own = stated, design.mean(estimate.gain), terms, _least_noise(problem)
-    noise = estimate.noise.arrays(design, estimate.noise_values, *own)
+    gain, floor = design.mean(estimate.gain), _noise_floor(problem)
+    noise = estimate.noise.arrays(design, estimate.noise_values, stated, gain, terms, floor)
     return replace(noise, shared=estimate.shared.seen_in(design) if estimate.shared else None)
 
 
 def noise_std(problem: Problem, estimate: Estimate) -> Floats:
-    """Of each row, without its line's systematic errors."""
+    """The noise's standard deviation at each row, without its line's systematic errors."""
     sets = range(len(problem.samplings))
-    usual = np.array([estimate.noise.sample_variance(n, estimate.noise_values) for n in sets])
-    usual = np.maximum(usual, _least_noise(problem))
-    return np.sqrt(usual[problem.residuals.data_set] * estimate.gain**2 + estimate.stated)
+    variances = np.array([estimate.noise.sample_variance(n, estimate.noise_values) for n in sets])
+    variances = np.maximum(variances, _noise_floor(problem))
+    return np.sqrt(variances[problem.residuals.data_set] * estimate.gain**2 + estimate.stated)
 
 
-def _least_noise(problem: Problem) -> list[float]:
+def _noise_floor(problem: Problem) -> list[float]:
+    """For each data set, the least white variance of one sample."""
     return list(_LEAST_NOISE**2 * problem.roughnesses * problem.averaged.block)
 
 
 def resolved_wavenumber(problem: Problem, estimate: Estimate, signal_to_noise: float) -> float:
-    """The last wavenumber where the signal aloft has that share of the noise's power."""
+    """The highest wavenumber at which the ratio of the signal's power at the lowest data to the
+    noise's power exceeds ``signal_to_noise``."""
     signal, equations = estimate.signal, problem.averaged.equations
     k = np.geomspace(signal.band.top / 30, signal.band.top, 200)
     density, ratio = 2 * np.pi * signal.density(k, estimate.signal_values) / k, np.zeros(len(k))
     for quantity, sets in problem.residuals.sets_by_quantity().items():
-        if (own := np.isin(equations.data_set, sets)).any():
-            aloft = np.exp(-2 * k * (equations if own.all() else equations[own]).sites.z.min())
-            ratio += density * aloft * response(quantity, k) / noise_power(problem, estimate, sets)
+        if (selected := np.isin(equations.data_set, sets)).any():
+            attenuation = np.exp(
+                -2 * k * (equations if selected.all() else equations[selected]).sites.z.min()
+            )
+            ratio += (
+                density * attenuation * response(quantity, k) / noise_power(problem, estimate, sets)
+            )
     return float(k[ratio > signal_to_noise].max(initial=k[-1] / 10))
 
 
 def noise_power(problem: Problem, estimate: Estimate, sets: Sequence[int] | None = None) -> float:
-    """Roughly, the spectral density over the area of those data sets' noise at short waves, in
-    their unit squared times m^2. By default it is that of all."""
+    """The approximate two-dimensional spectral density of the noise at short wavelengths, in the
+    data's unit squared times m^2. ``sets`` defaults to all data sets."""
     averaged, sets = problem.averaged, sets or range(len(problem.samplings))
     noise = noise_of(problem, averaged, replace(estimate, shared=None))
-    own = np.isin(averaged.equations.data_set, sets)
+    selected = np.isin(averaged.equations.data_set, sets)
     table = noise.by_lag[sets[0]]
-    colour = max(table[0] - table[min(4 * averaged.block[sets[0]], len(table) - 1)], 0)
-    return float((np.median(noise.diagonal[own]) + 0.5 * colour) * problem.spacing**2 / own.mean())
+    correlated = max(table[0] - table[min(4 * averaged.block[sets[0]], len(table) - 1)], 0)
+    return float(
+        (np.median(noise.diagonal[selected]) + 0.5 * correlated)
+        * problem.spacing**2
+        / selected.mean()
+    )
 
 
 class System:
@@ -198,10 +225,11 @@ class System:
         )
 
     def multiply(self, weights: Floats) -> Floats:
+        """(C + N) w."""
         return self._system.multiply(weights, native())
 
     def precondition(self, values: Floats) -> Floats:
-        """Roughly the weights of those values."""
+        """An approximation to (C + N)^-1 values."""
         return self._system.precondition(values, native())
 
     def describe(self, iterations: int) -> dict[str, Any]:
@@ -218,15 +246,17 @@ def gridding_of(
     solver: str = "auto",
     care: float = 1.0,
 ) -> tuple[float, int]:
-    """The fast solver's cell and levels; zeros for the dense solver. ``care`` divides the error
-    that the grid may have."""
+    """The fast solver's cell and levels; zeros for the dense solver. The tolerated gridding error
+    is divided by ``care``."""
     sites = equations.sites
     if solver == "dense" or (
         solver == "auto" and max(len(equations), len(sites) / 3) <= _core.fitting.LARGEST_DENSE
     ):
         return 0.0, 0
     if sites.functionals.size:
-        share = np.where(sites.functionals[:, 0] > 0, _OF_GRADIENT_NOISE, _OF_OTHER_NOISE)
+        share = np.where(
+            sites.functionals[:, 0] > 0, _GRID_ERROR_OF_GRADIENT_NOISE, _GRID_ERROR_OF_OTHER_NOISE
+        )
         in_tolerances = sites.scaled(max(care, 1) / share / _site_noise(equations, noise))
         return _core.collocation.choose_gridding(
             covariance.spectrum(), in_tolerances.native(), 1.0, _MOST_GRID_NODES
@@ -247,8 +277,8 @@ def _site_noise(equations: Equations, noise: NoiseArrays) -> Floats:
     the next."""
     stds = np.ones(len(noise.by_lag))
     for number in np.unique(equations.data_set):
-        own, table = equations.data_set == number, noise.by_lag[number]
-        step = int(np.median(np.diff(equations.sample_number[own], prepend=0)))
-        colour = max(table[0] - table[np.clip(step, 0, len(table) - 1)], 0)
-        stds[number] = np.sqrt(np.median(noise.diagonal[own]) + colour)
+        selected, table = equations.data_set == number, noise.by_lag[number]
+        step = int(np.median(np.diff(equations.sample_number[selected], prepend=0)))
+        correlated = max(table[0] - table[np.clip(step, 0, len(table) - 1)], 0)
+        stds[number] = np.sqrt(np.median(noise.diagonal[selected]) + correlated)
     return equations.at_sites(stds)

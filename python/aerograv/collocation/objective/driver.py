@@ -1,4 +1,4 @@
-"""The one loop of a fit: propose a change, and keep it only if the objective rises."""
+"""The search over models: propose a change, and keep it only if the objective rises."""
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from contextlib import suppress
@@ -15,25 +15,27 @@ from .component import Component
 from .hypothesis import Hypothesis
 from .maximum import DOUBT, Fit
 
-# A bound on a loop that ends after some five trials in sound data, and twenty in faulty ones.
-_MOST_TRIALS = 150
-# A promise may be out by this much. So a change is tried if it promises more than minus this, and
-# tried again once its promise has grown by this.
-_SLACK = 1.5
-# A change that gains less is as likely wrong as right, and stays in doubt.
-_LEAST_GAIN = 0.05
-STAGE = "fitting the covariances"
+# A safeguard. The search ends after some five trials in sound data, and twenty in faulty ones.
+_MAX_TRIALS = 150
+# The error of a predicted gain, in the objective. A change is tried if its prediction exceeds minus
+# this margin, and tried again once its prediction has grown by it.
+_PREDICTION_MARGIN = 1.5
+# The least gain in the objective that is accepted. With less, a change is as likely wrong as right,
+# and stays undecided.
+_MIN_GAIN = 0.05
+# The name under which progress is reported.
+_STAGE = "fitting the covariances"
 
 
 @dataclass(frozen=True, eq=False)
 class Change:
-    """A hypothesis that is worth a trial. It is built only when its turn comes."""
+    """A proposed change of the hypothesis, which is built only if it gets a trial."""
 
-    #: Equal for the same change at a later step.
+    #: Identifies the same change at a later step.
     key: Hashable
     #: Roughly what it would add to the objective; infinite where only a trial can tell.
     promise: float
-    #: It gives nothing if a cheap look shows that the change loses.
+    #: Returns the changed hypothesis, or ``None`` if a cheap test shows that the change loses.
     build: Callable[[], Hypothesis | None]
     #: The component that it adds or removes, if the outcome is to set that one's probability.
     subject: Component | None = None
@@ -54,25 +56,25 @@ class Change:
 
     @property
     def is_worth_a_trial(self) -> bool:
-        """The promise of a local subject is exact, since it moves no other parameter."""
-        return self.promise > (0 if self.subject and self.subject.local else -_SLACK)
+        """A local subject moves no other parameter, so its predicted gain needs no margin."""
+        return self.promise > (0 if self.subject and self.subject.local else -_PREDICTION_MARGIN)
 
 
-#: The changes of one kind that a fit suggests, the most promising first.
+#: Proposes the changes of one kind for a fit, in falling order of predicted gain.
 Search = Callable[[Fit], Iterable[Change]]
 
 
 class Resting:
-    """A costly search that, once it has found nothing, waits until the fit has changed."""
+    """Wraps a costly search. After an empty result, it is skipped until the objective has risen."""
 
     def __init__(self, search: Search) -> None:
-        self._search, self._since = search, -np.inf
+        self._search, self._empty_at = search, -np.inf
 
     def __call__(self, fit: Fit) -> list[Change]:
-        if fit.is_near(self._since):
+        if fit.is_near(self._empty_at):
             return []
         changes = list(self._search(fit))
-        self._since = -np.inf if changes else fit.objective
+        self._empty_at = -np.inf if changes else fit.objective
         return changes
 
 
@@ -80,11 +82,12 @@ class Outcome(NamedTuple):
     fit: Fit
     #: The objective after each step that was kept.
     trace: list[float]
-    #: The start, at its maximum.
+    #: The starting hypothesis at its maximum, before any change.
     plain: Fit
     converged: bool
     trials: int
-    #: Components that the data did not settle, whether in the fit or not, with their probability.
+    #: The components that the data neither confirm nor rule out, whether in the fit or not. Each
+    #: has its probability.
     doubtful: list[Component]
 
     def record(self) -> dict[str, object]:
@@ -97,34 +100,34 @@ class Outcome(NamedTuple):
 
 
 def probability_of(gain: float) -> float:
-    """Of a part that adds that much to the objective."""
+    """The probability of a component that adds ``gain``, its log-odds, to the objective."""
     return float(1 / (1 + np.exp(-gain)))
 
 
 def best_fit(start: Hypothesis, stages: Sequence[Sequence[Search]]) -> Outcome:
-    """The stages take turns until none has anything to gain. Within a stage, the change that
-    promises most comes first."""
-    report(STAGE, 0.0)
+    """Runs the stages in turn until none raises the objective. Within a stage, the change with the
+    largest predicted gain comes first."""
+    report(_STAGE, 0.0)
     driver = _Driver(Fit.of(start))
     plain = driver.fit
-    #: The objective at which each stage last ended, and what it left in doubt.
-    ended, doubts = [-np.inf] * len(stages), [list[Component]() for _ in stages]
+    # The objective at which each stage last ended, and the components that it left undecided.
+    ended, by_stage = [-np.inf] * len(stages), [list[Component]() for _ in stages]
     for number in cycle(range(len(stages))):
         if ended[-1] == driver.fit.objective and all(map(driver.fit.is_near, ended)):
             break
         if number == len(stages) - 1 or not driver.fit.is_near(ended[number]):
             while driver.improve(stages[number]):
                 pass
-            ended[number], doubts[number] = driver.fit.objective, driver.doubts
+            ended[number], by_stage[number] = driver.fit.objective, driver.near_misses
     driver.keep(driver.fit if driver.fit.converged else Fit.of(driver.fit.hypothesis))
     fit, trials = driver.fit, driver.trials
     narrow = [each for each in driver.narrow_wins if each.key in fit.assembled.parameters]
-    doubtful = {each.key: each for own in (narrow, *doubts) for each in own}
+    doubtful = {each.key: each for group in (narrow, *by_stage) for each in group}
     return Outcome(
         fit,
         driver.trace,
         plain,
-        fit.converged and trials < _MOST_TRIALS,
+        fit.converged and trials < _MAX_TRIALS,
         trials,
         [*doubtful.values()],
     )
@@ -133,16 +136,18 @@ def best_fit(start: Hypothesis, stages: Sequence[Sequence[Search]]) -> Outcome:
 class _Driver:
     def __init__(self, fit: Fit) -> None:
         self.fit, self.trace, self.trials = fit, fit.trace.tolist(), 0
-        self.doubts: list[Component] = []
-        #: Those that were added for a small gain. The fit has adapted to them since, so that no
-        #: promise suggests a trial without them.
+        #: Subjects of the changes that the last step rejected, but not decisively.
+        self.near_misses: list[Component] = []
+        #: Components that were added for a small gain. The fit has since adapted to them, so no
+        #: predicted gain would propose their removal.
         self.narrow_wins: list[Component] = []
-        #: The promise and the gain of each change that has lost.
-        self._lost: dict[Hashable, tuple[float, float]] = {}
+        #: The predicted and the actual gain of each change that was tried and rejected.
+        self._rejected: dict[Hashable, tuple[float, float]] = {}
 
     def improve(self, searches: Sequence[Search]) -> bool:
-        """The best of the changes is kept. None is tried that promises less than one has gained."""
-        self.doubts, start, best = [], self.fit, self.fit
+        """Keeps the best of the proposed changes, and returns whether there was one. A change gets
+        no trial if its predicted gain is below a gain that is already in hand."""
+        self.near_misses, start, best = [], self.fit, self.fit
         seen, winner = set(), None
         for change in merge(*(each(start) for each in searches), key=lambda each: -each.promise):
             if change.key in seen:
@@ -150,22 +155,24 @@ class _Driver:
             seen.add(change.key)
             if best is not start and change.promise <= best.objective - start.objective:
                 break
-            promise, gain = self._lost.get(change.key, (-np.inf, -np.inf))
-            if change.promise <= promise + _SLACK:
+            promise, gain = self._rejected.get(change.key, (-np.inf, -np.inf))
+            if change.promise <= promise + _PREDICTION_MARGIN:
+                # Rejected before, and hardly more promising now: update its gain without a trial.
                 gain += change.promise - promise if np.isfinite(promise) else 0
-            elif not change.is_worth_a_trial or self.trials == _MOST_TRIALS:
+            elif not change.is_worth_a_trial or self.trials == _MAX_TRIALS:
                 gain = change.promise
-            elif rival := self._tried(change, best.objective):
-                if (gain := rival.objective - start.objective) <= _LEAST_GAIN:
-                    self._lost[change.key] = change.promise, gain
+            elif rival := self._trial(change, best.objective):
+                if (gain := rival.objective - start.objective) <= _MIN_GAIN:
+                    self._rejected[change.key] = change.promise, gain
                 elif rival.objective > best.objective:
                     best, winner = rival, change.subject
+                # Try further changes only if this one gained under half of a finite prediction.
                 if best is rival and not 2 * gain < change.promise < np.inf:
                     break
             if change.subject and gain > -DOUBT:
-                held = change.subject.key in start.assembled.parameters
-                probability = probability_of(min(gain, 0) * (-1 if held else 1))
-                self.doubts.append(replace(change.subject, probability=probability))
+                present = change.subject.key in start.assembled.parameters
+                probability = probability_of(min(gain, 0) * (-1 if present else 1))
+                self.near_misses.append(replace(change.subject, probability=probability))
         gain = best.objective - start.objective
         if winner and winner.key in best.assembled.parameters and gain < DOUBT:
             self.narrow_wins.append(replace(winner, probability=probability_of(gain)))
@@ -176,14 +183,15 @@ class _Driver:
         self.fit = fit
         self.trace += [each for each in fit.trace.tolist() if each > self.trace[-1]]
 
-    def _tried(self, change: Change, to_beat: float) -> Fit | None:
+    def _trial(self, change: Change, to_beat: float) -> Fit | None:
+        """The fit with the change; ``None`` if it was not built or its solver failed."""
         self.trials += 1
-        report(STAGE, 1 - 0.8**self.trials)
+        report(_STAGE, 1 - 0.8**self.trials)
         tolerance = self.fit.hypothesis.tolerance
         with suppress(ConvergenceError):
             if hypothesis := change.build():
-                if change.promise < 3 * tolerance > 2 * _SLACK:
+                if change.promise < 3 * tolerance > 2 * _PREDICTION_MARGIN:
                     return Fit.at(hypothesis)  # too small to move the other parameters
                 return Fit.of(hypothesis, to_beat - DOUBT * bool(change.subject))
-        self._lost[change.key] = change.promise, -np.inf
+        self._rejected[change.key] = change.promise, -np.inf
         return None

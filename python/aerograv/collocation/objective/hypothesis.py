@@ -19,14 +19,15 @@ from ..model.spectra import SignalModel
 from .sample import Sample
 
 Kind = TypeVar("Kind", bound="Term")
-# Of their cost. It leaves the values of maps a seventh of a standard deviation from their maximum.
-_OF_MAPS = 0.01
-# The least gain of a step where the likelihood is only that of a part, and decides nothing.
-_OF_A_PART = 0.3
+# What the maps add to the convergence tolerance, per unit of their cost. It leaves their values a
+# seventh of a standard deviation from the maximum.
+_MAP_TOLERANCE_PER_COST = 0.01
+# The convergence tolerance of a subsampled likelihood, which accepts no change by itself.
+_SUBSAMPLE_TOLERANCE = 0.3
 
 
 class Variation(IntEnum):
-    """See ``aerograv::Variation``."""
+    """The part of the covariance that a term's parameters vary. See ``aerograv::Variation``."""
 
     STRENGTH = 0
     SLOPE = 1
@@ -49,13 +50,13 @@ class Term:
     expected: ClassVar[float | None] = 0.1
     #: What its parameters multiply. Without one, they are the variances of its effects.
     variation: ClassVar[Variation | None] = None
-    #: The degrees of freedom of their priors.
+    #: The degrees of freedom of the parameters' Student prior; infinite for a normal prior.
     tail: ClassVar[float] = np.inf
     #: Whether it concerns so few observations that it moves no other parameter.
     local: ClassVar[bool] = False
-    #: Whether it has so many parameters that each needs no precise value.
+    #: Whether it has so many parameters that none needs a precise value.
     is_map: ClassVar[bool] = False
-    #: Whether it explains much of what the spectrum would.
+    #: Whether it explains much of what the signal's spectrum would otherwise.
     takes_signal: ClassVar[bool] = False
     #: Whether the solver estimates it anew, as one of the `SharedErrors`.
     is_shared: ClassVar[bool] = False
@@ -65,13 +66,13 @@ class Term:
     cost: float = 0.0
     #: Rows of ``aerograv::Parameter``, with the present values first.
     parameters: Floats = field(default_factory=lambda: np.zeros((0, 5)))
-    #: The posterior means and standard deviations of its effects, once it is delivered.
+    #: The posterior means and standard deviations of its effects, as `Fit.estimated` sets them.
     effects: Floats = field(default_factory=lambda: np.zeros(0))
     stds: Floats = field(default_factory=lambda: np.zeros(0))
 
     @property
     def key(self) -> tuple[object, ...]:
-        """Equal for terms that say the same thing."""
+        """Identifies the term across hypotheses, whatever its parameters."""
         return (type(self).__name__,)
 
     @property
@@ -79,31 +80,42 @@ class Term:
         return self.parameters[:, 0]
 
     def at(self, values: Floats) -> Self:
+        """With other values of its parameters."""
         return replace(self, parameters=np.c_[values, self.parameters[:, 1:]])
 
     def columns(self, sample: Sample) -> list[Sparse]:
-        """For each parameter, the effects that have it as their variance."""
+        """For each parameter, the design matrix of the family of effects that have it as their
+        log-variance."""
         return []
 
+    def prior_variances(self, families: list[Sparse]) -> Floats:
+        """Of each effect in the ``families`` that `columns` returned."""
+        return np.repeat(np.exp(self.values), [each.columns for each in families])
+
     def loadings(self, sample: Sample) -> Sparse:
-        """With a column for each parameter, at the means and the runs, or at its sources."""
+        """How each parameter enters the variation: a column for each parameter, and a row for each
+        mean and run, or for each source."""
         raise NotImplementedError
 
     def sources(self, sample: Sample) -> Sparse:
-        """If it varies the variance of sources: a column for each."""
+        """For ``SOURCE_VARIANCE``: a column with the field of each source."""
         raise NotImplementedError
 
     def modulation(self, hypothesis: "Hypothesis") -> "_core.fitting.Modulation | None":
-        """For a large one, which keeps its loadings in the core's form."""
+        """The core's form of the variation, for a large term that keeps it ready. With ``None``, it
+        is built from `loadings`."""
         return None
 
     def placed(self, hypothesis: "Hypothesis") -> "Hypothesis":
-        """With the equations that it needs, once one of its kind has come or gone."""
+        """The hypothesis with its equations updated, after a term of this kind was added or
+        removed."""
         return hypothesis
 
 
 @dataclass(frozen=True, eq=False)
 class Hypothesis:
+    """A model of the data: the signal, the noise, a set of terms, and values of all parameters."""
+
     sample: Sample
     signal: SignalModel
     banded: "_core.fitting.BandedSignal"
@@ -111,8 +123,8 @@ class Hypothesis:
     #: The signal's parameters, then the noise's.
     values: Floats
     components: tuple[Term, ...] = ()
-    #: Whether its likelihood is that of only some of the conditional densities.
-    is_part: bool = False
+    #: Whether its likelihood has only some of the conditional densities.
+    is_subsampled: bool = False
 
     @classmethod
     def first(
@@ -122,22 +134,22 @@ class Hypothesis:
         noise: NoiseModel,
         components: Iterable[Term],
         values: Floats | None = None,
-        groups_a_level: int = 0,
+        groups_per_level: int = 0,
     ) -> Self:
-        """The order and the conditioning that it gets hold for all that are derived from it. It has
-        all conditional densities, unless ``groups_a_level`` limits them."""
+        """A starting hypothesis. All that derive from it share its Vecchia order and conditioning
+        sets. A positive ``groups_per_level`` subsamples the conditional densities."""
         problem, equations = sample.problem, sample.problem.averaged.equations
         firsts = np.searchsorted(equations.data_set, np.arange(len(problem.samplings)))
         neighbours = problem.effort.conditioning(len(sample))
         conditioning = sample.native.conditioning(
-            np.diff(equations.start)[firsts], neighbours, groups_a_level, native()
+            np.diff(equations.start)[firsts], neighbours, groups_per_level, native()
         )
         shape, reach = signal.parameters[:, 0], 1.2 * equations.sites.diagonal
         banded = _core.fitting.BandedSignal(
             signal.native(), shape, reach, conditioning, sample.native, native()
         )
         values = np.r_[shape, noise.parameters[:, 0]] if values is None else values
-        return cls(sample, signal, banded, noise, values, tuple(components), groups_a_level > 0)
+        return cls(sample, signal, banded, noise, values, tuple(components), groups_per_level > 0)
 
     @property
     def signal_values(self) -> Floats:
@@ -148,7 +160,7 @@ class Hypothesis:
         return self.values[len(self.signal.parameters) :]
 
     def density(self, k: Floats) -> Floats:
-        """S(k) where the geology is the usual one."""
+        """S(k), with the part that follows a strike, where the maps of the geology are neutral."""
         gains = self.banded.whole_gains(self.signal.native(), self.signal_values)
         gain = np.exp(np.interp(np.log(k), np.log(self.banded.centres()), np.log(gains)))
         return self.signal.density(k, self.signal_values) * gain
@@ -158,20 +170,20 @@ class Hypothesis:
 
     def changed(self, add: Iterable[Term] = (), remove: Iterable[Term] = ()) -> Self:
         add, remove = tuple(add), tuple(remove)
-        gone = {each.key for each in remove}
-        kept = (each for each in self.components if each.key not in gone)
+        removed_keys = {each.key for each in remove}
+        kept = (each for each in self.components if each.key not in removed_keys)
         hypothesis: Hypothesis = replace(self, components=(*kept, *add))
         for each in {type(each): each for each in remove + add}.values():
             hypothesis = each.placed(hypothesis)
         return cast(Self, hypothesis)
 
     def seen_as(self, sample: Sample) -> Self:
-        """The same means through other equations."""
+        """For a sample of the same means with other equations, such as through another filter."""
         return replace(self, sample=sample, banded=self.banded.seen_by(sample.native, native()))
 
     def with_noise(self, noise: NoiseModel, values: Floats | None = None) -> Self:
-        own = noise.values_from(self.noise, self.noise_values) if values is None else values
-        return replace(self, noise=noise, values=np.r_[self.signal_values, own])
+        noise_start = noise.values_from(self.noise, self.noise_values) if values is None else values
+        return replace(self, noise=noise, values=np.r_[self.signal_values, noise_start])
 
     @cached_property
     def counts(self) -> Counter[type[Term]]:
@@ -179,7 +191,7 @@ class Hypothesis:
 
     @cached_property
     def log_prior(self) -> float:
-        """Of this set of components, over that of none."""
+        """The logarithm of the prior odds of this set of components, against none."""
         total = -sum(each.cost for each in self.components)
         for kind, count in self.counts.items():
             if (mean := kind.expected) is not None:
@@ -188,23 +200,26 @@ class Hypothesis:
 
     @property
     def tolerance(self) -> float:
-        """The least gain that is worth a step. Each resolved value of a map adds a little."""
-        if self.is_part:
-            return _OF_A_PART
+        """The gain in the objective below which the maximisation stops. Maps raise it."""
+        if self.is_subsampled:
+            return _SUBSAMPLE_TOLERANCE
         effort = self.sample.problem.effort
         maps = sum(each.cost for each in self.components if each.is_map)
-        return effort.least_gain(len(self.sample)) + _OF_MAPS * effort.slack * maps
+        return effort.least_gain(len(self.sample)) + _MAP_TOLERANCE_PER_COST * effort.slack * maps
 
     def cost(self, component: Term, present: bool = False) -> float:
-        """What the prior takes off the objective for it."""
+        """Minus the log prior odds of a component, given the others. ``present`` says that the
+        hypothesis already has it."""
         others = self.counts[type(component)] - present
         return component.cost - log((component.expected or 1.0) + others)
 
     def assembled(self, with_line_errors: bool = True) -> "Assembled":
+        """The core's objective. Its parameters are in the order: signal, noise, variances of
+        effects, the global model's errors if any, and modulations."""
         sample, size = self.sample, len(self.sample)
         linear = [each for each in self.components if each.variation is None]
         by_component = [each.columns(sample) for each in linear]
-        families = [family for own in by_component for family in own]
+        families = [family for group in by_component for family in group]
         columns = sample.with_runs(Sparse.beside(families))
         sizes = [each.columns for each in families]
         features = sample.centres.features
@@ -218,37 +233,39 @@ class Hypothesis:
         family = np.repeat(np.arange(len(sizes)), sizes)
         effects = _core.fitting.Effects(*columns[:3], family, np.vstack(variances))
 
-        alike, modulations, order = defaultdict(list), [], []
+        by_variation, modulations, modulating = defaultdict(list), [], []
         for each in self.components:
             if each.variation is not None:
-                if own := each.modulation(self):
-                    order.append(each)
-                    modulations.append(own)
+                if modulation := each.modulation(self):
+                    modulating.append(each)
+                    modulations.append(modulation)
                 else:
-                    alike[each.variation, each.tail].append(each)
-        for (variation, tail), some in alike.items():
-            order += some
-            modulations.append(self._joined(some, variation, tail))
+                    by_variation[each.variation, each.tail].append(each)
+        for (variation, tail), terms in by_variation.items():
+            modulating += terms
+            modulations.append(self._joint_modulation(terms, variation, tail))
         models = self.signal.native(), self.banded, self.noise.native()
         objective = _core.fitting.Objective(
             sample.native, *models, effects, modulations, with_line_errors
         )
-        start = [self.values, np.vstack(variances)[:, 0], *(each.values for each in order)]
-        lengths = [len(each.parameters) for each in linear + order]
-        gaps = [0] * len(linear) + [int(features.size > 0)] * len(order)
+        start = [self.values, np.vstack(variances)[:, 0], *(each.values for each in modulating)]
+        lengths = [len(each.parameters) for each in linear + modulating]
+        gaps = [0] * len(linear) + [int(features.size > 0)] * len(modulating)
         firsts = len(self.values) + np.cumsum([0, *lengths])[:-1] + gaps
-        first_columns = np.cumsum([0, *(sum(one.columns for one in own) for own in by_component)])
+        first_columns = np.cumsum(
+            [0, *(sum(one.columns for one in group) for group in by_component)]
+        )
         return Assembled(
             objective,
             np.concatenate(start),
             {
                 each.key: slice(first, first + len(each.parameters))
-                for each, first in zip(linear + order, firsts, strict=True)
+                for each, first in zip(linear + modulating, firsts, strict=True)
             },
             {each.key: slice(*first_columns[i : i + 2]) for i, each in enumerate(linear)},
         )
 
-    def _joined(
+    def _joint_modulation(
         self, terms: list[Term], variation: Variation, tail: float
     ) -> "_core.fitting.Modulation":
         sample, rows, sources = self.sample, len(self.sample), None
@@ -270,8 +287,10 @@ class Hypothesis:
 
 
 class Assembled(NamedTuple):
+    """A hypothesis in the core's form."""
+
     objective: "_core.fitting.Objective"
     start: Floats
-    #: By the key of each component: its parameters and its columns among all.
+    #: By each component's key, where its parameters and its columns lie among all.
     parameters: dict[tuple[object, ...], slice]
     columns: dict[tuple[object, ...], slice]

@@ -13,14 +13,15 @@ from ..model.sparse import Sparse
 from .hypothesis import Assembled, Hypothesis, Kind, Term
 from .sample import Sample
 
-#: Of the precision within each line, the neighbours whose entries are kept.
+#: The number of entries in each row of P, from the diagonal on, that `AlongLines.band` keeps.
 BAND_WIDTH = 12
-#: A rival that falls short by more than this has a probability of under 2 %, and is dropped.
+#: The difference in the objective that decides between two hypotheses. The one that falls short by
+#: more has a probability of under 2 %, and is dropped.
 DOUBT = 4.0
 
 
 class AlongLines(NamedTuple):
-    """See ``aerograv::Misfit::AlongLines``."""
+    """Sums of the entries of P within each line. See ``aerograv::Misfit::AlongLines``."""
 
     band: Floats
     onward: Floats
@@ -29,14 +30,14 @@ class AlongLines(NamedTuple):
 
 
 class Scores(NamedTuple):
-    """For each observation and each variation. See ``aerograv::Misfit::scores``."""
+    """The log-likelihood's derivative and Fisher information, by observation and `Variation`."""
 
     slope: Floats
     information: Floats
 
 
 class Freedom(NamedTuple):
-    """See ``aerograv::Misfit::freedom``."""
+    """The effective degrees of freedom of each `Variation`, and of the signal in each band."""
 
     by_variation: Floats
     by_band: Floats
@@ -54,7 +55,8 @@ class Fit:
 
     @classmethod
     def of(cls, start: Hypothesis, to_beat: float = -np.inf) -> Self:
-        """It gives up, and has not converged, once it is out of reach of the value ``to_beat``."""
+        """Maximises the objective. It stops early, unconverged, once ``to_beat`` is out of
+        reach."""
         assembled, prior = start.assembled(), start.log_prior
         values, trace, converged = assembled.objective.maximise(
             assembled.start, start.tolerance, _core.fitting.MOST_STEPS, to_beat - prior, native()
@@ -68,7 +70,7 @@ class Fit:
 
     @classmethod
     def at(cls, hypothesis: Hypothesis) -> Self:
-        """With its parameters as they are."""
+        """Evaluates the objective, and leaves the parameters as they are."""
         fit = cls(hypothesis, np.zeros(1), False, hypothesis.assembled())
         fit.trace[0] = fit.misfit.value() + hypothesis.log_prior
         return fit
@@ -78,7 +80,8 @@ class Fit:
         return float(self.trace[-1])
 
     def is_near(self, objective: float) -> bool:
-        """Whether it has risen too little from there for a search to find anything new."""
+        """Whether the fit has gained too little over ``objective`` for a search to find anything
+        new."""
         return self.objective - objective < DOUBT + 5 * self.hypothesis.tolerance
 
     @property
@@ -96,7 +99,7 @@ class Fit:
 
     @cached_property
     def noise_and_signal(self) -> tuple[Floats, Floats]:
-        """As estimated at the means. The effects are in neither."""
+        """The estimates of the noise and of the signal at the means. Neither holds the effects."""
         noise, signal = self.misfit.noise_and_signal(self.weights, native())
         return noise[: self.sample.means], signal[: self.sample.means]
 
@@ -121,13 +124,14 @@ class Fit:
         return normal, columns.transposed_times(self.weights)
 
     def estimated(self, component: Kind) -> Kind:
-        """With the posterior of its effects, given all else; whether or not it is in the model."""
+        """The component with the posterior of its effects, whether or not it is in the model."""
         if component.variation is not None or not (families := component.columns(self.sample)):
             return component
-        if own := self.assembled.columns.get(component.key):
-            return replace(component, effects=self._effects[0][own], stds=self._effects[1][own])
+        if place := self.assembled.columns.get(component.key):
+            effects, stds = self._effects
+            return replace(component, effects=effects[place], stds=stds[place])
         normal, right = self.normal_equations(Sparse.beside(families))
-        covariance = np.linalg.inv(normal + np.diag(1 / _variances(component, families)))
+        covariance = np.linalg.inv(normal + np.diag(1 / component.prior_variances(families)))
         return replace(
             component, effects=covariance @ right, stds=np.sqrt(np.abs(np.diag(covariance)))
         )
@@ -141,15 +145,12 @@ class Fit:
         return self.misfit.effect_covariance()
 
     def gain_of_effects(self, component: Term) -> float:
-        """What they add to the log-likelihood, or would add, with all parameters as they are."""
+        """What a component's effects add to the log-likelihood, or would add, at fixed
+        parameters."""
         families = component.columns(self.sample)
         normal, right = self.normal_equations(Sparse.beside(families))
-        std = np.sqrt(_variances(component, families))
+        std = np.sqrt(component.prior_variances(families))
         sign = -1 if component.key in self.assembled.columns else 1
-        size, modes = np.linalg.eigh(normal * np.outer(std, std))
-        factor = np.maximum(1 + sign * size, 1e-12)
+        eigenvalues, modes = np.linalg.eigh(normal * np.outer(std, std))
+        factor = np.maximum(1 + sign * eigenvalues, 1e-12)
         return float(np.sum(((std * right) @ modes) ** 2 / factor - sign * np.log(factor))) / 2
-
-
-def _variances(component: Term, families: list[Sparse]) -> Floats:
-    return np.repeat(np.exp(component.values), [each.columns for each in families])

@@ -15,9 +15,9 @@ from ..model.observation_design import ObservationDesign, build_design
 from ..model.problem import Problem
 from ..model.sparse import Sparse
 
-# The least noise, as a share of a data set's mean. With less, the objective is a difference of two
-# squares so large that rounding rules it.
-_ROUNDING = 1e-5
+# The floor on the noise, over a data set's mean. With less, the objective is a difference of two
+# squares so large that rounding dominates it.
+_MIN_NOISE_OVER_LEVEL = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,28 +30,30 @@ class Sample:
     problem: Problem
     #: For each data set, the samples in one observation of a run.
     run_block: tuple[int, ...]
-    #: Among the problem's means.
+    #: The indices of the problem's means that the likelihood uses.
     kept: Integers
     #: The rows of the residuals in the runs, and each one's run.
     run_rows: Integers
     run_number: Integers
-    #: For each data set, the white variance of the equations' own errors.
+    #: For each data set, a white variance for the errors of the observation equations themselves.
     floor: Floats
-    #: The same with the rows moved to where their values belong, if they lag.
+    #: The problem with its rows moved to where their values belong, if they lag.
     shifted: Problem | None = None
 
     @classmethod
     def of(
         cls, problem: Problem, run_block: tuple[int, ...], expected: Residuals | None = None
     ) -> Self:
-        """The filters that are ``expected`` are the problem's, unless one is looked for."""
+        """``expected`` has the filters that set the noise floor, where a filter is being looked
+        for. By default they are the problem's."""
         residuals, spans = problem.residuals, []
         for data_set, block in enumerate(run_block):
             if 2 * block <= problem.averaged.block[data_set]:
                 span = residuals.rows_of(data_set)
-                own = residuals.line[span], problem.sample_number[span]
+                samples = residuals.line[span], problem.sample_number[span]
                 spans += [
-                    span.start + np.arange(*each) for each in _core.fitting.runs_along(*own, block)
+                    span.start + np.arange(*each)
+                    for each in _core.fitting.runs_along(*samples, block)
                 ]
         kept = _fit_data(problem.averaged, problem.averaged.equations.line).full_means()
         rows = np.concatenate([kept[:0], *spans])
@@ -62,11 +64,13 @@ class Sample:
             least = share[data_set] * problem.roughnesses[data_set]
             if each.filter or problem.white_std(data_set) ** 2 < least:
                 share[data_set] = _core.fitting.STOP_BAND_VARIANCE
-        floor = np.maximum(share * problem.roughnesses, (_ROUNDING * problem.levels) ** 2)
+        floor = np.maximum(
+            share * problem.roughnesses, (_MIN_NOISE_OVER_LEVEL * problem.levels) ** 2
+        )
         return cls(problem, run_block, kept, rows, number, floor)
 
     def through(self, residuals: Residuals, frame: Frame) -> Self:
-        """The same means, with other filters or in another frame. They no longer lag."""
+        """The same means with other filters or in another frame, and without any lag."""
         return replace(self, problem=self.problem.with_equations(residuals, frame), shifted=None)
 
     def __len__(self) -> int:
@@ -82,12 +86,19 @@ class Sample:
             return None
         problem = self.shifted or self.problem
         residuals = replace(problem.residuals[rows], line=self.run_number)
-        own = problem.sample_number[rows], self.run_block, problem.gross_errors[rows]
-        return replace(build_design(residuals, problem.frame, problem.samplings, *own), rows=rows)
+        design = build_design(
+            residuals,
+            problem.frame,
+            problem.samplings,
+            problem.sample_number[rows],
+            self.run_block,
+            problem.gross_errors[rows],
+        )
+        return replace(design, rows=rows)
 
     @cached_property
     def run_of(self) -> Integers:
-        """For each observation after the means."""
+        """For each observation after the means, the number of its run."""
         return self._runs.equations.line if self._runs else self.kept[:0]
 
     @cached_property
@@ -108,21 +119,26 @@ class Sample:
         problem, residuals = self.problem, self.problem.residuals
         after = self.at_rows(np.arange(len(residuals)))
         means = after - ((self.line[after] != residuals.line) & (after > 0))
-        strays = np.flatnonzero(self.line[means] != residuals.line)
-        for number in np.unique(residuals.data_set[strays]):
-            if len(own := self.of_set(number)):
+        unmatched = np.flatnonzero(self.line[means] != residuals.line)
+        for number in np.unique(residuals.data_set[unmatched]):
+            if len(candidates := self.of_set(number)):
                 from scipy.spatial import KDTree
 
-                rows = strays[residuals.data_set[strays] == number]
-                sites, centres = problem.centres[problem.averaged.of_row[rows]], self.centres[own]
+                rows = unmatched[residuals.data_set[unmatched] == number]
+                sites, centres = (
+                    problem.centres[problem.averaged.of_row[rows]],
+                    self.centres[candidates],
+                )
                 tree = KDTree(np.c_[centres.x, centres.y])
-                means[rows] = own[tree.query(np.c_[sites.x, sites.y])[1]]
+                means[rows] = candidates[tree.query(np.c_[sites.x, sites.y])[1]]
         return means
 
     def mean(self, by_row: Floats) -> Floats:
         return self.problem.averaged.mean(by_row)[self.kept]
 
     def with_runs(self, entries: Sparse) -> Sparse:
+        """Extends a matrix from the means to the runs, each of which copies its middle mean's
+        row."""
         if not len(self.run_of):
             return entries
         is_middle = np.zeros(self.means, dtype=bool)
@@ -138,14 +154,14 @@ class Sample:
         return Sparse(row, column, value, entries.columns)
 
     def observed(self, by_row: Floats) -> Floats:
-        """At the means and at the runs."""
+        """Values of the rows, averaged into the means and then the runs."""
         return np.r_[self.mean(by_row), self._runs.mean(by_row) if self._runs else []]
 
     @cached_property
     def centres(self) -> Sites:
-        """Of the means and of the runs."""
-        own = self.problem.centres[self.kept]
-        return Sites.joined([own, self._runs.equations.centres]) if self._runs else own
+        """The middle sites of the means, and then of the runs' observations."""
+        of_means = self.problem.centres[self.kept]
+        return Sites.joined([of_means, self._runs.equations.centres]) if self._runs else of_means
 
     @cached_property
     def line(self) -> Integers:
@@ -165,9 +181,11 @@ class Sample:
         return self.problem.averaged.hours[self.kept]
 
     def of_set(self, number: int) -> Integers:
+        """The indices of a data set's means."""
         return np.arange(*np.searchsorted(self.data_set, [number, number + 1]))
 
     def of_line(self, line: int) -> Integers:
+        """The indices of a line's means."""
         return np.arange(*np.searchsorted(self.line, [line, line + 1]))
 
     @cached_property

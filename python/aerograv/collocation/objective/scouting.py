@@ -1,6 +1,7 @@
-"""A cheap look at a large survey, through some of its conditional densities at each scale.
+"""Cheap fits of a large survey, with a subsample of the conditional densities at each scale.
 
-It gives starting values, and spares the trial of a change that clearly loses. It keeps no change.
+They give starting values, and spare the full trial of a change that clearly loses. Only the full
+likelihood accepts a change.
 """
 
 from collections.abc import Callable
@@ -9,33 +10,35 @@ from dataclasses import replace
 from .hypothesis import Hypothesis, Variation
 from .maximum import DOUBT, Fit
 
-# Observations from which on the look takes under a third of the time of the whole.
+# From this many observations on, a subsampled fit takes under a third of the time of a full one.
 _LARGE = 12_000
-# Of each level of the order. Their 1,150 observations tell a variance to 4 %.
+# The groups that are kept at each level of the Vecchia order. Their 1,150 observations determine a
+# variance to 4 %.
 _GROUPS_A_LEVEL = 48
 
 
 def near_maximum(start: Hypothesis) -> Hypothesis:
-    """The same hypothesis, which has no geology yet, with better starting values."""
+    """A hypothesis that has no maps of the geology yet, with better starting values."""
     if len(start.sample) < _LARGE:
         return start
-    found = Fit.of(_part_of(start)).hypothesis
+    found = Fit.of(_subsampled(start)).hypothesis
     return replace(start, values=found.values, components=found.components)
 
 
 def scouted(start: Hypothesis, change: Callable[[Hypothesis], Hypothesis]) -> Hypothesis | None:
-    """The outcome of a change that concerns the whole survey, unless it clearly loses."""
+    """Applies a change that concerns the whole survey; ``None`` if it clearly loses in the
+    subsample."""
     if len(start.sample) < _LARGE:
         return change(start)
-    before = Fit.of(_part_of(start))
-    changed, least = change(before.hypothesis), before.objective - DOUBT
-    if (after := Fit.of(changed, least)).objective < least:
+    before = Fit.of(_subsampled(start))
+    changed, to_beat = change(before.hypothesis), before.objective - DOUBT
+    if (after := Fit.of(changed, to_beat)).objective < to_beat:
         return None
     whole = change(start)
     return replace(whole, values=whole.values + after.hypothesis.values - changed.values)
 
 
-def _part_of(whole: Hypothesis) -> Hypothesis:
+def _subsampled(whole: Hypothesis) -> Hypothesis:
     stationary = [
         each
         for each in whole.components
