@@ -1,4 +1,4 @@
-"""The geoid at some targets as it is delivered: gravimetric, or fitted to GNSS/levelling."""
+"""The geoid at computation points, with the corrector surface added if there is a fit."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,7 +18,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class CorrectedHeights:
-    """Errors have a row for each of the ``quantities``, and are computed only on demand."""
+    """Gravimetric heights plus any correction. Variances have a row for each of the ``quantities``,
+    and are computed on demand."""
 
     heights: Heights
     quantities: Sequence[str]
@@ -38,9 +39,9 @@ class CorrectedHeights:
 
     @cached_property
     def correction(self) -> tuple[Floats, Floats]:
-        """With its variance."""
-        nothing = np.zeros(len(self.groups))
-        return self.fit.surface.at(self._sites) if self.fit else (nothing, nothing)
+        """The corrector surface's values and their variances; zeros without a fit."""
+        zeros = np.zeros(len(self.groups))
+        return self.fit.surface.at(self._sites) if self.fit else (zeros, zeros)
 
     def value(self, quantity: str) -> Floats:
         return self.heights.value[quantity] + self.correction[0]
@@ -48,20 +49,26 @@ class CorrectedHeights:
     def variances(self) -> Floats:
         if self.fit is None:
             return self.heights.variances(self.quantities)
-        return self._unseen + self.correction[1]
+        return self._uncorrected_variances + self.correction[1]
 
     def difference_variances(
         self, rows: Integers, others: Self, other_rows: Integers, step: int = 1
     ) -> Floats:
-        """Of the values in some rows less those in ``other_rows`` of ``others``. One pair's
-        gravimetric error, which is the costly part, stands for ``step`` pairs."""
+        """The error variances of the values in ``rows`` minus those in ``other_rows`` of
+        ``others``.
+
+        The gravimetric part is costly, so it is computed for every ``step``-th pair and repeated.
+        ``step`` must divide the number of pairs.
+        """
         ends = self.heights[rows[::step]], others.heights[other_rows[::step]]
         variances = ends[0].difference_variances(self.quantities, ends[1]).repeat(step, axis=1)
         if self.fit is None:
             return variances
-        unseen = self._unseen[:, rows] + others._unseen[:, other_rows]
+        uncorrected = (
+            self._uncorrected_variances[:, rows] + others._uncorrected_variances[:, other_rows]
+        )
         sites = self._sites[rows], others._sites[other_rows]
-        return np.minimum(variances, unseen) + self.fit.surface.difference_variance(*sites)
+        return np.minimum(variances, uncorrected) + self.fit.surface.difference_variance(*sites)
 
     @property
     def _sites(self) -> "GroupedPoints":
@@ -70,6 +77,6 @@ class CorrectedHeights:
         return GroupedPoints(self.heights.points, self.groups)
 
     @cached_property
-    def _unseen(self) -> Floats:
+    def _uncorrected_variances(self) -> Floats:
         assert self.fit is not None
-        return self.fit.unseen_variances(self.heights, self.quantities)
+        return self.fit.uncorrected_variances(self.heights, self.quantities)

@@ -18,42 +18,46 @@ from .bench_marks.groups import Groups
 from .bench_marks.marks import Marks, bench_marks, stated_variances
 from .heights import Heights
 from .integral import Integral
-from .levelled_heights import compared
+from .levelled_heights import geoid_at_marks
 
 if TYPE_CHECKING:
-    from .corrector.surface import CorrectionSurface
+    from .corrector.surface import CorrectorSurface
 
-# The pairs of neighbouring marks that tell the usual gravimetric error. Each takes a dense solve.
-_USUAL_PAIRS = 32
+# The pairs of neighbouring marks sampled for the typical gravimetric error. Each is a dense solve.
+_SAMPLED_NEIGHBOUR_PAIRS = 32
 
 
 @dataclass(frozen=True, eq=False)
 class Correction:
     """What a ``GeoidFit`` adds to a geoid, and what it was fitted with."""
 
-    surface: "CorrectionSurface"
+    surface: "CorrectorSurface"
     groups: Groups
     solution: Solution
     integral: Integral
-    #: At the points that were not flagged.
+    #: The gravimetric geoid at the unflagged marks.
     marks: Heights
     quantity: str
 
-    def unseen_variances(self, heights: Heights, quantities: Sequence[str]) -> Floats:
-        """Gravimetric errors that the points cannot mend: those too short for them, which pass
-        for their noise, and whatever a place has beyond the usual from the nearest of them."""
+    def uncorrected_variances(self, heights: Heights, quantities: Sequence[str]) -> Floats:
+        """The variances of the gravimetric errors that the corrector surface cannot remove.
+
+        One part is shorter than the marks' spacing, and was estimated as their noise. The other is
+        the variance of the difference to the nearest mark, where it exceeds the typical one between
+        neighbouring marks.
+        """
         nearest = self.marks[self.surface.nearest(heights.points)]
         variances = heights.difference_variances(quantities, nearest)
-        short = min(self.surface.noise, self._usual_variance / 2)
-        return short + np.maximum(variances - self._usual_variance, 0)
+        short_wavelength = min(self.surface.noise, self._neighbour_variance / 2)
+        return short_wavelength + np.maximum(variances - self._neighbour_variance, 0)
 
     @cached_property
-    def _usual_variance(self) -> float:
-        """That of the gravimetric geoid's error between neighbouring points."""
+    def _neighbour_variance(self) -> float:
+        """The median error variance of a gravimetric difference between neighbouring marks."""
         count = len(self.marks.points)
-        some = self.marks[np.arange(0, count, -(-count // _USUAL_PAIRS))]
-        neighbours = self.marks[self.surface.nearest(some.points, 2)]
-        return float(np.median(some.difference_variances([self.quantity], neighbours)))
+        sample = self.marks[np.arange(0, count, -(-count // _SAMPLED_NEIGHBOUR_PAIRS))]
+        neighbours = self.marks[self.surface.nearest(sample.points, 2)]
+        return float(np.median(sample.difference_variances([self.quantity], neighbours)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +99,7 @@ class GeoidFit:
 def correction_of(
     fit: GeoidFit | None, solution: Solution, integral: Integral
 ) -> Correction | None:
+    """The fit's correction, after a check that it belongs to this solution and integral."""
     correction = fit._correction if fit else None  # noqa: SLF001
     if correction and (correction.solution is not solution or correction.integral != integral):
         raise InputError("the fit was made with another solution, or another integral")
@@ -155,17 +160,17 @@ def fit_geoid(solution: Solution, points: Any, *, trend: str = "auto", **options
     table, integral = bench_marks(points), Integral(**options)
     groups = Groups.of(table)
     with execution(fitted_model(solution).threads):
-        heights, quantity, observed = compared(solution, table, groups, integral)
-        at, gravimetric = heights.points, heights.value[quantity]
-        marks = Marks.of(at, observed - gravimetric, stated_variances(table), groups)
-        found = fit_surface(marks, trend)
-        surface, kept = found.surface, marks.first[~found.flagged]
-        flagged, misses, stds = found.by_row(observed - gravimetric)
-        fitted = gravimetric + surface.at(GroupedPoints(at, groups.of_row))[0]
+        heights, quantity, observed = geoid_at_marks(solution, table, groups, integral)
+        positions, gravimetric = heights.points, heights.value[quantity]
+        marks = Marks.of(positions, observed - gravimetric, stated_variances(table), groups)
+        surface_fit = fit_surface(marks, trend)
+        surface, kept = surface_fit.surface, marks.first[~surface_fit.flagged]
+        flagged, residuals, stds = surface_fit.by_row(observed - gravimetric)
+        fitted = gravimetric + surface.at(GroupedPoints(positions, groups.of_row))[0]
     if flagged.any():
         warn(
             f"{flagged.sum():,} of {len(table):,} GNSS/levelling points disagree with the rest and "
-            f"were left out, by up to {np.abs(misses[flagged]).max():.2f} m"
+            f"were left out, by up to {np.abs(residuals[flagged]).max():.2f} m"
         )
     statistics = {
         "count": len(table),
@@ -174,16 +179,16 @@ def fit_geoid(solution: Solution, points: Any, *, trend: str = "auto", **options
         "flagged": int(flagged.sum()),
         **surface.describe(),
         "std_before": float(np.std((observed - gravimetric)[~flagged])),
-        "leave_one_out_rms": rms(misses[~flagged]),
-        "leave_one_out_largest": float(np.abs(misses[~flagged]).max()),
-        "leave_one_out_rms_with_flagged": rms(misses),
+        "leave_one_out_rms": rms(residuals[~flagged]),
+        "leave_one_out_largest": float(np.abs(residuals[~flagged]).max()),
+        "leave_one_out_rms_with_flagged": rms(residuals),
         **groups.describe(*surface.offsets()),
     }
     columns = {
         "observed": observed,
         "gravimetric": gravimetric,
         "fitted": fitted,
-        "left_out": misses,
+        "left_out": residuals,
         "left_out_std": stds,
         "flagged": flagged,
     }

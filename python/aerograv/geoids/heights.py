@@ -1,4 +1,4 @@
-"""Geoid heights and height anomalies at some targets, with their errors."""
+"""Gravimetric geoid heights and height anomalies at computation points, with their errors."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -19,24 +19,26 @@ from .integral import Integral
 
 @dataclass(frozen=True)
 class Heights:
-    """Geoid heights and height anomalies at some targets. Each mapping is by quantity."""
+    """Gravimetric geoid heights and height anomalies in m. Each mapping is keyed by quantity."""
 
     field: Predictor
-    #: Of all the targets, even if only some are kept.
+    #: The places of all the computation points. Indexing does not subset them.
     places: Places
-    #: Where the residual field is taken.
+    #: Where the residual field is evaluated: at sea level for a geoid height.
     at: dict[str, Points]
-    #: Only of the quantities that were asked for.
+    #: The values of the quantities that were asked for.
     value: dict[str, Floats]
-    #: The integral's part of the value, which counts as error too.
-    departure: dict[str, Floats]
-    #: Errors of the reference: one that all places share; the terrain's part of a height anomaly
-    #: for one standard deviation of a fitted density; and the terrain's other errors.
+    #: Stokes's or Hotine's result minus the direct one. It is in the value, and counts as error.
+    integral_difference: dict[str, Floats]
+    #: The standard deviation of the reference's long wavelengths, an error common to all points.
     shared_error: float
-    of_density: Floats | None
-    bias_error: dict[str, Floats]
+    #: The terrain's height anomaly for one standard deviation of a fitted density.
+    density_effect: Floats | None
+    #: The standard deviation of the terrain's other errors, with that of the topographic bias.
+    terrain_error: dict[str, Floats]
+    #: Metadata on the datum and the integral.
     described: dict[str, Any]
-    #: As they were given, and in the frame of the values.
+    #: All the computation points as they were given, in the frame of the values.
     targets: Targets
 
     @classmethod
@@ -47,82 +49,93 @@ class Heights:
         integral: Integral,
         quantities: Sequence[str] = GEOID_VALUES,
     ) -> Self:
-        """``where`` is what `located` gives."""
+        """Restore the reference field at ``where``, which comes from `locate_targets`."""
         model, (targets, places) = fitted_model(solution), where
         reference, field = model.reference, model.field.bottomless()
-        known = {}
+        restored = {}
         if HEIGHT_ANOMALY in quantities:
-            known[HEIGHT_ANOMALY] = reference.evaluate(places, HEIGHT_ANOMALY)
+            restored[HEIGHT_ANOMALY] = reference.evaluate(places, HEIGHT_ANOMALY)
         if GEOID_HEIGHT in quantities:
-            sea_level, known[GEOID_HEIGHT] = reference.geoid_part(places)
-        else:  # near enough for its errors
-            sea_level = places.points.at_height(known[HEIGHT_ANOMALY])
+            sea_level, restored[GEOID_HEIGHT] = reference.geoid_part(places)
+        else:  # the quasigeoid is close enough to sea level for the errors
+            sea_level = places.points.at_height(restored[HEIGHT_ANOMALY])
         at = {GEOID_HEIGHT: sea_level, HEIGHT_ANOMALY: places.points}
-        departure, described = integral.departure(solution, field, Points.joined(list(at.values())))
-        departure_of = dict(zip(at, departure.reshape(2, -1), strict=True))
-        residual = field.mean(Points.joined([at[name] for name in known]), HEIGHT_ANOMALY)
+        difference, described = integral.minus_direct(
+            solution, field, Points.joined(list(at.values()))
+        )
+        difference_of = dict(zip(at, difference.reshape(2, -1), strict=True))
+        residual = field.mean(Points.joined([at[name] for name in restored]), HEIGHT_ANOMALY)
         value_of = {
-            name: known[name] + own + departure_of[name] - targets.rise()
-            for name, own in zip(known, residual.reshape(len(known), -1), strict=True)
+            name: restored[name] + residual_part + difference_of[name] - targets.rise()
+            for name, residual_part in zip(
+                restored, residual.reshape(len(restored), -1), strict=True
+            )
         }
         unfitted = reference.unfitted_errors(
             places, HEIGHT_ANOMALY, field.signal_covariance.resolved
         )
-        relief = np.sqrt(sum((each.std**2 for each in unfitted.values()), np.zeros(len(sea_level))))
+        terrain_std = np.sqrt(
+            sum((each.std**2 for each in unfitted.values()), np.zeros(len(sea_level)))
+        )
         errors = (
             reference.long_wave_error,
             reference.terrain_std(places, HEIGHT_ANOMALY),
             {
-                GEOID_HEIGHT: np.hypot(relief, reference.bias_error(sea_level)),
-                HEIGHT_ANOMALY: relief,
+                GEOID_HEIGHT: np.hypot(terrain_std, reference.bias_error(sea_level)),
+                HEIGHT_ANOMALY: terrain_std,
             },
         )
         described = reference.geoid_datum() | described
-        return cls(field, places, at, value_of, departure_of, *errors, described, targets)
+        return cls(field, places, at, value_of, difference_of, *errors, described, targets)
 
     @property
     def points(self) -> Points:
         return self.at[HEIGHT_ANOMALY]
 
     def __getitem__(self, rows: Integers) -> Self:
-        def some(by_quantity: dict[str, Any]) -> dict[str, Any]:
+        def subset(by_quantity: dict[str, Any]) -> dict[str, Any]:
             return {name: each[rows] for name, each in by_quantity.items()}
 
         return replace(
             self,
-            at=some(self.at),
-            value=some(self.value),
-            departure=some(self.departure),
-            of_density=None if self.of_density is None else self.of_density[rows],
-            bias_error=some(self.bias_error),
+            at=subset(self.at),
+            value=subset(self.value),
+            integral_difference=subset(self.integral_difference),
+            density_effect=None if self.density_effect is None else self.density_effect[rows],
+            terrain_error=subset(self.terrain_error),
         )
 
     def variances(self, quantities: Sequence[str]) -> Floats:
-        """A row for each. They share their dense solves, which are most of a geoid's time."""
-        std = self.field.std(*self._joined(quantities, [self])).reshape(len(quantities), -1)
+        """The error variances, with a row for each quantity. The quantities share their dense
+        solves, which take most of a geoid's time."""
+        std = self.field.std(*self._error_arguments(quantities, [self])).reshape(
+            len(quantities), -1
+        )
         return std**2 + self.shared_error**2 + np.sum(self.local_errors(quantities) ** 2, axis=0)
 
     def difference_variances(self, quantities: Sequence[str], others: "Heights") -> Floats:
-        """Of each value less that in the same row of ``others``."""
+        """The error variance of each value minus that in the same row of ``others``."""
         variances = self.field.errors(
-            *self._joined(quantities, [self, others])
+            *self._error_arguments(quantities, [self, others])
         ).difference_variance()
         local = self.local_errors(quantities) - others.local_errors(quantities)
         return variances.reshape(len(quantities), -1) + np.sum(local**2, axis=0)
 
     def local_errors(self, quantities: Sequence[str]) -> Floats:
-        parts = self.departure, self.bias_error
+        """The errors that the fitted field does not hold, by cause, quantity and point."""
+        parts = self.integral_difference, self.terrain_error
         return np.array([[part[name] for name in quantities] for part in parts])
 
-    def _joined(
+    def _error_arguments(
         self, quantities: Sequence[str], ends: list["Heights"]
     ) -> tuple[Points, str, Floats | None]:
-        """What the field is asked for its errors."""
+        """The points, quantity and density effect of all ``ends``, as the field's error methods
+        take them."""
         points = Points.joined([end.at[name] for end in ends for name in quantities])
-        of_density = [
-            end.of_density for end in ends for _ in quantities if end.of_density is not None
+        density_effect = [
+            end.density_effect for end in ends for _ in quantities if end.density_effect is not None
         ]
-        return points, HEIGHT_ANOMALY, np.concatenate(of_density) if of_density else None
+        return points, HEIGHT_ANOMALY, np.concatenate(density_effect) if density_effect else None
 
 
 def located(solution: Solution, targets: Targets) -> tuple[Targets, Places]:

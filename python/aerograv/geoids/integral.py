@@ -1,4 +1,4 @@
-"""Stokes's and Hotine's integrals over a solution, as Li et al. 2022 (eq. 8) take the first."""
+"""Stokes's integral (Li et al. 2022, eq. 8) and Hotine's, over the gravity of a solution."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,6 +13,15 @@ from ..data.coordinates.points import Points
 from ..errors import InputError
 from ..interface.fields import Predictor
 from ..pipeline.restore.solution import Solution, fitted_model
+
+# The observations only outline the grid, so they are thinned to at most this many.
+_MAX_OUTLINE_POINTS = 20_000
+# The grid spacing times the signal's highest wavenumber. Below pi, that wave is not aliased.
+_SPACING_RADIANS = 2.4
+# The coarsest grid spacing.
+_MAX_SPACING_M = 4000
+# By default the kernel has its full weight from the reference degree on, or from this if lower.
+_MAX_FULL_WEIGHT_DEGREE = 210
 
 
 @dataclass(frozen=True)
@@ -34,26 +43,26 @@ class Integral:
         ):
             raise InputError(f"the {self.kernel} kernel needs {wanted} degrees in rising order")
 
-    def departure(
+    def minus_direct(
         self, solution: Solution, field: Predictor, points: Points
     ) -> tuple[Floats, dict[str, Any]]:
-        """The integral's height anomalies less the field's own, and what was chosen for it."""
+        """The integral's height anomalies minus the field's direct ones, and its metadata."""
         if self.integral == "direct":
             return np.zeros(len(points)), {"integral": self.integral}
         from ..methods.grids.sphere import SphereGrid
         from ..methods.grids.stokes import PotentialKernel, height_anomaly_at
 
         covariance = field.signal_covariance
-        data = solution.observations.iloc[:: len(solution.observations) // 20_000 + 1]
-        top = float(covariance.wavenumber[-1])
+        data = solution.observations.iloc[:: len(solution.observations) // _MAX_OUTLINE_POINTS + 1]
+        max_wavenumber = float(covariance.wavenumber[-1])
         grid = SphereGrid.around(
             Points.of(data["longitude"], data["latitude"], 0),
             covariance.frame.plane,
             covariance.frame.base,
-            min(2.4 / top, 4000),
+            min(_SPACING_RADIANS / max_wavenumber, _MAX_SPACING_M),
             covariance.reach / 2,
         )
-        start = min(fitted_model(solution).reference.degree, 210)
+        start = min(fitted_model(solution).reference.degree, _MAX_FULL_WEIGHT_DEGREE)
         nyquist = np.pi * grid.radius / max(grid.cell_metres)
         corners = (0.7 * start, start, 0.85 * nyquist, nyquist)[
             : 4 if self.kernel == "banded" else 2

@@ -1,4 +1,4 @@
-"""What bench marks observe, beside the gravimetric geoid there; and whether that is plausible."""
+"""The values of GNSS/levelling beside the gravimetric geoid, with a check of sign and unit."""
 
 import numpy as np
 import pandas as pd
@@ -15,15 +15,18 @@ from .bench_marks.groups import Groups
 from .heights import Heights, located
 from .integral import Integral
 
-# In m. No height datum lies further from the geoid, nor is bent by more than the second figure.
-_MOST_DATUM, _MOST_SCATTER = 3.0, 0.5
-# In m. Where gravity is sparse, the geoid itself may err by this much.
-_POOREST_GEOID = 1.0
-# So many marks tell which quantity they hold. It spares a national network the other's synthesis.
-_TELLING_MARKS = 250
+# No height datum lies further than this from the geoid.
+_MAX_DATUM_OFFSET_M = 3.0
+# No height datum is distorted by more. A larger scatter prompts a check of sign and unit.
+_MAX_DATUM_SCATTER_M = 0.5
+# The error that the geoid itself may have where gravity is sparse.
+_MAX_GEOID_ERROR_M = 1.0
+# The most marks used to decide between geoid heights and height anomalies. A national network is
+# thus spared the synthesis of both.
+_MAX_DECIDING_MARKS = 250
 
 
-def compared(
+def geoid_at_marks(
     solution: Solution,
     table: pd.DataFrame,
     groups: Groups,
@@ -31,7 +34,7 @@ def compared(
     placement: str = "auto",
     assumed: str | None = None,
 ) -> tuple[Heights, str, Floats]:
-    """The geoid at the marks, their quantity, and their values of it.
+    """The gravimetric geoid at the marks, the quantity that they observe, and its observed values.
 
     h - H is a geoid height for orthometric heights and a height anomaly for normal ones. Files do
     not say which they hold, so it is the ``assumed`` one, or else the one that fits more closely.
@@ -45,7 +48,7 @@ def compared(
     if quantity:
         heights = Heights.of(solution, where, integral, [quantity])
     else:
-        few = len(table) <= _TELLING_MARKS
+        few = len(table) <= _MAX_DECIDING_MARKS
         heights = Heights.of(solution, where, integral, GEOID_VALUES if few else [HEIGHT_ANOMALY])
         quantity = _closer_quantity(heights, reference, observed, groups.of_row)
         if quantity not in heights.value:
@@ -57,40 +60,44 @@ def compared(
 def _closer_quantity(
     heights: Heights, reference: KnownField, observed: Floats, groups: Integers
 ) -> str:
-    at = heights.points
-    rows = np.lexsort((observed, at.latitude, at.longitude))[:: -(-len(at) // _TELLING_MARKS)]
+    """Geoid height or height anomaly, whichever leaves the smaller scatter."""
+    points = heights.points
+    rows = np.lexsort((observed, points.latitude, points.longitude))[
+        :: -(-len(points) // _MAX_DECIDING_MARKS)
+    ]
     values = heights[rows].value
-    if GEOID_HEIGHT not in values:  # nearly all of the two's difference is the reference's
-        some = heights.places[rows]
-        separation = reference.geoid_part(some)[1] - reference.evaluate(some, HEIGHT_ANOMALY)
+    if GEOID_HEIGHT not in values:  # the reference field gives nearly all of N - zeta
+        places = heights.places[rows]
+        separation = reference.geoid_part(places)[1] - reference.evaluate(places, HEIGHT_ANOMALY)
         values[GEOID_HEIGHT] = values[HEIGHT_ANOMALY] + separation
     return min(
-        GEOID_VALUES, key=lambda name: _departure(observed[rows] - values[name], groups[rows])[1]
+        GEOID_VALUES,
+        key=lambda name: _bias_and_scatter(observed[rows] - values[name], groups[rows])[1],
     )
 
 
-def _departure(misfits: Floats, groups: Integers) -> tuple[float, float]:
-    """The bias, and the standard deviation within the groups, without the blunders."""
+def _bias_and_scatter(misfits: Floats, groups: Integers) -> tuple[float, float]:
+    """The median misfit, and the RMS about each group's median, with gross errors clipped."""
     size = np.abs(misfits - pd.Series(misfits).groupby(groups).transform("median").to_numpy())
     return float(np.median(misfits)), rms(np.minimum(size, 4 * np.median(size)))
 
 
 def _warn_if_implausible(observed: Floats, gravimetric: Floats, groups: Integers) -> None:
-    bias, scatter = _departure(observed - gravimetric, groups)
-    if abs(bias) < _MOST_DATUM and scatter < _MOST_SCATTER:
+    bias, scatter = _bias_and_scatter(observed - gravimetric, groups)
+    if abs(bias) < _MAX_DATUM_OFFSET_M and scatter < _MAX_DATUM_SCATTER_M:
         return
-    slips = {
+    corrected_for = {
         "is their sign reversed, as H - h?": -observed,
         "are they in feet?": FOOT * observed,
         "are they in feet, with the sign reversed?": -FOOT * observed,
     }
-    left = {
-        cause: float(np.hypot(*_departure(each - gravimetric, groups)))
-        for cause, each in slips.items()
+    remaining = {
+        cause: float(np.hypot(*_bias_and_scatter(each - gravimetric, groups)))
+        for cause, each in corrected_for.items()
     }
-    cause = min(left, key=left.__getitem__)
-    if left[cause] > np.hypot(bias, scatter) / 3:
-        if abs(bias) < _MOST_DATUM and scatter < _POOREST_GEOID:
+    cause = min(remaining, key=remaining.__getitem__)
+    if remaining[cause] > np.hypot(bias, scatter) / 3:
+        if abs(bias) < _MAX_DATUM_OFFSET_M and scatter < _MAX_GEOID_ERROR_M:
             return
         cause = "check their positions, their unit and their ellipsoid"
     warn(

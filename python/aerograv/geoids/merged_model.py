@@ -24,20 +24,22 @@ from ..pipeline.restore.solution import Solution, attributes_of, fitted_model
 from ..reference.model import Coefficients
 from ..reference.synthesis import HarmonicField, sum_series
 from ..runtime import execution
-from .regional_series import FADING_SHARE, RegionalLattice, smooth_fall
+from .regional_series import TAPERED_DEGREE_SHARE, RegionalLattice, smooth_fall
 
-# In m. A potential of 1 m^2/s^2 that fades over this length changes gravity inside by 0.1 mGal.
-_LONG_COLLAR = 300e3
-# Short waves fade over that many of the shortest, so the fading needs few higher degrees.
-_SHORT_COLLAR_WAVES = 2
-# In m, above the highest ground. It covers the geoid's height.
-_CLEARANCE = 200.0
-# Below it, the shortest wave and the collars would span the globe.
-_LEAST_DEGREE = 30
-# The data's area is cut into that many cells each way, and the error is taken once in each.
-_CHECK_CELLS = 50
-# In m, what the model may change far from the data without a warning.
-_MOST_FAR_CHANGE = 0.002
+# The extra width over which the long wavelengths are tapered beyond the data. A potential of
+# 1 m^2/s^2 that is tapered over this width changes gravity inside by 0.1 mGal.
+_LONG_TAPER_M = 300e3
+# The width of the short wavelengths' taper, in shortest wavelengths. The taper itself then needs
+# few higher degrees.
+_SHORT_TAPER_WAVELENGTHS = 2
+# The lattice's height above the highest ground. It allows for the geoid height.
+_LATTICE_CLEARANCE_M = 200.0
+# Below this degree, the shortest wavelength and the tapers would span the globe.
+_MIN_DEGREE = 30
+# The data's area is cut into this many cells each way, and one observation stands for each cell.
+_CELLS_PER_SIDE = 50
+# A larger change of the height anomaly far from the data gives a warning.
+_MAX_FAR_CHANGE_M = 0.002
 
 
 def write_model(solution: Solution, path: FilePath, degree: int | None = None) -> dict[str, Any]:
@@ -84,44 +86,44 @@ def write_model(solution: Solution, path: FilePath, degree: int | None = None) -
     """
     check_model_request(path, degree)
     fitted = fitted_model(solution)
-    if (whole := fitted.reference.whole_model) is None:
+    if (global_model := fitted.reference.whole_model) is None:
         raise InputError("a merged model needs a `model` to merge the solution into")
-    degree = int(degree or max(whole.max_degree, _LEAST_DEGREE))
+    degree = int(degree or max(global_model.max_degree, _MIN_DEGREE))
     with execution(fitted.threads):
         data = _spread_over_data(solution)
-        added, reach = _departure_series(fitted, whole, data, degree)
+        added, reach = _regional_series(fitted, global_model, data, degree)
         model = replace(
-            whole.model,
+            global_model.model,
             name=plain_name(path).stem,
-            coefficients=whole.model.coefficients.resized(degree) + added,
+            coefficients=global_model.model.coefficients.resized(degree) + added,
         )
-        merged = replace(whole, model=model, max_degree=degree)
-        if degree < whole.max_degree:
-            replace(whole, max_degree=degree).warn_of_stripes(data)
+        merged = replace(global_model, model=model, max_degree=degree)
+        if degree < global_model.max_degree:
+            replace(global_model, max_degree=degree).warn_of_stripes(data)
         errors = {"degree": degree, **_truncation_error(fitted, merged, data)}
-        errors["far_change_m"] = _far_change(added, whole, data, reach)
-        write_icgem(model, path, _remarks(solution, whole, errors, reach))
+        errors["far_change_m"] = _far_change(added, global_model, data, reach)
+        write_icgem(model, path, _header_remarks(solution, global_model, errors, reach))
     return errors
 
 
 def check_model_request(path: FilePath, degree: int | None) -> None:
     check_model_path(path)
     if degree is not None and not (
-        isinstance(degree, Integral) and _LEAST_DEGREE <= degree <= MAX_DEGREE
+        isinstance(degree, Integral) and _MIN_DEGREE <= degree <= MAX_DEGREE
     ):
         raise InputError(
-            f"the degree of a merged model must be a whole number from {_LEAST_DEGREE} to "
+            f"the degree of a merged model must be a whole number from {_MIN_DEGREE} to "
             f"{MAX_DEGREE:,}, not {degree!r}"
         )
 
 
 def _spread_over_data(solution: Solution) -> Points:
-    """Places of observations, evenly spread, so that a dense town counts no more than a desert."""
+    """One observation's position from each cell, so that dense data count no more than sparse."""
     longitude, latitude = solution.observations[["longitude", "latitude"]].to_numpy().T
     plane = np.array(fitted_model(solution).footprint.plane.project(longitude, latitude))
     plane -= plane.min(axis=1, keepdims=True)
-    column, row = np.rint(plane * _CHECK_CELLS / max(plane.max(), 1.0))
-    rows = np.unique(column * (_CHECK_CELLS + 1) + row, return_index=True)[1]
+    column, row = np.rint(plane * _CELLS_PER_SIDE / max(plane.max(), 1.0))
+    rows = np.unique(column * (_CELLS_PER_SIDE + 1) + row, return_index=True)[1]
     return Points.of(longitude[rows], latitude[rows], 0.0)
 
 
@@ -134,43 +136,55 @@ def _distance(points: Points, data: Points) -> Floats:
     return 2 * MEAN_RADIUS * np.arcsin(np.minimum(chord / 2, 1))
 
 
-def _departure_series(
-    fitted: FittedModel, whole: HarmonicField, data: Points, degree: int
+def _regional_series(
+    fitted: FittedModel, global_model: HarmonicField, data: Points, degree: int
 ) -> tuple[Coefficients, float]:
-    """Also the distance from the data in m at which it has faded out.
+    """The series of the solution minus the global model, and the distance from the data in m at
+    which it has been tapered to zero.
 
-    Just beyond the data the global model knows the short waves better, so those fade soon. The
-    long ones go on, since gravity within the data depends on the potential around them.
+    Just beyond the data the global model has the better short wavelengths, so their taper is
+    narrow. That of the long ones is wide, since gravity within the data depends on the potential
+    around them.
     """
     reference = fitted.reference
-    cell = float(_distance(data, data[:1]).max()) * 2 / _CHECK_CELLS
-    kept = fitted.footprint.side + cell
-    short_collar = _SHORT_COLLAR_WAVES * 2 * np.pi * MEAN_RADIUS / degree
-    long_collar = short_collar + _LONG_COLLAR
+    cell = float(_distance(data, data[:1]).max()) * 2 / _CELLS_PER_SIDE
+    untapered = fitted.footprint.side + cell
+    short_width = _SHORT_TAPER_WAVELENGTHS * 2 * np.pi * MEAN_RADIUS / degree
+    long_width = short_width + _LONG_TAPER_M
     # Above all masses, where the field is harmonic; and high enough to damp what would be aliased.
     top = np.nanmax(reference.terrain.dem.values) if reference.terrain else usual_height(fitted)[0]
-    level = max(float(top) + _CLEARANCE, MEAN_RADIUS / degree)
-    lattice = RegionalLattice.around(data, kept + long_collar, level, degree)
+    level = max(float(top) + _LATTICE_CLEARANCE_M, MEAN_RADIUS / degree)
+    lattice = RegionalLattice.around(data, untapered + long_width, level, degree)
     points = lattice.points
-    beyond = _distance(points, data) - kept
+    beyond = _distance(points, data) - untapered
     heights: Floats = np.zeros(len(points))
-    heights[beyond < long_collar] = _departure(fitted, whole, points[beyond < long_collar])
+    heights[beyond < long_width] = _solution_minus_model(
+        fitted, global_model, points[beyond < long_width]
+    )
     heights, beyond = (each.reshape(lattice.nodes.shape) for each in (heights, beyond))
-    near, far = (smooth_fall(beyond / each) for each in (short_collar, long_collar))
-    faded = near * heights + (far - near) * lattice.smoothed(heights, short_collar / 2)
-    gamma = MGAL * whole.ellipsoid.gravity(points.latitude, points.height).reshape(faded.shape)
-    potential = faded * gamma * whole.model.radius / whole.model.gm
-    return lattice.analyse(potential, whole.ellipsoid, whole.model.radius), kept + long_collar
+    short_taper, long_taper = (smooth_fall(beyond / each) for each in (short_width, long_width))
+    tapered = short_taper * heights + (long_taper - short_taper) * lattice.smoothed(
+        heights, short_width / 2
+    )
+    gamma = MGAL * global_model.ellipsoid.gravity(points.latitude, points.height).reshape(
+        tapered.shape
+    )
+    potential = tapered * gamma * global_model.model.radius / global_model.model.gm
+    return lattice.analyse(
+        potential, global_model.ellipsoid, global_model.model.radius
+    ), untapered + long_width
 
 
-def _departure(fitted: FittedModel, whole: HarmonicField, points: Points) -> Floats:
-    """The solution's height anomaly less the whole global model's, also beyond the DEM."""
+def _solution_minus_model(
+    fitted: FittedModel, global_model: HarmonicField, points: Points
+) -> Floats:
+    """The solution's height anomaly minus the untruncated global model's, also beyond the DEM."""
     reference = fitted.reference
     assert reference.harmonics is not None
     heights = fitted.field.mean(points, HEIGHT_ANOMALY)
-    if reference.degree < whole.max_degree or reference.topographic_model:
+    if reference.degree < global_model.max_degree or reference.topographic_model:
         used, all_degrees = (
-            each.evaluate(points, HEIGHT_ANOMALY) for each in (reference.harmonics, whole)
+            each.evaluate(points, HEIGHT_ANOMALY) for each in (reference.harmonics, global_model)
         )
         heights = heights + used - all_degrees
     if reference.terrain is None:
@@ -178,30 +192,36 @@ def _departure(fitted: FittedModel, whole: HarmonicField, points: Points) -> Flo
     free = np.zeros(len(points), dtype=bool)
     above_sea = points.at_height(reference.places_at(points, free).above_sea)  # type: ignore[arg-type]
     potential = sum(each.sums("effects", above_sea, free)[1] for each in reference.terrain.layers)
-    return heights + potential / (MGAL * whole.ellipsoid.gravity(points.latitude, points.height))
+    return heights + potential / (
+        MGAL * global_model.ellipsoid.gravity(points.latitude, points.height)
+    )
 
 
 def _truncation_error(fitted: FittedModel, merged: HarmonicField, data: Points) -> dict[str, float]:
+    """Statistics of the merged model minus the solution, on the ground at the data."""
     reference = fitted.reference
     height = reference.ground_height(data) if reference.terrain else usual_height(fitted)[0]
     on_ground = np.full(len(data), reference.terrain is not None)
     places, errors = reference.places_at(data.at_height(height), on_ground), {}
     for quantity, unit in ((HEIGHT_ANOMALY, "m"), (DISTURBANCE, "mgal")):
-        miss = merged.evaluate(places.points, quantity) - fitted.value(places, quantity)
-        errors[f"{quantity}_rms_{unit}"] = rms(miss)
-        errors[f"{quantity}_largest_{unit}"] = float(np.abs(miss).max())
+        difference = merged.evaluate(places.points, quantity) - fitted.value(places, quantity)
+        errors[f"{quantity}_rms_{unit}"] = rms(difference)
+        errors[f"{quantity}_largest_{unit}"] = float(np.abs(difference).max())
     return errors
 
 
-def _far_change(added: Coefficients, whole: HarmonicField, data: Points, reach: float) -> float:
-    """In m, on a coarse net over the globe, at twice the ``reach`` from the data or more."""
+def _far_change(
+    added: Coefficients, global_model: HarmonicField, data: Points, reach: float
+) -> float:
+    """The largest height anomaly of the ``added`` series in m, on a coarse global grid, beyond
+    twice the ``reach`` from the data."""
     latitude, longitude = np.linspace(-90, 90, 64), data.longitude[0] + np.arange(0, 360, 5.0)
-    geocentric, distance = whole.ellipsoid.geocentric(latitude, 0 * latitude)
-    ratio = distance / whole.model.radius
+    geocentric, distance = global_model.ellipsoid.geocentric(latitude, 0 * latitude)
+    ratio = distance / global_model.model.radius
     potential = sum_series(added, (0, added.degree), geocentric, ratio, longitude, True)[0]
     far = _distance(Points.of(longitude, latitude[:, None], 0.0), data) > 2 * reach
     change = float(np.abs(distance[:, None] * potential).ravel()[far].max(initial=0))
-    if not change <= _MOST_FAR_CHANGE:
+    if not change <= _MAX_FAR_CHANGE_M:
         warn(f"far from the data, the merged model differs from the global one by {change:.2g} m")
     return change
 
@@ -215,16 +235,18 @@ def error_in_words(errors: dict[str, Any]) -> str:
     ).format(**errors)
 
 
-def _remarks(
-    solution: Solution, whole: HarmonicField, errors: dict[str, Any], reach: float
+def _header_remarks(
+    solution: Solution, global_model: HarmonicField, errors: dict[str, Any], reach: float
 ) -> list[str]:
+    """The lines of free text for the file's header."""
     metadata = stamped(attributes_of(solution))
     account = (
-        f"{whole.model.name}, with a regional solution merged in. The solution's departure from it "
-        f"fades out within {reach / 1000:.0f} km of the data, and over the top {FADING_SHARE:.0%} "
-        f"of the degrees. Far away it changes heights by up to {errors['far_change_m']:.1e} m. "
-        "It has small terms of degrees 0 and 1, which must be summed too. The solution's heights "
-        f"count from {whole.ellipsoid.name}, with W0 = {whole.geoid_potential():.3f} m^2/s^2. "
+        f"{global_model.model.name}, with a regional solution merged in. The solution's departure "
+        f"from it fades out within {reach / 1000:.0f} km of the data, and over the top "
+        f"{TAPERED_DEGREE_SHARE:.0%} of the degrees. Far away it changes heights by up to "
+        f"{errors['far_change_m']:.1e} m. It has small terms of degrees 0 and 1, which must be "
+        f"summed too. The solution's heights count from {global_model.ellipsoid.name}, with "
+        f"W0 = {global_model.geoid_potential():.3f} m^2/s^2. "
         f"Against the solution, over the area of the data, the {error_in_words(errors)}."
     )
     jobs = [metadata.pop(key) for key in ("solution_job", "job") if key in metadata]

@@ -16,13 +16,15 @@ from ..reference.model import Coefficients, packed_size
 from ..reference.synthesis import sum_series
 from ..runtime import native
 
-# To the shortest wavelength. Only waves of over three times the degree are then aliased.
-_NODES_A_WAVELENGTH = 4
-#: The share of the degrees over which the series fades out. A sharp cut would ring around the
-#: globe, and grow by (a / b)^n towards the poles.
-FADING_SHARE = 0.1
-# In bytes: of a node with its temporaries, and of a coefficient with its copies.
-_BYTES_A_NODE, _BYTES_A_COEFFICIENT = 300, 120
+# Nodes per shortest wavelength. Only waves of over three times the maximum degree are then aliased.
+_NODES_PER_WAVELENGTH = 4
+#: The share of the degrees over which the series is tapered to zero. A sharp cut would ring around
+#: the globe, and grow by (a / b)^n towards the poles.
+TAPERED_DEGREE_SHARE = 0.1
+# The memory for one node, with its temporary arrays.
+_BYTES_PER_NODE = 300
+# The memory for one coefficient, with its copies.
+_BYTES_PER_COEFFICIENT = 120
 
 
 def smooth_fall(share: Floats) -> Floats:
@@ -33,17 +35,19 @@ def smooth_fall(share: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class RegionalLattice:
-    """Nodes at one height above the ellipsoid, fine enough for a series to that degree."""
+    """Nodes at one height above the ellipsoid, fine enough for a series to ``degree``."""
 
     nodes: GridNodes
     height: float
     degree: int
+    #: Whether the rows span all longitudes.
     is_ring: bool
 
     @classmethod
     def around(cls, points: Points, margin: float, height: float, degree: int) -> Self:
-        """It reaches ``margin`` m beyond the points. Its rows are part of a global lattice."""
-        rows = _NODES_A_WAVELENGTH * degree // 2
+        """The lattice that reaches ``margin`` m beyond the points. Its rows are part of a global
+        lattice."""
+        rows = _NODES_PER_WAVELENGTH * degree // 2
         latitude, reach = (np.arange(rows) + 0.5) * 180 / rows - 90, margin / MEAN_RADIUS
         south, north = points.latitude.min(), points.latitude.max()
         beyond = np.maximum(south - latitude, latitude - north)
@@ -56,7 +60,7 @@ class RegionalLattice:
         count = min(int(width / 360 * columns) + 3, columns)
         middle = (longitude.min() + longitude.max()) / 2
         require_memory(
-            _BYTES_A_NODE * count * len(latitude) + _BYTES_A_COEFFICIENT * packed_size(degree),
+            _BYTES_PER_NODE * count * len(latitude) + _BYTES_PER_COEFFICIENT * packed_size(degree),
             f"a model of degree {degree}",
         )
         meridians = middle + (np.arange(count) - (count - 1) / 2) * 360 / columns
@@ -67,7 +71,7 @@ class RegionalLattice:
         return Points.of(*self.nodes.flat(), self.height)
 
     def smoothed(self, values: Floats, length: float) -> Floats:
-        """By a Gaussian whose standard deviation is about that many m."""
+        """The values under a Gaussian filter with a standard deviation of about ``length`` m."""
         from scipy.ndimage import gaussian_filter
 
         north, east = MEAN_RADIUS * np.radians(self.nodes.steps)
@@ -76,7 +80,7 @@ class RegionalLattice:
         return gaussian_filter(values, (length / north, length / east), mode=modes)
 
     def analyse(self, potential: Floats, ellipsoid: Ellipsoid, radius: float) -> Coefficients:
-        """Of a potential in units of GM / ``radius``, which has faded out at the lattice's rim.
+        """The coefficients of a potential, in units of GM / ``radius``, that is zero at the rim.
 
         The quadrature takes each parallel on a sphere of its own. That errs by the order of the
         flattening, and analysing the misfit once more leaves its square.
@@ -87,19 +91,20 @@ class RegionalLattice:
         geocentric, distance = ellipsoid.geocentric(latitude, level)
         edges = [ellipsoid.geocentric(latitude + side * north / 2, level)[0] for side in (-1, 1)]
         weights = np.cos(geocentric) * (edges[1] - edges[0]) * np.radians(east) / (4 * np.pi)
-        fading = smooth_fall(
-            (np.arange(self.degree + 1) / (self.degree + 1) - 1) / FADING_SHARE + 1
+        taper = smooth_fall(
+            (np.arange(self.degree + 1) / (self.degree + 1) - 1) / TAPERED_DEGREE_SHARE + 1
         )
 
         def quadrature(values: Floats) -> Coefficients:
-            # The transposed synthesis, at the inverse radius, undoes each degree's fall with it.
+            # The transpose of the synthesis, with the radius ratio inverted to undo the attenuation
+            # of each degree with height.
             places = geocentric, radius / distance, np.radians(longitude)
-            found = _core.harmonics.analyse(
+            coefficients = _core.harmonics.analyse(
                 values * weights[:, None], *places, self.degree, native("harmonic analysis")
             )
-            return Coefficients(*found).scaled(fading)
+            return Coefficients(*coefficients).scaled(taper)
 
         first = quadrature(potential)
         band = 0, self.degree
-        again = sum_series(first, band, geocentric, distance / radius, longitude, True)[0]
-        return first + quadrature(potential - again)
+        synthesised = sum_series(first, band, geocentric, distance / radius, longitude, True)[0]
+        return first + quadrature(potential - synthesised)

@@ -1,4 +1,4 @@
-"""The frame that a geoid is given in, and the vertical system that it leads to."""
+"""The reference frame of a geoid, and the vertical system of the heights that it gives."""
 
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -13,7 +13,8 @@ from .fit import Correction
 
 @dataclass(frozen=True)
 class ResultFrame:
-    """The points in the frame to compute in, and what the result is to say of itself."""
+    """The computation points and the origins of differences in the result's frame, and the metadata
+    that name this frame."""
 
     targets: Targets
     origins: Targets | None
@@ -30,22 +31,23 @@ class ResultFrame:
         vertical_crs: str | None,
     ) -> Self:
         marks = correction.marks.targets if correction else None
-        of_marks = marks.table.attrs.get("frame") if marks else None
+        marks_frame = marks.table.attrs.get("frame") if marks else None
         if not frame and "frame" not in targets.table.attrs:
-            frame = of_marks
+            frame = marks_frame
         targets = framed(targets, solution, frame)
-        has_its_level = bool(correction) or fitted_model(solution).reference.has_given_level
-        labels: dict[str, Any] = _vertical_labels(vertical_crs, has_its_level)
+        is_tied_to_datum = bool(correction) or fitted_model(solution).reference.has_given_level
+        labels: dict[str, Any] = _vertical_labels(vertical_crs, is_tied_to_datum)
         labels |= targets.frame.described() if targets.frame else {}
         for each in filter(None, (marks, origins)):
             labels = with_inputs(labels, listed_inputs(each.table.attrs))
-        if marks and not of_marks:
-            # Such marks are in the result's frame, so the corrector surface already holds the step
-            # to that from the frame which the fit took them in.
+        if marks and not marks_frame:
+            # Marks that name no frame count as given in the result's. The corrector surface then
+            # already holds the shift from the frame that the fit assumed, so compute in that one.
             targets = _in_frame_of(targets, marks)
         return cls(targets, origins and _in_frame_of(origins, targets), labels)
 
     def labelled(self, result: Any) -> Any:
+        """The result, with the frame, the vertical system and the marks' files in its metadata."""
         attrs = with_inputs(result.attrs, listed_inputs(self.labels))
         attrs = self.labels | {"inputs": attrs["inputs"]}
         result.attrs |= storable(attrs) if self.targets.nodes else attrs
@@ -53,18 +55,19 @@ class ResultFrame:
 
 
 def _in_frame_of(targets: Targets, others: Targets) -> Targets:
+    """The same coordinates, read in the frame of ``others`` without a transformation."""
     table = targets.table.copy(deep=False)
     table.attrs = {"inputs": listed_inputs(table.attrs)}
     return replace(targets, table=table, frame=others.frame)
 
 
-def _vertical_labels(name: str | None, has_its_level: bool) -> dict[str, str]:
+def _vertical_labels(name: str | None, is_tied_to_datum: bool) -> dict[str, str]:
     if name is None:
         return {}
     from ..data.coordinates.frames import vertical_described
 
     labels = vertical_described(name)
-    if not has_its_level:
+    if not is_tied_to_datum:
         warn(
             f"the geoid is labelled as leading to {labels['vertical_crs_name']}, whose zero may "
             "lie a metre from it; tie it to that datum with a `fit` to bench marks, or with `w0`"

@@ -14,13 +14,13 @@ from ..errors import warn
 from ..pipeline.restore.solution import Solution, fitted_model
 from ..reference.tides import in_tide_system
 from ..runtime import execution
-from .bench_marks.baselines import SAME_GRAVIMETRIC_ERROR, by_baseline
+from .bench_marks.baselines import PAIRS_PER_GRAVIMETRIC_ERROR, by_baseline
 from .bench_marks.groups import Groups
 from .bench_marks.marks import Marks, bench_marks, stated_variances
 from .corrected_heights import CorrectedHeights
 from .fit import correction_of
 from .integral import Integral
-from .levelled_heights import compared
+from .levelled_heights import geoid_at_marks
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,33 +114,41 @@ def validate_geoid(
     groups = Groups.of(table, expected=correction.groups.count if correction else 1)
     model.reference.warn_of_topographic_bias()
     with execution(model.threads):
-        fitted = correction.quantity if correction else None
-        heights, quantity, observed = compared(solution, table, groups, integral, placement, fitted)
+        fitted_quantity = correction.quantity if correction else None
+        heights, quantity, observed = geoid_at_marks(
+            solution, table, groups, integral, placement, fitted_quantity
+        )
         model.warn_if_far(heights.places)
-        geoid, at = CorrectedHeights.of(heights, [quantity], correction, table), heights.points
+        geoid = CorrectedHeights.of(heights, [quantity], correction, table)
+        positions = heights.points
         difference, std = geoid.value(quantity) - observed, np.sqrt(geoid.variances()[0])
-        marks = Marks.of(at, difference, stated_variances(table), groups)
-        flagged, sound, offsets, found = _screened(marks, difference)
-        plane = LocalPlane.around(at.longitude, at.latitude)
-        across = np.column_stack(plane.project(at.longitude, at.latitude))
-        rows = marks.first[sound]
+        marks = Marks.of(positions, difference, stated_variances(table), groups)
+        flagged, valid_marks, offsets, screening_statistics = _screen(marks, difference)
+        plane = LocalPlane.around(positions.longitude, positions.latitude)
+        plane_coordinates = np.column_stack(plane.project(positions.longitude, positions.latitude))
+        rows = marks.first[valid_marks]
 
-        def stated(first: Integers, second: Integers) -> Floats:
-            step = SAME_GRAVIMETRIC_ERROR
+        def stated_variance(first: Integers, second: Integers) -> Floats:
+            step = PAIRS_PER_GRAVIMETRIC_ERROR
             return geoid.difference_variances(rows[first], geoid, rows[second], step)[0]
 
-        baselines = by_baseline(across[rows], marks.misfit[sound], marks.group[sound], stated)
+        baselines = by_baseline(
+            plane_coordinates[rows],
+            marks.misfit[valid_marks],
+            marks.group[valid_marks],
+            stated_variance,
+        )
     if flagged.any():
         warn(
             f"{flagged.sum():,} of {len(table):,} GNSS/levelling points disagree with the rest "
             "and are left out of the tilt and the baselines"
         )
-    across -= across[~flagged].mean(axis=0)
+    plane_coordinates -= plane_coordinates[~flagged].mean(axis=0)
     centred = (difference - offsets)[~flagged]
     centred -= centred.mean()
     # Along a single profile the tilt across it is unknown, and stays 0.
-    tilt = np.linalg.lstsq(across[~flagged], centred, rcond=0.02)[0]
-    along = across @ np.linalg.svd(across, full_matrices=False)[2][0]
+    tilt = np.linalg.lstsq(plane_coordinates[~flagged], centred, rcond=0.02)[0]
+    along = plane_coordinates @ np.linalg.svd(plane_coordinates, full_matrices=False)[2][0]
     statistics = {
         "count": len(table),
         "bias": float(difference.mean()),
@@ -151,8 +159,8 @@ def validate_geoid(
         "std_screened": float(centred.std()),
         "tilt_east_mm_km": float(1e6 * tilt[0]),
         "tilt_north_mm_km": float(1e6 * tilt[1]),
-        "std_after_tilt": float((centred - across[~flagged] @ tilt).std()),
-        **found,
+        "std_after_tilt": float((centred - plane_coordinates[~flagged] @ tilt).std()),
+        **screening_statistics,
     }
     columns = {
         "observed": observed,
@@ -167,14 +175,26 @@ def validate_geoid(
     return Validation(table, statistics, baselines)
 
 
-def _screened(marks: Marks, difference: Floats) -> tuple[Flags, Flags, Floats, dict[str, Any]]:
-    """The wrong rows, the sound marks, each row's offset, and their statistics."""
-    from .corrector.estimation import FEWEST_MARKS, fit_surface
+def _screen(marks: Marks, difference: Floats) -> tuple[Flags, Flags, Floats, dict[str, Any]]:
+    """Screen the differences for gross errors by fitting a corrector surface to them.
 
-    if len(marks.misfit) < FEWEST_MARKS:
-        nothing = np.zeros(len(difference))
-        return nothing > 0, np.ones(len(marks.misfit), dtype=bool), nothing, {}
-    found = fit_surface(marks, "auto")
-    offsets, stds = found.surface.offsets()
-    statistics = {"noise_std": found.surface.noise**0.5, **marks.groups.describe(offsets, stds)}
-    return found.by_row(difference)[0], ~found.flagged, offsets[marks.groups.of_row], statistics
+    It returns each row's flag, whether each mark is valid, each row's group offset, and the
+    statistics of noise and groups.
+    """
+    from .corrector.estimation import MIN_MARKS_FOR_BIAS, fit_surface
+
+    if len(marks.misfit) < MIN_MARKS_FOR_BIAS:
+        zeros = np.zeros(len(difference))
+        return zeros > 0, np.ones(len(marks.misfit), dtype=bool), zeros, {}
+    surface_fit = fit_surface(marks, "auto")
+    offsets, stds = surface_fit.surface.offsets()
+    statistics = {
+        "noise_std": surface_fit.surface.noise**0.5,
+        **marks.groups.describe(offsets, stds),
+    }
+    return (
+        surface_fit.by_row(difference)[0],
+        ~surface_fit.flagged,
+        offsets[marks.groups.of_row],
+        statistics,
+    )

@@ -14,30 +14,33 @@ from ...data.parsing.measures import plain_word
 from ...data.tables.columns import recognise
 from ...errors import warn
 
-# Patterns, as for the columns of a survey. Earlier ones win, and the names for a campaign follow.
-_HEADERS = ("campaign", "(height|vertical)datum", "datum", "project", "block", "network")
+# Patterns for the header of the column that names the groups, in order of preference. If none
+# matches, any header that is recognised as a survey's campaign is taken.
+_HEADER_PATTERNS = ("campaign", "(height|vertical)datum", "datum", "project", "block", "network")
 # The name of the group whose cells are empty.
 _UNNAMED = "(none)"
-# The time grows with the square of their number.
-_MOST_GROUPS = 1000
+# The most groups that get offsets. The time of a fit grows with the square of their number.
+_MAX_GROUPS = 1000
 
 
 @dataclass(frozen=True)
 class Groups:
-    #: The largest first. There are none unless a column tells some marks from others.
+    #: The largest group first. Empty unless a column divides the marks into several groups.
     names: list[str]
+    #: Each row's group, as an index into `names`.
     of_row: Integers
     column: str = ""
 
     @classmethod
     def of(cls, table: pd.DataFrame, expected: int = 1) -> Self:
-        """Beyond the ``expected`` number, groups need two marks each on average."""
+        """The groups that the table names. More than the ``expected`` number are accepted only if
+        they have two marks each on average."""
         single = cls([], np.zeros(len(table), dtype=int))
-        if (column := _column_of(table)) is None:
+        if (column := _group_column(table)) is None:
             return single
-        cells = _names_in(table[column])
+        cells = _group_names(table[column])
         names = cells.value_counts().sort_index().sort_values(ascending=False, kind="stable").index
-        if len(names) > min(_MOST_GROUPS, max(len(table) / 2, expected)):
+        if len(names) > min(_MAX_GROUPS, max(len(table) / 2, expected)):
             warn(
                 f"the column {column!r} has {len(names):,} names for {len(table):,} GNSS/levelling "
                 "points, too many for height datums or projects, so they get no offsets"
@@ -51,10 +54,10 @@ class Groups:
 
     def among(self, table: pd.DataFrame) -> Integers:
         """The groups of other points. Each name that no mark has gets a negative number."""
-        column = self.column if self.column in table else _column_of(table)
+        column = self.column if self.column in table else _group_column(table)
         if not self.names or column is None:
             return np.zeros(len(table), dtype=int)
-        cells = _names_in(table[column])
+        cells = _group_names(table[column])
         if _UNNAMED not in self.names:
             cells = cells.mask(cells == _UNNAMED, self.names[0])
         groups = pd.Index(self.names).get_indexer(cells)
@@ -79,12 +82,17 @@ class Groups:
         return {"group_column": self.column, "reference_group": self.names[0], "groups": groups}
 
 
-def _column_of(table: pd.DataFrame) -> str | None:
+def _group_column(table: pd.DataFrame) -> str | None:
     headers = [each for each in table if isinstance(each, str)]
-    own = [each for name in _HEADERS for each in headers if re.fullmatch(name, plain_word(each))]
-    return next(iter(own + [headers[i] for i in recognise(headers).get("campaign", ())]), None)
+    matches = [
+        each
+        for name in _HEADER_PATTERNS
+        for each in headers
+        if re.fullmatch(name, plain_word(each))
+    ]
+    return next(iter(matches + [headers[i] for i in recognise(headers).get("campaign", ())]), None)
 
 
-def _names_in(cells: pd.Series) -> pd.Series:
+def _group_names(cells: pd.Series) -> pd.Series:
     labels = to_labels(cells).astype(object)
     return labels.where(labels.notna(), _UNNAMED).astype(str)
