@@ -10,15 +10,17 @@ from ..data.coordinates.geometry import MEAN_RADIUS, direction_to_degrees, unit_
 from ..data.coordinates.points import Points
 from ..data.flight.line_series import line_slices
 
-# A step this many times its line's usual one is a gap in the data, and crosses nothing.
-_GAP_STEPS = 5.0
-# Lines that meet at a smaller angle, in degrees, may be repeats that weave around each other. They
-# count as crossing only if they meet at one place: within this share of the line's samples.
-LEAST_ANGLE, _ONE_PLACE = 5.0, 0.05
-# In radians, how far repeat lines may differ in heading; and the share of a step within which a
-# crossing lies on a sample, which only guards against rounding.
-_PARALLEL = 0.05
-_ON_SAMPLE = 1e-6
+# A step longer than this many times its line's median step is a gap, and crosses nothing.
+_MAX_STEP_RATIO = 5.0
+# Lines that meet at a smaller angle may be repeats that weave around each other. They count as
+# crossing only if they meet at one place.
+_SHALLOW_ANGLE_DEG = 5.0
+# Meetings are at one place if they span at most this share of the line's samples.
+_MAX_MEETING_SHARE = 0.05
+# Segments of two lines at a smaller angle are parallel, and are not intersected.
+_PARALLEL_ANGLE_DEG = 0.05
+# A crossing within this share of a step from a sample lies on it. It only guards against rounding.
+_ON_SAMPLE_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -68,11 +70,12 @@ class _Segments:
         sizes = np.bincount(line[row], minlength=line.max() + 1)
         middle = np.minimum(np.cumsum(sizes) - sizes + np.maximum(sizes - 1, 0) // 2, len(row) - 1)
         if len(row):
-            row = row[length[row] <= _GAP_STEPS * length[order[middle]][line[row]]]
+            row = row[length[row] <= _MAX_STEP_RATIO * length[order[middle]][line[row]]]
         return cls(row, directions[row], step[row], length[row])
 
     def close_pairs(self) -> Integers:
-        """Pairs that could touch. Long steps are cut up, so that they do not widen every search."""
+        """Pairs of segments that could intersect. Long segments are cut into pieces, so that they
+        do not widen every search."""
         piece = 1.25 * float(np.median(self.length))
         pieces = np.minimum(np.ceil(self.length / piece), 1000).astype(int)
         piece = float((self.length / pieces).max())
@@ -97,14 +100,17 @@ def find_crossings(points: Points, line: Integers, time: Floats) -> Crossings:
     a, b = a[apart], b[apart]
     heading = segments.step / segments.length[:, None]
     alignment = np.abs(np.einsum("ij,ij->i", heading[a], heading[b]))
-    least = np.where(line[segments.row[a]] == line[segments.row[b]], LEAST_ANGLE, _PARALLEL)
-    crosswise = alignment < np.cos(np.radians(least))
+    min_angle = np.where(
+        line[segments.row[a]] == line[segments.row[b]], _SHALLOW_ANGLE_DEG, _PARALLEL_ANGLE_DEG
+    )
+    crosswise = alignment < np.cos(np.radians(min_angle))
     pair = np.stack([a[crosswise], b[crosswise]])
+    # Each segment is cut with the plane of the other's great circle, whose normal is `pole`.
     pole = np.cross(segments.start[pair], heading[pair])[::-1]
     offset = segments.start[pair[::-1]] - segments.start[pair]
     fraction = np.sum(offset * pole, axis=2) / np.sum(segments.step[pair] * pole, axis=2)
-    hit = np.all(np.abs(fraction - 0.5) <= 0.5 + _ON_SAMPLE, axis=0)
-    shallow = np.flatnonzero(hit & (alignment[crosswise] >= np.cos(np.radians(LEAST_ANGLE))))
+    hit = np.all(np.abs(fraction - 0.5) <= 0.5 + _ON_SAMPLE_TOLERANCE, axis=0)
+    shallow = np.flatnonzero(hit & (alignment[crosswise] >= np.cos(np.radians(_SHALLOW_ANGLE_DEG))))
     hit[shallow] = _meet_once(segments.row[pair[:, shallow]], line)
     pair, fraction = pair[:, hit], np.clip(fraction[:, hit], 0, 1)
 
@@ -114,7 +120,7 @@ def find_crossings(points: Points, line: Integers, time: Floats) -> Crossings:
         False,
     ]
     joined[:-1] &= np.diff(line[segments.row]) == 0
-    identity = pair + (joined[pair] & (fraction > 1 - 10 * _ON_SAMPLE))
+    identity = pair + (joined[pair] & (fraction > 1 - 10 * _ON_SAMPLE_TOLERANCE))
     first = np.unique(identity, axis=1, return_index=True)[1]
     row, fraction = segments.row[pair[:, first]], fraction[:, first]
     order = np.lexsort((time[row[0]], line[row[1]], line[row[0]]))
@@ -127,15 +133,15 @@ def _meet_once(rows: Integers, line: Integers) -> Flags:
     pairs, sizes = line[rows[0]] * (line.max() + 1) + line[rows[1]], np.bincount(line)
     order = np.lexsort((rows[0], pairs))
     for run in line_slices(pairs[order]):
-        own = order[run]
-        kept[own[len(own) // 2]] = np.ptp(rows[0, own]) <= max(
-            _ONE_PLACE * sizes[line[rows[0, own[0]]]], 1
+        meetings = order[run]
+        kept[meetings[len(meetings) // 2]] = np.ptp(rows[0, meetings]) <= max(
+            _MAX_MEETING_SHARE * sizes[line[rows[0, meetings[0]]]], 1
         )
     return kept
 
 
 def find_repeats(points: Points, line: Integers, within: float) -> Crossings:
-    """Each sample with a later line ``within`` that many metres, and the place on that line."""
+    """Pairs of a sample and its foot point on a later, parallel line ``within`` that many m."""
     segments = _Segments.of(points, line)
     rows, fractions = [np.zeros((2, 0), dtype=int)], [np.zeros((2, 0))]
     if len(segments.row) < 2:
@@ -145,14 +151,14 @@ def find_repeats(points: Points, line: Integers, within: float) -> Crossings:
     edges = np.searchsorted(of_segment, np.arange(of_segment.max() + 2))
     reach = within / MEAN_RADIUS + float(np.median(segments.length))
     # A few samples of each line find the lines worth comparing in full.
-    scouts = np.unique(
+    probes = np.unique(
         np.linspace(edges[:-1], edges[1:] - 1, 20).astype(int).clip(0, len(heading) - 1)
     )
-    found = KDTree(segments.start[scouts]).sparse_distance_matrix(
+    found = KDTree(segments.start[probes]).sparse_distance_matrix(
         KDTree(segments.start, balanced_tree=False), reach, output_type="ndarray"
     )
-    a, b = scouts[found["i"]], found["j"]
-    parallel = np.cos(np.radians(LEAST_ANGLE))
+    a, b = probes[found["i"]], found["j"]
+    parallel = np.cos(np.radians(_SHALLOW_ANGLE_DEG))
     beside = np.abs(np.einsum("ij,ij->i", heading[a], heading[b])) > parallel
     beside &= (
         np.linalg.norm(np.cross(segments.start[a] - segments.start[b], heading[b]), axis=1)
@@ -161,16 +167,17 @@ def find_repeats(points: Points, line: Integers, within: float) -> Crossings:
     )
     pairs = np.unique(np.sort([of_segment[a[beside]], of_segment[b[beside]]], axis=0), axis=1)
     for first, second in pairs.T[pairs[0] != pairs[1]]:
-        own, other = np.arange(*edges[first : first + 2]), np.arange(*edges[second : second + 2])
-        middles = segments.start[other] + segments.step[other] / 2
-        nearest = other[KDTree(middles).query(segments.start[own])[1]]
-        offset = segments.start[own] - segments.start[nearest]
+        on_first = np.arange(*edges[first : first + 2])
+        on_second = np.arange(*edges[second : second + 2])
+        middles = segments.start[on_second] + segments.step[on_second] / 2
+        nearest = on_second[KDTree(middles).query(segments.start[on_first])[1]]
+        offset = segments.start[on_first] - segments.start[nearest]
         along = np.einsum("ij,ij->i", offset, heading[nearest]) / segments.length[nearest]
-        aside = (
+        cross_track = (
             np.linalg.norm(offset - along[:, None] * segments.step[nearest], axis=1) * MEAN_RADIUS
         )
-        close = (np.abs(along - 0.5) <= 0.6) & (aside <= within)
-        if close.sum() >= max(0.3 * min(len(own), len(other)), 5):
-            rows.append(segments.row[np.stack([own[close], nearest[close]])])
+        close = (np.abs(along - 0.5) <= 0.6) & (cross_track <= within)
+        if close.sum() >= max(0.3 * min(len(on_first), len(on_second)), 5):
+            rows.append(segments.row[np.stack([on_first[close], nearest[close]])])
             fractions.append(np.stack([np.zeros(close.sum()), along[close]]))
     return Crossings(np.hstack(rows), np.hstack(fractions))

@@ -15,9 +15,10 @@ from scipy.special import j0
 from ..data.base.arrays import Floats, Integers
 from ..data.flight.line_series import line_slices
 
-# Of lag; more are noisier. With fewer crossings than the second, they hold next to none each.
-_CLASSES = 24
-_LEAST_CROSSINGS = 20
+# The classes of lag in the empirical covariance. More classes are noisier.
+_LAG_CLASSES = 24
+# With fewer crossings the classes are nearly empty, and no covariance is fitted.
+_MIN_CROSSINGS = 20
 
 
 def crossover_covariance(lines: Integers, times: Floats, difference: Floats) -> pd.DataFrame:
@@ -44,7 +45,7 @@ def crossover_covariance(lines: Integers, times: Floats, difference: Floats) -> 
     )
     if len(pairs) and (longest := pairs["lag"].quantile(0.9)) > 0:
         pairs = pairs[pairs["lag"] <= longest]
-        groups = pairs.groupby(np.floor(_CLASSES * np.sqrt(pairs["lag"] / longest)))
+        groups = pairs.groupby(np.floor(_LAG_CLASSES * np.sqrt(pairs["lag"] / longest)))
         table = pd.concat([table, groups.mean().assign(pairs=groups.size())], ignore_index=True)
     return table
 
@@ -58,11 +59,12 @@ class BesselNoise:
 
     @classmethod
     def fitted(cls, table: pd.DataFrame) -> "BesselNoise | None":
-        """``None`` if the crossovers are too few. What is shorter than any lag is left out."""
+        """The fit to a table from `crossover_covariance`, or ``None`` if the crossovers are too
+        few. Noise that decorrelates within the shortest lag is left out."""
         lag, covariance, pairs = (
             table[name].to_numpy(float)[1:] for name in ("lag", "covariance", "pairs")
         )
-        if table["pairs"].iloc[0] < _LEAST_CROSSINGS or len(lag) < 4:
+        if table["pairs"].iloc[0] < _MIN_CROSSINGS or len(lag) < 4:
             return None
         # Bell-shaped groups of frequencies, so that the sum dies out and does not ring.
         shortest = max(lag[0], lag[-1] / 300)
@@ -71,10 +73,9 @@ class BesselNoise:
         scaled = np.outer(scales, frequency) ** 2
         groups = np.vstack([frequency == 0, scaled * np.exp(-scaled / 2)])
         groups /= groups.sum(axis=1, keepdims=True)
-        trust = np.sqrt(np.minimum(pairs, table["pairs"].iloc[0]))
-        shares = nnls(j0(np.outer(lag, frequency)) @ groups.T * trust[:, None], covariance * trust)[
-            0
-        ]
+        root_weights = np.sqrt(np.minimum(pairs, table["pairs"].iloc[0]))
+        design = j0(np.outer(lag, frequency)) @ groups.T
+        shares = nnls(design * root_weights[:, None], covariance * root_weights)[0]
         shares *= min(1.0, table["covariance"].iloc[0] / max(shares.sum(), 1e-300))
         return cls(frequency, shares @ groups)
 

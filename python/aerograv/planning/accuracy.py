@@ -1,4 +1,4 @@
-"""What a plan will achieve."""
+"""The accuracy of a flight plan, predicted by collocation's error propagation."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -29,16 +29,17 @@ from .noise import Noise
 from .noise_process import as_known
 from .plan import FlightPlan
 from .resolution import error_spectrum, resolution
-from .simulation import with_field
+from .simulation import with_synthetic_model
 
 if TYPE_CHECKING:
     import xarray as xr
 
-# The RMS over that many changes by under 1 % with more.
+# The approximate number of nodes in the map of errors. More change its RMS by under 1 %.
 _MAP_NODES = 2500
-# More than a solution takes, since no time goes into a fit and dense plans need them.
+# The observations used for each error bar. A solution takes fewer, but dense plans need this many,
+# and no time goes into a fit here.
 _NEIGHBOURS = 700
-# Enough to estimate the covariances.
+# The approximate size of the pilot survey: the noise-free values that the covariance is fitted to.
 _PILOT_POINTS = 12_000
 
 
@@ -120,11 +121,13 @@ def predict_accuracy(
     >>> accuracy.flight_level < accuracy.ground
     True
     """
-    channels, usual = instrument_named(instrument)
-    return Assessor([plan], reference, remove_degree).accuracy(plan, noise or usual, channels)
+    channels, default_noise = instrument_named(instrument)
+    return AccuracyPredictor([plan], reference, remove_degree).accuracy(
+        plan, noise or default_noise, channels
+    )
 
 
-class Assessor:
+class AccuracyPredictor:
     """The signal's covariance, fitted once to exact, dense values of the true field.
 
     Plans are then compared on equal terms, and need no simulated data of their own.
@@ -137,33 +140,32 @@ class Assessor:
             raise InputError("the degree to remove must not be negative")
         lowest = min(plans, key=lambda plan: plan.height)
         self.area, self.reference = Area.of(lowest.region), reference
-        self.known = known_field(reference, with_data=False)
+        self.known_field = known_field(reference, with_data=False)
         lowest.points(reference)  # refuses a flight below the terrain before any long step
-        truth = with_field(self.known, self.area.plane.latitude)
-        self.degree = min(remove_degree, truth.degree // 2)
-        self.top = None if truth.terrain else truth.degree
-        self.metadata = truth.record() | {"remove_degree": self.degree}
+        truth = with_synthetic_model(self.known_field, self.area.plane.latitude)
+        self.reference_degree = min(remove_degree, truth.degree // 2)
+        self.signal_degree = None if truth.terrain else truth.degree
+        self.metadata = truth.record() | {"remove_degree": self.reference_degree}
 
-        width = 2 * float(np.abs(self.area.starts).max())
-        spacing = width / (1.4 * _PILOT_POINTS**0.5)
-        if self.top is not None:
-            # A small area holds too few of a model's shortest waves, so the pilot looks wider.
-            shortest = 4e7 / self.top
+        spacing = self.area.diameter / (1.4 * _PILOT_POINTS**0.5)
+        if self.signal_degree is not None:
+            # A small area holds too few of a model's shortest waves, so the pilot may exceed it.
+            shortest = 4e7 / self.signal_degree
             spacing = min(max(spacing, shortest / 12), shortest / 3)
         table = self._pilot_points(lowest, spacing)
         places = truth.locate(table, "free")
         values = truth.evaluate(places, DISTURBANCE) - KnownField(
-            truth.model, self.degree
+            truth.model, self.reference_degree
         ).evaluate(places, DISTURBANCE)
         residuals = self._residuals(places.points, values, table, [DataSet()])
         base = min(
-            float(np.percentile(self.known.ground_height(places.points), 10)),
+            float(np.percentile(self.known_field.ground_height(places.points), 10)),
             float(places.points.height.min()) - 150,
         )
         method = Collocation(
             noise="white", robust=False, offsets=False, base_height=base, average=spacing
         )
-        self.fitted = fit_covariances(method, residuals)
+        self.pilot_fit = fit_covariances(method, residuals)
 
         west, east, south, north = self.area.bounds
         step = np.sqrt((east - west) * (north - south) / _MAP_NODES)
@@ -175,10 +177,11 @@ class Assessor:
         )
         self.inside = self.area.contains(*self.nodes.flat())
         flat = Points.of(*self.nodes.flat(), 0.0)[self.inside]
-        self.on_ground = flat.at_height(self.known.ground_height(flat))
+        self.on_ground = flat.at_height(self.known_field.ground_height(flat))
 
     def _pilot_points(self, plan: FlightPlan, spacing: float) -> pd.DataFrame:
-        if self.top is None:
+        """With a terrain, the plan flown at this spacing. Without one, a level square grid."""
+        if self.signal_degree is None:
             dense = replace(
                 plan,
                 line_spacing=spacing,
@@ -199,7 +202,7 @@ class Assessor:
     def _residuals(
         self, points: Points, values: Floats, table: pd.DataFrame, data_sets: Sequence[DataSet]
     ) -> Residuals:
-        """Each data set has all the table's rows."""
+        """The values as residuals, repeated for each data set with lines of its own."""
         line, count = pd.factorize(table["line"])[0], len(data_sets)
         data_set = np.repeat(np.arange(count), len(line))
         residuals = Residuals.of(
@@ -207,8 +210,8 @@ class Assessor:
             np.tile(values, count),
             np.tile(line, count) + (line.max() + 1) * data_set,
             np.tile(table["time"].to_numpy(), count),
-            reference_degree=self.degree,
-            signal_degree=self.top,
+            reference_degree=self.reference_degree,
+            signal_degree=self.signal_degree,
             data_sets=tuple(data_sets),
         )
         return replace(residuals, data_set=data_set)
@@ -218,7 +221,7 @@ class Assessor:
         points = Points.of(table["longitude"], table["latitude"], table["height"])
         along_track = Filter.parse(noise.filter) if noise.filter else None
         sets = [DataSet(filter=along_track, quantity=each, table=0) for each in channels]
-        pilot, frame = self.fitted.estimate, self.fitted.problem.frame
+        pilot, frame = self.pilot_fit.estimate, self.pilot_fit.problem.frame
         sampled = Sampled.of(
             self._residuals(points, np.zeros(len(points)), table, sets),
             False,
@@ -226,18 +229,18 @@ class Assessor:
             plane=frame.plane,
         )
         problem = sampled.in_frame(sampled.lowest_frame)
-        problem = replace(problem, variances=np.full(len(sets), self.fitted.problem.variance))
+        problem = replace(problem, variances=np.full(len(sets), self.pilot_fit.problem.variance))
         method = Collocation(**as_known(noise, plan.speed, 1 / plan.sampling_rate))
         model = noise_model_of(method, problem)
         estimate = Estimate.plain(
             problem, pilot.signal, model, np.r_[pilot.signal_values, model.parameters[:, 0]]
         )
         estimate = replace(estimate, maps=pilot.maps)
-        extent = 2 * float(np.abs(self.area.starts).max())
-        errors = ErrorModel.of(problem, estimate, extent=extent, neighbours=_NEIGHBOURS)
+        errors = ErrorModel.of(problem, estimate, extent=self.area.diameter, neighbours=_NEIGHBOURS)
 
         level = (
-            self.on_ground.height + float(np.mean(points.height - self.known.ground_height(points)))
+            self.on_ground.height
+            + float(np.mean(points.height - self.known_field.ground_height(points)))
             if plan.drape
             else plan.height
         )
@@ -256,14 +259,18 @@ class Assessor:
         return Accuracy(float(flight), float(ground), resolution(spectrum), dataset, spectrum)
 
     def _spectrum(self, plan: FlightPlan, problem: Problem, estimate: Estimate) -> pd.DataFrame:
+        """The spectral densities of signal and error at the mean flight height."""
         signal, height = estimate.signal, float(problem.centres.z.mean())
         noise = noise_of(problem, problem.averaged, estimate)
         step, block = plan.speed / plan.sampling_rate, problem.averaged.block[0]
-        table = noise.by_lag[0]
-        size = 1 << (4 * len(table)).bit_length()
-        windowed = table * np.cos(np.pi / 2 * np.arange(len(table)) / len(table)) ** 2
-        power = step * (
-            np.maximum(2 * np.fft.rfft(windowed, size).real - table[0], 0)
+        autocovariance = noise.by_lag[0]
+        size = 1 << (4 * len(autocovariance)).bit_length()
+        windowed = (
+            autocovariance
+            * np.cos(np.pi / 2 * np.arange(len(autocovariance)) / len(autocovariance)) ** 2
+        )
+        noise_power = step * (
+            np.maximum(2 * np.fft.rfft(windowed, size).real - autocovariance[0], 0)
             + block * np.median(noise.diagonal)
         )
         gain = np.abs(np.fft.rfft(problem.samplings[0].filter_weights, size)) ** 2
@@ -283,7 +290,7 @@ class Assessor:
             density,
             0.985 * signal.band.top,
             plan.line_spacing,
-            lambda k: np.interp(k, along, power / (gain + 1e-12)),
+            lambda k: np.interp(k, along, noise_power / (gain + 1e-12)),
             lambda k: np.sum(
                 [response(each.quantity, k) for each in problem.residuals.data_sets], 0
             ),

@@ -11,7 +11,9 @@ from ..data.base.units import Region, parse_region
 from ..data.coordinates.geometry import LocalPlane, wrap_longitude
 from ..errors import InputError
 
-_TOUCHING = 5.0  # m; the edges that two polygons share bend a little differently in the plane
+# Stretches of a line with a smaller gap are joined, since an edge that two polygons share bends a
+# little differently in the plane for each.
+_MAX_GAP_M = 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +24,7 @@ class Area:
     plane: LocalPlane
     starts: np.ndarray
     ends: np.ndarray
-    #: Of each edge.
+    #: The index of each edge's polygon.
     polygon: Integers
     bounds: Region
 
@@ -46,26 +48,29 @@ class Area:
             dense.append(_densified(ring))
         longitude, latitude = np.concatenate(dense).T
         bounds = Region(longitude.min(), longitude.max(), latitude.min(), latitude.max())
-        # From the bounds, so that it is moot how an outline is drawn or cut into polygons.
+        # The plane depends only on the bounds, not on how the outline is drawn or divided.
         plane = LocalPlane.around(*_densified(_box(*bounds)).T)
         corners = [np.array([1, 1j]) @ np.array(plane.project(*ring.T)) for ring in dense]
-        starts, ends = (
-            np.concatenate(corners),
-            np.concatenate([np.roll(ring, -1) for ring in corners]),
-        )
-        size = max(
+        starts = np.concatenate(corners)
+        ends = np.concatenate([np.roll(ring, -1) for ring in corners])
+        largest_area = max(
             abs(float(np.sum((ring.conjugate() * np.roll(ring, -1)).imag))) / 2 for ring in corners
         )
-        width = float(np.abs(starts).max())
-        if width > 4e6:
+        radius = float(np.abs(starts).max())
+        if radius > 4e6:
             raise InputError("the area is more than 8,000 km across")
         if (
-            size < max(1.0, 1e-2 * width**3 / 6.4e6, 1e-6 * width**2)
+            largest_area < max(1.0, 1e-2 * radius**3 / 6.4e6, 1e-6 * radius**2)
             or min(np.ptp(longitude), np.ptp(latitude)) == 0
         ):
             raise InputError("the polygon is empty: it encloses no area")
         owners = np.repeat(np.arange(len(polygons)), list(map(len, polygons)))
         return cls(plane, starts, ends, np.repeat(owners, list(map(len, corners))), bounds)
+
+    @property
+    def diameter(self) -> float:
+        """Twice the distance from the plane's origin to the farthest corner, in m."""
+        return 2 * float(np.abs(self.starts).max())
 
     def stretches(self, direction: complex, offset: float) -> Floats:
         """Rows of start and end along ``direction``, for the line ``offset`` metres to its left."""
@@ -73,11 +78,11 @@ class Area:
         crossed = (a.imag <= offset) != (b.imag <= offset)
         a, b = a[crossed], b[crossed]
         along = a.real + (offset - a.imag) / (b.imag - a.imag) * (b.real - a.real)
-        own = along[np.lexsort((along, self.polygon[crossed]))].reshape(-1, 2)
-        if len(own) < 2:
-            return own
-        starts, ends = np.sort(own, axis=0).T
-        apart = starts[1:] > ends[:-1] + _TOUCHING
+        intervals = along[np.lexsort((along, self.polygon[crossed]))].reshape(-1, 2)
+        if len(intervals) < 2:
+            return intervals
+        starts, ends = np.sort(intervals, axis=0).T
+        apart = starts[1:] > ends[:-1] + _MAX_GAP_M
         return np.c_[starts[np.r_[True, apart]], ends[np.r_[apart, True]]]
 
     def contains(self, longitude: Floats, latitude: Floats) -> Flags:
@@ -95,6 +100,7 @@ def _box(west: float, east: float, south: float, north: float) -> Floats:
 
 
 def _densified(ring: Floats) -> Floats:
+    """The ring with each edge subdivided, to about 400 corners in all."""
     steps = np.linspace(0, 1, max(400 // len(ring), 1), endpoint=False)[:, None, None]
     return (ring + steps * (np.roll(ring, -1, axis=0) - ring)).transpose(1, 0, 2).reshape(-1, 2)
 

@@ -26,6 +26,7 @@ class Demo:
     solution: Solution
     grid: "xr.Dataset"
     truth: "xr.DataArray"
+    #: The reference field alone, on the same grid.
     reference: "xr.DataArray"
 
 

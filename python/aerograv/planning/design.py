@@ -1,23 +1,20 @@
-"""The cheapest plan that achieves enough."""
+"""Survey design: the plan with the fewest flight hours that meets a target accuracy."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import product
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
 from ..errors import InputError
 from ..reference.reference import Reference
 from ..runtime import report
-from .accuracy import Accuracy, Assessor
+from .accuracy import Accuracy, AccuracyPredictor
 from .instruments import instrument_named
 from .noise import Noise
 from .plan import FlightPlan
 from .simulation import describe_noise
-
-if TYPE_CHECKING:
-    pass
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,25 +41,24 @@ class Design:
     table: pd.DataFrame
     target: float | None
     cheapest: FlightPlan | None
-    #: The samples and the accuracy of that plan, or else of the most accurate.
+    #: The samples and the accuracy of the cheapest plan, or of the most accurate if there is none.
     _shown: tuple[pd.DataFrame, Accuracy]
 
 
-def shown_plan(found: Design) -> tuple[pd.DataFrame, Accuracy]:
-    return found._shown  # noqa: SLF001
+def shown_plan(result: Design) -> tuple[pd.DataFrame, Accuracy]:
+    return result._shown  # noqa: SLF001
 
 
-def design_verdict(found: Design) -> str:
-    best = f"The best reaches {found.table['accuracy'].min():.2f} mGal."
-    if found.target is None:
+def design_verdict(result: Design) -> str:
+    best = f"The best reaches {result.table['accuracy'].min():.2f} mGal."
+    if result.target is None:
         return f"No target was given. {best}"
-    if (plan := found.cheapest) is None:
-        return f"No plan meets the target of {found.target:g} mGal. {best}"
+    if (plan := result.cheapest) is None:
+        return f"No plan meets the target of {result.target:g} mGal. {best}"
     ties = f"ties {plan.tie_spacing:g} m apart" if plan.tie_spacing else "no ties"
     return (
-        f"The cheapest plan that meets {found.target:g} mGal takes {plan.flight_hours:.1f} h: "
-        f"lines "
-        f"{plan.line_spacing:g} m apart, {ties}, {plan.speed:g} m/s at {plan.height:g} m."
+        f"The cheapest plan that meets {result.target:g} mGal takes {plan.flight_hours:.1f} h: "
+        f"lines {plan.line_spacing:g} m apart, {ties}, {plan.speed:g} m/s at {plan.height:g} m."
     )
 
 
@@ -143,12 +139,12 @@ def design(
     plans = [replace(plan, **dict(zip(swept, values, strict=True))) for values in product(*options)]
     if not plans:
         raise InputError("a list of values to sweep is empty")
-    channels, usual = instrument_named(instrument)
-    noise, pilot = noise or usual, Assessor(plans, reference, remove_degree)
+    channels, default_noise = instrument_named(instrument)
+    noise, predictor = noise or default_noise, AccuracyPredictor(plans, reference, remove_degree)
     rows, accuracies = [], []
     for number, each in enumerate(plans):
         report("assessing plans", number / len(plans))
-        accuracies.append(accuracy := pilot.accuracy(each, noise, channels))
+        accuracies.append(accuracy := predictor.accuracy(each, noise, channels))
         rows.append(
             {
                 **{name: getattr(each, name) for name in swept},
@@ -167,7 +163,7 @@ def design(
             cheapest = plans[
                 table[table["meets_target"]].sort_values(["flight_hours", "accuracy"]).index[0]
             ]
-    table.attrs = pilot.metadata | {
+    table.attrs = predictor.metadata | {
         "noise": describe_noise(noise),
         "instrument": instrument,
         "accuracy_at": at,
@@ -175,5 +171,5 @@ def design(
     }
     shown = plans.index(cheapest) if cheapest else int(table["accuracy"].idxmin())
     return Design(
-        table, target, cheapest, (plans[shown].points(pilot.reference), accuracies[shown])
+        table, target, cheapest, (plans[shown].points(predictor.reference), accuracies[shown])
     )

@@ -1,22 +1,21 @@
-"""A signal along flight lines, with the noise and the faults of real flying put on it."""
+"""A gravimeter's readings: a signal along flight lines, plus noise and systematic errors."""
 
 import numpy as np
 import pandas as pd
 
 from ..data.base.arrays import Floats, Integers
 from ..data.coordinates.points import Points
-from ..data.flight.filters import Filter
 from ..data.flight.line_series import line_headings, line_slices, shifted
 from ..data.flight.sampling import median_speed, number_samples, sampling_step
 from ..data.flight.track_finding import find_tracks
 from ..errors import InputError
 from .noise import Noise
-from .noise_process import brief_part, draw_noise
+from .noise_process import NOISE_STREAMS, draw_noise, filter_weights, turbulent_part
 
-# Of the ringing after a turn, in s: its period, and the time in which it falls to 1 / e.
-_RINGING_PERIOD, _RINGING_DECAY = 150.0, 80.0
-# The noise terms have the first streams of a seed, and the faults the next.
-_NOISE_STREAMS = 7
+# The period of the ringing after a turn.
+_RINGING_PERIOD_S = 150.0
+# The time in which the ringing falls to 1 / e.
+_RINGING_DECAY_S = 80.0
 
 
 def with_errors(
@@ -28,44 +27,48 @@ def with_errors(
     sample_number = number_samples(line, tracks.time, step)
     flown = Points.of(table["longitude"], table["latitude"], 0.0)[tracks.order]
     speed = speed or median_speed(flown, line, sample_number, step, 1.0)
-    lines = int(line.max()) + 1
-    if max(noise.tares, noise.noisy_lines) > lines:
-        raise InputError(f"there are only {lines} lines to be noisy or to have a tare")
+    line_count = int(line.max()) + 1
+    if max(noise.tares, noise.noisy_lines) > line_count:
+        raise InputError(f"there are only {line_count} lines to be noisy or to have a tare")
     errors = draw_noise(noise, line, sample_number, step, speed, seed)
-    rough, jolts, flights, turns = np.random.default_rng(seed).spawn(_NOISE_STREAMS + 4)[-4:]
+    # These errors take the streams after those of the noise, so they leave the noise unchanged.
+    turbulence_random, tare_random, flight_random, ringing_random = np.random.default_rng(
+        seed
+    ).spawn(NOISE_STREAMS + 4)[-4:]
 
-    noisy = np.isin(line, rough.choice(lines, noise.noisy_lines, replace=False))
+    noisy = np.isin(line, turbulence_random.choice(line_count, noise.noisy_lines, replace=False))
     if noisy.any():
         errors += (
             (noise.noisy_factor - 1)
             * noisy
-            * draw_noise(brief_part(noise), line, sample_number, step, speed, seed)
+            * draw_noise(turbulent_part(noise), line, sample_number, step, speed, seed)
         )
     errors += noise.offset + noise.heading_bias * np.sin(line_headings(flown, line))[line]
-    errors += noise.flight_bias * flights.normal(size=lines)[line // noise.flight_lines]
-    seconds, (size, phase) = step * sample_number, turns.random((2, lines))[:, line]
-    swing = np.cos(2 * np.pi * (seconds / _RINGING_PERIOD + phase))
-    errors += noise.ringing * (0.5 + size) * swing * np.exp(-seconds / _RINGING_DECAY)
-    errors += _tares(noise, line, sample_number, step, jolts)
+    errors += noise.flight_bias * flight_random.normal(size=line_count)[line // noise.flight_lines]
+    seconds, (size, phase) = step * sample_number, ringing_random.random((2, line_count))[:, line]
+    oscillation = np.cos(2 * np.pi * (seconds / _RINGING_PERIOD_S + phase))
+    errors += noise.ringing * (0.5 + size) * oscillation * np.exp(-seconds / _RINGING_DECAY_S)
+    errors += _tares(noise, line, sample_number, step, tare_random)
 
-    seen = signal[tracks.order]
+    lagged_signal = signal[tracks.order]
     if noise.lag:
-        seen = shifted(seen, line, tracks.time, -noise.lag)
+        lagged_signal = shifted(lagged_signal, line, tracks.time, -noise.lag)
     values = np.empty(len(table))
-    values[tracks.order] = seen + errors
+    values[tracks.order] = lagged_signal + errors
     return values
 
 
 def _tares(
     noise: Noise, line: Integers, sample_number: Integers, step: float, random: np.random.Generator
 ) -> Floats:
-    weights = Filter.parse(noise.filter).weights(step) if noise.filter else np.ones(1)
-    lags, rise = np.arange(len(weights)) - len(weights) // 2, np.cumsum(weights)
+    """Steps of either sign in the middle 60 % of random lines, smoothed by the filter."""
+    weights = filter_weights(noise, step)
+    lags, step_response = np.arange(len(weights)) - len(weights) // 2, np.cumsum(weights)
     runs, steps = line_slices(line), np.zeros(len(line))
     for number in random.choice(len(runs), noise.tares, replace=False):
         sample_numbers = sample_number[runs[number]]
         since = sample_numbers - round(random.uniform(0.2, 0.8) * sample_numbers[-1])
         steps[runs[number]] = (
-            random.choice([-1, 1]) * noise.tare * np.interp(since, lags, rise, 0, 1)
+            random.choice([-1, 1]) * noise.tare * np.interp(since, lags, step_response, 0, 1)
         )
     return steps

@@ -4,19 +4,19 @@ from typing import NamedTuple
 
 from ..data.base.quantities import DISTURBANCE, ED, EE, HORIZONTAL, ND, NE, NN, UV
 from ..errors import InputError
-from .noise import PAPER_NOISE, Noise
+from .noise import SAMPIETRO_NOISE, Noise
 
 
 class Instrument(NamedTuple):
     channels: tuple[str, ...]
-    #: Of each channel, in its unit, where none is given.
+    #: The default noise of each channel, in that channel's unit.
     noise: Noise
 
 
 # The gradiometers' noise is that which collocation finds at Telfer and at Vinton Dome.
 _INSTRUMENTS = {
-    "gravimeter": Instrument((DISTURBANCE,), PAPER_NOISE),
-    "vector": Instrument((DISTURBANCE, *HORIZONTAL), PAPER_NOISE),
+    "gravimeter": Instrument((DISTURBANCE,), SAMPIETRO_NOISE),
+    "vector": Instrument((DISTURBANCE, *HORIZONTAL), SAMPIETRO_NOISE),
     "falcon": Instrument((NE, UV), Noise(std=6.0, seconds=3.0)),
     "ftg": Instrument((NN, EE, NE, ND, ED), Noise(std=9.0, seconds=2.0)),
 }

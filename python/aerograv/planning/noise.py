@@ -105,5 +105,5 @@ class Noise:
             Filter.parse(self.filter)
 
 
-#: Sampietro et al.'s noise, from the crossovers of a real survey.
-PAPER_NOISE = Noise(std=3.81**0.5, length=5200.0)
+#: The noise of Sampietro et al. 2018, from the crossovers of a real survey.
+SAMPIETRO_NOISE = Noise(std=3.81**0.5, length=5200.0)

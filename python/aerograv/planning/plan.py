@@ -20,15 +20,17 @@ from ..reference.known_field import KnownField
 from ..reference.reference import Reference, known_field
 from .area import Area, line_geometry
 
-# Ties are numbered from there, as contractors do. More lines than the second are a slip of the
-# unit.
-_FIRST_TIE = 10_001
-_MOST_LINES = 100_000
-# The steepest climb or descent of a draped flight.
-_CLIMB = 0.05
+# Tie lines are numbered from here, as contractors do.
+_FIRST_TIE_NUMBER = 10_001
+# More lines than this suggest a spacing in the wrong unit.
+_MAX_LINES = 100_000
+# The steepest climb or descent of a draped flight, as a slope.
+_MAX_DRAPE_SLOPE = 0.05
 
 
 class _Pass(NamedTuple):
+    """One straight line as flown. Its ends are east + i north in the area's plane, in m."""
+
     line: int
     start: complex
     end: complex
@@ -209,22 +211,25 @@ class FlightPlan:
         along = np.exp(1j * np.radians(90 - self.heading))
         passes = [
             _Pass(i, *ends, False)
-            for i, ends in enumerate(self._across(along, self.line_spacing), 1)
+            for i, ends in enumerate(self._parallel_lines(along, self.line_spacing), 1)
         ]
         if self.tie_spacing is not None:
-            first = max(_FIRST_TIE, 10 ** len(str(len(passes))) + 1)
+            first = max(_FIRST_TIE_NUMBER, 10 ** len(str(len(passes))) + 1)
             passes += [
                 _Pass(i, *ends, True)
-                for i, ends in enumerate(self._across(-1j * along, self.tie_spacing), first)
+                for i, ends in enumerate(self._parallel_lines(-1j * along, self.tie_spacing), first)
             ]
         return passes
 
-    def _across(self, direction: complex, spacing: float) -> Iterator[tuple[complex, complex]]:
+    def _parallel_lines(
+        self, direction: complex, spacing: float
+    ) -> Iterator[tuple[complex, complex]]:
+        """The ends of parallel lines over the area, in the order flown, back and forth."""
         area = self._area
-        turned = area.starts / direction
-        low, high = turned.imag.min(), turned.imag.max()
+        rotated = area.starts / direction
+        low, high = rotated.imag.min(), rotated.imag.max()
         require_at_most(
-            (high - low) / spacing, _MOST_LINES, "the plan has too many points: the number of lines"
+            (high - low) / spacing, _MAX_LINES, "the plan has too many points: the number of lines"
         )
         count = max(round((high - low) / spacing), 1)
         offsets, forwards = (low + high) / 2 - spacing * (np.arange(count) - (count - 1) / 2), True
@@ -234,7 +239,7 @@ class FlightPlan:
             anchor = complex(*area.plane.project(*np.array(self.start, dtype=float))) / direction
             offsets = np.arange(low + (anchor.imag - low) % spacing, high, spacing)
             offsets = offsets[:: 1 if anchor.imag < (low + high) / 2 else -1]
-            forwards = anchor.real < turned.real.mean()
+            forwards = anchor.real < rotated.real.mean()
         for offset in offsets:
             stretches = area.stretches(direction, offset)
             for ends in stretches if forwards else stretches[::-1, ::-1]:
@@ -255,8 +260,14 @@ class FlightPlan:
                     f"{ground.max():.0f} m"
                 )
             return points.height
+        # The lowest path above the ground within the slope limit: a pass forwards, then one back.
         for rows in line_slices(line):
-            slope = _CLIMB * self.speed / self.sampling_rate * np.arange(rows.stop - rows.start)
+            slope = (
+                _MAX_DRAPE_SLOPE
+                * self.speed
+                / self.sampling_rate
+                * np.arange(rows.stop - rows.start)
+            )
             descending = np.maximum.accumulate(ground[rows] + slope) - slope
             ground[rows] = (np.maximum.accumulate(descending[::-1] + slope) - slope)[::-1]
         return ground + self.height

@@ -18,24 +18,27 @@ def error_spectrum(
     """Wiener's error against wavelength, averaged over directions, in mGal^2 km^2.
 
     ``signal`` is the spectral density over the area at flight level, up to the wavenumber ``top``.
-    ``noise_power`` is that of the noise along one line, and ``response`` what all channels together
-    make of a wave's power. Lines alias the waves across them, so a wave of power S that is seen as
-    P has the error S - S P / (the sum of its aliases + noise * spacing).
+    ``noise_power`` is the noise's spectral density along one line, and ``response`` the squared
+    transfer function summed over the channels. Lines alias the waves across them, so a wave of
+    power S that is observed with the power P has the error
+    S - S P / (the sum of P over its aliases + noise * spacing).
     """
     k = np.geomspace(top / 100, top, 120)
     angle = np.pi / 2 * (np.arange(24) + 0.5) / 24
     along, across = np.outer(k, np.cos(angle)), np.outer(k, np.sin(angle))
     orders = min(int(top * line_spacing / np.pi) + 1, 200)
 
-    def seen(k: Floats) -> Floats:
+    def observed_power(k: Floats) -> Floats:
         return signal(k) * response(k)
 
     aliases = sum(
-        seen(np.hypot(along, across + 2 * np.pi * order / line_spacing))
+        observed_power(np.hypot(along, across + 2 * np.pi * order / line_spacing))
         for order in range(-orders, orders + 1)
     )
     power = signal(k)[:, None]
-    error = power * (1 - seen(k)[:, None] / (aliases + noise_power(along) * line_spacing + 1e-300))
+    error = power * (
+        1 - observed_power(k)[:, None] / (aliases + noise_power(along) * line_spacing + 1e-300)
+    )
     return pd.DataFrame(
         {
             "wavelength": 2 * np.pi / k,

@@ -75,7 +75,9 @@ def simulate(
         if isinstance(plan, FlightPlan)
         else target_table(plan, with_time=True)
     )
-    truth = with_field(known_field(reference, with_data=False), float(table["latitude"].median()))
+    truth = with_synthetic_model(
+        known_field(reference, with_data=False), float(table["latitude"].median())
+    )
     tracks, places = find_tracks(table), truth.locate(table, "free")
     if below := np.count_nonzero(truth.clearance(places) < -1e-3):
         raise InputError(f"{below:,} points of the tracks lie below the terrain")
@@ -89,10 +91,10 @@ def simulate(
             signal = np.add(
                 *filtered_parts(places, tracks, Filter.parse(noise.filter), truth, channel)
             )
-        own_seed = (
+        channel_seed = (
             int(np.random.SeedSequence([seed, number]).generate_state(1)[0]) if number else seed
         )
-        columns[channel] = with_errors(table, signal, noise, own_seed, speed)
+        columns[channel] = with_errors(table, signal, noise, channel_seed, speed)
         columns["error" if channel == DISTURBANCE else f"{channel}_error"] = (
             columns[channel] - signal
         )
@@ -107,7 +109,7 @@ def simulate(
     return table
 
 
-def with_field(reference: KnownField, latitude: float) -> KnownField:
+def with_synthetic_model(reference: KnownField, latitude: float) -> KnownField:
     """The reference, with the synthetic field in the place of a missing model."""
     if reference.model is not None:
         return reference
@@ -118,6 +120,7 @@ def with_field(reference: KnownField, latitude: float) -> KnownField:
 
 
 def describe_noise(noise: Noise) -> dict[str, Any]:
+    """The settings that differ from their defaults, for metadata."""
     values = {
         each.name: getattr(noise, each.name)
         for each in fields(noise)

@@ -8,10 +8,10 @@ from ..errors import InputError
 from ..reference.ellipsoid import GRS80
 from ..reference.model import Coefficients, GravityModel, packed_size
 
-# As in the most detailed global models.
+#: The maximum degree, as in the most detailed global models.
 SYNTHETIC_DEGREE = 2160
-# mGal^2 in one e-fold of degrees around degree 360, as in hilly country.
-_POWER = 250.0
+# The variance of gravity per unit of ln(degree) at degree 360, as in hilly country.
+_POWER_AT_360_MGAL2 = 250.0
 
 
 def synthetic_model(latitude: float, seed: int = 0) -> GravityModel:
@@ -48,7 +48,12 @@ def synthetic_model(latitude: float, seed: int = 0) -> GravityModel:
     radius = float(GRS80.geocentric(np.array(5.0 * round(latitude / 5)), np.array(0.0))[1])
     n = np.arange(SYNTHETIC_DEGREE + 1.0)
     k = np.maximum(n, 100) / radius
-    variance = _POWER * typical_power(k) / typical_power(np.array(360 / radius)) / (k * radius)
+    variance = (
+        _POWER_AT_360_MGAL2
+        * typical_power(k)
+        / typical_power(np.array(360 / radius))
+        / (k * radius)
+    )
     sigma = np.sqrt(variance / (2 * n + 1)) * MGAL * radius**2 / (GRS80.gm * (n + 1)) * (n >= 10)
     cosine, sine = np.random.default_rng(seed).standard_normal((2, packed_size(SYNTHETIC_DEGREE)))
     sine[: SYNTHETIC_DEGREE + 1] = 0
