@@ -1,9 +1,10 @@
-"""What the plots share."""
+"""Helpers for Matplotlib axes that the plots share."""
 
 from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter
 
 
-def axis(ax: Axes | None) -> Axes:
+def axes_or_new(ax: Axes | None) -> Axes:
     if ax is None:
         from matplotlib import pyplot
 
@@ -11,7 +12,7 @@ def axis(ax: Axes | None) -> Axes:
     return ax
 
 
-def labelled(ax: Axes, x: str, y: str, legend: bool = False) -> Axes:
+def label_axes(ax: Axes, x: str, y: str, legend: bool = False) -> Axes:
     ax.set(xlabel=x, ylabel=y)
     ax.grid(alpha=0.25)
     if legend:
@@ -19,6 +20,11 @@ def labelled(ax: Axes, x: str, y: str, legend: bool = False) -> Axes:
     return ax
 
 
-def plain(text: object) -> str:
-    """Users' text, kept from being read as Matplotlib's mathematics."""
+def use_decimal_x_labels(ax: Axes) -> None:
+    """Label a logarithmic x axis as 0.1, 1, 10, and not in powers of ten."""
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+
+
+def escape_mathtext(text: object) -> str:
+    """A user's text, escaped so that Matplotlib does not read it as mathematics."""
     return str(text).replace("$", r"\$")

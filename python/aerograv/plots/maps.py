@@ -13,25 +13,29 @@ from ..data.base.quantities import UNITS, in_words, unit_of
 from ..data.coordinates.geometry import LocalPlane, wrap_longitude
 from ..data.flight.line_series import line_slices
 from ..data.flight.track_finding import find_tracks
-from .axes import axis, plain
+from .axes import axes_or_new, escape_mathtext
 
-# More would not show; and beyond that latitude, degrees make a poor map.
-_MOST_POINTS = 60_000
-_POLAR_LATITUDE = 75.0
+# Larger tables are thinned to this many points, since more would not show.
+_MAX_POINTS = 60_000
+# Beyond this latitude, a map is drawn in a plane and not in degrees.
+_POLAR_LATITUDE_DEG = 75.0
+# These columns have the unit of the table's observed quantity.
+_COLUMNS_IN_DATA_UNIT = ("reference", "terrain", "residual")
 
-# These have the unit of their rows' quantity.
-_OF_ROWS = ("reference", "terrain", "residual")
 
-
-def _frame(
+def _map_coordinates(
     ax: Axes, longitude: Floats, latitude: Floats, around: tuple[Floats, Floats] | None = None
 ) -> tuple[Floats, Floats]:
-    """Degrees with the aspect of the middle latitude; near a pole, kilometres in a plane."""
+    """Set up the axes for a map, and return the points' coordinates on it.
+
+    These are degrees with the aspect of the middle latitude, or km in a plane near a pole.
+    ``around`` holds the longitudes and latitudes that decide this, if not the points' own.
+    """
     east, north = around or (longitude, latitude)
     plane = LocalPlane.around(east.ravel(), north.ravel())
     ax.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
     ax.ticklabel_format(useOffset=False)
-    if np.abs(north).max() > _POLAR_LATITUDE and np.ptp(north) < 60:
+    if np.abs(north).max() > _POLAR_LATITUDE_DEG and np.ptp(north) < 60:
         centre = f"{plane.latitude:.1f}°, {plane.longitude:.1f}°"
         ax.set(xlabel=f"x from {centre} (km)", ylabel="y (km)", aspect=1)
         x, y = plane.project(longitude, latitude)
@@ -83,9 +87,9 @@ def map_of(
     >>> ag.plots.map_of(lines, "gravity_disturbance").get_xlabel()
     'longitude (°)'
     """
-    ax = axis(ax)
+    ax = axes_or_new(ax)
     if isinstance(data, pd.DataFrame):
-        data = data.iloc[:: len(data) // _MOST_POINTS + 1]
+        data = data.iloc[:: len(data) // _MAX_POINTS + 1]
         longitude, latitude = data["longitude"].to_numpy(float), data["latitude"].to_numpy(float)
     else:
         every = max(data[name].shape) // 1000 + 1
@@ -102,7 +106,7 @@ def map_of(
         limit = limit or max(-low, high)
         colours |= {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
         ax.set_facecolor("0.8" if values.ndim == 1 else "white")
-    x, y = _frame(ax, longitude, latitude)
+    x, y = _map_coordinates(ax, longitude, latitude)
     if values.ndim == 1:
         image: Any = ax.scatter(
             x, y, c=values, s=float(np.clip(1.5e5 / len(values), 4, 40)), linewidths=0, **colours
@@ -114,25 +118,27 @@ def map_of(
     if label is None:
         base = name.removesuffix("_std")
         words = "standard deviation" if base != name else in_words(base)
-        unit = UNITS[base] if base in UNITS and base not in _OF_ROWS else unit_of(data)
+        unit = UNITS[base] if base in UNITS and base not in _COLUMNS_IN_DATA_UNIT else unit_of(data)
         label = f"{words} ({unit})".removesuffix(" (1)")
-    ax.figure.colorbar(image, cax=ax.inset_axes((1.03, 0, 0.035, 1)), label=plain(label))
+    ax.figure.colorbar(image, cax=ax.inset_axes((1.03, 0, 0.035, 1)), label=escape_mathtext(label))
     return ax
 
 
 def strength_and_strike(signal: Any, ax: Axes | None = None) -> Axes:
-    """Of a solution's ``signal_map``."""
+    """A map of the strength in a solution's ``signal_map``, with strokes along the strike."""
     ax = map_of(signal, "signal_strength", ax)
     every = max(signal["strike"].shape) // 20 + 1
-    some = signal.isel(dict.fromkeys(signal["strike"].dims, slice(every // 2, None, every)))
+    thinned = signal.isel(dict.fromkeys(signal["strike"].dims, slice(every // 2, None, every)))
     around = np.meshgrid(signal["longitude"], signal["latitude"])
-    longitude, latitude = np.meshgrid(some["longitude"], some["latitude"])
-    # Degrees of latitude, out to nearly half the strokes' spacing.
-    half = 0.48 * every * np.diff(signal["latitude"])[0] * np.sqrt(some["anisotropy"].to_numpy())
-    strike = np.radians(some["strike"].to_numpy())
+    longitude, latitude = np.meshgrid(thinned["longitude"], thinned["latitude"])
+    # Half a stroke's length in degrees of latitude, at most just under half the strokes' spacing.
+    half = 0.48 * every * np.diff(signal["latitude"])[0] * np.sqrt(thinned["anisotropy"].to_numpy())
+    strike = np.radians(thinned["strike"].to_numpy())
     east, north = half * np.sin(strike) / np.cos(np.radians(latitude)), half * np.cos(strike)
     ends = [
-        _frame(ax, longitude + side * east, latitude + side * north, (around[0], around[1]))
+        _map_coordinates(
+            ax, longitude + side * east, latitude + side * north, (around[0], around[1])
+        )
         for side in (-1, 1)
     ]
     strokes: Floats = np.array(ends).reshape(2, 2, -1).transpose(2, 0, 1)
@@ -163,18 +169,18 @@ def flight_lines(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     >>> ag.plots.flight_lines(plan.points()).get_xlabel()
     'longitude (°)'
     """
-    ax = axis(ax)
+    ax = axes_or_new(ax)
     if "survey" in table:
         line = table.groupby(["survey", "line"], observed=True).ngroup()
         table = table.assign(line=line.where(line >= 0, -1 - np.arange(len(table))))
     if "distance" in table:  # which every line of a solution has, timed or not
         table = table.assign(time=table["distance"].fillna(0))
     tracks = find_tracks(table)
-    x, y = _frame(
+    x, y = _map_coordinates(
         ax, *(table[name].to_numpy(float)[tracks.order] for name in ("longitude", "latitude"))
     )
     flown = np.bincount(tracks.line)[tracks.line] > 1
-    every = len(table) // _MOST_POINTS + 1
+    every = len(table) // _MAX_POINTS + 1
     paths = [
         np.c_[x[rows], y[rows]][np.r_[: rows.stop - rows.start : every, -1]]
         for rows in line_slices(tracks.line)

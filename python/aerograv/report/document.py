@@ -17,16 +17,18 @@ from ..data.base.provenance import stamped
 from ..errors import InputError
 from ..io.files.atomic import atomic_path, check_writable
 from ..io.files.source import FilePath
-from ..plots.axes import plain
-from .profiles import profile
+from ..plots.axes import escape_mathtext
+from .profiles import profile_svg
 
-#: A title, and what draws below it.
+#: A title, and the function that draws the figure on given axes.
 Panel = tuple[str, Callable[[Axes], Any]]
 
-# A browser slows with more.
-_MOST_ROWS = 2000
+# Longer tables are cut, since they slow a browser down.
+_MAX_TABLE_ROWS = 2000
+# The suffixes that `write_figure` accepts.
 _FIGURE_FORMATS = (".png", ".pdf", ".svg")
-_DRAWING = threading.Lock()  # Matplotlib's text layout keeps shared caches
+# One thread draws at a time, since Matplotlib's text layout keeps shared caches.
+_DRAWING_LOCK = threading.Lock()
 _STYLE = """
 body{font:15px/1.5 system-ui,sans-serif;color:#1c2127;max-width:76rem;margin:2rem auto;padding:0
 1rem} h1{margin-bottom:0}h2{margin-top:2.2rem;border-bottom:1px solid #d0d5db}
@@ -48,7 +50,7 @@ svg path{fill:none;stroke-linecap:round;stroke-linejoin:round}.observed{stroke:#
 
 
 class Document:
-    """Everything passed in is text, and is escaped here."""
+    """An HTML page that is built from top to bottom. Its methods escape the text they are given."""
 
     def __init__(self, title: str) -> None:
         self._title, self._parts = title, [f"<h1>{escape(title)}</h1>"]
@@ -59,20 +61,20 @@ class Document:
     def text(self, text: str, tag: str = "p") -> None:
         self._parts.append(f"<{tag}>{escape(text)}</{tag}>")
 
-    def verdict(self, headline: str, sound: bool, lists: Mapping[str, Sequence[str]]) -> None:
+    def verdict(self, headline: str, passed: bool, lists: Mapping[str, Sequence[str]]) -> None:
         sections = ""
         for title, items in lists.items():
             if listed := "".join(f"<li>{escape(each)}</li>" for each in items):
                 sections += f"<p>{escape(title)}</p><ul>{listed}</ul>"
         self._parts.append(
-            f'<div class="verdict{"" if sound else " doubt"}">'
+            f'<div class="verdict{"" if passed else " doubt"}">'
             f"<p><strong>{escape(headline)}</strong></p>{sections}</div>"
         )
 
     def profiles(self, title: str, lines: Mapping[str, pd.DataFrame], shown: bool) -> None:
         """A drawing under each caption, in a group that can be folded away."""
         drawings = "".join(
-            f"<figure><figcaption>{escape(caption)}</figcaption>{profile(line)}</figure>"
+            f"<figure><figcaption>{escape(caption)}</figcaption>{profile_svg(line)}</figure>"
             for caption, line in lines.items()
         )
         self._parts.append(
@@ -81,15 +83,16 @@ class Document:
         )
 
     def table(self, table: pd.DataFrame) -> None:
-        shown = table.head(_MOST_ROWS).rename(columns=lambda name: str(name).replace("_", " "))
+        shown = table.head(_MAX_TABLE_ROWS).rename(columns=lambda name: str(name).replace("_", " "))
         html = shown.to_html(
             index=False, border=0, escape=True, na_rep="", float_format=lambda value: f"{value:.3f}"
         )
         self._parts.append(f'<div class="scroll">{html}</div>')
-        if len(table) > _MOST_ROWS:
-            self.text(f"The first {_MOST_ROWS:,} of {len(table):,} rows are shown.")
+        if len(table) > _MAX_TABLE_ROWS:
+            self.text(f"The first {_MAX_TABLE_ROWS:,} of {len(table):,} rows are shown.")
 
     def facts(self, facts: Mapping[str, Any]) -> None:
+        """A table of names and values. Nested mappings are flattened."""
         rows = "".join(
             f"<tr><th>{escape(key)}</th><td>{escape(value)}</td></tr>"
             for key, value in _flattened(facts)
@@ -100,7 +103,7 @@ class Document:
         images = []
         for title, draw in panels:
             buffer = io.BytesIO()
-            with _DRAWING:
+            with _DRAWING_LOCK:
                 figure = Figure((6.4, 4.3), dpi=120, layout="constrained")
                 draw(figure.subplots())
                 figure.savefig(buffer, format="png", metadata={"Software": None})
@@ -128,9 +131,9 @@ class Document:
 
 
 def _flattened(facts: Mapping[str, Any], prefix: str = "") -> list[tuple[str, str]]:
-    def shown(value: Any) -> str:
+    def formatted(value: Any) -> str:
         if isinstance(value, list | tuple):
-            return ", ".join(map(shown, value))
+            return ", ".join(map(formatted, value))
         return (
             (f"{value:.4g}" if abs(value) < 1000 else f"{value:.1f}")
             if isinstance(value, float)
@@ -142,7 +145,7 @@ def _flattened(facts: Mapping[str, Any], prefix: str = "") -> list[tuple[str, st
         if isinstance(value, Mapping):
             rows += _flattened(value, f"{prefix}{key}: ")
         elif value is not None and key != "findings":
-            rows.append((f"{prefix}{key}", shown(value)))
+            rows.append((f"{prefix}{key}", formatted(value)))
     return rows
 
 
@@ -156,11 +159,11 @@ def write_figure(panels: Sequence[Panel], path: FilePath) -> None:
     check_figure_path(path)
     columns = min(len(panels), 2 if len(panels) <= 4 else 3)
     rows = -(-len(panels) // columns)
-    with _DRAWING, atomic_path(path) as scratch:
+    with _DRAWING_LOCK, atomic_path(path) as scratch:
         figure = Figure((6.4 * columns, 4.6 * rows), dpi=110, layout="constrained")
         for number, (title, draw) in enumerate(panels, 1):
             ax = figure.add_subplot(rows, columns, number)
             draw(ax)
-            ax.set_title(plain(title))
+            ax.set_title(escape_mathtext(title))
         key = "Subject" if scratch.suffix.lower() == ".pdf" else "Description"
         figure.savefig(scratch, metadata={key: json.dumps(stamped({}))})

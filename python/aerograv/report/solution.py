@@ -1,0 +1,206 @@
+"""The report on a solution."""
+
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from .. import plots
+from ..data.base.quantities import in_words, unit_of
+from ..errors import InputError
+from ..geoids.fit import GeoidFit
+from ..geoids.validation import Validation
+from ..pipeline.diagnostics.observation_table import (
+    by_quantity,
+    flagged_stations,
+    flagged_stretches,
+    in_flown_order,
+)
+from ..pipeline.restore.solution import Solution
+from ..plots.maps import strength_and_strike
+from ..quality.verdict import Verdict
+from . import panels
+from .degrees import degree_section
+from .document import Document, Panel
+from .levelling import fit_section, validation_section
+from .panels import map_panel
+
+# The most lines that get a profile. Each takes some 7 kB.
+_MAX_PROFILES = 1000
+# The profiles in one folding group. A browser draws only the groups that are open.
+_PROFILES_PER_GROUP = 50
+
+
+def solution_page(
+    solution: Solution, result: Any, validation: Validation | None, fit: GeoidFit | None
+) -> Document:
+    table, metadata = solution.observations, solution.metadata
+    is_geoid = result is not None and "geoid_height" in result
+    page = Document("Geoid from airborne gravity" if is_geoid else "Downward continuation")
+    page.text(
+        f"{len(table):,} observations of {', '.join(metadata['surveys'])}, continued by "
+        f"{metadata['method']}."
+    )
+    verdict = Verdict.of(metadata)
+    page.verdict(
+        verdict.headline,
+        verdict.sound,
+        {
+            "Needs attention:": verdict.attention,
+            "Found in the data:": verdict.corrected,
+            "Checks:": verdict.checks + verdict.details,
+        },
+    )
+    if result is not None:
+        page.heading("Result")
+        if far := result.attrs.get("far_targets"):
+            page.text(
+                f"{far:,} computation points lie far from the data, where the result is little "
+                "more than the reference field."
+            )
+        page.figures(panels.result_panels(result))
+    if is_geoid:
+        page.heading("Geoid differences")
+        page.text(
+            "Height transfer by GNSS uses geoid differences, in which the long-wavelength errors "
+            "cancel."
+        )
+        page.figures([("Error against distance", partial(plots.geoid_differences, solution))])
+    if validation is not None:
+        validation_section(page, validation)
+    if fit is not None:
+        fit_section(page, fit)
+
+    for rows in by_quantity(table).values():
+        _removed_section(page, rows)
+    if "density_variation_std_kg_m3" in _collocation_metadata(solution):
+        page.heading("Density of the rock")
+        page.text("The density is estimated from the correlation of gravity with the topography.")
+        density = solution.density_map()
+        titles = {"density": "Density", "density_std": "Standard deviation of the density"}
+        page.figures([map_panel(title, density, name) for name, title in titles.items()])
+
+    degree_section(page, solution)
+    if campaigns := _collocation_metadata(solution).get("campaigns"):
+        page.heading("Campaigns")
+        page.text(
+            "Each offset was removed. The noise includes the field's detail between the stations."
+        )
+        page.table(pd.DataFrame(campaigns))
+    _signal_section(page, solution)
+    page.heading("Covariances and spectra")
+    curves: list[Panel] = [
+        ("Covariance at the height of the data", partial(plots.covariance, solution))
+    ]
+    if len(solution.lines):
+        curves.append(("Spectra along track", partial(plots.spectrum, solution)))
+    page.figures(curves)
+    if len(solution.lines):
+        _line_errors_section(page, solution)
+        _profiles_section(page, solution)
+    page.heading("Flagged data")
+    page.text(
+        f"{metadata['flagged']:,} observations are outliers, and were down-weighted. Any noisy "
+        "lines or line segments are listed at the top of this page."
+    )
+    for flagged in (flagged_stations(table, metadata), flagged_stretches(table)):
+        if len(flagged):
+            page.table(flagged)
+    return page
+
+
+def _collocation_metadata(solution: Solution) -> dict[str, Any]:
+    """Collocation's metadata, which the other methods keep under a key of their own."""
+    return solution.metadata.get("collocation", solution.metadata)
+
+
+def _quantity_suffix(table: pd.DataFrame) -> str:
+    """The end of a heading that names the table's quantity, if it has such a column."""
+    return f": {in_words(table['quantity'].iloc[0])}" if "quantity" in table and len(table) else ""
+
+
+def _removed_section(page: Document, table: pd.DataFrame) -> None:
+    page.heading("What was removed" + _quantity_suffix(table))
+    steps = {"Observed minus normal gravity": table["observed"]}
+    maps: list[Panel] = [
+        ("Flight lines", partial(plots.flight_lines, table)),
+        map_panel("Observed minus normal gravity", table, "observed"),
+    ]
+    for name, words in (("reference", "global model"), ("terrain", "terrain")):
+        if table[name].any():
+            steps[f"Minus the {words}"] = list(steps.values())[-1] - table[name]
+            maps.append(map_panel(f"The {words}", table, name))
+    steps["Minus the line errors and the fitted signal"] = (
+        table["residual"] - table["systematic_error"] - table["signal"]
+    )
+    page.text(f"The data after each step, in {unit_of(table)}.")
+    page.table(pd.DataFrame(steps).agg(["mean", "std", "min", "max"]).T.reset_index(names="step"))
+    page.figures([*maps, map_panel("Residuals", table, "residual")])
+
+
+def _signal_section(page: Document, solution: Solution) -> None:
+    try:
+        signal = solution.signal_map()
+    except InputError:  # the fit was not adaptive
+        return
+    page.heading("Resolution, strength and strike")
+    maps = [map_panel("Shortest wavelength resolved", signal, "resolved_wavelength")]
+    if _collocation_metadata(solution)["signal_varies_in"]:
+        page.text(
+            "The covariance varies from place to place. The strength is the amplitude of the "
+            "short wavelengths relative to the survey's mean. Strokes show the strike, and are "
+            "longer where the anisotropy is stronger."
+        )
+        maps.append(("Strength and strike of the signal", partial(strength_and_strike, signal)))
+    else:
+        page.text("The data show no need for a covariance that varies from place to place.")
+    page.figures(maps)
+
+
+def _line_errors_section(page: Document, solution: Solution) -> None:
+    lines = solution.lines.dropna(axis=1, how="all")
+    for channel_lines in by_quantity(lines).values():
+        page.heading("Line errors" + _quantity_suffix(channel_lines))
+        page.figures(
+            [
+                (
+                    f"Estimated {name.partition('_')[0]}",
+                    partial(plots.line_errors, channel_lines, name),
+                )
+                for name in ("bias", "drift", "drift_per_km")
+                if name in channel_lines
+            ]
+        )
+        unit = unit_of(channel_lines)
+        page.text(f"Bias and misfit are in {unit}, and drift in {unit}/h unless it is per km.")
+        page.table(channel_lines)
+
+
+def _profiles_section(page: Document, solution: Solution) -> None:
+    lines = solution.lines
+    page.heading("Profiles")
+    page.text("The observed residuals are grey, the fitted signal is blue, and outliers are red.")
+    metadata = solution.metadata
+    found_on = {(each["survey"], each["line"]) for each in metadata.get("findings", [])}
+    with_findings: dict[str, pd.DataFrame] = {}
+    others: dict[str, pd.DataFrame] = {}
+    flown = dict(
+        iter(in_flown_order(solution.observations).groupby(["survey", "line"], observed=True))
+    )
+    for survey, name in zip(lines["survey"], lines["line"], strict=True):
+        caption = f"{survey}: " * (len(metadata["surveys"]) > 1) + f"Line {name}"
+        line = flown[survey, name]
+        (with_findings if (survey, name) in found_on or line["flagged"].any() else others)[
+            caption
+        ] = line
+    listed = [*with_findings.items()][:_MAX_PROFILES]
+    if listed:
+        page.profiles(
+            f"Lines with detected errors or outliers: {len(listed):,}", dict(listed), shown=True
+        )
+    rest = [*others.items()][: _MAX_PROFILES - len(listed)]
+    for first in range(0, len(rest), _PROFILES_PER_GROUP):
+        group = rest[first : first + _PROFILES_PER_GROUP]
+        page.profiles(f"{group[0][0]} to {group[-1][0]}", dict(group), shown=False)
+    if len(with_findings) + len(others) > _MAX_PROFILES:
+        page.text(f"Only {_MAX_PROFILES:,} lines are drawn.")
