@@ -7,27 +7,28 @@
 
 namespace aerograv {
 
-/// How the fast path grids its sources. Predictions must use the gridding of the solution:
-/// the two then describe one model, and the gridding error is not amplified.
+/// The grid of the FFT solver: its cell size and its number of height levels. Predictions must use
+/// the gridding of the solution. Both then describe one model, and the gridding error is not
+/// amplified.
 struct Gridding {
   double cell = 0;  // metres; 0 stands for direct sums and a dense Cholesky factor
   Index levels = 0;
 };
 
-/// The coarsest gridding that carries the field at the sites with an RMS error of `tolerance`,
-/// or the finest that has at most `most_nodes` nodes on all levels together.
-/// For sites with functionals, that is the error of each one's value, with its scale.
+/// The coarsest gridding that interpolates the field at the sites with an RMS error of at most
+/// `tolerance`, or else the finest that has at most `most_nodes` nodes on all levels together. For
+/// sites with functionals, the tolerance applies to the functional's value times the site's scale.
 Gridding choose_gridding(const Spectrum& spectrum, const Sites& sites, double tolerance,
                          double most_nodes = 2e7);
 
 struct SolverSettings {
-  double tolerance = 1e-5;  // of the preconditioned residual, relative to the first
+  double tolerance = 1e-5;  // of the preconditioned residual, relative to the initial one
   Index max_iterations = 1000;
 };
 
 struct Weights {
   std::vector<double> of_observations;  // (C + N)^-1 values
-  std::vector<double> of_sites;
+  std::vector<double> of_sites;         // G' of_observations, where G maps sites to observations
   Index iterations = 0;
 };
 
@@ -46,12 +47,13 @@ class Collocation {
   Weights solve(Span<const double> values, const SolverSettings& settings,
                 const Execution& execution) const;
 
-  /// The steps of that solver, for a caller who adds a term to C: (C + N) times `weights`, and
-  /// an approximation of (C + N)^-1 times `values`, which is exact without a gridding.
+  /// The two steps of the conjugate gradients, for a caller who adds a term to C.
+  /// `multiply` returns (C + N) weights. `precondition` returns U U' values, where U U'
+  /// approximates (C + N)^-1 and is exact without a gridding.
   std::vector<double> multiply(Span<const double> weights, const Execution& execution) const;
   std::vector<double> precondition(Span<const double> values, const Execution& execution) const;
-  /// U times `normals`, where U U' is that approximation. For independent unit normals, these are
-  /// the weights of random data that have the covariance C + N.
+  /// U normals, with the U of `precondition`. For independent standard normals, the result is
+  /// distributed about as the weights of random data that have the covariance C + N.
   std::vector<double> random_weights(Span<const double> normals) const;
 
  private:
@@ -65,30 +67,32 @@ std::vector<double> predict(const Spectrum& spectrum, const Sites& sites,
                             Span<const double> site_weights, Gridding gridding,
                             const Sites& targets, const Execution& execution);
 
-/// N times `weights`: with the weights of a solution, the estimated errors of that kind.
+/// N weights. With the weights of a solution, this is the estimate of the noise that N describes.
 std::vector<double> multiply_noise(const Observations& observations, const Noise& noise,
                                    Span<const double> weights, const Execution& execution);
 
-/// With the predictor's weights l = (C + N)^-1 c at each target: what the observations take off
-/// the signal's variance, l' c, and the part of the remaining error that is due to noise, l' N l.
+/// With the collocation weights l = (C + N)^-1 c of each target: `explained` is l' c, so that the
+/// error variance is the prior variance minus `explained`; `from_noise` is l' N l, the part of the
+/// error variance that is due to the noise along the lines.
 struct ErrorTerms {
   std::vector<double> explained, from_noise;
 };
 
-/// Each target uses `neighbours` observations, so the error variance that follows is an upper
-/// bound.
+/// Each target uses only `neighbours` observations near it, so the resulting error variance is an
+/// upper bound. `spectrum` is that of the observed quantity, and `cross_spectrum` that between the
+/// observed and the predicted quantity.
 ErrorTerms error_terms(const Spectrum& spectrum, const Spectrum& cross_spectrum,
                        const Observations& observations, const Noise& noise, const Sites& targets,
                        Index neighbours, const Execution& execution);
 
-/// The same, continuous in space: each neighbourhood serves a square, and blends with the next
-/// over `overlap` (0 to 0.5) of its half side.
+/// Error terms that are continuous in space. Each neighbourhood serves the targets in one square,
+/// and adjacent squares are blended over `overlap` (0 to 0.5) of their half side.
 ErrorTerms error_terms(const Spectrum& spectrum, const Spectrum& cross_spectrum,
                        const Observations& observations, const Noise& noise, const Sites& targets,
                        Index neighbours, double overlap, const Execution& execution);
 
-/// The same for each target less its partner, from the neighbourhood of the place between them.
-/// With no partners, the targets stand alone.
+/// Error terms of the differences targets[i] - partners[i], from the observations nearest to each
+/// pair's midpoint. With empty `partners`, this equals error_terms.
 ErrorTerms difference_terms(const Spectrum& spectrum, const Spectrum& cross_spectrum,
                             const Observations& observations, const Noise& noise,
                             const Sites& targets, const Sites& partners, Index neighbours,

@@ -35,9 +35,9 @@ struct Functional {
   double plain = 1, cosine = 0, sine = 0;
 };
 
-/// Points of a plane and their heights, in metres. Two of them have the covariance
+/// Points of a plane and their heights, in metres. Sites i and j have the covariance
 ///   scale_i scale_j C(s, z_i + z_j) + features_i . features_j,
-/// with their functionals applied to C.
+/// with their functionals applied to C. The features are the factor of a low-rank term.
 struct Sites {
   std::vector<double> x, y, z;
   std::vector<double> scale;     // empty means 1
@@ -80,8 +80,8 @@ struct Noise {
   std::vector<std::vector<double>> by_lag;
   std::vector<double> slope;
   std::vector<double> gain = {};
-  /// For the library's own use: a matrix B, for errors of the covariance B B' that any observations
-  /// may share.
+  /// Internal: a sparse matrix B that adds B B' to the covariance, for errors that observations
+  /// share across lines.
   std::shared_ptr<const SparseRows> shared = {};
 
   double gain_at(Index i) const { return gain.empty() ? 1.0 : gain[i]; }

@@ -21,7 +21,7 @@ class ConvergenceError : public std::runtime_error {
   using std::runtime_error::runtime_error;
 };
 
-/// The number of threads that `execution` stands for.
+/// The number of threads that a call with `execution` uses, with 0 resolved to the default.
 int thread_count(const Execution& execution);
 
 }  // namespace aerograv

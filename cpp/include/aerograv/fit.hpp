@@ -26,31 +26,31 @@ struct FlightLines {
 };
 
 struct FitSettings {
-  /// The share by which approximations may raise the error, from 0.0005 to 0.1.
+  /// The fraction by which approximations may raise the error, from 0.0005 to 0.1.
   double tolerance = 0.005;
   /// The degree up to which a global model was removed.
   Index reference_degree = 0;
 };
 
-/// Segments of lines, each predicted from all the other data.
+/// The result of predicting withheld segments of lines from all the other data.
 struct CrossValidation {
   /// The RMS of the differences, each divided by its predicted standard deviation.
   double ratio;
   /// The number of independent values of the signal that the survey holds.
   double independent_values;
-  /// If it has not passed, the standard deviations are not to be trusted.
+  /// If false, the predicted standard deviations are not reliable.
   bool passed;
 };
 
-/// In mGal.
+/// Residual gravity and its predicted error at each target, in mGal.
 struct Prediction {
   std::vector<double> value, standard_deviation;
 };
 
 /// Collocation with a spectrum and line errors that are estimated from the data.
 ///
-/// The covariance is the same everywhere, and all values count as sound: remove blunders first.
-/// The checkpoint of an `execution` gets a fraction of the whole call, which never falls.
+/// The covariance is stationary, and outliers are not detected: remove blunders first. The
+/// checkpoint of an `execution` gets the fraction done of the whole call, which never decreases.
 class FittedField {
  public:
   /// Throws std::invalid_argument for bad data, and ConvergenceError if the solver fails.

@@ -45,7 +45,9 @@ PackedCoefficients analyse_grid(Span<const double> values, const Parallels& para
                                 Span<const double> longitude, int max_degree,
                                 const Execution& execution);
 
+/// The number of coefficients C_nm up to `degree`.
 inline Index packed_size(Index degree) { return (degree + 1) * (degree + 2) / 2; }
+/// The index of C_nm or S_nm in the packed order of HarmonicSeries.
 inline Index packed_index(Index stored_degree, Index n, Index m) {
   return m * stored_degree - m * (m - 1) / 2 + n;
 }

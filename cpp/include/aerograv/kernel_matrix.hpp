@@ -15,7 +15,7 @@ class KernelMatrix {
                Gridding gridding, const Execution& execution);
   ~KernelMatrix();
 
-  /// Each keeps buffers between calls, so one object serves one thread at a time.
+  /// Both products keep buffers between calls, so only one thread at a time may use an object.
   std::vector<double> apply(Span<const double> at_centres, const Execution& execution);
   std::vector<double> apply_transposed(Span<const double> at_sites, const Execution& execution);
 

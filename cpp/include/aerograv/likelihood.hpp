@@ -6,9 +6,13 @@
 
 namespace aerograv {
 
+/// The ascending indices of observations that form one block of the likelihood.
 using Block = std::vector<Index>;
 
+/// A limit on the number of the spectrum's parameters, for callers that size arrays by it.
+/// `likelihood` does not enforce it.
 constexpr Index kMostSpectrumParameters = 16;
+/// The number of diagonals of K^-1 that Likelihood::precision holds, the main one included.
 constexpr Index kPrecisionBand = 8;
 
 /// Splits `members` into compact blocks of nearly equal size, at most `largest`, each ascending.
@@ -17,19 +21,19 @@ std::vector<Block> partition(const Observations& observations, Block members, In
 /// The Gaussian log-likelihood of blocks taken as independent, less its constant.
 struct Likelihood {
   double value = 0;
-  /// By the spectrum's parameters, then the noise's. The information is the average of the
-  /// observed and the expected one (as in AI-REML), row-major.
+  /// With respect to the spectrum's parameters and then the noise's. The information matrix is the
+  /// average of the observed and the expected information (as in AI-REML), row-major.
   std::vector<double> gradient, information;
 
   // For each member of each block in turn, with K the block's covariance:
   std::vector<double> weight;     // K^-1 values
   std::vector<double> signal;     // C K^-1 values
   std::vector<double> leverage;   // the diagonal of K^-1 C
-  std::vector<double> precision;  // K^-1 with itself and the next observations: kPrecisionBand
+  std::vector<double> precision;  // K^-1(i, i + d) for each d below kPrecisionBand
   // Only where no derivatives are asked for: the value less its prediction from the block's other
   // lines, and the variance of that difference.
   std::vector<double> withheld_error, withheld_variance;
-  /// K^-1 of each block, whole, if that is asked for.
+  /// The full matrix K^-1 of each block; empty unless `with_inverses` is set.
   std::vector<std::vector<double>> inverses = {};
 };
 
@@ -42,7 +46,7 @@ Likelihood likelihood(const Spectrum& spectrum,
                       const std::vector<Block>& blocks, Span<const double> block_scales,
                       const Execution& execution, bool with_inverses = false);
 
-/// K^-1 of each block, whole.
+/// The full matrix K^-1 of each block, where K is the block's covariance.
 std::vector<std::vector<double>> block_inverses(
     const Spectrum& spectrum, const Observations& observations, const Noise& noise,
     const std::vector<Block>& blocks, Span<const double> block_scales, const Execution& execution);

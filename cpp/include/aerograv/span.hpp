@@ -34,6 +34,7 @@ class Span {
   Index size_ = 0;
 };
 
+/// The size of a vector as a signed Index.
 template <class T>
 Index count(const std::vector<T>& values) {
   return static_cast<Index>(values.size());

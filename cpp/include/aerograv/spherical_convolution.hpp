@@ -31,12 +31,13 @@ class SphericalConvolution {
 
   std::vector<double> apply(Span<const double> values, const Execution& execution) const;
 
-  /// For a node of each row, the sum of K times area over its whole cap but itself.
+  /// For each row, the sum of K times area over all other nodes within the cap of one of its nodes.
   const std::vector<double>& row_sums() const { return row_sums_; }
 
  private:
   Index rows_, columns_, length_;
-  std::vector<std::vector<double>> gains_;  // for each row, the spectra towards it and later rows
+  // For each row, the Fourier transforms of the kernel from it to itself and to each later row.
+  std::vector<std::vector<double>> gains_;
   std::vector<double> row_sums_;
 };
 

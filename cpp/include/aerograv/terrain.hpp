@@ -56,15 +56,15 @@ struct TerrainGrid {
   std::vector<double> terrain, reference;  // metres
   Index rows = 0, columns = 0;
   double south = 0, west = 0, latitude_step = 0, longitude_step = 0;  // cell centres, radians
-  double density = 2670, water_density = 1030;
-  /// For each cell, what it adds to `density`; or empty.
+  double density = 2670, water_density = 1030;                        // kg/m^3
+  /// Each cell's density minus `density`, in kg/m^3. Empty for a uniform density.
   std::vector<double> density_excess = {};
 };
 
 /// Geodetic coordinates in radians, and heights above the grid's datum.
 struct TerrainPoints {
   Span<const double> longitude, latitude, height;
-  /// Where not zero, the terrain next to the point is bent to pass through it.
+  /// Non-zero for a point on the ground. The DEM near it is then adjusted to pass through it.
   Span<const std::uint8_t> on_ground;
   /// Metres along the ground within which the masses count. A cell on that circle counts in part.
   double radius = std::numeric_limits<double>::infinity();
@@ -77,13 +77,14 @@ class TerrainModel {
   explicit TerrainModel(TerrainGrid grid);
   ~TerrainModel();
 
-  /// `harmonic` continues the outer field down through any masses above a point.
-  /// `exact` makes every cell a prism, as the check on the fast path.
+  /// `harmonic` applies the harmonic correction, which continues the outer field down through any
+  /// masses above a point. `exact` sums every cell as a prism, to check the approximations.
   std::vector<MassEffect> effects(const TerrainPoints& points, bool harmonic, bool exact,
                                   const Execution& execution) const;
-  /// Their gravity alone, which is quicker.
+  /// Only the gravity of `effects`, which is faster.
   std::vector<double> attractions(const TerrainPoints& points, bool harmonic, bool exact,
                                   const Execution& execution) const;
+  /// The horizontal attraction and the gradient tensor, with the options of `effects`.
   std::vector<MassSlopes> slopes(const TerrainPoints& points, bool harmonic, bool exact,
                                  const Execution& execution) const;
 
