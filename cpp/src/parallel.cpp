@@ -35,7 +35,7 @@ void run_on_new_threads(int threads, const std::function<void(int)>& work) {
 // them for ever. So it starts threads of its own.
 bool is_forked_child = false;
 #ifndef _WIN32
-[[maybe_unused]] const int fork_watch =
+[[maybe_unused]] const int fork_handler_status =
     pthread_atfork(nullptr, nullptr, [] { is_forked_child = true; });
 #endif
 
@@ -53,10 +53,12 @@ void run_on_threads(int threads, const std::function<void(int)>& work) {
   run_on_new_threads(threads, work);
 }
 
-// As OpenMP counts them, so that batch systems and Dask can limit either build.
+// The default number of threads by OpenMP's rule: OMP_NUM_THREADS, or else the CPUs that the
+// process may use. Batch systems and Dask can thus limit a build without OpenMP too.
 int count_cores() {
-  if (const char* asked = std::getenv("OMP_NUM_THREADS"); asked && std::atoi(asked) > 0) {
-    return std::atoi(asked);
+  if (const char* requested = std::getenv("OMP_NUM_THREADS");
+      requested && std::atoi(requested) > 0) {
+    return std::atoi(requested);
   }
 #ifdef __linux__
   if (cpu_set_t allowed; sched_getaffinity(0, sizeof allowed, &allowed) == 0) {

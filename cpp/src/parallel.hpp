@@ -11,6 +11,7 @@ namespace aerograv {
 
 constexpr double kPi = 3.141592653589793238462643383279502884;
 
+/// Checks an argument: throws std::invalid_argument with `message` unless `condition` holds.
 inline void require(bool condition, const char* message) {
   if (!condition) throw std::invalid_argument(message);
 }
@@ -34,7 +35,9 @@ inline void parallel_ranges(const Execution& execution, Index items, Index chunk
                [&](Index i, int) { task(i * chunk, std::min(items, (i + 1) * chunk)); });
 }
 
-/// `execution` for `items` steps from `first` on, out of `total`, so that progress keeps rising.
+/// An Execution for one stage of a call. It maps the stage's progress from 0 to 1 onto the range
+/// from first / total to (first + items) / total. With `items` = 0, the stage can be cancelled but
+/// reports no advance. `execution` must outlive the result.
 inline Execution portion(const Execution& execution, Index first, Index items, Index total) {
   if (!execution.checkpoint) return execution;
   return {execution.threads, [&execution, first, items, total](double fraction) {

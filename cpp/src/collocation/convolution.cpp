@@ -38,10 +38,10 @@ LevelConvolution::LevelConvolution(const CovarianceTable& table, Index rows, Ind
 // The kernel is real and even, so its spectrum is too, and one quadrant holds it.
 std::vector<FftLanes> LevelConvolution::kernel_spectrum(const CovarianceTable& table, double cell,
                                                         double z) const {
-  const Index nx = along_x_.length(), ny = along_y_.length(), kept = ny / 2 + 1;
-  std::vector<FftLanes> spectrum(strips_ * kept, FftLanes::Zero());
+  const Index nx = along_x_.length(), ny = along_y_.length(), stored_wavenumbers = ny / 2 + 1;
+  std::vector<FftLanes> spectrum(strips_ * stored_wavenumbers, FftLanes::Zero());
   Sequence4 line, scratch;
-  for (Index first = 0; first < rows_; first += kBlock) {
+  for (Index first = 0; first < rows_; first += kBlockRows) {
     line.assign(nx, {});
     for (Index x = 0; x < columns_; ++x) {
       for (int lane = 0; lane < kFftLanes; ++lane) {
@@ -53,7 +53,7 @@ std::vector<FftLanes> LevelConvolution::kernel_spectrum(const CovarianceTable& t
     }
     along_x_.forward(line, scratch);
     for (Index k = 0; k <= nx / 2; ++k) {
-      FftLanes* column = &spectrum[k / kFftLanes * kept + first];
+      FftLanes* column = &spectrum[k / kFftLanes * stored_wavenumbers + first];
       for (int lane = 0; lane < kFftLanes; ++lane) {
         column[lane][k % kFftLanes] = line[k].re[lane];
         column[kFftLanes + lane][k % kFftLanes] = line[k].im[lane];
@@ -61,12 +61,12 @@ std::vector<FftLanes> LevelConvolution::kernel_spectrum(const CovarianceTable& t
     }
   }
   for (Index index = 0; index < strips_; index += 2) {
-    FftLanes* column = &spectrum[index * kept];
-    FftLanes* next = index + 1 < strips_ ? column + kept : column;
+    FftLanes* column = &spectrum[index * stored_wavenumbers];
+    FftLanes* next = index + 1 < strips_ ? column + stored_wavenumbers : column;
     line.assign(ny, {});
     for (Index y = 0; y < rows_; ++y) line[y] = line[(ny - y) % ny] = {column[y], next[y]};
     along_y_.forward(line, scratch);
-    for (Index k = 0; k < kept; ++k) {
+    for (Index k = 0; k < stored_wavenumbers; ++k) {
       next[k] = line[k].im / static_cast<double>(nx * ny);
       column[k] = line[k].re / static_cast<double>(nx * ny);
     }
@@ -105,7 +105,7 @@ void LevelConvolution::transform_rows(const double* rows, Index level, Index fir
 }
 
 void LevelConvolution::convolve_strip(Index index, Workspace& workspace, int thread) const {
-  const Index ny = along_y_.length(), kept = ny / 2 + 1;
+  const Index ny = along_y_.length(), stored_wavenumbers = ny / 2 + 1;
   std::vector<Sequence4>& buffers = workspace.by_thread[thread];
   Sequence4 *const levels = &buffers[2], &scratch = buffers[1];
   for (Index s = 0; s < sources_; ++s) {
@@ -114,19 +114,20 @@ void LevelConvolution::convolve_strip(Index index, Workspace& workspace, int thr
     along_y_.forward(levels[s], scratch);
   }
   for (Index t = sources_; t < targets_; ++t) levels[t].resize(ny);
-  // A wavenumber and its negative share their gains. Swapping them lets a forward transform invert.
-  Sequence4& given = buffers[0];
-  given.resize(2 * sources_);
-  for (Index k = 0; k < kept; ++k) {
+  // The wavenumbers k and -k have the same gains. Their results are stored swapped, so that the
+  // forward transform below acts as the inverse.
+  Sequence4& inputs = buffers[0];
+  inputs.resize(2 * sources_);
+  for (Index k = 0; k < stored_wavenumbers; ++k) {
     const Index opposite = (ny - k) % ny;
-    const FftLanes* gains = &gains_[(index * kept + k) * kernels_];
+    const FftLanes* gains = &gains_[(index * stored_wavenumbers + k) * kernels_];
     for (Index s = 0; s < sources_; ++s) {
-      given[2 * s] = levels[s][k], given[2 * s + 1] = levels[s][opposite];
+      inputs[2 * s] = levels[s][k], inputs[2 * s + 1] = levels[s][opposite];
     }
     const Index* kernel = kernel_of_pair_.data();
     for (Index t = 0; t < targets_; ++t) {
       Complex4 plus, minus;
-      for (const Complex4* in = given.data(); in != given.data() + 2 * sources_; in += 2) {
+      for (const Complex4* in = inputs.data(); in != inputs.data() + 2 * sources_; in += 2) {
         const FftLanes gain = gains[*kernel++];
         plus.re += gain * in[0].re, plus.im += gain * in[0].im;
         minus.re += gain * in[1].re, minus.im += gain * in[1].im;
@@ -140,8 +141,8 @@ void LevelConvolution::convolve_strip(Index index, Workspace& workspace, int thr
   }
 }
 
-void LevelConvolution::restore_rows(double* rows, Index level, Index first_row,
-                                    Workspace& workspace, int thread) const {
+void LevelConvolution::inverse_transform_rows(double* rows, Index level, Index first_row,
+                                              Workspace& workspace, int thread) const {
   const Index nx = along_x_.length();
   Sequence4 &line = workspace.by_thread[thread][0], &scratch = workspace.by_thread[thread][1];
   line.resize(nx);
@@ -154,7 +155,7 @@ void LevelConvolution::restore_rows(double* rows, Index level, Index first_row,
       lower.re[lane] = in[kFftLanes + lane].re[k % kFftLanes];
       lower.im[lane] = in[kFftLanes + lane].im[k % kFftLanes];
     }
-    // Stored mirrored, so that a forward transform inverts.
+    // With k and -k swapped, the forward transform acts as the inverse.
     line[k == 0 ? 0 : nx - k] = {upper.re - lower.im, upper.im + lower.re};
     line[k] = {upper.re + lower.im, lower.re - upper.im};
   }
@@ -169,20 +170,21 @@ void LevelConvolution::restore_rows(double* rows, Index level, Index first_row,
 
 void LevelConvolution::apply(std::vector<double>& grids, Workspace& workspace,
                              const Execution& execution) const {
-  const Index blocks = rows_ / kBlock, block_size = kBlock * columns_;
+  const Index blocks = rows_ / kBlockRows, block_size = kBlockRows * columns_;
   workspace.spectra.resize(std::max(sources_, targets_) * strips_ * rows_);
   workspace.by_thread.resize(thread_count(execution));
   for (std::vector<Sequence4>& buffers : workspace.by_thread) {
     buffers.resize(std::max(count(buffers), 2 + std::max(sources_, targets_)));
   }
   parallel_for(execution, sources_ * blocks, [&](Index i, int thread) {
-    transform_rows(&grids[i * block_size], i / blocks, i % blocks * kBlock, workspace, thread);
+    transform_rows(&grids[i * block_size], i / blocks, i % blocks * kBlockRows, workspace, thread);
   });
   parallel_for(execution, strips_,
                [&](Index i, int thread) { convolve_strip(i, workspace, thread); });
   grids.resize(targets_ * rows_ * columns_);
   parallel_for(execution, targets_ * blocks, [&](Index i, int thread) {
-    restore_rows(&grids[i * block_size], i / blocks, i % blocks * kBlock, workspace, thread);
+    inverse_transform_rows(&grids[i * block_size], i / blocks, i % blocks * kBlockRows, workspace,
+                           thread);
   });
 }
 

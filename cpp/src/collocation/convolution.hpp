@@ -13,8 +13,8 @@ namespace aerograv {
 /// Zero padding makes the result the exact sum over the nodes.
 class LevelConvolution {
  public:
-  /// Rows and columns come in multiples of this.
-  static constexpr Index kBlock = 2 * kFftLanes;
+  /// The number of rows that are transformed together. A grid's rows must be a multiple of it.
+  static constexpr Index kBlockRows = 2 * kFftLanes;
 
   /// Buffers that one caller reuses from product to product.
   struct Workspace {
@@ -34,15 +34,16 @@ class LevelConvolution {
   void transform_rows(const double* rows, Index level, Index first_row, Workspace& workspace,
                       int thread) const;
   void convolve_strip(Index index, Workspace& workspace, int thread) const;
-  void restore_rows(double* rows, Index level, Index first_row, Workspace& workspace,
-                    int thread) const;
+  void inverse_transform_rows(double* rows, Index level, Index first_row, Workspace& workspace,
+                              int thread) const;
 
   Index rows_, columns_, sources_, targets_;
   Fft along_x_, along_y_;
-  Index strips_;  // of four wavenumbers in x
-  // The spectra of the kernels, by strip, by wavenumber in y, and by kernel.
+  Index strips_;  // the number of strips of kFftLanes wavenumbers in x
   Index kernels_;
+  // The spectra of the kernels, by strip, by wavenumber in y, and by kernel.
   std::unique_ptr<FftLanes[]> gains_;
+  // For each pair of a target and a source level. Pairs with equal sums of heights share a kernel.
   std::vector<Index> kernel_of_pair_;
 };
 

@@ -1,15 +1,17 @@
 #include "aerograv/covariance.hpp"
 
 #include <cmath>
-#include <numeric>
 
 #include "likelihood/sparse_rows.hpp"
 #include "numerics/dense.hpp"
+#include "numerics/sequences.hpp"
 #include "parallel.hpp"
 
 namespace aerograv {
 namespace {
 
+// Appends the `size`-point rule on [low, high]. Its nodes are the roots of the Legendre polynomial,
+// found by Newton's method.
 void append_gauss_legendre(double low, double high, int size, Spectrum& rule) {
   for (int i = 0; i < size; ++i) {
     double x = -std::cos(kPi * (i + 0.75) / (size + 0.5)), slope = 1;
@@ -28,17 +30,18 @@ void append_gauss_legendre(double low, double high, int size, Spectrum& rule) {
   }
 }
 
-bool finite(const std::vector<double>& values) { return as_vector(values).allFinite(); }
+bool all_finite(const std::vector<double>& values) { return as_vector(values).allFinite(); }
 
 }  // namespace
 
 Spectrum quadrature(Span<const double> breaks, double range) {
-  constexpr double kPanelRadians = 80;
+  // The greatest change of the phase k s across one panel, at s = `range`.
+  constexpr double kMaxPanelRadians = 80;
   Spectrum rule;
   for (Index i = 1; i < breaks.size(); ++i) {
     const double width = breaks[i] - breaks[i - 1], radians = width * range;
     require(width > 0 && radians >= 0 && radians < 1e6, "the spectrum's breaks or range are bad");
-    const int panels = 1 + static_cast<int>(radians / kPanelRadians);
+    const int panels = 1 + static_cast<int>(radians / kMaxPanelRadians);
     const double half = radians / panels / 2;
     const int size = static_cast<int>(half / 2 + 2.5 * std::cbrt(half)) + 4;
     for (int panel = 0; panel < panels; ++panel) {
@@ -53,8 +56,9 @@ void Sites::check() const {
   require(x.size() == z.size() && y.size() == z.size() &&
               (scale.empty() || scale.size() == z.size()) && count(features) == rank * size(),
           "the arrays of the sites differ in length");
-  require(finite(x) && finite(y) && finite(z) && finite(scale) && finite(features),
-          "a site is not finite");
+  require(
+      all_finite(x) && all_finite(y) && all_finite(z) && all_finite(scale) && all_finite(features),
+      "a site is not finite");
   require(functionals.empty() || functionals.size() == z.size(), "each site needs one functional");
   for (const Functional& each : functionals) {
     require(each.order >= 0 && each.order <= each.power + 1 && each.power <= 1 &&
@@ -66,11 +70,9 @@ void Sites::check() const {
 
 Observations Observations::at(Sites sites, std::vector<Index> line, std::vector<Index> tick) {
   const Index size = sites.size();
-  std::vector<Index> start(size + 1);
-  std::iota(start.begin(), start.end(), 0);
   return {std::move(sites),
-          start,
-          {start.begin(), start.end() - 1},
+          counting(size + 1),
+          counting(size),
           std::vector<double>(size, 1.0),
           std::move(line),
           std::move(tick),
@@ -94,7 +96,7 @@ void Observations::check() const {
 
 void Noise::check(const Observations& observations) const {
   for (const auto* part : {&diagonal, &slope, &gain}) {
-    require((part->empty() || count(*part) == observations.size()) && finite(*part),
+    require((part->empty() || count(*part) == observations.size()) && all_finite(*part),
             "the noise does not match the observations");
   }
   require(!shared || shared->rows() == observations.size(), "each observation needs one row");

@@ -1,20 +1,17 @@
 #include <deque>
 
 #include "aerograv/likelihood.hpp"
+#include "collocation/covariance_cache.hpp"
 #include "collocation/layers.hpp"
 #include "collocation/patches.hpp"
-#include "collocation/shared_covariance.hpp"
 #include "collocation/table_tolerance.hpp"
 #include "numerics/cholesky.hpp"
 
 namespace aerograv {
 namespace {
 
-constexpr Index kTargetsAtOnce = 256;
-// Crowded patches are shared out in jobs of this size, at the price of factorizing again.
-constexpr Index kTargetsInJob = 16 * kTargetsAtOnce;
-
-// Targets of like height share a table of their covariance with the observations.
+// Targets at similar heights form a layer, with one kernel for their covariances with the
+// observations.
 struct TargetLayers {
   std::deque<Kernel> kernels;
   std::vector<Index> of_target;
@@ -22,32 +19,33 @@ struct TargetLayers {
   std::vector<Index> order;
 };
 
+// The error terms of the targets [first, last) of one patch.
 struct ErrorJob {
   const Patch* patch;
   Index first, last;
   ErrorTerms terms;
 
-  void run(const Observations& observations, const Noise& noise, const SharedCovariance& shared,
+  void run(const Observations& observations, const Noise& noise, const CovarianceCache& covariances,
            const TargetLayers& layers, const Sites& targets, const Sites& partners) {
     const LocalSet set(observations, patch->neighbours);
-    Matrix factor = shared.of(set, noise);
+    Matrix factor = covariances.of(set, noise);
     factorize(factor);
-    for (Index start = first; start < last; start += kTargetsAtOnce) {
-      const Block some(patch->targets.begin() + start,
-                       patch->targets.begin() + std::min(start + kTargetsAtOnce, last));
-      const std::vector<Index> layer = picked(layers.of_target, some);
-      Matrix weights(set.size(), count(some));
+    for (Index start = first; start < last; start += kTargetsPerChunk) {
+      const Block chunk(patch->targets.begin() + start,
+                        patch->targets.begin() + std::min(start + kTargetsPerChunk, last));
+      const std::vector<Index> layer = picked(layers.of_target, chunk);
+      Matrix weights(set.size(), count(chunk));
       for_each_run(layer, [&](Index from, Index to) {
         const Kernel& cross = layers.kernels[layer[from]];
-        const Block rows(some.begin() + from, some.begin() + to);
-        auto own = weights.middleCols(from, to - from);
-        own = set.cross_covariance(cross, subset(targets, rows));
-        if (partners.size() > 0) own -= set.cross_covariance(cross, subset(partners, rows));
+        const Block rows(chunk.begin() + from, chunk.begin() + to);
+        auto columns = weights.middleCols(from, to - from);
+        columns = set.cross_covariance(cross, subset(targets, rows));
+        if (partners.size() > 0) columns -= set.cross_covariance(cross, subset(partners, rows));
       });
       solve_lower(factor, weights);
       append(terms.explained, Vector(weights.colwise().squaredNorm()));
       solve_upper(factor, weights);
-      append(terms.from_noise, set.noise_energy(noise, weights));
+      append(terms.from_noise, set.noise_variances(noise, weights));
     }
   }
 };
@@ -89,46 +87,49 @@ ErrorTerms difference_terms(const Spectrum& spectrum, const Spectrum& cross_spec
   const double tolerance = table_tolerance(observations, noise);
   const Kernel kernel(spectrum, observations.sites, observations.sites,
                       TableDomain::between(sources, sources), tolerance, execution);
-  const double precision = tolerance / 100 / attenuated(spectrum, 2 * sources.bottom).sum();
+  const double relative_tolerance =
+      tolerance / 100 / attenuated(spectrum, 2 * sources.bottom).sum();
   TargetLayers layers{{}, std::vector<Index>(targets.size()), {}};
-  for_each_layer(
+  for_each_height_layer(
       cross_spectrum, sources, targets, counting(targets.size()),
       [&](const std::vector<Index>& rows, const Sites& layer, const Box& box, const Levels&) {
-        const Box both = paired ? box.joined(Box::around(subset(partners, rows))) : box;
-        const TableDomain domain = TableDomain::between(sources, both);
-        // As exact for its size as the other table. Differences cancel, and need all they can get.
+        const Box extent = paired ? box.joined(Box::around(subset(partners, rows))) : box;
+        const TableDomain domain = TableDomain::between(sources, extent);
+        // The same relative tolerance as for the observations' kernel. Differences suffer from
+        // cancellation, so they get the tightest tolerance that a table allows.
         const double largest = attenuated(cross_spectrum, domain.lowest_sum).sum();
         for (const Index i : rows) layers.of_target[i] = static_cast<Index>(layers.kernels.size());
         append(layers.order, rows);
         layers.kernels.emplace_back(cross_spectrum, observations.sites, layer, domain,
-                                    paired ? 0 : precision * largest, portion(execution, 0, 0, 1));
+                                    paired ? 0 : relative_tolerance * largest,
+                                    portion(execution, 0, 0, 1));
       });
-  Sites middles{targets.x, targets.y, {}, {}, {}};
+  Sites midpoints{targets.x, targets.y, {}, {}, {}};
   for (Index i = 0; i < partners.size(); ++i) {
-    middles.x[i] = (targets.x[i] + partners.x[i]) / 2;
-    middles.y[i] = (targets.y[i] + partners.y[i]) / 2;
+    midpoints.x[i] = (targets.x[i] + partners.x[i]) / 2;
+    midpoints.y[i] = (targets.y[i] + partners.y[i]) / 2;
   }
   const std::vector<Patch> patches = patches_for(centres(observations, false), neighbours,
-                                                 middles.x, middles.y, layers.order, overlap);
+                                                 midpoints.x, midpoints.y, layers.order, overlap);
   std::vector<ErrorJob> jobs;
   std::vector<const std::vector<Index>*> sets;
   for (const Patch& patch : patches) {
     sets.push_back(&patch.neighbours);
     const Index size = count(patch.targets);
-    for (Index first = 0; first < size; first += kTargetsInJob) {
-      jobs.push_back({&patch, first, std::min(first + kTargetsInJob, size), {}});
+    for (Index first = 0; first < size; first += kTargetsPerJob) {
+      jobs.push_back({&patch, first, std::min(first + kTargetsPerJob, size), {}});
     }
   }
-  const SharedCovariance shared(observations, kernel, sets, portion(execution, 0, 1, 4));
+  const CovarianceCache covariances(observations, kernel, sets, portion(execution, 0, 1, 4));
   parallel_for(portion(execution, 1, 3, 4), count(jobs), [&](Index i, int) {
-    jobs[i].run(observations, noise, shared, layers, targets, partners);
+    jobs[i].run(observations, noise, covariances, layers, targets, partners);
   });
   for (const ErrorJob& job : jobs) {
     for (Index i = job.first; i < job.last; ++i) {
       const Index row = job.patch->targets[i];
-      const double share = job.patch->shares[i];
-      result.explained[row] += share * job.terms.explained[i - job.first];
-      result.from_noise[row] += share * job.terms.from_noise[i - job.first];
+      const double weight = job.patch->blend_weights[i];
+      result.explained[row] += weight * job.terms.explained[i - job.first];
+      result.from_noise[row] += weight * job.terms.from_noise[i - job.first];
     }
   }
   return result;

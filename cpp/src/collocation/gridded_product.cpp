@@ -7,19 +7,24 @@
 namespace aerograv {
 namespace {
 
-// Each further grid is this many times as coarse, and its shortest wave has that many radians to a
-// cell. The second derivative then errs by 3e-5, and rounding by less.
-constexpr double kCoarsening = 8, kCoarseRadians = 0.5, kCoarseError = 1e-4;
-// In cells, the least span of levels that a vertical derivative is taken between.
-constexpr double kLeastDepth = 1.0 / 32;
+// The ratio of the cell sizes of two successive bands.
+constexpr double kBandCellRatio = 8;
+// Wavenumber times cell size for the shortest wave of a coarse band. Its second derivative then has
+// a relative error of 3e-5 from interpolation, and less from rounding.
+constexpr double kCoarseBandRadians = 0.5;
+// The relative error allowed when that wave is interpolated between height levels.
+constexpr double kCoarseBandTolerance = 1e-4;
+// The least range of heights, in cells, over which the levels for a vertical derivative are spread.
+constexpr double kMinLevelSpanCells = 1.0 / 32;
 
-bool has_vertical(const Sites& sites) {
+bool has_vertical_derivative(const Sites& sites) {
   return std::any_of(sites.functionals.begin(), sites.functionals.end(),
                      [](const Functional& each) { return is_vertical(each.power, each.order); });
 }
 
-// As vertical_errors, for the derivative, which errs most at the top and the bottom.
-Eigen::ArrayXd slope_errors(const Spectrum& spectrum, double depth, Index levels) {
+// The relative error of each wave's vertical derivative between Chebyshev levels. It is largest at
+// the top and the bottom.
+Eigen::ArrayXd vertical_derivative_errors(const Spectrum& spectrum, double depth, Index levels) {
   const Eigen::ArrayXd half = as_vector(spectrum.wavenumber).array() * depth / 2;
   return (vertical_errors(spectrum, depth, levels) * (1.0 * levels * levels / half).max(1.0))
       .min(1.0);
@@ -27,21 +32,22 @@ Eigen::ArrayXd slope_errors(const Spectrum& spectrum, double depth, Index levels
 
 Levels coarse_levels(const Sites& sites, double cell) {
   const Box box = level_box(sites, cell);
-  const auto errors = has_vertical(sites) ? slope_errors : vertical_errors;
-  const Spectrum shortest{{kCoarseRadians / cell}, {1}};
+  const auto errors = has_vertical_derivative(sites) ? vertical_derivative_errors : vertical_errors;
+  const Spectrum shortest{{kCoarseBandRadians / cell}, {1}};
   Index levels = 1;
-  while (levels < kMostLevels && errors(shortest, box.top - box.bottom, levels)[0] > kCoarseError) {
+  while (levels < kMaxHeightLevels &&
+         errors(shortest, box.top - box.bottom, levels)[0] > kCoarseBandTolerance) {
     ++levels;
   }
   return source_levels(box, {cell, levels});
 }
 
-// How much the sites' stencils enlarge an error of the grid.
+// The largest factor by which the sites' derivatives and scales amplify an error in the grid.
 double amplification(const Sites& sites, double cell) {
   if (sites.functionals.empty()) return 1;
   double largest = 0;
   for (const Harmonic& each : harmonics_of(sites)) {
-    largest = std::max(largest, each.size * std::pow(3 / cell, each.power + 1));
+    largest = std::max(largest, each.max_factor * std::pow(3 / cell, each.power + 1));
   }
   return largest;
 }
@@ -58,41 +64,46 @@ Eigen::ArrayXd horizontal_errors(const Spectrum& spectrum, double cell, int deri
 
 Box level_box(const Sites& sites, double cell) {
   Box box = Box::around(sites);
-  if (has_vertical(sites)) box.top = std::max(box.top, box.bottom + kLeastDepth * cell);
+  if (has_vertical_derivative(sites))
+    box.top = std::max(box.top, box.bottom + kMinLevelSpanCells * cell);
   return box;
 }
 
 GriddedProduct::GriddedProduct(const Spectrum& spectrum, const Sites& sources, Gridding gridding,
                                const Sites& targets, Index target_levels, double tolerance,
                                const Execution& execution) {
-  const int potentials = !sources.functionals.empty() + !targets.functionals.empty();
-  const std::vector<double> weights = times_power(spectrum.weight, spectrum, -potentials);
+  const int sides_with_potential = !sources.functionals.empty() + !targets.functionals.empty();
+  const std::vector<double> weights = times_power(spectrum.weight, spectrum, -sides_with_potential);
   const std::vector<double>& k = spectrum.wavenumber;
   const double extent = Box::around(sources).diagonal();
   double cell = gridding.cell;
-  for (Index last = count(k); last > 0; cell *= kCoarsening) {
+  for (Index last = count(k); last > 0; cell *= kBandCellRatio) {
     const bool finest = cell == gridding.cell;
-    const double longer =
-        sources.functionals.empty() || 4 * cell > extent ? 0 : kCoarseRadians / kCoarsening / cell;
-    const Index first = std::lower_bound(k.begin(), k.begin() + last, longer) - k.begin();
+    // This band holds the wavenumbers from here up. The lower ones go to the next, coarser grid.
+    const double min_wavenumber = sources.functionals.empty() || 4 * cell > extent
+                                      ? 0
+                                      : kCoarseBandRadians / kBandCellRatio / cell;
+    const Index first = std::lower_bound(k.begin(), k.begin() + last, min_wavenumber) - k.begin();
     if (first == last) continue;
     const Spectrum band{{k.begin() + first, k.begin() + last},
                         {weights.begin() + first, weights.begin() + last}};
     last = first;
 
-    const Box low = level_box(sources, cell), high = level_box(targets, cell);
-    const GridFrame frame(low.joined(high), cell);
-    TableDomain domain = TableDomain::between(low, high);
+    const Box source_box = level_box(sources, cell), target_box = level_box(targets, cell);
+    const GridFrame frame(source_box.joined(target_box), cell);
+    TableDomain domain = TableDomain::between(source_box, target_box);
     domain.range = frame.diagonal();
     const CovarianceTable table(
         band, domain, tolerance / amplification(sources, cell) / amplification(targets, cell),
         execution);
-    const Levels below = finest ? source_levels(low, gridding) : coarse_levels(sources, cell);
-    const Levels above = &targets == &sources ? below
-                         : finest ? Levels::chebyshev(high.bottom, high.top,
-                                                      target_levels + 2 * has_vertical(targets))
-                                  : coarse_levels(targets, cell);
-    add_band(table, frame, sources, below, targets, above, execution);
+    const Levels at_sources =
+        finest ? source_levels(source_box, gridding) : coarse_levels(sources, cell);
+    const Levels at_targets =
+        &targets == &sources ? at_sources
+        : finest ? Levels::chebyshev(target_box.bottom, target_box.top,
+                                     target_levels + 2 * has_vertical_derivative(targets))
+                 : coarse_levels(targets, cell);
+    add_band(table, frame, sources, at_sources, targets, at_targets, execution);
   }
 }
 
@@ -142,7 +153,8 @@ Gridding choose_gridding(const Spectrum& spectrum, const Sites& sites, double to
   const bool plain = sites.functionals.empty();
   const std::vector<Harmonic> harmonics = harmonics_of(sites);
   const auto suffices = [&](const Harmonic& each, double bottom, const Eigen::ArrayXd& errors) {
-    const Eigen::ArrayXd gain = each.size * as_vector(spectrum.wavenumber).array().pow(each.power);
+    const Eigen::ArrayXd gain =
+        each.max_factor * as_vector(spectrum.wavenumber).array().pow(each.power);
     return (attenuated(spectrum, 2 * bottom) * (gain * errors).square()).sum() <=
            tolerance * tolerance;
   };
@@ -157,9 +169,9 @@ Gridding choose_gridding(const Spectrum& spectrum, const Sites& sites, double to
   const double depth = level_box(sites, gridding.cell).top - box.bottom;
   for (const Harmonic& each : harmonics) {
     const bool vertical = !plain && is_vertical(each.power, each.order);
-    const auto errors = vertical ? slope_errors : vertical_errors;
+    const auto errors = vertical ? vertical_derivative_errors : vertical_errors;
     gridding.levels = std::max<Index>(gridding.levels, vertical ? 3 : 1);
-    while (gridding.levels < kMostLevels &&
+    while (gridding.levels < kMaxHeightLevels &&
            !suffices(each, box.bottom, errors(spectrum, depth, gridding.levels))) {
       ++gridding.levels;
     }

@@ -11,8 +11,9 @@ namespace aerograv {
 
 /// The stationary part of the covariance between sources and targets, times a vector.
 ///
-/// Sites with functionals read a grid of the potential. Its long wavelengths are so much larger
-/// than its curvature that rounding would swamp that, so they get coarser grids of their own.
+/// Sites with functionals differentiate a grid of the potential. Its long wavelengths are so large
+/// that their rounding errors would swamp the second derivatives, so the spectrum is split into
+/// bands, and the longer ones get coarser grids.
 class GriddedProduct {
  public:
   struct Workspace {
@@ -20,14 +21,16 @@ class GriddedProduct {
     LevelConvolution::Workspace convolution;
   };
 
-  /// `gridding` is for the sources, and `target_levels` would interpolate the field itself between
-  /// the targets. `tolerance` is that of the covariances. Targets that are the same object as the
-  /// sources share their stencils, which makes the product symmetric and positive semi-definite.
+  /// `gridding` is for the sources. `target_levels` is the number of levels that the targets would
+  /// need without functionals. `tolerance` is that of the covariance tables. If `targets` is the
+  /// same object as `sources`, both share their stencils, which makes the product symmetric and
+  /// positive semi-definite.
   GriddedProduct(const Spectrum& spectrum, const Sites& sources, Gridding gridding,
                  const Sites& targets, Index target_levels, double tolerance,
                  const Execution& execution);
 
-  /// From one table that spans the frame. It is that of the potential on a side with functionals.
+  /// A product with one band, from a table that spans the frame. For sources or targets with
+  /// functionals, the table must refer to the potential on that side.
   GriddedProduct(const CovarianceTable& table, const GridFrame& frame, const Sites& sources,
                  const Levels& source_levels, const Sites& targets, const Levels& target_levels,
                  const Execution& execution);
@@ -49,13 +52,15 @@ class GriddedProduct {
   std::vector<Band> bands_;
 };
 
-constexpr Index kMostLevels = 16;
+/// The greatest number of height levels of a gridding.
+constexpr Index kMaxHeightLevels = 16;
 
 /// The box around the sites, deep enough for any vertical derivative that they observe.
 Box level_box(const Sites& sites, double cell);
 
 inline Levels source_levels(const Box& box, const Gridding& gridding) {
-  require(gridding.levels >= 1 && gridding.levels <= kMostLevels, "the number of levels is bad");
+  require(gridding.levels >= 1 && gridding.levels <= kMaxHeightLevels,
+          "the number of levels is bad");
   return Levels::chebyshev(box.bottom, box.top, box.top - box.bottom > 1e-6 ? gridding.levels : 1);
 }
 

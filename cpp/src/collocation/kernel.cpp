@@ -5,14 +5,14 @@ namespace aerograv {
 std::vector<Harmonic> harmonics_of(const Sites& sites) {
   if (sites.functionals.empty()) return {{0, 0, 1, as_vector(sites.z).minCoeff()}};
   std::vector<Harmonic> found;
-  const auto add = [&](const Harmonic& seen) {
+  const auto add = [&](const Harmonic& harmonic) {
     for (Harmonic& each : found) {
-      if (each.power != seen.power || each.order != seen.order) continue;
-      each.size = std::max(each.size, seen.size);
-      each.bottom = std::min(each.bottom, seen.bottom);
+      if (each.power != harmonic.power || each.order != harmonic.order) continue;
+      each.max_factor = std::max(each.max_factor, harmonic.max_factor);
+      each.bottom = std::min(each.bottom, harmonic.bottom);
       return;
     }
-    found.push_back(seen);
+    found.push_back(harmonic);
   };
   for (Index i = 0; i < sites.size(); ++i) {
     const Functional& each = sites.functionals[i];
@@ -32,7 +32,7 @@ std::array<double, SiteRun::kSlots> SiteRun::slot_sizes(const Sites& one, const 
     for (const Harmonic& b : of_other) {
       for (const int order : {a.order + b.order, std::abs(a.order - b.order)}) {
         double& largest = sizes[slot(a.power + b.power, order)];
-        largest = std::max(largest, a.size * b.size);
+        largest = std::max(largest, a.max_factor * b.max_factor);
       }
     }
   }
@@ -51,16 +51,16 @@ Kernel::Kernel(const Spectrum& spectrum, const Sites& one, const Sites& other,
 }
 
 SiteRun::SiteRun(const Sites& sites, Index first, const Sites& others, Index j) {
-  using Values = Eigen::Array<double, Eigen::Dynamic, 1, 0, kLongest>;
+  using Values = Eigen::Array<double, Eigen::Dynamic, 1, 0, kMaxSize>;
   const Functional a = sites.functional_at(first), b = others.functional_at(j);
-  Values plain(kLongest), along(kLongest), across(kLongest);
-  for (; size < kLongest && first + size < sites.size(); ++size) {
+  Values plain(kMaxSize), cosine_factor(kMaxSize), sine_factor(kMaxSize);
+  for (; size < kMaxSize && first + size < sites.size(); ++size) {
     const Functional each = sites.functional_at(first + size);
     if (each.power != a.power || each.order != a.order || (each.plain == 0) != (a.plain == 0))
       break;
-    plain[size] = each.plain, along[size] = each.cosine, across[size] = each.sine;
+    plain[size] = each.plain, cosine_factor[size] = each.cosine, sine_factor[size] = each.sine;
   }
-  for (Values* each : {&plain, &along, &across}) each->conservativeResize(size);
+  for (Values* each : {&plain, &cosine_factor, &sine_factor}) each->conservativeResize(size);
   power = a.power + b.power;
 
   const auto part = [&](const std::vector<double>& values) {
@@ -71,7 +71,7 @@ SiteRun::SiteRun(const Sites& sites, Index first, const Sites& others, Index j) 
   Eigen::ArrayXd::Map(distance, size) = length;
   Eigen::ArrayXd::Map(height, size) = part(sites.z) + others.z[j];
 
-  // The cosine and the sine of each multiple of the direction.
+  // cos(n azimuth) and sin(n azimuth), with the azimuth counted from east towards north.
   std::array<Values, kOrders> cosine, sine;
   cosine[0].setOnes(size), sine[0].setZero(size);
   cosine[1] = east * inverse, sine[1] = north * inverse;
@@ -88,13 +88,15 @@ SiteRun::SiteRun(const Sites& sites, Index first, const Sites& others, Index j) 
   };
   const double sign = a.order % 2 == 0 ? 1 : -1;
   if (a.plain != 0 && b.plain != 0) add(0, plain * b.plain, 0.0);
-  if (a.order > 0 && b.plain != 0) add(a.order, sign * b.plain * along, sign * b.plain * across);
+  if (a.order > 0 && b.plain != 0)
+    add(a.order, sign * b.plain * cosine_factor, sign * b.plain * sine_factor);
   if (a.plain != 0 && b.order > 0) add(b.order, plain * b.cosine, plain * b.sine);
   if (a.order > 0 && b.order > 0) {
-    const Values like = along * (b.cosine / 2), unlike = across * (b.sine / 2);
-    const Values ab = along * (b.sine / 2), ba = across * (b.cosine / 2);
-    add(a.order + b.order, sign * (like - unlike), sign * (ab + ba));
-    add(std::abs(a.order - b.order), (a.order > b.order ? -1.0 : 1.0) * (like + unlike), ab - ba);
+    const Values cos_cos = cosine_factor * (b.cosine / 2), sin_sin = sine_factor * (b.sine / 2);
+    const Values cos_sin = cosine_factor * (b.sine / 2), sin_cos = sine_factor * (b.cosine / 2);
+    add(a.order + b.order, sign * (cos_cos - sin_sin), sign * (cos_sin + sin_cos));
+    add(std::abs(a.order - b.order), (a.order > b.order ? -1.0 : 1.0) * (cos_cos + sin_sin),
+        cos_sin - sin_cos);
   }
 }
 

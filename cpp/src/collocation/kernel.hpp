@@ -8,19 +8,27 @@
 
 namespace aerograv {
 
-/// Consecutive sites of one power and order, as another site sees them.
+/// The geometry between one site and a run of consecutive sites whose functionals have the same
+/// power and order.
 ///
-/// Two waves' harmonics of the orders m and n average over all directions to J(m + n) and J(m - n),
-/// times harmonics of the direction between the sites. So a kernel has a table for each sum of
-/// powers and each order that occur.
+/// The product of two azimuthal harmonics of the orders m and n, averaged over the directions of a
+/// wave, gives the Bessel functions J_(m+n) and J_|m-n| times harmonics of the azimuth between the
+/// sites (docs/theory.md, "The signal"). A kernel therefore has one table, or slot, for each sum of
+/// powers and each Bessel order that occur.
 struct SiteRun {
-  static constexpr int kOrders = 5, kSlots = 5 * kOrders, kLongest = TableCells::kChunk;
+  /// The number of Bessel orders, which run from 0 to 4.
+  static constexpr int kOrders = 5;
+  /// The number of slots: each Bessel order with each sum of powers from -2 to 2.
+  static constexpr int kSlots = 5 * kOrders;
+  /// The greatest number of sites in a run.
+  static constexpr int kMaxSize = TableCells::kChunk;
 
-  /// From `first` on, seen by site j of `others`.
+  /// The run that starts at site `first` of `sites`, relative to site j of `others`.
   SiteRun(const Sites& sites, Index first, const Sites& others, Index j);
 
   static int slot(int power, int order) { return (power + 2) * kOrders + order; }
-  /// For each slot, the largest factor that two of those sites put on its table; 0 if none does.
+  /// For each slot, the largest factor on its table for any pair of sites from `one` and `other`.
+  /// It is 0 for a slot that is not needed.
   static std::array<double, kSlots> slot_sizes(const Sites& one, const Sites& other);
 
   /// Calls use(table, i, cell, factor) for each term of the covariance with each site i.
@@ -38,20 +46,22 @@ struct SiteRun {
   Index size = 0;
   int power;
   std::array<bool, kOrders> has_order{};
-  double distance[kLongest], height[kLongest], factors[kOrders][kLongest];
+  double distance[kMaxSize], height[kMaxSize], factors[kOrders][kMaxSize];
 };
 
 /// The covariances between the functionals of two sets of sites.
 class Kernel {
  public:
-  /// It serves any subsets of the two sets. The other arguments are those of a CovarianceTable.
+  /// The kernel is valid for any subsets of `one` and `other`. The remaining arguments are those of
+  /// CovarianceTable.
   Kernel(const Spectrum& spectrum, const Sites& one, const Sites& other, const TableDomain& domain,
          double tolerance, const Execution& execution);
 
-  /// For sites without functionals.
+  /// The table of C(s, z) itself, for sites without functionals.
   const CovarianceTable& plain() const { return *tables_[SiteRun::slot(0, 0)]; }
 
-  /// Between site j of `others` and each of `sites` from `first` on, with their scales.
+  /// Sets column[i] to the covariance of site i of `sites` with site j of `others`, for each i from
+  /// `first` on. It includes their scales, but not their features.
   void fill_column(const Sites& sites, Index first, const Sites& others, Index j,
                    double* column) const;
 
@@ -59,12 +69,14 @@ class Kernel {
   std::array<std::optional<CovarianceTable>, SiteRun::kSlots> tables_;
 };
 
-/// A harmonic that some sites observe: the largest factor on it, and the lowest of those sites.
+/// A term k^power times an azimuthal harmonic of `order` that occurs in some sites' functionals,
+/// with the largest factor on it and the lowest height among those sites.
 struct Harmonic {
   int power, order;
-  double size, bottom;
+  double max_factor, bottom;
 };
 
+/// The distinct harmonics in the sites' functionals.
 std::vector<Harmonic> harmonics_of(const Sites& sites);
 
 }  // namespace aerograv

@@ -16,20 +16,22 @@ KernelMatrix::KernelMatrix(const Spectrum& spectrum, const Sites& centres, const
   centres.check();
   sites.check();
   require(centres.functionals.empty(), "the centres can have no functionals");
-  const Box low = Box::around(centres), high = level_box(sites, gridding.cell);
-  const GridFrame frame(low.joined(high), gridding.cell);
-  TableDomain domain = TableDomain::between(low, high);
+  const Box centre_box = Box::around(centres), site_box = level_box(sites, gridding.cell);
+  const GridFrame frame(centre_box.joined(site_box), gridding.cell);
+  TableDomain domain = TableDomain::between(centre_box, site_box);
   domain.range = frame.diagonal();
   const int power = sites.functionals.empty() ? 0 : -1;
   const CovarianceTable table({spectrum.wavenumber, times_power(spectrum.weight, spectrum, power)},
                               domain, 0, execution);
-  const Levels below = source_levels(low, gridding), above = source_levels(high, gridding);
-  implementation_.reset(new Implementation{centres.size(),
-                                           sites.size(),
-                                           {table, frame, centres, below, sites, above, execution},
-                                           {table, frame, sites, above, centres, below, execution},
-                                           {},
-                                           {}});
+  const Levels centre_levels = source_levels(centre_box, gridding),
+               site_levels = source_levels(site_box, gridding);
+  implementation_.reset(
+      new Implementation{centres.size(),
+                         sites.size(),
+                         {table, frame, centres, centre_levels, sites, site_levels, execution},
+                         {table, frame, sites, site_levels, centres, centre_levels, execution},
+                         {},
+                         {}});
 }
 
 KernelMatrix::~KernelMatrix() = default;

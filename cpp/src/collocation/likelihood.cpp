@@ -25,14 +25,15 @@ Kernel kernel_for_blocks(const Spectrum& spectrum, const Observations& observati
     require(!block.empty() && block.front() >= 0 && block.back() < observations.size() &&
                 std::is_sorted(block.begin(), block.end()),
             "a block must list observations in ascending order");
-    const Sites own = subset(observations.sites, sites_behind(observations, block));
-    domain.range = std::max(domain.range, Box::around(own).diagonal());
+    const Sites block_sites = subset(observations.sites, sites_used_by(observations, block));
+    domain.range = std::max(domain.range, Box::around(block_sites).diagonal());
   }
   const double tolerance = table_tolerance(observations, noise) / 100;
   return {spectrum, observations.sites, observations.sites, domain, tolerance, execution};
 }
 
-Matrix whole_noise(const LocalSet& set, const Noise& noise) {
+// N with both triangles set.
+Matrix symmetric_noise(const LocalSet& set, const Noise& noise) {
   Matrix lower = Matrix::Zero(set.size(), set.size());
   set.add_noise(noise, lower);
   return lower.selfadjointView<Eigen::Lower>();
@@ -90,37 +91,38 @@ Likelihood likelihood(const Spectrum& spectrum,
   require(values.size() == observations.size(), "each observation needs one value");
   require(block_scales.size() == count(blocks), "each block needs one scale");
   const Kernel kernel = kernel_for_blocks(spectrum, observations, noise, blocks, execution);
-  std::deque<Kernel> by_spectrum;
+  std::deque<Kernel> derivative_kernels;
   for (const std::vector<double>& weight : spectrum_derivatives) {
-    by_spectrum.push_back(
+    derivative_kernels.push_back(
         kernel_for_blocks({spectrum.wavenumber, weight}, observations, noise, blocks, execution));
   }
   for (const Noise& derivative : noise_derivatives) derivative.check(observations);
   Observations featureless = observations;
   featureless.sites.features.clear(), featureless.sites.rank = 0;
-  const Index of_spectrum = count(spectrum_derivatives);
-  const Index parameters = of_spectrum + count(noise_derivatives);
+  const Index spectrum_parameters = count(spectrum_derivatives);
+  const Index parameters = spectrum_parameters + count(noise_derivatives);
 
   std::vector<Likelihood> all(blocks.size());
   parallel_for(execution, count(blocks), [&](Index i, int) {
     Likelihood& terms = all[i];
     const LocalSet set(observations, blocks[i], block_scales[i]);
-    const LocalSet plain(featureless, blocks[i], block_scales[i]);
+    const LocalSet featureless_set(featureless, blocks[i], block_scales[i]);
     Matrix factor = set.covariance(kernel, noise);
     factorize(factor);
     const Matrix inverse = inverse_from_factor(factor);
     const Vector y = as_vector(values)(blocks[i]), w = inverse * y;
     terms.value = -0.5 * y.dot(w) - factor.diagonal().array().log().sum();
-    add_member_terms(blocks[i], y, inverse, whole_noise(set, noise), terms);
+    add_member_terms(blocks[i], y, inverse, symmetric_noise(set, noise), terms);
     if (parameters == 0) withhold_lines(picked(observations.line, blocks[i]), inverse, w, terms);
     if (with_inverses) append(terms.inverses.emplace_back(), inverse);
 
     Matrix sensitivity(set.size(), parameters), derivative;
     for (Index p = 0; p < parameters; ++p) {
-      if (p < of_spectrum) {
-        derivative = plain.covariance(by_spectrum[p], {}).selfadjointView<Eigen::Lower>();
+      if (p < spectrum_parameters) {
+        derivative =
+            featureless_set.covariance(derivative_kernels[p], {}).selfadjointView<Eigen::Lower>();
       } else {
-        derivative = whole_noise(set, noise_derivatives[p - of_spectrum]);
+        derivative = symmetric_noise(set, noise_derivatives[p - spectrum_parameters]);
       }
       sensitivity.col(p) = derivative * w;
       terms.gradient.push_back(

@@ -7,6 +7,7 @@
 #include "parallel.hpp"
 
 namespace aerograv {
+
 Sites subset(const Sites& sites, const std::vector<Index>& rows) {
   Sites part;
   part.rank = sites.rank;
@@ -23,7 +24,7 @@ Sites subset(const Sites& sites, const std::vector<Index>& rows) {
   return part;
 }
 
-std::vector<Index> sites_behind(const Observations& observations, std::vector<Index> rows) {
+std::vector<Index> sites_used_by(const Observations& observations, std::vector<Index> rows) {
   // Neighbours on a line share most of their sites, which come in runs.
   std::sort(rows.begin(), rows.end());
   std::vector<Index> used;
@@ -37,8 +38,7 @@ std::vector<Index> sites_behind(const Observations& observations, std::vector<In
       used.push_back(site);
     }
   }
-  std::sort(used.begin(), used.end());
-  used.erase(std::unique(used.begin(), used.end()), used.end());
+  sort_and_deduplicate(used);
   return used;
 }
 
@@ -51,7 +51,7 @@ Observations subset(const Observations& observations, const std::vector<Index>& 
     append(part.weight, Span<const double>(observations.weight).slice(first, size));
     part.start.push_back(count(part.site));
   }
-  const std::vector<Index> used = sites_behind(observations, rows);
+  const std::vector<Index> used = sites_used_by(observations, rows);
   for (Index& i : part.site) i = std::lower_bound(used.begin(), used.end(), i) - used.begin();
   part.sites = subset(observations.sites, used);
   part.line = picked(observations.line, rows);
@@ -64,9 +64,9 @@ std::vector<Position> centres(const Observations& observations, bool with_height
   std::vector<Position> positions(observations.size());
   const auto weights = observations.weight.begin();
   for (Index i = 0; i < observations.size(); ++i) {
-    const auto heaviest =
+    const auto largest_weight =
         std::max_element(weights + observations.start[i], weights + observations.start[i + 1]);
-    const Index site = observations.site[heaviest - weights];
+    const Index site = observations.site[largest_weight - weights];
     const Sites& sites = observations.sites;
     positions[i] = {sites.x[site], sites.y[site], with_height ? sites.z[site] : 0};
   }
@@ -74,8 +74,9 @@ std::vector<Position> centres(const Observations& observations, bool with_height
 }
 
 LocalSet::LocalSet(const Observations& observations, std::vector<Index> members, double scale)
-    : observations_(observations), members_(std::move(members)), by_line_(members_.size()) {
-  std::iota(by_line_.begin(), by_line_.end(), 0);
+    : observations_(observations),
+      members_(std::move(members)),
+      by_line_(counting(count(members_))) {
   std::sort(by_line_.begin(), by_line_.end(),
             [&](Index a, Index b) { return std::pair(line_of(a), a) < std::pair(line_of(b), b); });
   const auto is_plain = [&](Index i) {
@@ -86,7 +87,7 @@ LocalSet::LocalSet(const Observations& observations, std::vector<Index> members,
   if (std::all_of(members_.begin(), members_.end(), is_plain)) {
     for (const Index i : members_) used.push_back(observations.site[observations.start[i]]);
   } else {
-    used = sites_behind(observations, members_);
+    used = sites_used_by(observations, members_);
     list_entries(used);
   }
   sites_ = subset(observations.sites, used);
@@ -94,8 +95,8 @@ LocalSet::LocalSet(const Observations& observations, std::vector<Index> members,
 }
 
 void LocalSet::list_entries(const std::vector<Index>& used) {
-  first_term_.push_back(0);
-  first_entry_.resize(used.size() + 1);
+  observation_starts_.push_back(0);
+  site_starts_.resize(used.size() + 1);
   for (const Index i : members_) {
     Index local = 0;
     for (Index e = observations_.start[i]; e < observations_.start[i + 1]; ++e, ++local) {
@@ -103,22 +104,23 @@ void LocalSet::list_entries(const std::vector<Index>& used) {
       if (local >= count(used) || used[local] != site) {
         local = std::lower_bound(used.begin(), used.end(), site) - used.begin();
       }
-      terms_.push_back({count(first_term_) - 1, local, observations_.weight[e]});
-      ++first_entry_[local + 1];
+      entries_by_observation_.push_back(
+          {count(observation_starts_) - 1, local, observations_.weight[e]});
+      ++site_starts_[local + 1];
     }
-    first_term_.push_back(count(terms_));
+    observation_starts_.push_back(count(entries_by_observation_));
   }
-  std::partial_sum(first_entry_.begin(), first_entry_.end(), first_entry_.begin());
-  entries_.resize(terms_.size());
-  std::vector<Index> next = first_entry_;
-  for (const Entry& term : terms_) entries_[next[term.site]++] = term;
+  std::partial_sum(site_starts_.begin(), site_starts_.end(), site_starts_.begin());
+  entries_by_site_.resize(entries_by_observation_.size());
+  std::vector<Index> next = site_starts_;
+  for (const Entry& entry : entries_by_observation_) entries_by_site_[next[entry.site]++] = entry;
 }
 
 Matrix LocalSet::covariance(const Kernel& kernel, const Noise& noise,
                             const Execution& execution) const {
   const Index n = sites_.size();
   Matrix result(size(), size());
-  if (entries_.empty()) {
+  if (entries_by_site_.empty()) {
     parallel_ranges(execution, n, 64, [&](Index first, Index last) {
       for (Index j = first; j < last; ++j) {
         result.col(j).head(j).setZero();
@@ -126,16 +128,16 @@ Matrix LocalSet::covariance(const Kernel& kernel, const Noise& noise,
       }
     });
   } else {
-    // With half its diagonal, the lower triangle L has C = L + L'. Each column of it goes into
-    // L G' while it is in the cache.
+    // C = L + L', where L is the lower triangle of C with half its diagonal. Each column of L is
+    // added to L G' while it is in the cache.
     Matrix observed = Matrix::Zero(n, size());
     Vector column(n);
     parallel_for({1, execution.checkpoint}, n, [&](Index j, int) {
       kernel.fill_column(sites_, j, sites_, j, column.data());
       column[j] /= 2;
-      for (Index e = first_entry_[j]; e < first_entry_[j + 1]; ++e) {
-        observed.col(entries_[e].observation).tail(n - j) +=
-            entries_[e].weight * column.tail(n - j);
+      for (Index e = site_starts_[j]; e < site_starts_[j + 1]; ++e) {
+        observed.col(entries_by_site_[e].observation).tail(n - j) +=
+            entries_by_site_[e].weight * column.tail(n - j);
       }
     });
     const Matrix half = to_observations(observed.transpose());
@@ -172,31 +174,31 @@ Matrix LocalSet::cross_covariance(const Kernel& kernel, const Sites& targets) co
   return to_observations(result).transpose();
 }
 
-Vector LocalSet::noise_energy(const Noise& noise, const Matrix& weights) const {
-  Vector energy = Vector::Zero(weights.cols());
+Vector LocalSet::noise_variances(const Noise& noise, const Matrix& weights) const {
+  Vector variances = Vector::Zero(weights.cols());
   for (Index first = 0, last = 0; first < size(); first = last) {
     while (last < size() && line_of(last) == line_of(first)) ++last;
     const Matrix block = Matrix::NullaryExpr(last - first, last - first, [&](Index a, Index b) {
       return noise_between(observations_, noise, members_[first + a], members_[first + b]);
     });
     const auto on_line = weights.middleRows(first, last - first);
-    energy += (block * on_line).cwiseProduct(on_line).colwise().sum();
+    variances += (block * on_line).cwiseProduct(on_line).colwise().sum();
   }
-  return energy;
+  return variances;
 }
 
 Matrix LocalSet::to_observations(const Matrix& by_site) const {
-  if (entries_.empty()) return by_site;
-  return combined(by_site, terms_, first_term_, &Entry::site);
+  if (entries_by_site_.empty()) return by_site;
+  return combine_columns(by_site, entries_by_observation_, observation_starts_, &Entry::site);
 }
 
 Matrix LocalSet::to_sites(const Matrix& by_observation) const {
-  if (entries_.empty()) return by_observation;
-  return combined(by_observation, entries_, first_entry_, &Entry::observation);
+  if (entries_by_site_.empty()) return by_observation;
+  return combine_columns(by_observation, entries_by_site_, site_starts_, &Entry::observation);
 }
 
-Matrix LocalSet::combined(const Matrix& columns, const std::vector<Entry>& entries,
-                          const std::vector<Index>& edges, Index Entry::* source) {
+Matrix LocalSet::combine_columns(const Matrix& columns, const std::vector<Entry>& entries,
+                                 const std::vector<Index>& edges, Index Entry::* source) {
   Matrix result(columns.rows(), count(edges) - 1);
   // A strip of rows stays in the registers while its sum runs.
   const auto fill_strips = [&](auto zeros, Index first) {

@@ -3,18 +3,21 @@
 #include "aerograv/collocation.hpp"
 #include "collocation/local.hpp"
 #include "likelihood/sparse_rows.hpp"
+#include "numerics/sequences.hpp"
 #include "parallel.hpp"
 
 namespace aerograv {
 namespace {
 
-constexpr Index kBatch = 2 * kFftLanes;
+// The lines in one transform: one in the real and one in the imaginary part of each lane.
+constexpr Index kLinesPerFft = 2 * kFftLanes;
 
 double& lane_of(Complex4& element, Index lane) {
   return lane < kFftLanes ? element.re[lane] : element.im[lane - kFftLanes];
 }
 
-std::vector<double> gain_of(const std::vector<double>& table, const Fft& fft) {
+// The Fourier transform of a covariance by lag, divided by the transform's length.
+std::vector<double> circulant_spectrum(const std::vector<double>& table, const Fft& fft) {
   const Index length = fft.length();
   Sequence4 line(length), scratch;
   for (Index lag = 0; lag < std::min(count(table), length / 2); ++lag) {
@@ -31,13 +34,11 @@ std::vector<double> gain_of(const std::vector<double>& table, const Fft& fft) {
 NoiseProduct::NoiseProduct(const Observations& observations, const Noise& noise)
     : observations_(observations), noise_(noise) {
   const std::vector<double> none;
-  for (Index first = 0, last = 0; first < observations.size(); first = last) {
-    while (last < observations.size() && observations.line[last] == observations.line[first])
-      ++last;
+  for_each_run(observations.line, [&](Index first, Index last) {
     const Index span = observations.tick[last - 1] - observations.tick[first] + 1;
     if ((last - first) * (last - first) <= 16 * span) {
       short_lines_.push_back({first, last});
-      continue;
+      return;
     }
     Index length = 16;  // few distinct lengths keep the batches full
     while (length < 2 * span) length = length % 3 == 0 ? length / 3 * 4 : length / 2 * 3;
@@ -46,17 +47,18 @@ NoiseProduct::NoiseProduct(const Observations& observations, const Noise& noise)
     Plan& plan = entry->second;
     if (is_new) {
       plan.fft = Fft(length);
-      plan.gain = gain_of(group < count(noise.by_lag) ? noise.by_lag[group] : none, plan.fft);
+      plan.gain =
+          circulant_spectrum(group < count(noise.by_lag) ? noise.by_lag[group] : none, plan.fft);
     }
-    if (count(plan.lines) % kBatch == 0) batches_.emplace_back(&plan, count(plan.lines));
+    if (count(plan.lines) % kLinesPerFft == 0) batches_.emplace_back(&plan, count(plan.lines));
     plan.lines.push_back({first, last});
-  }
+  });
 }
 
 void NoiseProduct::add_batch(const Plan& plan, Index first_line, Span<const double> weights,
                              Span<double> result) const {
   const std::vector<Index>& tick = observations_.tick;
-  const Index lanes = std::min(kBatch, count(plan.lines) - first_line);
+  const Index lanes = std::min(kLinesPerFft, count(plan.lines) - first_line);
   Sequence4 data(plan.fft.length()), scratch;
   for (Index lane = 0; lane < lanes; ++lane) {
     const auto [first, last] = plan.lines[first_line + lane];

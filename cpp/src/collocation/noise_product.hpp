@@ -15,13 +15,15 @@ class NoiseProduct {
  public:
   NoiseProduct(const Observations& observations, const Noise& noise);
 
+  /// result += N weights
   void add(Span<const double> weights, Span<double> result, const Execution& execution) const;
 
  private:
   struct Line {
     Index first, last;
   };
-  /// The transformed table of one group at one length.
+  /// The lines of one noise group that have one FFT length, and the Fourier transform `gain` of
+  /// that group's covariance by lag.
   struct Plan {
     Fft fft;
     std::vector<double> gain;
@@ -33,9 +35,9 @@ class NoiseProduct {
 
   const Observations& observations_;
   const Noise& noise_;
-  std::vector<Line> short_lines_;
-  std::map<std::pair<Index, Index>, Plan> plans_;
-  std::vector<std::pair<const Plan*, Index>> batches_;
+  std::vector<Line> short_lines_;                       // summed directly
+  std::map<std::pair<Index, Index>, Plan> plans_;       // by noise group and FFT length
+  std::vector<std::pair<const Plan*, Index>> batches_;  // a plan and the batch's first line in it
 };
 
 }  // namespace aerograv

@@ -1,6 +1,6 @@
 #include "collocation/preconditioner.hpp"
 
-#include "collocation/shared_covariance.hpp"
+#include "collocation/covariance_cache.hpp"
 #include "numerics/cholesky.hpp"
 #include "numerics/sequences.hpp"
 #include "parallel.hpp"
@@ -8,28 +8,38 @@
 namespace aerograv {
 namespace {
 
-constexpr Index kFirstLevel = 256, kGrowth = 4, kGroupSize = 16, kNeighbours = 20;
-// Groups and neighbours grow by one such set for this many grid nodes an observation. Five sets
-// take up to five times as long to factorize, and save from a third to four fifths of the
-// iterations.
-constexpr double kNodesPerSet = 40, kMostSets = 6;
+// The number of observations in the coarsest level, which form one dense group.
+constexpr Index kCoarsestLevelSize = 256;
+// The factor by which each further level multiplies the number of observations so far.
+constexpr Index kPreconditionerLevelGrowth = 4;
+// The observations in a group, at an effort of 1.
+constexpr Index kGroupSizePerEffort = 16;
+// The earlier neighbours on which each observation is conditioned, at an effort of 1.
+constexpr Index kNeighboursPerEffort = 20;
+// The effort is the number of grid nodes per observation, divided by this. An effort of 5 takes up
+// to five times as long to factorize, and saves from a third to four fifths of the iterations.
+constexpr double kGridNodesPerEffort = 40;
+// The upper limit of the effort.
+constexpr double kMaxPreconditionerEffort = 6;
 
 }  // namespace
 
 Preconditioner::Preconditioner(const Kernel& kernel, const Observations& observations,
                                const Noise& noise, Index grid_nodes, const Execution& execution) {
   const Index size = observations.size();
-  // Channels share their places, so as many neighbours reach less far.
-  const double least = observations.sites.functionals.empty() ? 1 : 2;
-  const double effort = std::clamp(grid_nodes / kNodesPerSet / size, least, kMostSets);
-  const auto group_size = static_cast<Index>(effort * kGroupSize),
-             neighbours = static_cast<Index>(effort * kNeighbours);
+  // Several channels are observed at each position, so the same number of neighbours covers less
+  // ground.
+  const double min_effort = observations.sites.functionals.empty() ? 1 : 2;
+  const double effort =
+      std::clamp(grid_nodes / kGridNodesPerEffort / size, min_effort, kMaxPreconditionerEffort);
+  const auto group_size = static_cast<Index>(effort * kGroupSizePerEffort),
+             neighbours = static_cast<Index>(effort * kNeighboursPerEffort);
   const std::vector<Position> positions = centres(observations, true);
-  std::vector<Index> order = shuffled(size);
+  std::vector<Index> order = shuffled_indices(size);
   std::vector<Position> ordered(size);
-  std::vector<Index> own_counts, level_edges{0, std::min(size, kFirstLevel)};
+  std::vector<Index> group_sizes, level_edges{0, std::min(size, kCoarsestLevelSize)};
   while (level_edges.back() < size)
-    level_edges.push_back(std::min(size, kGrowth * level_edges.back()));
+    level_edges.push_back(std::min(size, kPreconditionerLevelGrowth * level_edges.back()));
 
   for (Index level = 0; level + 1 < count(level_edges); ++level) {
     const Index first = level_edges[level], last = level_edges[level + 1];
@@ -38,35 +48,33 @@ Preconditioner::Preconditioner(const Kernel& kernel, const Observations& observa
         split_compactly(positions, {&order[first], last - first}, parts);
     for (Index i = first; i < last; ++i) ordered[i] = positions[order[i]];
     const KdTree tree(ordered, last);
-    const Index known = count(groups_);
-    groups_.resize(known + count(edges) - 1);
+    const Index first_group = count(groups_);
+    groups_.resize(first_group + count(edges) - 1);
 
-    own_counts.resize(groups_.size());
+    group_sizes.resize(groups_.size());
 
     parallel_for(
         portion(execution, first, last - first, 8 * size), count(edges) - 1, [&](Index g, int) {
           const Index begin = first + edges[g], end = first + edges[g + 1];
-          Group& group = groups_[known + g];
+          Group& group = groups_[first_group + g];
           for (Index i = begin; i < end; ++i) {
             for (const auto& found : tree.nearest(ordered[i], neighbours, begin)) {
               group.members.push_back(order[found.second]);
             }
           }
-          std::sort(group.members.begin(), group.members.end());
-          group.members.erase(std::unique(group.members.begin(), group.members.end()),
-                              group.members.end());
+          sort_and_deduplicate(group.members);
           group.members.insert(group.members.end(), order.begin() + begin, order.begin() + end);
-          own_counts[known + g] = end - begin;
+          group_sizes[first_group + g] = end - begin;
         });
   }
 
   std::vector<const std::vector<Index>*> sets;
   for (const Group& group : groups_) sets.push_back(&group.members);
-  const SharedCovariance shared(observations, kernel, sets, portion(execution, 1, 3, 8));
+  const CovarianceCache covariances(observations, kernel, sets, portion(execution, 1, 3, 8));
   parallel_for(portion(execution, 4, 4, 8), count(groups_), [&](Index g, int) {
-    Matrix factor = shared.of(LocalSet(observations, groups_[g].members), noise);
+    Matrix factor = covariances.of(LocalSet(observations, groups_[g].members), noise);
     factorize(factor);
-    Matrix columns = Matrix::Identity(factor.rows(), factor.rows()).rightCols(own_counts[g]);
+    Matrix columns = Matrix::Identity(factor.rows(), factor.rows()).rightCols(group_sizes[g]);
     solve_upper(factor, columns);
     groups_[g].columns = columns.cast<float>();
   });
@@ -101,10 +109,10 @@ Vector Preconditioner::root_times(const Vector& values) const {
   Vector result = Vector::Zero(values.size());
   Index first = 0;
   for (const Group& group : groups_) {
-    const Index own = group.columns.cols();
-    const Eigen::VectorXf local = group.columns * values.segment(first, own).cast<float>();
+    const Index group_size = group.columns.cols();
+    const Eigen::VectorXf local = group.columns * values.segment(first, group_size).cast<float>();
     for (Index a = 0; a < local.size(); ++a) result[group.members[a]] += local[a];
-    first += own;
+    first += group_size;
   }
   return result;
 }

@@ -13,11 +13,12 @@ namespace aerograv {
 /// the nearest earlier observations of each of its members.
 class Preconditioner {
  public:
-  /// The more `grid_nodes` an iteration must convolve, the more is spent here to save iterations.
+  /// `grid_nodes` measures the cost of one iteration. The higher it is, the larger the groups and
+  /// neighbourhoods, which saves iterations.
   Preconditioner(const Kernel& kernel, const Observations& observations, const Noise& noise,
                  Index grid_nodes, const Execution& execution);
 
-  /// `scratch` belongs to the caller, who may reuse it.
+  /// result = U U' residual. The caller may reuse `scratch` between calls.
   void apply(const Vector& residual, Vector& result, std::vector<float>& scratch,
              const Execution& execution) const;
   /// U times a vector.

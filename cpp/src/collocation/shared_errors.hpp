@@ -21,7 +21,8 @@ class SharedErrors {
     std::stable_sort(entries_.begin(), entries_.end(), by_column);
   }
 
-  /// Adds their part of B B', with a column for each member of `others`.
+  /// Adds the block of B B' that has a row for each member of this set and a column for each member
+  /// of `others`.
   void add_covariance(const SharedErrors& others, Matrix& covariance) const {
     auto first = entries_.begin(), end = first;
     for (const Entry& other : others.entries_) {
@@ -29,16 +30,17 @@ class SharedErrors {
         std::tie(first, end) = std::equal_range(end, entries_.end(), other, by_column);
       }
       double* target = covariance.col(other.member).data();
-      for (auto own = first; own != end; ++own) target[own->member] += own->value * other.value;
+      for (auto entry = first; entry != end; ++entry)
+        target[entry->member] += entry->value * other.value;
     }
   }
 
-  /// The same among its own members, in the lower triangle.
+  /// Adds the lower triangle of B B' among the members of this set.
   void add_covariance(Matrix& covariance) const {
     for (auto other = entries_.begin(); other != entries_.end(); ++other) {
       double* target = covariance.col(other->member).data();
-      for (auto own = other; own != entries_.end() && own->column == other->column; ++own) {
-        target[own->member] += own->value * other->value;
+      for (auto entry = other; entry != entries_.end() && entry->column == other->column; ++entry) {
+        target[entry->member] += entry->value * other->value;
       }
     }
   }

@@ -1,4 +1,4 @@
-#include <numeric>
+
 #include <string>
 
 #include "collocation/gridded_product.hpp"
@@ -7,13 +7,14 @@
 #include "collocation/preconditioner.hpp"
 #include "collocation/table_tolerance.hpp"
 #include "numerics/cholesky.hpp"
+#include "numerics/sequences.hpp"
 
 namespace aerograv {
 namespace {
 
 Span<double> span_of(Vector& vector) { return {vector.data(), vector.size()}; }
 
-// G' times weights of the observations.
+// G' weights, where G maps values at the sites to observations.
 Vector to_sites(const Observations& observations, const Vector& weights) {
   Vector result = Vector::Zero(observations.sites.size());
   for (Index i = 0; i < observations.size(); ++i) {
@@ -26,11 +27,11 @@ Vector to_sites(const Observations& observations, const Vector& weights) {
 
 }  // namespace
 
-// C + N without its matrix.
-class FastSystem {
+// The matrix-free operator C + N, solved by preconditioned conjugate gradients.
+class MatrixFreeSystem {
  public:
-  FastSystem(const Kernel& kernel, GriddedProduct signal, const Observations& observations,
-             const Noise& noise, Index grid_nodes, const Execution& execution)
+  MatrixFreeSystem(const Kernel& kernel, GriddedProduct signal, const Observations& observations,
+                   const Noise& noise, Index grid_nodes, const Execution& execution)
       : observations_(observations),
         signal_(std::move(signal)),
         noise_(observations, noise),
@@ -38,32 +39,37 @@ class FastSystem {
 
   Vector solve(Vector residual, const SolverSettings& settings, const Execution& execution,
                Index& iterations) const {
-    Vector solution = Vector::Zero(residual.size()), direction, corrected, product(residual.size());
+    Vector solution = Vector::Zero(residual.size()), direction, preconditioned,
+           product(residual.size());
     GriddedProduct::Workspace workspace;
     std::vector<float> scratch;
-    double done = 0;
+    double progress = 0;
     Execution inner{execution.threads, {}};
-    if (execution.checkpoint) inner.checkpoint = [&](double) { execution.checkpoint(done); };
+    if (execution.checkpoint) inner.checkpoint = [&](double) { execution.checkpoint(progress); };
 
     preconditioner_.apply(residual, direction, scratch, inner);
-    const double first_energy = residual.dot(direction);
-    const double goal = settings.tolerance * settings.tolerance;
-    double energy = first_energy;
-    for (iterations = 0; !(energy <= goal * first_energy); ++iterations) {
-      if (iterations == settings.max_iterations || !std::isfinite(energy)) {
+    const double initial_norm_squared = residual.dot(direction);
+    const double tolerance_squared = settings.tolerance * settings.tolerance;
+    // r' U U' r for the residual r: its squared norm under the preconditioner U U'.
+    double norm_squared = initial_norm_squared;
+    for (iterations = 0; !(norm_squared <= tolerance_squared * initial_norm_squared);
+         ++iterations) {
+      if (iterations == settings.max_iterations || !std::isfinite(norm_squared)) {
         throw ConvergenceError("collocation did not converge in " + std::to_string(iterations) +
                                " iterations; the data may be too precise for their dense sampling, "
                                "so average them along the lines");
       }
       multiply(direction, product, workspace, inner);
-      const double step = energy / direction.dot(product);
+      const double step = norm_squared / direction.dot(product);
       solution += step * direction;
       residual -= step * product;
-      preconditioner_.apply(residual, corrected, scratch, inner);
+      preconditioner_.apply(residual, preconditioned, scratch, inner);
       // Polak and Ribiere's form tolerates the single precision of the preconditioner.
-      direction = corrected - (step * product.dot(corrected) / energy) * direction;
-      energy = residual.dot(corrected);
-      done = std::clamp(std::log(energy / first_energy) / std::log(goal), done, 1.0);
+      direction = preconditioned - (step * product.dot(preconditioned) / norm_squared) * direction;
+      norm_squared = residual.dot(preconditioned);
+      progress =
+          std::clamp(std::log(norm_squared / initial_norm_squared) / std::log(tolerance_squared),
+                     progress, 1.0);
     }
     return solution;
   }
@@ -96,7 +102,7 @@ struct Collocation::Implementation {
   Observations observations;
   Noise noise;
   Matrix factor;
-  std::optional<FastSystem> fast;
+  std::optional<MatrixFreeSystem> matrix_free;
 
   Vector checked(Span<const double> values) const {
     require(values.size() == observations.size() && as_vector(values).allFinite(),
@@ -117,9 +123,8 @@ Collocation::Collocation(const Spectrum& spectrum, Observations observations, No
   TableDomain domain = TableDomain::between(box, box);
   if (gridding.cell == 0) {
     const Kernel kernel(spectrum, sites, sites, domain, tolerance, execution);
-    std::vector<Index> all(self.observations.size());
-    std::iota(all.begin(), all.end(), 0);
-    self.factor = LocalSet(self.observations, all).covariance(kernel, self.noise, execution);
+    const LocalSet all(self.observations, counting(self.observations.size()));
+    self.factor = all.covariance(kernel, self.noise, execution);
     factorize(self.factor, execution);
     return;
   }
@@ -127,7 +132,7 @@ Collocation::Collocation(const Spectrum& spectrum, Observations observations, No
   const Levels levels = source_levels(box, gridding);
   domain.range = frame.diagonal();
   const Kernel kernel(spectrum, sites, sites, domain, tolerance, execution);
-  self.fast.emplace(
+  self.matrix_free.emplace(
       kernel,
       sites.functionals.empty()
           ? GriddedProduct(kernel.plain(), frame, sites, levels, sites, levels, execution)
@@ -142,8 +147,8 @@ Weights Collocation::solve(Span<const double> values, const SolverSettings& sett
   const Implementation& self = *implementation_;
   Weights result;
   Vector weights = self.checked(values);
-  if (self.fast) {
-    weights = self.fast->solve(weights, settings, execution, result.iterations);
+  if (self.matrix_free) {
+    weights = self.matrix_free->solve(weights, settings, execution, result.iterations);
   } else {
     solve_lower(self.factor, weights);
     solve_upper(self.factor, weights);
@@ -157,13 +162,13 @@ Weights Collocation::solve(Span<const double> values, const SolverSettings& sett
 std::vector<double> Collocation::multiply(Span<const double> weights,
                                           const Execution& execution) const {
   const Implementation& self = *implementation_;
-  Vector given = self.checked(weights), result(given.size());
-  if (self.fast) {
+  Vector input = self.checked(weights), result(input.size());
+  if (self.matrix_free) {
     GriddedProduct::Workspace workspace;
-    self.fast->multiply(given, result, workspace, execution);
+    self.matrix_free->multiply(input, result, workspace, execution);
   } else {
-    given = self.factor.triangularView<Eigen::Upper>() * given;
-    result = self.factor.triangularView<Eigen::Lower>() * given;
+    input = self.factor.triangularView<Eigen::Upper>() * input;
+    result = self.factor.triangularView<Eigen::Lower>() * input;
   }
   return {result.begin(), result.end()};
 }
@@ -171,18 +176,18 @@ std::vector<double> Collocation::multiply(Span<const double> weights,
 std::vector<double> Collocation::precondition(Span<const double> values,
                                               const Execution& execution) const {
   const Implementation& self = *implementation_;
-  if (!self.fast) return solve(values, {}, execution).of_observations;
+  if (!self.matrix_free) return solve(values, {}, execution).of_observations;
   Vector result;
   std::vector<float> scratch;
-  self.fast->preconditioner().apply(self.checked(values), result, scratch, execution);
+  self.matrix_free->preconditioner().apply(self.checked(values), result, scratch, execution);
   return {result.begin(), result.end()};
 }
 
 std::vector<double> Collocation::random_weights(Span<const double> normals) const {
   const Implementation& self = *implementation_;
   Vector result = self.checked(normals);
-  if (self.fast) {
-    result = self.fast->preconditioner().root_times(result);
+  if (self.matrix_free) {
+    result = self.matrix_free->preconditioner().root_times(result);
   } else {
     solve_upper(self.factor, result);
   }

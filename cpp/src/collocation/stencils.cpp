@@ -14,8 +14,8 @@ using Row = Lanes<kStencil>;
 using Nodes = Eigen::Matrix<double, kStencil, kStencil>;
 using Powers = Eigen::Matrix<double, kStencil, 1>;
 
-// From the powers of a position within the middle cell to the nodes' weights, and to those of the
-// first and the second derivative.
+// The matrices that map 1, t, t^2 ... to the nodes' weights for the value, the first and the second
+// derivative, at the position t within the stencil's middle cell.
 const std::array<Nodes, 3>& derivative_weights() {
   static const std::array<Nodes, 3> matrices = [] {
     std::vector<double> nodes(kStencil);
@@ -30,55 +30,59 @@ const std::array<Nodes, 3>& derivative_weights() {
   return matrices;
 }
 
-// A site's place in its cell, and the factors on the potential's horizontal derivatives.
-enum Entry { kAlongX, kAlongY, kValue, kByX, kByY, kByXX, kByXY, kByYY, kEntries };
+// What is stored for a site with a functional: its position within its cell, and the factors on the
+// potential and on its horizontal derivatives.
+enum StencilEntry { kOffsetX, kOffsetY, kValue, kDx, kDy, kDxx, kDxy, kDyy, kStencilEntries };
 
-void describe(const Functional& functional, double scale, double cell, double* entries) {
-  std::fill(entries + kValue, entries + kEntries, 0.0);
+void set_derivative_factors(const Functional& functional, double scale, double cell,
+                            double* entries) {
+  std::fill(entries + kValue, entries + kStencilEntries, 0.0);
   const double first = scale / cell, second = first / cell;
   if (functional.power < 1) {
     entries[kValue] = scale * functional.plain;
   } else {  // by Laplace's equation
-    entries[kByXX] = entries[kByYY] = -second * functional.plain;
+    entries[kDxx] = entries[kDyy] = -second * functional.plain;
   }
   if (functional.order == 1) {
-    entries[kByX] = first * functional.cosine;
-    entries[kByY] = first * functional.sine;
+    entries[kDx] = first * functional.cosine;
+    entries[kDy] = first * functional.sine;
   } else if (functional.order == 2) {
-    entries[kByXX] += second * functional.cosine;
-    entries[kByYY] -= second * functional.cosine;
-    entries[kByXY] = 2 * second * functional.sine;
+    entries[kDxx] += second * functional.cosine;
+    entries[kDyy] -= second * functional.cosine;
+    entries[kDxy] = 2 * second * functional.sine;
   }
 }
 
-// With a column for each row of nodes. It is made anew each time, since it would fill the memory.
-EIGEN_STRONG_INLINE Nodes patch_of(const double* entries, const std::array<Nodes, 3>& weights) {
-  Powers across, along;
-  across[0] = along[0] = 1;
+// A site's weights on the nodes of its stencil, with a column for each row of the grid. They are
+// recomputed on each use, because storing them would take too much memory.
+EIGEN_STRONG_INLINE Nodes node_weights_of(const double* entries,
+                                          const std::array<Nodes, 3>& weights) {
+  Powers x_powers, y_powers;
+  x_powers[0] = y_powers[0] = 1;
   for (int n = 1; n < kStencil; ++n) {
-    across[n] = across[n - 1] * entries[kAlongX];
-    along[n] = along[n - 1] * entries[kAlongY];
+    x_powers[n] = x_powers[n - 1] * entries[kOffsetX];
+    y_powers[n] = y_powers[n - 1] * entries[kOffsetY];
   }
   std::array<Powers, 3> x, y;
   for (int order = 0; order < 3; ++order) {
-    x[order].noalias() = weights[order].lazyProduct(across);
-    y[order].noalias() = weights[order].lazyProduct(along);
+    x[order].noalias() = weights[order].lazyProduct(x_powers);
+    y[order].noalias() = weights[order].lazyProduct(y_powers);
   }
-  const Powers level = entries[kValue] * x[0] + entries[kByX] * x[1] + entries[kByXX] * x[2];
-  const Powers sloping = entries[kByY] * x[0] + entries[kByXY] * x[1];
-  const Powers curved = entries[kByYY] * x[0];
-  Nodes patch;
+  const Powers times_value = entries[kValue] * x[0] + entries[kDx] * x[1] + entries[kDxx] * x[2];
+  const Powers times_dy = entries[kDy] * x[0] + entries[kDxy] * x[1];
+  const Powers times_dyy = entries[kDyy] * x[0];
+  Nodes node_weights;
   for (int j = 0; j < kStencil; ++j) {
-    patch.col(j) = y[0][j] * level + y[1][j] * sloping + y[2][j] * curved;
+    node_weights.col(j) = y[0][j] * times_value + y[1][j] * times_dy + y[2][j] * times_dyy;
   }
-  return patch;
+  return node_weights;
 }
 
-using RowsApart = Eigen::OuterStride<>;
+using RowStride = Eigen::OuterStride<>;
 
-Index whole_blocks(Index size) {
-  return (size + LevelConvolution::kBlock - 1) / LevelConvolution::kBlock *
-         LevelConvolution::kBlock;
+Index round_up_to_blocks(Index size) {
+  return (size + LevelConvolution::kBlockRows - 1) / LevelConvolution::kBlockRows *
+         LevelConvolution::kBlockRows;
 }
 
 }  // namespace
@@ -91,7 +95,7 @@ GridFrame::GridFrame(const Box& box, double cell_size) : cell(cell_size) {
   };
   first_row = node(box.south) - kStencil / 2 + 1;
   first_column = node(box.west) - kStencil / 2 + 1;
-  rows = whole_blocks(node(box.north) - node(box.south) + kStencil);
+  rows = round_up_to_blocks(node(box.north) - node(box.south) + kStencil);
   columns = node(box.east) - node(box.west) + kStencil;
 }
 
@@ -102,7 +106,7 @@ SiteStencils::SiteStencils(const Sites& sites, const GridFrame& frame, const Lev
     : frame_(frame),
       levels_(levels.size()),
       of_potential_(!sites.functionals.empty()),
-      stride_((of_potential_ ? kEntries : 2 * kStencil) + levels_),
+      stride_((of_potential_ ? kStencilEntries : 2 * kStencil) + levels_),
       site_(sites.size()),
       corner_(sites.size()),
       band_edges_(frame.rows / kStencil + 1, 0),
@@ -124,12 +128,14 @@ SiteStencils::SiteStencils(const Sites& sites, const GridFrame& frame, const Lev
       if (of_potential_) {
         const Functional& functional = sites.functionals[i];
         const bool vertical = is_vertical(functional.power, functional.order);
-        describe(functional, (vertical ? -1 : 1) * sites.scale_at(i), frame.cell, weights);
-        weights[kAlongX] =
+        set_derivative_factors(functional, (vertical ? -1 : 1) * sites.scale_at(i), frame.cell,
+                               weights);
+        weights[kOffsetX] =
             sites.x[i] / frame.cell - static_cast<double>(x.first + kStencil / 2 - 1);
-        weights[kAlongY] =
+        weights[kOffsetY] =
             sites.y[i] / frame.cell - static_cast<double>(y.first + kStencil / 2 - 1);
-        (levels.*(vertical ? &Levels::slopes : &Levels::weights))(sites.z[i], weights + kEntries);
+        (levels.*(vertical ? &Levels::slopes : &Levels::weights))(sites.z[i],
+                                                                  weights + kStencilEntries);
         continue;
       }
       Row::Map(weights) = sites.scale_at(i) * Row::Map(x.weights.data());
@@ -153,19 +159,20 @@ void SiteStencils::spread(Span<const double> values, std::vector<double>& grids,
       for (Index p = band_edges_[band]; p < band_edges_[band + 1]; ++p) {
         const double* weights = &weights_[p * stride_];
         if (of_potential_) {
-          const Nodes patch = values[site_[p]] * patch_of(weights, derivatives);
+          const Nodes node_weights = values[site_[p]] * node_weights_of(weights, derivatives);
           for (Index level = 0; level < levels_; ++level) {
-            Nodes::Map(&grids[level * nodes + corner_[p]], RowsApart(columns)) +=
-                weights[kEntries + level] * patch;
+            Nodes::Map(&grids[level * nodes + corner_[p]], RowStride(columns)) +=
+                weights[kStencilEntries + level] * node_weights;
           }
           continue;
         }
         const Row along_x = values[site_[p]] * Row::Map(weights);
         const Row along_y = Row::Map(weights + kStencil);
         for (Index level = 0; level < levels_; ++level) {
-          const Row share = weights[2 * kStencil + level] * along_x;
+          const Row scaled_row = weights[2 * kStencil + level] * along_x;
           double* corner = &grids[level * nodes + corner_[p]];
-          for (int j = 0; j < kStencil; ++j) Row::Map(corner + j * columns) += along_y[j] * share;
+          for (int j = 0; j < kStencil; ++j)
+            Row::Map(corner + j * columns) += along_y[j] * scaled_row;
         }
       }
     });
@@ -182,10 +189,10 @@ void SiteStencils::gather(const std::vector<double>& grids, Span<double> values,
       if (of_potential_) {
         Nodes around = Nodes::Zero();
         for (Index level = 0; level < levels_; ++level) {
-          around += weights[kEntries + level] *
-                    Nodes::Map(&grids[level * nodes + corner_[p]], RowsApart(columns));
+          around += weights[kStencilEntries + level] *
+                    Nodes::Map(&grids[level * nodes + corner_[p]], RowStride(columns));
         }
-        values[site_[p]] += around.cwiseProduct(patch_of(weights, derivatives)).sum();
+        values[site_[p]] += around.cwiseProduct(node_weights_of(weights, derivatives)).sum();
         continue;
       }
       Row sum = Row::Zero();

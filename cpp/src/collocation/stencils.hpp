@@ -12,6 +12,7 @@ inline bool is_vertical(int power, int order) { return power == order; }
 
 /// Nodes at whole multiples of `cell`, with room for the stencil of every point in a box.
 struct GridFrame {
+  /// The nodes along each horizontal axis that one interpolated value uses.
   static constexpr int kStencil = 8;
   double cell;
   Index first_row, first_column, rows, columns;
@@ -27,9 +28,10 @@ class SiteStencils {
   SiteStencils(const Sites& sites, const GridFrame& frame, const Levels& levels,
                const Execution& execution);
 
+  /// The transpose of `gather`. It overwrites `grids`.
   void spread(Span<const double> values, std::vector<double>& grids,
               const Execution& execution) const;
-  /// Adds to `values`.
+  /// Interpolates the grids at the sites, and adds the result to `values`.
   void gather(const std::vector<double>& grids, Span<double> values,
               const Execution& execution) const;
 
@@ -38,7 +40,8 @@ class SiteStencils {
   Index levels_;
   bool of_potential_;
   Index stride_;
-  // Sorted into bands of rows; bands that are not neighbours share no node.
+  // The index of each site and of its stencil's first node, sorted into bands of kStencil rows.
+  // Bands that are not adjacent share no node, so they can be spread in parallel.
   std::vector<Index> site_, corner_, band_edges_;
   std::vector<double> weights_;  // along x, along y and between levels, `stride_` a site
 };

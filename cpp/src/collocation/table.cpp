@@ -8,7 +8,7 @@ namespace {
 
 using Square = TableCells::Square;
 
-// A column of powers for each of Chebyshev's polynomials.
+// Column n holds the coefficients of the powers in the Chebyshev polynomial T_n.
 const Square& chebyshev_to_powers() {
   static const Square to_powers = [] {
     Square powers = Square::Identity();
@@ -60,10 +60,10 @@ double TableCells::width_for(const Eigen::ArrayXd& wavenumber, const Eigen::Arra
 }
 
 Square TableCells::in_powers(const Square& series, int terms) {
-  Square cut = chebyshev_to_powers();
-  cut.rightCols(kTerms - terms).setZero();
-  const Square half_way = cut.lazyProduct(series);
-  return half_way.lazyProduct(cut.transpose());
+  Square truncated = chebyshev_to_powers();
+  truncated.rightCols(kTerms - terms).setZero();
+  const Square half_way = truncated.lazyProduct(series);
+  return half_way.lazyProduct(truncated.transpose());
 }
 
 Index TableCells::cut(const TableDomain& domain, double width) {
@@ -90,13 +90,13 @@ void TableCells::tabulate(const Eigen::ArrayXd& k, const std::vector<Integral>& 
   // A column for each height cell and term in z.
   Matrix decay(k.size(), height_cells_ * kTerms);
   for (Index cell = 0; cell < height_cells_; ++cell) {
-    auto own = decay.middleCols<kTerms>(cell * kTerms);
+    auto block = decay.middleCols<kTerms>(cell * kTerms);
     for (int j = 0; j < kTerms; ++j) {
-      own.col(j) = (-k * (lowest_sum_ + at_node(cell, j) / per_height_)).exp();
+      block.col(j) = (-k * (lowest_sum_ + at_node(cell, j) / per_height_)).exp();
     }
-    own = own * to_series.transpose();
+    block = block * to_series.transpose();
   }
-  // A band of the spectrum is zero at most wavenumbers.
+  // The weights of a band are zero at most wavenumbers, so only their non-zero range is summed.
   std::vector<Index> firsts;
   std::vector<Matrix> vertical;
   int lowest = integrals[0].order, highest = lowest;
@@ -112,22 +112,24 @@ void TableCells::tabulate(const Eigen::ArrayXd& k, const std::vector<Integral>& 
   }
 
   const Index orders = highest - lowest + 1, cells_at_once = orders == 1 ? 4 : 1;
-  const Bessel* only = orders == 1 ? &Bessel::of_order(lowest) : nullptr;
+  const Bessel* single_order = orders == 1 ? &Bessel::of_order(lowest) : nullptr;
   parallel_ranges(execution, distance_cells_, cells_at_once, [&](Index first, Index last) {
     std::vector<Matrix> bessel(orders, Matrix(k.size(), (last - first) * kTerms));
     std::vector<double> sequence(highest + 1);
     for (Index column = 0; column < bessel[0].cols(); ++column) {
       const double s = at_node(first + column / kTerms, column % kTerms) / per_distance_;
-      for (Index i = 0; only && i < k.size(); ++i) bessel[0](i, column) = (*only)(k[i] * s);
-      for (Index i = 0; !only && i < k.size(); ++i) {
+      for (Index i = 0; single_order && i < k.size(); ++i)
+        bessel[0](i, column) = (*single_order)(k[i] * s);
+      for (Index i = 0; !single_order && i < k.size(); ++i) {
         bessel_sequence(k[i] * s, sequence);
         for (Index n = 0; n < orders; ++n) bessel[n](i, column) = sequence[lowest + n];
       }
     }
     std::vector<Matrix> values;
     for (Index n = 0; n < count(integrals); ++n) {
-      const Matrix& own = bessel[integrals[n].order - lowest];
-      values.push_back(own.middleRows(firsts[n], vertical[n].rows()).transpose() * vertical[n]);
+      const Matrix& bessel_values = bessel[integrals[n].order - lowest];
+      values.push_back(bessel_values.middleRows(firsts[n], vertical[n].rows()).transpose() *
+                       vertical[n]);
     }
     std::vector<Square> series(integrals.size());
     for (Index cell = first; cell < last; ++cell) {

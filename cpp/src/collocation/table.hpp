@@ -32,7 +32,9 @@ struct TableDomain {
 /// polynomial of degree 7 in both.
 class TableCells {
  public:
+  /// The polynomial coefficients along each axis. CovarianceTable::value is unrolled for 8.
   static constexpr int kTerms = 8;
+  /// The number of pairs of sites that are located in the table at once.
   static constexpr Index kChunk = 64;
   /// Coefficients, with a row for each degree in s and a column for each in z.
   using Square = Eigen::Matrix<double, kTerms, kTerms>;
@@ -49,10 +51,12 @@ class TableCells {
     double s, z;  // from -1 to 1
   };
 
-  /// The widest cell that interpolates terms of these sizes to the tolerance.
+  /// The widest cell, in m, on which the interpolation error stays within `tolerance`, for terms of
+  /// the magnitudes `size` at these wavenumbers.
   static double width_for(const Eigen::ArrayXd& wavenumber, const Eigen::ArrayXd& size,
                           double tolerance);
-  /// The coefficients of the powers, for the leading `terms` of a Chebyshev series.
+  /// Converts a Chebyshev series in s and z, truncated to `terms` in each, to coefficients of
+  /// powers.
   static Square in_powers(const Square& series, int terms = kTerms);
 
   EIGEN_STRONG_INLINE Cell locate(double s, double z) const {
@@ -82,7 +86,7 @@ class TableCells {
     }
   }
 
-  /// The same for up to kChunk distances and sums of heights.
+  /// Calls use(i, cell) for each of `size` distances and sums of heights, at most kChunk.
   template <class Use>
   EIGEN_STRONG_INLINE void for_each_cell(const double* distance, const double* height, Index size,
                                          Use&& use) const {
@@ -102,7 +106,7 @@ class TableCells {
   }
 
  protected:
-  /// Returns the number of cells.
+  /// Divides the domain into cells of at most `width` m a side, and returns their number.
   Index cut(const TableDomain& domain, double width);
   /// Calls use(cell, series) from several threads, with each integral's Chebyshev series there.
   void tabulate(const Eigen::ArrayXd& wavenumber, const std::vector<Integral>& integrals,
@@ -148,7 +152,7 @@ class CovarianceTable : public TableCells {
 /// The magnitude of each of the spectrum's terms where the heights add up to `z`.
 Eigen::ArrayXd attenuated(const Spectrum& spectrum, double z);
 
-/// Weights times their wavenumbers to that power.
+/// weights[i] times spectrum.wavenumber[i] to the given power.
 std::vector<double> times_power(std::vector<double> weights, const Spectrum& spectrum, int power);
 
 }  // namespace aerograv

@@ -4,7 +4,8 @@
 
 namespace aerograv {
 
-/// An error of the covariance between sites that leaves matrices with this noise positive definite.
+/// The error allowed in tabulated covariances between sites, small enough that C + N stays positive
+/// definite with this noise.
 double table_tolerance(const Observations& observations, const Noise& noise);
 
 }  // namespace aerograv

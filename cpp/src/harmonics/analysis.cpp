@@ -17,7 +17,7 @@ PackedCoefficients analyse_grid(Span<const double> values, const Parallels& para
   }
 
   const Eigen::Map<const RowMatrix> grid(values.data(), rows, columns);
-  const Matrix waves = longitude_waves(longitude, orders);
+  const Matrix waves = fourier_basis(longitude, orders);
   Matrix fourier = Matrix::Zero(kParallelLanes * count(groups), 2 * orders);
   parallel_ranges(execution, 2 * orders, 256, [&](Index first, Index last) {
     fourier.block(0, first, rows, last - first).noalias() =
@@ -34,19 +34,21 @@ PackedCoefficients analyse_grid(Span<const double> values, const Parallels& para
     for (Index q = 0; q < count(groups); ++q) {
       if (m >= groups[q].orders()) continue;
       ByParallel cosine, sine;
-      const auto admit = [&](const ByParallel&, const ByParallel& exponent) {
-        const ByParallel live = (exponent == 0).cast<double>();
-        cosine = live * fourier.col(2 * m).segment<kParallelLanes>(kParallelLanes * q).array();
-        sine = live * fourier.col(2 * m + 1).segment<kParallelLanes>(kParallelLanes * q).array();
+      // A lane contributes only once its exponent is 0. Until then its terms are negligible.
+      const auto load_coefficients = [&](const ByParallel&, const ByParallel& exponent) {
+        const ByParallel unscaled = (exponent == 0).cast<double>();
+        cosine = unscaled * fourier.col(2 * m).segment<kParallelLanes>(kParallelLanes * q).array();
+        sine =
+            unscaled * fourier.col(2 * m + 1).segment<kParallelLanes>(kParallelLanes * q).array();
       };
-      admit(ByParallel::Ones(), groups[q].exponent[m]);
-      walk_degrees(
+      load_coefficients(ByParallel::Ones(), groups[q].exponent[m]);
+      for_each_degree(
           recursion, groups[q], order,
           [&](Index k, const ByParallel& p) {
             sums[2 * k] += cosine * p;
             sums[2 * k + 1] += sine * p;
           },
-          admit);
+          load_coefficients);
     }
     for (Index k = 0; k < count(recursion.norm); ++k) {
       const Index i = packed_index(max_degree, m + k, m);

@@ -10,7 +10,11 @@
 namespace aerograv {
 namespace {
 
-constexpr int kLargestExponent = 300;
+// The highest power of ten in the table, a little under the limit of a double (308).
+constexpr int kMaxDecimalExponent = 300;
+
+// The text is parsed in parallel, in pieces of whole lines of about this size.
+constexpr std::size_t kTextPieceBytes = 1 << 20;
 
 bool is_digit(char c) { return c >= '0' && c <= '9'; }
 bool is_separator(char c) { return c == ' ' || c == '\t' || c == '\r' || c == ','; }
@@ -27,8 +31,8 @@ std::string_view next_word(std::string_view& line) {
 
 double power_of_ten(int exponent) {
   static const auto table = [] {
-    std::array<double, kLargestExponent + 1> powers{};
-    for (int i = 0; i <= kLargestExponent; ++i) powers[i] = std::pow(10.0, i);
+    std::array<double, kMaxDecimalExponent + 1> powers{};
+    for (int i = 0; i <= kMaxDecimalExponent; ++i) powers[i] = std::pow(10.0, i);
     return powers;
   }();
   return table[exponent];
@@ -44,7 +48,8 @@ std::optional<int> parse_count(std::string_view word) {
   return value;
 }
 
-bool take_minus(std::string_view& word) {
+// Removes a leading sign, and returns whether it was a minus.
+bool consume_sign(std::string_view& word) {
   const bool minus = !word.empty() && word[0] == '-';
   if (minus || (!word.empty() && word[0] == '+')) word.remove_prefix(1);
   return minus;
@@ -52,7 +57,7 @@ bool take_minus(std::string_view& word) {
 
 std::optional<double> parse_number(std::string_view word) {
   if (word.size() > 100) return {};
-  const bool negative = take_minus(word);
+  const bool negative = consume_sign(word);
   std::uint64_t mantissa = 0;
   int exponent = 0, digits = 0;
   bool past_point = false;
@@ -72,22 +77,22 @@ std::optional<double> parse_number(std::string_view word) {
   if (!word.empty()) {
     if (std::string_view("eEdD").find(word[0]) == std::string_view::npos) return {};
     word.remove_prefix(1);
-    const bool downwards = take_minus(word);
+    const bool negative_exponent = consume_sign(word);
     const std::optional<int> written = parse_count(word);
     if (!written) return {};
-    exponent += downwards ? -*written : *written;
+    exponent += negative_exponent ? -*written : *written;
   }
-  if (exponent > kLargestExponent - 20) return {};
+  if (exponent > kMaxDecimalExponent - 20) return {};
   double value = static_cast<double>(mantissa);
-  for (; exponent < -kLargestExponent && value > 0; exponent += kLargestExponent) {
-    value /= power_of_ten(kLargestExponent);
+  for (; exponent < -kMaxDecimalExponent && value > 0; exponent += kMaxDecimalExponent) {
+    value /= power_of_ten(kMaxDecimalExponent);
   }
   if (value > 0)
     value = exponent < 0 ? value / power_of_ten(-exponent) : value * power_of_ten(exponent);
   return negative ? -value : value;
 }
 
-// Returns the cause of a failure, or nothing.
+// Appends one row to `rows`. Returns the cause of a failure, or an empty string on success.
 std::string parse_row(std::string_view first_word, std::string_view rest, CoefficientRows& rows) {
   const std::optional<int> degree = parse_count(first_word), order = parse_count(next_word(rest));
   if (!degree || !order) return "the degree and order are not whole numbers";
@@ -117,9 +122,9 @@ std::int32_t parse_piece(std::string_view text, std::size_t first, std::size_t l
     const std::size_t end = std::min(text.find('\n', first), last);
     std::string_view rest = text.substr(first, end - first);
     const std::string_view word = next_word(rest);
-    const bool keyed = word == "gfc" || word == "GFC";
-    if (keyed || (!word.empty() && is_digit(word[0]))) {
-      const std::string_view degree = keyed ? next_word(rest) : word;
+    const bool has_keyword = word == "gfc" || word == "GFC";
+    if (has_keyword || (!word.empty() && is_digit(word[0]))) {
+      const std::string_view degree = has_keyword ? next_word(rest) : word;
       rows.cause = parse_row(degree, rest, rows);
       if (rows.cause.empty()) {
         rows.line.push_back(line);
@@ -140,7 +145,7 @@ std::int32_t parse_piece(std::string_view text, std::size_t first, std::size_t l
 CoefficientRows parse_coefficient_rows(std::string_view text, const Execution& execution) {
   std::vector<std::size_t> edges{0};
   while (edges.back() < text.size()) {
-    const std::size_t newline = text.find('\n', edges.back() + (1 << 20));
+    const std::size_t newline = text.find('\n', edges.back() + kTextPieceBytes);
     edges.push_back(newline == std::string_view::npos ? text.size() : newline + 1);
   }
   std::vector<CoefficientRows> pieces(edges.size() - 1);

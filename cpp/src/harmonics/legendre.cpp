@@ -26,13 +26,14 @@ ParallelGroup::ParallelGroup(const Parallels& parallels, Index offset, int max_d
     const Index i = std::min(offset + lane, parallels.latitude.size() - 1);
     const double u = std::cos(parallels.latitude[i]);
     sine[lane] = std::sin(parallels.latitude[i]);
-    // Horizontal derivatives divide by it; this moves a point on the pole by 6 mm.
+    // Horizontal derivatives divide by the cosine. Its floor moves a point on the pole by 6 mm.
     cosine[lane] = std::copysign(std::max(std::abs(u), 1e-9), u);
     ratio[lane] = 1 / parallels.radius[i];
   }
+  // P_nm decays rapidly once m exceeds n cos(latitude), so orders well beyond that are left out.
   const double turning_order = max_degree * cosine.abs().maxCoeff();
   const int last = std::min(max_degree, static_cast<int>(1.02 * turning_order) + 100);
-  first.resize(last + 1);
+  sectoral.resize(last + 1);
   exponent.resize(last + 1);
   ByParallel value = ratio, steps = ByParallel::Zero();
   for (int m = 0; m <= last; ++m) {
@@ -40,21 +41,21 @@ ParallelGroup::ParallelGroup(const Parallels& parallels, Index offset, int max_d
     const ByParallel tiny = (value.abs() < 1 / kRescaleAbove).cast<double>();
     value *= (1 - tiny) + tiny / kScaleStep;
     steps += tiny;
-    first[m] = value;
+    sectoral[m] = value;
     exponent[m] = steps;
   }
 }
 
-Matrix longitude_waves(Span<const double> longitude, Index orders) {
+Matrix fourier_basis(Span<const double> longitude, Index orders) {
   Matrix waves(2 * orders, longitude.size());
   for (Index j = 0; j < longitude.size(); ++j) {
-    const double turn_cos = std::cos(longitude[j]), turn_sin = std::sin(longitude[j]);
+    const double cos_longitude = std::cos(longitude[j]), sin_longitude = std::sin(longitude[j]);
     double c = 1, s = 0;
     for (Index m = 0; m < orders; ++m) {
       waves(2 * m, j) = c;
       waves(2 * m + 1, j) = s;
-      const double next = c * turn_cos - s * turn_sin;
-      s = s * turn_cos + c * turn_sin;
+      const double next = c * cos_longitude - s * sin_longitude;
+      s = s * cos_longitude + c * sin_longitude;
       c = next;
     }
   }

@@ -14,9 +14,13 @@ namespace aerograv {
 // The first value, of size cos(latitude)^m, underflows above degree 1900 or so. Each lane
 // therefore counts how many factors of 2^-600 its value stands for, and drops them as it grows.
 
+/// The number of parallels whose recursions run together, one in each SIMD lane.
 constexpr int kParallelLanes = std::max(kRegisterDoubles, 4);
 using ByParallel = Lanes<kParallelLanes>;
-constexpr double kScaleStep = 0x1p-600, kRescaleAbove = 0x1p300;
+/// The factor that one unit of a lane's exponent stands for.
+constexpr double kScaleStep = 0x1p-600;
+/// A scaled value above this is multiplied by kScaleStep, and its exponent falls by one.
+constexpr double kRescaleAbove = 0x1p300;
 
 /// The recursion of one order, indexed by n - m.
 struct OrderRecursion {
@@ -27,24 +31,28 @@ struct OrderRecursion {
   void prepare(int order, int max_degree);
 };
 
-/// Some parallels, and the first value of each order on them.
+/// Up to kParallelLanes parallels, with the sectoral values that start each order's recursion.
 struct ParallelGroup {
+  /// sin(latitude), cos(latitude) and q = R/r.
   ByParallel sine, cosine, ratio;
-  std::vector<ByParallel> first, exponent;
+  /// For each order m, q^(m+1) P_mm = sectoral[m] kScaleStep^exponent[m].
+  std::vector<ByParallel> sectoral, exponent;
 
   /// Lanes past the last parallel repeat it.
   ParallelGroup(const Parallels& parallels, Index offset, int max_degree);
   /// Orders from this one on are negligible on all its parallels.
-  Index orders() const { return count(first); }
+  Index orders() const { return count(sectoral); }
 };
 
-/// Steps [first, stop) of the recursion. In a function of its own, and on copies, the whole state
-/// stays in registers. Carrying -q^2 p_(n-2) as `older` leaves one fused operation on the path.
+/// Steps [first, stop) of the recursion. The function is not inlined and works on copies, so that
+/// its whole state stays in registers. `older` holds -q^2 p_(n-2), which leaves one fused
+/// multiply-add on the critical path.
 template <class Term>
-EIGEN_DONT_INLINE Term walk_run(Term given, const double* step, const ParallelGroup& group,
-                                Index first, Index stop, ByParallel& current, ByParallel& older) {
+EIGEN_DONT_INLINE Term recursion_steps(Term initial_term, const double* step,
+                                       const ParallelGroup& group, Index first, Index stop,
+                                       ByParallel& current, ByParallel& older) {
   const ByParallel tq = group.sine * group.ratio, minus_qq = -group.ratio.square();
-  Term term = given;
+  Term term = initial_term;
   ByParallel p = current, carried = older;
   for (Index k = first; k < stop; ++k) {
     term(k, p);
@@ -60,25 +68,26 @@ EIGEN_DONT_INLINE Term walk_run(Term given, const double* step, const ParallelGr
 /// Calls term(n - m, p_n) for every degree, and rescaled(factor, exponent) when lanes were
 /// rescaled. Returns the exponent left in each lane: its terms are negligible unless that is zero.
 template <class Term, class Rescaled>
-ByParallel walk_degrees(const OrderRecursion& recursion, const ParallelGroup& group, int order,
-                        Term&& term, Rescaled&& rescaled) {
+ByParallel for_each_degree(const OrderRecursion& recursion, const ParallelGroup& group, int order,
+                           Term&& term, Rescaled&& rescaled) {
   const Index terms = count(recursion.norm);
-  ByParallel older = ByParallel::Zero(), current = group.first[order],
+  ByParallel older = ByParallel::Zero(), current = group.sectoral[order],
              exponent = group.exponent[order];
   for (Index k = 0; k < terms;) {
     // 32 steps grow by less than 2^250, so nothing overflows between checks.
     const Index stop = exponent.maxCoeff() > 0 ? std::min(k + 32, terms) : terms;
     [[maybe_unused]] const auto after =
-        walk_run(term, recursion.step.data(), group, k, stop, current, older);
+        recursion_steps(term, recursion.step.data(), group, k, stop, current, older);
     // A lambda keeps its state by reference, and cannot be assigned.
     if constexpr (std::is_copy_assignable_v<std::decay_t<Term>>) term = after;
     k = stop;
-    const ByParallel due = (current.abs() > kRescaleAbove && exponent > 0).cast<double>();
-    if (due.maxCoeff() > 0) {
-      const ByParallel factor = (1 - due) + due * kScaleStep;
+    const ByParallel needs_rescaling =
+        (current.abs() > kRescaleAbove && exponent > 0).cast<double>();
+    if (needs_rescaling.maxCoeff() > 0) {
+      const ByParallel factor = (1 - needs_rescaling) + needs_rescaling * kScaleStep;
       older *= factor;
       current *= factor;
-      exponent -= due;
+      exponent -= needs_rescaling;
       rescaled(factor, exponent);
     }
   }
@@ -86,6 +95,6 @@ ByParallel walk_degrees(const OrderRecursion& recursion, const ParallelGroup& gr
 }
 
 /// Rows cos(m lon) and sin(m lon), in turn for m below `orders`; a column for each longitude.
-Matrix longitude_waves(Span<const double> longitude, Index orders);
+Matrix fourier_basis(Span<const double> longitude, Index orders);
 
 }  // namespace aerograv

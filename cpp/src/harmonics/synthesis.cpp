@@ -10,15 +10,15 @@ namespace {
 constexpr int kComponents = 4;  // potential, radial, north, east
 
 // Each degree's cosine and sine weights in the sums of C P_n, (n + 1) C P_n and slope C P_(n-1).
-using Weights = std::array<double, 6>;
+using DegreeWeights = std::array<double, 6>;
 
-int top_degree(const HarmonicSeries& series) {
+int highest_degree(const HarmonicSeries& series) {
   return std::max(series.max_degree, static_cast<int>(series.normal_zonals.size()) - 1);
 }
 
 void prepare_weights(const HarmonicSeries& series, const OrderRecursion& recursion, int order,
-                     std::vector<Weights>& weights) {
-  weights.assign(recursion.norm.size(), Weights{});
+                     std::vector<DegreeWeights>& weights) {
+  weights.assign(recursion.norm.size(), DegreeWeights{});
   const Index base = packed_index(series.stored_degree, 0, order);
   for (Index k = std::max(series.min_degree - order, 0); k < count(weights); ++k) {
     const Index n = order + k;
@@ -35,13 +35,14 @@ void prepare_weights(const HarmonicSeries& series, const OrderRecursion& recursi
   }
 }
 
-// The six weighted sums of one order. They are named, as an array would not stay in registers.
+// The six sums over the degrees of one order, as listed at DegreeWeights. They are separate members
+// because an array would not stay in registers.
 struct DegreeSums {
-  const Weights* weights;
+  const DegreeWeights* weights;
   ByParallel a = ByParallel::Zero(), b = a, c = a, d = a, e = a, f = a;
 
   EIGEN_STRONG_INLINE void operator()(Index k, const ByParallel& p) {
-    const Weights& w = weights[k];
+    const DegreeWeights& w = weights[k];
     a += w[0] * p, b += w[1] * p, c += w[2] * p;
     d += w[3] * p, e += w[4] * p, f += w[5] * p;
   }
@@ -49,10 +50,10 @@ struct DegreeSums {
 };
 
 // Fourier coefficients along the parallels from `offset` on: a row for each component of each
-// parallel, and columns in the order of longitude_waves.
+// parallel, and columns in the order of fourier_basis.
 Matrix fourier_coefficients(const HarmonicSeries& series, const Parallels& parallels, Index offset,
                             Index rows, const Execution& execution) {
-  const int degree = top_degree(series);
+  const int degree = highest_degree(series);
   std::vector<ParallelGroup> groups;
   Index orders = 0;
   for (Index row = 0; row < rows; row += kParallelLanes) {
@@ -60,30 +61,30 @@ Matrix fourier_coefficients(const HarmonicSeries& series, const Parallels& paral
   }
   Matrix result(kComponents * kParallelLanes * count(groups), 2 * orders);
   std::vector<OrderRecursion> recursions(thread_count(execution));
-  std::vector<std::vector<Weights>> all_weights(recursions.size());
+  std::vector<std::vector<DegreeWeights>> all_weights(recursions.size());
 
   parallel_for(execution, orders, [&](Index m, int thread) {
     const int order = static_cast<int>(m);
     recursions[thread].prepare(order, degree);
     prepare_weights(series, recursions[thread], order, all_weights[thread]);
-    const Weights* weights = all_weights[thread].data();
+    const DegreeWeights* weights = all_weights[thread].data();
     result.middleCols(2 * m, 2).setZero();
     for (Index q = 0; q < count(groups); ++q) {
       const ParallelGroup& group = groups[q];
       if (m >= group.orders()) continue;
       DegreeSums total{weights};
-      const ByParallel exponent =
-          walk_degrees(recursions[thread], group, order, total,
-                       [&](const ByParallel& factor, const ByParallel&) { total.scale(factor); });
+      const ByParallel exponent = for_each_degree(
+          recursions[thread], group, order, total,
+          [&](const ByParallel& factor, const ByParallel&) { total.scale(factor); });
       const std::array<ByParallel, 6> sums{total.a, total.b, total.c, total.d, total.e, total.f};
-      const ByParallel live = (exponent == 0).cast<double>();
-      const ByParallel per_length = live * group.ratio / group.cosine;
+      const ByParallel unscaled = (exponent == 0).cast<double>();
+      const ByParallel per_length = unscaled * group.ratio / group.cosine;
       for (int wave = 0; wave < 2; ++wave) {
         Eigen::Map<Eigen::Array<double, kComponents, kParallelLanes>> out(
             &result(kComponents * kParallelLanes * q, 2 * m + wave));
         const ByParallel plain = sums[wave], radial = sums[2 + wave];
-        out.row(0) = live * plain;
-        out.row(1) = -live * group.ratio * radial;
+        out.row(0) = unscaled * plain;
+        out.row(1) = -unscaled * group.ratio * radial;
         out.row(2) = per_length * (group.ratio * sums[4 + wave] - group.sine * (radial - plain));
         out.row(3) = per_length * sums[1 - wave] * (wave == 0 ? order : -order);
       }
@@ -104,7 +105,8 @@ void for_each_batch(const HarmonicSeries& series, const Parallels& parallels,
       "the band of degrees lies outside the model");
   require(parallels.radius.size() == parallels.latitude.size(), "each parallel needs one radius");
   const Index total = parallels.latitude.size();
-  const Index batch = std::clamp<Index>(800000 / (top_degree(series) + 1), 64, 4096) /
+  // 800,000 pairs of parallel and order take about 50 MB of Fourier coefficients.
+  const Index batch = std::clamp<Index>(800000 / (highest_degree(series) + 1), 64, 4096) /
                       kParallelLanes * kParallelLanes;
   for (Index offset = 0; offset < total; offset += batch) {
     const Index rows = std::min(batch, total - offset);
@@ -113,7 +115,7 @@ void for_each_batch(const HarmonicSeries& series, const Parallels& parallels,
   }
 }
 
-PotentialAndGradient sized(Index size) {
+PotentialAndGradient zero_field(Index size) {
   const std::vector<double> zeros(size);
   return {zeros, zeros, zeros, zeros};
 }
@@ -130,12 +132,12 @@ void store(PotentialAndGradient& result, Index i, const Eigen::Vector4d& compone
 PotentialAndGradient synthesize_points(const HarmonicSeries& series, const Parallels& parallels,
                                        Span<const double> longitude, const Execution& execution) {
   require(longitude.size() == parallels.latitude.size(), "each point needs one longitude");
-  PotentialAndGradient result = sized(longitude.size());
+  PotentialAndGradient result = zero_field(longitude.size());
   for_each_batch(series, parallels, execution,
                  [&](Index offset, Index rows, const Matrix& fourier, const Execution& part) {
                    parallel_for(part, rows, [&](Index row, int) {
                      const Matrix waves =
-                         longitude_waves(longitude.slice(offset + row, 1), fourier.cols() / 2);
+                         fourier_basis(longitude.slice(offset + row, 1), fourier.cols() / 2);
                      store(result, offset + row,
                            fourier.middleRows<kComponents>(kComponents * row) * waves.col(0));
                    });
@@ -146,7 +148,7 @@ PotentialAndGradient synthesize_points(const HarmonicSeries& series, const Paral
 PotentialAndGradient synthesize_grid(const HarmonicSeries& series, const Parallels& parallels,
                                      Span<const double> longitude, const Execution& execution) {
   const Index columns = longitude.size();
-  PotentialAndGradient result = sized(parallels.latitude.size() * columns);
+  PotentialAndGradient result = zero_field(parallels.latitude.size() * columns);
   if (columns == 0) return result;
   // About the middle of an even axis, mirrored columns share their cosine and sine sums.
   const double middle = (longitude[0] + longitude[columns - 1]) / 2;
@@ -169,7 +171,7 @@ PotentialAndGradient synthesize_grid(const HarmonicSeries& series, const Paralle
         });
         parallel_ranges(part, summed, strip, [&](Index first, Index last) {
           const Matrix waves =
-              longitude_waves(Span<const double>(offsets).slice(first, last - first), orders);
+              fourier_basis(Span<const double>(offsets).slice(first, last - first), orders);
           const auto sum = [&](Index wave) -> Matrix {
             const Eigen::Map<const Matrix, 0, Eigen::OuterStride<>> terms(
                 fourier.col(wave).data(), fourier.rows(), orders,

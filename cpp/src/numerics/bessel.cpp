@@ -35,7 +35,7 @@ Bessel::Bessel(int order) : order_(order), cells_(kCells) {
   for (int cell = 0; cell < kCells; ++cell) {
     for (int i = 0; i < kTerms; ++i) values[i] = exactly(cell + (nodes[i] + 1) / 2);
     powers = to_powers * values;
-    // The matrix has entries in the thousands, whose rounding one correction undoes.
+    // One step of iterative refinement, because `to_powers` has entries in the thousands.
     Vector::Map(cells_[cell].data(), kTerms) = powers + to_powers * (values - to_values * powers);
   }
 }

@@ -5,10 +5,11 @@
 
 namespace aerograv {
 
-/// A Bessel function of the first kind from polynomials on cells of unit width: within 1e-13, and
-/// ten times faster than the C library's, which fills them.
+/// The Bessel function J_n of the first kind, as a polynomial on each interval of unit width. It is
+/// within 1e-13 of the C library's jn, to which it is fitted, and ten times faster.
 class Bessel {
  public:
+  /// The covariance of two second horizontal derivatives needs orders up to 2 + 2.
   static constexpr int kHighestOrder = 4;
 
   static const Bessel& of_order(int order);
@@ -27,10 +28,14 @@ class Bessel {
     return even + t * odd;
   }
 
+  /// The C library's value.
   double exactly(double x) const;
 
  private:
-  static constexpr int kTerms = 12, kCells = 4096;
+  /// The number of coefficients of each polynomial.
+  static constexpr int kTerms = 12;
+  /// The number of intervals, and so the argument from which the C library takes over.
+  static constexpr int kCells = 4096;
   using Powers = std::array<double, kTerms>;
   explicit Bessel(int order);
 
@@ -38,7 +43,7 @@ class Bessel {
   std::vector<Powers> cells_;
 };
 
-/// Fills `values` with J0(x), J1(x) and so on, for x > 0. There must be two or more.
+/// Fills `values`, whose size must be at least 2, with J0(x), J1(x) and so on, for x > 0.
 void bessel_sequence(double x, std::vector<double>& values);
 
 }  // namespace aerograv

@@ -6,25 +6,28 @@
 #include "parallel.hpp"
 
 // The matrices have some hundreds of rows, where Eigen's solvers spend half their time on packing
-// and on scalar corners. Here a strip of right-hand sides goes through the substitution together,
-// one to each lane.
+// and on scalar remainders. Here a strip of right-hand sides is substituted together, one in each
+// SIMD lane.
 
 namespace aerograv {
 namespace {
 
 using Factor = Eigen::Ref<const Matrix>;
-// Four rows of three registers leave room for the operands among sixteen, and of five among
-// ARM's 32.
+// The vector registers per row of a strip. With kRowsAtOnce rows held in registers, this leaves
+// room for the operands among the 16 registers of x86 and the 32 of ARM.
 #if defined(__aarch64__) || defined(_M_ARM64)
 constexpr Index kStripRegisters = 5;
 #else
 constexpr Index kStripRegisters = 3;
 #endif
-constexpr Index kStripWidth = kStripRegisters * kRegisterDoubles, kRowsAtOnce = 4;
+// The number of right-hand sides in a strip.
+constexpr Index kStripWidth = kStripRegisters * kRegisterDoubles;
+// The number of rows that `eliminate` updates together. Its loop is unrolled for four.
+constexpr Index kRowsAtOnce = 4;
 using StripRow = Lanes<kStripWidth>;
 using Strip = std::vector<StripRow>;
 
-// Takes the known rows [first, last) out of `rows` rows from `row` on.
+// x[r] -= sum over k in [first, last) of factor(k, r) x[k], for `rows` rows r from `row` on.
 EIGEN_DONT_INLINE void eliminate(const Factor& factor, Index row, Index rows, Index first,
                                  Index last, StripRow* x) {
   const Index stride = factor.outerStride();
@@ -46,8 +49,8 @@ EIGEN_DONT_INLINE void eliminate(const Factor& factor, Index row, Index rows, In
   }
 }
 
-// With L, in the rows [first, last).
-void substitute_down(const Factor& factor, Index first, Index last, Strip& x) {
+// Forward substitution with L, in the rows [first, last).
+void forward_substitute(const Factor& factor, Index first, Index last, Strip& x) {
   for (Index row = first; row < last; row += kRowsAtOnce) {
     const Index end = std::min(row + kRowsAtOnce, last);
     eliminate(factor, row, end - row, first, row, x.data());
@@ -58,8 +61,8 @@ void substitute_down(const Factor& factor, Index first, Index last, Strip& x) {
   }
 }
 
-// With L'.
-void substitute_up(const Factor& factor, Index first, Index last, Strip& x) {
+// Back substitution with L', in the rows [first, last).
+void back_substitute(const Factor& factor, Index first, Index last, Strip& x) {
   for (Index end = last; end > first; end -= kRowsAtOnce) {
     const Index row = std::max(end - kRowsAtOnce, first);
     eliminate(factor, row, end - row, end, last, x.data());
@@ -87,9 +90,10 @@ void solve_in_strips(const Factor& factor, Eigen::Ref<Matrix> right, Substitute&
   }
 }
 
-// Rows [from, to) of a strip become the matrix's rows from `first` on, and their mirror images.
-void store_twice(const Strip& x, Index from, Index to, Index first, Index width,
-                 Eigen::Ref<Matrix> matrix) {
+// Stores the rows [from, to) of a strip in `width` columns of the matrix from `first` on, and in
+// the transposed positions.
+void store_symmetric(const Strip& x, Index from, Index to, Index first, Index width,
+                     Eigen::Ref<Matrix> matrix) {
   for (Index k = from; k < to; ++k) matrix.col(k).segment(first, width) = x[k].head(width);
   for (Index c = 0; c < width; ++c) {
     for (Index k = from; k < to; ++k) matrix(k, first + c) = x[k][c];
@@ -109,8 +113,8 @@ void factorize(Eigen::Ref<Matrix> matrix) {
       x[k].segment(skipped, width - skipped) =
           matrix.col(k).segment(first + skipped, width - skipped);
     }
-    substitute_down(matrix, 0, first, x);
-    store_twice(x, 0, first, first, width, matrix);
+    forward_substitute(matrix, 0, first, x);
+    store_symmetric(x, 0, first, first, width, matrix);
     for (Index row = first; row < end; row += kRowsAtOnce) {
       eliminate(matrix, row, std::min(kRowsAtOnce, end - row), 0, first, x.data());
     }
@@ -128,18 +132,18 @@ void factorize(Eigen::Ref<Matrix> matrix) {
 }
 
 void factorize(Matrix& matrix, const Execution& execution) {
-  constexpr Index kTile = 192;
+  constexpr Index kTile = 192;  // rows and columns of a block
   const Index size = matrix.rows();
   for (Index first = 0; first < size; first += kTile) {
     const Index width = std::min(kTile, size - first), rest = size - first - width;
     const Execution part = portion(execution, first, width, size);
-    auto corner = matrix.block(first, first, width, width);
+    auto diagonal_block = matrix.block(first, first, width, width);
     auto panel = matrix.block(first + width, first, rest, width);
     auto trailing = matrix.bottomRightCorner(rest, rest);
-    factorize(corner);
+    factorize(diagonal_block);
     parallel_ranges(part, rest, kTile, [&](Index a, Index b) {
       Matrix rows = panel.middleRows(a, b - a).transpose();
-      solve_lower(corner, rows);
+      solve_lower(diagonal_block, rows);
       panel.middleRows(a, b - a) = rows.transpose();
       matrix.block(first, first + width + a, width, b - a) = rows;
     });
@@ -152,12 +156,12 @@ void factorize(Matrix& matrix, const Execution& execution) {
 
 void solve_lower(const Factor& factor, Eigen::Ref<Matrix> right) {
   if (right.cols() == 1) return factor.triangularView<Eigen::Lower>().solveInPlace(right.col(0));
-  solve_in_strips(factor, right, substitute_down);
+  solve_in_strips(factor, right, forward_substitute);
 }
 
 void solve_upper(const Factor& factor, Eigen::Ref<Matrix> right) {
   if (right.cols() == 1) return factor.triangularView<Eigen::Upper>().solveInPlace(right.col(0));
-  solve_in_strips(factor, right, substitute_up);
+  solve_in_strips(factor, right, back_substitute);
 }
 
 Matrix inverse_from_factor(const Matrix& factor) {
@@ -169,9 +173,9 @@ Matrix inverse_from_factor(const Matrix& factor) {
     const Index width = std::min(kStripWidth, size - first);
     std::fill(x.begin() + first, x.end(), StripRow::Zero());
     for (Index c = 0; c < width; ++c) x[first + c][c] = 1;
-    substitute_down(factor, first, size, x);
-    substitute_up(factor, first, size, x);
-    store_twice(x, first, size, first, width, inverse);
+    forward_substitute(factor, first, size, x);
+    back_substitute(factor, first, size, x);
+    store_symmetric(x, first, size, first, width, inverse);
   }
   return inverse;
 }

@@ -8,10 +8,11 @@ namespace aerograv {
 // A factor is L in its lower triangle and L' in its upper, so that substitution in either direction
 // reads down the columns.
 
-/// From the lower triangle of a matrix. Throws ConvergenceError if that has no factor.
+/// Cholesky factorization in place, reading only the lower triangle. Throws ConvergenceError if the
+/// matrix is not positive definite.
 void factorize(Eigen::Ref<Matrix> matrix);
 
-/// The same for a large matrix, in tiles that share the threads and notice cancellation.
+/// Blocked Cholesky factorization of a large matrix, in parallel and with checkpoints.
 void factorize(Matrix& matrix, const Execution& execution);
 
 /// right <- L^-1 right

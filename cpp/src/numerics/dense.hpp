@@ -34,7 +34,7 @@ using Vector = Eigen::VectorXd;
 template <int N>
 using Lanes = Eigen::Array<double, N, 1>;
 
-/// How many of them one register holds.
+/// The number of doubles in one vector register.
 constexpr int kRegisterDoubles = std::max(EIGEN_MAX_STATIC_ALIGN_BYTES / 8, 2);
 
 inline Eigen::Map<const Vector> as_vector(Span<const double> values) {

@@ -26,25 +26,30 @@ EIGEN_STRONG_INLINE void butterfly(const Complex4* in, Index step, Complex4* out
     out[1] = a - b;
   } else if constexpr (Radix == 3) {
     const Complex4 sum = b + in[2 * step], middle = a - 0.5 * sum;
-    const Complex4 turn = 0.86602540378443864676 * times_minus_i(b - in[2 * step]);
+    constexpr double kSin = 0.86602540378443864676;  // sin(2 pi / 3)
+    const Complex4 rotated = kSin * times_minus_i(b - in[2 * step]);
     out[0] = a + sum;
-    out[1] = middle + turn;
-    out[2] = middle - turn;
+    out[1] = middle + rotated;
+    out[2] = middle - rotated;
   } else if constexpr (Radix == 4) {
     const Complex4 even = a + in[2 * step], odd = b + in[3 * step];
-    const Complex4 rest = a - in[2 * step], turn = times_minus_i(b - in[3 * step]);
+    const Complex4 difference = a - in[2 * step], rotated = times_minus_i(b - in[3 * step]);
     out[0] = even + odd;
-    out[1] = rest + turn;
+    out[1] = difference + rotated;
     out[2] = even - odd;
-    out[3] = rest - turn;
+    out[3] = difference - rotated;
   } else {
-    constexpr double kCos1 = 0.30901699437494742410, kCos2 = -0.80901699437494742410;
-    constexpr double kSin1 = 0.95105651629515357212, kSin2 = 0.58778525229247312917;
+    constexpr double kCos1 = 0.30901699437494742410;   // cos(2 pi / 5)
+    constexpr double kCos2 = -0.80901699437494742410;  // cos(4 pi / 5)
+    constexpr double kSin1 = 0.95105651629515357212;   // sin(2 pi / 5)
+    constexpr double kSin2 = 0.58778525229247312917;   // sin(4 pi / 5)
     const Complex4 sum1 = b + in[4 * step], sum2 = in[2 * step] + in[3 * step];
-    const Complex4 turn1 = times_minus_i(b - in[4 * step]);
-    const Complex4 turn2 = times_minus_i(in[2 * step] - in[3 * step]);
-    const Complex4 real1 = a + kCos1 * sum1 + kCos2 * sum2, odd1 = kSin1 * turn1 + kSin2 * turn2;
-    const Complex4 real2 = a + kCos2 * sum1 + kCos1 * sum2, odd2 = kSin2 * turn1 - kSin1 * turn2;
+    const Complex4 rotated1 = times_minus_i(b - in[4 * step]);
+    const Complex4 rotated2 = times_minus_i(in[2 * step] - in[3 * step]);
+    const Complex4 real1 = a + kCos1 * sum1 + kCos2 * sum2,
+                   odd1 = kSin1 * rotated1 + kSin2 * rotated2;
+    const Complex4 real2 = a + kCos2 * sum1 + kCos1 * sum2,
+                   odd2 = kSin2 * rotated1 - kSin1 * rotated2;
     out[0] = a + sum1 + sum2;
     out[1] = real1 + odd1;
     out[2] = real2 + odd2;
@@ -53,7 +58,8 @@ EIGEN_STRONG_INLINE void butterfly(const Complex4* in, Index step, Complex4* out
   }
 }
 
-bool is_smooth(Index size) {
+// Whether `size` has no prime factor above 5.
+bool is_5_smooth(Index size) {
   for (const Index prime : {2, 3, 5}) {
     while (size % prime == 0) size /= prime;
   }
@@ -64,12 +70,12 @@ bool is_smooth(Index size) {
 
 Index fft_length(Index size) {
   size = std::max<Index>(size + size % 2, 2);
-  while (!is_smooth(size)) size += 2;
+  while (!is_5_smooth(size)) size += 2;
   return size;
 }
 
 Fft::Fft(Index length) : length_(length) {
-  require(length > 0 && is_smooth(length), "an FFT length may have the factors 2, 3 and 5 only");
+  require(length > 0 && is_5_smooth(length), "an FFT length may have the factors 2, 3 and 5 only");
   for (Index i = 0; i < length; ++i) {
     cosine_.push_back(std::cos(2 * kPi * i / length));
     sine_.push_back(std::sin(2 * kPi * i / length));
@@ -86,13 +92,13 @@ void Fft::pass(Index span, Index stride, const Complex4* in, Complex4* out) cons
       sine[j] = sine_[j * p * stride];
     }
     for (Index q = 0; q < stride; ++q) {
-      Complex4 mixed[Radix];
-      butterfly<Radix>(in + stride * p + q, stride * groups, mixed);
+      Complex4 outputs[Radix];
+      butterfly<Radix>(in + stride * p + q, stride * groups, outputs);
       Complex4* target = out + stride * Radix * p + q;
-      target[0] = mixed[0];
+      target[0] = outputs[0];
       for (int j = 1; j < Radix; ++j) {
-        target[j * stride].re = cosine[j] * mixed[j].re + sine[j] * mixed[j].im;
-        target[j * stride].im = cosine[j] * mixed[j].im - sine[j] * mixed[j].re;
+        target[j * stride].re = cosine[j] * outputs[j].re + sine[j] * outputs[j].im;
+        target[j * stride].im = cosine[j] * outputs[j].im - sine[j] * outputs[j].re;
       }
     }
   }

@@ -6,6 +6,7 @@
 
 namespace aerograv {
 
+/// The number of sequences that are transformed together, one in each SIMD lane.
 constexpr int kFftLanes = 4;
 using FftLanes = Lanes<kFftLanes>;
 

@@ -6,7 +6,8 @@
 namespace aerograv {
 namespace {
 
-// Puts the `middle`-th member along the widest axis in its place, and returns that axis.
+// Partitions `members` about their `middle`-th along the axis of greatest extent, and returns that
+// axis.
 int split_at(const std::vector<Position>& positions, Span<Index> members, Index middle) {
   Position low = positions[members[0]], high = low;
   for (const Index i : members) {
@@ -41,18 +42,21 @@ std::vector<Index> split_compactly(const std::vector<Position>& positions, Span<
   return edges;
 }
 
+// The state of one query: the nearest points so far, which form a max-heap once there are `wanted`.
 struct KdTree::Search {
   Position centre;
   Index wanted, limit;
   std::vector<std::pair<double, Index>> heap;
 
-  bool may_hold(double square) const { return count(heap) < wanted || square <= heap[0].first; }
+  bool accepts(double distance_squared) const {
+    return count(heap) < wanted || distance_squared <= heap[0].first;
+  }
 
   void offer(Index i, const Position& p) {
     const double x = p[0] - centre[0], y = p[1] - centre[1], z = p[2] - centre[2];
-    const double square = x * x + y * y + z * z;
-    if (i >= limit || !may_hold(square)) return;
-    const std::pair found(square, i);
+    const double distance_squared = x * x + y * y + z * z;
+    if (i >= limit || !accepts(distance_squared)) return;
+    const std::pair found(distance_squared, i);
     if (count(heap) < wanted) {
       heap.push_back(found);
       if (count(heap) == wanted) std::make_heap(heap.begin(), heap.end());
@@ -85,11 +89,11 @@ void KdTree::search(Index first, Index last, Search& state) const {
   }
   const Index middle = (first + last) / 2;
   const Position& pivot = positions_[order_[middle]];
-  const double beyond = state.centre[axis_[middle]] - pivot[axis_[middle]];
-  beyond < 0 ? search(first, middle, state) : search(middle + 1, last, state);
-  if (!state.may_hold(beyond * beyond)) return;
+  const double to_plane = state.centre[axis_[middle]] - pivot[axis_[middle]];
+  to_plane < 0 ? search(first, middle, state) : search(middle + 1, last, state);
+  if (!state.accepts(to_plane * to_plane)) return;
   state.offer(order_[middle], pivot);
-  beyond < 0 ? search(middle + 1, last, state) : search(first, middle, state);
+  to_plane < 0 ? search(middle + 1, last, state) : search(first, middle, state);
 }
 
 std::vector<std::pair<double, Index>> KdTree::nearest(const Position& centre, Index wanted,

@@ -24,32 +24,35 @@ class KdTree {
   std::vector<std::pair<double, Index>> nearest(
       const Position& centre, Index wanted, Index limit = std::numeric_limits<Index>::max()) const;
 
-  /// Calls use(index, squared distance) for each within the root of `square`.
+  /// Calls use(index, squared distance) for each point within sqrt(`radius_squared`) of `centre`.
   template <class Use>
-  void for_each_within(const Position& centre, double square, Use&& use) const {
-    visit(0, count(order_), centre, square, use);
+  void for_each_within(const Position& centre, double radius_squared, Use&& use) const {
+    visit(0, count(order_), centre, radius_squared, use);
   }
 
  private:
+  /// A node of at most this many points is searched linearly.
   static constexpr Index kLeafSize = 16;
 
   template <class Use>
-  void visit(Index first, Index last, const Position& centre, double square, Use& use) const {
+  void visit(Index first, Index last, const Position& centre, double radius_squared,
+             Use& use) const {
     const auto offer = [&](Index i) {
       const Position& p = positions_[order_[i]];
       const double x = p[0] - centre[0], y = p[1] - centre[1], z = p[2] - centre[2];
-      if (const double own = x * x + y * y + z * z; own <= square) use(order_[i], own);
+      if (const double distance_squared = x * x + y * y + z * z; distance_squared <= radius_squared)
+        use(order_[i], distance_squared);
     };
     if (last - first <= kLeafSize) {
       for (Index i = first; i < last; ++i) offer(i);
       return;
     }
     const Index middle = (first + last) / 2;
-    const double beyond = centre[axis_[middle]] - positions_[order_[middle]][axis_[middle]];
-    const bool both = beyond * beyond <= square;
-    if (both || beyond < 0) visit(first, middle, centre, square, use);
-    if (both) offer(middle);
-    if (both || beyond >= 0) visit(middle + 1, last, centre, square, use);
+    const double to_plane = centre[axis_[middle]] - positions_[order_[middle]][axis_[middle]];
+    const bool crosses_plane = to_plane * to_plane <= radius_squared;
+    if (crosses_plane || to_plane < 0) visit(first, middle, centre, radius_squared, use);
+    if (crosses_plane) offer(middle);
+    if (crosses_plane || to_plane >= 0) visit(middle + 1, last, centre, radius_squared, use);
   }
 
   struct Search;

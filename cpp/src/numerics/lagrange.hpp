@@ -35,6 +35,7 @@ struct Stencil {
   }
 
  private:
+  /// 1 / prod over j != i of (i - j), for each node i.
   static constexpr std::array<double, N> inverse_denominators() {
     std::array<double, N> inverse{};
     for (int i = 0; i < N; ++i) {
@@ -45,16 +46,19 @@ struct Stencil {
   }
 };
 
-/// Polynomial interpolation between a few distinct levels.
+/// Lagrange interpolation between a few distinct nodes, which are mostly heights.
 class Levels {
  public:
   Levels() = default;
-  explicit Levels(std::vector<double> levels) : at_(std::move(levels)), inverse_(at_.size(), 1.0) {
+  explicit Levels(std::vector<double> levels)
+      : nodes_(std::move(levels)), inverse_denominators_(nodes_.size(), 1.0) {
     for (Index i = 0; i < size(); ++i) {
-      for (Index j = 0; j < size(); ++j) inverse_[i] /= i == j ? 1 : at_[i] - at_[j];
+      for (Index j = 0; j < size(); ++j)
+        inverse_denominators_[i] /= i == j ? 1 : nodes_[i] - nodes_[j];
     }
   }
 
+  /// The `size` Chebyshev nodes of the first kind in [low, high], ascending.
   static Levels chebyshev(double low, double high, Index size) {
     std::vector<double> levels(size);
     for (Index i = 0; i < size; ++i) {
@@ -63,39 +67,40 @@ class Levels {
     return Levels(std::move(levels));
   }
 
-  Index size() const { return count(at_); }
-  double operator[](Index i) const { return at_[i]; }
+  Index size() const { return count(nodes_); }
+  double operator[](Index i) const { return nodes_[i]; }
 
+  /// Writes the size() weights that interpolate at `position`.
   void weights(double position, double* out) const {
     double left = 1, right = 1;
     for (Index i = 0; i < size(); ++i) {
-      out[i] = left * inverse_[i];
-      left *= position - at_[i];
+      out[i] = left * inverse_denominators_[i];
+      left *= position - nodes_[i];
     }
     for (Index i = size() - 1; i >= 0; --i) {
       out[i] *= right;
-      right *= position - at_[i];
+      right *= position - nodes_[i];
     }
   }
 
-  /// The same for the derivative.
+  /// Writes the size() weights that give the interpolant's derivative at `position`.
   void slopes(double position, double* out) const {
     for (Index i = 0; i < size(); ++i) {
-      double value = inverse_[i], slope = 0;
+      double value = inverse_denominators_[i], slope = 0;
       for (Index j = 0; j < size(); ++j) {
         if (j == i) continue;
-        slope = slope * (position - at_[j]) + value;
-        value *= position - at_[j];
+        slope = slope * (position - nodes_[j]) + value;
+        value *= position - nodes_[j];
       }
       out[i] = slope;
     }
   }
 
  private:
-  std::vector<double> at_, inverse_;
+  std::vector<double> nodes_, inverse_denominators_;
 };
 
-/// The matrix that turns values at the nodes into the coefficients of powers.
+/// The inverse Vandermonde matrix: it maps values at the nodes to the coefficients of 1, x, x^2 ...
 inline Matrix values_to_powers(const Levels& nodes) {
   const Index size = nodes.size();
   Matrix matrix = Matrix::Zero(size, size);

@@ -8,7 +8,8 @@
 namespace aerograv {
 namespace {
 
-// Calls column(k, values) with the k-th column of the factor from its diagonal down.
+// Schur's algorithm for the Toeplitz matrix of `covariance`, with its diagonal times 1 + `nugget`.
+// Calls column(k, values) with the k-th column of the Cholesky factor from its diagonal down.
 // Returns false if the matrix is not positive definite.
 template <class Column>
 bool schur_columns(Span<const double> covariance, double nugget, Index size, Column&& column) {
@@ -22,7 +23,7 @@ bool schur_columns(Span<const double> covariance, double nugget, Index size, Col
     const Index length = std::min(band, size - k);
     const double reflection = lower[k] / upper[0];
     if (!(std::abs(reflection) < 1)) return false;
-    if (std::abs(reflection) > 1e-100) {  // smaller ones change nothing, and breed subnormals
+    if (std::abs(reflection) > 1e-100) {  // smaller ones only produce slow subnormals
       // The mixed form of the hyperbolic rotation is the stable one.
       const double cosine = std::sqrt((1 - reflection) * (1 + reflection));
       upper.head(length) =
@@ -54,11 +55,11 @@ std::vector<double> correlate_along_lines(Span<const double> covariance, Span<co
   std::vector<double> result(white.size());
   if (longest == 0) return result;
 
-  const auto stay_alive = [&](Index k, const Vector&) {
+  const auto check_cancellation = [&](Index k, const Vector&) {
     if (execution.checkpoint && k % 256 == 0) execution.checkpoint(0);
   };
   double nugget = 0;
-  while (!schur_columns(covariance, nugget, longest, stay_alive)) {
+  while (!schur_columns(covariance, nugget, longest, check_cancellation)) {
     nugget = nugget == 0 ? 1e-12 : 100 * nugget;
     require(nugget < 2e-6, "the noise covariance is not positive definite");
   }

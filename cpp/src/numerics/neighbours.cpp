@@ -19,8 +19,8 @@ std::vector<double> nearest_on_other_line(Span<const double> x, Span<const doubl
     require(i >= 0 && i < size, "no such point");
     double& distance = distances.emplace_back(std::numeric_limits<double>::infinity());
     for (Index wanted = 4; std::isinf(distance) && wanted < 4 * size; wanted *= 4) {
-      for (const auto& [square, j] : tree.nearest(positions[i], wanted)) {
-        if (line[j] != line[i]) distance = std::min(distance, std::sqrt(square));
+      for (const auto& [distance_squared, j] : tree.nearest(positions[i], wanted)) {
+        if (line[j] != line[i]) distance = std::min(distance, std::sqrt(distance_squared));
       }
     }
   }

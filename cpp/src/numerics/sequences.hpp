@@ -10,26 +10,27 @@
 
 namespace aerograv {
 
-/// `size` whole numbers from `first` on.
+/// The indices first, first + 1, ..., first + size - 1.
 inline std::vector<Index> counting(Index size, Index first = 0) {
   std::vector<Index> numbers(size);
   std::iota(numbers.begin(), numbers.end(), first);
   return numbers;
 }
 
-/// The same from 0, in a fixed random order. std::shuffle differs between standard libraries; the
-/// generator itself does not.
-inline std::vector<Index> shuffled(Index size) {
+/// A fixed pseudo-random permutation of the indices below `size`. It avoids std::shuffle, whose
+/// result differs between standard libraries.
+inline std::vector<Index> shuffled_indices(Index size) {
   std::vector<Index> order = counting(size);
   std::mt19937_64 random(1);
   for (Index i = size - 1; i > 0; --i) std::swap(order[i], order[random() % (i + 1)]);
   return order;
 }
 
-/// At most that many of the numbers below `size`, spread evenly.
-inline std::vector<Index> spread_evenly(Index size, Index most) {
+/// At most `max_count` of the indices below `size`, evenly spaced and ascending.
+inline std::vector<Index> spread_evenly(Index size, Index max_count) {
   std::vector<Index> picks;
-  for (Index i = 0; i < most && size > 0; ++i) picks.push_back((2 * i + 1) * size / (2 * most));
+  for (Index i = 0; i < max_count && size > 0; ++i)
+    picks.push_back((2 * i + 1) * size / (2 * max_count));
   picks.erase(std::unique(picks.begin(), picks.end()), picks.end());
   return picks;
 }
@@ -43,41 +44,52 @@ inline std::vector<double> geometric(double first, double last, Index size) {
   return values;
 }
 
+/// function(value) for each of the values.
 template <class Function>
 std::vector<double> mapped(std::vector<double> values, Function&& function) {
   for (double& each : values) each = function(each);
   return values;
 }
 
-template <class T>
-std::vector<T> picked(const std::vector<T>& values, const std::vector<Index>& rows) {
-  std::vector<T> some;
-  some.reserve(rows.size());
-  for (const Index i : rows) some.push_back(values[i]);
-  return some;
+/// Sorts the indices and removes duplicates.
+inline void sort_and_deduplicate(std::vector<Index>& indices) {
+  std::sort(indices.begin(), indices.end());
+  indices.erase(std::unique(indices.begin(), indices.end()), indices.end());
 }
 
-/// A place between the nodes `index` and `index` + 1.
+/// values[i] for each i in `rows`.
+template <class T>
+std::vector<T> picked(const std::vector<T>& values, const std::vector<Index>& rows) {
+  std::vector<T> selected;
+  selected.reserve(rows.size());
+  for (const Index i : rows) selected.push_back(values[i]);
+  return selected;
+}
+
+/// A position between the nodes `index` and `index` + 1, at a fraction from 0 to 1 of the way.
 struct Between {
   Index index;
   double share;
 };
 
-/// Among two or more ascending nodes. A place beyond them counts as on the outermost.
-inline Between locate(Span<const double> nodes, double place) {
-  const Index i = std::upper_bound(nodes.begin() + 1, nodes.end() - 1, place) - nodes.begin() - 1;
+/// The interval of two or more ascending nodes that holds `position`, which is clamped to their
+/// range.
+inline Between locate(Span<const double> nodes, double position) {
+  const Index i =
+      std::upper_bound(nodes.begin() + 1, nodes.end() - 1, position) - nodes.begin() - 1;
   const double width = nodes[i + 1] - nodes[i];
-  return {i, width > 0 ? std::clamp((place - nodes[i]) / width, 0.0, 1.0) : place >= nodes[i]};
+  return {i,
+          width > 0 ? std::clamp((position - nodes[i]) / width, 0.0, 1.0) : position >= nodes[i]};
 }
 
-/// Interpolated between the sorted values, of which there must be one at least.
-inline double quantile(std::vector<double> values, double share) {
-  const double place = share * (count(values) - 1);
-  const auto below = values.begin() + static_cast<Index>(place);
+/// The quantile of at least one value, by linear interpolation between the order statistics.
+inline double quantile(std::vector<double> values, double probability) {
+  const double position = probability * (count(values) - 1);
+  const auto below = values.begin() + static_cast<Index>(position);
   std::nth_element(values.begin(), below, values.end());
   if (below + 1 == values.end()) return *below;
   const double above = *std::min_element(below + 1, values.end());
-  return *below + (place - std::floor(place)) * (above - *below);
+  return *below + (position - std::floor(position)) * (above - *below);
 }
 
 /// Calls use(first, end) for each run of equal numbers.

@@ -7,14 +7,17 @@
 
 namespace aerograv {
 
-/// Of a variance, what is added so that rounding cannot spoil a factor.
-constexpr double kRoundingShare = 1e-9;
+/// The fraction of a variance that is added to a diagonal, so that rounding cannot make a Cholesky
+/// factorization fail.
+constexpr double kDiagonalJitter = 1e-9;
 
 /// The observations, and means of them over cells that double from one layer to the next.
+/// Observations and means are both called items.
 ///
-/// A potential depends on data far away, but only through their long wavelengths. A mean counts as
-/// an observation of the field under a Gaussian window. It has the noise of its cell, and the error
-/// with which the data in and around that cell tell the window's value.
+/// A potential depends on distant data, but only through their long wavelengths. A mean is treated
+/// as an observation of the field under a Gaussian window. Its error is the mean noise of its
+/// children, plus the sampling error with which the items in and around its cell determine the
+/// windowed field.
 struct Posterior::Data {
   using Row = std::vector<SparseRows::Entry>;
 
@@ -22,14 +25,17 @@ struct Posterior::Data {
 
   Index size() const { return noise.size(); }
   std::vector<const ItemLayer*> layer_pointers() const;
-  /// Those that serve two patches, which may be one: their neighbours, and ever coarser means
-  /// further out. They are ascending, and none is in another.
+  /// The items from which the targets of two patches, or of one given twice, are predicted: the
+  /// nearest observations, and ever coarser means farther out. They are ascending, and none is a
+  /// descendant of another.
   std::vector<Index> items_for(const Patch& patch, const Patch& other) const;
 
   /// For each item, its row of X.
   std::vector<Row> columns;
-  /// With observations whose weights add up to 1, and whose features are in the first layer.
+  /// The model, rescaled so that each observation's weights add up to 1. The sites' features have
+  /// moved to layers[0].
   ErrorModel model;
+  /// The number of observations in a patch's neighbourhood.
   Index nearest;
   std::vector<Position> observation_places;
   ItemNoise noise;
@@ -50,13 +56,15 @@ struct Posterior::Data {
   Index kind_of(Index item) const;
   void add_layer(double cell, const Execution& execution);
   void place_mean(std::vector<Index> children, double cell, ItemLayer& layer);
-  void weigh_means(const std::vector<std::vector<Index>>& around, const Execution& execution);
+  void estimate_windows(const std::vector<std::vector<Index>>& neighbourhoods,
+                        const Execution& execution);
 
   std::vector<Mean> means_;
-  double opening_ = 0;
+  /// A mean within this many of its cells of a patch is replaced by its children.
+  double refine_within_cells_ = 0;
   /// For each kind, the power of its Functional.
   std::map<Index, int> powers_;
-  /// The items that are in no mean; none unless distant data count.
+  /// The items that belong to no mean. Empty if distant data are not used.
   std::vector<Index> roots_;
 };
 

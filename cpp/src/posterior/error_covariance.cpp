@@ -6,30 +6,36 @@
 namespace aerograv {
 namespace {
 
-// Items whose covariances with all the others are held by one thread; and those blocks in a batch.
-constexpr Index kBlockItems = 64, kBatchBlocks = 16;
+// The number of items whose covariances with all items one thread holds at a time.
+constexpr Index kItemsPerBlock = 64;
+// The number of such blocks that are computed in parallel before they are added to the result.
+constexpr Index kBlocksPerBatch = 16;
 
-// A target's error, as factors on ascending items: 1 on itself, and minus its weights on the data.
+// A target's error as a linear form: pairs of an item, ascending, and its coefficient. That is 1
+// for the target itself, and minus the collocation weight for each item of the data.
 using ErrorForm = std::vector<std::pair<Index, double>>;
 
+// The collocation weights K^-1 c, with a row for each of the job's items and a column for each
+// target.
 Matrix job_weights(const LocalSolutions& all, const LocalSolutions::Job& job) {
   LocalSolutions::System system(all, job);
   Matrix result = Matrix::Zero(count(job.items), count(job.targets));
   LocalSolutions::for_each_chunk(job, [&](Index first, const std::vector<Index>& rows) {
-    const LocalSolutions::Cross cross = system.cross(rows);
-    all.for_each_rung(all.strengths(rows),
-                      [&](int rung, double strength, const std::vector<Index>& places,
-                          const std::vector<double>& shares) {
-                        Matrix weights = LocalSolutions::mixed(cross, strength, places);
-                        solve_lower(system.factor(rung), weights);
-                        solve_upper(system.factor(rung), weights);
-                        for (Index i = 0; i < count(places); ++i)
-                          result.col(first + places[i]) += shares[i] * weights.col(i);
-                      });
+    const LocalSolutions::CrossCovariances cross = system.cross(rows);
+    all.for_each_strength_node(
+        all.strengths(rows), [&](int node, double strength, const std::vector<Index>& places,
+                                 const std::vector<double>& node_weights) {
+          Matrix weights = LocalSolutions::at_strength(cross, strength, places);
+          solve_lower(system.factor(node), weights);
+          solve_upper(system.factor(node), weights);
+          for (Index i = 0; i < count(places); ++i)
+            result.col(first + places[i]) += node_weights[i] * weights.col(i);
+        });
   });
   return result;
 }
 
+// Blends the weights of all jobs into one form for each target. It is empty for an influence of 0.
 std::vector<ErrorForm> error_forms(const LocalSolutions& all, const Execution& execution) {
   std::vector<Matrix> weights(all.jobs.size());
   parallel_for(execution, count(weights),
@@ -38,17 +44,18 @@ std::vector<ErrorForm> error_forms(const LocalSolutions& all, const Execution& e
   for (Index j = 0; j < count(weights); ++j) {
     const LocalSolutions::Job& job = all.jobs[j];
     for (Index t = 0; t < count(job.targets); ++t) {
-      const double share = job.shares[t] * all.targets.influence[job.targets[t]];
-      ErrorForm own, &form = forms[job.targets[t]];
-      auto known = form.begin();
+      const double blend_weight = job.blend_weights[t] * all.targets.influence[job.targets[t]];
+      ErrorForm updated, &form = forms[job.targets[t]];
+      auto existing = form.begin();
       for (Index i = 0; i < count(job.items); ++i) {
-        while (known != form.end() && known->first < job.items[i]) own.push_back(*known++);
+        while (existing != form.end() && existing->first < job.items[i])
+          updated.push_back(*existing++);
         const double before =
-            known != form.end() && known->first == job.items[i] ? known++->second : 0;
-        own.emplace_back(job.items[i], before - share * weights[j](i, t));
+            existing != form.end() && existing->first == job.items[i] ? existing++->second : 0;
+        updated.emplace_back(job.items[i], before - blend_weight * weights[j](i, t));
       }
-      own.insert(own.end(), known, form.end());
-      form = std::move(own);
+      updated.insert(updated.end(), existing, form.end());
+      form = std::move(updated);
     }
     weights[j].resize(0, 0);
   }
@@ -58,64 +65,70 @@ std::vector<ErrorForm> error_forms(const LocalSolutions& all, const Execution& e
   return forms;
 }
 
-// Adds a a' times F K F', for the forms F on places among `items`, and the covariance K of a part.
+// Adds the lower triangle of A F K F' A for one part of the signal. K is that part's covariance
+// among `items`, with the noise in the stationary part. The rows of F are the `forms`, here indexed
+// by position in `items`. A is diagonal: sqrt(strength) for the varying part, and otherwise 1.
 void add_part(const LocalSolutions& all, int part, const std::vector<Index>& items,
               const std::vector<ErrorForm>& forms, Eigen::Ref<Matrix> result,
               const Execution& execution) {
   const SignalCovariances& signal = all.signal();
-  const SignalCovariances::Set every = signal.set_of(items);
-  const auto data_among = [&](const std::vector<Index>& some) {
+  const SignalCovariances::Set all_items = signal.set_of(items);
+  const auto noise_set_of = [&](const std::vector<Index>& some) {
     return all.data.noise.set_of(
         {some.begin(), std::lower_bound(some.begin(), some.end(), all.data.size())});
   };
-  const ItemNoise::Set noise = data_among(part == kSteady ? items : std::vector<Index>());
-  const Index size = count(forms), batch = kBlockItems * kBatchBlocks;
+  const ItemNoise::Set noise = noise_set_of(part == kStationary ? items : std::vector<Index>());
+  const Index size = count(forms), batch = kItemsPerBlock * kBlocksPerBatch;
   const Vector amplitude = Vector::NullaryExpr(
-      size, [&](Index t) { return part == kSteady ? 1 : std::sqrt(all.strength(t)); });
-  Matrix with_items(size, batch);
+      size, [&](Index t) { return part == kStationary ? 1 : std::sqrt(all.strength(t)); });
+  Matrix form_item_covariance(size, batch);
   for (Index start = 0; start < count(items); start += batch) {
     const Index length = std::min(batch, count(items) - start);
-    parallel_ranges(portion(execution, start, length, count(items)), length, kBlockItems,
+    parallel_ranges(portion(execution, start, length, count(items)), length, kItemsPerBlock,
                     [&](Index first, Index end) {
-                      const std::vector<Index> own(items.begin() + start + first,
-                                                   items.begin() + start + end);
-                      Matrix block = signal.between(part, every, signal.set_of(own));
-                      if (part == kSteady) all.data.noise.add(noise, data_among(own), block);
+                      const std::vector<Index> block_items(items.begin() + start + first,
+                                                           items.begin() + start + end);
+                      Matrix block = signal.between(part, all_items, signal.set_of(block_items));
+                      if (part == kStationary)
+                        all.data.noise.add(noise, noise_set_of(block_items), block);
                       block.transposeInPlace();
                       Vector sum(end - first);
                       for (Index t = 0; t < size; ++t) {
                         sum.setZero();
-                        for (const auto& [place, factor] : forms[t])
-                          sum += factor * block.col(place);
-                        with_items.row(t).segment(first, end - first) = amplitude[t] * sum;
+                        for (const auto& [place, coefficient] : forms[t])
+                          sum += coefficient * block.col(place);
+                        form_item_covariance.row(t).segment(first, end - first) =
+                            amplitude[t] * sum;
                       }
                     });
     parallel_for(portion(execution, start + length, 0, count(items)), size, [&](Index t, int) {
-      for (const auto& [place, factor] : forms[t]) {
+      for (const auto& [place, coefficient] : forms[t]) {
         if (place < start || place >= start + length) continue;
         result.col(t).tail(size - t) +=
-            amplitude[t] * factor * with_items.col(place - start).tail(size - t);
+            amplitude[t] * coefficient * form_item_covariance.col(place - start).tail(size - t);
       }
     });
   }
 }
 
-// The lower triangle of H B H', with the effects' covariance B and what the errors keep of them, H.
+// Adds H' B H, where B is the posterior covariance of the effects, and column t of H is x_t - X' l,
+// the sensitivity of target t's error to them.
 void add_effects(const LocalSolutions& all, const std::vector<ErrorForm>& forms,
                  Eigen::Ref<Matrix> result) {
   const Index effects = all.data.model.columns.columns();
   if (effects == 0) return;
-  Matrix kept = Matrix::Zero(effects, count(forms));
+  Matrix sensitivity = Matrix::Zero(effects, count(forms));
   for (Index t = 0; t < count(forms); ++t) {
-    for (const auto& [column, value] : all.targets.effects[t]) kept(column, t) += value;
-    for (const auto& [item, factor] : forms[t]) {
+    for (const auto& [column, value] : all.targets.effects[t]) sensitivity(column, t) += value;
+    for (const auto& [item, coefficient] : forms[t]) {
       if (item >= all.data.size()) continue;
-      for (const auto& [column, value] : all.data.columns[item]) kept(column, t) += factor * value;
+      for (const auto& [column, value] : all.data.columns[item])
+        sensitivity(column, t) += coefficient * value;
     }
   }
   const Matrix weighted =
-      Matrix::Map(all.data.model.effect_covariance.data(), effects, effects) * kept;
-  result.noalias() += kept.transpose() * weighted;
+      Matrix::Map(all.data.model.effect_covariance.data(), effects, effects) * sensitivity;
+  result.noalias() += sensitivity.transpose() * weighted;
 }
 
 }  // namespace
@@ -132,9 +145,8 @@ std::vector<double> Posterior::covariance(const Targets& targets,
     append(items, job.items);
     append(items, picked(all.item_of, job.targets));
   }
-  std::sort(items.begin(), items.end());
-  items.erase(std::unique(items.begin(), items.end()), items.end());
-  all.signal().expect(items, items);
+  sort_and_deduplicate(items);
+  all.signal().request(items, items);
   all.tabulate(portion(execution, 0, 1, 10));
 
   std::vector<ErrorForm> forms = error_forms(all, portion(execution, 1, 1, 10));
@@ -151,7 +163,7 @@ std::vector<double> Posterior::covariance(const Targets& targets,
              portion(execution, 2 + 8 / parts * part, 8 / parts, 10));
     for (Index t = 0; t < size; ++t) {
       if (!forms[t].empty()) continue;
-      result(t, t) += (part == kSteady ? 1 : all.strength(t)) * all.prior(part, t, t, scratch);
+      result(t, t) += (part == kStationary ? 1 : all.strength(t)) * all.prior(part, t, t, scratch);
     }
   }
   for (Index t = 0; t < size; ++t)

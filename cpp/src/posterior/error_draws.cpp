@@ -10,14 +10,22 @@
 namespace aerograv {
 namespace {
 
-// In each part of the signal. An error rests on a tenth of them or more, and is then close to
-// normal.
-constexpr Index kWaves = 1024;
+// The number of plane waves in each part of the signal. An error depends on at least a tenth of
+// them, so its distribution is close to normal.
+constexpr Index kWavesPerPart = 1024;
 
-// The branches of a draw's stream. The signal's parts come first.
-enum Stream { kOfFeatures = 2, kOfEffects, kOfNoise, kOfShared };
+// The branches of a draw's random stream. Branches 0 and 1 are those of the SignalParts.
+enum DrawStream { kFeatureStream = 2, kEffectStream, kNoiseStream, kSharedErrorStream };
 
-// A row for each item or target, and a column for each draw.
+// The Cholesky factor of a covariance that may be singular, or have variances of 0.
+Matrix jittered_factor(Matrix covariance) {
+  covariance.diagonal() = covariance.diagonal().array() * (1 + kDiagonalJitter) + 1e-300;
+  factorize(Eigen::Ref<Matrix>(covariance));
+  return covariance;
+}
+
+// Draws from the prior, with a row for each item or target and a column for each draw. The noise
+// and the effects are added to the stationary part.
 class Simulation {
  public:
   Simulation(const LocalSolutions& all, std::vector<RandomStream> streams)
@@ -29,7 +37,7 @@ class Simulation {
 
   void add_noise(const Execution& execution) {
     const Observations& observations = data_.model.observations;
-    const auto normals = [&](Stream stream, Index first, Index size) -> Matrix {
+    const auto normals = [&](DrawStream stream, Index first, Index size) -> Matrix {
       return Matrix::NullaryExpr(size, count(streams_), [&](Index i, Index d) {
         return streams_[d].branch(stream).normal(first + i);
       });
@@ -37,50 +45,49 @@ class Simulation {
     std::vector<std::pair<Index, Index>> lines;
     for_each_run(observations.line,
                  [&](Index first, Index end) { lines.emplace_back(first, end - first); });
-    Matrix& noise = parts[kSteady];
+    Matrix& noise = parts[kStationary];
     parallel_for(execution, count(lines), [&](Index line, int) {
       const auto [first, size] = lines[line];
-      Matrix factor = Matrix::Zero(size, size);
-      LocalSet(observations, counting(size, first)).add_line_noise(data_.model.noise, factor);
-      factor.diagonal() = factor.diagonal().array() * (1 + kRoundingShare) + 1e-300;
-      factorize(Eigen::Ref<Matrix>(factor));
+      Matrix covariance = Matrix::Zero(size, size);
+      LocalSet(observations, counting(size, first)).add_line_noise(data_.model.noise, covariance);
+      const Matrix factor = jittered_factor(std::move(covariance));
       noise.middleRows(first, size) =
-          factor.triangularView<Eigen::Lower>() * normals(kOfNoise, first, size);
+          factor.triangularView<Eigen::Lower>() * normals(kNoiseStream, first, size);
     });
     if (const auto& shared = data_.model.noise.shared) {
-      const Matrix factors = normals(kOfShared, 0, shared->columns());
+      const Matrix factors = normals(kSharedErrorStream, 0, shared->columns());
       for (Index d = 0; d < factors.cols(); ++d) {
         noise.col(d).head(observations.size()) +=
             as_vector(shared->times({factors.col(d).data(), factors.rows()}));
       }
     }
-    // A mean comes after its children.
+    // A mean is numbered after its children, so its row is complete when the loop reaches it.
     for (Index i = 0; i < data_.size(); ++i) {
       const ItemNoise::Item& item = data_.noise[i];
       if (i >= observations.size())
-        noise.row(i) += std::sqrt(item.own_white) * normals(kOfNoise, i, 1);
-      if (item.parent >= 0) noise.row(item.parent) += item.share * noise.row(i);
+        noise.row(i) += std::sqrt(item.added_white) * normals(kNoiseStream, i, 1);
+      if (item.parent >= 0) noise.row(item.parent) += item.weight_in_parent * noise.row(i);
     }
   }
 
   void add_effects() {
     const Index effects = data_.model.columns.columns();
     if (effects == 0) return;
-    Matrix factor = Matrix::Map(data_.model.effect_covariance.data(), effects, effects);
-    factor.diagonal() = factor.diagonal().array() * (1 + kRoundingShare) + 1e-300;
-    factorize(Eigen::Ref<Matrix>(factor));
+    const Matrix factor =
+        jittered_factor(Matrix::Map(data_.model.effect_covariance.data(), effects, effects));
     for (Index d = 0; d < count(streams_); ++d) {
-      const Vector errors = factor.triangularView<Eigen::Lower>() * normals(d, kOfEffects, effects);
+      const Vector errors =
+          factor.triangularView<Eigen::Lower>() * normals(d, kEffectStream, effects);
       const auto add = [&](Index row, const auto& entries) {
         for (const auto& [column, value] : entries)
-          parts[kSteady](row, d) += value * errors[column];
+          parts[kStationary](row, d) += value * errors[column];
       };
       for (Index i = 0; i < data_.size(); ++i) add(i, data_.columns[i]);
       for (Index t = 0; t < count(all_.item_of); ++t) add(all_.item_of[t], all_.targets.effects[t]);
     }
   }
 
-  // Only at the targets, and at the items that their jobs use.
+  // The signal is evaluated only at the targets and at the items that their jobs use.
   void add_signal(const Execution& execution) {
     std::vector<char> used(data_.size());
     for (const LocalSolutions::Job& job : all_.jobs) {
@@ -100,9 +107,9 @@ class Simulation {
   std::array<Matrix, 2> parts;
 
  private:
-  Vector normals(Index draw, Stream stream, Index size) const {
-    const RandomStream own = streams_[draw].branch(stream);
-    return Vector::NullaryExpr(size, [&](Index i) { return own.normal(i); });
+  Vector normals(Index draw, DrawStream stream, Index size) const {
+    const RandomStream source = streams_[draw].branch(stream);
+    return Vector::NullaryExpr(size, [&](Index i) { return source.normal(i); });
   }
 
   void add_layer(const ItemLayer& layer, const std::vector<Index>& rows,
@@ -111,17 +118,17 @@ class Simulation {
     if (layer.first == 0) observed.emplace(data_.model.observations, rows);
     const Sites sites = observed ? observed->sites() : subset(layer.sites, rows);
     const Index signal_parts = all_.signal().parts();
-    const Spectrum spectra[]{data_.model.steady,
-                             {data_.model.steady.wavenumber, data_.model.varying}};
+    const Spectrum spectra[]{data_.model.stationary,
+                             {data_.model.stationary.wavenumber, data_.model.varying}};
     parallel_for(execution, count(streams_) * signal_parts, [&](Index task, int) {
       const Index d = task / signal_parts, part = task % signal_parts;
-      const RandomWaves waves(spectra[part], kWaves, streams_[d].branch(part));
+      const RandomWaves waves(spectra[part], kWavesPerPart, streams_[d].branch(part));
       Matrix values = as_vector(waves.at(sites, layer.gain)).transpose();
       if (observed) values = observed->to_observations(values);
-      const Vector factors = normals(d, kOfFeatures, layer.features.rows());
+      const Vector factors = normals(d, kFeatureStream, layer.features.rows());
       for (Index i = 0; i < count(rows); ++i) {
         parts[part](layer.first + rows[i], d) +=
-            values(0, i) + (part == kSteady ? factors.dot(layer.features.col(rows[i])) : 0);
+            values(0, i) + (part == kStationary ? factors.dot(layer.features.col(rows[i])) : 0);
       }
     });
   }
@@ -131,31 +138,35 @@ class Simulation {
   std::vector<RandomStream> streams_;
 };
 
-// A row for each of the job's targets.
+// The predictions from the simulated data, with a row for each of the job's targets and a column
+// for each draw.
 Matrix job_predictions(const LocalSolutions& all, const LocalSolutions::Job& job,
                        const Simulation& simulated) {
   LocalSolutions::System system(all, job);
-  const Index draws = simulated.parts[kSteady].cols(), parts = all.signal().parts();
+  const Index draws = simulated.parts[kStationary].cols(), parts = all.signal().parts();
   Matrix data(count(job.items), parts * draws), result = Matrix::Zero(count(job.targets), draws);
   for (Index part = 0; part < parts; ++part) {
     data.middleCols(part * draws, draws) = simulated.parts[part](job.items, counting(draws));
   }
   std::map<int, Matrix> solved;
   LocalSolutions::for_each_chunk(job, [&](Index first, const std::vector<Index>& rows) {
-    const LocalSolutions::Cross cross = system.cross(rows);
+    const LocalSolutions::CrossCovariances cross = system.cross(rows);
     const std::vector<double> strengths = all.strengths(rows);
-    all.for_each_rung(strengths, [&](int rung, double strength, const std::vector<Index>& places,
-                                     const std::vector<double>& shares) {
-      const auto [at, is_new] = solved.try_emplace(rung, data);
+    all.for_each_strength_node(strengths, [&](int node, double strength,
+                                              const std::vector<Index>& places,
+                                              const std::vector<double>& node_weights) {
+      const auto [at, is_new] = solved.try_emplace(node, data);
       if (is_new) {
-        solve_lower(system.factor(rung), at->second);
-        solve_upper(system.factor(rung), at->second);
+        solve_lower(system.factor(node), at->second);
+        solve_upper(system.factor(node), at->second);
       }
-      const Matrix own = LocalSolutions::mixed(cross, strength, places).transpose() * at->second;
+      const Matrix predicted =
+          LocalSolutions::at_strength(cross, strength, places).transpose() * at->second;
       for (Index i = 0; i < count(places); ++i) {
         auto row = result.row(first + places[i]);
-        row += shares[i] * own.row(i).head(draws);
-        if (parts > 1) row += shares[i] * std::sqrt(strengths[places[i]]) * own.row(i).tail(draws);
+        row += node_weights[i] * predicted.row(i).head(draws);
+        if (parts > 1)
+          row += node_weights[i] * std::sqrt(strengths[places[i]]) * predicted.row(i).tail(draws);
       }
     });
   });
@@ -181,7 +192,7 @@ std::vector<double> Posterior::draws(const Targets& targets, std::uint64_t seed,
 
   auto result = Matrix::Map(values.data(), size, draws);
   for (Index t = 0; t < size; ++t) {
-    result.row(t) = simulated.parts[kSteady].row(all.item_of[t]);
+    result.row(t) = simulated.parts[kStationary].row(all.item_of[t]);
     if (all.signal().parts() == 1) continue;
     result.row(t) += std::sqrt(all.strength(t)) * simulated.parts[kVarying].row(all.item_of[t]);
   }
@@ -192,7 +203,7 @@ std::vector<double> Posterior::draws(const Targets& targets, std::uint64_t seed,
     const LocalSolutions::Job& job = all.jobs[j];
     for (Index i = 0; i < count(job.targets); ++i) {
       const Index t = job.targets[i];
-      result.row(t) -= job.shares[i] * targets.influence[t] * by_job[j].row(i);
+      result.row(t) -= job.blend_weights[i] * targets.influence[t] * by_job[j].row(i);
     }
   }
   return values;

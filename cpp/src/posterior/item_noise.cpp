@@ -11,10 +11,10 @@ ItemNoise::ItemNoise(const Observations& observations, const Noise& noise)
     : items_(observations.size()), by_lag_(noise.by_lag) {
   for (const std::vector<double>& table : by_lag_) {
     std::vector<double>& sums = half_variances_.emplace_back(1, 0.0);
-    double rise = 0;
+    double increment = 0;
     for (Index n = 0; n <= count(table); ++n) {
-      if (n < count(table)) rise += n ? table[n] : table[0] / 2;
-      sums.push_back(sums.back() + rise);
+      if (n < count(table)) increment += n ? table[n] : table[0] / 2;
+      sums.push_back(sums.back() + increment);
     }
   }
   const std::vector<Index>& tick = observations.tick;
@@ -23,14 +23,14 @@ ItemNoise::ItemNoise(const Observations& observations, const Noise& noise)
       Item& item = items_[i];
       if (noise.shared) item.shared.assign((*noise.shared)[i].begin(), (*noise.shared)[i].end());
       if (end - first == 1) {
-        item.white = item.own_white = noise_between(observations, noise, i, i);
+        item.white = item.added_white = noise_between(observations, noise, i, i);
         continue;
       }
-      item.white = item.own_white = noise.diagonal.empty() ? 0 : noise.diagonal[i];
+      item.white = item.added_white = noise.diagonal.empty() ? 0 : noise.diagonal[i];
       const Index before = tick[i] - tick[std::max(i - 1, first)];
       const Index after = tick[std::min(i + 1, end - 1)] - tick[i];
       const Index step = before && after ? std::min(before, after) : before + after;
-      item.stretches.push_back(
+      item.segments.push_back(
           {observations.line[i], observations.group[i], std::max(tick[i] - step / 2, tick[first]),
            std::min(tick[i] + std::max<Index>(step - 1, 0) / 2, tick[end - 1]), tick[i], tick[i],
            noise.gain_at(i), noise.slope.empty() ? 0 : noise.slope[i]});
@@ -38,33 +38,33 @@ ItemNoise::ItemNoise(const Observations& observations, const Noise& noise)
   });
 }
 
-void ItemNoise::add_mean(const std::vector<Index>& children, const Vector& shares,
-                         double own_white) {
+void ItemNoise::add_mean(const std::vector<Index>& children, const Vector& weights,
+                         double added_white) {
   Item mean;
-  mean.white = mean.own_white = own_white;
-  std::vector<Stretch> all;
+  mean.white = mean.added_white = added_white;
+  std::vector<LineSegment> all;
   for (Index c = 0; c < count(children); ++c) {
     Item& child = items_[children[c]];
-    child.parent = size(), child.share = shares[c];
-    mean.white += shares[c] * shares[c] * child.white;
-    for (Stretch each : child.stretches) {
-      each.weight *= shares[c], each.slope *= shares[c];
+    child.parent = size(), child.weight_in_parent = weights[c];
+    mean.white += weights[c] * weights[c] * child.white;
+    for (LineSegment each : child.segments) {
+      each.weight *= weights[c], each.slope *= weights[c];
       all.push_back(each);
     }
   }
   mean.shared =
-      weighted_sum(shares, [&](Index c) -> const auto& { return items_[children[c]].shared; });
-  std::stable_sort(all.begin(), all.end(), [](const Stretch& a, const Stretch& b) {
+      weighted_sum(weights, [&](Index c) -> const auto& { return items_[children[c]].shared; });
+  std::stable_sort(all.begin(), all.end(), [](const LineSegment& a, const LineSegment& b) {
     return std::tie(a.line, a.from) < std::tie(b.line, b.from);
   });
-  for (const Stretch& each : all) {
-    Stretch* last = mean.stretches.empty() ? nullptr : &mean.stretches.back();
-    // A gap that is shorter than the stretch before it is bridged.
+  for (const LineSegment& each : all) {
+    LineSegment* last = mean.segments.empty() ? nullptr : &mean.segments.back();
+    // Two segments of a line are merged if the gap between them is no longer than the earlier one.
     if (last && last->line == each.line && each.from - last->to <= last->to - last->from + 2) {
       last->first = last->from, last->last = last->to = std::max(last->to, each.to);
       last->weight += each.weight, last->slope += each.slope;
     } else {
-      mean.stretches.push_back(each);
+      mean.segments.push_back(each);
     }
   }
   items_.push_back(std::move(mean));
@@ -73,7 +73,7 @@ void ItemNoise::add_mean(const std::vector<Index>& children, const Vector& share
 double ItemNoise::variance(Index number) const {
   const Item& item = items_[number];
   double sum = item.white;
-  for (const Stretch& each : item.stretches) sum += between(each, each);
+  for (const LineSegment& each : item.segments) sum += between(each, each);
   return sum;
 }
 
@@ -83,7 +83,7 @@ double ItemNoise::half_variance(Index group, Index ticks) const {
   return n <= last ? sums[n] : sums[last] + (n - last) * (sums[last] - sums[last - 1]);
 }
 
-double ItemNoise::between(const Stretch& a, const Stretch& b) const {
+double ItemNoise::between(const LineSegment& a, const LineSegment& b) const {
   double mean = 0;
   if (a.group < count(by_lag_) && a.first == a.last && b.first == b.last) {
     const Index lag = std::abs(a.first - b.first);
@@ -104,42 +104,44 @@ ItemNoise::Set ItemNoise::set_of(std::vector<Index> items) const {
   });
   for (Index member = 0; member < count(set.items); ++member) {
     const Item& item = items_[set.items[member]];
-    for (const Stretch& each : item.stretches) set.stretches.emplace_back(each, member);
-    set.kin.push_back({set.items[member], member, item.white});
+    for (const LineSegment& each : item.segments) set.segments.emplace_back(each, member);
+    set.links.push_back({set.items[member], member, item.white});
     double covariance = item.white;
     for (const Item* each = &item; each->parent >= 0; each = &items_[each->parent]) {
-      set.kin.push_back({each->parent, member, covariance *= each->share});
+      set.links.push_back({each->parent, member, covariance *= each->weight_in_parent});
     }
   }
-  std::stable_sort(set.stretches.begin(), set.stretches.end(),
+  std::stable_sort(set.segments.begin(), set.segments.end(),
                    [](const auto& a, const auto& b) { return a.first.line < b.first.line; });
-  std::sort(set.kin.begin(), set.kin.end(),
-            [](const Set::Kin& a, const Set::Kin& b) { return a.ancestor < b.ancestor; });
+  std::sort(set.links.begin(), set.links.end(),
+            [](const Set::AncestorLink& a, const Set::AncestorLink& b) {
+              return a.ancestor < b.ancestor;
+            });
   return set;
 }
 
 void ItemNoise::add(const Set& rows, const Set& columns, Matrix& covariance) const {
   rows.shared.add_covariance(columns.shared, covariance);
-  for (const auto& [stretch, column] : columns.stretches) {
-    const Index line = stretch.line;
-    auto other = std::partition_point(rows.stretches.begin(), rows.stretches.end(),
+  for (const auto& [segment, column] : columns.segments) {
+    const Index line = segment.line;
+    auto other = std::partition_point(rows.segments.begin(), rows.segments.end(),
                                       [&](const auto& each) { return each.first.line < line; });
-    for (; other != rows.stretches.end() && other->first.line == line; ++other) {
-      covariance(other->second, column) += between(stretch, other->first);
+    for (; other != rows.segments.end() && other->first.line == line; ++other) {
+      covariance(other->second, column) += between(segment, other->first);
     }
   }
-  for (const Set::Kin& kin : columns.kin) {
-    if (kin.ancestor == columns.items[kin.member]) {
-      auto below = std::partition_point(rows.kin.begin(), rows.kin.end(), [&](const auto& each) {
-        return each.ancestor < kin.ancestor;
-      });
-      for (; below != rows.kin.end() && below->ancestor == kin.ancestor; ++below) {
-        covariance(below->member, kin.member) += below->covariance;
+  for (const Set::AncestorLink& link : columns.links) {
+    if (link.ancestor == columns.items[link.member]) {
+      auto below =
+          std::partition_point(rows.links.begin(), rows.links.end(),
+                               [&](const auto& each) { return each.ancestor < link.ancestor; });
+      for (; below != rows.links.end() && below->ancestor == link.ancestor; ++below) {
+        covariance(below->member, link.member) += below->covariance;
       }
     } else if (const auto above =
-                   std::lower_bound(rows.items.begin(), rows.items.end(), kin.ancestor);
-               above != rows.items.end() && *above == kin.ancestor) {
-      covariance(above - rows.items.begin(), kin.member) += kin.covariance;
+                   std::lower_bound(rows.items.begin(), rows.items.end(), link.ancestor);
+               above != rows.items.end() && *above == link.ancestor) {
+      covariance(above - rows.items.begin(), link.member) += link.covariance;
     }
   }
 }

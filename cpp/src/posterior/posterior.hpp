@@ -8,31 +8,36 @@
 
 namespace aerograv {
 
-/// y = s + X b + e. Near a place with the strength a, the signal s has the spectrum
-/// `steady` + a `varying`. The effects b have been estimated from all the data.
+/// The model y = s + X b + e. Where the local strength is a, the signal s has the spectrum
+/// `stationary` + a `varying`. The effects b have been estimated from all the data.
 struct ErrorModel {
-  Spectrum steady;
-  /// At the same wavenumbers; empty for a stationary signal.
+  Spectrum stationary;
+  /// Weights at the wavenumbers of `stationary`. Empty if the whole signal is stationary.
   std::vector<double> varying;
   Observations observations;
   Noise noise;
-  /// For each observation. Only those of one `kind` may be averaged together.
+  /// A label for each observation. Only observations of the same kind are averaged together.
   std::vector<Index> kind;
+  /// The signal's local strength a at each observation.
   std::vector<double> strength;
-  /// X, and the posterior covariance of b.
+  /// The design matrix X of the effects.
   SparseRows columns;
+  /// The posterior covariance of b, a full square matrix.
   std::vector<double> effect_covariance;
 };
 
-/// What is predicted: the functional of each site, with a gain on each wave of the spectrum.
+/// The computation points. Target t is the functional of site t, applied to the field after the
+/// wave at each of the spectrum's wavenumbers has been multiplied by gains[gain_of[t]].
 struct Targets {
   Sites sites;
   std::vector<std::vector<double>> gains;
   std::vector<Index> gain_of;
-  /// The signal's strength at each; and the factor on its prediction, which is 0 beyond the
-  /// distances for which the spectrum holds.
-  std::vector<double> strength, influence;
-  /// What each has of the effects.
+  /// The signal's local strength at each target.
+  std::vector<double> strength;
+  /// The factor on each target's prediction. It is 0 beyond the distances for which the spectrum
+  /// holds.
+  std::vector<double> influence;
+  /// For each target t, its row x_t of the design matrix of the effects.
   SparseRows effects;
 };
 
@@ -43,17 +48,22 @@ struct Targets {
 /// The last term is independent of the others, since they are the error for a known b.
 class Posterior {
  public:
-  /// Each target uses the `nearest` observations; and with `distant`, means of all the others.
+  /// Each target uses the `nearest` observations. With `distant`, it also uses means of all the
+  /// others.
   Posterior(ErrorModel model, Index nearest, bool distant, const Execution& execution);
   ~Posterior();
 
+  /// The error variance of each target.
   std::vector<double> variances(const Targets& targets, const Execution& execution) const;
-  /// Of each target in the first half less its partner in the second. All must have an influence.
+  /// The error variances of target i minus target i + n / 2, for n targets. Each must have a
+  /// positive influence.
   std::vector<double> difference_variances(const Targets& targets,
                                            const Execution& execution) const;
-  /// A square matrix. Targets without influence count as independent.
+  /// The square matrix of error covariances. The signal at a target of influence 0 is taken as
+  /// independent of that at the others.
   std::vector<double> covariance(const Targets& targets, const Execution& execution) const;
-  /// A row for each of the draws from `first` on. A draw is one field, whatever the targets.
+  /// Random errors at the targets, a row for each of `draws` draws from the number `first` on. A
+  /// seed and a number give the same random field, whatever the targets.
   std::vector<double> draws(const Targets& targets, std::uint64_t seed, Index first, Index draws,
                             const Execution& execution) const;
 

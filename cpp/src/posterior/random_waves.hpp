@@ -7,27 +7,28 @@
 
 namespace aerograv {
 
-/// Random numbers that are a function of their place in a stream, so that no order of work, and no
-/// number of threads, can change them.
+/// A counter-based random generator: each number is a function of the seed and its index, so it
+/// does not depend on the order of the work or on the number of threads.
 class RandomStream {
  public:
-  explicit RandomStream(std::uint64_t seed) : key_(mixed(seed)) {}
+  explicit RandomStream(std::uint64_t seed) : key_(mix_bits(seed)) {}
 
   /// Another stream, independent of this one and of its other branches.
   RandomStream branch(Index number) const { return RandomStream(~word(number)); }
-  /// Between 0 and 1, and neither.
-  double uniform(Index place) const { return ((word(place) >> 11) + 0.5) * 0x1p-53; }
-  double normal(Index place) const;
+  /// Uniform on the open interval (0, 1).
+  double uniform(Index index) const { return ((word(index) >> 11) + 0.5) * 0x1p-53; }
+  /// Standard normal, by the Box-Muller transform of the uniforms 2 index and 2 index + 1.
+  double normal(Index index) const;
 
  private:
   /// The mixing function of the generator SplitMix64.
-  static std::uint64_t mixed(std::uint64_t z) {
+  static std::uint64_t mix_bits(std::uint64_t z) {
     z = (z ^ (z >> 30)) * 0xbf58476d1ce4e5b9;
     z = (z ^ (z >> 27)) * 0x94d049bb133111eb;
     return z ^ (z >> 31);
   }
-  std::uint64_t word(Index place) const {
-    return mixed(key_ + 0x9e3779b97f4a7c15 * static_cast<std::uint64_t>(place + 1));
+  std::uint64_t word(Index index) const {
+    return mix_bits(key_ + 0x9e3779b97f4a7c15 * static_cast<std::uint64_t>(index + 1));
   }
 
   std::uint64_t key_;
@@ -37,16 +38,18 @@ class RandomStream {
 /// random direction and a complex normal amplitude. Over all draws it has exactly that covariance.
 class RandomWaves {
  public:
-  /// Each wave vector is then moved by a normal step of `blur` times its length, in each direction.
-  /// That multiplies its covariance by exp(-(blur k s)^2 / 2).
+  /// Each component of each wave vector gets a normal error of `blur` times the wavenumber k.
+  /// That multiplies the wave's covariance at the distance s by exp(-(blur k s)^2 / 2).
   RandomWaves(const Spectrum& spectrum, Index waves, const RandomStream& random, double blur = 0);
 
-  /// At the sites, with their functionals and scales, and with a gain at each wavenumber.
+  /// The field at the sites, with their functionals and scales. `gain` multiplies the waves at each
+  /// of the spectrum's wavenumbers.
   std::vector<double> at(const Sites& sites, const std::vector<double>& gain) const;
 
  private:
+  /// For each wave, the index of its wavenumber in the spectrum.
   std::vector<Index> term_;
-  /// The wave vectors and the phases are in turns.
+  /// The wave vectors (`east_`, `north_`) are in cycles per metre, and the phases in cycles.
   std::vector<double> wavenumber_, east_, north_, phase_, amplitude_;
 };
 

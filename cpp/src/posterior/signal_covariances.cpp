@@ -6,10 +6,11 @@
 namespace aerograv {
 namespace {
 
-// The varying part is multiplied by up to 1,000, so its tables are that much closer to exact.
-constexpr double kVaryingTolerance = 1e-3;
-// Under this share of the steady part, the varying one is lost in rounding.
-constexpr double kLostInRounding = 1e-15;
+// The factor on the tolerance of the varying part's tables, because the strength multiplies their
+// errors by up to about 1,000.
+constexpr double kVaryingToleranceFactor = 1e-3;
+// A varying part under this fraction of the stationary part is lost in rounding, and gets no table.
+constexpr double kMinVaryingFraction = 1e-15;
 
 Index pair_number(Index a, Index b) {
   return std::max(a, b) * (std::max(a, b) + 1) / 2 + std::min(a, b);
@@ -26,10 +27,10 @@ Spectrum with_gains(Spectrum spectrum, const ItemLayer& a, const ItemLayer& b) {
 
 }  // namespace
 
-SignalCovariances::SignalCovariances(const Spectrum& steady, const std::vector<double>& varying,
+SignalCovariances::SignalCovariances(const Spectrum& stationary, const std::vector<double>& varying,
                                      const Observations& observations,
                                      std::vector<const ItemLayer*> layers)
-    : steady_(steady),
+    : stationary_(stationary),
       varying_(varying),
       observations_(observations),
       layers_(std::move(layers)),
@@ -50,35 +51,37 @@ std::map<Index, Box> SignalCovariances::boxes_of(const std::vector<Index>& items
       Box& box = boxes.try_emplace(layer, place).first->second;
       box = box.joined(place);
     };
-    if (layer > 0) add(layers_[layer]->sites, item - layers_[layer]->first);
-    for (Index e = layer ? 0 : observations_.start[item];
-         layer == 0 && e < observations_.start[item + 1]; ++e) {
+    if (layer > 0) {
+      add(layers_[layer]->sites, item - layers_[layer]->first);
+      continue;
+    }
+    for (Index e = observations_.start[item]; e < observations_.start[item + 1]; ++e) {
       add(observations_.sites, observations_.site[e]);
     }
   }
   return boxes;
 }
 
-void SignalCovariances::widen(Index a, Index b, double range) {
-  double& own = ranges_[pair_number(a, b)];
-  own = std::max({own, range, 1.0});
+void SignalCovariances::extend_range(Index a, Index b, double range) {
+  double& known = ranges_[pair_number(a, b)];
+  known = std::max({known, range, 1.0});
 }
 
-void SignalCovariances::expect(const std::vector<Index>& rows, const std::vector<Index>& columns) {
+void SignalCovariances::request(const std::vector<Index>& rows, const std::vector<Index>& columns) {
   const std::map<Index, Box> of_rows = boxes_of(rows);
   for (const auto& [b, other] : &rows == &columns ? of_rows : boxes_of(columns)) {
-    for (const auto& [a, box] : of_rows) widen(a, b, box.joined(other).diagonal());
+    for (const auto& [a, box] : of_rows) extend_range(a, b, box.joined(other).diagonal());
   }
 }
 
-void SignalCovariances::expect_pair(Index one, Index other) {
+void SignalCovariances::request_pair(Index one, Index other) {
   const Index a = layer_of(one), b = layer_of(other);
   const Index i = one - layers_[a]->first, j = other - layers_[b]->first;
   const Sites &first = layers_[a]->sites, &second = layers_[b]->sites;
-  widen(a, b, std::hypot(first.x[i] - second.x[j], first.y[i] - second.y[j]));
+  extend_range(a, b, std::hypot(first.x[i] - second.x[j], first.y[i] - second.y[j]));
 }
 
-void SignalCovariances::tabulate(const std::vector<const std::vector<Index>*>& neighbourhoods,
+void SignalCovariances::tabulate(const std::vector<std::vector<Index>>& neighbourhoods,
                                  const Execution& execution) {
   const auto sites_of = [&](Index layer) -> const Sites& {
     return layer ? layers_[layer]->sites : observations_.sites;
@@ -95,32 +98,35 @@ void SignalCovariances::tabulate(const std::vector<const std::vector<Index>*>& n
       domain.range = ranges_[pair];
       if (pair == 0) {
         domain.range = std::min(boxes[0].diagonal(),
-                                domain.range + 2 * SharedCovariance::margin(observations_));
+                                domain.range + 2 * CovarianceCache::margin(observations_));
       }
-      const double tolerance = layers_[a]->precision * layers_[b]->precision;
-      const Spectrum steady = with_gains(steady_, *layers_[a], *layers_[b]);
-      kernels_[kSteady][pair].emplace(steady, sites_of(a), sites_of(b), domain, tolerance,
-                                      unreported);
+      const double tolerance = layers_[a]->root_tolerance * layers_[b]->root_tolerance;
+      const Spectrum stationary = with_gains(stationary_, *layers_[a], *layers_[b]);
+      kernels_[kStationary][pair].emplace(stationary, sites_of(a), sites_of(b), domain, tolerance,
+                                          unreported);
       if (varying_.empty()) continue;
-      const Spectrum own = with_gains({steady_.wavenumber, varying_}, *layers_[a], *layers_[b]);
-      if (attenuated(own, domain.lowest_sum).sum() >
-          kLostInRounding * attenuated(steady, domain.lowest_sum).sum()) {
-        kernels_[kVarying][pair].emplace(own, sites_of(a), sites_of(b), domain,
-                                         kVaryingTolerance * tolerance, unreported);
+      const Spectrum varying =
+          with_gains({stationary_.wavenumber, varying_}, *layers_[a], *layers_[b]);
+      if (attenuated(varying, domain.lowest_sum).sum() >
+          kMinVaryingFraction * attenuated(stationary, domain.lowest_sum).sum()) {
+        kernels_[kVarying][pair].emplace(varying, sites_of(a), sites_of(b), domain,
+                                         kVaryingToleranceFactor * tolerance, unreported);
       }
     }
   }
+  std::vector<const std::vector<Index>*> sets;
+  for (const std::vector<Index>& each : neighbourhoods) sets.push_back(&each);
   for (int part = 0; part < parts(); ++part) {
     if (!kernels_[part][0]) continue;
-    shared_[part].emplace(observations_, *kernels_[part][0], neighbourhoods,
+    caches_[part].emplace(observations_, *kernels_[part][0], sets,
                           portion(execution, part, 1, parts()));
   }
 }
 
 const Kernel* SignalCovariances::kernel(int part, Index a, Index b) const {
   if (ranges_[pair_number(a, b)] == 0) throw std::logic_error("a covariance was not announced");
-  const std::optional<Kernel>& own = kernels_[part][pair_number(a, b)];
-  return own ? &*own : nullptr;
+  const std::optional<Kernel>& tables = kernels_[part][pair_number(a, b)];
+  return tables ? &*tables : nullptr;
 }
 
 SignalCovariances::Set SignalCovariances::set_of(const std::vector<Index>& items) const {
@@ -146,17 +152,17 @@ SignalCovariances::Set SignalCovariances::set_of(const std::vector<Index>& items
   return set;
 }
 
-void SignalCovariances::fill(const Kernel& kernel, const Set& rows, const Set::Run& down,
-                             const Set& columns, const Set::Run& across, Matrix& result) const {
-  auto block = result.block(down.offset, across.offset, down.size, across.size);
-  const Sites& others = across.layer ? across.sites : columns.observations->sites();
-  const Sites& sites = down.layer ? down.sites : rows.observations->sites();
+void SignalCovariances::fill(const Kernel& kernel, const Set& rows, const Set::Run& row_run,
+                             const Set& columns, const Set::Run& column_run, Matrix& result) const {
+  auto block = result.block(row_run.offset, column_run.offset, row_run.size, column_run.size);
+  const Sites& others = column_run.layer ? column_run.sites : columns.observations->sites();
+  const Sites& sites = row_run.layer ? row_run.sites : rows.observations->sites();
   Matrix by_site(sites.size(), others.size());
   for (Index j = 0; j < others.size(); ++j) {
     kernel.fill_column(sites, 0, others, j, by_site.col(j).data());
   }
-  if (across.layer == 0) by_site = columns.observations->to_observations(by_site);
-  if (down.layer > 0 || rows.observations->is_plain()) {
+  if (column_run.layer == 0) by_site = columns.observations->to_observations(by_site);
+  if (row_run.layer > 0 || rows.observations->is_plain()) {
     block = by_site;
   } else {
     block = rows.observations->to_observations(by_site.transpose()).transpose();
@@ -165,14 +171,14 @@ void SignalCovariances::fill(const Kernel& kernel, const Set& rows, const Set::R
 
 Matrix SignalCovariances::between(int part, const Set& rows, const Set& columns) const {
   Matrix result = Matrix::Zero(rows.size, columns.size);
-  for (const Set::Run& across : columns.runs) {
-    for (const Set::Run& down : rows.runs) {
-      if (const Kernel* own = kernel(part, down.layer, across.layer)) {
-        fill(*own, rows, down, columns, across, result);
+  for (const Set::Run& column_run : columns.runs) {
+    for (const Set::Run& row_run : rows.runs) {
+      if (const Kernel* tables = kernel(part, row_run.layer, column_run.layer)) {
+        fill(*tables, rows, row_run, columns, column_run, result);
       }
     }
   }
-  if (part == kSteady && rows.features.rows() > 0) {
+  if (part == kStationary && rows.features.rows() > 0) {
     result.noalias() += rows.features.transpose() * columns.features;
   }
   return result;
@@ -180,22 +186,23 @@ Matrix SignalCovariances::between(int part, const Set& rows, const Set& columns)
 
 Matrix SignalCovariances::among(int part, const Set& set) const {
   Matrix result = Matrix::Zero(set.size, set.size);
-  for (auto across = set.runs.begin(); across != set.runs.end(); ++across) {
-    const Kernel* own = kernel(part, across->layer, across->layer);
-    if (own && across->layer == 0) {
-      result.topLeftCorner(across->size, across->size) = shared_[part]->of(*set.observations, {});
+  for (auto column_run = set.runs.begin(); column_run != set.runs.end(); ++column_run) {
+    const Kernel* tables = kernel(part, column_run->layer, column_run->layer);
+    if (tables && column_run->layer == 0) {
+      result.topLeftCorner(column_run->size, column_run->size) =
+          caches_[part]->of(*set.observations, {});
     }
-    for (Index j = 0; own && across->layer > 0 && j < across->size; ++j) {
-      own->fill_column(across->sites, j, across->sites, j,
-                       &result(across->offset, across->offset + j));
+    for (Index j = 0; tables && column_run->layer > 0 && j < column_run->size; ++j) {
+      tables->fill_column(column_run->sites, j, column_run->sites, j,
+                          &result(column_run->offset, column_run->offset + j));
     }
-    for (auto down = across + 1; down != set.runs.end(); ++down) {
-      if ((own = kernel(part, down->layer, across->layer))) {
-        fill(*own, set, *down, set, *across, result);
+    for (auto row_run = column_run + 1; row_run != set.runs.end(); ++row_run) {
+      if ((tables = kernel(part, row_run->layer, column_run->layer))) {
+        fill(*tables, set, *row_run, set, *column_run, result);
       }
     }
   }
-  if (part == kSteady && set.features.rows() > 0) {
+  if (part == kStationary && set.features.rows() > 0) {
     result.noalias() += set.features.transpose() * set.features;
   }
   return result;
@@ -214,10 +221,10 @@ double SignalCovariances::of_pair(int part, Index one, Index other,
   };
   const double of_features = take(one, scratch[0]).dot(take(other, scratch[1]));
   double value = 0;
-  if (const Kernel* own = kernel(part, layer_of(one), layer_of(other))) {
-    own->fill_column(scratch[0], 0, scratch[1], 0, &value);
+  if (const Kernel* tables = kernel(part, layer_of(one), layer_of(other))) {
+    tables->fill_column(scratch[0], 0, scratch[1], 0, &value);
   }
-  return value + (part == kSteady ? of_features : 0);
+  return value + (part == kStationary ? of_features : 0);
 }
 
 }  // namespace aerograv

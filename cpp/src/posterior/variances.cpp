@@ -6,74 +6,80 @@
 namespace aerograv {
 namespace {
 
-// Rounding leaves about this share of a prior variance undecided.
-constexpr double kUndecided = 1e-7;
+// The least error variance, as a fraction of the prior variance. Rounding makes smaller ones
+// unreliable.
+constexpr double kMinVarianceFraction = 1e-7;
 
-// The effects that a job's items or targets have, with their columns and their covariance.
+// The effects that a job's items or targets depend on, with their columns of X and their posterior
+// covariance.
 class LocalEffects {
  public:
   LocalEffects(const LocalSolutions& all, const LocalSolutions::Job& job) : all_(all) {
     const Index effects = all.data.model.columns.columns();
-    place_.assign(effects, -1);
+    local_index_.assign(effects, -1);
     std::vector<Index> numbers;
-    const auto note = [&](Index column) {
-      if (place_[column] < 0) place_[column] = count(numbers), numbers.push_back(column);
+    const auto include = [&](Index column) {
+      if (local_index_[column] < 0)
+        local_index_[column] = count(numbers), numbers.push_back(column);
     };
     for (const Index item : job.items) {
-      for (const auto& entry : all.data.columns[item]) note(entry.column);
+      for (const auto& entry : all.data.columns[item]) include(entry.column);
     }
     for (const Index target : job.targets) {
       for (const Index end : {target, (target + count(all.item_of) / 2) % count(all.item_of)}) {
-        for (const auto& entry : all.targets.effects[end]) note(entry.column);
+        for (const auto& entry : all.targets.effects[end]) include(entry.column);
       }
     }
     columns_ = Matrix::Zero(count(job.items), count(numbers));
     for (Index i = 0; i < count(job.items); ++i) {
       for (const auto& [column, value] : all.data.columns[job.items[i]]) {
-        columns_(i, place_[column]) += value;
+        columns_(i, local_index_[column]) += value;
       }
     }
     covariance_ =
         Matrix::Map(all.data.model.effect_covariance.data(), effects, effects)(numbers, numbers);
   }
 
-  // X' l for the weights l = L'^-1 `whitened`. For few targets it is cheaper to get those weights
-  // than to whiten X.
-  Matrix seen(int rung, const Matrix& factor, Matrix whitened) {
+  // X' l, for the weights l = L'^-1 `whitened`, where L is the `factor` at the strength `node`.
+  // With few targets, solving for l is cheaper than whitening X.
+  Matrix weighted_columns(int node, const Matrix& factor, Matrix whitened) {
     if (columns_.cols() == 0) return Matrix(0, whitened.cols());
-    if (whitened.cols() < columns_.cols() && !whitened_.count(rung)) {
+    if (whitened.cols() < columns_.cols() && !whitened_.count(node)) {
       solve_upper(factor, whitened);
       return columns_.transpose() * whitened;
     }
-    const auto [at, is_new] = whitened_.try_emplace(rung, columns_);
+    const auto [at, is_new] = whitened_.try_emplace(node, columns_);
     if (is_new) solve_lower(factor, at->second);
     return at->second.transpose() * whitened;
   }
 
-  void subtract_own(Index target, double sign, Eigen::Ref<Vector> seen) const {
+  // Subtracts `sign` times the target's row x_t of the design matrix.
+  void subtract_target_row(Index target, double sign, Eigen::Ref<Vector> sensitivity) const {
     for (const auto& [column, value] : all_.targets.effects[target]) {
-      seen[place_[column]] -= sign * value;
+      sensitivity[local_index_[column]] -= sign * value;
     }
   }
 
-  Vector variances(const Matrix& left) const {
-    return (covariance_ * left).cwiseProduct(left).colwise().sum();
+  // h' B h for each column h of `sensitivity`, where B is the effects' covariance.
+  Vector variances(const Matrix& sensitivity) const {
+    return (covariance_ * sensitivity).cwiseProduct(sensitivity).colwise().sum();
   }
 
  private:
   const LocalSolutions& all_;
-  std::vector<Index> place_;
+  std::vector<Index> local_index_;
   Matrix columns_, covariance_;
   std::map<int, Matrix> whitened_;
 };
 
-// The prior variance of each part of the signal, at a target less any partner.
-std::array<double, 2> priors_of(const LocalSolutions& all, Index target, Index to_partner,
+// The prior variance of each part of the signal at `target`. If `partner_offset` is not 0, it is
+// that of the difference from the target `target` + `partner_offset`.
+std::array<double, 2> priors_of(const LocalSolutions& all, Index target, Index partner_offset,
                                 std::array<Sites, 2>& scratch) {
   std::array<double, 2> priors{};
   for (int part = 0; part < all.signal().parts(); ++part) {
     priors[part] = all.prior(part, target, target, scratch);
-    if (const Index partner = target + to_partner; to_partner > 0) {
+    if (const Index partner = target + partner_offset; partner_offset > 0) {
       priors[part] += all.prior(part, partner, partner, scratch) -
                       2 * all.prior(part, target, partner, scratch);
     }
@@ -81,58 +87,68 @@ std::array<double, 2> priors_of(const LocalSolutions& all, Index target, Index t
   return priors;
 }
 
-// Of each of the job's targets, less the one that many places on, if that is not 0.
-Vector job_variances(const LocalSolutions& all, const LocalSolutions::Job& job, Index to_partner) {
+// The error variance of each of the job's targets or, if `partner_offset` is not 0, of its
+// difference from its partner.
+Vector job_variances(const LocalSolutions& all, const LocalSolutions::Job& job,
+                     Index partner_offset) {
   LocalSolutions::System system(all, job);
   LocalEffects effects(all, job);
   std::array<Sites, 2> scratch;
-  Vector logarithms = Vector::Zero(count(job.targets));
+  Vector log_variances = Vector::Zero(count(job.targets));
   LocalSolutions::for_each_chunk(job, [&](Index first, const std::vector<Index>& rows) {
     std::vector<Index> partners;
     std::vector<double> strengths;
     std::vector<std::array<double, 2>> priors;
     for (const Index i : rows) {
-      partners.push_back(i + to_partner);
-      strengths.push_back(to_partner ? (all.strength(i) + all.strength(i + to_partner)) / 2
-                                     : all.strength(i));
-      priors.push_back(priors_of(all, i, to_partner, scratch));
+      partners.push_back(i + partner_offset);
+      strengths.push_back(partner_offset ? (all.strength(i) + all.strength(i + partner_offset)) / 2
+                                         : all.strength(i));
+      priors.push_back(priors_of(all, i, partner_offset, scratch));
     }
-    const LocalSolutions::Cross own = system.cross(rows);
-    const LocalSolutions::Cross other =
-        to_partner ? system.cross(partners) : LocalSolutions::Cross();
-    all.for_each_rung(strengths, [&](int rung, double strength, const std::vector<Index>& places,
-                                     const std::vector<double>& shares) {
-      const Matrix& factor = system.factor(rung);
-      // L^-1 c, and the same for the prediction, which fades with the influence.
-      Matrix whole = Matrix::Zero(factor.rows(), count(places)), used = whole;
-      const auto add = [&](const LocalSolutions::Cross& cross, const std::vector<Index>& ends,
-                           double sign) {
-        Matrix whitened = LocalSolutions::mixed(cross, strength, places);
+    const LocalSolutions::CrossCovariances of_targets = system.cross(rows);
+    const LocalSolutions::CrossCovariances of_partners =
+        partner_offset ? system.cross(partners) : LocalSolutions::CrossCovariances();
+    all.for_each_strength_node(strengths, [&](int node, double strength,
+                                              const std::vector<Index>& places,
+                                              const std::vector<double>& node_weights) {
+      const Matrix& factor = system.factor(node);
+      // L^-1 c, and L^-1 c times the influence, which gives the weights of the prediction.
+      Matrix whitened_cross = Matrix::Zero(factor.rows(), count(places)),
+             tapered_cross = whitened_cross;
+      const auto add = [&](const LocalSolutions::CrossCovariances& cross,
+                           const std::vector<Index>& points, double sign) {
+        Matrix whitened = LocalSolutions::at_strength(cross, strength, places);
         solve_lower(factor, whitened);
         for (Index i = 0; i < count(places); ++i) {
-          whole.col(i) += sign * whitened.col(i);
-          used.col(i) += sign * all.targets.influence[ends[places[i]]] * whitened.col(i);
+          whitened_cross.col(i) += sign * whitened.col(i);
+          tapered_cross.col(i) += sign * all.targets.influence[points[places[i]]] * whitened.col(i);
         }
       };
-      add(own, rows, 1);
-      if (to_partner) add(other, partners, -1);
-      Matrix left = effects.seen(rung, factor, used);
+      add(of_targets, rows, 1);
+      if (partner_offset) add(of_partners, partners, -1);
+      Matrix sensitivity = effects.weighted_columns(node, factor, tapered_cross);
       for (Index i = 0; i < count(places); ++i) {
-        effects.subtract_own(rows[places[i]], 1, left.col(i));
-        if (to_partner) effects.subtract_own(partners[places[i]], -1, left.col(i));
+        effects.subtract_target_row(rows[places[i]], 1, sensitivity.col(i));
+        if (partner_offset)
+          effects.subtract_target_row(partners[places[i]], -1, sensitivity.col(i));
       }
-      const Vector of_effects = effects.variances(left);
+      const Vector of_effects = effects.variances(sensitivity);
       for (Index i = 0; i < count(places); ++i) {
-        const double prior = priors[places[i]][kSteady] + strength * priors[places[i]][kVarying];
-        const double explained = used.col(i).dot(2 * whole.col(i) - used.col(i));
-        const double variance = std::max(prior - explained, kUndecided * prior) + of_effects[i];
-        logarithms[first + places[i]] += shares[i] * std::log(std::max(variance, 1e-300));
+        const double prior =
+            priors[places[i]][kStationary] + strength * priors[places[i]][kVarying];
+        const double explained =
+            tapered_cross.col(i).dot(2 * whitened_cross.col(i) - tapered_cross.col(i));
+        const double variance =
+            std::max(prior - explained, kMinVarianceFraction * prior) + of_effects[i];
+        log_variances[first + places[i]] += node_weights[i] * std::log(std::max(variance, 1e-300));
       }
     });
   });
-  return logarithms.array().exp();
+  return log_variances.array().exp();
 }
 
+// Blends the variances of overlapping patches. A target of influence 0 keeps its prior variance,
+// plus that of its effects.
 std::vector<double> blended_variances(const Posterior::Data& data, const Targets& targets,
                                       bool paired, const Execution& execution) {
   const Index size = targets.sites.size() / (paired ? 2 : 1);
@@ -147,7 +163,7 @@ std::vector<double> blended_variances(const Posterior::Data& data, const Targets
   for (Index j = 0; j < count(all.jobs); ++j) {
     const LocalSolutions::Job& job = all.jobs[j];
     for (Index i = 0; i < count(job.targets); ++i) {
-      result[job.targets[i]] += job.shares[i] * by_job[j][i];
+      result[job.targets[i]] += job.blend_weights[i] * by_job[j][i];
     }
   }
   const Index effects = data.model.columns.columns();
@@ -155,7 +171,7 @@ std::vector<double> blended_variances(const Posterior::Data& data, const Targets
   for (Index i = 0; i < size; ++i) {
     if (targets.influence[i] > 0) continue;
     const std::array<double, 2> priors = priors_of(all, i, 0, scratch);
-    result[i] = priors[kSteady] + all.strength(i) * priors[kVarying];
+    result[i] = priors[kStationary] + all.strength(i) * priors[kVarying];
     for (const auto& [a, one] : targets.effects[i]) {
       for (const auto& [b, other] : targets.effects[i]) {
         result[i] += one * other * data.model.effect_covariance[a * effects + b];

@@ -20,25 +20,31 @@ struct Direction {
 
 /// A latitude with the radii of curvature of GRS80 there.
 struct Latitude : Direction {
-  static constexpr double kSemiMajor = 6378137.0, kEccentricitySquared = 0.00669438002290;
+  /// The semi-major axis a of GRS80, in m.
+  static constexpr double kSemiMajor = 6378137.0;
+  /// The squared first eccentricity e^2 of GRS80.
+  static constexpr double kEccentricitySquared = 0.00669438002290;
+  /// The radii of curvature N and M, in m.
   double prime_vertical, meridional;
 
   explicit Latitude(double angle) : Direction(angle) {
-    const double w = 1 - kEccentricitySquared * sine * sine;
-    prime_vertical = kSemiMajor / std::sqrt(w);
-    meridional = prime_vertical * (1 - kEccentricitySquared) / w;
+    const double w_squared = 1 - kEccentricitySquared * sine * sine;
+    prime_vertical = kSemiMajor / std::sqrt(w_squared);
+    meridional = prime_vertical * (1 - kEccentricitySquared) / w_squared;
   }
+  /// Metres per radian of longitude, at an ellipsoidal height.
   double east_metres(double height) const { return (prime_vertical + height) * std::abs(cosine); }
+  /// Metres per radian of latitude, at an ellipsoidal height.
   double north_metres(double height) const { return meridional + height; }
-  /// How far north of its middle the centre of a cell's area lies, as a share of its length.
-  /// That only counts where cells are wedges, near a pole.
+  /// The northward offset of a cell's centroid from its middle, as a fraction of its length of
+  /// `span` radians. It is taken as 0 except near a pole, where cells are wedges.
   double centroid_shift(double span) const {
     const double taper = span * sine / std::abs(cosine);
     return std::abs(taper) > 0.01 ? -taper / 12 : 0;
   }
 };
 
-/// A place on the ellipsoid with its local axes, in Earth-centred coordinates.
+/// A point `foot` on the ellipsoid and its local axes, in Earth-centred Cartesian coordinates.
 struct Frame {
   Vector3 foot, east, north, up;
 
@@ -65,8 +71,8 @@ struct Cells : TerrainGrid {
         circles_globe(std::abs(columns - 2 * kPi / longitude_step) < 0.1) {
     for (Index i = 0; i < rows; ++i) {
       const double middle = south + i * latitude_step;
-      const bool cut = std::abs(middle) + latitude_step / 2 > kPi / 2;
-      latitudes.emplace_back(cut ? row_edge(i) + row_span(i) / 2 : middle);
+      const bool crosses_pole = std::abs(middle) + latitude_step / 2 > kPi / 2;
+      latitudes.emplace_back(crosses_pole ? row_edge(i) + row_span(i) / 2 : middle);
     }
     for (Index j = 0; j < columns; ++j) longitudes.emplace_back(west + j * longitude_step);
   }

@@ -22,24 +22,27 @@ struct Vectors {
 
 /// The circle around a point within which masses count.
 struct Cap {
+  /// The mean radius of the Earth, in m.
   static constexpr double kEarthRadius = 6371e3;
-  /// Its distance from the point's vertical; infinite from a hemisphere on.
+  /// The circle's distance in m from the point's vertical. Infinite for a hemisphere or more.
   double rim;
 
   explicit Cap(double radius)
       : rim(radius < kPi / 2 * kEarthRadius ? kEarthRadius * std::sin(radius / kEarthRadius)
                                             : std::numeric_limits<double>::infinity()) {}
-  bool limits() const { return std::isfinite(rim); }
+  bool is_bounded() const { return std::isfinite(rim); }
 
-  /// The share of a square, that wide and that far from the vertical, that lies inside. `rise` is
-  /// the point's height above it, which tells the far side of the Earth.
+  /// The fraction of a square of side `width` that lies inside the cap, as a linear ramp in its
+  /// `distance` from the point's vertical. `rise` is the point's height above the square; where it
+  /// exceeds the Earth's radius, the square is on the far side and the fraction is 0.
   template <int N>
-  Lanes<N> share(const Lanes<N>& distance, const Lanes<N>& rise, double width) const {
+  Lanes<N> fraction_inside(const Lanes<N>& distance, const Lanes<N>& rise, double width) const {
     return (0.5 + (rim - distance) / width).min(kEarthRadius - rise).max(0.0).min(1.0);
   }
 };
 
-/// One upright prism as N points see it: its centre from each of them, and its sides.
+/// One upright prism relative to N computation points: the offset x, y, z of its centre from each
+/// point, and its sides dx, dy, dz, in m.
 template <int N>
 struct PrismViews {
   using Values = Lanes<N>;
@@ -54,11 +57,12 @@ struct PrismViews {
                                                 double high, const Vectors<N>& position,
                                                 const Vectors<N>& up) {
     const double middle = (low + high) / 2, dy = latitude.north_metres(middle) * span;
-    const Vectors<N> back = position - frame.at(middle);
-    const Values z = -back.dot(up);
-    const Vectors<N> level{-back.x - z * up.x, -back.y - z * up.y, -back.z - z * up.z};
-    const Values x = level.dot(frame.east), y = level.dot(frame.north);
-    const Values stretch = (level.dot(level) / (x * x + y * y).max(1e-30)).sqrt();
+    const Vectors<N> from_centre = position - frame.at(middle);
+    const Values z = -from_centre.dot(up);
+    const Vectors<N> horizontal{-from_centre.x - z * up.x, -from_centre.y - z * up.y,
+                                -from_centre.z - z * up.z};
+    const Values x = horizontal.dot(frame.east), y = horizontal.dot(frame.north);
+    const Values stretch = (horizontal.dot(horizontal) / (x * x + y * y).max(1e-30)).sqrt();
     return {x * stretch, y * stretch + latitude.centroid_shift(span) * dy,
             z,           latitude.east_metres(middle) * cells.longitude_step,
             dy,          high - low};
@@ -73,38 +77,40 @@ struct PrismViews {
             y[i] + dy / 2, z[i] - dz / 2, z[i] + dz / 2};
   }
 
-  Values share_in(const Cap& cap) const {
-    if (!cap.limits()) return Values::Ones();
-    return cap.share<N>((x * x + y * y).sqrt(), -z, (dx + dy) / 2);
+  Values fraction_in(const Cap& cap) const {
+    if (!cap.is_bounded()) return Values::Ones();
+    return cap.fraction_inside<N>((x * x + y * y).sqrt(), -z, (dx + dy) / 2);
   }
 
-  /// Positive where its axis lies more than that many of its widths away.
-  Values beyond(double widths) const {
+  /// Positive for the points that lie more than `widths` times the prism's width from its axis.
+  Values distance_excess(double widths) const {
     const double reach = widths * std::max(dx, dy);
     return x * x + y * y + (z.abs() - dz / 2).max(0.0).square() - reach * reach;
   }
 
-  /// The effect at density 1 from some widths away: that of a mass line, with the second-order
-  /// term of the cross-section, which for the potential is taken to be square. Nearer, it is wrong
-  /// but finite.
+  /// The effect at density 1 in the mass-line approximation, with the second-order term of the
+  /// cross-section, which for the potential is taken to be square. It holds from a few widths away.
+  /// At nearer points the result is wrong but finite.
   template <bool kPotential>
   EIGEN_STRONG_INLINE void as_mass_line(Values& gravity, Values& potential) const {
-    const Values across = (x * x + y * y).max(1e-9 * dx * dy), top = z + dz / 2,
+    const Values horizontal_squared = (x * x + y * y).max(1e-9 * dx * dy), top = z + dz / 2,
                  bottom = z - dz / 2;
     const Values along_spread = (dx * dx / 8) * x * x + (dy * dy / 8) * y * y;
-    const double spread = (dx * dx + dy * dy) / 24, mass = kGravitationalConstant * dx * dy;
-    const Values to_top = (across + top * top).max(1e-20).sqrt();
-    const Values to_bottom = (across + bottom * bottom).max(1e-20).sqrt();
-    const Values both = (to_top * to_bottom).inverse();
-    const Values per_top = to_bottom * both, per_bottom = to_top * both;
+    const double spread = (dx * dx + dy * dy) / 24, line_density = kGravitationalConstant * dx * dy;
+    const Values to_top = (horizontal_squared + top * top).max(1e-20).sqrt();
+    const Values to_bottom = (horizontal_squared + bottom * bottom).max(1e-20).sqrt();
+    const Values inverse_product = (to_top * to_bottom).inverse();
+    const Values inverse_top = to_bottom * inverse_product,
+                 inverse_bottom = to_top * inverse_product;
     const auto face = [&](const Values& inverse) -> Values {
       return inverse * (1 + inverse.square() * (along_spread * inverse.square() - spread));
     };
-    gravity = mass * (face(per_top) - face(per_bottom));
+    gravity = line_density * (face(inverse_top) - face(inverse_bottom));
     if constexpr (kPotential) {
-      const Values path = to_top + to_bottom;
-      const Values section = top * per_top.cube() - bottom * per_bottom.cube();
-      potential = mass * (((path + dz) / (path - dz).max(1e-20)).log() + spread / 2 * section);
+      const Values distance_sum = to_top + to_bottom;
+      const Values section = top * inverse_top.cube() - bottom * inverse_bottom.cube();
+      potential = line_density * (((distance_sum + dz) / (distance_sum - dz).max(1e-20)).log() +
+                                  spread / 2 * section);
     }
   }
 };

@@ -5,18 +5,18 @@
 namespace aerograv {
 namespace {
 
-// a + r for r = sqrt(a^2 + rest), without cancellation when a is negative. Where that is zero its
-// logarithm has a zero factor, and 1 gives the limit.
+// a + r for r = sqrt(a^2 + rest), without cancellation when a is negative. Where the sum is zero,
+// its logarithm is multiplied by zero, so returning 1 gives the right limit.
 double log_argument(double a, double r, double rest) {
   const double sum = a >= 0 ? a + r : rest / (r - a);
   return sum > 0 ? sum : 1;
 }
 
 // An angle as the argument of a complex number, so that angles subtract without an arctangent.
-struct Turn {
+struct ComplexAngle {
   double real, imaginary;
 
-  Turn operator-(const Turn& other) const {
+  ComplexAngle operator-(const ComplexAngle& other) const {
     return {real * other.real + imaginary * other.imaginary,
             imaginary * other.real - real * other.imaginary};
   }
@@ -27,8 +27,9 @@ struct Turn {
 
 enum Axis { kX, kY, kZ };
 
-// The closed forms are sums over the corners with alternating signs. Corners that share a factor
-// share one logarithm or arctangent here, which is most of the cost.
+// The closed formulas of a prism are sums over its eight corners, with alternating signs. Below, u,
+// v and w are a corner's coordinates along the axes U, V and W, and r is its distance. Logarithms
+// and arctangents are most of the cost, so corners that share a factor share one.
 class Corners {
  public:
   explicit Corners(const Prism& prism)
@@ -90,10 +91,11 @@ class Corners {
     constexpr int U = (W + 1) % 3, V = (W + 2) % 3;
     const double w = limit_[W][k];
     const auto corner = [&](int i, int j) {
-      return Turn{std::abs(w) * distance_[i << U | j << V | k << W], limit_[U][i] * limit_[V][j]};
+      return ComplexAngle{std::abs(w) * distance_[i << U | j << V | k << W],
+                          limit_[U][i] * limit_[V][j]};
     };
-    const Turn one = corner(1, 1) - corner(1, 0), other = corner(0, 1) - corner(0, 0);
-    // Only a difference of under half a turn is known from its argument.
+    const ComplexAngle one = corner(1, 1) - corner(1, 0), other = corner(0, 1) - corner(0, 0);
+    // The argument of a product determines a difference of angles only between -pi and pi.
     const bool acute = one.real > 0 && other.real > 0;
     return (w > 0 ? 1 : -1) * (acute ? (one - other).angle() : one.angle() - other.angle());
   }
@@ -119,14 +121,15 @@ MassEffect prism_effect(const Prism& prism) {
 
 MassSlopes prism_slopes(const Prism& prism) {
   const Corners c(prism);
-  const double less_ee = c.angles<kX>(0), less_nn = c.angles<kY>(0);
+  // Minus the second derivatives of the potential towards east and north, divided by G.
+  const double minus_ee = c.angles<kX>(0), minus_nn = c.angles<kY>(0);
   return {kGravitationalConstant * (c.angles<kY>(1) - c.logs<kX, kZ>() - c.logs<kZ, kX>()),
           kGravitationalConstant * (c.angles<kX>(1) - c.logs<kY, kZ>() - c.logs<kZ, kY>()),
-          kGravitationalConstant * (less_ee + less_nn),
+          kGravitationalConstant * (minus_ee + minus_nn),
           -kGravitationalConstant * c.plain_logs<kY, kZ, kX>(),
           -kGravitationalConstant * c.plain_logs<kX, kZ, kY>(),
           kGravitationalConstant * c.plain_logs<kX, kY, kZ>(),
-          kGravitationalConstant * (less_ee - less_nn) / 2};
+          kGravitationalConstant * (minus_ee - minus_nn) / 2};
 }
 
 }  // namespace aerograv

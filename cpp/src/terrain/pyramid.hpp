@@ -6,13 +6,15 @@
 
 namespace aerograv {
 
-/// The moments, to second order, of masses of either sign inside a ball.
+/// The multipole expansion, to second order, of masses of either sign within `radius` of `centre`.
+/// With d the offset from the centre, the moments are the integrals of d dm and of d d' dm.
 struct Multipole {
-  Vector3 centre = Vector3::Zero(), first = Vector3::Zero();
-  Eigen::Matrix3d second = Eigen::Matrix3d::Zero();
+  Vector3 centre = Vector3::Zero(), first_moment = Vector3::Zero();
+  Eigen::Matrix3d second_moment = Eigen::Matrix3d::Zero();
   double mass = 0, radius = 0;
 
-  /// At `offset` from the centre. Gravity and potential are in group_sum.hpp.
+  /// The horizontal attraction and the gradients at `offset` from the centre, along `axes`.
+  /// GroupSum::add_multipole evaluates gravity and the potential.
   MassSlopes slopes(const Vector3& offset, const Frame& axes) const;
 };
 

@@ -1,6 +1,4 @@
-#include "collocation/shared_covariance.hpp"
-
-#include <numeric>
+#include "collocation/covariance_cache.hpp"
 
 #include "numerics/sequences.hpp"
 #include "parallel.hpp"
@@ -8,20 +6,25 @@
 namespace aerograv {
 namespace {
 
-constexpr Index kSegmentLength = 32;
-// With fewer sites than this to an observation, sharing gains less than its bookkeeping costs.
-constexpr Index kLeastSitesEach = 12;
-constexpr double kMostSharedBytes = 3e8;
+// The greatest number of observations in a segment.
+constexpr Index kCacheSegmentLength = 32;
+// With fewer sites per observation than this, the cache saves less than its bookkeeping costs.
+constexpr Index kMinSitesPerObservation = 12;
+// The greatest size of all tiles together, in bytes.
+constexpr double kMaxCacheBytes = 3e8;
+// The cache is used only if it needs less than this fraction of the kernel evaluations of direct
+// sums.
+constexpr double kMaxCachedWorkRatio = 0.7;
 
 }  // namespace
 
-SharedCovariance::SharedCovariance(const Observations& observations, const Kernel& kernel,
-                                   const std::vector<const Members*>& sets,
-                                   const Execution& execution)
+CovarianceCache::CovarianceCache(const Observations& observations, const Kernel& kernel,
+                                 const std::vector<const Members*>& sets,
+                                 const Execution& execution)
     : observations_(observations), kernel_(kernel) {
-  if (count(observations.site) < kLeastSitesEach * observations.size()) return;
+  if (count(observations.site) < kMinSitesPerObservation * observations.size()) return;
   cut_segments();
-  if (!pays(sets)) {
+  if (!plan_tiles(sets)) {
     tiles_.clear();
     return;
   }
@@ -36,66 +39,63 @@ SharedCovariance::SharedCovariance(const Observations& observations, const Kerne
   });
 }
 
-double SharedCovariance::margin(const Observations& observations) {
-  if (count(observations.site) < kLeastSitesEach * observations.size()) return 0;
+double CovarianceCache::margin(const Observations& observations) {
+  if (count(observations.site) < kMinSitesPerObservation * observations.size()) return 0;
   const Sites& sites = observations.sites;
-  double widest = 0;
+  double max_length_squared = 0;
   for_each_run(observations.line, [&](Index first, Index end) {
     for (Index i = first; i < end; ++i) {
       const Index from = observations.site[observations.start[i]];
-      for (Index j = i; j < std::min(i + kSegmentLength, end); ++j) {
+      for (Index j = i; j < std::min(i + kCacheSegmentLength, end); ++j) {
         const Index to = observations.site[observations.start[j + 1] - 1];
         const double east = sites.x[to] - sites.x[from], north = sites.y[to] - sites.y[from];
-        widest = std::max(widest, east * east + north * north);
+        max_length_squared = std::max(max_length_squared, east * east + north * north);
       }
     }
   });
-  return std::sqrt(widest);
+  return std::sqrt(max_length_squared);
 }
 
-void SharedCovariance::cut_segments() {
-  const Index size = observations_.size();
-  for (Index first = 0, end = 0; first < size; first = end) {
-    while (end < size && observations_.line[end] == observations_.line[first]) ++end;
-    const Index parts = (end - first + kSegmentLength - 1) / kSegmentLength;
+void CovarianceCache::cut_segments() {
+  for_each_run(observations_.line, [&](Index first, Index end) {
+    const Index parts = (end - first + kCacheSegmentLength - 1) / kCacheSegmentLength;
     for (Index part = 1; part <= parts; ++part) {
-      Members members(first + (end - first) * part / parts - count(segment_of_));
-      std::iota(members.begin(), members.end(), count(segment_of_));
+      const Index start = count(segment_of_);
+      Members members = counting(first + (end - first) * part / parts - start, start);
       segment_of_.insert(segment_of_.end(), members.size(), count(segments_));
       segments_.emplace_back(observations_, std::move(members));
     }
-  }
+  });
 }
 
-SharedCovariance::Members SharedCovariance::segments_in(const Members& members) const {
-  Members found;
-  for (const Index i : members) found.push_back(segment_of_[i]);
-  std::sort(found.begin(), found.end());
-  found.erase(std::unique(found.begin(), found.end()), found.end());
+CovarianceCache::Members CovarianceCache::segments_in(const Members& members) const {
+  Members found = picked(segment_of_, members);
+  sort_and_deduplicate(found);
   return found;
 }
 
-// Leaves an empty tile for each pair of segments that meet in a set.
-bool SharedCovariance::pays(const std::vector<const Members*>& sets) {
-  double direct_pairs = 0, shared_pairs = 0, bytes = 0;
+// Adds an empty tile for each pair of segments that meet in a set. Returns whether those tiles fit
+// the memory limit and save enough work.
+bool CovarianceCache::plan_tiles(const std::vector<const Members*>& sets) {
+  double direct_pairs = 0, cached_pairs = 0, bytes = 0;
   for (const Members* members : sets) {
-    direct_pairs += std::pow(sites_behind(observations_, *members).size(), 2) / 2;
+    direct_pairs += std::pow(sites_used_by(observations_, *members).size(), 2) / 2;
     const Members found = segments_in(*members);
     for (Index a = 0; a < count(found); ++a) {
       for (Index b = 0; b <= a; ++b) {
         if (!tiles_.try_emplace(key(found[a], found[b])).second) continue;
         const LocalSet &later = segments_[found[a]], &earlier = segments_[found[b]];
-        shared_pairs += static_cast<double>(later.sites().size() * earlier.sites().size());
+        cached_pairs += static_cast<double>(later.sites().size() * earlier.sites().size());
         bytes += static_cast<double>(sizeof(double) * later.size() * earlier.size());
       }
     }
-    if (bytes > kMostSharedBytes) return false;
+    if (bytes > kMaxCacheBytes) return false;
   }
-  return shared_pairs < 0.7 * direct_pairs;
+  return cached_pairs < kMaxCachedWorkRatio * direct_pairs;
 }
 
-Matrix SharedCovariance::of(const LocalSet& set, const Noise& noise) const {
-  if (!is_shared()) return set.covariance(kernel_, noise);
+Matrix CovarianceCache::of(const LocalSet& set, const Noise& noise) const {
+  if (tiles_.empty()) return set.covariance(kernel_, noise);
   const Members &members = set.members(), found = segments_in(members);
   std::vector<Members> within(found.size());
   for (Index a = 0; a < set.size(); ++a) {
