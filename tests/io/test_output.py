@@ -111,7 +111,8 @@ def test_other_columns_go_through_as_text(cli, files, tmp_path):
         '007,10,45,NA,0,1.50,3\n008,10.1,45,"=1+1, b",0,,4\n'
     )
     job = "synthesize", files.model, "--at", tmp_path / "at.csv", "--quantity", "height_anomaly"
-    assert cli(*job, "-o", tmp_path / "a.csv").status == cli(*job, "-o", tmp_path / "a.nc").status
+    for name in ("a.csv", "a.nc"):
+        assert cli(*job, "-o", tmp_path / name).status == 0
     written = pd.read_csv(tmp_path / "a.csv", dtype=str, keep_default_na=False)
     assert written.iloc[:, 4:].to_dict("list") == {
         "id": ["007", "008"],

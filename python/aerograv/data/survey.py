@@ -19,8 +19,9 @@ from .tables.raw_table import RawTable
 from .tables.statements import Statements
 from .tables.table import SURVEY_VALUES, standardise
 
-# A trace under this share of the vertical gradient is rounding, and not three channels' noise.
-_TRACELESS = 0.02
+# A gradient tensor counts as traceless if its trace's standard deviation is under this fraction of
+# the vertical gradient's. Such a trace is rounding, and not the noise of three channels.
+_MAX_ROUNDED_TRACE = 0.02
 #: The key in a table's ``attrs`` for the settings that `level` and `reduce` hand on with it.
 CARRIED_SETTINGS = "carried_settings"
 
@@ -101,8 +102,8 @@ class Survey:
     ) -> None:
         attrs = data.attrs if isinstance(data, pd.DataFrame) else {}
         stated = dict(attrs.get(CARRIED_SETTINGS, {}))
-        own = {"filter": filter, "sigma": sigma, "tide_system": tide_system, "datum": datum}
-        for key, value in own.items():
+        options = {"filter": filter, "sigma": sigma, "tide_system": tide_system, "datum": datum}
+        for key, value in options.items():
             if value is not None:
                 is_column = np.ndim(value) or pd.isna(value)
                 (arrays if is_column else stated)[key] = value
@@ -111,9 +112,11 @@ class Survey:
             terrain_corrected = attrs.get("terrain_corrected")
         delivery = Delivery.of(channels, axes, grid_north, terrain_corrected)
         choices = ColumnChoices(columns or {}, delivery=delivery, statements=Statements(**stated))
-        self._adopt(RawTable.of(given), choices, crs, name)
+        self._standardise(RawTable.of(given), choices, crs, name)
 
-    def _adopt(self, raw: RawTable, choices: ColumnChoices, crs: str | None, name: str) -> None:
+    def _standardise(
+        self, raw: RawTable, choices: ColumnChoices, crs: str | None, name: str
+    ) -> None:
         raw.in_memory_as = raw.in_memory_as and name
         self.data = standardise(raw, SURVEY_VALUES, choices, crs)
         held = (role for role in SURVEY_VALUES if role in self.data)
@@ -126,7 +129,7 @@ class Survey:
         if named := {role: each for role, each in choices.names.items() if role in choices.used}:
             self._settings["columns"] = named
         self.notes = tuple(raw.notes)
-        self._checked, self._found_tracks = _digest(self.data), None
+        self._checked_digest, self._found_tracks = _digest(self.data), None
         if crs and "crs" not in choices.used and choices.strict:
             warn(f"{name} has longitude and latitude, so the CRS {crs} is not used")
 
@@ -140,16 +143,17 @@ class Survey:
     def __repr__(self) -> str:
         return f"<Survey {self.name!r}: {len(self):,} values of {', '.join(self.channels)}>"
 
-    def _as_it_stands(self) -> "Survey":
-        if _digest(self.data) == self._checked:
+    def _rechecked(self) -> "Survey":
+        if _digest(self.data) == self._checked_digest:
             return self
-        survey = Survey(self.data, name=self.name, channels=self._heights_too())
+        survey = Survey(self.data, name=self.name, channels=self._channels_to_request())
         survey.notes, survey._settings = self.notes, self._settings
         survey._input = self._input.after_edit(self.data, survey._input)
         return survey
 
-    def _heights_too(self) -> list[str] | None:
-        """A height anomaly that was read beside other channels must be asked for again."""
+    def _channels_to_request(self) -> list[str] | None:
+        """All channels if the height anomaly is one, since beside others it is read only on
+        request; else ``None`` for the default."""
         held = [role for role in SURVEY_VALUES if role in self.data]
         return held if HEIGHT_ANOMALY in self.channels else None
 
@@ -159,14 +163,15 @@ class Survey:
         part.data = self.data.drop(columns=others, errors="ignore").assign(**{quantity: values})
         part.name, part.quantity, part.channels = f"{self.name}: {quantity}", quantity, (quantity,)
         if quantity != self.quantity:
-            of_first = ("sigma", "datum", "datum_correction_mgal")
-            part._settings = {k: v for k, v in self._settings.items() if k not in of_first}  # noqa: SLF001
+            first_channel_only = ("sigma", "datum", "datum_correction_mgal")
+            kept = {k: v for k, v in self._settings.items() if k not in first_channel_only}
+            part._settings = kept  # noqa: SLF001
         if rows.all():
             part._found_tracks = self._tracks()  # noqa: SLF001
         else:
             part.data, part._found_tracks = part.data[rows].reset_index(drop=True), None  # noqa: SLF001
             part._input = self._input.of_rows(np.flatnonzero(rows))  # noqa: SLF001
-        part._checked = _digest(part.data)  # noqa: SLF001
+        part._checked_digest = _digest(part.data)  # noqa: SLF001
         return part
 
     def _tracks(self) -> Tracks:
@@ -177,13 +182,13 @@ class Survey:
 
 def survey_from_raw(raw: RawTable, choices: ColumnChoices, crs: str | None, name: str) -> Survey:
     survey = Survey.__new__(Survey)
-    survey._adopt(raw, choices, crs, name)  # noqa: SLF001
+    survey._standardise(raw, choices, crs, name)  # noqa: SLF001
     return survey
 
 
 def as_it_stands(survey: Survey) -> Survey:
-    """The survey itself, unless its table has changed since it was checked."""
-    return survey._as_it_stands()  # noqa: SLF001
+    """The survey itself; or, if its table has been edited, a new one that is checked again."""
+    return survey._rechecked()  # noqa: SLF001
 
 
 def by_channel(survey: Survey, independent: bool = False) -> list[Survey]:
@@ -194,13 +199,13 @@ def by_channel(survey: Survey, independent: bool = False) -> list[Survey]:
     values = {name: survey.data[name] for name in survey.channels}
     if independent and {NN, EE, GRADIENT} <= values.keys():
         trace = values[NN] + values[EE] + values[GRADIENT]
-        if trace.std() < _TRACELESS * values[GRADIENT].std():
+        if trace.std() < _MAX_ROUNDED_TRACE * values[GRADIENT].std():
             values[UV] = (values.pop(NN) - values.pop(EE)) / 2
     return [survey._channel(name, each) for name, each in values.items()]  # noqa: SLF001
 
 
 def gravity_of(survey: Survey) -> Survey:
-    """Its scalar gravity alone, for control points."""
+    """The survey's scalar gravity alone, for control points."""
     if survey.quantity not in SCALARS:
         raise InputError(f"control points need gravity, and not {survey.quantity}", survey.name)
     return by_channel(survey)[0]

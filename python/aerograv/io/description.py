@@ -7,9 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..data.base.quantities import GEOID_HEIGHT
-from ..data.base.units import (
-    ARC_SECONDS_PER_DEGREE,
-)
+from ..data.base.units import ARC_SECONDS_PER_DEGREE
 from ..data.flight.sampling import sampling_step
 from ..data.flight.track_finding import find_tracks
 from ..data.tables.columns import ColumnChoices, ColumnError
@@ -79,7 +77,7 @@ def _describe_table(path: Path, choices: ColumnChoices, crs: str | None) -> Iter
                 choices.apply_statements(table, raw)
             break
         except ColumnError as error:
-            advice = advice or list(error.obstacles) or [error.cause]
+            advice = advice or list(error.problems) or [error.cause]
     if table is None:
         yield from _describe_columns(raw)
     else:
@@ -108,7 +106,7 @@ def _describe_table(path: Path, choices: ColumnChoices, crs: str | None) -> Iter
 
 
 def _describe_columns(raw: RawTable) -> Iterator[str]:
-    """As they stand in the file, since their roles and units are not settled."""
+    """The ranges of the columns as the file has them, if their roles or units are unsettled."""
     columns = raw.load(range(len(raw.headers)), ())
     yield f"rows: {len(columns[0]):,}"
     for index, header in enumerate(raw.headers):

@@ -107,7 +107,7 @@ def _read_grids(
         usable(each)
     ice = ice_layers(files[0]) if len(paths) == 1 and files and variable is None else {}
     beneath = {
-        name: _read_tile(*place, crs, unit, missing, limits, of_ice=True)
+        name: _read_tile(*place, crs, unit, missing, limits, is_ice_layer=True)
         for name, place in ice.items()
     }
     read = (
@@ -173,11 +173,11 @@ def _read_tile(
     unit: str | None,
     missing: float | None,
     region: Region | None = None,
-    of_ice: bool = False,
+    is_ice_layer: bool = False,
 ) -> tuple[Raster, SourceGrid]:
     with expecting(GRID, path):
         source = _read_source(path, GridOptions(variable, crs is None, region))
-    source.crs, source.keeps_relief = crs or source.crs, of_ice
+    source.crs, source.cubic_resampling = crs or source.crs, is_ice_layer
     if region is not None:
         rows, columns = source.window(region, str(path))
         source.x, source.y = source.x[columns], source.y[rows]

@@ -13,6 +13,7 @@ def migrated(state: State, version: int) -> State:
 
 
 def _collocations(state: State) -> list[State]:
+    """The states of all the collocation fields in a solution: its tiles, its guide or itself."""
     field = state["field"]
     return field["fields"] if state["field_kind"] == "tiles" else [field.get("guide", field)]
 
@@ -91,7 +92,7 @@ def _from_9(state: State) -> None:
 
 
 def _error_model(field: State) -> State:
-    """From what the error bars were computed with before format 9."""
+    """The state of the error model, from what the error bars were computed with before format 9."""
     covariance, equations, noise = dict(field["covariance"]), field["summary"], field["noise"]
     equations["sample_number"] = equations.pop("tick")
     # The uncertainty of the parameters was one factor on all variances.
@@ -122,7 +123,8 @@ def _error_model(field: State) -> State:
 
 
 def _effect_errors(field: State) -> State:
-    """Each was stored on its own, as its column at the sites times its standard deviation."""
+    """The state of the systematic effects. Before format 9 each was stored on its own, as its
+    column at the sites times its standard deviation."""
     equations = field["summary"]
     data_set, functionals = equations["data_set"], equations["sites"].get("functionals")
 

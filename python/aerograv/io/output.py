@@ -14,6 +14,7 @@ import pandas as pd
 from ..data.base.attributes import as_given
 from ..data.base.provenance import stamped
 from ..data.base.quantities import GEOID_VALUES
+from ..data.coordinates.geometry import SEMI_MAJOR_AXIS
 from ..data.grids.nodes import describe_variable
 from ..data.grids.raster import Raster
 from ..errors import InputError
@@ -31,16 +32,17 @@ if TYPE_CHECKING:
     import pyproj
     import xarray as xr
 
-_TABLE_FORMATS = (".csv", ".csv.gz", ".nc")
-_PROJECTED_FORMATS = (*_TABLE_FORMATS, ".tif", ".tiff")
-_GRID_FORMATS = (*_PROJECTED_FORMATS, ".gri", ".isg", ".gtx")
+_TABLE_SUFFIXES = (".csv", ".csv.gz", ".nc")
+_PROJECTED_GRID_SUFFIXES = (*_TABLE_SUFFIXES, ".tif", ".tiff")
+_GRID_SUFFIXES = (*_PROJECTED_GRID_SUFFIXES, ".gri", ".isg", ".gtx")
 
 # Statistics, overviews and masks that a GIS keeps beside a grid.
-_OF_GDAL = (".aux.xml", ".ovr", ".ovr.aux.xml", ".msk", ".msk.ovr", ".aux")
+_GDAL_SIDECARS = (".aux.xml", ".ovr", ".ovr.aux.xml", ".msk", ".msk.ovr", ".aux")
 
+# The start of text, other than a number, that a spreadsheet would run as a formula.
 _FORMULA = re.compile(r"^(?=[=+\-@\t\r])(?![-+]?[\d.]+$)")
-# Written at once. It bounds memory, and changes no result.
-_CSV_ROWS = 50_000
+# Rows that are written at once. It bounds memory, and changes no result.
+_CSV_CHUNK_ROWS = 50_000
 
 
 def output_format(
@@ -50,8 +52,8 @@ def output_format(
     a projected grid."""
     check_writable(path)
     projected = bool(crs)
-    formats: tuple[str, ...] = _GRID_FORMATS if grid else _TABLE_FORMATS
-    formats = _PROJECTED_FORMATS if projected else formats
+    formats: tuple[str, ...] = _GRID_SUFFIXES if grid else _TABLE_SUFFIXES
+    formats = _PROJECTED_GRID_SUFFIXES if projected else formats
     suffix = next((each for each in formats if Path(path).name.lower().endswith(each)), None)
     if suffix is None:
         kind = f"a {'projected ' * projected}grid" if grid else "a table of points"
@@ -62,9 +64,9 @@ def output_format(
         require_rasterio(path)
     if crs and not suffix.startswith(".csv"):
         from ..data.coordinates.systems import crs_named
-        from ..data.grids.projected import check_gis_places
+        from ..data.grids.projected import check_gdal_georeferences
 
-        check_gis_places(crs_named(crs), path)
+        check_gdal_georeferences(crs_named(crs), path)
         if suffix != ".nc":
             check_geotiff_holds(crs, path)
     return suffix
@@ -121,7 +123,7 @@ def write(result: "pd.DataFrame | xr.Dataset | xr.DataArray", path: FilePath) ->
             _write_csv(data if is_table else _grid_table(data), scratch, suffix)
         else:
             _write_raster(data, scratch, suffix, str(quantity), metadata)
-    remove_companions(path, *_OF_GDAL, *[".json"] * (has_sidecar and not metadata))
+    remove_companions(path, *_GDAL_SIDECARS, *[".json"] * (has_sidecar and not metadata))
 
 
 def _write_csv(table: pd.DataFrame, path: Path, suffix: str) -> None:
@@ -135,13 +137,13 @@ def _write_csv(table: pd.DataFrame, path: Path, suffix: str) -> None:
     with opener(path, "wt", encoding="utf-8", newline="") as file:
         names = [_FORMULA.sub("'", str(name)) for name in table.columns]
         table[:0].to_csv(file, index=False, header=names, lineterminator="\n")
-        for first in range(0, len(table), _CSV_ROWS):
+        for first in range(0, len(table), _CSV_CHUNK_ROWS):
             report("writing", first / len(table))
-            file.write(csv_rows(table.iloc[first : first + _CSV_ROWS]))
+            file.write(csv_rows(table.iloc[first : first + _CSV_CHUNK_ROWS]))
 
 
 def _with_one_mapping(grid: "xr.Dataset") -> "xr.Dataset":
-    """Its CRS as the coordinate ``crs``, however xarray or rioxarray has decoded it."""
+    """The grid with its CRS as the coordinate ``crs``, however xarray or rioxarray decoded it."""
     grid = grid.copy()
     for name, each in list(grid.variables.items()):
         each.encoding.pop("grid_mapping", None)
@@ -196,25 +198,26 @@ def _cf_values(column: pd.Series) -> np.ndarray:
 
 
 def _with_crs(grid: "xr.Dataset") -> "xr.Dataset":
-    """GMT and GDAL open the first variable, so the main quantity leads."""
+    """The grid with a CF grid mapping, and its main quantity first, since GMT and GDAL open the
+    first variable."""
     grid = grid[sorted(grid.data_vars, key=lambda name: name != grid.attrs.get("quantity"))].copy()
     for array in grid.data_vars.values():
         array.attrs["grid_mapping"] = "crs"
     if _is_projected(grid):
         return grid
-    flattening = 298.257223563 if grid.attrs.get("ellipsoid") == "WGS84" else 298.257222101
+    inverse_flattening = 298.257223563 if grid.attrs.get("ellipsoid") == "WGS84" else 298.257222101
     crs = {
         "long_name": "coordinate reference system",
         "grid_mapping_name": "latitude_longitude",
-        "semi_major_axis": 6_378_137.0,
-        "inverse_flattening": flattening,
+        "semi_major_axis": SEMI_MAJOR_AXIS,
+        "inverse_flattening": inverse_flattening,
     }
     stated = _stated_mapping(grid.attrs, grid.attrs.get("quantity") in GEOID_VALUES)
     return grid.assign_coords(crs=((), np.int32(0), crs | stated))
 
 
 def _geographic_system(metadata: Mapping[str, Any], with_heights: bool) -> "pyproj.CRS | None":
-    """That of a result which states its frame, or a vertical system that needs one."""
+    """The system of a result's stated frame; WGS 84 if it states only a vertical system."""
     if not (name := metadata.get("frame") or (metadata.get("vertical_crs") and "EPSG:4979")):
         return None
     from ..data.coordinates.frames import frame_named
@@ -224,7 +227,7 @@ def _geographic_system(metadata: Mapping[str, Any], with_heights: bool) -> "pypr
 
 
 def _stated_mapping(metadata: Mapping[str, Any], with_heights: bool) -> dict[str, Any]:
-    """As CF's attributes of a grid mapping."""
+    """The `_geographic_system` as the attributes of a CF grid mapping, if there is one."""
     if (system := _geographic_system(metadata, with_heights)) is None:
         return {}
     return system.to_cf()

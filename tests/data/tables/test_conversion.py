@@ -6,7 +6,7 @@ import pyproj
 import pytest
 
 import aerograv as ag
-from aerograv.data.parsing.measures import read_name, read_statement
+from aerograv.data.parsing.measures import parse_unit_text, unit_from_name
 from aerograv.data.survey import tracks_of
 from scenes import G
 
@@ -58,12 +58,12 @@ def sexagesimal(pattern, values):
     ],
 )
 def test_spellings_of_units(kind, text, factor):
-    assert read_statement(kind, text).factor == pytest.approx(factor)
+    assert parse_unit_text(kind, text).factor == pytest.approx(factor)
 
 
 @pytest.mark.parametrize("text", ["degrees", "deg", "degs", "Degree", "°"])
 def test_plain_degrees_name_no_hemisphere(text):
-    assert read_statement("angle", text).positive is None
+    assert parse_unit_text("angle", text).positive is None
 
 
 @pytest.mark.parametrize(
@@ -77,7 +77,7 @@ def test_plain_degrees_name_no_hemisphere(text):
     ],
 )
 def test_units_in_names(name, factor):
-    assert read_name("length", name).factor == factor
+    assert unit_from_name("length", name).factor == factor
 
 
 @pytest.mark.parametrize(

@@ -230,7 +230,7 @@ def test_the_sea_floor_shows_where_the_finer_dem_has_sea(server):
 
 def test_a_large_region_is_averaged_and_says_so(server, monkeypatch):
     server.files |= {"tileList.txt": LAND.encode(), f"{LAND}.tif": copernicus_tile(9, 45)}
-    monkeypatch.setattr(published_dems, "_MOST_CELLS", 20_000)
+    monkeypatch.setattr(published_dems, "_MAX_CELLS", 20_000)
     with pytest.warns(ag.AerogravWarning, match="cells of 15 arc seconds"):
         dem = ag.read_grid("COP90", region="9.2/9.7/45.2/45.7")
     assert float(dem.interp(latitude=45.5, longitude=9.5)) == pytest.approx(2020)

@@ -18,7 +18,8 @@ State = dict[str, Any]
 
 
 def as_view(rows: Integers, size: int | None = None) -> Integers | slice:
-    """An index for these rows that makes no copy if they are all ``size`` rows, in order."""
+    """``rows`` as an index: a slice, which avoids a copy, if they are all ``size`` rows in
+    order."""
     whole = len(rows) == (len(rows) if size is None else size)
     return slice(None) if whole and np.array_equal(rows, np.arange(len(rows))) else rows
 

@@ -9,30 +9,30 @@ import numpy as np
 
 
 class _AsJson:
-    """netCDF takes an attribute's value from ``numpy.array``."""
+    """Makes netCDF, which passes an attribute through ``numpy.array``, store it as JSON."""
 
     def __array__(self, *_: Any, **__: Any) -> np.ndarray:
         return np.array(json.dumps(self, default=str))
 
 
-class _Record(_AsJson, dict[str, Any]):
+class _JsonDict(_AsJson, dict[str, Any]):
     pass
 
 
-class Listing(_AsJson, list[Any]):
+class JsonList(_AsJson, list[Any]):
     pass
 
 
-class _Flag(int):
+class _Boolean(int):
     pass
 
 
-class _Nothing(str):
+class _NoneAsText(str):
     __slots__ = ()
 
 
 # xarray lets only text, numbers and sequences through to netCDF.
-numbers.Number.register(_Record)
+numbers.Number.register(_JsonDict)
 
 
 def storable(metadata: Mapping[str, Any]) -> dict[str, Any]:
@@ -40,17 +40,24 @@ def storable(metadata: Mapping[str, Any]) -> dict[str, Any]:
 
     def converted(value: Any) -> Any:
         if isinstance(value, Mapping):
-            return _Record(value)
+            return _JsonDict(value)
         if isinstance(value, list | tuple):
-            return Listing(value)
+            return JsonList(value)
         if isinstance(value, bool):
-            return _Flag(value)
-        return _Nothing() if value is None else value
+            return _Boolean(value)
+        return _NoneAsText() if value is None else value
 
     return {key: converted(value) for key, value in metadata.items()}
 
 
 def as_given(attrs: Mapping[str, Any]) -> dict[str, Any]:
-    """The inverse of ``storable``."""
-    kinds: dict[type, Any] = {_Record: dict, Listing: list, _Flag: bool, _Nothing: lambda _: None}
-    return {key: kinds.get(type(each), lambda same: same)(each) for key, each in attrs.items()}
+    """The metadata with their plain Python types again: the inverse of `storable_attrs`."""
+    plain_types: dict[type, Any] = {
+        _JsonDict: dict,
+        JsonList: list,
+        _Boolean: bool,
+        _NoneAsText: lambda _: None,
+    }
+    return {
+        key: plain_types.get(type(each), lambda same: same)(each) for key, each in attrs.items()
+    }

@@ -1,4 +1,4 @@
-"""Declaring parameters with the values that they may take."""
+"""Dataclass fields that declare their allowed values, and the check of those values."""
 
 import math
 from dataclasses import field, fields
@@ -45,8 +45,9 @@ def number(
     return field(default=default, metadata={"allows": allows, "wanted": wanted})
 
 
-def check_fields(description: Any) -> None:
-    for each in fields(description):
-        value = getattr(description, each.name)
+def check_fields(parameters: Any) -> None:
+    """Refuses a dataclass whose fields, declared by the functions above, have other values."""
+    for each in fields(parameters):
+        value = getattr(parameters, each.name)
         if "allows" in each.metadata and not each.metadata["allows"](value):
             raise InputError(f"{each.name} must be {each.metadata['wanted']}, not {value!r}")

@@ -1,4 +1,4 @@
-"""Long arrays a piece at a time, which bounds the temporaries and keeps progress alive."""
+"""Long arrays in chunks of rows, which bounds temporary arrays and lets progress be reported."""
 
 from collections.abc import Callable, Sequence
 
@@ -7,12 +7,13 @@ import numpy as np
 from ...runtime import report_again
 from .arrays import Floats
 
-#: The temporaries of this many rows stay in the cache. No result depends on it.
+#: Rows in a chunk: few enough for its temporaries to stay in the cache. No result depends on it.
 CHUNK_ROWS = 32_768
 
 
 def in_chunks(function: Callable[..., Sequence[Floats]], *columns: Floats) -> list[Floats]:
-    """The arrays that ``function(*columns)`` returns, where each row depends on its own alone."""
+    """The arrays that ``function(*columns)`` returns. The function must treat rows
+    independently."""
     if any(np.ndim(each) != 1 for each in columns) or (size := len(columns[0])) <= CHUNK_ROWS:
         return list(function(*columns))
     results: list[Floats] = []

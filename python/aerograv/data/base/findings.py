@@ -3,13 +3,13 @@
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-# Less probable ones come up in sound surveys too often.
-_LEAST_REPORTED = 0.25
+# A less probable finding is not reported, since sound surveys produce such ones too often.
+_MIN_REPORTED_PROBABILITY = 0.25
 
 
 @dataclass(frozen=True)
 class Finding:
-    """An estimate with its standard deviation. ``text`` says it, and what was done about it."""
+    """An estimate with its standard deviation. ``text`` reports it, and what the fit did."""
 
     kind: str
     survey: str
@@ -21,8 +21,9 @@ class Finding:
     probability: float = 1.0
 
     def as_probable(self, probability: float) -> list[Self]:
-        """It was applied in proportion to its probability. An unlikely one goes unsaid."""
-        if probability == 1 or probability < _LEAST_REPORTED:
+        """This finding, worded for a correction that was applied in proportion to that probability.
+        The list is empty if the probability is too low to report."""
+        if probability == 1 or probability < _MIN_REPORTED_PROBABILITY:
             return [self] * (probability == 1)
         text = f"possible ({probability:.0%}, and applied in that proportion): {self.text}"
         return [replace(self, text=text, probability=float(probability))]

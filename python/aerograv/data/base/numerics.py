@@ -4,6 +4,9 @@ import numpy as np
 
 from .arrays import Floats
 
+#: A normal variable's standard deviation over its median absolute deviation, 1 / 0.6745.
+STD_PER_MAD = 1.4826
+
 
 def rms(values: Floats) -> float:
     return float(np.sqrt(np.mean(values**2)))
@@ -11,16 +14,17 @@ def rms(values: Floats) -> float:
 
 def robust_std(values: Floats) -> float:
     """The median absolute deviation, scaled to the standard deviation of normal values."""
-    return 1.4826 * float(np.median(np.abs(values - np.median(values))))
+    return STD_PER_MAD * float(np.median(np.abs(values - np.median(values))))
 
 
 def robust_mean_square(values: Floats) -> float:
-    """With no value counted beyond five times the size that 95 % of them stay within."""
+    """The mean square, with absolute values clipped at five times their 95th percentile."""
     size = np.abs(values)
     return float(np.mean(np.minimum(size, 5 * np.quantile(size, 0.95)) ** 2))
 
 
 def chebyshev_levels(low: float, high: float, count: int) -> Floats:
+    """Chebyshev nodes of the first kind on [low, high], in ascending order."""
     angles = np.pi * (np.arange(count) + 0.5) / count
     return (low + high) / 2 - (high - low) / 2 * np.cos(angles)
 

@@ -21,19 +21,20 @@ import numpy as np
 import pandas as pd
 
 from ...runtime import in_background
-from .attributes import Listing
+from .attributes import JsonList
 
 #: ``name``, ``size`` in bytes and ``sha256`` of a file; or ``name`` and ``values_sha256``.
 Input = dict[str, Any]
 Labelled = TypeVar("Labelled")
 
-# Looked up by name, since for a type checker an import of the package is one of every layer.
+#: The ``source`` attribute of results. The package is imported by name, since for a type checker a
+#: plain import of it would be an import of every layer.
 SOURCE = f"aerograv {import_module('aerograv').__version__}"
-# In bytes. A smaller file is hashed in less time than a thread is worth.
-_LEAST_FOR_A_THREAD = 2**22
+# Larger files are hashed in the background. For smaller ones a thread is not worth starting.
+_MIN_BACKGROUND_HASH_BYTES = 2**22
 
 
-class Origin(Listing):
+class Origin(JsonList):
     """The inputs behind a table or a grid. A fingerprint tells if it has been edited since."""
 
     fingerprint: int | None = None
@@ -43,8 +44,8 @@ class Origin(Listing):
 
 
 @dataclass
-class Ledger:
-    """The files that have been read, whose checksums may still be under way."""
+class ReadLog:
+    """The files that have been read. Each maps to a function that waits for the file's checksum."""
 
     job: str = ""
     files: dict[str, Callable[[], Input]] = field(default_factory=dict)
@@ -53,48 +54,50 @@ class Ledger:
         return distinct(each() for each in self.files.values())
 
 
-_ledger: ContextVar[Ledger | None] = ContextVar("ledger", default=None)
+_current_log: ContextVar[ReadLog | None] = ContextVar("read_log", default=None)
 
 
 @contextmanager
-def recording(job: str = "", passed_on: bool = True) -> Iterator[Ledger]:
-    """Collects the files that are read in here. They are ``passed_on`` to an enclosing record."""
-    outer, ledger = _ledger.get(), Ledger(job)
-    token = _ledger.set(ledger)
+def recording(job: str = "", passed_on: bool = True) -> Iterator[ReadLog]:
+    """Logs the files that are read in this context. If ``passed_on``, they also enter the log of an
+    enclosing one."""
+    outer, log = _current_log.get(), ReadLog(job)
+    token = _current_log.set(log)
     try:
-        yield ledger
+        yield log
     finally:
-        _ledger.reset(token)
+        _current_log.reset(token)
     if outer is not None and passed_on:
-        outer.files |= ledger.files
+        outer.files |= log.files
 
 
 def record_file(path: str | os.PathLike[str], contents: bytes | None = None) -> None:
-    """A pipe cannot be read twice, so the ``contents`` that it gave stand for it."""
-    ledger, file = _ledger.get(), Path(path)
-    if ledger is None or str(file) in ledger.files:
+    """Adds a file to the log. A pipe cannot be read twice, so its ``contents`` are hashed."""
+    log, file = _current_log.get(), Path(path)
+    if log is None or str(file) in log.files:
         return
     if not file.is_file():
         if contents is not None:
-            record([_of_file(file, len(contents), hashlib.sha256(contents))])
-    elif file.stat().st_size < _LEAST_FOR_A_THREAD:
-        ledger.files[str(file)] = partial(dict, _hashed(file))
+            record([_file_input(file, len(contents), hashlib.sha256(contents))])
+    elif file.stat().st_size < _MIN_BACKGROUND_HASH_BYTES:
+        log.files[str(file)] = partial(dict, _hash_file(file))
     else:
-        ledger.files[str(file)] = in_background(partial(_hashed, file))
+        log.files[str(file)] = in_background(partial(_hash_file, file))
 
 
 def record(inputs: Iterable[Input]) -> None:
-    """Those that were read on another thread, or before the record began."""
-    if (ledger := _ledger.get()) is not None:
-        ledger.files |= {_checksum(each): partial(dict, each) for each in inputs}
+    """Adds inputs to the log that were read on another thread, or before it was opened."""
+    if (log := _current_log.get()) is not None:
+        log.files |= {_checksum(each): partial(dict, each) for each in inputs}
 
 
-def _hashed(path: Path) -> Input:
+def _hash_file(path: Path) -> Input:
     with path.open("rb") as file:
-        return _of_file(path, os.fstat(file.fileno()).st_size, hashlib.file_digest(file, "sha256"))
+        size = os.fstat(file.fileno()).st_size
+        return _file_input(path, size, hashlib.file_digest(file, "sha256"))
 
 
-def _of_file(path: Path, size: int, digest: Any) -> Input:
+def _file_input(path: Path, size: int, digest: Any) -> Input:
     name = path.name.encode(errors="replace").decode()
     return {"name": name, "size": size, "sha256": digest.hexdigest()}
 
@@ -111,14 +114,14 @@ def distinct(inputs: Iterable[Input]) -> list[Input]:
 
 
 def with_notes(inputs: list[Input], notes: str) -> list[Input]:
-    """The last of them says how they were read, unless it does so already."""
+    """The inputs, with ``notes`` on how they were read added to the last, unless it has some."""
     if not (inputs and notes) or "notes" in inputs[-1]:
         return inputs
     return [*inputs[:-1], inputs[-1] | {"notes": notes}]
 
 
 def with_origin(data: Labelled, inputs: Iterable[Input]) -> Labelled:
-    """Notes in a table or a grid that those inputs describe it as it stands."""
+    """Records in a table or a grid that it was read from these inputs and is unedited."""
     origin = Origin(inputs)
     origin.fingerprint = _fingerprint(data)
     data.attrs["inputs"] = origin  # type: ignore[attr-defined]
@@ -126,34 +129,37 @@ def with_origin(data: Labelled, inputs: Iterable[Input]) -> Labelled:
 
 
 def is_as_read(data: Any) -> bool:
+    """Whether a table or a grid is unchanged since `with_origin` marked it."""
     origin = getattr(data, "attrs", {}).get("inputs")
     return isinstance(origin, Origin) and origin.fingerprint == _fingerprint(data)
 
 
 def inputs_of(grid: Any, name: str) -> list[Input]:
-    """The files behind it, and its own checksum unless it is as they hold it."""
+    """The files that a grid was read from; and a checksum of its values, unless it is unedited."""
     return listed_inputs(grid.attrs) + ([] if is_as_read(grid) else [of_values(grid, name)])
 
 
 def of_values(data: Any, name: str) -> Input:
+    """The record of an input that was given in memory: its name and a checksum of its values."""
     return {"name": name, "values_sha256": values_sha256(data)}
 
 
 def values_sha256(data: Any) -> str:
     digest = hashlib.sha256()
-    for part in _parts(data):
+    for part in _hashed_parts(data):
         digest.update(part)
     return digest.hexdigest()
 
 
 def _fingerprint(data: Any) -> int:
+    """A CRC-32 of the names and values, to detect edits."""
     value = 0
-    for part in _parts(data):
+    for part in _hashed_parts(data):
         value = zlib.crc32(part, value)
     return value
 
 
-def _parts(data: Any) -> Iterator[Any]:
+def _hashed_parts(data: Any) -> Iterator[Any]:
     """The names and values of a table, a mapping of arrays, or a grid with its coordinates."""
     named = data.items() if hasattr(data, "keys") else [("", data), *data.coords.items()]
     for name, each in named:
@@ -169,7 +175,8 @@ def _parts(data: Any) -> Iterator[Any]:
 
 
 def listed_inputs(attrs: Mapping[str, Any]) -> list[Input]:
-    """Also from a netCDF file, which holds them as JSON. A user's own attribute does not count."""
+    """The inputs in ``attrs``, as a list or as netCDF's JSON text. Entries of another form, such as
+    a user's own attribute of that name, are ignored."""
     listed = attrs.get("inputs")
     if isinstance(listed, str):
         with suppress(ValueError):
@@ -186,17 +193,17 @@ def with_inputs(metadata: Mapping[str, Any], more: Iterable[Input]) -> dict[str,
 
 
 def stamped(metadata: Mapping[str, Any]) -> dict[str, Any]:
-    """As a file holds them: with the version, and with the job and the files of a command."""
-    ledger, stamp = _ledger.get(), {"source": SOURCE, **metadata}
+    """The metadata to write to a file: with the version, and a running command's job and files."""
+    log, stamp = _current_log.get(), {"source": SOURCE, **metadata}
     if str(stamp["source"]) != SOURCE:
         stamp["written_by"] = SOURCE
-    if ledger is None:
+    if log is None:
         return stamp
-    return with_inputs(stamp, ledger.inputs()) | {"job": ledger.job}
+    return with_inputs(stamp, log.inputs()) | {"job": log.job}
 
 
 def in_lines(inputs: Iterable[Input]) -> list[str]:
-    """For people, with the checksum first as sha256sum prints it."""
+    """A line of text for each input, with the checksum first, as sha256sum prints it."""
     return [
         f"{_checksum(each)}  {each['name']} "
         + (f"({each['size']:,} bytes)" if "size" in each else "(its values, given in memory)")

@@ -1,4 +1,4 @@
-"""The region that some places need terrain for."""
+"""The region of the DEM that a set of points needs."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -9,13 +9,13 @@ from ...errors import InputError
 from ..base.units import Region
 from .geometry import MEAN_RADIUS, LocalPlane, wrap_longitude
 
-# In degrees of latitude. Residual terrain further away than this attracts by some 0.1 mGal, and so
-# smoothly that a fit takes it up.
-_LEAST_MARGIN = 0.5
+# The least margin, in degrees of latitude. Residual terrain further away attracts by some 0.1 mGal,
+# and so smoothly that a fit absorbs it.
+_MIN_MARGIN_DEGREES = 0.5
 
 
 def region_around(tables: Sequence[Any], radius: float = 0.0) -> Region:
-    """Of the tables' ``longitude`` and ``latitude``, with a margin of at least ``radius`` m."""
+    """The limits of the tables' points, widened by at least ``radius`` metres."""
     if not tables:
         raise InputError("there are no places to take a DEM's region from")
     longitude, latitude = (
@@ -24,11 +24,11 @@ def region_around(tables: Sequence[Any], radius: float = 0.0) -> Region:
     )
     known = np.isfinite(longitude + latitude)
     longitude, latitude = longitude[known], latitude[known]
-    margin = max(np.degrees(1.02 * radius / MEAN_RADIUS), _LEAST_MARGIN)
+    margin = max(np.degrees(1.02 * radius / MEAN_RADIUS), _MIN_MARGIN_DEGREES)
     south, north = max(latitude.min() - margin, -90.0), min(latitude.max() + margin, 90.0)
-    every = len(longitude) // 10_000 + 1
+    stride = len(longitude) // 10_000 + 1
     longitude = wrap_longitude(
-        longitude, LocalPlane.around(longitude[::every], latitude[::every]).longitude
+        longitude, LocalPlane.around(longitude[::stride], latitude[::stride]).longitude
     )
     margin /= max(np.cos(np.radians(max(-south, north))), 1e-9)
     if np.ptp(longitude) + 2 * margin >= 360:

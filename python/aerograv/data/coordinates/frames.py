@@ -1,4 +1,4 @@
-"""The frames that ellipsoidal heights count in, and the way from each to the Earth's centre."""
+"""Reference frames of ellipsoidal heights, and their transformations to a geocentric frame."""
 
 import warnings
 from dataclasses import dataclass
@@ -13,18 +13,17 @@ from pyproj.transformer import TransformerGroup
 from ...errors import InputError
 from ..base.arrays import Floats
 from ..base.quantities import GEOID_VALUES
-from .geometry import wrap_longitude
-from .systems import crs_named, horizontal, to_wgs84
+from .geometry import SEMI_MAJOR_AXIS, wrap_longitude
+from .systems import MAX_AXIS_DIFFERENCE_M, crs_named, horizontal, to_wgs84
 
 #: Gravity is computed in ITRF2014, the realisation to which PROJ ties most national frames.
 GLOBAL_FRAME = "EPSG:7912"
 # The year at which plate-fixed frames are tied to it: its own reference epoch, and NAD83(2011)'s.
 # Ten years more or less change a height in NAD83 by up to 2 cm.
-_EPOCH = 2010.0
-# In m. An ellipsoid that differs from GRS80 by more is a local one, and is not geocentric.
-_SIZE_TOLERANCE = 1.5
-# In m. NAD83 is shifted by up to 4 m in the Pacific, and older datums by hundreds.
-_MOST_SHIFT = 10.0
+_TIE_EPOCH = 2010.0
+# A modern frame's largest horizontal shift from WGS 84. NAD83 is shifted by up to 4 m in the
+# Pacific, and older datums by hundreds.
+_MAX_MODERN_SHIFT_M = 10.0
 # Transformations that act on heights too. Those of the "geog2D domain" pass them unchanged.
 _SPATIAL_METHODS = ("(geocen", "(geog3D domain)")
 
@@ -47,12 +46,12 @@ class HeightFrame:
 
     @cached_property
     def is_modern(self) -> bool:
-        """Whether it has the global ellipsoid, and puts places within metres of where GNSS does."""
-        figure, area = self.crs.get_geod(), self.crs.area_of_use
-        if figure is None or abs(figure.a - 6_378_137) > _SIZE_TOLERANCE:
+        """Whether it has GRS80's size, and lies within metres of WGS 84."""
+        ellipsoid, area = self.crs.get_geod(), self.crs.area_of_use
+        if ellipsoid is None or abs(ellipsoid.a - SEMI_MAJOR_AXIS) > MAX_AXIS_DIFFERENCE_M:
             return False
         place = area.bounds[:2] if area else (0.0, 0.0)
-        return figure.inv(*place, *to_wgs84(self.crs).transform(*place))[2] < _MOST_SHIFT
+        return ellipsoid.inv(*place, *to_wgs84(self.crs).transform(*place))[2] < _MAX_MODERN_SHIFT_M
 
     @property
     def is_doubtful(self) -> bool:
@@ -65,7 +64,7 @@ class HeightFrame:
     def remark(self) -> str:
         name = self.crs.name
         if self.pipeline:
-            return f"heights in {name} are tied to ITRF2014 at epoch {_EPOCH} by {self.route}"
+            return f"heights in {name} are tied to ITRF2014 at epoch {_TIE_EPOCH} by {self.route}"
         if self.is_global:
             return f"heights in {name} are geocentric"
         stay = f"PROJ has no 3-D transformation from {name} to ITRF2014, so heights stay in {name}"
@@ -78,35 +77,37 @@ class HeightFrame:
         return {"frame": self.code, "frame_name": self.crs.name, "frame_tie": self.remark}
 
     def rise(self, longitude: Any, latitude: Any) -> Floats:
-        """In m, a height in the global frame less that of the same point in this one."""
-        return self._moved(longitude, latitude)[2]
+        """The height of a point in the global frame minus its height in this one, in m."""
+        return self._transformed(longitude, latitude)[2]
 
     def to_global(self, table: pd.DataFrame) -> pd.DataFrame:
-        """A geoid height is an ellipsoidal height too."""
-        longitude, latitude, rise = self._moved(table["longitude"], table["latitude"])
+        """The table in the global frame. Geoid heights and height anomalies shift as heights do."""
+        longitude, latitude, rise = self._transformed(table["longitude"], table["latitude"])
         heights = {name: table[name] + rise for name in ("height", *GEOID_VALUES) if name in table}
         return table.assign(longitude=longitude, latitude=latitude, **heights)
 
-    def _moved(self, longitude: Any, latitude: Any) -> tuple[Floats, Floats, Floats]:
-        """Of points on the ellipsoid. At 10 km above it the rise is the same to 0.1 mm."""
+    def _transformed(self, longitude: Any, latitude: Any) -> tuple[Floats, Floats, Floats]:
+        """Longitude, latitude and height in the global frame, of points on this ellipsoid. At 10 km
+        above it, the change of height is the same to 0.1 mm."""
         longitude, latitude = np.asarray(longitude, float), np.asarray(latitude, float)
         level = np.zeros(longitude.shape)
         if self.pipeline is None:
             return longitude, latitude, level
         east, north, rise, _ = pyproj.Transformer.from_pipeline(self.pipeline).transform(
-            longitude, latitude, level, level + _EPOCH
+            longitude, latitude, level, level + _TIE_EPOCH
         )
         return longitude + wrap_longitude(east - longitude), north, rise
 
 
 def code_of(crs: pyproj.CRS) -> str:
-    """Its authority's code, or else its WKT."""
+    """A system's code, such as EPSG:4979, or its WKT if it has none."""
     return ":".join(found) if (found := crs.to_authority(min_confidence=100)) else crs.to_wkt()
 
 
 @lru_cache(maxsize=64)
 def frame_named(name: str) -> HeightFrame:
-    """That of any system on the same datum."""
+    """The frame of any system that has its datum, with the shortest 3-D transformation to ITRF2014
+    that PROJ knows."""
     given = crs_named(name)
     base = horizontal(given).geodetic_crs
     if base is None or not base.is_geographic:
@@ -119,7 +120,7 @@ def frame_named(name: str) -> HeightFrame:
         warnings.simplefilter("ignore")  # of grids that are not installed
         try:
             found = TransformerGroup(frame.crs, GLOBAL_FRAME, always_xy=True).transformers
-        except (IndexError, pyproj.exceptions.ProjError):  # pyproj's, where none can be used
+        except (IndexError, pyproj.exceptions.ProjError):  # if no transformation is usable
             found = []
     spatial = [
         (steps, each)
@@ -135,7 +136,7 @@ def frame_named(name: str) -> HeightFrame:
 
 
 def result_frame(name: str) -> HeightFrame:
-    """One that results may be asked in. A grid's nodes are not moved, so it must be modern."""
+    """A frame for results. A grid's nodes are not shifted, so an old local datum is refused."""
     frame = frame_named(name)
     if not frame.is_modern:
         raise InputError(f"results cannot be given in {frame.crs.name}, an old local datum")
@@ -143,7 +144,7 @@ def result_frame(name: str) -> HeightFrame:
 
 
 def vertical_described(name: str) -> dict[str, str]:
-    """The heights that a geoid leads to, as metadata."""
+    """The code and the name of a vertical system, as metadata of a geoid."""
     crs = crs_named(name)
     crs = crs.sub_crs_list[-1] if crs.is_compound else crs
     if not crs.is_vertical:

@@ -8,9 +8,11 @@ from ...runtime import report_again
 from ..base.arrays import Floats
 from ..base.chunks import CHUNK_ROWS, in_chunks
 
-# GRS80's, in m.
+#: GRS80's mean radius (2a + b) / 3, in m.
 MEAN_RADIUS = 6_371_008.8
-_SEMI_MAJOR = 6_378_137.0
+#: GRS80's semi-major axis a, in m.
+SEMI_MAJOR_AXIS = 6_378_137.0
+# GRS80's first eccentricity e.
 _ECCENTRICITY = 0.0818191910428
 
 
@@ -48,7 +50,7 @@ def conformal_sphere(latitude: Floats) -> tuple[Floats, Floats]:
     sine, cosine = np.sin(np.radians(latitude)), np.cos(np.radians(latitude))
     shift = np.sinh(_ECCENTRICITY * np.arctanh(_ECCENTRICITY * sine))
     secant = np.sqrt(1 + shift**2)
-    prime_vertical = _SEMI_MAJOR / np.sqrt(1 - (_ECCENTRICITY * sine) ** 2)
+    prime_vertical = SEMI_MAJOR_AXIS / np.sqrt(1 - (_ECCENTRICITY * sine) ** 2)
     conformal = np.degrees(np.arctan2(sine * secant - shift, cosine))
     return conformal, prime_vertical * (secant - shift * sine)
 
@@ -66,7 +68,8 @@ class LocalPlane:
 
     @classmethod
     def around(cls, longitude: Floats, latitude: Floats) -> "LocalPlane":
-        """The plane centred on the points' mean direction, rounded so that row order is moot."""
+        """The plane centred on the points' mean direction. The centre is rounded, so that it does
+        not depend on the order of the rows."""
         centre = direction_to_degrees(unit_vectors(longitude, latitude).mean(axis=0))
         return cls(*(round(float(angle), 4) for angle in centre))
 
@@ -82,7 +85,7 @@ class LocalPlane:
         return x, y, scale
 
     def east(self, longitude: Floats, latitude: Floats) -> Floats:
-        """The radians from the x axis to true east, anticlockwise."""
+        """The angle from the x axis to true east, anticlockwise and in radians."""
         step = np.where(latitude > 0, -1e-5, 1e-5)
         (x, y), (far_x, far_y) = (self.project(longitude, latitude + each) for each in (0, step))
         return np.arctan2((x - far_x) / step, (far_y - y) / step)

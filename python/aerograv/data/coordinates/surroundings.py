@@ -1,44 +1,47 @@
-"""What the stations around a place say of a value there, whatever blunders lie among them."""
+"""Prediction from the median of neighbouring stations, which resists their gross errors."""
 
 import numpy as np
 
 from ..base.arrays import Floats, Integers
+from ..base.numerics import STD_PER_MAD
 from .points import Points
 from .repeated_places import in_space
 
-# The median of so many neighbours stands three blunders. More would blur the relief.
-_NEIGHBOURS = 8
-# So many tell a scatter to a quarter.
+# Stations in a median. Eight tolerate three gross errors, and more would blur the relief.
+_MEDIAN_NEIGHBOURS = 8
+#: Stations from which the local scatter is estimated. They determine it to about 25 %.
 FOR_SCATTER = 24
-#: A normal variable's standard deviation over the median of its size.
-STD_PER_MEDIAN = 1.4826
+#: A normal variable's standard deviation over the median of its absolute value.
+STD_PER_MEDIAN = STD_PER_MAD
 
 
 class Surroundings:
-    """Of two or more stations. No scatter is stated under ``least_std``."""
+    """Needs two or more stations. No standard deviation is predicted below ``min_std``."""
 
-    def __init__(self, points: Points, values: Floats, least_std: float) -> None:
+    def __init__(self, points: Points, values: Floats, min_std: float) -> None:
         from scipy.spatial import KDTree
 
-        self._values, self._least_std = values, least_std
+        self._values, self._min_std = values, min_std
         self._tree = KDTree(in_space(points.at_height(0.0)))
 
     def at(self, points: Points) -> tuple[Floats, Floats]:
-        """The expected values and their standard deviations. The nearest station has no say, since
-        it may be the one in question."""
-        expected, reach, nearest = self._median(in_space(points.at_height(0.0)), FOR_SCATTER)
-        around, place = np.unique(nearest, return_inverse=True)
-        theirs, their_reach, _ = self._median(self._tree.data[around], _NEIGHBOURS)
-        usual, usual_reach = (
-            np.median(each[place.reshape(nearest.shape)], axis=1)
-            for each in (np.abs(self._values[around] - theirs), their_reach)
+        """The expected values and their standard deviations. The nearest station is left out, since
+        it may be the one that is being checked."""
+        expected, spacing, nearest = self._median(in_space(points.at_height(0.0)), FOR_SCATTER)
+        neighbours, inverse = np.unique(nearest, return_inverse=True)
+        their_medians, their_spacing, _ = self._median(
+            self._tree.data[neighbours], _MEDIAN_NEIGHBOURS
         )
-        # A lone station beside a dense survey is known less well than that survey's own are.
-        remoteness = np.maximum(reach / np.maximum(usual_reach, 1.0), 1.0)
-        return expected, np.maximum(STD_PER_MEDIAN * usual * remoteness, self._least_std)
+        typical_error, typical_spacing = (
+            np.median(each[inverse.reshape(nearest.shape)], axis=1)
+            for each in (np.abs(self._values[neighbours] - their_medians), their_spacing)
+        )
+        # A point that lies further from its neighbours than they do from theirs is predicted worse.
+        remoteness = np.maximum(spacing / np.maximum(typical_spacing, 1.0), 1.0)
+        return expected, np.maximum(STD_PER_MAD * typical_error * remoteness, self._min_std)
 
     def _median(self, space: Floats, count: int) -> tuple[Floats, Floats, Integers]:
-        """The neighbours' median value and distance, and that many of the nearest stations."""
+        """The neighbours' median value and median distance, and the ``count`` nearest stations."""
         distance, nearest = self._tree.query(space, np.arange(2, min(count + 1, self._tree.n) + 1))
-        near = np.s_[:, :_NEIGHBOURS]
+        near = np.s_[:, :_MEDIAN_NEIGHBOURS]
         return np.median(self._values[nearest[near]], 1), np.median(distance[near], 1), nearest

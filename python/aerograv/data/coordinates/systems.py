@@ -5,6 +5,10 @@ from typing import Any
 import pyproj
 
 from ...errors import InputError, warn
+from .geometry import SEMI_MAJOR_AXIS
+
+#: An ellipsoid whose semi-major axis differs from GRS80's by more is a local one, not geocentric.
+MAX_AXIS_DIFFERENCE_M = 1.5
 
 
 def crs_named(name: Any, source: str | None = None) -> pyproj.CRS:
@@ -19,7 +23,8 @@ def horizontal(crs: pyproj.CRS) -> pyproj.CRS:
 
 
 def vertical(crs: pyproj.CRS) -> tuple[str, float] | None:
-    """The datum of its heights, "geoid" or "ellipsoid", and the metres upwards in one unit."""
+    """The datum of a system's heights, "geoid" or "ellipsoid", and the metres upwards in one unit.
+    ``None`` for a 2-D system."""
     if len(crs.axis_info) < 3:
         return None
     axis = crs.axis_info[2]
@@ -28,7 +33,7 @@ def vertical(crs: pyproj.CRS) -> tuple[str, float] | None:
 
 
 def unprojection(crs: pyproj.CRS, geographic: pyproj.CRS) -> pyproj.Transformer:
-    """To longitude and latitude on its own datum."""
+    """The transformer from a system to longitude and latitude on the same datum."""
     return pyproj.Transformer.from_crs(horizontal(crs), horizontal(geographic), always_xy=True)
 
 
@@ -36,16 +41,19 @@ def to_wgs84(crs: pyproj.CRS, source: str | None = None) -> pyproj.Transformer:
     crs = horizontal(crs)
     if not (crs.is_geographic or crs.is_projected):
         raise InputError(f"{crs.name} is neither geographic nor projected", source)
-    figure = crs.ellipsoid
-    # A sphere, or an ellipsoid of today's size, is taken to be centred.
-    centred = figure is None or abs(figure.semi_major_metre - 6_378_137) < 1.5
-    centred = centred or (figure is not None and not figure.inverse_flattening)
+    ellipsoid = crs.ellipsoid
+    # A sphere, or an ellipsoid of today's size, is taken to be geocentric.
+    geocentric = (
+        ellipsoid is None
+        or abs(ellipsoid.semi_major_metre - SEMI_MAJOR_AXIS) < MAX_AXIS_DIFFERENCE_M
+    )
+    geocentric = geocentric or (ellipsoid is not None and not ellipsoid.inverse_flattening)
     try:
         try:
-            return pyproj.Transformer.from_crs(crs, 4326, always_xy=True, allow_ballpark=centred)
+            return pyproj.Transformer.from_crs(crs, 4326, always_xy=True, allow_ballpark=geocentric)
         except pyproj.exceptions.ProjError:
-            rough = pyproj.Transformer.from_crs(crs, 4326, always_xy=True)
+            ballpark = pyproj.Transformer.from_crs(crs, 4326, always_xy=True)
     except pyproj.exceptions.ProjError:
         raise InputError(f"{crs.name} is not a system of the Earth", source) from None
     warn(f"no datum shift is known for {crs.name}, so places may be wrong by some hundred metres")
-    return rough
+    return ballpark

@@ -1,4 +1,4 @@
-"""What a grid states of its heights, and the dummies among them."""
+"""The unit, sign and datum of a grid's values, and the undeclared dummies among them."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
@@ -7,65 +7,75 @@ import numpy as np
 
 from ...errors import InputError, warn
 from ..base.arrays import Flags, Floats
-from ..parsing.dummies import is_usual_dummy
-from ..parsing.measures import density_factor, read_statement
+from ..parsing.dummies import is_common_dummy
+from ..parsing.measures import density_factor, parse_unit_text
 from .raster import Raster
 
 if TYPE_CHECKING:
     import xarray as xr
 
+#: CF's standard name of ellipsoidal heights.
 ELLIPSOIDAL = "height_above_reference_ellipsoid"
 #: Coordinates of a DEM that describe the ice beneath it, in m.
 ICE_LAYERS = ("bed", "thickness", "bed_error")
-# A sea floor can be 999 or 9,999 m deep, but not that much deeper than the cells around it.
-_LEAST_LEAP = 500.0
-# Smaller runs of nines are too common as real heights.
-_SMALLEST_DUMMY = 999.0
+# A dummy differs from the cells around it by more than this. A sea floor can be 999 or 9,999 m
+# deep, but it does not drop so abruptly.
+_MIN_DUMMY_JUMP_M = 500.0
+# The least absolute value of a dummy. Shorter runs of nines are too common as real heights.
+_MIN_DUMMY_M = 999.0
+# Just below the deepest sea floor.
+_MIN_HEIGHT_M = -11_100
+# Just above the highest summit.
+_MAX_HEIGHT_M = 8_900
 
 
 def in_metres(values: Floats, attrs: Mapping[str, Any]) -> tuple[Floats, dict[str, str]]:
-    """Upwards, with what is left to say of them. Values that are no lengths stay as they are."""
+    """The values in metres upwards, and the attributes that still apply to them. Values whose unit
+    is no length are not changed."""
     unit, name = str(attrs.get("units", "")), str(attrs.get("standard_name", ""))
-    stated = read_statement("length", unit)
+    stated = parse_unit_text("length", unit)
     if stated is None:
         return values, {"units": unit}
     positive = str(attrs.get("positive", "")).lower()
     down = "down" in (positive, stated.positive) or (not positive and "depth" in name.split("_"))
     factor = (stated.factor or 1.0) * (-1 if down else 1)
-    left = {"units": "m"} if stated.factor else {}
+    remaining = {"units": "m"} if stated.factor else {}
     if name in (
         ELLIPSOIDAL,
         "depth_below_reference_ellipsoid",
         "sea_floor_depth_below_reference_ellipsoid",
     ) or (stated.datum == "ellipsoid" and not name):
-        left["standard_name"] = ELLIPSOIDAL
-    return values if factor == 1 else values * factor, left
+        remaining["standard_name"] = ELLIPSOIDAL
+    return values if factor == 1 else values * factor, remaining
 
 
 def undeclared_dummies(values: Floats) -> Flags:
-    """Patches of one usual dummy that leap away from their rim."""
+    """Cells with a common dummy value that is impossible as a height, or that forms a patch with a
+    jump along nine tenths of its rim."""
     dummies = np.zeros(values.shape, dtype=bool)
-    large = np.abs(values) >= _SMALLEST_DUMMY
-    dummies[large] = is_usual_dummy(values[large])
+    large = np.abs(values) >= _MIN_DUMMY_M
+    dummies[large] = is_common_dummy(values[large])
     if not dummies.any():
         return dummies
     from scipy import ndimage
 
     patches, count = ndimage.label(dummies)
-    leaps, edges = np.zeros(count + 1), np.zeros(count + 1)
+    jumps, edges = np.zeros(count + 1), np.zeros(count + 1)
     for one, other in ((np.s_[1:], np.s_[:-1]), (np.s_[:, 1:], np.s_[:, :-1])):
         for inner, outer in ((one, other), (other, one)):
             rim = dummies[inner] & ~dummies[outer] & np.isfinite(values[outer])
-            steep = np.abs(values[inner][rim] - values[outer][rim]) > _LEAST_LEAP
-            leaps += np.bincount(patches[inner][rim], steep, count + 1)
+            steep = np.abs(values[inner][rim] - values[outer][rim]) > _MIN_DUMMY_JUMP_M
+            jumps += np.bincount(patches[inner][rim], steep, count + 1)
             edges += np.bincount(patches[inner][rim], minlength=count + 1)
     # In a coarse grid of mountains, any cell may differ that much from the next.
-    some = values[:: len(values) // 200 + 1]
-    steps = np.abs(np.diff(np.where(dummies[:: len(values) // 200 + 1], np.nan, some), axis=1))
-    rough = np.count_nonzero(steps > _LEAST_LEAP) > 0.01 * steps.size
-    possible = (values > -11_100) & (values < 8_900)
+    sampled_rows = values[:: len(values) // 200 + 1]
+    steps = np.abs(
+        np.diff(np.where(dummies[:: len(values) // 200 + 1], np.nan, sampled_rows), axis=1)
+    )
+    rough = np.count_nonzero(steps > _MIN_DUMMY_JUMP_M) > 0.01 * steps.size
+    possible = (values > _MIN_HEIGHT_M) & (values < _MAX_HEIGHT_M)
     return dummies & (
-        ~possible | (leaps > 0.9 * edges)[patches] & (not rough or np.abs(values) > 9000)
+        ~possible | (jumps > 0.9 * edges)[patches] & (not rough or np.abs(values) > 9000)
     )
 
 
@@ -78,7 +88,7 @@ def without_dummies(values: Floats, source: str) -> Floats:
 
 
 def density_from(array: "xr.DataArray") -> Raster:
-    """In kg/m^3."""
+    """A grid of densities, converted to kg/m^3."""
     grid, unit = Raster.from_array(array), str(array.attrs.get("units", ""))
     if (factor := density_factor(unit)) is None:
         raise InputError(f"its unit, {unit!r}, is no known density", array.attrs.get("source"))
@@ -86,7 +96,7 @@ def density_from(array: "xr.DataArray") -> Raster:
 
 
 def dem_from(array: "xr.DataArray") -> tuple[Raster, bool]:
-    """In metres upwards; and whether those count from the ellipsoid."""
+    """A DEM in metres upwards, and whether its heights are ellipsoidal."""
     grid = Raster.from_array(array)
     source = str(array.attrs.get("source", "the DEM"))
     values, attrs = in_metres(without_dummies(grid.values, source), array.attrs)

@@ -9,12 +9,13 @@ from ..coordinates.geometry import wrap_longitude
 from .raster import Raster
 from .source_grid import check_grid_size
 
-# Spacings that differ by less than this share are one, rounded differently.
-_SAME_STEP = 1e-3
+# Spacings that differ by less than this fraction count as equal, being rounded differently.
+_SPACING_TOLERANCE = 1e-3
 
 
 def mosaic(tiles: Sequence[Raster], source: Any) -> Raster:
-    """At the finest spacing of each axis. Where tiles overlap, the finer wins, then the earlier."""
+    """The tiles on one grid, at the finest spacing along each axis. Where they overlap, the finer
+    tile is taken, and of equally fine ones the earlier."""
     middle = float(tiles[0].longitude.mean())
     tiles = [
         Raster(
@@ -41,9 +42,10 @@ def mosaic(tiles: Sequence[Raster], source: Any) -> Raster:
 
 
 def _joint_axis(axes: list[np.ndarray], source: Any) -> tuple[np.ndarray, list[slice]]:
-    """Through the nodes of the first of the finest; and the part that each axis's cells cover."""
+    """An axis that spans all ``axes`` and continues the nodes of the first of the finest; and the
+    slice of it that each one covers."""
     steps = np.array([np.ptp(axis) / (len(axis) - 1) for axis in axes])
-    finest = int(np.argmax(steps < steps.min() * (1 + _SAME_STEP)))
+    finest = int(np.argmax(steps < steps.min() * (1 + _SPACING_TOLERANCE)))
     origin, step = axes[finest][0], steps[finest]
     edges = (
         np.array([axis[[0, -1]] for axis in axes]) + np.outer(steps, [-0.5, 0.5]) - origin

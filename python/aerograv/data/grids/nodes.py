@@ -1,4 +1,4 @@
-"""Regular grids of target points, and the datasets made from them."""
+"""Regular grids of computation points, and the datasets made from them."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -16,13 +16,15 @@ from ..base.units import parse_angle, parse_region
 if TYPE_CHECKING:
     import xarray as xr
 
-# Of a prediction with its temporaries, to refuse a grid beforehand.
-_BYTES_A_NODE = 250
+# The memory that a prediction takes, temporaries included, to refuse a large grid early.
+_BYTES_PER_NODE = 250
+# CF's standard names, for the columns that have one.
 _STANDARD_NAMES = {
     "height": "height_above_reference_ellipsoid",
     "orthometric_height": "height_above_mean_sea_level",
     "geoid_height": "geoid_height_above_reference_ellipsoid",
 }
+# The units that CF spells differently.
 _CF_UNITS = {"Eötvös": "1e-9 s-2", "arc seconds": "arc_second", "kg/m³": "kg m-3"}
 
 
@@ -35,7 +37,8 @@ class GridNodes:
 
     @classmethod
     def covering(cls, region: str | Sequence[float], spacing: str | float) -> "GridNodes":
-        """Nodes from the south-west corner on. A rounded spacing snaps to the far limits."""
+        """Nodes from the south-west corner on. A spacing that divides the region but for rounding
+        is adjusted to end on the far limits."""
         return cls(*even_axes(*parse_region(region), parse_angle(spacing, "spacing")))
 
     @property
@@ -83,7 +86,7 @@ def even_axes(
         raise InputError(f"the spacing must be positive, not {step:g}")
     nodes = ((east - west) / step + 1) * ((north - south) / step + 1)
     require_at_most(nodes, MAX_GRID_NODES, "the number of grid nodes")
-    require_memory(nodes * _BYTES_A_NODE, f"a grid of {nodes:,.0f} nodes")
+    require_memory(nodes * _BYTES_PER_NODE, f"a grid of {nodes:,.0f} nodes")
     axes = _axis(west, east, step), _axis(south, north, step)
     if min(map(len, axes)) < 2:
         warn(
@@ -106,8 +109,8 @@ def describe_variable(name: str) -> dict[str, str]:
         towards = "east" if name == "longitude" else "north"
         return {"standard_name": name, "long_name": name, "units": f"degrees_{towards}"}
     if (parts := name.rpartition("_draw_"))[1]:
-        own = describe_variable(parts[0])
-        return own | {"long_name": f"draw {parts[2]} of {own['long_name']}"}
+        attributes = describe_variable(parts[0])
+        return attributes | {"long_name": f"draw {parts[2]} of {attributes['long_name']}"}
     base = name.removesuffix("_std")
     words = "ellipsoidal height" if base == "height" else base.replace("_", " ")
     attributes = {"long_name": words if base == name else f"standard deviation of {words}"}

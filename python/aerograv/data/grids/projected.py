@@ -1,4 +1,4 @@
-"""Regular grids of target points in a projected system."""
+"""Regular grids of computation points in a projected system."""
 
 import warnings
 from collections.abc import Mapping, Sequence
@@ -22,8 +22,9 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-# In degrees. A zone is often used in the next one, which is half as far off at its middle.
-_FAR = 6.0
+# A grid further than this outside a system's area of use draws a warning. It is the width of a UTM
+# zone, since a zone is often used in the next one.
+_MAX_OUTSIDE_DEGREES = 6.0
 
 
 @dataclass(frozen=True)
@@ -95,8 +96,9 @@ class ProjectedNodes:
         return xr.Dataset(shaped, coords, storable(attrs))
 
 
-def check_gis_places(crs: pyproj.CRS, source: "str | PathLike[str] | None" = None) -> None:
-    """GDAL takes a grid's system through the first version of WKT, which lacks some projections."""
+def check_gdal_georeferences(crs: pyproj.CRS, source: "str | PathLike[str] | None" = None) -> None:
+    """Refuses a system that GDAL would misplace. GDAL passes it through WKT 1, which lacks some
+    projections."""
     crs = horizontal(crs)
     if (area := crs.area_of_use) is None:
         return
@@ -105,14 +107,14 @@ def check_gis_places(crs: pyproj.CRS, source: "str | PathLike[str] | None" = Non
         corner = pyproj.Transformer.from_crs(4326, crs, always_xy=True).transform(*area.bounds[:2])
         there = pyproj.Transformer.from_crs(as_read, crs, always_xy=True).transform(*corner)
     except pyproj.exceptions.ProjError:
-        return  # GDAL then keeps the second version
+        return  # GDAL then keeps WKT 2
     shift = np.hypot(there[0] - corner[0], there[1] - corner[1])
     if 1 < shift < np.inf:
         raise InputError(f"a GIS would misplace a grid in {crs.name}; write .csv", source)
 
 
 def _far_outside(crs: pyproj.CRS, longitude: Any, latitude: Any) -> bool:
-    """Whether all of those places are."""
+    """Whether all of the points lie far outside the system's area of use."""
     if (area := crs.area_of_use) is None:
         return False
     half = (area.east - area.west) % 360 / 2 or 180.0
@@ -120,29 +122,36 @@ def _far_outside(crs: pyproj.CRS, longitude: Any, latitude: Any) -> bool:
         east = np.abs(wrap_longitude(np.asarray(longitude) - area.west - half)) - half
         east = east * np.cos(np.radians(latitude))
         north = np.maximum(area.south - np.asarray(latitude), np.asarray(latitude) - area.north)
-    return not np.any(np.maximum(east, north) < _FAR)
+    return not np.any(np.maximum(east, north) < _MAX_OUTSIDE_DEGREES)
 
 
 def _grid_mapping(crs: pyproj.CRS, x: float, y: float) -> dict[str, Any]:
-    """With CF's own parameters only if they put that point where the system does."""
-    whole = {"long_name": "coordinate reference system", "crs_wkt": crs.to_wkt()}
+    """The attributes of a CF grid mapping: the WKT, and also CF's own parameters if they reproduce
+    the point (x, y) to 1 cm."""
+    by_wkt = {"long_name": "coordinate reference system", "crs_wkt": crs.to_wkt()}
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of parameters that CF lacks, which the test finds
-            stated = {key: each for key, each in crs.to_cf().items() if key != "crs_wkt"}
+            cf_parameters = {key: each for key, each in crs.to_cf().items() if key != "crs_wkt"}
         # CF requires the origin's latitude, and pyproj leaves it out beside a single parallel.
-        name, parallel = stated["grid_mapping_name"], stated.get("standard_parallel")
+        name, parallel = cf_parameters["grid_mapping_name"], cf_parameters.get("standard_parallel")
         if name == "polar_stereographic" and parallel is not None:
-            stated["latitude_of_projection_origin"] = np.copysign(90.0, parallel)
+            cf_parameters["latitude_of_projection_origin"] = np.copysign(90.0, parallel)
         if name == "lambert_conformal_conic":
-            stated.setdefault("latitude_of_projection_origin", parallel)
+            cf_parameters.setdefault("latitude_of_projection_origin", parallel)
         metres = crs.axis_info[0].unit_conversion_factor
-        shifts = {key: metres * stated[key] for key in stated if key.startswith("false_")}
-        named = {key for key in stated if key.endswith("_name")} - {"grid_mapping_name"}
-        rebuilt = pyproj.CRS.from_cf({key: stated[key] for key in stated.keys() - named} | shifts)
+        shifts = {
+            key: metres * cf_parameters[key] for key in cf_parameters if key.startswith("false_")
+        }
+        named = {key for key in cf_parameters if key.endswith("_name")} - {"grid_mapping_name"}
+        rebuilt = pyproj.CRS.from_cf(
+            {key: cf_parameters[key] for key in cf_parameters.keys() - named} | shifts
+        )
         there = pyproj.Transformer.from_crs(crs, rebuilt, always_xy=True).transform(x, y)
     except (KeyError, TypeError, ValueError, pyproj.exceptions.ProjError):
-        return whole
+        return by_wkt
     return (
-        whole | stated if np.hypot(there[0] - metres * x, there[1] - metres * y) < 0.01 else whole
+        by_wkt | cf_parameters
+        if np.hypot(there[0] - metres * x, there[1] - metres * y) < 0.01
+        else by_wkt
     )

@@ -9,7 +9,7 @@ from ...errors import InputError
 from ..base.arrays import Flags, Floats, State
 from ..base.chunks import in_chunks
 from ..coordinates.geometry import MEAN_RADIUS, wrap_longitude
-from ..parsing.measures import read_statement
+from ..parsing.measures import parse_unit_text
 from ..parsing.packing import decoded_values
 from .nodes import GridNodes
 
@@ -21,7 +21,7 @@ LATITUDE_NAMES = ("latitude", "lat", "y")
 
 
 def even_axis(axis: Floats, name: str, source: str | None) -> Floats:
-    """Without its rounding."""
+    """The axis made exactly even. It is refused if a node is off by a tenth of the spacing."""
     even = np.linspace(axis[0], axis[-1], len(axis))
     if not np.abs(axis - even).max() < 0.1 * abs(even[1] - even[0]):
         raise InputError(f"the grid's {name} is not evenly spaced", source)
@@ -29,9 +29,9 @@ def even_axis(axis: Floats, name: str, source: str | None) -> Floats:
 
 
 def in_degrees(axis: "xr.DataArray", source: str | None) -> Floats:
-    """Towards the east or the north, whatever unit of angle the axis states."""
+    """An axis in degrees east or north, whatever unit of angle and direction it states."""
     unit = str(axis.attrs.get("units", ""))
-    if (stated := read_statement("angle", unit)) is None:
+    if (stated := parse_unit_text("angle", unit)) is None:
         raise InputError(f"the unit of its axis {axis.name!r}, {unit!r}, is no known angle", source)
     sign = -1 if stated.positive in ("w", "s") else 1
     return axis.to_numpy().astype(float) * (stated.factor or 1) * sign
@@ -91,11 +91,13 @@ class Raster(GridNodes):
         return abs(self.shape[1] - 360 / self.steps[1]) < 0.1
 
     def without_overlap(self) -> Self:
-        """Less the columns that repeat the first ones, a turn further on."""
-        turn = int(np.ceil(360 / self.steps[1] - 0.1))
-        if turn >= self.shape[1] or turn < 2:
+        """The grid without the columns that repeat the first ones, 360 degrees further east."""
+        circle_columns = int(np.ceil(360 / self.steps[1] - 0.1))
+        if circle_columns >= self.shape[1] or circle_columns < 2:
             return self
-        return type(self)(self.longitude[:turn], self.latitude, self.values[:, :turn].copy())
+        return type(self)(
+            self.longitude[:circle_columns], self.latitude, self.values[:, :circle_columns].copy()
+        )
 
     def position(self, longitude: Floats, latitude: Floats) -> tuple[Floats, Floats]:
         """Fractional row and column numbers."""
@@ -123,7 +125,7 @@ class Raster(GridNodes):
         return map_coordinates(self.values, (row, column), order=order, mode="nearest")
 
     def on_nodes_of(self, other: "Raster", order: int = 1) -> Floats:
-        """NaN where this grid has no value."""
+        """This grid interpolated to the nodes of the other; NaN where it has no value."""
         axes = (self.longitude, other.longitude), (self.latitude, other.latitude)
         if self.shape == other.shape and all(
             np.allclose(*pair, rtol=0, atol=1e-9) for pair in axes

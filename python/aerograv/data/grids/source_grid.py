@@ -1,4 +1,4 @@
-"""A grid as a file has it, and its way onto longitude and latitude."""
+"""A grid in its file's own coordinates, and its resampling to longitude and latitude on WGS 84."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -16,12 +16,15 @@ from .raster import Raster, even_axis
 if TYPE_CHECKING:
     import pyproj
 
-# A datum shift that varies by less than this share of a cell only moves the axes.
-_EVEN_SHIFT = 0.05
-# Points a side that trace a projected grid's outline; and nodes in a batch, which bounds memory.
-_MESH, _NODES_AT_ONCE = 65, 2_000_000
-# A grid with fewer cells can be resampled twice as finely at little cost.
-_FEW_CELLS = 250_000
+# If a datum shift varies over the grid by less than this many cells, the axes are shifted and the
+# values are not resampled.
+_MAX_SHIFT_VARIATION_CELLS = 0.05
+# Points along each side of the mesh that is transformed to find a grid's extent.
+_MESH_POINTS = 65
+# Nodes that are resampled at once, which bounds memory.
+_CHUNK_NODES = 2_000_000
+# A smaller grid is resampled twice as finely by cubic splines, since that costs little.
+_MAX_OVERSAMPLED_CELLS = 250_000
 
 
 def check_grid_size(nodes: float, path: Any) -> None:
@@ -30,7 +33,8 @@ def check_grid_size(nodes: float, path: Any) -> None:
 
 
 def _bilinear(values: Floats) -> Callable[[Floats], Floats]:
-    """A function of row and column numbers, which is NaN where missing cells prevail."""
+    """A bilinear interpolant over row and column numbers. It is NaN where missing cells have half
+    of the weight or more."""
     from scipy.ndimage import map_coordinates
 
     missing = np.isnan(values)
@@ -45,7 +49,8 @@ def _bilinear(values: Floats) -> Callable[[Floats], Floats]:
 
 
 def _cubic(values: Floats) -> Callable[[Floats], Floats]:
-    """The same within the range of the nearest 3 x 3 cells, so that no cliff rings."""
+    """A cubic spline over row and column numbers. It is clipped to the range of the nearest 3 x 3
+    cells, so that it does not overshoot at a cliff."""
     from scipy import ndimage
 
     if (missing := np.isnan(values)).all():
@@ -57,8 +62,8 @@ def _cubic(values: Floats) -> Callable[[Floats], Floats]:
 
     def at(position: Floats) -> Floats:
         cell = tuple(
-            np.clip(np.rint(each), 0, size - 1).astype(int)
-            for each, size in zip(position, values.shape, strict=True)
+            np.clip(np.rint(each), 0, count - 1).astype(int)
+            for each, count in zip(position, values.shape, strict=True)
         )
         part = ndimage.map_coordinates(spline, position, mode="mirror", prefilter=False)
         return np.where(missing[cell], np.nan, part.clip(limits[0][cell], limits[1][cell]))
@@ -78,17 +83,17 @@ class SourceGrid:
     attrs: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     #: Metres in one unit of the axes, if they state a length.
-    metres: float | None = None
+    axis_unit_metres: float | None = None
     #: For a rotated grid, the affine map from ``x`` and ``y`` to the CRS's coordinates.
-    turn: Floats | None = None
-    #: Whether its cells are so coarse that their relief matters, which bilinear resampling smooths.
-    keeps_relief: bool = False
-    #: The size of its own cells, once it has been resampled.
+    affine_map: Floats | None = None
+    #: For cells so coarse that bilinear resampling would smooth away relief that matters.
+    cubic_resampling: bool = False
+    #: The longer side of the original cells, once the grid has been resampled.
     cell_metres: float | None = None
 
     def in_degrees(self, source: str) -> Raster:
         if self.crs is None:
-            if self.metres or self.turn is not None:
+            if self.axis_unit_metres or self.affine_map is not None:
                 raise InputError(
                     "the grid is projected or turned, but names no CRS; give `read_grid(crs=)`",
                     source,
@@ -99,102 +104,106 @@ class SourceGrid:
         crs = crs_named(self.crs, source)
         if min(self.values.shape) < 2:
             raise InputError("a grid needs at least two rows and two columns", source)
-        if self.metres:
+        if self.axis_unit_metres:
             if not crs.is_projected:
                 raise InputError(f"its axes are lengths, but {crs.name} is not projected", source)
-            size = self.metres / crs.axis_info[0].unit_conversion_factor
+            size = self.axis_unit_metres / crs.axis_info[0].unit_conversion_factor
             self.x, self.y = self.x * size, self.y * size
         transformer = to_wgs84(crs, source)
         if (
             crs.is_geographic
-            and self.turn is None
-            and (moved := self._moved(crs, transformer, source))
+            and self.affine_map is None
+            and (shifted := self._shifted(crs, transformer, source))
         ):
-            return moved
-        self.notes.append(
-            f"resampled {'by cubic splines' if self.keeps_relief else 'bilinearly'} from {crs.name}"
-        )
+            return shifted
+        method = "by cubic splines" if self.cubic_resampling else "bilinearly"
+        self.notes.append(f"resampled {method} from {crs.name}")
         return self._resampled(transformer, source)
 
     def window(self, region: Region, source: str) -> tuple[slice, slice]:
-        """The rows and columns of a projected grid that a region needs; of any other, all."""
-        if self.crs is None or self.turn is not None:
+        """The rows and columns that cover a region. Only a projected, unrotated grid is cut."""
+        if self.crs is None or self.affine_map is not None:
             return slice(None), slice(None)
         from ..coordinates.systems import crs_named, to_wgs84
 
         if not (crs := crs_named(self.crs, source)).is_projected:
             return slice(None), slice(None)
-        nodes = np.meshgrid(*(np.linspace(*ends, _MESH) for ends in (region[:2], region[2:])))
+        nodes = np.meshgrid(
+            *(np.linspace(*ends, _MESH_POINTS) for ends in (region[:2], region[2:]))
+        )
         x, y = to_wgs84(crs, source).transform(nodes[0], nodes[1], direction="INVERSE")
-        size = (self.metres or 0) / crs.axis_info[0].unit_conversion_factor or 1.0
+        size = (self.axis_unit_metres or 0) / crs.axis_info[0].unit_conversion_factor or 1.0
         spans = []
         for axis, wanted in ((size * self.y, y), (size * self.x, x)):
-            spare = 3 * abs(axis[-1] - axis[0]) / max(len(axis) - 1, 1)
-            inside = np.flatnonzero((axis > wanted.min() - spare) & (axis < wanted.max() + spare))
+            margin = 3 * abs(axis[-1] - axis[0]) / max(len(axis) - 1, 1)
+            inside = np.flatnonzero((axis > wanted.min() - margin) & (axis < wanted.max() + margin))
             if len(inside) < 2:
                 raise InputError("the grid does not reach the region of the data", source)
             spans.append(slice(inside[0], inside[-1] + 1))
         return spans[0], spans[1]
 
     def _mesh(self, transformer: "pyproj.Transformer") -> tuple[Floats, Floats]:
-        x, y = np.meshgrid(*(np.linspace(axis[0], axis[-1], _MESH) for axis in (self.x, self.y)))
-        if self.turn is not None:
-            x, y = np.einsum("ij,j...->i...", self.turn, [x, y, np.ones_like(x)])
+        x, y = np.meshgrid(
+            *(np.linspace(axis[0], axis[-1], _MESH_POINTS) for axis in (self.x, self.y))
+        )
+        if self.affine_map is not None:
+            x, y = np.einsum("ij,j...->i...", self.affine_map, [x, y, np.ones_like(x)])
         return transformer.transform(x, y)
 
-    def _moved(
+    def _shifted(
         self, crs: "pyproj.CRS", transformer: "pyproj.Transformer", source: str
     ) -> Raster | None:
-        """The same values on shifted axes, if those serve."""
+        """The values on axes shifted to WGS 84, or ``None`` if the datum shift is not uniform."""
         size = np.degrees(crs.axis_info[0].unit_conversion_factor)
-        own = Raster.from_axes(self.x * size, self.y * size, self.values, source)
+        unshifted = Raster.from_axes(self.x * size, self.y * size, self.values, source)
         self.x, self.y, self.values = (
-            own.longitude / size,
-            own.latitude.clip(-90, 90) / size,
-            own.values,
+            unshifted.longitude / size,
+            unshifted.latitude.clip(-90, 90) / size,
+            unshifted.values,
         )
         longitude, latitude = self._mesh(transformer)
-        east = wrap_longitude(longitude - size * np.linspace(self.x[0], self.x[-1], _MESH))
-        north = latitude - size * np.linspace(self.y[0], self.y[-1], _MESH)[:, None]
-        if not max(np.ptp(north) / own.steps[0], np.ptp(east) / own.steps[1]) < _EVEN_SHIFT:
+        east = wrap_longitude(longitude - size * np.linspace(self.x[0], self.x[-1], _MESH_POINTS))
+        north = latitude - size * np.linspace(self.y[0], self.y[-1], _MESH_POINTS)[:, None]
+        if (
+            not max(np.ptp(north) / unshifted.steps[0], np.ptp(east) / unshifted.steps[1])
+            < _MAX_SHIFT_VARIATION_CELLS
+        ):
             return None
         if max(np.abs(east).max(), np.abs(north).max(), abs(size - 1)) < 1e-9:
-            return own
+            return unshifted
         self.notes.append(f"moved from {crs.name} to WGS 84")
-        return Raster(own.longitude + east.mean(), own.latitude + north.mean(), own.values)
+        return Raster(
+            unshifted.longitude + east.mean(), unshifted.latitude + north.mean(), unshifted.values
+        )
 
     def _resampled(self, transformer: "pyproj.Transformer", source: str) -> Raster:
-        """Onto cells that are nowhere larger than the grid's own."""
+        """The values interpolated to geographic cells that are nowhere larger than the grid's."""
         x, y = even_axis(self.x, "x", source), even_axis(self.y, "y", source)
 
         def position(longitude: Floats, latitude: Floats) -> Floats:
             place = np.array(transformer.transform(longitude, latitude, direction="INVERSE"))
             place = np.nan_to_num(place, nan=1e30, posinf=1e30, neginf=1e30)
-            if self.turn is not None:
+            if self.affine_map is not None:
                 place = np.einsum(
-                    "ij,j...->i...", np.linalg.inv(self.turn[:, :2]), (place.T - self.turn[:, 2]).T
+                    "ij,j...->i...",
+                    np.linalg.inv(self.affine_map[:, :2]),
+                    (place.T - self.affine_map[:, 2]).T,
                 )
             elif transformer.source_crs is not None and transformer.source_crs.is_geographic:
                 place[0] = wrap_longitude(place[0], x.mean())
             return np.array([(place[1] - y[0]) / (y[1] - y[0]), (place[0] - x[0]) / (x[1] - x[0])])
 
         def covered(at: Floats) -> np.ndarray:
-            return (
-                (
-                    np.abs(at.T - (np.array(self.values.shape) - 1) / 2)
-                    <= np.array(self.values.shape) / 2
-                )
-                .all(axis=-1)
-                .T
-            )
+            shape = np.array(self.values.shape)
+            return (np.abs(at.T - (shape - 1) / 2) <= shape / 2).all(axis=-1).T
 
         poles = [
             pole for pole in (-90.0, 90.0) if covered(position(np.zeros(1), np.array([pole])))[0]
         ]
         longitude, latitude = self._axes(transformer, poles, source)
         values = np.empty((len(latitude), len(longitude)))
-        interpolated = (_cubic if self.keeps_relief else _bilinear)(self.values)
-        for rows in np.array_split(np.arange(len(latitude)), values.size // _NODES_AT_ONCE + 1):
+        interpolated = (_cubic if self.cubic_resampling else _bilinear)(self.values)
+        for rows in np.array_split(np.arange(len(latitude)), values.size // _CHUNK_NODES + 1):
             at = position(*np.meshgrid(longitude, latitude[rows]))
             part = interpolated(at.clip(-1, max(self.values.shape)))
             values[rows] = np.where(covered(at), part, np.nan)
@@ -209,7 +218,9 @@ class SourceGrid:
         if np.isnan(longitude).mean() > 0.5:
             raise InputError("the grid lies outside its CRS; is that the right one?", source)
         sides = [
-            np.nanmedian(step_lengths(east.ravel(), north.ravel())) * (_MESH - 1) / (len(axis) - 1)
+            np.nanmedian(step_lengths(east.ravel(), north.ravel()))
+            * (_MESH_POINTS - 1)
+            / (len(axis) - 1)
             for east, north, axis in (
                 (longitude, latitude, self.x),
                 (longitude.T, latitude.T, self.y),
@@ -217,21 +228,23 @@ class SourceGrid:
         ]
         step = np.degrees(min(sides) / MEAN_RADIUS)
         self.cell_metres = float(max(sides))
-        if self.keeps_relief and self.values.size < _FEW_CELLS:
+        if self.cubic_resampling and self.values.size < _MAX_OVERSAMPLED_CELLS:
             step /= 2
         if not step > 1e-9:
             raise InputError("the grid's cells have no size", source)
         south, north = min([np.nanmin(latitude), *poles]), max([np.nanmax(latitude), *poles])
         east_step = step / np.cos(np.radians(np.clip(0, south, north)))
-        longitude = wrap_longitude(longitude, float(longitude[_MESH // 2, _MESH // 2]))
+        longitude = wrap_longitude(
+            longitude, float(longitude[_MESH_POINTS // 2, _MESH_POINTS // 2])
+        )
         west, east = np.nanmin(longitude), np.nanmax(longitude)
-        around = bool(poles) or east - west > 350
-        counts = (360 if around else east - west) / east_step, (north - south) / step
+        circles_globe = bool(poles) or east - west > 350
+        counts = (360 if circles_globe else east - west) / east_step, (north - south) / step
         check_grid_size((counts[0] + 2) * (counts[1] + 2), source)
         columns, rows = (int(np.ceil(count)) + 1 for count in counts)
         longitude = (
             np.linspace(-180, 180, columns, endpoint=False)
-            if around
+            if circles_globe
             else np.linspace(west, east, columns)
         )
         return longitude, np.linspace(south, north, rows)

@@ -5,14 +5,11 @@ import pandas as pd
 
 from ...errors import column_choice
 from ..base.arrays import Floats
-from ..base.units import (
-    ARC_MINUTES_PER_DEGREE,
-    ARC_SECONDS_PER_DEGREE,
-)
+from ..base.units import ARC_MINUTES_PER_DEGREE, ARC_SECONDS_PER_DEGREE
 from .cells import Reject, to_numbers, words_of
 
 #: The letters of each axis, the positive one first.
-SIDES = {"longitude": "EW", "latitude": "NS"}
+HEMISPHERES = {"longitude": "EW", "latitude": "NS"}
 _NUMBER = r"(\d+(?:\.\d*)?)"
 _SEXAGESIMAL = (
     rf"^([NSEW])? ?([-+])? ?{_NUMBER}"
@@ -20,11 +17,12 @@ _SEXAGESIMAL = (
     rf"(?:(?: ?['\u2032:] ?| )(?:{_NUMBER} ?(?:\"|''|\u2033)?)?)?)?)?"
     r" ?([NSEW])?$"
 )
+# Geosoft's degrees.minutes.seconds.
 _DOTTED = r"^([-+]?\d+)\.(\d\d?)\.(\d\d?(?:\.\d*)?)$"
 
 
 def to_degrees(cells: pd.Series, role: str, decimal: str, reject: Reject) -> Floats:
-    """Also from 105.06W, -105:03:36, 105°03'36"W and Geosoft's -105.03.36.000."""
+    """Degrees from numbers, 105.06W, -105:03:36, 105°03'36"W or Geosoft's -105.03.36.000."""
     if pd.api.types.is_numeric_dtype(cells):
         return to_numbers(cells, decimal, reject)
     words = words_of(cells).str.upper()
@@ -46,27 +44,30 @@ def to_degrees(cells: pd.Series, role: str, decimal: str, reject: Reject) -> Flo
         reject(int(unread.argmax()), f"{words[unread].iloc[0][:40]!r} is not an angle")
     size = degrees + np.nan_to_num(minutes) / ARC_MINUTES_PER_DEGREE
     size += np.nan_to_num(seconds) / ARC_SECONDS_PER_DEGREE
-    return on_side(np.where(sign == "-", -size, size), letter, role, reject)
+    return with_hemisphere_signs(np.where(sign == "-", -size, size), letter, role, reject)
 
 
-def names_sides(cells: pd.Series, role: str) -> bool:
+def holds_hemispheres(cells: pd.Series, role: str) -> bool:
     if pd.api.types.is_numeric_dtype(cells):
         return False
     letters = set(_letters(cells.head(200))) - {""}
-    return bool(letters) and letters <= set(SIDES[role])
+    return bool(letters) and letters <= set(HEMISPHERES[role])
 
 
-def on_side(degrees: Floats, sides: pd.Series, role: str, reject: Reject) -> Floats:
-    """With the sign of each row's hemisphere. A minus may repeat a W or an S."""
-    letter = _letters(sides).to_numpy(str)
-    positive, negative = (letter == each for each in SIDES[role])
+def with_hemisphere_signs(
+    degrees: Floats, hemispheres: pd.Series, role: str, reject: Reject
+) -> Floats:
+    """The degrees with the sign of each row's hemisphere. A minus beside W or S is redundant."""
+    letter = _letters(hemispheres).to_numpy(str)
+    positive, negative = (letter == each for each in HEMISPHERES[role])
     if (wrong := ~positive & ~negative & (letter != "")).any():
         row = int(wrong.argmax())
         hint = f"; if the columns are swapped, correct that with {column_choice('ROLE', 'NAME')}"
         reject(row, f"{letter[row][:20]!r} is no hemisphere of a {role}{hint}")
     if (wrong := positive & (degrees < 0)).any():
         reject(
-            int(wrong.argmax()), f"a negative {role} cannot lie in the hemisphere {SIDES[role][0]}"
+            int(wrong.argmax()),
+            f"a negative {role} cannot lie in the hemisphere {HEMISPHERES[role][0]}",
         )
     return np.where(negative, -np.abs(degrees), degrees)
 

@@ -8,13 +8,16 @@ import pandas as pd
 
 from ..base.arrays import Floats
 
+#: Raises an error for a row number and a cause.
 Reject = Callable[[int, str], NoReturn]
 
 MISSING_WORDS = ("", "*", "-", "na", "n/a", "#n/a", "nan", "null", "none")
+# For each decimal mark, numbers with thousands separators that cannot be taken for one.
 _GROUPED = {
     ".": r"[-+]?\d{1,3}(?:[, ']\d{3})+\.\d*|[-+]?\d{1,3}(?:[ ']\d{3})+",
     ",": r"[-+]?\d{1,3}(?:[. ']\d{3})+,\d*|[-+]?\d{1,3}(?:[ ']\d{3})+",
 }
+# Unicode's minus, no-break spaces and apostrophe, and their ASCII forms.
 _TYPOGRAPHY = {0x2212: "-", 0xA0: " ", 0x202F: " ", 0x2019: "'"}
 
 
@@ -26,7 +29,7 @@ def words_of(cells: pd.Series) -> pd.Series:
 
 
 def is_blank(cells: pd.Series, null: float | None = None) -> bool:
-    """Whether no cell holds anything, or anything but the number that stands for none."""
+    """Whether every cell is empty or holds the ``null`` value."""
     for part in (cells.head(20), cells):
         if null is not None:
             part = part[pd.to_numeric(part, errors="coerce") != null]
@@ -78,8 +81,8 @@ def to_labels(cells: pd.Series) -> pd.Series:
     return pd.Series(values.take(codes, allow_fill=True))
 
 
-def without(cells: pd.Series, missing: Collection[str], decimal: str) -> pd.Series:
-    """With those words, or their numbers however they are spelt, as missing."""
+def mask_missing(cells: pd.Series, missing: Collection[str], decimal: str) -> pd.Series:
+    """The cells, blank where they hold one of the ``missing`` words, or an equal number."""
     if not missing:
         return cells
 

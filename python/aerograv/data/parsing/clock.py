@@ -8,27 +8,33 @@ import numpy as np
 import pandas as pd
 
 from ..base.arrays import Floats, Integers
-from ..base.units import (
-    DAY,
-    HOUR,
-    MINUTE,
-    WEEK,
-)
+from ..base.units import DAY, HOUR, MINUTE, WEEK
 from ..coordinates.geometry import step_lengths
 from .cells import Reject, to_numbers, words_of
 
-# Enough for a median speed; more would only take time.
-_ROWS_JUDGED = 100_000
-# In m/s. Times that imply a speed outside the first pair cannot be seconds; outside the second they
-# are doubted. Below the last, a vehicle high above the sea is hardly an aircraft.
-_POSSIBLE, _USUAL, _SLOWEST_FLIGHT = (0.3, 1e4), (0.3, 1200.0), 10.0
-#: Up to the doubted speed, times may just count the rows. That only harms a filter in seconds.
+# Rows from which the speed is estimated: enough for a median.
+_MAX_SPEED_ROWS = 100_000
+# In m/s. Times that imply a lower speed are not seconds.
+_MIN_SPEED = 0.3
+# In m/s. Times that imply a higher speed are not seconds.
+_MAX_SPEED = 1e4
+# In m/s. A higher speed draws a warning.
+_MAX_PLAUSIBLE_SPEED = 1200.0
+# In m/s. A lower speed draws a warning above `_MIN_AIRBORNE_HEIGHT_M`.
+_MIN_AIRCRAFT_SPEED = 10.0
+#: In m/s. A higher speed suggests that the times just count the rows, which harms only a filter
+#: that is given in seconds.
 FASTEST_FLIGHT = 400.0
-# Above the first height any speed is possible; above the second a slow one is doubted.
-_ORBIT, _ALOFT = 1e5, 500.0  # m
-# In seconds since 1970.
-_YEARS_1980_TO_2100 = (3.15e8, 4.1e9)
-_DAY_FIRST_OR_NOT = re.compile(r"(\d\d?)([-/.])(\d\d?|[A-Za-z]{3})\2(\d{4}|\d\d)(?:[ T_]+(.+))?")
+# Higher data come from a satellite, and their speed is not checked.
+_MIN_ORBIT_HEIGHT_M = 1e5
+# Higher data are taken to come from an aircraft.
+_MIN_AIRBORNE_HEIGHT_M = 500.0
+# The year 1980 in seconds since 1970: the earliest time stamp that is recognised as one.
+_MIN_UNIX_TIME = 3.15e8
+# The year 2100 in seconds since 1970: the latest such time stamp.
+_MAX_UNIX_TIME = 4.1e9
+# A date that starts with the day or the month, and perhaps a time of day.
+_LOCAL_DATE = re.compile(r"(\d\d?)([-/.])(\d\d?|[A-Za-z]{3})\2(\d{4}|\d\d)(?:[ T_]+(.+))?")
 
 
 def to_seconds(cells: pd.Series, decimal: str, reject: Reject) -> Floats:
@@ -49,7 +55,7 @@ def to_seconds(cells: pd.Series, decimal: str, reject: Reject) -> Floats:
         fraction = pd.to_numeric("0." + words.str[14:].str.lstrip(".,") + "0", errors="coerce")
         seconds = _since_1970(stamps) + fraction.to_numpy(dtype=float)
     elif re.fullmatch(r"\d{1,2}:\d\d:\d\d([.,]\d*)?( ?[AaPp][Mm])?", sample):
-        seconds = _of_day(words)
+        seconds = _seconds_of_day(words)
     elif re.match(r"\d{4}[-/]\d\d[-/]\d\d", sample):
         iso = words.str.replace(",", ".").str.replace("/", "-")
         # Older pandas gives a stamp without a zone that of the stamp before it.
@@ -58,7 +64,7 @@ def to_seconds(cells: pd.Series, decimal: str, reject: Reject) -> Floats:
         seconds = _since_1970(pd.to_datetime(iso, format="ISO8601", errors="coerce", utc=True))
     elif re.fullmatch(r"[12][.,]\d+[eE]\+?1[36]", sample):
         reject(int(present.argmax()), f"{sample!r} is a time stamp that has lost its last digits")
-    elif date := _DAY_FIRST_OR_NOT.fullmatch(sample):
+    elif date := _LOCAL_DATE.fullmatch(sample):
         seconds = _local_dates(words, date)
     elif re.match(r"\d+[-/.]\w+[-/.]\d+", sample):
         seconds = np.full(len(words), np.nan)
@@ -78,7 +84,7 @@ def _since_1970(stamps: pd.Series) -> Floats:
     return elapsed.dt.total_seconds().to_numpy(dtype=float, copy=True)
 
 
-def _of_day(words: pd.Series) -> Floats:
+def _seconds_of_day(words: pd.Series) -> Floats:
     parts = words.str.extract(r"^(\d\d?):([0-5]\d)(?::([0-6]\d(?:[.,]\d*)?))? ?([AaPp][Mm])?$")
     hours, minutes = (parts[i].astype(float) for i in (0, 1))
     hours = hours.where(parts[3].isna(), hours % 12 + 12 * parts[3].isin(["PM", "pm", "Pm"]))
@@ -110,10 +116,10 @@ def _local_dates(words: pd.Series, sample: re.Match[str]) -> Floats:
             np.ptp(days[~np.isnan(days)]) if not np.isnan(days).all() else 0,
         ),
     )
-    return best[codes] + _of_day(parts[1].fillna("").replace("", "0:00"))
+    return best[codes] + _seconds_of_day(parts[1].fillna("").replace("", "0:00"))
 
 
-def unpacked(numbers: Floats, fields: int = 3) -> Floats:
+def from_hhmmss(numbers: Floats, fields: int = 3) -> Floats:
     """Seconds from HHMMSS, or from HHMM with two ``fields``. NaN where a field reaches 60."""
     size = np.abs(numbers) * (100 if fields == 2 else 1)
     whole, rest = np.divmod(size, 10_000)
@@ -136,15 +142,15 @@ def unwrap(seconds: Floats, line: Integers) -> str | None:
 
 @dataclass(frozen=True)
 class Steps:
-    """Between rows that follow one another on a line, and move."""
+    """The steps between consecutive rows of a line, except those of zero length."""
 
     metres: Floats
-    before: Floats
-    after: Floats
+    start_time: Floats
+    end_time: Floats
 
     @classmethod
     def of(cls, table: pd.DataFrame) -> Self:
-        head = table.head(_ROWS_JUDGED)
+        head = table.head(_MAX_SPEED_ROWS)
         line = pd.factorize(head["line"])[0] if "line" in head else np.zeros(len(head), int)
         time = head["time"].to_numpy(float)
         order = np.lexsort((time, line))
@@ -156,29 +162,30 @@ class Steps:
 
     @property
     def times_repeat(self) -> bool:
-        """As do dates alone, or stamps that have lost their seconds. Two blocks flown at one time
-        and listed without lines repeat too, but far apart."""
-        same = self.before == self.after
+        """Whether many rows share a time, as with dates alone or stamps without seconds. Two blocks
+        flown at once and listed without lines do not count, since they lie far apart."""
+        same = self.start_time == self.end_time
         if not same.any() or same.mean() <= 0.3:
             return False
         return bool(same.mean() > 0.6 or np.median(self.metres[same]) < 1000)
 
     @property
     def speed(self) -> float | None:
-        """In m/s, if the rows were logged by a clock along a path. Stations are not."""
+        """The median speed in m/s; ``None`` unless the steps are regular, as they are along a track
+        and are not between stations."""
         if len(self.metres) < 10 or self.times_repeat:
             return None
-        seconds = self.after - self.before
-        if not (_regular(seconds) > 0.6 and _regular(self.metres) > 0.6):
+        seconds = self.end_time - self.start_time
+        if not (_fraction_near_median(seconds) > 0.6 and _fraction_near_median(self.metres) > 0.6):
             return None
         return float(np.median(self.metres) / np.median(seconds))
 
     def look_like_hhmmss(self, times: Floats) -> bool:
-        """Such a clock leaps by 40 each minute, where the vehicle does not."""
-        if times.min() < 0 or times.max() >= 240_001 or np.isnan(unpacked(times)).any():
+        """Whether the times jump by 40 every minute while the distances do not, as HHMMSS does."""
+        if times.min() < 0 or times.max() >= 240_001 or np.isnan(from_hhmmss(times)).any():
             return False
-        seconds = unpacked(self.after) - unpacked(self.before)
-        changed = np.abs(seconds - (self.after - self.before)) > 1
+        seconds = from_hhmmss(self.end_time) - from_hhmmss(self.start_time)
+        changed = np.abs(seconds - (self.end_time - self.start_time)) > 1
         if changed.sum() < 2:
             return False
         errors = [
@@ -190,35 +197,35 @@ class Steps:
                     - 1
                 )
             )
-            for each in (seconds, self.after - self.before)
+            for each in (seconds, self.end_time - self.start_time)
         ]
         return bool(errors[0] < 0.2 and errors[0] < errors[1] / 2)
 
 
-def _regular(steps: Floats) -> float:
-    usual = np.median(steps)
-    return float(np.mean(np.abs(steps - usual) < 0.3 * usual))
+def _fraction_near_median(steps: Floats) -> float:
+    median = np.median(steps)
+    return float(np.mean(np.abs(steps - median) < 0.3 * median))
 
 
 def in_seconds(table: pd.DataFrame) -> tuple[Floats, str | None]:
-    """Times of no stated unit, mended where they plainly are no seconds; and a note."""
+    """Times of no stated unit, converted if they are plainly not seconds; and a note if so."""
     times, steps = table["time"].to_numpy(copy=True), Steps.of(table)
     if len(steps.metres) and steps.look_like_hhmmss(times):
-        return unpacked(times), "time is read as HHMMSS"
+        return from_hhmmss(times), "time is read as HHMMSS"
     for size, name in ((1e-3, "milli"), (1e-6, "micro"), (1e-9, "nano")):
-        if _YEARS_1980_TO_2100[0] < size * times.min() < _YEARS_1980_TO_2100[1]:
+        if _MIN_UNIX_TIME < size * times.min() < _MAX_UNIX_TIME:
             return size * times, f"time is read as {name}seconds since 1970"
     return times, None
 
 
 def speed_fault(table: pd.DataFrame) -> tuple[str, bool] | None:
-    """What is odd about the speed, and whether it is impossible."""
+    """A message if the times imply an implausible speed, and whether that speed is impossible."""
     speed = Steps.of(table).speed
     height = table["height" if "height" in table else "orthometric_height"].median()
-    if speed is None or height > _ORBIT:
+    if speed is None or height > _MIN_ORBIT_HEIGHT_M:
         return None
-    if (_SLOWEST_FLIGHT if height > _ALOFT else _USUAL[0]) <= speed <= _USUAL[1]:
+    slowest = _MIN_AIRCRAFT_SPEED if height > _MIN_AIRBORNE_HEIGHT_M else _MIN_SPEED
+    if slowest <= speed <= _MAX_PLAUSIBLE_SPEED:
         return None
-    return f"as seconds, the times imply a speed of {speed:.3g} m/s", not _POSSIBLE[
-        0
-    ] <= speed <= _POSSIBLE[1]
+    is_impossible = not _MIN_SPEED <= speed <= _MAX_SPEED
+    return f"as seconds, the times imply a speed of {speed:.3g} m/s", is_impossible

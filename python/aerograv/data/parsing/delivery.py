@@ -9,33 +9,47 @@ from ..base import quantities as names
 from ..base.quantities import CHANNELS, SCALARS
 from .measures import plain_word
 
+# A suffix for the stage of processing or the unit, as in Txz_slv.
 _STAGE = "(slv|lev|lvl|levell?ed|fin|final|e|eo|eotvos)?"
-_UNCORRECTED, _CORRECTED = "(0|0p0+)?", r"(\dp\d+|[12]\d\d\d?|tc|bg)"
-_OF_AXES = ("xx", "yy", "zz", "xy", "xz", "yz")
-_TENSOR = {"nn": names.NN, "ee": names.EE, "dd": names.GRADIENT, "ne": names.NE, "nd": names.ND}
-_TENSOR |= {"ed": names.ED, "uv": names.UV}
+# The suffix of a gradient without a terrain correction, as in A_NE_0.
+_UNCORRECTED = "(0|0p0+)?"
+# The suffix of a terrain-corrected gradient, as in A_NE_2p67.
+_CORRECTED = r"(\dp\d+|[12]\d\d\d?|tc|bg)"
+# Components along x, y and z, whose directions the user may state.
+_XYZ_COMPONENTS = ("xx", "yy", "zz", "xy", "xz", "yz")
+# The quantity of each component along north, east and down.
+_NED_COMPONENTS = {
+    "nn": names.NN,
+    "ee": names.EE,
+    "dd": names.GRADIENT,
+    "ne": names.NE,
+    "nd": names.ND,
+}
+_NED_COMPONENTS |= {"ed": names.ED, "uv": names.UV}
+# South, west and up are the negatives of north, east and down.
 _OPPOSITE = {"s": "n", "w": "e", "u": "d"}
 
 
 def _gradient_names(axes: str) -> str:
-    """As in A_NE_0, Guv or Txz_slv. Values without a terrain correction come first."""
+    """Patterns for names such as A_NE_0, Guv or Txz_slv; first those of uncorrected values."""
     prefix = "[abtg]" if axes in ("ne", "uv") else "[tg]"
     stem = f"({prefix}|gradient|grad){axes}{_STAGE}"
-    if axes in _OF_AXES:
+    if axes in _XYZ_COMPONENTS:
         stem = f"([tguw]|gradient|grad)({axes}|{axes[::-1]}){_STAGE}"
     return f"{stem}{_UNCORRECTED} {stem}{_CORRECTED}{_STAGE}"
 
 
-#: As in ``columns.py``. Gradients along x, y and z get their roles from `Delivery.role_of`.
-ALIASES = {
+#: Patterns for the names of each channel's column, best first, between blanks. Gradients along x, y
+#: and z get their roles from `role_of`.
+CHANNEL_ALIASES = {
     names.GRAVITY_NORTH: "(d?g|grav|gravity|gravitydisturbance)north dgn",
     names.GRAVITY_EAST: "(d?g|grav|gravity|gravitydisturbance)east dge",
     names.DEFLECTION_NORTH: "deflectionnorth xi",
     names.DEFLECTION_EAST: "deflectioneast eta",
-    **{role: _gradient_names(axes) for axes, role in _TENSOR.items()},
-    **{axes: _gradient_names(axes) for axes in _OF_AXES},
+    **{role: _gradient_names(axes) for axes, role in _NED_COMPONENTS.items()},
+    **{axes: _gradient_names(axes) for axes in _XYZ_COMPONENTS},
 }
-ALIASES[names.GRADIENT] = f"verticalgradient {ALIASES[names.GRADIENT]}"
+CHANNEL_ALIASES[names.GRADIENT] = f"verticalgradient {CHANNEL_ALIASES[names.GRADIENT]}"
 
 
 @dataclass(frozen=True)
@@ -77,19 +91,20 @@ class Delivery:
 
     def role_of(self, found: str) -> tuple[str, int]:
         """The role and the sign of a column that was recognised as ``found``."""
-        if found not in _OF_AXES:
+        if found not in _XYZ_COMPONENTS:
             return found, 1
         directions = [(self.axes or "end")["xyz".index(axis)] for axis in found]
         pair = "".join(sorted((_OPPOSITE.get(each, each) for each in directions), key="ned".index))
-        return _TENSOR[pair], (-1) ** sum(each in _OPPOSITE for each in directions)
+        return _NED_COMPONENTS[pair], (-1) ** sum(each in _OPPOSITE for each in directions)
 
 
-def is_of_axes(found: str) -> bool:
-    return found in _OF_AXES
+def is_xyz_component(found: str) -> bool:
+    return found in _XYZ_COMPONENTS
 
 
 def corrected_density(header: str) -> float:
-    """In kg/m^3, that of the terrain correction which a gradient's name states; 0 for none."""
+    """The density of the terrain correction that a gradient's name states, in kg/m^3; 0 for none,
+    and 2670 if it gives no number."""
     stem = "[a-z]+?(?:nn|ee|dd|ne|nd|ed|uv|[xyz]{2})"
     match = re.fullmatch(f"{stem}{_STAGE}{_CORRECTED}{_STAGE}", plain_word(header))
     if match is None:

@@ -1,6 +1,6 @@
 """What a header, an attribute or a column's name states: a unit, a sign, a datum.
 
-Every reader asks here. What is not understood is ``None``, and never a default.
+All readers use these functions. Text that is not understood gives ``None``, never a default.
 """
 
 import math
@@ -94,22 +94,26 @@ _SCALE = re.compile(
 )
 
 #: Datums that lie metres to hundreds of metres from WGS 84, and their EPSG codes.
-OLD_DATUMS = {
+OLD_GEODETIC_DATUMS = {
     "nad27": 4267, "agd66": 4202, "agd84": 4203, "ed50": 4230, "osgb36": 4277, "tokyo": 4301,
     "nzgd49": 4272, "sad69": 4618, "wgs72": 4322,
 }  # fmt: skip
+# Words for a height above the ellipsoid.
 _ELLIPSOIDAL = r"ell(?:ip(?:s|soid|soidal)?)?|hae|wgs ?84|grs ?(?:19)?80"
+# Words for a height above sea level.
 _ORTHOMETRIC = (
     r"m?a?msl|m?asl|a s l|(?:mean )?sea level|ortho(?:metric)?|geoid|ahd|navd ?88|ngvd ?29|"
     r"egm ?(?:96|2008|08)|cgvd ?\d+|nap|odn"
 )
+# Words for a height above the ground.
 _ABOVE_GROUND = r"agl|ground|terrain|radar"
-_REMARKS: dict[Kind, str] = {
+# Words that may accompany a unit of each kind, and are removed before it is looked up.
+_QUALIFIERS: dict[Kind, str] = {
     "length": rf"{_ELLIPSOIDAL}|{_ORTHOMETRIC}|above|over|heights?|gps|gnss|positive|up|down",
     "acceleration": r"igsn ?71|aagd ?07|isogal ?\d+|wgs ?84|grs ?(?:19)?80",
     "angle": r"wgs ?84|wgs|grs ?(?:19)?80|nad ?83|gda ?\d+|(?:itrf|etrs|etrf|igs) ?\d*|sirgas ?\d*|"
     r"geodetic|positive|north|south|east|west|[nsew]|"
-    + "|".join(re.sub(r"(?<=[a-z])(?=\d)", " ?", name) for name in OLD_DATUMS),
+    + "|".join(re.sub(r"(?<=[a-z])(?=\d)", " ?", name) for name in OLD_GEODETIC_DATUMS),
     "time": r"(?:since|after|past|from|of) .*|utc|ut|gmt|gps|gnss|local|tai|unix|epoch|time|"
     r"so[dw]|z",
     "gradient": "levell?ed",
@@ -120,19 +124,22 @@ _PACKED = {
     "time": {"hhmmss+": "hhmmss", "(?:yyyy|dd|mm)(?:yyyy|dd|mm|t|hh|ss+|f+)+|iso(?:8601)?": "text"},
     "angle": {"d?ddmmss+": "ddmmss", "d?ddmm+": "ddmm", "dms": "text"},
 }
-#: In a name these count wherever they stand. One letter, and a few others, only count at its end.
+# Units that count only at the end of a column's name, since elsewhere they may be ordinary words.
 _SUFFIX_ONLY = re.compile(r".|ms|us|ns|mm|dm|dd|min|days?|doy|m?jd|gals?|grads?|rad")
-_JOINED = re.compile(
+# A height with its unit joined on, as in ALTFT.
+_JOINED_HEIGHT_UNIT = re.compile(
     r".*(?:alt|altitude|height|hgt|ht|elev|elevation|msl|gps|z)(usft|ftus|ft|feet|km|cm)"
 )
-_GLUED_SIDE = re.compile(r"\b(degrees|degree(?!s)|deg(?!s))(?=[nsew]\b)")  # as in degreesE
+_JOINED_HEMISPHERE = re.compile(r"\b(degrees|degree(?!s)|deg(?!s))(?=[nsew]\b)")  # as in degreesE
 
 
 @dataclass(frozen=True)
-class Stated:
+class StatedUnit:
+    """A column's unit, with the datum, the direction and the packing that are stated with it."""
+
     #: Turns a value into the standard unit; ``None`` where no unit is stated.
     factor: float | None = None
-    #: "ellipsoid", "geoid" or "ground", for a height; one of ``OLD_DATUMS``, for an angle.
+    #: "ellipsoid", "geoid" or "ground", for a height; one of ``OLD_GEODETIC_DATUMS``, for an angle.
     datum: str | None = None
     #: "n", "s", "e" or "w" for an angle, or "down".
     positive: str | None = None
@@ -141,16 +148,17 @@ class Stated:
 
 
 def plain_word(text: str) -> str:
-    return re.sub(r"[^a-z0-9]", "", _spelt(text))
+    """The text in lower case, with only its letters and digits."""
+    return re.sub(r"[^a-z0-9]", "", _lower_ascii(text))
 
 
-def _spelt(text: str) -> str:
+def _lower_ascii(text: str) -> str:
     return text.lower().translate({0xB5: "u", 0x3BC: "u", 0xB2: "2", 0xB0: " deg ", 0x207B: "-"})
 
 
 def unit_factor(kind: Kind, unit: str) -> float | None:
-    """For a unit alone, such as ``US survey foot`` or ``1e-5 m s-2``."""
-    unit, scale = _spelt(unit), 1.0
+    """The standard units in one ``unit``, such as ``US survey foot`` or ``1e-5 m s-2``."""
+    unit, scale = _lower_ascii(unit), 1.0
     if number := _SCALE.match(unit):
         unit, scale = (
             unit[number.end() :],
@@ -182,41 +190,42 @@ def _proj_lengths() -> dict[str, float]:
     return {plain_word(name): unit.conv_factor for name, unit in units.items()}
 
 
-def read_statement(kind: Kind, text: str) -> Stated | None:
-    """From text such as ``m above MSL``, ``degrees_west`` or ``mGal, filtered``."""
-    words = " ".join(re.findall(r"[a-z0-9]+", _spelt(text)))
+def parse_unit_text(kind: Kind, text: str) -> StatedUnit | None:
+    """The unit in text such as ``m above MSL``, ``degrees_west`` or ``mGal, filtered``."""
+    words = " ".join(re.findall(r"[a-z0-9]+", _lower_ascii(text)))
     datum = positive = None
     if kind == "length":
         patterns = {"ground": _ABOVE_GROUND, "geoid": _ORTHOMETRIC, "ellipsoid": _ELLIPSOIDAL}
-        datum = next((name for name, each in patterns.items() if _has(each, words)), None)
-        positive = "down" if _has("down|depth|below", words) else None
+        datum = next((name for name, each in patterns.items() if _has_word(each, words)), None)
+        positive = "down" if _has_word("down|depth|below", words) else None
     elif kind == "angle":
-        datum = next((name for name in OLD_DATUMS if name in words.replace(" ", "")), None)
-        words = _GLUED_SIDE.sub(r"\1 ", words)
-        sides = {side[0] for side in re.findall(r"\b(north|south|east|west|[nsew])\b", words)}
-        positive = sides.pop() if len(sides) == 1 else None
+        datum = next((name for name in OLD_GEODETIC_DATUMS if name in words.replace(" ", "")), None)
+        words = _JOINED_HEMISPHERE.sub(r"\1 ", words)
+        hemispheres = {side[0] for side in re.findall(r"\b(north|south|east|west|[nsew])\b", words)}
+        positive = hemispheres.pop() if len(hemispheres) == 1 else None
     for unit in (text, re.split("[,;]", text)[0]):
         for pattern, packing in _PACKED.get(kind, {}).items():
             if re.fullmatch(f"(?:{pattern})(?:utc|gps)?", plain_word(unit)):
-                return Stated(None, datum, positive, packing)
+                return StatedUnit(None, datum, positive, packing)
         if factor := unit_factor(kind, unit):
-            return Stated(factor, datum, positive)
-        rest = re.sub(r"[_(),]|(?<!\d)\.|\.(?!\d)", " ", _spelt(unit))
-        rest = _GLUED_SIDE.sub(r"\1 ", " ".join(rest.split()))
-        rest = re.sub(rf"\b(?:{_REMARKS[kind]}|{_ABOVE_GROUND}|below|depth)\b", " ", rest)
+            return StatedUnit(factor, datum, positive)
+        rest = re.sub(r"[_(),]|(?<!\d)\.|\.(?!\d)", " ", _lower_ascii(unit))
+        rest = _JOINED_HEMISPHERE.sub(r"\1 ", " ".join(rest.split()))
+        rest = re.sub(rf"\b(?:{_QUALIFIERS[kind]}|{_ABOVE_GROUND}|below|depth)\b", " ", rest)
         if not plain_word(rest):
-            return Stated(None, datum, positive)
+            return StatedUnit(None, datum, positive)
         if factor := unit_factor(kind, rest):
-            return Stated(factor, datum, positive)
+            return StatedUnit(factor, datum, positive)
     return None
 
 
-def read_name(kind: Kind, name: str) -> Stated:
-    """From a name such as ``FA_ums2``, ``GPSAltFt`` or ``lon_W``. Its other words mean nothing."""
+def unit_from_name(kind: Kind, name: str) -> StatedUnit:
+    """The unit in a name such as ``FA_ums2``, ``GPSAltFt`` or ``lon_W``. Other words are
+    ignored."""
     parted = re.sub(
         r"(?<=[a-z])(?=(?:Ft|Feet|Km|Cm|Gu|Rad|Deg|Ms|Hrs?|Hours|Min)(?![a-z]))", " ", name
     )
-    words = re.findall(r"[a-z0-9]+", _spelt(parted))
+    words = re.findall(r"[a-z0-9]+", _lower_ascii(parted))
     factor = None
     # The longest run of words that is a unit, as in "um s 2" or "us ft".
     runs = [(i, j) for i in range(1, len(words)) for j in range(i + 1, min(i + 4, len(words)) + 1)]
@@ -227,20 +236,24 @@ def read_name(kind: Kind, name: str) -> Stated:
             if known and unit not in ("d", "day", "days", "doy"):
                 factor = unit_factor(kind, unit)
                 break
-    if factor is None and kind == "length" and (joined := _JOINED.fullmatch("".join(words))):
+    if (
+        factor is None
+        and kind == "length"
+        and (joined := _JOINED_HEIGHT_UNIT.fullmatch("".join(words)))
+    ):
         factor = unit_factor(kind, joined[1])
     if kind == "time" and "hhmmss" in "".join(words):
-        return Stated(packing="hhmmss")
+        return StatedUnit(packing="hhmmss")
     if kind != "angle":
-        return Stated(factor)
-    sides = {word[0] for word in words if word in ("w", "west", "s", "south")}
-    datum = next((each for each in OLD_DATUMS if each in "".join(words)), None)
-    return Stated(factor, datum, sides.pop() if len(sides) == 1 else None)
+        return StatedUnit(factor)
+    hemispheres = {word[0] for word in words if word in ("w", "west", "s", "south")}
+    datum = next((each for each in OLD_GEODETIC_DATUMS if each in "".join(words)), None)
+    return StatedUnit(factor, datum, hemispheres.pop() if len(hemispheres) == 1 else None)
 
 
 def is_unit(text: str) -> bool:
     return any(unit_factor(kind, text.strip("()[] ")) for kind in _UNITS) and len(text) > 0
 
 
-def _has(pattern: str, words: str) -> bool:
+def _has_word(pattern: str, words: str) -> bool:
     return bool(re.search(rf"\b(?:{pattern})\b", words))

@@ -22,17 +22,18 @@ from ..base.quantities import (
     SCALARS,
     UV,
 )
-from ..parsing.delivery import corrected_density, is_of_axes
+from ..parsing.delivery import corrected_density, is_xyz_component
 from ..parsing.measures import plain_word
 from .columns import ColumnChoices, ColumnError, split_unit
 from .raw_table import RawTable
 
+#: For each role, the numbers of the columns that may hold it.
 Found = dict[str, list[int]]
 
 
 def with_channel_roles(raw: RawTable, found: Found, choices: ColumnChoices) -> Found:
     """The recognised columns, with gradients along x, y and z under their roles."""
-    named = {role: columns for role, columns in found.items() if not is_of_axes(role)}
+    named = {role: columns for role, columns in found.items() if not is_xyz_component(role)}
     for axes, columns in found.items():
         role, sign = choices.delivery.role_of(axes)
         if role not in named:
@@ -64,14 +65,14 @@ def wanted_channels(
 
     wanted = [scalar] if scalar else []
     for family in (HORIZONTAL, GRADIENTS, DEFLECTIONS, (HEIGHT_ANOMALY,)):
-        for role in (own := [role for role in family if role in found]):
+        for role in (members := [role for role in family if role in found]):
             header = raw.headers[found[role][0]]
             # Beside other values, a lone abbreviation may be anything; and a height anomaly is more
             # often a model's, for converting the heights, than a measurement.
             in_full = (
                 plain_word(split_unit(header)[0]) == plain_word(role) and role != HEIGHT_ANOMALY
             )
-            alone = len(own) == 1 and len(held) > 1
+            alone = len(members) == 1 and len(held) > 1
             # Without its partner, GND is the ground's height.
             alone |= plain_word(header) == "gnd" and ED not in found
             if role in chosen or in_full or not alone:
@@ -81,7 +82,7 @@ def wanted_channels(
     return wanted
 
 
-def note_of_axes(raw: RawTable, roles: Mapping[str, int], choices: ColumnChoices) -> None:
+def note_assumed_axes(raw: RawTable, roles: Mapping[str, int], choices: ColumnChoices) -> None:
     if any(
         set("xy") & set(raw.headers[i].lower())
         for role, i in roles.items()
@@ -93,7 +94,7 @@ def note_of_axes(raw: RawTable, roles: Mapping[str, int], choices: ColumnChoices
 
 
 def terrain_density(raw: RawTable, roles: Mapping[str, int], choices: ColumnChoices) -> float:
-    """In kg/m^3, that at which the terrain has been taken off the gradients; 0 if it has not."""
+    """The density of the gradients' terrain correction in kg/m^3, or 0 if they have none."""
     headers = [raw.headers[index] for role, index in roles.items() if role in GRADIENTS]
     if not headers:
         return 0.0
@@ -113,7 +114,8 @@ def terrain_density(raw: RawTable, roles: Mapping[str, int], choices: ColumnChoi
 
 
 def without_normal_gradient(table: pd.DataFrame, raw: RawTable) -> pd.DataFrame:
-    """Station lists often give the whole vertical gradient, of about 3,086 E or 0.3086 mGal/m."""
+    """The table without a vertical gradient that includes the normal one, about 3,086 E or 0.3086
+    mGal/m, as station lists often give it. If it is the only value, it is refused."""
     if GRADIENT not in table or table[GRADIENT].isna().all():
         return table
     size = table[GRADIENT].abs()
@@ -130,25 +132,26 @@ def without_normal_gradient(table: pd.DataFrame, raw: RawTable) -> pd.DataFrame:
 
 
 def to_true_north(table: pd.DataFrame, bearing: Floats, source: str | None) -> pd.DataFrame:
-    """From axes whose north lies that many radians east of true north."""
+    """The channels rotated from axes whose north lies ``bearing`` radians east of true north.
+    Vectors turn by that angle, and the pair (uv, ne) by twice as much."""
 
     def pair(one: str, other: str) -> tuple[Floats, Floats]:
         if one not in table or other not in table:
             raise InputError(f"to turn them to true north, it needs both {one} and {other}", source)
         return table[one].to_numpy(), table[other].to_numpy()
 
-    def turned(first: Floats, second: Floats, order: int) -> tuple[Floats, Floats]:
+    def rotated(first: Floats, second: Floats, order: int) -> tuple[Floats, Floats]:
         both = (first + 1j * second) * np.exp(1j * order * bearing)
         return both.real, both.imag
 
     columns = {}
     for north, east in (HORIZONTAL, DEFLECTIONS, (ND, ED)):
         if north in table or east in table:
-            columns[north], columns[east] = turned(*pair(north, east), 1)
+            columns[north], columns[east] = rotated(*pair(north, east), 1)
     if UV in table or (NE in table and NN not in table):
-        columns[UV], columns[NE] = turned(*pair(UV, NE), 2)
+        columns[UV], columns[NE] = rotated(*pair(UV, NE), 2)
     if NN in table or EE in table:
         nn, ee = pair(NN, EE)
-        uv, columns[NE] = turned((nn - ee) / 2, pair(NN, NE)[1], 2)
+        uv, columns[NE] = rotated((nn - ee) / 2, pair(NN, NE)[1], 2)
         columns |= {NN: (nn + ee) / 2 + uv, EE: (nn + ee) / 2 - uv}
     return table.assign(**columns)

@@ -19,13 +19,12 @@ from ..base.quantities import (
     HEIGHT_ANOMALY,
     HEIGHTS,
 )
-from ..parsing.delivery import ALIASES as _OF_CHANNELS
-from ..parsing.delivery import Delivery, is_of_axes
-from ..parsing.measures import Kind, Stated, plain_word, read_name, read_statement
+from ..parsing.delivery import CHANNEL_ALIASES, Delivery, is_xyz_component
+from ..parsing.measures import Kind, StatedUnit, parse_unit_text, plain_word, unit_from_name
 from .raw_table import RawTable
 from .statements import NEEDS, Statements
 
-# Patterns for names in lower case without punctuation. Earlier ones win within a role.
+# For each role, patterns for the `plain_word` of a column's name, best first, between blanks.
 _ALIASES = {
     "line": "line (flight|flt)line line(no|nr|num|number|id|name) track(id|no)? profile",
     "block": "block",
@@ -59,12 +58,16 @@ _ALIASES = {
     HEIGHT_ANOMALY: "heightanomaly zeta",
     GEOID_HEIGHT: "geoidheight geoid undulation",
     "sigma": "sigma std stdev stddev sd uncertainty",
-    **_OF_CHANNELS,
+    **CHANNEL_ALIASES,
 }
+#: The roles that a user may assign to a column.
 ROLES = tuple(
-    role for role in _ALIASES if role not in ("block", "unclear_height") and not is_of_axes(role)
+    role
+    for role in _ALIASES
+    if role not in ("block", "unclear_height") and not is_xyz_component(role)
 )
-_KINDS: dict[str, Kind] = {
+# The kind of unit of each role. All others are accelerations.
+_UNIT_KINDS: dict[str, Kind] = {
     **dict.fromkeys(("longitude", "latitude"), "angle"),
     **dict.fromkeys(("easting", "northing", *HEIGHTS, HEIGHT_ANOMALY, GEOID_HEIGHT), "length"),
     "time": "time",
@@ -72,7 +75,9 @@ _KINDS: dict[str, Kind] = {
     **dict.fromkeys(DEFLECTIONS, "deflection"),
 }
 
+# Names that do not say which surface a height is measured from.
 _VAGUE_HEIGHTS = ("alt", "altitude", "elev", "elevation", "z")
+# The words by which a user may give a separator.
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "blank": " ", "space": " ", "comma": ",", "semicolon": ";"}
 _BRACKETED = re.compile(r"(.*?)\s*[(\[](.*)[)\]]\s*")
 _SUFFIXED = re.compile(
@@ -86,8 +91,8 @@ _SUFFIXED = re.compile(
 class ColumnError(InputError):
     """The file is sound, but its columns need to be named."""
 
-    #: Each of several causes.
-    obstacles: Sequence[str] = ()
+    #: The separate causes, if the message joins several.
+    problems: Sequence[str] = ()
 
 
 def split_unit(header: str) -> tuple[str, str]:
@@ -96,15 +101,16 @@ def split_unit(header: str) -> tuple[str, str]:
     return (match[1], match[2]) if match else (header, "")
 
 
-def statement_of(role: str, header: str, unit: str = "") -> Stated | None:
-    """What a column says of its values: by ``unit``, or in its header's brackets, or its name."""
-    kind, bracketed = _KINDS.get(role, "acceleration"), _BRACKETED.fullmatch(header)
+def stated_unit_of(role: str, header: str, unit: str = "") -> StatedUnit | None:
+    """A column's unit, from ``unit``, else from its header's brackets, else from its name. ``None``
+    if the stated unit is not known."""
+    kind, bracketed = _UNIT_KINDS.get(role, "acceleration"), _BRACKETED.fullmatch(header)
     name, remark = bracketed.groups() if bracketed else (header, "")
-    stated = read_statement(kind, unit or remark)
+    stated = parse_unit_text(kind, unit or remark)
     if stated is None:
         return None
-    parts = [stated, read_statement(kind, remark) or Stated(), read_name(kind, name)]
-    return Stated(
+    parts = [stated, parse_unit_text(kind, remark) or StatedUnit(), unit_from_name(kind, name)]
+    return StatedUnit(
         **{
             key: next((vars(each)[key] for each in parts if vars(each)[key]), None)
             for key in vars(stated)
@@ -218,7 +224,7 @@ def recognise(
 
     def read_datums(among: Sequence[str]) -> None:
         for index in [index for index, name in enumerate(names) if name in among]:
-            stated = statement_of("height", headers[index], (units or {}).get(index, ""))
+            stated = stated_unit_of("height", headers[index], (units or {}).get(index, ""))
             datum = stated and stated.datum
             if datum == "geoid" or (stems[index] == "H" and "h" in stems):
                 names[index] = "orthometricheight"

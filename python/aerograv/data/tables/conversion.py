@@ -10,34 +10,37 @@ import pandas as pd
 from ...errors import InputError, column_choice
 from ..base.arrays import Floats, Integers
 from ..base.quantities import CHANNELS, DEFLECTIONS, GEOID_VALUES, GRADIENTS, HEIGHTS, SCALARS
-from ..base.units import (
-    ARC_SECONDS_PER_DEGREE,
-)
+from ..base.units import ARC_SECONDS_PER_DEGREE
 from ..parsing import angles, cells, clock
-from ..parsing.dummies import impossible_dummies, is_usual_dummy, leaping_dummies
-from ..parsing.measures import OLD_DATUMS, Stated
-from .columns import ColumnChoices, ColumnError, split_unit, statement_of
+from ..parsing.dummies import impossible_dummies, is_common_dummy, jumping_dummies
+from ..parsing.measures import OLD_GEODETIC_DATUMS, StatedUnit
+from .columns import ColumnChoices, ColumnError, split_unit, stated_unit_of
 from .raw_table import RawTable
-from .roles import SIDE_ROLES
+from .roles import HEMISPHERE_ROLES
 
 if TYPE_CHECKING:
     import pyproj
 
     from ..coordinates.frames import HeightFrame
 
+#: The message for eastings and northings without a system.
 NO_CRS = (
     "projected coordinates need their CRS: give `crs`, such as EPSG:32750 (EPSG:4326 if x and y "
     "are degrees)"
 )
 _PROJECTED = {"longitude": "easting", "latitude": "northing"}
 _VALUES = (*SCALARS, *CHANNELS, *GEOID_VALUES)
-_EXAMPLES = {"time": "s", "longitude": "deg", "latitude": "deg"}
-_EXAMPLES |= dict.fromkeys(GRADIENTS, "E") | dict.fromkeys(DEFLECTIONS, "arcsec")
-_DATUMS = {"height": "ellipsoid", "orthometric_height": "geoid"}
+# The unit that a message suggests for each role.
+_EXAMPLE_UNITS = {"time": "s", "longitude": "deg", "latitude": "deg"}
+_EXAMPLE_UNITS |= dict.fromkeys(GRADIENTS, "E") | dict.fromkeys(DEFLECTIONS, "arcsec")
+# The surface that each kind of height is measured from.
+_HEIGHT_DATUMS = {"height": "ellipsoid", "orthometric_height": "geoid"}
 
 
 @dataclass
 class Converter:
+    """Converts the ``columns`` of one table, by role, and notes in ``raw`` what it assumes."""
+
     raw: RawTable
     roles: dict[str, int]
     columns: dict[str, pd.Series]
@@ -56,7 +59,7 @@ class Converter:
     def numbers(self, role: str) -> Floats:
         raw, index, stated = self.raw, self.roles[role], self._stated(role)
         column, reject = self.columns[role], partial(raw.reject, index)
-        if role in SIDE_ROLES:
+        if role in HEMISPHERE_ROLES:
             numbers = angles.to_degrees(column, role, raw.decimal, reject)
         else:
             numbers = (clock.to_seconds if role == "time" else cells.to_numbers)(
@@ -65,16 +68,16 @@ class Converter:
         if index in raw.nulls:
             numbers[numbers == raw.nulls[index]] = np.nan
         # Dates, clock times and angles with their minutes say their own unit.
-        is_plain = role not in ("time", *SIDE_ROLES) or _holds_plain_numbers(column)
+        is_plain = role not in ("time", *HEMISPHERE_ROLES) or _holds_plain_numbers(column)
         factor = self._factor(role, stated) if is_plain else 1.0
         if not (stated.packing and is_plain):
             numbers[impossible_dummies(role, numbers, abs(factor))] = np.nan
             if self.line is not None:
-                numbers[leaping_dummies(role, numbers, factor, self.line)] = np.nan
+                numbers[jumping_dummies(role, numbers, factor, self.line)] = np.nan
         elif stated.packing != "text":
-            numbers = self._unpacked(role, numbers, stated.packing)
-        elif role in SIDE_ROLES:
-            raise self._refusal(role, "numbers cannot be read as DMS", "ddmmss) or (deg")
+            numbers = self._from_sexagesimal(role, numbers, stated.packing)
+        elif role in HEMISPHERE_ROLES:
+            raise self._unit_error(role, "numbers cannot be read as DMS", "ddmmss) or (deg")
         depth = role in HEIGHTS and "depth" in split_unit(raw.headers[index])[0].lower()
         if depth and factor > 0 and np.any(numbers > 0) and not np.any(numbers < 0):
             raw.note(f"{raw.headers[index]!r} is positive, and is taken to count downwards")
@@ -85,7 +88,9 @@ class Converter:
         if factor != 1:
             raw.notes.append(f"{role} converted from {self._unit(role) or 'its stated unit'}")
         return (
-            self._signed(role, numbers * factor, stated) if role in SIDE_ROLES else numbers * factor
+            self._with_sign(role, numbers * factor, stated)
+            if role in HEMISPHERE_ROLES
+            else numbers * factor
         )
 
     def on_wgs84(self, table: pd.DataFrame) -> pd.DataFrame:
@@ -95,9 +100,10 @@ class Converter:
                 self.raw.note(f"it has longitude and latitude, so {system.name} is not used")
             system = None if self.crs else system.geodetic_crs
         if system is None:
-            for role in SIDE_ROLES:
+            for role in HEMISPHERE_ROLES:
                 if datum := self._stated(role).datum:
-                    cause = f"its datum is {datum.upper()}; give `crs='EPSG:{OLD_DATUMS[datum]}'`"
+                    code = OLD_GEODETIC_DATUMS[datum]
+                    cause = f"its datum is {datum.upper()}; give `crs='EPSG:{code}'`"
                     raise ColumnError(
                         f"column {self.raw.headers[self.roles[role]]!r}: {cause}", self.raw.source
                     )
@@ -112,22 +118,24 @@ class Converter:
         ]
         if self.crs:
             self.choices.used.add("crs")
-        # In a modern 3-D frame, places and heights stay or move together, later on.
-        own = self.frame.crs if self.frame and self.frame.is_modern else None
-        transformer = unprojection(system, own) if own else to_wgs84(system, self.raw.source)
+        # A modern 3-D frame is only unprojected here; `in_frame` shifts positions and heights.
+        frame_crs = self.frame.crs if self.frame and self.frame.is_modern else None
+        transformer = (
+            unprojection(system, frame_crs) if frame_crs else to_wgs84(system, self.raw.source)
+        )
         converted = np.array(transformer.transform(*given))
         if not projected:
             converted[0] += 360 * np.round((given[0] * size - converted[0]) / 360)
             # What is out of range stays as it was, for the message about that.
             converted = np.where(np.isfinite(converted).all(axis=0), converted, given)
-        if projected or (self.crs and not own) or np.abs(converted - given).max() > 1e-8:
+        if projected or (self.crs and not frame_crs) or np.abs(converted - given).max() > 1e-8:
             self.raw.note(f"coordinates converted from {system.name}")
         table = table.assign(**dict(zip(names, converted, strict=True)))
         return table.rename(columns={value: key for key, value in _PROJECTED.items()})
 
     @cached_property
     def frame(self) -> "HeightFrame | None":
-        """That of the ellipsoidal heights, where a 3-D system or an earlier check states it."""
+        """The frame of the ellipsoidal heights, if a 3-D system or an earlier reading states it."""
         system, name = self._system, self.raw.frames.get("frame")
         if system is not None and len(system.axis_info) == 3 and not system.is_compound:
             name = system.to_wkt()
@@ -140,8 +148,8 @@ class Converter:
         return frame_named(name)
 
     def in_frame(self, table: pd.DataFrame, observed: bool) -> pd.DataFrame:
-        """What is ``observed`` goes to the global frame. Other points stay in theirs, since their
-        results are wanted there. The ``attrs`` say which frame it is."""
+        """Transforms ``observed`` points to the global frame. Computation points stay in their
+        frame, since their results are wanted there. The ``attrs`` name the frame."""
         frame, system = self.frame, self._system
         ellipsoidal = table.columns.intersection(["height", *GEOID_VALUES]).size
         if frame is None and system is not None and ellipsoidal and "WGS 84" not in system.name:
@@ -172,7 +180,7 @@ class Converter:
         return table
 
     def grid_bearing(self, table: pd.DataFrame) -> Floats:
-        """At each row's longitude and latitude, the radians that grid north lies east of north."""
+        """The meridian convergence at each row: grid north east of true north, in radians."""
         import pyproj
 
         if (system := self._system) is None or not system.is_projected:
@@ -201,28 +209,30 @@ class Converter:
 
     def _unit(self, role: str) -> str:
         index = self.roles[role]
-        own = self.raw.units.get(index) or split_unit(self.raw.headers[index])[1]
-        return self.choices.unit(role) or own
+        in_file = self.raw.units.get(index) or split_unit(self.raw.headers[index])[1]
+        return self.choices.unit(role) or in_file
 
-    def _stated(self, role: str) -> Stated:
-        like = role
+    def _stated(self, role: str) -> StatedUnit:
+        unit_role = role
         if role == "sigma":  # it belongs to the first value
-            like = next((each for each in self.roles if each in _VALUES), like)
+            unit_role = next((each for each in self.roles if each in _VALUES), unit_role)
         elif (
             role in _PROJECTED.values() and self._system is not None and self._system.is_geographic
         ):
-            like = "longitude"
+            unit_role = "longitude"
         header, index = self.raw.headers[self.roles[role]], self.roles[role]
         if chosen := self.choices.unit(role):  # the user's word replaces all that the file says
-            stated = statement_of(like, "", chosen)
+            stated = stated_unit_of(unit_role, "", chosen)
         else:
-            stated = statement_of(like, header, self.raw.units.get(index, ""))
+            stated = stated_unit_of(unit_role, header, self.raw.units.get(index, ""))
         if stated is None:
-            example = _EXAMPLES.get(like, "mGal" if "gravity" in like or like == "sigma" else "m")
-            raise self._refusal(role, f"the unit {self._unit(role)!r} is not known", example)
+            example = _EXAMPLE_UNITS.get(
+                unit_role, "mGal" if "gravity" in unit_role or unit_role == "sigma" else "m"
+            )
+            raise self._unit_error(role, f"the unit {self._unit(role)!r} is not known", example)
         return stated
 
-    def _refusal(self, role: str, cause: str, unit: str) -> InputError:
+    def _unit_error(self, role: str, cause: str, unit: str) -> InputError:
         header = self.raw.headers[self.roles[role]]
         option = column_choice(
             role, f"{header.partition('(')[0].partition('[')[0].strip()} ({unit})"
@@ -231,7 +241,7 @@ class Converter:
             f"column {header!r}: {cause}; say what it is, as in {option}", self.raw.source
         )
 
-    def _factor(self, role: str, stated: Stated) -> float:
+    def _factor(self, role: str, stated: StatedUnit) -> float:
         datum, factor = stated.datum, stated.factor
         if role not in HEIGHTS:
             return factor or 1.0
@@ -240,11 +250,13 @@ class Converter:
 
             axis, has_both = vertical(self._system), set(HEIGHTS) <= self.roles.keys()
             # Of a bench mark's two heights, the system describes one.
-            if axis and (axis[0] == _DATUMS[role] or not has_both):
+            if axis and (axis[0] == _HEIGHT_DATUMS[role] or not has_both):
                 datum, factor = datum or axis[0], factor or axis[1]
         if datum == "ground":
-            raise self._refusal(role, "a height above the ground cannot place a point", "m")
-        if datum not in (None, _DATUMS[role]) and role not in self.choices.find(self.raw.headers):
+            raise self._unit_error(role, "a height above the ground cannot place a point", "m")
+        if datum not in (None, _HEIGHT_DATUMS[role]) and role not in self.choices.find(
+            self.raw.headers
+        ):
             other, name = (
                 next(each for each in HEIGHTS if each != role),
                 self.raw.headers[self.roles[role]],
@@ -256,33 +268,39 @@ class Converter:
             )
         return (factor or 1.0) * (-1 if stated.positive == "down" else 1)
 
-    def _unpacked(self, role: str, numbers: Floats, packing: str) -> Floats:
-        seconds = clock.unpacked(numbers, 2 if packing == "ddmm" else 3)
-        if (unread := np.isnan(seconds) & ~np.isnan(numbers) & ~is_usual_dummy(numbers)).any():
+    def _from_sexagesimal(self, role: str, numbers: Floats, packing: str) -> Floats:
+        seconds = clock.from_hhmmss(numbers, 2 if packing == "ddmm" else 3)
+        if (unread := np.isnan(seconds) & ~np.isnan(numbers) & ~is_common_dummy(numbers)).any():
             row = int(unread.argmax())
             self.raw.reject(self.roles[role], row, f"{numbers[row]:.10g} is not {packing.upper()}")
         self.raw.notes.append(f"{role} converted from {packing.upper()}")
         return seconds if role == "time" else seconds / ARC_SECONDS_PER_DEGREE
 
-    def _signed(self, role: str, degrees: Floats, stated: Stated) -> Floats:
-        side, (positive, negative) = SIDE_ROLES[role], list(angles.SIDES[role].lower())
-        if side in self.columns and angles.names_sides(self.columns[side], role):
+    def _with_sign(self, role: str, degrees: Floats, stated: StatedUnit) -> Floats:
+        hemisphere, (positive, negative) = (
+            HEMISPHERE_ROLES[role],
+            list(angles.HEMISPHERES[role].lower()),
+        )
+        if hemisphere in self.columns and angles.holds_hemispheres(self.columns[hemisphere], role):
             self.raw.notes.append(
-                f"{role} takes its sign from {self.raw.headers[self.roles[side]]!r}"
+                f"{role} takes its sign from {self.raw.headers[self.roles[hemisphere]]!r}"
             )
-            return angles.on_side(
-                degrees, self.columns[side], role, partial(self.raw.reject, self.roles[side])
+            return angles.with_hemisphere_signs(
+                degrees,
+                self.columns[hemisphere],
+                role,
+                partial(self.raw.reject, self.roles[hemisphere]),
             )
         if stated.positive == negative and _holds_plain_numbers(self.columns[role]):
             if not (degrees > 0).any() and (degrees < 0).any() and not self.choices.unit(role):
                 cause = f"it is said to be {negative.upper()}, and is negative too"
-                raise self._refusal(role, cause, f"degrees {positive.upper()}")
+                raise self._unit_error(role, cause, f"degrees {positive.upper()}")
             self.raw.notes.append(f"{role} is positive towards {negative.upper()}, and was negated")
             return -degrees
         if stated.positive not in (None, positive, negative) and role not in self.choices.find(
             self.raw.headers
         ):
-            raise self._refusal(role, f"{stated.positive!r} is no direction of a {role}", "deg")
+            raise self._unit_error(role, f"{stated.positive!r} is no direction of a {role}", "deg")
         return degrees
 
 

@@ -1,6 +1,6 @@
 """Every column of a survey's file, for the table of its observations.
 
-Those that the checked table does not hold as they were given are parsed only when they are wanted.
+A column that the checked table does not hold unchanged is parsed only when it is wanted.
 """
 
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -15,70 +15,75 @@ from ...errors import InputError, warn
 from ..base.arrays import Integers
 from .line_names import LABELS
 from .raw_table import RawTable
-from .roles import SIDE_ROLES
+from .roles import HEMISPHERE_ROLES
 
-# Those that a CSV file is written with. A column that has more stays text, and so loses none.
-_DECIMALS = 6
+# The decimals of a written CSV file. A column that has more stays text, so that it loses none.
+_CSV_DECIMALS = 6
 
 
 @dataclass(frozen=True)
 class InputColumns:
-    #: In the file's order: those of the checked table, and ``None`` for the others.
+    #: All columns in the file's order: the checked table's, and ``None`` for the others.
     held: dict[str, pd.Series | None]
     #: For each observation, its row in the file.
     rows: Integers
-    #: It gives the others for all the file's rows. Its argument is that of `table`.
+    #: Parses the other columns, for all the file's rows. Its argument is ``all_text`` of `table`.
     load: Callable[[bool], dict[str, pd.Series]] | None = None
-    #: Each observation's place and value, as they were read.
-    marks: pd.DataFrame | None = None
+    #: Each observation's position and value as read, by which its row is known after an edit.
+    row_keys: pd.DataFrame | None = None
 
     @classmethod
     def of(cls, raw: RawTable, table: pd.DataFrame, quantity: str) -> Self:
-        """Once ``table`` has been standardised from ``raw``."""
+        """The columns of ``raw``, from which ``table`` has been standardised."""
         names = _names(raw)
         held = {name: table[name] if name in raw.unchanged else None for name in names.values()}
         if not (others := {i: name for i, name in names.items() if held[name] is None}):
             return cls(held, raw.kept_rows)
-        numbers = {i for role, i in raw.read.items() if role not in (*LABELS, *SIDE_ROLES.values())}
+        numbers = {
+            i for role, i in raw.read.items() if role not in (*LABELS, *HEMISPHERE_ROLES.values())
+        }
         load = partial(_loaded, raw, others, numbers)
         return cls(held, raw.kept_rows, load, table[["longitude", "latitude", quantity]].copy())
 
     def of_rows(self, rows: Integers) -> Self:
-        held = {name: _at(each, rows) for name, each in self.held.items()}
-        return replace(self, held=held, rows=self.rows[rows], marks=_at(self.marks, rows))
+        held = {name: _take_rows(each, rows) for name, each in self.held.items()}
+        return replace(
+            self, held=held, rows=self.rows[rows], row_keys=_take_rows(self.row_keys, rows)
+        )
 
-    def after_edit(self, edited: pd.DataFrame, anew: Self) -> Self:
-        """``anew`` are those of the ``edited`` table. The file's are added if the
-        index still leads to its rows, as each row's place or value must show."""
-        if self.marks is None or not edited.index.isin(self.marks.index).all():
-            return anew
-        old = self.of_rows(edited.index.to_numpy(int)[anew.rows])
-        assert old.marks is not None
-        now = edited.iloc[anew.rows].reindex(columns=old.marks.columns)
-        same = now.to_numpy() == old.marks.to_numpy()
+    def after_edit(self, edited: pd.DataFrame, of_edited: Self) -> Self:
+        """The columns of the ``edited`` table, ``of_edited``, and also the file's if the index
+        still leads to its rows. Each row must have kept its position or its value."""
+        if self.row_keys is None or not edited.index.isin(self.row_keys.index).all():
+            return of_edited
+        old = self.of_rows(edited.index.to_numpy(int)[of_edited.rows])
+        assert old.row_keys is not None
+        now = edited.iloc[of_edited.rows].reindex(columns=old.row_keys.columns)
+        same = now.to_numpy() == old.row_keys.to_numpy()
         if not (same[:, :2].all(axis=1) | same[:, 2]).all():
-            return anew
+            return of_edited
         of_file = {name: None for name, each in old.held.items() if each is None}
-        return replace(old, held=of_file | dict(anew.table(True).items()))
+        return replace(old, held=of_file | dict(of_edited.table(True).items()))
 
     def table(self, all_text: bool) -> pd.DataFrame:
-        """The measures that were used are numbers, and a file's other cells are text. Unless it is
-        to be ``all_text``, so are decimal fractions, which takes a tenth of the memory."""
+        """The columns that were used as measurements are numbers, and the others text. Unless
+        ``all_text``, decimal fractions are numbers too, which takes a tenth of the memory."""
         loaded = self.load(all_text) if self.load else {}
         columns = {
-            name: _at(loaded.get(name), self.rows) if each is None else each
+            name: _take_rows(loaded.get(name), self.rows) if each is None else each
             for name, each in self.held.items()
         }
         return pd.DataFrame({name: each for name, each in columns.items() if each is not None})
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A file's parser cannot be pickled, but what it reads can."""
-        load = self.load and partial(_as_they_are, self.load(True))
-        return type(self), (self.held, self.rows, load, self.marks)
+        load = self.load and partial(_already_loaded, self.load(True))
+        return type(self), (self.held, self.rows, load, self.row_keys)
 
 
 def _names(raw: RawTable) -> dict[int, str]:
-    """Without a header, a column goes by its role or its number. So does a second namesake."""
+    """The name of each column. One without a header takes its role or its number, and a repeated
+    name gets its number appended."""
     roles, names = {i: role for role, i in raw.roles.items()}, dict[int, str]()
     for i, header in enumerate(map(str.strip, raw.headers)):
         name = roles.get(i, f"column_{i + 1}") if header in ("", str(i + 1)) else header
@@ -86,11 +91,11 @@ def _names(raw: RawTable) -> dict[int, str]:
     return names
 
 
-def _at(cells: Any, rows: Integers) -> Any:
+def _take_rows(cells: Any, rows: Integers) -> Any:
     return None if cells is None else cells.iloc[rows].reset_index(drop=True)
 
 
-def _as_they_are(columns: dict[str, pd.Series], all_text: bool) -> dict[str, pd.Series]:
+def _already_loaded(columns: dict[str, pd.Series], all_text: bool) -> dict[str, pd.Series]:
     return columns
 
 
@@ -99,7 +104,7 @@ def _loaded(
 ) -> dict[str, pd.Series]:
     try:
         columns = _parsed(raw, list(names), numbers, all_text)
-    except InputError as error:  # which must not cost the fit that is done
+    except InputError as error:  # a finished fit must not be lost over these columns
         warn(f"its other columns are missing from the observations: {error}")
         return {}
     return {name: _compact(columns[i]) for i, name in names.items()}
@@ -119,7 +124,7 @@ def _is_fractions(column: pd.Series) -> bool:
     if not pd.api.types.is_float_dtype(column):
         return False
     values = column.dropna().to_numpy()
-    return bool((values % 1).any()) and np.array_equal(values, values.round(_DECIMALS))
+    return bool((values % 1).any()) and np.array_equal(values, values.round(_CSV_DECIMALS))
 
 
 def _compact(column: pd.Series) -> pd.Series:

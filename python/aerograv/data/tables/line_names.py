@@ -2,8 +2,10 @@
 
 import pandas as pd
 
+#: The roles whose cells are names, and not measurements.
 LABELS = ("line", "block", "line_type", "flight", "date", "campaign")
-_TYPES = (
+# The words and letters for types of lines.
+_LINE_TYPES = (
     r"(?i)[ltbsprd]|line|tie|traverse|trav|control|cross|base|test|trend|special|random|repeat|"
     r"survey|main|tie.?line|flight.?line"
 )
@@ -12,7 +14,7 @@ _TYPES = (
 def typed_names(line: pd.Series, kind: pd.Series) -> pd.Series:
     """Where two types of line share a number, each name there starts with its type."""
     kind = kind.astype(object).where(kind.notna(), "line").astype(str)
-    if not pd.Series(kind.unique(), dtype=object).str.fullmatch(_TYPES).all():
+    if not pd.Series(kind.unique(), dtype=object).str.fullmatch(_LINE_TYPES).all():
         return line
     shared = kind.str.lower().groupby(line, dropna=False).transform("nunique").gt(1) & line.notna()
     if not shared.any():
@@ -32,10 +34,11 @@ def with_line_identity(table: pd.DataFrame) -> pd.DataFrame:
     if "date" in table and table["date"].nunique() <= max(len(table) / 4, 2):
         if "flight" not in table:
             table["flight"] = table["date"]
-        elif _days_add_passes(table):
+        elif _dates_split_passes(table):
             table["flight"] = table["flight"].astype(str) + " " + table["date"].astype(str)
     return table.drop(columns=["block", "line_type", "date"], errors="ignore")
 
 
-def _days_add_passes(table: pd.DataFrame) -> bool:
+def _dates_split_passes(table: pd.DataFrame) -> bool:
+    """Whether some line of some flight has rows of several dates."""
     return bool(table.groupby(["line", "flight"])["date"].nunique().gt(1).any())

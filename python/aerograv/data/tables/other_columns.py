@@ -8,24 +8,27 @@ import pandas as pd
 
 from ..base.quantities import HEIGHTS, UNITS
 from ..parsing import angles, cells
-from ..parsing.delivery import ALIASES
+from ..parsing.delivery import CHANNEL_ALIASES
 from ..parsing.measures import plain_word
-from .columns import ColumnError, recognise, statement_of
+from .columns import ColumnError, recognise, stated_unit_of
 from .line_names import LABELS
 from .raw_table import RawTable
-from .roles import SIDE_ROLES
+from .roles import HEMISPHERE_ROLES
 
-#: The columns that a table of targets or bench marks has for the computation.
-STANDARD = {"line", "time", "flight", "longitude", "latitude", *HEIGHTS, *UNITS}
-_OF_UNITS = re.compile(r"units?of(.+)|(.*?)units?")
+# The columns that the computation reads or writes. All others belong to the user.
+_STANDARD_COLUMNS = {"line", "time", "flight", "longitude", "latitude", *HEIGHTS, *UNITS}
+# The name of a column that states another's unit.
+_UNIT_COLUMN = re.compile(r"units?of(.+)|(.*?)units?")
 
 
 def adopt_unit_columns(raw: RawTable, roles: Mapping[str, int]) -> None:
-    """As in ``UNITS_OF_GRAVITY``, ``height_unit`` or ``unit``."""
-    measured = {i: role for role, i in roles.items() if role not in (*LABELS, *SIDE_ROLES.values())}
+    """Takes units from columns such as ``UNITS_OF_GRAVITY``, ``height_unit`` or ``unit``."""
+    measured = {
+        i: role for role, i in roles.items() if role not in (*LABELS, *HEMISPHERE_ROLES.values())
+    }
     names = [plain_word(header) for header in raw.headers]
     for index, name in enumerate(names):
-        if index in measured or not (match := _OF_UNITS.fullmatch(name)):
+        if index in measured or not (match := _UNIT_COLUMN.fullmatch(name)):
             continue
         subject = match[1] or match[2]
         named = [i for i in measured if subject and subject in (names[i], plain_word(measured[i]))]
@@ -36,7 +39,7 @@ def adopt_unit_columns(raw: RawTable, roles: Mapping[str, int]) -> None:
         units = list(filter(None, cells.words_of(raw.load([index], [index])[index]).unique()))
         for owner in owners:
             role, header = measured[owner], raw.headers[owner]
-            stated = [statement_of(role, "", unit) for unit in units]
+            stated = [stated_unit_of(role, "", unit) for unit in units]
             factors = {each and each.factor for each in stated}
             if not units or raw.units.get(owner) or not (named or match[1] or any(factors)):
                 continue
@@ -47,22 +50,23 @@ def adopt_unit_columns(raw: RawTable, roles: Mapping[str, int]) -> None:
 
 
 def other_columns(raw: RawTable, roles: Mapping[str, int]) -> pd.DataFrame:
-    """Those of a file as text. Gravity and other results stay out, or they would pass for new."""
-    read = {i for role, i in roles.items() if role not in SIDE_ROLES.values()}
+    """The file's unused columns, as text. Gravity and the like are left out, since in the output
+    they would pass for results."""
+    read = {i for role, i in roles.items() if role not in HEMISPHERE_ROLES.values()}
     wanted = {
         header: index
         for index, header in reversed(list(enumerate(raw.headers)))
         if index not in read
         and header.strip()
         and header not in roles.keys() & {"campaign"}
-        and header.removesuffix("_std") not in STANDARD
-        and not _OF_UNITS.fullmatch(plain_word(header))
-        and recognise([header]).keys() <= {*LABELS, *ALIASES} - {"line", "flight"}
+        and header.removesuffix("_std") not in _STANDARD_COLUMNS
+        and not _UNIT_COLUMN.fullmatch(plain_word(header))
+        and recognise([header]).keys() <= {*LABELS, *CHANNEL_ALIASES} - {"line", "flight"}
     }
     columns = sorted(wanted.values())
     loaded = raw.load(columns, columns) if columns else {}
-    for role, side in SIDE_ROLES.items():
-        if roles.get(side) in columns and angles.names_sides(loaded[roles[side]], role):
+    for role, side in HEMISPHERE_ROLES.items():
+        if roles.get(side) in columns and angles.holds_hemispheres(loaded[roles[side]], role):
             columns.remove(roles[side])
     table = pd.DataFrame({raw.headers[i]: loaded[i] for i in columns})
     return table.map(_trimmed) if raw.line_of else table
@@ -70,10 +74,12 @@ def other_columns(raw: RawTable, roles: Mapping[str, int]) -> pd.DataFrame:
 
 def with_results(table: pd.DataFrame, results: Mapping[str, Any]) -> pd.DataFrame:
     """The standard columns, the results, and then the user's own."""
-    own = [name for name in table if name not in STANDARD and name not in results]
-    standard = table[[name for name in table if name in STANDARD]]
+    users_columns = [
+        name for name in table if name not in _STANDARD_COLUMNS and name not in results
+    ]
+    standard = table[[name for name in table if name in _STANDARD_COLUMNS]]
     added = pd.DataFrame(dict(results), table.index)
-    results_added = pd.concat([standard, added, table[own]], axis=1)
+    results_added = pd.concat([standard, added, table[users_columns]], axis=1)
     results_added.attrs = table.attrs
     return results_added
 

@@ -23,6 +23,7 @@ from ..base.quantities import (
 from ..parsing.measures import unit_factor
 from .columns import ColumnError
 
+# The lowest and the highest accepted value of each role, and its unit.
 _RANGES = {
     "longitude": (-360, 720, "degrees"),
     "latitude": (-90, 90, "degrees"),
@@ -39,6 +40,10 @@ _RANGES = {
 _TYPICAL_GRAVITY_MGAL = 9.8e5
 # The units that full gravity is often given in by mistake.
 _OTHER_GRAVITY_UNITS = ("m/s^2", "Gal", "um/s^2", "uGal")
+# The lowest median that passes for full gravity.
+_MIN_FULL_GRAVITY_MGAL = 9.0e5
+# The highest median that passes for full gravity.
+_MAX_FULL_GRAVITY_MGAL = 9.9e5
 
 
 def check_values(table: pd.DataFrame, reject: Callable[..., NoReturn]) -> None:
@@ -63,6 +68,7 @@ def check_values(table: pd.DataFrame, reject: Callable[..., NoReturn]) -> None:
 
 
 def wrong_unit(role: str, values: Floats) -> str | None:
+    """A message if the size of the values shows that they are not in the role's standard unit."""
     if role in GRADIENTS and 0 < np.abs(values).max() < 0.1 and len(values) > 10:
         return (
             f"values below {np.abs(values).max():.2g} are too small for the unit Eotvos; convert "
@@ -73,7 +79,7 @@ def wrong_unit(role: str, values: Floats) -> str | None:
     typical = abs(float(np.median(values)))
     advice = f"convert them, or state the unit, as in {column_choice('gravity', 'NAME (m/s2)')}"
     if role == GRAVITY:
-        if 9.0e5 < typical < 9.9e5:
+        if _MIN_FULL_GRAVITY_MGAL < typical < _MAX_FULL_GRAVITY_MGAL:
             return None
         for unit in _OTHER_GRAVITY_UNITS:
             in_mgal = typical * (unit_factor("acceleration", unit) or np.nan)
@@ -84,7 +90,7 @@ def wrong_unit(role: str, values: Floats) -> str | None:
             f"unit, or name the column with {column_choice('gravity_disturbance', 'NAME')} or "
             "gravity_anomaly=NAME"
         )
-    if 9.0e5 < typical < 9.9e5:
+    if _MIN_FULL_GRAVITY_MGAL < typical < _MAX_FULL_GRAVITY_MGAL:
         return f"values near {typical:.6g} are full gravity; use {column_choice('gravity', 'NAME')}"
     if (size := np.median(np.abs(values))) > 2000 or typical > 1000:
         return f"values of size {size:.6g} are too large for the unit mGal; {advice}"

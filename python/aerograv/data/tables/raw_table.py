@@ -27,19 +27,22 @@ class RawTable:
     line_of: Callable[[int], int] | None = None
     decimal: str = "."
     units: dict[int, str] = field(default_factory=dict)
+    #: The number that marks a missing value, by column.
     nulls: dict[int, float] = field(default_factory=dict)
     roles: dict[str, int] = field(default_factory=dict)
     #: The columns whose sign is to be reversed.
     negated: set[int] = field(default_factory=set)
     crs: str | None = None
     notes: list[str] = field(default_factory=list)
-    #: Once it is standardised: each role's column, the roles that came through under their own
-    #: names and with their own values, and the rows that were kept.
+    #: Set by `standardise`: the column that was read for each role.
     read: dict[str, int] = field(default_factory=dict)
+    #: Set by `standardise`: the roles whose columns kept both their names and their values.
     unchanged: set[str] = field(default_factory=set)
+    #: Set by `standardise`: the numbers of the rows that were kept.
     kept_rows: Any = None
-    #: What it was made from; and unless those say all, the name for a checksum of its values.
+    #: The files that it was read from.
     inputs: list[Input] = field(default_factory=list)
+    #: If ``inputs`` do not account for its values, the name under which their checksum is recorded.
     in_memory_as: str | None = None
     #: The ``frame`` and the ``data_frame`` of a table that has been checked before.
     frames: dict[str, str] = field(default_factory=dict)
@@ -69,7 +72,7 @@ class RawTable:
         return raw
 
     def add_column(self, header: str, values: pd.Series) -> None:
-        """One that the format keeps outside its rows."""
+        """Appends a column that the format keeps outside its rows, such as the line numbers."""
         stored, index = self.load, len(self.headers)
 
         def load(columns: Sequence[int], as_text: Collection[int]) -> dict[int, pd.Series]:
@@ -77,9 +80,9 @@ class RawTable:
 
         self.headers, self.load = [*self.headers, header], load
 
-    def note(self, text: str, loudly: bool = False) -> None:
+    def note(self, text: str, as_warning: bool = False) -> None:
         self.notes.append(text)
-        if loudly:
+        if as_warning:
             warn(f"{self.source or 'table'}: {text}")
 
     def reject(self, column: int, row: int, cause: str, kind: type = InputError) -> NoReturn:

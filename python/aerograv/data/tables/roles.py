@@ -9,13 +9,14 @@ from .channels import wanted_channels, with_channel_roles
 from .columns import ColumnChoices, recognise
 from .raw_table import RawTable
 
-SIDE_ROLES = {"longitude": "east_west", "latitude": "north_south"}
-# Two of these mark NOAA's ship format, MGD77T, whose gravity is at sea level.
-_OF_SHIPS = {"surveyid", "batttime", "corrdepth", "freeair", "eotvos", "graobs", "magtot"}
+#: The role of the column that may hold each coordinate's hemisphere.
+HEMISPHERE_ROLES = {"longitude": "east_west", "latitude": "north_south"}
+# Column names of NOAA's ship format, MGD77T, whose gravity is at sea level. Two identify it.
+_MGD77T_COLUMNS = {"surveyid", "batttime", "corrdepth", "freeair", "eotvos", "graobs", "magtot"}
 
 
 def is_from_ship(raw: RawTable) -> bool:
-    names = _OF_SHIPS & set(map(plain_word, raw.headers))
+    names = _MGD77T_COLUMNS & set(map(plain_word, raw.headers))
     return len(names) >= 2 and not names.isdisjoint(("surveyid", "batttime", "corrdepth"))
 
 
@@ -27,9 +28,9 @@ def assign_roles(
     needs_height: bool,
     blank: Collection[int],
 ) -> tuple[dict[str, int], list[str]]:
-    """Column numbers for the roles that will be read, in the order of the standard table; and what
-    stands in the way. The ``blank`` columns do not count."""
-    chosen, obstacles = choices.resolve(raw.headers, raw.source), []
+    """The column number of each role that will be read, in the order of the standard table; and the
+    problems that the user must settle first. The ``blank`` columns are ignored."""
+    chosen, problems = choices.resolve(raw.headers, raw.source), []
     fixed = {role: [i] for role, i in raw.roles.items() if i not in (*chosen.values(), *blank)}
     taken = [*chosen.values(), *raw.roles.values(), *blank]
     found = with_channel_roles(raw, recognise(raw.headers, taken, raw.units), choices) | fixed
@@ -38,7 +39,7 @@ def assign_roles(
 
     channels = CHANNELS if set(CHANNELS) <= set(values) else ()
 
-    def lacking(what: str, *roles: str) -> None:
+    def report_missing(what: str, *roles: str) -> None:
         unmet = [name for key, name in choices.names.items() if key not in chosen]
         also = f" (there is no column {unmet[0]!r})" if unmet else ""
         if blanks := [raw.headers[empty[role][0]] for role in roles if role in empty]:
@@ -49,7 +50,7 @@ def assign_roles(
             if depths:
                 advice = f"on the sea floor, give {column_choice(roles[1], depths[0])}"
             advice += ", or give `fixed_height=0` for points at sea level"
-        obstacles.append(f"no column holds {what}{also}; {advice}")
+        problems.append(f"no column holds {what}{also}; {advice}")
 
     def one_of(options: Sequence[str]) -> str | None:
         return next((role for among in (chosen, found) for role in options if role in among), None)
@@ -63,7 +64,7 @@ def assign_roles(
     else:
         wanted += ["longitude", "latitude"]
         for role in (role for role in wanted if role not in found):
-            lacking(role, role)
+            report_missing(role, role)
     value, height = one_of([role for role in values if role not in channels]), one_of(HEIGHTS)
     others = wanted_channels(raw, found, chosen, choices, value) if channels else []
     value = others.pop(0) if others else value
@@ -78,16 +79,18 @@ def assign_roles(
             height, found["height"] = "height", found["unclear_height"]
             raw.note(f"{name!r} is taken as ellipsoidal height; settle it with {options}", True)
         else:
-            obstacles.append(f"say which kind of height {name!r} is: {options}")
+            problems.append(f"say which kind of height {name!r} is: {options}")
     elif height is None and needs_height:
-        lacking("the height or orthometric_height", *HEIGHTS)
+        report_missing("the height or orthometric_height", *HEIGHTS)
     wanted += [height] if height else []
     if value is None and GEOID_HEIGHT in values and set(HEIGHTS) <= found.keys():
         wanted += [each for each in HEIGHTS if each != height] + ["sigma"] * ("sigma" in found)
     elif values:
         if value is None:
             plain = [role for role in values if role not in channels]
-            lacking("gravity or any other channel" if channels else " or ".join(plain), *plain)
+            report_missing(
+                "gravity or any other channel" if channels else " or ".join(plain), *plain
+            )
         wanted += [value, *others] if value else []
         wanted += ["sigma"] * ("sigma" in found)
     if "line" in found and (values or with_time):
@@ -99,17 +102,17 @@ def assign_roles(
         wanted.append("campaign")
     for role in (role for role in wanted if len(found.get(role, ())) > 1):
         names = " and ".join(repr(raw.headers[i]) for i in found[role])
-        obstacles.append(f"both {names} could be {role}; choose with {column_choice(role, 'NAME')}")
+        problems.append(f"both {names} could be {role}; choose with {column_choice(role, 'NAME')}")
     roles = {role: found[role][0] for role in wanted if len(found.get(role, ())) == 1}
     renamed = [f"{role} = {raw.headers[i]}" for role, i in roles.items() if raw.headers[i] != role]
     if renamed:
         raw.notes.append(f"columns: {', '.join(renamed)}")
     recognised = {index for each in found.values() for index in each}
-    for role, side in SIDE_ROLES.items():
+    for role, hemisphere in HEMISPHERE_ROLES.items():
         # Whatever its name, the next column may hold the hemisphere.
         after = roles.get(role, len(raw.headers)) + 1
-        if role in roles and side in found:
-            roles[side] = found[side][0]
+        if role in roles and hemisphere in found:
+            roles[hemisphere] = found[hemisphere][0]
         elif after < len(raw.headers) and after not in recognised:
-            roles[side] = after
-    return roles, obstacles
+            roles[hemisphere] = after
+    return roles, problems

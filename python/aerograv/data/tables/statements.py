@@ -13,7 +13,7 @@ from ..flight.filters import Filter
 from .gravity_datums import OLD_DATUMS, datum_excess
 
 _TIDE_SYSTEMS = ("tide_free", "zero_tide", "mean_tide")
-#: What a table needs, for each statement to apply to it.
+#: What a table must hold for each setting to apply to it, in the words of a message.
 NEEDS = {
     "filter": "flight lines",
     "sigma": "observations",
@@ -23,7 +23,7 @@ NEEDS = {
 
 
 def tide_systems(text: str) -> tuple[str, str]:
-    """Those of GNSS heights and of all else, from one name for both or from two."""
+    """The tide systems of GNSS heights and of all other values, from one name or from two."""
     names = [each.strip().lower().replace("-", "_") for each in str(text).split(",")]
     if len(names) > 2 or not set(names) <= set(_TIDE_SYSTEMS):
         raise InputError(
@@ -35,7 +35,7 @@ def tide_systems(text: str) -> tuple[str, str]:
 
 @dataclass(frozen=True)
 class Statements:
-    """See `read_survey`."""
+    """The arguments of `read_survey` with these names."""
 
     filter: str | None = None
     sigma: float | None = None

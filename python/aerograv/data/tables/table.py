@@ -13,15 +13,16 @@ from ..base.provenance import of_values, with_notes, with_origin
 from ..base.quantities import CHANNELS, COMPONENTS, DEFLECTIONS, HEIGHTS, SCALARS
 from ..parsing import cells, clock
 from ..parsing.dummies import without_dummy_labels
-from .channels import note_of_axes, terrain_density, to_true_north, without_normal_gradient
+from .channels import note_assumed_axes, terrain_density, to_true_north, without_normal_gradient
 from .columns import ColumnChoices, ColumnError
 from .conversion import NO_CRS, Converter
 from .line_names import LABELS, with_line_identity
 from .other_columns import adopt_unit_columns, other_columns
 from .plausibility import check_values, wrong_unit
 from .raw_table import RawTable
-from .roles import SIDE_ROLES, assign_roles, is_from_ship
+from .roles import HEMISPHERE_ROLES, assign_roles, is_from_ship
 
+#: The roles of the values that a survey may hold, in order of preference.
 SURVEY_VALUES = (*SCALARS, *CHANNELS)
 
 
@@ -40,27 +41,31 @@ def standardise(
     Observations with a missing cell are dropped and counted. A target must be whole, since
     results keep the targets' order. What was assumed is appended to ``raw.notes``.
     """
-    level = choices.fixed_height if choices.fixed_height is not None or not is_from_ship(raw) else 0
-    needs = with_time or bool(values), needs_height and level is None
-    roles, columns, obstacles = _columns(raw, values, choices, *needs)
+    fixed_height = (
+        choices.fixed_height if choices.fixed_height is not None or not is_from_ship(raw) else 0
+    )
+    needs = with_time or bool(values), needs_height and fixed_height is None
+    roles, columns, problems = _load_columns(raw, values, choices, *needs)
     if not roles:
-        _refuse(raw, obstacles)
+        _refuse(raw, problems)
     labels = {
         role: without_dummy_labels(cells.to_labels(column))
         for role, column in columns.items()
         if role in LABELS
     }
     # Targets may lie anywhere, so only observations are judged by their neighbours.
-    runs = _runs(labels.get("line"), len(next(iter(columns.values())))) if values else None
-    converter = Converter(raw, roles, columns, choices, crs, runs)
-    table = _converted(converter, labels, obstacles)
-    if level is not None and table.columns.intersection(HEIGHTS).empty:
+    line_codes = (
+        _line_codes(labels.get("line"), len(next(iter(columns.values())))) if values else None
+    )
+    converter = Converter(raw, roles, columns, choices, crs, line_codes)
+    table = _converted(converter, labels, problems)
+    if fixed_height is not None and table.columns.intersection(HEIGHTS).empty:
         table.insert(
             table.columns.get_loc(next(n for n in ("latitude", "northing") if n in table)) + 1,
             HEIGHTS[1],
-            float(level),
+            float(fixed_height),
         )
-        raw.note(f"it has no heights, so its points are put {level:g} m above sea level")
+        raw.note(f"it has no heights, so its points are put {fixed_height:g} m above sea level")
         choices.used.add("fixed_height")
     require_at_most(len(table), MAX_POINTS, "the number of rows", raw.source)
     if "sigma" in table:
@@ -74,7 +79,7 @@ def standardise(
         lambda role, i, *cause: raw.reject(converter.column_of(role), int(table.index[i]), *cause),
     )
     table = converter.in_frame(table, observed=with_time or not set(SCALARS).isdisjoint(values))
-    note_of_axes(raw, roles, choices)
+    note_assumed_axes(raw, roles, choices)
     if choices.delivery.grid_north and table.columns.intersection([*COMPONENTS, *DEFLECTIONS]).size:
         table = to_true_north(table, converter.grid_bearing(table), raw.source)
         raw.note("the axes are turned from grid north to true north")
@@ -89,7 +94,7 @@ def standardise(
     if "line" in table and table["line"].dtype == "Int64" and table["line"].notna().all():
         table["line"] = table["line"].astype(np.int64)
     if "time" in table:
-        _settle_times(table, raw, converter, first_row)
+        _check_times(table, raw, converter, first_row)
     raw.unchanged = {role for role in table if _is_unchanged(role, table, raw, columns)}
     return _with_its_inputs(table, raw)
 
@@ -110,79 +115,79 @@ def _is_unchanged(
     return given.dtype.kind in "fi" and np.array_equal(given[raw.kept_rows], table[role])
 
 
-def _columns(
+def _load_columns(
     raw: RawTable,
     values: Sequence[str],
     choices: ColumnChoices,
     with_time: bool,
     needs_height: bool,
 ) -> tuple[dict[str, int], dict[str, pd.Series], list[str]]:
-    """Each role's column number and cells, and the obstacles. An empty column has no role."""
+    """Each role's column number and cells, and the problems. An empty column has no role."""
     blank: list[int] = []
     notes, named = list(raw.notes), choices.find(raw.headers).values()
     while True:
         raw.notes[:] = notes + [f"the column {raw.headers[i]!r} is empty" for i in blank]
-        roles, obstacles = assign_roles(raw, values, choices, with_time, needs_height, blank)
+        roles, problems = assign_roles(raw, values, choices, with_time, needs_height, blank)
         try:
             as_text = {roles.get(role, -1) for role in LABELS}
             loaded = raw.load(sorted(set(roles.values())), as_text) if roles else {}
         except InputError:
-            if not obstacles:
+            if not problems:
                 raise
-            return {}, {}, obstacles
+            return {}, {}, problems
         columns = {
-            role: cells.without(loaded[i], choices.layout.missing, raw.decimal)
+            role: cells.mask_missing(loaded[i], choices.layout.missing, raw.decimal)
             for role, i in roles.items()
         }
         empty = [
             i
             for role, i in roles.items()
-            if role not in SIDE_ROLES.values()
+            if role not in HEMISPHERE_ROLES.values()
             and i not in named
             and cells.is_blank(columns[role], raw.nulls.get(i))
         ]
         if not empty:
             adopt_unit_columns(raw, roles)
-            return roles, columns, obstacles
+            return roles, columns, problems
         blank += empty
 
 
 def _converted(
-    converter: Converter, labels: dict[str, pd.Series], obstacles: list[str]
+    converter: Converter, labels: dict[str, pd.Series], problems: list[str]
 ) -> pd.DataFrame:
-    """Every column is tried, so that one message can name all that the user must settle."""
+    """The columns in standard units. All are tried, so that one message can name every problem."""
     raw, converted = converter.raw, {}
-    for role in (role for role in converter.roles if role not in SIDE_ROLES.values()):
+    for role in (role for role in converter.roles if role not in HEMISPHERE_ROLES.values()):
         try:
             converted[role] = labels[role] if role in labels else converter.numbers(role)
         except InputError as error:
-            if not (obstacles or isinstance(error, ColumnError)):
+            if not (problems or isinstance(error, ColumnError)):
                 raise
-            obstacles.append(error.cause)
+            problems.append(error.cause)
     table = pd.DataFrame(converted)
     if "easting" in table and not (converter.crs or raw.crs):
-        obstacles.append(NO_CRS)
-    if not obstacles:
+        problems.append(NO_CRS)
+    if not problems:
         return table
     for role in table.columns.intersection(SURVEY_VALUES):
         if len(known := table[role].dropna()) and (cause := wrong_unit(role, known.to_numpy())):
-            obstacles.append(f"column {raw.headers[converter.roles[role]]!r}: {cause}")
-    _refuse(raw, obstacles)
+            problems.append(f"column {raw.headers[converter.roles[role]]!r}: {cause}")
+    _refuse(raw, problems)
 
 
-def _refuse(raw: RawTable, obstacles: list[str]) -> NoReturn:
-    text = ". Also, ".join(obstacles)
-    if any(each.startswith("no column") for each in obstacles):
+def _refuse(raw: RawTable, problems: list[str]) -> NoReturn:
+    text = ". Also, ".join(problems)
+    if any(each.startswith("no column") for each in problems):
         text += f". The columns are: {', '.join(raw.headers)}"
         if raw.format.startswith("text"):
             text += ". If these look wrong, give `separator` or `header_row`"
     error = ColumnError(text, raw.source)
-    error.obstacles = obstacles
+    error.problems = problems
     raise error
 
 
 def _without_sums(table: pd.DataFrame, raw: RawTable) -> pd.DataFrame:
-    """Less a file's last row, if that holds the sums of the others."""
+    """The table without a file's last row, if that holds the sums of the others."""
     if raw.line_of is None or len(table) < 5:
         return table
     numbers = table.select_dtypes(float)
@@ -194,7 +199,7 @@ def _without_sums(table: pd.DataFrame, raw: RawTable) -> pd.DataFrame:
     return table.iloc[:-1].copy()
 
 
-def _runs(line: pd.Series | None, size: int) -> Integers:
+def _line_codes(line: pd.Series | None, size: int) -> Integers:
     return np.zeros(size, dtype=int) if line is None else pd.factorize(line)[0]
 
 
@@ -229,22 +234,24 @@ def _complete_rows(
     return table
 
 
-def _settle_times(table: pd.DataFrame, raw: RawTable, converter: Converter, first_row: int) -> None:
+def _check_times(table: pd.DataFrame, raw: RawTable, converter: Converter, first_row: int) -> None:
+    """Converts the times to seconds and unwraps them, in place, and checks the implied speed."""
     seconds, notes = table["time"].to_numpy(copy=True), []
     if not converter.states_unit("time"):
         seconds, note = clock.in_seconds(table)
         notes.append(note)
-    notes.append(clock.unwrap(seconds, _runs(table.get("line"), len(table))))
+    notes.append(clock.unwrap(seconds, _line_codes(table.get("line"), len(table))))
     table["time"] = seconds
     if "line" in table and clock.Steps.of(table).times_repeat:
         notes.append("the times repeat from row to row, and are not used")
     raw.notes += filter(None, notes)
     if not converter.choices.unit("time") and (fault := clock.speed_fault(table)):
+        message, is_impossible = fault
         column = converter.column_of("time")
         name = raw.headers[column].partition("(")[0].strip()
         example = column_choice("time", f"{name} (h)")
-        cause = f"{fault[0]}; state their unit, as in {example}, (ms) or (s)"
-        if fault[1]:
+        cause = f"{message}; state their unit, as in {example}, (ms) or (s)"
+        if is_impossible:
             raw.reject(column, first_row, cause, ColumnError)
         raw.note(f"column {raw.headers[column]!r}: {cause}", True)
 

@@ -13,7 +13,7 @@ from pathlib import Path
 from ...errors import InputError, warn
 
 # Seconds between attempts to replace a file. Windows refuses while a virus scanner reads it.
-_PAUSES = (0.05, 0.2, 0.75)
+_RETRY_PAUSES_SECONDS = (0.05, 0.2, 0.75)
 _IN_USE = "is open in another program, or locked"
 
 _protected: ContextVar[list[Path] | None] = ContextVar("protected", default=None)
@@ -21,7 +21,7 @@ _protected: ContextVar[list[Path] | None] = ContextVar("protected", default=None
 
 @contextmanager
 def inputs_protected() -> Iterator[None]:
-    """In here, no file that has been read can be written."""
+    """In this context, a file that has been read cannot be overwritten."""
     token = _protected.set([])
     try:
         yield
@@ -30,6 +30,7 @@ def inputs_protected() -> Iterator[None]:
 
 
 def protect(path: str | os.PathLike[str]) -> None:
+    """Marks a file as an input, within `inputs_protected`."""
     protected = _protected.get()
     if protected is not None and os.path.isfile(path) and Path(path) not in protected:  # noqa: PTH113
         protected.append(Path(path))
@@ -37,7 +38,7 @@ def protect(path: str | os.PathLike[str]) -> None:
 
 @contextmanager
 def unprotected() -> Iterator[None]:
-    """For the program's own scratch files."""
+    """Suspends `inputs_protected`, for the program's own scratch files."""
     token = _protected.set(None)
     try:
         yield
@@ -65,7 +66,7 @@ def _is_input(path: Path) -> bool:
 
 
 def remove_companions(path: str | os.PathLike[str], *endings: str) -> None:
-    """Files that describe the one that has been replaced."""
+    """Removes sidecar files, which describe the file that has just been replaced."""
     for each in (Path(f"{path}{ending}") for ending in endings):
         try:
             if os.path.isfile(each) and not _is_input(each):  # noqa: PTH113
@@ -119,7 +120,7 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
 
 
 def _replaced(target: Path, scratch: Path) -> bool:
-    for pause in (0, *_PAUSES):
+    for pause in (0, *_RETRY_PAUSES_SECONDS):
         time.sleep(pause)
         with suppress(PermissionError):
             scratch.replace(target)

@@ -12,11 +12,16 @@ from ...data.base.provenance import record_file, recording
 from ...errors import DownloadError, InputError
 from ...runtime import report
 
-# A busy server often answers a second try, and one that is down should be told in seconds.
-_TRIES, _PAUSE_SECONDS, _SILENCE_SECONDS = 3, 0.5, 60
+# Attempts at a download. A busy server often answers a second one.
+_MAX_ATTEMPTS = 3
+# The pause grows by this with each attempt, so a server that is down is reported in seconds.
+_PAUSE_SECONDS = 0.5
+# The longest silence of a server before an attempt is given up.
+_TIMEOUT_SECONDS = 60
 # The longest that a server's Retry-After is heeded for.
-_MOST_WAIT_SECONDS = 30.0
-_TRY_AGAIN = (408, 429)
+_MAX_RETRY_AFTER_SECONDS = 30.0
+# HTTP statuses below 500 that are worth another attempt: a timeout, and too many requests.
+_RETRIED_STATUSES = (408, 429)
 
 Content = TypeVar("Content")
 
@@ -30,14 +35,15 @@ class UnconfirmedError(DownloadError):
 
 
 def checked_file(url: str, sha256: str) -> Path:
-    """The file in the cache. One that is there already, perhaps put by hand, is not checked."""
+    """The path in the cache, after a download that must have this checksum. A file that is there
+    already, perhaps put by hand, is not checked."""
     import pooch
 
     def check(file: Path) -> None:
         if pooch.file_hash(file) != sha256:
             raise InputError("its checksum is not the expected one, so it is damaged or changed")
 
-    if not (path := _in_cache(url)).is_file():
+    if not (path := _cache_path(url)).is_file():
         fetched(url, check)
     return path
 
@@ -50,7 +56,7 @@ def fetched(
     ``is_whole`` decides where the server states no length. A cached file that cannot be read is
     downloaded again.
     """
-    if (path := _in_cache(url)).is_file():
+    if (path := _cache_path(url)).is_file():
         with suppress(InputError), recording():
             record_file(path)
             return read(path)
@@ -69,11 +75,11 @@ def fetched(
             content = read(scratch)
         under_scratch_name.inputs()  # so that nothing holds it open
         if not (has_length or is_whole(content)):
-            raise UnconfirmedError(_failure(url, "the answer may have been cut off", path))
+            raise UnconfirmedError(_failure_message(url, "the answer may have been cut off", path))
         scratch.replace(path)
     except InputError as error:
         raise DownloadError(
-            _failure(url, f"the answer is unusable ({error.cause})", path)
+            _failure_message(url, f"the answer is unusable ({error.cause})", path)
         ) from None
     finally:
         scratch.unlink(missing_ok=True)
@@ -81,14 +87,14 @@ def fetched(
     return content
 
 
-def _in_cache(url: str) -> Path:
+def _cache_path(url: str) -> Path:
     import pooch
 
     folder = Path(os.environ.get("AEROGRAV_CACHE") or pooch.os_cache("aerograv")).expanduser()
     return folder / url.rpartition("/")[2]
 
 
-def _failure(url: str, cause: str, path: Path) -> str:
+def _failure_message(url: str, cause: str, path: Path) -> str:
     return (
         f"{url} could not be downloaded: {cause}. Try again, or fetch it yourself and put it "
         f"at {path}"
@@ -96,42 +102,43 @@ def _failure(url: str, cause: str, path: Path) -> str:
 
 
 def _download(url: str, scratch: Path, path: Path) -> bool:
-    """Whether the answer said where it ends."""
+    """Downloads to ``scratch``, with retries. Returns whether the response stated its length or was
+    chunked, so that a cut would have been noticed."""
     wait, status, cause = 0.0, None, ""
-    for attempt in range(_TRIES):
+    for attempt in range(_MAX_ATTEMPTS):
         time.sleep(max(attempt * _PAUSE_SECONDS, wait))
         try:
-            return _retrieved(url, scratch, f"downloading {path.name}")
-        except OSError as error:  # those of requests among them
-            answer = getattr(error, "response", None)
-            status = getattr(answer, "status_code", None)
-            cause = f"the server answers {status}" if status else _in_words(error)
-            if status and status < 500 and status not in _TRY_AGAIN:
+            return _download_once(url, scratch, f"downloading {path.name}")
+        except OSError as error:  # which includes the errors of requests
+            response = getattr(error, "response", None)
+            status = getattr(response, "status_code", None)
+            cause = f"the server answers {status}" if status else _cause_of(error)
+            if status and status < 500 and status not in _RETRIED_STATUSES:
                 break
-            asked = getattr(answer, "headers", {}).get("Retry-After", "")
-            wait = min(float(asked), _MOST_WAIT_SECONDS) if asked.isdecimal() else 0.0
-    raise (NotOnServerError if status == 404 else DownloadError)(_failure(url, cause, path))
+            asked = getattr(response, "headers", {}).get("Retry-After", "")
+            wait = min(float(asked), _MAX_RETRY_AFTER_SECONDS) if asked.isdecimal() else 0.0
+    raise (NotOnServerError if status == 404 else DownloadError)(_failure_message(url, cause, path))
 
 
-def _retrieved(url: str, scratch: Path, stage: str) -> bool:
+def _download_once(url: str, scratch: Path, stage: str) -> bool:
     import requests
 
-    with requests.get(url, stream=True, timeout=_SILENCE_SECONDS) as answer:
-        answer.raise_for_status()
-        length = answer.headers.get("Content-Length", "")
+    with requests.get(url, stream=True, timeout=_TIMEOUT_SECONDS) as response:
+        response.raise_for_status()
+        length = response.headers.get("Content-Length", "")
         total = int(length) if length.isdecimal() else 0
         with scratch.open("wb") as file:
-            for chunk in answer.iter_content(2**18):
+            for chunk in response.iter_content(2**18):
                 file.write(chunk)
-                report(stage, min(answer.raw.tell() / total, 1.0) if total else 0.0)
+                report(stage, min(response.raw.tell() / total, 1.0) if total else 0.0)
             file.flush()
             os.fsync(file.fileno())
-        if answer.raw.tell() < total:  # which older versions of urllib3 let pass
+        if response.raw.tell() < total:  # which older versions of urllib3 let pass
             raise requests.exceptions.ChunkedEncodingError
-        return bool(total) or "chunked" in answer.headers.get("Transfer-Encoding", "")
+        return bool(total) or "chunked" in response.headers.get("Transfer-Encoding", "")
 
 
-def _in_words(error: OSError) -> str:
+def _cause_of(error: OSError) -> str:
     import requests
 
     if isinstance(error, requests.exceptions.ChunkedEncodingError):

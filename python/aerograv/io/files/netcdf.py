@@ -21,7 +21,8 @@ if TYPE_CHECKING:
 
 # The HDF5 library under netCDF is not safe to enter from two threads.
 _LOCK = threading.RLock()
-_AXES = {
+# The role of each of CF's standard names for an axis.
+_AXIS_ROLES = {
     "longitude": "longitude",
     "latitude": "latitude",
     "projection_x_coordinate": "easting",
@@ -52,12 +53,12 @@ def open_netcdf(path: FilePath) -> Iterator["xr.Dataset"]:
 
 
 def axis_role(array: "xr.DataArray", by_name: bool = True) -> str | None:
-    """Longitude, latitude, easting or northing, by the signs of CF 4.1, 4.2 and 5.6."""
+    """Longitude, latitude, easting or northing, as CF 4.1, 4.2 and 5.6 identify them."""
     unit = re.fullmatch(r"degrees?_?([nsew])[a-z]*", str(array.attrs.get("units")).lower())
-    role = _AXES.get(str(array.attrs.get("standard_name")))
+    role = _AXIS_ROLES.get(str(array.attrs.get("standard_name")))
     role = role or (unit and ("longitude" if unit[1] in "ew" else "latitude"))
     if not role and by_name:
-        found = recognise([str(array.name)]).keys() & set(_AXES.values())
+        found = recognise([str(array.name)]).keys() & set(_AXIS_ROLES.values())
         role = (
             found.pop()
             if found

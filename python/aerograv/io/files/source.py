@@ -15,10 +15,12 @@ from .atomic import protect, usable
 
 FilePath = str | os.PathLike[str]
 
-# Bytes unpacked at once; and the copies of a file that parsing holds, to refuse it beforehand.
-_CHUNK = 2**25
+# Bytes that are unpacked at once, between checks of the size.
+_CHUNK_BYTES = 2**25
+# The copies of a file that parsing holds in memory, to refuse a large one early.
 _WORKING_COPIES = 3
-_DOCUMENTS = (
+# Extensions of the files in an archive that are not its data.
+_DOCUMENT_SUFFIXES = (
     ".xml",
     ".pdf",
     ".html",
@@ -31,6 +33,7 @@ _DOCUMENTS = (
     ".kml",
     ".kmz",
 )
+# Byte-order marks. UTF-32's come first, since one of them starts with UTF-16's.
 _BOMS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -55,26 +58,26 @@ def sibling(path: FilePath, *suffixes: str) -> Path | None:
     return next((file for file in neighbours if plain_name(file).name.lower() in wanted), None)
 
 
-def read_bytes(path: FilePath, most: int | None = None) -> bytes:
-    """The contents, or the first ``most`` bytes, out of gzip or zip. A workbook stays packed."""
+def read_bytes(path: FilePath, max_bytes: int | None = None) -> bytes:
+    """The contents, or the first ``max_bytes``, out of gzip or zip. A workbook stays packed."""
     protect(path)
-    contents = _contents(path, most)
-    if most is None:
+    contents = _contents(path, max_bytes)
+    if max_bytes is None:
         record_file(path, contents)
     return contents
 
 
-def _contents(path: FilePath, most: int | None) -> bytes:
+def _contents(path: FilePath, max_bytes: int | None) -> bytes:
     try:
         with usable(path).open("rb") as file:
             magic = file.peek(4)[:4]
             if magic[:2] == b"\x1f\x8b":
                 with gzip.open(file) as packed:
-                    return _read_within_limits(packed, path, most)
+                    return _read_within_limits(packed, path, max_bytes)
             if magic == b"PK\x03\x04":
-                return _read_archive(file, path, most)
-            if most is not None:
-                return file.read(most)
+                return _read_archive(file, path, max_bytes)
+            if max_bytes is not None:
+                return file.read(max_bytes)
             _check_size(size := os.fstat(file.fileno()).st_size, path)
             return file.read(size) + file.read()  # without a size, what was peeked at costs a copy
     except FileNotFoundError:
@@ -85,7 +88,7 @@ def _contents(path: FilePath, most: int | None) -> bytes:
         raise InputError(f"cannot be read: {error.strerror or error}", path) from None
 
 
-def _read_archive(file: IO[bytes], path: FilePath, most: int | None) -> bytes:
+def _read_archive(file: IO[bytes], path: FilePath, max_bytes: int | None) -> bytes:
     with zipfile.ZipFile(file) as archive:
         members = [
             member
@@ -100,25 +103,25 @@ def _read_archive(file: IO[bytes], path: FilePath, most: int | None) -> bytes:
             m for m in members if not Path(m.filename.lower()).stem.startswith(("readme", "licen"))
         ]
         if len(data) > 1:
-            data = [m for m in data if Path(m.filename.lower()).suffix not in _DOCUMENTS]
+            data = [m for m in data if Path(m.filename.lower()).suffix not in _DOCUMENT_SUFFIXES]
         if len(data) != 1:
             names = ", ".join(member.filename for member in members) or "nothing"
             raise InputError(
                 f"the archive should hold one data file, but holds {names}; unpack it", path
             )
         with archive.open(data[0]) as member:
-            return _read_within_limits(member, path, most)
+            return _read_within_limits(member, path, max_bytes)
 
 
 def _read_within_limits(
-    stream: IO[bytes] | gzip.GzipFile, path: FilePath, most: int | None
+    stream: IO[bytes] | gzip.GzipFile, path: FilePath, max_bytes: int | None
 ) -> bytes:
-    if most is not None:
-        return stream.read(most)
+    if max_bytes is not None:
+        return stream.read(max_bytes)
     chunks: list[bytes] = []
-    while chunk := stream.read(_CHUNK):
+    while chunk := stream.read(_CHUNK_BYTES):
         chunks.append(chunk)
-        _check_size(_CHUNK * (len(chunks) - 1) + len(chunk), path)
+        _check_size(_CHUNK_BYTES * (len(chunks) - 1) + len(chunk), path)
     return b"".join(chunks)
 
 

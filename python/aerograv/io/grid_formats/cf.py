@@ -8,20 +8,17 @@ from ...data.parsing.measures import unit_factor
 from ...errors import InputError
 from ..files.netcdf import axis_role, grid_mapping_of, is_netcdf, open_netcdf, valid_values
 from ..files.source import FilePath
-from ..reader import (
-    GridFormat,
-    GridOptions,
-    InputFile,
-)
+from ..reader import GridFormat, GridOptions, InputFile
 
 if TYPE_CHECKING:
     import xarray as xr
 
+# Of several variables, one with such a name is taken for the DEM.
 _HEIGHT_NAMES = ("elevation", "z", "height", "altitude", "topo", "topography", "dem")
 
 
 def grid_variables(dataset: "xr.Dataset") -> list[str]:
-    """Those over two axes, but for bounds and coordinates."""
+    """The names of the numeric variables over two axes, except bounds and coordinates."""
     bounds = {each.attrs.get("bounds") for each in dataset.variables.values()}
     return [
         str(name)
@@ -35,10 +32,10 @@ def grid_variables(dataset: "xr.Dataset") -> list[str]:
 
 
 def read_cf_grid(file: InputFile, options: GridOptions) -> SourceGrid:
-    """Of a projected grid, only what the ``region`` needs is loaded."""
+    """Of a projected grid, only the cells that cover the region are loaded."""
     path, region = file.path, options.region
     with open_netcdf(path) as dataset:
-        name = _chosen(dataset, options.variable, path)
+        name = _choose_variable(dataset, options.variable, path)
         array = dataset[name].squeeze(drop=True)
         if region is None:
             check_grid_size(array.size, path)
@@ -57,16 +54,18 @@ def read_cf_grid(file: InputFile, options: GridOptions) -> SourceGrid:
                 f"its axes, {names}, are not marked as longitude and latitude, or x and y", path
             )
         crs = grid_mapping_of(dataset, array, path) if options.with_crs else None
-        metres = {unit_factor("length", str(axes[dim].attrs.get("units"))) for dim in axes}
-        if len(metres) > 1:
+        factors = {unit_factor("length", str(axes[dim].attrs.get("units"))) for dim in axes}
+        if len(factors) > 1:
             raise InputError("its two axes differ in their units", path)
-        lengths = metres.pop()
+        axis_unit_metres = factors.pop()
         x, y = (
-            axis.to_numpy().astype(float) if lengths else in_degrees(axis, str(path))
+            axis.to_numpy().astype(float) if axis_unit_metres else in_degrees(axis, str(path))
             for axis in (axes[east], axes[north])
         )
         if region is not None:
-            rows, columns = SourceGrid(x, y, x[:0], crs, metres=lengths).window(region, str(path))
+            rows, columns = SourceGrid(x, y, x[:0], crs, axis_unit_metres=axis_unit_metres).window(
+                region, str(path)
+            )
             array, x, y = array.isel({north: rows, east: columns}), x[columns], y[rows]
         check_grid_size(array.size, path)
         values = valid_values(array).transpose(north, east).to_numpy().astype(float)
@@ -75,16 +74,16 @@ def read_cf_grid(file: InputFile, options: GridOptions) -> SourceGrid:
             for key in ("units", "positive", "standard_name")
             if key in array.attrs
         }
-    return SourceGrid(x, y, values, crs, attrs, [f"variable {name}"], lengths)
+    return SourceGrid(x, y, values, crs, attrs, [f"variable {name}"], axis_unit_metres)
 
 
 def _axis_over(dataset: "xr.Dataset", dim: object) -> str | None:
-    """A coordinate that is not named after its dimension."""
+    """The name of a coordinate along ``dim`` that is not named after it."""
     along = (name for name, each in dataset.variables.items() if each.dims == (dim,))
     return next((str(name) for name in along if axis_role(dataset[name])), None)
 
 
-def _chosen(dataset: "xr.Dataset", variable: str | None, path: FilePath) -> str:
+def _choose_variable(dataset: "xr.Dataset", variable: str | None, path: FilePath) -> str:
     names = grid_variables(dataset)
     if not names:
         found = ", ".join(map(str, dataset.data_vars)) or "none"

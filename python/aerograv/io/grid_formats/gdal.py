@@ -17,11 +17,7 @@ from ...data.grids.source_grid import SourceGrid, check_grid_size
 from ...errors import InputError
 from ..files.atomic import protect
 from ..files.source import FilePath, plain_name, read_bytes
-from ..reader import (
-    GridFormat,
-    GridOptions,
-    InputFile,
-)
+from ..reader import GridFormat, GridOptions, InputFile
 from .geodetic_tiff import GEOID_BAND, geodetic_tags
 
 # The extensions of raw rasters, whose layout is in an .hdr file beside them.
@@ -74,7 +70,7 @@ def _read_band(file: Any, path: FilePath, variable: str | None) -> SourceGrid:
         grid.notes.append(f"band {names[band]} of {', '.join(names)}")
     affine = np.reshape(file.transform[:6], (2, 3))
     if affine[0, 1] or affine[1, 0]:
-        grid.turn = affine
+        grid.affine_map = affine
     else:
         grid.x, grid.y = affine[0, 2] + affine[0, 0] * x, affine[1, 2] + affine[1, 1] * y
     return grid

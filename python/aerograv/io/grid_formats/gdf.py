@@ -6,11 +6,7 @@ import numpy as np
 
 from ...data.grids.source_grid import SourceGrid
 from ...errors import InputError
-from ..reader import (
-    GridFormat,
-    GridOptions,
-    InputFile,
-)
+from ..reader import GridFormat, GridOptions, InputFile
 from .text_values import grid_from_nodes, parse_values, split_header
 
 

@@ -9,12 +9,7 @@ from ...data.grids.raster import Raster
 from ...data.grids.source_grid import SourceGrid
 from ...errors import InputError
 from ...limits import MAX_GRID_NODES, require_at_most
-from ..reader import (
-    TABLE,
-    GridFormat,
-    GridOptions,
-    InputFile,
-)
+from ..reader import TABLE, GridFormat, GridOptions, InputFile
 from .text_values import parse_values
 
 # The value that the format prescribes for a missing node.

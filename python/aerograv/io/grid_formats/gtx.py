@@ -8,11 +8,7 @@ import numpy as np
 from ...data.grids.raster import Raster
 from ...data.grids.source_grid import SourceGrid
 from ...errors import InputError
-from ..reader import (
-    GridFormat,
-    GridOptions,
-    InputFile,
-)
+from ..reader import GridFormat, GridOptions, InputFile
 
 # South, west, the two spacings in degrees, and the numbers of rows and columns.
 _HEADER = struct.Struct(">4d2i")

@@ -11,18 +11,12 @@ from typing import Any
 import numpy as np
 
 from ...data.base.arrays import Floats
-from ...data.base.units import (
-    ARC_SECONDS_PER_DEGREE,
-)
+from ...data.base.units import ARC_SECONDS_PER_DEGREE
 from ...data.grids.raster import Raster
 from ...data.grids.source_grid import SourceGrid
 from ...data.parsing.measures import unit_factor
 from ...errors import InputError
-from ..reader import (
-    GridFormat,
-    GridOptions,
-    InputFile,
-)
+from ..reader import GridFormat, GridOptions, InputFile
 from .text_values import grid_from_nodes, split_header
 
 # The value that the format prescribes for a missing node.
@@ -47,8 +41,8 @@ def read_isg(file: InputFile, options: GridOptions) -> SourceGrid:
     grid = SourceGrid(np.zeros(0), np.zeros(0), np.zeros(0), crs)
     grid.attrs = {"units": keys["data units"]} if "data units" in keys else {}
     if projected:
-        grid.metres = unit_factor("length", keys.get("coord units", "m"))
-        if grid.metres is None:
+        grid.axis_unit_metres = unit_factor("length", keys.get("coord units", "m"))
+        if grid.axis_unit_metres is None:
             raise InputError(f"its coord units, {keys['coord units']!r}, are not known", path)
     try:
         rows, columns, missing = (
@@ -78,6 +72,7 @@ def read_isg(file: InputFile, options: GridOptions) -> SourceGrid:
 
 
 def _axis(keys: Mapping[str, str], axis: str, size: int) -> tuple[Floats, bool]:
+    """The nodes of an axis, and whether the header gives its limits as cell edges."""
     low, high, step = (
         _parse_sexagesimal(keys[key]) for key in (f"{axis} min", f"{axis} max", f"delta {axis}")
     )

@@ -8,14 +8,9 @@ import numpy as np
 from ...data.grids.source_grid import SourceGrid
 from ...data.parsing.cells import to_numbers
 from ...data.parsing.measures import unit_factor
-from ...data.tables.columns import ColumnChoices, recognise, split_unit, statement_of
+from ...data.tables.columns import ColumnChoices, recognise, split_unit, stated_unit_of
 from ...errors import InputError
-from ..reader import (
-    GridFormat,
-    GridOptions,
-    InputFile,
-    never,
-)
+from ..reader import GridFormat, GridOptions, InputFile, never
 from ..table_formats.delimited import read_delimited
 from .gravsoft import is_whole_gravsoft
 from .text_values import grid_from_nodes
@@ -51,13 +46,13 @@ def read_node_list(file: InputFile, options: GridOptions) -> SourceGrid:
         raw.reject(x, int(np.isnan(east + north).argmax()), "a coordinate is missing")
     note = f"columns {raw.headers[x]} and {raw.headers[y]} are taken as east and north"
     grid = SourceGrid(*grid_from_nodes(east, north, values, path), notes=[note])
-    stated = statement_of("height", raw.headers[order[2]])
+    stated = stated_unit_of("height", raw.headers[order[2]])
     grid.attrs = {
         "units": split_unit(raw.headers[order[2]])[1] if stated is None or stated.factor else ""
     }
     if raw.headers[order[2]].lower().startswith("depth"):
         grid.attrs["standard_name"] = "depth"
-    grid.metres = unit_factor("length", split_unit(raw.headers[x])[1])
+    grid.axis_unit_metres = unit_factor("length", split_unit(raw.headers[x])[1])
     return grid
 
 

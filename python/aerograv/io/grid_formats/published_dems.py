@@ -7,10 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...data.base.units import (
-    ARC_SECONDS_PER_DEGREE,
-    Region,
-)
+from ...data.base.units import ARC_SECONDS_PER_DEGREE, Region
 from ...data.coordinates.geometry import wrap_longitude
 from ...data.grids.raster import Raster
 from ...errors import DownloadError, InputError, warn
@@ -20,36 +17,37 @@ from .gdal import require_rasterio
 
 _ETOPO = "https://www.ngdc.noaa.gov/thredds/fileServer/global/ETOPO2022/15s"
 _COPERNICUS = "https://copernicus-dem-90m.s3.amazonaws.com"
-_CELLS_A_DEGREE = {"ETOPO2022": 240, "COP90": 1200}
-# Names in the published list of COP90's tiles.
+_CELLS_PER_DEGREE = {"ETOPO2022": 240, "COP90": 1200}
+# The number of names in the published list of COP90's tiles. A shorter list may be cut off.
 _COPERNICUS_TILES = 26_475
 _COPERNICUS_NAME = re.compile(r"Copernicus_DSM_COG_30_[NS]\d\d_00_[EW]\d{3}_00_DEM")
-# The columns of a tile of COP90, up to each latitude.
+# The columns of a tile of COP90, by the latitude up to which they apply.
 _COPERNICUS_COLUMNS = {50: 1200, 60: 800, 70: 600, 80: 400, 85: 240, 90: 120}
 # A terrain of that many cells takes some 3 GB. Over a larger region, cells are averaged.
-_MOST_CELLS = 25_000_000
+_MAX_CELLS = 25_000_000
 
 #: Reads one file, and its variable of that name if it has several.
 TileReader = Callable[[Path, str | None], Raster]
 
 
 def published_tiles(name: str, region: Region, read: TileReader, sea: float | None) -> list[Raster]:
-    """A DEM of the land gives the ``sea`` that height, which may be NaN; ``None`` for no tiles."""
-    merged = _cells_merged(name, region)
-    if merged > 1:
-        seconds = ARC_SECONDS_PER_DEGREE * merged / _CELLS_A_DEGREE[name]
+    """The tiles, cropped to the region. COP90 gets the height ``sea``, which may be NaN, where it
+    has sea; with ``None``, its sea is NaN and no tiles are made up for the open sea."""
+    block = _block_size(name, region)
+    if block > 1:
+        seconds = ARC_SECONDS_PER_DEGREE * block / _CELLS_PER_DEGREE[name]
         warn(
             f"the region is large, so {name} is averaged over cells of {seconds:g} arc seconds; "
             "a shorter `terrain_radius` makes it smaller"
         )
     tiles = _etopo(region, read) if name == "ETOPO2022" else _copernicus(region, read, sea)
-    parts = (_cropped(_averaged(tile, merged), region) for tile in tiles)
+    parts = (_cropped(_averaged(tile, block), region) for tile in tiles)
     return [part for part in parts if part is not None]
 
 
 def published_bed(name: str, region: Region, read: TileReader) -> list[Raster]:
     """The rock under the ice sheets; blank where there is no ice."""
-    parts, merged = [], _cells_merged(name, region)
+    parts, block = [], _block_size(name, region)
     for west, south in _corners(region, 15) if name == "ETOPO2022" else []:
         longitude, latitude = np.meshgrid(
             west + np.arange(0, 15, 0.1), south + np.arange(0, 15, 0.1)
@@ -63,19 +61,20 @@ def published_bed(name: str, region: Region, read: TileReader) -> list[Raster]:
         except DownloadError as error:
             warn(f"the bed of {name} is not available, so its ice is taken as rock: {error}")
             continue
-        bed, surface = (_cropped(_averaged(tile, merged), region) for tile in tiles)
+        bed, surface = (_cropped(_averaged(tile, block), region) for tile in tiles)
         if bed and surface and (ice := bed.values < surface.on_nodes_of(bed) - 1).any():
             parts.append(bed.with_values(np.where(ice, bed.values, np.nan)))
     return parts
 
 
-def _cells_merged(name: str, region: Region) -> int:
+def _block_size(name: str, region: Region) -> int:
+    """The cells a side that are averaged into one, to keep within `_MAX_CELLS`."""
     area = (region.east - region.west) * (region.north - region.south)
-    excess = math.sqrt(area / _MOST_CELLS) * _CELLS_A_DEGREE[name]
-    merged = next((each for each in (1, 2, 4, 5, 10, 20, 40) if each >= excess), None)
-    if merged is None:
+    excess = math.sqrt(area / _MAX_CELLS) * _CELLS_PER_DEGREE[name]
+    block = next((each for each in (1, 2, 4, 5, 10, 20, 40) if each >= excess), None)
+    if block is None:
         raise InputError(f"{name} is too fine for a region of {area:,.0f} square degrees")
-    return merged
+    return block
 
 
 def _corners(region: Region, side: int) -> Iterator[tuple[int, int]]:
@@ -86,7 +85,7 @@ def _corners(region: Region, side: int) -> Iterator[tuple[int, int]]:
             yield west, side * row
 
 
-def _angle(degrees: int, letters: str, digits: int) -> str:
+def _coordinate_label(degrees: int, letters: str, digits: int) -> str:
     return f"{letters[degrees < 0]}{abs(degrees):0{digits}d}"
 
 
@@ -96,13 +95,13 @@ def _etopo(region: Region, read: TileReader) -> Iterator[Raster]:
 
 def _etopo_tile(west: int, south: int, kind: str, read: TileReader) -> Raster:
     """Squares of 15 degrees, named after their north-western corner."""
-    corner = _angle(south + 15, "NS", 2) + _angle(west, "EW", 3)
+    corner = _coordinate_label(south + 15, "NS", 2) + _coordinate_label(west, "EW", 3)
     url = f"{_ETOPO}/15s_{kind}_elev_netcdf/ETOPO_2022_v1_15s_{corner}_{kind}.nc"
-    return fetched(url, lambda file: _placed(read(file, "z"), west, south, 15))
+    return fetched(url, lambda file: _check_coverage(read(file, "z"), west, south, 15))
 
 
-def _placed(tile: Raster, west: int, south: int, side: int) -> Raster:
-    """The tile, unless it is another or only part of one."""
+def _check_coverage(tile: Raster, west: int, south: int, side: int) -> Raster:
+    """The tile. It is refused unless it covers the square that it is named after."""
     longitude, latitude = side * np.array([[0.01, 0.99], [0.01, 0.99]]) + [[west], [south]]
     if not tile.covers(longitude, latitude).all():
         raise InputError(f"it covers {tile.limits()}, and not the square that it is named after")
@@ -121,7 +120,8 @@ def _copernicus(region: Region, read: TileReader, sea: float | None) -> Iterator
     except UnconfirmedError:  # so the server is asked for every tile
         listed = None
     for west, south in _corners(region, 1):
-        name = f"Copernicus_DSM_COG_30_{_angle(south, 'NS', 2)}_00_{_angle(west, 'EW', 3)}_00_DEM"
+        row, column = _coordinate_label(south, "NS", 2), _coordinate_label(west, "EW", 3)
+        name = f"Copernicus_DSM_COG_30_{row}_00_{column}_00_DEM"
         tile = None
         try:
             if listed is None or name in listed:
@@ -142,7 +142,7 @@ def _copernicus(region: Region, read: TileReader, sea: float | None) -> Iterator
 
 def _copernicus_tile(name: str, west: int, south: int, read: TileReader) -> Raster:
     url = f"{_COPERNICUS}/{name}/{name}.tif"
-    return fetched(url, lambda file: _placed(read(file, None), west, south, 1))
+    return fetched(url, lambda file: _check_coverage(read(file, None), west, south, 1))
 
 
 def _tile_names(file: Path) -> set[str]:
@@ -153,7 +153,7 @@ def _tile_names(file: Path) -> set[str]:
 
 
 def with_sea(grid: Raster, tiles: list[Raster]) -> Raster:
-    """Under COP90's tiles, what no grid has supplied is sea at 0."""
+    """The grid with 0 in the cells of COP90's ``tiles`` that no DEM has supplied."""
     values, sea = grid.values.copy(), 0
     for tile in tiles:
         rows = tile.covers(np.full(grid.shape[0], tile.longitude[0]), grid.latitude)
@@ -165,20 +165,20 @@ def with_sea(grid: Raster, tiles: list[Raster]) -> Raster:
     return grid.with_values(values)
 
 
-def _averaged(tile: Raster, merged: int) -> Raster:
-    if merged == 1:
+def _averaged(tile: Raster, block: int) -> Raster:
+    if block == 1:
         return tile
-    rows, columns = (size // merged for size in tile.shape)
-    blocks = tile.values[: rows * merged, : columns * merged].reshape(rows, merged, columns, merged)
+    rows, columns = (size // block for size in tile.shape)
+    blocks = tile.values[: rows * block, : columns * block].reshape(rows, block, columns, block)
     return Raster(
-        tile.longitude[: columns * merged].reshape(-1, merged).mean(axis=1),
-        tile.latitude[: rows * merged].reshape(-1, merged).mean(axis=1),
+        tile.longitude[: columns * block].reshape(-1, block).mean(axis=1),
+        tile.latitude[: rows * block].reshape(-1, block).mean(axis=1),
         blocks.mean(axis=(1, 3)),
     )
 
 
 def _cropped(tile: Raster, region: Region) -> Raster | None:
-    """With two cells to spare, and in the region's own turn of longitude."""
+    """The part of a tile in the region and two cells beyond, in the region's range of longitude."""
     middle = tile.longitude.mean()
     longitude = tile.longitude + wrap_longitude(middle, (region.west + region.east) / 2) - middle
     north, east = 2 * np.array(tile.steps)

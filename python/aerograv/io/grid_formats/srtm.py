@@ -8,11 +8,7 @@ import numpy as np
 
 from ...data.grids.source_grid import SourceGrid
 from ...errors import InputError
-from ..reader import (
-    GridFormat,
-    GridOptions,
-    InputFile,
-)
+from ..reader import GridFormat, GridOptions, InputFile
 
 
 def read_hgt(file: InputFile, options: GridOptions) -> SourceGrid:

@@ -11,6 +11,7 @@ from ..files.source import FilePath
 
 
 def parse_values(text: str, path: FilePath, first_line: int = 1) -> Floats:
+    """The numbers between blanks. An error names the line, counted from ``first_line``."""
     try:
         values = np.array(text.split(), dtype=float)
         if not np.isinf(values).any():
@@ -25,6 +26,7 @@ def parse_values(text: str, path: FilePath, first_line: int = 1) -> Floats:
 
 
 def split_header(text: str, path: FilePath) -> tuple[str, Floats]:
+    """The text before end_of_head, and the numbers after it."""
     end = re.search(r"(?m)^\s*end_of_head.*\n?", text)
     if end is None:
         raise InputError("there is no end_of_head line; is the file cut off?", path)
@@ -36,6 +38,7 @@ def split_header(text: str, path: FilePath) -> tuple[str, Floats]:
 def grid_from_nodes(
     x: Floats, y: Floats, values: Floats, path: FilePath
 ) -> tuple[Floats, Floats, Floats]:
+    """The axes and the values of the grid that points in any order lie on; NaN where none does."""
     (xs, column), (ys, row) = (np.unique(axis, return_inverse=True) for axis in (x, y))
     if len(xs) * len(ys) > 20 * len(values):
         raise InputError("the points do not form a grid", path)

@@ -24,22 +24,20 @@ def parse_rows(body: memoryview, first_line: int, path: FilePath) -> dict[str, A
 
 
 def assemble_series(
-    rows: dict[str, Any], path: FilePath, whole: bool, notes: list[str] | None = None
+    rows: dict[str, Any], path: FilePath, has_last_newline: bool, notes: list[str] | None = None
 ) -> tuple[Coefficients, Coefficients | None]:
-    """Packed coefficients and sigmas. ``whole`` says that the last row has its line end.
-
-    With ``notes`` to say so in, the rows may be sparse.
-    """
+    """Packed coefficients and sigmas. If ``notes`` is given, gaps among the rows are taken as zero
+    and noted there; otherwise they are refused."""
     degree, order, values, line = (rows[key] for key in ("degree", "order", "values", "line"))
     if not len(degree):
         raise InputError("there are no coefficients; is the file cut off?", path)
     if (order > degree).any():
         raise InputError("the order exceeds the degree", path, int(line[(order > degree).argmax()]))
-    top = int(degree.max())
-    require_at_most(top, MAX_DEGREE, "the degree", str(path))
-    require_memory(40 * packed_size(top), f"a model of degree {top}", str(path))
-    index = packed_index(top, degree, order)
-    seen = np.zeros(packed_size(top), dtype=bool)
+    max_degree = int(degree.max())
+    require_at_most(max_degree, MAX_DEGREE, "the degree", str(path))
+    require_memory(40 * packed_size(max_degree), f"a model of degree {max_degree}", str(path))
+    index = packed_index(max_degree, degree, order)
+    seen = np.zeros(packed_size(max_degree), dtype=bool)
     seen[index] = True
     if np.count_nonzero(seen) < len(index):
         row = np.setdiff1d(np.arange(len(index)), np.unique(index, return_index=True)[1])[0]
@@ -49,7 +47,7 @@ def assemble_series(
     _require_complete(seen, degree, order, line, path, notes)
     has_sigmas = not np.isnan(values[:, 2]).all()
     # Without sigmas after it, a last coefficient that lost its exponent is the only sign of a cut.
-    if not whole and (
+    if not has_last_newline and (
         np.isnan(values[-1, 2]) == has_sigmas
         or np.abs(values[-1]).max() > 1e-3
         or abs(values[-1, 1]) > 1e-3
@@ -80,35 +78,43 @@ def _require_complete(
     path: FilePath,
     notes: list[str] | None,
 ) -> None:
-    """Degrees 0 and 1 may be absent, order 1 of degree 2, and the top orders as in EGM2008."""
-    top, top_order = int(degree.max()), int(order.max())
+    """Refuses or notes missing coefficients. Degrees 0 and 1 may be absent, and so may order 1 of
+    degree 2, and the highest orders as in EGM2008."""
+    max_degree, max_order = int(degree.max()), int(order.max())
     absent = ~seen
-    absent[[0, 1, top + 1][: 3 if top else 1]] = False
-    if top > 2:
-        absent[packed_index(top, 2, 1)] = False
+    absent[[0, 1, max_degree + 1][: 3 if max_degree else 1]] = False
+    if max_degree > 2:
+        absent[packed_index(max_degree, 2, 1)] = False
     # Only a model converted from ellipsoidal harmonics stops short in order, by about 1.4 %.
-    if top >= 700 and top - top_order <= 0.02 * top and (top_order + 1) % 60 == 0:
-        absent[packed_index(top, top_order + 1, top_order + 1) :] = False
+    if (
+        max_degree >= 700
+        and max_degree - max_order <= 0.02 * max_degree
+        and (max_order + 1) % 60 == 0
+    ):
+        absent[packed_index(max_degree, max_order + 1, max_order + 1) :] = False
     if absent.any():
         first = int(absent.argmax())
-        n = int(packed_degrees(top)[first])
-        m = int(np.searchsorted(packed_index(top, top, np.arange(top + 1)), first))
+        n = int(packed_degrees(max_degree)[first])
+        m = int(
+            np.searchsorted(packed_index(max_degree, max_degree, np.arange(max_degree + 1)), first)
+        )
         missing = f"{absent.sum():,} coefficients are missing, first degree {n}, order {m}"
         if notes is None or _only_the_end_is_absent(
-            absent, top, int(degree[line.argmax()]), int(order[line.argmax()])
+            absent, max_degree, int(degree[line.argmax()]), int(order[line.argmax()])
         ):
             raise InputError(f"{missing}; the file is cut off or incomplete", path, int(line.max()))
         notes.append(f"{missing}; they are taken as zero")
         warn(f"{path}: {notes[-1]}")
 
 
-def _only_the_end_is_absent(absent: np.ndarray, top: int, degree: int, order: int) -> bool:
-    """Whether all that is absent would follow that last row, by degrees or by orders."""
+def _only_the_end_is_absent(absent: np.ndarray, max_degree: int, degree: int, order: int) -> bool:
+    """Whether all absent coefficients would follow the last row, of that degree and order, in a
+    file sorted by degree or by order. Such a file is cut off."""
     index = np.flatnonzero(absent)
-    n = packed_degrees(top)[index]
-    m = np.searchsorted(packed_index(top, top, np.arange(top + 1)), index)
+    n = packed_degrees(max_degree)[index]
+    m = np.searchsorted(packed_index(max_degree, max_degree, np.arange(max_degree + 1)), index)
     by_degree, by_order = (
         (n > degree) | ((n == degree) & (m > order)),
-        index > packed_index(top, degree, order),
+        index > packed_index(max_degree, degree, order),
     )
     return bool(by_degree.all() or by_order.all())

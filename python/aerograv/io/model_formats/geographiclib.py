@@ -9,11 +9,7 @@ from ...errors import InputError
 from ...limits import MAX_DEGREE, require_at_most, require_memory
 from ...reference.model import Coefficients, GravityModel, packed_index, packed_size
 from ..files.source import read_bytes
-from ..reader import (
-    InputFile,
-    ModelFormat,
-    ModelOptions,
-)
+from ..reader import GRID, InputFile, ModelFormat, ModelOptions
 
 
 def _is_binary_part(file: InputFile) -> bool:
@@ -84,10 +80,20 @@ def _read_series(data: bytes, offset: int, path: Path) -> tuple[Coefficients | N
     return series, end
 
 
+def _is_text_part(file: InputFile) -> bool:
+    return file.head_text.startswith("EGMF-")
+
+
+def _identifies(file: InputFile, wanted: str | None) -> bool:
+    """Only its name marks the binary part."""
+    return (wanted in (None, GRID) and _is_binary_part(file)) or _is_text_part(file)
+
+
 FORMATS = [
     ModelFormat(
         name="GeographicLib model",
-        recognises=lambda file: _is_binary_part(file) or file.head_text.startswith("EGMF-"),
+        recognises=lambda file: _is_binary_part(file) or _is_text_part(file),
+        identifies=_identifies,
         read=read_geographiclib,
     )
 ]

@@ -9,24 +9,19 @@ from typing import Any
 import numpy as np
 
 from ...data.base.arrays import Floats
-from ...data.base.units import (
-    DAY,
-)
+from ...data.base.units import DAY
 from ...errors import InputError, warn
 from ...limits import MAX_DEGREE
 from ...reference.model import Coefficients, GravityModel
 from ..files.source import FilePath, plain_name
-from ..reader import (
-    InputFile,
-    ModelFormat,
-    ModelOptions,
-)
+from ..reader import InputFile, ModelFormat, ModelOptions
 from .coefficient_rows import assemble_series, parse_rows
 
 _KEY = re.compile(
     r"(?im)^[ \t]*(product_type|modelname|(?:earth_)?gravity_constant|radius|max_degree|errors|"
     r"norm|tide_system|format|height_offset)[ \t]+(\S+)(.*)"
 )
+# The keywords of time-variable rows: the value at an epoch, its rate (two names), and two waves.
 _TIME_VARIABLE = ("gfct", "trnd", "dot", "acos", "asin")
 
 
@@ -94,30 +89,31 @@ def _header_number(keys: dict[str, str], key: str, path: FilePath) -> float:
 
 
 def _normalised(series: Coefficients, path: FilePath) -> Coefficients:
-    top = series.degree
-    if top > 140:
-        raise InputError(f"unnormalized coefficients of degree {top} underflow", path)
+    """Fully normalised coefficients: times sqrt((n + m)! / ((2 - δ_m0) (2n + 1) (n - m)!))."""
+    max_degree = series.degree
+    if max_degree > 140:
+        raise InputError(f"unnormalized coefficients of degree {max_degree} underflow", path)
     factors = np.array(
         [
             math.exp((math.lgamma(n + m + 1) - math.lgamma(n - m + 1)) / 2)
             / math.sqrt((2 if m else 1) * (2 * n + 1))
-            for m in range(top + 1)
-            for n in range(m, top + 1)
+            for m in range(max_degree + 1)
+            for n in range(m, max_degree + 1)
         ]
     )
     return Coefficients(series.cosine * factors, series.sine * factors)
 
 
-def _year(moment: datetime) -> float:
+def _decimal_year(moment: datetime) -> float:
     days = (moment - datetime(moment.year, 1, 1)).total_seconds() / DAY
     return moment.year + days / (365 + calendar.isleap(moment.year))
 
 
-def _stamp_year(stamp: str) -> float:
-    """From yyyymmdd or yyyymmdd.hhmm, where the minutes can be 60."""
+def _parse_stamp(stamp: str) -> float:
+    """The decimal year of yyyymmdd or yyyymmdd.hhmm, where the minutes can be 60."""
     day, _, clock = stamp.partition(".")
     minutes = 60 * int(clock[:2] or 0) + int(clock[2:4] or 0)
-    return _year(datetime.strptime(day, "%Y%m%d")) + minutes / (1440 * 365.25)
+    return _decimal_year(datetime.strptime(day, "%Y%m%d")) + minutes / (1440 * 365.25)
 
 
 def _at_epoch(
@@ -133,7 +129,7 @@ def _at_epoch(
         now = (
             None
             if epoch is None
-            else _year(datetime.fromisoformat(str(epoch)).replace(tzinfo=None))
+            else _decimal_year(datetime.fromisoformat(str(epoch)).replace(tzinfo=None))
         )
     except ValueError:
         raise InputError(f"epoch {epoch!r} is not a date like 2015-06-01") from None
@@ -169,14 +165,14 @@ def _at_epoch(
             if not 0 <= key[1] <= key[0] <= MAX_DEGREE:
                 raise ValueError
             lines.setdefault(key, line)
-            if intervals and not _stamp_year(extra[0]) <= now < _stamp_year(extra[1]):
+            if intervals and not _parse_stamp(extra[0]) <= now < _parse_stamp(extra[1]):
                 continue
             values = np.array([_fortran_float(word) for word in words[3:first_extra][:4]])
             if kind == "gfct":
                 sums[key] = np.r_[values, np.nan, np.nan][:4]
-                origins[key] = _stamp_year(extra[0])
+                origins[key] = _parse_stamp(extra[0])
                 continue
-            elapsed = now - (_stamp_year(extra[0]) if intervals else origins[key])
+            elapsed = now - (_parse_stamp(extra[0]) if intervals else origins[key])
             if kind in ("acos", "asin"):
                 wave = math.cos if kind == "acos" else math.sin
                 elapsed = wave(2 * math.pi * elapsed / float(extra[2 if intervals else 0]))

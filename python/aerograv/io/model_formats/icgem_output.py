@@ -48,16 +48,16 @@ def write_icgem(model: GravityModel, path: FilePath, remarks: Iterable[str] = ()
         f"key {'L':>5} {'M':>5} {'C':>23} {'S':>23}",
         f"end_of_head {'=' * 51}",
     ]
-    top, series = model.max_degree, model.coefficients
+    max_degree, series = model.max_degree, model.coefficients
     opener: Any = gzip.open if Path(path).suffix.lower() == ".gz" else open
     with (
         atomic_path(path) as scratch,
         opener(scratch, "wt", encoding="ascii", errors="backslashreplace", newline="") as file,
     ):
         file.write("\n".join(head) + "\n")
-        for degree in range(top + 1):
-            report("writing the model", (degree / (top + 1)) ** 2)
+        for degree in range(max_degree + 1):
+            report("writing the model", (degree / (max_degree + 1)) ** 2)
             orders = np.arange(degree + 1)
-            index = packed_index(top, degree, orders)
+            index = packed_index(max_degree, degree, orders)
             rows = np.column_stack([orders, series.cosine[index], series.sine[index]])
             file.write(_ROW.format(degree=degree) * len(orders) % tuple(rows.ravel().tolist()))

@@ -29,7 +29,7 @@ def read_plain_coefficients(file: InputFile, options: ModelOptions) -> GravityMo
     rows = parse_rows(memoryview(text), 1, path)
     if len(rows["other_line"]):
         raise InputError("is not a row of a gravity model", path, int(rows["other_line"][0]))
-    coefficients, sigmas = assemble_series(rows, path, whole=text.endswith(b"\n"))
+    coefficients, sigmas = assemble_series(rows, path, has_last_newline=text.endswith(b"\n"))
     known = nga_constants(plain_name(path).name) or (None, None)
     gm, radius = options.gm or known[0], options.radius or known[1]
     if gm is None or radius is None:

@@ -14,15 +14,13 @@ from ...data.tables.columns import ColumnChoices, recognise
 from ...data.tables.raw_table import RawTable
 from ...errors import InputError
 from ..files.source import read_bytes, read_text, sibling, to_utf8
-from ..reader import (
-    InputFile,
-    TableFormat,
-)
+from ..reader import InputFile, TableFormat
 from .rows import BLANKS, TextRows, without_lines
 
-# Enough records to tell the layout from.
+# The start of the data from which fixed and delimited fields are told apart.
 _SAMPLE_BYTES = 2**18
-_CELL = re.compile(rb" *(?:[-+]?[\d.]+(?:[eEdD][-+]?\d+)?|\*+|[Nn]a[Nn])? *")
+# A numeric field of fixed width: a number, an overflow of asterisks, NaN or blanks.
+_NUMERIC_CELL = re.compile(rb" *(?:[-+]?[\d.]+(?:[eEdD][-+]?\d+)?|\*+|[Nn]a[Nn])? *")
 
 
 @dataclass(frozen=True)
@@ -64,7 +62,10 @@ def _read_pair(data_path: Path, definition_path: Path) -> RawTable:
             for a, b, each in zip(edges, edges[1:], fields, strict=False)
             if each.is_number
         )
-        return all(_CELL.fullmatch(cell) for cell in cells) and not line[edges[-1] :][:1].isdigit()
+        return (
+            all(_NUMERIC_CELL.fullmatch(cell) for cell in cells)
+            and not line[edges[-1] :][:1].isdigit()
+        )
 
     def padded(line: bytes) -> bytes:
         return line if line[:1] == b" " else line.rjust(edges[-1])
@@ -75,7 +76,7 @@ def _read_pair(data_path: Path, definition_path: Path) -> RawTable:
     fixed = b"\t" not in first and edges[-2] < len(first) and fits(first)
     if not fixed and len(first.split()) != len(fields):
         fixed = b"\t" not in first and edges[-2] < len(first) and len(first.rstrip()) <= edges[-1]
-    marked = bool(first[edges[-1] :].strip())
+    has_trailing_text = bool(first[edges[-1] :].strip())
 
     def load_fixed(columns: Sequence[int], as_text: Collection[int]) -> dict[int, pd.Series]:
         lines = body.split(b"\n")[:-1]
@@ -84,7 +85,7 @@ def _read_pair(data_path: Path, definition_path: Path) -> RawTable:
         for row, line in enumerate(lines):
             beyond = line[edges[-1] :].strip()
             if len(line) < shortest or (
-                beyond and not ((marked or len(beyond) < 3) and fits(line))
+                beyond and not ((has_trailing_text or len(beyond) < 3) and fits(line))
             ):
                 cause = f"{len(line)} characters where {edges[-1]} are defined"
                 raise InputError(cause, source, int(numbers[row]))
@@ -122,13 +123,14 @@ def _read_pair(data_path: Path, definition_path: Path) -> RawTable:
 
 
 def _attribute(key: str, text: str) -> str:
-    """It ends at a colon, or before the next one, which a comma or a blank may lead."""
+    """The value of ``key`` among a field's attributes. It ends at a colon, or at the comma or blank
+    before the next key."""
     match = re.search(rf"(?i)\b(?:{key})\s*[=:](.*?)(?=:|[,\s]+\w+\s*=|$)", text)
     return match[1].strip(" ,") if match else ""
 
 
 def _unit(attributes: str) -> str:
-    """By its key; or else standing alone, or in brackets in the description."""
+    """A field's unit: its UNIT attribute, or else a unit that stands alone or in brackets."""
     loose = re.findall(r"[:,]\s*([^:,=]+?)\s*(?=[:,]|$)|[(\[]([^)\]]*)[)\]]", attributes)
     return _attribute("UNITS?", attributes) or next(filter(is_unit, map("".join, loose)), "")
 
@@ -161,4 +163,11 @@ def _data_fields(definition: str, path: Path) -> list[_Field]:
     return fields
 
 
-FORMATS = [TableFormat(name="ASEG-GDF2", recognises=_is_aseg, read=read_aseg)]
+FORMATS = [
+    TableFormat(
+        name="ASEG-GDF2",
+        recognises=_is_aseg,
+        identifies=lambda file, _: file.suffix == ".dat" and _is_aseg(file),
+        read=read_aseg,
+    )
+]

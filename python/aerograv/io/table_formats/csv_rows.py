@@ -9,12 +9,14 @@ from numpy.typing import NDArray
 
 from ...data.base.arrays import Floats
 
-#: A row of bytes for each value. Bytes of this value, which UTF-8 never has, are left out.
+#: A row of bytes for each value, filled up with `_PADDING`.
 Cells = NDArray[np.uint8]
-_NOTHING = 0xFF
-# Beyond this many last places, a number's digits are no longer exact.
-_MOST_UNITS = 2.0**53
-_SPECIAL = re.compile('[,"\r\n]')
+# A byte that UTF-8 never has, and that is removed at the end.
+_PADDING = 0xFF
+# A double holds every integer up to this. Beyond it, the scaled digits would not be exact.
+_MAX_EXACT_INTEGER = 2.0**53
+# The characters that make a field need quotes.
+_NEEDS_QUOTES = re.compile('[,"\r\n]')
 
 
 def csv_rows(table: pd.DataFrame) -> str:
@@ -31,28 +33,30 @@ def csv_rows(table: pd.DataFrame) -> str:
         mark = "\n" if number == table.shape[1] else ","
         parts += [cells, np.full((len(table), 1), ord(mark), np.uint8)]
     text = np.hstack(parts)
-    return text[text != _NOTHING].tobytes().decode()
+    return text[text != _PADDING].tobytes().decode()
 
 
 def _numbers(values: Floats, decimals: int) -> Cells | None:
     missing = np.isnan(values)
     sizes = np.where(missing, 0, np.abs(values))
-    if sizes.max() >= _MOST_UNITS / 10**decimals:
+    if sizes.max() >= _MAX_EXACT_INTEGER / 10**decimals:
         return None
     rest = np.rint(sizes * 10**decimals).astype(np.int64)
     digits = max(len(str(rest.max())), decimals + 1)
-    cells = np.full((digits + 2, len(values)), _NOTHING, np.uint8)
+    cells = np.full((digits + 2, len(values)), _PADDING, np.uint8)
     cells[0, (values < 0) & (rest > 0)] = ord("-")
     cells[-decimals - 1] = ord(".")
-    begun = np.zeros(len(values), dtype=bool)
+    has_nonzero_digit = np.zeros(len(values), dtype=bool)
     for place in range(digits):  # from the last one
         higher = rest // 10
         digit = (rest - 10 * higher).astype(np.uint8)
-        begun |= digit > 0
-        shown = place in (decimals - 1, decimals) or (begun if place < decimals else rest > 0)
+        has_nonzero_digit |= digit > 0
+        shown = place in (decimals - 1, decimals) or (
+            has_nonzero_digit if place < decimals else rest > 0
+        )
         np.copyto(cells[-1 - place - (place >= decimals)], digit + ord("0"), where=shown)
         rest = higher
-    cells[:, missing] = _NOTHING
+    cells[:, missing] = _PADDING
     return cells.T
 
 
@@ -62,9 +66,9 @@ def _texts(column: pd.Series, alone: bool) -> Cells:
     texts = [*(_quoted(str(each)) for each in distinct.array), ""]
     encoded = [(each or '""' * alone).encode() for each in texts]
     width = max(map(len, encoded))
-    padded = b"".join(each.ljust(width, bytes([_NOTHING])) for each in encoded)
+    padded = b"".join(each.ljust(width, bytes([_PADDING])) for each in encoded)
     return np.frombuffer(padded, np.uint8).reshape(len(encoded), width)[codes]
 
 
 def _quoted(text: str) -> str:
-    return '"' + text.replace('"', '""') + '"' if _SPECIAL.search(text) else text
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text

@@ -8,32 +8,33 @@ from ...data.parsing.measures import is_unit
 from ...data.tables.columns import ColumnChoices, TextLayout, recognise
 from ...data.tables.raw_table import RawTable
 from ...errors import InputError
-from ..reader import (
-    GRID,
-    InputFile,
-    TableFormat,
-)
+from ..reader import GRID, InputFile, TableFormat
 from .rows import (
     BLANKS,
     TextRows,
+    join_multiline_cells,
     labels_from_records,
     split_fields,
-    with_whole_cells,
     without_lines,
 )
 
+# The separators in the order in which they are tried, and their names in the notes.
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", BLANKS: "blanks"}
 _NUMBER = re.compile(r"[-+\u2212]?(\d[\d.,]*|[.,]\d+)([eEdD][-+]?\d+)?")
 _COMMENT = re.compile(r"\s*(#(?!N/A)|%|!|//)+")
 _EMPTY = re.compile(r'[\s,;|"]*')
+# A line that is a comment, a GMT segment's header, or only separators.
 _NOT_DATA = rb'[ \t]*(?:#(?!N/A)|%|!|//|>)[^\n]*|(?:[ \t\f\v,;|"]|\xc2\xa0)*'
+# A quick search for these words spares most files the slower `_SUMMARY`.
 _SUMMARY_WORDS = (b"total", b"sum", b"gesamt", b"average", b"mean")
+# A spreadsheet's row of totals.
 _SUMMARY = re.compile(
     rb'(?im)^[,;\t| "]*(?:(?:\w+ |sub-?)?totals?|sum|summe|gesamt|average|mean):?"?[,;\t|][^\n]*'
 )
 _DATE = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d")
-# Enough for the longest headers and some rows, from which the layout is told.
+# The start of the text from which the layout is found: enough for long headers and some rows.
 _HEAD_BYTES = 2**18
+#: The name of the format: station, latitude, longitude, height and values, without a header.
 GRAVSOFT_LIST = "GRAVSOFT list"
 
 
@@ -45,13 +46,13 @@ class _Layout:
 
 
 def read_delimited(text: bytes, source: str, choices: ColumnChoices) -> RawTable:
-    text = with_whole_cells(text)
+    text = join_multiline_cells(text)
     lines = text[:_HEAD_BYTES].decode(errors="ignore").split("\n")[:2000]
-    told = choices.layout
-    if told.header_row is not None:
-        layout = _told_layout(lines, told, source)
+    stated = choices.layout
+    if stated.header_row is not None:
+        layout = _stated_layout(lines, stated, source)
     else:
-        layout = _named_layout(lines, choices) or _numeric_layout(lines, source, told.separator)
+        layout = _named_layout(lines, choices) or _numeric_layout(lines, source, stated.separator)
     separator, first_row = layout.separator, layout.first_row
     headers, units, not_data = [], {}, _NOT_DATA
     if layout.header_row is not None:
@@ -79,7 +80,7 @@ def read_delimited(text: bytes, source: str, choices: ColumnChoices) -> RawTable
         raise InputError("there are no rows of data", source)
     if not headers:
         headers = [str(i + 1) for i in range(len(_without_empty_tail(sample[0])))]
-    decimal = told.decimal or _decimal_mark(sample)
+    decimal = stated.decimal or _decimal_mark(sample)
     rows = TextRows(body, numbers, separator, len(headers), decimal, source)
     style = _SEPARATORS.get(separator, repr(separator)) + (
         ", decimal commas" if decimal == "," else ""
@@ -107,7 +108,7 @@ def read_delimited(text: bytes, source: str, choices: ColumnChoices) -> RawTable
 
 
 def _summary_rows(rows: bytes) -> list[bytes]:
-    """Those that a spreadsheet adds, whose first cell is a word such as "Total"."""
+    """The rows that a spreadsheet adds, whose first cell is a word such as "Total"."""
     lower = rows.lower()
     if not any(word in lower for word in _SUMMARY_WORDS):
         return []
@@ -115,15 +116,15 @@ def _summary_rows(rows: bytes) -> list[bytes]:
     return found if 4 * len(found) <= rows.count(b"\n") + 1 else []
 
 
-def _told_layout(lines: list[str], told: TextLayout, source: str) -> _Layout:
-    row = told.header_row or 0
+def _stated_layout(lines: list[str], stated: TextLayout, source: str) -> _Layout:
+    row = stated.header_row or 0
     if row >= len(lines):
         raise InputError(f"`header_row={row}` lies beyond the start of the data", source)
     if not row:
-        found = _numeric_layout(lines, source, told.separator)
+        found = _numeric_layout(lines, source, stated.separator)
         return _Layout(found.separator, found.first_row)
     widths = {mark: len(_header_fields(lines[row - 1], mark)) for mark in _SEPARATORS}
-    separator = told.separator or next((mark for mark in widths if widths[mark] > 2), BLANKS)
+    separator = stated.separator or next((mark for mark in widths if widths[mark] > 2), BLANKS)
     return _Layout(separator, row, row - 1)
 
 
@@ -167,13 +168,13 @@ def _named_layout(lines: list[str], choices: ColumnChoices) -> _Layout | None:
     return layout
 
 
-def _numeric_layout(lines: list[str], source: str, told: str | None) -> _Layout:
+def _numeric_layout(lines: list[str], source: str, stated: str | None) -> _Layout:
     """The first line that is mostly numbers, and the line before it if that is as wide."""
     for row, line in enumerate(lines):
         if not _is_data(line):
             continue
         order = (*(mark for mark in ";|" if mark in line), BLANKS, ",")
-        for separator in told or order:
+        for separator in stated or order:
             fields = _without_empty_tail(split_fields(line, separator))
             if separator == BLANKS and any(field.endswith(",") for field in fields):
                 continue
@@ -190,12 +191,12 @@ def _numeric_layout(lines: list[str], source: str, told: str | None) -> _Layout:
                     names = [] if above is None else _header_fields(lines[above], mark)
                     if len(names) == len(fields) and not _count_numbers(names):
                         return _Layout(mark, row, above)
-                _refuse_lost_row(lines, above, separator, len(fields), source)
+                _refuse_damaged_first_row(lines, above, separator, len(fields), source)
                 return _Layout(separator, row)
     raise InputError("no table of numbers was found; `separator` and `header_row` may help", source)
 
 
-def _refuse_lost_row(
+def _refuse_damaged_first_row(
     lines: list[str], row: int | None, separator: str, width: int, source: str
 ) -> None:
     """A damaged first row must not pass for a title."""
@@ -208,7 +209,7 @@ def _refuse_lost_row(
 
 
 def _decimal_mark(sample: list[list[str]]) -> str:
-    """Decided by numbers whose mark cannot be a thousands separator."""
+    """The commoner mark, counted first among numbers in which it cannot separate thousands."""
     words = [word for fields in sample for word in fields]
     commas, points = (
         sum(bool(re.fullmatch(rf"\S?\d*{mark}(\d{{1,2}}|\d{{4,}})", word)) for word in words)

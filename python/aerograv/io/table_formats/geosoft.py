@@ -5,15 +5,12 @@ import re
 from ...data.tables.columns import ColumnChoices, recognise
 from ...data.tables.raw_table import RawTable
 from ...errors import InputError
-from ..reader import (
-    InputFile,
-    TableFormat,
-    never,
-)
+from ..reader import InputFile, TableFormat, never
 from .delimited import read_delimited
 from .rows import BLANKS, TextRows, labels_from_records, without_lines
 
 _LINE_RECORD = rb"[ \t]*((?i:line|tie|trend|base|test|special|random))[ \t]+(\S+)[ \t]*"
+# For each role, the pattern of the record that labels the following rows, and its group.
 _RECORDS = {
     "flight": (rb"(?i)[ \t]*//[ \t]*flight[ \t]+(\S+).*", 1),
     "date": (rb"(?i)[ \t]*//[ \t]*date[ \t]+(\S+).*", 1),

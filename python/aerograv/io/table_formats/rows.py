@@ -12,11 +12,14 @@ import pandas as pd
 from ...data.base.arrays import Integers
 from ...errors import InputError
 
+#: As a separator, it stands for any run of blanks and tabs.
 BLANKS = " "
-# Read at once. It bounds memory, and changes no result.
+# Rows that are parsed at once. It bounds memory, and changes no result.
 _CHUNK_ROWS = 200_000
 _MISSING = ["", "*", "NaN", "nan", "NA"]
+# A whole cell in quotes, which may span lines.
 _QUOTED = re.compile(rb'"(?<![^,;\t| \n]")[^"]*(?:""[^"]*)*"(?=[,;\t| \n]|\Z)')
+# The start of a line that looks like a row of data.
 _ROW_OF_NUMBERS = re.compile(rb"\n[^\n]*?\d[,;\t| ] *[-+]?\d+[.,]\d+[,;\t| ] *[-+]?\d")
 
 
@@ -56,19 +59,25 @@ def without_lines(
     return b"".join([*pieces, b"\n"])[1:], first_line + kept, dropped
 
 
-def with_whole_cells(text: bytes) -> bytes:
+def join_multiline_cells(text: bytes) -> bytes:
     """A line break in a quoted cell becomes a blank. Empty lines keep the later lines' numbers."""
     if b'"' not in text:
         return text
-    pieces, position, owed = [], 0, 0
+    pieces, position, removed_breaks = [], 0, 0
     for cell in _QUOTED.finditer(text):
         # Two stray quotes must not swallow the rows between them.
         if b"\n" not in cell[0] or _ROW_OF_NUMBERS.search(cell[0]):
             continue
         before = text[position : cell.start()]
-        pieces += [before.replace(b"\n", b"\n" * (owed + 1), 1), cell[0].replace(b"\n", b" ")]
-        position, owed = cell.end(), owed * (b"\n" not in before) + cell[0].count(b"\n")
-    return b"".join([*pieces, text[position:].replace(b"\n", b"\n" * (owed + 1), 1)])
+        pieces += [
+            before.replace(b"\n", b"\n" * (removed_breaks + 1), 1),
+            cell[0].replace(b"\n", b" "),
+        ]
+        position, removed_breaks = (
+            cell.end(),
+            removed_breaks * (b"\n" not in before) + cell[0].count(b"\n"),
+        )
+    return b"".join([*pieces, text[position:].replace(b"\n", b"\n" * (removed_breaks + 1), 1)])
 
 
 def labels_from_records(

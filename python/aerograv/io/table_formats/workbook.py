@@ -7,11 +7,7 @@ from ...data.tables.columns import ColumnChoices
 from ...data.tables.raw_table import RawTable
 from ...errors import InputError
 from ..files.source import FilePath
-from ..reader import (
-    InputFile,
-    TableFormat,
-    never,
-)
+from ..reader import InputFile, TableFormat, never
 from .delimited import read_delimited
 
 
@@ -28,7 +24,8 @@ def _refuse_old_workbook(file: InputFile, choices: ColumnChoices) -> RawTable:
 
 
 def _sheet_as_text(data: bytes, path: FilePath, wanted: str | None) -> bytes:
-    """That sheet, or the one that holds a table, with tabs between cells and its rows in place."""
+    """The ``wanted`` sheet, or the only one that holds a table, as tab-separated text with a line
+    for each row."""
     import openpyxl
 
     try:
