@@ -20,7 +20,7 @@ from aerograv.methods.grids.stokes import PotentialKernel
 from aerograv.methods.guide.flight_grid import FlightGrid
 from aerograv.methods.guide.guide import Guide
 from aerograv.methods.harmonic_analysis import analyse
-from aerograv.methods.least_squares import Chain
+from aerograv.methods.least_squares import MatrixFreeOperator
 from aerograv.methods.moritz import moritz_terms
 from aerograv.methods.networks import network
 from aerograv.methods.regularisation import solve_regularised
@@ -182,17 +182,17 @@ def test_tikhonov_its_errors_and_its_rules(unknowns):
         -0.5 * (np.linspace(0, unknowns, 3 * unknowns)[:, None] - np.arange(unknowns)) ** 2 / 2
     )
     data = matrix @ random.normal(size=unknowns) + 0.3 * random.normal(size=len(matrix))
-    operator, normal = Chain(matrix.__matmul__, matrix.T.__matmul__), matrix.T @ matrix
+    operator, normal = MatrixFreeOperator(matrix.__matmul__, matrix.T.__matmul__), matrix.T @ matrix
     solved, inverse = (
         solve_regularised(operator, data, 0.1, "gcv"),
         np.linalg.inv(normal + 0.1 * np.eye(unknowns)),
     )
     x = inverse @ matrix.T @ data
     np.testing.assert_allclose(solved.x, x, atol=5e-3)
-    assert solved.spectral.propagated(0.1) == pytest.approx(
+    assert solved.sums.covariance_trace(0.1) == pytest.approx(
         np.trace(inverse @ normal @ inverse), rel=0.15
     )
-    assert solved.spectral.bias(0.1, 0.1) == pytest.approx(
+    assert solved.sums.squared_bias(0.1, 0.1) == pytest.approx(
         np.sum((0.1 * inverse @ x) ** 2), rel=0.01
     )
 

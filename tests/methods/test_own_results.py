@@ -6,7 +6,7 @@ import pytest
 import aerograv as ag
 from aerograv.collocation.model.noise_model import ALL_TERMS
 from aerograv.methods.guide.guide import Guide
-from aerograv.methods.least_squares import Chain
+from aerograv.methods.least_squares import MatrixFreeOperator
 from aerograv.methods.regularisation import solve_regularised
 from aerograv.pipeline.continuation import solve
 from aerograv.pipeline.remove.result import Removed
@@ -95,9 +95,9 @@ def test_control_anomalies_become_the_residuals_of_their_disturbances(scene):
 
 def test_a_run_that_has_not_converged_says_so():
     gains = np.geomspace(1, 1e-4, 800)
-    operator = Chain(lambda x: gains * x, lambda y: gains * y)
+    operator = MatrixFreeOperator(lambda x: gains * x, lambda y: gains * y)
     with pytest.warns(ag.AerogravWarning, match="has not converged in 50 steps"):
-        cut = solve_regularised(operator, np.ones(800), 1e-8, "gcv", most_steps=50)
+        cut = solve_regularised(operator, np.ones(800), 1e-8, "gcv", max_steps=50)
     assert not cut.converged
     solved = solve_regularised(operator, np.ones(800), 1e-2, "gcv")
     np.testing.assert_allclose(solved.x, gains / (gains**2 + 1e-2), atol=1e-3)

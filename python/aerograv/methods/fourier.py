@@ -13,12 +13,15 @@ from ..interface.residuals import Residuals
 from .grid_field import GridField
 from .grids.grid_spectrum import GridSpectrum
 from .grids.poisson import height_levels
-from .guide.flight_grid import GridMethod
+from .guide.finish import finish_from_grid
+from .guide.flight_grid import GridMethod, flight_grid
 from .guide.guide import Guide
-from .regularisation import least_scoring
+from .guide.risk import collocation_on_ground
+from .regularisation import alpha_of_lowest_score
 
-# The filter never amplifies by much more than this, which keeps rounding and edges harmless.
-_LARGEST_GAIN = 300.0
+# The smallest alpha that a rule may choose limits the filter's gain to about this factor, which
+# keeps rounding errors and edge effects harmless.
+_MAX_GAIN = 300.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,43 +69,43 @@ class Fourier(GridMethod):
 
     def fit(self, residuals: Residuals) -> Field:
         guide = Guide(residuals, self.level)
-        flight = guide.flight_grid(self.cell, self.regrid)
-        height, spectrum = (
-            flight.mean_height,
-            GridSpectrum(flight.grid, flight.values, self.padding),
-        )
-        top = guide.frame.wavenumber(residuals.signal_degree or np.inf)
+        flight = flight_grid(guide, self.cell, self.regrid)
+        height = flight.mean_height
+        spectrum = GridSpectrum(flight.grid, flight.values, self.padding)
+        max_wavenumber = guide.frame.wavenumber(residuals.signal_degree or np.inf)
 
-        def passed(k: Floats, alpha: float) -> Floats:
-            band = np.clip((1.08 - k / top) / 0.07, 0, 1)
+        def filter_factors(k: Floats, alpha: float) -> Floats:
+            """u^2 / (u^2 + alpha (k H)^4), tapered to zero just above any signal degree."""
+            band = np.clip((1.08 - k / max_wavenumber) / 0.07, 0, 1)
             return band / (
                 1 + alpha * np.square((k * height) ** 2) * np.exp(np.minimum(2 * k * height, 600))
             )
 
-        def continued(gains: Floats, rise: float = 0.0) -> Floats:
-            depth = height - rise
-            values = spectrum.filtered(lambda k: gains * np.exp(np.minimum(k * depth, 300)))
+        def continued(factors: Floats, above_level: float = 0.0) -> Floats:
+            depth = height - above_level
+            values = spectrum.filtered(lambda k: factors * np.exp(np.minimum(k * depth, 300)))
             return values * (1 + depth / flight.grid.radius) ** 1.5
 
-        @cache
-        def risk(alpha: float) -> float:
-            points, best, variance = guide.best_on_ground
-            heights, levels, vertical = height_levels(flight.grid, points.height - guide.level)
-            gains = passed(spectrum.wavenumbers, alpha)
-            maps = np.array([continued(gains, rise) for rise in heights])
-            return (
-                rms(flight.grid.interpolate(maps, points, levels, vertical) - best) ** 2 + variance
-            )
-
         def gcv(alpha: float) -> float:
-            miss = 1 - passed(spectrum.wavenumber(), alpha)
-            return float(np.sum(np.abs(spectrum.values * miss) ** 2) / (miss.sum() + 1e-300) ** 2)
+            rejected = 1 - filter_factors(spectrum.wavenumber(), alpha)
+            misfit = np.sum(np.abs(spectrum.values * rejected) ** 2)
+            return float(misfit / (rejected.sum() + 1e-300) ** 2)
 
-        alpha, least = self.alpha, 1 / (4 * _LARGEST_GAIN**2 * np.log(2 * _LARGEST_GAIN) ** 4)
+        alpha, min_alpha = self.alpha, 1 / (4 * _MAX_GAIN**2 * np.log(2 * _MAX_GAIN) ** 4)
         if alpha is None and self.rule == "risk":
-            alpha = least_scoring(risk, least, 1.0, self.rule)
+            points, collocated, variance = collocation_on_ground(guide)
+            heights, levels, vertical = height_levels(flight.grid, points.height - guide.level)
+
+            @cache
+            def risk(alpha: float) -> float:
+                factors = filter_factors(spectrum.wavenumbers, alpha)
+                maps = np.array([continued(factors, each) for each in heights])
+                values = flight.grid.interpolate(maps, points, levels, vertical)
+                return rms(values - collocated) ** 2 + variance
+
+            alpha = alpha_of_lowest_score(risk, min_alpha, 1.0, self.rule)
         elif alpha is None:
-            alpha = float(min(np.geomspace(least, 1.0, 40), key=gcv))
-        on_level = continued(passed(spectrum.wavenumbers, alpha))
-        field = GridField(guide.field, flight.grid, on_level, True)
-        return guide.finish_from(flight, field, {"alpha": alpha})
+            alpha = float(min(np.geomspace(min_alpha, 1.0, 40), key=gcv))
+        on_level = continued(filter_factors(spectrum.wavenumbers, alpha))
+        field = GridField(guide.field, flight.grid, on_level, by_fourier=True)
+        return finish_from_grid(guide, flight, field, {"alpha": alpha})

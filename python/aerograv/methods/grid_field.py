@@ -91,11 +91,11 @@ class GridField(GuidedField):
             self.grid, self.values
         )
 
-    def _own_state(self) -> State:
+    def _method_state(self) -> State:
         return {"grid": self.grid.state(), "values": self.values, "by_fourier": self.by_fourier}
 
     @classmethod
-    def _from_own_state(cls, guide: CollocationField, state: State) -> Self:
+    def _from_method_state(cls, guide: CollocationField, state: State) -> Self:
         return cls(
             guide, SphereGrid.from_state(state["grid"]), state["values"], state["by_fourier"]
         )

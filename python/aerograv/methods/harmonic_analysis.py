@@ -22,7 +22,8 @@ from ..reference.synthesis import sum_series
 from ..runtime import native, report
 from .grids.sphere import SphereGrid
 from .guide.field import GuidedField
-from .guide.flight_grid import FlightGrid, GridMethod
+from .guide.finish import finish_from_grid
+from .guide.flight_grid import FlightGrid, GridMethod, flight_grid
 from .guide.guide import Guide
 
 # The time goes with the cube of the degree, so more is left to the user to ask for.
@@ -41,7 +42,7 @@ class SeriesField(GuidedField):
 
     @property
     def lowest_height(self) -> float:
-        return self._lowest_under(self.grid.level)
+        return self._lowest_height_of_series(self.grid.level)
 
     def mean(self, points: Points, quantity: str) -> Floats:
         self.guide.covariance.targets(points, quantity)  # refuses what is too deep
@@ -62,11 +63,11 @@ class SeriesField(GuidedField):
             return values / (self.grid.radius + own.height) * MGAL / EOTVOS
         return values
 
-    def _own_state(self) -> State:
+    def _method_state(self) -> State:
         return {"grid": self.grid.state(), "height": self.height, "series": vars(self.series)}
 
     @classmethod
-    def _from_own_state(cls, guide: CollocationField, state: State) -> Self:
+    def _from_method_state(cls, guide: CollocationField, state: State) -> Self:
         return cls(
             guide,
             SphereGrid.from_state(state["grid"]),
@@ -136,12 +137,12 @@ class HarmonicAnalysis(GridMethod):
 
     def fit(self, residuals: Residuals) -> Field:
         guide = Guide(residuals, self.level)
-        flight = guide.flight_grid(self.cell, self.regrid, level_flight=False)
+        flight = flight_grid(guide, self.cell, self.regrid, constant_height=False)
         grid = flight.grid
         nyquist = int(np.pi * grid.radius / max(grid.cell_metres))
         if self.max_degree and self.max_degree > nyquist:
             raise InputError(f"the grid resolves degrees up to {nyquist}, not {self.max_degree}")
-        wavenumber = guide.wavenumber
+        wavenumber = guide.resolved_wavenumber
         if residuals.signal_degree:
             wavenumber = guide.frame.wavenumber(residuals.signal_degree)
         wanted = min(int(1.005 * wavenumber * grid.radius), nyquist)
@@ -152,10 +153,12 @@ class HarmonicAnalysis(GridMethod):
                 f"is set"
             )
         require_memory(100 * packed_size(degree), f"harmonic analysis to degree {degree}")
-        taper = 6 * guide.height if self.taper is None else self.taper
+        taper = 6 * guide.flight_height if self.taper is None else self.taper
         height, series, steps = analyse(flight, _faded(flight, taper), degree, self.max_iterations)
         parameters = {"analysis_degree": degree, "taper_m": taper, "iterations": steps}
-        return guide.finish_from(flight, SeriesField(guide.field, grid, height, series), parameters)
+        return finish_from_grid(
+            guide, flight, SeriesField(guide.field, grid, height, series), parameters
+        )
 
 
 def _faded(flight: FlightGrid, taper: float) -> Floats:
@@ -167,7 +170,7 @@ def _faded(flight: FlightGrid, taper: float) -> Floats:
 
 
 def analyse(
-    flight: FlightGrid, values: Floats, degree: int, most_steps: int
+    flight: FlightGrid, values: Floats, degree: int, max_steps: int
 ) -> tuple[float, Coefficients, int]:
     """The height of the series' sphere, its coefficients, and the number of analyses."""
     grid, axes = flight.grid, flight.grid.axes
@@ -176,8 +179,8 @@ def analyse(
     height = min(flight.mean_height, float(flight.height.min()) + 0.4 * grid.radius / degree)
     nodes = Points.of(*axes.flat(), flight.height.ravel())
     total, misfit, first = Coefficients.zeros(degree), values, 0.0
-    for step in range(1, most_steps + 1):
-        report("harmonic analysis", step / most_steps)
+    for step in range(1, max_steps + 1):
+        report("harmonic analysis", step / max_steps)
         rows = grid.on_sphere(axes.latitude)
         cosine, sine = _core.harmonics.analyse(
             misfit * weights, rows, np.ones(len(rows)), np.radians(axes.longitude), degree, native()

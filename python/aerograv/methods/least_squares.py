@@ -18,48 +18,55 @@ from ..interface.fields import Method
 from ..reference.known_field import KnownField
 from ..reference.observed import control_residuals
 from .guide.guide import Guide
+from .guide.risk import collocation_on_ground
 from .line_weights import LineMatrix
-from .regularisation import RULES, Operator, Regularised, Score, solve_regularised
+from .regularisation import RULES, Operator, Score, TikhonovSolution, solve_regularised
 
-#: Makes the operator from the unknowns to some points.
+#: Gives the matrix from the unknowns to the field's values at any points.
 ToPoints = Callable[[Points], Operator]
 
 
-class Observed:
+class WeightedObservations:
     """The data as weighted means along track, each a weighted sum of the field at ``points``."""
 
-    def __init__(self, guide: Guide, average: float) -> None:
+    def __init__(self, guide: Guide, mean_length: float) -> None:
+        """``mean_length`` is the distance in m over which samples are averaged."""
         self._guide, problem, estimate = guide, guide.problem, guide.estimate
-        self.design = design = problem.design(average)
+        self.design = design = problem.design(mean_length)
         equations = design.equations
         self.sites, self.points = equations.sites, guide.frame.points(equations.sites)
-        # A stated variance is the user's, or that of an outlier.
-        usual = guide.set_variances[guide.residuals.data_set] * estimate.gain**2
-        variance = design.mean(estimate.stated + usual)
+        # estimate.stated holds the user's variances, and those given to outliers.
+        set_variance = guide.data_set_variances[guide.residuals.data_set] * estimate.gain**2
+        variance = design.mean(estimate.stated + set_variance)
         #: The square roots of the weights, which average 1.
         self.root_weight = np.sqrt(design.count / variance / np.mean(design.count / variance))
         self.values = self.root_weight * design.mean(guide.residuals.values)
         weight = equations.weight * np.repeat(self.root_weight, np.diff(equations.start))
-        self._sums = sparse.csr_array(
+        self._averaging = sparse.csr_array(
             (weight, equations.site, equations.start), (len(design), len(self.sites))
         )
 
-    def through(self, at_points: Operator) -> Operator:
-        """The operator from unknowns to observations, given the one to the points."""
-        return Chain(
-            lambda x: self._sums @ at_points(x), lambda y: at_points.transposed(self._sums.T @ y)
+    def design_matrix(self, at_points: Operator) -> Operator:
+        """The matrix from the unknowns to ``values``, given that to the field at ``points``."""
+        return MatrixFreeOperator(
+            lambda x: self._averaging @ at_points(x),
+            lambda y: at_points.transposed(self._averaging.T @ y),
         )
 
     def covariance(self, terms: Collection[str]) -> LineMatrix:
-        """Of those terms of the fitted noise, in ``values``."""
+        """The covariance that the named terms of the fitted noise have in ``values``."""
         noise = noise_of(self._guide.problem, self.design, self._guide.estimate, terms)
         return LineMatrix.of_noise(self.design.equations, noise, self.root_weight)
 
     def by_row(self, weighted: Floats) -> Floats:
+        """Weighted means as plain values, repeated for each row of the residuals."""
         return (weighted / self.root_weight)[self.design.of_row]
 
     def line_errors(self, misfit: Floats) -> Floats:
-        """The systematic part of a misfit, which weights from the noise have in effect removed."""
+        """The systematic part of a misfit r at each row: N_systematic N^-1 r.
+
+        Weighting by the inverse of the noise's covariance N in effect removes it from the data.
+        """
         covariance = self.covariance(ALL_TERMS)
         weights = misfit / covariance.diagonal
         for rows, block in zip(covariance.rows, covariance.blocks, strict=True):
@@ -69,7 +76,7 @@ class Observed:
 
 
 @dataclass(frozen=True)
-class Chain:
+class MatrixFreeOperator:
     forward: Callable[[Floats], Floats]
     backward: Callable[[Floats], Floats]
 
@@ -109,36 +116,45 @@ class RegularisedMethod(Method):
             raise InputError("control must be a Survey")
 
     def _solve(
-        self, guide: Guide, observed: Observed, predictor: ToPoints, least: float, **limits: Any
-    ) -> tuple[Regularised, Floats | None]:
-        """The solution, and the line errors that it has left out of the field."""
-        plain = operator = observed.through(predictor(observed.points))
+        self,
+        guide: Guide,
+        observed: WeightedObservations,
+        to_points: ToPoints,
+        min_alpha: float,
+        **options: Any,
+    ) -> tuple[TikhonovSolution, Floats | None]:
+        """The solution, and with the weights "noise" the line errors that it leaves out."""
+        unwhitened = operator = observed.design_matrix(to_points(observed.points))
         values = observed.values
         if self.weights == "noise":
             whiten = observed.covariance(ALL_TERMS).whitener()
-            operator = Chain(
-                lambda x: whiten(plain(x)), lambda y: plain.transposed(whiten.transposed(y))
+            operator = MatrixFreeOperator(
+                lambda x: whiten(unwhitened(x)),
+                lambda y: unwhitened.transposed(whiten.transposed(y)),
             )
-            values, least = whiten(values), 0.0
-        score = score_of(self, guide, predictor)
+            values, min_alpha = whiten(values), 0.0
+        score = score_of(self, guide, to_points)
         solved = solve_regularised(
-            operator, values, self.alpha, self.rule, least=least, score=score, **limits
+            operator, values, self.alpha, self.rule, min_alpha=min_alpha, score=score, **options
         )
         if self.weights == "noise":
-            return solved, observed.line_errors(observed.values - plain(solved.x))
+            return solved, observed.line_errors(observed.values - unwhitened(solved.x))
         return solved, None
 
 
-def score_of(method: RegularisedMethod, guide: Guide, predictor: ToPoints) -> Score | None:
-    """The mean square misfit of a solution at the control points, or to collocation."""
+def score_of(method: RegularisedMethod, guide: Guide, to_points: ToPoints) -> Score | None:
+    """The mean square misfit of a solution at the control points, or its risk.
+
+    It is ``None`` if alpha is given, or if its rule needs no score.
+    """
     if method.alpha is not None or method.rule not in ("risk", "control"):
         return None
     variance = 0.0
     if method.control is None:
-        points, wanted, variance = guide.best_on_ground
+        points, reference_values, variance = collocation_on_ground(guide)
     else:
-        points, wanted = control_residuals(
+        points, reference_values = control_residuals(
             method.control, guide.residuals.reference or KnownField()
         )
-    predict = predictor(points)
-    return lambda x: float(np.mean((predict(x) - wanted) ** 2)) + variance
+    predict = to_points(points)
+    return lambda x: float(np.mean((predict(x) - reference_values) ** 2)) + variance

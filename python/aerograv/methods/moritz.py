@@ -14,7 +14,8 @@ from ..interface.residuals import Residuals
 from .grid_field import GridField
 from .grids.poisson import default_cap
 from .grids.sphere import Convolution, SphereGrid
-from .guide.flight_grid import GridMethod
+from .guide.finish import finish_from_grid
+from .guide.flight_grid import GridMethod, flight_grid
 from .guide.guide import Guide
 
 
@@ -61,14 +62,14 @@ class Moritz(GridMethod):
 
     def fit(self, residuals: Residuals) -> Field:
         guide = Guide(residuals, self.level)
-        flight = guide.flight_grid(self.cell, self.regrid)
+        flight = flight_grid(guide, self.cell, self.regrid)
         cap = self.cap or default_cap(flight.grid, flight.mean_height)
         terms = moritz_terms(flight.grid, flight.values, flight.mean_height, cap, self.order)
         sizes = [rms(term) for term in terms]
         if self.order >= 2 and sizes[-1] > max(sizes[-2], 0.1 * sizes[0]):
             warn(f"Moritz's series still grows at order {self.order}, to {sizes[-1]:.3g} mGal RMS")
         field = GridField(guide.field, flight.grid, np.sum(terms, axis=0))
-        return guide.finish_from(flight, field, {"cap_degrees": cap, "term_rms_mgal": sizes})
+        return finish_from_grid(guide, flight, field, {"cap_degrees": cap, "term_rms_mgal": sizes})
 
 
 def moritz_terms(

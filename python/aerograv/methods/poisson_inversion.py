@@ -14,9 +14,10 @@ from ..interface.residuals import Residuals
 from .grid_field import GridField
 from .grids.poisson import PoissonToPoints, default_cap, warn_if_too_coarse
 from .grids.sphere import SphereGrid
-from .guide.flight_grid import describe_grid
+from .guide.finish import finish
+from .guide.flight_grid import data_as_grid, describe_grid
 from .guide.guide import Guide
-from .least_squares import Chain, Observed, RegularisedMethod
+from .least_squares import MatrixFreeOperator, RegularisedMethod, WeightedObservations
 from .regularisation import Operator
 
 
@@ -28,22 +29,21 @@ class PoissonEquations:
     unknown: Flags
     cap: float
     improved: bool
-    observed: Observed
+    observed: WeightedObservations
 
     def to_points(self, points: Points) -> Operator:
         poisson = PoissonToPoints(self.grid, points, self.cap, self.improved)
         warn_if_too_coarse(poisson.largest_row_sum)
-        return Chain(
+        return MatrixFreeOperator(
             lambda x: poisson(self.as_map(x)), lambda y: poisson.transposed(y)[self.unknown]
         )
 
     def operator(self) -> Operator:
-        return self.observed.through(self.to_points(self.observed.points))
+        """The weighted design matrix, from the unknowns to the observations."""
+        return self.observed.design_matrix(self.to_points(self.observed.points))
 
-    def least_alpha(self, guide: Guide) -> float:
-        return guide.noise_to_signal(
-            float(np.prod(self.grid.cell_metres)), len(self.observed.values)
-        )
+    def min_alpha(self, guide: Guide) -> float:
+        return guide.min_alpha(float(np.prod(self.grid.cell_metres)), len(self.observed.values))
 
     def as_map(self, x: Floats) -> Floats:
         values = np.zeros(self.grid.shape)
@@ -113,47 +113,59 @@ class Tikhonov(RegularisedMethod):
         guide = Guide(residuals, self.level)
         equations = self._equations(guide)
         solved, line_errors = self._solve(
-            guide, equations.observed, equations.to_points, equations.least_alpha(guide)
+            guide, equations.observed, equations.to_points, equations.min_alpha(guide)
         )
-        spectral, alpha, unknowns = solved.spectral, solved.alpha, len(solved.x)
-        noise = spectral.noise_variance(alpha) * spectral.propagated(alpha) / unknowns
-        bias = spectral.bias(alpha, alpha) / unknowns
+        sums, alpha, unknowns = solved.sums, solved.alpha, len(solved.x)
+        noise = sums.noise_variance(alpha) * sums.covariance_trace(alpha) / unknowns
+        bias = sums.squared_bias(alpha, alpha) / unknowns
         errors = {
             "noise_rms_mgal": noise**0.5,
             "bias_rms_mgal": bias**0.5,
             "mean_square_error_mgal2": noise + bias,
         }
         field = GridField(guide.field, equations.grid, equations.as_map(solved.x))
-        return guide.finish(field, equations.describe() | solved.describe() | errors, line_errors)
+        return finish(guide, field, equations.describe() | solved.describe() | errors, line_errors)
 
     def _equations(self, guide: Guide) -> PoissonEquations:
-        plain = self.alpha == 0
+        unregularised = self.alpha == 0
         # A grid much finer than the lines would let the solution sag between them.
-        fine = min(1.2 / guide.wavenumber, guide.height / 1.5)
-        fine = max(fine, min(0.7 * guide.line_spacing, 2.6 / guide.wavenumber))
-        cell = self.cell or (max(1.05 * guide.line_spacing, 1.1 * guide.height) if plain else fine)
+        fine_cell = min(1.2 / guide.resolved_wavenumber, guide.flight_height / 1.5)
+        fine_cell = max(fine_cell, min(0.7 * guide.line_spacing, 2.6 / guide.resolved_wavenumber))
+        cell = self.cell or (
+            max(1.05 * guide.line_spacing, 1.1 * guide.flight_height)
+            if unregularised
+            else fine_cell
+        )
         points, plane = guide.residuals.points, guide.frame.plane
-        if guide.nodes is None:
+        gridded = data_as_grid(guide)
+        if gridded is None:
             grid = SphereGrid.around(points, plane, guide.level, cell, 0.0)
         else:
-            grid = SphereGrid.on_nodes(guide.nodes[0], plane, guide.level)
+            grid = SphereGrid.on_nodes(gridded[0], plane, guide.level)
             # Plain least squares blows up on cells that are narrower than the height.
-            grid = _every_few_nodes(grid, cell, guide.height if plain and not self.cell else 0.0)
+            grid = _decimated(
+                grid, cell, guide.flight_height if unregularised and not self.cell else 0.0
+            )
         sides = grid.cell_metres
-        observed = Observed(guide, min(min(sides), fine) / 3 if guide.nodes is None else 0.0)
+        observed = WeightedObservations(
+            guide, min(min(sides), fine_cell) / 3 if gridded is None else 0.0
+        )
         # Without regularisation, only nodes that have data over them can be unknown.
-        margin = 0.0 if plain else max(4 * guide.height, guide.line_spacing)
+        margin = 0.0 if unregularised else max(4 * guide.flight_height, guide.line_spacing)
         grid = grid.widened(margin + 4 * max(sides))
         empty = np.ones(grid.shape, dtype=bool)
         row, column = (np.rint(axis).astype(int) for axis in grid.position(points))
         empty[row, column] = False
         unknown = distance_transform_edt(empty, sampling=sides) <= margin
-        cap = self.cap or default_cap(grid, guide.height)
+        cap = self.cap or default_cap(grid, guide.flight_height)
         return PoissonEquations(grid, unknown, cap, self.discretisation == "improved", observed)
 
 
-def _every_few_nodes(grid: SphereGrid, cell: float, least: float) -> SphereGrid:
-    strides = [max(round(cell / side), int(np.ceil(least / side)), 1) for side in grid.cell_metres]
+def _decimated(grid: SphereGrid, cell: float, min_cell: float) -> SphereGrid:
+    """Every n-th row and column, for cells of about ``cell`` m and at least ``min_cell`` m."""
+    strides = [
+        max(round(cell / side), int(np.ceil(min_cell / side)), 1) for side in grid.cell_metres
+    ]
     rows, columns = (
         -(-(size - 1) // stride) + 1 for size, stride in zip(grid.shape, strides, strict=True)
     )

@@ -13,7 +13,8 @@ from ..interface.residuals import Residuals
 from ..runtime import report
 from .grid_field import GridField
 from .grids.poisson import Poisson, cap_weight, default_cap, warn_if_too_coarse
-from .guide.flight_grid import FlightGrid, GridMethod
+from .guide.finish import finish_from_grid
+from .guide.flight_grid import FlightGrid, GridMethod, flight_grid
 from .guide.guide import Guide
 
 
@@ -73,12 +74,14 @@ class PoissonIteration(GridMethod):
 
     def fit(self, residuals: Residuals) -> Field:
         guide = Guide(residuals, self.level)
-        flight = guide.flight_grid(self.cell, self.regrid)
+        flight = flight_grid(guide, self.cell, self.regrid)
         cap = self.cap or default_cap(flight.grid, flight.mean_height)
         poisson = Poisson(flight.grid, flight.mean_height, cap, self.discretisation == "improved")
         if self.scheme == "huang":
             warn_if_too_coarse(float(poisson.row_sums.max()))
-        threshold = self.threshold or max(flight.noise, 1.5e-3 * float(flight.values.std()), 1e-12)
+        threshold = self.threshold or max(
+            flight.noise_rms, 1.5e-3 * float(flight.values.std()), 1e-12
+        )
         values, steps, converged = self._iterate(poisson, cap, flight, threshold)
         parameters = {
             "cap_degrees": cap,
@@ -86,7 +89,9 @@ class PoissonIteration(GridMethod):
             "iterations": steps,
             "converged": converged,
         }
-        return guide.finish_from(flight, GridField(guide.field, flight.grid, values), parameters)
+        return finish_from_grid(
+            guide, flight, GridField(guide.field, flight.grid, values), parameters
+        )
 
     def _iterate(
         self, poisson: Poisson, cap: float, flight: FlightGrid, threshold: float
@@ -101,7 +106,7 @@ class PoissonIteration(GridMethod):
         for step in range(1, self.max_iterations + 1):
             report("iterating", step / self.max_iterations)
             values, previous = keep * values + ratio * (observed - poisson(values)), values
-            change = rms((values - previous)[flight.inner])
+            change = rms((values - previous)[flight.interior])
             if change < threshold:
                 return values, step, True
             smallest = min(smallest, change)

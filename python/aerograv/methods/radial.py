@@ -24,8 +24,9 @@ from ..interface.residuals import Residuals
 from ..limits import require_memory
 from ..runtime import native
 from .guide.field import GuidedField
+from .guide.finish import check_points, finish
 from .guide.guide import Guide
-from .least_squares import Chain, Observed, RegularisedMethod
+from .least_squares import MatrixFreeOperator, RegularisedMethod, WeightedObservations
 from .networks import network
 from .regularisation import Operator
 
@@ -43,14 +44,14 @@ class RadialField(GuidedField):
 
     @property
     def lowest_height(self) -> float:
-        return self._lowest_under(self.kernel.frame.base)
+        return self._lowest_height_of_series(self.kernel.frame.base)
 
     def mean(self, points: Points, quantity: str) -> Floats:
         return KernelSum(self.kernel, self.centres, self.weights, (self.cell, 1)).at(
             points, quantity
         )
 
-    def _own_state(self) -> State:
+    def _method_state(self) -> State:
         return {
             "kernel": self.kernel.state(),
             "centres": vars(self.centres),
@@ -59,7 +60,7 @@ class RadialField(GuidedField):
         }
 
     @classmethod
-    def _from_own_state(cls, guide: CollocationField, state: State) -> Self:
+    def _from_method_state(cls, guide: CollocationField, state: State) -> Self:
         return cls(
             guide,
             Covariance.from_state(state["kernel"]),
@@ -133,12 +134,12 @@ class RadialBasis(RegularisedMethod):
         resolved = (
             frame.wavenumber(residuals.signal_degree)
             if residuals.signal_degree
-            else guide.wavenumber
+            else guide.resolved_wavenumber
         )
         top = resolved * {"shannon": 1.0, "blackman": 1.45, "poisson": 1.45}[self.kernel]
         top = frame.wavenumber(self.max_degree) if self.max_degree else top
         spacing = self.spacing or (0.85 if self.kernel == "shannon" else 1.0) * np.pi / top
-        observed = Observed(guide, 0.7 / resolved)
+        observed = WeightedObservations(guide, 0.7 / resolved)
         sites = frame.sites(observed.points)
         centres = self._centres(guide, sites, spacing)
         kernel, described = self._kernel(guide, centres, top, spacing)
@@ -154,7 +155,7 @@ class RadialBasis(RegularisedMethod):
             matrix = _core.operators.KernelMatrix(
                 kernel.spectrum(), centres.native(), sites.native(), cell, levels, native()
             )
-            return Chain(
+            return MatrixFreeOperator(
                 lambda x: matrix.apply(x, False, native()),
                 lambda y: matrix.apply(y, True, native()),
             )
@@ -163,19 +164,20 @@ class RadialBasis(RegularisedMethod):
             guide,
             observed,
             lambda points: to_sites(frame.sites(points)),
-            guide.noise_to_signal(spacing**2, len(observed.values)),
-            most_steps=600,
+            guide.min_alpha(spacing**2, len(observed.values)),
+            max_steps=600,
             tolerance=2e-6,
         )
         noise = RadialField(guide.field, kernel, centres, solved.noise_sample, cell).mean(
-            guide.probes, DISTURBANCE
+            check_points(guide), DISTURBANCE
         )
         described |= {
             "centres": len(centres),
             "spacing_m": float(spacing),
             "noise_rms_mgal": rms(noise),
         }
-        return guide.finish(
+        return finish(
+            guide,
             RadialField(guide.field, kernel, centres, solved.x, cell),
             described | solved.describe(),
             line_errors,
@@ -184,7 +186,7 @@ class RadialBasis(RegularisedMethod):
     def _centres(self, guide: Guide, data: Sites, spacing: float) -> Sites:
         """The network's nodes within a margin of the data."""
         points, plane = guide.residuals.points, guide.frame.plane
-        margin = max(4 * guide.height, 5 * spacing, guide.line_spacing)
+        margin = max(4 * guide.flight_height, 5 * spacing, guide.line_spacing)
         require_memory(400 * (data.diagonal / spacing) ** 2, f"centres {spacing:g} m apart")
         degrees = margin / 110e3
         south, north = (

@@ -3,49 +3,60 @@
 import dataclasses
 from collections.abc import Mapping
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..errors import InputError
 
 if TYPE_CHECKING:
     from ..interface.fields import Field, Method
 
-# name: (module, class, the arguments that the name stands for)
-METHODS: dict[str, tuple[str, str, dict[str, Any]]] = {
-    "lsc": ("..collocation.method", "Collocation", {}),
-    "lsc-forsberg": ("..collocation.method", "Collocation", {"covariance": "forsberg"}),
-    "lsc-bessel": ("..collocation.method", "Collocation", {"covariance": "bessel"}),
-    "rlsc": ("..collocation.method", "ResidualCollocation", {}),
-    "rbf-shannon": (".radial", "RadialBasis", {}),
-    "rbf-blackman": (".radial", "RadialBasis", {"kernel": "blackman"}),
-    "rbf-poisson": (".radial", "RadialBasis", {"kernel": "poisson"}),
-    "poisson": (".poisson_iteration", "PoissonIteration", {}),
-    "poisson-ls": (".poisson_inversion", "Tikhonov", {"alpha": 0}),
-    "poisson-liu": (".poisson_iteration", "PoissonIteration", {"scheme": "liu"}),
-    "tikhonov": (".poisson_inversion", "Tikhonov", {}),
-    "semiparametric": (".semiparametric", "Semiparametric", {"alpha": 0}),
-    "spr": (".semiparametric", "Semiparametric", {}),
-    "moritz": (".moritz", "Moritz", {}),
-    "sha": (".harmonic_analysis", "HarmonicAnalysis", {}),
-    "fft": (".fourier", "Fourier", {}),
+
+class MethodEntry(NamedTuple):
+    """Where a method is defined."""
+
+    #: The module's name, relative to this package.
+    module: str
+    class_name: str
+    #: The arguments that the method's name stands for.
+    arguments: Mapping[str, Any] = {}
+    #: The ``Field.kind`` of a field class that the module defines, if it does.
+    field_kind: str | None = None
+
+
+#: The methods by their names on the command line. A new one takes one line here.
+METHODS = {
+    "lsc": MethodEntry("..collocation.method", "Collocation"),
+    "lsc-forsberg": MethodEntry("..collocation.method", "Collocation", {"covariance": "forsberg"}),
+    "lsc-bessel": MethodEntry("..collocation.method", "Collocation", {"covariance": "bessel"}),
+    "rlsc": MethodEntry("..collocation.method", "ResidualCollocation"),
+    "rbf-shannon": MethodEntry(".radial", "RadialBasis", {}, "radial"),
+    "rbf-blackman": MethodEntry(".radial", "RadialBasis", {"kernel": "blackman"}, "radial"),
+    "rbf-poisson": MethodEntry(".radial", "RadialBasis", {"kernel": "poisson"}, "radial"),
+    "poisson": MethodEntry(".poisson_iteration", "PoissonIteration"),
+    "poisson-ls": MethodEntry(".poisson_inversion", "Tikhonov", {"alpha": 0}),
+    "poisson-liu": MethodEntry(".poisson_iteration", "PoissonIteration", {"scheme": "liu"}),
+    "tikhonov": MethodEntry(".poisson_inversion", "Tikhonov"),
+    "semiparametric": MethodEntry(".semiparametric", "Semiparametric", {"alpha": 0}),
+    "spr": MethodEntry(".semiparametric", "Semiparametric"),
+    "moritz": MethodEntry(".moritz", "Moritz"),
+    "sha": MethodEntry(".harmonic_analysis", "HarmonicAnalysis", {}, "harmonics"),
+    "fft": MethodEntry(".fourier", "Fourier"),
 }
-# Field.kind: (module, class)
-FIELDS: dict[str, tuple[str, str]] = {
+# The fields that many methods return, as kind: (module, class).
+_SHARED_FIELDS = {
     "collocation": ("..collocation.solve.field", "CollocationField"),
     "tiles": ("..collocation.solve.tiles", "TiledField"),
     "grid": (".grid_field", "GridField"),
-    "harmonics": (".harmonic_analysis", "SeriesField"),
-    "radial": (".radial", "RadialField"),
 }
 
 
 def method_named(name: str, settings: Mapping[str, Any] | None = None) -> "Method":
     """The method of that command-line name, with some of its parameters fixed."""
-    known = parameters_of(name)
-    module, class_name, arguments = METHODS[name]
+    parameters = parameters_of(name)
+    module, class_name, arguments, _ = METHODS[name]
     for key in settings or {}:
-        if key not in known:
-            raise InputError(f"{name} has no parameter {key!r}; it has {', '.join(known)}")
+        if key not in parameters:
+            raise InputError(f"{name} has no parameter {key!r}; it has {', '.join(parameters)}")
     return _load(module, class_name)(**{**arguments, **(settings or {})})
 
 
@@ -56,7 +67,8 @@ def parameters_of(name: str) -> list[str]:
 
 
 def describe_method(method: "Method") -> tuple[str, dict[str, Any]]:
-    """Its name on the command line, and the parameters that were fixed beyond that name."""
+    """The method's name on the command line, and the parameters set beyond those that the name
+    implies."""
     fixed = {
         each.name: value if isinstance(value, str | float | int) else "given"
         for each in dataclasses.fields(method)
@@ -64,18 +76,27 @@ def describe_method(method: "Method") -> tuple[str, dict[str, Any]]:
         and not (isinstance(value, str | float | int) and value == each.default)
     }
     name = type(method).__name__
-    implied: dict[str, Any] = {}
-    for candidate, (_, class_name, arguments) in METHODS.items():
-        fits = class_name == type(method).__name__ and arguments.items() <= fixed.items()
-        if fits and len(arguments) >= len(implied):
+    implied: Mapping[str, Any] = {}
+    for candidate, (_, class_name, arguments, _) in METHODS.items():
+        matches = class_name == type(method).__name__ and arguments.items() <= fixed.items()
+        if matches and len(arguments) >= len(implied):
             name, implied = candidate, arguments
     return name, {key: value for key, value in fixed.items() if key not in implied}
 
 
 def field_class(kind: str) -> "type[Field]":
-    if kind not in FIELDS:
-        raise InputError(f"a field of kind {kind!r} needs a newer aerograv")
-    return _load(*FIELDS[kind])
+    """The class whose ``Field.kind`` a stored solution names.
+
+    ``kind`` is only compared with the tables above, so a file can name no module of its own.
+    """
+    if kind in _SHARED_FIELDS:
+        return _load(*_SHARED_FIELDS[kind])
+    for entry in METHODS.values():
+        if kind and entry.field_kind == kind:
+            for member in vars(import_module(entry.module, __package__)).values():
+                if isinstance(member, type) and vars(member).get("kind") == kind:
+                    return member
+    raise InputError(f"a field of kind {kind!r} needs a newer aerograv")
 
 
 def _load(module: str, name: str) -> Any:

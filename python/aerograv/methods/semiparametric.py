@@ -14,26 +14,34 @@ from ..interface.fields import Field
 from ..interface.residuals import Residuals
 from ..runtime import report
 from .grid_field import GridField
+from .guide.finish import finish
 from .guide.guide import Guide
+from .lanczos import Lanczos
 from .least_squares import score_of
 from .line_weights import LineMatrix
 from .poisson_inversion import Tikhonov
-from .regularisation import Lanczos, Operator, Score, least_scoring, warn_unless_converged
+from .regularisation import NormalEquations, Score, alpha_of_lowest_score
 from .splines import LineSplines
 
-# Lanczos steps for a trial, which need only rank the periods, and for the solution; the tolerance
-# of that; and the factor between trial shrinkages, over which the risk is flat.
-_SEARCH_STEPS, _FINAL_STEPS = 50, 500
+# Lanczos steps for one trial, which need only rank the splines; and between tests of convergence.
+_TRIAL_STEPS = 50
+# The most Lanczos steps for the final solution.
+_MAX_STEPS = 500
+# The relative residual of the normal equations at which the final solution has converged.
 _TOLERANCE = 1e-5
-_SHRINKAGE_STEP = 6.0
+# The factor between successive trial shrinkages. The risk is flat over such a step.
+_SHRINKAGE_FACTOR = 6.0
 
 
-class _Trial(NamedTuple):
+class _SplineTrial(NamedTuple):
+    """A short Lanczos run for one period and shrinkage of the splines, with its best alpha."""
+
     score: float
+    alpha: float
     period: float
     shrinkage: float
-    alpha: float
-    run: Lanczos
+    normal_equations: NormalEquations
+    #: Multiplies by W = I - M, where M is the splines' smoother.
     remainder: Callable[[Floats], Floats]
 
 
@@ -92,7 +100,7 @@ class Semiparametric(Tikhonov):
         observed, operator = equations.observed, equations.operator()
         design = observed.design
         splines = LineSplines(design.equations.line, 3600 * design.hours, observed.root_weight)
-        least = equations.least_alpha(guide)
+        min_alpha = equations.min_alpha(guide)
 
         shrinkage = self.shrinkage
         if shrinkage is None:
@@ -107,36 +115,36 @@ class Semiparametric(Tikhonov):
             whitener = observed.covariance(set(ALL_TERMS) - set(SYSTEMATIC)).whitener()
         score = score_of(replace(self, alpha=None), guide, equations.to_points)
 
-        def trial(period: float, ridge: float) -> _Trial:
+        def trial(period: float, ridge: float) -> _SplineTrial:
             remainder = splines.remainder(splines.weight_for(period), ridge)
             if whitener is not None:
                 remainder = whitener.with_spline(
                     LineMatrix.of_operator(remainder, design.equations.line)
                 )
-            found = self._trial(operator, remainder, observed.values, least, score)
-            return _Trial(found[0], period, ridge, *found[1:], remainder)
+            normal = NormalEquations(operator, observed.values, remainder)
+            return _SplineTrial(
+                *self._best_alpha(normal, min_alpha, score), period, ridge, normal, remainder
+            )
 
         periods = self._periods(guide, splines, 3600 * float(np.abs(design.hours).max()))
-        free = self.shrinkage is None and score is not None
-        shrinkages = [shrinkage / _SHRINKAGE_STEP**i for i in range(4 if free else 1)]
+        shrinkage_is_free = self.shrinkage is None and score is not None
+        shrinkages = [
+            shrinkage / _SHRINKAGE_FACTOR**i for i in range(4 if shrinkage_is_free else 1)
+        ]
         best = _best_trial(trial, periods, shrinkages)
-        run, alpha = best.run, best.alpha
-        while not (converged := run.residual(alpha) < _TOLERANCE) and run.steps < _FINAL_STEPS:
-            report("regularising", run.steps / _FINAL_STEPS)
-            steps = run.steps
-            run.extend(_SEARCH_STEPS)
-            if run.steps == steps:
-                break
-            if score is not None:
-                alpha = self._scored_alpha(run, least, score)
-        warn_unless_converged(converged, run.steps)
+        run = best.normal_equations.data_run
+        alpha, _, converged = best.normal_equations.iterate(
+            best.alpha,
+            lambda alpha, _: alpha if score is None else self._scored_alpha(run, min_alpha, score),
+            steps_per_test=_TRIAL_STEPS,
+            max_steps=_MAX_STEPS,
+            tolerance=_TOLERANCE,
+        )
         x = run.solution(alpha)
         misfit = observed.values - operator(x)
-        left = (
-            best.remainder(misfit)
-            if whitener is None
-            else whitener.unweighted(best.remainder(misfit))
-        )
+        random_errors = best.remainder(misfit)
+        if whitener is not None:
+            random_errors = whitener.unweighted(random_errors)
         parameters = {
             "alpha": alpha,
             "smoothing_seconds": best.period,
@@ -146,72 +154,61 @@ class Semiparametric(Tikhonov):
             "converged": converged,
         }
         field = GridField(guide.field, equations.grid, equations.as_map(x))
-        return guide.finish(
-            field, equations.describe() | parameters, observed.by_row(misfit - left)
+        return finish(
+            guide, field, equations.describe() | parameters, observed.by_row(misfit - random_errors)
         )
 
-    def _periods(self, guide: Guide, splines: LineSplines, half_line: float) -> list[float]:
-        """From twice a line's duration to well under the shortest wave that the data show."""
+    def _periods(self, guide: Guide, splines: LineSplines, half_duration: float) -> list[float]:
+        """The trial periods in s, from twice a line's duration to 1/8 of the resolved period."""
         if self.smoothing_seconds is not None:
             return [self.smoothing_seconds]
-        wave = 2 * np.pi / (guide.wavenumber * guide.problem.samplings[0].speed)
-        longest = 4 * half_line
-        shortest = min(max(4 * splines.step, wave / 8), longest)
+        resolved_period = 2 * np.pi / (guide.resolved_wavenumber * guide.problem.samplings[0].speed)
+        longest = 4 * half_duration
+        shortest = min(max(4 * splines.step, resolved_period / 8), longest)
         count = int(np.clip(np.log2(longest / shortest), 1, 7)) + 1
         return np.geomspace(longest, shortest, count).tolist()
 
-    def _scored_alpha(self, run: Lanczos, least: float, score: Score) -> float:
+    def _scored_alpha(self, run: Lanczos, min_alpha: float, score: Score) -> float:
         if self.alpha is not None:
-            return self.alpha or least
-        top = float(run.values.max())
-        return least_scoring(lambda alpha: score(run.solution(alpha)), 1e-7 * top, top, self.rule)
-
-    def _trial(
-        self,
-        operator: Operator,
-        remainder: Callable[[Floats], Floats],
-        data: Floats,
-        least: float,
-        score: Score | None,
-    ) -> tuple[float, float, Lanczos]:
-        """The best score for one spline and its alpha, by ``score`` or else by GCV.
-
-        With W = I - M, the hat matrix is M + W B (B'WB + a)^-1 B'W (eq. 17, corrected).
-        """
-
-        def normal(x: Floats) -> Floats:
-            return operator.transposed(remainder(operator(x)))
-
-        run = Lanczos(normal, operator.transposed(remainder(data)))
-        run.extend(_SEARCH_STEPS)
-        if score is not None:
-            alpha = self._scored_alpha(run, least, score)
-            return score(run.solution(alpha)), alpha, run
-        signs = np.random.default_rng(0).choice([-1.0, 1.0], len(data))
-        probe = Lanczos(normal, operator.transposed(remainder(signs)), keep=False)
-        probe.extend(_SEARCH_STEPS)
-        top = float(run.values.max())
-        alphas = (
-            [self.alpha or least]
-            if self.alpha is not None
-            else np.geomspace(max(least, 1e-7 * top), max(top, least), 12)
+            return self.alpha or min_alpha
+        largest = float(run.ritz_values.max())
+        return alpha_of_lowest_score(
+            lambda alpha: score(run.solution(alpha)), 1e-7 * largest, largest, self.rule
         )
-        trials = []
-        for alpha in alphas:
-            misfit = remainder(data - operator(run.solution(alpha)))
-            redundancy = signs @ remainder(signs) - np.sum(probe.parts**2 / (probe.values + alpha))
-            trials.append((float(misfit @ misfit) / max(redundancy, 1e-9) ** 2, float(alpha)))
-        return *min(trials), run
+
+    def _best_alpha(
+        self, equations: NormalEquations, min_alpha: float, score: Score | None
+    ) -> tuple[float, float]:
+        """The lowest score after a short run, and its alpha. Without ``score``, GCV is the score.
+
+        Its hat matrix is M + W B (B'WB + alpha I)^-1 B'W with W = I - M (eq. 17, corrected).
+        """
+        run = equations.data_run
+        run.extend(_TRIAL_STEPS)
+        if score is not None:
+            alpha = self._scored_alpha(run, min_alpha, score)
+            return score(run.solution(alpha)), alpha
+        equations.noise_run.extend(_TRIAL_STEPS)
+        sums, largest = equations.lanczos_sums(), float(run.ritz_values.max())
+        alphas = (
+            [self.alpha or min_alpha]
+            if self.alpha is not None
+            else np.geomspace(max(min_alpha, 1e-7 * largest), max(largest, min_alpha), 12)
+        )
+        return min((sums.gcv(alpha), float(alpha)) for alpha in alphas)
 
 
 def _best_trial(
-    trial: Callable[[float, float], _Trial], periods: list[float], shrinkages: list[float]
-) -> _Trial:
-    """Every period, then ever weaker shrinkage with the periods beside the best, while it gains."""
+    trial: Callable[[float, float], _SplineTrial], periods: list[float], shrinkages: list[float]
+) -> _SplineTrial:
+    """Tries every period with the first shrinkage. Then, for as long as the score falls, tries
+    the next weaker shrinkage with the best period and its two neighbours."""
     best = trial(periods[0], shrinkages[0])
     for shrinkage in shrinkages:
-        at = periods.index(best.period)
-        for period in periods if shrinkage == shrinkages[0] else periods[max(at - 1, 0) : at + 2]:
+        index = periods.index(best.period)
+        for period in (
+            periods if shrinkage == shrinkages[0] else periods[max(index - 1, 0) : index + 2]
+        ):
             report("choosing the splines", periods.index(period) / len(periods))
             best = min(best, trial(period, shrinkage), key=lambda each: each.score)
         if best.shrinkage != shrinkage:

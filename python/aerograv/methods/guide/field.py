@@ -2,7 +2,7 @@
 
 Under its covariances, collocation's error is uncorrelated with the data. So any other estimate
 from the same data has the mean square error  var(collocation) + (estimate - collocation)^2.
-That holds its noise, its bias and its discretisation error alike.
+That includes its noise, its bias and its discretisation error alike.
 """
 
 from abc import abstractmethod
@@ -18,12 +18,15 @@ from ...data.coordinates.points import Points
 from ...interface.fields import Field, Predictor
 from ...interface.uncertainty import Errors, ErrorSum, Patterns
 
-# Of the flights' height above a level, how far beneath it the visible waves grow by under exp(1.5).
-_DEPTH_SHARE = 0.25
+# How far below its level a series is trusted, as a fraction of the flights' height above that
+# level. Over that depth the resolved waves grow by less than exp(1.5).
+_MAX_DEPTH_FRACTION = 0.25
 
 
 @dataclass(eq=False)
-class _NearCollocation(Predictor):
+class _WithCollocationErrors(Predictor):
+    """A predictor whose error is collocation's, plus its own departure from collocation."""
+
     guide: CollocationField
 
     @property
@@ -37,48 +40,55 @@ class _NearCollocation(Predictor):
 
 
 @dataclass(eq=False)
-class _CarriedDown(_NearCollocation):
-    """A method's own field down to its lowest height, and collocation's change from there on."""
+class _ExtendedDownward(_WithCollocationErrors):
+    """A method's field down to its lowest height. Below that, collocation's change with depth is
+    added to the value at that height."""
 
-    own: "GuidedField"
+    method_field: "GuidedField"
 
     def mean(self, points: Points, quantity: str) -> Floats:
-        held = points.at_height(np.maximum(points.height, self.own.lowest_height))
-        ends = self.guide.mean(Points.joined([held, points]), quantity).reshape(2, -1)
-        return self.own.mean(held, quantity) + ends[1] - ends[0]
+        clamped = points.at_height(np.maximum(points.height, self.method_field.lowest_height))
+        collocated = self.guide.mean(Points.joined([clamped, points]), quantity).reshape(2, -1)
+        return self.method_field.mean(clamped, quantity) + collocated[1] - collocated[0]
 
     def bottomless(self) -> Predictor:
         return self
 
 
 @dataclass(eq=False)
-class GuidedField(_NearCollocation, Field):
+class GuidedField(_WithCollocationErrors, Field):
+    """The base of the other methods' fields. It stores the collocation with them.
+
+    A subclass names its ``kind``, and defines ``mean`` and the abstract members below.
+    """
+
     @property
     @abstractmethod
     def lowest_height(self) -> float:
         """The ellipsoidal height down to which the method's own field holds."""
 
-    def _lowest_under(self, level: float) -> float:
-        """For a sum of waves on that level, which grow unchecked below it."""
+    def _lowest_height_of_series(self, level: float) -> float:
+        """``lowest_height`` for a series of harmonics on ``level``, which diverges below it."""
         covariance = self.guide.covariance
         if covariance.safe_depth is None:
             return covariance.frame.base + 0.3 * covariance.floor
-        flown = covariance.frame.base + float(self.guide.sources.z.min())
-        return level - _DEPTH_SHARE * max(flown - level, 0.0)
+        lowest_flight = covariance.frame.base + float(self.guide.sources.z.min())
+        return level - _MAX_DEPTH_FRACTION * max(lowest_flight - level, 0.0)
 
     def bottomless(self) -> Predictor:
-        return _CarriedDown(self.guide.bottomless(), self)
+        return _ExtendedDownward(self.guide.bottomless(), self)
 
     def state(self) -> State:
-        return {"guide": self.guide.state(), "own": self._own_state()}
+        return {"guide": self.guide.state(), "own": self._method_state()}
 
     @classmethod
     def from_state(cls, state: State) -> Self:
-        return cls._from_own_state(CollocationField.from_state(state["guide"]), state["own"])
+        return cls._from_method_state(CollocationField.from_state(state["guide"]), state["own"])
 
     @abstractmethod
-    def _own_state(self) -> State: ...
+    def _method_state(self) -> State:
+        """All that ``_from_method_state`` needs beside the collocation."""
 
     @classmethod
     @abstractmethod
-    def _from_own_state(cls, guide: CollocationField, state: State) -> Self: ...
+    def _from_method_state(cls, guide: CollocationField, state: State) -> Self: ...
