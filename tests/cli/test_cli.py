@@ -204,9 +204,9 @@ def test_compare_against_control_and_withheld_lines(cli, files, tmp_path):
     )
     table = pd.read_csv(tmp_path / "a.csv")
     assert result.status == 0 and table["status"][2].startswith("failed")
-    np.testing.assert_allclose(
-        table["rms"][:2], np.hypot(table["mean"], table["std"])[:2], atol=1e-5
-    )
+    truth = pd.read_csv(files.truth)
+    miss = ag.downward_continue(ag.read_survey(files.survey)).predict(truth)[G] - truth[G]
+    assert table["rms"][0] == pytest.approx(rms(miss), rel=0.01)
     assert (table["rms"][:2] < 1.5).all()
     assert cli("compare", files.survey, "--method", "lsc", "-o", tmp_path / "b.csv").status == 0
     assert 0.3 < pd.read_csv(tmp_path / "b.csv")["rms"][0] < 2

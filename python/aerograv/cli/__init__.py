@@ -8,7 +8,7 @@ import sys
 def main() -> None:
     # The core's threads do the heavy work; a spinning BLAS pool would only take cores from them.
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
-    # Imports make many objects and no garbage; neither collecting then nor at exit is of use.
+    # Imports make many objects and no garbage, so collect rarely, and not at all on exit.
     gc.set_threshold(100_000)
     # xarray would spend a second on importing Dask, wherever that is installed.
     sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
@@ -20,5 +20,6 @@ def main() -> None:
 
 
 def allow_dask() -> None:
+    """Undo the block that ``main`` puts on importing Dask."""
     if sys.modules.get("dask") is None:
         sys.modules.pop("dask", None)

@@ -42,7 +42,7 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-def _describe(
+def _main_options(
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
     ] = False,
@@ -58,25 +58,25 @@ def _run_job(
     arguments = job_arguments(
         job, {name: with_groups(name, each) for name, each in COMMANDS.items()}, context.args
     )
-    # A report is written anew by the job that it holds.
+    # The job's file is protected from being overwritten. A report is not: its job rewrites it.
     console.job_file.set("" if job.suffix.lower() in (".html", ".htm") else str(job))
     _dispatch(arguments, after_job=context.args)
 
 
 def _application(only: str | None = None) -> typer.Typer:
-    """Building every command takes a fifth of a second, so a command line builds its own alone."""
+    """The Typer application. Building all commands takes 0.2 s, so ``only`` may name one."""
     app = typer.Typer(
         add_completion=False,
         no_args_is_help=True,
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
     )
-    app.callback()(_describe)
+    app.callback()(_main_options)
     for name in [only] if only in COMMANDS else COMMANDS:
         summary = str(COMMANDS[name].__doc__).partition("\n")[0]
         app.command(name, cls=GroupedCommand, short_help=summary)(with_groups(name, COMMANDS[name]))
-    passing_on = {"allow_extra_args": True, "ignore_unknown_options": True}
-    app.command("run", cls=GroupedCommand, context_settings=passing_on)(_run_job)
+    accept_extra_options = {"allow_extra_args": True, "ignore_unknown_options": True}
+    app.command("run", cls=GroupedCommand, context_settings=accept_extra_options)(_run_job)
     return app
 
 
@@ -97,15 +97,15 @@ def run(arguments: list[str]) -> int:
     except SystemExit as stop:
         return int(stop.code or 0)
     except AerogravError as error:
-        console.complain(f"error: {error}")
+        console.print_error(f"error: {error}")
         return 2 if isinstance(error, InputError) else 1
     except OSError as error:
         if error.filename is None:
             raise
-        console.complain(f"error: {error.filename}: {error.strerror}")
+        console.print_error(f"error: {error.filename}: {error.strerror}")
         return 2
     except MemoryError:
-        console.complain("error: out of memory")
+        console.print_error("error: out of memory")
         return 1
     except KeyboardInterrupt:
         return 130

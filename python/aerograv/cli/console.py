@@ -11,13 +11,17 @@ from contextvars import ContextVar
 from ..errors import AerogravWarning
 from .spelling import with_options
 
-#: What the user typed; the same as a job in TOML, for reports; and the file of a job being run.
+#: The command line as the user typed it.
 command_line: ContextVar[str] = ContextVar("command_line", default="")
+#: The running command as a job in TOML, for reports and provenance.
 job: ContextVar[str] = ContextVar("job", default="")
+#: The path of the job file that is being run, if any.
 job_file: ContextVar[str] = ContextVar("job_file", default="")
+# The notes that wait to be printed after the results.
 _notes: ContextVar[list[str]] = ContextVar("notes")
 
-_SPELLINGS = {"±": "+/-", "²": "^2", "³": "^3", "°": " deg", "″": '"', "ö": "oe", "µ": "u"}
+# What is printed for characters that the console's encoding lacks.
+_ASCII_SPELLINGS = {"±": "+/-", "²": "^2", "³": "^3", "°": " deg", "″": '"', "ö": "oe", "µ": "u"}
 
 
 def say(text: str) -> None:
@@ -25,13 +29,13 @@ def say(text: str) -> None:
 
 
 def note(text: str) -> None:
-    """For what was read, assumed and written, which follows the results."""
+    """Queue a line on what was read, assumed or written, to be printed after the results."""
     _notes.get().append(text)
 
 
 @contextmanager
 def notes_last() -> Iterator[None]:
-    """They are also shown after a failure, which they may explain."""
+    """Print the queued notes on leaving, even after a failure, which they may explain."""
     notes: list[str] = []
     _notes.set(notes)
     try:
@@ -41,26 +45,26 @@ def notes_last() -> Iterator[None]:
             say(text)
 
 
-def complain(text: str) -> None:
+def print_error(text: str) -> None:
     print(_printable(text), file=sys.stderr, flush=True)
 
 
 def show_warnings() -> None:
-    """Each text once, though a request is checked before the fit and again after it."""
+    """Print warnings on stderr, each only once: a request is checked before and after the fit."""
     shown: set[str] = set()
 
     def show(message: object, *_: object, **__: object) -> None:
         if (text := f"warning: {message}") not in shown:
             shown.add(text)
-            complain(text)
+            print_error(text)
 
     warnings.simplefilter("default", AerogravWarning)
     warnings.showwarning = show
 
 
 @contextmanager
-def working(threads: int | None) -> Iterator[None]:
-    """Run library calls on ``threads`` threads, with a progress bar if someone is watching."""
+def threads_and_progress(threads: int | None) -> Iterator[None]:
+    """Run library calls on ``threads`` threads, with a progress bar if stderr is a terminal."""
     from ..runtime import execution
 
     if not sys.stderr.isatty():
@@ -89,7 +93,8 @@ def working(threads: int | None) -> Iterator[None]:
 
 
 def _printable(text: str) -> str:
-    """Text from users' files must not steer the terminal."""
+    """The text with arguments spelt as options, and with control characters escaped so that a
+    user's file cannot steer the terminal."""
     return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in with_options(text))
 
 
@@ -103,5 +108,7 @@ def allow_any_encoding() -> None:
 
 def _in_ascii(error: UnicodeError) -> tuple[str, int]:
     assert isinstance(error, UnicodeEncodeError)
-    lacking = error.object[error.start : error.end]
-    return "".join(_SPELLINGS.get(each) or ascii(each)[1:-1] for each in lacking), error.end
+    unencodable = error.object[error.start : error.end]
+    return "".join(
+        _ASCII_SPELLINGS.get(each) or ascii(each)[1:-1] for each in unencodable
+    ), error.end

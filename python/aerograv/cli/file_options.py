@@ -11,15 +11,16 @@ from typing import Any, Self
 from ..errors import InputError, warn
 from .signatures import Setting, suggestion
 
-#: What can be stated of a file's values, beside the options that say how it is read.
-STATED = {"filter": str, "sigma": float, "tide_system": str, "datum": str}
-# The options that a table may have no use for, without any harm.
-_MAY_BE_IDLE = ("crs", "fixed_height", "axes", "grid_north", "terrain_corrected")
-_KINDS = {int: "a whole number", float: "a number", bool: "true or false"}
+#: The options that describe a file's values, not its layout, with the type of each.
+STATEMENT_TYPES = {"filter": str, "sigma": float, "tide_system": str, "datum": str}
+# The options that get a warning, not an error, if a table has no use for them.
+_HARMLESS_IF_UNUSED = ("crs", "fixed_height", "axes", "grid_north", "terrain_corrected")
+# How messages name each type of value.
+_TYPE_NAMES = {int: "a whole number", float: "a number", bool: "true or false"}
 
 
 def matching_files(path: Path) -> list[Path]:
-    """The file, or those that match it as a pattern, which the shells of Windows leave undone."""
+    """The file, or the files that match its wildcards, which Windows' shells do not expand."""
     if os.path.lexists(path) or not {"*", "?"} & set(str(path).removeprefix(path.anchor)):
         return [path]
     if matches := sorted(glob.glob(str(path).replace("[", "[[]"))):  # noqa: PTH207
@@ -28,7 +29,7 @@ def matching_files(path: Path) -> list[Path]:
 
 
 def split_file(text: str) -> tuple[str, str]:
-    """FILE and OPTION=VALUE, or two blanks. Both may hold colons, as a drive and a CRS do."""
+    """FILE and OPTION=VALUE, or two empty strings. Both may hold colons, as in C: or EPSG:."""
     found = re.fullmatch(r"(?s)(.+?):([\w-]+=.*)", text)
     return (found[1], found[2]) if found else ("", "")
 
@@ -44,11 +45,12 @@ def role_and_name(text: str) -> tuple[str, str]:
 class FileOption:
     text: str
     files: set[Path]
-    #: That of the parameter.
+    #: The name of the parameter that the option sets.
     name: str
     value: Any
-    #: Whether any of its files was read as a table, and what those made use of.
+    #: Whether any of its files was read as a table.
     is_read: bool = False
+    #: The union of ``ColumnChoices.used`` over those tables.
     used: set[str] = field(default_factory=set)
 
     @classmethod
@@ -66,38 +68,40 @@ class FileOption:
             is_flag = setting.kind is bool
             value = {"true": True, "false": False}[word.lower()] if is_flag else setting.kind(word)
         except (KeyError, ValueError):
-            raise InputError(f"--for {text}: {key} must be {_KINDS[setting.kind]}") from None
+            raise InputError(f"--for {text}: {key} must be {_TYPE_NAMES[setting.kind]}") from None
         files = matching_files(Path(file))
         if not os.path.lexists(files[0]):
             raise InputError(f"--for {text}: there is no file {file}")
-        return cls(text, set(map(_identity, files)), setting.name, value)
+        return cls(text, set(map(_real_path, files)), setting.name, value)
 
     @property
     def subject(self) -> tuple[str, str]:
-        """Of two options with the same subject, a file can have only one."""
+        """What the option sets. A later option with the same subject replaces an earlier one."""
         if self.name == "column":
             return self.name, role_and_name(self.value)[0]
         return self.name, self.value if self.name == "missing" else ""
 
     @property
-    def uses(self) -> set[str]:
-        """What a table that makes use of it reports in ``ColumnChoices.used``."""
+    def usage_keys(self) -> set[str]:
+        """The entries that ``ColumnChoices.used`` has once a table has used this option."""
         if self.name == "column":
             return {self.subject[1]}
         if self.name == "channels":
             return {each.strip() for each in self.value.split(",")}
-        if self.name in STATED:
+        if self.name in STATEMENT_TYPES:
             return {f"stated {self.name}"}
-        return {self.name} if self.name in _MAY_BE_IDLE and self.value is not False else set()
+        return (
+            {self.name} if self.name in _HARMLESS_IF_UNUSED and self.value is not False else set()
+        )
 
     def check_use(self) -> None:
         from ..data.tables.statements import NEEDS
 
         if not self.is_read:
             raise InputError(f"--for {self.text}: that is none of the tables that are read")
-        if self.uses <= self.used:
+        if self.usage_keys <= self.used:
             return
-        if self.name in _MAY_BE_IDLE:
+        if self.name in _HARMLESS_IF_UNUSED:
             warn(f"--for {self.text} changes nothing in that table, and is not used")
         elif self.name in NEEDS:
             raise InputError(f"--for {self.text}: that table gives no {NEEDS[self.name]}")
@@ -106,17 +110,17 @@ class FileOption:
 
 
 def options_for(path: Path, options: Sequence[FileOption]) -> list[FileOption]:
-    """Those that a table is to be read with. The last on each subject counts."""
+    """The options that apply to one table. Of several with one subject, the last counts."""
     kept: dict[tuple[str, str], FileOption] = {}
-    for option in (each for each in options if _identity(path) in each.files):
+    for option in (each for each in options if _real_path(path) in each.files):
         option.is_read = True
         if earlier := kept.get(option.subject):
-            earlier.used |= earlier.uses
+            earlier.used |= earlier.usage_keys
             if earlier.value != option.value:
                 warn(f"{path}: --for {option.text} replaces --for {earlier.text}")
         kept[option.subject] = option
     return list(kept.values())
 
 
-def _identity(path: Path) -> Path:
+def _real_path(path: Path) -> Path:
     return Path(os.path.realpath(path))

@@ -6,22 +6,24 @@ from typer.core import TyperCommand
 
 from .repeated_options import report_repeats
 
-_BLOCK = "block.txt --model model.gfc --dem dem.nc --filter gaussian:20"
+# The survey and reference that the examples of fits share.
+_INPUTS = "block.txt --model model.gfc --dem dem.nc --filter gaussian:20"
+# The area and height that the examples of planning share.
 _PLAN = "--region 12/12.4/41/41.4 --height 2000"
-#: They run, in this order, on the files that ``aerograv sample`` writes.
+#: Each command's example. They run, in this order, on the files that ``aerograv sample`` writes.
 EXAMPLES = {
     "demo": "-o demo",
     "sample": "-o sample",
     "info": "block.txt",
-    "continue": f"{_BLOCK}\n-o ground.nc --save solution.nc --report ground.html",
-    "geoid": f"{_BLOCK}\n--ground stations.csv --validate levelling.csv --spacing 2m -o geoid.gtx",
+    "continue": f"{_INPUTS}\n-o ground.nc --save solution.nc --report ground.html",
+    "geoid": f"{_INPUTS}\n--ground stations.csv --validate levelling.csv --spacing 2m -o geoid.gtx",
     "predict": "solution.nc --at truth.csv --quantity gravity_anomaly -o at.csv",
     "draw": "solution.nc --spacing 2m --count 20 --seed 1 -o draws.nc",
     "run": "ground.html --spacing 2m -o coarser.nc",
-    "compare": f"{_BLOCK}\n--control truth.csv --method lsc --method fft -o methods.csv",
+    "compare": f"{_INPUTS}\n--control truth.csv --method lsc --method fft -o methods.csv",
     "crossovers": "block.txt -o crossings.csv",
     "level": "block.txt --drift -o levelled.csv",
-    "reduce": f"{_BLOCK} -o residuals.csv",
+    "reduce": f"{_INPUTS} -o residuals.csv",
     "synthesize": "model.gfc --at truth.csv --quantity height_anomaly -o zeta.csv",
     "terrain": "dem.nc --max-degree 360 --region -105.5/-105/38/38.5\n"
     "--spacing 1m --height terrain -o terrain.nc",
@@ -30,12 +32,14 @@ EXAMPLES = {
     "design": f"{_PLAN}\n--line-spacing 2km,4km --target 3 -o plans.csv",
 }
 
-_FIT = "output model max_degree dem filter"
-_MAIN = {
-    "continue": f"{_FIT} report",
-    "geoid": f"{_FIT} ground validate report",
-    "compare": f"{_FIT} method control",
-    "reduce": _FIT,
+# The main options of every command that takes surveys and a reference.
+_MAIN_FIT_OPTIONS = "output model max_degree dem filter"
+# The parameters that each command's help lists first.
+_MAIN_OPTIONS = {
+    "continue": f"{_MAIN_FIT_OPTIONS} report",
+    "geoid": f"{_MAIN_FIT_OPTIONS} ground validate report",
+    "compare": f"{_MAIN_FIT_OPTIONS} method control",
+    "reduce": _MAIN_FIT_OPTIONS,
     "predict": "output quantity",
     "draw": "output count seed quantity",
     "synthesize": "output quantity min_degree max_degree",
@@ -46,8 +50,8 @@ _MAIN = {
     "simulate": "output region line_spacing tie_spacing height seed",
     "design": "output region line_spacing tie_spacing height target",
 }
-#: By the names of the parameters.
-_GROUPS = {
+# The further sections of the help, and the parameters in each.
+_OPTION_GROUPS = {
     "Flight plan": "polygon line_spacing tie_spacing speed heading sampling_rate start drape "
     "turn_seconds tracks",
     "Where and what to compute": "at region spacing height grid_crs frame placement quantity",
@@ -73,17 +77,17 @@ _GROUPS = {
 
 class GroupedCommand(TyperCommand):
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        left = super().parse_args(ctx, list(args))
+        remaining = super().parse_args(ctx, list(args))
         report_repeats(self, ctx, args)
-        return left
+        return remaining
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
         parameters = {each.name: each for each in self.get_params(ctx)}
         operands = [name for name, each in parameters.items() if each.param_type_name == "argument"]
         sections = {
             "Arguments": operands,
-            "Main options": _MAIN.get(str(self.name), "directory").split(),
-            **{title: names.split() for title, names in _GROUPS.items()},
+            "Main options": _MAIN_OPTIONS.get(str(self.name), "directory").split(),
+            **{title: names.split() for title, names in _OPTION_GROUPS.items()},
             "Other options": list(parameters),
         }
         for title, names in sections.items():

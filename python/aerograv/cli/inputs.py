@@ -11,7 +11,7 @@ from typer import Option
 
 from ..errors import InputError, warn
 from . import console
-from .file_options import STATED, FileOption, options_for, role_and_name
+from .file_options import STATEMENT_TYPES, FileOption, options_for, role_and_name
 from .signatures import Setting, settings_of
 from .spelling import with_options
 
@@ -22,7 +22,8 @@ if TYPE_CHECKING:
     from ..data.tables.columns import ColumnChoices
 
 Table = TypeVar("Table")
-_LAYOUT = ("separator", "decimal", "header_row", "sheet")
+# The options that describe how a file's text or workbook is laid out.
+_LAYOUT_OPTIONS = ("separator", "decimal", "header_row", "sheet")
 
 
 @dataclass
@@ -97,10 +98,12 @@ class Inputs:
     ] = None
 
     def __post_init__(self) -> None:
-        self._own = [FileOption.parse(text, file_settings()) for text in self.for_file or []]
-        #: What any file has made use of, among the options for all files.
+        self._file_options = [
+            FileOption.parse(text, file_settings()) for text in self.for_file or []
+        ]
+        #: The options for all files that at least one file has used.
         self._used: set[str] = set()
-        self._refusals: list[InputError] = []
+        self._layout_errors: list[InputError] = []
 
     def _choices(self, **stated: Any) -> "ColumnChoices":
         from ..data.parsing.delivery import Delivery
@@ -124,16 +127,19 @@ class Inputs:
     def reading(
         self, path: Path, with_layout: bool = True
     ) -> Iterator[tuple["ColumnChoices", str | None]]:
-        """The choices and the CRS for one file. Afterwards, what it made use of is noted."""
-        own = options_for(path, self._own)
-        values: dict[str, Any] = {} if with_layout else dict.fromkeys(_LAYOUT)
-        values |= {each.name: each.value for each in own}
-        named = [each.value for each in own if each.name == "column"]
+        """Yields the column choices and the CRS for one file, and records the options used."""
+        file_options = options_for(path, self._file_options)
+        values: dict[str, Any] = {} if with_layout else dict.fromkeys(_LAYOUT_OPTIONS)
+        values |= {each.name: each.value for each in file_options}
+        named = [each.value for each in file_options if each.name == "column"]
         taken = {role_and_name(each)[1] for each in named}
         shared = [each for each in self.column or [] if role_and_name(each)[1] not in taken]
         values["column"] = shared + named
-        values["missing"] = [*(self.missing or ()), *(o.value for o in own if o.name == "missing")]
-        stated = {name: values.pop(name) for name in STATED if name in values}
+        values["missing"] = [
+            *(self.missing or ()),
+            *(o.value for o in file_options if o.name == "missing"),
+        ]
+        stated = {name: values.pop(name) for name in STATEMENT_TYPES if name in values}
         self._choices()  # so that a wrong option for all files is not blamed on this one
         options = replace(self, **values, for_file=None)
         try:
@@ -141,24 +147,25 @@ class Inputs:
         except InputError as error:
             raise InputError(error.cause, path) from None
         yield choices, options.crs
-        for each in own:
+        for each in file_options:
             each.used |= choices.used
-        self._used |= choices.used.difference(*(each.uses for each in own))
+        self._used |= choices.used.difference(*(each.usage_keys for each in file_options))
 
     def _read(self, path: Path, load: Callable[["ColumnChoices", str | None], Table]) -> Table:
-        """A layout is given for one file's sake; another that it does not suit goes without."""
+        """Load a table. If the layout options make that fail, try without them, since they may
+        have been meant for another file."""
         try:
-            with self.reading(path) as how:
-                table = load(*how)
+            with self.reading(path) as choices_and_crs:
+                table = load(*choices_and_crs)
         except InputError as error:
-            if all(getattr(self, name) is None for name in _LAYOUT):
+            if all(getattr(self, name) is None for name in _LAYOUT_OPTIONS):
                 raise
             try:
-                with self.reading(path, with_layout=False) as how:
-                    table = load(*how)
+                with self.reading(path, with_layout=False) as choices_and_crs:
+                    table = load(*choices_and_crs)
             except InputError:
                 raise error from None
-            self._refusals.append(error)
+            self._layout_errors.append(error)
             return table
         self._used.add("layout")
         return table
@@ -190,35 +197,35 @@ class Inputs:
             console.note(f"{path.name}: its {name.replace('_', ' ')} is {value}")
         return table
 
-    def done(self) -> None:
-        """An option that suited no file would otherwise be ignored without a word."""
+    def check_options_used(self) -> None:
+        """Once all tables are read, refuse or warn of each option that suited none of them."""
         choices, used = self._choices(), self._used
-        for each in self._own:
+        for each in self._file_options:
             each.check_use()
-        # An option for all files may also be idle because each has its own.
-        other = " without one of its own" * bool(self._own)
+        # An option for all files is also unused if --for overrules it for every file.
+        qualifier = " without one of its own" * bool(self._file_options)
         for role in choices.names.keys() - used:
             raise InputError(
-                f"--column {role}={choices.names[role]}: no input{other} has that column"
+                f"--column {role}={choices.names[role]}: no input{qualifier} has that column"
             )
         for name in set(choices.delivery.channels) - used:
             raise InputError(f"--channels {name}: no input has that channel")
         for name in ("axes", "grid_north", "terrain_corrected"):
             if getattr(self, name) and name not in used:
                 warn(f"no channel is affected by `{name}`, so it is not used")
-        if self._refusals and "layout" not in used:
-            raise self._refusals[0]
+        if self._layout_errors and "layout" not in used:
+            raise self._layout_errors[0]
         if self.fixed_height is not None and "fixed_height" not in used:
-            warn(f"every table{other} has heights, so --fixed-height is not used")
+            warn(f"every table{qualifier} has heights, so --fixed-height is not used")
         if self.crs and "crs" not in used:
-            warn(f"no table{other} has easting and northing, so --crs {self.crs} is not used")
+            warn(f"no table{qualifier} has easting and northing, so --crs {self.crs} is not used")
 
 
 @functools.cache
 def file_settings() -> dict[str, Setting]:
-    """What --for can set, by the user's names."""
+    """The options that --for can set, by their names on the command line."""
     stated = [
         Setting(name, name.replace("_", "-"), kind, False, False, None)
-        for name, kind in STATED.items()
+        for name, kind in STATEMENT_TYPES.items()
     ]
     return {each.key: each for each in (*settings_of(Inputs), *stated) if each.key != "for"}

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 @dataclass
-class ModelOutput:
+class ModelOutputOptions:
     write_model: Annotated[
         Path | None,
         Option(metavar="FILE.gfc", help="Write the global model with the solution merged in."),

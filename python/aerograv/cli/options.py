@@ -10,6 +10,7 @@ OptionalSurveyFiles = Annotated[
     list[Path] | None,
     Argument(metavar="SURVEY", help="Files of flight lines. With --ground they may be left out."),
 ]
+SolutionFile = Annotated[Path, Argument(metavar="SOLUTION", help="A file written by --save.")]
 Output = Annotated[
     Path,
     Option("--output", "-o", metavar="FILE", help="File to write; the extension sets the format."),
@@ -19,6 +20,9 @@ Report = Annotated[
 ]
 Figure = Annotated[
     Path | None, Option(metavar="FILE.png", help="Also write a figure (.png, .pdf or .svg).")
+]
+LineErrors = Annotated[
+    Path | None, Option(metavar="FILE.csv", help="Write each line's bias and drift.")
 ]
 Quantity = Annotated[
     str | None,

@@ -18,8 +18,8 @@ if TYPE_CHECKING:
     from ..reference.model import GravityModel
     from ..reference.reference import Reference
 
-#: Gives tables of the places that a job needs, for a DEM that is to be downloaded.
-Places = Callable[[], Sequence[Any]]
+#: Returns tables of the places that a downloaded DEM must cover. It is called only for such a DEM.
+PlacesToCover = Callable[[], Sequence[Any]]
 
 MODEL_HELP = (
     "A global gravity model: a file (.gfc, .egm or NGA text), or one of these names, which are "
@@ -30,7 +30,7 @@ DEM_HELP = (
 )
 
 
-def _degree(text: str) -> int | str:
+def _parse_degree(text: str) -> int | str:
     try:
         return text if text == "auto" else int(text)
     except ValueError:
@@ -52,17 +52,19 @@ def _word_number_or_grid(text: str | None, option: str, words: Sequence[str]) ->
 
 
 def read_dem(
-    paths: Sequence[Path], places: Places, radius: float = 0.0, **options: Any
+    paths: Sequence[Path], places: PlacesToCover, radius: float = 0.0, **options: Any
 ) -> "xr.DataArray":
-    """What is cut out of a published DEM reaches ``radius`` m beyond the places."""
+    """Read a DEM. A published one is cut out to reach ``radius`` m beyond the places."""
     from .. import read_grid
     from ..data.coordinates.extent import region_around
     from ..io.grid_formats.ice import ice_layers
 
-    cut = any(published_name(each, DEM_CREDITS) or ice_layers(each) for each in paths)
-    if cut and radius > 2e6:
+    is_cut_out = any(published_name(each, DEM_CREDITS) or ice_layers(each) for each in paths)
+    if is_cut_out and radius > 2e6:
         raise InputError("a published DEM needs a --terrain-radius of at most 2,000 km")
-    dem = read_grid(paths, region=region_around(places(), radius) if cut else None, **options)
+    dem = read_grid(
+        paths, region=region_around(places(), radius) if is_cut_out else None, **options
+    )
     console.note(
         f"read {dem.attrs['source']}: {dem.shape[0]:,} x {dem.shape[1]:,} heights"
         + ", and the bed beneath the ice" * ("bed" in dem.coords)
@@ -71,7 +73,7 @@ def read_dem(
 
 
 @dataclass
-class ModelFile:
+class ModelFileOptions:
     epoch: Annotated[
         str | None,
         Option(metavar="DATE", help="The epoch at which to evaluate a time-variable model."),
@@ -87,7 +89,7 @@ class ModelFile:
     ] = None
 
     @cached_property
-    def _begun(self) -> dict[Path, Callable[[], "GravityModel"]]:
+    def _background_reads(self) -> dict[Path, Callable[[], "GravityModel"]]:
         return {}
 
     def _reader(self, path: Path) -> Callable[[], "GravityModel"]:
@@ -103,16 +105,19 @@ class ModelFile:
         )
 
     def begin_reading(self, path: Path | None) -> None:
-        """While the tables are read. A download waits until those have proved sound."""
+        """Start reading a local model file in the background.
+
+        A model that must be downloaded waits for ``read``, so that a bad table is refused first.
+        """
         from ..runtime import in_background
 
         if path and path.is_file():
-            self._begun[path] = in_background(self._reader(path))
+            self._background_reads[path] = in_background(self._reader(path))
 
     def read(self, path: Path) -> "GravityModel":
         from ..data.base.provenance import record
 
-        model = (self._begun.pop(path, None) or self._reader(path))()
+        model = (self._background_reads.pop(path, None) or self._reader(path))()
         record(model.files)
         console.note(
             f"read {path.name}: {model.name} to degree {model.max_degree}, tide system "
@@ -122,7 +127,7 @@ class ModelFile:
 
 
 @dataclass
-class Datum(ModelFile):
+class ModelDatumOptions(ModelFileOptions):
     ellipsoid: Annotated[str, Option(help="GRS80 or WGS84.")] = "GRS80"
     tide_system: Annotated[
         str | None, Option(help="Convert the model to tide_free, zero_tide or mean_tide.")
@@ -137,8 +142,8 @@ class Datum(ModelFile):
 
 
 @dataclass
-class ModelOptions(Datum):
-    """A reference, but for its DEM."""
+class ModelOptions(ModelDatumOptions):
+    """All options of a reference except --dem, which the command terrain takes as its argument."""
 
     model: Annotated[Path | None, Option(metavar="FILE|NAME", help=MODEL_HELP)] = None
     max_degree: Annotated[
@@ -230,7 +235,8 @@ class ModelOptions(Datum):
     ] = None
 
     def _read_bed(self) -> "xr.DataArray | None":
-        """The DEM's options stand in for what the bed's file does not state."""
+        """The grid of --bed. Where its file states no CRS or unit, those given for the DEM
+        apply."""
         from .. import read_grid
 
         if self.bed is None:
@@ -247,15 +253,18 @@ class ModelOptions(Datum):
         return bed
 
     def with_dem(
-        self, paths: Sequence[Path] | None, places: Places, whole_radius: bool = False
+        self, paths: Sequence[Path] | None, places: PlacesToCover, whole_radius: bool = False
     ) -> "Reference":
-        """A fit takes up what lies beyond a small margin of residual terrain. Values of the terrain
-        itself need the ``whole_radius``."""
+        """The reference with the DEM at ``paths``.
+
+        A fit absorbs the effect of residual terrain beyond a small margin, so a published DEM is
+        cut close. Values of the terrain effect itself need it out to the ``whole_radius``.
+        """
         from .. import Reference, read_grid
         from ..reference.ground_options import GroundOptions
         from ..reference.reference import known_field
 
-        degree = _degree(self.max_degree) if self.max_degree else None
+        degree = _parse_degree(self.max_degree) if self.max_degree else None
         density = _word_number_or_grid(self.density, "--density", ["auto"])
         whole_radius |= bool(self.terrain_radius) or not self.model or self.smoothing == "none"
         dem = None
@@ -293,8 +302,10 @@ class ModelOptions(Datum):
         described = known_field(reference).metadata()
         if voids := described.get("dem_voids_filled"):
             warn(f"{voids:,} void cells of the DEM were filled by harmonic interpolation")
-        if dry := described.get("dry_below_sea_level_km2"):
-            console.note(f"{dry:,.0f} km² below sea level are taken as land; --sea changes that")
+        if dry_area := described.get("dry_below_sea_level_km2"):
+            console.note(
+                f"{dry_area:,.0f} km² below sea level are taken as land; --sea changes that"
+            )
         return reference
 
 
@@ -302,5 +313,5 @@ class ModelOptions(Datum):
 class ReferenceOptions(ModelOptions):
     dem: Annotated[list[Path] | None, Option(metavar="FILE|NAME", help=DEM_HELP)] = None
 
-    def build(self, places: Places, whole_radius: bool = False) -> "Reference":
+    def build(self, places: PlacesToCover, whole_radius: bool = False) -> "Reference":
         return self.with_dem(self.dem, places, whole_radius)

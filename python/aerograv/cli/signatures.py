@@ -11,12 +11,16 @@ from typer.models import ArgumentInfo
 
 @dataclass(frozen=True)
 class Setting:
-    """One argument or option of a command. ``name`` is its parameter's, and ``key`` the user's."""
+    """One argument or option of a command."""
 
+    #: The name of the Python parameter.
     name: str
+    #: The name on the command line and in a job, without the leading dashes.
     key: str
+    #: The type of one value.
     kind: type
     repeatable: bool
+    #: Whether it is a positional argument.
     is_operand: bool
     default: Any
 

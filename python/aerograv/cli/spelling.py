@@ -6,12 +6,14 @@ import shlex
 import sys
 from collections.abc import Sequence
 
+# The arguments whose option has the same name, with dashes for underscores.
 _SAME_NAME = (
     "axes bed channels control count cover crs decimal epoch fixed_height geoid_height grid_north "
     "header_row height instrument max_degree method missing model placement region sea seed "
     "fit frame vertical_crs w0 "
     "separator sheet spacing terrain_corrected terrain_radius topographic_model"
 )
+#: The option for each argument that a message may name.
 OPTIONS = {name: f"--{name.replace('_', '-')}" for name in _SAME_NAME.split()} | {
     "points": "--at",
     "terrain": "--dem",
@@ -24,11 +26,12 @@ OPTIONS = {name: f"--{name.replace('_', '-')}" for name in _SAME_NAME.split()} |
     "read_model(radius=)": "--model-radius",
     "read_model(tide_system=)": "--model-tide-system",
 }
+# An argument between backticks: name, name=value, function(name=) or columns={...}.
 _MENTION = re.compile(r"`(columns=\{.*?\}|[\w.]+(?:\(\w+=\)|=[^`]*)?)`")
 
 
 def as_typed(words: Sequence[str]) -> str:
-    """Quoted for this system's shell. That of Windows knows no single quotes."""
+    """The words, quoted for this system's shell. That of Windows has no single quotes."""
     if sys.platform == "win32":
         from subprocess import list2cmdline
 
@@ -37,11 +40,12 @@ def as_typed(words: Sequence[str]) -> str:
 
 
 def with_options(message: str) -> str:
+    """The message with each Python argument between backticks replaced by its option."""
     return _MENTION.sub(lambda match: _as_option(match[1]) or match[0], message)
 
 
 def _as_option(mention: str) -> str | None:
-    """``None`` for what is no argument, as in a user's own text."""
+    """The option for a mention, or ``None`` if it is no argument, as in a user's own text."""
     if mention in OPTIONS:
         return OPTIONS[mention]
     name, _, text = mention.partition("=")

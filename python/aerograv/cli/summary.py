@@ -1,4 +1,4 @@
-"""The short accounts that commands print, and the files that they write."""
+"""The summaries that commands print, and the writing of their results."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -11,16 +11,17 @@ if TYPE_CHECKING:
 
     from ..pipeline.restore.solution import Solution
 
-# A screenful; the metadata hold the rest.
-_MOST_FINDINGS = 20
+# The most findings or flagged stations that are printed: a screenful. The metadata hold the rest.
+_MAX_FINDINGS = 20
+# The most offsets of height datums that are printed, the largest first. The report has all.
+_MAX_OFFSETS = 15
+# What follows the data's unit for each kind of drift.
 _DRIFT_UNITS = {"drift": "/h", "drift_per_km": "/km"}
+# The metadata of a method that --verbose prints.
 _METHOD_KEYS = (
     *("solver", "tiles", "tiles_resumed", "iterations", "alpha", "smoothing_seconds"),
     *("forsberg_variance_mgal2", "forsberg_depth_m", "forsberg_thickness_m", "status"),
 )
-
-# The largest offsets of height datums that are listed. The report has all.
-_MOST_OFFSETS = 15
 
 
 def write(result: Any, path: Path | None) -> None:
@@ -52,8 +53,10 @@ def figure(kind: str, subject: Any, path: Path | None) -> None:
         console.note(f"wrote {path}")
 
 
-def table(rows: "pd.DataFrame", most: int = 300) -> None:
-    console.say(rows.to_string(index=False, max_rows=most, float_format="{:.3f}".format, na_rep=""))
+def table(rows: "pd.DataFrame", max_rows: int = 300) -> None:
+    console.say(
+        rows.to_string(index=False, max_rows=max_rows, float_format="{:.3f}".format, na_rep="")
+    )
 
 
 def numbers(title: str, values: Mapping[str, Any]) -> None:
@@ -67,9 +70,9 @@ def numbers(title: str, values: Mapping[str, Any]) -> None:
 def verdict(solution: "Solution") -> None:
     from ..quality.verdict import Verdict
 
-    found = Verdict.of(solution.metadata)
-    console.say(found.headline)
-    for text in (*found.attention, *found.checks):
+    assessment = Verdict.of(solution.metadata)
+    console.say(assessment.headline)
+    for text in (*assessment.attention, *assessment.checks):
         console.say(f"  {text}")
 
 
@@ -80,16 +83,21 @@ def findings(solution: "Solution") -> None:
 
     metadata = solution.metadata
     corrected = Verdict.of(metadata).corrected
-    for text in corrected[:_MOST_FINDINGS]:
+    for text in corrected[:_MAX_FINDINGS]:
         console.say(f"found: {text}")
-    if len(corrected) > _MOST_FINDINGS:
-        console.say(f"and {len(corrected) - _MOST_FINDINGS:,} more, which the metadata list")
+    if len(corrected) > _MAX_FINDINGS:
+        console.say(f"and {len(corrected) - _MAX_FINDINGS:,} more, which the metadata list")
     if metadata["flagged"]:
         console.say(f"{metadata['flagged']:,} observations were down-weighted as outliers")
         _flagged_stations(solution)
     for quantity, rows in by_quantity(solution.observations).items():
-        spread, of = rows[["observed", "residual"]].std(), f" of {quantity}" * ("quantity" in rows)
-        text = f"standard deviation{of}: {spread['observed']:.2f} {short_unit(quantity)} observed"
+        spread, label = (
+            rows[["observed", "residual"]].std(),
+            f" of {quantity}" * ("quantity" in rows),
+        )
+        text = (
+            f"standard deviation{label}: {spread['observed']:.2f} {short_unit(quantity)} observed"
+        )
         if rows[["reference", "terrain"]].to_numpy().any():
             text += f", {spread['residual']:.2f} after removing the reference field"
         console.say(text)
@@ -106,17 +114,17 @@ def _flagged_stations(solution: "Solution") -> None:
     from ..pipeline.diagnostics.observation_table import flagged_stations
 
     stations = flagged_stations(solution.observations, solution.metadata)
-    for each in stations.head(_MOST_FINDINGS).itertuples():
+    for each in stations.head(_MAX_FINDINGS).itertuples():
         place = f"at {each.longitude:.5f}, {each.latitude:.5f}"
         name = each.station if isinstance(each.station, str) else place
         survey = f" of {each.survey}" * (len(solution.metadata["surveys"]) > 1)
         console.say(f"  station {name}{survey}: {each.reason}")
-    if len(stations) > _MOST_FINDINGS:
-        console.say(f"  and {len(stations) - _MOST_FINDINGS:,} more, which --observations lists")
+    if len(stations) > _MAX_FINDINGS:
+        console.say(f"  and {len(stations) - _MAX_FINDINGS:,} more, which --observations lists")
 
 
 def details(solution: "Solution") -> None:
-    """What only an expert needs. The report and the metadata hold it too."""
+    """Print the fitted noise and parameters, for --verbose. The report holds them too."""
     from ..pipeline.diagnostics.observation_table import flagged_stretches
     from ..quality.verdict import Verdict
 
@@ -135,14 +143,14 @@ def details(solution: "Solution") -> None:
     for name, noise in fit["noise"].items():
         terms = _noise_terms(noise, fit.get("noise_units", {}).get(name, "mGal"))
         console.say(f"noise of {name}{stage}: {terms}")
-    own = {key: metadata[key] for key in _METHOD_KEYS if key in metadata}
-    numbers(metadata["method"], {"highest degree fitted": fit["top_degree"]} | own)
+    of_method = {key: metadata[key] for key in _METHOD_KEYS if key in metadata}
+    numbers(metadata["method"], {"highest degree fitted": fit["top_degree"]} | of_method)
     if metadata["flagged"] and len(stretches := flagged_stretches(solution.observations)):
         console.say("outliers:")
         table(stretches, 12)
 
 
-def _noise_terms(noise: Mapping[str, float], own_unit: str) -> str:
+def _noise_terms(noise: Mapping[str, float], data_unit: str) -> str:
     largest = max((value for key, value in noise.items() if key.endswith("_std")), default=0)
     terms = []
     for key, std in noise.items():
@@ -153,12 +161,13 @@ def _noise_terms(noise: Mapping[str, float], own_unit: str) -> str:
                 if f"{term}_{suffix}" in noise:
                     scale = f" over {noise[f'{term}_{suffix}']:.0f} {unit}"
             terms.append(
-                f"{term.removesuffix('_per_km').replace('_', ' ')} {std:.2f} {own_unit}{scale}"
+                f"{term.removesuffix('_per_km').replace('_', ' ')} {std:.2f} {data_unit}{scale}"
             )
     return ", ".join(terms) or "as given"
 
 
-def predicted(result: Any) -> None:
+def result_statistics(result: Any) -> None:
+    """Print a result's range and error bar, and any fit to or validation by GNSS/levelling."""
     import numpy as np
 
     from ..data.base.quantities import UNITS
@@ -204,8 +213,10 @@ def predicted(result: Any) -> None:
             f"({row['pairs']:,} pairs)"
         )
     if validation and "noise_std" in validation:
-        own = 2**0.5 * validation["noise_std"]
-        console.say(f"  the observed ones include about {own:.3f} m from the points' own noise")
+        pair_noise = 2**0.5 * validation["noise_std"]
+        console.say(
+            f"  the observed ones include about {pair_noise:.3f} m from the points' own noise"
+        )
 
 
 def _offsets(statistics: dict[str, Any], lead: str) -> None:
@@ -215,10 +226,10 @@ def _offsets(statistics: dict[str, Any], lead: str) -> None:
     column = statistics["group_column"]
     console.say(f"  {lead} {column} {reference[0]} ({reference[1]['count']:,} points)")
     others.sort(key=lambda each: -abs(each[1]["offset"]))
-    for name, group in others[:_MOST_OFFSETS]:
+    for name, group in others[:_MAX_OFFSETS]:
         console.say(
             f"    {name}: {group['offset']:+.3f} ± {group['offset_std']:.3f} m "
             f"({group['count']:,} points)"
         )
-    if len(others) > _MOST_OFFSETS:
-        console.say(f"    and {len(others) - _MOST_OFFSETS:,} smaller offsets")
+    if len(others) > _MAX_OFFSETS:
+        console.say(f"    and {len(others) - _MAX_OFFSETS:,} smaller offsets")

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 @dataclass
-class Target:
+class TargetOptions:
     at: Annotated[Path | None, Option(metavar="POINTS", help="A file of points to compute at.")] = (
         None
     )
@@ -64,7 +64,10 @@ class Target:
     ] = "auto"
 
     def check(self, output: Path, quantity: str | None, from_fit: bool = True) -> None:
-        """A fit has data to choose a grid from. Without one, the grid must be given in full."""
+        """Refuse conflicting options, or an output format that cannot hold the result.
+
+        A result ``from_fit`` has data to choose a grid from. Any other needs the grid in full.
+        """
         from ..io.output import output_format
 
         given = [each is not None for each in (self.region, self.spacing, self.height)]
@@ -90,14 +93,14 @@ class Target:
             "frame": self.frame,
         }
 
-    def predicted(self, solution: "Solution", where: dict[str, Any], quantity: str | None) -> Any:
+    def predict(self, solution: "Solution", where: dict[str, Any], quantity: str | None) -> Any:
         if self.at is None:
             return solution.grid(**where, quantity=quantity)
         return solution.predict(**where, quantity=quantity, placement=self.placement)
 
 
 def places_of(where: dict[str, Any]) -> list[Any]:
-    """Tables that span the targets of ``Target.read``, as far as those are given."""
+    """Tables that span the computation points of ``TargetOptions.read``, if those are given."""
     if "points" in where:
         return [where["points"]]
     if where["region"] is None:
@@ -115,4 +118,5 @@ def places_of(where: dict[str, Any]) -> list[Any]:
 
 
 def corners(west: float, east: float, south: float, north: float) -> dict[str, list[float]]:
+    """Three points that span a region. The middle one fixes which way round the globe it runs."""
     return {"longitude": [west, (west + east) / 2, east], "latitude": [south, south, north]}

@@ -1,21 +1,21 @@
 """The command that draws random fields from a saved solution."""
 
-from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Option
 
 from ...errors import InputError
 from .. import summary
 from ..inputs import Inputs
-from ..options import Output, Quantity
-from ..target_options import Target
+from ..opening import read_target
+from ..options import Output, Quantity, SolutionFile
+from ..target_options import TargetOptions
 
 
 def draw(
-    saved: Annotated[Path, Argument(metavar="SOLUTION", help="A file written by --save.")],
+    saved: SolutionFile,
     output: Output,
-    target: Target,
+    target: TargetOptions,
     inputs: Inputs,
     quantity: Quantity = None,
     count: Annotated[int, Option(metavar="N", help="How many fields to draw.")] = 100,
@@ -29,7 +29,6 @@ def draw(
     target.check(output, quantity)
     if (suffix := output_format(output, target.at is None, quantity)) in (".gri", ".isg", ".gtx"):
         raise InputError(f"{suffix} holds one grid only; write draws as .nc, .tif or .csv", output)
-    solution, where = load_solution(saved), target.read(inputs)
-    inputs.done()
+    solution, where = load_solution(saved), read_target(inputs, target)
     result = realisations_at(solution, where, target.placement, quantity, count, seed)
     summary.write(result, output)

@@ -23,14 +23,14 @@ def demo(directory: Folder = Path("aerograv-demo")) -> None:
     from ...planning.demo import run_demo
 
     _make_folder(directory)
-    done = run_demo()
+    run = run_demo()
     console.note(
-        f"simulated {len(done.survey):,} points on {done.survey['line'].nunique()} lines at "
-        f"{done.survey['height'].mean():.0f} m"
+        f"simulated {len(run.survey):,} points on {run.survey['line'].nunique()} lines at "
+        f"{run.survey['height'].mean():.0f} m"
     )
-    summary.verdict(done.solution)
-    error, std = done.grid["gravity_disturbance"] - done.truth, done.grid["gravity_disturbance_std"]
-    rms = [float((each**2).mean()) ** 0.5 for each in (error, std, done.reference - done.truth)]
+    summary.verdict(run.solution)
+    error, std = run.grid["gravity_disturbance"] - run.truth, run.grid["gravity_disturbance_std"]
+    rms = [float((each**2).mean()) ** 0.5 for each in (error, std, run.reference - run.truth)]
     console.say(
         f"RMS error against the truth: {rms[0]:.2f} mGal (predicted {rms[1]:.2f}; the reference "
         f"field alone leaves {rms[2]:.2f})"
@@ -39,9 +39,9 @@ def demo(directory: Folder = Path("aerograv-demo")) -> None:
         f"{float((abs(error) < 2 * std).mean()):.0%} of the errors lie within two standard "
         f"deviations"
     )
-    summary.write(done.survey, directory / "survey.csv")
-    summary.write(done.grid, directory / "ground.nc")
-    summary.figure("demo", done, directory / "demo.png")
+    summary.write(run.survey, directory / "survey.csv")
+    summary.write(run.grid, directory / "ground.nc")
+    summary.figure("demo", run, directory / "demo.png")
 
 
 def sample(directory: Folder = Path("aerograv-sample")) -> None:
@@ -50,5 +50,5 @@ def sample(directory: Folder = Path("aerograv-sample")) -> None:
 
     _make_folder(directory)
     write_sample(directory)
-    for name, words in CONTENTS.items():
-        console.say(f"wrote {directory / name}: {words}")
+    for name, description in CONTENTS.items():
+        console.say(f"wrote {directory / name}: {description}")

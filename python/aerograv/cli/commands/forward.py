@@ -1,4 +1,4 @@
-"""The commands for the known field: synthesize, terrain and reduce."""
+"""The commands that evaluate the reference field: synthesize, terrain and reduce."""
 
 from pathlib import Path
 from typing import Annotated
@@ -7,23 +7,25 @@ from typer import Argument, Option
 
 from .. import console, summary
 from ..inputs import Inputs
+from ..opening import read_inputs, read_target
 from ..options import AlongTrackFilter, Output, Quantity, SurveyFiles
+from ..output_checks import check_table_output
 from ..reference_options import (
     DEM_HELP,
     MODEL_HELP,
-    Datum,
+    ModelDatumOptions,
     ModelOptions,
     ReferenceOptions,
     read_dem,
 )
-from ..target_options import Target, places_of
+from ..target_options import TargetOptions, places_of
 
 
 def synthesize(
     model: Annotated[Path, Argument(metavar="MODEL", help=MODEL_HELP)],
     output: Output,
-    target: Target,
-    datum: Datum,
+    target: TargetOptions,
+    datum: ModelDatumOptions,
     inputs: Inputs,
     quantity: Annotated[
         str,
@@ -51,8 +53,7 @@ def synthesize(
     if quantity == "geoid_height" and target.at is None:
         target.height = target.height or "0"
     target.check(output, quantity, from_fit=False)
-    where = target.read(inputs, for_geoid=quantity == "geoid_height")
-    inputs.done()
+    where = read_target(inputs, target, for_geoid=quantity == "geoid_height")
     terrain = read_dem(dem, lambda: places_of(where)) if dem else None
     result = synthesize(
         datum.read(model),
@@ -65,15 +66,15 @@ def synthesize(
         terrain=terrain,
         **where,
     )
-    summary.predicted(result)
+    summary.result_statistics(result)
     summary.write(result, output)
 
 
 def terrain(
     dem: Annotated[list[Path], Argument(metavar="DEM", help=DEM_HELP)],
     output: Output,
-    target: Target,
-    known: ModelOptions,
+    target: TargetOptions,
+    model_options: ModelOptions,
     inputs: Inputs,
     quantity: Quantity = None,
 ) -> None:
@@ -81,37 +82,32 @@ def terrain(
     from ... import terrain_effect
 
     target.check(output, "terrain", from_fit=False)
-    where = target.read(inputs)
-    inputs.done()
-    reference = known.with_dem(dem, lambda: places_of(where), whole_radius=True)
+    where = read_target(inputs, target)
+    reference = model_options.with_dem(dem, lambda: places_of(where), whole_radius=True)
     result = terrain_effect(
         reference, quantity=quantity or "gravity_disturbance", placement=target.placement, **where
     )
     count = result["terrain"].size
     console.note(f"{result.attrs['stations']:,} of {count:,} points are taken as ground stations")
-    summary.predicted(result)
+    summary.result_statistics(result)
     summary.write(result, output)
 
 
 def reduce(
     surveys: SurveyFiles,
     output: Output,
-    known: ReferenceOptions,
+    reference_options: ReferenceOptions,
     inputs: Inputs,
     filter: AlongTrackFilter = None,
 ) -> None:
     """Subtract normal gravity, a global model and the terrain from surveys."""
     from ... import reduce
     from ...data.base.quantities import short_unit
-    from ...io.output import output_format
     from ...pipeline.diagnostics.observation_table import by_quantity
 
-    output_format(output, grid=False)
-    flown = inputs.surveys(surveys)
-    inputs.done()
-    table = reduce(
-        flown, known.build(lambda: [each.data for each in flown], whole_radius=True), filter=filter
-    )
+    check_table_output(output)
+    loaded = read_inputs(inputs, reference_options, surveys, whole_radius=True)
+    table = reduce(loaded.surveys, loaded.reference, filter=filter)
     for quantity, rows in by_quantity(table).items():
         title = f"residual{f' of {quantity}' * ('quantity' in rows)} ({short_unit(quantity)})"
         summary.numbers(title, rows["residual"].agg(["mean", "std", "min", "max"]).to_dict())

@@ -1,19 +1,20 @@
-"""The command geoid; and predict, which gives a geoid or anything else from a saved solution."""
+"""The commands geoid and predict, which share the options for a geoid."""
 
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Option
 
 from ...errors import InputError, warn
 from .. import console, summary
 from ..inputs import Inputs
-from ..model_output import ModelOutput
-from ..options import Figure, OptionalSurveyFiles, Output, Report
+from ..method_options import SolveOptions
+from ..model_output import ModelOutputOptions
+from ..opening import read_inputs, read_target
+from ..options import Figure, OptionalSurveyFiles, Output, Report, SolutionFile
 from ..reference_options import ReferenceOptions
-from ..target_options import Target, places_of
-from .fit import Solving
+from ..target_options import TargetOptions
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -71,12 +72,14 @@ class GeoidOptions:
     ] = None
 
     def read(self, inputs: Inputs, frame: str | None) -> dict[str, "pd.DataFrame"]:
-        """The tables that the options name, once it is clear that the options are sound. Those
-        that state no frame are in that of the result."""
+        """Check the options, and read the tables of points that they name.
+
+        A table that states no reference frame is given ``frame``, which is that of the result.
+        """
         from ...data.base.quantities import GEOID_VALUES
         from ...geoids.integral import Integral
 
-        Integral(**self.arguments())
+        Integral(**self.integral_arguments())
         if self.fit:
             from ...geoids.corrector.estimation import check_trend
 
@@ -87,10 +90,10 @@ class GeoidOptions:
             vertical_described(self.vertical_crs)
         if self.fit is None and (self.fit_table or self.fit_trend != "auto"):
             raise InputError("--fit-table and --fit-trend need --fit")
-        wanted = {"validate": GEOID_VALUES, "fit": GEOID_VALUES, "relative_to": ()}
-        paths = {name: getattr(self, name) for name in wanted}
+        value_columns = {"validate": GEOID_VALUES, "fit": GEOID_VALUES, "relative_to": ()}
+        paths = {name: getattr(self, name) for name in value_columns}
         tables = {
-            name: inputs.points(path, wanted[name], for_geoid=True)
+            name: inputs.points(path, value_columns[name], for_geoid=True)
             for name, path in paths.items()
             if path
         }
@@ -106,11 +109,15 @@ class GeoidOptions:
         tables: dict[str, "pd.DataFrame"],
         quantity: str,
     ) -> dict[str, Any]:
-        """The result, the fit and the validation, by the report's names for them."""
+        """The result, the fit and the validation, as keyword arguments of ``write_report``."""
         from ... import geoid
 
-        arguments, fit, validation = self.arguments(), None, None
-        stated = {name: own for name, each in tables.items() if (own := each.attrs.get("settings"))}
+        arguments, fit, validation = self.integral_arguments(), None, None
+        stated = {
+            name: settings
+            for name, each in tables.items()
+            if (settings := each.attrs.get("settings"))
+        }
         if "tide_system" in stated.get("fit", {}):
             warn("a fitted geoid takes on the tide system of its marks, so they are not converted")
         if "fit" in tables:
@@ -147,7 +154,7 @@ class GeoidOptions:
             result.attrs["validated_quantity"] = validation.table.attrs["quantity"]
         return {"result": result, "fit": fit, "validation": validation}
 
-    def arguments(self) -> dict[str, Any]:
+    def integral_arguments(self) -> dict[str, Any]:
         from ...data.base.units import parse_numbers
 
         degrees = (
@@ -165,11 +172,11 @@ def geoid(
     *,
     surveys: OptionalSurveyFiles = None,
     output: Output,
-    target: Target,
-    known: ReferenceOptions,
+    target: TargetOptions,
+    reference_options: ReferenceOptions,
     options: GeoidOptions,
-    merged: ModelOutput,
-    solving: Solving,
+    model_output: ModelOutputOptions,
+    solve_options: SolveOptions,
     inputs: Inputs,
     quantity: Annotated[
         str,
@@ -183,35 +190,37 @@ def geoid(
 ) -> None:
     """Compute geoid heights and height anomalies, with error bars."""
     from ...data.base.quantities import GEOID_VALUES
-    from ...pipeline.restore.request import check_request
 
     if quantity not in GEOID_VALUES:
         raise InputError(f"the quantity must be geoid_height or height_anomaly, not {quantity!r}")
-    if known.model is None:
+    if reference_options.model is None:
         raise InputError("a geoid needs a --model for the wavelengths longer than the survey")
     target.check(output, quantity)
-    method, tables = solving.chosen(inputs), options.read(inputs, target.frame)
-    known.begin_reading(known.model)
-    flown, ground = inputs.surveys(surveys), inputs.surveys(solving.ground)
-    where = target.read(inputs, for_geoid=True)
-    inputs.done()
-    others = [each.data for each in flown + ground] + list(tables.values())
-    reference = known.build(lambda: others + places_of(where), whole_radius=bool(solving.save))
-    check_request(flown + ground, reference, None, **where)
-    solution = solving.solve(flown, ground, reference, method, output)
-    parts = options.compute(solution, where, target.placement, tables, quantity)
-    solving.finish(solution, parts["result"], output)
+    method, tables = solve_options.chosen_method(inputs), options.read(inputs, target.frame)
+    loaded = read_inputs(
+        inputs,
+        reference_options,
+        surveys,
+        ground=solve_options.ground,
+        target=target,
+        for_geoid=True,
+        other_tables=tables.values(),
+        whole_radius=bool(solve_options.save),
+    )
+    solution = solve_options.solve(loaded, method, None, output)
+    parts = options.compute(solution, loaded.where, target.placement, tables, quantity)
+    solve_options.finish(solution, parts["result"], output)
     summary.figure("result", parts["result"], figure)
     summary.report(solution, report, **parts)
-    merged.write(solution)
+    model_output.write(solution)
 
 
 def predict(
-    saved: Annotated[Path, Argument(metavar="SOLUTION", help="A file written by --save.")],
+    saved: SolutionFile,
     output: Output,
-    target: Target,
+    target: TargetOptions,
     options: GeoidOptions,
-    merged: ModelOutput,
+    model_output: ModelOutputOptions,
     inputs: Inputs,
     quantity: Annotated[
         str | None,
@@ -232,12 +241,11 @@ def predict(
         check_quantity(quantity, (*PREDICTED, GEOID_HEIGHT))
     target.check(output, quantity)
     solution, tables = load_solution(saved), options.read(inputs, target.frame)
-    where = target.read(inputs, for_geoid=is_geoid)
-    inputs.done()
+    where = read_target(inputs, target, for_geoid=is_geoid)
     if is_geoid:
         result = options.compute(solution, where, target.placement, tables, str(quantity))["result"]
     else:
-        result = target.predicted(solution, where, quantity)
-    summary.predicted(result)
+        result = target.predict(solution, where, quantity)
+    summary.result_statistics(result)
     summary.write(result, output)
-    merged.write(solution)
+    model_output.write(solution)

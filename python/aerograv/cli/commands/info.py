@@ -1,4 +1,4 @@
-"""The command that looks into a file."""
+"""The command info, which describes a file."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -7,7 +7,7 @@ from typer import Argument
 
 from .. import console
 from ..inputs import Inputs
-from ..reference_options import ModelFile
+from ..reference_options import ModelFileOptions
 
 if TYPE_CHECKING:
     from ...reference.model import GravityModel
@@ -18,7 +18,7 @@ def info(
         Path, Argument(metavar="FILE", help="A survey, grid, model or saved solution.")
     ],
     inputs: Inputs,
-    model_file: ModelFile,
+    model_file: ModelFileOptions,
 ) -> None:
     """Say what a file holds, and what reading it assumes."""
     from ...io.description import describe_file
@@ -35,4 +35,4 @@ def info(
     with inputs.reading(file) as (choices, crs):
         for line in describe_file(file, choices, crs, read_model):
             console.say(line)
-    inputs.done()
+    inputs.check_options_used()

@@ -9,12 +9,14 @@ from typer import Option
 from ...data.base.quantities import DISTURBANCE, short_unit
 from .. import console, summary
 from ..inputs import Inputs
-from ..options import AlongTrackFilter, Output, Report, SurveyFiles
+from ..opening import read_inputs
+from ..options import AlongTrackFilter, LineErrors, Output, Report, SurveyFiles
+from ..output_checks import check_table_output
 from ..reference_options import ReferenceOptions
 
 
 @dataclass
-class Differencing:
+class CrossoverOptions:
     filter: AlongTrackFilter = None
     continue_heights: Annotated[
         bool | None,
@@ -25,15 +27,15 @@ class Differencing:
     ] = None
 
 
-def _in_unit(quantity: str) -> str:
+def _quantity_and_unit(quantity: str) -> str:
     return f"of {quantity} " * (quantity != DISTURBANCE) + f"({short_unit(quantity)})"
 
 
 def crossovers(
     surveys: SurveyFiles,
     output: Output,
-    known: ReferenceOptions,
-    differencing: Differencing,
+    reference_options: ReferenceOptions,
+    crossover_options: CrossoverOptions,
     inputs: Inputs,
     repeat_distance: Annotated[
         float | None,
@@ -48,20 +50,18 @@ def crossovers(
     report: Report = None,
 ) -> None:
     """Compare lines where they cross or repeat."""
-    from ...io.output import output_format
     from ...quality.crossovers import crossovers, crossovers_by_quantity
 
-    output_format(output, grid=False)
-    flown = inputs.surveys(surveys)
-    inputs.done()
-    found = crossovers(
-        flown,
-        known.build(lambda: [each.data for each in flown]),
+    check_table_output(output)
+    loaded = read_inputs(inputs, reference_options, surveys)
+    result = crossovers(
+        loaded.surveys,
+        loaded.reference,
         repeat_distance=repeat_distance,
-        **vars(differencing),
+        **vars(crossover_options),
     )
-    for quantity, part in crossovers_by_quantity(found).items():
-        summary.numbers(f"crossover differences {_in_unit(quantity)}", part.statistics)
+    for quantity, part in crossovers_by_quantity(result).items():
+        summary.numbers(f"crossover differences {_quantity_and_unit(quantity)}", part.statistics)
         if len(part.table):
             summary.table(part.lines)
         if len(part.repeats):
@@ -69,45 +69,42 @@ def crossovers(
             summary.table(part.repeats)
             size = part.statistics["repeatability"]
             console.say(f"repeatability of one pass: {size:.2f} {short_unit(quantity)}")
-    summary.write(found.table, output)
-    summary.write(found.noise_covariance, noise_covariance)
-    summary.report(found, report)
+    summary.write(result.table, output)
+    summary.write(result.noise_covariance, noise_covariance)
+    summary.report(result, report)
 
 
 def level(
     surveys: SurveyFiles,
     output: Output,
-    known: ReferenceOptions,
-    differencing: Differencing,
+    reference_options: ReferenceOptions,
+    crossover_options: CrossoverOptions,
     inputs: Inputs,
     drift: Annotated[bool, Option("--drift", help="Remove a drift as well as a bias.")] = False,
     against: Annotated[
         str, Option(help="What to level against: crossovers or model.")
     ] = "crossovers",
-    line_errors: Annotated[
-        Path | None, Option(metavar="FILE.csv", help="Write each line's bias and drift.")
-    ] = None,
+    line_errors: LineErrors = None,
 ) -> None:
     """Remove the bias, or bias and drift, of each line."""
     from ... import level
-    from ...io.output import output_format
 
-    output_format(output, grid=False)
-    flown = inputs.surveys(surveys)
-    inputs.done()
+    check_table_output(output)
+    loaded = read_inputs(inputs, reference_options, surveys)
     levelled = level(
-        flown,
-        known.build(lambda: [each.data for each in flown]),
+        loaded.surveys,
+        loaded.reference,
         drift=drift,
         against=against,
-        **vars(differencing),
+        **vars(crossover_options),
     )
     summary.table(levelled.lines)
     attrs = levelled.table.attrs
     for quantity, statistics in attrs.get("statistics_by_quantity", {DISTURBANCE: attrs}).items():
         for when in ("before", "after"):
             summary.numbers(
-                f"crossovers {when} {_in_unit(quantity)}", statistics[f"crossovers_{when}"]
+                f"crossovers {when} {_quantity_and_unit(quantity)}",
+                statistics[f"crossovers_{when}"],
             )
     summary.write(levelled.table, output)
     summary.write(levelled.lines, line_errors)

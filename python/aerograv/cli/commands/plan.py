@@ -1,4 +1,4 @@
-"""The commands for surveys not yet flown: plan, simulate, design and demo."""
+"""The commands for surveys not yet flown: plan, simulate and design."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,6 +10,7 @@ from ...errors import InputError
 from .. import console, summary
 from ..inputs import Inputs
 from ..options import AlongTrackFilter, Figure, Output, Report
+from ..output_checks import check_table_output
 from ..reference_options import ReferenceOptions
 from ..target_options import corners
 
@@ -53,8 +54,8 @@ class PlanOptions:
     drape: Annotated[bool, Option("--drape", help="Follow the DEM.")] = False
     turn_seconds: Annotated[float, Option(help="The time that each turn adds.")] = 0.0
 
-    def lists(self) -> dict[str, list[Any]]:
-        """The options that design sweeps."""
+    def swept_values(self) -> dict[str, list[Any]]:
+        """The values of the options that may be lists for the command design."""
         from ...data.base.units import parse_length, parse_numbers
 
         if self.line_spacing is None or (self.region is None) == (self.polygon is None):
@@ -72,7 +73,7 @@ class PlanOptions:
         from ...io.geojson import read_geojson
         from ...planning.plan import FlightPlan
 
-        lists = self.lists()
+        lists = self.swept_values()
         if not sweeping and max(map(len, lists.values())) > 1:
             raise InputError("only design takes lists of values")
         return FlightPlan(
@@ -137,12 +138,12 @@ class NoiseOptions:
     ] = None
     filter: AlongTrackFilter = None
 
-    def build(self, usual_by_default: bool) -> "Noise":
+    def build(self, typical_by_default: bool) -> "Noise":
         from ...data.base.quantities import short_unit
         from ...planning.instruments import instrument_named
         from ...planning.noise import Noise
 
-        channels, usual = instrument_named(self.instrument)
+        channels, typical = instrument_named(self.instrument)
         given = {
             key.removeprefix("noise_"): value
             for key, value in vars(self).items()
@@ -151,13 +152,16 @@ class NoiseOptions:
         if given.get("filter", "").lower() == "none":
             del given["filter"]
         if given.keys() & {"length", "seconds"}:
-            given.setdefault("std", usual.std)
-        if usual_by_default and not given.keys() - {"filter"}:
-            over = f"{usual.length / 1000:g} km" if usual.length else f"{usual.seconds:g} s"
-            console.say(
-                f"noise: {usual.std:.2f} {short_unit(channels[0])} over {over}, since none is given"
+            given.setdefault("std", typical.std)
+        if typical_by_default and not given.keys() - {"filter"}:
+            correlation_length = (
+                f"{typical.length / 1000:g} km" if typical.length else f"{typical.seconds:g} s"
             )
-            return replace(usual, **given)
+            console.say(
+                f"noise: {typical.std:.2f} {short_unit(channels[0])} over {correlation_length}, "
+                "since none is given"
+            )
+            return replace(typical, **given)
         return Noise(**given)
 
 
@@ -202,13 +206,14 @@ class FaultOptions:
         return replace(noise, **{key: each for key, each in vars(self).items() if each is not None})
 
 
-def _places(flight: Any) -> list[Any]:
+def _places_of_flight(flight: Any) -> list[Any]:
+    """Tables that span a flight plan or a table of tracks, for cutting out a DEM."""
     from ...planning.area import Area
 
     return [corners(*Area.of(flight.region).bounds)] if hasattr(flight, "geojson") else [flight]
 
 
-def _describe(flight: "FlightPlan") -> None:
+def _print_plan(flight: "FlightPlan") -> None:
     console.say(
         f"plan: {len(flight.geojson()['features']):,} lines, {flight.length / 1000:,.0f} km, "
         f"{flight.flight_hours:.1f} h"
@@ -218,7 +223,7 @@ def _describe(flight: "FlightPlan") -> None:
 def plan(
     output: Output,
     options: PlanOptions,
-    known: ReferenceOptions,
+    reference_options: ReferenceOptions,
     noise: NoiseOptions,
     accuracy_map: Annotated[
         Path | None,
@@ -234,22 +239,21 @@ def plan(
     With a noise option, --accuracy-map or --figure, its accuracy is predicted too.
     """
     from ...io.geojson import write_geojson
-    from ...io.output import output_format
 
     as_geojson = output.suffix.lower() in (".geojson", ".json")
     if not as_geojson:
-        output_format(output, grid=False)
+        check_table_output(output)
     flight = options.build()
-    reference = known.build(lambda: _places(flight))
+    reference = reference_options.build(lambda: _places_of_flight(flight))
     points = flight.points(reference)
-    _describe(flight)
+    _print_plan(flight)
     if accuracy_map or figure or noise != NoiseOptions():
         from ... import predict_accuracy
 
         accuracy = predict_accuracy(
             flight,
             reference,
-            noise.build(True),
+            noise.build(typical_by_default=True),
             remove_degree=remove_degree,
             instrument=noise.instrument,
         )
@@ -269,7 +273,7 @@ def plan(
 def simulate(
     output: Output,
     options: PlanOptions,
-    known: ReferenceOptions,
+    reference_options: ReferenceOptions,
     noise: NoiseOptions,
     faults: FaultOptions,
     inputs: Inputs,
@@ -281,18 +285,21 @@ def simulate(
     """Simulate a survey from a model and a DEM, or from a synthetic field."""
     from ... import simulate
     from ...data.base.quantities import short_unit
-    from ...io.output import output_format
 
-    output_format(output, grid=False)
-    errors = faults.added_to(noise.build(False))
+    check_table_output(output)
+    errors = faults.added_to(noise.build(typical_by_default=False))
     if tracks and options != PlanOptions():
         raise InputError("give either --tracks or a plan")
     flight = inputs.points(tracks, with_time=True) if tracks else options.build()
-    inputs.done()
+    inputs.check_options_used()
     if not tracks:
-        _describe(flight)
+        _print_plan(flight)
     table = simulate(
-        flight, known.build(lambda: _places(flight)), errors, seed=seed, instrument=noise.instrument
+        flight,
+        reference_options.build(lambda: _places_of_flight(flight)),
+        errors,
+        seed=seed,
+        instrument=noise.instrument,
     )
     error = next(name for name in table if name.endswith("error"))
     unit = short_unit(error.removesuffix("_error")) if error != "error" else "mGal"
@@ -303,7 +310,7 @@ def simulate(
 def design(
     output: Output,
     options: PlanOptions,
-    known: ReferenceOptions,
+    reference_options: ReferenceOptions,
     noise: NoiseOptions,
     target: Annotated[float | None, Option(metavar="MGAL", help="The required accuracy.")] = None,
     accuracy_at: Annotated[
@@ -315,23 +322,22 @@ def design(
 ) -> None:
     """Find the cheapest plan for an accuracy. Spacings, speed and height take comma lists."""
     from ... import design
-    from ...io.output import output_format
     from ...planning.design import design_verdict
 
-    output_format(output, grid=False)
-    first, errors = options.build(sweeping=True), noise.build(True)
-    found = design(
-        first,
-        known.build(lambda: _places(first)),
+    check_table_output(output)
+    first_plan, errors = options.build(sweeping=True), noise.build(typical_by_default=True)
+    result = design(
+        first_plan,
+        reference_options.build(lambda: _places_of_flight(first_plan)),
         errors,
-        **options.lists(),
+        **options.swept_values(),
         target=target,
         at=accuracy_at,
         remove_degree=remove_degree,
         instrument=noise.instrument,
     )
-    summary.table(found.table)
-    console.say(design_verdict(found))
-    summary.write(found.table, output)
-    summary.figure("design", found, figure)
-    summary.report(found, report)
+    summary.table(result.table)
+    console.say(design_verdict(result))
+    summary.write(result.table, output)
+    summary.figure("design", result, figure)
+    summary.report(result, report)
