@@ -1,4 +1,4 @@
-"""NumPy's own threads, which spin after each product and take the cores from the compiled core."""
+"""A limit on NumPy's BLAS threads, which spin after each product and take the core's CPUs."""
 
 import threading
 from collections.abc import Iterator
@@ -7,24 +7,24 @@ from contextlib import ExitStack, contextmanager
 from threadpoolctl import threadpool_limits
 
 
-class _Limit:
-    """The setting belongs to the process, so it holds from the first caller to the last."""
+class _SharedLimit:
+    """The thread count is process-wide, so the first caller sets it and the last restores it."""
 
     lock = threading.Lock()
     callers = 0
-    restoring = ExitStack()
+    exit_stack = ExitStack()
 
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    with _Limit.lock:
-        if not _Limit.callers:
-            _Limit.restoring.enter_context(threadpool_limits(1, "blas"))
-        _Limit.callers += 1
+    with _SharedLimit.lock:
+        if not _SharedLimit.callers:
+            _SharedLimit.exit_stack.enter_context(threadpool_limits(1, "blas"))
+        _SharedLimit.callers += 1
     try:
         yield
     finally:
-        with _Limit.lock:
-            _Limit.callers -= 1
-            if not _Limit.callers:
-                _Limit.restoring.close()
+        with _SharedLimit.lock:
+            _SharedLimit.callers -= 1
+            if not _SharedLimit.callers:
+                _SharedLimit.exit_stack.close()

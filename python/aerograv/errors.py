@@ -1,4 +1,4 @@
-"""What can go wrong, and how it is said.
+"""The exceptions and the warning that the package raises.
 
 A message names Python's arguments between backticks. The command line respells those as its options
 (``cli/spelling.py``).
@@ -72,7 +72,7 @@ class AerogravWarning(UserWarning):
     --------
     >>> import aerograv as ag
     >>> import warnings
-    >>> with warnings.catch_warnings():  # to stop at the first doubt
+    >>> with warnings.catch_warnings():  # to stop at the first warning
     ...     warnings.simplefilter("error", ag.AerogravWarning)
     """
 
@@ -82,5 +82,5 @@ def warn(message: str) -> None:
 
 
 def column_choice(role: str, name: str) -> str:
-    """The argument that assigns a column, for a message."""
+    """The argument that gives a column its role, as a message spells it."""
     return f"`columns={{{role!r}: {name!r}}}`"

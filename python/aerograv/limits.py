@@ -4,12 +4,21 @@ from pathlib import Path
 
 from .errors import InputError
 
-# Each is beyond any real job, and within what 64-bit indices and the recursions hold.
+# Each limit lies beyond any real job, and within what 64-bit indices and the recursions can hold.
+
+#: The highest spherical-harmonic degree, which resolves one arc minute.
 MAX_DEGREE = 10_800
+#: The most nodes in a grid. One array of doubles then takes 4 GB.
 MAX_GRID_NODES = 500_000_000
+#: The most rows in a table, or points in a set.
 MAX_POINTS = 200_000_000
+#: The most samples along the lines of a flight plan.
 MAX_SIMULATED_POINTS = 50_000_000
+#: The most bytes that a compressed file may unpack to.
 MAX_UNPACKED_BYTES = 32 * 2**30
+
+# Fewer bytes than this are allocated without asking the system how much memory is free.
+_MIN_CHECKED_BYTES = 2**26
 
 
 def require_at_most(amount: float, limit: int, what: str, path: str | Path | None = None) -> None:
@@ -19,7 +28,7 @@ def require_at_most(amount: float, limit: int, what: str, path: str | Path | Non
 
 def require_memory(needed: float, what: str, path: str | Path | None = None) -> None:
     """Refuse a step that needs more bytes than the machine or its container has free."""
-    if needed < 2**26:
+    if needed < _MIN_CHECKED_BYTES:
         return
     available = available_memory()
     if needed > available:
@@ -31,6 +40,7 @@ def require_memory(needed: float, what: str, path: str | Path | None = None) -> 
 
 
 def available_memory() -> int:
+    """The free bytes of the machine, or of its container if that has fewer."""
     import psutil
 
     available = psutil.virtual_memory().available

@@ -13,9 +13,10 @@ Progress = Callable[[str, float], None]
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+# 0 stands for all cores.
 _threads: ContextVar[int] = ContextVar("threads", default=0)
 _progress: ContextVar[Progress | None] = ContextVar("progress", default=None)
-_latest: ContextVar[tuple[str, float] | None] = ContextVar("latest", default=None)
+_last_report: ContextVar[tuple[str, float] | None] = ContextVar("last_report", default=None)
 
 
 @contextmanager
@@ -51,11 +52,11 @@ def execution(threads: int | None = None, progress: Progress | None = None) -> I
         raise InputError(f"the thread count must be from 1 to 1024, not {threads}")
     threads_token = _threads.set(threads or _threads.get())
     progress_token = _progress.set(progress or _progress.get())
-    latest_token = _latest.set(None if progress else _latest.get())
+    report_token = _last_report.set(None if progress else _last_report.get())
     try:
         yield
     finally:
-        _latest.reset(latest_token)
+        _last_report.reset(report_token)
         _progress.reset(progress_token)
         _threads.reset(threads_token)
 
@@ -63,17 +64,20 @@ def execution(threads: int | None = None, progress: Progress | None = None) -> I
 def report(stage: str, fraction: float) -> None:
     """Tell the progress callback, if there is one, how far a Python loop has come."""
     if callback := _progress.get():
-        _latest.set((stage, fraction))
+        _last_report.set((stage, fraction))
         callback(stage, fraction)
 
 
 def report_again(_: float = 0.0) -> None:
-    """A sign of life from a step that is part of the stage last reported."""
-    report(*(_latest.get() or ("starting", 0.0)))
+    """Repeat the last report, so that the callback can cancel a long step within that stage."""
+    report(*(_last_report.get() or ("starting", 0.0)))
 
 
 def native(stage: str | None = None) -> _core.Execution:
-    """The current settings for a call into the core. Without a stage it is part of the last."""
+    """The thread count and progress callback for a call into the compiled core.
+
+    Without a ``stage``, the call counts as part of the stage that was last reported.
+    """
     report_fraction: Callable[[float], None] = report_again
     if stage is not None:
         report(stage, 0.0)
@@ -82,7 +86,11 @@ def native(stage: str | None = None) -> _core.Execution:
 
 
 def in_parallel(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-    """For NumPy's work on large arrays, which lets other threads run. It must not call the core."""
+    """``work`` applied to each item, on the core's threads.
+
+    This gains only where ``work`` releases the GIL, as NumPy does on large arrays. It must not call
+    the core.
+    """
     results: dict[int, Result] = {}
 
     def task(number: int) -> None:
@@ -93,8 +101,10 @@ def in_parallel(work: Callable[[Item], Result], items: Sequence[Item]) -> list[R
 
 
 def in_background(work: Callable[[], Result]) -> Callable[[], Result]:
-    """Starts work on one more thread, if there may be one. The returned function waits for the
-    result, or raises what the work raised."""
+    """Start ``work`` on another thread, or defer it if only one thread is allowed.
+
+    The returned function waits for the result, or raises what ``work`` raised.
+    """
     if _core.Execution(_threads.get(), None).threads == 1:
         return cache(work)
     from concurrent.futures import ThreadPoolExecutor

@@ -23,7 +23,7 @@ from aerograv.methods.harmonic_analysis import analyse
 from aerograv.methods.least_squares import MatrixFreeOperator
 from aerograv.methods.moritz import moritz_terms
 from aerograv.methods.networks import network
-from aerograv.methods.regularisation import solve_regularised
+from aerograv.methods.regularisation import NormalEquations, solve_regularised
 from aerograv.methods.splines import LineSplines
 from aerograv.pipeline.remove.result import Removed
 from aerograv.reference.model import packed_index
@@ -205,6 +205,25 @@ def test_tikhonov_its_errors_and_its_rules(unknowns):
     assert gcv(solve_regularised(operator, data, None, "gcv").alpha) < 1.002 * min(
         map(gcv, np.geomspace(1e-4, 10, 100))
     )
+
+
+def test_gcv_with_splines_is_that_of_the_hat_matrix():
+    """Zhao et al. 2017, eq. 17 and 19, with H = M + W B (B'WB + alpha I)^-1 B'W and W = I - M."""
+    random, size = np.random.default_rng(0), 900
+    time = np.arange(float(size))
+    matrix = np.exp(-0.5 * (time[:, None] / 3 - np.arange(size // 3)) ** 2)
+    data = matrix @ random.normal(size=size // 3) + 0.3 * random.normal(size=size)
+    remainder = LineSplines(np.arange(size) // 100, time, np.ones(size)).remainder(3.0, 0.1)
+    operator = MatrixFreeOperator(matrix.__matmul__, matrix.T.__matmul__)
+    equations = NormalEquations(operator, data, remainder)
+    equations.data_run.extend(80)
+    equations.noise_run.extend(80)
+    weight = np.array([remainder(unit) for unit in np.eye(size)])
+    normal = matrix.T @ weight @ matrix + 0.01 * np.eye(size // 3)
+    rest = weight - weight @ matrix @ np.linalg.solve(normal, matrix.T @ weight)
+    sums, squared_misfit = equations.lanczos_sums(), np.sum((rest @ data) ** 2)
+    assert sums.squared_misfit(0.01) == pytest.approx(squared_misfit, rel=1e-6)
+    assert sums.gcv(0.01) == pytest.approx(squared_misfit / np.trace(rest) ** 2, rel=0.15)
 
 
 def test_the_splines_are_natural_cubic_smoothing_splines():

@@ -1,1 +1,1 @@
-"""The methods other than collocation, and the names of all."""
+"""The continuation methods other than collocation, and the registry of all methods' names."""

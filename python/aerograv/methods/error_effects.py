@@ -14,8 +14,8 @@ from ..runtime import report
 from .grids.poisson import Poisson
 from .grids.sphere import SphereGrid
 
-# The inverse then takes 200 MB and some seconds.
-_MOST_NODES = 5000
+# The largest grid. The dense inverse of its Poisson matrix takes 200 MB and some seconds.
+_MAX_NODES = 5000
 
 
 def error_effects(
@@ -68,7 +68,7 @@ def error_effects(
     """
     nodes = GridNodes.covering(region, spacing)
     size = nodes.shape[0] * nodes.shape[1]
-    require_at_most(size, _MOST_NODES, "the number of nodes for error effects")
+    require_at_most(size, _MAX_NODES, "the number of nodes for error effects")
     if min(nodes.shape) < 2 or min(heights, default=0) <= 0 or not cap > 0:
         raise InputError("error effects need 2 x 2 nodes or more, and positive heights and cap")
     try:
@@ -79,15 +79,17 @@ def error_effects(
         ) from None
     grid = SphereGrid.on_nodes(nodes, LocalPlane.around(*nodes.flat()), 0.0)
     rows, columns = nodes.shape
-    apart = np.abs(np.subtract.outer(np.arange(columns), np.arange(columns)))
+    column_distance = np.abs(np.subtract.outer(np.arange(columns), np.arange(columns)))
     table = []
     for number, height in enumerate(heights):
         report("error effects", number / len(heights))
         poisson = Poisson(grid, height, cap)
-        # Along a parallel the matrix depends on the columns' distance alone.
+        # Along a parallel the matrix depends only on the distance between two columns.
         first_column = np.eye(columns)[0]
         responses = np.array([poisson(np.outer(unit, first_column)) for unit in np.eye(rows)])
-        inverse = np.linalg.inv(responses[:, :, apart].transpose(1, 2, 0, 3).reshape(size, size))
+        inverse = np.linalg.inv(
+            responses[:, :, column_distance].transpose(1, 2, 0, 3).reshape(size, size)
+        )
         effects = noise_std * np.linalg.norm(inverse), np.linalg.norm(inverse @ errors)
         table.append((height, *(effect / size**0.5 for effect in effects)))
     return pd.DataFrame(table, columns=["height", "ree", "see"])

@@ -42,27 +42,28 @@ class GridField(GuidedField):
         if quantity == HEIGHT_ANOMALY:
             return height_anomaly_at(points, self.grid, self._potential, self._disturbance)
         if quantity == GRADIENT:
-            return self._between_maps(points, self._gradient_at)
+            return self._interpolated(points, self._gradient_map)
         return self._disturbance(points)
 
     def _disturbance(self, points: Points) -> Floats:
-        return self._between_maps(points, self._at)
+        return self._interpolated(points, self._disturbance_map)
 
-    def _between_maps(self, points: Points, map_at: Callable[[float], Floats]) -> Floats:
+    def _interpolated(self, points: Points, map_at: Callable[[float], Floats]) -> Floats:
+        """Values at the points, from the maps that ``map_at`` gives for a few heights."""
         if not len(points):
             return np.zeros(0)
-        rise = points.height - self.grid.level
-        if rise.min() < -max(self.grid.cell_metres) / 2:
+        above_level = points.height - self.grid.level
+        if above_level.min() < -max(self.grid.cell_metres) / 2:
             raise InputError(
                 f"a target at height {points.height.min():.0f} m is too deep for a grid at "
                 f"{self.grid.level:.0f} m; lower the method's level"
             )
-        heights, levels, vertical = height_levels(self.grid, rise)
+        heights, levels, vertical = height_levels(self.grid, above_level)
         return self.grid.interpolate(
             np.array([map_at(each) for each in heights]), points, levels, vertical
         )
 
-    def _at(self, height: float) -> Floats:
+    def _disturbance_map(self, height: float) -> Floats:
         if abs(height) < 1e-3:
             return self.values
         if self.by_fourier:
@@ -73,10 +74,10 @@ class GridField(GuidedField):
         cap = min(default_cap(self.grid, max(height, 4 * max(self.grid.cell_metres))), 5.0)
         return Poisson(self.grid, height, cap)(self.values)
 
-    def _gradient_at(self, height: float) -> Floats:
+    def _gradient_map(self, height: float) -> Floats:
         radius = self.grid.radius
-        slope = self._spectrum.filtered(lambda k: (k + 1.5 / radius) * np.exp(-k * height))
-        return slope * (1 + height / radius) ** -2.5 * MGAL / EOTVOS
+        derivative = self._spectrum.filtered(lambda k: (k + 1.5 / radius) * np.exp(-k * height))
+        return derivative * (1 + height / radius) ** -2.5 * MGAL / EOTVOS
 
     @cached_property
     def _spectrum(self) -> GridSpectrum:
@@ -84,7 +85,7 @@ class GridField(GuidedField):
 
     @cached_property
     def _potential(self) -> Floats:
-        """Hotine's integral over the whole grid, without waves too long for it."""
+        """T on the grid by Hotine's integral, with the degrees below 120 / cap tapered out."""
         extent = np.hypot(*(np.array(self.grid.shape) * self.grid.cell_metres)) / self.grid.radius
         cap = min(float(np.degrees(extent)), 3.0)
         return PotentialKernel(True, (0.0, min(120 / cap, 2000)), cap).potential(

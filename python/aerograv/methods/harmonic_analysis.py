@@ -26,8 +26,8 @@ from .guide.finish import finish_from_grid
 from .guide.flight_grid import FlightGrid, GridMethod, flight_grid
 from .guide.guide import Guide
 
-# The time goes with the cube of the degree, so more is left to the user to ask for.
-_USUAL_TOP_DEGREE = 5400
+# The highest degree that is analysed unless the user asks for more. The time grows with its cube.
+_MAX_DEFAULT_DEGREE = 5400
 
 
 @dataclass(eq=False)
@@ -45,22 +45,22 @@ class SeriesField(GuidedField):
         return self._lowest_height_of_series(self.grid.level)
 
     def mean(self, points: Points, quantity: str) -> Floats:
-        self.guide.covariance.targets(points, quantity)  # refuses what is too deep
+        self.guide.covariance.targets(points, quantity)  # raises for points that are too deep
         series, n = self.series, np.arange(self.series.degree + 1)
         if quantity in (ANOMALY, HEIGHT_ANOMALY):
             series = series.scaled((n - 1 if quantity == ANOMALY else 1) / (n + 1))
         if quantity == GRADIENT:
             series = series.scaled(n + 2.0)
-        own = Points(*self.grid.coordinates(points), points.height - self.grid.level)
-        values = synthesize(self.grid, self.height, series, own)
+        local = Points(*self.grid.coordinates(points), points.height - self.grid.level)
+        values = synthesize(self.grid, self.height, series, local)
         if quantity == HEIGHT_ANOMALY:
             return (
                 values
-                * (self.grid.radius + own.height)
+                * (self.grid.radius + local.height)
                 / GRS80.gravity(points.latitude, points.height)
             )
         if quantity == GRADIENT:
-            return values / (self.grid.radius + own.height) * MGAL / EOTVOS
+            return values / (self.grid.radius + local.height) * MGAL / EOTVOS
         return values
 
     def _method_state(self) -> State:
@@ -79,9 +79,9 @@ class SeriesField(GuidedField):
 def synthesize(grid: SphereGrid, height: float, series: Coefficients, points: Points) -> Floats:
     """Gravity at points in the grid's own coordinates, with heights above its level."""
 
-    def sample(longitude: Floats, latitude: Floats, rise: Floats, on_grid: bool) -> Floats:
+    def sample(longitude: Floats, latitude: Floats, above_level: Floats, on_grid: bool) -> Floats:
         latitude, ratio = np.broadcast_arrays(
-            latitude, (grid.radius + rise) / (grid.radius + height)
+            latitude, (grid.radius + above_level) / (grid.radius + height)
         )
         band = 0, series.degree
         return (
@@ -145,27 +145,30 @@ class HarmonicAnalysis(GridMethod):
         wavenumber = guide.resolved_wavenumber
         if residuals.signal_degree:
             wavenumber = guide.frame.wavenumber(residuals.signal_degree)
-        wanted = min(int(1.005 * wavenumber * grid.radius), nyquist)
-        degree = self.max_degree or min(wanted, _USUAL_TOP_DEGREE)
-        if not self.max_degree and wanted > degree:
+        resolved_degree = min(int(1.005 * wavenumber * grid.radius), nyquist)
+        degree = self.max_degree or min(resolved_degree, _MAX_DEFAULT_DEGREE)
+        if not self.max_degree and resolved_degree > degree:
             warn(
-                f"the data resolve degree {wanted}, and sha stops at {degree} unless max_degree "
-                f"is set"
+                f"the data resolve degree {resolved_degree}, and sha stops at {degree} unless "
+                "max_degree is set"
             )
         require_memory(100 * packed_size(degree), f"harmonic analysis to degree {degree}")
         taper = 6 * guide.flight_height if self.taper is None else self.taper
-        height, series, steps = analyse(flight, _faded(flight, taper), degree, self.max_iterations)
+        height, series, steps = analyse(
+            flight, _tapered(flight, taper), degree, self.max_iterations
+        )
         parameters = {"analysis_degree": degree, "taper_m": taper, "iterations": steps}
         return finish_from_grid(
             guide, flight, SeriesField(guide.field, grid, height, series), parameters
         )
 
 
-def _faded(flight: FlightGrid, taper: float) -> Floats:
+def _tapered(flight: FlightGrid, taper: float) -> Floats:
+    """The values times a squared sine that rises over ``taper`` m from each edge."""
     ramps = []
     for size, side in zip(flight.grid.shape, flight.grid.cell_metres, strict=True):
-        inwards = side * (np.minimum(np.arange(size), np.arange(size)[::-1]) + 1)
-        ramps.append(np.sin(np.pi / 2 * np.minimum(inwards / max(taper, 1e-9), 1)) ** 2)
+        from_edge = side * (np.minimum(np.arange(size), np.arange(size)[::-1]) + 1)
+        ramps.append(np.sin(np.pi / 2 * np.minimum(from_edge / max(taper, 1e-9), 1)) ** 2)
     return flight.values * np.outer(*ramps)
 
 
@@ -175,10 +178,10 @@ def analyse(
     """The height of the series' sphere, its coefficients, and the number of analyses."""
     grid, axes = flight.grid, flight.grid.axes
     weights = grid.areas(axes.latitude)[:, None] / (4 * np.pi)
-    # Low among the data, so that no node sees the sphere's waves amplified beyond 1.5.
+    # The sphere lies low enough that no degree grows by more than exp(0.4) down to any node.
     height = min(flight.mean_height, float(flight.height.min()) + 0.4 * grid.radius / degree)
     nodes = Points.of(*axes.flat(), flight.height.ravel())
-    total, misfit, first = Coefficients.zeros(degree), values, 0.0
+    total, misfit, first_change = Coefficients.zeros(degree), values, 0.0
     for step in range(1, max_steps + 1):
         report("harmonic analysis", step / max_steps)
         rows = grid.on_sphere(axes.latitude)
@@ -187,11 +190,11 @@ def analyse(
         )
         total = Coefficients(total.cosine + cosine, total.sine + sine)
         change = float(np.sqrt(np.sum(cosine**2) + np.sum(sine**2)))
-        first = first or change
-        if np.ptp(flight.height) * degree < 1e-3 * grid.radius or change <= 1e-3 * first:
+        first_change = first_change or change
+        if np.ptp(flight.height) * degree < 1e-3 * grid.radius or change <= 1e-3 * first_change:
             return height, total, step
-        if change > 2 * first:
+        if change > 2 * first_change:
             raise ConvergenceError("the iteration for varying flight height diverges")
         misfit = values - synthesize(grid, height, total, nodes).reshape(grid.shape)
-    warn(f"the iteration for varying flight height still changes by {change / first:.1%}")
+    warn(f"the iteration for varying flight height still changes by {change / first_change:.1%}")
     return height, total, step

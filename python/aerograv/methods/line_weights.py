@@ -16,7 +16,7 @@ from ..limits import require_memory
 
 @dataclass(frozen=True)
 class LineMatrix:
-    """A dense block for each line, and a diagonal for lone stations."""
+    """A block-diagonal matrix: a dense block for each line, and ``diagonal`` for other rows."""
 
     rows: list[slice]
     blocks: list[Floats]
@@ -27,29 +27,34 @@ class LineMatrix:
         """The covariance of the errors times ``root_weight``."""
         gain = root_weight * (noise.gain if len(noise.gain) else 1)
         slope, white = root_weight * noise.slope, root_weight**2 * noise.diagonal
-        rows, blocks = _flown(equations.line), []
-        for own in rows:
+        rows, blocks = _rows_of_lines(equations.line), []
+        for line_rows in rows:
             table, sample_number = (
-                noise.by_lag[equations.data_set[own.start]],
-                equations.sample_number[own],
+                noise.by_lag[equations.data_set[line_rows.start]],
+                equations.sample_number[line_rows],
             )
             by_lag = np.r_[table, 0][
                 np.minimum(np.abs(sample_number[:, None] - sample_number), len(table))
             ]
             blocks.append(
-                by_lag * np.outer(gain[own], gain[own])
-                + np.outer(slope[own], slope[own])
-                + np.diag(white[own])
+                by_lag * np.outer(gain[line_rows], gain[line_rows])
+                + np.outer(slope[line_rows], slope[line_rows])
+                + np.diag(white[line_rows])
             )
         shared = np.array([table[0] if len(table) else 0 for table in noise.by_lag])
         return cls(rows, blocks, white + gain**2 * shared[equations.data_set] + slope**2)
 
     @classmethod
     def of_operator(cls, operator: Callable[[Floats], Floats], line: Integers) -> Self:
-        """One that keeps the lines apart, probed on all of them at once."""
-        rows, place = _flown(line), np.arange(len(line)) - np.searchsorted(line, line)
-        columns = np.array([operator((place == i) * 1.0) for i in range(place.max() + 1)])
-        return cls(rows, [columns[: own.stop - own.start, own] for own in rows], columns[0])
+        """The matrix of an operator that couples no two lines. Each product gives one column of
+        every block."""
+        rows, position = _rows_of_lines(line), np.arange(len(line)) - np.searchsorted(line, line)
+        columns = np.array([operator((position == i) * 1.0) for i in range(position.max() + 1)])
+        return cls(
+            rows,
+            [columns[: line_rows.stop - line_rows.start, line_rows] for line_rows in rows],
+            columns[0],
+        )
 
     def __call__(self, values: Floats) -> Floats:
         return self._times(self.blocks, values)
@@ -59,8 +64,8 @@ class LineMatrix:
 
     def _times(self, blocks: list[Floats], values: Floats) -> Floats:
         product = self.diagonal * values
-        for own, block in zip(self.rows, blocks, strict=True):
-            product[own] = block @ values[own]
+        for line_rows, block in zip(self.rows, blocks, strict=True):
+            product[line_rows] = block @ values[line_rows]
         return product
 
     def whitener(self) -> "LineMatrix":
@@ -70,8 +75,8 @@ class LineMatrix:
             for block in self.blocks
         ]
         weights = 1 / self.diagonal
-        for own, block in zip(self.rows, blocks, strict=True):
-            weights[own] = np.sum(block**2, axis=0)
+        for line_rows, block in zip(self.rows, blocks, strict=True):
+            weights[line_rows] = np.sum(block**2, axis=0)
         scale = float(np.mean(weights)) ** -0.5
         return LineMatrix(
             self.rows, [scale * block for block in blocks], scale * self.diagonal**-0.5
@@ -80,25 +85,31 @@ class LineMatrix:
     def unweighted(self, values: Floats) -> Floats:
         """For a whitener, P^-1 times the values."""
         result = values / self.diagonal**2
-        for own, block in zip(self.rows, self.blocks, strict=True):
-            inner = solve_triangular(block, values[own], lower=True, trans="T")
-            result[own] = solve_triangular(block, inner, lower=True)
+        for line_rows, block in zip(self.rows, self.blocks, strict=True):
+            inner = solve_triangular(block, values[line_rows], lower=True, trans="T")
+            result[line_rows] = solve_triangular(block, inner, lower=True)
         return result
 
     def with_spline(self, remainder: "LineMatrix") -> "LineMatrix":
-        """For a whitener, P - P (P + R)^-1 P, given the same matrix W for P = I.
+        """For a whitener of P, the splines' weight matrix P - P (P + R)^-1 P.
 
-        Its inverse is that of W, less I, plus that of P.
+        R is the splines' penalty, and ``remainder`` is that matrix for P = I, called W. The result
+        is (W^-1 - I + P^-1)^-1.
         """
         blocks = []
-        for whitener, plain in zip(self.blocks, remainder.blocks, strict=True):
-            identity, root = np.eye(len(plain)), np.linalg.inv(whitener)
-            block = np.linalg.solve(identity + plain @ (root @ root.T - identity), plain)
+        for whitener, unweighted_block in zip(self.blocks, remainder.blocks, strict=True):
+            identity, root = np.eye(len(unweighted_block)), np.linalg.inv(whitener)
+            block = np.linalg.solve(
+                identity + unweighted_block @ (root @ root.T - identity), unweighted_block
+            )
             blocks.append((block + block.T) / 2)
         return LineMatrix(self.rows, blocks, self.diagonal**2)
 
 
-def _flown(line: Integers) -> list[slice]:
-    rows = [own for own in line_slices(line) if own.stop - own.start > 1]
-    require_memory(32 * sum((own.stop - own.start) ** 2 for own in rows), "the weight matrix")
+def _rows_of_lines(line: Integers) -> list[slice]:
+    """The rows of each line that has more than one."""
+    rows = [line_rows for line_rows in line_slices(line) if line_rows.stop - line_rows.start > 1]
+    require_memory(
+        32 * sum((line_rows.stop - line_rows.start) ** 2 for line_rows in rows), "the weight matrix"
+    )
     return rows

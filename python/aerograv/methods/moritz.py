@@ -78,11 +78,14 @@ def moritz_terms(
     """G_0 to G_order. For a constant height the recursion collapses to G_n = (-H L)^n g / n!
     (Li et al. 2022, eq. 46 to 49)."""
     radius = grid.radius + height / 2
-    others = Convolution(grid, lambda chord: chord**-3 / (2 * math.pi * radius), cap)
+    surface_integral = Convolution(grid, lambda chord: chord**-3 / (2 * math.pi * radius), cap)
     # Beyond the cap the residual is zero, but the point's own value still counts there.
-    far = (1 / (2 * math.sin(math.radians(cap) / 2)) - 0.5) / radius
+    far_zone = (1 / (2 * math.sin(math.radians(cap) / 2)) - 0.5) / radius
     terms = [values]
     for n in range(1, order + 1):
-        derivative = others(terms[-1]) - (others.row_sums + far + 2 / radius) * terms[-1]
+        derivative = (
+            surface_integral(terms[-1])
+            - (surface_integral.row_sums + far_zone + 2 / radius) * terms[-1]
+        )
         terms.append(-height / n * derivative)
     return terms

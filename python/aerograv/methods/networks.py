@@ -1,4 +1,4 @@
-"""Nearly even sets of points on the sphere, cut to a window."""
+"""Reuter and Fibonacci grids of nearly equidistant points, for the centres of basis functions."""
 
 import numpy as np
 
@@ -6,14 +6,17 @@ from ..data.base.arrays import Floats
 from ..data.coordinates.geometry import MEAN_RADIUS, wrap_longitude
 from ..limits import MAX_POINTS, require_at_most
 
-# The golden angle, in turns.
-_GOLDEN_TURN = (3 - 5**0.5) / 2
+# The golden angle as a fraction of a full turn: the step in longitude of a Fibonacci grid.
+_GOLDEN_ANGLE_TURNS = (3 - 5**0.5) / 2
 
 
 def network(
     kind: str, spacing: float, south: float, north: float, middle: float, half_width: float
 ) -> tuple[Floats, Floats]:
-    """Longitudes and latitudes of a Reuter or Fibonacci grid ``spacing`` metres apart."""
+    """Longitudes and latitudes of a Reuter or Fibonacci grid with nodes ``spacing`` m apart.
+
+    It is cut to the latitudes given, and to ``half_width`` degrees of the longitude ``middle``.
+    """
     if kind == "reuter":
         rings = round(np.pi * MEAN_RADIUS / spacing)
         step = 180 / rings
@@ -28,7 +31,7 @@ def network(
         last - first, MAX_POINTS, "the number of Fibonacci nodes in the survey's latitudes"
     )
     number = np.arange(first, last)
-    longitude = wrap_longitude(360 * (number * _GOLDEN_TURN % 1), middle)
+    longitude = wrap_longitude(360 * (number * _GOLDEN_ANGLE_TURNS % 1), middle)
     inside = np.abs(longitude - middle) <= half_width
     return longitude[inside], np.degrees(np.arcsin((2 * number[inside] + 1) / total - 1))
 

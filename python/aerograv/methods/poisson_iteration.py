@@ -96,21 +96,26 @@ class PoissonIteration(GridMethod):
     def _iterate(
         self, poisson: Poisson, cap: float, flight: FlightGrid, threshold: float
     ) -> tuple[Floats, int, bool]:
-        ratio, keep = 1.0, np.ones(1)
+        ratio, previous_weight = 1.0, np.ones(1)
         if self.scheme == "liu":
             # The sum runs over the whole sphere, where residuals beyond the cap are zero.
             ratio = poisson.ratio
-            keep = ratio**2 * (poisson.row_sums + cap_weight(ratio, 180) - cap_weight(ratio, cap))
+            previous_weight = ratio**2 * (
+                poisson.row_sums + cap_weight(ratio, 180) - cap_weight(ratio, cap)
+            )
         values = observed = flight.values
-        smallest = np.inf
+        smallest_change = np.inf
         for step in range(1, self.max_iterations + 1):
             report("iterating", step / self.max_iterations)
-            values, previous = keep * values + ratio * (observed - poisson(values)), values
+            values, previous = (
+                previous_weight * values + ratio * (observed - poisson(values)),
+                values,
+            )
             change = rms((values - previous)[flight.interior])
             if change < threshold:
                 return values, step, True
-            smallest = min(smallest, change)
-            if not change < 10 * smallest:
+            smallest_change = min(smallest_change, change)
+            if not change < 10 * smallest_change:
                 raise ConvergenceError(
                     f"the iteration diverges: step {step} changes the grid by {change:.3g} mGal"
                 )

@@ -136,18 +136,19 @@ class RadialBasis(RegularisedMethod):
             if residuals.signal_degree
             else guide.resolved_wavenumber
         )
-        top = resolved * {"shannon": 1.0, "blackman": 1.45, "poisson": 1.45}[self.kernel]
-        top = frame.wavenumber(self.max_degree) if self.max_degree else top
-        spacing = self.spacing or (0.85 if self.kernel == "shannon" else 1.0) * np.pi / top
+        k_max = resolved * {"shannon": 1.0, "blackman": 1.45, "poisson": 1.45}[self.kernel]
+        k_max = frame.wavenumber(self.max_degree) if self.max_degree else k_max
+        spacing = self.spacing or (0.85 if self.kernel == "shannon" else 1.0) * np.pi / k_max
         observed = WeightedObservations(guide, 0.7 / resolved)
         sites = frame.sites(observed.points)
         centres = self._centres(guide, sites, spacing)
-        kernel, described = self._kernel(guide, centres, top, spacing)
-        cell = (0.8 if self.kernel == "shannon" else 1.1) / top
+        kernel, described = self._kernel(guide, centres, k_max, spacing)
+        cell = (0.8 if self.kernel == "shannon" else 1.1) / k_max
 
         def to_sites(sites: Sites) -> Operator:
-            depth = top * float(np.ptp(sites.z))
-            levels = 1 if depth < 1e-4 else min(3 + int(depth * 1.2 + 0.8), 16)
+            # The shortest wave decays by exp(-decay) over the range of the sites' heights.
+            decay = k_max * float(np.ptp(sites.z))
+            levels = 1 if decay < 1e-4 else min(3 + int(decay * 1.2 + 0.8), 16)
             require_memory(
                 80 * (levels + 1) * (centres.diagonal / cell) ** 2 / 2,
                 "the basis functions",
@@ -188,14 +189,14 @@ class RadialBasis(RegularisedMethod):
         points, plane = guide.residuals.points, guide.frame.plane
         margin = max(4 * guide.flight_height, 5 * spacing, guide.line_spacing)
         require_memory(400 * (data.diagonal / spacing) ** 2, f"centres {spacing:g} m apart")
-        degrees = margin / 110e3
+        margin_degrees = margin / 110e3
         south, north = (
-            max(points.latitude.min() - degrees, -90),
-            min(points.latitude.max() + degrees, 90),
+            max(points.latitude.min() - margin_degrees, -90),
+            min(points.latitude.max() + margin_degrees, 90),
         )
-        narrowest = max(np.cos(np.radians(max(-south, north))), 1e-9)
+        min_cosine = max(np.cos(np.radians(max(-south, north))), 1e-9)
         spread = np.abs(wrap_longitude(points.longitude - plane.longitude)).max()
-        half_width = min(spread + degrees / narrowest, 180)
+        half_width = min(spread + margin_degrees / min_cosine, 180)
         x, y = plane.project(
             *network(self.network, spacing, south, north, plane.longitude, half_width)
         )
@@ -206,34 +207,38 @@ class RadialBasis(RegularisedMethod):
         return Sites(x[near], y[near], np.zeros(near.sum()), np.ones(near.sum()))
 
     def _kernel(
-        self, guide: Guide, centres: Sites, top: float, spacing: float
+        self, guide: Guide, centres: Sites, k_max: float, spacing: float
     ) -> tuple[Covariance, dict[str, Any]]:
-        """Scaled so that weights of 1 on a wave in the pass band give 1 mGal on the level."""
+        """The basis function and its metadata.
+
+        It is scaled so that coefficients which sample a wave of amplitude 1 in the pass band give
+        that wave at 1 mGal on the level.
+        """
         frame = guide.frame.levelled(guide.level)
-        low = frame.wavenumber(
+        k_min = frame.wavenumber(
             0.7 * guide.residuals.reference_degree if self.min_degree is None else self.min_degree
         )
         described: dict[str, Any] = {
-            "band_degrees": [round(edge * frame.radius) for edge in (low, top)]
+            "band_degrees": [round(edge * frame.radius) for edge in (k_min, k_max)]
         }
-        band = Band(low / 2, low, top, True)
-        if low >= top / 1.1:
+        band = Band(k_min / 2, k_min, k_max, True)
+        if k_min >= k_max / 1.1:
             raise InputError(f"degrees {described['band_degrees']} are too narrow a band")
         depth = self.depth or 4 * spacing
         if self.kernel == "poisson":
             band, described = Band(1.0, 0.0, 24 / depth, False), {"depth_m": float(depth)}
         reach = guide.field.covariance.reach
         k, weight = band.native().nodes(
-            np.array([band.top / 2]), centres.diagonal + 3 * reach + 30 / top
+            np.array([band.top / 2]), centres.diagonal + 3 * reach + 30 / k_max
         )
         shape = band.above_reference(k)
         if self.kernel == "blackman":
-            turn = 2 * np.pi * np.clip(k / top, 0.5, 1)
-            shape *= (0.42 - 0.5 * np.cos(turn) + 0.08 * np.cos(2 * turn)) ** 2
+            phase = 2 * np.pi * np.clip(k / k_max, 0.5, 1)
+            shape *= (0.42 - 0.5 * np.cos(phase) + 0.08 * np.cos(2 * phase)) ** 2
         elif self.kernel == "poisson":
             shape *= (k * depth / 3) ** 3 * np.exp(3 - k * depth)
         weight = weight * shape * k * spacing**2 / (2 * np.pi)
-        nothing = np.zeros(0)
+        empty = np.zeros(0)
         return Covariance(
-            frame, k, weight, nothing, nothing, ScaleMap(), reach, -min(5 / top, depth / 2)
+            frame, k, weight, empty, empty, ScaleMap(), reach, -min(5 / k_max, depth / 2)
         ), described

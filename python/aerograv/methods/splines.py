@@ -25,17 +25,17 @@ class LineSplines:
         before, after = steps[first], steps[first + 1]
         rows = first[:, None] + np.arange(3)
         entries = np.c_[1 / before, -1 / before - 1 / after, 1 / after] / root_weight[rows]
-        self._second = sparse.csr_array(
+        self._second_differences = sparse.csr_array(
             (entries.ravel(), rows.ravel(), 3 * np.arange(len(first) + 1)), (len(first), len(line))
         )
-        gram = self._second @ self._second.T
-        self._gram, self._overlap = np.zeros((2, 3, len(first)))
+        gram = self._second_differences @ self._second_differences.T
+        self._qq_bands, self._r_bands = np.zeros((2, 3, len(first)))
         for band in range(min(3, len(first))):
-            self._gram[band, : len(first) - band] = gram.diagonal(band)
-        self._overlap[0] = (before + after) / 3
-        self._overlap[1, :-1] = after[:-1] / 6 * (np.diff(first) == 1)
+            self._qq_bands[band, : len(first) - band] = gram.diagonal(band)
+        self._r_bands[0] = (before + after) / 3
+        self._r_bands[1, :-1] = after[:-1] / 6 * (np.diff(first) == 1)
         # Stations and the shortest lines get no spline, which would take all of their signal.
-        self._exempt = np.bincount(line)[line] < 3
+        self._without_spline = np.bincount(line)[line] < 3
         self.step = float(np.median(before))
 
     def weight_for(self, period: float) -> float:
@@ -43,13 +43,17 @@ class LineSplines:
         return (period / (2 * np.pi)) ** 4 / self.step
 
     def remainder(self, weight: float, shrinkage: float) -> Callable[[Floats], Floats]:
-        """With the further penalty ``shrinkage`` * sum p s^2."""
+        """The product with I - M, where M has the further penalty ``shrinkage`` * sum p s^2."""
         weight /= 1 + shrinkage
-        factor = cholesky_banded(self._overlap + weight * self._gram, lower=True)
+        factor = cholesky_banded(self._r_bands + weight * self._qq_bands, lower=True)
 
         def apply(values: Floats) -> Floats:
-            curvature = cho_solve_banded((factor, True), self._second @ values, check_finite=False)
-            rough = weight * (self._second.T @ curvature) + values * self._exempt
+            curvature = cho_solve_banded(
+                (factor, True), self._second_differences @ values, check_finite=False
+            )
+            rough = (
+                weight * (self._second_differences.T @ curvature) + values * self._without_spline
+            )
             return (rough + shrinkage * values) / (1 + shrinkage)
 
         return apply

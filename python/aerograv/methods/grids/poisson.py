@@ -9,17 +9,17 @@ from ...data.coordinates.points import Points
 from ...errors import warn
 from .sphere import Convolution, SphereGrid
 
-# Nodes a side for interpolation to scattered points; the same as the core's.
-_STENCIL = 6
+# Nodes along each side of the Lagrange stencil that interpolates to points, as in the core.
+_STENCIL_NODES = 6
 
 
 def default_cap(grid: SphereGrid, height: float) -> float:
-    """In degrees: one for a flight at 6 km, in proportion for others, and at least six cells."""
+    """The radius of integration in degrees: 18 heights (1 degree for 6 km), or 6 cells if more."""
     return float(np.degrees(max(18 * height, 6 * max(grid.cell_metres)) / grid.radius))
 
 
 def cap_weight(ratio: float, cap: float) -> float:
-    """The exact integral of the kernel over a cap in degrees, at ``ratio`` = r / R
+    """The exact integral of Poisson's kernel over a cap of ``cap`` degrees, at ``ratio`` = r / R
     (Liu et al. 2018, eq. 7)."""
     slant = np.sqrt((ratio - 1) ** 2 + 4 * ratio * np.sin(np.radians(cap) / 2) ** 2)
     return float((ratio + 1) / (2 * ratio**2) * (1 - (ratio - 1) / slant))
@@ -42,18 +42,18 @@ class Poisson:
                 (ratio**2 - 1) / (4 * np.pi * ratio) * ((ratio - 1) ** 2 + ratio * chord**2) ** -1.5
             )
 
-        self._others = Convolution(grid, kernel, cap)
+        self._off_diagonal = Convolution(grid, kernel, cap)
         if improved:
-            self.diagonal = cap_weight(ratio, cap) - self._others.row_sums
+            self.diagonal = cap_weight(ratio, cap) - self._off_diagonal.row_sums
         else:
-            self.diagonal = kernel(np.zeros(1)) * self._others.area
-        self.row_sums = self._others.row_sums + self.diagonal
+            self.diagonal = kernel(np.zeros(1)) * self._off_diagonal.area
+        self.row_sums = self._off_diagonal.row_sums + self.diagonal
 
     def __call__(self, values: Floats) -> Floats:
-        return self._others(values) + self.diagonal * values
+        return self._off_diagonal(values) + self.diagonal * values
 
     def transposed(self, values: Floats) -> Floats:
-        return self._others.transposed(values) + self.diagonal * values
+        return self._off_diagonal.transposed(values) + self.diagonal * values
 
 
 def height_levels(grid: SphereGrid, heights: Floats) -> tuple[Floats, Floats, Floats]:
@@ -78,17 +78,19 @@ class PoissonToPoints:
         self._shape = grid.shape
         self._levels = [Poisson(grid, height, cap, improved) for height in heights]
         self._vertical = lagrange_weights(levels, vertical)
-        offsets = np.arange(_STENCIL)
+        offsets = np.arange(_STENCIL_NODES)
         nodes, weights = [], []
         for position, size in zip(grid.position(points), grid.shape, strict=True):
-            first = np.clip(np.floor(position).astype(int) - _STENCIL // 2 + 1, 0, size - _STENCIL)
+            first = np.clip(
+                np.floor(position).astype(int) - _STENCIL_NODES // 2 + 1, 0, size - _STENCIL_NODES
+            )
             nodes.append(first[:, None] + offsets)
             weights.append(lagrange_weights(offsets, position - first))
         self._horizontal = sparse.csr_array(
             (
                 (weights[0][:, :, None] * weights[1][:, None]).ravel(),
                 (nodes[0][:, :, None] * grid.shape[1] + nodes[1][:, None]).ravel(),
-                _STENCIL**2 * np.arange(len(points) + 1),
+                _STENCIL_NODES**2 * np.arange(len(points) + 1),
             ),
             shape=(len(points), grid.shape[0] * grid.shape[1]),
         )

@@ -20,11 +20,12 @@ from ...data.grids.nodes import GridNodes
 from ...limits import MAX_GRID_NODES, require_at_most, require_memory
 from ...runtime import native
 
-# Nearer a pole than this, the grid's own equator is turned to run through the survey.
-_POLAR_LATITUDE = 72.0
-# In the kernel's table, which is then far more exact than the sum over cells.
+# Beyond this latitude, in degrees, the grid is rotated so that its equator crosses the survey.
+_MAX_UNROTATED_LATITUDE = 72.0
+# Entries in a kernel's look-up table. Its error is then far below that of the sum over cells.
 _KERNEL_SAMPLES = 20_000
-PAD = _core.harmonics.STENCIL // 2 + 1
+# Nodes added on each side of a map, so that the core's interpolation stencil fits at its edge.
+_PAD_NODES = _core.harmonics.STENCIL // 2 + 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +36,8 @@ class SphereGrid:
     """
 
     plane: LocalPlane
-    turned: bool
+    #: Whether the grid's own longitude and latitude are rotated to be 0 at the plane's origin.
+    rotated: bool
     level: float
     west: float
     south: float
@@ -47,8 +49,8 @@ class SphereGrid:
         cls, points: Points, plane: LocalPlane, level: float, cell: float, margin: float
     ) -> "SphereGrid":
         """Square cells of ``cell`` metres over the points, and ``margin`` metres beyond."""
-        turned = bool(np.abs(points.latitude).max() + margin / 111e3 > _POLAR_LATITUDE)
-        grid = cls(plane, turned, level, 0.0, 0.0, (1.0, 1.0), (1, 1))
+        rotated = bool(np.abs(points.latitude).max() + margin / 111e3 > _MAX_UNROTATED_LATITUDE)
+        grid = cls(plane, rotated, level, 0.0, 0.0, (1.0, 1.0), (1, 1))
         longitude, latitude = grid.coordinates(points)
         north = float(np.degrees(cell / grid.radius))
         east = north / float(np.cos(np.radians((latitude.min() + latitude.max()) / 2)))
@@ -65,7 +67,7 @@ class SphereGrid:
         return cls(plane, False, level, west, float(nodes.latitude[0]), nodes.steps, nodes.shape)
 
     def cells_in(self, metres: float) -> list[int]:
-        """The rows, and the columns, that it takes to span that distance."""
+        """The numbers of rows and of columns that span a distance."""
         return [int(np.ceil(metres / side)) for side in self.cell_metres]
 
     def widened(self, metres: float) -> "SphereGrid":
@@ -97,24 +99,24 @@ class SphereGrid:
         return float(north), float(east * np.cos(np.radians(self.axes.latitude.mean())))
 
     def on_sphere(self, latitude: Floats) -> Floats:
-        """Radians on the sphere for the grid's own latitudes."""
-        return np.radians(latitude if self.turned else conformal_sphere(latitude)[0])
+        """The latitudes on the sphere, in radians, for the grid's own latitudes in degrees."""
+        return np.radians(latitude if self.rotated else conformal_sphere(latitude)[0])
 
     def areas(self, latitude: Floats) -> Floats:
-        """Of a cell in each of these rows, on the unit sphere."""
+        """The area of a cell at each of these latitudes, on the unit sphere."""
         south, north = (self.on_sphere(latitude + side * self.steps[0] / 2) for side in (-1, 1))
         return np.radians(self.steps[1]) * (north - south) * np.cos(self.on_sphere(latitude))
 
     def coordinates(self, points: Points) -> tuple[Floats, Floats]:
         """The grid's own longitude and latitude of points."""
-        if not self.turned:
+        if not self.rotated:
             return wrap_longitude(points.longitude, self.plane.longitude), points.latitude
         u, v = np.array(self.plane.project(points.longitude, points.latitude)) / self._diameter
         return direction_to_degrees(np.stack([1 - u * u - v * v, 2 * u, 2 * v], axis=-1))
 
     def nodes(self, height: float | Floats) -> Points:
         longitude, latitude = self.axes.flat()
-        if self.turned:
+        if self.rotated:
             up, east, north = unit_vectors(longitude, latitude).T
             longitude, latitude = self.plane.unproject(
                 *(self._diameter * np.array([east, north]) / (1 + up))
@@ -127,24 +129,44 @@ class SphereGrid:
         return (latitude - self.south) / self.steps[0], (longitude - self.west) / self.steps[1]
 
     def interpolate(self, maps: Floats, points: Points, levels: Floats, vertical: Floats) -> Floats:
-        """Between maps at ``levels`` of some vertical coordinate; zero outside the grid."""
+        """Values at the points from ``maps``, or zero outside the grid.
+
+        ``levels`` and ``vertical`` are the maps' and the points' values of any vertical coordinate.
+        """
         row, column = self.position(points)
         inside = (row >= -1) & (row <= self.shape[0]) & (column >= -1) & (column <= self.shape[1])
-        padded = np.pad(maps, ((0, 0), (PAD, PAD), (PAD, PAD)), mode="reflect", reflect_type="odd")
+        padded = np.pad(
+            maps,
+            ((0, 0), (_PAD_NODES, _PAD_NODES), (_PAD_NODES, _PAD_NODES)),
+            mode="reflect",
+            reflect_type="odd",
+        )
         values = np.zeros(len(points))
         values[inside] = _core.harmonics.interpolate(
-            padded, levels, row[inside] + PAD, column[inside] + PAD, vertical[inside], native()
+            padded,
+            levels,
+            row[inside] + _PAD_NODES,
+            column[inside] + _PAD_NODES,
+            vertical[inside],
+            native(),
         )
         return values
 
     def state(self) -> State:
-        return vars(self) | {"plane": vars(self.plane)}
+        stored = {"turned" if key == "rotated" else key: each for key, each in vars(self).items()}
+        return stored | {"plane": vars(self.plane)}
 
     @classmethod
     def from_state(cls, state: State) -> Self:
-        parts: State = {key: tuple(state[key]) for key in ("steps", "shape")}
-        parts["plane"] = LocalPlane(**state["plane"])
-        return cls(**state | parts)
+        return cls(
+            LocalPlane(**state["plane"]),
+            state["turned"],
+            state["level"],
+            state["west"],
+            state["south"],
+            tuple(state["steps"]),
+            tuple(state["shape"]),
+        )
 
     @property
     def _diameter(self) -> float:
@@ -160,8 +182,8 @@ class Convolution:
     def __init__(self, grid: SphereGrid, kernel: Callable[[Floats], Floats], cap: float) -> None:
         """``cap`` is in degrees."""
         self._shape = grid.shape
-        limit = 89.9 - np.abs(grid.axes.latitude).max()
-        halo = max(int(min(cap * 1.02 + grid.steps[0], limit) / grid.steps[0]), 0)
+        to_pole = 89.9 - np.abs(grid.axes.latitude).max()
+        halo = max(int(min(cap * 1.02 + grid.steps[0], to_pole) / grid.steps[0]), 0)
         latitude = grid.south + grid.steps[0] * np.arange(-halo, grid.shape[0] + halo)
         on_sphere, areas = grid.on_sphere(latitude), grid.areas(latitude)
         self.area = areas[halo : halo + grid.shape[0], None]
@@ -172,7 +194,7 @@ class Convolution:
         east, longest = np.radians(grid.steps[1]), 2 * np.sin(np.radians(cap) / 2)
         shortest = min(np.radians(grid.steps[0]), east * np.cos(on_sphere).min(), longest) / 2
         chords = np.geomspace(shortest, 1.01 * longest, _KERNEL_SAMPLES)
-        self._native = _core.operators.SphericalConvolution(
+        self._core_convolution = _core.operators.SphericalConvolution(
             on_sphere,
             areas,
             halo,
@@ -185,10 +207,10 @@ class Convolution:
             native(),
         )
         #: The integral of the kernel alone, for each row.
-        self.row_sums = self._native.row_sums()[:, None]
+        self.row_sums = self._core_convolution.row_sums()[:, None]
 
     def __call__(self, values: Floats) -> Floats:
-        return self._native.apply(values * self.area, native()).reshape(self._shape)
+        return self._core_convolution.apply(values * self.area, native()).reshape(self._shape)
 
     def transposed(self, values: Floats) -> Floats:
-        return self.area * self._native.apply(values, native()).reshape(self._shape)
+        return self.area * self._core_convolution.apply(values, native()).reshape(self._shape)

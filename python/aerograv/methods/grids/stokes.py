@@ -1,6 +1,6 @@
 """Stokes's and Hotine's integrals, from gravity on a grid to the disturbing potential.
 
-The first is eq. 8 of Li et al. 2022, which leaves the kernel's weights open.
+Stokes's is eq. 8 of Li et al. 2022, which leaves the kernel's weights open.
 """
 
 from collections.abc import Callable
@@ -22,8 +22,9 @@ class PotentialKernel:
     """The sum of w_n (2n + 1) / (n -+ 1) P_n: minus for Stokes's anomalies, plus for Hotine's
     disturbances.
 
-    With four ``corners``, w_n rises from the first to the second and falls from the third to the
-    fourth by half cosines: the degree-banded kernel. With two it only rises: Wong and Gore's.
+    ``corners`` are degrees. With four, w_n rises from 0 to 1 between the lower two and falls to 0
+    between the upper two, by half cosines: the degree-banded kernel. With two it only rises, which
+    is Wong and Gore's kernel.
     """
 
     hotine: bool
@@ -41,21 +42,21 @@ class PotentialKernel:
         terms = weights * (2 * degrees + 1) / np.maximum(degrees + (1 if self.hotine else -1), 1)
         if not self.hotine:
             terms[:2] = 0
-        widest = 1.02 * np.radians(self.cap)
-        angles = np.linspace(0, widest, int(5 * widest * len(degrees)) + 50)
+        max_angle = 1.02 * np.radians(self.cap)
+        angles = np.linspace(0, max_angle, int(5 * max_angle * len(degrees)) + 50)
         series = CubicSpline(2 * np.sin(angles / 2), legendre.legval(np.cos(angles), terms))
 
         def kernel(chord: Floats) -> Floats:
             return series(chord) + (0 if banded else self._closed_form(chord / 2))
 
-        others = Convolution(grid, kernel, self.cap)
-        innermost = series(0.0) * others.area
+        outer_zone = Convolution(grid, kernel, self.cap)
+        innermost = series(0.0) * outer_zone.area
         if not banded:
             innermost = innermost + self._innermost_zone(grid)
-        return grid.radius * MGAL / (4 * np.pi) * (others(gravity) + innermost * gravity)
+        return grid.radius * MGAL / (4 * np.pi) * (outer_zone(gravity) + innermost * gravity)
 
     def _closed_form(self, s: Floats) -> Floats:
-        """Of s = sin(psi / 2)."""
+        """Hotine's or Stokes's unmodified function of s = sin(psi / 2)."""
         if self.hotine:
             return 1 / s - np.log1p(1 / s)
         cosine = 1 - 2 * s * s
@@ -64,8 +65,8 @@ class PotentialKernel:
     def _innermost_zone(self, grid: SphereGrid) -> Floats:
         """What the midpoint rule leaves out of the singularity 2 / psi, for each row.
 
-        The node's own cell is most of it, but its neighbours are underrated too; so the lattice sum
-        is compared with the exact integral under a Gaussian window.
+        The node's own cell is most of it, but its neighbours are underestimated too. So the sum
+        over nodes is compared with the exact integral under a Gaussian window.
         """
         latitude = grid.axes.latitude
         area, east = (
@@ -83,24 +84,27 @@ class PotentialKernel:
             distance = distance[distance > 0]
             summed = dx * dy * np.sum(2 / distance * np.exp(-0.5 * (distance / width) ** 2))
             missing.append(4 * np.pi * width * np.sqrt(np.pi / 2) - summed)
-        rest = self._closed_form(np.sqrt(area) / 6) - 6 / np.sqrt(area)
-        return (np.array(missing) + rest * area)[:, None]
+        regular_part = self._closed_form(np.sqrt(area) / 6) - 6 / np.sqrt(area)
+        return (np.array(missing) + regular_part * area)[:, None]
 
 
 def _half_cosine(degrees: Floats, start: float, end: float) -> Floats:
-    share = np.clip((degrees - start) / max(end - start, 1e-9), 0, 1)
-    return (1 - np.cos(np.pi * share)) / 2
+    fraction = np.clip((degrees - start) / max(end - start, 1e-9), 0, 1)
+    return (1 - np.cos(np.pi * fraction)) / 2
 
 
 def height_anomaly_at(
     points: Points, grid: SphereGrid, potential: Floats, disturbance: Callable[[Points], Floats]
 ) -> Floats:
-    """The potential, carried up to each point by Gauss's rule on -dT/dh = ``disturbance``."""
+    """T / gamma at the points, from the ``potential`` T on the grid.
+
+    T is carried to each point's height by Gaussian quadrature of -dT/dh = ``disturbance``.
+    """
     flat = np.zeros(len(points))
     value = grid.interpolate(potential[None], points, np.zeros(1), flat) / MGAL
-    rise = points.height - grid.level
-    if np.abs(rise).max(initial=0) > 1e-3:
+    above_level = points.height - grid.level
+    if np.abs(above_level).max(initial=0) > 1e-3:
         nodes, weights = legendre.leggauss(3)
-        column = [points.at_height(grid.level + rise * (1 + node) / 2) for node in nodes]
-        value -= rise / 2 * (weights @ disturbance(Points.joined(column)).reshape(3, -1))
+        column = [points.at_height(grid.level + above_level * (1 + node) / 2) for node in nodes]
+        value -= above_level / 2 * (weights @ disturbance(Points.joined(column)).reshape(3, -1))
     return value / GRS80.gravity(points.latitude, points.height)
