@@ -175,7 +175,8 @@ class ColumnChoices:
             if name in applied:
                 self.used.add(f"stated {name}")
             elif self.strict:
-                cause = f"its {name.replace('_', ' ')} is stated, but it holds no {NEEDS[name]}"
+                required = NEEDS[name]
+                cause = f"its {name.replace('_', ' ')} is stated, but it holds no {required}"
                 raise InputError(cause, raw.source)
         return applied
 
