@@ -53,7 +53,7 @@ def test_chunks_change_nothing(monkeypatch):
 def test_a_nations_shortcuts_cost_no_accuracy(scene, monkeypatch):
     flight, truth = scene.flight(step=125.0, white=1.0, bias=2.0), scene.ground()
     usual = ag.downward_continue(flight)
-    monkeypatch.setattr("aerograv.pipeline.tiles.tiling._NATIONAL", 1000)
+    monkeypatch.setattr("aerograv.pipeline.tiles.tiling._AVERAGE_ABOVE_POINTS", 1000)
     for module in ("model.problem", "solve.tiles"):
         monkeypatch.setattr(f"aerograv.collocation.{module}.ROWS_AT_ONCE", 4000)
     tiled = ag.downward_continue(flight, tiling=ag.Tiling(size=50e3))

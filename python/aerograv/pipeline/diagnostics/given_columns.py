@@ -1,4 +1,4 @@
-"""The columns of the input, beside what the fit made of each observation."""
+"""Appending the input's columns to the table of observations, and finding station ids in them."""
 
 import re
 from collections.abc import Sequence
@@ -12,47 +12,54 @@ from ...data.tables.columns import recognise
 from ...data.tables.input_columns import as_text
 from ..remove.residuals import Reduced
 
-#: Before the name of an input column whose own name is taken by a result.
-_PREFIX = "input_"
-# Names for a station, in lower case without punctuation. Earlier ones win.
-_NUMBER = "(id|name|no|nr|num|number|code)"
-_IDS = (f"(station|stn|sta){_NUMBER}?", _NUMBER, f"(point|pt|site|mark|obs){_NUMBER}?")
+# Put before the name of an input column that clashes with the name of a result.
+_CLASH_PREFIX = "input_"
+# The words by which a header says that its column identifies something.
+_ID_WORD = "(id|name|no|nr|num|number|code)"
+# Patterns for the header of station ids, in lower case without punctuation. Earlier ones win.
+_ID_HEADERS = (f"(station|stn|sta){_ID_WORD}?", _ID_WORD, f"(point|pt|site|mark|obs){_ID_WORD}?")
+# A column with another header may hold ids if it has more distinct texts per row than this.
+_MIN_DISTINCT_ID_FRACTION = 0.8
 
 
 def with_given_columns(table: pd.DataFrame, reduced: Sequence[Reduced]) -> pd.DataFrame:
-    """They follow the results, and are empty for the files that lack them."""
+    """The input's columns follow the results, unless they only repeat one. A column is empty in
+    the rows of the files that lack it."""
     parts, first = [], 0
     for each in reduced:
         given = input_columns(each.survey).table(all_text=each.data_set.ground)
-        own = table.iloc[first : first + len(each.observed)]
-        repeated = [name for name in given if name in table and _same(given[name], own[name])]
-        parts.append(given.drop(columns=repeated).set_axis(own.index))
-        first += len(own)
+        results = table.iloc[first : first + len(each.observed)]
+        repeated = [name for name in given if name in table and _equal(given[name], results[name])]
+        parts.append(given.drop(columns=repeated).set_axis(results.index))
+        first += len(results)
     names = list(dict.fromkeys(name for each in parts for name in each))
-    columns, taken = {}, _taken(list(table), names)
+    columns, reserved = {}, _reserved_names(list(table), names)
     for name in names:
-        free = name
-        while free in taken or free in columns or (free != name and free in names):
-            free = _PREFIX + free
-        columns[free] = _joined([each[name] for each in parts if name in each], table.index)
+        header = name
+        while header in reserved or header in columns or (header != name and header in names):
+            header = _CLASH_PREFIX + header
+        columns[header] = _joined([each[name] for each in parts if name in each], table.index)
     return pd.concat([table, pd.DataFrame(columns, table.index, copy=False)], axis=1)
 
 
-def _taken(results: list[str], names: list[str]) -> set[str]:
-    """Also those with which the table could not be read back, or would seem to have channels."""
+def _reserved_names(results: list[str], names: list[str]) -> set[str]:
+    """The names that an input column may not keep: those of the results; any that a reader would
+    give the same role as a result, which would make the written table ambiguous; and "quantity",
+    which marks a table of several channels."""
     headers = results + names
-    rivals = (each for each in recognise(headers).values() if min(each) < len(results))
-    return {*results, "quantity", *(headers[i] for each in rivals for i in each)}
+    same_role = (each for each in recognise(headers).values() if min(each) < len(results))
+    return {*results, "quantity", *(headers[i] for each in same_role for i in each)}
 
 
 def station_names(table: pd.DataFrame) -> pd.Series:
-    """For those of a solution's observations that are flagged, any id that the input gives."""
+    """The id that the input gives for each flagged observation, or a missing value."""
     headers = [
         header
-        for pattern in _IDS
+        for pattern in _ID_HEADERS
         for header in table
-        if re.fullmatch(pattern, plain_word(header.removeprefix(_PREFIX)))
+        if re.fullmatch(pattern, plain_word(header.removeprefix(_CLASH_PREFIX)))
     ]
+    # The input's columns follow "reason", which is the last of the results.
     given = table.loc[:, "reason":].columns[1:] if "reason" in table else []
     names = pd.Series(None, table.index[table["flagged"]], object)
     for header in headers or [name for name in given if _holds_ids(table[name])][:1]:
@@ -62,23 +69,26 @@ def station_names(table: pd.DataFrame) -> pd.Series:
 
 
 def _holds_ids(column: pd.Series) -> bool:
-    """Whatever its name: text that seldom repeats, and has letters that no number has."""
+    """Whether a column is text that seldom repeats, with letters other than an exponent's E."""
     if not isinstance(column.dtype, pd.CategoricalDtype):
         return False
     texts = column.cat.categories.astype(str)
-    return len(texts) > 0.8 * len(column) and texts.str.contains("[A-DF-Z]", case=False).any()
+    return (
+        len(texts) > _MIN_DISTINCT_ID_FRACTION * len(column)
+        and texts.str.contains("[A-DF-Z]", case=False).any()
+    )
 
 
 def _as_id(cell: object) -> str:
-    """Whole numbers turn into floats where another file lacks the column."""
+    """Writes 12.0 as 12: integer ids become floats when another file lacks the column."""
     return f"{cell:.15g}" if isinstance(cell, float) else str(cell)
 
 
-def _same(given: pd.Series, result: pd.Series) -> bool:
+def _equal(given: pd.Series, result: pd.Series) -> bool:
     if given.name == "line":
         one, other = as_text(given), as_text(result)
-        known = other.cat.categories.equals(one.cat.categories)
-        return known and np.array_equal(one.cat.codes, other.cat.codes)
+        same_labels = other.cat.categories.equals(one.cat.categories)
+        return same_labels and np.array_equal(one.cat.codes, other.cat.codes)
     return np.array_equal(given, result)
 
 

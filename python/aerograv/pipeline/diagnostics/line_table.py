@@ -1,4 +1,4 @@
-"""Each line's errors."""
+"""The table of lines: each one's bias, drift, misfit, heading and flight."""
 
 from collections.abc import Sequence
 
@@ -13,7 +13,8 @@ from ...interface.fields import Diagnostics
 from ...interface.residuals import Residuals
 from ..remove.residuals import Reduced
 
-_IN_UNITS = [
+# The columns that are converted from the unit of the fit to that of the line's channel.
+_COLUMNS_WITH_UNITS = [
     "misfit_rms",
     "bias",
     "bias_std",
@@ -37,17 +38,22 @@ def flight_labels(reduced: Sequence[Reduced], rows: Integers, size: int) -> pd.S
 
 
 def line_table(residuals: Residuals, diagnostics: Diagnostics, flights: pd.Series) -> pd.DataFrame:
-    """A row for each line, in the order of the surveys. ``flights`` has each row's, where given."""
+    """A row for each line of two or more points, in the order of the input.
+
+    ``flights`` is the result of `flight_labels`. Timed lines that it leaves without a flight are
+    grouped into flights by the pauses between them.
+    """
     line, size = residuals.line, np.bincount(residuals.line)
-    straight = diagnostics.systematic_error - diagnostics.tares_and_lag
-    bias, drift = fit_lines(line, hours_from_middle(line, residuals.time), straight)
+    linear_error = diagnostics.systematic_error - diagnostics.tares_and_lag
+    bias, drift = fit_lines(line, hours_from_middle(line, residuals.time), linear_error)
     misfit = residuals.values - diagnostics.signal - diagnostics.systematic_error
     first = np.minimum(np.searchsorted(line, np.arange(len(size))), len(line) - 1)
     sets = pd.DataFrame(map(vars, residuals.data_sets)).iloc[residuals.data_set[first]]
     bias_std, drift_std = (
         np.full((2, len(size)), np.nan) if diagnostics.line_std is None else diagnostics.line_std
     )
-    timed, kilometres_an_hour = sets["timed"].to_numpy(), 3.6 * NOMINAL_SPEED
+    # Lines without times were given some at the nominal speed, so their drift is stated per km.
+    timed, km_per_hour = sets["timed"].to_numpy(), 3.6 * NOMINAL_SPEED
     table = pd.DataFrame(
         {
             "survey": sets["name"].to_numpy(),
@@ -67,8 +73,8 @@ def line_table(residuals: Residuals, diagnostics: Diagnostics, flights: pd.Serie
     )
     flown = size > 1
     if not timed[flown].all():
-        table["drift_per_km"] = np.where(timed, np.nan, drift / kilometres_an_hour)
-        table["drift_per_km_std"] = np.where(timed, np.nan, drift_std / kilometres_an_hour)
+        table["drift_per_km"] = np.where(timed, np.nan, drift / km_per_hour)
+        table["drift_per_km_std"] = np.where(timed, np.nan, drift_std / km_per_hour)
     table["flight"] = pd.Series(
         flights.iloc[first].astype(object).map(str, na_action="ignore").to_numpy(), dtype=object
     )
@@ -77,7 +83,7 @@ def line_table(residuals: Residuals, diagnostics: Diagnostics, flights: pd.Serie
         times = residuals.time[rows], residuals.time[rows + size[lines.index] - 1]
         table.loc[lines.index, "flight"] = (flights_by_pauses(*times) + 1).astype(str)
     if not residuals.only_gravity:
-        in_units = table.columns.intersection(_IN_UNITS)
+        in_units = table.columns.intersection(_COLUMNS_WITH_UNITS)
         table[in_units] /= np.array([fitted_unit(name)[1] for name in sets["quantity"]])[:, None]
         table["quantity"] = sets["quantity"].to_numpy()
     given = np.arange(len(size)) if residuals.line_positions is None else residuals.line_positions

@@ -1,4 +1,4 @@
-"""What a solution predicts for the stations that were kept from its fit."""
+"""What a solution predicts for the stations that were left out of its fit."""
 
 import numpy as np
 import pandas as pd
@@ -13,29 +13,36 @@ from ..remove.result import Removed
 from ..remove.station_checks import campaign_numbers
 from ..restore.fitted_model import FittedModel
 
+# Added to the distance between stations of different campaigns. It exceeds any distance on Earth.
+_CAMPAIGN_SEPARATION_M = 1e8
+
 
 def with_unfitted_stations(
     table: pd.DataFrame, removed: Removed, model: FittedModel
 ) -> pd.DataFrame:
-    """Each has the offset and the noise of the nearest station of its campaign. Its height cannot
-    be trusted, so its cleaned value is that on the ground."""
+    """Fills in the rows of the stations that were left out for their heights.
+
+    Each takes the offset and the noise of the nearest fitted station of its campaign. Its height
+    cannot be trusted, so its cleaned value is the prediction on the ground.
+    """
     left_out, diagnostics, first = removed.left_out, model.field.diagnostics, 0
     for survey in removed.reduced:
         span = slice(first, first := first + len(survey.observed))
-        own = np.flatnonzero(left_out[span] & ~removed.remote[span])
-        if not len(own) or left_out[span].all():
+        unfitted = np.flatnonzero(left_out[span] & ~removed.remote[span])
+        if not len(unfitted) or left_out[span].all():
             continue
-        rows, likes = span.start + own, span.start + _likes(survey, own, ~left_out[span])
-        places, offset = survey.places[own], table["systematic_error"].to_numpy()[likes]
-        ground = _on_the_ground(places, model.reference)
-        miss = survey.observed[own] - offset - model.value(places, survey.quantity)
+        rows = span.start + unfitted
+        nearest = span.start + _nearest_fitted(survey, unfitted, ~left_out[span])
+        places, offset = survey.places[unfitted], table["systematic_error"].to_numpy()[nearest]
+        ground = _moved_to_ground(places, model.reference)
+        misfit = survey.observed[unfitted] - offset - model.value(places, survey.quantity)
         noise: Floats | float = 0.0
         if diagnostics.noise_std is not None:
-            noise = diagnostics.noise_std[removed.fitted_rows[likes]]
+            noise = diagnostics.noise_std[removed.fitted_rows[nearest]]
         columns = {
-            "signal": table["residual"].to_numpy()[rows] - offset - miss,
+            "signal": table["residual"].to_numpy()[rows] - offset - misfit,
             "systematic_error": offset,
-            "left_out_residual": miss,
+            "left_out_residual": misfit,
             "left_out_residual_std": np.hypot(model.field.std(ground.points, DISTURBANCE), noise),
             "cleaned": model.value(ground, survey.quantity),
         }
@@ -44,7 +51,7 @@ def with_unfitted_stations(
     return table
 
 
-def _on_the_ground(places: Places, reference: KnownField) -> Places:
+def _moved_to_ground(places: Places, reference: KnownField) -> Places:
     points, terrain = places.points, reference.terrain
     if terrain is None or places.above_sea is None:
         return places
@@ -53,11 +60,10 @@ def _on_the_ground(places: Places, reference: KnownField) -> Places:
     return Places(lowered, ground, places.on_ground)
 
 
-def _likes(survey: Reduced, rows: Integers, fitted: Flags) -> Integers:
+def _nearest_fitted(survey: Reduced, rows: Integers, fitted: Flags) -> Integers:
+    """For each of the rows, the nearest fitted row: of the same campaign, if that has any."""
     from scipy.spatial import KDTree
 
-    # Another campaign is further away than any place on Earth.
-    space = np.c_[
-        in_space(survey.places.points.at_height(0.0)), 1e8 * campaign_numbers(survey.survey.data)
-    ]
+    fourth_axis = _CAMPAIGN_SEPARATION_M * campaign_numbers(survey.survey.data)
+    space = np.c_[in_space(survey.places.points.at_height(0.0)), fourth_axis]
     return np.flatnonzero(fitted)[KDTree(space[fitted]).query(space[rows])[1]]

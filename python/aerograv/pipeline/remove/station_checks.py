@@ -1,4 +1,4 @@
-"""What a station's height and its gravity should be, by the DEM and by the other stations."""
+"""Robust predictions of a station's height and Bouguer value from the DEM and other stations."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,36 +15,42 @@ from ...reference.known_field import KnownField
 from ...reference.placement import relief_around
 from ...reference.sea import HEIGHT_TOLERANCE
 from ...reference.terrain import Terrain
+from ..stations.positions import given_heights
 from .residuals import Reduced
 
-# In mGal and in m: the least scatter of gravity, and the error of height that amounts to it.
-_LEAST_GRAVITY_STD = 1.0
-_LEAST_HEIGHT_STD = 5.0
-# Knolls and gullies that a DEM lacks add this share of a cell to the scatter, even on its plains:
-# five times as much is a slope of 17 degrees from the cell's edge to its middle.
-_WITHIN_CELL = 0.03
+# The floor of the standard deviation of a predicted Bouguer value.
+_MIN_BOUGUER_STD_MGAL = 1.0
+# The floor for a predicted height. At 0.2 mGal/m, this error changes a Bouguer value by 1 mGal.
+_MIN_HEIGHT_STD_M = 5.0
+# The standard deviation of the relief that a DEM does not resolve, even on plains, as a fraction of
+# the cell size. Five times as much is a slope of 17 degrees from the cell's edge to its centre.
+_SUBCELL_RELIEF_FRACTION = 0.03
 
 
 @dataclass(frozen=True)
 class Stations:
     """All scalar gravity on the ground, in the order given."""
 
-    #: Among all the observations.
+    #: Each station's row among all the observations.
     rows: Integers
-    #: With their heights above sea level, and the heights that their files give.
+    #: With heights above sea level.
     points: Points
+    #: The height in the station's file, which may be ellipsoidal.
     given_height: Floats
-    #: Less normal gravity; and less the reference too.
+    #: In mGal, the gravity disturbance or anomaly.
     gravity: Floats
+    #: In mGal, the observation minus the reference field.
     residual: Floats
-    #: Whether the file has full gravity, so that normal gravity was taken at that place.
-    full: Flags
-    #: Numbers for each one's file, and for its campaign in that.
+    #: Whether the file has full gravity, so that normal gravity was taken at the given position.
+    is_full_gravity: Flags
+    #: The index of the station's survey.
     survey: Integers
+    #: A number for the station's campaign. No two surveys share one.
     campaign: Integers
 
     @classmethod
     def of(cls, reduced: Sequence[Reduced], reference: KnownField) -> Self | None:
+        """``None`` with fewer than three stations."""
         parts, points, first = [], [], 0
         for number, each in enumerate(reduced):
             size, data, places = len(each.observed), each.survey.data, each.places
@@ -56,7 +62,7 @@ class Stations:
                 parts.append(
                     (
                         first + np.arange(size),
-                        data["height" if "height" in data else "orthometric_height"].to_numpy(),
+                        given_heights(data).to_numpy(),
                         each.observed,
                         each.residual,
                         np.full(size, each.survey.quantity == GRAVITY),
@@ -73,46 +79,53 @@ class Stations:
     def __len__(self) -> int:
         return len(self.rows)
 
-    def bouguer(self, slab: float) -> Floats:
-        """Simple Bouguer values, for a plate of so many mGal/m. Mountains leave them smooth."""
-        return self.gravity - slab * self.points.height
+    def bouguer(self, plate_gradient: float) -> Floats:
+        """Simple Bouguer values, for a gradient in mGal/m. They are smooth even in mountains."""
+        return self.gravity - plate_gradient * self.points.height
 
     def expected_bouguer(
-        self, which: Integers, places: Points, sound: Flags, slab: float
+        self, which: Integers, places: Points, trusted: Flags, plate_gradient: float
     ) -> tuple[Floats, Floats]:
-        """With its standard deviation, if those stations were at these places. A campaign that is
-        large enough is its own judge, since it may have an offset."""
-        expected, std, values = np.empty(len(which)), np.empty(len(which)), self.bouguer(slab)
-        sizes = np.bincount(self.campaign, sound)
-        judges = np.where(sizes > FOR_SCATTER, np.arange(len(sizes)), -1)[self.campaign[which]]
-        for judge in np.unique(judges):
-            own, others = judges == judge, sound & ((self.campaign == judge) | (judge < 0))
-            around = Surroundings(self.points[others], values[others], _LEAST_GRAVITY_STD)
-            expected[own], std[own] = around.at(places[own])
+        """The Bouguer values, and their standard deviations, that the ``trusted`` stations predict
+        if the stations ``which`` lay at ``places``.
+
+        A campaign may have an offset, so one that is large enough is compared only with itself.
+        """
+        expected, std = np.empty(len(which)), np.empty(len(which))
+        values, sizes = self.bouguer(plate_gradient), np.bincount(self.campaign, trusted)
+        # The campaign that each station is compared with, or -1 for all of them.
+        groups = np.where(sizes > FOR_SCATTER, np.arange(len(sizes)), -1)[self.campaign[which]]
+        for group in np.unique(groups):
+            members, others = groups == group, trusted & ((self.campaign == group) | (group < 0))
+            around = Surroundings(self.points[others], values[others], _MIN_BOUGUER_STD_MGAL)
+            expected[members], std[members] = around.at(places[members])
         return expected, std
 
     def expected_height(
-        self, which: Integers, places: Points, sound: Flags, dem: Terrain | None
+        self, which: Integers, places: Points, trusted: Flags, dem: Terrain | None
     ) -> tuple[Floats, Floats]:
-        """The same for the height. It is NaN beyond a DEM, and on its seas and lakes."""
+        """The heights, and their standard deviations, that the DEM predicts if the stations
+        ``which`` lay at ``places``. They are NaN beyond the DEM, and on its seas and lakes. With no
+        DEM they come from the ``trusted`` stations."""
         if dem is None:
-            others = self.points[sound]
-            return Surroundings(others, others.height, _LEAST_HEIGHT_STD).at(places)
-        ground, relief = _land(dem, places)
+            others = self.points[trusted]
+            return Surroundings(others, others.height, _MIN_HEIGHT_STD_M).at(places)
+        ground, relief = _land_height_and_relief(dem, places)
         std = np.full(len(which), np.nan)
         for number in np.unique(self.survey[which]):
-            points, own = self.points[self.survey == number], self.survey[which] == number
-            usual_ground, usual_relief = _land(dem, points)
-            if not (land := np.isfinite(usual_ground)).any():
+            points, members = self.points[self.survey == number], self.survey[which] == number
+            survey_ground, survey_relief = _land_height_and_relief(dem, points)
+            if not (land := np.isfinite(survey_ground)).any():
                 continue
-            # A file's heights may all be off by a little. Their scatter grows with the relief.
-            above = (points.height - usual_ground)[land]
-            plain = np.median(usual_relief[land]) + _LEAST_HEIGHT_STD
-            share = np.median(np.abs(above - np.median(above)) / (usual_relief[land] + plain))
-            ground[own] += np.median(above)
-            std[own] = STD_PER_MEDIAN * share * (relief[own] + plain)
-        least = max(_WITHIN_CELL * max(dem.dem.cell_metres), _LEAST_HEIGHT_STD)
-        return np.where(np.isnan(std), np.nan, ground), np.hypot(std, least)
+            # A file's heights may have a common offset from the DEM. Their scatter about it is
+            # taken as proportional to the local relief plus a constant.
+            above = (points.height - survey_ground)[land]
+            constant = np.median(survey_relief[land]) + _MIN_HEIGHT_STD_M
+            factor = np.median(np.abs(above - np.median(above)) / (survey_relief[land] + constant))
+            ground[members] += np.median(above)
+            std[members] = STD_PER_MEDIAN * factor * (relief[members] + constant)
+        min_std = max(_SUBCELL_RELIEF_FRACTION * max(dem.dem.cell_metres), _MIN_HEIGHT_STD_M)
+        return np.where(np.isnan(std), np.nan, ground), np.hypot(std, min_std)
 
 
 def campaign_numbers(data: pd.DataFrame) -> Integers:
@@ -121,9 +134,11 @@ def campaign_numbers(data: pd.DataFrame) -> Integers:
     return pd.factorize(data["campaign"], use_na_sentinel=False)[0]
 
 
-def _land(dem: Terrain, points: Points) -> tuple[Floats, Floats]:
-    """The height of the ground, and its range nearby. At sea level a point may be afloat, whatever
-    a DEM makes of the coast."""
+def _land_height_and_relief(dem: Terrain, points: Points) -> tuple[Floats, Floats]:
+    """The DEM's height at each point, or NaN off the land, and its range over 3 x 3 cells.
+
+    A point at sea level below the DEM's surface may be afloat, off a coast that the DEM misplaces.
+    """
     ground, relief = np.full((2, len(points)), np.nan)
     covered = dem.covers(points.longitude, points.latitude)
     points = points[covered]

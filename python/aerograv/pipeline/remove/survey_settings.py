@@ -1,4 +1,4 @@
-"""What results say of the settings of each survey."""
+"""Each survey's own settings, such as its filter and tide system, in the metadata of results."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -10,15 +10,16 @@ from .residuals import Reduced
 
 
 def settings_metadata(reduced: Sequence[Reduced], reference: KnownField) -> dict[str, Any]:
-    settings = {each.data_set.name: own for each in reduced if (own := each.survey.settings)}
-    for own in settings.values():
-        if "tide_system" in own:
-            own["converted_to"] = tide_system_of(reference)
+    settings = {each.data_set.name: given for each in reduced if (given := each.survey.settings)}
+    for given in settings.values():
+        if "tide_system" in given:
+            given["converted_to"] = tide_system_of(reference)
     return {"survey_settings": settings} if settings else {}
 
 
 def carried_settings(reduced: Sequence[Reduced], **more: str) -> dict[str, Any]:
-    """The attribute by which one table of all these surveys hands on the filter that they share."""
+    """Attributes for a table that joins these surveys, so that reading it back as a survey restores
+    their filter, if they all have the same one, and the settings in ``more``."""
     filters = {each.survey.settings.get("filter") for each in reduced}
     carried = {"filter": filters.pop()} if len(filters) == 1 and None not in filters else {}
     return {CARRIED_SETTINGS: carried | more} if carried | more else {}

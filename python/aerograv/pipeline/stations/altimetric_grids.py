@@ -1,4 +1,4 @@
-"""Stations that are the nodes of a grid; which of those are altimetry, and what that resolves."""
+"""Recognising stations that form a grid or come from altimetry, and thinning altimetric grids."""
 
 from typing import NamedTuple
 
@@ -6,97 +6,121 @@ import numpy as np
 
 from ...data.base.arrays import Integers
 from ...data.base.quantities import ANOMALY, DISTURBANCE
-from ...data.coordinates.geometry import MEAN_RADIUS, LocalPlane, unit_vectors
+from ...data.coordinates.geometry import LocalPlane
 from ...data.coordinates.points import Points
 from ...data.survey import Survey
+from .positions import MAX_GEOID_HEIGHT_M, distinct_positions, given_heights, sample_stride
 
-# In m. Altimetric grids are filtered to half their amplitude at a wavelength of about twice this.
+# Altimetric grids are filtered to half their amplitude at a wavelength of about twice this.
 # Closer nodes would tell the fit that the Earth has no shorter waves either.
-_RESOLUTION = 7e3
-# In mGal. A grid that states a smaller sigma is no altimetry.
-_BEST_ALTIMETRY = 0.5
-# In m, the largest geoid height.
-_HIGHEST_GEOID = 110.0
-# A smaller table shows no grid; and so many nodes find a share to about 1 %.
-_FEWEST_NODES, _PROBES = 100, 2000
-# In m. The sea's surface lies this near to the geoid.
-_SEA_SURFACE = 2.5
-# In m. No altimetric grid is finer, and a survey on land often is.
-_FINEST_ALTIMETRY = 400.0
-# In m. A smaller grid would hold under 25 values of altimetry.
-_LEAST_DIAGONAL = 50e3
-# Of the spacing, how far rounded coordinates may put a node from its place.
-_OFF_NODE = 0.1
+_ALTIMETRY_RESOLUTION_M = 7e3
+# A grid that states a smaller standard deviation is not from altimetry.
+_MIN_ALTIMETRY_STD_MGAL = 0.5
+# No altimetric grid is finer, whereas a survey on land often is.
+_MIN_ALTIMETRY_SPACING_M = 400.0
+# A smaller grid would hold fewer than 25 cells of altimetry's resolution.
+_MIN_ALTIMETRY_DIAGONAL_M = 50e3
+# The largest height of the sea surface above or below the geoid.
+_MAX_SEA_SURFACE_TOPOGRAPHY_M = 2.5
+# The geoid is no steeper than this, in m per m, so neither are the heights of a grid at sea level.
+_MAX_GEOID_SLOPE = 1 / 3000
+# A table with fewer distinct positions is never taken for a grid.
+_MIN_GRID_NODES = 100
+# How far rounded coordinates may put a node from its place, as a fraction of the spacing.
+_MAX_NODE_OFFSET = 0.1
+# A step lies along the grid's other axis if the cosine of its angle to the first is under this.
+_MAX_AXES_COSINE = 0.7
 
 
-class _StationGrid(NamedTuple):
-    #: In m.
+class StationLayout(NamedTuple):
+    #: Whether the stations are the nodes of a regular grid, which may be rotated or masked.
+    gridded: bool = False
+    #: Whether they are also gravity at sea level, with the spacing and extent of altimetry.
+    altimetric: bool = False
+
+
+class _GridGeometry(NamedTuple):
+    #: In m, the median distance to the nearest node.
     spacing: float
+    #: In m, the diagonal of the nodes' bounding box.
     diagonal: float
-    #: Whether the heights are no steeper than the geoid, whose slope is under 1 in 3,000.
-    is_level: bool
+    #: The median slope of the heights between nearest nodes, in m per m.
+    slope: float
+
+
+def station_layout(survey: Survey) -> StationLayout:
+    if (grid := _grid_geometry(survey)) is None:
+        return StationLayout()
+    return StationLayout(gridded=True, altimetric=_is_from_altimetry(survey, grid))
 
 
 def is_gridded(survey: Survey) -> bool:
-    return _lattice(survey) is not None
+    return station_layout(survey).gridded
 
 
 def is_altimetric(survey: Survey) -> bool:
-    """Whether stations' gravity is given on a grid at sea level."""
+    return station_layout(survey).altimetric
+
+
+def _is_from_altimetry(survey: Survey, grid: _GridGeometry) -> bool:
     table = survey.data
-    height = table["height" if "height" in table else "orthometric_height"]
+    max_height = MAX_GEOID_HEIGHT_M if "height" in table else _MAX_SEA_SURFACE_TOPOGRAPHY_M
     if (
         survey.quantity not in (DISTURBANCE, ANOMALY)
-        or height.abs().quantile(0.9) > (_HIGHEST_GEOID if "height" in table else _SEA_SURFACE)
-        or ("sigma" in table and 0 < table["sigma"].median() < _BEST_ALTIMETRY)
-        or (lattice := _lattice(survey)) is None
+        or given_heights(table).abs().quantile(0.9) > max_height
+        or ("sigma" in table and 0 < table["sigma"].median() < _MIN_ALTIMETRY_STD_MGAL)
     ):
         return False
     return (
-        lattice.is_level
-        and lattice.spacing >= _FINEST_ALTIMETRY
-        and lattice.diagonal >= _LEAST_DIAGONAL
+        grid.slope < _MAX_GEOID_SLOPE
+        and grid.spacing >= _MIN_ALTIMETRY_SPACING_M
+        and grid.diagonal >= _MIN_ALTIMETRY_DIAGONAL_M
     )
 
 
-def _lattice(survey: Survey) -> _StationGrid | None:
-    """That of the stations, if they are the nodes of a grid. It may be turned or masked."""
+def _grid_geometry(survey: Survey) -> _GridGeometry | None:
+    """``None`` unless the stations are the nodes of a grid.
+
+    Let a be the step from a station to the nearest one, and b the shortest step in another
+    direction. On a grid, -a, -b and a + b lead to stations too. That must hold for half a sample.
+    """
     if "line" in (table := survey.data):
         return None
-    places = MEAN_RADIUS * unit_vectors(table["longitude"].to_numpy(), table["latitude"].to_numpy())
-    places, first = np.unique(places, axis=0, return_index=True)
-    if len(places) < _FEWEST_NODES:
+    nodes, rows = distinct_positions(table["longitude"].to_numpy(), table["latitude"].to_numpy())
+    if len(nodes) < _MIN_GRID_NODES:
         return None
     from scipy.spatial import KDTree
 
-    tree, step = KDTree(places), len(places) // _PROBES + 1
-    probes, rows = places[::step], np.arange(len(places[::step]))
-    distance, nearest = tree.query(probes, np.arange(2, 14))
-    # The steps to the nearest node, and to the nearest one in another direction, lead to others.
-    steps = places[nearest] - probes[:, None]
-    aside = np.abs(np.einsum("ijk,ik->ij", steps, steps[:, 0])) < 0.7 * distance * distance[:, :1]
-    one, other = steps[:, 0], steps[rows, aside.argmax(axis=1)]
-    misses = [tree.query(probes + each)[0] for each in (-one, -other, one + other)]
-    if np.mean(aside.any(axis=1) & (np.max(misses, axis=0) < _OFF_NODE * distance[:, 0])) < 0.5:
+    tree, stride = KDTree(nodes), sample_stride(len(nodes))
+    sample = nodes[::stride]
+    distance, nearest = tree.query(sample, np.arange(2, 14))
+    steps = nodes[nearest] - sample[:, None]
+    a, spacing = steps[:, 0], distance[:, 0]
+    dot_products = np.abs(np.einsum("ijk,ik->ij", steps, a))
+    across = dot_products < _MAX_AXES_COSINE * distance * spacing[:, None]
+    b = steps[np.arange(len(sample)), across.argmax(axis=1)]
+    offsets = np.max([tree.query(sample + step)[0] for step in (-a, -b, a + b)], axis=0)
+    if np.mean(across.any(axis=1) & (offsets < _MAX_NODE_OFFSET * spacing)) < 0.5:
         return None
-    heights = table["height" if "height" in table else "orthometric_height"].to_numpy()[first]
-    slope = np.median(np.abs(heights[nearest[:, 0]] - heights[::step]) / distance[:, 0])
-    diagonal = float(np.linalg.norm(np.ptp(places, axis=0)))
-    return _StationGrid(float(np.median(distance[:, 0])), diagonal, bool(slope < 1 / 3000))
+    heights = given_heights(table).to_numpy()[rows]
+    slope = np.median(np.abs(heights[nearest[:, 0]] - heights[::stride]) / spacing)
+    diagonal = np.linalg.norm(np.ptp(nodes, axis=0))
+    return _GridGeometry(float(np.median(spacing)), float(diagonal), float(slope))
 
 
 def representatives(nodes: Points) -> Integers:
-    """For each node, the one in the middle of its cell of altimetry's resolution."""
+    """Divides a grid into square cells of altimetry's resolution. Returns for each node the index
+    of the node that is nearest to the centre of its cell."""
     from scipy.spatial import KDTree
 
-    places = np.column_stack(
+    xy = np.column_stack(
         LocalPlane.around(nodes.longitude, nodes.latitude).project(nodes.longitude, nodes.latitude)
     )
     # The twelfth neighbour of a node lies two steps away.
-    spacing = np.median(KDTree(places).query(places[:: len(places) // _PROBES + 1], [13])[0]) / 2
-    if (steps := round(_RESOLUTION / spacing)) < 2:
+    spacing = np.median(KDTree(xy).query(xy[:: sample_stride(len(xy))], [13])[0]) / 2
+    if (steps_per_cell := round(_ALTIMETRY_RESOLUTION_M / spacing)) < 2:
         return np.arange(len(nodes))
-    cells, within = np.divmod((places - places.min(axis=0)) / (steps * spacing), 1)
+    cells, within = np.divmod((xy - xy.min(axis=0)) / (steps_per_cell * spacing), 1)
     cell = np.unique(cells, axis=0, return_inverse=True)[1].ravel()
     order = np.lexsort((np.hypot(*(within - 0.5).T), cell))
     return order[np.searchsorted(cell[order], cell)]

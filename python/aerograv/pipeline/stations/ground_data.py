@@ -1,20 +1,24 @@
-"""Ground stations and ground grids that were given as a survey."""
+"""Recognising ground stations and ground grids that were given as an airborne survey."""
 
 import numpy as np
 
-from ...data.coordinates.geometry import MEAN_RADIUS, unit_vectors
+from ...data.base.arrays import Floats
 from ...data.coordinates.points import Points
 from ...data.survey import Survey, tracks_of
 from ...reference.known_field import KnownField
 from ...reference.placement import on_ground
+from .positions import MAX_GEOID_HEIGHT_M, distinct_positions, given_heights, sample_stride
 
-# They find a share to about 1 %.
-_PROBES = 2000
-# Scattered points or a grid under this height, in m, are at sea level wherever they lie.
-_SEA_LEVEL = 110.0
-# A point's height differs from the mean of its two neighbours' by this share of their distance,
-# and by half a metre, on all but the flattest land. Along a flight it is several times smoother.
-_ROUGH, _LEAST_BUMP = 0.002, 0.5
+# With a DEM, a table is ground data if more than this fraction of its points stand on the DEM.
+_MIN_FRACTION_ON_DEM = 0.7
+# A point is rough if its height differs from the mean of its two nearest neighbours' by more than
+# this fraction of the distance to the nearer one. All but the flattest land is that rough, whereas
+# a flight is several times smoother.
+_MIN_RELATIVE_ROUGHNESS = 0.002
+# The same difference of heights must also exceed this, however close the points are.
+_MIN_ROUGHNESS_M = 0.5
+# Without a DEM, a table is ground data if more than this fraction of its points are rough.
+_MIN_FRACTION_ROUGH = 0.35
 
 
 def lies_on_ground(survey: Survey, reference: KnownField) -> bool:
@@ -25,26 +29,32 @@ def lies_on_ground(survey: Survey, reference: KnownField) -> bool:
     if tracks.timed and len(tracks.names) < len(survey) / 2:
         return False
     table = survey.data
-    height = table["height" if "height" in table else "orthometric_height"].to_numpy()
+    height = given_heights(table).to_numpy()
     points = Points.of(table["longitude"], table["latitude"], height)
-    probes = np.argsort(points.longitude + np.pi * points.latitude, kind="stable")
-    probes = probes[:: len(points) // _PROBES + 1]
+    # Sorted by position, so that the sample does not depend on the order of the rows.
+    sample = np.argsort(points.longitude + np.pi * points.latitude, kind="stable")
+    sample = sample[:: sample_stride(len(points))]
     if (terrain := reference.terrain) is not None:
         if "height" in table:
-            return bool(reference.locate(table.iloc[probes], "auto").on_ground.mean() > 0.7)
-        return bool(on_ground(terrain, points[probes])[0].mean() > 0.7)
-    nodes = len(np.unique(points.longitude)) * len(np.unique(points.latitude))
-    pathless = len(tracks.names) >= len(survey) / 2 or nodes <= 4 * len(survey)
-    if pathless and np.quantile(height, 0.95) < _SEA_LEVEL:
-        return True
+            on_dem = reference.locate(table.iloc[sample], "auto").on_ground
+        else:
+            on_dem = on_ground(terrain, points[sample])[0]
+        return bool(on_dem.mean() > _MIN_FRACTION_ON_DEM)
+    scattered = len(tracks.names) >= len(survey) / 2
+    gridded = len(np.unique(points.longitude)) * len(np.unique(points.latitude)) <= 4 * len(survey)
+    if (scattered or gridded) and np.quantile(height, 0.95) < MAX_GEOID_HEIGHT_M:
+        return True  # they may lie at sea level, where heights are smooth
+    return _is_as_rough_as_land(points, height)
 
+
+def _is_as_rough_as_land(points: Points, height: Floats) -> bool:
     from scipy.spatial import KDTree
 
-    places = MEAN_RADIUS * unit_vectors(points.longitude, points.latitude)
-    places, first = np.unique(places, axis=0, return_index=True)
-    if len(places) < 3:
+    positions, rows = distinct_positions(points.longitude, points.latitude)
+    if len(positions) < 3:
         return False
-    distance, nearest = KDTree(places).query(places[:: len(places) // _PROBES + 1], 3)
-    heights = height[first][nearest]
-    bump = np.abs(heights[:, 0] - heights[:, 1:].mean(axis=1))
-    return bool(np.mean(bump > np.maximum(_ROUGH * distance[:, 1], _LEAST_BUMP)) > 0.35)
+    distance, nearest = KDTree(positions).query(positions[:: sample_stride(len(positions))], 3)
+    heights = height[rows][nearest]
+    roughness = np.abs(heights[:, 0] - heights[:, 1:].mean(axis=1))
+    limit = np.maximum(_MIN_RELATIVE_ROUGHNESS * distance[:, 1], _MIN_ROUGHNESS_M)
+    return bool(np.mean(roughness > limit) > _MIN_FRACTION_ROUGH)

@@ -14,11 +14,12 @@ from ...data.base.arrays import State
 from ...errors import AerogravError, InputError
 from ...runtime import execution, report, report_again
 
-# Short beside a tile's time, and long enough to cost nothing.
+# The pause between checks for finished tiles: short beside a tile's time, yet no busy loop.
 _POLL_SECONDS = 0.05
 
 
 def connect(client: Any, cleanup: ExitStack) -> Any:
+    """Opens a client if given a scheduler's address, and leaves ``cleanup`` to close it."""
     if not isinstance(client, str):
         return client
     try:
@@ -41,7 +42,8 @@ def _solve_on_worker(version: str, job: bytes) -> State:
 
 
 class _Task:
-    """Unpickling it solves the tile. As bytes it passes a scheduler that lacks aerograv."""
+    """A job whose unpickling solves the tile. It is submitted as bytes to ``pickle.loads``, so
+    that only the workers need aerograv, and the scheduler does not."""
 
     def __init__(self, job: tuple[Any, ...]) -> None:
         self._job = job
@@ -50,29 +52,32 @@ class _Task:
         return _solve_on_worker, (__version__, pickle.dumps(self._job))
 
 
-def on_cluster(
-    client: Any, jobs: Iterator[tuple[Tile, tuple[Any, ...]]], patience: float
+def solve_on_cluster(
+    client: Any, jobs: Iterator[tuple[Tile, tuple[Any, ...]]], max_wait_s: float
 ) -> Iterator[tuple[Tile, State]]:
-    """The data travel with each task, so the scheduler can rerun one whose worker was lost."""
+    """Yields each tile with its solved state, in the order in which they finish.
+
+    At most two tasks for each worker thread are submitted at a time. The data travel with each
+    task, so the scheduler can rerun one whose worker was lost.
+    """
     import dask.config
 
     running: dict[Any, Tile] = {}
-    last_seen = time.monotonic()
+    workers_last_seen = time.monotonic()
     try:
         while True:
             threads = sum(client.nthreads().values())
             for tile, job in islice(jobs, max(max(2 * threads, 2) - len(running), 0)):
                 with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}):
-                    running[client.submit(pickle.loads, pickle.dumps(_Task(job)), pure=False)] = (
-                        tile
-                    )
+                    future = client.submit(pickle.loads, pickle.dumps(_Task(job)), pure=False)
+                running[future] = tile
             if not running:
                 return
             if threads:
-                last_seen = time.monotonic()
+                workers_last_seen = time.monotonic()
                 report_again()
             else:
-                _wait_for_workers(time.monotonic() - last_seen, patience)
+                _wait_for_workers(time.monotonic() - workers_last_seen, max_wait_s)
             done = [future for future in running if future.done()]
             for future in done:
                 state = _result(future)
@@ -81,18 +86,18 @@ def on_cluster(
     except (OSError, CancelledError) as error:
         raise AerogravError(f"the Dask scheduler was lost ({error!r})") from None
     finally:
-        with suppress(Exception):  # the cause of the failure matters more than this one
+        with suppress(Exception):  # a failure to cancel must not hide the original error
             if running and client.status == "running":
                 client.cancel(list(running))
 
 
-def _wait_for_workers(waited: float, patience: float) -> None:
-    if waited > patience:
+def _wait_for_workers(waited_s: float, max_wait_s: float) -> None:
+    if waited_s > max_wait_s:
         raise AerogravError(
-            f"the Dask cluster has had no workers for {patience:g} s; start one, or allow longer "
-            "with `Tiling(worker_wait=)`"
+            f"the Dask cluster has had no workers for {max_wait_s:g} s; start one, or allow "
+            "longer with `Tiling(worker_wait=)`"
         )
-    report("waiting for a Dask worker", waited / max(patience, 1e-9))
+    report("waiting for a Dask worker", waited_s / max(max_wait_s, 1e-9))
 
 
 def _result(future: Any) -> State:

@@ -15,11 +15,15 @@ from ...errors import InputError
 from ...io.files.atomic import unprotected
 from ...io.stored import FORMAT_VERSION, read_state, write_state
 
+# The start of a tile's file name. Only such files are ever deleted from the directory.
 _TILE_PREFIX = "tile-"
 
 
 class TileStore:
-    """Tiles on disk, named after a digest of all that they depend on."""
+    """Solved tiles on disk, each named by a hash of the data and settings that determine it.
+
+    With no directory, nothing is saved and nothing is found.
+    """
 
     def __init__(
         self, directory: str | os.PathLike[str] | None, arrays: list[Floats], settings: str
@@ -40,13 +44,13 @@ class TileStore:
         return self._directory and self._directory / f"{_TILE_PREFIX}{digest.hexdigest()[:24]}.nc"
 
     def load(self, tile: Tile) -> State | None:
-        # One that is absent or damaged is solved again.
+        """``None`` if the tile's file is absent or damaged, so that it is solved again."""
         with suppress(InputError), unprotected(), recording(passed_on=False):
             if path := self._path(tile):
                 return read_state(path)
         return None
 
-    def keep(self, tile: Tile, state: State) -> None:
+    def save(self, tile: Tile, state: State) -> None:
         if path := self._path(tile):
             write_state(state, path)
 

@@ -1,4 +1,4 @@
-"""Collocation in tiles: here or on a Dask cluster, with finished tiles kept on disk."""
+"""Collocation in tiles, locally or on a Dask cluster. Finished tiles can be kept on disk."""
 
 import os
 from contextlib import ExitStack
@@ -23,14 +23,22 @@ from ...interface.fields import Method
 from ...interface.residuals import Residuals
 from ...methods.registry import describe_method
 from ...runtime import report, report_again
-from .cluster import connect, on_cluster
+from .cluster import connect, solve_on_cluster
 from .store import TileStore
 
-# A tile of that many takes some 0.8 GB. Smaller ones repeat more of the overlaps.
-_POINTS_A_TILE = 500_000
-# Above this many points, tiles solve for means over that share of the clearance. The shortest wave
-# that the flight height leaves is eight such means long, and there are far fewer to solve for.
-_NATIONAL, _NATIONAL_AVERAGE = 5_000_000, 1 / 8
+# A tile of this many points takes some 0.8 GB. Smaller tiles spend more of their work on overlaps.
+_POINTS_PER_TILE = 500_000
+# With more points than this, the tiles solve for along-track means, of which there are far fewer.
+_AVERAGE_ABOVE_POINTS = 5_000_000
+# The length of those means, in clearances. A wave as long as the clearance, which is the shortest
+# that survives at flight height, then spans eight of them.
+_AVERAGE_CLEARANCES = 1 / 8
+# The default overlap on each side, in clearances.
+_OVERLAP_CLEARANCES = 16
+# The least default overlap, in spacings of the data.
+_MIN_OVERLAP_SPACINGS = 10
+# More tiles than this suggest a size that was not given in metres.
+_MAX_TILES = 100_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,6 +86,8 @@ class Tiling:
 
 
 def fit_in_tiles(method: Method, residuals: Residuals, tiling: Tiling) -> TiledField:
+    """The covariances are fitted once. A coarse solution of the whole survey then takes the long
+    wavelengths and the line errors, and each tile solves for what that leaves."""
     if not isinstance(method, Collocation):
         raise InputError("tiles work with the collocation methods only")
     with ExitStack() as cleanup:
@@ -86,18 +96,18 @@ def fit_in_tiles(method: Method, residuals: Residuals, tiling: Tiling) -> TiledF
         problem, estimate, residuals = fitted.problem, fitted.estimate, fitted.problem.residuals
         x, y = problem.frame.plane.project(residuals.points.longitude, residuals.points.latitude)
         average = method.average
-        if average is None and len(x) > _NATIONAL:
-            average = _NATIONAL_AVERAGE * problem.clearance
-        tiles = _layout(fitted, tiling, x, y, average)
+        if average is None and len(x) > _AVERAGE_ABOVE_POINTS:
+            average = _AVERAGE_CLEARANCES * problem.clearance
+        tiles = _lay_out_tiles(fitted, tiling, x, y, average)
         coarse = solve_coarsely(problem, average, estimate, tiles[0].overlap)
-        unsolved, fitted = fitted, fitted.with_shared_errors(coarse.shared_errors)
-        values, estimate = coarse.remainder, fitted.estimate
+        before_coarse, fitted = fitted, fitted.with_shared_errors(coarse.shared_errors)
+        remainder, estimate = coarse.remainder, fitted.estimate
 
-        def arguments(tile: Tile) -> tuple[Any, ...]:
+        def job_for(tile: Tile) -> tuple[Any, ...]:
             rows = tile.rows(x, y)
-            held = residuals.values[rows] - estimate.explained[rows] - values[rows]
+            coarse_part = residuals.values[rows] - estimate.explained[rows] - remainder[rows]
             options = average, method.solver, adapts(method)
-            return problem.part(rows), estimate.of_rows(rows), held, *options
+            return problem.part(rows), estimate.of_rows(rows), coarse_part, *options
 
         store = TileStore(
             tiling.directory,
@@ -105,7 +115,7 @@ def fit_in_tiles(method: Method, residuals: Residuals, tiling: Tiling) -> TiledF
                 x,
                 y,
                 residuals.points.height,
-                values,
+                remainder,
                 estimate.values,
                 estimate.stated,
                 estimate.gain,
@@ -123,13 +133,13 @@ def fit_in_tiles(method: Method, residuals: Residuals, tiling: Tiling) -> TiledF
         solved = {tile: state for tile in tiles if (state := store.load(tile))}
         resumed = len(solved)
         report("solving tiles", resumed / len(tiles))
-        jobs = ((tile, arguments(tile)) for tile in tiles if tile not in solved)
+        jobs = ((tile, job_for(tile)) for tile in tiles if tile not in solved)
         for tile, state in (
-            on_cluster(client, jobs, tiling.worker_wait)
+            solve_on_cluster(client, jobs, tiling.worker_wait)
             if client
             else ((tile, solve_tile(*job)) for tile, job in jobs)
         ):
-            store.keep(tile, state)
+            store.save(tile, state)
             solved[tile] = state
             report("solving tiles", len(solved) / len(tiles))
 
@@ -137,18 +147,16 @@ def fit_in_tiles(method: Method, residuals: Residuals, tiling: Tiling) -> TiledF
     for tile in tiles:
         report_again()
         rows = tile.rows(x, y)
-        own = np.maximum(*tile.beyond(x[rows], y[rows])) <= 0
-        signal[rows[own]] += solved[tile].pop("signal")[own]
+        inside = np.maximum(*tile.beyond(x[rows], y[rows])) <= 0  # not in the overlap
+        signal[rows[inside]] += solved[tile].pop("signal")[inside]
     fields = [CollocationField.from_state(solved[tile]["field"]) for tile in tiles]
     for each in fields:
-        each.datum, each.sampling_bias = (
-            fitted.corrections.datum,
-            coarse.shared_errors.sampling_bias,
-        )
+        each.datum = fitted.corrections.datum
+        each.sampling_bias = coarse.shared_errors.sampling_bias
     probed = Probed.worst(
         [Probed(**solved[tile]["probed"]) for tile in tiles] + [Probed.of(coarse.field)]
     )
-    tiled = TiledField(tiles, fields, coarse.field, error_model_of(unsolved))
+    tiled = TiledField(tiles, fields, coarse.field, error_model_of(before_coarse))
     tiled.diagnostics = diagnostics(fitted, signal, coarse.systematic_error)
     layout = {
         "solver": "tiles",
@@ -160,34 +168,39 @@ def fit_in_tiles(method: Method, residuals: Residuals, tiling: Tiling) -> TiledF
     return tiled
 
 
-def _layout(
+def _lay_out_tiles(
     fitted: Fitted, tiling: Tiling, x: Floats, y: Floats, average: float | None
 ) -> list[Tile]:
+    """Equal rectangles over the data, without those that hold no point."""
     problem = fitted.problem
-    overlap = tiling.overlap or max(16 * problem.clearance, 10 * problem.spacing)
-    area_a_point = problem.spacing**2 * len(problem.averaged) / len(x)
-    points = _POINTS_A_TILE * min(max((average or 0) / problem.samplings[0].metres, 1), 2)
-    widest = min(np.sqrt(points * area_a_point), problem.widest_solution / 1.5)
-    size = tiling.size or max(widest - 2 * overlap, 2 * overlap)
+    overlap = tiling.overlap or max(
+        _OVERLAP_CLEARANCES * problem.clearance, _MIN_OVERLAP_SPACINGS * problem.spacing
+    )
+    area_per_point = problem.spacing**2 * len(problem.averaged) / len(x)
+    # A tile may hold up to twice as many points if they are averaged.
+    points = _POINTS_PER_TILE * min(max((average or 0) / problem.samplings[0].metres, 1), 2)
+    # The widest solution is a diagonal, which is under 1.5 times a square's side.
+    max_side = min(np.sqrt(points * area_per_point), problem.widest_solution / 1.5)
+    size = tiling.size or max(max_side - 2 * overlap, 2 * overlap)
     counts = [int(np.ptp(axis) // size) + 1 for axis in (x, y)]
-    if counts[0] * counts[1] > 1e5:
+    if counts[0] * counts[1] > _MAX_TILES:
         raise InputError(
             f"tiles of {size:g} m would number {counts[0] * counts[1]:,}; is the size in metres?"
         )
-    columns, rows = (
+    x_edges, y_edges = (
         np.linspace(axis.min() - 1, axis.max() + 1, count + 1)
         for axis, count in zip((x, y), counts, strict=True)
     )
 
     def box_numbers(x: Floats, y: Floats) -> list[Integers]:
-        column, row = np.digitize(x, columns) - 1, np.digitize(y, rows) - 1
+        column, row = np.digitize(x, x_edges) - 1, np.digitize(y, y_edges) - 1
         return [column * counts[1] + row]
 
-    [boxed] = in_chunks(box_numbers, x, y)
-    held = np.bincount(boxed, minlength=counts[0] * counts[1]) > 0
-    boxes = product(pairwise(columns.tolist()), pairwise(rows.tolist()))
+    [box] = in_chunks(box_numbers, x, y)
+    occupied = np.bincount(box, minlength=counts[0] * counts[1]) > 0
+    boxes = product(pairwise(x_edges.tolist()), pairwise(y_edges.tolist()))
     return [
-        Tile(*across, *along, float(overlap))
-        for (across, along), used in zip(boxes, held, strict=True)
-        if used
+        Tile(*x_range, *y_range, float(overlap))
+        for (x_range, y_range), has_points in zip(boxes, occupied, strict=True)
+        if has_points
     ]
