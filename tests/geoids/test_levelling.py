@@ -11,7 +11,7 @@ import rasterio
 import xarray as xr
 
 import aerograv as ag
-from scenes import G, dem_of, rms
+from scenes import G, Scene, dem_of, rms
 
 N = "geoid_height"
 pytestmark = pytest.mark.filterwarnings("ignore:.*topographic bias")
@@ -180,16 +180,17 @@ def test_the_command_fits_a_geoid_on_a_utm_grid(scene, solved, files, tmp_path):
     assert "Error against distance" in page and "leave one out rms" in page
 
 
-@pytest.mark.filterwarnings("ignore:.*far from the data")
 @pytest.mark.filterwarnings("ignore:.*far outside the area")
 @pytest.mark.parametrize(
-    ("crs", "region", "spacing", "step"),
+    ("centre", "crs", "region", "spacing", "step"),
     [
-        ("EPSG:3413", "4.2e6/4.23e6/-2.97e6/-2.95e6", 10_000, 10_000),
-        ("EPSG:2232", "3e6/3.1e6/1.5e6/1.6e6", "12km", 39_370),
+        ((10.0, 45.0), "EPSG:3413", "4.2e6/4.23e6/-2.97e6/-2.95e6", 10_000, 10_000),
+        ((-105.3, 39.35), "EPSG:2232", "3e6/3.1e6/1.5e6/1.6e6", "12km", 39_370),
     ],
 )
-def test_projected_grids_in_netcdf(solved, tmp_path, crs, region, spacing, step):
+def test_projected_grids_in_netcdf(tmp_path, centre, crs, region, spacing, step):
+    """The data lie under the grid. Far from them every node would be 0, wherever it was put."""
+    solved = ag.downward_continue(ground=Scene(*centre).ground(size=8))
     grid = solved.grid(region, spacing, 500, crs=crs)
     ag.write(grid, tmp_path / "a.nc")
     back = xr.load_dataset(tmp_path / "a.nc")

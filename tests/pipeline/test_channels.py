@@ -15,6 +15,7 @@ from masses import DEFLECTIONS, FALCON, FTG, VECTOR, Masses
 from scenes import G, mountains, random_model, rms
 
 H = "height_anomaly"
+FALCON_SEED = 20
 LACKS_LONG_WAVES = "ignore:.*wavelengths longer than the survey"
 
 
@@ -35,7 +36,7 @@ def kinds(solution):
 
 @pytest.fixture(scope="module")
 def falcon():
-    masses = Masses(20)
+    masses = Masses(FALCON_SEED)
     flight, stations = masses.flight(FALCON, 4, 5), masses.stations([G], 20, 0.02)
     return flight, stations, masses.ground(), ag.downward_continue(flight, ground=stations)
 
@@ -53,13 +54,14 @@ def test_a_gradiometer_and_a_few_stations_give_gravity(falcon):
     np.testing.assert_array_equal(table["observed"][: len(flight)], flight["gradient_ne"])
 
 
-def test_the_tensor_has_no_trace_and_survives_saving(falcon, tmp_path):
-    flight, _, _, solution = falcon
+def test_the_tensor_is_that_of_the_point_masses_and_survives_saving(falcon, tmp_path):
+    solution = falcon[-1]
     solution.save(tmp_path / "a.nc")
-    again, where = ag.load_solution(tmp_path / "a.nc"), flight[::40]
-    names = ["gradient_nn", "gradient_ee", "vertical_gradient", "gradient_uv"]
-    nn, ee, dd, uv = (again.predict(where, name)[name] for name in names)
-    assert np.abs(nn + ee + dd).max() < 1e-9 * rms(dd) and rms((nn - ee) / 2 - uv) < 1e-9 * rms(uv)
+    x, y = np.meshgrid(*2 * [np.linspace(-900, 900, 5)])
+    truth = Masses(FALCON_SEED).at(x.ravel(), y.ravel(), 80.0)
+    again, where = ag.load_solution(tmp_path / "a.nc"), truth[["longitude", "latitude", "height"]]
+    for name in (*FTG, "gradient_uv", "vertical_gradient"):
+        assert rms(again.predict(where, name)[name] - truth[name]) < 0.5 * rms(truth[name]), name
     pd.testing.assert_frame_equal(again.predict(where), solution.predict(where))
 
 
@@ -68,12 +70,13 @@ def test_the_fast_solver_equals_the_dense_one_and_tiles(falcon):
     flight, stations, truth, solution = falcon
     fast = solution.predict(truth)
     assert solution.metadata["solver"] == "fast"
-    for options, share in (
-        ({"method": ag.Collocation(solver="dense")}, 0.1),
-        ({"tiling": ag.Tiling(size=1600, overlap=1200)}, 0.4),
+    for solver, options, share in (
+        ("dense", {"method": ag.Collocation(solver="dense")}, 0.1),
+        ("tiles", {"tiling": ag.Tiling(size=1600, overlap=1200)}, 0.4),
     ):
-        other = ag.downward_continue(flight, ground=stations, **options).predict(truth)
-        assert rms(other[G] - fast[G]) < share * rms(fast[f"{G}_std"])
+        other = ag.downward_continue(flight, ground=stations, **options)
+        assert other.metadata["solver"] == solver
+        assert rms(other.predict(truth)[G] - fast[G]) < share * rms(fast[f"{G}_std"])
 
 
 @pytest.mark.slow

@@ -24,18 +24,21 @@ FIXTURES = Path(__file__).parents[1] / "fixtures"
 @pytest.mark.slow
 def test_calls_from_several_threads_are_silent_and_equal(scene, flight, solution, capfd, tmp_path):
     def run(threads):
+        error_handling = np.geterr()  # each thread has its own
         ag.downward_continue(flight, threads=threads).save(tmp_path / f"{threads}.nc")
-        return ag.load_solution(tmp_path / f"{threads}.nc").predict(scene.ground())
+        result = ag.load_solution(tmp_path / f"{threads}.nc").predict(scene.ground())
+        assert np.geterr() == error_handling
+        return result
 
     run(1)  # SciPy, xarray and netCDF4 add warning filters when they are first imported
 
-    before = dict(os.environ), np.geterr(), list(warnings.filters)
+    before = dict(os.environ), list(warnings.filters)
     with ThreadPoolExecutor(3) as pool:
         results = list(pool.map(run, (1, 2, 3)))
     for result in results:
         pd.testing.assert_frame_equal(result, solution.predict(scene.ground()), check_exact=True)
     assert capfd.readouterr() == ("", "")
-    assert before == (dict(os.environ), np.geterr(), list(warnings.filters))
+    assert before == (dict(os.environ), list(warnings.filters))
 
 
 def test_progress_is_reported_and_can_cancel(flight):
@@ -66,9 +69,10 @@ def test_the_plainer_builds_give_the_same_result(files, solution, tmp_path, leve
         "-o",
         tmp_path / "a.csv",
     ]
-    subprocess.run(
-        command, env=os.environ | {"AEROGRAV_CPU": level}, check=True, capture_output=True
-    )
+    options = {"env": os.environ | {"AEROGRAV_CPU": level}, "check": True, "capture_output": True}
+    name_build = "from aerograv import _core; print(_core.Execution.__module__)"
+    assert level in subprocess.run([sys.executable, "-c", name_build], text=True, **options).stdout
+    subprocess.run(command, **options)
     np.testing.assert_allclose(
         pd.read_csv(tmp_path / "a.csv")[G], solution.predict(pd.read_csv(files.truth))[G], atol=0.01
     )
@@ -85,7 +89,9 @@ def test_the_stub_lists_the_public_names_and_each_has_a_docstring():
         )
         == ag.__all__
     )
-    assert all(getattr(ag, name).__doc__ for name in ag.__all__)
+    for name in ag.__all__:
+        # A dataclass without a docstring is given its signature as one.
+        assert (text := getattr(ag, name).__doc__) and not text.startswith(f"{name}("), name
 
 
 @pytest.mark.parametrize("name", ["Survey", "FlightPlan"])
@@ -159,7 +165,7 @@ def test_newer_and_damaged_solutions_are_refused(solution, tmp_path):
         ag.load_solution(tmp_path / "c.nc")
 
 
-@pytest.mark.parametrize("threads", [1, 2])
+@pytest.mark.parametrize("threads", [1, 3])  # 2 is the default on a machine with two cores
 def test_work_on_other_threads_keeps_its_order_and_its_errors(threads):
     with ag.execution(threads=threads):
         assert in_parallel(np.sqrt, [np.array(4.0), np.array(9.0)]) == [2, 3]

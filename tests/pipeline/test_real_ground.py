@@ -175,6 +175,7 @@ def test_tiles_other_methods_and_the_command_restore_that_density(tmp_path):
     solution = ag.downward_continue(flight, reference)
     error = score(solution, truth)[0]
     tiled = ag.downward_continue(flight, reference, tiling=ag.Tiling(size=40e3))
+    assert tiled.metadata["tiles"] > 1
     assert score(tiled, truth)[0] == pytest.approx(error, rel=0.05)
     table = ag.compare(flight, reference, ["lsc", ag.Fourier(level=0)], control=truth).table
     assert table["rms"][0] == pytest.approx(error) and table["rms"][1] < 1.3 * error

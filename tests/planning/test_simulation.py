@@ -60,13 +60,13 @@ def test_plans_over_the_date_line_and_the_pole():
 
 
 def test_a_draped_flight_keeps_its_clearance_and_climbs_gently():
-    reference = ag.Reference(terrain=mountains(), geoid_height=40.0)
+    dem = mountains()
+    reference = ag.Reference(terrain=dem, geoid_height=40.0)
     points = ag.FlightPlan("10.2/11/45.2/46", line_spacing="10km", height=200, drape=True).points(
         reference
     )
-    assert known_field(reference).clearance(
-        known_field(reference).locate(points, "free")
-    ).min() == pytest.approx(200)
+    ground = 40.0 + dem.interp(points[["longitude", "latitude"]].to_xarray()).to_numpy()
+    assert np.min(points["height"].to_numpy() - ground) == pytest.approx(200)
     assert points.groupby("line")["height"].diff().abs().max() == pytest.approx(0.05 * 50)
 
 

@@ -38,9 +38,9 @@ def test_colombias_roads_under_a_model_of_high_degree_raise_no_alarm(shared, egm
 @pytest.mark.parametrize("name", ["EGM2008_120.gfc", "egm96.gfc.gz"])
 def test_the_published_error_curves_follow_the_models_sigmas(shared, name):
     model = ag.read_model(shared / "data/models" / name)
-    stated, published = (
-        error_curve(each).variances[2:] for each in (model, replace(model, sigmas=None))
-    )
+    curves = [error_curve(each) for each in (model, replace(model, sigmas=None))]
+    assert [each.source for each in curves] == ["its sigmas", "its published curve"]
+    stated, published = (each.variances[2:] for each in curves)
     assert np.quantile(abs(np.log(published / stated) / 2), 0.9) < 0.15
 
 

@@ -97,7 +97,7 @@ def test_height_anomalies_by_collocation_and_by_stokes(shared, egm2008):
 def test_spr_beats_least_squares_and_tikhonov_on_tibet(shared, egm2008):
     survey, reference, truth = load(shared, egm2008, "tibet/h5500")
     table = ag.compare(survey, reference, ["spr", "poisson-ls", "tikhonov"], control=truth).table
-    assert table["rms"].idxmin() == 0
+    assert (table["rms"][0] < table["rms"][1:]).all()
 
 
 @pytest.fixture(scope="module")
@@ -173,7 +173,7 @@ def test_withheld_lines_rank_the_true_filter_first(shared, egm2008):
         ag.compare(survey, reference, ["lsc"], filter=each).table["rms"][0]
         for each in ("gaussian:30", "gaussian:60", "none")
     ]
-    assert np.argmin(scores) == 0
+    assert scores[0] < np.min(scores[1:])
 
 
 @pytest.mark.parametrize(

@@ -183,8 +183,8 @@ def test_new_mexicos_deflections(shared, egm2008):
 
 
 def test_released_solutions_give_deflections_that_are_the_slopes_of_their_heights(shared):
-    for path in sorted((shared / "releases/60c8b73").glob("*.nc")):
-        solution = ag.load_solution(path)
+    for method in ("lsc", "rbf-shannon", "tikhonov"):
+        solution = ag.load_solution(shared / f"releases/60c8b73/{method}.nc")
         points = {"longitude": 2.55, "latitude": [45.599, 45.6, 45.601], "height": 3000.0}
         zeta, north = (
             solution.predict(points, name)[name] for name in ("height_anomaly", "deflection_north")

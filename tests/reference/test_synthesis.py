@@ -117,10 +117,11 @@ def test_legendre_functions_keep_their_norm_at_degree_5400():
 
 def test_bands_add_up_and_threads_do_not_matter(model):
     points = {"longitude": [3.0, 100], "latitude": [50.0, -5], "height": 100.0}
-    whole, low, high = (
-        ag.synthesize(model, points, min_degree=a, max_degree=b)[G]
-        for a, b in ((0, 400), (0, 7), (8, 400))
-    )
+    with ag.execution(threads=3):  # under pytest's -n the default is 1
+        whole, low, high = (
+            ag.synthesize(model, points, min_degree=a, max_degree=b)[G]
+            for a, b in ((0, 400), (0, 7), (8, 400))
+        )
     np.testing.assert_allclose(low + high, whole, atol=0.01)
     with ag.execution(threads=1):
         assert ag.synthesize(model, points, max_degree=400)[G].equals(whole)

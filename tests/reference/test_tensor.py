@@ -75,5 +75,6 @@ def test_a_model_agrees_with_differences_of_its_potential_in_fixed_axes(latitude
             1e4 * potential(a + b, -a - b, a - b, b - a) @ [1, 1, -1, -1] / (2 * step) ** 2
         )
     size = rms(list(tensor.values()))
+    tensor["uv"] = (tensor["nn"] - tensor["ee"]) / 2
     for pair, value in tensor.items():
         assert abs(synthesized(here, f"gradient_{pair}")[0] - value) < 3e-3 * size, pair
