@@ -41,7 +41,7 @@ def read_inputs(
     """Read the tables, check the options for them, and only then build the reference.
 
     A downloaded DEM is cut to cover all tables, including the ``other_tables`` that were read
-    before. ``whole_radius`` is that of ``ModelOptions.with_dem``.
+    before. ``whole_radius`` is that of ``BaseReferenceOptions.with_dem``.
     """
     reference_options.begin_reading(reference_options.model)
     flights, stations = inputs.surveys(surveys), inputs.surveys(ground)

@@ -142,7 +142,7 @@ class ModelDatumOptions(ModelFileOptions):
 
 
 @dataclass
-class ModelOptions(ModelDatumOptions):
+class BaseReferenceOptions(ModelDatumOptions):
     """All options of a reference except --dem, which the command terrain takes as its argument."""
 
     model: Annotated[Path | None, Option(metavar="FILE|NAME", help=MODEL_HELP)] = None
@@ -310,7 +310,7 @@ class ModelOptions(ModelDatumOptions):
 
 
 @dataclass
-class ReferenceOptions(ModelOptions):
+class ReferenceOptions(BaseReferenceOptions):
     dem: Annotated[list[Path] | None, Option(metavar="FILE|NAME", help=DEM_HELP)] = None
 
     def build(self, places: PlacesToCover, whole_radius: bool = False) -> "Reference":

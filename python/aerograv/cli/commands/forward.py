@@ -13,8 +13,8 @@ from ..output_checks import check_table_output
 from ..reference_options import (
     DEM_HELP,
     MODEL_HELP,
+    BaseReferenceOptions,
     ModelDatumOptions,
-    ModelOptions,
     ReferenceOptions,
     read_dem,
 )
@@ -74,7 +74,7 @@ def terrain(
     dem: Annotated[list[Path], Argument(metavar="DEM", help=DEM_HELP)],
     output: Output,
     target: TargetOptions,
-    model_options: ModelOptions,
+    reference_options: BaseReferenceOptions,
     inputs: Inputs,
     quantity: Quantity = None,
 ) -> None:
@@ -83,7 +83,7 @@ def terrain(
 
     target.check(output, "terrain", from_fit=False)
     where = read_target(inputs, target)
-    reference = model_options.with_dem(dem, lambda: places_of(where), whole_radius=True)
+    reference = reference_options.with_dem(dem, lambda: places_of(where), whole_radius=True)
     result = terrain_effect(
         reference, quantity=quantity or "gravity_disturbance", placement=target.placement, **where
     )
