@@ -53,6 +53,12 @@ py::list to_list(std::vector<std::vector<T>> vectors) {
   return arrays;
 }
 
+/// A tuple with a one-dimensional array for each vector.
+template <class... T>
+py::tuple to_arrays(std::vector<T>... vectors) {
+  return py::make_tuple(to_numpy(std::move(vectors))...);
+}
+
 inline py::array_t<double> to_square(std::vector<double> values) {
   const py::ssize_t side = std::lround(std::sqrt(values.size()));
   return to_numpy(std::move(values), {side, side});
@@ -60,7 +66,7 @@ inline py::array_t<double> to_square(std::vector<double> values) {
 
 /// Calls `work` with the GIL released.
 template <class Work>
-auto released(Work&& work) {
+auto without_gil(Work&& work) {
   const py::gil_scoped_release release;
   return work();
 }

@@ -48,7 +48,7 @@ void bind_values(py::module_& module) {
       }));
   module.def("quadrature", [](Doubles breaks, double range) {
     Spectrum rule = quadrature(view(breaks), range);
-    return py::make_tuple(to_numpy(std::move(rule.wavenumber)), to_numpy(std::move(rule.weight)));
+    return to_arrays(std::move(rule.wavenumber), std::move(rule.weight));
   });
 }
 
@@ -61,7 +61,7 @@ void bind_solution(py::module_& module) {
   py::class_<Collocation>(module, "System")
       .def(py::init([](const Spectrum& spectrum, const Observations& observations,
                        const Noise& noise, double cell, Index levels, const Execution& execution) {
-        return released([&] {
+        return without_gil([&] {
           return std::make_unique<Collocation>(spectrum, observations, noise,
                                                Gridding{cell, levels}, execution);
         });
@@ -69,24 +69,25 @@ void bind_solution(py::module_& module) {
       .def("solve",
            [](const Collocation& system, Doubles values, double tolerance, Index max_iterations,
               const Execution& execution) {
-             Weights weights = released([&] {
+             Weights weights = without_gil([&] {
                return system.solve(view(values), {tolerance, max_iterations}, execution);
              });
              return py::make_tuple(to_numpy(std::move(weights.of_observations)),
                                    to_numpy(std::move(weights.of_sites)), weights.iterations);
            })
-      .def("multiply",
-           [](const Collocation& system, Doubles weights, const Execution& execution) {
-             return to_numpy(released([&] { return system.multiply(view(weights), execution); }));
-           })
+      .def(
+          "multiply",
+          [](const Collocation& system, Doubles weights, const Execution& execution) {
+            return to_numpy(without_gil([&] { return system.multiply(view(weights), execution); }));
+          })
       .def("precondition", [](const Collocation& system, Doubles values,
                               const Execution& execution) {
-        return to_numpy(released([&] { return system.precondition(view(values), execution); }));
+        return to_numpy(without_gil([&] { return system.precondition(view(values), execution); }));
       });
   module.def("predict",
              [](const Spectrum& spectrum, const Sites& sites, Doubles weights, double cell,
                 Index levels, const Sites& targets, const Execution& execution) {
-               return to_numpy(released([&] {
+               return to_numpy(without_gil([&] {
                  return predict(spectrum, sites, view(weights), {cell, levels}, targets, execution);
                }));
              });
@@ -96,11 +97,11 @@ void bind_noise(py::module_& module) {
   module.def("multiply_noise", [](const Observations& observations, const Noise& noise,
                                   Doubles weights, const Execution& execution) {
     return to_numpy(
-        released([&] { return multiply_noise(observations, noise, view(weights), execution); }));
+        without_gil([&] { return multiply_noise(observations, noise, view(weights), execution); }));
   });
   module.def("correlate_along_lines", [](Doubles covariance, Doubles white, Indices line_edges,
                                          const Execution& execution) {
-    return to_numpy(released([&] {
+    return to_numpy(without_gil([&] {
       return correlate_along_lines(view(covariance), view(white), view(line_edges), execution);
     }));
   });

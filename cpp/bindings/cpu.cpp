@@ -17,7 +17,7 @@ struct Features {
   unsigned saved = 0;
 
   Features() {
-    [[maybe_unused]] constexpr unsigned kSavesRegisters = 1u << 27;
+    [[maybe_unused]] constexpr unsigned kSavesRegisters = 1u << 27;  // OSXSAVE, in leaf 1
 #if defined(_MSC_VER) && defined(_M_X64)
     int answer[4];
     __cpuid(answer, 1);
@@ -37,16 +37,19 @@ struct Features {
 bool has_all(unsigned bits, unsigned wanted) { return (bits & wanted) == wanted; }
 
 bool has_avx2() {
-  constexpr unsigned kFma = 1u << 12, kAvx2 = 1u << 5;
+  constexpr unsigned kFma = 1u << 12;  // in ECX of leaf 1
+  constexpr unsigned kAvx2 = 1u << 5;  // in EBX of leaf 7
+  constexpr unsigned kAvxState = 0x6;  // the XMM and YMM registers, in XCR0
   const Features cpu;
-  return has_all(cpu.basic, kFma) && has_all(cpu.extended, kAvx2) && has_all(cpu.saved, 0x6);
+  return has_all(cpu.basic, kFma) && has_all(cpu.extended, kAvx2) && has_all(cpu.saved, kAvxState);
 }
 
 bool has_avx512() {
   // F, DQ, CD, BW and VL, all of which /arch:AVX512 may use.
-  constexpr unsigned kWanted = 1u << 16 | 1u << 17 | 1u << 28 | 1u << 30 | 1u << 31;
+  constexpr unsigned kAvx512Subsets = 1u << 16 | 1u << 17 | 1u << 28 | 1u << 30 | 1u << 31;
+  constexpr unsigned kAvx512State = 0xe6;  // the XMM, YMM, mask and ZMM registers, in XCR0
   const Features cpu;
-  return has_avx2() && has_all(cpu.extended, kWanted) && has_all(cpu.saved, 0xe6);
+  return has_avx2() && has_all(cpu.extended, kAvx512Subsets) && has_all(cpu.saved, kAvx512State);
 }
 
 PyModuleDef definition = {

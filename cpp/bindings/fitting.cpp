@@ -15,7 +15,8 @@
 namespace aerograv::bindings {
 namespace {
 
-// It may be called, copied and destroyed without the GIL.
+// pybind11 lets such a wrapper of a Python function be called, copied and destroyed without the
+// GIL.
 using ArrayFunction = std::function<Array<double>(Array<double>)>;
 
 Curve as_curve(const ArrayFunction& function) {
@@ -27,7 +28,7 @@ Curve as_curve(const ArrayFunction& function) {
 }
 
 py::tuple as_arrays(Spectrum rule) {
-  return py::make_tuple(to_numpy(std::move(rule.wavenumber)), to_numpy(std::move(rule.weight)));
+  return to_arrays(std::move(rule.wavenumber), std::move(rule.weight));
 }
 
 void bind_spectra(py::module_& module) {
@@ -54,7 +55,7 @@ void bind_spectra(py::module_& module) {
   py::class_<ForsbergSpectrum, SignalModel>(module, "ForsbergSpectrum")
       .def(py::init<WaveBand, double, double, std::array<std::optional<double>, 3>>());
   module.def("geology_power", &geology_power);
-  module.def("cautious_model_errors", py::vectorize(&cautious_model_errors));
+  module.def("cautious_model_errors", py::vectorize(&default_model_errors));
   py::class_<FittedSpectrum, SignalModel>(module, "FittedSpectrum")
       .def(py::init([](const WaveBand& band, double variance, double clearance, double nearest,
                        double farthest, Doubles breaks, const ArrayFunction& known,
@@ -85,7 +86,7 @@ void bind_noise_model(py::module_& module) {
         return NoiseGroup{step,     speed,      longest, copy(filter_weights), usual_noise,
                           variance, lines_meet, given,   as_curve(known),      suggested_period};
       }))
-      .def_property_readonly("least_variance", &NoiseGroup::least_variance);
+      .def_property_readonly("least_variance", &NoiseGroup::min_variance);
   py::class_<Averaging>(module, "Averaging")
       .def(py::init(
           [](const std::vector<Index>& block, Indices group, Doubles samples, Doubles hours) {
@@ -96,9 +97,9 @@ void bind_noise_model(py::module_& module) {
       .def("keys", &keys_of)
       .def("parameters", [](const NoiseModel& self) { return as_rows(self.parameters()); })
       .def("covariance", [](const NoiseModel& self, const Averaging& averaging, Doubles values,
-                            Doubles stated, Doubles gain, unsigned terms, const Values& least) {
+                            Doubles stated, Doubles gain, unsigned terms, const Values& min_white) {
         Noise noise =
-            self.covariance(averaging, view(values), copy(stated), copy(gain), terms, least);
+            self.covariance(averaging, view(values), copy(stated), copy(gain), terms, min_white);
         return py::make_tuple(to_numpy(std::move(noise.diagonal)), to_list(std::move(noise.by_lag)),
                               to_numpy(std::move(noise.slope)));
       });
@@ -110,17 +111,17 @@ void bind_lines(py::module_& module) {
       .def("lines_meet", &LineSpread::lines_meet);
   module.def("line_spread", [](Doubles x, Doubles y, Indices line, Doubles values, Indices rows,
                                double step) {
-    const LineSpread spread = released([&] {
+    const LineSpread spread = without_gil([&] {
       return LineSpread::of(view(x), view(y), view(line), view(values), view(rows), step);
     });
     return py::make_tuple(spread.apart, spread.closest, spread.correlation);
   });
   module.def("smooth_block", [](Doubles values, Indices line, Indices tick) {
-    return released([&] { return smooth_block({view(line), view(tick)}, view(values)); });
+    return without_gil([&] { return max_lossless_block({view(line), view(tick)}, view(values)); });
   });
   module.def("line_means", [](Indices line, Indices tick, Doubles share, Index block,
                               Doubles filter_weights) {
-    LineMeans means = released([&] {
+    LineMeans means = without_gil([&] {
       return line_means({view(line), view(tick)}, view(share), block, view(filter_weights));
     });
     const Index size = count(means.first_knot);
@@ -130,9 +131,9 @@ void bind_lines(py::module_& module) {
                           to_numpy(std::move(means.weight), {size, means.width}));
   });
   module.def("at_knots", [](Indices line, Indices tick, Doubles values, Indices knot_line,
-                            Doubles knot_tick, bool straight_on) {
+                            Doubles knot_tick, bool extrapolate) {
     return to_numpy(at_knots({view(line), view(tick)}, view(values),
-                             {copy(knot_line), copy(knot_tick)}, straight_on));
+                             {copy(knot_line), copy(knot_tick)}, extrapolate));
   });
 }
 
@@ -140,26 +141,26 @@ void bind_scales(py::module_& module) {
   module.attr("TOLERANCE") = FitSettings().tolerance;
   py::class_<Effort>(module, "Effort")
       .def(py::init<double>())
-      .def_readonly("slack", &Effort::slack)
+      .def_readonly("slack", &Effort::relative_tolerance)
       .def_readonly("averaged", &Effort::averaged)
       .def_readonly("gridding_error", &Effort::gridding_error)
       .def_readonly("residual", &Effort::residual)
       .def_readonly("neighbours", &Effort::neighbours)
       .def("conditioning", &Effort::conditioning)
-      .def("least_gain", &Effort::least_gain);
-  module.attr("MOST_STEPS") = kMostSteps;
+      .def("least_gain", &Effort::min_gain);
+  module.attr("MOST_STEPS") = kMaxOptimiserSteps;
   module.attr("VISIBLE_DECAY") = kVisibleDecay;
-  module.attr("MOST_RADIANS") = kMostRadians;
-  module.attr("LEAST_CLEARANCE") = kLeastClearance;
-  module.attr("LEAST_NOISE") = kLeastNoise;
+  module.attr("MOST_RADIANS") = kMaxRadiansAcross;
+  module.attr("LEAST_CLEARANCE") = kMinClearance;
+  module.attr("LEAST_NOISE") = kMinNoiseRatio;
   module.attr("STOP_BAND_VARIANCE") = kStopBandVariance;
   module.attr("INTERPOLATION_VARIANCE") = kInterpolationVariance;
-  module.attr("LARGEST_DENSE") = kLargestDense;
-  module.attr("MOST_ITERATIONS") = kMostIterations;
-  module.attr("MOST_RATIO") = kMostRatio;
+  module.attr("LARGEST_DENSE") = kMaxDenseObservations;
+  module.attr("MOST_ITERATIONS") = kMaxSolverIterations;
+  module.attr("MOST_RATIO") = kMaxCrossValidationRatio;
   module.def("fitted_mean_length", &fitted_mean_length);
   module.def("solved_mean_length", &solved_mean_length);
-  module.def("least_independent_values", &least_independent_values);
+  module.def("least_independent_values", &min_independent_values);
 }
 
 void bind_fitted_field(py::module_& module) {
@@ -168,15 +169,14 @@ void bind_fitted_field(py::module_& module) {
                        Doubles residual, Doubles filter, const Execution& execution) {
         const FlightLines lines{
             {copy(x), copy(y), copy(height)}, copy(line), copy(time), copy(residual), copy(filter)};
-        return released([&] { return FittedField(lines, {}, execution); });
+        return without_gil([&] { return FittedField(lines, {}, execution); });
       }))
       .def("noise", &FittedField::noise)
       .def("predict", [](const FittedField& self, Doubles x, Doubles y, Doubles height,
                          const Execution& execution) {
         Prediction result =
-            released([&] { return self.predict({copy(x), copy(y), copy(height)}, execution); });
-        return py::make_tuple(to_numpy(std::move(result.value)),
-                              to_numpy(std::move(result.standard_deviation)));
+            without_gil([&] { return self.predict({copy(x), copy(y), copy(height)}, execution); });
+        return to_arrays(std::move(result.value), std::move(result.standard_deviation));
       });
 }
 

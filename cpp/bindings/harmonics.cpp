@@ -12,7 +12,7 @@ py::tuple synthesize(Doubles cosine, Doubles sine, int stored_degree, int min_de
                      Doubles longitude, bool grid, const Execution& execution) {
   const HarmonicSeries series{view(cosine), view(sine), stored_degree,
                               min_degree,   max_degree, view(normal_zonals)};
-  auto result = released([&] {
+  auto result = without_gil([&] {
     return (grid ? synthesize_grid : synthesize_points)(series, {view(latitude), view(radius)},
                                                         view(longitude), execution);
   });
@@ -24,24 +24,24 @@ py::tuple synthesize(Doubles cosine, Doubles sine, int stored_degree, int min_de
 
 py::tuple analyse(Doubles values, Doubles latitude, Doubles radius, Doubles longitude,
                   int max_degree, const Execution& execution) {
-  auto result = released([&] {
+  auto result = without_gil([&] {
     return analyse_grid(view(values), {view(latitude), view(radius)}, view(longitude), max_degree,
                         execution);
   });
-  return py::make_tuple(to_numpy(std::move(result.cosine)), to_numpy(std::move(result.sine)));
+  return to_arrays(std::move(result.cosine), std::move(result.sine));
 }
 
 py::array interpolate_lattice(Doubles values, Doubles levels, Doubles row, Doubles column,
                               Doubles height, const Execution& execution) {
   const Lattice lattice{view(values), view(levels), values.shape(1), values.shape(2)};
-  return to_numpy(released(
+  return to_numpy(without_gil(
       [&] { return interpolate(lattice, view(row), view(column), view(height), execution); }));
 }
 
 py::dict parse_rows(const py::buffer& buffer, const Execution& execution) {
   const py::buffer_info bytes = buffer.request();
   const std::string_view text(static_cast<const char*>(bytes.ptr), bytes.size);
-  auto rows = released([&] { return parse_coefficient_rows(text, execution); });
+  auto rows = without_gil([&] { return parse_coefficient_rows(text, execution); });
   const py::ssize_t size = count(rows.line);
   py::dict result;
   result["line"] = to_numpy(std::move(rows.line));

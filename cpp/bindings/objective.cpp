@@ -10,7 +10,7 @@
 namespace aerograv::bindings {
 namespace {
 
-// From rows of the start, the two bounds, and the prior's centre and spread.
+// Each row holds the start, the two bounds, and the prior's mean and standard deviation.
 std::vector<Parameter> parameters_in(Doubles rows) {
   const Span<const double> flat = view(rows);
   std::vector<Parameter> parameters;
@@ -34,18 +34,20 @@ void bind_data(py::module_& module) {
         return FitData{observations, averaging, copy(line), copy(values), copy(stated)};
       }))
       .def("full_means", [](const FitData& self) { return to_numpy(self.full_means()); })
-      .def("some", [](const FitData& self, Indices rows) { return self.some(copy(rows)); })
+      .def("some", [](const FitData& self, Indices rows) { return self.subset(copy(rows)); })
       .def("with_runs", &FitData::with_runs)
       .def("with_values",
            [](FitData data, Doubles values, Doubles stated) {
              data.values = copy(values), data.stated = copy(stated);
              return data;
            })
-      .def("conditioning", [](const FitData& self, const std::vector<Index>& widths,
-                              Index neighbours, Index most_a_level, const Execution& execution) {
-        return std::const_pointer_cast<Conditioning>(released(
-            [&] { return self.conditioning(widths, neighbours, most_a_level, execution); }));
-      });
+      .def("conditioning",
+           [](const FitData& self, const std::vector<Index>& widths, Index neighbours,
+              Index max_groups_per_level, const Execution& execution) {
+             return std::const_pointer_cast<Conditioning>(without_gil([&] {
+               return self.conditioning(widths, neighbours, max_groups_per_level, execution);
+             }));
+           });
   module.def("spread_evenly", &spread_evenly);
   module.def("runs_along", [](Indices line, Indices tick, Index block) {
     return runs_along(view(line), view(tick), block);
@@ -58,24 +60,25 @@ void bind_data(py::module_& module) {
 
 void bind_banded_signal(py::module_& module) {
   module.attr("SECTORS") = kSectors;
-  module.attr("DIRECTED") = kDirected;
+  module.attr("DIRECTED") = kDirectedShare;
   module.def("sector_harmonic", &sector_harmonic);
   py::class_<BandedSignal>(module, "BandedSignal")
       .def(py::init([](const SignalModel& model, Doubles start, double reach,
                        std::shared_ptr<Conditioning> conditioning, const FitData& data,
                        const Execution& execution) {
-        return released([&] {
+        return without_gil([&] {
           return BandedSignal(model, copy(start), reach, conditioning, data.observations,
                               execution);
         });
       }))
       .def("centres", [](const BandedSignal& self) { return to_numpy(self.centres()); })
       .def("owners",
-           [](const BandedSignal& self) { return to_numpy(self.conditioning()->owners()); })
-      .def("seen_by",
-           [](const BandedSignal& self, const FitData& data, const Execution& execution) {
-             return released([&] { return self.seen_by(data.observations, execution); });
-           })
+           [](const BandedSignal& self) { return to_numpy(self.conditioning()->group_numbers()); })
+      .def(
+          "seen_by",
+          [](const BandedSignal& self, const FitData& data, const Execution& execution) {
+            return without_gil([&] { return self.for_observations(data.observations, execution); });
+          })
       .def("with_zones",
            [](const BandedSignal& self, Doubles middle, Doubles short_waves) {
              return self.with_zones(copy(middle), copy(short_waves));
@@ -83,13 +86,13 @@ void bind_banded_signal(py::module_& module) {
       .def("with_sectors",
            [](const BandedSignal& self, const SignalModel& model, Doubles values,
               Doubles importance, const FitData& data, const Execution& execution) {
-             return released([&] {
+             return without_gil([&] {
                return self.with_sectors(model, copy(values), copy(importance), data.observations,
                                         execution);
              });
            })
       .def("whole_gains", [](const BandedSignal& self, const SignalModel& model, Doubles values) {
-        return to_numpy(self.whole_gains(model, copy(values)));
+        return to_numpy(self.total_gains(model, copy(values)));
       });
 }
 
@@ -102,27 +105,28 @@ void bind_maximum(py::module_& module) {
           }));
   py::class_<SourceResponses, std::shared_ptr<SourceResponses>>(module, "SourceResponses")
       .def(py::init([](const BandedSignal& banded, const FitData& data, const Spectrum& kernel,
-                       const Sites& sources, double reach, Index most, bool keep,
+                       const Sites& sources, double reach, Index max_sources, bool keep,
                        const Execution& execution) {
-        return released([&] {
-          auto made = std::make_shared<SourceResponses>(banded.conditioning(), data.observations,
-                                                        kernel, sources, reach, most, execution);
-          if (keep) made->keep(execution);
-          return made;
+        return without_gil([&] {
+          auto responses =
+              std::make_shared<SourceResponses>(banded.conditioning(), data.observations, kernel,
+                                                sources, reach, max_sources, execution);
+          if (keep) responses->fill_cache(execution);
+          return responses;
         });
       }))
       .def_static("of_columns", [](const BandedSignal& banded, const SparseRows& fields,
                                    const Execution& execution) {
-        return released([&] {
+        return without_gil([&] {
           return std::make_shared<SourceResponses>(*banded.conditioning(), fields, execution);
         });
       });
   py::class_<Modulation>(module, "Modulation")
       .def(py::init([](int variation, std::shared_ptr<SparseRows> loadings, Doubles coefficients,
-                       double tail, std::shared_ptr<SourceResponses> sources) {
+                       double prior_freedom, std::shared_ptr<SourceResponses> sources) {
         if (variation < 0 || variation > kSourceVariance) throw py::value_error("no variation");
         return Modulation{static_cast<Variation>(variation), std::move(loadings),
-                          parameters_in(coefficients), tail, std::move(sources)};
+                          parameters_in(coefficients), prior_freedom, std::move(sources)};
       }));
   py::class_<Objective>(module, "Objective")
       .def(py::init([](const FitData& data, const SignalModel& signal, const BandedSignal& banded,
@@ -147,13 +151,13 @@ void bind_maximum(py::module_& module) {
       .def("log_mean_ratios",
            [](const Objective& self, Doubles maximum, const std::vector<bool>& is_variance,
               const Execution& execution) {
-             return to_numpy(released(
+             return to_numpy(without_gil(
                  [&] { return log_mean_ratios(self, copy(maximum), is_variance, execution); }));
            })
-      .def("maximise", [](const Objective& self, Doubles start, double tolerance, Index most_steps,
+      .def("maximise", [](const Objective& self, Doubles start, double tolerance, Index max_steps,
                           double to_beat, const Execution& execution) {
-        Maximum found = released(
-            [&] { return maximise(self, copy(start), tolerance, most_steps, to_beat, execution); });
+        Maximum found = without_gil(
+            [&] { return maximise(self, copy(start), tolerance, max_steps, to_beat, execution); });
         return py::make_tuple(to_numpy(std::move(found.values)), to_numpy(std::move(found.trace)),
                               found.converged);
       });
@@ -162,7 +166,7 @@ void bind_maximum(py::module_& module) {
 void bind_misfit(py::module_& module) {
   py::class_<Misfit>(module, "Misfit")
       .def(py::init([](const Objective& objective, Doubles values, const Execution& execution) {
-             return released(
+             return without_gil(
                  [&] { return std::make_unique<Misfit>(objective, copy(values), execution); });
            }),
            py::keep_alive<1, 2>())
@@ -171,27 +175,26 @@ void bind_misfit(py::module_& module) {
            [](const Misfit& self) { return to_square(self.effect_covariance()); })
       .def("weighted",
            [](const Misfit& self, Doubles values) {
-             return to_numpy(released([&] { return self.weighted(view(values)); }));
+             return to_numpy(without_gil([&] { return self.weighted(view(values)); }));
            })
       .def("noise_and_signal",
            [](const Misfit& self, Doubles weights, const Execution& execution) {
-             auto parts = released([&] { return self.noise_and_signal(copy(weights), execution); });
-             return py::make_tuple(to_numpy(std::move(parts.first)),
-                                   to_numpy(std::move(parts.second)));
+             auto parts =
+                 without_gil([&] { return self.noise_and_signal(copy(weights), execution); });
+             return to_arrays(std::move(parts.first), std::move(parts.second));
            })
       .def("normal_matrix",
            [](const Misfit& self, const SparseRows& columns) {
-             return to_square(released([&] { return self.normal_matrix(columns); }));
+             return to_square(without_gil([&] { return self.normal_matrix(columns); }));
            })
       .def("source_scores",
            [](const Misfit& self, const SourceResponses& sources, const Execution& execution) {
-             auto sums = released([&] { return self.source_scores(sources, execution); });
-             return py::make_tuple(to_numpy(std::move(sums.first)),
-                                   to_numpy(std::move(sums.second)));
+             auto sums = without_gil([&] { return self.source_scores(sources, execution); });
+             return to_arrays(std::move(sums.first), std::move(sums.second));
            })
       .def("along_lines",
            [](const Misfit& self, Index width) {
-             Misfit::AlongLines sums = released([&] { return self.along_lines(width); });
+             Misfit::AlongLines sums = without_gil([&] { return self.along_lines(width); });
              return py::make_tuple(
                  in_rows_of(std::move(sums.band), width), to_numpy(std::move(sums.onward)),
                  to_numpy(std::move(sums.level)), to_numpy(std::move(sums.drift)));
@@ -200,20 +203,20 @@ void bind_misfit(py::module_& module) {
       .def("log_likelihood", &Misfit::log_likelihood)
       .def("scores",
            [](const Misfit& self, const Execution& execution) {
-             auto own = released([&] { return self.scores(execution); });
-             return py::make_tuple(in_rows_of(std::move(own.first), kVariationCount),
-                                   in_rows_of(std::move(own.second), kGeologyMaps));
+             auto result = without_gil([&] { return self.scores(execution); });
+             return py::make_tuple(in_rows_of(std::move(result.first), kVariationCount),
+                                   in_rows_of(std::move(result.second), kGeologyMaps));
            })
       .def("freedom",
            [](const Misfit& self, const Execution& execution) {
-             auto own = released([&] { return self.freedom(execution); });
-             return py::make_tuple(in_rows_of(std::move(own.first), kVariationCount),
-                                   to_numpy(std::move(own.second)));
+             auto result = without_gil([&] { return self.freedom(execution); });
+             return py::make_tuple(in_rows_of(std::move(result.first), kVariationCount),
+                                   to_numpy(std::move(result.second)));
            })
       .def("withheld", [](const Misfit& self, const FitData& data, Index data_sets) {
-        Withheld own = released([&] { return Withheld(data, data_sets, self); });
-        return py::make_tuple(to_numpy(std::move(own.observations)), to_numpy(std::move(own.error)),
-                              to_numpy(std::move(own.variance)));
+        Withheld result = without_gil([&] { return Withheld(data, data_sets, self); });
+        return to_arrays(std::move(result.observations), std::move(result.error),
+                         std::move(result.variance));
       });
 }
 

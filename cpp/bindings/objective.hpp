@@ -5,7 +5,7 @@
 
 namespace aerograv::bindings {
 
-/// A row for each: its start, and its lower and upper bound.
+/// A row for each parameter: its start, and its lower and upper bound.
 py::array_t<double> as_rows(const std::vector<Parameter>& parameters);
 
 void bind_objective(py::module_& module);

@@ -11,26 +11,26 @@ void bind_operators(py::module_ module) {
                        double cap, const Execution& execution) {
         const SphericalGrid grid{copy(latitude), copy(area), halo, columns, longitude_step};
         const RadialKernel kernel{copy(samples), first_chord, log_step, cap};
-        return released(
+        return without_gil(
             [&] { return std::make_unique<SphericalConvolution>(grid, kernel, execution); });
       }))
       .def("apply",
            [](const SphericalConvolution& self, Doubles values, const Execution& execution) {
-             return to_numpy(released([&] { return self.apply(view(values), execution); }));
+             return to_numpy(without_gil([&] { return self.apply(view(values), execution); }));
            })
       .def("row_sums", [](const SphericalConvolution& self) { return to_numpy(self.row_sums()); });
 
   py::class_<KernelMatrix>(module, "KernelMatrix")
       .def(py::init([](const Spectrum& spectrum, const Sites& centres, const Sites& sites,
                        double cell, Index levels, const Execution& execution) {
-        return released([&] {
+        return without_gil([&] {
           return std::make_unique<KernelMatrix>(spectrum, centres, sites, Gridding{cell, levels},
                                                 execution);
         });
       }))
       .def("apply",
            [](KernelMatrix& self, Doubles values, bool transposed, const Execution& execution) {
-             return to_numpy(released([&] {
+             return to_numpy(without_gil([&] {
                return transposed ? self.apply_transposed(view(values), execution)
                                  : self.apply(view(values), execution);
              }));

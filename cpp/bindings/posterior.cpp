@@ -25,36 +25,36 @@ void bind_posterior(py::module_ module) {
   py::class_<Posterior>(module, "Posterior")
       .def(py::init(
           [](const ErrorModel& model, Index nearest, bool distant, const Execution& execution) {
-            return released(
+            return without_gil(
                 [&] { return std::make_unique<Posterior>(model, nearest, distant, execution); });
           }))
       .def("variances",
            [](const Posterior& self, const Targets& targets, const Execution& execution) {
-             return to_numpy(released([&] { return self.variances(targets, execution); }));
+             return to_numpy(without_gil([&] { return self.variances(targets, execution); }));
            })
       .def("difference_variances",
            [](const Posterior& self, const Targets& targets, const Execution& execution) {
              return to_numpy(
-                 released([&] { return self.difference_variances(targets, execution); }));
+                 without_gil([&] { return self.difference_variances(targets, execution); }));
            })
       .def("covariance",
            [](const Posterior& self, const Targets& targets, const Execution& execution) {
-             return to_square(released([&] { return self.covariance(targets, execution); }));
+             return to_square(without_gil([&] { return self.covariance(targets, execution); }));
            })
       .def("draws", [](const Posterior& self, const Targets& targets, std::uint64_t seed,
                        Index first, Index draws, const Execution& execution) {
         return to_numpy(
-            released([&] { return self.draws(targets, seed, first, draws, execution); }),
+            without_gil([&] { return self.draws(targets, seed, first, draws, execution); }),
             {draws, targets.sites.size()});
       });
   module.def("random_rings", [](double wavenumber, double blur, Index waves, const Sites& sites,
                                 std::uint64_t seed, Index draws, const Execution& execution) {
     std::vector<double> values(draws * sites.size());
-    released([&] {
+    without_gil([&] {
       parallel_for(execution, draws, [&](Index d, int) {
         const RandomWaves field({{wavenumber}, {1}}, waves, RandomStream(seed).branch(d), blur);
-        const std::vector<double> own = field.at(sites, {1});
-        std::copy(own.begin(), own.end(), values.begin() + d * sites.size());
+        const std::vector<double> draw = field.at(sites, {1});
+        std::copy(draw.begin(), draw.end(), values.begin() + d * sites.size());
       });
     });
     return to_numpy(std::move(values), {draws, sites.size()});

@@ -20,28 +20,29 @@ std::unique_ptr<TerrainModel> make_model(Doubles terrain, Doubles reference, dou
                    density,
                    water_density,
                    copy(density_excess)};
-  return released([&] { return std::make_unique<TerrainModel>(std::move(grid)); });
+  return without_gil([&] { return std::make_unique<TerrainModel>(std::move(grid)); });
 }
 
 void append(std::vector<double>& row, double gravity) { row.push_back(gravity); }
 void append(std::vector<double>& row, const MassEffect& effect) {
   row.insert(row.end(), {effect.gravity, effect.potential});
 }
-void append(std::vector<double>& row, const MassSlopes& slopes) {
-  row.insert(row.end(), {slopes.north, slopes.east, slopes.gradient, slopes.north_down,
-                         slopes.east_down, slopes.north_east, slopes.uv});
+void append(std::vector<double>& row, const MassSlopes& derivatives) {
+  row.insert(row.end(),
+             {derivatives.north, derivatives.east, derivatives.gradient, derivatives.north_down,
+              derivatives.east_down, derivatives.north_east, derivatives.uv});
 }
 
 /// One of the model's sums, with a row of kColumns for each point.
 template <auto kSum, int kColumns>
-py::array summed(const TerrainModel& model, Doubles longitude, Doubles latitude, Doubles height,
-                 const Array<std::uint8_t>& on_ground, double radius, bool harmonic, bool exact,
-                 const Execution& execution) {
+py::array evaluate_at_points(const TerrainModel& model, Doubles longitude, Doubles latitude,
+                             Doubles height, const Array<std::uint8_t>& on_ground, double radius,
+                             bool harmonic, bool exact, const Execution& execution) {
   const TerrainPoints points{view(longitude), view(latitude), view(height), view(on_ground),
                              radius};
   std::vector<double> rows;
   for (const auto& each :
-       released([&] { return (model.*kSum)(points, harmonic, exact, execution); })) {
+       without_gil([&] { return (model.*kSum)(points, harmonic, exact, execution); })) {
     append(rows, each);
   }
   return to_numpy(std::move(rows), {height.size(), kColumns});
@@ -57,9 +58,9 @@ void bind_terrain(py::module_ module) {
              });
   py::class_<TerrainModel>(module, "Model")
       .def(py::init(&make_model))
-      .def("effects", &summed<&TerrainModel::effects, 2>)
-      .def("attractions", &summed<&TerrainModel::attractions, 1>)
-      .def("slopes", &summed<&TerrainModel::slopes, 7>);
+      .def("effects", &evaluate_at_points<&TerrainModel::effects, 2>)
+      .def("attractions", &evaluate_at_points<&TerrainModel::attractions, 1>)
+      .def("slopes", &evaluate_at_points<&TerrainModel::slopes, 7>);
 }
 
 }  // namespace aerograv::bindings

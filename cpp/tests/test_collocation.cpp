@@ -10,8 +10,8 @@ using namespace aerograv;
 
 namespace {
 
-constexpr double kDepth = 9000;
-constexpr Index kSamples = 60;
+constexpr double kDepth = 9000;  // in m, the D of the spectrum below
+constexpr Index kSamplesPerLine = 60;
 
 // The density D^2 k exp(-k D) has the covariance D^2 (D + z) / (s^2 + (D + z)^2)^(3/2).
 Spectrum point_mass_spectrum(double variance = 1) {
@@ -33,9 +33,9 @@ struct Survey {
     std::mt19937 random(2);
     Sites sites;
     std::vector<Index> line, tick;
-    for (Index i = 0; i < 8 * kSamples; ++i) {
-      line.push_back(i / kSamples);
-      tick.push_back(i % kSamples);
+    for (Index i = 0; i < 8 * kSamplesPerLine; ++i) {
+      line.push_back(i / kSamplesPerLine);
+      tick.push_back(i % kSamplesPerLine);
       sites.x.push_back(500.0 * tick.back());
       sites.y.push_back(3000.0 * line.back());
       sites.z.push_back(2000.0 + 100 * line.back());
@@ -45,7 +45,7 @@ struct Survey {
     observations = Observations::at(sites, line, tick);
     noise.diagonal.assign(values.size(), 0.02);
     noise.by_lag.emplace_back();
-    for (Index lag = 0; lag < kSamples; ++lag)
+    for (Index lag = 0; lag < kSamplesPerLine; ++lag)
       noise.by_lag[0].push_back(0.01 + 0.02 * std::pow(0.7, lag));
   }
 };
@@ -64,11 +64,22 @@ void the_table_gives_the_closed_form() {
   }
 }
 
+double dot(const std::vector<double>& a, const std::vector<double>& b) {
+  return std::inner_product(a.begin(), a.end(), b.begin(), 0.0);
+}
+
+// A cell of 0 would select the dense solver, and a test would then compare that with itself.
+Gridding fast_gridding(const Spectrum& spectrum, const Sites& sites, double tolerance) {
+  const Gridding gridding = choose_gridding(spectrum, sites, tolerance);
+  CHECK(gridding.cell > 0);
+  return gridding;
+}
+
 void fast_and_dense_agree(const Survey& survey) {
   const Spectrum spectrum = point_mass_spectrum();
   const Sites& sites = survey.observations.sites;
   std::vector<std::vector<double>> results;
-  for (const Gridding gridding : {Gridding{}, choose_gridding(spectrum, sites, 1e-4)}) {
+  for (const Gridding gridding : {Gridding{}, fast_gridding(spectrum, sites, 1e-4)}) {
     const Collocation system(spectrum, survey.observations, survey.noise, gridding, {});
     const Weights weights = system.solve(survey.values, {}, {});
     results.push_back(predict(spectrum, sites, weights.of_sites, gridding, kTargets, {}));
@@ -76,35 +87,51 @@ void fast_and_dense_agree(const Survey& survey) {
           throws<ConvergenceError>([&] { system.solve(survey.values, {1e-12, 1}, {}); }));
   }
   for (int i = 0; i < 3; ++i) CHECK_NEAR(results[0][i], results[1][i], 2e-3);
-  const ErrorTerms terms =
-      error_terms(spectrum, spectrum, survey.observations, survey.noise, kTargets, 60, {});
-  CHECK(terms.from_noise[0] > 0 && terms.explained[0] + terms.from_noise[0] < 1);
 }
 
-// For w = U x with U U' = K^-1, w' K w has the mean of x' x; and the dense U is exact.
-void the_solvers_steps_agree_with_it(const Survey& survey) {
+// With all observations as neighbours, the terms are l' c and l' N l for the solver's l = K^-1 c.
+void the_error_terms_are_those_of_the_dense_solver(const Survey& survey) {
+  const Spectrum spectrum = point_mass_spectrum();
+  const Observations& observations = survey.observations;
+  const std::vector<double> first_target{1, 0, 0};
+  const std::vector<double> c =
+      predict(spectrum, kTargets, first_target, {}, observations.sites, {});
+  const std::vector<double> l =
+      Collocation(spectrum, observations, survey.noise, {}, {}).solve(c, {}, {}).of_observations;
+  const double explained = dot(l, c);
+  const double from_noise = dot(l, multiply_noise(observations, survey.noise, l, {}));
+  const auto terms = [&](Index neighbours) {
+    return error_terms(spectrum, spectrum, observations, survey.noise, kTargets, neighbours, {});
+  };
+  const ErrorTerms all = terms(observations.size());
+  CHECK_NEAR(all.explained[0], explained, 1e-4 * explained);
+  CHECK_NEAR(all.from_noise[0], from_noise, 1e-3 * from_noise);
+  const double from_few = terms(60).explained[0];
+  CHECK(from_few < explained && from_few > 0.9 * explained);
+}
+
+// random_weights gives w = U x with U U' close to K^-1, so w' K w is close to x' x. For the dense
+// solver, U and the preconditioner are exact.
+void multiply_and_precondition_agree_with_solve(const Survey& survey) {
   const Spectrum spectrum = point_mass_spectrum();
   std::mt19937 random(3);
   std::vector<double> signs(survey.values.size());
   for (double& each : signs) each = random() % 2 ? 1 : -1;
-  const auto dot = [](const std::vector<double>& a, const std::vector<double>& b) {
-    return std::inner_product(a.begin(), a.end(), b.begin(), 0.0);
-  };
   for (const Gridding gridding :
-       {Gridding{}, choose_gridding(spectrum, survey.observations.sites, 1e-4)}) {
+       {Gridding{}, fast_gridding(spectrum, survey.observations.sites, 1e-4)}) {
     const Collocation system(spectrum, survey.observations, survey.noise, gridding, {});
     const std::vector<double> weights = system.solve(survey.values, {1e-8}, {}).of_observations;
     CHECK_NEAR(system.multiply(weights, {})[17], survey.values[17], 1e-5);
-    const double slack = gridding.cell == 0 ? 1e-8 : 0.1;
+    const double tolerance = gridding.cell == 0 ? 1e-8 : 0.1;
     const std::vector<double> drawn = system.random_weights(signs);
-    CHECK_NEAR(dot(drawn, system.multiply(drawn, {})) / dot(signs, signs), 1, slack);
+    CHECK_NEAR(dot(drawn, system.multiply(drawn, {})) / dot(signs, signs), 1, tolerance);
     CHECK_NEAR(dot(signs, system.precondition(signs, {})) /
                    dot(signs, system.solve(signs, {}, {}).of_observations),
-               1, slack);
+               1, tolerance);
   }
 }
 
-void the_gradient_is_the_slope_of_the_likelihood(const Survey& survey) {
+void the_likelihoods_gradient_equals_finite_differences(const Survey& survey) {
   Block all(survey.values.size());
   std::iota(all.begin(), all.end(), 0);
   const std::vector<Block> blocks = partition(survey.observations, all, 70);
@@ -121,13 +148,14 @@ void the_gradient_is_the_slope_of_the_likelihood(const Survey& survey) {
   CHECK_NEAR(middle.gradient[1], (at(0, 1e-3).value - at(0, -1e-3).value) / 2e-3, 0.01);
 }
 
-void the_kernel_matrix_has_its_transpose(const Survey& survey) {
+void the_kernel_matrix_equals_the_direct_sum_and_has_its_transpose(const Survey& survey) {
   const Sites centres{{0, 8e3, 2e4}, {0, 9e3, 4e3}, {0, 0, 0}, {}, {}, 0};
   KernelMatrix matrix(point_mass_spectrum(), centres, survey.observations.sites, {2000, 3}, {});
-  const std::vector<double> x{1, -2, 0.5}, pushed = matrix.apply(x, {});
-  const std::vector<double> pulled = matrix.apply_transposed(survey.values, {});
-  CHECK_NEAR(std::inner_product(pushed.begin(), pushed.end(), survey.values.begin(), 0.0),
-             std::inner_product(pulled.begin(), pulled.end(), x.begin(), 0.0), 1e-8);
+  const std::vector<double> x{1, -2, 0.5}, product = matrix.apply(x, {});
+  const std::vector<double> direct =
+      predict(point_mass_spectrum(), centres, x, {}, survey.observations.sites, {});
+  for (Index i = 0; i < count(direct); ++i) CHECK_NEAR(product[i], direct[i], 2e-3);
+  CHECK_NEAR(dot(product, survey.values), dot(matrix.apply_transposed(survey.values, {}), x), 1e-8);
 }
 
 void the_fast_solver_takes_functionals() {
@@ -135,13 +163,13 @@ void the_fast_solver_takes_functionals() {
   Sites& sites = survey.observations.sites;
   const Functional kinds[] = {{}, {0, 1, 0, 0.6, 0.8}, {1, 2, -0.5, 0.5, 0}, {1, 1, 0, 0, 1}};
   for (Index i = 0; i < sites.size(); ++i) {
-    sites.functionals.push_back(kinds[i / kSamples % 4]);
+    sites.functionals.push_back(kinds[i / kSamplesPerLine % 4]);
     sites.scale.push_back(sites.functionals.back().power > 0 ? 1e4 : 1);
   }
   const Spectrum spectrum = point_mass_spectrum();
   std::vector<double> results[2];
   for (const bool fast : {false, true}) {
-    const Gridding gridding = fast ? choose_gridding(spectrum, sites, 1e-3) : Gridding{};
+    const Gridding gridding = fast ? fast_gridding(spectrum, sites, 1e-3) : Gridding{};
     const Weights weights = Collocation(spectrum, survey.observations, survey.noise, gridding, {})
                                 .solve(survey.values, {}, {});
     results[fast] = predict(spectrum, sites, weights.of_sites, gridding, kTargets, {});
@@ -156,9 +184,10 @@ int main() {
   the_table_gives_the_closed_form();
   the_fast_solver_takes_functionals();
   fast_and_dense_agree(survey);
-  the_solvers_steps_agree_with_it(survey);
-  the_gradient_is_the_slope_of_the_likelihood(survey);
-  the_kernel_matrix_has_its_transpose(survey);
+  the_error_terms_are_those_of_the_dense_solver(survey);
+  multiply_and_precondition_agree_with_solve(survey);
+  the_likelihoods_gradient_equals_finite_differences(survey);
+  the_kernel_matrix_equals_the_direct_sum_and_has_its_transpose(survey);
   survey.observations.site[3] = -1;
   CHECK(throws<std::invalid_argument>([&] { survey.observations.check(); }));
 }

@@ -121,11 +121,23 @@ void spherical_convolution_equals_the_double_sum() {
   }
 }
 
-void the_bessel_table_equals_the_library() {
+// J_n(x) is the mean of cos(n t - x sin t) over one period. The trapezoidal rule is exact to
+// rounding once it has well over x + n nodes.
+double bessel_integral(int order, double x) {
+  const int nodes = 100 + static_cast<int>(1.5 * x);
+  double sum = 0;
+  for (int i = 0; i < nodes; ++i) {
+    const double t = 2 * kPi * i / nodes;
+    sum += std::cos(order * t - x * std::sin(t));
+  }
+  return sum / nodes;
+}
+
+void the_bessel_table_equals_bessels_integral() {
   for (int order = 0; order <= Bessel::kHighestOrder; ++order) {
     const Bessel& function = Bessel::of_order(order);
     for (double x = 0; x < 5000; x = 1.01 * x + 0.013) {
-      CHECK_NEAR(function(x), function.exactly(x), 1e-12);
+      CHECK_NEAR(function(x), bessel_integral(order, x), 1e-12);
     }
   }
 }
@@ -144,7 +156,7 @@ int main() {
   nearest_neighbours_equal_a_full_sort();
   two_tasks_run_at_once();
   exceptions_leave_parallel_loops();
-  the_bessel_table_equals_the_library();
+  the_bessel_table_equals_bessels_integral();
   the_nearest_point_on_another_line();
   line_noise_is_the_cholesky_factor();
   lattice_reproduces_polynomials();

@@ -9,8 +9,11 @@ using namespace aerograv;
 
 namespace {
 
-constexpr double kDepth = 4000, kSpacing = 2000, kStrength = 6;
-constexpr Index kSide = 20, kSize = kSide * kSide;
+constexpr double kDepth = 4000;         // of the masses, in m
+constexpr double kSpacing = 2000;       // between lines and between samples, in m
+constexpr double kStrength = 6;         // the factor on the variance of the signal's varying part
+constexpr Index kSide = 20;             // lines, and samples on each
+constexpr Index kSize = kSide * kSide;  // observations
 
 Spectrum buried_masses(double variance) {
   const std::vector<double> breaks{0, 1 / kDepth, 6 / kDepth, 15 / kDepth};
@@ -59,8 +62,9 @@ std::vector<double> dense_covariance(const ErrorModel& model, const Sites& targe
     const Sites& sites = model.observations.sites;
     const Weights weights = system.solve(predict(spectrum, targets, unit, {}, sites, {}), {}, {});
     const std::vector<double> prior = predict(spectrum, targets, unit, {}, targets, {});
-    const std::vector<double> seen = predict(spectrum, sites, weights.of_sites, {}, targets, {});
-    for (int i = 0; i < 2; ++i) covariance.push_back(prior[i] - seen[i]);
+    const std::vector<double> explained =
+        predict(spectrum, sites, weights.of_sites, {}, targets, {});
+    for (int i = 0; i < 2; ++i) covariance.push_back(prior[i] - explained[i]);
   }
   return covariance;
 }

@@ -30,6 +30,12 @@ void analysis_is_the_transpose_of_synthesis() {
   const auto values =
       synthesize_grid({cosine, sine, kDegree, 0, kDegree, {}}, {latitude, radius}, longitude, {});
   const auto series = analyse_grid(weights, {latitude, radius}, longitude, kDegree, {});
+  // Two transforms that both gave zeros would pass as transposes, so one node is checked as well.
+  const std::vector<double> node_latitude{-0.3}, node_radius{1.001}, node_longitude{-1.0};
+  const auto node = synthesize_points({cosine, sine, kDegree, 0, kDegree, {}},
+                                      {node_latitude, node_radius}, node_longitude, {});
+  CHECK(std::abs(node.potential[0]) > 0.01);
+  CHECK_NEAR(values.potential[3], node.potential[0], 1e-9);
   double difference = 0;
   for (int i = 0; i < 6; ++i) difference += weights[i] * values.potential[i];
   for (Index i = 0; i < count(cosine); ++i)
@@ -38,15 +44,15 @@ void analysis_is_the_transpose_of_synthesis() {
 }
 
 void the_parser_survives_damage() {
-  const std::string sound =
+  const std::string intact =
       "gfc 2 0 -0.48D-03 0.0 1.5e-11 0\ngfct 2 1 1 2 3 4\n 3 1 .5E-6 -2.d-7\n";
-  const CoefficientRows rows = parse_coefficient_rows(sound, {});
+  const CoefficientRows rows = parse_coefficient_rows(intact, {});
   CHECK(rows.bad_line == -1 && rows.degree.size() == 2 && rows.other_line.size() == 1);
   CHECK_NEAR(rows.values[5], -2e-7, 1e-22);
   std::mt19937 random(3);
   const std::string alphabet = "0999999999.-+eEdD \n\n#g\xff";
   for (int trial = 0; trial < 20000; ++trial) {
-    std::string text = sound.substr(0, random() % 80);
+    std::string text = intact.substr(0, random() % 80);
     for (int edit = 0; edit < 4; ++edit) {
       text.insert(random() % (text.size() + 1), 1 + random() % 3 * (random() % 12),
                   alphabet[random() % alphabet.size()]);
@@ -74,7 +80,8 @@ void fast_terrain_equals_the_full_sum() {
 // On the axis of a disc of radius r and thickness t, from a height h above its top, the attraction
 // is 2 pi G rho (t + hypot(r, h) - hypot(r, h + t)).
 void a_radius_cuts_a_disc_of_the_cells_density() {
-  constexpr Index kSide = 101, kCells = kSide * kSide;
+  constexpr Index kSide = 101;
+  constexpr Index kCells = kSide * kSide;
   const TerrainModel model({std::vector<double>(kCells, 200.0), std::vector<double>(kCells, 0.0),
                             kSide, kSide, -5e-4, -5e-4, 1e-5, 1e-5, 2000, 0,
                             std::vector<double>(kCells, 500.0)});

@@ -9,29 +9,32 @@
 namespace aerograv {
 namespace {
 
-// Between the wavenumbers of the knots, where their number allows. Closer knots follow more detail,
-// and are each less well known.
+// The ratio of the wavenumbers of adjacent knots, where kBands allows. Closer knots follow more
+// detail, and are each less well known.
 constexpr double kKnotRatio = 1.28;
 
-double rise(double k, double start, double end) {
+// A raised cosine from 0 at `start` to 1 at `end`.
+double raised_cosine(double k, double start, double end) {
   if (k <= start || k >= end) return k >= end;
   return std::pow(std::sin(kPi / 2 * (k - start) / (end - start)), 2);
 }
 
-std::pair<double, double> fade_of(const WaveBand& band) {
+std::pair<double, double> taper_range(const WaveBand& band) {
   if (!band.known_top) return {0.8 * band.top, band.top};
-  return {band.top * (1 - WaveBand::kEdge), band.top * (1 + WaveBand::kEdge)};
+  return {band.top * (1 - WaveBand::kEdgeHalfWidth), band.top * (1 + WaveBand::kEdgeHalfWidth)};
 }
 
 }  // namespace
 
 double WaveBand::above_reference(double k) const {
-  return has_step() ? rise(k, reference * (1 - kEdge), reference * (1 + kEdge)) : 1;
+  return has_step()
+             ? raised_cosine(k, reference * (1 - kEdgeHalfWidth), reference * (1 + kEdgeHalfWidth))
+             : 1;
 }
 
 double WaveBand::window(double k) const {
-  const auto [start, end] = fade_of(*this);
-  return 1 - rise(k, start, end);
+  const auto [start, end] = taper_range(*this);
+  return 1 - raised_cosine(k, start, end);
 }
 
 double WaveBand::response(double k) const { return gain * std::pow(k, 2 * power); }
@@ -46,15 +49,17 @@ Values WaveBand::knots_above() const {
   // Waves longer than the survey give it a slope, which must not be taken for its lines' errors.
   if (start > 1.5 * reference && !has_step()) knots.push_back(std::max(start / 4, reference));
   const double wanted = std::ceil(std::log(top / start) / std::log(kKnotRatio)) + 1;
-  const Index room = kBands - count(knots_below()) - count(knots);
-  append(knots, geometric(start, top, std::clamp<Index>(std::lround(wanted), 2, room)));
+  const Index max_knots = kBands - count(knots_below()) - count(knots);
+  append(knots, geometric(start, top, std::clamp<Index>(std::lround(wanted), 2, max_knots)));
   return knots;
 }
 
 Spectrum WaveBand::nodes(Values breaks, double reach) const {
-  const auto [start, end] = fade_of(*this);
+  const auto [start, end] = taper_range(*this);
   breaks.insert(breaks.end(), {0, start, end});
-  if (has_step()) breaks.insert(breaks.end(), {reference * (1 - kEdge), reference * (1 + kEdge)});
+  if (has_step())
+    breaks.insert(breaks.end(),
+                  {reference * (1 - kEdgeHalfWidth), reference * (1 + kEdgeHalfWidth)});
   for (double& each : breaks) each = std::min(each, end);
   std::sort(breaks.begin(), breaks.end());
   breaks.erase(std::unique(breaks.begin(), breaks.end()), breaks.end());

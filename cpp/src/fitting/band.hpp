@@ -8,10 +8,11 @@ namespace aerograv {
 /// The wavenumbers that a fit covers, in rad/m.
 struct WaveBand {
   /// Half the relative width of the step at the reference degree, and of the edge at a known top
-  /// degree: what the ellipsoid and the map blur over a survey.
-  static constexpr double kEdge = 0.012;
+  /// degree. The ellipsoid and the projection blur a wavenumber by this much over a survey.
+  static constexpr double kEdgeHalfWidth = 0.012;
 
-  /// The longest wavelength that counts, the last one of the reference, and the shortest.
+  /// The wavenumbers of the longest wave that counts, of the reference degree, and of the shortest
+  /// wave.
   double low, reference, top;
   /// Whether the field ends at the top. Otherwise it goes on, but the data cannot see it.
   bool known_top = false;
@@ -22,8 +23,11 @@ struct WaveBand {
   int power = 0;
 
   bool has_step() const { return 1.3 * low < reference && reference < top / 1.1; }
+  /// A smooth step from 0 to 1 at the reference degree; 1 if there is no step.
   double above_reference(double k) const;
+  /// A taper from 1 to 0 at the top.
   double window(double k) const;
+  /// gain k^(2 power).
   double response(double k) const;
 
   /// At most 16 wavenumbers between which a spectrum is taken to be a power law: those up to the
@@ -31,10 +35,10 @@ struct WaveBand {
   Values knots_below() const;
   Values knots_above() const;
 
-  /// Wavenumbers, and their weights with the window, for a density that is smooth between the
-  /// `breaks`. They hold out to `reach` metres.
+  /// A quadrature rule, with the window in its weights, for a density that is smooth between the
+  /// `breaks`. It is accurate for distances up to `reach` metres.
   Spectrum nodes(Values breaks, double reach) const;
-  /// The same for what the window cuts off, which only adds to the errors.
+  /// A quadrature rule for what the window cuts off, which only adds to the errors.
   Spectrum tail_nodes() const;
 };
 

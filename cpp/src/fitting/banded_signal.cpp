@@ -19,7 +19,7 @@ BandedSignal::BandedSignal(const SignalModel& model, const Values& start, double
 
   // Each side of the step at the reference degree has bands of its own.
   const auto add_side = [&](const Values& knots, bool is_above) {
-    const double edge = band.reference * (1 + (is_above ? 2 : -2) * WaveBand::kEdge);
+    const double edge = band.reference * (1 + (is_above ? 2 : -2) * WaveBand::kEdgeHalfWidth);
     const auto on_side = [&](double k) {
       return !band.has_step() ? k : is_above ? std::max(k, edge) : std::min(k, edge);
     };
@@ -52,14 +52,14 @@ void BandedSignal::observe_sectors(const Observations& observations, const Execu
   Spectrum spectrum{wavenumber_, Values(wavenumber_.size())};
   for (Index b = 0; b < count(centres_); ++b) {
     const double share = middle_[b] + short_[b];
-    as_mutable_vector(spectrum.weight) += share * frozen_[b] * as_vector(shapes_[b]);
+    as_mutable_vector(spectrum.weight) += share * sector_shape_[b] * as_vector(shapes_[b]);
   }
   sectors_ = std::make_shared<const PairCovariances>(
       PairCovariances::by_sector(conditioning_, observations, spectrum, execution));
 }
 
-BandedSignal BandedSignal::seen_by(const Observations& observations,
-                                   const Execution& execution) const {
+BandedSignal BandedSignal::for_observations(const Observations& observations,
+                                            const Execution& execution) const {
   BandedSignal other = *this;
   other.observe_bands(observations, execution);
   if (sectors_) other.observe_sectors(observations, execution);
@@ -80,7 +80,7 @@ BandedSignal BandedSignal::with_sectors(const SignalModel& model, const Values& 
                                         const Execution& execution) const {
   require(importance.size() == centres_.size(), "each band needs its importance");
   BandedSignal split = *this;
-  split.frozen_ = whole_factors(factors(model, values));
+  split.sector_shape_ = total_factors(factors(model, values));
   for (Index b = 0; b < count(centres_); ++b) {
     importance[b] = (std::max(importance[b], 0.0) + 1e-9) * (middle_[b] + short_[b]);
   }
@@ -102,14 +102,14 @@ Values BandedSignal::factors(const SignalModel& model, const Values& values) con
 double BandedSignal::sector_factor(const Values& factors) const {
   double logarithm = 0;
   for (Index b = 0; b < count(factors); ++b) {
-    logarithm += importance_[b] * std::log(factors[b] / frozen_[b]);
+    logarithm += importance_[b] * std::log(factors[b] / sector_shape_[b]);
   }
-  return kDirected * std::exp(logarithm);
+  return kDirectedShare * std::exp(logarithm);
 }
 
 SignalWeights BandedSignal::weights(const Values& factors) const {
   SignalWeights weights;
-  const double undirected = sectors_ ? 1 - kDirected : 1;
+  const double undirected = sectors_ ? 1 - kDirectedShare : 1;
   const double directed = sectors_ ? sector_factor(factors) : 0;
   for (Index b = 0; b < count(factors); ++b) {
     const double varying = middle_[b] + short_[b];
@@ -123,49 +123,50 @@ SignalWeights BandedSignal::weights(const Values& factors) const {
   return weights;
 }
 
-Values BandedSignal::sector_slopes(const Values& factors) const {
+Values BandedSignal::sector_derivatives(const Values& factors) const {
   return sectors_ ? importance_ : Values(factors.size());
 }
 
-Values BandedSignal::whole_factors(const Values& factors) const {
+Values BandedSignal::total_factors(const Values& factors) const {
   if (!sectors_) return factors;
-  Values whole = factors;
+  Values total = factors;
   const double directed = sector_factor(factors);
   for (Index b = 0; b < count(factors); ++b) {
-    whole[b] += (middle_[b] + short_[b]) * (directed * frozen_[b] - kDirected * factors[b]);
+    total[b] +=
+        (middle_[b] + short_[b]) * (directed * sector_shape_[b] - kDirectedShare * factors[b]);
   }
-  return whole;
+  return total;
 }
 
-Values BandedSignal::whole_gains(const SignalModel& model, const Values& values) const {
-  const Values own = factors(model, values);
-  Values gains = whole_factors(own);
-  for (Index b = 0; b < count(gains); ++b) gains[b] /= own[b];
+Values BandedSignal::total_gains(const SignalModel& model, const Values& values) const {
+  const Values of_model = factors(model, values);
+  Values gains = total_factors(of_model);
+  for (Index b = 0; b < count(gains); ++b) gains[b] /= of_model[b];
   return gains;
 }
 
 void BandedSignal::add_prior(const SignalModel& model, const Values& values,
                              LogDensity& prior) const {
   if (!sectors_) return model.add_prior(values, prior);
-  constexpr double kNudge = 1e-5;
+  constexpr double kPriorDifferenceStep = 1e-5;  // in a parameter, for the Jacobian
   const Index size = count(model.parameters());
-  const auto whole = [&](Index p, double nudge) {
-    Values own(values.begin(), values.begin() + size);
-    own[p] += nudge;
-    return model.amplified(own, whole_gains(model, own));
+  const auto total = [&](Index p, double step) {
+    Values shifted(values.begin(), values.begin() + size);
+    shifted[p] += step;
+    return model.amplified(shifted, total_gains(model, shifted));
   };
   if (size == 0) return;
-  LogDensity of_whole(size);
-  model.add_prior(whole(0, 0), of_whole);
+  LogDensity of_total(size);
+  model.add_prior(total(0, 0), of_total);
   Matrix jacobian(size, size);
   for (Index p = 0; p < size; ++p) {
-    const Values more = whole(p, kNudge), less = whole(p, -kNudge);
-    jacobian.col(p) = (as_vector(more) - as_vector(less)) / (2 * kNudge);
+    const Values more = total(p, kPriorDifferenceStep), less = total(p, -kPriorDifferenceStep);
+    jacobian.col(p) = (as_vector(more) - as_vector(less)) / (2 * kPriorDifferenceStep);
   }
-  const Vector gradient = jacobian.transpose() * as_vector(of_whole.gradient);
+  const Vector gradient = jacobian.transpose() * as_vector(of_total.gradient);
   const Matrix curvature =
-      jacobian.transpose() * Matrix::Map(of_whole.curvature.data(), size, size) * jacobian;
-  prior.value += of_whole.value;
+      jacobian.transpose() * Matrix::Map(of_total.curvature.data(), size, size) * jacobian;
+  prior.value += of_total.value;
   for (Index p = 0; p < size; ++p) {
     prior.gradient[p] += gradient[p];
     for (Index q = 0; q < size; ++q) prior.curvature_at(p, q) += curvature(p, q);

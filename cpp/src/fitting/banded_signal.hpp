@@ -7,9 +7,9 @@
 
 namespace aerograv {
 
-/// The share of the varying wavelengths that may follow a strike. The rest bounds the condition of
-/// the equations, and leaves some doubt about every direction.
-constexpr double kDirected = 0.97;
+/// The share of the varying wavelengths that may follow a strike. The rest stays isotropic, which
+/// bounds the condition of the equations and leaves some variance in every direction.
+constexpr double kDirectedShare = 0.97;
 
 /// A model of the spectrum as the likelihood sees it: fixed, overlapping bands, each with a factor.
 ///
@@ -17,7 +17,7 @@ constexpr double kDirected = 0.97;
 /// the densities at its centre.
 class BandedSignal {
  public:
-  /// It holds between sites up to `reach` metres apart.
+  /// The covariances are valid between sites up to `reach` metres apart.
   BandedSignal(const SignalModel& model, const Values& start, double reach,
                std::shared_ptr<const Conditioning> conditioning, const Observations& observations,
                const Execution& execution);
@@ -27,27 +27,30 @@ class BandedSignal {
   const PairCovariances& bands() const { return *bands_; }
   const PairCovariances* sectors() const { return sectors_.get(); }
 
-  /// The same observations through another filter, or at other places nearby.
-  BandedSignal seen_by(const Observations& observations, const Execution& execution) const;
-  /// With those shares of each band in the geology's middle and short wavelengths.
+  /// The same bands for these observations after another filter, or at slightly shifted places.
+  BandedSignal for_observations(const Observations& observations, const Execution& execution) const;
+  /// A copy in which these shares of each band follow the maps of the middle and of the short
+  /// wavelengths.
   BandedSignal with_zones(Values middle, Values short_waves) const;
-  /// With nearly all of those shares split by direction. That part keeps the shape that it has at
-  /// `values`, and its size follows the bands' factors in proportion to their `importance`.
+  /// A copy in which kDirectedShare of the varying part is split by direction. That part keeps the
+  /// shape that it has at `values`. Its size follows the geometric mean of the bands' factors,
+  /// weighted by their `importance`.
   BandedSignal with_sectors(const SignalModel& model, const Values& values, Values importance,
                             const Observations& observations, const Execution& execution) const;
 
+  /// Each band's density at `values` over its density at the start.
   Values factors(const SignalModel& model, const Values& values) const;
   SignalWeights weights(const Values& factors) const;
   /// The derivative of the logarithm of the sectors' weight by that of each factor.
-  Values sector_slopes(const Values& factors) const;
-  /// The spectrum at each band with its part of the sectors, over the model's own.
-  Values whole_gains(const SignalModel& model, const Values& values) const;
-  /// Adds the model's prior of that whole spectrum. The model's own is only a small part of it
-  /// where there are sectors.
+  Values sector_derivatives(const Values& factors) const;
+  /// For each band, the total spectrum including the sectors, over the model's density.
+  Values total_gains(const SignalModel& model, const Values& values) const;
+  /// Adds the model's prior, evaluated for that total spectrum. Where there are sectors, the
+  /// model's density is only a small part of it.
   void add_prior(const SignalModel& model, const Values& values, LogDensity& prior) const;
 
  private:
-  Values whole_factors(const Values& factors) const;
+  Values total_factors(const Values& factors) const;
   double sector_factor(const Values& factors) const;
   void observe_bands(const Observations& observations, const Execution& execution);
   void observe_sectors(const Observations& observations, const Execution& execution);
@@ -56,7 +59,10 @@ class BandedSignal {
   std::vector<Values> shapes_;
   std::shared_ptr<const Conditioning> conditioning_;
   std::shared_ptr<const PairCovariances> bands_, sectors_;
-  Values middle_, short_, frozen_, importance_;
+  /// Each band's shares in the middle and the short wavelengths.
+  Values middle_, short_;
+  /// The bands' factors when the sectors were made, and their weights in the sectors' factor.
+  Values sector_shape_, importance_;
 };
 
 }  // namespace aerograv

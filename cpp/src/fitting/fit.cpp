@@ -15,11 +15,12 @@
 #include "posterior/posterior.hpp"
 
 // The steps of Python's Collocation(base_height=0) without its searches for faults and geology.
-// test_core_fit.py holds the two together.
+// test_core_fit.py checks that the two agree.
 
 namespace aerograv {
 namespace {
 
+// The Earth's mean radius, in m, which converts the reference degree to a wavenumber.
 constexpr double kEarthRadius = 6371e3;
 
 // The mean square of the differences between consecutive means.
@@ -36,24 +37,25 @@ WaveBand band_of(double extent, double clearance, Index reference_degree) {
   const double diagonal = std::max(extent, 10 * clearance);
   const double reference = (reference_degree + 0.5) / kEarthRadius;
   const double top =
-      std::min(std::max(kVisibleDecay / clearance, 2 * reference), kMostRadians / diagonal);
+      std::min(std::max(kVisibleDecay / clearance, 2 * reference), kMaxRadiansAcross / diagonal);
   return {std::min(kPi / diagonal, top / 4), reference, top};
 }
 
 CrossValidation cross_validate(const FitData& data, const Misfit& misfit, double extent,
                                double clearance, const Execution& execution) {
   const Withheld withheld(data, 1, misfit);
-  Values misses = withheld.error;
-  as_mutable_vector(misses).array() /= as_vector(withheld.variance).array().sqrt();
-  const double ratio = std::sqrt(robust_mean_square(misses));
+  Values standardised = withheld.error;
+  as_mutable_vector(standardised).array() /= as_vector(withheld.variance).array().sqrt();
+  const double ratio = std::sqrt(robust_mean_square(standardised));
   const double independent = as_vector(misfit.freedom(execution).second).sum();
   const auto means = std::count(data.averaging.group.begin(), data.averaging.group.end(), 0);
-  const double least = least_independent_values(static_cast<double>(means), extent, clearance);
-  return {ratio, independent, ratio <= kMostRatio && independent >= least};
+  const double min_independent =
+      min_independent_values(static_cast<double>(means), extent, clearance);
+  return {ratio, independent, ratio <= kMaxCrossValidationRatio && independent >= min_independent};
 }
 
-// `execution` with a fraction that never falls, although loops follow one another.
-Execution rising(const Execution& execution) {
+// A copy of `execution` whose reported progress never falls, although loops follow one another.
+Execution with_monotonic_progress(const Execution& execution) {
   if (!execution.checkpoint) return execution;
   return {execution.threads, [&execution, done = 0.0](double fraction) mutable {
             execution.checkpoint(done = std::max(done, fraction));
@@ -74,7 +76,7 @@ struct FittedField::Implementation {
     const WaveBand band = band_of(box.diagonal(), lines.clearance(), settings.reference_degree);
     const FittedSpectrum signal(band, variance, lines.clearance(), 0, 0);
     const NoiseModel noise_model({lines.noise_group(variance)});
-    FitData data = means.some(means.full_means());
+    FitData data = means.subset(means.full_means());
     const FitData runs = 2 * block <= lines.fitted_block() ? lines.runs(block) : FitData();
     if (runs.size() > 0) data = data.with_runs(runs);
     const bool filtered = noise_model.groups()[0].filtered();
@@ -88,11 +90,11 @@ struct FittedField::Implementation {
     const Spectrum rule = band.nodes(signal.breaks(), range);
     spectrum = signal.weighted(rule, values);
     tail = signal.weighted(band.tail_nodes(), expected);
-    const Values least{kLeastNoise * kLeastNoise * roughness * lines.fitted_block()};
+    const Values min_white{kMinNoiseRatio * kMinNoiseRatio * roughness * lines.fitted_block()};
     const auto noise_of = [&](const FitData& each, const Values& all) {
       const Values of_noise(all.begin() + count(signal.parameters()), all.end());
       return noise_model.covariance(each.averaging, of_noise, each.stated, Values(each.size(), 1),
-                                    ~0u, least);
+                                    ~0u, min_white);
     };
     const Index size = means.size();
     posterior.emplace(ErrorModel{signal.weighted(rule, expected),
@@ -119,8 +121,8 @@ struct FittedField::Implementation {
                               preparing);
     const Objective objective(data, signal, banded, noise_model, {}, {});
     append(start, starts_of(noise_model.parameters()));
-    const Maximum maximum = maximise(objective, start, effort.least_gain(data.size()), kMostSteps,
-                                     -kInfinity, portion(execution, 1, 2, 4));
+    const Maximum maximum = maximise(objective, start, effort.min_gain(data.size()),
+                                     kMaxOptimiserSteps, -kInfinity, portion(execution, 1, 2, 4));
     const Misfit misfit(objective, maximum.values, checking);
     check = cross_validate(data, misfit, box.diagonal(), clearance, checking);
     check.passed = check.passed && maximum.converged;
@@ -137,20 +139,21 @@ struct FittedField::Implementation {
     return {maximum.values, expected};
   }
 
-  void solve(const Noise& own_noise, const FitData& solved, const Execution& execution) {
+  void solve(const Noise& solved_noise, const FitData& solved, const Execution& execution) {
     sources = solved.observations.sites;
-    if (std::max(solved.observations.size(), sources.size() / 3) > kLargestDense) {
-      const double aloft = std::sqrt(attenuated(spectrum, 2 * box.bottom).sum());
-      gridding = choose_gridding(spectrum, sources, effort.gridding_error * aloft);
+    if (std::max(solved.observations.size(), sources.size() / 3) > kMaxDenseObservations) {
+      const double rms_at_data = std::sqrt(attenuated(spectrum, 2 * box.bottom).sum());
+      gridding = choose_gridding(spectrum, sources, effort.gridding_error * rms_at_data);
     }
-    const Collocation system(spectrum, solved.observations, own_noise, gridding,
+    const Collocation system(spectrum, solved.observations, solved_noise, gridding,
                              portion(execution, 0, 1, 4));
-    weights =
-        system.solve(solved.values, {effort.residual, kMostIterations}, portion(execution, 1, 3, 4))
-            .of_sites;
+    weights = system
+                  .solve(solved.values, {effort.residual, kMaxSolverIterations},
+                         portion(execution, 1, 3, 4))
+                  .of_sites;
   }
 
-  // 1 near the data, fading to 0 at the reach.
+  // A taper that is 1 up to half the reach outside the data's box, and 0 from the reach on.
   double influence(double x, double y) const {
     const double outside = std::max({box.west - x, x - box.east, box.south - y, y - box.north});
     const double share = std::clamp(2 - 2 * outside / reach, 0.0, 1.0);
@@ -172,13 +175,14 @@ struct FittedField::Implementation {
 
 FittedField::FittedField(const FlightLines& lines, const FitSettings& settings,
                          const Execution& execution)
-    : implementation_(new Implementation(SampledLines(lines), settings, rising(execution))) {}
+    : implementation_(
+          new Implementation(SampledLines(lines), settings, with_monotonic_progress(execution))) {}
 
 Prediction FittedField::predict(const Places& targets, const Execution& execution) const {
   const Implementation& self = *implementation_;
   const Sites all{targets.x, targets.y, targets.height, {}, {}};
   all.check();
-  const Execution steps = rising(execution);
+  const Execution steps = with_monotonic_progress(execution);
   const Index size = all.size();
   Targets wanted{all,
                  {Values(self.spectrum.weight.size(), 1)},
@@ -199,8 +203,8 @@ Prediction FittedField::predict(const Places& targets, const Execution& executio
     result.value[rows[i]] = wanted.influence[rows[i]] * values[i];
   parallel_ranges(portion(steps, 7, 1, 8), size, 256, [&](Index first, Index last) {
     for (Index i = first; i < last; ++i) {
-      double& own = result.standard_deviation[i];
-      own = std::sqrt(own + attenuated(self.tail, 2 * all.z[i]).sum());
+      double& deviation = result.standard_deviation[i];
+      deviation = std::sqrt(deviation + attenuated(self.tail, 2 * all.z[i]).sum());
     }
   });
   return result;

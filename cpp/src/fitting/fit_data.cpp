@@ -7,19 +7,22 @@
 namespace aerograv {
 namespace {
 
-// Runs of single samples, and their length: 1,000 values split the noise to about 6 %.
-constexpr Index kSampleRuns = 16, kSampleRunLength = 64;
+// The number of runs of single samples. Their 1,000 values split the noise into its terms to about
+// 6 %.
+constexpr Index kSampleRuns = 16;
+// The largest number of values in each run.
+constexpr Index kSampleRunLength = 64;
 
 template <class T>
-void append_raised(std::vector<T>& to, std::vector<T> values, T by) {
-  for (T& each : values) each += by;
+void append_with_offset(std::vector<T>& to, std::vector<T> values, T offset) {
+  for (T& each : values) each += offset;
   append(to, values);
 }
 
 }  // namespace
 
-FitData FitData::some(const std::vector<Index>& rows) const {
-  return {subset(observations, rows),
+FitData FitData::subset(const std::vector<Index>& rows) const {
+  return {aerograv::subset(observations, rows),
           {averaging.block, picked(averaging.group, rows), picked(averaging.samples, rows),
            picked(averaging.hours, rows)},
           picked(line, rows),
@@ -41,22 +44,23 @@ std::vector<Index> FitData::full_means() const {
 
 FitData FitData::with_runs(const FitData& runs) const {
   FitData both = *this;
-  Observations& own = both.observations;
+  Observations& joined = both.observations;
   const Observations& other = runs.observations;
   const Index sets = count(averaging.block);
-  own.start.pop_back();
-  append_raised(own.start, other.start, count(own.site));
-  append_raised(own.site, other.site, own.sites.size());
-  append_raised(own.line, other.line, own.line.back() + 1);
-  append_raised(own.group, other.group, sets);
-  append(own.weight, other.weight), append(own.tick, other.tick);
-  own.sites.scale.resize(own.sites.size(), 1);
-  for (Index i = 0; i < other.sites.size(); ++i) own.sites.scale.push_back(other.sites.scale_at(i));
+  joined.start.pop_back();
+  append_with_offset(joined.start, other.start, count(joined.site));
+  append_with_offset(joined.site, other.site, joined.sites.size());
+  append_with_offset(joined.line, other.line, joined.line.back() + 1);
+  append_with_offset(joined.group, other.group, sets);
+  append(joined.weight, other.weight), append(joined.tick, other.tick);
+  joined.sites.scale.resize(joined.sites.size(), 1);
+  for (Index i = 0; i < other.sites.size(); ++i)
+    joined.sites.scale.push_back(other.sites.scale_at(i));
   for (const auto part : {&Sites::x, &Sites::y, &Sites::z, &Sites::features}) {
-    append(own.sites.*part, other.sites.*part);
+    append(joined.sites.*part, other.sites.*part);
   }
-  append(own.sites.functionals, other.sites.functionals);
-  both.averaging.group = own.group;
+  append(joined.sites.functionals, other.sites.functionals);
+  both.averaging.group = joined.group;
   append(both.averaging.block, runs.averaging.block);
   append(both.averaging.samples, runs.averaging.samples);
   append(both.averaging.hours, runs.averaging.hours);
@@ -65,7 +69,8 @@ FitData FitData::with_runs(const FitData& runs) const {
 }
 
 std::shared_ptr<const Conditioning> FitData::conditioning(const std::vector<Index>& widths,
-                                                          Index neighbours, Index most_a_level,
+                                                          Index neighbours,
+                                                          Index max_groups_per_level,
                                                           const Execution& execution) const {
   std::vector<ConditioningRule> rules(averaging.block.size());
   for (Index group = 0; group < count(rules); ++group) {
@@ -78,7 +83,7 @@ std::shared_ptr<const Conditioning> FitData::conditioning(const std::vector<Inde
       rules[group].stride = std::max<Index>(std::lround(ratio), 1);
     }
   }
-  return std::make_shared<const Conditioning>(observations, rules, neighbours, most_a_level,
+  return std::make_shared<const Conditioning>(observations, rules, neighbours, max_groups_per_level,
                                               execution);
 }
 

@@ -14,17 +14,17 @@ struct FitData {
   Values values, stated;
 
   Index size() const { return observations.size(); }
-  /// Those ascending observations.
-  FitData some(const std::vector<Index>& rows) const;
-  /// The means that are full, since the noise of the others is only roughly modelled; but all of a
-  /// data set that has few such.
+  /// The observations `rows`, which must be ascending.
+  FitData subset(const std::vector<Index>& rows) const;
+  /// The means that have all samples of their block, since the noise of the others is only roughly
+  /// modelled. If under half of a data set's means are full, all of them are returned.
   std::vector<Index> full_means() const;
-  /// With those runs after it. Each line of their `observations` is one run.
+  /// These means followed by `runs`, in which each line of the observations is one run.
   FitData with_runs(const FitData& runs) const;
 
-  /// `widths` are the most sites that each data set's means may come to have.
+  /// `widths` is, for each data set, the largest number of sites that one mean may come to have.
   std::shared_ptr<const Conditioning> conditioning(const std::vector<Index>& widths,
-                                                   Index neighbours, Index most_a_level,
+                                                   Index neighbours, Index max_groups_per_level,
                                                    const Execution& execution) const;
 };
 

@@ -4,18 +4,21 @@
 
 namespace aerograv {
 
-/// Errors that the reference states of itself.
+/// The spectral density of the errors that the global model states, and the wavenumbers between
+/// which it is smooth.
 struct KnownErrors {
   Values breaks;
   Curve density;
-  /// Whether they are stated for all its degrees, and so replace a fit there.
+  /// Whether they are stated for all degrees up to the reference degree, and so replace a fit
+  /// there.
   bool spans_reference = false;
 };
 
 /// k S(k), in mGal^2, of the errors of a global model that states none.
-double cautious_model_errors(double k);
+double default_model_errors(double k);
 
-/// The same for one model, at ascending wavenumbers. It is the cautious curve if they are empty.
+/// k S(k), in mGal^2, of the errors of one global model, as a power law between ascending
+/// wavenumbers. Without any, it is default_model_errors.
 struct ErrorCurve {
   Values wavenumbers, powers;
 
@@ -34,12 +37,12 @@ double geology_power(double k);
 /// the sources, which carries the spectrum on where flight height hides it. Rising costs more than
 /// falling, because a rising tail turns noise into large false signal on the ground.
 ///
-/// The parameters are ln(k S) at the base for each knot, and then the distance from the data
-/// down to the top of the sources, in clearances.
+/// The parameters are ln(k S) on the source surface for each knot, and then the distance from the
+/// data down to the top of the sources, in clearances.
 class FittedSpectrum : public SignalModel {
  public:
-  /// `variance` is that of the data, `clearance` metres above the base. The sources lie from
-  /// `nearest` to `farthest` metres below the data.
+  /// `variance` is that of the data, `clearance` metres above the source surface. The top of the
+  /// sources lies from `nearest` to `farthest` metres below the data.
   FittedSpectrum(const WaveBand& band, double variance, double clearance, double nearest,
                  double farthest, KnownErrors known = {}, ErrorCurve model_errors = {});
 
@@ -56,7 +59,7 @@ class FittedSpectrum : public SignalModel {
   bool has_error_curve() const {
     return !known_.spans_reference && band_.reference > 0 && band_.reference < band_.top / 1.1;
   }
-  double most_error_factor(Index knot, double variance) const;
+  double max_error_factor(Index knot, double variance) const;
   Values fitted_density(const Values& k, const Values& values) const;
   void add_prior_of_model_errors(const Values& values, LogDensity& prior) const;
 
@@ -64,8 +67,9 @@ class FittedSpectrum : public SignalModel {
   double reach_;  // the distance down to which a result may be wanted
   KnownErrors known_;
   ErrorCurve model_errors_;
-  Values knots_, log_knots_, shape_;
-  Index below_ = 0;  // knots below the step
+  Values knots_, log_knots_;
+  Values log_shape_;       // ln(k S) at the knots of the error curve or the typical spectrum
+  Index knots_below_ = 0;  // knots below the step
 };
 
 }  // namespace aerograv

@@ -7,30 +7,31 @@
 namespace aerograv {
 namespace {
 
-// Knots behind each interpolated sample.
-constexpr Index kOrder = 5;
+// The knots of the Lagrange polynomial that interpolates each sample.
+constexpr Index kKnotsPerSample = 5;
 // Outer weights under this are dropped. They would move a mean by far less than its noise.
-constexpr double kLeastTap = 1e-3;
-// Samples over which the course at a line's end is taken.
-constexpr Index kCourseSamples = 8;
+constexpr double kMinTapWeight = 1e-3;
+// The samples at a line's end whose slope is extrapolated.
+constexpr Index kExtrapolationSamples = 8;
 
-// A column for a sample at each place in its block: the weights of the knots around that block.
+// The weights of the knots (rows) for a filtered sample at each position in its block (columns).
 Matrix taps_by_phase(Index block, Span<const double> filter) {
   const Index half = filter.size() / 2, blocks = (half + block - 1) / block;
   const Levels nodes(Values{-2, -1, 0, 1, 2});
-  Matrix between(kOrder, block), taps = Matrix::Zero(2 * blocks + kOrder, block);
+  Matrix lagrange(kKnotsPerSample, block), taps = Matrix::Zero(2 * blocks + kKnotsPerSample, block);
   for (Index phase = 0; phase < block; ++phase) {
-    nodes.weights((phase - (block - 1) / 2.0) / block, between.col(phase).data());
+    nodes.weights((phase - (block - 1) / 2.0) / block, lagrange.col(phase).data());
   }
   for (Index phase = 0; phase < block; ++phase) {
     for (Index i = 0; i < filter.size(); ++i) {
       const Index place = blocks * block + phase + i - half;
-      taps.col(phase).segment<kOrder>(place / block) += filter[i] * between.col(place % block);
+      taps.col(phase).segment<kKnotsPerSample>(place / block) +=
+          filter[i] * lagrange.col(place % block);
     }
   }
   Index cut = 0;
   const auto negligible = [&](Index row) {
-    return taps.row(row).cwiseAbs().maxCoeff() < kLeastTap;
+    return taps.row(row).cwiseAbs().maxCoeff() < kMinTapWeight;
   };
   while (cut < blocks && negligible(cut) && negligible(taps.rows() - 1 - cut)) ++cut;
   const Matrix kept = taps.middleRows(cut, taps.rows() - 2 * cut);
@@ -71,7 +72,7 @@ LineMeans line_means(const Samples& samples, Span<const double> share, Index blo
 }
 
 Values at_knots(const Samples& samples, Span<const double> values, const Knots& knots,
-                bool straight_on) {
+                bool extrapolate) {
   require(values.size() == samples.line.size(), "each sample needs one value");
   Values result(knots.tick.size());
   const auto& tick = samples.tick;
@@ -80,7 +81,8 @@ Values at_knots(const Samples& samples, Span<const double> values, const Knots& 
   };
   Index knot = 0;
   for_each_run(samples.line, [&](Index first, Index end) {
-    const Index last = end - 1, inner = straight_on ? std::min(last - first, kCourseSamples) : 0;
+    const Index last = end - 1,
+                inner = extrapolate ? std::min(last - first, kExtrapolationSamples) : 0;
     for (Index i = first; knot < count(result) && knots.line[knot] == samples.line[first]; ++knot) {
       const double place = knots.tick[knot];
       while (i < last && tick[i + 1] <= place) ++i;

@@ -32,9 +32,9 @@ struct LineMeans {
 LineMeans line_means(const Samples& samples, Span<const double> share, Index block,
                      Span<const double> filter_weights);
 
-/// The samples' values interpolated to the knots. Past a line's ends they stay level, or go
-/// `straight_on`.
+/// The samples' values, interpolated linearly to the knots. Past a line's ends they are constant,
+/// or with `extrapolate` continue linearly.
 Values at_knots(const Samples& samples, Span<const double> values, const Knots& knots,
-                bool straight_on);
+                bool extrapolate);
 
 }  // namespace aerograv

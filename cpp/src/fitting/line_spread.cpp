@@ -7,13 +7,16 @@
 namespace aerograv {
 namespace {
 
-// A sample for medians, which are good to about 5 % with it.
-constexpr Index kSpreadProbes = 400, kMostSpreadPoints = 60'000;
+// The samples whose distance to another line is measured. They give the median to about 5 %.
+constexpr Index kSpreadProbes = 400;
+// Larger surveys are thinned to this many points, which bounds the time.
+constexpr Index kMaxSpreadPoints = 60'000;
 // The share of a survey that must lie near another line for the lines to check one another.
-constexpr double kCheckedShare = 0.1;
+constexpr double kMinShareNearOtherLine = 0.1;
 
+// LineSpread::correlation in samples, from the 70th percentile of the differences at each lag.
 double correlation_lag(Span<const Index> line, Span<const double> values, Span<const Index> rows) {
-  const Index stride = rows.size() / kMostSpreadPoints + 1;
+  const Index stride = rows.size() / kMaxSpreadPoints + 1;
   Values lags{0}, sizes{0};
   for (int power = 0; power < 30; ++power) {
     const auto lag = static_cast<Index>(std::nearbyint(std::pow(1.5, power)));
@@ -44,10 +47,11 @@ LineSpread LineSpread::of(Span<const double> x, Span<const double> y, Span<const
   };
   for (Index i = 0; i < kSpreadProbes; ++i)
     add(rows[(2 * i + 1) * rows.size() / (2 * kSpreadProbes)]);
-  for (Index i = 0; i < x.size(); i += x.size() / kMostSpreadPoints + 1) add(i);
+  for (Index i = 0; i < x.size(); i += x.size() / kMaxSpreadPoints + 1) add(i);
   Values distance = nearest_on_other_line(east, north, lines, counting(kSpreadProbes));
   std::sort(distance.begin(), distance.end());
-  return {distance[kSpreadProbes / 2], distance[static_cast<Index>(kCheckedShare * kSpreadProbes)],
+  return {distance[kSpreadProbes / 2],
+          distance[static_cast<Index>(kMinShareNearOtherLine * kSpreadProbes)],
           step * correlation_lag(line, values, rows)};
 }
 

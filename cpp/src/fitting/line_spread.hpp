@@ -4,19 +4,21 @@
 
 namespace aerograv {
 
-/// How far apart a survey's lines are, beside the distance over which its values change. In metres;
-/// infinite where there is no other line.
+/// The spacing of a survey's lines, and the correlation length of its values, in metres.
 struct LineSpread {
-  /// From a sample to the nearest other line or station: the median, and a low quantile.
+  /// The median and the 10th percentile of the distance from a sample to the nearest other line or
+  /// station. They are infinite if there is none.
   double apart, closest;
-  /// Along a line, to where the values differ by half as much as they ever do.
+  /// The lag along a line at which the squared differences reach half of their largest size.
   double correlation;
 
-  /// Of the `rows` of one data set, `step` metres apart, among all the others.
+  /// For the `rows` of one data set, which are `step` metres apart. The lines of all data sets
+  /// count as neighbours.
   static LineSpread of(Span<const double> x, Span<const double> y, Span<const Index> line,
                        Span<const double> values, Span<const Index> rows, double step);
 
-  /// Only lines that see the same signal can tell it from noise that is smooth along them.
+  /// Whether some lines lie close enough to see the same signal. Only such lines can tell it from
+  /// noise that is smooth along them.
   bool lines_meet(double clearance) const;
 };
 

@@ -8,20 +8,26 @@
 #include "fitting/evaluation.hpp"
 #include "parallel.hpp"
 
-// The steps are those of L-BFGS, with the information in place of its first guess at the curvature.
-// The information alone lacks the ties between the geology and the global parameters.
+// The steps are those of L-BFGS, with the information matrix as the initial Hessian. That matrix
+// alone lacks the cross terms between the geology's coefficients and the global parameters.
 
 namespace aerograv {
 namespace {
 
-// In a parameter's logarithm. Longer steps overshoot, and shorter ones take more of them; the
-// maximum is the same.
-constexpr double kLargestStep = 2.5;
-// After a step of this length the curvature is no longer what it was.
-constexpr double kFarStep = 0.7;
-constexpr Index kRememberedSteps = 8, kShorterTrials = 5, kMapIterations = 10;
-// A rival is given up when the gap to close is this many times what the next steps promise.
-constexpr double kOutOfReach = 20;
+// The largest change of any parameter, a logarithm, in one step. Longer steps overshoot, and
+// shorter ones take more iterations; the maximum is the same.
+constexpr double kMaxLogStep = 2.5;
+// The information is recomputed once the global parameters have moved this far, in their
+// logarithms. One step of twice this length also clears the history of L-BFGS.
+constexpr double kInformationRefreshDistance = 0.7;
+// The number of secant pairs that L-BFGS keeps.
+constexpr Index kSecantHistory = 8;
+// The largest number of step lengths that one line search tries.
+constexpr Index kMaxLineSearchTrials = 5;
+// The largest number of conjugate-gradient iterations for the step of one map.
+constexpr Index kMaxMapIterations = 10;
+// The search is abandoned when the gap to `to_beat` exceeds this many times the gain of a step.
+constexpr double kMaxGapOverGain = 20;
 
 using Mask = Eigen::ArrayXd;
 
@@ -32,15 +38,15 @@ class InverseCurvature {
                    const Vector& gradient, const Execution& execution)
       : objective_(objective), curvature_(curvature), free_(free), execution_(execution) {
     const Index size = objective.global_count();
-    const Vector own = free.head(size);
-    const Matrix global = own.asDiagonal() * curvature.global * own.asDiagonal();
+    const Vector is_free = free.head(size);
+    const Matrix global = is_free.asDiagonal() * curvature.global * is_free.asDiagonal();
     // Parameters that would move too far are damped one by one.
-    Vector damping = (1.001 - own.array()).matrix();
+    Vector damping = (1.001 - is_free.array()).matrix();
     for (int attempt = 0; attempt < 30; ++attempt) {
       global_.compute(global + Matrix(damping.asDiagonal()));
       const Eigen::ArrayXd step = global_.solve(gradient.head(size)).array().abs();
-      if (size == 0 || step.maxCoeff() <= kLargestStep) break;
-      damping = (step > kLargestStep).select(2 * damping + 0.02 * global.diagonal(), damping);
+      if (size == 0 || step.maxCoeff() <= kMaxLogStep) break;
+      damping = (step > kMaxLogStep).select(2 * damping + 0.02 * global.diagonal(), damping);
     }
     diagonal_ = curvature.diagonal;
     for_each_entry(-1, [&](Index i, Index map, Index p, double loading) {
@@ -73,34 +79,35 @@ class InverseCurvature {
     }
   }
 
-  // Some conjugate gradients on B' H B + prior, since the loadings B of a map overlap.
+  // A few conjugate-gradient iterations on B' H B + prior, with the loadings B and the information
+  // H of one map. The loadings overlap, so the diagonal alone would not do.
   void solve_map(Index map, const Vector& right, Vector& result) const {
-    Mask own = Mask::Zero(right.size());
+    Mask in_map = Mask::Zero(right.size());
     for (Index m = 0; m < count(objective_.modulations()); ++m) {
       const Modulation& each = objective_.modulations()[m];
       if (each.variation != map) continue;
-      own.segment(objective_.first_coefficient(m), count(each.coefficients)) = 1;
+      in_map.segment(objective_.first_coefficient(m), count(each.coefficients)) = 1;
     }
-    const Mask scale = (own * free_ > 0).select(1 / diagonal_.array(), 0);
+    const Mask scale = (in_map * free_ > 0).select(1 / diagonal_.array(), 0);
     Vector residual = right, direction = scale * right.array(), solution = 0 * right;
     const double first_energy = residual.dot(direction);
     double energy = first_energy;
-    for (Index step = 0; step < kMapIterations && energy > 1e-3 * first_energy; ++step) {
+    for (Index step = 0; step < kMaxMapIterations && energy > 1e-3 * first_energy; ++step) {
       Vector at_data = Vector::Zero(curvature_.geology_information.rows());
       for_each_entry(map,
                      [&](Index i, Index, Index p, double b) { at_data[i] += b * direction[p]; });
       at_data.array() *= curvature_.geology_information.col(map).array();
-      Vector image = curvature_.diagonal.cwiseProduct(direction);
-      for_each_entry(map, [&](Index i, Index, Index p, double b) { image[p] += b * at_data[i]; });
-      const double length = energy / direction.dot(image);
+      Vector product = curvature_.diagonal.cwiseProduct(direction);
+      for_each_entry(map, [&](Index i, Index, Index p, double b) { product[p] += b * at_data[i]; });
+      const double length = energy / direction.dot(product);
       solution += length * direction;
-      residual -= length * image;
-      const Vector corrected = scale * residual.array();
-      const double earlier = std::exchange(energy, residual.dot(corrected));
-      direction = corrected + energy / earlier * direction;
+      residual -= length * product;
+      const Vector preconditioned = scale * residual.array();
+      const double earlier = std::exchange(energy, residual.dot(preconditioned));
+      direction = preconditioned + energy / earlier * direction;
     }
-    for (Index p = 0; p < own.size(); ++p) {
-      if (own[p] > 0) result[p] = solution[p];
+    for (Index p = 0; p < in_map.size(); ++p) {
+      if (in_map[p] > 0) result[p] = solution[p];
     }
   }
 
@@ -117,23 +124,25 @@ struct Secant {
   Vector step, change;
 };
 
+// The two-loop recursion of L-BFGS, over the free parameters.
 Vector quasi_newton_step(const InverseCurvature& inverse, const std::deque<Secant>& history,
                          const Mask& free, Vector gradient) {
-  std::vector<Secant> own;
+  std::vector<Secant> pairs;
   for (const Secant& each : history) {
     Secant masked{each.step.array() * free, each.change.array() * free};
-    if (masked.step.dot(masked.change) > 0) own.push_back(std::move(masked));
+    if (masked.step.dot(masked.change) > 0) pairs.push_back(std::move(masked));
   }
-  std::vector<double> shares(own.size());
-  for (Index i = count(own) - 1; i >= 0; --i) {
-    shares[i] = own[i].step.dot(gradient) / own[i].step.dot(own[i].change);
-    gradient -= shares[i] * own[i].change;
+  std::vector<double> alphas(pairs.size());
+  for (Index i = count(pairs) - 1; i >= 0; --i) {
+    alphas[i] = pairs[i].step.dot(gradient) / pairs[i].step.dot(pairs[i].change);
+    gradient -= alphas[i] * pairs[i].change;
   }
   Vector step = inverse(gradient);
-  for (Index i = 0; i < count(own); ++i) {
-    step += (shares[i] - own[i].change.dot(step) / own[i].step.dot(own[i].change)) * own[i].step;
+  for (Index i = 0; i < count(pairs); ++i) {
+    step += (alphas[i] - pairs[i].change.dot(step) / pairs[i].step.dot(pairs[i].change)) *
+            pairs[i].step;
   }
-  return step.cwiseMax(-kLargestStep).cwiseMin(kLargestStep);
+  return step.cwiseMax(-kMaxLogStep).cwiseMin(kMaxLogStep);
 }
 
 Mask free_at(const std::vector<Parameter>& parameters, const Values& values,
@@ -145,12 +154,13 @@ Mask free_at(const std::vector<Parameter>& parameters, const Values& values,
   });
 }
 
-// The first of ever shorter steps that raises the objective.
-std::optional<Evaluation> higher_along(const Objective& objective, const Evaluation& from,
-                                       const Vector& step, double slope, double tolerance,
-                                       const Execution& execution) {
+// A backtracking line search: the first of ever shorter steps that raises the objective. `slope` is
+// the directional derivative along `step`.
+std::optional<Evaluation> line_search(const Objective& objective, const Evaluation& from,
+                                      const Vector& step, double slope, double tolerance,
+                                      const Execution& execution) {
   double length = 1;
-  for (Index trial = 0; trial < kShorterTrials && length * slope > tolerance / 2; ++trial) {
+  for (Index trial = 0; trial < kMaxLineSearchTrials && length * slope > tolerance / 2; ++trial) {
     Values values = from.values();
     as_mutable_vector(values) += length * step;
     double shortening = 0.2;
@@ -160,7 +170,7 @@ std::optional<Evaluation> higher_along(const Objective& objective, const Evaluat
       if (gain > 0) return next;
       // The top of the parabola through both values.
       if (std::isfinite(gain)) shortening = std::max(slope / (slope - gain / length) / 2, 0.15);
-    } catch (const ConvergenceError&) {  // too little noise there
+    } catch (const ConvergenceError&) {  // the covariance is not positive definite there
     }
     length *= shortening;
   }
@@ -169,8 +179,8 @@ std::optional<Evaluation> higher_along(const Objective& objective, const Evaluat
 
 }  // namespace
 
-Maximum maximise(const Objective& objective, const Values& start, double tolerance,
-                 Index most_steps, double to_beat, const Execution& execution) {
+Maximum maximise(const Objective& objective, const Values& start, double tolerance, Index max_steps,
+                 double to_beat, const Execution& execution) {
   const std::vector<Parameter>& parameters = objective.parameters();
   require(start.size() == parameters.size(), "each parameter needs one value");
   Evaluation current(objective, within_bounds(parameters, start), execution);
@@ -179,21 +189,23 @@ Maximum maximise(const Objective& objective, const Values& start, double toleran
   Vector gradient = current.gradient(curvature, execution);
   std::deque<Secant> history;
   double travelled = 0, last_gain = kInfinity;
-  while (count(result.trace) <= most_steps) {
+  while (count(result.trace) <= max_steps) {
     const Mask free = free_at(parameters, current.values(), gradient);
-    const Vector uphill = gradient.array() * free;
-    const InverseCurvature inverse(objective, curvature, free, uphill, execution);
-    const Vector step = quasi_newton_step(inverse, history, free, uphill);
-    const double slope = uphill.dot(step);
-    if (slope > 0 && to_beat - current.value() > kOutOfReach * std::max(slope / 2, last_gain))
+    const Vector free_gradient = gradient.array() * free;
+    const InverseCurvature inverse(objective, curvature, free, free_gradient, execution);
+    const Vector step = quasi_newton_step(inverse, history, free, free_gradient);
+    const double slope = free_gradient.dot(step);
+    if (slope > 0 && to_beat - current.value() > kMaxGapOverGain * std::max(slope / 2, last_gain))
       break;
     std::optional<Evaluation> next;
-    // A restart from a maximum is to stay there, though it lacks the remembered steps.
+    // The first step must promise three times the tolerance, so that a restart from a maximum stays
+    // there although it lacks the history.
     if (slope / 2 > (result.trace.size() == 1 ? 3 : 1) * tolerance) {
-      next = higher_along(objective, current, step, slope, tolerance, execution);
+      next = line_search(objective, current, step, slope, tolerance, execution);
     }
     if (!next) {
-      // The remembered steps may mislead, so the information alone has the last word.
+      // The history may mislead, so unless the last gain was small, retry with the information
+      // alone.
       if ((result.converged = history.empty() || (slope > 0 && last_gain < 3 * tolerance))) break;
       history.clear();
       continue;
@@ -203,11 +215,12 @@ Maximum maximise(const Objective& objective, const Values& start, double toleran
     last_gain = next->value() - current.value();
     current = std::move(*next);
     result.trace.push_back(current.value());
-    if ((travelled += length) > kFarStep) travelled = 0, curvature.information.resize(0, 0);
+    if ((travelled += length) > kInformationRefreshDistance)
+      travelled = 0, curvature.information.resize(0, 0);
     const Vector earlier = std::exchange(gradient, current.gradient(curvature, execution));
     history.push_back({moved, earlier - gradient});
-    if (static_cast<Index>(history.size()) > kRememberedSteps) history.pop_front();
-    if (length > 2 * kFarStep) history.clear();
+    if (static_cast<Index>(history.size()) > kSecantHistory) history.pop_front();
+    if (length > 2 * kInformationRefreshDistance) history.clear();
   }
   result.values = current.values();
   return result;

@@ -14,8 +14,8 @@ struct Maximum {
 
 /// Quasi-Newton steps within the parameters' bounds, each kept only if the objective rises.
 ///
-/// It gives up once the objective is far out of reach of the value `to_beat`.
-Maximum maximise(const Objective& objective, const Values& start, double tolerance,
-                 Index most_steps, double to_beat, const Execution& execution);
+/// The search stops early, without convergence, once the objective is unlikely to reach `to_beat`.
+Maximum maximise(const Objective& objective, const Values& start, double tolerance, Index max_steps,
+                 double to_beat, const Execution& execution);
 
 }  // namespace aerograv

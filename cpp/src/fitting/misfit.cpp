@@ -12,16 +12,17 @@ struct Misfit::Implementation {
   Implementation(const Objective& of, const Values& values, const Execution& execution)
       : objective(of),
         model(of.model_at(values)),
-        noise_slopes(of.noise_slopes(values)),
+        noise_derivatives(of.noise_derivatives(values)),
         innovations(model, true, execution),
         value(innovations.log_likelihood() + log_prior(of, values)) {}
 
-  LikelihoodSlopes slopes(bool with_data, const Execution& execution) const {
-    return {model,     innovations, noise_slopes, objective.data().averaging.samples,
+  LikelihoodDerivatives derivatives(bool with_data, const Execution& execution) const {
+    return {model,     innovations, noise_derivatives, objective.data().averaging.samples,
             with_data, with_data,   execution};
   }
 
-  // Calls use(neighbourhood, group, its innovations), but not far from the entries of `near`.
+  // Calls use(neighbourhood, group, its innovations). With `near`, it skips the neighbourhoods in
+  // which that matrix has no entry.
   template <class Use>
   void for_each_group(Use&& use, const SparseRows* near = nullptr) const {
     const std::vector<Neighbourhood>& all = model.bands->conditioning().neighbourhoods;
@@ -34,23 +35,23 @@ struct Misfit::Implementation {
     }
   }
 
-  // Without the effects.
+  // K^-1 times a vector, where K is the covariance without the effects.
   Values times_inverse(Span<const double> values) const {
     Values result(values.size());
     std::vector<Index> rows;
-    for_each_group([&](const Neighbourhood& around, const Neighbourhood::Group& group,
+    for_each_group([&](const Neighbourhood& neighbourhood, const Neighbourhood::Group& group,
                        const Innovations::Group& whitened) {
       rows.clear();
-      for (const Index i : group.members) rows.push_back(around.members[i]);
-      const Vector own = whitened.weights.transpose() * Vector(as_vector(values)(rows));
-      as_mutable_vector(result)(rows) += Vector(whitened.weights * own);
+      for (const Index i : group.members) rows.push_back(neighbourhood.members[i]);
+      const Vector innovation = whitened.weights.transpose() * Vector(as_vector(values)(rows));
+      as_mutable_vector(result)(rows) += Vector(whitened.weights * innovation);
     });
     return result;
   }
 
   const Objective& objective;
   DataModel model;
-  std::vector<NoiseSlopes> noise_slopes;
+  std::vector<NoiseDerivatives> noise_derivatives;
   Innovations innovations;
   double value;
 };
@@ -80,9 +81,9 @@ Values Misfit::weighted(Span<const double> values) const {
   require(values.size() == columns.rows(), "each observation needs one value");
   const Vector effects =
       self.innovations.solve(as_vector(columns.transposed_times(self.times_inverse(values))));
-  Values rest = columns.times({effects.data(), effects.size()});
-  as_mutable_vector(rest) = as_vector(values) - as_vector(rest);
-  return self.times_inverse(rest);
+  Values residual_values = columns.times({effects.data(), effects.size()});
+  as_mutable_vector(residual_values) = as_vector(values) - as_vector(residual_values);
+  return self.times_inverse(residual_values);
 }
 
 std::pair<Values, Values> Misfit::noise_and_signal(const Values& weights,
@@ -100,13 +101,13 @@ Values Misfit::normal_matrix(const SparseRows& columns) const {
   require(columns.rows() == self.model.columns->rows(), "each observation needs one row");
   Matrix normal = Matrix::Zero(columns.columns(), columns.columns());
   Matrix with_effects = Matrix::Zero(self.model.columns->columns(), columns.columns());
-  const auto add_group = [&](const Neighbourhood& around, const Neighbourhood::Group& group,
+  const auto add_group = [&](const Neighbourhood& neighbourhood, const Neighbourhood::Group& group,
                              const Innovations::Group& whitened) {
-    const WhitenedColumns own(columns, around, group, whitened.weights);
-    if (own.numbers.empty()) return;
-    normal(own.numbers, own.numbers) += Matrix(own.values.transpose() * own.values);
-    with_effects(whitened.columns.numbers, own.numbers) +=
-        Matrix(whitened.columns.values.transpose() * own.values);
+    const WhitenedColumns added(columns, neighbourhood, group, whitened.weights);
+    if (added.numbers.empty()) return;
+    normal(added.numbers, added.numbers) += Matrix(added.values.transpose() * added.values);
+    with_effects(whitened.columns.numbers, added.numbers) +=
+        Matrix(whitened.columns.values.transpose() * added.values);
   };
   self.for_each_group(add_group, &columns);
   normal -= with_effects.transpose() * self.innovations.solve(with_effects);
@@ -121,7 +122,7 @@ std::pair<Values, Values> Misfit::source_scores(const SourceResponses& sources,
     for (Index g = 0; g < count(innovations.groups()[n]); ++g) {
       const Innovations::Group& group = innovations.groups()[n][g];
       const SourceResponses::Group near = sources.of(n, g);
-      const Matrix seen =
+      const Matrix whitened_fields =
           group.weights.transpose() *
           Eigen::MatrixXf::Map(near.fields.data(), group.weights.rows(), count(near.sources))
               .cast<double>();
@@ -129,13 +130,15 @@ std::pair<Values, Values> Misfit::source_scores(const SourceResponses& sources,
       const Vector residuals = group.values - group.columns.values * effects;
       for (Index u = 0; u < count(near.sources); ++u) {
         auto& [score, information] = parts[n][near.sources[u]];
-        score += seen.col(u).dot(residuals), information += seen.col(u).squaredNorm();
+        score += whitened_fields.col(u).dot(residuals),
+            information += whitened_fields.col(u).squaredNorm();
       }
     }
   });
   std::pair<Values, Values> sums{Values(sources.size()), Values(sources.size())};
   for (const auto& part : parts) {
-    for (const auto& [u, own] : part) sums.first[u] += own.first, sums.second[u] += own.second;
+    for (const auto& [u, terms] : part)
+      sums.first[u] += terms.first, sums.second[u] += terms.second;
   }
   return sums;
 }
@@ -147,17 +150,18 @@ Misfit::AlongLines Misfit::along_lines(Index width) const {
   AlongLines sums{Values(line.size() * width), Values(line.size()), Values(line.size()),
                   Values(line.size())};
   std::vector<std::pair<Index, Index>> in_order;
-  self.for_each_group([&](const Neighbourhood& around, const Neighbourhood::Group& group,
+  self.for_each_group([&](const Neighbourhood& neighbourhood, const Neighbourhood::Group& group,
                           const Innovations::Group& whitened) {
     const Matrix by_member = whitened.weights.transpose();
     in_order.clear();
-    for (const Index i : group.members) in_order.emplace_back(around.members[i], count(in_order));
+    for (const Index i : group.members)
+      in_order.emplace_back(neighbourhood.members[i], count(in_order));
     std::sort(in_order.begin(), in_order.end());
     for (Index a = 0; a < count(in_order); ++a) {
-      const auto [i, own] = in_order[a];
+      const auto [i, column_i] = in_order[a];
       for (Index b = a; b < count(in_order) && line[in_order[b].first] == line[i]; ++b) {
-        const auto [j, other] = in_order[b];
-        const double entry = by_member.col(own).dot(by_member.col(other));
+        const auto [j, column_j] = in_order[b];
+        const double entry = by_member.col(column_i).dot(by_member.col(column_j));
         if (j - i < width) sums.band[i * width + j - i] += entry;
         sums.onward[i] += (i == j ? 1 : 2) * entry;
         sums.level[i] += entry, sums.drift[i] += entry * data.averaging.hours[j];
@@ -169,18 +173,18 @@ Misfit::AlongLines Misfit::along_lines(Index width) const {
 }
 
 std::pair<Values, Values> Misfit::scores(const Execution& execution) const {
-  const LikelihoodSlopes slopes = implementation_->slopes(true, execution);
+  const LikelihoodDerivatives derivatives = implementation_->derivatives(true, execution);
   std::pair<Values, Values> result;
-  append(result.first, RowMatrix(slopes.by_variation));
-  append(result.second, RowMatrix(slopes.geology_information));
+  append(result.first, RowMatrix(derivatives.by_variation));
+  append(result.second, RowMatrix(derivatives.geology_information));
   return result;
 }
 
 std::pair<Values, Values> Misfit::freedom(const Execution& execution) const {
-  const LikelihoodSlopes slopes = implementation_->slopes(false, execution);
+  const LikelihoodDerivatives derivatives = implementation_->derivatives(false, execution);
   std::pair<Values, Values> result;
-  append(result.first, RowMatrix(-2 * slopes.by_variation));
-  append(result.second, Vector(-2 * slopes.gradient.head<kBands + 1>()));
+  append(result.first, RowMatrix(-2 * derivatives.by_variation));
+  append(result.second, Vector(-2 * derivatives.gradient.head<kBands + 1>()));
   return result;
 }
 

@@ -4,7 +4,7 @@
 
 namespace aerograv {
 
-/// What the data say against a model, for tests and for the nomination of its next change.
+/// The statistics of the residuals under one model, for tests and for proposing its next change.
 ///
 /// P is the inverse of the data's covariance, with the effects integrated out. A further column u
 /// has the estimate u' P y / u' P u, with the variance 1 / u' P u.
@@ -34,18 +34,23 @@ class Misfit {
 
   /// Sums of the entries of P within each line, without the effects.
   struct AlongLines {
-    /// Of each observation with itself and the next ones: `width` values.
+    /// P(i, i + m) for m from 0 to `width` - 1, for each observation i.
     Values band;
-    /// With itself and, twice, all later ones; with all; and with all, times their hours.
-    Values onward, level, drift;
+    /// P(i, i) plus twice the sum of P(i, j) over j > i. Summed from i to the line's end, it gives
+    /// u' P u for a step at i.
+    Values onward;
+    /// The sum of P(i, j) over all j of the line.
+    Values level;
+    /// The sum of P(i, j) times the hours of j.
+    Values drift;
   };
   AlongLines along_lines(Index width) const;
 
-  /// The log-likelihood's slopes, with kVariationCount values for each observation; and the
-  /// information, with kGeologyMaps values. See LikelihoodSlopes.
+  /// For each observation: kVariationCount derivatives of the log-likelihood, and kGeologyMaps
+  /// values of the information. See LikelihoodDerivatives.
   std::pair<Values, Values> scores(const Execution& execution) const;
-  /// The degrees of freedom of what each Variation varies, in the same form; and those of the
-  /// signal in each band, and then in the sectors.
+  /// The degrees of freedom of the part that each Variation scales, kVariationCount for each
+  /// observation; and those of the signal in each band, followed by that of the sectors.
   std::pair<Values, Values> freedom(const Execution& execution) const;
 
  private:

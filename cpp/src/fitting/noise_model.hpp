@@ -8,8 +8,9 @@
 
 namespace aerograv {
 
-/// The kinds of error along flight lines. The last two need a filter. One is white noise that
-/// follows it, from rounding or because it is known only roughly. The other is the error of the
+/// The terms of the noise along flight lines; docs/theory.md gives their covariances. The last two
+/// exist only in filtered data. kAfterFilter is white noise that is added after the filter, by
+/// rounding or because the filter is known only roughly. kAcceleration is the error of the
 /// aircraft's accelerations, whose power rises as the fourth power of the frequency.
 enum Term {
   kWhite,
@@ -38,8 +39,10 @@ struct NoiseGroup {
   double step, speed;  // in s and m/s
   Index longest;       // sampling steps in its longest line; 1 for stations
   Values filter_weights;
-  /// The variance that its kind of instrument's noise is expected to have, and that of the data.
-  double usual_noise, variance;
+  /// The noise variance that is usual for this kind of instrument.
+  double usual_noise;
+  /// The variance of the data.
+  double variance;
   /// Whether its lines lie close enough to tell the signal from noise that is smooth along them.
   bool lines_meet;
   /// Fixes `<term>_std`, where 0 turns the term off, and `<term>_seconds`.
@@ -50,12 +53,13 @@ struct NoiseGroup {
   double suggested_period = 0;
 
   bool filtered() const { return filter_weights.size() > 1; }
-  /// Exact data still carry rounding, and the planar model's own small error.
-  double least_variance() const { return 1e-6 * variance; }
+  /// A floor on the white variance. Exact data still carry rounding, and the planar model's own
+  /// small error.
+  double min_variance() const { return 1e-6 * variance; }
 };
 
-/// Observations as means of up to `block[group]` consecutive samples. There may be several rounds
-/// of groups, each with one for every data set.
+/// Observations as means of up to `block[group]` consecutive samples. Group g belongs to the data
+/// set g modulo the number of data sets: the means come first, and then the runs of samples.
 struct Averaging {
   std::vector<Index> block;
   /// For each observation: its group, its samples, and the hours from the middle of its line.
@@ -78,26 +82,28 @@ class NoiseModel {
   const std::vector<Key>& keys() const { return keys_; }
   const std::vector<Parameter>& parameters() const { return parameters_; }
 
-  /// The covariance of the terms whose bits are set. `stated` is each observation's known variance,
-  /// and `gain` multiplies its other noise. With `least`, a white variance for each data set, the
-  /// noise is made safe to solve with.
+  /// The covariance of the `terms` whose bits are set. `stated` is each observation's known
+  /// variance, and `gain` multiplies the standard deviation of its other noise. `min_white`, if
+  /// given, is a floor on each data set's white variance. It also turns on the floor for a filter's
+  /// stop band, and the two keep the solver's equations well conditioned.
   Noise covariance(const Averaging& averaging, Span<const double> values, Values stated,
-                   const Values& gain, unsigned terms = ~0u, const Values& least = {}) const;
+                   const Values& gain, unsigned terms = ~0u, const Values& min_white = {}) const;
   /// The derivatives of that covariance, for each group.
-  std::vector<NoiseSlopes> slopes(const Averaging& averaging, Span<const double> values,
-                                  unsigned terms) const;
+  std::vector<NoiseDerivatives> derivatives(const Averaging& averaging, Span<const double> values,
+                                            unsigned terms) const;
   /// The number of the parameter that is a term's variance; -1 if there is none.
   Index variance_of(Index data_set, Term term) const;
 
  private:
   void add_terms(Index group);
   void add_periodic(Index group, double period, double variance);
-  bool add(Index group, Term term, double start, double spread,
+  bool add(Index group, Term term, double start, double prior_std,
            const std::optional<Parameter>& seconds = {});
   bool is_diagonal(const Key& key) const;
   const NoiseGroup& group_of(Index group) const { return groups_[group % count(groups_)]; }
   Values lags(Index group, const Averaging& averaging) const;
-  /// The covariance of the term whose variance is parameter `p`, or its derivative.
+  /// At each of the `lags`, the covariance of the term whose variance is parameter `p`,
+  /// differentiated by the logarithm of `aspect`. For kStd that is the covariance itself.
   Values table(Index p, Aspect aspect, Span<const double> values, Values lags) const;
 
   std::vector<NoiseGroup> groups_;

@@ -10,7 +10,8 @@
 namespace aerograv {
 namespace {
 
-// Columns of line errors whose normal equations take no longer than the rest of the likelihood.
+// The number of columns of line errors whose normal equations take no longer than the rest of the
+// likelihood.
 Index affordable_columns(Index observations) {
   return std::max<Index>(500, std::lround(std::cbrt(4e4 * static_cast<double>(observations))));
 }
@@ -48,14 +49,14 @@ Objective::Objective(const FitData& data, const SignalModel& signal, const Bande
   }
 
   SparseRows::Triplets columns = effects.columns;
-  Index lines = 0, room = affordable_columns(size);
+  Index lines = 0, columns_left = affordable_columns(size);
   for_each_run(data.line, [&](Index first, Index) {
     const Index group = data.averaging.group[first];
     lines += group < count(noise.groups()) && noise.groups()[group].longest >= 4;
   });
   for (const Term term : {kBias, kDrift}) {
     if (line_errors == LineErrors::kColumnsIfFew) {
-      if ((room -= lines) < 0) break;
+      if ((columns_left -= lines) < 0) break;
       add_line_columns(term, columns);
     }
     terms_ &= ~(1u << term);
@@ -124,15 +125,16 @@ DataModel Objective::model_at(const Values& values) const {
   return model;
 }
 
-std::vector<NoiseSlopes> Objective::noise_slopes(const Values& values) const {
-  return noise_.slopes(data_.averaging, noise_values(values), terms_);
+std::vector<NoiseDerivatives> Objective::noise_derivatives(const Values& values) const {
+  return noise_.derivatives(data_.averaging, noise_values(values), terms_);
 }
 
 LogDensity Objective::global_prior(const Values& values) const {
   LogDensity prior(global_count());
   for (Index p = 0; p < global_count(); ++p) {
-    const Parameter& own = parameters_[p];
-    prior.add_normal(p, values[p] - own.centre, 1 / (own.spread * own.spread));
+    const Parameter& parameter = parameters_[p];
+    prior.add_normal(p, values[p] - parameter.prior_mean,
+                     1 / (parameter.prior_std * parameter.prior_std));
   }
   banded_.add_prior(signal_, values, prior);
   return prior;

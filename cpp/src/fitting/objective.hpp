@@ -4,35 +4,38 @@
 #include "fitting/fit_data.hpp"
 
 // The objective of a fit is J = ln p(y | parameters) + ln p(parameters), with the linear effects
-// integrated out. Whoever compares different sets of faults adds their prior probabilities.
+// integrated out. A caller that compares sets of faults adds their prior probabilities.
 
 namespace aerograv {
 
 /// Effects that are linear in the data. Each is a column with a normal prior about zero.
 struct Effects {
   SparseRows::Triplets columns;
-  /// For each column, which of the `variances` it has.
+  /// For each column, the index of its prior variance in `variances`.
   std::vector<Index> family;
   std::vector<Parameter> variances;
 };
 
-/// A Variation as the loadings times coefficients; for a variance, times their exponentials.
+/// A linear model of one Variation: its values are `loadings` times the coefficients, or, for a
+/// variance, times the coefficients' exponentials.
 struct Modulation {
   Variation variation;
   std::shared_ptr<const SparseRows> loadings;
   std::vector<Parameter> coefficients;
-  /// The degrees of freedom of their priors, which are Student's distributions.
-  double tail = kInfinity;
+  /// The degrees of freedom of the coefficients' priors, which are Student's distributions.
+  double prior_freedom = kInfinity;
   /// For kSourceVariance, the sources that the rows of the loadings stand for.
   std::shared_ptr<const SourceResponses> sources = {};
 
   bool is_variance() const { return variation >= kAddedVariance; }
 };
 
-/// Where each line's bias and drift go. They last a whole line, and are best seen as columns; but
-/// the time goes with the cube of their number.
+/// How each line's bias and drift enter. They last a whole line, which no conditioning set spans,
+/// so they are best taken as effects. The time grows with the cube of their number, so
+/// kColumnsIfFew leaves them in the noise's covariance if there are many lines.
 enum class LineErrors { kColumnsIfFew, kLeftOut };
 
+/// The objective J for one set of effects and modulations.
 class Objective {
  public:
   /// The objects behind the references must outlive it.
@@ -40,9 +43,10 @@ class Objective {
             const NoiseModel& noise, const Effects& effects, std::vector<Modulation> modulations,
             LineErrors line_errors = LineErrors::kColumnsIfFew);
 
-  /// The signal's, the noise's, the effects' variances, and then each modulation's.
+  /// In order: the signal's parameters, the noise's, the effects' variances, and then the
+  /// coefficients of each modulation.
   const std::vector<Parameter>& parameters() const { return parameters_; }
-  /// The number of those before the modulations'.
+  /// The number of global parameters, which are all but the modulations' coefficients.
   Index global_count() const { return first_coefficient_.front(); }
 
   const FitData& data() const { return data_; }
@@ -57,8 +61,8 @@ class Objective {
   unsigned noise_terms() const { return terms_; }
 
   DataModel model_at(const Values& values) const;
-  std::vector<NoiseSlopes> noise_slopes(const Values& values) const;
-  /// That of the global parameters.
+  std::vector<NoiseDerivatives> noise_derivatives(const Values& values) const;
+  /// The log-prior of the global parameters.
   LogDensity global_prior(const Values& values) const;
 
  private:

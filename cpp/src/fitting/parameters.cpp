@@ -9,9 +9,9 @@ Parameter Parameter::fixed(double value) {
   return {std::log(value), std::log(value), std::log(value)};
 }
 
-Parameter Parameter::around(double start, double low, double high, double spread) {
+Parameter Parameter::around(double start, double low, double high, double prior_std) {
   const double centre = std::log(std::min(std::max(start, low), high));
-  return {centre, std::log(low), std::log(std::max(low, high)), centre, spread};
+  return {centre, std::log(low), std::log(std::max(low, high)), centre, prior_std};
 }
 
 void LogDensity::add_normal(Index i, double offset, double precision) {

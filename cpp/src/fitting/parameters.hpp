@@ -13,20 +13,24 @@ using Values = std::vector<double>;
 
 constexpr double kInfinity = std::numeric_limits<double>::infinity();
 
-/// The logarithm of a positive quantity, with a normal prior. Equal bounds fix it.
+/// A parameter's starting value, bounds and normal prior. Most are logarithms of positive
+/// quantities. Equal bounds fix it, and an infinite `prior_std` makes the prior flat.
 struct Parameter {
-  double start, low, high, centre = 0, spread = kInfinity;
+  double start, low, high, prior_mean = 0, prior_std = kInfinity;
 
+  /// These two take the positive quantities, and store their logarithms. `around` centres the prior
+  /// on the start.
   static Parameter fixed(double value);
-  static Parameter around(double start, double low, double high, double spread = kInfinity);
+  static Parameter around(double start, double low, double high, double prior_std = kInfinity);
 };
 
-/// A log-density with its gradient and a positive semi-definite stand-in for its curvature.
+/// A log-density with its gradient, and a positive semi-definite approximation of minus its
+/// Hessian.
 struct LogDensity {
   explicit LogDensity(Index size) : gradient(size), curvature(size * size) {}
 
   double& curvature_at(Index i, Index j) { return curvature[i * count(gradient) + j]; }
-  /// Adds -(values[i] - centre)^2 precision / 2, given that difference.
+  /// Adds -precision offset^2 / 2, where `offset` is parameter i minus its prior mean.
   void add_normal(Index i, double offset, double precision);
 
   double value = 0;

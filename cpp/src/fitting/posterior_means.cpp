@@ -8,20 +8,23 @@
 namespace aerograv {
 namespace {
 
-// Each integral has this many steps, out to this many standard deviations.
+// The steps of the trapezoidal rule in each integral.
 constexpr int kIntegralSteps = 15;
-constexpr double kIntegralReach = 4.5;
-// In a logarithm. A variance that is this much larger has no say in the mean.
-constexpr double kIntegralLimit = 8;
+// The upper limit of each integral, in posterior standard deviations from the maximum.
+constexpr double kMaxShiftInSigmas = 4.5;
+// A cap on that limit, in the logarithm of the variance. Larger variances are left out of the mean.
+constexpr double kMaxLogShift = 8;
 
 }  // namespace
 
-// Each is an integral along the line on which the other parameters follow it. The likelihood is
-// taken as normal in the variances themselves: data that only bound a variance from above then let
-// it fall freely, which a normal law in its logarithm would not. The priors are exact.
+// Each mean is a one-dimensional integral, along the line on which the other parameters take their
+// conditional means. The likelihood is taken as normal in the variances themselves: data that only
+// bound a variance from above then let it fall freely, which a normal law in its logarithm would
+// not. The priors are exact.
 //
 // Only the side above the maximum is used, and mirrored. The priors have long lower tails so that
-// data can take a variance to nothing, and those must not narrow an error bar where there are none.
+// data can take a variance to nothing, and those tails must not narrow an error bar where there are
+// no data.
 Values log_mean_ratios(const Objective& objective, const Values& maximum,
                        const std::vector<bool>& is_variance, const Execution& execution) {
   const Index size = objective.global_count();
@@ -42,7 +45,7 @@ Values log_mean_ratios(const Objective& objective, const Values& maximum,
   Values ratios(is_variance.size());
   parallel_for(portion(execution, 1, 0, 1), count(ratios), [&](Index p, int) {
     if (!is_variance[p] || free[p] == 0 || !(covariance(p, p) > 0)) return;
-    const double reach = std::min(kIntegralReach * std::sqrt(covariance(p, p)), kIntegralLimit);
+    const double reach = std::min(kMaxShiftInSigmas * std::sqrt(covariance(p, p)), kMaxLogShift);
     double total = 0, moment = 0;
     for (int step = 0; step <= kIntegralSteps; ++step) {
       const double shift = reach * step / kIntegralSteps;
@@ -52,7 +55,7 @@ Values log_mean_ratios(const Objective& objective, const Values& maximum,
       const Vector change = Vector::NullaryExpr(size, [&](Index q) {
         return q >= count(is_variance) || !is_variance[q] ? moved[q] : std::expm1(moved[q]);
       });
-      // At the maximum, the likelihood's slope is minus the prior's.
+      // At the maximum, the likelihood's gradient is minus the prior's.
       const double density =
           std::exp(objective.global_prior(values).value - prior.value -
                    moved.dot(as_vector(prior.gradient)) - change.dot(information * change) / 2);

@@ -14,8 +14,9 @@
 namespace aerograv {
 namespace {
 
-// Sampling steps in a line. A longer one has a wrong time, and its tables would fill the memory.
-constexpr double kLongestLine = 1e7;
+// The largest number of sampling steps in a line. A longer line has a wrong time, and its noise
+// tables would fill the memory.
+constexpr double kMaxStepsPerLine = 1e7;
 
 void check_rows(const FlightLines& lines) {
   const Places& at = lines.places;
@@ -85,7 +86,7 @@ SampledLines::SampledLines(const FlightLines& lines) : filter_(normalised_filter
 
   Values lengths;
   for_each_run(line_, [&](Index first, Index end) {
-    if ((time[end - 1] - time[first]) / step_ > kLongestLine) {
+    if ((time[end - 1] - time[first]) / step_ > kMaxStepsPerLine) {
       throw std::invalid_argument("line " + std::to_string(line_[first]) +
                                   " spans over ten million sampling steps; is a time wrong?");
     }
@@ -103,8 +104,9 @@ SampledLines::SampledLines(const FlightLines& lines) : filter_(normalised_filter
   require(speed_ > 0, "the positions must advance along the flight lines");
   spread_ =
       LineSpread::of(sites_.x, sites_.y, line_, values_, counting(count(line_)), speed_ * step_);
-  smooth_length_ = speed_ * step_ * static_cast<double>(smooth_block({line_, tick_}, values_));
-  height_ = std::max(quantile(sites_.z, 0.05), kLeastClearance);
+  smooth_length_ =
+      speed_ * step_ * static_cast<double>(max_lossless_block({line_, tick_}, values_));
+  height_ = std::max(quantile(sites_.z, 0.05), kMinClearance);
   // A filter makes values smooth too, but only along the lines.
   clearance_ = std::max(height_, std::min(smooth_length_, spread_.apart));
   if (filter_.size() > 1) filter_length_ = half_gain_period(filter_) * step_ * speed_;
@@ -156,32 +158,32 @@ FitData SampledLines::means(Index block) const {
     return data;
   }
   const Samples samples{line_, tick_};
-  LineMeans between = line_means(samples, Values(line_.size(), 1), block, filter_);
-  observations.sites.x = at_knots(samples, sites_.x, between.knots, true);
-  observations.sites.y = at_knots(samples, sites_.y, between.knots, true);
-  observations.sites.z = at_knots(samples, sites_.z, between.knots, false);
-  observations.weight = std::move(between.weight);
-  for (Index i = 0; i <= size; ++i) observations.start.push_back(i * between.width);
-  for (const Index first : between.first_knot)
-    append(observations.site, counting(between.width, first));
+  LineMeans interpolation = line_means(samples, Values(line_.size(), 1), block, filter_);
+  observations.sites.x = at_knots(samples, sites_.x, interpolation.knots, true);
+  observations.sites.y = at_knots(samples, sites_.y, interpolation.knots, true);
+  observations.sites.z = at_knots(samples, sites_.z, interpolation.knots, false);
+  observations.weight = std::move(interpolation.weight);
+  for (Index i = 0; i <= size; ++i) observations.start.push_back(i * interpolation.width);
+  for (const Index first : interpolation.first_knot)
+    append(observations.site, counting(interpolation.width, first));
   return data;
 }
 
 FitData SampledLines::runs(Index block) const {
   SampledLines part = *this;
-  std::vector<Index> rows, flown;
+  std::vector<Index> rows, flight_line;
   part.line_.clear();
   for (const auto& [first, end] : runs_along(line_, tick_, block)) {
     append(rows, counting(end - first, first));
-    part.line_.resize(rows.size(), count(flown));
-    flown.push_back(line_[first]);
+    part.line_.resize(rows.size(), count(flight_line));
+    flight_line.push_back(line_[first]);
   }
   if (rows.empty()) return {};
   part.sites_ = subset(sites_, rows), part.sites_.scale.clear();
   part.tick_ = picked(tick_, rows);
   part.hours_ = picked(hours_, rows), part.values_ = picked(values_, rows);
   FitData data = part.means(block);
-  data.line = picked(flown, data.line);
+  data.line = picked(flight_line, data.line);
   return data;
 }
 

@@ -15,14 +15,17 @@ class SampledLines {
   /// The scale of the finest detail in the data: metres from the ground up to the low flights, or
   /// further if their values are that smooth.
   double clearance() const { return clearance_; }
-  /// Samples in a mean that keeps nearly all the information, and in one that is to be solved.
+  /// The samples in a mean of fitted_mean_length, or longer if the values are that smooth.
   Index fitted_block() const;
+  /// The samples in a mean of solved_mean_length.
   Index solved_block() const;
-  /// The same for a quick look, from the flight height alone.
+  /// The samples in a mean of fitted_mean_length for the flight height alone. A loose tolerance
+  /// solves these means.
   Index quick_block() const;
 
-  /// Means of so many samples; and short runs of those, each as a line of its own.
+  /// The means of `block` samples.
   FitData means(Index block) const;
+  /// A few short runs of such means, each as a line of its own.
   FitData runs(Index block) const;
   NoiseGroup noise_group(double variance) const;
 
@@ -38,6 +41,7 @@ class SampledLines {
   LineSpread spread_;
   /// The wavelength, in m, that the filter halves; 0 without one.
   double filter_length_ = 0;
+  /// The sampling steps in the longest line.
   Index longest_ = 1;
 };
 

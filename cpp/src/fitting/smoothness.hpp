@@ -4,11 +4,11 @@
 
 namespace aerograv {
 
-/// With no value counted beyond five times the size that 95 % of them stay within.
+/// The mean square, after clipping the magnitudes at five times their 95th percentile.
 double robust_mean_square(Values values);
 
-/// The most samples in a mean between which the values hold no more than white noise. So many can
-/// be averaged without loss.
-Index smooth_block(const Samples& samples, Span<const double> values);
+/// The largest number of consecutive samples that can be averaged without losing signal, judged by
+/// the fourth differences of the means.
+Index max_lossless_block(const Samples& samples, Span<const double> values);
 
 }  // namespace aerograv

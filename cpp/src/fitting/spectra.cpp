@@ -17,8 +17,8 @@ Values SignalModel::breaks() const {
 }
 
 Spectrum SignalModel::weighted(Spectrum rule, const Values& values) const {
-  const Values own = density(rule.wavenumber, values);
-  for (Index i = 0; i < count(own); ++i) rule.weight[i] *= own[i];
+  const Values densities = density(rule.wavenumber, values);
+  for (Index i = 0; i < count(densities); ++i) rule.weight[i] *= densities[i];
   return rule;
 }
 

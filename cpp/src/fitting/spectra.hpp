@@ -6,7 +6,7 @@
 
 #include "fitting/band.hpp"
 
-// A density S(k), in mGal^2 per rad/m at the base, gives the covariance
+// A density S(k), in mGal^2 per rad/m on the source surface, gives the covariance
 //   C(s, z1 + z2) = integral of S(k) exp(-k (z1 + z2)) J0(k s) dk.
 
 namespace aerograv {
@@ -17,6 +17,7 @@ using Curve = std::function<Values(const Values&)>;
 /// k S(k) of the Earth's field at the ground, up to a factor.
 double typical_power(double k);
 
+/// A family of spectral densities, with the priors of its parameters.
 class SignalModel {
  public:
   explicit SignalModel(const WaveBand& band) : band_(band) {}
@@ -29,10 +30,10 @@ class SignalModel {
 
   /// S(k) before the band's window.
   virtual Values density(const Values& k, const Values& values) const = 0;
-  /// Adds whatever ties the parameters together.
+  /// Adds the joint prior of the parameters, beyond the independent one in each Parameter.
   virtual void add_prior(const Values&, LogDensity&) const {}
-  /// The values whose density is larger by those gains at the band's knots, as far as the prior is
-  /// concerned.
+  /// The parameters after the density is multiplied by a gain at each of the band's knots. Only the
+  /// prior uses them, so a model without a joint prior returns them unchanged.
   virtual Values amplified(Values values, const Values&) const { return values; }
   /// Wavenumbers between which the density is smooth.
   virtual Values breaks() const;
@@ -59,8 +60,8 @@ class GivenSpectrum : public SignalModel {
   Curve density_;
 };
 
-/// Forsberg's (1987) attenuated logarithmic model, with the variance C0 at the base (Li et al.
-/// 2022, eq. 24, with the corrections in docs/methods.md). The parameters are C0, D and T.
+/// Forsberg's (1987) attenuated logarithmic model, with the variance C0 on the source surface (Li
+/// et al. 2022, eq. 24, with the corrections in docs/methods.md). The parameters are C0, D and T.
 ///
 /// Its density is exp(-k D) (1 - exp(-k T))^3 / k, scaled. Unlike the sum of four logarithms, this
 /// form does not cancel when the fit drives T towards 0.

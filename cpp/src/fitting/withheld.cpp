@@ -4,25 +4,28 @@
 #include "numerics/sequences.hpp"
 #include "parallel.hpp"
 
-// With Q the part of P within a piece, its values differ from their prediction by Q^-1 (P y), which
-// has the covariance Q^-1.
+// Let P be the precision matrix of the data, and Q its block for one segment. The segment's values
+// differ from their prediction by Q^-1 times its rows of P y, which has the covariance Q^-1.
 
 namespace aerograv {
 namespace {
 
-// Pieces of each data set, which find an RMS to about 10 %; and the most means in a piece.
-constexpr Index kPieces = 32, kPieceLength = 48;
-// Stations that are withheld, for each piece that lines would have.
-constexpr Index kStationsAPiece = 12;
+// The segments that are withheld of each data set, which estimate an RMS to about 10 %. With four
+// data sets or more, each gets fewer.
+constexpr Index kWithheldSegments = 32;
+// The largest number of along-track means in a segment.
+constexpr Index kMaxMeansPerSegment = 48;
+// The stations that are withheld in place of one segment.
+constexpr Index kStationsPerSegment = 12;
 
 }  // namespace
 
 Withheld::Withheld(const FitData& data, Index data_sets, const Misfit& misfit) {
   const Values weights = misfit.weighted(data.values);
   const auto withhold = [&](const std::vector<Index>& rows, bool together) {
-    const SparseRows units(data.size(), count(rows),
-                           {rows, counting(count(rows)), Values(rows.size(), 1)});
-    const Values normal = misfit.normal_matrix(units);
+    const SparseRows unit_columns(data.size(), count(rows),
+                                  {rows, counting(count(rows)), Values(rows.size(), 1)});
+    const Values normal = misfit.normal_matrix(unit_columns);
     Matrix factor = Matrix::Map(normal.data(), count(rows), count(rows));
     if (!together) factor = Matrix(factor.diagonal().asDiagonal());
     // A line that is the whole survey has no precision left but for rounding.
@@ -33,24 +36,25 @@ Withheld::Withheld(const FitData& data, Index data_sets, const Misfit& misfit) {
     append(error, Vector(covariance * Vector(as_vector(weights)(rows))));
     append(variance, Vector(covariance.diagonal()));
   };
-  const Index wanted = std::max<Index>(kPieces / std::max<Index>(data_sets / 2, 1), 4);
+  const Index wanted = std::max<Index>(kWithheldSegments / std::max<Index>(data_sets / 2, 1), 4);
   for_each_run(data.averaging.group, [&](Index from, Index to) {
     if (data.averaging.group[from] >= data_sets) return;
-    std::vector<std::pair<Index, Index>> pieces;
+    std::vector<std::pair<Index, Index>> segments;
     std::vector<Index> stations;
     for_each_run(Span<const Index>(data.line).slice(from, to - from), [&](Index first, Index end) {
       if (end - first == 1) return stations.push_back(from + first);
-      const Index size = end - first, parts = (size - 1) / kPieceLength + 1;
+      const Index size = end - first, parts = (size - 1) / kMaxMeansPerSegment + 1;
       for (Index part = 0; part < parts; ++part) {
-        pieces.emplace_back(from + first + size * part / parts,
-                            from + first + size * (part + 1) / parts);
+        segments.emplace_back(from + first + size * part / parts,
+                              from + first + size * (part + 1) / parts);
       }
     });
-    for (const auto& [first, end] : picked(pieces, spread_evenly(count(pieces), wanted))) {
+    for (const auto& [first, end] : picked(segments, spread_evenly(count(segments), wanted))) {
       withhold(counting(end - first, first), true);
     }
-    const auto some = picked(stations, spread_evenly(count(stations), wanted * kStationsAPiece));
-    if (!some.empty()) withhold(some, false);
+    const auto chosen =
+        picked(stations, spread_evenly(count(stations), wanted * kStationsPerSegment));
+    if (!chosen.empty()) withhold(chosen, false);
   });
 }
 

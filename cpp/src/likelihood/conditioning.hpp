@@ -11,12 +11,14 @@
 
 namespace aerograv {
 
-/// How the observations of one noise group take part.
+/// How the observations of one noise group are ordered and conditioned.
 struct ConditioningRule {
-  /// Consecutive observations that stay together, since they share the sites of a filter.
+  /// The number of consecutive observations that stay in one group, since they share the sites of a
+  /// filter.
   Index run = 1;
-  /// If not 0, each line stands apart from all else, and is conditioned on every so many of its own
-  /// observations. Short lines of single samples then add only what the means of samples lack.
+  /// If not 0, each line is a group that is independent of all others, and is conditioned on every
+  /// stride-th of its observations. Short lines of single samples then add only the information
+  /// that the means of samples lack.
   Index stride = 0;
 };
 
@@ -25,19 +27,20 @@ struct Neighbourhood {
   using Local = std::int32_t;
 
   struct Group {
-    /// The earlier observations, and then `own` more.
+    /// The conditioning observations, and then the `predicted` ones whose density the group gives.
     std::vector<Local> members;
-    Index own;
-    /// The pair of each entry of the lower triangle, by columns.
+    Index predicted;
+    /// For each entry of the covariance matrix's lower triangle, by columns, the number of its
+    /// pair.
     std::vector<Local> pairs;
   };
 
-  /// Ascending. All other numbers of observations count among these.
+  /// The observations of all groups, ascending. A Local is a position in this list.
   std::vector<Index> members;
-  /// Where each run of members begins, and where its list of partners does. The list is ascending,
-  /// and ends with the run itself.
+  /// Where each run begins in `members`, and where its list begins in `partners`. A run's partners
+  /// are the earlier members that share a group with it, ascending, and then its own.
   std::vector<Local> run_start, partner_start, partners;
-  /// Member i is paired with its run's partners up to itself, from this pair on.
+  /// The number of member i's first pair. Its pairs are with its run's partners, up to i itself.
   std::vector<Local> pair_start;
   std::vector<Group> groups;
 
@@ -55,16 +58,17 @@ struct Neighbourhood {
   }
 };
 
-/// The order follows from the places of the observations, and from their own order only where
-/// places are equal.
+/// The groups of a survey and their conditioning sets. The order follows from the places of the
+/// observations, and from their indices only where places are equal.
 struct Conditioning {
-  /// With `most_a_level` above 0, each level of the order keeps only so many of its groups, evenly
-  /// spread. Their product is a composite likelihood that sees all wavelengths, at a bounded cost.
+  /// With `max_groups_per_level` above 0, each level of the order keeps only so many of its groups,
+  /// evenly spread. Their product is a composite likelihood that sees all wavelengths, at a bounded
+  /// cost.
   Conditioning(const Observations& observations, const std::vector<ConditioningRule>& rules,
-               Index neighbours, Index most_a_level, const Execution& execution);
+               Index neighbours, Index max_groups_per_level, const Execution& execution);
 
-  /// For each observation, the number of the group whose own it is.
-  std::vector<Index> owners() const;
+  /// For each observation, the number of the group that predicts it.
+  std::vector<Index> group_numbers() const;
 
   Index size;
   std::vector<Neighbourhood> neighbourhoods;

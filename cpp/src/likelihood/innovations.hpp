@@ -4,12 +4,12 @@
 
 namespace aerograv {
 
-/// Some sparse columns at a group's members, whitened: U' X for those that touch it.
+/// U' X for one group, with only those columns of the sparse matrix X that are not zero there.
 struct WhitenedColumns {
-  WhitenedColumns(const SparseRows& columns, const Neighbourhood& around,
+  WhitenedColumns(const SparseRows& columns, const Neighbourhood& neighbourhood,
                   const Neighbourhood::Group& group, const Matrix& innovation_weights);
 
-  /// The place of a column among `numbers`.
+  /// The position of a column of X in `numbers`, which lists those columns in ascending order.
   Index place_of(Index column) const {
     return std::lower_bound(numbers.begin(), numbers.end(), column) - numbers.begin();
   }
@@ -33,19 +33,19 @@ class Innovations {
 
   Innovations(const DataModel& model, bool keep_weights, const Execution& execution);
 
-  /// Less its constant.
+  /// Without the constant term in 2 pi.
   double log_likelihood() const { return log_likelihood_; }
   const Vector& effects() const { return effects_; }
   /// M^-1 times some columns, and M^-1 itself.
-  Matrix solve(const Matrix& right) const;
+  Matrix solve(const Matrix& right_hand_side) const;
   Matrix effect_covariance() const;
-  /// By neighbourhood.
+  /// The groups of each neighbourhood.
   const std::vector<std::vector<Group>>& groups() const { return groups_; }
 
  private:
   std::vector<std::vector<Group>> groups_;
-  Vector std_, effects_;
-  /// That of the normal matrix in units of the prior.
+  Vector prior_std_, effects_;
+  /// The Cholesky factor of S M S, where S is the diagonal matrix of the prior standard deviations.
   Matrix factor_;
   double log_likelihood_ = 0;
 };

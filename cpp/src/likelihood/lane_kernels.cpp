@@ -113,15 +113,15 @@ SectorKernel::SectorKernel(const Spectrum& spectrum, const Sites& sites,
 void SectorKernel::fill_column(const Sites& sites, const Sites& others, Index j,
                                KernelLanes* column) const {
   const Functional other = others.functional_at(j);
-  const AngularTerms of_other(other);
+  const AngularTerms other_terms(other);
   for (Index i = 0; i < sites.size(); ++i) {
     const double east = sites.x[i] - others.x[j], north = sites.y[i] - others.y[j];
     const double distance = std::sqrt(east * east + north * north);
     const double inverse = 1 / std::max(distance, 1e-100);
     const Phasor turn{static_cast<float>(-north * inverse), static_cast<float>(east * inverse)};
-    const Functional own = sites.functional_at(i);
-    const int parity = (own.order + other.order) % 2;
-    const LaneTable& table = *tables_[slot(own.power + other.power, parity)];
+    const Functional functional = sites.functional_at(i);
+    const int parity = (functional.order + other.order) % 2;
+    const LaneTable& table = *tables_[slot(functional.power + other.power, parity)];
     const TableCells::Cell cell = table.locate(distance, sites.z[i] + others.z[j]);
     Eight re, im;
     powers_of(turn * turn, re, im);
@@ -137,13 +137,13 @@ void SectorKernel::fill_column(const Sites& sites, const Sites& others, Index j,
     bessel[0] = parity ? -bessel[3] : bessel[4];
     bessel[1] = parity ? -bessel[2] : bessel[3];
     Phasor turns[5]{{1, 0}, turn};
-    for (int n = 2; n <= own.order + other.order; ++n) turns[n] = turns[n - 1] * turn;
-    const AngularTerms of_own(own);
+    for (int n = 2; n <= functional.order + other.order; ++n) turns[n] = turns[n - 1] * turn;
+    const AngularTerms terms(functional);
     Eight sum_re = Eight::Zero(), sum_im = Eight::Zero();
-    for (int a = 0; a < of_own.size; ++a) {
-      for (int b = 0; b < of_other.size; ++b) {
-        const int n = of_own.order[a] - of_other.order[b];
-        const Phasor factor = of_own.factor[a] * of_other.factor[b].conjugate() *
+    for (int a = 0; a < terms.size; ++a) {
+      for (int b = 0; b < other_terms.size; ++b) {
+        const int n = terms.order[a] - other_terms.order[b];
+        const Phasor factor = terms.factor[a] * other_terms.factor[b].conjugate() *
                               (n < 0 ? turns[-n].conjugate() : turns[n]);
         const auto shifted = bessel.segment<8>((n - parity + 4) / 2);
         sum_re += factor.re * shifted, sum_im += factor.im * shifted;

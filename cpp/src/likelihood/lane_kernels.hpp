@@ -8,7 +8,7 @@ namespace aerograv {
 
 using KernelLanes = FloatLanes<kBands>;
 
-/// The covariances between functionals, apart for each band of wavenumber.
+/// The covariances between functionals, with one lane for each band of wavenumber.
 class BandKernel {
  public:
   static constexpr int kParts = kBands;
@@ -17,7 +17,7 @@ class BandKernel {
   BandKernel(const std::vector<double>& wavenumber, const std::vector<std::vector<double>>& bands,
              const Sites& sites, const Execution& execution);
 
-  /// Between site j of `others` and each of `sites`, without their scales.
+  /// The covariances between site j of `others` and each of `sites`, without their scales.
   void fill_column(const Sites& sites, const Sites& others, Index j, KernelLanes* column) const;
   static KernelLanes parts_of(const KernelLanes& lanes) { return lanes; }
 
@@ -25,7 +25,7 @@ class BandKernel {
   std::array<std::optional<LaneTable>, SiteRun::kSlots> tables_;
 };
 
-/// The covariances of one spectrum, apart for each sector of the waves' direction.
+/// The covariances of one spectrum, separately for each sector of the waves' direction.
 ///
 /// Sector d has the share (1 + 2 sum_m h_m cos 2m (a - pi d / 8)) / 8 of the waves at the angle a
 /// from the x axis. With the h_m of Fejer and Korovkin that is never negative, is 24 degrees wide
@@ -36,9 +36,10 @@ class SectorKernel {
 
   SectorKernel(const Spectrum& spectrum, const Sites& sites, const Execution& execution);
 
-  /// As above, but the lanes are the real and then the imaginary parts of the harmonics m.
+  /// The covariances between site j of `others` and each of `sites`, without their scales. The
+  /// lanes are the real and then the imaginary parts of the angular harmonics m = 0 to 7.
   void fill_column(const Sites& sites, const Sites& others, Index j, KernelLanes* column) const;
-  /// The sectors, from any sum of those lanes.
+  /// Converts the harmonics, or any weighted sum of them, to sectors.
   FloatLanes<kSectors> parts_of(const KernelLanes& lanes) const {
     return (to_sectors_ * lanes.matrix()).array();
   }
@@ -46,7 +47,7 @@ class SectorKernel {
  private:
   static int slot(int power, int parity) { return 2 * (power + 2) + parity; }
 
-  /// Each has the Bessel orders of its parity.
+  /// A table for each power of k, from -2 to 2, and for the even or the odd Bessel orders.
   std::array<std::optional<LaneTable>, 10> tables_;
   Eigen::Matrix<float, kSectors, kBands> to_sectors_;
 };

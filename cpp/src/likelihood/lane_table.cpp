@@ -5,10 +5,10 @@
 namespace aerograv {
 namespace {
 
-// Of each integral, relative to its largest value: the rounding of single precision.
+// The error of each integral relative to its largest value: the rounding of single precision.
 constexpr double kLanePrecision = 1e-7;
 
-// The smallest even corner of a Chebyshev series that leaves out less than the tolerance.
+// The smallest even n for which a Chebyshev series, cut to n x n terms, is within the tolerance.
 int terms_needed(const TableCells::Square& series, double tolerance) {
   const TableCells::Square size = series.cwiseAbs();
   int terms = 2;
@@ -28,10 +28,10 @@ LaneTable::LaneTable(const std::vector<double>& wavenumber, const std::vector<In
   double width = 1e9;
   std::vector<double> tolerances;
   for (const Integral& each : integrals) {
-    const Spectrum own{wavenumber, each.weight};
-    const Eigen::ArrayXd size = attenuated(own, domain.lowest_sum);
+    const Spectrum spectrum{wavenumber, each.weight};
+    const Eigen::ArrayXd size = attenuated(spectrum, domain.lowest_sum);
     width = std::min(width, width_for(k, size, kLanePrecision * size.sum()));
-    tolerances.push_back(kLanePrecision * attenuated(own, domain.highest_sum).sum());
+    tolerances.push_back(kLanePrecision * attenuated(spectrum, domain.highest_sum).sum());
   }
   const Index cells = cut(domain, width);
   for (Group& group : groups_) {

@@ -13,16 +13,17 @@ using FloatLanes = Eigen::Array<float, N, 1>;
 /// Up to sixteen Hankel integrals in single precision, which are looked up eight at a time.
 class LaneTable : public TableCells {
  public:
+  /// The floats in one AVX2 register.
   static constexpr int kLanes = 8;
   using Eight = FloatLanes<kLanes>;
 
-  /// Each integral is good to the rounding of its own largest value.
+  /// Each integral is accurate to single precision, relative to its largest value.
   LaneTable(const std::vector<double>& wavenumber, const std::vector<Integral>& integrals,
             const TableDomain& domain, const Execution& execution);
 
   Index groups() const { return count(groups_); }
 
-  /// The integrals from kLanes * group on.
+  /// The kLanes integrals from number kLanes * group on, at one place.
   EIGEN_STRONG_INLINE Eight at(Index group, const Cell& cell) const {
     const Eight* terms = &groups_[group].terms[cell.index * kTerms * kTerms];
     switch (groups_[group].order[cell.index]) {
@@ -38,8 +39,8 @@ class LaneTable : public TableCells {
   }
 
  private:
-  // The time goes to loading the terms, so each cell keeps only as many as the precision needs:
-  // order x order, at the start of its place. Far cells are smooth, and need few.
+  /// Loading the coefficients takes most of the time, so each cell stores only the order x order
+  /// that the precision needs, at the start of its slot. Distant cells are smooth, and need few.
   struct Group {
     std::vector<std::uint8_t> order;
     std::unique_ptr<Eight[]> terms;

@@ -7,23 +7,27 @@
 namespace aerograv {
 namespace {
 
+// Twice the direction a of each sector, in radians.
 const LocalCovariance::Sectors kDoubleAngles =
     LocalCovariance::Sectors::LinSpaced(0, 2 * kPi * (kSectors - 1) / kSectors);
-const LocalCovariance::Sectors kSectorCosines = kDoubleAngles.cos(),
-                               kSectorSines = kDoubleAngles.sin();
+// cos 2a of each sector.
+const LocalCovariance::Sectors kSectorCosines = kDoubleAngles.cos();
+// sin 2a of each sector.
+const LocalCovariance::Sectors kSectorSines = kDoubleAngles.sin();
 
-// A group's pairs lie scattered in memory, so each is asked for this many turns ahead.
-constexpr Index kPairsAhead = 24;
+// A group's pairs lie scattered in memory, so each is prefetched this many iterations ahead.
+constexpr Index kPrefetchDistance = 24;
 
 }  // namespace
 
-LocalCovariance::Weights::Weights(const DataModel& model, const Neighbourhood& around,
+LocalCovariance::Weights::Weights(const DataModel& model, const Neighbourhood& neighbourhood,
                                   const Neighbourhood::Group& group) {
   const auto map = [&](Variation which) -> Eigen::ArrayXd {
     const std::vector<double>& all = model.geology[which];
-    const auto own = group.members.end() - group.own;
-    return Eigen::ArrayXd::NullaryExpr(
-        group.own, [&](Index a) { return all.empty() ? 0.0 : all[around.members[own[a]]]; });
+    const auto predicted = group.members.end() - group.predicted;
+    return Eigen::ArrayXd::NullaryExpr(group.predicted, [&](Index a) {
+      return all.empty() ? 0.0 : all[neighbourhood.members[predicted[a]]];
+    });
   };
   const SignalWeights& weights = model.signal;
   strength_share = map(kStrength).exp();
@@ -45,42 +49,45 @@ LocalCovariance::Weights::Weights(const DataModel& model, const Neighbourhood& a
 
 std::array<double, kGeologyMaps> LocalCovariance::Weights::by_geology(
     const Bands& bands, const Sectors& sectors) const {
-  const double all = sectors.sum();
-  return {(bands * band_by_strength).sum() + all,
-          (bands * band_by_slope).sum() + all * sector_by_slope,
-          (sectors * kSectorCosines).sum() - all * mean_cosine,
-          (sectors * kSectorSines).sum() - all * mean_sine};
+  const double sector_sum = sectors.sum();
+  return {(bands * band_by_strength).sum() + sector_sum,
+          (bands * band_by_slope).sum() + sector_sum * sector_by_slope,
+          (sectors * kSectorCosines).sum() - sector_sum * mean_cosine,
+          (sectors * kSectorSines).sum() - sector_sum * mean_sine};
 }
 
-void LocalCovariance::prepare(const DataModel& model, Index neighbourhood) {
-  model_ = &model, neighbourhood_ = neighbourhood;
-  around_ = &model.bands->conditioning().neighbourhoods[neighbourhood];
-  bands_ = model.bands->of(neighbourhood, band_scratch_);
-  sectors_ = model.sectors ? model.sectors->of(neighbourhood, sector_scratch_) : nullptr;
-  const std::vector<Index>& all = around_->members;
-  noise_by_pair_.assign(around_->pair_count(), 0);
+void LocalCovariance::prepare(const DataModel& model, Index index) {
+  model_ = &model, index_ = index;
+  neighbourhood_ = &model.bands->conditioning().neighbourhoods[index];
+  bands_ = model.bands->of(index, band_scratch_);
+  sectors_ = model.sectors ? model.sectors->of(index, sector_scratch_) : nullptr;
+  const std::vector<Index>& members = neighbourhood_->members;
+  noise_by_pair_.assign(neighbourhood_->pair_count(), 0);
   const std::vector<Index>& line = model.observations->line;
-  around_->for_each_member([&](Index i, Span<const Neighbourhood::Local> partners, Index first) {
-    double* covariance = &noise_by_pair_[first];
-    for (Index p = partners.size() - 1; p >= 0 && line[all[partners[p]]] == line[all[i]]; --p) {
-      covariance[p] = noise_between(*model.observations, model.noise, all[i], all[partners[p]]);
-    }
-    covariance[partners.size() - 1] += model.added[all[i]];
-  });
+  neighbourhood_->for_each_member(
+      [&](Index i, Span<const Neighbourhood::Local> partners, Index first) {
+        double* covariance = &noise_by_pair_[first];
+        for (Index p = partners.size() - 1;
+             p >= 0 && line[members[partners[p]]] == line[members[i]]; --p) {
+          covariance[p] =
+              noise_between(*model.observations, model.noise, members[i], members[partners[p]]);
+        }
+        covariance[partners.size() - 1] += model.added[members[i]];
+      });
 }
 
 LocalCovariance::SourceFields LocalCovariance::source_fields(Index group) const {
-  const Index size = count(around_->groups[group].members);
+  const Index size = count(neighbourhood_->groups[group].members);
   SourceFields near;
   Index first = 0;
   for (const SourceResponses* set : model_->sources) {
-    const SourceResponses::Group& own = set->kept(neighbourhood_, group);
-    near.fields.conservativeResize(size, count(near.sources) + count(own.sources));
-    for (Index u = 0; u < count(own.sources); ++u) {
+    const SourceResponses::Group& responses = set->cached(index_, group);
+    near.fields.conservativeResize(size, count(near.sources) + count(responses.sources));
+    for (Index u = 0; u < count(responses.sources); ++u) {
       near.fields.col(count(near.sources)) =
-          std::sqrt(model_->source_variance[first + own.sources[u]]) *
-          Eigen::VectorXf::Map(&own.fields[u * size], size).cast<double>();
-      near.sources.push_back(first + own.sources[u]);
+          std::sqrt(model_->source_variance[first + responses.sources[u]]) *
+          Eigen::VectorXf::Map(&responses.fields[u * size], size).cast<double>();
+      near.sources.push_back(first + responses.sources[u]);
     }
     first += set->size();
   }
@@ -88,7 +95,7 @@ LocalCovariance::SourceFields LocalCovariance::source_fields(Index group) const 
 }
 
 void LocalCovariance::factor_of(Index number, const Weights& weights, Matrix& factor) const {
-  const Neighbourhood::Group& group = around_->groups[number];
+  const Neighbourhood::Group& group = neighbourhood_->groups[number];
   const Index size = count(group.members), last = count(group.pairs) - 1;
   factor.resize(size, size);
   const Bands of_band = weights.band;
@@ -96,7 +103,7 @@ void LocalCovariance::factor_of(Index number, const Weights& weights, Matrix& fa
   for (Index b = 0, p = 0; b < size; ++b) {
     double* column = factor.col(b).data();
     for (Index a = b; a < size; ++a, ++p) {
-      const Index pair = group.pairs[p], later = group.pairs[std::min(p + kPairsAhead, last)];
+      const Index pair = group.pairs[p], later = group.pairs[std::min(p + kPrefetchDistance, last)];
       Eigen::internal::prefetch(bands_ + later * kBands);
       Eigen::internal::prefetch(bands_ + (later + 1) * kBands - 1);
       const Bands products = of_band * bands_of(pair);
@@ -114,9 +121,9 @@ void LocalCovariance::factor_of(Index number, const Weights& weights, Matrix& fa
   factorize(Eigen::Ref<Matrix>(factor));
 }
 
-Matrix innovation_weights(const Matrix& factor, Index own) {
-  Matrix weights = Matrix::Zero(factor.rows(), own);
-  weights.bottomRows(own).setIdentity();
+Matrix innovation_weights(const Matrix& factor, Index predicted) {
+  Matrix weights = Matrix::Zero(factor.rows(), predicted);
+  weights.bottomRows(predicted).setIdentity();
   solve_upper(factor, weights);
   return weights;
 }

@@ -8,10 +8,12 @@
 namespace aerograv {
 namespace {
 
-// Pairs whose parts are kept: 1.5 GB with the sectors. No result depends on it.
-constexpr Index kMostKeptPairs = 16'000'000;
+// The pairs whose parts are cached: 1.5 GB with the sectors. It trades memory for time, and no
+// result depends on it.
+constexpr Index kMaxCachedPairs = 16'000'000;
 
-// Some observations' sites, and each one's weights on a run of them, with the sites' scales.
+// The sites behind some observations. Observation m is the sum of width(m) consecutive sites from
+// first[m] on, with the weights from start[m] on. The weights include the sites' scales.
 struct WeightedSites {
   void gather(const Observations& observations, const std::vector<Index>& members) {
     rows.clear(), first.clear(), weights.clear(), start.assign(1, 0);
@@ -50,41 +52,45 @@ void require_sliding_windows(const Observations& observations) {
   }
 }
 
-// A run shares its sites, so the kernel is evaluated once between those and its partners' sites.
+// Applies the along-track filter to both sides of the kernel, for each pair of a neighbourhood. The
+// observations of a run share their sites, so the kernel is evaluated once between those sites and
+// the partners' sites.
 template <class LaneKernel>
 void filter_pairs(const LaneKernel& kernel, const Observations& observations,
-                  const Neighbourhood& around, std::vector<float>& parts) {
+                  const Neighbourhood& neighbourhood, std::vector<float>& parts) {
   using Parts = FloatLanes<LaneKernel::kParts>;
-  parts.resize(around.pair_count() * LaneKernel::kParts);
-  WeightedSites own, partners;
+  parts.resize(neighbourhood.pair_count() * LaneKernel::kParts);
+  WeightedSites of_run, partners;
   std::vector<Index> members;
   std::vector<KernelLanes> column, sums;
-  for (Index run = 0; run + 1 < count(around.run_start); ++run) {
+  for (Index run = 0; run + 1 < count(neighbourhood.run_start); ++run) {
     members.clear();
-    for (Index p = around.partner_start[run]; p < around.partner_start[run + 1]; ++p) {
-      members.push_back(around.members[around.partners[p]]);
+    for (Index p = neighbourhood.partner_start[run]; p < neighbourhood.partner_start[run + 1];
+         ++p) {
+      members.push_back(neighbourhood.members[neighbourhood.partners[p]]);
     }
-    const Index first = around.run_start[run], rows = around.run_start[run + 1] - first;
+    const Index first = neighbourhood.run_start[run],
+                rows = neighbourhood.run_start[run + 1] - first;
     const Index size = count(members), before = size - rows;
     partners.gather(observations, members);
     members.erase(members.begin(), members.begin() + before);
-    own.gather(observations, members);
+    of_run.gather(observations, members);
 
     const Index sites = partners.sites.size();
     column.resize(sites);
     sums.assign(rows * sites, KernelLanes::Zero());
-    for (Index j = 0; j < own.sites.size(); ++j) {
-      kernel.fill_column(partners.sites, own.sites, j, column.data());
+    for (Index j = 0; j < of_run.sites.size(); ++j) {
+      kernel.fill_column(partners.sites, of_run.sites, j, column.data());
       for (Index row = 0; row < rows; ++row) {
-        const Index tap = j - own.first[row];
-        if (tap < 0 || tap >= own.width(row)) continue;
-        const float weight = own.weights[own.start[row] + tap];
+        const Index tap = j - of_run.first[row];
+        if (tap < 0 || tap >= of_run.width(row)) continue;
+        const float weight = of_run.weights[of_run.start[row] + tap];
         KernelLanes* sum = &sums[row * sites];
         for (Index i = 0; i < sites; ++i) sum[i] += weight * column[i];
       }
     }
     for (Index row = 0; row < rows; ++row) {
-      float* out = &parts[Index{around.pair_start[first + row]} * LaneKernel::kParts];
+      float* out = &parts[Index{neighbourhood.pair_start[first + row]} * LaneKernel::kParts];
       for (Index p = 0; p <= before + row; ++p, out += LaneKernel::kParts) {
         const KernelLanes* by_site = &sums[row * sites + partners.first[p]];
         const float* weights = &partners.weights[partners.start[p]];
@@ -98,11 +104,11 @@ void filter_pairs(const LaneKernel& kernel, const Observations& observations,
 }
 
 template <class LaneKernel>
-auto filtering(std::shared_ptr<const LaneKernel> kernel, const Observations& observations) {
-  auto own = std::make_shared<Observations>(observations);
-  own->sites.features.clear(), own->sites.rank = 0;
-  return [kernel, own](const Neighbourhood& around, std::vector<float>& parts) {
-    filter_pairs(*kernel, *own, around, parts);
+auto pair_computation(std::shared_ptr<const LaneKernel> kernel, const Observations& observations) {
+  auto featureless = std::make_shared<Observations>(observations);
+  featureless->sites.features.clear(), featureless->sites.rank = 0;
+  return [kernel, featureless](const Neighbourhood& neighbourhood, std::vector<float>& parts) {
+    filter_pairs(*kernel, *featureless, neighbourhood, parts);
   };
 }
 
@@ -124,7 +130,7 @@ PairCovariances PairCovariances::by_band(std::shared_ptr<const Conditioning> con
   require_sliding_windows(observations);
   auto kernel =
       std::make_shared<const BandKernel>(wavenumber, bands, observations.sites, execution);
-  return {std::move(conditioning), filtering(kernel, observations), execution};
+  return {std::move(conditioning), pair_computation(kernel, observations), execution};
 }
 
 PairCovariances PairCovariances::by_sector(std::shared_ptr<const Conditioning> conditioning,
@@ -133,24 +139,24 @@ PairCovariances PairCovariances::by_sector(std::shared_ptr<const Conditioning> c
   require(observations.size() == conditioning->size, "the conditioning is of other observations");
   require_sliding_windows(observations);
   auto kernel = std::make_shared<const SectorKernel>(spectrum, observations.sites, execution);
-  return {std::move(conditioning), filtering(kernel, observations), execution};
+  return {std::move(conditioning), pair_computation(kernel, observations), execution};
 }
 
 PairCovariances::PairCovariances(std::shared_ptr<const Conditioning> conditioning, Compute compute,
                                  const Execution& execution)
     : conditioning_(std::move(conditioning)), compute_(std::move(compute)) {
   const std::vector<Neighbourhood>& all = conditioning_->neighbourhoods;
-  Index kept = 0;
-  for (Index pairs = 0; kept < count(all) && pairs < kMostKeptPairs; ++kept) {
-    pairs += all[kept].pair_count();
+  Index cached = 0;
+  for (Index pairs = 0; cached < count(all) && pairs < kMaxCachedPairs; ++cached) {
+    pairs += all[cached].pair_count();
   }
-  kept_.resize(kept);
-  parallel_for(execution, kept, [&](Index n, int) { compute_(all[n], kept_[n]); });
-  if (kept == count(all)) compute_ = {};
+  cache_.resize(cached);
+  parallel_for(execution, cached, [&](Index n, int) { compute_(all[n], cache_[n]); });
+  if (cached == count(all)) compute_ = {};
 }
 
 const float* PairCovariances::of(Index neighbourhood, std::vector<float>& scratch) const {
-  if (neighbourhood < count(kept_)) return kept_[neighbourhood].data();
+  if (neighbourhood < count(cache_)) return cache_[neighbourhood].data();
   compute_(conditioning_->neighbourhoods[neighbourhood], scratch);
   return scratch.data();
 }

@@ -7,8 +7,11 @@
 
 namespace aerograv {
 
-/// Parts of the signal's covariance: by wavenumber, and by the direction of the waves.
-constexpr int kBands = 16, kSectors = 8;
+/// The largest number of wavenumber bands into which the signal's covariance is split. They fill
+/// two vectors of eight floats.
+constexpr int kBands = 16;
+/// The number of sectors, over 180 degrees, into which it is split by the direction of the waves.
+constexpr int kSectors = 8;
 
 /// The share of its variance that each observation gets as white noise, so that the rounding of
 /// single precision leaves the covariance matrices positive definite.
@@ -23,21 +26,21 @@ double sector_harmonic(int m);
 /// weighted sums of these parts, so that the likelihood needs no more kernel values.
 class PairCovariances {
  public:
-  /// With up to kBands parts. Each band has a weight for each wavenumber.
+  /// With one part for each of up to kBands `bands`, which have a weight for each wavenumber.
   static PairCovariances by_band(std::shared_ptr<const Conditioning> conditioning,
                                  const Observations& observations,
                                  const std::vector<double>& wavenumber,
                                  const std::vector<std::vector<double>>& bands,
                                  const Execution& execution);
-  /// With kSectors parts.
+  /// With one part of `spectrum` for each of the kSectors directions.
   static PairCovariances by_sector(std::shared_ptr<const Conditioning> conditioning,
                                    const Observations& observations, const Spectrum& spectrum,
                                    const Execution& execution);
 
   const Conditioning& conditioning() const { return *conditioning_; }
 
-  /// The parts of each pair of a neighbourhood in turn. Those of a huge survey are not all kept,
-  /// and are computed into the scratch space.
+  /// The parts of each pair of a neighbourhood, pair after pair. Neighbourhoods of a huge survey
+  /// that do not fit in the cache are computed into `scratch`.
   const float* of(Index neighbourhood, std::vector<float>& scratch) const;
 
  private:
@@ -47,7 +50,7 @@ class PairCovariances {
 
   std::shared_ptr<const Conditioning> conditioning_;
   Compute compute_;
-  std::vector<std::vector<float>> kept_;
+  std::vector<std::vector<float>> cache_;
 };
 
 }  // namespace aerograv

@@ -24,15 +24,16 @@ struct SourceResponses::Implementation {
   Observations observations;
   Sites sources;
   double reach;
-  Index most;
+  Index max_sources;
   Kernel kernel;
-  std::vector<Position> at = centres(observations, false), places = places_of(sources);
+  std::vector<Position> observation_places = centres(observations, false);
+  std::vector<Position> places = places_of(sources);
   KdTree tree{places, count(places)};
 };
 
 SourceResponses::SourceResponses(std::shared_ptr<const Conditioning> conditioning,
                                  const Observations& observations, const Spectrum& kernel,
-                                 Sites sources, double reach, Index most,
+                                 Sites sources, double reach, Index max_sources,
                                  const Execution& execution)
     : size_(sources.size()) {
   require(observations.size() == conditioning->size, "the conditioning is of other observations");
@@ -41,25 +42,26 @@ SourceResponses::SourceResponses(std::shared_ptr<const Conditioning> conditionin
   const double tolerance = 1e-7 * attenuated(kernel, domain.lowest_sum).sum();
   Kernel table(kernel, observations.sites, sources, domain, tolerance, execution);
   implementation_.reset(new Implementation{std::move(conditioning), without_features(observations),
-                                           std::move(sources), reach, most, std::move(table)});
+                                           std::move(sources), reach, max_sources,
+                                           std::move(table)});
 }
 
 SourceResponses::SourceResponses(const Conditioning& conditioning, const SparseRows& fields,
                                  const Execution& execution)
-    : size_(fields.columns()), kept_(conditioning.neighbourhoods.size()) {
+    : size_(fields.columns()), cache_(conditioning.neighbourhoods.size()) {
   require(fields.rows() == conditioning.size, "each observation needs one row");
-  parallel_for(execution, count(kept_), [&](Index n, int) {
-    const Neighbourhood& around = conditioning.neighbourhoods[n];
-    for (const Neighbourhood::Group& group : around.groups) {
-      Group& own = kept_[n].emplace_back();
+  parallel_for(execution, count(cache_), [&](Index n, int) {
+    const Neighbourhood& neighbourhood = conditioning.neighbourhoods[n];
+    for (const Neighbourhood::Group& group : neighbourhood.groups) {
+      Group& responses = cache_[n].emplace_back();
       const Index size = count(group.members);
       for (Index a = 0; a < size; ++a) {
-        for (const auto& [source, field] : fields[around.members[group.members[a]]]) {
-          const Index u =
-              std::find(own.sources.begin(), own.sources.end(), source) - own.sources.begin();
-          if (u == count(own.sources)) own.sources.push_back(source);
-          own.fields.resize(count(own.sources) * size);
-          own.fields[u * size + a] = static_cast<float>(field);
+        for (const auto& [source, field] : fields[neighbourhood.members[group.members[a]]]) {
+          const Index u = std::find(responses.sources.begin(), responses.sources.end(), source) -
+                          responses.sources.begin();
+          if (u == count(responses.sources)) responses.sources.push_back(source);
+          responses.fields.resize(count(responses.sources) * size);
+          responses.fields[u * size + a] = static_cast<float>(field);
         }
       }
     }
@@ -68,32 +70,34 @@ SourceResponses::SourceResponses(const Conditioning& conditioning, const SparseR
 
 SourceResponses::~SourceResponses() = default;
 
-SourceResponses::Group SourceResponses::of(Index neighbourhood, Index number) const {
-  if (!kept_.empty()) return kept(neighbourhood, number);
+SourceResponses::Group SourceResponses::of(Index index, Index number) const {
+  if (!cache_.empty()) return cached(index, number);
   const Implementation& self = *implementation_;
-  const Neighbourhood& around = self.conditioning->neighbourhoods[neighbourhood];
-  const Neighbourhood::Group& group = around.groups[number];
+  const Neighbourhood& neighbourhood = self.conditioning->neighbourhoods[index];
+  const Neighbourhood::Group& group = neighbourhood.groups[number];
   std::vector<Index> members;
-  // Sources, and their squared distance: from its own members first.
+  // Each source with its squared distance. Distances from the conditioning members get an offset,
+  // so that the sources near the predicted members rank first.
   std::vector<std::pair<Index, double>> near;
-  const double square = self.reach * self.reach;
+  const double reach_squared = self.reach * self.reach;
   for (const Index i : group.members) {
-    const bool is_own = count(members) >= count(group.members) - group.own;
-    members.push_back(around.members[i]);
+    const bool is_predicted = count(members) >= count(group.members) - group.predicted;
+    members.push_back(neighbourhood.members[i]);
     self.tree.for_each_within(
-        self.at[members.back()], is_own ? square : square / 4, [&](Index source, double distance) {
-          near.emplace_back(source, is_own ? distance : square / 2 + distance);
+        self.observation_places[members.back()], is_predicted ? reach_squared : reach_squared / 4,
+        [&](Index source, double distance) {
+          near.emplace_back(source, is_predicted ? distance : reach_squared / 2 + distance);
         });
   }
   std::sort(near.begin(), near.end());
   near.erase(std::unique(near.begin(), near.end(),
                          [](const auto& a, const auto& b) { return a.first == b.first; }),
              near.end());
-  if (count(near) > self.most) {
-    std::nth_element(near.begin(), near.begin() + self.most, near.end(), [](auto a, auto b) {
+  if (count(near) > self.max_sources) {
+    std::nth_element(near.begin(), near.begin() + self.max_sources, near.end(), [](auto a, auto b) {
       return std::pair(a.second, a.first) < std::pair(b.second, b.first);
     });
-    near.resize(self.most);
+    near.resize(self.max_sources);
     std::sort(near.begin(), near.end());
   }
   Group result;
@@ -105,13 +109,13 @@ SourceResponses::Group SourceResponses::of(Index neighbourhood, Index number) co
   return result;
 }
 
-void SourceResponses::keep(const Execution& execution) {
+void SourceResponses::fill_cache(const Execution& execution) {
   const std::vector<Neighbourhood>& all = implementation_->conditioning->neighbourhoods;
   std::vector<std::vector<Group>> found(all.size());
   parallel_for(execution, count(all), [&](Index n, int) {
     for (Index g = 0; g < count(all[n].groups); ++g) found[n].push_back(of(n, g));
   });
-  kept_ = std::move(found);
+  cache_ = std::move(found);
 }
 
 }  // namespace aerograv

@@ -7,38 +7,42 @@
 
 namespace aerograv {
 
-/// Sources that have variances of their own, and their fields at the groups near them.
+/// Compact sources, each with a variance of its own, and their fields at the members of each group
+/// of a Conditioning.
 class SourceResponses {
  public:
   struct Group {
     std::vector<Index> sources;
-    /// For each of those in turn, its field at each member.
+    /// Column-major, with a row for each member and a column for each of `sources`.
     std::vector<float> fields;
   };
 
-  /// On the base. `kernel` is the field of one. A group sees those within `reach` of its members,
-  /// up to the `most` that are nearest to its own.
+  /// For sources on the source surface, with `kernel` as the spectrum of one source's field. A
+  /// group takes the sources within `reach` metres of its predicted members, and within half of
+  /// that of its other members. Of those it keeps the nearest `max_sources`.
   SourceResponses(std::shared_ptr<const Conditioning> conditioning,
                   const Observations& observations, const Spectrum& kernel, Sites sources,
-                  double reach, Index most, const Execution& execution);
-  /// With the columns of a matrix as their fields, which are kept.
+                  double reach, Index max_sources, const Execution& execution);
+  /// For sources whose fields are the columns of `fields`. All groups are cached at once.
   SourceResponses(const Conditioning& conditioning, const SparseRows& fields,
                   const Execution& execution);
   ~SourceResponses();
 
   Index size() const { return size_; }
-  /// One group's, whether or not it is kept.
+  /// One group's sources and fields, from the cache if that is filled.
   Group of(Index neighbourhood, Index group) const;
 
-  /// Computes all groups', for `kept`.
-  void keep(const Execution& execution);
-  const Group& kept(Index neighbourhood, Index group) const { return kept_[neighbourhood][group]; }
+  /// Fills the cache, which `cached` needs.
+  void fill_cache(const Execution& execution);
+  const Group& cached(Index neighbourhood, Index group) const {
+    return cache_[neighbourhood][group];
+  }
 
  private:
   struct Implementation;
   Index size_;
   std::unique_ptr<const Implementation> implementation_;
-  std::vector<std::vector<Group>> kept_;
+  std::vector<std::vector<Group>> cache_;
 };
 
 }  // namespace aerograv

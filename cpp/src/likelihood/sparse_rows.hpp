@@ -25,7 +25,7 @@ class SparseRows {
   };
 
   SparseRows() = default;
-  /// Throws std::invalid_argument for an entry that lies outside or is not finite.
+  /// Throws std::invalid_argument for an entry that lies outside the matrix or is not finite.
   SparseRows(Index rows, Index columns, const Triplets& triplets);
 
   Index rows() const { return count(start_) - 1; }
@@ -43,7 +43,7 @@ class SparseRows {
   Index columns_ = 0;
 };
 
-/// The sum of `row_of(i)` times each of the weights.
+/// The sparse row sum_i weights[i] row_of(i), by ascending column.
 template <class Weights, class RowOf>
 std::vector<SparseRows::Entry> weighted_sum(const Weights& weights, RowOf&& row_of) {
   std::map<Index, double> sums;

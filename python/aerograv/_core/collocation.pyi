@@ -1,3 +1,5 @@
+"""The collocation solver. See collocation.hpp and covariance.hpp in cpp/include/aerograv."""
+
 from collections.abc import Sequence
 
 from ..data.base.arrays import Floats, Integers

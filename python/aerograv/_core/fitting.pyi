@@ -1,3 +1,5 @@
+"""Spectra, noise models and the objective. The headers in cpp/src/fitting document each name."""
+
 from collections.abc import Callable, Mapping, Sequence
 from typing import TypeAlias
 
@@ -123,7 +125,7 @@ class NoiseModel:
         stated: Floats,
         gain: Floats,
         terms: int,
-        least: Sequence[float],
+        min_white: Sequence[float],
         /,
     ) -> tuple[Floats, list[Floats], Floats]: ...
 
@@ -144,10 +146,10 @@ def at_knots(
     values: Floats,
     knot_line: Integers,
     knot_tick: Floats | Integers,
-    straight_on: bool,
+    extrapolate: bool,
     /,
 ) -> Floats: ...
-def spread_evenly(size: int, most: int, /) -> list[int]: ...
+def spread_evenly(size: int, max_count: int, /) -> list[int]: ...
 def runs_along(line: Integers, tick: Integers, block: int, /) -> list[tuple[int, int]]: ...
 
 class Conditioning: ...
@@ -170,7 +172,7 @@ class FitData:
         self,
         widths: Sequence[int] | Integers,
         neighbours: int,
-        most_a_level: int,
+        max_groups_per_level: int,
         execution: Execution,
         /,
     ) -> Conditioning: ...
@@ -219,7 +221,7 @@ class SourceResponses:
         kernel: Spectrum,
         sources: Sites,
         reach: float,
-        most: int,
+        max_sources: int,
         keep: bool,
         execution: Execution,
         /,
@@ -235,7 +237,7 @@ class Modulation:
         variation: int,
         loadings: SparseRows,
         coefficients: Floats,
-        tail: float,
+        prior_freedom: float,
         sources: SourceResponses | None,
         /,
     ) -> None: ...
@@ -262,7 +264,7 @@ class Objective:
         self,
         start: Floats,
         tolerance: float,
-        most_steps: int,
+        max_steps: int,
         to_beat: float,
         execution: Execution,
         /,

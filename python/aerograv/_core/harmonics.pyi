@@ -1,3 +1,5 @@
+"""Spherical-harmonic synthesis and analysis. See cpp/include/aerograv/harmonics.hpp."""
+
 from typing import Any
 
 from ..data.base.arrays import Floats

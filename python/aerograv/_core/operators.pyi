@@ -1,3 +1,5 @@
+"""Linear operators. See spherical_convolution.hpp and kernel_matrix.hpp in cpp/include/aerograv."""
+
 from ..data.base.arrays import Floats
 from . import Execution
 from .collocation import Sites, Spectrum

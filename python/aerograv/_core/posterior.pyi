@@ -1,3 +1,5 @@
+"""Error variances, covariances and draws. See cpp/src/posterior/posterior.hpp."""
+
 from collections.abc import Sequence
 
 from ..data.base.arrays import Floats, Integers

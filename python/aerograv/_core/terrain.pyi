@@ -1,3 +1,5 @@
+"""The gravity effects of terrain. See cpp/include/aerograv/terrain.hpp."""
+
 from collections.abc import Callable
 from typing import TypeAlias
 
