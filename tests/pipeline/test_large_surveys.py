@@ -18,7 +18,7 @@ def test_terrain_along_dense_lines_is_that_of_every_point(monkeypatch):
     high = plan.points()
     points = pd.concat([high, high[:300].assign(height=2800.0)], ignore_index=True)
     whole = ag.terrain_effect(reference, points)["terrain"]
-    monkeypatch.setattr("aerograv.reference.terrain._MANY_POINTS", 100)
+    monkeypatch.setattr("aerograv.reference.terrain._INTERPOLATE_ABOVE_POINTS", 100)
     miss = ag.terrain_effect(reference, points)["terrain"] - whole
     assert (miss[: len(high)] != 0).mean() > 0.5 and rms(miss) < 0.015 and abs(miss).max() < 0.06
 

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from .tiles.tiling import Tiling
 
 # Above this many observations, one solution would need more than about 2 GB.
-_LARGEST_SINGLE = 1_500_000
+_TILE_ABOVE_POINTS = 1_500_000
 
 
 def downward_continue(
@@ -127,8 +127,8 @@ def solve(
         # Every other method starts from the default collocation. The fit is remembered.
         first = method if isinstance(method, Collocation) else Collocation()
         fitted = fit_covariances(first, residuals, tiled)
-        if sounder := removed.without_false_hills(fitted.estimate.flagged, fitted.left_out):
-            removed, residuals = sounder, _to_fit(sounder)
+        if rescreened := removed.without_false_hills(fitted.estimate.flagged, fitted.left_out):
+            removed, residuals = rescreened, _to_fit(rescreened)
     field: Field
     if tiled:
         from .tiles.tiling import Tiling, fit_in_tiles
@@ -154,7 +154,7 @@ def check_channels(residuals: Residuals, method: Method) -> None:
 
 
 def needs_tiles(method: Method, observations: int) -> bool:
-    return isinstance(method, Collocation) and observations > _LARGEST_SINGLE
+    return isinstance(method, Collocation) and observations > _TILE_ABOVE_POINTS
 
 
 def _solution(removed: Removed, method: Method, field: Field, threads: int | None) -> Solution:
@@ -172,8 +172,10 @@ def _solution(removed: Removed, method: Method, field: Field, threads: int | Non
     flights = flight_labels(removed.reduced, removed.fitted_rows, len(removed.residuals))
     lines = line_table(found.residuals, found, flights)
     fit = field.parameters.get("collocation", field.parameters)
-    told = {(each["kind"], each["survey"]) for each in fit["findings"]}
-    findings = [each.record() for each in removed.findings if (each.kind, each.survey) not in told]
+    reported = {(each["kind"], each["survey"]) for each in fit["findings"]}
+    findings = [
+        each.record() for each in removed.findings if (each.kind, each.survey) not in reported
+    ]
     if removed.density_wanted:
         _warn_of_vague_density(fit, applied=bool(found.terrain_excess[1]))
     metadata = (
@@ -190,7 +192,7 @@ def _solution(removed: Removed, method: Method, field: Field, threads: int | Non
 
 def _warn_of_vague_density(fit: dict[str, Any], applied: bool) -> None:
     density, std = (fit.get(f"density_estimate{each}_kg_m3", np.nan) for each in ("", "_std"))
-    # Its prior has 400 kg/m^3, so the data have then told it less well than that.
+    # The prior's SD is 400 kg/m^3. Above 400 / sqrt(2), the data weigh less than the prior.
     if not applied or std > 400 / np.sqrt(2):
         warn(
             f"the data do not determine the terrain's density ({density:.0f} ± {std:.0f} kg/m^3), "

@@ -14,7 +14,7 @@ from ..data.base.quantities import DISTURBANCE, HEIGHT_ANOMALY
 from ..data.coordinates.geometry import MEAN_RADIUS, unit_vectors
 from ..data.coordinates.points import Points
 from ..data.flight.filters import Filter
-from ..data.flight.padded_lines import PaddedLines
+from ..data.flight.padded_lines import as_recorded
 from ..data.grids.nodes import GridNodes
 from ..errors import InputError
 from ..io.files.atomic import atomic_path
@@ -97,8 +97,7 @@ def _flown(plan: FlightPlan, truth: Reference, noise: Noise) -> pd.DataFrame:
     table = simulate(plan, truth, noise, seed=3)
     points = Points.of(table["longitude"], table["latitude"], table["height"])
     line, time = pd.factorize(table["line"])[0], table["time"].to_numpy()
-    lines = PaddedLines.of(points, line, time, Filter.parse(str(noise.filter)))
-    table[DISTURBANCE] += lines.filtered(_ore_bodies(lines.points))
+    table[DISTURBANCE] += as_recorded(_ore_bodies, points, line, time, Filter.given(noise.filter))
     return table
 
 

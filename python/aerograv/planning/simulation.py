@@ -12,7 +12,7 @@ from ..data.flight.track_finding import find_tracks
 from ..data.survey import Survey
 from ..data.tables.table import target_table
 from ..errors import InputError
-from ..pipeline.remove.known_parts import filtered_parts
+from ..reference.along_track import known_parts
 from ..reference.known_field import DatumOptions, KnownField
 from ..reference.reference import Reference, known_field
 from .gravimeter import with_errors
@@ -89,7 +89,7 @@ def simulate(
             signal = truth.evaluate(places, channel)
         else:
             signal = np.add(
-                *filtered_parts(places, tracks, Filter.parse(noise.filter), truth, channel)
+                *known_parts(places, tracks, Filter.parse(noise.filter), truth, channel)
             )
         channel_seed = (
             int(np.random.SeedSequence([seed, number]).generate_state(1)[0]) if number else seed

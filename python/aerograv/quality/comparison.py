@@ -10,6 +10,7 @@ import pandas as pd
 from ..data.base.arrays import Floats
 from ..data.base.numerics import rms
 from ..data.base.quantities import DISTURBANCE
+from ..data.flight.line_series import line_slices
 from ..data.survey import Survey, gravity_of
 from ..errors import AerogravError, InputError, warn
 from ..interface.fields import Method
@@ -20,14 +21,16 @@ from ..pipeline.continuation import check_channels
 from ..pipeline.remove.residuals import Surveys, as_surveys
 from ..pipeline.remove.result import Removed
 from ..pipeline.restore.targets import Targets
+from ..reference.along_track import FilteredLines
 from ..reference.known_field import KnownField
 from ..reference.observed import less_normal_gravity
 from ..reference.reference import Reference, known_field
 
 DEFAULT_METHODS = ("lsc", "lsc-forsberg", "rbf-blackman", "poisson", "tikhonov", "fft")
-# Withholding more would thin the survey that is judged. The second bounds the table of differences.
+# One line in this many is withheld. More would thin the survey that is judged.
 _WITHHELD_ONE_IN = 6
-_MOST_WITHHELD = 20_000
+# The most withheld rows in the table of differences.
+_MAX_WITHHELD_ROWS = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +117,7 @@ def compare(
                 "with other channels than gravity, a comparison needs `control` points"
             )
         residuals, withheld = _withhold(residuals)
-        shown = slice(None, None, len(withheld) // _MOST_WITHHELD + 1)
+        shown = slice(None, None, len(withheld) // _MAX_WITHHELD_ROWS + 1)
         points, wanted = withheld.points[shown], withheld.values[shown]
     else:
         (control,) = map(gravity_of, as_surveys(control))
@@ -176,13 +179,16 @@ def compare(
 def _terrain_change(withheld: Residuals, given: KnownField, fitted: KnownField) -> Floats:
     """What the fitted density adds at withheld rows, through their filters."""
     places = given.places_at(withheld.points, withheld.on_ground)
-    change = fitted.terrain_part(places, DISTURBANCE) - given.terrain_part(places, DISTURBANCE)
-    for number, data_set in enumerate(withheld.data_sets):
-        if data_set.filter and len(change[rows := withheld.rows_of(number)]):
-            change[rows] = data_set.filter.applied(
-                change[rows, None], withheld.line[rows], withheld.time[rows]
-            )[:, 0]
-    return change
+    parts = []
+    for rows in line_slices(withheld.data_set):
+        if along_track := withheld.data_sets[withheld.data_set[rows.start]].filter:
+            flown = places[rows], withheld.line[rows], withheld.time[rows]
+            lines = FilteredLines.of(*flown, along_track)
+            new, old = (lines.terrain_part(each, DISTURBANCE) for each in (fitted, given))
+        else:
+            new, old = (each.terrain_part(places[rows], DISTURBANCE) for each in (fitted, given))
+        parts.append(new - old)
+    return np.concatenate(parts)
 
 
 def _withhold(residuals: Residuals) -> tuple[Residuals, Residuals]:

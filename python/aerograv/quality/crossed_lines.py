@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ..data.base.arrays import Floats
 from ..data.base.numerics import rms
@@ -16,7 +15,7 @@ from ..pipeline.remove.residuals import Reduced, Surveys, reduce_all, residuals_
 from ..pipeline.remove.survey_settings import settings_metadata
 from ..reference.known_field import KnownField
 
-# Over less than this, the residual field changes by some hundredths of a mGal.
+# In m. Over a smaller height difference, the residual field changes by some hundredths of a mGal.
 _NEGLIGIBLE_HEIGHT = 100.0
 
 
@@ -75,7 +74,8 @@ class CrossedLines:
         )
 
     def difference(self, pairs: Crossings) -> Floats:
-        """At a common height: by the reference, and by a fitted field if heights differ."""
+        """The crossover differences, reduced to a common height by the reference, and by a fitted
+        field too if the heights differ much."""
         residuals = self.residuals
         difference = pairs.difference(self.values)
         gaps = np.abs(pairs.difference(residuals.points.height))
@@ -100,8 +100,3 @@ def statistics_of(difference: Floats) -> dict[str, float]:
     size = rms(difference)
     spread = {name: float(getattr(np, name)(difference)) for name in ("mean", "std", "min", "max")}
     return {"count": len(difference), **spread, "rms": size, "line_error": size / 2**0.5}
-
-
-def stacked(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
-    named = [table.assign(quantity=name) for name, table in tables.items()]
-    return pd.concat([each for each in named if len(each)] or named[:1], ignore_index=True)

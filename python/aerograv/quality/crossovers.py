@@ -9,11 +9,12 @@ import pandas as pd
 from ..data.base.arrays import Floats
 from ..data.base.quantities import DISTURBANCE
 from ..data.coordinates.geometry import wrap_longitude
+from ..data.tables.by_quantity import rows_of_quantity, stacked
 from ..lines.crossings import find_repeats
 from ..lines.noise_covariance import crossover_covariance
 from ..pipeline.remove.residuals import Surveys
 from ..reference.reference import Reference, known_field
-from .crossed_lines import CrossedLines, stacked, statistics_of
+from .crossed_lines import CrossedLines, statistics_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,7 +116,7 @@ def crossovers(
     if list(found) == [DISTURBANCE]:
         return first
     table, by_line, repeats, covariance = (
-        stacked({name: getattr(each, part) for name, each in found.items()})
+        stacked((name, getattr(each, part)) for name, each in found.items())
         for part in ("table", "lines", "repeats", "noise_covariance")
     )
     by_quantity = {name: each.statistics for name, each in found.items()}
@@ -124,12 +125,12 @@ def crossovers(
 
 
 def crossovers_by_quantity(found: Crossovers) -> dict[str, Crossovers]:
-    """With one unit in each."""
+    """The result for each channel by itself."""
     if "quantity" not in found.table:
         return {DISTURBANCE: found}
 
     def part(table: pd.DataFrame, name: str) -> pd.DataFrame:
-        return table[table["quantity"] == name].reset_index(drop=True)
+        return rows_of_quantity(table, name).reset_index(drop=True)
 
     return {
         name: Crossovers(

@@ -9,13 +9,14 @@ import pandas as pd
 from ..data.base.arrays import Floats
 from ..data.base.quantities import DISTURBANCE
 from ..data.flight.line_series import fit_lines, hours_from_middle
+from ..data.tables.by_quantity import stacked
 from ..errors import InputError, warn
 from ..lines.adjustment import adjust_crossovers
 from ..pipeline.remove.residuals import Surveys, as_surveys
 from ..pipeline.remove.survey_settings import carried_settings, settings_metadata
 from ..reference.reference import Reference, known_field
 from ..reference.tides import in_tide_system, tide_system_of
-from .crossed_lines import CrossedLines, stacked, statistics_of
+from .crossed_lines import CrossedLines, statistics_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +126,7 @@ def level(
     if list(parts) == [DISTURBANCE]:
         return Levelling(table, by_line[first])
     table.attrs["statistics_by_quantity"] = statistics
-    return Levelling(table, stacked(by_line))
+    return Levelling(table, stacked(by_line.items()))
 
 
 def _adjusted(

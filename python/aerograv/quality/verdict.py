@@ -9,11 +9,13 @@ from typing import Any, Self
 class Verdict:
     sound: bool
     headline: str
-    #: What the user should act on, and what was found and corrected.
+    #: What the user should act on.
     attention: list[str]
+    #: What was found and corrected.
     corrected: list[str]
-    #: The figures of the self-check that every user needs, and those that only an expert does.
+    #: The figures of the self-check that every user needs.
     checks: list[str]
+    #: Its figures for experts.
     details: list[str]
 
     @classmethod

@@ -13,7 +13,7 @@ from ..data.coordinates.geometry import direction_to_degrees, unit_vectors
 from ..data.coordinates.points import Points
 from ..errors import InputError
 
-# The normal field's terms are under 1e-25 there.
+# The last zonal of the normal potential that is kept; those above it are under 1e-25.
 _ZONAL_DEGREE = 20
 
 
@@ -34,22 +34,26 @@ class Ellipsoid:
         return self.flattening * (2 - self.flattening)
 
     @property
-    def focus(self) -> float:
-        """The linear eccentricity (HM 2-54)."""
+    def linear_eccentricity(self) -> float:
+        """E = sqrt(a^2 - b^2), in m (HM 2-54)."""
         return self.semi_major * self.eccentricity_squared**0.5
 
     @property
     def potential(self) -> float:
         """U0, the normal potential on the surface, in m^2/s^2 (HM 2-61)."""
-        attraction = self.gm / self.focus * np.arctan(self.focus / self.semi_minor)
+        attraction = (
+            self.gm
+            / self.linear_eccentricity
+            * np.arctan(self.linear_eccentricity / self.semi_minor)
+        )
         return float(attraction + (self.omega * self.semi_major) ** 2 / 3)
 
     def meridian_plane(self, latitude: Floats, height: Floats) -> tuple[Floats, Floats]:
         """Distance from the axis (negative past a pole) and from the equatorial plane."""
         sine, cosine = np.sin(np.radians(latitude)), np.cos(np.radians(latitude))
-        normal = self.semi_major / np.sqrt(1 - self.eccentricity_squared * sine**2)
-        return (normal + height) * cosine, (
-            normal * (1 - self.eccentricity_squared) + height
+        prime_vertical = self.semi_major / np.sqrt(1 - self.eccentricity_squared * sine**2)
+        return (prime_vertical + height) * cosine, (
+            prime_vertical * (1 - self.eccentricity_squared) + height
         ) * sine
 
     def geocentric(self, latitude: Floats, height: Floats) -> tuple[Floats, Floats]:
@@ -58,15 +62,15 @@ class Ellipsoid:
         return np.arctan2(equator, axis), np.hypot(axis, equator)
 
     def meridian_radius(self, latitude: Floats) -> Floats:
-        """Of curvature, in m."""
-        flatness = 1 - self.eccentricity_squared * np.sin(np.radians(latitude)) ** 2
-        return self.semi_major * (1 - self.eccentricity_squared) / flatness**1.5
+        """The meridian's radius of curvature M = a (1 - e^2) / W^3, in m."""
+        w_squared = 1 - self.eccentricity_squared * np.sin(np.radians(latitude)) ** 2
+        return self.semi_major * (1 - self.eccentricity_squared) / w_squared**1.5
 
     def displaced(self, points: Points, north: float, east: float) -> Points:
-        """The points moved that many metres, which are few, at their own height."""
+        """The points moved a short way north and east, in m, at their own height."""
         sine = np.sin(np.radians(points.latitude))
-        flatness = 1 - self.eccentricity_squared * sine**2
-        prime_vertical = self.semi_major / np.sqrt(flatness)
+        w_squared = 1 - self.eccentricity_squared * sine**2
+        prime_vertical = self.semi_major / np.sqrt(w_squared)
         meridional = self.meridian_radius(points.latitude)
         moved = unit_vectors(points.longitude, points.latitude)
         for angle, direction in (
@@ -79,22 +83,25 @@ class Ellipsoid:
     def gravity(self, latitude: Floats, height: Floats) -> Floats:
         """Normal gravity in mGal, in ellipsoidal-harmonic coordinates (HM 6-8 and 6-10)."""
         axis, z = self.meridian_plane(latitude, height)
-        e, spin = self.focus, self.omega**2
+        e, omega_squared = self.linear_eccentricity, self.omega**2
         excess = axis**2 + z**2 - e**2
         u2 = (excess + np.sqrt(excess**2 + 4 * (e * z) ** 2)) / 2
         u, v2 = np.sqrt(u2), u2 + e**2
         sin2, cos2 = z**2 / u2, axis**2 / v2
-        rotation = spin * self.semi_major**2 / _q(e / self.semi_minor)
-        along_u = (self.gm + rotation * e * _q_slope(e / u) * (sin2 / 2 - 1 / 6)) / v2
-        along_u -= spin * u * cos2
-        along_beta = (rotation * _q(e / u) - spin * v2) * np.sqrt(sin2 * cos2 / v2)
+        rotation = omega_squared * self.semi_major**2 / _q(e / self.semi_minor)
+        along_u = (self.gm + rotation * e * _q_prime(e / u) * (sin2 / 2 - 1 / 6)) / v2
+        along_u -= omega_squared * u * cos2
+        along_beta = (rotation * _q(e / u) - omega_squared * v2) * np.sqrt(sin2 * cos2 / v2)
         return np.sqrt((along_u**2 + along_beta**2) * v2 / (u2 + e**2 * sin2)) / MGAL
 
     def zonals(self, gm: float, radius: float) -> Floats:
         """The normal potential's fully normalised C_n0, on a model's scale (HM 2-90, 2-92)."""
-        e2, second = self.eccentricity_squared, self.focus / self.semi_minor
+        e2, second_eccentricity = (
+            self.eccentricity_squared,
+            self.linear_eccentricity / self.semi_minor,
+        )
         m = (self.omega * self.semi_major) ** 2 * self.semi_minor / self.gm
-        j2 = e2 / 3 * (1 - 2 * m * second / (15 * _q(second)))
+        j2 = e2 / 3 * (1 - 2 * m * second_eccentricity / (15 * _q(second_eccentricity)))
         k = np.arange(_ZONAL_DEGREE // 2 + 1)
         even = (-e2) ** k * 3 * (1 - k + 5 * k * j2 / e2) / ((2 * k + 1) * (2 * k + 3))
         zonals = np.zeros(_ZONAL_DEGREE + 1)
@@ -104,16 +111,21 @@ class Ellipsoid:
 
 # The closed forms of q and q' (HM 2-57, 2-67) lose six digits to cancellation; their series in
 # x = E / u lose none.
-_TERMS = np.arange(8, 0, -1)
-_Q_SERIES = (-1.0) ** (_TERMS + 1) * 2 * _TERMS / ((2 * _TERMS + 1) * (2 * _TERMS + 3))
+_SERIES_TERMS = np.arange(8, 0, -1)
+_Q_SERIES = (
+    (-1.0) ** (_SERIES_TERMS + 1)
+    * 2
+    * _SERIES_TERMS
+    / ((2 * _SERIES_TERMS + 1) * (2 * _SERIES_TERMS + 3))
+)
 
 
 def _q(x: Floats | float) -> Floats:
     return x**3 * np.polyval(_Q_SERIES, x * x)
 
 
-def _q_slope(x: Floats) -> Floats:
-    return x**2 * np.polyval(3 * _Q_SERIES / _TERMS, x * x)
+def _q_prime(x: Floats) -> Floats:
+    return x**2 * np.polyval(3 * _Q_SERIES / _SERIES_TERMS, x * x)
 
 
 GRS80 = Ellipsoid("GRS80", 6_378_137.0, 1 / 298.257222100883, 3.986005e14)

@@ -12,16 +12,20 @@ from ..errors import InputError, warn
 from ..limits import require_memory
 from .ice_sheets import in_ice_sheet_region
 from .sea import Basins
+from .surfaces import fill_voids
 
-#: In kg/m^3.
-ROCK_DENSITY, SEA_DENSITY = 2670.0, 1030.0
+#: In kg/m^3, the conventional density of the topography.
+ROCK_DENSITY = 2670.0
+#: In kg/m^3, that of sea water.
+SEA_DENSITY = 1030.0
+#: In kg/m^3, the densities of glacier ice and fresh water.
 COVERS = {"ice": 917.0, "water": 1000.0}
 #: In m, the outer edge of the Hayford-Bowie zones, to which Bouguer reductions conventionally go.
-RADIUS = 166_700.0
-# A cover that is lighter than this, in kg/m^3, floats where the sea is deep enough.
-_FLOATS = 970.0
-# With the smoothing and the pyramid, to refuse a DEM beforehand.
-_BYTES_A_CELL = 110
+HAYFORD_RADIUS = 166_700.0
+# In kg/m^3. A lighter cover is ice, and floats where the sea is deep enough.
+_MAX_FLOATING_DENSITY = 970.0
+# The memory that a DEM's cell takes, with the smoothing and the multipole pyramid.
+_BYTES_PER_CELL = 110
 # In m, what two grids of the same bare ground may differ by, beside its relief within a cell.
 _GRID_ERROR = 30.0
 
@@ -30,7 +34,7 @@ _GRID_ERROR = 30.0
 class Cover:
     """Ice or a lake from ``top`` down to ``base``, and sea water from there to ``bed``.
 
-    On bare rock the three are equal. On the open sea the first two are 0.
+    On bare rock the three are equal. On the open sea ``top`` and ``base`` are 0.
     """
 
     top: Floats
@@ -45,7 +49,7 @@ class Cover:
 class Ground:
     """What is known of the ground, on the DEM's nodes. Heights are above sea level."""
 
-    #: Without voids; where it is ``outside``, with the nearest height.
+    #: With its voids filled. Cells ``outside`` its coverage take the nearest height.
     dem: Raster
     outside: Flags
     voids: int
@@ -70,10 +74,8 @@ class Ground:
         cover: str | float | None = None,
         sea: str | Raster = "auto",
     ) -> Self:
-        from .surfaces import fill_voids
-
         cells, layers = dem.values.size, 1 if bed is None else 3
-        require_memory(cells * layers * _BYTES_A_CELL, f"a DEM of {cells:,} cells")
+        require_memory(cells * layers * _BYTES_PER_CELL, f"a DEM of {cells:,} cells")
         dem = dem.without_overlap()
         if bed is not None:
             rock = _on_nodes(bed, dem, "bed")
@@ -84,15 +86,15 @@ class Ground:
         if not np.isfinite(dem.values).any():
             raise InputError("the DEM holds no heights")
         heights, voids, outside = fill_voids(dem.values)
-        _require_earthly(heights, "DEM")
+        _require_plausible_heights(heights, "DEM")
         dem = dem.with_values(heights)
         mean, excess = _rock_density(density, water_density, dem)
         layered = None
         if bed is not None:
-            lying = _cover_density(cover, dem, mean)
+            cover_density = _cover_density(cover, dem, mean)
             _require_beneath(rock, dem, bed)
             if (
-                lying < _FLOATS
+                cover_density < _MAX_FLOATING_DENSITY
                 and (bare := np.isnan(rock) & ~outside & (heights > 0)).mean() > 0.02
             ):
                 warn(
@@ -102,13 +104,13 @@ class Ground:
             rock = np.fmin(rock, heights)
             if thickness is not None:
                 base = heights - np.nan_to_num(_on_nodes(thickness, dem, "ice thickness"))
-            elif lying < min(_FLOATS, water_density):
-                base = -np.maximum(heights, 0) * lying / (water_density - lying)
+            elif cover_density < min(_MAX_FLOATING_DENSITY, water_density):
+                base = -np.maximum(heights, 0) * cover_density / (water_density - cover_density)
             else:
                 base = np.where(heights == 0, 0.0, rock)
             base = np.where(rock < 0, np.clip(base, rock, heights), rock)
             error = np.nan_to_num(_on_nodes(bed_error, dem, "bed's error")) if bed_error else None
-            layered = Cover(heights, base, rock, lying, error)
+            layered = Cover(heights, base, rock, cover_density, error)
         return cls(dem, outside, voids, mean, water_density, excess, layered, _sea_mask(sea, dem))
 
     def warn_of_ice_as_rock(self) -> None:
@@ -126,27 +128,27 @@ class Ground:
     def flooded(
         self, stations: Points | None
     ) -> tuple[Cover | None, float, dict[str, Any], list[str]]:
-        """With the sea where it is: the cover, the density of any sea water, what was decided for
-        the record, and what is in doubt."""
+        """Decides which ground below sea level is under the sea. Returns the cover, the density
+        of any sea water, the decision as metadata, and warnings where it is uncertain."""
         heights, cover = self.dem.values, self.cover
         below = (heights < 0) & ~self.outside
-        sea, doubts = np.zeros(heights.shape, dtype=bool), list[str]()
+        sea, warnings = np.zeros(heights.shape, dtype=bool), list[str]()
         if self.water_density and below.any():
             if np.any(np.isnan(self.sea) & below):
-                sea, doubts = Basins.of(self.dem, self.outside).sea(self._lakes, stations)
+                sea, warnings = Basins.of(self.dem, self.outside).sea(self._lakes, stations)
             sea = below & np.where(np.isnan(self.sea), sea, self.sea != 0)
         dry = below & ~sea
         decided = {"sea_km2": self._area(sea), "dry_below_sea_level_km2": self._area(dry)}
         decided = decided if below.any() else {}
         if cover is None and not (dry.any() and sea.any()):
-            return None, 0.0 if dry.any() else self.water_density, decided, doubts
+            return None, 0.0 if dry.any() else self.water_density, decided, warnings
         cover = cover or Cover(heights, heights, heights, self.water_density)
         # Cells beyond the DEM only serve the smoothing, which must see no coast there.
         sea |= self.outside & (heights < 0) & sea.any()
         top, base = (np.where(sea, 0.0, each) for each in (cover.top, cover.base))
         base = np.where(dry, cover.bed, base)
         flooded = Cover(top, base, cover.bed, cover.density, cover.bed_error)
-        return flooded, self.water_density, decided, doubts
+        return flooded, self.water_density, decided, warnings
 
     @property
     def _lakes(self) -> Flags:
@@ -170,7 +172,7 @@ def _on_nodes(grid: Raster, dem: Raster, name: str, order: int = 1) -> Floats:
     return values
 
 
-def _require_earthly(heights: Floats, name: str) -> None:
+def _require_plausible_heights(heights: Floats, name: str) -> None:
     low, high = np.nanmin(heights), np.nanmax(heights)
     if not -12_000 < low <= high < 9_000:
         raise InputError(
@@ -184,7 +186,7 @@ def _require_beneath(rock: Floats, dem: Raster, bed: Raster) -> None:
 
     if np.isnan(rock).all():
         raise InputError("the bed holds no heights")
-    _require_earthly(rock, "bed")
+    _require_plausible_heights(rock, "bed")
     cells = 2 * int(np.ceil(max(np.divide(bed.steps, dem.steps)) - 0.01)) + 1
     above = rock - ndimage.maximum_filter(dem.values, max(cells, 3)) > _GRID_ERROR
     if above.sum() > 1e-3 * np.isfinite(rock).sum():

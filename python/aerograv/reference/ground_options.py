@@ -1,4 +1,4 @@
-"""What a user says of the ground."""
+"""The options that describe the ground: densities, the bed, the sea and the smoothing."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from ..data.base.units import parse_length
 from ..data.grids.heights import ICE_LAYERS, density_from
 from ..data.grids.raster import Raster
 from ..errors import InputError
-from .ground import RADIUS, ROCK_DENSITY, SEA_DENSITY, Ground
+from .ground import HAYFORD_RADIUS, ROCK_DENSITY, SEA_DENSITY, Ground
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -44,13 +44,13 @@ class GroundOptions:
     def radius(self) -> float:
         given = self.terrain_radius
         if given is None or given in ("inf", np.inf):
-            return RADIUS if given is None else np.inf
+            return HAYFORD_RADIUS if given is None else np.inf
         if (radius := parse_length(given, "the terrain's radius")) < 1000:
             raise InputError(f"a `terrain_radius` of {radius:g} m is too short; is it in km?")
         return radius
 
-    def require_nothing(self) -> None:
-        """Where there is no DEM."""
+    def refuse_without_dem(self) -> None:
+        """Raises if an option was given that needs a DEM."""
         given = {
             "a `bed`": self.bed is not None,
             "a `cover`": self.cover is not None,

@@ -21,11 +21,12 @@ _GREENLAND = np.array(
         (83.6, -40.0, -26.0),
     ]
 ).T
-_ANTARCTIC = -62.0
+# In degrees. Everything south of this latitude counts as Antarctica.
+_ANTARCTIC_LATITUDE = -62.0
 
 
 def in_ice_sheet_region(longitude: Floats, latitude: Floats) -> Flags:
     """Greenland, or Antarctica with the seas around it."""
     longitude, (parallels, *coasts) = wrap_longitude(longitude), _GREENLAND
     west, east = (np.interp(latitude, parallels, each, np.nan, np.nan) for each in coasts)
-    return (latitude < _ANTARCTIC) | ((longitude > west) & (longitude < east))
+    return (latitude < _ANTARCTIC_LATITUDE) | ((longitude > west) & (longitude < east))

@@ -17,12 +17,16 @@ from ..data.coordinates.geometry import MEAN_RADIUS, wrap_longitude
 from ..data.coordinates.points import Points
 from ..runtime import native, report_again
 
-# With the tolerance in height, they give the error stated above. The limits after them only choose
-# between routes to the same result.
-_NODES_A_WAVELENGTH = 6
-_VERTICAL_TOLERANCE, _ROUGH_TOLERANCE = 3e-4, 0.2
-_LARGEST_LATTICE = 4_000_000
-_MOST_LEVELS = 12
+# Lattice nodes to the shortest wavelength. It sets the error stated above.
+_NODES_PER_WAVELENGTH = 6
+# The error of the interpolation in height, as a share of the shortest wave's amplitude.
+_VERTICAL_TOLERANCE = 3e-4
+# The same share where the caller asks for a rough result.
+_ROUGH_TOLERANCE = 0.2
+# It bounds the memory. A larger lattice is split, which changes the time and not the result.
+_MAX_LATTICE_NODES = 4_000_000
+# Points that would need more Chebyshev heights are split by height.
+_MAX_LEVELS = 12
 
 
 class Sampler(Protocol):
@@ -51,7 +55,7 @@ def _evaluate(sampler: Sampler, degree: int, points: Points, tolerance: float) -
     lattice = _Lattice.around(points, degree, tolerance)
     cost = min(len(points), lattice.cost)
     # Points of a grid share their latitudes, and a few thousand tell whether these do.
-    some = points.latitude[:: len(points) // _LARGEST_LATTICE * 400 + 1]
+    some = points.latitude[:: len(points) // _MAX_LATTICE_NODES * 400 + 1]
     if lattice.levels.size == 1 and len(np.unique(some)) < cost:
         latitudes, row = np.unique(points.latitude, return_inverse=True)
         longitudes, column = np.unique(points.longitude, return_inverse=True)
@@ -63,8 +67,8 @@ def _evaluate(sampler: Sampler, degree: int, points: Points, tolerance: float) -
         split_cost = sum(
             min(len(part), _Lattice.around(part, degree, tolerance).cost) for part in parts
         )
-        worth_a_look = np.isinf(lattice.cost) and len(points) > 2000
-        if split_cost < 0.7 * cost or worth_a_look:
+        must_split = np.isinf(lattice.cost) and len(points) > 2000
+        if split_cost < 0.7 * cost or must_split:
             values = np.empty(len(points))
             values[first], values[~first] = (
                 _evaluate(sampler, degree, part, tolerance) for part in parts
@@ -77,7 +81,7 @@ def _evaluate(sampler: Sampler, degree: int, points: Points, tolerance: float) -
 
 def _grid_cost(rows: int, columns: int, degree: int) -> float:
     """In units of one direct point."""
-    return rows * (1 + 2 * columns / degree) if rows * columns <= _LARGEST_LATTICE else np.inf
+    return rows * (1 + 2 * columns / degree) if rows * columns <= _MAX_LATTICE_NODES else np.inf
 
 
 @dataclass(frozen=True)
@@ -91,21 +95,21 @@ class _Lattice:
     def around(cls, points: Points, degree: int, tolerance: float) -> "_Lattice":
         widest = np.cos(np.radians(np.abs(points.latitude).min()))
         orders = min(degree, degree * widest + 40)
-        longitude = _padded_axis(points.longitude, 360 / (_NODES_A_WAVELENGTH * orders))
-        latitude = _padded_axis(points.latitude, 360 / (_NODES_A_WAVELENGTH * degree))
+        longitude = _padded_axis(points.longitude, 360 / (_NODES_PER_WAVELENGTH * orders))
+        latitude = _padded_axis(points.latitude, 360 / (_NODES_PER_WAVELENGTH * degree))
         low, high = points.height.min(), points.height.max()
         decay = degree / MEAN_RADIUS * (high - low)
         count, error = 1, decay / 2
-        while error > tolerance and count <= _MOST_LEVELS:
+        while error > tolerance and count <= _MAX_LEVELS:
             count += 1
             error *= decay / (4 * count)
         levels = chebyshev_levels(low, high, count)
         cost = _grid_cost(len(latitude) * count, len(longitude), degree)
-        return cls(longitude, latitude, levels, cost if count <= _MOST_LEVELS else np.inf)
+        return cls(longitude, latitude, levels, cost if count <= _MAX_LEVELS else np.inf)
 
     def first_half(self, points: Points) -> np.ndarray:
         """The points on one side of the middle of the lattice's longest axis."""
-        if len(self.levels) > _MOST_LEVELS:
+        if len(self.levels) > _MAX_LEVELS:
             along = points.height
         elif len(self.longitude) > len(self.latitude):
             along = points.longitude

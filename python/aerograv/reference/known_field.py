@@ -10,8 +10,6 @@ import numpy as np
 from ..data.base.arrays import Flags, Floats, State
 from ..data.base.provenance import SOURCE, distinct, inputs_of, listed_inputs
 from ..data.base.quantities import (
-    BOUGUER,
-    DISTURBANCE,
     HEIGHT_ANOMALY,
 )
 from ..data.coordinates.geometry import MEAN_RADIUS
@@ -21,7 +19,7 @@ from ..data.grids.nodes import GridNodes
 from ..data.grids.raster import Raster
 from ..errors import InputError, warn
 from .density_variation import DensityVariation
-from .edge_error import EdgeDoubt
+from .edge_error import EdgeError
 from .ellipsoid import ellipsoid_named
 from .ground import Ground
 from .ground_options import GroundOptions
@@ -31,7 +29,7 @@ from .placement import on_ground as standing
 from .places import Places
 from .synthesis import HarmonicField
 from .terrain import Terrain
-from .terrain_errors import Unseen, unseen_effects
+from .terrain_errors import OmittedEffect, omitted_effects
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -111,11 +109,11 @@ class KnownField:
         self._ground: Ground | None = None
         #: Whether the DEM was cut out for the job, so that its extent is an accident.
         self._cut_out = False
-        self.sea_doubts: list[str] = []
+        self.sea_warnings: list[str] = []
         #: A fitted density's relative standard deviation; and the density of Bouguer values over
         #: the terrain's, since they keep the one that was given.
         self.density_error, self.bouguer_share = 0.0, 1.0
-        self.edge_doubt: EdgeDoubt | None = None
+        self.edge_error: EdgeError | None = None
         self.degree = 0
         #: Whether the model is used in full because no degree was given.
         self.degree_open = max_degree is None
@@ -129,12 +127,12 @@ class KnownField:
         if max_degree is not None and max_degree < 0:
             raise InputError(f"the degree must not be negative, as {max_degree} is")
         if terrain is None:
-            options.require_nothing()
+            options.refuse_without_dem()
             return
         self._ground = options.ground(terrain, self._above_sea)
         self._ground.warn_of_ice_as_rock()
         smoothing = options.smoothing
-        self.terrain, self.sea_doubts = Terrain.build(
+        self.terrain, self.sea_warnings = Terrain.build(
             self._ground,
             smoothing if isinstance(smoothing, str) else self._above_sea(smoothing),
             self.harmonics.max_degree if self.harmonics else max_degree or 0,
@@ -234,7 +232,7 @@ class KnownField:
         reference, terrain = self, self.terrain
         if terrain and self._ground and stations and (self._ground.dem.values < 0).any():
             reference = copy(self)
-            *_, decided, reference.sea_doubts = self._ground.flooded(stations)
+            *_, decided, reference.sea_warnings = self._ground.flooded(stations)
             if not decided.items() <= terrain.description.items():
                 smoothing, degree = (
                     terrain.description[f"terrain_{key}"] for key in ("smoothing", "degree")
@@ -242,10 +240,10 @@ class KnownField:
                 if smoothing == "given":
                     smoothing = terrain.dem.with_values(terrain.surface)
                 other = Terrain.build(self._ground, smoothing, degree or 0, stations)[0]
-                other = other.with_land_beyond(terrain.goes_on)
+                other = other.with_land_beyond(terrain.land_continues)
                 described = terrain.description | other.description
                 reference.terrain = replace(other, description=described, radius=terrain.radius)
-        for doubt in reference.sea_doubts:
+        for doubt in reference.sea_warnings:
             warn(doubt)
         return reference
 
@@ -313,14 +311,14 @@ class KnownField:
         reference.terrain = self.terrain and self.terrain.whole
         return reference
 
-    def with_land_beyond_dem(self, goes_on: bool) -> "KnownField":
+    def with_land_beyond_dem(self, land_continues: bool) -> "KnownField":
         reference = copy(self)
-        reference.terrain = self.terrain and self.terrain.with_land_beyond(goes_on)
+        reference.terrain = self.terrain and self.terrain.with_land_beyond(land_continues)
         return reference
 
-    def with_edge_doubt(self, doubt: EdgeDoubt) -> "KnownField":
+    def with_edge_error(self, doubt: EdgeError) -> "KnownField":
         reference = copy(self)
-        reference.edge_doubt = doubt
+        reference.edge_error = doubt
         return reference
 
     def with_smoothing(self, smoothing: str) -> "KnownField":
@@ -334,7 +332,9 @@ class KnownField:
         """In m, that of every height anomaly."""
         return _LONG_WAVE_ERROR * (self.model is not None and not self.first_datum)
 
-    def unfitted_errors(self, places: Places, quantity: str, resolved: float) -> dict[str, Unseen]:
+    def unfitted_errors(
+        self, places: Places, quantity: str, resolved: float, terrain_corrected: bool = False
+    ) -> dict[str, OmittedEffect]:
         """By their cause, the terrain's errors that a fit cannot see, whose data resolve
         wavenumbers up to that."""
         terrain, errors, resolved = self.terrain, {}, max(resolved, 1e-6)
@@ -342,17 +342,15 @@ class KnownField:
             return {}
         # What the DEM lacks is no part of a Bouguer value, and too fine to have a potential.
         counts = self.states_dem_errors or terrain.is_sampled
-        if counts and quantity not in (HEIGHT_ANOMALY, BOUGUER):
+        if counts and not terrain_corrected and quantity != HEIGHT_ANOMALY:
             points = places.points.at_height(places.above_sea)
-            errors = unseen_effects(terrain, points, places.on_ground, quantity, resolved)
+            errors = omitted_effects(terrain, points, places.on_ground, quantity, resolved)
         if (variation := terrain.variation) is None:
             return errors
         unresolved = terrain.relief(max(round(resolved * MEAN_RADIUS), variation.degree))
-        relief = self.layer_part(
-            unresolved, places, DISTURBANCE if quantity == BOUGUER else quantity
-        )
+        relief = self.layer_part(unresolved, places, quantity)
         std = np.abs(relief) * variation.at(places.points, variation.std)
-        return errors | {"density": Unseen(resolved, std)}
+        return errors | {"density": OmittedEffect(resolved, std)}
 
     def bias_error(self, points: Points) -> Floats:
         """The same for the geoid's topographic bias, from the DEM and any fitted density."""
@@ -502,10 +500,6 @@ class KnownField:
         return known[quantity]
 
     def evaluate(self, places: Places, quantity: str) -> Floats:
-        if quantity == BOUGUER:
-            whole = self.with_whole_terrain().for_terrain_values(places.points)
-            masses = self.bouguer_share * whole.terrain_part(places, DISTURBANCE)
-            return self.evaluate(places, DISTURBANCE) - masses
         return self.model_part(places, quantity) + self.terrain_part(places, quantity)
 
     def record(self, tables: Sequence["pd.DataFrame"] = ()) -> dict[str, Any]:
@@ -559,7 +553,7 @@ class KnownField:
             "atmosphere": self.atmosphere,
             "w0": self._w0,
             "geoid_height": self.constant_geoid,
-            "edge_doubt": self.edge_doubt,
+            "edge_doubt": self.edge_error,
         } | {key: getattr(self, key) for key in _STORED}
 
     @classmethod
@@ -571,7 +565,7 @@ class KnownField:
         datum = DatumOptions(**{key: state[key] for key in DatumOptions._fields if key in state})
         reference = cls(model, state["max_degree"], topographic_model=topographic, datum=datum)
         reference.terrain = state["terrain"] and Terrain.from_state(state["terrain"])
-        reference.edge_doubt = state["edge_doubt"] and EdgeDoubt(*state["edge_doubt"])
+        reference.edge_error = state["edge_doubt"] and EdgeError(*state["edge_doubt"])
         for key in _STORED:
             setattr(reference, key, state[key])
         if harmonics := reference.harmonics:

@@ -14,9 +14,9 @@ from ..data.grids.raster import Raster
 from ..runtime import native
 from .ellipsoid import GRS80
 
-# CODATA 2018.
+# In m^3/(kg s^2), from CODATA 2018.
 GRAVITATIONAL_CONSTANT = 6.6743e-11
-#: In mGal, the attraction of an endless plate of 1 kg/m^2.
+#: In mGal, the attraction 2 pi G of a Bouguer plate of 1 kg/m^2.
 PLATE = 2 * np.pi * GRAVITATIONAL_CONSTANT / MGAL
 
 

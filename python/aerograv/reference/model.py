@@ -11,14 +11,15 @@ from ..data.base.arrays import Floats, Integers, State
 from ..data.base.provenance import Input, of_values
 from ..errors import InputError
 
-# What each tide system adds to the tide-free C20 (IERS Conventions 2010, with k20 = 0.3019).
+#: The permanent part of the Moon's and Sun's potential, as a C20 (IERS Conventions 2010).
 PERMANENT_TIDE = -1.39141e-8
+#: What each tide system adds to the tide-free C20, with the Love number k20 = 0.3019.
 TIDE_SHIFTS = {
     "tide_free": 0.0,
     "zero_tide": 0.3019 * PERMANENT_TIDE,
     "mean_tide": 1.3019 * PERMANENT_TIDE,
 }
-# Fully normalised.
+# The Earth's fully normalised C20.
 _EARTHS_C20 = -4.8417e-4
 
 

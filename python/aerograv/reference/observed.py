@@ -1,4 +1,4 @@
-"""Observed gravity of any kind, as what is left of a disturbance once the reference is removed."""
+"""From observed gravity of any kind to the residual gravity disturbance."""
 
 import numpy as np
 
@@ -28,7 +28,7 @@ def as_disturbance(
 ) -> Floats:
     if quantity != ANOMALY:
         return residual
-    return residual + FREE_AIR_GRADIENT * _height_anomaly_left(places, reference)
+    return residual + FREE_AIR_GRADIENT * _residual_height_anomaly(places, reference)
 
 
 def less_normal_gravity(
@@ -56,9 +56,9 @@ def reduced_quantity(survey: Survey, reference: KnownField) -> str:
     return DISTURBANCE if "height" in survey.data or reference.converts_heights else ANOMALY
 
 
-def _height_anomaly_left(places: Places, reference: KnownField) -> Floats | float:
-    """What the model's further degrees say of the residual's, which turns an anomaly into a
-    disturbance (Heiskanen and Moritz 1967, eq. 2-147)."""
+def _residual_height_anomaly(places: Places, reference: KnownField) -> Floats | float:
+    """The residual height anomaly, from the model's degrees above the reference degree. It turns
+    an anomaly into a disturbance (Heiskanen and Moritz 1967, eq. 2-147)."""
     whole, harmonics = reference.whole_model, reference.harmonics
     if whole is None or harmonics is None or whole.max_degree <= harmonics.max_degree:
         return 0.0

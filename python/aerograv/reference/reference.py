@@ -113,7 +113,7 @@ class Reference:
 
 
 def known_field(reference: Reference | None, with_data: bool = True) -> KnownField:
-    """What the package works with. Without a reference, that is normal gravity alone."""
+    """The internals of a reference, for the rest of the package; by default normal gravity."""
     known = (reference or Reference())._known  # noqa: SLF001
     if known.degree_wanted and not with_data:
         raise InputError("a `max_degree` of auto comes from gravity data; here, give a number")

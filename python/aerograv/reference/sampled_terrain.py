@@ -20,16 +20,24 @@ from .ground import Ground
 from .layers import PLATE
 from .terrain import Terrain
 
-# Fewer stations tell no slope. The other two bound time and memory, at the price of a coarser
-# terrain. Each station is set against that many neighbours: more would bring in the geology.
-_FEWEST_STATIONS, _MOST_STATIONS, _MOST_CELLS = 30, 150_000, 1000
+# Fewer stations do not determine the slope of gravity against height.
+_MIN_STATIONS = 30
+# More stations are thinned before gridding, which saves time and coarsens the terrain.
+_MAX_STATIONS = 150_000
+# Along each axis. It bounds the memory, at the price of a coarser terrain.
+_MAX_CELLS = 1000
+# Each station is compared with this many neighbours. More would bring in the geology.
 _NEIGHBOURS = 4
-# The slope of gravity against height must stand this many standard errors above zero, and imply a
-# density between these, in kg/m^3. Under the middle one the ground is ice or tuff, and not rock.
-_LEAST_EVIDENCE = 6.0
-_LIGHTEST, _LIGHTEST_ROCK, _HEAVIEST = 600.0, 1700.0, 4000.0
-# Nearer a pole, a grid in degrees would be mostly slivers.
-_HIGHEST_LATITUDE = 85.0
+# The slope of gravity against height must lie this many standard errors above zero.
+_MIN_SLOPE_SIGMAS = 6.0
+# In kg/m^3. A slope that implies a lower density does not come from the terrain.
+_MIN_DENSITY = 600.0
+# In kg/m^3. Nor does one that implies a higher density.
+_MAX_DENSITY = 4000.0
+# In kg/m^3. Lighter ground is ice or tuff, and keeps the density that the slope implies.
+_MIN_ROCK_DENSITY = 1700.0
+# In degrees. Nearer a pole, a geographic grid would be mostly slivers.
+_MAX_LATITUDE = 85.0
 
 
 def sampled_terrain(
@@ -40,13 +48,13 @@ def sampled_terrain(
     density: float,
     water_density: float,
 ) -> Terrain | None:
-    """``None`` unless the ``residual``, which is gravity less the model, follows the heights. They
-    are above sea level."""
+    """``None`` unless the ``residual``, which is gravity less the model, correlates with the
+    stations' heights, which are above sea level."""
     plane = LocalPlane.around(stations.longitude, stations.latitude)
     places = np.column_stack(plane.project(stations.longitude, stations.latitude))
     rows = np.unique(places, axis=0, return_index=True)[1]
     rows = rows[(stations.height[rows] > -500) & (stations.height[rows] < 8900)]
-    if len(rows) < _FEWEST_STATIONS or np.abs(stations.latitude).max() > _HIGHEST_LATITUDE:
+    if len(rows) < _MIN_STATIONS or np.abs(stations.latitude).max() > _MAX_LATITUDE:
         return None
     stations, places = stations[rows], places[rows]
     distance, nearest = KDTree(places).query(places, np.arange(2, 2 + _NEIGHBOURS))
@@ -60,9 +68,9 @@ def sampled_terrain(
     implied = max(implied, _implied_density(rise, excess) or 0.0)
 
     extent = float(np.ptp(places, axis=0).max())
-    cell = max(float(np.median(distance[:, 0])), extent / _MOST_CELLS)
-    dem = _gridded(stations[:: len(stations) // _MOST_STATIONS + 1], plane, cell, 0.1 * extent)
-    if implied < _LIGHTEST_ROCK:
+    cell = max(float(np.median(distance[:, 0])), extent / _MAX_CELLS)
+    dem = _gridded(stations[:: len(stations) // _MAX_STATIONS + 1], plane, cell, 0.1 * extent)
+    if implied < _MIN_ROCK_DENSITY:
         density = implied
     # Without a model, only what is longer than the area stays in the data.
     degree = degree or max(round(4e7 / extent / 2), 1)
@@ -77,7 +85,7 @@ def sampled_terrain(
 
 
 def _implied_density(rise: Floats, excess: Floats) -> float | None:
-    """From each station's height and gravity over its neighbours', with blunders held in."""
+    """From each station's height and gravity over its neighbours', with blunders clipped."""
     rise, excess = (
         np.clip(each, *np.quantile(each, [0.02, 0.98]) * 1.5) for each in (rise, excess)
     )
@@ -86,14 +94,17 @@ def _implied_density(rise: Floats, excess: Floats) -> float | None:
         return None
     slope = float(np.sum(rise * excess)) / leverage
     error = np.sqrt(np.sum((rise * (excess - slope * rise)) ** 2)) / leverage
-    found = slope > _LEAST_EVIDENCE * error and _LIGHTEST < slope / PLATE < _HEAVIEST
+    found = slope > _MIN_SLOPE_SIGMAS * error and _MIN_DENSITY < slope / PLATE < _MAX_DENSITY
     return slope / PLATE if found else None
 
 
 def _gridded(stations: Points, plane: LocalPlane, cell: float, margin: float) -> Raster:
     """Linear between the stations, and smooth beyond them."""
-    squeeze = np.cos(np.radians(plane.latitude))
-    east, north = wrap_longitude(stations.longitude, plane.longitude) * squeeze, stations.latitude
+    cos_latitude = np.cos(np.radians(plane.latitude))
+    east, north = (
+        wrap_longitude(stations.longitude, plane.longitude) * cos_latitude,
+        stations.latitude,
+    )
     step, rim = np.degrees(np.array([cell, max(margin, 3 * cell)]) / MEAN_RADIUS)
     columns, rows = (np.arange(axis.min() - rim, axis.max() + rim, step) for axis in (east, north))
     rows = rows[np.abs(rows) < 89]
@@ -102,4 +113,4 @@ def _gridded(stations: Points, plane: LocalPlane, cell: float, margin: float) ->
     # A joggle, since stations along one road, or on a grid, make no proper triangles.
     joggled = known + 1e-6 * step * np.random.default_rng(0).normal(size=known.shape)
     between = griddata(joggled, stations.height, nodes, "linear")
-    return Raster(columns / squeeze, rows, np.where(np.isnan(between), beyond, between))
+    return Raster(columns / cos_latitude, rows, np.where(np.isnan(between), beyond, between))

@@ -7,16 +7,20 @@ import numpy as np
 from ..data.base.arrays import Flags, Floats
 from ..data.coordinates.geometry import MEAN_RADIUS
 from ..data.grids.raster import Raster
+from ..errors import InputError
 from ..runtime import native
 
-# A hole larger than this share of the grid is a missing tile or a margin, not a void; unless it
-# has just a few cells.
-_LARGEST_VOID, _SMALL_VOID = 0.02, 100
-# Void cells in the sparse solve. Beyond that they take the nearest height, for speed.
-_LARGEST_MEMBRANE = 200_000
+# A hole larger than this share of the grid is a missing tile or a margin, not a void.
+_MAX_VOID_SHARE = 0.02
+# A hole of up to this many cells is a void even in a small grid.
+_SMALL_VOID_CELLS = 100
+# The most void cells in the sparse solve. More take the nearest height, for speed.
+_MAX_MEMBRANE_CELLS = 200_000
 # Rows share one filter while their columns' spacings differ by less than this ratio, which is about
 # the width of the low-pass filter's taper.
 _SPACING_RATIO = 1.2
+#: The smoothing for land that goes on beyond the DEM, as the metadata name it.
+RIM_PLANE = "a plane through its rim"
 
 
 def fill_voids(heights: Floats) -> tuple[Floats, int, Flags]:
@@ -31,7 +35,7 @@ def fill_voids(heights: Floats) -> tuple[Floats, int, Flags]:
     from scipy import ndimage
 
     labels, _ = ndimage.label(missing)
-    largest = max(_LARGEST_VOID * heights.size, min(_SMALL_VOID, heights.size / 10))
+    largest = max(_MAX_VOID_SHARE * heights.size, min(_SMALL_VOID_CELLS, heights.size / 10))
     outside = missing & (np.bincount(labels.ravel()) > largest)[labels]
     corners = labels[[0, 0, -1, -1], [0, -1, 0, -1]]
     if np.count_nonzero(corners) > 1:  # the slivers around a grid that was projected
@@ -39,7 +43,7 @@ def fill_voids(heights: Floats) -> tuple[Floats, int, Flags]:
     nearest = ndimage.distance_transform_edt(missing, return_distances=False, return_indices=True)
     filled = heights[tuple(nearest)]
     voids = missing & ~outside
-    if 0 < voids.sum() <= _LARGEST_MEMBRANE:
+    if 0 < voids.sum() <= _MAX_MEMBRANE_CELLS:
         filled[voids] = _membrane(filled, voids)
     return filled, int(voids.sum()), outside
 
@@ -128,3 +132,39 @@ def moving_average(grid: Raster, degree: int) -> Floats:
         mode = "wrap" if grid.circles_globe else "reflect"
         along_rows[rows] += share * averaged(grid.values[rows], step, 1, mode)
     return averaged(along_rows, grid.cell_metres[0], 0, "reflect")
+
+
+SMOOTHERS = {"lowpass": low_pass, "average": moving_average}
+
+
+def reference_surfaces(
+    grids: dict[str, Floats], dem: Raster, smoothing: str | Raster, degree: int
+) -> tuple[dict[str, Floats], str]:
+    """The smooth counterpart of each grid on the DEM's nodes, and the name of the smoothing."""
+    if isinstance(smoothing, Raster):
+        given = _given_surface(smoothing, dem)
+        # A given surface is of rock, and under the sea where it lies below 0.
+        smooth = dict.fromkeys(("top", "base"), np.maximum(given, 0)) | {"bed": given}
+        return {name: smooth.get(name, each) for name, each in grids.items()}, "given"
+    if smoothing == "none" or (smoothing in SMOOTHERS and degree == 0):
+        return dict.fromkeys(grids, np.zeros(dem.shape)), "none"
+    if smoother := SMOOTHERS.get(smoothing):
+        smooth = {name: smoother(dem.with_values(each), degree) for name, each in grids.items()}
+    elif smoothing is RIM_PLANE:
+        known = np.isfinite(dem.values)
+        smooth = {name: plane_through_rim(each, known) for name, each in grids.items()}
+    else:
+        raise InputError(f"unknown smoothing {smoothing!r}; choose lowpass, average or none")
+    return smooth, smoothing
+
+
+def _given_surface(surface: Raster, dem: Raster) -> Floats:
+    longitude, latitude = dem.flat()
+    row, column = surface.position(longitude, latitude)
+    reaches = min(row.min(), column.min()) >= -1.01
+    reaches &= row.max() <= surface.shape[0] + 0.01 and column.max() <= surface.shape[1] + 0.01
+    if not reaches or not np.isfinite(surface.values).all():
+        raise InputError(
+            f"the reference surface ({surface.limits()}) does not cover the DEM ({dem.limits()})"
+        )
+    return surface.sample(longitude, latitude).reshape(dem.shape)

@@ -40,12 +40,14 @@ from .model import PERMANENT_TIDE, Coefficients, GravityModel, packed_index
 # times sin(2 latitude): the gravity flattening over the radius, or 0.17" a kilometre (HM 5-34).
 _PLUMB_CURVATURE = 8.3e-10
 # In m. It is below any sea floor, so a deeper point is a mistake.
-_LOWEST_HEIGHT = -15_000.0
+_MIN_HEIGHT = -15_000.0
 # Metres to either side for the gradient, which errs by (k step)^2 / 6: 2e-6 at degree 2190.
 _GRADIENT_STEP = 10.0
-# Stripes are announced from this size on, in mGal, and only where a term has grown that many times
-# on its way down from the model's sphere. Less than that is the Earth's own signal.
-_LEAST_STRIPES, _LEAST_GROWTH = 3.0, 5.0
+# In mGal, the smallest truncation stripes that get a warning.
+_MIN_STRIPES = 3.0
+# The least factor (a / r)^(n + 2) between the model's sphere and the ground at which a cut term
+# counts as stripes. Below it, the term is the Earth's own signal.
+_MIN_GROWTH = 5.0
 
 
 @dataclass(frozen=True)
@@ -84,7 +86,7 @@ class HarmonicField:
             raise InputError(f"W0 is {self.w0}; it should be near 62636853.4 m^2/s^2")
 
     def evaluate(self, points: Points, quantity: str, roughly: bool = False) -> Floats:
-        if len(points) and points.height.min() < _LOWEST_HEIGHT:
+        if len(points) and points.height.min() < _MIN_HEIGHT:
             raise InputError(f"a height of {points.height.min():.0f} m is too deep for a model")
         return interpolation.evaluate(
             partial(self.sample, quantity), self.max_degree, points, roughly
@@ -120,7 +122,7 @@ class HarmonicField:
 
     @property
     def zero_level(self) -> str:
-        """Where W0 comes from, for the record."""
+        """Where W0 comes from, for the metadata."""
         if self._has_own_level:
             return f"that of {self.model.name}: {self.model.geoid_offset} m on WGS84"
         return "W0"
@@ -137,7 +139,7 @@ class HarmonicField:
             size = np.hypot(model.coefficients.cosine[rows], model.coefficients.sine[rows])
             growth = np.exp(min((n + 2) * np.log(ratio), 300))
             stripes = model.gm / model.radius**2 / MGAL * (n + 1) * np.linalg.norm(size) * growth
-            if growth > _LEAST_GROWTH and stripes > _LEAST_STRIPES:
+            if growth > _MIN_GROWTH and stripes > _MIN_STRIPES:
                 warn(
                     f"cut at degree {n}, {model.name} has stripes of some {stripes:.2g} mGal at "
                     f"latitude {points.latitude[radius.argmin()]:.0f}; use the whole model as it "
@@ -153,7 +155,7 @@ class HarmonicField:
         latitude, height = np.broadcast_arrays(latitude, height)
 
         def slope(component: str, north: float, down: float) -> Floats:
-            """It is a difference along the meridian or the normal, so a pole is no trouble."""
+            """A central difference along the meridian or the normal, which holds at a pole too."""
             moved = (
                 (latitude + np.degrees(step * north / meridian), height - step * down)
                 for step in (_GRADIENT_STEP, -_GRADIENT_STEP)
@@ -193,8 +195,8 @@ class HarmonicField:
         height_anomaly = first_guess * (1 - slope * first_guess / 2)
 
         angle = np.radians(latitude)[:, None]
-        lean = _PLUMB_CURVATURE * height[:, None] * np.sin(2 * angle)
-        tilt = angle + lean - geocentric[:, None]
+        plumb_curvature = _PLUMB_CURVATURE * height[:, None] * np.sin(2 * angle)
+        tilt = angle + plumb_curvature - geocentric[:, None]
         unit = model.gm / model.radius**2 / MGAL
         down = -unit * (np.cos(tilt) * radial + np.sin(tilt) * north)
         north, east = unit * (np.cos(tilt) * north - np.sin(tilt) * radial), unit * east
@@ -206,7 +208,7 @@ class HarmonicField:
             GRAVITY_NORTH: north,
             GRAVITY_EAST: east,
             ANOMALY: disturbance - lowered,
-            DEFLECTION_NORTH: (whole * lean - north / (gamma + down)) / ARC_SECOND,
+            DEFLECTION_NORTH: (whole * plumb_curvature - north / (gamma + down)) / ARC_SECOND,
             DEFLECTION_EAST: -east / (gamma + down) / ARC_SECOND,
         }
 

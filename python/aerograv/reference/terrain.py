@@ -1,6 +1,6 @@
 """The attraction and potential of the terrain."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, Self
@@ -8,25 +8,9 @@ from typing import Any, Self
 import numpy as np
 
 from ..data.base.arrays import Flags, Floats, State
-from ..data.base.dense_paths import along_paths
 from ..data.base.quantities import (
-    ANOMALY,
-    ARC_SECOND,
-    DEFLECTIONS,
     DISTURBANCE,
-    ED,
-    EE,
-    EOTVOS,
-    GRADIENT,
-    HEIGHT_ANOMALY,
-    HORIZONTAL,
-    MGAL,
-    ND,
-    NE,
-    NN,
-    UV,
 )
-from ..data.coordinates.geometry import LocalPlane
 from ..data.coordinates.points import Points
 from ..data.grids.raster import Raster
 from ..errors import InputError
@@ -35,14 +19,12 @@ from .ellipsoid import GRS80
 from .ground import Cover, Ground
 from .layers import Layer
 from .sea import HEIGHT_TOLERANCE
+from .surfaces import RIM_PLANE, SMOOTHERS, fill_voids, low_pass, reference_surfaces
+from .terrain_sums import FREE_AIR_GRADIENT as FREE_AIR_GRADIENT
+from .terrain_sums import attraction_along_paths, quantities_from
 
-FREE_AIR_GRADIENT = 0.3086  # mGal/m (Heiskanen and Moritz 1967, eq. 3-17)
-# Beyond this many points, gravity is interpolated along dense lines wherever a stretch misses its
-# middle by less than that many mGal. The middle is then kept, which leaves a quarter of the miss.
-_MANY_POINTS, _PATH_MISS = 50_000, 0.04
-# Points at which the vertical gradient is sampled; each costs two sums.
-_GRADIENT_PROBES = 500
-_RIM = "a plane through its rim"
+# Above this many points, gravity is interpolated along dense lines.
+_INTERPOLATE_ABOVE_POINTS = 50_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,8 +46,9 @@ class Terrain:
     height_error: float | None = None
     #: Without a cover, all that lies below sea level is under water.
     cover: Cover | None = None
-    #: What a given grid adds to the density in each cell; and what a fit adds.
+    #: In kg/m^3, what a given grid adds to the density in each cell.
     excess: Floats | None = None
+    #: What a fit adds to it.
     variation: DensityVariation | None = None
     #: The smooth counterparts of the cover's ``top`` and ``base``, and of the ``excess``.
     smooth: dict[str, Floats] = field(default_factory=dict)
@@ -76,8 +59,8 @@ class Terrain:
     def build(
         cls, ground: Ground, smoothing: str | Raster, degree: int, stations: Points | None = None
     ) -> tuple[Self, list[str]]:
-        """Also what is in doubt about the sea. ``stations`` help to tell it from dry land."""
-        cover, water_density, decided, doubts = ground.flooded(stations)
+        """The terrain, and warnings about the sea. ``stations`` help to tell that from dry land."""
+        cover, water_density, decided, warnings = ground.flooded(stations)
         heights = ground.dem.values
         description = {
             "dem_region": ground.dem.limits(),
@@ -96,26 +79,27 @@ class Terrain:
         dem = ground.dem.with_values(np.where(ground.outside, np.nan, heights))
         densities = ground.density, water_density
         bare = cls(dem, heights, *densities, description, cover=cover, excess=ground.excess)
-        return bare._against(heights, smoothing, degree), doubts
+        return bare._with_reference_surfaces(heights, smoothing, degree), warnings
 
     def smoothed(self, smoothing: str, degree: int) -> Self:
-        """The same ground, against other surfaces."""
-        return self._against(self._continued_dem, smoothing, degree)
+        """The same ground, with other reference surfaces."""
+        return self._with_reference_surfaces(self._continued_dem, smoothing, degree)
 
-    def with_land_beyond(self, goes_on: bool) -> Self:
+    def with_land_beyond(self, land_continues: bool) -> Self:
         """The whole topography: above a plane through the DEM's rim, or above sea level."""
-        if goes_on == self.goes_on:
+        if land_continues == self.land_continues:
             return self
-        return self._against(self._continued_dem, _RIM if goes_on else "none", 0)
+        return self._with_reference_surfaces(
+            self._continued_dem, RIM_PLANE if land_continues else "none", 0
+        )
 
     @property
-    def goes_on(self) -> bool:
+    def land_continues(self) -> bool:
         return "terrain_beyond_dem" in self.description
 
-    def _against(self, heights: Floats, smoothing: str | Raster, degree: int) -> Self:
-        from .surfaces import low_pass, moving_average, plane_through_rim
-
-        smoothers = {"lowpass": low_pass, "average": moving_average}
+    def _with_reference_surfaces(
+        self, heights: Floats, smoothing: str | Raster, degree: int
+    ) -> Self:
         cover, wet = self.cover, 1 - self.water_density / self.density
         # Smooth the mass, not the height: a sea floor counts for less.
         grids = {"bed": np.where(heights < 0, wet * heights, heights)}
@@ -123,31 +107,15 @@ class Terrain:
             grids = {"bed": cover.bed, "top": cover.top, "base": cover.base}
         if self.excess is not None:
             grids["excess"] = self.excess
-        if isinstance(smoothing, Raster):
-            given, smoothing = _given_surface(smoothing, self.dem), "given"
-            # It is of rock, under the sea where it lies below 0.
-            smooth = dict.fromkeys(("top", "base"), np.maximum(given, 0)) | {"bed": given}
-            smooth = {name: smooth.get(name, each) for name, each in grids.items()}
-        elif smoothing == "none" or (smoothing in smoothers and degree == 0):
-            smooth, smoothing = dict.fromkeys(grids, np.zeros(self.dem.shape)), "none"
-        elif smoothing in smoothers:
-            smoother = smoothers[smoothing]
-            smooth = {
-                name: smoother(self.dem.with_values(each), degree) for name, each in grids.items()
-            }
-        elif smoothing is _RIM:
-            known = np.isfinite(self.dem.values)
-            smooth = {name: plane_through_rim(each, known) for name, each in grids.items()}
-        else:
-            raise InputError(f"unknown smoothing {smoothing!r}; choose lowpass, average or none")
+        smooth, smoothing = reference_surfaces(grids, self.dem, smoothing, degree)
         if cover is None and smoothing != "given":
             smooth["bed"] = np.where(smooth["bed"] < 0, smooth["bed"] / wet, smooth["bed"])
         description = self.description | {
-            "terrain_smoothing": "none" if smoothing is _RIM else smoothing,
-            "terrain_degree": degree if smoothing in smoothers else None,
-            "terrain_beyond_dem": _RIM,
+            "terrain_smoothing": "none" if smoothing is RIM_PLANE else smoothing,
+            "terrain_degree": degree if smoothing in SMOOTHERS else None,
+            "terrain_beyond_dem": RIM_PLANE,
         }
-        if smoothing is not _RIM:
+        if smoothing is not RIM_PLANE:
             del description["terrain_beyond_dem"]
         return replace(self, surface=smooth.pop("bed"), smooth=smooth, description=description)
 
@@ -179,7 +147,7 @@ class Terrain:
 
     @property
     def is_residual(self) -> bool:
-        return self.description["terrain_smoothing"] != "none" or self.goes_on
+        return self.description["terrain_smoothing"] != "none" or self.land_continues
 
     @property
     def is_sampled(self) -> bool:
@@ -218,8 +186,6 @@ class Terrain:
 
     def relief(self, degree: int) -> Layer:
         """The rock's relief above that degree, at 1 kg/m^3."""
-        from .surfaces import low_pass
-
         if degree not in self._reliefs:
             rock = self._continued_dem if self.cover is None else self.cover.bed
             smooth = low_pass(self.dem.with_values(rock), degree)
@@ -266,11 +232,11 @@ class Terrain:
         return self.dem.longitude[column], self.dem.latitude[row]
 
     def topographic_bias(self, points: Points, of_surface: bool = False) -> Floats:
-        """Under the ground, or under the smooth surfaces."""
+        """In m, that of the real ground, or of the smooth surfaces."""
         return np.sum([each.topographic_bias(points, of_surface) for each in self.layers], axis=0)
 
     def plate_under_surface(self, points: Points) -> Floats:
-        """Roughly, in mGal, the attraction of the masses between sea level and those surfaces."""
+        """In mGal, the Bouguer plate of the masses between sea level and the smooth surface."""
         return np.sum([each.plate_under_reference(points) for each in self.layers], axis=0)
 
     def effect(
@@ -296,8 +262,8 @@ class Terrain:
         continued: bool = True,
         layers: Sequence[Layer] | None = None,
     ) -> dict[str, Floats]:
-        """The same, with the other quantities that come from the same sums. By default it is that
-        of all the ``layers``."""
+        """`effect`, with the other quantities that come from the same sums; by default of all
+        the ``layers``."""
         self.require_cover(points.longitude, points.latitude)
         inside = self.dem.covers(points.longitude, points.latitude)
         if not inside.all():
@@ -318,27 +284,11 @@ class Terrain:
             parts = [each.sums(kind, own, on[rows], *options) for each, on in placed]
             return np.sum(parts, axis=0)
 
-        if quantity == DISTURBANCE and len(points) > _MANY_POINTS and not exact:
-            gravity = self._along_paths(
-                lambda *where: summed("attractions", *where)[0] / MGAL, points, on_ground
-            )
-            return {DISTURBANCE: gravity}
-        if quantity == DISTURBANCE:
-            return {DISTURBANCE: summed("attractions")[0] / MGAL}
-        gamma = GRS80.gravity(points.latitude, points.height) * MGAL
-        if quantity not in (HEIGHT_ANOMALY, ANOMALY):
-            slopes = summed("slopes")
-            tensor = dict(zip((GRADIENT, ND, ED, NE, UV), slopes[2:] / EOTVOS, strict=True))
-            return {
-                **dict(zip(DEFLECTIONS, -slopes[:2] / gamma / ARC_SECOND, strict=True)),
-                **dict(zip(HORIZONTAL, slopes[:2] / MGAL, strict=True)),
-                **tensor,
-                NN: tensor[UV] - tensor[GRADIENT] / 2,
-                EE: -tensor[UV] - tensor[GRADIENT] / 2,
-            }
-        gravity, potential = summed("effects")
-        anomaly = gravity / MGAL - FREE_AIR_GRADIENT * potential / gamma
-        return {HEIGHT_ANOMALY: potential / gamma, ANOMALY: anomaly}
+        if quantity == DISTURBANCE and len(points) > _INTERPOLATE_ABOVE_POINTS and not exact:
+            surfaces = [self.solid.values, self.surface, self.smooth.get("top", self.surface)]
+            highest = self.dem.with_values(np.maximum.reduce(surfaces))
+            return {DISTURBANCE: attraction_along_paths(summed, points, on_ground, highest)}
+        return quantities_from(summed, points, quantity)
 
     def resting_on(self, layer: Layer, points: Points, on_ground: Flags) -> Flags:
         """The stations through which that layer's top is bent."""
@@ -363,28 +313,6 @@ class Terrain:
             rim = GRS80.displaced(points, 0.98 * radius * turn.imag, 0.98 * radius * turn.real)
             reached &= self.covers(rim.longitude, rim.latitude)
         return reached
-
-    def _along_paths(
-        self, attraction: Callable[..., Floats], points: Points, on_ground: Flags
-    ) -> Floats:
-        """The field is smooth over its distance from the masses, so dense lines need few sums.
-        ``attraction`` takes rows, and optionally metres by which to raise them."""
-        surfaces = [self.solid.values, self.surface, self.smooth.get("top", self.surface)]
-        tops = self.dem.with_values(np.maximum.reduce(surfaces))
-        clearance = points.height - tops.sample(points.longitude, points.latitude)
-        plane = LocalPlane.around(points.longitude[::1000], points.latitude[::1000])
-        # How far a row may lie off its stretch follows from the steepest gradient in a sample.
-        probes = np.linspace(0, len(points) - 1, _GRADIENT_PROBES).astype(int)
-        steepest = np.abs(attraction(probes, 1.0) - attraction(probes)).max() + 1e-9
-        lowest = max(float(np.quantile(clearance, 0.05)), 0.0)
-        return along_paths(
-            attraction,
-            np.column_stack([*plane.project(points.longitude, points.latitude), points.height]),
-            clearance / 2 * ~on_ground,
-            slack=min(_PATH_MISS / 2 / steepest, lowest / 50),
-            tolerance=0.0,
-            floor=_PATH_MISS,
-        )
 
     def state(self) -> State:
         state = {each.name: getattr(self, each.name) for each in fields(self)}
@@ -416,22 +344,8 @@ class Terrain:
 
     @property
     def _continued_dem(self) -> Floats:
-        from .surfaces import fill_voids
-
         return fill_voids(self.dem.values)[0]
 
     @cached_property
     def _reliefs(self) -> dict[int, Layer]:
         return {}
-
-
-def _given_surface(surface: Raster, dem: Raster) -> Floats:
-    longitude, latitude = dem.flat()
-    row, column = surface.position(longitude, latitude)
-    reaches = min(row.min(), column.min()) >= -1.01
-    reaches &= row.max() <= surface.shape[0] + 0.01 and column.max() <= surface.shape[1] + 0.01
-    if not reaches or not np.isfinite(surface.values).all():
-        raise InputError(
-            f"the reference surface ({surface.limits()}) does not cover the DEM ({dem.limits()})"
-        )
-    return surface.sample(longitude, latitude).reshape(dem.shape)

@@ -1,4 +1,4 @@
-"""What a DEM lacks, and no fit can see: relief finer than its cells, and its stated errors."""
+"""Terrain errors that no fit can recover: relief finer than the DEM, and its stated errors."""
 
 from typing import NamedTuple
 
@@ -26,28 +26,31 @@ from .terrain import Terrain
 _FINER_SHARE = 0.8
 # A station's own height tells how high its knoll or how deep its hollow is, but not how wide. The
 # share of their plate that is left unknown is twice their slope, up to this.
-_UNKNOWN_SHARE = 0.35
+_MAX_UNKNOWN_SHARE = 0.35
 # In m. A bed's errors come from interpolating between radar lines, and are correlated that far.
 _BED_ERROR_LENGTH = 5000.0
 # In cells. A smaller level patch may be the rounding of a DEM's heights.
-_SMALLEST_LAKE = 50
-_SLOPES = (*DEFLECTIONS, *HORIZONTAL, *GRADIENTS)
+_MIN_LAKE_CELLS = 50
+# The quantities that depend on the slope of the ground, and not only on its height.
+_DERIVATIVES = (*DEFLECTIONS, *HORIZONTAL, *GRADIENTS)
 
 
-class Unseen(NamedTuple):
-    #: The typical one, in rad/m.
+class OmittedEffect(NamedTuple):
+    #: The typical wavenumber of the error, in rad/m.
     wavenumber: float
     std: Floats
 
 
-def unseen_effects(
+def omitted_effects(
     terrain: Terrain, points: Points, on_ground: Flags, quantity: str, resolved: float
-) -> dict[str, Unseen]:
+) -> dict[str, OmittedEffect]:
     """By their cause, at points whose heights are above sea level. The data show wavenumbers up to
     ``resolved``."""
     finest = np.pi / terrain.dem.cell_metres[0]
     if terrain.is_sampled:
-        return {"relief": Unseen(finest, _between_stations(terrain, points, on_ground, quantity))}
+        return {
+            "relief": OmittedEffect(finest, _between_stations(terrain, points, on_ground, quantity))
+        }
 
     bed_error = _stated_or_lake_error(terrain)
 
@@ -61,8 +64,8 @@ def unseen_effects(
     finer, *of_bed = in_chunks(
         of_chunk, points.longitude, points.latitude, points.height, on_ground
     )
-    return {"relief": Unseen(finest, finer)} | (
-        {"bed": Unseen(resolved, of_bed[0])} if of_bed else {}
+    return {"relief": OmittedEffect(finest, finer)} | (
+        {"bed": OmittedEffect(resolved, of_bed[0])} if of_bed else {}
     )
 
 
@@ -71,7 +74,7 @@ def _per_mgal(quantity: str, wavenumber: float, points: Points) -> Floats | floa
     if quantity in DEFLECTIONS:
         return 1 / np.sqrt(2) / GRS80.gravity(points.latitude, points.height) / ARC_SECOND
     # Over all directions, the other components have from 0.35 to 0.71 of the vertical one's RMS.
-    share = 1.0 if quantity == GRADIENT or quantity not in _SLOPES else 1 / np.sqrt(2)
+    share = 1.0 if quantity == GRADIENT or quantity not in _DERIVATIVES else 1 / np.sqrt(2)
     return share * wavenumber * MGAL / EOTVOS if quantity in GRADIENTS else share
 
 
@@ -81,7 +84,7 @@ def _between_stations(terrain: Terrain, points: Points, on_ground: Flags, quanti
     length = terrain.dem.cell_metres[0]
     above = np.maximum(points.height - terrain.ground_height(points.longitude, points.latitude), 0)
     plate = PLATE * terrain.density * (terrain.height_error or 0.0) * np.exp(-above / length)
-    if quantity in _SLOPES:
+    if quantity in _DERIVATIVES:
         return plate * _per_mgal(quantity, np.pi / length, points.at_height(above))
     return plate * ~on_ground
 
@@ -102,14 +105,14 @@ def _finer_relief(terrain: Terrain, points: Points, on_ground: Flags, quantity: 
     for layer in terrain.interfaces:
         cells, height = layer.top.values[rows, columns], layer.heights(points)
         around = cells[:, 2:, 1:-1] + cells[:, :-2, 1:-1] + cells[:, 1:-1, 2:] + cells[:, 1:-1, :-2]
-        bumps = _FINER_SHARE * (cells[:, 1:-1, 1:-1] - around / 4)
+        roughness = _FINER_SHARE * (cells[:, 1:-1, 1:-1] - around / 4)
         resting = terrain.resting_on(layer, points, on_ground)
         gain = np.exp(-wavenumber * np.abs(points.height - height) * ~resting)
-        if quantity not in _SLOPES:
-            slope = wavenumber * np.sqrt(np.mean(bumps**2, axis=(1, 2)))
-            unknown = np.minimum(2 * slope, _UNKNOWN_SHARE) * (points.height - height)
-            bumps[resting] = unknown[resting, None, None]
-        attraction += (PLATE * layer.density_at(points, height) * gain)[:, None, None] * bumps
+        if quantity not in _DERIVATIVES:
+            slope = wavenumber * np.sqrt(np.mean(roughness**2, axis=(1, 2)))
+            unknown = np.minimum(2 * slope, _MAX_UNKNOWN_SHARE) * (points.height - height)
+            roughness[resting] = unknown[resting, None, None]
+        attraction += (PLATE * layer.density_at(points, height) * gain)[:, None, None] * roughness
     size = np.sqrt(np.mean(attraction**2, axis=(1, 2))) * reached
     return size * _per_mgal(quantity, wavenumber, points)
 
@@ -131,7 +134,7 @@ def _stated_or_lake_error(terrain: Terrain) -> Floats | None:
     number, error = ndimage.label(level & (heights != 0))[0], None
     sizes = np.bincount(number.ravel())
     for lake, box in enumerate(ndimage.find_objects(number), 1):
-        if sizes[lake] < _SMALLEST_LAKE:
+        if sizes[lake] < _MIN_LAKE_CELLS:
             continue
         window = tuple(slice(max(each.start - 4, 0), each.stop + 4) for each in box)
         own = number[window] == lake
@@ -155,6 +158,6 @@ def _of_bed_error(
     beyond = 1 / np.hypot(1, edges * _BED_ERROR_LENGTH)  # of an exponential covariance
     variance = np.zeros(len(points))
     for k, share in zip(np.sqrt(edges[1:] * edges[:-1]), -np.diff(beyond), strict=True):
-        fading = np.exp(-k * np.abs(points.height - rock))
-        variance += share * (fading * _per_mgal(quantity, k, points)) ** 2
+        attenuation = np.exp(-k * np.abs(points.height - rock))
+        variance += share * (attenuation * _per_mgal(quantity, k, points)) ** 2
     return PLATE * contrast * error * np.sqrt(variance)

@@ -12,21 +12,22 @@ from .model import PERMANENT_TIDE, TIDE_SHIFTS
 
 # The Earth's equatorial radius in m.
 _RADIUS = 6_378_137.0
-# Its gravity there, in m/s^2.
+# Equatorial gravity, in m/s^2.
 _GRAVITY = 9.78
 # Love's number h of degree 2 (IERS Conventions 2010).
 _LOVE_H = 0.6078
 # How much of the equilibrium tide each system holds in its geoid: 0, k and 1 + k.
 _IN_GEOID = {name: shift / PERMANENT_TIDE for name, shift in TIDE_SHIFTS.items()}
-# The same in its crust.
+# How much of it each system holds in the height of the crust.
 _IN_CRUST = {"tide_free": 0.0, "zero_tide": _LOVE_H, "mean_tide": _LOVE_H}
-# The same in gravity on that crust, where all of it makes the gravimetric factor 1 + h - 3k/2.
+# The deformation's part h - 3k/2 of the gravimetric factor 1 + h - 3k/2.
 _DEFORMATION = _LOVE_H - 1.5 * _IN_GEOID["zero_tide"]
+# How much of the tidal gravity each system holds, on the crust.
 _IN_GRAVITY = {"tide_free": 0.0, "zero_tide": _DEFORMATION, "mean_tide": 1 + _DEFORMATION}
 
 
 def tide_system_of(reference: KnownField) -> str:
-    """The job's: that of its model, or else the one that the IAG recommends."""
+    """The tide system of results: that of the model, or else the one that the IAG recommends."""
     if reference.model is None:
         return tide_systems(reference.wanted_tide_system or "zero_tide")[-1]
     if reference.model.tide_system in TIDE_SHIFTS:

@@ -63,11 +63,11 @@ def test_doubt_about_the_edge_is_in_the_error_bars_and_is_saved(tmp_path):
     flight = raised(masses.flight([G], 0.1, lines=11, samples=40), 25)
     ag.downward_continue(flight, plain_at(25.0)).save(tmp_path / "a.nc")
     solution, truth = ag.load_solution(tmp_path / "a.nc"), raised(masses.ground(20), 25)
-    doubt = fitted_model(solution).reference.edge_doubt
+    doubt = fitted_model(solution).reference.edge_error
     # The gradient in the middle of a square slab is 4 sqrt(2) G rho H / (half its side): 8 E.
     assert np.sqrt(0.02) * 8 < abs(doubt.gradient) < np.sqrt(0.5) * 11
     before = solution.predict(truth)[f"{G}_std"] ** 2
-    fitted_model(solution).reference.edge_doubt = None
+    fitted_model(solution).reference.edge_error = None
     added = before - solution.predict(truth)[f"{G}_std"] ** 2
     np.testing.assert_allclose(added, (doubt.gradient * 1e-4 * 80) ** 2, rtol=0.1)
 

@@ -8,19 +8,23 @@ from ...data.base import quantities as names
 from ...data.base.arrays import Floats
 from ...data.base.quantities import ARC_SECOND, EOTVOS, MGAL, fitted_unit
 
-# In mGal. It serves where only the size of a quantity matters.
+# In mGal, normal gravity where only the order of size of a quantity matters.
 _USUAL_GRAVITY = 9.8e5
 
 
 class Functional(NamedTuple):
+    """A wave of wavenumber k and azimuth a is multiplied by k^power, and by ``plain`` plus the
+    harmonic of a of that ``order`` whose coefficients are ``directed``."""
+
     power: int
     order: int = 0
     plain: float = 0.0
-    #: The cosine and i times the sine, where x is true east.
+    #: The cosine's coefficient plus i times the sine's, where a counts from true east.
     directed: complex = 0j
 
 
-_NORTH, _EAST = Functional(0, 1, directed=1j), Functional(0, 1, directed=1)
+_NORTH = Functional(0, 1, directed=1j)
+_EAST = Functional(0, 1, directed=1)
 FUNCTIONALS = {
     names.HEIGHT_ANOMALY: Functional(-1, plain=1),
     names.DISTURBANCE: Functional(0, plain=1),

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...errors import InputError
 
@@ -17,27 +17,50 @@ GRADIENT = "vertical_gradient"
 BOUGUER = "bouguer_disturbance"
 GRAVITY_NORTH = "gravity_north"
 GRAVITY_EAST = "gravity_east"
-# With the axes north, east and down; uv is (nn - ee) / 2.
-NN, EE, NE, ND, ED, UV = (f"gradient_{axes}" for axes in ("nn", "ee", "ne", "nd", "ed", "uv"))
+# The gradient tensor, with the axes north, east and down; uv is (nn - ee) / 2.
+NN = "gradient_nn"
+EE = "gradient_ee"
+NE = "gradient_ne"
+ND = "gradient_nd"
+ED = "gradient_ed"
+UV = "gradient_uv"
 
+
+class Derived(NamedTuple):
+    """A quantity that is a known linear function of another at each point."""
+
+    #: The quantity of the potential that it is made from.
+    base: str
+    unit: str
+    #: The module of ``reference/derived`` that holds its ``DERIVATION``.
+    module: str
+
+
+DERIVED = {
+    BOUGUER: Derived(DISTURBANCE, "mGal", "bouguer"),
+}
+
+#: The columns of ellipsoidal heights, and of heights above sea level.
+HEIGHTS = ("height", "orthometric_height")
 GEOID_VALUES = (GEOID_HEIGHT, HEIGHT_ANOMALY)
 DEFLECTIONS = (DEFLECTION_NORTH, DEFLECTION_EAST)
 HORIZONTAL = (GRAVITY_NORTH, GRAVITY_EAST)
 GRADIENTS = (GRADIENT, NN, EE, NE, ND, ED, UV)
-#: Those that only collocation predicts.
+#: The components that only collocation predicts.
 COMPONENTS = (*HORIZONTAL, *GRADIENTS[1:])
-#: What any potential has: a model's, the terrain's, or a fitted one.
+#: The functionals of a potential, be it a model's, the terrain's or a fitted one.
 OF_POTENTIAL = (DISTURBANCE, ANOMALY, HEIGHT_ANOMALY, *DEFLECTIONS, GRADIENT, *COMPONENTS)
-PREDICTED = (*OF_POTENTIAL, BOUGUER)
+PREDICTED = (*OF_POTENTIAL, *DERIVED)
 #: The kinds of scalar gravity, in order of preference where a table has several.
 SCALARS = (DISTURBANCE, GRAVITY, ANOMALY)
-#: What a table may hold beside one of those, or in its place.
+#: What a table may hold beside scalar gravity, or in its place.
 CHANNELS = (*HORIZONTAL, *GRADIENTS, *DEFLECTIONS, HEIGHT_ANOMALY)
 
 UNITS = {
-    **dict.fromkeys((GRAVITY, DISTURBANCE, ANOMALY, BOUGUER, *HORIZONTAL), "mGal"),
+    **dict.fromkeys((GRAVITY, DISTURBANCE, ANOMALY, *HORIZONTAL), "mGal"),
+    **{name: each.unit for name, each in DERIVED.items()},
     **dict.fromkeys(("reference", "residual", "sigma"), "mGal"),
-    **dict.fromkeys((*GEOID_VALUES, "height", "orthometric_height", "correction"), "m"),
+    **dict.fromkeys((*GEOID_VALUES, *HEIGHTS, "correction"), "m"),
     **dict.fromkeys((f"{name}_difference" for name in GEOID_VALUES), "m"),
     **dict.fromkeys(DEFLECTIONS, "arc seconds"),
     **dict.fromkeys(GRADIENTS, "Eötvös"),
@@ -51,7 +74,7 @@ UNITS = {
 
 MGAL = 1e-5  # m/s^2
 EOTVOS = 1e-9  # 1/s^2
-ARC_SECOND = math.radians(1 / 3600)
+ARC_SECOND = math.radians(1 / 3600)  # rad
 
 
 def fitted_unit(quantity: str) -> tuple[str, float]:
@@ -67,7 +90,7 @@ def short_unit(quantity: str) -> str:
 
 
 def unit_of(table: Any) -> str:
-    """That of the first row of a table of observations, lines or crossings."""
+    """The unit of the first row of a table of observations, lines or crossings."""
     return short_unit(table["quantity"].iloc[0]) if "quantity" in table and len(table) else "mGal"
 
 
@@ -83,7 +106,3 @@ def check_quantity(quantity: str, among: Sequence[str]) -> None:
             quantity == GEOID_HEIGHT
         )
         raise InputError(f"{cause}; choose from {', '.join(among)}{hint}")
-
-
-#: The columns of ellipsoidal heights, and of heights above sea level.
-HEIGHTS = ("height", "orthometric_height")

@@ -2,15 +2,18 @@
 
 import numpy as np
 
-from ..base.arrays import Floats, Integers
+from ..base.arrays import Flags, Floats, Integers
 from .geometry import MEAN_RADIUS, unit_vectors
 from .points import Points
 
-# In m: the error of a hand-held receiver, and the most that rounding to 0.001 degrees adds.
-_POSITION_ERROR, _MOST_APART = 5.0, 100.0
-# Of the local spacing. Three scattered stations in a thousand have a neighbour that close.
-_CLOSE = 0.03
-# Those that tell the local spacing.
+# In m, the position error of a hand-held receiver.
+_POSITION_ERROR = 5.0
+# In m, the farthest apart that one place can be: about what rounding to 0.001 degrees adds.
+_MAX_SEPARATION = 100.0
+# As a share of the local spacing, the distance within which two points are one place. Three
+# scattered stations in a thousand have a neighbour that close.
+_CLOSE_SHARE = 0.03
+# The neighbours from which the local spacing is found.
 _NEIGHBOURS = 16
 
 
@@ -42,8 +45,8 @@ def same_places(points: Points) -> Integers:
     spacing = distance[:, -1] * np.sqrt(np.pi / count)
     # A base station that was read many times is all that its neighbours see.
     least = min(_POSITION_ERROR, 0.1 * np.ptp(space, axis=0).max() / np.sqrt(len(rows)))
-    radius = np.maximum(np.minimum(position_error(points), spacing / 5), _CLOSE * spacing)
-    radius = np.clip(radius, least, _MOST_APART)
+    radius = np.maximum(np.minimum(position_error(points), spacing / 5), _CLOSE_SHARE * spacing)
+    radius = np.clip(radius, least, _MAX_SEPARATION)
     close = (distance <= radius[:, None]) | (distance <= radius[nearest])
     some = np.flatnonzero(close[:, 1])
     one, other = np.repeat(some, close[some].sum(axis=1)), nearest[some][close[some]]
@@ -59,3 +62,9 @@ def same_places(points: Points) -> Integers:
         chained = np.isin(place, place[stray])
         place[chained] = np.where(distance == 0, nearest, len(rows)).min(axis=1)[chained]
     return place
+
+
+def repeat_weights(place: Integers, variance: Floats, counted: Flags | bool = True) -> Floats:
+    """Each reading's share in the mean of its place: inverse variances that sum to 1 there."""
+    weight = counted / variance
+    return weight / np.bincount(place, weight)[place]

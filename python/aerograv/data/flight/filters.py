@@ -14,8 +14,14 @@ _FORMS = (
     "gaussian:SIGMA, boxcar:WIDTH, butterworth:PERIOD[:ORDER], cosine:PERIOD[:TAPER], "
     "kaiser:PERIOD[:BETA[:PERIODS]] or weights:STEP:W1,W2,..."
 )
-#: The further numbers of these shapes, where they are left out.
-_USUAL = {"gaussian": (), "boxcar": (), "butterworth": (), "cosine": (0.5,), "kaiser": (6.0, 3.0)}
+# The default values of the parameters that follow the period, by shape.
+_DEFAULT_TAPS = {
+    "gaussian": (),
+    "boxcar": (),
+    "butterworth": (),
+    "cosine": (0.5,),
+    "kaiser": (6.0, 3.0),
+}
 
 
 @dataclass(frozen=True)
@@ -38,8 +44,8 @@ class Filter:
                 parsed = cls(shape, seconds, taps=tuple(map(float, fields[1].split(","))))
             elif shape == "butterworth" and len(fields) == 2:
                 parsed = cls(shape, seconds, int(fields[1]))
-            elif shape in _USUAL and len(fields) <= 1 + len(_USUAL[shape]):
-                further = (*map(float, fields[1:]), *_USUAL[shape][len(fields) - 1 :])
+            elif shape in _DEFAULT_TAPS and len(fields) <= 1 + len(_DEFAULT_TAPS[shape]):
+                further = (*map(float, fields[1:]), *_DEFAULT_TAPS[shape][len(fields) - 1 :])
                 parsed = cls(shape, seconds, taps=further)
             else:
                 raise ValueError
@@ -67,11 +73,11 @@ class Filter:
         return f"{self.shape}:{self.seconds}{tails.get(self.shape, usual)}"
 
     def widened(self, factor: float) -> "Filter":
-        """To three figures."""
+        """With its time scale multiplied, and rounded to three figures."""
         return replace(self, seconds=float(f"{self.seconds * factor:.3g}"))
 
     def is_like(self, other: "Filter") -> bool:
-        """But for rounding."""
+        """Whether the two are equal but for the rounding of their time scales."""
         same_shape = replace(other, seconds=self.seconds) == self
         return same_shape and abs(other.seconds / self.seconds - 1) < 0.02
 
@@ -106,8 +112,9 @@ class Filter:
         return weights / weights.sum()
 
     def applied(self, columns: Floats, line: Integers, time: Floats) -> Floats:
-        """To columns that are sorted by line and time. Each line is bridged across its gaps, and
-        carried on past its ends by reflection through them."""
+        """Filters readings that exist only at the samples, sorted by line and time. Gaps are
+        bridged linearly, and each line is reflected through its ends. A field that is known
+        everywhere goes through `as_recorded` instead, which is right at the ends too."""
         step = sampling_step(line, time)
         weights, sample_number = self.weights(step), number_samples(line, time, step)
         filtered = np.empty_like(columns)

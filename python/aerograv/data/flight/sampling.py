@@ -28,8 +28,8 @@ def number_samples(line: Integers, time: Floats, step: float | Floats) -> Intege
 
 
 def number_untimed_samples(line: Integers, time: Floats, step: float) -> Integers:
-    """The same where ``time`` stands for a distance. The ground speed differs from line to line, so
-    a line whose own step is near the usual one is counted in that."""
+    """Sample numbers where ``time`` stands for a distance. The ground speed differs from line to
+    line, so a line whose own step is near the usual one is counted in its own step."""
     numbers = number_samples(line, time, step)
     for rows in line_slices(line) if len(line) > 4 * (line[-1] - line[0] + 1) else ():
         steps = np.diff(time[rows])

@@ -10,19 +10,20 @@ from ..parsing.clock import Steps
 from .line_series import distances_along, line_slices
 from .tracks import NOMINAL_SPEED, Tracks
 
-# Without line numbers, a line ends at a gap of so many steps or a turn of so many degrees, and has
-# at least that many rows. Too strict a rule only gives more lines a bias of their own; too lax a
-# one makes two lines share one.
+# Without line numbers, a line ends at a gap of this many steps. Too strict a rule only gives more
+# lines a bias of their own; too lax a one makes two lines share one.
 _GAP_STEPS = 20
+# It also ends where the course has turned by this many degrees.
 _TURN_DEGREES = 30.0
-_SHORTEST_FOUND_LINE = 5
+# Fewer moving rows trace no line, and are taken as stations.
+_MIN_LINE_ROWS = 5
 
 
 def find_tracks(table: pd.DataFrame) -> Tracks:
     """Sort rows by line and time; find what the table leaves out from the positions."""
     longitude, latitude = (table[name].to_numpy(float) for name in ("longitude", "latitude"))
     time = table["time"].to_numpy(float) if "time" in table else None
-    if time is not None and not _advances(table):
+    if time is not None and not _time_advances(table):
         time = None
     timed = time is not None
     order: Integers
@@ -38,8 +39,8 @@ def find_tracks(table: pd.DataFrame) -> Tracks:
         starts = np.diff(codes[order], prepend=-1) != 0
         if time is not None:
             flown = Points(longitude[order], latitude[order], 0 * time), time[order]
-            starts &= ~_runs_on(*flown, number[order])
-            starts |= _reflights(time[order], starts) | _fresh_starts(*flown, starts)
+            starts &= ~_continues_line(*flown, number[order])
+            starts |= _reflights(time[order], starts) | _restarts_after_pause(*flown, starts)
         names = [str(label) for label in labels[number[order][starts]]]
     else:
         order = np.arange(len(table))
@@ -57,7 +58,7 @@ def find_tracks(table: pd.DataFrame) -> Tracks:
     return Tracks(order, line, along / NOMINAL_SPEED, tuple(names), timed)
 
 
-def _advances(table: pd.DataFrame) -> bool:
+def _time_advances(table: pd.DataFrame) -> bool:
     """A date without a time of day, or a column of zeros, cannot order the rows."""
     head = table.head(100_000)
     if "line" in head:
@@ -83,7 +84,7 @@ def _by_flight(line: Integers, flight: pd.Series, time: Floats | None) -> Intege
     return np.argsort(np.lexsort((begins, passes // (flights.max() + 1))))[own]
 
 
-def _runs_on(points: Points, time: Floats, line: Integers) -> Flags:
+def _continues_line(points: Points, time: Floats, line: Integers) -> Flags:
     """Rows that follow the last one without a break, as when the date changes on a line."""
     seconds, metres = np.diff(time), step_lengths(points.longitude, points.latitude)
     if not len(seconds):
@@ -92,7 +93,7 @@ def _runs_on(points: Points, time: Floats, line: Integers) -> Flags:
     return np.r_[False, close & (np.diff(line) == 0)]
 
 
-def _fresh_starts(points: Points, time: Floats, starts: Flags) -> Flags:
+def _restarts_after_pause(points: Points, time: Floats, starts: Flags) -> Flags:
     """Rows after a pause that are far from where the course led: the line is flown again."""
     fresh, seconds = np.zeros(len(time), dtype=bool), np.diff(time, prepend=time[0])
     usual = seconds[~starts & (seconds > 0)]
@@ -154,7 +155,7 @@ def _gaps_and_turns(longitude: Floats, latitude: Floats) -> Flags:
     starts = np.ones(len(longitude), dtype=bool)
     lengths = step_lengths(longitude, latitude)
     moving = np.flatnonzero(lengths > 0)
-    if len(moving) < _SHORTEST_FOUND_LINE:
+    if len(moving) < _MIN_LINE_ROWS:
         return starts
     steps = np.diff(unit_vectors(longitude, latitude), axis=0)[moving]
     headings = steps / np.linalg.norm(steps, axis=1, keepdims=True)

@@ -10,8 +10,10 @@ from ..coordinates.points import Points
 
 # Stands in for the aircraft's speed (m/s) where a survey has no times.
 NOMINAL_SPEED = 100.0
-# A pause between lines that ends a flight: this many seconds, and this many times the usual turn.
-_LANDING, _TURNS = 3600.0, 4.0
+# In s, the shortest pause between lines that ends a flight.
+_MIN_LANDING_SECONDS = 3600.0
+# Such a pause must also last this many times as long as the usual turn.
+_MIN_LANDING_TURNS = 4.0
 
 
 @dataclass(frozen=True)
@@ -31,14 +33,14 @@ class Tracks:
 
     @classmethod
     def of_stations(cls, table: pd.DataFrame) -> "Tracks":
-        """Sorted by place, so that the order of the rows is moot. Each is named by its row."""
+        """Each is named by its row, and sorted by place so that no result depends on the order."""
         order = np.lexsort(table.select_dtypes(float).to_numpy().T)
         names = tuple(str(row + 1) for row in order)
         return cls(order, np.arange(len(order)), np.zeros(len(order)), names, False)
 
     def by_place(self, points: Points) -> tuple["Tracks", Integers]:
-        """With the lines in the order of their places, so that their names count for nothing; and
-        the number that each had before."""
+        """With the lines sorted by place, so that no result depends on their names; and the number
+        that each line had before."""
         first = np.flatnonzero(np.diff(self.line, prepend=-1))
         middles = points[self.order[(first + np.r_[first[1:], len(self.line)]) // 2]]
         before = np.lexsort((self.time[first], middles.height, middles.latitude, middles.longitude))
@@ -58,10 +60,12 @@ class Tracks:
 
 
 def flights_by_pauses(start: Floats, end: Floats) -> Integers:
-    """From the times at which the lines start and end."""
+    """A flight number for each line, from the times at which the lines start and end."""
     order = np.argsort(start, kind="stable")
     pauses = start[order][1:] - np.maximum.accumulate(end[order])[:-1]
     flights = np.zeros(len(start), dtype=int)
     if len(pauses):
-        flights[order[1:]] = np.cumsum(pauses > max(_LANDING, _TURNS * np.quantile(pauses, 0.3)))
+        flights[order[1:]] = np.cumsum(
+            pauses > max(_MIN_LANDING_SECONDS, _MIN_LANDING_TURNS * np.quantile(pauses, 0.3))
+        )
     return flights

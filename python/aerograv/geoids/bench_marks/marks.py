@@ -10,7 +10,7 @@ from ...data.base.arrays import Floats, Integers
 from ...data.base.numerics import robust_std
 from ...data.base.quantities import GEOID_VALUES
 from ...data.coordinates.points import Points
-from ...data.coordinates.repeated_places import in_space, same_places
+from ...data.coordinates.repeated_places import in_space, repeat_weights, same_places
 from ...data.tables.columns import ColumnChoices
 from ...data.tables.raw_table import RawTable
 from ...data.tables.table import standardise
@@ -20,6 +20,8 @@ from .groups import Groups
 DISAGREEMENT = 0.1
 # In m. A mark's heights in two groups are not trusted to differ by their offset more closely.
 _TIE_ERROR = 0.01
+# In m^2, added to the stated variances so that values without one weigh alike.
+_MIN_VARIANCE = 1e-6
 #: The fewest values whose median one gross error does not move.
 FEWEST_FOR_MEDIAN = 3
 
@@ -63,8 +65,8 @@ class Marks:
         # Of two that disagree, the one that is nearer to the marks around it.
         order = np.lexsort((np.abs(misfits - _around(points, misfits)), foreign, mark))
         best = misfits[order[np.searchsorted(mark[order], np.arange(len(first)))]]
-        weight = (~foreign & (np.abs(misfits - best[mark]) < DISAGREEMENT)) / (stated + 1e-6)
-        misfit = np.bincount(mark, weight * misfits) / np.bincount(mark, weight)
+        agrees = ~foreign & (np.abs(misfits - best[mark]) < DISAGREEMENT)
+        misfit = np.bincount(mark, repeat_weights(mark, stated + _MIN_VARIANCE, agrees) * misfits)
         least = np.full(len(first), np.inf)
         np.minimum.at(least, mark[~foreign], stated[~foreign])
         steps = {"to": group, "from": group[first][mark], "step": misfits - misfit[mark]}

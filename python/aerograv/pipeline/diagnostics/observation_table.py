@@ -19,7 +19,8 @@ from .unfitted_stations import with_unfitted_stations
 
 
 def observation_table(removed: Removed, model: FittedModel) -> pd.DataFrame:
-    """In the order given. A station has no line, time or distance, and a line no invented time."""
+    """A row for each observation, in the order given. A station has no line, time or distance, and
+    a line without times gets none."""
     reduced, residuals, diagnostics = removed.reduced, removed.readings, model.field.diagnostics
     rows, fitted = as_view(removed.rows, len(residuals)), removed.fitted_rows
     fitted_rows = as_view(fitted, len(removed.residuals))
@@ -89,7 +90,7 @@ def observation_table(removed: Removed, model: FittedModel) -> pd.DataFrame:
 
 
 def _above_dem(survey: Reduced, removed: Removed) -> Floats:
-    """Over the land or the water; under water, over its floor."""
+    """In m, the height above the land or the water; under water, above its floor."""
     terrain, points, height = (
         removed.reference.terrain,
         survey.places.points,

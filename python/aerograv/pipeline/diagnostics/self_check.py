@@ -12,6 +12,7 @@ from ...data.base.numerics import rms, robust_mean_square
 from ...data.base.quantities import DISTURBANCE, fitted_unit
 from ...data.flight.filters import Filter
 from ...errors import warn
+from ...reference.along_track import FilteredLines
 from ..remove.residuals import Reduced
 from ..remove.result import Removed
 from ..restore.fitted_model import FittedModel
@@ -28,7 +29,7 @@ def self_check(
     if fit["solver"] == "dense":
         check["not_tested"] += "; the fast solver, which so few data do not need"
     if (noise_std := model.field.diagnostics.noise_std) is not None:
-        rows, misses = _misses(removed, model, observations)
+        rows, misfits = _misfits(removed, model, observations)
         fitted, residuals = removed.fitted_rows[rows], model.field.diagnostics.residuals
         data_set = residuals.data_set[fitted]
         units = np.array([fitted_unit(each.quantity)[1] for each in residuals.data_sets])[data_set]
@@ -39,12 +40,12 @@ def self_check(
         for quantity, sets in residuals.sets_by_quantity().items():
             if not (some := np.isin(data_set, sets)).any():
                 continue
-            missed, unit = (units * misses)[some], fitted_unit(quantity)[0]
-            ratio = float(np.sqrt(robust_mean_square(missed / expected[some])))
+            misfit, unit = (units * misfits)[some], fitted_unit(quantity)[0]
+            ratio = float(np.sqrt(robust_mean_square(misfit / expected[some])))
             if "input_ratio" not in check:
                 check |= {
-                    "input_count": len(missed),
-                    "input_rms_mgal": rms(missed),
+                    "input_count": len(misfit),
+                    "input_rms_mgal": rms(misfit),
                     "input_ratio": ratio,
                 }
             if not residuals.only_gravity:
@@ -52,20 +53,20 @@ def self_check(
             if ratio > MOST_RATIO:
                 what = "observations" if quantity == DISTURBANCE else quantity
                 failures.append(
-                    f"the solution misfits its own {what} by {rms(missed):.2g} {unit} RMS, which "
+                    f"the solution misfits its own {what} by {rms(misfit):.2g} {unit} RMS, which "
                     f"is {ratio:.1f} times their noise, so it is less accurate than its error bars "
                     "say"
                 )
     for failure in failures:
         warn(f"self-check: {failure}")
-    failures = [*removed.doubts, *check["failures"], *failures]
+    failures = [*removed.warnings, *check["failures"], *failures]
     return check | {"passed": not failures, "failures": failures}
 
 
-def _misses(
+def _misfits(
     removed: Removed, model: FittedModel, observations: pd.DataFrame
 ) -> tuple[Integers, Floats]:
-    """Some rows of the table, and their values less the instrument's errors and the prediction."""
+    """A sample of the rows, and their values less the instrument's errors and the prediction."""
     filters = {each.name: each.filter for each in model.field.diagnostics.residuals.data_sets}
     flagged, rows, predicted, first = observations["flagged"].to_numpy(), [], [], 0
     for survey in removed.reduced:
@@ -92,14 +93,11 @@ def _predicted(
     # A filter needs the whole line, so the values come from one.
     rows = np.flatnonzero(tracks.line == tracks.line[sound[len(sound) // 2]])
     flown, line, time = survey.places[tracks.order[rows]], tracks.line[rows], tracks.time[rows]
-    lines, places = flown.padded(line, time, along_track)
-    covered = np.ones(len(lines.points), dtype=bool)
-    if model.reference.terrain is not None:
-        covered = model.reference.terrain.covers(lines.points.longitude, lines.points.latitude)
-    values = np.empty(len(covered))
-    values[covered] = model.value(places[covered], survey.quantity)
-    if not covered.all():  # as in the remove step
-        values[~covered] = model.value(places[~covered], survey.quantity, with_terrain=False)
-    values, kept = lines.filtered(values), np.isin(rows, sound)
+    reference, quantity = model.reference, survey.quantity
+    padded = FilteredLines.of(flown, line, time, along_track)
+    values = padded.lines.filtered(model.residual(padded.places.points, quantity))
+    values += padded.model_part(reference, quantity)
+    values += padded.terrain_part(reference, quantity, exact=True)
+    kept = np.isin(rows, sound)
     step = kept.sum() // (4 * _PROBES) + 1
     return rows[kept][::step], values[kept][::step]

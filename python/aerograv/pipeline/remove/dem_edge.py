@@ -12,21 +12,24 @@ import numpy as np
 from ...data.base.arrays import Floats
 from ...data.base.quantities import GRADIENT
 from ...data.coordinates.repeated_places import in_space
-from ...reference.edge_error import EdgeDoubt
+from ...reference.edge_error import EdgeError
 from ...reference.known_field import KnownField
 from ...reference.places import Places
-from .long_waves import model_sees_dem
+from .long_waves import model_resolves_dem
 from .residuals import Reduced
 
 # The prior odds that the masses end with the DEM.
 _ODDS_OF_AN_END = 0.2
-# In mGal, how far an area's mean gravity lies from zero where the land goes on, and is in isostatic
-# balance. Where it ends, the DEM leaves a mean like the other residuals, or this much at least.
-_USUAL_MEAN, _LEAST_MEAN = 35.0, 2.0
-# From each of the largest data sets. The time goes with the cube.
-_PROBES, _MOST_SETS = 300, 3
-# A rival that is less probable than this is dropped, as in the fit.
-_LEAST_DOUBT = 0.02
+# In mGal, the RMS of an area's mean residual where the land continues, in isostatic balance.
+_ISOSTATIC_MEAN = 35.0
+# In mGal, the least RMS of that mean where the masses end with the DEM.
+_MIN_MEAN = 2.0
+# The observations that are sampled from each data set. The time grows with their cube.
+_PROBES = 300
+# Only this many of the largest data sets are sampled.
+_MAX_SETS = 3
+# The other hypothesis adds no error if it is less probable than this, as in the fit.
+_MIN_PROBABILITY = 0.02
 
 
 def has_open_edge(reference: KnownField) -> bool:
@@ -36,40 +39,43 @@ def has_open_edge(reference: KnownField) -> bool:
         terrain is not None
         and terrain.description["terrain_smoothing"] == "none"
         and np.isinf(terrain.radius)
-        and not model_sees_dem(reference)
+        and not model_resolves_dem(reference)
     )
 
 
 def with_likelier_edge(reduced: Sequence[Reduced], reference: KnownField) -> KnownField:
-    """Its terrain is the same object if the data were reduced with the likelier one already."""
+    """The reference with the likelier edge. Its terrain is the same object if nothing changes."""
     if not has_open_edge(reference):
         return reference
-    going_on, ending = (reference.with_land_beyond_dem(each) for each in (True, False))
-    largest = sorted(reduced, key=lambda each: (-len(each.observed), each.quantity))[:_MOST_SETS]
+    continuing, ending = (reference.with_land_beyond_dem(each) for each in (True, False))
+    largest = sorted(reduced, key=lambda each: (-len(each.observed), each.quantity))[:_MAX_SETS]
     log_odds, of_means = np.log(_ODDS_OF_AN_END), []
     for each in largest:
         places, residual = _probes(each)
         own = reference.terrain_part(places, each.quantity)
         rivals = [
-            residual + own - one.terrain_part(places, each.quantity) for one in (going_on, ending)
+            residual + own - one.terrain_part(places, each.quantity) for one in (continuing, ending)
         ]
         log_odds += np.diff(_log_likelihoods(places, np.transpose(rivals)))[0]
         if each.data_set.is_gravity:
-            spread = np.hypot(np.std(rivals[1]), _LEAST_MEAN)
-            usual = np.hypot(spread, _USUAL_MEAN)
+            spread = np.hypot(np.std(rivals[1]), _MIN_MEAN)
+            usual = np.hypot(spread, _ISOSTATIC_MEAN)
             of_means.append(
                 _log_density(rivals[1].mean(), spread) - _log_density(rivals[0].mean(), usual)
             )
     log_odds += of_means[0] if of_means else 0.0
-    chosen, doubt = ending if log_odds > 0 else going_on, 1 / (1 + np.exp(min(abs(log_odds), 50)))
-    if doubt < _LEAST_DOUBT:
+    chosen, of_other = (
+        ending if log_odds > 0 else continuing,
+        1 / (1 + np.exp(min(abs(log_odds), 50))),
+    )
+    if of_other < _MIN_PROBABILITY:
         return chosen
     places = _probes(largest[0])[0]
     gradient = np.mean(
-        ending.terrain_part(places, GRADIENT) - going_on.terrain_part(places, GRADIENT)
+        ending.terrain_part(places, GRADIENT) - continuing.terrain_part(places, GRADIENT)
     )
     height = float(np.median(places.points.height))
-    return chosen.with_edge_doubt(EdgeDoubt(float(np.sqrt(doubt) * gradient), height))
+    return chosen.with_edge_error(EdgeError(float(np.sqrt(of_other) * gradient), height))
 
 
 def _probes(reduced: Reduced) -> tuple[Places, Floats]:
@@ -83,14 +89,19 @@ def _log_density(value: float, std: float) -> float:
 
 
 def _log_likelihoods(places: Places, columns: Floats) -> Floats:
-    """Of each column at its best among smooth fields with white noise and a free mean. The fields
-    have the correlation (1 + (distance / length)^2)^(-1/2) of buried masses."""
+    """Each column's restricted log-likelihood, maximised over a smooth field with white noise and
+    a free mean. The field has the correlation (1 + (distance / length)^2)^(-1/2) of buried masses.
+    """
     space = in_space(places.points)
     squares = np.sum((space[:, None] - space) ** 2, axis=2)
     noises, best = np.geomspace(1e-4, 3, 12)[:, None], np.full(columns.shape[1], -np.inf)
     for length in (np.sqrt(squares.max()) + 1) / np.array([64, 24, 8, 3]):
-        strength, modes = np.linalg.eigh((1 + squares / length**2) ** -0.5)
-        weight, one, given = 1 / (np.maximum(strength, 0) + noises), modes.sum(0), modes.T @ columns
+        eigenvalues, eigenvectors = np.linalg.eigh((1 + squares / length**2) ** -0.5)
+        weight, one, given = (
+            1 / (np.maximum(eigenvalues, 0) + noises),
+            eigenvectors.sum(0),
+            eigenvectors.T @ columns,
+        )
         total = (weight @ one**2)[:, None]
         misfit = np.maximum(weight @ given**2 - (weight * one @ given) ** 2 / total, 0) + 1e-9
         fixed = np.log(weight).sum(axis=1, keepdims=True) - np.log(total)

@@ -16,14 +16,15 @@ from ...data.coordinates.repeated_places import in_space
 from ...reference.known_field import KnownField
 from .residuals import Reduced, of_gravity
 
-# Enough to tell a factor of two beyond doubt.
+# The observations in the sample, enough to tell a factor of two in the RMS residual.
 _PROBES = 600
-# A model is complete in its band unless the residual is this many times smaller without that.
-_CLEAR_GAIN = 2.0
+# The model is taken to hold the terrain's long waves unless the RMS residual is this many times
+# smaller on the opposite assumption.
+_MIN_GAIN = 2.0
 
 
-def model_sees_dem(reference: KnownField) -> bool:
-    """Whether half its shortest wavelength fits into the DEM."""
+def model_resolves_dem(reference: KnownField) -> bool:
+    """Whether half the model's shortest wavelength fits into the DEM."""
     terrain, harmonics = reference.dem, reference.harmonics
     if terrain is None or harmonics is None:
         return False
@@ -31,7 +32,7 @@ def model_sees_dem(reference: KnownField) -> bool:
     return bool(np.pi * MEAN_RADIUS < extent * harmonics.max_degree)
 
 
-def with_long_waves_once(
+def choose_rtm_or_full_topography(
     reduced: Sequence[Reduced], reference: KnownField
 ) -> tuple[KnownField, tuple[Finding, ...]]:
     terrain, harmonics = reference.dem, reference.harmonics
@@ -43,24 +44,24 @@ def with_long_waves_once(
     rows = np.arange(0, len(first.observed), len(first.observed) // _PROBES + 1)
     places, residual = first.places[rows], first.residual[rows]
     if asked == "none":
-        in_doubt = model_sees_dem(reference)
+        worth_testing = model_resolves_dem(reference)
     else:
         plate = terrain.plate_under_surface(places.points)
-        in_doubt = asked != "given" and rms(residual - plate / 2) < rms(residual) / 1.2
-    if not in_doubt:
+        worth_testing = asked != "given" and rms(residual - plate / 2) < rms(residual) / 1.2
+    if not worth_testing:
         return reference, ()
     other = reference.with_smoothing("lowpass" if asked == "none" else "none")
     own, others = (each.terrain_part(places, first.quantity) for each in (reference, other))
     changed = residual + own - others
     if asked == "none":
-        better = _CLEAR_GAIN * rms(residual) > rms(changed)
+        better = _MIN_GAIN * rms(residual) > rms(changed)
         text = (
             "the model contains the terrain's long wavelengths, so only the residual terrain was "
             "removed"
         )
     else:
         # An instrument's offset could pass for the mean, but not for the shape.
-        better = all(_CLEAR_GAIN * size(changed) < size(residual) for size in (rms, np.std))
+        better = all(_MIN_GAIN * size(changed) < size(residual) for size in (rms, np.std))
         text = "the model lacks the terrain's long wavelengths, so the whole topography was removed"
     if not better:
         return reference, ()
@@ -70,7 +71,7 @@ def with_long_waves_once(
 
 
 def lacking_long_waves(reduced: Sequence[Reduced], reference: KnownField) -> list[Finding]:
-    """A gradiometer does not see them, so something else must supply them."""
+    """A finding for gradients alone, which do not see wavelengths longer than the survey."""
     if not all(each.quantity in GRADIENTS for each in reduced):
         return []
     points = reduced[0].places.points

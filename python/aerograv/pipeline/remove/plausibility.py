@@ -1,6 +1,6 @@
 """Data that go against the model or the terrain, and the likely cause.
 
-Each slip that users make is undone on a sample of the data. One that leaves a far smaller residual
+Each common mistake is undone on a sample of the data. One that leaves a far smaller residual
 is named. None is corrected, since only the user can know.
 """
 
@@ -27,34 +27,34 @@ from ...reference.terrain import FREE_AIR_GRADIENT
 from .residuals import Reduced
 
 FOOT = 0.3048  # m
-# They find an RMS to 5 %.
+# The observations in the sample, which find an RMS to 5 %.
 _PROBES = 400
-# A slip is named if undoing it divides the residual by this.
-_CLEAR_GAIN = 2.0
+# A mistake is named if undoing it divides the residual by this.
+_MIN_GAIN = 2.0
 # Independent values of the model that a survey must span before their agreement can be no chance.
-_LEAST_VALUES = 10
+_MIN_INDEPENDENT_VALUES = 10
 _SLAB = PLATE * ROCK_DENSITY  # mGal/m
 
 
-def doubts_of_input(reduced: Sequence[Reduced], reference: KnownField) -> list[str]:
-    """At most one for each survey. Values in another unit are refused."""
-    doubts = []
+def input_warnings(reduced: Sequence[Reduced], reference: KnownField) -> list[str]:
+    """At most one warning for each survey. Values in another unit are refused."""
+    warnings = []
     for survey in reduced:
         rows = survey.tracks.order[:: len(survey.observed) // _PROBES + 1]
-        if len(rows) < 2 * _LEAST_VALUES:
+        if len(rows) < 2 * _MIN_INDEPENDENT_VALUES:
             continue
         sample = _Sample(survey, rows, reference)
-        if doubt := sample.against_dem() or sample.against_model():
-            doubts.append(f"{survey.data_set.name}: {doubt}")
-    return doubts
+        if warning := sample.against_dem() or sample.against_model():
+            warnings.append(f"{survey.data_set.name}: {warning}")
+    return warnings
 
 
-def _size(values: Floats) -> float:
+def _robust_rms(values: Floats) -> float:
     return float(np.sqrt(robust_mean_square(values)))
 
 
-def _scatter(values: Floats) -> float:
-    return _size(values - np.median(values))
+def _robust_std(values: Floats) -> float:
+    return _robust_rms(values - np.median(values))
 
 
 class _Sample:
@@ -65,7 +65,7 @@ class _Sample:
         self.residual = self.observed - self.known
 
     def against_dem(self) -> str | None:
-        """Stations stand on the ground."""
+        """A warning if stations do not stand on the DEM."""
         places, dem = self.places, self.reference.dem
         if dem is None or places.above_sea is None or not self.survey.data_set.ground:
             return None
@@ -75,25 +75,26 @@ class _Sample:
             return None
         ground, height = ground[land], places.above_sea[land]
         above, geoid = height - ground, places.points.height[land] - height
-        typical, scatter = float(np.median(above)), _scatter(above)
-        told = (
+        typical, scatter = float(np.median(above)), _robust_std(above)
+        opening = (
             f"the stations lie {abs(typical):.0f} m {'above' if typical > 0 else 'below'} the DEM"
         )
         given = height + geoid * ("height" in self.survey.survey.data)
-        if _CLEAR_GAIN**2 * _size(above - (1 - FOOT) * given) < _size(above) > 30:
-            return f"{told}; are their heights in feet?"
-        if _CLEAR_GAIN**2 * _size(height - FOOT * ground) < _size(above) > 30:
-            return f"{told}; is the DEM in feet?"
+        if _MIN_GAIN**2 * _robust_rms(above - (1 - FOOT) * given) < _robust_rms(above) > 30:
+            return f"{opening}; are their heights in feet?"
+        if _MIN_GAIN**2 * _robust_rms(height - FOOT * ground) < _robust_rms(above) > 30:
+            return f"{opening}; is the DEM in feet?"
         # The geoid's height, with the sign that a mistaken kind of height would give it.
         mistaken = np.median(geoid) * (-1 if "height" in self.survey.survey.data else 1)
         if abs(typical) > max(10, 2 * scatter) and abs(typical - mistaken) < abs(typical) / 4:
             return (
-                f"{told}, which matches the geoid height; are ellipsoidal and orthometric heights "
-                "confused?"
+                f"{opening}, which matches the geoid height; are ellipsoidal and orthometric "
+                "heights confused?"
             )
         if near_ground(dem, places.points.at_height(places.above_sea))[land].mean() < 0.5:
             return (
-                f"{told}, with a scatter of {scatter:.0f}; check their heights and their positions"
+                f"{opening}, with a scatter of {scatter:.0f}; check their heights and their "
+                "positions"
             )
         return None
 
@@ -105,42 +106,42 @@ class _Sample:
         ):
             return None
         observed, known = self.observed, self.known
-        size, scatter = _size(self.residual), _scatter(self.residual)
-        spans = self._independent_values() >= _LEAST_VALUES and _scatter(known) > 3
+        size, scatter = _robust_rms(self.residual), _robust_std(self.residual)
+        spans = self._independent_values() >= _MIN_INDEPENDENT_VALUES and _robust_std(known) > 3
         if observed.std() > 0 and known.std() > 3:
-            ratio, likeness = observed.std() / known.std(), np.corrcoef(observed, known)[0, 1]
+            ratio, correlation = observed.std() / known.std(), np.corrcoef(observed, known)[0, 1]
             text = f"the values follow the model at {ratio:.3g} times its size"
-            if likeness > 0.7 and not 0.15 < ratio < 7:
+            if correlation > 0.7 and not 0.15 < ratio < 7:
                 raise InputError(
                     f"{text}, so their unit is not mGal; convert them, or put the unit in the "
                     "header, as in 'gravity_disturbance (um/s2)'",
                     self.survey.survey.name,
                 )
-        # A slip that changes the shape shows where the model has one; else the mean must show it.
+        # A mistake shows in the shape where the model has one, and otherwise in the mean.
         far = abs(np.median(self.residual)) > MOST_DATUM
-        worse = spans and scatter > 0.9 * _scatter(observed)
+        worse = spans and scatter > 0.9 * _robust_std(observed)
         spans |= self.survey.data_set.ground  # whose heights give them a shape too
-        if not (far or worse or (spans and scatter > 0.5 * _scatter(known))):
+        if not (far or worse or (spans and scatter > 0.5 * _robust_std(known))):
             return None
         best, cause = np.inf, None
-        for slip, undone in self._slips(worse):
-            by_shape = _scatter(undone) / scatter if spans else np.inf
-            by_mean = _CLEAR_GAIN * _size(undone) / size
-            by_mean = by_mean if far and _scatter(undone) < 1.2 * scatter else np.inf
-            if (gain := min(by_shape, by_mean)) < min(best, 1 / _CLEAR_GAIN):
-                best, cause = gain, f"{slip}: that would leave {_size(undone):.0f} mGal"
+        for mistake, undone in self._mistakes(worse):
+            by_shape = _robust_std(undone) / scatter if spans else np.inf
+            by_mean = _MIN_GAIN * _robust_rms(undone) / size
+            by_mean = by_mean if far and _robust_std(undone) < 1.2 * scatter else np.inf
+            if (gain := min(by_shape, by_mean)) < min(best, 1 / _MIN_GAIN):
+                best, cause = gain, f"{mistake}: that would leave {_robust_rms(undone):.0f} mGal"
         if cause:
             return f"the values differ from the model by {size:.0f} mGal RMS. {cause}"
-        if worse and scatter > 1.25 * _scatter(observed):
+        if worse and scatter > 1.25 * _robust_std(observed):
             return (
-                f"their standard deviation grows from {_scatter(observed):.0f} to {scatter:.0f} "
+                f"their standard deviation grows from {_robust_std(observed):.0f} to {scatter:.0f} "
                 "mGal when the model is removed; check their positions, their sign and which "
                 "quantity they are"
             )
         return None
 
-    def _slips(self, elsewhere: bool) -> Iterator[tuple[str, Floats]]:
-        """Each with the residual that is left once it is undone."""
+    def _mistakes(self, elsewhere: bool) -> Iterator[tuple[str, Floats]]:
+        """Each possible mistake in words, with the residual that is left once it is undone."""
         observed, known, points = self.observed, self.known, self.places.points
         yield "Their sign looks reversed", -observed - known
         ground, dem = points.height, self.reference.dem
@@ -157,7 +158,7 @@ class _Sample:
             yield "Their heights look like feet", self.residual - (1 - FOOT) * free_air
         elif not self.survey.data_set.ground:
             yield from self._at(points.at_height(FOOT * points.height), "heights look like feet")
-        factor = _scatter(observed) / _scatter(known)
+        factor = _robust_std(observed) / _robust_std(known)
         if not 0.5 < factor < 2 and np.corrcoef(observed, known)[0, 1] > 0.9:
             yield (
                 f"They look {factor:.2g} times too large",
@@ -177,7 +178,7 @@ class _Sample:
         weight = np.exp(-3 * np.sum((space[:, None] - space) ** 2, axis=2))
         return points.height - np.sum(weight * points.height, axis=1) / weight.sum(axis=1)
 
-    def _at(self, points: Points, slip: str) -> Iterator[tuple[str, Floats]]:
+    def _at(self, points: Points, mistake: str) -> Iterator[tuple[str, Floats]]:
         above_sea = self.places.above_sea
         if above_sea is not None:
             above_sea = above_sea + points.height - self.places.points.height
@@ -185,12 +186,12 @@ class _Sample:
         known = self.reference.model_part(places, self.survey.quantity)
         if self.reference.dem is not None:
             known = known + self.reference.terrain_part(places, self.survey.quantity)
-        yield f"Their {slip}", self.observed - known
+        yield f"Their {mistake}", self.observed - known
 
     def _independent_values(self) -> int:
         """The boxes that the data occupy, each as wide as the shortest wave that is known."""
         side = np.pi * MEAN_RADIUS / min(self.reference.degree, 720)
-        if _scatter(self.known - self.model) > _scatter(self.model):  # the terrain has more
+        if _robust_std(self.known - self.model) > _robust_std(self.model):  # the terrain has more
             side = min(side, 20e3)
         space = in_space(self.places.points.at_height(0.0))
         return len(np.unique(np.floor((space - space.min(axis=0)) / side), axis=0))

@@ -2,9 +2,10 @@
 
 import pandas as pd
 
+from ...data.tables.by_quantity import stacked
 from ...errors import warn
 from ...reference.reference import Reference, known_field
-from .plausibility import doubts_of_input
+from .plausibility import input_warnings
 from .reference_degree import with_chosen_degree
 from .residuals import Surveys, reduce_all, warn_of_geoid_heights
 from .survey_settings import carried_settings, settings_metadata
@@ -43,16 +44,14 @@ def reduce(
     """
     known = known_field(reference).with_sea_from(None).for_terrain_values()
     reduced = reduce_all(survey, known, filter)
-    for doubt in doubts_of_input(reduced, known):
-        warn(doubt)
+    for warning in input_warnings(reduced, known):
+        warn(warning)
     reduced, known = with_chosen_degree(reduced, known)
     warn_of_geoid_heights(reduced, known)
-    tables = [each.table() for each in reduced]
-    if not all(each.data_set.is_gravity for each in reduced):
-        tables = [
-            own.assign(quantity=each.quantity) for own, each in zip(tables, reduced, strict=True)
-        ]
-    table = pd.concat(tables, ignore_index=True)
+    if all(each.data_set.is_gravity for each in reduced):
+        table = pd.concat([each.table() for each in reduced], ignore_index=True)
+    else:
+        table = stacked((each.quantity, each.table()) for each in reduced)
     table.attrs = known.record([each.survey.data for each in reduced]) | {"filter": filter}
     table.attrs |= settings_metadata(reduced, known) | carried_settings(reduced)
     return table

@@ -17,34 +17,41 @@ from ...data.flight.sampling import number_samples, sampling_step
 from ...data.flight.tracks import Tracks
 from ...errors import warn
 from ...lines.filter_shape import TrackSpectrum, suggested_shapes
+from ...reference.along_track import known_parts
 from ...reference.known_field import KnownField
-from .known_parts import known_parts
 from .residuals import Reduced, of_gravity, reduced_again
 
 # Where models change their sources, and steps of about 1.5 between. Each costs one remove step on a
 # sample; the error on the ground changes by some percent from one to the next.
-_CUTS = (120, 200, 280, 360, 540, 720, 1080, 1440)
-# The sample: enough to find a factor to about 0.1. Filtered data are taken by whole lines.
-_LINES, _ROWS = 16, 6000
-# Of a band that the data cannot see, that much is expected to be true, give or take the second.
-_PRIOR_SHARE, _PRIOR_STD = 0.8, 0.3
-# Unasked, the bands are tried only where a residual of that many mGal has this correlation with the
-# smooth terrain; and a cut must divide the residual by the last figure.
-_LEAST_STD, _LEAST_CORRELATION, _CLEAR_GAIN = 3.0, 0.4, 1.4
+_TRIAL_DEGREES = (120, 200, 280, 360, 540, 720, 1080, 1440)
+# The rows of the sample, enough to find a band's factor to about 0.1.
+_SAMPLE_ROWS = 6000
+# Filtered data are sampled by this many whole lines instead.
+_SAMPLE_LINES = 16
+# The prior mean of a band's factor: the share of it that is expected to be true.
+_PRIOR_SHARE = 0.8
+# The prior standard deviation of that factor.
+_PRIOR_STD = 0.3
+# In mGal. Unless a degree is asked for, bands are tried only on residuals that vary this much.
+_MIN_RESIDUAL_STD = 3.0
+# Those residuals must also have this correlation with the smooth terrain's Bouguer plate.
+_MIN_CORRELATION = 0.4
+# A cut that was not asked for must divide the RMS residual by this.
+_MIN_GAIN = 1.4
 
 
 def with_chosen_degree(
     reduced: list[Reduced], reference: KnownField, filter_known: bool = True
 ) -> tuple[list[Reduced], KnownField]:
-    """Both as they are, unless the degree is to come from the data, or the model proves to lack
-    the terrain's detail. A degree that was given then stays, with a warning."""
+    """The surveys and the reference, changed only if the degree is to come from the data, or the
+    model lacks the terrain's detail. A degree that was given then stays, with a warning."""
     largest = max(of_gravity(reduced) or reduced, key=lambda each: len(each.observed))
     if not largest.data_set.is_gravity and not reference.degree_wanted:
         return reduced, reference
     if not (reference.degree_wanted or _follows_smooth_terrain(largest, reference)):
         return reduced, reference
     top = reference.degree
-    degrees = [each for each in _CUTS if 1.1 * each < top] + [top]
+    degrees = [each for each in _TRIAL_DEGREES if 1.1 * each < top] + [top]
     filter_known = filter_known or largest.data_set.filter_stated
     along_track = largest.data_set.filter if filter_known else _suggested_filter(largest)
     rows, tracks = _sample(largest, whole_lines=along_track is not None)
@@ -61,7 +68,7 @@ def with_chosen_degree(
     sizes = [rms(each) for each in residuals]
     reason = _reason(degrees, shares, sizes, best, UNITS[largest.quantity])
     if not reference.degree_wanted:
-        if sizes[-1] < _CLEAR_GAIN * sizes[best]:
+        if sizes[-1] < _MIN_GAIN * sizes[best]:
             return reduced, reference
         lacking = f"the model lacks the terrain's detail here above degree {degrees[best]}"
         if not reference.degree_open:
@@ -81,18 +88,18 @@ def _follows_smooth_terrain(survey: Reduced, reference: KnownField) -> bool:
     terrain = reference.dem
     if terrain is None or reference.model is None or reference.topographic_model is not None:
         return False
-    if not terrain.description["terrain_degree"] or reference.degree < 1.1 * _CUTS[0]:
+    if not terrain.description["terrain_degree"] or reference.degree < 1.1 * _TRIAL_DEGREES[0]:
         return False
-    rows = survey.tracks.order[:: len(survey.observed) // _ROWS + 1]
+    rows = survey.tracks.order[:: len(survey.observed) // _SAMPLE_ROWS + 1]
     residual, plate = survey.residual[rows], terrain.plate_under_surface(survey.places.points[rows])
-    if min(residual.std(), plate.std()) < _LEAST_STD:
+    if min(residual.std(), plate.std()) < _MIN_RESIDUAL_STD:
         return False
-    return bool(np.corrcoef(residual, plate)[0, 1] > _LEAST_CORRELATION)
+    return bool(np.corrcoef(residual, plate)[0, 1] > _MIN_CORRELATION)
 
 
 def _suggested_filter(reduced: Reduced) -> Filter | None:
-    """One that the fit is yet to find would hide the high degrees. A false one does no harm, since
-    it makes no false band look true."""
+    """A filter that the fit has yet to find would hide the high degrees. A wrong guess does no
+    harm, since it makes no false band look true."""
     tracks = reduced.tracks
     if reduced.data_set.ground or not tracks.timed:
         return None
@@ -105,9 +112,9 @@ def _suggested_filter(reduced: Reduced) -> Filter | None:
 def _sample(reduced: Reduced, whole_lines: bool) -> tuple[Integers, Tracks]:
     tracks = reduced.tracks
     size = len(tracks.line)
-    rows = np.arange(0, size, size // _ROWS + 1)
+    rows = np.arange(0, size, size // _SAMPLE_ROWS + 1)
     if whole_lines:
-        picks = ((np.arange(_LINES) + 0.5) * size / _LINES).astype(int)
+        picks = ((np.arange(_SAMPLE_LINES) + 0.5) * size / _SAMPLE_LINES).astype(int)
         rows = np.flatnonzero(np.isin(tracks.line, tracks.line[picks]))
     order = np.arange(len(rows))
     return tracks.order[rows], replace(
@@ -123,12 +130,12 @@ def _less_line_means(values: Floats, tracks: Tracks) -> Floats:
 
 def _share(residual: Floats, band: Floats) -> float:
     """The factor of the band in the residual. Its error comes from the scatter between parts."""
-    part = np.arange(len(band)) * _LINES // len(band)
-    pull, stiffness = np.bincount(part, residual * band), np.bincount(part, band**2)
-    if stiffness.sum() < 1e-12:
+    part = np.arange(len(band)) * _SAMPLE_LINES // len(band)
+    right_side, normal = np.bincount(part, residual * band), np.bincount(part, band**2)
+    if normal.sum() < 1e-12:
         return _PRIOR_SHARE
-    share = pull.sum() / stiffness.sum()
-    variance = np.sum((pull - share * stiffness) ** 2) / stiffness.sum() ** 2
+    share = right_side.sum() / normal.sum()
+    variance = np.sum((right_side - share * normal) ** 2) / normal.sum() ** 2
     return float(share + (_PRIOR_SHARE - share) * variance / (variance + _PRIOR_STD**2))
 
 

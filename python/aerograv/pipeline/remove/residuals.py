@@ -23,16 +23,17 @@ from ...data.parsing.clock import FASTEST_FLIGHT, Steps
 from ...data.survey import Survey, as_it_stands, by_channel, tracks_of
 from ...errors import InputError, column_choice, warn
 from ...interface.residuals import DataSet, Residuals
+from ...reference.along_track import known_parts
 from ...reference.known_field import KnownField
 from ...reference.observed import as_disturbance, less_normal_gravity
 from ...reference.places import Places
 from ...runtime import report, report_again
 from ..stations.altimetric_grids import is_altimetric, is_gridded
 from ..stations.ground_data import lies_on_ground
-from .known_parts import known_parts
 
 Surveys = Survey | Sequence[Survey]
-_HIGH_GROUND = 1000.0  # m; the bias under it is 0.11 m, or 0.03 mGal
+# In m. Under ground this high the topographic bias is 0.11 m, or 0.03 mGal.
+_HIGH_GROUND = 1000.0
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class Reduced:
     data_set: DataSet
     tracks: Tracks
     places: Places
-    #: That of its one channel. Full gravity has been turned into a disturbance or an anomaly.
+    #: The quantity of its one channel. Full gravity has become a disturbance or an anomaly.
     quantity: str
     observed: Floats
     model: Floats
@@ -97,7 +98,7 @@ def reduce_all(
     ground: Surveys | None = None,
     independent: bool = False,
 ) -> list[Reduced]:
-    """One for each channel of each survey, or for its ``independent`` ones."""
+    """Reduces each channel of each survey, or only those that are linearly ``independent``."""
     Filter.given(filter)  # a wrong one is refused even if no survey needs it
     flown, stations = as_surveys(surveys), as_surveys(ground)
     if not flown + stations:
@@ -180,7 +181,7 @@ def of_gravity(reduced: Sequence[Reduced]) -> list[Reduced]:
 def with_sea_from_stations(
     reduced: list[Reduced], reference: KnownField
 ) -> tuple[list[Reduced], KnownField]:
-    """Both again, if stations show that a basin is dry or wet."""
+    """The surveys and the reference, made anew if stations show that a basin is dry or wet."""
     stations = [
         each.places.points.at_height(each.places.above_sea)
         for each in reduced
@@ -216,13 +217,13 @@ def _reduce_one(
     quantity, observed = less_normal_gravity(survey, points, reference)
     parts = known_parts(places, tracks, data_set.filter, reference, quantity)
     if quantity in GRADIENTS and (density := survey.data.attrs.get("terrain_corrected")):
-        observed = observed + _terrain_taken_off(density, places, tracks, data_set, reference)
+        observed = observed + _contractors_correction(density, places, tracks, data_set, reference)
     if not data_set.ground and (buried := np.count_nonzero(reference.clearance(places) < -100)):
         warn(f"{survey.name}: {buried:,} points lie more than 100 m below the DEM")
     return Reduced(survey, data_set, tracks, places, quantity, observed, *parts)
 
 
-def _terrain_taken_off(
+def _contractors_correction(
     density: float, places: Places, tracks: Tracks, data_set: DataSet, reference: KnownField
 ) -> Floats | float:
     """A contractor's correction, which is put back so that the usual one can be made."""
@@ -247,7 +248,7 @@ def residuals_of(
     signal_degree: int | None,
     by_place: bool = False,
 ) -> tuple[Residuals, Integers]:
-    """All sets as one, and for each of their rows in turn its row there.
+    """All surveys as one set of residuals, and the row there of each observation as given.
 
     Exact duplicates share one row, since they are one observation. The sets are put in an
     order of their own, the largest flight first, so that no result depends on the order of the

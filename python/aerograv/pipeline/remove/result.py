@@ -13,15 +13,15 @@ from ...data.survey import Survey, gravity_of
 from ...errors import InputError, warn
 from ...interface.residuals import Residuals
 from ...limits import MAX_DEGREE
+from ...reference.along_track import known_parts
 from ...reference.known_field import KnownField
 from ...reference.observed import less_normal_gravity
 from ..restore.fitted_model import Conventions
 from ..restore.targets import Targets
 from ..stations.repeats import Merged
 from .dem_edge import has_open_edge, with_likelier_edge
-from .known_parts import known_parts
-from .long_waves import lacking_long_waves, with_long_waves_once
-from .plausibility import doubts_of_input
+from .long_waves import choose_rtm_or_full_topography, lacking_long_waves
+from .plausibility import input_warnings
 from .reference_degree import with_chosen_degree
 from .residuals import (
     Reduced,
@@ -41,17 +41,18 @@ class Removed:
 
     reference: KnownField
     reduced: Sequence[Reduced]
-    #: All but exact duplicates, and the row there of each observation as given.
+    #: All observations but exact duplicates.
     readings: Residuals
+    #: For each observation as given, its row in ``readings``.
     rows: Integers
-    #: The same with repeated readings merged.
+    #: The ``readings`` with repeated ones merged.
     merged: Merged
     filter: str | None
-    #: Whether the density is to be estimated; and what was found of the reference.
+    #: Whether the density is to be estimated.
     density_wanted: bool = False
-    of_reference: tuple[Finding, ...] = ()
+    reference_findings: tuple[Finding, ...] = ()
     #: What is implausible in the input.
-    doubts: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
     screening: Screening | None = None
 
     @classmethod
@@ -72,7 +73,7 @@ class Removed:
             reference = reference.with_land_beyond_dem(True)
         reduced = reduce_all(survey, reference, filter, ground, independent=True)
         reduced, reference = with_sea_from_stations(reduced, reference)
-        doubts = tuple(doubts_of_input(reduced, reference))
+        warnings = tuple(input_warnings(reduced, reference))
         reduced, reference = with_chosen_degree(reduced, reference, filter_known=bool(filter))
         _check_signal_degree(signal_degree, reference)
         screening = Screening.of(reduced, reference, robust)
@@ -83,18 +84,18 @@ class Removed:
             screening = replace(screening, left_out=np.zeros_like(screening.left_out))
         warn_of_geoid_heights(reduced, reference)
         terrain = reference.terrain
-        reference, findings = with_long_waves_once(reduced, reference)
+        reference, findings = choose_rtm_or_full_topography(reduced, reference)
         if not findings:
             reference = with_likelier_edge(reduced, reference)
         if reference.terrain is not terrain:
             reduced = reduced_again(reduced, reference)
-            doubts = tuple(doubts_of_input(reduced, reference))
-        for doubt in doubts:
-            warn(f"self-check: {doubt}")
+            warnings = tuple(input_warnings(reduced, reference))
+        for warning in warnings:
+            warn(f"self-check: {warning}")
         readings = _readings(reduced, reference, signal_degree, screening)
         findings = (*findings, *lacking_long_waves(reduced, reference))
         return cls(
-            reference, reduced, *readings, filter, density_wanted, findings, doubts, screening
+            reference, reduced, *readings, filter, density_wanted, findings, warnings, screening
         )
 
     def without_false_hills(self, flagged: Flags, left_out: Floats) -> "Removed | None":
@@ -116,7 +117,7 @@ class Removed:
     @property
     def findings(self) -> tuple[Finding, ...]:
         screened = self.screening.findings(self.reduced) if self.screening else ()
-        return (*self.of_reference, *self.merged.findings, *screened)
+        return (*self.reference_findings, *self.merged.findings, *screened)
 
     @property
     def left_out(self) -> Flags:
@@ -125,7 +126,7 @@ class Removed:
 
     @property
     def remote(self) -> Flags:
-        """For the same, whether that is for lying far away."""
+        """For each observation as given, whether it is left out for lying far from the rest."""
         return np.broadcast_to(self.merged.remote, len(self.readings))[self.rows]
 
     @property
@@ -139,7 +140,7 @@ class Removed:
 
     @property
     def levels(self) -> Floats:
-        """For the same, its file's level over that of the reading that it was merged with."""
+        """For each observation as given, its file's offset from the reading it was merged with."""
         return np.broadcast_to(self.merged.level, len(self.readings))[self.rows]
 
     @property
@@ -147,7 +148,7 @@ class Removed:
         return Conventions.of([each.survey for each in self.reduced], self.reference)
 
     def parts_through(self, number: int, along_track: Filter) -> Floats:
-        """See `Residuals`."""
+        """The model's and the terrain's part in one data set, through another filter."""
         data_set, rows = self.residuals.data_sets[number], self.residuals.rows_of(number)
         own = self.reduced[data_set.position]
         first = sum(len(each.observed) for each in self.reduced[: data_set.position])

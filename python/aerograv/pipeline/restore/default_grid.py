@@ -8,20 +8,21 @@ import pandas as pd
 
 from ...data.base.arrays import Flags, Floats
 from ...data.base.units import parse_angle, parse_region
-from ...data.coordinates.geometry import MEAN_RADIUS, wrap_longitude
+from ...data.coordinates.geometry import MEAN_RADIUS
 from ...data.coordinates.points import Points
 from ...errors import InputError, warn
+from .data_area import data_limits, in_data_convention
 from .fitted_model import FittedModel
-from .targets import Region, Targets
+from .targets import Region, Targets, check_projected_grid
 
 #: Round spacings, in arc seconds. Each divides a degree.
 _SPACINGS = np.array([0.1, 0.25, 0.5, 1, 2, 3, 5, 10, 15, 30, 60, 120, 180, 300, 600, 1200, 3600])
-# To the shortest wave that the data resolve. Two would hold it; with four, a map interpolates well.
-_NODES_A_WAVELENGTH = 4
+# Nodes to the shortest resolved wave. Two would hold it; with four, a map interpolates well.
+_NODES_PER_WAVELENGTH = 4
 # A DEM restores detail that the data lack, so the grid follows it up to that many times finer.
 _FINER_FOR_TERRAIN = 4
 # Error bars at that many nodes take some ten seconds. A larger survey gets a coarser grid.
-_MOST_NODES = 400_000
+_MAX_NODES = 400_000
 
 
 def solution_grid(
@@ -32,8 +33,7 @@ def solution_grid(
     height: str | float | None,
     crs: str | None,
 ) -> Targets:
-    if crs is not None and (region is None or spacing is None):
-        raise InputError("a grid with `grid(crs=)` needs a `region` and a `spacing` in its units")
+    check_projected_grid(crs, region, spacing)
     chosen, keep = {}, None
     limits = _limits(model, observations) if region is None or spacing is None else ()
     if spacing is None:
@@ -44,7 +44,7 @@ def solution_grid(
         step = parse_angle(spacing, "spacing")
         region = _rounded_outwards(limits, step)
         if not chosen:
-            question_spacing(spacing, limits)
+            warn_of_coarse_spacing(spacing, limits)
         text = "/".join(f"{each:.9g}" for each in region)
         chosen["chosen_region"] = f"{text}, the area of the data; nodes far from them are blank"
 
@@ -57,12 +57,12 @@ def solution_grid(
 
     if height is None:
         height, chosen["chosen_height"] = usual_height(model)
-    column = "height" if model.reference.converts_heights else model.conventions.height
+    column = model.conventions.height_column(model.reference)
     targets = Targets.on_grid(region, spacing, height, model.reference, crs, column, keep)
     return replace(targets, chosen=chosen)
 
 
-def question_spacing(spacing: str | float, limits: tuple[float, ...]) -> None:
+def warn_of_coarse_spacing(spacing: str | float, limits: tuple[float, ...]) -> None:
     """Warns of a spacing in degrees that was more likely meant in metres."""
     step, width = parse_angle(spacing, "spacing"), max(limits[1] - limits[0], limits[3] - limits[2])
     in_minutes = str(spacing).strip().lower().endswith("m") and step > 0.25
@@ -74,10 +74,8 @@ def question_spacing(spacing: str | float, limits: tuple[float, ...]) -> None:
 
 
 def _limits(model: FittedModel, observations: pd.DataFrame) -> tuple[float, ...]:
-    longitude, latitude = (observations[name].to_numpy() for name in ("longitude", "latitude"))
-    centre = wrap_longitude(np.array(model.footprint.plane.longitude), float(longitude[0]))
-    longitude = wrap_longitude(longitude, float(centre))
-    west, east, south, north = longitude.min(), longitude.max(), latitude.min(), latitude.max()
+    centre = in_data_convention(model.footprint.plane.longitude, observations)
+    west, east, south, north = data_limits(observations, centre)
     if model.footprint.contains(Points.of(0.0, [math.copysign(90, north)], 0.0))[0]:
         return (-180.0, 180.0, south, 90.0) if north > 0 else (-180.0, 180.0, -90.0, north)
     return west, east, south, north
@@ -87,7 +85,7 @@ def _spacing(model: FittedModel, limits: tuple[float, ...]) -> tuple[float, str]
     covariance = model.field.signal_covariance
     # Solutions in format 1 do not say what they resolve.
     wavelength = 2 * np.pi / (covariance.resolved or float(covariance.wavenumber[-1]))
-    wanted = 3600 * np.degrees(wavelength / _NODES_A_WAVELENGTH / MEAN_RADIUS)
+    wanted = 3600 * np.degrees(wavelength / _NODES_PER_WAVELENGTH / MEAN_RADIUS)
     seconds = _SPACINGS[wanted >= _SPACINGS].max(initial=_SPACINGS[0])
     reason = f"since the data resolve wavelengths down to {wavelength / 1000:.3g} km"
     if (terrain := model.reference.dem) is not None:
@@ -95,10 +93,10 @@ def _spacing(model: FittedModel, limits: tuple[float, ...]) -> tuple[float, str]
         if (finer := _SPACINGS[detail <= _SPACINGS].min(initial=np.inf)) < seconds:
             seconds, reason = finer, f"{reason}, and the terrain adds shorter ones"
     west, east, south, north = limits
-    finest = 3600 * np.sqrt((east - west) * (north - south) / _MOST_NODES)
+    finest = 3600 * np.sqrt((east - west) * (north - south) / _MAX_NODES)
     if seconds < finest:
         seconds = _SPACINGS[finest <= _SPACINGS].min(initial=_SPACINGS[-1])
-        reason = f"to stay under {_MOST_NODES:,} nodes; {reason.removeprefix('since ')}"
+        reason = f"to stay under {_MAX_NODES:,} nodes; {reason.removeprefix('since ')}"
     text = f"{seconds / 60:g}m (arc minutes)" if seconds >= 60 else f"{seconds:g}s (arc seconds)"
     return float(seconds / 3600), f"{text}, {reason}"
 

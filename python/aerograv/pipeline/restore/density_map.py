@@ -5,16 +5,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ...data.coordinates.geometry import MEAN_RADIUS, wrap_longitude
+from ...data.coordinates.geometry import MEAN_RADIUS
 from ...data.coordinates.points import Points
-from ...data.grids.nodes import GridNodes
 from ...errors import InputError
 from ...reference.known_field import KnownField
+from .data_area import data_limits, nodes_over
 
 if TYPE_CHECKING:
     import xarray as xr
 
-_MOST_NODES = 400  # along each axis
+# The most nodes along each axis of the map.
+_MAX_AXIS_NODES = 400
 
 
 def density_map(
@@ -23,21 +24,11 @@ def density_map(
     terrain = reference.terrain
     if terrain is None:
         raise InputError("a map of the density needs a `terrain`")
-    variation, latitude = terrain.variation, observations["latitude"].to_numpy()
-    longitude = wrap_longitude(
-        observations["longitude"].to_numpy(), float(terrain.dem.longitude.mean())
-    )
+    variation = terrain.variation
     step = np.degrees(variation.cell / 2 / MEAN_RADIUS) if variation else terrain.dem.steps[0]
     steps = step * terrain.dem.steps[1] / terrain.dem.steps[0], step
-    nodes = GridNodes(
-        *(
-            np.linspace(
-                axis.min(),
-                max(axis.max(), axis.min() + each),
-                min(int(np.ptp(axis) / each) + 2, _MOST_NODES),
-            )
-            for axis, each in zip((longitude, latitude), steps, strict=True)
-        )
+    nodes = nodes_over(
+        data_limits(observations, terrain.dem.longitude.mean()), steps, _MAX_AXIS_NODES
     )
     points = Points.of(*nodes.flat(), 0.0)
     density = np.full(len(points), terrain.density)

@@ -10,7 +10,6 @@ from ...collocation.errors.probes import EARTHLY
 from ...data.base.arrays import Floats, State
 from ...data.base.quantities import (
     ANOMALY,
-    BOUGUER,
     COMPONENTS,
     DEFLECTIONS,
     DISTURBANCE,
@@ -21,11 +20,14 @@ from ...data.base.quantities import (
     SCALARS,
     check_quantity,
 )
+from ...data.coordinates.points import Points
 from ...data.survey import Survey
 from ...errors import InputError, warn
 from ...interface.fields import Field
+from ...interface.scaled_errors import ScaledErrors
 from ...interface.uncertainty import Errors, ErrorSum, Patterns, ShortWaves
 from ...methods.registry import field_class
+from ...reference.derived.derivation import Derivation, derivation_of
 from ...reference.known_field import KnownField
 from ...reference.observed import reduced_quantity
 from ...reference.places import Places
@@ -33,15 +35,18 @@ from ...runtime import execution
 from .footprint import Footprint
 from .targets import Targets
 
-_EARTHLY = (
+# In each quantity's unit, the largest residual that occurs on Earth.
+_MAX_RESIDUAL = (
     EARTHLY
     | dict.fromkeys((ANOMALY, *HORIZONTAL), EARTHLY[DISTURBANCE])
     | dict.fromkeys(GRADIENTS, 1e4)
     | dict.fromkeys(DEFLECTIONS, 200)
 )
 #: The quantities that distant masses matter to.
-_LONG = {HEIGHT_ANOMALY: "height anomalies"} | dict.fromkeys(DEFLECTIONS, "deflections")
-_LONG |= dict.fromkeys(HORIZONTAL, "horizontal components")
+_LONG_WAVE_QUANTITIES = {HEIGHT_ANOMALY: "height anomalies"} | dict.fromkeys(
+    DEFLECTIONS, "deflections"
+)
+_LONG_WAVE_QUANTITIES |= dict.fromkeys(HORIZONTAL, "horizontal components")
 
 
 class Prediction(NamedTuple):
@@ -67,6 +72,10 @@ class Conventions:
         height = "height" if "height" in survey.data else "orthometric_height"
         return cls(reduced_quantity(survey, reference), height)
 
+    def height_column(self, reference: KnownField) -> str:
+        """The kind of height that a number stands for when it is given as a grid's height."""
+        return "height" if reference.converts_heights else self.height
+
     def check(self, reference: KnownField, columns: Container[str], quantity: str | None) -> str:
         """The quantity to predict, once it is clear that targets with these columns can have it."""
         if not reference.converts_heights and self.height not in columns:
@@ -77,10 +86,10 @@ class Conventions:
         only_anomalies = reference.model is None and self.quantity == ANOMALY
         quantity = quantity or (ANOMALY if only_anomalies else DISTURBANCE)
         check_quantity(quantity, PREDICTED)
-        of_gravity = DISTURBANCE if quantity == BOUGUER else quantity
-        if reference.model is None and of_gravity == (DISTURBANCE if only_anomalies else ANOMALY):
+        base, derivation = derivation_of(quantity)
+        if reference.model is None and base == (DISTURBANCE if only_anomalies else ANOMALY):
             raise InputError(f"{quantity} from {self.quantity} needs a `model`")
-        if quantity == BOUGUER and reference.dem is None:
+        if derivation.needs_terrain and reference.dem is None:
             raise InputError(f"{quantity} needs a `terrain`")
         return quantity
 
@@ -106,34 +115,38 @@ class FittedModel:
         self, targets: Targets, quantity: str | None, metadata: dict[str, Any]
     ) -> Prediction:
         quantity = self.conventions.check(self.reference, targets.table, quantity)
-        if quantity in COMPONENTS and not self.field.has_components:
+        base, derivation = derivation_of(quantity)
+        if base in COMPONENTS and not self.field.has_components:
             raise InputError(f"{metadata['method']} cannot predict {quantity}; lsc can")
         places = targets.locate(self.reference)
-        value = self._checked_value(places, quantity, metadata.get("status") == "unstable")
-        if quantity == HEIGHT_ANOMALY:
+        value = self._checked_value(places, base, metadata.get("status") == "unstable")
+        if base == HEIGHT_ANOMALY:
             value = value - targets.rise()
         metadata = metadata | {"far_targets": self.warn_if_far(places)}
         if self.reference.terrain is not None:
             metadata["targets_on_ground"] = int(places.on_ground.sum())
-        if quantity == BOUGUER:
-            metadata["terrain_radius_m"] = self.reference.radius
-        return Prediction(quantity, value, self._errors(places, quantity), metadata)
+        errors = self._errors(places, base, derivation)
+        if (factor := derivation.factor(self.reference, places)) is not None:
+            value, errors = factor * value, ScaledErrors(errors, factor)
+        value = value + derivation.offset(self.reference, places)
+        return Prediction(quantity, value, errors, metadata | derivation.metadata(self.reference))
 
-    def value(self, places: Places, quantity: str, with_terrain: bool = True) -> Floats:
-        """What `restore` gives, without its error bars and warnings."""
-        residual = self.field.value(places.points, self._of_field(quantity))
-        known = self.reference.evaluate if with_terrain else self.reference.model_part
-        return residual + known(places, quantity)
+    def value(self, places: Places, quantity: str) -> Floats:
+        """A quantity of the potential as `restore` gives it, without error bars and warnings."""
+        return self.residual(places.points, quantity) + self.reference.evaluate(places, quantity)
+
+    def residual(self, points: Points, quantity: str) -> Floats:
+        """The fitted field's part of `value`."""
+        return self.field.value(points, self._of_field(quantity))
 
     def _of_field(self, quantity: str) -> str:
         """Without a model, anomalies were fitted as they are, and are as harmonic."""
-        plain = quantity == BOUGUER or (quantity == ANOMALY and self.reference.model is None)
-        return DISTURBANCE if plain else quantity
+        return DISTURBANCE if quantity == ANOMALY and self.reference.model is None else quantity
 
     def _checked_value(self, places: Places, quantity: str, warned: bool) -> Floats:
         of_field = self._of_field(quantity)
-        if self.reference.model is None and quantity in _LONG:
-            what = _LONG[quantity]
+        if self.reference.model is None and quantity in _LONG_WAVE_QUANTITIES:
+            what = _LONG_WAVE_QUANTITIES[quantity]
             warn(f"with no `model`, {what} lack all wavelengths longer than the survey")
         elif (
             self.reference.model is None
@@ -146,24 +159,25 @@ class FittedModel:
             )
         value = self.field.value(places.points, of_field)
         largest = float(np.abs(value).max(initial=0))
-        if largest > _EARTHLY[of_field] and not warned:
+        if largest > _MAX_RESIDUAL[of_field] and not warned:
             warn(
                 f"the residual {quantity} reaches {largest:.4g}, which does not occur on Earth; "
                 f"do the targets lie far below the ground?"
             )
         return value + self.reference.evaluate(places, quantity)
 
-    def _errors(self, places: Places, quantity: str) -> Errors:
+    def _errors(self, places: Places, quantity: str, derivation: Derivation) -> Errors:
         reference, points, of_field = self.reference, places.points, self._of_field(quantity)
         covariance = self.field.signal_covariance
         parts = {
             "field": self.field.errors(points, of_field, reference.terrain_std(places, of_field))
         }
-        if unfitted := reference.unfitted_errors(places, quantity, covariance.resolved):
+        corrected = derivation.is_terrain_corrected
+        if unfitted := reference.unfitted_errors(places, quantity, covariance.resolved, corrected):
             x, y = covariance.frame.plane.project(points.longitude, points.latitude)
             parts |= {name: ShortWaves.of(x, y, *each) for name, each in unfitted.items()}
-        if reference.edge_doubt:
-            parts["edge of the DEM"] = Patterns(reference.edge_doubt.at(points, quantity)[None])
+        if reference.edge_error:
+            parts["edge of the DEM"] = Patterns(reference.edge_error.at(points, quantity)[None])
         if quantity == HEIGHT_ANOMALY:
             parts["long waves"] = Patterns(np.full((1, len(points)), reference.long_wave_error))
         return ErrorSum(parts)

@@ -10,10 +10,10 @@ from ...runtime import execution
 from .fitted_model import FittedModel, Prediction
 from .targets import Targets
 
-# Of a result's size, what is held while its parts are added up.
+# The arrays of a result's size that are held while its parts are added up.
 _COPIES = 4
 # For each point of a covariance: its weights on the data, and a block of covariances with them.
-_BYTES_A_POINT = 100_000
+_BYTES_PER_POINT = 100_000
 
 
 def realisations(
@@ -40,7 +40,7 @@ def covariance(
     model: FittedModel, targets: Targets, quantity: str | None, metadata: dict[str, Any]
 ) -> Floats:
     size = len(targets.table)
-    if (needed := 8 * _COPIES * size**2 + _BYTES_A_POINT * size) > available_memory():
+    if (needed := 8 * _COPIES * size**2 + _BYTES_PER_POINT * size) > available_memory():
         raise InputError(
             f"the covariance of {size:,} points has a size of {8 * size**2 / 2**30:,.1f} GiB, and "
             f"computing it needs {needed / 2**30:,.1f} GiB of memory, of which "

@@ -1,19 +1,17 @@
-"""What can be told to be wrong with a request before the long fit that it asks for."""
+"""Checks of the requested points or grid, which run before the fit so that errors come early."""
 
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from ...data.base.units import parse_angle, parse_length, parse_region
-from ...data.coordinates.geometry import wrap_longitude
+from ...data.base.units import parse_angle, parse_region
 from ...data.survey import Survey
-from ...errors import InputError
 from ...reference.reference import Reference, known_field
-from .default_grid import question_spacing
+from .data_area import data_limits
+from .default_grid import warn_of_coarse_spacing
 from .fitted_model import Conventions
-from .targets import Targets
+from .targets import Targets, check_projected_grid, grid_level
 
 
 def check_request(
@@ -33,7 +31,7 @@ def check_request(
         return
     known = known_field(reference)
     conventions = Conventions.of(surveys, known)
-    column = "height" if known.converts_heights else conventions.height
+    column = conventions.height_column(known)
     if height is None and known.dem:
         height = "terrain"
     on_terrain = str(height).lower() == "terrain"
@@ -44,18 +42,14 @@ def check_request(
         return
     if region is not None and spacing is not None:
         if crs is None and str(spacing).endswith("m") and parse_angle(spacing, "spacing") > 0.25:
-            question_spacing(spacing, parse_region(region))
+            warn_of_coarse_spacing(spacing, parse_region(region))
         Targets.on_grid(region, spacing, 0.0 if height is None else height, known, crs, column)
         return
-    if crs is not None:
-        raise InputError("a grid with `grid(crs=)` needs a `region` and a `spacing` in its units")
+    check_projected_grid(crs, region, spacing)
     if region is not None:
         parse_region(region)
     if spacing is not None:
         table = pd.concat([each.data[["longitude", "latitude"]] for each in surveys])
-        longitude = wrap_longitude(table["longitude"].to_numpy(), table["longitude"].iloc[0])
-        question_spacing(spacing, (0, np.ptp(longitude), 0, np.ptp(table["latitude"].to_numpy())))
-    if on_terrain and known.dem is None:
-        raise InputError("`height='terrain'` needs a `terrain`")
-    if height is not None and not on_terrain:
-        parse_length(height, "height")
+        warn_of_coarse_spacing(spacing, data_limits(table, table["longitude"].iloc[0]))
+    if height is not None:
+        grid_level(height, known.dem)

@@ -5,39 +5,29 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ...data.coordinates.geometry import wrap_longitude
 from ...data.coordinates.points import Points
-from ...data.grids.nodes import GridNodes
 from ...errors import InputError
 from ...interface.fields import Field
 from ...reference.ellipsoid import GRS80
+from .data_area import data_limits, in_data_convention, nodes_over
 
 if TYPE_CHECKING:
     import xarray as xr
 
-_NODES = 200  # along the longer side
-# Under this anisotropy, the spectrum has no direction worth the name.
-_LEAST_ANISOTROPY = 0.1
-# Where the data resolve this many times less than is usual, there are none.
-_BEYOND_DATA = 5.0
+# The nodes along the map's longer side.
+_LONG_SIDE_NODES = 200
+# Under this anisotropy, the spectrum has no meaningful strike.
+_MIN_ANISOTROPY = 0.1
+# Places whose resolved wavelength is this many times the usual one have no data, and are blank.
+_MAX_RESOLUTION_LOSS = 5.0
 
 
 def signal_map(field: Field, observations: pd.DataFrame, metadata: dict[str, Any]) -> "xr.Dataset":
-    plane, latitude = field.signal_covariance.frame.plane, observations["latitude"].to_numpy()
-    longitude = observations["longitude"].to_numpy()
-    longitude = wrap_longitude(
-        longitude, float(wrap_longitude(np.array(plane.longitude), longitude[0]))
-    )
-    shrunk = np.cos(np.radians(latitude.mean()))
-    step = max(np.ptp(longitude) * shrunk, np.ptp(latitude), 1e-6) / _NODES
-    nodes = GridNodes(
-        *(
-            np.linspace(
-                axis.min(), max(axis.max(), axis.min() + each), int(np.ptp(axis) / each) + 2
-            )
-            for axis, each in ((longitude, step / shrunk), (latitude, step))
-        )
-    )
+    plane = field.signal_covariance.frame.plane
+    limits = data_limits(observations, in_data_convention(plane.longitude, observations))
+    cos_latitude = np.cos(np.radians(observations["latitude"].to_numpy().mean()))
+    step = max(np.ptp(limits[:2]) * cos_latitude, np.ptp(limits[2:]), 1e-6) / _LONG_SIDE_NODES
+    nodes = nodes_over(limits, (step / cos_latitude, step))
     points = Points.of(*nodes.flat(), 0.0)
     if (local := field.local_signal(points)) is None:
         raise InputError(
@@ -57,9 +47,9 @@ def signal_map(field: Field, observations: pd.DataFrame, metadata: dict[str, Any
         "resolved_wavelength": 1 / np.maximum(resolved, 1e-30),
         "signal_strength": np.exp(strength / 2),
         "anisotropy": anisotropy,
-        "strike": np.where(anisotropy > _LEAST_ANISOTROPY, strike, np.nan),
+        "strike": np.where(anisotropy > _MIN_ANISOTROPY, strike, np.nan),
     }
-    inside = resolved > usual / _BEYOND_DATA
+    inside = resolved > usual / _MAX_RESOLUTION_LOSS
     return nodes.dataset(
         {name: np.where(inside, values, np.nan) for name, values in variables.items()},
         {"quantity": "resolved_wavelength", **metadata},

@@ -374,7 +374,7 @@ def realisations_at(
 
 
 def fitted_model(solution: Solution) -> FittedModel:
-    """What the package works with."""
+    """The internals of a solution, for the rest of the package."""
     return solution._model  # noqa: SLF001
 
 

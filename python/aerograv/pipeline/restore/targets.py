@@ -17,6 +17,7 @@ from ...data.tables.table import target_table
 from ...errors import InputError, warn
 from ...reference.known_field import KnownField
 from ...reference.places import Places
+from ...reference.terrain import Terrain
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -37,7 +38,7 @@ class Targets:
     kept: Flags | None = None
     #: What was chosen for the user, for the record.
     chosen: Mapping[str, str] = field(default_factory=dict)
-    #: That of the table and of the results; ``None`` if nothing states it.
+    #: The frame of the table and of the results; ``None`` if nothing states it.
     frame: "HeightFrame | None" = None
 
     @classmethod
@@ -106,8 +107,8 @@ class Targets:
         if self.frame and self.nodes:  # a metre or two would not be worth losing their lattice
             table = table.assign(longitude=self.table["longitude"], latitude=self.table["latitude"])
         places = reference.locate(table, self.placement)
-        if places.doubt:
-            warn(places.doubt)
+        if places.warning:
+            warn(places.warning)
         return places
 
     def result(
@@ -133,17 +134,32 @@ class Targets:
         return self.nodes.dataset(columns, attrs)
 
 
+def check_projected_grid(
+    crs: str | None, region: Region | None, spacing: str | float | None
+) -> None:
+    if crs is not None and (region is None or spacing is None):
+        raise InputError("a grid with `grid(crs=)` needs a `region` and a `spacing` in its units")
+
+
+def grid_level(height: str | float, terrain: Terrain | None) -> float | None:
+    """A grid's height in m, or ``None`` for one on the terrain."""
+    if str(height).lower() == "terrain":
+        if terrain is None:
+            raise InputError("`height='terrain'` needs a `terrain`")
+        return None
+    level = parse_length(height, "height")
+    if not -1e5 <= level <= 2e6:
+        raise InputError(f"a height of {level:g} m is out of range")
+    return level
+
+
 def _at_height(
     table: pd.DataFrame, height: str | float, reference: KnownField, column: str
 ) -> tuple[pd.DataFrame, str]:
-    """With that height, and the placement that goes with it."""
-    if str(height).lower() != "terrain":
-        level = parse_length(height, "height")
-        if not -1e5 <= level <= 2e6:
-            raise InputError(f"a height of {level:g} m is out of range")
+    """The table with a column of heights, and the placement that goes with them."""
+    if (level := grid_level(height, reference.terrain)) is not None:
         return table.assign(**{column: level}), "free"
-    if reference.terrain is None:
-        raise InputError("`height='terrain'` needs a `terrain`")
+    assert reference.terrain is not None
     ground = reference.terrain.ground_height(*table[["longitude", "latitude"]].to_numpy().T)
     # With nothing to convert them, a terrain made from stations has their kind of height.
     if reference.converts_heights or not reference.terrain.is_sampled:

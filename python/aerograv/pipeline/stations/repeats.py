@@ -16,7 +16,12 @@ import pandas as pd
 from ...data.base.arrays import Flags, Floats, Integers
 from ...data.base.findings import Finding
 from ...data.coordinates.geometry import step_lengths, wrap_longitude
-from ...data.coordinates.repeated_places import in_space, position_error, same_places
+from ...data.coordinates.repeated_places import (
+    in_space,
+    position_error,
+    repeat_weights,
+    same_places,
+)
 from ...data.flight.line_series import line_slices
 from ...interface.residuals import Residuals
 from .altimetric_grids import representatives
@@ -24,23 +29,26 @@ from .remote import remote_findings, remote_stations
 
 # In mGal. Readings that differ by more, and by far more than the others do, are kept apart, so that
 # the fit can tell which is wrong.
-_DISAGREEMENT = 2.0
-# In mGal. No two flights of a line agree so closely.
-_SAME_VALUES = 0.1
+_MAX_DISAGREEMENT = 2.0
+# In mGal. No two flights of a line agree so closely, so lines that do are copies.
+_COPY_TOLERANCE = 0.1
 # Places along each line at which a copy of it is looked for.
 _PROBES = 5
+# In mGal^2, added to the stated variances so that readings without one weigh alike.
+_MIN_VARIANCE = 1e-4
 
 
 @dataclass(frozen=True)
 class Merged:
     residuals: Residuals
-    #: For each reading: its row in ``residuals``, and its file's level over that row's.
+    #: For each reading, its row in ``residuals``.
     row: Integers
+    #: For each reading, its file's offset from that row's.
     level: Floats | float = 0.0
     findings: tuple[Finding, ...] = ()
-    #: The readings that are left out, whose rows are those of other readings; and those of them
-    #: that are left out for lying far away.
+    #: The readings that are left out. Their ``row`` is that of another reading.
     left_out: Flags | bool = False
+    #: The readings that are left out for lying far from the rest.
     remote: Flags | bool = False
 
     @classmethod
@@ -118,8 +126,8 @@ class _Merger:
         others = np.flatnonzero(middle != np.arange(len(rows)))
         others = others[_agree(values[others] - values[middle[others]])]
         self.owner[rows[others]] = rows[middle[others]]
-        owner, weight = self.owner[rows], 1 / (self.sigma[rows] ** 2 + 1e-4)
-        weight /= np.bincount(owner, weight)[owner]
+        owner = self.owner[rows]
+        weight = repeat_weights(owner, self.sigma[rows] ** 2 + _MIN_VARIANCE)
         for column in (self.values, *vars(self.points).values()):
             step = column[rows] - column[owner]
             step = wrap_longitude(step) if column is self.points.longitude else step
@@ -139,7 +147,7 @@ class _Merger:
         self.values[first[agree]] += share * (difference[agree] - level)
         self.owner[second[agree]] = first[agree]
         self.level[np.isin(self.owner, first[agree]) & self._in_set_of(second[0])] = level
-        if abs(level) > _DISAGREEMENT / 2:
+        if abs(level) > _MAX_DISAGREEMENT / 2:
             sets = self.readings.data_sets
             one, other = (sets[self.readings.data_set[each[0]]].name for each in (first, second))
             unit = sets[self.readings.data_set[first[0]]].unit
@@ -230,10 +238,10 @@ class _Merger:
         # A line that was flown again has noise of its own, and stays.
         difference = values[rows] - values[owners]
         rough, own = (np.median(np.abs(np.diff(each, 2))) for each in (difference, values[owners]))
-        if difference.std() < _SAME_VALUES or rough < own / 2:
+        if difference.std() < _COPY_TOLERANCE or rough < own / 2:
             self.owner[rows], self.level[rows] = owners, np.median(difference)
 
 
 def _agree(differences: Floats) -> Flags:
     usual = np.median(np.r_[np.abs(differences), np.zeros(3)])
-    return np.abs(differences) <= max(_DISAGREEMENT, 8 * usual)
+    return np.abs(differences) <= max(_MAX_DISAGREEMENT, 8 * usual)
