@@ -18,7 +18,7 @@ import pandas as pd
 
 import aerograv as ag
 from aerograv.data.flight.filters import Filter
-from aerograv.planning.gravimeter import with_errors
+from aerograv.planning.gravimeter import simulate_readings
 from aerograv.planning.synthetic import synthetic_model
 from aerograv.reference.reference import known_field
 from common import G, rms, show
@@ -55,13 +55,15 @@ class Case:
             signal, by_line = np.convolve(signal, weights, "same"), table.groupby("line")
             inner = np.minimum(by_line.cumcount(), by_line.cumcount(False)) >= len(weights) // 2
         table = table[inner].reset_index(drop=True)
-        return table.assign(**{G: with_errors(table, signal[inner], noise, seed)})
+        return table.assign(**{G: simulate_readings(table, signal[inner], noise, seed)})
 
 
 def _known(reference: ag.Reference | None, table: pd.DataFrame, quantity: str) -> np.ndarray:
     if reference is None:
         return np.zeros(len(table))
-    return known_field(reference).evaluate(known_field(reference).locate(table, "auto"), quantity)
+    return known_field(reference).evaluate(
+        known_field(reference).heights.locate(table, "auto"), quantity
+    )
 
 
 def _across(region: Region, count: int) -> np.ndarray:

@@ -6,7 +6,7 @@ import scipy.linalg
 import aerograv as ag
 from aerograv.collocation.method import fit_covariances
 from aerograv.collocation.model.system import System, covariance_of, gridding_of, noise_of
-from aerograv.pipeline.remove.result import Removed
+from aerograv.pipeline.remove.result import RemoveResult
 from aerograv.reference.reference import known_field
 from common import load_case, show, timed
 
@@ -16,7 +16,7 @@ DENSE_SAMPLE = 16_000
 
 def main() -> None:
     survey, reference, _ = load_case("colorado-lines/biased")
-    residuals = Removed.of(survey, known_field(reference), None, None, None).residuals
+    residuals = RemoveResult.of(survey, known_field(reference), None, None, None).residuals
     fitted = fit_covariances(ag.Collocation(), residuals)
     problem, design, estimate = fitted.problem, fitted.problem.design(None), fitted.estimate
     covariance = covariance_of(problem, estimate, design.equations.sites.diagonal)

@@ -18,7 +18,7 @@ from aerograv.collocation.model.system import System, covariance_of
 from aerograv.collocation.objective.hypothesis import Hypothesis
 from aerograv.collocation.objective.maximum import Fit
 from aerograv.collocation.objective.sample import Sample
-from aerograv.pipeline.remove.result import Removed
+from aerograv.pipeline.remove.result import RemoveResult
 from aerograv.reference.reference import known_field
 from common import rms, show
 
@@ -29,7 +29,7 @@ PLAIN = ag.Collocation(
 
 def hypothesis_of(lines: pd.DataFrame, along_track: str = "none") -> Hypothesis:
     """The stationary model of a survey, at its fitted parameters."""
-    residuals = Removed.of(lines, known_field(None), None, None, along_track).residuals
+    residuals = RemoveResult.of(lines, known_field(None), None, None, along_track).residuals
     fitted = fit_covariances(PLAIN, residuals)
     problem, estimate = fitted.problem, fitted.estimate
     sample = Sample.of(problem, problem.averaged.block)
@@ -55,7 +55,7 @@ def step_errors(hypothesis: Hypothesis) -> np.ndarray:
     same from the dense matrix."""
     sample = hypothesis.sample
     lines = map(sample.of_line, np.unique(sample.line))
-    steps = Sparse.beside([Sparse.single(rows[len(rows) // 2 :]) for rows in lines])
+    steps = Sparse.hstack([Sparse.single(rows[len(rows) // 2 :]) for rows in lines])
     normal, right = Fit.at(hypothesis).normal_equations(steps)
     columns = np.zeros((len(sample), steps.columns))
     columns[steps.row, steps.column] = 1

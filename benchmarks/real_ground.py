@@ -116,7 +116,7 @@ def coarse_dems() -> None:
             true, seen = (
                 ag.terrain_effect(each, at, placement=placement)["terrain"] for each in references
             )
-            stated = known.unfitted_error(known.locate(at, placement), G, 0.0)
+            stated = known.unfitted_error(known.heights.locate(at, placement), G, 0.0)
             row[f"{above} m up"] = rms(stated) / rms(true - seen)
         rows.append(row)
     show("Stated over true RMS", rows)

@@ -12,7 +12,7 @@ import pandas as pd
 
 import aerograv as ag
 from aerograv.methods.registry import method_named
-from aerograv.pipeline.remove.result import Removed
+from aerograv.pipeline.remove.result import RemoveResult
 from aerograv.reference.reference import known_field
 from common import G, data, egm2008, load_case, rms, show
 
@@ -27,16 +27,16 @@ METHODS = ("tikhonov", "spr", "rbf-shannon", "rbf-blackman", "rbf-poisson", "fft
 FACTORS = {"alpha": 3.0, "smoothing_seconds": 1.5, "shrinkage": 4.0}
 
 
-def prepared(case: str) -> tuple[Removed, pd.DataFrame]:
+def prepared(case: str) -> tuple[RemoveResult, pd.DataFrame]:
     if case.startswith("auvergne"):
         dem = ag.read_grid(data("data/surveys/auvergne/dem.nc"))
         survey = ag.read_survey(data(f"cases/{case}.csv.gz"))
-        removed = Removed.of(
+        removed = RemoveResult.of(
             survey, known_field(ag.Reference(egm2008(), 200, dem)), None, None, "gaussian:30"
         )
         return removed, pd.read_csv(data("cases/auvergne/truth.csv.gz"))
     survey, reference, truth = load_case(case)
-    return Removed.of(
+    return RemoveResult.of(
         survey, known_field(reference), None, 2190 if "tibet" in case else None, None
     ), truth
 
@@ -53,8 +53,8 @@ def swept(
     return best
 
 
-def row(removed: Removed, truth: pd.DataFrame, name: str) -> dict[str, Any]:
-    places = removed.reference.locate(truth, "auto")
+def row(removed: RemoveResult, truth: pd.DataFrame, name: str) -> dict[str, Any]:
+    places = removed.reference.heights.locate(truth, "auto")
     wanted = truth[G] - removed.reference.evaluate(places, G)
 
     def run(fixed: dict[str, float]) -> tuple[float, dict[str, Any]]:

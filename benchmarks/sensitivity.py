@@ -17,10 +17,9 @@ from common import G, rms, show
 
 CONSTANTS = {
     "model.problem": "VISIBLE_DECAY",
-    "components.geology": "_SPAN",
-    "model.system": "_LEAST_NOISE",
-    "objective.driver": "DOUBT",
-    "solve.field": "_LEAKAGE",
+    "components.zones": "_MAX_WAVELENGTH_RATIO",
+    "model.system": "_MIN_NOISE_RATIO",
+    "objective.driver": "DECISIVE_LOG_ODDS",
 }
 SURVEYS = {
     "high": ("8/10/45/46.5", "8km", 6000, 0.1, ag.Noise(white=1, ar1_std=1, bias=2)),

@@ -13,7 +13,7 @@ import pandas as pd
 
 import aerograv as ag
 from aerograv.pipeline.continuation import solve
-from aerograv.pipeline.remove.result import Removed
+from aerograv.pipeline.remove.result import RemoveResult
 from aerograv.reference.reference import known_field
 from common import G, egm2008, rms, run_chosen, show
 
@@ -56,7 +56,7 @@ class Reading:
         )
         noise = lines.pop("error") + np.random.default_rng(0).normal(0, 2, len(lines))
         survey = ag.Survey(lines.assign(height=flown, **{G: aloft[G] + noise}))
-        removed = Removed.of(
+        removed = RemoveResult.of(
             survey, known_field(ag.Reference(egm2008(), 359)), None, TOP_DEGREE, None
         )
         methods = {

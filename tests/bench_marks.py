@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from aerograv.data.coordinates.points import Points
-from aerograv.geoids.bench_marks.groups import Groups
+from aerograv.geoids.bench_marks.groups import DatumGroups
 from aerograv.geoids.bench_marks.marks import Marks
 from aerograv.geoids.corrector.surface import GroupedPoints
 
@@ -39,7 +39,7 @@ def points_of(table):
 
 def marks_of(table):
     misfits = table["misfit"].to_numpy()
-    return Marks.of(points_of(table), misfits, np.zeros(len(table)), Groups.of(table))
+    return Marks.of(points_of(table), misfits, np.zeros(len(table)), DatumGroups.of(table))
 
 
 def sites_of(table, marks):

@@ -10,7 +10,7 @@ from aerograv.data.base.numerics import lagrange_weights
 from aerograv.data.coordinates.geometry import LocalPlane, unit_vectors
 from aerograv.reference.ellipsoid import GRS80
 from aerograv.reference.model import Coefficients, GravityModel
-from aerograv.runtime import native
+from aerograv.runtime import core_execution
 from scenes import G, cartesian
 
 NEWTON, ROCK, ICE, STEP = 6.6743e-11, 2670.0, 917.0, 1 / 30
@@ -165,7 +165,7 @@ class MountainRange:
                 1 / ratio,
                 np.radians(longitude),
                 degree,
-                native(),
+                core_execution(),
             )
             total.cosine[:] += cosine
             total.sine[:] += sine

@@ -55,7 +55,7 @@ void bind_spectra(py::module_& module) {
   py::class_<ForsbergSpectrum, SignalModel>(module, "ForsbergSpectrum")
       .def(py::init<WaveBand, double, double, std::array<std::optional<double>, 3>>());
   module.def("geology_power", &geology_power);
-  module.def("cautious_model_errors", py::vectorize(&default_model_errors));
+  module.def("default_model_errors", py::vectorize(&default_model_errors));
   py::class_<FittedSpectrum, SignalModel>(module, "FittedSpectrum")
       .def(py::init([](const WaveBand& band, double variance, double clearance, double nearest,
                        double farthest, Doubles breaks, const ArrayFunction& known,
@@ -86,7 +86,7 @@ void bind_noise_model(py::module_& module) {
         return NoiseGroup{step,     speed,      longest, copy(filter_weights), usual_noise,
                           variance, lines_meet, given,   as_curve(known),      suggested_period};
       }))
-      .def_property_readonly("least_variance", &NoiseGroup::min_variance);
+      .def_property_readonly("min_variance", &NoiseGroup::min_variance);
   py::class_<Averaging>(module, "Averaging")
       .def(py::init(
           [](const std::vector<Index>& block, Indices group, Doubles samples, Doubles hours) {
@@ -116,7 +116,7 @@ void bind_lines(py::module_& module) {
     });
     return py::make_tuple(spread.apart, spread.closest, spread.correlation);
   });
-  module.def("smooth_block", [](Doubles values, Indices line, Indices tick) {
+  module.def("max_lossless_block", [](Doubles values, Indices line, Indices tick) {
     return without_gil([&] { return max_lossless_block({view(line), view(tick)}, view(values)); });
   });
   module.def("line_means", [](Indices line, Indices tick, Doubles share, Index block,
@@ -141,26 +141,26 @@ void bind_scales(py::module_& module) {
   module.attr("TOLERANCE") = FitSettings().tolerance;
   py::class_<Effort>(module, "Effort")
       .def(py::init<double>())
-      .def_readonly("slack", &Effort::relative_tolerance)
+      .def_readonly("relative_tolerance", &Effort::relative_tolerance)
       .def_readonly("averaged", &Effort::averaged)
       .def_readonly("gridding_error", &Effort::gridding_error)
       .def_readonly("residual", &Effort::residual)
       .def_readonly("neighbours", &Effort::neighbours)
       .def("conditioning", &Effort::conditioning)
-      .def("least_gain", &Effort::min_gain);
-  module.attr("MOST_STEPS") = kMaxOptimiserSteps;
+      .def("min_gain", &Effort::min_gain);
+  module.attr("MAX_OPTIMISER_STEPS") = kMaxOptimiserSteps;
   module.attr("VISIBLE_DECAY") = kVisibleDecay;
-  module.attr("MOST_RADIANS") = kMaxRadiansAcross;
-  module.attr("LEAST_CLEARANCE") = kMinClearance;
-  module.attr("LEAST_NOISE") = kMinNoiseRatio;
+  module.attr("MAX_RADIANS_ACROSS") = kMaxRadiansAcross;
+  module.attr("MIN_CLEARANCE_M") = kMinClearance;
+  module.attr("MIN_NOISE_RATIO") = kMinNoiseRatio;
   module.attr("STOP_BAND_VARIANCE") = kStopBandVariance;
   module.attr("INTERPOLATION_VARIANCE") = kInterpolationVariance;
-  module.attr("LARGEST_DENSE") = kMaxDenseObservations;
-  module.attr("MOST_ITERATIONS") = kMaxSolverIterations;
-  module.attr("MOST_RATIO") = kMaxCrossValidationRatio;
+  module.attr("MAX_DENSE_OBSERVATIONS") = kMaxDenseObservations;
+  module.attr("MAX_SOLVER_ITERATIONS") = kMaxSolverIterations;
+  module.attr("MAX_CROSS_VALIDATION_RATIO") = kMaxCrossValidationRatio;
   module.def("fitted_mean_length", &fitted_mean_length);
   module.def("solved_mean_length", &solved_mean_length);
-  module.def("least_independent_values", &min_independent_values);
+  module.def("min_independent_values", &min_independent_values);
 }
 
 void bind_fitted_field(py::module_& module) {

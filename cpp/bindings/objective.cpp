@@ -34,7 +34,7 @@ void bind_data(py::module_& module) {
         return FitData{observations, averaging, copy(line), copy(values), copy(stated)};
       }))
       .def("full_means", [](const FitData& self) { return to_numpy(self.full_means()); })
-      .def("some", [](const FitData& self, Indices rows) { return self.subset(copy(rows)); })
+      .def("subset", [](const FitData& self, Indices rows) { return self.subset(copy(rows)); })
       .def("with_runs", &FitData::with_runs)
       .def("with_values",
            [](FitData data, Doubles values, Doubles stated) {
@@ -60,7 +60,7 @@ void bind_data(py::module_& module) {
 
 void bind_banded_signal(py::module_& module) {
   module.attr("SECTORS") = kSectors;
-  module.attr("DIRECTED") = kDirectedShare;
+  module.attr("DIRECTED_SHARE") = kDirectedShare;
   module.def("sector_harmonic", &sector_harmonic);
   py::class_<BandedSignal>(module, "BandedSignal")
       .def(py::init([](const SignalModel& model, Doubles start, double reach,
@@ -72,10 +72,10 @@ void bind_banded_signal(py::module_& module) {
         });
       }))
       .def("centres", [](const BandedSignal& self) { return to_numpy(self.centres()); })
-      .def("owners",
+      .def("group_numbers",
            [](const BandedSignal& self) { return to_numpy(self.conditioning()->group_numbers()); })
       .def(
-          "seen_by",
+          "for_observations",
           [](const BandedSignal& self, const FitData& data, const Execution& execution) {
             return without_gil([&] { return self.for_observations(data.observations, execution); });
           })
@@ -91,7 +91,7 @@ void bind_banded_signal(py::module_& module) {
                                         execution);
              });
            })
-      .def("whole_gains", [](const BandedSignal& self, const SignalModel& model, Doubles values) {
+      .def("total_gains", [](const BandedSignal& self, const SignalModel& model, Doubles values) {
         return to_numpy(self.total_gains(model, copy(values)));
       });
 }

@@ -160,7 +160,7 @@ void a_directed_spectrum_has_the_prior_of_its_total_and_is_maximised() {
 }
 
 void means_are_as_long_as_the_values_are_smooth() {
-  const std::vector<Index> line(4000, 0), tick = counting(4000);
+  const std::vector<Index> line(4000, 0), tick = index_range(4000);
   const auto block_for = [&](double period) {
     std::mt19937 random(1);
     Values values;

@@ -61,27 +61,27 @@ def execution(threads: int | None = None, progress: Progress | None = None) -> I
         _threads.reset(threads_token)
 
 
-def report(stage: str, fraction: float) -> None:
+def report_progress(stage: str, fraction: float) -> None:
     """Tell the progress callback, if there is one, how far a Python loop has come."""
     if callback := _progress.get():
         _last_report.set((stage, fraction))
         callback(stage, fraction)
 
 
-def report_again(_: float = 0.0) -> None:
+def repeat_progress(_: float = 0.0) -> None:
     """Repeat the last report, so that the callback can cancel a long step within that stage."""
-    report(*(_last_report.get() or ("starting", 0.0)))
+    report_progress(*(_last_report.get() or ("starting", 0.0)))
 
 
-def native(stage: str | None = None) -> _core.Execution:
+def core_execution(stage: str | None = None) -> _core.Execution:
     """The thread count and progress callback for a call into the compiled core.
 
     Without a ``stage``, the call counts as part of the stage that was last reported.
     """
-    report_fraction: Callable[[float], None] = report_again
+    report_fraction: Callable[[float], None] = repeat_progress
     if stage is not None:
-        report(stage, 0.0)
-        report_fraction = partial(report, stage)
+        report_progress(stage, 0.0)
+        report_fraction = partial(report_progress, stage)
     return _core.Execution(_threads.get(), report_fraction)
 
 
@@ -96,7 +96,7 @@ def in_parallel(work: Callable[[Item], Result], items: Sequence[Item]) -> list[R
     def task(number: int) -> None:
         results[number] = work(items[number])
 
-    _core.run_tasks(task, len(items), native())
+    _core.run_tasks(task, len(items), core_execution())
     return [results[number] for number in range(len(items))]
 
 

@@ -8,7 +8,7 @@ from aerograv import _core
 from aerograv.data.coordinates.points import Points
 from aerograv.data.flight.filters import Filter
 from aerograv.pipeline.restore.solution import fitted_model
-from aerograv.runtime import native
+from aerograv.runtime import core_execution
 from scenes import G, Scene, rms
 
 PLAIN = ag.Collocation(
@@ -23,7 +23,7 @@ def sites_of(solution, table):
 
 def core_fit(sites, flight, weights=()):
     columns = flight["line"], flight["time"], flight[G] / sites.scale, np.array(weights)
-    return _core.fitting.FittedField(sites.x, sites.y, sites.z, *columns, native())
+    return _core.fitting.FittedField(sites.x, sites.y, sites.z, *columns, core_execution())
 
 
 @pytest.mark.parametrize(("seed", "along_track"), [(0, "none"), (1, "none"), (2, "gaussian:15")])
@@ -38,7 +38,7 @@ def test_the_core_alone_gives_pythons_result(seed, along_track):
 
     shuffled = flight.sample(frac=1, random_state=0)
     field = core_fit(sites_of(solution, shuffled), shuffled, weights)
-    value, std = field.predict(ground.x, ground.y, ground.z, native())
+    value, std = field.predict(ground.x, ground.y, ground.z, core_execution())
     # Python also lets the noise of single samples vary from run to run.
     assert rms(value - expected[G]) < 0.25 * rms(expected[f"{G}_std"])
     assert np.median(std / expected[f"{G}_std"]) == pytest.approx(1, abs=0.1)

@@ -9,7 +9,7 @@ import pytest
 
 import aerograv as ag
 from aerograv.data.coordinates.points import Points
-from aerograv.geoids.regional_series import RegionalLattice, smooth_fall
+from aerograv.geoids.regional_series import RegionalLattice, planck_taper
 from aerograv.reference.ellipsoid import GRS80
 from aerograv.reference.synthesis import sum_series
 from scenes import G, Scene, cartesian, dem_of, random_model, rms
@@ -31,7 +31,7 @@ def test_the_series_of_buried_masses_holds_above_and_below_the_lattice(longitude
     away = np.linalg.norm(
         cartesian(nodes.longitude, nodes.latitude, nodes.height) - centres[0], axis=1
     )
-    faded = (potential(nodes) * smooth_fall(away / 3e6 - 1.3)).reshape(lattice.nodes.shape)
+    faded = (potential(nodes) * planck_taper(away / 3e6 - 1.3)).reshape(lattice.nodes.shape)
     series = lattice.analyse(faded, GRS80, GRS80.semi_major)
     points = Points.of(longitude + np.linspace(-3, 3, 7), latitude + 1.0, np.linspace(0, 1e5, 7))
     geocentric, radius = GRS80.geocentric(points.latitude, points.height)

@@ -25,7 +25,7 @@ from aerograv.methods.moritz import moritz_terms
 from aerograv.methods.networks import network
 from aerograv.methods.regularisation import NormalEquations, solve_regularised
 from aerograv.methods.splines import LineSplines
-from aerograv.pipeline.remove.result import Removed
+from aerograv.pipeline.remove.result import RemoveResult
 from aerograv.reference.model import packed_index
 from aerograv.reference.reference import known_field
 from scenes import G, rms
@@ -241,7 +241,7 @@ def test_the_splines_are_natural_cubic_smoothing_splines():
 
 @pytest.fixture(scope="module")
 def sparse_survey(scene):
-    return Removed.of(
+    return RemoveResult.of(
         scene.flight(spacing=8e3, step=2500.0, ties=2, bias=1.0, wobble=0.0),
         known_field(ag.Reference()),
         None,

@@ -7,7 +7,7 @@ import pytest
 import aerograv as ag
 from aerograv.methods.registry import METHODS, describe_method, method_named
 from aerograv.pipeline.continuation import solve
-from aerograv.pipeline.remove.result import Removed
+from aerograv.pipeline.remove.result import RemoveResult
 from aerograv.reference.reference import known_field
 from scenes import G, Scene, rms
 
@@ -39,7 +39,7 @@ def geographic_grid(scene, white=0.0, height=3000.0):
 @pytest.fixture(scope="module", params=["lines", "grid"])
 def removed(request, scene):
     table = scene.flight(white=0.1) if request.param == "lines" else geographic_grid(scene, 0.003)
-    return Removed.of(table, known_field(ag.Reference()), None, None, None)
+    return RemoveResult.of(table, known_field(ag.Reference()), None, None, None)
 
 
 @pytest.mark.slow
@@ -68,7 +68,7 @@ def test_recovers_point_masses_and_survives_saving(scene, removed, name, tmp_pat
 def test_grids_and_networks_work_at_the_date_line_and_the_pole(centre):
     scene = Scene(*centre)
     removed, truth = (
-        Removed.of(scene.flight(white=0.1), known_field(ag.Reference()), None, None, None),
+        RemoveResult.of(scene.flight(white=0.1), known_field(ag.Reference()), None, None, None),
         scene.ground(),
     )
     for method in (
@@ -136,7 +136,9 @@ def test_the_traditional_matrix_warns_and_diverges_on_coarse_cells(scene):
 @pytest.mark.filterwarnings("ignore:noise blow-up")  # the L-curve smooths too little
 def test_every_rule_regularises(scene):
     control, truth = ag.Survey(scene.ground(size=6)), scene.ground()
-    removed = Removed.of(geographic_grid(scene, 1.0), known_field(ag.Reference()), None, None, None)
+    removed = RemoveResult.of(
+        geographic_grid(scene, 1.0), known_field(ag.Reference()), None, None, None
+    )
     with pytest.warns(ag.AerogravWarning, match="not converged|blow-up"):
         hardly = solve(removed, ag.Tikhonov(alpha=1e-5))
     misses = {None: rms(hardly.predict(truth)[G] - truth[G])}

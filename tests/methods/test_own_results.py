@@ -9,7 +9,7 @@ from aerograv.methods.guide.guide import Guide
 from aerograv.methods.least_squares import MatrixFreeOperator
 from aerograv.methods.regularisation import solve_regularised
 from aerograv.pipeline.continuation import solve
-from aerograv.pipeline.remove.result import Removed
+from aerograv.pipeline.remove.result import RemoveResult
 from aerograv.reference.ellipsoid import atmospheric_correction
 from aerograv.reference.observed import control_residuals
 from aerograv.reference.reference import known_field
@@ -21,7 +21,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:noise blow-up")
 @pytest.fixture(scope="module")
 def biased(scene):
     table = scene.flight(spacing=8e3, step=2500.0, ties=3, bias=3.0, wobble=0.0)
-    return table, Removed.of(table, known_field(ag.Reference()), None, None, None)
+    return table, RemoveResult.of(table, known_field(ag.Reference()), None, None, None)
 
 
 def test_the_weight_matrix_is_the_inverse_of_the_stated_noise(biased):

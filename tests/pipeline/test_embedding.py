@@ -15,7 +15,7 @@ import xarray as xr
 import aerograv as ag
 from aerograv import _core
 from aerograv.pipeline.restore.solution import fitted_model
-from aerograv.runtime import in_background, in_parallel, native
+from aerograv.runtime import core_execution, in_background, in_parallel
 from scenes import G
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -172,7 +172,7 @@ def test_work_on_other_threads_keeps_its_order_and_its_errors(threads):
         with pytest.raises(ZeroDivisionError):
             in_parallel(lambda each: 1 / each, [1, 0, 1, 0])
         failing = in_background(lambda: 1 / 0)
-        assert in_background(lambda: native().threads)() == threads
+        assert in_background(lambda: core_execution().threads)() == threads
         with pytest.raises(ZeroDivisionError):
             failing()
 

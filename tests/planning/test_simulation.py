@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import aerograv as ag
-from aerograv.planning.noise_process import as_known, draw_noise
+from aerograv.planning.noise_process import collocation_arguments, draw_noise
 from aerograv.planning.synthetic import synthetic_model
 from aerograv.reference.reference import known_field
 from scenes import G, mountains, random_model, rms
@@ -124,13 +124,15 @@ def test_noise_has_the_requested_covariance(noise, covariance):
 
 def test_the_generator_is_the_cholesky_factor():
     from aerograv import _core
-    from aerograv.runtime import native
+    from aerograv.runtime import core_execution
 
     lags, white = np.arange(200), np.random.default_rng(0).normal(size=200)
     covariance = np.exp(-lags / 30) * np.cos(lags / 7)
     expected = np.linalg.cholesky(covariance[abs(lags[:, None] - lags)]) @ white
     np.testing.assert_allclose(
-        _core.collocation.correlate_along_lines(covariance, white, np.array([0, 200]), native()),
+        _core.collocation.correlate_along_lines(
+            covariance, white, np.array([0, 200]), core_execution()
+        ),
         expected,
         atol=1e-10,
     )
@@ -183,7 +185,7 @@ def test_predicted_and_realised_errors_agree_over_20_seeds(noise):
     points = pd.concat([nodes.assign(height=2000.0), nodes.assign(height=0.0)], ignore_index=True)
     truth, exact = ag.synthesize(model, points)[G], ag.simulate(plan, ag.Reference(model))
     sample_number, errors = exact.groupby("line").cumcount().to_numpy(), []
-    method = ag.Collocation(**as_known(noise, 50.0, 20.0))
+    method = ag.Collocation(**collocation_arguments(noise, 50.0, 20.0))
     for seed in range(20):
         survey = exact.assign(
             **{

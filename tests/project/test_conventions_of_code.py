@@ -22,7 +22,7 @@ def repeated(names):
 def messages():
     """The library's strings, but for its docstrings."""
     for path, tree in TREES.items():
-        if path.parent.name != "cli":
+        if PACKAGE / "cli" not in path.parents:
             prose = {id(node.value) for node in ast.walk(tree) if isinstance(node, ast.Expr)}
             for node in ast.walk(tree):
                 if isinstance(node, ast.Constant) and id(node) not in prose:
@@ -57,6 +57,16 @@ def test_each_constant_stands_under_a_comment():
                 elif re.fullmatch(r"[-\d\s.,e*/()+]+", ast.unparse(node.value)):
                     bare.append(f"{path.name}: {own}")
     assert bare == []
+
+
+def test_each_constant_has_a_line_of_its_own():
+    shared = [
+        f"{path.name}: {ast.unparse(node.targets[0])}"
+        for path, tree in TREES.items()
+        for node in tree.body
+        if isinstance(node, ast.Assign) and isinstance(node.targets[0], ast.Tuple)
+    ]
+    assert shared == []
 
 
 def test_the_library_names_no_flag():

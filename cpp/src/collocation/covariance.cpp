@@ -71,8 +71,8 @@ void Sites::check() const {
 Observations Observations::at(Sites sites, std::vector<Index> line, std::vector<Index> tick) {
   const Index size = sites.size();
   return {std::move(sites),
-          counting(size + 1),
-          counting(size),
+          index_range(size + 1),
+          index_range(size),
           std::vector<double>(size, 1.0),
           std::move(line),
           std::move(tick),

@@ -61,7 +61,7 @@ void CovarianceCache::cut_segments() {
     const Index parts = (end - first + kCacheSegmentLength - 1) / kCacheSegmentLength;
     for (Index part = 1; part <= parts; ++part) {
       const Index start = count(segment_of_);
-      Members members = counting(first + (end - first) * part / parts - start, start);
+      Members members = index_range(first + (end - first) * part / parts - start, start);
       segment_of_.insert(segment_of_.end(), members.size(), count(segments_));
       segments_.emplace_back(observations_, std::move(members));
     }
@@ -69,7 +69,7 @@ void CovarianceCache::cut_segments() {
 }
 
 CovarianceCache::Members CovarianceCache::segments_in(const Members& members) const {
-  Members found = picked(segment_of_, members);
+  Members found = take_rows(segment_of_, members);
   sort_and_deduplicate(found);
   return found;
 }

@@ -33,7 +33,7 @@ struct ErrorJob {
     for (Index start = first; start < last; start += kTargetsPerChunk) {
       const Block chunk(patch->targets.begin() + start,
                         patch->targets.begin() + std::min(start + kTargetsPerChunk, last));
-      const std::vector<Index> layer = picked(layers.of_target, chunk);
+      const std::vector<Index> layer = take_rows(layers.of_target, chunk);
       Matrix weights(set.size(), count(chunk));
       for_each_run(layer, [&](Index from, Index to) {
         const Kernel& cross = layers.kernels[layer[from]];
@@ -88,16 +88,16 @@ ErrorTerms difference_terms(const Spectrum& spectrum, const Spectrum& cross_spec
   const Kernel kernel(spectrum, observations.sites, observations.sites,
                       TableDomain::between(sources, sources), tolerance, execution);
   const double relative_tolerance =
-      tolerance / 100 / attenuated(spectrum, 2 * sources.bottom).sum();
+      tolerance / 100 / term_magnitudes(spectrum, 2 * sources.bottom).sum();
   TargetLayers layers{{}, std::vector<Index>(targets.size()), {}};
   for_each_height_layer(
-      cross_spectrum, sources, targets, counting(targets.size()),
+      cross_spectrum, sources, targets, index_range(targets.size()),
       [&](const std::vector<Index>& rows, const Sites& layer, const Box& box, const Levels&) {
         const Box extent = paired ? box.joined(Box::around(subset(partners, rows))) : box;
         const TableDomain domain = TableDomain::between(sources, extent);
         // The same relative tolerance as for the observations' kernel. Differences suffer from
         // cancellation, so they get the tightest tolerance that a table allows.
-        const double largest = attenuated(cross_spectrum, domain.lowest_sum).sum();
+        const double largest = term_magnitudes(cross_spectrum, domain.lowest_sum).sum();
         for (const Index i : rows) layers.of_target[i] = static_cast<Index>(layers.kernels.size());
         append(layers.order, rows);
         layers.kernels.emplace_back(cross_spectrum, observations.sites, layer, domain,

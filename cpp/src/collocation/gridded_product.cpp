@@ -155,7 +155,7 @@ Gridding choose_gridding(const Spectrum& spectrum, const Sites& sites, double to
   const auto suffices = [&](const Harmonic& each, double bottom, const Eigen::ArrayXd& errors) {
     const Eigen::ArrayXd gain =
         each.max_factor * as_vector(spectrum.wavenumber).array().pow(each.power);
-    return (attenuated(spectrum, 2 * bottom) * (gain * errors).square()).sum() <=
+    return (term_magnitudes(spectrum, 2 * bottom) * (gain * errors).square()).sum() <=
            tolerance * tolerance;
   };
 

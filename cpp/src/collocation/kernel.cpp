@@ -25,7 +25,8 @@ std::vector<Harmonic> harmonics_of(const Sites& sites) {
   return found;
 }
 
-std::array<double, SiteRun::kSlots> SiteRun::slot_sizes(const Sites& one, const Sites& other) {
+std::array<double, SiteRun::kSlots> SiteRun::max_slot_factors(const Sites& one,
+                                                              const Sites& other) {
   std::array<double, kSlots> sizes{};
   const std::vector<Harmonic> of_other = harmonics_of(other);
   for (const Harmonic& a : harmonics_of(one)) {
@@ -41,7 +42,7 @@ std::array<double, SiteRun::kSlots> SiteRun::slot_sizes(const Sites& one, const 
 
 Kernel::Kernel(const Spectrum& spectrum, const Sites& one, const Sites& other,
                const TableDomain& domain, double tolerance, const Execution& execution) {
-  const auto sizes = SiteRun::slot_sizes(one, other);
+  const auto sizes = SiteRun::max_slot_factors(one, other);
   for (int i = 0; i < SiteRun::kSlots; ++i) {
     if (sizes[i] == 0) continue;
     const int power = i / SiteRun::kOrders - 2;

@@ -29,7 +29,7 @@ struct SiteRun {
   static int slot(int power, int order) { return (power + 2) * kOrders + order; }
   /// For each slot, the largest factor on its table for any pair of sites from `one` and `other`.
   /// It is 0 for a slot that is not needed.
-  static std::array<double, kSlots> slot_sizes(const Sites& one, const Sites& other);
+  static std::array<double, kSlots> max_slot_factors(const Sites& one, const Sites& other);
 
   /// Calls use(table, i, cell, factor) for each term of the covariance with each site i.
   template <class Tables, class Use>

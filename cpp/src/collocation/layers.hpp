@@ -19,7 +19,7 @@ void for_each_height_layer(const Spectrum& spectrum, const Box& sources, const S
   constexpr double kLayerTolerance = 1e-5;
   const Sites layer = subset(targets, rows);
   const Box box = Box::around(layer);
-  const Eigen::ArrayXd magnitudes = attenuated(spectrum, sources.bottom + box.bottom);
+  const Eigen::ArrayXd magnitudes = term_magnitudes(spectrum, sources.bottom + box.bottom);
   for (Index levels = 1; levels <= kMaxLayerLevels; ++levels) {
     const Eigen::ArrayXd errors = vertical_errors(spectrum, box.top - box.bottom, levels);
     if ((magnitudes * errors).sum() <= kLayerTolerance * magnitudes.sum()) {

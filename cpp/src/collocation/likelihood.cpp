@@ -113,7 +113,7 @@ Likelihood likelihood(const Spectrum& spectrum,
     const Vector y = as_vector(values)(blocks[i]), w = inverse * y;
     terms.value = -0.5 * y.dot(w) - factor.diagonal().array().log().sum();
     add_member_terms(blocks[i], y, inverse, symmetric_noise(set, noise), terms);
-    if (parameters == 0) withhold_lines(picked(observations.line, blocks[i]), inverse, w, terms);
+    if (parameters == 0) withhold_lines(take_rows(observations.line, blocks[i]), inverse, w, terms);
     if (with_inverses) append(terms.inverses.emplace_back(), inverse);
 
     Matrix sensitivity(set.size(), parameters), derivative;

@@ -54,9 +54,9 @@ Observations subset(const Observations& observations, const std::vector<Index>& 
   const std::vector<Index> used = sites_used_by(observations, rows);
   for (Index& i : part.site) i = std::lower_bound(used.begin(), used.end(), i) - used.begin();
   part.sites = subset(observations.sites, used);
-  part.line = picked(observations.line, rows);
-  part.tick = picked(observations.tick, rows);
-  part.group = picked(observations.group, rows);
+  part.line = take_rows(observations.line, rows);
+  part.tick = take_rows(observations.tick, rows);
+  part.group = take_rows(observations.group, rows);
   return part;
 }
 
@@ -76,7 +76,7 @@ std::vector<Position> centres(const Observations& observations, bool with_height
 LocalSet::LocalSet(const Observations& observations, std::vector<Index> members, double scale)
     : observations_(observations),
       members_(std::move(members)),
-      by_line_(counting(count(members_))) {
+      by_line_(index_range(count(members_))) {
   std::sort(by_line_.begin(), by_line_.end(),
             [&](Index a, Index b) { return std::pair(line_of(a), a) < std::pair(line_of(b), b); });
   const auto is_plain = [&](Index i) {

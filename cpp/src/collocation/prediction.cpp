@@ -13,7 +13,7 @@ std::vector<double> predict(const Spectrum& spectrum, const Sites& sites,
   if (result.empty()) return result;
   const Box sources = Box::around(sites);
   for_each_height_layer(
-      spectrum, sources, targets, counting(targets.size()),
+      spectrum, sources, targets, index_range(targets.size()),
       [&](const std::vector<Index>& rows, const Sites& layer, const Box& box,
           const Levels& levels) {
         std::vector<double> values(layer.size());

@@ -123,7 +123,7 @@ Collocation::Collocation(const Spectrum& spectrum, Observations observations, No
   TableDomain domain = TableDomain::between(box, box);
   if (gridding.cell == 0) {
     const Kernel kernel(spectrum, sites, sites, domain, tolerance, execution);
-    const LocalSet all(self.observations, counting(self.observations.size()));
+    const LocalSet all(self.observations, index_range(self.observations.size()));
     self.factor = all.covariance(kernel, self.noise, execution);
     factorize(self.factor, execution);
     return;

@@ -37,7 +37,7 @@ Box Box::joined(const Box& other) const {
 
 double Box::diagonal() const { return std::hypot(east - west, north - south); }
 
-Eigen::ArrayXd attenuated(const Spectrum& spectrum, double z) {
+Eigen::ArrayXd term_magnitudes(const Spectrum& spectrum, double z) {
   require(spectrum.weight.size() == spectrum.wavenumber.size() && !spectrum.weight.empty(),
           "the spectrum needs one weight for each wavenumber");
   const Eigen::ArrayXd size = as_vector(spectrum.weight).array().abs() *
@@ -53,13 +53,13 @@ std::vector<double> times_power(std::vector<double> weights, const Spectrum& spe
 }
 
 // Interpolating exp(i k x) or exp(-k x) over a cell of width w errs by (k w)^8 / (8! 2^15).
-double TableCells::width_for(const Eigen::ArrayXd& wavenumber, const Eigen::ArrayXd& size,
-                             double tolerance) {
+double TableCells::max_cell_width(const Eigen::ArrayXd& wavenumber, const Eigen::ArrayXd& size,
+                                  double tolerance) {
   const double moment = (size * wavenumber.square().square().square()).sum();
   return moment > 0 ? std::pow(tolerance * 40320 * 32768 / moment, 1.0 / 8) : 1e9;
 }
 
-Square TableCells::in_powers(const Square& series, int terms) {
+Square TableCells::chebyshev_to_monomial(const Square& series, int terms) {
   Square truncated = chebyshev_to_powers();
   truncated.rightCols(kTerms - terms).setZero();
   const Square half_way = truncated.lazyProduct(series);
@@ -146,16 +146,16 @@ void TableCells::tabulate(const Eigen::ArrayXd& k, const std::vector<Integral>& 
 
 CovarianceTable::CovarianceTable(const Spectrum& spectrum, const TableDomain& domain,
                                  double tolerance, const Execution& execution, int bessel_order) {
-  const Eigen::ArrayXd size = attenuated(spectrum, domain.lowest_sum);
+  const Eigen::ArrayXd size = term_magnitudes(spectrum, domain.lowest_sum);
   tolerance = std::clamp(tolerance, 1e-12 * size.sum(), 1e-7 * size.sum());
   Index used = size.size();
   for (double tail = size[used - 1]; used > 1 && tail < tolerance / 10; tail += size[used - 1])
     --used;
   const Eigen::ArrayXd k = as_vector(spectrum.wavenumber).head(used);
-  terms_.resize(cut(domain, width_for(k, size.head(used), tolerance)) * kTerms);
+  terms_.resize(cut(domain, max_cell_width(k, size.head(used), tolerance)) * kTerms);
   tabulate(k, {{spectrum.weight, bessel_order}}, execution,
            [&](Index cell, const std::vector<Square>& series) {
-             const Square powers = in_powers(series[0]);
+             const Square powers = chebyshev_to_monomial(series[0]);
              for (int i = 0; i < kTerms; ++i) terms_[cell * kTerms + i] = powers.row(i).transpose();
            });
 }

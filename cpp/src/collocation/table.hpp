@@ -53,11 +53,11 @@ class TableCells {
 
   /// The widest cell, in m, on which the interpolation error stays within `tolerance`, for terms of
   /// the magnitudes `size` at these wavenumbers.
-  static double width_for(const Eigen::ArrayXd& wavenumber, const Eigen::ArrayXd& size,
-                          double tolerance);
+  static double max_cell_width(const Eigen::ArrayXd& wavenumber, const Eigen::ArrayXd& size,
+                               double tolerance);
   /// Converts a Chebyshev series in s and z, truncated to `terms` in each, to coefficients of
   /// powers.
-  static Square in_powers(const Square& series, int terms = kTerms);
+  static Square chebyshev_to_monomial(const Square& series, int terms = kTerms);
 
   EIGEN_STRONG_INLINE Cell locate(double s, double z) const {
     const double along = s * per_distance_, up = (z - lowest_sum_) * per_height_;
@@ -150,7 +150,7 @@ class CovarianceTable : public TableCells {
 };
 
 /// The magnitude of each of the spectrum's terms where the heights add up to `z`.
-Eigen::ArrayXd attenuated(const Spectrum& spectrum, double z);
+Eigen::ArrayXd term_magnitudes(const Spectrum& spectrum, double z);
 
 /// weights[i] times spectrum.wavenumber[i] to the given power.
 std::vector<double> times_power(std::vector<double> weights, const Spectrum& spectrum, int power);

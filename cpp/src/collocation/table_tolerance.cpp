@@ -45,7 +45,7 @@ double table_tolerance(const Observations& observations, const Noise& noise) {
     for (Index start = first; start < end; start += (end - first) / kNoiseProbes + 1) {
       const Index length = std::min(kNoiseProbeLength, end - start);
       white = std::min(white, equivalent_white_variance(observations, noise, min_diagonal,
-                                                        counting(length, start)));
+                                                        index_range(length, start)));
     }
   });
   return kTableToNoiseRatio * std::max(min_diagonal, white);

@@ -31,9 +31,9 @@ BandedSignal::BandedSignal(const SignalModel& model, const Values& start, double
     for (Index i = 0; i < count(wavenumber_); ++i) {
       const double share = band.above_reference(wavenumber_[i]);
       const double weight = rule.weight[i] * density[i] * (is_above ? share : 1 - share);
-      const Between at = locate(logs, std::log(wavenumber_[i]));
-      shapes_[first + at.index][i] = (1 - at.share) * weight;
-      shapes_[first + at.index + 1][i] = at.share * weight;
+      const Bracket at = locate(logs, std::log(wavenumber_[i]));
+      shapes_[first + at.index][i] = (1 - at.fraction) * weight;
+      shapes_[first + at.index + 1][i] = at.fraction * weight;
     }
   };
   if (!below.empty()) add_side(below, false);

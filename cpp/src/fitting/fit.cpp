@@ -68,7 +68,8 @@ struct FittedField::Implementation {
   Implementation(const SampledLines& lines, const FitSettings& settings, const Execution& execution)
       : effort(settings.tolerance) {
     const FitData means = lines.means(lines.fitted_block());
-    const Index block = std::max(lines.solved_block(), effort.averaged ? lines.quick_block() : 1);
+    const Index block =
+        std::max(lines.solved_block(), effort.averaged ? lines.loose_tolerance_block() : 1);
     const FitData solved = block == lines.fitted_block() ? means : lines.means(block);
     box = Box::around(solved.observations.sites);
     const double variance = std::max(robust_mean_square(means.values), 1e-8);
@@ -142,7 +143,7 @@ struct FittedField::Implementation {
   void solve(const Noise& solved_noise, const FitData& solved, const Execution& execution) {
     sources = solved.observations.sites;
     if (std::max(solved.observations.size(), sources.size() / 3) > kMaxDenseObservations) {
-      const double rms_at_data = std::sqrt(attenuated(spectrum, 2 * box.bottom).sum());
+      const double rms_at_data = std::sqrt(term_magnitudes(spectrum, 2 * box.bottom).sum());
       gridding = choose_gridding(spectrum, sources, effort.gridding_error * rms_at_data);
     }
     const Collocation system(spectrum, solved.observations, solved_noise, gridding,
@@ -204,7 +205,7 @@ Prediction FittedField::predict(const Places& targets, const Execution& executio
   parallel_ranges(portion(steps, 7, 1, 8), size, 256, [&](Index first, Index last) {
     for (Index i = first; i < last; ++i) {
       double& deviation = result.standard_deviation[i];
-      deviation = std::sqrt(deviation + attenuated(self.tail, 2 * all.z[i]).sum());
+      deviation = std::sqrt(deviation + term_magnitudes(self.tail, 2 * all.z[i]).sum());
     }
   });
   return result;

@@ -23,11 +23,11 @@ void append_with_offset(std::vector<T>& to, std::vector<T> values, T offset) {
 
 FitData FitData::subset(const std::vector<Index>& rows) const {
   return {aerograv::subset(observations, rows),
-          {averaging.block, picked(averaging.group, rows), picked(averaging.samples, rows),
-           picked(averaging.hours, rows)},
-          picked(line, rows),
-          picked(values, rows),
-          picked(stated, rows)};
+          {averaging.block, take_rows(averaging.group, rows), take_rows(averaging.samples, rows),
+           take_rows(averaging.hours, rows)},
+          take_rows(line, rows),
+          take_rows(values, rows),
+          take_rows(stated, rows)};
 }
 
 std::vector<Index> FitData::full_means() const {
@@ -37,7 +37,7 @@ std::vector<Index> FitData::full_means() const {
     for (Index i = first; i < end; ++i) {
       if (averaging.samples[i] >= averaging.block[averaging.group[i]]) full.push_back(i);
     }
-    append(rows, 2 * count(full) < end - first ? counting(end - first, first) : full);
+    append(rows, 2 * count(full) < end - first ? index_range(end - first, first) : full);
   });
   return rows;
 }

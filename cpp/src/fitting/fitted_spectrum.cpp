@@ -74,9 +74,9 @@ double default_model_errors(double k) {
 
 double ErrorCurve::operator()(double k) const {
   if (wavenumbers.empty()) return default_model_errors(k);
-  const Between at = locate(wavenumbers, k);
+  const Bracket at = locate(wavenumbers, k);
   return std::pow(std::min(k / wavenumbers[0], 1.0), 4) * powers[at.index] *
-         std::pow(powers[at.index + 1] / powers[at.index], at.share);
+         std::pow(powers[at.index + 1] / powers[at.index], at.fraction);
 }
 
 FittedSpectrum::FittedSpectrum(const WaveBand& band, double variance, double clearance,
@@ -163,22 +163,22 @@ Values FittedSpectrum::fitted_density(const Values& k, const Values& values) con
   const double last = knots_.back();
   return mapped(k, [&](double each) {
     const auto between = [&](Index first, Index end) {
-      const Between at = locate({&log_knots_[first], end - first}, std::log(each));
-      return Between{first + at.index, at.share};
+      const Bracket at = locate({&log_knots_[first], end - first}, std::log(each));
+      return Bracket{first + at.index, at.fraction};
     };
-    const auto factor = [&](const Between& at) {
-      return (1 - at.share) * std::exp(values[at.index] - log_shape_[at.index]) +
-             at.share * std::exp(values[at.index + 1] - log_shape_[at.index + 1]);
+    const auto factor = [&](const Bracket& at) {
+      return (1 - at.fraction) * std::exp(values[at.index] - log_shape_[at.index]) +
+             at.fraction * std::exp(values[at.index + 1] - log_shape_[at.index + 1]);
     };
     const double above = band_.above_reference(each);
     double power = 0;
     if (above > 0) {
-      const Between at = between(knots_below_, count(knots_));
+      const Bracket at = between(knots_below_, count(knots_));
       // Falling as k^3 towards 0 keeps the variance of the potential finite.
-      power =
-          above * std::pow(std::min(each / knots_[knots_below_], 1.0), 3) * factor(at) *
-          std::exp((1 - at.share) * log_shape_[at.index] + at.share * log_shape_[at.index + 1]) *
-          typical_power(std::max(each, last)) / typical_power(last);
+      power = above * std::pow(std::min(each / knots_[knots_below_], 1.0), 3) * factor(at) *
+              std::exp((1 - at.fraction) * log_shape_[at.index] +
+                       at.fraction * log_shape_[at.index + 1]) *
+              typical_power(std::max(each, last)) / typical_power(last);
     }
     if (knots_below_ > 0 && above < 1) {
       power += (1 - above) * model_errors_(each) * factor(between(0, knots_below_));

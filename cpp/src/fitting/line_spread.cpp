@@ -31,8 +31,8 @@ double correlation_lag(Span<const Index> line, Span<const double> values, Span<c
     sizes.push_back(std::max(sizes.back(), quantile(std::move(differences), 0.7)));
   }
   if (count(lags) == 1) return 1;
-  const Between at = locate(sizes, sizes.back() / std::sqrt(2.0));
-  return std::max(lags[at.index] + at.share * (lags[at.index + 1] - lags[at.index]), 1.0);
+  const Bracket at = locate(sizes, sizes.back() / std::sqrt(2.0));
+  return std::max(lags[at.index] + at.fraction * (lags[at.index + 1] - lags[at.index]), 1.0);
 }
 
 }  // namespace
@@ -48,7 +48,7 @@ LineSpread LineSpread::of(Span<const double> x, Span<const double> y, Span<const
   for (Index i = 0; i < kSpreadProbes; ++i)
     add(rows[(2 * i + 1) * rows.size() / (2 * kSpreadProbes)]);
   for (Index i = 0; i < x.size(); i += x.size() / kMaxSpreadPoints + 1) add(i);
-  Values distance = nearest_on_other_line(east, north, lines, counting(kSpreadProbes));
+  Values distance = nearest_on_other_line(east, north, lines, index_range(kSpreadProbes));
   std::sort(distance.begin(), distance.end());
   return {distance[kSpreadProbes / 2],
           distance[static_cast<Index>(kMinShareNearOtherLine * kSpreadProbes)],

@@ -119,7 +119,7 @@ DataModel Objective::model_at(const Values& values) const {
       noise_.covariance(data_.averaging, of_noise, Values(size), gain, terms_),
       std::move(variations[kAddedVariance]),
       &columns_,
-      mapped(picked(values, variance_of_column_), [](double u) { return std::exp(u / 2); }),
+      mapped(take_rows(values, variance_of_column_), [](double u) { return std::exp(u / 2); }),
       data_.values};
   std::move(variations.begin(), variations.begin() + kGeologyMaps, model.geology.begin());
   return model;

@@ -72,16 +72,16 @@ double sampling_step(const std::vector<Index>& line, const Values& time) {
 
 SampledLines::SampledLines(const FlightLines& lines) : filter_(normalised_filter(lines.filter)) {
   check_rows(lines);
-  std::vector<Index> order = counting(count(lines.line));
+  std::vector<Index> order = index_range(count(lines.line));
   std::stable_sort(order.begin(), order.end(), [&](Index a, Index b) {
     return std::pair(lines.line[a], lines.time[a]) < std::pair(lines.line[b], lines.time[b]);
   });
-  sites_.x = picked(lines.places.x, order);
-  sites_.y = picked(lines.places.y, order);
-  sites_.z = picked(lines.places.height, order);
-  line_ = picked(lines.line, order);
-  values_ = picked(lines.residual, order);
-  const Values time = picked(lines.time, order);
+  sites_.x = take_rows(lines.places.x, order);
+  sites_.y = take_rows(lines.places.y, order);
+  sites_.z = take_rows(lines.places.height, order);
+  line_ = take_rows(lines.line, order);
+  values_ = take_rows(lines.residual, order);
+  const Values time = take_rows(lines.time, order);
   step_ = sampling_step(line_, time);
 
   Values lengths;
@@ -103,7 +103,7 @@ SampledLines::SampledLines(const FlightLines& lines) : filter_(normalised_filter
   speed_ = quantile(lengths, 0.5) / step_;
   require(speed_ > 0, "the positions must advance along the flight lines");
   spread_ =
-      LineSpread::of(sites_.x, sites_.y, line_, values_, counting(count(line_)), speed_ * step_);
+      LineSpread::of(sites_.x, sites_.y, line_, values_, index_range(count(line_)), speed_ * step_);
   smooth_length_ =
       speed_ * step_ * static_cast<double>(max_lossless_block({line_, tick_}, values_));
   height_ = std::max(quantile(sites_.z, 0.05), kMinClearance);
@@ -121,7 +121,7 @@ Index SampledLines::fitted_block() const {
   return samples_in(std::max(fitted_mean_length(clearance_, filter_length_), smooth_length_));
 }
 
-Index SampledLines::quick_block() const {
+Index SampledLines::loose_tolerance_block() const {
   return samples_in(fitted_mean_length(height_, filter_length_));
 }
 
@@ -165,7 +165,7 @@ FitData SampledLines::means(Index block) const {
   observations.weight = std::move(interpolation.weight);
   for (Index i = 0; i <= size; ++i) observations.start.push_back(i * interpolation.width);
   for (const Index first : interpolation.first_knot)
-    append(observations.site, counting(interpolation.width, first));
+    append(observations.site, index_range(interpolation.width, first));
   return data;
 }
 
@@ -174,16 +174,16 @@ FitData SampledLines::runs(Index block) const {
   std::vector<Index> rows, flight_line;
   part.line_.clear();
   for (const auto& [first, end] : runs_along(line_, tick_, block)) {
-    append(rows, counting(end - first, first));
+    append(rows, index_range(end - first, first));
     part.line_.resize(rows.size(), count(flight_line));
     flight_line.push_back(line_[first]);
   }
   if (rows.empty()) return {};
   part.sites_ = subset(sites_, rows), part.sites_.scale.clear();
-  part.tick_ = picked(tick_, rows);
-  part.hours_ = picked(hours_, rows), part.values_ = picked(values_, rows);
+  part.tick_ = take_rows(tick_, rows);
+  part.hours_ = take_rows(hours_, rows), part.values_ = take_rows(values_, rows);
   FitData data = part.means(block);
-  data.line = picked(flight_line, data.line);
+  data.line = take_rows(flight_line, data.line);
   return data;
 }
 

@@ -21,7 +21,7 @@ class SampledLines {
   Index solved_block() const;
   /// The samples in a mean of fitted_mean_length for the flight height alone. A loose tolerance
   /// solves these means.
-  Index quick_block() const;
+  Index loose_tolerance_block() const;
 
   /// The means of `block` samples.
   FitData means(Index block) const;

@@ -24,7 +24,7 @@ Withheld::Withheld(const FitData& data, Index data_sets, const Misfit& misfit) {
   const Values weights = misfit.weighted(data.values);
   const auto withhold = [&](const std::vector<Index>& rows, bool together) {
     const SparseRows unit_columns(data.size(), count(rows),
-                                  {rows, counting(count(rows)), Values(rows.size(), 1)});
+                                  {rows, index_range(count(rows)), Values(rows.size(), 1)});
     const Values normal = misfit.normal_matrix(unit_columns);
     Matrix factor = Matrix::Map(normal.data(), count(rows), count(rows));
     if (!together) factor = Matrix(factor.diagonal().asDiagonal());
@@ -49,11 +49,11 @@ Withheld::Withheld(const FitData& data, Index data_sets, const Misfit& misfit) {
                               from + first + size * (part + 1) / parts);
       }
     });
-    for (const auto& [first, end] : picked(segments, spread_evenly(count(segments), wanted))) {
-      withhold(counting(end - first, first), true);
+    for (const auto& [first, end] : take_rows(segments, spread_evenly(count(segments), wanted))) {
+      withhold(index_range(end - first, first), true);
     }
     const auto chosen =
-        picked(stations, spread_evenly(count(stations), wanted * kStationsPerSegment));
+        take_rows(stations, spread_evenly(count(stations), wanted * kStationsPerSegment));
     if (!chosen.empty()) withhold(chosen, false);
   });
 }

@@ -35,7 +35,7 @@ struct Runs {
         start.push_back(first + (end - first) * part / parts);
     });
     const std::vector<Position> at = centres(observations, true);
-    line = picked(observations.line, start), set = picked(observations.group, start);
+    line = take_rows(observations.line, start), set = take_rows(observations.group, start);
     start.push_back(observations.size());
     for (Index run = 0; run < count(line); ++run) {
       const Position &a = at[(start[run] + start[run + 1] - 1) / 2],
@@ -73,7 +73,7 @@ std::vector<std::vector<Index>> levels_of(const Runs& runs, std::vector<Index> r
   while (runs.size(remaining) > first_level && count(remaining) > 1) {
     std::vector<Index> coarser, &finer = levels.emplace_back();
     std::sort(remaining.begin(), remaining.end());
-    for_each_run(picked(runs.set, remaining), [&](Index first, Index end) {
+    for_each_run(take_rows(runs.set, remaining), [&](Index first, Index end) {
       const Span<Index> of_set(&remaining[first], end - first);
       if (of_set.size() < 2) return finer.push_back(of_set[0]);
       const auto edges =
@@ -236,7 +236,8 @@ Neighbourhood neighbourhood_of(const Runs& runs, const std::vector<const Conditi
     values.erase(std::unique(values.begin(), values.end()), values.end());
   };
   std::vector<Index> used;
-  for (const Conditional* each : groups) append(used, picked(runs.of_observation, each->members));
+  for (const Conditional* each : groups)
+    append(used, take_rows(runs.of_observation, each->members));
   sort_unique(used);
   Neighbourhood result;
   std::vector<Local> run_of;
@@ -317,7 +318,7 @@ Conditioning::Conditioning(const Observations& observations,
   for (const Conditional& each : all) {
     places.push_back(runs.centre[runs.of_observation[each.members.back()]]);
   }
-  std::vector<Index> numbers = counting(count(all));
+  std::vector<Index> numbers = index_range(count(all));
   const Index parts =
       std::max((count(all) - 1) / kMaxGroupsPerNeighbourhood + 1, kMinNeighbourhoods);
   const auto edges = split_compactly(places, numbers, std::min(parts, count(all)));

@@ -50,7 +50,7 @@ BandKernel::BandKernel(const std::vector<double>& wavenumber,
                        const std::vector<std::vector<double>>& bands, const Sites& sites,
                        const Execution& execution) {
   require(count(bands) <= kBands, "the spectrum has too many bands");
-  const auto sizes = SiteRun::slot_sizes(sites, sites);
+  const auto sizes = SiteRun::max_slot_factors(sites, sites);
   for (int i = 0; i < SiteRun::kSlots; ++i) {
     if (sizes[i] == 0) continue;
     std::vector<TableCells::Integral> integrals(kBands,
@@ -87,7 +87,7 @@ void BandKernel::fill_column(const Sites& sites, const Sites& others, Index j,
 
 SectorKernel::SectorKernel(const Spectrum& spectrum, const Sites& sites,
                            const Execution& execution) {
-  const auto sizes = SiteRun::slot_sizes(sites, sites);
+  const auto sizes = SiteRun::max_slot_factors(sites, sites);
   for (int i = SiteRun::kSlots - 1; i >= 0; --i) {
     const int power = i / SiteRun::kOrders - 2, order = i % SiteRun::kOrders;
     if (sizes[i] == 0 || tables_[slot(power, order % 2)]) continue;

@@ -29,9 +29,9 @@ LaneTable::LaneTable(const std::vector<double>& wavenumber, const std::vector<In
   std::vector<double> tolerances;
   for (const Integral& each : integrals) {
     const Spectrum spectrum{wavenumber, each.weight};
-    const Eigen::ArrayXd size = attenuated(spectrum, domain.lowest_sum);
-    width = std::min(width, width_for(k, size, kLanePrecision * size.sum()));
-    tolerances.push_back(kLanePrecision * attenuated(spectrum, domain.highest_sum).sum());
+    const Eigen::ArrayXd size = term_magnitudes(spectrum, domain.lowest_sum);
+    width = std::min(width, max_cell_width(k, size, kLanePrecision * size.sum()));
+    tolerances.push_back(kLanePrecision * term_magnitudes(spectrum, domain.highest_sum).sum());
   }
   const Index cells = cut(domain, width);
   for (Group& group : groups_) {
@@ -49,7 +49,7 @@ LaneTable::LaneTable(const std::vector<double>& wavenumber, const std::vector<In
       Eight* terms = &groups_[g].terms[cell * kTerms * kTerms];
       std::fill_n(terms, order * order, Eight::Zero());
       for (Index n = first; n < end; ++n) {
-        const Square powers = in_powers(series[n], order);
+        const Square powers = chebyshev_to_monomial(series[n], order);
         for (int i = 0; i < order; ++i) {
           for (int j = 0; j < order; ++j) {
             terms[i * order + j][n - first] = static_cast<float>(powers(i, j));

@@ -39,7 +39,7 @@ SourceResponses::SourceResponses(std::shared_ptr<const Conditioning> conditionin
   require(observations.size() == conditioning->size, "the conditioning is of other observations");
   sources.check();
   const auto domain = TableDomain::between(Box::around(observations.sites), Box::around(sources));
-  const double tolerance = 1e-7 * attenuated(kernel, domain.lowest_sum).sum();
+  const double tolerance = 1e-7 * term_magnitudes(kernel, domain.lowest_sum).sum();
   Kernel table(kernel, observations.sites, sources, domain, tolerance, execution);
   implementation_.reset(new Implementation{std::move(conditioning), without_features(observations),
                                            std::move(sources), reach, max_sources,

@@ -11,7 +11,7 @@
 namespace aerograv {
 
 /// The indices first, first + 1, ..., first + size - 1.
-inline std::vector<Index> counting(Index size, Index first = 0) {
+inline std::vector<Index> index_range(Index size, Index first = 0) {
   std::vector<Index> numbers(size);
   std::iota(numbers.begin(), numbers.end(), first);
   return numbers;
@@ -20,7 +20,7 @@ inline std::vector<Index> counting(Index size, Index first = 0) {
 /// A fixed pseudo-random permutation of the indices below `size`. It avoids std::shuffle, whose
 /// result differs between standard libraries.
 inline std::vector<Index> shuffled_indices(Index size) {
-  std::vector<Index> order = counting(size);
+  std::vector<Index> order = index_range(size);
   std::mt19937_64 random(1);
   for (Index i = size - 1; i > 0; --i) std::swap(order[i], order[random() % (i + 1)]);
   return order;
@@ -59,7 +59,7 @@ inline void sort_and_deduplicate(std::vector<Index>& indices) {
 
 /// values[i] for each i in `rows`.
 template <class T>
-std::vector<T> picked(const std::vector<T>& values, const std::vector<Index>& rows) {
+std::vector<T> take_rows(const std::vector<T>& values, const std::vector<Index>& rows) {
   std::vector<T> selected;
   selected.reserve(rows.size());
   for (const Index i : rows) selected.push_back(values[i]);
@@ -67,14 +67,14 @@ std::vector<T> picked(const std::vector<T>& values, const std::vector<Index>& ro
 }
 
 /// A position between the nodes `index` and `index` + 1, at a fraction from 0 to 1 of the way.
-struct Between {
+struct Bracket {
   Index index;
-  double share;
+  double fraction;
 };
 
 /// The interval of two or more ascending nodes that holds `position`, which is clamped to their
 /// range.
-inline Between locate(Span<const double> nodes, double position) {
+inline Bracket locate(Span<const double> nodes, double position) {
   const Index i =
       std::upper_bound(nodes.begin() + 1, nodes.end() - 1, position) - nodes.begin() - 1;
   const double width = nodes[i + 1] - nodes[i];

@@ -88,14 +88,14 @@ Posterior::Data::Data(ErrorModel given, Index neighbours, bool distant, const Ex
   first.gain.assign(model.stationary.weight.size(), 1.0);
   first.features.resize(sites.rank, observations());
   if (sites.rank > 0) {
-    const LocalSet all(model.observations, counting(observations()));
+    const LocalSet all(model.observations, index_range(observations()));
     first.features = all.to_observations(features_of(all.sites()));
   }
   sites.features.clear(), sites.rank = 0;
   first.root_tolerance = std::sqrt(table_tolerance(model.observations, model.noise));
   if (!distant || nearest >= observations()) return;
 
-  roots_ = counting(observations());
+  roots_ = index_range(observations());
   std::map<Index, Index> sizes;
   Index largest = 0;
   for (const Index i : roots_) {

@@ -143,7 +143,7 @@ std::vector<double> Posterior::covariance(const Targets& targets,
   std::vector<Index> items;
   for (const LocalSolutions::Job& job : all.jobs) {
     append(items, job.items);
-    append(items, picked(all.item_of, job.targets));
+    append(items, take_rows(all.item_of, job.targets));
   }
   sort_and_deduplicate(items);
   all.signal().request(items, items);

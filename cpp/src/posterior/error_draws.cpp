@@ -49,7 +49,8 @@ class Simulation {
     parallel_for(execution, count(lines), [&](Index line, int) {
       const auto [first, size] = lines[line];
       Matrix covariance = Matrix::Zero(size, size);
-      LocalSet(observations, counting(size, first)).add_line_noise(data_.model.noise, covariance);
+      LocalSet(observations, index_range(size, first))
+          .add_line_noise(data_.model.noise, covariance);
       const Matrix factor = jittered_factor(std::move(covariance));
       noise.middleRows(first, size) =
           factor.triangularView<Eigen::Lower>() * normals(kNoiseStream, first, size);
@@ -146,7 +147,7 @@ Matrix job_predictions(const LocalSolutions& all, const LocalSolutions::Job& job
   const Index draws = simulated.parts[kStationary].cols(), parts = all.signal().parts();
   Matrix data(count(job.items), parts * draws), result = Matrix::Zero(count(job.targets), draws);
   for (Index part = 0; part < parts; ++part) {
-    data.middleCols(part * draws, draws) = simulated.parts[part](job.items, counting(draws));
+    data.middleCols(part * draws, draws) = simulated.parts[part](job.items, index_range(draws));
   }
   std::map<int, Matrix> solved;
   LocalSolutions::for_each_chunk(job, [&](Index first, const std::vector<Index>& rows) {

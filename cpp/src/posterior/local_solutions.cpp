@@ -76,12 +76,12 @@ LocalSolutions::LocalSolutions(const Posterior::Data& pyramid, const Targets& wa
     for (Index i = 0; i < count(patch.targets); ++i)
       by_partner_patch[partner_patch[patch.targets[i]]].push_back(i);
     for (const auto& [p, places] : by_partner_patch) {
-      add_jobs(data.items_for(patch, p < 0 ? patch : of_partners[p]), picked(patch.targets, places),
-               picked(patch.blend_weights, places));
+      add_jobs(data.items_for(patch, p < 0 ? patch : of_partners[p]),
+               take_rows(patch.targets, places), take_rows(patch.blend_weights, places));
     }
   }
   for (const Job& job : jobs) {
-    std::vector<Index> target_items = picked(item_of, job.targets);
+    std::vector<Index> target_items = take_rows(item_of, job.targets);
     for (Index i = 0; paired && i < count(job.targets); ++i) {
       target_items.push_back(item_of[job.targets[i] + first_partner]);
     }
@@ -197,7 +197,7 @@ LocalSolutions::System::System(const LocalSolutions& all, const Job& job)
 LocalSolutions::CrossCovariances LocalSolutions::System::cross(
     const std::vector<Index>& rows) const {
   const SignalCovariances& signal = all_.signal();
-  const SignalCovariances::Set target_set = signal.set_of(picked(all_.item_of, rows));
+  const SignalCovariances::Set target_set = signal.set_of(take_rows(all_.item_of, rows));
   CrossCovariances cross;
   for (int part = 0; part < signal.parts(); ++part) {
     cross[part] = signal.between(part, target_set, set_).transpose();

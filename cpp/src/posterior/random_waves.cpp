@@ -48,7 +48,7 @@ std::vector<double> RandomWaves::at(const Sites& sites, const std::vector<double
   const auto head = [&](const std::vector<double>& all) {
     return as_vector(all).head(size).array();
   };
-  const Eigen::ArrayXd amplitude = head(amplitude_) * head(picked(gain, term_));
+  const Eigen::ArrayXd amplitude = head(amplitude_) * head(take_rows(gain, term_));
   const Eigen::ArrayXf k = head(wavenumber_).cast<float>();
   // The amplitudes times k^power, for the powers -1, 0 and 1.
   const Eigen::ArrayXf amplitudes[]{(amplitude / head(wavenumber_)).cast<float>(),

@@ -107,8 +107,8 @@ void SignalCovariances::tabulate(const std::vector<std::vector<Index>>& neighbou
       if (varying_.empty()) continue;
       const Spectrum varying =
           with_gains({stationary_.wavenumber, varying_}, *layers_[a], *layers_[b]);
-      if (attenuated(varying, domain.lowest_sum).sum() >
-          kMinVaryingFraction * attenuated(stationary, domain.lowest_sum).sum()) {
+      if (term_magnitudes(varying, domain.lowest_sum).sum() >
+          kMinVaryingFraction * term_magnitudes(stationary, domain.lowest_sum).sum()) {
         kernels_[kVarying][pair].emplace(varying, sites_of(a), sites_of(b), domain,
                                          kVaryingToleranceFactor * tolerance, unreported);
       }

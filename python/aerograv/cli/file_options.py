@@ -95,7 +95,7 @@ class FileOption:
         )
 
     def check_use(self) -> None:
-        from ..data.tables.statements import NEEDS
+        from ..data.tables.statements import SETTING_REQUIREMENTS
 
         if not self.is_read:
             raise InputError(f"--for {self.text}: that is none of the tables that are read")
@@ -103,8 +103,10 @@ class FileOption:
             return
         if self.name in _HARMLESS_IF_UNUSED:
             warn(f"--for {self.text} changes nothing in that table, and is not used")
-        elif self.name in NEEDS:
-            raise InputError(f"--for {self.text}: that table gives no {NEEDS[self.name]}")
+        elif self.name in SETTING_REQUIREMENTS:
+            raise InputError(
+                f"--for {self.text}: that table gives no {SETTING_REQUIREMENTS[self.name]}"
+            )
         else:
             raise InputError(f"--for {self.text}: no such column is read from that table")
 

@@ -106,21 +106,23 @@ class Inputs:
         self._layout_errors: list[InputError] = []
 
     def _choices(self, **stated: Any) -> "ColumnChoices":
-        from ..data.parsing.delivery import Delivery
+        from ..data.parsing.delivery import ChannelOptions
         from ..data.tables.columns import ColumnChoices, TextLayout
-        from ..data.tables.statements import Statements
+        from ..data.tables.statements import StatedSettings
 
         layout = TextLayout(
             self.separator, self.decimal, self.header_row, tuple(self.missing or ()), self.sheet
         )
-        delivery = Delivery.of(self.channels, self.axes, self.grid_north, self.terrain_corrected)
+        delivery = ChannelOptions.of(
+            self.channels, self.axes, self.grid_north, self.terrain_corrected
+        )
         return ColumnChoices(
             dict(map(role_and_name, self.column or [])),
             strict=False,
             layout=layout,
             fixed_height=self.fixed_height,
             delivery=delivery,
-            statements=Statements(**stated),
+            statements=StatedSettings(**stated),
         )
 
     @contextmanager

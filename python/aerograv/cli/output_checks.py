@@ -41,7 +41,7 @@ def check_outputs(values: dict[str, Any]) -> None:
 
     ``values`` are a command's arguments by the names of its parameters.
     """
-    from ..io.files.atomic import check_writable, usable
+    from ..io.files.atomic import check_writable, usable_path
 
     taken = _protect_inputs(values)
     for key in _OUTPUTS:
@@ -51,7 +51,7 @@ def check_outputs(values: dict[str, Any]) -> None:
         if key in _OUTPUTS_WITH_METADATA and path.suffix.lower() not in _SELF_DESCRIBING_SUFFIXES:
             written.append(Path(f"{path}.json"))
         for each in written:
-            if usable(each).resolve() in taken:
+            if usable_path(each).resolve() in taken:
                 raise InputError(
                     "is named twice, and writing it would destroy the other file", each
                 )
@@ -68,7 +68,7 @@ def check_outputs(values: dict[str, Any]) -> None:
 
 def _protect_inputs(values: dict[str, Any]) -> set[Path]:
     """Forbid writing to any file that an argument names. Returns the resolved input paths."""
-    from ..io.files.atomic import protect, usable
+    from ..io.files.atomic import protect, usable_path
     from ..io.files.source import sibling
 
     arguments = [
@@ -84,4 +84,4 @@ def _protect_inputs(values: dict[str, Any]) -> set[Path]:
         names += map(str, (path, f"{path}.cof", sibling(path, ".dfn") or path))
     for name in names:
         protect(name)
-    return {usable(each).resolve() for each in paths if not os.path.isdir(each)}  # noqa: PTH112
+    return {usable_path(each).resolve() for each in paths if not os.path.isdir(each)}  # noqa: PTH112

@@ -262,6 +262,7 @@ class BaseReferenceOptions(ModelDatumOptions):
         """
         from .. import Reference, read_grid
         from ..reference.ground_options import GroundOptions
+        from ..reference.metadata import reference_metadata
         from ..reference.reference import known_field
 
         degree = _parse_degree(self.max_degree) if self.max_degree else None
@@ -299,7 +300,7 @@ class BaseReferenceOptions(ModelDatumOptions):
             w0=self.w0,
             geoid_height=self.geoid_height,
         )
-        described = known_field(reference).metadata()
+        described = reference_metadata(known_field(reference))
         if voids := described.get("dem_voids_filled"):
             warn(f"{voids:,} void cells of the DEM were filled by harmonic interpolation")
         if dry_area := described.get("dry_below_sea_level_km2"):

@@ -78,7 +78,7 @@ def verdict(solution: "Solution") -> None:
 
 def findings(solution: "Solution") -> None:
     from ..data.base.quantities import short_unit
-    from ..pipeline.diagnostics.observation_table import by_quantity
+    from ..data.tables.by_quantity import by_quantity
     from ..quality.verdict import Verdict
 
     metadata = solution.metadata

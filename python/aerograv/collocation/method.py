@@ -13,23 +13,23 @@ from ..data.base.findings import Finding
 from ..errors import InputError, warn
 from ..interface.fields import Field, Method
 from ..interface.residuals import Residuals
-from ..runtime import report
+from ..runtime import report_progress
 from .classical.forsberg import Forsberg
 from .components.sources import depth_bounds, frame_on_the_ground, ground_is_known
-from .fit.delivery import Fitted
 from .fit.estimation import Scope, most_probable
 from .fit.filter_error import filter_errors
 from .fit.filters import with_filters
 from .fit.pilot import Pilot
+from .fit.result import CollocationFit
 from .model.band import Band
 from .model.effort import TOLERANCE, Effort
 from .model.known_errors import KnownErrors
 from .model.model_errors import ModelErrors
 from .model.noise_model import ALL_TERMS, NoiseModel
-from .model.problem import Problem, Sampled
+from .model.problem import Problem, SampledResiduals
 from .model.scale import ScaleMap
 from .model.spectra import FittedSpectrum, SignalModel
-from .solve.solving import finished_field
+from .solve.solving import field_with_diagnostics
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -113,17 +113,17 @@ class Collocation(Method):
     depth: float | None = number(above=0)
     thickness: float | None = number(above=0)
     noise: str = choice("auto", "white")
-    white_std: float | None = number(least=0)
-    correlated_std: float | None = number(least=0)
+    white_std: float | None = number(at_least=0)
+    correlated_std: float | None = number(at_least=0)
     correlated_seconds: float | None = number(above=0)
-    smooth_std: float | None = number(least=0)
+    smooth_std: float | None = number(at_least=0)
     smooth_seconds: float | None = number(above=0)
-    slow_std: float | None = number(least=0)
+    slow_std: float | None = number(at_least=0)
     slow_seconds: float | None = number(above=0)
-    periodic_std: float | None = number(least=0)
+    periodic_std: float | None = number(at_least=0)
     periodic_seconds: float | None = number(above=0)
-    bias_std: float | None = number(least=0)
-    drift_std: float | None = number(least=0)
+    bias_std: float | None = number(at_least=0)
+    drift_std: float | None = number(at_least=0)
     noise_covariance: Callable[[Floats], Floats] | None = field(default=None, repr=False)
     average: float | None = number(above=0)
     base_height: float | None = number()
@@ -133,7 +133,7 @@ class Collocation(Method):
     offsets: bool = flag(True)
     varying_density: bool = flag(True)
     adaptive: bool = flag(True)
-    tolerance: float = number(TOLERANCE, least=5e-4, most=0.1)
+    tolerance: float = number(TOLERANCE, at_least=5e-4, at_most=0.1)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -146,19 +146,21 @@ class Collocation(Method):
             raise InputError("noise_covariance must be a function of the lag in seconds")
 
     def fit(self, residuals: Residuals) -> Field:
-        return finished_field(self._estimate(residuals), self.average, self.solver, adapts(self))
+        return field_with_diagnostics(
+            self._estimate(residuals), self.average, self.solver, is_adaptive(self)
+        )
 
-    def _estimate(self, residuals: Residuals, in_tiles: bool = False) -> Fitted:
+    def _estimate(self, residuals: Residuals, in_tiles: bool = False) -> CollocationFit:
         # The user's function and matrix are not in the repr, and need not be hashable.
         given = self.noise_covariance, getattr(self, "model_covariance", None)
         key = (repr(self), *map(id, given), in_tiles)
-        return residuals.remembered(key, lambda: self._estimate_anew(residuals, in_tiles))
+        return residuals.memoised(key, lambda: self._estimate_anew(residuals, in_tiles))
 
     @one_blas_thread()
-    def _estimate_anew(self, residuals: Residuals, in_tiles: bool) -> Fitted:
+    def _estimate_anew(self, residuals: Residuals, in_tiles: bool) -> CollocationFit:
         if self.covariance != "spectrum":
             residuals.require_gravity(f"the {self.covariance} covariance")
-        report("averaging the lines", 0.0)
+        report_progress("averaging the lines", 0.0)
         sampled, findings = self._sampled(residuals), list[Finding]()
         if self.robust and residuals.filter_wanted:
             filtered, findings = with_filters(sampled, self._noise_model)
@@ -184,8 +186,8 @@ class Collocation(Method):
         else:
             signal = self._signal_model(problem, band, depths)
         scope = Scope(
-            geology=self.local_scale or adapts(self),
-            adaptive=adapts(self),
+            geology=self.local_scale or is_adaptive(self),
+            adaptive=is_adaptive(self),
             faults=self.robust,
             offsets=self.offsets,
             varying_density=self.varying_density,
@@ -194,7 +196,7 @@ class Collocation(Method):
         noise = noise_model_of(method, problem)
         values = pilot.values_for(problem, signal, noise) if pilot else None
         outcome = most_probable(problem, signal, noise, self.average, scope, values)
-        fitted = Fitted.of(outcome)
+        fitted = CollocationFit.of(outcome)
         if not self.local_scale:
             fitted = replace(fitted, estimate=replace(fitted.estimate, scale=ScaleMap()))
         return replace(
@@ -204,9 +206,9 @@ class Collocation(Method):
             local_scale=self.local_scale,
         )
 
-    def _sampled(self, residuals: Residuals) -> Sampled:
+    def _sampled(self, residuals: Residuals) -> SampledResiduals:
         errors, effort = self._model_errors(residuals), Effort.of(self.tolerance)
-        return Sampled.of(
+        return SampledResiduals.of(
             residuals, self.robust, self.base_height, errors, offsets=self.offsets, effort=effort
         )
 
@@ -241,7 +243,7 @@ class Collocation(Method):
         if self.fitting == "empirical":
             from .classical.empirical import empirical_covariance, fit_forsberg
 
-            means = problem.averaged.mean(problem.sound_values)
+            means = problem.averaged.mean(problem.despiked_values)
             empirical = empirical_covariance(problem.centres, means, band.empirical_reach)
             return fit_forsberg(model, empirical)
         return model
@@ -280,7 +282,7 @@ class ResidualCollocation(Collocation):
     """
 
     model_covariance: Any = field(default=None, repr=False, compare=False)
-    dem_std: float = number(10.0, least=0)
+    dem_std: float = number(10.0, at_least=0)
     dem_length: float = number(2000.0, above=0)
 
     def __post_init__(self) -> None:
@@ -312,12 +314,14 @@ class ResidualCollocation(Collocation):
         return FittedSpectrum(band, problem.variance, problem.height, known, depths)
 
 
-def fit_covariances(method: Collocation, residuals: Residuals, in_tiles: bool = False) -> Fitted:
+def fit_covariances(
+    method: Collocation, residuals: Residuals, in_tiles: bool = False
+) -> CollocationFit:
     """Everything in a fit but the large solve. The result is cached on the residuals."""
     return method._estimate(residuals, in_tiles)  # noqa: SLF001
 
 
-def adapts(method: Collocation) -> bool:
+def is_adaptive(method: Collocation) -> bool:
     """Whether the solution follows the local geology. The classical covariances are stationary by
     definition."""
     return method.adaptive and method.covariance == "spectrum"

@@ -12,11 +12,11 @@ from .base.provenance import values_sha256
 from .base.quantities import EE, GRADIENT, HEIGHT_ANOMALY, NN, SCALARS, UV
 from .flight.track_finding import find_tracks
 from .flight.tracks import Tracks
-from .parsing.delivery import Delivery
+from .parsing.delivery import ChannelOptions
 from .tables.columns import ColumnChoices
 from .tables.input_columns import InputColumns
 from .tables.raw_table import RawTable
-from .tables.statements import Statements
+from .tables.statements import StatedSettings
 from .tables.table import SURVEY_VALUES, standardise
 
 # A gradient tensor counts as traceless if its trace's standard deviation is under this fraction of
@@ -110,8 +110,10 @@ class Survey:
         given = {**({} if data is None else data), **arrays} if arrays else data
         if terrain_corrected is None:
             terrain_corrected = attrs.get("terrain_corrected")
-        delivery = Delivery.of(channels, axes, grid_north, terrain_corrected)
-        choices = ColumnChoices(columns or {}, delivery=delivery, statements=Statements(**stated))
+        delivery = ChannelOptions.of(channels, axes, grid_north, terrain_corrected)
+        choices = ColumnChoices(
+            columns or {}, delivery=delivery, statements=StatedSettings(**stated)
+        )
         self._standardise(RawTable.of(given), choices, crs, name)
 
     def _standardise(
@@ -186,7 +188,7 @@ def survey_from_raw(raw: RawTable, choices: ColumnChoices, crs: str | None, name
     return survey
 
 
-def as_it_stands(survey: Survey) -> Survey:
+def rechecked_survey(survey: Survey) -> Survey:
     """The survey itself; or, if its table has been edited, a new one that is checked again."""
     return survey._rechecked()  # noqa: SLF001
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..data.base.arrays import Floats, Integers
 from .fit import Correction
-from .heights import Heights
+from .heights import GravimetricHeights
 
 if TYPE_CHECKING:
     from .corrector.surface import GroupedPoints
@@ -21,7 +21,7 @@ class CorrectedHeights:
     """Gravimetric heights plus any correction. Variances have a row for each of the ``quantities``,
     and are computed on demand."""
 
-    heights: Heights
+    heights: GravimetricHeights
     quantities: Sequence[str]
     fit: Correction | None
     groups: Integers
@@ -29,7 +29,7 @@ class CorrectedHeights:
     @classmethod
     def of(
         cls,
-        heights: Heights,
+        heights: GravimetricHeights,
         quantities: Sequence[str],
         fit: Correction | None,
         table: pd.DataFrame,

@@ -7,6 +7,7 @@ from ..data.base.quantities import HEIGHT_ANOMALY
 from ..data.coordinates.geometry import LocalPlane
 from ..data.coordinates.points import Points
 from ..pipeline.restore.solution import Solution, fitted_model
+from ..reference.errors import terrain_std
 from ..runtime import execution
 
 # The distances at which the error is computed, in geometric progression.
@@ -20,7 +21,7 @@ _MAX_OBSERVATIONS = 1500
 def difference_std_by_distance(solution: Solution) -> pd.DataFrame:
     """The gravimetric geoid's ``std`` for pairs of places among the data, ``distance`` m apart."""
     model = fitted_model(solution)
-    field = model.field.bottomless()
+    field = model.field.without_depth_limit()
     data = solution.observations
     random = np.random.default_rng(0)
     plane: LocalPlane = field.signal_covariance.frame.plane
@@ -45,8 +46,8 @@ def difference_std_by_distance(solution: Solution) -> pd.DataFrame:
         both = Points.joined([each[kept] for each in ends])
         density_effect = None
         if model.reference.density_error:
-            on_ground = both.at_height(model.reference.ground_height(both))
-            places = model.reference.places_at(on_ground, np.ones(len(both), dtype=bool))
-            density_effect = model.reference.terrain_std(places, HEIGHT_ANOMALY)
+            on_ground = both.at_height(model.reference.heights.ground_height(both))
+            places = model.reference.heights.places_at(on_ground, np.ones(len(both), dtype=bool))
+            density_effect = terrain_std(model.reference, places, HEIGHT_ANOMALY)
         variance = field.errors(both, HEIGHT_ANOMALY, density_effect).difference_variance()
     return pd.DataFrame({"distance": distance[kept], "std": np.sqrt(variance)})

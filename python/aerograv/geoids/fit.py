@@ -14,9 +14,9 @@ from ..data.tables.other_columns import with_results
 from ..errors import InputError, warn
 from ..pipeline.restore.solution import Solution, fitted_model
 from ..runtime import execution
-from .bench_marks.groups import Groups
+from .bench_marks.groups import DatumGroups
 from .bench_marks.marks import Marks, bench_marks, stated_variances
-from .heights import Heights
+from .heights import GravimetricHeights
 from .integral import Integral
 from .levelled_heights import geoid_at_marks
 
@@ -32,14 +32,16 @@ class Correction:
     """What a ``GeoidFit`` adds to a geoid, and what it was fitted with."""
 
     surface: "CorrectorSurface"
-    groups: Groups
+    groups: DatumGroups
     solution: Solution
     integral: Integral
     #: The gravimetric geoid at the unflagged marks.
-    marks: Heights
+    marks: GravimetricHeights
     quantity: str
 
-    def uncorrected_variances(self, heights: Heights, quantities: Sequence[str]) -> Floats:
+    def uncorrected_variances(
+        self, heights: GravimetricHeights, quantities: Sequence[str]
+    ) -> Floats:
         """The variances of the gravimetric errors that the corrector surface cannot remove.
 
         One part is shorter than the marks' spacing, and was estimated as their noise. The other is
@@ -158,7 +160,7 @@ def fit_geoid(solution: Solution, points: Any, *, trend: str = "auto", **options
 
     check_trend(trend)
     table, integral = bench_marks(points), Integral(**options)
-    groups = Groups.of(table)
+    groups = DatumGroups.of(table)
     with execution(fitted_model(solution).threads):
         heights, quantity, observed = geoid_at_marks(solution, table, groups, integral)
         positions, gravimetric = heights.points, heights.value[quantity]

@@ -14,7 +14,7 @@ from ..reference.known_field import KnownField
 from ..runtime import execution
 from .corrected_heights import CorrectedHeights
 from .fit import GeoidFit, correction_of
-from .heights import Heights, located
+from .heights import GravimetricHeights, locate_targets
 from .integral import Integral
 from .result_frame import ResultFrame
 
@@ -123,7 +123,7 @@ def geoid(
     chosen = Integral(integral, kernel, degrees, cap)
     correction = correction_of(fit, solution, chosen)
     placed = ResultFrame.of(solution, targets, origins, correction, frame, vertical_crs)
-    return placed.labelled(_geoid_at(solution, placed.targets, chosen, fit, placed.origins))
+    return placed.with_labels(_geoid_at(solution, placed.targets, chosen, fit, placed.origins))
 
 
 def geoid_grid_height(height: str | float | None, reference: KnownField) -> str | float:
@@ -146,10 +146,10 @@ def _geoid_at(
             f"not {len(origins.table):,}"
         )
     correction = correction_of(fit, solution, integral)
-    fitted_model(solution).reference.warn_of_topographic_bias()
+    fitted_model(solution).reference.heights.warn_of_topographic_bias()
 
     def at(where: Targets) -> CorrectedHeights:
-        heights = Heights.of(solution, located(solution, where), integral)
+        heights = GravimetricHeights.of(solution, locate_targets(solution, where), integral)
         return CorrectedHeights.of(heights, GEOID_VALUES, correction, where.table)
 
     values: dict[str, Any] = {}

@@ -13,12 +13,14 @@ from ..errors import InputError
 from ..interface.fields import Predictor
 from ..pipeline.restore.solution import Solution, fitted_model, framed
 from ..pipeline.restore.targets import Targets
+from ..reference.errors import bias_error, long_wave_error, unfitted_errors
+from ..reference.geoid import geoid_datum, geoid_part
 from ..reference.places import Places
 from .integral import Integral
 
 
 @dataclass(frozen=True)
-class Heights:
+class GravimetricHeights:
     """Gravimetric geoid heights and height anomalies in m. Each mapping is keyed by quantity."""
 
     field: Predictor
@@ -51,12 +53,12 @@ class Heights:
     ) -> Self:
         """Restore the reference field at ``where``, which comes from `locate_targets`."""
         model, (targets, places) = fitted_model(solution), where
-        reference, field = model.reference, model.field.bottomless()
+        reference, field = model.reference, model.field.without_depth_limit()
         restored = {}
         if HEIGHT_ANOMALY in quantities:
             restored[HEIGHT_ANOMALY] = reference.evaluate(places, HEIGHT_ANOMALY)
         if GEOID_HEIGHT in quantities:
-            sea_level, restored[GEOID_HEIGHT] = reference.geoid_part(places)
+            sea_level, restored[GEOID_HEIGHT] = geoid_part(reference, places)
         else:  # the quasigeoid is close enough to sea level for the errors
             sea_level = places.points.at_height(restored[HEIGHT_ANOMALY])
         at = {GEOID_HEIGHT: sea_level, HEIGHT_ANOMALY: places.points}
@@ -71,21 +73,21 @@ class Heights:
                 restored, residual.reshape(len(restored), -1), strict=True
             )
         }
-        unfitted = reference.unfitted_errors(
-            places, HEIGHT_ANOMALY, field.signal_covariance.resolved
+        unfitted = unfitted_errors(
+            reference, places, HEIGHT_ANOMALY, field.signal_covariance.resolved
         )
         terrain_std = np.sqrt(
             sum((each.std**2 for each in unfitted.values()), np.zeros(len(sea_level)))
         )
         errors = (
-            reference.long_wave_error,
-            reference.terrain_std(places, HEIGHT_ANOMALY),
+            long_wave_error(reference),
+            terrain_std(reference, places, HEIGHT_ANOMALY),
             {
-                GEOID_HEIGHT: np.hypot(terrain_std, reference.bias_error(sea_level)),
+                GEOID_HEIGHT: np.hypot(terrain_std, bias_error(reference, sea_level)),
                 HEIGHT_ANOMALY: terrain_std,
             },
         )
-        described = reference.geoid_datum() | described
+        described = geoid_datum(reference) | described
         return cls(field, places, at, value_of, difference_of, *errors, described, targets)
 
     @property
@@ -113,7 +115,9 @@ class Heights:
         )
         return std**2 + self.shared_error**2 + np.sum(self.local_errors(quantities) ** 2, axis=0)
 
-    def difference_variances(self, quantities: Sequence[str], others: "Heights") -> Floats:
+    def difference_variances(
+        self, quantities: Sequence[str], others: "GravimetricHeights"
+    ) -> Floats:
         """The error variance of each value minus that in the same row of ``others``."""
         variances = self.field.errors(
             *self._error_arguments(quantities, [self, others])
@@ -127,7 +131,7 @@ class Heights:
         return np.array([[part[name] for name in quantities] for part in parts])
 
     def _error_arguments(
-        self, quantities: Sequence[str], ends: list["Heights"]
+        self, quantities: Sequence[str], ends: list["GravimetricHeights"]
     ) -> tuple[Points, str, Floats | None]:
         """The points, quantity and density effect of all ``ends``, as the field's error methods
         take them."""
@@ -138,7 +142,7 @@ class Heights:
         return points, HEIGHT_ANOMALY, np.concatenate(density_effect) if density_effect else None
 
 
-def located(solution: Solution, targets: Targets) -> tuple[Targets, Places]:
+def locate_targets(solution: Solution, targets: Targets) -> tuple[Targets, Places]:
     """The targets in their frame, and their places in the global one."""
     reference = fitted_model(solution).reference
     if reference.model is None:

@@ -31,7 +31,7 @@ class Integral:
     integral: str = choice("direct", "stokes", "hotine")
     kernel: str = choice("banded", "wong-gore")
     degrees: Sequence[float] | None = None
-    cap: float = number(2.0, above=0, most=20)
+    cap: float = number(2.0, above=0, at_most=20)
 
     def __post_init__(self) -> None:
         check_fields(self)

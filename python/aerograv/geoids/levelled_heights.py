@@ -10,9 +10,10 @@ from ..errors import warn
 from ..pipeline.remove.plausibility import FOOT
 from ..pipeline.restore.solution import Solution, fitted_model
 from ..pipeline.restore.targets import Targets
+from ..reference.geoid import geoid_part
 from ..reference.known_field import KnownField
-from .bench_marks.groups import Groups
-from .heights import Heights, located
+from .bench_marks.groups import DatumGroups
+from .heights import GravimetricHeights, locate_targets
 from .integral import Integral
 
 # No height datum lies further than this from the geoid.
@@ -29,36 +30,38 @@ _MAX_DECIDING_MARKS = 250
 def geoid_at_marks(
     solution: Solution,
     table: pd.DataFrame,
-    groups: Groups,
+    groups: DatumGroups,
     integral: Integral,
     placement: str = "auto",
     assumed: str | None = None,
-) -> tuple[Heights, str, Floats]:
+) -> tuple[GravimetricHeights, str, Floats]:
     """The gravimetric geoid at the marks, the quantity that they observe, and its observed values.
 
     h - H is a geoid height for orthometric heights and a height anomaly for normal ones. Files do
     not say which they hold, so it is the ``assumed`` one, or else the one that fits more closely.
     """
     reference = fitted_model(solution).reference
-    where = located(solution, Targets.at(table, placement, reference))
+    where = locate_targets(solution, Targets.at(table, placement, reference))
     if quantity := next((name for name in GEOID_VALUES if name in table), None):
         observed = table[quantity].to_numpy()
     else:
         quantity, observed = assumed, (table["height"] - table["orthometric_height"]).to_numpy()
     if quantity:
-        heights = Heights.of(solution, where, integral, [quantity])
+        heights = GravimetricHeights.of(solution, where, integral, [quantity])
     else:
         few = len(table) <= _MAX_DECIDING_MARKS
-        heights = Heights.of(solution, where, integral, GEOID_VALUES if few else [HEIGHT_ANOMALY])
+        heights = GravimetricHeights.of(
+            solution, where, integral, GEOID_VALUES if few else [HEIGHT_ANOMALY]
+        )
         quantity = _closer_quantity(heights, reference, observed, groups.of_row)
         if quantity not in heights.value:
-            heights = Heights.of(solution, where, integral, [quantity])
+            heights = GravimetricHeights.of(solution, where, integral, [quantity])
     _warn_if_implausible(observed, heights.value[quantity], groups.of_row)
     return heights, quantity, observed
 
 
 def _closer_quantity(
-    heights: Heights, reference: KnownField, observed: Floats, groups: Integers
+    heights: GravimetricHeights, reference: KnownField, observed: Floats, groups: Integers
 ) -> str:
     """Geoid height or height anomaly, whichever leaves the smaller scatter."""
     points = heights.points
@@ -68,7 +71,7 @@ def _closer_quantity(
     values = heights[rows].value
     if GEOID_HEIGHT not in values:  # the reference field gives nearly all of N - zeta
         places = heights.places[rows]
-        separation = reference.geoid_part(places)[1] - reference.evaluate(places, HEIGHT_ANOMALY)
+        separation = geoid_part(reference, places)[1] - reference.evaluate(places, HEIGHT_ANOMALY)
         values[GEOID_HEIGHT] = values[HEIGHT_ANOMALY] + separation
     return min(
         GEOID_VALUES,

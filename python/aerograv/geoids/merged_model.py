@@ -10,7 +10,7 @@ import numpy as np
 
 from ..data.base.arrays import Floats
 from ..data.base.numerics import rms
-from ..data.base.provenance import in_lines, listed_inputs, stamped
+from ..data.base.provenance import format_inputs, listed_inputs, with_provenance
 from ..data.base.quantities import DISTURBANCE, HEIGHT_ANOMALY, MGAL
 from ..data.coordinates.geometry import MEAN_RADIUS, unit_vectors
 from ..data.coordinates.points import Points
@@ -24,7 +24,7 @@ from ..pipeline.restore.solution import Solution, attributes_of, fitted_model
 from ..reference.model import Coefficients
 from ..reference.synthesis import HarmonicField, sum_series
 from ..runtime import execution
-from .regional_series import TAPERED_DEGREE_SHARE, RegionalLattice, smooth_fall
+from .regional_series import TAPERED_DEGREE_SHARE, RegionalLattice, planck_taper
 
 # The extra width over which the long wavelengths are tapered beyond the data. A potential of
 # 1 m^2/s^2 that is tapered over this width changes gravity inside by 0.1 mGal.
@@ -162,7 +162,7 @@ def _regional_series(
         fitted, global_model, points[beyond < long_width]
     )
     heights, beyond = (each.reshape(lattice.nodes.shape) for each in (heights, beyond))
-    short_taper, long_taper = (smooth_fall(beyond / each) for each in (short_width, long_width))
+    short_taper, long_taper = (planck_taper(beyond / each) for each in (short_width, long_width))
     tapered = short_taper * heights + (long_taper - short_taper) * lattice.smoothed(
         heights, short_width / 2
     )
@@ -190,7 +190,7 @@ def _solution_minus_model(
     if reference.terrain is None:
         return heights
     free = np.zeros(len(points), dtype=bool)
-    above_sea = points.at_height(reference.places_at(points, free).above_sea)  # type: ignore[arg-type]
+    above_sea = points.at_height(reference.heights.places_at(points, free).above_sea)  # type: ignore[arg-type]
     potential = sum(each.sums("effects", above_sea, free)[1] for each in reference.terrain.layers)
     return heights + potential / (
         MGAL * global_model.ellipsoid.gravity(points.latitude, points.height)
@@ -200,9 +200,9 @@ def _solution_minus_model(
 def _truncation_error(fitted: FittedModel, merged: HarmonicField, data: Points) -> dict[str, float]:
     """Statistics of the merged model minus the solution, on the ground at the data."""
     reference = fitted.reference
-    height = reference.ground_height(data) if reference.terrain else usual_height(fitted)[0]
+    height = reference.heights.ground_height(data) if reference.terrain else usual_height(fitted)[0]
     on_ground = np.full(len(data), reference.terrain is not None)
-    places, errors = reference.places_at(data.at_height(height), on_ground), {}
+    places, errors = reference.heights.places_at(data.at_height(height), on_ground), {}
     for quantity, unit in ((HEIGHT_ANOMALY, "m"), (DISTURBANCE, "mgal")):
         difference = merged.evaluate(places.points, quantity) - fitted.value(places, quantity)
         errors[f"{quantity}_rms_{unit}"] = rms(difference)
@@ -239,7 +239,7 @@ def _header_remarks(
     solution: Solution, global_model: HarmonicField, errors: dict[str, Any], reach: float
 ) -> list[str]:
     """The lines of free text for the file's header."""
-    metadata = stamped(attributes_of(solution))
+    metadata = with_provenance(attributes_of(solution))
     account = (
         f"{global_model.model.name}, with a regional solution merged in. The solution's departure "
         f"from it fades out within {reach / 1000:.0f} km of the data, and over the top "
@@ -256,5 +256,5 @@ def _header_remarks(
         for key, value in metadata.items()
         if isinstance(value, str | int | float) or key == "method_settings"
     ]
-    inputs = ["Inputs and their SHA-256 checksums:", *in_lines(listed_inputs(metadata))]
+    inputs = ["Inputs and their SHA-256 checksums:", *format_inputs(listed_inputs(metadata))]
     return [*textwrap.wrap(account, 96), " ", *inputs, " ", "Settings:", *settings, " ", *jobs]

@@ -14,7 +14,7 @@ from ..limits import require_memory
 from ..reference.ellipsoid import Ellipsoid
 from ..reference.model import Coefficients, packed_size
 from ..reference.synthesis import sum_series
-from ..runtime import native
+from ..runtime import core_execution
 
 # Nodes per shortest wavelength. Only waves of over three times the maximum degree are then aliased.
 _NODES_PER_WAVELENGTH = 4
@@ -27,7 +27,7 @@ _BYTES_PER_NODE = 300
 _BYTES_PER_COEFFICIENT = 120
 
 
-def smooth_fall(share: Floats) -> Floats:
+def planck_taper(share: Floats) -> Floats:
     """From 1 at 0 to 0 at 1, with no jump in any derivative (the Planck taper)."""
     share = np.clip(share, 1e-9, 1 - 1e-9)
     return (1 + np.tanh((1 / share - 1 / (1 - share)) / 2)) / 2
@@ -91,7 +91,7 @@ class RegionalLattice:
         geocentric, distance = ellipsoid.geocentric(latitude, level)
         edges = [ellipsoid.geocentric(latitude + side * north / 2, level)[0] for side in (-1, 1)]
         weights = np.cos(geocentric) * (edges[1] - edges[0]) * np.radians(east) / (4 * np.pi)
-        taper = smooth_fall(
+        taper = planck_taper(
             (np.arange(self.degree + 1) / (self.degree + 1) - 1) / TAPERED_DEGREE_SHARE + 1
         )
 
@@ -100,7 +100,7 @@ class RegionalLattice:
             # of each degree with height.
             places = geocentric, radius / distance, np.radians(longitude)
             coefficients = _core.harmonics.analyse(
-                values * weights[:, None], *places, self.degree, native("harmonic analysis")
+                values * weights[:, None], *places, self.degree, core_execution("harmonic analysis")
             )
             return Coefficients(*coefficients).scaled(taper)
 

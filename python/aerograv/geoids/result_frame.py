@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-from ..data.base.attributes import storable
+from ..data.base.attributes import storable_attrs
 from ..data.base.provenance import listed_inputs, with_inputs
 from ..errors import warn
 from ..pipeline.restore.solution import Solution, fitted_model, framed
@@ -46,11 +46,11 @@ class ResultFrame:
             targets = _in_frame_of(targets, marks)
         return cls(targets, origins and _in_frame_of(origins, targets), labels)
 
-    def labelled(self, result: Any) -> Any:
+    def with_labels(self, result: Any) -> Any:
         """The result, with the frame, the vertical system and the marks' files in its metadata."""
         attrs = with_inputs(result.attrs, listed_inputs(self.labels))
         attrs = self.labels | {"inputs": attrs["inputs"]}
-        result.attrs |= storable(attrs) if self.targets.nodes else attrs
+        result.attrs |= storable_attrs(attrs) if self.targets.nodes else attrs
         return result
 
 
@@ -64,9 +64,9 @@ def _in_frame_of(targets: Targets, others: Targets) -> Targets:
 def _vertical_labels(name: str | None, is_tied_to_datum: bool) -> dict[str, str]:
     if name is None:
         return {}
-    from ..data.coordinates.frames import vertical_described
+    from ..data.coordinates.frames import vertical_crs_metadata
 
-    labels = vertical_described(name)
+    labels = vertical_crs_metadata(name)
     if not is_tied_to_datum:
         warn(
             f"the geoid is labelled as leading to {labels['vertical_crs_name']}, whose zero may "

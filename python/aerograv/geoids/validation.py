@@ -15,7 +15,7 @@ from ..pipeline.restore.solution import Solution, fitted_model
 from ..reference.tides import in_tide_system
 from ..runtime import execution
 from .bench_marks.baselines import PAIRS_PER_GRAVIMETRIC_ERROR, by_baseline
-from .bench_marks.groups import Groups
+from .bench_marks.groups import DatumGroups
 from .bench_marks.marks import Marks, bench_marks, stated_variances
 from .corrected_heights import CorrectedHeights
 from .fit import correction_of
@@ -111,8 +111,8 @@ def validate_geoid(
         tide_system = None
     table, integral = in_tide_system(table, tide_system, model.reference), Integral(**options)
     correction = correction_of(fit, solution, integral)
-    groups = Groups.of(table, expected=correction.groups.count if correction else 1)
-    model.reference.warn_of_topographic_bias()
+    groups = DatumGroups.of(table, expected=correction.groups.count if correction else 1)
+    model.reference.heights.warn_of_topographic_bias()
     with execution(model.threads):
         fitted_quantity = correction.quantity if correction else None
         heights, quantity, observed = geoid_at_marks(

@@ -109,7 +109,7 @@ class Predictor(ABC):
         return GRS80.displaced(points, -north, -east), GRS80.displaced(points, north, east), step
 
     @abstractmethod
-    def bottomless(self) -> "Predictor":
+    def without_depth_limit(self) -> "Predictor":
         """The same field for targets at any depth, without the waves that would diverge there."""
 
     @property

@@ -108,7 +108,7 @@ class Residuals:
         sigma, data_set = np.zeros(len(values)), np.zeros(len(values), dtype=np.int64)
         return cls(points, values, line, time, sigma, data_set, names, **band)
 
-    def remembered(self, key: Hashable, make: Callable[[], Result]) -> Result:
+    def memoised(self, key: Hashable, make: Callable[[], Result]) -> Result:
         """The result of ``make``, computed once for these residuals and shared between methods."""
         if key not in self._cache:
             self._cache[key] = make()
@@ -135,6 +135,11 @@ class Residuals:
             if smooth.any()
             else self.sigma
         )
+
+    @property
+    def gravity_sets(self) -> Flags:
+        """For each data set, whether it is scalar gravity."""
+        return np.array([each.is_gravity for each in self.data_sets])
 
     @property
     def only_gravity(self) -> bool:

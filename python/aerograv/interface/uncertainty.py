@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import _core
 from ..data.base.arrays import Floats
-from ..runtime import native
+from ..runtime import core_execution
 
 #: The user's seed, and then the branches that lead to one part of the errors.
 Seed = tuple[int, ...]
@@ -151,7 +151,7 @@ class ShortWaves(Errors):
             shape = _RING_RATIO**ring, _RING_WIDTH, _WAVES_PER_RING
             ring_seed = native_seed((*seed, ring % 2**16))
             fields = _core.posterior.random_rings(
-                *shape, sites, ring_seed, count, native("drawing")
+                *shape, sites, ring_seed, count, core_execution("drawing")
             )
             total += np.sqrt(variance) * fields
         return total

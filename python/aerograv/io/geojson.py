@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from ..data.base.provenance import stamped
+from ..data.base.provenance import with_provenance
 from ..errors import InputError
 from .files.atomic import atomic_path
 from .files.source import FilePath, read_text
@@ -21,4 +21,4 @@ def read_geojson(path: FilePath) -> dict[str, Any]:
 
 def write_geojson(content: dict[str, Any], path: FilePath) -> None:
     with atomic_path(path) as scratch:
-        scratch.write_text(json.dumps(content | {"metadata": stamped({})}) + "\n", "utf-8")
+        scratch.write_text(json.dumps(content | {"metadata": with_provenance({})}) + "\n", "utf-8")

@@ -13,7 +13,7 @@ from ..data.grids.mosaic import mosaic
 from ..data.grids.raster import Raster
 from ..data.grids.source_grid import SourceGrid
 from ..errors import InputError
-from .files.atomic import usable
+from .files.atomic import usable_path
 from .files.catalogue import DEM_CREDITS, published_name
 from .files.source import FilePath, plain_name
 from .formats import expecting, format_to_read
@@ -104,7 +104,7 @@ def _read_grids(
     files = [each for each in paths if not published_name(each, DEM_CREDITS)]
     limits = None if region is None else parse_region(region)
     for each in files:
-        usable(each)
+        usable_path(each)
     ice = ice_layers(files[0]) if len(paths) == 1 and files and variable is None else {}
     beneath = {
         name: _read_tile(*place, crs, unit, missing, limits, is_ice_layer=True)

@@ -8,7 +8,7 @@ from typing import Any
 from ..data.base.provenance import recording, with_notes
 from ..errors import InputError
 from ..reference.model import TIDE_SHIFTS, GravityModel
-from .files.atomic import usable
+from .files.atomic import usable_path
 from .files.catalogue import MODELS, published_name
 from .files.downloads import checked_file
 from .files.source import FilePath
@@ -73,7 +73,7 @@ def read_model(
         options: dict[str, Any] = {"epoch": epoch or published.epoch, "tide_system": tide_system}
         file = checked_file(published.url, published.sha256)
         return replace(read_model(file, **options), credit=published.credit)
-    if not usable(path).exists() and not Path(path).suffix and len(Path(path).parts) == 1:
+    if not usable_path(path).exists() and not Path(path).suffix and len(Path(path).parts) == 1:
         raise InputError(f"no such file, nor one of the names {', '.join(MODELS)}", path)
     with expecting(MODEL, path), recording() as read:
         model = _read_file(path, ModelOptions(epoch, gm, radius), tide_system)

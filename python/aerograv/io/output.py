@@ -11,14 +11,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..data.base.attributes import as_given
-from ..data.base.provenance import stamped
+from ..data.base.attributes import plain_attrs
+from ..data.base.provenance import with_provenance
 from ..data.base.quantities import GEOID_VALUES
 from ..data.coordinates.geometry import SEMI_MAJOR_AXIS
 from ..data.grids.nodes import describe_variable
 from ..data.grids.raster import Raster
 from ..errors import InputError
-from ..runtime import report
+from ..runtime import report_progress
 from .files.atomic import atomic_path, check_writable, remove_companions
 from .files.netcdf import write_netcdf
 from .files.source import FilePath
@@ -103,7 +103,7 @@ def write(result: "pd.DataFrame | xr.Dataset | xr.DataArray", path: FilePath) ->
     data: Any = result
     if not hasattr(data, "keys"):
         data = data.to_dataset(name=data.name or "value", promote_attrs=True)
-    metadata, is_table = stamped(as_given(data.attrs)), isinstance(data, pd.DataFrame)
+    metadata, is_table = with_provenance(plain_attrs(data.attrs)), isinstance(data, pd.DataFrame)
     if is_table and not data.attrs and "job" not in metadata:  # the caller's own table
         metadata = {}
     if not is_table:
@@ -138,7 +138,7 @@ def _write_csv(table: pd.DataFrame, path: Path, suffix: str) -> None:
         names = [_FORMULA.sub("'", str(name)) for name in table.columns]
         table[:0].to_csv(file, index=False, header=names, lineterminator="\n")
         for first in range(0, len(table), _CSV_CHUNK_ROWS):
-            report("writing", first / len(table))
+            report_progress("writing", first / len(table))
             file.write(csv_rows(table.iloc[first : first + _CSV_CHUNK_ROWS]))
 
 

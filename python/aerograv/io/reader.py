@@ -11,7 +11,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from ..errors import InputError
-from .files.atomic import usable
+from .files.atomic import usable_path
 from .files.netcdf import is_netcdf, open_netcdf
 from .files.source import FilePath, plain_name, read_bytes, to_utf8
 
@@ -78,7 +78,7 @@ class InputFile:
     @cached_property
     def _piped(self) -> bytes | None:
         """The contents of a pipe, which can be read only once."""
-        return None if usable(self.path).is_file() else read_bytes(self.path)
+        return None if usable_path(self.path).is_file() else read_bytes(self.path)
 
 
 @dataclass(frozen=True)

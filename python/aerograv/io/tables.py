@@ -7,14 +7,14 @@ import pandas as pd
 
 from ..data.base.provenance import recording
 from ..data.base.quantities import ANOMALY
-from ..data.parsing.delivery import Delivery
+from ..data.parsing.delivery import ChannelOptions
 from ..data.survey import Survey, survey_from_raw
 from ..data.tables.columns import ColumnChoices, TextLayout
 from ..data.tables.raw_table import RawTable
-from ..data.tables.statements import Statements
+from ..data.tables.statements import StatedSettings
 from ..data.tables.table import standardise
 from ..errors import column_choice, warn
-from .files.atomic import usable
+from .files.atomic import usable_path
 from .files.source import FilePath
 from .formats import expecting, format_to_read
 from .reader import TABLE, InputFile, TableFormat
@@ -116,13 +116,13 @@ def read_survey(
     """
     words = [missing] if isinstance(missing, str | int | float) else missing
     layout = TextLayout(separator, decimal, header_row, tuple(map(str, words)), sheet)
-    delivery = Delivery.of(channels, axes, grid_north, terrain_corrected)
+    delivery = ChannelOptions.of(channels, axes, grid_north, terrain_corrected)
     choices = ColumnChoices(
         columns or {},
         layout=layout,
         fixed_height=fixed_height,
         delivery=delivery,
-        statements=Statements(filter, sigma, tide_system, datum),
+        statements=StatedSettings(filter, sigma, tide_system, datum),
     )
     return load_survey(path, choices, crs)
 
@@ -164,7 +164,7 @@ def load_points(
 
 
 def open_table(path: FilePath, choices: ColumnChoices) -> RawTable:
-    usable(path)
+    usable_path(path)
     file = InputFile(path)
     with recording() as read:
         found = format_to_read(file, TableFormat)

@@ -112,7 +112,7 @@ class TrackSpectrum:
         return FilterFit(along_track, float(np.sqrt(np.mean(np.log(amplitudes @ basis) ** 2))))
 
 
-def suggested_shapes(spectra: Sequence[TrackSpectrum], given: Filter | None = None) -> list[Filter]:
+def suggest_filters(spectra: Sequence[TrackSpectrum], given: Filter | None = None) -> list[Filter]:
     """The filters that fit the spectra of one file's channels clearly better than the ``given``
     filter, or than no filter. The best comes first."""
     step = spectra[0].step

@@ -10,7 +10,7 @@ from ..data.coordinates.geometry import LocalPlane
 from ..data.grids.nodes import GridNodes
 from ..errors import InputError
 from ..limits import require_at_most
-from ..runtime import report
+from ..runtime import report_progress
 from .grids.poisson import Poisson
 from .grids.sphere import SphereGrid
 
@@ -82,7 +82,7 @@ def error_effects(
     column_distance = np.abs(np.subtract.outer(np.arange(columns), np.arange(columns)))
     table = []
     for number, height in enumerate(heights):
-        report("error effects", number / len(heights))
+        report_progress("error effects", number / len(heights))
         poisson = Poisson(grid, height, cap)
         # Along a parallel the matrix depends only on the distance between two columns.
         first_column = np.eye(columns)[0]

@@ -63,8 +63,8 @@ class Fourier(GridMethod):
     'stable'
     """
 
-    alpha: float | None = number(least=0)
-    padding: float = number(0.5, least=0, most=4)
+    alpha: float | None = number(at_least=0)
+    padding: float = number(0.5, at_least=0, at_most=4)
     rule: str = choice("risk", "gcv")
 
     def fit(self, residuals: Residuals) -> Field:

@@ -12,7 +12,7 @@ from ..data.base.arrays import Floats, State
 from ..data.base.quantities import ANOMALY, DISTURBANCE, EOTVOS, GRADIENT, HEIGHT_ANOMALY, MGAL
 from ..data.coordinates.points import Points
 from ..errors import InputError
-from ..reference.terrain import FREE_AIR_GRADIENT
+from ..reference.ellipsoid import FREE_AIR_GRADIENT
 from .grids.grid_spectrum import GridSpectrum
 from .grids.poisson import Poisson, default_cap, height_levels
 from .grids.sphere import SphereGrid

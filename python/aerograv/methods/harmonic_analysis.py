@@ -19,7 +19,7 @@ from ..reference import interpolation
 from ..reference.ellipsoid import GRS80
 from ..reference.model import Coefficients, packed_size
 from ..reference.synthesis import sum_series
-from ..runtime import native, report
+from ..runtime import core_execution, report_progress
 from .grids.sphere import SphereGrid
 from .guide.field import GuidedField
 from .guide.finish import finish_from_grid
@@ -131,9 +131,9 @@ class HarmonicAnalysis(GridMethod):
     30
     """
 
-    max_degree: int | None = number(least=2, most=MAX_DEGREE, whole=True)
-    taper: float | None = number(least=0)
-    max_iterations: int = number(30, least=1, whole=True)
+    max_degree: int | None = number(at_least=2, at_most=MAX_DEGREE, integer=True)
+    taper: float | None = number(at_least=0)
+    max_iterations: int = number(30, at_least=1, integer=True)
 
     def fit(self, residuals: Residuals) -> Field:
         guide = Guide(residuals, self.level)
@@ -183,10 +183,15 @@ def analyse(
     nodes = Points.of(*axes.flat(), flight.height.ravel())
     total, misfit, first_change = Coefficients.zeros(degree), values, 0.0
     for step in range(1, max_steps + 1):
-        report("harmonic analysis", step / max_steps)
+        report_progress("harmonic analysis", step / max_steps)
         rows = grid.on_sphere(axes.latitude)
         cosine, sine = _core.harmonics.analyse(
-            misfit * weights, rows, np.ones(len(rows)), np.radians(axes.longitude), degree, native()
+            misfit * weights,
+            rows,
+            np.ones(len(rows)),
+            np.radians(axes.longitude),
+            degree,
+            core_execution(),
         )
         total = Coefficients(total.cosine + cosine, total.sine + sine)
         change = float(np.sqrt(np.sum(cosine**2) + np.sum(sine**2)))

@@ -102,7 +102,7 @@ class RegularisedMethod(Method):
     level : the ellipsoidal height of the unknowns, in m.
     """
 
-    alpha: float | None = number(least=0)
+    alpha: float | None = number(at_least=0)
     rule: str = choice(*RULES)
     control: Survey | None = field(default=None, repr=False, compare=False)
     level: float | None = number()

@@ -57,8 +57,8 @@ class Moritz(GridMethod):
     'moritz'
     """
 
-    order: int = number(5, least=0, most=30, whole=True)
-    cap: float | None = number(above=0, most=20)
+    order: int = number(5, at_least=0, at_most=30, integer=True)
+    cap: float | None = number(above=0, at_most=20)
 
     def fit(self, residuals: Residuals) -> Field:
         guide = Guide(residuals, self.level)

@@ -106,7 +106,7 @@ class Tikhonov(RegularisedMethod):
     """
 
     cell: float | None = number(above=0)
-    cap: float | None = number(above=0, most=20)
+    cap: float | None = number(above=0, at_most=20)
     discretisation: str = choice("improved", "traditional")
 
     def fit(self, residuals: Residuals) -> Field:

@@ -10,7 +10,7 @@ from ..data.base.numerics import rms
 from ..errors import ConvergenceError, warn
 from ..interface.fields import Field
 from ..interface.residuals import Residuals
-from ..runtime import report
+from ..runtime import report_progress
 from .grid_field import GridField
 from .grids.poisson import Poisson, cap_weight, default_cap, warn_if_too_coarse
 from .guide.finish import finish_from_grid
@@ -68,9 +68,9 @@ class PoissonIteration(GridMethod):
 
     scheme: str = choice("huang", "liu")
     discretisation: str = choice("improved", "traditional")
-    cap: float | None = number(above=0, most=20)
+    cap: float | None = number(above=0, at_most=20)
     threshold: float | None = number(above=0)
-    max_iterations: int = number(300, least=1, whole=True)
+    max_iterations: int = number(300, at_least=1, integer=True)
 
     def fit(self, residuals: Residuals) -> Field:
         guide = Guide(residuals, self.level)
@@ -106,7 +106,7 @@ class PoissonIteration(GridMethod):
         values = observed = flight.values
         smallest_change = np.inf
         for step in range(1, self.max_iterations + 1):
-            report("iterating", step / self.max_iterations)
+            report_progress("iterating", step / self.max_iterations)
             values, previous = (
                 previous_weight * values + ratio * (observed - poisson(values)),
                 values,

@@ -22,7 +22,7 @@ from ..errors import InputError
 from ..interface.fields import Field
 from ..interface.residuals import Residuals
 from ..limits import require_memory
-from ..runtime import native
+from ..runtime import core_execution
 from .guide.field import GuidedField
 from .guide.finish import check_points, finish
 from .guide.guide import Guide
@@ -122,8 +122,8 @@ class RadialBasis(RegularisedMethod):
     """
 
     kernel: str = choice("shannon", "blackman", "poisson")
-    min_degree: int | None = number(least=0, whole=True)
-    max_degree: int | None = number(least=2, whole=True)
+    min_degree: int | None = number(at_least=0, integer=True)
+    max_degree: int | None = number(at_least=2, integer=True)
     network: str = choice("reuter", "fibonacci")
     spacing: float | None = number(above=0)
     depth: float | None = number(above=0)
@@ -154,11 +154,11 @@ class RadialBasis(RegularisedMethod):
                 "the basis functions",
             )
             matrix = _core.operators.KernelMatrix(
-                kernel.spectrum(), centres.native(), sites.native(), cell, levels, native()
+                kernel.spectrum(), centres.native(), sites.native(), cell, levels, core_execution()
             )
             return MatrixFreeOperator(
-                lambda x: matrix.apply(x, False, native()),
-                lambda y: matrix.apply(y, True, native()),
+                lambda x: matrix.apply(x, False, core_execution()),
+                lambda y: matrix.apply(y, True, core_execution()),
             )
 
         solved, line_errors = self._solve(

@@ -45,7 +45,7 @@ METHODS = {
 # The fields that many methods return, as kind: (module, class).
 _SHARED_FIELDS = {
     "collocation": ("..collocation.solve.field", "CollocationField"),
-    "tiles": ("..collocation.solve.tiles", "TiledField"),
+    "tiles": ("..collocation.solve.tiled_field", "TiledField"),
     "grid": (".grid_field", "GridField"),
 }
 

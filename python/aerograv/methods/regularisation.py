@@ -17,7 +17,7 @@ from scipy.optimize import minimize_scalar
 
 from ..data.base.arrays import Floats
 from ..errors import warn
-from ..runtime import report
+from ..runtime import report_progress
 from .lanczos import Lanczos
 
 #: The rules that choose alpha. The first is the default.
@@ -195,7 +195,7 @@ class NormalEquations:
         run, steps = self.data_run, self.data_run.steps
         converged = steps > 0 and run.relative_residual(alpha) < tolerance
         while not converged and steps < max_steps:
-            report("regularising", steps / max_steps)
+            report_progress("regularising", steps / max_steps)
             run.extend(steps_per_test)
             steps += steps_per_test
             alpha = update_alpha(alpha, steps)

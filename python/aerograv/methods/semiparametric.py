@@ -12,7 +12,7 @@ from ..data.base.checks import number
 from ..errors import InputError
 from ..interface.fields import Field
 from ..interface.residuals import Residuals
-from ..runtime import report
+from ..runtime import report_progress
 from .grid_field import GridField
 from .guide.finish import finish
 from .guide.guide import Guide
@@ -85,7 +85,7 @@ class Semiparametric(Tikhonov):
     """
 
     smoothing_seconds: float | None = number(above=0)
-    shrinkage: float | None = number(least=0)
+    shrinkage: float | None = number(at_least=0)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -209,7 +209,7 @@ def _best_trial(
         for period in (
             periods if shrinkage == shrinkages[0] else periods[max(index - 1, 0) : index + 2]
         ):
-            report("choosing the splines", periods.index(period) / len(periods))
+            report_progress("choosing the splines", periods.index(period) / len(periods))
             best = min(best, trial(period, shrinkage), key=lambda each: each.score)
         if best.shrinkage != shrinkage:
             break

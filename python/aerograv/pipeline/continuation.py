@@ -6,20 +6,21 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..collocation.method import Collocation, fit_covariances
-from ..collocation.model.problem import mean_spacing
-from ..data.base.provenance import of_values, with_inputs
+from ..collocation.model.spacing import mean_spacing
+from ..data.base.provenance import in_memory_input, with_inputs
 from ..errors import InputError, warn
 from ..interface.fields import Field, Method
 from ..interface.residuals import Residuals
 from ..methods.registry import describe_method, method_named
 from ..reference.ground import ROCK_DENSITY
+from ..reference.metadata import result_metadata
 from ..reference.reference import Reference, known_field
-from ..runtime import execution, report
+from ..runtime import execution, report_progress
 from .diagnostics.line_table import flight_labels, line_table
 from .diagnostics.observation_table import observation_table
 from .diagnostics.self_check import self_check
 from .remove.residuals import Surveys, as_surveys
-from .remove.result import Removed
+from .remove.result import RemoveResult
 from .remove.survey_settings import settings_metadata
 from .restore.fitted_model import FittedModel
 from .restore.footprint import Footprint
@@ -109,12 +110,17 @@ def downward_continue(
     method = method_named(method) if isinstance(method, str) else method
     with execution(threads):
         robust = getattr(method, "robust", True)
-        removed = Removed.of(survey, known_field(reference), ground, signal_degree, filter, robust)
+        removed = RemoveResult.of(
+            survey, known_field(reference), ground, signal_degree, filter, robust
+        )
         return solve(removed, method, tiling, threads)
 
 
 def solve(
-    removed: Removed, method: Method, tiling: "Tiling | None" = None, threads: int | None = None
+    removed: RemoveResult,
+    method: Method,
+    tiling: "Tiling | None" = None,
+    threads: int | None = None,
 ) -> Solution:
     check_channels(removed.residuals, method)
     removed.check_control(getattr(method, "control", None))
@@ -139,7 +145,7 @@ def solve(
     return _solution(removed, method, field, threads)
 
 
-def _to_fit(removed: Removed) -> Residuals:
+def _to_fit(removed: RemoveResult) -> Residuals:
     return replace(
         removed.residuals,
         filter_wanted=True,
@@ -157,8 +163,8 @@ def needs_tiles(method: Method, observations: int) -> bool:
     return isinstance(method, Collocation) and observations > _TILE_ABOVE_POINTS
 
 
-def _solution(removed: Removed, method: Method, field: Field, threads: int | None) -> Solution:
-    report("tabulating the fit", 0.0)
+def _solution(removed: RemoveResult, method: Method, field: Field, threads: int | None) -> Solution:
+    report_progress("tabulating the fit", 0.0)
     found = field.diagnostics
     reference = found.restoring(removed.reference, removed.density_wanted)
     footprint = _footprint(removed, field)
@@ -200,16 +206,18 @@ def _warn_of_vague_density(fit: dict[str, Any], applied: bool) -> None:
         )
 
 
-def _metadata(removed: Removed, model: FittedModel, method: Method) -> dict[str, Any]:
+def _metadata(removed: RemoveResult, model: FittedModel, method: Method) -> dict[str, Any]:
     sets = model.field.diagnostics.residuals.data_sets
     filters = ", ".join(dict.fromkeys(str(each.filter) for each in sets if each.filter))
     has_own = any("filter" in each.survey.settings for each in removed.reduced)
     name, settings = describe_method(method)
     control = as_surveys(getattr(method, "control", None))
     surveys = [each.survey for each in removed.reduced] + control
-    record = model.reference.record([each.data for each in surveys])
+    record = result_metadata(model.reference, [each.data for each in surveys])
     matrices = {key: each for key, each in vars(method).items() if isinstance(each, np.ndarray)}
-    record = with_inputs(record, (of_values({key: each}, key) for key, each in matrices.items()))
+    record = with_inputs(
+        record, (in_memory_input({key: each}, key) for key, each in matrices.items())
+    )
     return {
         "surveys": [each.data_set.name for each in removed.reduced],
         "stations": [each.data_set.name for each in removed.reduced if each.data_set.ground],
@@ -224,7 +232,7 @@ def _metadata(removed: Removed, model: FittedModel, method: Method) -> dict[str,
     }
 
 
-def _footprint(removed: Removed, field: Field) -> Footprint:
+def _footprint(removed: RemoveResult, field: Field) -> Footprint:
     frame, points = field.signal_covariance.frame, removed.residuals.points
     sample = frame.sites(
         points[np.random.default_rng(0).choice(len(points), min(len(points), 2000), replace=False)]

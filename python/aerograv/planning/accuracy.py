@@ -12,7 +12,7 @@ from ..collocation.errors.posterior import PosteriorErrors
 from ..collocation.method import Collocation, fit_covariances, noise_model_of
 from ..collocation.model.estimate import Estimate
 from ..collocation.model.functionals import response
-from ..collocation.model.problem import Problem, Sampled
+from ..collocation.model.problem import Problem, SampledResiduals
 from ..collocation.model.system import noise_of
 from ..data.base.arrays import Floats
 from ..data.base.quantities import DISTURBANCE
@@ -22,11 +22,12 @@ from ..data.grids.nodes import GridNodes
 from ..errors import InputError
 from ..interface.residuals import DataSet, Residuals
 from ..reference.known_field import KnownField
+from ..reference.metadata import result_metadata
 from ..reference.reference import Reference, known_field
 from .area import Area
 from .instruments import instrument_named
 from .noise import Noise
-from .noise_process import as_known
+from .noise_process import collocation_arguments
 from .plan import FlightPlan
 from .resolution import error_spectrum, resolution
 from .simulation import with_synthetic_model
@@ -145,7 +146,7 @@ class AccuracyPredictor:
         truth = with_synthetic_model(self.known_field, self.area.plane.latitude)
         self.reference_degree = min(remove_degree, truth.degree // 2)
         self.signal_degree = None if truth.terrain else truth.degree
-        self.metadata = truth.record() | {"remove_degree": self.reference_degree}
+        self.metadata = result_metadata(truth) | {"remove_degree": self.reference_degree}
 
         spacing = self.area.diameter / (1.4 * _PILOT_POINTS**0.5)
         if self.signal_degree is not None:
@@ -153,7 +154,7 @@ class AccuracyPredictor:
             shortest = 4e7 / self.signal_degree
             spacing = min(max(spacing, shortest / 12), shortest / 3)
         table = self._pilot_points(lowest, spacing)
-        places = truth.locate(table, "free")
+        places = truth.heights.locate(table, "free")
         values = truth.evaluate(places, DISTURBANCE) - KnownField(
             truth.model, self.reference_degree
         ).evaluate(places, DISTURBANCE)
@@ -222,7 +223,7 @@ class AccuracyPredictor:
         along_track = Filter.parse(noise.filter) if noise.filter else None
         sets = [DataSet(filter=along_track, quantity=each, table=0) for each in channels]
         pilot, frame = self.pilot_fit.estimate, self.pilot_fit.problem.frame
-        sampled = Sampled.of(
+        sampled = SampledResiduals.of(
             self._residuals(points, np.zeros(len(points)), table, sets),
             False,
             frame.base,
@@ -230,7 +231,7 @@ class AccuracyPredictor:
         )
         problem = sampled.in_frame(sampled.lowest_frame)
         problem = replace(problem, variances=np.full(len(sets), self.pilot_fit.problem.variance))
-        method = Collocation(**as_known(noise, plan.speed, 1 / plan.sampling_rate))
+        method = Collocation(**collocation_arguments(noise, plan.speed, 1 / plan.sampling_rate))
         model = noise_model_of(method, problem)
         estimate = Estimate.plain(
             problem, pilot.signal, model, np.r_[pilot.signal_values, model.parameters[:, 0]]

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..errors import InputError
 from ..reference.reference import Reference
-from ..runtime import report
+from ..runtime import report_progress
 from .accuracy import Accuracy, AccuracyPredictor
 from .instruments import instrument_named
 from .noise import Noise
@@ -143,7 +143,7 @@ def design(
     noise, predictor = noise or default_noise, AccuracyPredictor(plans, reference, remove_degree)
     rows, accuracies = [], []
     for number, each in enumerate(plans):
-        report("assessing plans", number / len(plans))
+        report_progress("assessing plans", number / len(plans))
         accuracies.append(accuracy := predictor.accuracy(each, noise, channels))
         rows.append(
             {

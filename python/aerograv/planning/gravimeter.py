@@ -18,7 +18,7 @@ _RINGING_PERIOD_S = 150.0
 _RINGING_DECAY_S = 80.0
 
 
-def with_errors(
+def simulate_readings(
     table: pd.DataFrame, signal: Floats, noise: Noise, seed: int, speed: float | None = None
 ) -> Floats:
     """What a gravimeter reads on the tracks of ``table``. ``signal`` has been filtered already."""

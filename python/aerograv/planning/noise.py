@@ -70,27 +70,27 @@ class Noise:
     5200.0
     """
 
-    std: float = number(0.0, least=0)
+    std: float = number(0.0, at_least=0)
     length: Any = None
     seconds: float | None = number(above=0)
     covariance: Callable[[Floats], Floats] | None = field(default=None, repr=False)
-    white: float = number(0.0, least=0)
-    ar1_std: float = number(0.0, least=0)
-    ar1: float = number(0.9, above=0, most=0.999999)
-    bias: float = number(0.0, least=0)
-    drift: float = number(0.0, least=0)
-    sine: float = number(0.0, least=0)
+    white: float = number(0.0, at_least=0)
+    ar1_std: float = number(0.0, at_least=0)
+    ar1: float = number(0.9, above=0, at_most=0.999999)
+    bias: float = number(0.0, at_least=0)
+    drift: float = number(0.0, at_least=0)
+    sine: float = number(0.0, at_least=0)
     sine_period: float = number(333.0, above=0)
     filter: str | None = None
     offset: float = number(0.0)
-    flight_bias: float = number(0.0, least=0)
-    flight_lines: int = number(4, least=1, whole=True)
+    flight_bias: float = number(0.0, at_least=0)
+    flight_lines: int = number(4, at_least=1, integer=True)
     heading_bias: float = number(0.0)
-    tares: int = number(0, least=0, whole=True)
-    tare: float = number(8.0, least=0)
-    noisy_lines: int = number(0, least=0, whole=True)
-    noisy_factor: float = number(5.0, least=0)
-    ringing: float = number(0.0, least=0)
+    tares: int = number(0, at_least=0, integer=True)
+    tare: float = number(8.0, at_least=0)
+    noisy_lines: int = number(0, at_least=0, integer=True)
+    noisy_factor: float = number(5.0, at_least=0)
+    ringing: float = number(0.0, at_least=0)
     lag: float = number(0.0)
 
     def __post_init__(self) -> None:

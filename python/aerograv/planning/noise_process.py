@@ -11,7 +11,7 @@ from ..data.base.arrays import Floats, Integers
 from ..data.flight.filters import Filter
 from ..data.flight.line_series import hours_from_middle
 from ..errors import InputError
-from ..runtime import native
+from ..runtime import core_execution
 from .noise import Noise
 
 # The lag at which a Gaussian falls to one half, in units of its sigma.
@@ -36,7 +36,7 @@ def _gaussian_seconds(noise: Noise, speed: float) -> float | None:
     return half_value and half_value / _HALF_WIDTH_SIGMAS
 
 
-def as_known(noise: Noise, speed: float, step: float) -> dict[str, Any]:
+def collocation_arguments(noise: Noise, speed: float, step: float) -> dict[str, Any]:
     """The arguments of ``Collocation`` that fix its noise model to this noise."""
     gaussian_seconds, covariance = _gaussian_seconds(noise, speed), noise.covariance
     return {
@@ -89,7 +89,7 @@ def draw_noise(
         if covariance.any():
             white = stream.standard_normal(len(time))
             errors += _core.collocation.correlate_along_lines(
-                covariance, white, edges, native("making noise")
+                covariance, white, edges, core_execution("making noise")
             )
     errors += noise.bias * streams[4].standard_normal(len(sizes))[of_line]
     errors += (

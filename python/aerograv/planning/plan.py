@@ -81,14 +81,14 @@ class FlightPlan:
     region: Any
     _: KW_ONLY
     line_spacing: Any
-    speed: float = number(50.0, above=0, most=10_000)
-    height: float = number(1000.0, least=-500, most=1e6)
+    speed: float = number(50.0, above=0, at_most=10_000)
+    height: float = number(1000.0, at_least=-500, at_most=1e6)
     tie_spacing: Any = None
     heading: float = number(0.0)
     sampling_rate: float = number(1.0, above=0)
     start: Sequence[float] | None = None
     drape: bool = False
-    turn_seconds: float = number(0.0, least=0)
+    turn_seconds: float = number(0.0, at_least=0)
 
     def __post_init__(self) -> None:
         check_fields(self)
@@ -252,7 +252,7 @@ class FlightPlan:
             if self.drape:
                 raise InputError("a draped flight needs a `terrain`")
             return points.height
-        ground = reference.ground_height(points)
+        ground = reference.heights.ground_height(points)
         if not self.drape:
             if ground.max() >= self.height:
                 raise InputError(

@@ -153,8 +153,10 @@ def _ground_tables(truth: Reference) -> dict[str, str]:
             random.uniform(low + 0.1, high - 0.1, count) for low, high in (_BLOCK[:2], _BLOCK[2:])
         )
         points = Points.of(next(place).round(5), next(place).round(5), 0.0)
-        table = pd.DataFrame(vars(points) | {"height": known.ground_height(points).round(2)})
-        places = known.locate(table, "ground")
+        table = pd.DataFrame(
+            vars(points) | {"height": known.heights.ground_height(points).round(2)}
+        )
+        places = known.heights.locate(table, "ground")
         values = known.evaluate(places, quantity) + random.normal(bias, noise, count)
         if quantity == DISTURBANCE:
             values += _ore_bodies(places.points)

@@ -14,8 +14,9 @@ from ..data.tables.table import target_table
 from ..errors import InputError
 from ..reference.along_track import known_parts
 from ..reference.known_field import DatumOptions, KnownField
+from ..reference.metadata import result_metadata
 from ..reference.reference import Reference, known_field
-from .gravimeter import with_errors
+from .gravimeter import simulate_readings
 from .instruments import instrument_named
 from .noise import Noise
 from .plan import FlightPlan
@@ -78,8 +79,8 @@ def simulate(
     truth = with_synthetic_model(
         known_field(reference, with_data=False), float(table["latitude"].median())
     )
-    tracks, places = find_tracks(table), truth.locate(table, "free")
-    if below := np.count_nonzero(truth.clearance(places) < -1e-3):
+    tracks, places = find_tracks(table), truth.heights.locate(table, "free")
+    if below := np.count_nonzero(truth.heights.clearance(places) < -1e-3):
         raise InputError(f"{below:,} points of the tracks lie below the terrain")
     if noise.filter is not None and not tracks.timed:
         raise InputError("a filter in seconds needs tracks with times")
@@ -94,7 +95,7 @@ def simulate(
         channel_seed = (
             int(np.random.SeedSequence([seed, number]).generate_state(1)[0]) if number else seed
         )
-        columns[channel] = with_errors(table, signal, noise, channel_seed, speed)
+        columns[channel] = simulate_readings(table, signal, noise, channel_seed, speed)
         columns["error" if channel == DISTURBANCE else f"{channel}_error"] = (
             columns[channel] - signal
         )
@@ -103,7 +104,7 @@ def simulate(
         flight = np.empty(len(table), dtype=int)
         flight[tracks.order] = tracks.line // noise.flight_lines + 1
         table["flight"] = flight
-    table.attrs = truth.record([table]) | {"seed": seed, "noise": describe_noise(noise)}
+    table.attrs = result_metadata(truth, [table]) | {"seed": seed, "noise": describe_noise(noise)}
     if isinstance(plan, FlightPlan):
         table.attrs |= {"length_km": plan.length / 1000, "flight_hours": plan.flight_hours}
     return table

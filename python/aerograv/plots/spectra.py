@@ -16,7 +16,8 @@ from ..data.base.quantities import DISTURBANCE, fitted_unit, unit_of
 from ..data.coordinates.geometry import step_lengths
 from ..data.coordinates.points import Points
 from ..data.flight.line_series import line_slices
-from ..pipeline.diagnostics.observation_table import by_quantity, in_flown_order
+from ..data.tables.by_quantity import by_quantity
+from ..pipeline.diagnostics.observation_table import in_flown_order
 from ..pipeline.restore.solution import Solution, fitted_model
 from .axes import axes_or_new, label_axes, use_decimal_x_labels
 

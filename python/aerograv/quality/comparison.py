@@ -19,10 +19,11 @@ from ..methods.guide.observing import as_observed
 from ..methods.registry import describe_method, method_named
 from ..pipeline.continuation import check_channels
 from ..pipeline.remove.residuals import Surveys, as_surveys
-from ..pipeline.remove.result import Removed
+from ..pipeline.remove.result import RemoveResult
 from ..pipeline.restore.targets import Targets
 from ..reference.along_track import FilteredLines
 from ..reference.known_field import KnownField
+from ..reference.metadata import result_metadata
 from ..reference.observed import less_normal_gravity
 from ..reference.reference import Reference, known_field
 
@@ -109,7 +110,7 @@ def compare(
     ['lsc', 'fft']
     """
     chosen = [method_named(each) if isinstance(each, str) else each for each in methods]
-    removed = Removed.of(survey, known_field(reference), ground, signal_degree, filter)
+    removed = RemoveResult.of(survey, known_field(reference), ground, signal_degree, filter)
     known, residuals, withheld = removed.reference, removed.residuals, None
     if control is None:
         if not residuals.only_gravity:
@@ -167,7 +168,7 @@ def compare(
     )
     against = "withheld lines" if control is None else control.name
     surveys = [each.survey for each in removed.reduced] + as_surveys(control)
-    table.attrs = known.record([each.data for each in surveys]) | {
+    table.attrs = result_metadata(known, [each.data for each in surveys]) | {
         "control": against,
         "control_points": len(points),
         "signal_degree": signal_degree,
@@ -178,7 +179,7 @@ def compare(
 
 def _terrain_change(withheld: Residuals, given: KnownField, fitted: KnownField) -> Floats:
     """What the fitted density adds at withheld rows, through their filters."""
-    places = given.places_at(withheld.points, withheld.on_ground)
+    places = given.heights.places_at(withheld.points, withheld.on_ground)
     parts = []
     for rows in line_slices(withheld.data_set):
         if along_track := withheld.data_sets[withheld.data_set[rows.start]].filter:

@@ -11,9 +11,10 @@ from ..data.coordinates.points import Points
 from ..interface.residuals import Residuals
 from ..lines.crossings import Crossings, find_crossings
 from ..pipeline.remove.reference_degree import with_chosen_degree
-from ..pipeline.remove.residuals import Reduced, Surveys, reduce_all, residuals_of
+from ..pipeline.remove.residuals import ReducedSurvey, Surveys, reduce_all, residuals_of
 from ..pipeline.remove.survey_settings import settings_metadata
 from ..reference.known_field import KnownField
+from ..reference.metadata import result_metadata
 
 # In m. Over a smaller height difference, the residual field changes by some hundredths of a mGal.
 _NEGLIGIBLE_HEIGHT = 100.0
@@ -43,7 +44,7 @@ class CrossedLines:
         }
 
     def __init__(
-        self, reduced: list[Reduced], reference: KnownField, continue_heights: bool | None
+        self, reduced: list[ReducedSurvey], reference: KnownField, continue_heights: bool | None
     ) -> None:
         self.reduced, self.quantity = reduced, reduced[0].data_set.quantity
         self.residuals: Residuals
@@ -53,7 +54,7 @@ class CrossedLines:
         self.crossings = find_crossings(
             self.residuals.points, self.residuals.line, self.residuals.time
         )
-        self.metadata = reference.record([each.survey.data for each in reduced])
+        self.metadata = result_metadata(reference, [each.survey.data for each in reduced])
         self.metadata |= settings_metadata(reduced, reference)
         self._continue_heights = continue_heights
         self._field: Any = None

@@ -40,7 +40,7 @@ class FilteredLines:
             return self.lines.filtered(effect)
         covered = reference.terrain.covers(points.longitude, points.latitude)
         clearance = np.full(len(points), 1e9)
-        clearance[covered] = reference.clearance(self.places[covered])
+        clearance[covered] = reference.heights.clearance(self.places[covered])
         # The DEM's rim is a step, so it gets knots on both sides.
         rim = np.diff(covered, prepend=covered[0]) | np.diff(covered, append=covered[-1])
         knots = self.lines.knots(clearance) | rim | exact

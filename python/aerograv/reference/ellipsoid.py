@@ -13,6 +13,7 @@ from ..data.coordinates.geometry import direction_to_degrees, unit_vectors
 from ..data.coordinates.points import Points
 from ..errors import InputError
 
+FREE_AIR_GRADIENT = 0.3086  # mGal/m (Heiskanen and Moritz 1967, eq. 3-17)
 # The last zonal of the normal potential that is kept; those above it are under 1e-25.
 _ZONAL_DEGREE = 20
 

@@ -11,11 +11,14 @@ from ..data.grids.raster import Raster
 from ..errors import InputError, warn
 from ..limits import require_memory
 from .ice_sheets import in_ice_sheet_region
+from .layers import PLATE
 from .sea import Basins
 from .surfaces import fill_voids
 
 #: In kg/m^3, the conventional density of the topography.
 ROCK_DENSITY = 2670.0
+#: In mGal/m, the attraction 2 pi G rho of a Bouguer plate of rock for each metre of its thickness.
+ROCK_PLATE_GRADIENT = PLATE * ROCK_DENSITY
 #: In kg/m^3, that of sea water.
 SEA_DENSITY = 1030.0
 #: In kg/m^3, the densities of glacier ice and fresh water.

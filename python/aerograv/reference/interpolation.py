@@ -15,7 +15,7 @@ from ..data.base.arrays import Floats
 from ..data.base.numerics import chebyshev_levels
 from ..data.coordinates.geometry import MEAN_RADIUS, wrap_longitude
 from ..data.coordinates.points import Points
-from ..runtime import native, report_again
+from ..runtime import core_execution, repeat_progress
 
 # Lattice nodes to the shortest wavelength. It sets the error stated above.
 _NODES_PER_WAVELENGTH = 6
@@ -51,7 +51,7 @@ def evaluate(sampler: Sampler, degree: int, points: Points, roughly: bool = Fals
 
 
 def _evaluate(sampler: Sampler, degree: int, points: Points, tolerance: float) -> Floats:
-    report_again()
+    repeat_progress()
     lattice = _Lattice.around(points, degree, tolerance)
     cost = min(len(points), lattice.cost)
     # Points of a grid share their latitudes, and a few thousand tell whether these do.
@@ -129,7 +129,7 @@ class _Lattice:
             (points.latitude - self.latitude[0]) / (self.latitude[1] - self.latitude[0]),
             (points.longitude - self.longitude[0]) / (self.longitude[1] - self.longitude[0]),
             points.height,
-            native(),
+            core_execution(),
         )
 
 

@@ -1,45 +1,31 @@
 """The known field that is removed before a method is fitted, and restored afterwards."""
 
-from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
-from ..data.base.arrays import Flags, Floats, State
-from ..data.base.provenance import SOURCE, distinct, inputs_of, listed_inputs
-from ..data.base.quantities import (
-    HEIGHT_ANOMALY,
-)
-from ..data.coordinates.geometry import MEAN_RADIUS
+from ..data.base.arrays import Floats, State
+from ..data.base.provenance import inputs_of
 from ..data.coordinates.points import Points
-from ..data.grids.heights import dem_from
-from ..data.grids.nodes import GridNodes
-from ..data.grids.raster import Raster
 from ..errors import InputError, warn
 from .density_variation import DensityVariation
 from .edge_error import EdgeError
 from .ellipsoid import ellipsoid_named
 from .ground import Ground
 from .ground_options import GroundOptions
-from .layers import Layer, topographic_bias
+from .heights import HeightConversion
+from .layers import Layer
 from .model import GravityModel
-from .placement import on_ground as standing
 from .places import Places
 from .synthesis import HarmonicField
 from .terrain import Terrain
-from .terrain_errors import OmittedEffect, omitted_effects
 
 if TYPE_CHECKING:
-    import pandas as pd
     import xarray as xr
 
-PLACEMENTS = ("auto", "ground", "free")
-# In m, the least that is stated for a height: a model's errors at waves longer than any survey.
-_LONG_WAVE_ERROR = 0.005
-# A DEM that is wrong by 10 m in 2,000 makes the topographic bias wrong by this share.
-_BIAS_ERROR = 0.01
 # Attributes that a saved solution holds beside the arguments.
 _STORED = ("first_datum", "density_error", "bouguer_share", "radius", "states_dem_errors")
 
@@ -54,17 +40,11 @@ class DatumOptions(NamedTuple):
     geoid_height: float | None = None
 
 
-def _frames_of(tables: Sequence["pd.DataFrame"]) -> dict[str, str]:
-    """The ``frame`` that they are in now, and the ``data_frame`` that they came in, where all
-    that state one agree."""
-    stated = {
-        key: {each.attrs.get(key) for each in tables} - {None} for key in ("frame", "data_frame")
-    }
-    return {key: str(*names) for key, names in stated.items() if len(names) == 1}
-
-
 class KnownField:
-    """What a ``Reference`` stands for."""
+    """The normal field, the global model and the terrain of a ``Reference``.
+
+    Each ``with_`` method returns a changed copy.
+    """
 
     def __init__(
         self,
@@ -95,7 +75,7 @@ class KnownField:
         self.harmonics: HarmonicField | None = None
         self.terrain: Terrain | None = None
         self._options = options = ground or GroundOptions()
-        self._grid_inputs = [
+        self.grid_inputs = [
             each
             for name, grid in ({"terrain": terrain} | vars(options)).items()
             if hasattr(grid, "coords")
@@ -110,9 +90,10 @@ class KnownField:
         #: Whether the DEM was cut out for the job, so that its extent is an accident.
         self._cut_out = False
         self.sea_warnings: list[str] = []
-        #: A fitted density's relative standard deviation; and the density of Bouguer values over
-        #: the terrain's, since they keep the one that was given.
-        self.density_error, self.bouguer_share = 0.0, 1.0
+        #: A fitted density's relative standard deviation.
+        self.density_error = 0.0
+        #: The density of Bouguer values over the terrain's, since they keep the one that was given.
+        self.bouguer_share = 1.0
         self.edge_error: EdgeError | None = None
         self.degree = 0
         #: Whether the model is used in full because no degree was given.
@@ -129,12 +110,13 @@ class KnownField:
         if terrain is None:
             options.refuse_without_dem()
             return
-        self._ground = options.ground(terrain, self._above_sea)
+        above_sea = partial(self.heights.dem_above_sea, rock_density=options.rock_density)
+        self._ground = options.ground(terrain, above_sea)
         self._ground.warn_of_ice_as_rock()
         smoothing = options.smoothing
         self.terrain, self.sea_warnings = Terrain.build(
             self._ground,
-            smoothing if isinstance(smoothing, str) else self._above_sea(smoothing),
+            smoothing if isinstance(smoothing, str) else above_sea(smoothing),
             self.harmonics.max_degree if self.harmonics else max_degree or 0,
         )
         if credit := terrain.attrs.get("credit"):
@@ -145,36 +127,6 @@ class KnownField:
         # A potential needs one fixed set of masses. Without a model there is no geoid to spoil.
         if self._cut_out and self.model is None and not self.terrain.is_residual:
             self.terrain = replace(self.terrain, radius=options.radius)
-
-    def _above_sea(self, heights: "xr.DataArray") -> Raster:
-        grid, ellipsoidal = dem_from(heights)
-        if not ellipsoidal:
-            return grid
-        if not self.converts_heights:
-            warn(
-                "the DEM's heights are ellipsoidal; with no `model` or `geoid_height` they are "
-                "used as heights above sea level"
-            )
-            return grid
-        # The geoid is smooth, so a node at each arc minute will do.
-        axes = (
-            np.linspace(axis[0], axis[-1], int(np.clip(60 * np.ptp(axis), 2, min(len(axis), 2000))))
-            for axis in (grid.longitude, grid.latitude)
-        )
-        nodes = GridNodes(*axes)
-        geoid = self._geoid(Points.of(*nodes.flat(), 0.0)).reshape(nodes.shape)
-        if name := heights.attrs.get("frame"):
-            from ..data.coordinates.frames import frame_named
-
-            if (frame := frame_named(name)).is_doubtful:
-                warn(f"the DEM: {frame.remark}")
-            geoid = geoid - frame.rise(*nodes.flat()).reshape(nodes.shape)
-        values = grid.values - Raster(nodes.longitude, nodes.latitude, geoid).sample(
-            *grid.flat()
-        ).reshape(grid.shape)
-        if self.lacks_topographic_bias and self.constant_geoid is None:
-            values += topographic_bias(values, grid.latitude[:, None], self._options.rock_density)
-        return grid.with_values(values)
 
     def _models_cut_at(self, degree: int) -> HarmonicField:
         assert self.model is not None
@@ -205,12 +157,19 @@ class KnownField:
         return self._band(self.model, self.model.max_degree) if self.model else None
 
     @property
+    def heights(self) -> HeightConversion:
+        model = self.whole_model
+        if model and self.first_datum:
+            model = replace(model, w0=self._w0)
+        return HeightConversion(model, self.constant_geoid, self.terrain)
+
+    @property
     def dem(self) -> Terrain | None:
         """The terrain, if the user gave it."""
         return None if self.terrain is None or self.terrain.is_sampled else self.terrain
 
     def with_terrain_of(self, stations: Points, gravity: Floats, residual: Floats) -> "KnownField":
-        """See `sampled_terrain`."""
+        """With a terrain from the stations' heights, if their gravity correlates with those."""
         from .sampled_terrain import sampled_terrain
 
         terrain = sampled_terrain(
@@ -228,7 +187,7 @@ class KnownField:
         return reference
 
     def with_sea_from(self, stations: Points | None) -> "KnownField":
-        """With the sea where stations, at heights above sea level, show it. Warns of any doubt."""
+        """With the sea where stations, at heights above sea level, show it. Warns if unsure."""
         reference, terrain = self, self.terrain
         if terrain and self._ground and stations and (self._ground.dem.values < 0).any():
             reference = copy(self)
@@ -243,12 +202,12 @@ class KnownField:
                 other = other.with_land_beyond(terrain.land_continues)
                 described = terrain.description | other.description
                 reference.terrain = replace(other, description=described, radius=terrain.radius)
-        for doubt in reference.sea_warnings:
-            warn(doubt)
+        for warning in reference.sea_warnings:
+            warn(warning)
         return reference
 
     def with_given_density(self) -> "KnownField":
-        """The start of a fit whose density is to be estimated."""
+        """With the conventional density, from which a fit of the density starts."""
         reference = copy(self)
         reference.density_wanted = False
         return reference
@@ -256,8 +215,8 @@ class KnownField:
     def with_terrain_excess(
         self, share: float, std: float, variation: DensityVariation | None, adopt: bool = False
     ) -> "KnownField":
-        """With a terrain that attracts by that share more, and whose density varies so. Bouguer
-        values ``adopt`` the share or not."""
+        """With the terrain's density raised by ``share`` ± ``std`` of itself, and its ``variation``
+        added. Bouguer values keep the given density unless they ``adopt`` the fitted one."""
         if self.terrain is None or not (std or variation):
             return self
         reference, factor = copy(self), 1 + share
@@ -268,12 +227,6 @@ class KnownField:
         reference.terrain = replace(terrain, description=described, variation=variation)
         reference.density_error, reference.bouguer_share = std / factor, 1 if adopt else 1 / factor
         return reference
-
-    def terrain_std(self, places: Places, quantity: str) -> Floats | None:
-        """The terrain's effect for one standard deviation of its density, if that was fitted."""
-        if not self.density_error:
-            return None
-        return self.density_error * self.terrain_part(places, quantity)
 
     def layer_part(self, layer: Layer, places: Places, quantity: str) -> Floats:
         """The effect of other masses on the DEM's grid; 0 beyond it."""
@@ -328,152 +281,8 @@ class KnownField:
         return reference
 
     @property
-    def long_wave_error(self) -> float:
-        """In m, that of every height anomaly."""
-        return _LONG_WAVE_ERROR * (self.model is not None and not self.first_datum)
-
-    def unfitted_errors(
-        self, places: Places, quantity: str, resolved: float, terrain_corrected: bool = False
-    ) -> dict[str, OmittedEffect]:
-        """By their cause, the terrain's errors that a fit cannot see, whose data resolve
-        wavenumbers up to that."""
-        terrain, errors, resolved = self.terrain, {}, max(resolved, 1e-6)
-        if terrain is None or places.above_sea is None:
-            return {}
-        # What the DEM lacks is no part of a Bouguer value, and too fine to have a potential.
-        counts = self.states_dem_errors or terrain.is_sampled
-        if counts and not terrain_corrected and quantity != HEIGHT_ANOMALY:
-            points = places.points.at_height(places.above_sea)
-            errors = omitted_effects(terrain, points, places.on_ground, quantity, resolved)
-        if (variation := terrain.variation) is None:
-            return errors
-        unresolved = terrain.relief(max(round(resolved * MEAN_RADIUS), variation.degree))
-        relief = self.layer_part(unresolved, places, quantity)
-        std = np.abs(relief) * variation.at(places.points, variation.std)
-        return errors | {"density": OmittedEffect(resolved, std)}
-
-    def bias_error(self, points: Points) -> Floats:
-        """The same for the geoid's topographic bias, from the DEM and any fitted density."""
-        if (terrain := self.terrain) is None:
-            return np.zeros(len(points))
-        share = np.hypot(_BIAS_ERROR, self.density_error * self.states_dem_errors)
-        error = share * terrain.topographic_bias(points)
-        if (variation := terrain.variation) is None:
-            return error
-        height, std = terrain.interfaces[0].heights(points), variation.at(points, variation.std)
-        return np.hypot(error, topographic_bias(height, points.latitude, std))
-
-    @property
-    def lacks_topographic_bias(self) -> bool:
-        """Whether the model's geoid is only its height anomaly at sea level."""
-        return (
-            self.model is not None and self.model.geoid_correction is None and self.terrain is None
-        )
-
-    @property
     def has_given_level(self) -> bool:
         return self._w0 is not None
-
-    @property
-    def converts_heights(self) -> bool:
-        return self.model is not None or self.constant_geoid is not None
-
-    def _geoid(self, points: Points) -> Floats:
-        """Geoid heights; zero where nothing tells them."""
-        whole = self.whole_model
-        if self.constant_geoid is not None or whole is None:
-            return np.full(len(points), self.constant_geoid or 0.0)
-        if self.first_datum:
-            return replace(whole, w0=self._w0).geoid_height(points, on_ellipsoid=True)
-        if self.terrain is None or whole.model.geoid_correction is not None:
-            return whole.geoid_height(points)
-        return whole.geoid_height(points) - self.terrain.topographic_bias(points)
-
-    def warn_of_topographic_bias(self) -> None:
-        if self.lacks_topographic_bias:
-            warn(
-                "with no `terrain`, geoid heights leave out the topographic bias: 0.1 m under "
-                "1,000 m of land"
-            )
-
-    @property
-    def _geoid_by_series(self) -> bool:
-        """A producer's series rests on the true terrain, which stations only sample."""
-        return bool(self.model and self.model.geoid_correction and self.dem is None)
-
-    def geoid_datum(self) -> dict[str, str]:
-        assert self.harmonics is not None
-        step = "the DEM's topographic bias" if self.terrain else "none"
-        return {
-            "geoid_zero_level": self.harmonics.zero_level,
-            "geoid_from_height_anomaly": "the model's correction series"
-            if self._geoid_by_series
-            else step,
-        }
-
-    def geoid_part(self, places: Places) -> tuple[Points, Floats]:
-        """Points on the geoid beneath the places, and the reference's part of the geoid height.
-
-        The terrain's own potential is known inside it. What the model and the residual field hold
-        is an Earth whose ground is the reference surface, so the bias is that surface's
-        (Li et al. 2022, eq. 57).
-        """
-        whole, terrain, points = self.whole_model, self.terrain, places.points
-        assert whole is not None and self.harmonics is not None
-        sea_level = points.at_height(whole.geoid_height(points))
-        part = self._geoid_by_series * sea_level.height
-        is_whole = self.degree == whole.max_degree and self.topographic_model is None
-        if not (self._geoid_by_series and is_whole):  # or else these two cancel
-            part += self.harmonics.evaluate(sea_level, HEIGHT_ANOMALY)
-            if self._geoid_by_series:
-                part -= whole.evaluate(sea_level, HEIGHT_ANOMALY)
-        if terrain is not None:
-            free = np.zeros(len(points), dtype=bool)
-            part += terrain.effect(points.at_height(0.0), free, HEIGHT_ANOMALY, continued=False)
-            part -= terrain.topographic_bias(points, of_surface=True)
-            part += self._geoid_by_series * terrain.topographic_bias(points)
-        return sea_level, part
-
-    def places_at(self, points: Points, on_ground: Flags) -> Places:
-        return Places(points, points.height - self._geoid(points), on_ground)
-
-    def locate(self, table: "pd.DataFrame", placement: str) -> Places:
-        """Both kinds of height for a table of points, and which of them are ground stations."""
-        if placement not in PLACEMENTS:
-            raise InputError(f"unknown placement {placement!r}; choose auto, ground or free")
-        orthometric = "height" not in table
-        given = table["orthometric_height" if orthometric else "height"]
-        points = Points.of(table["longitude"], table["latitude"], given)
-        above_sea = None
-        if orthometric:
-            above_sea, points = points.height, points.at_height(points.height + self._geoid(points))
-        on_ground, doubt = np.full(len(points), placement == "ground"), None
-        if self.terrain is not None:
-            self.terrain.require_cover(points.longitude, points.latitude)
-            if above_sea is None:
-                above_sea = points.height - self._geoid(points)
-                if not self.converts_heights and self.dem:
-                    warn(
-                        "with no `model` or `geoid_height`, ellipsoidal heights are compared with "
-                        "the DEM as they are"
-                    )
-            if placement == "auto" and "line" not in table:
-                on_ground, doubt = standing(self.terrain, points.at_height(above_sea))
-        return Places(points, above_sea, on_ground, doubt)
-
-    def clearance(self, places: Places) -> Floats:
-        """Metres above the terrain; infinite without one."""
-        if self.dem is None or places.above_sea is None:
-            return np.full(len(places.points), np.inf)
-        return places.above_sea - self.dem.ground_height(
-            places.points.longitude, places.points.latitude
-        )
-
-    def ground_height(self, points: Points) -> Floats:
-        """The ellipsoidal height of the terrain; the ellipsoid itself without one."""
-        if self.terrain is None:
-            return np.zeros(len(points))
-        return self.terrain.ground_height(points.longitude, points.latitude) + self._geoid(points)
 
     def model_part(self, places: Places, quantity: str) -> Floats:
         if self.harmonics is None:
@@ -501,47 +310,6 @@ class KnownField:
 
     def evaluate(self, places: Places, quantity: str) -> Floats:
         return self.model_part(places, quantity) + self.terrain_part(places, quantity)
-
-    def record(self, tables: Sequence["pd.DataFrame"] = ()) -> dict[str, Any]:
-        """The metadata of a result that is made from this field and those checked tables."""
-        inputs = [each for table in tables for each in listed_inputs(table.attrs)]
-        for model in filter(None, (self.model, self.topographic_model)):
-            inputs += model.inputs
-        return {
-            "source": SOURCE,
-            **self.metadata(),
-            **_frames_of(tables),
-            "inputs": distinct(inputs + self._grid_inputs),
-        }
-
-    def metadata(self) -> dict[str, Any]:
-        metadata: dict[str, Any] = {
-            "ellipsoid": self.ellipsoid.name,
-            "atmospheric_correction": "added" if self.atmosphere else "none",
-        }
-        if self.model is not None and self.harmonics is not None:
-            metadata |= {
-                "model": self.model.name,
-                "max_degree": self.degree,
-                "tide_system": self.model.tide_system,
-                "degree_0": "included",
-                "w0_m2_s2": round(float(self.harmonics.geoid_potential()), 3),
-            }
-            if self.degree_reason:
-                metadata["max_degree_reason"] = self.degree_reason
-            if self.model.credit:
-                metadata["model_credit"] = self.model.credit
-            if not self.model.holds_flattening:
-                metadata["normal_field"] = "not in the model, and not subtracted"
-        if self.topographic_model is not None:
-            metadata["topographic_model"] = self.topographic_model.name
-            if self.topographic_model.credit:
-                metadata["topographic_model_credit"] = self.topographic_model.credit
-        if self.constant_geoid is not None:
-            metadata["geoid_height_m"] = self.constant_geoid
-        if self.terrain is not None and np.isfinite(self.terrain.radius):
-            metadata["terrain_radius_m"] = self.terrain.radius
-        return metadata | (self.terrain.description if self.terrain else {})
 
     def state(self) -> State:
         return {

@@ -11,7 +11,7 @@ from ..data.base.quantities import MGAL
 from ..data.coordinates.geometry import MEAN_RADIUS
 from ..data.coordinates.points import Points
 from ..data.grids.raster import Raster
-from ..runtime import native
+from ..runtime import core_execution
 from .ellipsoid import GRS80
 
 # In m^3/(kg s^2), from CODATA 2018.
@@ -81,7 +81,7 @@ class Layer:
             radius,
             self.residual and continued,
             exact,
-            native("terrain"),
+            core_execution("terrain"),
         ).T
 
     @cached_property

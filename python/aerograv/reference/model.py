@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from ..data.base.arrays import Floats, Integers, State
-from ..data.base.provenance import Input, of_values
+from ..data.base.provenance import Input, in_memory_input
 from ..errors import InputError
 
 #: The permanent part of the Moon's and Sun's potential, as a C20 (IERS Conventions 2010).
@@ -115,7 +115,7 @@ class GravityModel:
 
     @cached_property
     def inputs(self) -> list[Input]:
-        return list(self.files) or [of_values(vars(self.coefficients), self.name)]
+        return list(self.files) or [in_memory_input(vars(self.coefficients), self.name)]
 
     @property
     def max_degree(self) -> int:

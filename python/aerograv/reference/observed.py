@@ -5,19 +5,18 @@ import numpy as np
 from ..data.base.arrays import Floats
 from ..data.base.quantities import ANOMALY, DISTURBANCE, GRAVITY, HEIGHT_ANOMALY, SCALARS
 from ..data.coordinates.points import Points
-from ..data.survey import Survey, as_it_stands, gravity_of
+from ..data.survey import Survey, gravity_of, rechecked_survey
 from ..errors import InputError
-from .ellipsoid import atmospheric_correction
+from .ellipsoid import FREE_AIR_GRADIENT, atmospheric_correction
 from .known_field import KnownField
 from .places import Places
-from .terrain import FREE_AIR_GRADIENT
 from .tides import in_tide_system
 
 
 def control_residuals(control: Survey, reference: KnownField) -> tuple[Points, Floats]:
     """Control points, reduced just as the data are."""
-    control = gravity_of(as_it_stands(control))
-    places = reference.locate(control.data, "auto")
+    control = gravity_of(rechecked_survey(control))
+    places = reference.heights.locate(control.data, "auto")
     quantity, observed = less_normal_gravity(control, places.points, reference)
     residual = observed - reference.evaluate(places, quantity)
     return places.points, as_disturbance(residual, quantity, places, reference)
@@ -53,7 +52,7 @@ def reduced_quantity(survey: Survey, reference: KnownField) -> str:
     if survey.quantity != GRAVITY:
         return survey.quantity
     # Normal gravity at an orthometric height leaves an anomaly.
-    return DISTURBANCE if "height" in survey.data or reference.converts_heights else ANOMALY
+    return DISTURBANCE if "height" in survey.data or reference.heights.has_geoid else ANOMALY
 
 
 def _residual_height_anomaly(places: Places, reference: KnownField) -> Floats | float:

@@ -56,7 +56,7 @@ def near_ground(terrain: Terrain, points: Points) -> Flags:
     return (points.height >= lowest - 3 * unknown) & (points.height <= highest + unknown)
 
 
-def on_ground(terrain: Terrain, points: Points) -> tuple[Flags, str | None]:
+def placement_of(terrain: Terrain, points: Points) -> tuple[Flags, str | None]:
     """Which points are stations, and a warning if that is uncertain. Where the relief leaves
     one point undecided, the majority decides."""
     around = _around(terrain, points)

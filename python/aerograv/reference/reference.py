@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from ..errors import InputError
 from .ground_options import GroundOptions
 from .known_field import DatumOptions, KnownField
+from .metadata import reference_metadata
 from .model import GravityModel
 
 if TYPE_CHECKING:
@@ -108,7 +109,7 @@ class Reference:
         )
 
     def __repr__(self) -> str:
-        facts = self._known.metadata().items()
+        facts = reference_metadata(self._known).items()
         return f"Reference({', '.join(f'{key}={value!r}' for key, value in facts)})"
 
 

@@ -8,7 +8,7 @@ from ..data.base.arrays import Flags, Floats
 from ..data.coordinates.geometry import MEAN_RADIUS
 from ..data.grids.raster import Raster
 from ..errors import InputError
-from ..runtime import native
+from ..runtime import core_execution
 
 # A hole larger than this share of the grid is a missing tile or a margin, not a void.
 _MAX_VOID_SHARE = 0.02
@@ -99,7 +99,7 @@ def low_pass(grid: Raster, degree: int) -> Floats:
     """Wavelengths above that of ``degree``, with the grid mirrored at its edges."""
     from scipy import fft
 
-    workers, (height, width) = native().threads, grid.shape
+    workers, (height, width) = core_execution().threads, grid.shape
     forward, backward = (fft.rfft, fft.irfft) if grid.circles_globe else (fft.dct, fft.idct)
     spectrum = fft.dct(forward(grid.values, workers=workers), axis=0, workers=workers)
     cut = (degree + 0.5) / MEAN_RADIUS

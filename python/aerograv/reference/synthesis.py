@@ -31,7 +31,7 @@ from ..data.base.quantities import (
 )
 from ..data.coordinates.points import Points
 from ..errors import InputError, warn
-from ..runtime import native
+from ..runtime import core_execution
 from . import interpolation
 from .ellipsoid import GRS80, WGS84, Ellipsoid
 from .model import PERMANENT_TIDE, Coefficients, GravityModel, packed_index
@@ -275,5 +275,5 @@ def sum_series(
         relative_radius,
         np.radians(longitude),
         grid,
-        native("global model"),
+        core_execution("global model"),
     )

@@ -20,7 +20,6 @@ from .ground import Cover, Ground
 from .layers import Layer
 from .sea import HEIGHT_TOLERANCE
 from .surfaces import RIM_PLANE, SMOOTHERS, fill_voids, low_pass, reference_surfaces
-from .terrain_sums import FREE_AIR_GRADIENT as FREE_AIR_GRADIENT
 from .terrain_sums import attraction_along_paths, quantities_from
 
 # Above this many points, gravity is interpolated along dense lines.

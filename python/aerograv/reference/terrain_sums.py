@@ -5,7 +5,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from ..data.base.arrays import Flags, Floats
-from ..data.base.dense_paths import along_paths
+from ..data.base.dense_paths import interpolate_along_paths
 from ..data.base.quantities import (
     ANOMALY,
     ARC_SECOND,
@@ -26,9 +26,8 @@ from ..data.base.quantities import (
 from ..data.coordinates.geometry import LocalPlane
 from ..data.coordinates.points import Points
 from ..data.grids.raster import Raster
-from .ellipsoid import GRS80
+from .ellipsoid import FREE_AIR_GRADIENT, GRS80
 
-FREE_AIR_GRADIENT = 0.3086  # mGal/m (Heiskanen and Moritz 1967, eq. 3-17)
 # In mGal, the most by which an interpolated stretch may miss its middle. The middle is then kept,
 # which leaves a quarter of that.
 _PATH_TOLERANCE = 0.04
@@ -74,7 +73,7 @@ def attraction_along_paths(sums: Sums, points: Points, on_ground: Flags, top: Ra
     probes = np.linspace(0, len(points) - 1, _GRADIENT_PROBES).astype(int)
     steepest = np.abs(attraction(probes, 1.0) - attraction(probes)).max() + 1e-9
     lowest = max(float(np.quantile(clearance, 0.05)), 0.0)
-    return along_paths(
+    return interpolate_along_paths(
         attraction,
         np.column_stack([*plane.project(points.longitude, points.latitude), points.height]),
         clearance / 2 * ~on_ground,

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 
 from ..collocation.errors.by_degree import by_degree
 from ..collocation.solve.field import CollocationField
-from ..collocation.solve.tiles import TiledField
+from ..collocation.solve.tiled_field import TiledField
 from ..pipeline.restore.solution import Solution, fitted_model
 from ..plots.axes import escape_mathtext, label_axes
 from .document import Document

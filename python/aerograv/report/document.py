@@ -13,7 +13,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..data.base.provenance import stamped
+from ..data.base.provenance import with_provenance
 from ..errors import InputError
 from ..io.files.atomic import atomic_path, check_writable
 from ..io.files.source import FilePath
@@ -166,4 +166,4 @@ def write_figure(panels: Sequence[Panel], path: FilePath) -> None:
             draw(ax)
             ax.set_title(escape_mathtext(title))
         key = "Subject" if scratch.suffix.lower() == ".pdf" else "Description"
-        figure.savefig(scratch, metadata={key: json.dumps(stamped({}))})
+        figure.savefig(scratch, metadata={key: json.dumps(with_provenance({}))})

@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 
 from .. import plots
-from ..data.base.attributes import as_given
-from ..data.base.provenance import in_lines, listed_inputs, stamped, with_inputs
+from ..data.base.attributes import plain_attrs
+from ..data.base.provenance import format_inputs, listed_inputs, with_inputs, with_provenance
 from ..data.base.quantities import in_words, short_unit
 from ..errors import InputError
 from ..geoids.fit import GeoidFit
@@ -68,7 +68,7 @@ def write_report(
     """
     if isinstance(subject, Solution):
         page = solution_page(subject, result, validation, fit)
-        settings = subject.metadata if result is None else as_given(result.attrs)
+        settings = subject.metadata if result is None else plain_attrs(result.attrs)
     else:
         makers: dict[type, Any] = {
             Comparison: _comparison_page,
@@ -79,9 +79,9 @@ def write_report(
             raise InputError(f"there is no report for a {type(subject).__name__}")
         page, settings = makers[type(subject)](subject), subject.table.attrs
     marks = listed_inputs(validation.table.attrs) if validation else []
-    settings = stamped(with_inputs(settings, marks))
+    settings = with_provenance(with_inputs(settings, marks))
     page.heading("Inputs and their SHA-256 checksums")
-    page.text("\n".join(in_lines(settings.pop("inputs"))), "pre")
+    page.text("\n".join(format_inputs(settings.pop("inputs"))), "pre")
     page.heading("Settings and estimated parameters")
     if command:
         page.text("To run this again:")

@@ -7,11 +7,11 @@ import pandas as pd
 
 from .. import plots
 from ..data.base.quantities import in_words, unit_of
+from ..data.tables.by_quantity import by_quantity
 from ..errors import InputError
 from ..geoids.fit import GeoidFit
 from ..geoids.validation import Validation
 from ..pipeline.diagnostics.observation_table import (
-    by_quantity,
     flagged_stations,
     flagged_stretches,
     in_flown_order,

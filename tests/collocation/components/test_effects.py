@@ -8,12 +8,13 @@ import pytest
 
 import aerograv as ag
 import campaign
-from aerograv.collocation.components.levels import DATUM_ERROR, Offset
+from aerograv.collocation.components.levels import DATUM_STD_MGAL, Offset
 from aerograv.collocation.method import fit_covariances
 from aerograv.collocation.model.system import covariance_of, noise_of
 from aerograv.methods.line_weights import LineMatrix
-from aerograv.pipeline.remove.result import Removed
+from aerograv.pipeline.remove.result import RemoveResult
 from aerograv.pipeline.restore.solution import fitted_model
+from aerograv.reference.errors import terrain_std
 from aerograv.reference.reference import known_field
 from scenes import G, Scene, rms
 
@@ -93,8 +94,8 @@ def test_a_density_from_few_stations_widens_the_error_bars(land):
     stations, truth = on_rock(land, 2300, count=40)
     solution = ag.downward_continue(None, land.reference, ground=stations)
     model = fitted_model(solution)
-    places = model.reference.locate(truth, "ground")
-    doubt = model.reference.terrain_std(places, G)
+    places = model.reference.heights.locate(truth, "ground")
+    doubt = terrain_std(model.reference, places, G)
     np.testing.assert_allclose(
         solution.predict(truth)[STD], model.field.std(places.points, G, doubt)
     )
@@ -131,7 +132,7 @@ def test_offsets_equal_a_dense_generalised_least_squares(scene):
     flight = scene.flight(spacing=8e3, step=4000.0, bias=0.5)
     odd = flight["line"] % 3 == 0
     surveys = [flight[~odd], flight[odd].assign(**{G: flight[G] + 12})]
-    residuals = Removed.of(surveys, known_field(None), None, None, "none").residuals
+    residuals = RemoveResult.of(surveys, known_field(None), None, None, "none").residuals
     fitted = fit_covariances(ag.Collocation(robust=False), residuals)
     problem, (offset,) = fitted.problem, fitted.of_kind(Offset)
 
@@ -148,7 +149,7 @@ def test_offsets_equal_a_dense_generalised_least_squares(scene):
     noise = noise_of(problem, design, fitted.estimate)
     matrix += block_diag(*LineMatrix.of_noise(design.equations, noise, 1 + 0 * sites.z).blocks)
     column = 1.0 * (residuals.data_set == 1)
-    pull = np.linalg.solve(matrix + DATUM_ERROR**2, column)
+    pull = np.linalg.solve(matrix + DATUM_STD_MGAL**2, column)
     expected = pull @ residuals.values / (pull @ column), (pull @ column) ** -0.5
     assert offset.size == pytest.approx(expected, rel=0.01)
 

@@ -13,7 +13,7 @@ from aerograv.collocation.errors.by_degree import MODEL, by_degree
 from aerograv.collocation.model.functionals import response
 from aerograv.data.coordinates.points import Points
 from aerograv.pipeline.restore.solution import fitted_model
-from aerograv.pipeline.stations.altimetric_grids import is_altimetric
+from aerograv.pipeline.stations.altimetric_grids import station_layout
 from aerograv.reference.error_curves import error_curve
 from scenes import G, Scene, random_model, rms
 
@@ -226,7 +226,7 @@ def test_altimetry_is_not_exact_and_does_not_spoil_the_stations():
     ],
 )
 def test_what_counts_as_altimetry(change, expected):
-    assert is_altimetric(ag.Survey(change(Scene().ground(size=25)))) is expected
+    assert station_layout(ag.Survey(change(Scene().ground(size=25)))).altimetric is expected
 
 
 def test_splines_give_a_stationary_field():

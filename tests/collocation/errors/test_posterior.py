@@ -12,12 +12,12 @@ from scipy.interpolate import CubicSpline
 from scipy.special import jv
 
 import aerograv as ag
-from aerograv.collocation.errors.error_model import LARGEST_WHOLE
+from aerograv.collocation.errors.error_model import MAX_UNPATCHED_OBSERVATIONS
 from aerograv.collocation.method import fit_covariances
 from aerograv.data.base.quantities import PREDICTED
 from aerograv.data.coordinates.points import Points
 from aerograv.data.flight.filters import Filter
-from aerograv.pipeline.remove.result import Removed
+from aerograv.pipeline.remove.result import RemoveResult
 from aerograv.pipeline.restore.solution import fitted_model
 from aerograv.reference.ellipsoid import GRS80
 from aerograv.reference.reference import known_field
@@ -103,7 +103,7 @@ def known(request):
     )
     solution = ag.downward_continue(flight, method=method)
     model = fitted_model(solution).field.error_model
-    assert len(model.equations) > LARGEST_WHOLE
+    assert len(model.equations) > MAX_UNPATCHED_OBSERVATIONS
     targets = scene.at(*np.random.default_rng(0).uniform(-20e3, 20e3, (2, 60)), 0.0)
     return solution, Dense(scene, flight, model.covariance), targets
 
@@ -220,7 +220,7 @@ def test_a_variance_that_few_values_tell_is_expected_to_be_larger(scene):
     above its mode."""
     for step in (500.0, 2000.0):
         flight = scene.flight(spacing=8e3, step=step, white=2.0)
-        removed = Removed.of(ag.Survey(flight), known_field(None), None, None, "none")
+        removed = RemoveResult.of(ag.Survey(flight), known_field(None), None, None, "none")
         fitted = fit_covariances(ag.Collocation(noise="white"), removed.residuals)
         estimate = fitted.estimate
         rise = (estimate.expected().noise_values - estimate.noise_values)[
@@ -285,7 +285,7 @@ def test_the_map_of_error_bars_is_smooth_among_gradients_and_stations():
     flight, stations = masses.flight(FALCON, 3, lines=31), masses.stations([G], 8, 0.02)
     solution = ag.downward_continue(flight, method=ag.Collocation(adaptive=False), ground=stations)
     model = fitted_model(solution).field.error_model
-    assert len(model.equations) > LARGEST_WHOLE
+    assert len(model.equations) > MAX_UNPATCHED_OBSERVATIONS
     axis = np.arange(-1200.0, 1200, 10)
     targets = masses.at(*np.reshape(np.meshgrid(axis, axis[::8]), (2, -1)), 0.0)
     stated = solution.predict(targets)[f"{G}_std"].to_numpy()

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import aerograv as ag
-from aerograv.planning.gravimeter import with_errors
+from aerograv.planning.gravimeter import simulate_readings
 from aerograv.planning.synthetic import synthetic_model
 from scenes import G, Scene, mountains, rms
 
@@ -145,7 +145,7 @@ def test_errors_that_flights_and_headings_share(scene, by):
     back = flight["line"] % 2 == 0
     flight.loc[back, "time"] = 2 * flight.groupby("line")["time"].transform("mean") - flight["time"]
     noise = ag.Noise(bias=0.3, flight_bias=3.0, flight_lines=5, heading_bias=1.5)
-    flight[G] = with_errors(flight, flight[G].to_numpy(), noise, 1)
+    flight[G] = simulate_readings(flight, flight[G].to_numpy(), noise, 1)
     number = (flight["line"] - 1) // 5
     labels = {
         "flight": {"flight": number},

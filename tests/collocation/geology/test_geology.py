@@ -9,10 +9,10 @@ import xarray as xr
 from scipy.special import j0
 
 import aerograv as ag
-from aerograv.collocation.geology.components import Components
+from aerograv.collocation.geology.filter_bank import FilterBank
 from aerograv.collocation.geology.layer import SourceLayer
 from aerograv.collocation.method import fit_covariances
-from aerograv.collocation.model.band import rise
+from aerograv.collocation.model.band import cosine_ramp
 from aerograv.collocation.model.system import covariance_of
 from aerograv.pipeline.restore.solution import fitted_model
 from scenes import G, Scene, cartesian, rms
@@ -110,7 +110,7 @@ def test_uniform_sources_have_the_layers_share_of_the_covariance(folded):
     layer = SourceLayer.under(problem, estimate, covariance)
     centres, sites, k = problem.centres, layer.equations.sites, covariance.wavenumber
     share = estimate.maps.shares(k).sum(axis=0) * (
-        1 - rise(k * layer.grid.cell, 0.75 * np.pi, np.pi)
+        1 - cosine_ramp(k * layer.grid.cell, 0.75 * np.pi, np.pi)
     )
     # A difference, because the layer ends near the data and so lacks its longest wavelengths.
     weights, exact = np.zeros(len(centres)), 0.0
@@ -121,11 +121,11 @@ def test_uniform_sources_have_the_layers_share_of_the_covariance(folded):
             apart = np.hypot(sites.x - own.sites.x[site], sites.y - own.sites.y[site])
             terms = j0(np.outer(apart, k)) * np.exp(-np.outer(sites.z + own.sites.z[site], k))
             exact += weight * layer.equations.observe(terms @ (share * covariance.weight))
-    pulled = layer.pulled(weights)
-    np.testing.assert_allclose(layer.observed(pulled), exact, atol=0.01 * exact.max())
-    components = Components.of(layer.grid, estimate.maps)
-    again = components.weighted(pulled, np.ones((2, 8, *pulled.shape)))
-    np.testing.assert_allclose(again, pulled, atol=0.01 * pulled.max())
+    adjoint = layer.adjoint(weights)
+    np.testing.assert_allclose(layer.observed(adjoint), exact, atol=0.01 * exact.max())
+    components = FilterBank.of(layer.grid, estimate.maps)
+    again = components.weighted(adjoint, np.ones((2, 8, *adjoint.shape)))
+    np.testing.assert_allclose(again, adjoint, atol=0.01 * adjoint.max())
 
 
 @pytest.mark.parametrize(("azimuth", "longitude", "latitude"), [(30, 10, 45), (150, 180, -70)])

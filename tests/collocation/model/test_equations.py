@@ -6,7 +6,7 @@ from scipy.special import j0
 
 import aerograv as ag
 from aerograv import _core
-from aerograv.collocation.classical.empirical import BesselSum, Empirical
+from aerograv.collocation.classical.empirical import BesselSum, EmpiricalCovariance
 from aerograv.collocation.classical.forsberg import Forsberg
 from aerograv.collocation.model.band import Band
 from aerograv.data.coordinates.points import Points
@@ -115,7 +115,7 @@ def test_fast_and_dense_agree_on_5000_points(scene, filter):
 
 
 def test_failing_to_converge_is_an_error(flight, monkeypatch):
-    monkeypatch.setattr("aerograv._core.fitting.MOST_ITERATIONS", 2)
+    monkeypatch.setattr("aerograv._core.fitting.MAX_SOLVER_ITERATIONS", 2)
     with pytest.raises(ag.ConvergenceError, match="did not converge"):
         ag.downward_continue(flight)
 
@@ -147,7 +147,7 @@ def test_the_empirical_fit_finds_forsbergs_parameters():
 def test_a_bessel_sum_reproduces_a_variogram():
     distance = np.r_[0, np.geomspace(1e3, 1e5, 30)]
     covariance = forsberg_gg(distance, 6e3, 400, 8e3, 1e5)
-    empirical = Empirical(
+    empirical = EmpiricalCovariance(
         distance, np.full(31, 6e3), covariance, covariance[0] - covariance, np.full(31, 1e3)
     )
     model = BesselSum(Band(1e-5, 0, 2e-3, False), empirical)

@@ -12,7 +12,7 @@ from aerograv.collocation.model.functionals import FUNCTIONALS, point_mass, resp
 from aerograv.data.base.quantities import fitted_unit
 from aerograv.data.coordinates.geometry import LocalPlane
 from aerograv.data.coordinates.points import Points
-from aerograv.runtime import native
+from aerograv.runtime import core_execution
 from masses import of_each_mass, of_masses
 from scenes import cartesian, rms
 
@@ -37,7 +37,7 @@ def places(count, seed, half=500.0, heights=(50, 250)):
 def summed(spectrum, sources, weights, targets, gridding=(0.0, 0)):
     spectrum = _core.collocation.Spectrum(*spectrum)
     return _core.collocation.predict(
-        spectrum, sources.native(), weights, *gridding, targets.native(), native()
+        spectrum, sources.native(), weights, *gridding, targets.native(), core_execution()
     )
 
 

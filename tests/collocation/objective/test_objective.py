@@ -13,7 +13,7 @@ from aerograv import _core
 from aerograv.collocation.faults.stretches import FilteredStretch
 from aerograv.collocation.fit import estimation
 from aerograv.collocation.method import fit_covariances
-from aerograv.collocation.objective import scouting
+from aerograv.collocation.objective import subsampling
 from aerograv.collocation.objective.component import fitted_std
 from aerograv.collocation.objective.driver import best_fit
 from aerograv.collocation.objective.hypothesis import Hypothesis
@@ -22,7 +22,7 @@ from aerograv.collocation.objective.sample import Sample
 from aerograv.data.coordinates.points import Points
 from aerograv.data.flight.filters import Filter
 from aerograv.data.flight.sampling import number_untimed_samples
-from aerograv.pipeline.remove.result import Removed
+from aerograv.pipeline.remove.result import RemoveResult
 from aerograv.pipeline.restore.solution import fitted_model
 from aerograv.reference.reference import known_field
 from scenes import G, Scene, rms
@@ -97,7 +97,7 @@ def test_the_objective_never_falls_and_a_restart_moves_nothing(seed, monkeypatch
 
 
 def test_a_fit_that_runs_out_of_steps_says_so(monkeypatch):
-    monkeypatch.setattr(_core.fitting, "MOST_STEPS", 1)
+    monkeypatch.setattr(_core.fitting, "MAX_OPTIMISER_STEPS", 1)
     with pytest.warns(ag.AerogravWarning) as warned:
         solution = ag.downward_continue(faulty(0)[1], method=ag.Collocation(robust=False))
     assert any("has not converged" in str(each.message) for each in warned)
@@ -131,7 +131,7 @@ def test_a_growing_tare_passes_through_doubt_without_a_jump():
     assert probabilities[0] == 0 and probabilities[-1] == 1
     assert np.abs(np.diff(probabilities)).max() < 0.7
     under = Points.of(*(flight[after][name] for name in ("longitude", "latitude")), 0.0)
-    assert (doubtful.std(under, G) > replace(doubtful, doubts=[]).std(under, G)).all()
+    assert (doubtful.std(under, G) > replace(doubtful, error_patterns=[]).std(under, G)).all()
 
 
 @pytest.mark.parametrize("first", range(30, 200, 40))
@@ -197,8 +197,8 @@ def test_a_look_at_a_part_changes_only_the_way_to_the_maximum(monkeypatch):
     scene = Scene(seed=3, half=30e3, depth=3e3, masses=400)
     flight = scene.flight(spacing=1500.0, step=800.0, height=1e3, white=0.5, bias=1.0)
     whole = ag.downward_continue(flight)
-    monkeypatch.setattr(scouting, "_LARGE", 0)
-    monkeypatch.setattr(scouting, "_GROUPS_A_LEVEL", 12)
+    monkeypatch.setattr(subsampling, "_MIN_OBSERVATIONS", 0)
+    monkeypatch.setattr(subsampling, "_GROUPS_PER_LEVEL", 12)
     scouted = ag.downward_continue(flight)
     assert scouted.metadata["fit"]["trace"][0] != whole.metadata["fit"]["trace"][0]
     one, other = whole.predict(scene.ground()), scouted.predict(scene.ground())
@@ -211,7 +211,7 @@ def test_dense_precise_stations_give_the_long_waves_no_further_freedom():
     places = np.c_[random.uniform(-2e4, 2e4, (2, 200)), random.uniform(-1e3, 1e3, (2, 600))]
     stations = scene.at(*places, 0.0)
     stations[G] += random.normal(0, 0.01, len(stations))
-    residuals = Removed.of(None, known_field(None), stations, None, None).residuals
+    residuals = RemoveResult.of(None, known_field(None), stations, None, None).residuals
     fitted = fit_covariances(likelihood.PLAIN, residuals)
     sample, estimate = Sample.of(fitted.problem, (1,)), fitted.estimate
     fit = Fit.at(Hypothesis.first(sample, estimate.signal, estimate.noise, [], estimate.values))

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import aerograv as ag
-from aerograv.data.base.dense_paths import along_paths
+from aerograv.data.base.dense_paths import interpolate_along_paths
 from aerograv.data.flight.filters import Filter
 from scenes import G, Scene, mountains, rms
 
@@ -17,7 +17,9 @@ def counted(function, position):
         rows.extend(some)
         return function(position[some])
 
-    return along_paths(evaluate, position, np.full(len(position), 200.0), 1.0, 0.01), rows
+    return interpolate_along_paths(
+        evaluate, position, np.full(len(position), 200.0), 1.0, 0.01
+    ), rows
 
 
 def smooth(position):

@@ -35,7 +35,7 @@ def test_against_dense_kriging(count, share):
     inverse, size = dense(surface), len(marks.misfit)
     weights = inverse[:, :size] @ marks.misfit
     left_out = -weights[:size] / inverse.diagonal()[:size]
-    assert rms((found.misses - left_out) / found.stds) < share / 4
+    assert rms((found.loo_residuals - left_out) / found.stds) < share / 4
     np.testing.assert_allclose(found.stds, inverse.diagonal()[:size] ** -0.5, rtol=share / 2)
 
     places = np.c_[surface.plane.project(sites.points.longitude, sites.points.latitude)]
@@ -78,13 +78,13 @@ def test_offsets_and_heights_have_honest_error_bars(national):
     assert np.all(np.abs(offsets - true + true[0]) <= 3.5 * stds) and stds.max() < 0.04
     values, variances = found.surface.at(sites_of(rest, found.marks))
     assert 0.8 < rms((values - rest["truth"]) / np.sqrt(variances)) < 1.2
-    assert 0.9 < rms((found.misses / found.stds)[~found.flagged]) < 1.1
+    assert 0.9 < rms((found.loo_residuals / found.stds)[~found.flagged]) < 1.1
 
 
 def test_the_order_of_the_rows_changes_nothing(national):
     used, _, found = national
     again = fit_surface(marks_of(used.sample(frac=1, random_state=0)), "auto")
-    np.testing.assert_array_equal(again.misses, found.misses)
+    np.testing.assert_array_equal(again.loo_residuals, found.loo_residuals)
 
 
 def test_error_bars_hold_with_heavy_tails():
@@ -113,7 +113,7 @@ def test_marks_in_two_datums_tie_them_and_count_once():
     both = pd.concat([table, old])
     alone, tied = (fit_surface(marks_of(each), "bias") for each in (table, both))
     assert tied.surface.offsets()[0][1] == pytest.approx(0.8, abs=0.001)
-    np.testing.assert_allclose(tied.misses, alone.misses, atol=0.001)
+    np.testing.assert_allclose(tied.loo_residuals, alone.loo_residuals, atol=0.001)
     assert np.flatnonzero(tied.by_row(both["misfit"].to_numpy())[0]).tolist() == [62]
 
 

@@ -55,7 +55,7 @@ def test_too_coarse_a_grid_is_refined_or_else_warned_of(scene, flight, solution,
     monkeypatch.setattr(system, "USUAL_EFFORT", USUAL_EFFORT._replace(gridding_error=1e-2))
     mended = ag.downward_continue(flight)
     assert rms(mended.predict(truth)[G] - solution.predict(truth)[G]) < 0.03
-    monkeypatch.setattr(system, "_MOST_GRID_NODES", 1200)
+    monkeypatch.setattr(system, "_MAX_GRID_NODES", 1200)
     with pytest.warns(ag.AerogravWarning, match="grid is too coarse"):
         ag.downward_continue(flight)
 

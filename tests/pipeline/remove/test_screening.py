@@ -75,7 +75,7 @@ def test_a_false_hill_that_only_the_fit_finds_is_taken_out_again(hills, monkeypa
     def blind(stations, near):
         return near, ~near
 
-    monkeypatch.setattr(screening, "_against_neighbours", blind)
+    monkeypatch.setattr(screening, "_screen_by_neighbours", blind)
     stations = hills.stations.copy()
     stations.loc[7, H] += 600
     solution = solved(stations)

@@ -53,7 +53,7 @@ def test_tiles_that_each_follow_their_geology_are_as_good_as_one_solution(survey
 @pytest.mark.slow
 def test_line_errors_of_a_survey_too_wide_for_one_grid(survey, monkeypatch):
     flight, targets, tiled = survey
-    monkeypatch.setattr("aerograv.collocation.model.system.MOST_RADIANS", 90.0)
+    monkeypatch.setattr("aerograv.collocation.model.system.MAX_RADIANS_ACROSS", 90.0)
     coarse = ag.downward_continue(flight, tiling=ag.Tiling(size=SIZE)).predict(targets)
     assert 0 < rms((coarse[G] - tiled[G]) / tiled[f"{G}_std"]) < 0.15  # which adds 1 % to the error
 

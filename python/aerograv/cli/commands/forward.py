@@ -103,7 +103,7 @@ def reduce(
     """Subtract normal gravity, a global model and the terrain from surveys."""
     from ... import reduce
     from ...data.base.quantities import short_unit
-    from ...pipeline.diagnostics.observation_table import by_quantity
+    from ...data.tables.by_quantity import by_quantity
 
     check_table_output(output)
     loaded = read_inputs(inputs, reference_options, surveys, whole_radius=True)

@@ -85,9 +85,9 @@ class GeoidOptions:
 
             check_trend(self.fit_trend)
         if self.vertical_crs:
-            from ...data.coordinates.frames import vertical_described
+            from ...data.coordinates.frames import vertical_crs_metadata
 
-            vertical_described(self.vertical_crs)
+            vertical_crs_metadata(self.vertical_crs)
         if self.fit is None and (self.fit_table or self.fit_trend != "auto"):
             raise InputError("--fit-table and --fit-trend need --fit")
         value_columns = {"validate": GEOID_VALUES, "fit": GEOID_VALUES, "relative_to": ()}

@@ -6,8 +6,8 @@ from ...data.base.quantities import DISTURBANCE
 from ...errors import warn
 from ...lines.crossings import find_crossings
 from ...lines.noise_covariance import BesselNoise, crossover_covariance
-from ..fit.delivery import Fitted
 from ..fit.estimation import Scope, most_probable
+from ..fit.result import CollocationFit
 from ..model.band import Band
 from ..model.noise_model import NoiseModel
 from ..model.problem import Problem
@@ -31,8 +31,8 @@ def bessel_models(problem: Problem, band: Band) -> tuple[BesselSum, BesselNoise 
         problem.lines_meet,
     )
     scope = Scope(offsets=bool(problem.levels.any()))
-    first = Fitted.of(most_probable(problem, signal, first_noise, None, scope)).estimate
-    values = problem.sound_values - first.explained
+    first = CollocationFit.of(most_probable(problem, signal, first_noise, None, scope)).estimate
+    values = problem.despiked_values - first.explained
     field = solved_field(problem, averaged, first, "auto")[0]
     crossings = find_crossings(residuals.points, residuals.line, residuals.time)
     at_heights = [field.mean(points, DISTURBANCE) for points in crossings.places(residuals.points)]

@@ -26,7 +26,7 @@ _MAX_PARTNERS = 20_000
 
 
 @dataclass(frozen=True)
-class Empirical:
+class EmpiricalCovariance:
     """Means over pairs of points in classes of distance. The first class is each point itself."""
 
     distance: Floats
@@ -41,7 +41,7 @@ def empirical_covariance(
     values: Floats,
     reach: float,
     noise: tuple[Integers, Floats, GivenCovariance, float] | None = None,
-) -> Empirical:
+) -> EmpiricalCovariance:
     """From the pairs around a seeded sample of points, out to ``reach`` metres.
 
     ``noise`` is each point's line and time, the covariance along a line, and the white variance.
@@ -71,22 +71,22 @@ def empirical_covariance(
         terms = (distance, sites.z[i] + sites.z[j], product, half_square, None)
         sums += [np.bincount(classes, term, _DISTANCE_CLASSES + 1) for term in terms]
     sums = sums[:, sums[4] > 0]
-    return Empirical(
+    return EmpiricalCovariance(
         sums[0] / sums[4], sums[1] / sums[4], sums[2] / sums[4], sums[3] / sums[4], sums[4]
     )
 
 
-def _bessel_kernel(k: Floats, empirical: Empirical) -> Floats:
+def _bessel_kernel(k: Floats, empirical: EmpiricalCovariance) -> Floats:
     """J0(k s) exp(-k (z1 + z2)), with a row for each distance class and a column for each k."""
     return j0(np.outer(empirical.distance, k)) * np.exp(-np.outer(empirical.height_sum, k))
 
 
-def _require_classes(empirical: Empirical) -> None:
+def _require_classes(empirical: EmpiricalCovariance) -> None:
     if len(empirical.distance) < 5:
         raise InputError("there are too few points for an empirical covariance; use `method='lsc'`")
 
 
-def fit_forsberg(model: Forsberg, empirical: Empirical) -> Forsberg:
+def fit_forsberg(model: Forsberg, empirical: EmpiricalCovariance) -> Forsberg:
     """The model with its free parameters fitted by least squares to the empirical covariance, out
     to its first zero."""
     _require_classes(empirical)
@@ -114,7 +114,7 @@ class BesselSum(SignalModel):
     A group that the flight height hardly attenuates has a twin with a flatter spectrum.
     """
 
-    def __init__(self, band: Band, empirical: Empirical) -> None:
+    def __init__(self, band: Band, empirical: EmpiricalCovariance) -> None:
         _require_classes(empirical)
         self.band = band
         self._first = band.reference if band.has_step else band.low

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...data.base.arrays import Floats
 from ...data.base.findings import Finding
-from ..model.problem import mean_spacing
+from ..model.spacing import mean_spacing
 from ..model.sparse import Sparse
 from ..objective.component import Component, fitted_std
 from ..objective.hypothesis import Variation
@@ -91,7 +91,7 @@ def altimetry_errors(sample: Sample) -> Iterator[AltimetryError]:
         size = np.where(sigma > 0, sigma, _OPEN_SEA_STD_MGAL)
         cells = max(_MIN_CELL_M, mean_spacing(centres)) * 2.0 ** np.arange(len(_LAYER_SHARES))
         layers = [Splines.under(centres.x, centres.y, each, (0, 0)) for each in cells]
-        splines = Sparse.beside([each.at(centres.x, centres.y) for each in layers])
+        splines = Sparse.hstack([each.at(centres.x, centres.y) for each in layers])
         layer = np.repeat(np.arange(len(layers)), list(map(len, layers)))
         shares, typical = (
             [Sparse(np.arange(len(layer)), layer, np.ones(len(layer)), len(layers))],
@@ -110,7 +110,7 @@ def altimetry_errors(sample: Sample) -> Iterator[AltimetryError]:
             splines=splines._replace(
                 row=means[splines.row], value=splines.value * size[splines.row]
             ),
-            shares=Sparse.beside(shares),
+            shares=Sparse.hstack(shares),
             parameters=np.vstack(
                 [
                     fitted_std(each, _MIN_STD_RATIO * each, 100.0, each, _LOG_VARIANCE_STD)

@@ -12,16 +12,16 @@ import numpy as np
 
 from ... import _core
 from ...data.base.arrays import Floats, Integers
-from ...runtime import native
+from ...runtime import core_execution
 from ..model.frame import Sites
 from ..model.signal_maps import BODY_NODES, BodyMap, body_window, steps_within
 from ..model.sparse import Sparse
 from ..objective.component import Component
 from ..objective.driver import Change
 from ..objective.hypothesis import Hypothesis, Variation
-from ..objective.maximum import DOUBT, Fit
+from ..objective.maximum import DECISIVE_LOG_ODDS, Fit
 from ..objective.sample import Sample
-from .geology import Zoned, zoned
+from .zones import ZoneSplit, zoned
 
 # The phase k d across a cell, for the k below which lie 90 % of the degrees of freedom.
 _CELL_RADIANS = 2.0
@@ -77,7 +77,7 @@ class BodyGrid:
     @classmethod
     def around(cls, hypothesis: Hypothesis, sites: Sites, reach: float) -> Self:
         """The grid out to ``reach`` cells from the sites."""
-        zones, sample = hypothesis.of_kind(Zoned)[0].zones, hypothesis.sample
+        zones, sample = hypothesis.of_kind(ZoneSplit)[0].zones, hypothesis.sample
         cell = max(_CELL_RADIANS / zones.resolved(0.9), sample.problem.spacing / 3)
         cell = 2 ** (np.round(4 * np.log2(cell)) / 4)  # so that a small change moves no node
         k, weight = hypothesis.signal.nodes(1.3 * sample.centres.diagonal + 20 * cell)
@@ -116,7 +116,7 @@ class BodyGrid:
         )
         data = hypothesis.banded, hypothesis.sample.native, self.kernel, sites.native()
         return _core.fitting.SourceResponses(
-            *data, _SOURCE_REACH_CELLS * self.cell, max_sources, keep, native()
+            *data, _SOURCE_REACH_CELLS * self.cell, max_sources, keep, core_execution()
         )
 
 
@@ -171,11 +171,11 @@ class _Windows(NamedTuple):
     @classmethod
     def of(cls, fit: Fit, grid: BodyGrid, with_floor: bool = False) -> Self:
         sample = fit.sample
-        floor = np.maximum(sample.floor, _CUT_OFF_NOISE * sample.problem.roughnesses)
+        floor = np.maximum(sample.floor, _CUT_OFF_NOISE * sample.problem.increment_variances)
         if with_floor:
             fit = Fit.at(replace(fit.hypothesis, sample=replace(sample, floor=floor)))
         responses = grid.responses(fit.hypothesis, slice(None), len(grid.nodes), False)
-        score, information = fit.misfit.source_scores(responses, native())
+        score, information = fit.misfit.source_scores(responses, core_execution())
         windows = grid.windows(grid.nodes)
         total = windows.transposed_times(information) + 1e-300
         inside = total > _MIN_INFORMATION_RATIO * np.median(total)
@@ -202,7 +202,7 @@ class _Windows(NamedTuple):
         return np.logaddexp.reduce(self.gains, axis=1) - np.log(len(_CONTRASTS))
 
 
-def rival_odds(fit: Fit, means: Integers) -> Floats:
+def body_log_odds(fit: Fit, means: Integers) -> Floats:
     """The log-odds of the likeliest body near each of those means."""
     if not len(means):
         return np.zeros(0)
@@ -238,7 +238,11 @@ def bodies(fit: Fit) -> Iterator[Change]:
     evidence += empty * np.log1p(-0.75 * _TRIAL_SHARES) - 1
     share = _TRIAL_SHARES[evidence.argmax()]
     chosen = chosen[factors[chosen] + np.log(share / _MIN_ODDS) > 0]
-    if (promise := float(evidence.max())) > DOUBT and len(chosen) and share < _MAX_SHARE:
+    if (
+        (predicted_gain := float(evidence.max())) > DECISIVE_LOG_ODDS
+        and len(chosen)
+        and share < _MAX_SHARE
+    ):
         prior_mean = np.log(_WINDOW_FREEDOM / windows.information[chosen])
         start = prior_mean + np.log(windows.ratio[chosen] - 1)
         upper = np.minimum(start + 10, np.log(grid.max_variance))
@@ -250,6 +254,6 @@ def bodies(fit: Fit) -> Iterator[Change]:
             parameters=np.c_[
                 start, prior_mean - 8, upper, prior_mean, np.full(len(chosen), _LOG_VARIANCE_STD)
             ],
-            cost=float(windows.gains[chosen].max(axis=1).sum()) - promise,
+            cost=float(windows.gains[chosen].max(axis=1).sum()) - predicted_gain,
         )
-        yield Change("bodies", promise, lambda: hypothesis.changed([found]))
+        yield Change("bodies", predicted_gain, lambda: hypothesis.changed([found]))

@@ -14,7 +14,7 @@ from ...interface.residuals import DataSet
 from ..model.sparse import Sparse
 from ..objective.component import Component, Corrections, fitted_std, parameter
 from ..objective.driver import Change
-from ..objective.maximum import DOUBT, Fit
+from ..objective.maximum import DECISIVE_LOG_ODDS, Fit
 from ..objective.sample import Sample
 from .levels import WRONG_LEVEL_STD, old_datum
 from .station_noise import NoiseFactors
@@ -97,7 +97,7 @@ class TieErrors(Component):
         found = Finding(
             "campaigns", data_set.name, size, size / np.sqrt(2 * count), data_set.unit, text
         )
-        return [found] * (self.gain(fit) > DOUBT)
+        return [found] * (self.gain(fit) > DECISIVE_LOG_ODDS)
 
 
 class CampaignNoise(NoiseFactors):
@@ -136,7 +136,7 @@ class CampaignDatum(Component):
         return [Finding("campaign", data_set.name, size, std, data_set.unit, text)]
 
 
-def of_campaigns(sample: Sample, with_ties: bool) -> Iterator[Component]:
+def campaign_components(sample: Sample, with_ties: bool) -> Iterator[Component]:
     """The components that every data set with campaigns has."""
     for each in Campaigns.in_sample(sample):
         factors = np.repeat(
@@ -177,9 +177,11 @@ def campaign_datums(fit: Fit) -> Iterator[Change]:
             if datum.key not in fit.assembled.parameters:
                 found.append((datum, gains[number] - hypothesis.cost(datum)))
         if len(clear := [pair for pair in found if pair[1] > 0]) > 1:
-            together, promises = zip(*clear, strict=True)
-            yield Change.adding(hypothesis, together, sum(promises))
-        yield from (Change.adding(hypothesis, [each], promise) for each, promise in found)
+            together, predicted_gains = zip(*clear, strict=True)
+            yield Change.adding(hypothesis, together, sum(predicted_gains))
+        yield from (
+            Change.adding(hypothesis, [each], predicted_gain) for each, predicted_gain in found
+        )
 
 
 def campaign_table(fit: Fit) -> list[dict[str, Any]]:

@@ -34,7 +34,7 @@ class Density(Component):
         return ("Density",)
 
     @classmethod
-    def of_any_rock(cls) -> "Density":
+    def with_rock_prior(cls) -> "Density":
         """With a prior that covers the densities of rocks."""
         return cls(parameters=fitted_std(_TYPICAL_EXCESS, _TYPICAL_EXCESS, _MAX_EXCESS))
 
@@ -50,7 +50,7 @@ class Density(Component):
     def correct(self, fit: Fit, corrections: Corrections) -> None:
         corrections.terrain_excess += self.effects[0]
 
-    def in_kilograms(self, problem: Problem) -> tuple[float, float]:
+    def absolute_density(self, problem: Problem) -> tuple[float, float]:
         """The density and its standard deviation, in kg/m^3."""
         reference = problem.residuals.reference
         assert reference is not None and reference.terrain is not None
@@ -61,7 +61,7 @@ class Density(Component):
         problem = fit.sample.problem
         if abs(self.effects[0]) < _SIGNIFICANCE_STDS * self.stds[0] and self.expected is None:
             return []
-        density, std = self.in_kilograms(problem)
+        density, std = self.absolute_density(problem)
         text = (
             f"the terrain has a density of {density:.0f} ± {std:.0f} kg/m³, and not "
             f"{density / (1 + self.effects[0]):.0f}; the terrain is restored with the estimated "
@@ -79,7 +79,7 @@ class Density(Component):
             cause = "are they in mGal, and their heights and the DEM's in m?"
         elif share + std < -1.5:
             cause = "is their sign reversed?"
-        found = "{:.0f} ± {:.0f} kg/m³".format(*self.in_kilograms(problem))
+        found = "{:.0f} ± {:.0f} kg/m³".format(*self.absolute_density(problem))
         return f"the data give the terrain a density of {found}; {cause}"
 
 

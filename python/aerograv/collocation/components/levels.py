@@ -17,9 +17,9 @@ from ..objective.maximum import Fit
 from ..objective.sample import Sample
 
 #: The typical error of a survey's datum in mGal, including the atmosphere's 0.9 mGal.
-DATUM_ERROR = 0.8
+DATUM_STD_MGAL = 0.8
 #: In mGal. Away from high mountains, no area's mean gravity differs from a model by more.
-MOST_DATUM = 60.0
+MAX_DATUM_MGAL = 60.0
 #: The prior standard deviation of a wrong level, in units of its instrument's typical noise. The
 #: Potsdam datum is off by 14 mGal. A larger level widens its own prior.
 WRONG_LEVEL_STD = 10.0
@@ -99,7 +99,7 @@ class HeightDatum(_RemovedLevel):
         return [Finding("height datum", data_set.name, *self.size, data_set.unit, text)]
 
 
-class Mean(Level):
+class GravityMean(Level):
     """A constant in all gravity that is restored, but has no potential. The solver estimates it.
 
     It stands for the typical error of the stations' datum, which would bend their geoid by
@@ -123,11 +123,11 @@ class NetworkDatum(Level):
             f"the data's datum was off by {self.in_words} mGal against the model; this was removed"
         )
         return [Finding("datum", name, *self.size, "mGal", text)] * (
-            abs(self.size[0]) > DATUM_ERROR / 2 + self.size[1]
+            abs(self.size[0]) > DATUM_STD_MGAL / 2 + self.size[1]
         )
 
 
-class WrongDatum(Mean):
+class WrongDatum(GravityMean):
     """A constant that is far larger than a model allows, or that no model constrains. The fit
     estimates it, and gravity keeps it."""
 
@@ -150,7 +150,7 @@ class WrongDatum(Mean):
         return [Finding("datum", data_set.name, *self.size, "mGal", text)]
 
     def implausible(self, problem: Problem) -> str | None:
-        if not problem.spans_model or abs(self.size[0]) < MOST_DATUM:
+        if not problem.spans_model or abs(self.size[0]) < MAX_DATUM_MGAL:
             return None
         return (
             f"the stations differ from the model by {self.size[0]:+.0f} mGal; are they Bouguer "
@@ -167,20 +167,20 @@ def old_datum(data_set: DataSet, offset: float, std: float) -> str:
     return ""
 
 
-def usual_levels(problem: Problem) -> Iterator[Level]:
+def permanent_levels(problem: Problem) -> Iterator[Level]:
     """The levels that are always in the model."""
     sets, gravity = problem.residuals.data_sets, _gravity_sets(problem)
     if gravity and problem.spans_model and any(sets[number].ground for number in gravity):
         network_share = _share_seen_by_satellites(problem)
-        for kind, share in ((Mean, 1 - network_share), (NetworkDatum, network_share)):
+        for kind, share in ((GravityMean, 1 - network_share), (NetworkDatum, network_share)):
             if share > 0.01:
-                yield kind(data_sets=gravity, parameters=fixed_std(np.sqrt(share) * DATUM_ERROR))
+                yield kind(data_sets=gravity, parameters=fixed_std(np.sqrt(share) * DATUM_STD_MGAL))
     for number, each in enumerate(sets):
         if each.quantity == HEIGHT_ANOMALY:
             yield HeightDatum(data_sets=(number,), parameters=fixed_std(_HEIGHT_DATUM_STD_CM))
 
 
-def wrong_levels(problem: Problem) -> Iterator[Level]:
+def candidate_levels(problem: Problem) -> Iterator[Level]:
     """The levels that are kept only if the data show them. Where the global model does not fix the
     level of gravity, the data set of `_anchor` does."""
     sets, gravity = problem.residuals.data_sets, _gravity_sets(problem)
@@ -202,7 +202,7 @@ def wrong_levels(problem: Problem) -> Iterator[Level]:
             yield Offset(data_sets=(number,), parameters=wide_prior(number))
     for number in gravity:
         if number != _anchor(problem) or (problem.spans_model and not sets[number].ground):
-            yield DatumError(data_sets=(number,), parameters=fixed_std(DATUM_ERROR))
+            yield DatumError(data_sets=(number,), parameters=fixed_std(DATUM_STD_MGAL))
 
 
 def _share_seen_by_satellites(problem: Problem) -> float:

@@ -14,13 +14,12 @@ import numpy as np
 from ...data.base.arrays import Floats
 from ...data.base.findings import Finding
 from ...data.base.numerics import rms
-from ...reference.ground import ROCK_DENSITY
-from ...reference.layers import PLATE
+from ...reference.ground import ROCK_PLATE_GRADIENT
 from ..model.frame import Sites
 from ..model.plane_map import PlaneMap
 from ..model.sparse import Sparse
 from ..objective.component import Component, fitted_std
-from ..objective.maximum import DOUBT, Fit
+from ..objective.maximum import DECISIVE_LOG_ODDS, Fit
 from ..objective.sample import Sample
 from .hats import Splines
 
@@ -77,7 +76,7 @@ class RegionalError(Component):
             f"the stations share a smooth error of about {self.size:.1f} mGal, so the long "
             "wavelengths are taken from the model"
         )
-        std = self.size * np.sqrt(self.log_variance_doubt) / 2
+        std = self.size * np.sqrt(self.parameter_variance) / 2
         return [Finding("regional", name, self.size, std, "mGal", text)] * (
             self.size > _MIN_REPORTED_MGAL
         )
@@ -97,8 +96,8 @@ class SamplingBias(RegionalError):
             f"{size:.1f} mGal RMS; this is kept in gravity but left out of the geoid, and a DEM "
             "would avoid it"
         )
-        std = size * np.sqrt(self.log_variance_doubt) / 2
-        is_clear = size > _MIN_REPORTED_MGAL and self.gain(fit) > DOUBT
+        std = size * np.sqrt(self.parameter_variance) / 2
+        is_clear = size > _MIN_REPORTED_MGAL and self.gain(fit) > DECISIVE_LOG_ODDS
         return [Finding("sampling", name, size, std, "mGal", text)] * is_clear
 
 
@@ -134,10 +133,8 @@ def regional_errors(sample: Sample) -> Iterator[RegionalError]:
     )
     if residuals.reference and residuals.reference.dem:
         return
-    size = (
-        PLATE
-        * ROCK_DENSITY
-        * _height_scatter(centres, sample.mean(residuals.points.height)[stations])
+    size = ROCK_PLATE_GRADIENT * _height_scatter(
+        centres, sample.mean(residuals.points.height)[stations]
     )
     if (typical := share * _HEIGHT_BIAS_RATIO) * size.max() > _TYPICAL_STD_MGAL:
         yield SamplingBias(

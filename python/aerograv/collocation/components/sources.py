@@ -13,15 +13,16 @@ from typing import ClassVar
 import numpy as np
 
 from ... import _core
+from ..model.base_height import ground_under, highest_base, low_terrain_height
 from ..model.frame import Frame
 from ..model.plane_map import slope_limited_surface
-from ..model.problem import Problem, Sampled, ground_under, highest_base, low_terrain_height
+from ..model.problem import Problem, SampledResiduals
 from ..objective.component import Component
 from ..objective.driver import Change
 from ..objective.hypothesis import Hypothesis
 from ..objective.maximum import Fit
 from ..objective.sample import Sample
-from ..objective.scouting import scouted
+from ..objective.subsampling import screened_change
 
 # The steepest slope of the base. The field departs from harmonicity by about a third of the slope.
 _MAX_SLOPE = 0.03
@@ -31,12 +32,12 @@ _MIN_RELIEF_OVER_DEPTH = 0.3
 _MIN_DEPTH_RATIO = 0.25
 
 
-def ground_is_known(sampled: Sampled) -> bool:
+def ground_is_known(sampled: SampledResiduals) -> bool:
     reference = sampled.residuals.reference
     return bool(sampled.residuals.on_ground.any() or (reference and reference.dem is not None))
 
 
-def frame_on_the_ground(sampled: Sampled) -> Frame:
+def frame_on_the_ground(sampled: SampledResiduals) -> Frame:
     """The frame with its base where it is given, on the low ground, or at the lowest stations."""
     frame = sampled.lowest_frame
     if sampled.base_is_given:
@@ -49,15 +50,15 @@ def frame_on_the_ground(sampled: Sampled) -> Frame:
     return frame if terrain is None else frame.levelled(min(terrain, highest))
 
 
-def guessed_depth(sampled: Sampled) -> float:
+def guessed_depth(sampled: SampledResiduals) -> float:
     """A first guess of the sources' depth below the lowest data, in m. It follows the spacing of
     lines and samples, since surveys are flown to suit their sources."""
     sampling, spread = sampled.samplings[0], sampled.spreads[0]
     lengths = spread.apart / 2, sampling.metres, sampled.smooth_lengths[0] / 3
-    return max(*lengths, _core.fitting.LEAST_CLEARANCE)
+    return max(*lengths, _core.fitting.MIN_CLEARANCE_M)
 
 
-def frame_at(sampled: Sampled, depth: float) -> Frame:
+def frame_at(sampled: SampledResiduals, depth: float) -> Frame:
     """The frame with its base ``depth`` m below the lowest data, but not below the low ground."""
     frame = sampled.lowest_frame
     return frame.levelled(max(highest_base(sampled.residuals, frame) - depth, frame.base))
@@ -117,7 +118,7 @@ def sloping_sources(fit: Fit) -> Iterator[Change]:
     def sloping(level: Hypothesis) -> Hypothesis:
         return level.seen_as(sample()).changed(add=[Relief()])
 
-    yield Change("relief", np.inf, partial(scouted, hypothesis, sloping))
+    yield Change("relief", np.inf, partial(screened_change, hypothesis, sloping))
 
 
 def _robust_range(values: np.ndarray) -> float:

@@ -113,7 +113,7 @@ class _DensityGrid:
     def _sites(self) -> Places:
         problem, equations = self.problem, self.problem.averaged.equations
         ground = np.array([each.ground for each in problem.residuals.data_sets])
-        return self.reference.places_at(
+        return self.reference.heights.places_at(
             problem.frame.points(equations.sites), equations.at_sites(ground)
         )
 
@@ -136,10 +136,10 @@ class VaryingDensity(Component):
         sample, grid, terrain = fit.sample, self.grid, self.grid.reference.terrain
         assert terrain is not None
         families = self.columns(sample)
-        columns = sample.with_runs(Sparse.beside(families))
+        columns = sample.with_runs(Sparse.hstack(families))
         variances = self.prior_variances(families)
         row, column = np.indices(grid.blank.excess.shape).reshape(2, -1) * grid.blank.cell
-        hats = Sparse.beside(
+        hats = Sparse.hstack(
             [each.at(grid.blank.west + column, grid.blank.south + row) for each in grid.layers]
         )
         at_nodes = np.zeros((len(row), hats.columns))
@@ -166,7 +166,7 @@ class VaryingDensity(Component):
         [uniform] = fit.hypothesis.of_kind(Density)
         whole = np.c_[at_nodes, np.full(len(at_nodes), terrain.density)]
         prior = whole * np.r_[variances, np.exp(uniform.values)]
-        normal = fit.normal_equations(Sparse.beside([*families, *uniform.columns(sample)]))[0]
+        normal = fit.normal_equations(Sparse.hstack([*families, *uniform.columns(sample)]))[0]
         posterior_variance = np.sum(prior * (whole - prior @ normal), axis=1)
         beyond_data = (
             _AREA_VARIANCE_RATIO
@@ -238,7 +238,7 @@ class DensitySearch:
         uniform = hypothesis.of_kind(Density)
         # What its mean gains is no evidence that it varies.
         cost = _EXTRA_COST + (
-            0 if uniform else max(fit.gain_of_effects(FreeDensity.of_any_rock()), 0)
+            0 if uniform else max(fit.gain_of_effects(FreeDensity.with_rock_prior()), 0)
         )
         added = [
             VaryingDensity(
@@ -251,7 +251,7 @@ class DensitySearch:
         yield Change(
             "varying density",
             np.inf,
-            lambda: hypothesis.changed([*added, FreeDensity.of_any_rock()], uniform),
+            lambda: hypothesis.changed([*added, FreeDensity.with_rock_prior()], uniform),
         )
 
 

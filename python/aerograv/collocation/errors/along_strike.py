@@ -52,9 +52,9 @@ def along_strike_patterns(
     gridding: tuple[float, int],
     weights: Floats,
 ) -> list[Floats]:
-    """At most one error pattern, in the form of `CollocationField.doubts`. ``weights`` are those of
-    the observations in the main solution."""
-    if not problem.with_lines or not lacks_ties(problem):
+    """At most one error pattern, in the form of `CollocationField.error_patterns`. ``weights``
+    are those of the observations in the main solution."""
+    if not problem.sets_with_lines or not lacks_ties(problem):
         return []
     equations = design.equations
     usual = np.sqrt([each.usual_noise for each in problem.samplings])[equations.data_set]

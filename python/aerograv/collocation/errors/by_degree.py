@@ -11,7 +11,7 @@ from ...data.base.arrays import Floats
 from ..model.covariance import KernelSum
 from ..model.frame import Sites
 from ..model.functionals import response
-from ..model.problem import mean_spacing
+from ..model.spacing import mean_spacing
 from .error_model import ErrorModel
 
 # The names of the columns for the two shares that belong to no data set.

@@ -9,7 +9,7 @@ import numpy as np
 from ... import _core
 from ...data.base.arrays import Floats, Integers, State
 from ...data.base.quantities import DISTURBANCE
-from ...runtime import native
+from ...runtime import core_execution
 from ..fit.effect_errors import EffectErrors
 from ..model.covariance import Covariance
 from ..model.estimate import Estimate
@@ -24,7 +24,7 @@ from .strength import StrengthMap
 from .thinning import Thinning
 
 #: Up to this many observations, one dense solve of all costs no more than solves of local patches.
-LARGEST_WHOLE = 1200
+MAX_UNPATCHED_OBSERVATIONS = 1200
 
 
 class _PosteriorCache(dict[bool, "_core.posterior.Posterior"]):
@@ -68,7 +68,7 @@ class ErrorModel:
         estimate, effects = estimate.expected(), effects or EffectErrors.none()
         thinning = Thinning.of(problem, estimate)
         equations, of_means = thinning.equations, thinning.of_means
-        if len(equations) <= LARGEST_WHOLE:
+        if len(equations) <= MAX_UNPATCHED_OBSERVATIONS:
             # One dense solve determines the lines' errors better than the fit's likelihood did.
             effects = effects.with_line_errors_as_noise()
         noise = thinning.noise(effects.noise_terms)
@@ -103,7 +103,7 @@ class ErrorModel:
             return self
         effects, shared = self.effects.with_shared_errors_as_noise()
         noise = replace(
-            self.noise, shared=Sparse.beside([shared, *filter(None, [self.noise.shared])])
+            self.noise, shared=Sparse.hstack([shared, *filter(None, [self.noise.shared])])
         )
         return replace(self, effects=effects, noise=noise, _posteriors=_PosteriorCache())
 
@@ -116,8 +116,8 @@ class ErrorModel:
             self, effects=self.effects.without_sampling_bias(), _posteriors=_PosteriorCache()
         )
 
-    def bottomless(self) -> Self:
-        return replace(self, covariance=self.covariance.bottomless())
+    def without_depth_limit(self) -> Self:
+        return replace(self, covariance=self.covariance.without_depth_limit())
 
     def strength_at(self, sites: Sites) -> Floats:
         return self.strength.at(sites) if self.strength else np.ones(len(sites))
@@ -125,10 +125,10 @@ class ErrorModel:
     def posterior(self, distant: bool) -> "_core.posterior.Posterior":
         if distant not in self._posteriors:
             size, nearest = len(self.equations), self.neighbours
-            if size <= max(LARGEST_WHOLE, 2 * nearest):
+            if size <= max(MAX_UNPATCHED_OBSERVATIONS, 2 * nearest):
                 nearest = size
             self._posteriors[distant] = _core.posterior.Posterior(
-                self._native(), nearest, distant, native("error bars")
+                self._native(), nearest, distant, core_execution("error bars")
             )
         return self._posteriors[distant]
 

@@ -9,11 +9,11 @@ import numpy as np
 
 from ... import _core
 from ...data.base.arrays import Floats, Integers
-from ...data.base.dense_paths import along_paths
+from ...data.base.dense_paths import interpolate_along_paths
 from ...data.base.quantities import ANOMALY, DEFLECTIONS, DISTURBANCE, GRADIENTS
 from ...data.coordinates.points import Points
 from ...interface.uncertainty import Errors, Seed, ShortWaves, native_seed
-from ...runtime import native
+from ...runtime import core_execution
 from ..model.frame import Sites
 from ..model.sparse import Sparse
 from .error_model import ErrorModel
@@ -62,7 +62,9 @@ class PosteriorErrors(Errors):
         posterior = self._model.posterior(self._needs_distant_data)
 
         def of_rows(rows: np.ndarray) -> Floats:
-            return posterior.variances(self._targets(depths.rows(rows)), native("error bars"))
+            return posterior.variances(
+                self._targets(depths.rows(rows)), core_execution("error bars")
+            )
 
         if len(depths.target) <= _INTERPOLATE_ABOVE_POINTS:
             of_copies = of_rows(np.arange(len(depths.target)))
@@ -70,7 +72,9 @@ class PosteriorErrors(Errors):
             sites, radian = self._sites[depths.target], 1 / self._model.covariance.wavenumber[-1]
             lengths = np.clip(3 * sites.z, 2 * radian, 16 * radian)
             places = np.c_[sites.x, sites.y, sites.z]
-            of_copies = along_paths(of_rows, places, lengths, slack=0.1 * radian, tolerance=0.02)
+            of_copies = interpolate_along_paths(
+                of_rows, places, lengths, slack=0.1 * radian, tolerance=0.02
+            )
         blended = np.bincount(depths.target, depths.share * of_copies, len(self.points))
         return blended + depths.omitted.variance()
 
@@ -83,9 +87,9 @@ class PosteriorErrors(Errors):
             self._targets(depths.rows(ends[:, each].ravel())) for each in (near, ~near)
         )
         of_copies = np.zeros(len(near))
-        of_copies[near] = posterior.difference_variances(together, native("error bars"))
+        of_copies[near] = posterior.difference_variances(together, core_execution("error bars"))
         of_copies[~near] = (
-            posterior.variances(apart, native("error bars")).reshape(2, -1).sum(axis=0)
+            posterior.variances(apart, core_execution("error bars")).reshape(2, -1).sum(axis=0)
         )
         blended = np.bincount(depths.target[ends[0]], depths.share[ends[0]] * of_copies, pairs)
         return blended + depths.omitted.difference_variance()
@@ -93,7 +97,7 @@ class PosteriorErrors(Errors):
     def covariance(self) -> Floats:
         depths = self._depths(self._sites.z)
         matrix = self._model.posterior(distant=True).covariance(
-            self._targets(depths), native("covariance")
+            self._targets(depths), core_execution("covariance")
         )
         for _ in range(2):
             matrix = self._blended(depths, matrix).T
@@ -108,7 +112,7 @@ class PosteriorErrors(Errors):
         for first in range(0, count, at_once):
             size = min(at_once, count - first)
             of_copies = posterior.draws(
-                targets, native_seed((*seed, 0)), first, size, native("drawing")
+                targets, native_seed((*seed, 0)), first, size, core_execution("drawing")
             )
             total[first : first + size] += self._blended(depths, of_copies)
         return total

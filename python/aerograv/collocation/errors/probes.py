@@ -17,19 +17,19 @@ _PROBED_PLACES = 48
 # The largest error that the fast solver's grid may add, as a share of the error bars.
 _MAX_GRIDDING_SHARE = 0.3
 #: An error under this, in mGal, is of no practical weight, however exact the data.
-NEGLIGIBLE = 0.05
+NEGLIGIBLE_ERROR_MGAL = 0.05
 #: No disturbance (mGal) or height anomaly (m) on Earth is as large.
-EARTHLY = {DISTURBANCE: 1200.0, HEIGHT_ANOMALY: 130.0}
+MAX_ON_EARTH = {DISTURBANCE: 1200.0, HEIGHT_ANOMALY: 130.0}
 
 
 @dataclass(frozen=True)
-class Probed:
+class FieldProbe:
     """The solved field at some places on the source surface, against exact sums of its weights."""
 
     #: The RMS difference in mGal, and as a share of the error bars; 0 for the dense solver.
     gridding_error: float
     gridding_share: float
-    #: The largest absolute value of each quantity in `EARTHLY`.
+    #: The largest absolute value of each quantity in `MAX_ON_EARTH`.
     largest: dict[str, float]
 
     @classmethod
@@ -37,17 +37,17 @@ class Probed:
         """Without ``std``, which gives the error bars, only the field's size is checked."""
         rows = np.random.default_rng(0).integers(len(field.sources), size=_PROBED_PLACES)
         points = field.kernel.frame.points(replace(field.sources[rows], z=np.zeros(_PROBED_PLACES)))
-        exact = {name: replace(field, gridding=(0.0, 0)).at(points, name) for name in EARTHLY}
+        exact = {name: replace(field, gridding=(0.0, 0)).at(points, name) for name in MAX_ON_EARTH}
         largest = {name: float(np.abs(each).max()) for name, each in exact.items()}
         if std is None or not field.gridding[0]:
             return cls(0.0, 0.0, largest)
         error = rms(field.at(points, DISTURBANCE) - exact[DISTURBANCE])
-        return cls(error, error / max(rms(std(points[:6])), NEGLIGIBLE), largest)
+        return cls(error, error / max(rms(std(points[:6])), NEGLIGIBLE_ERROR_MGAL), largest)
 
     @classmethod
     def worst(cls, parts: Sequence[Self]) -> Self:
         coarsest = max(parts, key=lambda each: each.gridding_share)
-        largest = {name: max(each.largest[name] for each in parts) for name in EARTHLY}
+        largest = {name: max(each.largest[name] for each in parts) for name in MAX_ON_EARTH}
         return replace(coarsest, largest=largest)
 
     @property
@@ -56,4 +56,4 @@ class Probed:
 
     @property
     def impossible(self) -> bool:
-        return any(self.largest[name] > limit for name, limit in EARTHLY.items())
+        return any(self.largest[name] > limit for name, limit in MAX_ON_EARTH.items())

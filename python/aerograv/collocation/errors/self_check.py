@@ -7,12 +7,12 @@ import numpy as np
 from ... import _core
 from ...data.base.quantities import DISTURBANCE, HEIGHT_ANOMALY
 from ...errors import ConvergenceError, warn
-from ..fit.delivery import Fitted
+from ..fit.result import CollocationFit
 from .along_strike import lacks_ties
-from .probes import EARTHLY, Probed
+from .probes import MAX_ON_EARTH, FieldProbe
 
 
-def self_check(fitted: Fitted, probe: Probed) -> dict[str, Any]:
+def self_check(fitted: CollocationFit, probe: FieldProbe) -> dict[str, Any]:
     """The self-check's figures for the record. It warns of each failure, and raises
     `ConvergenceError` for a field that cannot occur on Earth, unless the data are as large."""
     problem, withheld = fitted.problem, fitted.withheld
@@ -23,8 +23,11 @@ def self_check(fitted: Fitted, probe: Probed) -> dict[str, Any]:
         if (text := each.implausible(problem))
     ]
     if probe.impossible and probe.largest[DISTURBANCE] > 0:
-        data = float(np.abs(problem.sound_values).max())
-        if probe.largest[HEIGHT_ANOMALY] > EARTHLY[HEIGHT_ANOMALY] or data < EARTHLY[DISTURBANCE]:
+        data = float(np.abs(problem.despiked_values).max())
+        if (
+            probe.largest[HEIGHT_ANOMALY] > MAX_ON_EARTH[HEIGHT_ANOMALY]
+            or data < MAX_ON_EARTH[DISTURBANCE]
+        ):
             raise ConvergenceError(
                 f"the fitted field reaches {probe.largest[DISTURBANCE]:.4g} mGal and "
                 f"{probe.largest[HEIGHT_ANOMALY]:.4g} m, which does not occur on Earth, from "
@@ -45,10 +48,10 @@ def self_check(fitted: Fitted, probe: Probed) -> dict[str, Any]:
             "fit the noise or the signal"
         )
     height = problem.flight_clearance + problem.frame.base - problem.low_ground
-    min_independent = _core.fitting.least_independent_values(
+    min_independent = _core.fitting.min_independent_values(
         len(problem.averaged), problem.centres.diagonal, height
     )
-    if withheld.freedom < min_independent and np.ptp(problem.sound_values) > 0:
+    if withheld.freedom < min_independent and np.ptp(problem.despiked_values) > 0:
         failures.append(
             f"the data hold only {withheld.freedom:.0f} independent values of the signal, too few "
             "to determine its variance and source depth: the error bars may be wrong by a factor "

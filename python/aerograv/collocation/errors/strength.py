@@ -26,7 +26,7 @@ class StrengthMap:
     def of(cls, maps: SignalMaps, band_is_complete: bool = False) -> Self:
         """The mean of a log-normal factor is exp(mode + variance / 2). That variance counts only
         for wavelengths beyond the fitted ones, and so not if the band holds the whole signal."""
-        log_variance = 0.0 if band_is_complete else maps.doubt.values
+        log_variance = 0.0 if band_is_complete else maps.log_factor_variance.values
         smooth = replace(maps.grids[1], values=maps.grids[1].values + log_variance / 2)
         if not maps.bodies:
             return cls(smooth)

@@ -7,11 +7,11 @@ import numpy as np
 from ... import _core
 from ...data.base.arrays import Floats
 from ...data.base.quantities import DISTURBANCE, GRADIENT
-from ...runtime import native
+from ...runtime import core_execution
 from ..model.frame import Sites
 from ..model.signal_maps import SECTORS, STRIKE, SignalMaps, by_sector
 from ..model.sparse import Sparse
-from .error_model import LARGEST_WHOLE, ErrorModel
+from .error_model import MAX_UNPATCHED_OBSERVATIONS, ErrorModel
 from .posterior import PosteriorErrors
 from .strength import StrengthMap
 
@@ -35,7 +35,9 @@ def with_enough_neighbours(model: ErrorModel) -> ErrorModel:
     """
     stationary, neighbours = replace(model, strength=None, varying=np.zeros(0)), model.neighbours
     before = (
-        _trial_variance(stationary, neighbours) if len(model.equations) > LARGEST_WHOLE else 0.0
+        _trial_variance(stationary, neighbours)
+        if len(model.equations) > MAX_UNPATCHED_OBSERVATIONS
+        else 0.0
     )
     for _ in range(_MAX_DOUBLINGS if before else 0):
         if (after := _trial_variance(stationary, 2 * neighbours)) > (
@@ -80,12 +82,12 @@ def _sector_shares(model: ErrorModel) -> Floats:
         features=np.zeros((size, features)),
         functionals=np.repeat(functionals, len(sites), axis=0),
     )
-    no_effects = Sparse.beside([])._replace(columns=len(model.effects.covariance)).native(size)
+    no_effects = Sparse.hstack([])._replace(columns=len(model.effects.covariance)).native(size)
     variances = []
     for strength in (_TRIAL_STRENGTH, 1.0):
         by_target = [model.varying], np.zeros(size, int), np.full(size, strength), np.ones(size)
         targets = _core.posterior.Targets(sites.native(), *by_target, no_effects)
-        variances.append(model.posterior(distant=False).variances(targets, native()))
+        variances.append(model.posterior(distant=False).variances(targets, core_execution()))
     rise = np.diff(variances, axis=0).reshape(3, -1).mean(axis=1)
     moment = 2 * (rise @ np.exp(2j * angles)) / rise.sum()
     # Von Mises's distribution, with about that moment.

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...data.base.arrays import Floats
-from ..components.bodies import rival_odds
+from ..components.bodies import body_log_odds
 from ..model.sparse import Sparse
 from ..objective.component import Component
 from ..objective.driver import Change
-from ..objective.maximum import DOUBT, Fit
+from ..objective.maximum import DECISIVE_LOG_ODDS, Fit
 
 # Candidates that are kept from one scan. The selection's time grows with the square of it.
 _MAX_CANDIDATES = 1500
@@ -44,7 +44,7 @@ def min_candidate_gain(fit: Fit, kind: type[Component], cost: float, gains: np.n
     """
     return (
         cost
-        - DOUBT
+        - DECISIVE_LOG_ODDS
         - np.log((kind.expected or 1) + fit.hypothesis.counts[kind] + np.sum(gains > cost))
     )
 
@@ -69,7 +69,7 @@ class FaultSearch:
             self._scanned_at, self._found = fit.hypothesis.values, self._scanned(fit)
         if not (found := _not_in_fit(fit, self._found)):
             return
-        normal, right = fit.normal_equations(Sparse.beside([each.pattern for each in found]))
+        normal, right = fit.normal_equations(Sparse.hstack([each.pattern for each in found]))
         squares = right**2 / np.maximum(np.diag(normal), 1e-300) + 1e-300
         self._found = [
             each._replace(chi_square=each.chi_square or chi_square)
@@ -78,13 +78,22 @@ class FaultSearch:
         chosen = sorted(
             _forward_selection(fit, self._found, normal, right), key=lambda pair: -pair[1]
         )
-        if len(clear := [pair for pair in chosen if pair[1] > (0 if pair[0].local else DOUBT)]) > 1:
-            components, promises = zip(*clear, strict=True)
-            yield Change.adding(fit.hypothesis, components, sum(promises))
+        if (
+            len(
+                clear := [
+                    pair for pair in chosen if pair[1] > (0 if pair[0].local else DECISIVE_LOG_ODDS)
+                ]
+            )
+            > 1
+        ):
+            components, predicted_gains = zip(*clear, strict=True)
+            yield Change.adding(fit.hypothesis, components, sum(predicted_gains))
         # Local faults were tried together above, so they need no trials of their own.
-        for component, promise in chosen:
-            promise = min(promise, 0) if component.local and len(clear) > 1 else promise
-            yield Change.adding(fit.hypothesis, [component], promise)
+        for component, predicted_gain in chosen:
+            predicted_gain = (
+                min(predicted_gain, 0) if component.local and len(clear) > 1 else predicted_gain
+            )
+            yield Change.adding(fit.hypothesis, [component], predicted_gain)
 
 
 def _not_in_fit(fit: Fit, candidates: Iterable[Candidate]) -> list[Candidate]:
@@ -95,7 +104,7 @@ def _with_body_odds(fit: Fit, found: list[Candidate]) -> list[Candidate]:
     """Adds log(1 + odds of a body) to each cost: a fault must be more probable than the two
     alternatives together, sound data and a body in its place."""
     odds = iter(
-        rival_odds(
+        body_log_odds(
             fit, np.array([each.place for each in found if each.place is not None], dtype=int)
         )
     )
@@ -131,12 +140,12 @@ def _forward_selection(
     costs -= np.log([kind.expected for kind in kinds] + others)
     cholesky, is_open = np.zeros_like(normal), np.ones(len(found), dtype=bool)
     for count in range(len(found)):
-        promises = np.where(
+        predicted_gains = np.where(
             is_open, gains * np.minimum(right**2 / pivots / scanned_squares, 1) - costs, -np.inf
         )
-        if promises[best := int(promises.argmax())] < -DOUBT:
+        if predicted_gains[best := int(predicted_gains.argmax())] < -DECISIVE_LOG_ODDS:
             return
-        yield found[best].component, float(promises[best])
+        yield found[best].component, float(predicted_gains[best])
         cholesky[count] = (normal[best] - cholesky[:count, best] @ cholesky[:count]) / np.sqrt(
             pivots[best]
         )

@@ -16,7 +16,7 @@ from ..model.sparse import Sparse
 from ..objective.component import Component, Corrections
 from ..objective.driver import Change
 from ..objective.hypothesis import Hypothesis
-from ..objective.maximum import DOUBT, Fit
+from ..objective.maximum import DECISIVE_LOG_ODDS, Fit
 
 # The prior standard deviation of a lag, in s. GPS time and UTC differ by 18 s.
 _PRIOR_STD_SECONDS = 10.0
@@ -48,7 +48,7 @@ class Lag(Component):
     def gain(self, fit: Fit) -> float:
         return self.likelihood_gain
 
-    def placed(self, hypothesis: Hypothesis) -> Hypothesis:
+    def with_updated_equations(self, hypothesis: Hypothesis) -> Hypothesis:
         sample, lags = hypothesis.sample, hypothesis.of_kind(Lag)
         return hypothesis.seen_as(
             replace(sample, shifted=_with_shifted_positions(sample.problem, lags) if lags else None)
@@ -61,7 +61,7 @@ class Lag(Component):
             problem, corrections.instrument[rows], self.seconds
         )
 
-    def spread(self, problem: Problem) -> Floats:
+    def error_pattern(self, problem: Problem) -> Floats:
         column = np.zeros(len(problem.residuals))
         column[problem.residuals.rows_of(self.data_set)] = self._lag_error(
             problem, 0.0, self.std * np.sqrt(self.probability)
@@ -73,7 +73,7 @@ class Lag(Component):
         is taken from the readings, since the fitted field lacks part of the short wavelengths."""
         residuals = problem.residuals
         rows = residuals.rows_of(self.data_set)
-        read = problem.sound_values[rows] + residuals.removed[rows] - errors
+        read = problem.despiked_values[rows] + residuals.removed[rows] - errors
         return read - shifted(read, residuals.line[rows], residuals.time[rows], seconds)
 
     def findings(self, fit: Fit) -> list[Finding]:
@@ -90,7 +90,9 @@ def lags(fit: Fit) -> Iterator[Change]:
     fitted field's rate of change along the lines."""
     sample, hypothesis, changes = fit.sample, fit.hypothesis, []
     problem, known = sample.problem, {each.data_set: each for each in hypothesis.of_kind(Lag)}
-    numbers = [number for number in problem.with_lines if problem.residuals.data_sets[number].timed]
+    numbers = [
+        number for number in problem.sets_with_lines if problem.residuals.data_sets[number].timed
+    ]
     for number in numbers:
         means = sample.of_set(number)
         [[normal]], [right] = fit.normal_equations(
@@ -115,8 +117,11 @@ def lags(fit: Fit) -> Iterator[Change]:
             < _MIN_STEP_SHARE * problem.averaged.block[number] * problem.samplings[number].step
         ):
             continue
-        if not current and (promise := likelihood_gain - hypothesis.cost(lag)) > -DOUBT:
-            changes.append(Change.adding(hypothesis, [lag], promise))
+        if (
+            not current
+            and (predicted_gain := likelihood_gain - hypothesis.cost(lag)) > -DECISIVE_LOG_ODDS
+        ):
+            changes.append(Change.adding(hypothesis, [lag], predicted_gain))
         elif current and abs(step) > std / 2:
             lag = replace(
                 lag, cost=current.cost + (seconds**2 - before**2) / _PRIOR_STD_SECONDS**2 / 2
@@ -128,7 +133,7 @@ def lags(fit: Fit) -> Iterator[Change]:
                     partial(hypothesis.changed, [lag], [current]),
                 )
             )
-    yield from sorted(changes, key=lambda each: -each.promise)
+    yield from sorted(changes, key=lambda each: -each.predicted_gain)
 
 
 def _rate_along_lines(fit: Fit) -> Floats:

@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from ...data.base.arrays import Floats, Integers
-from ..model.gross_errors import HARMLESS
+from ..model.gross_errors import MIN_FAULT_MGAL
 from ..model.sparse import Sparse
 from ..objective.component import Component, Corrections, fitted_std
 from ..objective.hypothesis import Variation
@@ -68,7 +68,7 @@ class Outlier(Component):
         rows = problem.rows_of(self.averaged)
         corrections.variance[rows] += variance * design.count[design.of_row[rows]]
         corrections.flagged[rows] |= share > 0.5
-        corrections.doubt[rows] += np.sqrt(share * (1 - share)) * self.departure
+        corrections.outlier_pattern[rows] += np.sqrt(share * (1 - share)) * self.departure
 
 
 def outliers(fit: Fit) -> Iterator[Candidate]:
@@ -86,7 +86,9 @@ def outliers(fit: Fit) -> Iterator[Candidate]:
         if size == 1:  # free of the rounding in the sums
             right, normal = fit.weights[: len(rows)], fit.along_lines.band[:, 0]
         departure = right / np.maximum(normal, 1e-300)
-        possible = (np.abs(departure) > 2 * HARMLESS) & (rows + size <= steps.end) & (normal > 0)
+        possible = (
+            (np.abs(departure) > 2 * MIN_FAULT_MGAL) & (rows + size <= steps.end) & (normal > 0)
+        )
         gain = departure * right / 2 * possible
         better = gain > best_gain + (size > 1)
         best_gain[better], length[better], best_departure[better] = (
@@ -124,7 +126,7 @@ def outliers(fit: Fit) -> Iterator[Candidate]:
             averaged=range(max(before + 1, on_line[0]), min(after, on_line[1])),
             prediction_variance=float(np.mean(1 / fit.along_lines.band[means, 0])),
             departure=float(best_departure[first]),
-            parameters=fitted_std(np.sqrt(variance), HARMLESS / 10, 1e3 * np.sqrt(variance)),
+            parameters=fitted_std(np.sqrt(variance), MIN_FAULT_MGAL / 10, 1e3 * np.sqrt(variance)),
             cost=cost,
         )
         pattern = np.linalg.solve(_precision_block(fit, means), fit.weights[means])

@@ -16,7 +16,7 @@ from ..objective.driver import Change
 from ..objective.hypothesis import Hypothesis
 from ..objective.maximum import Fit
 from ..objective.sample import Sample
-from ..objective.scouting import scouted
+from ..objective.subsampling import screened_change
 
 # The names of the periodic term's parameters in the noise model.
 _PERIODIC_PARAMETERS = "std", "seconds", "cycles"
@@ -52,7 +52,7 @@ class Period(Component):
         lines, line = np.unique(sample.line[means], return_inverse=True)
         phase = radians * sample.problem.sample_number
         waves = (gain * sample.mean(wave(phase))[means] for wave in (np.cos, np.sin))
-        return [Sparse.beside([Sparse(means, line, each, len(lines)) for each in waves])]
+        return [Sparse.hstack([Sparse(means, line, each, len(lines)) for each in waves])]
 
     def in_noise(self, noise: NoiseModel, values: Floats) -> Floats:
         """The noise parameters with the steady part merged into the periodic term, since the solver
@@ -67,7 +67,7 @@ class Period(Component):
         values[rows[1:]] += share * (np.log([self.seconds, _STEADY_CYCLES]) - values[rows[1:]])
         return values
 
-    def placed(self, hypothesis: Hypothesis) -> Hypothesis:
+    def with_updated_equations(self, hypothesis: Hypothesis) -> Hypothesis:
         periods = {each.data_set: each.seconds for each in hypothesis.of_kind(Period)}
         return hypothesis.with_noise(hypothesis.noise.with_periods(periods))
 
@@ -75,7 +75,7 @@ class Period(Component):
 def periods(fit: Fit) -> Iterator[Change]:
     """Proposes the strongest period of each data set that may still gain one."""
     sample = fit.sample
-    for number in filter(fit.hypothesis.noise.may_gain_period, sample.problem.with_lines):
+    for number in filter(fit.hypothesis.noise.may_gain_period, sample.problem.sets_with_lines):
         means, block = sample.of_set(number), sample.problem.averaged.block[number]
         cell = (sample.sample_number[means] // block).astype(int)
         step = block * sample.problem.samplings[number].step
@@ -90,7 +90,7 @@ def periods(fit: Fit) -> Iterator[Change]:
             yield Change(
                 (period.key, round(np.log(seconds), 1)),
                 np.inf,
-                partial(scouted, fit.hypothesis, partial(Hypothesis.changed, add=[period])),
+                partial(screened_change, fit.hypothesis, partial(Hypothesis.changed, add=[period])),
             )
 
 

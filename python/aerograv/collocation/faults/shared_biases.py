@@ -98,9 +98,9 @@ def shared_biases(problem: Problem) -> Iterator[SharedBias]:
     """The heading and flight biases that the layout of each data set's lines can determine."""
     residuals = problem.residuals
     headings = (
-        line_headings(residuals.points, residuals.line) if problem.with_lines else np.zeros(0)
+        line_headings(residuals.points, residuals.line) if problem.sets_with_lines else np.zeros(0)
     )
-    for number in problem.with_lines:
+    for number in problem.sets_with_lines:
         lines = np.unique(residuals.line[residuals.rows_of(number)])
         min_std = _MIN_PRIOR_STD * np.sqrt(problem.samplings[number].usual_noise)
         parameters, in_data_set = (

@@ -9,7 +9,7 @@ import numpy as np
 from ...data.base.arrays import Floats, Integers
 from ...data.base.findings import Finding
 from ...data.flight.line_series import line_slices
-from ..model.gross_errors import HARMLESS
+from ..model.gross_errors import MIN_FAULT_MGAL
 from ..model.sparse import Sparse
 from ..objective.component import Component, Corrections, fitted_std
 from ..objective.hypothesis import Variation
@@ -80,7 +80,7 @@ class NoisyStretch(Component):
 
     def findings(self, fit: Fit) -> list[Finding]:
         (survey, line, start), (*_, end) = map(
-            fit.sample.problem.whereabouts, fit.sample.kept[self.knots[[0, -1]]]
+            fit.sample.problem.location_in_words, fit.sample.kept[self.knots[[0, -1]]]
         )
         level = float(np.sqrt(1 + np.exp(self.values[0]) / _usual_variance(fit, self.data_set)))
         std = level / np.sqrt(2 * len(self.knots))
@@ -148,7 +148,7 @@ def noisy_stretches(fit: Fit) -> Iterator[Candidate]:
     sample, taken = fit.sample, np.zeros(fit.sample.means, dtype=bool)
     for each in fit.hypothesis.of_kind(NoisyStretch):
         taken[each.knots[0] : each.knots[-1] + 1] = True
-    for number in sample.problem.with_lines:
+    for number in sample.problem.sets_with_lines:
         kind = FilteredStretch if sample.problem.samplings[number].filtered else NoisyStretch
         spacing, cost = (
             _knot_spacing(sample, number),
@@ -171,7 +171,7 @@ def noisy_stretches(fit: Fit) -> Iterator[Candidate]:
             errors = basis.times(
                 np.linalg.solve(normal + np.eye(len(right)) / std**2, right), sample.means
             )
-            if np.abs(errors).max() > HARMLESS / 2:
+            if np.abs(errors).max() > MIN_FAULT_MGAL / 2:
                 stretch = replace(
                     unsized, parameters=fitted_std(std, np.sqrt(variances[0]), 1e3 * std)
                 )
@@ -210,4 +210,6 @@ def _usual_variance(fit: Fit, number: int) -> float:
     stated = (
         np.median(fit.sample.stated[fit.sample.of_set(number)]) * problem.averaged.block[number]
     )
-    return hypothesis.noise.brief_power(number, hypothesis.noise_values) + float(stated)
+    return hypothesis.noise.equivalent_white_variance(number, hypothesis.noise_values) + float(
+        stated
+    )

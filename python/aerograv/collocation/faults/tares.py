@@ -9,7 +9,7 @@ import numpy as np
 from ...data.base.arrays import Floats
 from ...data.base.findings import Finding
 from ...data.flight.line_series import line_slices
-from ..model.gross_errors import HARMLESS
+from ..model.gross_errors import MIN_FAULT_MGAL
 from ..model.problem import Problem
 from ..model.sparse import Sparse
 from ..objective.component import Component, Corrections, fitted_std, fixed_std
@@ -106,7 +106,7 @@ def tares(fit: Fit) -> Iterator[Candidate]:
     """The likeliest step of each line, placed to the sample."""
     sample, steps = fit.sample, LineSteps.of(fit)
     cost = float(np.log(2 * sample.means))
-    for number in sample.problem.with_lines:
+    for number in sample.problem.sets_with_lines:
         means, sharpness = sample.of_set(number), None
         gains = _scan_gains(fit, steps, number)
         for each in fit.hypothesis.of_kind(Tare):
@@ -194,7 +194,7 @@ def _scan_gains(fit: Fit, steps: LineSteps, number: int) -> Floats:
                     term_normal[first] + max(noise.get(f"{term}_std", 0), 1e-9) ** -2
                 )
             size = side_right / np.maximum(side_normal, 0.02 * np.abs(normal) + 1e-300)
-            row[:] = np.maximum(row, size * side_right / 2 * (np.abs(size) > HARMLESS))
+            row[:] = np.maximum(row, size * side_right / 2 * (np.abs(size) > MIN_FAULT_MGAL))
     return (
         gains
         * (means - first >= _MIN_MEANS_A_SIDE)
@@ -232,7 +232,7 @@ def _best_tare_near(
         for step, others in (each.columns(sample) for each in forms[::2])
         for side in (0, 1)
     ]
-    normal, right = fit.normal_equations(Sparse.beside([one for each in columns for one in each]))
+    normal, right = fit.normal_equations(Sparse.hstack([one for each in columns for one in each]))
     found, min_std = [], _MIN_PRIOR_STD * np.sqrt(sampling.usual_noise)
     for i, each in enumerate(forms):
         block_of_form = slice(3 * i, 3 * i + 3)
@@ -243,7 +243,7 @@ def _best_tare_near(
         matrix = normal[block_of_form, block_of_form] + np.diag(1 / variances)
         effects = np.linalg.solve(matrix, right[block_of_form])
         gain = (effects @ right[block_of_form] - np.linalg.slogdet(matrix * variances)[1]) / 2
-        if abs(effects[0]) > 2 * HARMLESS:
+        if abs(effects[0]) > 2 * MIN_FAULT_MGAL:
             size_variance = np.linalg.inv(matrix)[0, 0]
             penalty = (
                 jumps.log_odds_against(each.sample_number, effects[0], size_variance)

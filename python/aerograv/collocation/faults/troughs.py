@@ -24,7 +24,7 @@ def trough_gain(fit: Fit, means: Integers) -> float:
     count = int(np.clip(2 * under.diagonal / depth, 2, _MAX_POINT_MASSES))
     along = np.linspace(0, len(means) - 1, count)
     x, y = (np.interp(along, np.arange(len(means)), each) for each in (under.x, under.y))
-    near = equations.at_sites(np.array([each.is_gravity for each in problem.residuals.data_sets]))
+    near = equations.at_sites(problem.residuals.gravity_sets)
     for coordinate, masses in ((sites.x, x), (sites.y, y)):
         near &= (coordinate > masses.min() - _REACH_IN_DEPTHS * depth) & (
             coordinate < masses.max() + _REACH_IN_DEPTHS * depth

@@ -9,11 +9,11 @@ import numpy as np
 from ...data.base.arrays import Floats
 from ...data.base.findings import Finding
 from ...data.base.numerics import rms
-from ..model.gross_errors import HARMLESS
+from ..model.gross_errors import MIN_FAULT_MGAL
 from ..model.sparse import Sparse
 from ..objective.component import Component, Corrections, parameter
 from ..objective.hypothesis import Variation
-from ..objective.maximum import DOUBT, Fit
+from ..objective.maximum import DECISIVE_LOG_ODDS, Fit
 from ..objective.sample import Sample
 from .candidate import Candidate, min_candidate_gain
 from .stretches import noise_scores
@@ -56,7 +56,7 @@ class NoiseFactor(Component):
         also bend that line's bias."""
         sample, hypothesis = fit.sample, fit.hypothesis
         factor = self._effective_factor(np.exp(self.entries.times(self.values, sample.means)))
-        power = hypothesis.noise.brief_power(self.data_set, hypothesis.noise_values)
+        power = hypothesis.noise.equivalent_white_variance(self.data_set, hypothesis.noise_values)
         corrections.variance += (factor - 1)[sample.nearest] * power
 
     def _effective_factor(self, factor: Floats) -> Floats:
@@ -89,7 +89,7 @@ class NoisyLine(NoiseFactor):
         corrections.gain[on_line] *= np.sqrt(self._effective_factor(np.exp(self.values[0])))
 
     def findings(self, fit: Fit) -> list[Finding]:
-        survey, line, _ = fit.sample.problem.whereabouts(fit.sample.kept[self.entries.row[0]])
+        survey, line, _ = fit.sample.problem.location_in_words(fit.sample.kept[self.entries.row[0]])
         done = "given almost no weight" if self.level[0] >= 10 else "down-weighted"
         text = f"line {line} has {self.in_words}, and was {done}"
         return [Finding("noisy line", survey, *self.level, "times", text, line)]
@@ -115,7 +115,7 @@ class Ringing(NoiseFactor):
 def noisy_lines(fit: Fit) -> Iterator[Candidate]:
     """Estimates Helmert's variance component of each line whose median score is raised. So the
     noise must show in the wavelengths that a filter passes, and all along the line."""
-    for number in fit.sample.problem.with_lines:
+    for number in fit.sample.problem.sets_with_lines:
         lines = noise_scores(fit, number)
         raised = [
             rows
@@ -153,7 +153,7 @@ def ringing(fit: Fit) -> Iterator[Candidate]:
             for each in np.eye(len(_RINGING_KNOTS))[:-1]
         ]
     )
-    for number in sample.problem.with_lines:
+    for number in sample.problem.sets_with_lines:
         lines = [each for each in noise_scores(fit, number) if len(each[0]) >= 2 * reach]
         for ends, order in (("starts", 1), ("ends", -1)) if len(lines) > 3 else ():
             rows, squares = (np.array([each[i][::order][:reach] for each in lines]) for i in (0, 1))
@@ -176,7 +176,10 @@ def ringing(fit: Fit) -> Iterator[Candidate]:
                 parameters=np.vstack([parameter(np.log(max(each, 1)), 0, 25) for each in ratio]),
                 cost=_LOG_DISTINCT_SIZES * len(hats),
             )
-            if ratio.max() > _MIN_VARIANCE_FACTOR and gain > fit.hypothesis.cost(component) - DOUBT:
+            if (
+                ratio.max() > _MIN_VARIANCE_FACTOR
+                and gain > fit.hypothesis.cost(component) - DECISIVE_LOG_ODDS
+            ):
                 yield from _if_harmful(fit, component, gain)
 
 
@@ -194,7 +197,7 @@ def _if_harmful(fit: Fit, component: NoiseFactor, gain: float) -> Iterator[Candi
     rows = np.unique(component.entries.row)
     errors, roughness = (
         fit.noise_and_signal[0][rows],
-        fit.sample.problem.roughnesses[component.data_set],
+        fit.sample.problem.increment_variances[component.data_set],
     )
-    if rms(errors) > max(HARMLESS, np.sqrt(roughness)) / 10:
+    if rms(errors) > max(MIN_FAULT_MGAL, np.sqrt(roughness)) / 10:
         yield Candidate(component, float(gain), Sparse.single(rows, errors))

@@ -92,13 +92,14 @@ def _better_conventions(neutral: Hypothesis, fit: Fit, numbers: list[int]) -> li
         columns.transposed_times(neutral_fit.weights),
     )
     swaps = {False, any(one != other for one, other in partners.items())}
-    promises = {
+    predicted_gains = {
         convention: -float(convention.factors @ (right + normal @ convention.factors / 2))
         for swapped, signs in product(sorted(swaps), product((1, -1), repeat=len(numbers)))
         for convention in [_Convention(swapped, signs)]
     }
     better = sorted(
-        (each for each in promises if promises[each] > 0.5), key=lambda each: -promises[each]
+        (each for each in predicted_gains if predicted_gains[each] > 0.5),
+        key=lambda each: -predicted_gains[each],
     )
     if not better:
         return []
@@ -155,7 +156,7 @@ def _readings_at(problem: Problem, number: int, source: int) -> Floats:
     """The readings of data set ``source``, less their mean, at the rows of data set ``number``."""
     residuals = problem.residuals
     rows, given = residuals.rows_of(number), residuals.rows_of(source)
-    read = (problem.sound_values + residuals.removed)[given]
+    read = (problem.despiked_values + residuals.removed)[given]
     if source != number:  # either may lack some rows
         from scipy.spatial import KDTree
 

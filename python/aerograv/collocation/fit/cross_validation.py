@@ -10,7 +10,7 @@ from ...data.base.numerics import robust_mean_square
 from ..objective.maximum import Fit
 
 #: The largest RMS of withheld misfits, in predicted standard deviations, that passes the check.
-MOST_RATIO = _core.fitting.MOST_RATIO
+MAX_CROSS_VALIDATION_RATIO = _core.fitting.MAX_CROSS_VALIDATION_RATIO
 # Withheld values that a data set needs in order to be judged by itself.
 _MIN_WITHHELD = 20
 
@@ -48,4 +48,4 @@ class WithheldStatistics:
 
     @property
     def fails(self) -> bool:
-        return self.ratio > MOST_RATIO
+        return self.ratio > MAX_CROSS_VALIDATION_RATIO

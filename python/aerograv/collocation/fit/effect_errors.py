@@ -8,7 +8,7 @@ import numpy as np
 
 from ...data.base.arrays import Flags, Floats, Integers
 from ..components.density import Density
-from ..components.levels import Mean
+from ..components.levels import GravityMean
 from ..components.regional_error import SamplingBias
 from ..components.varying_density import VaryingDensity
 from ..model.noise_model import ALL_TERMS
@@ -41,7 +41,7 @@ class EffectErrors:
     @classmethod
     def none(cls) -> Self:
         no = np.zeros(0, bool)
-        return cls(Sparse.beside([]), np.zeros((0, 0)), no, no, np.zeros(0), no)
+        return cls(Sparse.hstack([]), np.zeros((0, 0)), no, no, np.zeros(0), no)
 
     @classmethod
     def of(cls, fit: Fit, components: Sequence[Component]) -> Self:
@@ -68,8 +68,8 @@ class EffectErrors:
         for each in components:
             if each.is_shared and each.key in places:
                 # The root of the posterior mean of a log-normal variance.
-                shared_std[places[each.key]] = np.exp(each.values / 2 + each.log_variance_doubt / 4)
-            if isinstance(each, Mean):
+                shared_std[places[each.key]] = np.exp(each.values / 2 + each.parameter_variance / 4)
+            if isinstance(each, GravityMean):
                 of_datum[places[each.key]] = True
             elif isinstance(each, SamplingBias):
                 of_sampling[places[each.key]] = True
@@ -86,7 +86,7 @@ class EffectErrors:
         chosen = Sparse(kept, np.arange(len(kept)), scale[kept], len(kept))
         terms = assembled.objective.noise_terms
         effects = cls(
-            Sparse.beside(columns).at_rows(sample.nearest[first_rows]).times_sparse(chosen),
+            Sparse.hstack(columns).at_rows(sample.nearest[first_rows]).times_sparse(chosen),
             covariance[np.ix_(kept, kept)] / np.outer(scale[kept], scale[kept]),
             of_datum[kept],
             of_terrain[kept],
@@ -95,7 +95,7 @@ class EffectErrors:
             range(*np.searchsorted(kept, [first + features, fitted.columns])),
             tuple(term for bit, term in enumerate(ALL_TERMS) if terms >> bit & 1),
         )
-        spreads = (each.spread(sample.problem) for each in components)
+        spreads = (each.error_pattern(sample.problem) for each in components)
         return effects.with_errors([averaged.mean(each) for each in spreads if each is not None])
 
     def with_errors(self, errors: Sequence[Floats]) -> Self:
@@ -104,7 +104,7 @@ class EffectErrors:
         added = [Sparse.single(np.flatnonzero(each), each[each != 0]) for each in errors]
         return replace(
             self,
-            columns=Sparse.beside([self.columns, *added]),
+            columns=Sparse.hstack([self.columns, *added]),
             covariance=_block_diagonal(self.covariance, np.ones(len(added))),
             of_datum=np.pad(self.of_datum, (0, len(added))),
             of_terrain=np.pad(self.of_terrain, (0, len(added))),

@@ -6,15 +6,16 @@ from dataclasses import dataclass
 from ...data.base.arrays import Floats
 from ..components.altimetry import altimetry_errors
 from ..components.bodies import bodies
-from ..components.campaigns import campaign_datums, of_campaigns
+from ..components.campaigns import campaign_components, campaign_datums
 from ..components.density import Density, FreeDensity
-from ..components.geology import FEATURES, STRENGTH, LayerSearch, Zoned, reshaped
-from ..components.levels import usual_levels, wrong_levels
+from ..components.levels import candidate_levels, permanent_levels
+from ..components.map_search import LAYER_GROUPS, STRENGTH_LAYERS, LayerSearch
 from ..components.regional_error import regional_errors
 from ..components.sample_runs import RunNoise
 from ..components.sources import sloping_sources
 from ..components.station_noise import noise_by_spacing
 from ..components.varying_density import DensitySearch
+from ..components.zones import ZoneSplit, reshaping_changes
 from ..faults import registry
 from ..faults.candidate import FaultSearch
 from ..faults.lag import lags
@@ -24,11 +25,11 @@ from ..model.noise_model import NoiseModel
 from ..model.problem import Problem
 from ..model.spectra import SignalModel
 from ..objective.component import Component
-from ..objective.driver import Change, Outcome, Resting, Search, best_fit
+from ..objective.driver import Change, Outcome, Search, ThrottledSearch, best_fit
 from ..objective.hypothesis import Hypothesis
-from ..objective.maximum import DOUBT, Fit
+from ..objective.maximum import DECISIVE_LOG_ODDS, Fit
 from ..objective.sample import Sample
-from ..objective.scouting import near_maximum
+from ..objective.subsampling import with_subsample_start
 
 # A map of the geology with a larger predicted gain in the objective is tried before the scans for
 # faults and bodies, which are slow on rough ground.
@@ -70,8 +71,8 @@ def most_probable(
     )
     optional = [*levels, *shared_biases(problem)]
     faults = FaultSearch(registry.FAULT_SCANS, scope.geology)
-    layers = LayerSearch(FEATURES if scope.adaptive else [STRENGTH])
-    new_layers, new_bodies = Resting(layers), Resting(bodies)
+    layers = LayerSearch(LAYER_GROUPS if scope.adaptive else [STRENGTH_LAYERS])
+    new_layers, new_bodies = ThrottledSearch(layers), ThrottledSearch(bodies)
 
     def additions(fit: Fit) -> list[Change]:
         absent = (each for each in optional if each.key not in fit.assembled.parameters)
@@ -92,14 +93,14 @@ def most_probable(
         """
         past_first_round = (
             not scope.geology
-            or bool(fit.hypothesis.of_kind(Zoned))
+            or bool(fit.hypothesis.of_kind(ZoneSplit))
             or any(each.local for each in fit.hypothesis.components)
         )
         geology_changes = [] if past_first_round else new_layers(fit)
-        if geology_changes and geology_changes[0].promise > _ROUGH_GROUND_GAIN:
+        if geology_changes and geology_changes[0].predicted_gain > _ROUGH_GROUND_GAIN:
             yield geology_changes[0]
         changes = list(faults(fit)) if scope.faults or scope.adaptive else []
-        clear = [each for each in changes if each.promise > 2 * DOUBT]
+        clear = [each for each in changes if each.predicted_gain > 2 * DECISIVE_LOG_ODDS]
         if scope.faults and clear:
             yield from _ranked(*clear, *geology_changes)
         if scope.geology and past_first_round:
@@ -114,49 +115,51 @@ def most_probable(
         [campaign_datums],
         [additions, removals],
         [periods, *[sloping_sources] * scope.relief],
-        [layers.afresh] * scope.geology,
+        [layers.restart] * scope.geology,
         [lags] * scope.faults,
         [ground_and_faults],
         [DensitySearch()] * scope.varying_density,
-        [reshaped],
+        [reshaping_changes],
         [additions, removals],
     ]
-    return best_fit(near_maximum(start), stages)
+    return best_fit(with_subsample_start(start), stages)
 
 
 def _ranked(*changes: Change) -> list[Change]:
-    return sorted(changes, key=lambda each: -each.promise)
+    return sorted(changes, key=lambda each: -each.predicted_gain)
 
 
 def removals(fit: Fit) -> Iterator[Change]:
     """Proposes to remove all clearly needless components at once, and then each uncertain one."""
     hypothesis = fit.hypothesis
-    promises = {
+    predicted_gains = {
         each: hypothesis.cost(each, present=True) - each.gain(fit)
         for each in hypothesis.of_kind(Component)
         if each.expected is not None
     }
-    ranked = sorted(promises, key=promises.__getitem__, reverse=True)
-    needless = [each for each in ranked if promises[each] > (0 if each.local else DOUBT)]
+    ranked = sorted(predicted_gains, key=predicted_gains.__getitem__, reverse=True)
+    needless = [
+        each for each in ranked if predicted_gains[each] > (0 if each.local else DECISIVE_LOG_ODDS)
+    ]
     if len(needless) > 1:
-        yield Change.removing(hypothesis, needless, sum(map(promises.__getitem__, needless)))
+        yield Change.removing(hypothesis, needless, sum(map(predicted_gains.__getitem__, needless)))
     for each in ranked:
-        if promises[each] > -DOUBT:
-            yield Change.removing(hypothesis, [each], promises[each])
+        if predicted_gains[each] > -DECISIVE_LOG_ODDS:
+            yield Change.removing(hypothesis, [each], predicted_gains[each])
 
 
 def _required_components(sample: Sample, scope: Scope) -> Iterator[Component]:
     residuals = sample.problem.residuals
     if scope.offsets:
-        yield from usual_levels(sample.problem)
+        yield from permanent_levels(sample.problem)
         yield from regional_errors(sample)
-    yield from of_campaigns(sample, with_ties=scope.offsets)
+    yield from campaign_components(sample, with_ties=scope.offsets)
     yield from altimetry_errors(sample)
     yield from noise_by_spacing(sample)
     if len(sample.run_of):
         yield RunNoise.of(sample)
     if residuals.density_wanted and residuals.terrain.any():
-        yield FreeDensity.of_any_rock()
+        yield FreeDensity.with_rock_prior()
 
 
 def _optional_levels(problem: Problem, scope: Scope) -> Iterator[Component]:
@@ -164,6 +167,6 @@ def _optional_levels(problem: Problem, scope: Scope) -> Iterator[Component]:
     signal. It removes those that the data do not need."""
     residuals = problem.residuals
     if scope.offsets:
-        yield from wrong_levels(problem)
+        yield from candidate_levels(problem)
     if residuals.on_ground.any() and residuals.terrain.any() and not residuals.density_wanted:
-        yield Density.of_any_rock()
+        yield Density.with_rock_prior()

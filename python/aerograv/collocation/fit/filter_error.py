@@ -15,7 +15,7 @@ def filter_errors(problem: Problem, findings: Iterable[Finding]) -> list[Floats]
     """For each table with an estimated filter, the change in the means for one standard deviation
     of its width. The readings stand in for the field that went through the filter."""
     residuals, errors = problem.residuals, []
-    readings = problem.sound_values + residuals.removed
+    readings = problem.despiked_values + residuals.removed
     shares = {each.survey: each.std / each.value for each in findings if each.kind == "filter"}
     for numbers in data_sets_by_table(
         residuals, lambda each: each.name in shares and bool(each.filter)

@@ -18,13 +18,13 @@ from ...data.flight.filters import Filter
 from ...data.flight.tracks import NOMINAL_SPEED
 from ...errors import warn
 from ...interface.residuals import Residuals
-from ...lines.filter_shape import TrackSpectrum, suggested_shapes
+from ...lines.filter_shape import TrackSpectrum, suggest_filters
 from ..model.noise_model import NoiseModel
-from ..model.problem import Problem, Sampled
+from ..model.problem import Problem, SampledResiduals
 from ..objective.component import Component
 from ..objective.driver import Change, best_fit, probability_of
 from ..objective.hypothesis import Hypothesis
-from ..objective.maximum import DOUBT, Fit
+from ..objective.maximum import DECISIVE_LOG_ODDS, Fit
 from .pilot import pilot_hypothesis
 from .tables import data_sets_by_table
 
@@ -53,7 +53,7 @@ class TrialFilter(Component):
     #: The whole lines that the pilot's rows lie on, and the indices of those rows among them.
     whole_lines: tuple[Residuals, np.ndarray]
 
-    def placed(self, hypothesis: Hypothesis) -> Hypothesis:
+    def with_updated_equations(self, hypothesis: Hypothesis) -> Hypothesis:
         """With this filter in the equations. The reference is filtered too, unless it has already
         been through a given filter."""
         lines, rows = self.whole_lines
@@ -68,7 +68,7 @@ class TrialFilter(Component):
 
 
 def with_filters(
-    sampled: Sampled, noise_model: Callable[[Problem], NoiseModel]
+    sampled: SampledResiduals, noise_model: Callable[[Problem], NoiseModel]
 ) -> tuple[Residuals, list[Finding]]:
     """The residuals with the filters that the data show. A given one is only checked."""
     residuals, findings = sampled.residuals, []
@@ -122,7 +122,7 @@ def _tables_to_search(residuals: Residuals) -> list[list[int]]:
 
 
 def _likeliest(
-    sampled: Sampled, numbers: list[int], noise_model: Callable[[Problem], NoiseModel]
+    sampled: SampledResiduals, numbers: list[int], noise_model: Callable[[Problem], NoiseModel]
 ) -> TrialFilter | None:
     """The most probable filter of one table's data sets, if any differs from the given one."""
     suggested, spread = _suggested_filters(sampled, numbers, noise_model)
@@ -184,9 +184,11 @@ def _likeliest(
     outcome = best_fit(start, [[other_filters]])
     if found := outcome.fit.hypothesis.of_kind(TrialFilter):
         gain = outcome.fit.objective - outcome.plain.objective
-        return replace(found[0], probability=1.0 if gain > DOUBT else probability_of(gain))
-    doubtful = [each for each in outcome.doubtful if isinstance(each, TrialFilter)]
-    return max(doubtful, key=lambda each: each.probability, default=None)
+        return replace(
+            found[0], probability=1.0 if gain > DECISIVE_LOG_ODDS else probability_of(gain)
+        )
+    undecided = [each for each in outcome.undecided if isinstance(each, TrialFilter)]
+    return max(undecided, key=lambda each: each.probability, default=None)
 
 
 def _residuals_for_trials(
@@ -206,7 +208,7 @@ def _residuals_for_trials(
 
 
 def _suggested_filters(
-    sampled: Sampled, numbers: list[int], noise_model: Callable[[Problem], NoiseModel]
+    sampled: SampledResiduals, numbers: list[int], noise_model: Callable[[Problem], NoiseModel]
 ) -> tuple[list[Filter], float]:
     """Filters that the along-track spectra or the fitted noise suggest, and the standard deviation
     of the logarithm of their widths."""
@@ -214,7 +216,7 @@ def _suggested_filters(
     if sampling.longest < 16:
         return [], np.inf
     observed, given = (
-        sampled.sound_values + residuals.removed,
+        sampled.despiked_values + residuals.removed,
         residuals.data_sets[numbers[0]].filter,
     )
     spectra = [
@@ -229,7 +231,7 @@ def _suggested_filters(
     white = spectra[0].white_std if spectra else sampled.white_std(numbers[0])
     if white > _MAX_WHITE_SHARE * np.sqrt(sampling.usual_noise) and not given:
         return [], np.inf
-    if (shapes := suggested_shapes(spectra, given) if spectra else []) or given:
+    if (shapes := suggest_filters(spectra, given) if spectra else []) or given:
         return shapes, _SUGGESTED_LOG_WIDTH_STD
     # White noise through a Gaussian has a Gaussian covariance that is wider by the root of 2.
     plain = Fit.of(pilot_hypothesis(sampled, noise_model, sampled, numbers[0])[0]).hypothesis

@@ -4,7 +4,7 @@ import numpy as np
 
 from ... import _core
 from ...data.base.arrays import Floats
-from ...runtime import native, report_again
+from ...runtime import core_execution, repeat_progress
 from ..model.sparse import Sparse
 from ..objective.maximum import Fit
 
@@ -24,12 +24,12 @@ def line_stds(fit: Fit) -> Floats:
         return stds
     # The surveys' levels count as known, since they are no part of a line's own error.
     without = hypothesis.assembled(with_line_errors=False)
-    misfit = _core.fitting.Misfit(without.objective, without.start, native())
+    misfit = _core.fitting.Misfit(without.objective, without.start, core_execution())
     for group in np.array_split(flown, len(flown) // _MAX_LINES_A_GROUP + 1):
-        report_again()
+        repeat_progress()
         rows = np.flatnonzero(np.isin(sample.line, group))
         line, place = sample.line[rows], np.searchsorted(group, sample.line[rows])
-        columns = Sparse.beside(
+        columns = Sparse.hstack(
             [
                 Sparse(rows, place, each, len(group))
                 for each in (stds[0, line], stds[1, line] * sample.hours[rows])

@@ -7,7 +7,8 @@ import numpy as np
 
 from ...data.base.arrays import Floats
 from ..components.bodies import Bodies
-from ..components.geology import MapLayer, Zoned
+from ..components.map_layers import MapLayer
+from ..components.zones import ZoneSplit
 from ..model.plane_map import PlaneMap
 from ..model.scale import ScaleMap
 from ..model.signal_maps import SPECTRUM, STRENGTH, STRIKE, SignalMaps
@@ -30,9 +31,9 @@ def signal_maps(
     """The maps; the scale of the short wavelengths without the bodies; and the factor, as a
     function of wavenumber, from the hypothesis's spectrum to the mean over the survey."""
     layers, bodies = hypothesis.of_kind(MapLayer), hypothesis.of_kind(Bodies)
-    if not hypothesis.of_kind(Zoned):
+    if not hypothesis.of_kind(ZoneSplit):
         return None, ScaleMap(), np.ones_like
-    zones, sample = hypothesis.of_kind(Zoned)[0].zones, hypothesis.sample
+    zones, sample = hypothesis.of_kind(ZoneSplit)[0].zones, hypothesis.sample
 
     centres, spacing = sample.centres[: sample.means], sample.problem.spacing
     grid = PlaneMap.around(

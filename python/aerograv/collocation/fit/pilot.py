@@ -13,8 +13,8 @@ import numpy as np
 
 from ... import _core
 from ...data.base.arrays import Floats, Integers
-from ...runtime import report
-from ..components.levels import usual_levels, wrong_levels
+from ...runtime import report_progress
+from ..components.levels import candidate_levels, permanent_levels
 from ..components.sources import (
     depth_bounds,
     frame_at,
@@ -23,8 +23,9 @@ from ..components.sources import (
     guessed_depth,
 )
 from ..faults.periods import periods
+from ..model.base_height import highest_base
 from ..model.noise_model import NoiseModel
-from ..model.problem import Problem, Sampled, highest_base
+from ..model.problem import Problem, SampledResiduals
 from ..model.spectra import FittedSpectrum, SignalModel
 from ..objective.driver import best_fit
 from ..objective.hypothesis import Hypothesis
@@ -45,12 +46,12 @@ class Pilot:
     hypothesis: Hypothesis
 
     @classmethod
-    def of(cls, sampled: Sampled, noise_model: Callable[[Problem], NoiseModel]) -> Self:
-        report("estimating the source depth", 0.0)
+    def of(cls, sampled: SampledResiduals, noise_model: Callable[[Problem], NoiseModel]) -> Self:
+        report_progress("estimating the source depth", 0.0)
         start = pilot_hypothesis(sampled, noise_model, sampled)[0]
         return cls(best_fit(start, [[periods]]).fit.hypothesis)
 
-    def placed(self, sampled: Sampled) -> Problem:
+    def placed(self, sampled: SampledResiduals) -> Problem:
         """The whole survey's problem, with the source surface at the top of the fitted sources."""
         return sampled.in_frame(
             frame_at(sampled, highest_base(sampled.residuals, sampled.lowest_frame) - self._top)
@@ -80,7 +81,10 @@ class Pilot:
 
 
 def pilot_hypothesis(
-    sampled: Sampled, noise_model: Callable[[Problem], NoiseModel], expected: Sampled, main: int = 0
+    sampled: SampledResiduals,
+    noise_model: Callable[[Problem], NoiseModel],
+    expected: SampledResiduals,
+    main: int = 0,
 ) -> tuple[Hypothesis, Integers]:
     """The starting hypothesis for parts around the ``main`` data set, and the rows in those parts.
     The length of its means suits the filters of ``expected``."""
@@ -91,13 +95,13 @@ def pilot_hypothesis(
     problem = sampled.of_rows(rows).in_frame(frame, block)
     depths = (0.0, 0.0) if known else depth_bounds(problem)
     signal = FittedSpectrum(problem.band(), problem.variance, problem.height, depths=depths)
-    levels = *usual_levels(problem), *wrong_levels(problem)
+    levels = *permanent_levels(problem), *candidate_levels(problem)
     return Hypothesis.first(
         Sample.of(problem, block, expected.residuals), signal, noise_model(problem), levels
     ), rows
 
 
-def _pilot_rows(sampled: Sampled, block: tuple[int, ...], main: int) -> Integers:
+def _pilot_rows(sampled: SampledResiduals, block: tuple[int, ...], main: int) -> Integers:
     """The rows in squares spread over the main data set, and in one more square for each data set
     that those miss. A small survey is taken whole."""
     residuals, plane = sampled.residuals, sampled.lowest_frame.plane

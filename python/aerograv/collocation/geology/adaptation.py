@@ -13,12 +13,12 @@ import numpy as np
 
 from ...data.base.arrays import Floats
 from ...errors import ConvergenceError
-from ...runtime import report
+from ...runtime import report_progress
 from ..model.covariance import Covariance
 from ..model.estimate import Estimate
 from ..model.problem import Problem
 from ..model.signal_maps import SECTORS, SPECTRUM, STRIKE, by_sector
-from .components import Components
+from .filter_bank import FilterBank
 from .geology import Geology
 from .layer import SourceLayer
 
@@ -42,7 +42,7 @@ def geology_of(problem: Problem, estimate: Estimate, covariance: Covariance) -> 
     assert resolved is not None
     if maps is None:
         return Geology(resolved)
-    report("adapting to the geology", 0.0)
+    report_progress("adapting to the geology", 0.0)
     layer = SourceLayer.under(problem, estimate, covariance)
     shape, nodes = layer.grid.values.shape, layer.grid.nodes()
     resolved = replace(layer.grid, values=np.maximum(resolved.at(*nodes), 0).reshape(shape))
@@ -59,11 +59,11 @@ def geology_of(problem: Problem, estimate: Estimate, covariance: Covariance) -> 
     if STRIKE in maps.varying:
         texture = texture * by_sector(*(each.at(*nodes).reshape(shape) for each in maps.grids[2:]))
     root, texture = np.sqrt(strength, dtype=np.float32), texture.astype(np.float32)
-    filter_bank = Components.of(layer.grid, maps)
+    filter_bank = FilterBank.of(layer.grid, maps)
 
     def sources(weights: Floats) -> Floats:
-        pulled = layer.pulled(weights)
-        return root * filter_bank.weighted(root * pulled, texture) - pulled
+        adjoint = layer.adjoint(weights)
+        return root * filter_bank.weighted(root * adjoint, texture) - adjoint
 
     def product(weights: Floats) -> Floats:
         return layer.system.multiply(weights) + layer.observed(sources(weights))

@@ -7,8 +7,8 @@ import numpy as np
 
 from ... import _core
 from ...data.base.arrays import Flags, Floats
-from ...runtime import native
-from ..model.band import rise
+from ...runtime import core_execution
+from ..model.band import cosine_ramp
 from ..model.covariance import Covariance
 from ..model.estimate import Estimate
 from ..model.frame import Sites
@@ -76,7 +76,7 @@ class SourceLayer:
         grid = PlaneMap(west * cell, south * cell, cell, np.zeros((max(rows, 8), max(columns, 8))))
 
         def gridded(k: Floats) -> Floats:
-            return 1 - rise(k, 0.75 * nyquist, nyquist)
+            return 1 - cosine_ramp(k, 0.75 * nyquist, nyquist)
 
         def share(k: Floats) -> Floats:
             assert estimate.maps is not None
@@ -93,7 +93,7 @@ class SourceLayer:
         levels += 2 * bool(sites.functionals.size)  # for a vertical derivative
         spectrum = _core.collocation.Spectrum(k, kernel)
         matrix = _core.operators.KernelMatrix(
-            spectrum, on_base(grid).native(), sites.native(), cell, levels, native()
+            spectrum, on_base(grid).native(), sites.native(), cell, levels, core_execution()
         )
         omitted, min_noise = np.zeros((2, len(equations)))
         for number, data_set in enumerate(problem.residuals.data_sets):
@@ -117,15 +117,15 @@ class SourceLayer:
 
     def observed(self, sources: Floats) -> Floats:
         """A m: the field of the sources m, as the observations see it."""
-        return self.equations.observe(self._matrix.apply(sources.ravel(), False, native()))
+        return self.equations.observe(self._matrix.apply(sources.ravel(), False, core_execution()))
 
-    def pulled(self, weights: Floats) -> Floats:
+    def adjoint(self, weights: Floats) -> Floats:
         """A' w for weights w of the observations. For w = K^-1 y, these are the estimated
         sources."""
         equations = self.equations
         entries = equations.weight * np.repeat(weights, np.diff(equations.start))
         at_sites = np.bincount(equations.site, entries, len(equations.sites))
-        return self._matrix.apply(at_sites, True, native()).reshape(self.grid.values.shape)
+        return self._matrix.apply(at_sites, True, core_execution()).reshape(self.grid.values.shape)
 
 
 def _without_clusters(equations: Equations, side: float) -> Flags:

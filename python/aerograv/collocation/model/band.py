@@ -52,11 +52,11 @@ class Band:
         return self.native().window(k)
 
 
-def rise(k: Floats, start: float, end: float) -> Floats:
+def cosine_ramp(k: Floats, start: float, end: float) -> Floats:
     """A raised-cosine ramp, from 0 at ``start`` to 1 at ``end``."""
     return np.sin(np.pi / 2 * np.clip((k - start) / (end - start), 0, 1)) ** 2
 
 
 def octave_step(k: Floats, middle: float) -> Floats:
     """A smooth step from 0 to 1 around ``middle``, a little more than an octave wide."""
-    return rise(np.log(np.maximum(k, 1e-300) / middle), -0.47, 0.47)
+    return cosine_ramp(np.log(np.maximum(k, 1e-300) / middle), -0.47, 0.47)

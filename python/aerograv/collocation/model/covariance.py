@@ -21,7 +21,7 @@ from ...data.coordinates.points import Points
 from ...errors import InputError
 from ...limits import require_memory
 from ...reference.ellipsoid import GRS80
-from ...runtime import native
+from ...runtime import core_execution
 from .frame import Frame, Sites
 from .functionals import of_row, power_gain
 from .scale import ScaleMap
@@ -75,7 +75,7 @@ class Covariance:
             if share.any():
                 yield self._beneath(self.safe_depth * 2**number) if number else self, share
 
-    def bottomless(self) -> "Covariance":
+    def without_depth_limit(self) -> "Covariance":
         """A copy that accepts targets at any depth, and tapers off the waves that diverge there."""
         if self.safe_depth is not None:
             return replace(self, floor=-np.inf, base_guessed=False)
@@ -249,7 +249,7 @@ class KernelSum:
             cell,
             levels,
             targets.native(),
-            native("predicting"),
+            core_execution("predicting"),
         )
         return values * influence
 

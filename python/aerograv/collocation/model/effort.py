@@ -12,7 +12,7 @@ class Effort(NamedTuple):
     """The settings for one tolerance. ``aerograv::Effort`` documents the fields."""
 
     tolerance: float
-    slack: float
+    relative_tolerance: float
     averaged: bool
     gridding_error: float
     residual: float
@@ -23,7 +23,7 @@ class Effort(NamedTuple):
         core = _core.fitting.Effort(tolerance)
         return cls(
             tolerance,
-            core.slack,
+            core.relative_tolerance,
             core.averaged,
             core.gridding_error,
             core.residual,
@@ -35,9 +35,9 @@ class Effort(NamedTuple):
         on."""
         return _core.fitting.Effort(self.tolerance).conditioning(observations)
 
-    def least_gain(self, observations: int) -> float:
+    def min_gain(self, observations: int) -> float:
         """The gain in the objective below which no step is taken."""
-        return _core.fitting.Effort(self.tolerance).least_gain(observations)
+        return _core.fitting.Effort(self.tolerance).min_gain(observations)
 
 
 USUAL_EFFORT = Effort.of(TOLERANCE)

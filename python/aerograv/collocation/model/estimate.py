@@ -39,7 +39,7 @@ class Estimate:
     resolved: PlaneMap | None = None
     #: For each undecided fault with the probability p and the effect d on the rows: sqrt(p (1 - p))
     #: d. Its square is the variance that model averaging adds.
-    doubts: tuple[Floats, ...] = ()
+    fault_patterns: tuple[Floats, ...] = ()
     shared: SharedErrors | None = None
 
     @classmethod
@@ -60,11 +60,11 @@ class Estimate:
     def of_rows(self, rows: Integers) -> Self:
         by_row = ("explained", "stated", "gain", "flagged")
         selected = {name: getattr(self, name)[rows] for name in by_row}
-        doubts, shared = (
-            tuple(each[rows] for each in self.doubts),
+        fault_patterns, shared = (
+            tuple(each[rows] for each in self.fault_patterns),
             self.shared and self.shared.of_rows(rows),
         )
-        return replace(self, **selected, doubts=doubts, shared=shared)
+        return replace(self, **selected, fault_patterns=fault_patterns, shared=shared)
 
     def less_shared(self, errors: Floats | float) -> Self:
         """With an estimate of the shared errors, at each row, moved into ``explained``."""

@@ -3,14 +3,15 @@
 import numpy as np
 
 from ...data.base.arrays import Floats, Integers
-from ...runtime import report_again
+from ...data.base.numerics import STD_PER_MAD
+from ...runtime import repeat_progress
 
 # The threshold for a gross error, in robust standard deviations. Gaussian noise never reaches it,
 # and sharp signal seldom does.
 _THRESHOLD_STDS = 8.0
 #: In mGal, the smallest departure that counts as a fault. A smaller one does no harm, and in exact
 #: data it is signal.
-HARMLESS = 1.0
+MIN_FAULT_MGAL = 1.0
 
 
 def gross_errors(
@@ -29,10 +30,13 @@ def _blunders(values: Floats, line: Integers, x: Floats, y: Floats) -> Floats:
     """
     departure, errors = np.abs(values - np.median(values)), np.zeros(len(values))
     robust_std = np.quantile(departure, 0.9) / 1.645  # 90 % of a normal lie within 1.645 sigma
-    rows, stations = np.flatnonzero(departure > _THRESHOLD_STDS * max(robust_std, 2 * HARMLESS)), []
+    rows, stations = (
+        np.flatnonzero(departure > _THRESHOLD_STDS * max(robust_std, 2 * MIN_FAULT_MGAL)),
+        [],
+    )
     breaks = np.flatnonzero((np.diff(rows) != 1) | (np.diff(line[rows]) != 0)) + 1
     for run in np.split(rows, breaks) if len(rows) else []:
-        report_again()
+        repeat_progress()
         ends = np.array([run[0] - 1, run[-1] + 1])
         on_line = (ends >= 0) & (ends < len(values))
         on_line[on_line] = line[ends[on_line]] == line[run[0]]
@@ -58,13 +62,13 @@ def _spikes(values: Floats, line: Integers, sample_number: Integers) -> Floats:
     regular = (np.diff(line) == 0) & (np.diff(sample_number) == 1)
     regular = np.all([regular[i:][: max(len(regular) - 3, 0)] for i in range(4)], axis=0)
     for _ in range(4 if regular.sum() >= 40 else 0):
-        report_again()
+        repeat_progress()
         misfit = np.diff(values - errors, 4) / 6 * regular
         size = np.abs(misfit)
         runs = np.pad(size, (0, -len(size) % 64), mode="reflect").reshape(-1, 64)
         local = np.repeat(np.median(runs, axis=1), 64)[: len(size)]
-        robust_std = 1.4826 * np.maximum(local, np.median(size[regular]))
-        rows = np.flatnonzero(size > np.maximum(_THRESHOLD_STDS * robust_std, HARMLESS))
+        robust_std = STD_PER_MAD * np.maximum(local, np.median(size[regular]))
+        rows = np.flatnonzero(size > np.maximum(_THRESHOLD_STDS * robust_std, MIN_FAULT_MGAL))
         # A spike shows in its neighbours too, at two thirds of its size.
         padded = np.pad(size, 2)
         rows = rows[np.all([size[rows] >= padded[rows + shift] for shift in range(5)], axis=0)]

@@ -86,7 +86,7 @@ def model_error_curve(
     of_model = _gravity_variances(reference.model, frame)[: len(variances)]
     variances[: len(of_model)] = of_model
     n = np.arange(len(variances)) + 0.5
-    cautious = _core.fitting.cautious_model_errors(n / frame.radius) / n
+    cautious = _core.fitting.default_model_errors(n / frame.radius) / n
     variances = np.where(variances > 0, variances, cautious)
     if terrain_removed:
         variances += _RTM_LEAKAGE_MGAL2 / n * np.minimum(n / _RTM_LEAKAGE_MIN_DEGREE, 1) ** 3

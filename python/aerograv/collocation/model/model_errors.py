@@ -24,7 +24,7 @@ from ...reference import interpolation
 from ...reference.ellipsoid import GRS80
 from ...reference.model import Coefficients, packed_index, packed_size
 from ...reference.synthesis import sum_series
-from ...runtime import native
+from ...runtime import core_execution
 from .functionals import unit_scale
 
 # The number of points at which the covariance is decomposed.
@@ -66,7 +66,9 @@ class ModelErrors:
         rows = []
         for lat, r, lon in zip(latitude, distance, np.radians(anchors.longitude), strict=True):
             at = [np.array([value]) for value in (1.0, lat, r / radius, lon)]
-            cosine, sine = _core.harmonics.analyse(at[0], at[1], at[2], at[3], degree, native())
+            cosine, sine = _core.harmonics.analyse(
+                at[0], at[1], at[2], at[3], degree, core_execution()
+            )
             rows.append(np.where(is_sine, sine[index], cosine[index]) * (n + 1))
         cross_covariance = np.array(rows) @ covariance
         eigenvalues, vectors = np.linalg.eigh(cross_covariance @ np.array(rows).T)

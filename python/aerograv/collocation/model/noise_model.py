@@ -9,7 +9,7 @@ import numpy as np
 
 from ... import _core
 from ...data.base.arrays import Flags, Floats
-from ...runtime import native
+from ...runtime import core_execution
 from .observation_design import Equations, ObservationDesign, Sampling
 from .sparse import Sparse
 
@@ -40,7 +40,7 @@ class NoiseArrays:
     def times(self, equations: Equations, weights: Floats) -> Floats:
         """N w. With the weights of a solution, this is the estimate of the noise."""
         return _core.collocation.multiply_noise(
-            equations.native(), self.native(), weights, native()
+            equations.native(), self.native(), weights, core_execution()
         )
 
     def __getitem__(self, keep: Flags) -> "NoiseArrays":
@@ -97,7 +97,10 @@ class NoiseModel:
         found = dict(zip(other.keys, values, strict=True))
         for number, sampling in enumerate(self.samplings):
             if sampling.filtered and not other.samplings[number].filtered:
-                power = other.brief_power(number, values) + self._group(number).least_variance
+                power = (
+                    other.equivalent_white_variance(number, values)
+                    + self._group(number).min_variance
+                )
                 found[number, "white", "std"] = np.log(power)
                 found[number, "smooth", "std"] = np.log(1e-3 * power)
         return np.array(list(map(found.get, self.keys, self.parameters[:, 0])))
@@ -144,7 +147,7 @@ class NoiseModel:
         )
         return float(diagonal[0] + by_lag[number][0])
 
-    def brief_power(self, number: int, values: Floats) -> float:
+    def equivalent_white_variance(self, number: int, values: Floats) -> float:
         """The variance of white noise that has the same power at low frequencies as a data set's
         white and smooth terms together."""
         terms, step = self.describe(values)[number], self.samplings[number].step

@@ -21,7 +21,7 @@ from ...data.flight.sampling import (
 )
 from ...data.flight.tracks import NOMINAL_SPEED
 from ...interface.residuals import Residuals
-from ...runtime import report_again
+from ...runtime import repeat_progress
 from .frame import Frame, Sites
 
 # The weight of a gross error in a mean. It is not 0, so that every row keeps an observation.
@@ -63,7 +63,7 @@ def samplings_of(residuals: Residuals) -> tuple[list[Sampling], Integers]:
         rows = np.flatnonzero(residuals.data_set == number)
         line, time, head = residuals.line[rows], residuals.time[rows], rows[:100_000]
         step = sampling_step(line, time)
-        report_again()
+        repeat_progress()
         numbering = number_samples if data_set.timed else number_untimed_samples
         sample_numbers[rows] = numbering(line, time, step)
         speed = median_speed(
@@ -173,7 +173,7 @@ class ObservationDesign:
         return _core.fitting.Averaging(self.block, self.equations.data_set, self.count, self.hours)
 
     def mean(self, by_row: Floats) -> Floats:
-        report_again()
+        repeat_progress()
         covered = by_row if self.rows is None else by_row[self.rows]
         return np.bincount(self.of_row, covered * self.share) / self.count
 
@@ -206,7 +206,7 @@ def build_design(
     of_row = np.cumsum(first) - 1
     share = np.where(gross_errors == 0, 1.0, _GROSS_ERROR_WEIGHT)
     count = np.bincount(of_row, share)
-    report_again()
+    repeat_progress()
 
     points, sites, weights, widths = [], [], [], []
     site_count = 0

@@ -7,7 +7,7 @@ import numpy as np
 
 from ... import _core
 from ...data.base.arrays import Floats
-from ...runtime import native
+from ...runtime import core_execution
 
 # Cells around the data, so that `_blur` does not wrap around.
 _MARGIN_CELLS = 14
@@ -42,7 +42,7 @@ class PlaneMap:
             )
         )
         return _core.harmonics.interpolate(
-            self.values[None], np.zeros(1), row, column, np.zeros(len(x)), native()
+            self.values[None], np.zeros(1), row, column, np.zeros(len(x)), core_execution()
         )
 
     def blurred(self) -> Self:

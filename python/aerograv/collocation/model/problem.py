@@ -10,35 +10,28 @@ from ... import _core
 from ...data.base.arrays import Flags, Floats, Integers
 from ...data.base.numerics import robust_mean_square
 from ...data.coordinates.geometry import LocalPlane
-from ...data.coordinates.points import Points
 from ...errors import InputError
 from ...interface.residuals import Residuals
-from ...runtime import report_again
+from ...runtime import repeat_progress
 from .band import Band
+from .base_height import MIN_CLEARANCE_M, lowest_base
 from .effort import USUAL_EFFORT, Effort
 from .frame import Frame, Sites
 from .gross_errors import gross_errors
 from .known_errors import model_error_curve
 from .line_spread import LineSpread
 from .model_errors import ModelErrors
-from .observation_design import Equations, ObservationDesign, Sampling, build_design, samplings_of
+from .observation_design import ObservationDesign, Sampling, build_design, samplings_of
+from .spacing import line_spread_of, mean_spacing, station_nyquist
 
 #: Waves that the clearance attenuates by more than exp(-this) are left to the error bars.
 VISIBLE_DECAY = _core.fitting.VISIBLE_DECAY
 #: The largest phase k d of the shortest wave across one solution, which bounds its grid.
-MOST_RADIANS = _core.fitting.MOST_RADIANS
-#: The smallest clearance. It bounds the shortest wavelength of a very low flight.
-MIN_CLEARANCE_M = _core.fitting.LEAST_CLEARANCE
+MAX_RADIANS_ACROSS = _core.fitting.MAX_RADIANS_ACROSS
 #: The most rows of a huge survey whose equations are held at once: 0.7 GB. No result depends on it.
 ROWS_AT_ONCE = 2_500_000
 # The largest diameter of the data. The plane's scale is then 12 % off at the rim.
 _MAX_SPAN_M = 9e6
-# The share of a data set that may lie below the base, so that no stray heights can set it.
-_MAX_SHARE_BELOW_BASE = 0.005
-# The number of a flight's rows that may lie below the base: fewer than a line has.
-_MAX_FLOWN_ROWS_BELOW_BASE = 12
-# Stations that lie closer together do not extend the band to shorter wavelengths.
-_MIN_STATION_SPACING_M = 5.0
 # The number of samples from which the white noise is first estimated.
 _MAX_WHITE_NOISE_SAMPLES = 200_000
 # The samples that a line needs to show its white noise, or a fault along it.
@@ -46,7 +39,7 @@ _MIN_LINE_SAMPLES = 16
 
 
 @dataclass(frozen=True, eq=False)
-class Sampled:
+class SampledResiduals:
     """Residuals with the statistics of their sampling, which do not depend on the frame's base."""
 
     residuals: Residuals
@@ -79,7 +72,7 @@ class Sampled:
         plane: LocalPlane | None = None,
         offsets: bool = True,
         effort: Effort = USUAL_EFFORT,
-    ) -> "Sampled":
+    ) -> "SampledResiduals":
         """``robust`` looks for gross errors. A given ``base`` takes the place of the low ground."""
         points, data_set = residuals.points, residuals.data_set
         sample = points[:: len(points) // 200_000 + 1]
@@ -95,7 +88,7 @@ class Sampled:
             selected = slice(None) if residuals.only_gravity else np.isin(data_set, sets)
             by_row = residuals.values, residuals.line, sample_number, x, y
             gross[selected] = gross_errors(*(each[selected] for each in by_row))
-        report_again()
+        repeat_progress()
         values = residuals.values - gross
         spreads = [
             line_spread_of(residuals, x, y, values, number, each.metres)
@@ -106,13 +99,15 @@ class Sampled:
         spans_model = bool(degree > 0 and frame.wavenumber(degree) * width > 2 * np.pi)
         smooth = [
             each.metres
-            * _core.fitting.smooth_block(values[rows], residuals.line[rows], sample_number[rows])
+            * _core.fitting.max_lossless_block(
+                values[rows], residuals.line[rows], sample_number[rows]
+            )
             for rows, each in zip(
                 map(residuals.rows_of, range(len(samplings))), samplings, strict=True
             )
         ]
         levels = np.bincount(data_set, values) / np.bincount(data_set) * offsets
-        return Sampled(
+        return SampledResiduals(
             residuals=residuals,
             samplings=samplings,
             spreads=spreads,
@@ -144,24 +139,24 @@ class Sampled:
         """The problem with means of ``block`` samples, by default those that suit the clearance."""
         residuals, clearance = self.residuals, self.clearance_in(frame)
         averaged = self._design(frame, block or self.blocks(clearance))
-        means = averaged.mean(self.sound_values - self.levels[residuals.data_set])
+        means = averaged.mean(self.despiked_values - self.levels[residuals.data_set])
         data_set, line = averaged.equations.data_set, averaged.equations.line
-        variances, roughnesses = np.zeros((2, len(self.samplings)))
+        variances, increment_variances = np.zeros((2, len(self.samplings)))
         for sets in residuals.sets_by_quantity().values():
             selected = np.isin(data_set, sets)
             variances[sets] = variance = max(robust_mean_square(means[selected]), 1e-8)
             steps = np.diff(means[selected])[np.diff(line[selected]) == 0]
-            roughnesses[sets] = robust_mean_square(steps) if len(steps) else 0.01 * variance
+            increment_variances[sets] = robust_mean_square(steps) if len(steps) else 0.01 * variance
         centres = averaged.equations.centres
         return Problem(
-            **{each.name: getattr(self, each.name) for each in fields(Sampled)},
+            **{each.name: getattr(self, each.name) for each in fields(SampledResiduals)},
             frame=frame,
             clearance=clearance,
             averaged=averaged,
             centres=centres,
             spacing=mean_spacing(centres),
             variances=variances,
-            roughnesses=roughnesses,
+            increment_variances=increment_variances,
         )
 
     def clearance_in(self, frame: Frame) -> float:
@@ -184,7 +179,7 @@ class Sampled:
         return self.lowest_frame.base
 
     @property
-    def sound_values(self) -> Floats:
+    def despiked_values(self) -> Floats:
         """The residuals less their gross errors, for statistics that take no weights."""
         return self.residuals.values - self.gross_errors
 
@@ -194,7 +189,7 @@ class Sampled:
         if self.samplings[number].longest < _MIN_LINE_SAMPLES:
             return np.inf
         rows = self.residuals.rows_of(number)
-        observed = (self.sound_values + self.residuals.removed)[rows][:_MAX_WHITE_NOISE_SAMPLES]
+        observed = (self.despiked_values + self.residuals.removed)[rows][:_MAX_WHITE_NOISE_SAMPLES]
         # The median absolute fourth difference of white noise is 0.6745 sqrt(70) = 5.6 sigma.
         return float(np.median(np.abs(np.diff(observed, 4)))) / 5.6
 
@@ -219,7 +214,7 @@ class Sampled:
 
 
 @dataclass(frozen=True, eq=False)
-class Problem(Sampled):
+class Problem(SampledResiduals):
     """Sampled residuals in a frame, with their along-track means and the scales of those."""
 
     frame: Frame
@@ -233,7 +228,7 @@ class Problem(Sampled):
     #: For each data set, the mean square of the means of its quantity.
     variances: Floats
     #: For each data set, the mean square difference between consecutive means of its quantity.
-    roughnesses: Floats
+    increment_variances: Floats
 
     @property
     def variance(self) -> float:
@@ -245,7 +240,7 @@ class Problem(Sampled):
         return [each.lines_meet(self.clearance) for each in self.spreads]
 
     @property
-    def with_lines(self) -> list[int]:
+    def sets_with_lines(self) -> list[int]:
         """The data sets whose lines are long enough to show a fault along them."""
         return [
             number
@@ -255,7 +250,7 @@ class Problem(Sampled):
 
     @property
     def gravity_means(self) -> Flags:
-        is_gravity = np.array([each.is_gravity for each in self.residuals.data_sets])
+        is_gravity = self.residuals.gravity_sets
         return is_gravity[self.averaged.equations.data_set]
 
     def rows_of(self, observations: range) -> slice:
@@ -264,7 +259,7 @@ class Problem(Sampled):
             *np.searchsorted(self.averaged.of_row, [observations.start, observations.stop])
         )
 
-    def whereabouts(self, observation: int) -> tuple[str, str, str]:
+    def location_in_words(self, observation: int) -> tuple[str, str, str]:
         """A mean's survey, its line, and its place along the line."""
         residuals, row = self.residuals, int(np.searchsorted(self.averaged.of_row, observation))
         data_set = residuals.data_sets[residuals.data_set[row]]
@@ -310,7 +305,7 @@ class Problem(Sampled):
     ) -> tuple[int, ...]:
         """For each data set, the samples in one solved observation: 1, unless a filter, ``average``
         metres or a loose tolerance merges them."""
-        at_least = at_least or (self.quick_block if self.effort.averaged else None)
+        at_least = at_least or (self.loose_tolerance_block if self.effort.averaged else None)
         return tuple(
             max(
                 _filter_block(self.residuals, number, sampling, self.clearance),
@@ -329,15 +324,15 @@ class Problem(Sampled):
         return min(self.clearance, max(float(np.percentile(z, 5)), MIN_CLEARANCE_M))
 
     @property
-    def quick_block(self) -> tuple[int, ...]:
+    def loose_tolerance_block(self) -> tuple[int, ...]:
         """The samples in a mean that is solved under a loose tolerance. It ignores how smooth the
         values are, since smooth data may still hold a compact body."""
         return replace(self, smooth_lengths=0 * self.smooth_lengths).blocks(self.flight_clearance)
 
     @property
-    def widest_solution(self) -> float:
+    def max_solution_diagonal(self) -> float:
         """The diagonal, in m, of the largest area that one grid holds with all visible waves."""
-        return MOST_RADIANS * self.clearance / VISIBLE_DECAY
+        return MAX_RADIANS_ACROSS * self.clearance / VISIBLE_DECAY
 
     def band(self, in_tiles: bool = False) -> Band:
         """The wavenumbers from the size of the survey up to the shortest wave that is visible and
@@ -347,7 +342,9 @@ class Problem(Sampled):
         reference = self.frame.wavenumber(residuals.reference_degree)
         top = max(VISIBLE_DECAY / self.clearance, 2 * reference, self.station_wavenumber)
         top = min(
-            top, MOST_RADIANS / (min(diagonal, self.widest_solution) if in_tiles else diagonal)
+            top,
+            MAX_RADIANS_ACROSS
+            / (min(diagonal, self.max_solution_diagonal) if in_tiles else diagonal),
         )
         known = (
             residuals.signal_degree is not None
@@ -372,53 +369,6 @@ class Problem(Sampled):
         )
 
 
-def line_spread_of(
-    residuals: Residuals, x: Floats, y: Floats, values: Floats, number: int, step: float
-) -> LineSpread:
-    """Of one data set. The other channels of its table lie on the same lines, and are ignored."""
-    sets, data_set, line = residuals.data_sets, residuals.data_set, residuals.line
-    table = sets[number].table
-    counted = [n == number or table is None or each.table != table for n, each in enumerate(sets)]
-    if not all(counted):
-        keep = np.array(counted)[data_set]
-        x, y, values, data_set, line = (each[keep] for each in (x, y, values, data_set, line))
-    return LineSpread.of(x, y, line, values, np.flatnonzero(data_set == number), step)
-
-
-def station_nyquist(residuals: Residuals, frame: Frame, spreads: list[LineSpread]) -> float:
-    """Pi over the least spacing of the stations that observe the first ground set's quantity."""
-    ground = [number for number, each in enumerate(residuals.data_sets) if each.ground]
-    main = [
-        n
-        for n in ground
-        if residuals.data_sets[n].quantity == residuals.data_sets[ground[0]].quantity
-    ]
-    rows, only_stations = (
-        np.flatnonzero(np.isin(residuals.data_set, main)),
-        len(ground) == len(spreads),
-    )
-    if len(rows) <= 3 and not only_stations:
-        return 1e-12
-    sites = frame.levelled(0.0).sites(residuals.points[rows])
-    apart = [
-        spreads[n].apart
-        for n in main
-        if only_stations and spreads[n].apart > _MIN_STATION_SPACING_M
-    ]
-    return np.pi / max(min(mean_spacing(sites), _cluster_spacing(sites), *apart), 1.0)
-
-
-def mean_spacing(sites: Sites) -> float:
-    """The side of the square that each site has to itself, where there are sites."""
-    side = max(sites.diagonal, 1.0)
-    while True:  # shrink the squares until they hold some 30 sites each
-        cells = np.floor(sites.x / side) * 1e7 + np.floor(sites.y / side)
-        occupied = len(np.unique(cells))
-        if len(sites) < 30 * occupied or side < 1:
-            return side * float(np.sqrt(occupied / len(sites)))
-        side /= 1.5
-
-
 def _samples_in(metres: float, sampling: Sampling) -> int:
     """The samples in that length: at least 1, and at most a quarter of the longest line."""
     return int(np.clip(round(metres / sampling.metres), 1, max(sampling.longest // 4, 1)))
@@ -433,63 +383,3 @@ def _filter_length(residuals: Residuals, number: int, sampling: Sampling) -> flo
 def _filter_block(residuals: Residuals, number: int, sampling: Sampling, clearance: float) -> int:
     filter_length = _filter_length(residuals, number, sampling)
     return _samples_in(_core.fitting.solved_mean_length(clearance, filter_length), sampling)
-
-
-def _cluster_spacing(sites: Sites) -> float:
-    """The spacing within the densest cluster of up to 32 sites."""
-    rows = np.arange(len(sites))
-    stations = Equations.at(sites, rows, 0 * rows, 0 * rows).native()
-    spacings = (
-        sites[block].diagonal / np.sqrt(len(block))
-        for block in _core.collocation.partition(stations, rows, 32)
-    )
-    return min((each for each in spacings if each > _MIN_STATION_SPACING_M), default=np.inf)
-
-
-def highest_base(residuals: Residuals, frame: Frame) -> float:
-    """The highest base with the frame's relief that lies under every data set, apart from a few
-    stray heights."""
-    bases = []
-    for number, data_set in enumerate(residuals.data_sets):
-        rows = np.flatnonzero(residuals.data_set == number)
-        points = residuals.points[rows[:: len(rows) // 200_000 + 1]]
-        heights = points.height
-        if frame.relief:
-            heights = heights - frame.relief.at(
-                *frame.plane.project(points.longitude, points.latitude)
-            )
-        stray = int(
-            min(
-                _MAX_SHARE_BELOW_BASE * len(heights),
-                np.inf if data_set.ground else _MAX_FLOWN_ROWS_BELOW_BASE,
-            )
-        )
-        bases.append(float(np.partition(heights, stray)[stray]))
-    return min(bases)
-
-
-def ground_under(residuals: Residuals, points: Points) -> Floats | None:
-    """The DEM's heights, with their median for points beyond it; ``None`` without a DEM."""
-    terrain = residuals.reference.dem if residuals.reference else None
-    if terrain is None:
-        return None
-    covered = terrain.covers(points.longitude, points.latitude)
-    ground = np.zeros(len(points))
-    ground[covered] = terrain.ground_height(points.longitude[covered], points.latitude[covered])
-    ground[~covered] = np.median(ground[covered])
-    return ground
-
-
-def low_terrain_height(residuals: Residuals) -> float | None:
-    """The 10th percentile of the DEM's heights under the data; ``None`` without a DEM."""
-    ground = ground_under(residuals, residuals.points[:: len(residuals) // 2000 + 1])
-    return None if ground is None else float(np.percentile(ground, 10))
-
-
-def lowest_base(residuals: Residuals, plane: LocalPlane) -> float:
-    """The low terrain or else the ellipsoid, but at least the least clearance below the data."""
-    highest = highest_base(residuals, Frame(plane, 0.0)) - MIN_CLEARANCE_M
-    if residuals.on_ground.any():
-        return highest
-    terrain = low_terrain_height(residuals)
-    return min(0.0 if terrain is None else terrain, highest)

@@ -73,7 +73,7 @@ class SignalMaps:
     #: What compact bodies add to each of the two factors.
     bodies: list[BodyMap]
     #: The posterior variance of the logarithm of the smooth factor on the short wavelengths.
-    doubt: PlaneMap
+    log_factor_variance: PlaneMap
     #: What varies: any of "strength", "spectrum" and "strike".
     varying: tuple[str, ...]
 
@@ -96,7 +96,7 @@ def by_sector(cosine: Floats, sine: Floats) -> Floats:
     share = np.exp(
         np.multiply.outer(np.cos(angles), cosine) + np.multiply.outer(np.sin(angles), sine)
     )
-    directed = _core.fitting.DIRECTED
+    directed = _core.fitting.DIRECTED_SHARE
     return 1 - directed + directed * share / share.mean(axis=0)
 
 

@@ -30,7 +30,7 @@ class Sparse(NamedTuple):
         )
 
     @classmethod
-    def beside(cls, parts: "list[Sparse]") -> Self:
+    def hstack(cls, parts: "list[Sparse]") -> Self:
         """The matrices side by side."""
         firsts = np.cumsum([0, *(each.columns for each in parts)])
         empty = [np.zeros(0, dtype=np.int64)]

@@ -10,14 +10,14 @@ from ... import _core
 from ...data.base.arrays import Floats
 from ...data.base.quantities import HEIGHT_ANOMALY
 from ...limits import require_memory
-from ...runtime import native
+from ...runtime import core_execution
 from .covariance import Covariance
 from .effort import USUAL_EFFORT
 from .estimate import Estimate
 from .functionals import response
 from .noise_model import ALL_TERMS, NoiseArrays
 from .observation_design import Equations, ObservationDesign
-from .problem import MOST_RADIANS, VISIBLE_DECAY, Problem
+from .problem import MAX_RADIANS_ACROSS, VISIBLE_DECAY, Problem
 from .spectra import CutSpectrum
 
 # With mixed channels, the gridding error that a gradient may have, over its noise. A gradient is
@@ -27,13 +27,13 @@ _GRID_ERROR_OF_GRADIENT_NOISE = 0.2
 _GRID_ERROR_OF_OTHER_NOISE = 0.03
 # The largest grid of the fast solver: some 2 GB. If that is coarser than the tolerance asks for,
 # the self-check catches it.
-_MOST_GRID_NODES = 1.2e7
+_MAX_GRID_NODES = 1.2e7
 # The phase k d of the shortest wave across a tiled survey's coarse solution, unless waves of half
 # the tiles' overlap need more. The tiles supply shorter waves. The time grows with its square.
 _COARSE_RADIANS = 1000.0
 # The floor on the noise, over the RMS difference between consecutive means. Less would slow the
 # solver, and gain nothing over the gridding's own error.
-_LEAST_NOISE = _core.fitting.LEAST_NOISE
+_MIN_NOISE_RATIO = _core.fitting.MIN_NOISE_RATIO
 # Below the low ground, the shortest waves that the data show may grow by exp(this) before a target
 # is refused.
 _MAX_LOG_GROWTH = 5.0
@@ -115,7 +115,7 @@ def whole_survey_covariance(
     """The covariance without the waves that one grid cannot hold, or that are left to tiles with
     that ``overlap``; and for each data set the variance of the omitted waves at flight level."""
     extent, band = problem.centres.diagonal, estimate.signal.band
-    top = 2 * MOST_RADIANS / extent
+    top = 2 * MAX_RADIANS_ACROSS / extent
     if overlap:
         top = min(top, max(4 * np.pi / overlap, _COARSE_RADIANS / extent))
     if band.top <= top:
@@ -153,7 +153,7 @@ def noise_std(problem: Problem, estimate: Estimate) -> Floats:
 
 def _noise_floor(problem: Problem) -> list[float]:
     """For each data set, the least white variance of one sample."""
-    return list(_LEAST_NOISE**2 * problem.roughnesses * problem.averaged.block)
+    return list(_MIN_NOISE_RATIO**2 * problem.increment_variances * problem.averaged.block)
 
 
 def resolved_wavenumber(problem: Problem, estimate: Estimate, signal_to_noise: float) -> float:
@@ -213,7 +213,7 @@ class System:
             equations.native(),
             noise.native(),
             *self.gridding,
-            native("preparing the solver"),
+            core_execution("preparing the solver"),
         )
 
     def solve(
@@ -221,16 +221,16 @@ class System:
     ) -> tuple[Floats, Floats, int]:
         """Weights of the observations and of the sites, and the number of iterations."""
         return self._system.solve(
-            values, tolerance, _core.fitting.MOST_ITERATIONS, native("solving")
+            values, tolerance, _core.fitting.MAX_SOLVER_ITERATIONS, core_execution("solving")
         )
 
     def multiply(self, weights: Floats) -> Floats:
         """(C + N) w."""
-        return self._system.multiply(weights, native())
+        return self._system.multiply(weights, core_execution())
 
     def precondition(self, values: Floats) -> Floats:
         """An approximation to (C + N)^-1 values."""
-        return self._system.precondition(values, native())
+        return self._system.precondition(values, core_execution())
 
     def describe(self, iterations: int) -> dict[str, Any]:
         described = {"observations": len(self.equations), "solver": "dense"}
@@ -250,7 +250,8 @@ def gridding_of(
     is divided by ``care``."""
     sites = equations.sites
     if solver == "dense" or (
-        solver == "auto" and max(len(equations), len(sites) / 3) <= _core.fitting.LARGEST_DENSE
+        solver == "auto"
+        and max(len(equations), len(sites) / 3) <= _core.fitting.MAX_DENSE_OBSERVATIONS
     ):
         return 0.0, 0
     if sites.functionals.size:
@@ -259,7 +260,7 @@ def gridding_of(
         )
         in_tolerances = sites.scaled(max(care, 1) / share / _site_noise(equations, noise))
         return _core.collocation.choose_gridding(
-            covariance.spectrum(), in_tolerances.native(), 1.0, _MOST_GRID_NODES
+            covariance.spectrum(), in_tolerances.native(), 1.0, _MAX_GRID_NODES
         )
     lowest = sites.z.min()
     variance = covariance.weight @ np.exp(-2 * covariance.wavenumber * lowest)
@@ -268,7 +269,7 @@ def gridding_of(
         # Stations on the ground are not continued down, so only their own noise matters.
         tolerance *= 30
     return _core.collocation.choose_gridding(
-        covariance.spectrum(), sites.native(), tolerance, _MOST_GRID_NODES
+        covariance.spectrum(), sites.native(), tolerance, _MAX_GRID_NODES
     )
 
 

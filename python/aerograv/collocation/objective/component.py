@@ -61,7 +61,7 @@ class Corrections:
     #: Whether the row is an outlier.
     flagged: Flags
     #: sqrt(p (1 - p)) d, for outliers with the probability p and the misfit d.
-    doubt: Floats
+    outlier_pattern: Floats
     #: In mGal, a constant that is restored to gravity but has no potential.
     datum: float = 0.0
     #: The share by which the terrain attracts more than was removed.
@@ -86,7 +86,7 @@ class Corrections:
 
     def earth(self, residuals: Residuals) -> Floats:
         """The sum of the effects that belong to the Earth, and are restored."""
-        gravity = np.array([each.is_gravity for each in residuals.data_sets])
+        gravity = residuals.gravity_sets
         return (
             self.of_terrain(residuals)
             + self.datum * gravity[residuals.data_set]
@@ -119,17 +119,17 @@ class Component(Term):
         """B such that B B' is its prior covariance at the means."""
         families = self.columns(sample)
         stds = np.repeat(np.exp(self.values / 2), [each.columns for each in families])
-        return Sparse.beside(families).scaled(stds)
+        return Sparse.hstack(families).scaled(stds)
 
     @property
-    def log_variance_doubt(self) -> float:
+    def parameter_variance(self) -> float:
         """The posterior variance of the log-variance of one family of estimated effects. Each
         effect that the data resolve has the Fisher information 1/2."""
         value, low, high, _, spread = self.parameters[0]
         resolved = np.sum(1 - self.stds**2 / np.exp(value)).clip(0)
         return 0.0 if low == high else float(1 / (spread**-2 + resolved / 2))
 
-    def spread(self, problem: Problem) -> Floats | None:
+    def error_pattern(self, problem: Problem) -> Floats | None:
         """For a parameter that has no column, such as a lag: the change of each row for one
         posterior standard deviation of it."""
         return None

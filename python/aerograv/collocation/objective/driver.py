@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import ConvergenceError
-from ...runtime import report
+from ...runtime import report_progress
 from .component import Component
 from .hypothesis import Hypothesis
-from .maximum import DOUBT, Fit
+from .maximum import DECISIVE_LOG_ODDS, Fit
 
 # A safeguard. The search ends after some five trials in sound data, and twenty in faulty ones.
 _MAX_TRIALS = 150
@@ -34,37 +34,41 @@ class Change:
     #: Identifies the same change at a later step.
     key: Hashable
     #: Roughly what it would add to the objective; infinite where only a trial can tell.
-    promise: float
+    predicted_gain: float
     #: Returns the changed hypothesis, or ``None`` if a cheap test shows that the change loses.
     build: Callable[[], Hypothesis | None]
     #: The component that it adds or removes, if the outcome is to set that one's probability.
     subject: Component | None = None
 
     @classmethod
-    def adding(cls, start: Hypothesis, components: Sequence[Component], promise: float) -> "Change":
+    def adding(
+        cls, start: Hypothesis, components: Sequence[Component], predicted_gain: float
+    ) -> "Change":
         key = "add", *(each.key for each in components)
         subject = components[0] if len(components) == 1 else None
-        return cls(key, promise, lambda: start.changed(add=components), subject)
+        return cls(key, predicted_gain, lambda: start.changed(add=components), subject)
 
     @classmethod
     def removing(
-        cls, start: Hypothesis, components: Sequence[Component], promise: float
+        cls, start: Hypothesis, components: Sequence[Component], predicted_gain: float
     ) -> "Change":
         key = "remove", *(each.key for each in components)
         subject = components[0] if len(components) == 1 else None
-        return cls(key, promise, lambda: start.changed(remove=components), subject)
+        return cls(key, predicted_gain, lambda: start.changed(remove=components), subject)
 
     @property
     def is_worth_a_trial(self) -> bool:
         """A local subject moves no other parameter, so its predicted gain needs no margin."""
-        return self.promise > (0 if self.subject and self.subject.local else -_PREDICTION_MARGIN)
+        return self.predicted_gain > (
+            0 if self.subject and self.subject.local else -_PREDICTION_MARGIN
+        )
 
 
 #: Proposes the changes of one kind for a fit, in falling order of predicted gain.
 Search = Callable[[Fit], Iterable[Change]]
 
 
-class Resting:
+class ThrottledSearch:
     """Wraps a costly search. After an empty result, it is skipped until the objective has risen."""
 
     def __init__(self, search: Search) -> None:
@@ -88,7 +92,7 @@ class Outcome(NamedTuple):
     trials: int
     #: The components that the data neither confirm nor rule out, whether in the fit or not. Each
     #: has its probability.
-    doubtful: list[Component]
+    undecided: list[Component]
 
     def record(self) -> dict[str, object]:
         return {
@@ -107,7 +111,7 @@ def probability_of(gain: float) -> float:
 def best_fit(start: Hypothesis, stages: Sequence[Sequence[Search]]) -> Outcome:
     """Runs the stages in turn until none raises the objective. Within a stage, the change with the
     largest predicted gain comes first."""
-    report(_STAGE, 0.0)
+    report_progress(_STAGE, 0.0)
     driver = _Driver(Fit.of(start))
     plain = driver.fit
     # The objective at which each stage last ended, and the components that it left undecided.
@@ -122,14 +126,14 @@ def best_fit(start: Hypothesis, stages: Sequence[Sequence[Search]]) -> Outcome:
     driver.keep(driver.fit if driver.fit.converged else Fit.of(driver.fit.hypothesis))
     fit, trials = driver.fit, driver.trials
     narrow = [each for each in driver.narrow_wins if each.key in fit.assembled.parameters]
-    doubtful = {each.key: each for group in (narrow, *by_stage) for each in group}
+    undecided = {each.key: each for group in (narrow, *by_stage) for each in group}
     return Outcome(
         fit,
         driver.trace,
         plain,
         fit.converged and trials < _MAX_TRIALS,
         trials,
-        [*doubtful.values()],
+        [*undecided.values()],
     )
 
 
@@ -149,32 +153,34 @@ class _Driver:
         no trial if its predicted gain is below a gain that is already in hand."""
         self.near_misses, start, best = [], self.fit, self.fit
         seen, winner = set(), None
-        for change in merge(*(each(start) for each in searches), key=lambda each: -each.promise):
+        for change in merge(
+            *(each(start) for each in searches), key=lambda each: -each.predicted_gain
+        ):
             if change.key in seen:
                 continue
             seen.add(change.key)
-            if best is not start and change.promise <= best.objective - start.objective:
+            if best is not start and change.predicted_gain <= best.objective - start.objective:
                 break
-            promise, gain = self._rejected.get(change.key, (-np.inf, -np.inf))
-            if change.promise <= promise + _PREDICTION_MARGIN:
+            predicted_gain, gain = self._rejected.get(change.key, (-np.inf, -np.inf))
+            if change.predicted_gain <= predicted_gain + _PREDICTION_MARGIN:
                 # Rejected before, and hardly more promising now: update its gain without a trial.
-                gain += change.promise - promise if np.isfinite(promise) else 0
+                gain += change.predicted_gain - predicted_gain if np.isfinite(predicted_gain) else 0
             elif not change.is_worth_a_trial or self.trials == _MAX_TRIALS:
-                gain = change.promise
+                gain = change.predicted_gain
             elif rival := self._trial(change, best.objective):
                 if (gain := rival.objective - start.objective) <= _MIN_GAIN:
-                    self._rejected[change.key] = change.promise, gain
+                    self._rejected[change.key] = change.predicted_gain, gain
                 elif rival.objective > best.objective:
                     best, winner = rival, change.subject
                 # Try further changes only if this one gained under half of a finite prediction.
-                if best is rival and not 2 * gain < change.promise < np.inf:
+                if best is rival and not 2 * gain < change.predicted_gain < np.inf:
                     break
-            if change.subject and gain > -DOUBT:
+            if change.subject and gain > -DECISIVE_LOG_ODDS:
                 present = change.subject.key in start.assembled.parameters
                 probability = probability_of(min(gain, 0) * (-1 if present else 1))
                 self.near_misses.append(replace(change.subject, probability=probability))
         gain = best.objective - start.objective
-        if winner and winner.key in best.assembled.parameters and gain < DOUBT:
+        if winner and winner.key in best.assembled.parameters and gain < DECISIVE_LOG_ODDS:
             self.narrow_wins.append(replace(winner, probability=probability_of(gain)))
         self.keep(best)
         return best is not start
@@ -186,12 +192,12 @@ class _Driver:
     def _trial(self, change: Change, to_beat: float) -> Fit | None:
         """The fit with the change; ``None`` if it was not built or its solver failed."""
         self.trials += 1
-        report(_STAGE, 1 - 0.8**self.trials)
+        report_progress(_STAGE, 1 - 0.8**self.trials)
         tolerance = self.fit.hypothesis.tolerance
         with suppress(ConvergenceError):
             if hypothesis := change.build():
-                if change.promise < 3 * tolerance > 2 * _PREDICTION_MARGIN:
+                if change.predicted_gain < 3 * tolerance > 2 * _PREDICTION_MARGIN:
                     return Fit.at(hypothesis)  # too small to move the other parameters
-                return Fit.of(hypothesis, to_beat - DOUBT * bool(change.subject))
-        self._rejected[change.key] = change.promise, -np.inf
+                return Fit.of(hypothesis, to_beat - DECISIVE_LOG_ODDS * bool(change.subject))
+        self._rejected[change.key] = change.predicted_gain, -np.inf
         return None

@@ -12,7 +12,7 @@ import numpy as np
 
 from ... import _core
 from ...data.base.arrays import Floats
-from ...runtime import native
+from ...runtime import core_execution
 from ..model.noise_model import NoiseModel
 from ..model.sparse import Sparse
 from ..model.spectra import SignalModel
@@ -106,7 +106,7 @@ class Term:
         is built from `loadings`."""
         return None
 
-    def placed(self, hypothesis: "Hypothesis") -> "Hypothesis":
+    def with_updated_equations(self, hypothesis: "Hypothesis") -> "Hypothesis":
         """The hypothesis with its equations updated, after a term of this kind was added or
         removed."""
         return hypothesis
@@ -142,11 +142,11 @@ class Hypothesis:
         firsts = np.searchsorted(equations.data_set, np.arange(len(problem.samplings)))
         neighbours = problem.effort.conditioning(len(sample))
         conditioning = sample.native.conditioning(
-            np.diff(equations.start)[firsts], neighbours, groups_per_level, native()
+            np.diff(equations.start)[firsts], neighbours, groups_per_level, core_execution()
         )
         shape, reach = signal.parameters[:, 0], 1.2 * equations.sites.diagonal
         banded = _core.fitting.BandedSignal(
-            signal.native(), shape, reach, conditioning, sample.native, native()
+            signal.native(), shape, reach, conditioning, sample.native, core_execution()
         )
         values = np.r_[shape, noise.parameters[:, 0]] if values is None else values
         return cls(sample, signal, banded, noise, values, tuple(components), groups_per_level > 0)
@@ -161,7 +161,7 @@ class Hypothesis:
 
     def density(self, k: Floats) -> Floats:
         """S(k), with the part that follows a strike, where the maps of the geology are neutral."""
-        gains = self.banded.whole_gains(self.signal.native(), self.signal_values)
+        gains = self.banded.total_gains(self.signal.native(), self.signal_values)
         gain = np.exp(np.interp(np.log(k), np.log(self.banded.centres()), np.log(gains)))
         return self.signal.density(k, self.signal_values) * gain
 
@@ -174,12 +174,16 @@ class Hypothesis:
         kept = (each for each in self.components if each.key not in removed_keys)
         hypothesis: Hypothesis = replace(self, components=(*kept, *add))
         for each in {type(each): each for each in remove + add}.values():
-            hypothesis = each.placed(hypothesis)
+            hypothesis = each.with_updated_equations(hypothesis)
         return cast(Self, hypothesis)
 
     def seen_as(self, sample: Sample) -> Self:
         """For a sample of the same means with other equations, such as through another filter."""
-        return replace(self, sample=sample, banded=self.banded.seen_by(sample.native, native()))
+        return replace(
+            self,
+            sample=sample,
+            banded=self.banded.for_observations(sample.native, core_execution()),
+        )
 
     def with_noise(self, noise: NoiseModel, values: Floats | None = None) -> Self:
         noise_start = noise.values_from(self.noise, self.noise_values) if values is None else values
@@ -205,7 +209,10 @@ class Hypothesis:
             return _SUBSAMPLE_TOLERANCE
         effort = self.sample.problem.effort
         maps = sum(each.cost for each in self.components if each.is_map)
-        return effort.least_gain(len(self.sample)) + _MAP_TOLERANCE_PER_COST * effort.slack * maps
+        return (
+            effort.min_gain(len(self.sample))
+            + _MAP_TOLERANCE_PER_COST * effort.relative_tolerance * maps
+        )
 
     def cost(self, component: Term, present: bool = False) -> float:
         """Minus the log prior odds of a component, given the others. ``present`` says that the
@@ -220,12 +227,12 @@ class Hypothesis:
         linear = [each for each in self.components if each.variation is None]
         by_component = [each.columns(sample) for each in linear]
         families = [family for group in by_component for family in group]
-        columns = sample.with_runs(Sparse.beside(families))
+        columns = sample.with_runs(Sparse.hstack(families))
         sizes = [each.columns for each in families]
         features = sample.centres.features
         variances = [each.parameters for each in linear] + [np.zeros((0, 5))]
         if features.size:  # the errors of the global model, with factors of unit variance
-            columns = Sparse.beside([columns, Sparse.dense(np.arange(size), features)])
+            columns = Sparse.hstack([columns, Sparse.dense(np.arange(size), features)])
             sizes, variances = (
                 [*sizes, features.shape[1]],
                 [*variances, np.array([[0, 0, 0, 0, np.inf]])],
@@ -273,7 +280,7 @@ class Hypothesis:
         if variation == Variation.SOURCE_VARIANCE:
             fields = [each.sources(sample) for each in terms]
             sources = _core.fitting.SourceResponses.of_columns(
-                self.banded, Sparse.beside(fields).native(rows), native()
+                self.banded, Sparse.hstack(fields).native(rows), core_execution()
             )
             *firsts, rows = np.cumsum([0, *(each.columns for each in fields)]).tolist()
             loadings = [
@@ -282,7 +289,7 @@ class Hypothesis:
             ]
         parameters = np.vstack([each.parameters for each in terms])
         return _core.fitting.Modulation(
-            variation, Sparse.beside(loadings).native(rows), parameters, tail, sources
+            variation, Sparse.hstack(loadings).native(rows), parameters, tail, sources
         )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ... import _core
 from ...data.base.arrays import Floats
-from ...runtime import native
+from ...runtime import core_execution
 from ..model.sparse import Sparse
 from .hypothesis import Assembled, Hypothesis, Kind, Term
 from .sample import Sample
@@ -17,7 +17,7 @@ from .sample import Sample
 BAND_WIDTH = 12
 #: The difference in the objective that decides between two hypotheses. The one that falls short by
 #: more has a probability of under 2 %, and is dropped.
-DOUBT = 4.0
+DECISIVE_LOG_ODDS = 4.0
 
 
 class AlongLines(NamedTuple):
@@ -59,7 +59,11 @@ class Fit:
         reach."""
         assembled, prior = start.assembled(), start.log_prior
         values, trace, converged = assembled.objective.maximise(
-            assembled.start, start.tolerance, _core.fitting.MOST_STEPS, to_beat - prior, native()
+            assembled.start,
+            start.tolerance,
+            _core.fitting.MAX_OPTIMISER_STEPS,
+            to_beat - prior,
+            core_execution(),
         )
         moved = tuple(
             each.at(values[assembled.parameters[each.key]]) if len(each.parameters) else each
@@ -82,7 +86,7 @@ class Fit:
     def is_near(self, objective: float) -> bool:
         """Whether the fit has gained too little over ``objective`` for a search to find anything
         new."""
-        return self.objective - objective < DOUBT + 5 * self.hypothesis.tolerance
+        return self.objective - objective < DECISIVE_LOG_ODDS + 5 * self.hypothesis.tolerance
 
     @property
     def sample(self) -> Sample:
@@ -90,7 +94,9 @@ class Fit:
 
     @cached_property
     def misfit(self) -> "_core.fitting.Misfit":
-        return _core.fitting.Misfit(self.assembled.objective, self.assembled.start, native())
+        return _core.fitting.Misfit(
+            self.assembled.objective, self.assembled.start, core_execution()
+        )
 
     @cached_property
     def weights(self) -> Floats:
@@ -100,7 +106,7 @@ class Fit:
     @cached_property
     def noise_and_signal(self) -> tuple[Floats, Floats]:
         """The estimates of the noise and of the signal at the means. Neither holds the effects."""
-        noise, signal = self.misfit.noise_and_signal(self.weights, native())
+        noise, signal = self.misfit.noise_and_signal(self.weights, core_execution())
         return noise[: self.sample.means], signal[: self.sample.means]
 
     @cached_property
@@ -111,11 +117,11 @@ class Fit:
 
     @cached_property
     def scores(self) -> Scores:
-        return Scores(*self.misfit.scores(native()))
+        return Scores(*self.misfit.scores(core_execution()))
 
     @cached_property
     def freedom(self) -> Freedom:
-        return Freedom(*self.misfit.freedom(native()))
+        return Freedom(*self.misfit.freedom(core_execution()))
 
     def normal_equations(self, columns: Sparse) -> tuple[Floats, Floats]:
         """U' P U and U' P y."""
@@ -130,7 +136,7 @@ class Fit:
         if place := self.assembled.columns.get(component.key):
             effects, stds = self._effects
             return replace(component, effects=effects[place], stds=stds[place])
-        normal, right = self.normal_equations(Sparse.beside(families))
+        normal, right = self.normal_equations(Sparse.hstack(families))
         covariance = np.linalg.inv(normal + np.diag(1 / component.prior_variances(families)))
         return replace(
             component, effects=covariance @ right, stds=np.sqrt(np.abs(np.diag(covariance)))
@@ -148,7 +154,7 @@ class Fit:
         """What a component's effects add to the log-likelihood, or would add, at fixed
         parameters."""
         families = component.columns(self.sample)
-        normal, right = self.normal_equations(Sparse.beside(families))
+        normal, right = self.normal_equations(Sparse.hstack(families))
         std = np.sqrt(component.prior_variances(families))
         sign = -1 if component.key in self.assembled.columns else 1
         eigenvalues, modes = np.linalg.eigh(normal * np.outer(std, std))

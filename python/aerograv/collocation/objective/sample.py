@@ -61,11 +61,11 @@ class Sample:
         share = np.full(len(run_block), _core.fitting.INTERPOLATION_VARIANCE)
         for data_set, each in enumerate((expected or residuals).data_sets):
             # Samples with no white noise have a stop band too, whatever is stated.
-            least = share[data_set] * problem.roughnesses[data_set]
+            least = share[data_set] * problem.increment_variances[data_set]
             if each.filter or problem.white_std(data_set) ** 2 < least:
                 share[data_set] = _core.fitting.STOP_BAND_VARIANCE
         floor = np.maximum(
-            share * problem.roughnesses, (_MIN_NOISE_OVER_LEVEL * problem.levels) ** 2
+            share * problem.increment_variances, (_MIN_NOISE_OVER_LEVEL * problem.levels) ** 2
         )
         return cls(problem, run_block, kept, rows, number, floor)
 
@@ -203,7 +203,7 @@ class Sample:
     @cached_property
     def native(self) -> "_core.fitting.FitData":
         averaged = (self.shifted or self.problem).averaged
-        data = _fit_data(averaged, averaged.equations.line).some(self.kept)
+        data = _fit_data(averaged, averaged.equations.line).subset(self.kept)
         if runs := self._runs:
             residuals, rows = self.problem.residuals, self.run_rows
             whole = np.isin(residuals.line, residuals.line[rows])

@@ -25,7 +25,7 @@ _MIN_CHANGE_MGAL = 0.01
 _MAX_ROUNDS = 8
 
 
-def lacking_conversion(
+def missing_conversion(
     problem: Problem, design: ObservationDesign, field: CollocationField
 ) -> Floats:
     """What must still be added to each observation to make it a disturbance, if ``field`` is the
@@ -52,7 +52,7 @@ def with_conversion(
     added to each observation to make it a disturbance."""
     added = np.zeros(len(design))
     for _ in range(_MAX_ROUNDS):
-        if rms(change := lacking_conversion(problem, design, field) - added) < _MIN_CHANGE_MGAL:
+        if rms(change := missing_conversion(problem, design, field) - added) < _MIN_CHANGE_MGAL:
             break
         more, at_sites, _ = system.solve(change, _SOLVER_TOLERANCE)
         field = replace(field, weights=field.weights + at_sites)

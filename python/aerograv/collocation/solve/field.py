@@ -42,7 +42,7 @@ class CollocationField(Field):
     levelling: "CollocationField | None" = None
     #: Error patterns, as weights at the sources. For each fault with a probability p, they give the
     #: change that it makes in the field, times sqrt(p (1 - p)).
-    doubts: list[Floats] = field(default_factory=list)
+    error_patterns: list[Floats] = field(default_factory=list)
     parameters: dict[str, Any] = field(default_factory=dict)
     #: In mGal, a smooth part of the stations' gravity that has no potential either.
     sampling_bias: PlaneMap | None = None
@@ -73,16 +73,16 @@ class CollocationField(Field):
     def local_signal(self, points: Points) -> Floats | None:
         return self.geology.maps(self.covariance.frame.sites(points)) if self.geology else None
 
-    def bottomless(self) -> "CollocationField":
-        errors = self.error_model and self.error_model.bottomless()
-        return replace(self, covariance=self.covariance.bottomless(), error_model=errors)
+    def without_depth_limit(self) -> "CollocationField":
+        errors = self.error_model and self.error_model.without_depth_limit()
+        return replace(self, covariance=self.covariance.without_depth_limit(), error_model=errors)
 
     def errors(self, points: Points, quantity: str, terrain_std: Floats | None = None) -> Errors:
         assert self.error_model is not None
         parts: dict[str, Errors] = {
             "posterior": PosteriorErrors(self.error_model, points, quantity, terrain_std)
         }
-        if self.doubts:
+        if self.error_patterns:
             parts["doubts"] = Patterns(self.patterns_at(points, quantity))
         if self.levelling:
             parts["levelling"] = self.levelling.errors(points, quantity)
@@ -92,10 +92,11 @@ class CollocationField(Field):
         """The field of each error pattern at the points, as rows."""
         fields = (
             CollocationField(self.covariance, self.sources, each.astype(float), self.gridding)
-            for each in self.doubts
+            for each in self.error_patterns
         )
         return np.reshape(
-            [each.value(points, quantity) for each in fields], (len(self.doubts), len(points))
+            [each.value(points, quantity) for each in fields],
+            (len(self.error_patterns), len(points)),
         )
 
     def state(self) -> State:
@@ -104,7 +105,7 @@ class CollocationField(Field):
             "datum": self.datum,
             "geology": self.geology and self.geology.state(),
             "levelling": self.levelling and self.levelling.state(),
-            "doubts": self.doubts,
+            "doubts": self.error_patterns,
             "sampling_bias": self.sampling_bias and vars(self.sampling_bias),
         }
 

@@ -20,8 +20,9 @@ from ..model.estimate import Estimate
 from ..model.functionals import response
 from ..model.noise_model import NoiseArrays
 from ..model.observation_design import Equations
-from ..model.problem import Problem, mean_spacing
+from ..model.problem import Problem
 from ..model.scale import ScaleMap
+from ..model.spacing import mean_spacing
 from ..model.system import System, gridding_of, noise_std
 from .field import CollocationField
 

@@ -35,7 +35,7 @@ class _NoneAsText(str):
 numbers.Number.register(_JsonDict)
 
 
-def storable(metadata: Mapping[str, Any]) -> dict[str, Any]:
+def storable_attrs(metadata: Mapping[str, Any]) -> dict[str, Any]:
     """Nested values are written as JSON, truth values as 0 or 1, and ``None`` as empty text."""
 
     def converted(value: Any) -> Any:
@@ -50,7 +50,7 @@ def storable(metadata: Mapping[str, Any]) -> dict[str, Any]:
     return {key: converted(value) for key, value in metadata.items()}
 
 
-def as_given(attrs: Mapping[str, Any]) -> dict[str, Any]:
+def plain_attrs(attrs: Mapping[str, Any]) -> dict[str, Any]:
     """The metadata with their plain Python types again: the inverse of `storable_attrs`."""
     plain_types: dict[type, Any] = {
         _JsonDict: dict,

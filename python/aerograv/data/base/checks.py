@@ -24,24 +24,24 @@ def flag(default: bool) -> Any:
 def number(
     default: float | None = None,
     *,
-    least: float = -math.inf,
+    at_least: float = -math.inf,
     above: float = -math.inf,
-    most: float = math.inf,
-    whole: bool = False,
+    at_most: float = math.inf,
+    integer: bool = False,
 ) -> Any:
     """A finite number; ``None`` too if that is the default."""
 
     def allows(value: Any) -> bool:
         if value is None or isinstance(value, bool):
             return value is None and default is None
-        if not isinstance(value, Integral if whole else Real):
+        if not isinstance(value, Integral if integer else Real):
             return False
         size = float(value)
-        return math.isfinite(size) and least <= size <= most and size > above
+        return math.isfinite(size) and at_least <= size <= at_most and size > above
 
-    bounds = (("at least", least), ("above", above), ("at most", most))
+    bounds = (("at least", at_least), ("above", above), ("at most", at_most))
     limits = " and ".join(f"{words} {bound:g}" for words, bound in bounds if math.isfinite(bound))
-    wanted = f"a {'whole ' * whole}number {limits}".strip()
+    wanted = f"a {'whole ' * integer}number {limits}".strip()
     return field(default=default, metadata={"allows": allows, "wanted": wanted})
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ...runtime import report_again
+from ...runtime import repeat_progress
 from .arrays import Floats
 
 #: Rows in a chunk: few enough for its temporaries to stay in the cache. No result depends on it.
@@ -18,7 +18,7 @@ def in_chunks(function: Callable[..., Sequence[Floats]], *columns: Floats) -> li
         return list(function(*columns))
     results: list[Floats] = []
     for first in range(0, size, CHUNK_ROWS):
-        report_again()
+        repeat_progress()
         rows = slice(first, first + CHUNK_ROWS)
         parts = function(*(each[rows] for each in columns))
         results = results or [np.empty(size, part.dtype) for part in parts]

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...runtime import report_again
+from ...runtime import repeat_progress
 from .arrays import Flags, Floats, Integers
 
 # The most rows in an interpolated segment. Only its ends and its middle are evaluated, so a longer
@@ -12,7 +12,7 @@ from .arrays import Flags, Floats, Integers
 _MAX_SEGMENT_ROWS = 16
 
 
-def along_paths(
+def interpolate_along_paths(
     evaluate: Callable[[Integers], Floats],
     position: Floats,
     max_length: Floats,
@@ -61,7 +61,7 @@ def _are_straight(
     span, chord = last - first, position[last] - position[first]
     straight = np.linalg.norm(chord, axis=1) <= np.minimum(max_length[first], max_length[last])
     for step in range(1, int(span.max())):
-        report_again()
+        repeat_progress()
         along = np.minimum(step, span)
         deviation = position[first + along] - position[first] - (along / span)[:, None] * chord
         straight &= np.linalg.norm(deviation, axis=1) <= slack

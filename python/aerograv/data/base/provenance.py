@@ -34,7 +34,7 @@ SOURCE = f"aerograv {import_module('aerograv').__version__}"
 _MIN_BACKGROUND_HASH_BYTES = 2**22
 
 
-class Origin(JsonList):
+class InputList(JsonList):
     """The inputs behind a table or a grid. A fingerprint tells if it has been edited since."""
 
     fingerprint: int | None = None
@@ -122,7 +122,7 @@ def with_notes(inputs: list[Input], notes: str) -> list[Input]:
 
 def with_origin(data: Labelled, inputs: Iterable[Input]) -> Labelled:
     """Records in a table or a grid that it was read from these inputs and is unedited."""
-    origin = Origin(inputs)
+    origin = InputList(inputs)
     origin.fingerprint = _fingerprint(data)
     data.attrs["inputs"] = origin  # type: ignore[attr-defined]
     return data
@@ -131,15 +131,15 @@ def with_origin(data: Labelled, inputs: Iterable[Input]) -> Labelled:
 def is_as_read(data: Any) -> bool:
     """Whether a table or a grid is unchanged since `with_origin` marked it."""
     origin = getattr(data, "attrs", {}).get("inputs")
-    return isinstance(origin, Origin) and origin.fingerprint == _fingerprint(data)
+    return isinstance(origin, InputList) and origin.fingerprint == _fingerprint(data)
 
 
 def inputs_of(grid: Any, name: str) -> list[Input]:
     """The files that a grid was read from; and a checksum of its values, unless it is unedited."""
-    return listed_inputs(grid.attrs) + ([] if is_as_read(grid) else [of_values(grid, name)])
+    return listed_inputs(grid.attrs) + ([] if is_as_read(grid) else [in_memory_input(grid, name)])
 
 
-def of_values(data: Any, name: str) -> Input:
+def in_memory_input(data: Any, name: str) -> Input:
     """The record of an input that was given in memory: its name and a checksum of its values."""
     return {"name": name, "values_sha256": values_sha256(data)}
 
@@ -192,7 +192,7 @@ def with_inputs(metadata: Mapping[str, Any], more: Iterable[Input]) -> dict[str,
     return {**metadata, "inputs": distinct([*listed_inputs(metadata), *more])}
 
 
-def stamped(metadata: Mapping[str, Any]) -> dict[str, Any]:
+def with_provenance(metadata: Mapping[str, Any]) -> dict[str, Any]:
     """The metadata to write to a file: with the version, and a running command's job and files."""
     log, stamp = _current_log.get(), {"source": SOURCE, **metadata}
     if str(stamp["source"]) != SOURCE:
@@ -202,7 +202,7 @@ def stamped(metadata: Mapping[str, Any]) -> dict[str, Any]:
     return with_inputs(stamp, log.inputs()) | {"job": log.job}
 
 
-def in_lines(inputs: Iterable[Input]) -> list[str]:
+def format_inputs(inputs: Iterable[Input]) -> list[str]:
     """A line of text for each input, with the checksum first, as sha256sum prints it."""
     return [
         f"{_checksum(each)}  {each['name']} "

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from ...errors import InputError
+from .units import ARC_SECONDS_PER_DEGREE, EOTVOS_PER_SI, MGAL_PER_SI
 
 GRAVITY = "gravity"
 DISTURBANCE = "gravity_disturbance"
@@ -72,9 +73,9 @@ UNITS = {
     "time": "s",
 }
 
-MGAL = 1e-5  # m/s^2
-EOTVOS = 1e-9  # 1/s^2
-ARC_SECOND = math.radians(1 / 3600)  # rad
+MGAL = 1 / MGAL_PER_SI  # m/s^2
+EOTVOS = 1 / EOTVOS_PER_SI  # 1/s^2
+ARC_SECOND = math.radians(1 / ARC_SECONDS_PER_DEGREE)  # rad
 
 
 def fitted_unit(quantity: str) -> tuple[str, float]:

@@ -19,6 +19,7 @@ HOUR = 60 * MINUTE  # s
 DAY = 24 * HOUR  # s
 WEEK = 7 * DAY  # s
 
+# The sexagesimal parts of a degree.
 ARC_MINUTES_PER_DEGREE = 60
 ARC_SECONDS_PER_DEGREE = 3600
 GON = 0.9  # degrees

@@ -54,7 +54,7 @@ class HeightFrame:
         return ellipsoid.inv(*place, *to_wgs84(self.crs).transform(*place))[2] < _MAX_MODERN_SHIFT_M
 
     @property
-    def is_doubtful(self) -> bool:
+    def has_unknown_shift(self) -> bool:
         """Whether it is known to lie off the Earth's centre, and PROJ does not know by how much.
         Other modern frames are an ITRF at some epoch, and agree in height to a decimetre."""
         off_centre = self.crs.name.startswith("NAD83") or not self.is_modern
@@ -68,7 +68,7 @@ class HeightFrame:
         if self.is_global:
             return f"heights in {name} are geocentric"
         stay = f"PROJ has no 3-D transformation from {name} to ITRF2014, so heights stay in {name}"
-        if not self.is_doubtful:
+        if not self.has_unknown_shift:
             return f"{stay}, which is taken to be geocentric"
         advice = "; name a realisation such as EPSG:6319 or EPSG:8254" * self.is_modern
         return f"{stay}, which is off by a metre or more, at 0.3 mGal a metre{advice}"
@@ -143,7 +143,7 @@ def result_frame(name: str) -> HeightFrame:
     return frame
 
 
-def vertical_described(name: str) -> dict[str, str]:
+def vertical_crs_metadata(name: str) -> dict[str, str]:
     """The code and the name of a vertical system, as metadata of a geoid."""
     crs = crs_named(name)
     crs = crs.sub_crs_list[-1] if crs.is_compound else crs

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...runtime import report_again
+from ...runtime import repeat_progress
 from ..base.arrays import Floats
 from ..base.chunks import CHUNK_ROWS, in_chunks
 
@@ -33,7 +33,7 @@ def step_lengths(longitude: Floats, latitude: Floats) -> Floats:
     """Chords between consecutive points on the mean sphere, in metres."""
     lengths = np.empty(max(len(longitude) - 1, 0))
     for first in range(0, len(lengths), CHUNK_ROWS):
-        report_again()
+        repeat_progress()
         rows = slice(first, first + CHUNK_ROWS + 1)
         steps = np.diff(unit_vectors(longitude[rows], latitude[rows]), axis=0)
         lengths[first : first + CHUNK_ROWS] = np.einsum("ij,ij->i", steps, steps)

@@ -10,12 +10,10 @@ from .repeated_places import in_space
 # Stations in a median. Eight tolerate three gross errors, and more would blur the relief.
 _MEDIAN_NEIGHBOURS = 8
 #: Stations from which the local scatter is estimated. They determine it to about 25 %.
-FOR_SCATTER = 24
-#: A normal variable's standard deviation over the median of its absolute value.
-STD_PER_MEDIAN = STD_PER_MAD
+SCATTER_NEIGHBOURS = 24
 
 
-class Surroundings:
+class NeighbourMedian:
     """Needs two or more stations. No standard deviation is predicted below ``min_std``."""
 
     def __init__(self, points: Points, values: Floats, min_std: float) -> None:
@@ -27,7 +25,9 @@ class Surroundings:
     def at(self, points: Points) -> tuple[Floats, Floats]:
         """The expected values and their standard deviations. The nearest station is left out, since
         it may be the one that is being checked."""
-        expected, spacing, nearest = self._median(in_space(points.at_height(0.0)), FOR_SCATTER)
+        expected, spacing, nearest = self._median(
+            in_space(points.at_height(0.0)), SCATTER_NEIGHBOURS
+        )
         neighbours, inverse = np.unique(nearest, return_inverse=True)
         their_medians, their_spacing, _ = self._median(
             self._tree.data[neighbours], _MEDIAN_NEIGHBOURS

@@ -6,7 +6,7 @@ import pandas as pd
 from ..base.arrays import Flags, Floats, Integers
 from ..coordinates.geometry import step_lengths, unit_vectors
 from ..coordinates.points import Points
-from ..parsing.clock import Steps
+from ..parsing.clock import TrackSteps
 from .line_series import distances_along, line_slices
 from .tracks import NOMINAL_SPEED, Tracks
 
@@ -62,7 +62,7 @@ def _time_advances(table: pd.DataFrame) -> bool:
     """A date without a time of day, or a column of zeros, cannot order the rows."""
     head = table.head(100_000)
     if "line" in head:
-        return not Steps.of(head).times_repeat or _repeats_between_flights(head)
+        return not TrackSteps.of(head).times_repeat or _repeats_between_flights(head)
     return head["time"].nunique() > min(0.1 * len(head), 50)
 
 
@@ -71,7 +71,7 @@ def _repeats_between_flights(table: pd.DataFrame) -> bool:
     if "flight" not in table:
         return False
     passes = table.groupby(["line", "flight"], dropna=False).ngroup()
-    return not Steps.of(table.assign(line=passes)).times_repeat
+    return not TrackSteps.of(table.assign(line=passes)).times_repeat
 
 
 def _by_flight(line: Integers, flight: pd.Series, time: Floats | None) -> Integers:

@@ -9,7 +9,7 @@ import numpy as np
 from ...errors import InputError, warn
 from ...limits import MAX_GRID_NODES, require_at_most, require_memory
 from ..base.arrays import Floats
-from ..base.attributes import storable
+from ..base.attributes import storable_attrs
 from ..base.quantities import UNITS
 from ..base.units import parse_angle, parse_region
 
@@ -75,7 +75,7 @@ class GridNodes:
                 name: (name, getattr(self, name), describe_variable(name))
                 for name in ("latitude", "longitude")
             },
-            attrs=storable(attrs),
+            attrs=storable_attrs(attrs),
         )
 
 

@@ -10,7 +10,7 @@ import pyproj
 
 from ...errors import InputError, warn
 from ..base.arrays import Floats
-from ..base.attributes import storable
+from ..base.attributes import storable_attrs
 from ..base.units import four_limits, parse_length
 from ..coordinates.geometry import wrap_longitude
 from ..coordinates.systems import crs_named, horizontal, to_wgs84
@@ -93,7 +93,7 @@ class ProjectedNodes:
             name: (dims, np.reshape(values, self.longitude.shape), describe_variable(name))
             for name, values in variables.items()
         }
-        return xr.Dataset(shaped, coords, storable(attrs))
+        return xr.Dataset(shaped, coords, storable_attrs(attrs))
 
 
 def check_gdal_georeferences(crs: pyproj.CRS, source: "str | PathLike[str] | None" = None) -> None:

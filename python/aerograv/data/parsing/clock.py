@@ -24,7 +24,7 @@ _MAX_PLAUSIBLE_SPEED = 1200.0
 _MIN_AIRCRAFT_SPEED = 10.0
 #: In m/s. A higher speed suggests that the times just count the rows, which harms only a filter
 #: that is given in seconds.
-FASTEST_FLIGHT = 400.0
+MAX_AIRCRAFT_SPEED = 400.0
 # Higher data come from a satellite, and their speed is not checked.
 _MIN_ORBIT_HEIGHT_M = 1e5
 # Higher data are taken to come from an aircraft.
@@ -141,7 +141,7 @@ def unwrap(seconds: Floats, line: Integers) -> str | None:
 
 
 @dataclass(frozen=True)
-class Steps:
+class TrackSteps:
     """The steps between consecutive rows of a line, except those of zero length."""
 
     metres: Floats
@@ -209,7 +209,7 @@ def _fraction_near_median(steps: Floats) -> float:
 
 def in_seconds(table: pd.DataFrame) -> tuple[Floats, str | None]:
     """Times of no stated unit, converted if they are plainly not seconds; and a note if so."""
-    times, steps = table["time"].to_numpy(copy=True), Steps.of(table)
+    times, steps = table["time"].to_numpy(copy=True), TrackSteps.of(table)
     if len(steps.metres) and steps.look_like_hhmmss(times):
         return from_hhmmss(times), "time is read as HHMMSS"
     for size, name in ((1e-3, "milli"), (1e-6, "micro"), (1e-9, "nano")):
@@ -220,7 +220,7 @@ def in_seconds(table: pd.DataFrame) -> tuple[Floats, str | None]:
 
 def speed_fault(table: pd.DataFrame) -> tuple[str, bool] | None:
     """A message if the times imply an implausible speed, and whether that speed is impossible."""
-    speed = Steps.of(table).speed
+    speed = TrackSteps.of(table).speed
     height = table["height" if "height" in table else "orthometric_height"].median()
     if speed is None or height > _MIN_ORBIT_HEIGHT_M:
         return None

@@ -53,7 +53,7 @@ CHANNEL_ALIASES[names.GRADIENT] = f"verticalgradient {CHANNEL_ALIASES[names.GRAD
 
 
 @dataclass(frozen=True)
-class Delivery:
+class ChannelOptions:
     """What the user says of a table's channels. See `read_survey`."""
 
     channels: tuple[str, ...] = ()
@@ -68,7 +68,7 @@ class Delivery:
         axes: str | None,
         grid_north: bool,
         terrain_corrected: float | None,
-    ) -> "Delivery":
+    ) -> "ChannelOptions":
         listed = channels.split(",") if isinstance(channels, str) else channels or ()
         wanted = tuple(each.strip() for each in listed)
         for name in (each for each in wanted if each not in (*SCALARS, *CHANNELS)):

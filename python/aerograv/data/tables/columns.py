@@ -19,10 +19,10 @@ from ..base.quantities import (
     HEIGHT_ANOMALY,
     HEIGHTS,
 )
-from ..parsing.delivery import CHANNEL_ALIASES, Delivery, is_xyz_component
+from ..parsing.delivery import CHANNEL_ALIASES, ChannelOptions, is_xyz_component
 from ..parsing.measures import Kind, StatedUnit, parse_unit_text, plain_word, unit_from_name
 from .raw_table import RawTable
-from .statements import NEEDS, Statements
+from .statements import SETTING_REQUIREMENTS, StatedSettings
 
 # For each role, patterns for the `plain_word` of a column's name, best first, between blanks.
 _ALIASES = {
@@ -152,8 +152,8 @@ class ColumnChoices:
     layout: TextLayout = field(default_factory=TextLayout)
     #: In m above sea level, for a table that has no heights.
     fixed_height: float | None = None
-    delivery: Delivery = field(default_factory=Delivery)
-    statements: Statements = field(default_factory=Statements)
+    delivery: ChannelOptions = field(default_factory=ChannelOptions)
+    statements: StatedSettings = field(default_factory=StatedSettings)
 
     def __post_init__(self) -> None:
         for role in self.names:
@@ -169,13 +169,13 @@ class ColumnChoices:
         return found
 
     def apply_statements(self, table: pd.DataFrame, raw: RawTable) -> dict[str, Any]:
-        """See `Statements.apply`."""
+        """See `StatedSettings.apply`."""
         applied = self.statements.apply(table, raw.notes, raw.source)
         for name in self.statements.given():
             if name in applied:
                 self.used.add(f"stated {name}")
             elif self.strict:
-                required = NEEDS[name]
+                required = SETTING_REQUIREMENTS[name]
                 cause = f"its {name.replace('_', ' ')} is stated, but it holds no {required}"
                 raise InputError(cause, raw.source)
         return applied
@@ -215,7 +215,7 @@ class ColumnChoices:
         return found
 
 
-def recognise(
+def recognise_columns(
     headers: Sequence[str], taken: Sequence[int] = (), units: Mapping[int, str] | None = None
 ) -> dict[str, list[int]]:
     """For each role, the columns whose names suit it best. More than one is a tie."""

@@ -166,7 +166,7 @@ class Converter:
 
         self.choices.used.add("crs")
         if system is not None and not frame.is_global:
-            self.raw.note(frame.remark, frame.is_doubtful)
+            self.raw.note(frame.remark, frame.has_unknown_shift)
         if observed and frame.pipeline:
             rise = frame.rise(table["longitude"], table["latitude"]).mean()
             self.raw.note(f"heights converted to ITRF2014, by {rise:+.3f} m on average")

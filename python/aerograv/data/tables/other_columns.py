@@ -10,7 +10,7 @@ from ..base.quantities import HEIGHTS, UNITS
 from ..parsing import angles, cells
 from ..parsing.delivery import CHANNEL_ALIASES
 from ..parsing.measures import plain_word
-from .columns import ColumnError, recognise, stated_unit_of
+from .columns import ColumnError, recognise_columns, stated_unit_of
 from .line_names import LABELS
 from .raw_table import RawTable
 from .roles import HEMISPHERE_ROLES
@@ -61,7 +61,7 @@ def other_columns(raw: RawTable, roles: Mapping[str, int]) -> pd.DataFrame:
         and header not in roles.keys() & {"campaign"}
         and header.removesuffix("_std") not in _STANDARD_COLUMNS
         and not _UNIT_COLUMN.fullmatch(plain_word(header))
-        and recognise([header]).keys() <= {*LABELS, *CHANNEL_ALIASES} - {"line", "flight"}
+        and recognise_columns([header]).keys() <= {*LABELS, *CHANNEL_ALIASES} - {"line", "flight"}
     }
     columns = sorted(wanted.values())
     loaded = raw.load(columns, columns) if columns else {}

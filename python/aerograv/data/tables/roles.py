@@ -6,7 +6,7 @@ from ...errors import column_choice
 from ..base.quantities import CHANNELS, DISTURBANCE, GEOID_HEIGHT, HEIGHTS
 from ..parsing.measures import plain_word
 from .channels import wanted_channels, with_channel_roles
-from .columns import ColumnChoices, recognise
+from .columns import ColumnChoices, recognise_columns
 from .raw_table import RawTable
 
 #: The role of the column that may hold each coordinate's hemisphere.
@@ -33,9 +33,11 @@ def assign_roles(
     chosen, problems = choices.resolve(raw.headers, raw.source), []
     fixed = {role: [i] for role, i in raw.roles.items() if i not in (*chosen.values(), *blank)}
     taken = [*chosen.values(), *raw.roles.values(), *blank]
-    found = with_channel_roles(raw, recognise(raw.headers, taken, raw.units), choices) | fixed
+    found = (
+        with_channel_roles(raw, recognise_columns(raw.headers, taken, raw.units), choices) | fixed
+    )
     found |= {role: [index] for role, index in chosen.items()}
-    empty = recognise(raw.headers, [i for i in range(len(raw.headers)) if i not in blank])
+    empty = recognise_columns(raw.headers, [i for i in range(len(raw.headers)) if i not in blank])
 
     channels = CHANNELS if set(CHANNELS) <= set(values) else ()
 

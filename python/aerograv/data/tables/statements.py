@@ -14,7 +14,7 @@ from .gravity_datums import OLD_DATUMS, datum_excess
 
 _TIDE_SYSTEMS = ("tide_free", "zero_tide", "mean_tide")
 #: What a table must hold for each setting to apply to it, in the words of a message.
-NEEDS = {
+SETTING_REQUIREMENTS = {
     "filter": "flight lines",
     "sigma": "observations",
     "tide_system": "gravity or GNSS/levelling",
@@ -34,7 +34,7 @@ def tide_systems(text: str) -> tuple[str, str]:
 
 
 @dataclass(frozen=True)
-class Statements:
+class StatedSettings:
     """The arguments of `read_survey` with these names."""
 
     filter: str | None = None

@@ -9,7 +9,7 @@ import pandas as pd
 from ...errors import InputError, column_choice
 from ...limits import MAX_POINTS, require_at_most
 from ..base.arrays import Integers
-from ..base.provenance import of_values, with_notes, with_origin
+from ..base.provenance import in_memory_input, with_notes, with_origin
 from ..base.quantities import CHANNELS, COMPONENTS, DEFLECTIONS, HEIGHTS, SCALARS
 from ..parsing import cells, clock
 from ..parsing.dummies import without_dummy_labels
@@ -100,7 +100,7 @@ def standardise(
 
 
 def _with_its_inputs(table: pd.DataFrame, raw: RawTable) -> pd.DataFrame:
-    inputs = raw.inputs + ([of_values(table, raw.in_memory_as)] if raw.in_memory_as else [])
+    inputs = raw.inputs + ([in_memory_input(table, raw.in_memory_as)] if raw.in_memory_as else [])
     return with_origin(table, with_notes(inputs, "; ".join(raw.notes)))
 
 
@@ -242,7 +242,7 @@ def _check_times(table: pd.DataFrame, raw: RawTable, converter: Converter, first
         notes.append(note)
     notes.append(clock.unwrap(seconds, _line_codes(table.get("line"), len(table))))
     table["time"] = seconds
-    if "line" in table and clock.Steps.of(table).times_repeat:
+    if "line" in table and clock.TrackSteps.of(table).times_repeat:
         notes.append("the times repeat from row to row, and are not used")
     raw.notes += filter(None, notes)
     if not converter.choices.unit("time") and (fault := clock.speed_fault(table)):

@@ -11,7 +11,7 @@ import pandas as pd
 from ...data.base.arrays import Floats, Integers
 from ...data.parsing.cells import to_labels
 from ...data.parsing.measures import plain_word
-from ...data.tables.columns import recognise
+from ...data.tables.columns import recognise_columns
 from ...errors import warn
 
 # Patterns for the header of the column that names the groups, in order of preference. If none
@@ -24,7 +24,7 @@ _MAX_GROUPS = 1000
 
 
 @dataclass(frozen=True)
-class Groups:
+class DatumGroups:
     #: The largest group first. Empty unless a column divides the marks into several groups.
     names: list[str]
     #: Each row's group, as an index into `names`.
@@ -90,7 +90,9 @@ def _group_column(table: pd.DataFrame) -> str | None:
         for each in headers
         if re.fullmatch(name, plain_word(each))
     ]
-    return next(iter(matches + [headers[i] for i in recognise(headers).get("campaign", ())]), None)
+    return next(
+        iter(matches + [headers[i] for i in recognise_columns(headers).get("campaign", ())]), None
+    )
 
 
 def _group_names(cells: pd.Series) -> pd.Series:

@@ -14,7 +14,7 @@ from ...data.coordinates.repeated_places import in_space, repeat_weights, same_p
 from ...data.tables.columns import ColumnChoices
 from ...data.tables.raw_table import RawTable
 from ...data.tables.table import standardise
-from .groups import Groups
+from .groups import DatumGroups
 
 # In m. Two values of one mark that differ by more hold a blunder, and only one counts.
 DISAGREEMENT = 0.1
@@ -43,7 +43,7 @@ class Marks:
     Their order follows from their places. One that several groups list belongs to the largest.
     """
 
-    groups: Groups
+    groups: DatumGroups
     #: A row of each mark, and each row's mark.
     first: Integers
     of_row: Integers
@@ -56,7 +56,7 @@ class Marks:
     ties: Floats
 
     @classmethod
-    def of(cls, points: Points, misfits: Floats, stated: Floats, groups: Groups) -> Self:
+    def of(cls, points: Points, misfits: Floats, stated: Floats, groups: DatumGroups) -> Self:
         rows = np.lexsort((stated, misfits, points.latitude, points.longitude, groups.of_row))
         points, misfits, stated = points[rows], misfits[rows], stated[rows]
         group = groups.of_row[rows]

@@ -8,7 +8,7 @@ from ...data.base.arrays import Flags, Floats
 from ...data.coordinates.geometry import LocalPlane
 from ...errors import InputError
 from ...limits import require_memory
-from ...runtime import report
+from ...runtime import report_progress
 from ..bench_marks.marks import DISAGREEMENT, Marks
 from . import gross_errors
 from .likelihood import MIN_NOISE_STD_M, MisfitModel, VecchiaBlocks, solve_bordered
@@ -58,7 +58,7 @@ class SurfaceFit:
     #: Whether each mark is a gross error.
     flagged: Flags
     #: The leave-one-out residuals (predicted minus observed) and their standard deviations, in m.
-    misses: Floats
+    loo_residuals: Floats
     stds: Floats
 
     def by_row(self, misfits: Floats) -> tuple[Flags, Floats, Floats]:
@@ -70,8 +70,10 @@ class SurfaceFit:
         mark, group = self.marks.of_row, self.marks.groups.of_row
         offsets, mark_group = self.surface.offsets()[0], self.marks.group[mark]
         from_adopted = misfits - self.marks.misfit[mark] - offsets[group] + offsets[mark_group]
-        residuals, stds = self.misses[mark] - from_adopted, self.stds[mark]
-        significant = np.abs(residuals) > gross_errors.critical_value(len(self.misses)) * stds
+        residuals, stds = self.loo_residuals[mark] - from_adopted, self.stds[mark]
+        significant = (
+            np.abs(residuals) > gross_errors.critical_value(len(self.loo_residuals)) * stds
+        )
         disagrees = np.abs(from_adopted) >= DISAGREEMENT
         flagged = np.where(disagrees, significant | (group == mark_group), self.flagged[mark])
         return flagged, residuals, stds
@@ -90,7 +92,7 @@ def fit_surface(marks: Marks, trend: str) -> SurfaceFit:
     require_memory(size * (2e4 + 60 * marks.groups.count), f"a fit to {size:,} bench marks")
     estimator = _SurfaceEstimator(marks, trend != "bias" and size >= _MIN_MARKS_FOR_PLANE)
     for step in range(_MAX_ROUNDS):
-        report("fitting to GNSS/levelling", step / _MAX_ROUNDS)
+        report_progress("fitting to GNSS/levelling", step / _MAX_ROUNDS)
         estimator.estimate()
         if not estimator.reweight():
             break

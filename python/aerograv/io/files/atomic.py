@@ -46,7 +46,7 @@ def unprotected() -> Iterator[None]:
         _protected.reset(token)
 
 
-def usable(path: str | os.PathLike[str]) -> Path:
+def usable_path(path: str | os.PathLike[str]) -> Path:
     """The path, unless it is a folder or the system cannot look it up. It need not exist."""
     try:
         Path(path).stat()
@@ -86,7 +86,7 @@ def check_writable(path: str | os.PathLike[str]) -> None:
 
 
 def _check_destination(path: str | os.PathLike[str]) -> None:
-    target = usable(path)
+    target = usable_path(path)
     if _is_input(target):
         raise InputError("is an input too, and writing it would destroy that", target)
     # Renaming over a file would ignore its protection, and so would a test of root's access.

@@ -10,7 +10,7 @@ from typing import TypeVar
 
 from ...data.base.provenance import record_file, recording
 from ...errors import DownloadError, InputError
-from ...runtime import report
+from ...runtime import report_progress
 
 # Attempts at a download. A busy server often answers a second one.
 _MAX_ATTEMPTS = 3
@@ -130,7 +130,7 @@ def _download_once(url: str, scratch: Path, stage: str) -> bool:
         with scratch.open("wb") as file:
             for chunk in response.iter_content(2**18):
                 file.write(chunk)
-                report(stage, min(response.raw.tell() / total, 1.0) if total else 0.0)
+                report_progress(stage, min(response.raw.tell() / total, 1.0) if total else 0.0)
             file.flush()
             os.fsync(file.fileno())
         if response.raw.tell() < total:  # which older versions of urllib3 let pass

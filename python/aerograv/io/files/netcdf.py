@@ -12,7 +12,7 @@ import numpy as np
 
 from ... import __version__
 from ...data.parsing.packing import outside_valid_range
-from ...data.tables.columns import recognise
+from ...data.tables.columns import recognise_columns
 from ...errors import InputError
 from .source import FilePath, read_bytes
 
@@ -58,7 +58,7 @@ def axis_role(array: "xr.DataArray", by_name: bool = True) -> str | None:
     role = _AXIS_ROLES.get(str(array.attrs.get("standard_name")))
     role = role or (unit and ("longitude" if unit[1] in "ew" else "latitude"))
     if not role and by_name:
-        found = recognise([str(array.name)]).keys() & set(_AXIS_ROLES.values())
+        found = recognise_columns([str(array.name)]).keys() & set(_AXIS_ROLES.values())
         role = (
             found.pop()
             if found

@@ -11,7 +11,7 @@ from typing import IO
 from ...data.base.provenance import record_file
 from ...errors import InputError
 from ...limits import MAX_UNPACKED_BYTES, require_at_most, require_memory
-from .atomic import protect, usable
+from .atomic import protect, usable_path
 
 FilePath = str | os.PathLike[str]
 
@@ -69,7 +69,7 @@ def read_bytes(path: FilePath, max_bytes: int | None = None) -> bytes:
 
 def _contents(path: FilePath, max_bytes: int | None) -> bytes:
     try:
-        with usable(path).open("rb") as file:
+        with usable_path(path).open("rb") as file:
             magic = file.peek(4)[:4]
             if magic[:2] == b"\x1f\x8b":
                 with gzip.open(file) as packed:

@@ -8,7 +8,7 @@ import numpy as np
 from ...data.grids.source_grid import SourceGrid
 from ...data.parsing.cells import to_numbers
 from ...data.parsing.measures import unit_factor
-from ...data.tables.columns import ColumnChoices, recognise, split_unit, stated_unit_of
+from ...data.tables.columns import ColumnChoices, recognise_columns, split_unit, stated_unit_of
 from ...errors import InputError
 from ..reader import GridFormat, GridOptions, InputFile, never
 from ..table_formats.delimited import read_delimited
@@ -31,7 +31,7 @@ def read_node_list(file: InputFile, options: GridOptions) -> SourceGrid:
     """Three columns: as a header names them, or else x, y and the value."""
     path = file.path
     raw = read_delimited(file.utf8, str(path), ColumnChoices())
-    roles = recognise(raw.headers)
+    roles = recognise_columns(raw.headers)
     x, y = (
         (roles.get(degrees) or roles.get(metres) or [default])[0]
         for degrees, metres, default in (("longitude", "easting", 0), ("latitude", "northing", 1))

@@ -9,12 +9,12 @@ from ...data.base.arrays import Floats, Integers
 from ...errors import InputError, warn
 from ...limits import MAX_DEGREE, require_at_most, require_memory
 from ...reference.model import Coefficients, packed_degrees, packed_index, packed_size
-from ...runtime import native
+from ...runtime import core_execution
 from ..files.source import FilePath
 
 
 def parse_rows(body: memoryview, first_line: int, path: FilePath) -> dict[str, Any]:
-    rows = _core.harmonics.parse_rows(body, native("reading the model"))
+    rows = _core.harmonics.parse_rows(body, core_execution("reading the model"))
     if rows["bad_line"] >= 0:
         cause = rows["cause"].decode(errors="replace")
         raise InputError(cause, path, first_line + rows["bad_line"])

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...reference.model import GravityModel, packed_index
-from ...runtime import report
+from ...runtime import report_progress
 from ..files.atomic import atomic_path, check_writable
 from ..files.source import FilePath
 
@@ -56,7 +56,7 @@ def write_icgem(model: GravityModel, path: FilePath, remarks: Iterable[str] = ()
     ):
         file.write("\n".join(head) + "\n")
         for degree in range(max_degree + 1):
-            report("writing the model", (degree / (max_degree + 1)) ** 2)
+            report_progress("writing the model", (degree / (max_degree + 1)) ** 2)
             orders = np.arange(degree + 1)
             index = packed_index(max_degree, degree, orders)
             rows = np.column_stack([orders, series.cosine[index], series.sine[index]])

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ...data.parsing.measures import is_unit
-from ...data.tables.columns import ColumnChoices, recognise
+from ...data.tables.columns import ColumnChoices, recognise_columns
 from ...data.tables.raw_table import RawTable
 from ...errors import InputError
 from ..files.source import read_bytes, read_text, sibling, to_utf8
@@ -117,7 +117,7 @@ def _read_pair(data_path: Path, definition_path: Path) -> RawTable:
     # A description such as NAME=GDA_LAT can say more than the field's own name.
     for role, word in (("latitude", "LAT(ITUDE)?"), ("longitude", "LONG?(ITUDE)?")):
         described = re.search(rf"; *(\w+) *:[^;\n]*NAME=\w*_{word} *$", definition, re.MULTILINE)
-        if described and described[1] in raw.headers and role not in recognise(raw.headers):
+        if described and described[1] in raw.headers and role not in recognise_columns(raw.headers):
             raw.roles[role] = raw.headers.index(described[1])
     return raw
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...data.base.arrays import Integers
-from ...data.tables.columns import ColumnChoices, recognise
+from ...data.tables.columns import ColumnChoices, recognise_columns
 from ...data.tables.raw_table import RawTable
 from ...errors import InputError
 from ..files.netcdf import axis_role, grid_mapping_of, is_netcdf, open_netcdf, valid_values
@@ -44,7 +44,7 @@ def read_cf_table(file: InputFile, choices: ColumnChoices) -> RawTable:
                 columns[str(name)] = _decoded(dataset[name]).to_numpy()[
                     line_indices[variable.dims[0]]
                 ]
-            elif "line" in recognise([str(name)]):
+            elif "line" in recognise_columns([str(name)]):
                 raise InputError(f"nothing says which points belong to each {name!r}", path)
         attributes = [dataset[name].attrs for name in columns]
         crs = next(
@@ -54,7 +54,7 @@ def read_cf_table(file: InputFile, choices: ColumnChoices) -> RawTable:
         is_padded_array = len(dims) == 2 and dataset.attrs.get("featureType") == "trajectory"
         padded = [name for name in columns if dataset[name].ndim > 1]
     if (
-        "line" not in recognise(list(columns))
+        "line" not in recognise_columns(list(columns))
         and "line" not in roles
         and (line_indices or is_padded_array)
     ):

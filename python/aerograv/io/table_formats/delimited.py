@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from ...data.base.quantities import ANOMALY, GRAVITY, SCALARS
 from ...data.parsing.measures import is_unit
-from ...data.tables.columns import ColumnChoices, TextLayout, recognise
+from ...data.tables.columns import ColumnChoices, TextLayout, recognise_columns
 from ...data.tables.raw_table import RawTable
 from ...errors import InputError
 from ..reader import GRID, InputFile, TableFormat
@@ -91,14 +91,14 @@ def read_delimited(text: bytes, source: str, choices: ColumnChoices) -> RawTable
         raw.note(f"rows of totals are left out: {len(summaries):,}, from {example!r} on", True)
     if layout.header_row is None:
         _name_headerless(raw, sample, separator)
-    elif not headers[0] and "time" not in recognise(headers) and _DATE.match(sample[0][0]):
+    elif not headers[0] and "time" not in recognise_columns(headers) and _DATE.match(sample[0][0]):
         raw.roles["time"] = 0  # as pandas writes its index
     segments = [
         (row, line.strip()[1:].decode().strip())
         for row, line in dropped
         if line.strip()[:1] == b">"
     ]
-    if segments and "line" not in recognise(headers).keys() | raw.roles.keys():
+    if segments and "line" not in recognise_columns(headers).keys() | raw.roles.keys():
         names = [re.sub(r'^-L"?([^"]*)"?$', r"\1", name) for _, name in segments]
         if len(set(names) - {""}) < len(names):
             names = [str(number + 1) for number in range(len(names))]
@@ -155,7 +155,11 @@ def _named_layout(lines: list[str], choices: ColumnChoices) -> _Layout | None:
             continue
         for separator in choices.layout.separator or _SEPARATORS:
             fields = _header_fields(line, separator)
-            roles = recognise(fields).keys() | choices.find(fields).keys() if fields[1:] else set()
+            roles = (
+                recognise_columns(fields).keys() | choices.find(fields).keys()
+                if fields[1:]
+                else set()
+            )
             if {"longitude", "latitude"} <= roles or {"easting", "northing"} <= roles:
                 following = next(filter(_is_data, lines[row + 1 :]), line)
                 width = len(split_fields(following, separator))
@@ -246,7 +250,7 @@ def _name_headerless(raw: RawTable, sample: list[list[str]], separator: str) -> 
 
 def _names_coordinates(file: InputFile, wanted: str | None) -> bool:
     for line in file.head_text.split("\n")[:20]:
-        roles = recognise(re.split(r"[\s,;|]+", line)).keys()
+        roles = recognise_columns(re.split(r"[\s,;|]+", line)).keys()
         # A list of nodes has coordinates too, but no gravity.
         if {"longitude", "latitude"} <= roles and (wanted != GRID or roles & set(SCALARS)):
             return True

@@ -2,7 +2,7 @@
 
 import re
 
-from ...data.tables.columns import ColumnChoices, recognise
+from ...data.tables.columns import ColumnChoices, recognise_columns
 from ...data.tables.raw_table import RawTable
 from ...errors import InputError
 from ..reader import InputFile, TableFormat, never
@@ -44,11 +44,11 @@ def read_geosoft(file: InputFile, choices: ColumnChoices) -> RawTable:
     numbered = [str(i + 1) for i in range(width)]
     headers = next(
         (names for names in reversed(comments) if len(names) == width),
-        comments[-1] if comments and len(recognise(comments[-1])) > 1 else numbered,
+        comments[-1] if comments and len(recognise_columns(comments[-1])) > 1 else numbered,
     )
     rows = TextRows(body, numbers, BLANKS, len(headers), ".", source)
     raw = RawTable(headers, rows.load, source, line_of=rows.line_of)
-    named = recognise(headers)
+    named = recognise_columns(headers)
     for role, (pattern, group) in _RECORDS.items():
         matches = ((row, re.fullmatch(pattern, line)) for row, line in dropped)
         records = [(row, match[group].decode()) for row, match in matches if match]

@@ -7,7 +7,7 @@ from scipy import fft
 
 from ...data.base.arrays import Floats
 from ...data.base.numerics import lagrange_weights
-from ...runtime import native
+from ...runtime import core_execution
 from .sphere import SphereGrid
 
 
@@ -33,7 +33,7 @@ class GridSpectrum:
         self._shape = [
             fft.next_fast_len(size, real=True) if padding else size for size in extended.shape
         ]
-        self.values = fft.rfft2(extended, self._shape, workers=native().threads)
+        self.values = fft.rfft2(extended, self._shape, workers=core_execution().threads)
         latitude = grid.axes.latitude
         self._column_spacing = (
             grid.radius * np.radians(grid.steps[1]) * np.cos(grid.on_sphere(latitude))
@@ -68,6 +68,8 @@ class GridSpectrum:
         """The grid after its transform is multiplied by ``gain(wavenumbers)``."""
         result = np.zeros(self._grid.shape)
         for factors, weights in zip(gain(self.wavenumbers), self._row_weights, strict=True):
-            padded = fft.irfft2(self.values * factors, self._shape, workers=native().threads)
+            padded = fft.irfft2(
+                self.values * factors, self._shape, workers=core_execution().threads
+            )
             result += weights[:, None] * padded[self._window]
         return result

@@ -18,7 +18,7 @@ from ...data.coordinates.geometry import (
 from ...data.coordinates.points import Points
 from ...data.grids.nodes import GridNodes
 from ...limits import MAX_GRID_NODES, require_at_most, require_memory
-from ...runtime import native
+from ...runtime import core_execution
 
 # Beyond this latitude, in degrees, the grid is rotated so that its equator crosses the survey.
 _MAX_UNROTATED_LATITUDE = 72.0
@@ -148,7 +148,7 @@ class SphereGrid:
             row[inside] + _PAD_NODES,
             column[inside] + _PAD_NODES,
             vertical[inside],
-            native(),
+            core_execution(),
         )
         return values
 
@@ -204,13 +204,17 @@ class Convolution:
             shortest,
             float(np.log(chords[-1] / shortest)) / (len(chords) - 1),
             longest,
-            native(),
+            core_execution(),
         )
         #: The integral of the kernel alone, for each row.
         self.row_sums = self._core_convolution.row_sums()[:, None]
 
     def __call__(self, values: Floats) -> Floats:
-        return self._core_convolution.apply(values * self.area, native()).reshape(self._shape)
+        return self._core_convolution.apply(values * self.area, core_execution()).reshape(
+            self._shape
+        )
 
     def transposed(self, values: Floats) -> Floats:
-        return self.area * self._core_convolution.apply(values, native()).reshape(self._shape)
+        return self.area * self._core_convolution.apply(values, core_execution()).reshape(
+            self._shape
+        )

@@ -51,7 +51,7 @@ class _ExtendedDownward(_WithCollocationErrors):
         collocated = self.guide.mean(Points.joined([clamped, points]), quantity).reshape(2, -1)
         return self.method_field.mean(clamped, quantity) + collocated[1] - collocated[0]
 
-    def bottomless(self) -> Predictor:
+    def without_depth_limit(self) -> Predictor:
         return self
 
 
@@ -75,8 +75,8 @@ class GuidedField(_WithCollocationErrors, Field):
         lowest_flight = covariance.frame.base + float(self.guide.sources.z.min())
         return level - _MAX_DEPTH_FRACTION * max(lowest_flight - level, 0.0)
 
-    def bottomless(self) -> Predictor:
-        return _ExtendedDownward(self.guide.bottomless(), self)
+    def without_depth_limit(self) -> Predictor:
+        return _ExtendedDownward(self.guide.without_depth_limit(), self)
 
     def state(self) -> State:
         return {"guide": self.guide.state(), "own": self._method_state()}

@@ -8,8 +8,8 @@ import numpy as np
 from ...collocation.method import Collocation, fit_covariances
 from ...collocation.model.problem import VISIBLE_DECAY
 from ...collocation.model.system import noise_power
-from ...collocation.solve.anomalies import lacking_conversion
-from ...collocation.solve.solving import finished_field
+from ...collocation.solve.anomalies import missing_conversion
+from ...collocation.solve.solving import field_with_diagnostics
 from ...data.base.arrays import Floats
 from ...errors import InputError
 from ...interface.residuals import Residuals
@@ -27,12 +27,12 @@ class Guide:
         """``level`` is the ellipsoidal height to continue to, in m; by default the low ground's."""
         fitted = fit_covariances(Collocation(), residuals)
         self.problem, self.estimate = fitted.problem, fitted.estimate
-        self.field = residuals.remembered(
-            "guide", lambda: finished_field(fitted, None, "auto", adaptive=False)
+        self.field = residuals.memoised(
+            "guide", lambda: field_with_diagnostics(fitted, None, "auto", adaptive=False)
         )
         diagnostics, residuals = self.field.diagnostics, self.problem.residuals
         means = self.problem.averaged
-        conversion = lacking_conversion(self.problem, means, self.field)[means.of_row]
+        conversion = missing_conversion(self.problem, means, self.field)[means.of_row]
         #: At each row, the fitted correction of the terrain effect, less the part of the
         #: conversion from anomaly to disturbance that the residual field gives.
         self.earth_effects = fitted.corrections.of_terrain(residuals) - conversion

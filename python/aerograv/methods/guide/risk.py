@@ -31,6 +31,6 @@ def collocation_on_ground(guide: Guide) -> tuple[Points, Floats, float]:
     reference = guide.residuals.reference
     if reference is not None and reference.dem is not None:
         points = points[reference.dem.covers(points.longitude, points.latitude)]
-        points = points.at_height(np.maximum(reference.ground_height(points), guide.level))
+        points = points.at_height(np.maximum(reference.heights.ground_height(points), guide.level))
     variance = rms(guide.field.std(points[:_VARIANCE_POINTS], DISTURBANCE)) ** 2
     return points, guide.field.mean(points, DISTURBANCE), variance

@@ -8,9 +8,9 @@ import pandas as pd
 
 from ...data.parsing.measures import plain_word
 from ...data.survey import input_columns
-from ...data.tables.columns import recognise
+from ...data.tables.columns import recognise_columns
 from ...data.tables.input_columns import as_text
-from ..remove.residuals import Reduced
+from ..remove.residuals import ReducedSurvey
 
 # Put before the name of an input column that clashes with the name of a result.
 _CLASH_PREFIX = "input_"
@@ -22,7 +22,7 @@ _ID_HEADERS = (f"(station|stn|sta){_ID_WORD}?", _ID_WORD, f"(point|pt|site|mark|
 _MIN_DISTINCT_ID_FRACTION = 0.8
 
 
-def with_given_columns(table: pd.DataFrame, reduced: Sequence[Reduced]) -> pd.DataFrame:
+def with_input_columns(table: pd.DataFrame, reduced: Sequence[ReducedSurvey]) -> pd.DataFrame:
     """The input's columns follow the results, unless they only repeat one. A column is empty in
     the rows of the files that lack it."""
     parts, first = [], 0
@@ -47,11 +47,11 @@ def _reserved_names(results: list[str], names: list[str]) -> set[str]:
     give the same role as a result, which would make the written table ambiguous; and "quantity",
     which marks a table of several channels."""
     headers = results + names
-    same_role = (each for each in recognise(headers).values() if min(each) < len(results))
+    same_role = (each for each in recognise_columns(headers).values() if min(each) < len(results))
     return {*results, "quantity", *(headers[i] for each in same_role for i in each)}
 
 
-def station_names(table: pd.DataFrame) -> pd.Series:
+def flagged_station_ids(table: pd.DataFrame) -> pd.Series:
     """The id that the input gives for each flagged observation, or a missing value."""
     headers = [
         header

@@ -11,7 +11,7 @@ from ...data.flight.line_series import fit_lines, hours_from_middle, line_headin
 from ...data.flight.tracks import NOMINAL_SPEED, flights_by_pauses
 from ...interface.fields import Diagnostics
 from ...interface.residuals import Residuals
-from ..remove.residuals import Reduced
+from ..remove.residuals import ReducedSurvey
 
 # The columns that are converted from the unit of the fit to that of the line's channel.
 _COLUMNS_WITH_UNITS = [
@@ -25,7 +25,7 @@ _COLUMNS_WITH_UNITS = [
 ]
 
 
-def flight_labels(reduced: Sequence[Reduced], rows: Integers, size: int) -> pd.Series:
+def flight_labels(reduced: Sequence[ReducedSurvey], rows: Integers, size: int) -> pd.Series:
     """For each of the ``size`` residuals, the flight that its file names, if any."""
     if not any("flight" in each.survey.data for each in reduced):
         return pd.Series(None, range(size), "category")

@@ -7,18 +7,18 @@ import numpy as np
 import pandas as pd
 
 from ...data.base.arrays import Floats, as_view
-from ...data.base.quantities import DISTURBANCE, fitted_unit
+from ...data.base.quantities import fitted_unit
 from ...data.flight.line_series import distances_along
-from ...runtime import report_again
-from ..remove.residuals import Reduced
-from ..remove.result import Removed
+from ...runtime import repeat_progress
+from ..remove.residuals import ReducedSurvey
+from ..remove.result import RemoveResult
 from ..restore.fitted_model import FittedModel
-from .given_columns import station_names, with_given_columns
+from .given_columns import flagged_station_ids, with_input_columns
 from .reasons import reasons
 from .unfitted_stations import with_unfitted_stations
 
 
-def observation_table(removed: Removed, model: FittedModel) -> pd.DataFrame:
+def observation_table(removed: RemoveResult, model: FittedModel) -> pd.DataFrame:
     """A row for each observation, in the order given. A station has no line, time or distance, and
     a line without times gets none."""
     reduced, residuals, diagnostics = removed.reduced, removed.readings, model.field.diagnostics
@@ -75,7 +75,7 @@ def observation_table(removed: Removed, model: FittedModel) -> pd.DataFrame:
             [each.quantity for each in reduced], [len(each.observed) for each in reduced]
         )
         columns["quantity"] = pd.Categorical(observed)
-    report_again()
+    repeat_progress()
     misfit = columns["residual"] - columns["signal"]
     error = np.where(columns["flagged"], misfit, columns["systematic_error"])
     columns |= {
@@ -86,10 +86,10 @@ def observation_table(removed: Removed, model: FittedModel) -> pd.DataFrame:
     }
     table = with_unfitted_stations(pd.DataFrame(columns, copy=False), removed, model)
     table["reason"] = reasons(removed, table)
-    return with_given_columns(table, reduced)
+    return with_input_columns(table, reduced)
 
 
-def _above_dem(survey: Reduced, removed: Removed) -> Floats:
+def _above_dem(survey: ReducedSurvey, removed: RemoveResult) -> Floats:
     """In m, the height above the land or the water; under water, above its floor."""
     terrain, points, height = (
         removed.reference.terrain,
@@ -103,13 +103,6 @@ def _above_dem(survey: Reduced, removed: Removed) -> Floats:
         for each in (terrain.ground_height, terrain.solid.sample)
     )
     return height - np.where(height < (top + floor) / 2, floor, top)
-
-
-def by_quantity(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    """A solution's observations or lines, with one unit in each part."""
-    if "quantity" not in table:
-        return {DISTURBANCE: table}
-    return {str(name): rows for name, rows in table.groupby("quantity", observed=True, sort=False)}
 
 
 def in_flown_order(observations: pd.DataFrame) -> pd.DataFrame:
@@ -129,7 +122,9 @@ def flagged_stations(observations: pd.DataFrame, metadata: Mapping[str, Any]) ->
     size = table["left_out_residual"].abs().fillna(np.inf)
     order = np.lexsort((-size, table["reason"].astype(str).str.contains("outlier|noisy")))
     shown = ["survey", "station", "longitude", "latitude", "left_out_residual", "reason"]
-    return table.assign(station=station_names(observations).loc[table.index]).iloc[order][shown]
+    return table.assign(station=flagged_station_ids(observations).loc[table.index]).iloc[order][
+        shown
+    ]
 
 
 def flagged_stretches(observations: pd.DataFrame) -> pd.DataFrame:

@@ -5,15 +5,15 @@ import pandas as pd
 
 from ...data.base.numerics import rms
 from ...data.base.quantities import DISTURBANCE, short_unit
-from ..remove.result import Removed
-from ..remove.screening import ROCK_PLATE_GRADIENT
+from ...reference.ground import ROCK_PLATE_GRADIENT
+from ..remove.result import RemoveResult
 from .station_blunders import format_misfit, station_reasons
 
 # The reason for a remote station, unless its true position is evident.
 _REMOTE_REASON = "far from all other data: misplaced, or to be solved apart"
 
 
-def reasons(removed: Removed, table: pd.DataFrame) -> pd.Categorical:
+def reasons(removed: RemoveResult, table: pd.DataFrame) -> pd.Categorical:
     """A text for each row of the table of observations. It is empty unless the row is flagged."""
     flagged = table["flagged"].to_numpy()
     by_row = _outlier_reasons(table[flagged], removed)
@@ -30,7 +30,7 @@ def reasons(removed: Removed, table: pd.DataFrame) -> pd.Categorical:
     return pd.Categorical.from_codes(codes, texts)
 
 
-def _outlier_reasons(flagged: pd.DataFrame, removed: Removed) -> dict[int, str]:
+def _outlier_reasons(flagged: pd.DataFrame, removed: RemoveResult) -> dict[int, str]:
     """Describes each row as a single outlier, or as part of a run of them along a line."""
     fitted = removed.fitted_rows[flagged.index]
     order = np.argsort(fitted, kind="stable")

@@ -5,16 +5,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...collocation.errors.probes import NEGLIGIBLE
-from ...collocation.fit.cross_validation import MOST_RATIO
+from ...collocation.errors.probes import NEGLIGIBLE_ERROR_MGAL
+from ...collocation.fit.cross_validation import MAX_CROSS_VALIDATION_RATIO
 from ...data.base.arrays import Floats, Integers
 from ...data.base.numerics import rms, robust_mean_square
 from ...data.base.quantities import DISTURBANCE, fitted_unit
 from ...data.flight.filters import Filter
 from ...errors import warn
 from ...reference.along_track import FilteredLines
-from ..remove.residuals import Reduced
-from ..remove.result import Removed
+from ..remove.residuals import ReducedSurvey
+from ..remove.result import RemoveResult
 from ..restore.fitted_model import FittedModel
 
 # Observations of each survey that are predicted, which find an RMS to about 10 %.
@@ -22,7 +22,7 @@ _PROBES = 48
 
 
 def self_check(
-    removed: Removed, model: FittedModel, observations: pd.DataFrame, fit: dict[str, Any]
+    removed: RemoveResult, model: FittedModel, observations: pd.DataFrame, fit: dict[str, Any]
 ) -> dict[str, Any]:
     """The fit's own tests, with those of the input and of the finished model. Warns of failures."""
     check, failures = dict(fit["self_check"]), []
@@ -36,7 +36,7 @@ def self_check(
         # A repeated reading has some noise that the others at its place do not share.
         own = units * observations["residual"].to_numpy()[rows] - removed.levels[rows]
         own -= residuals.values[fitted]
-        expected = np.sqrt(noise_std[fitted] ** 2 + own**2 + NEGLIGIBLE**2)
+        expected = np.sqrt(noise_std[fitted] ** 2 + own**2 + NEGLIGIBLE_ERROR_MGAL**2)
         for quantity, sets in residuals.sets_by_quantity().items():
             if not (some := np.isin(data_set, sets)).any():
                 continue
@@ -50,7 +50,7 @@ def self_check(
                 }
             if not residuals.only_gravity:
                 check.setdefault("input_ratios", {})[quantity] = ratio
-            if ratio > MOST_RATIO:
+            if ratio > MAX_CROSS_VALIDATION_RATIO:
                 what = "observations" if quantity == DISTURBANCE else quantity
                 failures.append(
                     f"the solution misfits its own {what} by {rms(misfit):.2g} {unit} RMS, which "
@@ -64,7 +64,7 @@ def self_check(
 
 
 def _misfits(
-    removed: Removed, model: FittedModel, observations: pd.DataFrame
+    removed: RemoveResult, model: FittedModel, observations: pd.DataFrame
 ) -> tuple[Integers, Floats]:
     """A sample of the rows, and their values less the instrument's errors and the prediction."""
     filters = {each.name: each.filter for each in model.field.diagnostics.residuals.data_sets}
@@ -83,7 +83,7 @@ def _misfits(
 
 
 def _predicted(
-    survey: Reduced, along_track: Filter | None, sound: Integers, model: FittedModel
+    survey: ReducedSurvey, along_track: Filter | None, sound: Integers, model: FittedModel
 ) -> tuple[Integers, Floats]:
     """At some of the ``sound`` rows in flown order, as the instrument would have recorded it."""
     tracks = survey.tracks

@@ -15,10 +15,10 @@ import pandas as pd
 from ...data.base.arrays import Flags, Floats, Integers
 from ...data.coordinates.geometry import wrap_longitude
 from ...data.coordinates.points import Points
-from ...reference.ellipsoid import GRS80
-from ...reference.terrain import FREE_AIR_GRADIENT
+from ...reference.ellipsoid import FREE_AIR_GRADIENT, GRS80
+from ...reference.ground import ROCK_PLATE_GRADIENT
 from ..remove.plausibility import FOOT
-from ..remove.screening import ROCK_PLATE_GRADIENT, Screening
+from ..remove.screening import Screening
 
 # The prior probability of each kind of blunder: in gravity alone, in the height, a height in feet,
 # and a wrong position.

@@ -8,8 +8,8 @@ from ...data.base.quantities import DISTURBANCE
 from ...data.coordinates.repeated_places import in_space
 from ...reference.known_field import KnownField
 from ...reference.places import Places
-from ..remove.residuals import Reduced
-from ..remove.result import Removed
+from ..remove.residuals import ReducedSurvey
+from ..remove.result import RemoveResult
 from ..remove.station_checks import campaign_numbers
 from ..restore.fitted_model import FittedModel
 
@@ -18,7 +18,7 @@ _CAMPAIGN_SEPARATION_M = 1e8
 
 
 def with_unfitted_stations(
-    table: pd.DataFrame, removed: Removed, model: FittedModel
+    table: pd.DataFrame, removed: RemoveResult, model: FittedModel
 ) -> pd.DataFrame:
     """Fills in the rows of the stations that were left out for their heights.
 
@@ -60,7 +60,7 @@ def _moved_to_ground(places: Places, reference: KnownField) -> Places:
     return Places(lowered, ground, places.on_ground)
 
 
-def _nearest_fitted(survey: Reduced, rows: Integers, fitted: Flags) -> Integers:
+def _nearest_fitted(survey: ReducedSurvey, rows: Integers, fitted: Flags) -> Integers:
     """For each of the rows, the nearest fitted row: of the same campaign, if that has any."""
     from scipy.spatial import KDTree
 

@@ -16,7 +16,7 @@ from ...reference.edge_error import EdgeError
 from ...reference.known_field import KnownField
 from ...reference.places import Places
 from .long_waves import model_resolves_dem
-from .residuals import Reduced
+from .residuals import ReducedSurvey
 
 # The prior odds that the masses end with the DEM.
 _ODDS_OF_AN_END = 0.2
@@ -43,7 +43,7 @@ def has_open_edge(reference: KnownField) -> bool:
     )
 
 
-def with_likelier_edge(reduced: Sequence[Reduced], reference: KnownField) -> KnownField:
+def with_likelier_edge(reduced: Sequence[ReducedSurvey], reference: KnownField) -> KnownField:
     """The reference with the likelier edge. Its terrain is the same object if nothing changes."""
     if not has_open_edge(reference):
         return reference
@@ -78,7 +78,7 @@ def with_likelier_edge(reduced: Sequence[Reduced], reference: KnownField) -> Kno
     return chosen.with_edge_error(EdgeError(float(np.sqrt(of_other) * gradient), height))
 
 
-def _probes(reduced: Reduced) -> tuple[Places, Floats]:
+def _probes(reduced: ReducedSurvey) -> tuple[Places, Floats]:
     points = reduced.places.points
     rows = np.lexsort((points.longitude, points.latitude))[:: len(points) // _PROBES + 1]
     return reduced.places[rows], reduced.residual[rows]

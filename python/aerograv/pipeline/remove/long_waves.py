@@ -14,7 +14,7 @@ from ...data.base.quantities import GRADIENTS
 from ...data.coordinates.geometry import MEAN_RADIUS
 from ...data.coordinates.repeated_places import in_space
 from ...reference.known_field import KnownField
-from .residuals import Reduced, of_gravity
+from .residuals import ReducedSurvey, of_gravity
 
 # The observations in the sample, enough to tell a factor of two in the RMS residual.
 _PROBES = 600
@@ -33,7 +33,7 @@ def model_resolves_dem(reference: KnownField) -> bool:
 
 
 def choose_rtm_or_full_topography(
-    reduced: Sequence[Reduced], reference: KnownField
+    reduced: Sequence[ReducedSurvey], reference: KnownField
 ) -> tuple[KnownField, tuple[Finding, ...]]:
     terrain, harmonics = reference.dem, reference.harmonics
     reduced = of_gravity(reduced)
@@ -70,7 +70,7 @@ def choose_rtm_or_full_topography(
     )
 
 
-def lacking_long_waves(reduced: Sequence[Reduced], reference: KnownField) -> list[Finding]:
+def lacking_long_waves(reduced: Sequence[ReducedSurvey], reference: KnownField) -> list[Finding]:
     """A finding for gradients alone, which do not see wavelengths longer than the survey."""
     if not all(each.quantity in GRADIENTS for each in reduced):
         return []

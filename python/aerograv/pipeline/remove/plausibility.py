@@ -10,33 +10,31 @@ from typing import Any
 
 import numpy as np
 
-from ...collocation.components.levels import MOST_DATUM
+from ...collocation.components.levels import MAX_DATUM_MGAL
 from ...data.base.arrays import Floats
 from ...data.base.numerics import robust_mean_square
 from ...data.base.quantities import GRAVITY
+from ...data.base.units import FOOT
 from ...data.coordinates.geometry import MEAN_RADIUS, wrap_longitude
 from ...data.coordinates.points import Points
 from ...data.coordinates.repeated_places import in_space
 from ...errors import InputError
-from ...reference.ground import ROCK_DENSITY
+from ...reference.ellipsoid import FREE_AIR_GRADIENT
+from ...reference.ground import ROCK_PLATE_GRADIENT
 from ...reference.known_field import KnownField
-from ...reference.layers import PLATE
 from ...reference.placement import near_ground
 from ...reference.places import Places
-from ...reference.terrain import FREE_AIR_GRADIENT
-from .residuals import Reduced
+from .residuals import ReducedSurvey
 
-FOOT = 0.3048  # m
 # The observations in the sample, which find an RMS to 5 %.
 _PROBES = 400
 # A mistake is named if undoing it divides the residual by this.
 _MIN_GAIN = 2.0
 # Independent values of the model that a survey must span before their agreement can be no chance.
 _MIN_INDEPENDENT_VALUES = 10
-_SLAB = PLATE * ROCK_DENSITY  # mGal/m
 
 
-def input_warnings(reduced: Sequence[Reduced], reference: KnownField) -> list[str]:
+def input_warnings(reduced: Sequence[ReducedSurvey], reference: KnownField) -> list[str]:
     """At most one warning for each survey. Values in another unit are refused."""
     warnings = []
     for survey in reduced:
@@ -58,7 +56,7 @@ def _robust_std(values: Floats) -> float:
 
 
 class _Sample:
-    def __init__(self, survey: Reduced, rows: Any, reference: KnownField) -> None:
+    def __init__(self, survey: ReducedSurvey, rows: Any, reference: KnownField) -> None:
         self.survey, self.reference, self.places = survey, reference, survey.places[rows]
         self.observed, self.model = survey.observed[rows], survey.model[rows]
         self.known = self.model + survey.terrain[rows]
@@ -118,7 +116,7 @@ class _Sample:
                     self.survey.survey.name,
                 )
         # A mistake shows in the shape where the model has one, and otherwise in the mean.
-        far = abs(np.median(self.residual)) > MOST_DATUM
+        far = abs(np.median(self.residual)) > MAX_DATUM_MGAL
         worse = spans and scatter > 0.9 * _robust_std(observed)
         spans |= self.survey.data_set.ground  # whose heights give them a shape too
         if not (far or worse or (spans and scatter > 0.5 * _robust_std(known))):
@@ -148,9 +146,15 @@ class _Sample:
         if dem is not None:
             ground = dem.ground_height(points.longitude, points.latitude)
         elif self.survey.data_set.ground:
-            yield "Their sign looks reversed", -observed - known - _SLAB * self._relief()
+            yield (
+                "Their sign looks reversed",
+                -observed - known - ROCK_PLATE_GRADIENT * self._relief(),
+            )
         if dem is not None or self.survey.data_set.ground:
-            yield "They look like Bouguer values", self.residual + _SLAB * np.maximum(ground, 0)
+            yield (
+                "They look like Bouguer values",
+                self.residual + ROCK_PLATE_GRADIENT * np.maximum(ground, 0),
+            )
         free_air = FREE_AIR_GRADIENT * points.height
         yield "They seem to lack the free-air correction", self.residual + free_air
         yield "They seem to hold the free-air correction twice", self.residual - free_air

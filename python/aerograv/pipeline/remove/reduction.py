@@ -4,6 +4,7 @@ import pandas as pd
 
 from ...data.tables.by_quantity import stacked
 from ...errors import warn
+from ...reference.metadata import result_metadata
 from ...reference.reference import Reference, known_field
 from .plausibility import input_warnings
 from .reference_degree import with_chosen_degree
@@ -52,6 +53,8 @@ def reduce(
         table = pd.concat([each.table() for each in reduced], ignore_index=True)
     else:
         table = stacked((each.quantity, each.table()) for each in reduced)
-    table.attrs = known.record([each.survey.data for each in reduced]) | {"filter": filter}
+    table.attrs = result_metadata(known, [each.survey.data for each in reduced]) | {
+        "filter": filter
+    }
     table.attrs |= settings_metadata(reduced, known) | carried_settings(reduced)
     return table

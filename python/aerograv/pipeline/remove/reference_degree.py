@@ -16,10 +16,10 @@ from ...data.flight.filters import Filter
 from ...data.flight.sampling import number_samples, sampling_step
 from ...data.flight.tracks import Tracks
 from ...errors import warn
-from ...lines.filter_shape import TrackSpectrum, suggested_shapes
+from ...lines.filter_shape import TrackSpectrum, suggest_filters
 from ...reference.along_track import known_parts
 from ...reference.known_field import KnownField
-from .residuals import Reduced, of_gravity, reduced_again
+from .residuals import ReducedSurvey, of_gravity, reduced_again
 
 # Where models change their sources, and steps of about 1.5 between. Each costs one remove step on a
 # sample; the error on the ground changes by some percent from one to the next.
@@ -41,8 +41,8 @@ _MIN_GAIN = 1.4
 
 
 def with_chosen_degree(
-    reduced: list[Reduced], reference: KnownField, filter_known: bool = True
-) -> tuple[list[Reduced], KnownField]:
+    reduced: list[ReducedSurvey], reference: KnownField, filter_known: bool = True
+) -> tuple[list[ReducedSurvey], KnownField]:
     """The surveys and the reference, changed only if the degree is to come from the data, or the
     model lacks the terrain's detail. A degree that was given then stays, with a warning."""
     largest = max(of_gravity(reduced) or reduced, key=lambda each: len(each.observed))
@@ -83,7 +83,7 @@ def with_chosen_degree(
     return reduced if chosen.degree == reference.degree else reduced_again(reduced, chosen), chosen
 
 
-def _follows_smooth_terrain(survey: Reduced, reference: KnownField) -> bool:
+def _follows_smooth_terrain(survey: ReducedSurvey, reference: KnownField) -> bool:
     """Whether the residual goes with the terrain that the model is taken to hold."""
     terrain = reference.dem
     if terrain is None or reference.model is None or reference.topographic_model is not None:
@@ -97,7 +97,7 @@ def _follows_smooth_terrain(survey: Reduced, reference: KnownField) -> bool:
     return bool(np.corrcoef(residual, plate)[0, 1] > _MIN_CORRELATION)
 
 
-def _suggested_filter(reduced: Reduced) -> Filter | None:
+def _suggested_filter(reduced: ReducedSurvey) -> Filter | None:
     """A filter that the fit has yet to find would hide the high degrees. A wrong guess does no
     harm, since it makes no false band look true."""
     tracks = reduced.tracks
@@ -106,10 +106,10 @@ def _suggested_filter(reduced: Reduced) -> Filter | None:
     step = sampling_step(tracks.line, tracks.time)
     sample_number = number_samples(tracks.line, tracks.time, step)
     spectrum = TrackSpectrum.of(reduced.observed[tracks.order], tracks.line, sample_number, step)
-    return next(iter(suggested_shapes([spectrum])), None) if spectrum else None
+    return next(iter(suggest_filters([spectrum])), None) if spectrum else None
 
 
-def _sample(reduced: Reduced, whole_lines: bool) -> tuple[Integers, Tracks]:
+def _sample(reduced: ReducedSurvey, whole_lines: bool) -> tuple[Integers, Tracks]:
     tracks = reduced.tracks
     size = len(tracks.line)
     rows = np.arange(0, size, size // _SAMPLE_ROWS + 1)

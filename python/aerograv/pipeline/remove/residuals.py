@@ -19,16 +19,16 @@ from ...data.base.quantities import (
 from ...data.coordinates.points import Points
 from ...data.flight.filters import Filter
 from ...data.flight.tracks import Tracks
-from ...data.parsing.clock import FASTEST_FLIGHT, Steps
-from ...data.survey import Survey, as_it_stands, by_channel, tracks_of
+from ...data.parsing.clock import MAX_AIRCRAFT_SPEED, TrackSteps
+from ...data.survey import Survey, by_channel, rechecked_survey, tracks_of
 from ...errors import InputError, column_choice, warn
 from ...interface.residuals import DataSet, Residuals
 from ...reference.along_track import known_parts
 from ...reference.known_field import KnownField
 from ...reference.observed import as_disturbance, less_normal_gravity
 from ...reference.places import Places
-from ...runtime import report, report_again
-from ..stations.altimetric_grids import is_altimetric, is_gridded
+from ...runtime import repeat_progress, report_progress
+from ..stations.altimetric_grids import StationLayout, station_layout
 from ..stations.ground_data import lies_on_ground
 
 Surveys = Survey | Sequence[Survey]
@@ -37,7 +37,7 @@ _HIGH_GROUND = 1000.0
 
 
 @dataclass(frozen=True)
-class Reduced:
+class ReducedSurvey:
     """One survey less the reference, with its rows in the order given."""
 
     survey: Survey
@@ -68,9 +68,9 @@ class Reduced:
         return self.survey.data.assign(**{self.quantity: self.observed}, **parts)
 
 
-def warn_of_geoid_heights(reduced: Sequence[Reduced], reference: KnownField) -> None:
+def warn_of_geoid_heights(reduced: Sequence[ReducedSurvey], reference: KnownField) -> None:
     """Normal gravity falls by 0.31 mGal for each metre that the geoid is wrong."""
-    if not reference.lacks_topographic_bias or reference.constant_geoid is not None:
+    if not reference.heights.lacks_topographic_bias or reference.constant_geoid is not None:
         return
     for each in reduced:
         data = each.survey.data
@@ -88,7 +88,7 @@ def as_surveys(surveys: Surveys | None) -> list[Survey]:
     )
     if not all(isinstance(each, Survey | pd.DataFrame) for each in listed):
         raise InputError("a survey must come from read_survey() or Survey()")
-    return [as_it_stands(each) if isinstance(each, Survey) else Survey(each) for each in listed]
+    return [rechecked_survey(each) if isinstance(each, Survey) else Survey(each) for each in listed]
 
 
 def reduce_all(
@@ -97,16 +97,16 @@ def reduce_all(
     filter: str | None,
     ground: Surveys | None = None,
     independent: bool = False,
-) -> list[Reduced]:
+) -> list[ReducedSurvey]:
     """Reduces each channel of each survey, or only those that are linearly ``independent``."""
     Filter.given(filter)  # a wrong one is refused even if no survey needs it
     flown, stations = as_surveys(surveys), as_surveys(ground)
     if not flown + stations:
         raise InputError("neither a survey nor ground stations were given")
     names = [survey.name for survey in flown + stations]
-    reduced: list[Reduced] = []
+    reduced: list[ReducedSurvey] = []
     for number, survey in enumerate(flown + stations):
-        report("sorting the lines", number / len(names))
+        report_progress("sorting the lines", number / len(names))
         on_ground = number >= len(flown)
         name = survey.name if names.count(survey.name) == 1 else f"{survey.name} ({number + 1})"
         on_ground = on_ground or lies_on_ground(survey, reference)
@@ -116,6 +116,7 @@ def reduce_all(
         for channel in by_channel(survey, independent):
             _refuse_dead_channel(channel, survey)
             tracks = _tracks(channel, on_ground, along_track)
+            layout = station_layout(channel) if on_ground else StationLayout()
             data_set = DataSet(
                 name + channel.name.removeprefix(survey.name),
                 on_ground,
@@ -125,13 +126,13 @@ def reduce_all(
                 DISTURBANCE if channel.quantity in SCALARS else channel.quantity,
                 number,
                 filter_stated=bool(stated),
-                gridded=on_ground and is_gridded(channel),
-                altimetric=on_ground and is_altimetric(channel),
+                gridded=layout.gridded,
+                altimetric=layout.altimetric,
                 holds_atmosphere=channel.quantity == GRAVITY and not reference.atmosphere,
             )
             reduced.append(_reduce_one(channel, data_set, tracks, reference))
     if (
-        not reference.converts_heights
+        not reference.heights.has_geoid
         and len({"height" in each.survey.data for each in reduced}) > 1
     ):
         raise InputError(
@@ -169,18 +170,18 @@ def _tracks(survey: Survey, on_ground: bool, along_track: Filter | None) -> Trac
         if "time" in survey.data:
             cause = "but the times repeat from row to row; have they lost their seconds?"
         raise InputError(f"a filter in seconds needs a time column, {cause}", survey.name)
-    if along_track and (speed := Steps.of(survey.data).speed or 0) > FASTEST_FLIGHT:
+    if along_track and (speed := TrackSteps.of(survey.data).speed or 0) > MAX_AIRCRAFT_SPEED:
         warn(f"{survey.name}: the filter is in seconds, but the times imply {speed:.0f} m/s")
     return tracks
 
 
-def of_gravity(reduced: Sequence[Reduced]) -> list[Reduced]:
+def of_gravity(reduced: Sequence[ReducedSurvey]) -> list[ReducedSurvey]:
     return [each for each in reduced if each.data_set.is_gravity]
 
 
 def with_sea_from_stations(
-    reduced: list[Reduced], reference: KnownField
-) -> tuple[list[Reduced], KnownField]:
+    reduced: list[ReducedSurvey], reference: KnownField
+) -> tuple[list[ReducedSurvey], KnownField]:
     """The surveys and the reference, made anew if stations show that a basin is dry or wet."""
     stations = [
         each.places.points.at_height(each.places.above_sea)
@@ -192,8 +193,8 @@ def with_sea_from_stations(
 
 
 def reduced_again(
-    reduced: Sequence[Reduced], reference: KnownField, strays: Flags | None = None
-) -> list[Reduced]:
+    reduced: Sequence[ReducedSurvey], reference: KnownField, strays: Flags | None = None
+) -> list[ReducedSurvey]:
     """``strays`` are those of `Places`, among all the observations."""
     ends = np.cumsum([len(each.observed) for each in reduced])[:-1]
     own = [None] * len(reduced) if strays is None else np.split(strays, ends)
@@ -209,8 +210,8 @@ def _reduce_one(
     tracks: Tracks,
     reference: KnownField,
     strays: Flags | None = None,
-) -> Reduced:
-    places = reference.locate(survey.data, "ground" if data_set.ground else "free")
+) -> ReducedSurvey:
+    places = reference.heights.locate(survey.data, "ground" if data_set.ground else "free")
     if strays is not None and strays.any():
         places = replace(places, strays=strays)
     points = places.points
@@ -218,9 +219,11 @@ def _reduce_one(
     parts = known_parts(places, tracks, data_set.filter, reference, quantity)
     if quantity in GRADIENTS and (density := survey.data.attrs.get("terrain_corrected")):
         observed = observed + _contractors_correction(density, places, tracks, data_set, reference)
-    if not data_set.ground and (buried := np.count_nonzero(reference.clearance(places) < -100)):
+    if not data_set.ground and (
+        buried := np.count_nonzero(reference.heights.clearance(places) < -100)
+    ):
         warn(f"{survey.name}: {buried:,} points lie more than 100 m below the DEM")
-    return Reduced(survey, data_set, tracks, places, quantity, observed, *parts)
+    return ReducedSurvey(survey, data_set, tracks, places, quantity, observed, *parts)
 
 
 def _contractors_correction(
@@ -243,7 +246,7 @@ def _contractors_correction(
 
 
 def residuals_of(
-    reduced: Sequence[Reduced],
+    reduced: Sequence[ReducedSurvey],
     reference: KnownField,
     signal_degree: int | None,
     by_place: bool = False,
@@ -271,11 +274,11 @@ def residuals_of(
         order = as_view(tracks.order)
         guessed = (values - each.residual)[order] if each.quantity == ANOMALY else None
         in_order, values = each.places.points[order], values[order]
-        report_again()
+        repeat_progress()
         original = _originals(in_order, values, tracks)
         new = original == np.arange(len(values))
         kept = as_view(np.flatnonzero(new), len(new))
-        report_again()
+        repeat_progress()
         row = np.empty(len(values), dtype=np.int64)
         row[order] = sum(map(len, points)) + (np.cumsum(new) - 1)[original]
         data = each.survey.data
@@ -322,7 +325,7 @@ def residuals_of(
     return residuals, np.concatenate([rows[position] for position in sorted(rows)])
 
 
-def _rank(each: Reduced) -> tuple[float, ...]:
+def _rank(each: ReducedSurvey) -> tuple[float, ...]:
     points = each.places.points
     medians = map(np.median, (points.latitude, points.longitude, points.height, each.observed))
     channel = (DISTURBANCE, *CHANNELS).index(each.data_set.quantity)

@@ -18,13 +18,13 @@ from ...reference.known_field import KnownField
 from ...reference.observed import less_normal_gravity
 from ..restore.fitted_model import Conventions
 from ..restore.targets import Targets
-from ..stations.repeats import Merged
+from ..stations.repeats import MergedReadings
 from .dem_edge import has_open_edge, with_likelier_edge
 from .long_waves import choose_rtm_or_full_topography, lacking_long_waves
 from .plausibility import input_warnings
 from .reference_degree import with_chosen_degree
 from .residuals import (
-    Reduced,
+    ReducedSurvey,
     Surveys,
     reduce_all,
     reduced_again,
@@ -36,17 +36,17 @@ from .screening import Screening
 
 
 @dataclass(frozen=True)
-class Removed:
+class RemoveResult:
     """The data after the remove step, which any number of methods can start from."""
 
     reference: KnownField
-    reduced: Sequence[Reduced]
+    reduced: Sequence[ReducedSurvey]
     #: All observations but exact duplicates.
     readings: Residuals
     #: For each observation as given, its row in ``readings``.
     rows: Integers
     #: The ``readings`` with repeated ones merged.
-    merged: Merged
+    merged: MergedReadings
     filter: str | None
     #: Whether the density is to be estimated.
     density_wanted: bool = False
@@ -64,7 +64,7 @@ class Removed:
         signal_degree: int | None,
         filter: str | None,
         robust: bool = True,
-    ) -> "Removed":
+    ) -> "RemoveResult":
         if not reference.degree_wanted:
             _check_signal_degree(signal_degree, reference)
         if density_wanted := reference.density_wanted:
@@ -98,7 +98,7 @@ class Removed:
             reference, reduced, *readings, filter, density_wanted, findings, warnings, screening
         )
 
-    def without_false_hills(self, flagged: Flags, left_out: Floats) -> "Removed | None":
+    def without_false_hills(self, flagged: Flags, left_out: Floats) -> "RemoveResult | None":
         """With a terrain that the ``flagged`` residuals do not build, if that matters. See
         `Diagnostics` for both."""
         misses, stds = left_out[:, self.fitted_rows]
@@ -168,16 +168,16 @@ class Removed:
 
 
 def _readings(
-    reduced: Sequence[Reduced],
+    reduced: Sequence[ReducedSurvey],
     reference: KnownField,
     signal_degree: int | None,
     screening: Screening | None,
-) -> tuple[Residuals, Integers, Merged]:
+) -> tuple[Residuals, Integers, MergedReadings]:
     readings, rows = residuals_of(reduced, reference, signal_degree, by_place=True)
     wrong = np.zeros(len(readings), dtype=bool)
     if screening:
         wrong[rows[screening.left_out_of(reduced)]] = True
-    merged = Merged.of(readings, wrong)
+    merged = MergedReadings.of(readings, wrong)
     if (count := len(merged.residuals)) < 3:
         raise InputError(f"{count} observation(s) are too few to estimate anything from")
     return readings, rows, merged

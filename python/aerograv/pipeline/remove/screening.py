@@ -18,16 +18,13 @@ from ...data.base.quantities import GRADIENTS
 from ...data.coordinates.points import Points
 from ...data.coordinates.repeated_places import in_space
 from ...reference.ellipsoid import GRS80
-from ...reference.ground import ROCK_DENSITY
+from ...reference.ground import ROCK_PLATE_GRADIENT
 from ...reference.known_field import KnownField
-from ...reference.layers import PLATE
 from ...reference.terrain import Terrain
 from ..stations.remote import are_remote
-from .residuals import Reduced
+from .residuals import ReducedSurvey
 from .station_checks import Stations
 
-#: In mGal/m, the attraction of a Bouguer plate of rock per metre of its thickness.
-ROCK_PLATE_GRADIENT = PLATE * ROCK_DENSITY
 # In robust standard deviations, a departure that is a gross error by itself. The tails are heavy.
 _GROSS_SIGMAS = 5.0
 # In robust standard deviations, a departure that counts only together with other evidence.
@@ -57,7 +54,9 @@ class Screening:
     may_interpolate_dem: bool
 
     @classmethod
-    def of(cls, reduced: Sequence[Reduced], reference: KnownField, robust: bool) -> Self | None:
+    def of(
+        cls, reduced: Sequence[ReducedSurvey], reference: KnownField, robust: bool
+    ) -> Self | None:
         """``None`` with fewer than three stations."""
         if (stations := Stations.of(reduced, reference)) is None:
             return None
@@ -72,7 +71,7 @@ class Screening:
             all_points = Points.joined([each.places.points for each in reduced])
             for_dem = ~are_remote(stations.points, all_points)
         if robust and interpolate and for_dem.sum() > 2:
-            for_dem, left_out = _against_neighbours(stations, for_dem)
+            for_dem, left_out = _screen_by_neighbours(stations, for_dem)
         elif robust and reference.dem is not None:
             left_out = _screen_by_dem(stations, reference.dem)
         return cls(stations, reference, for_dem & ~left_out, left_out, interpolate)
@@ -112,13 +111,13 @@ class Screening:
         left_out[which[harmful]] = True
         return replace(self, used_for_dem=self.used_for_dem & ~left_out, left_out=left_out)
 
-    def left_out_of(self, reduced: Sequence[Reduced]) -> Flags:
+    def left_out_of(self, reduced: Sequence[ReducedSurvey]) -> Flags:
         """For each observation of these surveys, whether it is a station that is left out."""
         left_out = np.zeros(sum(len(each.observed) for each in reduced), dtype=bool)
         left_out[self.stations.rows] = self.left_out
         return left_out
 
-    def findings(self, reduced: Sequence[Reduced]) -> Iterator[Finding]:
+    def findings(self, reduced: Sequence[ReducedSurvey]) -> Iterator[Finding]:
         source = "the DEM" if self.reference.dem else "their neighbours"
         surveys, counts = np.unique(self.stations.survey[self.left_out], return_counts=True)
         for number, count in zip(surveys, counts, strict=True):
@@ -126,7 +125,7 @@ class Screening:
             yield Finding("heights", reduced[number].data_set.name, count, 0.0, "stations", text)
 
 
-def _against_neighbours(stations: Stations, candidates: Flags) -> tuple[Flags, Flags]:
+def _screen_by_neighbours(stations: Stations, candidates: Flags) -> tuple[Flags, Flags]:
     """Two masks: the candidates whose Bouguer values agree with their neighbours', and the
     stations to leave out because their heights and their Bouguer values both disagree."""
     which, trusted = np.flatnonzero(candidates), candidates

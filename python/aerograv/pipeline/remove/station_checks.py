@@ -8,15 +8,16 @@ import numpy as np
 import pandas as pd
 
 from ...data.base.arrays import Flags, Floats, Integers
+from ...data.base.numerics import STD_PER_MAD
 from ...data.base.quantities import GRAVITY
 from ...data.coordinates.points import Points
-from ...data.coordinates.surroundings import FOR_SCATTER, STD_PER_MEDIAN, Surroundings
+from ...data.coordinates.surroundings import SCATTER_NEIGHBOURS, NeighbourMedian
 from ...reference.known_field import KnownField
 from ...reference.placement import relief_around
 from ...reference.sea import HEIGHT_TOLERANCE
 from ...reference.terrain import Terrain
 from ..stations.positions import given_heights
-from .residuals import Reduced
+from .residuals import ReducedSurvey
 
 # The floor of the standard deviation of a predicted Bouguer value.
 _MIN_BOUGUER_STD_MGAL = 1.0
@@ -49,14 +50,14 @@ class Stations:
     campaign: Integers
 
     @classmethod
-    def of(cls, reduced: Sequence[Reduced], reference: KnownField) -> Self | None:
+    def of(cls, reduced: Sequence[ReducedSurvey], reference: KnownField) -> Self | None:
         """``None`` with fewer than three stations."""
         parts, points, first = [], [], 0
         for number, each in enumerate(reduced):
             size, data, places = len(each.observed), each.survey.data, each.places
             if each.data_set.ground and each.data_set.is_gravity:
                 if places.above_sea is None:
-                    places = reference.places_at(places.points, places.on_ground)
+                    places = reference.heights.places_at(places.points, places.on_ground)
                 assert places.above_sea is not None
                 points.append(places.points.at_height(places.above_sea))
                 parts.append(
@@ -94,10 +95,12 @@ class Stations:
         expected, std = np.empty(len(which)), np.empty(len(which))
         values, sizes = self.bouguer(plate_gradient), np.bincount(self.campaign, trusted)
         # The campaign that each station is compared with, or -1 for all of them.
-        groups = np.where(sizes > FOR_SCATTER, np.arange(len(sizes)), -1)[self.campaign[which]]
+        groups = np.where(sizes > SCATTER_NEIGHBOURS, np.arange(len(sizes)), -1)[
+            self.campaign[which]
+        ]
         for group in np.unique(groups):
             members, others = groups == group, trusted & ((self.campaign == group) | (group < 0))
-            around = Surroundings(self.points[others], values[others], _MIN_BOUGUER_STD_MGAL)
+            around = NeighbourMedian(self.points[others], values[others], _MIN_BOUGUER_STD_MGAL)
             expected[members], std[members] = around.at(places[members])
         return expected, std
 
@@ -109,7 +112,7 @@ class Stations:
         DEM they come from the ``trusted`` stations."""
         if dem is None:
             others = self.points[trusted]
-            return Surroundings(others, others.height, _MIN_HEIGHT_STD_M).at(places)
+            return NeighbourMedian(others, others.height, _MIN_HEIGHT_STD_M).at(places)
         ground, relief = _land_height_and_relief(dem, places)
         std = np.full(len(which), np.nan)
         for number in np.unique(self.survey[which]):
@@ -123,7 +126,7 @@ class Stations:
             constant = np.median(survey_relief[land]) + _MIN_HEIGHT_STD_M
             factor = np.median(np.abs(above - np.median(above)) / (survey_relief[land] + constant))
             ground[members] += np.median(above)
-            std[members] = STD_PER_MEDIAN * factor * (relief[members] + constant)
+            std[members] = STD_PER_MAD * factor * (relief[members] + constant)
         min_std = max(_SUBCELL_RELIEF_FRACTION * max(dem.dem.cell_metres), _MIN_HEIGHT_STD_M)
         return np.where(np.isnan(std), np.nan, ground), np.hypot(std, min_std)
 

@@ -6,10 +6,10 @@ from typing import Any
 from ...data.survey import CARRIED_SETTINGS
 from ...reference.known_field import KnownField
 from ...reference.tides import tide_system_of
-from .residuals import Reduced
+from .residuals import ReducedSurvey
 
 
-def settings_metadata(reduced: Sequence[Reduced], reference: KnownField) -> dict[str, Any]:
+def settings_metadata(reduced: Sequence[ReducedSurvey], reference: KnownField) -> dict[str, Any]:
     settings = {each.data_set.name: given for each in reduced if (given := each.survey.settings)}
     for given in settings.values():
         if "tide_system" in given:
@@ -17,7 +17,7 @@ def settings_metadata(reduced: Sequence[Reduced], reference: KnownField) -> dict
     return {"survey_settings": settings} if settings else {}
 
 
-def carried_settings(reduced: Sequence[Reduced], **more: str) -> dict[str, Any]:
+def carried_settings(reduced: Sequence[ReducedSurvey], **more: str) -> dict[str, Any]:
     """Attributes for a table that joins these surveys, so that reading it back as a survey restores
     their filter, if they all have the same one, and the settings in ``more``."""
     filters = {each.survey.settings.get("filter") for each in reduced}

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...collocation.errors.probes import EARTHLY
+from ...collocation.errors.probes import MAX_ON_EARTH
 from ...data.base.arrays import Floats, State
 from ...data.base.quantities import (
     ANOMALY,
@@ -28,6 +28,7 @@ from ...interface.scaled_errors import ScaledErrors
 from ...interface.uncertainty import Errors, ErrorSum, Patterns, ShortWaves
 from ...methods.registry import field_class
 from ...reference.derived.derivation import Derivation, derivation_of
+from ...reference.errors import long_wave_error, terrain_std, unfitted_errors
 from ...reference.known_field import KnownField
 from ...reference.observed import reduced_quantity
 from ...reference.places import Places
@@ -37,8 +38,8 @@ from .targets import Targets
 
 # In each quantity's unit, the largest residual that occurs on Earth.
 _MAX_RESIDUAL = (
-    EARTHLY
-    | dict.fromkeys((ANOMALY, *HORIZONTAL), EARTHLY[DISTURBANCE])
+    MAX_ON_EARTH
+    | dict.fromkeys((ANOMALY, *HORIZONTAL), MAX_ON_EARTH[DISTURBANCE])
     | dict.fromkeys(GRADIENTS, 1e4)
     | dict.fromkeys(DEFLECTIONS, 200)
 )
@@ -74,11 +75,11 @@ class Conventions:
 
     def height_column(self, reference: KnownField) -> str:
         """The kind of height that a number stands for when it is given as a grid's height."""
-        return "height" if reference.converts_heights else self.height
+        return "height" if reference.heights.has_geoid else self.height
 
     def check(self, reference: KnownField, columns: Container[str], quantity: str | None) -> str:
         """The quantity to predict, once it is clear that targets with these columns can have it."""
-        if not reference.converts_heights and self.height not in columns:
+        if not reference.heights.has_geoid and self.height not in columns:
             raise InputError(
                 "the data and the targets differ in their kind of height, ellipsoidal or "
                 "orthometric (as a DEM's are); give `model` or `geoid_height` to convert them"
@@ -170,16 +171,16 @@ class FittedModel:
         reference, points, of_field = self.reference, places.points, self._of_field(quantity)
         covariance = self.field.signal_covariance
         parts = {
-            "field": self.field.errors(points, of_field, reference.terrain_std(places, of_field))
+            "field": self.field.errors(points, of_field, terrain_std(reference, places, of_field))
         }
         corrected = derivation.is_terrain_corrected
-        if unfitted := reference.unfitted_errors(places, quantity, covariance.resolved, corrected):
+        if unfitted := unfitted_errors(reference, places, quantity, covariance.resolved, corrected):
             x, y = covariance.frame.plane.project(points.longitude, points.latitude)
             parts |= {name: ShortWaves.of(x, y, *each) for name, each in unfitted.items()}
         if reference.edge_error:
             parts["edge of the DEM"] = Patterns(reference.edge_error.at(points, quantity)[None])
         if quantity == HEIGHT_ANOMALY:
-            parts["long waves"] = Patterns(np.full((1, len(points)), reference.long_wave_error))
+            parts["long waves"] = Patterns(np.full((1, len(points)), long_wave_error(reference)))
         return ErrorSum(parts)
 
     def warn_if_far(self, places: Places) -> int:

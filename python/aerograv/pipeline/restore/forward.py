@@ -16,6 +16,7 @@ from ...data.base.quantities import (
 from ...errors import InputError
 from ...reference.ground_options import GroundOptions
 from ...reference.known_field import DatumOptions, KnownField
+from ...reference.metadata import result_metadata
 from ...reference.model import GravityModel
 from ...reference.reference import Reference, known_field
 from .targets import Region, Targets
@@ -136,7 +137,7 @@ def _synthesized(
         targets.locate(reference).points,
         replace(reference.harmonics, min_degree=min_degree),
     )
-    metadata = reference.record() | {"min_degree": min_degree}
+    metadata = result_metadata(reference) | {"min_degree": min_degree}
     if min_degree > 0:
         metadata["degree_0"] = "left out"
     band.warn_of_stripes(points.at_height(0.0) if quantity == GEOID_HEIGHT else points)
@@ -153,7 +154,7 @@ def _synthesized(
             "the DEM's topographic bias",
         )
     else:
-        reference.warn_of_topographic_bias()
+        reference.heights.warn_of_topographic_bias()
     datum = {"geoid_zero_level": band.zero_level, "geoid_from_height_anomaly": step}
     return targets.result({quantity: heights}, metadata | datum)
 
@@ -224,7 +225,7 @@ def terrain_effect(
         raise InputError("the reference has no terrain")
     places = targets.locate(known)
     known = known.for_terrain_values(places.points)
-    metadata = known.record() | {
+    metadata = result_metadata(known) | {
         "effect_on": quantity,
         "stations": int(places.on_ground.sum()),
     }

@@ -7,7 +7,13 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ...data.base.arrays import Floats, State
-from ...data.base.provenance import Origin, listed_inputs, recording, stamped, with_inputs
+from ...data.base.provenance import (
+    InputList,
+    listed_inputs,
+    recording,
+    with_inputs,
+    with_provenance,
+)
 from ...errors import InputError
 from .default_grid import solution_grid
 from .density_map import density_map
@@ -62,7 +68,7 @@ class Solution:
         # Not the nested estimates, which pandas would copy at every step.
         plain = {key: each for key, each in self.metadata.items() if isinstance(each, str | int)}
         for table in (self.observations, self.lines):
-            table.attrs = plain | {"inputs": Origin(listed_inputs(self.metadata))}
+            table.attrs = plain | {"inputs": InputList(listed_inputs(self.metadata))}
 
     def __repr__(self) -> str:
         return f"<Solution by {self.metadata['method']} of {len(self.observations):,} observations>"
@@ -335,7 +341,7 @@ class Solution:
             "observations": _table_state(self.observations),
             "lines": _table_state(self.lines),
         }
-        metadata = stamped(self.metadata)
+        metadata = with_provenance(self.metadata)
         shown: State = {key: metadata[key] for key in ("inputs", "job") if key in metadata}
         write_state({"metadata": metadata, **tables, **self._model.state()}, path, shown)
 

@@ -93,7 +93,7 @@ class Targets:
                 f"the points are in {frame.crs.name}, and so are their results; `frame` cannot "
                 f"be {result_frame(asked).crs.name}"
             )
-        if not own and frame.is_doubtful:  # a table has had its warning
+        if not own and frame.has_unknown_shift:  # a table has had its warning
             warn(frame.remark)
         return replace(self, frame=frame)
 
@@ -106,7 +106,7 @@ class Targets:
         table = self.frame.to_global(self.table) if self.frame else self.table
         if self.frame and self.nodes:  # a metre or two would not be worth losing their lattice
             table = table.assign(longitude=self.table["longitude"], latitude=self.table["latitude"])
-        places = reference.locate(table, self.placement)
+        places = reference.heights.locate(table, self.placement)
         if places.warning:
             warn(places.warning)
         return places
@@ -162,6 +162,6 @@ def _at_height(
     assert reference.terrain is not None
     ground = reference.terrain.ground_height(*table[["longitude", "latitude"]].to_numpy().T)
     # With nothing to convert them, a terrain made from stations has their kind of height.
-    if reference.converts_heights or not reference.terrain.is_sampled:
+    if reference.heights.has_geoid or not reference.terrain.is_sampled:
         column = "orthometric_height"
     return table.assign(**{column: ground}), "ground"

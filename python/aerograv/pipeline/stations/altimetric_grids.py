@@ -54,14 +54,6 @@ def station_layout(survey: Survey) -> StationLayout:
     return StationLayout(gridded=True, altimetric=_is_from_altimetry(survey, grid))
 
 
-def is_gridded(survey: Survey) -> bool:
-    return station_layout(survey).gridded
-
-
-def is_altimetric(survey: Survey) -> bool:
-    return station_layout(survey).altimetric
-
-
 def _is_from_altimetry(survey: Survey, grid: _GridGeometry) -> bool:
     table = survey.data
     max_height = MAX_GEOID_HEIGHT_M if "height" in table else _MAX_SEA_SURFACE_TOPOGRAPHY_M
@@ -108,7 +100,7 @@ def _grid_geometry(survey: Survey) -> _GridGeometry | None:
     return _GridGeometry(float(np.median(spacing)), float(diagonal), float(slope))
 
 
-def representatives(nodes: Points) -> Integers:
+def cell_central_nodes(nodes: Points) -> Integers:
     """Divides a grid into square cells of altimetry's resolution. Returns for each node the index
     of the node that is nearest to the centre of its cell."""
     from scipy.spatial import KDTree

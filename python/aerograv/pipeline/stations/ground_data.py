@@ -6,7 +6,7 @@ from ...data.base.arrays import Floats
 from ...data.coordinates.points import Points
 from ...data.survey import Survey, tracks_of
 from ...reference.known_field import KnownField
-from ...reference.placement import on_ground
+from ...reference.placement import placement_of
 from .positions import MAX_GEOID_HEIGHT_M, distinct_positions, given_heights, sample_stride
 
 # With a DEM, a table is ground data if more than this fraction of its points stand on the DEM.
@@ -36,9 +36,9 @@ def lies_on_ground(survey: Survey, reference: KnownField) -> bool:
     sample = sample[:: sample_stride(len(points))]
     if (terrain := reference.terrain) is not None:
         if "height" in table:
-            on_dem = reference.locate(table.iloc[sample], "auto").on_ground
+            on_dem = reference.heights.locate(table.iloc[sample], "auto").on_ground
         else:
-            on_dem = on_ground(terrain, points[sample])[0]
+            on_dem = placement_of(terrain, points[sample])[0]
         return bool(on_dem.mean() > _MIN_FRACTION_ON_DEM)
     scattered = len(tracks.names) >= len(survey) / 2
     gridded = len(np.unique(points.longitude)) * len(np.unique(points.latitude)) <= 4 * len(survey)

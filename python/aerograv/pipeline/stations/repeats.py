@@ -24,7 +24,7 @@ from ...data.coordinates.repeated_places import (
 )
 from ...data.flight.line_series import line_slices
 from ...interface.residuals import Residuals
-from .altimetric_grids import representatives
+from .altimetric_grids import cell_central_nodes
 from .remote import remote_findings, remote_stations
 
 # In mGal. Readings that differ by more, and by far more than the others do, are kept apart, so that
@@ -39,7 +39,7 @@ _MIN_VARIANCE = 1e-4
 
 
 @dataclass(frozen=True)
-class Merged:
+class MergedReadings:
     residuals: Residuals
     #: For each reading, its row in ``residuals``.
     row: Integers
@@ -93,7 +93,7 @@ class _Merger:
         for number, data_set in enumerate(self.readings.data_sets):
             if data_set.altimetric:
                 rows = np.flatnonzero(self.readings.data_set == number)
-                self.owner[rows] = rows[representatives(self.readings.points[rows])]
+                self.owner[rows] = rows[cell_central_nodes(self.readings.points[rows])]
 
     def merge_stations(self) -> None:
         readings = self.readings

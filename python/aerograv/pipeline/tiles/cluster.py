@@ -9,10 +9,11 @@ from itertools import islice
 from typing import Any
 
 from ... import __version__
-from ...collocation.solve.tiles import Tile, solve_tile
+from ...collocation.solve.tiled_field import Tile
+from ...collocation.solve.tiles import solve_tile
 from ...data.base.arrays import State
 from ...errors import AerogravError, InputError
-from ...runtime import execution, report, report_again
+from ...runtime import execution, repeat_progress, report_progress
 
 # The pause between checks for finished tiles: short beside a tile's time, yet no busy loop.
 _POLL_SECONDS = 0.05
@@ -75,7 +76,7 @@ def solve_on_cluster(
                 return
             if threads:
                 workers_last_seen = time.monotonic()
-                report_again()
+                repeat_progress()
             else:
                 _wait_for_workers(time.monotonic() - workers_last_seen, max_wait_s)
             done = [future for future in running if future.done()]
@@ -97,7 +98,7 @@ def _wait_for_workers(waited_s: float, max_wait_s: float) -> None:
             f"the Dask cluster has had no workers for {max_wait_s:g} s; start one, or allow "
             "longer with `Tiling(worker_wait=)`"
         )
-    report("waiting for a Dask worker", waited_s / max(max_wait_s, 1e-9))
+    report_progress("waiting for a Dask worker", waited_s / max(max_wait_s, 1e-9))
 
 
 def _result(future: Any) -> State:

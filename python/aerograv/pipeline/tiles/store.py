@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ... import __version__
-from ...collocation.solve.tiles import Tile
+from ...collocation.solve.tiled_field import Tile
 from ...data.base.arrays import Floats, State
 from ...data.base.provenance import recording
 from ...errors import InputError

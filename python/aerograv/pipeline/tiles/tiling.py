@@ -8,13 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from ...collocation.errors.probes import Probed
-from ...collocation.fit.delivery import Fitted
-from ...collocation.method import Collocation, adapts, fit_covariances
+from ...collocation.errors.probes import FieldProbe
+from ...collocation.fit.result import CollocationFit
+from ...collocation.method import Collocation, fit_covariances, is_adaptive
 from ...collocation.model.system import noise_of
 from ...collocation.solve.field import CollocationField
-from ...collocation.solve.solving import describe, diagnostics, error_model_of
-from ...collocation.solve.tiles import Tile, TiledField, solve_coarsely, solve_tile
+from ...collocation.solve.record import describe, diagnostics
+from ...collocation.solve.solving import error_model_of
+from ...collocation.solve.tiled_field import Tile, TiledField
+from ...collocation.solve.tiles import solve_coarsely, solve_tile
 from ...data.base.arrays import Floats, Integers
 from ...data.base.checks import check_fields, number
 from ...data.base.chunks import in_chunks
@@ -22,7 +24,7 @@ from ...errors import InputError
 from ...interface.fields import Method
 from ...interface.residuals import Residuals
 from ...methods.registry import describe_method
-from ...runtime import report, report_again
+from ...runtime import repeat_progress, report_progress
 from .cluster import connect, solve_on_cluster
 from .store import TileStore
 
@@ -79,7 +81,7 @@ class Tiling:
     overlap: float | None = number(above=0)
     client: Any = field(default=None, compare=False)
     directory: str | os.PathLike[str] | None = None
-    worker_wait: float = number(15.0, least=0)
+    worker_wait: float = number(15.0, at_least=0)
 
     def __post_init__(self) -> None:
         check_fields(self)
@@ -106,7 +108,7 @@ def fit_in_tiles(method: Method, residuals: Residuals, tiling: Tiling) -> TiledF
         def job_for(tile: Tile) -> tuple[Any, ...]:
             rows = tile.rows(x, y)
             coarse_part = residuals.values[rows] - estimate.explained[rows] - remainder[rows]
-            options = average, method.solver, adapts(method)
+            options = average, method.solver, is_adaptive(method)
             return problem.part(rows), estimate.of_rows(rows), coarse_part, *options
 
         store = TileStore(
@@ -132,7 +134,7 @@ def fit_in_tiles(method: Method, residuals: Residuals, tiling: Tiling) -> TiledF
         )
         solved = {tile: state for tile in tiles if (state := store.load(tile))}
         resumed = len(solved)
-        report("solving tiles", resumed / len(tiles))
+        report_progress("solving tiles", resumed / len(tiles))
         jobs = ((tile, job_for(tile)) for tile in tiles if tile not in solved)
         for tile, state in (
             solve_on_cluster(client, jobs, tiling.worker_wait)
@@ -141,11 +143,11 @@ def fit_in_tiles(method: Method, residuals: Residuals, tiling: Tiling) -> TiledF
         ):
             store.save(tile, state)
             solved[tile] = state
-            report("solving tiles", len(solved) / len(tiles))
+            report_progress("solving tiles", len(solved) / len(tiles))
 
     signal = coarse.signal
     for tile in tiles:
-        report_again()
+        repeat_progress()
         rows = tile.rows(x, y)
         inside = np.maximum(*tile.beyond(x[rows], y[rows])) <= 0  # not in the overlap
         signal[rows[inside]] += solved[tile].pop("signal")[inside]
@@ -153,8 +155,8 @@ def fit_in_tiles(method: Method, residuals: Residuals, tiling: Tiling) -> TiledF
     for each in fields:
         each.datum = fitted.corrections.datum
         each.sampling_bias = coarse.shared_errors.sampling_bias
-    probed = Probed.worst(
-        [Probed(**solved[tile]["probed"]) for tile in tiles] + [Probed.of(coarse.field)]
+    probed = FieldProbe.worst(
+        [FieldProbe(**solved[tile]["probed"]) for tile in tiles] + [FieldProbe.of(coarse.field)]
     )
     tiled = TiledField(tiles, fields, coarse.field, error_model_of(before_coarse))
     tiled.diagnostics = diagnostics(fitted, signal, coarse.systematic_error)
@@ -169,7 +171,7 @@ def fit_in_tiles(method: Method, residuals: Residuals, tiling: Tiling) -> TiledF
 
 
 def _lay_out_tiles(
-    fitted: Fitted, tiling: Tiling, x: Floats, y: Floats, average: float | None
+    fitted: CollocationFit, tiling: Tiling, x: Floats, y: Floats, average: float | None
 ) -> list[Tile]:
     """Equal rectangles over the data, without those that hold no point."""
     problem = fitted.problem
@@ -180,7 +182,7 @@ def _lay_out_tiles(
     # A tile may hold up to twice as many points if they are averaged.
     points = _POINTS_PER_TILE * min(max((average or 0) / problem.samplings[0].metres, 1), 2)
     # The widest solution is a diagonal, which is under 1.5 times a square's side.
-    max_side = min(np.sqrt(points * area_per_point), problem.widest_solution / 1.5)
+    max_side = min(np.sqrt(points * area_per_point), problem.max_solution_diagonal / 1.5)
     size = tiling.size or max(max_side - 2 * overlap, 2 * overlap)
     counts = [int(np.ptp(axis) // size) + 1 for axis in (x, y)]
     if counts[0] * counts[1] > _MAX_TILES:

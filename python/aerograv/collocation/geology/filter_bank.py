@@ -17,7 +17,7 @@ _PADDING_NODES = 4
 
 
 @dataclass(frozen=True, eq=False)
-class Components:
+class FilterBank:
     """Filters whose squares add up to 1. The arrays' axes are band, direction, row and column."""
 
     shape: tuple[int, ...]

@@ -8,30 +8,32 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from .hypothesis import Hypothesis, Variation
-from .maximum import DOUBT, Fit
+from .maximum import DECISIVE_LOG_ODDS, Fit
 
 # From this many observations on, a subsampled fit takes under a third of the time of a full one.
-_LARGE = 12_000
+_MIN_OBSERVATIONS = 12_000
 # The groups that are kept at each level of the Vecchia order. Their 1,150 observations determine a
 # variance to 4 %.
-_GROUPS_A_LEVEL = 48
+_GROUPS_PER_LEVEL = 48
 
 
-def near_maximum(start: Hypothesis) -> Hypothesis:
+def with_subsample_start(start: Hypothesis) -> Hypothesis:
     """A hypothesis that has no maps of the geology yet, with better starting values."""
-    if len(start.sample) < _LARGE:
+    if len(start.sample) < _MIN_OBSERVATIONS:
         return start
     found = Fit.of(_subsampled(start)).hypothesis
     return replace(start, values=found.values, components=found.components)
 
 
-def scouted(start: Hypothesis, change: Callable[[Hypothesis], Hypothesis]) -> Hypothesis | None:
+def screened_change(
+    start: Hypothesis, change: Callable[[Hypothesis], Hypothesis]
+) -> Hypothesis | None:
     """Applies a change that concerns the whole survey; ``None`` if it clearly loses in the
     subsample."""
-    if len(start.sample) < _LARGE:
+    if len(start.sample) < _MIN_OBSERVATIONS:
         return change(start)
     before = Fit.of(_subsampled(start))
-    changed, to_beat = change(before.hypothesis), before.objective - DOUBT
+    changed, to_beat = change(before.hypothesis), before.objective - DECISIVE_LOG_ODDS
     if (after := Fit.of(changed, to_beat)).objective < to_beat:
         return None
     whole = change(start)
@@ -45,4 +47,4 @@ def _subsampled(whole: Hypothesis) -> Hypothesis:
         if each.is_shared or not (each.is_map or each.variation == Variation.SOURCE_VARIANCE)
     ]
     models = whole.sample, whole.signal, whole.noise
-    return Hypothesis.first(*models, stationary, whole.values, _GROUPS_A_LEVEL)
+    return Hypothesis.first(*models, stationary, whole.values, _GROUPS_PER_LEVEL)

@@ -7,13 +7,20 @@ import numpy as np
 
 from ...data.base.arrays import Floats
 from ...data.base.findings import Finding
-from ...runtime import native
+from ...runtime import core_execution
 from ..components.campaigns import campaign_table
 from ..components.density import Density
-from ..components.geology import undirected
-from ..components.levels import Level, Mean, NetworkDatum, Offset, WrongDatum, wrong_levels
+from ..components.levels import (
+    GravityMean,
+    Level,
+    NetworkDatum,
+    Offset,
+    WrongDatum,
+    candidate_levels,
+)
 from ..components.regional_error import SamplingBias
 from ..components.varying_density import VaryingDensity, with_known_variation
+from ..components.zones import undirected
 from ..faults.periods import Period
 from ..model.estimate import Estimate
 from ..model.problem import VISIBLE_DECAY, Problem
@@ -41,7 +48,7 @@ _NEGLIGIBLE_PATTERN = 0.02
 
 
 @dataclass(frozen=True)
-class Fitted:
+class CollocationFit:
     """A survey's whole model, before the large solve."""
 
     problem: Problem
@@ -70,7 +77,7 @@ class Fitted:
         fit = outcome.fit
         problem, residuals = fit.sample.problem, fit.sample.problem.residuals
         by_key = {each.key: each for each in fit.hypothesis.of_kind(Component)}
-        for each in outcome.doubtful:
+        for each in outcome.undecided:
             by_key[each.key] = replace(by_key.get(each.key, each), probability=each.probability)
         components = tuple(
             with_known_variation(fit, each) if isinstance(each, Density) else each
@@ -125,7 +132,7 @@ class Fitted:
         residuals, before = self.problem.residuals, self.corrections
         if not self.estimate.shared:
             return self
-        gravity = np.array([each.is_gravity for each in residuals.data_sets])[residuals.data_set]
+        gravity = residuals.gravity_sets[residuals.data_set]
         bias = np.zeros(len(residuals))
         if found.sampling_bias:
             sites = self.problem.frame.sites(residuals.points[gravity])
@@ -151,7 +158,7 @@ def _with_unapplied_density(fit: Fit, components: tuple[Component, ...]) -> tupl
     not applied counts as an error too.
     """
     share = sum(each.probability for each in components if isinstance(each, Density))
-    found = fit.estimated(Density.of_any_rock())
+    found = fit.estimated(Density.with_rock_prior())
     std = np.hypot(found.stds, (1 - share) * found.effects)
     others = (each for each in components if not isinstance(each, Density))
     return (*others, replace(found, effects=share * found.effects, stds=std))
@@ -160,7 +167,7 @@ def _with_unapplied_density(fit: Fit, components: tuple[Component, ...]) -> tupl
 def _offset_left_in(fit: Fit) -> float:
     """In mGal, the largest offset of a survey that the user chose not to remove."""
     problem, sizes = fit.sample.problem, [0.0]
-    for each in wrong_levels(problem):
+    for each in candidate_levels(problem):
         if isinstance(each, Offset) and problem.residuals.data_sets[each.data_sets[0]].is_gravity:
             size, std = fit.estimated(each).size
             sizes.append(abs(size) * (abs(size) > 2 * std))
@@ -190,7 +197,7 @@ def _averaged_corrections(
     usual = np.sqrt([each.usual_noise for each in problem.samplings])[problem.residuals.data_set]
     patterns = [
         each
-        for each in (*patterns, corrections.doubt)
+        for each in (*patterns, corrections.outlier_pattern)
         if np.abs(each / usual).max() > _NEGLIGIBLE_PATTERN
     ]
     return corrections, sorted(patterns, key=lambda each: -np.sum((each / usual) ** 2))[
@@ -207,7 +214,7 @@ def _log_mean_ratios(hypothesis: Hypothesis) -> Floats:
     """
     assembled, keys = undirected(hypothesis).assembled(), hypothesis.noise.keys
     is_variance = [*hypothesis.signal.is_variance, *(aspect == "std" for *_, aspect in keys)]
-    return assembled.objective.log_mean_ratios(assembled.start, is_variance, native())
+    return assembled.objective.log_mean_ratios(assembled.start, is_variance, core_execution())
 
 
 def _solver_estimate(
@@ -242,7 +249,7 @@ def _solver_estimate(
         scale=scale,
         maps=maps,
         resolved=resolved_map(fit),
-        doubts=tuple(fault_patterns),
+        fault_patterns=tuple(fault_patterns),
         shared=_shared_errors(fit),
     )
 
@@ -255,10 +262,10 @@ def _shared_errors(fit: Fit) -> SharedErrors | None:
     parts = [each.root_covariance(fit.sample) for each in shared]
     sizes = np.array([each.columns for each in parts])
     # Where gravity keeps a wrong datum, it keeps all of the constant.
-    kept = (Mean, NetworkDatum) if fit.hypothesis.of_kind(WrongDatum) else Mean
+    kept = (GravityMean, NetworkDatum) if fit.hypothesis.of_kind(WrongDatum) else GravityMean
     datum = [np.exp(each.values[0] / 2) * isinstance(each, kept) for each in shared]
     return SharedErrors(
-        Sparse.beside(parts).at_rows(fit.sample.nearest),
+        Sparse.hstack(parts).at_rows(fit.sample.nearest),
         np.repeat(datum, sizes),
         np.repeat([isinstance(each, SamplingBias) for each in shared], sizes),
         int(sizes @ [each.variation is None for each in shared]),
