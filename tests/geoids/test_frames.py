@@ -129,8 +129,12 @@ def test_marks_without_a_frame_are_in_that_of_the_result(files):
     marks[N] = marks["height"] + FLORIDA.height_anomaly(places)
     hybrid = ag.geoid(solution, marks, fit=ag.fit_geoid(solution, marks), frame=NAD83)
     np.testing.assert_allclose(hybrid[N], marks[N], atol=0.03)
-    marks.attrs["frame"] = NAD83
-    assert abs(ag.validate_geoid(solution, marks).statistics["bias"]) < 0.1
+    named = marks.copy()
+    named.attrs["frame"] = NAD83
+    assert abs(ag.validate_geoid(solution, named).statistics["bias"]) < 0.1
+    for fitted, checked in ((marks, named), (named, marks)):
+        fit = ag.fit_geoid(solution, fitted, placement="free")
+        assert abs(ag.validate_geoid(solution, checked, fit=fit).statistics["bias"]) < 0.03
 
 
 def test_a_grid_is_in_the_frame_of_the_data_in_every_format(saved, tmp_path):

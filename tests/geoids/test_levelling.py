@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,9 @@ import rasterio
 import xarray as xr
 
 import aerograv as ag
+from aerograv.geoids.heights import GravimetricHeights, locate_targets
+from aerograv.geoids.integral import Integral
+from aerograv.pipeline.restore.targets import Targets
 from scenes import G, Scene, dem_of, rms
 
 N = "geoid_height"
@@ -206,3 +210,17 @@ def test_projected_grids_in_netcdf(tmp_path, centre, crs, region, spacing, step)
         assert pyproj.CRS(file.crs.to_wkt()).equals(crs, ignore_axis_order=True)
     with pytest.raises(ag.InputError, match="a projected grid is written as"):
         ag.write(grid, tmp_path / "a.gri")
+
+
+def test_unresolved_errors_of_distant_points_add_up_in_a_difference(scene, solved):
+    where = locate_targets(solved, Targets.at(scene.ground(size=2)))
+    plain = GravimetricHeights.of(solved, where, Integral())
+    rough = replace(plain, unresolved_error=np.full(4, 0.1))
+    start, end = np.array([0, 0]), np.array([0, 3])
+    with_it, without = (each[start].difference_variances([N], each[end]) for each in (rough, plain))
+    np.testing.assert_allclose(with_it - without, [[0, 2 * 0.1**2]], atol=1e-3)
+
+
+def test_an_integrals_degrees_may_be_any_sequence():
+    forms = [100, 200], (100, 200), np.array([100, 200])
+    assert len({Integral("stokes", "wong-gore", each) for each in forms}) == 1

@@ -65,7 +65,7 @@ def test_the_default_rule_holds_under_line_biases(scene, biased, method):
 
     def error(**options):
         field = method(**options).fit(biased[1].residuals)
-        places = known_field(ag.Reference()).locate(truth, "auto")
+        places = known_field(ag.Reference()).heights.locate(truth, "auto")
         return rms(field.mean(places.points, G) - truth[G]), field.parameters["alpha"]
 
     automatic, alpha = error()

@@ -84,8 +84,8 @@ BandedSignal BandedSignal::with_sectors(const SignalModel& model, const Values& 
   for (Index b = 0; b < count(centres_); ++b) {
     importance[b] = (std::max(importance[b], 0.0) + 1e-9) * (middle_[b] + short_[b]);
   }
-  require(as_vector(importance).sum() > 0, "no band varies");
-  as_mutable_vector(importance) /= as_vector(importance).sum();
+  require(sum_of(importance) > 0, "no band varies");
+  as_mutable_vector(importance) /= sum_of(importance);
   split.importance_ = std::move(importance);
   split.observe_sectors(observations, execution);
   return split;

@@ -47,7 +47,7 @@ CrossValidation cross_validate(const FitData& data, const Misfit& misfit, double
   Values standardised = withheld.error;
   as_mutable_vector(standardised).array() /= as_vector(withheld.variance).array().sqrt();
   const double ratio = std::sqrt(robust_mean_square(standardised));
-  const double independent = as_vector(misfit.freedom(execution).second).sum();
+  const double independent = sum_of(misfit.freedom(execution).second);
   const auto means = std::count(data.averaging.group.begin(), data.averaging.group.end(), 0);
   const double min_independent =
       min_independent_values(static_cast<double>(means), extent, clearance);

@@ -34,7 +34,7 @@ void check_rows(const FlightLines& lines) {
 
 Values normalised_filter(Values weights) {
   if (weights.empty()) return {1};
-  const double sum = as_vector(weights).sum();
+  const double sum = sum_of(weights);
   require(weights.size() % 2 == 1 && sum > 0 && std::isfinite(sum),
           "a filter needs an odd number of weights with a positive sum");
   as_mutable_vector(weights) /= sum;
@@ -90,7 +90,7 @@ SampledLines::SampledLines(const FlightLines& lines) : filter_(normalised_filter
       throw std::invalid_argument("line " + std::to_string(line_[first]) +
                                   " spans over ten million sampling steps; is a time wrong?");
     }
-    const double middle = as_vector(time).segment(first, end - first).mean();
+    const double middle = sum_of({&time[first], end - first}) / (end - first);
     for (Index i = first; i < end; ++i) {
       tick_.push_back(std::lround((time[i] - time[first]) / step_));
       hours_.push_back((time[i] - middle) / 3600);

@@ -9,6 +9,7 @@
 #endif
 #include <Eigen/Core>
 #include <algorithm>
+#include <numeric>
 
 #include "aerograv/span.hpp"
 
@@ -39,6 +40,12 @@ constexpr int kRegisterDoubles = std::max(EIGEN_MAX_STATIC_ALIGN_BYTES / 8, 2);
 
 inline Eigen::Map<const Vector> as_vector(Span<const double> values) {
   return {values.data(), values.size()};
+}
+
+/// In the order given. Eigen's sum of a Map starts at the first aligned element, so its rounding
+/// would depend on the address, and differ from run to run.
+inline double sum_of(Span<const double> values) {
+  return std::accumulate(values.begin(), values.end(), 0.0);
 }
 
 inline Eigen::Map<Vector> as_mutable_vector(Span<double> values) {

@@ -62,7 +62,7 @@ SphericalConvolution::SphericalConvolution(const SphericalGrid& grid, const Radi
     for (Index to = 0; to < count(grid.latitude); ++to) {
       std::vector<double> values = kernel_along(grid, kernel, from, to, haversines);
       if (values.empty()) continue;
-      row_sums_[row] += grid.area[to] * (2 * as_vector(values).sum() - values[0]);
+      row_sums_[row] += grid.area[to] * (2 * sum_of(values) - values[0]);
       if (to >= from && to < grid.halo + rows_) to_later_rows.push_back(std::move(values));
     }
     gains_[row].resize(count(to_later_rows) * frequencies);

@@ -13,6 +13,7 @@ from ..data.base.numerics import rms
 from ..data.tables.other_columns import with_results
 from ..errors import InputError, warn
 from ..pipeline.restore.solution import Solution, fitted_model
+from ..pipeline.restore.targets import Targets
 from ..runtime import execution
 from .bench_marks.groups import DatumGroups
 from .bench_marks.marks import Marks, bench_marks, stated_variances
@@ -127,7 +128,7 @@ def fit_geoid(solution: Solution, points: Any, *, trend: str = "auto", **options
     trend : {"auto", "bias", "plane"}
         ``"auto"`` fits a plane if the tilt is significant, and otherwise a bias.
     **options
-        The arguments of `geoid` that choose the integral.
+        The arguments of `geoid` that choose the integral, and its ``placement``.
 
     Returns
     -------
@@ -159,10 +160,12 @@ def fit_geoid(solution: Solution, points: Any, *, trend: str = "auto", **options
     from .corrector.surface import GroupedPoints
 
     check_trend(trend)
+    placement = options.pop("placement", "auto")
     table, integral = bench_marks(points), Integral(**options)
     groups = DatumGroups.of(table)
     with execution(fitted_model(solution).threads):
-        heights, quantity, observed = geoid_at_marks(solution, table, groups, integral)
+        targets = Targets.at(table, placement, fitted_model(solution).reference)
+        heights, quantity, observed = geoid_at_marks(solution, table, targets, groups, integral)
         positions, gravimetric = heights.points, heights.value[quantity]
         marks = Marks.of(positions, observed - gravimetric, stated_variances(table), groups)
         surface_fit = fit_surface(marks, trend)

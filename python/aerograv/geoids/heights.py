@@ -11,9 +11,16 @@ from ..data.base.quantities import GEOID_HEIGHT, GEOID_VALUES, HEIGHT_ANOMALY
 from ..data.coordinates.points import Points
 from ..errors import InputError
 from ..interface.fields import Predictor
+from ..interface.uncertainty import ShortWaves
 from ..pipeline.restore.solution import Solution, fitted_model, framed
 from ..pipeline.restore.targets import Targets
-from ..reference.errors import bias_error, long_wave_error, unfitted_errors
+from ..reference.errors import (
+    MIN_RESOLVED_WAVENUMBER,
+    bias_error,
+    long_wave_error,
+    terrain_std,
+    unfitted_errors,
+)
 from ..reference.geoid import geoid_datum, geoid_part
 from ..reference.places import Places
 from .integral import Integral
@@ -36,8 +43,10 @@ class GravimetricHeights:
     shared_error: float
     #: The terrain's height anomaly for one standard deviation of a fitted density.
     density_effect: Floats | None
-    #: The standard deviation of the terrain's other errors, with that of the topographic bias.
-    terrain_error: dict[str, Floats]
+    #: The standard deviation that density variations below the data's resolution leave.
+    unresolved_error: Floats
+    #: The standard deviation of the topographic bias.
+    bias_error: dict[str, Floats]
     #: Metadata on the datum and the integral.
     described: dict[str, Any]
     #: All the computation points as they were given, in the frame of the values.
@@ -76,16 +85,14 @@ class GravimetricHeights:
         unfitted = unfitted_errors(
             reference, places, HEIGHT_ANOMALY, field.signal_covariance.resolved
         )
-        terrain_std = np.sqrt(
+        unresolved = np.sqrt(
             sum((each.std**2 for each in unfitted.values()), np.zeros(len(sea_level)))
         )
         errors = (
             long_wave_error(reference),
             terrain_std(reference, places, HEIGHT_ANOMALY),
-            {
-                GEOID_HEIGHT: np.hypot(terrain_std, bias_error(reference, sea_level)),
-                HEIGHT_ANOMALY: terrain_std,
-            },
+            unresolved,
+            {GEOID_HEIGHT: bias_error(reference, sea_level), HEIGHT_ANOMALY: 0 * unresolved},
         )
         described = geoid_datum(reference) | described
         return cls(field, places, at, value_of, difference_of, *errors, described, targets)
@@ -104,7 +111,8 @@ class GravimetricHeights:
             value=subset(self.value),
             integral_difference=subset(self.integral_difference),
             density_effect=None if self.density_effect is None else self.density_effect[rows],
-            terrain_error=subset(self.terrain_error),
+            unresolved_error=self.unresolved_error[rows],
+            bias_error=subset(self.bias_error),
         )
 
     def variances(self, quantities: Sequence[str]) -> Floats:
@@ -113,7 +121,8 @@ class GravimetricHeights:
         std = self.field.std(*self._error_arguments(quantities, [self])).reshape(
             len(quantities), -1
         )
-        return std**2 + self.shared_error**2 + np.sum(self.local_errors(quantities) ** 2, axis=0)
+        local = np.sum(self.local_errors(quantities) ** 2, axis=0)
+        return std**2 + self.shared_error**2 + self.unresolved_error**2 + local
 
     def difference_variances(
         self, quantities: Sequence[str], others: "GravimetricHeights"
@@ -123,11 +132,19 @@ class GravimetricHeights:
             *self._error_arguments(quantities, [self, others])
         ).difference_variance()
         local = self.local_errors(quantities) - others.local_errors(quantities)
-        return variances.reshape(len(quantities), -1) + np.sum(local**2, axis=0)
+        covariance, ends = self.field.signal_covariance, Points.joined([self.points, others.points])
+        x, y = covariance.frame.plane.project(ends.longitude, ends.latitude)
+        unresolved = ShortWaves.of(
+            x,
+            y,
+            max(covariance.resolved, MIN_RESOLVED_WAVENUMBER),
+            np.r_[self.unresolved_error, others.unresolved_error],
+        ).difference_variance()
+        return variances.reshape(len(quantities), -1) + unresolved + np.sum(local**2, axis=0)
 
     def local_errors(self, quantities: Sequence[str]) -> Floats:
-        """The errors that the fitted field does not hold, by cause, quantity and point."""
-        parts = self.integral_difference, self.terrain_error
+        """The errors that are fully correlated between points, by cause, quantity and point."""
+        parts = self.integral_difference, self.bias_error
         return np.array([[part[name] for name in quantities] for part in parts])
 
     def _error_arguments(

@@ -35,6 +35,8 @@ class Integral:
 
     def __post_init__(self) -> None:
         check_fields(self)
+        if self.degrees is not None:  # so that a list and an array of the same degrees are equal
+            object.__setattr__(self, "degrees", tuple(np.ravel(self.degrees).tolist()))
         wanted = 4 if self.kernel == "banded" else 2
         if self.degrees is not None and not (
             len(self.degrees) == wanted

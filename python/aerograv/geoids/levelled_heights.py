@@ -30,9 +30,9 @@ _MAX_DECIDING_MARKS = 250
 def geoid_at_marks(
     solution: Solution,
     table: pd.DataFrame,
+    targets: Targets,
     groups: DatumGroups,
     integral: Integral,
-    placement: str = "auto",
     assumed: str | None = None,
 ) -> tuple[GravimetricHeights, str, Floats]:
     """The gravimetric geoid at the marks, the quantity that they observe, and its observed values.
@@ -41,7 +41,7 @@ def geoid_at_marks(
     not say which they hold, so it is the ``assumed`` one, or else the one that fits more closely.
     """
     reference = fitted_model(solution).reference
-    where = locate_targets(solution, Targets.at(table, placement, reference))
+    where = locate_targets(solution, targets)
     if quantity := next((name for name in GEOID_VALUES if name in table), None):
         observed = table[quantity].to_numpy()
     else:

@@ -12,6 +12,7 @@ from ..data.coordinates.geometry import LocalPlane
 from ..data.tables.other_columns import with_results
 from ..errors import warn
 from ..pipeline.restore.solution import Solution, fitted_model
+from ..pipeline.restore.targets import Targets
 from ..reference.tides import in_tide_system
 from ..runtime import execution
 from .bench_marks.baselines import PAIRS_PER_GRAVIMETRIC_ERROR, by_baseline
@@ -21,6 +22,7 @@ from .corrected_heights import CorrectedHeights
 from .fit import correction_of
 from .integral import Integral
 from .levelled_heights import geoid_at_marks
+from .result_frame import ResultFrame
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +81,7 @@ def validate_geoid(
         That of the points, as in `read_survey`. They are converted to the solution's, unless the
         geoid is fitted.
     **options
-        The arguments of `geoid` that choose the integral, and its ``fit``.
+        The arguments of `geoid` that choose the integral, and its ``fit`` and ``placement``.
 
     Returns
     -------
@@ -114,9 +116,11 @@ def validate_geoid(
     groups = DatumGroups.of(table, expected=correction.groups.count if correction else 1)
     model.reference.heights.warn_of_topographic_bias()
     with execution(model.threads):
+        targets = Targets.at(table, placement, model.reference)
+        targets = ResultFrame.of(solution, targets, None, correction, None, None).targets
         fitted_quantity = correction.quantity if correction else None
         heights, quantity, observed = geoid_at_marks(
-            solution, table, groups, integral, placement, fitted_quantity
+            solution, table, targets, groups, integral, fitted_quantity
         )
         model.warn_if_far(heights.places)
         geoid = CorrectedHeights.of(heights, [quantity], correction, table)

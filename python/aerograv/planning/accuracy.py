@@ -160,7 +160,7 @@ class AccuracyPredictor:
         ).evaluate(places, DISTURBANCE)
         residuals = self._residuals(places.points, values, table, [DataSet()])
         base = min(
-            float(np.percentile(self.known_field.ground_height(places.points), 10)),
+            float(np.percentile(self.known_field.heights.ground_height(places.points), 10)),
             float(places.points.height.min()) - 150,
         )
         method = Collocation(
@@ -178,7 +178,7 @@ class AccuracyPredictor:
         )
         self.inside = self.area.contains(*self.nodes.flat())
         flat = Points.of(*self.nodes.flat(), 0.0)[self.inside]
-        self.on_ground = flat.at_height(self.known_field.ground_height(flat))
+        self.on_ground = flat.at_height(self.known_field.heights.ground_height(flat))
 
     def _pilot_points(self, plan: FlightPlan, spacing: float) -> pd.DataFrame:
         """With a terrain, the plan flown at this spacing. Without one, a level square grid."""
@@ -241,7 +241,7 @@ class AccuracyPredictor:
 
         level = (
             self.on_ground.height
-            + float(np.mean(points.height - self.known_field.ground_height(points)))
+            + float(np.mean(points.height - self.known_field.heights.ground_height(points)))
             if plan.drape
             else plan.height
         )

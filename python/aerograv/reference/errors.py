@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 # In m, the least that is stated for a height: a model's errors at waves longer than any survey.
 _LONG_WAVE_ERROR = 0.005
+#: In rad/m. It stands in for the resolution of solutions in format 1, which state none.
+MIN_RESOLVED_WAVENUMBER = 1e-6
 # A DEM that is wrong by 10 m in 2,000 makes the topographic bias wrong by this share.
 _BIAS_ERROR = 0.01
 
@@ -45,7 +47,7 @@ def unfitted_errors(
 ) -> dict[str, OmittedEffect]:
     """By their cause, the terrain's errors that no fit recovers, if its data resolve wavenumbers
     up to ``resolved``, in rad/m."""
-    terrain, errors, resolved = reference.terrain, {}, max(resolved, 1e-6)
+    terrain, errors, resolved = reference.terrain, {}, max(resolved, MIN_RESOLVED_WAVENUMBER)
     if terrain is None or places.above_sea is None:
         return {}
     # What the DEM lacks is no part of a Bouguer value, and too fine to have a potential.

@@ -23,9 +23,12 @@ _TYPOGRAPHY = {0x2212: "-", 0xA0: " ", 0x202F: " ", 0x2019: "'"}
 
 def words_of(cells: pd.Series) -> pd.Series:
     """Trimmed text, with missing cells empty."""
-    text = cells.astype(object).where(cells.notna(), "").astype(str).astype(object)
-    text = text.str.translate(_TYPOGRAPHY).str.strip()
-    return text.where(~text.str.lower().isin(MISSING_WORDS), "")
+    words = [
+        "" if missing else str(cell).translate(_TYPOGRAPHY).strip()
+        for cell, missing in zip(cells.tolist(), cells.isna().tolist(), strict=True)
+    ]
+    words = ["" if word.lower() in MISSING_WORDS else word for word in words]
+    return pd.Series(words, cells.index, dtype=object, name=cells.name)
 
 
 def is_blank(cells: pd.Series, null: float | None = None) -> bool:

@@ -22,8 +22,8 @@ MIN_MARKS_FOR_BIAS = 3
 _MIN_MARKS_FOR_PLANE = 5
 # No tilt is fitted across marks whose width is below this share of their length, as along a road.
 _MIN_ASPECT_RATIO = 0.05
-# A tilt is significant above this chi-squared, the 5 % point for two degrees of freedom.
-_MIN_TILT_CHI_SQUARED = 6.0
+# Tilts are significant above this chi-squared, its 5 % point, by their number.
+_MIN_TILT_CHI_SQUARED = {1: 3.84, 2: 6.0}
 # The noise variance of a flagged mark. An error of 1 km then moves the surface by under 0.1 mm.
 _FLAGGED_VARIANCE_M2 = 1e6
 # The most rounds of estimating the variances and then testing the marks.
@@ -99,7 +99,7 @@ def fit_surface(marks: Marks, trend: str) -> SurfaceFit:
     if (
         trend == "auto"
         and estimator.effects.tilts.size
-        and estimator.tilt_chi_squared() < _MIN_TILT_CHI_SQUARED
+        and estimator.tilt_chi_squared() < _MIN_TILT_CHI_SQUARED[estimator.effects.tilts.shape[1]]
     ):
         estimator.drop_tilts()
         estimator.estimate()
