@@ -269,9 +269,9 @@ class KnownField:
         reference.terrain = self.terrain and self.terrain.with_land_beyond(land_continues)
         return reference
 
-    def with_edge_error(self, doubt: EdgeError) -> "KnownField":
+    def with_edge_error(self, error: EdgeError) -> "KnownField":
         reference = copy(self)
-        reference.edge_error = doubt
+        reference.edge_error = error
         return reference
 
     def with_smoothing(self, smoothing: str) -> "KnownField":

@@ -23,7 +23,7 @@ _TIE_ERROR = 0.01
 # In m^2, added to the stated variances so that values without one weigh alike.
 _MIN_VARIANCE = 1e-6
 #: The fewest values whose median one gross error does not move.
-FEWEST_FOR_MEDIAN = 3
+MIN_VALUES_FOR_MEDIAN = 3
 
 
 def bench_marks(points: Any) -> pd.DataFrame:
@@ -78,7 +78,7 @@ class Marks:
 def _ties(steps: pd.DataFrame, count: int) -> Floats:
     normal = np.zeros((count + 1, count + 1))
     for (to, origin), step in steps.groupby(["to", "from"])["step"]:
-        if len(step) >= FEWEST_FOR_MEDIAN:
+        if len(step) >= MIN_VALUES_FOR_MEDIAN:
             equation = np.zeros(count + 1)
             equation[[to, origin, -1]] = 1, -1, step.median()
             variance = np.pi / 2 * (robust_std(step.to_numpy()) ** 2 + _TIE_ERROR**2) / len(step)

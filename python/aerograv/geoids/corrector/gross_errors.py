@@ -9,7 +9,7 @@ from scipy.special import stdtrit
 
 from ...data.base.arrays import Flags, Floats, Integers
 from ...data.base.numerics import robust_std
-from ..bench_marks.marks import FEWEST_FOR_MEDIAN
+from ..bench_marks.marks import MIN_VALUES_FOR_MEDIAN
 from .likelihood import MIN_NOISE_STD_M
 from .neighbourhoods import thinning_levels
 
@@ -61,7 +61,7 @@ def screen_by_medians(
 
     of_all = departures(np.arange(len(places)))
     score, sizes = scores(of_all, MIN_NOISE_STD_M), np.bincount(groups)
-    for group in np.flatnonzero((sizes >= FEWEST_FOR_MEDIAN) & (sizes < len(places))):
+    for group in np.flatnonzero((sizes >= MIN_VALUES_FOR_MEDIAN) & (sizes < len(places))):
         rows = np.flatnonzero(groups == group)
         score[rows] = scores(departures(rows), max(robust_std(of_all[-1]), MIN_NOISE_STD_M))
     return _limit_flags(

@@ -71,9 +71,9 @@ def _misfits(
     flagged, rows, predicted, first = observations["flagged"].to_numpy(), [], [], 0
     for survey in removed.reduced:
         order = survey.tracks.order
-        sound = np.flatnonzero(~flagged[first + order])
-        if len(sound) and survey.data_set.name in filters:
-            chosen, values = _predicted(survey, filters[survey.data_set.name], sound, model)
+        unflagged = np.flatnonzero(~flagged[first + order])
+        if len(unflagged) and survey.data_set.name in filters:
+            chosen, values = _predicted(survey, filters[survey.data_set.name], unflagged, model)
             rows.append(first + order[chosen])
             predicted.append(values)
         first += len(order)
@@ -83,21 +83,23 @@ def _misfits(
 
 
 def _predicted(
-    survey: ReducedSurvey, along_track: Filter | None, sound: Integers, model: FittedModel
+    survey: ReducedSurvey, along_track: Filter | None, unflagged: Integers, model: FittedModel
 ) -> tuple[Integers, Floats]:
-    """At some of the ``sound`` rows in flown order, as the instrument would have recorded it."""
+    """At some of the ``unflagged`` rows in flown order, as the instrument would have recorded it."""
     tracks = survey.tracks
     if along_track is None:
-        chosen = np.unique(sound[((np.arange(_PROBES) + 0.5) * len(sound) / _PROBES).astype(int)])
+        chosen = np.unique(
+            unflagged[((np.arange(_PROBES) + 0.5) * len(unflagged) / _PROBES).astype(int)]
+        )
         return chosen, model.value(survey.places[tracks.order[chosen]], survey.quantity)
     # A filter needs the whole line, so the values come from one.
-    rows = np.flatnonzero(tracks.line == tracks.line[sound[len(sound) // 2]])
+    rows = np.flatnonzero(tracks.line == tracks.line[unflagged[len(unflagged) // 2]])
     flown, line, time = survey.places[tracks.order[rows]], tracks.line[rows], tracks.time[rows]
     reference, quantity = model.reference, survey.quantity
     padded = FilteredLines.of(flown, line, time, along_track)
     values = padded.lines.filtered(model.residual(padded.places.points, quantity))
     values += padded.model_part(reference, quantity)
     values += padded.terrain_part(reference, quantity, exact=True)
-    kept = np.isin(rows, sound)
+    kept = np.isin(rows, unflagged)
     step = kept.sum() // (4 * _PROBES) + 1
     return rows[kept][::step], values[kept][::step]
