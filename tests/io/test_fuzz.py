@@ -1,15 +1,13 @@
-"""Damaged files either read or raise InputError. AEROGRAV_FUZZ sets the number of trials."""
+"""Damage to small files of the plain formats. The others are fuzzed beside their own tests."""
 
-import os
-import random
 import struct
-import warnings
 
 import pytest
 
 import aerograv as ag
 from aerograv.data.tables.columns import ColumnChoices
 from aerograv.io.tables import load_points
+from fuzzing import fuzz
 from scenes import gfc_text, random_model
 
 _ISG = (
@@ -77,40 +75,10 @@ SAMPLES = {
     "a.gtx": (ag.read_grid, struct.pack(">4d2i4f", 0, 0, 1, 1, 2, 2, 1, 2, 3, 4)),
     "N01E002.hgt": (ag.read_grid, bytes(range(18))),
 }
-PIECES = [
-    *(bytes([code]) for code in b'0159.,;-+eD \t\n"#/*:=(\0\xff\x0c'),
-    b"1e999",
-    b"nan",
-    b"9" * 25,
-    "é\u2212".encode(),
-]
-
-
-def damaged(data, chance):
-    for _ in range(chance.randint(1, 4)):
-        at = chance.randrange(len(data) + 1)
-        insert = chance.choice(
-            [b"", chance.choice(PIECES), data[chance.randrange(len(data) + 1) :][:12]]
-        )
-        data = data[:at] + insert + data[at + chance.choice([0, 0, 1, 1, 5, 30, 999]) :]
-    return data
 
 
 @pytest.mark.parametrize("name", SAMPLES)
 def test_damage_never_crashes_a_reader(tmp_path, name):
     for other, (_, content) in SAMPLES.items():
         (tmp_path / other).write_bytes(content if isinstance(content, bytes) else content.encode())
-    reader, path, chance = SAMPLES[name][0], tmp_path / name, random.Random(name)
-    sound, refused = path.read_bytes(), 0
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ag.AerogravWarning)
-        reader(path)
-        for _ in range(int(os.environ.get("AEROGRAV_FUZZ", 120))):
-            path.write_bytes(data := damaged(sound, chance))
-            try:
-                reader(path)
-            except ag.InputError:
-                refused += 1
-            except Exception as error:
-                pytest.fail(f"{error!r} from {data!r}")
-    assert refused > 0
+    fuzz(SAMPLES[name][0], tmp_path / name)
