@@ -13,6 +13,9 @@ Progress = Callable[[str, float], None]
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+# The most threads that may be asked for. A larger number is taken for a slip.
+_MAX_THREADS = 1024
+
 # 0 stands for all cores.
 _threads: ContextVar[int] = ContextVar("threads", default=0)
 _progress: ContextVar[Progress | None] = ContextVar("progress", default=None)
@@ -48,8 +51,8 @@ def execution(threads: int | None = None, progress: Progress | None = None) -> I
     >>> "global model" in stages
     True
     """
-    if threads is not None and not 1 <= threads <= 1024:
-        raise InputError(f"the thread count must be from 1 to 1024, not {threads}")
+    if threads is not None and not 1 <= threads <= _MAX_THREADS:
+        raise InputError(f"the thread count must be from 1 to {_MAX_THREADS}, not {threads}")
     threads_token = _threads.set(threads or _threads.get())
     progress_token = _progress.set(progress or _progress.get())
     report_token = _last_report.set(None if progress else _last_report.get())
@@ -59,6 +62,20 @@ def execution(threads: int | None = None, progress: Progress | None = None) -> I
         _last_report.reset(report_token)
         _progress.reset(progress_token)
         _threads.reset(threads_token)
+
+
+@contextmanager
+def fixed_thread_count() -> Iterator[None]:
+    """Keep the core's present thread count, whatever the enclosed calls do to OpenMP's default."""
+    token = _threads.set(_thread_count())
+    try:
+        yield
+    finally:
+        _threads.reset(token)
+
+
+def _thread_count() -> int:
+    return _core.Execution(_threads.get(), None).threads
 
 
 def report_progress(stage: str, fraction: float) -> None:
@@ -105,11 +122,11 @@ def in_background(work: Callable[[], Result]) -> Callable[[], Result]:
 
     The returned function waits for the result, or raises what ``work`` raised.
     """
-    if _core.Execution(_threads.get(), None).threads == 1:
+    if _thread_count() == 1:
         return cache(work)
     from concurrent.futures import ThreadPoolExecutor
 
     pool = ThreadPoolExecutor(1)
-    future = pool.submit(execution(_threads.get() or None)(work))
+    future = pool.submit(execution(min(_threads.get(), _MAX_THREADS) or None)(work))
     pool.shutdown(wait=False)
     return future.result
