@@ -53,12 +53,14 @@ def copernicus_tile(west, south, size=1200, rows=1200):
 @pytest.fixture
 def server(tmp_path, monkeypatch):
     """``files`` by name; ``cuts`` is the number of answers that break off halfway, and ``busy``
-    that of refusals. Without ``lengths``, an answer does not say how long it is."""
+    that of refusals, which have the ``refusal_headers``. Without ``lengths``, an answer does not
+    say how long it is."""
     state = SimpleNamespace(
         files={"EGM2008.gfc": MODEL},
         asked=[],
         cuts=0,
         busy=0,
+        refusal_headers={},
         lengths=True,
         cache=tmp_path / "cache",
     )
@@ -70,7 +72,10 @@ def server(tmp_path, monkeypatch):
                 return self.send_error(404)
             state.busy -= 1
             if state.busy >= 0:
-                return self.send_error(429)
+                self.send_response_only(429)
+                for header in state.refusal_headers.items():
+                    self.send_header(*header)
+                return self.end_headers()
             self.send_response(200)
             if state.lengths:
                 self.send_header("Content-Length", str(len(data)))
@@ -142,6 +147,34 @@ def test_a_busy_server_is_asked_again_and_the_umask_decides(server):
         os.umask(before)
     assert len(server.asked) == 3
     assert os.name == "nt" or (server.cache / "EGM2008.gfc").stat().st_mode & 0o777 == 0o664
+
+
+@pytest.mark.parametrize(
+    ("retry_after", "servers_clock", "seconds"),
+    [
+        ("7", None, 7),
+        ("Sun, 09 Sep 2001 01:46:52 GMT", None, 12),
+        ("Sunday, 09-Sep-01 01:46:52 GMT", None, 12),
+        ("Sun Sep  9 01:46:52 2001", None, 12),
+        ("Sun, 09 Sep 2001 01:46:52 GMT", "noon", 12),
+        ("Sun, 09 Sep 2001 01:00:05 GMT", "Sun, 09 Sep 2001 01:00:00 GMT", 5),
+        ("Mon, 10 Sep 2001 01:46:52 GMT", None, 30),
+        ("Sat, 08 Sep 2001 01:46:52 GMT", None, 0),
+        ("Sun, 99 Sep 2001 01:46:52 GMT", None, 0),
+        (f"Sun, 09 Sep {'9' * 30} 01:46:52 GMT", None, 0),
+        ("soon", None, 0),
+    ],
+)
+def test_a_busy_server_is_left_alone_for_as_long_as_it_asks(
+    server, monkeypatch, retry_after, servers_clock, seconds
+):
+    pauses = []  # our clock stands at 01:46:40 on that day
+    monkeypatch.setattr(downloads, "time", SimpleNamespace(time=lambda: 1e9, sleep=pauses.append))
+    server.busy, server.refusal_headers = 1, {"Retry-After": retry_after}
+    if servers_clock:
+        server.refusal_headers["Date"] = servers_clock
+    assert downloads.fetched("EGM2008.gfc", Path.read_bytes) == MODEL
+    assert pauses == [0, seconds]
 
 
 def test_a_list_that_is_cut_off_never_turns_land_into_sea(server):

@@ -3,8 +3,9 @@
 import os
 import time
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
+from datetime import UTC
 from pathlib import Path
 from typing import TypeVar
 
@@ -115,9 +116,30 @@ def _download(url: str, scratch: Path, path: Path) -> bool:
             cause = f"the server answers {status}" if status else _cause_of(error)
             if status and status < 500 and status not in _RETRIED_STATUSES:
                 break
-            asked = getattr(response, "headers", {}).get("Retry-After", "")
-            wait = min(float(asked), _MAX_RETRY_AFTER_SECONDS) if asked.isdecimal() else 0.0
+            wait = min(_seconds_to_wait(getattr(response, "headers", {})), _MAX_RETRY_AFTER_SECONDS)
     raise (NotOnServerError if status == 404 else DownloadError)(_failure_message(url, cause, path))
+
+
+def _seconds_to_wait(headers: Mapping[str, str]) -> float:
+    """What Retry-After asks for, as seconds or as a date. A date is compared with the server's own
+    clock, since ours may be off."""
+    asked = headers.get("Retry-After", "").strip()
+    if asked.isdecimal():
+        return float(asked)
+    if (until := _unix_time(asked)) is None:
+        return 0.0
+    return max(until - (_unix_time(headers.get("Date", "")) or time.time()), 0.0)
+
+
+def _unix_time(http_date: str) -> float | None:
+    from email.utils import parsedate_to_datetime
+
+    try:
+        moment = parsedate_to_datetime(http_date)
+    except (ValueError, OverflowError):
+        return None
+    # The oldest form names no zone, and is in UTC like the others.
+    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
 
 
 def _download_once(url: str, scratch: Path, stage: str) -> bool:
