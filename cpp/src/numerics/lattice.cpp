@@ -9,7 +9,7 @@ std::vector<double> interpolate(const Lattice& lattice, Span<const double> row,
                                 Span<const double> column, Span<const double> height,
                                 const Execution& execution) {
   using LatticeRow = Lanes<kLatticeStencil>;
-  constexpr int kHalf = kLatticeStencil / 2;
+  static constexpr int kHalf = kLatticeStencil / 2;
   require(lattice.values.size() == lattice.levels.size() * lattice.rows * lattice.columns,
           "the values do not match the lattice");
   require(column.size() == row.size() && height.size() == row.size(),

@@ -44,7 +44,8 @@ class Corners {
   // The sum of u log(w + r).
   template <Axis U, Axis W>
   double logs() const {
-    constexpr Axis V = static_cast<Axis>(3 - U - W);
+    // Static, or Microsoft's compiler captures it, and then takes it for no constant.
+    static constexpr Axis V = static_cast<Axis>(3 - U - W);
     const auto side = [&](int i) {
       return limit_[U][i] * std::log(edge_ratio<U, V, W>(i, 1) / edge_ratio<U, V, W>(i, 0));
     };
@@ -88,7 +89,7 @@ class Corners {
 
   template <Axis W>
   double solid_angle(int k) const {
-    constexpr int U = (W + 1) % 3, V = (W + 2) % 3;
+    static constexpr int U = (W + 1) % 3, V = (W + 2) % 3;
     const double w = limit_[W][k];
     const auto corner = [&](int i, int j) {
       return ComplexAngle{std::abs(w) * distance_[i << U | j << V | k << W],
