@@ -23,6 +23,9 @@ jobs:
     container: python:3.11-bookworm
     steps:
       - uses: actions/checkout@v4
+      - uses: mamba-org/setup-micromamba@v2
+        with:
+          init-shell: none
       - run: .ci/cross
 
   # Each wheel is installed and tested as pyproject.toml says.
