@@ -1,6 +1,5 @@
 """Reference frames of ellipsoidal heights, and their transformations to a geocentric frame."""
 
-import warnings
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
@@ -13,6 +12,7 @@ from pyproj.transformer import TransformerGroup
 from ...errors import InputError
 from ..base.arrays import Floats
 from ..base.quantities import GEOID_VALUES
+from ..base.quiet import without_warning
 from .geometry import SEMI_MAJOR_AXIS, wrap_longitude
 from .systems import MAX_AXIS_DIFFERENCE_M, crs_named, horizontal, to_wgs84
 
@@ -116,8 +116,7 @@ def frame_named(name: str) -> HeightFrame:
     frame = HeightFrame(crs_named(code) if (code := crs.to_epsg(100)) else crs)
     if frame.is_global or not frame.is_modern:
         return frame
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of grids that are not installed
+    with without_warning("Best transformation is not available"):  # for want of a grid
         try:
             found = TransformerGroup(frame.crs, GLOBAL_FRAME, always_xy=True).transformers
         except (IndexError, pyproj.exceptions.ProjError):  # if no transformation is usable
