@@ -4,7 +4,6 @@ import gzip
 import json
 import re
 from collections.abc import Mapping
-from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,10 +18,11 @@ from ..data.grids.nodes import describe_variable
 from ..data.grids.raster import Raster
 from ..errors import InputError
 from ..runtime import report_progress
-from .files.atomic import atomic_path, check_writable, remove_companions
+from .files.atomic import atomic_path, check_writable
 from .files.netcdf import write_netcdf
 from .files.source import FilePath
-from .grid_formats.gdal import check_geotiff_holds, require_rasterio, write_geotiff
+from .grid_formats.gdal import require_rasterio
+from .grid_formats.geotiff_output import check_geotiff_holds, write_geotiff
 from .grid_formats.gravsoft import write_gravsoft
 from .grid_formats.gtx import write_gtx
 from .grid_formats.isg import write_isg
@@ -73,7 +73,7 @@ def output_format(
 
 
 def write(result: "pd.DataFrame | xr.Dataset | xr.DataArray", path: FilePath) -> None:
-    """Write a table or a grid. A failure never leaves a partial file.
+    """Write a table or a grid. A failure leaves the old file, and never a partial one.
 
     Parameters
     ----------
@@ -112,18 +112,17 @@ def write(result: "pd.DataFrame | xr.Dataset | xr.DataArray", path: FilePath) ->
     crs = data["crs"].attrs["crs_wkt"] if not is_table and _is_projected(data) else None
     suffix = output_format(path, not is_table, quantity, crs)
     has_sidecar = suffix not in (".nc", ".tif", ".tiff")
-    with ExitStack() as files:
-        if metadata and has_sidecar:
-            sidecar = files.enter_context(atomic_path(f"{path}.json"))
-            sidecar.write_text(json.dumps(metadata, indent=2, default=str) + "\n", "utf-8")
-        scratch = files.enter_context(atomic_path(path))
+    companions = {}
+    if metadata and has_sidecar:
+        companions[".json"] = json.dumps(metadata, indent=2, default=str) + "\n"
+    outdated = [*_GDAL_SIDECARS, *[".json"] * (has_sidecar and not metadata)]
+    with atomic_path(path, companions, outdated) as scratch:
         if suffix == ".nc":
             write_netcdf(_table_dataset(data, metadata) if is_table else _with_crs(data), scratch)
         elif suffix.startswith(".csv"):
             _write_csv(data if is_table else _grid_table(data), scratch, suffix)
         else:
             _write_raster(data, scratch, suffix, str(quantity), metadata)
-    remove_companions(path, *_GDAL_SIDECARS, *[".json"] * (has_sidecar and not metadata))
 
 
 def _write_csv(table: pd.DataFrame, path: Path, suffix: str) -> None:

@@ -6,7 +6,9 @@ new version here, a step in migrations.py and a fixture in tests/fixtures.
 """
 
 import json
-from typing import Any
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,12 +16,15 @@ from .. import __version__
 from ..data.base.arrays import State
 from ..errors import InputError
 from .files.atomic import atomic_path
-from .files.netcdf import open_netcdf, write_netcdf
+from .files.netcdf import DAMAGED, open_netcdf, write_netcdf
 from .files.source import FilePath
 from .formats import expecting
 from .migrations import migrated
 from .other_formats import VERSION_ATTRIBUTE
 from .reader import SOLUTION
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 # Raised, with a migration, whenever any state() changes.
 FORMAT_VERSION = 10
@@ -62,7 +67,7 @@ def write_state(state: State, path: FilePath, attrs: State | None = None) -> Non
 
 
 def read_state(path: FilePath) -> State:
-    with expecting(SOLUTION, path), open_netcdf(path) as dataset:
+    with expecting(SOLUTION, path), _damage_named(path), open_netcdf(path) as dataset:
         version = dataset.attrs.get(VERSION_ATTRIBUTE)
         if version is None:
             raise InputError("is not a saved solution; `Solution.save` writes one", path)
@@ -72,11 +77,35 @@ def read_state(path: FilePath) -> State:
         def decode(value: dict[str, Any]) -> Any:
             if "$array" not in value:
                 return value
-            flat = dataset[value["$array"]].to_numpy() if np.prod(value["shape"]) else np.zeros(0)
+            flat = _whole(dataset[value["$array"]]) if np.prod(value["shape"]) else np.zeros(0)
             return flat.astype(value["dtype"], copy=False).reshape(value["shape"])
 
         try:
-            state = json.loads(dataset["structure"].to_numpy().tobytes(), object_hook=decode)
+            state = json.loads(_whole(dataset["structure"]).tobytes(), object_hook=decode)
             return migrated(state, int(version))
         except (KeyError, TypeError, ValueError) as error:
             raise InputError(f"the saved solution is damaged ({error})", path) from None
+
+
+@contextmanager
+def _damage_named(path: FilePath) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if not error.cause.startswith(DAMAGED):
+            raise
+        raise InputError(error.cause.replace("netCDF file", "saved solution", 1), path) from None
+
+
+def _whole(variable: "xr.DataArray") -> np.ndarray:
+    """The index of an array's chunks has no checksum, and the library gives its fill value for a
+    chunk that the index has lost."""
+    from netCDF4 import default_fillvals
+
+    values = variable.to_numpy()
+    fill = default_fillvals.get(values.dtype.str[1:])
+    (length,) = variable.encoding.get("chunksizes") or values.shape
+    for first in range(0, len(values), length):
+        if values[first] == fill and (values[first : first + length] == fill).all():
+            raise ValueError(f"a part of {variable.name} is missing")
+    return values

@@ -5,18 +5,23 @@ import os
 import shutil
 import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
 
 from ...errors import InputError, warn
+from .interrupts import interrupts_deferred
 
 # Seconds between attempts to replace a file. Windows refuses while a virus scanner reads it.
 _RETRY_PAUSES_SECONDS = (0.05, 0.2, 0.75)
 _IN_USE = "is open in another program, or locked"
 
 _protected: ContextVar[list[Path] | None] = ContextVar("protected", default=None)
+
+
+class WriteError(InputError):
+    """An output could not be written, as on a full disk. The old file is as it was."""
 
 
 @contextmanager
@@ -65,12 +70,12 @@ def _is_input(path: Path) -> bool:
     return path.exists() and any(each.exists() and path.samefile(each) for each in inputs)
 
 
-def remove_companions(path: str | os.PathLike[str], *endings: str) -> None:
+def _remove_companions(path: str | os.PathLike[str], endings: Sequence[str]) -> None:
     """Removes sidecar files, which describe the file that has just been replaced."""
     for each in (Path(f"{path}{ending}") for ending in endings):
         try:
             if os.path.isfile(each) and not _is_input(each):  # noqa: PTH113
-                each.unlink()
+                each.unlink(missing_ok=True)
         except OSError as error:
             warn(f"{each} describes the old file, and cannot be removed: {error.strerror}")
 
@@ -89,34 +94,60 @@ def _check_destination(path: str | os.PathLike[str]) -> None:
     target = usable_path(path)
     if _is_input(target):
         raise InputError("is an input too, and writing it would destroy that", target)
+    if target.exists() and not target.is_file():
+        raise WriteError("is a device or a pipe, which writing would replace; name a file", target)
     # Renaming over a file would ignore its protection, and so would a test of root's access.
     if target.exists() and not (target.stat().st_mode & 0o222 and os.access(target, os.W_OK)):
-        raise InputError("is write-protected", target)
+        raise WriteError("is write-protected", target)
     if not target.parent.is_dir():
-        raise InputError(f"the folder {target.parent} does not exist", target)
+        raise WriteError(f"the folder {target.parent} does not exist", target)
     if not os.access(target.parent, os.W_OK):
-        raise InputError(f"the folder {target.parent} is not writable", target)
+        raise WriteError(f"the folder {target.parent} is not writable", target)
 
 
 @contextmanager
-def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """Yield a scratch path with the same extension, and move it to ``path`` on success."""
-    _check_destination(path)
-    target = Path(path).resolve()
-    scratch = target.with_name(f".{uuid.uuid4().hex[:12]}.{target.name[-100:]}")
+def atomic_path(
+    path: str | os.PathLike[str],
+    companions: Mapping[str, str] | None = None,
+    outdated: Sequence[str] = (),
+) -> Iterator[Path]:
+    """Yield a scratch path with the same extension, and move it to ``path`` on success.
+
+    ``companions`` are the texts of the files that go with it, by what their names add to its name.
+    None takes its place until all are on the disk. Those with ``outdated`` endings are removed.
+    """
+    texts = {f"{path}{ending}": text for ending, text in (companions or {}).items()}
+    scratches: dict[str | os.PathLike[str], Path] = {}
     try:
-        yield scratch
-        with scratch.open("rb+") as written:
-            os.fsync(written.fileno())
-        if target.is_file():
-            shutil.copymode(target, scratch)
-        if not _replaced(target, scratch):
-            kept = scratch.replace(scratch.with_name(scratch.name[1:]))
-            raise InputError(f"{_IN_USE}, so the result is in {kept}", path)
+        for each in (path, *texts):
+            _check_destination(each)
+            target = Path(each).resolve()
+            scratches[each] = target.with_name(f".{uuid.uuid4().hex[:12]}.{Path(each).name[-100:]}")
+        for each, text in texts.items():
+            scratches[each].write_text(text, "utf-8")
+        yield scratches[path]
+        for scratch in scratches.values():
+            with scratch.open("rb+") as written:  # a network's disk may admit only now to be full
+                os.fsync(written.fileno())
+        with interrupts_deferred():
+            for each, scratch in scratches.items():
+                _move_into_place(scratch, each)
+            _remove_companions(path, outdated)
     except OSError as error:
-        raise InputError(f"cannot be written: {error.strerror or error}", path) from error
+        raise WriteError(f"cannot be written: {error.strerror or error}", path) from error
     finally:
-        scratch.unlink(missing_ok=True)
+        for scratch in scratches.values():
+            with suppress(OSError):  # which would hide the first failure
+                scratch.unlink()
+
+
+def _move_into_place(scratch: Path, path: str | os.PathLike[str]) -> None:
+    target = Path(path).resolve()
+    with suppress(FileNotFoundError):
+        shutil.copymode(target, scratch)
+    if not _replaced(target, scratch):
+        kept = scratch.replace(scratch.with_name(scratch.name[1:]))
+        raise WriteError(f"{_IN_USE}, so the result is in {kept}", path)
 
 
 def _replaced(target: Path, scratch: Path) -> bool:

@@ -14,13 +14,20 @@ from ... import __version__
 from ...data.parsing.packing import outside_valid_range
 from ...data.tables.columns import recognise_columns
 from ...errors import InputError
+from .hdf5_heaps import has_endless_heap
+from .interrupts import interrupts_deferred
 from .source import FilePath, read_bytes
 
 if TYPE_CHECKING:
     import xarray as xr
 
+#: How the message on a file that the library cannot read starts.
+DAMAGED = "the netCDF file is damaged or cut off"
+
 # The HDF5 library under netCDF is not safe to enter from two threads.
 _LOCK = threading.RLock()
+# Bytes that are written at once to learn why the library could not write.
+_TRIAL_BYTES = 2**20
 # The role of each of CF's standard names for an axis.
 _AXIS_ROLES = {
     "longitude": "longitude",
@@ -35,6 +42,13 @@ def is_netcdf(head: bytes) -> bool:
 
 
 @contextmanager
+def _inside_library() -> Iterator[None]:
+    """An interrupt can leave xarray's own lock held, and closing the file then waits for ever."""
+    with _LOCK, interrupts_deferred():
+        yield
+
+
+@contextmanager
 def open_netcdf(path: FilePath) -> Iterator["xr.Dataset"]:
     import netCDF4
     import xarray as xr
@@ -43,13 +57,15 @@ def open_netcdf(path: FilePath) -> Iterator["xr.Dataset"]:
     data = read_bytes(path)
     if not is_netcdf(data):
         raise InputError("is not a netCDF file", path)
+    if has_endless_heap(data):
+        raise InputError(f"{DAMAGED} (a size in its HDF5 heap is impossible)", path)
     try:
-        with _LOCK:
+        with _inside_library():
             store = xr.backends.NetCDF4DataStore(netCDF4.Dataset("contents", memory=data))
             with xr.open_dataset(store, decode_times=False, decode_timedelta=False) as dataset:
                 yield dataset
     except (OSError, RuntimeError) as error:
-        raise InputError(f"the netCDF file is damaged or cut off ({error})", path) from None
+        raise InputError(f"{DAMAGED} ({error})", path) from None
 
 
 def axis_role(array: "xr.DataArray", by_name: bool = True) -> str | None:
@@ -98,10 +114,22 @@ def write_netcdf(dataset: "xr.Dataset", path: Path) -> None:
                 variable.attrs["actual_range"] = [finite.min(), finite.max()]
     encoding = {name: {"_FillValue": None} for name in dataset.coords}
     try:
-        with _LOCK:
+        with _inside_library():
             dataset.to_netcdf(path, engine="netcdf4", encoding=encoding)
-    except RuntimeError as error:
+    except (OSError, RuntimeError) as error:
+        _try_the_disk(path, dataset.nbytes)
         raise OSError(str(error)) from error
+
+
+def _try_the_disk(path: Path, size: int) -> None:
+    """Raises the system's own error. The library calls a full disk an "HDF error" or "Permission
+    denied"."""
+    with path.open("ab", buffering=0) as file:
+        try:
+            for _ in range(size // _TRIAL_BYTES + 2):
+                file.write(bytes(_TRIAL_BYTES))
+        finally:
+            file.truncate(0)  # the library may keep the file open, and with it the space
 
 
 def _as_attributes(metadata: Mapping[str, Any]) -> dict[str, Any]:
