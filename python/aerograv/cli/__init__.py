@@ -12,11 +12,17 @@ def main() -> None:
     gc.set_threshold(100_000)
     # xarray would spend a second on importing Dask, wherever that is installed.
     sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
-    from .app import run
+    from .stopping import run_stoppably
 
-    status = run(sys.argv[1:])
+    status = run_stoppably(_run)
     gc.freeze()
     sys.exit(status)
+
+
+def _run() -> int:
+    from .app import run
+
+    return run(sys.argv[1:])
 
 
 def allow_dask() -> None:

@@ -1,7 +1,9 @@
 """The commands, and the mapping from failures to messages and exit statuses."""
 
+import sys
 import warnings
 from collections.abc import Callable
+from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 from typing import Annotated
 
@@ -15,6 +17,7 @@ from .groups import with_groups
 from .help_pages import GroupedCommand
 from .jobs import job_arguments
 from .spelling import as_typed
+from .streams import ForgivingStream
 
 COMMANDS: dict[str, Callable[..., None]] = {
     "demo": examples.demo,
@@ -88,6 +91,19 @@ def _dispatch(arguments: list[str], after_job: list[str] | None = None) -> None:
 def run(arguments: list[str]) -> int:
     """Run one command line. The status is 2 for bad input, 1 for a failure and 130 for Ctrl-C."""
     console.allow_any_encoding()
+    output, errors = ForgivingStream(sys.stdout), ForgivingStream(sys.stderr)
+    with redirect_stdout(output), redirect_stderr(errors):
+        status = _status_of(arguments)
+        if output.failure is None:
+            return status
+        console.print_error(
+            f"error: the standard output cannot be written: {output.failure.strerror}. That has "
+            "kept no other file from being written"
+        )
+        return status or 2
+
+
+def _status_of(arguments: list[str]) -> int:
     console.command_line.set(as_typed(["aerograv", *arguments]))
     console.job_file.set("")
     try:

@@ -13,6 +13,7 @@ from . import console
 from .file_options import matching_files
 from .jobs import job_text
 from .output_checks import check_outputs
+from .writing import every_output_tried
 
 
 def with_groups(name: str, command: Callable[..., None]) -> Callable[..., None]:
@@ -46,7 +47,7 @@ def with_groups(name: str, command: Callable[..., None]) -> Callable[..., None]:
                 name: groups[name](**{key: values.pop(key) for key in members[name]})
                 for name in groups
             }
-            with console.notes_last(), console.threads_and_progress(threads):
+            with console.notes_last(), every_output_tried(), console.threads_and_progress(threads):
                 command(**values, **built)
 
     threads = inspect.Parameter(

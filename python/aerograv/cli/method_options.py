@@ -10,7 +10,7 @@ from typer import Option
 
 from ..errors import InputError
 from ..methods.registry import METHODS, method_named
-from . import allow_dask, console, summary
+from . import allow_dask, summary, writing
 from .inputs import Inputs
 from .opening import LoadedInputs
 from .options import AlongTrackFilter, LineErrors
@@ -125,10 +125,11 @@ class SolveOptions(FitDataOptions):
     def solve(
         self, loaded: LoadedInputs, method: "Method", quantity: str | None, output: Path
     ) -> "Solution":
-        """Check the request for ``quantity``, fit the data, and print the verdict."""
+        """Check the request for ``quantity``, fit the data, print the verdict and save the fit."""
         from .. import downward_continue
         from ..pipeline.continuation import needs_tiles
         from ..pipeline.restore.request import check_request
+        from ..pipeline.tiles.store import discard_tiles, tiles_in_use
 
         surveys = loaded.surveys + loaded.ground
         check_request(surveys, loaded.reference, quantity, **loaded.where)
@@ -160,16 +161,22 @@ class SolveOptions(FitDataOptions):
                 worker_wait=self.worker_wait,
                 directory=self.tile_directory or f"{output}.tiles",
             )
-        solution = downward_continue(
-            loaded.surveys,
-            loaded.reference,
-            method,
-            ground=loaded.ground,
-            signal_degree=self.signal_degree,
-            filter=self.filter,
-            tiling=tiling,
-        )
+        with tiles_in_use() as tiles:
+            solution = downward_continue(
+                loaded.surveys,
+                loaded.reference,
+                method,
+                ground=loaded.ground,
+                signal_degree=self.signal_degree,
+                filter=self.filter,
+                tiling=tiling,
+            )
+        if not self.tile_directory:
+            writing.once_all_is_written(lambda: discard_tiles(tiles))
         summary.verdict(solution)
+        if self.save:  # before predicting, which may fail or be interrupted
+            with writing.attempt(self.save):
+                solution.save(self.save)
         return solution
 
     def finish(self, solution: "Solution", result: Any, output: Path) -> None:
@@ -183,12 +190,5 @@ class SolveOptions(FitDataOptions):
         summary.write(solution.observations, self.observations)
         if self.density_map:
             summary.write(solution.density_map(), self.density_map)
-        if self.save:
-            solution.save(self.save)
-            console.note(f"wrote {self.save}")
         if self.signal_map:
             summary.write(solution.signal_map(), self.signal_map)
-        if "tiles" in solution.metadata and not self.tile_directory:
-            from ..pipeline.tiles.store import discard_tiles
-
-            discard_tiles(Path(f"{output}.tiles"))

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from ..errors import InputError
-from . import console
+from . import console, writing
 
 if TYPE_CHECKING:
     from ..pipeline.restore.solution import Solution
@@ -36,5 +36,6 @@ class ModelOutputOptions:
         if self.write_model is not None:
             from ..geoids.merged_model import error_in_words, write_model
 
-            console.say(error_in_words(write_model(solution, self.write_model, self.model_degree)))
-            console.note(f"wrote {self.write_model}")
+            with writing.attempt(self.write_model):
+                written = write_model(solution, self.write_model, self.model_degree)
+                console.say(error_in_words(written))

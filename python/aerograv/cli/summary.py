@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from . import console
+from . import console, writing
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,29 +28,29 @@ def write(result: Any, path: Path | None) -> None:
     from .. import write
 
     if path is not None:
-        write(result, path)
         size = (
             f"{len(result):,} rows"
             if hasattr(result, "columns")
             else " x ".join(f"{result.sizes[name]:,}" for name in result.sizes) + " nodes"
         )
-        console.note(f"wrote {path}: {size}")
+        with writing.attempt(path, size):
+            write(result, path)
 
 
 def report(subject: Any, path: Path | None, **parts: Any) -> None:
     if path is not None:
         from .. import write_report
 
-        write_report(subject, path, command=console.job.get(), **parts)
-        console.note(f"wrote {path}")
+        with writing.attempt(path):
+            write_report(subject, path, command=console.job.get(), **parts)
 
 
 def figure(kind: str, subject: Any, path: Path | None) -> None:
     if path is not None:
         from ..report import document, panels
 
-        document.write_figure(getattr(panels, f"{kind}_panels")(subject), path)
-        console.note(f"wrote {path}")
+        with writing.attempt(path):
+            document.write_figure(getattr(panels, f"{kind}_panels")(subject), path)
 
 
 def table(rows: "pd.DataFrame", max_rows: int = 300) -> None:

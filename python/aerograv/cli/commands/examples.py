@@ -1,5 +1,7 @@
 """The commands that need no files: demo and sample."""
 
+import os
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -49,6 +51,13 @@ def sample(directory: Folder = Path("aerograv-sample")) -> None:
     from ...planning.sample import CONTENTS, write_sample
 
     _make_folder(directory)
-    write_sample(directory)
+    new = [directory / name for name in CONTENTS if not os.path.lexists(directory / name)]
+    try:
+        write_sample(directory)
+    except BaseException:  # half a sample would stand in the way of the next attempt
+        for path in new:
+            with suppress(OSError):
+                path.unlink()
+        raise
     for name, description in CONTENTS.items():
         console.say(f"wrote {directory / name}: {description}")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from ...errors import InputError
-from .. import console, summary
+from .. import console, summary, writing
 from ..inputs import Inputs
 from ..options import AlongTrackFilter, Figure, Output, Report
 from ..output_checks import check_table_output
@@ -264,8 +264,8 @@ def plan(
         summary.write(accuracy.map, accuracy_map)
         summary.figure("accuracy", accuracy, figure)
     if as_geojson:
-        write_geojson(flight.geojson(), output)
-        console.note(f"wrote {output}")
+        with writing.attempt(output):
+            write_geojson(flight.geojson(), output)
     else:
         summary.write(points, output)
 

@@ -2,7 +2,9 @@
 
 import hashlib
 import os
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 
 import numpy as np
@@ -11,12 +13,14 @@ from ... import __version__
 from ...collocation.solve.tiled_field import Tile
 from ...data.base.arrays import Floats, State
 from ...data.base.provenance import recording
-from ...errors import InputError
+from ...errors import InputError, warn
 from ...io.files.atomic import unprotected
 from ...io.stored import FORMAT_VERSION, read_state, write_state
 
-# The start of a tile's file name. Only such files are ever deleted from the directory.
-_TILE_PREFIX = "tile-"
+# Attempts to save a tile. Another run that ends removes the folder if it finds it empty.
+_SAVE_ATTEMPTS = 3
+
+_in_use: ContextVar[set[Path] | None] = ContextVar("in_use", default=None)
 
 
 class TileStore:
@@ -39,9 +43,14 @@ class TileStore:
                 raise InputError(f"cannot hold tiles: {error.strerror}", self._directory) from None
 
     def _path(self, tile: Tile) -> Path | None:
+        if self._directory is None:
+            return None
         digest = self._digest.copy()
         digest.update(repr(tile).encode())
-        return self._directory and self._directory / f"{_TILE_PREFIX}{digest.hexdigest()[:24]}.nc"
+        path = self._directory / f"tile-{digest.hexdigest()[:24]}.nc"
+        if (in_use := _in_use.get()) is not None:
+            in_use.add(path)
+        return path
 
     def load(self, tile: Tile) -> State | None:
         """``None`` if the tile's file is absent or damaged, so that it is solved again."""
@@ -51,13 +60,38 @@ class TileStore:
         return None
 
     def save(self, tile: Tile, state: State) -> None:
-        if path := self._path(tile):
-            write_state(state, path)
+        """A failure only warns, since the run itself does not need the file."""
+        if not (path := self._path(tile)):
+            return
+        for _ in range(_SAVE_ATTEMPTS):
+            try:
+                path.parent.mkdir(parents=True, exist_ok=True)
+                write_state(state, path)
+                return
+            except OSError as error:
+                cause = error.strerror
+            except InputError as error:
+                cause = error.cause
+        warn(
+            f"a tile could not be kept in {path.parent} ({cause}), so it will be solved again if "
+            "the run is interrupted"
+        )
 
 
-def discard_tiles(directory: Path) -> None:
-    """Remove kept tiles, and their folder if nothing else is in it."""
-    for path in directory.glob(f"{_TILE_PREFIX}*.nc"):
-        path.unlink()
-    with suppress(OSError):
-        directory.rmdir()
+@contextmanager
+def tiles_in_use() -> Iterator[set[Path]]:
+    """Collects the files of the tiles that are solved or resumed in this context."""
+    paths: set[Path] = set()
+    token = _in_use.set(paths)
+    try:
+        yield paths
+    finally:
+        _in_use.reset(token)
+
+
+def discard_tiles(paths: Iterable[Path]) -> None:
+    """Remove these tiles, and their folder unless it holds more, such as another run's tiles."""
+    for path in paths:
+        with suppress(OSError):
+            path.unlink(missing_ok=True)
+            path.parent.rmdir()
