@@ -108,8 +108,8 @@ class _Fields:
         except InputError:
             self.unreadable.add(name)
             words = cells.words_of(self.cells(name)).str.replace(self.raw.decimal, ".")
-        # A spreadsheet rewrites the dates.
-        words = words.str.replace(r"^(\d{4})[-/](\d\d)[-/](\d\d)\b.*", r"\1\2\3", regex=True)
+        if name == "DATE":  # which a spreadsheet rewrites
+            words = words.str.replace(r"^(\d{4})[-/](\d\d)[-/](\d\d)\b.*", r"\1\2\3", regex=True)
         numbers = pd.to_numeric(words, errors="coerce").to_numpy(float)
         return np.where(np.isfinite(numbers), numbers, np.nan)
 
