@@ -34,13 +34,13 @@ _HEAD_BYTES = 2**16
 
 @dataclass
 class InputFile:
-    """A file that is to be recognised or read. Gzip and zip are unpacked on the way."""
+    """A file that is to be recognised or read. A packed one is unpacked on the way."""
 
     path: FilePath
 
     @property
     def suffix(self) -> str:
-        """The extension in lower case, after removing .gz or .zip."""
+        """The extension in lower case, after removing that of the packing, such as .gz."""
         return plain_name(self.path).suffix.lower()
 
     @cached_property
@@ -141,6 +141,8 @@ class OtherFormat(Format):
     recognises: None = None
     #: The lines that ``info`` prints.
     describe: Callable[[InputFile], Iterable[str]] | None = None
+    #: For a format that is not read at all, what to do with such a file.
+    advice: str | None = None
 
 
 def never(file: InputFile, wanted: str | None) -> bool:

@@ -1,10 +1,16 @@
 """The bytes and text of a file, however it was packed or encoded."""
 
+import bz2
 import codecs
 import gzip
+import lzma
 import os
+import re
 import zipfile
 import zlib
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import IO
 
@@ -17,6 +23,16 @@ FilePath = str | os.PathLike[str]
 
 # Bytes that are unpacked at once, between checks of the size.
 _CHUNK_BYTES = 2**25
+# Packed bytes that are given to a decompressor at once. It changes no result.
+_PACKED_CHUNK_BYTES = 2**16
+# The most memory, in bytes, that an xz stream may ask for. The strongest preset takes 65 MiB.
+_MAX_XZ_MEMORY_BYTES = 2**31
+# The extensions of packed files.
+_PACKING_SUFFIXES = (".gz", ".zip", ".xz", ".bz2")
+# The start of a bzip2 stream, with the mark of its first block or of its end.
+_BZIP2_START = re.compile(rb"BZh[1-9](1AY&SY|\x17rE8P\x90)")
+# What the unpacking libraries raise for damaged data.
+_DAMAGE = (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile, zipfile.BadZipFile, RuntimeError)
 # The copies of a file that parsing holds in memory, to refuse a large one early.
 _WORKING_COPIES = 3
 # Extensions of the files in an archive that are not its data.
@@ -45,7 +61,7 @@ _BOMS = (
 def plain_name(path: FilePath) -> Path:
     """The path without a packing extension."""
     path = Path(path)
-    return path.with_suffix("") if path.suffix.lower() in (".gz", ".zip") else path
+    return path.with_suffix("") if path.suffix.lower() in _PACKING_SUFFIXES else path
 
 
 def sibling(path: FilePath, *suffixes: str) -> Path | None:
@@ -59,7 +75,8 @@ def sibling(path: FilePath, *suffixes: str) -> Path | None:
 
 
 def read_bytes(path: FilePath, max_bytes: int | None = None) -> bytes:
-    """The contents, or the first ``max_bytes``, out of gzip or zip. A workbook stays packed."""
+    """The contents, or the first ``max_bytes``, out of gzip, xz, bzip2 or zip. A workbook stays
+    packed, and a zipped shapefile gives its .shp."""
     protect(path)
     contents = _contents(path, max_bytes)
     if max_bytes is None:
@@ -67,62 +84,118 @@ def read_bytes(path: FilePath, max_bytes: int | None = None) -> bytes:
     return contents
 
 
-def _contents(path: FilePath, max_bytes: int | None) -> bytes:
+def read_companion(path: FilePath, suffix: str) -> bytes | None:
+    """The contents of the file that differs from this one in its extension, from the same zip
+    archive or else from beside it. ``None`` if there is none."""
+    if Path(path).is_file() and zipfile.is_zipfile(path):
+        with _reporting_damage(path), zipfile.ZipFile(path) as archive:
+            wanted = Path(_data_member(archive, path).filename.lower()).with_suffix(suffix)
+            for member in archive.infolist():
+                if Path(member.filename.lower()) == wanted:
+                    with archive.open(member) as stream:
+                        return _joined(_chunks(stream, None), path, None)
+        return None
+    beside = sibling(path, suffix)
+    return None if beside is None else read_bytes(beside)
+
+
+@contextmanager
+def _reporting_damage(path: FilePath) -> Iterator[None]:
     try:
-        with usable_path(path).open("rb") as file:
-            magic = file.peek(4)[:4]
-            if magic[:2] == b"\x1f\x8b":
-                with gzip.open(file) as packed:
-                    return _read_within_limits(packed, path, max_bytes)
-            if magic == b"PK\x03\x04":
-                return _read_archive(file, path, max_bytes)
-            if max_bytes is not None:
-                return file.read(max_bytes)
-            _check_size(size := os.fstat(file.fileno()).st_size, path)
-            return file.read(size) + file.read()  # without a size, what was peeked at costs a copy
+        yield
     except FileNotFoundError:
         raise InputError("no such file", path) from None
-    except (EOFError, zlib.error, gzip.BadGzipFile, zipfile.BadZipFile, RuntimeError) as error:
+    except (*_DAMAGE, UnicodeError) as error:
         raise InputError(f"the archive is damaged or cut off ({error})", path) from None
     except OSError as error:
+        if error.errno is None:  # bzip2 has no error of its own
+            raise InputError(f"the archive is damaged or cut off ({error})", path) from None
         raise InputError(f"cannot be read: {error.strerror or error}", path) from None
+
+
+def _contents(path: FilePath, max_bytes: int | None) -> bytes:
+    with _reporting_damage(path), usable_path(path).open("rb") as file:
+        magic = file.peek(10)[:10]
+        if magic.startswith(b"\x1f\x8b"):
+            with gzip.open(file) as packed:
+                return _joined(_chunks(packed, max_bytes), path, max_bytes)
+        if magic.startswith(b"\xfd7zXZ\0"):
+            xz = partial(lzma.LZMADecompressor, lzma.FORMAT_XZ, _MAX_XZ_MEMORY_BYTES)
+            return _joined(_unpacked_streams(file, xz, max_bytes), path, max_bytes)
+        if _BZIP2_START.match(magic):
+            return _joined(_unpacked_streams(file, bz2.BZ2Decompressor, max_bytes), path, max_bytes)
+        if magic.startswith(b"PK\x03\x04"):
+            return _read_archive(file, path, max_bytes)
+        if max_bytes is not None:
+            return file.read(max_bytes)
+        _check_size(size := os.fstat(file.fileno()).st_size, path)
+        return file.read(size) + file.read()  # without a size, what was peeked at costs a copy
 
 
 def _read_archive(file: IO[bytes], path: FilePath, max_bytes: int | None) -> bytes:
     with zipfile.ZipFile(file) as archive:
-        members = [
-            member
-            for member in archive.infolist()
-            if not member.is_dir() and not member.filename.startswith(("__MACOSX", "."))
-        ]
-        _check_size(sum(member.file_size for member in members), path)
+        _check_size(sum(member.file_size for member in archive.infolist()), path)
         if "xl/workbook.xml" in archive.namelist():
             file.seek(0)
             return file.read()
-        data = [
-            m for m in members if not Path(m.filename.lower()).stem.startswith(("readme", "licen"))
-        ]
-        if len(data) > 1:
-            data = [m for m in data if Path(m.filename.lower()).suffix not in _DOCUMENT_SUFFIXES]
-        if len(data) != 1:
-            names = ", ".join(member.filename for member in members) or "nothing"
-            raise InputError(
-                f"the archive should hold one data file, but holds {names}; unpack it", path
-            )
-        with archive.open(data[0]) as member:
-            return _read_within_limits(member, path, max_bytes)
+        with archive.open(_data_member(archive, path)) as stream:
+            return _joined(_chunks(stream, max_bytes), path, max_bytes)
 
 
-def _read_within_limits(
-    stream: IO[bytes] | gzip.GzipFile, path: FilePath, max_bytes: int | None
-) -> bytes:
-    if max_bytes is not None:
-        return stream.read(max_bytes)
-    chunks: list[bytes] = []
-    while chunk := stream.read(_CHUNK_BYTES):
-        chunks.append(chunk)
-        _check_size(_CHUNK_BYTES * (len(chunks) - 1) + len(chunk), path)
-    return b"".join(chunks)
+def _data_member(archive: zipfile.ZipFile, path: FilePath) -> zipfile.ZipInfo:
+    members = {
+        member: Path(member.filename.lower())
+        for member in archive.infolist()
+        if not member.is_dir() and not member.filename.startswith(("__MACOSX", "."))
+    }
+    data = [m for m, name in members.items() if not name.stem.startswith(("readme", "licen"))]
+    if len(data) > 1:
+        data = [m for m in data if members[m].suffix not in _DOCUMENT_SUFFIXES]
+    shapes = [m for m in data if members[m].suffix == ".shp"]
+    if len(shapes) == 1 and len({members[m].with_suffix("") for m in data}) == 1:
+        data = shapes
+    if len(data) != 1:
+        names = ", ".join(member.filename for member in members) or "nothing"
+        raise InputError(
+            f"the archive should hold one data file, but holds {names}; unpack it", path
+        )
+    return data[0]
+
+
+def _chunks(stream: IO[bytes] | gzip.GzipFile, max_bytes: int | None) -> Iterator[bytes]:
+    return iter(partial(stream.read, max_bytes or _CHUNK_BYTES), b"")
+
+
+def _unpacked_streams(
+    file: IO[bytes],
+    decompressor: Callable[[], lzma.LZMADecompressor | bz2.BZ2Decompressor],
+    max_bytes: int | None,
+) -> Iterator[bytes]:
+    """The contents of consecutive streams, as parallel packers write them. `lzma.open` and
+    `bz2.open` would take padding or a damaged later stream for the end of the file."""
+    packed = b""
+    while packed or (packed := file.read(_PACKED_CHUNK_BYTES)):
+        if not (packed := packed.lstrip(b"\0")):
+            continue
+        stream = decompressor()
+        while not stream.eof:
+            if stream.needs_input and not (packed := packed or file.read(_PACKED_CHUNK_BYTES)):
+                raise EOFError("it ends before the end of its stream")
+            yield stream.decompress(packed, max_bytes or _CHUNK_BYTES)
+            packed = b""
+        packed = stream.unused_data
+
+
+def _joined(chunks: Iterable[bytes], path: FilePath, max_bytes: int | None) -> bytes:
+    kept, size = [], 0
+    for chunk in chunks:
+        kept.append(chunk)
+        size += len(chunk)
+        if max_bytes is None:
+            _check_size(size, path)
+        elif size >= max_bytes:
+            break
+    return b"".join(kept)[:max_bytes]
 
 
 def _check_size(size: int, path: FilePath) -> None:
