@@ -15,9 +15,9 @@ from ..data.tables.raw_table import RawTable
 from ..data.tables.table import SURVEY_VALUES, standardise
 from ..errors import InputError
 from ..reference.model import GravityModel
-from .formats import identify
+from .formats import expecting, identify
 from .grids import read_grid
-from .reader import SOLUTION, GridFormat, InputFile, ModelFormat, OtherFormat
+from .reader import SOLUTION, TABLE, GridFormat, InputFile, ModelFormat, OtherFormat
 from .stored import read_state
 from .tables import open_table
 
@@ -26,7 +26,8 @@ def describe_file(
     path: Path, choices: ColumnChoices, crs: str | None, read_model: Callable[[Path], GravityModel]
 ) -> Iterator[str]:
     file = InputFile(path)
-    found = identify(file)
+    with expecting(TABLE, path):
+        found = identify(file)
     if isinstance(found, ModelFormat):
         yield from _describe_model(read_model(path))
     elif isinstance(found, GridFormat):
@@ -65,7 +66,8 @@ def _describe_grid(path: Path, variable: str | None, crs: str | None) -> Iterato
 
 
 def _describe_table(path: Path, choices: ColumnChoices, crs: str | None) -> Iterator[str]:
-    raw = open_table(path, choices)
+    with expecting(TABLE, path):
+        raw = open_table(path, choices)
     yield f"format: {raw.format}"
     yield f"columns in the file: {', '.join(raw.headers)}"
     known, table, advice = list(raw.notes), None, list[str]()

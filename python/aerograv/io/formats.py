@@ -34,8 +34,8 @@ FORMAT_MODULES = (
     "grid_formats.zmap",
     "grid_formats.gdal",
     "grid_formats.isg",
-    "grid_formats.gdf",
     "table_formats.icgem",
+    "grid_formats.gdf",
     "table_formats.usgs",
     "grid_formats.node_list",
     "grid_formats.gravsoft",
@@ -78,10 +78,13 @@ def expecting(wanted: str, path: FilePath) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        found = None
+        each = None
         with suppress(InputError):
-            if each := identify(InputFile(path), wanted):
-                found = each.name if isinstance(each, OtherFormat) else each.kind
+            each = identify(InputFile(path), wanted)
+        if isinstance(each, OtherFormat) and each.advice:
+            cause = f"this is {each.name}, which is not read; {each.advice}"
+            raise InputError(cause, path) from None
+        found = each and (each.name if isinstance(each, OtherFormat) else each.kind)
         if found in (None, wanted):
             raise
         cause = f"this is {found}, not {wanted}"
