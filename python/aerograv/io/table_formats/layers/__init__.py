@@ -1,0 +1,1 @@
+"""The readers of layers of points, whose formats gis.py lists."""
