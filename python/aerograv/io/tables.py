@@ -1,19 +1,20 @@
 """Surveys and points from any tabular format."""
 
+import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import pandas as pd
 
 from ..data.base.provenance import recording
-from ..data.base.quantities import ANOMALY
+from ..data.base.quantities import ANOMALY, GRADIENTS
 from ..data.parsing.delivery import ChannelOptions
 from ..data.survey import Survey, survey_from_raw
 from ..data.tables.columns import ColumnChoices, TextLayout
 from ..data.tables.raw_table import RawTable
 from ..data.tables.statements import StatedSettings
 from ..data.tables.table import standardise
-from ..errors import column_choice, warn
+from ..errors import InputError, column_choice, warn
 from .files.atomic import usable_path
 from .files.source import FilePath
 from .formats import expecting, format_to_read
@@ -77,7 +78,7 @@ def read_survey(
         Whether the channels' north is that of the projected ``crs``, and not true north.
     terrain_corrected : float, optional
         The density in kg/m^3 at which the gradients were terrain-corrected, or 0. By default it is
-        read from names such as ``A_NE_2p67``.
+        read from names such as ``A_NE_2p67``, or from the file's descriptions or metadata.
     filter : str, optional
         The along-track filter of these lines, or ``"none"``. It is written as in
         `downward_continue`, and takes the place of the one that is given there.
@@ -171,4 +172,23 @@ def open_table(path: FilePath, choices: ColumnChoices) -> RawTable:
         raw = found.read(file, choices)
     raw.source, raw.format = raw.source or str(path), raw.format or found.name
     raw.inputs, raw.in_memory_as = read.inputs(), None
+    if not set(GRADIENTS).isdisjoint(raw.headers):
+        raw.terrain_corrected = _recorded_density(file, raw)
     return raw
+
+
+def _recorded_density(file: InputFile, raw: RawTable) -> float | None:
+    """The terrain correction in the metadata of a written table, whose standard names hide it."""
+    metadata, sidecar = file.netcdf_attributes, Path(f"{file.path}.json")
+    try:
+        if not metadata and sidecar.is_file():
+            metadata = json.loads(sidecar.read_bytes())
+        density = metadata.get("terrain_corrected") if isinstance(metadata, Mapping) else None
+        return ChannelOptions.of(None, None, False, density and float(density)).terrain_corrected
+    except (OSError, TypeError, ValueError, RecursionError, InputError) as error:
+        raw.note(
+            f"its metadata cannot be read ({error}); if its gradients are corrected for terrain, "
+            "give `terrain_corrected`",
+            True,
+        )
+        return None

@@ -13,7 +13,11 @@ from ..data.tables.by_quantity import stacked
 from ..errors import InputError, warn
 from ..lines.adjustment import adjust_crossovers
 from ..pipeline.remove.residuals import Surveys, as_surveys
-from ..pipeline.remove.survey_settings import carried_settings, settings_metadata
+from ..pipeline.remove.survey_settings import (
+    carried_settings,
+    carried_terrain_correction,
+    settings_metadata,
+)
 from ..reference.reference import Reference, known_field
 from ..reference.tides import in_tide_system, tide_system_of
 from .crossed_lines import CrossedLines, statistics_of
@@ -121,6 +125,7 @@ def level(
     converted = all("tide_system" in each.settings for each in surveys)
     tide = {"tide_system": tide_system_of(known)} if converted else {}
     table.attrs |= settings_metadata(reduced, known) | carried_settings(reduced, **tide)
+    table.attrs |= carried_terrain_correction(reduced)
     if len({each.data_set.filter for each in reduced if not each.data_set.ground}) > 1:
         warn("the levelled table joins surveys with different filters; split it before a fit")
     if list(parts) == [DISTURBANCE]:

@@ -95,7 +95,7 @@ def test_units_of_gradients(header, factor):
         ({"Tzz": TRUE["vertical_gradient"] / 1e4}, {}, "too small for the unit Eotvos"),
         ({"Tzz": TRUE["vertical_gradient"] + 3086}, {}, "holds the normal field"),
         ({"Tzz (mGal)": TRUE["vertical_gradient"]}, {}, "the unit 'mGal' is not known"),
-        ({"A_NE": TRUE[G], "B_NE": TRUE[G]}, {}, "both 'A_NE' and 'B_NE' could be gradient_ne"),
+        ({"A_NE": TRUE[G], "B_NE": -TRUE[G]}, {}, "both 'A_NE' and 'B_NE' could be gradient_ne"),
         ({"Tzz": TRUE[G]}, {"axes": "nne"}, "directions of x, y and z"),
         ({"Tzz": TRUE[G]}, {"channels": "gradient_ne"}, "no column holds gradient_ne"),
         ({"Tzz": TRUE[G]}, {"channels": "Tzz"}, "unknown channel 'Tzz'"),

@@ -1,10 +1,12 @@
 """Longitudes and latitudes as people write them: with minutes, seconds and hemispheres."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
 from ...errors import column_choice
-from ..base.arrays import Floats
+from ..base.arrays import Flags, Floats
 from ..base.units import ARC_MINUTES_PER_DEGREE, ARC_SECONDS_PER_DEGREE
 from .cells import Reject, to_numbers, words_of
 
@@ -45,6 +47,17 @@ def to_degrees(cells: pd.Series, role: str, decimal: str, reject: Reject) -> Flo
     size = degrees + np.nan_to_num(minutes) / ARC_MINUTES_PER_DEGREE
     size += np.nan_to_num(seconds) / ARC_SECONDS_PER_DEGREE
     return with_hemisphere_signs(np.where(sign == "-", -size, size), letter, role, reject)
+
+
+def from_parts(degrees: Floats, parts: Sequence[Floats], is_negative: Flags) -> Floats:
+    """Degrees with their minutes, and perhaps seconds. A minus before any of them covers all."""
+    size = np.abs(degrees)
+    for part, per_degree in zip(
+        parts, (ARC_MINUTES_PER_DEGREE, ARC_SECONDS_PER_DEGREE), strict=False
+    ):
+        size = size + np.abs(part) / per_degree
+        is_negative = is_negative | (part < 0)
+    return np.where(is_negative, -size, size)
 
 
 def holds_hemispheres(cells: pd.Series, role: str) -> bool:

@@ -68,6 +68,14 @@ def to_numbers(cells: pd.Series, decimal: str, reject: Reject) -> Floats:
     return numbers
 
 
+def lenient_numbers(cells: pd.Series, decimal: str) -> Floats:
+    """Floats, NaN wherever a cell is no finite number. They only serve to judge a column."""
+    if not pd.api.types.is_numeric_dtype(cells):
+        cells = pd.to_numeric(words_of(cells).str.replace(decimal, "."), errors="coerce")
+    numbers = cells.to_numpy(dtype=float, na_value=np.nan)
+    return np.where(np.abs(numbers) < 1e100, numbers, np.nan)
+
+
 def to_labels(cells: pd.Series) -> pd.Series:
     """Line names: whole numbers if all of them are, else text. Missing ones are null."""
     codes, distinct = pd.factorize(cells)

@@ -33,6 +33,18 @@ _MIN_AIRBORNE_HEIGHT_M = 500.0
 _MIN_UNIX_TIME = 3.15e8
 # The year 2100 in seconds since 1970: the latest such time stamp.
 _MAX_UNIX_TIME = 4.1e9
+# In m. Lower data may come from a ship.
+_MAX_DECK_HEIGHT_M = 30.0
+# In m/s. No ship surveys faster, and a speed that HHMM overstates 60 times is nearly always higher.
+_MAX_SHIP_SPEED = 30.0
+# In m/s. A low flight is not faster.
+_MAX_LOW_FLIGHT_SPEED = 150.0
+# Stations whose times end in this many different numbers, all below 60, are timed in HHMM.
+_MIN_DISTINCT_MINUTES = 15
+# In s. Rows that are closer in time belong to one run, even across midnight.
+_MAX_RUN_STEP_S = 600.0
+#: The note for times that their values show to be hours and minutes.
+READ_AS_HHMM = "time is read as HHMM, hours and minutes"
 # A date that starts with the day or the month, and perhaps a time of day.
 _LOCAL_DATE = re.compile(r"(\d\d?)([-/.])(\d\d?|[A-Za-z]{3})\2(\d{4}|\d\d)(?:[ T_]+(.+))?")
 
@@ -180,13 +192,13 @@ class TrackSteps:
             return None
         return float(np.median(self.metres) / np.median(seconds))
 
-    def look_like_hhmmss(self, times: Floats) -> bool:
+    def look_like_hhmmss(self, times: Floats, min_jumps: int = 2) -> bool:
         """Whether the times jump by 40 every minute while the distances do not, as HHMMSS does."""
         if times.min() < 0 or times.max() >= 240_001 or np.isnan(from_hhmmss(times)).any():
             return False
         seconds = from_hhmmss(self.end_time) - from_hhmmss(self.start_time)
         changed = np.abs(seconds - (self.end_time - self.start_time)) > 1
-        if changed.sum() < 2:
+        if changed.sum() < min_jumps:
             return False
         errors = [
             np.median(
@@ -207,9 +219,53 @@ def _fraction_near_median(steps: Floats) -> float:
     return float(np.mean(np.abs(steps - median) < 0.3 * median))
 
 
-def in_seconds(table: pd.DataFrame) -> tuple[Floats, str | None]:
-    """Times of no stated unit, converted if they are plainly not seconds; and a note if so."""
+def _look_like_hhmm(table: pd.DataFrame, steps: TrackSteps, from_ship: bool) -> bool:
+    times = table["time"].to_numpy()
+    if times.min() < 0 or times.max() > 2400 or np.isnan(from_hhmmss(times, 2)).any():
+        return False
+    heights = table.filter(["height", "orthometric_height"]).to_numpy()
+    is_afloat = heights.size > 0 and abs(np.median(heights)) < _MAX_DECK_HEIGHT_M
+    if from_ship or (speed := steps.speed) is None:  # no speed can tell
+        many = len(np.unique(times // 1 % 100)) >= _MIN_DISTINCT_MINUTES and np.ptp(times) > 100
+        return from_ship or bool(many and ("line" not in table or steps.look_like_hhmmss(times, 1)))
+    if steps.look_like_hhmmss(times, 1):  # as HHMMSS, all would lie within 24 minutes of midnight
+        return speed > (_MAX_SHIP_SPEED if is_afloat else _MAX_LOW_FLIGHT_SPEED)
+    within_hours = (steps.start_time // 100 == steps.end_time // 100).all() and times.min() >= 100
+    return bool(within_hours and is_afloat and _MAX_LOW_FLIGHT_SPEED < speed < 60 * _MAX_SHIP_SPEED)
+
+
+def with_dates(seconds: Floats, dates: pd.Series) -> Floats | None:
+    """Seconds from the start of the first day, from those of the day. ``None`` if the dates cannot
+    be read, or change at another moment than the clock's midnight, as local dates do beside UTC."""
+    codes, distinct = pd.factorize(dates)
+    words = words_of(pd.Series(np.asarray(distinct, dtype=object)))
+    if (codes < 0).any():
+        return None
+    if words.str.fullmatch(r"\d{1,3}").all():  # days of the year or of the month
+        days = words.to_numpy(float)
+        if (np.diff(days[codes]) < -25).any():  # a new year or month, of unknown length
+            return None
+    elif date := _LOCAL_DATE.fullmatch(words[0]):
+        days = _local_dates(words, date) // DAY
+    else:
+        digits = words.str.replace(r"[-/.]|[ T]00:00:00$", "", regex=True)
+        layout = "%y%m%d" if len(digits[0]) == 6 else "%Y%m%d"
+        days = _since_1970(pd.to_datetime(digits, format=layout, errors="coerce", utc=True)) // DAY
+    step, new_date = np.diff(seconds), np.diff(codes) != 0
+    runs_on = new_date & (step > 0) & (step <= min(2 * np.median(np.abs(step)), _MAX_RUN_STEP_S))
+    if np.isnan(days).any() or runs_on.sum() > new_date.sum() / 2:
+        return None
+    # A flight's date stays the same when its clock passes midnight.
+    wraps = pd.Series(np.r_[False, ~new_date & (step < _MAX_RUN_STEP_S - DAY)])
+    return seconds + DAY * (days[codes] - days.min() + wraps.groupby(codes).cumsum().to_numpy())
+
+
+def in_seconds(table: pd.DataFrame, from_ship: bool) -> tuple[Floats, str | None]:
+    """Times of no stated unit, converted if they are plainly not seconds; and a note if so. The
+    ships' archives write HHMM."""
     times, steps = table["time"].to_numpy(copy=True), TrackSteps.of(table)
+    if _look_like_hhmm(table, steps, from_ship):
+        return from_hhmmss(times, 2), READ_AS_HHMM
     if len(steps.metres) and steps.look_like_hhmmss(times):
         return from_hhmmss(times), "time is read as HHMMSS"
     for size, name in ((1e-3, "milli"), (1e-6, "micro"), (1e-9, "nano")):

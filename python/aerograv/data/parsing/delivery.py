@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from ...errors import InputError
 from ..base import quantities as names
 from ..base.quantities import CHANNELS, SCALARS
-from .measures import plain_word
+from .wording import has_word, words_in
 
 # A suffix for the stage of processing or the unit, as in Txz_slv.
 _STAGE = "(slv|lev|lvl|levell?ed|fin|final|e|eo|eotvos)?"
@@ -15,6 +15,8 @@ _STAGE = "(slv|lev|lvl|levell?ed|fin|final|e|eo|eotvos)?"
 _UNCORRECTED = "(0|0p0+)?"
 # The suffix of a terrain-corrected gradient, as in A_NE_2p67.
 _CORRECTED = r"(\dp\d+|[12]\d\d\d?|tc|bg)"
+# In kg/m^3, for a terrain correction whose density is not given.
+_USUAL_DENSITY = 2670.0
 # Components along x, y and z, whose directions the user may state.
 _XYZ_COMPONENTS = ("xx", "yy", "zz", "xy", "xz", "yz")
 # The quantity of each component along north, east and down.
@@ -105,9 +107,21 @@ def is_xyz_component(found: str) -> bool:
 def corrected_density(header: str) -> float:
     """The density of the terrain correction that a gradient's name states, in kg/m^3; 0 for none,
     and 2670 if it gives no number."""
-    stem = "[a-z]+?(?:nn|ee|dd|ne|nd|ed|uv|[xyz]{2})"
-    match = re.fullmatch(f"{stem}{_STAGE}{_CORRECTED}{_STAGE}", plain_word(header))
-    if match is None:
+    words = " ".join(words_in(header))
+    # Only what follows the component counts, and a number with a unit is a filter's length.
+    component = re.search(r"(?:nn|ee|dd|ne|nd|ed|uv|[xyz]{2})(?= |$|tc|bg|slv|lev|lvl|fin)", words)
+    rest = words[component.end() :] if component else words
+    if number := re.search(r"\b(0|0p0+|[1-4]p\d+|[12]\d\d\d?)\b(?! (?:hz|s|sec|m|km)\b)", rest):
+        return float(number[1].replace("p", "").ljust(4, "0")[:4])
+    is_corrected = re.search(rf"(?<!no)(?:^| ){_STAGE}(?:tc|bg){_STAGE}\b", rest)
+    return _USUAL_DENSITY if is_corrected else 0.0
+
+
+def described_density(description: str) -> float:
+    """As `corrected_density`, from words such as "terrain corrected at 2.67 g/cc"."""
+    if not has_word("terrain corrected|corrected for terrain|correction applied", description):
         return 0.0
-    digits = match[2].replace("p", "")
-    return float(digits.ljust(4, "0")[:4]) if digits.isdigit() else 2670.0
+    if has_word("no|not|non|without", description) or not has_word("terrain", description):
+        return 0.0
+    number = re.search(r"(?i)(\d\.\d+|\d{4}|\d) ?(?:g/?c|t/m|kg)", description)
+    return float(number[1].replace(".", "").ljust(4, "0")[:4]) if number else _USUAL_DENSITY

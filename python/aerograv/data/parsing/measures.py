@@ -121,7 +121,11 @@ _QUALIFIERS: dict[Kind, str] = {
 }
 #: Numbers whose digits are sexagesimal fields, and text that needs no unit.
 _PACKED = {
-    "time": {"hhmmss+": "hhmmss", "(?:yyyy|dd|mm)(?:yyyy|dd|mm|t|hh|ss+|f+)+|iso(?:8601)?": "text"},
+    "time": {
+        "hhmmss+": "hhmmss",
+        "hhmm+": "hhmm",
+        "(?:yyyy|dd|mm)(?:yyyy|dd|mm|t|hh|ss+|f+)+|iso(?:8601)?": "text",
+    },
     "angle": {"d?ddmmss+": "ddmmss", "d?ddmm+": "ddmm", "dms": "text"},
 }
 # Units that count only at the end of a column's name, since elsewhere they may be ordinary words.
@@ -143,7 +147,7 @@ class StatedUnit:
     datum: str | None = None
     #: "n", "s", "e" or "w" for an angle, or "down".
     positive: str | None = None
-    #: "hhmmss", "ddmmss" or "ddmm"; or "text" for a layout that only text can have.
+    #: "hhmmss", "hhmm", "ddmmss" or "ddmm"; or "text" for a layout that only text can have.
     packing: str | None = None
 
 
@@ -242,8 +246,8 @@ def unit_from_name(kind: Kind, name: str) -> StatedUnit:
         and (joined := _JOINED_HEIGHT_UNIT.fullmatch("".join(words)))
     ):
         factor = unit_factor(kind, joined[1])
-    if kind == "time" and "hhmmss" in "".join(words):
-        return StatedUnit(packing="hhmmss")
+    if kind == "time" and (packing := re.search("hhmm(ss)?", "".join(words))):
+        return StatedUnit(packing=packing[0])
     if kind != "angle":
         return StatedUnit(factor)
     hemispheres = {word[0] for word in words if word in ("w", "west", "s", "south")}

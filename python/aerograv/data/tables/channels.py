@@ -22,34 +22,23 @@ from ..base.quantities import (
     SCALARS,
     UV,
 )
-from ..parsing.delivery import corrected_density, is_xyz_component
+from ..parsing.delivery import corrected_density, described_density
 from ..parsing.measures import plain_word
 from .columns import ColumnChoices, ColumnError, split_unit
+from .evidence import Candidate, is_transformed
 from .raw_table import RawTable
-
-#: For each role, the numbers of the columns that may hold it.
-Found = dict[str, list[int]]
-
-
-def with_channel_roles(raw: RawTable, found: Found, choices: ColumnChoices) -> Found:
-    """The recognised columns, with gradients along x, y and z under their roles."""
-    named = {role: columns for role, columns in found.items() if not is_xyz_component(role)}
-    for axes, columns in found.items():
-        role, sign = choices.delivery.role_of(axes)
-        if role not in named:
-            named[role] = columns
-            raw.negated.update(columns * (sign < 0))
-    return named
 
 
 def wanted_channels(
     raw: RawTable,
-    found: Found,
-    chosen: Mapping[str, int],
+    found: Mapping[str, Candidate],
     choices: ColumnChoices,
     scalar: str | None,
+    notes: list[tuple[str, bool]],
 ) -> list[str]:
-    """The roles of the values to be read; ``scalar`` is the table's gravity, if it has any."""
+    """The roles of the values to be read; ``found`` has each role's best column, and ``scalar`` is
+    the table's gravity, if it has any. Channels that are left out are added to the ``notes``."""
+    chosen = choices.find(raw.headers)
     raw.negated.update(index for role, index in chosen.items() if choices.negates(role))
     held = [role for role in (*SCALARS, *CHANNELS) if role in found]
     if asked := choices.delivery.channels:
@@ -63,23 +52,29 @@ def wanted_channels(
             first = next((role for role in wanted if role in SCALARS), None)
             return [role for role in wanted if role == first or role not in SCALARS]
 
-    wanted = [scalar] if scalar else []
+    # A name that had to be taken apart does not join values that are surely meant.
+    sure = [role for role in held if found[role].fit != "qualified"]
+    wanted = [scalar] if scalar and (scalar in sure or not sure) else []
     for family in (HORIZONTAL, GRADIENTS, DEFLECTIONS, (HEIGHT_ANOMALY,)):
         for role in (members := [role for role in family if role in found]):
-            header = raw.headers[found[role][0]]
+            header = raw.headers[found[role].column]
             # Beside other values, a lone abbreviation may be anything; and a height anomaly is more
             # often a model's, for converting the heights, than a measurement.
             in_full = (
                 plain_word(split_unit(header)[0]) == plain_word(role) and role != HEIGHT_ANOMALY
             )
-            alone = len(members) == 1 and len(held) > 1
+            alone = len(members) == 1 and len(sure or held) > 1
             # Without its partner, GND is the ground's height.
             alone |= plain_word(header) == "gnd" and ED not in found
+            alone |= bool(sure) and role not in sure
+            # One that is computed from the other channels would count their information twice.
+            alone |= role == GRADIENT and len(members) > 1 and is_transformed(header)
             if role in chosen or in_full or not alone:
                 wanted.append(role)
             else:
-                raw.note(f"{header!r} is not read; {column_choice(role, header)} would read it")
-    return wanted
+                text = f"{header!r} is not read; {column_choice(role, header)} would read it"
+                notes.append((text, False))
+    return wanted or ([scalar] if scalar else [])
 
 
 def note_assumed_axes(raw: RawTable, roles: Mapping[str, int], choices: ColumnChoices) -> None:
@@ -95,13 +90,25 @@ def note_assumed_axes(raw: RawTable, roles: Mapping[str, int], choices: ColumnCh
 
 def terrain_density(raw: RawTable, roles: Mapping[str, int], choices: ColumnChoices) -> float:
     """The density of the gradients' terrain correction in kg/m^3, or 0 if they have none."""
-    headers = [raw.headers[index] for role, index in roles.items() if role in GRADIENTS]
+    columns = [index for role, index in roles.items() if role in GRADIENTS]
+    headers = [raw.headers[index] for index in columns]
     if not headers:
         return 0.0
     choices.used.add("terrain_corrected")
     if choices.delivery.terrain_corrected is not None:
         return choices.delivery.terrain_corrected
+    if density := raw.terrain_corrected:
+        raw.note(
+            f"by its metadata, the gradients are corrected for terrain at {density:.0f} kg/m^3"
+        )
+        return density
     densities = {corrected_density(split_unit(header)[0]) for header in headers}
+    if densities == {0}:
+        described = {described_density(raw.descriptions.get(index, "")) for index in columns} - {0}
+        if density := max(described, default=0.0):
+            text = f"the gradients are described as corrected for terrain, at {density:.0f} kg/m^3"
+            raw.note(f"{text}; `terrain_corrected` overrules that", len(described) > 1)
+        return density
     if len(densities) > 1:
         raise ColumnError(
             f"by their names, the gradients {', '.join(headers)} differ in their terrain "

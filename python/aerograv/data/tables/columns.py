@@ -1,4 +1,4 @@
-"""Which column plays which role, and in what unit."""
+"""What the user says of a table's columns, and the units that their headers state."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -9,63 +9,19 @@ import pandas as pd
 
 from ...errors import InputError
 from ..base.quantities import (
-    ANOMALY,
     CHANNELS,
     DEFLECTIONS,
-    DISTURBANCE,
     GEOID_HEIGHT,
     GRADIENTS,
-    GRAVITY,
     HEIGHT_ANOMALY,
     HEIGHTS,
 )
-from ..parsing.delivery import CHANNEL_ALIASES, ChannelOptions, is_xyz_component
-from ..parsing.measures import Kind, StatedUnit, parse_unit_text, plain_word, unit_from_name
+from ..parsing.delivery import ChannelOptions
+from ..parsing.measures import Kind, StatedUnit, parse_unit_text, unit_from_name
+from .names import ROLES, plain_matches
 from .raw_table import RawTable
 from .statements import SETTING_REQUIREMENTS, StatedSettings
 
-# For each role, patterns for the `plain_word` of a column's name, best first, between blanks.
-_ALIASES = {
-    "line": "line (flight|flt)line line(no|nr|num|number|id|name) track(id|no)? profile",
-    "block": "block",
-    "flight": "flight(no|nr|num|number|id)? flt(no|num)?",
-    "campaign": "campaign(no|nr|num|number|id|name|code)? survey(no|nr|num|number|id|name|code)? "
-    "(data)?source(no|nr|num|number|id|name|code)? project(no|nr|num|number|id|name|code)? "
-    "cruise(no|nr|num|number|id|name|code)? agency",
-    "date": "(flight)?date (julian|jul)?day(ofyear)? doy",
-    "line_type": "l(ine)?type tracktype type",
-    "north_south": "ns nors lat(itude)?(hem|hemi|hemisphere|dir|direction|ref|ns)",
-    "east_west": "ew we eorw (long?|longitude)(hem|hemi|hemisphere|dir|direction|ref|ew)",
-    "time": "time (gps|utc|f)time time(utc|gps|stamp) datetime seconds? (utc|gps)seconds? utc sod "
-    "secondsofday t",
-    "longitude": "longitude? long? lng lambda "
-    "(long?|longitude)(gda|wgs|nad|itrf|dd|e(?!w$)|w$|west|agd|osgb).* "
-    "(gda|wgs84|gps|geodetic)(long?|longitude)",
-    "latitude": "latitude? lat phi "
-    "(lat|latitude)(gda|wgs|nad|itrf|dd|n(?!s$)|s$|south|agd|ed50|osgb).* "
-    "(gda|wgs84|gps|geodetic)(lat|latitude)",
-    "easting": "easting x (mga|utm)(x|e)",
-    "northing": "northing y (mga|utm)(y|n)",
-    "height": "height ell(ip|ips|ipsoid|ipsoidal)?(height|hgt|ht|h) (h|height|alt|"
-    "altitude)ell(ip|ips|ipsoid|ipsoidal)? (gps|gnss)(z|h|height|alt|altitude) mgaz hae "
-    "ellipsoid(al)?(ground|gnd|station)(height|hgt|elevation) h hgt",
-    "orthometric_height": "ortho(metric)?(height|hgt|h) h(eight)?(ortho|orth|msl) "
-    "msl(z|h|height|alt|altitude)? ahd geoid(ground|gnd)(elevation|elev)",
-    "unclear_height": "altitude alt flightheight elevation elev z",
-    DISTURBANCE: "gravitydisturbance grav(ity)?dist disturbance",
-    GRAVITY: "gravity g grav (obs|observed|full|fullfield)(g|grav|gravity) g(rav)?obs gravaagd07",
-    ANOMALY: "gravityanomaly freeair(anomaly|anom|gravity)? faa faanom(aly)? anomaly fa",
-    HEIGHT_ANOMALY: "heightanomaly zeta",
-    GEOID_HEIGHT: "geoidheight geoid undulation",
-    "sigma": "sigma std stdev stddev sd uncertainty",
-    **CHANNEL_ALIASES,
-}
-#: The roles that a user may assign to a column.
-ROLES = tuple(
-    role
-    for role in _ALIASES
-    if role not in ("block", "unclear_height") and not is_xyz_component(role)
-)
 # The kind of unit of each role. All others are accelerations.
 _UNIT_KINDS: dict[str, Kind] = {
     **dict.fromkeys(("longitude", "latitude"), "angle"),
@@ -75,14 +31,12 @@ _UNIT_KINDS: dict[str, Kind] = {
     **dict.fromkeys(DEFLECTIONS, "deflection"),
 }
 
-# Names that do not say which surface a height is measured from.
-_VAGUE_HEIGHTS = ("alt", "altitude", "elev", "elevation", "z")
 # The words by which a user may give a separator.
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "blank": " ", "space": " ", "comma": ",", "semicolon": ";"}
 _BRACKETED = re.compile(r"(.*?)\s*[(\[](.*)[)\]]\s*")
 _SUFFIXED = re.compile(
     r"(.+?)(?:[\s_/]+|(?-i:(?<=[a-z])(?=[A-Z])))"
-    r"([kc]?m|met(?:re|er)s|(?:us_?)?f(?:ee)?t(?:_?us)?|m?s(?:ec)?|seconds|min|hours|hrs?|hhmmss|"
+    r"([kc]?m|met(?:re|er)s|(?:us_?)?f(?:ee)?t(?:_?us)?|m?s(?:ec)?|seconds|min|hours|hrs?|hhmm(?:ss)?|"
     r"deg|degrees|rad|(?:m|u|milli|micro)?gal|gu|[un]?m_?/?s_?-?2)",
     re.IGNORECASE,
 )
@@ -215,42 +169,11 @@ class ColumnChoices:
         return found
 
 
-def recognise_columns(
-    headers: Sequence[str], taken: Sequence[int] = (), units: Mapping[int, str] | None = None
-) -> dict[str, list[int]]:
-    """For each role, the columns whose names suit it best. More than one is a tie."""
-    stems = [split_unit(header)[0].strip() for header in headers]
-    names = [plain_word(stem) for stem in stems]
-    lower_case_file = any(stem[:1].islower() for stem in stems)
-
-    def read_datums(among: Sequence[str]) -> None:
-        for index in [index for index, name in enumerate(names) if name in among]:
-            stated = stated_unit_of("height", headers[index], (units or {}).get(index, ""))
-            datum = stated and stated.datum
-            if datum == "geoid" or (stems[index] == "H" and "h" in stems):
-                names[index] = "orthometricheight"
-            elif datum == "ellipsoid":
-                names[index] = "ellipsoidalheight"
-            elif datum == "ground":
-                names[index] = "clearance"
-            elif stems[index] == "H" and lower_case_file:
-                names[index] = "altitude"  # geodesists write H for an orthometric height
-
-    read_datums(("h", "height", "hgt"))
-    # An altitude may be the radar's and an elevation the ground's, whatever datum a file claims.
-    definite = "|".join(pattern for role in HEIGHTS for pattern in _ALIASES[role].split())
-    if any(re.fullmatch(definite, name) for name in names):
-        names = ["" if name in _VAGUE_HEIGHTS else name for name in names]
-    read_datums(_VAGUE_HEIGHTS)
-    roles = {}
-    for role, patterns in _ALIASES.items():
-        for pattern in patterns.split():
-            matches = [
-                index
-                for index, name in enumerate(names)
-                if index not in taken and re.fullmatch(pattern, name)
-            ]
-            if matches:
-                roles[role] = matches
-                break
-    return roles
+def recognise_columns(headers: Sequence[str]) -> dict[str, list[int]]:
+    """For each role, the columns whose whole names suit it best. This tells a header from other
+    text; the columns that are read are chosen in roles.py."""
+    ranks: dict[str, dict[int, list[int]]] = {}
+    for index, header in enumerate(headers):
+        for match in plain_matches(split_unit(header)[0].strip()):
+            ranks.setdefault(match.role, {}).setdefault(match.rank, []).append(index)
+    return {role: by_rank[min(by_rank)] for role, by_rank in ranks.items()}

@@ -10,13 +10,13 @@ import pandas as pd
 from ...errors import InputError, column_choice
 from ..base.arrays import Floats, Integers
 from ..base.quantities import CHANNELS, DEFLECTIONS, GEOID_VALUES, GRADIENTS, HEIGHTS, SCALARS
-from ..base.units import ARC_SECONDS_PER_DEGREE
+from ..base.units import ARC_MINUTES_PER_DEGREE, ARC_SECONDS_PER_DEGREE, HOUR, MINUTE
 from ..parsing import angles, cells, clock
 from ..parsing.dummies import impossible_dummies, is_common_dummy, jumping_dummies
 from ..parsing.measures import OLD_GEODETIC_DATUMS, StatedUnit
 from .columns import ColumnChoices, ColumnError, split_unit, stated_unit_of
+from .names import ANGLE_PARTS, CLOCK_PARTS, HEMISPHERE_ROLES
 from .raw_table import RawTable
-from .roles import HEMISPHERE_ROLES
 
 if TYPE_CHECKING:
     import pyproj
@@ -54,7 +54,7 @@ class Converter:
 
     def states_unit(self, role: str) -> bool:
         stated = self._stated(role)
-        return bool(stated.factor or stated.packing == "hhmmss")
+        return bool(stated.factor or stated.packing in ("hhmmss", "hhmm"))
 
     def numbers(self, role: str) -> Floats:
         raw, index, stated = self.raw, self.roles[role], self._stated(role)
@@ -67,6 +67,10 @@ class Converter:
             )
         if index in raw.nulls:
             numbers[numbers == raw.nulls[index]] = np.nan
+        if role in ANGLE_PARTS and ANGLE_PARTS[role][0] in self.roles:
+            numbers = self._with_minutes(role, numbers)
+        elif role == "time" and CLOCK_PARTS[0] in self.roles:
+            numbers += HOUR * self._part(CLOCK_PARTS[0]) + MINUTE * self._part(CLOCK_PARTS[1])
         # Dates, clock times and angles with their minutes say their own unit.
         is_plain = role not in ("time", *HEMISPHERE_ROLES) or _holds_plain_numbers(column)
         factor = self._factor(role, stated) if is_plain else 1.0
@@ -268,8 +272,39 @@ class Converter:
             )
         return (factor or 1.0) * (-1 if stated.positive == "down" else 1)
 
+    def _part(self, role: str) -> Floats:
+        """A column of hours, minutes or seconds."""
+        raw, index = self.raw, self.roles[role]
+        numbers = cells.to_numbers(self.columns[role], raw.decimal, partial(raw.reject, index))
+        beyond = np.abs(numbers) > ARC_MINUTES_PER_DEGREE
+        is_missing = (numbers == raw.nulls.get(index)) | beyond & is_common_dummy(numbers)
+        if (beyond := beyond & ~is_missing).any():
+            row = int(beyond.argmax())
+            raw.reject(index, row, f"{numbers[row]:.10g} is over 60, and cannot be {role}")
+        return np.where(is_missing, np.nan, numbers)
+
+    def _with_minutes(self, role: str, degrees: Floats) -> Floats:
+        raw, index = self.raw, self.roles[role]
+        is_dummy = impossible_dummies(role, degrees, 1.0)
+        if (broken := (degrees % 1 > 0) & ~is_dummy).any():
+            row = int(broken.argmax())
+            raw.reject(index, row, f"{degrees[row]:.10g} has a fraction, and minutes as well")
+        is_negative = np.signbit(degrees)
+        if (degrees == 0).any():  # as a whole number, -0 has lost its sign
+            text = cells.words_of(raw.load([index], [index])[index])
+            is_negative |= text.str.startswith("-").to_numpy(bool)
+        parts = [self._part(each) for each in ANGLE_PARTS[role] if each in self.roles]
+        joined = angles.from_parts(np.where(is_dummy, np.nan, degrees), parts, is_negative)
+        if (degrees < 0).any() and (degrees == 0).any() and not (joined[degrees == 0] < 0).any():
+            raw.note(
+                f"{raw.headers[index]!r} has negative degrees, but no sign where they are 0; those "
+                "rows are taken as positive, unless -0 or negative minutes are written",
+                True,
+            )
+        return joined
+
     def _from_sexagesimal(self, role: str, numbers: Floats, packing: str) -> Floats:
-        seconds = clock.from_hhmmss(numbers, 2 if packing == "ddmm" else 3)
+        seconds = clock.from_hhmmss(numbers, 3 if packing.endswith("ss") else 2)
         if (unread := np.isnan(seconds) & ~np.isnan(numbers) & ~is_common_dummy(numbers)).any():
             row = int(unread.argmax())
             self.raw.reject(self.roles[role], row, f"{numbers[row]:.10g} is not {packing.upper()}")

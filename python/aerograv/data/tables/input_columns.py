@@ -14,8 +14,8 @@ import pandas as pd
 from ...errors import InputError, warn
 from ..base.arrays import Integers
 from .line_names import LABELS
+from .names import HEMISPHERE_ROLES
 from .raw_table import RawTable
-from .roles import HEMISPHERE_ROLES
 
 # The decimals of a written CSV file. A column that has more stays text, so that it loses none.
 _CSV_DECIMALS = 6

@@ -12,8 +12,8 @@ from ..parsing.delivery import CHANNEL_ALIASES
 from ..parsing.measures import plain_word
 from .columns import ColumnError, recognise_columns, stated_unit_of
 from .line_names import LABELS
+from .names import HEMISPHERE_ROLES, PART_ROLES
 from .raw_table import RawTable
-from .roles import HEMISPHERE_ROLES
 
 # The columns that the computation reads or writes. All others belong to the user.
 _STANDARD_COLUMNS = {"line", "time", "flight", "longitude", "latitude", *HEIGHTS, *UNITS}
@@ -23,9 +23,7 @@ _UNIT_COLUMN = re.compile(r"units?of(.+)|(.*?)units?")
 
 def adopt_unit_columns(raw: RawTable, roles: Mapping[str, int]) -> None:
     """Takes units from columns such as ``UNITS_OF_GRAVITY``, ``height_unit`` or ``unit``."""
-    measured = {
-        i: role for role, i in roles.items() if role not in (*LABELS, *HEMISPHERE_ROLES.values())
-    }
+    measured = {i: role for role, i in roles.items() if role not in (*LABELS, *PART_ROLES)}
     names = [plain_word(header) for header in raw.headers]
     for index, name in enumerate(names):
         if index in measured or not (match := _UNIT_COLUMN.fullmatch(name)):

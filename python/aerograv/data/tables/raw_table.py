@@ -46,6 +46,10 @@ class RawTable:
     in_memory_as: str | None = None
     #: The ``frame`` and the ``data_frame`` of a table that has been checked before.
     frames: dict[str, str] = field(default_factory=dict)
+    #: What the file says of a column in words, such as netCDF's ``long_name``.
+    descriptions: dict[int, str] = field(default_factory=dict)
+    #: In kg/m^3, if the file's metadata say that its gradients are corrected for terrain.
+    terrain_corrected: float | None = None
 
     @classmethod
     def of(cls, data: Any) -> "RawTable":
@@ -67,6 +71,10 @@ class RawTable:
         stated = (getattr(each, "attrs", {}).get("units") for each in arrays.values())
         units = {i: str(unit) for i, unit in enumerate(stated) if unit}
         raw = cls(headers, lambda columns, _: {i: frame.iloc[:, i] for i in columns}, units=units)
+        raw.descriptions = {
+            i: str(getattr(each, "attrs", {}).get("long_name", ""))
+            for i, each in enumerate(arrays.values())
+        }
         raw.inputs, raw.in_memory_as = listed_inputs(attrs), name
         raw.frames = {key: attrs[key] for key in ("frame", "data_frame") if attrs.get(key)}
         return raw

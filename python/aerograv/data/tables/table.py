@@ -11,16 +11,18 @@ from ...limits import MAX_POINTS, require_at_most
 from ..base.arrays import Integers
 from ..base.provenance import in_memory_input, with_notes, with_origin
 from ..base.quantities import CHANNELS, COMPONENTS, DEFLECTIONS, HEIGHTS, SCALARS
+from ..base.units import DAY
 from ..parsing import cells, clock
 from ..parsing.dummies import without_dummy_labels
 from .channels import note_assumed_axes, terrain_density, to_true_north, without_normal_gradient
 from .columns import ColumnChoices, ColumnError
 from .conversion import NO_CRS, Converter
 from .line_names import LABELS, with_line_identity
+from .names import PART_ROLES
 from .other_columns import adopt_unit_columns, other_columns
 from .plausibility import check_values, wrong_unit
 from .raw_table import RawTable
-from .roles import HEMISPHERE_ROLES, assign_roles, is_from_ship
+from .roles import assign_roles, is_from_ship
 
 #: The roles of the values that a survey may hold, in order of preference.
 SURVEY_VALUES = (*SCALARS, *CHANNELS)
@@ -72,6 +74,8 @@ def standardise(
         table["sigma"] = table["sigma"].fillna(0.0)
     table = _without_sums(table, raw)
     table = without_normal_gradient(table, raw)
+    # Along named lines the date tells passes apart. Without them, it completes the times.
+    dates = table.pop("date") if "date" in table and "line" not in table else None
     table = _complete_rows(with_line_identity(table), raw, roles, bool(values))
     table = converter.on_wgs84(table)
     check_values(
@@ -94,7 +98,7 @@ def standardise(
     if "line" in table and table["line"].dtype == "Int64" and table["line"].notna().all():
         table["line"] = table["line"].astype(np.int64)
     if "time" in table:
-        _check_times(table, raw, converter, first_row)
+        _check_times(table, raw, converter, first_row, dates)
     raw.unchanged = {role for role in table if _is_unchanged(role, table, raw, columns)}
     return _with_its_inputs(table, raw)
 
@@ -122,34 +126,32 @@ def _load_columns(
     with_time: bool,
     needs_height: bool,
 ) -> tuple[dict[str, int], dict[str, pd.Series], list[str]]:
-    """Each role's column number and cells, and the problems. An empty column has no role."""
-    blank: list[int] = []
-    notes, named = list(raw.notes), choices.find(raw.headers).values()
+    """Each role's column number and cells, and the problems. The columns that the choice turns on
+    are loaded together, and it is made again with their values."""
+    loaded: dict[int, pd.Series] = {}
+    is_text, first = dict[int, bool](), dict[str, int]()
     while True:
-        raw.notes[:] = notes + [f"the column {raw.headers[i]!r} is empty" for i in blank]
-        roles, problems = assign_roles(raw, values, choices, with_time, needs_height, blank)
+        found = assign_roles(raw, values, choices, with_time, needs_height, loaded)
+        as_text = {found.roles[role] for role in LABELS if role in found.roles}
+        wanted = (found.to_load | set(found.roles.values())) - loaded.keys()
+        wanted |= {i for i in found.roles.values() if i in as_text and not is_text.get(i)}
+        if not wanted:
+            break
         try:
-            as_text = {roles.get(role, -1) for role in LABELS}
-            loaded = raw.load(sorted(set(roles.values())), as_text) if roles else {}
+            new = raw.load(sorted(wanted), as_text)
         except InputError:
-            if not problems:
+            if not found.problems:
                 raise
-            return {}, {}, problems
-        columns = {
-            role: cells.mask_missing(loaded[i], choices.layout.missing, raw.decimal)
-            for role, i in roles.items()
-        }
-        empty = [
-            i
-            for role, i in roles.items()
-            if role not in HEMISPHERE_ROLES.values()
-            and i not in named
-            and cells.is_blank(columns[role], raw.nulls.get(i))
-        ]
-        if not empty:
-            adopt_unit_columns(raw, roles)
-            return roles, columns, problems
-        blank += empty
+            return {}, {}, found.problems
+        for i in wanted:
+            loaded[i] = cells.mask_missing(new[i], choices.layout.missing, raw.decimal)
+            is_text[i] = i in as_text
+        adopt_unit_columns(raw, first := found.roles)  # a column is judged in its own unit
+    if found.roles != first:
+        adopt_unit_columns(raw, found.roles)
+    for text, is_warning in dict.fromkeys(found.notes):
+        raw.note(text, is_warning)
+    return found.roles, {role: loaded[i] for role, i in found.roles.items()}, found.problems
 
 
 def _converted(
@@ -157,7 +159,7 @@ def _converted(
 ) -> pd.DataFrame:
     """The columns in standard units. All are tried, so that one message can name every problem."""
     raw, converted = converter.raw, {}
-    for role in (role for role in converter.roles if role not in HEMISPHERE_ROLES.values()):
+    for role in (role for role in converter.roles if role not in PART_ROLES):
         try:
             converted[role] = labels[role] if role in labels else converter.numbers(role)
         except InputError as error:
@@ -234,13 +236,35 @@ def _complete_rows(
     return table
 
 
-def _check_times(table: pd.DataFrame, raw: RawTable, converter: Converter, first_row: int) -> None:
+def _check_times(
+    table: pd.DataFrame,
+    raw: RawTable,
+    converter: Converter,
+    first_row: int,
+    dates: pd.Series | None,
+) -> None:
     """Converts the times to seconds and unwraps them, in place, and checks the implied speed."""
     seconds, notes = table["time"].to_numpy(copy=True), []
     if not converter.states_unit("time"):
-        seconds, note = clock.in_seconds(table)
-        notes.append(note)
-    notes.append(clock.unwrap(seconds, _line_codes(table.get("line"), len(table))))
+        seconds, note = clock.in_seconds(table, is_from_ship(raw))
+        if note == clock.READ_AS_HHMM and not is_from_ship(raw):
+            name = raw.headers[converter.column_of("time")]
+            option = column_choice("time", f"{name} (hhmm)")
+            raw.note(f"{note}; confirm that with {option}, or state (hhmmss) or (s)", True)
+        else:
+            notes.append(note)
+    dated = None
+    if dates is not None:
+        dates = dates.loc[raw.kept_rows]
+        if dates.nunique() > 1 and seconds.max() <= DAY:
+            name = raw.headers[converter.column_of("date")]
+            if (dated := clock.with_dates(seconds, dates)) is None:
+                notes.append(f"{name!r} is not added to the times, since it does not suit them")
+            else:
+                seconds = dated
+                notes.append(f"time counts from the start of the first day in {name!r}")
+    if dated is None:
+        notes.append(clock.unwrap(seconds, _line_codes(table.get("line"), len(table))))
     table["time"] = seconds
     if "line" in table and clock.TrackSteps.of(table).times_repeat:
         notes.append("the times repeat from row to row, and are not used")

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ...data.parsing.measures import is_unit
-from ...data.tables.columns import ColumnChoices, recognise_columns
+from ...data.tables.columns import ColumnChoices
 from ...data.tables.raw_table import RawTable
 from ...errors import InputError
 from ..files.source import read_bytes, read_text, sibling, to_utf8
@@ -30,6 +30,7 @@ class _Field:
     unit: str
     null: str
     is_number: bool
+    description: str
 
 
 def _is_aseg(file: InputFile) -> bool:
@@ -108,17 +109,13 @@ def _read_pair(data_path: Path, definition_path: Path) -> RawTable:
         f"ASEG-GDF2, defined by {definition_path.name}",
         delimited.line_of,
         units={i: field.unit for i, field in enumerate(fields)},
+        descriptions={i: field.description for i, field in enumerate(fields)},
     )
     for i, field in enumerate(fields):
         with suppress(ValueError):
             raw.nulls[i] = float(field.null)
     if system := re.search(r"COORDSYS.*NAME=(.*)", definition):
         raw.crs = system[1].strip()
-    # A description such as NAME=GDA_LAT can say more than the field's own name.
-    for role, word in (("latitude", "LAT(ITUDE)?"), ("longitude", "LONG?(ITUDE)?")):
-        described = re.search(rf"; *(\w+) *:[^;\n]*NAME=\w*_{word} *$", definition, re.MULTILINE)
-        if described and described[1] in raw.headers and role not in recognise_columns(raw.headers):
-            raw.roles[role] = raw.headers.index(described[1])
     return raw
 
 
@@ -133,6 +130,13 @@ def _unit(attributes: str) -> str:
     """A field's unit: its UNIT attribute, or else a unit that stands alone or in brackets."""
     loose = re.findall(r"[:,]\s*([^:,=]+?)\s*(?=[:,]|$)|[(\[]([^)\]]*)[)\]]", attributes)
     return _attribute("UNITS?", attributes) or next(filter(is_unit, map("".join, loose)), "")
+
+
+def _description(attributes: str) -> str:
+    """What a field's attributes say in words: its NAME, DESC or COMMENT, or text without a key."""
+    keyed = [_attribute(key, attributes) for key in ("NAME", "DESC(?:RIPTION)?", "COMMENTS?")]
+    loose = re.sub(r"(?i)\b(?:UNITS?|NULL)\s*[=:][^,:]*", "", attributes)
+    return " ".join(filter(None, keyed)) or loose.strip(" ,:")
 
 
 def _data_fields(definition: str, path: Path) -> list[_Field]:
@@ -152,10 +156,9 @@ def _data_fields(definition: str, path: Path) -> list[_Field]:
             unit, null = _unit(rest), _attribute("NULL", rest)
             repeats = int(form[1] or 1)
             names = [name] if repeats == 1 else [f"{name}{i + 1}" for i in range(repeats)]
+            is_number, description = form[2].upper() not in "AL", _description(rest[form.end() :])
             fields += [
-                _Field(
-                    each, int(form[3]), unit, null.partition(",")[0], form[2].upper() not in "AL"
-                )
+                _Field(each, int(form[3]), unit, null.partition(",")[0], is_number, description)
                 for each in names
             ]
     if len(fields) < 3:

@@ -9,7 +9,7 @@ from ...reference.reference import Reference, known_field
 from .plausibility import input_warnings
 from .reference_degree import with_chosen_degree
 from .residuals import Surveys, reduce_all, warn_of_geoid_heights
-from .survey_settings import carried_settings, settings_metadata
+from .survey_settings import carried_settings, carried_terrain_correction, settings_metadata
 
 
 def reduce(
@@ -57,4 +57,6 @@ def reduce(
         "filter": filter
     }
     table.attrs |= settings_metadata(reduced, known) | carried_settings(reduced)
+    if known.dem is None:  # with one, the contractor's correction has been undone
+        table.attrs |= carried_terrain_correction(reduced)
     return table
