@@ -97,7 +97,7 @@ def terrain_density(raw: RawTable, roles: Mapping[str, int], choices: ColumnChoi
     choices.used.add("terrain_corrected")
     if choices.delivery.terrain_corrected is not None:
         return choices.delivery.terrain_corrected
-    if density := raw.terrain_corrected:
+    if density := raw.terrain_corrected or 0.0:
         raw.note(
             f"by its metadata, the gradients are corrected for terrain at {density:.0f} kg/m^3"
         )
