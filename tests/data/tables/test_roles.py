@@ -123,6 +123,11 @@ def test_equal_evidence_stops_unless_the_values_agree():
     assert survey(h=1e3, FA_56s=FIELD, FA_100s=FIELD).quantity == "gravity_anomaly"
 
 
+def test_a_name_yields_to_values_of_the_wrong_size():
+    read = survey(h=1e3, grav_final=FIELD, obs_grav=979_000 + FIELD, Gdd=FIELD)
+    np.testing.assert_array_equal(read.data["gravity"], 979_000 + FIELD)
+
+
 def test_values_are_judged_in_the_unit_that_another_column_gives():
     read = survey(h=1e3, gravity=9.79e6 + FIELD, gravity_unit="um/s2", free_air=FIELD)
     assert read.quantity == "gravity"

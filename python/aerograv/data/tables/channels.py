@@ -1,6 +1,6 @@
 """Which of a table's channels are read, and their values along north, east and down."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 
 import numpy as np
 import pandas as pd
@@ -32,12 +32,16 @@ from .raw_table import RawTable
 def wanted_channels(
     raw: RawTable,
     found: Mapping[str, Candidate],
+    sure: Set[str],
     choices: ColumnChoices,
     scalar: str | None,
     notes: list[tuple[str, bool]],
 ) -> list[str]:
-    """The roles of the values to be read; ``found`` has each role's best column, and ``scalar`` is
-    the table's gravity, if it has any. Channels that are left out are added to the ``notes``."""
+    """The roles of the values to be read. Channels that are left out are added to the ``notes``.
+
+    ``found`` has each role's best column, ``sure`` the roles that are given or plainly named, and
+    ``scalar`` the table's gravity, if it has any.
+    """
     chosen = choices.find(raw.headers)
     raw.negated.update(index for role, index in chosen.items() if choices.negates(role))
     held = [role for role in (*SCALARS, *CHANNELS) if role in found]
@@ -53,8 +57,7 @@ def wanted_channels(
             return [role for role in wanted if role == first or role not in SCALARS]
 
     # A name that had to be taken apart does not join values that are surely meant.
-    sure = [role for role in held if found[role].fit != "qualified"]
-    wanted = [scalar] if scalar and (scalar in sure or not sure) else []
+    wanted = [scalar] if scalar and (not sure or not sure.isdisjoint(SCALARS)) else []
     for family in (HORIZONTAL, GRADIENTS, DEFLECTIONS, (HEIGHT_ANOMALY,)):
         for role in (members := [role for role in family if role in found]):
             header = raw.headers[found[role].column]

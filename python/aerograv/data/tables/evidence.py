@@ -242,13 +242,15 @@ def _weigh_neighbours(raw: RawTable, found: list[Candidate]) -> None:
             each.stated -= _BEST_NAME
         if each.role == "time" and each.column in parts.values():
             each.is_possible = False
-        if is_standard and raw.headers[each.column] == each.role:
+        if raw.headers[each.column] == each.role:
             # Among the standard names, "height" means what the conventions say, and a kind of
             # gravity yields only to a better kind.
             each.stated += (
                 2.5 * DECISIVE * (each.role in SCALARS and not _has_other_kind(each, found))
             )
-            each.stated += 1.5 * DECISIVE * (each.role == "height" and not each.objections)
+            each.stated += (
+                1.5 * DECISIVE * (is_standard and each.role == "height" and not each.objections)
+            )
 
 
 def _has_other_kind(scalar: Candidate, found: list[Candidate]) -> bool:

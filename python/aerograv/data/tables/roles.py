@@ -69,7 +69,8 @@ def assign_roles(
         )
     wanted = [first] if first else []
     if channels:
-        wanted = wanted_channels(raw, judge.best, choices, first, judge.result.notes)
+        sure = {each.role for each in judge.possible(*values) if each.fit != "qualified"}
+        wanted = wanted_channels(raw, judge.best, sure, choices, first, judge.result.notes)
         judge.note_unread(CHANNELS, wanted)
     height = judge.take_height(wanted[0] if wanted else None, needs_height)
     if not wanted and GEOID_HEIGHT in values and set(HEIGHTS) <= judge.best.keys():
@@ -158,8 +159,10 @@ class _Judge:
         if other.fit == "mention":
             return best.measured < 0 and best.weight - other.weight < DECISIVE
         # Values are circumstantial, and so are names that had to be taken apart.
-        if other.fit == "plain" and best.fit != "plain":
-            return True
+        if other.fit == "plain" and best.fit != "plain" and other.role != UNCLEAR_HEIGHT:
+            if any(each.fit == "plain" and best.agrees_with(each) for each in self.candidates):
+                return False
+            return other.role not in HEIGHTS or other.role == best.role or bool(other.objections)
         if not other.is_possible:
             return False
         if other.stated > best.stated and other.measured < -DECISIVE:
