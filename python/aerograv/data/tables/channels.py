@@ -66,7 +66,7 @@ def wanted_channels(
             in_full = (
                 plain_word(split_unit(header)[0]) == plain_word(role) and role != HEIGHT_ANOMALY
             )
-            alone = len(members) == 1 and len(sure or held) > 1
+            alone = len(sure & set(members) or members) == 1 and len(sure or held) > 1
             # Without its partner, GND is the ground's height.
             alone |= plain_word(header) == "gnd" and ED not in found
             alone |= bool(sure) and role not in sure
