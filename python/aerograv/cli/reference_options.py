@@ -1,5 +1,6 @@
 """The options for the global model and the terrain."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -18,8 +19,11 @@ if TYPE_CHECKING:
     from ..reference.model import GravityModel
     from ..reference.reference import Reference
 
-#: Returns tables of the places that a downloaded DEM must cover. It is called only for such a DEM.
+#: Returns tables of the places that a DEM must cover.
 PlacesToCover = Callable[[], Sequence[Any]]
+
+# In m, the wavelength of the first spherical harmonic.
+_EQUATOR_M = 4e7
 
 MODEL_HELP = (
     "A global gravity model: a file (.gfc, .egm or NGA text), or one of these names, which are "
@@ -37,39 +41,72 @@ def _parse_degree(text: str) -> int | str:
         raise InputError(f"--max-degree must be a whole number or auto, not {text!r}") from None
 
 
-def _word_number_or_grid(text: str | None, option: str, words: Sequence[str]) -> Any:
-    from .. import read_grid
-
+def _word_number_or_grid(
+    text: str | None, option: str, words: Sequence[str], dem: "xr.DataArray | None" = None
+) -> Any:
     if text is None or text in words:
         return text
     try:
         return float(text)
     except ValueError:
         if Path(text).is_file() and option != "--cover":
-            return read_grid(text)
+            return _read_under(dem, text, "density")
     also = "; nor is that a grid file" * (option != "--cover")
     raise InputError(f"{option} must be a number or {' or '.join(words)}, not {text!r}{also}")
 
 
 def read_dem(
-    paths: Sequence[Path], places: PlacesToCover, radius: float = 0.0, **options: Any
+    paths: Sequence[Path],
+    places: PlacesToCover,
+    radius: float = 0.0,
+    file_radius: float = 0.0,
+    **options: Any,
 ) -> "xr.DataArray":
-    """Read a DEM. A published one is cut out to reach ``radius`` m beyond the places."""
+    """Read a DEM. A published one is cut out to reach ``radius`` m beyond the places, and any other
+    of a continent's size to reach ``file_radius`` m."""
     from .. import read_grid
     from ..data.coordinates.extent import region_around
-    from ..io.grid_formats.ice import ice_layers
+    from ..io.grids import ice_in
 
-    is_cut_out = any(published_name(each, DEM_CREDITS) or ice_layers(each) for each in paths)
-    if is_cut_out and radius > 2e6:
-        raise InputError("a published DEM needs a --terrain-radius of at most 2,000 km")
-    dem = read_grid(
-        paths, region=region_around(places(), radius) if is_cut_out else None, **options
-    )
+    if any(published_name(each, DEM_CREDITS) or ice_in(each) for each in paths):
+        if radius > 2e6:
+            raise InputError("a published DEM needs a --terrain-radius of at most 2,000 km")
+        region = region_around(places(), radius)
+    else:
+        tables = places() if file_radius < math.inf else []
+        region = region_around(tables, file_radius) if tables else None
+    dem = read_grid(paths, region=region, **options)
     console.note(
         f"read {dem.attrs['source']}: {dem.shape[0]:,} x {dem.shape[1]:,} heights"
         + ", and the bed beneath the ice" * ("bed" in dem.coords)
     )
     return dem
+
+
+def _read_under(
+    dem: "xr.DataArray | None", path: str | Path, purpose: str, **options: Any
+) -> "xr.DataArray":
+    """Read the layer of a file that serves the ``purpose``, as far as the DEM reaches."""
+    from .. import read_grid
+    from ..io.grids import layer_for
+
+    if options.get("variable") is None:
+        path, options["variable"] = layer_for(purpose, path)
+    region = None
+    if dem is not None:
+        (west, east), (south, north) = (
+            dem[name].to_numpy()[[0, -1]] for name in ("longitude", "latitude")
+        )
+        turns = 360 * math.floor((west + 180) / 360)
+        region = west - turns, min(east, west + 360) - turns, max(south, -90), min(north, 90)
+    try:
+        return read_grid(path, region=region, **options)
+    except InputError as error:
+        advice = "--bed-variable" if purpose == "bed" else "a file of its own"
+        cause = error.cause.replace("`read_grid(variable=)`", advice)
+        if cause == error.cause:
+            raise
+        raise InputError(cause, path) from None
 
 
 @dataclass
@@ -186,6 +223,10 @@ class BaseReferenceOptions(ModelDatumOptions):
             help="A grid of the bedrock under ice or a lake. The DEM is then the top surface.",
         ),
     ] = None
+    bed_variable: Annotated[
+        str | None,
+        Option(metavar="NAME", help="The variable or band that holds the bed, if that is unclear."),
+    ] = None
     cover: Annotated[
         str | None,
         Option(metavar="ice|water|KG/M3", help="The material between the bed and the DEM."),
@@ -234,23 +275,24 @@ class BaseReferenceOptions(ModelDatumOptions):
         float | None, Option(metavar="VALUE", help="The value that marks voids in the DEM.")
     ] = None
 
-    def _read_bed(self) -> "xr.DataArray | None":
+    def _read_bed(self, dem: "xr.DataArray | None") -> "xr.DataArray | None":
         """The grid of --bed. Where its file states no CRS or unit, those given for the DEM
         apply."""
-        from .. import read_grid
-
         if self.bed is None:
+            if self.bed_variable is not None:
+                raise InputError("--bed-variable needs --bed")
             return None
-        crs = None
+        read = partial(
+            _read_under, dem, self.bed, "bed", variable=self.bed_variable, missing=self.dem_missing
+        )
         try:
-            bed = read_grid(self.bed, missing=self.dem_missing)
+            bed = read()
         except InputError:
-            if (crs := self.dem_crs) is None:
+            if self.dem_crs is None:
                 raise
-            bed = read_grid(self.bed, missing=self.dem_missing, crs=crs)
-        if self.dem_unit and "units" not in bed.attrs:
-            return read_grid(self.bed, missing=self.dem_missing, crs=crs, unit=self.dem_unit)
-        return bed
+            read = partial(read, crs=self.dem_crs)
+            bed = read()
+        return read(unit=self.dem_unit) if self.dem_unit and "units" not in bed.attrs else bed
 
     def with_dem(
         self, paths: Sequence[Path] | None, places: PlacesToCover, whole_radius: bool = False
@@ -260,28 +302,32 @@ class BaseReferenceOptions(ModelDatumOptions):
         A fit absorbs the effect of residual terrain beyond a small margin, so a published DEM is
         cut close. Values of the terrain effect itself need it out to the ``whole_radius``.
         """
-        from .. import Reference, read_grid
+        from .. import Reference
         from ..reference.ground_options import GroundOptions
         from ..reference.metadata import reference_metadata
         from ..reference.reference import known_field
 
         degree = _parse_degree(self.max_degree) if self.max_degree else None
-        density = _word_number_or_grid(self.density, "--density", ["auto"])
         whole_radius |= bool(self.terrain_radius) or not self.model or self.smoothing == "none"
         dem = None
         smoothing: Any = self.smoothing
         if paths:
+            radius = GroundOptions(terrain_radius=self.terrain_radius).radius
+            # The smoothing looks a wavelength of the model further.
+            wavelength = _EQUATOR_M / max(degree, 1) if isinstance(degree, int) else 0.0
             dem = read_dem(
                 paths,
                 places,
-                GroundOptions(terrain_radius=self.terrain_radius).radius if whole_radius else 0.0,
+                radius if whole_radius else 0.0,
+                radius + wavelength,
                 variable=self.dem_variable,
                 crs=self.dem_crs,
                 unit=self.dem_unit,
                 missing=self.dem_missing,
             )
             if smoothing not in ("lowpass", "average", "none") and Path(smoothing).exists():
-                smoothing = read_grid(smoothing)
+                smoothing = _read_under(dem, smoothing, "smoothing")
+        density = _word_number_or_grid(self.density, "--density", ["auto"], dem)
         reference = Reference(
             self.read(self.model) if self.model else None,
             degree,
@@ -290,9 +336,9 @@ class BaseReferenceOptions(ModelDatumOptions):
             smoothing=smoothing,
             density=density,
             water_density=self.water_density,
-            bed=self._read_bed(),
+            bed=self._read_bed(dem),
             cover=_word_number_or_grid(self.cover, "--cover", ["ice", "water"]),
-            sea=read_grid(self.sea) if Path(self.sea).is_file() else self.sea,
+            sea=_read_under(dem, self.sea, "sea") if Path(self.sea).is_file() else self.sea,
             terrain_radius=self.terrain_radius,
             ellipsoid=self.ellipsoid,
             tide_system=self.tide_system,

@@ -17,6 +17,16 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
+def _bed_of(grid: "xr.DataArray") -> "xr.DataArray":
+    """The bed that a surface brings with it, or else the grid itself. It has the surface's kind of
+    height, unless it states its own."""
+    if "bed" not in getattr(grid, "coords", ()):
+        return grid
+    bed = grid["bed"]
+    own_kind = {key: value for key, value in bed.attrs.items() if key == "standard_name"}
+    return bed.assign_attrs(grid.attrs | own_kind)
+
+
 @dataclass(frozen=True, eq=False)
 class GroundOptions:
     """The arguments of a ``Reference`` that have these names."""
@@ -67,10 +77,10 @@ class GroundOptions:
             name: Raster.from_array(dem[name]) for name in ICE_LAYERS if name in coordinates
         }
         if "bed" in layers:
-            layers["bed"] = above_sea(dem["bed"].assign_attrs(dem.attrs))
+            layers["bed"] = above_sea(_bed_of(dem))
         cover = "ice" if self.cover is None and layers else self.cover
         if self.bed is not None:
-            layers = {"bed": above_sea(self.bed)}
+            layers = {"bed": above_sea(_bed_of(self.bed))}
         density: Any = self.density
         return Ground.of(
             surface,

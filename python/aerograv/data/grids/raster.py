@@ -12,20 +12,13 @@ from ..coordinates.geometry import MEAN_RADIUS, wrap_longitude
 from ..parsing.measures import parse_unit_text
 from ..parsing.packing import decoded_values
 from .nodes import GridNodes
+from .uneven import evenly_spaced
 
 if TYPE_CHECKING:
     import xarray as xr
 
 LONGITUDE_NAMES = ("longitude", "lon", "long", "x")
 LATITUDE_NAMES = ("latitude", "lat", "y")
-
-
-def even_axis(axis: Floats, name: str, source: str | None) -> Floats:
-    """The axis made exactly even. It is refused if a node is off by a tenth of the spacing."""
-    even = np.linspace(axis[0], axis[-1], len(axis))
-    if not np.abs(axis - even).max() < 0.1 * abs(even[1] - even[0]):
-        raise InputError(f"the grid's {name} is not evenly spaced", source)
-    return even
 
 
 def in_degrees(axis: "xr.DataArray", source: str | None) -> Floats:
@@ -35,6 +28,17 @@ def in_degrees(axis: "xr.DataArray", source: str | None) -> Floats:
         raise InputError(f"the unit of its axis {axis.name!r}, {unit!r}, is no known angle", source)
     sign = -1 if stated.positive in ("w", "s") else 1
     return axis.to_numpy().astype(float) * (stated.factor or 1) * sign
+
+
+def _joined_at_seam(longitude: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """Longitudes that run on across 180 or 360 degrees. Sorted ones have the eastern part first."""
+    steps = np.diff(longitude)
+    if len(steps) > 1 and (steps > 0).all() and steps.max() > 180 and np.ptp(longitude) <= 360:
+        first = int(steps.argmax()) + 1
+        is_seam_repeated = np.ptp(longitude) > 360 - steps.min() / 2
+        order = np.r_[first : len(longitude), int(is_seam_repeated) : first]
+        longitude, values = wrap_longitude(longitude[order]), values[:, order]
+    return np.unwrap(longitude, period=360), values
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,10 +51,10 @@ class Raster(GridNodes):
     def from_axes(
         cls, longitude: Floats, latitude: Floats, values: Floats, source: str | None = None
     ) -> Self:
-        """From axes in either direction, possibly rounded or broken by the date line."""
+        """From axes in either direction, possibly rounded, uneven or broken by the date line."""
         if min(values.shape) < 2:
             raise InputError("a grid needs at least two rows and two columns", source)
-        longitude = np.unwrap(np.asarray(longitude, dtype=float), period=360)
+        longitude, values = _joined_at_seam(np.asarray(longitude, dtype=float), values)
         latitude = np.asarray(latitude, dtype=float)
         if longitude[0] > longitude[-1]:
             longitude, values = longitude[::-1], values[:, ::-1]
@@ -62,8 +66,8 @@ class Raster(GridNodes):
                 "`read_grid(crs=)`",
                 source,
             )
-        axes = even_axis(longitude, "longitude", source), even_axis(latitude, "latitude", source)
-        return cls(*axes, np.ascontiguousarray(values, dtype=float))
+        longitude, latitude, values = evenly_spaced(longitude, latitude, values, source)
+        return cls(longitude, latitude, np.ascontiguousarray(values, dtype=float))
 
     @classmethod
     def from_array(cls, array: "xr.DataArray", source: str | None = None) -> Self:

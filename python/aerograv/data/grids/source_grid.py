@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -11,7 +11,9 @@ from ...limits import MAX_GRID_NODES, require_at_most, require_memory
 from ..base.arrays import Floats
 from ..base.units import Region
 from ..coordinates.geometry import MEAN_RADIUS, step_lengths, wrap_longitude
-from .raster import Raster, even_axis
+from .raster import Raster
+from .uneven import evenly_spaced, is_even
+from .window import WHOLE_GRID, Window, window_over
 
 if TYPE_CHECKING:
     import pyproj
@@ -90,8 +92,38 @@ class SourceGrid:
     cubic_resampling: bool = False
     #: The longer side of the original cells, once the grid has been resampled.
     cell_metres: float | None = None
+    #: Reads the given rows and columns, while the ``values`` are still on the disk.
+    read_cells: Callable[[slice, slice], Floats] | None = None
+
+    @classmethod
+    def on_disk(cls, x: Floats, y: Floats, read_cells: Callable[[slice, slice], Floats]) -> Self:
+        """A grid whose values take no memory until `load` says which of them are needed."""
+        return cls(x, y, np.broadcast_to(np.nan, (len(y), len(x))), read_cells=read_cells)
+
+    def window(self, region: Region, source: str) -> Window | None:
+        """The cells that cover a region, or ``None`` if the grid does not reach it."""
+        return window_over(
+            region, self.x, self.y, self.crs, self.axis_unit_metres, self.affine_map, source
+        )
+
+    def load(self, window: Window, source: str) -> None:
+        """Keeps the cells of the window, and reads them if they are on the disk."""
+        rows, columns = window
+        self.x, self.y = np.concatenate([self.x[each] for each in columns]), self.y[rows]
+        if self.read_cells is None:
+            parts = [self.values[rows, each] for each in columns]
+        else:
+            check_grid_size(len(self.x) * len(self.y), source)
+            parts = [self.read_cells(rows, each) for each in columns]
+        # A view of some cells would keep all of them in memory.
+        self.values = parts[0] if window == WHOLE_GRID else np.hstack(parts)
+        self.read_cells = None
 
     def in_degrees(self, source: str) -> Raster:
+        if min(self.values.shape) < 2:
+            raise InputError("a grid needs at least two rows and two columns", source)
+        if not (is_even(np.unwrap(self.x, period=360)) or is_even(self.x)) or not is_even(self.y):
+            self.notes.append("the nodes are unevenly spaced, and are resampled from their places")
         if self.crs is None:
             if self.axis_unit_metres or self.affine_map is not None:
                 raise InputError(
@@ -102,8 +134,6 @@ class SourceGrid:
         from ..coordinates.systems import crs_named, to_wgs84
 
         crs = crs_named(self.crs, source)
-        if min(self.values.shape) < 2:
-            raise InputError("a grid needs at least two rows and two columns", source)
         if self.axis_unit_metres:
             if not crs.is_projected:
                 raise InputError(f"its axes are lengths, but {crs.name} is not projected", source)
@@ -119,28 +149,6 @@ class SourceGrid:
         method = "by cubic splines" if self.cubic_resampling else "bilinearly"
         self.notes.append(f"resampled {method} from {crs.name}")
         return self._resampled(transformer, source)
-
-    def window(self, region: Region, source: str) -> tuple[slice, slice]:
-        """The rows and columns that cover a region. Only a projected, unrotated grid is cut."""
-        if self.crs is None or self.affine_map is not None:
-            return slice(None), slice(None)
-        from ..coordinates.systems import crs_named, to_wgs84
-
-        if not (crs := crs_named(self.crs, source)).is_projected:
-            return slice(None), slice(None)
-        nodes = np.meshgrid(
-            *(np.linspace(*ends, _MESH_POINTS) for ends in (region[:2], region[2:]))
-        )
-        x, y = to_wgs84(crs, source).transform(nodes[0], nodes[1], direction="INVERSE")
-        size = (self.axis_unit_metres or 0) / crs.axis_info[0].unit_conversion_factor or 1.0
-        spans = []
-        for axis, wanted in ((size * self.y, y), (size * self.x, x)):
-            margin = 3 * abs(axis[-1] - axis[0]) / max(len(axis) - 1, 1)
-            inside = np.flatnonzero((axis > wanted.min() - margin) & (axis < wanted.max() + margin))
-            if len(inside) < 2:
-                raise InputError("the grid does not reach the region of the data", source)
-            spans.append(slice(inside[0], inside[-1] + 1))
-        return spans[0], spans[1]
 
     def _mesh(self, transformer: "pyproj.Transformer") -> tuple[Floats, Floats]:
         x, y = np.meshgrid(
@@ -178,7 +186,8 @@ class SourceGrid:
 
     def _resampled(self, transformer: "pyproj.Transformer", source: str) -> Raster:
         """The values interpolated to geographic cells that are nowhere larger than the grid's."""
-        x, y = even_axis(self.x, "x", source), even_axis(self.y, "y", source)
+        self.x, self.y, self.values = evenly_spaced(self.x, self.y, self.values, source)
+        x, y = self.x, self.y
 
         def position(longitude: Floats, latitude: Floats) -> Floats:
             place = np.array(transformer.transform(longitude, latitude, direction="INVERSE"))

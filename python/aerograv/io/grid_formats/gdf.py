@@ -4,10 +4,12 @@ import re
 
 import numpy as np
 
+from ...data.grids.heights import ELLIPSOIDAL
+from ...data.grids.listed import grid_through
 from ...data.grids.source_grid import SourceGrid
-from ...errors import InputError
+from ...errors import InputError, warn
 from ..reader import GridFormat, GridOptions, InputFile
-from .text_values import grid_from_nodes, parse_values, split_header
+from .text_values import parse_values, split_header
 
 
 def read_gdf(file: InputFile, options: GridOptions) -> SourceGrid:
@@ -22,12 +24,28 @@ def read_gdf(file: InputFile, options: GridOptions) -> SourceGrid:
         )
     rows = numbers.reshape(-1, width)
     gap = parse_values(keys.get("gapvalue", "nan"), path)
-    values = np.where(rows[:, -1] == gap, np.nan, rows[:, -1])
+    column = -1
     notes = [f"{keys.get('functional', 'values')} in {keys.get('unit', 'an unstated unit')}"]
     attrs = {"units": keys["unit"]} if "unit" in keys else {}
-    return SourceGrid(
-        *grid_from_nodes(rows[:, 0], rows[:, 1], values, path), attrs=attrs, notes=notes
-    )
+    layers = _layer_names(head, keys, width)
+    if width == 4 and options.variable in (layers[0], "height"):
+        column, notes, attrs = 2, [f"column {layers[0]}"], {"units": "m"}
+        if "ell" in layers[0]:
+            attrs["standard_name"] = ELLIPSOIDAL
+    elif options.variable not in (None, layers[-1], keys.get("functional")):
+        warn(f"{path}: it has no grid {options.variable!r}, so {layers[-1]} is read")
+    values = np.where(rows[:, column] == gap, np.nan, rows[:, column])
+    x, y, values, remarks = grid_through(rows[:, 0], rows[:, 1], values, str(path))
+    return SourceGrid(x, y, values, attrs=attrs, notes=notes + remarks)
+
+
+def _layer_names(head: str, keys: dict[str, str], width: int) -> list[str]:
+    """The names of the columns after the coordinates."""
+    heading = re.search(r"(?m)^[ \t]*longitude[ \t]+latitude[ \t]+(.*)", head)
+    names = heading[1].split() if heading else []
+    if len(names) == width - 2:
+        return names
+    return ["height"] * (width - 3) + [keys.get("functional", "value")]
 
 
 FORMATS = [

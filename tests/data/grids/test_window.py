@@ -1,0 +1,116 @@
+"""A continental grid is read only where the job needs it."""
+
+import tracemalloc
+
+import netCDF4
+import numpy as np
+import pandas as pd
+import pyproj
+import pytest
+import rasterio
+import xarray as xr
+
+import aerograv as ag
+
+pytestmark = pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")  # Affine's operator
+
+
+@pytest.fixture
+def small_continents(monkeypatch):
+    monkeypatch.setattr("aerograv.io.grids._CONTINENTAL_NODES", 1000)
+
+
+def relief(longitude, latitude):
+    return 500 + 400 * np.sin(np.radians(longitude)) + 3 * latitude
+
+
+def geographic(path, longitude, latitude):
+    values = relief(longitude, latitude[:, None])
+    xr.DataArray(values, {"lat": latitude, "lon": longitude}, name="z").to_netcdf(path)
+    return path
+
+
+@pytest.mark.parametrize("crs", [None, "EPSG:4326"])
+@pytest.mark.parametrize("middle", [0, 180, -100])
+@pytest.mark.parametrize(
+    "longitude", [np.arange(-180.0, 181), np.arange(0.5, 360), np.arange(180.0, -181, -1)]
+)
+def test_a_global_grid_is_cut_across_its_seam(small_continents, tmp_path, longitude, middle, crs):
+    path = geographic(tmp_path / "a.nc", longitude, np.arange(30.0, -31, -1))
+    grid = ag.read_grid(path, region=[middle - 5, middle + 5, 10, 14], crs=crs)
+    assert grid.shape in ((9, 15), (9, 16)) and "region" in grid.attrs
+    assert np.cos(np.radians(grid["longitude"].mean() - middle)) == pytest.approx(1)
+    assert abs(grid - relief(grid["longitude"], grid["latitude"])).max() < 1e-9
+
+
+def test_a_small_grid_stays_whole(tmp_path):
+    path = geographic(tmp_path / "a.nc", np.arange(40.0), np.arange(40.0))
+    grid = ag.read_grid(path, region="3/4/3/4")
+    assert grid.shape == (40, 40) and "region" not in grid.attrs
+
+
+def test_tiles_beyond_the_region_are_left_out(small_continents, tmp_path):
+    axis = np.arange(20.0)
+    paths = [geographic(tmp_path / f"{west}.nc", west + axis, axis) for west in (60, 40, 20, 0)]
+    grid = ag.read_grid(paths, region="15/25/5/10")
+    assert grid["longitude"].values.tolist() == list(range(13, 28)) and grid.notnull().all()
+    with pytest.raises(ag.InputError, match="does not reach the region"):
+        ag.read_grid(paths, region="15/25/55/60")
+
+
+@pytest.mark.parametrize("angle", [0, 30])
+def test_a_geotiff_is_cut_even_if_it_is_turned(small_continents, tmp_path, angle):
+    cos, sin = 1e3 * np.cos(np.radians(angle)), 1e3 * np.sin(np.radians(angle))
+    place = rasterio.Affine(cos, sin, 4e5, sin, -cos, 5e6)
+    column, row = np.meshgrid(*[np.arange(200) + 0.5] * 2)
+    x, y = 4e5 + cos * column + sin * row, 5e6 + sin * column - cos * row
+    longitude, latitude = pyproj.Proj("EPSG:32632")(x, y, inverse=True)
+    path = tmp_path / "a.tif"
+    with rasterio.open(path, "w", "GTiff", 200, 200, 1, "EPSG:32632", place, "float64") as file:
+        file.write(relief(longitude, latitude), 1)
+    west, south = longitude[60, 140], latitude[60, 140]
+    grid = ag.read_grid(path, region=[west, west + 0.1, south, south + 0.1])
+    inside = grid.sel(longitude=slice(west, west + 0.1), latitude=slice(south, south + 0.1))
+    error = (inside - relief(inside["longitude"], inside["latitude"])).to_numpy()
+    assert grid.size < 1500 and inside.size > 70 and np.abs(error).max() < 1e-3
+
+
+def test_the_command_cuts_at_the_terrains_radius(cli, monkeypatch, tmp_path):
+    path = geographic(tmp_path / "a.nc", np.arange(0, 8, 0.05), np.arange(0, 8, 0.05))
+    job = "terrain", path, "--region", "3/3.5/3/3.5", "--spacing", "0.5", "--height", "3000"
+    runs = [cli(*job, "-o", tmp_path / "whole.csv")]
+    monkeypatch.setattr("aerograv.io.grids._CONTINENTAL_NODES", 1000)
+    runs += [cli(*job, "-o", tmp_path / "cut.csv")]
+    assert "160 x 160" in runs[0].out and "77 x 77" in runs[1].out and "ends" not in runs[1].err
+    whole, cut = (pd.read_csv(tmp_path / f"{name}.csv")["terrain"] for name in ("whole", "cut"))
+    np.testing.assert_allclose(cut, whole, atol=0.02)
+
+
+def sparse_continent(path, side):
+    """A file that takes next to no room on the disk, with a patch of ice at 45 E, 77 S."""
+    axis = 1e6 + 500.0 * (np.arange(side) - side // 2)
+    with netCDF4.Dataset(path, "w") as file:
+        file.set_fill_off()
+        for name in "xy":
+            file.createDimension(name, side)
+            file.createVariable(name, "f8", name)[:] = axis
+            file[name].units = "m"
+        for name, height in (("surface", 1500), ("bed", 200)):
+            patch = slice(side // 2 - 100, side // 2 + 100)
+            file.createVariable(name, "i2", ("y", "x"), contiguous=True)[patch, patch] = height
+    return path
+
+
+@pytest.mark.parametrize("variable", [None, "bed"])
+def test_memory_follows_the_region_and_not_the_file(tmp_path, monkeypatch, variable):
+    path = sparse_continent(tmp_path / "a.nc", 2500)
+    options = {"crs": "EPSG:3031", "region": "44.8/45.2/-77.1/-77", "variable": variable}
+    monkeypatch.setattr("aerograv.io.files.large._MIN_LARGE_BYTES", 2**20)
+    ag.read_grid(path, **options)  # for the imports
+    tracemalloc.start()
+    grid = ag.read_grid(path, **options)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 2 * path.stat().st_size
+    assert float(grid.median()) == (200 if variable else 1500)
+    assert all("of its 2,500 x 2,500 nodes" in each["part"] for each in grid.attrs["inputs"])
