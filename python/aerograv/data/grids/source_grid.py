@@ -27,11 +27,19 @@ _MESH_POINTS = 65
 _CHUNK_NODES = 2_000_000
 # A smaller grid is resampled twice as finely by cubic splines, since that costs little.
 _MAX_OVERSAMPLED_CELLS = 250_000
+# More nodes than lie along the equator at a third of an arc second.
+_MAX_AXIS_NODES = 4_000_000
 
 
 def check_grid_size(nodes: float, path: Any) -> None:
     require_at_most(nodes, MAX_GRID_NODES, "the number of grid nodes", str(path))
     require_memory(24 * nodes, f"a grid of {nodes:,.0f} nodes", str(path))
+
+
+def check_axes(rows: int, columns: int, path: Any) -> None:
+    """A grid on the disk may exceed the limits, of which a job needs a part. Its axes may not."""
+    if max(rows, columns) > _MAX_AXIS_NODES:
+        check_grid_size(rows * columns, path)
 
 
 def _bilinear(values: Floats) -> Callable[[Floats], Floats]:

@@ -11,7 +11,7 @@ from ...data.base.arrays import Floats
 from ...data.grids.heights import ELLIPSOIDAL
 from ...data.grids.listed import grid_through
 from ...data.grids.raster import in_degrees
-from ...data.grids.source_grid import SourceGrid, check_grid_size
+from ...data.grids.source_grid import SourceGrid, check_axes, check_grid_size
 from ...data.parsing.measures import unit_factor
 from ...errors import InputError
 from ..files.netcdf import axis_role, grid_mapping_of, is_netcdf, open_netcdf, valid_values
@@ -73,7 +73,8 @@ def _over_axes(dataset: "xr.Dataset", name: str, path: FilePath) -> SourceGrid:
         for dim, size in dataset[name].sizes.items()
         if size != 1
     }
-    check_grid_size(max(each.size for each in axes.values()), path)
+    rows, columns = (each.size for each in axes.values())
+    check_axes(rows, columns, path)
     roles = {axis_role(axis): dim for dim, axis in axes.items()}
     east, north = (
         next((roles[role] for role in pair if role in roles), None)
