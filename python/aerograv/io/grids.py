@@ -22,7 +22,7 @@ from ..data.grids.heights import ELLIPSOIDAL
 from ..data.grids.mosaic import mosaic
 from ..data.grids.raster import Raster
 from ..data.grids.source_grid import SourceGrid
-from ..data.grids.tile import Tile, TileRequest
+from ..data.grids.tile import GridTile, TileRequest
 from ..data.grids.window import WHOLE_GRID, Window
 from ..errors import InputError
 from .files.atomic import usable_path
@@ -195,7 +195,7 @@ def _read_grids(paths: list[FilePath], request: TileRequest) -> "xr.DataArray":
 
 def _read_files(
     files: list[FilePath], request: TileRequest, with_ice: bool
-) -> tuple[list[Tile], dict[str, Tile]]:
+) -> tuple[list[GridTile], dict[str, GridTile]]:
     """The tiles that reach the region, and the layers beneath them if they are an ice sheet's."""
     ice = ice_in(files[0]) if with_ice and files else {}
     on_ice = replace(request, is_always_cut=True, cubic_resampling=True)
@@ -210,7 +210,7 @@ def _read_files(
     if ice or (with_ice and files and is_bedmap_file(files[0])):
         is_height = not ice or request.variable in (variable for _, variable in ice.values())
         request = replace(on_ice, cubic_resampling=is_height)
-    tiles: list[Tile] = []
+    tiles: list[GridTile] = []
     for path in files:
         tiles += filter(None, [_read_tile(path, request)])
         # Small tiles may add up to a continent.
@@ -226,7 +226,7 @@ def _read_published(path: Path, variable: str | None) -> Raster:
     return tile.raster
 
 
-def _read_tile(path: FilePath, request: TileRequest) -> Tile | None:
+def _read_tile(path: FilePath, request: TileRequest) -> GridTile | None:
     """``None`` if the grid is to be cut to a region that it does not reach."""
     with expecting(GRID, path), unrecorded_if_large(path):
         file = InputFile(path)
@@ -249,7 +249,7 @@ def _read_tile(path: FilePath, request: TileRequest) -> Tile | None:
         record_file(path)
     if is_bedmap_file(path):  # its files state no unit, and must not be given that of a DEM
         source.attrs = {"units": "m"} | source.attrs
-    return Tile.of(source, request, str(path), is_part)
+    return GridTile.of(source, request, str(path), is_part)
 
 
 def _window_for(request: TileRequest, source: SourceGrid, path: str) -> Window | None:

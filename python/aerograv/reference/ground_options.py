@@ -7,21 +7,34 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..data.base.provenance import is_as_read
 from ..data.base.units import parse_length
 from ..data.grids.heights import ICE_LAYERS, density_from
 from ..data.grids.raster import Raster
-from ..errors import InputError
+from ..errors import InputError, warn
 from .ground import HAYFORD_RADIUS, ROCK_DENSITY, SEA_DENSITY, Ground
 
 if TYPE_CHECKING:
     import xarray as xr
 
 
-def _bed_of(grid: "xr.DataArray") -> "xr.DataArray":
-    """The bed that a surface brings with it, or else the grid itself. It has the surface's kind of
-    height, unless it states its own."""
+def _given_bed(grid: "xr.DataArray") -> "xr.DataArray":
+    """An ice sheet's file stands for its bed. Arithmetic keeps the coordinate ``bed``, however, so
+    a grid that has been edited is taken to be the bed itself."""
     if "bed" not in getattr(grid, "coords", ()):
         return grid
+    if is_as_read(grid):
+        return _bed_of(grid)
+    if grid.name != "bed":
+        warn(
+            "the grid that is given as the `bed` has a coordinate named bed, but its own values "
+            "are used; if it is the ice's surface, give that coordinate instead"
+        )
+    return grid
+
+
+def _bed_of(grid: "xr.DataArray") -> "xr.DataArray":
+    """The bed that a surface brings. It has the surface's kind of height, or states its own."""
     bed = grid["bed"]
     own_kind = {key: value for key, value in bed.attrs.items() if key == "standard_name"}
     return bed.assign_attrs(grid.attrs | own_kind)
@@ -80,7 +93,7 @@ class GroundOptions:
             layers["bed"] = above_sea(_bed_of(dem))
         cover = "ice" if self.cover is None and layers else self.cover
         if self.bed is not None:
-            layers = {"bed": above_sea(_bed_of(self.bed))}
+            layers = {"bed": above_sea(_given_bed(self.bed))}
         density: Any = self.density
         return Ground.of(
             surface,

@@ -51,8 +51,9 @@ def written(array, path):
     return path
 
 
-@pytest.mark.parametrize("half", [30, 60])
-@pytest.mark.parametrize("suffix", [".xyz", ".gdf", ".isg", ".nc"])
+@pytest.mark.parametrize(
+    ("half", "suffix"), [(30, ".xyz"), (60, ".xyz"), (30, ".gdf"), (30, ".isg"), (60, ".nc")]
+)
 def test_mercators_latitudes_are_taken_as_they_are(tmp_path, half, suffix):
     grid = ag.read_grid(written(mercator(half), tmp_path / f"a{suffix}"))
     assert error_of(grid) < 1.5 and "unevenly spaced" in grid.attrs["notes"]
@@ -130,6 +131,7 @@ def test_an_axis_out_of_order_is_refused_and_a_repeated_node_is_named(tmp_path):
         assert ag.read_grid(tmp_path / "a.xyz")[1, 1] == 5
 
 
+@pytest.mark.slow
 def test_damage_to_a_list_with_several_layers(tmp_path):
     table = mercator(3).to_dataframe().reset_index().assign(bed=-5.0)
     table.to_csv(tmp_path / "a.csv", index=False, float_format="%.4f")

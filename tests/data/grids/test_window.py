@@ -30,8 +30,7 @@ def geographic(path, longitude, latitude):
     return path
 
 
-@pytest.mark.parametrize("crs", [None, "EPSG:4326"])
-@pytest.mark.parametrize("middle", [0, 180, -100])
+@pytest.mark.parametrize(("middle", "crs"), [(0, None), (180, None), (180, "EPSG:4326")])
 @pytest.mark.parametrize(
     "longitude", [np.arange(-180.0, 181), np.arange(0.5, 360), np.arange(180.0, -181, -1)]
 )

@@ -81,6 +81,9 @@ def test_the_bed_of_a_file_is_its_bed(terrain, right, tmp_path, layers):
 def test_so_it_is_in_python(right, tmp_path):
     both = ag.read_grid(polar(tmp_path / "b.nc", {"surface": 1500, "bed": 200}))
     assert effect(both.drop_vars("bed"), bed=both, cover="ice") == right
+    assert effect(both, bed=both["bed"]) == right != effect(both, bed=both["bed"] + 500)
+    with pytest.warns(ag.AerogravWarning, match="its own values are used"):
+        assert effect(both + 300, bed=both - 1300) == pytest.approx(effect(both + 300))
 
 
 def test_an_unclear_bed_is_chosen_by_name(terrain, right, tmp_path):
@@ -117,8 +120,8 @@ def test_the_density_of_a_file_is_its_density(terrain, tmp_path):
 
 def test_the_columns_of_lists_are_layers(tmp_path):
     rows = "".join(f"{i % 3} {i // 3} 100 -50\n" for i in range(9))
-    (path := tmp_path / "a.xyz").write_text("lon lat top floor\n" + rows)
-    with pytest.raises(ag.InputError, match="its grids are top, floor"):
+    (path := tmp_path / "a.xyz").write_text("lon lat height floor\n" + rows)
+    with pytest.raises(ag.InputError, match="its grids are height, floor"):
         ag.read_grid(path)
     assert ag.read_grid(path, variable="floor").mean() == -50
     head = "unit mgal\ngrid_format long_lat_height_value\nlongitude latitude h_over_geoid gravity\n"

@@ -29,7 +29,7 @@ class TileRequest:
 
 
 @dataclass(frozen=True)
-class Tile:
+class GridTile:
     path: str
     raster: Raster
     attrs: dict[str, str]
@@ -49,7 +49,7 @@ class Tile:
 
 
 def _to_metres(source: SourceGrid, request: TileRequest, path: str) -> str | None:
-    """Converts the values to metres upwards with NaN in the voids. Returns the `Tile.datum`."""
+    """Converts the values to metres upwards with NaN in the voids. Returns the `GridTile.datum`."""
     axis = None
     if source.crs is not None:
         from ..coordinates.systems import crs_named, vertical

@@ -61,7 +61,9 @@ def _axis_columns(headers: Sequence[str]) -> list[int | None]:
 def _value_column(layers: dict[int, str], variable: str | None, file: InputFile) -> int:
     names = {index: split_unit(header)[0].strip() for index, header in layers.items()}
     if variable is None:
-        chosen = [index for index, name in names.items() if name.lower() in DEM_NAMES]
+        # Beside other values, a height is that of the points, which may be in the air.
+        likely = set(DEM_NAMES) - {"height", "altitude"}
+        chosen = [index for index, name in names.items() if name.lower() in likely]
     else:
         chosen = [index for index, name in names.items() if variable in (name, layers[index])]
     if len(layers) == 1:
