@@ -16,6 +16,7 @@ from . import console
 if TYPE_CHECKING:
     import xarray as xr
 
+    from ..io.files.source import FilePath
     from ..reference.model import GravityModel
     from ..reference.reference import Reference
 
@@ -68,6 +69,7 @@ def read_dem(
     from ..data.coordinates.extent import region_around
     from ..io.grids import ice_in
 
+    region: Sequence[float] | None
     if any(published_name(each, DEM_CREDITS) or ice_in(each) for each in paths):
         if radius > 2e6:
             raise InputError("a published DEM needs a --terrain-radius of at most 2,000 km")
@@ -84,7 +86,7 @@ def read_dem(
 
 
 def _read_under(
-    dem: "xr.DataArray | None", path: str | Path, purpose: str, **options: Any
+    dem: "xr.DataArray | None", path: "FilePath", purpose: str, **options: Any
 ) -> "xr.DataArray":
     """Read the layer of a file that serves the ``purpose``, as far as the DEM reaches."""
     from .. import read_grid
