@@ -28,6 +28,7 @@ def places(survey):
         ("LATD,LATM,LATS,LOND,LONM,LONS", "34,5,22.2,-107,3,32.4"),
         ("lat_d,lat_m,lat_s,lon_d,lon_m,lon_s", "34,5,22.2,-107,3,32.4"),
         ("Lat,Minutes,Seconds,a,Lon,Minutes,Seconds,b", "34,5,22.2,N,107,3,32.4,W"),
+        ("Lat,Min,Long,Min", "34N,5.37,107W,3.54"),
         ("lat,lon,lat_deg,lat_min", "34.0895,-107.059,34,5.37"),
     ],
 )
@@ -47,6 +48,8 @@ def test_signs_within_a_degree_of_zero(tmp_path):
 def test_minutes_that_cannot_be(tmp_path):
     with pytest.raises(ag.InputError, match="line 3: column 'min': 75 is over 60"):
         read(tmp_path, "lat,min,lon,min", "3,30,5,15", "3,75,5,15")
+    with pytest.raises(ag.InputError, match=r"line 2: column 'min': .* is not a number"):
+        read(tmp_path, "lat,min,lon,min", "3,30',5,15'")
     with pytest.warns(ag.AerogravWarning, match="1 of 2 rows have a missing value"):
         read(tmp_path, "lat,min,lon,min", "3,30,5,15", "3,,5,15")
 

@@ -25,13 +25,13 @@ from ..base.quantities import (
 from ..parsing.delivery import corrected_density, described_density
 from ..parsing.measures import plain_word
 from .columns import ColumnChoices, ColumnError, split_unit
-from .evidence import Candidate, is_transformed
+from .evidence import Contender, is_transformed
 from .raw_table import RawTable
 
 
 def wanted_channels(
     raw: RawTable,
-    found: Mapping[str, Candidate],
+    found: Mapping[str, Contender],
     sure: Set[str],
     choices: ColumnChoices,
     scalar: str | None,

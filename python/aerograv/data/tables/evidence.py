@@ -66,7 +66,7 @@ _SAMPLE_ROWS = 20_000
 
 
 @dataclass
-class Candidate:
+class Contender:
     """A column in a role."""
 
     role: str
@@ -92,7 +92,7 @@ class Candidate:
         self.is_possible = False
         self.objections.append(objection)
 
-    def agrees_with(self, other: "Candidate") -> bool:
+    def agrees_with(self, other: "Contender") -> bool:
         if self.values is None or other.values is None:
             return False
         tolerance = _SAME_VALUE * (self.role in (*ANY_HEIGHT, *SCALARS, *GRADIENTS))
@@ -104,7 +104,7 @@ def weigh_columns(
     choices: ColumnChoices,
     chosen: Mapping[str, int],
     loaded: Mapping[int, pd.Series],
-) -> list[Candidate]:
+) -> list[Contender]:
     """Every column in every role that it may play, best first. The values count as far as they are
     ``loaded``. A role that the user has ``chosen``, or that the format fixes, has one candidate."""
     named = [
@@ -120,7 +120,7 @@ def weigh_columns(
     found = [each for each in named if each.role not in given and each.column not in taken]
     for role, column in given.items():
         points = _HEIGHT_POINTS["definite"].get(role) or _SCALAR_POINTS.get(role, _BEST_NAME)
-        found.append(Candidate(role, column, points + 10 * _BEST_NAME * (role in chosen), "given"))
+        found.append(Contender(role, column, points + 10 * _BEST_NAME * (role in chosen), "given"))
     for each in found:
         if each.fit != "given" and _is_empty(raw, each.column, loaded):
             each.rule_out("is empty")
@@ -137,7 +137,7 @@ def weigh_columns(
     return sorted(found, key=lambda each: (-each.weight, each.column))
 
 
-def _by_wording(raw: RawTable, column: int, choices: ColumnChoices) -> Iterator[Candidate]:
+def _by_wording(raw: RawTable, column: int, choices: ColumnChoices) -> Iterator[Contender]:
     name, description = split_unit(raw.headers[column])[0].strip(), raw.descriptions.get(column, "")
     matches, is_described = name_matches(name), False
     if description and all(each.fit == "mention" for each in matches):
@@ -150,7 +150,7 @@ def _by_wording(raw: RawTable, column: int, choices: ColumnChoices) -> Iterator[
     for match in matches:
         role, sign = choices.delivery.role_of(match.role)
         raw.negated.update([column] * (sign < 0))
-        found = Candidate(role, column, _BEST_NAME - DECISIVE * match.rank, match.fit)
+        found = Contender(role, column, _BEST_NAME - DECISIVE * match.rank, match.fit)
         if role in ANY_HEIGHT:
             _weigh_height(raw, found, match, name, description)
         elif role in SCALARS:
@@ -189,7 +189,7 @@ def _stage_points(text: str) -> float:
 
 
 def _weigh_height(
-    raw: RawTable, found: Candidate, match: NameMatch, name: str, description: str
+    raw: RawTable, found: Contender, match: NameMatch, name: str, description: str
 ) -> None:
     """Sets the role too, which follows from the surface that the height is said to count from."""
     unit = stated_unit_of("height", raw.headers[found.column], raw.units.get(found.column, ""))
@@ -223,7 +223,7 @@ def _weigh_height(
         found.objections.append("is described as a height above the ground")
 
 
-def _weigh_neighbours(raw: RawTable, found: list[Candidate]) -> None:
+def _weigh_neighbours(raw: RawTable, found: list[Contender]) -> None:
     parts = named_angle_parts(raw.headers)
     is_standard = {"longitude", "latitude"} <= set(raw.headers)
     # Falcon's deliveries have T_NE for the terrain's effect, beside A_NE, B_NE or GNE.
@@ -253,7 +253,7 @@ def _weigh_neighbours(raw: RawTable, found: list[Candidate]) -> None:
             )
 
 
-def _has_other_kind(scalar: Candidate, found: list[Candidate]) -> bool:
+def _has_other_kind(scalar: Contender, found: list[Contender]) -> bool:
     """Whether a plain name stands for a kind of gravity that is preferred to this one."""
     better = SCALARS[: SCALARS.index(scalar.role)] if scalar.role in SCALARS else ()
     return any(each.role in better and each.fit == "plain" for each in found)
@@ -263,7 +263,7 @@ def _is_empty(raw: RawTable, column: int, loaded: Mapping[int, pd.Series]) -> bo
     return column in loaded and cells.is_blank(loaded[column], raw.nulls.get(column))
 
 
-def _sample(raw: RawTable, found: Candidate, column: pd.Series) -> Floats | None:
+def _sample(raw: RawTable, found: Contender, column: pd.Series) -> Floats | None:
     if found.role not in (*HEMISPHERE_ROLES, *ANY_HEIGHT, *SCALARS, *GRADIENTS):
         return None
     role = "height" if found.role in ANY_HEIGHT else found.role
@@ -275,7 +275,7 @@ def _sample(raw: RawTable, found: Candidate, column: pd.Series) -> Floats | None
     return None if unit is None or np.isnan(values).all() else values * (unit.factor or 1.0)
 
 
-def _weigh_values(raw: RawTable, found: list[Candidate]) -> None:
+def _weigh_values(raw: RawTable, found: list[Contender]) -> None:
     parts = named_angle_parts(raw.headers)
     for each in found:
         assert each.values is not None
@@ -295,7 +295,7 @@ def _weigh_values(raw: RawTable, found: list[Candidate]) -> None:
             each.objections.append(verdict[1])
 
 
-def _against(raw: RawTable, one: Candidate, other: Candidate) -> tuple[float, str] | None:
+def _against(raw: RawTable, one: Contender, other: Contender) -> tuple[float, str] | None:
     """The points that ``one`` loses by the values of the ``other``, and why."""
     assert one.values is not None and other.values is not None
     both = ~np.isnan(one.values + other.values)

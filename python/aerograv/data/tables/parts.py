@@ -23,6 +23,10 @@ _PARTS = (
     r"(?:dec|decimal|arc)?(?:d?s|ss|secs?|seconds?)\d?",
 )
 _HOURS = "h[hr]|hrs|hours?"
+# The rows from which a column is judged to hold whole numbers.
+_SAMPLE_ROWS = 1000
+# The share of them that must be whole. Of a lattice in half degrees, a half are.
+_MIN_WHOLE_SHARE = 0.75
 # Words in the name of a column that grades the rows.
 _QUALITY = r"qual(ity|co)?|qc|qf|flags?|reliability"
 
@@ -68,7 +72,7 @@ class Parts:
             )
             part = given.get(role, named.get(role, last + 1 if follows else None))
             if role not in given:
-                if part is None or part in used or self._numbers(part) is None:
+                if part is None or part in used or not self._has_cells(part):
                     break
                 if not self._is_whole(last):
                     cause = f"since {headers[last]!r} is not in whole numbers"
@@ -127,10 +131,19 @@ class Parts:
         size = self._numbers(column)
         return size is not None and 0 < np.abs(size).max() <= ARC_MINUTES_PER_DEGREE
 
+    def _has_cells(self, column: int) -> bool:
+        self.to_load.add(column)
+        null = self.raw.nulls.get(column)
+        return column in self.loaded and not cells.is_blank(self.loaded[column], null)
+
     def _is_whole(self, column: int) -> bool:
-        numbers = self._numbers(column)
-        # A dummy such as -999.99 does not count.
-        return numbers is not None and not (numbers[np.abs(numbers) <= 360] % 1).any()
+        """Whether most cells are whole numbers. A dummy or a slip among them must not hide that."""
+        if not self._has_cells(column):
+            return False
+        sample = self.loaded[column].dropna()
+        sample = sample.iloc[:: len(sample) // _SAMPLE_ROWS + 1]
+        is_whole = cells.words_of(sample).str.fullmatch(r"\D*(\d+([.,]0*)?)?[^\d.,]*")
+        return bool(is_whole.mean() > _MIN_WHOLE_SHARE)
 
     def _numbers(self, column: int) -> Floats | None:
         self.to_load.add(column)

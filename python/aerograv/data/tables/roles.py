@@ -14,7 +14,7 @@ from ..base.quantities import CHANNELS, DISTURBANCE, GEOID_HEIGHT, HEIGHTS, SCAL
 from ..parsing.measures import plain_word
 from .channels import wanted_channels
 from .columns import ColumnChoices
-from .evidence import DECISIVE, Candidate, weigh_columns
+from .evidence import DECISIVE, Contender, weigh_columns
 from .names import ANY_HEIGHT, HEMISPHERE_ROLES, UNCLEAR_HEIGHT
 from .parts import Parts
 from .raw_table import RawTable
@@ -105,12 +105,12 @@ class _Judge:
         self.best = {each.role: each for each in reversed(self.candidates) if each.is_possible}
         self.parts = Parts(raw, loaded)
 
-    def possible(self, *roles: str) -> list[Candidate]:
+    def possible(self, *roles: str) -> list[Contender]:
         return [each for each in self.candidates if each.role in roles and each.is_possible]
 
     def take(
         self, role: str, family: Sequence[str] = (), is_optional: bool = False
-    ) -> Candidate | None:
+    ) -> Contender | None:
         """Gives the role to its best column. Those of the ``family`` could take its place."""
         best, result = self.best.get(role), self.result
         others = [
@@ -152,7 +152,7 @@ class _Judge:
             ]
         return best
 
-    def _is_rival(self, other: Candidate, best: Candidate) -> bool:
+    def _is_rival(self, other: Contender, best: Contender) -> bool:
         """Whether the evidence leaves room for the ``other``, and it would change the result."""
         if "is empty" in other.objections or best.agrees_with(other):
             return False
@@ -177,14 +177,14 @@ class _Judge:
             for each in self.candidates
         )
 
-    def _name(self, candidate: Candidate) -> str:
+    def _name(self, candidate: Contender) -> str:
         return repr(self.raw.headers[candidate.column])
 
-    def _both(self, best: Candidate, tied: Sequence[Candidate]) -> str:
+    def _both(self, best: Contender, tied: Sequence[Contender]) -> str:
         role = "the height" if best.role == UNCLEAR_HEIGHT else best.role
         return f"both {' and '.join(map(self._name, (best, *tied)))} could be {role}"
 
-    def _doubt(self, best: Candidate, rivals: Sequence[Candidate]) -> str:
+    def _doubt(self, best: Contender, rivals: Sequence[Contender]) -> str:
         role = HEIGHTS[0] if best.role == UNCLEAR_HEIGHT else best.role
         text = f"{self._name(best)} is read as {role}"
         if best.objections:
