@@ -18,6 +18,7 @@ from ...errors import InputError
 from ..files.atomic import protect
 from ..files.source import FilePath, plain_name, read_bytes
 from ..reader import GridFormat, GridOptions, InputFile
+from .ers import is_er_mapper, with_header_checks
 from .geodetic_tiff import GEOID_BAND, geodetic_tags
 
 # The extensions of raw rasters, whose layout is in an .hdr file beside them.
@@ -164,7 +165,7 @@ FORMATS = [
     gdal_format(
         "ESRI ASCII grid", "AAIGrid", starts_with(b"ncols", b"NCOLS", b"nrows", b"NROWS", b"nCols")
     ),
-    gdal_format("ER Mapper grid", "ERS", starts_with(b"DatasetHeader")),
+    with_header_checks(gdal_format("ER Mapper grid", "ERS", is_er_mapper)),
     gdal_format("Erdas Imagine grid", "HFA", starts_with(b"EHFA_HEADER")),
     gdal_format("Surfer text grid", "GSAG", starts_with(b"DSAA")),
     gdal_format("Surfer 6 grid", "GSBG", starts_with(b"DSBB")),
