@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import aerograv as ag
+from fuzzing import fuzz
 from scenes import G
 
 
@@ -113,3 +114,13 @@ def test_hours_minutes_and_seconds_in_columns_of_their_own():
     t = np.arange(3500, 3800, 7)
     table = cruise(t / 60, hour=t // 3600, minute=t // 60 % 60, second=t % 60)
     np.testing.assert_array_equal(ag.Survey(table).data["time"], t)
+
+
+@pytest.mark.slow
+def test_damage_to_a_file_with_many_parts(tmp_path):
+    header = "date,hour,minute,second,lat,min,sec,lon_d,lon_m,Height,Alt_GRS80,Free_air,FA_lev\n"
+    rows = [
+        f"2020030{1 + i // 2},{20 - i},5,{i},-0,3,{i}.5,7,8.25,80,600,{i}0,1\n" for i in range(5)
+    ]
+    (tmp_path / "a.csv").write_text(header + "".join(rows))
+    fuzz(ag.read_survey, tmp_path / "a.csv")

@@ -92,7 +92,7 @@ def to_seconds(cells: pd.Series, decimal: str, reject: Reject) -> Floats:
 
 
 def _since_1970(stamps: pd.Series) -> Floats:
-    elapsed = stamps - pd.Timestamp(0, tz="UTC")
+    elapsed = stamps - pd.Timestamp(0, tz="UTC").as_unit("s")  # nanoseconds span too few years
     return elapsed.dt.total_seconds().to_numpy(dtype=float, copy=True)
 
 
@@ -253,7 +253,7 @@ def with_dates(seconds: Floats, dates: pd.Series) -> Floats | None:
         days = _since_1970(pd.to_datetime(digits, format=layout, errors="coerce", utc=True)) // DAY
     step, new_date = np.diff(seconds), np.diff(codes) != 0
     runs_on = new_date & (step > 0) & (step <= min(2 * np.median(np.abs(step)), _MAX_RUN_STEP_S))
-    if np.isnan(days).any() or runs_on.sum() > new_date.sum() / 2:
+    if not np.ptp(days) * DAY < _MAX_UNIX_TIME or runs_on.sum() > new_date.sum() / 2:
         return None
     # A flight's date stays the same when its clock passes midnight.
     wraps = pd.Series(np.r_[False, ~new_date & (step < _MAX_RUN_STEP_S - DAY)])
