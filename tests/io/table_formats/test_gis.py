@@ -30,7 +30,7 @@ EVERY_FORMAT = pytest.mark.parametrize("suffix", ["gpkg", "shp", "geojson", "par
 
 
 def wkb(*axes):
-    code = 1 if len(axes) == 2 else 1001
+    code = 1 if len(axes) == 2 else 0x80000001
     return [struct.pack(f"<BI{len(axes)}d", 1, code, *point) for point in zip(*axes, strict=True)]
 
 
@@ -129,6 +129,15 @@ def test_sets_of_one_point_are_points_and_larger_ones_are_refused(tmp_path, suff
     path = write(tmp_path / f"b.{suffix}", shapes=single, geometry_type="MultiPoint")
     with pytest.raises(ag.InputError, match="feature 2 is a MultiPoint"):
         ag.read_survey(path)
+
+
+def test_degrees_and_minutes_among_the_attributes_leave_the_geometry_alone(tmp_path):
+    whole = np.array([-107.0, -108, -106]), np.array([34.0, 35, 36])
+    parts = {"lat_deg": whole[1] - 1, "lat_min": [59.9] * 3, "LonD": whole[0], "LonM": [0.1] * 3}
+    parts |= {"LonS": [2.0] * 3}
+    path = write(tmp_path / "a.gpkg", FIELDS | parts, whole)
+    data = ag.read_survey(path).data
+    np.testing.assert_array_equal(data[["longitude", "latitude"]].T, whole)
 
 
 def test_every_dialect_of_wkb():

@@ -11,6 +11,7 @@ import pandas as pd
 from ....data.base.arrays import Floats
 from ....data.base.quantities import HEIGHTS
 from ....data.tables.columns import ColumnChoices, recognise_columns
+from ....data.tables.parts import named_angle_parts
 from ....data.tables.raw_table import RawTable
 from ....errors import InputError, column_choice
 from ....limits import MAX_POINTS, require_at_most, require_memory
@@ -114,8 +115,11 @@ class _Layer:
             ):
                 self.crs = self.system = None
             return
+        # Minutes must not be added to the geometry, and degrees without them cannot be compared.
+        parts = {headers[i]: role for role, i in named_angle_parts(headers).items()}
+        placing |= parts
         for name, role in placing.items():
-            if role in axes and self._differs(name, role, axes[role]):
+            if role in axes and not parts and self._differs(name, role, axes[role]):
                 cause = f"the attribute {name!r} differs from the geometry, which is used"
                 self.remarks.append((f"{cause}; {column_choice(role, name)} changes that", True))
         unused = f", and not {', '.join(map(repr, placing))}" * bool(placing)
