@@ -66,6 +66,13 @@ def test_a_few_bad_times_cost_their_rows_and_many_cost_the_times(read):
     assert "time" not in table and len(table) == COUNT
 
 
+def test_text_in_a_time_or_a_zone_is_never_passed_over(read):
+    grouped = mgd77t(cruise()).replace(".", ",").replace("\t2345\t", "\t2.345\t")
+    with pytest.raises(ag.InputError, match=r"line 2: column 'TIME': '2\.345' is not a number"):
+        read(grouped)
+    warned(read, "cells of TIMEZONE are not numbers", cruise(TIMEZONE="PST"))
+
+
 def test_times_in_seconds_are_not_taken_for_minutes(read):
     rows = cruise(TIME=lambda i: 60 * i)
     assert warned(read, "state its unit", rows)["time"].diff().max() == 60

@@ -71,6 +71,8 @@ def interpret_cruise(
         by_name |= {"TIME", "DATE"}
     if _numbers_all_lines(fields, observed):
         by_name.add("LINEID")
+    for name in sorted(fields.unreadable & {"TIMEZONE", "GRA_QUALCO", "NAV_QUALCO"}):
+        raw.note(f"some cells of {name} are not numbers, and are taken as empty", True)
     for name, index in fields.positions.items():
         if name not in by_name and index not in raw.roles.values():
             raw.roles[_RESERVED + name.lower()] = index
@@ -107,7 +109,9 @@ class _Fields:
             return cells.to_numbers(self.cells(name), self.raw.decimal, reject)
         except InputError:
             self.unreadable.add(name)
-            words = cells.words_of(self.cells(name)).str.replace(self.raw.decimal, ".")
+            words = cells.words_of(self.cells(name))
+        if self.raw.decimal == ",":  # a point may then group the digits
+            words = words.str.replace(".", "?").str.replace(",", ".")
         if name == "DATE":  # which a spreadsheet rewrites
             words = words.str.replace(r"^(\d{4})[-/](\d\d)[-/](\d\d)\b.*", r"\1\2\3", regex=True)
         numbers = pd.to_numeric(words, errors="coerce").to_numpy(float)
@@ -228,7 +232,7 @@ def _bad_rows(fields: _Fields, present: Flags) -> Flags:
 def _set_times(fields: _Fields, observed: Flags) -> bool:
     """Whether TIME is dealt with. If it is not in MGD77T's form, it is read as in any table."""
     raw, hhmm = fields.raw, fields.numbers("TIME")
-    if fields.choices.unit("time").lower() not in ("", "hhmm"):
+    if fields.choices.unit("time").lower() not in ("", "hhmm") or "TIME" in fields.unreadable:
         return False
     given, clock = observed & np.isfinite(hhmm), ship_times.seconds_of_day(hhmm)
     if not given.any():

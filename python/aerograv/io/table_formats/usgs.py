@@ -112,7 +112,7 @@ def _in_other_layout(file: InputFile, choices: ColumnChoices) -> RawTable:
         if raw.roles or choices.names or not raw.headers[0].isdigit():
             return raw
     except InputError:
-        if "," in file.head_text or "\t" in file.head_text:
+        if not file.head_text or re.search("[,;\t]", file.head_text):
             raise
     raise InputError(
         "these are not the USGS's principal facts in the layout that is read, which has latitude "
