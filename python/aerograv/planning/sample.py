@@ -44,11 +44,15 @@ CONTENTS = {
     "coast-dem.nc": "that plain and the sea floor",
     "coast-marks.csv": "GNSS/levelling points on that plain",
 }
-# West, east, south and north of the two surveys.
-_BLOCK, _LOW = (-106.0, -104.5, 37.7, 38.9), (-105.3, -105.15, 38.25, 38.37)
+# West, east, south and north of the high survey, in degrees.
+_HIGH_REGION = (-106.0, -104.5, 37.7, 38.9)
+# Those of the low survey.
+_LOW_REGION = (-105.3, -105.15, 38.25, 38.37)
 _LOW_CRS = "EPSG:32613"
-# The model ends there. Beyond it the field is the terrain's, and this share of the synthetic one.
-_DEGREE, _GEOLOGY = 360, 0.3
+# The maximum degree of the sample's global model.
+_MODEL_DEGREE = 360
+# Above that degree, the true field is the terrain's plus this share of the synthetic model.
+_GEOLOGY_SHARE = 0.3
 
 
 def write_sample(folder: Path) -> None:
@@ -56,9 +60,9 @@ def write_sample(folder: Path) -> None:
         if (folder / name).exists():
             raise InputError("exists already; name another folder, or remove it", folder / name)
     whole, dem = synthetic_model(38.0, seed=4), _mountains()
-    shares = np.where(np.arange(whole.max_degree + 1) > _DEGREE, _GEOLOGY, 1.0)
-    model = replace(whole, name="sample", coefficients=whole.coefficients.resized(_DEGREE))
-    terrain = known_field(Reference(None, _DEGREE, dem)).terrain
+    shares = np.where(np.arange(whole.max_degree + 1) > _MODEL_DEGREE, _GEOLOGY_SHARE, 1.0)
+    model = replace(whole, name="sample", coefficients=whole.coefficients.resized(_MODEL_DEGREE))
+    terrain = known_field(Reference(None, _MODEL_DEGREE, dem)).terrain
     assert terrain is not None
     whole = replace(whole, coefficients=whole.coefficients.scaled(shares))
     truth = Reference(whole, terrain=dem, smoothing=dem.copy(data=terrain.surface))
@@ -85,7 +89,7 @@ def _ore_bodies(points: Points) -> Floats:
     places = MEAN_RADIUS * unit_vectors(points.longitude, points.latitude)
     for _ in range(30):
         body = MEAN_RADIUS * unit_vectors(
-            *(np.array(random.uniform(*each)) for each in (_LOW[:2], _LOW[2:]))
+            *(np.array(random.uniform(*each)) for each in (_LOW_REGION[:2], _LOW_REGION[2:]))
         )
         depth = points.height - random.uniform(0, 800)
         distance = np.hypot(np.linalg.norm(places - body, axis=1), depth)
@@ -103,7 +107,7 @@ def _flown(plan: FlightPlan, truth: Reference, noise: Noise) -> pd.DataFrame:
 
 def _block(truth: Reference) -> str:
     plan = FlightPlan(
-        _BLOCK,
+        _HIGH_REGION,
         line_spacing="8km",
         tie_spacing="40km",
         speed=110,
@@ -125,7 +129,7 @@ def _block(truth: Reference) -> str:
 
 def _low_survey(truth: Reference) -> str:
     plan = FlightPlan(
-        _LOW,
+        _LOW_REGION,
         line_spacing=500,
         tie_spacing="4km",
         speed=55,
@@ -150,7 +154,8 @@ def _ground_tables(truth: Reference) -> dict[str, str]:
     }
     for name, (count, quantity, bias, noise) in kinds.items():
         place = (
-            random.uniform(low + 0.1, high - 0.1, count) for low, high in (_BLOCK[:2], _BLOCK[2:])
+            random.uniform(low + 0.1, high - 0.1, count)
+            for low, high in (_HIGH_REGION[:2], _HIGH_REGION[2:])
         )
         points = Points.of(next(place).round(5), next(place).round(5), 0.0)
         table = pd.DataFrame(

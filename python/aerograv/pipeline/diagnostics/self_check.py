@@ -85,7 +85,7 @@ def _misfits(
 def _predicted(
     survey: ReducedSurvey, along_track: Filter | None, unflagged: Integers, model: FittedModel
 ) -> tuple[Integers, Floats]:
-    """At some of the ``unflagged`` rows in flown order, as the instrument would have recorded it."""
+    """At some ``unflagged`` rows in flown order, as the instrument would have recorded it."""
     tracks = survey.tracks
     if along_track is None:
         chosen = np.unique(
