@@ -1,8 +1,10 @@
 import ast
 import doctest
+import inspect
 import os
 import subprocess
 import sys
+import traceback
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -19,10 +21,13 @@ from aerograv.runtime import core_execution, in_background, in_parallel
 from scenes import G
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
+PACKAGE = Path(ag.__file__).parent
 
 
 @pytest.mark.slow
-def test_calls_from_several_threads_are_silent_and_equal(scene, flight, solution, capfd, tmp_path):
+def test_calls_from_several_threads_are_silent_and_equal(
+    scene, flight, solution, capfd, tmp_path, monkeypatch
+):
     def run(threads):
         error_handling = np.geterr()  # each thread has its own
         ag.downward_continue(flight, threads=threads).save(tmp_path / f"{threads}.nc")
@@ -32,13 +37,36 @@ def test_calls_from_several_threads_are_silent_and_equal(scene, flight, solution
 
     run(1)  # SciPy, xarray and netCDF4 add warning filters when they are first imported
 
-    before = dict(os.environ), list(warnings.filters)
+    # Threads that overlap in `catch_warnings` leave its filters behind, now and then. pandas enters
+    # it even to look up a column, so its filters may stay, provided that they hide nothing of ours.
+    set_by_pandas = {}
+
+    def recording(add_filter):
+        def recorded(*args, **options):
+            stack = traceback.extract_stack()[:-1]
+            given = inspect.signature(add_filter).bind(*args, **options).arguments
+            if Path(stack[-1].filename).is_relative_to(Path(pd.__file__).parent):
+                callers = [e for e in stack if Path(e.filename).is_relative_to(PACKAGE)]
+                set_by_pandas.setdefault(given.get("category", Warning), callers[-1:])
+            add_filter(*args, **options)
+
+        return recorded
+
+    def others(filters):
+        return [each for each in filters if each[2] not in set_by_pandas]
+
+    for name in ("simplefilter", "filterwarnings"):
+        monkeypatch.setattr(warnings, name, recording(getattr(warnings, name)))
+    environment, filters, handler = dict(os.environ), list(warnings.filters), warnings.showwarning
     with ThreadPoolExecutor(3) as pool:
         results = list(pool.map(run, (1, 2, 3)))
     for result in results:
         pd.testing.assert_frame_equal(result, solution.predict(scene.ground()), check_exact=True)
     assert capfd.readouterr() == ("", "")
-    assert before == (dict(os.environ), list(warnings.filters))
+    for category, callers in set_by_pandas.items():
+        assert not issubclass(ag.AerogravWarning, category), f"{callers} can hide our warnings"
+    assert others(filters) == others(warnings.filters)
+    assert (environment, handler) == (dict(os.environ), warnings.showwarning)
 
 
 def test_progress_is_reported_and_can_cancel(flight):

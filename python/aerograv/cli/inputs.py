@@ -55,7 +55,7 @@ class Inputs:
         ),
     ] = None
     sheet: Annotated[
-        str | None, Option(metavar="NAME", help="The sheet to read from a workbook.")
+        str | None, Option(metavar="NAME", help="A workbook's sheet, or a GeoPackage's layer.")
     ] = None
     fixed_height: Annotated[
         float | None,

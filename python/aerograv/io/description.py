@@ -16,7 +16,7 @@ from ..data.tables.table import SURVEY_VALUES, standardise
 from ..errors import InputError
 from ..reference.model import GravityModel
 from .formats import expecting, identify
-from .grids import read_grid
+from .grids import read_overview
 from .reader import SOLUTION, TABLE, GridFormat, InputFile, ModelFormat, OtherFormat
 from .stored import read_state
 from .tables import open_table
@@ -55,7 +55,7 @@ def _describe_model(model: GravityModel) -> Iterator[str]:
 
 
 def _describe_grid(path: Path, variable: str | None, crs: str | None) -> Iterator[str]:
-    grid = read_grid(path, variable=variable, crs=crs)
+    grid = read_overview(path, variable, crs)
     yield from grid.attrs["notes"].split("; ")
     for name in ("longitude", "latitude"):
         axis = grid[name].to_numpy()

@@ -58,8 +58,9 @@ def read_grid(
 ) -> "xr.DataArray":
     """Read a grid or its tiles, or download a DEM.
 
-    It reads netCDF, GeoTIFF, SRTM .hgt, GRAVSOFT, ISG 2.0, ICGEM .gdf, GTX, lists of nodes, and
-    through GDAL those of ESRI, ER Mapper, ENVI, Erdas and Surfer.
+    It reads netCDF, GeoTIFF, SRTM .hgt, GRAVSOFT, ISG 2.0, ICGEM .gdf, GTX, Geosoft .grd, GXF,
+    ZMap, NGS .bin and .asc, NRCan .byn, lists of nodes, and through GDAL the grids of ESRI,
+    ER Mapper, ENVI, Erdas and Surfer.
 
     Parameters
     ----------
@@ -231,7 +232,7 @@ def _read_tile(path: FilePath, request: TileRequest) -> GridTile | None:
     with expecting(GRID, path), unrecorded_if_large(path):
         file = InputFile(path)
         found = format_to_read(file, GridFormat)
-        source = found.read(file, GridOptions(request.variable, request.crs is None, None))
+        source = found.read(file, GridOptions(request.variable, request.crs is None))
         source.notes.insert(0, f"format: {found.name}")
         source.crs, source.cubic_resampling = request.crs or source.crs, request.cubic_resampling
         rows, columns = source.values.shape

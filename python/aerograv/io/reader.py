@@ -16,7 +16,6 @@ from .files.netcdf import is_netcdf, open_netcdf
 from .files.source import FilePath, plain_name, read_bytes, to_utf8
 
 if TYPE_CHECKING:
-    from ..data.base.units import Region
     from ..data.grids.source_grid import SourceGrid
     from ..data.tables.columns import ColumnChoices
     from ..data.tables.raw_table import RawTable
@@ -87,8 +86,6 @@ class GridOptions:
     variable: str | None
     #: False if the user overrides the file's CRS, which then need not be understood.
     with_crs: bool
-    #: A reader may leave out the cells that this region does not need.
-    region: "Region | None"
 
 
 @dataclass(frozen=True)

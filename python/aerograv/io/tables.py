@@ -44,8 +44,10 @@ def read_survey(
 ) -> Survey:
     """Read flight lines or stations.
 
-    The format is found from the contents: delimited text, GRAV-D, Geosoft XYZ, ASEG-GDF2, a
-    GRAVSOFT list, an .xlsx sheet or netCDF, also gzipped or zipped.
+    The format is found from the contents: delimited text, GRAV-D, Geosoft XYZ, ASEG-GDF2,
+    MGD77T, MGD77, the USGS's principal facts, a
+    GRAVSOFT list, an .xlsx sheet or netCDF, also packed. Points may come from a GeoPackage, a
+    shapefile, GeoJSON, Parquet or a table of ICGEM.
 
     Parameters
     ----------
@@ -65,10 +67,10 @@ def read_survey(
     missing : str, float or a sequence of them
         The words or numbers that mark a missing value. Such rows are left out and counted.
     sheet : str, optional
-        The sheet to read from a workbook.
+        The sheet to read from a workbook, or the layer from a GeoPackage.
     fixed_height : float, optional
-        The height in m above sea level, for a file that has no heights. For a ship's MGD77T columns
-        it is 0.
+        The height in m above sea level, for a file that has no heights. For a ship's MGD77 or
+        MGD77T it is 0.
     channels : str or sequence of str, optional
         The channels of `Survey` to read. By default all that are recognised.
     axes : str, optional
@@ -91,7 +93,8 @@ def read_survey(
         for each kind of height, as in ``"tide_free,mean_tide"``.
     datum : str or float, optional
         The datum of the gravity: ``"potsdam"``, ``"igsn71"``, ``"absolute"``, or the mGal by which
-        the values are too high. That is subtracted as they are read.
+        the values are too high. That is subtracted as they are read. It overrules the datum in an
+        MGD77 header.
 
     Returns
     -------

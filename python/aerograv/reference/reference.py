@@ -42,7 +42,8 @@ class Reference:
         The density of sea water in kg/m^3. With 0, all ground below sea level is dry.
     bed : xarray.DataArray, optional
         The height of the bedrock under ice or a lake, whose top is the ``terrain``. Blank cells are
-        bare rock. BedMachine, Bedmap and ETOPO2022 bring their own.
+        bare rock. BedMachine, Bedmap and ETOPO2022 bring their own, which is also what is taken
+        if one of them is given here.
     cover : {"ice", "water"} or float, optional
         The material that covers the bed, or its density in kg/m^3. Ice floats where the sea is deep
         enough.

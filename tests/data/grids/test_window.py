@@ -110,6 +110,39 @@ def test_memory_follows_the_region_and_not_the_file(tmp_path, monkeypatch, varia
     grid = ag.read_grid(path, **options)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 2 * path.stat().st_size
+    assert peak < path.stat().st_size / 4
     assert float(grid.median()) == (200 if variable else 1500)
     assert all("of its 2,500 x 2,500 nodes" in each["part"] for each in grid.attrs["inputs"])
+
+
+@pytest.mark.parametrize("form", ["NETCDF3_CLASSIC", "NETCDF4"])
+def test_a_large_file_that_is_cut_off_is_refused(tmp_path, monkeypatch, form):
+    monkeypatch.setattr("aerograv.io.files.large._MIN_LARGE_BYTES", 0)
+    dataset = xr.Dataset(coords={"lat": np.arange(50.0), "lon": np.arange(50.0)})
+    dataset.assign(z=dataset["lat"] + dataset["lon"]).to_netcdf(tmp_path / "a.nc", format=form)
+    assert ag.read_grid(tmp_path / "a.nc").max() == 98
+    (tmp_path / "b.nc").write_bytes((tmp_path / "a.nc").read_bytes()[:-3000])
+    with pytest.raises(ag.InputError, match="cut off"):
+        ag.read_grid(tmp_path / "b.nc")
+
+
+def test_a_geotiff_beyond_the_limits_gives_its_part(tmp_path):
+    place, path = rasterio.Affine(1e-3, 0, 0, 0, -1e-3, 60), tmp_path / "a.tif"
+    layout = {"tiled": True, "sparse_ok": True, "nodata": -1}
+    with rasterio.open(
+        path, "w", "GTiff", 40_000, 40_000, 1, "EPSG:4326", place, "int16", **layout
+    ) as file:
+        file.write(np.full((200, 200), 7, "int16"), 1, window=((9_950, 10_150), (19_950, 20_150)))
+    assert (ag.read_grid(path, region="20/20.1/49.9/50") == 7).all()
+    with pytest.raises(ag.InputError, match="above the limit"):
+        ag.read_grid(path)
+
+
+@pytest.mark.parametrize("name", ["a.nc", "a.tif"])
+def test_info_thins_a_continent(cli, monkeypatch, tmp_path, name):
+    axis = np.arange(41.0)
+    ag.write(ag.read_grid(geographic(tmp_path / "z.nc", axis, axis)).to_dataset(), tmp_path / name)
+    monkeypatch.setattr("aerograv.io.grids._MAX_OVERVIEW_NODES", 1000)
+    monkeypatch.setattr("aerograv.io.grids._THINNED_NODES", 120)
+    printed = cli("info", tmp_path / name).out
+    assert "11 x 11 of its 41 x 41 nodes" in printed and "500 to 877.115" in printed

@@ -51,6 +51,13 @@ def test_a_described_clearance_yields_to_an_altitude():
         ag.Survey(xr.Dataset(variables).drop_vars("altitude"))
 
 
+def test_descriptions_in_netcdf(tmp_path):
+    variables = {name: ("point", each) for name, each in PLACES.assign(**{G: FIELD}).items()}
+    variables["height"] = ("point", ALTITUDE, {"long_name": "height above mean sea level"})
+    xr.Dataset(variables).to_netcdf(tmp_path / "a.nc")
+    assert "orthometric_height" in ag.read_survey(tmp_path / "a.nc").data
+
+
 def test_descriptions_in_an_aseg_definition(tmp_path):
     fields = {
         "C1:F12.4:NAME=GDA_LONG": PLACES["Lon"],

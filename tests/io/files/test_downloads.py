@@ -1,5 +1,6 @@
 """Models and DEMs by name, from a server of our own on the loopback address."""
 
+import errno
 import hashlib
 import io
 import os
@@ -329,3 +330,13 @@ def test_a_job_downloads_its_own_area_and_credits_the_sources(server, cli, files
     written = xr.load_dataset("a.nc")
     assert len(server.asked) == 3 and written[G].size and written["terrain"].any()
     assert "Pavlis" in written.attrs["model_credit"] and "NOAA" in written.attrs["dem_credit"]
+
+
+def test_a_full_cache_is_not_blamed_on_the_server(server, monkeypatch):
+    def sync(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", sync)
+    with pytest.raises(ag.AerogravError, match=r"cannot be written: No space .* AEROGRAV_CACHE"):
+        ag.read_model("EGM2008")
+    assert server.asked == ["EGM2008.gfc"] and not list(server.cache.iterdir())

@@ -111,7 +111,7 @@ def test_real_files_equal_harmonicas(shared):
     paths = sorted(folder.glob("*.grd"))
     assert len(paths) == 7
     for path in paths:
-        grid = read_geosoft_grid(InputFile(path), GridOptions(None, True, None))
+        grid = read_geosoft_grid(InputFile(path), GridOptions(None, True))
         plain = path.with_name(path.name.replace("_compressed", "_uncompressed"))
         expected = harmonica.load_oasis_montaj_grid(plain)
         np.testing.assert_allclose(grid.values, expected, rtol=1e-6)

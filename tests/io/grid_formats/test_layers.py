@@ -141,3 +141,18 @@ def test_another_projection_in_an_attribute_is_named_and_not_used(tmp_path):
     with pytest.warns(ag.AerogravWarning, match="names another system"):
         grid = ag.read_grid(polar(tmp_path / "a.nc", {"z": 5}, mapping, proj4="EPSG:3413"))
     assert grid["latitude"].max() < -70
+
+
+def test_the_bands_of_a_geotiff_are_layers(terrain, right, tmp_path):
+    def bands(name, **heights):
+        place, path = rasterio.Affine(2e3, 0, X[0] - 1e3, 0, -2e3, X[-1] + 1e3), tmp_path / name
+        with rasterio.open(path, "w", "GTiff", 25, 25, 2, "EPSG:3031", place, "int16") as file:
+            file.write(np.multiply.outer(list(heights.values()), np.ones((25, 25), int)))
+            file.descriptions = tuple(heights)
+        return path
+
+    both = bands("a.tif", bed=200, surface=1500)
+    assert effect(ag.read_grid(both)) == right == terrain("--bed", both, "--cover", "ice")
+    assert ag.read_grid(bands("b.tif", error=3, elevation=70)).max() == pytest.approx(70)
+    with pytest.warns(ag.AerogravWarning, match="band old is read, but its bands are old, new"):
+        ag.read_grid(bands("c.tif", old=3, new=70))

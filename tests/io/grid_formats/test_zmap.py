@@ -104,7 +104,7 @@ def test_damage(tmp_path):
 
 def test_a_real_file_equals_gdals(shared):
     path = shared / "faults/samples/zmap/NStopo.dat.gz"
-    grid = read_zmap(InputFile(path), GridOptions(None, True, None))
+    grid = read_zmap(InputFile(path), GridOptions(None, True))
     with rasterio.MemoryFile(InputFile(path).read_bytes()) as memory, memory.open() as file:
         np.testing.assert_array_equal(grid.values[::-1], file.read(1, masked=True).filled(np.nan))
     np.testing.assert_array_equal(grid.x, -630e3 + 3000 * np.arange(435))

@@ -3,6 +3,7 @@
 import gzip
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import aerograv as ag
@@ -192,6 +193,20 @@ def test_exports_follow_the_same_rules(read):
         assert np.array_equal(table["gravity_anomaly"], TRUTH)
     with pytest.raises(ag.InputError, match="line 2: 5 fields"):
         read(part.replace(",-30.5", "", 1), name="a.csv")
+
+
+def test_a_table_in_memory_follows_the_same_rules():
+    table = pd.DataFrame(cruise(zone=2, step=20, GRA_QUALCO=lambda i: 4 if i == 39 else 1))
+    with pytest.warns(ag.AerogravWarning, match="1 of 40 rows"):
+        data = ag.Survey(table).data
+    assert np.array_equal(data["time"], START + 20 * np.arange(39))
+    assert np.array_equal(data["gravity_anomaly"], TRUTH[:39])
+    assert (data["orthometric_height"] == 0).all()
+
+
+def test_confirming_the_form_of_the_time_keeps_the_date(read):
+    table = read(cruise(zone=2), columns={"time": "TIME (hhmm)"})
+    assert np.array_equal(table["time"], START + 60 * np.arange(COUNT))
 
 
 def test_too_many_rows_are_refused(read, monkeypatch):

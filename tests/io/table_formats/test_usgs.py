@@ -100,6 +100,11 @@ def test_another_layout_is_named_and_delimited_text_is_still_read(read):
     assert len(read("lat,lon,height,gravity\n35,-106,1650,979211\n", "a.ast")) == 1
 
 
+def test_an_export_without_the_900_000_mgal_is_refused_with_that_cause(read):
+    with pytest.raises(ag.InputError, match="less 900,000 mGal"):
+        read("lat,lon,height,obs_grav\n35,-106,1650,79211.5\n")
+
+
 def test_damage(tmp_path):
     (path := tmp_path / "a.ast").write_text(facts(), encoding="utf-8")
     fuzz(ag.read_survey, path)

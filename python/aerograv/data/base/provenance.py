@@ -206,6 +206,10 @@ def format_inputs(inputs: Iterable[Input]) -> list[str]:
     """A line of text for each input, with the checksum first, as sha256sum prints it."""
     return [
         f"{_checksum(each)}  {each['name']} "
-        + (f"({each['size']:,} bytes)" if "size" in each else "(its values, given in memory)")
+        + (
+            f"({each['size']:,} bytes)"
+            if "size" in each
+            else f"(its values, {each.get('part', 'given in memory')})"
+        )
         for each in inputs
     ]

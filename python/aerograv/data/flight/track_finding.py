@@ -28,7 +28,7 @@ def find_tracks(table: pd.DataFrame) -> Tracks:
     timed = time is not None
     order: Integers
     if "line" in table:
-        number, labels = pd.factorize(table["line"], sort=True)
+        number, labels = pd.factorize(table["line"].values, sort=True)
         codes = _by_flight(number, table["flight"], time) if "flight" in table else number
         order = np.argsort(codes, kind="stable")
         if time is not None:

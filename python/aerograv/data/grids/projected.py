@@ -1,6 +1,5 @@
 """Regular grids of computation points in a projected system."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
@@ -11,6 +10,7 @@ import pyproj
 from ...errors import InputError, warn
 from ..base.arrays import Floats
 from ..base.attributes import storable_attrs
+from ..base.quiet import without_warning
 from ..base.units import four_limits, parse_length
 from ..coordinates.geometry import wrap_longitude
 from ..coordinates.systems import crs_named, horizontal, to_wgs84
@@ -130,8 +130,7 @@ def _grid_mapping(crs: pyproj.CRS, x: float, y: float) -> dict[str, Any]:
     the point (x, y) to 1 cm."""
     by_wkt = {"long_name": "coordinate reference system", "crs_wkt": crs.to_wkt()}
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of parameters that CF lacks, which the test finds
+        with without_warning("angle from rectified"):  # CF lacks it, which the test below finds
             cf_parameters = {key: each for key, each in crs.to_cf().items() if key != "crs_wkt"}
         # CF requires the origin's latitude, and pyproj leaves it out beside a single parallel.
         name, parallel = cf_parameters["grid_mapping_name"], cf_parameters.get("standard_parallel")

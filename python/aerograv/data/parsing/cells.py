@@ -28,7 +28,7 @@ def words_of(cells: pd.Series) -> pd.Series:
         for cell, missing in zip(cells.tolist(), cells.isna().tolist(), strict=True)
     ]
     words = ["" if word.lower() in MISSING_WORDS else word for word in words]
-    return pd.Series(words, cells.index, dtype=object, name=cells.name)
+    return pd.Series(words, cells.index, dtype=np.dtype(object), name=cells.name)
 
 
 def is_blank(cells: pd.Series, null: float | None = None) -> bool:
@@ -78,7 +78,7 @@ def lenient_numbers(cells: pd.Series, decimal: str) -> Floats:
 
 def to_labels(cells: pd.Series) -> pd.Series:
     """Line names: whole numbers if all of them are, else text. Missing ones are null."""
-    codes, distinct = pd.factorize(cells)
+    codes, distinct = cells.array.factorize()
     names = words_of(pd.Series(np.asarray(distinct, dtype=object)))
     # Undo the quote that keeps a spreadsheet from running a name as a formula.
     names = names.str.replace(r"^'(?=[=+\-@])", "", regex=True)

@@ -163,7 +163,7 @@ class TrackSteps:
     @classmethod
     def of(cls, table: pd.DataFrame) -> Self:
         head = table.head(_MAX_SPEED_ROWS)
-        line = pd.factorize(head["line"])[0] if "line" in head else np.zeros(len(head), int)
+        line = head["line"].array.factorize()[0] if "line" in head else np.zeros(len(head), int)
         time = head["time"].to_numpy(float)
         order = np.lexsort((time, line))
         metres = step_lengths(
@@ -219,15 +219,15 @@ def _fraction_near_median(steps: Floats) -> float:
     return float(np.mean(np.abs(steps - median) < 0.3 * median))
 
 
-def _look_like_hhmm(table: pd.DataFrame, steps: TrackSteps, from_ship: bool) -> bool:
+def _look_like_hhmm(table: pd.DataFrame, steps: TrackSteps) -> bool:
     times = table["time"].to_numpy()
     if times.min() < 0 or times.max() > 2400 or np.isnan(from_hhmmss(times, 2)).any():
         return False
     heights = table.filter(["height", "orthometric_height"]).to_numpy()
     is_afloat = heights.size > 0 and abs(np.median(heights)) < _MAX_DECK_HEIGHT_M
-    if from_ship or (speed := steps.speed) is None:  # no speed can tell
+    if (speed := steps.speed) is None:  # no speed can tell
         many = len(np.unique(times // 1 % 100)) >= _MIN_DISTINCT_MINUTES and np.ptp(times) > 100
-        return from_ship or bool(many and ("line" not in table or steps.look_like_hhmmss(times, 1)))
+        return bool(many and ("line" not in table or steps.look_like_hhmmss(times, 1)))
     if steps.look_like_hhmmss(times, 1):  # as HHMMSS, all would lie within 24 minutes of midnight
         return speed > (_MAX_SHIP_SPEED if is_afloat else _MAX_LOW_FLIGHT_SPEED)
     within_hours = (steps.start_time // 100 == steps.end_time // 100).all() and times.min() >= 100
@@ -260,11 +260,10 @@ def with_dates(seconds: Floats, dates: pd.Series) -> Floats | None:
     return seconds + DAY * (days[codes] - days.min() + wraps.groupby(codes).cumsum().to_numpy())
 
 
-def in_seconds(table: pd.DataFrame, from_ship: bool) -> tuple[Floats, str | None]:
-    """Times of no stated unit, converted if they are plainly not seconds; and a note if so. The
-    ships' archives write HHMM."""
+def in_seconds(table: pd.DataFrame) -> tuple[Floats, str | None]:
+    """Times of no stated unit, converted if they are plainly not seconds; and a note if so."""
     times, steps = table["time"].to_numpy(copy=True), TrackSteps.of(table)
-    if _look_like_hhmm(table, steps, from_ship):
+    if _look_like_hhmm(table, steps):
         return from_hhmmss(times, 2), READ_AS_HHMM
     if len(steps.metres) and steps.look_like_hhmmss(times):
         return from_hhmmss(times), "time is read as HHMMSS"
@@ -277,7 +276,7 @@ def in_seconds(table: pd.DataFrame, from_ship: bool) -> tuple[Floats, str | None
 def speed_fault(table: pd.DataFrame) -> tuple[str, bool] | None:
     """A message if the times imply an implausible speed, and whether that speed is impossible."""
     speed = TrackSteps.of(table).speed
-    height = table["height" if "height" in table else "orthometric_height"].median()
+    height = np.median(table["height" if "height" in table else "orthometric_height"].dropna())
     if speed is None or height > _MIN_ORBIT_HEIGHT_M:
         return None
     slowest = _MIN_AIRCRAFT_SPEED if height > _MIN_AIRBORNE_HEIGHT_M else _MIN_SPEED

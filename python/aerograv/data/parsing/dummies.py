@@ -106,5 +106,6 @@ def without_dummy_labels(labels: pd.Series) -> pd.Series:
     """A line is never named by a negative dummy."""
     if not pd.api.types.is_numeric_dtype(labels):
         return labels
-    numbers = labels.to_numpy(float, na_value=np.nan)
-    return labels.mask((numbers < 0) & is_common_dummy(numbers))
+    codes, distinct = labels.array.factorize()
+    numbers = np.fromiter(distinct, float)
+    return labels.mask(np.r_[(numbers < 0) & is_common_dummy(numbers), False][codes])

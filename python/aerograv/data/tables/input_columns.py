@@ -136,8 +136,10 @@ def _compact(column: pd.Series) -> pd.Series:
 
 def as_text(column: pd.Series) -> pd.Series:
     try:
-        codes, cells = pd.factorize(column)
+        codes, cells = column.array.factorize()
     except TypeError:  # cells that are lists, say
         codes, cells = pd.factorize(column.map(str))
-    merged, texts = pd.factorize(np.array([str(each).strip() or None for each in cells], object))
+    merged, texts = pd.factorize(
+        np.array([str(each).strip() or None for each in cells.tolist()], object)
+    )
     return pd.Series(pd.Categorical.from_codes(np.r_[merged, -1][codes], texts))

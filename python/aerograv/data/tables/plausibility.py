@@ -44,6 +44,8 @@ _OTHER_GRAVITY_UNITS = ("m/s^2", "Gal", "um/s^2", "uGal")
 _MIN_FULL_GRAVITY_MGAL = 9.0e5
 # The highest median that passes for full gravity.
 _MAX_FULL_GRAVITY_MGAL = 9.9e5
+# The mGal that the USGS and others leave out of observed gravity.
+_OMITTED_GRAVITY_MGAL = 9.0e5
 
 
 def check_values(table: pd.DataFrame, reject: Callable[..., NoReturn]) -> None:
@@ -81,6 +83,12 @@ def wrong_unit(role: str, values: Floats) -> str | None:
     if role == GRAVITY:
         if _MIN_FULL_GRAVITY_MGAL < typical < _MAX_FULL_GRAVITY_MGAL:
             return None
+        if abs((typical + _OMITTED_GRAVITY_MGAL) / _TYPICAL_GRAVITY_MGAL - 1) < 0.005:
+            return (
+                f"values near {typical:.6g} look like gravity less 900,000 mGal, as the USGS "
+                "writes it; add that to them, or read the file's free-air anomalies with "
+                f"{column_choice(ANOMALY, 'NAME')}"
+            )
         for unit in _OTHER_GRAVITY_UNITS:
             in_mgal = typical * (unit_factor("acceleration", unit) or np.nan)
             if abs(in_mgal / _TYPICAL_GRAVITY_MGAL - 1) < 0.03:

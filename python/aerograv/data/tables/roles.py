@@ -19,17 +19,10 @@ from .names import ANY_HEIGHT, HEMISPHERE_ROLES, UNCLEAR_HEIGHT
 from .parts import Parts
 from .raw_table import RawTable
 
-# Column names of NOAA's ship format, MGD77T, whose gravity is at sea level. Two identify it.
-_MGD77T_COLUMNS = {"surveyid", "batttime", "corrdepth", "freeair", "eotvos", "graobs", "magtot"}
 # The most columns whose values are compared for one role. The work grows with its square.
 _MAX_COMPARED = 12
 # The most columns that a message suggests for one role.
 _MAX_SUGGESTED = 6
-
-
-def is_from_ship(raw: RawTable) -> bool:
-    names = _MGD77T_COLUMNS & set(map(plain_word, raw.headers))
-    return len(names) >= 2 and not names.isdisjoint(("surveyid", "batttime", "corrdepth"))
 
 
 @dataclass

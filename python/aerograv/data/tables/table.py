@@ -17,12 +17,13 @@ from ..parsing.dummies import without_dummy_labels
 from .channels import note_assumed_axes, terrain_density, to_true_north, without_normal_gradient
 from .columns import ColumnChoices, ColumnError
 from .conversion import NO_CRS, Converter
+from .cruises import interpret_cruise, names_cruise
 from .line_names import LABELS, with_line_identity
 from .names import PART_ROLES
 from .other_columns import adopt_unit_columns, other_columns
 from .plausibility import check_values, wrong_unit
 from .raw_table import RawTable
-from .roles import assign_roles, is_from_ship
+from .roles import assign_roles
 
 #: The roles of the values that a survey may hold, in order of preference.
 SURVEY_VALUES = (*SCALARS, *CHANNELS)
@@ -43,9 +44,10 @@ def standardise(
     Observations with a missing cell are dropped and counted. A target must be whole, since
     results keep the targets' order. What was assumed is appended to ``raw.notes``.
     """
-    fixed_height = (
-        choices.fixed_height if choices.fixed_height is not None or not is_from_ship(raw) else 0
-    )
+    interpret_cruise(raw, choices)
+    fixed_height = choices.fixed_height
+    if fixed_height is None and names_cruise(raw.headers):
+        fixed_height = 0.0
     needs = with_time or bool(values), needs_height and fixed_height is None
     roles, columns, problems = _load_columns(raw, values, choices, *needs)
     if not roles:
@@ -96,7 +98,8 @@ def standardise(
     raw.read, raw.kept_rows = roles, table.index.to_numpy()
     first_row, table = int(table.index[0]), table.reset_index(drop=True)
     if "line" in table and table["line"].dtype == "Int64" and table["line"].notna().all():
-        table["line"] = table["line"].astype(np.int64)
+        codes, numbers = table["line"].array.factorize()  # `astype` is not safe among threads
+        table["line"] = np.fromiter(numbers, np.int64)[codes]
     if "time" in table:
         _check_times(table, raw, converter, first_row, dates)
     raw.unchanged = {role for role in table if _is_unchanged(role, table, raw, columns)}
@@ -202,7 +205,7 @@ def _without_sums(table: pd.DataFrame, raw: RawTable) -> pd.DataFrame:
 
 
 def _line_codes(line: pd.Series | None, size: int) -> Integers:
-    return np.zeros(size, dtype=int) if line is None else pd.factorize(line)[0]
+    return np.zeros(size, dtype=int) if line is None else line.array.factorize()[0]
 
 
 def _complete_rows(
@@ -216,7 +219,7 @@ def _complete_rows(
         absent[channels] = np.repeat(
             absent[channels].all(axis=1).to_numpy()[:, None], len(channels), 1
         )
-    if not observed and (holes := absent.drop(columns="line", errors="ignore")).any(axis=None):
+    if not observed and (holes := absent.drop(columns="line", errors="ignore")).to_numpy().any():
         row = int(holes.any(axis=1).argmax())
         raw.reject(
             roles[holes.iloc[row].idxmax()], row, "a coordinate of a computation point is missing"
@@ -246,8 +249,8 @@ def _check_times(
     """Converts the times to seconds and unwraps them, in place, and checks the implied speed."""
     seconds, notes = table["time"].to_numpy(copy=True), []
     if not converter.states_unit("time"):
-        seconds, note = clock.in_seconds(table, is_from_ship(raw))
-        if note == clock.READ_AS_HHMM and not is_from_ship(raw):
+        seconds, note = clock.in_seconds(table)
+        if note == clock.READ_AS_HHMM:
             name = raw.headers[converter.column_of("time")]
             option = column_choice("time", f"{name} (hhmm)")
             raw.note(f"{note}; confirm that with {option}, or state (hhmmss) or (s)", True)

@@ -1,5 +1,6 @@
 """Published files, downloaded once into a cache."""
 
+import errno
 import os
 import time
 import uuid
@@ -17,6 +18,8 @@ from ...runtime import report_progress
 _MAX_ATTEMPTS = 3
 # The pause grows by this with each attempt, so a server that is down is reported in seconds.
 _PAUSE_SECONDS = 0.5
+# The errors of a disk that has no room, which another attempt would meet again.
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 # The longest silence of a server before an attempt is given up.
 _TIMEOUT_SECONDS = 60
 # The longest that a server's Retry-After is heeded for.
@@ -111,6 +114,10 @@ def _download(url: str, scratch: Path, path: Path) -> bool:
         try:
             return _download_once(url, scratch, f"downloading {path.name}")
         except OSError as error:  # which includes the errors of requests
+            if error.errno in _NO_ROOM:
+                raise DownloadError(
+                    f"{path} cannot be written: {error.strerror}. Make room, or set AEROGRAV_CACHE"
+                ) from None
             response = getattr(error, "response", None)
             status = getattr(response, "status_code", None)
             cause = f"the server answers {status}" if status else _cause_of(error)

@@ -16,7 +16,8 @@ from ...data.tables.columns import recognise_columns
 from ...errors import InputError
 from .hdf5_heaps import has_endless_heap
 from .interrupts import interrupts_deferred
-from .source import FilePath, read_bytes
+from .large import contents_on_demand
+from .source import FilePath
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -28,6 +29,10 @@ DAMAGED = "the netCDF file is damaged or cut off"
 _LOCK = threading.RLock()
 # Bytes that are written at once to learn why the library could not write.
 _TRIAL_BYTES = 2**20
+# The first bytes of each kind of netCDF file.
+_SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
+# The bytes of a mapped file that are searched for damaged heaps, if only a part of it is needed.
+_SEARCHED_BYTES = 2**22
 # The role of each of CF's standard names for an axis.
 _AXIS_ROLES = {
     "longitude": "longitude",
@@ -38,7 +43,7 @@ _AXIS_ROLES = {
 
 
 def is_netcdf(head: bytes) -> bool:
-    return head.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF"))
+    return head.startswith(_SIGNATURES)
 
 
 @contextmanager
@@ -49,15 +54,18 @@ def _inside_library() -> Iterator[None]:
 
 
 @contextmanager
-def open_netcdf(path: FilePath) -> Iterator["xr.Dataset"]:
+def open_netcdf(path: FilePath, in_part: bool = False) -> Iterator["xr.Dataset"]:
+    """Of a large file that is needed ``in_part``, no more is read than the caller uses."""
     import netCDF4
     import xarray as xr
 
     # From memory, a file that is cut off fails to read; from disk its tail would read as zeros.
-    data = read_bytes(path)
-    if not is_netcdf(data):
+    data = contents_on_demand(path, _SIGNATURES)
+    if not is_netcdf(data[:4]):
         raise InputError("is not a netCDF file", path)
-    if has_endless_heap(data):
+    if has_endless_heap(
+        data[:_SEARCHED_BYTES] if in_part and not isinstance(data, bytes) else data
+    ):
         raise InputError(f"{DAMAGED} (a size in its HDF5 heap is impossible)", path)
     try:
         with _inside_library():

@@ -47,7 +47,7 @@ def grid_variables(dataset: "xr.Dataset") -> list[str]:
 def read_cf_grid(file: InputFile, options: GridOptions) -> SourceGrid:
     """The values stay on the disk until it is known which of them are needed."""
     path = file.path
-    with open_netcdf(path) as dataset:
+    with open_netcdf(path, in_part=True) as dataset:
         names = grid_variables(dataset)
         name = _choose_variable(
             dataset, names or _curved_variables(dataset), options.variable, path
@@ -129,7 +129,7 @@ def _over_listed_nodes(dataset: "xr.Dataset", name: str, path: FilePath) -> Sour
 def _read_cells(
     path: FilePath, name: str, dims: tuple[Hashable, Hashable], rows: slice, columns: slice
 ) -> Floats:
-    with open_netcdf(path) as dataset:
+    with open_netcdf(path, in_part=True) as dataset:
         array = dataset[name].isel({dims[0]: rows, dims[1]: columns})
         array = array.squeeze([dim for dim in array.dims if dim not in dims], drop=True)
         return valid_values(array.load()).transpose(*dims).to_numpy().astype(float)
@@ -137,7 +137,7 @@ def _read_cells(
 
 def netcdf_layers(file: InputFile) -> dict[str, str]:
     """The names of the grids, each with its standard name."""
-    with open_netcdf(file.path) as dataset:
+    with open_netcdf(file.path, in_part=True) as dataset:
         return {
             name: str(dataset[name].attrs.get("standard_name", ""))
             for name in grid_variables(dataset) or _curved_variables(dataset)
@@ -167,7 +167,7 @@ def _choose_variable(
 
 
 def _variables_in(file: InputFile) -> list[str]:
-    with open_netcdf(file.path) as dataset:
+    with open_netcdf(file.path, in_part=True) as dataset:
         return grid_variables(dataset)
 
 

@@ -1,8 +1,7 @@
-"""Grids that GDAL reads, GeoTIFF first of all; and writing GeoTIFF."""
+"""Grids that GDAL reads, GeoTIFF first of all."""
 
-import json
-from collections.abc import Callable, Mapping
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 from types import ModuleType
@@ -12,15 +11,18 @@ import numpy as np
 
 from ...data.base.arrays import Floats
 from ...data.base.provenance import record_file
-from ...data.base.quantities import GEOID_VALUES, UNITS
-from ...data.grids.source_grid import SourceGrid, check_grid_size
-from ...errors import InputError
+from ...data.grids.source_grid import SourceGrid, check_axes
+from ...errors import InputError, warn
 from ..files.atomic import protect
 from ..files.source import FilePath, plain_name, read_bytes
 from ..reader import GridFormat, GridOptions, InputFile
 from .ers import is_er_mapper, with_header_checks
-from .geodetic_tiff import GEOID_BAND, geodetic_tags
+from .ice import DEM_NAMES
 
+# The drivers of files that may hold several named bands.
+_DRIVERS_WITH_BANDS = ("GTiff", "HFA", "ENVI")
+# GDAL's cache of blocks, in bytes. By default it would keep whole rows of a continent.
+_CACHE_BYTES = 2**26
 # The extensions of raw rasters, whose layout is in an .hdr file beside them.
 _RAW_SUFFIXES = (".bil", ".bsq", ".flt", ".img", ".bin", ".dem")
 
@@ -33,7 +35,8 @@ def require_rasterio(path: FilePath, kind: str = "GeoTIFF") -> ModuleType:
     return rasterio
 
 
-def _read_with_driver(name: str, driver: str, file: InputFile, options: GridOptions) -> SourceGrid:
+@contextmanager
+def _opened(name: str, driver: str, file: InputFile) -> Iterator[Any]:
     path = file.path
     rasterio = require_rasterio(path, name)
     try:
@@ -43,28 +46,70 @@ def _read_with_driver(name: str, driver: str, file: InputFile, options: GridOpti
             else:
                 memory = stack.enter_context(rasterio.MemoryFile(file.read_bytes()))
                 raster = memory.open(driver=driver)
-            return _read_band(stack.enter_context(raster), path, options.variable)
+            yield stack.enter_context(raster)
     except (rasterio.errors.RasterioError, rasterio.errors.CRSError, UnicodeError) as error:
         raise InputError(f"the {name} is damaged or cut off ({error})", path) from None
 
 
-def _read_band(file: Any, path: FilePath, variable: str | None) -> SourceGrid:
-    check_grid_size(file.width * file.height, path)
+def _read_with_driver(name: str, driver: str, file: InputFile, options: GridOptions) -> SourceGrid:
+    opened = partial(_opened, name, driver, file)
+    with opened() as raster:
+        return _read_band(raster, file.path, options.variable, opened)
+
+
+def _bands_in(name: str, driver: str, file: InputFile) -> list[str]:
+    with _opened(name, driver, file) as raster:
+        return _band_names(raster)
+
+
+def _band_names(file: Any) -> list[str]:
+    return [name or str(number) for number, name in enumerate(file.descriptions, 1)]
+
+
+def _choose_band(file: Any, path: FilePath, variable: str | None) -> int:
+    """Counted from 0. Results and PROJ's grids have their main quantity first."""
+    names = _band_names(file)
+    choice = f"its bands are {', '.join(names)}; choose one with `read_grid(variable=)`"
+    if variable is not None:
+        if variable not in names:
+            raise InputError(choice, path)
+        return names.index(variable)
+    if len(names) == 1 or file.tags().keys() & {"quantity", "TYPE"}:
+        return 0
+    lowered = [name.lower() for name in names]
+    likely = [band for band, name in enumerate(lowered) if name in DEM_NAMES]
+    if len(likely) != 1:
+        warn(f"{path}: band {names[min(likely, default=0)]} is read, but {choice}")
+    return min(likely, default=0)
+
+
+def _read_cells(opened: Callable[[], Any], band: int, rows: slice, columns: slice) -> Floats:
+    import rasterio
+
+    with rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES), opened() as file:
+        top, bottom, row_step = rows.indices(file.height)
+        left, right, column_step = columns.indices(file.width)
+        spans = [(top, bottom)]
+        if row_step > 1:
+            spans = [(row, row + 1) for row in range(top, bottom, row_step)]
+        parts = (file.read(band + 1, window=(each, (left, right)), masked=True) for each in spans)
+        values = np.vstack([each[:, ::column_step].astype(float).filled(np.nan) for each in parts])
+        return values * file.scales[band] + file.offsets[band]
+
+
+def _read_band(
+    file: Any, path: FilePath, variable: str | None, opened: Callable[[], Any]
+) -> SourceGrid:
+    check_axes(file.height, file.width, path)
     for each in file.files:
         protect(each)
         record_file(each)
     if file.transform.is_identity or not file.transform.determinant:
         raise InputError("nothing says where the grid lies", path)
-    names = [name or str(number) for number, name in enumerate(file.descriptions, 1)]
-    if variable is not None and variable not in names:
-        raise InputError(
-            f"its bands are {', '.join(names)}; choose one with `read_grid(variable=)`", path
-        )
-    band = names.index(variable) if variable else 0
-    values = file.read(band + 1, masked=True).astype(float).filled(np.nan)
-    values = values * file.scales[band] + file.offsets[band]
+    names, band = _band_names(file), _choose_band(file, path, variable)
     x, y = np.arange(file.width) + 0.5, np.arange(file.height) + 0.5
-    grid = SourceGrid(x, y, values, file.crs.to_wkt(version="WKT2_2019") if file.crs else None)
+    grid = SourceGrid.on_disk(x, y, partial(_read_cells, opened, band))
+    grid.crs = file.crs.to_wkt(version="WKT2_2019") if file.crs else None
     if unit := file.units[band] or file.tags(band + 1).get("units"):
         grid.attrs["units"] = unit
     if len(names) > 1:
@@ -77,72 +122,13 @@ def _read_band(file: Any, path: FilePath, variable: str | None) -> SourceGrid:
     return grid
 
 
-def check_geotiff_holds(crs: str, path: FilePath) -> None:
-    """GDAL would put a system that GeoTIFF cannot state into a second file."""
-    rasterio = require_rasterio(path)
-    from ...data.coordinates.systems import crs_named
-
-    system = crs_named(crs)
-    place = rasterio.Affine(1, 0, 0, 0, -1, 1)
-    with rasterio.Env(GDAL_PAM_ENABLED="NO"), rasterio.MemoryFile() as memory:
-        memory.open("GTiff", 1, 1, 1, system.to_wkt(), place, "uint8").close()
-        with memory.open() as file:
-            kept = crs_named(file.crs.to_wkt(version="WKT2_2019")) if file.crs else None
-    if kept is None or kept.is_projected != system.is_projected:
-        raise InputError(f"GeoTIFF cannot state {system.name}; write .nc or .csv", path)
-
-
-def write_geotiff(
-    bands: Mapping[str, Floats],
-    x: Floats,
-    y: Floats,
-    crs: str,
-    path: Path,
-    metadata: Mapping[str, Any],
-) -> None:
-    """Each band has a row for each ``y``; both axes ascend. The first band is the main one."""
-    rasterio = require_rasterio(path)
-    if min(len(x), len(y)) < 2:
-        raise InputError("a GeoTIFF needs at least two rows and two columns")
-    east, north = (np.ptp(axis) / (len(axis) - 1) for axis in (x, y))
-    corner = x[0] - east / 2, y[-1] + north / 2
-    with (
-        rasterio.Env(GDAL_PAM_ENABLED="NO"),
-        rasterio.open(
-            path,
-            "w",
-            driver="GTiff",
-            height=len(y),
-            width=len(x),
-            count=len(bands),
-            dtype="float32",
-            crs=crs,
-            transform=rasterio.Affine(east, 0, corner[0], 0, -north, corner[1]),
-            nodata=np.nan,
-            compress="deflate",
-            interleave="band",
-        ) as file,
-    ):
-        for number, (name, band) in enumerate(bands.items(), 1):
-            file.write(band[::-1].astype(np.float32), number)
-            file.set_band_description(number, name)
-            unit = UNITS.get(name.removesuffix("_std"), "")
-            file.set_band_unit(number, "metre" if unit == "m" else unit)
-        file.update_tags(**{key: _as_tag(value) for key, value in metadata.items()})
-        if next(iter(bands)) in GEOID_VALUES:
-            file.set_band_description(1, GEOID_BAND)
-            if file.crs.is_geographic:  # PROJ applies no other
-                file.update_tags(**geodetic_tags(x, y, metadata))
-
-
-def _as_tag(value: Any) -> str:
-    return json.dumps(value, default=str) if isinstance(value, dict | list) else str(value)
-
-
 def gdal_format(name: str, driver: str, recognises: Callable[[InputFile], bool]) -> GridFormat:
     """GDAL is held to the one ``driver``, since some of its others follow links to other hosts."""
     return GridFormat(
-        name=name, recognises=recognises, read=partial(_read_with_driver, name, driver)
+        name=name,
+        recognises=recognises,
+        read=partial(_read_with_driver, name, driver),
+        variables=partial(_bands_in, name, driver) if driver in _DRIVERS_WITH_BANDS else None,
     )
 
 

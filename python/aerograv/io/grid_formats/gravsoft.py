@@ -36,8 +36,10 @@ def _starts_with_header(head: str) -> bool:
 
 
 def is_whole_gravsoft(text: str) -> bool:
+    if not _starts_with_header(text):
+        return False
     words = text.split()
-    shape = _starts_with_header(text) and _announced_shape(np.array(words[:6], dtype=float))
+    shape = _announced_shape(np.array(words[:6], dtype=float))
     return bool(shape and len(words) == 6 + shape[0] * shape[1])
 
 

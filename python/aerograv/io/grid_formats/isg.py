@@ -12,12 +12,13 @@ import numpy as np
 
 from ...data.base.arrays import Floats
 from ...data.base.units import ARC_SECONDS_PER_DEGREE
+from ...data.grids.listed import grid_through
 from ...data.grids.raster import Raster
 from ...data.grids.source_grid import SourceGrid
 from ...data.parsing.measures import unit_factor
 from ...errors import InputError
 from ..reader import GridFormat, GridOptions, InputFile
-from .text_values import grid_from_nodes, split_header
+from .text_values import split_header
 
 # The value that the format prescribes for a missing node.
 _MISSING = -9999.0
@@ -56,8 +57,10 @@ def read_isg(file: InputFile, options: GridOptions) -> SourceGrid:
         values = np.where(numbers == missing, np.nan, numbers).reshape(rows, columns)
         if keys.get("data format", "").lower() == "sparse":
             latitude, longitude, values = values.T
-            grid.x, grid.y, grid.values = grid_from_nodes(longitude, latitude, values, path)
-            return replace(grid, notes=["sparse points, put on a grid"])
+            grid.x, grid.y, grid.values, notes = grid_through(
+                longitude, latitude, values, str(path)
+            )
+            return replace(grid, notes=["sparse points, put on a grid", *notes])
         latitude, by_edges = _axis(keys, "north" if projected else "lat", rows)
         longitude, _ = _axis(keys, "east" if projected else "lon", columns)
     except InputError:

@@ -1,6 +1,5 @@
 """What the grids that are stored as text have in common."""
 
-import math
 import re
 from collections.abc import Iterator
 
@@ -78,15 +77,3 @@ def split_header(text: str, path: FilePath) -> tuple[str, Floats]:
     return text[: end.start()], parse_values(
         text[end.end() :], path, text.count("\n", 0, end.end()) + 1
     )
-
-
-def grid_from_nodes(
-    x: Floats, y: Floats, values: Floats, path: FilePath
-) -> tuple[Floats, Floats, Floats]:
-    """The axes and the values of the grid that points in any order lie on; NaN where none does."""
-    (xs, column), (ys, row) = (np.unique(axis, return_inverse=True) for axis in (x, y))
-    if len(xs) * len(ys) > 20 * len(values):
-        raise InputError("the points do not form a grid", path)
-    grid = np.full((len(ys), len(xs)), math.nan)
-    grid[row, column] = values
-    return xs, ys, grid

@@ -86,6 +86,7 @@ def read_cf_table(file: InputFile, choices: ColumnChoices) -> RawTable:
     raw.crs = crs
     for index, each in enumerate(attributes):
         remarks = [str(each.get("units", "")), "down" * (each.get("positive") == "down")]
+        raw.descriptions[index] = str(each.get("long_name", each.get("description", "")))
         raw.units[index] = " ".join(
             [*remarks, "agl" * (each.get("standard_name") == "height")]
         ).strip()

@@ -75,13 +75,14 @@ def line_table(residuals: Residuals, diagnostics: Diagnostics, flights: pd.Serie
     if not timed[flown].all():
         table["drift_per_km"] = np.where(timed, np.nan, drift / km_per_hour)
         table["drift_per_km_std"] = np.where(timed, np.nan, drift_std / km_per_hour)
-    table["flight"] = pd.Series(
-        flights.iloc[first].astype(object).map(str, na_action="ignore").to_numpy(), dtype=object
+    flight = np.array(
+        [np.nan if pd.isna(each) else str(each) for each in flights.iloc[first]], object
     )
-    for _, lines in table[flown & timed & table["flight"].isna()].groupby("survey"):
+    for _, lines in table[flown & timed & pd.isna(flight)].groupby("survey"):
         rows = first[lines.index]
         times = residuals.time[rows], residuals.time[rows + size[lines.index] - 1]
-        table.loc[lines.index, "flight"] = (flights_by_pauses(*times) + 1).astype(str)
+        flight[lines.index] = (flights_by_pauses(*times) + 1).astype(str)
+    table["flight"] = pd.Series(flight, dtype=flight.dtype)
     if not residuals.only_gravity:
         in_units = table.columns.intersection(_COLUMNS_WITH_UNITS)
         table[in_units] /= np.array([fitted_unit(name)[1] for name in sets["quantity"]])[:, None]

@@ -442,7 +442,7 @@ def _table_state(table: pd.DataFrame) -> State:
         if pd.api.types.is_numeric_dtype(column):
             state[name] = column.to_numpy()
         else:
-            labelled = pd.Categorical(column)
+            labelled = pd.Categorical(column.values)
             state[name] = {"codes": labelled.codes, "labels": list(map(str, labelled.categories))}
     return state
 

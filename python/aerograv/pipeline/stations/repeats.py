@@ -217,10 +217,11 @@ class _Merger:
             readings.data_sets[each].quantity for each in readings.data_set[first[size > 0]]
         ]
         alike = quantity[met["own"]] == quantity[met["other"]]
-        counts = met[alike & (met["own"] != met["other"])].value_counts(["own", "other"])
+        met = met[alike & (met["own"] != met["other"])]
+        found, counts = np.unique(met[["own", "other"]].to_numpy(), axis=0, return_counts=True)
         pairs = {
             tuple(sorted(pair, key=lambda each: (-size[each], each)))
-            for pair in counts.index[counts >= 2]
+            for pair in found[counts >= 2].tolist()
         }
         runs = dict(zip(np.flatnonzero(size), line_slices(readings.line), strict=True))
         yield from ((runs[original], runs[copy]) for original, copy in sorted(pairs))
