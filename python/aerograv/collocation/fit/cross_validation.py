@@ -43,7 +43,9 @@ class WithheldStatistics:
         main = np.isin(data_set, next(iter(residuals.sets_by_quantity().values())))
         stated = float(np.mean(std[main] ** -2.0) ** -0.5)
         missed = stated * float(np.sqrt(robust_mean_square((error / std)[main])))
-        freedom = float(fit.freedom.by_band.sum())
+        # No part of the signal has fewer than none. The approximate figure for the directed part
+        # can be negative, as it is for channels on the wrong axes.
+        freedom = float(np.maximum(fit.freedom.by_band, 0).sum())
         return cls(missed, stated, float(ratio), worst, len(error), freedom)
 
     @property
