@@ -23,8 +23,6 @@ if TYPE_CHECKING:
 #: Returns tables of the places that a DEM must cover.
 PlacesToCover = Callable[[], Sequence[Any]]
 
-# In m, the wavelength of the first spherical harmonic.
-_EQUATOR_M = 4e7
 
 MODEL_HELP = (
     "A global gravity model: a file (.gfc, .egm or NGA text), or one of these names, which are "
@@ -305,6 +303,7 @@ class BaseReferenceOptions(ModelDatumOptions):
         cut close. Values of the terrain effect itself need it out to the ``whole_radius``.
         """
         from .. import Reference
+        from ..data.base.units import EQUATOR_M
         from ..reference.ground_options import GroundOptions
         from ..reference.metadata import reference_metadata
         from ..reference.reference import known_field
@@ -316,7 +315,7 @@ class BaseReferenceOptions(ModelDatumOptions):
         if paths:
             radius = GroundOptions(terrain_radius=self.terrain_radius).radius
             # The smoothing looks a wavelength of the model further.
-            wavelength = _EQUATOR_M / max(degree, 1) if isinstance(degree, int) else 0.0
+            wavelength = EQUATOR_M / max(degree, 1) if isinstance(degree, int) else 0.0
             dem = read_dem(
                 paths,
                 places,

@@ -16,6 +16,7 @@ from ..collocation.model.problem import Problem, SampledResiduals
 from ..collocation.model.system import noise_of
 from ..data.base.arrays import Floats
 from ..data.base.quantities import DISTURBANCE
+from ..data.base.units import EQUATOR_M
 from ..data.coordinates.points import Points
 from ..data.flight.filters import Filter
 from ..data.grids.nodes import GridNodes
@@ -151,7 +152,7 @@ class AccuracyPredictor:
         spacing = self.area.diameter / (1.4 * _PILOT_POINTS**0.5)
         if self.signal_degree is not None:
             # A small area holds too few of a model's shortest waves, so the pilot may exceed it.
-            shortest = 4e7 / self.signal_degree
+            shortest = EQUATOR_M / self.signal_degree
             spacing = min(max(spacing, shortest / 12), shortest / 3)
         table = self._pilot_points(lowest, spacing)
         places = truth.heights.locate(table, "free")

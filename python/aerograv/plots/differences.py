@@ -1,7 +1,5 @@
 """Plots of line errors, and of differences at crossovers or control points."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -9,9 +7,6 @@ from numpy.typing import ArrayLike
 
 from ..data.base.quantities import unit_of
 from .axes import axes_or_new, escape_mathtext, label_axes
-
-if TYPE_CHECKING:
-    pass
 
 
 def line_errors(lines: pd.DataFrame, column: str = "bias", ax: Axes | None = None) -> Axes:

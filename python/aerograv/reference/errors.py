@@ -1,22 +1,15 @@
 """What the reference field adds to a result's error."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ..data.base.arrays import Floats
-from ..data.base.quantities import (
-    HEIGHT_ANOMALY,
-)
+from ..data.base.quantities import HEIGHT_ANOMALY
 from ..data.coordinates.geometry import MEAN_RADIUS
 from ..data.coordinates.points import Points
 from .known_field import KnownField
 from .layers import topographic_bias
 from .places import Places
 from .terrain_errors import OmittedEffect, omitted_effects
-
-if TYPE_CHECKING:
-    pass
 
 # In m, the least that is stated for a height: a model's errors at waves longer than any survey.
 _LONG_WAVE_ERROR = 0.005

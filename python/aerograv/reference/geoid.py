@@ -1,19 +1,12 @@
 """The reference field's part of a geoid height."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ..data.base.arrays import Floats
-from ..data.base.quantities import (
-    HEIGHT_ANOMALY,
-)
+from ..data.base.quantities import HEIGHT_ANOMALY
 from ..data.coordinates.points import Points
 from .known_field import KnownField
 from .places import Places
-
-if TYPE_CHECKING:
-    pass
 
 
 def _geoid_by_series(reference: KnownField) -> bool:
@@ -44,15 +37,16 @@ def geoid_part(reference: KnownField, places: Places) -> tuple[Points, Floats]:
     whole, terrain, points = reference.whole_model, reference.terrain, places.points
     assert whole is not None and reference.harmonics is not None
     sea_level = points.at_height(whole.geoid_height(points))
-    part = _geoid_by_series(reference) * sea_level.height
+    by_series = _geoid_by_series(reference)
+    part = by_series * sea_level.height
     is_whole = reference.degree == whole.max_degree and reference.topographic_model is None
-    if not (_geoid_by_series(reference) and is_whole):  # or else these two cancel
+    if not (by_series and is_whole):  # or else these two cancel
         part += reference.harmonics.evaluate(sea_level, HEIGHT_ANOMALY)
-        if _geoid_by_series(reference):
+        if by_series:
             part -= whole.evaluate(sea_level, HEIGHT_ANOMALY)
     if terrain is not None:
         free = np.zeros(len(points), dtype=bool)
         part += terrain.effect(points.at_height(0.0), free, HEIGHT_ANOMALY, continued=False)
         part -= terrain.topographic_bias(points, of_surface=True)
-        part += _geoid_by_series(reference) * terrain.topographic_bias(points)
+        part += by_series * terrain.topographic_bias(points)
     return sea_level, part

@@ -33,11 +33,6 @@ class HeightConversion:
     terrain: Terrain | None
 
     @property
-    def dem(self) -> Terrain | None:
-        """The terrain, unless it was interpolated from the stations' heights."""
-        return None if self.terrain is None or self.terrain.is_sampled else self.terrain
-
-    @property
     def has_geoid(self) -> bool:
         return self.model is not None or self.constant_geoid is not None
 
@@ -116,7 +111,7 @@ class HeightConversion:
             self.terrain.require_cover(points.longitude, points.latitude)
             if above_sea is None:
                 above_sea = points.height - self._geoid(points)
-                if not self.has_geoid and self.dem:
+                if not self.has_geoid and self.terrain.if_given:
                     warn(
                         "with no `model` or `geoid_height`, ellipsoidal heights are compared with "
                         "the DEM as they are"
@@ -127,11 +122,10 @@ class HeightConversion:
 
     def clearance(self, places: Places) -> Floats:
         """Metres above the DEM; infinite without one."""
-        if self.dem is None or places.above_sea is None:
+        dem = self.terrain and self.terrain.if_given
+        if dem is None or places.above_sea is None:
             return np.full(len(places.points), np.inf)
-        return places.above_sea - self.dem.ground_height(
-            places.points.longitude, places.points.latitude
-        )
+        return places.above_sea - dem.ground_height(places.points.longitude, places.points.latitude)
 
     def ground_height(self, points: Points) -> Floats:
         """The ellipsoidal height of the terrain; the ellipsoid itself without one."""

@@ -166,7 +166,7 @@ class KnownField:
     @property
     def dem(self) -> Terrain | None:
         """The terrain, if the user gave it."""
-        return None if self.terrain is None or self.terrain.is_sampled else self.terrain
+        return self.terrain and self.terrain.if_given
 
     def with_terrain_of(self, stations: Points, gravity: Floats, residual: Floats) -> "KnownField":
         """With a terrain from the stations' heights, if their gravity correlates with those."""

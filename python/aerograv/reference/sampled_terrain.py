@@ -13,6 +13,7 @@ from scipy.interpolate import griddata
 from scipy.spatial import KDTree
 
 from ..data.base.arrays import Floats
+from ..data.base.units import EQUATOR_M
 from ..data.coordinates.geometry import MEAN_RADIUS, LocalPlane, wrap_longitude
 from ..data.coordinates.points import Points
 from ..data.grids.raster import Raster
@@ -73,7 +74,7 @@ def sampled_terrain(
     if implied < _MIN_ROCK_DENSITY:
         density = implied
     # Without a model, only what is longer than the area stays in the data.
-    degree = degree or max(round(4e7 / extent / 2), 1)
+    degree = degree or max(round(EQUATOR_M / extent / 2), 1)
     # The stations stand on it, so none of it is known to be dry or wet.
     ground = Ground.of(dem, density, min(water_density, 0.9 * density), sea="all")
     terrain = Terrain.build(ground, "lowpass", degree)[0]

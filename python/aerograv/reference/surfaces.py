@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..data.base.arrays import Flags, Floats
+from ..data.base.units import EQUATOR_M
 from ..data.coordinates.geometry import MEAN_RADIUS
 from ..data.grids.raster import Raster
 from ..errors import InputError
@@ -123,7 +124,7 @@ def moving_average(grid: Raster, degree: int) -> Floats:
     from scipy import ndimage
 
     def averaged(values: Floats, step: float, axis: int, mode: str) -> Floats:
-        size = 2 * round((4e7 / (degree + 0.5) / step - 1) / 2) + 1
+        size = 2 * round((EQUATOR_M / (degree + 0.5) / step - 1) / 2) + 1
         most = values.shape[axis] if mode == "wrap" else 2 * values.shape[axis] + 1
         return ndimage.uniform_filter1d(values, int(np.clip(size, 1, most)), axis, mode=mode)
 

@@ -152,6 +152,11 @@ class Terrain:
     def is_sampled(self) -> bool:
         return self.height_error is not None
 
+    @property
+    def if_given(self) -> Self | None:
+        """Itself, unless it was interpolated from the stations' heights."""
+        return None if self.is_sampled else self
+
     @cached_property
     def interfaces(self) -> list[Layer]:
         """The top of the rock; and under a cover, its top and its base."""

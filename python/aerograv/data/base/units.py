@@ -19,6 +19,9 @@ HOUR = 60 * MINUTE  # s
 DAY = 24 * HOUR  # s
 WEEK = 7 * DAY  # s
 
+#: In m, the round length of the equator, and so the wavelength of degree 1.
+EQUATOR_M = 4e7
+
 # The sexagesimal parts of a degree.
 ARC_MINUTES_PER_DEGREE = 60
 ARC_SECONDS_PER_DEGREE = 3600

@@ -128,13 +128,13 @@ def _contents(path: FilePath, max_bytes: int | None) -> bytes:
             return _read_archive(file, path, max_bytes)
         if max_bytes is not None:
             return file.read(max_bytes)
-        _check_size(size := os.fstat(file.fileno()).st_size, path)
+        check_unpacked_size(size := os.fstat(file.fileno()).st_size, path)
         return file.read(size) + file.read()  # without a size, what was peeked at costs a copy
 
 
 def _read_archive(file: IO[bytes], path: FilePath, max_bytes: int | None) -> bytes:
     with zipfile.ZipFile(file) as archive:
-        _check_size(sum(member.file_size for member in archive.infolist()), path)
+        check_unpacked_size(sum(member.file_size for member in archive.infolist()), path)
         if "xl/workbook.xml" in archive.namelist():
             file.seek(0)
             return file.read()
@@ -192,13 +192,13 @@ def _joined(chunks: Iterable[bytes], path: FilePath, max_bytes: int | None) -> b
         kept.append(chunk)
         size += len(chunk)
         if max_bytes is None:
-            _check_size(size, path)
+            check_unpacked_size(size, path)
         elif size >= max_bytes:
             break
     return b"".join(kept)[:max_bytes]
 
 
-def _check_size(size: int, path: FilePath) -> None:
+def check_unpacked_size(size: int, path: FilePath) -> None:
     require_at_most(size, MAX_UNPACKED_BYTES, "the unpacked size in bytes", os.fspath(path))
     require_memory(_WORKING_COPIES * size, "reading it", os.fspath(path))
 

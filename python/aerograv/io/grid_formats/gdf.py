@@ -9,13 +9,14 @@ from ...data.grids.listed import grid_through
 from ...data.grids.source_grid import SourceGrid
 from ...errors import InputError, warn
 from ..reader import GridFormat, GridOptions, InputFile
+from ..table_formats.icgem import header_keys
 from .text_values import parse_values, split_header
 
 
 def read_gdf(file: InputFile, options: GridOptions) -> SourceGrid:
     text, path = file.utf8.decode(), file.path
     head, numbers = split_header(text, path)
-    keys = dict(re.findall(r"(?m)^[ \t]*(\w+)[ \t]+(\S+)", head))
+    keys = header_keys(head)
     width = 4 if "height" in keys.get("grid_format", "") else 3
     announced = keys.get("number_of_gridpoints", str(len(numbers) // width))
     if len(numbers) % width or announced != str(len(numbers) // width):

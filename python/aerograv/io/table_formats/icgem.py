@@ -61,7 +61,7 @@ def _header(file: InputFile) -> str | None:
     return head if _columns(head) else None
 
 
-def _keys(head: str) -> dict[str, str]:
+def header_keys(head: str) -> dict[str, str]:
     return dict(re.findall(r"(?m)^[ \t]*+(\w++)[ \t]++(\S+)", head))
 
 
@@ -70,7 +70,7 @@ def _columns(head: str) -> list[tuple[str, str]]:
     described = _DESCRIPTION.findall(head.partition("description of columns")[2])
     if {"longitude", "latitude"} <= {name for _, name, _ in described}:
         return [(name, "".join(_UNIT.findall(rest)[:1])) for _, name, rest in described]
-    keys = _keys(head)
+    keys = header_keys(head)
     if named := _NAMES.findall(head):
         names, units = named[-1][0].split(), _UNIT.findall(named[-1][1])
         if len(units) <= len(names):  # an identifier has none
@@ -90,7 +90,7 @@ def read_icgem_table(file: InputFile, choices: ColumnChoices) -> RawTable:
     if choices.layout.header_row is not None:
         return read_delimited(text, source, choices)
     head = _header(file) or ""
-    keys, (names, units) = _keys(head), zip(*_columns(head), strict=True)
+    keys, (names, units) = header_keys(head), zip(*_columns(head), strict=True)
     if keys.get("body", "earth").lower() != "earth":
         raise InputError(f"its body is {keys['body']!r}, not the Earth", source)
     count_key = next((key for key in _COUNT_KEYS if key in keys), None)

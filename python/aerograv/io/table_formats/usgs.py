@@ -20,6 +20,7 @@ from ...data.tables.normal_formulas import (
 )
 from ...data.tables.raw_table import RawTable
 from ...errors import InputError, column_choice
+from ...reference.ellipsoid import FREE_AIR_GRADIENT
 from ..reader import InputFile, TableFormat
 from .delimited import read_delimited
 from .fixed_rows import FixedRows, split_lines
@@ -167,7 +168,7 @@ def _is_west(longitude: Floats, latitude: Floats, source: str) -> bool:
 def _free_air_reductions(height: Floats, latitude: Floats) -> list[Floats]:
     """In mGal, to the first order and to the second."""
     gradient = 0.3087691 - 0.0004398 * np.sin(np.radians(latitude)) ** 2
-    return [0.3086 * height, gradient * height - 7.2125e-8 * height**2]
+    return [FREE_AIR_GRADIENT * height, gradient * height - 7.2125e-8 * height**2]
 
 
 def _note_formula(raw: RawTable, formula: str | None) -> None:

@@ -3,18 +3,16 @@
 import numpy as np
 import pandas as pd
 
+from ...data.base.units import Region
 from ...data.coordinates.geometry import wrap_longitude
 from ...data.grids.nodes import GridNodes
 
-#: West, east, south and north, in degrees.
-Limits = tuple[float, float, float, float]
 
-
-def data_limits(observations: pd.DataFrame, central_longitude: float) -> Limits:
+def data_limits(observations: pd.DataFrame, central_longitude: float) -> Region:
     """Longitudes lie within 180 degrees of the central one, so they may pass the date line."""
     longitude = wrap_longitude(observations["longitude"].to_numpy(), central_longitude)
     latitude = observations["latitude"].to_numpy()
-    return longitude.min(), longitude.max(), latitude.min(), latitude.max()
+    return Region(longitude.min(), longitude.max(), latitude.min(), latitude.max())
 
 
 def in_data_convention(longitude: float, observations: pd.DataFrame) -> float:
@@ -22,7 +20,7 @@ def in_data_convention(longitude: float, observations: pd.DataFrame) -> float:
     return float(wrap_longitude(np.array(longitude), float(observations["longitude"].iloc[0])))
 
 
-def nodes_over(limits: Limits, steps: tuple[float, float], max_nodes: float = np.inf) -> GridNodes:
+def nodes_over(limits: Region, steps: tuple[float, float], max_nodes: float = np.inf) -> GridNodes:
     """From limit to limit, at most ``steps`` apart in longitude and latitude unless an axis would
     then have over ``max_nodes``."""
     return GridNodes(

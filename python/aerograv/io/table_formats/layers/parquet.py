@@ -10,16 +10,13 @@ from ....data.base.arrays import Floats
 from ....data.tables.columns import ColumnChoices
 from ....data.tables.raw_table import RawTable
 from ....errors import InputError
-from ....limits import MAX_UNPACKED_BYTES, require_at_most, require_memory
-from ...files.source import FilePath
+from ...files.source import FilePath, check_unpacked_size
 from ...reader import InputFile
 from .features import layer_table, refuse_geometry, require_library, require_room
 from .wkb import points_from_wkb
 
 # The system of a geometry that states none.
 _DEFAULT_CRS = "OGC:CRS84"
-# The copies of the unpacked columns that reading holds in memory.
-_WORKING_COPIES = 3
 
 
 def read_parquet(file: InputFile, choices: ColumnChoices) -> RawTable:
@@ -57,8 +54,7 @@ def _check_size(metadata: Any, path: FilePath) -> None:
     rows = max(metadata.num_rows, sum(abs(group.num_rows) for group in groups))
     require_room(rows, metadata.num_columns, path)
     size = sum(abs(group.total_byte_size) for group in groups)
-    require_at_most(size, MAX_UNPACKED_BYTES, "the unpacked size in bytes", str(path))
-    require_memory(_WORKING_COPIES * size, "reading it", str(path))
+    check_unpacked_size(size, path)
 
 
 def _geometry_column(opened: Any) -> tuple[str | None, str, str | None]:
