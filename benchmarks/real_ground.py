@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import aerograv as ag
-from aerograv.reference.errors import unfitted_errors
+from aerograv.reference.errors import dem_errors
 from aerograv.reference.reference import known_field
 from common import G, data, egm2008, rms, run_chosen, show
 
@@ -117,7 +117,7 @@ def coarse_dems() -> None:
             true, seen = (
                 ag.terrain_effect(each, at, placement=placement)["terrain"] for each in references
             )
-            parts = unfitted_errors(known, known.heights.locate(at, placement), G, 0.0)
+            parts = dem_errors(known, known.heights.locate(at, placement), G, 0.0)
             stated = np.sqrt(sum(each.std**2 for each in parts.values()))
             row[f"{above} m up"] = rms(stated) / rms(true - seen)
         rows.append(row)

@@ -17,9 +17,9 @@ from ..pipeline.restore.targets import Targets
 from ..reference.errors import (
     MIN_RESOLVED_WAVENUMBER,
     bias_error,
+    density_errors,
     long_wave_error,
     terrain_std,
-    unfitted_errors,
 )
 from ..reference.geoid import geoid_datum, geoid_part
 from ..reference.places import Places
@@ -82,7 +82,7 @@ class GravimetricHeights:
                 restored, residual.reshape(len(restored), -1), strict=True
             )
         }
-        unfitted = unfitted_errors(
+        unfitted = density_errors(
             reference, places, HEIGHT_ANOMALY, field.signal_covariance.resolved
         )
         unresolved = np.sqrt(

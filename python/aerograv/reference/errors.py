@@ -31,29 +31,32 @@ def terrain_std(reference: KnownField, places: Places, quantity: str) -> Floats 
     return reference.density_error * reference.terrain_part(places, quantity)
 
 
-def unfitted_errors(
-    reference: KnownField,
-    places: Places,
-    quantity: str,
-    resolved: float,
-    terrain_corrected: bool = False,
+def dem_errors(
+    reference: KnownField, places: Places, quantity: str, resolved: float
 ) -> dict[str, OmittedEffect]:
-    """By their cause, the terrain's errors that no fit recovers, if its data resolve wavenumbers
-    up to ``resolved``, in rad/m."""
-    terrain, errors, resolved = reference.terrain, {}, max(resolved, MIN_RESOLVED_WAVENUMBER)
-    if terrain is None or places.above_sea is None:
+    """By their cause, the DEM's errors that no fit recovers, if its data resolve wavenumbers up to
+    ``resolved``, in rad/m. What a DEM lacks is too fine to have a potential."""
+    terrain = reference.terrain
+    if terrain is None or places.above_sea is None or quantity == HEIGHT_ANOMALY:
         return {}
-    # What the DEM lacks is no part of a Bouguer value, and too fine to have a potential.
-    counts = reference.states_dem_errors or terrain.is_sampled
-    if counts and not terrain_corrected and quantity != HEIGHT_ANOMALY:
-        points = places.points.at_height(places.above_sea)
-        errors = omitted_effects(terrain, points, places.on_ground, quantity, resolved)
-    if (variation := terrain.variation) is None:
-        return errors
+    if not (reference.states_dem_errors or terrain.is_sampled):
+        return {}
+    points = places.points.at_height(places.above_sea)
+    resolved = max(resolved, MIN_RESOLVED_WAVENUMBER)
+    return omitted_effects(terrain, points, places.on_ground, quantity, resolved)
+
+
+def density_errors(
+    reference: KnownField, places: Places, quantity: str, resolved: float
+) -> dict[str, OmittedEffect]:
+    """As `dem_errors`, those of a varying density in the relief that the data do not resolve."""
+    terrain, resolved = reference.terrain, max(resolved, MIN_RESOLVED_WAVENUMBER)
+    if terrain is None or places.above_sea is None or (variation := terrain.variation) is None:
+        return {}
     unresolved = terrain.relief(max(round(resolved * MEAN_RADIUS), variation.degree))
     relief = reference.layer_part(unresolved, places, quantity)
     std = np.abs(relief) * variation.at(places.points, variation.std)
-    return errors | {"density": OmittedEffect(resolved, std)}
+    return {"density": OmittedEffect(resolved, std)}
 
 
 def bias_error(reference: KnownField, points: Points) -> Floats:

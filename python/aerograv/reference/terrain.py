@@ -132,6 +132,14 @@ class Terrain:
             },
         )
 
+    @property
+    def fitted_factor(self) -> float:
+        """The factor by which a fit of the density has `scaled` the water and the cover."""
+        if self.water_density:
+            return float(self.water_density / self.description["water_density_kg_m3"])
+        given = self.description.get("cover_density_kg_m3")
+        return self.cover.density / given if self.cover and given else 1.0
+
     def within(self, radius: float) -> Self:
         """With only the masses that near to each point."""
         limited = replace(self, radius=radius)

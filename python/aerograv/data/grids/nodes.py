@@ -10,8 +10,8 @@ from ...errors import InputError, warn
 from ...limits import MAX_GRID_NODES, require_at_most, require_memory
 from ..base.arrays import Floats
 from ..base.attributes import storable_attrs
-from ..base.quantities import UNITS
 from ..base.units import parse_angle, parse_region
+from ..base.variables import variable_unit, variable_words
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -111,10 +111,7 @@ def describe_variable(name: str) -> dict[str, str]:
     if (parts := name.rpartition("_draw_"))[1]:
         attributes = describe_variable(parts[0])
         return attributes | {"long_name": f"draw {parts[2]} of {attributes['long_name']}"}
-    base = name.removesuffix("_std")
-    words = "ellipsoidal height" if base == "height" else base.replace("_", " ")
-    attributes = {"long_name": words if base == name else f"standard deviation of {words}"}
+    attributes = {"long_name": variable_words(name)}
     attributes |= {"standard_name": _STANDARD_NAMES[name]} if name in _STANDARD_NAMES else {}
-    return attributes | (
-        {"units": _CF_UNITS.get(UNITS[base], UNITS[base])} if base in UNITS else {}
-    )
+    unit = variable_unit(name)
+    return attributes | ({"units": _CF_UNITS.get(unit, unit)} if unit else {})

@@ -1,21 +1,15 @@
-"""The restore step: a fitted field and its reference, predicting together."""
+"""A fitted field with its reference, and what their data allow to be predicted."""
 
 from collections.abc import Container, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...collocation.errors.probes import MAX_ON_EARTH
 from ...data.base.arrays import Floats, State
 from ...data.base.quantities import (
     ANOMALY,
-    COMPONENTS,
-    DEFLECTIONS,
     DISTURBANCE,
     GRADIENTS,
-    HEIGHT_ANOMALY,
-    HORIZONTAL,
     PREDICTED,
     SCALARS,
     check_quantity,
@@ -24,37 +18,20 @@ from ...data.coordinates.points import Points
 from ...data.survey import Survey
 from ...errors import InputError, warn
 from ...interface.fields import Field
-from ...interface.scaled_errors import ScaledErrors
-from ...interface.uncertainty import Errors, ErrorSum, Patterns, ShortWaves
 from ...methods.registry import field_class
-from ...reference.derived.derivation import Derivation, derivation_of
-from ...reference.errors import long_wave_error, terrain_std, unfitted_errors
+from ...reference.derived.derivation import derivation_of
 from ...reference.known_field import KnownField
 from ...reference.observed import reduced_quantity
 from ...reference.places import Places
-from ...runtime import execution
 from .footprint import Footprint
-from .targets import Targets
-
-# In each quantity's unit, the largest residual that occurs on Earth.
-_MAX_RESIDUAL = (
-    MAX_ON_EARTH
-    | dict.fromkeys((ANOMALY, *HORIZONTAL), MAX_ON_EARTH[DISTURBANCE])
-    | dict.fromkeys(GRADIENTS, 1e4)
-    | dict.fromkeys(DEFLECTIONS, 200)
+from .products import (
+    Densities,
+    Product,
+    Quantities,
+    listed_densities,
+    listed_quantities,
+    products_of,
 )
-#: The quantities that distant masses matter to.
-_LONG_WAVE_QUANTITIES = {HEIGHT_ANOMALY: "height anomalies"} | dict.fromkeys(
-    DEFLECTIONS, "deflections"
-)
-_LONG_WAVE_QUANTITIES |= dict.fromkeys(HORIZONTAL, "horizontal components")
-
-
-class Prediction(NamedTuple):
-    quantity: str
-    value: Floats
-    errors: Errors
-    metadata: dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -94,6 +71,19 @@ class Conventions:
             raise InputError(f"{quantity} needs a `terrain`")
         return quantity
 
+    def products(
+        self,
+        reference: KnownField,
+        columns: Container[str],
+        quantity: Quantities,
+        density: Densities = None,
+    ) -> list[Product]:
+        """What a result will hold, once every part of it has passed `check`."""
+        quantities = [self.check(reference, columns, each) for each in listed_quantities(quantity)]
+        if listed_densities(density) and reference.dem is None:
+            raise InputError("`correction_density` needs a `terrain`")
+        return products_of(quantities, density)
+
 
 @dataclass(frozen=True, eq=False)
 class FittedModel:
@@ -105,83 +95,17 @@ class FittedModel:
     footprint: Footprint
     threads: int | None = None
 
-    def restore(self, targets: Targets, quantity: str | None, metadata: dict[str, Any]) -> Any:
-        with execution(self.threads):
-            found = self.predicted(targets, quantity, metadata)
-            std = np.sqrt(found.errors.variance())
-        values = {found.quantity: found.value, f"{found.quantity}_std": std}
-        return targets.result(values, found.metadata)
-
-    def predicted(
-        self, targets: Targets, quantity: str | None, metadata: dict[str, Any]
-    ) -> Prediction:
-        quantity = self.conventions.check(self.reference, targets.table, quantity)
-        base, derivation = derivation_of(quantity)
-        if base in COMPONENTS and not self.field.has_components:
-            raise InputError(f"{metadata['method']} cannot predict {quantity}; lsc can")
-        places = targets.locate(self.reference)
-        value = self._checked_value(places, base, metadata.get("status") == "unstable")
-        if base == HEIGHT_ANOMALY:
-            value = value - targets.rise()
-        metadata = metadata | {"far_targets": self.warn_if_far(places)}
-        if self.reference.terrain is not None:
-            metadata["targets_on_ground"] = int(places.on_ground.sum())
-        errors = self._errors(places, base, derivation)
-        if (factor := derivation.factor(self.reference, places)) is not None:
-            value, errors = factor * value, ScaledErrors(errors, factor)
-        value = value + derivation.offset(self.reference, places)
-        return Prediction(quantity, value, errors, metadata | derivation.metadata(self.reference))
-
     def value(self, places: Places, quantity: str) -> Floats:
-        """A quantity of the potential as `restore` gives it, without error bars and warnings."""
+        """A quantity of the potential as a result has it, without error bars and warnings."""
         return self.residual(places.points, quantity) + self.reference.evaluate(places, quantity)
 
     def residual(self, points: Points, quantity: str) -> Floats:
         """The fitted field's part of `value`."""
-        return self.field.value(points, self._of_field(quantity))
+        return self.field.value(points, self.field_quantity(quantity))
 
-    def _of_field(self, quantity: str) -> str:
+    def field_quantity(self, quantity: str) -> str:
         """Without a model, anomalies were fitted as they are, and are as harmonic."""
         return DISTURBANCE if quantity == ANOMALY and self.reference.model is None else quantity
-
-    def _checked_value(self, places: Places, quantity: str, warned: bool) -> Floats:
-        of_field = self._of_field(quantity)
-        if self.reference.model is None and quantity in _LONG_WAVE_QUANTITIES:
-            what = _LONG_WAVE_QUANTITIES[quantity]
-            warn(f"with no `model`, {what} lack all wavelengths longer than the survey")
-        elif (
-            self.reference.model is None
-            and self.conventions.quantity in GRADIENTS
-            and quantity not in GRADIENTS
-        ):
-            warn(
-                f"from gradients alone, {quantity} lacks all wavelengths longer than the survey, "
-                "and its level is arbitrary; give a `model`, or some gravity"
-            )
-        value = self.field.value(places.points, of_field)
-        largest = float(np.abs(value).max(initial=0))
-        if largest > _MAX_RESIDUAL[of_field] and not warned:
-            warn(
-                f"the residual {quantity} reaches {largest:.4g}, which does not occur on Earth; "
-                f"do the targets lie far below the ground?"
-            )
-        return value + self.reference.evaluate(places, quantity)
-
-    def _errors(self, places: Places, quantity: str, derivation: Derivation) -> Errors:
-        reference, points, of_field = self.reference, places.points, self._of_field(quantity)
-        covariance = self.field.signal_covariance
-        parts = {
-            "field": self.field.errors(points, of_field, terrain_std(reference, places, of_field))
-        }
-        corrected = derivation.is_terrain_corrected
-        if unfitted := unfitted_errors(reference, places, quantity, covariance.resolved, corrected):
-            x, y = covariance.frame.plane.project(points.longitude, points.latitude)
-            parts |= {name: ShortWaves.of(x, y, *each) for name, each in unfitted.items()}
-        if reference.edge_error:
-            parts["edge of the DEM"] = Patterns(reference.edge_error.at(points, quantity)[None])
-        if quantity == HEIGHT_ANOMALY:
-            parts["long waves"] = Patterns(np.full((1, len(points)), long_wave_error(reference)))
-        return ErrorSum(parts)
 
     def warn_if_far(self, places: Places) -> int:
         far = int(np.count_nonzero(~self.footprint.contains(places.points)))

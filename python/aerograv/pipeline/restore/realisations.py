@@ -7,7 +7,8 @@ from ...data.base.arrays import Floats
 from ...errors import InputError
 from ...limits import available_memory, require_memory
 from ...runtime import execution
-from .fitted_model import FittedModel, Prediction
+from .fitted_model import FittedModel
+from .restoration import Prediction, Restoration
 from .targets import Targets
 
 # The arrays of a result's size that are held while its parts are added up.
@@ -30,7 +31,7 @@ def realisations(
     size = len(targets.table)
     require_memory(8.0 * _COPIES * count * size, f"drawing {count:,} fields at {size:,} points")
     with execution(model.threads):
-        found = model.predicted(targets, quantity, metadata)
+        found = _predicted(model, targets, quantity, metadata)
         draws = found.errors.draws((int(seed),), int(count))
     draws += found.value
     return found, draws
@@ -48,4 +49,13 @@ def covariance(
             "Solution.realisations instead"
         )
     with execution(model.threads):
-        return model.predicted(targets, quantity, metadata).errors.covariance()
+        return _predicted(model, targets, quantity, metadata).errors.covariance()
+
+
+def _predicted(
+    model: FittedModel, targets: Targets, quantity: str | None, metadata: dict[str, Any]
+) -> Prediction:
+    if not isinstance(quantity, str | None):
+        raise InputError(f"draws and covariances are of one `quantity`, and not of {quantity!r}")
+    quantity = model.conventions.check(model.reference, targets.table, quantity)
+    return Restoration(model, targets, metadata).predicted(quantity)

@@ -18,7 +18,9 @@ from ...errors import InputError
 from .default_grid import solution_grid
 from .density_map import density_map
 from .fitted_model import FittedModel
+from .products import Densities, Quantities
 from .realisations import covariance, realisations
+from .results import restored
 from .signal_map import signal_map
 from .targets import Region, Targets
 
@@ -76,10 +78,11 @@ class Solution:
     def predict(
         self,
         points: Any,
-        quantity: str | None = None,
+        quantity: Quantities = None,
         *,
         placement: str = "auto",
         frame: str | None = None,
+        correction_density: Densities = None,
     ) -> pd.DataFrame:
         """The field and its standard deviation at points.
 
@@ -88,7 +91,7 @@ class Solution:
         points : DataFrame or mapping
             ``longitude`` and ``latitude`` in degrees, and ``height`` or ``orthometric_height`` in
             m.
-        quantity : str, optional
+        quantity : str or sequence of str, optional
             ``"gravity_disturbance"`` (the default), ``"gravity_anomaly"`` or
             ``"bouguer_disturbance"`` in mGal; ``"height_anomaly"`` in m; ``"deflection_north"`` or
             ``"deflection_east"`` in arc seconds; ``"gravity_north"`` or ``"gravity_east"`` in mGal;
@@ -99,11 +102,14 @@ class Solution:
         frame : str, optional
             The 3-D system of the ellipsoidal heights and height anomalies, such as ``"EPSG:6319"``.
             By default it is that of the surveys, if they were read with one.
+        correction_density : float or sequence of float, optional
+            In kg/m^3. Gravity and its gradients then also come less the effect of the whole
+            topography at each density, under names such as ``gravity_disturbance_corrected_2670``.
 
         Returns
         -------
         DataFrame
-            The coordinates, in their order, with the quantity and its ``_std``.
+            The coordinates, in their order, with each quantity and its ``_std``.
 
         Notes
         -----
@@ -121,15 +127,16 @@ class Solution:
         ['gravity_disturbance', 'gravity_disturbance_std']
         """
         targets = framed(Targets.at(points, placement), self, frame)
-        return self._model.restore(targets, quantity, attributes_of(self))
+        return restored(self._model, targets, quantity, correction_density, attributes_of(self))
 
     def grid(
         self,
         region: Region | None = None,
         spacing: str | float | None = None,
         height: str | float | None = None,
-        quantity: str | None = None,
+        quantity: Quantities = None,
         *,
+        correction_density: Densities = None,
         crs: str | None = None,
         frame: str | None = None,
     ) -> "xr.Dataset":
@@ -148,7 +155,7 @@ class Solution:
         height : float or "terrain", optional
             The ellipsoidal height in m. The default is the terrain, or without a DEM the estimated
             top of the sources.
-        quantity : str, optional
+        quantity, correction_density
             As in `predict`.
         crs : str, optional
             A projected system, such as ``"EPSG:32632"``. The region and the spacing must then be
@@ -159,7 +166,7 @@ class Solution:
         Returns
         -------
         xarray.Dataset
-            The quantity, its ``_std``, and the heights.
+            Each quantity, its ``_std``, and the heights.
 
         Examples
         --------
@@ -172,7 +179,8 @@ class Solution:
         {'latitude': 13, 'longitude': 25}
         """
         targets = solution_grid(self._model, self.observations, region, spacing, height, crs)
-        return self._model.restore(framed(targets, self, frame), quantity, attributes_of(self))
+        targets = framed(targets, self, frame)
+        return restored(self._model, targets, quantity, correction_density, attributes_of(self))
 
     def realisations(
         self,

@@ -1,0 +1,32 @@
+"""The names, units and descriptions of the variables in a result."""
+
+import re
+
+from .quantities import UNITS
+
+_CORRECTED = re.compile(r"(.+)_corrected_(\d+(?:p\d+)?)")
+
+
+def variable_name(quantity: str, density: float | None = None) -> str:
+    """With a ``density`` in kg/m^3, the name of the terrain-corrected quantity."""
+    return quantity if density is None else f"{quantity}_corrected_{density:g}".replace(".", "p")
+
+
+def variable_unit(name: str) -> str | None:
+    """That of a quantity, of its terrain-corrected form, or of the ``_std`` of either."""
+    return UNITS.get(_parts(name)[0])
+
+
+def variable_words(name: str) -> str:
+    quantity, density = _parts(name)
+    words = "ellipsoidal height" if quantity == "height" else quantity.replace("_", " ")
+    if density:
+        words += f", terrain-corrected at {density} kg/m3"
+    return f"standard deviation of {words}" if name.endswith("_std") else words
+
+
+def _parts(name: str) -> tuple[str, str | None]:
+    quantity = name.removesuffix("_std")
+    if corrected := _CORRECTED.fullmatch(quantity):
+        return corrected[1], corrected[2].replace("p", ".")
+    return quantity, None
