@@ -60,7 +60,7 @@ def test_an_output_that_fails_costs_neither_the_others_nor_the_tiles(
     scene.flight(spacing=16e3, step=2e3, ties=2).to_csv("lines.csv", index=False)
     command = ["continue", "lines.csv", "--at", files.truth, "--tile-size", "60km", "-o", "a.csv"]
     with monkeypatch.context() as patch:
-        patch.setattr("aerograv.io.output._write_csv", failing(errno.ENOSPC))
+        patch.setattr("aerograv.io.table_output.csv_rows", failing(errno.ENOSPC))
         done = cli(*command, "--line-errors", "b.csv", "--observations", "c.nc", "--save", "d.nc")
     assert done.status == 2 and done.err.count(".csv: cannot be written: No space") == 2
     assert {each.name for each in tmp_path.iterdir()} == {

@@ -1,8 +1,6 @@
 """Results to files. The extension picks the format."""
 
-import gzip
 import json
-import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,11 +12,9 @@ from ..data.base.attributes import plain_attrs
 from ..data.base.provenance import with_provenance
 from ..data.base.quantities import GEOID_VALUES
 from ..data.coordinates.geometry import SEMI_MAJOR_AXIS
-from ..data.grids.nodes import describe_variable
 from ..data.grids.raster import Raster
 from ..errors import InputError
-from ..runtime import report_progress
-from .files.atomic import atomic_path, check_writable
+from .files.atomic import atomic_paths, check_writable
 from .files.netcdf import write_netcdf
 from .files.source import FilePath
 from .grid_formats.gdal import require_rasterio
@@ -26,23 +22,18 @@ from .grid_formats.geotiff_output import check_geotiff_holds, write_geotiff
 from .grid_formats.gravsoft import write_gravsoft
 from .grid_formats.gtx import write_gtx
 from .grid_formats.isg import write_isg
-from .table_formats.csv_rows import csv_rows
+from .grid_formats.stated_crs import geographic_system, stated_mapping
+from .table_output import TABLE_WRITERS
 
 if TYPE_CHECKING:
-    import pyproj
     import xarray as xr
 
-_TABLE_SUFFIXES = (".csv", ".csv.gz", ".nc")
-_PROJECTED_GRID_SUFFIXES = (*_TABLE_SUFFIXES, ".tif", ".tiff")
+_ROW_SUFFIXES = tuple(suffix for suffix, each in TABLE_WRITERS.items() if each.takes_grids)
+_PROJECTED_GRID_SUFFIXES = (*_ROW_SUFFIXES, ".nc", ".tif", ".tiff")
 _GRID_SUFFIXES = (*_PROJECTED_GRID_SUFFIXES, ".gri", ".isg", ".gtx")
 
 # Statistics, overviews and masks that a GIS keeps beside a grid.
 _GDAL_SIDECARS = (".aux.xml", ".ovr", ".ovr.aux.xml", ".msk", ".msk.ovr", ".aux")
-
-# The start of text, other than a number, that a spreadsheet would run as a formula.
-_FORMULA = re.compile(r"^(?=[=+\-@\t\r])(?![-+]?[\d.]+$)")
-# Rows that are written at once. It bounds memory, and changes no result.
-_CSV_CHUNK_ROWS = 50_000
 
 
 def output_format(
@@ -52,7 +43,7 @@ def output_format(
     a projected grid."""
     check_writable(path)
     projected = bool(crs)
-    formats: tuple[str, ...] = _GRID_SUFFIXES if grid else _TABLE_SUFFIXES
+    formats: tuple[str, ...] = _GRID_SUFFIXES if grid else tuple(TABLE_WRITERS)
     formats = _PROJECTED_GRID_SUFFIXES if projected else formats
     suffix = next((each for each in formats if Path(path).name.lower().endswith(each)), None)
     if suffix is None:
@@ -62,13 +53,16 @@ def output_format(
         raise InputError(f"{suffix} holds geoid heights or height anomalies only", path)
     if suffix.startswith(".tif"):
         require_rasterio(path)
-    if crs and not suffix.startswith(".csv"):
+    if crs and suffix not in _ROW_SUFFIXES:
         from ..data.coordinates.systems import crs_named
         from ..data.grids.projected import check_gdal_georeferences
 
         check_gdal_georeferences(crs_named(crs), path)
         if suffix != ".nc":
             check_geotiff_holds(crs, path)
+    if suffix in TABLE_WRITERS:
+        for ending in TABLE_WRITERS[suffix].companions:
+            check_writable(Path(path).with_suffix(ending))
     return suffix
 
 
@@ -111,34 +105,22 @@ def write(result: "pd.DataFrame | xr.Dataset | xr.DataArray", path: FilePath) ->
     quantity = None if is_table else metadata.get("quantity") or str(next(iter(data.data_vars)))
     crs = data["crs"].attrs["crs_wkt"] if not is_table and _is_projected(data) else None
     suffix = output_format(path, not is_table, quantity, crs)
-    has_sidecar = suffix not in (".nc", ".tif", ".tiff")
-    companions = {}
-    if metadata and has_sidecar:
-        companions[".json"] = json.dumps(metadata, indent=2, default=str) + "\n"
-    outdated = [*_GDAL_SIDECARS, *[".json"] * (has_sidecar and not metadata)]
-    with atomic_path(path, companions, outdated) as scratch:
-        if suffix == ".nc":
-            write_netcdf(_table_dataset(data, metadata) if is_table else _with_crs(data), scratch)
-        elif suffix.startswith(".csv"):
-            _write_csv(data if is_table else _grid_table(data), scratch, suffix)
+    rows = TABLE_WRITERS[suffix] if is_table or suffix in _ROW_SUFFIXES else None
+    has_sidecar = not rows.holds_metadata if rows else suffix not in (".nc", ".tif", ".tiff")
+    files = [path, *(Path(path).with_suffix(each) for each in (rows.companions if rows else ()))]
+    outdated = [f"{path}{ending}" for ending in _GDAL_SIDECARS]
+    with atomic_paths([*files, *[f"{path}.json"] * has_sidecar], outdated) as scratches:
+        if metadata and has_sidecar:
+            scratches[-1].write_text(json.dumps(metadata, indent=2, default=str) + "\n", "utf-8")
+        if rows:
+            table = data if is_table else _grid_table(data)
+            rows.write(
+                table, metadata | ({"crs_wkt": crs} if crs else {}), *scratches[: len(files)]
+            )
+        elif suffix == ".nc":
+            write_netcdf(_with_crs(data), scratches[0])
         else:
-            _write_raster(data, scratch, suffix, str(quantity), metadata)
-
-
-def _write_csv(table: pd.DataFrame, path: Path, suffix: str) -> None:
-    table = table.copy(deep=False)
-    for name in table.columns:
-        if not pd.api.types.is_numeric_dtype(table[name]):
-            # A leading quote keeps a spreadsheet from running a name as a formula.
-            safe = {text: _FORMULA.sub("'", str(text)) for text in table[name].dropna().unique()}
-            table[name] = table[name].map(safe)
-    opener: Any = gzip.open if suffix.endswith(".gz") else open
-    with opener(path, "wt", encoding="utf-8", newline="") as file:
-        names = [_FORMULA.sub("'", str(name)) for name in table.columns]
-        table[:0].to_csv(file, index=False, header=names, lineterminator="\n")
-        for first in range(0, len(table), _CSV_CHUNK_ROWS):
-            report_progress("writing", first / len(table))
-            file.write(csv_rows(table.iloc[first : first + _CSV_CHUNK_ROWS]))
+            _write_raster(data, scratches[0], suffix, str(quantity), metadata)
 
 
 def _with_one_mapping(grid: "xr.Dataset") -> "xr.Dataset":
@@ -162,40 +144,6 @@ def _grid_table(grid: "xr.Dataset") -> pd.DataFrame:
     return grid.to_dataframe(axes[1::-1]).reset_index()[[*axes, *grid.data_vars]]
 
 
-def _table_dataset(table: pd.DataFrame, metadata: Mapping[str, Any]) -> "xr.Dataset":
-    import xarray as xr
-
-    variables = {
-        _cf_name(str(name)): (
-            "point",
-            _cf_values(column),
-            describe_variable(str(name)),
-        )
-        for name, column in table.items()
-    }
-    dataset = xr.Dataset(variables, attrs={**metadata, "featureType": "point"})
-    if "crs" not in table and (mapping := _stated_mapping(metadata, "height" in table)):
-        for array in dataset.data_vars.values():
-            array.attrs["grid_mapping"] = "crs"
-        dataset = dataset.assign_coords(crs=((), np.int32(0), mapping))
-    return dataset.set_coords([name for name in ("longitude", "latitude") if name in dataset])
-
-
-def _cf_name(name: str) -> str:
-    """netCDF refuses some characters, and ``point`` is the dimension."""
-    name = re.sub(r"[/\x00-\x1f]", "_", name.strip())
-    return name if re.match(r"\w", name) and name != "point" else f"column_{name}"
-
-
-def _cf_values(column: pd.Series) -> np.ndarray:
-    if not pd.api.types.is_numeric_dtype(column):
-        return column.astype(object).where(column.notna(), "").to_numpy(str)
-    if pd.api.types.is_integer_dtype(column):
-        small = column.notna().all() and bool((column.abs() < 2**31).all())
-        return column.to_numpy(np.int32) if small else column.to_numpy(float, na_value=np.nan)
-    return column.to_numpy()
-
-
 def _with_crs(grid: "xr.Dataset") -> "xr.Dataset":
     """The grid with a CF grid mapping, and its main quantity first, since GMT and GDAL open the
     first variable."""
@@ -211,25 +159,8 @@ def _with_crs(grid: "xr.Dataset") -> "xr.Dataset":
         "semi_major_axis": SEMI_MAJOR_AXIS,
         "inverse_flattening": inverse_flattening,
     }
-    stated = _stated_mapping(grid.attrs, grid.attrs.get("quantity") in GEOID_VALUES)
+    stated = stated_mapping(grid.attrs, grid.attrs.get("quantity") in GEOID_VALUES)
     return grid.assign_coords(crs=((), np.int32(0), crs | stated))
-
-
-def _geographic_system(metadata: Mapping[str, Any], with_heights: bool) -> "pyproj.CRS | None":
-    """The system of a result's stated frame; WGS 84 if it states only a vertical system."""
-    if not (name := metadata.get("frame") or (metadata.get("vertical_crs") and "EPSG:4979")):
-        return None
-    from ..data.coordinates.frames import frame_named
-
-    crs = frame_named(name).crs
-    return crs if with_heights else crs.to_2d()
-
-
-def _stated_mapping(metadata: Mapping[str, Any], with_heights: bool) -> dict[str, Any]:
-    """The `_geographic_system` as the attributes of a CF grid mapping, if there is one."""
-    if (system := _geographic_system(metadata, with_heights)) is None:
-        return {}
-    return system.to_cf()
 
 
 def _write_raster(
@@ -254,7 +185,7 @@ def _write_raster(
     elif suffix == ".gtx":
         write_gtx(main, path)
     else:
-        system = _geographic_system(metadata, with_heights=quantity in GEOID_VALUES)
+        system = geographic_system(metadata, with_heights=quantity in GEOID_VALUES)
         crs = system.to_wkt() if system else "EPSG:4326"
         bands = {name: each.values for name, each in rasters.items()}
         write_geotiff(bands, main.longitude, main.latitude, crs, path, metadata)

@@ -5,7 +5,7 @@ import os
 import shutil
 import time
 import uuid
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
@@ -70,9 +70,9 @@ def _is_input(path: Path) -> bool:
     return path.exists() and any(each.exists() and path.samefile(each) for each in inputs)
 
 
-def _remove_companions(path: str | os.PathLike[str], endings: Sequence[str]) -> None:
+def _remove_companions(paths: Sequence[str | os.PathLike[str]]) -> None:
     """Removes sidecar files, which describe the file that has just been replaced."""
-    for each in (Path(f"{path}{ending}") for ending in endings):
+    for each in map(Path, paths):
         try:
             if os.path.isfile(each) and not _is_input(each):  # noqa: PTH113
                 each.unlink(missing_ok=True)
@@ -106,37 +106,44 @@ def _check_destination(path: str | os.PathLike[str]) -> None:
 
 
 @contextmanager
-def atomic_path(
-    path: str | os.PathLike[str],
-    companions: Mapping[str, str] | None = None,
-    outdated: Sequence[str] = (),
-) -> Iterator[Path]:
-    """Yield a scratch path with the same extension, and move it to ``path`` on success.
+def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Yield a scratch path with the same extension, and move it to ``path`` on success."""
+    with atomic_paths([path]) as (scratch,):
+        yield scratch
 
-    ``companions`` are the texts of the files that go with it, by what their names add to its name.
-    None takes its place until all are on the disk. Those with ``outdated`` endings are removed.
+
+@contextmanager
+def atomic_paths(
+    paths: Sequence[str | os.PathLike[str]], outdated: Sequence[str | os.PathLike[str]] = ()
+) -> Iterator[list[Path]]:
+    """`atomic_path` for files that go together. None takes its place until all are on the disk.
+
+    The ``outdated`` files are then removed, and so is any but the first of ``paths`` whose scratch
+    file was not created. A failure is reported under the first name.
     """
-    texts = {f"{path}{ending}": text for ending, text in (companions or {}).items()}
-    scratches: dict[str | os.PathLike[str], Path] = {}
+    scratches: list[Path] = []
     try:
-        for each in (path, *texts):
+        for each in paths:
             _check_destination(each)
-            target = Path(each).resolve()
-            scratches[each] = target.with_name(f".{uuid.uuid4().hex[:12]}.{Path(each).name[-100:]}")
-        for each, text in texts.items():
-            scratches[each].write_text(text, "utf-8")
-        yield scratches[path]
-        for scratch in scratches.values():
+            name = f".{uuid.uuid4().hex[:12]}.{Path(each).name[-100:]}"
+            scratches.append(Path(each).resolve().with_name(name))
+        yield list(scratches)
+        made = {
+            each: scratch
+            for each, scratch in zip(paths, scratches, strict=True)
+            if each == paths[0] or scratch.exists()
+        }
+        for scratch in made.values():
             with scratch.open("rb+") as written:  # a network's disk may admit only now to be full
                 os.fsync(written.fileno())
         with interrupts_deferred():
-            for each, scratch in scratches.items():
+            for each, scratch in made.items():
                 _move_into_place(scratch, each)
-            _remove_companions(path, outdated)
+            _remove_companions([*outdated, *(each for each in paths if each not in made)])
     except OSError as error:
-        raise WriteError(f"cannot be written: {error.strerror or error}", path) from error
+        raise WriteError(f"cannot be written: {error.strerror or error}", paths[0]) from error
     finally:
-        for scratch in scratches.values():
+        for scratch in scratches:
             with suppress(OSError):  # which would hide the first failure
                 scratch.unlink()
 
