@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,8 @@ from ...data.coordinates.points import Points
 from ...errors import InputError, warn
 from .data_area import data_limits, in_data_convention
 from .fitted_model import FittedModel
-from .targets import Region, Targets, check_projected_grid
+from .grid_targets import check_projected_grid, grid_targets
+from .targets import Region, Targets
 
 #: Round spacings, in arc seconds. Each divides a degree.
 _SPACINGS = np.array([0.1, 0.25, 0.5, 1, 2, 3, 5, 10, 15, 30, 60, 120, 180, 300, 600, 1200, 3600])
@@ -32,6 +34,7 @@ def solution_grid(
     spacing: str | float | None,
     height: str | float | None,
     crs: str | None,
+    polygon: Any = None,
 ) -> Targets:
     check_projected_grid(crs, region, spacing)
     chosen, keep = {}, None
@@ -58,7 +61,7 @@ def solution_grid(
     if height is None:
         height, chosen["chosen_height"] = usual_height(model)
     column = model.conventions.height_column(model.reference)
-    targets = Targets.on_grid(region, spacing, height, model.reference, crs, column, keep)
+    targets = grid_targets(region, spacing, height, model.reference, crs, column, keep)
     return replace(targets, chosen=chosen)
 
 

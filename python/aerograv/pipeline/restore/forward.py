@@ -19,6 +19,7 @@ from ...reference.known_field import DatumOptions, KnownField
 from ...reference.metadata import result_metadata
 from ...reference.model import GravityModel
 from ...reference.reference import Reference, known_field
+from .grid_targets import grid_targets
 from .targets import Region, Targets
 
 if TYPE_CHECKING:
@@ -125,7 +126,7 @@ def _targets(
         return Targets.at(points, placement, reference if for_geoid else None)
     if points is not None or any(each is None for each in grid[:3]):
         raise InputError("give either `points`, or `region` with `spacing` and `height`")
-    return Targets.on_grid(region, spacing, height, reference, crs)
+    return grid_targets(region, spacing, height, reference, crs)
 
 
 def _synthesized(

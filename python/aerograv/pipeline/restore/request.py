@@ -11,13 +11,14 @@ from ...reference.reference import Reference, known_field
 from .data_area import data_limits
 from .default_grid import warn_of_coarse_spacing
 from .fitted_model import Conventions
-from .targets import Targets, check_projected_grid, grid_level
+from .grid_targets import check_projected_grid, grid_level, grid_targets
+from .targets import Targets
 
 
 def check_request(
     surveys: Sequence[Survey],
     reference: Reference,
-    quantity: str | None,
+    quantity: str | Sequence[str] | None,
     points: Any = None,
     *,
     region: str | None = None,
@@ -36,14 +37,15 @@ def check_request(
         height = "terrain"
     on_terrain = str(height).lower() == "terrain"
     of_grid = "orthometric_height" if on_terrain and known.dem else column
-    conventions.check(known, [of_grid] if points is None else list(points), quantity)
+    for each in [quantity] if isinstance(quantity, str) else quantity or [None]:
+        conventions.check(known, [of_grid] if points is None else list(points), each)
     if points is not None:
         Targets(points).in_frame(frame)
         return
     if region is not None and spacing is not None:
         if crs is None and str(spacing).endswith("m") and parse_angle(spacing, "spacing") > 0.25:
             warn_of_coarse_spacing(spacing, parse_region(region))
-        Targets.on_grid(region, spacing, 0.0 if height is None else height, known, crs, column)
+        grid_targets(region, spacing, 0.0 if height is None else height, known, crs, column)
         return
     check_projected_grid(crs, region, spacing)
     if region is not None:

@@ -139,6 +139,7 @@ class Solution:
         correction_density: Densities = None,
         crs: str | None = None,
         frame: str | None = None,
+        polygon: Any = None,
     ) -> "xr.Dataset":
         """The field and its standard deviation on a grid.
 
@@ -162,6 +163,8 @@ class Solution:
             given, in its units.
         frame : str, optional
             As in `predict`.
+        polygon : path or mapping, optional
+            An outline, outside which the grid is blank. It gives the region if there is none.
 
         Returns
         -------
@@ -178,7 +181,8 @@ class Solution:
         >>> dict(solution.grid("8.2/8.6/46.2/46.4", "1m", 500).sizes)
         {'latitude': 13, 'longitude': 25}
         """
-        targets = solution_grid(self._model, self.observations, region, spacing, height, crs)
+        where = region, spacing, height, crs, polygon
+        targets = solution_grid(self._model, self.observations, *where)
         targets = framed(targets, self, frame)
         return restored(self._model, targets, quantity, correction_density, attributes_of(self))
 

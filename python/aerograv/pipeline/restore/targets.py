@@ -1,6 +1,6 @@
 """Where results are wanted: at points, or on a grid."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Self
 
@@ -10,14 +10,12 @@ import pandas as pd
 from ...data.base.arrays import Flags, Floats
 from ...data.base.provenance import listed_inputs, with_inputs
 from ...data.base.quantities import HEIGHTS
-from ...data.base.units import parse_length
 from ...data.grids.nodes import GridNodes
 from ...data.tables.other_columns import with_results
 from ...data.tables.table import target_table
 from ...errors import InputError, warn
 from ...reference.known_field import KnownField
 from ...reference.places import Places
-from ...reference.terrain import Terrain
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -49,36 +47,12 @@ class Targets:
         index = points.index if isinstance(points, pd.DataFrame) else None
         if geoid_of is None or not table.columns.intersection(HEIGHTS).empty:
             return cls(table, placement, index=index)
-        height, where = ("terrain", "the terrain") if geoid_of.dem else (0.0, "the ellipsoid")
-        chosen = {"chosen_height": f"on {where}, since the points have no heights"}
-        return cls(*_at_height(table, height, geoid_of, "height"), index=index, chosen=chosen)
-
-    @classmethod
-    def on_grid(
-        cls,
-        region: Region,
-        spacing: str | float,
-        height: str | float,
-        reference: KnownField,
-        crs: str | None = None,
-        column: str = "height",
-        keep: Callable[[Floats, Floats], Flags] | None = None,
-    ) -> Self:
-        """``column`` is the kind of height that a number stands for. ``keep`` picks nodes."""
-        nodes: GridNodes | ProjectedNodes
-        if crs is None:
-            nodes = GridNodes.covering(region, spacing)
+        if geoid_of.dem:
+            table, placement, where = on_terrain(table, geoid_of, "height"), "ground", "the terrain"
         else:
-            from ...data.grids import projected
-
-            nodes = projected.ProjectedNodes.covering(region, spacing, crs)
-        longitude, latitude = nodes.flat()
-        if (kept := None if keep is None else keep(longitude, latitude)) is not None:
-            longitude, latitude = longitude[kept], latitude[kept]
-            if not kept.any():
-                raise InputError("no node of the grid lies near the data; give a finer `spacing`")
-        table = pd.DataFrame({"longitude": longitude, "latitude": latitude})
-        return cls(*_at_height(table, height, reference, column), nodes, kept=kept)
+            table, placement, where = table.assign(height=0.0), "free", "the ellipsoid"
+        chosen = {"chosen_height": f"on {where}, since the points have no heights"}
+        return cls(table, placement, index=index, chosen=chosen)
 
     def in_frame(self, asked: str | None, usual: str | None = None) -> Self:
         """In the frame that the table states, or else in the one ``asked`` for or the ``usual``."""
@@ -134,34 +108,11 @@ class Targets:
         return self.nodes.dataset(columns, attrs)
 
 
-def check_projected_grid(
-    crs: str | None, region: Region | None, spacing: str | float | None
-) -> None:
-    if crs is not None and (region is None or spacing is None):
-        raise InputError("a grid with `grid(crs=)` needs a `region` and a `spacing` in its units")
-
-
-def grid_level(height: str | float, terrain: Terrain | None) -> float | None:
-    """A grid's height in m, or ``None`` for one on the terrain."""
-    if str(height).lower() == "terrain":
-        if terrain is None:
-            raise InputError("`height='terrain'` needs a `terrain`")
-        return None
-    level = parse_length(height, "height")
-    if not -1e5 <= level <= 2e6:
-        raise InputError(f"a height of {level:g} m is out of range")
-    return level
-
-
-def _at_height(
-    table: pd.DataFrame, height: str | float, reference: KnownField, column: str
-) -> tuple[pd.DataFrame, str]:
-    """The table with a column of heights, and the placement that goes with them."""
-    if (level := grid_level(height, reference.terrain)) is not None:
-        return table.assign(**{column: level}), "free"
+def on_terrain(table: pd.DataFrame, reference: KnownField, column: str) -> pd.DataFrame:
+    """The table with the heights of the ground, in ``column`` if they are of that kind."""
     assert reference.terrain is not None
     ground = reference.terrain.ground_height(*table[["longitude", "latitude"]].to_numpy().T)
     # With nothing to convert them, a terrain made from stations has their kind of height.
     if reference.heights.has_geoid or not reference.terrain.is_sampled:
         column = "orthometric_height"
-    return table.assign(**{column: ground}), "ground"
+    return table.assign(**{column: ground})
