@@ -139,7 +139,7 @@ def test_terrain_reduce_and_height_terrain(cli, files, tmp_path):
         ),
         ("continue {survey} --at {truth} -o {out} --threads 0", "thread count"),
         ("continue {survey} --at {truth} -o {survey}", "named twice"),
-        ("continue {survey} --at {truth} -o {out}.xyz", "written as .csv"),
+        ("continue {survey} --at {truth} -o {out}.gdb", "written as .csv"),
         ("continue {survey} --at {truth} -o {out}/x.csv", "does not exist"),
         ("continue {out}.csv --at {truth} -o {out}", "no such file"),
         (

@@ -1,6 +1,7 @@
 """The formats in which tables are written."""
 
 import gzip
+import json
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -13,16 +14,21 @@ import pandas as pd
 from ..data.grids.nodes import describe_variable
 from ..runtime import report_progress
 from .files.netcdf import write_netcdf
-from .grid_formats.stated_crs import stated_mapping
-from .table_formats.csv_rows import csv_rows
+from .grid_formats.stated_crs import geographic_system, stated_mapping
+from .table_formats.aseg_output import write_aseg
+from .table_formats.csv_rows import csv_decimals, csv_rows
+from .table_formats.field_names import FORMULA
+from .table_formats.fields import LocatedTable
+from .table_formats.geosoft_output import write_geosoft
+from .table_formats.located_table import input_headers, located_table
 
 if TYPE_CHECKING:
     import xarray as xr
 
-# The start of text, other than a number, that a spreadsheet would run as a formula.
-_FORMULA = re.compile(r"^(?=[=+\-@\t\r])(?![-+]?[\d.]+$)")
 # Rows that are written at once. It bounds memory, and changes no result.
 _CSV_CHUNK_ROWS = 50_000
+# What goes with ASEG-GDF2's data and definitions: a description, and the projection in two forms.
+_ASEG_COMPANIONS = (".des", ".met", ".prj")
 
 
 @dataclass(frozen=True)
@@ -43,18 +49,40 @@ class TableWriter:
 
 def _write_csv(table: pd.DataFrame, metadata: Mapping[str, Any], path: Path) -> None:
     table = table.copy(deep=False)
-    for name in table.columns:
-        if not pd.api.types.is_numeric_dtype(table[name]):
+    rounding = csv_decimals(table, input_headers(metadata))
+    for index, (_, column) in enumerate(list(table.items())):
+        if not pd.api.types.is_numeric_dtype(column):
             # A leading quote keeps a spreadsheet from running a name as a formula.
-            safe = {text: _FORMULA.sub("'", str(text)) for text in table[name].dropna().unique()}
-            table[name] = table[name].map(safe)
+            safe = {text: FORMULA.sub("'", str(text)) for text in column.dropna().unique()}
+            table.isetitem(index, column.map(safe))
     opener: Any = gzip.open if path.suffix.lower() == ".gz" else open
     with opener(path, "wt", encoding="utf-8", newline="") as file:
-        names = [_FORMULA.sub("'", str(name)) for name in table.columns]
+        names = [FORMULA.sub("'", str(name)) for name in table.columns]
         table[:0].to_csv(file, index=False, header=names, lineterminator="\n")
         for first in range(0, len(table), _CSV_CHUNK_ROWS):
             report_progress("writing", first / len(table))
-            file.write(csv_rows(table.iloc[first : first + _CSV_CHUNK_ROWS]))
+            file.write(csv_rows(table.iloc[first : first + _CSV_CHUNK_ROWS], rounding))
+
+
+def _located(table: pd.DataFrame, metadata: Mapping[str, Any]) -> LocatedTable:
+    return located_table(table, metadata, geographic_system(metadata, "height" in table))
+
+
+def _write_xyz(table: pd.DataFrame, metadata: Mapping[str, Any], path: Path) -> None:
+    write_geosoft(_located(table, metadata), path)
+
+
+def _write_dat(table: pd.DataFrame, metadata: Mapping[str, Any], *paths: Path) -> None:
+    write_aseg(_located(table, metadata), *paths)
+
+
+def _write_dfn(
+    table: pd.DataFrame, metadata: Mapping[str, Any], dfn: Path, sidecar: Path, *others: Path
+) -> None:
+    """The same files as for the .dat, whichever of the two is named."""
+    _write_dat(table, metadata, others[0], dfn, *others[1:])
+    if metadata:
+        sidecar.write_text(json.dumps(metadata, indent=2, default=str) + "\n", "utf-8")
 
 
 def _write_netcdf(table: pd.DataFrame, metadata: Mapping[str, Any], path: Path) -> None:
@@ -99,4 +127,7 @@ TABLE_WRITERS = {
     ".csv": TableWriter(_write_csv, takes_grids=True),
     ".csv.gz": TableWriter(_write_csv, takes_grids=True),
     ".nc": TableWriter(_write_netcdf, holds_metadata=True),
+    ".xyz": TableWriter(_write_xyz),
+    ".dat": TableWriter(_write_dat, (".dfn", *_ASEG_COMPANIONS)),
+    ".dfn": TableWriter(_write_dfn, (".dat.json", ".dat", *_ASEG_COMPANIONS), holds_metadata=True),
 }

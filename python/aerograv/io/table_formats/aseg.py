@@ -15,8 +15,12 @@ from ...data.tables.raw_table import RawTable
 from ...errors import InputError
 from ..files.source import read_bytes, read_text, sibling, to_utf8
 from ..reader import InputFile, TableFormat
+from .field_names import header_of
 from .rows import BLANKS, TextRows, without_lines
+from .stated_system import state_system
 
+#: What aseg_output.py writes for missing text.
+TEXT_NULL = "-"
 # The start of the data from which fixed and delimited fields are told apart.
 _SAMPLE_BYTES = 2**18
 # A numeric field of fixed width: a number, an overflow of asterisks, NaN or blanks.
@@ -31,6 +35,8 @@ class _Field:
     null: str
     is_number: bool
     description: str
+    #: X or Y, if the field is stated to be a coordinate in the file's system.
+    axis: str
 
 
 def _is_aseg(file: InputFile) -> bool:
@@ -40,10 +46,15 @@ def _is_aseg(file: InputFile) -> bool:
 def read_aseg(file: InputFile, choices: ColumnChoices) -> RawTable:
     """The user may name either file of the pair."""
     other = ".dat" if file.suffix == ".dfn" else ".dfn"
-    if (partner := sibling(file.path, other)) is None:
+    if (partner := _companion(Path(file.path), other)) is None:
         raise InputError(f"there is no {other} file beside it", file.path)
     path = Path(file.path)
     return _read_pair(partner, path) if other == ".dat" else _read_pair(path, partner)
+
+
+def _companion(path: Path, suffix: str) -> Path | None:
+    """One in lower case comes first, since it may have been written beside an older one."""
+    return exact if (exact := path.with_suffix(suffix)).is_file() else sibling(path, suffix)
 
 
 def _read_pair(data_path: Path, definition_path: Path) -> RawTable:
@@ -100,10 +111,12 @@ def _read_pair(data_path: Path, definition_path: Path) -> RawTable:
                 loaded[i] = pd.Series(
                     [word.decode(errors="replace") for word in words], dtype=object
                 )
+                if fields[i].null == TEXT_NULL:
+                    loaded[i] = loaded[i].mask(np.char.strip(words) == TEXT_NULL.encode())
         return loaded
 
     raw = RawTable(
-        [field.name for field in fields],
+        [header_of(field.name, field.description) for field in fields],
         load_fixed if fixed else delimited.load,
         source,
         f"ASEG-GDF2, defined by {definition_path.name}",
@@ -114,9 +127,19 @@ def _read_pair(data_path: Path, definition_path: Path) -> RawTable:
     for i, field in enumerate(fields):
         with suppress(ValueError):
             raw.nulls[i] = float(field.null)
-    if system := re.search(r"COORDSYS.*NAME=(.*)", definition):
+    if system := re.search(r"PROJ.*COORDSYS.*NAME=(.*)", definition):
         raw.crs = system[1].strip()
+    axes = [i for axis in "XY" for i, field in enumerate(fields) if field.axis == axis]
+    if len(axes) == 2 and (crs := _projection_file(definition_path) or raw.crs):
+        state_system(raw, crs, axes)
     return raw
+
+
+def _projection_file(definition_path: Path) -> str | None:
+    """The WKT in the .prj, which says more than a name."""
+    path = _companion(definition_path, ".prj")
+    text = read_text(path).strip() if path else ""
+    return text if re.match(r"[A-Z_]+\[", text) else None
 
 
 def _attribute(key: str, text: str) -> str:
@@ -135,7 +158,7 @@ def _unit(attributes: str) -> str:
 def _description(attributes: str) -> str:
     """What a field's attributes say in words: its NAME, DESC or COMMENT, or text without a key."""
     keyed = [_attribute(key, attributes) for key in ("NAME", "DESC(?:RIPTION)?", "COMMENTS?")]
-    loose = re.sub(r"(?i)\b(?:UNITS?|NULL)\s*[=:][^,:]*", "", attributes)
+    loose = re.sub(r"(?i)\b(?:UNITS?|NULL|AXIS)\s*[=:][^,:]*", "", attributes)
     return " ".join(filter(None, keyed)) or loose.strip(" ,:")
 
 
@@ -157,8 +180,9 @@ def _data_fields(definition: str, path: Path) -> list[_Field]:
             repeats = int(form[1] or 1)
             names = [name] if repeats == 1 else [f"{name}{i + 1}" for i in range(repeats)]
             is_number, description = form[2].upper() not in "AL", _description(rest[form.end() :])
+            null, axis = null.partition(",")[0], _attribute("AXIS", rest)
             fields += [
-                _Field(each, int(form[3]), unit, null.partition(",")[0], is_number, description)
+                _Field(each, int(form[3]), unit, null, is_number, description, axis)
                 for each in names
             ]
     if len(fields) < 3:

@@ -2,16 +2,16 @@
 times as long."""
 
 import re
+from collections.abc import Collection, Sequence
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from ...data.base.arrays import Floats
+from .aligned_cells import Cells
+from .decimals import decimals_of
 
-#: A row of bytes for each value, filled up with `_PADDING`.
-Cells = NDArray[np.uint8]
-# A byte that UTF-8 never has, and that is removed at the end.
+# A byte that UTF-8 never has. It fills up the cells, and is removed at the end.
 _PADDING = 0xFF
 # A double holds every integer up to this. Beyond it, the scaled digits would not be exact.
 _MAX_EXACT_INTEGER = 2.0**53
@@ -19,17 +19,26 @@ _MAX_EXACT_INTEGER = 2.0**53
 _NEEDS_QUOTES = re.compile('[,"\r\n]')
 
 
-def csv_rows(table: pd.DataFrame) -> str:
-    """Numbers are rounded to 6 decimals, and coordinates to 9. Missing values are left empty."""
+def csv_decimals(table: pd.DataFrame, inputs: Collection[str] = ()) -> list[int | None]:
+    """For each column of doubles its `decimals_of`. The ``inputs`` keep all their digits."""
+    return [
+        decimals_of(str(name), column.to_numpy(float, na_value=np.nan), name in inputs)
+        if pd.api.types.is_float_dtype(column) and column.dtype.itemsize == 8
+        else None
+        for name, column in table.items()
+    ]
+
+
+def csv_rows(table: pd.DataFrame, rounding: Sequence[int | None] | None = None) -> str:
+    """``rounding`` is the `csv_decimals` of the whole table, if this is a part of it. Missing
+    values are left empty."""
     parts = []
-    for number, (name, column) in enumerate(table.items(), 1):
-        decimals = 9 if name in ("longitude", "latitude") else 6
-        cells = None
-        if column.dtype == np.float64 and table.shape[1] > 1:
-            cells = _numbers(column.to_numpy(), decimals)
+    for number, decimals in enumerate(rounding or csv_decimals(table), 1):
+        column, cells = table.iloc[:, number - 1], None
+        if decimals is not None and table.shape[1] > 1:
+            cells = _numbers(column.to_numpy(float, na_value=np.nan), max(decimals, 1))
         if cells is None:
-            is_float = pd.api.types.is_float_dtype(column)
-            cells = _texts(column.round(decimals) if is_float else column, table.shape[1] == 1)
+            cells = _texts(column.round(decimals) if decimals else column, table.shape[1] == 1)
         mark = "\n" if number == table.shape[1] else ","
         parts += [cells, np.full((len(table), 1), ord(mark), np.uint8)]
     text = np.hstack(parts)
@@ -41,7 +50,7 @@ def _numbers(values: Floats, decimals: int) -> Cells | None:
     sizes = np.where(missing, 0, np.abs(values))
     if sizes.max() >= _MAX_EXACT_INTEGER / 10**decimals:
         return None
-    rest = np.rint(sizes * 10**decimals).astype(np.int64)
+    rest = np.rint(sizes * 10.0**decimals).astype(np.int64)
     digits = max(len(str(rest.max())), decimals + 1)
     cells = np.full((digits + 2, len(values)), _PADDING, np.uint8)
     cells[0, (values < 0) & (rest > 0)] = ord("-")

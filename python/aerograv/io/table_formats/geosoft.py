@@ -1,13 +1,17 @@
 """Geosoft XYZ line data."""
 
+import json
 import re
+from contextlib import suppress
 
 from ...data.tables.columns import ColumnChoices, recognise_columns
 from ...data.tables.raw_table import RawTable
 from ...errors import InputError
 from ..reader import InputFile, TableFormat, never
 from .delimited import read_delimited
+from .field_names import header_of
 from .rows import BLANKS, TextRows, labels_from_records, without_lines
+from .stated_system import state_system
 
 _LINE_RECORD = rb"[ \t]*((?i:line|tie|trend|base|test|special|random))[ \t]+(\S+)[ \t]*"
 # For each role, the pattern of the record that labels the following rows, and its group.
@@ -17,6 +21,10 @@ _RECORDS = {
     "line": (_LINE_RECORD, 2),
     "line_type": (_LINE_RECORD, 1),
 }
+# A channel's name, unit and description, as geosoft_output.py states them.
+_CHANNEL = re.compile(r'(?m)^/ Channel (\w+) \[(.*?)\] (".*")$')
+# The system of the coordinates, and the channels that hold them.
+_SYSTEM = re.compile(r"(?m)^/ Coordinates (\w+) (\w+) in (.+)$")
 
 
 def _is_geosoft(file: InputFile) -> bool:
@@ -48,6 +56,7 @@ def read_geosoft(file: InputFile, choices: ColumnChoices) -> RawTable:
     )
     rows = TextRows(body, numbers, BLANKS, len(headers), ".", source)
     raw = RawTable(headers, rows.load, source, line_of=rows.line_of)
+    _apply_statements(raw, b"\n".join(line for row, line in dropped if row == 0).decode())
     named = recognise_columns(headers)
     for role, (pattern, group) in _RECORDS.items():
         matches = ((row, re.fullmatch(pattern, line)) for row, line in dropped)
@@ -56,6 +65,17 @@ def read_geosoft(file: InputFile, choices: ColumnChoices) -> RawTable:
             before = "0" if role == "line" else None
             raw.add_column(role, labels_from_records(records, len(numbers), before))
     return raw
+
+
+def _apply_statements(raw: RawTable, comments: str) -> None:
+    names = list(raw.headers)
+    for name, unit, description in _CHANNEL.findall(comments):
+        with suppress(ValueError):
+            index = names.index(name)
+            raw.units[index], raw.descriptions[index] = unit, json.loads(description)
+            raw.headers[index] = header_of(name, raw.descriptions[index])
+    if (system := _SYSTEM.search(comments)) and {system[1], system[2]} <= set(names):
+        state_system(raw, system[3].strip(), [names.index(system[1]), names.index(system[2])])
 
 
 FORMATS = [
