@@ -1,15 +1,16 @@
 """The errors of predictions at some points, as a sum of independent random fields."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Self
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 from zlib import crc32
 
 import numpy as np
 
 from .. import _core
 from ..data.base.arrays import Floats
+from ..errors import InputError
 from ..runtime import core_execution
 
 #: The user's seed, and then the branches that lead to one part of the errors.
@@ -30,6 +31,21 @@ def native_seed(seed: Seed) -> int:
     return int(np.random.SeedSequence(seed).generate_state(1, np.uint64)[0])
 
 
+class HeightFilter(NamedTuple):
+    """A weighted sum of a field's values above each point. It treats all directions alike."""
+
+    #: In m. The first is 0.
+    rises: Floats
+    weights: Floats
+    #: The factor on a harmonic wave, from its wavenumber in rad/m.
+    gain: Callable[[Floats], Floats]
+
+    def applied(self, values: Floats) -> Floats:
+        """The last axis of ``values`` runs over all the points at each rise in turn."""
+        shape = *values.shape[:-1], len(self.rises), values.shape[-1] // len(self.rises)
+        return np.einsum("r,...rp->...p", self.weights, values.reshape(shape))
+
+
 class Errors(ABC):
     """A zero-mean random field at a fixed set of points."""
 
@@ -48,6 +64,27 @@ class Errors(ABC):
     def draws(self, seed: Seed, count: int) -> Floats:
         """A row for each draw. The same seed gives the same fields, whatever the points and the
         count."""
+
+    def filtered(self, by: HeightFilter) -> "Errors":
+        """The errors of the filtered field, if these are at all its points at each rise in turn."""
+        raise _not_joint()
+
+    def gradient_covariance(self, north: Self, east: Self) -> Floats:
+        """If these are the errors of the vertical gradient, and the others those of gradient_nd and
+        gradient_ed at the same points: their 3 x 3 covariance at each point, in that order."""
+        raise _not_joint()
+
+    def as_slope(self, direction: complex) -> "Errors":
+        """These errors of gradient_nd (1j) or gradient_ed (1), in the form whose draws belong to
+        the same fields as the vertical gradient's, down to the waves that no data see."""
+        return self
+
+
+def _not_joint() -> InputError:
+    return InputError(
+        "this solution was saved by an earlier release, and lacks the correlations of its errors "
+        "that a derived map needs; fit it again"
+    )
 
 
 @dataclass(frozen=True)
@@ -78,6 +115,19 @@ class ErrorSum(Errors):
             total += each
         return total
 
+    def filtered(self, by: HeightFilter) -> Errors:
+        return ErrorSum({name: each.filtered(by) for name, each in self.parts.items()})
+
+    def gradient_covariance(self, north: Self, east: Self) -> Floats:
+        parts = [
+            each.gradient_covariance(north.parts[name], east.parts[name])
+            for name, each in self.parts.items()
+        ]
+        return np.sum(parts, axis=0)
+
+    def as_slope(self, direction: complex) -> Errors:
+        return ErrorSum({name: each.as_slope(direction) for name, each in self.parts.items()})
+
 
 @dataclass(frozen=True)
 class Patterns(Errors):
@@ -99,6 +149,13 @@ class Patterns(Errors):
         factors = np.random.default_rng(seed).normal(size=(count, len(self.shapes)))
         return np.einsum("ds,si", factors, self.shapes)
 
+    def filtered(self, by: HeightFilter) -> Errors:
+        return Patterns(by.applied(self.shapes))
+
+    def gradient_covariance(self, north: Self, east: Self) -> Floats:
+        shapes = np.array([self.shapes, north.shapes, east.shapes])
+        return np.einsum("isp,jsp->pij", shapes, shapes)
+
 
 @dataclass(frozen=True)
 class ShortWaves(Errors):
@@ -110,6 +167,8 @@ class ShortWaves(Errors):
     y: Floats
     #: By the ring's number, its variance at each point.
     rings: Mapping[int, Floats]
+    #: If not 0, the draws are the waves' slopes in this direction, x + i y.
+    direction: complex = 0j
 
     @staticmethod
     def ring_of(wavenumber: Floats | float) -> np.ndarray:
@@ -145,7 +204,9 @@ class ShortWaves(Errors):
 
     def draws(self, seed: Seed, count: int) -> Floats:
         zeros, empty = np.zeros(len(self.x)), np.zeros((0, 0))
-        sites = _core.collocation.Sites(self.x, self.y, zeros, zeros + 1, empty, empty)
+        slope = np.sqrt(2) * self.direction  # of unit variance over all the waves' directions
+        rows = np.tile([0, 1, 0, slope.real, slope.imag], (len(zeros), 1)) if slope else empty
+        sites = _core.collocation.Sites(self.x, self.y, zeros, zeros + 1, empty, rows)
         total = np.zeros((count, len(zeros)))
         for ring, variance in self.rings.items():
             shape = _RING_RATIO**ring, _RING_WIDTH, _WAVES_PER_RING
@@ -155,6 +216,20 @@ class ShortWaves(Errors):
             )
             total += np.sqrt(variance) * fields
         return total
+
+    def times(self, gain: Callable[[Floats], Floats]) -> Self:
+        """With each ring multiplied by the gain at its wavenumber."""
+        gains = gain(_RING_RATIO ** np.array(list(self.rings), dtype=float))
+        scaled = zip(self.rings.items(), gains, strict=True)
+        return replace(self, rings={ring: g**2 * variance for (ring, variance), g in scaled})
+
+    def gradient_covariance(self, north: Self, east: Self) -> Floats:
+        """Waves of all directions leave the three uncorrelated at one point."""
+        variances = np.column_stack([each.variance() for each in (self, north, east)])
+        return variances[:, :, None] * np.eye(3)
+
+    def as_slope(self, direction: complex) -> Self:
+        return replace(self, direction=direction)
 
 
 def _correlation(radians: Floats) -> Floats:

@@ -145,9 +145,11 @@ class Covariance:
         sites: Sites,
         quantity: str,
         ring_of: Callable[[Floats], Integers],
+        gain: Callable[[Floats], Floats] = np.ones_like,
     ) -> Iterator[tuple[int, Floats]]:
         """The omission variance at the sites, by rings of wavenumber: the part of the signal that
-        is independent of the data. All sites must have the same kind of functional."""
+        is independent of the data. All sites must have the same kind of functional. ``gain``
+        multiplies each wave."""
         if not len(sites):
             return
         heights = np.linspace(sites.z.min(), sites.z.max(), 400)
@@ -159,7 +161,7 @@ class Covariance:
             (self.tail_wavenumber, self.tail_weight, np.maximum(heights, 0)),
         ):
             k, weight = k[weight > 0], weight[weight > 0]
-            terms, rings = weight * self._transfer(k, quantity) ** 2, ring_of(k)
+            terms, rings = weight * (self._transfer(k, quantity) * gain(k)) ** 2, ring_of(k)
             if sites.functionals.size:
                 terms = terms * power_gain(of_row(sites.functionals[0]), k)
             for ring in np.unique(rings):

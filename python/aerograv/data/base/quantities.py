@@ -25,6 +25,13 @@ NE = "gradient_ne"
 ND = "gradient_nd"
 ED = "gradient_ed"
 UV = "gradient_uv"
+# The interpreter's maps. The last two take a wavelength, as in regional:20km.
+HORIZONTAL_GRADIENT = "horizontal_gradient"
+TILT = "tilt"
+ANALYTIC_SIGNAL = "analytic_signal"
+SECOND_DERIVATIVE = "second_vertical_derivative"
+REGIONAL = "regional"
+RESIDUAL = "residual"
 
 
 class Derived(NamedTuple):
@@ -52,6 +59,10 @@ COMPONENTS = (*HORIZONTAL, *GRADIENTS[1:])
 #: The functionals of a potential, be it a model's, the terrain's or a fitted one.
 OF_POTENTIAL = (DISTURBANCE, ANOMALY, HEIGHT_ANOMALY, *DEFLECTIONS, GRADIENT, *COMPONENTS)
 PREDICTED = (*OF_POTENTIAL, *DERIVED)
+#: The maps that are functions of the gradient of gravity, and not linear ones.
+OF_GRADIENT = (HORIZONTAL_GRADIENT, TILT, ANALYTIC_SIGNAL)
+#: The maps that take no wavelength.
+MAPS = (*OF_GRADIENT, SECOND_DERIVATIVE)
 #: The kinds of scalar gravity, in order of preference where a table has several.
 SCALARS = (DISTURBANCE, GRAVITY, ANOMALY)
 #: What a table may hold beside scalar gravity, or in its place.
@@ -64,7 +75,9 @@ UNITS = {
     **dict.fromkeys((*GEOID_VALUES, *HEIGHTS, "correction"), "m"),
     **dict.fromkeys((f"{name}_difference" for name in GEOID_VALUES), "m"),
     **dict.fromkeys(DEFLECTIONS, "arc seconds"),
-    **dict.fromkeys(GRADIENTS, "Eötvös"),
+    **dict.fromkeys((*GRADIENTS, HORIZONTAL_GRADIENT, ANALYTIC_SIGNAL), "Eötvös"),
+    SECOND_DERIVATIVE: "Eötvös/km",
+    TILT: "degrees",
     "terrain": "mGal",
     "density": "kg/m³",
     "resolved_wavelength": "m",
@@ -101,7 +114,7 @@ def in_words(quantity: str) -> str:
 
 def check_quantity(quantity: str, among: Sequence[str]) -> None:
     if quantity not in among:
-        known = quantity in (*PREDICTED, GEOID_HEIGHT)
+        known = quantity in (*PREDICTED, *MAPS, GEOID_HEIGHT)
         cause = f"{quantity} is not available here" if known else f"unknown quantity {quantity!r}"
         hint = ". For geoid heights, use the command or the function geoid" * (
             quantity == GEOID_HEIGHT

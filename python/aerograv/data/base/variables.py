@@ -2,7 +2,8 @@
 
 import re
 
-from .quantities import UNITS
+from .quantities import DISTURBANCE, UNITS
+from .separation import Separation
 
 _CORRECTED = re.compile(r"(.+)_corrected_(\d+(?:p\d+)?)")
 
@@ -14,12 +15,15 @@ def variable_name(quantity: str, density: float | None = None) -> str:
 
 def variable_unit(name: str) -> str | None:
     """That of a quantity, of its terrain-corrected form, or of the ``_std`` of either."""
-    return UNITS.get(_parts(name)[0])
+    quantity = _parts(name)[0]
+    return UNITS.get(DISTURBANCE if Separation.named(quantity) else quantity)
 
 
 def variable_words(name: str) -> str:
     quantity, density = _parts(name)
     words = "ellipsoidal height" if quantity == "height" else quantity.replace("_", " ")
+    if separation := Separation.named(quantity):
+        words = separation.words
     if density:
         words += f", terrain-corrected at {density} kg/m3"
     return f"standard deviation of {words}" if name.endswith("_std") else words

@@ -25,7 +25,12 @@ _STANDARD_NAMES = {
     "geoid_height": "geoid_height_above_reference_ellipsoid",
 }
 # The units that CF spells differently.
-_CF_UNITS = {"Eötvös": "1e-9 s-2", "arc seconds": "arc_second", "kg/m³": "kg m-3"}
+_CF_UNITS = {
+    "Eötvös": "1e-9 s-2",
+    "Eötvös/km": "1e-12 m-1 s-2",
+    "arc seconds": "arc_second",
+    "kg/m³": "kg m-3",
+}
 
 
 @dataclass(frozen=True)

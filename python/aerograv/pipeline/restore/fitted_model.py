@@ -6,14 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...data.base.arrays import Floats, State
-from ...data.base.quantities import (
-    ANOMALY,
-    DISTURBANCE,
-    GRADIENTS,
-    PREDICTED,
-    SCALARS,
-    check_quantity,
-)
+from ...data.base.quantities import ANOMALY, DISTURBANCE, GRADIENTS, SCALARS
 from ...data.coordinates.points import Points
 from ...data.survey import Survey
 from ...errors import InputError, warn
@@ -28,6 +21,7 @@ from .products import (
     Densities,
     Product,
     Quantities,
+    checked_quantity,
     listed_densities,
     listed_quantities,
     products_of,
@@ -54,6 +48,10 @@ class Conventions:
         """The kind of height that a number stands for when it is given as a grid's height."""
         return "height" if reference.heights.has_geoid else self.height
 
+    def gravity(self, reference: KnownField) -> str:
+        """The kind of gravity that is given unless another is asked for."""
+        return ANOMALY if reference.model is None and self.quantity == ANOMALY else DISTURBANCE
+
     def check(self, reference: KnownField, columns: Container[str], quantity: str | None) -> str:
         """The quantity to predict, once it is clear that targets with these columns can have it."""
         if not reference.heights.has_geoid and self.height not in columns:
@@ -61,9 +59,8 @@ class Conventions:
                 "the data and the targets differ in their kind of height, ellipsoidal or "
                 "orthometric (as a DEM's are); give `model` or `geoid_height` to convert them"
             )
-        only_anomalies = reference.model is None and self.quantity == ANOMALY
-        quantity = quantity or (ANOMALY if only_anomalies else DISTURBANCE)
-        check_quantity(quantity, PREDICTED)
+        only_anomalies = self.gravity(reference) == ANOMALY
+        quantity = checked_quantity(quantity or self.gravity(reference))
         base, derivation = derivation_of(quantity)
         if reference.model is None and base == (DISTURBANCE if only_anomalies else ANOMALY):
             raise InputError(f"{quantity} from {self.quantity} needs a `model`")

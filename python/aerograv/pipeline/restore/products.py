@@ -6,15 +6,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...data.base.quantities import ANOMALY, DISTURBANCE, GRADIENTS, HORIZONTAL
+from ...data.base.quantities import (
+    ANOMALY,
+    COMPONENTS,
+    DISTURBANCE,
+    GRADIENTS,
+    HORIZONTAL,
+    MAPS,
+    OF_GRADIENT,
+    PREDICTED,
+    check_quantity,
+)
+from ...data.base.separation import FORMS, Separation
 from ...data.base.variables import variable_name
 from ...errors import InputError
+from ...methods.registry import METHODS
 
 Quantities = str | Sequence[str] | None
 Densities = float | Sequence[float] | None
 
 #: The quantities that also come terrain-corrected.
-CORRECTABLE = (DISTURBANCE, ANOMALY, *HORIZONTAL, *GRADIENTS)
+CORRECTABLE = (DISTURBANCE, ANOMALY, *HORIZONTAL, *GRADIENTS, *MAPS)
 # In kg/m^3, below snow. It catches a density in g/cm^3.
 _MIN_DENSITY = 100.0
 # In kg/m^3, above any ore that forms hills.
@@ -31,6 +43,22 @@ class Product(NamedTuple):
     @property
     def name(self) -> str:
         return variable_name(self.quantity, self.density)
+
+
+def checked_quantity(quantity: str, others: Sequence[str] = ()) -> str:
+    """The variable's name for a quantity that a solution can give, or for one of ``others``."""
+    if separation := Separation.asked(quantity):
+        return separation.name
+    check_quantity(quantity, (*PREDICTED, *MAPS, *FORMS, *others))
+    return quantity
+
+
+def check_method(method: str, quantity: Quantities) -> None:
+    """Refuses, before any fit, what only collocation gives."""
+    if METHODS[method].module != METHODS["lsc"].module:
+        for each in listed_quantities(quantity):
+            if each in (*COMPONENTS, *OF_GRADIENT):
+                raise InputError(f"{method} cannot predict {each}; lsc can")
 
 
 def listed_quantities(quantity: Quantities) -> list[str | None]:
@@ -71,4 +99,4 @@ def products_of(quantities: Sequence[str], density: Densities) -> list[Product]:
 
 
 def is_correctable(quantity: str) -> bool:
-    return quantity in CORRECTABLE
+    return quantity in CORRECTABLE or Separation.named(quantity) is not None

@@ -8,6 +8,7 @@ from ...errors import InputError
 from ...limits import available_memory, require_memory
 from ...runtime import execution
 from .fitted_model import FittedModel
+from .interpretation.maps import Interpretation
 from .restoration import Prediction, Restoration
 from .targets import Targets
 
@@ -58,4 +59,4 @@ def _predicted(
     if not isinstance(quantity, str | None):
         raise InputError(f"draws and covariances are of one `quantity`, and not of {quantity!r}")
     quantity = model.conventions.check(model.reference, targets.table, quantity)
-    return Restoration(model, targets, metadata).predicted(quantity)
+    return Interpretation(Restoration(model, targets, metadata)).predicted(quantity)

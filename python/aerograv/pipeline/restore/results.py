@@ -9,7 +9,8 @@ import pandas as pd
 from ...data.base.arrays import Floats
 from ...runtime import execution
 from .fitted_model import FittedModel
-from .products import Densities, Product, Quantities
+from .interpretation.maps import Interpretation
+from .products import Densities, Quantities
 from .restoration import Restoration
 from .targets import Targets
 
@@ -28,16 +29,12 @@ def restored(
     values: dict[str, Floats] = {}
     attrs: dict[str, Any] = {}
     with execution(model.threads):
-        restoration = Restoration(model, targets, metadata)
+        interpretation = Interpretation(Restoration(model, targets, metadata))
         for each in products:
-            values[each.name], values[f"{each.name}_std"], found = _computed(restoration, each)
-            attrs |= found
+            found = interpretation.predicted(*each)
+            values[each.name] = found.value
+            values[f"{each.name}_std"] = np.sqrt(found.errors.variance())
+            attrs |= found.metadata
     if len(products) > 1:
         attrs["quantities"] = " ".join(each.name for each in products)
     return targets.result(values, attrs)
-
-
-def _computed(restoration: Restoration, product: Product) -> tuple[Floats, Floats, dict[str, Any]]:
-    """The values, their standard deviations, and the metadata."""
-    found = restoration.predicted(*product)
-    return found.value, np.sqrt(found.errors.variance()), found.metadata
