@@ -15,7 +15,7 @@ from ..data.grids.nodes import describe_variable
 from ..runtime import report_progress
 from .files.netcdf import write_netcdf
 from .grid_formats.stated_crs import geographic_system, stated_mapping
-from .table_formats.aseg_output import write_aseg
+from .table_formats.aseg_output import check_neighbours, write_aseg
 from .table_formats.csv_rows import csv_decimals, csv_rows
 from .table_formats.field_names import FORMULA
 from .table_formats.fields import LocatedTable
@@ -45,6 +45,8 @@ class TableWriter:
     # Whether a grid may be written so, with a row for each node. The metadata of a projected
     # grid then have its system as WKT, under ``crs_wkt``.
     takes_grids: bool = False
+    # Refuses a path that the format cannot be written to, before any time is spent.
+    check: Callable[[Path], None] | None = None
 
 
 def _write_csv(table: pd.DataFrame, metadata: Mapping[str, Any], path: Path) -> None:
@@ -53,8 +55,9 @@ def _write_csv(table: pd.DataFrame, metadata: Mapping[str, Any], path: Path) -> 
     for index, (_, column) in enumerate(list(table.items())):
         if not pd.api.types.is_numeric_dtype(column):
             # A leading quote keeps a spreadsheet from running a name as a formula.
-            safe = {text: FORMULA.sub("'", str(text)) for text in column.dropna().unique()}
-            table.isetitem(index, column.map(safe))
+            codes, distinct = pd.factorize(column)
+            safe = [FORMULA.sub("'", str(text)) for text in distinct.tolist()]
+            table.isetitem(index, pd.Series(np.array([*safe, None])[codes], table.index, object))
     opener: Any = gzip.open if path.suffix.lower() == ".gz" else open
     with opener(path, "wt", encoding="utf-8", newline="") as file:
         names = [FORMULA.sub("'", str(name)) for name in table.columns]
@@ -128,6 +131,11 @@ TABLE_WRITERS = {
     ".csv.gz": TableWriter(_write_csv, takes_grids=True),
     ".nc": TableWriter(_write_netcdf, holds_metadata=True),
     ".xyz": TableWriter(_write_xyz),
-    ".dat": TableWriter(_write_dat, (".dfn", *_ASEG_COMPANIONS)),
-    ".dfn": TableWriter(_write_dfn, (".dat.json", ".dat", *_ASEG_COMPANIONS), holds_metadata=True),
+    ".dat": TableWriter(_write_dat, (".dfn", *_ASEG_COMPANIONS), check=check_neighbours),
+    ".dfn": TableWriter(
+        _write_dfn,
+        (".dat.json", ".dat", *_ASEG_COMPANIONS),
+        holds_metadata=True,
+        check=check_neighbours,
+    ),
 }

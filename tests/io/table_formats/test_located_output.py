@@ -124,6 +124,37 @@ def test_our_reader_needs_no_option(path, crs, centre):
     assert read["line"].tolist() == table["LINE"].tolist()
 
 
+@pytest.mark.parametrize("crs", ["EPSG:20250", "EPSG:4202", "EPSG:28350"])
+def test_degrees_beside_the_inputs_coordinates_are_not_shifted_again(path, crs):
+    table, longitude, latitude = delivery(crs)
+    table[["MGA-X", "MGA-Y"]] = np.transpose(
+        pyproj.Transformer.from_crs(4326, crs, always_xy=True).transform(longitude, latitude)
+    )
+    ag.write(table.assign(longitude=longitude, latitude=latitude, height=500.0), path)
+    path.with_name(f"{path.name}.json").unlink()
+    axes = ("longitude", "latitude") if crs == "EPSG:4202" else ("easting", "northing")
+    for columns in ({}, dict(zip(axes, ["MGA_X", "MGA_Y"], strict=True))):
+        read = ag.read_survey(path, columns=columns | {"height": "height"}).data
+        np.testing.assert_allclose(read["longitude"], longitude, rtol=0, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("columns", "quantity", "unit"),
+    [
+        ({"gravity_anomaly": 1.0, "correction": 1.0}, None, "mGal"),
+        ({"geoid_height": 1.0, "correction": 1.0}, "geoid_height", "m"),
+        ({"gravity": 1.0, "gradient_ne_fitted": 1.0}, None, "Eotvos"),
+        ({"quantity": "gradient_ne", "residual": 1.0}, None, "Eotvos"),
+        ({"quantity": ["gradient_ne", "gravity"], "residual": 1.0}, "gravity", ""),
+    ],
+)
+def test_the_parts_of_a_value_have_its_unit(path, columns, quantity, unit):
+    table = pd.DataFrame({"line": [1, 2], **columns})
+    table.attrs["quantity"] = quantity
+    ag.write(table, path)
+    assert open_table(path, ColumnChoices()).units.get(2, "") == unit
+
+
 def test_degrees_alone_are_in_the_frame_of_the_result(path):
     table = pd.DataFrame({"longitude": [-105.0, -105.1], "latitude": 39.0, "height": 1500.0})
     for frame, code in ((None, 4326), ("EPSG:6319", 6319)):
@@ -242,7 +273,7 @@ def test_real_files_keep_every_number(shared, path, name):
     loaded = raw.load(everything := range(len(raw.headers)), everything)
     table = pd.DataFrame({raw.headers[i]: loaded[i][::20] for i in everything})
     read = cells_of(table, path)
-    for (_, given), (_, found) in zip(table.items(), read.items(), strict=True):
-        if given.str.fullmatch(r" *[-\d.]+").all():
-            given, found = given.map(float), found.map(float)
-        assert found.tolist() == given.tolist()
+    for (_, cells), (_, found) in zip(table.items(), read.items(), strict=True):
+        if cells.str.fullmatch(r" *[-\d.]+").all():
+            cells, found = cells.map(float), found.map(float)
+        assert found.tolist() == cells.tolist()

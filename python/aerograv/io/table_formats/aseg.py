@@ -49,15 +49,17 @@ def read_aseg(file: InputFile, choices: ColumnChoices) -> RawTable:
     if (partner := _companion(Path(file.path), other)) is None:
         raise InputError(f"there is no {other} file beside it", file.path)
     path = Path(file.path)
-    return _read_pair(partner, path) if other == ".dat" else _read_pair(path, partner)
+    data_path, definition_path = (partner, path) if other == ".dat" else (path, partner)
+    return _read_pair(data_path, definition_path, choices)
 
 
 def _companion(path: Path, suffix: str) -> Path | None:
-    """One in lower case comes first, since it may have been written beside an older one."""
-    return exact if (exact := path.with_suffix(suffix)).is_file() else sibling(path, suffix)
+    """Of several that differ in case, the one whose extension has that of the file's own."""
+    alike = path.with_suffix(suffix.upper() if path.suffix.isupper() else suffix)
+    return alike if alike.is_file() else sibling(path, suffix)
 
 
-def _read_pair(data_path: Path, definition_path: Path) -> RawTable:
+def _read_pair(data_path: Path, definition_path: Path, choices: ColumnChoices) -> RawTable:
     definition, source = read_text(definition_path), str(data_path)
     fields = _data_fields(definition, definition_path)
     text = to_utf8(read_bytes(data_path), data_path)
@@ -131,7 +133,7 @@ def _read_pair(data_path: Path, definition_path: Path) -> RawTable:
         raw.crs = system[1].strip()
     axes = [i for axis in "XY" for i, field in enumerate(fields) if field.axis == axis]
     if len(axes) == 2 and (crs := _projection_file(definition_path) or raw.crs):
-        state_system(raw, crs, axes)
+        state_system(raw, crs, axes, choices)
     return raw
 
 

@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...errors import InputError
+from ..files.source import sibling
 from .aligned_cells import Cells, word_cells
 from .aseg import TEXT_NULL
 from .field_names import in_ascii
-from .fields import Column, Field, LocatedTable, field_of, row_chunks
+from .fields import Column, FieldLayout, LocatedTable, field_of, row_chunks
 
 if TYPE_CHECKING:
     import pyproj
@@ -55,7 +56,20 @@ def write_aseg(table: LocatedTable, dat: Path, dfn: Path, des: Path, met: Path, 
             file.write(rows.data)
 
 
-def _with_room_for_null(field: Field) -> Field:
+def check_neighbours(path: Path) -> None:
+    """Refuses a name under which the set would spoil other files, or be mixed up with them."""
+    if shapes := sibling(path, ".shp"):
+        cause = f"its .prj would replace that of {shapes.name}; choose another name"
+        raise InputError(cause, path)
+    for suffix in (".dat", ".dfn", ".des", ".met", ".prj"):
+        own = path if path.suffix.lower() == suffix else path.with_suffix(suffix)
+        other = sibling(path, suffix)
+        if other and not (own.exists() and other.samefile(own)):
+            cause = f"readers would take {other.name} for a part of it; choose another name"
+            raise InputError(cause, path)
+
+
+def _with_room_for_null(field: FieldLayout) -> FieldLayout:
     """Whole numbers with gaps get a decimal, since readers' integers cannot be missing."""
     if field.kind != "I" or not field.missing.any():
         return field
@@ -64,14 +78,14 @@ def _with_room_for_null(field: Field) -> Field:
         whole = field.cells(rows, width - 2)
         return np.hstack([whole, word_cells([".0"], 2).repeat(len(whole), axis=0)])
 
-    return Field("F", field.width + 2, 1, field.missing, field.null, cells)
+    return FieldLayout("F", field.width + 2, 1, field.missing, field.null, cells)
 
 
-def _null(field: Field) -> str:
+def _null(field: FieldLayout) -> str:
     return TEXT_NULL if field.null is None else f"{field.null:.{field.decimals}f}"
 
 
-def _definition(column: Column, field: Field, width: int, null: str, axis: str | None) -> str:
+def _definition(column: Column, field: FieldLayout, width: int, null: str, axis: str | None) -> str:
     if width > _MAX_WIDTH:
         raise InputError(
             f"column {column.header!r} has text of {field.width:,} characters, which is too long "

@@ -72,7 +72,9 @@ def _numbers(values: Floats, decimals: int) -> Cells | None:
 def _texts(column: pd.Series, alone: bool) -> Cells:
     """An empty field that is ``alone`` in its row is quoted, or the row would be a blank line."""
     codes, distinct = pd.factorize(column)
-    texts = [*(_quoted(str(each)) for each in distinct.array), ""]
+    # Python's own values are quicker, but would give single precision more digits than it has.
+    values = distinct.to_numpy() if distinct.dtype == np.float32 else distinct.tolist()
+    texts = [*map(_quoted, map(str, values)), ""]
     encoded = [(each or '""' * alone).encode() for each in texts]
     width = max(map(len, encoded))
     padded = b"".join(each.ljust(width, bytes([_PADDING])) for each in encoded)

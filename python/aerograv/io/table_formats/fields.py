@@ -64,7 +64,7 @@ class LocatedTable:
 
 
 @dataclass(frozen=True)
-class Field:
+class FieldLayout:
     """How a column is written."""
 
     #: As in Fortran: text, whole numbers, or other numbers.
@@ -79,7 +79,7 @@ class Field:
     cells: Callable[[slice, int], Cells]
 
 
-def field_of(column: Column, spelling: Callable[[str], str]) -> Field:
+def field_of(column: Column, spelling: Callable[[str], str]) -> FieldLayout:
     """Dates become ISO text, durations seconds, and booleans 0 and 1. Text that holds only numbers
     becomes those, and other text is passed through the format's ``spelling``."""
     values, types = column.values, pd.api.types
@@ -103,7 +103,7 @@ def field_of(column: Column, spelling: Callable[[str], str]) -> Field:
 
 
 def row_chunks(
-    fields: Sequence[Field], widths: Sequence[int], nulls: Sequence[str], size: int
+    fields: Sequence[FieldLayout], widths: Sequence[int], nulls: Sequence[str], size: int
 ) -> Iterator[tuple[int, Cells]]:
     """The number of each chunk's first row, and its rows with their line ends."""
     edges = np.cumsum([0, *widths])
@@ -140,7 +140,7 @@ def distinct_words(values: pd.Series, spelling: Callable[[str], str]) -> tuple[N
     return np.where(is_blank[codes], -1, codes).astype(np.int32), [words[text] for text in texts]
 
 
-def _words(values: pd.Series, spelling: Callable[[str], str]) -> Field:
+def _words(values: pd.Series, spelling: Callable[[str], str]) -> FieldLayout:
     codes, words = distinct_words(values, spelling)
     words.append("")
 
@@ -148,10 +148,10 @@ def _words(values: pd.Series, spelling: Callable[[str], str]) -> Field:
         used, places = np.unique(codes[rows], return_inverse=True)
         return word_cells([words[code] for code in used.tolist()], width)[places]
 
-    return Field("A", max(len(word.encode()) for word in words), 0, codes < 0, None, cells)
+    return FieldLayout("A", max(len(word.encode()) for word in words), 0, codes < 0, None, cells)
 
 
-def _dates(values: pd.Series) -> Field:
+def _dates(values: pd.Series) -> FieldLayout:
     has_zone = values.dt.tz is not None
     times = (values.dt.tz_convert(None) if has_zone else values).to_numpy()
     known = times[~np.isnat(times)]
@@ -162,7 +162,7 @@ def _dates(values: pd.Series) -> Field:
         return np.datetime_as_string(part, unit, "UTC" if has_zone else "naive").tolist()  # type: ignore[call-overload]
 
     width = max(map(len, words(np.array([known.min(), known.max()])))) if known.size else len("NaT")
-    return Field(
+    return FieldLayout(
         "A", width, 0, np.isnat(times), None, lambda rows, n: word_cells(words(times[rows]), n)
     )
 
@@ -173,14 +173,16 @@ def _are_whole(numbers: Floats, missing: Flags) -> bool:
     return bool(np.abs(numbers).max(initial=0) < 10.0**digits)
 
 
-def _integers(numbers: NDArray[np.int64], missing: Flags) -> Field:
+def _integers(numbers: NDArray[np.int64], missing: Flags) -> FieldLayout:
     width = len(str(np.abs(numbers).max(initial=0))) + 1
-    return Field(
+    return FieldLayout(
         "I", width, 0, missing, _null(numbers), lambda rows, n: number_cells(numbers[rows], 0, n)
     )
 
 
-def _floats(header: str, numbers: NDArray[np.floating], is_input: bool, least: int = 1) -> Field:
+def _floats(
+    header: str, numbers: NDArray[np.floating], is_input: bool, least: int = 1
+) -> FieldLayout:
     """With at ``least`` so many decimals, where those fit. Infinities count as missing."""
     missing = ~np.isfinite(numbers)
     if (found := decimals_of(header, numbers, is_input)) is None:
@@ -194,10 +196,10 @@ def _floats(header: str, numbers: NDArray[np.floating], is_input: bool, least: i
         return number_cells(np.rint(known * scale).astype(np.int64) * padding, decimals, width)
 
     width = len(f"-{np.rint(largest * scale) / scale:.{decimals}f}")
-    return Field("F", width, decimals, missing, _null(numbers[~missing]), cells)
+    return FieldLayout("F", width, decimals, missing, _null(numbers[~missing]), cells)
 
 
-def _free_form(numbers: NDArray, missing: Flags, width: int, null: int) -> Field:
+def _free_form(numbers: NDArray, missing: Flags, width: int, null: int) -> FieldLayout:
     """Each number or numeral in its own form. All have a point, or Fortran would supply one."""
 
     def cells(rows: slice, width: int) -> Cells:
@@ -207,10 +209,10 @@ def _free_form(numbers: NDArray, missing: Flags, width: int, null: int) -> Field
             width,
         )
 
-    return Field("F", width, 1, missing, null, cells)
+    return FieldLayout("F", width, 1, missing, null, cells)
 
 
-def _numerals(header: str, values: pd.Series) -> Field | None:
+def _numerals(header: str, values: pd.Series) -> FieldLayout | None:
     """The field of a column of text that holds only numbers, as input columns often do."""
     if _NO_NUMERAL.search("\n".join(_stripped(values.head(100))[0] or ["0"])):
         return None
@@ -229,7 +231,7 @@ def _numerals(header: str, values: pd.Series) -> Field | None:
         whole[~missing] = list(map(int, texts))
         return _integers(whole, missing)
     # Lines 10.1 and 10.10 are two, and a time stamp may have more digits than a double.
-    if _LABEL.search(header) and len(set(texts)) > len(pd.unique(known)):
+    if _LABEL.search(header) and len({len(each.partition(".")[2]) for each in set(texts)}) > 1:
         return None
     if (longest := max(map(len, texts))) > MAX_DIGITS + 1:
         cells = values.to_numpy(object)

@@ -56,7 +56,7 @@ def read_geosoft(file: InputFile, choices: ColumnChoices) -> RawTable:
     )
     rows = TextRows(body, numbers, BLANKS, len(headers), ".", source)
     raw = RawTable(headers, rows.load, source, line_of=rows.line_of)
-    _apply_statements(raw, b"\n".join(line for row, line in dropped if row == 0).decode())
+    _apply_statements(raw, b"\n".join(line for row, line in dropped if row == 0).decode(), choices)
     named = recognise_columns(headers)
     for role, (pattern, group) in _RECORDS.items():
         matches = ((row, re.fullmatch(pattern, line)) for row, line in dropped)
@@ -67,7 +67,7 @@ def read_geosoft(file: InputFile, choices: ColumnChoices) -> RawTable:
     return raw
 
 
-def _apply_statements(raw: RawTable, comments: str) -> None:
+def _apply_statements(raw: RawTable, comments: str, choices: ColumnChoices) -> None:
     names = list(raw.headers)
     for name, unit, description in _CHANNEL.findall(comments):
         with suppress(ValueError):
@@ -75,7 +75,9 @@ def _apply_statements(raw: RawTable, comments: str) -> None:
             raw.units[index], raw.descriptions[index] = unit, json.loads(description)
             raw.headers[index] = header_of(name, raw.descriptions[index])
     if (system := _SYSTEM.search(comments)) and {system[1], system[2]} <= set(names):
-        state_system(raw, system[3].strip(), [names.index(system[1]), names.index(system[2])])
+        state_system(
+            raw, system[3].strip(), [names.index(system[1]), names.index(system[2])], choices
+        )
 
 
 FORMATS = [

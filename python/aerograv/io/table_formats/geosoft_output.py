@@ -11,7 +11,7 @@ import pandas as pd
 from ...data.base.arrays import Flags
 from ...data.tables.columns import recognise_columns
 from .field_names import in_ascii
-from .fields import Field, LocatedTable, distinct_words, field_of, row_chunks
+from .fields import FieldLayout, LocatedTable, distinct_words, field_of, row_chunks
 
 # The words that mark a tie line, in a column of the lines' types.
 _TIE = re.compile(r"(?i)t|tie(?:.?line)?|control|cross")
@@ -68,7 +68,7 @@ def _comments(table: LocatedTable) -> list[str]:
     return [f"/ {' '.join(line.split())}" for line in lines]
 
 
-def _line_records(table: LocatedTable, fields: list[Field]) -> dict[int, bytes]:
+def _line_records(table: LocatedTable, fields: list[FieldLayout]) -> dict[int, bytes]:
     """The record before each row that starts a run, by the row's number."""
     headers = [column.header for column in table.columns]
     found = [headers.index("line")] if "line" in headers else recognise_columns(headers).get("line")
@@ -88,7 +88,7 @@ def _line_records(table: LocatedTable, fields: list[Field]) -> dict[int, bytes]:
     return records
 
 
-def _ties(table: LocatedTable, fields: list[Field]) -> Flags:
+def _ties(table: LocatedTable, fields: list[FieldLayout]) -> Flags:
     """The rows of tie lines, if a column holds the lines' types."""
     named = recognise_columns([column.header for column in table.columns]).get("line_type", [])
     for index, (column, field) in enumerate(zip(table.columns, fields, strict=True)):
