@@ -15,13 +15,14 @@ import xarray as xr
 
 import aerograv as ag
 from aerograv.io.geojson import write_geojson
+from aerograv.io.grid_output import GRID_WRITERS
 from aerograv.io.model_formats.icgem_output import write_icgem
 from aerograv.io.stored import write_state
 
 resource = pytest.importorskip("resource")
 
 TABLES = ["table.csv", "table.csv.gz", "table.nc"]
-GRIDS = [f"grid.{kind}" for kind in ("csv", "csv.gz", "nc", "tif", "gri", "isg", "gtx")]
+GRIDS = [f"grid{suffix}" for suffix in (".csv", ".csv.gz", *GRID_WRITERS) if suffix != ".tiff"]
 MODELS = ["model.gfc", "model.gfc.gz"]
 FIGURES = ["figure.png", "figure.pdf", "figure.svg"]
 OUTPUTS = [*TABLES, *GRIDS, *MODELS, *FIGURES, "solution.nc", "report.html", "plan.geojson"]
@@ -33,9 +34,9 @@ def writers():
 
     values, axis = np.random.default_rng(0).normal(size=(40, 40)), np.arange(40) / 10
     grid = xr.Dataset(
-        {"geoid_height": (("latitude", "longitude"), values)},
+        dict.fromkeys(("geoid_height", "geoid_height_std"), (("latitude", "longitude"), values)),
         {"latitude": axis, "longitude": axis},
-        {"quantity": "geoid_height"},
+        {"quantity": "geoid_height", "tide_system": "tide_free"},
     )
     table = pd.DataFrame({"bias": values.ravel()})
     table.attrs["quantity"] = "bias"
@@ -51,9 +52,10 @@ def writers():
 
 
 def outcomes(write, path):
-    """With room for nothing, for half of the file, and for all but its end."""
+    """With room for nothing, for half of the largest file, and for all but its end."""
     write(path)
-    size, unlimited = path.stat().st_size, resource.getrlimit(resource.RLIMIT_FSIZE)
+    size = max(each.stat().st_size for each in path.parent.iterdir())
+    unlimited = resource.getrlimit(resource.RLIMIT_FSIZE)
     for each in path.parent.iterdir():
         each.write_text("old")
     old = {each.name: b"old" for each in path.parent.iterdir()}

@@ -11,6 +11,7 @@ import xarray as xr
 
 import aerograv as ag
 from aerograv.data.grids.nodes import GridNodes
+from aerograv.io.grid_output import GRID_WRITERS, GridWriter
 from scenes import dem_of
 
 
@@ -165,7 +166,7 @@ def test_a_failed_write_keeps_the_old_file(tmp_path, grid, monkeypatch):
         raise OSError(28, "No space left on device")
 
     (tmp_path / "a.gri").write_text("old")
-    monkeypatch.setattr("aerograv.io.output.write_gravsoft", fail)
+    monkeypatch.setitem(GRID_WRITERS, ".gri", GridWriter(fail, "main"))
     with pytest.raises(ag.InputError, match="No space left"):
         ag.write(grid, tmp_path / "a.gri")
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("a.gri", "old")]

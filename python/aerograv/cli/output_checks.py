@@ -27,6 +27,15 @@ _TABLE_OUTPUTS = ("line_errors", "observations", "noise_covariance", "fit_table"
 _OUTPUTS_WITH_METADATA = set(_OUTPUTS) - {"report", "figure", "save", "write_model"}
 # The formats that hold their own metadata, and need no second file.
 _SELF_DESCRIBING_SUFFIXES = (".nc", ".tif", ".tiff", ".geojson", ".json")
+# The files that belong to an input, by its extension and by theirs.
+_INPUT_COMPANIONS = {
+    ".egm": (".egm.cof",),
+    ".dat": (".dfn", ".prj"),
+    ".dfn": (".dat", ".prj"),
+    ".grd": (".grd.xml", ".grd.gi"),
+    ".ers": ("",),
+    **dict.fromkeys((".shp", ".xyz", ".asc", ".bil", ".bsq", ".flt", ".img"), (".prj",)),
+}
 
 
 def check_table_output(path: Path) -> None:
@@ -41,7 +50,7 @@ def check_outputs(values: dict[str, Any]) -> None:
 
     ``values`` are a command's arguments by the names of its parameters.
     """
-    from ..io.files.atomic import check_writable, usable_path
+    from ..io.files.atomic import check_writable, reserve, usable_path
 
     taken = _protect_inputs(values)
     for key in _OUTPUTS:
@@ -56,6 +65,7 @@ def check_outputs(values: dict[str, Any]) -> None:
                     "is named twice, and writing it would destroy the other file", each
                 )
             check_writable(each)
+            reserve(each, path)
             taken.add(each.resolve())
     if values.get("figure"):
         from ..report.document import check_figure_path
@@ -64,12 +74,37 @@ def check_outputs(values: dict[str, Any]) -> None:
     for key in _TABLE_OUTPUTS:
         if values.get(key):
             check_table_output(values[key])
+    if "grid_crs" in values and not (values["at"] or values["grid_crs"]) and values.get("output"):
+        _check_grid_in_degrees(values)
+
+
+def _check_grid_in_degrees(values: dict[str, Any]) -> None:
+    """Refuse nodes, blanks or a frame that the format of the main output cannot hold."""
+    import numpy as np
+
+    from ..data.base.units import parse_angle, parse_region
+    from ..data.grids.nodes import GridNodes
+    from ..io.grid_output import GRID_WRITERS
+    from ..io.output import check_grid_nodes
+
+    path, region, spacing = values["output"], values["region"], values["spacing"]
+    if (writer := GRID_WRITERS.get(path.suffix.lower())) is None or writer.bands == "all":
+        return
+    axes = None
+    if region and spacing:
+        nodes = GridNodes.covering(region, spacing)
+        axes = nodes.longitude, nodes.latitude
+    elif region or spacing:  # the fit then chooses a round spacing, or multiples of this one
+        west, _, south, _ = parse_region(region) if region else (0, 0, 0, 0)
+        steps = np.array([0, parse_angle(spacing or "1s", "spacing")])
+        axes = west + steps, south + steps
+    check_grid_nodes(path, axes, not region or bool(values.get("polygon")), values["frame"])
 
 
 def _protect_inputs(values: dict[str, Any]) -> set[Path]:
     """Forbid writing to any file that an argument names. Returns the resolved input paths."""
     from ..io.files.atomic import protect, usable_path
-    from ..io.files.source import sibling
+    from ..io.files.source import plain_name, sibling
 
     arguments = [
         each
@@ -80,8 +115,9 @@ def _protect_inputs(values: dict[str, Any]) -> set[Path]:
     paths = [each for each in arguments if isinstance(each, Path)]
     # Files are also named in text, as by --smoothing and --set.
     names = [each.rpartition("=")[2] for each in arguments if isinstance(each, str)]
-    for path in paths:  # GeographicLib's models and ASEG-GDF's tables come as two files
-        names += map(str, (path, f"{path}.cof", sibling(path, ".dfn") or path))
+    for path in paths:
+        endings = _INPUT_COMPANIONS.get(plain_name(path).suffix.lower(), ())
+        names += [str(path), *(str(each) for end in endings if (each := sibling(path, end)))]
     for name in names:
         protect(name)
     return {usable_path(each).resolve() for each in paths if not os.path.isdir(each)}  # noqa: PTH112

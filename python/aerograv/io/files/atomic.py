@@ -18,6 +18,7 @@ _RETRY_PAUSES_SECONDS = (0.05, 0.2, 0.75)
 _IN_USE = "is open in another program, or locked"
 
 _protected: ContextVar[list[Path] | None] = ContextVar("protected", default=None)
+_reserved: ContextVar[dict[Path, Path] | None] = ContextVar("reserved", default=None)
 
 
 class WriteError(InputError):
@@ -26,11 +27,12 @@ class WriteError(InputError):
 
 @contextmanager
 def inputs_protected() -> Iterator[None]:
-    """In this context, a file that has been read cannot be overwritten."""
-    token = _protected.set([])
+    """In this context, a file that has been read or reserved cannot be overwritten."""
+    token, reservations = _protected.set([]), _reserved.set({})
     try:
         yield
     finally:
+        _reserved.reset(reservations)
         _protected.reset(token)
 
 
@@ -39,6 +41,17 @@ def protect(path: str | os.PathLike[str]) -> None:
     protected = _protected.get()
     if protected is not None and os.path.isfile(path) and Path(path) not in protected:  # noqa: PTH113
         protected.append(Path(path))
+
+
+def reserve(path: str | os.PathLike[str], output: str | os.PathLike[str]) -> None:
+    """Marks a file as a part of that output, and refuses one that is a part of another."""
+    if (reserved := _reserved.get()) is None:
+        return
+    owner = reserved.setdefault(Path(path).resolve(), Path(output))
+    if owner.resolve() != Path(output).resolve():
+        raise InputError(
+            f"would be written both for {owner} and for {output}; rename one of them", path
+        )
 
 
 @contextmanager
@@ -114,12 +127,14 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
 
 @contextmanager
 def atomic_paths(
-    paths: Sequence[str | os.PathLike[str]], outdated: Sequence[str | os.PathLike[str]] = ()
+    paths: Sequence[str | os.PathLike[str]],
+    outdated: Sequence[str | os.PathLike[str]] = (),
+    output: str | os.PathLike[str] | None = None,
 ) -> Iterator[list[Path]]:
     """`atomic_path` for files that go together. None takes its place until all are on the disk.
 
     The ``outdated`` files are then removed, and so is any but the first of ``paths`` whose scratch
-    file was not created. A failure is reported under the first name.
+    file was not created. A failure is reported under the name of the ``output``, or the first.
     """
     scratches: list[Path] = []
     try:
@@ -141,7 +156,8 @@ def atomic_paths(
                 _move_into_place(scratch, each)
             _remove_companions([*outdated, *(each for each in paths if each not in made)])
     except OSError as error:
-        raise WriteError(f"cannot be written: {error.strerror or error}", paths[0]) from error
+        cause = f"cannot be written: {error.strerror or error}"
+        raise WriteError(cause, output or paths[0]) from error
     finally:
         for scratch in scratches:
             with suppress(OSError):  # which would hide the first failure

@@ -2,6 +2,7 @@
 
 import struct
 import zlib
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,8 @@ from ...data.grids.source_grid import SourceGrid
 from ...errors import InputError
 from ..files.source import FilePath
 from ..reader import GridFormat, GridOptions, InputFile
+from .band import Band
+from .geosoft_xml import apply_geosoft_xml, write_geosoft_xml
 from .lattice import (
     NO_CRS_NOTE,
     as_floats,
@@ -21,6 +24,8 @@ from .lattice import (
 
 # The fields of `_GeosoftHeader`. Those after them, the statistics too, can hold nonsense.
 _HEADER = struct.Struct("<5i7d")
+# What follows them: a label, and the count, least, greatest, median, mean and variance of values.
+_DESCRIPTION = struct.Struct("<47s33xi4fd")
 # The byte at which the values, or the table of their compressed blocks, start.
 _DATA_START = 512
 # It is added to the bytes per element if the values are compressed.
@@ -35,7 +40,9 @@ _BLOCK_PREFIX_BYTES = 16
 _KINDS = {0: "u", 1: "i", 2: "f"}
 # The kind whose elements are colours.
 _COLOUR = 3
-# Floats up to this are missing. It is -1e32, with room for rounding to single precision.
+# The value that marks a missing float.
+_DUMMY = -1e32
+# Floats up to this are missing. It is the dummy, with room for rounding to single precision.
 _FLOAT_DUMMY = -0.999999e32
 
 
@@ -89,8 +96,23 @@ def read_geosoft_grid(file: InputFile, options: GridOptions) -> SourceGrid:
     if header.order == -1:
         values, steps = values.T, steps[::-1]
     grid = grid_from_origin(values, (header.x, header.y), steps, path, header.rotation)
-    grid.notes.append(NO_CRS_NOTE)
+    apply_geosoft_xml(grid, path, options.with_crs)
+    if grid.crs is None:
+        grid.notes.append(NO_CRS_NOTE)
     return grid
+
+
+def write_geosoft_grid(band: Band, path: Path, xml_path: Path) -> None:
+    """Floats of four bytes, not compressed, in rows from the south."""
+    rows, columns = band.values.shape
+    header = _GeosoftHeader(4, 2, columns, rows, 1, *band.steps, band.x[0], band.y[0], 0, 0, 1)
+    known = band.values[np.isfinite(band.values)]
+    measures = (np.min, np.max, np.median, np.mean, np.var)
+    statistics = [measure(known) if known.size else _DUMMY for measure in measures]
+    described = _DESCRIPTION.pack(band.name.encode("ascii", "replace"), known.size, *statistics)
+    start = (_HEADER.pack(*header) + described).ljust(_DATA_START, b"\0")
+    path.write_bytes(start + band.filled(_DUMMY).astype("<f4").tobytes())
+    write_geosoft_xml(band, xml_path)
 
 
 def _check_header(header: _GeosoftHeader, path: FilePath) -> None:

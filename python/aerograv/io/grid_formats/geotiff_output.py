@@ -1,16 +1,17 @@
 """Grids as GeoTIFF files."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ...data.base.arrays import Floats
-from ...data.base.quantities import GEOID_VALUES, UNITS
+from ...data.base.quantities import GEOID_VALUES
+from ...data.base.variables import variable_unit
 from ...errors import InputError
 from ..files.source import FilePath
+from .band import Band
 from .gdal import require_rasterio
 from .geodetic_tiff import GEOID_BAND, geodetic_tags
 
@@ -30,19 +31,10 @@ def check_geotiff_holds(crs: str, path: FilePath) -> None:
         raise InputError(f"GeoTIFF cannot state {system.name}; write .nc or .csv", path)
 
 
-def write_geotiff(
-    bands: Mapping[str, Floats],
-    x: Floats,
-    y: Floats,
-    crs: str,
-    path: Path,
-    metadata: Mapping[str, Any],
-) -> None:
-    """Each band has a row for each ``y``; both axes ascend. The first band is the main one."""
-    rasterio = require_rasterio(path)
-    if min(len(x), len(y)) < 2:
-        raise InputError("a GeoTIFF needs at least two rows and two columns")
-    east, north = (np.ptp(axis) / (len(axis) - 1) for axis in (x, y))
+def write_geotiff(bands: Sequence[Band], path: Path) -> None:
+    """The first band is the main one."""
+    rasterio, main = require_rasterio(path), bands[0]
+    x, y, metadata, (east, north) = main.x, main.y, main.metadata, main.steps
     corner = x[0] - east / 2, y[-1] + north / 2
     # GDAL raises nothing if the disk fills as it closes a file, so Python does the writing.
     with rasterio.Env(GDAL_PAM_ENABLED="NO"), rasterio.MemoryFile() as memory:
@@ -52,19 +44,19 @@ def write_geotiff(
             width=len(x),
             count=len(bands),
             dtype="float32",
-            crs=crs,
+            crs=main.crs,
             transform=rasterio.Affine(east, 0, corner[0], 0, -north, corner[1]),
             nodata=np.nan,
             compress="deflate",
             interleave="band",
         ) as file:
-            for number, (name, band) in enumerate(bands.items(), 1):
-                file.write(band[::-1].astype(np.float32), number)
-                file.set_band_description(number, name)
-                unit = UNITS.get(name.removesuffix("_std"), "")
+            for number, band in enumerate(bands, 1):
+                file.write(band.values[::-1].astype(np.float32), number)
+                file.set_band_description(number, band.name)
+                unit = variable_unit(band.name) or ""
                 file.set_band_unit(number, "metre" if unit == "m" else unit)
             file.update_tags(**{key: _as_tag(value) for key, value in metadata.items()})
-            if next(iter(bands)) in GEOID_VALUES:
+            if main.name in GEOID_VALUES:
                 file.set_band_description(1, GEOID_BAND)
                 if file.crs.is_geographic:  # PROJ applies no other
                     file.update_tags(**geodetic_tags(x, y, metadata))

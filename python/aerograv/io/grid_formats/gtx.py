@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ...data.grids.raster import Raster
 from ...data.grids.source_grid import SourceGrid
 from ...errors import InputError
 from ..reader import GridFormat, GridOptions, InputFile
+from .band import Band
 
 # South, west, the two spacings in degrees, and the numbers of rows and columns.
 _HEADER = struct.Struct(">4d2i")
@@ -31,7 +31,8 @@ def read_gtx(file: InputFile, options: GridOptions) -> SourceGrid:
     return SourceGrid(longitude, latitude, values)
 
 
-def write_gtx(grid: Raster, path: Path) -> None:
+def write_gtx(band: Band, path: Path) -> None:
+    grid = band.raster
     header = _HEADER.pack(grid.latitude[0], grid.longitude[0], *grid.steps, *grid.shape)
     path.write_bytes(
         header + np.nan_to_num(grid.values, nan=float(_MISSING)).astype(">f4").tobytes()

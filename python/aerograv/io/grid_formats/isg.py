@@ -6,18 +6,17 @@ from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from ...data.base.arrays import Floats
 from ...data.base.units import ARC_SECONDS_PER_DEGREE
 from ...data.grids.listed import grid_through
-from ...data.grids.raster import Raster
 from ...data.grids.source_grid import SourceGrid
 from ...data.parsing.measures import unit_factor
 from ...errors import InputError
 from ..reader import GridFormat, GridOptions, InputFile
+from .band import Band
 from .text_values import split_header
 
 # The value that the format prescribes for a missing node.
@@ -101,7 +100,8 @@ def _axis(keys: Mapping[str, str], axis: str, size: int) -> tuple[Floats, bool]:
     return np.linspace(low + inset, high - inset, size), cells == size
 
 
-def write_isg(grid: Raster, path: Path, quantity: str, metadata: Mapping[str, Any]) -> None:
+def write_isg(band: Band, path: Path) -> None:
+    grid, quantity, metadata = band.raster, band.quantity, band.metadata
     tide = str(metadata.get("tide_system", "unknown")).replace("_", "-")
     authority, _, code = str(metadata.get("frame")).partition(":")
     words = {

@@ -2,15 +2,17 @@
 
 import re
 import struct
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from ...data.base.arrays import Floats
 from ...data.grids.source_grid import SourceGrid
-from ...errors import InputError
+from ...errors import InputError, warn
 from ..files.source import FilePath
 from ..reader import GridFormat, GridOptions, InputFile
+from .band import Band
 from .gravsoft import is_whole_gravsoft
 from .lattice import (
     as_floats,
@@ -81,6 +83,21 @@ def read_ngs_binary(file: InputFile, options: GridOptions) -> SourceGrid:
     shape = check_shape(header.rows, header.columns, path)
     stored = stored_values(file.read_bytes(), _HEADER_BYTES, f"{order}f4", shape, path)
     return header.grid(as_floats(stored, np.isnan(stored)), path)
+
+
+def write_ngs_binary(band: Band, path: Path) -> None:
+    """Longitudes run from 0 to 360 east, except that a grid around Greenwich starts below 0."""
+    (dlon, dlat), (rows, columns) = band.steps, band.values.shape
+    west = band.x[0] % 360
+    if west >= 180 and west + columns * dlon > 360:
+        west -= 360
+    if band.y[0] + rows * dlat > 90 or west + columns * dlon > 360:
+        warn(
+            "programs built on GDAL open no .bin grid that reaches the North Pole or 360 degrees "
+            "east; they do open .gtx and .tif"
+        )
+    header = _NgsHeader(band.y[0], west, dlat, dlon, rows, columns, _FLOATS)
+    path.write_bytes(struct.pack(f"<{_LAYOUT}", *header) + band.values.astype("<f4").tobytes())
 
 
 def _text_header(file: InputFile) -> _NgsHeader | None:
