@@ -24,6 +24,7 @@ PROJECTED = {
     "polar": ("EPSG:3031", 100.0, -75.0),
     "northing first": ("EPSG:2193", 175.0, -40.0),
     "Albers": ("EPSG:3577", 122.0, -22.0),
+    "old datum": ("EPSG:21037", 37.5, -4.0),
     "no code": ("+proj=utm +zone=33 +datum=WGS84", 15.0, 60.0),
 }
 REGIONS = ["250/251.75/40/41", "179/180.75/-18/-17", "-1/0.75/50/51", "-106/-104.25/-41/-40"]
@@ -92,7 +93,8 @@ def test_a_projected_grid_keeps_its_values_and_places(tmp_path, case, suffix):
     if suffix != ".grd":
         there = pyproj.Transformer.from_crs(crs, 4326, always_xy=True).transform(x, y)
         miss = pyproj.Geod(ellps="GRS80").inv(*there, grid["longitude"].data, grid["latitude"].data)
-        assert miss[2].max() < (2 if suffix == ".gxf" else 0.01)  # GDAL gives GXF no datum shift
+        # PROJ knows two ways from GDA94 to WGS 84, which end 1.8 m apart.
+        assert miss[2].max() < (2 if case in ("south", "Albers") else 0.01)
     assert_ours_reads_the_field(path, 1, "mGal")
 
 

@@ -17,7 +17,7 @@ from ..data.grids.raster import Raster
 from ..errors import InputError
 from .files.netcdf import write_netcdf
 from .files.source import FilePath
-from .grid_formats.band import Band
+from .grid_formats.band import GridBand
 from .grid_formats.byn_output import check_byn_frame, check_byn_nodes, write_byn
 from .grid_formats.ers_output import check_ers_holds, write_ers
 from .grid_formats.geosoft import write_geosoft_grid
@@ -40,7 +40,7 @@ _MAX_UNEVENNESS = 1e-3
 class GridWriter:
     """How a format is written, and what it holds."""
 
-    # Takes a `Band`, or if it holds all bands the dataset and its main variable; then a scratch
+    # Takes a `GridBand`, or if it holds all bands the dataset and its main variable; then a scratch
     # path for the file, and one for each companion.
     write: Callable[..., None]
     # What is written of a result with one quantity: "all" its variables, in one file and with the
@@ -82,7 +82,7 @@ def geographic_crs(metadata: Mapping[str, Any], with_heights: bool = False) -> s
     return system.to_wkt() if system else "EPSG:4326"
 
 
-def band_of(grid: "xr.Dataset", name: str, with_heights: bool = False) -> Band:
+def band_of(grid: "xr.Dataset", name: str, with_heights: bool = False) -> GridBand:
     """``with_heights`` gives a grid in degrees the 3-D system of its frame."""
     array = grid[name]
     if (crs := projected_crs(grid)) is None:
@@ -100,7 +100,7 @@ def band_of(grid: "xr.Dataset", name: str, with_heights: bool = False) -> Band:
     if unit in ("", describe_variable(name).get("units")):
         unit = variable_unit(name) or unit
     unit = unicodedata.normalize("NFKD", unit.replace("µ", "u")).encode("ascii", "ignore").decode()
-    return Band(name, unit, x, y, values, crs, grid.attrs)
+    return GridBand(name, unit, x, y, values, crs, grid.attrs)
 
 
 def _check_even(*axes: Floats) -> None:

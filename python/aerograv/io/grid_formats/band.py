@@ -11,7 +11,7 @@ from ...data.grids.raster import Raster
 
 
 @dataclass(frozen=True, eq=False)
-class Band:
+class GridBand:
     """Both axes ascend evenly, in the unit of ``crs``. The values have a row for each ``y``."""
 
     name: str

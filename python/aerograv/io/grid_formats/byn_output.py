@@ -14,7 +14,7 @@ from ...data.base.units import ARC_SECONDS_PER_DEGREE
 from ...errors import InputError, warn
 from ...reference.ellipsoid import ellipsoid_named
 from ..files.source import FilePath
-from .band import Band
+from .band import GridBand
 
 # The 80 bytes of the header, in the order of `write_byn`.
 _HEADER = struct.Struct("<4i4hd2h4x6h2d2hfh2x")
@@ -55,7 +55,7 @@ def check_byn_nodes(longitude: Floats, latitude: Floats, path: FilePath) -> None
             raise InputError(f".byn holds a `spacing` of at most {_MAX_SPACING} arc seconds", path)
 
 
-def write_byn(band: Band, path: Path) -> None:
+def write_byn(band: GridBand, path: Path) -> None:
     from ...data.coordinates.systems import crs_named
 
     metadata, frame = band.metadata, crs_named(band.crs).name

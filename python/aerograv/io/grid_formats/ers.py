@@ -88,6 +88,12 @@ def _read(
             f"{file.path}: the datum {datum!r} with the projection {projection!r} is not known, so "
             "the coordinates are taken as degrees on WGS 84; `read_grid(crs=)` states the system"
         )
+    if options.with_crs and grid.crs is not None:
+        from ...data.coordinates.systems import crs_named
+
+        # Under ER Mapper's name of a datum, PROJ may choose another shift than under EPSG's.
+        if code := crs_named(grid.crs, str(file.path)).to_epsg():
+            grid.crs = f"EPSG:{code}"
     if header.text(f"{_REGISTRATION}.Latitude") and not header.text(f"{_REGISTRATION}.Eastings"):
         pivot = _registration_in_crs(header, grid)
         first = [0.5 - header.number(f"RasterInfo.RegistrationCell{axis}") for axis in "XY"]

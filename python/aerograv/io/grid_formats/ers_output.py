@@ -4,14 +4,19 @@ import re
 from collections.abc import Iterator, Mapping
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ...errors import InputError
 from ..files.source import FilePath
-from .band import Band
+from .band import GridBand
+
+if TYPE_CHECKING:
+    import pyproj
 
 # The value that marks a missing cell.
 _NULL = -99999
+# How far apart two ways to WGS 84 may end, in m. WGS 84 itself is defined no better.
+_MAX_SHIFT_M = 2.0
 
 
 def check_ers_holds(crs: str, path: FilePath) -> None:
@@ -29,7 +34,7 @@ def check_ers_holds(crs: str, path: FilePath) -> None:
         )
 
 
-def write_ers(band: Band, path: Path, data_path: Path) -> None:
+def write_ers(band: GridBand, path: Path, data_path: Path) -> None:
     east, north = band.steps
     cells = {"Xdimension": f"{east:.15g}", "Ydimension": f"{north:.15g}"}
     # The registration point is the outer corner of the north-west cell.
@@ -115,9 +120,21 @@ def _coordinate_space(crs: str) -> dict[str, str] | None:
         # PROJ does not know every datum by ER Mapper's name, even where that is EPSG's too.
         is_named = (space["Datum"], space["Projection"]) == (system.name, "GEODETIC")
         is_same = read.equals(system, ignore_axis_order=True) or (code and read.to_epsg(60) == code)
-        if is_named or is_same:
+        if (is_named or is_same) and (space is by_code or _has_same_shift(read, system)):
             return space
     return None
+
+
+def _has_same_shift(read: "pyproj.CRS", system: "pyproj.CRS") -> bool:
+    """With some of ER Mapper's names of old datums, PROJ takes another way to WGS 84."""
+    import pyproj
+
+    if (area := system.area_of_use) is None:
+        return True
+    middle = area.west + (area.east - area.west) % 360 / 2, (area.south + area.north) / 2
+    there = pyproj.Transformer.from_crs(4326, system, always_xy=True).transform(*middle)
+    back = pyproj.Transformer.from_crs(read, 4326, always_xy=True).transform(*there)
+    return pyproj.Geod(ellps="WGS84").inv(*middle, *back)[2] < _MAX_SHIFT_M
 
 
 def _read_back(space: Mapping[str, str]) -> str | None:

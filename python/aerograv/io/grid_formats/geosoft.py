@@ -11,7 +11,7 @@ from ...data.grids.source_grid import SourceGrid
 from ...errors import InputError
 from ..files.source import FilePath
 from ..reader import GridFormat, GridOptions, InputFile
-from .band import Band
+from .band import GridBand
 from .geosoft_xml import apply_geosoft_xml, write_geosoft_xml
 from .lattice import (
     NO_CRS_NOTE,
@@ -102,7 +102,7 @@ def read_geosoft_grid(file: InputFile, options: GridOptions) -> SourceGrid:
     return grid
 
 
-def write_geosoft_grid(band: Band, path: Path, xml_path: Path) -> None:
+def write_geosoft_grid(band: GridBand, path: Path, xml_path: Path) -> None:
     """Floats of four bytes, not compressed, in rows from the south."""
     rows, columns = band.values.shape
     header = _GeosoftHeader(4, 2, columns, rows, 1, *band.steps, band.x[0], band.y[0], 0, 0, 1)

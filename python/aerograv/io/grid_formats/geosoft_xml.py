@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 from ...data.grids.source_grid import SourceGrid
 from ...errors import warn
 from ..files.source import FilePath, read_companion
-from .band import Band
+from .band import GridBand
 from .geosoft_names import eccentricity, geographic_name, length_unit
 
 _GEOSOFT = "http://www.geosoft.com/schema/geo"
@@ -19,7 +19,7 @@ _ISO = "http://www.isotc211.org/2005/gmd"
 _OWN = "urn:aerograv"
 
 
-def write_geosoft_xml(band: Band, path: Path) -> None:
+def write_geosoft_xml(band: GridBand, path: Path) -> None:
     from ...data.coordinates.systems import crs_named
 
     crs, add = crs_named(band.crs), ElementTree.SubElement

@@ -11,7 +11,7 @@ from ...data.base.quantities import GEOID_VALUES
 from ...data.base.variables import variable_unit
 from ...errors import InputError
 from ..files.source import FilePath
-from .band import Band
+from .band import GridBand
 from .gdal import require_rasterio
 from .geodetic_tiff import GEOID_BAND, geodetic_tags
 
@@ -31,7 +31,7 @@ def check_geotiff_holds(crs: str, path: FilePath) -> None:
         raise InputError(f"GeoTIFF cannot state {system.name}; write .nc or .csv", path)
 
 
-def write_geotiff(bands: Sequence[Band], path: Path) -> None:
+def write_geotiff(bands: Sequence[GridBand], path: Path) -> None:
     """The first band is the main one."""
     rasterio, main = require_rasterio(path), bands[0]
     x, y, metadata, (east, north) = main.x, main.y, main.metadata, main.steps

@@ -9,7 +9,7 @@ from ...data.grids.source_grid import SourceGrid
 from ...errors import InputError
 from ...limits import MAX_GRID_NODES, require_at_most
 from ..reader import TABLE, GridFormat, GridOptions, InputFile
-from .band import Band
+from .band import GridBand
 from .text_values import parse_values
 
 # The value that the format prescribes for a missing node.
@@ -68,7 +68,7 @@ def read_gravsoft(file: InputFile, options: GridOptions) -> SourceGrid:
     return SourceGrid(longitude, latitude, values, notes=notes)
 
 
-def write_gravsoft(band: Band, path: Path) -> None:
+def write_gravsoft(band: GridBand, path: Path) -> None:
     grid = band.raster
     limits = (*grid.latitude[[0, -1]], *grid.longitude[[0, -1]], *grid.steps)
     with path.open("w", encoding="utf-8", newline="") as file:

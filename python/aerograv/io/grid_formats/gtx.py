@@ -8,7 +8,7 @@ import numpy as np
 from ...data.grids.source_grid import SourceGrid
 from ...errors import InputError
 from ..reader import GridFormat, GridOptions, InputFile
-from .band import Band
+from .band import GridBand
 
 # South, west, the two spacings in degrees, and the numbers of rows and columns.
 _HEADER = struct.Struct(">4d2i")
@@ -31,7 +31,7 @@ def read_gtx(file: InputFile, options: GridOptions) -> SourceGrid:
     return SourceGrid(longitude, latitude, values)
 
 
-def write_gtx(band: Band, path: Path) -> None:
+def write_gtx(band: GridBand, path: Path) -> None:
     grid = band.raster
     header = _HEADER.pack(grid.latitude[0], grid.longitude[0], *grid.steps, *grid.shape)
     path.write_bytes(

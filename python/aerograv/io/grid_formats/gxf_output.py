@@ -6,10 +6,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ...data.coordinates.geometry import SEMI_MAJOR_AXIS
 from ...errors import InputError, warn
 from ...runtime import report_progress
 from ..files.source import FilePath
-from .band import Band
+from .band import GridBand
 from .geosoft_names import eccentricity, geographic_name, length_unit
 
 if TYPE_CHECKING:
@@ -50,7 +51,7 @@ def check_gxf_holds(crs: str, path: FilePath) -> None:
         raise InputError(f"GXF cannot state {system.name}; write .grd, .ers, .tif or .nc", path)
 
 
-def write_gxf(band: Band, path: Path) -> None:
+def write_gxf(band: GridBand, path: Path) -> None:
     from ...data.coordinates.systems import crs_named
 
     crs = crs_named(band.crs)
@@ -81,7 +82,7 @@ def write_gxf(band: Band, path: Path) -> None:
         "UNIT_LENGTH": [(unit, metres)],
         "MAP_PROJECTION": [
             (name,),
-            (datum, crs.ellipsoid.semi_major_metre, eccentricity(crs), 0),
+            (_datum_name(crs), crs.ellipsoid.semi_major_metre, eccentricity(crs), 0),
             method,
         ],
     }
@@ -95,6 +96,16 @@ def write_gxf(band: Band, path: Path) -> None:
         for number, row in enumerate(band.filled(_DUMMY)):
             report_progress("writing", number / len(band.y))
             file.write(layout % tuple(row.tolist()))
+
+
+def _datum_name(crs: "pyproj.CRS") -> str:
+    """GDAL finds the shift of an old datum only by its full name. The short one is in the name of
+    the system too."""
+    from ...data.coordinates.systems import MAX_AXIS_DIFFERENCE_M
+
+    assert crs.ellipsoid is not None and crs.datum is not None
+    is_old = abs(crs.ellipsoid.semi_major_metre - SEMI_MAJOR_AXIS) > MAX_AXIS_DIFFERENCE_M
+    return crs.datum.name if is_old else geographic_name(crs)
 
 
 def _method(crs: "pyproj.CRS") -> tuple | None:

@@ -16,7 +16,7 @@ from ...data.grids.source_grid import SourceGrid
 from ...data.parsing.measures import unit_factor
 from ...errors import InputError
 from ..reader import GridFormat, GridOptions, InputFile
-from .band import Band
+from .band import GridBand
 from .text_values import split_header
 
 # The value that the format prescribes for a missing node.
@@ -100,7 +100,7 @@ def _axis(keys: Mapping[str, str], axis: str, size: int) -> tuple[Floats, bool]:
     return np.linspace(low + inset, high - inset, size), cells == size
 
 
-def write_isg(band: Band, path: Path) -> None:
+def write_isg(band: GridBand, path: Path) -> None:
     grid, quantity, metadata = band.raster, band.quantity, band.metadata
     tide = str(metadata.get("tide_system", "unknown")).replace("_", "-")
     authority, _, code = str(metadata.get("frame")).partition(":")

@@ -12,7 +12,7 @@ from ...data.grids.source_grid import SourceGrid
 from ...errors import InputError, warn
 from ..files.source import FilePath
 from ..reader import GridFormat, GridOptions, InputFile
-from .band import Band
+from .band import GridBand
 from .gravsoft import is_whole_gravsoft
 from .lattice import (
     as_floats,
@@ -85,7 +85,7 @@ def read_ngs_binary(file: InputFile, options: GridOptions) -> SourceGrid:
     return header.grid(as_floats(stored, np.isnan(stored)), path)
 
 
-def write_ngs_binary(band: Band, path: Path) -> None:
+def write_ngs_binary(band: GridBand, path: Path) -> None:
     """Longitudes run from 0 to 360 east, except that a grid around Greenwich starts below 0."""
     (dlon, dlat), (rows, columns) = band.steps, band.values.shape
     west = band.x[0] % 360
