@@ -10,7 +10,7 @@ from collections.abc import Sequence
 _SAME_NAME = (
     "axes bed channels control count cover crs decimal epoch fixed_height geoid_height grid_north "
     "header_row height instrument max_degree method missing model placement region sea seed "
-    "correction_density fit frame quantity vertical_crs w0 "
+    "correction_density fit frame polygon quantity vertical_crs w0 "
     "separator sheet spacing terrain_corrected terrain_radius topographic_model"
 )
 #: The option for each argument that a message may name.

@@ -7,8 +7,9 @@ import numpy as np
 
 from ..data.base.quantities import GEOID_VALUES
 from ..errors import InputError
-from ..pipeline.restore.default_grid import solution_grid
+from ..pipeline.restore.default_grid import solution_grid, solution_points
 from ..pipeline.restore.solution import Solution, attributes_of, fitted_model
+from ..pipeline.restore.surfaces import Height
 from ..pipeline.restore.targets import Region, Targets
 from ..reference.known_field import KnownField
 from ..runtime import execution
@@ -25,7 +26,7 @@ def geoid(
     *,
     region: Region | None = None,
     spacing: str | float | None = None,
-    height: str | float | None = None,
+    height: Height = None,
     crs: str | None = None,
     integral: str = "direct",
     kernel: str = "banded",
@@ -36,6 +37,7 @@ def geoid(
     placement: str = "auto",
     frame: str | None = None,
     vertical_crs: str | None = None,
+    polygon: Any = None,
 ) -> Any:
     """Geoid heights and height anomalies with their standard deviations, at points or on a grid.
 
@@ -53,8 +55,8 @@ def geoid(
         In place of points, a grid over west/east/south/north, in degrees.
     spacing : str or float, optional
         The grid spacing in degrees, or in arc minutes or seconds as ``"1m"`` or ``"30s"``.
-    height : float or "terrain", optional
-        The grid's ellipsoidal height in m.
+    height : float, str, path or xarray.DataArray, optional
+        The surface of the height anomalies, as in `Solution.grid`. Points are moved onto it.
     crs : str, optional
         A projected system for the grid, such as ``"EPSG:32632"``. The region and the spacing are
         then in its units.
@@ -83,6 +85,8 @@ def geoid(
     vertical_crs : str, optional
         The system of the heights that the geoid leads to, such as ``"EPSG:5703"``. It labels the
         result, and changes no value.
+    polygon : path or mapping, optional
+        As in `Solution.grid`.
 
     Returns
     -------
@@ -114,11 +118,13 @@ def geoid(
     model = fitted_model(solution)
     if points is None:
         height = geoid_grid_height(height, model.reference)
-        targets = solution_grid(model, solution.observations, region, spacing, height, crs)
-    elif region is None and crs is None:
+        targets = solution_grid(model, solution.observations, region, spacing, height, crs, polygon)
+    elif not (region is None and crs is None and polygon is None):
+        raise InputError("give either `points` or a `region`, not both")
+    elif height is None:
         targets = Targets.at(points, placement, model.reference)
     else:
-        raise InputError("give either `points` or a `region`, not both")
+        targets = solution_points(model, solution.observations, points, placement, height)
     origins = None if relative_to is None else Targets.at(relative_to, placement, model.reference)
     chosen = Integral(integral, kernel, degrees, cap)
     correction = correction_of(fit, solution, chosen)
@@ -126,7 +132,7 @@ def geoid(
     return placed.with_labels(_geoid_at(solution, placed.targets, chosen, fit, placed.origins))
 
 
-def geoid_grid_height(height: str | float | None, reference: KnownField) -> str | float:
+def geoid_grid_height(height: Height, reference: KnownField) -> Height:
     if height is not None:
         return height
     return "terrain" if reference.dem else 0.0

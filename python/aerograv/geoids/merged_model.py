@@ -18,7 +18,7 @@ from ..errors import InputError, warn
 from ..io.files.source import FilePath, plain_name
 from ..io.model_formats.icgem_output import check_model_path, write_icgem
 from ..limits import MAX_DEGREE
-from ..pipeline.restore.default_grid import usual_height
+from ..pipeline.restore.default_height import top_of_sources
 from ..pipeline.restore.fitted_model import FittedModel
 from ..pipeline.restore.solution import Solution, attributes_of, fitted_model
 from ..reference.model import Coefficients
@@ -152,7 +152,7 @@ def _regional_series(
     short_width = _SHORT_TAPER_WAVELENGTHS * 2 * np.pi * MEAN_RADIUS / degree
     long_width = short_width + _LONG_TAPER_M
     # Above all masses, where the field is harmonic; and high enough to damp what would be aliased.
-    top = np.nanmax(reference.terrain.dem.values) if reference.terrain else usual_height(fitted)[0]
+    top = np.nanmax(reference.terrain.dem.values) if reference.terrain else top_of_sources(fitted)
     level = max(float(top) + _LATTICE_CLEARANCE_M, MEAN_RADIUS / degree)
     lattice = RegionalLattice.around(data, untapered + long_width, level, degree)
     points = lattice.points
@@ -200,7 +200,7 @@ def _solution_minus_model(
 def _truncation_error(fitted: FittedModel, merged: HarmonicField, data: Points) -> dict[str, float]:
     """Statistics of the merged model minus the solution, on the ground at the data."""
     reference = fitted.reference
-    height = reference.heights.ground_height(data) if reference.terrain else usual_height(fitted)[0]
+    height = reference.heights.ground_height(data) if reference.terrain else top_of_sources(fitted)
     on_ground = np.full(len(data), reference.terrain is not None)
     places, errors = reference.heights.places_at(data.at_height(height), on_ground), {}
     for quantity, unit in ((HEIGHT_ANOMALY, "m"), (DISTURBANCE, "mgal")):

@@ -12,7 +12,7 @@ from ..base.arrays import Floats
 from ..base.attributes import storable_attrs
 from ..base.quiet import without_warning
 from ..base.units import four_limits, parse_length
-from ..coordinates.geometry import wrap_longitude
+from ..coordinates.geometry import MEAN_RADIUS, LocalPlane, unit_vectors, wrap_longitude
 from ..coordinates.systems import crs_named, horizontal, to_wgs84
 from .nodes import describe_variable, even_axes
 
@@ -25,6 +25,81 @@ if TYPE_CHECKING:
 # A grid further than this outside a system's area of use draws a warning. It is the width of a UTM
 # zone, since a zone is often used in the next one.
 _MAX_OUTSIDE_DEGREES = 6.0
+# In m. A place that comes back from a projection further off than this is beyond its domain.
+_MAX_ROUND_TRIP_M = 50.0
+# Outside its area of use, a system is refused if it stretches lengths by more than this factor.
+_MAX_FOREIGN_SCALE = 1.1
+# In degrees of latitude, the step over which a projection's scale is measured.
+_SCALE_STEP_DEGREES = 1e-3
+
+
+@dataclass(frozen=True)
+class GridSystem:
+    """The projected system of a grid."""
+
+    crs: pyproj.CRS
+    #: To longitude and latitude on WGS 84.
+    transformer: pyproj.Transformer
+
+    @classmethod
+    def named(cls, name: str) -> Self:
+        crs = horizontal(crs_named(name))
+        if not crs.is_projected:
+            raise InputError(f"{crs.name} is not projected; a grid in degrees needs no CRS")
+        return cls(crs, to_wgs84(crs))
+
+    @property
+    def unit_metres(self) -> float:
+        return self.crs.axis_info[0].unit_conversion_factor
+
+    def step(self, spacing: str | float) -> float:
+        """A bare spacing is in the system's unit; ``500m`` and ``1km`` are converted to it."""
+        step = parse_length(spacing, "spacing")
+        return step / self.unit_metres if str(spacing).strip()[-1].isalpha() else step
+
+    def project(self, longitude: Floats, latitude: Floats) -> Floats:
+        return np.array(self.transformer.transform(longitude, latitude, direction="INVERSE"))
+
+    def units_per_metre(self, longitude: Floats, latitude: Floats) -> float:
+        """The usual length on the grid of a metre along the meridians of these places."""
+        nearby = latitude - np.copysign(_SCALE_STEP_DEGREES, latitude)
+        steps = np.hypot(*(self.project(longitude, nearby) - self.project(longitude, latitude)))
+        return float(np.median(steps) / np.radians(_SCALE_STEP_DEGREES) / MEAN_RADIUS)
+
+    def limits_of(self, longitude: Floats, latitude: Floats, what: str) -> tuple[float, ...]:
+        """West, east, south and north around places, if the system suits them."""
+        x, y = self.project(longitude, latitude)
+        centre = LocalPlane.around(longitude, latitude)
+        where = f"{what}, at longitude {centre.longitude:.1f} and latitude {centre.latitude:.1f},"
+        with np.errstate(invalid="ignore"):
+            back = unit_vectors(*self.transformer.transform(x, y))
+            error = MEAN_RADIUS * np.abs(back - unit_vectors(longitude, latitude)).max()
+            scale = self.unit_metres * self.units_per_metre(longitude, latitude)
+        is_foreign = _far_outside(self.crs, longitude, latitude)
+        is_distorted = not 1 / _MAX_FOREIGN_SCALE < scale < _MAX_FOREIGN_SCALE
+        advice = f"give another `grid(crs=)`, such as EPSG:{_usual_code(centre)}"
+        if not error < _MAX_ROUND_TRIP_M or (is_foreign and is_distorted):
+            raise InputError(f"{where} lies beyond where {self.crs.name} can be used; {advice}")
+        across = 2 * np.hypot(*centre.project(longitude, latitude)).max()
+        if max(np.ptp(x), np.ptp(y)) * self.unit_metres > 5 * scale * across + 1:
+            raise InputError(f"{where} is cut in two by the edge of {self.crs.name}; {advice}")
+        if is_foreign:
+            warn(f"{where} lies far outside the area where {self.crs.name} is used; {advice}")
+        return x.min(), x.max(), y.min(), y.max()
+
+
+def _usual_code(centre: LocalPlane) -> int:
+    """EPSG's code of the place's UTM zone, or of its polar stereographic system."""
+    if not -80 <= centre.latitude <= 84:
+        return 3413 if centre.latitude > 0 else 3031
+    return (32601 if centre.latitude >= 0 else 32701) + int((centre.longitude + 180) % 360 // 6)
+
+
+def projected_limits(region: str | Sequence[float]) -> tuple[float, float, float, float]:
+    west, east, south, north = four_limits(region)
+    if not (west < east and south < north):
+        raise InputError(f"region {region!r}: each second limit must exceed the first")
+    return west, east, south, north
 
 
 @dataclass(frozen=True)
@@ -39,18 +114,10 @@ class ProjectedNodes:
 
     @classmethod
     def covering(cls, region: str | Sequence[float], spacing: str | float, name: str) -> Self:
-        """A bare spacing is in the system's unit; ``500m`` and ``1km`` are converted to it."""
-        crs = horizontal(crs_named(name))
-        if not crs.is_projected:
-            raise InputError(f"{crs.name} is not projected; a grid in degrees needs no CRS")
-        west, east, south, north = four_limits(region)
-        if not (west < east and south < north):
-            raise InputError(f"region {region!r}: each second limit must exceed the first")
-        step = parse_length(spacing, "spacing")
-        if str(spacing).strip()[-1].isalpha():
-            step /= crs.axis_info[0].unit_conversion_factor
-        x, y = even_axes(west, east, south, north, step)
-        transformer = to_wgs84(crs)
+        system = GridSystem.named(name)
+        crs, transformer = system.crs, system.transformer
+        west, east, south, north = projected_limits(region)
+        x, y = even_axes(west, east, south, north, system.step(spacing))
         longitude, latitude = transformer.transform(*np.meshgrid(x, y))
         if not np.isfinite(longitude + latitude).all():
             raise InputError(f"region {region!r} reaches beyond where {crs.name} is defined")

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -56,6 +57,14 @@ def _bilinear(values: Floats) -> Callable[[Floats], Floats]:
         return np.where(weight > 0.5, part, np.nan)
 
     return at
+
+
+def raster_interpolant(raster: Raster) -> Callable[[Floats, Floats], Floats]:
+    """Bilinear values at longitudes and latitudes; NaN outside the grid and in its voids."""
+    interpolated = _bilinear(raster.values)
+    return lambda *places: np.where(
+        raster.covers(*places), interpolated(np.array(raster.position(*places))), np.nan
+    )
 
 
 def _cubic(values: Floats) -> Callable[[Floats], Floats]:
@@ -139,15 +148,7 @@ class SourceGrid:
                     source,
                 )
             return Raster.from_axes(self.x, self.y, self.values, source)
-        from ..coordinates.systems import crs_named, to_wgs84
-
-        crs = crs_named(self.crs, source)
-        if self.axis_unit_metres:
-            if not crs.is_projected:
-                raise InputError(f"its axes are lengths, but {crs.name} is not projected", source)
-            size = self.axis_unit_metres / crs.axis_info[0].unit_conversion_factor
-            self.x, self.y = self.x * size, self.y * size
-        transformer = to_wgs84(crs, source)
+        crs, transformer = self._system(source)
         if (
             crs.is_geographic
             and self.affine_map is None
@@ -157,6 +158,58 @@ class SourceGrid:
         method = "by cubic splines" if self.cubic_resampling else "bilinearly"
         self.notes.append(f"resampled {method} from {crs.name}")
         return self._resampled(transformer, source)
+
+    def interpolant(self, source: str) -> Callable[[Floats, Floats], Floats]:
+        """Values at longitudes and latitudes, with no resampling between; NaN outside the grid."""
+        if self.crs is None or min(self.values.shape) < 2:
+            return raster_interpolant(self.in_degrees(source))
+        from ..coordinates.systems import crs_named
+
+        if crs_named(self.crs, source).is_geographic:
+            return raster_interpolant(self.in_degrees(source))
+        transformer = self._system(source)[1]
+        self.x, self.y, self.values = evenly_spaced(self.x, self.y, self.values, source)
+        interpolated = _bilinear(self.values)
+
+        def at(longitude: Floats, latitude: Floats) -> Floats:
+            position = self._position(transformer, longitude, latitude)
+            values = interpolated(position.clip(-1, max(self.values.shape)))
+            return np.where(self._covered(position), values, np.nan)
+
+        return at
+
+    def _system(self, source: str) -> tuple["pyproj.CRS", "pyproj.Transformer"]:
+        """The CRS and its transformer to WGS 84. The axes are converted to its unit."""
+        from ..coordinates.systems import crs_named, to_wgs84
+
+        crs = crs_named(self.crs, source)
+        if self.axis_unit_metres:
+            if not crs.is_projected:
+                raise InputError(f"its axes are lengths, but {crs.name} is not projected", source)
+            size = self.axis_unit_metres / crs.axis_info[0].unit_conversion_factor
+            self.x, self.y = self.x * size, self.y * size
+        return crs, to_wgs84(crs, source)
+
+    def _position(
+        self, transformer: "pyproj.Transformer", longitude: Floats, latitude: Floats
+    ) -> Floats:
+        """Fractional row and column numbers, once the axes are even."""
+        x, y = self.x, self.y
+        place = np.array(transformer.transform(longitude, latitude, direction="INVERSE"))
+        place = np.nan_to_num(place, nan=1e30, posinf=1e30, neginf=1e30)
+        if self.affine_map is not None:
+            place = np.einsum(
+                "ij,j...->i...",
+                np.linalg.inv(self.affine_map[:, :2]),
+                (place.T - self.affine_map[:, 2]).T,
+            )
+        elif transformer.source_crs is not None and transformer.source_crs.is_geographic:
+            place[0] = wrap_longitude(place[0], x.mean())
+        return np.array([(place[1] - y[0]) / (y[1] - y[0]), (place[0] - x[0]) / (x[1] - x[0])])
+
+    def _covered(self, at: Floats) -> np.ndarray:
+        shape = np.array(self.values.shape)
+        return (np.abs(at.T - (shape - 1) / 2) <= shape / 2).all(axis=-1).T
 
     def _mesh(self, transformer: "pyproj.Transformer") -> tuple[Floats, Floats]:
         x, y = np.meshgrid(
@@ -195,25 +248,7 @@ class SourceGrid:
     def _resampled(self, transformer: "pyproj.Transformer", source: str) -> Raster:
         """The values interpolated to geographic cells that are nowhere larger than the grid's."""
         self.x, self.y, self.values = evenly_spaced(self.x, self.y, self.values, source)
-        x, y = self.x, self.y
-
-        def position(longitude: Floats, latitude: Floats) -> Floats:
-            place = np.array(transformer.transform(longitude, latitude, direction="INVERSE"))
-            place = np.nan_to_num(place, nan=1e30, posinf=1e30, neginf=1e30)
-            if self.affine_map is not None:
-                place = np.einsum(
-                    "ij,j...->i...",
-                    np.linalg.inv(self.affine_map[:, :2]),
-                    (place.T - self.affine_map[:, 2]).T,
-                )
-            elif transformer.source_crs is not None and transformer.source_crs.is_geographic:
-                place[0] = wrap_longitude(place[0], x.mean())
-            return np.array([(place[1] - y[0]) / (y[1] - y[0]), (place[0] - x[0]) / (x[1] - x[0])])
-
-        def covered(at: Floats) -> np.ndarray:
-            shape = np.array(self.values.shape)
-            return (np.abs(at.T - (shape - 1) / 2) <= shape / 2).all(axis=-1).T
-
+        position, covered = partial(self._position, transformer), self._covered
         poles = [
             pole for pole in (-90.0, 90.0) if covered(position(np.zeros(1), np.array([pole])))[0]
         ]

@@ -43,12 +43,12 @@ class GridTile:
 
     @classmethod
     def of(cls, source: SourceGrid, request: TileRequest, path: str, is_part: bool) -> Self:
-        datum = _to_metres(source, request, path)
+        datum = to_metres(source, request, path)
         raster = source.in_degrees(path)
         return cls(path, raster, source.attrs, source.notes, source.cell_metres, is_part, datum)
 
 
-def _to_metres(source: SourceGrid, request: TileRequest, path: str) -> str | None:
+def to_metres(source: SourceGrid, request: TileRequest, path: str) -> str | None:
     """Converts the values to metres upwards with NaN in the voids. Returns the `GridTile.datum`."""
     axis = None
     if source.crs is not None:
