@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from ...data.base.arrays import Flags, Floats
+from ...data.base.arrays import Flags, Floats, Integers
 from ...data.coordinates.points import Points
 from ...data.grids.scattered import PlaneLattice, minimum_curvature
 from ...reference.known_field import KnownField
@@ -19,6 +19,10 @@ _CHEAP_CELLS = 100_000
 _MAX_CELLS = 1_500_000
 # In line spacings, the distance within which two lines claim the same ground.
 _CLAIM_SPACINGS = 0.75
+# In line spacings, the distance within which a line's neighbours lie.
+_NEIGHBOUR_SPACINGS = 1.3
+# A line that stands above both neighbours by this slope, twice an aircraft's steepest, is left out.
+_RIDGE_SLOPE = 0.3
 # In m, a difference of heights that two passes along the same drape may have.
 _PILOT_ERROR_M = 20.0
 # In line spacings, the stretch of a line to either side over which its conflicts are judged.
@@ -85,41 +89,63 @@ class Drape:
 
 
 def _at_other_heights(lines: Samples, spacing: float) -> Flags:
-    """The stretches that pass over or under other lines, so that no surface could hold both.
-
-    A tie or a regional line is in conflict all along, and the denser lines that it crosses only now
-    and then. So the line with the greater share of conflicts yields; of equal ones, the higher.
-    """
-    from scipy.spatial import KDTree
-
+    """The stretches that pass over or under other lines, so that no smooth surface holds both."""
     travelled = np.cumsum(np.r_[0, np.abs(np.diff(lines.place))])
     travelled -= travelled[np.searchsorted(lines.line, lines.line)]
     piece = travelled // (spacing / _CELLS_PER_SPACING)
     starts = np.r_[True, (np.diff(piece) != 0) | (np.diff(lines.line) != 0)]
-    thinned, along = lines[starts], travelled[starts]
-    same = np.diff(thinned.line) == 0
-    slopes = np.abs(np.diff(thinned.height)[same] / np.diff(along)[same])
-    steepest = 2 * np.percentile(slopes, 95) if len(slopes) else 0.0
-
-    one, other = KDTree(thinned.xy).query_pairs(_CLAIM_SPACINGS * spacing, output_type="ndarray").T
-    rise = thinned.height[one] - thinned.height[other]
-    allowed = _PILOT_ERROR_M + steepest * np.abs(thinned.place[one] - thinned.place[other])
-    conflict = (np.abs(rise) > allowed) & (thinned.line[one] != thinned.line[other])
-    one, other, rise = one[conflict], other[conflict], rise[conflict]
-
-    reach = _JUDGED_SPACINGS * spacing
-    apart = along + thinned.line * (along.max() + 2 * reach)  # the lines end to end, with gaps
-    first, end = (
-        np.searchsorted(apart, apart - reach),
-        np.searchsorted(apart, apart + reach, "right"),
-    )
-
-    def share_around(rows: np.ndarray) -> Floats:
-        counts = np.r_[0, np.cumsum(np.bincount(rows, minlength=len(thinned)) > 0)]
-        return (counts[end] - counts[first]) / (end - first)
-
-    share = share_around(np.r_[one, other])
-    excess = share[one] - share[other]
-    one_yields = np.where(np.abs(excess) > _EQUAL_SHARE, excess > 0, rise > 0)
-    yields = share_around(np.where(one_yields, one, other)) > 0
+    conflicts = _Conflicts(lines[starts], travelled[starts], spacing)
+    yields = conflicts.of_sparser_lines()
+    yields |= conflicts.of_ridges(~yields)
     return (yields & ~yields.all())[np.cumsum(starts) - 1]
+
+
+@dataclass(frozen=True, eq=False)
+class _Conflicts:
+    """Which samples yield to those of other lines, that lie nearby at another height."""
+
+    samples: Samples
+    #: In m, from the start of each sample's line.
+    along: Floats
+    spacing: float
+
+    def of_sparser_lines(self) -> Flags:
+        """A tie or a regional line is in conflict all along, and the denser lines that it crosses
+        only now and then. So the greater share of conflicts yields; of equal ones, the higher."""
+        same = np.diff(self.samples.line) == 0
+        slopes = np.abs(np.diff(self.samples.height)[same] / np.diff(self.along)[same])
+        steepest = 2 * float(np.percentile(slopes, 95)) if len(slopes) else 0.0
+        upper, lower = self._pairs(_CLAIM_SPACINGS, steepest)
+        share = self._share_around(np.r_[upper, lower])
+        losers = np.where(share[lower] - share[upper] > _EQUAL_SHARE, lower, upper)
+        return self._share_around(losers) > 0
+
+    def of_ridges(self, kept: Flags) -> Flags:
+        """Lines far above their neighbours on both sides, as where two surveys interleave."""
+        upper, lower = self._pairs(_NEIGHBOUR_SPACINGS, _RIDGE_SLOPE)
+        upper, lower = (each[kept[upper] & kept[lower]] for each in (upper, lower))
+        downhill = np.zeros(len(kept), dtype=complex)
+        offsets = self.samples.place[lower] - self.samples.place[upper]
+        np.add.at(downhill, upper, np.exp(1j * np.angle(offsets)))
+        on_both_sides = np.abs(downhill) < np.bincount(upper, minlength=len(kept)) / 2
+        return self._share_around(np.flatnonzero(on_both_sides)) > 0
+
+    def _pairs(self, spacings: float, slope: float) -> tuple[Integers, Integers]:
+        """The upper and the lower of near samples of two lines, that no such slope could join."""
+        from scipy.spatial import KDTree
+
+        place, height, line = self.samples.place, self.samples.height, self.samples.line
+        pairs = KDTree(self.samples.xy).query_pairs(spacings * self.spacing, output_type="ndarray")
+        one, other = pairs[line[pairs[:, 0]] != line[pairs[:, 1]]].T
+        rise = height[one] - height[other]
+        is_steep = np.abs(rise) > _PILOT_ERROR_M + slope * np.abs(place[one] - place[other])
+        return np.where(rise > 0, one, other)[is_steep], np.where(rise > 0, other, one)[is_steep]
+
+    def _share_around(self, rows: Integers) -> Floats:
+        """The share of those rows in the stretch of its line around each sample."""
+        reach = _JUDGED_SPACINGS * self.spacing
+        end_to_end = self.along + self.samples.line * (self.along.max() + 2 * reach)
+        first = np.searchsorted(end_to_end, end_to_end - reach)
+        end = np.searchsorted(end_to_end, end_to_end + reach, "right")
+        counts = np.r_[0, np.cumsum(np.bincount(rows, minlength=len(self.samples)) > 0)]
+        return (counts[end] - counts[first]) / (end - first)
