@@ -143,6 +143,7 @@ def test_degrees_beside_the_inputs_coordinates_are_not_shifted_again(path, crs):
     [
         ({"gravity_anomaly": 1.0, "correction": 1.0}, None, "mGal"),
         ({"geoid_height": 1.0, "correction": 1.0}, "geoid_height", "m"),
+        ({"signal": 1.0, "residual": 1.0}, "gradient_dd", "mGal"),
         ({"gravity": 1.0, "gradient_ne_fitted": 1.0}, None, "Eotvos"),
         ({"quantity": "gradient_ne", "residual": 1.0}, None, "Eotvos"),
         ({"quantity": ["gradient_ne", "gravity"], "residual": 1.0}, "gravity", ""),

@@ -112,15 +112,16 @@ def _projection(crs: "pyproj.CRS") -> list[tuple[str, str, str]]:
     # A name that no register has could be matched to some other system.
     name = crs.name if crs.to_authority() else "user-defined (see the .prj file)"
     flat = crs.sub_crs_list[0] if crs.is_compound else crs
-    flat = flat.source_crs if flat.is_bound else flat
-    assert flat and flat.ellipsoid and flat.prime_meridian and flat.geodetic_crs
-    meridian, conversion = flat.prime_meridian, flat.coordinate_operation
+    flat = (flat.is_bound and flat.source_crs) or flat
+    assert flat.ellipsoid and flat.prime_meridian and flat.geodetic_crs
+    meridian = flat.prime_meridian.longitude * float(flat.prime_meridian.unit_conversion_factor)
+    conversion = flat.coordinate_operation
     method, values = "Geographic", []
     if flat.is_projected and conversion:
         order = {code: place for place, code in enumerate(_PARAMETER_ORDER.split())}
         method = conversion.method_name
         for each in sorted(conversion.params, key=lambda each: order.get(each.code, len(order))):
-            value = each.value * each.unit_conversion_factor
+            value = float(each.value) * each.unit_conversion_factor
             values.append(np.degrees(value) if each.unit_category == "angular" else value)
     texts = [*map(_number, values), *[""] * _PARAMETERS][:_PARAMETERS]
     return [
@@ -128,11 +129,7 @@ def _projection(crs: "pyproj.CRS") -> list[tuple[str, str, str]]:
         ("DATUM", "A40", _plain(flat.geodetic_crs.name)),
         ("MAJ_AXIS", "D12.1", _number(round(flat.ellipsoid.semi_major_metre, 3))),
         ("INVFLATT", "D14.9", _number(flat.ellipsoid.inverse_flattening)),
-        (
-            "PRIMEMER",
-            "F10.1",
-            _number(round(np.degrees(meridian.longitude * meridian.unit_conversion_factor), 5)),
-        ),
+        ("PRIMEMER", "F10.1", _number(round(np.degrees(meridian), 5))),
         ("PROJMETH", "A30", _plain(method)),
         *((f"PARAM{number}", "D14.0", text) for number, text in enumerate(texts, 1)),
     ]

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ...data.base.quantities import CHANNELS, GEOID_VALUES, SCALARS
+from ...data.base.quantities import CHANNELS, DISTURBANCE, GEOID_VALUES, SCALARS
 from ...data.base.variables import variable_unit, variable_words
 from ...data.tables.columns import recognise_columns
 from ...errors import InputError
@@ -19,7 +19,8 @@ if TYPE_CHECKING:
 
 # The columns that are in the unit of the table's quantity, or of a channel whose name they follow.
 _PARTS = re.compile(
-    r"(?:(.+)_)?(observed|fitted|signal|cleaned|reference|terrain|residual|sigma|correction)(_std)?"
+    r"(?:(.+)_)?(observed|fitted|signal|cleaned|reference|terrain|residual|sigma|correction|"
+    r"systematic_error)(_std)?"
 )
 # The metadata that are repeated at the head of a file, if they are there.
 _REMARKS = ("source", "quantity", "method", "ellipsoid", "tide_system", "frame", "vertical_crs")
@@ -39,7 +40,7 @@ def located_table(
         raise InputError("the table has no columns")
     headers, inputs = [str(each) for each in table.columns], input_headers(metadata)
     crs, axes = _system(headers, metadata, frame)
-    common = _unit_of_quantity(table, metadata, inputs)
+    common = _unit_of_quantity(table, inputs)
     stated, columns = metadata.get("column_units") or {}, []
     for index, (header, name) in enumerate(zip(headers, field_names(headers), strict=True)):
         values, unit, words = table.iloc[:, index], stated.get(header) or bracketed_unit(header), ""
@@ -63,15 +64,15 @@ def located_table(
     return LocatedTable(columns, len(table), remarks, crs, axes)
 
 
-def _unit_of_quantity(table: pd.DataFrame, metadata: Mapping[str, Any], inputs: set[str]) -> str:
+def _unit_of_quantity(table: pd.DataFrame, inputs: set[str]) -> str:
     """That of columns such as ``residual``. It is empty if the rows differ in it."""
     if "quantity" in table and "quantity" not in inputs:
         units = {variable_unit(str(each)) for each in table["quantity"].unique()}
         return (units.pop() or "") if len(units) == 1 else ""
     # Where there are several channels, the others have columns under their own names.
     held = [name for name in (*SCALARS, *CHANNELS, *GEOID_VALUES) if name in table]
-    names = [*(name for name in held if name not in inputs), metadata.get("quantity"), *held]
-    return next(filter(None, map(variable_unit, map(str, names))), "")
+    results = [name for name in held if name not in inputs]
+    return variable_unit(results[0] if results else DISTURBANCE) or ""
 
 
 def _system(
