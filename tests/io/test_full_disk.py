@@ -18,10 +18,11 @@ from aerograv.io.geojson import write_geojson
 from aerograv.io.grid_output import GRID_WRITERS
 from aerograv.io.model_formats.icgem_output import write_icgem
 from aerograv.io.stored import write_state
+from aerograv.io.table_output import TABLE_WRITERS
 
 resource = pytest.importorskip("resource")
 
-TABLES = ["table.csv", "table.csv.gz", "table.nc"]
+TABLES = [f"table{suffix}" for suffix in TABLE_WRITERS]
 GRIDS = [f"grid{suffix}" for suffix in (".csv", ".csv.gz", *GRID_WRITERS) if suffix != ".tiff"]
 MODELS = ["model.gfc", "model.gfc.gz"]
 FIGURES = ["figure.png", "figure.pdf", "figure.svg"]

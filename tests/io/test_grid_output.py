@@ -76,7 +76,7 @@ def assert_ours_reads_the_field(path, scale, unit):
     assert np.nanmedian(np.abs(read - expected)) < 1e-3
 
 
-@pytest.mark.parametrize("suffix", [".grd", ".ers", ".gxf"])
+@pytest.mark.parametrize("suffix", [".grd", ".ers", ".gxf", ".xyz"])
 @pytest.mark.parametrize("case", PROJECTED)
 def test_a_projected_grid_keeps_its_values_and_places(tmp_path, case, suffix):
     grid, path = projected(*PROJECTED[case]), tmp_path / f"a{suffix}"
@@ -87,7 +87,7 @@ def test_a_projected_grid_keeps_its_values_and_places(tmp_path, case, suffix):
     else:
         ag.write(grid, path)
     values, x, y, crs = read_elsewhere(path)
-    np.testing.assert_allclose(values, grid[G], rtol=2e-7)
+    np.testing.assert_allclose(values, grid[G], rtol=2e-7, atol=1e-6)
     if not in_metres:
         np.testing.assert_allclose([x, y], np.meshgrid(grid["x"], grid["y"]), rtol=0, atol=1e-6)
     if suffix != ".grd":
@@ -98,7 +98,7 @@ def test_a_projected_grid_keeps_its_values_and_places(tmp_path, case, suffix):
     assert_ours_reads_the_field(path, 1, "mGal")
 
 
-@pytest.mark.parametrize("suffix", [".grd", ".ers", ".gxf", ".bin", ".byn"])
+@pytest.mark.parametrize("suffix", [".grd", ".ers", ".gxf", ".xyz", ".bin", ".byn"])
 @pytest.mark.parametrize("region", REGIONS)
 def test_a_grid_in_degrees_keeps_its_values_and_places(tmp_path, region, suffix):
     grid, path = geoid(region), tmp_path / f"a{suffix}"

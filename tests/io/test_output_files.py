@@ -127,13 +127,14 @@ def test_every_quantity_must_suit_the_format(tmp_path):
         (["-o", "a.grd", "--dem", "a_std.grd"], "is an input too"),
         (["-o", "a.gxf", "--signal-map", "a_std.gxf"], "would be written both for"),
         (["-o", "b.ers"], "is a folder"),
+        (["-o", "a.csv", "--observations", "c.dat"], "would replace that of c.shp"),
         (["-o", "a.gxf", *GRID, "--grid-crs", "EPSG:3035"], "GXF cannot state"),
     ],
 )
 def test_a_command_refuses_before_it_reads_anything(cli, tmp_path, monkeypatch, arguments, cause):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "b").mkdir()
-    for name in ("lines.csv", "model.gfc", "a_std.grd"):
+    for name in ("lines.csv", "model.gfc", "a_std.grd", "c.shp"):
         (tmp_path / name).write_text("")
     done = cli("geoid", "lines.csv", "--model", "model.gfc", *arguments)
     assert done.status == 2 and cause in done.err

@@ -30,8 +30,8 @@ _SELF_DESCRIBING_SUFFIXES = (".nc", ".tif", ".tiff", ".geojson", ".json")
 # The files that belong to an input, by its extension and by theirs.
 _INPUT_COMPANIONS = {
     ".egm": (".egm.cof",),
-    ".dat": (".dfn", ".prj"),
-    ".dfn": (".dat", ".prj"),
+    ".dat": (".dfn", ".des", ".met", ".prj"),
+    ".dfn": (".dat", ".des", ".met", ".prj"),
     ".grd": (".grd.xml", ".grd.gi"),
     ".ers": ("",),
     **dict.fromkeys((".shp", ".xyz", ".asc", ".bil", ".bsq", ".flt", ".img"), (".prj",)),

@@ -31,14 +31,17 @@ def every_output_tried() -> Iterator[None]:
 
 
 @contextmanager
-def attempt(path: Path, size: str = "") -> Iterator[None]:
-    """Surrounds the writing of one output, and notes that it was written."""
+def attempt(path: Path, size: str = "") -> Iterator[dict[Path, str]]:
+    """Surrounds the writing of one output, and notes that it was written. It yields the files to
+    name and what to say of each, for an output of several files to change."""
+    written = {path: size}
     try:
-        yield
+        yield written
     except WriteError as error:
         _failures.get().append(error)
     else:
-        console.note(f"wrote {path}: {size}" if size else f"wrote {path}")
+        for file, contents in written.items():
+            console.note(f"wrote {file}: {contents}" if contents else f"wrote {file}")
 
 
 def once_all_is_written(step: Callable[[], None]) -> None:

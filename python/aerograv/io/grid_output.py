@@ -27,6 +27,7 @@ from .grid_formats.gtx import write_gtx
 from .grid_formats.gxf_output import check_gxf_holds, write_gxf
 from .grid_formats.isg import write_isg
 from .grid_formats.ngs import write_ngs_binary
+from .grid_formats.node_list import write_node_list
 from .grid_formats.stated_crs import geographic_system, stated_mapping
 
 if TYPE_CHECKING:
@@ -166,6 +167,7 @@ GRID_WRITERS = {
         check_crs=check_ers_holds,
     ),
     ".gxf": GridWriter(write_gxf, projected=True, check_crs=check_gxf_holds),
+    ".xyz": GridWriter(write_node_list, projected=True, companions=("{name}.aux.xml",)),
     ".gri": GridWriter(write_gravsoft, "main"),
     ".isg": GridWriter(write_isg, "main", geoids_only=True),
     ".gtx": GridWriter(write_gtx, "main", geoids_only=True),

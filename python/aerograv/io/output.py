@@ -85,8 +85,9 @@ def write(result: "pd.DataFrame | xr.Dataset | xr.DataArray", path: FilePath) ->
         ``.json`` appended.
     path : str or path
         For tables .csv, .csv.gz, .nc, Geosoft XYZ (.xyz) or ASEG-GDF2 (.dat). For grids .csv,
-        .csv.gz, .xyz, .nc, GeoTIFF (.tif), Geosoft (.grd), ER Mapper (.ers), GXF (.gxf) or GRAVSOFT
-        (.gri), and for geoids also ISG 2.0 (.isg), GTX (.gtx), NGS (.bin) or NRCan (.byn).
+        .csv.gz, .nc, GeoTIFF (.tif), Geosoft (.grd), ER Mapper (.ers), GXF (.gxf), rows of x, y and
+        the value (.xyz) or GRAVSOFT (.gri), and for geoids also ISG 2.0 (.isg), GTX (.gtx), NGS
+        (.bin) or NRCan (.byn).
 
     Notes
     -----
@@ -123,6 +124,7 @@ def write_files(
     metadata = with_provenance(plain_attrs(data.attrs))
     if isinstance(data, pd.DataFrame):
         is_callers_own = not data.attrs and "job" not in metadata
+        _check_holds(path, *writer_for(path, grid=False), (), None)
         return _write_rows(data, Path(path), {} if is_callers_own else metadata)
     if not data.data_vars:
         raise InputError("the grid has no variable to write", path)
@@ -156,6 +158,8 @@ def _check_holds(
     crs: str | None,
 ) -> None:
     if isinstance(writer, TableWriter):
+        if writer.check:
+            writer.check(Path(path))
         return
     if writer.geoids_only and not (quantities and set(quantities) <= set(GEOID_VALUES)):
         raise InputError(f"{suffix} holds geoid heights or height anomalies only", path)

@@ -154,7 +154,7 @@ def atomic_paths(
         with interrupts_deferred():
             for each, scratch in made.items():
                 _move_into_place(scratch, each)
-            _remove_companions([*outdated, *(each for each in paths if each not in made)])
+            _remove_companions([each for each in (*outdated, *paths) if each not in made])
     except OSError as error:
         cause = f"cannot be written: {error.strerror or error}"
         raise WriteError(cause, output or paths[0]) from error

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
@@ -13,10 +14,13 @@ from ...data.parsing.cells import to_numbers
 from ...data.parsing.measures import unit_factor
 from ...data.tables.columns import ColumnChoices, recognise_columns, split_unit, stated_unit_of
 from ...errors import InputError, warn
+from ...runtime import report_progress
 from ..reader import GridFormat, GridOptions, InputFile, never
 from ..table_formats.delimited import read_delimited
+from .band import GridBand
 from .gravsoft import is_whole_gravsoft
 from .ice import DEM_NAMES
+from .pam import apply_pam, write_pam
 
 
 def _is_node_list(file: InputFile) -> bool:
@@ -104,7 +108,26 @@ def read_node_list(file: InputFile, options: GridOptions) -> SourceGrid:
     elif stated and stated.datum == "ellipsoid":
         grid.attrs["standard_name"] = ELLIPSOIDAL
     grid.axis_unit_metres = unit_factor("length", split_unit(raw.headers[x])[1])
+    if len(layers) == 1:
+        apply_pam(grid, path)
     return grid
+
+
+def write_node_list(band: GridBand, path: Path, pam_path: Path) -> None:
+    """Rows of x, y and the value, from the north-west. A blank node has no row, and there is no
+    header, since programs agree on neither."""
+    east = np.array([_coordinate(x) for x in band.x], dtype=object)
+    with path.open("w", encoding="ascii", newline="") as file:
+        for number, (y, row) in enumerate(zip(band.y[::-1], band.values[::-1], strict=True)):
+            report_progress("writing", number / len(band.y))
+            known = np.isfinite(row)
+            layout = f"%s {_coordinate(y)} %.6f\n"
+            file.writelines(layout % node for node in zip(east[known], row[known], strict=True))
+    write_pam(band, pam_path)
+
+
+def _coordinate(value: float) -> str:
+    return np.format_float_positional(value, precision=10, trim="-")
 
 
 FORMATS = [
