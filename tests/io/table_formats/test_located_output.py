@@ -278,3 +278,12 @@ def test_real_files_keep_every_number(shared, path, name):
         if cells.str.fullmatch(r" *[-\d.]+").all():
             cells, found = cells.map(float), found.map(float)
         assert found.tolist() == cells.tolist()
+
+
+@pytest.mark.parametrize("neighbour", ["a.shp", "a.DFN"])
+def test_a_set_is_not_mixed_with_another_of_its_name(tmp_path, neighbour):
+    (tmp_path / neighbour).touch()
+    if (tmp_path / "a.dfn").exists():
+        pytest.skip("the file system ignores case")
+    with pytest.raises(ag.InputError, match=f"{neighbour}.*choose another name"):
+        ag.write(delivery()[0], tmp_path / "a.dat")

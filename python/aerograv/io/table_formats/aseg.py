@@ -175,7 +175,7 @@ def _data_fields(definition: str, path: Path) -> list[_Field]:
             if part.strip().upper().startswith("END DEFN"):
                 break
             name, _, rest = (text.strip() for text in part.partition(":"))
-            form = re.match(r"(\d{0,4})\s*([AIFEDLG])(\d{1,4})\b", rest, re.IGNORECASE)
+            form = re.match(r"(\d{0,4})\s*([AIFEDLG])(\d{1,4})\b(?:\.\d*)?", rest, re.IGNORECASE)
             if not form:
                 raise InputError(f"field {name!r} has no Fortran format", path, number)
             unit, null = _unit(rest), _attribute("NULL", rest)
