@@ -156,6 +156,13 @@ def test_the_parts_of_a_value_have_its_unit(path, columns, quantity, unit):
     assert open_table(path, ColumnChoices()).units.get(2, "") == unit
 
 
+def test_a_remark_after_a_unit_stays_apart_from_it(path):
+    table = delivery()[0]
+    table.attrs["column_units"] = {"h (ft)": "ft, with respect to GRS 80 ellipsoid"}
+    ag.write(table, path)
+    assert ag.read_survey(path).data["height"][0] == pytest.approx(304.8)
+
+
 def test_degrees_alone_are_in_the_frame_of_the_result(path):
     table = pd.DataFrame({"longitude": [-105.0, -105.1], "latitude": 39.0, "height": 1500.0})
     for frame, code in ((None, 4326), ("EPSG:6319", 6319)):

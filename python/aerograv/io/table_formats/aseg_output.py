@@ -92,8 +92,10 @@ def _definition(column: Column, field: FieldLayout, width: int, null: str, axis:
             "for ASEG-GDF2; write CSV or Geosoft XYZ"
         )
     form = f"{field.kind}{width}" + f".{field.decimals}" * (field.kind == "F")
-    attributes = {"UNIT": column.unit, "NULL": null, "AXIS": axis, "NAME": column.description}
-    stated = ",".join(f"{key}={_plain(text)}" for key, text in attributes.items() if text)
+    # A comma parts a unit from a remark, as in "m, above the ellipsoid".
+    unit = ", ".join(map(_plain, re.split("[,;]", column.unit)))
+    attributes = {"UNIT": unit, "NULL": null, "AXIS": axis, "NAME": _plain(column.description)}
+    stated = ",".join(f"{key}={text}" for key, text in attributes.items() if text)
     return f"{column.name}:{form}:{stated}"
 
 
