@@ -84,4 +84,4 @@ def region_of(blanking: Blanking, spacing: str | float, crs: str | None) -> tupl
 
 
 def region_text(region: tuple[float, ...]) -> str:
-    return "/".join(f"{each:.10g}" for each in region)
+    return "/".join(f"{each:.9g}" for each in region)
