@@ -121,7 +121,7 @@ def test_terrain_reduce_and_height_terrain(cli, files, tmp_path):
     [
         ("continue {survey} --at {truth} --spacing 1m -o {out}", "give either --at"),
         ("continue {survey} --height terrain -o {out}", "--height terrain needs a --dem"),
-        ("continue {survey} --grid-crs EPSG:32632 -o {out}", "--grid-crs needs a --region"),
+        ("continue {survey} --grid-crs EPSG:4326 -o {out}", "is not projected"),
         (
             "continue {survey} --at {truth} -o {out} --column gravity=nope",
             "no input has that column",

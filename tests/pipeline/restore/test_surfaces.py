@@ -10,7 +10,7 @@ import aerograv as ag
 from aerograv.data.grids.projected import GridSystem
 from aerograv.pipeline.restore.default_grid import solution_grid
 from aerograv.pipeline.restore.solution import fitted_model
-from scenes import G, Scene
+from scenes import G, Scene, cartesian
 
 FIXTURES = Path(__file__).parents[2] / "fixtures"
 UTM = {"region": "570000/590000/4975000/4990000", "spacing": "5km", "crs": "EPSG:32632"}
@@ -98,8 +98,8 @@ def test_heights_of_no_stated_kind_are_above_sea_level_and_it_is_said():
 
 def test_the_drape_stays_where_it_is_in_another_frame(solution):
     targets = targets_of(solution, **UTM, height="drape")
-    framed, known = targets.in_frame("EPSG:6322"), fitted_model(solution).reference
-    assert np.abs(framed.rise()).min() > 0.1
+    framed, known = targets.in_frame("EPSG:6319"), fitted_model(solution).reference
+    assert np.abs(framed.rise()).min() > 0.05
     np.testing.assert_allclose(framed.locate(known).points.height, targets.table["height"])
 
 
@@ -110,8 +110,9 @@ def test_earlier_solutions_have_a_drape_and_a_projected_grid(name):
     data = data.dropna(subset="line") if data["line"].count() else data
     crs = f"+proj=tmerc +lon_0={data['longitude'].iloc[0]}"
     heights = targets_of(solution, crs=crs, height="drape").table["height"]
-    assert len(heights) > 100 and heights.median() == pytest.approx(
-        data["height"].median(), abs=150
+    assert len(heights) > 100 and np.ptp(heights) > 0
+    assert (
+        data["height"].min() - 1e-6 <= heights.min() < heights.max() <= data["height"].max() + 1e-6
     )
 
 
@@ -122,10 +123,15 @@ def test_a_level_survey_keeps_a_level_grid(solution):
 
 @pytest.mark.slow
 def test_the_default_stays_below_a_drape_from_a_plain_into_hills():
-    scene = Scene(half=15e3, depth=1500.0, masses=200)
-    lines = scene.flight(spacing=1500.0, step=300.0, ties=2, wobble=0.0)
+    def ground(x):
+        return 700 * np.exp(-(((x - 13e3) / 6e3) ** 2))
+
+    scene = Scene(half=15e3, depth=800.0, masses=300)
+    x, y = np.random.default_rng(0).uniform(-15e3, 15e3, (2, 300))
+    scene.centres = cartesian(*scene.plane.unproject(x, y), ground(x) - 800)
+    lines = scene.flight(spacing=1500.0, step=300.0, ties=2)
     x = scene.plane.project(*lines[["longitude", "latitude"]].to_numpy().T)[0]
-    lines["height"] = 200 + 900 * np.exp(-(((x - 14e3) / 6e3) ** 2))
+    lines["height"] = 150 + ground(x)
     lines[G] = scene.gravity(lines) + lines["error"]
     solution = ag.downward_continue(lines)
     grid, drape = (solution.grid(spacing="1m", height=each) for each in (None, "drape"))

@@ -70,29 +70,27 @@ class Polygons:
         return self.plane.unproject(self.starts.real, self.starts.imag)
 
     def contains(self, longitude: Floats, latitude: Floats, tolerance: float = 0.0) -> Flags:
-        """A place also counts if it would lie inside after a step of ``tolerance`` m along both
-        axes, so that rounding does not decide about places on an edge."""
+        """Places within ``tolerance`` m of an edge count too, whatever their rounding."""
         x, y = self.plane.project(longitude, latitude)
+        # With y ascending, each edge need only meet the places beside it.
         order = np.argsort(y)
-        inside = np.zeros(len(x), dtype=bool)
-        for step in tolerance * np.array([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j]) if tolerance else [0j]:
-            inside[order] |= self._contains_sorted(x[order] + step.real, y[order] + step.imag)
-        return inside
-
-    def _contains_sorted(self, x: Floats, y: Floats) -> Flags:
-        """With ``y`` ascending, each edge meets only the rays of the places beside it."""
-        lower, upper = np.searchsorted(y, np.sort([self.starts.imag, self.ends.imag], axis=0))
+        x, y = x[order], y[order]
+        south, north = np.sort([self.starts.imag, self.ends.imag], axis=0)
+        lower, upper = np.searchsorted(y, [south - tolerance, north + tolerance])
         inside, odd = np.zeros((2, len(x)), dtype=bool)
-        met = np.flatnonzero(lower < upper)
+        met = np.flatnonzero((lower < upper) & (self.starts != self.ends))
         for edges in np.split(met, np.flatnonzero(np.diff(self.polygon[met])) + 1):
             for edge in edges:
                 a, b, rows = self.starts[edge], self.ends[edge], slice(lower[edge], upper[edge])
-                slope = (b.real - a.real) / (b.imag - a.imag)
-                odd[rows] ^= x[rows] < a.real + (y[rows] - a.imag) * slope
+                along_edge = (x[rows] + 1j * y[rows] - a) / (b - a)
+                is_west = (along_edge.imag > 0) == (b.imag > a.imag)
+                odd[rows] ^= ((a.imag <= y[rows]) != (b.imag <= y[rows])) & is_west
+                distance = np.abs((along_edge - along_edge.real.clip(0, 1)) * (b - a))
+                inside[rows] |= distance < tolerance
             rows = slice(lower[edges].min(initial=len(x)), upper[edges].max(initial=0))
             inside[rows] |= odd[rows]
             odd[rows] = False
-        return inside
+        return inside[np.argsort(order)]
 
 
 def _box(west: float, east: float, south: float, north: float) -> Floats:

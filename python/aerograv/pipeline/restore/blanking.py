@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Self
 
 from ...data.base.arrays import Flags, Floats
@@ -12,6 +13,8 @@ from ...errors import InputError
 
 # In m. A node that lies on an edge to within this distance belongs to the polygon.
 _EDGE_TOLERANCE_M = 0.05
+# The other formats in which outlines come.
+_OTHER_SUFFIXES = (".shp", ".gpkg", ".ply", ".kml", ".kmz", ".tab")
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +30,10 @@ class Blanking:
         if isinstance(polygon, str | os.PathLike):
             from ...io.geojson import read_geojson
 
+            if (suffix := Path(polygon).suffix.lower()) in _OTHER_SUFFIXES:
+                raise InputError(
+                    f"a polygon in {suffix} is not read; export it as GeoJSON", polygon
+                )
             with recording() as read:
                 content = read_geojson(polygon)
             try:

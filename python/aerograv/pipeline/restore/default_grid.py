@@ -134,7 +134,10 @@ def _in_degrees(
         f"{region_text(region)}, the area of the data; nodes far from them are blank"
     )
     return _ChosenGrid(
-        region, spacing, chosen, lambda *places: model.footprint.contains(Points.of(*places, 0.0))
+        region,
+        spacing,
+        chosen,
+        lambda east, north: model.footprint.contains(Points.of(east, north, 0.0)),
     )
 
 
@@ -216,7 +219,7 @@ def _projected_cell(
         reason = f"since the lines are {float(f'{spacing.usual:.2g}'):g} m apart"
     else:
         wanted, reason = layout.resolved / _NODES_PER_WAVELENGTH, _resolution(layout.resolved)
-    x, y = (np.linspace(*limits[low : low + 2], _TRIAL_NODES) for low in (0, 2))
+    x, y = (np.linspace(limits[low], limits[low + 1], _TRIAL_NODES) for low in (0, 2))
     places = np.array(system.transformer.transform(*np.meshgrid(x, y))).reshape(2, -1)
     share = max(keep(*np.nan_to_num(places, posinf=0)).mean(), _MIN_COMPUTED_SHARE)
     for cell in round_cells(wanted * system.units_per_metre(*layout.rim())):

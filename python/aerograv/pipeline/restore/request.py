@@ -18,6 +18,7 @@ from .data_area import data_limits
 from .default_grid import warn_of_coarse_spacing
 from .fitted_model import Conventions
 from .grid_targets import grid_nodes, grid_targets
+from .products import listed_quantities
 from .surfaces import (
     AboveTerrain,
     Height,
@@ -56,7 +57,7 @@ def check_request(
     require_terrain(surface, known.dem)
     has_own_heights = points is not None and height is None
     columns = list(points) if has_own_heights else [height_column(surface, column)]
-    for each in [quantity] if isinstance(quantity, str) else quantity or [None]:
+    for each in listed_quantities(quantity):
         conventions.check(known, columns, each)
     if isinstance(surface, OnDrape):  # it has a height everywhere, but none before the fit
         surface = AboveTerrain(0.0) if known.dem else 0.0

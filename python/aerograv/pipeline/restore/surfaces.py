@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -72,7 +73,7 @@ def surface_of(height: Height, request: TileRequest | None = None) -> Surface:
     if getattr(height, "ndim", 0) >= 2 and hasattr(height, "dims"):
         return HeightGrid.of_array(height)
     if not isinstance(height, os.PathLike):
-        if not np.isscalar(height) and getattr(height, "ndim", 1):
+        if not np.isscalar(height) and getattr(height, "ndim", None) != 0:
             raise InputError(
                 f"a grid of heights must be a DataArray or a file, not a {type(height).__name__}"
             )
@@ -136,7 +137,7 @@ def with_drape(surface: Surface, layout: Callable[[], SurveyLayout], known: Know
     if not isinstance(surface, OnDrape):
         return surface
     drape = Drape.of(layout())
-    return Computed(lambda *places: drape.at(*places, known), drape.description())
+    return Computed(partial(drape.at, reference=known), drape.description())
 
 
 def on_surface(targets: Targets, surface: Surface, known: KnownField, column: str) -> Targets:
