@@ -51,6 +51,10 @@ class Diagnostics:
     #: Two rows: each residual's departure from what the others predict, and the standard deviation
     #: of that departure.
     left_out: Floats | None = None
+    #: What the signal and the systematic error gain at each row, where those are the along-track
+    #: means that were solved for. The tests of the fit use the means.
+    signal_within_means: Floats | float = 0.0
+    error_within_means: Floats | float = 0.0
 
     def restoring(self, reference: KnownField, adopt: bool = False) -> KnownField:
         """The reference to restore, with the terrain's density as it was fitted."""

@@ -17,7 +17,7 @@ from ..reference.metadata import result_metadata
 from ..reference.reference import Reference, known_field
 from ..runtime import execution, report_progress
 from .diagnostics.line_table import flight_labels, line_table
-from .diagnostics.observation_table import observation_table
+from .diagnostics.observation_table import at_each_sample, observation_table
 from .diagnostics.self_check import self_check
 from .remove.residuals import Surveys, as_surveys
 from .remove.result import RemoveResult
@@ -193,7 +193,7 @@ def _solution(removed: RemoveResult, method: Method, field: Field, threads: int 
             "findings": fit["findings"] + findings,
         }
     )
-    return Solution(metadata, observations, lines, model)
+    return Solution(metadata, at_each_sample(observations, removed, model), lines, model)
 
 
 def _warn_of_vague_density(fit: dict[str, Any], applied: bool) -> None:

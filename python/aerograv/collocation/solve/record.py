@@ -22,12 +22,16 @@ from ..model.system import (
     resolved_wavenumber,
 )
 from .field import CollocationField
+from .within_means import starts_of_means, within_means
 
 
-def diagnostics(fitted: CollocationFit, signal: Floats, line_errors: Floats) -> Diagnostics:
+def diagnostics(
+    fitted: CollocationFit, signal: Floats, line_errors: Floats, average: float | None
+) -> Diagnostics:
     problem, estimate, corrections = fitted.problem, fitted.estimate, fitted.corrections
     density_std = max((each.stds[0] for each in fitted.of_kind(Density)), default=0.0)
     misfits = problem.residuals.values - estimate.explained - signal - line_errors
+    starts = starts_of_means(problem, average)
     return Diagnostics(
         replace(problem.residuals, parts_through=None),  # a copy has no cached fits either
         signal + corrections.earth(problem.residuals),
@@ -40,6 +44,8 @@ def diagnostics(fitted: CollocationFit, signal: Floats, line_errors: Floats) -> 
         noise_std(problem, estimate),
         corrections.density_variation,
         with_gross_errors(fitted.left_out, problem, misfits),
+        within_means(problem, starts, signal),
+        within_means(problem, starts, line_errors),
     )
 
 

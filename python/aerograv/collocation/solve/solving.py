@@ -118,7 +118,7 @@ def field_with_diagnostics(
         signal += added[design.of_row]
         added[np.isin(equations.data_set, bench_marks(problem))] = 0
         line_errors -= added[design.of_row]
-    field.diagnostics = diagnostics(fitted, signal, line_errors)
+    field.diagnostics = diagnostics(fitted, signal, line_errors, average)
     field.parameters = describe(fitted, [field], probe) | field.parameters
     return field
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ...collocation.solve.within_means import within_means
 from ...data.base.arrays import Floats
 from ...data.base.numerics import rms
 from ...data.base.quantities import DISTURBANCE
@@ -23,6 +24,8 @@ _MAX_DIFFERENCE_FRACTION = 0.25
 _CANDIDATE_POINTS = 1500
 # The number of check points, which are the candidates nearest the middle of the survey.
 _CHECK_POINTS = 300
+# In mGal. Rows whose line errors differ by less belong to one along-track mean.
+_ROUNDING = 1e-11
 
 
 def check_points(guide: Guide) -> Points:
@@ -46,10 +49,14 @@ def finish(
     """
     stable, difference = _check_stability(guide, field)
     of_guide = guide.field.diagnostics
+    steps = np.zeros(len(guide.residuals)) if line_errors is None else line_errors
+    starts = np.abs(np.diff(steps, prepend=np.inf)) > _ROUNDING
     field.diagnostics = replace(
         of_guide,
         signal=as_observed(field, guide.residuals) + guide.earth_effects,
-        systematic_error=guide.instrument_errors + (0.0 if line_errors is None else line_errors),
+        systematic_error=guide.instrument_errors + steps,
+        signal_within_means=0.0,
+        error_within_means=within_means(guide.problem, starts, steps),
         line_std=None,
         noise_std=None,
     )

@@ -89,6 +89,23 @@ def observation_table(removed: RemoveResult, model: FittedModel) -> pd.DataFrame
     return with_input_columns(table, reduced)
 
 
+def at_each_sample(table: pd.DataFrame, removed: RemoveResult, model: FittedModel) -> pd.DataFrame:
+    """The table with the fitted values at the samples, in place of their along-track means."""
+    diagnostics, sets = model.field.diagnostics, removed.residuals.data_sets
+    details = diagnostics.signal_within_means, diagnostics.error_within_means
+    if not any(map(np.ndim, details)):
+        return table
+    units = np.array([fitted_unit(each.quantity)[1] for each in sets])[removed.residuals.data_set]
+    signal, error = (
+        np.where(removed.left_out, 0.0, (each / units)[removed.fitted_rows]) for each in details
+    )
+    return table.assign(
+        signal=table["signal"] + signal,
+        systematic_error=table["systematic_error"] + error,
+        cleaned=table["cleaned"] + np.where(table["flagged"], signal, -error),
+    )
+
+
 def _above_dem(survey: ReducedSurvey, removed: RemoveResult) -> Floats:
     """In m, the height above the land or the water; under water, above its floor."""
     terrain, points, height = (

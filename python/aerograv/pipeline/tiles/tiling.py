@@ -159,7 +159,7 @@ def fit_in_tiles(method: Method, residuals: Residuals, tiling: Tiling) -> TiledF
         [FieldProbe(**solved[tile]["probed"]) for tile in tiles] + [FieldProbe.of(coarse.field)]
     )
     tiled = TiledField(tiles, fields, coarse.field, error_model_of(before_coarse))
-    tiled.diagnostics = diagnostics(fitted, signal, coarse.systematic_error)
+    tiled.diagnostics = diagnostics(fitted, signal, coarse.systematic_error, average)
     layout = {
         "solver": "tiles",
         "tiles": len(tiles),
