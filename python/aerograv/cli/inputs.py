@@ -191,8 +191,11 @@ class Inputs:
         with_time: bool = False,
         for_geoid: bool = False,
     ) -> "pd.DataFrame":
-        from ..io.tables import load_points
+        from ..io.tables import load_computation_points, load_points
 
+        if not (values or with_time):
+            load = functools.partial(load_computation_points, path, needs_height=not for_geoid)
+            return self._read(path, load)
         options = values, with_time, not for_geoid
         table = self._read(path, lambda choices, crs: load_points(path, choices, crs, *options))
         for name, value in table.attrs.get("settings", {}).items():

@@ -13,6 +13,7 @@ from .base.quantities import EE, GRADIENT, HEIGHT_ANOMALY, NN, SCALARS, UV
 from .flight.track_finding import find_tracks
 from .flight.tracks import Tracks
 from .parsing.delivery import ChannelOptions
+from .tables.applied_options import remaining_options
 from .tables.columns import ColumnChoices
 from .tables.input_columns import InputColumns
 from .tables.raw_table import RawTable
@@ -59,7 +60,7 @@ class Survey:
     ----------
     data : DataFrame
         The checked table. It may be edited, and is then checked again when it is used. The other
-        columns of the input appear in a solution's ``observations``.
+        columns of the input appear in every table of results at its rows.
     quantity : str
         The name of its first value column.
     channels : tuple of str
@@ -120,11 +121,12 @@ class Survey:
         self, raw: RawTable, choices: ColumnChoices, crs: str | None, name: str
     ) -> None:
         raw.in_memory_as = raw.in_memory_as and name
+        choices, crs = remaining_options(raw, choices, crs)
         self.data = standardise(raw, SURVEY_VALUES, choices, crs)
         held = (role for role in SURVEY_VALUES if role in self.data)
         self.channels = tuple(role for role in held if self.data[role].notna().any())
         self.quantity = self.channels[0]
-        self.name, self._input = name, InputColumns.of(raw, self.data, self.quantity)
+        self.name, self._input = name, InputColumns.of(raw, self.data, choices, crs, self.quantity)
         self._settings = choices.apply_statements(self.data, raw)
         if crs and "crs" in choices.used:
             self._settings["crs"] = str(crs)

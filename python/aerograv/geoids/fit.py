@@ -164,7 +164,7 @@ def fit_geoid(solution: Solution, points: Any, *, trend: str = "auto", **options
     table, integral = bench_marks(points), Integral(**options)
     groups = DatumGroups.of(table)
     with execution(fitted_model(solution).threads):
-        targets = Targets.at(table, placement, fitted_model(solution).reference)
+        targets = Targets.at(table, placement, fitted_model(solution).reference, whole=True)
         heights, quantity, observed = geoid_at_marks(solution, table, targets, groups, integral)
         positions, gravimetric = heights.points, heights.value[quantity]
         marks = Marks.of(positions, observed - gravimetric, stated_variances(table), groups)

@@ -116,7 +116,7 @@ def validate_geoid(
     groups = DatumGroups.of(table, expected=correction.groups.count if correction else 1)
     model.reference.heights.warn_of_topographic_bias()
     with execution(model.threads):
-        targets = Targets.at(table, placement, model.reference)
+        targets = Targets.at(table, placement, model.reference, whole=True)
         targets = ResultFrame.of(solution, targets, None, correction, None, None).targets
         fitted_quantity = correction.quantity if correction else None
         heights, quantity, observed = geoid_at_marks(

@@ -2,16 +2,21 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from ..data.base.provenance import recording
 from ..data.base.quantities import ANOMALY, GRADIENTS
+from ..data.computation_points import points_from_raw
 from ..data.parsing.delivery import ChannelOptions
 from ..data.survey import Survey, survey_from_raw
+from ..data.tables.applied_options import remaining_options
 from ..data.tables.columns import ColumnChoices, TextLayout
 from ..data.tables.raw_table import RawTable
+from ..data.tables.read_back import ReadBack
 from ..data.tables.statements import StatedSettings
 from ..data.tables.table import standardise
 from ..errors import InputError, column_choice, warn
@@ -156,6 +161,7 @@ def load_points(
     """Targets, or with ``values`` control points that hold one of those."""
     with expecting(TABLE, path):
         raw = open_table(path, choices)
+        choices, crs = remaining_options(raw, choices, crs)
         if raw.format == GRAVSOFT_LIST and values and ANOMALY in raw.roles.keys() - values:
             raw.roles[values[0]] = raw.roles.pop(ANOMALY)
         if raw.format == GRAVSOFT_LIST:
@@ -165,6 +171,17 @@ def load_points(
     if values and (applied := choices.apply_statements(table, raw)):
         table.attrs["settings"] = applied
     return table
+
+
+def load_computation_points(
+    path: FilePath, choices: ColumnChoices, crs: str | None = None, needs_height: bool = True
+) -> pd.DataFrame:
+    """Targets whose results are to have all the file's rows and columns."""
+    with expecting(TABLE, path):
+        raw = open_table(path, choices)
+        if raw.format == GRAVSOFT_LIST:
+            raw.headers[raw.roles["station"]] = "station"
+        return points_from_raw(raw, choices, crs, needs_height)
 
 
 def open_table(path: FilePath, choices: ColumnChoices) -> RawTable:
@@ -177,16 +194,25 @@ def open_table(path: FilePath, choices: ColumnChoices) -> RawTable:
     raw.inputs, raw.in_memory_as = read.inputs(), None
     if not set(GRADIENTS).isdisjoint(raw.headers):
         raw.terrain_corrected = _recorded_density(file, raw)
+    if "longitude" in raw.headers:
+        metadata: Mapping[str, Any] = {}
+        with suppress(OSError, ValueError, RecursionError, InputError):
+            metadata = _metadata(file)
+        raw.read_back = ReadBack.of(raw.headers, metadata)
     return raw
+
+
+def _metadata(file: InputFile) -> Mapping[str, Any]:
+    metadata, sidecar = file.netcdf_attributes, Path(f"{file.path}.json")
+    if not metadata and sidecar.is_file():
+        metadata = json.loads(sidecar.read_bytes())
+    return metadata if isinstance(metadata, Mapping) else {}
 
 
 def _recorded_density(file: InputFile, raw: RawTable) -> float | None:
     """The terrain correction in the metadata of a written table, whose standard names hide it."""
-    metadata, sidecar = file.netcdf_attributes, Path(f"{file.path}.json")
     try:
-        if not metadata and sidecar.is_file():
-            metadata = json.loads(sidecar.read_bytes())
-        density = metadata.get("terrain_corrected") if isinstance(metadata, Mapping) else None
+        density = _metadata(file).get("terrain_corrected")
         return ChannelOptions.of(None, None, False, density and float(density)).terrain_corrected
     except (OSError, TypeError, ValueError, RecursionError, InputError) as error:
         raw.note(

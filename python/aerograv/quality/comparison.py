@@ -122,7 +122,7 @@ def compare(
         points, wanted = withheld.points[shown], withheld.values[shown]
     else:
         (control,) = map(gravity_of, as_surveys(control))
-        targets = Targets.at(control)
+        targets = Targets.at(control, whole=True)
         places = targets.locate(known)
         held, wanted = less_normal_gravity(control, places.points, known)
         removed.conventions.check(known, targets.table, held)

@@ -9,10 +9,12 @@ import pandas as pd
 from ..data.base.arrays import Floats
 from ..data.base.quantities import DISTURBANCE
 from ..data.flight.line_series import fit_lines, hours_from_middle
+from ..data.survey import input_columns
 from ..data.tables.by_quantity import stacked
+from ..data.tables.located import LocatedRows, located
 from ..errors import InputError, warn
 from ..lines.adjustment import adjust_crossovers
-from ..pipeline.remove.residuals import Surveys, as_surveys
+from ..pipeline.remove.residuals import Surveys, are_surveys, as_surveys
 from ..pipeline.remove.survey_settings import (
     carried_settings,
     carried_terrain_correction,
@@ -30,8 +32,9 @@ class Levelling:
     Attributes
     ----------
     table : DataFrame
-        The surveys' tables with levelled values, and the ``correction`` that was added, in mGal.
-        Any other channel is levelled by itself, and has a column ``<channel>_correction``.
+        Every row and column of the input, the standard columns with levelled values, and the
+        ``correction`` that was added, in mGal. Any other channel is levelled by itself, and has a
+        column ``<channel>_correction``.
     lines : DataFrame
         For each line: ``bias`` (mGal), ``drift`` (mGal/h), ``crossings`` and its connected
         ``group``. With other channels, there is a row for each ``quantity``, in its unit.
@@ -119,7 +122,14 @@ def level(
             table.loc[rows, "correction" if name == DISTURBANCE else f"{channel}_correction"] = (
                 added
             )
-    table, first = pd.concat(tables, ignore_index=True), next(iter(parts))
+    rows_by_survey = [
+        LocatedRows(input_columns(each), own) for each, own in zip(surveys, tables, strict=True)
+    ]
+    channels = {channel for each in surveys for channel in each.channels}
+    results = {*channels, "correction", *(f"{channel}_correction" for channel in channels)}
+    table, first = located(rows_by_survey, results, are_surveys(survey)), next(iter(parts))
+    if all(each.attrs == tables[0].attrs for each in tables):
+        table.attrs = tables[0].attrs | table.attrs
     table.attrs |= parts[first].metadata | {"against": against, "drift": drift} | statistics[first]
     reduced = [each for lines in parts.values() for each in lines.reduced]
     converted = all("tide_system" in each.settings for each in surveys)

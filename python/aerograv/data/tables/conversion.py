@@ -1,5 +1,6 @@
 """A table's columns in the standard units, signs and datums."""
 
+import re
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
@@ -9,13 +10,22 @@ import pandas as pd
 
 from ...errors import InputError, column_choice
 from ..base.arrays import Floats, Integers
-from ..base.quantities import CHANNELS, DEFLECTIONS, GEOID_VALUES, GRADIENTS, HEIGHTS, SCALARS
-from ..base.units import ARC_MINUTES_PER_DEGREE, ARC_SECONDS_PER_DEGREE, HOUR, MINUTE
+from ..base.quantities import (
+    CHANNELS,
+    DEFLECTIONS,
+    GEOID_VALUES,
+    GRADIENTS,
+    HEIGHTS,
+    SCALARS,
+    UNITS,
+)
+from ..base.units import ARC_MINUTES_PER_DEGREE, ARC_SECONDS_PER_DEGREE, FOOT, HOUR, MINUTE
 from ..parsing import angles, cells, clock
 from ..parsing.dummies import impossible_dummies, is_common_dummy, jumping_dummies
 from ..parsing.measures import OLD_GEODETIC_DATUMS, StatedUnit
 from .columns import ColumnChoices, ColumnError, split_unit, stated_unit_of
-from .names import ANGLE_PARTS, CLOCK_PARTS, HEMISPHERE_ROLES
+from .line_names import LABELS
+from .names import ANGLE_PARTS, CLOCK_PARTS, HEMISPHERE_ROLES, PART_ROLES
 from .raw_table import RawTable
 
 if TYPE_CHECKING:
@@ -33,6 +43,8 @@ _VALUES = (*SCALARS, *CHANNELS, *GEOID_VALUES)
 # The unit that a message suggests for each role.
 _EXAMPLE_UNITS = {"time": "s", "longitude": "deg", "latitude": "deg"}
 _EXAMPLE_UNITS |= dict.fromkeys(GRADIENTS, "E") | dict.fromkeys(DEFLECTIONS, "arcsec")
+# The names of the usual units of length, by their size in m to seven decimals.
+_LENGTH_UNITS = {1.0: "m", FOOT: "ft", round(1200 / 3937, 7): "US survey foot"}
 # The surface that each kind of height is measured from.
 _HEIGHT_DATUMS = {"height": "ellipsoid", "orthometric_height": "geoid"}
 
@@ -48,6 +60,8 @@ class Converter:
     crs: str | None
     #: Each row's line, if dummies are to be told by their neighbours.
     line: Integers | None
+    #: Whether the rows are observations. A computation point may well drop to a height of 0.
+    is_observed: bool = True
 
     def column_of(self, role: str) -> int:
         return self.roles[role if role in self.roles else _PROJECTED[role]]
@@ -77,7 +91,8 @@ class Converter:
         if not (stated.packing and is_plain):
             numbers[impossible_dummies(role, numbers, abs(factor))] = np.nan
             if self.line is not None:
-                numbers[jumping_dummies(role, numbers, factor, self.line)] = np.nan
+                suspect = self.is_observed or role not in HEIGHTS or numbers != 0
+                numbers[jumping_dummies(role, numbers, factor, self.line) & suspect] = np.nan
         elif stated.packing != "text":
             numbers = self._from_sexagesimal(role, numbers, stated.packing)
         elif role in HEMISPHERE_ROLES:
@@ -96,6 +111,37 @@ class Converter:
             if role in HEMISPHERE_ROLES
             else numbers * factor
         )
+
+    def describe_input(self) -> None:
+        """Notes in ``raw`` the units and the system of the columns as they were read."""
+        raw, system = self.raw, self._system
+        for role, index in self.roles.items():
+            if role not in (*LABELS, *PART_ROLES) and (unit := self._plain_unit(role)):
+                raw.read_units[index] = unit
+        if system is not None:
+            name = self.crs or raw.crs
+            name = name if re.fullmatch(r"EPSG:\d+", str(name)) else system.to_wkt()
+            is_read = "easting" in self.roles or system.is_geographic
+            raw.read_crs, raw.unread_crs = (name, None) if is_read else (None, name)
+
+    def _plain_unit(self, role: str) -> str:
+        stated, system = self._stated(role), self._system
+        if unit := self._unit(role):
+            return unit if stated.factor or stated.packing else ""
+        if role == "time" or stated.packing or not _holds_plain_numbers(self.columns[role]):
+            return ""
+        if role in _PROJECTED.values() and not stated.factor:
+            if system is None or system.is_geographic:
+                return "degrees"
+            factor = system.axis_info[0].unit_conversion_factor
+            return _LENGTH_UNITS.get(round(factor, 7), system.axis_info[0].unit_name)
+        factor = abs(self._factor(role, stated))
+        if role in (*HEIGHTS, *_PROJECTED.values()):
+            return _LENGTH_UNITS.get(round(factor, 7), "")
+        if role == "sigma":
+            role = next((each for each in self.roles if each in _VALUES), role)
+        standard = "degrees" if role in HEMISPHERE_ROLES else UNITS.get(role, "")
+        return standard if factor == 1 else ""
 
     def on_wgs84(self, table: pd.DataFrame) -> pd.DataFrame:
         projected, system = "easting" in table, self._system

@@ -110,6 +110,13 @@ def weigh_columns(
     named = [
         each for column in range(len(raw.headers)) for each in _by_wording(raw, column, choices)
     ]
+    earlier, asked = raw.read_back, set(choices.delivery.channels or ()) - raw.read_back.columns
+    of_input = earlier.of_input(raw.headers)
+    named = [
+        each
+        for each in named
+        if each.column not in of_input or each.role in asked or not earlier.settles(each.role)
+    ]
     _weigh_neighbours(raw, named)
     fixed = {
         role: column

@@ -9,6 +9,7 @@ import pandas as pd
 from ...errors import InputError, warn
 from ..base.provenance import Input, is_as_read, listed_inputs
 from ..parsing.packing import decoded_values, needs_decoding
+from .read_back import ReadBack
 
 
 @dataclass
@@ -36,10 +37,22 @@ class RawTable:
     notes: list[str] = field(default_factory=list)
     #: Set by `standardise`: the column that was read for each role.
     read: dict[str, int] = field(default_factory=dict)
-    #: Set by `standardise`: the roles whose columns kept both their names and their values.
+    #: Set by `standardise`: the unit in which each of those columns was read, where it is plain.
+    read_units: dict[int, str] = field(default_factory=dict)
+    #: Set by `standardise`: the system of the coordinates that were read, if one was stated.
+    read_crs: str | None = None
+    #: Set by `standardise`: a projected system that was stated, though degrees were read.
+    unread_crs: str | None = None
+    #: Set by `standardise`: the roles whose columns kept all their values.
+    as_given: set[str] = field(default_factory=set)
+    #: Set by `standardise`: those of them that kept their names too.
     unchanged: set[str] = field(default_factory=set)
     #: Set by `standardise`: the numbers of the rows that were kept.
     kept_rows: Any = None
+    #: Set by `standardise`: the coordinates of the other rows, as far as they have any.
+    spare_places: pd.DataFrame | None = None
+    #: What aerograv made of an earlier input, if it wrote this table.
+    read_back: ReadBack = field(default_factory=ReadBack)
     #: The files that it was read from.
     inputs: list[Input] = field(default_factory=list)
     #: If ``inputs`` do not account for its values, the name under which their checksum is recorded.
@@ -77,6 +90,7 @@ class RawTable:
         }
         raw.inputs, raw.in_memory_as = listed_inputs(attrs), name
         raw.frames = {key: attrs[key] for key in ("frame", "data_frame") if attrs.get(key)}
+        raw.read_back = ReadBack.of(headers, attrs)
         return raw
 
     def add_column(self, header: str, values: pd.Series) -> None:

@@ -257,9 +257,11 @@ class _Judge:
     def take_parts(self, is_observed: bool) -> None:
         raw, roles, parts = self.raw, self.result.roles, self.parts
         given = raw.roles | self.chosen
-        for axis in (axis for axis in HEMISPHERE_ROLES if axis in roles):
+        # A column that aerograv wrote is whole, and has its sign.
+        open_to_parts = {r for r, i in roles.items() if raw.headers[i] not in raw.read_back.columns}
+        for axis in (axis for axis in HEMISPHERE_ROLES if axis in open_to_parts):
             roles |= parts.of_angle(axis, roles[axis], given, list(roles.values()))
-        if "time" in roles:
+        if "time" in open_to_parts:
             roles |= parts.of_time(roles["time"])
         renamed = [
             f"{role} = {raw.headers[i]}" for role, i in roles.items() if raw.headers[i] != role
@@ -270,10 +272,10 @@ class _Judge:
             *roles.values(),
             *(each.column for each in self.candidates if each.is_possible),
         }
-        if is_observed:
+        if is_observed and not raw.read_back.columns:
             parts.name_the_unused(roles, recognised)
         for axis, hemisphere in HEMISPHERE_ROLES.items():
-            if axis not in roles:
+            if axis not in open_to_parts:
                 continue
             # Whatever its name, the next column may hold the hemisphere.
             after = 1 + max(i for role, i in roles.items() if role.startswith(axis))

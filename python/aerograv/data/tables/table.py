@@ -1,6 +1,7 @@
 """From a table as found to one with standard names, units and checked values."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NoReturn
 
 import numpy as np
@@ -15,7 +16,7 @@ from ..base.units import DAY
 from ..parsing import cells, clock
 from ..parsing.dummies import without_dummy_labels
 from .channels import note_assumed_axes, terrain_density, to_true_north, without_normal_gradient
-from .columns import ColumnChoices, ColumnError
+from .columns import ColumnChoices, ColumnError, recognise_columns
 from .conversion import NO_CRS, Converter
 from .cruises import interpret_cruise, names_cruise
 from .line_names import LABELS, with_line_identity
@@ -38,11 +39,12 @@ def standardise(
     *,
     needs_height: bool = True,
     with_others: bool = False,
+    may_have_gaps: bool = False,
 ) -> pd.DataFrame:
     """The coordinates and one of ``values``, or a survey's channels; with no ``values``, targets.
 
-    Observations with a missing cell are dropped and counted. A target must be whole, since
-    results keep the targets' order. What was assumed is appended to ``raw.notes``.
+    Observations with a missing cell are dropped and counted. Targets must be whole, unless
+    they ``may_have_gaps`` and are a survey's rows. What was assumed is appended to ``raw.notes``.
     """
     interpret_cruise(raw, choices)
     fixed_height = choices.fixed_height
@@ -57,11 +59,10 @@ def standardise(
         for role, column in columns.items()
         if role in LABELS
     }
-    # Targets may lie anywhere, so only observations are judged by their neighbours.
-    line_codes = (
-        _line_codes(labels.get("line"), len(next(iter(columns.values())))) if values else None
-    )
-    converter = Converter(raw, roles, columns, choices, crs, line_codes)
+    size, on_lines = len(next(iter(columns.values()))), may_have_gaps and "line" in roles
+    # Other targets may lie anywhere, and cannot be judged by their neighbours.
+    line_codes = _line_codes(labels.get("line"), size) if values or on_lines else None
+    converter = Converter(raw, roles, columns, choices, crs, line_codes, bool(values))
     table = _converted(converter, labels, problems)
     if fixed_height is not None and table.columns.intersection(HEIGHTS).empty:
         table.insert(
@@ -78,13 +79,21 @@ def standardise(
     table = without_normal_gradient(table, raw)
     # Along named lines the date tells passes apart. Without them, it completes the times.
     dates = table.pop("date") if "date" in table and "line" not in table else None
-    table = _complete_rows(with_line_identity(table), raw, roles, bool(values))
+    every_row = with_line_identity(table)
+    if values:
+        table = _complete_rows(every_row, raw)
+    else:
+        is_survey = on_lines or (may_have_gaps and _names_values(raw, choices))
+        table = _placed_rows(every_row, raw, roles, is_survey)
+    observed = with_time or not set(SCALARS).isdisjoint(values)
+    spare = _spare_places(every_row, table, converter, observed) if values else None
+    del every_row
     table = converter.on_wgs84(table)
     check_values(
         table,
         lambda role, i, *cause: raw.reject(converter.column_of(role), int(table.index[i]), *cause),
     )
-    table = converter.in_frame(table, observed=with_time or not set(SCALARS).isdisjoint(values))
+    table = converter.in_frame(table, observed)
     note_assumed_axes(raw, roles, choices)
     if choices.delivery.grid_north and table.columns.intersection([*COMPONENTS, *DEFLECTIONS]).size:
         table = to_true_north(table, converter.grid_bearing(table), raw.source)
@@ -96,13 +105,21 @@ def standardise(
     if with_others and len((others := other_columns(raw, roles)).columns):
         table = table.join(others)
     raw.read, raw.kept_rows = roles, table.index.to_numpy()
+    raw.spare_places = spare
+    converter.describe_input()
     first_row, table = int(table.index[0]), table.reset_index(drop=True)
     if "line" in table and table["line"].dtype == "Int64" and table["line"].notna().all():
         codes, numbers = table["line"].array.factorize()  # `astype` is not safe among threads
         table["line"] = np.fromiter(numbers, np.int64)[codes]
     if "time" in table:
         _check_times(table, raw, converter, first_row, dates)
-    raw.unchanged = {role for role in table if _is_unchanged(role, table, raw, columns)}
+    if len(table) == size:
+        raw.as_given = {role for role in table if _is_as_given(role, table, raw, columns)}
+        raw.unchanged = {
+            role
+            for role in raw.as_given
+            if raw.headers[roles[role]] == role and (role == "line" or columns[role].dtype == float)
+        }
     return _with_its_inputs(table, raw)
 
 
@@ -111,15 +128,16 @@ def _with_its_inputs(table: pd.DataFrame, raw: RawTable) -> pd.DataFrame:
     return with_origin(table, with_notes(inputs, "; ".join(raw.notes)))
 
 
-def _is_unchanged(
+def _is_as_given(
     role: str, table: pd.DataFrame, raw: RawTable, columns: dict[str, pd.Series]
 ) -> bool:
-    if role not in raw.read or raw.headers[raw.read[role]] != role:
+    if role not in raw.read:
         return False
     if role in LABELS:
-        return role == "line"
+        is_joined = not raw.read.keys().isdisjoint(("block", "line_type"))
+        return role == "line" and not is_joined and bool(table[role].notna().all())
     given = columns[role].to_numpy()
-    return given.dtype.kind in "fi" and np.array_equal(given[raw.kept_rows], table[role])
+    return given.dtype.kind in "fi" and np.array_equal(given, table[role])
 
 
 def _load_columns(
@@ -208,9 +226,48 @@ def _line_codes(line: pd.Series | None, size: int) -> Integers:
     return np.zeros(size, dtype=int) if line is None else line.array.factorize()[0]
 
 
-def _complete_rows(
-    table: pd.DataFrame, raw: RawTable, roles: dict[str, int], observed: bool
+def _names_values(raw: RawTable, choices: ColumnChoices) -> bool:
+    named = recognise_columns(raw.headers).keys() | choices.find(raw.headers).keys()
+    return not named.isdisjoint(SURVEY_VALUES)
+
+
+def _placed_rows(
+    table: pd.DataFrame, raw: RawTable, roles: dict[str, int], is_survey: bool
 ) -> pd.DataFrame:
+    holes = table.drop(columns=["flight", "campaign", "line"], errors="ignore").isna()
+    if table.empty:
+        raise InputError("there is no complete row of data", raw.source)
+    if not (unplaced := holes.any(axis=1)).any():
+        return table
+    row = int(unplaced.argmax())
+    if not is_survey or unplaced.all():
+        cause = "a coordinate of a computation point is missing"
+        raw.reject(roles[holes.iloc[row].idxmax()], row, cause)
+    where = f"on line {raw.line_of(row)}" if raw.line_of else f"row {row}"
+    note = f"{unplaced.sum():,} of {len(table):,} rows lack a coordinate, and get no results"
+    raw.note(f"{note} (the first is {where})", True)
+    return table[~unplaced]
+
+
+def _spare_places(
+    every_row: pd.DataFrame, kept: pd.DataFrame, converter: Converter, observed: bool
+) -> pd.DataFrame | None:
+    """The standard coordinates of the rows that were left out. They are not checked, so only those
+    count that lie within the others' range, or as far again beyond it."""
+    if len(kept) == len(every_row):
+        return None
+    names = kept.columns.intersection(["longitude", "latitude", "easting", "northing", *HEIGHTS])
+    low, high, others = kept[names].min(), kept[names].max(), every_row[names].drop(kept.index)
+    is_near = (others.ge(2 * low - high) & others.le(2 * high - low)).all(axis=1)
+    if not is_near.any():
+        return None
+    quiet = replace(converter, raw=replace(converter.raw, notes=[]))
+    places = quiet.on_wgs84(others[is_near])
+    places = places[(places["latitude"].abs() <= 90) & np.isfinite(places["longitude"])]
+    return quiet.frame.to_global(places) if quiet.frame and observed else places
+
+
+def _complete_rows(table: pd.DataFrame, raw: RawTable) -> pd.DataFrame:
     absent = table.drop(columns=["flight", "campaign"], errors="ignore").isna()
     if len(channels := absent.columns.intersection(SURVEY_VALUES)) > 1:
         for name, count in absent[channels].sum().items():
@@ -219,12 +276,7 @@ def _complete_rows(
         absent[channels] = np.repeat(
             absent[channels].all(axis=1).to_numpy()[:, None], len(channels), 1
         )
-    if not observed and (holes := absent.drop(columns="line", errors="ignore")).to_numpy().any():
-        row = int(holes.any(axis=1).argmax())
-        raw.reject(
-            roles[holes.iloc[row].idxmax()], row, "a coordinate of a computation point is missing"
-        )
-    if observed and (incomplete := absent.any(axis=1)).any():
+    if (incomplete := absent.any(axis=1)).any():
         first = int(incomplete.argmax())
         where = f"on line {raw.line_of(first)}" if raw.line_of else f"row {first}"
         note = f"{incomplete.sum():,} of {len(table):,} rows have a missing value and are left out"

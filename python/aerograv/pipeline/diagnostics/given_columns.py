@@ -9,11 +9,10 @@ import pandas as pd
 from ...data.parsing.measures import plain_word
 from ...data.survey import input_columns
 from ...data.tables.columns import recognise_columns
-from ...data.tables.input_columns import as_text
+from ...data.tables.given_cells import as_text
+from ...data.tables.located import CLASH_PREFIX, free_names, repeats_label
 from ..remove.residuals import ReducedSurvey
 
-# Put before the name of an input column that clashes with the name of a result.
-_CLASH_PREFIX = "input_"
 # The words by which a header says that its column identifies something.
 _ID_WORD = "(id|name|no|nr|num|number|code)"
 # Patterns for the header of station ids, in lower case without punctuation. Earlier ones win.
@@ -33,12 +32,10 @@ def with_input_columns(table: pd.DataFrame, reduced: Sequence[ReducedSurvey]) ->
         parts.append(given.drop(columns=repeated).set_axis(results.index))
         first += len(results)
     names = list(dict.fromkeys(name for each in parts for name in each))
-    columns, reserved = {}, _reserved_names(list(table), names)
-    for name in names:
-        header = name
-        while header in reserved or header in columns or (header != name and header in names):
-            header = _CLASH_PREFIX + header
-        columns[header] = _joined([each[name] for each in parts if name in each], table.index)
+    columns = {
+        header: _joined([each[name] for each in parts if name in each], table.index)
+        for name, header in free_names(names, _reserved_names(list(table), names)).items()
+    }
     return pd.concat([table, pd.DataFrame(columns, table.index, copy=False)], axis=1)
 
 
@@ -57,7 +54,7 @@ def flagged_station_ids(table: pd.DataFrame) -> pd.Series:
         header
         for pattern in _ID_HEADERS
         for header in table
-        if re.fullmatch(pattern, plain_word(header.removeprefix(_CLASH_PREFIX)))
+        if re.fullmatch(pattern, plain_word(header.removeprefix(CLASH_PREFIX)))
     ]
     # The input's columns follow "reason", which is the last of the results.
     given = table.loc[:, "reason":].columns[1:] if "reason" in table else []
@@ -85,11 +82,7 @@ def _as_id(cell: object) -> str:
 
 
 def _equal(given: pd.Series, result: pd.Series) -> bool:
-    if given.name == "line":
-        one, other = as_text(given), as_text(result)
-        same_labels = other.cat.categories.equals(one.cat.categories)
-        return same_labels and np.array_equal(one.cat.codes, other.cat.codes)
-    return np.array_equal(given, result)
+    return repeats_label(given, result) if given.name == "line" else np.array_equal(given, result)
 
 
 def _joined(parts: list[pd.Series], index: pd.Index) -> pd.Series:

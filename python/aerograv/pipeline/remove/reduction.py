@@ -2,13 +2,14 @@
 
 import pandas as pd
 
-from ...data.tables.by_quantity import stacked
+from ...data.survey import input_columns
+from ...data.tables.located import LocatedRows, located
 from ...errors import warn
 from ...reference.metadata import result_metadata
 from ...reference.reference import Reference, known_field
 from .plausibility import input_warnings
 from .reference_degree import with_chosen_degree
-from .residuals import Surveys, reduce_all, warn_of_geoid_heights
+from .residuals import Surveys, are_surveys, as_surveys, reduce_all, warn_of_geoid_heights
 from .survey_settings import carried_settings, carried_terrain_correction, settings_metadata
 
 
@@ -30,9 +31,9 @@ def reduce(
     Returns
     -------
     DataFrame
-        The survey's table with ``reference`` (the global model), ``terrain`` and ``residual``, in
-        mGal. Several channels are listed one after another, each in its own unit, and a column
-        ``quantity`` names them.
+        Every row and column of the input, the survey's standard columns, and ``reference`` (the
+        global model), ``terrain`` and ``residual``, in mGal. Several channels are listed one after
+        another, each in its own unit, and a column ``quantity`` names them.
 
     Examples
     --------
@@ -44,16 +45,20 @@ def reduce(
     1
     """
     known = known_field(reference).with_sea_from(None).for_terrain_values()
-    reduced = reduce_all(survey, known, filter)
+    surveys = as_surveys(survey)
+    reduced = reduce_all(surveys, known, filter)
     for warning in input_warnings(reduced, known):
         warn(warning)
     reduced, known = with_chosen_degree(reduced, known)
     warn_of_geoid_heights(reduced, known)
-    if all(each.data_set.is_gravity for each in reduced):
-        table = pd.concat([each.table() for each in reduced], ignore_index=True)
-    else:
-        table = stacked((each.quantity, each.table()) for each in reduced)
-    table.attrs = result_metadata(known, [each.survey.data for each in reduced]) | {
+    only_gravity, parts = all(each.data_set.is_gravity for each in reduced), []
+    for each in reduced:
+        given = input_columns(surveys[each.data_set.table or 0])
+        named = {} if only_gravity else {"quantity": each.quantity}
+        positions = input_columns(each.survey).positions
+        parts.append(LocatedRows(given, each.table().assign(**named), positions, named))
+    table = located(parts, ("reference", "terrain", "residual", "quantity"), are_surveys(survey))
+    table.attrs |= result_metadata(known, [each.survey.data for each in reduced]) | {
         "filter": filter
     }
     table.attrs |= settings_metadata(reduced, known) | carried_settings(reduced)

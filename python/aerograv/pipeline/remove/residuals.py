@@ -91,6 +91,12 @@ def as_surveys(surveys: Surveys | None) -> list[Survey]:
     return [rechecked_survey(each) if isinstance(each, Survey) else Survey(each) for each in listed]
 
 
+def are_surveys(surveys: Surveys) -> bool:
+    """Whether they are given as `Survey`s, and not as tables."""
+    listed = surveys if isinstance(surveys, Sequence) else [surveys]
+    return all(isinstance(each, Survey) for each in listed)
+
+
 def reduce_all(
     surveys: Surveys | None,
     reference: KnownField,

@@ -161,7 +161,7 @@ class RemoveResult:
         """Without a model, nothing converts between kinds of height or of gravity."""
         if control is not None:
             control = gravity_of(control)
-            targets = Targets.at(control)
+            targets = Targets.at(control, whole=True)
             points = targets.locate(self.reference).points
             held = less_normal_gravity(control, points, self.reference)[0]
             self.conventions.check(self.reference, targets.table, held)

@@ -10,9 +10,8 @@ import pandas as pd
 from ...data.base.arrays import Flags, Floats
 from ...data.base.provenance import listed_inputs, with_inputs
 from ...data.base.quantities import HEIGHTS
+from ...data.computation_points import GivenPoints, computation_points
 from ...data.grids.nodes import GridNodes
-from ...data.tables.other_columns import with_results
-from ...data.tables.table import target_table
 from ...errors import InputError, warn
 from ...reference.known_field import KnownField
 from ...reference.places import Places
@@ -38,21 +37,30 @@ class Targets:
     chosen: Mapping[str, str] = field(default_factory=dict)
     #: The frame of the table and of the results; ``None`` if nothing states it.
     frame: "HeightFrame | None" = None
+    #: The rows and columns that came with the points, if there is more than their coordinates.
+    given: GivenPoints | None = None
 
     @classmethod
-    def at(cls, points: Any, placement: str = "auto", geoid_of: KnownField | None = None) -> Self:
-        """Places for a geoid need no heights: they get those of a grid's nodes."""
-        table = target_table(points, needs_height=geoid_of is None, with_others=True)
+    def at(
+        cls,
+        points: Any,
+        placement: str = "auto",
+        geoid_of: KnownField | None = None,
+        whole: bool = False,
+    ) -> Self:
+        """Places for a geoid need no heights: they get those of a grid's nodes. ``whole`` is for
+        results in arrays, which need a place for each row, and for no other."""
+        table, given = computation_points(points, geoid_of is None, whole)
         # Results then line up with the caller's rows in pandas arithmetic.
         index = points.index if isinstance(points, pd.DataFrame) else None
         if geoid_of is None or not table.columns.intersection(HEIGHTS).empty:
-            return cls(table, placement, index=index)
+            return cls(table, placement, index=index, given=given)
         if geoid_of.dem:
             table, placement, where = on_terrain(table, geoid_of, "height"), "ground", "the terrain"
         else:
             table, placement, where = table.assign(height=0.0), "free", "the ellipsoid"
         chosen = {"chosen_height": f"on {where}, since the points have no heights"}
-        return cls(table, placement, index=index, chosen=chosen)
+        return cls(table, placement, index=index, chosen=chosen, given=given)
 
     def in_frame(self, asked: str | None, usual: str | None = None) -> Self:
         """In the frame that the table states, or else in the one ``asked`` for or the ``usual``."""
@@ -94,7 +102,11 @@ class Targets:
         attrs |= self.frame.described() if self.frame else {}
         coordinates = self.table.drop(columns="line", errors="ignore")
         if self.nodes is None:
-            table = with_results(coordinates, values)
+            if self.given is None:
+                table = pd.concat([coordinates, pd.DataFrame(values, coordinates.index)], axis=1)
+            else:
+                table = self.given.with_results(coordinates, dict(values))
+                attrs |= table.attrs
             if self.index is not None and len(self.index) == len(table):
                 table.index = self.index
             table.attrs = attrs

@@ -1,0 +1,88 @@
+"""Computation points, with the rows and columns that came with them."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import pandas as pd
+
+from .base.arrays import Integers
+from .base.provenance import is_as_read
+from .base.quantities import HEIGHTS
+from .survey import Survey, input_columns, rechecked_survey
+from .tables.applied_options import remaining_options
+from .tables.columns import ColumnChoices
+from .tables.input_columns import InputColumns
+from .tables.located import LocatedRows, located
+from .tables.raw_table import RawTable
+from .tables.table import standardise, target_table
+
+# The key in the ``attrs`` of a file's points for their `GivenPoints`.
+_GIVEN = "given_points"
+_COORDINATES = ("longitude", "latitude", *HEIGHTS)
+
+
+@dataclass(frozen=True, eq=False)
+class GivenPoints:
+    """The input behind a table of points."""
+
+    columns: InputColumns
+    #: For each point, its row in the input.
+    positions: Integers
+    is_survey: bool = False
+
+    def with_results(self, points: pd.DataFrame, values: dict[str, Any]) -> pd.DataFrame:
+        standard = [name for name in points if name in _COORDINATES]
+        standard += ["campaign"] * (self.is_survey and "campaign" in points)
+        computed = pd.concat([points[standard], pd.DataFrame(values, points.index)], axis=1)
+        rows = LocatedRows(self.columns, computed, self.positions)
+        return located([rows], values, self.is_survey)
+
+    def __deepcopy__(self, _: Any) -> Self:
+        return self  # pandas copies attrs at every step
+
+
+def points_from_raw(
+    raw: RawTable, choices: ColumnChoices, crs: str | None, needs_height: bool
+) -> pd.DataFrame:
+    """The standard table. It remembers its input for `computation_points`."""
+    choices, crs = remaining_options(raw, choices, crs)
+    # A geoid's points may name their datum, or their group.
+    options = {"needs_height": needs_height, "with_others": not needs_height}
+    table = standardise(raw, (), choices, crs, may_have_gaps=True, **options)
+    given = None
+    if not _holds_only_coordinates(raw):
+        given = GivenPoints(InputColumns.of(raw, table, choices, crs), raw.kept_rows)
+    table.attrs[_GIVEN] = given
+    return table
+
+
+def computation_points(
+    points: Any, needs_height: bool, whole: bool = False
+) -> tuple[pd.DataFrame, GivenPoints | None]:
+    """The standard table, and its input, unless that has nothing but the same coordinates. Rows of
+    a survey that have no place are left out, but refused if the table must be ``whole``."""
+    if whole:
+        return target_table(points, needs_height=needs_height, with_others=True), None
+    if isinstance(points, Survey):
+        return _of_survey(rechecked_survey(points))
+    if _GIVEN not in getattr(points, "attrs", {}) or not is_as_read(points):
+        source = getattr(points, "data", None)
+        raw = RawTable.of(source if isinstance(source, pd.DataFrame) else points)
+        points = points_from_raw(raw, ColumnChoices(), None, needs_height)
+    table = points.copy(deep=False)
+    return table, table.attrs.pop(_GIVEN)
+
+
+def _of_survey(survey: Survey) -> tuple[pd.DataFrame, GivenPoints]:
+    """A row that lacks only its value is a place too."""
+    given, table = input_columns(survey), target_table(survey, with_others=True)
+    if given.spare is None:
+        return table, GivenPoints(given, given.positions, True)
+    every = pd.concat([table.set_axis(given.positions), given.spare]).sort_index()
+    positions, every = every.index.to_numpy(), every.reset_index(drop=True)
+    every.attrs = table.attrs
+    return every, GivenPoints(given, positions, True)
+
+
+def _holds_only_coordinates(raw: RawTable) -> bool:
+    return len(raw.headers) == len(raw.as_given.intersection(_COORDINATES))
