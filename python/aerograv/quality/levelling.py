@@ -11,7 +11,7 @@ from ..data.base.quantities import DISTURBANCE
 from ..data.flight.line_series import fit_lines, hours_from_middle
 from ..data.survey import input_columns
 from ..data.tables.by_quantity import stacked
-from ..data.tables.located import LocatedRows, located
+from ..data.tables.located import LocatedRows, located, note_units
 from ..errors import InputError, warn
 from ..lines.adjustment import adjust_crossovers
 from ..pipeline.remove.residuals import Surveys, are_surveys, as_surveys
@@ -128,6 +128,8 @@ def level(
     channels = {channel for each in surveys for channel in each.channels}
     results = {*channels, "correction", *(f"{channel}_correction" for channel in channels)}
     table, first = located(rows_by_survey, results, are_surveys(survey)), next(iter(parts))
+    for name in parts:
+        note_units(table, ["correction" if name == DISTURBANCE else f"{name}_correction"], name)
     if all(each.attrs == tables[0].attrs for each in tables):
         table.attrs = tables[0].attrs | table.attrs
     table.attrs |= parts[first].metadata | {"against": against, "drift": drift} | statistics[first]

@@ -12,7 +12,7 @@ import pandas as pd
 
 from ...errors import InputError, warn
 from ..base.arrays import Integers
-from ..base.quantities import UNITS
+from ..base.quantities import HEIGHTS, UNITS
 from ..parsing import cells
 from .applied_options import applied_options
 from .columns import ColumnChoices, recognise_columns, split_unit
@@ -20,6 +20,7 @@ from .given_cells import as_numbers, as_plain_text, as_text
 from .line_names import LABELS
 from .names import HEMISPHERE_ROLES
 from .raw_table import RawTable
+from .read_back import VALUE_ROLES
 
 # The decimals of a written CSV file. A column that has more stays text, so that it loses none.
 _CSV_DECIMALS = 6
@@ -211,7 +212,7 @@ def _description(
         or raw.units.get(i)
         or earlier.units.get(name)
         or _unit_in(name)
-        or UNITS.get(name)
+        or (UNITS[name] if name in (*VALUE_ROLES, *HEIGHTS) else None)
         for i, name in names.items()
     }
     pair = ("easting", "northing") if "easting" in raw.read else tuple(HEMISPHERE_ROLES)
@@ -219,7 +220,8 @@ def _description(
     if system is None and (earlier.crs or crs or raw.crs):
         system, axes = _unread_coordinates(raw, names, crs) or (system, axes)
     return InputDescription(
-        {name: unit for name, unit in units.items() if unit},
+        # A remark may follow a unit, as in "m, above sea level".
+        {name: unit.partition(",")[0] for name, unit in units.items() if unit},
         system,
         axes,
         applied_options(raw, choices, crs),

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..base.arrays import Integers
+from ..base.quantities import UNITS
 from ..parsing.cells import to_labels
 from .applied_options import bearing_on
 from .given_cells import as_text
@@ -72,6 +73,11 @@ def located(
         table.index = pd.Index(np.argsort(np.argsort(~is_kept, kind="stable")))
     table.attrs = {"input_columns": of_input, **_described(parts, headers, computed)}
     return table
+
+
+def note_units(table: pd.DataFrame, names: Iterable[str], quantity: str) -> None:
+    """States that those results have the unit of a ``quantity``, which their names do not tell."""
+    table.attrs["column_units"] |= {name: UNITS[quantity] for name in names if name in table}
 
 
 def free_names(names: Iterable[str], reserved: Collection[str]) -> dict[str, str]:

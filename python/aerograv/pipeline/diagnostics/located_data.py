@@ -6,14 +6,20 @@ import numpy as np
 import pandas as pd
 
 from ...data.base.provenance import listed_inputs, with_inputs
+from ...data.base.quantities import UNITS
 from ...data.computation_points import computation_points
 from ...data.survey import Survey, by_channel, input_columns, rechecked_survey
-from ...data.tables.located import LOCATED_ATTRIBUTES, LocatedRows, located
+from ...data.tables.located import LOCATED_ATTRIBUTES, LocatedRows, located, note_units
 from ...errors import InputError
 from ..restore.solution import Solution
 
 # The columns of `Solution.observations` that say where an observation lies.
 _PLACE = ("line", "time", "longitude", "latitude", "height")
+# Those that have the unit of what was observed.
+_IN_UNIT_OF_CHANNEL = (
+    *("observed", "reference", "terrain", "residual", "signal", "systematic_error", "cleaned"),
+    *("left_out_residual", "left_out_residual_std"),
+)
 # The fit's verdict on a row that it never saw.
 _UNSEEN = {"flagged": True, "reason": "a value is missing"}
 
@@ -28,6 +34,8 @@ def located_observations(solution: Solution, surveys: Sequence[Survey]) -> pd.Da
             positions = input_columns(channel).positions
             parts.append(LocatedRows(input_columns(survey), rows, positions, names | _UNSEEN))
     table = located(parts, {*parts[0].computed, "quantity"} - set(_PLACE))
+    if len({UNITS[name] for each in surveys for name in each.channels}) == 1:
+        note_units(table, _IN_UNIT_OF_CHANNEL, surveys[0].quantity)
     table.attrs = solution.observations.attrs | table.attrs
     return table
 
@@ -65,6 +73,8 @@ def located_tables(
             attrs = {k: v for k, v in result.attrs.items() if k not in LOCATED_ATTRIBUTES}
         part = LocatedRows(given.columns, pd.DataFrame(columns), given.positions, elsewhere)
         table = located([part], columns.keys() - set(place))
+        for name in (channel.quantity for channel, _ in channels):
+            note_units(table, [f"{name}_fitted", f"{name}_cleaned"], name)
         table.attrs = with_inputs(attrs, listed_inputs(survey.data.attrs)) | table.attrs
         tables.append(table)
     return tables

@@ -2,8 +2,9 @@
 
 import pandas as pd
 
+from ...data.base.quantities import UNITS
 from ...data.survey import input_columns
-from ...data.tables.located import LocatedRows, located
+from ...data.tables.located import LocatedRows, located, note_units
 from ...errors import warn
 from ...reference.metadata import result_metadata
 from ...reference.reference import Reference, known_field
@@ -11,6 +12,8 @@ from .plausibility import input_warnings
 from .reference_degree import with_chosen_degree
 from .residuals import Surveys, are_surveys, as_surveys, reduce_all, warn_of_geoid_heights
 from .survey_settings import carried_settings, carried_terrain_correction, settings_metadata
+
+_PARTS = ("reference", "terrain", "residual")
 
 
 def reduce(
@@ -57,7 +60,9 @@ def reduce(
         named = {} if only_gravity else {"quantity": each.quantity}
         positions = input_columns(each.survey).positions
         parts.append(LocatedRows(given, each.table().assign(**named), positions, named))
-    table = located(parts, ("reference", "terrain", "residual", "quantity"), are_surveys(survey))
+    table = located(parts, (*_PARTS, "quantity"), are_surveys(survey))
+    if len({UNITS[each.quantity] for each in reduced}) == 1:
+        note_units(table, _PARTS, reduced[0].quantity)
     table.attrs |= result_metadata(known, [each.survey.data for each in reduced]) | {
         "filter": filter
     }
