@@ -80,7 +80,8 @@ def test_levelled_lines_are_read_back_with_the_options_of_their_input(
 
 
 def test_level_keeps_every_cell(cli, delivery, tmp_path):
-    assert cli("level", delivery.path, *OPTIONS, "-o", out := tmp_path / "a.csv").status == 0
+    out = tmp_path / "a.csv"
+    assert cli("level", delivery.path, *OPTIONS, "-o", out).status == 0
     table = assert_keeps_input(out, delivery, ["time", "height", "correction"])
     assert table.index[table[G].isna()].tolist() == [NO_VALUE, NO_PLACE]
     np.testing.assert_allclose(
@@ -95,7 +96,8 @@ def test_level_keeps_every_cell(cli, delivery, tmp_path):
 
 def test_a_survey_serves_as_computation_points(cli, files, delivery, tmp_path):
     job = "synthesize", files.model, "--at", delivery.path, *OPTIONS
-    assert cli(*job, "-o", out := tmp_path / "a.csv").status == 0
+    out = tmp_path / "a.csv"
+    assert cli(*job, "-o", out).status == 0
     table = assert_keeps_input(out, delivery, ["height"])
     assert list(table)[-4:] == ["longitude", "latitude", "height", G]
     assert table.index[table[G].isna()].tolist() == [NO_PLACE]

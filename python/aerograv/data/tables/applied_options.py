@@ -54,6 +54,8 @@ def remaining_options(
     names = {role: name for role, name in choices.names.items() if role not in spent}
     if read := [role for role in choices.names if role in spent and role in earlier.columns]:
         raw.note(f"aerograv wrote this table, so its own {', '.join(read)} are read")
+    if unread := _unread_values(raw, choices):
+        raw.note(f"{', '.join(unread)} came with its input, and is read only with `channels`")
     remaining = replace(
         choices,
         names=names,
@@ -85,6 +87,13 @@ def _states_input_crs(raw: RawTable) -> bool:
             system = crs_named(raw.crs)
             return system.is_projected or system.to_2d() == crs_named(raw.read_back.crs).to_2d()
     return False
+
+
+def _unread_values(raw: RawTable, choices: ColumnChoices) -> list[str]:
+    earlier = raw.read_back
+    names = [raw.headers[i] for i in sorted(earlier.of_input(raw.headers))]
+    asked = {*choices.delivery.channels, *choices.names}
+    return [n for n in names if n in VALUE_ROLES and n not in asked and earlier.settles(n)]
 
 
 def _warn_of_unlevelled(raw: RawTable, choices: ColumnChoices) -> None:

@@ -151,7 +151,7 @@ class _OtherColumns:
         return {name: _compact(columns[i]) for i, name in self.names.items()}
 
     def exact(self) -> dict[str, pd.Series]:
-        wanted, columns = list(self.names), {}
+        wanted, columns = list(self.names), dict[str, pd.Series]()
         step = max(_CELLS_AT_ONCE // len(self.raw.kept_rows), 4)
         for first in range(0, len(wanted), step):
             some = wanted[first : first + step]
