@@ -34,7 +34,9 @@ class HeightGrid:
         datum = to_metres(source, request, name)
         if (unit := source.attrs.get("units") or "m") != "m":
             raise InputError(
-                f"its unit, {unit!r}, is no known length; give `read_grid(unit=)`", name
+                f"its unit, {unit!r}, is no known length; "
+                "give `read_grid(variable=)` or `read_grid(unit=)`",
+                name,
             )
         return cls(name, source.interpolant(name), datum, source.attrs.get("frame"), inputs)
 
