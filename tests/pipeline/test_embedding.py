@@ -172,7 +172,7 @@ def test_solutions_of_every_format_still_open_whole(version, kind, sizes, tmp_pa
 
 def test_a_solution_of_format_1_still_makes_a_report(tmp_path):
     ag.write_report(ag.load_solution(FIXTURES / "solution-1-collocation.nc"), tmp_path / "a.html")
-    assert (tmp_path / "a.html").read_text("utf-8").count("<svg") == 8
+    assert (tmp_path / "a.html").read_text("utf-8").count("<tr data-profile=") >= 8
 
 
 def test_newer_and_damaged_solutions_are_refused(solution, tmp_path):

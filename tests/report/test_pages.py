@@ -1,4 +1,5 @@
 import base64
+import re
 from html.parser import HTMLParser
 
 import pandas as pd
@@ -14,15 +15,15 @@ NAME = r"<script>alert(1)</script>$\bad{$"
 class Page(HTMLParser):
     def __init__(self, path):
         super().__init__()
-        self.tags, self.links, self.text = set(), [], ""
+        self.tags, self.links, self.text = [], [], ""
         self.feed(path.read_text("utf-8"))
 
     def handle_starttag(self, tag, attrs):
-        self.tags.add(tag)
+        self.tags.append(tag)
         self.links += [value for key, value in attrs if key in ("src", "href")]
 
     def handle_data(self, data):
-        self.text += data
+        self.text += data * (self.tags[-1:] != ["script"])
 
 
 @pytest.mark.slow
@@ -62,7 +63,9 @@ def test_reports_are_whole_offline_and_keep_names_as_text(
     )
     assert result.status == 0, result.err
     page = Page(tmp_path / "report.html")
-    assert "script" not in page.tags and len(page.links) >= 3
+    # A map has its data, Plotly and our own script.
+    assert page.tags.count("script") == 3 * command.startswith(("continue", "geoid"))
+    assert len(page.links) >= 3
     assert all(
         base64.b64decode(link.removeprefix("data:image/png;base64,")).startswith(b"\x89PNG")
         for link in page.links
@@ -79,7 +82,8 @@ def test_a_report_of_500_lines_opens_with_its_verdict_and_stays_small(tmp_path):
     solution = ag.downward_continue(survey, method=ag.Collocation(average=2000))
     ag.write_report(solution, tmp_path / "a.html")
     html = (tmp_path / "a.html").read_text("utf-8")
-    assert html.count("<svg") == len(solution.lines) >= 500 and len(html) < 15e6
+    assert len(set(re.findall('data-profile="(.*?)"', html))) == len(solution.lines) >= 500
+    assert len(html) < 15e6
     assert html.index("The self-check passed") < html.index("times the usual") < html.index("<h2>")
 
 

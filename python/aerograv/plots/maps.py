@@ -9,7 +9,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.ticker import MaxNLocator
 
 from ..data.base.arrays import Floats
-from ..data.base.quantities import UNITS, in_words, unit_of
+from ..data.base.quantities import in_words, unit_of
+from ..data.base.variables import variable_unit
 from ..data.coordinates.geometry import LocalPlane, wrap_longitude
 from ..data.flight.line_series import line_slices
 from ..data.flight.track_finding import find_tracks
@@ -19,8 +20,23 @@ from .axes import axes_or_new, escape_mathtext
 _MAX_POINTS = 60_000
 # Beyond this latitude, a map is drawn in a plane and not in degrees.
 _POLAR_LATITUDE_DEG = 75.0
+# The colours of values of both signs.
+_DIVERGING = "RdBu_r"
 # These columns have the unit of the table's observed quantity.
 _COLUMNS_IN_DATA_UNIT = ("reference", "terrain", "residual")
+
+
+def is_polar(latitude: Floats) -> bool:
+    return bool(np.abs(latitude).max() > _POLAR_LATITUDE_DEG and np.ptp(latitude) < 60)
+
+
+def colour_range(values: Floats, limit: float | None = None) -> tuple[str, float, float]:
+    """A colour map and its limits. It diverges for values of both signs, or with a ``limit``."""
+    low, high = map(float, np.nanpercentile(values, [0.5, 99.5]))
+    if limit or (low < 0 < high and min(-low, high) > 0.1 * max(-low, high)):
+        limit = limit or max(-low, high)
+        return _DIVERGING, -limit, limit
+    return "viridis", low, high
 
 
 def _map_coordinates(
@@ -35,7 +51,7 @@ def _map_coordinates(
     plane = LocalPlane.around(east.ravel(), north.ravel())
     ax.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
     ax.ticklabel_format(useOffset=False)
-    if np.abs(north).max() > _POLAR_LATITUDE_DEG and np.ptp(north) < 60:
+    if is_polar(north):
         centre = f"{plane.latitude:.1f}°, {plane.longitude:.1f}°"
         ax.set(xlabel=f"x from {centre} (km)", ylabel="y (km)", aspect=1)
         x, y = plane.project(longitude, latitude)
@@ -100,11 +116,9 @@ def map_of(
         else:
             longitude = wrap_longitude(longitude, float(longitude.flat[0]))
     values = np.asarray(data[name], dtype=float)
-    low, high = np.nanpercentile(values, [0.5, 99.5])
-    colours: dict[str, Any] = {"cmap": "viridis", "vmin": low, "vmax": high, "rasterized": True}
-    if limit or (low < 0 < high and min(-low, high) > 0.1 * max(-low, high)):
-        limit = limit or max(-low, high)
-        colours |= {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
+    cmap, low, high = colour_range(values, limit)
+    colours: dict[str, Any] = {"cmap": cmap, "vmin": low, "vmax": high, "rasterized": True}
+    if cmap == _DIVERGING:
         ax.set_facecolor("0.8" if values.ndim == 1 else "white")
     x, y = _map_coordinates(ax, longitude, latitude)
     if values.ndim == 1:
@@ -118,7 +132,7 @@ def map_of(
     if label is None:
         base = name.removesuffix("_std")
         words = "standard deviation" if base != name else in_words(base)
-        unit = UNITS[base] if base in UNITS and base not in _COLUMNS_IN_DATA_UNIT else unit_of(data)
+        unit = (base not in _COLUMNS_IN_DATA_UNIT and variable_unit(name)) or unit_of(data)
         label = f"{words} ({unit})".removesuffix(" (1)")
     ax.figure.colorbar(image, cax=ax.inset_axes((1.03, 0, 0.035, 1)), label=escape_mathtext(label))
     return ax

@@ -4,8 +4,11 @@ import base64
 import io
 import json
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from html import escape
+from importlib.resources import files
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +21,8 @@ from ..errors import InputError
 from ..io.files.atomic import atomic_path, check_writable
 from ..io.files.source import FilePath
 from ..plots.axes import escape_mathtext
+from .explorer.embedding import map_markup, page_scripts
+from .explorer.layered_map import LayeredMap
 from .profiles import profile_svg
 
 #: A title, and the function that draws the figure on given axes.
@@ -29,24 +34,6 @@ _MAX_TABLE_ROWS = 2000
 _FIGURE_FORMATS = (".png", ".pdf", ".svg")
 # One thread draws at a time, since Matplotlib's text layout keeps shared caches.
 _DRAWING_LOCK = threading.Lock()
-_STYLE = """
-body{font:15px/1.5 system-ui,sans-serif;color:#1c2127;max-width:76rem;margin:2rem auto;padding:0
-1rem} h1{margin-bottom:0}h2{margin-top:2.2rem;border-bottom:1px solid #d0d5db}
-.figures{display:grid;grid-template-columns:repeat(auto-fill,minmax(min(28rem,100%),1fr));gap:1rem}
-figure{margin:0;break-inside:avoid}figcaption{font-weight:600}img{width:100%}
-.scroll{max-height:24rem;overflow:auto;margin:1rem 0;width:fit-content;max-width:100%}
-table{border-collapse:collapse;margin-bottom:1em;font-variant-numeric:tabular-nums}
-th,td{padding:.15rem .8rem;text-align:right;border-bottom:1px solid #e6e9ed}
-thead th{position:sticky;top:0;background:#f2f4f6}
-.facts th,.facts td{text-align:left;vertical-align:top}.facts td{overflow-wrap:anywhere}
-pre{background:#f2f4f6;padding:.8rem;white-space:pre-wrap;overflow-wrap:anywhere}
-.verdict{border-left:.4rem solid #2b8a3e;background:#f1f8f2;padding:.2rem 1rem;margin:1rem 0}
-.verdict.doubt{border-color:#c92a2a;background:#fdf2f2}.verdict ul{max-height:16rem;overflow:auto}
-summary{cursor:pointer;font-weight:600;margin:.6rem 0}svg{width:100%;font-size:11px}
-svg path{fill:none;stroke-linecap:round;stroke-linejoin:round}.observed{stroke:#7d8791}
-.fitted{stroke:#1864ab;stroke-width:1.3}.flagged{stroke:#e03131;stroke-width:4}
-@media print{.scroll{max-height:none}}
-"""
 
 
 class Document:
@@ -54,6 +41,7 @@ class Document:
 
     def __init__(self, title: str) -> None:
         self._title, self._parts = title, [f"<h1>{escape(title)}</h1>"]
+        self._has_map = False
 
     def heading(self, text: str) -> None:
         self._parts.append(f"<h2>{escape(text)}</h2>")
@@ -71,21 +59,35 @@ class Document:
             f"<p><strong>{escape(headline)}</strong></p>{sections}</div>"
         )
 
-    def profiles(self, title: str, lines: Mapping[str, pd.DataFrame], shown: bool) -> None:
-        """A drawing under each caption, in a group that can be folded away."""
+    def map(self, chart: LayeredMap) -> None:
+        self._parts.append(map_markup(chart))
+        self._has_map = True
+
+    @contextmanager
+    def static(self) -> Iterator[None]:
+        """What is added within stands in for a map on paper, and where no script runs."""
+        self._parts.append('<div class="static">')
+        yield
+        self._parts.append("</div>")
+
+    def profiles(self, lines: Mapping[str, pd.DataFrame]) -> None:
+        """A drawing under each caption."""
         drawings = "".join(
             f"<figure><figcaption>{escape(caption)}</figcaption>{profile_svg(line)}</figure>"
             for caption, line in lines.items()
         )
-        self._parts.append(
-            f"<details{' open' * shown}><summary>{escape(title)}</summary>"
-            f'<div class="figures">{drawings}</div></details>'
-        )
+        self._parts.append(f'<div class="figures">{drawings}</div>')
 
-    def table(self, table: pd.DataFrame) -> None:
+    def table(self, table: pd.DataFrame, profiles: Sequence[int | None] = ()) -> None:
+        """A click on a row opens the map's profile of that number, if ``profiles`` gives one."""
         shown = table.head(_MAX_TABLE_ROWS).rename(columns=lambda name: str(name).replace("_", " "))
         html = shown.to_html(
             index=False, border=0, escape=True, na_rep="", float_format=lambda value: f"{value:.3f}"
+        )
+        head, *rows = html.split("<tr>")
+        html = head + "".join(
+            ("<tr>" if number is None else f'<tr data-profile="{number}">') + row
+            for row, number in zip_longest(rows, profiles[: len(rows)])
         )
         self._parts.append(f'<div class="scroll">{html}</div>')
         if len(table) > _MAX_TABLE_ROWS:
@@ -116,12 +118,18 @@ class Document:
 
     def write(self, path: FilePath) -> None:
         policy = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+        policy += "; base-uri 'none'; form-action 'none'"
+        scripts = ""
+        if self._has_map:
+            scripts, sources = page_scripts()
+            policy += f"; script-src {sources}"
+        style = files(__package__).joinpath("page.css").read_text("utf-8")
         head = (
             '<meta charset="utf-8"><meta name="viewport" content="width=device-width">'
             f'<meta http-equiv="Content-Security-Policy" content="{policy}">'
-            f"<title>{escape(self._title)}</title><style>{_STYLE}</style>"
+            f"<title>{escape(self._title)}</title><style>{style}</style>"
         )
-        body = "\n".join(self._parts)
+        body = "\n".join([*self._parts, scripts])
         with atomic_path(path) as scratch:
             scratch.write_text(
                 f'<!doctype html><html lang="en"><head>{head}</head><body>{body}</body></html>\n',

@@ -51,7 +51,8 @@ def write_report(
 
     Notes
     -----
-    At most 1,000 lines get a profile, and tables show 2,000 rows.
+    The page of a solution has a map that can be explored. It holds up to 160,000 observations and
+    5 MB of the result, and says so where it has thinned them. Tables show 2,000 rows.
 
     Examples
     --------

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .. import plots
-from ..data.base.quantities import in_words
+from ..data.base.variables import variable_words
 from ..planning.accuracy import Accuracy
 from ..planning.demo import Demo
 from ..planning.design import Design
@@ -22,9 +22,9 @@ def result_panels(result: Any) -> list[Panel]:
     panels = []
     for name in map(str, result.keys()):
         if f"{name}_std" in result:
-            words = in_words(name)
+            words = variable_words(name).replace("bouguer", "Bouguer").replace("kg/m3", "kg/m³")
             panels += [
-                map_panel(words.capitalize(), result, name),
+                map_panel(words[0].upper() + words[1:], result, name),
                 map_panel(f"Standard deviation of the {words}", result, f"{name}_std"),
             ]
     return panels

@@ -46,7 +46,7 @@ def profile_svg(line: pd.DataFrame) -> str:
         f'<svg viewBox="0 0 {_WIDTH_PX} {_HEIGHT_PX + _FOOTER_PX}" role="img">'
         f'<path class="observed" d="M{_svg_points(np.repeat(x[first], 2), spans.ravel())}"/>'
         f'<path class="fitted" d="M{_svg_points(x[first], y_pixels(fitted)[first])}"/>'
-        f'<path class="flagged" d="{"".join(f"M{a} {b}h0" for a, b in marks)}"/>'
+        f'<path class="flagged" d="{"".join(f"M{a} {b}h.5" for a, b in marks)}"/>'
         f'<text y="{baseline}">{escape(limits)}</text>'
         f'<text x="{_WIDTH_PX}" y="{baseline}" text-anchor="end">{length}</text></svg>'
     )

@@ -1,6 +1,7 @@
 """The report on a solution."""
 
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import pandas as pd
@@ -14,7 +15,6 @@ from ..geoids.validation import Validation
 from ..pipeline.diagnostics.observation_table import (
     flagged_stations,
     flagged_stretches,
-    in_flown_order,
 )
 from ..pipeline.restore.solution import Solution
 from ..plots.maps import strength_and_strike
@@ -22,13 +22,17 @@ from ..quality.verdict import Verdict
 from . import panels
 from .degrees import degree_section
 from .document import Document, Panel
+from .explorer.layered_map import LayeredMap
+from .explorer.survey import SurveyTargets, add_survey
 from .levelling import fit_section, validation_section
 from .panels import map_panel
 
-# The most lines that get a profile. Each takes some 7 kB.
-_MAX_PROFILES = 1000
-# The profiles in one folding group. A browser draws only the groups that are open.
-_PROFILES_PER_GROUP = 50
+# The most lines whose profiles are printed. Each takes some 7 kB.
+_MAX_PRINTED_PROFILES = 60
+# The most maps of the result that are printed. Each takes some 0.3 s and 150 kB.
+_MAX_PRINTED_MAPS = 8
+# The bytes that a map of the signal or of the density may take in the page.
+_SIDE_LAYER_BYTES = 400_000
 
 
 def solution_page(
@@ -51,14 +55,18 @@ def solution_page(
             "Checks:": verdict.checks + verdict.details,
         },
     )
+    if isinstance(result, pd.DataFrame):  # a row of the input may have had no position
+        result = result.dropna(subset=["longitude", "latitude"])
+    has_density = "density_variation_std_kg_m3" in _collocation_metadata(solution)
+    density, signal = solution.density_map() if has_density else None, _signal_map(solution)
+    chart = LayeredMap(table if result is None else result)
     if result is not None:
-        page.heading("Result")
-        if far := result.attrs.get("far_targets"):
-            page.text(
-                f"{far:,} computation points lie far from the data, where the result is little "
-                "more than the reference field."
-            )
-        page.figures(panels.result_panels(result))
+        chart.add_layers("Result", result)
+    targets = add_survey(chart, solution)
+    for title, grid in (("Signal", signal), ("Rock", density)):
+        if grid is not None:
+            chart.add_layers(title, grid, max_bytes=_SIDE_LAYER_BYTES)
+    _map_section(page, chart, result)
     if is_geoid:
         page.heading("Geoid differences")
         page.text(
@@ -73,12 +81,15 @@ def solution_page(
 
     for rows in by_quantity(table).values():
         _removed_section(page, rows)
-    if "density_variation_std_kg_m3" in _collocation_metadata(solution):
+    if density is not None:
         page.heading("Density of the rock")
-        page.text("The density is estimated from the correlation of gravity with the topography.")
-        density = solution.density_map()
+        page.text(
+            "The density is estimated from the correlation of gravity with the topography. It is "
+            "one of the map's layers."
+        )
         titles = {"density": "Density", "density_std": "Standard deviation of the density"}
-        page.figures([map_panel(title, density, name) for name, title in titles.items()])
+        with page.static():
+            page.figures([map_panel(title, density, name) for name, title in titles.items()])
 
     degree_section(page, solution)
     if campaigns := _collocation_metadata(solution).get("campaigns"):
@@ -87,7 +98,8 @@ def solution_page(
             "Each offset was removed. The noise includes the field's detail between the stations."
         )
         page.table(pd.DataFrame(campaigns))
-    _signal_section(page, solution)
+    if signal is not None:
+        _signal_section(page, solution, signal)
     page.heading("Covariances and spectra")
     curves: list[Panel] = [
         ("Covariance at the height of the data", partial(plots.covariance, solution))
@@ -96,8 +108,8 @@ def solution_page(
         curves.append(("Spectra along track", partial(plots.spectrum, solution)))
     page.figures(curves)
     if len(solution.lines):
-        _line_errors_section(page, solution)
-        _profiles_section(page, solution)
+        _line_errors_section(page, solution, targets)
+        _profiles_section(page, targets)
     page.heading("Flagged data")
     page.text(
         f"{metadata['flagged']:,} observations are outliers, and were down-weighted. Any noisy "
@@ -105,8 +117,34 @@ def solution_page(
     )
     for flagged in (flagged_stations(table, metadata), flagged_stretches(table)):
         if len(flagged):
-            page.table(flagged)
+            page.table(flagged, targets.profiles_of(flagged) if "line" in flagged else ())
     return page
+
+
+def _signal_map(solution: Solution) -> Any:
+    try:
+        return solution.signal_map()
+    except InputError:  # the fit was not adaptive
+        return None
+
+
+def _map_section(page: Document, chart: LayeredMap, result: Any) -> None:
+    page.heading("Map" if result is None else "Result")
+    if result is not None and (far := result.attrs.get("far_targets")):
+        page.text(
+            f"{far:,} computation points lie far from the data, where the result is little more "
+            "than the reference field."
+        )
+    page.map(chart)
+    if result is None:
+        return
+    maps = panels.result_panels(result)
+    if len(maps) > _MAX_PRINTED_MAPS:  # the values alone, and the corrected ones last
+        maps = sorted(maps[::2], key=lambda panel: "corrected" in panel[0])
+    with page.static():
+        page.figures(maps[:_MAX_PRINTED_MAPS])
+        if len(maps) < len(panels.result_panels(result)):
+            page.text("The other variables of the result are layers of the map on the screen.")
 
 
 def _collocation_metadata(solution: Solution) -> dict[str, Any]:
@@ -122,27 +160,20 @@ def _quantity_suffix(table: pd.DataFrame) -> str:
 def _removed_section(page: Document, table: pd.DataFrame) -> None:
     page.heading("What was removed" + _quantity_suffix(table))
     steps = {"Observed minus normal gravity": table["observed"]}
-    maps: list[Panel] = [
-        ("Flight lines", partial(plots.flight_lines, table)),
-        map_panel("Observed minus normal gravity", table, "observed"),
-    ]
     for name, words in (("reference", "global model"), ("terrain", "terrain")):
         if table[name].any():
             steps[f"Minus the {words}"] = list(steps.values())[-1] - table[name]
-            maps.append(map_panel(f"The {words}", table, name))
     steps["Minus the line errors and the fitted signal"] = (
         table["residual"] - table["systematic_error"] - table["signal"]
     )
     page.text(f"The data after each step, in {unit_of(table)}.")
     page.table(pd.DataFrame(steps).agg(["mean", "std", "min", "max"]).T.reset_index(names="step"))
-    page.figures([*maps, map_panel("Residuals", table, "residual")])
+    lines: Panel = "Flight lines", partial(plots.flight_lines, table)
+    with page.static():
+        page.figures([lines, map_panel("Residuals", table, "residual")])
 
 
-def _signal_section(page: Document, solution: Solution) -> None:
-    try:
-        signal = solution.signal_map()
-    except InputError:  # the fit was not adaptive
-        return
+def _signal_section(page: Document, solution: Solution, signal: Any) -> None:
     page.heading("Resolution, strength and strike")
     maps = [map_panel("Shortest wavelength resolved", signal, "resolved_wavelength")]
     if _collocation_metadata(solution)["signal_varies_in"]:
@@ -152,12 +183,14 @@ def _signal_section(page: Document, solution: Solution) -> None:
             "longer where the anisotropy is stronger."
         )
         maps.append(("Strength and strike of the signal", partial(strength_and_strike, signal)))
+        page.figures(maps)
     else:
         page.text("The data show no need for a covariance that varies from place to place.")
-    page.figures(maps)
+        with page.static():
+            page.figures(maps)
 
 
-def _line_errors_section(page: Document, solution: Solution) -> None:
+def _line_errors_section(page: Document, solution: Solution, targets: SurveyTargets) -> None:
     lines = solution.lines.dropna(axis=1, how="all")
     for channel_lines in by_quantity(lines).values():
         page.heading("Line errors" + _quantity_suffix(channel_lines))
@@ -173,34 +206,17 @@ def _line_errors_section(page: Document, solution: Solution) -> None:
         )
         unit = unit_of(channel_lines)
         page.text(f"Bias and misfit are in {unit}, and drift in {unit}/h unless it is per km.")
-        page.table(channel_lines)
+        page.table(channel_lines, targets.profiles_of(channel_lines))
 
 
-def _profiles_section(page: Document, solution: Solution) -> None:
-    lines = solution.lines
-    page.heading("Profiles")
-    page.text("The observed residuals are grey, the fitted signal is blue, and outliers are red.")
-    metadata = solution.metadata
-    found_on = {(each["survey"], each["line"]) for each in metadata.get("findings", [])}
-    with_findings: dict[str, pd.DataFrame] = {}
-    others: dict[str, pd.DataFrame] = {}
-    flown = dict(
-        iter(in_flown_order(solution.observations).groupby(["survey", "line"], observed=True))
-    )
-    for survey, name in zip(lines["survey"], lines["line"], strict=True):
-        caption = f"{survey}: " * (len(metadata["surveys"]) > 1) + f"Line {name}"
-        line = flown[survey, name]
-        (with_findings if (survey, name) in found_on or line["flagged"].any() else others)[
-            caption
-        ] = line
-    listed = [*with_findings.items()][:_MAX_PROFILES]
-    if listed:
-        page.profiles(
-            f"Lines with detected errors or outliers: {len(listed):,}", dict(listed), shown=True
+def _profiles_section(page: Document, targets: SurveyTargets) -> None:
+    if not (lines := list(islice(targets.with_findings, _MAX_PRINTED_PROFILES + 1))):
+        return
+    with page.static():
+        page.heading("Profiles of the lines with detected errors or outliers")
+        page.text(
+            "The observed residuals are grey, the fitted signal is blue, and outliers are red."
         )
-    rest = [*others.items()][: _MAX_PROFILES - len(listed)]
-    for first in range(0, len(rest), _PROFILES_PER_GROUP):
-        group = rest[first : first + _PROFILES_PER_GROUP]
-        page.profiles(f"{group[0][0]} to {group[-1][0]}", dict(group), shown=False)
-    if len(with_findings) + len(others) > _MAX_PROFILES:
-        page.text(f"Only {_MAX_PROFILES:,} lines are drawn.")
+        page.profiles(dict(lines[:_MAX_PRINTED_PROFILES]))
+        if len(lines) > _MAX_PRINTED_PROFILES:
+            page.text(f"Only {_MAX_PRINTED_PROFILES} lines are drawn. The map opens the others.")
