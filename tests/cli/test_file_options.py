@@ -56,7 +56,7 @@ def test_a_files_option_overrules_the_one_for_all(cli):
         *BOTH, "--crs=EPSG:2154", "--geoid-height=0", *(f"--for=utm.csv:{each}" for each in own)
     )
     table = pd.read_csv("out.csv")
-    assert list(table[G]) == [10, 12, 10, 11, 12], done.err
+    assert list(table[G].fillna(0)) == [10, 0, 12, 10, 11, 12], done.err
     assert list(table["orthometric_height"][:2]) == [7, 7]
     np.testing.assert_allclose(table["latitude"], LATITUDE, atol=1e-6)
 
