@@ -77,7 +77,13 @@ def assert_ours_reads_the_field(path, scale, unit):
 
 
 @pytest.mark.parametrize("suffix", [".grd", ".ers", ".gxf", ".xyz"])
-@pytest.mark.parametrize("case", PROJECTED)
+@pytest.mark.parametrize(
+    "case",
+    [
+        each if each in ("south", "US feet") else pytest.param(each, marks=pytest.mark.slow)
+        for each in PROJECTED
+    ],
+)
 def test_a_projected_grid_keeps_its_values_and_places(tmp_path, case, suffix):
     grid, path = projected(*PROJECTED[case]), tmp_path / f"a{suffix}"
     in_metres = "feet" in case and suffix == ".gxf"

@@ -3,9 +3,12 @@
 import errno
 import json
 import os
+import subprocess
+import sys
 
 import numpy as np
 import pytest
+import rasterio
 
 import aerograv as ag
 from aerograv.data.grids.nodes import GridNodes
@@ -124,6 +127,7 @@ def test_every_quantity_must_suit_the_format(tmp_path):
         (["-o", "a.byn", "--spacing", "0.001"], "whole arc seconds"),
         (["-o", "a.byn", "--region", "8.0001/9/46/47"], "whole arc seconds"),
         (["-o", "a.byn", *GRID, "--frame", "EPSG:6319"], "but not NAD83(2011)"),
+        (["-o", "a.byn", "--crs", "EPSG:7843"], "but not GDA2020"),
         (["-o", "a.grd", "--dem", "a_std.grd"], "is an input too"),
         (["-o", "a.gxf", "--signal-map", "a_std.gxf"], "would be written both for"),
         (["-o", "b.ers"], "is a folder"),
@@ -138,3 +142,15 @@ def test_a_command_refuses_before_it_reads_anything(cli, tmp_path, monkeypatch, 
         (tmp_path / name).write_text("")
     done = cli("geoid", "lines.csv", "--model", "model.gfc", *arguments)
     assert done.status == 2 and cause in done.err
+
+
+@pytest.mark.slow
+def test_a_geoid_on_the_default_grid_opens_as_byn(files, tmp_path):
+    command = ["geoid", files.survey, "--model", files.model, "-o", tmp_path / "a.byn"]
+    done = subprocess.run([sys.executable, "-m", "aerograv", *command], capture_output=True)
+    assert done.returncode == 0, done.stderr
+    with rasterio.open(tmp_path / "a.byn") as geoid, rasterio.open(tmp_path / "a_std.byn") as std:
+        assert geoid.transform == std.transform
+        errors = std.read(1, masked=True) * std.scales[0]
+        np.testing.assert_array_equal(geoid.read(1, masked=True).mask, errors.mask)
+    assert 0 < errors.min() < errors.max() < 2

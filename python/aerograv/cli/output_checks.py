@@ -98,7 +98,13 @@ def _check_grid_in_degrees(values: dict[str, Any]) -> None:
         west, _, south, _ = parse_region(region) if region else (0, 0, 0, 0)
         steps = np.array([0, parse_angle(spacing or "1s", "spacing")])
         axes = west + steps, south + steps
-    check_grid_nodes(path, axes, not region or bool(values.get("polygon")), values["frame"])
+    frame = values["frame"]
+    if frame is None and values.get("crs"):
+        from ..data.coordinates.systems import crs_named, vertical
+
+        heights = vertical(crs_named(values["crs"]))  # results stay in the tables' 3-D system
+        frame = values["crs"] if heights and heights[0] == "ellipsoid" else None
+    check_grid_nodes(path, axes, not region or bool(values.get("polygon")), frame)
 
 
 def _protect_inputs(values: dict[str, Any]) -> set[Path]:

@@ -120,7 +120,7 @@ def _method(crs: "pyproj.CRS") -> tuple | None:
         return None
     stated = {_SCALE: 1.0}
     for each in conversion.params:
-        value = each.value * each.unit_conversion_factor
+        value = float(each.value) * each.unit_conversion_factor
         stated[int(each.code)] = math.degrees(value) if each.unit_category == "angular" else value
     name, codes = _METHODS[conversion.method_name]
     return name, *(stated[code] for code in codes)
@@ -135,7 +135,7 @@ def _line(fields: tuple) -> str:
         for each in fields
     ]
     text, room = ",".join(words), _LINE_LENGTH - 1
-    lines = []
+    lines: list[str] = []
     while len(text) > _LINE_LENGTH:
         end = text.rfind(",", 0, room) + 1 or len(text[:room].rstrip())
         lines, text = [*lines, text[:end]], text[end:]
