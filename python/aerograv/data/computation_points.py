@@ -76,9 +76,10 @@ def computation_points(
 def _of_survey(survey: Survey) -> tuple[pd.DataFrame, GivenPoints]:
     """A row that lacks only its value is a place too."""
     given, table = input_columns(survey), target_table(survey, with_others=True)
-    if given.spare is None:
+    if given.spare is None or "longitude" not in given.spare:
         return table, GivenPoints(given, given.positions, True)
-    every = pd.concat([table.set_axis(given.positions), given.spare]).sort_index()
+    placed = given.spare.dropna(subset="longitude")
+    every = pd.concat([table.set_axis(given.positions), placed]).sort_index()
     positions, every = every.index.to_numpy(), every.reset_index(drop=True)
     every.attrs = table.attrs
     return every, GivenPoints(given, positions, True)

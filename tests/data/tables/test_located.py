@@ -173,6 +173,12 @@ def test_no_option_is_applied_twice(delivery, tmp_path, options):
     assert again.attrs.get("data_frame") == survey.data.attrs.get("data_frame")
 
 
+def test_a_row_without_a_value_stays_on_its_line(delivery):
+    table = delivery.flown.rename(columns={"line": "LINE"})
+    table.loc[NO_VALUE, G] = table.loc[NO_PLACE, "latitude"] = np.nan
+    assert ag.reduce(table)["line"].tolist() == table["LINE"].tolist()
+
+
 def test_angles_in_parts_are_not_completed_twice(delivery, tmp_path):
     flown = delivery.flown
     degrees, minutes = np.divmod(60 * flown["latitude"], 60)

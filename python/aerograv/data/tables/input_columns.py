@@ -50,7 +50,7 @@ class InputColumns:
     #: For each observation, its row in `whole`.
     positions: Integers
     description: InputDescription
-    #: The standard coordinates of rows that were left out, by their rows in `whole`.
+    #: The lines and standard coordinates of rows that were left out, by their rows in `whole`.
     spare: pd.DataFrame | None = None
     others: "_OtherColumns | _LoadedColumns | None" = None
     #: Each observation's position and value as read, by which its row is known after an edit.

@@ -114,14 +114,25 @@ def _joined(given: pd.DataFrame, part: LocatedRows) -> pd.DataFrame:
             columns[name] = columns[name].astype(float) if is_real else columns[name]
             continue
         if len(values) < len(given):
+            values = _with_room_for_gaps(values)
             if spare is not None and name in spare:
-                values = values.combine_first(spare[name])
-            values = values.astype("Int64") if pd.api.types.is_integer_dtype(values) else values
-            values = (
-                values.astype(object) if isinstance(values.dtype, pd.CategoricalDtype) else values
-            )
+                values = _completed(values, spare[name])
         columns[name] = values.reindex(given.index, fill_value=part.elsewhere.get(name, np.nan))
     return pd.DataFrame(columns, copy=False)
+
+
+def _with_room_for_gaps(values: pd.Series) -> pd.Series:
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        return values.astype(object)
+    return values.astype("Int64") if pd.api.types.is_integer_dtype(values) else values
+
+
+def _completed(values: pd.Series, spare: pd.Series) -> pd.Series:
+    known, some = spare.dropna().drop(values.index, errors="ignore"), values.dropna()
+    if known.empty or some.empty:
+        return values
+    known = known.astype(object).map(str) if isinstance(some.iloc[0], str) else known
+    return pd.concat([values, known.astype(values.dtype)])
 
 
 def _described(

@@ -49,7 +49,7 @@ class RawTable:
     unchanged: set[str] = field(default_factory=set)
     #: Set by `standardise`: the numbers of the rows that were kept.
     kept_rows: Any = None
-    #: Set by `standardise`: the coordinates of the other rows, as far as they have any.
+    #: Set by `standardise`: the lines and coordinates of the other rows, as far as they have any.
     spare_places: pd.DataFrame | None = None
     #: What aerograv made of an earlier input, if it wrote this table.
     read_back: ReadBack = field(default_factory=ReadBack)

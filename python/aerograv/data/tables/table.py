@@ -252,19 +252,20 @@ def _placed_rows(
 def _spare_places(
     every_row: pd.DataFrame, kept: pd.DataFrame, converter: Converter, observed: bool
 ) -> pd.DataFrame | None:
-    """The standard coordinates of the rows that were left out. They are not checked, so only those
-    count that lie within the others' range, or as far again beyond it."""
+    """The lines and the standard coordinates of the rows that were left out. They are not checked,
+    so only places count that lie within the others' range, or as far again beyond it."""
     if len(kept) == len(every_row):
         return None
     names = kept.columns.intersection(["longitude", "latitude", "easting", "northing", *HEIGHTS])
     low, high, others = kept[names].min(), kept[names].max(), every_row[names].drop(kept.index)
     is_near = (others.ge(2 * low - high) & others.le(2 * high - low)).all(axis=1)
+    lines = every_row[every_row.columns.intersection(["line"])].drop(kept.index)
     if not is_near.any():
-        return None
+        return lines
     quiet = replace(converter, raw=replace(converter.raw, notes=[]))
     places = quiet.on_wgs84(others[is_near])
     places = places[(places["latitude"].abs() <= 90) & np.isfinite(places["longitude"])]
-    return quiet.frame.to_global(places) if quiet.frame and observed else places
+    return lines.join(quiet.frame.to_global(places) if quiet.frame and observed else places)
 
 
 def _complete_rows(table: pd.DataFrame, raw: RawTable) -> pd.DataFrame:
