@@ -61,8 +61,14 @@ OF_POTENTIAL = (DISTURBANCE, ANOMALY, HEIGHT_ANOMALY, *DEFLECTIONS, GRADIENT, *C
 PREDICTED = (*OF_POTENTIAL, *DERIVED)
 #: The maps that are functions of the gradient of gravity, and not linear ones.
 OF_GRADIENT = (HORIZONTAL_GRADIENT, TILT, ANALYTIC_SIGNAL)
-#: The maps that take no wavelength.
-MAPS = (*OF_GRADIENT, SECOND_DERIVATIVE)
+#: The maps that take no wavelength, with their units. They are never read, so a table's column of
+#: such a name remains the user's.
+MAPS = {
+    HORIZONTAL_GRADIENT: "Eötvös",
+    TILT: "degrees",
+    ANALYTIC_SIGNAL: "Eötvös",
+    SECOND_DERIVATIVE: "Eötvös/km",
+}
 #: The kinds of scalar gravity, in order of preference where a table has several.
 SCALARS = (DISTURBANCE, GRAVITY, ANOMALY)
 #: What a table may hold beside scalar gravity, or in its place.
@@ -75,9 +81,7 @@ UNITS = {
     **dict.fromkeys((*GEOID_VALUES, *HEIGHTS, "correction"), "m"),
     **dict.fromkeys((f"{name}_difference" for name in GEOID_VALUES), "m"),
     **dict.fromkeys(DEFLECTIONS, "arc seconds"),
-    **dict.fromkeys((*GRADIENTS, HORIZONTAL_GRADIENT, ANALYTIC_SIGNAL), "Eötvös"),
-    SECOND_DERIVATIVE: "Eötvös/km",
-    TILT: "degrees",
+    **dict.fromkeys(GRADIENTS, "Eötvös"),
     "terrain": "mGal",
     "density": "kg/m³",
     "resolved_wavelength": "m",

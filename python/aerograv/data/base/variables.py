@@ -2,7 +2,7 @@
 
 import re
 
-from .quantities import DISTURBANCE, UNITS
+from .quantities import DISTURBANCE, MAPS, UNITS
 from .separation import Separation
 
 _CORRECTED = re.compile(r"(.+)_corrected_(\d+(?:p\d+)?)")
@@ -16,7 +16,7 @@ def variable_name(quantity: str, density: float | None = None) -> str:
 def variable_unit(name: str) -> str | None:
     """That of a quantity, of its terrain-corrected form, or of the ``_std`` of either."""
     quantity = _parts(name)[0]
-    return UNITS.get(DISTURBANCE if Separation.named(quantity) else quantity)
+    return (UNITS | MAPS).get(DISTURBANCE if Separation.named(quantity) else quantity)
 
 
 def variable_words(name: str) -> str:

@@ -55,15 +55,7 @@ class RaisedTerrain:
 
     def __init__(self, reference: KnownField, places: Places, quantity: str, rises: Floats) -> None:
         self._reference, self._quantity = reference, quantity
-        points, above_sea = places.points, places.above_sea
-        self._places = [
-            Places(
-                points.at_height(points.height + each),
-                None if above_sea is None else above_sea + each,
-                np.zeros(len(points), dtype=bool),
-            )
-            for each in rises
-        ]
+        self._places = [_raised(places, each) if np.any(each) else places for each in rises]
         self._corrections = [TerrainCorrection(reference, each) for each in self._places]
 
     def values(self, density: float | None = None) -> Floats:
@@ -72,6 +64,15 @@ class RaisedTerrain:
         if density is None:
             return values
         return values - [each.effect(self._quantity, density) for each in self._corrections]
+
+
+def _raised(places: Places, rise: Floats) -> Places:
+    points, above_sea = places.points, places.above_sea
+    return Places(
+        points.at_height(points.height + rise),
+        None if above_sea is None else above_sea + rise,
+        np.zeros(len(points), dtype=bool),
+    )
 
 
 def errors_beside_fit(

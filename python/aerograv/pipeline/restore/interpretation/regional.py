@@ -10,9 +10,10 @@ from math import comb
 import numpy as np
 
 from ....data.base.arrays import Floats
-from ....data.base.quantities import REGIONAL
+from ....data.base.quantities import REGIONAL, RESIDUAL
 from ....data.base.separation import Separation
 from ....data.coordinates.geometry import MEAN_RADIUS
+from ....errors import warn
 from ....interface.uncertainty import Errors, ErrorSum, HeightFilter
 from ..restoration import Prediction, Restoration
 from .raised import RaisedField, RaisedTerrain, errors_beside_fit
@@ -47,25 +48,28 @@ class Regional:
     def __init__(self, restoration: Restoration, wavelength: float) -> None:
         model, places = restoration.model, restoration.places
         self._restoration, self._gravity = restoration, model.conventions.gravity(model.reference)
-        self._low_pass = filter_of(Separation(REGIONAL, wavelength))
-        rises = self._low_pass.rises
+        self._high_pass = filter_of(Separation(RESIDUAL, wavelength))
+        rises = self._high_pass.rises
         self._field = RaisedField(model, places.points, self._gravity, rises)
-        self._terrain = RaisedTerrain(model.reference, places, self._gravity, rises[1:])
+        self._terrain = RaisedTerrain(model.reference, places, self._gravity, rises)
         self._fit_errors: dict[str, Errors] = {}
+        if (terrain := model.reference.terrain) and places.on_ground.any():
+            cell = max(terrain.dem.cell_metres)
+            if wavelength < 2 * cell:
+                warn(
+                    f"the terrain's cells of {cell:.0f} m resolve no wavelength of {wavelength:g} "
+                    "m, so on the ground the regional and the residual field show their steps"
+                )
 
     def predicted(self, separation: Separation, density: float | None) -> Prediction:
         whole, by = self._restoration.predicted(self._gravity, density), filter_of(separation)
-        value = self._low_pass.applied(self._field.values) + self._of_terrain(density)
-        of_terrain = self._of_terrain(None)
-        if separation.part != REGIONAL:
-            reference, places = self._restoration.model.reference, self._restoration.places
+        value = self._high_pass.applied(self._field.values)
+        value += self._high_pass.weights @ self._terrain.values(density)
+        if separation.part == REGIONAL:
             value = whole.value - value
-            of_terrain = reference.terrain_part(places, self._gravity) - of_terrain
         if separation.part not in self._fit_errors:
+            of_terrain = by.weights @ self._terrain.values()
             self._fit_errors[separation.part] = self._field.errors(by, of_terrain)
         parts = {"field": self._fit_errors[separation.part]} | errors_beside_fit(whole, by.gain)
         metadata = whole.metadata | {"separated_quantity": self._gravity}
         return Prediction(separation.name, value, ErrorSum(parts), metadata)
-
-    def _of_terrain(self, density: float | None) -> Floats:
-        return self._low_pass.weights[1:] @ self._terrain.values(density)
