@@ -68,7 +68,7 @@ def write_gxf(band: GridBand, path: Path) -> None:
     if crs.is_projected and (is_converted or not crs.to_epsg(min_confidence=100)):
         name = f"{datum} / *{method[0].lstrip('*')}"  # a star marks what is in no table
     east, north = band.steps
-    objects = {
+    objects: dict[str, list[tuple]] = {
         "TITLE": [(band.name,)],
         "POINTS": [(len(band.x),)],
         "ROWS": [(len(band.y),)],
