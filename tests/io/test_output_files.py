@@ -154,3 +154,12 @@ def test_a_geoid_on_the_default_grid_opens_as_byn(files, tmp_path):
         errors = std.read(1, masked=True) * std.scales[0]
         np.testing.assert_array_equal(geoid.read(1, masked=True).mask, errors.mask)
     assert 0 < errors.min() < errors.max() < 2
+
+
+def test_a_command_names_each_grid_that_it_wrote(cli, files, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    grid = ["--region", "8/9/46/47", "--spacing", "0.5", "--height", "terrain"]
+    (tmp_path / "dem.gri").write_text("45 48 7 10 3 3\n0 100\n200 300\n")
+    done = cli("synthesize", files.model, "--dem", "dem.gri", *grid, "-o", "a.grd")
+    assert f"wrote a.grd: {G}, 3 x 3 nodes" in done.out and "height.grd: " in done.out
+    assert ".xml" not in done.out

@@ -18,6 +18,8 @@ from .signatures import Setting, settings_of, suggestion
 
 # The names of models and DEMs that are downloaded, and so are not paths.
 _PUBLISHED_NAMES = {name.lower() for name in (*MODELS, *DEM_CREDITS)}
+# The values of --height that are no paths. Those of plan are levels, which may be several.
+_NAMED_HEIGHT = re.compile(r"(?:drape|terrain|k?m|[-+\d\s.,e])*", re.IGNORECASE)
 
 
 def _with_path_converted(
@@ -33,6 +35,8 @@ def _with_path_converted(
     if setting.key == "for":
         file, option = split_file(text)
         return f"{convert(file)}:{option}" if file else text
+    if setting.key == "height" and setting.kind is str:
+        return text if _NAMED_HEIGHT.fullmatch(text) else convert(text)
     name, equals, value = text.rpartition("=")
     is_file = (
         setting.key in ("smoothing", "density", "sea", "set")

@@ -173,6 +173,7 @@ class SolveOptions(FitDataOptions):
             )
         if not self.tile_directory:
             writing.once_all_is_written(lambda: discard_tiles(tiles))
+        self._fitted_surveys = [*loaded.surveys, *loaded.ground]
         summary.verdict(solution)
         if self.save:  # before predicting, which may fail or be interrupted
             with writing.attempt(self.save):
@@ -187,7 +188,10 @@ class SolveOptions(FitDataOptions):
             summary.details(solution)
         summary.write(result, output)
         summary.write(solution.lines, self.line_errors)
-        summary.write(solution.observations, self.observations)
+        if self.observations:
+            from ..pipeline.diagnostics.located_data import located_observations
+
+            summary.write(located_observations(solution, self._fitted_surveys), self.observations)
         if self.density_map:
             summary.write(solution.density_map(), self.density_map)
         if self.signal_map:

@@ -25,7 +25,7 @@ _METHOD_KEYS = (
 
 
 def write(result: Any, path: Path | None) -> None:
-    from .. import write
+    from ..io.output import write_files
 
     if path is not None:
         size = (
@@ -33,8 +33,11 @@ def write(result: Any, path: Path | None) -> None:
             if hasattr(result, "columns")
             else " x ".join(f"{result.sizes[name]:,}" for name in result.sizes) + " nodes"
         )
-        with writing.attempt(path, size):
-            write(result, path)
+        with writing.attempt(path, size) as named:
+            files = [each for each in write_files(result, path) if each.companion_of is None]
+            if len(files) > 1:
+                named.clear()
+                named |= {each.path: f"{each.variable}, {size}" for each in files}
 
 
 def report(subject: Any, path: Path | None, **parts: Any) -> None:

@@ -29,13 +29,16 @@ class GivenPoints:
     #: For each point, its row in the input.
     positions: Integers
     is_survey: bool = False
+    #: Whether the points have new heights, for which the input's of neither kind may pass.
+    are_moved: bool = False
 
     def with_results(self, points: pd.DataFrame, values: dict[str, Any]) -> pd.DataFrame:
         standard = [name for name in points if name in _COORDINATES]
         standard += ["campaign"] * (self.is_survey and "campaign" in points)
         computed = pd.concat([points[standard], pd.DataFrame(values, points.index)], axis=1)
         rows = LocatedRows(self.columns, computed, self.positions)
-        return located([rows], values, self.is_survey)
+        results = [*values, *(HEIGHTS if self.are_moved else ())]
+        return located([rows], results, self.is_survey)
 
     def __deepcopy__(self, _: Any) -> Self:
         return self  # pandas copies attrs at every step

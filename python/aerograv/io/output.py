@@ -91,7 +91,8 @@ def write(result: "pd.DataFrame | xr.Dataset | xr.DataArray", path: FilePath) ->
 
     Notes
     -----
-    CSV has nine decimals for degrees and six for other numbers.
+    In text, computed degrees have nine decimals and other computed numbers six. Input columns keep
+    all their digits.
 
     The formats after GeoTIFF hold one variable to a file. With several quantities, ``out.grd``
     stands for ``out_gravity_disturbance.grd``, ``out_gravity_disturbance_std.grd`` and so on. A

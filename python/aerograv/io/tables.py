@@ -203,7 +203,8 @@ def open_table(path: FilePath, choices: ColumnChoices) -> RawTable:
 
 
 def _metadata(file: InputFile) -> Mapping[str, Any]:
-    metadata, sidecar = file.netcdf_attributes, Path(f"{file.path}.json")
+    named = Path(file.path).with_suffix(".dat") if file.suffix == ".dfn" else file.path
+    metadata, sidecar = file.netcdf_attributes, Path(f"{named}.json")
     if not metadata and sidecar.is_file():
         metadata = json.loads(sidecar.read_bytes())
     return metadata if isinstance(metadata, Mapping) else {}

@@ -206,3 +206,20 @@ def test_cells_become_numbers_only_where_nothing_is_lost(words, is_label, number
     assert (found is None) == (numbers is None)
     if numbers is not None:
         np.testing.assert_array_equal(found, numbers)
+
+
+@pytest.mark.slow
+def test_the_command_keeps_the_input_in_its_result_and_its_observations(delivery, tmp_path):
+    import subprocess
+    import sys
+
+    out, observations = tmp_path / "a.csv", tmp_path / "b.csv"
+    job = "continue", delivery.path, *OPTIONS, "--at", delivery.path, "--observations", observations
+    subprocess.run([sys.executable, "-m", "aerograv", *job, "-o", out], check=True)
+    assert assert_keeps_input(out, delivery, ["height"])[G].isna().sum() == 1
+    table = assert_keeps_input(observations, delivery, ["time", "height"])
+    assert table["signal"].isna().sum() == 2
+
+
+def test_a_covariance_has_the_rows_of_a_surveys_table(delivery, fitted):
+    assert len(fitted.covariance(delivery.survey)) == len(delivery.survey)

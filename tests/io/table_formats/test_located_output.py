@@ -294,3 +294,10 @@ def test_a_set_is_not_mixed_with_another_of_its_name(tmp_path, neighbour):
         pytest.skip("the file system ignores case")
     with pytest.raises(ag.InputError, match=f"{neighbour}.*choose another name"):
         ag.write(delivery()[0], tmp_path / "a.dat")
+
+
+def test_the_metadata_are_found_from_the_dfn(tmp_path):
+    table = delivery()[0].assign(gradient_ne=5.0)
+    table.attrs["terrain_corrected"] = 2670.0
+    ag.write(table, tmp_path / "a.dfn")
+    assert open_table(tmp_path / "a.dfn", ColumnChoices()).terrain_corrected == 2670

@@ -23,11 +23,12 @@ def draw(
 ) -> None:
     """Draw random fields that fit the data as well as a saved solution does."""
     from ... import load_solution
-    from ...io.output import output_format
+    from ...io.grid_output import GRID_WRITERS
     from ...pipeline.restore.solution import realisations_at
 
     target.check(output, quantity)
-    if (suffix := output_format(output, target.at is None, quantity)) in (".gri", ".isg", ".gtx"):
+    writer = GRID_WRITERS.get(suffix := output.suffix.lower())
+    if target.at is None and writer and writer.bands != "all":
         raise InputError(f"{suffix} holds one grid only; write draws as .nc, .tif or .csv", output)
     solution, where = load_solution(saved), read_target(inputs, target)
     result = realisations_at(solution, where, target.placement, quantity, count, seed)

@@ -28,7 +28,8 @@ _REMARKS = ("source", "quantity", "method", "ellipsoid", "tide_system", "frame",
 
 def input_headers(metadata: Mapping[str, Any]) -> set[str]:
     """The columns that are known to be the user's own."""
-    keys = ("input_columns", "column_units", "input_axes")
+    # Where the columns are listed, the units may be those of results too.
+    keys = ["input_columns"] if "input_columns" in metadata else ["column_units", "input_axes"]
     return {header for key in keys for header in metadata.get(key) or ()}
 
 

@@ -20,6 +20,7 @@ from ...reference.metadata import result_metadata
 from ...reference.model import GravityModel
 from ...reference.reference import Reference, known_field
 from .grid_targets import grid_targets
+from .surfaces import Height, points_on_surface, surface_of
 from .targets import Region, Targets
 
 if TYPE_CHECKING:
@@ -39,9 +40,10 @@ def synthesize(
     terrain: "xr.DataArray | None" = None,
     region: Region | None = None,
     spacing: str | float | None = None,
-    height: str | float | None = None,
+    height: Height = None,
     crs: str | None = None,
     frame: str | None = None,
+    polygon: Any = None,
 ) -> Any:
     """Evaluate a band of degrees of a global model, minus the same band of the normal field.
 
@@ -70,14 +72,16 @@ def synthesize(
         In place of points, a grid over west/east/south/north, in degrees.
     spacing : str or float, optional
         The grid spacing in degrees, or in arc minutes or seconds as ``"1m"`` or ``"30s"``.
-    height : float or "terrain", optional
-        The grid's ellipsoidal height in m.
+    height : float, str, path or xarray.DataArray, optional
+        The grid's surface: any of `Solution.grid` but the drape. Points are moved onto it.
     crs : str, optional
         A projected system for the grid, such as ``"EPSG:32632"``. The region and the spacing are
         then in its units.
     frame : str, optional
         The 3-D system of the ellipsoidal heights, such as ``"EPSG:6319"``. By default they are
         geocentric.
+    polygon : path or mapping, optional
+        As in `Solution.grid`.
 
     Returns
     -------
@@ -109,7 +113,7 @@ def synthesize(
         raise InputError("a `max_degree` of auto comes from gravity data; here, give a number")
     if quantity == GEOID_HEIGHT and points is None and height is None:
         height = 0.0
-    grid = region, spacing, height, crs
+    grid = region, spacing, height, crs, polygon
     targets = _targets(points, "free", grid, reference, for_geoid=quantity == GEOID_HEIGHT)
     return _synthesized(targets.in_frame(frame), reference, quantity, min_degree)
 
@@ -121,12 +125,18 @@ def _targets(
     reference: KnownField,
     for_geoid: bool = False,
 ) -> Targets:
-    region, spacing, height, crs = grid
-    if points is not None and all(each is None for each in grid):
-        return Targets.at(points, placement, reference if for_geoid else None)
-    if points is not None or any(each is None for each in grid[:3]):
-        raise InputError("give either `points`, or `region` with `spacing` and `height`")
-    return grid_targets(region, spacing, height, reference, crs)
+    region, spacing, height, crs, polygon = grid
+    if points is not None and all(each is None for each in (region, spacing, crs, polygon)):
+        if height is None:
+            return Targets.at(points, placement, reference if for_geoid else None)
+        return points_on_surface(points, surface_of(height), reference, "height", placement)
+    lacks_area = region is None and polygon is None
+    if points is not None or lacks_area or spacing is None or height is None:
+        raise InputError(
+            "give either `points`, or `region` with `spacing` and `height`; a `polygon` may stand "
+            "in for the region"
+        )
+    return grid_targets(region, spacing, height, reference, crs, polygon=polygon)
 
 
 def _synthesized(
@@ -168,9 +178,10 @@ def terrain_effect(
     placement: str = "auto",
     region: Region | None = None,
     spacing: str | float | None = None,
-    height: str | float | None = None,
+    height: Height = None,
     crs: str | None = None,
     frame: str | None = None,
+    polygon: Any = None,
 ) -> Any:
     """Compute the effect of the residual terrain, or of the whole topography.
 
@@ -189,14 +200,16 @@ def terrain_effect(
         In place of points, a grid over west/east/south/north, in degrees.
     spacing : str or float, optional
         The grid spacing in degrees, or in arc minutes or seconds as ``"1m"`` or ``"30s"``.
-    height : float or "terrain", optional
-        The grid's ellipsoidal height in m.
+    height : float, str, path or xarray.DataArray, optional
+        The grid's surface: any of `Solution.grid` but the drape. Points are moved onto it.
     crs : str, optional
         A projected system for the grid, such as ``"EPSG:32632"``. The region and the spacing are
         then in its units.
     frame : str, optional
         The 3-D system of the ellipsoidal heights, such as ``"EPSG:6319"``. By default they are
         geocentric.
+    polygon : path or mapping, optional
+        As in `Solution.grid`.
 
     Returns
     -------
@@ -220,7 +233,8 @@ def terrain_effect(
     11.2
     """
     known = known_field(reference, with_data=False)
-    targets = _targets(points, placement, (region, spacing, height, crs), known).in_frame(frame)
+    grid = region, spacing, height, crs, polygon
+    targets = _targets(points, placement, grid, known).in_frame(frame)
     check_quantity(quantity, OF_POTENTIAL)
     if known.terrain is None:
         raise InputError("the reference has no terrain")

@@ -15,13 +15,14 @@ from ...data.base.provenance import (
     with_provenance,
 )
 from ...errors import InputError
-from .default_grid import solution_grid
+from .default_grid import solution_grid, solution_points
 from .density_map import density_map
 from .fitted_model import FittedModel
 from .products import Densities, Quantities
 from .realisations import covariance, realisations
 from .results import restored
 from .signal_map import signal_map
+from .surfaces import Height
 from .targets import Region, Targets
 
 if TYPE_CHECKING:
@@ -83,6 +84,7 @@ class Solution:
         placement: str = "auto",
         frame: str | None = None,
         correction_density: Densities = None,
+        height: Height = None,
     ) -> pd.DataFrame:
         """The field and its standard deviation at points.
 
@@ -105,6 +107,8 @@ class Solution:
         correction_density : float or sequence of float, optional
             In kg/m^3. Gravity and its gradients then also come less the effect of the whole
             topography at each density, under names such as ``gravity_disturbance_corrected_2670``.
+        height : float, str, path or xarray.DataArray, optional
+            A surface, as in `grid`, onto which the points are moved. They then need no heights.
 
         Returns
         -------
@@ -126,14 +130,15 @@ class Solution:
         >>> list(solution.predict(point))[3:]
         ['gravity_disturbance', 'gravity_disturbance_std']
         """
-        targets = framed(Targets.at(points, placement), self, frame)
+        targets = solution_points(self._model, self.observations, points, placement, height)
+        targets = framed(targets, self, frame)
         return restored(self._model, targets, quantity, correction_density, attributes_of(self))
 
     def grid(
         self,
         region: Region | None = None,
         spacing: str | float | None = None,
-        height: str | float | None = None,
+        height: Height = None,
         quantity: Quantities = None,
         *,
         correction_density: Densities = None,
@@ -153,18 +158,22 @@ class Solution:
         spacing : str or float, optional
             In degrees, or in arc minutes or seconds as ``"1m"`` or ``"30s"``. The default is a
             round value of at most a quarter of the shortest wavelength that the data resolve.
-        height : float or "terrain", optional
-            The ellipsoidal height in m. The default is the terrain, or without a DEM the estimated
-            top of the sources.
+        height : float, str, path or xarray.DataArray, optional
+            An ellipsoidal height in m; ``"terrain"``; a height above it, as ``"terrain+100"``;
+            ``"drape"``, a smooth surface through the flight heights; or a grid of heights, outside
+            which the nodes are NaN. Like a DEM's, its heights are above sea level unless it says
+            otherwise, as with the ``units`` ``"m ellipsoidal"``. The default is the terrain, or
+            without a DEM the estimated top of the sources.
         quantity, correction_density
             As in `predict`.
         crs : str, optional
-            A projected system, such as ``"EPSG:32632"``. The region and the spacing must then be
-            given, in its units.
+            A projected system, such as ``"EPSG:32632"``. The region and the spacing are then in its
+            units. If either is left out, the cell suits the lines, the limits are multiples of it,
+            and nodes outside the survey are NaN.
         frame : str, optional
             As in `predict`.
         polygon : path or mapping, optional
-            An outline, outside which the grid is blank. It gives the region if there is none.
+            GeoJSON polygons, outside which the nodes are NaN. They give the default region.
 
         Returns
         -------
@@ -230,7 +239,7 @@ class Solution:
         >>> solution.realisations(points, count=10, seed=1).shape
         (10, 2)
         """
-        targets = framed(Targets.at(points, placement), self)
+        targets = framed(Targets.at(points, placement, whole=True), self)
         return realisations(self._model, targets, quantity, self.metadata, count, seed)[1]
 
     def covariance(
@@ -264,7 +273,7 @@ class Solution:
         >>> solution.covariance(points).shape
         (2, 2)
         """
-        targets = framed(Targets.at(points, placement), self)
+        targets = framed(Targets.at(points, placement, whole=True), self)
         return covariance(self._model, targets, quantity, self.metadata)
 
     def density_map(self) -> "xr.Dataset":
@@ -382,7 +391,8 @@ def realisations_at(
     model, where = fitted_model(solution), dict(where)
     frame = where.pop("frame", None)
     if "points" in where:
-        targets = Targets.at(where["points"], placement)
+        points, height = where["points"], where.get("height")
+        targets = solution_points(model, solution.observations, points, placement, height)
     else:
         targets = solution_grid(model, solution.observations, **where)
     targets = framed(targets, solution, frame)

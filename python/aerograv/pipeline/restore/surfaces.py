@@ -180,6 +180,7 @@ def points_on_surface(
 ) -> Targets:
     """Points that are moved up or down onto the surface. They need no heights of their own."""
     moved = on_surface(Targets.at(points, placement, known), surface, known, column)
+    moved = replace(moved, given=moved.given and replace(moved.given, are_moved=True))
     return moved if placement == "auto" else replace(moved, placement=placement)
 
 
