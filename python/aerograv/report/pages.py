@@ -51,7 +51,7 @@ def write_report(
 
     Notes
     -----
-    The page of a solution has a map that can be explored. It holds up to 160,000 observations and
+    The page of a solution has a map that can be explored. It holds up to 300,000 observations and
     5 MB of the result, and says so where it has thinned them. Tables show 2,000 rows.
 
     Examples

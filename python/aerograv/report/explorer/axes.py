@@ -90,7 +90,7 @@ class MapAxes:
         interpolated, since longitudes jump at a pole."""
         described = {"titles": self.titles, "name": self.name, "aspect": self.aspect}
         if self.name:
-            nodes = np.meshgrid(*(np.linspace(*each, _LATTICE_NODES) for each in limits))
+            nodes = np.meshgrid(*(np.linspace(a, b, _LATTICE_NODES) for a, b in limits))
             with np.errstate(invalid="ignore"):  # a corner may lie outside the projection
                 directions = unit_vectors(*self.unproject(*nodes)).reshape(-1, 3).T
             described["directions"] = [

@@ -181,7 +181,7 @@ def _redrawn(
     )
     limits = limits_of(*axes.project(*own.unproject(*np.meshgrid(*outline))))
     count = min(_REDRAWN_NODES, 8 * max(len(x), len(y)))
-    new_x, new_y = (np.linspace(*each, count) for each in limits)
+    new_x, new_y = (np.linspace(low, high, count) for low, high in limits)
     there = own.project(*axes.unproject(*np.meshgrid(new_x, new_y)))
     column, row = np.rint((there[0] - x[0]) / steps[0]), np.rint((there[1] - y[0]) / steps[1])
     inside = (column >= 0) & (column < len(x)) & (row >= 0) & (row < len(y))

@@ -20,7 +20,7 @@ from .passes import in_passes
 from .thinning import kept_rows
 
 # The most observations in a page. Each takes 7 bytes on a smooth line, and up to 25 otherwise.
-_MAX_SAMPLES = 160_000
+_MAX_SAMPLES = 300_000
 # The most characters of a station's id.
 _MAX_ID_LENGTH = 80
 # What the page needs of each pass.

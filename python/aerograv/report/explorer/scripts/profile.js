@@ -49,8 +49,8 @@ function drawProfile(plot, survey, { parts, axisTitle, span, view, isLine }, red
 
     const at = (share) => Math.max(0, 1 - (number + share) / parts.length);
     const axis = (text, top, bottom) => ({ ...AXIS, title: { text }, domain: [at(bottom), at(top)], mirror: false });
-    layout[`yaxis${upper}`] = axis(unit, 0.08, 0.72);
-    layout[`yaxis${lower}`] = { ...axis("misfit", 0.77, 1), zeroline: true, zerolinecolor: "#adb5bd", nticks: 4 };
+    layout[`yaxis${upper}`] = axis(unit, 0.08, 0.68);
+    layout[`yaxis${lower}`] = { ...axis("misfit", 0.73, 1), zeroline: true, zerolinecolor: "#adb5bd", nticks: 7 };
     if (view && isLine) {
       // Plotly would scale the values to the whole line.
       for (const name of [upper, lower]) layout[`yaxis${name}`].range = rangeWithin(view, traces, `y${name}`);

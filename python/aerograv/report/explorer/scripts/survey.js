@@ -68,11 +68,12 @@ class SurveyView {
     const { findings, flagged } = this.survey;
     const middles = findings.map(({ rows }) => (rows[0] + rows[1]) >> 1);
     const [x, y] = [this.survey.x, this.survey.y].map((all) => middles.map((i) => all[i]));
-    const line = { color: "white", width: 1 };
+    const crowded = findings.filter(({ ofFit }) => ofFit).length > 30;
+    const line = { color: "#7a1212", width: 0.5 };
     const traces = () => [
       this.map.markers(this.survey.x, this.survey.y, (i) => flagged[i], { color: COLOURS.flagged, size: 6, line }),
       this.map.markers(x, y, (i) => findings[i].ofFit, {
-        color: "#fab005", size: 13, symbol: "diamond", line: { color: "#1c2127", width: 1 },
+        color: "#fab005", size: crowded ? 7 : 13, symbol: "diamond", line: { color: "#1c2127", width: 1 },
       }),
     ];
     const finds = (pointer) => {
