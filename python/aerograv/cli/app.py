@@ -12,7 +12,7 @@ import typer
 from .. import __version__
 from ..errors import AerogravError, InputError
 from . import console
-from .commands import draw, examples, fit, forward, geoid, info, lines, plan
+from .commands import deliver, draw, examples, fit, forward, geoid, info, lines, plan
 from .groups import with_groups
 from .help_pages import GroupedCommand
 from .jobs import job_arguments
@@ -24,6 +24,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "sample": examples.sample,
     "info": info.info,
     "continue": fit.continue_,
+    "deliver": deliver.deliver,
     "geoid": geoid.geoid,
     "predict": geoid.predict,
     "draw": draw.draw,

@@ -18,6 +18,8 @@ EXAMPLES = {
     "continue": f"{_INPUTS}\n-o ground.nc --save solution.nc --report ground.html",
     "geoid": f"{_INPUTS}\n--ground stations.csv --validate levelling.csv --spacing 2m -o geoid.gtx",
     "predict": "solution.nc --at truth.csv --quantity gravity_anomaly -o at.csv",
+    "deliver": f"{_INPUTS}\n--quantity gravity_disturbance --quantity vertical_gradient\n"
+    "--correction-density 2670 --grid-crs EPSG:32613 --grid-format grd -o delivery",
     "draw": "solution.nc --spacing 2m --count 20 --seed 1 -o draws.nc",
     "run": "ground.html --spacing 2m -o coarser.nc",
     "compare": f"{_INPUTS}\n--control truth.csv --method lsc --method fft -o methods.csv",
@@ -40,6 +42,8 @@ _MAIN_OPTIONS = {
     "geoid": f"{_MAIN_FIT_OPTIONS} ground validate report",
     "compare": f"{_MAIN_FIT_OPTIONS} method control",
     "reduce": _MAIN_FIT_OPTIONS,
+    "deliver": "folder table_format grid_format quantity correction_density model max_degree dem "
+    "filter",
     "predict": "output quantity",
     "draw": "output count seed quantity",
     "synthesize": "output quantity min_degree max_degree",
@@ -54,7 +58,7 @@ _MAIN_OPTIONS = {
 _OPTION_GROUPS = {
     "Flight plan": "polygon line_spacing tie_spacing speed heading sampling_rate start drape "
     "turn_seconds tracks",
-    "Where and what to compute": "at region spacing height grid_crs frame placement quantity",
+    "Where and what to compute": "at region spacing height grid_crs frame placement quantity correction_density",
     "Data and method": "ground filter method settings signal_degree",
     "Geoid": "integral kernel kernel_degrees cap validate fit fit_trend fit_table relative_to "
     "vertical_crs write_model model_degree",

@@ -20,6 +20,8 @@ from .signatures import Setting, settings_of, suggestion
 _PUBLISHED_NAMES = {name.lower() for name in (*MODELS, *DEM_CREDITS)}
 # The values of --height that are no paths. Those of plan are levels, which may be several.
 _NAMED_HEIGHT = re.compile(r"(?:drape|terrain|k?m|[-+\d\s.,e])*", re.IGNORECASE)
+# The repeatable options that replace a job's when they follow it, where the others add to them.
+_REPLACED_LISTS = ("quantity", "correction-density", "table-format", "grid-format")
 
 
 def _with_path_converted(
@@ -53,7 +55,7 @@ def job_text(
 
     Paths are relative to the report's folder if there is a report, and else to the current one.
     """
-    folder = Path(values.get("report") or "").parent.absolute()
+    folder = Path(values.get("folder") or Path(values.get("report") or "").parent).absolute()
 
     def from_folder(path: str) -> str:
         try:
@@ -129,7 +131,10 @@ def job_arguments(
             except ValueError as error:
                 raise error_at(key, f"{key} {error}", file) from None
 
+    replaced = {word.partition("=")[0][2:] for word in extra_options} & set(_REPLACED_LISTS)
     for setting, word in entries(job, settings):
+        if setting.key in replaced:
+            continue
         (operands if setting.is_operand else options).append(word)
     return [name, *options, *extra_options, *(["--", *operands] if operands else [])]
 

@@ -14,6 +14,7 @@ from . import allow_dask, summary, writing
 from .inputs import Inputs
 from .opening import LoadedInputs
 from .options import AlongTrackFilter, LineErrors
+from .product_options import ProductOptions
 
 if TYPE_CHECKING:
     from ..interface.fields import Method
@@ -119,20 +120,25 @@ class SolveOptions(FitDataOptions):
         Option("--verbose", help="Also print the estimated noise, the outliers and every check."),
     ] = False
 
-    def chosen_method(self, inputs: Inputs) -> "Method":
-        return method_named(self.method, self.method_settings(inputs))
+    def chosen_method(self, inputs: Inputs, quantities: list[str] | None = None) -> "Method":
+        """The method, once it is clear that it can give these quantities."""
+        from ..pipeline.restore.products import check_method
+
+        method = method_named(self.method, self.method_settings(inputs))
+        check_method(self.method, quantities or None)
+        return method
 
     def solve(
-        self, loaded: LoadedInputs, method: "Method", quantity: str | None, output: Path
+        self, loaded: LoadedInputs, method: "Method", products: ProductOptions, output: Path
     ) -> "Solution":
-        """Check the request for ``quantity``, fit the data, print the verdict and save the fit."""
+        """Check the request for the ``products``, fit the data, print the verdict and save the fit."""
         from .. import downward_continue
         from ..pipeline.continuation import needs_tiles
         from ..pipeline.restore.request import check_request
         from ..pipeline.tiles.store import discard_tiles, tiles_in_use
 
         surveys = loaded.surveys + loaded.ground
-        check_request(surveys, loaded.reference, quantity, **loaded.where)
+        check_request(surveys, loaded.reference, **products.arguments, **loaded.where)
         for path in filter(None, (self.density_map, self.signal_map)):
             from ..io.output import output_format
 
@@ -180,7 +186,7 @@ class SolveOptions(FitDataOptions):
                 solution.save(self.save)
         return solution
 
-    def finish(self, solution: "Solution", result: Any, output: Path) -> None:
+    def finish(self, solution: "Solution", result: Any, output: Path | None) -> None:
         """Print the summary, and write the result and the further outputs."""
         summary.result_statistics(result)
         summary.findings(solution)

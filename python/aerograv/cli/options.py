@@ -24,13 +24,15 @@ Figure = Annotated[
 LineErrors = Annotated[
     Path | None, Option(metavar="FILE.csv", help="Write each line's bias and drift.")
 ]
-Quantity = Annotated[
-    str | None,
+Quantities = Annotated[
+    list[str] | None,
     Option(
         metavar="NAME",
         help="gravity_disturbance (default), gravity_anomaly, height_anomaly, deflection_north, "
-        "deflection_east, gravity_north, gravity_east, vertical_gradient, gradient_nn (or ee, ne, "
-        "nd, ed, uv) or, from a fit, bouguer_disturbance.",
+        "deflection_east, gravity_north, gravity_east, vertical_gradient, or gradient_nn (or ee, "
+        "ne, nd, ed, uv). From a fit, also bouguer_disturbance, horizontal_gradient, tilt, "
+        "analytic_signal, second_vertical_derivative, regional:WAVELENGTH or residual:WAVELENGTH. "
+        "May be repeated.",
     ),
 ]
 AlongTrackFilter = Annotated[

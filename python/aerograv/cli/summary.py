@@ -173,21 +173,20 @@ def result_statistics(result: Any) -> None:
     """Print a result's range and error bar, and any fit to or validation by GNSS/levelling."""
     import numpy as np
 
-    from ..data.base.quantities import UNITS
+    from ..data.base.variables import variable_unit
 
-    name = result.attrs["quantity"]
-    unit = UNITS[result.attrs.get("effect_on", name)].replace("ö", "o")
-    digits = 3 if unit == "m" else 2
     for what in ("region", "spacing", "height"):
         if chosen := result.attrs.get(f"chosen_{what}"):
             console.note(f"chose the {what}: {chosen}")
     if frame := result.attrs.get("frame_name"):
         console.note(f"frame of the result: {frame}; {result.attrs['frame_tie']}")
-    values = np.asarray(result[name])
-    text = f"{name}: {np.nanmin(values):.{digits}f} to {np.nanmax(values):.{digits}f} {unit}"
-    if f"{name}_std" in result:
-        text += f", median standard deviation {np.nanmedian(result[f'{name}_std']):.{digits}f}"
-    console.say(text)
+    for name in result.attrs.get("quantities", result.attrs["quantity"]).split():
+        unit = (variable_unit(result.attrs.get("effect_on", name)) or "").replace("ö", "o")
+        values, digits = np.asarray(result[name]), 3 if unit == "m" else 2
+        text = f"{name}: {np.nanmin(values):.{digits}f} to {np.nanmax(values):.{digits}f} {unit}"
+        if f"{name}_std" in result:
+            text += f", median standard deviation {np.nanmedian(result[f'{name}_std']):.{digits}f}"
+        console.say(text)
     if fit := result.attrs.get("fit"):
         console.say(
             f"fitted to {fit['count'] - fit['flagged']:,} GNSS/levelling points (bias "

@@ -9,6 +9,7 @@ from typer import Option
 
 from ..errors import InputError
 from .inputs import Inputs
+from .product_options import ProductOptions
 
 if TYPE_CHECKING:
     from ..pipeline.restore.solution import Solution
@@ -93,7 +94,7 @@ class TargetOptions:
         ),
     ] = "auto"
 
-    def check(self, output: Path, quantity: str | None, from_fit: bool = True) -> None:
+    def check(self, output: Path, quantity: str | list[str], from_fit: bool = True) -> None:
         """Refuse conflicting options, or an output format that cannot hold the result.
 
         A result ``from_fit`` has data to choose a grid from. Any other needs the grid in full.
@@ -150,10 +151,10 @@ class TargetOptions:
             )
         return surface
 
-    def predict(self, solution: "Solution", where: dict[str, Any], quantity: str | None) -> Any:
+    def predict(self, solution: "Solution", where: dict[str, Any], products: ProductOptions) -> Any:
         if self.at is None:
-            return solution.grid(**where, quantity=quantity)
-        return solution.predict(**where, quantity=quantity, placement=self.placement)
+            return solution.grid(**where, **products.arguments)
+        return solution.predict(**where, **products.arguments, placement=self.placement)
 
 
 def places_of(where: dict[str, Any]) -> list[Any]:

@@ -8,7 +8,8 @@ from ...errors import InputError
 from .. import summary
 from ..inputs import Inputs
 from ..opening import read_target
-from ..options import Output, Quantity, SolutionFile
+from ..options import Output, SolutionFile
+from ..product_options import ProductOptions
 from ..target_options import TargetOptions
 
 
@@ -17,7 +18,7 @@ def draw(
     output: Output,
     target: TargetOptions,
     inputs: Inputs,
-    quantity: Quantity = None,
+    products: ProductOptions,
     count: Annotated[int, Option(metavar="N", help="How many fields to draw.")] = 100,
     seed: Annotated[int, Option(metavar="N", help="The same seed gives the same fields.")] = 0,
 ) -> None:
@@ -26,10 +27,10 @@ def draw(
     from ...io.grid_output import GRID_WRITERS
     from ...pipeline.restore.solution import realisations_at
 
-    target.check(output, quantity)
+    target.check(output, products.variables())
     writer = GRID_WRITERS.get(suffix := output.suffix.lower())
     if target.at is None and writer and writer.bands != "all":
         raise InputError(f"{suffix} holds one grid only; write draws as .nc, .tif or .csv", output)
     solution, where = load_solution(saved), read_target(inputs, target)
-    result = realisations_at(solution, where, target.placement, quantity, count, seed)
+    result = realisations_at(solution, where, target.placement, count, seed, **products.arguments)
     summary.write(result, output)

@@ -11,8 +11,9 @@ from .. import summary
 from ..inputs import Inputs
 from ..method_options import METHOD_HELP, FitDataOptions, SolveOptions
 from ..opening import read_inputs
-from ..options import Figure, OptionalSurveyFiles, Output, Quantity, Report
+from ..options import Figure, OptionalSurveyFiles, Output, Report
 from ..output_checks import check_table_output
+from ..product_options import ProductOptions
 from ..reference_options import ReferenceOptions
 from ..target_options import TargetOptions
 
@@ -25,23 +26,23 @@ def continue_(
     reference_options: ReferenceOptions,
     solve_options: SolveOptions,
     inputs: Inputs,
-    quantity: Quantity = None,
+    products: ProductOptions,
     figure: Figure = None,
     report: Report = None,
 ) -> None:
     """Continue flight lines to the ground, with error bars."""
-    target.check(output, quantity)
-    method = solve_options.chosen_method(inputs)
+    target.check(output, products.variables())
+    method = solve_options.chosen_method(inputs, products.quantity)
     loaded = read_inputs(
         inputs,
         reference_options,
         surveys,
         ground=solve_options.ground,
         target=target,
-        whole_radius=quantity == "bouguer_disturbance" or bool(solve_options.save),
+        whole_radius=products.corrects_terrain or bool(solve_options.save),
     )
-    solution = solve_options.solve(loaded, method, quantity, output)
-    result = target.predict(solution, loaded.where, quantity)
+    solution = solve_options.solve(loaded, method, products, output)
+    result = target.predict(solution, loaded.where, products)
     solve_options.finish(solution, result, output)
     summary.figure("result", result, figure)
     summary.report(solution, report, result=result)

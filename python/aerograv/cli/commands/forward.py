@@ -8,7 +8,7 @@ from typer import Argument, Option
 from .. import console, summary
 from ..inputs import Inputs
 from ..opening import read_inputs, read_target
-from ..options import AlongTrackFilter, Output, Quantity, SurveyFiles
+from ..options import AlongTrackFilter, Output, Quantities, SurveyFiles
 from ..output_checks import check_table_output
 from ..reference_options import (
     DEM_HELP,
@@ -28,13 +28,13 @@ def synthesize(
     datum: ModelDatumOptions,
     inputs: Inputs,
     quantity: Annotated[
-        str,
+        list[str] | None,
         Option(
             metavar="NAME",
-            help="geoid_height, or any quantity of the command continue except "
-            "bouguer_disturbance.",
+            help="geoid_height, or any quantity that the command terrain takes. May be repeated. "
+            "[default: gravity_disturbance]",
         ),
-    ] = "gravity_disturbance",
+    ] = None,
     min_degree: Annotated[int, Option(metavar="N", help="Start from this degree.")] = 0,
     max_degree: Annotated[
         int | None, Option(metavar="N", help="End at this degree. [default: all]")
@@ -50,10 +50,11 @@ def synthesize(
     """Evaluate a band of a global model at points or on a grid."""
     from ... import synthesize
 
-    if quantity == "geoid_height" and target.at is None:
+    quantity = list(dict.fromkeys(quantity or ["gravity_disturbance"]))
+    if (for_geoid := quantity == ["geoid_height"]) and target.at is None:
         target.height = target.height or "0"
     target.check(output, quantity, from_fit=False)
-    where = read_target(inputs, target, for_geoid=quantity == "geoid_height")
+    where = read_target(inputs, target, for_geoid=for_geoid)
     terrain = read_dem(dem, lambda: places_of(where)) if dem else None
     result = synthesize(
         datum.read(model),
@@ -76,18 +77,19 @@ def terrain(
     target: TargetOptions,
     reference_options: BaseReferenceOptions,
     inputs: Inputs,
-    quantity: Quantity = None,
+    quantity: Quantities = None,
 ) -> None:
     """Compute the residual terrain's effect above --max-degree, or else the whole topography's."""
     from ... import terrain_effect
+    from ...pipeline.restore.forward import terrain_variables
 
-    target.check(output, "terrain", from_fit=False)
+    target.check(output, list(terrain_variables(quantity or None)), from_fit=False)
     where = read_target(inputs, target)
     reference = reference_options.with_dem(dem, lambda: places_of(where), whole_radius=True)
     result = terrain_effect(
         reference, quantity=quantity or "gravity_disturbance", placement=target.placement, **where
     )
-    count = result["terrain"].size
+    count = result[result.attrs["quantity"]].size
     console.note(f"{result.attrs['stations']:,} of {count:,} points are taken as ground stations")
     summary.result_statistics(result)
     summary.write(result, output)

@@ -13,6 +13,7 @@ from ..method_options import SolveOptions
 from ..model_output import ModelOutputOptions
 from ..opening import read_inputs, read_target
 from ..options import Figure, OptionalSurveyFiles, Output, Report, SolutionFile
+from ..product_options import ProductOptions
 from ..reference_options import ReferenceOptions
 from ..target_options import TargetOptions
 
@@ -207,7 +208,7 @@ def geoid(
         other_tables=tables.values(),
         whole_radius=bool(solve_options.save),
     )
-    solution = solve_options.solve(loaded, method, None, output)
+    solution = solve_options.solve(loaded, method, ProductOptions(), output)
     parts = options.compute(solution, loaded.where, target.placement, tables, quantity)
     solve_options.finish(solution, parts["result"], output)
     summary.figure("result", parts["result"], figure)
@@ -222,30 +223,33 @@ def predict(
     options: GeoidOptions,
     model_output: ModelOutputOptions,
     inputs: Inputs,
-    quantity: Annotated[
-        str | None,
-        Option(metavar="NAME", help="Any quantity of the command continue, or geoid_height."),
-    ] = None,
+    products: ProductOptions,
 ) -> None:
-    """Predict again from a saved solution, without a new fit."""
-    from ... import load_solution
-    from ...data.base.quantities import GEOID_HEIGHT, GEOID_VALUES, PREDICTED, check_quantity
+    """Predict again from a saved solution, without a new fit.
 
-    is_geoid = quantity == GEOID_HEIGHT or options != GeoidOptions()
-    if is_geoid and quantity not in GEOID_VALUES:
+    The quantity may also be geoid_height.
+    """
+    from ... import load_solution
+    from ...data.base.quantities import GEOID_HEIGHT, GEOID_VALUES
+    from ...data.base.variables import quantities_attribute
+
+    variables = products.variables(others=(GEOID_HEIGHT,))
+    is_geoid = GEOID_HEIGHT in variables or options != GeoidOptions()
+    if is_geoid and not set(variables) <= set(GEOID_VALUES):
         raise InputError(
             "--validate, --fit and a geoid's other options need --quantity geoid_height or "
             "height_anomaly"
+            if GEOID_HEIGHT not in variables
+            else "geoid_height comes with height_anomaly alone; predict the others separately"
         )
-    if quantity is not None:
-        check_quantity(quantity, (*PREDICTED, GEOID_HEIGHT))
-    target.check(output, quantity)
+    target.check(output, variables)
     solution, tables = load_solution(saved), options.read(inputs, target.frame)
     where = read_target(inputs, target, for_geoid=is_geoid)
     if is_geoid:
-        result = options.compute(solution, where, target.placement, tables, str(quantity))["result"]
+        result = options.compute(solution, where, target.placement, tables, variables[0])["result"]
+        result.attrs |= quantities_attribute(variables)
     else:
-        result = target.predict(solution, where, quantity)
+        result = target.predict(solution, where, products)
     summary.result_statistics(result)
     summary.write(result, output)
     model_output.write(solution)

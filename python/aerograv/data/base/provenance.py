@@ -91,6 +91,10 @@ def record(inputs: Iterable[Input]) -> None:
         log.files |= {_checksum(each): partial(dict, each) for each in inputs}
 
 
+def file_sha256(path: Path) -> str:
+    return _checksum(_hash_file(path))
+
+
 def _hash_file(path: Path) -> Input:
     with path.open("rb") as file:
         size = os.fstat(file.fileno()).st_size

@@ -1,8 +1,9 @@
 """The names, units and descriptions of the variables in a result."""
 
 import re
+from collections.abc import Collection
 
-from .quantities import DISTURBANCE, MAPS, UNITS
+from .quantities import DISTURBANCE, MAPS, OF_POTENTIAL, UNITS
 from .separation import Separation
 
 _CORRECTED = re.compile(r"(.+)_corrected_(\d+(?:p\d+)?)")
@@ -16,6 +17,8 @@ def variable_name(quantity: str, density: float | None = None) -> str:
 def variable_unit(name: str) -> str | None:
     """That of a quantity, of its terrain-corrected form, or of the ``_std`` of either."""
     quantity = _parts(name)[0]
+    if (of_terrain := quantity.removeprefix("terrain_")) in OF_POTENTIAL:
+        quantity = of_terrain
     return (UNITS | MAPS).get(DISTURBANCE if Separation.named(quantity) else quantity)
 
 
@@ -27,6 +30,11 @@ def variable_words(name: str) -> str:
     if density:
         words += f", terrain-corrected at {density} kg/m3"
     return f"standard deviation of {words}" if name.endswith("_std") else words
+
+
+def quantities_attribute(names: Collection[str]) -> dict[str, str]:
+    """The attribute by which a result lists its variables, if it has several."""
+    return {"quantities": " ".join(names)} if len(names) > 1 else {}
 
 
 def _parts(name: str) -> tuple[str, str | None]:

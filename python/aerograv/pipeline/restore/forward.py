@@ -1,10 +1,12 @@
 """The known field on its own: a band of a global model, or the terrain's effect."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from ...data.base.arrays import Floats
 from ...data.base.quantities import (
     DISTURBANCE,
     GEOID_HEIGHT,
@@ -13,13 +15,17 @@ from ...data.base.quantities import (
     UNITS,
     check_quantity,
 )
+from ...data.base.variables import quantities_attribute
+from ...data.coordinates.points import Points
 from ...errors import InputError
 from ...reference.ground_options import GroundOptions
 from ...reference.known_field import DatumOptions, KnownField
 from ...reference.metadata import result_metadata
 from ...reference.model import GravityModel
 from ...reference.reference import Reference, known_field
+from ...reference.synthesis import HarmonicField
 from .grid_targets import grid_targets
+from .products import Quantities, listed_quantities
 from .surfaces import Height, points_on_surface, surface_of
 from .targets import Region, Targets
 
@@ -30,7 +36,7 @@ if TYPE_CHECKING:
 def synthesize(
     model: GravityModel,
     points: Any = None,
-    quantity: str = DISTURBANCE,
+    quantity: str | Sequence[str] = DISTURBANCE,
     *,
     min_degree: int = 0,
     max_degree: int | None = None,
@@ -53,9 +59,9 @@ def synthesize(
         From `read_model`.
     points : DataFrame or mapping, optional
         ``longitude`` and ``latitude`` in degrees, and ``height`` or ``orthometric_height`` in m.
-    quantity : str
-        Any quantity of `Solution.predict` except the Bouguer disturbance, or ``"geoid_height"`` in
-        m.
+    quantity : str or sequence of str
+        Any quantity of `Solution.predict` except the Bouguer disturbance and the interpreter's
+        maps, or ``"geoid_height"`` in m.
     min_degree, max_degree : int, optional
         The band of degrees. By default the whole model is used.
     ellipsoid : {"GRS80", "WGS84"}
@@ -111,11 +117,12 @@ def synthesize(
     )
     if reference.degree_wanted:
         raise InputError("a `max_degree` of auto comes from gravity data; here, give a number")
-    if quantity == GEOID_HEIGHT and points is None and height is None:
+    quantities = [each or DISTURBANCE for each in listed_quantities(quantity)]
+    if (for_geoid := quantities == [GEOID_HEIGHT]) and points is None and height is None:
         height = 0.0
     grid = region, spacing, height, crs, polygon
-    targets = _targets(points, "free", grid, reference, for_geoid=quantity == GEOID_HEIGHT)
-    return _synthesized(targets.in_frame(frame), reference, quantity, min_degree)
+    targets = _targets(points, "free", grid, reference, for_geoid=for_geoid)
+    return _synthesized(targets.in_frame(frame), reference, quantities, min_degree)
 
 
 def _targets(
@@ -140,9 +147,10 @@ def _targets(
 
 
 def _synthesized(
-    targets: Targets, reference: KnownField, quantity: str, min_degree: int
+    targets: Targets, reference: KnownField, quantities: list[str], min_degree: int
 ) -> "pd.DataFrame | xr.Dataset":
-    check_quantity(quantity, (*OF_POTENTIAL, GEOID_HEIGHT))
+    for each in quantities:
+        check_quantity(each, (*OF_POTENTIAL, GEOID_HEIGHT))
     assert reference.harmonics is not None
     points, band = (
         targets.locate(reference).points,
@@ -151,29 +159,43 @@ def _synthesized(
     metadata = result_metadata(reference) | {"min_degree": min_degree}
     if min_degree > 0:
         metadata["degree_0"] = "left out"
-    band.warn_of_stripes(points.at_height(0.0) if quantity == GEOID_HEIGHT else points)
-    # The frame's offset from the Earth's centre belongs to degrees 0 and 1.
-    rise = targets.rise() if quantity in GEOID_VALUES and min_degree == 0 else 0.0
-    if quantity != GEOID_HEIGHT:
-        return targets.result({quantity: band.evaluate(points, quantity) - rise}, metadata)
-    heights, step = band.geoid_height(points) - rise, "none"
+    band.warn_of_stripes(points.at_height(0.0) if GEOID_HEIGHT in quantities else points)
+    values = {}
+    for each in quantities:
+        if each == GEOID_HEIGHT:
+            values[each], step = _geoid_height(band, reference, points)
+            metadata |= {"geoid_zero_level": band.zero_level, "geoid_from_height_anomaly": step}
+        else:
+            values[each] = band.evaluate(points, each)
+        # The frame's offset from the Earth's centre belongs to degrees 0 and 1.
+        if each in GEOID_VALUES and min_degree == 0:
+            values[each] = values[each] - targets.rise()
+    return targets.result(values, metadata | quantities_attribute(values))
+
+
+def _geoid_height(band: HarmonicField, reference: KnownField, points: Points) -> tuple[Floats, str]:
+    """The heights, and how they were found from the height anomalies."""
+    heights = band.geoid_height(points)
     if band.model.geoid_correction is not None:
-        step = "the model's correction series"
-    elif min_degree == 0 and reference.terrain is not None:
-        heights, step = (
-            heights - reference.terrain.topographic_bias(points),
-            "the DEM's topographic bias",
-        )
-    else:
-        reference.heights.warn_of_topographic_bias()
-    datum = {"geoid_zero_level": band.zero_level, "geoid_from_height_anomaly": step}
-    return targets.result({quantity: heights}, metadata | datum)
+        return heights, "the model's correction series"
+    if band.min_degree == 0 and reference.terrain is not None:
+        return heights - reference.terrain.topographic_bias(points), "the DEM's topographic bias"
+    reference.heights.warn_of_topographic_bias()
+    return heights, "none"
+
+
+def terrain_variables(quantity: Quantities) -> dict[str, str]:
+    """The names that `terrain_effect` gives to these quantities."""
+    quantities = [each or DISTURBANCE for each in listed_quantities(quantity)]
+    for each in quantities:
+        check_quantity(each, OF_POTENTIAL)
+    return {f"terrain_{each}" if len(quantities) > 1 else "terrain": each for each in quantities}
 
 
 def terrain_effect(
     reference: Reference,
     points: Any = None,
-    quantity: str = DISTURBANCE,
+    quantity: str | Sequence[str] = DISTURBANCE,
     *,
     placement: str = "auto",
     region: Region | None = None,
@@ -191,8 +213,9 @@ def terrain_effect(
         It must have a terrain.
     points : DataFrame or mapping, optional
         ``longitude`` and ``latitude`` in degrees, and ``height`` or ``orthometric_height`` in m.
-    quantity : str
-        Any quantity of `Solution.predict` except the Bouguer disturbance.
+    quantity : str or sequence of str
+        Any quantity of `Solution.predict` except the Bouguer disturbance and the interpreter's
+        maps.
     placement : {"auto", "ground", "free"}
         With a terrain, whether the points stand on it. ``"auto"`` takes those near the DEM as
         stations, unless the table has lines.
@@ -214,7 +237,8 @@ def terrain_effect(
     Returns
     -------
     DataFrame or xarray.Dataset
-        The points or the grid, with the effect as ``terrain``, in the quantity's unit.
+        The points or the grid, with the effect as ``terrain``, in the quantity's unit. Several
+        quantities get names such as ``terrain_vertical_gradient``.
 
     Notes
     -----
@@ -235,16 +259,16 @@ def terrain_effect(
     known = known_field(reference, with_data=False)
     grid = region, spacing, height, crs, polygon
     targets = _targets(points, placement, grid, known).in_frame(frame)
-    check_quantity(quantity, OF_POTENTIAL)
+    variables = terrain_variables(quantity)
     if known.terrain is None:
         raise InputError("the reference has no terrain")
     places = targets.locate(known)
     known = known.for_terrain_values(places.points)
-    metadata = result_metadata(known) | {
-        "effect_on": quantity,
-        "stations": int(places.on_ground.sum()),
-    }
-    result = targets.result({"terrain": known.terrain_part(places, quantity)}, metadata)
+    metadata = result_metadata(known) | {"stations": int(places.on_ground.sum())}
+    values = {name: known.terrain_part(places, each) for name, each in variables.items()}
+    if (only := variables.get("terrain")) is None:
+        return targets.result(values, metadata | quantities_attribute(values))
+    result = targets.result(values, metadata | {"effect_on": only})
     if targets.nodes is not None:
-        result["terrain"].attrs["units"] = UNITS[quantity]
+        result["terrain"].attrs["units"] = UNITS[only]
     return result

@@ -18,7 +18,7 @@ from .data_area import data_limits
 from .default_grid import warn_of_coarse_spacing
 from .fitted_model import Conventions
 from .grid_targets import grid_nodes, grid_targets
-from .products import listed_quantities
+from .products import Densities, Quantities
 from .surfaces import (
     AboveTerrain,
     Height,
@@ -37,7 +37,7 @@ _PLACES = 20_000
 def check_request(
     surveys: Sequence[Survey],
     reference: Reference,
-    quantity: str | Sequence[str] | None,
+    quantity: Quantities,
     points: Any = None,
     *,
     region: str | None = None,
@@ -46,6 +46,7 @@ def check_request(
     crs: str | None = None,
     frame: str | None = None,
     polygon: Any = None,
+    correction_density: Densities = None,
 ) -> None:
     """Raises what ``Solution.predict`` or ``Solution.grid`` would with these arguments."""
     if not surveys:
@@ -57,8 +58,7 @@ def check_request(
     require_terrain(surface, known.dem)
     has_own_heights = points is not None and height is None
     columns = list(points) if has_own_heights else [height_column(surface, column)]
-    for each in listed_quantities(quantity):
-        conventions.check(known, columns, each)
+    conventions.products(known, columns, quantity, correction_density)
     if isinstance(surface, OnDrape):  # it has a height everywhere, but none before the fit
         surface = AboveTerrain(0.0) if known.dem else 0.0
     if points is not None:

@@ -19,7 +19,7 @@ from .default_grid import solution_grid, solution_points
 from .density_map import density_map
 from .fitted_model import FittedModel
 from .products import Densities, Quantities
-from .realisations import covariance, realisations
+from .realisations import covariance, drawn_result, realisations
 from .results import restored
 from .signal_map import signal_map
 from .surfaces import Height
@@ -240,7 +240,7 @@ class Solution:
         (10, 2)
         """
         targets = framed(Targets.at(points, placement, whole=True), self)
-        return realisations(self._model, targets, quantity, self.metadata, count, seed)[1]
+        return realisations(self._model, targets, quantity, self.metadata, count, seed)
 
     def covariance(
         self, points: Any, quantity: str | None = None, *, placement: str = "auto"
@@ -382,9 +382,10 @@ def realisations_at(
     solution: Solution,
     where: dict[str, Any],
     placement: str,
-    quantity: str | None,
     count: int,
     seed: int,
+    quantity: Quantities = None,
+    correction_density: Densities = None,
 ) -> "pd.DataFrame | xr.Dataset":
     """The prediction and its draws as one result. ``where`` has the ``points`` of
     `Solution.predict` or the arguments of `Solution.grid`."""
@@ -396,9 +397,10 @@ def realisations_at(
     else:
         targets = solution_grid(model, solution.observations, **where)
     targets = framed(targets, solution, frame)
-    found, draws = realisations(model, targets, quantity, attributes_of(solution), count, seed)
-    columns = {f"{found.quantity}_draw_{n + 1}": each for n, each in enumerate(draws)}
-    return targets.result({found.quantity: found.value} | columns, found.metadata | {"seed": seed})
+    products = model.conventions.products(
+        model.reference, targets.table, quantity, correction_density
+    )
+    return drawn_result(model, targets, products, attributes_of(solution), count, seed)
 
 
 def fitted_model(solution: Solution) -> FittedModel:
