@@ -21,7 +21,7 @@ def map_panel(title: str, data: Any, name: str, **options: Any) -> Panel:
 def result_panels(result: Any) -> list[Panel]:
     panels = []
     for name in map(str, result.keys()):
-        if f"{name}_std" in result:
+        if f"{name}_std" in result and name not in result.attrs.get("input_columns", ()):
             words = variable_words(name).replace("bouguer", "Bouguer").replace("kg/m3", "kg/m³")
             panels += [
                 map_panel(words[0].upper() + words[1:], result, name),

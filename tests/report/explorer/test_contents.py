@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import aerograv as ag
 from aerograv.data.grids.nodes import GridNodes
 from aerograv.report.explorer import survey
 from aerograv.report.explorer.findings import line_findings
@@ -111,3 +112,15 @@ def test_a_long_overlay_is_thinned_and_keeps_its_ends():
     (overlay,) = chart.content()["overlays"]
     x, y = unpacked(overlay["x"]), unpacked(overlay["y"])
     assert len(x) <= 50_000 and (x[0], x[-1], y.min(), y.max()) == (0, 1, -1, 1)
+
+
+@pytest.mark.slow
+def test_the_columns_of_an_input_are_not_taken_for_results(faulty, tmp_path):
+    rows = faulty.flight.iloc[:90].assign(note="a", note_std="b", density=2.67, density_std=0.1)
+    result = faulty.solution.predict(rows)
+    ag.write_report(faulty.solution, tmp_path / "a.html", result=result)
+    page = (tmp_path / "a.html").read_text("utf-8")
+    content = json.loads(page.partition('application/json">')[2].partition("</script>")[0])
+    units = {each["title"]: each["unit"] for each in content["groups"][0]["layers"]}
+    assert next(iter(units.items())) == ("Gravity disturbance", "mGal")
+    assert units["density"] == "" and "note" not in units

@@ -90,7 +90,8 @@ def _results_first(data: Any) -> list[Any]:
 
 
 def _is_result(data: Any, name: str) -> bool:
-    return f"{name.removesuffix('_std')}_std" in data
+    has_error = f"{name.removesuffix('_std')}_std" in data
+    return has_error and name not in data.attrs.get("input_columns", ())
 
 
 def _values(data: Any, name: Any) -> Floats:
