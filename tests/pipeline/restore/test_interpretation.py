@@ -70,6 +70,8 @@ def test_the_maps_over_hills_with_and_without_their_correction():
     assert_within_error_bars(result, true_maps(hills.buried, points, 4), "_corrected_2670")
     with pytest.warns(ag.AerogravWarning, match="resolve no wavelength of 300 m"):
         solution.grid("119.99/120.01/-0.01/0.01", 0.01, "terrain", quantity="residual:300m")
+    with pytest.warns(ag.AerogravWarning, match="below the ground"):
+        solution.grid("119.99/120.01/-0.01/0.01", 0.01, 0, quantity="residual:4km")
 
 
 @pytest.mark.parametrize("quantity", ["tilt", *LINEAR])

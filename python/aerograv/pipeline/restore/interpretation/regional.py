@@ -25,6 +25,9 @@ _ORDER = 4
 _STEP = -np.log(1 - 0.5 ** (1 / _ORDER)) / (2 * np.pi)
 # A gain below this is taken as 0, which spares the error bars the short waves.
 _MIN_GAIN = 1e-9
+# In m, the depth below the ground from which a target gets a warning. The rock above it changes
+# gravity by 0.2 mGal a metre, in a way that is not harmonic.
+_MAX_DEPTH = 1.0
 
 
 def filter_of(separation: Separation) -> HeightFilter:
@@ -60,6 +63,12 @@ class Regional:
                     f"the terrain's cells of {cell:.0f} m resolve no wavelength of {wavelength:g} "
                     "m, so on the ground the regional and the residual field show their steps"
                 )
+        buried = (model.reference.heights.clearance(places) < -_MAX_DEPTH) & ~places.on_ground
+        if buried.any():
+            warn(
+                f"{buried.sum():,} targets lie below the ground, where the rock above them counts "
+                "towards the residual field; give heights on or above the terrain"
+            )
 
     def predicted(self, separation: Separation, density: float | None) -> Prediction:
         whole, by = self._restoration.predicted(self._gravity, density), filter_of(separation)
