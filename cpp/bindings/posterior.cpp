@@ -32,6 +32,14 @@ void bind_posterior(py::module_ module) {
            [](const Posterior& self, const Targets& targets, const Execution& execution) {
              return to_numpy(without_gil([&] { return self.variances(targets, execution); }));
            })
+      .def("variances_with_effects",
+           [](const Posterior& self, const Targets& targets, Indices effects,
+              const Execution& execution) {
+             const std::vector<Index> summed = copy(effects);
+             auto found = without_gil([&] { return self.variances(targets, summed, execution); });
+             return py::make_tuple(to_numpy(std::move(found.variance)),
+                                   to_numpy(std::move(found.with_effects)));
+           })
       .def("difference_variances",
            [](const Posterior& self, const Targets& targets, const Execution& execution) {
              return to_numpy(

@@ -55,6 +55,12 @@ class Posterior {
 
   /// The error variance of each target.
   std::vector<double> variances(const Targets& targets, const Execution& execution) const;
+  struct Variances {
+    std::vector<double> variance, with_effects;
+  };
+  /// Those, and the covariance of each target's error with that of the sum of some `effects`.
+  Variances variances(const Targets& targets, const std::vector<Index>& effects,
+                      const Execution& execution) const;
   /// The error variances of target i minus target i + n / 2, for n targets. Each must have a
   /// positive influence.
   std::vector<double> difference_variances(const Targets& targets,

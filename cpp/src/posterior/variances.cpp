@@ -14,7 +14,8 @@ constexpr double kMinVarianceFraction = 1e-7;
 // covariance.
 class LocalEffects {
  public:
-  LocalEffects(const LocalSolutions& all, const LocalSolutions::Job& job) : all_(all) {
+  LocalEffects(const LocalSolutions& all, const LocalSolutions::Job& job, const Vector& with_sum)
+      : all_(all) {
     const Index effects = all.data.model.columns.columns();
     local_index_.assign(effects, -1);
     std::vector<Index> numbers;
@@ -38,6 +39,7 @@ class LocalEffects {
     }
     covariance_ =
         Matrix::Map(all.data.model.effect_covariance.data(), effects, effects)(numbers, numbers);
+    with_sum_ = with_sum(numbers);
   }
 
   // X' l, for the weights l = L'^-1 `whitened`, where L is the `factor` at the strength `node`.
@@ -65,10 +67,16 @@ class LocalEffects {
     return (covariance_ * sensitivity).cwiseProduct(sensitivity).colwise().sum();
   }
 
+  // The covariance of the error -h' b with the chosen sum of effects, for each column h.
+  Vector covariances_with_sum(const Matrix& sensitivity) const {
+    return -sensitivity.transpose() * with_sum_;
+  }
+
  private:
   const LocalSolutions& all_;
   std::vector<Index> local_index_;
   Matrix columns_, covariance_;
+  Vector with_sum_;
   std::map<int, Matrix> whitened_;
 };
 
@@ -87,14 +95,15 @@ std::array<double, 2> priors_of(const LocalSolutions& all, Index target, Index p
   return priors;
 }
 
-// The error variance of each of the job's targets or, if `partner_offset` is not 0, of its
-// difference from its partner.
-Vector job_variances(const LocalSolutions& all, const LocalSolutions::Job& job,
-                     Index partner_offset) {
+// A row for each of the job's targets or, if `partner_offset` is not 0, for its difference from its
+// partner: the error's variance, and its covariance with a sum of effects. `with_sum` has the
+// covariance of each effect with that sum.
+Matrix job_variances(const LocalSolutions& all, const LocalSolutions::Job& job,
+                     Index partner_offset, const Vector& with_sum) {
   LocalSolutions::System system(all, job);
-  LocalEffects effects(all, job);
+  LocalEffects effects(all, job, with_sum);
   std::array<Sites, 2> scratch;
-  Vector log_variances = Vector::Zero(count(job.targets));
+  Vector log_variances = Vector::Zero(count(job.targets)), covariances = log_variances;
   LocalSolutions::for_each_chunk(job, [&](Index first, const std::vector<Index>& rows) {
     std::vector<Index> partners;
     std::vector<double> strengths;
@@ -133,6 +142,7 @@ Vector job_variances(const LocalSolutions& all, const LocalSolutions::Job& job,
           effects.subtract_target_row(partners[places[i]], -1, sensitivity.col(i));
       }
       const Vector of_effects = effects.variances(sensitivity);
+      const Vector with_effects = effects.covariances_with_sum(sensitivity);
       for (Index i = 0; i < count(places); ++i) {
         const double prior =
             priors[places[i]][kStationary] + strength * priors[places[i]][kVarying];
@@ -141,40 +151,51 @@ Vector job_variances(const LocalSolutions& all, const LocalSolutions::Job& job,
         const double variance =
             std::max(prior - explained, kMinVarianceFraction * prior) + of_effects[i];
         log_variances[first + places[i]] += node_weights[i] * std::log(std::max(variance, 1e-300));
+        covariances[first + places[i]] += node_weights[i] * with_effects[i];
       }
     });
   });
-  return log_variances.array().exp();
+  Matrix result(count(job.targets), 2);
+  result << log_variances.array().exp(), covariances;
+  return result;
 }
 
 // Blends the variances of overlapping patches. A target of influence 0 keeps its prior variance,
 // plus that of its effects.
-std::vector<double> blended_variances(const Posterior::Data& data, const Targets& targets,
-                                      bool paired, const Execution& execution) {
+Posterior::Variances blended_variances(const Posterior::Data& data, const Targets& targets,
+                                       bool paired, const std::vector<Index>& summed,
+                                       const Execution& execution) {
   const Index size = targets.sites.size() / (paired ? 2 : 1);
-  std::vector<double> result(size);
+  const Index effects = data.model.columns.columns();
+  Vector with_sum = Vector::Zero(effects);
+  for (const Index each : summed) {
+    require(0 <= each && each < effects, "there is no such effect");
+    with_sum += Matrix::Map(data.model.effect_covariance.data(), effects, effects).col(each);
+  }
+  Posterior::Variances result{std::vector<double>(size), std::vector<double>(size)};
   if (size == 0) return result;
   LocalSolutions all(data, targets, paired);
   all.tabulate(portion(execution, 0, 1, 4));
-  std::vector<Vector> by_job(all.jobs.size());
+  std::vector<Matrix> by_job(all.jobs.size());
   parallel_for(portion(execution, 1, 3, 4), count(all.jobs), [&](Index j, int) {
-    by_job[j] = job_variances(all, all.jobs[j], paired ? size : 0);
+    by_job[j] = job_variances(all, all.jobs[j], paired ? size : 0, with_sum);
   });
   for (Index j = 0; j < count(all.jobs); ++j) {
     const LocalSolutions::Job& job = all.jobs[j];
     for (Index i = 0; i < count(job.targets); ++i) {
-      result[job.targets[i]] += job.blend_weights[i] * by_job[j][i];
+      result.variance[job.targets[i]] += job.blend_weights[i] * by_job[j](i, 0);
+      result.with_effects[job.targets[i]] += job.blend_weights[i] * by_job[j](i, 1);
     }
   }
-  const Index effects = data.model.columns.columns();
   std::array<Sites, 2> scratch;
   for (Index i = 0; i < size; ++i) {
     if (targets.influence[i] > 0) continue;
     const std::array<double, 2> priors = priors_of(all, i, 0, scratch);
-    result[i] = priors[kStationary] + all.strength(i) * priors[kVarying];
+    result.variance[i] = priors[kStationary] + all.strength(i) * priors[kVarying];
     for (const auto& [a, one] : targets.effects[i]) {
+      result.with_effects[i] += one * with_sum[a];
       for (const auto& [b, other] : targets.effects[i]) {
-        result[i] += one * other * data.model.effect_covariance[a * effects + b];
+        result.variance[i] += one * other * data.model.effect_covariance[a * effects + b];
       }
     }
   }
@@ -189,12 +210,17 @@ Posterior::Posterior(ErrorModel model, Index nearest, bool distant, const Execut
 Posterior::~Posterior() = default;
 
 std::vector<double> Posterior::variances(const Targets& targets, const Execution& execution) const {
-  return blended_variances(*data_, targets, false, execution);
+  return blended_variances(*data_, targets, false, {}, execution).variance;
+}
+
+Posterior::Variances Posterior::variances(const Targets& targets, const std::vector<Index>& effects,
+                                          const Execution& execution) const {
+  return blended_variances(*data_, targets, false, effects, execution);
 }
 
 std::vector<double> Posterior::difference_variances(const Targets& targets,
                                                     const Execution& execution) const {
-  return blended_variances(*data_, targets, true, execution);
+  return blended_variances(*data_, targets, true, {}, execution).variance;
 }
 
 }  // namespace aerograv

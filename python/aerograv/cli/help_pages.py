@@ -58,7 +58,8 @@ _MAIN_OPTIONS = {
 _OPTION_GROUPS = {
     "Flight plan": "polygon line_spacing tie_spacing speed heading sampling_rate start drape "
     "turn_seconds tracks",
-    "Where and what to compute": "at region spacing height grid_crs frame placement quantity correction_density",
+    "Where and what to compute": "at region spacing height grid_crs frame placement quantity "
+    "correction_density",
     "Data and method": "ground filter method settings signal_degree",
     "Geoid": "integral kernel kernel_degrees cap validate fit fit_trend fit_table relative_to "
     "vertical_crs write_model model_degree",

@@ -131,7 +131,7 @@ class SolveOptions(FitDataOptions):
     def solve(
         self, loaded: LoadedInputs, method: "Method", products: ProductOptions, output: Path
     ) -> "Solution":
-        """Check the request for the ``products``, fit the data, print the verdict and save the fit."""
+        """Check the request, fit the data, print the verdict and save the fit."""
         from .. import downward_continue
         from ..pipeline.continuation import needs_tiles
         from ..pipeline.restore.request import check_request

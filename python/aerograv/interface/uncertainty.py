@@ -1,8 +1,9 @@
 """The errors of predictions at some points, as a sum of independent random fields."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import NamedTuple, Self
 from zlib import crc32
 
@@ -52,6 +53,15 @@ class Errors(ABC):
     @abstractmethod
     def variance(self) -> Floats: ...
 
+    @classmethod
+    def variances(cls, errors: Sequence[Self]) -> list[Floats]:
+        """The `variance` of each, for a kind of errors that may share work."""
+        return [each.variance() for each in errors]
+
+    def terms(self) -> list["Errors"]:
+        """Independent errors whose sum these are."""
+        return [self]
+
     @abstractmethod
     def difference_variance(self) -> Floats:
         """The variance of the error at each point of the first half minus that at its partner in
@@ -80,6 +90,18 @@ class Errors(ABC):
         return self
 
 
+def variances_of(errors: Sequence[Errors]) -> Iterator[Floats]:
+    """The variance of each. A term that several of them have is computed once."""
+    terms = [each.terms() for each in errors]
+    by_kind: dict[type[Errors], dict[int, Errors]] = {}
+    for term in chain(*terms):
+        by_kind.setdefault(type(term), {})[id(term)] = term
+    found: dict[int, Floats] = {}
+    for kind, own in by_kind.items():
+        found.update(zip(own, kind.variances(list(own.values())), strict=True))
+    return (np.sum([found[id(term)] for term in each], axis=0) for each in terms)
+
+
 def _not_joint() -> InputError:
     return InputError(
         "this solution was saved by an earlier release, and lacks the correlations of its errors "
@@ -95,6 +117,9 @@ class ErrorSum(Errors):
 
     def variance(self) -> Floats:
         return np.sum([each.variance() for each in self.parts.values()], axis=0)
+
+    def terms(self) -> list[Errors]:
+        return [term for each in self.parts.values() for term in each.terms()]
 
     def difference_variance(self) -> Floats:
         return np.sum([each.difference_variance() for each in self.parts.values()], axis=0)

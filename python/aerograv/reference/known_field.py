@@ -255,11 +255,17 @@ class KnownField:
                 f"{np.mean(~reached):.0%} of the points, so masses are missing from their values; "
                 "give a wider DEM or a shorter `terrain_radius`"
             )
+        if points and terrain.radius >= self.radius > terrain.farthest_from(points):
+            return self  # all masses count either way, so the sums at hand serve
         reference = copy(self)
         reference.terrain = terrain.within(self.radius)
         return reference
 
-    def with_whole_terrain(self) -> "KnownField":
+    def with_whole_terrain(self, keeps_land_beyond: bool = False) -> "KnownField":
+        if keeps_land_beyond and (terrain := self.terrain) and terrain.land_continues:
+            reference = copy(self)
+            reference.terrain = replace(terrain, variation=None) if terrain.variation else terrain
+            return reference
         reference = copy(self)
         reference.terrain = self.terrain and self.terrain.whole
         return reference

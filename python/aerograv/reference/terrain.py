@@ -11,6 +11,7 @@ from ..data.base.arrays import Flags, Floats, State
 from ..data.base.quantities import (
     DISTURBANCE,
 )
+from ..data.coordinates.geometry import MEAN_RADIUS
 from ..data.coordinates.points import Points
 from ..data.grids.raster import Raster
 from ..errors import InputError
@@ -19,6 +20,7 @@ from .ellipsoid import GRS80
 from .ground import Cover, Ground
 from .layers import Layer
 from .sea import HEIGHT_TOLERANCE
+from .sloping_ground import slope_gradients
 from .surfaces import RIM_PLANE, SMOOTHERS, fill_voids, low_pass, reference_surfaces
 from .terrain_sums import attraction_along_paths, quantities_from
 
@@ -294,7 +296,10 @@ class Terrain:
             options = self.radius, exact, continued
             own = points[rows].at_height(points.height[rows] + rise)
             parts = [each.sums(kind, own, on[rows], *options) for each, on in placed]
-            return np.sum(parts, axis=0)
+            total = np.sum(parts, axis=0)
+            if kind == "slopes":
+                total[3:5] += sum(slope_gradients(each, own, on[rows]) for each, on in placed)
+            return total
 
         if quantity == DISTURBANCE and len(points) > _INTERPOLATE_ABOVE_POINTS and not exact:
             surfaces = [self.solid.values, self.surface, self.smooth.get("top", self.surface)]
@@ -317,6 +322,12 @@ class Terrain:
             nearest = np.take_along_axis(tops, np.abs(tops - points.height).argmin(0)[None], 0)[0]
             resting, afloat = np.abs(layer.heights(points) - nearest) < 1, solid < tops[1] - 1
         return on_ground & resting & ~(afloat & (np.abs(points.height) < HEIGHT_TOLERANCE))
+
+    def farthest_from(self, points: Points) -> float:
+        """In m, an upper bound on the distance from any of the points to any cell."""
+        span = np.hypot(*(np.array(self.dem.shape) + 1) * self.dem.steps)
+        covered = self.dem.covers(points.longitude, points.latitude).all()
+        return float(1.01 * MEAN_RADIUS * np.radians(span)) if covered else np.inf
 
     def reaches(self, points: Points, radius: float) -> Flags:
         """Whether the DEM goes on that far around each point."""

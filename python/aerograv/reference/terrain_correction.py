@@ -6,11 +6,16 @@ from functools import cached_property
 import numpy as np
 
 from ..data.base.arrays import Floats
-from ..data.base.quantities import ANOMALY, DISTURBANCE
+from ..data.base.quantities import ANOMALY, DISTURBANCE, ED, EOTVOS, MGAL, ND
+from ..data.coordinates.points import Points
+from .ellipsoid import GRS80
 from .known_field import KnownField
 from .layers import Layer
 from .places import Places
 from .terrain import Terrain
+
+# In m, half the step over which the slope of a plane is taken. Any short one serves.
+_SLOPE_STEP = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,16 +33,34 @@ class TerrainCorrection:
         quantity = DISTURBANCE if quantity == ANOMALY else quantity
         terrain = self._terrain
         if terrain.excess is None and not self._fluids:  # the restore step may have this sum
-            return density / terrain.density * self._whole.terrain_part(self.places, quantity)
+            summed = self._whole.terrain_part(self.places, quantity)
+            return density / terrain.density * (summed + self._plate(terrain.layers, quantity))
         if quantity not in self._of_unit_rock:
             self._of_unit_rock.update(self._effects([self._unit_rock], quantity))
             self._of_fluids.update(self._effects(self._fluids, quantity) if self._fluids else {})
-        fluids = self._of_fluids.get(quantity, 0.0) / terrain.fitted_factor
-        return density * self._of_unit_rock[quantity] + fluids
+        rock = self._of_unit_rock[quantity] + self._plate([self._unit_rock], quantity)
+        fluids = self._of_fluids.get(quantity, 0.0) + self._plate(self._fluids, quantity)
+        return density * rock + fluids / terrain.fitted_factor
 
     @cached_property
     def _whole(self) -> KnownField:
-        return self.reference.with_whole_terrain().for_terrain_values(self.places.points)
+        whole = self.reference.with_whole_terrain(keeps_land_beyond=True)
+        return whole.for_terrain_values(self.places.points)
+
+    def _plate(self, layers: list[Layer], quantity: str) -> Floats | float:
+        """Where the land goes on beyond the DEM, the sums hold the relief about a plane through its
+        rim. The masses under that plane are an endless plate."""
+        if not self._terrain.land_continues or quantity not in (DISTURBANCE, ND, ED):
+            return 0.0
+
+        def attraction(points: Points) -> Floats | float:
+            return sum((each.plate_under_reference(points) for each in layers), 0.0)
+
+        if quantity == DISTURBANCE:
+            return attraction(self.places.points)
+        north, east = (_SLOPE_STEP, 0.0) if quantity == ND else (0.0, _SLOPE_STEP)
+        ahead, behind = (GRS80.displaced(self.places.points, s * north, s * east) for s in (1, -1))
+        return (attraction(ahead) - attraction(behind)) / (2 * _SLOPE_STEP) * MGAL / EOTVOS
 
     @property
     def _terrain(self) -> Terrain:

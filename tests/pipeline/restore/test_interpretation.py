@@ -1,5 +1,7 @@
 """The interpreter's maps, against closed forms and against draws of the field."""
 
+import subprocess
+import sys
 import warnings
 from pathlib import Path
 
@@ -186,3 +188,14 @@ def test_old_tiles_lack_what_the_error_bars_need():
     for quantity in ("tilt", "regional:20km"):
         with pytest.raises(ag.InputError, match=r"earlier release.*fit it again"):
             solution.predict(solution.observations[COORDINATES][:2], quantity)
+
+
+@pytest.mark.slow
+def test_the_command_gives_a_map(masses, lines, fit, tmp_path):
+    points = masses.points(count=5)
+    lines.to_csv(tmp_path / "lines.csv", index=False)
+    points.to_csv(tmp_path / "at.csv", index=False)
+    command = "-m aerograv continue lines.csv --at at.csv --quantity residual:4km -o out.csv"
+    subprocess.run([sys.executable, *command.split()], cwd=tmp_path, check=True)
+    written = pd.read_csv(tmp_path / "out.csv")["residual_4km"]
+    assert np.allclose(written, fit.predict(points, "residual:4km")["residual_4km"], atol=0.01)

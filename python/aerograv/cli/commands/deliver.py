@@ -123,7 +123,7 @@ def _grid_system(target: TargetOptions, loaded: LoadedInputs) -> str | None:
     surveys = loaded.surveys + loaded.ground
     if target.grid_crs or target.region or target.spacing or not surveys:
         return target.grid_crs
-    stated = input_columns(surveys[0]).crs
+    stated = input_columns(surveys[0]).description.crs
     if not stated or not (system := horizontal(crs_named(stated))).is_projected:
         return None
     console.note(f"chose the system of the grids: {system.name}, that of {surveys[0].name}")

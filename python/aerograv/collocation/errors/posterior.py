@@ -1,16 +1,14 @@
 """The errors of collocation, for any quantity at any points."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from ... import _core
 from ...data.base.arrays import Floats, Integers
-from ...data.base.dense_paths import interpolate_along_paths
 from ...data.base.quantities import ANOMALY, DEFLECTIONS, DISTURBANCE, GRADIENT, GRADIENTS
 from ...data.coordinates.points import Points
 from ...interface.uncertainty import Errors, HeightFilter, Seed, ShortWaves, native_seed
@@ -18,10 +16,9 @@ from ...runtime import core_execution
 from ..model.frame import Sites
 from ..model.sparse import Sparse
 from .error_model import ErrorModel
+from .lattice import Lattice, Solved
+from .targets import PosteriorTargets
 
-# With more computation points than this, variances along dense lines are interpolated, to about 1
-# %.
-_INTERPOLATE_ABOVE_POINTS = 30_000
 # The memory for the simulated data and predictions that are held at once. It changes no result.
 _MAX_DRAW_BYTES = 4e8
 
@@ -59,70 +56,65 @@ class PosteriorErrors(Errors):
     direction: complex = 0j
 
     @cached_property
-    def _model(self) -> ErrorModel:
+    def form(self) -> ErrorModel:
         """The form of the model that suits the quantity."""
         return self.model.for_potential if self._needs_distant_data else self.model.for_gravity
 
     def variance(self) -> Floats:
-        return self.solved_variance() + self.omitted.variance()
+        return self.variances([self])[0]
+
+    @classmethod
+    def variances(cls, errors: Sequence[Self]) -> list[Floats]:
+        """Those of one model at the same points share the factors of its patches."""
+        groups = defaultdict(list)
+        for each in errors:
+            groups[id(each.form), id(each.points), each.solves_distant_data].append(each)
+        found = {}
+        for group in groups.values():
+            solved = _on_lattice(group, _solved)
+            for each, variance, of_data in zip(group, *solved, strict=True):
+                of_density = (each.density_error - of_data) ** 2
+                found[each] = variance + of_density + each.omitted.variance()
+        return [found[each] for each in errors]
 
     def difference_variance(self) -> Floats:
-        return self.solved_differences() + self._depths_of_pairs.omitted.difference_variance()
+        solved = self.solved_differences(distant=True)
+        return solved + self._depths_of_pairs.omitted.difference_variance()
 
-    def solved_variance(self, repeats: int = 1) -> Floats:
-        """Without the omitted waves. The points are a list that stands ``repeats`` times."""
-        depths, is_filtered_gravity = (
-            self._own_depths,
-            self._is_gravity and self.given_sites is not None,
-        )
-        posterior = self._model.posterior(self._needs_distant_data or is_filtered_gravity)
-
-        def of_rows(rows: np.ndarray) -> Floats:
-            return posterior.variances(
-                self._targets(depths.rows(rows)), core_execution("error bars")
-            )
-
-        of_copies = self._along_lines(of_rows, depths.target, repeats)
-        return np.bincount(depths.target, depths.share * of_copies, len(self.points))
-
-    def solved_differences(self, distant: bool = True, repeats: int = 0) -> Floats:
-        """Without the omitted waves. With ``repeats``, the two ends of a pair are at one place."""
-        pairs, posterior = len(self.points) // 2, self._model.posterior(distant)
-        depths = self._depths_of_pairs
+    def solved_differences(self, distant: bool) -> Floats:
+        """Without the omitted waves."""
+        pairs, posterior = len(self.points) // 2, self.form.posterior(distant)
+        depths, execution = self._depths_of_pairs, core_execution("error bars")
         ends = np.array([np.flatnonzero(depths.target // max(pairs, 1) == end) for end in (0, 1)])
+        near = (self._influence[depths.target[ends]] > 0).all(axis=0)
+        together, apart = (
+            self.targets(depths.rows(ends[:, each].ravel())).native() for each in (near, ~near)
+        )
+        of_copies = np.zeros(len(near))
+        of_copies[near] = posterior.difference_variances(together, execution)
+        of_copies[~near] = posterior.variances(apart, execution).reshape(2, -1).sum(axis=0)
+        return np.bincount(depths.target[ends[0]], depths.share[ends[0]] * of_copies, pairs)
 
-        def of_rows(rows: np.ndarray) -> Floats:
-            some = ends[:, rows]
-            near = (self._influence[depths.target[some]] > 0).all(axis=0)
-            together, apart = (
-                self._targets(depths.rows(some[:, each].ravel())) for each in (near, ~near)
-            )
-            found, execution = np.zeros(len(near)), core_execution("error bars")
-            found[near] = posterior.difference_variances(together, execution)
-            found[~near] = posterior.variances(apart, execution).reshape(2, -1).sum(axis=0)
-            return found
+    @property
+    def density_error(self) -> Floats | float:
+        """The terrain's effect for one posterior standard deviation of its density."""
+        return 0.0 if self.terrain_std is None else self.density_std * self.terrain_std
 
-        target = depths.target[ends[0]]
-        every = np.arange(len(target))
-        of_copies = self._along_lines(of_rows, target, repeats) if repeats else of_rows(every)
-        return np.bincount(target, depths.share[ends[0]] * of_copies, pairs)
+    @property
+    def density_std(self) -> float:
+        """In the unit of ``terrain_std``."""
+        effects = self.form.effects
+        return float(np.sqrt(effects.covariance[effects.of_terrain][:, effects.of_terrain].sum()))
 
-    def _along_lines(
-        self, of_rows: Callable[[Integers], Floats], target: Integers, repeats: int
-    ) -> Floats:
-        """Variances at the copies of those points; interpolated, if they are many."""
-        if len(target) <= repeats * _INTERPOLATE_ABOVE_POINTS:
-            return of_rows(np.arange(len(target)))
-        # The variance changes little over a radian of the shortest wave, or over the height.
-        sites, radian = self.sites[target], 1 / self._model.covariance.wavenumber[-1]
-        lengths = np.clip(3 * sites.z, 2 * radian, 16 * radian)
-        places = np.c_[sites.x, sites.y, sites.z]
-        return interpolate_along_paths(of_rows, places, lengths, slack=0.1 * radian, tolerance=0.02)
+    def at(self, rows: Integers, sites: Sites | None = None) -> Self:
+        std = None if self.terrain_std is None else self.terrain_std[rows]
+        sites = self.sites[rows] if sites is None else sites
+        return replace(self, points=self.points[rows], terrain_std=std, given_sites=sites)
 
     def covariance(self) -> Floats:
-        depths = self._own_depths
-        matrix = self._model.posterior(distant=True).covariance(
-            self._targets(depths), core_execution("covariance")
+        depths = self.depths
+        matrix = self.form.posterior(distant=True).covariance(
+            self.targets(depths).native(), core_execution("covariance")
         )
         for _ in range(2):
             matrix = self._blended(depths, matrix).T
@@ -130,9 +122,9 @@ class PosteriorErrors(Errors):
         return matrix
 
     def draws(self, seed: Seed, count: int) -> Floats:
-        depths, posterior = self._own_depths, self._model.posterior(distant=True)
-        targets, total = self._targets(depths), depths.omitted.draws((*seed, 1), count)
-        bytes_a_draw = 24 * len(self._model.equations) + 48 * len(depths.target)
+        depths, posterior = self.depths, self.form.posterior(distant=True)
+        targets, total = self.targets(depths).native(), depths.omitted.draws((*seed, 1), count)
+        bytes_a_draw = 24 * len(self.form.equations) + 48 * len(depths.target)
         at_once = max(int(_MAX_DRAW_BYTES / bytes_a_draw), 1)
         for first in range(0, count, at_once):
             size = min(at_once, count - first)
@@ -155,20 +147,30 @@ class PosteriorErrors(Errors):
 
     def gradient_covariance(self, north: Self, east: Self) -> Floats:
         """From the variances of the three and of their differences, in two passes over the data."""
-        down = replace(
-            self, given_sites=self._model.covariance.frame.observing(self.points, GRADIENT)
-        )
-        turned = north.sites.functionals - [0, 0, 0, 1, 1] * east.sites.functionals
-        across = replace(north, given_sites=replace(north.sites, functionals=turned))
-        if north.terrain_std is not None and east.terrain_std is not None:
-            across = replace(across, terrain_std=north.terrain_std - east.terrain_std)
-        single = _joined(down, north, east, across).solved_variance(4).reshape(4, -1)
-        paired = _joined(down, down, north, east).solved_differences(False, 2).reshape(2, -1)
+
+        def solve(three: Sequence[PosteriorErrors]) -> Solved:
+            down, north, east = three
+            turned = north.sites.functionals - [0, 0, 0, 1, 1] * east.sites.functionals
+            across = replace(north, given_sites=replace(north.sites, functionals=turned))
+            if north.terrain_std is not None and east.terrain_std is not None:
+                across = replace(across, terrain_std=north.terrain_std - east.terrain_std)
+            pairs = _joined(down, down, north, east).solved_differences(distant=False)
+            variance, of_data = _solved([*three, across])
+            left = np.array([each.density_error - of_data[n] for n, each in enumerate(three)])
+            pairs = pairs.reshape(2, -1) - (left[0] - left[1:]) ** 2
+            return Solved(np.r_[variance, pairs], of_data[:3])
+
+        # In the form of the other two, with its functional at the sites.
+        sites = self.form.covariance.frame.observing(self.points, GRADIENT)
+        down = replace(self, quantity=east.quantity, given_sites=sites)
+        variances, of_data = _on_lattice(three := [down, north, east], solve)
+        single, paired = variances[:4], variances[4:]
         total = ShortWaves.gradient_covariance(*(each.omitted for each in (self, north, east)))
         total += single[:3].T[:, :, None] * np.eye(3)
         for i, j, of_difference in (0, 1, paired[0]), (0, 2, paired[1]), (1, 2, single[3]):
             total[:, i, j] = total[:, j, i] = (single[i] + single[j] - of_difference) / 2
-        return total
+        left = np.array([each.density_error - of_data[n] for n, each in enumerate(three)])
+        return total + np.einsum("ip,jp->pij", left, left)
 
     def as_slope(self, direction: complex) -> Errors:
         return replace(self, direction=direction)
@@ -190,6 +192,11 @@ class PosteriorErrors(Errors):
         return not (self.quantity in GRADIENTS or (self.model.of_gravity and self._is_gravity))
 
     @property
+    def solves_distant_data(self) -> bool:
+        """A filter may leave gravity's long waves alone."""
+        return self._needs_distant_data or (self._is_gravity and self.gain is not np.ones_like)
+
+    @property
     def _is_gravity(self) -> bool:
         return self.quantity in (DISTURBANCE, ANOMALY)
 
@@ -197,7 +204,7 @@ class PosteriorErrors(Errors):
     def sites(self) -> Sites:
         if self.given_sites is not None:
             return self.given_sites
-        covariance = self._model.covariance
+        covariance = self.form.covariance
         sites = covariance.targets(self.points, self.quantity)
         if self.quantity in DEFLECTIONS:
             return covariance.frame.observing(self.points, self.quantity)
@@ -205,14 +212,14 @@ class PosteriorErrors(Errors):
 
     @cached_property
     def _influence(self) -> Floats:
-        return self._model.covariance.influence(self._model.equations.sites, self.sites)
+        return self.form.covariance.influence(self.form.equations.sites, self.sites)
 
     @cached_property
     def _strength(self) -> Floats:
-        return self._model.strength_at(self.sites)
+        return self.form.strength_at(self.sites)
 
     @cached_property
-    def _own_depths(self) -> _DepthBlend:
+    def depths(self) -> _DepthBlend:
         return self._depths(self.sites.z)
 
     @cached_property
@@ -221,10 +228,10 @@ class PosteriorErrors(Errors):
 
     @property
     def omitted(self) -> ShortWaves:
-        return self._own_depths.omitted
+        return self.depths.omitted
 
     def _depths(self, z: Floats) -> _DepthBlend:
-        whole, sites = self._model.covariance, self.sites
+        whole, sites = self.form.covariance, self.sites
         targets, shares, gains = [], [], []
         rings: dict[int, Floats] = defaultdict(lambda: np.zeros(len(sites)))
         for covariance, share in whole.by_depth(z):
@@ -240,9 +247,9 @@ class PosteriorErrors(Errors):
         omitted = ShortWaves(sites.x, sites.y, dict(rings), self.direction)
         return _DepthBlend(np.concatenate(targets), np.concatenate(shares), gain_of, gains, omitted)
 
-    def _targets(self, depths: _DepthBlend) -> "_core.posterior.Targets":
-        """The copies in the core's form, with what each effect adds to them when it is restored."""
-        rows, effects = depths.target, self._model.effects
+    def targets(self, depths: _DepthBlend) -> PosteriorTargets:
+        """The copies, with what each effect adds to them when it is restored."""
+        rows, effects = depths.target, self.form.effects
         restored = [(effects.of_datum & self._is_gravity, self._influence * self.gain(np.zeros(1)))]
         if self.terrain_std is not None:
             restored.append((effects.of_terrain, self.terrain_std))
@@ -254,14 +261,45 @@ class PosteriorErrors(Errors):
         restoring = restoring._replace(
             column=numbers[restoring.column], columns=len(effects.covariance)
         )
-        return _core.posterior.Targets(
-            self.sites[rows].native(),
+        return PosteriorTargets(
+            self.sites[rows],
             depths.gains,
             depths.gain_of,
             self._strength[rows],
             self._influence[rows],
-            restoring.native(len(rows)),
+            restoring,
         )
+
+
+def _solved(errors: Sequence[PosteriorErrors]) -> Solved:
+    """From one pass over the data, and without the omitted waves."""
+    first, depths = errors[0], [each.depths for each in errors]
+    targets = PosteriorTargets.joined([each.targets(each.depths) for each in errors])
+    variance, covariance = first.form.posterior(first.solves_distant_data).variances_with_effects(
+        targets.native(),
+        np.flatnonzero(first.form.effects.of_terrain),
+        core_execution("error bars"),
+    )
+    size = len(first.points)
+    row = np.concatenate([each.target + n * size for n, each in enumerate(depths)])
+    share = np.concatenate([each.share for each in depths])
+    variance, covariance = (
+        np.bincount(row, share * each, len(errors) * size).reshape(len(errors), size)
+        for each in (variance, covariance)
+    )
+    of_density = covariance / (first.density_std or 1.0)
+    of_data = [each.density_error - left for each, left in zip(errors, of_density, strict=True)]
+    return Solved(variance - of_density**2, np.array(of_data))
+
+
+def _on_lattice(
+    errors: Sequence[PosteriorErrors], solve: Callable[[Sequence[PosteriorErrors]], Solved]
+) -> Solved:
+    """What ``solve`` gives, interpolated where the points are dense."""
+    if (lattice := Lattice.of(errors[0].sites, errors[0].form.covariance)) is None:
+        return solve(errors)
+    samples = [each.at(lattice.nearest, lattice.sampled_sites(each.sites)) for each in errors]
+    return lattice.spread(solve(samples), lambda rows: solve([each.at(rows) for each in errors]))
 
 
 def _joined(*parts: PosteriorErrors) -> PosteriorErrors:

@@ -48,7 +48,8 @@ def drawn_result(
 ) -> "pd.DataFrame | xr.Dataset":
     """Each product's prediction, followed by its draws."""
     _check_draws(count, seed, len(products) * len(targets.table))
-    values, attrs = {}, {"seed": seed}
+    values: dict[str, Floats] = {}
+    attrs: dict[str, Any] = {"seed": seed}
     with execution(model.threads):
         interpretation = Interpretation(Restoration(model, targets, metadata))
         for each in products:

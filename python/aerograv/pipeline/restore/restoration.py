@@ -24,7 +24,6 @@ from ...reference.errors import dem_errors, density_errors, long_wave_error, ter
 from ...reference.terrain_correction import TerrainCorrection
 from ...reference.terrain_errors import OmittedEffect
 from .fitted_model import FittedModel
-from .shared_variance import SharedVariance
 from .targets import Targets
 
 # In each quantity's unit, the largest residual that occurs on Earth.
@@ -125,7 +124,7 @@ class Restoration:
         reference, field, places = self.model.reference, self.model.field, self.places
         points, of_field = places.points, self.model.field_quantity(quantity)
         errors = field.errors(points, of_field, terrain_std(reference, places, of_field))
-        parts: dict[str, Errors] = {"field": SharedVariance(errors)}
+        parts: dict[str, Errors] = {"field": errors}
         resolved = field.signal_covariance.resolved
         parts |= self._short_waves(density_errors(reference, places, quantity, resolved))
         if reference.edge_error:

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ...data.base.arrays import Floats
+from ...data.base.variables import quantities_attribute
+from ...interface.uncertainty import variances_of
 from ...runtime import execution
 from .fitted_model import FittedModel
 from .interpretation.maps import Interpretation
@@ -26,15 +28,14 @@ def restored(
     metadata: Mapping[str, Any],
 ) -> "pd.DataFrame | xr.Dataset":
     products = model.conventions.products(model.reference, targets.table, quantity, density)
-    values: dict[str, Floats] = {}
-    attrs: dict[str, Any] = {}
     with execution(model.threads):
         interpretation = Interpretation(Restoration(model, targets, metadata))
-        for each in products:
-            found = interpretation.predicted(*each)
-            values[each.name] = found.value
-            values[f"{each.name}_std"] = np.sqrt(found.errors.variance())
-            attrs |= found.metadata
-    if len(products) > 1:
-        attrs["quantities"] = " ".join(each.name for each in products)
-    return targets.result(values, attrs)
+        found = [interpretation.predicted(*each) for each in products]
+        variances = variances_of([each.errors for each in found])
+    names = [each.name for each in products]
+    values: dict[str, Floats] = {}
+    attrs: dict[str, Any] = {}
+    for name, each, variance in zip(names, found, variances, strict=True):
+        values |= {name: each.value, f"{name}_std": np.sqrt(variance)}
+        attrs |= each.metadata
+    return targets.result(values, attrs | quantities_attribute(names))

@@ -97,7 +97,10 @@ class Solution:
             ``"gravity_disturbance"`` (the default), ``"gravity_anomaly"`` or
             ``"bouguer_disturbance"`` in mGal; ``"height_anomaly"`` in m; ``"deflection_north"`` or
             ``"deflection_east"`` in arc seconds; ``"gravity_north"`` or ``"gravity_east"`` in mGal;
-            or ``"vertical_gradient"`` or another gradient of `Survey` in Eötvös.
+            or ``"vertical_gradient"`` or another gradient of `Survey` in Eötvös. The
+            interpreter's maps are ``"horizontal_gradient"`` and ``"analytic_signal"`` in Eötvös,
+            ``"tilt"`` in degrees, ``"second_vertical_derivative"`` in Eötvös/km, and
+            ``"regional:20km"`` and ``"residual:20km"`` in mGal, at any wavelength.
         placement : {"auto", "ground", "free"}
             With a terrain, whether the points stand on it. ``"auto"`` takes those near the DEM as
             stations, unless the table has lines or most of its points lie above the DEM.
@@ -208,6 +211,7 @@ class Solution:
 
         Their mean is the value of `predict`, their spread is its standard deviation, and they have
         the errors' correlations. The spread of anything that is computed from them is its error.
+        A map that is not linear, such as the tilt, has its error bar as their RMS about the value.
 
         Parameters
         ----------
@@ -260,8 +264,9 @@ class Solution:
         Raises
         ------
         InputError
-            If it is too large for the memory, in which case `realisations` serves instead; or if
-            the solution was saved in tiles by an earlier release.
+            If it is too large for the memory, or of a map that is not linear, in which cases
+            `realisations` serves instead; or if the solution was saved in tiles by an earlier
+            release.
 
         Examples
         --------

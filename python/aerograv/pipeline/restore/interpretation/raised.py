@@ -15,7 +15,6 @@ from ....reference.places import Places
 from ....reference.terrain_correction import TerrainCorrection
 from ..fitted_model import FittedModel
 from ..restoration import Prediction
-from ..shared_variance import SharedVariance
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +40,7 @@ class RaisedField:
             # Only its filtered sum counts, so any values with that sum serve.
             std = np.outer(by.weights / np.sum(by.weights**2), share * of_terrain).ravel()
         quantity = self.model.field_quantity(self.quantity)
-        return SharedVariance(self.model.field.errors(self._raised, quantity, std).filtered(by))
+        return self.model.field.errors(self._raised, quantity, std).filtered(by)
 
     @cached_property
     def _raised(self) -> Points:
