@@ -12,7 +12,7 @@ import typer
 from .. import __version__
 from ..errors import AerogravError, InputError
 from . import console
-from .commands import draw, examples, fit, forward, geoid, info, lines, plan
+from .commands import draw, examples, fit, forward, geoid, info, lines, plan, simulate
 from .groups import with_groups
 from .help_pages import GroupedCommand
 from .jobs import job_arguments
@@ -34,7 +34,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "synthesize": forward.synthesize,
     "terrain": forward.terrain,
     "plan": plan.plan,
-    "simulate": plan.simulate,
+    "simulate": simulate.simulate,
     "design": plan.design,
 }
 
