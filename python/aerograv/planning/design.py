@@ -7,10 +7,13 @@ from typing import Any
 
 import pandas as pd
 
+from ..data.base.quantities import DISTURBANCE, short_unit
 from ..errors import InputError
+from ..pipeline.restore.solution import Solution
 from ..reference.reference import Reference
 from ..runtime import report_progress
 from .accuracy import Accuracy, AccuracyPredictor
+from .given.goal import accuracy_in_words, shown_unit
 from .instruments import instrument_named
 from .noise import Noise
 from .plan import FlightPlan
@@ -24,9 +27,10 @@ class Design:
     Attributes
     ----------
     table : DataFrame
-        A row for each plan, with ``flight_hours`` and ``accuracy`` in mGal.
+        A row for each plan, with ``flight_hours`` and ``accuracy`` in the unit of the goal's
+        quantity. With a given solution, ``accuracy_before`` is that of the solution alone.
     target : float or None
-        The required accuracy in mGal.
+        The required accuracy, in the quantity's unit: mGal, Eotvos or m.
     cheapest : FlightPlan or None
         The plan with the fewest flight hours that meets the target, if any does.
 
@@ -49,15 +53,34 @@ def shown_plan(result: Design) -> tuple[pd.DataFrame, Accuracy]:
     return result._shown  # noqa: SLF001
 
 
+def goal_quantity(result: Design) -> str:
+    return result.table.attrs.get("accuracy_of", DISTURBANCE)
+
+
 def design_verdict(result: Design) -> str:
-    best = f"The best reaches {result.table['accuracy'].min():.2f} mGal."
+    if "accuracy_before" not in result.table:
+        return _verdict_on_plans(result)
+    # At flight level, it differs from one height to another.
+    before = shown_plan(result)[1].accuracy_before or 0.0
+    enough = result.target is not None and before <= result.target
+    return (
+        f"The given solution alone reaches {accuracy_in_words(before, goal_quantity(result))}"
+        f"{', which meets the target already' * enough}. {_verdict_on_plans(result)}"
+    )
+
+
+def _verdict_on_plans(result: Design) -> str:
+    table, quantity = result.table, goal_quantity(result)
+    best = f"The best reaches {accuracy_in_words(table['accuracy'].min(), quantity)}."
     if result.target is None:
         return f"No target was given. {best}"
+    unit, factor = shown_unit(quantity)
+    target = f"{factor * result.target:g} {unit}"
     if (plan := result.cheapest) is None:
-        return f"No plan meets the target of {result.target:g} mGal. {best}"
+        return f"No plan meets the target of {target}. {best}"
     ties = f"ties {plan.tie_spacing:g} m apart" if plan.tie_spacing else "no ties"
     return (
-        f"The cheapest plan that meets {result.target:g} mGal takes {plan.flight_hours:.1f} h: "
+        f"The cheapest plan that meets {target} takes {plan.flight_hours:.1f} h: "
         f"lines {plan.line_spacing:g} m apart, {ties}, {plan.speed:g} m/s at {plan.height:g} m."
     )
 
@@ -75,6 +98,9 @@ def design(
     at: str = "ground",
     remove_degree: int = 360,
     instrument: str = "gravimeter",
+    given: Solution | None = None,
+    quantity: str | None = None,
+    goal: Any = None,
 ) -> Design:
     """Predict the accuracy of a plan with every combination of some values, and pick the cheapest.
 
@@ -93,7 +119,7 @@ def design(
     speed, height : sequence of float, optional
         The speeds and heights to try, in m/s and m.
     target : float, optional
-        The required accuracy in mGal.
+        The required accuracy, in the quantity's unit: mGal, Eotvos or m.
     at : {"ground", "flight"}
         Whether the accuracy is required on the ground or at flight level.
     remove_degree : int
@@ -101,6 +127,15 @@ def design(
     instrument : {"gravimeter", "vector", "falcon", "ftg"}
         A vector gravimeter adds the horizontal components; a Falcon gradiometer reads ne and uv;
         and a full-tensor one nn, ee, ne, nd and ed. Each channel has the noise in its own unit.
+    given : Solution, optional
+        What is known already. Its data count beside the plan's, and its fitted spectrum, geology
+        and reference take the place of ``reference`` and ``remove_degree``.
+    quantity : str, optional
+        What the accuracy is of: gravity, which is the default, a gradient such as
+        ``"vertical_gradient"``, ``"geoid_height"`` or ``"height_anomaly"``.
+    goal : str, sequence of float or mapping, optional
+        The area over which the accuracy counts, in the form of a plan's ``region``. By default it
+        is the plan's own.
 
     Returns
     -------
@@ -140,17 +175,19 @@ def design(
     if not plans:
         raise InputError("a list of values to sweep is empty")
     channels, default_noise = instrument_named(instrument)
-    noise, predictor = noise or default_noise, AccuracyPredictor(plans, reference, remove_degree)
+    noise = noise or default_noise
+    predictor = AccuracyPredictor(plans, reference, remove_degree, given, quantity, goal)
     rows, accuracies = [], []
     for number, each in enumerate(plans):
         report_progress("assessing plans", number / len(plans))
-        accuracies.append(accuracy := predictor.accuracy(each, noise, channels))
+        accuracies.append(accuracy := predictor.accuracy(each, noise, channels, at))
         rows.append(
             {
                 **{name: getattr(each, name) for name in swept},
                 "length_km": each.length / 1000,
                 "flight_hours": each.flight_hours,
-                "accuracy": accuracy.ground if at == "ground" else accuracy.flight_level,
+                **({} if given is None else {"accuracy_before": accuracy.accuracy_before}),
+                "accuracy": accuracy.accuracy,
                 "flight_accuracy": accuracy.flight_level,
                 "ground_accuracy": accuracy.ground,
                 "resolution_km": accuracy.resolution / 1000,
@@ -163,13 +200,14 @@ def design(
             cheapest = plans[
                 table[table["meets_target"]].sort_values(["flight_hours", "accuracy"]).index[0]
             ]
+    unit = short_unit(predictor.quantity)
     table.attrs = predictor.metadata | {
         "noise": describe_noise(noise),
         "instrument": instrument,
         "accuracy_at": at,
-        "target_mgal": target,
+        f"target_{unit.lower()}": target,
     }
     shown = plans.index(cheapest) if cheapest else int(table["accuracy"].idxmin())
     return Design(
-        table, target, cheapest, (plans[shown].points(predictor.reference), accuracies[shown])
+        table, target, cheapest, (predictor.knowledge.samples(plans[shown]), accuracies[shown])
     )

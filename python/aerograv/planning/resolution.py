@@ -5,7 +5,48 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from ..collocation.model.estimate import Estimate
+from ..collocation.model.functionals import response
+from ..collocation.model.problem import Problem
+from ..collocation.model.system import noise_of
 from ..data.base.arrays import Floats
+
+
+def spectrum_of_lines(problem: Problem, estimate: Estimate, line_spacing: float) -> pd.DataFrame:
+    """The spectral densities of signal and error at the mean flight height."""
+    signal, height = estimate.signal, float(problem.centres.z.mean())
+    noise = noise_of(problem, problem.averaged, estimate)
+    step, block = problem.samplings[0].metres, problem.averaged.block[0]
+    autocovariance = noise.by_lag[0]
+    size = 1 << (4 * len(autocovariance)).bit_length()
+    windowed = (
+        autocovariance
+        * np.cos(np.pi / 2 * np.arange(len(autocovariance)) / len(autocovariance)) ** 2
+    )
+    noise_power = step * (
+        np.maximum(2 * np.fft.rfft(windowed, size).real - autocovariance[0], 0)
+        + block * np.median(noise.diagonal)
+    )
+    gain = np.abs(np.fft.rfft(problem.samplings[0].filter_weights, size)) ** 2
+    along = 2 * np.pi * np.fft.rfftfreq(size, step)
+
+    def density(k: Floats) -> Floats:
+        return (
+            2
+            * np.pi
+            * signal.density(k, estimate.signal_values)
+            * signal.band.window(k)
+            * np.exp(-2 * k * height)
+            / k
+        )
+
+    return error_spectrum(
+        density,
+        0.985 * signal.band.top,
+        line_spacing,
+        lambda k: np.interp(k, along, noise_power / (gain + 1e-12)),
+        lambda k: np.sum([response(each.quantity, k) for each in problem.residuals.data_sets], 0),
+    )
 
 
 def error_spectrum(

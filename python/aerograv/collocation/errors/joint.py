@@ -1,0 +1,121 @@
+"""The covariance, given a model's data, between observations that are not yet made and what they
+would tell of: a quantity at some points, or the model's own effects."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ... import _core
+from ...data.base.arrays import Floats, Integers
+from ...data.base.quantities import ANOMALY, DEFLECTIONS, DISTURBANCE, GRADIENTS
+from ...data.coordinates.points import Points
+from ...runtime import core_execution
+from ..model.frame import Sites
+from ..model.sparse import Sparse
+from .added import AddedObservations, is_gravity, joined_sites, restored_effects, stacked
+from .error_model import ErrorModel
+
+# The share of its own variance that is added to each observation's. Rounding in the covariance
+# tables must not pass for information.
+_JITTER = 1e-6
+
+
+class JointCovariance(NamedTuple):
+    #: Between the wanted values, as rows, and the observations.
+    cross: Floats
+    #: Among the observations, with their noise.
+    among: Floats
+
+
+class _Wanted(NamedTuple):
+    """Targets in the core's terms. See ``aerograv::Targets``."""
+
+    sites: Sites
+    gains: list[Floats]
+    gain_of: Integers
+    influence: Floats
+    effects: Sparse
+
+
+def with_points(
+    model: ErrorModel,
+    added: AddedObservations,
+    points: Points,
+    quantity: str,
+    terrain_std: Floats | None,
+    distant: bool,
+) -> JointCovariance:
+    """For ``quantity`` at the points. The model's terms must hold across them all."""
+    whole = model.covariance
+    sites = whole.targets(points, quantity)
+    if quantity in DEFLECTIONS:
+        sites = whole.frame.observing(points, quantity)
+    # A point below the source surface is a blend of copies, as in `PosteriorErrors`.
+    levels = list(whole.by_depth(sites.z))
+    shares = np.array([share for _, share in levels])
+    level, point = np.nonzero(shares)
+    datum = np.full(len(points), float(quantity in (DISTURBANCE, ANOMALY)))
+    wanted = _Wanted(
+        sites[point],
+        [each.gain_on(whole, quantity) for each, _ in levels],
+        level,
+        np.ones(len(point)),
+        restored_effects(model.effects, datum, terrain_std).at_rows(point),
+    )
+    of_copies = _joint(model, added, wanted, distant)
+    cross = np.zeros((len(points), len(added)))
+    np.add.at(cross, point, shares[level, point][:, None] * of_copies.cross)
+    return JointCovariance(cross, of_copies.among)
+
+
+def needs_distant_data(model: ErrorModel, added: AddedObservations, quantity: str) -> bool:
+    """Whether the quantity or the observations depend on more than the nearest data."""
+    if not model.of_gravity:
+        return quantity not in GRADIENTS or bool(is_gravity(added.equations.sites).any())
+    return quantity not in (DISTURBANCE, ANOMALY, *GRADIENTS)
+
+
+def with_effects_updated(model: ErrorModel, added: AddedObservations) -> ErrorModel:
+    """The model with the effects' covariance after those observations, by Kalman's update. New tie
+    lines thus lessen the errors of the old lines' biases, and new gravity that of an old datum."""
+    from scipy.linalg import cholesky, solve_triangular
+
+    effects, size = model.effects, len(model.effects.covariance)
+    # A target with no signal and no data has the error of its effect alone.
+    numbers, first = np.arange(size), added.equations.sites[np.zeros(size, dtype=int)]
+    wanted = _Wanted(
+        replace(first, scale=0 * first.scale, features=0 * first.features),
+        [np.ones(len(model.covariance.wavenumber))],
+        0 * numbers,
+        np.zeros(size),
+        Sparse(numbers, numbers, np.ones(size), size),
+    )
+    joint = _joint(model, added, wanted, needs_distant_data(model, added, GRADIENTS[0]))
+    whitened = solve_triangular(cholesky(joint.among, lower=True), joint.cross.T, lower=True)
+    effects = replace(effects, covariance=effects.covariance - whitened.T @ whitened)
+    return replace(model, effects=effects).with_neighbours(model.neighbours)
+
+
+def _joint(
+    model: ErrorModel, added: AddedObservations, wanted: _Wanted, distant: bool
+) -> JointCovariance:
+    from scipy.sparse import csr_array
+
+    equations, size = added.equations, len(wanted.sites)
+    count = len(equations.sites)
+    sites = joined_sites([wanted.sites, equations.sites])
+    targets = _core.posterior.Targets(
+        sites.native(),
+        [*wanted.gains, np.ones(len(model.covariance.wavenumber))],
+        np.r_[wanted.gain_of, np.full(count, len(wanted.gains))],
+        model.strength_at(sites),
+        np.r_[wanted.influence, np.ones(count)],
+        stacked([wanted.effects, added.at_sites], [size, count]).native(size + count),
+    )
+    matrix = model.posterior(distant).covariance(targets, core_execution("covariance"))
+    sums = csr_array((equations.weight, equations.site, equations.start), (len(added), count))
+    observed = sums @ matrix[size:]
+    among = sums @ observed[:, size:].T + added.noise_matrix()
+    among[np.diag_indices(len(added))] *= 1 + _JITTER
+    return JointCovariance(observed[:, :size].T, among)

@@ -1,0 +1,163 @@
+"""What a solution knows: its data, its fitted spectrum and its geology."""
+
+import numpy as np
+
+from ...collocation.errors.error_model import ErrorModel
+from ...collocation.errors.widening import densities_of
+from ...collocation.model.band import Band
+from ...collocation.model.spectra import FittedSpectrum
+from ...collocation.solve.field import CollocationField
+from ...collocation.solve.tiled_field import TiledField
+from ...data.base.arrays import Floats
+from ...data.base.quantities import (
+    ANOMALY,
+    DISTURBANCE,
+    GEOID_HEIGHT,
+    GEOID_VALUES,
+    HEIGHT_ANOMALY,
+)
+from ...data.coordinates.points import Points
+from ...errors import InputError
+from ...interface.uncertainty import ErrorSum
+from ...pipeline.restore.default_grid import usual_height
+from ...pipeline.restore.solution import Solution, fitted_model
+from ...reference.errors import bias_error, long_wave_error, terrain_std, unfitted_errors
+from ...reference.geoid import geoid_part
+from ...reference.known_field import KnownField
+from ...reference.places import Places
+from ...reference.reference import Reference
+from .knowledge import GoalErrors, Knowledge
+from .planned import Signal
+
+# A covariance's terms hold across its data and this many of its reaches. See `covariance_of`.
+_REACHES_BEYOND_DATA = 3.0
+
+
+class _SolvedReference(Reference):
+    """The reference of a solution, as its fit has left it."""
+
+    def __init__(self, known: KnownField) -> None:
+        self._known = known
+
+
+class SolutionKnowledge(Knowledge):
+    has_data = True
+
+    def __init__(self, solution: Solution) -> None:
+        if not isinstance(solution, Solution):
+            raise InputError(
+                "`given` must be a solution from `downward_continue` or `load_solution`, not a "
+                f"{type(solution).__name__}"
+            )
+        self.fitted = fitted = fitted_model(solution)
+        if not isinstance(field := fitted.field, CollocationField | TiledField):
+            raise InputError(
+                f"the `given` solution was made by {solution.metadata['method']}, which has no "
+                "error bars of its own to predict from; solve its data again with lsc or rlsc"
+            )
+        if field.error_model is None:
+            raise InputError(
+                "the `given` solution was solved in tiles by an earlier release, and has no model "
+                "of the whole survey's errors; solve its data again"
+            )
+        self.model, self.known_field = field.error_model, fitted.reference
+        self.span = (
+            self.model.equations.sites.diagonal + _REACHES_BEYOND_DATA * self.model.covariance.reach
+        )
+        self.reference = _SolvedReference(fitted.reference)
+        conventions = fitted.conventions
+        self.usual_quantity = conventions.check(fitted.reference, [conventions.height], None)
+        plain = {key: each for key, each in solution.metadata.items() if isinstance(each, str)}
+        self.metadata = {"given": plain.get("source", "a solution")} | {
+            key: solution.metadata[key]
+            for key in ("model", "max_degree", "ellipsoid", "inputs")
+            if key in solution.metadata
+        }
+
+    def signal(self, model: ErrorModel) -> Signal:
+        covariance = model.covariance
+        within, tail = densities_of(covariance)
+        top, height = within.edges[-1], float(np.median(model.equations.sites.z))
+        variance = float(covariance.weight @ np.exp(-2 * covariance.wavenumber * height))
+        band = Band(
+            min(np.pi / self.span, top / 4),
+            min(covariance.frame.wavenumber(self.known_field.degree), top / 2),
+            top,
+            known_top=False,
+        )
+        spectrum = FittedSpectrum(band, variance, 1 / top)
+
+        def density(k: Floats) -> Floats:
+            # A band that holds the whole signal ends in a steep taper.
+            k = k if len(tail.wavenumber) else np.minimum(k, 0.95 * top)
+            return within(k) + tail(k)
+
+        return Signal(spectrum, spectrum.values_from(density), variance)
+
+    def on_ground(self, points: Points) -> Points:
+        """Without a terrain, at the height of the solution's default grid."""
+        if self.known_field.terrain is None:
+            return points.at_height(float(usual_height(self.fitted)[0]))
+        self.known_field.terrain.require_cover(points.longitude, points.latitude)
+        return super().on_ground(points)
+
+    def check_reach(self, points: Points, what: str) -> None:
+        if not self.fitted.footprint.contains(points).any():
+            old = self.model.covariance.frame.points(self.model.equations.centres)
+            raise InputError(
+                f"{what} lies wholly outside the area of the `given` solution, whose data are "
+                f"around longitude {np.median(old.longitude):.2f} and latitude "
+                f"{np.median(old.latitude):.2f}; its spectrum and its errors tell nothing there, "
+                "so plan without `given`"
+            )
+
+    def goal_errors(
+        self, points: Points, quantity: str, on_ground: bool | np.ndarray
+    ) -> GoalErrors:
+        """The parts are those of `Solution.predict` and of `geoid`."""
+        reference, field = self.known_field, self.fitted.field
+        places, lasting = self._places(points, on_ground), np.zeros(len(points))
+        if quantity in GEOID_VALUES:
+            if reference.model is None:
+                raise InputError(
+                    "a geoid needs a `given` solution that was made with a global model, for the "
+                    "wavelengths longer than the survey"
+                )
+            field, lasting = field.without_depth_limit(), lasting + long_wave_error(reference) ** 2
+            if quantity == GEOID_HEIGHT:
+                points = geoid_part(reference, places)[0]
+                lasting += bias_error(reference, points) ** 2
+        else:
+            conventions = self.fitted.conventions
+            conventions.check(reference, [conventions.height], quantity)
+            if reference.edge_error:
+                lasting += reference.edge_error.at(points, quantity) ** 2
+        of_field = self._of_field(quantity)
+        density = terrain_std(reference, places, of_field)
+        errors = field.errors(points, of_field, density)
+        assert isinstance(errors, ErrorSum)
+        others = (each.variance() for name, each in errors.parts.items() if name != "posterior")
+        return GoalErrors(points, of_field, density, sum(others, 0 * lasting), lasting)
+
+    def unresolved_variance(
+        self, points: Points, quantity: str, on_ground: bool | np.ndarray, resolved: float
+    ) -> Floats:
+        base = HEIGHT_ANOMALY if quantity in GEOID_VALUES else quantity
+        parts = unfitted_errors(self.known_field, self._places(points, on_ground), base, resolved)
+        return sum((each.std**2 for each in parts.values()), np.zeros(len(points)))
+
+    def terrain_std(self, points: Points, quantity: str, on_ground: bool) -> Floats | None:
+        if not self.known_field.density_error:
+            return None
+        return terrain_std(self.known_field, self._places(points, on_ground), quantity)
+
+    def _places(self, points: Points, on_ground: bool | np.ndarray) -> Places:
+        has_terrain = self.known_field.terrain is not None
+        return self.known_field.heights.places_at(
+            points, np.full(len(points), has_terrain) & on_ground
+        )
+
+    def _of_field(self, quantity: str) -> str:
+        if quantity == ANOMALY and self.known_field.model is None:
+            return DISTURBANCE
+        return HEIGHT_ANOMALY if quantity == GEOID_HEIGHT else quantity
