@@ -1,4 +1,6 @@
 from . import plots as plots
+from .acceptance.acceptance import Acceptance as Acceptance
+from .acceptance.acceptance import accept as accept
 from .collocation.method import Collocation as Collocation
 from .collocation.method import ResidualCollocation as ResidualCollocation
 from .data.survey import Survey as Survey
@@ -35,6 +37,7 @@ from .planning.accuracy import Accuracy as Accuracy
 from .planning.accuracy import predict_accuracy as predict_accuracy
 from .planning.design import Design as Design
 from .planning.design import design as design
+from .planning.deviations import Deviations as Deviations
 from .planning.noise import Noise as Noise
 from .planning.plan import FlightPlan as FlightPlan
 from .planning.simulation import simulate as simulate

@@ -12,7 +12,7 @@ import typer
 from .. import __version__
 from ..errors import AerogravError, InputError
 from . import console
-from .commands import draw, examples, fit, forward, geoid, info, lines, plan, simulate
+from .commands import accept, draw, examples, fit, forward, geoid, info, lines, plan, simulate
 from .groups import with_groups
 from .help_pages import GroupedCommand
 from .jobs import job_arguments
@@ -36,6 +36,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "plan": plan.plan,
     "simulate": simulate.simulate,
     "design": plan.design,
+    "accept": accept.accept,
 }
 
 
@@ -89,7 +90,8 @@ def _dispatch(arguments: list[str], after_job: list[str] | None = None) -> None:
 
 
 def run(arguments: list[str]) -> int:
-    """Run one command line. The status is 2 for bad input, 1 for a failure and 130 for Ctrl-C."""
+    """Run one command line. The status is 2 for bad input, 1 for a failure, 3 for a survey that is
+    not accepted, and 130 for Ctrl-C."""
     console.allow_any_encoding()
     output, errors = ForgivingStream(sys.stdout), ForgivingStream(sys.stderr)
     with redirect_stdout(output), redirect_stderr(errors):

@@ -20,9 +20,18 @@ _OUTPUTS = (
     "density_map",
     "signal_map",
     "write_model",
+    "breaches",
+    "line_table",
 )
 # The outputs that are always tables.
-_TABLE_OUTPUTS = ("line_errors", "observations", "noise_covariance", "fit_table")
+_TABLE_OUTPUTS = (
+    "line_errors",
+    "observations",
+    "noise_covariance",
+    "fit_table",
+    "breaches",
+    "line_table",
+)
 # The outputs that are tables or grids, whose metadata may go to a second file, NAME.json.
 _OUTPUTS_WITH_METADATA = set(_OUTPUTS) - {"report", "figure", "save", "write_model"}
 # The formats that hold their own metadata, and need no second file.

@@ -140,6 +140,11 @@ def _meet_once(rows: Integers, line: Integers) -> Flags:
     return kept
 
 
+def usual_repeat_distance(points: Points) -> float:
+    """In m: 5 % of the flight height, from 20 to 300."""
+    return float(np.clip(0.05 * np.median(points.height), 20, 300))
+
+
 def find_repeats(points: Points, line: Integers, within: float) -> Crossings:
     """Pairs of a sample and its foot point on a later, parallel line ``within`` that many m."""
     segments = _Segments.of(points, line)

@@ -132,20 +132,23 @@ def _polygons(geojson: Mapping[str, Any]) -> list[list[Floats]]:
     return polygons
 
 
-def line_geometry(longitude: Floats, latitude: Floats) -> dict[str, Any]:
+def line_geometry(
+    longitude: Floats, latitude: Floats, height: Floats | None = None
+) -> dict[str, Any]:
     """GeoJSON within 180 degrees of Greenwich, cut at the antimeridian (RFC 7946, 3.1.9)."""
     longitude = np.unwrap(longitude, period=360)
     turn = np.floor((longitude + 180) / 360)
-    parts = [[[longitude[0] - 360 * turn[0], latitude[0]]]]
+    others = np.c_[latitude] if height is None else np.c_[latitude, np.round(height, 2)]
+    parts = [[[longitude[0] - 360 * turn[0], *others[0]]]]
     for i in range(1, len(longitude)):
         if side := turn[i] - turn[i - 1]:
             share = (360 * turn[i - 1] + 180 * side - longitude[i - 1]) / (
                 longitude[i] - longitude[i - 1]
             )
-            crossing = latitude[i - 1] + share * (latitude[i] - latitude[i - 1])
-            parts[-1].append([180 * side, crossing])
-            parts.append([[-180 * side, crossing]])
-        parts[-1].append([longitude[i] - 360 * turn[i], latitude[i]])
+            crossing = others[i - 1] + share * (others[i] - others[i - 1])
+            parts[-1].append([180 * side, *crossing])
+            parts.append([[-180 * side, *crossing]])
+        parts[-1].append([longitude[i] - 360 * turn[i], *others[i]])
     lines = [np.round(part, 7).tolist() for part in parts]
     if len(lines) == 1:
         return {"type": "LineString", "coordinates": lines[0]}

@@ -134,13 +134,10 @@ class FlightPlan:
         >>> plan.points()["line"].nunique()
         8
         """
-        step = self.speed / self.sampling_rate
         lines, times, places = [], [], []
         clock = 0.0
         for each in self._passes:
-            length = abs(each.end - each.start)
-            along = step * np.arange(int(length / step) + 1)
-            along += (length - along[-1]) / 2
+            length, along = abs(each.end - each.start), self._samples(each)
             places.append(each.start + along * (each.end - each.start) / length)
             times.append(
                 np.ceil(clock * self.sampling_rate) / self.sampling_rate
@@ -164,13 +161,20 @@ class FlightPlan:
             )
         )
 
-    def geojson(self) -> dict[str, Any]:
-        """The lines for a map.
+    def geojson(self, reference: Reference | None = None) -> dict[str, Any]:
+        """The lines for a map, for `simulate` and for `accept`.
+
+        Parameters
+        ----------
+        reference : Reference, optional
+            Supplies the terrain. The vertices of a draped line then have their ellipsoidal heights.
 
         Returns
         -------
         dict
-            A GeoJSON FeatureCollection, with ``line``, ``kind`` and ``length_m`` for each.
+            A GeoJSON FeatureCollection. Each line has the properties ``line``, ``kind``,
+            ``length_m``, ``speed_m_s``, ``sampling_rate_hz`` and ``turn_seconds``, and ``height_m``
+            or, if it is draped, ``clearance_m``.
 
         Examples
         --------
@@ -179,6 +183,7 @@ class FlightPlan:
         >>> len(plan.geojson()["features"])
         8
         """
+        known = known_field(reference)
         features = [
             {
                 "type": "Feature",
@@ -186,16 +191,35 @@ class FlightPlan:
                     "line": each.line,
                     "kind": "tie" if each.tie else "traverse",
                     "length_m": round(abs(each.end - each.start), 1),
+                    "clearance_m" if self.drape else "height_m": float(self.height),
+                    "speed_m_s": float(self.speed),
+                    "sampling_rate_hz": float(self.sampling_rate),
+                    "turn_seconds": float(self.turn_seconds),
                 },
-                "geometry": line_geometry(
-                    *self._to_degrees(
-                        np.linspace(each.start, each.end, int(abs(each.end - each.start) / 2e4) + 2)
-                    )
-                ),
+                "geometry": self._geometry(each, known),
             }
             for each in self._passes
         ]
         return {"type": "FeatureCollection", "features": features}
+
+    def _samples(self, line: _Pass) -> Floats:
+        """The distances of a line's samples from its start, in m."""
+        step, length = self.speed / self.sampling_rate, abs(line.end - line.start)
+        along = step * np.arange(int(length / step) + 1)
+        return along + (length - along[-1]) / 2
+
+    def _geometry(self, line: _Pass, reference: KnownField) -> dict[str, Any]:
+        length = abs(line.end - line.start)
+        if not self.drape or reference.terrain is None:
+            return line_geometry(
+                *self._to_degrees(np.linspace(line.start, line.end, int(length / 2e4) + 2))
+            )
+        along = np.r_[0, self._samples(line), length]
+        points = Points.of(
+            *self._to_degrees(line.start + along * (line.end - line.start) / length), 0.0
+        )
+        heights = self._heights(points[1:-1], np.zeros(len(along) - 2, dtype=int), reference)
+        return line_geometry(points.longitude, points.latitude, np.pad(heights, 1, "edge"))
 
     @cached_property
     def _area(self) -> Area:
@@ -260,14 +284,14 @@ class FlightPlan:
                     f"{ground.max():.0f} m"
                 )
             return points.height
-        # The lowest path above the ground within the slope limit: a pass forwards, then one back.
         for rows in line_slices(line):
-            slope = (
-                _MAX_DRAPE_SLOPE
-                * self.speed
-                / self.sampling_rate
-                * np.arange(rows.stop - rows.start)
-            )
-            descending = np.maximum.accumulate(ground[rows] + slope) - slope
-            ground[rows] = (np.maximum.accumulate(descending[::-1] + slope) - slope)[::-1]
+            along = self.speed / self.sampling_rate * np.arange(rows.stop - rows.start)
+            ground[rows] = draped(ground[rows], along)
         return ground + self.height
+
+
+def draped(ground: Floats, along: Floats) -> Floats:
+    """The lowest path above the ground within the slope limit: a pass forwards, then one back."""
+    rise = _MAX_DRAPE_SLOPE * along
+    descending = np.maximum.accumulate(ground + rise) - rise
+    return np.maximum.accumulate((descending - rise)[::-1])[::-1] + rise

@@ -43,7 +43,28 @@ CONTENTS = {
     "altimetry.csv": "altimetric gravity off that coast",
     "coast-dem.nc": "that plain and the sea floor",
     "coast-marks.csv": "GNSS/levelling points on that plain",
+    "specification.toml": "the clauses of a tender, for the acceptance of flown lines",
 }
+_SPECIFICATION = """\
+[line]
+tolerance = 100
+over = "1km"
+limit = 250
+
+[drape]
+tolerance = 30
+over = "1km"
+
+[speed]
+tolerance = "10%"
+over = "30s"
+
+[gaps]
+longest = 500
+
+[reflights]
+shortest = "8km"
+"""
 # West, east, south and north of the high survey, in degrees.
 _HIGH_REGION = (-106.0, -104.5, 37.7, 38.9)
 # Those of the low survey.
@@ -67,6 +88,7 @@ def write_sample(folder: Path) -> None:
     whole = replace(whole, coefficients=whole.coefficients.scaled(shares))
     truth = Reference(whole, terrain=dem, smoothing=dem.copy(data=terrain.surface))
     texts = {"block.txt": _block(truth), "low.csv": _low_survey(truth)}
+    texts["specification.toml"] = _SPECIFICATION
     for name, text in (texts | _ground_tables(truth) | coast_tables(whole)).items():
         with atomic_path(folder / name) as scratch:
             scratch.write_text(text, "utf-8", newline="")

@@ -1,5 +1,7 @@
 """Simulated surveys."""
 
+import os
+from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
@@ -12,31 +14,37 @@ from ..data.flight.track_finding import find_tracks
 from ..data.survey import Survey
 from ..data.tables.table import target_table
 from ..errors import InputError
+from ..io.files.source import FilePath
 from ..reference.along_track import known_parts
 from ..reference.known_field import DatumOptions, KnownField
 from ..reference.metadata import result_metadata
 from ..reference.reference import Reference, known_field
+from .deviations import Deviations, fly_off_plan
 from .gravimeter import simulate_readings
 from .instruments import instrument_named
+from .line_plan import LinePlan
 from .noise import Noise
 from .plan import FlightPlan
+from .plan_reading import line_plan
 from .synthetic import synthetic_model
 
 
 def simulate(
-    plan: FlightPlan | Survey | pd.DataFrame,
+    plan: FlightPlan | Survey | pd.DataFrame | Mapping[str, Any] | FilePath | LinePlan,
     reference: Reference | None = None,
     noise: Noise | None = None,
     *,
     seed: int = 0,
     instrument: str = "gravimeter",
+    deviations: Deviations | None = None,
 ) -> pd.DataFrame:
     """An instrument's readings along a plan, or along a real survey's tracks.
 
     Parameters
     ----------
-    plan : FlightPlan, Survey or DataFrame
-        The plan to fly, or a survey whose tracks are flown again.
+    plan : FlightPlan, Survey, DataFrame, mapping or path
+        The plan to fly, or a survey whose tracks are flown again. A plan may also be GeoJSON lines
+        with heights and a speed, as `FlightPlan.geojson` gives them, or the path of a plan's file.
     reference : Reference, optional
         The model and the terrain that make up the true field. Without a model, `synthetic_model` is
         used.
@@ -47,6 +55,8 @@ def simulate(
     instrument : {"gravimeter", "vector", "falcon", "ftg"}
         A vector gravimeter adds the horizontal components; a Falcon gradiometer reads ne and uv;
         and a full-tensor one nn, ee, ne, nd and ed. Each channel has the noise in its own unit.
+    deviations : Deviations, optional
+        How the flight departs from the plan. The field is sampled where the aircraft then is.
 
     Returns
     -------
@@ -71,11 +81,9 @@ def simulate(
     1
     """
     noise, channels = noise or Noise(), instrument_named(instrument).channels
-    table = (
-        plan.points(reference)
-        if isinstance(plan, FlightPlan)
-        else target_table(plan, with_time=True)
-    )
+    table = _planned_samples(plan, reference)
+    if deviations is not None:
+        table, recorded, planted = fly_off_plan(table, deviations, seed)
     truth = with_synthetic_model(
         known_field(reference, with_data=False), float(table["latitude"].median())
     )
@@ -105,9 +113,22 @@ def simulate(
         flight[tracks.order] = tracks.line // noise.flight_lines + 1
         table["flight"] = flight
     table.attrs = result_metadata(truth, [table]) | {"seed": seed, "noise": describe_noise(noise)}
-    if isinstance(plan, FlightPlan):
+    if deviations is not None:
+        table = table[recorded].reset_index(drop=True)
+        table.attrs |= {"deviations": describe_noise(deviations), "planted": planted}
+    if isinstance(plan, FlightPlan) and (deviations is None or deviations.lines is None):
         table.attrs |= {"length_km": plan.length / 1000, "flight_hours": plan.flight_hours}
     return table
+
+
+def _planned_samples(plan: Any, reference: Reference | None) -> pd.DataFrame:
+    if isinstance(plan, FlightPlan):
+        return plan.points(reference)
+    if isinstance(plan, LinePlan | str | os.PathLike) or (
+        isinstance(plan, Mapping) and isinstance(plan.get("type"), str)
+    ):
+        return line_plan(plan, reference).points()
+    return target_table(plan, with_time=True)
 
 
 def with_synthetic_model(reference: KnownField, latitude: float) -> KnownField:
@@ -120,7 +141,7 @@ def with_synthetic_model(reference: KnownField, latitude: float) -> KnownField:
     return filled
 
 
-def describe_noise(noise: Noise) -> dict[str, Any]:
+def describe_noise(noise: Noise | Deviations) -> dict[str, Any]:
     """The settings that differ from their defaults, for metadata."""
     values = {
         each.name: getattr(noise, each.name)

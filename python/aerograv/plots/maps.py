@@ -23,7 +23,7 @@ _POLAR_LATITUDE_DEG = 75.0
 _COLUMNS_IN_DATA_UNIT = ("reference", "terrain", "residual")
 
 
-def _map_coordinates(
+def map_coordinates(
     ax: Axes, longitude: Floats, latitude: Floats, around: tuple[Floats, Floats] | None = None
 ) -> tuple[Floats, Floats]:
     """Set up the axes for a map, and return the points' coordinates on it.
@@ -106,7 +106,7 @@ def map_of(
         limit = limit or max(-low, high)
         colours |= {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
         ax.set_facecolor("0.8" if values.ndim == 1 else "white")
-    x, y = _map_coordinates(ax, longitude, latitude)
+    x, y = map_coordinates(ax, longitude, latitude)
     if values.ndim == 1:
         image: Any = ax.scatter(
             x, y, c=values, s=float(np.clip(1.5e5 / len(values), 4, 40)), linewidths=0, **colours
@@ -136,7 +136,7 @@ def strength_and_strike(signal: Any, ax: Axes | None = None) -> Axes:
     strike = np.radians(thinned["strike"].to_numpy())
     east, north = half * np.sin(strike) / np.cos(np.radians(latitude)), half * np.cos(strike)
     ends = [
-        _map_coordinates(
+        map_coordinates(
             ax, longitude + side * east, latitude + side * north, (around[0], around[1])
         )
         for side in (-1, 1)
@@ -176,7 +176,7 @@ def flight_lines(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     if "distance" in table:  # which every line of a solution has, timed or not
         table = table.assign(time=table["distance"].fillna(0))
     tracks = find_tracks(table)
-    x, y = _map_coordinates(
+    x, y = map_coordinates(
         ax, *(table[name].to_numpy(float)[tracks.order] for name in ("longitude", "latitude"))
     )
     flown = np.bincount(tracks.line)[tracks.line] > 1

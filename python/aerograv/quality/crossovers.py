@@ -10,7 +10,7 @@ from ..data.base.arrays import Floats
 from ..data.base.quantities import DISTURBANCE
 from ..data.coordinates.geometry import wrap_longitude
 from ..data.tables.by_quantity import rows_of_quantity, stacked
-from ..lines.crossings import find_repeats
+from ..lines.crossings import find_repeats, usual_repeat_distance
 from ..lines.noise_covariance import crossover_covariance
 from ..pipeline.remove.residuals import Surveys
 from ..reference.reference import Reference, known_field
@@ -207,7 +207,7 @@ def _grouped(keys: dict[str, Any], difference: Floats) -> pd.DataFrame:
 def _repeats(lines: CrossedLines, within: float | None) -> pd.DataFrame:
     residuals = lines.residuals
     if within is None:
-        within = float(np.clip(0.05 * np.median(residuals.points.height), 20, 300))
+        within = usual_repeat_distance(residuals.points)
     pairs = find_repeats(residuals.points, residuals.line, within)
     first, second = pairs.lines(residuals.line)
     table = _grouped({"line_1": first, "line_2": second}, lines.difference(pairs))

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from .. import plots
+from ..acceptance.acceptance import Acceptance
 from ..data.base.attributes import plain_attrs
 from ..data.base.provenance import format_inputs, listed_inputs, with_inputs, with_provenance
 from ..data.base.quantities import in_words, short_unit
@@ -18,13 +19,14 @@ from ..planning.design import Design, design_verdict, shown_plan
 from ..quality.comparison import Comparison
 from ..quality.crossovers import Crossovers, crossed_tracks, crossovers_by_quantity
 from . import panels
+from .acceptance import acceptance_page
 from .document import Document, Panel
 from .panels import map_panel
 from .solution import solution_page
 
 
 def write_report(
-    subject: Solution | Comparison | Crossovers | Design,
+    subject: Solution | Comparison | Crossovers | Design | Acceptance,
     path: FilePath,
     *,
     result: Any = None,
@@ -36,7 +38,7 @@ def write_report(
 
     Parameters
     ----------
-    subject : Solution, Comparison, Crossovers or Design
+    subject : Solution, Comparison, Crossovers, Design or Acceptance
         What the page is about.
     path : str or path
         The .html file.
@@ -69,6 +71,8 @@ def write_report(
     if isinstance(subject, Solution):
         page = solution_page(subject, result, validation, fit)
         settings = subject.metadata if result is None else plain_attrs(result.attrs)
+    elif isinstance(subject, Acceptance):
+        page, settings = acceptance_page(subject), subject.reflights.attrs
     else:
         makers: dict[type, Any] = {
             Comparison: _comparison_page,

@@ -36,7 +36,7 @@ def read_geojson_points(file: InputFile, choices: ColumnChoices) -> RawTable:
         if not isinstance(members, list):
             raise InputError("it holds no list of GeoJSON features", path)
         features += members
-        systems.add(_crs(content.get("crs")))
+        systems.add(stated_crs(content.get("crs")))
     if len(systems) > 1:
         raise InputError("its features are in several coordinate systems; split the file", path)
     records, places = [], []
@@ -72,7 +72,7 @@ def _texts(text: str, path: FilePath) -> Iterator[Any]:
         yield content
 
 
-def _crs(member: Any) -> str | None:
+def stated_crs(member: Any) -> str | None:
     """The system in a ``crs`` member of 2008. Only its code is used, so no link is followed."""
     if member is None:
         return None

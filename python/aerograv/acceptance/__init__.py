@@ -1,0 +1,1 @@
+"""Flown lines against their plan and specification."""
