@@ -31,8 +31,8 @@ if TYPE_CHECKING:
 
 # The approximate number of nodes in the map of errors. More change its RMS by under 1 %.
 _MAP_NODES = 2500
-# That number beside a solution, where each node takes up to three error bars.
-_MAP_NODES_WITH_DATA = 900
+# That number beside a solution, where each node takes twice as many error bars.
+_MAP_NODES_WITH_DATA = 700
 # The degree up to which the processing removes a global model, unless the user says otherwise.
 _REMOVE_DEGREE = 360
 
@@ -110,7 +110,8 @@ def predict_accuracy(
         and a full-tensor one nn, ee, ne, nd and ed. Each channel has the noise in its own unit.
     given : Solution, optional
         What is known already. Its data count beside the plan's, and its fitted spectrum, geology
-        and reference take the place of ``reference`` and ``remove_degree``.
+        and reference take the place of ``reference`` and ``remove_degree``. If it has no DEM,
+        that of ``reference`` tells where the ground is.
     quantity : str, optional
         What the accuracy is of: gravity, which is the default, a gradient such as
         ``"vertical_gradient"``, ``"geoid_height"`` or ``"height_anomaly"``.
@@ -173,20 +174,19 @@ class AccuracyPredictor:
         self.knowledge: Knowledge
         if given is None:
             self.knowledge = PilotKnowledge(plans, reference, remove_degree)
-        elif reference is not None or remove_degree != _REMOVE_DEGREE:
+        elif remove_degree != _REMOVE_DEGREE:
             raise InputError(
-                "a `given` solution brings its own model, terrain and degree; give no reference "
-                "and no `remove_degree` with it"
+                "a `given` solution has its own degree, so it takes no `remove_degree`"
             )
         else:
-            self.knowledge = SolutionKnowledge(given)
+            self.knowledge = SolutionKnowledge(given, reference)
         self.quantity = quantity or self.knowledge.usual_quantity
         self.metadata = self.knowledge.metadata | {"accuracy_of": self.quantity}
 
         lowest = min(plans, key=lambda plan: plan.height)
         self.knowledge.check_reach(GoalGrid.over(Area.of(lowest.region), 10_000).points, "the plan")
         self.on_ground = self.knowledge.on_ground(self.grid.points)
-        if given is not None and self.knowledge.known_field.terrain is None:
+        if self.knowledge.ground_is_guessed:
             self._stay_below(lowest.height)
         self._forecasts: dict[float, Forecast] = {}
 

@@ -129,7 +129,8 @@ def design(
         and a full-tensor one nn, ee, ne, nd and ed. Each channel has the noise in its own unit.
     given : Solution, optional
         What is known already. Its data count beside the plan's, and its fitted spectrum, geology
-        and reference take the place of ``reference`` and ``remove_degree``.
+        and reference take the place of ``reference`` and ``remove_degree``. If it has no DEM,
+        that of ``reference`` tells where the ground is.
     quantity : str, optional
         What the accuracy is of: gravity, which is the default, a gradient such as
         ``"vertical_gradient"``, ``"geoid_height"`` or ``"height_anomaly"``.

@@ -1,12 +1,17 @@
-"""The plot of a survey design."""
+"""The plots of a survey design, and of a plan's accuracy."""
 
 from typing import TYPE_CHECKING
 
+import numpy as np
 from matplotlib.axes import Axes
 
+from ..planning.design import goal_quantity
+from ..planning.given.goal import shown_unit
 from .axes import axes_or_new, label_axes
+from .maps import map_of
 
 if TYPE_CHECKING:
+    from ..planning.accuracy import Accuracy
     from ..planning.design import Design
 
 
@@ -32,7 +37,9 @@ def trade_off(design: "Design", ax: Axes | None = None) -> Axes:
     >>> ag.plots.trade_off(ag.design(plan)).get_xlabel()
     'flight time (h)'
     """
-    ax, table = axes_or_new(ax), design.table
+    ax, (unit, factor) = axes_or_new(ax), shown_unit(goal_quantity(design))
+    table = design.table.assign(accuracy=factor * design.table["accuracy"])
+    target, before = factor * (design.target or 0), 0.0
     units = {"speed": "{:g} m/s", "tie_spacing": "ties {:g} m apart", "height": "at {:g} m"}
     swept = [name for name in units if table[name].nunique(dropna=False) > 1]
     for values, rows in table.groupby(swept, dropna=False) if swept else [((), table)]:
@@ -57,14 +64,27 @@ def trade_off(design: "Design", ax: Axes | None = None) -> Axes:
                 fontsize="x-small",
             )
     if design.target is not None:
-        ax.axhline(design.target, color="0.3", linestyle="--", label="target")
+        ax.axhline(target, color="0.3", linestyle="--", label="target")
+    if "accuracy_before" in table:
+        before = factor * table["accuracy_before"].max()
+        ax.axhline(before, color="0.3", linestyle=":", label="the given solution alone")
     ax.set(
         xlim=(0, 1.12 * table["flight_hours"].max()),
-        ylim=(0, 1.1 * max(table["accuracy"].max(), design.target or 0)),
+        ylim=(0, 1.1 * max(table["accuracy"].max(), target, before)),
     )
     return label_axes(
         ax,
         "flight time (h)",
-        f"accuracy at {table.attrs.get('accuracy_at', 'ground')} level (mGal)",
+        f"accuracy at {table.attrs.get('accuracy_at', 'ground')} level ({unit})",
         legend=True,
     )
+
+
+def accuracy_map(accuracy: "Accuracy", name: str, ax: Axes | None = None) -> Axes:
+    """One of a plan's maps of errors. Those before and after the flight share a colour scale."""
+    unit, factor = shown_unit(accuracy.quantity)
+    shown, pair = factor * accuracy.map, ["accuracy_before", "accuracy"]
+    ax = map_of(shown, name, ax, label=f"standard deviation ({unit})")
+    if name in pair:
+        ax.collections[0].set_clim(*np.nanpercentile(shown[pair].to_array(), [0.5, 99.5]))
+    return ax

@@ -1,18 +1,30 @@
 """The commands for surveys not yet flown: plan and design."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from .. import console, summary, writing
+from ..goal_options import GoalOptions
 from ..options import Figure, Output, Report
 from ..output_checks import check_table_output
-from ..plan_options import NoiseOptions, PlanOptions, places_of_flight, print_plan
+from ..plan_options import NoiseOptions, PlanOptions, print_plan
 from ..reference_options import ReferenceOptions
+
+if TYPE_CHECKING:
+    from ...planning.accuracy import Accuracy
 
 RemoveDegree = Annotated[
     int, Option(metavar="N", help="The degree up to which processing will remove the model.")
+]
+AccuracyMap = Annotated[
+    Path | None,
+    Option(
+        metavar="FILE.nc",
+        help="Write the predicted error at flight level and on the ground; with --given, also "
+        "that before the flight.",
+    ),
 ]
 
 
@@ -21,18 +33,14 @@ def plan(
     options: PlanOptions,
     reference_options: ReferenceOptions,
     noise: NoiseOptions,
-    accuracy_map: Annotated[
-        Path | None,
-        Option(
-            metavar="FILE.nc", help="Write the predicted error at flight level and on the ground."
-        ),
-    ] = None,
+    goal_options: GoalOptions,
+    accuracy_map: AccuracyMap = None,
     figure: Figure = None,
     remove_degree: RemoveDegree = 360,
 ) -> None:
     """Lay out a flight plan as .csv or .geojson.
 
-    With a noise option, --accuracy-map or --figure, its accuracy is predicted too.
+    With a noise option, a goal, --given, --accuracy-map or --figure, its accuracy is predicted too.
     """
     from ...io.geojson import write_geojson
 
@@ -40,23 +48,18 @@ def plan(
     if not as_geojson:
         check_table_output(output)
     flight = options.build()
-    reference = reference_options.build(lambda: places_of_flight(flight))
-    points = flight.points(reference)
+    reference, wanted = goal_options.read(reference_options, flight)
+    points = flight.points(reference) if goal_options.given is None else None
     print_plan(flight)
-    if accuracy_map or figure or noise != NoiseOptions():
-        from ... import predict_accuracy
+    if accuracy_map or figure or noise != NoiseOptions() or goal_options != GoalOptions():
+        from ...planning.accuracy import AccuracyPredictor
+        from ...planning.instruments import instrument_named
 
-        accuracy = predict_accuracy(
-            flight,
-            reference,
-            noise.build(typical_by_default=True),
-            remove_degree=remove_degree,
-            instrument=noise.instrument,
-        )
-        console.say(
-            f"accuracy: {accuracy.flight_level:.2f} mGal at flight level, {accuracy.ground:.2f} "
-            f"on the ground; shortest resolved wavelength {accuracy.resolution / 1000:.1f} km"
-        )
+        errors = noise.build(typical_by_default=True)
+        predictor = AccuracyPredictor([flight], reference, remove_degree, **wanted)
+        points = predictor.knowledge.samples(flight)
+        accuracy = predictor.accuracy(flight, errors, instrument_named(noise.instrument).channels)
+        _print_accuracy(accuracy)
         summary.write(accuracy.map, accuracy_map)
         summary.figure("accuracy", accuracy, figure)
     if as_geojson:
@@ -66,37 +69,70 @@ def plan(
         summary.write(points, output)
 
 
+def _print_accuracy(accuracy: "Accuracy") -> None:
+    from ...data.base.quantities import DISTURBANCE, GEOID_HEIGHT, in_words
+    from ...planning.given.goal import accuracy_in_words, shown_unit
+
+    quantity, factor = accuracy.quantity, shown_unit(accuracy.quantity)[1]
+    of = f" of the {in_words(quantity)}" * (quantity != DISTURBANCE)
+    levels = accuracy_in_words(accuracy.flight_level, quantity)
+    if quantity != GEOID_HEIGHT:
+        levels += f" at flight level, {factor * accuracy.ground:.2f} on the ground"
+    console.say(
+        f"accuracy{of}: {levels}; shortest resolved wavelength {accuracy.resolution / 1000:.1f} km"
+    )
+    if accuracy.accuracy_before is not None:
+        before, after = (
+            accuracy_in_words(each, quantity)
+            for each in (accuracy.accuracy_before, accuracy.accuracy)
+        )
+        where = " on the ground" * (quantity != GEOID_HEIGHT)
+        console.say(
+            f"accuracy before: {before}{where} from the given solution; with the plan: {after}"
+        )
+
+
 def design(
     output: Output,
     options: PlanOptions,
     reference_options: ReferenceOptions,
     noise: NoiseOptions,
-    target: Annotated[float | None, Option(metavar="MGAL", help="The required accuracy.")] = None,
+    goal_options: GoalOptions,
+    target: Annotated[
+        float | None,
+        Option(
+            metavar="MGAL", help="The required accuracy; in E for a gradient, and m for a geoid."
+        ),
+    ] = None,
     accuracy_at: Annotated[
         str, Option(help="Where the accuracy is required: ground or flight.")
     ] = "ground",
     remove_degree: RemoveDegree = 360,
     figure: Figure = None,
     report: Report = None,
+    accuracy_map: AccuracyMap = None,
 ) -> None:
     """Find the cheapest plan for an accuracy. Spacings, speed and height take comma lists."""
     from ... import design
-    from ...planning.design import design_verdict
+    from ...planning.design import design_verdict, shown_plan
 
     check_table_output(output)
     first_plan, errors = options.build(sweeping=True), noise.build(typical_by_default=True)
+    reference, wanted = goal_options.read(reference_options, first_plan)
     result = design(
         first_plan,
-        reference_options.build(lambda: places_of_flight(first_plan)),
+        reference,
         errors,
         **options.swept_values(),
         target=target,
         at=accuracy_at,
         remove_degree=remove_degree,
         instrument=noise.instrument,
+        **wanted,
     )
     summary.table(result.table)
     console.say(design_verdict(result))
     summary.write(result.table, output)
+    summary.write(shown_plan(result)[1].map, accuracy_map)
     summary.figure("design", result, figure)
     summary.report(result, report)

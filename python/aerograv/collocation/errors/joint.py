@@ -14,7 +14,7 @@ from ...runtime import core_execution
 from ..model.frame import Sites
 from ..model.sparse import Sparse
 from .added import AddedObservations, is_gravity, joined_sites, restored_effects, stacked
-from .error_model import ErrorModel
+from .error_model import MAX_UNPATCHED_OBSERVATIONS, ErrorModel
 
 # The share of its own variance that is added to each observation's. Rounding in the covariance
 # tables must not pass for information.
@@ -91,10 +91,27 @@ def with_effects_updated(model: ErrorModel, added: AddedObservations) -> ErrorMo
         np.zeros(size),
         Sparse(numbers, numbers, np.ones(size), size),
     )
-    joint = _joint(model, added, wanted, needs_distant_data(model, added, GRADIENTS[0]))
+    joint = _joint(_nearest_part(model, added), added, wanted, distant=False)
     whitened = solve_triangular(cholesky(joint.among, lower=True), joint.cross.T, lower=True)
     effects = replace(effects, covariance=effects.covariance - whitened.T @ whitened)
     return replace(model, effects=effects).with_neighbours(model.neighbours)
+
+
+def _nearest_part(model: ErrorModel, added: AddedObservations) -> ErrorModel:
+    """The model with as many of its observations as one dense solve takes: those nearest to the
+    added ones. They predict those less well than all would, so less is learnt of the effects."""
+    from scipy.spatial import KDTree
+
+    if (size := len(model.equations)) <= MAX_UNPATCHED_OBSERVATIONS:
+        return model
+    old, new = model.equations.centres, added.equations.centres
+    distance = KDTree(np.c_[new.x, new.y]).query(np.c_[old.x, old.y])[0]
+    keep = np.isin(
+        np.arange(size), np.argsort(distance, kind="stable")[:MAX_UNPATCHED_OBSERVATIONS]
+    )
+    effects = replace(model.effects, columns=model.effects.columns.at_rows(np.flatnonzero(keep)))
+    part = replace(model, equations=model.equations[keep], noise=model.noise[keep], effects=effects)
+    return part.with_neighbours(model.neighbours)
 
 
 def _joint(

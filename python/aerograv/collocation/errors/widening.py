@@ -43,13 +43,14 @@ class StoredDensity:
         return cls(wavenumber, weight / widths, edges)
 
     def __call__(self, k: Floats) -> Floats:
-        from scipy.interpolate import make_interp_spline
-
         if not len(self.wavenumber):
             return np.zeros(np.shape(k))
-        logarithm = make_interp_spline(np.log(self.wavenumber), np.log(self.density + 1e-300), k=1)
-        inside = (k >= self.edges[0]) & (k <= self.edges[-1])
-        return inside * np.exp(logarithm(np.log(np.where(inside, k, self.wavenumber[0]))))
+        known, logarithm = np.log(self.wavenumber), np.log(self.density + 1e-300)
+        wanted = np.log(np.maximum(k, 1e-300))
+        # A geoid depends on the waves before the first node, which follow a power law.
+        slope = (logarithm[1] - logarithm[0]) / (known[1] - known[0])
+        found = np.interp(wanted, known, logarithm) + slope * np.minimum(wanted - known[0], 0)
+        return np.exp(np.where((k >= self.edges[0]) & (k <= self.edges[-1]), found, -np.inf))
 
 
 @cache

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...collocation.errors import joint
 from ...collocation.errors.added import AddedObservations, joined_sites, with_added
-from ...collocation.errors.error_model import MAX_UNPATCHED_OBSERVATIONS, ErrorModel
+from ...collocation.errors.error_model import ErrorModel
 from ...collocation.errors.posterior import PosteriorErrors
 from ...collocation.errors.widening import lowered, widened
 from ...collocation.model.base_height import MIN_CLEARANCE_M
@@ -24,17 +24,14 @@ from .goal import check_goal_quantity
 from .knowledge import Knowledge
 from .planned import Planned, PlannedLines, Sampled, SampledStations
 
-# The least number of observations for each error bar. A solution may take fewer, but here the new
-# lines' biases are found from the neighbourhood alone.
-_NEIGHBOURS = 700
 # The band grows only if new observations see wavenumbers this many times its top.
 _MIN_BAND_GROWTH = 1.3
 # The largest phase of the shortest wave across the old and the new data. It bounds the time.
 _MAX_RADIANS = 4 * MAX_RADIANS_ACROSS
 # About the number of new observations that the old data's effects are estimated again from.
-_EFFECT_OBSERVATIONS = 400
+_EFFECT_OBSERVATIONS = 200
 # The most sites of those observations. Beyond it, lines are left out, which understates the gain.
-_MAX_EFFECT_SITES = 1200
+_MAX_EFFECT_SITES = 900
 # The most samples of a plan that its scales are taken from.
 _MAX_SCALE_SAMPLES = 20_000
 
@@ -88,10 +85,11 @@ class Forecast:
             return self._variance(new) + goal.lasting
 
         after = self._variance(with_added(self._with_new_effects(prepared), added))
-        # More neighbours and a wider band alone change the variances a little, which is no gain.
-        # So that change is taken off where the old data still rule.
-        alike = self._posterior if old is self._model else self._variance(old)
+        is_lowered = old.covariance.frame.base < self._model.covariance.frame.base
+        alike = self._variance(old) if is_lowered else self._posterior
         ratio = np.minimum(after / alike, 1)
+        # A lower source surface alone changes the variances, which is no gain. So that change is
+        # taken off where the old data still rule.
         after = ratio * alike + ratio**2 * (self._posterior - alike)
         unresolved = self._unresolved
         if resolved > self._model.covariance.resolved and unresolved.any():
@@ -153,20 +151,15 @@ class Forecast:
         grows = has_data and top > _MIN_BAND_GROWTH * band_top and len(model.covariance.tail_weight)
         if grows or span > self.knowledge.span:
             model = widened(model, top if grows else 0.0, span + model.covariance.reach)
-        size = len(model.equations)
-        is_dense = has_data and size <= max(MAX_UNPATCHED_OBSERVATIONS, 2 * model.neighbours)
-        if model is self._model and is_dense:
-            return model
-        return model if model.neighbours >= _NEIGHBOURS else model.with_neighbours(_NEIGHBOURS)
+        return model
 
     def _with_new_effects(self, prepared: Prepared) -> ErrorModel:
         """The prepared model, with what the new observations tell of the old ones' effects."""
-        model = prepared.model
-        if len(model.effects.covariance):
-            added = AddedObservations.joined(self._averaged(prepared, _EFFECT_OBSERVATIONS))
-            every = len(added.equations.sites) // _MAX_EFFECT_SITES + 1
-            model = joint.with_effects_updated(model, added[added.equations.line % every == 0])
-        return model.with_neighbours(max(model.neighbours, _NEIGHBOURS))
+        if not len(prepared.model.effects.covariance):
+            return prepared.model
+        added = AddedObservations.joined(self._averaged(prepared, _EFFECT_OBSERVATIONS))
+        every = len(added.equations.sites) // _MAX_EFFECT_SITES + 1
+        return joint.with_effects_updated(prepared.model, added[added.equations.line % every == 0])
 
     def _averaged(self, prepared: Prepared, count: int) -> list[AddedObservations]:
         metres = sum(each.length for each in prepared.parts) / count

@@ -69,6 +69,11 @@ class Knowledge(ABC):
         """The points at the ellipsoidal height of the ground."""
         return points.at_height(self.known_field.heights.ground_height(points))
 
+    @property
+    def ground_is_guessed(self) -> bool:
+        """Whether `on_ground` gives the top of the sources, as flights alone have shown it."""
+        return False
+
     def samples(self, plan: FlightPlan) -> pd.DataFrame:
         return plan.points(self.reference)
 

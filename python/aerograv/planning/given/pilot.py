@@ -28,6 +28,9 @@ from .planned import Signal
 
 # The approximate size of the pilot survey: the noise-free values that the covariance is fitted to.
 _PILOT_POINTS = 12_000
+# The observations used for each error bar. A solution takes fewer, but dense plans need this many,
+# and no time goes into a fit here.
+_NEIGHBOURS = 700
 # In mGal^2, the noise of the one observation that an error model cannot do without.
 _NO_WEIGHT_VARIANCE = 1e12
 
@@ -88,6 +91,7 @@ class PilotKnowledge(Knowledge):
         self.span = area.diameter + 3 * model.covariance.reach
         self.model = replace(
             model,
+            neighbours=_NEIGHBOURS,
             covariance=replace(model.covariance, resolved=0.0),
             equations=Equations.at(model.equations.sites[first], first, first, first),
             noise=NoiseArrays(np.array([_NO_WEIGHT_VARIANCE]), [np.zeros(1)], np.zeros(1)),

@@ -1,5 +1,7 @@
 """What a solution knows: its data, its fitted spectrum and its geology."""
 
+from copy import copy
+
 import numpy as np
 
 from ...collocation.errors.error_model import ErrorModel
@@ -17,7 +19,7 @@ from ...data.base.quantities import (
     HEIGHT_ANOMALY,
 )
 from ...data.coordinates.points import Points
-from ...errors import InputError
+from ...errors import InputError, warn
 from ...interface.uncertainty import ErrorSum
 from ...pipeline.restore.default_grid import usual_height
 from ...pipeline.restore.solution import Solution, fitted_model
@@ -25,7 +27,7 @@ from ...reference.errors import bias_error, long_wave_error, terrain_std, unfitt
 from ...reference.geoid import geoid_part
 from ...reference.known_field import KnownField
 from ...reference.places import Places
-from ...reference.reference import Reference
+from ...reference.reference import Reference, known_field
 from .knowledge import GoalErrors, Knowledge
 from .planned import Signal
 
@@ -40,10 +42,26 @@ class _SolvedReference(Reference):
         self._known = known
 
 
+def _with_ground_of(solved: KnownField, reference: Reference | None) -> KnownField:
+    """The solution's reference, with the other's DEM if it has none. It serves for heights only."""
+    if reference is None:
+        return solved
+    other = known_field(reference)
+    if other.dem is None or solved.dem is not None:
+        warn("the `given` solution brings its own model and terrain, so no others are used")
+        return solved
+    if other.model is not None:
+        warn("the `given` solution brings its own reference field, so the `model` is not used")
+    ground = copy(solved)
+    ground.terrain = other.terrain
+    return ground
+
+
 class SolutionKnowledge(Knowledge):
     has_data = True
 
-    def __init__(self, solution: Solution) -> None:
+    def __init__(self, solution: Solution, reference: Reference | None = None) -> None:
+        """If the solution has no DEM, that of ``reference`` tells where the ground is."""
         if not isinstance(solution, Solution):
             raise InputError(
                 "`given` must be a solution from `downward_continue` or `load_solution`, not a "
@@ -64,11 +82,11 @@ class SolutionKnowledge(Knowledge):
         self.span = (
             self.model.equations.sites.diagonal + _REACHES_BEYOND_DATA * self.model.covariance.reach
         )
-        self.reference = _SolvedReference(fitted.reference)
+        self._ground = _with_ground_of(fitted.reference, reference)
+        self.reference = _SolvedReference(self._ground)
         conventions = fitted.conventions
         self.usual_quantity = conventions.check(fitted.reference, [conventions.height], None)
-        plain = {key: each for key, each in solution.metadata.items() if isinstance(each, str)}
-        self.metadata = {"given": plain.get("source", "a solution")} | {
+        self.metadata = {"given": solution.metadata.get("source") or "a solution"} | {
             key: solution.metadata[key]
             for key in ("model", "max_degree", "ellipsoid", "inputs")
             if key in solution.metadata
@@ -96,10 +114,14 @@ class SolutionKnowledge(Knowledge):
 
     def on_ground(self, points: Points) -> Points:
         """Without a terrain, at the height of the solution's default grid."""
-        if self.known_field.terrain is None:
+        if self._ground.terrain is None:
             return points.at_height(float(usual_height(self.fitted)[0]))
-        self.known_field.terrain.require_cover(points.longitude, points.latitude)
-        return super().on_ground(points)
+        self._ground.terrain.require_cover(points.longitude, points.latitude)
+        return points.at_height(self._ground.heights.ground_height(points))
+
+    @property
+    def ground_is_guessed(self) -> bool:
+        return self._ground.terrain is None
 
     def check_reach(self, points: Points, what: str) -> None:
         if not self.fitted.footprint.contains(points).any():
@@ -147,9 +169,12 @@ class SolutionKnowledge(Knowledge):
         return sum((each.std**2 for each in parts.values()), np.zeros(len(points)))
 
     def terrain_std(self, points: Points, quantity: str, on_ground: bool) -> Floats | None:
-        if not self.known_field.density_error:
+        if (terrain := self.known_field.terrain) is None:
             return None
-        return terrain_std(self.known_field, self._places(points, on_ground), quantity)
+        # A filter reaches beyond the ends of a line, and so perhaps beyond the DEM.
+        rows = np.flatnonzero(terrain.covers(points.longitude, points.latitude))
+        found = terrain_std(self.known_field, self._places(points[rows], on_ground), quantity)
+        return None if found is None else np.interp(np.arange(len(points)), rows, found)
 
     def _places(self, points: Points, on_ground: bool | np.ndarray) -> Places:
         has_terrain = self.known_field.terrain is not None
