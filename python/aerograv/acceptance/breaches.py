@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ..data.base.arrays import Flags, Floats
+from ..data.flight.tracks import NOMINAL_SPEED
 from ..planning.line_plan import LinePlan
 from ..quality.crossed_lines import CrossedLines
 from .matching import FlownPass
@@ -63,6 +64,13 @@ class Inspection:
         for each in self.passes:
             rows[each.rows] = True
         return rows
+
+    @cached_property
+    def sampling(self) -> tuple[float, float]:
+        """The usual speed in m/s and the time between samples. Without times, a nominal speed."""
+        speeds = [each.speed for each in self.passes if np.isfinite(each.speed)]
+        speed = float(np.median(speeds)) if speeds else NOMINAL_SPEED
+        return speed, float(np.median([each.step for each in self.passes])) / speed
 
     def metres(self, amount: Amount, flown: FlownPass) -> float:
         """A length, or the distance flown in a time. NaN if that needs an unknown speed."""

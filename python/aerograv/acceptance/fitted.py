@@ -11,11 +11,12 @@ from scipy.spatial import KDTree
 
 from ..data.base.arrays import Floats, Integers
 from ..data.base.quantities import DISTURBANCE, SCALARS
+from ..data.flight.filters import Filter
 from ..data.flight.line_series import line_slices
 from ..data.survey import Survey
 from ..errors import AerogravError, AerogravWarning
 from ..pipeline.continuation import downward_continue
-from ..pipeline.restore.solution import Solution, fitted_model
+from ..pipeline.restore.solution import Solution
 from ..planning.line_plan import geocentric
 from ..planning.noise import Noise
 from ..quality.crossed_lines import CrossedLines
@@ -25,8 +26,6 @@ from .matching import FlownPass
 
 # In m and in the data's unit. A reading that differs by less from a solution's is the same one.
 _SAME_READING = 0.01
-# The fitted terms of the noise whose covariance is taken as a bell.
-_SMOOTH_TERMS = ("smooth", "slow", "acceleration")
 
 
 def rows_in(solution: Solution, flown: CrossedLines) -> Integers:
@@ -112,22 +111,29 @@ class FlownField:
             for each in inspection.passes
         }
 
-    def noise(self, flown: CrossedLines, speed: float, interval: float) -> Noise | None:
-        """The fitted noise of a usual line, in the survey that has most of the channel. ``speed``
-        is in m/s, and ``interval`` is the time between samples."""
+    def noise(self, inspection: Inspection) -> Noise | None:
+        """The fitted noise of a usual line, in the survey that has most of the channel."""
+        flown, (speed, interval) = inspection.flown, inspection.sampling
         if self.solution is None or ((rows := rows_in(self.solution, flown)) < 0).all():
             return None
         name = self.solution.observations["survey"].iloc[rows[rows >= 0]].mode()[0]
         metadata = self.solution.metadata
         terms = defaultdict(float, metadata.get("collocation", metadata)["noise"].get(name, {}))
-        bells = [(terms[f"{each}_std"], terms[f"{each}_seconds"]) for each in _SMOOTH_TERMS]
 
         def covariance(metres: Floats) -> Floats:
-            parts = (s**2 * np.exp(-0.5 * (metres / speed / t) ** 2) for s, t in bells if t)
-            return sum(parts, 0.0 * metres)
+            total = 0.0 * metres
+            for term in ("smooth", "slow", "acceleration"):
+                if seconds := terms[f"{term}_seconds"]:
+                    square = (metres / speed / seconds) ** 2
+                    # An error of the accelerations is the second derivative of a smooth one.
+                    shape = 1 - 2 * square + square**2 / 3 if term == "acceleration" else 1.0
+                    total += terms[f"{term}_std"] ** 2 * shape * np.exp(-square / 2)
+            return total
 
-        sets = fitted_model(self.solution).field.diagnostics.residuals.data_sets
-        along_track = next((each.filter for each in sets if each.name == name), None)
+        data_set = flown.residuals.data_sets[0]
+        along_track = data_set.filter
+        if not data_set.filter_stated and data_set.timed:  # the fit may have found one
+            along_track = Filter.given(str(metadata.get("filter") or "").split(", ")[0])
         correlation = np.exp(-interval / (terms["correlated_seconds"] or interval))
         return Noise(
             white=terms["white_std"],

@@ -11,7 +11,6 @@ from ..data.base.arrays import Floats
 from ..data.base.quantities import GRADIENT, GRADIENTS
 from ..data.coordinates.geometry import wrap_longitude
 from ..data.coordinates.points import Points
-from ..data.flight.tracks import NOMINAL_SPEED
 from ..errors import InputError
 from ..pipeline.restore.solution import Solution
 from ..planning.given.forecast import Forecast
@@ -111,11 +110,9 @@ class _Channel:
     def __init__(
         self, inspection: Inspection, field: FlownField, solution: Solution | None, fitted: bool
     ) -> None:
-        self._inspection, self._solution, passes = inspection, solution, inspection.passes
-        speeds = [each.speed for each in passes if np.isfinite(each.speed)]
-        self._speed = float(np.median(speeds)) if speeds else NOMINAL_SPEED
-        self._interval = float(np.median([each.step for each in passes])) / self._speed
-        noise = field.noise(inspection.flown, self._speed, self._interval) if fitted else None
+        self._inspection, self._solution = inspection, solution
+        self._speed, self._interval = inspection.sampling
+        noise = field.noise(inspection) if fitted else None
         self.is_independent = noise is not None
         quantity = inspection.flown.quantity
         self._noise = (

@@ -9,10 +9,13 @@ a scaled chi-square, with the degrees of freedom that the series' own correlatio
 from collections.abc import Iterator, Mapping
 
 import numpy as np
+from scipy.signal import fftconvolve
 from scipy.special import chdtri
 
 from ..data.base.arrays import Floats
 from ..data.base.quantities import short_unit
+from ..planning.noise import Noise
+from ..planning.noise_process import filter_weights
 from .breaches import Inspection
 from .fitted import FlownField
 from .matching import FlownPass
@@ -27,6 +30,16 @@ _FOURTH_DIFFERENCE = np.array([1, -4, 6, -4, 1]) / np.sqrt(70)
 _OVERLAPS = 4
 # A stretch with fewer values says nothing about its noise.
 _MIN_VALUES = 5
+# So many passes let a fit tell smooth noise from the signal, which neighbours share.
+_MIN_PASSES = 6
+# So many crossings do that too.
+_MIN_CROSSINGS = 10
+# Noise whose squared correlations sum to less is rough: nearly white, which no signal is.
+_MAX_ROUGH_CORRELATION = 2.0
+# A line whose RMS misfit is this many times the median is not a usual one.
+_UNUSUAL = 2.5
+# The most that misfits are scaled up. Beyond it they are rounding more than noise.
+_MAX_SCALE = 5.0
 
 
 def chance_factor(freedom: Floats | float, tests: int = 1) -> Floats:
@@ -40,11 +53,50 @@ def check_noise(inspection: Inspection, field: FlownField) -> None:
         series = {each: _fourth_differences(inspection, each) for each in inspection.passes}
         _check(inspection, "fourth_difference", series, limit)
     if limit := specification.limit("noise", "std", flown.quantity):
-        if isinstance(misfit := field.misfit(inspection), str):
-            inspection.unchecked["noise"] = misfit
-        else:
-            series = {each: _detrended(each, misfit[each]) for each in inspection.passes}
-            _check(inspection, "std", series, limit)
+        _check_fitted(inspection, field, limit)
+
+
+def _check_fitted(inspection: Inspection, field: FlownField, limit: float) -> None:
+    """The noise is what a fitted field leaves. The field takes up some of it, the more the smoother
+    it is, so all misfits are scaled until a usual line has the noise that the fit estimates."""
+    if isinstance(misfit := field.misfit(inspection), str):
+        inspection.unchecked["noise"] = misfit
+        return
+    series = {each: _detrended(each, misfit[each]) for each in inspection.passes}
+    passes = inspection.passes
+    if (
+        len(passes) >= _MIN_PASSES
+        or len(inspection.flown.crossings) >= _MIN_CROSSINGS
+        or len(passes) >= 2 * len(inspection.by_line)
+    ):
+        squares = np.array([np.nanmean(each**2) for each in series.values()])
+        usual = np.mean(squares[squares <= _UNUSUAL**2 * np.median(squares)])
+        expected = _detrended_variance(field.noise(inspection) or Noise(), inspection)
+        scale = np.clip(np.sqrt(expected / max(usual, 1e-30)), 1, _MAX_SCALE)
+        _check(inspection, "std", {each: scale * series[each] for each in series}, limit)
+        return
+    is_rough = _squared_correlations(list(series.values())).sum() < _MAX_ROUGH_CORRELATION
+    if is_rough:
+        _check(inspection, "std", series, limit)
+    if not is_rough or len(inspection.by_line) < len(inspection.plan.lines):
+        inspection.unchecked["noise"] = "so few lines cannot tell smooth noise from the signal" + (
+            "; only that from sample to sample has been judged" * bool(is_rough)
+        )
+
+
+def _detrended_variance(noise: Noise, inspection: Inspection) -> float:
+    """The expected mean square of a usual line's filtered noise, less its bias and drift."""
+    speed, interval = inspection.sampling
+    size = int(np.median([each.number[-1] + 1 for each in inspection.passes]))
+    weights = filter_weights(noise, interval)
+    lags = np.abs(np.arange(2 - size - len(weights), size + len(weights) - 1))
+    covariance = noise.white**2 * (lags == 0) + noise.ar1_std**2 * noise.ar1**lags
+    if noise.covariance is not None:
+        covariance = covariance + noise.covariance(speed * interval * lags)
+    covariance = fftconvolve(covariance, np.correlate(weights, weights, "full"), "valid")
+    trends = np.ones(size), np.arange(size) - (size - 1) / 2
+    taken = sum(each @ fftconvolve(covariance, each, "valid") / (each @ each) for each in trends)
+    return max(float(covariance[size - 1] - taken / size), 0.0)
 
 
 def _by_number(flown: FlownPass, values: Floats) -> Floats:
