@@ -168,6 +168,8 @@ def accept(
     clauses, known = Specification.of(specification), known_field(reference)
     if not gain and quantity is not None:
         raise InputError("a `quantity` is only that of the gains, which are not wanted")
+    if not gain and given is not None and "std" not in clauses["noise"]:
+        raise InputError("a `given` solution serves only the gains and the noise's std")
     if quantity is not None:
         check_goal_quantity(quantity)
     lines = _as_specified(line_plan(plan, reference), clauses, known)

@@ -176,7 +176,7 @@ def _blame_largest(inspection: Inspection, network: _Network, used: Flags, limit
     """Each difference that is too large goes to the pass that is worse at its other crossings, from
     the crossing before to the one after. A levelling spreads a blunder over both lines, so it is
     repeated without the largest ones."""
-    blamed, left = [], used.copy()
+    blamed, left, guilty = [], used.copy(), np.zeros(len(network.lengths), dtype=bool)
     while ((size := np.abs(network.levelled(left)) * left) > limit).any():
         squares, count = network.by_pass(size**2, left)
         largest = np.zeros(len(count))
@@ -187,10 +187,10 @@ def _blame_largest(inspection: Inspection, network: _Network, used: Flags, limit
         for i in np.flatnonzero(worst):
             pair = network.passes[:, i]
             elsewhere = (squares[pair] - size[i] ** 2) / np.maximum(count[pair] - 1, 1)
-            again = [each in {number for number, *_ in blamed} for each in pair]
             # Without other evidence, the shorter line is the cheaper one to fly again.
-            side = np.lexsort((-network.lengths[pair], elsewhere, again, network.faulty[:, i]))[-1]
+            side = np.lexsort((-network.lengths[pair], elsewhere, guilty[pair], network.faulty[:, i]))[-1]
             blamed.append((pair[side], network.along[side, i], size[i]))
+            guilty[pair[side]] = True
         left &= ~worst
     for number, rows in pd.DataFrame(blamed, columns=["number", "along", "size"]).groupby("number"):
         coverage = inspection.passes[number].coverage

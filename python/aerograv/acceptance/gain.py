@@ -40,6 +40,9 @@ _SEGMENTS_AT_ONCE = 60
 _FLOWN_MEANS = 2000
 # The means along each segment and channel, on average.
 _SEGMENT_MEANS = 16
+# In the channel's unit. A re-flight shares the survey's datum and is levelled to it, so it must
+# not count as a second measurement of that level.
+_FREE_BIAS = 30.0
 # The degree that the reference is taken to remove, as in the accuracy of a plan.
 _REMOVE_DEGREE = 360
 # Its multiples, less their whole parts, spread evenly across a strip.
@@ -160,7 +163,7 @@ class _Channel:
             if heights is None or self._inspection.plan.orthometric:
                 heights = self._flown_heights(each)
             lines.append(replace(each.path, name=number, heights=heights, **flight))
-        noise, share = self._noise, self._quieter
+        noise, share = replace(self._noise, bias=_FREE_BIAS), self._quieter
         if share < 1 and (covariance := noise.covariance) is not None:
             noise = replace(
                 noise,

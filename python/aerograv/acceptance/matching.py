@@ -95,25 +95,20 @@ class Matcher:
         self._reach = np.maximum(_REACH_IN_SPACINGS * self.spacing, least_reach)
 
     def _spacings(self) -> Floats:
-        lengths = np.array([each.length for each in self._lines])
-        shares = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
-        probes = np.concatenate([each.place_at(shares * each.length) for each in self._lines])
-        courses = np.concatenate([each.heading_at(shares * each.length) for each in self._lines])
-        spacing = np.full(len(probes), np.inf)
+        """Each line's median distance from the chord of the nearest parallel one."""
+        start, end = np.stack([each.nodes[[0, -1]] for each in self._lines], axis=1)
+        heading, pole = normalised(end - start), normalised(np.cross(start, end))
+        first, last = (np.sum(each * heading, axis=1) for each in (start, end))
+        spacings = []
         for number, line in enumerate(self._lines):
-            # Only the probes that a line could be nearest to are worth projecting on it.
-            middle = line.place_at(np.array([line.length / 2]))
-            radius = line.length / 2 + _SPACING_IN_LENGTHS * lengths.max()
-            near = np.flatnonzero(np.linalg.norm(probes - middle, axis=1) < radius)
-            along, across = line.project(probes[near])
-            beside = (np.abs(along - line.length / 2) < line.length / 2) & (
-                np.abs(across) > _SAME_LINE
-            )
-            beside &= np.abs(np.sum(line.heading_at(along) * courses[near], axis=1)) > _ALIGNED
-            beside &= near // len(shares) != number
-            spacing[near[beside]] = np.minimum(spacing[near[beside]], np.abs(across[beside]))
-        spacing = np.median(spacing.reshape(len(lengths), -1), axis=1)
-        return np.minimum(spacing, _SPACING_IN_LENGTHS * lengths)
+            probes = line.place_at(np.linspace(0.1, 0.9, 5) * line.length)
+            along, across = probes @ heading.T, np.abs(probes @ pole.T)
+            beside = (first < along) & (along < last) & (across > _SAME_LINE)
+            beside &= np.abs(heading @ heading[number]) > _ALIGNED
+            beside[:, number] = False
+            nearest = np.median(np.where(beside, across, np.inf).min(axis=1))
+            spacings.append(min(nearest, _SPACING_IN_LENGTHS * line.length))
+        return np.array(spacings)
 
     def passes(self, residuals: Residuals) -> list[FlownPass]:
         """Every pass over a planned line. Turns, run-ins and other lines belong to none."""

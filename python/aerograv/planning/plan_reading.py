@@ -94,9 +94,10 @@ def with_drape(line: PlannedLine, known: KnownField) -> PlannedLine:
     if line.heights is not None or line.clearance is None or known.terrain is None:
         return line
     along = line.samples() if line.speed else line.along
-    along = np.unique(np.r_[0.0, along, line.length])
+    along = np.r_[0.0, along, line.length]
     points = Points.of(*geodetic(line.place_at(along)), 0.0)
-    heights = draped(known.heights.ground_height(points), along) + line.clearance
+    ground = known.heights.ground_height(points[1:-1])
+    heights = np.pad(draped(ground, along[1:-1]), 1, "edge") + line.clearance
     dense = PlannedLine.through(line.name, points.longitude, points.latitude, heights)
     return replace(line, nodes=dense.nodes, heights=dense.heights)
 
