@@ -4,6 +4,10 @@ import numpy as np
 import pytest
 
 import aerograv as ag
+from aerograv.data.coordinates.points import Points
+from aerograv.planning.given.forecast import Forecast
+from aerograv.planning.given.planned import PlannedLines
+from aerograv.planning.given.solved import SolutionKnowledge
 from flights import FLYING
 
 PLAN = ag.FlightPlan("12/12.3/41/41.3", line_spacing="5km", tie_spacing="12km", sampling_rate=0.1)
@@ -25,21 +29,17 @@ def flown(whole):
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:.*far from the data")
 def test_the_gain_is_the_fall_of_the_error_bars_when_the_segment_is_flown(whole, flown):
     solution = ag.downward_continue(flown)
     result = ag.accept(flown, PLAN, FLYING)
     gap, high = result.reflights.itertuples()
     assert gap.gain > 10 * high.gain > 0 and gap.largest_gain > gap.gain
     nodes = np.meshgrid(np.linspace(12.005, 12.295, 25), np.linspace(41.005, 41.295, 25))
-    points = {"longitude": nodes[0].ravel(), "latitude": nodes[1].ravel(), "height": 0.0}
-    before, after = (
-        np.sqrt(np.mean(each.predict(points)["gravity_disturbance_std"] ** 2))
-        for each in (solution, ag.downward_continue(whole))
-    )
-    print(before, after, gap, result.reflights.attrs["gain"])
-    # The second fit estimates the covariance anew.
-    assert gap.gain == pytest.approx(before - after, rel=0.3)
+    forecast = Forecast(SolutionKnowledge(solution), Points.of(*nodes, 0.0))
+    missing = PlannedLines(whole.drop(index=flown.index), ag.Noise(white=1, bias=30))
+    before, after = (np.sqrt(each.mean()) for each in (forecast.before, forecast.after([missing])))
+    # This is a full solution on a regular grid, with the true noise.
+    assert gap.gain == pytest.approx(before - after, rel=0.15)
     given = ag.accept(flown, PLAN, FLYING, given=solution).reflights
     assert list(given["gain"]) == pytest.approx(list(result.reflights["gain"]), rel=0.01)
 

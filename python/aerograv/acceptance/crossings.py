@@ -113,7 +113,7 @@ def check_crossovers(inspection: Inspection, whole_survey: bool) -> set[int]:
         _blame_largest(inspection, network, used, limits["largest"])
     if limits["rms"] and size > limits["rms"]:
         if network.levelling == "none":  # a line's bias is in all of its crossings
-            freedom = min(freedom, np.count_nonzero(count) - 1)
+            freedom = min(freedom, float(np.count_nonzero(count) - 1))
         if whole_survey or size > limits["rms"] * chance_factor(max(freedom, 1.0)):
             _blame_rms(inspection, network, used, limits["rms"])
         else:
@@ -188,7 +188,9 @@ def _blame_largest(inspection: Inspection, network: _Network, used: Flags, limit
             pair = network.passes[:, i]
             elsewhere = (squares[pair] - size[i] ** 2) / np.maximum(count[pair] - 1, 1)
             # Without other evidence, the shorter line is the cheaper one to fly again.
-            side = np.lexsort((-network.lengths[pair], elsewhere, guilty[pair], network.faulty[:, i]))[-1]
+            side = np.lexsort(
+                (-network.lengths[pair], elsewhere, guilty[pair], network.faulty[:, i])
+            )[-1]
             blamed.append((pair[side], network.along[side, i], size[i]))
             guilty[pair[side]] = True
         left &= ~worst

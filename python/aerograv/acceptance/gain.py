@@ -45,6 +45,8 @@ _SEGMENT_MEANS = 16
 _FREE_BIAS = 30.0
 # The degree that the reference is taken to remove, as in the accuracy of a plan.
 _REMOVE_DEGREE = 360
+# The cosine of 60 degrees. A line that departs more from the main direction is a tie line.
+_TIE_COSINE = 0.5
 # Its multiples, less their whole parts, spread evenly across a strip.
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 
@@ -156,7 +158,7 @@ class _Channel:
         return self._lines(pd.concat(tables), self._noise)
 
     def flown_again(self, segments: list[Segment]) -> PlannedLines:
-        flight = {"speed": self._speed, "sampling_rate": 1 / self._interval}
+        flight: dict[str, Any] = {"speed": self._speed, "sampling_rate": 1 / self._interval}
         lines = []
         for number, each in enumerate(segments):
             heights = each.path.heights
@@ -212,8 +214,12 @@ def _area(
     plan: LinePlan, lines: set[int], spacing: Floats, segments: list[Segment]
 ) -> tuple[Points, Floats]:
     """Points in the strips along some lines, closer along the segments, and their shares of the
-    area. A tie line's strip is no wider than a usual one."""
-    widths = np.minimum(spacing, np.median(spacing))
+    area. The tie lines cross the same area, and so add none."""
+    chords = np.array([each.nodes[-1] - each.nodes[0] for each in plan.lines])
+    own = chords[sorted(lines)]
+    main_direction = np.linalg.eigh(own.T @ normalised(own))[1][:, -1]
+    is_tie = np.abs(normalised(chords) @ main_direction) < _TIE_COSINE
+    widths = np.where(is_tie, np.minimum(spacing, np.median(spacing)), spacing)
     step = sum(plan.lines[each].length for each in lines) / _AREA_POINTS
     places, weights, count = [], [], 0
     for number in sorted(lines):
@@ -229,7 +235,7 @@ def _area(
         across = ((count + np.arange(len(along))) * _GOLDEN_RATIO % 1 - 0.5) * widths[number]
         place = line.place_at(along)
         places.append(place + across[:, None] * normalised(np.cross(place, line.heading_at(along))))
-        weights.append(np.diff(bounds) * widths[number])
+        weights.append(np.diff(bounds) * widths[number] * (not is_tie[number]))
         count += len(along)
     share = np.concatenate(weights)
     return Points.of(*geodetic(np.concatenate(places)), 0.0), share / share.sum()

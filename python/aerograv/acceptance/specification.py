@@ -40,7 +40,7 @@ class Amount(NamedTuple):
 
 def _amount(value: Any, units: Mapping[str, float], least: float = 0.0) -> Amount:
     match = _AMOUNT.fullmatch(str(value))
-    unit = match and (match[2].lower() or next(iter(units)))
+    unit = (match[2].lower() if match else "") or next(iter(units))
     if not match or unit not in units or not least <= float(match[1]) < math.inf:
         first, *others = units
         raise ValueError(

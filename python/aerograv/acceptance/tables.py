@@ -68,7 +68,7 @@ def line_table(inspections: Sequence[Inspection]) -> pd.DataFrame:
     failed = {breach.line for each in inspections for breach in each.breaches}
     several = len(inspections) > 1
     for number, line in enumerate(inspections[0].plan.lines):
-        names, figures = {}, dict[str, float]()
+        names, figures = dict[str, None](), dict[str, float]()
         for each in inspections:
             passes = each.by_line.get(number, [])
             names |= dict.fromkeys(each.flown.names[flown.track] for flown in passes)

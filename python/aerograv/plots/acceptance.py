@@ -35,7 +35,7 @@ def acceptance_map(result: Acceptance, ax: Axes) -> Axes:
             ax.add_collection(LineCollection(paths, colors=colour, linewidths=width, label=label))
 
     for status, colour in _STATUS_COLOURS.items():
-        rows = np.flatnonzero(result.lines["status"] == status)
+        rows = np.flatnonzero(result.lines["status"] == status).tolist()
         draw([inspection.plan.lines[each] for each in rows], status, colour, 0.9)
     draw([each.path for each in segments], "to fly again", "tab:red", 3.0)
     ax.autoscale_view()

@@ -57,14 +57,14 @@ def plan(
 
         errors = noise.build(typical_by_default=True)
         predictor = AccuracyPredictor([flight], reference, remove_degree, **wanted)
-        points = predictor.knowledge.samples(flight)
+        points, reference = predictor.knowledge.samples(flight), predictor.knowledge.reference
         accuracy = predictor.accuracy(flight, errors, instrument_named(noise.instrument).channels)
         _print_accuracy(accuracy)
         summary.write(accuracy.map, accuracy_map)
         summary.figure("accuracy", accuracy, figure)
     if as_geojson:
         with writing.attempt(output):
-            write_geojson(flight.geojson(), output)
+            write_geojson(flight.geojson(reference), output)
     else:
         summary.write(points, output)
 
