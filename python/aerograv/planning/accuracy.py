@@ -33,6 +33,8 @@ if TYPE_CHECKING:
 _MAP_NODES = 2500
 # That number beside a solution, where each node takes twice as many error bars.
 _MAP_NODES_WITH_DATA = 700
+# The number of a plan's places that are compared with a solution's area.
+_REACH_NODES = 10_000
 # The degree up to which the processing removes a global model, unless the user says otherwise.
 _REMOVE_DEGREE = 360
 
@@ -184,7 +186,12 @@ class AccuracyPredictor:
         self.metadata = self.knowledge.metadata | {"accuracy_of": self.quantity}
 
         lowest = min(plans, key=lambda plan: plan.height)
-        self.knowledge.check_reach(GoalGrid.over(Area.of(lowest.region), 10_000).points, "the plan")
+        flown = Area.of(lowest.region)
+        if given is not None:
+            self.knowledge.check_reach(GoalGrid.over(flown, _REACH_NODES).points, "the plan")
+        apart = np.hypot(*flown.plane.project(*self.grid.nodes.flat())).min()
+        if not apart < flown.diameter / 2 + self.knowledge.span:
+            raise InputError("the goal's area lies so far from the plan that it would gain nothing")
         self.on_ground = self.knowledge.on_ground(self.grid.points)
         if self.knowledge.ground_is_guessed:
             self._stay_below(lowest.height)

@@ -15,7 +15,10 @@ from aerograv.collocation.errors.joint import with_effects_updated
 from aerograv.collocation.errors.widening import widened
 from aerograv.collocation.model.sparse import Sparse
 from aerograv.data.coordinates.points import Points
+from aerograv.planning.area import Area
 from aerograv.planning.given.forecast import Forecast
+from aerograv.planning.given.goal import GoalGrid
+from aerograv.planning.given.pilot import PilotKnowledge
 from aerograv.planning.given.planned import PlannedLines, PlannedStations
 from aerograv.planning.given.solved import SolutionKnowledge
 from scenes import G, rms
@@ -153,3 +156,15 @@ def test_the_predicted_accuracy_is_realised():
     assert benchmark.pooled(table, "geoid") == pytest.approx(1, abs=0.25)
     for name in benchmark.GOALS:
         assert benchmark.pooled(table, name, "stated") == pytest.approx(1, abs=0.15)
+
+
+@pytest.mark.slow
+def test_an_empty_map_has_the_same_interface():
+    plan = ag.FlightPlan("8/8.3/46/46.2", line_spacing="3km", sampling_rate=0.1)
+    knowledge = PilotKnowledge([plan], None, 360)
+    forecast = Forecast(knowledge, GoalGrid.over(Area.of(plan.region), 100).points)
+    lines = PlannedLines(knowledge.samples(plan), ag.Noise(white=2, bias=1))
+    candidates = forecast.candidates([lines])
+    found = candidates.given(candidates.part == 0).accuracy
+    assert found == pytest.approx(rms(np.sqrt(forecast.after([lines]))), rel=0.05)
+    assert found < 0.2 * candidates.accuracy

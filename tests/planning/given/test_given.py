@@ -58,6 +58,15 @@ def test_the_gain_is_where_the_plan_is(old):
     assert ratio[0] < 0.9 < 0.98 < ratio[-1] <= 1
 
 
+def test_a_plan_may_lie_wholly_in_a_hole(scene):
+    table = scene.flight(spacing=4e3, step=2500.0, ties=0, white=1.0)
+    hole = (abs(table["longitude"] - 10) < 0.4) & (abs(table["latitude"] - 45) < 0.29)
+    solution = ag.downward_continue(ag.Survey(table[~hole]))
+    plan = replace(PLAN, region="9.96/10.04/44.97/45.03", line_spacing="2km")
+    accuracy = ag.predict_accuracy(plan, noise=NOISE, given=solution)
+    assert accuracy.accuracy < 0.5 * accuracy.accuracy_before
+
+
 def test_a_dem_tells_a_solution_without_one_where_the_ground_is(old):
     plan = replace(PLAN, height=1500, drape=True)
     accuracy = ag.predict_accuracy(plan, ag.Reference(terrain=plain(700.0)), NOISE, given=old)
@@ -77,6 +86,7 @@ def test_what_cannot_be_judged_is_refused(lines, old):
         ({"plan": replace(PLAN, region="20/20.3/45/45.2")}, "wholly outside the area"),
         ({"given": ag.downward_continue(lines, method="fft")}, "no error bars of its own"),
         ({"given": ag.downward_continue(lines), "quantity": "geoid_height"}, "a global model"),
+        ({"goal": "-170/-169/-45/-44"}, "so far from the plan"),
         ({"given": "old.nc"}, "must be a solution"),
         ({"quantity": "geoid"}, "choose from gravity_disturbance"),
         ({"remove_degree": 200}, "takes no `remove_degree`"),
@@ -109,7 +119,7 @@ def test_tiles_are_judged_as_one_solution_is(scene):
     lines = ag.Survey(scene.flight(spacing=8e3, step=2000.0, white=1.0))
     whole, tiled = (
         ag.predict_accuracy(PLAN, noise=NOISE, given=ag.downward_continue(lines, tiling=tiling))
-        for tiling in (None, ag.Tiling(size="45km"))
+        for tiling in (None, ag.Tiling(size=45e3))
     )
     assert tiled.accuracy == pytest.approx(whole.accuracy, rel=0.05)
 

@@ -123,12 +123,11 @@ def design(
         first_plan,
         reference,
         errors,
-        **options.swept_values(),
         target=target,
         at=accuracy_at,
         remove_degree=remove_degree,
         instrument=noise.instrument,
-        **wanted,
+        **options.swept_values() | wanted,
     )
     summary.table(result.table)
     console.say(design_verdict(result))

@@ -186,7 +186,10 @@ class Forecast:
 
     @cached_property
     def _posterior(self) -> Floats:
-        return self._variance(self._model)
+        model = self._model
+        if not self.knowledge.has_data:  # out of the data's reach, the core gives the exact prior
+            model = replace(model, covariance=replace(model.covariance, reach=1e-6))
+        return self._variance(model)
 
     @cached_property
     def _unresolved(self) -> Floats:

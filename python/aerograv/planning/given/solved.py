@@ -20,6 +20,7 @@ from ...data.base.quantities import (
 )
 from ...data.coordinates.points import Points
 from ...errors import InputError, warn
+from ...interface.fields import Predictor
 from ...interface.uncertainty import ErrorSum
 from ...pipeline.restore.default_grid import usual_height
 from ...pipeline.restore.solution import Solution, fitted_model
@@ -64,7 +65,7 @@ class SolutionKnowledge(Knowledge):
         """If the solution has no DEM, that of ``reference`` tells where the ground is."""
         if not isinstance(solution, Solution):
             raise InputError(
-                "`given` must be a solution from `downward_continue` or `load_solution`, not a "
+                "`given` must be a solution from downward_continue or load_solution, not a "
                 f"{type(solution).__name__}"
             )
         self.fitted = fitted = fitted_model(solution)
@@ -124,20 +125,29 @@ class SolutionKnowledge(Knowledge):
         return self._ground.terrain is None
 
     def check_reach(self, points: Points, what: str) -> None:
-        if not self.fitted.footprint.contains(points).any():
-            old = self.model.covariance.frame.points(self.model.equations.centres)
-            raise InputError(
-                f"{what} lies wholly outside the area of the `given` solution, whose data are "
-                f"around longitude {np.median(old.longitude):.2f} and latitude "
-                f"{np.median(old.latitude):.2f}; its spectrum and its errors tell nothing there, "
-                "so plan without `given`"
-            )
+        """The solution's area is its footprint, and any holes and bays between its data."""
+        from scipy.spatial import ConvexHull
+
+        if self.fitted.footprint.contains(points).any():
+            return
+        frame, old = self.model.covariance.frame, self.model.equations.sites
+        if len(old) > 3:
+            edges = ConvexHull(np.c_[old.x, old.y], qhull_options="QJ").equations
+            x, y = frame.plane.project(points.longitude, points.latitude)
+            if (np.c_[x, y, np.ones(len(x))] @ edges.T <= 0).all(axis=1).any():
+                return
+        raise InputError(
+            f"{what} lies wholly outside the area of the `given` solution, whose data are around "
+            f"longitude {frame.plane.longitude:.2f} and latitude {frame.plane.latitude:.2f}; its "
+            "spectrum and its errors tell nothing there, so plan without `given`"
+        )
 
     def goal_errors(
         self, points: Points, quantity: str, on_ground: bool | np.ndarray
     ) -> GoalErrors:
         """The parts are those of `Solution.predict` and of `geoid`."""
-        reference, field = self.known_field, self.fitted.field
+        reference = self.known_field
+        field: Predictor = self.fitted.field
         places, lasting = self._places(points, on_ground), np.zeros(len(points))
         if quantity in GEOID_VALUES:
             if reference.model is None:
