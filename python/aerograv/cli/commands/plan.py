@@ -119,6 +119,7 @@ def design(
     check_table_output(output)
     first_plan, errors = options.build(sweeping=True), noise.build(typical_by_default=True)
     reference, wanted = goal_options.read(reference_options, first_plan)
+    wanted |= options.swept_values()
     result = design(
         first_plan,
         reference,
@@ -127,7 +128,7 @@ def design(
         at=accuracy_at,
         remove_degree=remove_degree,
         instrument=noise.instrument,
-        **options.swept_values() | wanted,
+        **wanted,
     )
     summary.table(result.table)
     console.say(design_verdict(result))
