@@ -211,7 +211,9 @@ def _blame_rms(inspection: Inspection, network: _Network, used: Flags, limit: fl
         squares, count = network.by_pass(difference**2, left)
         # The excess in its own standard deviations, so that a tie does not win by its length.
         excess = (squares - count * limit**2) / np.sqrt(np.maximum(count, 1))
-        worst = np.argsort(-excess, kind="stable")[:at_once]
+        # A pass that breaches another clause at most of its crossings is the first suspect.
+        in_breach = np.bincount(network.passes[network.faulty & left], None, len(count))
+        worst = np.lexsort((-excess, ~((excess > 0) & (2 * in_breach > count))))[:at_once]
         for number in worst:
             own = left & (network.passes == number).any(axis=0)
             if own.any() and min(rms(difference[own]), rms(difference[left])) > limit:
