@@ -227,9 +227,10 @@ def _delivered(inspection: Inspection, network: _Network, used: Flags, number: i
     """The parts of a pass that other passes have not replaced."""
     flown, own = inspection.passes[number], network.passes == number
     better = [
-        each.coverage[[0, -1], [0, 1]]
+        sound
         for each in inspection.by_line[flown.line]
-        if each is not flown and not inside(network.along[own & used], each.coverage).any()
+        if each is not flown
+        and not inside(network.along[own & used], sound := inspection.sound(each)).any()
     ]
     return without(flown.coverage[[0, -1], [0, 1]], united(better))
 

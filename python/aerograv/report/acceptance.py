@@ -57,7 +57,8 @@ def _line_panels(result: Acceptance) -> list[Panel]:
     for clause, (title, unit) in _DEVIATIONS.items():
         amounts = {key: specification[clause].get(key) for key in ("tolerance", "limit")}
         limits = {key: each.number for key, each in amounts.items() if each and not each.unit}
-        add(title, f"{clause}_deviation", unit, limits)
+        if clause in specification:
+            add(title, f"{clause}_deviation", unit, limits)
     quantities = result.reflights.attrs["statistics"]
     for quantity in quantities:
         several = len(quantities) > 1
