@@ -15,7 +15,7 @@ from ..geoids.fit import GeoidFit
 from ..geoids.validation import Validation
 from ..io.files.source import FilePath
 from ..pipeline.restore.solution import Solution
-from ..planning.design import Design, design_verdict, shown_plan
+from ..planning.design import Design, design_verdict, goal_quantity, shown_plan
 from ..quality.comparison import Comparison
 from ..quality.crossovers import Crossovers, crossed_tracks, crossovers_by_quantity
 from . import panels
@@ -142,9 +142,13 @@ def _crossover_section(page: Document, crossovers: Crossovers, unit: str) -> Non
 def _design_page(design: Design) -> Document:
     page = Document("Survey design")
     page.text(design_verdict(design))
-    page.text("Spacings and heights are in m, speeds in m/s and accuracies in mGal.")
+    quantity = goal_quantity(design)
+    page.text(
+        "Spacings and heights are in m, and speeds in m/s. The accuracies are those of the "
+        f"{in_words(quantity)}, in {short_unit(quantity)}."
+    )
     page.table(design.table)
-    page.figures(panels.design_panels(design))
+    page.figures(panels.design_panels(design)[:1])
     plan, accuracy = shown_plan(design)
     page.heading(f"The {'cheapest' if design.cheapest else 'most accurate'} plan")
     page.figures(

@@ -9,7 +9,8 @@ from .. import plots
 from ..data.base.quantities import in_words
 from ..planning.accuracy import Accuracy
 from ..planning.demo import Demo
-from ..planning.design import Design
+from ..planning.design import Design, shown_plan
+from ..plots.designs import accuracy_map
 from ..quality.comparison import Comparison
 from .document import Panel
 
@@ -52,16 +53,28 @@ def comparison_panels(comparison: Comparison) -> list[Panel]:
     return [*panels, ("Error against height", partial(plots.error_against_height, differences))]
 
 
+def _accuracy_maps(accuracy: Accuracy) -> list[Panel]:
+    titles = {"flight_level_std": "at flight level", "ground_std": "on the ground"}
+    if accuracy.accuracy_before is not None:
+        titles = {"accuracy_before": "before the flight", "accuracy": "after the flight"}
+    elif accuracy.quantity == "geoid_height":
+        titles = {"ground_std": "of the geoid"}
+    return [
+        (f"Predicted error {words}", partial(accuracy_map, accuracy, name))
+        for name, words in titles.items()
+    ]
+
+
 def accuracy_panels(accuracy: Accuracy) -> list[Panel]:
     return [
-        map_panel("Predicted error at flight level", accuracy.map, "flight_level_std"),
-        map_panel("Predicted error on the ground", accuracy.map, "ground_std"),
+        *_accuracy_maps(accuracy),
         ("Signal and error at flight level", partial(plots.spectrum, accuracy)),
     ]
 
 
 def design_panels(design: Design) -> list[Panel]:
-    return [("Flight time against accuracy", partial(plots.trade_off, design))]
+    maps = _accuracy_maps(shown_plan(design)[1]) if "accuracy_before" in design.table else []
+    return [("Flight time against accuracy", partial(plots.trade_off, design)), *maps]
 
 
 def demo_panels(demo: Demo) -> list[Panel]:

@@ -142,3 +142,12 @@ def test_the_command_plan_in_a_process_of_its_own(saved, tmp_path):
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
     assert "accuracy before: " in done.stdout
     assert (tmp_path / "plan.png").stat().st_size > 10_000
+
+
+@pytest.mark.slow
+def test_the_report_maps_the_errors_before_and_after(old, tmp_path):
+    result = ag.design(PLAN, noise=NOISE, given=old, quantity="height_anomaly")
+    ag.write_report(result, tmp_path / "design.html")
+    page = (tmp_path / "design.html").read_text()
+    for words in ("error before the flight<", "error after the flight<", "height anomaly, in m"):
+        assert page.count(words) == 1
