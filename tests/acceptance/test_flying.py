@@ -71,6 +71,20 @@ def test_names_directions_turns_and_other_lines_do_not_matter(names):
     assert list(result.lines.query("status == 'passed'")["line"]) == [2, 3, 4]
 
 
+def test_a_turn_beside_a_tie_line_does_not_begin_it():
+    flown = fly(lines=[2, 3])
+    out, back = flown[flown["line"] == 2][:200], flown[flown["line"] == 3][-200:]
+    (x0, y0), (x1, _) = (each[["longitude", "latitude"]] for each in (out.iloc[-1], back.iloc[0]))
+    angle, onwards = np.linspace(0, np.pi, 40)[1:-1], np.sign(y0 - out["latitude"].iloc[0])
+    turn = out[:38].assign(
+        longitude=(x0 + x1) / 2 + (x0 - x1) / 2 * np.cos(angle),
+        latitude=y0 + onwards * 0.0135 * np.sin(angle),
+    )
+    flight = pd.concat([out, turn, back], ignore_index=True).assign(line=1)
+    result = judge(flight.assign(time=2.0 * flight.index), FLYING)
+    assert found(result.breaches) == [(2, "gaps"), (3, "gaps")]
+
+
 def test_missing_ends_dummies_and_split_lines():
     flown = fly(lines=[1, 2, 3])
     sample = flown.groupby("line").cumcount()

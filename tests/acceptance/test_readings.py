@@ -10,6 +10,7 @@ from flights import PLAN, G, fly, found, judge
 NOISE = {"noise": {"fourth_difference": 1, "over": "8km"}}
 
 
+@pytest.mark.slow
 def test_hundreds_of_lines_with_noise_at_the_limit_pass():
     plan = ag.FlightPlan("12/12.3/41/41.15", line_spacing=100, sampling_rate=0.25)
     result = judge(fly(plan), NOISE, plan)

@@ -23,6 +23,12 @@ _MAX_DRIFT = 0.176
 _REACH_IN_SPACINGS = 0.45
 # The largest spacing, as a share of the line's length. It decides for a line without neighbours.
 _SPACING_IN_LENGTHS = 0.25
+# The cosine of 10 degrees. A pass over part of a line mostly keeps its course within that.
+_STRAIGHT = 0.985
+# Such a pass also lies within this share of its own length from the line.
+_SHORT_REACH_IN_LENGTHS = 0.1
+# In m, the distance from the line that even the shortest pass may have.
+_SHORT_REACH = 100.0
 # In m. Planned lines that are closer are one line planned twice, and not neighbours.
 _SAME_LINE = 1.0
 # The plan's nodes that are searched for a parallel line. They must reach past a crossing one.
@@ -79,7 +85,7 @@ class Matcher:
     """The plan, indexed for finding the line that a track follows."""
 
     def __init__(self, plan: LinePlan, least_reach: float) -> None:
-        self._lines = plan.lines
+        self._lines, self._least_reach = plan.lines, max(least_reach, _SHORT_REACH)
         along = [
             np.linspace(0, each.length, 2 * int(each.length / NODE_SPACING) + 3)[1::2]
             for each in plan.lines
@@ -176,13 +182,20 @@ class Matcher:
             alignment = np.sum(line.heading_at(along) * courses[near], axis=1)
             on_line = free[near] & (np.abs(along - line.length / 2) <= line.length / 2 + 1)
             for own in _advancing(on_line, alignment, voters[near]):
-                if self._follows(number, along[own], across[own]):
+                if self._follows(number, along[own], across[own], alignment[own]):
                     taken = own + near.start
                     free[taken], votes[taken] = False, -1
                     yield number, taken, np.maximum.accumulate(along[own]), across[own]
 
-    def _follows(self, line: int, along: Floats, across: Floats) -> bool:
-        if len(along) < _MIN_SAMPLES or np.quantile(np.abs(across), 0.25) > self._reach[line]:
+    def _follows(self, line: int, along: Floats, across: Floats, alignment: Floats) -> bool:
+        offset, length = np.quantile(np.abs(across), 0.25), np.ptp(along)
+        if len(along) < _MIN_SAMPLES or offset > self._reach[line]:
+            return False
+        # The top of a turn, or the leg between two lines, runs along a tie line for a while.
+        if length < self._lines[line].length / 2 and (
+            np.median(np.abs(alignment)) < _STRAIGHT
+            or offset > max(self._least_reach, _SHORT_REACH_IN_LENGTHS * length)
+        ):
             return False
         half = len(along) // 2
         drift, advance = (
