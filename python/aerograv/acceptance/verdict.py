@@ -1,11 +1,19 @@
 """An acceptance in words, for the terminal and the report."""
 
+import pandas as pd
+
 from ..data.base.quantities import DISTURBANCE, short_unit
 from ..planning.given.goal import accuracy_in_words
 from .acceptance import Acceptance
 
 # The most names of lines in a sentence.
 _MAX_NAMES = 10
+
+
+def shown_segments(result: Acceptance) -> pd.DataFrame:
+    """With the gains as text of two figures, since fixed decimals would hide the small ones."""
+    gains = result.reflights.filter(like="gain")
+    return result.reflights.assign(**gains.map("{:.2g}".format, na_action="ignore"))
 
 
 def headline(result: Acceptance) -> str:

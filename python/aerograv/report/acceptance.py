@@ -3,7 +3,7 @@
 from functools import partial
 
 from ..acceptance.acceptance import Acceptance, inspected
-from ..acceptance.verdict import headline, remarks
+from ..acceptance.verdict import headline, remarks, shown_segments
 from ..data.base.quantities import in_words, short_unit
 from ..plots.acceptance import acceptance_map, figure_by_line
 from .document import Document, Panel
@@ -34,7 +34,11 @@ def acceptance_page(result: Acceptance) -> Document:
         "flown again, and the largest gain is the largest fall at one place."
     )
     sections = (
-        ("Segments to fly again", along + gains * ("gain" in result.reflights), result.reflights),
+        (
+            "Segments to fly again",
+            along + gains * ("gain" in result.reflights),
+            shown_segments(result),
+        ),
         ("Breaches", along, result.breaches),
         ("Cured breaches", "Another pass over the line is sound there.", result.cured),
         ("Planned lines", "The figures are those of the worst pass that counts.", result.lines),

@@ -25,11 +25,11 @@ _LENGTHS = ("start", "end", "length")
 
 
 def _print(result: "Acceptance") -> None:
-    from ...acceptance.verdict import headline, remarks
+    from ...acceptance.verdict import headline, remarks, shown_segments
 
     for text in remarks(result):
         console.say(text)
-    for title, table in (("breaches", result.breaches), ("segments", result.reflights)):
+    for title, table in (("breaches", result.breaches), ("segments", shown_segments(result))):
         if len(table):
             console.say(f"{title}, with places and lengths in m along the planned line:")
             shown = table.drop(columns=table.filter(like="itude").columns)
