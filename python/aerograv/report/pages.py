@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from .. import plots
+from ..acceptance.acceptance import Acceptance
 from ..data.base.attributes import plain_attrs
 from ..data.base.provenance import format_inputs, listed_inputs, with_inputs, with_provenance
 from ..data.base.quantities import in_words, short_unit
@@ -14,17 +15,18 @@ from ..geoids.fit import GeoidFit
 from ..geoids.validation import Validation
 from ..io.files.source import FilePath
 from ..pipeline.restore.solution import Solution
-from ..planning.design import Design, design_verdict, shown_plan
+from ..planning.design import Design, design_verdict, goal_quantity, shown_plan
 from ..quality.comparison import Comparison
 from ..quality.crossovers import Crossovers, crossed_tracks, crossovers_by_quantity
 from . import panels
+from .acceptance import acceptance_page
 from .document import Document, Panel
 from .panels import map_panel
 from .solution import solution_page
 
 
 def write_report(
-    subject: Solution | Comparison | Crossovers | Design,
+    subject: Solution | Comparison | Crossovers | Design | Acceptance,
     path: FilePath,
     *,
     result: Any = None,
@@ -36,7 +38,7 @@ def write_report(
 
     Parameters
     ----------
-    subject : Solution, Comparison, Crossovers or Design
+    subject : Solution, Comparison, Crossovers, Design or Acceptance
         What the page is about.
     path : str or path
         The .html file.
@@ -70,6 +72,8 @@ def write_report(
     if isinstance(subject, Solution):
         page = solution_page(subject, result, validation, fit)
         settings = subject.metadata if result is None else plain_attrs(result.attrs)
+    elif isinstance(subject, Acceptance):
+        page, settings = acceptance_page(subject), subject.reflights.attrs
     else:
         makers: dict[type, Any] = {
             Comparison: _comparison_page,
@@ -139,9 +143,13 @@ def _crossover_section(page: Document, crossovers: Crossovers, unit: str) -> Non
 def _design_page(design: Design) -> Document:
     page = Document("Survey design")
     page.text(design_verdict(design))
-    page.text("Spacings and heights are in m, speeds in m/s and accuracies in mGal.")
+    quantity = goal_quantity(design)
+    page.text(
+        "Spacings and heights are in m, and speeds in m/s. The accuracies are those of the "
+        f"{in_words(quantity)}, in {short_unit(quantity)}."
+    )
     page.table(design.table)
-    page.figures(panels.design_panels(design))
+    page.figures(panels.design_panels(design)[:1])
     plan, accuracy = shown_plan(design)
     page.heading(f"The {'cheapest' if design.cheapest else 'most accurate'} plan")
     page.figures(

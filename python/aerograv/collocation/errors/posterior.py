@@ -14,10 +14,9 @@ from ...data.coordinates.points import Points
 from ...interface.uncertainty import Errors, HeightFilter, Seed, ShortWaves, native_seed
 from ...runtime import core_execution
 from ..model.frame import Sites
-from ..model.sparse import Sparse
 from .error_model import ErrorModel
 from .lattice import Lattice, Solved
-from .targets import PosteriorTargets
+from .targets import PosteriorTargets, restored_effects
 
 # The memory for the simulated data and predictions that are held at once. It changes no result.
 _MAX_DRAW_BYTES = 4e8
@@ -249,18 +248,9 @@ class PosteriorErrors(Errors):
 
     def targets(self, depths: _DepthBlend) -> PosteriorTargets:
         """The copies, with what each effect adds to them when it is restored."""
-        rows, effects = depths.target, self.form.effects
-        restored = [(effects.of_datum & self._is_gravity, self._influence * self.gain(np.zeros(1)))]
-        if self.terrain_std is not None:
-            restored.append((effects.of_terrain, self.terrain_std))
-        numbers = np.concatenate([np.flatnonzero(chosen) for chosen, _ in restored])
-        values = [each[rows] for chosen, each in restored for _ in range(chosen.sum())]
-        restoring = Sparse.dense(
-            np.arange(len(rows)), np.reshape(values, (len(values), len(rows))).T
-        )
-        restoring = restoring._replace(
-            column=numbers[restoring.column], columns=len(effects.covariance)
-        )
+        rows, datum = depths.target, self._is_gravity * self._influence * self.gain(np.zeros(1))
+        terrain_std = None if self.terrain_std is None else self.terrain_std[rows]
+        restoring = restored_effects(self.form.effects, datum[rows], terrain_std)
         return PosteriorTargets(
             self.sites[rows],
             depths.gains,

@@ -9,6 +9,7 @@ import numpy as np
 from ... import _core
 from ...data.base.arrays import Floats, Integers
 from ...data.base.quantities import DISTURBANCE
+from ..fit.effect_errors import EffectErrors
 from ..model.frame import Sites
 from ..model.functionals import rows_of
 from ..model.sparse import Sparse
@@ -27,21 +28,14 @@ class PosteriorTargets(NamedTuple):
         if len(parts) == 1:
             return parts[0]
         sites, gains, gain_of, strength, influence, effects = zip(*parts, strict=True)
-        if any(each.functionals.size for each in sites):
-            sites = tuple(map(_with_functionals, sites))
-        first_rows, first_gains = (np.cumsum([0, *map(len, each)]) for each in (sites, gains))
+        first_gains = np.cumsum([0, *map(len, gains)])
         return cls(
-            Sites.joined(sites),
+            joined_sites(sites),
             [gain for each in gains for gain in each],
             np.concatenate([each + first_gains[n] for n, each in enumerate(gain_of)]),
             np.concatenate(strength),
             np.concatenate(influence),
-            Sparse(
-                np.concatenate([each.row + first_rows[n] for n, each in enumerate(effects)]),
-                np.concatenate([each.column for each in effects]),
-                np.concatenate([each.value for each in effects]),
-                effects[0].columns,
-            ),
+            Sparse.vstack(effects, list(map(len, sites))),
         )
 
     def native(self) -> "_core.posterior.Targets":
@@ -55,7 +49,25 @@ class PosteriorTargets(NamedTuple):
         )
 
 
-def _with_functionals(sites: Sites) -> Sites:
-    if sites.functionals.size:
-        return sites
-    return replace(sites, functionals=rows_of(DISTURBANCE, np.zeros(len(sites))))
+def restored_effects(effects: EffectErrors, datum: Floats, terrain_std: Floats | None) -> Sparse:
+    """The design matrix of the Earth's effects at some sites, from each site's share in the
+    stations' datum and its terrain's effect."""
+    parts = [(number, datum) for number in np.flatnonzero(effects.of_datum)]
+    if terrain_std is not None:
+        parts += [(number, terrain_std) for number in np.flatnonzero(effects.of_terrain)]
+    numbers = np.array([number for number, _ in parts], dtype=np.int64)
+    values = np.reshape([each for _, each in parts], (len(parts), len(datum))).astype(float)
+    dense = Sparse.dense(np.arange(len(datum)), values.T)
+    return dense._replace(column=numbers[dense.column], columns=len(effects.covariance))
+
+
+def joined_sites(parts: Sequence[Sites]) -> Sites:
+    """`Sites.joined`, where only some of the parts have functionals."""
+    if any(each.functionals.size for each in parts):
+        parts = [
+            each
+            if each.functionals.size
+            else replace(each, functionals=rows_of(DISTURBANCE, 0 * each.x))
+            for each in parts
+        ]
+    return Sites.joined(parts)

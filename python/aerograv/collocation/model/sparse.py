@@ -1,5 +1,6 @@
 """Sparse matrices as lists of their entries."""
 
+from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -42,6 +43,17 @@ class Sparse(NamedTuple):
             ),
             np.concatenate([np.zeros(0)] + [each.value for each in parts]),
             int(firsts[-1]),
+        )
+
+    @classmethod
+    def vstack(cls, parts: "Sequence[Sparse]", heights: Sequence[int]) -> Self:
+        """Matrices of one width and those heights, one below the other."""
+        firsts = np.cumsum([0, *heights[:-1]])
+        return cls(
+            np.concatenate([each.row + first for each, first in zip(parts, firsts, strict=True)]),
+            np.concatenate([each.column for each in parts]),
+            np.concatenate([each.value for each in parts]),
+            parts[0].columns,
         )
 
     def times(self, by_column: Floats, rows: int) -> Floats:

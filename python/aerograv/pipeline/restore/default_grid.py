@@ -63,7 +63,7 @@ def solution_grid(
     crs: str | None,
     polygon: Any = None,
 ) -> Targets:
-    layout, known = _layout_on_demand(model, observations), model.reference
+    layout, known = layout_on_demand(model, observations), model.reference
     surface = None if height is None else surface_of(height)
     blanking = None if polygon is None else Blanking.of(polygon)
     if region is not None and spacing is not None:
@@ -95,13 +95,13 @@ def solution_points(
     if height is None:
         return Targets.at(points, placement)
     known = model.reference
-    surface = with_drape(surface_of(height), _layout_on_demand(model, observations), known)
+    surface = with_drape(surface_of(height), layout_on_demand(model, observations), known)
     return points_on_surface(
         points, surface, known, model.conventions.height_column(known), placement
     )
 
 
-def _layout_on_demand(model: FittedModel, observations: pd.DataFrame) -> Callable[[], SurveyLayout]:
+def layout_on_demand(model: FittedModel, observations: pd.DataFrame) -> Callable[[], SurveyLayout]:
     return cache(lambda: SurveyLayout.of(observations, model.footprint.plane, _resolved(model)))
 
 
