@@ -33,6 +33,7 @@ _EXPORTS = {
     "planning.plan": ("FlightPlan",),
     "planning.accuracy": ("Accuracy", "predict_accuracy"),
     "planning.design": ("Design", "design"),
+    "planning.proposal.proposal": ("Proposal", "propose"),
     "planning.synthetic": ("synthetic_model",),
     "quality.comparison": ("Comparison", "compare"),
     "acceptance.acceptance": ("Acceptance", "accept"),

@@ -40,6 +40,8 @@ from .planning.design import design as design
 from .planning.deviations import Deviations as Deviations
 from .planning.noise import Noise as Noise
 from .planning.plan import FlightPlan as FlightPlan
+from .planning.proposal.proposal import Proposal as Proposal
+from .planning.proposal.proposal import propose as propose
 from .planning.simulation import simulate as simulate
 from .planning.synthetic import synthetic_model as synthetic_model
 from .quality.comparison import Comparison as Comparison

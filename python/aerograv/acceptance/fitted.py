@@ -1,7 +1,6 @@
 """The field of the flown lines, which tells their noise from their signal."""
 
 import warnings
-from collections import defaultdict
 from copy import copy
 from functools import cached_property
 
@@ -17,6 +16,7 @@ from ..data.survey import Survey
 from ..errors import AerogravError, AerogravWarning
 from ..pipeline.continuation import downward_continue
 from ..pipeline.restore.solution import Solution
+from ..planning.fitted_noise import fitted_noise
 from ..planning.line_plan import geocentric
 from ..planning.noise import Noise
 from ..quality.crossed_lines import CrossedLines
@@ -118,32 +118,12 @@ class FlownField:
             return None
         name = self.solution.observations["survey"].iloc[rows[rows >= 0]].mode()[0]
         metadata = self.solution.metadata
-        terms = defaultdict(float, metadata.get("collocation", metadata)["noise"].get(name, {}))
-
-        def covariance(metres: Floats) -> Floats:
-            total = 0.0 * metres
-            for term in ("smooth", "slow", "acceleration"):
-                if seconds := terms[f"{term}_seconds"]:
-                    square = (metres / speed / seconds) ** 2
-                    # An error of the accelerations is the second derivative of a smooth one.
-                    shape = 1 - 2 * square + square**2 / 3 if term == "acceleration" else 1.0
-                    total += terms[f"{term}_std"] ** 2 * shape * np.exp(-square / 2)
-            return total
-
+        record = metadata.get("collocation", metadata)["noise"].get(name, {})
         data_set = flown.residuals.data_sets[0]
         along_track = data_set.filter
         if not data_set.filter_stated and data_set.timed:  # the fit may have found one
             along_track = Filter.given(str(metadata.get("filter") or "").split(", ")[0])
-        correlation = np.exp(-interval / (terms["correlated_seconds"] or interval))
-        return Noise(
-            white=terms["white_std"],
-            covariance=covariance,
-            ar1_std=terms["correlated_std"],
-            ar1=float(np.clip(correlation, 1e-6, 1 - 1e-6)),
-            bias=terms["bias_std"],
-            drift=terms["drift_std"],
-            filter=str(along_track) if along_track else None,
-        )
+        return fitted_noise(record, speed, interval, str(along_track) if along_track else None)
 
 
 def _through_means(number: Integers, signal: Floats) -> Floats:

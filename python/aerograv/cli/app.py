@@ -23,6 +23,7 @@ from .commands import (
     info,
     lines,
     plan,
+    propose,
     simulate,
 )
 from .groups import with_groups
@@ -49,6 +50,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "plan": plan.plan,
     "simulate": simulate.simulate,
     "design": plan.design,
+    "propose": propose.propose,
     "accept": accept.accept,
 }
 

@@ -32,6 +32,7 @@ EXAMPLES = {
     "plan": f"{_PLAN} --line-spacing 4km -o plan.geojson",
     "simulate": f"{_PLAN} --line-spacing 4km\n--noise-white 1 --noise-bias 2 -o flown.csv",
     "design": f"{_PLAN}\n--line-spacing 2km,4km --target 3 -o plans.csv",
+    "propose": "solution.nc --hours 1 --compare -o proposal.geojson",
     "accept": "flown.csv --plan plan.geojson\n--specification specification.toml -o reflights.csv",
 }
 
@@ -52,6 +53,7 @@ _MAIN_OPTIONS = {
     "level": "output drift against",
     "crossovers": "output model report",
     "accept": "output plan specification complete given report",
+    "propose": "output hours kilometres quantity goal region kind compare report",
     "plan": "output region line_spacing tie_spacing height",
     "simulate": "output region line_spacing tie_spacing height seed",
     "design": "output region line_spacing tie_spacing height target",
@@ -66,7 +68,7 @@ _OPTION_GROUPS = {
     "Geoid": "integral kernel kernel_degrees cap validate fit fit_trend fit_table relative_to "
     "vertical_crs write_model model_degree",
     "Further outputs": "report figure save line_errors observations density_map "
-    "breaches line_table signal_map noise_covariance accuracy_map verbose",
+    "breaches line_table signal_map noise_covariance accuracy_map curves verbose",
     "Noise": "noise_std noise_length noise_seconds noise_white noise_ar1_std noise_ar1 noise_bias "
     "noise_drift noise_sine noise_sine_period",
     "Systematic errors and blunders": "offset flight_bias flight_lines heading_bias tares tare "

@@ -22,6 +22,7 @@ _OUTPUTS = (
     "write_model",
     "breaches",
     "line_table",
+    "curves",
 )
 # The outputs that are always tables.
 _TABLE_OUTPUTS = (
@@ -31,6 +32,7 @@ _TABLE_OUTPUTS = (
     "fit_table",
     "breaches",
     "line_table",
+    "curves",
 )
 # The outputs that are tables or grids, whose metadata may go to a second file, NAME.json.
 _OUTPUTS_WITH_METADATA = set(_OUTPUTS) - {"report", "figure", "save", "write_model"}

@@ -16,17 +16,19 @@ from ..geoids.validation import Validation
 from ..io.files.source import FilePath
 from ..pipeline.restore.solution import Solution
 from ..planning.design import Design, design_verdict, goal_quantity, shown_plan
+from ..planning.proposal.proposal import Proposal
 from ..quality.comparison import Comparison
 from ..quality.crossovers import Crossovers, crossed_tracks, crossovers_by_quantity
 from . import panels
 from .acceptance import acceptance_page
 from .document import Document, Panel
 from .panels import map_panel
+from .proposal import proposal_page
 from .solution import solution_page
 
 
 def write_report(
-    subject: Solution | Comparison | Crossovers | Design | Acceptance,
+    subject: Solution | Comparison | Crossovers | Design | Proposal | Acceptance,
     path: FilePath,
     *,
     result: Any = None,
@@ -38,7 +40,7 @@ def write_report(
 
     Parameters
     ----------
-    subject : Solution, Comparison, Crossovers, Design or Acceptance
+    subject : Solution, Comparison, Crossovers, Design, Proposal or Acceptance
         What the page is about.
     path : str or path
         The .html file.
@@ -79,6 +81,7 @@ def write_report(
             Comparison: _comparison_page,
             Crossovers: _crossover_page,
             Design: _design_page,
+            Proposal: proposal_page,
         }
         if type(subject) not in makers:
             raise InputError(f"there is no report for a {type(subject).__name__}")
