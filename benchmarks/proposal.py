@@ -22,16 +22,24 @@ from landscapes import Region, Surface, hills, level
 GROUNDS = ("geology", "terrain", "both", "even")
 # In m: half the side of the area, the old lines' spacing, and the distance between samples.
 HALF, SPACING, STEP = 40e3, 8e3, 800.0
-SPEED, TURN_SECONDS, HOURS, SEEDS = 80.0, 180.0, 2.5, 4
+SPEED, TURN_SECONDS, HOURS, SEEDS = 80.0, 180.0, 3.5, 4
 NOISE = ag.Noise(white=1.0, bias=1.0)
 
 
-def observed(region: Region, table: pd.DataFrame) -> ag.Survey:
+def gravity(region: Region, table: pd.DataFrame, terrain: ag.Reference | None) -> np.ndarray:
+    masses = region.effect(table, G)
+    if terrain is None:
+        return masses
+    effect = ag.terrain_effect(terrain, table[["longitude", "latitude", "height"]])
+    return masses + effect["terrain"].to_numpy()
+
+
+def observed(region: Region, table: pd.DataFrame, terrain: ag.Reference | None = None) -> ag.Survey:
     line, random = pd.factorize(table["line"])[0], region.random
     errors = (
         random.normal(0, NOISE.white, len(line)) + random.normal(0, NOISE.bias, len(line))[line]
     )
-    return ag.Survey(table.assign(**{G: region.effect(table, G) + errors}))
+    return ag.Survey(table.assign(**{G: gravity(region, table, terrain) + errors}))
 
 
 def box(region: Region, half: float) -> list[float]:
@@ -69,14 +77,15 @@ def hours_of(plan: ag.FlightPlan) -> float:
 
 
 def even_plans(region: Region, goal: list[float], height: float) -> list[ag.FlightPlan]:
-    """Along and across the old lines: as many lines as the hours pay for, and one more."""
+    """Along and across the old lines: as many lines as the hours pay for. Those along them
+    then lie midway between them."""
     plans = []
     for heading in (90, 0):
         flight = {"speed": SPEED, "sampling_rate": SPEED / STEP, "turn_seconds": TURN_SECONDS}
         plan = ag.FlightPlan(goal, line_spacing=HALF, height=height, heading=heading, **flight)
         spaced = [replace(plan, line_spacing=2 * HALF / count) for count in range(2, 20)]
         count = int(np.searchsorted([*map(hours_of, spaced)], HOURS))
-        plans += spaced[count - 1 : count + 1]
+        plans.append(spaced[count - 1])
     return plans
 
 
@@ -84,26 +93,23 @@ def contest(seed: int, ground: str) -> dict[str, Any]:
     region, surface = uneven_region(seed, ground)
     dem, goal = region.dem(surface, 1000), box(region, HALF)
     height = float(dem.max()) + 500
-    old = observed(
-        region, region.lines(np.arange(-HALF, HALF + 1, SPACING), 3, level(height), STEP)
-    )
-    # The hills have no mass of their own here, so the DEM only tells where the ground is.
-    terrain = ag.Reference(terrain=ag.Terrain(dem, density=1.0, smoothing="none"), geoid_height=0)
+    terrain = ag.Reference(terrain=dem, smoothing="none", geoid_height=0)
+    table = region.lines(np.arange(-HALF, HALF + 1, SPACING), 3, level(height), STEP)
+    old = observed(region, table, terrain)
     start = time.process_time()
     solution = ag.downward_continue(old, terrain)
     row = {"ground": ground, "seed": seed, "solve_s": time.process_time() - start}
     plans = even_plans(region, goal, height)
     judged = [ag.predict_accuracy(each, noise=NOISE, given=solution).accuracy for each in plans]
-    fits = [hours_of(each) <= HOURS for each in plans]
-    best = int(np.argmin(np.where(fits, judged, np.inf)))
+    best = int(np.argmin(judged))
     start = time.process_time()
     proposal = ag.propose(solution, noise=NOISE, hours=hours_of(plans[best]), goal=goal)
     row |= {"propose_s": time.process_time() - start, "before": proposal.accuracy_before}
     row |= {"even": judged[best], "proposed": proposal.accuracy}
     nodes = region.scattered(1500, surface, reach=1.0)
     for name, plan in (("even", plans[best]), ("proposed", line_plan(proposal.geojson()))):
-        after = ag.downward_continue([old, observed(region, plan.points())], terrain)
-        row[f"{name}_realised"] = rms(after.predict(nodes)[G] - region.effect(nodes, G))
+        after = ag.downward_continue([old, observed(region, plan.points(), terrain)], terrain)
+        row[f"{name}_realised"] = rms(after.predict(nodes)[G] - gravity(region, nodes, terrain))
     return row
 
 
@@ -134,8 +140,8 @@ def survey_with_hole(seed: int) -> tuple[ag.Solution, Region, complex, float]:
 
 def share_in_hole(proposal: ag.Proposal, region: Region, centre: complex, radius: float) -> float:
     """How much of the hole's diameter the first line covers."""
-    line = line_plan(proposal.geojson()).lines[0]
-    table = line_plan({"type": "Feature"} | line.feature()).outline()
+    line = line_plan(proposal.geojson()["features"][0])
+    table = line.outline()
     x, y = region.plane.project(table["longitude"].to_numpy(), table["latitude"].to_numpy())
     return float(np.mean(np.abs(x + 1j * y - centre) < radius) * line.length / (2 * radius))
 

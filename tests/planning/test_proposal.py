@@ -93,7 +93,8 @@ def test_the_accuracy_is_that_of_the_written_lines(old, proposal):
         gain = proposal.accuracy_before - np.sqrt(after.mean())
         is_last = step.step == lines["line"].max()
         stated = proposal.accuracy_before - step.accuracy
-        assert stated == pytest.approx(gain, rel=1e-3 if is_last else 0.1)
+        # Rounding in the file can add or drop one of a line's 20 samples.
+        assert stated == pytest.approx(gain, rel=0.01 if is_last else 0.1)
 
 
 def test_the_flight_is_like_the_old_one(old):
@@ -131,13 +132,13 @@ def test_a_route_is_nearly_the_shortest():
         )
         excess.append(route.transit / least - 1)
     assert min(excess) > -1e-9
-    assert np.mean(excess) < 0.05
+    assert np.median(excess) < 0.02
 
 
 def test_stations_alone_across_the_antimeridian_get_a_draped_flight():
     masses = Masses(longitude=180.0, half=20e3)
     dem = dem_of(np.add.outer(np.arange(40.0), np.zeros(60)), 179.5, 44.6, 1 / 50)
-    reference = ag.Reference(terrain=ag.Terrain(dem, smoothing="none"), geoid_height=0)
+    reference = ag.Reference(terrain=dem, smoothing="none", geoid_height=0)
     solution = ag.downward_continue(ag.Survey(masses.ground(size=7)))
     found = ag.propose(solution, reference, kilometres=60, sampling_rate=0.1)
     assert "nothing has been flown" in found.table.attrs["chosen"]["height"]
@@ -190,7 +191,9 @@ def test_the_command_with_a_budget_alone(saved, tmp_path):
     command = [sys.executable, "-m", "aerograv", "propose", saved, "--hours", "2", *outputs]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
     assert "chose the speed: 80 m/s, like the lines already flown" in done.stdout
-    assert "Accuracy against cost" in (tmp_path / "next.html").read_text("utf-8")
+    page = (tmp_path / "next.html").read_text("utf-8")
+    assert "Accuracy against cost" in page
+    assert "The proposal" in page
     assert (
         1.8 < flown_hours(json.loads((tmp_path / "next.geojson").read_text())["features"]) < 2.002
     )

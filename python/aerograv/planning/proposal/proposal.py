@@ -218,10 +218,8 @@ def propose(
     maps = scene.grid.dataset(errors, scene.quantity, attrs, height=scene.forecast.points.height)
     compared = pd.concat(curves, names=["kind"]).reset_index(0).reset_index(drop=True)
     table.attrs = compared.attrs = attrs | _settings(request, flying, "stations" in curves)
-    accuracies = map(rms, errors.values())
-    return Proposal(
-        table, next(accuracies), next(accuracies), scene.quantity, compared, maps, steps.features
-    )
+    before, accuracy = map(rms, errors.values())
+    return Proposal(table, before, accuracy, scene.quantity, compared, maps, steps.features)
 
 
 def proposal_verdicts(proposal: Proposal) -> list[str]:

@@ -14,9 +14,9 @@ from .steps import Steps
 
 # The most stations that are proposed. The time grows with their cube.
 _MAX_STATIONS = 600
-# The places to choose from: so many for each station, and at least so many in all.
+# The places to choose from, for each station.
 _PLACES_PER_STATION = 2.5
-# See above.
+# The fewest places to choose from.
 _MIN_PLACES = 500
 # In m. Deeper water holds no station.
 _MAX_WATER_DEPTH = 1.0

@@ -31,9 +31,9 @@ _BLOCK_TIE_PITCH = 5.0
 _GEOID_MARGIN = 0.15
 # In m, the least height above the terrain of a level flight.
 _MIN_CLEARANCE = 30.0
-# The places along a track at which the terrain is looked at: at most this many, so far apart in m.
+# The places along a track at which the terrain is looked at, at most.
 _MAX_GROUND_PLACES = 4000
-# See above.
+# In m, the distance between those places, unless they would be too many.
 _GROUND_STEP = 100.0
 # The places along a track at which the present error is looked at.
 _NEED_PLACES = 40
