@@ -34,6 +34,7 @@ _EXPORTS = {
     "planning.accuracy": ("Accuracy", "predict_accuracy"),
     "planning.design": ("Design", "design"),
     "planning.proposal.proposal": ("Proposal", "propose"),
+    "planning.wavelength.flown": ("accuracy_by_wavelength",),
     "planning.synthetic": ("synthetic_model",),
     "quality.comparison": ("Comparison", "compare"),
     "acceptance.acceptance": ("Acceptance", "accept"),

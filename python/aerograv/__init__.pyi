@@ -44,6 +44,7 @@ from .planning.proposal.proposal import Proposal as Proposal
 from .planning.proposal.proposal import propose as propose
 from .planning.simulation import simulate as simulate
 from .planning.synthetic import synthetic_model as synthetic_model
+from .planning.wavelength.flown import accuracy_by_wavelength as accuracy_by_wavelength
 from .quality.comparison import Comparison as Comparison
 from .quality.comparison import compare as compare
 from .quality.crossovers import Crossovers as Crossovers

@@ -14,6 +14,7 @@ from ..errors import AerogravError, InputError
 from . import console
 from .commands import (
     accept,
+    accuracy,
     deliver,
     draw,
     examples,
@@ -52,6 +53,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "design": plan.design,
     "propose": propose.propose,
     "accept": accept.accept,
+    "accuracy": accuracy.accuracy,
 }
 
 

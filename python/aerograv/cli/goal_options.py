@@ -14,6 +14,25 @@ if TYPE_CHECKING:
     from ..planning.plan import FlightPlan
     from ..reference.reference import Reference
 
+GoalQuantity = Annotated[
+    str | None,
+    Option(
+        metavar="NAME",
+        help="What the accuracy is of: gravity_disturbance (default), gravity_anomaly, "
+        "geoid_height, height_anomaly, vertical_gradient or gradient_nn (or ee, ne, nd, ed, "
+        "uv).",
+    ),
+]
+
+
+def read_goal(text: str | None) -> Any:
+    """A region as it is, or the GeoJSON in the file of that name."""
+    from ..io.geojson import read_geojson
+
+    if text is not None and (Path(text).is_file() or text.lower().endswith("json")):
+        return read_geojson(Path(text))
+    return text
+
 
 @dataclass
 class GoalOptions:
@@ -25,15 +44,7 @@ class GoalOptions:
             "geology, model and DEM are used.",
         ),
     ] = None
-    quantity: Annotated[
-        str | None,
-        Option(
-            metavar="NAME",
-            help="What the accuracy is of: gravity_disturbance (default), gravity_anomaly, "
-            "geoid_height, height_anomaly, vertical_gradient or gradient_nn (or ee, ne, nd, ed, "
-            "uv).",
-        ),
-    ] = None
+    quantity: GoalQuantity = None
     goal: Annotated[
         str | None,
         Option(
@@ -48,16 +59,12 @@ class GoalOptions:
     ) -> tuple["Reference | None", dict[str, Any]]:
         """The reference, and the arguments ``given``, ``quantity`` and ``goal``."""
         from .. import load_solution
-        from ..io.geojson import read_geojson
         from ..planning.area import Area
         from ..planning.given.goal import check_goal_quantity
 
         if self.quantity is not None:
             check_goal_quantity(self.quantity)
-        goal: Any = self.goal
-        if goal is not None and (Path(goal).is_file() or goal.lower().endswith("json")):
-            goal = read_geojson(Path(goal))
-        places = places_of_flight(flight)
+        goal, places = read_goal(self.goal), places_of_flight(flight)
         if goal is not None:
             places.append(corners(*Area.of(goal).bounds))
         given = self.given and load_solution(self.given)

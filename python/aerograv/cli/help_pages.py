@@ -21,6 +21,7 @@ EXAMPLES = {
     "deliver": f"{_INPUTS}\n--quantity gravity_disturbance --quantity vertical_gradient\n"
     "--correction-density 2670 --grid-crs EPSG:32613 --grid-format grd -o delivery",
     "draw": "solution.nc --spacing 2m --count 20 --seed 1 -o draws.nc",
+    "accuracy": "solution.nc --half-wavelength 5km --low-pass butterworth:100:4",
     "run": "ground.html --spacing 2m -o coarser.nc",
     "compare": f"{_INPUTS}\n--control truth.csv --method lsc --method fft -o methods.csv",
     "crossovers": "block.txt -o crossings.csv",
@@ -47,6 +48,7 @@ _MAIN_OPTIONS = {
     "deliver": "folder table_format grid_format quantity correction_density model max_degree dem "
     "filter",
     "predict": "output quantity",
+    "accuracy": "half_wavelength low_pass quantity goal output",
     "draw": "output count seed quantity",
     "synthesize": "output quantity min_degree max_degree",
     "terrain": "output max_degree quantity",
@@ -68,7 +70,7 @@ _OPTION_GROUPS = {
     "Geoid": "integral kernel kernel_degrees cap validate fit fit_trend fit_table relative_to "
     "vertical_crs write_model model_degree",
     "Further outputs": "report figure save line_errors observations density_map "
-    "breaches line_table signal_map noise_covariance accuracy_map curves verbose",
+    "breaches line_table signal_map noise_covariance accuracy_map accuracy_table curves verbose",
     "Noise": "noise_std noise_length noise_seconds noise_white noise_ar1_std noise_ar1 noise_bias "
     "noise_drift noise_sine noise_sine_period",
     "Systematic errors and blunders": "offset flight_bias flight_lines heading_bias tares tare "

@@ -15,6 +15,7 @@ _OUTPUTS = (
     "line_errors",
     "observations",
     "accuracy_map",
+    "accuracy_table",
     "noise_covariance",
     "fit_table",
     "density_map",
@@ -26,6 +27,7 @@ _OUTPUTS = (
 )
 # The outputs that are always tables.
 _TABLE_OUTPUTS = (
+    "accuracy_table",
     "line_errors",
     "observations",
     "noise_covariance",

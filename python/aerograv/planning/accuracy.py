@@ -1,7 +1,8 @@
 """The accuracy of a flight plan, predicted by collocation's error propagation."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,13 +10,13 @@ import pandas as pd
 
 from ..collocation.model.base_height import MIN_CLEARANCE_M
 from ..data.base.numerics import rms
-from ..data.base.quantities import DISTURBANCE, GEOID_HEIGHT
+from ..data.base.quantities import DISTURBANCE, GEOID_HEIGHT, short_unit
 from ..data.coordinates.points import Points
 from ..errors import InputError, warn
 from ..pipeline.restore.solution import Solution
 from ..reference.reference import Reference
 from .area import Area
-from .given.forecast import Forecast
+from .given.forecast import Forecast, Prepared
 from .given.goal import GoalGrid, check_goal_quantity
 from .given.knowledge import Knowledge
 from .given.pilot import PilotKnowledge
@@ -25,6 +26,9 @@ from .instruments import instrument_named
 from .noise import Noise
 from .plan import FlightPlan
 from .resolution import resolution, spectrum_of_lines
+from .wavelength.line_noise import LineNoise
+from .wavelength.low_pass import LowPass, WantedFilters, height_filters
+from .wavelength.table import FilteredGoal, longest_half_wavelength, round_filters, scattered_over
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -80,6 +84,18 @@ class Accuracy:
     accuracy: float = np.nan
     accuracy_before: float | None = None
     quantity: str = DISTURBANCE
+    _tabulate: Callable[[], pd.DataFrame] = field(default=pd.DataFrame, repr=False)
+
+    @cached_property
+    def by_wavelength(self) -> pd.DataFrame:
+        """The accuracy against half-wavelength, as `accuracy_by_wavelength` gives it once the plan
+        is flown. Its ``line_noise`` is from the stated noise. With a given solution it also has
+        ``flight_level_before`` and ``ground_before``. It is computed when it is first read."""
+        return self._tabulate()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """With the table, and not the models that it is computed from."""
+        return {"by_wavelength": self.by_wavelength} | vars(self) | {"_tabulate": pd.DataFrame}
 
 
 def predict_accuracy(
@@ -92,6 +108,8 @@ def predict_accuracy(
     given: Solution | None = None,
     quantity: str | None = None,
     goal: Any = None,
+    half_wavelength: Any = None,
+    low_pass: Any = None,
 ) -> Accuracy:
     """The error bars that collocation will give for a plan, with the noise known.
 
@@ -120,6 +138,11 @@ def predict_accuracy(
     goal : str, sequence of float or mapping, optional
         The area over which the accuracy counts, in the form of a plan's ``region``. By default it
         is the plan's own.
+    half_wavelength : float, str or a sequence of them, optional
+        The half-wavelengths for `Accuracy.by_wavelength`, in m or as text such as ``"2km"``.
+    low_pass : str or sequence of str, optional
+        Filters for that table, in seconds at the plan's speed as in ``"butterworth:100:4"``, or by
+        length as in ``"butterworth:5km:4"``.
 
     Returns
     -------
@@ -153,8 +176,9 @@ def predict_accuracy(
     True
     """
     channels, default_noise = instrument_named(instrument)
+    wanted = WantedFilters.of(half_wavelength, low_pass)
     predictor = AccuracyPredictor([plan], reference, remove_degree, given, quantity, goal)
-    return predictor.accuracy(plan, noise or default_noise, channels)
+    return predictor.accuracy(plan, noise or default_noise, channels, wanted=wanted)
 
 
 class AccuracyPredictor:
@@ -171,7 +195,7 @@ class AccuracyPredictor:
     ) -> None:
         if quantity is not None:
             check_goal_quantity(quantity)
-        area = Area.of(plans[0].region if goal is None else goal)
+        self._area = area = Area.of(plans[0].region if goal is None else goal)
         self.grid = GoalGrid.over(area, _MAP_NODES if given is None else _MAP_NODES_WITH_DATA)
         self.knowledge: Knowledge
         if given is None:
@@ -196,11 +220,13 @@ class AccuracyPredictor:
         if self.knowledge.ground_is_guessed:
             self._stay_below(lowest.height)
         self._forecasts: dict[float, Forecast] = {}
+        self._filtered: dict[tuple[float, float], FilteredGoal] = {}
 
     def _stay_below(self, flight_height: float) -> None:
         """Lowers a guessed ground that a plan would fly into."""
-        if (guessed := float(self.on_ground.height[0])) > flight_height - MIN_CLEARANCE_M:
-            self.on_ground = self.on_ground.at_height(flight_height - MIN_CLEARANCE_M)
+        if (guessed := float(self.on_ground.height.max())) > flight_height - MIN_CLEARANCE_M:
+            heights = np.minimum(self.on_ground.height, flight_height - MIN_CLEARANCE_M)
+            self.on_ground = self.on_ground.at_height(heights)
             warn(
                 f"the `given` solution has no terrain, and puts the top of the sources at "
                 f"{guessed:.0f} m, which leaves no room for a flight at {flight_height:g} m; the "
@@ -209,10 +235,18 @@ class AccuracyPredictor:
             )
 
     def accuracy(
-        self, plan: FlightPlan, noise: Noise, channels: Sequence[str], at: str = "ground"
+        self,
+        plan: FlightPlan,
+        noise: Noise,
+        channels: Sequence[str],
+        at: str = "ground",
+        wanted: WantedFilters | None = None,
+        low_pass: LowPass | None = None,
     ) -> Accuracy:
-        lines = PlannedLines(self.knowledge.samples(plan), noise, channels, plan.speed)
-        forecast = self._forecast(plan, lines.points)
+        """``wanted`` are the rows of its table. With ``low_pass``, its maps are after that."""
+        filters = self.filters(plan, wanted or WantedFilters())
+        lines = self._lines(plan, noise, channels)
+        forecast = self._forecast(self._level(plan, lines.points), plan.drape, low_pass)
         prepared = forecast.prepare([lines])
         # The first row is at flight level and the last on the ground.
         shape, row = (-1, len(self.on_ground)), -1 if at == "ground" else 0
@@ -222,34 +256,104 @@ class AccuracyPredictor:
             before = np.sqrt(forecast.before).reshape(shape)[row]
             maps = {"accuracy": after[row], "accuracy_before": before} | maps
             others = {"height": forecast.points.height.reshape(shape)[row]}
-        (sampled,) = prepared.parts
-        assert isinstance(sampled, SampledLines)
-        spectrum = spectrum_of_lines(sampled.problem, sampled.estimate, plan.line_spacing)
+        spectrum = _spectrum(plan, prepared)
+        record = self.metadata | ({"accuracy_filtered": low_pass.in_words} if low_pass else {})
+        resolved = resolution(spectrum) / 2
+        if known := self.knowledge.model.covariance.resolved:
+            resolved = min(resolved, np.pi / known)
+        if not filters:
+            side = min(self._scattered[1], longest_half_wavelength(self.knowledge))
+            filters = round_filters(resolved, side)
+            if low_pass is not None:
+                filters = [each for each in filters if each.in_words != low_pass.in_words]
+                filters = sorted([low_pass, *filters], key=lambda each: each.half_wavelength)
         return Accuracy(
             rms(after[0]),
             rms(after[-1]),
             resolution(spectrum),
-            self.grid.dataset(maps, self.quantity, self.metadata, **others),
+            self.grid.dataset(maps, self.quantity, record, **others),
             spectrum,
             rms(after[row]),
             None if before is None else rms(before),
             self.quantity,
+            partial(self._by_wavelength, plan, noise, channels, filters),
         )
 
-    def _forecast(self, plan: FlightPlan, flown: Points) -> Forecast:
-        """For the goal at flight level and on the ground, which share their dense solves."""
-        ground, level = self.on_ground, plan.height
+    def filters(self, plan: FlightPlan, wanted: WantedFilters) -> list[LowPass]:
+        return wanted.filters(plan.speed, longest_half_wavelength(self.knowledge))
+
+    def filtered(
+        self, plan: FlightPlan, noise: Noise, channels: Sequence[str], low_pass: LowPass
+    ) -> tuple[pd.Series, float]:
+        """One row of `Accuracy.by_wavelength` without the share recovered; and the resolution."""
+        lines = self._lines(plan, noise, channels)
+        key = self._level(plan, lines.points), low_pass.half_wavelength
+        if key not in self._filtered:
+            levels = _levels(self._scattered[0], key[0], plan.drape)
+            self._filtered[key] = FilteredGoal(
+                self.knowledge, self.quantity, levels, [low_pass], with_recovered=False
+            )
+        goal = self._filtered[key]
+        prepared = goal.forecast.prepare([lines])
+        row = goal.table(prepared, _line_noise(plan, lines), {}).iloc[0]
+        return row, resolution(_spectrum(plan, prepared))
+
+    def _by_wavelength(
+        self, plan: FlightPlan, noise: Noise, channels: Sequence[str], filters: list[LowPass]
+    ) -> pd.DataFrame:
+        lines, ground = self._lines(plan, noise, channels), self._scattered[0]
+        levels, record = _levels(ground, self._level(plan, lines.points), plan.drape), self.metadata
+        if self.knowledge.ground_is_guessed and self.quantity != GEOID_HEIGHT:
+            record = record | {"ground_height_m": float(np.median(ground.height))}
+        goal = FilteredGoal(self.knowledge, self.quantity, levels, filters)
+        return goal.table(goal.forecast.prepare([lines]), _line_noise(plan, lines), record)
+
+    @cached_property
+    def _scattered(self) -> tuple[Points, float]:
+        """The points on the ground at which filtered errors are taken, and the root of the area."""
+        points, side = scattered_over(self._area)
+        ground = self.knowledge.on_ground(points)
+        if self.knowledge.ground_is_guessed:  # it may have been lowered
+            ground = points.at_height(np.minimum(ground.height, self.on_ground.height.max()))
+        return ground, side
+
+    def _lines(self, plan: FlightPlan, noise: Noise, channels: Sequence[str]) -> PlannedLines:
+        return PlannedLines(self.knowledge.samples(plan), noise, channels, plan.speed)
+
+    def _level(self, plan: FlightPlan, flown: Points) -> float:
+        """The flight's height, or a drape's mean clearance. A geoid has no flight level."""
+        if self.quantity == GEOID_HEIGHT:
+            return np.inf
         if plan.drape:
-            level = float(np.mean(flown.height - self.knowledge.on_ground(flown).height))
-        if self.quantity == GEOID_HEIGHT:  # it has one height only
-            level = np.inf
+            return float(np.mean(flown.height - self.knowledge.on_ground(flown).height))
+        return plan.height
+
+    def _forecast(self, level: float, drape: bool, low_pass: LowPass | None) -> Forecast:
+        """For the goal at flight level and on the ground, which share their dense solves."""
+        points = Points.joined(_levels(self.on_ground, level, drape))
+        on_ground = np.arange(len(points)) >= len(points) - len(self.on_ground)
+        goal = self.knowledge, points, self.quantity, on_ground
+        if low_pass is not None:
+            return Forecast(*goal, height_filters([low_pass]))
         if level not in self._forecasts:
-            levels = [ground]
-            if np.isfinite(level):
-                # A goal beyond the plan may hold hills that are higher than the flight.
-                heights = np.maximum(level + plan.drape * ground.height, ground.height)
-                levels.insert(0, ground.at_height(heights))
-            points = Points.joined(levels)
-            on_ground = np.arange(len(points)) >= len(points) - len(ground)
-            self._forecasts[level] = Forecast(self.knowledge, points, self.quantity, on_ground)
+            self._forecasts[level] = Forecast(*goal)
         return self._forecasts[level]
+
+
+def _levels(ground: Points, level: float, drape: bool) -> list[Points]:
+    """The points at flight level, if that is finite, and on the ground."""
+    if not np.isfinite(level):
+        return [ground]
+    # A goal beyond the plan may hold hills that are higher than the flight.
+    return [ground.at_height(np.maximum(level + drape * ground.height, ground.height)), ground]
+
+
+def _spectrum(plan: FlightPlan, prepared: Prepared) -> pd.DataFrame:
+    (sampled,) = prepared.parts
+    assert isinstance(sampled, SampledLines)
+    return spectrum_of_lines(sampled.problem, sampled.estimate, plan.line_spacing)
+
+
+def _line_noise(plan: FlightPlan, lines: PlannedLines) -> LineNoise:
+    unit = short_unit(lines.channels[0])
+    return LineNoise.stated(lines.noise, plan.speed, 1 / plan.sampling_rate, unit)

@@ -18,6 +18,7 @@ from .instruments import instrument_named
 from .noise import Noise
 from .plan import FlightPlan
 from .simulation import describe_noise
+from .wavelength.low_pass import WantedFilters
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +30,8 @@ class Design:
     table : DataFrame
         A row for each plan, with ``flight_hours`` and ``accuracy`` in the unit of the goal's
         quantity. With a given solution, ``accuracy_before`` is that of the solution alone.
+        With a half-wavelength or a filter, all accuracies are after that filter, and
+        ``line_noise`` is the noise of one line after it.
     target : float or None
         The required accuracy, in the quantity's unit: mGal, Eotvos or m.
     cheapest : FlightPlan or None
@@ -58,6 +61,11 @@ def goal_quantity(result: Design) -> str:
 
 
 def design_verdict(result: Design) -> str:
+    filtered = result.table.attrs.get("accuracy_filtered")
+    return f"All accuracies are {filtered}. " * bool(filtered) + _verdict(result)
+
+
+def _verdict(result: Design) -> str:
     if "accuracy_before" not in result.table:
         return _verdict_on_plans(result)
     # At flight level, it differs from one height to another.
@@ -101,6 +109,8 @@ def design(
     given: Solution | None = None,
     quantity: str | None = None,
     goal: Any = None,
+    half_wavelength: float | str | None = None,
+    low_pass: str | None = None,
 ) -> Design:
     """Predict the accuracy of a plan with every combination of some values, and pick the cheapest.
 
@@ -137,6 +147,12 @@ def design(
     goal : str, sequence of float or mapping, optional
         The area over which the accuracy counts, in the form of a plan's ``region``. By default it
         is the plan's own.
+    half_wavelength : float or str, optional
+        In m or as text such as ``"2km"``. Plans are then ranked, and meet the target, by their
+        accuracy at that half-wavelength, as `accuracy_by_wavelength` defines it.
+    low_pass : str, optional
+        In its place, a filter in seconds at each plan's speed, as in ``"butterworth:100:4"``, or by
+        length, as in ``"butterworth:5km:4"``.
 
     Returns
     -------
@@ -163,6 +179,8 @@ def design(
         raise InputError(f"accuracy is at ground or flight, not {at!r}")
     if target is not None and not target > 0:
         raise InputError(f"the target accuracy must be positive, not {target}")
+    if len(wanted := WantedFilters.of(half_wavelength, low_pass)) > 1:
+        raise InputError("plans are ranked by one `half_wavelength` or one `low_pass`, not several")
     swept: dict[str, Any] = {
         "speed": speed,
         "line_spacing": line_spacing,
@@ -178,20 +196,23 @@ def design(
     channels, default_noise = instrument_named(instrument)
     noise = noise or default_noise
     predictor = AccuracyPredictor(plans, reference, remove_degree, given, quantity, goal)
+    filters = [predictor.filters(each, wanted) for each in plans]
     rows, accuracies = [], []
     for number, each in enumerate(plans):
         report_progress("assessing plans", number / len(plans))
-        accuracies.append(accuracy := predictor.accuracy(each, noise, channels, at))
+        if wanted:
+            figures = _filtered_figures(
+                *predictor.filtered(each, noise, channels, *filters[number]), at
+            )
+        else:
+            accuracies.append(predictor.accuracy(each, noise, channels, at))
+            figures = _figures(accuracies[-1])
         rows.append(
             {
                 **{name: getattr(each, name) for name in swept},
                 "length_km": each.length / 1000,
                 "flight_hours": each.flight_hours,
-                **({} if given is None else {"accuracy_before": accuracy.accuracy_before}),
-                "accuracy": accuracy.accuracy,
-                "flight_accuracy": accuracy.flight_level,
-                "ground_accuracy": accuracy.ground,
-                "resolution_km": accuracy.resolution / 1000,
+                **{name: value for name, value in figures.items() if value is not None},
             }
         )
     table, cheapest = pd.DataFrame(rows).astype(float), None
@@ -209,6 +230,35 @@ def design(
         f"target_{unit.lower()}": target,
     }
     shown = plans.index(cheapest) if cheapest else int(table["accuracy"].idxmin())
-    return Design(
-        table, target, cheapest, (predictor.knowledge.samples(plans[shown]), accuracies[shown])
-    )
+    if wanted:
+        [by] = filters[shown]
+        table.attrs["accuracy_filtered"] = f"after {by.name}" if by.name else by.in_words
+        accuracy = predictor.accuracy(plans[shown], noise, channels, at, low_pass=by)
+        accuracy = replace(accuracy, accuracy_before=rows[shown].get("accuracy_before"))
+    else:
+        accuracy = accuracies[shown]
+    return Design(table, target, cheapest, (predictor.knowledge.samples(plans[shown]), accuracy))
+
+
+def _figures(accuracy: Accuracy) -> dict[str, float | None]:
+    return {
+        "accuracy_before": accuracy.accuracy_before,
+        "accuracy": accuracy.accuracy,
+        "flight_accuracy": accuracy.flight_level,
+        "ground_accuracy": accuracy.ground,
+        "resolution_km": accuracy.resolution / 1000,
+    }
+
+
+def _filtered_figures(row: pd.Series, resolution: float, at: str) -> dict[str, float | None]:
+    """From a row of `Accuracy.by_wavelength`, in which a geoid has no flight level."""
+    level = "flight_level" if at == "flight" and "flight_level" in row else "ground"
+    return {
+        "accuracy_before": row.get(f"{level}_before"),
+        "accuracy": row[level],
+        "flight_accuracy": row.get("flight_level", row["ground"]),
+        "ground_accuracy": row["ground"],
+        "resolution_km": resolution / 1000,
+        "half_wavelength_km": row["half_wavelength"] / 1000,
+        "line_noise": row["line_noise"],
+    }

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from ..planning.design import goal_quantity
 from ..planning.given.goal import shown_unit
-from .axes import axes_or_new, label_axes
+from .axes import axes_or_new, escape_mathtext, label_axes
 from .maps import map_of
 
 if TYPE_CHECKING:
@@ -39,6 +39,7 @@ def trade_off(design: "Design", ax: Axes | None = None) -> Axes:
     """
     ax, (unit, factor) = axes_or_new(ax), shown_unit(goal_quantity(design))
     table = design.table.assign(accuracy=factor * design.table["accuracy"])
+    filtered = escape_mathtext(table.attrs.get("accuracy_filtered", ""))
     target, before = factor * (design.target or 0), 0.0
     units = {"speed": "{:g} m/s", "tie_spacing": "ties {:g} m apart", "height": "at {:g} m"}
     swept = [name for name in units if table[name].nunique(dropna=False) > 1]
@@ -75,7 +76,8 @@ def trade_off(design: "Design", ax: Axes | None = None) -> Axes:
     return label_axes(
         ax,
         "flight time (h)",
-        f"accuracy at {table.attrs.get('accuracy_at', 'ground')} level ({unit})",
+        f"accuracy at {table.attrs.get('accuracy_at', 'ground')} level ({unit})"
+        + f"\n{filtered}" * bool(filtered),
         legend=True,
     )
 

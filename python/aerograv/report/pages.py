@@ -17,6 +17,7 @@ from ..io.files.source import FilePath
 from ..pipeline.restore.solution import Solution
 from ..planning.design import Design, design_verdict, goal_quantity, shown_plan
 from ..planning.proposal.proposal import Proposal
+from ..planning.wavelength.table import explanation, for_reading
 from ..quality.comparison import Comparison
 from ..quality.crossovers import Crossovers, crossed_tracks, crossovers_by_quantity
 from . import panels
@@ -158,4 +159,7 @@ def _design_page(design: Design) -> Document:
     page.figures(
         [("Flight lines", partial(plots.flight_lines, plan)), *panels.accuracy_panels(accuracy)]
     )
+    page.heading("Its accuracy by wavelength")
+    page.text(" ".join(explanation(accuracy.by_wavelength)))
+    page.table(for_reading(accuracy.by_wavelength))
     return page

@@ -4,6 +4,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .. import plots
 from ..data.base.variables import variable_words
@@ -11,6 +12,7 @@ from ..planning.accuracy import Accuracy
 from ..planning.demo import Demo
 from ..planning.design import Design, shown_plan
 from ..plots.designs import accuracy_map
+from ..plots.wavelengths import against_half_wavelength
 from ..quality.comparison import Comparison
 from .document import Panel
 
@@ -59,16 +61,25 @@ def _accuracy_maps(accuracy: Accuracy) -> list[Panel]:
         titles = {"accuracy_before": "before the flight", "accuracy": "after the flight"}
     elif accuracy.quantity == "geoid_height":
         titles = {"ground_std": "of the geoid"}
+    filtered = accuracy.map.attrs.get("accuracy_filtered")
     return [
-        (f"Predicted error {words}", partial(accuracy_map, accuracy, name))
+        (
+            f"Predicted error {words}" + f",\n{filtered}" * bool(filtered),
+            partial(accuracy_map, accuracy, name),
+        )
         for name, words in titles.items()
     ]
+
+
+def wavelength_panels(table: pd.DataFrame) -> list[Panel]:
+    return [("Accuracy against half-wavelength", partial(against_half_wavelength, table))]
 
 
 def accuracy_panels(accuracy: Accuracy) -> list[Panel]:
     return [
         *_accuracy_maps(accuracy),
         ("Signal and error at flight level", partial(plots.spectrum, accuracy)),
+        *wavelength_panels(accuracy.by_wavelength),
     ]
 
 

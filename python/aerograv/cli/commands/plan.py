@@ -11,6 +11,7 @@ from ..options import Figure, Output, Report
 from ..output_checks import check_table_output
 from ..plan_options import NoiseOptions, PlanOptions, print_plan
 from ..reference_options import ReferenceOptions
+from ..wavelength_options import WavelengthOptions, print_by_wavelength
 
 if TYPE_CHECKING:
     from ...planning.accuracy import Accuracy
@@ -34,32 +35,43 @@ def plan(
     reference_options: ReferenceOptions,
     noise: NoiseOptions,
     goal_options: GoalOptions,
+    wavelengths: WavelengthOptions,
     accuracy_map: AccuracyMap = None,
     figure: Figure = None,
     remove_degree: RemoveDegree = 360,
+    accuracy_table: Annotated[
+        Path | None,
+        Option(metavar="FILE.csv", help="Write the accuracy against half-wavelength."),
+    ] = None,
 ) -> None:
     """Lay out a flight plan as .csv or .geojson.
 
-    With a noise option, a goal, --given, --accuracy-map or --figure, its accuracy is predicted too.
+    With a noise option, a goal, a half-wavelength, --given or a further output, its accuracy is
+    predicted too.
     """
     from ...io.geojson import write_geojson
 
     as_geojson = output.suffix.lower() in (".geojson", ".json")
     if not as_geojson:
         check_table_output(output)
-    flight = options.build()
+    flight, filters = options.build(), wavelengths.checked()
     reference, wanted = goal_options.read(reference_options, flight)
     points = flight.points(reference) if goal_options.given is None else None
     print_plan(flight)
-    if accuracy_map or figure or noise != NoiseOptions() or goal_options != GoalOptions():
+    tabulated = filters or accuracy_table or figure
+    if accuracy_map or tabulated or noise != NoiseOptions() or goal_options != GoalOptions():
         from ...planning.accuracy import AccuracyPredictor
         from ...planning.instruments import instrument_named
 
         errors = noise.build(typical_by_default=True)
         predictor = AccuracyPredictor([flight], reference, remove_degree, **wanted)
         points, reference = predictor.knowledge.samples(flight), predictor.knowledge.reference
-        accuracy = predictor.accuracy(flight, errors, instrument_named(noise.instrument).channels)
+        channels = instrument_named(noise.instrument).channels
+        accuracy = predictor.accuracy(flight, errors, channels, wanted=filters)
         _print_accuracy(accuracy)
+        if tabulated:
+            print_by_wavelength(accuracy.by_wavelength)
+            summary.write(accuracy.by_wavelength, accuracy_table)
         summary.write(accuracy.map, accuracy_map)
         summary.figure("accuracy", accuracy, figure)
     if as_geojson:
@@ -98,6 +110,7 @@ def design(
     reference_options: ReferenceOptions,
     noise: NoiseOptions,
     goal_options: GoalOptions,
+    wavelengths: WavelengthOptions,
     target: Annotated[
         float | None,
         Option(
@@ -117,9 +130,10 @@ def design(
     from ...planning.design import design_verdict, shown_plan
 
     check_table_output(output)
+    wavelengths.checked()
     first_plan, errors = options.build(sweeping=True), noise.build(typical_by_default=True)
     reference, wanted = goal_options.read(reference_options, first_plan)
-    wanted |= options.swept_values()
+    wanted |= options.swept_values() | vars(wavelengths)
     result = design(
         first_plan,
         reference,

@@ -133,7 +133,7 @@ class PosteriorErrors(Errors):
             total[first : first + size] += self._blended(depths, of_copies)
         return total
 
-    def filtered(self, by: HeightFilter) -> Errors:
+    def filtered(self, by: HeightFilter) -> Self:
         """The signal's waves get the filter's gain, and the known shapes go through its sum."""
         lowest = slice(len(self.points) // len(by.rises))
         sites, features = self.sites[lowest], self.sites.features
@@ -143,6 +143,20 @@ class PosteriorErrors(Errors):
         return replace(
             self, points=self.points[lowest], terrain_std=std, given_sites=sites, gain=by.gain
         )
+
+    def filtered_variances(self, filters: Sequence[HeightFilter], solved: bool = True) -> Floats:
+        """Those of `filtered` by each in turn, from one pass through all the data. Unless
+        ``solved``, they are the variances of the signal itself."""
+        parts = [self.filtered(by) for by in filters]
+        targets = PosteriorTargets.joined([each.targets(each.depths) for each in parts])
+        if not solved:
+            targets = targets._replace(influence=0 * targets.influence)
+        posterior, size = self.form.posterior(distant=True), len(parts[0].points)
+        of_copies = posterior.variances(targets.native(), core_execution("error bars"))
+        row = np.concatenate([each.depths.target + n * size for n, each in enumerate(parts)])
+        share = np.concatenate([each.depths.share for each in parts])
+        omitted = np.concatenate([each.omitted.variance() for each in parts])
+        return omitted + np.bincount(row, share * of_copies, len(omitted))
 
     def gradient_covariance(self, north: Self, east: Self) -> Floats:
         """From the variances of the three and of their differences, in two passes over the data."""

@@ -22,7 +22,7 @@ from ...data.coordinates.points import Points
 from ...limits import require_memory
 from .candidates import Candidates
 from .goal import check_goal_quantity
-from .knowledge import Knowledge
+from .knowledge import Filters, Knowledge
 from .planned import Planned, PlannedLines, Sampled, SampledStations
 
 # The band grows only if new observations see wavenumbers this many times its top.
@@ -49,7 +49,8 @@ class Forecast:
     """For a quantity at some points, in that quantity's unit.
 
     The points have ellipsoidal heights, and ``on_ground`` tells which stand on the terrain. A geoid
-    height is that beneath its point.
+    height is that beneath its point. With ``filters``, the variances are those at all the points
+    after each filter in turn.
     """
 
     def __init__(
@@ -58,11 +59,12 @@ class Forecast:
         points: Points,
         quantity: str = DISTURBANCE,
         on_ground: bool | np.ndarray = True,
+        filters: Filters = (),
     ) -> None:
         check_goal_quantity(quantity)
         self.knowledge, self.points, self.quantity = knowledge, points, quantity
-        self._on_ground = on_ground
-        self._goal = knowledge.goal_errors(points, quantity, on_ground)
+        self._on_ground, self._filters = on_ground, filters
+        self._goal = knowledge.goal_errors(points, quantity, on_ground, filters)
         self._model = knowledge.model
         if quantity in GEOID_VALUES:
             self._model = self._model.without_depth_limit()
@@ -71,6 +73,12 @@ class Forecast:
     def before(self) -> Floats:
         """The variances that a solution states itself; without one, those of the signal."""
         return self._posterior + self._goal.of_old_data + self._unresolved + self._goal.lasting
+
+    @cached_property
+    def of_signal(self) -> Floats:
+        """The variances of the filtered signal itself."""
+        errors = self._errors(self._model)
+        return errors.filtered_variances(self._filters, solved=False) + self._unresolved
 
     def after(self, planned: Sequence[Planned] | Prepared) -> Floats:
         """The variances when all those observations have been added."""
@@ -102,6 +110,7 @@ class Forecast:
     def candidates(self, planned: Sequence[Planned], count: int = 2000) -> Candidates:
         """The joint errors of the goal and of about ``count`` means along the planned lines, with
         all the planned stations. No line has fewer than four means in each channel."""
+        assert not self._filters
         prepared = self.prepare(planned)
         model, parts = prepared.model, self._averaged(prepared, count)
         added = AddedObservations.joined(parts)
@@ -181,9 +190,14 @@ class Forecast:
                 terrain[rows] = 0.0 if found is None else found
         return AddedObservations.of(model, equations, noise, terrain)
 
+    def _errors(self, model: ErrorModel) -> PosteriorErrors:
+        return PosteriorErrors(
+            model, self._goal.points, self._goal.quantity, self._goal.terrain_std
+        )
+
     def _variance(self, model: ErrorModel) -> Floats:
-        goal = self._goal
-        return PosteriorErrors(model, goal.points, goal.quantity, goal.terrain_std).variance()
+        errors = self._errors(model)
+        return errors.filtered_variances(self._filters) if self._filters else errors.variance()
 
     @cached_property
     def _posterior(self) -> Floats:
@@ -198,4 +212,4 @@ class Forecast:
 
     def _unresolved_above(self, resolved: float) -> Floats:
         where = self.points, self.quantity, self._on_ground
-        return self.knowledge.unresolved_variance(*where, resolved)
+        return self.knowledge.unresolved_variance(*where, resolved, self._filters)

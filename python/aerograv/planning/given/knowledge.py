@@ -1,6 +1,7 @@
 """What is known before a survey is flown: the signal's covariance, and any data."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from ...collocation.errors.error_model import ErrorModel
 from ...data.base.arrays import Floats
 from ...data.base.quantities import DISTURBANCE
 from ...data.coordinates.points import Points
+from ...interface.uncertainty import HeightFilter
 from ...reference.known_field import KnownField
 from ...reference.reference import Reference
 from ..plan import FlightPlan
@@ -17,7 +19,11 @@ from .planned import Signal
 
 
 class GoalErrors(NamedTuple):
-    """A goal as the error model takes it, and the error variances that the model leaves out."""
+    """A goal as the error model takes it, and the error variances that the model leaves out.
+
+    With filters, the points and the terrain's effect are `raised`, and the variances are those
+    after each filter in turn.
+    """
 
     #: For a geoid height, a height anomaly at sea level.
     points: Points
@@ -28,6 +34,22 @@ class GoalErrors(NamedTuple):
     of_old_data: Floats
     #: The variance that no survey lessens, such as that of the topographic bias.
     lasting: Floats
+
+
+#: Filters that all have the same rises.
+Filters = Sequence[HeightFilter]
+
+
+def raised(points: Points, filters: Filters) -> Points:
+    """The points at each of the filters' rises in turn."""
+    rises = filters[0].rises if filters else [0.0]
+    return Points.joined([points.at_height(points.height + each) for each in rises])
+
+
+def after_each(filters: Filters, variances: Floats, wavenumber: float = 0.0) -> Floats:
+    """The variances of waves of that wavenumber, after each of the filters if there are any."""
+    gains = [each.gain(np.array([wavenumber]))[0] for each in filters] or [1.0]
+    return np.outer(np.square(gains), variances).ravel()
 
 
 class Knowledge(ABC):
@@ -51,15 +73,20 @@ class Knowledge(ABC):
 
     @abstractmethod
     def goal_errors(
-        self, points: Points, quantity: str, on_ground: bool | np.ndarray
+        self, points: Points, quantity: str, on_ground: bool | np.ndarray, filters: Filters = ()
     ) -> GoalErrors:
         """``on_ground`` tells which points stand on the terrain."""
 
     def unresolved_variance(
-        self, points: Points, quantity: str, on_ground: bool | np.ndarray, resolved: float
+        self,
+        points: Points,
+        quantity: str,
+        on_ground: bool | np.ndarray,
+        resolved: float,
+        filters: Filters = (),
     ) -> Floats:
         """The variance of the terrain's errors at wavenumbers above ``resolved``."""
-        return np.zeros(len(points))
+        return after_each(filters, np.zeros(len(points)))
 
     def terrain_std(self, points: Points, quantity: str, on_ground: bool) -> Floats | None:
         """The terrain's effect for one standard deviation of its density, if that was fitted."""

@@ -23,7 +23,7 @@ from ...reference.reference import Reference, known_field
 from ..area import Area
 from ..plan import FlightPlan
 from ..simulation import with_synthetic_model
-from .knowledge import GoalErrors, Knowledge
+from .knowledge import Filters, GoalErrors, Knowledge, after_each, raised
 from .planned import Signal
 
 # The approximate size of the pilot survey: the noise-free values that the covariance is fitted to.
@@ -101,16 +101,16 @@ class PilotKnowledge(Knowledge):
         return self._signal
 
     def goal_errors(
-        self, points: Points, quantity: str, on_ground: bool | np.ndarray
+        self, points: Points, quantity: str, on_ground: bool | np.ndarray, filters: Filters = ()
     ) -> GoalErrors:
         truth, nothing = self._truth, np.zeros(len(points))
-        if quantity not in GEOID_VALUES:
-            return GoalErrors(points, quantity, None, nothing, nothing)
-        lasting = nothing + long_wave_error(truth) ** 2
+        lasting = nothing + (quantity in GEOID_VALUES) * long_wave_error(truth) ** 2
         if quantity == GEOID_HEIGHT:
             points = geoid_part(truth, truth.heights.places_at(points, nothing > 0))[0]
             lasting += bias_error(truth, points) ** 2
-        return GoalErrors(points, HEIGHT_ANOMALY, None, nothing, lasting)
+        of_field = HEIGHT_ANOMALY if quantity in GEOID_VALUES else quantity
+        lasting = after_each(filters, lasting)
+        return GoalErrors(raised(points, filters), of_field, None, 0 * lasting, lasting)
 
 
 def _flown_densely(plan: FlightPlan, spacing: float) -> FlightPlan:

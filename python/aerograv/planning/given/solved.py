@@ -31,7 +31,7 @@ from ...reference.geoid import geoid_part
 from ...reference.known_field import KnownField
 from ...reference.places import Places
 from ...reference.reference import Reference, known_field
-from .knowledge import GoalErrors, Knowledge
+from .knowledge import Filters, GoalErrors, Knowledge, after_each, raised
 from .planned import Signal
 
 # A covariance's terms hold across its data and this many of its reaches. See `covariance_of`.
@@ -150,7 +150,7 @@ class SolutionKnowledge(Knowledge):
         )
 
     def goal_errors(
-        self, points: Points, quantity: str, on_ground: bool | np.ndarray
+        self, points: Points, quantity: str, on_ground: bool | np.ndarray, filters: Filters = ()
     ) -> GoalErrors:
         """The parts are those of `Solution.predict` and of `geoid`."""
         reference = self.known_field
@@ -172,19 +172,31 @@ class SolutionKnowledge(Knowledge):
             if reference.edge_error:
                 lasting += reference.edge_error.at(points, quantity) ** 2
         of_field = self._of_field(quantity)
+        if filters:
+            lowest = np.pad(places.on_ground, (0, len(points) * (len(filters[0].rises) - 1)))
+            places = self._places(raised(places.points, filters), lowest)
+            points, lasting = raised(points, filters), after_each(filters, lasting)
         density = terrain_std(reference, places, of_field)
         errors = field.errors(points, of_field, density)
         assert isinstance(errors, ErrorSum)
-        others = (each.variance() for name, each in errors.parts.items() if name != "posterior")
-        return GoalErrors(points, of_field, density, sum(others, 0 * lasting), lasting)
+        others = 0 * lasting
+        for each in (part for name, part in errors.parts.items() if name != "posterior"):
+            others += np.ravel([each.filtered(by).variance() for by in filters] or each.variance())
+        return GoalErrors(points, of_field, density, others, lasting)
 
     def unresolved_variance(
-        self, points: Points, quantity: str, on_ground: bool | np.ndarray, resolved: float
+        self,
+        points: Points,
+        quantity: str,
+        on_ground: bool | np.ndarray,
+        resolved: float,
+        filters: Filters = (),
     ) -> Floats:
         base = HEIGHT_ANOMALY if quantity in GEOID_VALUES else quantity
         where = self.known_field, self._places(points, on_ground), base, resolved
         parts = dem_errors(*where) | density_errors(*where)
-        return sum((each.std**2 for each in parts.values()), np.zeros(len(points)))
+        variances = (after_each(filters, each.std**2, each.wavenumber) for each in parts.values())
+        return sum(variances, after_each(filters, np.zeros(len(points))))
 
     def terrain_std(self, points: Points, quantity: str, on_ground: bool) -> Floats | None:
         if (terrain := self.known_field.terrain) is None:
