@@ -29,7 +29,8 @@ class WavelengthOptions:
             metavar="KIND:SIZE",
             help="State the accuracy after this filter, in seconds at the survey's speed as in "
             "butterworth:100:4, or by length as in butterworth:5km:4. The kinds are gaussian, "
-            "boxcar, butterworth, cosine, kaiser and weights. Except in design, it may be repeated.",
+            "boxcar, butterworth, cosine, kaiser and weights. Except in design, it may be "
+            "repeated.",
         ),
     ] = None
 

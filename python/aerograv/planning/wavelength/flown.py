@@ -147,7 +147,7 @@ def _over(goal: Any, knowledge: SolutionKnowledge) -> tuple[Points, float]:
 
 
 def _within_data(layout: SurveyLayout, knowledge: SolutionKnowledge) -> tuple[Points, float]:
-    """Points within the outermost lines, or stations if there are none; and the root of their area."""
+    """Points within the outermost lines, or else stations; and the root of their area."""
     samples = layout.lines if len(layout.lines) else layout.stations
     spacing = layout.line_spacing if len(layout.lines) else layout.station_spacing
     plane, dem = layout.plane, knowledge.known_field.terrain

@@ -28,10 +28,14 @@ _MAX_TRIED = 1_000_000
 _PLASTIC_NUMBER = 1.324717957244746
 # The round half-wavelengths in each decade.
 _ROUND = (1, 2, 3, 5)
+# Those for a table that would have few rows.
+_FINER_ROUND = (1, 1.5, 2, 3, 5, 7)
 # The most rows of the default table.
 _MAX_ROWS = 6
 # The default table ends at this share of the root of the area. Longer waves reach far outside it.
-_MAX_SHARE_OF_SIDE = 0.2
+_MAX_SHARE_OF_SIDE = 0.3
+# An error that exceeds that at a shorter half-wavelength by this factor gets an explanation.
+_RISE = 1.05
 
 
 def scattered(
@@ -63,11 +67,13 @@ def scattered_over(area: Area) -> tuple[Points, float]:
 
 def round_filters(resolved: float, side: float) -> list[LowPass]:
     """From the half-wavelength that is ``resolved`` up, for an area of that ``side``, in m."""
-    lengths = np.outer(10.0 ** np.arange(1, 7), _ROUND).ravel()
-    first = int(np.abs(np.log(lengths / min(resolved, side / 2))).argmin())
-    count = np.count_nonzero(lengths[first:] <= _MAX_SHARE_OF_SIDE * side)
-    count = max(min(count, _MAX_ROWS), 1 + (lengths[first + 1] <= side / 2))
-    return [LowPass.gaussian(float(each)) for each in lengths[first : first + count]]
+    for series in _FINER_ROUND, _ROUND:
+        lengths = np.outer(10.0 ** np.arange(1, 8), series).ravel()
+        lengths = lengths[np.abs(np.log(lengths / min(resolved, side / 3))).argmin() :]
+        count = max(int(np.count_nonzero(lengths <= _MAX_SHARE_OF_SIDE * side)), 2)
+        if count <= _MAX_ROWS:
+            break
+    return [LowPass.gaussian(float(each)) for each in lengths[: min(count, _MAX_ROWS)]]
 
 
 def longest_half_wavelength(knowledge: Knowledge) -> float:
@@ -160,6 +166,12 @@ def explanation(table: pd.DataFrame) -> list[str]:
         "after a low-pass filter in all directions that halves the amplitude at twice the "
         "half-wavelength. Recovered is the share of the signal's power at that wavelength."
     ]
+    gaussian = table[table["low_pass"] == "gaussian"].filter(regex="^(flight_level|ground)$")
+    if (gaussian > _RISE * gaussian.cummin()).any(axis=None):
+        texts.append(
+            "The error grows again where the filter reaches beyond the edge of the data. A goal "
+            "that keeps a half-wavelength inside it gives the accuracy of the interior."
+        )
     if "line_noise" in table:
         texts.append(
             "The line noise is the instrument's figure, and not the result's: that of one line "
