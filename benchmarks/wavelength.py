@@ -38,7 +38,7 @@ CASES = {
 
 
 def random_field(case, random):
-    """Plane waves whose variance at the height 0 halves with each octave. The flight is at ``depth``."""
+    """Plane waves, whose variance at the height 0 halves with each octave."""
     k = np.exp(random.uniform(np.log(1 / case.half), np.log(8 / case.depth), WAVES))
     angle, phase = random.uniform(0, 2 * np.pi, (2, WAVES))
     east, north = k * np.cos(angle), k * np.sin(angle)

@@ -22,6 +22,7 @@ from ..planning.plan_reading import line_plan, with_drape
 from ..quality.crossed_lines import CrossedLines
 from ..reference.known_field import KnownField
 from ..reference.reference import Reference, known_field
+from .accuracy import check_accuracy
 from .breaches import Inspection
 from .crossings import check_crossovers
 from .fitted import FlownField
@@ -126,8 +127,8 @@ def accept(
         A plan; GeoJSON lines; a table of points along the lines; or a file with either of those.
     specification : mapping or path
         The clauses, or a TOML file with them: any of ``line``, ``drape``, ``speed``, ``gaps``,
-        ``noise``, ``crossovers`` and ``repeats``, and the rules for ``reflights``. The manual's
-        page on acceptance lists their keys.
+        ``noise``, ``crossovers``, ``repeats`` and ``accuracy``, and the rules for ``reflights``.
+        The manual's page on acceptance lists their keys.
     reference : Reference, optional
         The global model and terrain to remove before readings are compared. The terrain also lays
         out a drape that the plan gives as a clearance.
@@ -168,8 +169,15 @@ def accept(
     clauses, known = Specification.of(specification), known_field(reference)
     if not gain and quantity is not None:
         raise InputError("a `quantity` is only that of the gains, which are not wanted")
-    if not gain and given is not None and "std" not in clauses["noise"]:
-        raise InputError("a `given` solution serves only the gains and the noise's std")
+    if (
+        not gain
+        and given is not None
+        and "std" not in clauses["noise"]
+        and "accuracy" not in clauses
+    ):
+        raise InputError(
+            "a `given` solution serves only the gains, the accuracy and the noise's std"
+        )
     if quantity is not None:
         check_goal_quantity(quantity)
     lines = _as_specified(line_plan(plan, reference), clauses, known)
@@ -194,6 +202,9 @@ def accept(
         check_repeats(each, check_crossovers(each, whole))
         if complete:
             check_complete(each)
+    check_accuracy(
+        inspections[0], field, complete or len(inspections[0].by_line) == len(lines.lines)
+    )
 
     breaches = [breach for each in inspections for breach in each.breaches]
     speeds = [each.speed for each in inspections[0].passes if np.isfinite(each.speed)]
@@ -274,7 +285,9 @@ def _unchecked(inspections: list[Inspection], absent: list[tuple[str, str]]) -> 
     unchecked = {}
     for each in inspections:
         for clause, cause in each.unchecked.items():
-            everywhere = all(other.unchecked.get(clause) == cause for other in inspections)
+            everywhere = clause == "accuracy" or all(
+                other.unchecked.get(clause) == cause for other in inspections
+            )
             unchecked[clause if everywhere else f"{clause} of {each.flown.quantity}"] = cause
     return unchecked | {
         f"{clause} of {name}": "the data lack that channel" for clause, name in absent

@@ -21,7 +21,7 @@ class Breach:
     clause: str
     #: The key of the specification whose limit is exceeded.
     key: str
-    #: The index of the planned line; ``None`` for a repeat line that is not in the plan.
+    #: The index of the planned line; ``None`` for the whole survey, or a line not in the plan.
     line: int | None
     #: The number of the flown line in the residuals; ``None`` where nothing was flown.
     track: int | None

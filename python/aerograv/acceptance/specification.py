@@ -14,6 +14,8 @@ from ..data.base.quantities import CHANNELS, DISTURBANCE, SCALARS, short_unit
 from ..data.base.units import FOOT, HOUR, KILOMETRE
 from ..errors import InputError
 from ..io.files.source import FilePath, read_text
+from ..planning.given.goal import GOAL_QUANTITIES
+from ..planning.wavelength.low_pass import MIN_HALF_WAVELENGTH_M, WantedFilters
 
 _NAUTICAL_MILE = 1852.0  # m
 # The units of a length, in m. A bare number is in the first, as for the other measures.
@@ -41,7 +43,7 @@ class Amount(NamedTuple):
 def _amount(value: Any, units: Mapping[str, float], least: float = 0.0) -> Amount:
     match = _AMOUNT.fullmatch(str(value))
     unit = (match[2].lower() if match else "") or next(iter(units))
-    if not match or unit not in units or not least <= float(match[1]) < math.inf:
+    if not match or unit not in units or not least <= float(match[1]) * units[unit] < math.inf:
         first, *others = units
         raise ValueError(
             f"a number of {first} that is at least {least:g}"
@@ -70,10 +72,23 @@ def _by_channel(value: Any) -> dict[str | None, float]:
     return limits
 
 
-def _levelling(value: Any) -> str:
-    if value not in LEVELLINGS:
-        raise ValueError(f"one of {', '.join(LEVELLINGS)}")
+def _one_of(value: Any, words: tuple[str, ...]) -> str:
+    if value not in words:
+        raise ValueError(f"one of {', '.join(words)}")
     return str(value)
+
+
+def _positive(value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, int | float) or not 0 < value < math.inf:
+        raise ValueError("a number above 0 in the quantity's unit")
+    return float(value)
+
+
+def _low_pass(value: Any) -> str:
+    try:
+        return WantedFilters.of(None, str(value)).names[0]
+    except InputError:
+        raise ValueError("a filter such as butterworth:100:4 or butterworth:5km:4") from None
 
 
 def _flag(value: Any) -> bool:
@@ -82,6 +97,7 @@ def _flag(value: Any) -> bool:
     return value
 
 
+_levelling = partial(_one_of, words=LEVELLINGS)
 _length = partial(_number, units=_LENGTH)
 _length_or_time = partial(_amount, units=_LENGTH | {"s": 1.0})
 _speed_or_share = partial(_amount, units=_SPEED | {"%": 1.0})
@@ -114,6 +130,13 @@ _KEYS: dict[str, dict[str, Callable[[Any], Any]]] = {
     },
     "crossovers": {"rms": _by_channel, "largest": _by_channel, "levelling": _levelling},
     "repeats": {"rms": _by_channel, "levelling": _levelling, "within": _length},
+    "accuracy": {
+        "rms": _positive,
+        "half_wavelength": partial(_number, units=_LENGTH, least=MIN_HALF_WAVELENGTH_M),
+        "low_pass": _low_pass,
+        "quantity": partial(_one_of, words=GOAL_QUANTITIES),
+        "at": partial(_one_of, words=("ground", "flight")),
+    },
     "reflights": {
         "shortest": _length,
         "to_ties": _flag,
@@ -205,6 +228,8 @@ class Specification:
             raise self._error(name, None, f"[{name}] sets no limit; give {' or '.join(limits)}")
         if {"height", "clearance"} <= values.keys():
             raise self._error(name, "clearance", "[drape] takes a height or a clearance, not both")
+        if name == "accuracy" and len(values.keys() & {"half_wavelength", "low_pass"}) != 1:
+            raise self._error(name, None, "[accuracy] takes either a half_wavelength or a low_pass")
         tolerance, limit = values.get("tolerance"), values.get("limit")
         if tolerance and limit and tolerance.unit == limit.unit and limit < tolerance:
             raise self._error(name, "limit", f"the limit in [{name}] is less than its tolerance")

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from ..data.base.arrays import Floats
 from ..data.base.quantities import DISTURBANCE
 from ..data.flight.line_series import distances_along
 from ..planning.line_plan import geodetic
@@ -36,7 +37,7 @@ def breach_table(inspections: Sequence[Inspection], cured: bool = False) -> pd.D
     table = pd.DataFrame(records, columns=["order", *_BREACH_COLUMNS])
     place = table[["order", "flown_line", "clause", "start", "end"]].round()
     alike = place.assign(count=1).groupby(list(place))["count"].transform("size")
-    general = table["clause"].isin(_OF_FLYING)
+    general = table["clause"].isin([*_OF_FLYING, "accuracy"])
     general |= (table["clause"] == "gaps") & (alike == len(inspections))
     table.loc[general, "quantity"] = ""
     table = table[~(general & place.duplicated())].sort_values(["order", "start"], kind="stable")
@@ -46,7 +47,11 @@ def breach_table(inspections: Sequence[Inspection], cured: bool = False) -> pd.D
 
 def _record(inspection: Inspection, breach: Breach) -> tuple:
     flown, middle = inspection.flown, (breach.start + breach.end) / 2
-    if breach.line is None:
+    longitude: Floats | float
+    latitude: Floats | float
+    if breach.line is None and breach.track is None:
+        name, longitude, latitude = "", np.nan, np.nan
+    elif breach.line is None:
         points = flown.residuals.points[flown.residuals.line == breach.track]
         row = np.searchsorted(distances_along(points, np.zeros(len(points), dtype=int)), middle)
         name, longitude, latitude = "", points.longitude[row], points.latitude[row]

@@ -48,6 +48,10 @@ def remarks(result: Acceptance) -> list[str]:
             )
         if "repeatability" in found:
             texts.append(f"repeatability of one pass{of}: {found['repeatability']:.2f} {unit}")
+        if "accuracy" in found:
+            texts.append(
+                f"accuracy of the result: {found['accuracy']:.3g}, as its clause defines it"
+            )
     if count := len(result.reflights):
         length, hours = result.reflights[["length", "hours"]].sum(skipna=False)
         text = f"to fly again: {count:,} segment{'s' * (count > 1)}, {length / 1000:,.1f} km"

@@ -44,7 +44,7 @@ def saved(old, tmp_path_factory):
     [
         ("8-doubts", "gravity_disturbance", (5e3, 9e3)),
         ("9-posterior", "gravity_disturbance", (2e3, 3e3)),
-        ("9-posterior", "vertical_gradient", (2e3,)),
+        ("8-doubts", "vertical_gradient", (5e3,)),
     ],
 )
 def test_the_filtered_error_is_that_of_a_weighted_mean(name, quantity, lengths):
@@ -171,6 +171,6 @@ def test_the_command_in_a_process_of_its_own(saved, tmp_path):
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::aerograv.AerogravWarning")
 def test_the_stated_error_is_realised():
-    """On the ground, one survey's ratio scatters by up to 25 %; three leave 15 % of that."""
+    """On the ground, one survey's ratio scatters by 16 %, and that of three by 9 %."""
     found = benchmark.pooled(benchmark.against_fft("gravimeter", seed) for seed in range(3))
     assert found["ratio"].xs("ground", level="level").between(0.7, 1.3).all()

@@ -83,7 +83,7 @@ class LineNoise:
         size = 2 * int(_REACH * max(low_pass.half_wavelength / self.step, 1))
         power = low_pass.gain(2 * np.pi * np.fft.rfftfreq(size, self.step)) ** 2
         lags = np.minimum(np.arange(size), size - np.arange(size)).astype(float)
-        return float(np.sqrt(max(np.fft.irfft(power, size) @ self.covariance(lags), 0)))
+        return max(float(np.fft.irfft(power, size) @ self.covariance(lags)), 0.0) ** 0.5
 
 
 def _sampling(rows: pd.DataFrame) -> tuple[float, float | None]:

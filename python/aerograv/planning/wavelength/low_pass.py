@@ -29,8 +29,8 @@ _HIGHEST_RISE = 3.0
 # The damping of that sum's weights. They stay under 20, and err by 0.02 in a Gaussian's gain and by
 # about 0.15 in a steep filter's.
 _DAMPING = 1e-4
-# In m, the shortest half-wavelength. A shorter one was most likely meant in km.
-_MIN_HALF_WAVELENGTH_M = 10.0
+#: In m, the shortest half-wavelength. A shorter one was most likely meant in km.
+MIN_HALF_WAVELENGTH_M = 10.0
 # A named filter whose size is a length.
 _IN_LENGTH = re.compile(r"(\w+):([^:]*m)(:.*)?", re.IGNORECASE)
 
@@ -88,9 +88,9 @@ class WantedFilters:
     def of(cls, half_wavelength: Any, low_pass: Any) -> Self:
         lengths = [parse_length(each, "`half_wavelength`") for each in _listed(half_wavelength)]
         for each in lengths:
-            if not _MIN_HALF_WAVELENGTH_M <= each < np.inf:
+            if not MIN_HALF_WAVELENGTH_M <= each < np.inf:
                 raise InputError(
-                    f"a `half_wavelength` must be at least {_MIN_HALF_WAVELENGTH_M:g} m, not "
+                    f"a `half_wavelength` must be at least {MIN_HALF_WAVELENGTH_M:g} m, not "
                     f"{each:g} m; kilometres are written as 2km"
                 )
         for name in (names := [str(each) for each in _listed(low_pass)]):
