@@ -7,14 +7,17 @@ python benchmarks/proposal.py holes     where the first line goes
 import time
 import warnings
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 import aerograv as ag
+from aerograv.planning.given.planned import PlannedLines
 from aerograv.planning.line_plan import distances, geocentric
 from aerograv.planning.plan_reading import line_plan
+from aerograv.planning.proposal.scene import Scene
 from common import G, rms, run_chosen, show
 from given import normal_model
 from landscapes import Region, Surface, hills, level
@@ -22,7 +25,9 @@ from landscapes import Region, Surface, hills, level
 GROUNDS = ("geology", "terrain", "both", "even")
 # In m: half the side of the area, the old lines' spacing, and the distance between samples.
 HALF, SPACING, STEP = 40e3, 8e3, 800.0
-SPEED, TURN_SECONDS, HOURS, SEEDS = 80.0, 180.0, 3.5, 4
+SPEED, TURN_SECONDS, SEEDS = 80.0, 180.0, 3
+# They pay for a line in every second gap between the old ones, and in every gap.
+HOURS = (1.8, 3.5)
 NOISE = ag.Noise(white=1.0, bias=1.0)
 
 
@@ -76,20 +81,21 @@ def hours_of(plan: ag.FlightPlan) -> float:
     return plan.flight_hours + np.diff(metres)[1::2].sum() / plan.speed / 3600
 
 
-def even_plans(region: Region, goal: list[float], height: float) -> list[ag.FlightPlan]:
+def even_plans(goal: list[float], height: float, hours: float, midway: Any) -> list[ag.FlightPlan]:
     """Along and across the old lines: as many lines as the hours pay for. Those along them
-    then lie midway between them."""
+    are moved to lie midway between them."""
     plans = []
     for heading in (90, 0):
         flight = {"speed": SPEED, "sampling_rate": SPEED / STEP, "turn_seconds": TURN_SECONDS}
         plan = ag.FlightPlan(goal, line_spacing=HALF, height=height, heading=heading, **flight)
         spaced = [replace(plan, line_spacing=2 * HALF / count) for count in range(2, 20)]
-        count = int(np.searchsorted([*map(hours_of, spaced)], HOURS))
+        count = int(np.searchsorted([*map(hours_of, spaced)], hours))
         plans.append(spaced[count - 1])
+    plans[0] = replace(plans[0], start=midway)
     return plans
 
 
-def contest(seed: int, ground: str) -> dict[str, Any]:
+def contest(seed: int, ground: str, hours: float) -> dict[str, Any]:
     region, surface = uneven_region(seed, ground)
     dem, goal = region.dem(surface, 1000), box(region, HALF)
     height = float(dem.max()) + 500
@@ -98,9 +104,11 @@ def contest(seed: int, ground: str) -> dict[str, Any]:
     old = observed(region, table, terrain)
     start = time.process_time()
     solution = ag.downward_continue(old, terrain)
-    row = {"ground": ground, "seed": seed, "solve_s": time.process_time() - start}
-    plans = even_plans(region, goal, height)
-    judged = [ag.predict_accuracy(each, noise=NOISE, given=solution).accuracy for each in plans]
+    row = {"ground": ground, "hours": hours, "seed": seed, "solve_s": time.process_time() - start}
+    plans = even_plans(goal, height, hours, region.plane.unproject(*np.r_[0, SPACING / 2]))
+    scene = Scene(solution, None, G, goal, None)
+    flown = (PlannedLines(each.points(), NOISE) for each in plans)
+    judged = [scene.accuracy(scene.forecast.after([each])) for each in flown]
     best = int(np.argmin(judged))
     start = time.process_time()
     proposal = ag.propose(solution, noise=NOISE, hours=hours_of(plans[best]), goal=goal)
@@ -114,14 +122,16 @@ def contest(seed: int, ground: str) -> dict[str, Any]:
 
 
 def uneven() -> None:
-    table = pd.DataFrame([contest(seed, ground) for ground in GROUNDS for seed in range(SEEDS)])
+    table = pd.DataFrame(
+        [contest(seed, *each) for each in product(GROUNDS, HOURS) for seed in range(SEEDS)]
+    )
     show("RMS errors on the ground, in mGal", table.to_dict("records"))
-    ratios = table[["ground"]].assign(
+    ratios = table[["ground", "hours"]].assign(
         predicted=table["proposed"] / table["even"],
         realised=table["proposed_realised"] / table["even_realised"],
         solutions=table["propose_s"] / table["solve_s"],
     )
-    means = ratios.groupby("ground", sort=False).mean().reset_index()
+    means = ratios.groupby(["ground", "hours"], sort=False).mean().reset_index()
     show("The proposal over evenly spaced lines, and its time", means.to_dict("records"))
 
 

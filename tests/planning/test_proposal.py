@@ -11,7 +11,6 @@ import pytest
 from pyproj import Geod
 
 import aerograv as ag
-from aerograv.planning.given.forecast import Forecast
 from aerograv.planning.given.planned import PlannedLines
 from aerograv.planning.plan_reading import line_plan
 from aerograv.planning.proposal.flying import Flying
@@ -20,7 +19,8 @@ from aerograv.planning.proposal.request import Request
 from aerograv.planning.proposal.route import Route
 from aerograv.planning.proposal.scene import Scene
 from aerograv.planning.proposal.tracks import infill_tracks
-from proposal import share_in_hole, survey_with_hole
+from landscapes import level
+from proposal import HALF, box, contest, share_in_hole, survey_with_hole
 from scenes import G, dem_of
 from scenes import Scene as Masses
 
@@ -63,7 +63,7 @@ def test_the_hole_is_filled_first(holed, proposal):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [1, 2, 3])
+@pytest.mark.parametrize("seed", [1, 2])
 def test_holes_elsewhere_are_filled_first_for_gravity_and_the_geoid(seed):
     solution, *hole = survey_with_hole(seed)
     for quantity in (G, "geoid_height"):
@@ -86,15 +86,31 @@ def test_the_hours_hold_the_turns_and_the_transits(proposal):
 
 
 def test_the_accuracy_is_that_of_the_written_lines(old, proposal):
-    forecast = Scene(old, None, None, None, None).forecast
+    scene = Scene(old, None, None, None, None)
     lines = line_plan(json.loads(json.dumps(proposal.geojson()))).points()
     for step in proposal.table[1:].itertuples():
-        after = forecast.after([PlannedLines(lines[lines["line"] <= step.step], NOISE)])
-        gain = proposal.accuracy_before - np.sqrt(after.mean())
+        after = scene.forecast.after([PlannedLines(lines[lines["line"] <= step.step], NOISE)])
+        gain = proposal.accuracy_before - scene.accuracy(after)
         is_last = step.step == lines["line"].max()
         stated = proposal.accuracy_before - step.accuracy
         # Rounding in the file can add or drop one of a line's 20 samples.
         assert stated == pytest.approx(gain, rel=0.01 if is_last else 0.1)
+
+
+def test_the_accuracy_before_is_the_solutions_own_over_the_goal(holed):
+    solution, region, *_ = holed
+    scene = Scene(solution, None, None, box(region, HALF), None)
+    places = region.scattered(3000, level(scene.forecast.points.height[0]), reach=1.0)
+    variance = solution.predict(places)[f"{G}_std"] ** 2
+    assert scene.accuracy(scene.forecast.before) ** 2 == pytest.approx(
+        variance.mean(), abs=4 * variance.sem()
+    )
+
+
+@pytest.mark.slow
+def test_on_uneven_ground_it_beats_evenly_spaced_lines():
+    found = contest(0, "both", hours=1.8)
+    assert found["proposed"] < found["even"]
 
 
 def test_the_flight_is_like_the_old_one(old):

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cholesky, solve_triangular
+from scipy.linalg import cholesky, lapack
 
 from ...data.base.arrays import Floats, Integers
 from ...errors import InputError
@@ -15,7 +15,9 @@ from .route import Route
 from .tracks import MEANS, Track
 
 # The most places along a track at which a line may begin or end.
-_MAX_CUTS = 32
+_MAX_CUTS = 24
+# So many means are compared in no time, so fewer are never asked for.
+_MIN_MEANS = 600
 
 
 class Piece(NamedTuple):
@@ -30,7 +32,11 @@ class Pool:
     def __init__(self, flying: Flying, request: Request, tracks: list[Track]) -> None:
         self.flying, self.request, self.tracks = flying, request, tracks
         lines = [flying.line(number, each.start, each.end) for number, each in enumerate(tracks)]
-        self.candidates = flying.scene.ranking.candidates(flying.observations(lines), MEANS)
+        planned, ranking = flying.observations(lines), flying.scene.ranking
+        # Means over a quarter of the shortest wave that the lines resolve lose little.
+        enough = sum(each.length * each.resolved for each in ranking.prepare(planned).parts)
+        count = int(np.clip(enough / (np.pi / 2), _MIN_MEANS, MEANS))
+        self.candidates = ranking.candidates(planned, count)
         places, owner = flying.scene.places(self.candidates.points), self.candidates.line
         #: For each track: the metres from its start to each cut.
         self.cuts: list[Floats] = []
@@ -64,7 +70,7 @@ class Pool:
         gains = np.zeros((len(before), len(before)))
         for cut, first in enumerate(before[before < len(rows)]):
             factor = cholesky(among[first:, first:], lower=True, check_finite=False)
-            inverse = solve_triangular(factor, np.eye(len(factor)), lower=True, check_finite=False)
+            inverse = lapack.dtrtri(factor, lower=True)[0]
             each = np.sum(inverse @ products[first:, first:] * inverse, axis=1)
             gains[cut, cut:] = np.r_[0, np.cumsum(each)][before[cut:] - first]
         return gains

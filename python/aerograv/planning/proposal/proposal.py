@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from ...data.base.arrays import Floats
-from ...data.base.numerics import rms
 from ...data.base.quantities import in_words
 from ...errors import InputError, warn
 from ...pipeline.restore.solution import Solution
@@ -171,7 +170,7 @@ def propose(
     Notes
     -----
     The choice is greedy, so it is good but not the best possible. The last accuracy and two on the
-    way are computed as `predict_accuracy` does, and those between follow the ranking's gains. The
+    way are computed from all the observations, and those between follow the ranking's gains. The
     ferry from the airfield is not counted.
 
     Examples
@@ -214,11 +213,10 @@ def propose(
         except InputError as error:
             warn(f"the comparison leaves out {KINDS[other]}: {error}")
     attrs = scene.knowledge.metadata | {"accuracy_of": scene.quantity}
-    errors = {"accuracy_before": np.sqrt(scene.forecast.before), "accuracy": np.sqrt(after)}
-    maps = scene.grid.dataset(errors, scene.quantity, attrs, height=scene.forecast.points.height)
+    maps = scene.maps(after, attrs)
     compared = pd.concat(curves, names=["kind"]).reset_index(0).reset_index(drop=True)
     table.attrs = compared.attrs = attrs | _settings(request, flying, "stations" in curves)
-    before, accuracy = map(rms, errors.values())
+    before, accuracy = map(scene.accuracy, (scene.forecast.before, after))
     return Proposal(table, before, accuracy, scene.quantity, compared, maps, steps.features)
 
 
@@ -249,13 +247,13 @@ def _steps(scene: Scene, flying: Flying | None, request: Request, kind: str, hou
 
 
 def _curve(scene: Scene, steps: Steps) -> tuple[pd.DataFrame, Floats]:
-    """The table from step 0 on, and the variances on the map after the last step."""
+    """The table from step 0 on, and the forecast's variances after the last step."""
     gained = np.r_[0, np.cumsum(steps.gains)]
     counts = np.searchsorted(gained, gained[-1] * np.array(_CHECKED_SHARES))
     counts = np.unique([0, *counts, len(steps.gains)])
     maps = [scene.forecast.after(steps.observations(each) if each else []) for each in counts]
     # Local solves can let more data seem a trifle worse.
-    checked = np.maximum.accumulate([each.mean() for each in maps[::-1]])[::-1]
+    checked = np.maximum.accumulate([scene.accuracy(each) ** 2 for each in maps[::-1]])[::-1]
     variance = np.interp(gained, gained[counts], checked)
     start = {"what": ["the solution alone"], "line_km": 0.0, "cumulative_hours": 0.0}
     table = pd.concat([pd.DataFrame(start), steps.table], ignore_index=True)[steps.table.columns]

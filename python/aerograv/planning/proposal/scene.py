@@ -1,7 +1,7 @@
 """The old data, the goal and the area that may be flown, in one plane."""
 
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.spatial import ConvexHull, KDTree
@@ -18,8 +18,13 @@ from ..given.forecast import Forecast
 from ..given.goal import GoalGrid, check_goal_quantity
 from ..given.solved import SolutionKnowledge
 
-# About the number of nodes at which the accuracy is stated, as for a plan beside a solution.
+if TYPE_CHECKING:
+    import xarray as xr
+
+# About the number of nodes in the maps of the errors.
 _MAP_NODES = 700
+# The points of the goal over which the accuracy is stated.
+_JUDGING_POINTS = 700
 # The number of the goal's places that are compared with the solution's area.
 _REACH_NODES = 10_000
 # The points of the goal by which candidates are ranked. The time grows with their square.
@@ -65,8 +70,22 @@ class Scene:
             if not self.is_whole:
                 self.knowledge.check_reach(GoalGrid.over(area, _REACH_NODES).points, what)
         self.grid = GoalGrid.over(self.goal, _MAP_NODES)
-        #: It states the accuracy. Its points are not those that the choice has been fitted to.
-        self.forecast = self._forecast_at(self.grid.points)
+        # The grid's rows can keep step with the lines, and would then flatter them. So would the
+        # points that the choice is fitted to.
+        judging = spread_over(self.goal, _JUDGING_POINTS, shift=0.3)
+        #: At the map's nodes, and then at the points that the accuracy is stated for.
+        self.forecast = self._forecast_at(Points.joined([self.grid.points, judging]))
+        self._nodes = len(self.grid.points)
+
+    def accuracy(self, variance: Floats) -> float:
+        """The RMS error over the goal, from the variances that the `forecast` gives."""
+        return float(np.sqrt(variance[self._nodes :].mean()))
+
+    def maps(self, after: Floats, attrs: dict[str, Any]) -> "xr.Dataset":
+        variances = {"accuracy_before": self.forecast.before, "accuracy": after}
+        errors = {name: np.sqrt(each[: self._nodes]) for name, each in variances.items()}
+        height = self.forecast.points.height[: self._nodes]
+        return self.grid.dataset(errors, self.quantity, attrs, height=height)
 
     @cached_property
     def ranking(self) -> Forecast:

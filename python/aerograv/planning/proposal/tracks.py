@@ -16,9 +16,9 @@ MEANS = 2000
 # The fewest means that a track has on average, in each channel.
 _MIN_MEANS = 6
 # The tracks are to be this many times as long as the budget, so that there is a choice.
-_CHOICE = 3.0
+_CHOICE = 4.0
 # So many tracks are kept, however long their means become.
-_MIN_TRACKS = 50
+_MIN_TRACKS = 64
 # The most tracks that are laid out before they are thinned.
 _MAX_TRACKS = 20_000
 # The most times that the distance between the tracks is halved for a large budget.
