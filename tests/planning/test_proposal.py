@@ -3,7 +3,9 @@
 import json
 import subprocess
 import sys
+import warnings
 from itertools import pairwise, permutations, product
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -46,7 +48,7 @@ def saved(old, tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def proposal(old):
-    return ag.propose(old, noise=NOISE, hours=1, compare=True)
+    return ag.propose(old, noise=NOISE, hours=1, compare=True, tie_spacing="25km")
 
 
 def flown_hours(features):
@@ -133,6 +135,14 @@ def test_the_gains_of_all_pieces_are_those_of_one_update_each(old):
         assert gains[first, last] == pytest.approx(pool.candidates.gain(rows))
 
 
+def test_a_budget_for_one_line_is_spent_on_a_release_1_solution():
+    solution = ag.load_solution(Path(__file__).parents[1] / "fixtures/solution-1-collocation.nc")
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        found = ag.propose(solution, hours=0.15)
+    assert 0.1 < flown_hours(found.geojson()["features"]) < 0.151
+
+
 def test_a_route_is_nearly_the_shortest():
     excess = []
     for seed in range(10):
@@ -188,6 +198,7 @@ def test_a_method_without_error_bars_is_refused(scene):
         ag.propose(solution, hours=1)
 
 
+@pytest.mark.slow
 def test_the_command_keeps_to_its_region_and_writes_a_plan(cli, old, saved, tmp_path):
     west, south = old.observations[["longitude", "latitude"]].median() - 0.2
     region, plan = f"{west}/{west + 0.4}/{south}/{south + 0.4}", tmp_path / "next.geojson"

@@ -116,8 +116,8 @@ class _Search:
         """Goes back to parts of the chosen lines."""
         pool = self._pool
         route = self.route.without(self.lines.keys() - lines.keys())
-        ends = np.array([pool.part(lines[name])[:2] for name in route.names]).reshape(-1, 2)
-        self.lines, self.route = lines, Route(route.names, ends).shortened()
+        ends = np.array([pool.part(lines[name])[:2] for name in route.names], dtype=complex)
+        self.lines, self.route = lines, Route(route.names, ends.reshape(-1, 2)).shortened()
         self._known, self._is_free[:], self._touches[:] = pool.candidates, True, False
         self._since_review = _LINES_BETWEEN_REVIEWS
         self._observe(list(lines.values()))
