@@ -192,6 +192,13 @@ def test_what_cannot_be_proposed_is_refused(old, arguments, message):
         ag.propose(old, **arguments)
 
 
+def test_settings_that_would_be_lost_are_named(cli, old, saved, tmp_path):
+    with pytest.warns(ag.AerogravWarning, match="does not use the speed"):
+        ag.propose(old, hours=0.4, kind="stations", speed=50)
+    options = "--hours", 1, "--noise-length", "5km", "-o", tmp_path / "next.geojson"
+    assert "give its size too" in cli("propose", saved, *options).err
+
+
 def test_a_method_without_error_bars_is_refused(scene):
     solution = ag.downward_continue(scene.flight(spacing=12e3, step=4000.0), method="fft")
     with pytest.raises(ag.InputError, match="no error bars"):
@@ -210,6 +217,7 @@ def test_the_command_keeps_to_its_region_and_writes_a_plan(cli, old, saved, tmp_
     assert flown["longitude"].between(west - 1e-4, west + 0.4001).all()
     assert flown["latitude"].between(south - 1e-4, south + 0.4001).all()
     assert flown["height"].to_numpy() == pytest.approx(3000)
+    assert ag.accept(flown, plan, {"line": {"limit": 10}}, complete=True, gain=False).passed
 
 
 @pytest.mark.slow

@@ -12,7 +12,7 @@ _SAME_NAME = (
     "axes bed channels control count cover crs decimal epoch fixed_height geoid_height grid_north "
     "header_row height instrument max_degree method missing model placement region sea seed "
     "correction_density fit frame given polygon quantity remove_degree vertical_crs w0 "
-    "drape goal hours kilometres line_spacing station_minutes "
+    "compare drape goal hours kilometres line_spacing station_minutes "
     "separator sheet spacing terrain_corrected terrain_radius topographic_model"
 )
 #: The option for each argument that a message may name.

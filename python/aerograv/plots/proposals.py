@@ -1,6 +1,6 @@
 """The plots of a proposal."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -38,7 +38,10 @@ def proposal_map(proposal: "Proposal", name: str, ax: Axes) -> Axes:
     map_of(shown, name, ax, label=f"standard deviation ({unit})")
     ax.collections[0].set_clim(*np.nanpercentile(shown.to_array(), [0.5, 99.5]))
     east, north = np.meshgrid(shown["longitude"], shown["latitude"])
-    outlined = {"color": "white", "path_effects": [withStroke(linewidth=2.2, foreground="0.1")]}
+    outlined: dict[str, Any] = {
+        "color": "white",
+        "path_effects": [withStroke(linewidth=2.2, foreground="0.1")],
+    }
     for step, feature in enumerate(proposal.geojson()["features"], 1):
         geometry = feature["geometry"]
         vertices = np.vstack(geometry["coordinates"]) if "Line" in geometry["type"] else None

@@ -61,17 +61,23 @@ class FlightChoices:
 class NoiseChoices(NoiseOptions):
     """Without any of them, the instrument and the noise are those of the lines already flown."""
 
-    instrument: Annotated[  # type: ignore[assignment]
+    instrument: Annotated[
         str | None,
         Option(
             help="The instrument: gravimeter, vector, falcon or ftg. A gradiometer's noise is in "
             "Eotvos. [default: as already flown]"
         ),
-    ] = None
+    ] = None  # type: ignore[assignment]
 
     def stated(self) -> "Noise | None":
         if replace(self, instrument=None) == NoiseChoices():
             return None
+        sizes = self.noise_std, self.noise_white, self.noise_ar1_std, self.instrument
+        if all(each is None for each in sizes):
+            raise InputError(
+                "a noise option or --filter replaces all the noise of the lines already flown, so "
+                "give its size too with --noise-std or --noise-white, or name an --instrument"
+            )
         return replace(self, instrument=self.instrument or "gravimeter").build(True)
 
 
@@ -167,21 +173,24 @@ def propose(
     given, reference = load_solution(solution), None
     if reference_options != ReferenceOptions():
         reference = reference_options.build(lambda: places or [given.observations])
-    proposal = propose(
-        given,
-        reference,
-        noise.stated(),
-        hours=hours,
-        kilometres=kilometres,
-        quantity=quantity,
-        kind=kind,
-        compare=compare,
-        instrument=noise.instrument,
-        station_minutes=station_minutes,
-        station_noise=station_noise,
-        **areas,
-        **flight.arguments(),
-    )
+    try:
+        proposal = propose(
+            given,
+            reference,
+            noise.stated(),
+            hours=hours,
+            kilometres=kilometres,
+            quantity=quantity,
+            kind=kind,
+            compare=compare,
+            instrument=noise.instrument,
+            station_minutes=station_minutes,
+            station_noise=station_noise,
+            **areas,
+            **flight.arguments(),
+        )
+    except InputError as error:  # the solution is no option here, as it is for plan
+        raise InputError(str(error).replace("`given` solution", "solution")) from None
     _print(proposal)
     if as_geojson:
         with writing.attempt(output):

@@ -17,7 +17,7 @@ from .block import choose_block
 from .flying import Flying
 from .infill import choose_lines
 from .pool import Pool
-from .request import KINDS, Request
+from .request import KINDS, STATION_MINUTES, STATION_NOISE, Request
 from .scene import Scene
 from .stations import steps_of_stations
 from .steps import Steps, steps_of_lines
@@ -121,8 +121,8 @@ def propose(
     sampling_rate: float | None = None,
     turn_seconds: float = 180.0,
     instrument: str | None = None,
-    station_minutes: float = 20.0,
-    station_noise: float = 0.1,
+    station_minutes: float = STATION_MINUTES,
+    station_noise: float = STATION_NOISE,
 ) -> Proposal:
     """The lines, the block or the stations that improve a solution most for a budget.
 
@@ -200,6 +200,7 @@ def propose(
         station_minutes=station_minutes,
         station_noise=station_noise,
     )
+    _warn_of_unused(request, compare)
     scene = Scene(given, reference, quantity, goal, region)
     flying = Flying.of(scene, request) if compare or kind in _FLIGHTS else None
     steps = _steps(scene, flying, request, kind, hours or 0.0)
@@ -261,6 +262,14 @@ def _curve(scene: Scene, steps: Steps) -> tuple[pd.DataFrame, Floats]:
     hours = np.diff(table["cumulative_hours"], prepend=0)
     table.insert(len(table.columns) - 1, "hours", hours)
     return table.assign(accuracy=np.sqrt(variance)), maps[-1]
+
+
+def _warn_of_unused(request: Request, compare: bool) -> None:
+    if not compare and (unused := request.unused()):
+        warn(
+            f"a proposal of {KINDS[request.kind]} does not use the {' or the '.join(unused)}, "
+            "unless the kinds are compared (`compare`)"
+        )
 
 
 def _warn_of_unspent(request: Request, table: pd.DataFrame) -> None:

@@ -11,6 +11,12 @@ from ..noise import Noise
 
 #: What can be proposed, and the words for each.
 KINDS = {"lines": "infill lines", "block": "a new block", "stations": "ground stations"}
+#: The minutes of the budget that a station costs by default, with the drive to it.
+STATION_MINUTES = 20.0
+#: In mGal, a station's standard deviation by default, with that of its height.
+STATION_NOISE = 0.1
+# The arguments that only a flight uses.
+_OF_FLIGHTS = "line_spacing tie_spacing speed height drape heading sampling_rate noise instrument"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,8 +37,8 @@ class Request:
     turn_seconds: float = number(0.0, at_least=0)
     noise: Noise | None = None
     instrument: str | None = None
-    station_minutes: float = number(1.0, above=0)
-    station_noise: float = number(1.0, above=0)
+    station_minutes: float = number(STATION_MINUTES, above=0)
+    station_noise: float = number(STATION_NOISE, above=0)
 
     def __post_init__(self) -> None:
         check_fields(self)
@@ -54,6 +60,18 @@ class Request:
             instrument_named(self.instrument)
         if not isinstance(self.noise, Noise | None):
             raise InputError(f"the noise must be a Noise, not a {type(self.noise).__name__}")
+
+    def unused(self) -> list[str]:
+        """The settings that were given, but are for another kind."""
+        defaults: dict[str, Any] = {
+            "station_minutes": STATION_MINUTES,
+            "station_noise": STATION_NOISE,
+        }
+        if self.kind == "stations":
+            defaults = dict.fromkeys(_OF_FLIGHTS.split())
+        return [
+            key.replace("_", " ") for key, each in defaults.items() if getattr(self, key) != each
+        ]
 
     @property
     def budget(self) -> str:
