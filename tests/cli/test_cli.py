@@ -45,7 +45,7 @@ def test_continue_at_points_then_predict_a_grid(cli, files, tmp_path):
     )
     assert (result.status, result.err) == (0, "")
     table, truth = pd.read_csv(out), pd.read_csv(files.truth)
-    assert list(table) == ["longitude", "latitude", "height", f"input_{G}", G, f"{G}_std"]
+    assert list(table) == ["longitude", "latitude", "height", G, f"{G}_std"]
     np.testing.assert_allclose(table["latitude"], truth["latitude"], atol=1e-8)
     assert rms(table[G] - truth[G]) < 1 and len(pd.read_csv(tmp_path / "lines.csv")) == 25
     metadata = json.loads((tmp_path / "out.csv.json").read_text())

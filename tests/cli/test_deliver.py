@@ -101,4 +101,4 @@ def test_a_repeated_quantity_is_honoured(command, solution, files, cli, tmp_path
     options = f"--quantity vertical_gradient --quantity {G}" + " --count 2" * (command == "draw")
     done = cli(command, source, "--at", files.truth, *options.split(), "-o", tmp_path / "out.csv")
     assert (done.status, done.err) == (0, "")
-    assert {"vertical_gradient", G, f"input_{G}"} <= set(pd.read_csv(tmp_path / "out.csv"))
+    assert {"vertical_gradient", G} <= set(pd.read_csv(tmp_path / "out.csv"))

@@ -114,11 +114,10 @@ def test_other_columns_go_through_as_text(cli, files, tmp_path):
     for name in ("a.csv", "a.nc"):
         assert cli(*job, "-o", tmp_path / name).status == 0
     written = pd.read_csv(tmp_path / "a.csv", dtype=str, keep_default_na=False)
-    assert written.iloc[:, [0, 3, 5, 6]].to_dict("list") == {
+    assert written.iloc[:, 4:].to_dict("list") == {
         "id": ["007", "008"],
         "name": ["NA", "'=1+1, b"],
         "'=x/y": ["1.50", ""],
-        "gravity_disturbance": ["3", "4"],
     }
     assert xr.load_dataset(tmp_path / "a.nc")["id"].values.tolist() == ["007", "008"]
 

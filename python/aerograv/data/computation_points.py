@@ -10,9 +10,9 @@ from .base.provenance import is_as_read
 from .base.quantities import HEIGHTS
 from .survey import Survey, input_columns, rechecked_survey
 from .tables.applied_options import remaining_options
-from .tables.columns import ColumnChoices
+from .tables.columns import ColumnChoices, recognise_columns
 from .tables.input_columns import InputColumns
-from .tables.located import LocatedRows, located
+from .tables.located import LocatedRows, located, results_first
 from .tables.raw_table import RawTable
 from .tables.table import standardise, target_table
 
@@ -29,6 +29,8 @@ class GivenPoints:
     #: For each point, its row in the input.
     positions: Integers
     is_survey: bool = False
+    #: Whether it is a plain list of places, with neither lines nor times.
+    is_list: bool = False
     #: Whether the points have new heights, for which the input's of neither kind may pass.
     are_moved: bool = False
 
@@ -38,7 +40,8 @@ class GivenPoints:
         computed = pd.concat([points[standard], pd.DataFrame(values, points.index)], axis=1)
         rows = LocatedRows(self.columns, computed, self.positions)
         results = [*values, *(HEIGHTS if self.are_moved else ())]
-        return located([rows], results, self.is_survey)
+        table = located([rows], results, self.is_survey)
+        return results_first(table, list(computed), list(values)) if self.is_list else table
 
     def __deepcopy__(self, _: Any) -> Self:
         return self  # pandas copies attrs at every step
@@ -54,7 +57,11 @@ def points_from_raw(
     table = standardise(raw, (), choices, crs, may_have_gaps=True, **options)
     given = None
     if not _holds_only_coordinates(raw):
-        given = GivenPoints(InputColumns.of(raw, table, choices, crs), raw.kept_rows)
+        roles = recognise_columns(raw.headers).keys() | choices.find(raw.headers).keys()
+        is_list = roles.isdisjoint(("line", "time"))
+        given = GivenPoints(
+            InputColumns.of(raw, table, choices, crs), raw.kept_rows, False, is_list
+        )
     table.attrs[_GIVEN] = given
     return table
 

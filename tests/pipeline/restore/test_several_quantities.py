@@ -91,7 +91,7 @@ def test_a_variance_that_the_lattice_cannot_follow_is_solved_for(solution):
         variance = np.exp(at.y / side / 10 + ripple)
         return lattice.Solved(variance[None], np.zeros((1, len(at))))
 
-    nodes, again = lattice.Lattice.of(sites, covariance), []
+    nodes, again = lattice.Lattice._with_cells(sites, covariance, 1.0), []
     samples = solve(nodes.sampled_sites(sites))
     found = nodes.spread(samples, lambda rows: again.extend(rows) or solve(sites[rows]))
     np.testing.assert_allclose(found.variance, solve(sites).variance, rtol=1e-4)

@@ -20,7 +20,7 @@ from ..model.frame import Sites
 _INTERPOLATE_ABOVE_POINTS = 10_000
 # The side of a cell, in radians of the shortest resolved wave.
 _CELL_RADIANS = 1.5
-# The step between levels, in the logarithm of the height above the sources.
+# The largest step between levels, in the logarithm of the height above the sources.
 _LEVEL_STEP = 0.5
 # In radians of the shortest wave, the height below which the levels are evenly spaced.
 _EVEN_LEVELS_RADIANS = 2.0
@@ -77,10 +77,21 @@ class Lattice:
         """``None`` if it would save too little."""
         if len(sites) <= _INTERPOLATE_ABOVE_POINTS or not covariance.resolved:
             return None
-        side = _CELL_RADIANS / covariance.resolved
+        if (lattice := cls._with_cells(sites, covariance, 1.0)) is None:
+            return None
+        # Few nodes cost next to nothing beside the patches, and finer cells err much less.
+        size = np.sqrt(len(lattice.positions) / _INTERPOLATE_ABOVE_POINTS)
+        return (size < 1 and cls._with_cells(sites, covariance, size)) or lattice
+
+    @classmethod
+    def _with_cells(cls, sites: Sites, covariance: Covariance, size: float) -> Self | None:
+        """With that share of the usual steps."""
+        side = size * _CELL_RADIANS / covariance.resolved
         unit = _EVEN_LEVELS_RADIANS / covariance.wavenumber[-1]
-        # The lowest level is that of the lowest point, since the covariance may end there.
-        level = np.arcsinh(sites.z / unit) / _LEVEL_STEP
+        # The levels span the points and no more, since the covariance may end below them.
+        span = np.ptp(level := np.arcsinh(sites.z / unit)) + 1e-6
+        step = span / np.ceil(span / (size * _LEVEL_STEP))
+        level /= step
         place = np.c_[level - level.min(), sites.y / side, sites.x / side]
         corner = np.floor(place).astype(np.int64)
         column = _numbered(corner[:, 1:])[1]
@@ -93,9 +104,7 @@ class Lattice:
         around = (corner[first, None] + _STENCIL).reshape(-1, 3)
         first, stencils = _numbered(around)
         up, north, east = around[first].T
-        positions = np.c_[
-            side * east, side * north, unit * np.sinh(_LEVEL_STEP * (up + level.min()))
-        ]
+        positions = np.c_[side * east, side * north, unit * np.sinh(step * (up + level.min()))]
         block = _numbered(corner[:, 1:] // 2)[1]
         from_middle = np.lexsort((np.abs(fraction - 0.5).sum(axis=1), block))
         check = from_middle[np.diff(block[from_middle], prepend=-1) > 0]

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from ..base.arrays import Integers
-from ..base.quantities import UNITS
+from ..base.quantities import HEIGHTS, UNITS
 from ..parsing.cells import to_labels
 from .applied_options import bearing_on
+from .columns import recognise_columns
 from .given_cells import as_text
 from .input_columns import InputColumns
 from .line_names import LABELS
@@ -22,6 +23,8 @@ CLASH_PREFIX = "input_"
 LOCATED_ATTRIBUTES = ("input_columns", "column_units", "input_crs", "input_axes", READ_BACK)
 # The relative difference between two parsers' readings of one number.
 _ROUNDING = 1e-14
+# The roles of columns whose numbers a standard coordinate may repeat.
+_COORDINATE_ROLES = {"longitude", "latitude", "height", "orthometric_height"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +75,27 @@ def located(
     if of_surveys and not (is_kept := np.concatenate(kept)).all():
         table.index = pd.Index(np.argsort(np.argsort(~is_kept, kind="stable")))
     table.attrs = {"input_columns": of_input, **_described(parts, headers, computed)}
+    return table
+
+
+def results_first(
+    table: pd.DataFrame, computed: Sequence[str], results: Collection[str]
+) -> pd.DataFrame:
+    """The layout for a plain list of points: the computed columns, and then the input's. Those
+    that repeat a coordinate are left out, as are those whose names would pass for results."""
+    described, places = table.attrs, [table[name] for name in computed if name not in results]
+    own = [name for name in described["input_columns"] if name not in computed]
+    roles = recognise_columns(own)
+    named = {own[i] for role in roles.keys() & _COORDINATE_ROLES for i in roles[role]}
+    dropped = {name for name in named if any(_equal(table[name], each) for each in places)}
+    dropped |= {CLASH_PREFIX + name for name in results}
+    dropped |= {name for name in own if name.removesuffix("_std") in UNITS.keys() - set(HEIGHTS)}
+    kept = [name for name in own if name not in dropped]
+    table = table[[*computed, *kept]]
+    units = {name: unit for name, unit in described["column_units"].items() if name not in dropped}
+    table.attrs = described | {"input_columns": kept, "column_units": units}
+    if not set(described.get("input_axes", ())) <= set(table):
+        table.attrs["input_axes"] = ["longitude", "latitude"]
     return table
 
 

@@ -53,7 +53,7 @@ class Restoration:
     def __init__(self, model: FittedModel, targets: Targets, metadata: Mapping[str, Any]) -> None:
         self.model, self.targets = model, targets
         self.places = targets.locate(model.reference)
-        self.metadata = {**metadata, "far_targets": model.warn_if_far(self.places)}
+        self.metadata = dict(metadata)
         if model.reference.terrain is not None:
             self.metadata["targets_on_ground"] = int(self.places.on_ground.sum())
         self._correction = TerrainCorrection(model.reference, self.places)
@@ -69,6 +69,8 @@ class Restoration:
             raise InputError(f"{self.metadata['method']} cannot predict {quantity}; lsc can")
         if base not in self._values:
             self._values[base] = self._checked_value(base)
+        if "far_targets" not in self.metadata:  # once, and only of targets that were not refused
+            self.metadata["far_targets"] = self.model.warn_if_far(places)
         value, metadata = self._values[base], self.metadata | derivation.metadata(reference)
         # A correction takes the relief that the DEM lacks with it, as far as the densities agree.
         uncorrected = 0.0 if derivation.is_terrain_corrected else 1.0
