@@ -1,7 +1,7 @@
 """The accuracy of a flight plan, predicted by collocation's error propagation."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
@@ -26,9 +26,10 @@ from .instruments import instrument_named
 from .noise import Noise
 from .plan import FlightPlan
 from .resolution import resolution, spectrum_of_lines
+from .scattered import scattered_over
 from .wavelength.line_noise import LineNoise
 from .wavelength.low_pass import LowPass, WantedFilters, height_filters
-from .wavelength.table import FilteredGoal, longest_half_wavelength, round_filters, scattered_over
+from .wavelength.table import JUDGED_POINTS, FilteredGoal, longest_half_wavelength, round_filters
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -37,6 +38,8 @@ if TYPE_CHECKING:
 _MAP_NODES = 2500
 # That number beside a solution, where each node takes twice as many error bars.
 _MAP_NODES_WITH_DATA = 700
+# The samples to a line spacing that stand for a plan's lines when the map's nodes are chosen.
+_SAMPLES_A_SPACING = 5
 # The number of a plan's places that are compared with a solution's area.
 _REACH_NODES = 10_000
 # The degree up to which the processing removes a global model, unless the user says otherwise.
@@ -196,7 +199,6 @@ class AccuracyPredictor:
         if quantity is not None:
             check_goal_quantity(quantity)
         self._area = area = Area.of(plans[0].region if goal is None else goal)
-        self.grid = GoalGrid.over(area, _MAP_NODES if given is None else _MAP_NODES_WITH_DATA)
         self.knowledge: Knowledge
         if given is None:
             self.knowledge = PilotKnowledge(plans, reference, remove_degree)
@@ -206,6 +208,8 @@ class AccuracyPredictor:
             )
         else:
             self.knowledge = SolutionKnowledge(given, reference)
+        nodes = _MAP_NODES if given is None else _MAP_NODES_WITH_DATA
+        self.grid = GoalGrid.out_of_step(area, nodes, _networks(plans, self.knowledge))
         self.quantity = quantity or self.knowledge.usual_quantity
         self.metadata = self.knowledge.metadata | {"accuracy_of": self.quantity}
 
@@ -311,7 +315,7 @@ class AccuracyPredictor:
     @cached_property
     def _scattered(self) -> tuple[Points, float]:
         """The points on the ground at which filtered errors are taken, and the root of the area."""
-        points, side = scattered_over(self._area)
+        points, side = scattered_over(self._area, JUDGED_POINTS)
         ground = self.knowledge.on_ground(points)
         if self.knowledge.ground_is_guessed:  # it may have been lowered
             ground = points.at_height(np.minimum(ground.height, self.on_ground.height.max()))
@@ -338,6 +342,23 @@ class AccuracyPredictor:
         if level not in self._forecasts:
             self._forecasts[level] = Forecast(*goal)
         return self._forecasts[level]
+
+
+def _networks(plans: Sequence[FlightPlan], knowledge: Knowledge) -> list[Points]:
+    """The places of any data, and of those with the lines of each plan."""
+    model, layouts = (
+        knowledge.model,
+        {(each.line_spacing, each.tie_spacing): each for each in plans},
+    )
+    known = [model.covariance.frame.points(model.equations.centres)] if knowledge.has_data else []
+    networks = list(known)
+    for each in layouts.values():
+        rate = _SAMPLES_A_SPACING * each.speed / each.line_spacing
+        table = replace(each, drape=False, sampling_rate=min(rate, each.sampling_rate)).points()
+        networks.append(
+            Points.joined([*known, Points.of(table["longitude"], table["latitude"], 0.0)])
+        )
+    return networks
 
 
 def _levels(ground: Points, level: float, drape: bool) -> list[Points]:

@@ -26,10 +26,9 @@ def fitted_noise(
         total = 0.0 * metres
         for term in ("smooth", "slow", "acceleration"):
             if seconds := terms[f"{term}_seconds"]:
-                square = (metres / speed / seconds) ** 2
-                # An error of the accelerations is the second derivative of a smooth one.
-                shape = 1 - 2 * square + square**2 / 3 if term == "acceleration" else 1.0
-                total += terms[f"{term}_std"] ** 2 * shape * np.exp(-square / 2)
+                total += terms[f"{term}_std"] ** 2 * noise_correlation(
+                    term, metres / speed / seconds
+                )
         return total
 
     correlation = np.exp(-interval / (terms["correlated_seconds"] or interval))
@@ -42,3 +41,15 @@ def fitted_noise(
         drift=drift,
         filter=filter,
     )
+
+
+def noise_correlation(term: str, lag: Floats, cycles: float = np.inf) -> Floats:
+    """That of a term of ``aerograv::NoiseModel``, at lags in units of its own scale. A periodic
+    error fades over its ``cycles``."""
+    if term == "correlated":
+        return np.exp(-lag)
+    if term == "periodic":
+        return np.exp(-lag / cycles) * np.cos(2 * np.pi * lag)
+    # An error of the accelerations is the second derivative of a smooth one.
+    shape = 1 - 2 * lag**2 + lag**4 / 3 if term == "acceleration" else 1.0
+    return shape * np.exp(-(lag**2) / 2)

@@ -65,7 +65,6 @@ def test_a_correction_needs_a_terrain(solution):
 
 @pytest.mark.parametrize("height", ["terrain", "drape"])
 def test_interpolated_error_bars_are_the_solved_ones(hills, height, monkeypatch):
-    """To 5 %, which is what the checks of the lattice let pass."""
     quantities = [*QUANTITIES, "tilt"]
     solved = hills.solution.grid(REGION, "15s", height, quantities)
     counts, variances = [], ag._core.posterior.Targets

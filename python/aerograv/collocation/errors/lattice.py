@@ -28,10 +28,11 @@ _EVEN_LEVELS_RADIANS = 2.0
 _MIN_POINTS_A_CELL = 3
 # The lattice is used if it leaves at most this share of the solutions.
 _MAX_SOLVED_SHARE = 0.6
-# The largest relative error of a variance at a check. It is 4 % of the error bar.
-_TOLERANCE = 0.08
-# The largest error of the terrain's part at a check, over the error bar. It changes that by 5 %.
-_TERRAIN_TOLERANCE = 0.1
+# The largest relative error of a variance at a check: 6 % of the error bar. The solved variances of
+# gradients themselves ripple by about half as much.
+_TOLERANCE = 0.12
+# The largest error of the terrain's part at a check, over the error bar. It changes that by 6 %.
+_TERRAIN_TOLERANCE = 0.12
 # The largest ratio of the variances at a cell's corners on one level. A larger one shows a precise
 # station nearby, where the variance has a cusp.
 _MAX_CORNER_RATIO = 3.0

@@ -17,6 +17,7 @@ from ..area import Area
 from ..given.forecast import Forecast
 from ..given.goal import GoalGrid, check_goal_quantity
 from ..given.solved import SolutionKnowledge
+from ..scattered import scattered_over
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -33,10 +34,6 @@ _RANKING_POINTS = 900
 _MAX_OLD_PLACES = 200_000
 # The corners that are added along that outline, whose edges are straight in the plane.
 _OUTLINE_CORNERS = 100
-# The most places that are tried, to spread some over a thin area.
-_MAX_TRIED_PLACES = 200_000
-# Multiples of its two inverse powers spread over a square evenly, and along no rows.
-_PLASTIC_NUMBER = 1.324717957244746
 
 
 class Scene:
@@ -72,7 +69,7 @@ class Scene:
         self.grid = GoalGrid.over(self.goal, _MAP_NODES)
         # The grid's rows can keep step with the lines, and would then flatter them. So would the
         # points that the choice is fitted to.
-        judging = spread_over(self.goal, _JUDGING_POINTS, shift=0.3)
+        judging = scattered_over(self.goal, _JUDGING_POINTS, shift=0.3)[0]
         #: At the map's nodes, and then at the points that the accuracy is stated for.
         self.forecast = self._forecast_at(Points.joined([self.grid.points, judging]))
         self._nodes = len(self.grid.points)
@@ -90,7 +87,7 @@ class Scene:
     @cached_property
     def ranking(self) -> Forecast:
         """At points in no rows, since a line along a row would seem to gain too much."""
-        return self._forecast_at(spread_over(self.goal, _RANKING_POINTS))
+        return self._forecast_at(scattered_over(self.goal, _RANKING_POINTS)[0])
 
     def _forecast_at(self, points: Points) -> Forecast:
         return Forecast(self.knowledge, self.knowledge.on_ground(points), self.quantity)
@@ -134,21 +131,6 @@ class Scene:
 
 def pairs(places: np.ndarray) -> Floats:
     return np.c_[places.real, places.imag]
-
-
-def spread_over(area: Area, count: int, shift: float = 0.5) -> Points:
-    """Up to ``count`` points that cover an area evenly. Another ``shift`` gives other ones."""
-    corners = pairs(area.starts)
-    low, size, tried = corners.min(axis=0), np.ptp(corners, axis=0), 2 * count
-    while True:
-        shares = (shift + np.outer(np.arange(tried), _PLASTIC_NUMBER ** -np.r_[1.0, 2.0])) % 1
-        longitude, latitude = area.plane.unproject(*(low + size * shares).T)
-        inside = np.flatnonzero(area.contains(longitude, latitude))
-        if len(inside) >= count or (tried > _MAX_TRIED_PLACES and len(inside)):
-            return Points.of(longitude, latitude, 0.0)[inside[:count]]
-        if tried > _MAX_TRIED_PLACES:
-            raise InputError("the area is too thin for a proposal")
-        tried *= 4
 
 
 def _outline(points: Points) -> dict[str, Any]:

@@ -8,8 +8,9 @@ from ...data.coordinates.points import Points
 from ...errors import InputError
 from ...runtime import report_progress
 from ..given.planned import PlannedStations
+from ..scattered import scattered_over
 from .request import Request
-from .scene import Scene, spread_over
+from .scene import Scene
 from .steps import Steps
 
 # The most stations that are proposed. The time grows with their cube.
@@ -66,7 +67,7 @@ def steps_of_stations(scene: Scene, request: Request, hours: float) -> Steps:
 
 def _on_land(scene: Scene, count: int) -> Points:
     # The shift keeps them off the points by which they are ranked.
-    places = spread_over(scene.area, count, shift=0.0)
+    places = scattered_over(scene.area, count, shift=0.0)[0]
     places = places[scene.has_ground(places)]
     if (terrain := scene.ground.terrain) is not None and len(places):
         where = places.longitude, places.latitude

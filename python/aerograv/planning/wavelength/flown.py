@@ -19,9 +19,10 @@ from ...runtime import execution
 from ..area import Area
 from ..given.goal import check_goal_quantity
 from ..given.solved import SolutionKnowledge
+from ..scattered import scattered, scattered_over
 from .line_noise import LineNoise
 from .low_pass import WantedFilters
-from .table import FilteredGoal, longest_half_wavelength, round_filters, scattered, scattered_over
+from .table import JUDGED_POINTS, FilteredGoal, longest_half_wavelength, round_filters
 
 # In spacings, how much is taken off the area that a grid covers, which reaches one beyond the data.
 _TRIMMED_SPACINGS = 0.75
@@ -130,7 +131,7 @@ def _knowledge_of(solution: Solution) -> SolutionKnowledge:
 
 
 def _over(goal: Any, knowledge: SolutionKnowledge) -> tuple[Points, float]:
-    points, side = scattered_over(Area.of(goal))
+    points, side = scattered_over(Area.of(goal), JUDGED_POINTS)
     far = 1 - knowledge.fitted.footprint.contains(points).mean()
     if far == 1:
         plane = knowledge.fitted.footprint.plane
@@ -161,7 +162,7 @@ def _within_data(layout: SurveyLayout, knowledge: SolutionKnowledge) -> tuple[Po
             kept[kept] = layout.covers(*plane.unproject(x[kept] + step.real, y[kept] + step.imag))
         return kept
 
-    if spacing is not None and (found := scattered(plane, samples.place, keep)):
+    if spacing is not None and (found := scattered(plane, samples.place, keep, JUDGED_POINTS)):
         return found
     some = samples[:: len(samples) // _PLACES_ON_DATA + 1]
     return Points.of(*plane.unproject(*some.xy.T), 0.0), float(np.ptp(some.xy, axis=0).max())

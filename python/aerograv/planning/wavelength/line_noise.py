@@ -16,6 +16,7 @@ import pandas as pd
 from ...data.base.arrays import Floats
 from ...data.flight.filters import Filter
 from ...pipeline.restore.solution import Solution
+from ..fitted_noise import noise_correlation
 from ..noise import Noise
 from ..noise_process import collocation_arguments
 from .low_pass import LowPass
@@ -103,8 +104,7 @@ def _sampling(rows: pd.DataFrame) -> tuple[float, float | None]:
 def _covariance(
     noises: list[Mapping[str, Any]], seconds: float | None, metres: float, lags: Floats
 ) -> Floats:
-    """The mean over those channels, whose terms are named as the arguments of ``Collocation``. The
-    shapes are those of ``aerograv::NoiseModel``."""
+    """The mean over those channels, whose terms are named as the arguments of ``Collocation``."""
     total = np.zeros(len(lags))
     for terms in noises:
         white = terms.get("white_std", 0) ** 2 + terms.get("after_filter_std", 0) ** 2
@@ -118,11 +118,5 @@ def _covariance(
                 t = lags * metres / terms.get(f"{term}_metres", np.nan)
             else:
                 t = lags * seconds / terms[f"{term}_seconds"]
-            if term == "correlated":
-                shape = np.exp(-t)
-            elif term == "periodic":
-                shape = np.exp(-t / terms.get("periodic_cycles", np.inf)) * np.cos(2 * np.pi * t)
-            else:
-                shape = np.exp(-(t**2) / 2) * (1 + (term == "acceleration") * (t**4 / 3 - 2 * t**2))
-            total += std**2 * shape
+            total += std**2 * noise_correlation(term, t, terms.get("periodic_cycles", np.inf))
     return total / len(noises)

@@ -1,6 +1,6 @@
 """The table of accuracy against half-wavelength, which plans and flown surveys share."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -8,24 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...data.base.arrays import Flags, Floats
+from ...data.base.arrays import Floats
 from ...data.base.quantities import GEOID_HEIGHT, in_words, short_unit
-from ...data.coordinates.geometry import LocalPlane
 from ...data.coordinates.points import Points
-from ...errors import InputError
-from ..area import Area
 from ..given.forecast import Forecast, Prepared
 from ..given.goal import shown_unit
 from ..given.knowledge import Knowledge
 from .line_noise import LineNoise
 from .low_pass import LowPass, height_filters, length_in_words
 
-# The points over which the mean square is taken. More change its root by about 2 %.
-_POINTS = 400
-# The most places that are tried to find those in a thin area.
-_MAX_TRIED = 1_000_000
-# The plastic number, whose reciprocal powers spread points most evenly over a square.
-_PLASTIC_NUMBER = 1.324717957244746
+#: The points over which the mean square is taken. More change its root by about 2 %.
+JUDGED_POINTS = 400
 # The round half-wavelengths in each decade.
 _ROUND = (1, 2, 3, 5)
 # Those for a table that would have few rows.
@@ -36,33 +29,6 @@ _MAX_ROWS = 6
 _MAX_SHARE_OF_SIDE = 0.3
 # An error that exceeds that at a shorter half-wavelength by this factor gets an explanation.
 _RISE = 1.05
-
-
-def scattered(
-    plane: LocalPlane, corners: np.ndarray, keep: Callable[[Floats, Floats], Flags]
-) -> tuple[Points, float] | None:
-    """Points spread evenly over what is kept of the box around the ``corners``, and the root of its
-    area in m; ``None`` if it is empty. Unlike a grid's nodes, they cannot fall in step with lines.
-    """
-    low = complex(corners.real.min(), corners.imag.min())
-    width, height, count = np.ptp(corners.real), np.ptp(corners.imag), 2 * _POINTS
-    side = max(width, height)  # a square, in which the points are as dense both ways
-    while True:
-        x, y = side * ((0.5 + np.outer(_PLASTIC_NUMBER ** -np.r_[1, 2], np.arange(count))) % 1)
-        boxed = np.flatnonzero((x <= width) & (y <= height))
-        points = Points.of(*plane.unproject(low.real + x[boxed], low.imag + y[boxed]), 0.0)
-        kept = np.flatnonzero(keep(points.longitude, points.latitude))
-        if len(kept) >= _POINTS or count > _MAX_TRIED:
-            return (
-                (points[kept[:_POINTS]], side * (len(kept) / count) ** 0.5) if len(kept) else None
-            )
-        count *= 4
-
-
-def scattered_over(area: Area) -> tuple[Points, float]:
-    if (found := scattered(area.plane, area.starts, area.contains)) is None:
-        raise InputError("the area is too thin for an accuracy")
-    return found
 
 
 def round_filters(resolved: float, side: float) -> list[LowPass]:
