@@ -16,6 +16,7 @@ from aerograv.collocation.model.spectra import typical_power
 from aerograv.data.base.quantities import MGAL
 from aerograv.data.coordinates.geometry import LocalPlane
 from aerograv.data.coordinates.points import Points
+from aerograv.planning.fitted_noise import fitted_noise
 from aerograv.planning.given.forecast import Forecast
 from aerograv.planning.given.planned import PlannedLines
 from aerograv.planning.given.solved import SolutionKnowledge
@@ -177,36 +178,29 @@ def kauring() -> None:
     middle, is_tie = by_line.mean(), by_line.std().eval("latitude > longitude")
     order = [*middle[~is_tie].sort_values("latitude").index]
     order += [*middle[is_tie].sort_values("longitude").index]
-    first = lines["line"].isin(order[::2])
 
-    rows, solutions = [], []
-    for name, table in (("every other line", lines[first]), ("all lines", lines)):
+    def solved(name: str, table: pd.DataFrame) -> tuple[ag.Solution, dict[str, object]]:
         start = time.process_time()
-        solutions.append(ag.downward_continue(ag.Survey(table), reference, filter=along_track))
-        seconds, found = time.process_time() - start, solutions[-1].predict(truth)
-        error = found[G] - truth[G]
-        stated = rms(found[f"{G}_std"])
-        rows.append(
-            {"data": name, "stated": stated, "rms": rms(error), "sd": error.std(), "cpu_s": seconds}
-        )
+        solution = ag.downward_continue(ag.Survey(table), reference, filter=along_track)
+        seconds, found = time.process_time() - start, solution.predict(truth)
+        error, stated = found[G] - truth[G], rms(found[f"{G}_std"])
+        row = {"stated": stated, "rms": rms(error), "sd": error.std(), "cpu_s": seconds}
+        return solution, {"data": name, **row}
 
-    start, knowledge = time.process_time(), SolutionKnowledge(solutions[0])
-    forecast = Forecast(
-        knowledge, Points.of(truth["longitude"], truth["latitude"], truth["height"])
+    rows, places = (
+        [solved("all lines", lines)[1]],
+        Points.of(*truth[["longitude", "latitude", "height"]].to_numpy().T),
     )
-    (fitted,) = solutions[0].metadata["noise"].values()
-    noise = ag.Noise(
-        white=fitted["white_std"],
-        std=fitted["smooth_std"],
-        seconds=1.18 * fitted["smooth_seconds"],
-        bias=fitted["bias_std"],
-        drift=fitted["drift_std"],
-        filter=along_track,
-    )
-    stated = rms(np.sqrt(forecast.after([PlannedLines(lines[~first], noise)])))
-    rows.append(
-        {"data": "predicted for all", "stated": stated, "cpu_s": time.process_time() - start}
-    )
+    for half in (0, 1):
+        first = lines["line"].isin(order[half::2])
+        solution, row = solved(f"half {half + 1}", lines[first])
+        (fitted,), start = solution.metadata["noise"].values(), time.process_time()
+        step = float(lines["time"].diff().median())
+        noise = fitted_noise(fitted, 50.0, step, along_track)
+        forecast = Forecast(SolutionKnowledge(solution), places)
+        stated = rms(np.sqrt(forecast.after([PlannedLines(lines[~first], noise)])))
+        predicted = {"stated": stated, "cpu_s": time.process_time() - start}
+        rows += [row, {"data": "  predicted for all", **predicted}]
     show("Kauring at the ground stations, in mGal", rows)
 
 

@@ -99,7 +99,7 @@ def contest(seed: int, ground: str, hours: float) -> dict[str, Any]:
     region, surface = uneven_region(seed, ground)
     dem, goal = region.dem(surface, 1000), box(region, HALF)
     height = float(dem.max()) + 500
-    terrain = ag.Reference(terrain=dem, smoothing="none", geoid_height=0)
+    terrain = ag.Reference(terrain_radius=np.inf, terrain=dem, smoothing="none", geoid_height=0)
     table = region.lines(np.arange(-HALF, HALF + 1, SPACING), 3, level(height), STEP)
     old = observed(region, table, terrain)
     start = time.process_time()
