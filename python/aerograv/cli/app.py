@@ -15,6 +15,7 @@ from . import console
 from .commands import (
     accept,
     accuracy,
+    change,
     deliver,
     draw,
     examples,
@@ -53,6 +54,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "design": plan.design,
     "propose": propose.propose,
     "accept": accept.accept,
+    "change": change.change,
     "accuracy": accuracy.accuracy,
 }
 

@@ -21,6 +21,7 @@ _OUTPUTS = (
     "density_map",
     "signal_map",
     "write_model",
+    "places",
     "breaches",
     "line_table",
     "curves",

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 # The arguments whose option has the same name, with dashes for underscores.
 _SAME_NAME = (
+    "false_alarm_rate "
     "goal half_wavelength low_pass "
     "axes bed channels control count cover crs decimal epoch fixed_height geoid_height grid_north "
     "header_row height instrument max_degree method missing model placement region sea seed "

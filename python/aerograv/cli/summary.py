@@ -169,17 +169,22 @@ def _noise_terms(noise: Mapping[str, float], data_unit: str) -> str:
     return ", ".join(terms) or "as given"
 
 
+def choices(result: Any) -> None:
+    """Note the grid that was chosen for a result, and its frame."""
+    for what in ("region", "spacing", "height"):
+        if chosen := result.attrs.get(f"chosen_{what}"):
+            console.note(f"chose the {what}: {chosen}")
+    if frame := result.attrs.get("frame_name"):
+        console.note(f"frame of the result: {frame}; {result.attrs['frame_tie']}")
+
+
 def result_statistics(result: Any) -> None:
     """Print a result's range and error bar, and any fit to or validation by GNSS/levelling."""
     import numpy as np
 
     from ..data.base.variables import variable_unit
 
-    for what in ("region", "spacing", "height"):
-        if chosen := result.attrs.get(f"chosen_{what}"):
-            console.note(f"chose the {what}: {chosen}")
-    if frame := result.attrs.get("frame_name"):
-        console.note(f"frame of the result: {frame}; {result.attrs['frame_tie']}")
+    choices(result)
     for name in result.attrs.get("quantities", result.attrs["quantity"]).split():
         unit = (variable_unit(result.attrs.get("effect_on", name)) or "").replace("ö", "o")
         values, digits = np.asarray(result[name]), 3 if unit == "m" else 2

@@ -7,6 +7,7 @@ import pandas as pd
 
 from .. import plots
 from ..acceptance.acceptance import Acceptance
+from ..changes.change import Change
 from ..data.base.attributes import plain_attrs
 from ..data.base.provenance import format_inputs, listed_inputs, with_inputs, with_provenance
 from ..data.base.quantities import in_words, short_unit
@@ -22,6 +23,7 @@ from ..quality.comparison import Comparison
 from ..quality.crossovers import Crossovers, crossed_tracks, crossovers_by_quantity
 from . import panels
 from .acceptance import acceptance_page
+from .change import change_page
 from .document import Document, Panel
 from .panels import map_panel
 from .proposal import proposal_page
@@ -29,7 +31,7 @@ from .solution import solution_page
 
 
 def write_report(
-    subject: Solution | Comparison | Crossovers | Design | Proposal | Acceptance,
+    subject: Solution | Comparison | Crossovers | Design | Proposal | Acceptance | Change,
     path: FilePath,
     *,
     result: Any = None,
@@ -41,7 +43,7 @@ def write_report(
 
     Parameters
     ----------
-    subject : Solution, Comparison, Crossovers, Design, Proposal or Acceptance
+    subject : Solution, Change, Comparison, Crossovers, Design, Proposal or Acceptance
         What the page is about.
     path : str or path
         The .html file.
@@ -77,6 +79,8 @@ def write_report(
         settings = subject.metadata if result is None else plain_attrs(result.attrs)
     elif isinstance(subject, Acceptance):
         page, settings = acceptance_page(subject), subject.reflights.attrs
+    elif isinstance(subject, Change):
+        page, settings = change_page(subject), plain_attrs(subject.map.attrs)
     else:
         makers: dict[type, Any] = {
             Comparison: _comparison_page,

@@ -102,10 +102,12 @@ def solution_points(
 
 
 def layout_on_demand(model: FittedModel, observations: pd.DataFrame) -> Callable[[], SurveyLayout]:
-    return cache(lambda: SurveyLayout.of(observations, model.footprint.plane, _resolved(model)))
+    return cache(
+        lambda: SurveyLayout.of(observations, model.footprint.plane, resolved_wavelength(model))
+    )
 
 
-def _resolved(model: FittedModel) -> float:
+def resolved_wavelength(model: FittedModel) -> float:
     """The shortest wavelength that the data resolve, in m."""
     covariance = model.field.signal_covariance
     # Solutions in format 1 do not say what they resolve.
@@ -190,7 +192,7 @@ def _limits(model: FittedModel, observations: pd.DataFrame) -> tuple[float, ...]
 
 
 def _spacing(model: FittedModel, limits: tuple[float, ...]) -> tuple[float, str]:
-    wavelength = _resolved(model)
+    wavelength = resolved_wavelength(model)
     wanted = 3600 * np.degrees(wavelength / _NODES_PER_WAVELENGTH / MEAN_RADIUS)
     seconds = _SPACINGS[wanted >= _SPACINGS].max(initial=_SPACINGS[0])
     reason = _resolution(wavelength)

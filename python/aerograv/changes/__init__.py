@@ -1,0 +1,1 @@
+"""What a new survey changed: two solutions at the same places, and where they disagree."""
