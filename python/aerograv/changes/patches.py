@@ -127,13 +127,13 @@ class _Cells:
         return (rises - falls)[self.row, self.column]
 
     def areas(self, rows: Integers) -> Floats:
-        """In m^2, from the lengths of each cell's two axes and the angle between them."""
+        """In m^2, from half of each of a cell's axes and the angle between them."""
         column, row, geod = self.column[rows], self.row[rows], Geod(ellps="GRS80")
         (east, _, width), (north, _, height) = (
-            geod.inv(*self.degrees(column - i, row - j), *self.degrees(column + i, row + j))
+            geod.inv(*self.degrees(column, row), *self.degrees(column + i, row + j))
             for i, j in ((0.5, 0), (0, 0.5))
         )
-        return width * height * np.abs(np.sin(np.radians(east - north)))
+        return 4 * width * height * np.abs(np.sin(np.radians(east - north)))
 
     def outline(self, rows: Integers) -> dict[str, Any]:
         from contourpy import contour_generator
