@@ -10,7 +10,6 @@ import pandas as pd
 import pytest
 import xarray as xr
 from pyproj import Geod
-from scenes import G, Scene
 from scipy.stats import binom
 
 import aerograv as ag
@@ -19,6 +18,7 @@ from aerograv.changes.patches import Patches
 from aerograv.data.coordinates.polygons import Polygons
 from aerograv.pipeline.restore.grid_targets import grid_nodes
 from aerograv.pipeline.restore.targets import Targets
+from scenes import G, Scene
 
 GRID = {"spacing": "1m", "height": 3000}
 # In m, where a body lies that the old lines pass by.
@@ -169,8 +169,10 @@ def test_other_references_are_evaluated_at_the_same_places(small, files):
     """The old DEM is smaller and lower, and its geoid is another."""
 
     def fitted(lines, half, ground, **options):
-        axes = {"latitude": [45 - half, 45 + half], "longitude": [10 - half, 10 + half]}
-        dem = xr.DataArray(np.full((2, 2), ground), axes)
+        axis = np.linspace(-half, half, 41)
+        dem = xr.DataArray(
+            np.full((41, 41), ground), {"latitude": 45 + axis, "longitude": 10 + axis}
+        )
         return ag.downward_continue(lines, ag.Reference(model, terrain=dem, **options))
 
     model, lines = ag.read_model(files.model), surveys(small)

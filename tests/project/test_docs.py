@@ -52,7 +52,8 @@ def test_examples_run(page, sample, cli, capsys, monkeypatch, tmp_path):
                     monkeypatch.chdir(*arguments)
                     continue
                 done = cli(*arguments)
-                assert (program, done.status, done.err) == ("aerograv", 0, "")
+                is_rejected = arguments[0] == "accept" and "FAILED" in shown
+                assert (program, done.status, done.err) == ("aerograv", 3 * is_rejected, "")
                 output += done.out
         assert [line for line in shown.splitlines() if not is_printed(line, output)] == [], output
 

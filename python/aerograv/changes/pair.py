@@ -191,6 +191,7 @@ class SolutionPair:
         if solution is self._leader or column in targets.table or not known.heights.has_geoid:
             return targets
         places = targets.locate(known)
+        heights: Any
         if column == "height":
             heights = places.points.height - targets.rise()
         else:

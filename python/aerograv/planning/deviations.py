@@ -110,7 +110,8 @@ def fly_off_plan(
         raise InputError("a change of speed needs tracks with times")
     wanted = set(tracks.names if deviations.lines is None else deviations.lines)
     if unknown := sorted(wanted - set(tracks.names)):
-        raise InputError(f"the plan has no line {', '.join(unknown)}")
+        ends = f"its first is {tracks.names[0]}, and its last {tracks.names[-1]}"
+        raise InputError(f"the plan has no line {', '.join(unknown)}; {ends}")
     runs = [rows for rows in line_slices(tracks.line) if rows.stop - rows.start > 1]
     runs.sort(key=lambda rows: tracks.time[rows.start])
     lines = {

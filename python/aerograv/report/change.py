@@ -41,7 +41,8 @@ def _with_places(result: Change, name: str, label: str, limit: float, ax: Axes) 
         is_outline = geometry["type"] == "MultiPolygon"
         paths = geometry["coordinates"]
         for path in [ring for each in paths for ring in each] if is_outline else [paths]:
-            x, y = map_coordinates(ax, *np.transpose(path), around=(around[0], around[1]))
+            longitude, latitude = np.transpose(path)
+            x, y = map_coordinates(ax, longitude, latitude, (around[0], around[1]))
             ax.plot(x, y, "k-" if is_outline else "ko", linewidth=1, fillstyle="none")
         if about["place"] <= _MAX_NUMBERED:
             ax.annotate(str(about["place"]), (x.max(), y.max()))

@@ -158,7 +158,7 @@ def _lines_to_fly(path: Path, options: PlanOptions, inputs: Inputs) -> "LinePlan
         lines.append(replace(line, **changes))
     for key, value in assumed.items():
         console.say(f"{key}: {value} on the lines that state none; --{key} changes that")
-    console.say(f"plan: {len(lines):,} lines, {plan.length / 1000:,.0f} km")
+    console.say(f"plan: {len(lines):,} line{'s' * (len(lines) > 1)}, {plan.length / 1000:,.0f} km")
     return replace(plan, lines=lines)
 
 
