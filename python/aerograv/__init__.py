@@ -38,7 +38,7 @@ _EXPORTS = {
     "planning.synthetic": ("synthetic_model",),
     "quality.comparison": ("Comparison", "compare"),
     "acceptance.acceptance": ("Acceptance", "accept"),
-    "changes.change": ("Change", "change"),
+    "changes.change": ("SolutionChange", "change"),
     "geoids.geoid": ("geoid",),
     "geoids.merged_model": ("write_model",),
     "geoids.fit": ("GeoidFit", "fit_geoid"),

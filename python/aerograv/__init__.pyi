@@ -1,7 +1,7 @@
 from . import plots as plots
 from .acceptance.acceptance import Acceptance as Acceptance
 from .acceptance.acceptance import accept as accept
-from .changes.change import Change as Change
+from .changes.change import SolutionChange as SolutionChange
 from .changes.change import change as change
 from .collocation.method import Collocation as Collocation
 from .collocation.method import ResidualCollocation as ResidualCollocation

@@ -3,7 +3,7 @@
 The change is the difference of their errors, so its variance is old + new - 2 covariance.
 Collocation's error is uncorrelated with its data. If those include the other solution's, the
 covariance is therefore the better solution's variance, and the change has the difference of the
-two (Hausman 1978, Econometrica 46, lemma 2.1). Otherwise the covariance is that of the signal which
+two (Hausman's lemma). Otherwise the covariance is that of the signal which
 both leave unresolved and of any data that they share. Leaving it out gives an upper bound.
 """
 
@@ -87,5 +87,5 @@ def change_std(old: Floats, new: Floats, relation: Relation, nested: bool) -> Fl
 
 def score_threshold(count: int, false_alarm_rate: float) -> float:
     """The size that any of ``count`` standard normal scores exceeds with at most that probability,
-    whatever their correlations (Sidak 1967, J. Am. Stat. Assoc. 62)."""
+    whatever their correlations (Sidak's inequality)."""
     return float(-ndtri(-np.expm1(np.log1p(-false_alarm_rate) / count) / 2))

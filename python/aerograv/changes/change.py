@@ -33,7 +33,7 @@ _CAUSES_OF_RISE = {
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Change:
+class SolutionChange:
     """What a new solution changed, as `change` returns it.
 
     Attributes
@@ -114,7 +114,7 @@ def change(
     placement: str = "auto",
     frame: str | None = None,
     false_alarm_rate: float = 0.01,
-) -> Change:
+) -> SolutionChange:
     """What a new survey changed, and where that is more than the error bars allowed.
 
     Parameters
@@ -135,7 +135,7 @@ def change(
 
     Returns
     -------
-    Change
+    SolutionChange
         The maps, and the table of places.
 
     Notes
@@ -203,11 +203,11 @@ def change(
         for key, each in plain_attrs(result.attrs).items()
         if key in metadata.keys() - {"quantities"} or key == "inputs"
     } | {"change_of": quantity, "unit": short_unit(quantity)}
-    return Change(result, patches.table, quantity, threshold, patches.geometries)
+    return SolutionChange(result, patches.table, quantity, threshold, patches.geometries)
 
 
 def change_variables(quantity: str) -> list[str]:
-    """Those of `Change.map`, without their ``_std``."""
+    """Those of `SolutionChange.map`, without their ``_std``."""
     return [
         *(f"{quantity}_{each}" for each in ("change", "old", "new", "std_fall")),
         "score",
@@ -215,7 +215,7 @@ def change_variables(quantity: str) -> list[str]:
     ]
 
 
-def change_summary(result: Change) -> list[str]:
+def change_summary(result: SolutionChange) -> list[str]:
     """The sizes, and how they were judged."""
     attrs, unit = result.map.attrs, short_unit(result.quantity)
     verb = "fell" if attrs["new_std_rms"] <= attrs["old_std_rms"] else "rose"
@@ -232,7 +232,7 @@ def change_summary(result: Change) -> list[str]:
     ]
 
 
-def change_headline(result: Change) -> str:
+def change_headline(result: SolutionChange) -> str:
     count = len(result.places)
     if not count:
         return "the change is everywhere within what the error bars allowed"

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..changes.change import Change, change_headline, change_summary
+from ..changes.change import SolutionChange, change_headline, change_summary
 from ..data.base.quantities import in_words, short_unit
 from ..plots.maps import map_coordinates, map_of
 from .document import Document, Panel
@@ -15,7 +15,7 @@ from .explorer.layered_map import LayeredMap
 _MAX_NUMBERED = 20
 
 
-def _layers(result: Change) -> dict[str, tuple[str, str]]:
+def _layers(result: SolutionChange) -> dict[str, tuple[str, str]]:
     """The title and the unit of each variable."""
     name, unit = result.quantity, short_unit(result.quantity)
     return {
@@ -31,7 +31,7 @@ def _layers(result: Change) -> dict[str, tuple[str, str]]:
     }
 
 
-def _with_places(result: Change, name: str, label: str, limit: float, ax: Axes) -> None:
+def _with_places(result: SolutionChange, name: str, label: str, limit: float, ax: Axes) -> None:
     map_of(result.map, name, ax, label=label, limit=limit)
     around = [np.asarray(result.map[each], float) for each in ("longitude", "latitude")]
     if around[0].shape != around[1].shape:
@@ -48,7 +48,7 @@ def _with_places(result: Change, name: str, label: str, limit: float, ax: Axes) 
             ax.annotate(str(about["place"]), (x.max(), y.max()))
 
 
-def change_panels(result: Change) -> list[Panel]:
+def change_panels(result: SolutionChange) -> list[Panel]:
     name, layers, unit = result.quantity, _layers(result), short_unit(result.quantity)
     largest = float(np.abs(result.map[f"{name}_change"]).max()) or 1.0
     panels: list[Panel] = [
@@ -66,14 +66,16 @@ def change_panels(result: Change) -> list[Panel]:
     return panels
 
 
-def _error_map(result: Change, name: str, unit: str, highest: float | None, ax: Axes) -> None:
+def _error_map(
+    result: SolutionChange, name: str, unit: str, highest: float | None, ax: Axes
+) -> None:
     """The old and the new error bars share a scale, which ends at ``highest``."""
     map_of(result.map, name, ax, label=unit)
     if highest:
         ax.collections[0].set_clim(0, highest)
 
 
-def change_page(result: Change) -> Document:
+def change_page(result: SolutionChange) -> Document:
     page = Document(f"Change of the {in_words(result.quantity)}")
     headline, *sentences = (
         f"{each[0].upper()}{each[1:]}."

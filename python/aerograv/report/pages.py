@@ -7,7 +7,7 @@ import pandas as pd
 
 from .. import plots
 from ..acceptance.acceptance import Acceptance
-from ..changes.change import Change
+from ..changes.change import SolutionChange
 from ..data.base.attributes import plain_attrs
 from ..data.base.provenance import format_inputs, listed_inputs, with_inputs, with_provenance
 from ..data.base.quantities import in_words, short_unit
@@ -31,7 +31,7 @@ from .solution import solution_page
 
 
 def write_report(
-    subject: Solution | Comparison | Crossovers | Design | Proposal | Acceptance | Change,
+    subject: Solution | Comparison | Crossovers | Design | Proposal | Acceptance | SolutionChange,
     path: FilePath,
     *,
     result: Any = None,
@@ -43,7 +43,7 @@ def write_report(
 
     Parameters
     ----------
-    subject : Solution, Change, Comparison, Crossovers, Design, Proposal or Acceptance
+    subject : Solution, SolutionChange, Comparison, Crossovers, Design, Proposal or Acceptance
         What the page is about.
     path : str or path
         The .html file.
@@ -79,7 +79,7 @@ def write_report(
         settings = subject.metadata if result is None else plain_attrs(result.attrs)
     elif isinstance(subject, Acceptance):
         page, settings = acceptance_page(subject), subject.reflights.attrs
-    elif isinstance(subject, Change):
+    elif isinstance(subject, SolutionChange):
         page, settings = change_page(subject), plain_attrs(subject.map.attrs)
     else:
         makers: dict[type, Any] = {
