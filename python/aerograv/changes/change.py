@@ -218,7 +218,7 @@ def change_variables(quantity: str) -> list[str]:
 def change_summary(result: SolutionChange) -> list[str]:
     """The sizes, and how they were judged."""
     attrs, unit = result.map.attrs, short_unit(result.quantity)
-    verb = "fell" if attrs["new_std_rms"] <= attrs["old_std_rms"] else "rose"
+    verb = {-1: "fell", 0: "went", 1: "rose"}[np.sign(attrs["new_std_rms"] - attrs["old_std_rms"])]
     allowed = "at most the sum" if attrs["change_variance"] == "sum" else "about the difference"
     reason = attrs["data_in_common"]
     if attrs["change_variance"] == "sum" and reason != Relation.OTHER.value:
