@@ -20,6 +20,10 @@ constexpr int kMaxStrengthNode = 4;
 // The square root of the tables' tolerance, as a fraction of a target's prior standard deviation.
 constexpr double kTargetRootTolerance = 3e-5;
 
+bool is_plain(const Functional& each) {
+  return each.power == 0 && each.order == 0 && each.plain == 1;
+}
+
 // The largest prior standard deviation among the harmonics of a layer's functionals.
 double prior_std(const Spectrum& spectrum, const ItemLayer& layer) {
   double largest = 0;
@@ -117,6 +121,9 @@ std::vector<Index> LocalSolutions::add_layers() {
           ItemLayer& layer = layers.emplace_back(
               ItemLayer{data.size() + count(order), sites, gain, features_of(sites), 0});
           layer.sites.features.clear(), layer.sites.rank = 0;
+          // Gravity that came in one list with other quantities takes the faster plain tables.
+          std::vector<Functional>& functionals = layer.sites.functionals;
+          if (std::all_of(functionals.begin(), functionals.end(), is_plain)) functionals.clear();
           layer.root_tolerance = kTargetRootTolerance * prior_std(total, layer);
           for (Index i = 0; i < count(rows); ++i) item_of[rows[i]] = layer.first + i;
           append(order, rows);

@@ -14,6 +14,7 @@ from ..data.base.quantities import (
     GRADIENTS,
     HORIZONTAL,
     MGAL,
+    NE,
 )
 from ..data.coordinates.points import Points
 from .ellipsoid import GRS80
@@ -67,6 +68,11 @@ def omitted_effects(
     return {"relief": OmittedEffect(finest, finer)} | (
         {"bed": OmittedEffect(resolved, of_bed[0])} if of_bed else {}
     )
+
+
+def with_same_errors(quantity: str) -> str:
+    """One quantity for all those whose `omitted_effects` are equal."""
+    return NE if quantity in GRADIENTS and quantity != GRADIENT else quantity
 
 
 def _per_mgal(quantity: str, wavenumber: float, points: Points) -> Floats | float:

@@ -31,6 +31,8 @@ from .panels import map_panel
 _MAX_PRINTED_PROFILES = 60
 # The most maps of the result that are printed. Each takes some 0.3 s and 150 kB.
 _MAX_PRINTED_MAPS = 8
+# The most nodes along a side of a printed map, which has about twice as many pixels.
+_PRINTED_NODES = 300
 # The bytes that a map of the signal or of the density may take in the page.
 _SIDE_LAYER_BYTES = 400_000
 
@@ -138,6 +140,9 @@ def _map_section(page: Document, chart: LayeredMap, result: Any) -> None:
     page.map(chart)
     if result is None:
         return
+    if not isinstance(result, pd.DataFrame):
+        every = max(result.sizes.values()) // _PRINTED_NODES + 1
+        result = result.isel(dict.fromkeys(result.sizes, slice(None, None, every)))
     maps = panels.result_panels(result)
     if len(maps) > _MAX_PRINTED_MAPS:  # the values alone, and the corrected ones last
         maps = sorted(maps[::2], key=lambda panel: "corrected" in panel[0])

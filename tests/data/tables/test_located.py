@@ -10,7 +10,11 @@ import pytest
 
 import aerograv as ag
 from aerograv.data.tables.given_cells import as_numbers
-from aerograv.pipeline.diagnostics.located_data import located_observations, located_tables
+from aerograv.pipeline.diagnostics.located_data import (
+    located_observations,
+    located_tables,
+    places_of_rows,
+)
 from scenes import G, Scene
 
 pytestmark = pytest.mark.filterwarnings("ignore::aerograv.AerogravWarning")
@@ -148,7 +152,8 @@ def test_channels_stand_side_by_side(delivery):
     columns = {"vertical_gradient": "Gzz"}
     surveys = [ag.Survey(part, columns=columns) for part in (flown[:100], flown[100:])]
     solution = ag.downward_continue(surveys, method=QUICK, filter="none")
-    first, second = located_tables(solution, surveys, solution.predict)
+    results = [solution.predict(places_of_rows(each)) for each in surveys]
+    first, second = located_tables(solution, surveys, results)
     assert (len(first), len(second)) == (100, len(flown) - 100)
     assert first["vertical_gradient_fitted"].isna().tolist() == first["Gzz"].isna().tolist()
     for table in (first, second):

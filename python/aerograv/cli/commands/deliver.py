@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
@@ -90,11 +90,14 @@ def deliver(
             named.clear()
             solution.save(saved)
             delivery.add(saved, "the solution, for aerograv predict")
-        result = target.predict(solution, loaded.where, products)
+        result, located = _grids_and_located_data(solution, loaded, products)
         solve_options.finish(solution, result, None)
         for path in grids:
             delivery.write(result, path, f"grids of {', '.join(map(str, result.data_vars))}")
-        _write_located(delivery, solution, loaded, products, tables)
+        for file, table, *paths in zip(files, located, *tables, strict=True):
+            for path in paths:
+                holds = f"every row and column of {file.name}, with the fit and the new channels"
+                delivery.write(table, path, holds)
         delivery.write(solution.lines, lines, "the bias, drift and misfit of each line")
         with writing.attempt(report):
             from ... import write_report
@@ -130,26 +133,16 @@ def _grid_system(target: TargetOptions, loaded: LoadedInputs) -> str | None:
     return system.to_string()
 
 
-def _write_located(
-    delivery: Delivery,
-    solution: "Solution",
-    loaded: LoadedInputs,
-    products: ProductOptions,
-    paths: list[list[Path]],
-) -> None:
-    """``paths`` has a list for each format, with a path for each survey."""
-    from ...pipeline.diagnostics.located_data import located_tables
+def _grids_and_located_data(
+    solution: "Solution", loaded: LoadedInputs, products: ProductOptions
+) -> tuple[Any, list[Any]]:
+    from ...pipeline.diagnostics.located_data import located_tables, places_of_rows
+    from ...pipeline.restore.at_once import results_at
 
-    surveys = loaded.surveys + loaded.ground
-    placements = iter(["free"] * len(loaded.surveys) + ["auto"] * len(loaded.ground))
-    tables = located_tables(
-        solution,
-        surveys,
-        lambda points: solution.predict(
-            points, placement=next(placements), frame=loaded.where["frame"], **products.arguments
-        ),
-    )
-    for survey, table, *own_paths in zip(surveys, tables, *paths, strict=True):
-        for path in own_paths:
-            holds = f"every row and column of {survey.name}, with the fit and the new channels"
-            delivery.write(table, path, holds)
+    at_rows = [
+        {"points": places_of_rows(each), "placement": placement, "frame": loaded.where["frame"]}
+        for surveys, placement in ((loaded.surveys, "free"), (loaded.ground, "auto"))
+        for each in surveys
+    ]
+    grids, *results = results_at(solution, [loaded.where, *at_rows], **products.arguments)
+    return grids, located_tables(solution, loaded.surveys + loaded.ground, results)

@@ -25,12 +25,13 @@ def draw(
     """Draw random fields that fit the data as well as a saved solution does."""
     from ... import load_solution
     from ...io.grid_output import GRID_WRITERS
-    from ...pipeline.restore.solution import realisations_at
+    from ...pipeline.restore.at_once import realisations_at
 
     target.check(output, products.variables())
     writer = GRID_WRITERS.get(suffix := output.suffix.lower())
     if target.at is None and writer and writer.bands != "all":
         raise InputError(f"{suffix} holds one grid only; write draws as .nc, .tif or .csv", output)
     solution, where = load_solution(saved), read_target(inputs, target)
-    result = realisations_at(solution, where, target.placement, count, seed, **products.arguments)
+    where["placement"] = target.placement
+    result = realisations_at(solution, where, count, seed, **products.arguments)
     summary.write(result, output)

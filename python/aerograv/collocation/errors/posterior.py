@@ -64,16 +64,24 @@ class PosteriorErrors(Errors):
 
     @classmethod
     def variances(cls, errors: Sequence[Self]) -> list[Floats]:
-        """Those of one model at the same points share the factors of its patches."""
-        groups = defaultdict(list)
+        """Those of one model share the factors of its patches. Where several lists of points have
+        the same quantities, they also share a lattice."""
+        by_points, by_quantities = defaultdict(list), defaultdict(list)
         for each in errors:
-            groups[id(each.form), id(each.points), each.solves_distant_data].append(each)
+            by_points[id(each.form), each.solves_distant_data, id(each.points)].append(each)
+        for key, group in by_points.items():
+            kinds = [(each.quantity, each.gain, each.terrain_std is None) for each in group]
+            by_quantities[*key[:2], *kinds].append(group)
         found = {}
-        for group in groups.values():
-            solved = _on_lattice(group, _solved)
-            for each, variance, of_data in zip(group, *solved, strict=True):
-                of_density = (each.density_error - of_data) ** 2
-                found[each] = variance + of_density + each.omitted.variance()
+        for groups in by_quantities.values():
+            rows = list(zip(*groups, strict=True))
+            solved = _on_lattice([_joined(*each) for each in rows], _solved)
+            ends = np.cumsum([len(each.points) for each in rows[0]])[:-1]
+            for row, *parts in zip(rows, *solved, strict=True):
+                split = (np.split(each, ends) for each in parts)
+                for each, variance, of_data in zip(row, *split, strict=True):
+                    of_density = (each.density_error - of_data) ** 2
+                    found[each] = variance + of_density + each.omitted.variance()
         return [found[each] for each in errors]
 
     def difference_variance(self) -> Floats:
@@ -307,7 +315,9 @@ def _on_lattice(
 
 
 def _joined(*parts: PosteriorErrors) -> PosteriorErrors:
-    """Those of several components as one list. The last must be one that has its functionals."""
+    """Several lists of points as one. All get the gain of the last."""
+    if len(parts) == 1:
+        return parts[0]
     stds = [each.terrain_std for each in parts if each.terrain_std is not None]
     return replace(
         parts[-1],

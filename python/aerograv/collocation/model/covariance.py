@@ -129,7 +129,7 @@ class Covariance:
         if quantity == HEIGHT_ANOMALY:
             sites = sites.scaled(radius_ratio / GRS80.gravity(points.latitude, points.height))
         if quantity == GRADIENT:
-            stretch = self.frame.plane.project_with_scale(points.longitude, points.latitude)[2]
+            stretch = points.mapped(self.frame.plane.project_with_scale)[2]
             sites = sites.scaled(stretch / radius_ratio * MGAL / EOTVOS)
         return sites
 

@@ -86,7 +86,7 @@ class Frame:
         return (degree + 0.5) / self.radius
 
     def sites(self, points: Points, quantity: str = DISTURBANCE) -> Sites:
-        x, y, stretch = self.plane.project_with_scale(points.longitude, points.latitude)
+        x, y, stretch = points.mapped(self.plane.project_with_scale)
         log_ratio = np.log1p((points.height - self.base) / self.radius)
         z = self.radius * log_ratio * stretch - self.relief_at(x, y)
         sites = Sites(x, y, z, np.exp(-1.5 * log_ratio))
@@ -102,9 +102,9 @@ class Frame:
         sites, (power, order, *_) = self.sites(points, quantity), FUNCTIONALS[quantity]
         scale = unit_scale(quantity, GRS80.gravity(points.latitude, points.height))
         if power:
-            stretch = self.plane.project_with_scale(points.longitude, points.latitude)[2]
+            stretch = points.mapped(self.plane.project_with_scale)[2]
             scale = scale * (stretch / (1 + (points.height - self.base) / self.radius)) ** power
-        east = self.plane.east(points.longitude, points.latitude) if order else 0 * sites.x
+        east = points.mapped(self.plane.east) if order else 0 * sites.x
         features = sites.features * fitted_unit(quantity)[1]
         return replace(sites.scaled(scale), features=features, functionals=rows_of(quantity, east))
 

@@ -1,13 +1,15 @@
 """Positions in geodetic coordinates."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base.arrays import Floats, joined
+
+Mapped = TypeVar("Mapped")
 
 
 @dataclass(frozen=True)
@@ -37,3 +39,19 @@ class Points:
 
     def at_height(self, height: ArrayLike) -> "Points":
         return Points.of(self.longitude, self.latitude, height)
+
+    def mapped(self, function: Callable[[Floats, Floats], Mapped]) -> Mapped:
+        """A function of the longitudes and latitudes, such as a projection."""
+        return function(self.longitude, self.latitude)
+
+
+@dataclass(frozen=True)
+class ReusedPoints(Points):
+    """Points that serve several quantities, and so keep what they are `mapped` to."""
+
+    _mapped: dict[Callable[..., Any], Any] = field(default_factory=dict, compare=False, repr=False)
+
+    def mapped(self, function: Callable[[Floats, Floats], Mapped]) -> Mapped:
+        if function not in self._mapped:
+            self._mapped[function] = super().mapped(function)
+        return self._mapped[function]

@@ -1,13 +1,13 @@
 """What a fit made of every row of its inputs, beside all their columns."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
 from ...data.base.provenance import listed_inputs, with_inputs
 from ...data.base.quantities import UNITS
-from ...data.computation_points import computation_points
+from ...data.computation_points import GivenPoints, computation_points
 from ...data.survey import Survey, by_channel, input_columns, rechecked_survey
 from ...data.tables.located import LOCATED_ATTRIBUTES, LocatedRows, located, note_units
 from ...errors import InputError
@@ -43,18 +43,16 @@ def located_observations(solution: Solution, surveys: Sequence[Survey]) -> pd.Da
 def located_tables(
     solution: Solution,
     surveys: Sequence[Survey],
-    predict: Callable[[pd.DataFrame], pd.DataFrame] | None = None,
+    results: Sequence[pd.DataFrame] | None = None,
 ) -> list[pd.DataFrame]:
     """For each survey of the fit, flights first, a table with a row for each row of its input.
 
     Each observed channel Q gets ``Q_fitted``, ``Q_cleaned``, ``Q_flagged`` and ``Q_reason``. Then
-    follow the results of ``predict``, which gets the standard coordinates of the rows.
+    follow that survey's ``results``, which are at its `places_of_rows`.
     """
     tables = []
-    for survey, channels in _observations_by_survey(solution, surveys):
-        points, given = computation_points(survey, needs_height=True)
-        assert given is not None
-        place = points[[name for name in points if name.endswith(("itude", "height"))]]
+    for number, (survey, channels) in enumerate(_observations_by_survey(solution, surveys)):
+        place, given = _placed(survey)
         columns, attrs = dict(place.set_axis(given.positions).items()), solution.observations.attrs
         elsewhere = {}
         for channel, rows in channels:
@@ -67,8 +65,8 @@ def located_tables(
                 plain = values.astype(object) if key == "reason" else values
                 fill = elsewhere[f"{name}_{key}"] = _UNSEEN.get(key, np.nan)
                 columns[f"{name}_{key}"] = plain.reindex(given.positions, fill_value=fill)
-        if predict is not None:
-            result = predict(place).set_axis(given.positions)
+        if results is not None:
+            result = results[number].set_axis(given.positions)
             columns |= {name: result[name] for name in result if name not in place}
             attrs = {k: v for k, v in result.attrs.items() if k not in LOCATED_ATTRIBUTES}
         part = LocatedRows(given.columns, pd.DataFrame(columns), given.positions, elsewhere)
@@ -78,6 +76,17 @@ def located_tables(
         table.attrs = with_inputs(attrs, listed_inputs(survey.data.attrs)) | table.attrs
         tables.append(table)
     return tables
+
+
+def places_of_rows(survey: Survey) -> pd.DataFrame:
+    """The standard coordinates of every row of its input that has a place."""
+    return _placed(survey)[0]
+
+
+def _placed(survey: Survey) -> tuple[pd.DataFrame, GivenPoints]:
+    points, given = computation_points(survey, needs_height=True)
+    assert given is not None
+    return points[[name for name in points if name.endswith(("itude", "height"))]], given
 
 
 def _observations_by_survey(

@@ -1,6 +1,7 @@
 """The restore step: a fitted field and its reference, predicting together at some targets."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,13 +17,14 @@ from ...data.base.quantities import (
     HEIGHT_ANOMALY,
     HORIZONTAL,
 )
+from ...data.coordinates.points import ReusedPoints
 from ...errors import InputError, warn
 from ...interface.scaled_errors import ScaledErrors
 from ...interface.uncertainty import Errors, ErrorSum, Patterns, ShortWaves
 from ...reference.derived.derivation import derivation_of
 from ...reference.errors import dem_errors, density_errors, long_wave_error, terrain_std
 from ...reference.terrain_correction import TerrainCorrection
-from ...reference.terrain_errors import OmittedEffect
+from ...reference.terrain_errors import OmittedEffect, with_same_errors
 from .fitted_model import FittedModel
 from .targets import Targets
 
@@ -52,7 +54,8 @@ class Restoration:
 
     def __init__(self, model: FittedModel, targets: Targets, metadata: Mapping[str, Any]) -> None:
         self.model, self.targets = model, targets
-        self.places = targets.locate(model.reference)
+        places = targets.locate(model.reference)
+        self.places = replace(places, points=ReusedPoints(**vars(places.points)))
         self.metadata = dict(metadata)
         if model.reference.terrain is not None:
             self.metadata["targets_on_ground"] = int(self.places.on_ground.sum())
@@ -115,11 +118,11 @@ class Restoration:
             self._fit_errors[quantity] = self._errors_of_fit(quantity)
         if not uncorrected:
             return ErrorSum(self._fit_errors[quantity])
-        if quantity not in self._dem_errors:
+        alike = with_same_errors(quantity)
+        if alike not in self._dem_errors:
             resolved = self.model.field.signal_covariance.resolved
-            found = dem_errors(self.model.reference, self.places, quantity, resolved)
-            self._dem_errors[quantity] = found
-        of_dem = self._short_waves(self._dem_errors[quantity], uncorrected)
+            self._dem_errors[alike] = dem_errors(self.model.reference, self.places, alike, resolved)
+        of_dem = self._short_waves(self._dem_errors[alike], uncorrected)
         return ErrorSum(self._fit_errors[quantity] | of_dem)
 
     def _errors_of_fit(self, quantity: str) -> dict[str, Errors]:
@@ -138,10 +141,8 @@ class Restoration:
     def _short_waves(
         self, effects: Mapping[str, OmittedEffect], share: float = 1.0
     ) -> dict[str, Errors]:
-        if not effects:
-            return {}
-        plane, points = self.model.field.signal_covariance.frame.plane, self.places.points
-        x, y = plane.project(points.longitude, points.latitude)
+        plane = self.model.field.signal_covariance.frame.plane
+        x, y, _ = self.places.points.mapped(plane.project_with_scale)
         return {
             name: ShortWaves.of(x, y, each.wavenumber, share * each.std)
             for name, each in effects.items()

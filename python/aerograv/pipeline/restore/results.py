@@ -1,6 +1,6 @@
-"""A result: every product at the targets, with its error bar."""
+"""Results: every product at the targets, with its error bar."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -22,20 +22,24 @@ if TYPE_CHECKING:
 
 def restored(
     model: FittedModel,
-    targets: Targets,
+    targets: Sequence[Targets],
     quantity: Quantities,
     density: Densities,
     metadata: Mapping[str, Any],
-) -> "pd.DataFrame | xr.Dataset":
-    products = model.conventions.products(model.reference, targets.table, quantity, density)
+) -> "list[pd.DataFrame | xr.Dataset]":
+    """A result for each set of targets. Their error bars are solved together."""
+    for each in targets:
+        products = model.conventions.products(model.reference, each.table, quantity, density)
     with execution(model.threads):
-        interpretation = Interpretation(Restoration(model, targets, metadata))
-        found = [interpretation.predicted(*each) for each in products]
-        variances = variances_of([each.errors for each in found])
-    names = [each.name for each in products]
-    values: dict[str, Floats] = {}
-    attrs: dict[str, Any] = {}
-    for name, each, variance in zip(names, found, variances, strict=True):
-        values |= {name: each.value, f"{name}_std": np.sqrt(variance)}
-        attrs |= each.metadata
-    return targets.result(values, attrs | quantities_attribute(names))
+        fields = [Interpretation(Restoration(model, each, metadata)) for each in targets]
+        found = [[field.predicted(*each) for each in products] for field in fields]
+        variances = variances_of([each.errors for own in found for each in own])
+    names, results = [each.name for each in products], []
+    for where, own in zip(targets, found, strict=True):
+        values: dict[str, Floats] = {}
+        attrs: dict[str, Any] = {}
+        for name, prediction in zip(names, own, strict=True):
+            values |= {name: prediction.value, f"{name}_std": np.sqrt(next(variances))}
+            attrs |= prediction.metadata
+        results.append(where.result(values, attrs | quantities_attribute(names)))
+    return results

@@ -19,7 +19,7 @@ from .default_grid import solution_grid, solution_points
 from .density_map import density_map
 from .fitted_model import FittedModel
 from .products import Densities, Quantities
-from .realisations import covariance, drawn_result, realisations
+from .realisations import covariance, realisations
 from .results import restored
 from .signal_map import signal_map
 from .surfaces import Height
@@ -135,7 +135,7 @@ class Solution:
         """
         targets = solution_points(self._model, self.observations, points, placement, height)
         targets = framed(targets, self, frame)
-        return restored(self._model, targets, quantity, correction_density, attributes_of(self))
+        return _result(self, targets, quantity, correction_density)
 
     def grid(
         self,
@@ -196,7 +196,7 @@ class Solution:
         where = region, spacing, height, crs, polygon
         targets = solution_grid(self._model, self.observations, *where)
         targets = framed(targets, self, frame)
-        return restored(self._model, targets, quantity, correction_density, attributes_of(self))
+        return _result(self, targets, quantity, correction_density)
 
     def realisations(
         self,
@@ -383,29 +383,10 @@ def framed(targets: Targets, solution: Solution, frame: str | None = None) -> Ta
     return targets.in_frame(frame, metadata.get("data_frame") or metadata.get("frame"))
 
 
-def realisations_at(
-    solution: Solution,
-    where: dict[str, Any],
-    placement: str,
-    count: int,
-    seed: int,
-    quantity: Quantities = None,
-    correction_density: Densities = None,
-) -> "pd.DataFrame | xr.Dataset":
-    """The prediction and its draws as one result. ``where`` has the ``points`` of
-    `Solution.predict` or the arguments of `Solution.grid`."""
-    model, where = fitted_model(solution), dict(where)
-    frame = where.pop("frame", None)
-    if "points" in where:
-        points, height = where["points"], where.get("height")
-        targets = solution_points(model, solution.observations, points, placement, height)
-    else:
-        targets = solution_grid(model, solution.observations, **where)
-    targets = framed(targets, solution, frame)
-    products = model.conventions.products(
-        model.reference, targets.table, quantity, correction_density
-    )
-    return drawn_result(model, targets, products, attributes_of(solution), count, seed)
+def _result(solution: Solution, targets: Targets, quantity: Quantities, density: Densities) -> Any:
+    return restored(fitted_model(solution), [targets], quantity, density, attributes_of(solution))[
+        0
+    ]
 
 
 def fitted_model(solution: Solution) -> FittedModel:
