@@ -60,6 +60,8 @@ class Lattice:
     """Its samples are the nodes, then the checks, and then the points that no cell holds."""
 
     size: int
+    #: Its steps, as a share of the usual ones.
+    scale: float
     #: The points that are interpolated. For each, its cell and its fractions up, north and east.
     inside: Integers
     cell: Integers
@@ -83,6 +85,10 @@ class Lattice:
         # Few nodes cost next to nothing beside the patches, and finer cells err much less.
         size = np.sqrt(len(lattice.positions) / _INTERPOLATE_ABOVE_POINTS)
         return (size < 1 and cls._with_cells(sites, covariance, size)) or lattice
+
+    def finer(self, sites: Sites, covariance: Covariance) -> Self | None:
+        """That for the points where this one has failed."""
+        return self._with_cells(sites, covariance, self.scale / 2)
 
     @classmethod
     def _with_cells(cls, sites: Sites, covariance: Covariance, size: float) -> Self | None:
@@ -112,7 +118,7 @@ class Lattice:
         if len(positions) + len(check) + len(sites) - len(inside) > _MAX_SOLVED_SHARE * len(sites):
             return None
         of_nodes = stencils.reshape(-1, len(_STENCIL)), positions, _numbered(np.c_[north, east])[1]
-        return cls(len(sites), inside, cell, fraction, *of_nodes, block, check)
+        return cls(len(sites), size, inside, cell, fraction, *of_nodes, block, check)
 
     @cached_property
     def nearest(self) -> Integers:

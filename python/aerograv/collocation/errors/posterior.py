@@ -305,13 +305,18 @@ def _solved(errors: Sequence[PosteriorErrors]) -> Solved:
 
 
 def _on_lattice(
-    errors: Sequence[PosteriorErrors], solve: Callable[[Sequence[PosteriorErrors]], Solved]
+    errors: Sequence[PosteriorErrors],
+    solve: Callable[[Sequence[PosteriorErrors]], Solved],
+    failed: Lattice | None = None,
 ) -> Solved:
     """What ``solve`` gives, interpolated where the points are dense."""
-    if (lattice := Lattice.of(errors[0].sites, errors[0].form.covariance)) is None:
+    where = errors[0].sites, errors[0].form.covariance
+    if (lattice := failed.finer(*where) if failed else Lattice.of(*where)) is None:
         return solve(errors)
     samples = [each.at(lattice.nearest, lattice.sampled_sites(each.sites)) for each in errors]
-    return lattice.spread(solve(samples), lambda rows: solve([each.at(rows) for each in errors]))
+    return lattice.spread(
+        solve(samples), lambda rows: _on_lattice([each.at(rows) for each in errors], solve, lattice)
+    )
 
 
 def _joined(*parts: PosteriorErrors) -> PosteriorErrors:
