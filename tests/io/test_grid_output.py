@@ -19,6 +19,7 @@ N = "geoid_height"
 PROJECTED = {
     "south": ("EPSG:28350", 117.1, -31.9),
     "US feet": ("EPSG:2263", -73.5, 40.8),
+    "long parameters in feet": ("EPSG:2233", -105.0, 38.0),
     "feet": ("EPSG:2222", -110.2, 33.0),
     "antimeridian": ("EPSG:32760", 179.99, -17.0),
     "polar": ("EPSG:3031", 100.0, -75.0),

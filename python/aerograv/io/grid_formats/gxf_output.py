@@ -41,6 +41,8 @@ _METHODS = {
 }
 # EPSG's code for the scale, which is 1 where a method has none.
 _SCALE = 8805
+# Significant digits, good to 0.1 mm. GDAL drops a projection whose line exceeds 120 characters.
+_PARAMETER_DIGITS = 12
 
 
 def check_gxf_holds(crs: str, path: FilePath) -> None:
@@ -123,7 +125,7 @@ def _method(crs: "pyproj.CRS") -> tuple | None:
         value = float(each.value) * each.unit_conversion_factor
         stated[int(each.code)] = math.degrees(value) if each.unit_category == "angular" else value
     name, codes = _METHODS[conversion.method_name]
-    return name, *(stated[code] for code in codes)
+    return name, *(float(f"{stated[code]:.{_PARAMETER_DIGITS}g}") for code in codes)
 
 
 def _line(fields: tuple) -> str:
