@@ -102,3 +102,12 @@ def test_a_repeated_quantity_is_honoured(command, solution, files, cli, tmp_path
     done = cli(command, source, "--at", files.truth, *options.split(), "-o", tmp_path / "out.csv")
     assert (done.status, done.err) == (0, "")
     assert {"vertical_gradient", G} <= set(pd.read_csv(tmp_path / "out.csv"))
+
+
+@pytest.mark.slow
+def test_a_map_that_the_fit_lacks_does_not_cost_the_delivery(job, cli):
+    options = "--quantity", G, "--grid-format", "ers", "--density-map", job.parent / "density.nc"
+    done = cli("run", job, *options)
+    assert done.status == 2 and "a map of the density needs" in done.err
+    contents = pd.read_csv(job.parent / "north block/contents.csv").set_index("file")
+    assert contents["holds"]["grids/north_block"] == "the values of north_block.ers"

@@ -63,7 +63,9 @@ class Delivery:
         with writing.attempt(path) as named:
             named.clear()  # the list of contents names them
             for each in write_files(result, path):
-                if each.companion_of:
+                if each.companion_of and not each.path.suffix:  # as beside ER Mapper's header
+                    self.add(each.path, f"the values of {each.companion_of.name}")
+                elif each.companion_of:
                     self.add(each.path, f"describes {each.companion_of.name}")
                 elif each.variable:
                     words = f"grid of {variable_words(each.variable)}"

@@ -188,6 +188,11 @@ class SolveOptions(FitDataOptions):
 
     def finish(self, solution: "Solution", result: Any, output: Path | None) -> None:
         """Print the summary, and write the result and the further outputs."""
+        self.summarise(solution, result, output)
+        self.write_maps(solution)
+
+    def summarise(self, solution: "Solution", result: Any, output: Path | None) -> None:
+        """Print the summary, and write the result and the further tables."""
         summary.result_statistics(result)
         summary.findings(solution)
         if self.verbose:
@@ -198,6 +203,9 @@ class SolveOptions(FitDataOptions):
             from ..pipeline.diagnostics.located_data import located_observations
 
             summary.write(located_observations(solution, self._fitted_surveys), self.observations)
+
+    def write_maps(self, solution: "Solution") -> None:
+        """These come after all other outputs, since only the fit tells whether it has them."""
         if self.density_map:
             summary.write(solution.density_map(), self.density_map)
         if self.signal_map:

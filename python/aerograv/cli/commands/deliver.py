@@ -91,7 +91,7 @@ def deliver(
             solution.save(saved)
             delivery.add(saved, "the solution, for aerograv predict")
         result, located = _grids_and_located_data(solution, loaded, products)
-        solve_options.finish(solution, result, None)
+        solve_options.summarise(solution, result, None)
         for path in grids:
             delivery.write(result, path, f"grids of {', '.join(map(str, result.data_vars))}")
         for file, table, *paths in zip(files, located, *tables, strict=True):
@@ -105,6 +105,7 @@ def deliver(
             write_report(solution, report, result=result, command=console.job.get())
             delivery.add(report, "the report, with the job that makes this delivery again")
         delivery.write_contents()
+        solve_options.write_maps(solution)
 
 
 def _reserve_report(path: Path) -> None:
