@@ -13,7 +13,7 @@ from .base.quantities import EE, GRADIENT, HEIGHT_ANOMALY, NN, SCALARS, UV
 from .flight.track_finding import find_tracks
 from .flight.tracks import Tracks
 from .parsing.delivery import ChannelOptions
-from .tables.applied_options import remaining_options
+from .tables.applied_options import remaining_options, warn_of_fitted_values
 from .tables.columns import ColumnChoices
 from .tables.input_columns import InputColumns
 from .tables.raw_table import RawTable
@@ -123,6 +123,7 @@ class Survey:
         raw.in_memory_as = raw.in_memory_as and name
         choices, crs = remaining_options(raw, choices, crs)
         self.data = standardise(raw, SURVEY_VALUES, choices, crs)
+        warn_of_fitted_values(raw)
         held = (role for role in SURVEY_VALUES if role in self.data)
         self.channels = tuple(role for role in held if self.data[role].notna().any())
         self.quantity = self.channels[0]

@@ -6,6 +6,7 @@ new version here, a step in migrations.py and a fixture in tests/fixtures.
 """
 
 import json
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
@@ -28,6 +29,8 @@ if TYPE_CHECKING:
 
 # Raised, with a migration, whenever any state() changes.
 FORMAT_VERSION = 10
+# In characters. With its number, an array's name stays within netCDF's 256.
+_MAX_NAME_LENGTH = 200
 
 
 def write_state(state: State, path: FilePath, attrs: State | None = None) -> None:
@@ -42,7 +45,9 @@ def write_state(state: State, path: FilePath, attrs: State | None = None) -> Non
         if isinstance(value, list | tuple):
             return [encode(each, f"{name}_{i}") for i, each in enumerate(value)]
         if isinstance(value, np.ndarray):
-            name = f"{name.lstrip('_')}_{len(arrays)}"
+            # Keys may be a user's headers, such as "g (um/s2)", which netCDF refuses as names.
+            plain = re.sub(r"[^\w .+-]", "_", name.lstrip("_"), flags=re.ASCII)
+            name = f"{plain[:_MAX_NAME_LENGTH]}_{len(arrays)}"
             if value.size:
                 arrays[name] = (
                     value.ravel().astype(np.uint8) if value.dtype == bool else value.ravel()

@@ -95,11 +95,12 @@ def _write_netcdf(table: pd.DataFrame, metadata: Mapping[str, Any], path: Path) 
 def _table_dataset(table: pd.DataFrame, metadata: Mapping[str, Any]) -> "xr.Dataset":
     import xarray as xr
 
+    units = metadata.get("column_units") or {}
     variables = {
         _cf_name(str(name)): (
             "point",
             _cf_values(column),
-            describe_variable(str(name)),
+            describe_variable(str(name), units.get(name)),
         )
         for name, column in table.items()
     }

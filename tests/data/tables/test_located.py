@@ -1,5 +1,6 @@
 """Results at an input's rows keep all its rows and columns, and are read back rightly."""
 
+import copy
 import pickle
 from types import SimpleNamespace
 
@@ -7,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pyproj
 import pytest
+import xarray as xr
 
 import aerograv as ag
 from aerograv.data.tables.given_cells import as_numbers
@@ -228,3 +230,38 @@ def test_the_command_keeps_the_input_in_its_result_and_its_observations(delivery
 
 def test_a_covariance_has_the_rows_of_a_surveys_table(delivery, fitted):
     assert len(fitted.covariance(delivery.survey)) == len(delivery.survey)
+
+
+@pytest.mark.parametrize("statement", [{"tide_system": "mean_tide"}, {"datum": "potsdam"}])
+def test_a_statement_on_gravity_is_applied_once_to_either_column(statement, tmp_path):
+    flown = Scene(half=12e3).flight(spacing=6e3, step=1000.0, ties=2, wobble=0.0)
+    once = ag.reduce(ag.Survey(flown, **statement))
+    assert abs(once[G] - flown[G]).min() > 1e-3
+    ag.write(once, path := tmp_path / "reduced.csv")
+    for columns in (None, {G: f"input_{G}"}):
+        again = ag.reduce(ag.read_survey(path, columns=columns, **statement))
+        np.testing.assert_allclose(again[G], once[G], atol=1e-5)
+
+
+def test_netcdf_has_the_units_of_the_columns(cli, delivery, tmp_path):
+    assert cli("level", delivery.path, *OPTIONS, "-o", tmp_path / "out.nc").status == 0
+    written = xr.load_dataset(tmp_path / "out.nc")
+    units = [written[name].attrs["units"] for name in ("correction", "Grv", "input_height")]
+    assert units == ["mGal", "um/s2", "ft"]
+
+
+@pytest.mark.parametrize("header", ["noise (um/s2)", "a\tb", "é" * 200])
+def test_a_solution_is_saved_whatever_its_input_calls_a_column(fitted, header, tmp_path):
+    solution = copy.copy(fitted)
+    object.__setattr__(solution, "observations", fitted.observations.assign(**{header: 1.5}))
+    solution.save(tmp_path / "saved.nc")
+    assert (ag.load_solution(tmp_path / "saved.nc").observations[header] == 1.5).all()
+
+
+def test_a_delivered_fit_does_not_pass_for_observations(delivery, fitted):
+    results = fitted.predict(places_of_rows(delivery.survey))
+    [table] = located_tables(fitted, [delivery.survey], [results])
+    with pytest.warns(ag.AerogravWarning, match="come from an earlier fit"):
+        ag.Survey(table)
+    cleaned = ag.Survey(table, columns={G: f"{G}_cleaned"}, channels=[G])
+    assert not any("earlier fit" in note for note in cleaned.notes)

@@ -108,8 +108,8 @@ def _axis(first: float, last: float, step: float) -> Floats:
     return first + step * np.arange(int(cells) + 1)
 
 
-def describe_variable(name: str) -> dict[str, str]:
-    """CF attributes for one of the standard column names."""
+def describe_variable(name: str, unit: str | None = None) -> dict[str, str]:
+    """CF attributes for one of the standard column names. A ``unit`` overrules that of the name."""
     if name in ("longitude", "latitude"):
         towards = "east" if name == "longitude" else "north"
         return {"standard_name": name, "long_name": name, "units": f"degrees_{towards}"}
@@ -118,5 +118,5 @@ def describe_variable(name: str) -> dict[str, str]:
         return attributes | {"long_name": f"draw {parts[2]} of {attributes['long_name']}"}
     attributes = {"long_name": variable_words(name)}
     attributes |= {"standard_name": _STANDARD_NAMES[name]} if name in _STANDARD_NAMES else {}
-    unit = variable_unit(name)
+    unit = unit or variable_unit(name)
     return attributes | ({"units": _CF_UNITS.get(unit, unit)} if unit else {})

@@ -3,14 +3,18 @@
 from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 from ...errors import InputError, column_choice
+from ..base.quantities import SCALARS
 from .columns import ColumnChoices
 from .raw_table import RawTable
 from .read_back import VALUE_ROLES
 
+# The statements that bear on scalar gravity alone.
+_OF_GRAVITY = ("datum", "tide_system")
 # The options that bear on the measured values alone.
-_OF_VALUES = ("grid_north", "axes", "datum")
+_OF_VALUES = ("grid_north", "axes", *_OF_GRAVITY)
 # The standard column that an option or a role bears on, where that has another name.
 _COLUMN_OF = dict.fromkeys(("crs", "fixed_height", "easting", "northing"), "longitude")
 
@@ -29,7 +33,9 @@ def bearing_on(options: Collection[str], columns: Collection[str]) -> list[str]:
 
     def bears(name: str) -> bool:
         if name in _OF_VALUES:
-            return any(each in columns for each in VALUE_ROLES)
+            return any(
+                each in columns for each in (SCALARS if name in _OF_GRAVITY else VALUE_ROLES)
+            )
         whole = name.removesuffix("_minutes").removesuffix("_seconds")
         return _COLUMN_OF.get(name, whole) in columns or name in ("orthometric_height", "height")
 
@@ -50,7 +56,7 @@ def remaining_options(
         spent.discard("crs")
     elif "crs" in spent or (not crs and _states_input_crs(raw)):
         raw.crs, raw.frames = None, {**earlier.frames, **raw.frames}
-    choices.used.update("stated datum" if name == "datum" else name for name in spent)
+    choices.used.update(f"stated {name}" if name in _OF_GRAVITY else name for name in spent)
     names = {role: name for role, name in choices.names.items() if role not in spent}
     if read := [role for role in choices.names if role in spent and role in earlier.columns]:
         raw.note(f"aerograv wrote this table, so its own {', '.join(read)} are read")
@@ -60,10 +66,27 @@ def remaining_options(
         choices,
         names=names,
         delivery=replace(choices.delivery, grid_north="grid_north" in given.keys() - spent),
-        statements=replace(choices.statements, **dict.fromkeys(spent & {"datum"})),
     )
+    chosen = {raw.headers[i] for role, i in remaining.find(raw.headers).items() if role in SCALARS}
+    if chosen <= earlier.columns:  # the input's own gravity has been through neither
+        now: dict[str, Any] = {"datum": None, "tide_system": earlier.tide_system}
+        stated = replace(choices.statements, **{name: now[name] for name in spent & now.keys()})
+        remaining = replace(remaining, statements=stated)
     _warn_of_unlevelled(raw, remaining)
     return remaining, None if "crs" in spent else crs
+
+
+def warn_of_fitted_values(raw: RawTable) -> None:
+    """A delivery's channels under the standard names are a fit, which has next to no noise."""
+    own = raw.read_back.columns
+    is_delivery = any(f"{role}_fitted" in own for role in VALUE_ROLES)
+    read = [raw.headers[i] for role, i in raw.read.items() if role in VALUE_ROLES]
+    if is_delivery and (fitted := [name for name in read if name in own and name in VALUE_ROLES]):
+        raw.note(
+            f"the values of {', '.join(fitted)} come from an earlier fit and are no observations, "
+            "so error bars from them are too small; read the survey that was fitted",
+            True,
+        )
 
 
 def _given(choices: ColumnChoices, crs: str | None) -> dict[str, str]:
@@ -74,6 +97,7 @@ def _given(choices: ColumnChoices, crs: str | None) -> dict[str, str]:
         "grid_north": choices.delivery.grid_north or None,
         "axes": choices.delivery.axes,
         "datum": choices.statements.datum,
+        "tide_system": choices.statements.tide_system,
     }
     return {name: f"{name}={value}" for name, value in options.items() if value is not None}
 

@@ -33,6 +33,8 @@ class ReadBack:
     units: Mapping[str, str] = field(default_factory=dict)
     crs: str | None = None
     axes: tuple[str, ...] = ()
+    #: The tide system to which their gravity was converted, if it was.
+    tide_system: str | None = None
 
     @classmethod
     def of(cls, headers: Sequence[str], metadata: Mapping[str, Any]) -> Self:
@@ -48,6 +50,7 @@ class ReadBack:
                 _texts(_decoded(metadata.get("column_units", {}))),
                 str(crs) if crs else None,
                 tuple(map(str, _decoded(metadata.get("input_axes", ())))),
+                _converted_to(_decoded(metadata.get("survey_settings", {}))),
             )
         return cls(_told_by_headers(headers))
 
@@ -76,6 +79,12 @@ def _told_by_headers(headers: Sequence[str]) -> frozenset[str]:
         levelled += scalars * ("correction" in held)
         return frozenset(held & {*places, *levelled, *corrections})
     return frozenset()
+
+
+def _converted_to(settings: Mapping[str, Any]) -> str | None:
+    return next(
+        (each["converted_to"] for each in settings.values() if "converted_to" in each), None
+    )
 
 
 def _decoded(value: Any) -> Any:
