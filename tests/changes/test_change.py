@@ -148,9 +148,13 @@ def test_a_local_error_of_the_old_survey_is_found(fits, small):
     [
         ("179.8/180.2/-60.1/-59.9", 0.01, None),
         ("-20000/20000/-10000/10000", 1000, "EPSG:3031"),
+        ("179.805/180.205/-60.1/-59.9", 0.01, None),
+        ("179.7/180.1/-60.1/-59.9", 0.01, None),
+        ("-17300/22700/-2700/17300", 1000, "EPSG:3031"),
+        ("-17300/22700/-2700/17300", 1000, "EPSG:3413"),
         ("3000000/3040000/1700000/1720000", 1000, "EPSG:2232"),
     ],
-    ids=["antimeridian", "pole", "feet"],
+    ids=["antimeridian", "pole", "edge on it", "beside it", "south pole", "north pole", "feet"],
 )
 def test_places_have_their_outlines_and_areas(grid):
     nodes, score = grid_nodes(*grid), np.zeros((21, 41))
@@ -158,10 +162,12 @@ def test_places_have_their_outlines_and_areas(grid):
     table = pd.DataFrame(dict(zip(("longitude", "latitude"), nodes.flat(), strict=True)))
     found = Patches.of(Targets(table, nodes=nodes), 2 * score.ravel(), score.ravel(), 5, 0)
     assert found.table[["points", "largest_change"]].to_numpy().tolist() == [[9, -18], [71, 12]]
-    rings = found.geometries[1]["coordinates"][0]
+    rings = [ring for part in found.geometries[1]["coordinates"] for ring in part]
+    assert all(np.abs(ring).max() <= 180 and ring[0] == ring[-1] for ring in rings)
     area = sum(Geod(ellps="GRS80").polygon_area_perimeter(*np.transpose(r))[0] for r in rings)
     assert found.table["area_km2"][1] == pytest.approx(area / 1e6, rel=0.003)
-    inside = Polygons.of(found.geometries[1]).contains(*nodes.flat(), 0.0)
+    # Within 1 m, since nodes on the antimeridian lie on the cut.
+    inside = Polygons.of(found.geometries[1]).contains(*nodes.flat(), 1.0)
     assert np.array_equal(inside, found.number == 2)
 
 

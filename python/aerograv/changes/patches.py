@@ -18,6 +18,7 @@ from ..data.coordinates.geometry import (
 )
 from ..data.grids.nodes import GridNodes
 from ..pipeline.restore.targets import Targets
+from .antimeridian import cut_polygon
 
 # A scattered point can be joined to this many of the nearest, as a node is to those around it.
 _NEIGHBOURS = 8
@@ -145,10 +146,9 @@ class _Cells:
         contours: Any = contour_generator(z=inside, fill_type="OuterOffset").filled(
             _OUTLINE_LEVEL, 2
         )
-        centre = wrap_longitude(np.asarray(self.degrees(column[0], row[0])[0]))
         polygons = []
         for corners, offsets in zip(*contours, strict=True):
-            longitude, latitude = self.degrees(*(corners + first).T)
-            places = np.c_[wrap_longitude(longitude, centre), latitude].round(_DECIMALS)
-            polygons.append([ring.tolist() for ring in np.split(places, offsets[1:-1])])
+            places = np.column_stack(self.degrees(*(corners + first).T))
+            for part in cut_polygon(np.split(places, offsets[1:-1])):
+                polygons.append([ring.round(_DECIMALS).tolist() for ring in part])
         return {"type": "MultiPolygon", "coordinates": polygons}
