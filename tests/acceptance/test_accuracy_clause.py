@@ -3,6 +3,7 @@
 import pytest
 
 import aerograv as ag
+from aerograv.acceptance.verdict import remarks
 
 PLAN = ag.FlightPlan("12/12.6/41/41.5", line_spacing="7km", tie_spacing="25km", sampling_rate=0.02)
 
@@ -37,3 +38,18 @@ def test_the_accuracy_is_judged_once_all_is_flown(tmp_path):
 def test_a_faulty_clause_is_refused(clause, message):
     with pytest.raises(ag.InputError, match=message):
         ag.accept([], PLAN, {"accuracy": clause})
+
+
+def test_good_older_data_elsewhere_do_not_pass_a_poor_block():
+    old = ag.FlightPlan("12/12.6/41/41.4", line_spacing="3km", sampling_rate=0.02)
+    new = ag.FlightPlan("12.62/12.8/41/41.4", line_spacing="7km", sampling_rate=0.02)
+    flown = ag.simulate(new, noise=ag.Noise(white=6))
+    solution = ag.downward_continue([ag.simulate(old, noise=ag.Noise(white=0.3)), flown])
+    whole, block = (
+        ag.accuracy_by_wavelength(solution, "5km", goal=goal)["ground"][0]
+        for goal in (None, "12.62/12.8/41/41.4")
+    )
+    clause = {"rms": 1.1 * whole, "half_wavelength": "5km"}
+    result = ag.accept(flown, new, {"accuracy": clause}, given=solution, gain=False)
+    assert list(result.breaches["value"]) == pytest.approx([block], rel=0.15)
+    assert any("mGal, from the given solution" in each for each in remarks(result))

@@ -88,3 +88,11 @@ def test_repeat_lines(planned):
     assert levelled.passed and not levelled.unchecked
     three = judge(pd.concat([two, passes[2]]), {"repeats": {"rms": 1.3}}, PLAN)
     assert three.passed and list(three.cured["flown_line"]) == ["200"]
+
+
+def test_a_dead_meter_and_a_copy_of_a_flight_prove_nothing():
+    flown = fly()
+    dead = judge(flown.assign(**{G: 0.0}), NOISE, complete=True)
+    assert not dead.passed and "constant" in dead.unchecked["noise"]
+    twice = judge([flown, flown], {"repeats": {"rms": 0.01}}, complete=True)
+    assert not twice.passed and "repeats" in twice.unchecked

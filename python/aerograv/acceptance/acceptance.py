@@ -29,7 +29,7 @@ from .fitted import FlownField
 from .flying import check_complete, check_flying, check_gaps
 from .gain import predicted_gains
 from .matching import Matcher
-from .noise import check_noise
+from .noise import check_noise, check_readings_vary
 from .reflights import Segment, segments_to_fly
 from .repeats import check_repeats
 from .specification import Amount, Specification
@@ -200,6 +200,7 @@ def accept(
         check_gaps(each)
         whole = complete or len(each.by_line) == len(lines.lines)
         check_repeats(each, check_crossovers(each, whole))
+        check_readings_vary(each)
         if complete:
             check_complete(each)
     check_accuracy(

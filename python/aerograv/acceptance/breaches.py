@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -47,7 +48,7 @@ class Inspection:
     #: For each clause that could not be checked, or not everywhere, the reason.
     unchecked: dict[str, str] = field(default_factory=dict)
     #: Figures of the whole survey, such as the RMS of the crossovers.
-    statistics: dict[str, float] = field(default_factory=dict)
+    statistics: dict[str, Any] = field(default_factory=dict)
     #: For each pass, figures such as its largest deviation.
     figures: dict[FlownPass, dict[str, float]] = field(default_factory=lambda: defaultdict(dict))
 

@@ -28,6 +28,13 @@ from .matching import FlownPass
 _SAME_READING = 0.01
 
 
+def readings(flown: CrossedLines) -> Floats:
+    """For each residual, the value that was observed."""
+    observed = np.empty(len(flown.residuals))
+    observed[flown.rows] = np.concatenate([each.observed for each in flown.reduced])
+    return observed
+
+
 def rows_in(solution: Solution, flown: CrossedLines) -> Integers:
     """For each residual, its row in the solution's observations, or -1."""
     table = solution.observations
@@ -39,8 +46,7 @@ def rows_in(solution: Solution, flown: CrossedLines) -> Integers:
     longitude, latitude, value = (
         table[["longitude", "latitude", "observed"]].to_numpy(float)[rows].T
     )
-    observed, points = np.empty(len(flown.residuals)), flown.residuals.points
-    observed[flown.rows] = np.concatenate([each.observed for each in flown.reduced])
+    observed, points = readings(flown), flown.residuals.points
     nearest = KDTree(np.c_[geocentric(longitude, latitude), value]).query(
         np.c_[geocentric(points.longitude, points.latitude), observed],
         distance_upper_bound=_SAME_READING,
@@ -80,6 +86,10 @@ class FlownField:
         except AerogravError as error:
             self.failure = f"no field could be fitted to the flown lines ({error})"
             return None
+
+    @property
+    def is_given(self) -> bool:
+        return self._given is not None and self.solution is self._given
 
     def _on_plan(self) -> list[Survey]:
         """The surveys without their turns, in which a gravimeter reads nothing of use."""

@@ -17,7 +17,7 @@ from ..data.base.quantities import short_unit
 from ..planning.noise import Noise
 from ..planning.noise_process import filter_weights
 from .breaches import Inspection
-from .fitted import FlownField
+from .fitted import FlownField, readings
 from .matching import FlownPass
 from .specification import Amount
 from .stretches import united
@@ -30,6 +30,8 @@ _FOURTH_DIFFERENCE = np.array([1, -4, 6, -4, 1]) / np.sqrt(70)
 _OVERLAPS = 4
 # A stretch with fewer values says nothing about its noise.
 _MIN_VALUES = 5
+# So many equal readings, and no others, are not those of a working meter.
+_MIN_CONSTANT_VALUES = 20
 # So many passes let a fit tell smooth noise from the signal, which neighbours share.
 _MIN_PASSES = 6
 # So many crossings do that too.
@@ -54,6 +56,19 @@ def check_noise(inspection: Inspection, field: FlownField) -> None:
         _check(inspection, "fourth_difference", series, limit)
     if limit := specification.limit("noise", "std", flown.quantity):
         _check_fitted(inspection, field, limit)
+
+
+def check_readings_vary(inspection: Inspection) -> None:
+    """A dead meter, or a column of zeros, has no noise and no crossover differences."""
+    observed = readings(inspection.flown)
+    dead = {
+        each.line
+        for each in inspection.passes
+        if len(each.rows) >= _MIN_CONSTANT_VALUES and not np.ptp(observed[each.rows])
+    }
+    for clause in ("noise", "crossovers", "repeats"):
+        if dead and clause in inspection.specification:
+            inspection.unchecked[clause] = f"the readings of {len(dead):,} line(s) are constant"
 
 
 def _check_fitted(inspection: Inspection, field: FlownField, limit: float) -> None:

@@ -13,6 +13,8 @@ from .specification import LEVELLINGS, Amount
 
 # Passes that share fewer samples, as where a re-flight joins its line, are not compared.
 _MIN_SHARED_SAMPLES = 10
+# In the data's unit. Passes that differ by less are one pass that was delivered twice.
+_COPY_RMS = 1e-6
 
 
 def check_repeats(inspection: Inspection, replaced: set[int]) -> None:
@@ -76,6 +78,8 @@ def _compared(inspection: Inspection, replaced: set[int]) -> pd.DataFrame:
             values, places = difference[own], along[pairs.row[:, own]]
             if degree >= 0:
                 values = values - np.polynomial.Polynomial.fit(places[0], values, degree)(places[0])
+            if rms(values) < _COPY_RMS:
+                continue
             for side in (0, 1):
                 track = residuals.line[pairs.row[side, own[0]]]
                 extent = places[side].min(), places[side].max()

@@ -50,7 +50,8 @@ def remarks(result: Acceptance) -> list[str]:
             texts.append(f"repeatability of one pass{of}: {found['repeatability']:.2f} {unit}")
         if "accuracy" in found:
             texts.append(
-                f"accuracy of the result: {found['accuracy']:.3g}, as its clause defines it"
+                f"accuracy of the result, as its clause defines it: {found['accuracy']:.3g} "
+                f"{found['accuracy_unit']}, from {found['accuracy_from']}"
             )
     if count := len(result.reflights):
         length, hours = result.reflights[["length", "hours"]].sum(skipna=False)

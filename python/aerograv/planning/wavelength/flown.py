@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...collocation.solve.field import CollocationField
 from ...collocation.solve.tiled_field import TiledField
-from ...data.base.arrays import Flags, Floats
+from ...data.base.arrays import Flags, Floats, Integers
 from ...data.base.quantities import GEOID_HEIGHT
 from ...data.coordinates.points import Points
 from ...errors import InputError, warn
@@ -88,14 +88,29 @@ def accuracy_by_wavelength(
     >>> list(table)
     ['half_wavelength', 'low_pass', 'flight_level', 'ground', 'recovered', 'line_noise']
     """
-    wanted, knowledge = WantedFilters.of(half_wavelength, low_pass), _knowledge_of(solution)
+    return accuracy_of_lines(solution, WantedFilters.of(half_wavelength, low_pass), quantity, goal)
+
+
+def accuracy_of_lines(
+    solution: Solution,
+    wanted: WantedFilters,
+    quantity: str | None,
+    goal: Any = None,
+    rows: Integers | None = None,
+    speed: float | None = None,
+) -> pd.DataFrame:
+    """The ``rows`` of the observations, by default all, give the area and the flight level. A
+    filter in seconds is flown at ``speed``, by default that of the largest survey."""
+    knowledge = _knowledge_of(solution)
     check_goal_quantity(quantity := quantity or knowledge.usual_quantity)
     model, covariance = knowledge.fitted, knowledge.model.covariance
     resolved = np.pi / (covariance.resolved or float(covariance.wavenumber[-1]))
-    layout = SurveyLayout.of(solution.observations, model.footprint.plane, 2 * resolved)
+    observations = solution.observations if rows is None else solution.observations.iloc[rows]
+    layout = SurveyLayout.of(observations, model.footprint.plane, 2 * resolved)
     if (noise := LineNoise.fitted(solution)) is not None:
         layout = replace(layout, stations=layout.stations[:0])
-    filters = wanted.filters(noise.speed if noise else None, longest_half_wavelength(knowledge))
+        speed = speed or noise.speed
+    filters = wanted.filters(speed, longest_half_wavelength(knowledge))
     points, side = _within_data(layout, knowledge) if goal is None else _over(goal, knowledge)
 
     levels, record = [knowledge.on_ground(points)], attributes_of(solution)
