@@ -239,3 +239,13 @@ def test_geojson_keeps_within_180_degrees(region, parts):
         lines = [np.array(line) for line in (lines if parts > 1 else [lines])]
         assert len(lines) == parts and all(abs(line[:, 0]).max() <= 180 for line in lines)
         assert sum(np.ptp(line[:, 0]) for line in lines) == pytest.approx(0.9 + 0.1 * parts)
+
+
+def test_a_part_of_a_plan_samples_the_synthetic_field_of_the_whole():
+    """The last line lies beyond 42.5 degrees, where another field begins."""
+    plan = ag.FlightPlan("12/12.1/42.3/42.6", line_spacing="11km", heading=90, sampling_rate=0.02)
+    whole = ag.simulate(plan)
+    north = whole[whole["line"] == whole["line"][whole["latitude"].idxmax()]]
+    part = ag.simulate(plan, deviations=ag.Deviations(lines=[north["line"].iloc[0]]))
+    assert part["latitude"].min() > 42.5 and part.attrs["synthetic_latitude_deg"] == 40
+    assert np.allclose(part["gravity_disturbance"], north["gravity_disturbance"], atol=0.01)

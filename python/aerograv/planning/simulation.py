@@ -26,7 +26,7 @@ from .line_plan import LinePlan
 from .noise import Noise
 from .plan import FlightPlan
 from .plan_reading import line_plan
-from .synthetic import synthetic_model
+from .synthetic import field_latitude, synthetic_model
 
 
 def simulate(
@@ -82,11 +82,12 @@ def simulate(
     """
     noise, channels = noise or Noise(), instrument_named(instrument).channels
     table = _planned_samples(plan, reference)
+    # That of the whole plan, so that all its flights sample one field.
+    latitude = float(table["latitude"].median())
     if deviations is not None:
         table, recorded, planted = fly_off_plan(table, deviations, seed)
-    truth = with_synthetic_model(
-        known_field(reference, with_data=False), float(table["latitude"].median())
-    )
+    known = known_field(reference, with_data=False)
+    truth = with_synthetic_model(known, latitude)
     tracks, places = find_tracks(table), truth.heights.locate(table, "free")
     if below := np.count_nonzero(truth.heights.clearance(places) < -1e-3):
         raise InputError(f"{below:,} points of the tracks lie below the terrain")
@@ -113,6 +114,8 @@ def simulate(
         flight[tracks.order] = tracks.line // noise.flight_lines + 1
         table["flight"] = flight
     table.attrs = result_metadata(truth, [table]) | {"seed": seed, "noise": describe_noise(noise)}
+    if known.model is None:
+        table.attrs["synthetic_latitude_deg"] = field_latitude(latitude)
     if deviations is not None:
         table = table[recorded].reset_index(drop=True)
         table.attrs |= {"deviations": describe_noise(deviations), "planted": planted}

@@ -10,8 +10,15 @@ from ..reference.model import Coefficients, GravityModel, packed_size
 
 #: The maximum degree, as in the most detailed global models.
 SYNTHETIC_DEGREE = 2160
+#: In degrees, the width of the band of latitudes that share a field.
+BAND_DEG = 5.0
 # The variance of gravity per unit of ln(degree) at degree 360, as in hilly country.
 _POWER_AT_360_MGAL2 = 250.0
+
+
+def field_latitude(latitude: float) -> float:
+    """The latitude whose field serves this one."""
+    return BAND_DEG * round(latitude / BAND_DEG)
 
 
 def synthetic_model(latitude: float, seed: int = 0) -> GravityModel:
@@ -45,7 +52,7 @@ def synthetic_model(latitude: float, seed: int = 0) -> GravityModel:
     """
     if not abs(latitude) <= 90 or seed < 0:
         raise InputError("a synthetic model needs a latitude from -90 to 90, and a seed from 0 up")
-    radius = float(GRS80.geocentric(np.array(5.0 * round(latitude / 5)), np.array(0.0))[1])
+    radius = float(GRS80.geocentric(np.array(field_latitude(latitude)), np.array(0.0))[1])
     n = np.arange(SYNTHETIC_DEGREE + 1.0)
     k = np.maximum(n, 100) / radius
     variance = (

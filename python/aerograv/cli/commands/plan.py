@@ -90,9 +90,10 @@ def _print_accuracy(accuracy: "Accuracy") -> None:
     levels = accuracy_in_words(accuracy.flight_level, quantity)
     if quantity != GEOID_HEIGHT:
         levels += f" at flight level, {factor * accuracy.ground:.2f} on the ground"
-    console.say(
-        f"accuracy{of}: {levels}; shortest resolved wavelength {accuracy.resolution / 1000:.1f} km"
-    )
+    resolved = f"shortest resolved wavelength {accuracy.resolution / 1000:.1f} km"
+    if accuracy.resolution == float("inf"):
+        resolved = "the plan's own lines resolve no wavelength"
+    console.say(f"accuracy{of}: {levels}; {resolved}")
     if accuracy.accuracy_before is not None:
         before, after = (
             accuracy_in_words(each, quantity)

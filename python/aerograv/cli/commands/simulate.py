@@ -15,6 +15,8 @@ from ..plan_options import NoiseOptions, PlanOptions, places_of_flight, print_pl
 from ..reference_options import ReferenceOptions
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from ...planning.deviations import Deviations
     from ...planning.line_plan import LinePlan
     from ...planning.noise import Noise
@@ -30,6 +32,8 @@ _SIZES_OF = {
 }
 # The options of a plan that also apply to lines from a file.
 _FLIGHT_OPTIONS = ("speed", "height", "drape", "sampling_rate", "turn_seconds")
+# Tracks that come this close to the edge of the synthetic field's band of latitudes get a note.
+_NEAR_BAND_EDGE_DEG = 0.25
 
 
 @dataclass
@@ -180,6 +184,19 @@ def _flight(tracks: Path | None, options: PlanOptions, inputs: Inputs) -> tuple[
     return flight, flight
 
 
+def _say_if_near_another_field(table: "pd.DataFrame") -> None:
+    from ...planning.synthetic import BAND_DEG
+
+    if (middle := table.attrs.get("synthetic_latitude_deg")) is None:
+        return
+    if (table["latitude"] - middle).abs().max() > BAND_DEG / 2 - _NEAR_BAND_EDGE_DEG:
+        console.say(
+            f"the synthetic field is that of latitudes {middle - BAND_DEG / 2:g} to "
+            f"{middle + BAND_DEG / 2:g}; a flight whose middle lies outside them gets another, so "
+            "give --model if the two are to be combined"
+        )
+
+
 def simulate(
     output: Output,
     options: PlanOptions,
@@ -216,6 +233,7 @@ def simulate(
     error = next(name for name in table if name.endswith("error"))
     unit = short_unit(error.removesuffix("_error")) if error != "error" else "mGal"
     console.say(f"field: {table.attrs['model']}; noise: {table[error].std():.2f} {unit}")
+    _say_if_near_another_field(table)
     for each in table.attrs.get("planted", ()):
         place = f"{each['start'] / 1000:.1f} to {each['end'] / 1000:.1f} km"
         console.say(f"planted: {each['kind']} on line {each['line']}, from {place}")

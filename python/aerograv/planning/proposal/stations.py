@@ -48,7 +48,8 @@ def steps_of_stations(scene: Scene, request: Request, hours: float) -> Steps:
         "line_km": 0.0,
         "cumulative_hours": request.station_minutes / 60 * np.arange(1, len(points) + 1),
     }
-    vertices = np.c_[wrap_longitude(points.longitude), points.latitude, points.height.round(2)]
+    heights = np.ceil(100 * points.height) / 100  # up, so that no station lies under the ground
+    vertices = np.c_[wrap_longitude(points.longitude), points.latitude, heights]
     features = [
         {
             "type": "Feature",
