@@ -19,7 +19,8 @@ EXAMPLES = {
     "geoid": f"{_INPUTS}\n--ground stations.csv --validate levelling.csv --spacing 2m -o geoid.gtx",
     "predict": "solution.nc --at truth.csv --quantity gravity_anomaly -o at.csv",
     "deliver": f"{_INPUTS}\n--quantity gravity_disturbance --quantity vertical_gradient\n"
-    "--correction-density 2670 --grid-crs EPSG:32613 --grid-format grd -o delivery",
+    "--correction-density 2670 --terrain-radius 30km\n"
+    "--grid-crs EPSG:32613 --grid-format grd -o delivery",
     "draw": "solution.nc --spacing 2m --count 20 --seed 1 -o draws.nc",
     "accuracy": "solution.nc --half-wavelength 5km --low-pass butterworth:100:4",
     "change": "solution.nc solution.nc --spacing 2m -o change.nc --places places.geojson",

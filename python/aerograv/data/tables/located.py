@@ -134,8 +134,10 @@ def _joined(given: pd.DataFrame, part: LocatedRows) -> pd.DataFrame:
     columns, spare = dict(given.items()), part.given.spare
     for name, values in part.computed.set_axis(part.rows).items():
         if name in columns:
-            is_real = pd.api.types.is_float_dtype(values)
-            columns[name] = columns[name].astype(float) if is_real else columns[name]
+            # Not by astype, in which pandas sets a filter that hides other threads' warnings.
+            if pd.api.types.is_float_dtype(values):
+                real = columns[name].to_numpy(float, na_value=np.nan)
+                columns[name] = pd.Series(real, given.index)
             continue
         if len(values) < len(given):
             values = _with_room_for_gaps(values)

@@ -237,7 +237,7 @@ def _placed_rows(
     holes = table.drop(columns=["flight", "campaign", "line"], errors="ignore").isna()
     if table.empty:
         raise InputError("there is no complete row of data", raw.source)
-    if not (unplaced := holes.any(axis=1)).any():
+    if not (unplaced := holes.to_numpy().any(axis=1)).any():
         return table
     row = int(unplaced.argmax())
     if not is_survey or unplaced.all():
