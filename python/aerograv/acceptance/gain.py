@@ -8,11 +8,13 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from ..data.base.arrays import Floats
+from ..data.base.numerics import GOLDEN_RATIO
 from ..data.base.quantities import GRADIENT, GRADIENTS
 from ..data.coordinates.geometry import wrap_longitude
 from ..data.coordinates.points import Points
 from ..errors import InputError
 from ..pipeline.restore.solution import Solution
+from ..planning.accuracy import REMOVE_DEGREE
 from ..planning.given.forecast import Forecast
 from ..planning.given.knowledge import Knowledge
 from ..planning.given.pilot import PilotKnowledge
@@ -43,12 +45,8 @@ _SEGMENT_MEANS = 16
 # In the channel's unit. A re-flight shares the survey's datum and is levelled to it, so it must
 # not count as a second measurement of that level.
 _FREE_BIAS = 30.0
-# The degree that the reference is taken to remove, as in the accuracy of a plan.
-_REMOVE_DEGREE = 360
 # The cosine of 60 degrees. A line that departs more from the main direction is a tie line.
 _TIE_COSINE = 0.5
-# Its multiples, less their whole parts, spread evenly across a strip.
-_GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
 class Gains(NamedTuple):
@@ -79,7 +77,7 @@ def predicted_gains(
         solution, source = field.solution, "the flown lines"
         knowledge = SolutionKnowledge(solution)
     else:
-        knowledge = PilotKnowledge([_covering(inspections)], reference, _REMOVE_DEGREE)
+        knowledge = PilotKnowledge([_covering(inspections)], reference, REMOVE_DEGREE)
         solution, source = None, "the reference"
     if quantity is None:
         only_gradients = all(each.flown.quantity in GRADIENTS for each in inspections)
@@ -232,7 +230,7 @@ def _area(
         ]
         bounds = np.unique(np.concatenate(edges))
         along = (bounds[1:] + bounds[:-1]) / 2
-        across = ((count + np.arange(len(along))) * _GOLDEN_RATIO % 1 - 0.5) * widths[number]
+        across = ((count + np.arange(len(along))) * GOLDEN_RATIO % 1 - 0.5) * widths[number]
         place = line.place_at(along)
         places.append(place + across[:, None] * normalised(np.cross(place, line.heading_at(along))))
         weights.append(np.diff(bounds) * widths[number] * (not is_tie[number]))

@@ -8,6 +8,9 @@ from ..errors import InputError
 from .files.atomic import atomic_path
 from .files.source import FilePath, read_text
 
+#: The endings of the names of GeoJSON files.
+GEOJSON_SUFFIXES = (".geojson", ".json")
+
 
 def read_geojson(path: FilePath) -> dict[str, Any]:
     try:

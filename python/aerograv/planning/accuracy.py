@@ -42,8 +42,8 @@ _MAP_NODES_WITH_DATA = 700
 _SAMPLES_A_SPACING = 5
 # The number of a plan's places that are compared with a solution's area.
 _REACH_NODES = 10_000
-# The degree up to which the processing removes a global model, unless the user says otherwise.
-_REMOVE_DEGREE = 360
+#: The degree up to which the processing removes a global model, unless the user says otherwise.
+REMOVE_DEGREE = 360
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +106,7 @@ def predict_accuracy(
     reference: Reference | None = None,
     noise: Noise | None = None,
     *,
-    remove_degree: int = _REMOVE_DEGREE,
+    remove_degree: int = REMOVE_DEGREE,
     instrument: str = "gravimeter",
     given: Solution | None = None,
     quantity: str | None = None,
@@ -191,7 +191,7 @@ class AccuracyPredictor:
         self,
         plans: Sequence[FlightPlan],
         reference: Reference | None,
-        remove_degree: int = _REMOVE_DEGREE,
+        remove_degree: int = REMOVE_DEGREE,
         given: Solution | None = None,
         quantity: str | None = None,
         goal: Any = None,
@@ -202,7 +202,7 @@ class AccuracyPredictor:
         self.knowledge: Knowledge
         if given is None:
             self.knowledge = PilotKnowledge(plans, reference, remove_degree)
-        elif remove_degree != _REMOVE_DEGREE:
+        elif remove_degree != REMOVE_DEGREE:
             raise InputError(
                 "a `given` solution has its own degree, so it takes no `remove_degree`"
             )

@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..pipeline.restore.solution import Solution
 from ..reference.reference import Reference
 from ..runtime import report_progress
-from .accuracy import Accuracy, AccuracyPredictor
+from .accuracy import REMOVE_DEGREE, Accuracy, AccuracyPredictor
 from .given.goal import accuracy_in_words, shown_unit
 from .instruments import instrument_named
 from .noise import Noise
@@ -104,7 +104,7 @@ def design(
     height: Sequence[float] | None = None,
     target: float | None = None,
     at: str = "ground",
-    remove_degree: int = 360,
+    remove_degree: int = REMOVE_DEGREE,
     instrument: str = "gravimeter",
     given: Solution | None = None,
     quantity: str | None = None,

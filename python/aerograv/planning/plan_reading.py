@@ -23,7 +23,7 @@ from ..data.tables.columns import ColumnChoices
 from ..data.tables.table import target_table
 from ..errors import InputError
 from ..io.files.source import FilePath, read_text
-from ..io.geojson import read_geojson
+from ..io.geojson import GEOJSON_SUFFIXES, read_geojson
 from ..io.table_formats.layers.geojson import stated_crs
 from ..io.tables import load_points
 from ..reference.known_field import KnownField
@@ -31,8 +31,6 @@ from ..reference.reference import Reference, known_field
 from .line_plan import LinePlan, PlannedLine, distances, geocentric, geodetic
 from .plan import FlightPlan, draped
 
-#: The endings of the names of GeoJSON files.
-GEOJSON_SUFFIXES = (".geojson", ".json")
 # The properties that may hold a line's name, the first preferred.
 _NAME_PROPERTIES = ("line", "line_name", "linename", "line_no", "line_id", "name", "id")
 # The properties that describe the flight, the field of `PlannedLine` for each, and its least value.

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Exit, Option
 
 from .. import console, summary, writing
+from ..features_output import check_features_output, write_features
 from ..inputs import Inputs
 from ..opening import read_inputs
 from ..options import AlongTrackFilter, Output, Report, SurveyFiles
-from ..output_checks import check_table_output
 from ..reference_options import ReferenceOptions
 from ..spelling import with_options
 
@@ -98,11 +98,9 @@ def accept(
     """
     from ... import accept, load_solution
     from ...acceptance.specification import Specification
-    from ...io.geojson import write_geojson
-    from ...planning.plan_reading import GEOJSON_SUFFIXES, holds_lines, read_plan
+    from ...planning.plan_reading import holds_lines, read_plan
 
-    if not (as_geojson := output.suffix.lower() in GEOJSON_SUFFIXES):
-        check_table_output(output)
+    check_features_output(output)
     clauses = Specification.of(specification)
     lines: Any
     if holds_lines(plan):
@@ -125,11 +123,7 @@ def accept(
         gain=gain,
     )
     _print(result)
-    if as_geojson:
-        with writing.attempt(output):
-            write_geojson(result.geojson(), output)
-    else:
-        summary.write(result.reflights, output)
+    write_features(result.reflights, result.geojson, output)
     summary.write(result.breaches, breaches)
     summary.write(result.lines, line_table)
     summary.report(result, report)

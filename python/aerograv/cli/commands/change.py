@@ -6,10 +6,10 @@ from typing import Annotated
 from typer import Argument, Option
 
 from .. import console, summary, writing
+from ..features_output import check_features_output, write_features
 from ..inputs import Inputs
 from ..opening import read_target
 from ..options import Figure, Output, Report
-from ..output_checks import check_table_output
 from ..target_options import TargetOptions
 
 # The most places that are printed: a screenful. The files hold all.
@@ -52,12 +52,8 @@ def change(
     from ... import change, load_solution
     from ...changes.change import change_headline, change_summary, change_variables
     from ...changes.pair import SolutionPair
-    from ...io.geojson import write_geojson
-    from ...planning.plan_reading import GEOJSON_SUFFIXES
 
-    as_geojson = places is not None and places.suffix.lower() in GEOJSON_SUFFIXES
-    if places and not as_geojson:
-        check_table_output(places)
+    check_features_output(places)
     pair = SolutionPair(load_solution(old), load_solution(new))
     quantity = pair.quantity(quantity)
     target.check(output, change_variables(quantity))
@@ -75,11 +71,7 @@ def change(
         summary.table(result.places.dropna(axis=1), _MAX_ROWS)
     summary.choices(result.map)
     summary.write(result.map, output)
-    if places and as_geojson:
-        with writing.attempt(places):
-            write_geojson(result.geojson(), places)
-    else:
-        summary.write(result.places, places)
+    write_features(result.places, result.geojson, places)
     if figure is not None:
         from ...report.change import change_panels
         from ...report.document import write_figure

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from .. import console, summary, writing
+from .. import console, summary
+from ..features_output import check_features_output, write_features
 from ..goal_options import GoalOptions
 from ..options import Figure, Output, Report
 from ..output_checks import check_table_output
@@ -49,11 +50,8 @@ def plan(
     With a noise option, a goal, a half-wavelength, --given or a further output, its accuracy is
     predicted too.
     """
-    from ...io.geojson import write_geojson
 
-    as_geojson = output.suffix.lower() in (".geojson", ".json")
-    if not as_geojson:
-        check_table_output(output)
+    check_features_output(output)
     flight, filters = options.build(), wavelengths.checked()
     reference, wanted = goal_options.read(reference_options, flight)
     points = flight.points(reference) if goal_options.given is None else None
@@ -74,11 +72,7 @@ def plan(
             summary.write(accuracy.by_wavelength, accuracy_table)
         summary.write(accuracy.map, accuracy_map)
         summary.figure("accuracy", accuracy, figure)
-    if as_geojson:
-        with writing.attempt(output):
-            write_geojson(flight.geojson(reference), output)
-    else:
-        summary.write(points, output)
+    write_features(points, lambda: flight.geojson(reference), output)
 
 
 def _print_accuracy(accuracy: "Accuracy") -> None:

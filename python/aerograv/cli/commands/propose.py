@@ -8,8 +8,8 @@ from typer import Argument, Option
 
 from ...errors import InputError
 from .. import console, summary, writing
+from ..features_output import check_features_output, write_features
 from ..options import Figure, Output, Report
-from ..output_checks import check_table_output
 from ..plan_options import NoiseOptions
 from ..reference_options import ReferenceOptions
 from ..target_options import corners
@@ -158,12 +158,10 @@ def propose(
     they are given.
     """
     from ... import load_solution, propose
-    from ...io.geojson import read_geojson, write_geojson
+    from ...io.geojson import read_geojson
     from ...planning.area import Area
-    from ...planning.plan_reading import GEOJSON_SUFFIXES
 
-    if not (as_geojson := output.suffix.lower() in GEOJSON_SUFFIXES):
-        check_table_output(output)
+    check_features_output(output)
     if region and polygon:
         raise InputError("give either --region or --polygon, not both")
     areas: dict[str, Any] = {"goal": goal, "region": read_geojson(polygon) if polygon else region}
@@ -192,11 +190,7 @@ def propose(
     except InputError as error:  # the solution is no option here, as it is for plan
         raise InputError(str(error).replace("`given` solution", "solution")) from None
     _print(proposal)
-    if as_geojson:
-        with writing.attempt(output):
-            write_geojson(proposal.geojson(), output)
-    else:
-        summary.write(proposal.table, output)
+    write_features(proposal.table, proposal.geojson, output)
     summary.write(proposal.curves, curves)
     summary.write(proposal.map, accuracy_map)
     if figure is not None:

@@ -14,7 +14,7 @@ from ..model.noise_model import NoiseArrays
 from ..model.observation_design import Equations
 from ..model.sparse import Sparse
 from .error_model import ErrorModel
-from .targets import joined_sites, restored_effects
+from .targets import restored_effects
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +44,7 @@ class AddedObservations:
 
         sizes = [len(each) for each in equations]
         whole = Equations(
-            joined_sites([each.sites for each in equations]),
+            Sites.joined([each.sites for each in equations]),
             np.r_[0, np.cumsum(np.concatenate([np.diff(each.start) for each in equations]))],
             in_turn([each.site for each in equations], [len(each.sites) for each in equations]),
             np.concatenate([each.weight for each in equations]),

@@ -159,12 +159,10 @@ class PosteriorErrors(Errors):
         targets = PosteriorTargets.joined([each.targets(each.depths) for each in parts])
         if not solved:
             targets = targets._replace(influence=0 * targets.influence)
-        posterior, size = self.form.posterior(distant=True), len(parts[0].points)
+        posterior = self.form.posterior(distant=True)
         of_copies = posterior.variances(targets.native(), core_execution("error bars"))
-        row = np.concatenate([each.depths.target + n * size for n, each in enumerate(parts)])
-        share = np.concatenate([each.depths.share for each in parts])
         omitted = np.concatenate([each.omitted.variance() for each in parts])
-        return omitted + np.bincount(row, share * of_copies, len(omitted))
+        return omitted + _at_points(parts, of_copies).ravel()
 
     def gradient_covariance(self, north: Self, east: Self) -> Floats:
         """From the variances of the three and of their differences, in two passes over the data."""
@@ -285,23 +283,25 @@ class PosteriorErrors(Errors):
 
 def _solved(errors: Sequence[PosteriorErrors]) -> Solved:
     """From one pass over the data, and without the omitted waves."""
-    first, depths = errors[0], [each.depths for each in errors]
+    first = errors[0]
     targets = PosteriorTargets.joined([each.targets(each.depths) for each in errors])
     variance, covariance = first.form.posterior(first.solves_distant_data).variances_with_effects(
         targets.native(),
         np.flatnonzero(first.form.effects.of_terrain),
         core_execution("error bars"),
     )
-    size = len(first.points)
-    row = np.concatenate([each.target + n * size for n, each in enumerate(depths)])
-    share = np.concatenate([each.share for each in depths])
-    variance, covariance = (
-        np.bincount(row, share * each, len(errors) * size).reshape(len(errors), size)
-        for each in (variance, covariance)
-    )
+    variance, covariance = _at_points(errors, variance), _at_points(errors, covariance)
     of_density = covariance / (first.density_std or 1.0)
     of_data = [each.density_error - left for each, left in zip(errors, of_density, strict=True)]
     return Solved(variance - of_density**2, np.array(of_data))
+
+
+def _at_points(errors: Sequence[PosteriorErrors], of_copies: Floats) -> Floats:
+    """From values at their joined copies to a row of values at the points for each."""
+    size = len(errors[0].points)
+    row = np.concatenate([each.depths.target + n * size for n, each in enumerate(errors)])
+    share = np.concatenate([each.depths.share for each in errors])
+    return np.bincount(row, share * of_copies, len(errors) * size).reshape(len(errors), size)
 
 
 def _on_lattice(

@@ -1,17 +1,14 @@
 """Computation points as the core's posterior takes them. See ``aerograv::Targets``."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from ... import _core
 from ...data.base.arrays import Floats, Integers
-from ...data.base.quantities import DISTURBANCE
 from ..fit.effect_errors import EffectErrors
 from ..model.frame import Sites
-from ..model.functionals import rows_of
 from ..model.sparse import Sparse
 
 
@@ -30,7 +27,7 @@ class PosteriorTargets(NamedTuple):
         sites, gains, gain_of, strength, influence, effects = zip(*parts, strict=True)
         first_gains = np.cumsum([0, *map(len, gains)])
         return cls(
-            joined_sites(sites),
+            Sites.joined(sites),
             [gain for each in gains for gain in each],
             np.concatenate([each + first_gains[n] for n, each in enumerate(gain_of)]),
             np.concatenate(strength),
@@ -59,15 +56,3 @@ def restored_effects(effects: EffectErrors, datum: Floats, terrain_std: Floats |
     values = np.reshape([each for _, each in parts], (len(parts), len(datum))).astype(float)
     dense = Sparse.dense(np.arange(len(datum)), values.T)
     return dense._replace(column=numbers[dense.column], columns=len(effects.covariance))
-
-
-def joined_sites(parts: Sequence[Sites]) -> Sites:
-    """`Sites.joined`, where only some of the parts have functionals."""
-    if any(each.functionals.size for each in parts):
-        parts = [
-            each
-            if each.functionals.size
-            else replace(each, functionals=rows_of(DISTURBANCE, 0 * each.x))
-            for each in parts
-        ]
-    return Sites.joined(parts)

@@ -33,6 +33,13 @@ class Sites:
 
     @classmethod
     def joined(cls, parts: Sequence["Sites"]) -> "Sites":
+        if any(each.functionals.size for each in parts):  # the others are gravity disturbances
+            parts = [
+                each
+                if each.functionals.size
+                else replace(each, functionals=rows_of(DISTURBANCE, 0 * each.x))
+                for each in parts
+            ]
         return cls(*map(np.concatenate, zip(*(vars(each).values() for each in parts), strict=True)))
 
     def __len__(self) -> int:

@@ -4,6 +4,9 @@ import numpy as np
 
 from .arrays import Floats
 
+#: Its multiples, less their whole parts, spread evenly from 0 to 1, and in no rhythm.
+GOLDEN_RATIO = (1 + 5**0.5) / 2
+
 #: A normal variable's standard deviation over its median absolute deviation, 1 / 0.6745.
 STD_PER_MAD = 1.4826
 

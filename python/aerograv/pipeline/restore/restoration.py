@@ -122,7 +122,7 @@ class Restoration:
         if alike not in self._dem_errors:
             resolved = self.model.field.signal_covariance.resolved
             self._dem_errors[alike] = dem_errors(self.model.reference, self.places, alike, resolved)
-        of_dem = self._short_waves(self._dem_errors[alike], uncorrected)
+        of_dem = self.short_waves(self._dem_errors[alike], uncorrected)
         return ErrorSum(self._fit_errors[quantity] | of_dem)
 
     def _errors_of_fit(self, quantity: str) -> dict[str, Errors]:
@@ -131,14 +131,14 @@ class Restoration:
         errors = field.errors(points, of_field, terrain_std(reference, places, of_field))
         parts: dict[str, Errors] = {"field": errors}
         resolved = field.signal_covariance.resolved
-        parts |= self._short_waves(density_errors(reference, places, quantity, resolved))
+        parts |= self.short_waves(density_errors(reference, places, quantity, resolved))
         if reference.edge_error:
             parts["edge of the DEM"] = Patterns(reference.edge_error.at(points, quantity)[None])
         if quantity == HEIGHT_ANOMALY:
             parts["long waves"] = Patterns(np.full((1, len(points)), long_wave_error(reference)))
         return parts
 
-    def _short_waves(
+    def short_waves(
         self, effects: Mapping[str, OmittedEffect], share: float = 1.0
     ) -> dict[str, Errors]:
         plane = self.model.field.signal_covariance.frame.plane

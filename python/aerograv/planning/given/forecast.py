@@ -10,9 +10,9 @@ from ...collocation.errors import joint
 from ...collocation.errors.added import AddedObservations, with_added
 from ...collocation.errors.error_model import ErrorModel
 from ...collocation.errors.posterior import PosteriorErrors
-from ...collocation.errors.targets import joined_sites
 from ...collocation.errors.widening import lowered, widened
 from ...collocation.model.base_height import MIN_CLEARANCE_M
+from ...collocation.model.frame import Sites
 from ...collocation.model.noise_model import NoiseArrays
 from ...collocation.model.observation_design import Equations
 from ...collocation.model.problem import MAX_RADIANS_ACROSS
@@ -154,7 +154,7 @@ class Forecast:
 
         frame, band_top = model.covariance.frame, model.covariance.wavenumber[-1]
         sites = [frame.sites(each) for each in samples]
-        span = joined_sites([model.equations.sites, frame.sites(self.points), *sites]).diagonal
+        span = Sites.joined([model.equations.sites, frame.sites(self.points), *sites]).diagonal
         top = max(each.shortest_wave(at) for each, at in zip(planned, sites, strict=True))
         top = min(top, _MAX_RADIANS / span)
         # A pilot's band is that of the lowest plan already.

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...data.base.arrays import Floats
+from ...data.base.numerics import GOLDEN_RATIO
 from ...data.base.quantities import GEOID_VALUES
 from ...errors import InputError, warn
 from ...limits import require_at_most
@@ -37,8 +38,6 @@ _MAX_GROUND_PLACES = 4000
 _GROUND_STEP = 100.0
 # The places along a track at which the present error is looked at.
 _NEED_PLACES = 40
-# Its multiples, less their whole parts, pick tracks evenly and in no rhythm of the old lines'.
-_GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
 class Track(NamedTuple):
@@ -77,7 +76,7 @@ def infill_tracks(flying: Flying, request: Request) -> list[Track]:
         places = np.concatenate([each.at(along * each.length) for each in tracks])
         variance = flying.scene.variance_near(places).reshape(len(tracks), -1)
         need = np.sqrt(np.mean(variance**2, axis=1))
-        draw = (np.arange(1, len(tracks) + 1) * _GOLDEN_RATIO % 1) / need
+        draw = (np.arange(1, len(tracks) + 1) * GOLDEN_RATIO % 1) / need
         tracks = [tracks[each] for each in np.sort(np.argsort(draw)[: int(share * len(tracks))])]
     return _flyable(flying, tracks)
 

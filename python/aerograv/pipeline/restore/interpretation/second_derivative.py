@@ -6,7 +6,8 @@ import numpy as np
 
 from ....data.base.arrays import Floats
 from ....data.base.quantities import GRADIENT, SECOND_DERIVATIVE
-from ....interface.uncertainty import Errors, ErrorSum, HeightFilter, ShortWaves
+from ....interface.uncertainty import Errors, ErrorSum, HeightFilter
+from ....reference.terrain_errors import OmittedEffect
 from ..restoration import Prediction, Restoration
 from .raised import RaisedField, RaisedTerrain, errors_beside_fit
 
@@ -45,7 +46,8 @@ class SecondDerivative:
         if self._model.reference.terrain is not None:
             of_terrain = self._of_terrain(density)
             value = value + of_terrain
-            parts["steps in height"] = self._short_waves(of_terrain - self._of_terrain(density, 3))
+            error = OmittedEffect(1 / self._cell, np.abs(of_terrain - self._of_terrain(density, 3)))
+            parts |= self._restoration.short_waves({"steps in height": error})
         return Prediction(SECOND_DERIVATIVE, value, ErrorSum(parts), gradient.metadata)
 
     @cached_property
@@ -85,8 +87,3 @@ class SecondDerivative:
     def _cell(self) -> float:
         assert self._model.reference.terrain is not None
         return max(self._model.reference.terrain.dem.cell_metres)
-
-    def _short_waves(self, error: Floats) -> Errors:
-        plane, points = self._model.field.signal_covariance.frame.plane, self._places.points
-        x, y = plane.project(points.longitude, points.latitude)
-        return ShortWaves.of(x, y, 1 / self._cell, np.abs(error))
